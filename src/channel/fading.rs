@@ -1,0 +1,296 @@
+//! One Gaussian process per tap and antenna, which can be read at any time and frequency.
+//!
+//! A tap is a sum of sinusoids at the Gauss-Chebyshev nodes of the classical Doppler spectrum, each
+//! with a Gaussian weight. It is exactly Rayleigh at every instant, and with n sinusoids its time
+//! correlation differs from J0(x) by about 2 J_2n(x).
+
+use super::antennas::{Mixer, plane_wave};
+use super::{Channel, LOS_DOPPLER};
+use crate::numeric::gaussian::Gaussians;
+use crate::numeric::lanes::{ComplexLanes, WIDE};
+use crate::numeric::stream::Key;
+use crate::numeric::{Complex32, Complex64, narrow, phasor, vectorized};
+
+/// Sinusoids that a long run has at least, and that any has at most.
+const LONG_RUN_SINUSOIDS: usize = 16;
+const MOST_SINUSOIDS: usize = 64;
+
+/// The fewest sinusoids that hold the correlation to 1e-7 for `x` radians of Doppler phase.
+fn sinusoids_for(x: f64) -> usize {
+    let enough = |&n: &usize| x < 2.0 * n as f64 && 2.0 * libm::jn(2 * n as i32, x).abs() < 1e-7;
+    [1].into_iter().chain((2..MOST_SINUSOIDS).step_by(2)).find(enough).unwrap_or(MOST_SINUSOIDS)
+}
+
+/// How channels are drawn and read.
+#[derive(Clone, Debug)]
+pub struct Fading {
+    channel: Channel,
+    mixer: Mixer,
+    sinusoids: usize,
+    /// The Doppler shift of each pair of sinusoids.
+    shifts_hz: Vec<f64>,
+}
+
+/// The random weights of one channel.
+#[derive(Clone, Debug, Default)]
+pub struct Draw {
+    /// By antenna, sinusoid and tap.
+    weights: Vec<ComplexLanes<WIDE>>,
+    line_of_sight: Vec<ComplexLanes<1>>,
+    scratch: Vec<ComplexLanes<WIDE>>,
+}
+
+/// The gain of each path at one instant, by antenna, before its share of the power.
+#[derive(Clone, Debug, Default)]
+pub struct Gains {
+    values: Vec<ComplexLanes<WIDE>>,
+    paths: usize,
+    blocks: usize,
+}
+
+/// The sinusoids at one instant, which every channel shares.
+#[derive(Clone, Debug)]
+pub struct Instant {
+    waves: [f32; MOST_SINUSOIDS],
+    line_of_sight: Complex32,
+}
+
+/// What each path contributes at a set of frequencies, `L` of them side by side.
+#[derive(Clone, Debug)]
+pub struct Steering<const L: usize> {
+    /// By block of points, then path.
+    blocks: Vec<ComplexLanes<L>>,
+    points: usize,
+}
+
+impl Fading {
+    /// The correlation is exact over `block_seconds`, the life of a transport block, and over the
+    /// whole run of `run_seconds` if that needs few sinusoids.
+    pub fn new(channel: &Channel, block_seconds: f64, run_seconds: f64) -> Self {
+        let needed = |seconds| sinusoids_for(channel.doppler_phase(seconds));
+        let sinusoids = needed(block_seconds).max(needed(run_seconds).min(LONG_RUN_SINUSOIDS));
+        let shift = |k: usize| channel.doppler_hz * phasor((2 * k + 1) as f64 / (4 * sinusoids) as f64).re;
+        Self { channel: channel.clone(), mixer: Mixer::new(channel), sinusoids, shifts_hz: (0..sinusoids / 2).map(shift).collect() }
+    }
+
+    pub fn channel(&self) -> &Channel {
+        &self.channel
+    }
+
+    fn tap_blocks(&self) -> usize {
+        self.channel.profile.taps.len().div_ceil(WIDE)
+    }
+
+    /// The size of a [`Draw`].
+    pub fn draw_bytes(&self) -> usize {
+        self.channel.antennas * (self.sinusoids * self.tap_blocks() + 1) * size_of::<ComplexLanes<WIDE>>()
+    }
+
+    pub fn draw(&self, key: Key, draw: &mut Draw) {
+        let antennas = self.channel.antennas;
+        let mut gaussians = Gaussians::new(key);
+        if self.channel.profile.los_power > 0.0 {
+            let mut phases = [Complex32::ZERO; 2];
+            gaussians.fill(&mut phases, 1.0);
+            draw.line_of_sight.resize(antennas, ComplexLanes::ZERO);
+            plane_wave(ComplexLanes::splat(phases[0]), ComplexLanes::splat(phases[1]), &mut draw.line_of_sight);
+        }
+        // Antenna by antenna, so that more antennas leave the first ones as they were.
+        draw.weights.resize(antennas * self.sinusoids * self.tap_blocks(), ComplexLanes::ZERO);
+        gaussians.fill_lanes(&mut draw.weights);
+        vectorized!(self.mixer.mix(&mut draw.weights, &mut draw.scratch));
+    }
+
+    pub fn instant(&self, seconds: f64) -> Instant {
+        let mut waves = [1.0; MOST_SINUSOIDS];
+        for (pair, &shift) in waves.chunks_exact_mut(2).zip(&self.shifts_hz) {
+            let wave = narrow(phasor(shift * seconds) * (2.0 / self.sinusoids as f64).sqrt());
+            (pair[0], pair[1]) = (wave.re, wave.im);
+        }
+        Instant { waves, line_of_sight: narrow(phasor(LOS_DOPPLER * self.channel.doppler_hz * seconds)) }
+    }
+
+    /// What moves each path to the frequency `hz`, for [`Self::gains`].
+    pub fn turns(&self, hz: f64) -> Vec<ComplexLanes<WIDE>> {
+        let mut turns = vec![ComplexLanes::ZERO; self.tap_blocks()];
+        for (i, tap) in self.channel.profile.taps.iter().enumerate() {
+            turns[i / WIDE].set_lane(i % WIDE, narrow(turn(tap.delay_seconds, hz)));
+        }
+        turns
+    }
+
+    /// The gains of a channel of this amplitude, with frequencies counted from that of `turns`.
+    #[inline(always)]
+    pub fn gains(&self, draw: &Draw, instant: &Instant, turns: &[ComplexLanes<WIDE>], amplitude: f32, gains: &mut Gains) {
+        let profile = &self.channel.profile;
+        let (taps, blocks) = (profile.taps.len(), self.tap_blocks());
+        gains.paths = taps + usize::from(profile.los_power > 0.0);
+        gains.blocks = gains.paths.div_ceil(WIDE);
+        gains.values.resize(self.channel.antennas * gains.blocks, ComplexLanes::ZERO);
+        for (antenna, out) in gains.values.chunks_exact_mut(gains.blocks).enumerate() {
+            let weights = &draw.weights[antenna * self.sinusoids * blocks..][..self.sinusoids * blocks];
+            for (block, (out, &turn)) in out.iter_mut().zip(turns).enumerate() {
+                let mut sum = ComplexLanes::ZERO;
+                for (sinusoid, &wave) in instant.waves[..self.sinusoids].iter().enumerate() {
+                    sum += weights[sinusoid * blocks + block] * wave;
+                }
+                *out = sum * turn * amplitude;
+            }
+            if gains.paths > taps {
+                out[taps / WIDE].set_lane(taps % WIDE, draw.line_of_sight[antenna].lane(0) * instant.line_of_sight * amplitude);
+            }
+        }
+    }
+}
+
+/// The factor by which a path of this delay turns at `hz`.
+pub fn turn(delay_seconds: f64, hz: f64) -> Complex64 {
+    phasor(-hz * delay_seconds)
+}
+
+impl<const L: usize> Steering<L> {
+    /// `point(i, delay)` is the response of point i to a unit path of that delay.
+    pub fn new(channel: &Channel, points: usize, point: impl Fn(usize, f64) -> Complex64) -> Self {
+        let mut blocks = Vec::new();
+        for first in (0..points).step_by(L) {
+            for path in channel.profile.paths() {
+                let mut block = ComplexLanes::ZERO;
+                for i in first..points.min(first + L) {
+                    block.set_lane(i - first, narrow(point(i, path.delay_seconds) * path.power.sqrt()));
+                }
+                blocks.push(block);
+            }
+        }
+        Self { blocks, points }
+    }
+
+    /// The channel of one antenna at the points of one block.
+    #[inline(always)]
+    pub fn block(&self, gains: &Gains, antenna: usize, block: usize) -> ComplexLanes<L> {
+        let mut sum = ComplexLanes::ZERO;
+        let paths = self.blocks[block * gains.paths..][..gains.paths].chunks(WIDE);
+        for (paths, gains) in paths.zip(&gains.values[antenna * gains.blocks..]) {
+            for (lane, &path) in paths.iter().enumerate() {
+                sum += path * gains.lane(lane);
+            }
+        }
+        sum
+    }
+
+    /// Writes the channel at every point to `out`, antenna by antenna.
+    #[inline(always)]
+    pub fn respond(&self, gains: &Gains, out: &mut [Complex32]) {
+        for (antenna, out) in out.chunks_exact_mut(self.points).enumerate() {
+            for (block, out) in out.chunks_mut(L).enumerate() {
+                let values = self.block(gains, antenna, block);
+                for (lane, value) in out.iter_mut().enumerate() {
+                    *value = values.lane(lane);
+                }
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::channel::profile::MODELS;
+
+    const DRAWS: usize = 20_000;
+
+    fn channel(name: &str, correlation: f64) -> Channel {
+        let model = MODELS.iter().find(|(known, _)| *known == name).unwrap().1;
+        Channel { profile: model.profile(300.0), doppler_hz: 100.0, antennas: 4, correlation }
+    }
+
+    /// For each draw, the response of every antenna at `hz` and `seconds`.
+    fn responses(channel: &Channel, seconds: f64, hz: f64) -> Vec<Vec<Complex32>> {
+        let fading = Fading::new(channel, 0.03, 0.03);
+        let steering = Steering::<1>::new(channel, 1, |_, delay| turn(delay, 0.25 * hz));
+        let (instant, turns) = (fading.instant(seconds), fading.turns(0.75 * hz));
+        let (mut draw, mut gains) = (Draw::default(), Gains::default());
+        let one = |trial| {
+            let mut out = vec![Complex32::ZERO; channel.antennas];
+            fading.draw(Key::new(5).with(trial), &mut draw);
+            fading.gains(&draw, &instant, &turns, 1.0, &mut gains);
+            steering.respond(&gains, &mut out);
+            out
+        };
+        (0..DRAWS as u64).map(one).collect()
+    }
+
+    /// A product of unit-power Gaussians has variance 1, so this allows four standard errors.
+    fn assert_correlation(a: &[Vec<Complex32>], b: &[Vec<Complex32>], antenna: usize, want: Complex64) {
+        let got: Complex32 = a.iter().zip(b).map(|(a, b)| a[0].conj() * b[antenna]).sum::<Complex32>() / DRAWS as f32;
+        assert!((got - narrow(want)).norm() < 4.0 / (DRAWS as f32).sqrt(), "{got} is not {want}");
+    }
+
+    fn assert_share(responses: &[Vec<Complex32>], below: f64, want: f64) {
+        let got = responses.iter().filter(|h| f64::from(h[1].norm_sqr()) < below).count() as f64 / DRAWS as f64;
+        assert!((got - want).abs() < 4.0 * (want * (1.0 - want) / DRAWS as f64).sqrt(), "{got} is not {want}");
+    }
+
+    #[test]
+    fn every_model_has_unit_mean_power() {
+        for (name, _) in MODELS {
+            let h = responses(&channel(name, 0.0), 0.013, 7e6);
+            assert_correlation(&h, &h, 0, Complex64::ONE);
+        }
+    }
+
+    #[test]
+    fn models_have_their_published_delay_spreads() {
+        let spreads = [300.0, 300.0, 300.0, 298.2, 300.0, 30.0, 100.0, 300.0, 43.0, 357.0, 991.0, 0.0, 0.0];
+        for ((name, model), want) in MODELS.into_iter().zip(spreads) {
+            assert!((model.profile(300.0).delay_spread() * 1e9 - want).abs() < 0.6, "{name}");
+        }
+    }
+
+    #[test]
+    fn fades_are_rayleigh_without_line_of_sight_and_rice_with_it() {
+        let rayleigh = responses(&channel("TDL-C", 0.0), 0.002, 1e6);
+        for below in [0.01, 0.1, 1.0, 3.0] {
+            assert_share(&rayleigh, below, 1.0 - (-below).exp());
+        }
+        let rice = channel("TDL-D", 0.0);
+        let (h, scattered) = (responses(&rice, 0.002, 1e6), 1.0 - rice.profile.los_power);
+        for below in [0.3, 0.8, 1.5] {
+            // A non-central chi-square is a Poisson mixture of gamma distributions.
+            let (k, x) = (rice.profile.los_power / scattered, below / scattered);
+            let poisson = |n: f64| (n * k.ln() - k - libm::lgamma(n + 1.0)).exp();
+            let want = (0..80).map(f64::from).map(|n| poisson(n) * statrs::function::gamma::gamma_lr(n + 1.0, x)).sum();
+            assert_share(&h, below, want);
+        }
+    }
+
+    #[test]
+    fn frequency_correlation_is_the_transform_of_the_delay_profile() {
+        for name in ["TDL-A", "TDL-E", "EVA"] {
+            let channel = channel(name, 0.0);
+            let origin = responses(&channel, 0.0, 0.0);
+            for hz in [2e5, 1e6, 19e6] {
+                let term = |tap: crate::channel::profile::Tap| Complex64::from_polar(tap.power, -std::f64::consts::TAU * hz * tap.delay_seconds);
+                assert_correlation(&origin, &responses(&channel, 0.0, hz), 0, channel.profile.paths().map(term).sum());
+            }
+        }
+    }
+
+    #[test]
+    fn time_correlation_is_j0() {
+        let channel = channel("TDL-B", 0.0);
+        let origin = responses(&channel, 0.001, 0.0);
+        for lag in [0.0005, 0.002, 0.00383, 0.006, 0.0275] {
+            let want = libm::j0(std::f64::consts::TAU * 100.0 * lag);
+            assert_correlation(&origin, &responses(&channel, 0.001 + lag, 0.0), 0, want.into());
+        }
+    }
+
+    #[test]
+    fn antennas_correlate_as_the_standard_says() {
+        let (low, high) = (responses(&channel("EPA", 0.0), 0.0, 0.0), responses(&channel("EPA", 0.9), 0.0, 0.0));
+        for (antenna, want) in [(1, 0.9883), (2, 0.9542), (3, 0.9)] {
+            assert_correlation(&low, &low, antenna, Complex64::ZERO);
+            assert_correlation(&high, &high, antenna, want.into());
+        }
+    }
+}

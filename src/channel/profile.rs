@@ -1,0 +1,80 @@
+//! Power delay profiles.
+
+use super::tables;
+use crate::numeric::from_db;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Tap {
+    pub delay_seconds: f64,
+    pub power: f64,
+}
+
+/// Rayleigh taps and a fixed path at delay 0, whose mean powers sum to 1.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Profile {
+    pub taps: Vec<Tap>,
+    pub los_power: f64,
+}
+
+/// A channel model that needs no taps from the user.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Model {
+    taps: &'static [(f64, f64)],
+    los_db: Option<f64>,
+    /// Whether the delays are in units of a delay spread that the user chooses.
+    pub scalable: bool,
+}
+
+const fn model(taps: &'static [(f64, f64)], los_db: Option<f64>, scalable: bool) -> Model {
+    Model { taps, los_db, scalable }
+}
+
+pub const MODELS: [(&str, Model); 13] = [
+    ("TDL-A", model(&tables::TDL_A, None, true)),
+    ("TDL-B", model(&tables::TDL_B, None, true)),
+    ("TDL-C", model(&tables::TDL_C, None, true)),
+    ("TDL-D", model(&tables::TDL_D, Some(tables::TDL_D_LOS_DB), true)),
+    ("TDL-E", model(&tables::TDL_E, Some(tables::TDL_E_LOS_DB), true)),
+    ("TDLA30", model(&tables::TDLA30, None, false)),
+    ("TDLB100", model(&tables::TDLB100, None, false)),
+    ("TDLC300", model(&tables::TDLC300, None, false)),
+    ("EPA", model(&tables::EPA, None, false)),
+    ("EVA", model(&tables::EVA, None, false)),
+    ("ETU", model(&tables::ETU, None, false)),
+    ("AWGN", model(&[], Some(0.0), false)),
+    ("flat", model(&[(0.0, 0.0)], None, false)),
+];
+
+impl Model {
+    /// `delay_spread_ns` counts only for a scalable model.
+    pub fn profile(self, delay_spread_ns: f64) -> Profile {
+        let unit = if self.scalable { delay_spread_ns } else { 1.0 };
+        Profile::new(self.taps.iter().map(|&(delay, db)| (delay * unit, db)), self.los_db)
+    }
+}
+
+impl Profile {
+    /// From (delay in ns, power in dB) pairs. Only the mean power is scaled to 1: scaling each draw
+    /// would erase the fades that hopping escapes.
+    pub fn new(taps: impl Iterator<Item = (f64, f64)>, los_db: Option<f64>) -> Self {
+        let mut taps: Vec<Tap> = taps.map(|(ns, db)| Tap { delay_seconds: ns * 1e-9, power: from_db(db) }).collect();
+        let los = los_db.map_or(0.0, from_db);
+        let total = los + taps.iter().map(|tap| tap.power).sum::<f64>();
+        for tap in &mut taps {
+            tap.power /= total;
+        }
+        Self { taps, los_power: los / total }
+    }
+
+    /// The Rayleigh taps, then the fixed path if there is one.
+    pub fn paths(&self) -> impl Iterator<Item = Tap> + Clone {
+        let los = (self.los_power > 0.0).then_some(Tap { delay_seconds: 0.0, power: self.los_power });
+        self.taps.iter().copied().chain(los)
+    }
+
+    /// The RMS delay spread in seconds.
+    pub fn delay_spread(&self) -> f64 {
+        let mean: f64 = self.paths().map(|tap| tap.power * tap.delay_seconds).sum();
+        self.paths().map(|tap| tap.power * (tap.delay_seconds - mean) * (tap.delay_seconds - mean)).sum::<f64>().sqrt()
+    }
+}

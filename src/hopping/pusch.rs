@@ -1,0 +1,213 @@
+//! One PUSCH attempt, NR or LTE, as segments.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::Segment;
+use super::bundling::Bundling;
+use super::repetition::{Occasion, Repetition, Timing};
+use super::rules::{Grant, HopRule, Misfit, Moment};
+use crate::numeric::lcm;
+use crate::standard::dmrs::DmrsConfig;
+use crate::standard::frame::Frame;
+use crate::standard::grid::{PrbSet, SymbolSet};
+use crate::standard::rv_after;
+
+/// The longest joint period that is walked in full.
+const LONGEST_PERIOD_SLOTS: u64 = 20_480;
+
+/// The PRBs of one hop, wherever it is put.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Allocation {
+    /// Begins at PRB 0.
+    pub shape: PrbSet,
+    /// Where a lone UE is.
+    pub start_prb: u16,
+    /// A scheduler may move it by multiples of this.
+    pub step: u16,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum DmrsRule {
+    Tables(DmrsConfig),
+    Fixed(SymbolSet),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum RoundTrip {
+    /// NR: at least this many slots pass between the end of an attempt and the next.
+    AtLeast { slots: u64 },
+    /// LTE: the next attempt begins exactly this many uplink subframes after this one did.
+    Synchronous { subframes: usize },
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Harq {
+    pub transmissions: u8,
+    pub processes: u8,
+    pub round_trip: RoundTrip,
+    /// The redundancy version that opens each attempt, taken in turn.
+    pub rv_sequence: Vec<u8>,
+    /// `repK-RV`: the versions of a configured grant's first attempt.
+    pub configured_rvs: Option<[u8; 4]>,
+}
+
+/// Everything that decides where a PUSCH is sent, apart from the [`Grant`].
+#[derive(Clone, Debug)]
+pub struct Pusch {
+    pub frame: Frame,
+    pub bwp_prbs: u16,
+    /// In shared spectrum, the RB sets.
+    pub rb_sets: Vec<Range<u16>>,
+    pub allocation: Allocation,
+    pub timing: Timing,
+    pub dmrs: DmrsRule,
+    pub bundling: Option<Bundling>,
+    pub harq: Harq,
+    pub rule: Arc<dyn HopRule>,
+}
+
+impl Pusch {
+    /// Replaces `out` with the segments of one attempt, in time order. It is left empty if the
+    /// grant points at slots in which nothing can be sent.
+    ///
+    /// # Errors
+    /// If a hop does not fit.
+    pub fn transmit(&self, grant: &Grant, out: &mut Vec<Segment>) -> Result<(), Misfit> {
+        out.clear();
+        let within = if grant.attempt == 0 { self.timing.place_in_period(&self.frame, grant.slot) } else { Some((0, u64::MAX)) };
+        let Some((passed, end)) = within else { return Ok(()) };
+        self.timing.occasions(&self.frame, grant.slot..end, passed, |occasion| self.cut(occasion, grant, out));
+
+        let span = self.allocation.shape.end();
+        for (window, segment) in out.iter_mut().enumerate() {
+            let repetition = u32::from(segment.repetition);
+            let at = Moment {
+                slot: segment.slot,
+                n_s: self.frame.slot_in_frame(segment.slot),
+                n_f: self.frame.frame_number(segment.slot),
+                half: segment.hop,
+                repetition,
+                tx_nb: (u32::from(grant.attempt) + grant.skipped) * u32::from(self.timing.repetitions()) + repetition,
+            };
+            let (hop, start) = self.rule.place(at, grant, span)?;
+            if start + span > self.bwp_prbs {
+                return Err(Misfit::LeavesBand { last_prb: start + span - 1 });
+            }
+            (segment.hop, segment.prbs, segment.window) = (hop, self.allocation.shape.shifted(start), window as u8);
+        }
+        self.check_rb_sets(out)?;
+        if let Some(bundling) = self.bundling {
+            bundling.number_windows(&self.frame, grant.slot, self.timing.counts_available_slots(), out);
+        }
+        Ok(())
+    }
+
+    /// Adds an occasion as one segment, or as two if the rule hops within the slot.
+    fn cut(&self, occasion: Occasion, grant: &Grant, out: &mut Vec<Segment>) {
+        let n = usize::from(occasion.rv_index);
+        let rv = match self.harq.configured_rvs {
+            Some(rvs) if grant.attempt == 0 => rvs[n % 4],
+            _ => rv_after(self.harq.rv_sequence[usize::from(grant.attempt) % self.harq.rv_sequence.len()], n),
+        };
+        for (hop, start_symbol, symbols) in self.hops(occasion.start_symbol, occasion.symbols) {
+            out.push(Segment {
+                slot: occasion.slot,
+                start_symbol,
+                symbols,
+                dmrs: self.dmrs_of(hop, start_symbol, symbols).unwrap_or_default(),
+                repetition: occasion.nominal,
+                hop,
+                rv,
+                occasion: occasion.index,
+                continues: occasion.continues,
+                ..Segment::default()
+            });
+        }
+    }
+
+    /// (hop, first symbol, length) of each part of an occasion, TS 38.214 §6.3.1.
+    pub fn hops(&self, start: u8, length: u8) -> impl Iterator<Item = (u32, u8, u8)> + use<> {
+        let split = self.rule.splits_slot();
+        let first = if split { length / 2 } else { length };
+        [(0, start, first), (1, start + first + self.timing.guard_symbols, length - first)].into_iter().take(1 + usize::from(split))
+    }
+
+    /// The DM-RS of one part; `None` where the standard's tables have no entry.
+    pub fn dmrs_of(&self, hop: u32, start: u8, length: u8) -> Option<SymbolSet> {
+        match self.dmrs {
+            DmrsRule::Fixed(symbols) => Some(symbols & SymbolSet::run(start, length)),
+            DmrsRule::Tables(dmrs) if self.rule.splits_slot() => dmrs.hop_positions(hop == 1, start, length),
+            // An actual repetition too short for double symbols has single ones.
+            DmrsRule::Tables(dmrs) if length < self.timing.symbols => {
+                dmrs.positions(start, length).or(DmrsConfig { double: false, ..dmrs }.positions(start, length))
+            }
+            DmrsRule::Tables(dmrs) => dmrs.positions(start, length),
+        }
+    }
+
+    /// DM-RS symbols in an unsplit nominal repetition, which is what the TBS counts.
+    pub fn nominal_dmrs_symbols(&self) -> Option<u8> {
+        let start = if matches!(self.timing.repetition, Repetition::TypeB { .. }) { 0 } else { self.timing.start_symbol };
+        self.hops(start, self.timing.symbols).map(|(hop, start, length)| Some(self.dmrs_of(hop, start, length)?.len())).sum()
+    }
+
+    fn check_rb_sets(&self, segments: &[Segment]) -> Result<(), Misfit> {
+        if self.rb_sets.is_empty() || segments.iter().all(|segment| segment.hop == 0) {
+            return Ok(());
+        }
+        let all = segments.iter().fold(PrbSet::default(), |all, segment| all | segment.prbs);
+        let inside = self.rb_sets.iter().any(|set| set.start <= all.first() && all.end() <= set.end);
+        if inside { Ok(()) } else { Err(Misfit::CrossesRbSets) }
+    }
+
+    /// Slots after which hops, TDD, invalid symbols and grant occasions all repeat.
+    pub fn period_slots(&self) -> u64 {
+        let invalid = match &self.timing.repetition {
+            Repetition::TypeB { invalid_pattern, .. } => invalid_pattern.period(),
+            Repetition::TypeA { .. } => 1,
+        };
+        let own = [self.rule.period_slots(), invalid, self.timing.period.map_or(1, |period| period.slots)];
+        own.into_iter().chain(self.frame.periods()).fold(1, lcm).min(LONGEST_PERIOD_SLOTS)
+    }
+
+    /// Whether a scheduler would begin an attempt in `slot`: it opens on uplink symbols, the
+    /// grant's period allows it, and something is sent.
+    pub fn can_begin(&self, slot: u64, attempt: u8) -> bool {
+        let within = if attempt == 0 { self.timing.place_in_period(&self.frame, slot) } else { Some((0, u64::MAX)) };
+        let Some((passed, end)) = within.filter(|_| self.timing.is_usable(&self.frame, slot)) else { return false };
+        let mut sent = matches!(self.timing.repetition, Repetition::TypeA { .. });
+        if !sent {
+            self.timing.occasions(&self.frame, slot..end, passed, |_| sent = true);
+        }
+        sent
+    }
+
+    /// The first slot from `slot` on in which an attempt can begin.
+    pub fn next_beginning(&self, slot: u64, attempt: u8) -> Option<u64> {
+        (slot..slot + 2 * LONGEST_PERIOD_SLOTS).find(|&slot| self.can_begin(slot, attempt))
+    }
+
+    /// The slots of one period in which a block can begin.
+    pub fn beginnings(&self, period_slots: u64) -> Vec<u64> {
+        let from = self.timing.period.map_or(0, |period| period.offset);
+        (from..from + period_slots).filter(|&slot| self.can_begin(slot, 0)).collect()
+    }
+
+    /// The earliest slot for the attempt after one that took `first_slot..=last_slot`.
+    pub fn retransmission_slot(&self, first_slot: u64, last_slot: u64) -> u64 {
+        match self.harq.round_trip {
+            RoundTrip::AtLeast { slots } => self.next_beginning(last_slot + 1 + slots, 1),
+            RoundTrip::Synchronous { subframes } => (first_slot..).filter(|&slot| self.can_begin(slot, 1)).nth(subframes),
+        }
+        .expect("a slot that took one attempt comes round again")
+    }
+
+    /// The next chance of a retransmission that found no room. In LTE that is a whole round later.
+    pub fn postponed(&self, grant: Grant) -> Grant {
+        match self.harq.round_trip {
+            RoundTrip::AtLeast { .. } => Grant { slot: self.next_beginning(grant.slot + 1, 1).unwrap_or(grant.slot + 1), ..grant },
+            RoundTrip::Synchronous { .. } => Grant { slot: self.retransmission_slot(grant.slot, grant.slot), skipped: grant.skipped + 1, ..grant },
+        }
+    }
+}

@@ -1,0 +1,147 @@
+//! The occasions of one attempt in time: repetition types A and B, TS 38.214 §6.1.2.1, and the
+//! period of a configured grant, §6.1.2.3.
+
+use crate::standard::frame::{Frame, Repeating};
+use crate::standard::grid::{SYMBOLS_PER_SLOT, SymbolSet};
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Repetition {
+    /// The same symbols in successive slots. An LTE TTI bundle is this too.
+    TypeA {
+        count: u8,
+        /// Slots that one transport block is spread over.
+        slots_per_block: u8,
+        /// Unusable slots are passed over instead of dropped.
+        available_only: bool,
+    },
+    /// Back to back, around invalid symbols.
+    TypeB { count: u8, invalid_pattern: Repeating },
+}
+
+/// Symbols that are sent in one piece, before any intra-slot hop.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Occasion {
+    pub slot: u64,
+    pub start_symbol: u8,
+    pub symbols: u8,
+    /// Its number, dropped and omitted occasions counted.
+    pub index: u8,
+    pub nominal: u8,
+    /// The n that picks the redundancy version.
+    pub rv_index: u8,
+    pub continues: u8,
+}
+
+/// When a configured or semi-persistent grant lets a block begin.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Period {
+    pub slots: u64,
+    pub offset: u64,
+    /// Bit n is set if a block may begin at occasion n of the period.
+    pub may_begin: u32,
+}
+
+impl Period {
+    /// The occasions at which a block may begin under `repK-RV` = `rvs`.
+    pub fn beginnings(rvs: [u8; 4], count: u8, starting_from_rv0: bool) -> u32 {
+        let allowed = |n: u8| match rvs {
+            _ if n == 0 => true,
+            _ if !starting_from_rv0 => false,
+            [0, 0, 0, 0] => count < 8 || n + 1 < count,
+            [0, 3, 0, 3] => n.is_multiple_of(2),
+            _ => false,
+        };
+        (0..count).filter(|&n| allowed(n)).map(|n| 1 << n).sum()
+    }
+}
+
+/// The time-domain allocation.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Timing {
+    pub start_symbol: u8,
+    pub symbols: u8,
+    /// Idle symbols between the two hops of a MsgA.
+    pub guard_symbols: u8,
+    pub repetition: Repetition,
+    pub period: Option<Period>,
+}
+
+impl Timing {
+    pub fn repetitions(&self) -> u8 {
+        match self.repetition {
+            Repetition::TypeA { count, .. } | Repetition::TypeB { count, .. } => count,
+        }
+    }
+
+    pub fn slots_per_block(&self) -> u8 {
+        match self.repetition {
+            Repetition::TypeA { slots_per_block, .. } => slots_per_block,
+            Repetition::TypeB { .. } => 1,
+        }
+    }
+
+    pub fn counts_available_slots(&self) -> bool {
+        matches!(self.repetition, Repetition::TypeA { available_only: true, .. })
+    }
+
+    /// Whether the allocation can open in `slot`.
+    pub fn is_usable(&self, frame: &Frame, slot: u64) -> bool {
+        match &self.repetition {
+            Repetition::TypeA { .. } => {
+                !frame.blocked(slot).meets(SymbolSet::run(self.start_symbol, self.symbols + self.guard_symbols))
+            }
+            Repetition::TypeB { .. } => !frame.downlink.at(slot).contains(self.start_symbol),
+        }
+    }
+
+    /// For a block that begins in `slot`: the occasions of its period that have passed, and the
+    /// slot in which the next period begins. `None` if no block may begin there.
+    pub fn place_in_period(&self, frame: &Frame, slot: u64) -> Option<(u8, u64)> {
+        let Some(period) = self.period else { return Some((0, u64::MAX)) };
+        let since = slot.checked_sub(period.offset)? % period.slots;
+        let passed = if self.counts_available_slots() {
+            (slot - since..slot).filter(|&earlier| self.is_usable(frame, earlier)).take(32).count() as u64
+        } else {
+            since
+        };
+        (passed < 32 && period.may_begin >> passed & 1 == 1).then_some((passed as u8, slot - since + period.slots))
+    }
+
+    /// Calls `each` for the occasions that are sent in `slots`, the first of them numbered `first`.
+    /// With available-slot counting some slot must be usable.
+    pub fn occasions(&self, frame: &Frame, slots: std::ops::Range<u64>, first: u8, mut each: impl FnMut(Occasion)) {
+        let (start_symbol, symbols) = (self.start_symbol, self.symbols);
+        match &self.repetition {
+            &Repetition::TypeA { count, slots_per_block, available_only } => {
+                let counted = slots.filter(|&slot| !available_only || self.is_usable(frame, slot));
+                for (index, slot) in (first..count * slots_per_block).zip(counted) {
+                    if self.is_usable(frame, slot) {
+                        let (nominal, continues) = (index / slots_per_block, index % slots_per_block);
+                        each(Occasion { slot, start_symbol, symbols, index, nominal, rv_index: nominal, continues });
+                    }
+                }
+            }
+            Repetition::TypeB { count, invalid_pattern } => {
+                let mut index = 0;
+                for nominal in 0..*count {
+                    let begin = u64::from(start_symbol) + u64::from(nominal) * u64::from(symbols);
+                    let (mut slot, mut symbol) = (slots.start + begin / 14, (begin % 14) as u8);
+                    let mut left = symbols;
+                    while left > 0 && slot < slots.end {
+                        let here = left.min(SYMBOLS_PER_SLOT - symbol);
+                        let valid = SymbolSet::run(symbol, here).without(frame.invalid_for_type_b(slot) | invalid_pattern.at(slot));
+                        for start_symbol in valid.without(valid.shifted(1)).iter() {
+                            let length = (start_symbol..).take_while(|&s| valid.contains(s)).count() as u8;
+                            // A lone symbol is omitted, yet uses up its redundancy version.
+                            if length > 1 || symbols == 1 {
+                                each(Occasion { slot, start_symbol, symbols: length, index, nominal, rv_index: index, continues: 0 });
+                            }
+                            index += 1;
+                        }
+                        (slot, symbol, left) = (slot + 1, 0, left - here);
+                    }
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,128 @@
+//! The real chain: coded bits on resource elements, through the channel, into a real receiver.
+//!
+//! The channel multiplies each resource element, so there is no inter-carrier or inter-symbol
+//! interference. Signals are scaled so that the wanted UE's data has unit mean energy.
+
+mod air;
+mod equalizer;
+mod estimator;
+mod transmitter;
+
+use std::sync::OnceLock;
+
+use super::paths::Paths;
+use super::{Burst, Engine, Link, Reception};
+use crate::channel::fading::{Steering, turn};
+use crate::numeric::Complex32;
+use crate::numeric::gaussian::Gaussians;
+use crate::numeric::lanes::WIDE;
+use crate::numeric::stream::Purpose;
+use crate::phy::code::Decoder;
+use crate::phy::modulation::demap;
+use crate::standard::grid::SUBCARRIERS_PER_PRB;
+use air::Air;
+use equalizer::Equalizer;
+use estimator::{ChunkPlan, Estimator};
+use transmitter::Transmitter;
+
+/// What the bit-true engine works out once for a link.
+#[derive(Debug)]
+pub struct Plans {
+    /// Every allocated subcarrier.
+    steering: Steering<WIDE>,
+    /// The estimator's chunks for each comb.
+    chunks: [OnceLock<Vec<ChunkPlan>>; 2],
+}
+
+impl Link {
+    fn bit_true(&self) -> &Plans {
+        self.bit_true.get_or_init(|| {
+            let prbs: Vec<u16> = self.format.shape.iter().collect();
+            let position = |k: usize| usize::from(prbs[k / SUBCARRIERS_PER_PRB]) * SUBCARRIERS_PER_PRB + k % SUBCARRIERS_PER_PRB;
+            let point = |k, delay| turn(delay, position(k) as f64 * self.format.scs_hz());
+            Plans { steering: Steering::new(&self.channel, self.format.subcarriers(), point), chunks: Default::default() }
+        })
+    }
+}
+
+/// The soft buffer of one HARQ process.
+#[derive(Debug, Default)]
+pub struct Soft {
+    llrs: Vec<f32>,
+    decoded: Vec<bool>,
+}
+
+#[derive(Default)]
+pub struct BitTrue {
+    transmitter: Transmitter,
+    air: Air,
+    estimator: Estimator,
+    equalizer: Equalizer,
+    decoder: Decoder,
+    llrs: Vec<f32>,
+    bits: Vec<u8>,
+}
+
+impl Engine for BitTrue {
+    /// The resource elements: by segment, symbol and allocated subcarrier.
+    type Signal = Vec<Complex32>;
+    type Soft = Soft;
+
+    fn send(&mut self, burst: &Burst, signal: &mut Self::Signal) {
+        self.transmitter.send(burst, signal);
+    }
+
+    fn receive(&mut self, reception: &Reception<Self::Signal>, paths: &mut Paths, soft: &mut Soft) -> bool {
+        let burst = &reception.wanted.burst;
+        let mut noise = Gaussians::new(burst.block.purpose(Purpose::Noise).with(reception.attempt.into()));
+        self.equalizer.begin(burst.link);
+        let mut first = 0;
+        for window in burst.segments.chunk_by(|a, b| a.window == b.window) {
+            self.air.listen(reception, first..first + window.len(), paths, &mut noise);
+            self.estimator.observe(burst, window, &self.air, &mut self.transmitter);
+            self.equalizer.add(burst.link, window, &self.air, &self.estimator);
+            first += window.len();
+        }
+        if reception.attempt == 0 {
+            let code = &burst.coding.code;
+            soft.llrs.clear();
+            soft.llrs.resize(code.blocks * code.block.word_bits(), 0.0);
+            soft.decoded.clear();
+            soft.decoded.resize(code.blocks, false);
+        }
+        self.combine(burst, soft);
+        self.decode(burst, soft, reception.last)
+    }
+}
+
+impl BitTrue {
+    /// Adds the LLRs of every occasion to the soft buffer.
+    fn combine(&mut self, burst: &Burst, soft: &mut Soft) {
+        let mut first = 0;
+        for (parts, room) in burst.link.format.occasions(burst.segments, burst.coding.qm) {
+            let elements = first..first + room.elements;
+            demap(room.qm, &self.equalizer.symbols[elements.clone()], &self.equalizer.sinrs[elements], &mut self.llrs);
+            let (map, scrambling) = self.transmitter.placement(burst, parts[0].slot, room);
+            for ((&llr, &position), &flip) in self.llrs.iter().zip(map).zip(scrambling) {
+                soft.llrs[position as usize] += f32::from_bits(llr.to_bits() ^ u32::from(flip) << 31);
+            }
+            first += room.elements;
+        }
+    }
+
+    /// The decoder stops on the CRC alone. A block that passes it with wrong bits is still an error.
+    fn decode(&mut self, burst: &Burst, soft: &mut Soft, last: bool) -> bool {
+        let code = &burst.coding.code;
+        let sent = self.transmitter.inputs(burst).chunks_exact(code.block.input_bits());
+        self.bits.resize(code.block.input_bits(), 0);
+        for ((llrs, sent), decoded) in soft.llrs.chunks_exact(code.block.word_bits()).zip(sent).zip(&mut soft.decoded) {
+            if !*decoded {
+                *decoded = self.decoder.decode(&code.block, llrs, &mut self.bits, &|bits| code.block_crc().holds(bits)) && self.bits == sent;
+                if last && !*decoded {
+                    return false;
+                }
+            }
+        }
+        soft.decoded.iter().all(|&decoded| decoded)
+    }
+}

@@ -1,0 +1,112 @@
+//! From a combiner's output to bit SNRs, with what a wrong channel estimate costs.
+
+use super::Tuning;
+use super::information::Levels;
+use crate::numeric::lanes::{ComplexLanes, Lanes};
+
+/// Keeps divisions finite on a dead channel.
+const TINY: f32 = 1e-12;
+/// Clipping in the decoder bounds the harm of a misleading LLR.
+const MOST_MISLEADING: f32 = -3.0;
+
+/// A combiner with weights w, scaled so that the gain that it expects equals the SINR it expects.
+#[derive(Clone, Copy, Debug)]
+pub struct Combined<const L: usize> {
+    /// w^H times the estimated channel.
+    pub expected: Lanes<L>,
+    /// w^H times the true channel.
+    pub gain: ComplexLanes<L>,
+    /// The true noise and interference at the output.
+    pub disturbance: Lanes<L>,
+}
+
+impl<const L: usize> Combined<L> {
+    /// The output of a receiver that knows the channel.
+    #[inline(always)]
+    pub fn exact(sinr: Lanes<L>) -> Self {
+        Self { expected: sinr, gain: ComplexLanes { re: sinr, im: Lanes::ZERO }, disturbance: sinr }
+    }
+}
+
+/// Sums over the subcarriers of a DFT-s-OFDM symbol behind an MMSE equaliser.
+#[derive(Clone, Copy, Debug)]
+pub struct Despreader<const L: usize> {
+    kept: Lanes<L>,
+    lost: Lanes<L>,
+    gain: ComplexLanes<L>,
+    gain_power: Lanes<L>,
+    noise: Lanes<L>,
+}
+
+impl<const L: usize> Despreader<L> {
+    pub const EMPTY: Self = Self { kept: Lanes::ZERO, lost: Lanes::ZERO, gain: ComplexLanes::ZERO, gain_power: Lanes::ZERO, noise: Lanes::ZERO };
+
+    #[inline(always)]
+    pub fn add(&mut self, sample: Combined<L>, share: Lanes<L>) {
+        let weight = Lanes::ONE / (sample.expected + 1.0);
+        let gain = sample.gain.scale(weight);
+        self.kept += sample.expected * weight * share;
+        self.lost += weight * share;
+        self.gain += gain.scale(share);
+        self.gain_power += gain.power() * share;
+        self.noise += sample.disturbance * weight * weight * share;
+    }
+
+    /// For lanes that hold subcarriers of one symbol.
+    #[inline(always)]
+    pub fn across_lanes(self) -> Despreader<1> {
+        let sum = |lanes: Lanes<L>| Lanes([lanes.total()]);
+        let gain = ComplexLanes { re: sum(self.gain.re), im: sum(self.gain.im) };
+        Despreader { kept: sum(self.kept), lost: sum(self.lost), gain, gain_power: sum(self.gain_power), noise: sum(self.noise) }
+    }
+
+    /// Whatever the equaliser leaves uneven comes out as interference between symbols.
+    #[inline(always)]
+    pub fn finish(self, tuning: &Tuning) -> Combined<L> {
+        let scale = Lanes::ONE / self.lost;
+        let leftover = (self.gain_power - self.gain.power()).at_least(0.0) * tuning.leftover;
+        Combined { expected: self.kept * scale, gain: self.gain.scale(scale), disturbance: (self.noise + leftover) * scale * scale }
+    }
+}
+
+/// The bit SNR of each level of a modulation.
+#[derive(Clone, Copy)]
+pub struct Demapper {
+    pub levels: Levels,
+    /// How much of a phase error, and of an amplitude error, turns into noise.
+    phase: f32,
+    amplitude: f32,
+    mismatch: f32,
+    trim: f32,
+}
+
+impl Demapper {
+    pub fn new(qm: u8, tuning: &Tuning) -> Self {
+        let amplitude = if qm > 2 { tuning.amplitude } else { 0.0 };
+        Self { levels: Levels::of(qm), phase: f32::from(qm > 1), amplitude, mismatch: tuning.mismatch, trim: tuning.trim }
+    }
+
+    /// For a receiver that knows the channel.
+    #[inline(always)]
+    pub fn write_exact<const L: usize>(&self, sinr: Lanes<L>, out: &mut [Lanes<L>]) {
+        for (level, out) in out.iter_mut().enumerate() {
+            *out = self.levels.snr(level, sinr * self.trim);
+        }
+    }
+
+    /// LLRs that are r times too confident lose about (r - 1)^2 s / (1 + 4 s / pi^2) of a bit SNR
+    /// s, by a second-order expansion of the generalised mutual information.
+    #[inline(always)]
+    pub fn write<const L: usize>(&self, sample: Combined<L>, out: &mut [Lanes<L>]) {
+        let (gain, miss) = (sample.gain, sample.gain.re - sample.expected);
+        let noise = sample.disturbance + gain.im * gain.im * self.phase + miss * miss * self.amplitude + TINY;
+        let signal = gain.re.max(noise * 0.01);
+        let confidence = noise / signal;
+        let sinr = signal / confidence * self.trim;
+        let loss = (confidence - 1.0) * (confidence - 1.0) * self.mismatch;
+        for (level, out) in out.iter_mut().enumerate() {
+            let snr = self.levels.snr(level, sinr);
+            *out = (snr - snr * loss / (snr * 0.405 + 1.0)).at_least(MOST_MISLEADING);
+        }
+    }
+}

@@ -1,0 +1,233 @@
+//! Fixed-width vectors of `f32`. Lanes never mix and nothing is fused, so every SIMD level rounds
+//! alike.
+
+use std::ops::{Add, AddAssign, Div, Mul, Sub};
+
+use super::Complex32;
+
+/// Lanes in the wide kernels: two AVX2 registers, or one of AVX-512.
+pub const WIDE: usize = 16;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Lanes<const L: usize>(pub [f32; L]);
+
+impl<const L: usize> Lanes<L> {
+    pub const ZERO: Self = Self([0.0; L]);
+    pub const ONE: Self = Self([1.0; L]);
+
+    #[inline(always)]
+    pub fn splat(x: f32) -> Self {
+        Self([x; L])
+    }
+
+    #[inline(always)]
+    pub fn map(mut self, f: impl Fn(f32) -> f32) -> Self {
+        for x in &mut self.0 {
+            *x = f(*x);
+        }
+        self
+    }
+
+    #[inline(always)]
+    pub fn zip(mut self, other: Self, f: impl Fn(f32, f32) -> f32) -> Self {
+        for i in 0..L {
+            self.0[i] = f(self.0[i], other.0[i]);
+        }
+        self
+    }
+
+    /// The larger of each lane and `other`'s; a NaN lane becomes `other`'s.
+    #[inline(always)]
+    pub fn max(self, other: Self) -> Self {
+        self.zip(other, |a, b| if a > b { a } else { b })
+    }
+
+    #[inline(always)]
+    pub fn at_least(self, floor: f32) -> Self {
+        self.max(Self::splat(floor))
+    }
+
+    #[inline(always)]
+    pub fn at_most(self, ceiling: f32) -> Self {
+        self.map(|a| if a < ceiling { a } else { ceiling })
+    }
+
+    #[inline(always)]
+    pub fn sqrt(self) -> Self {
+        self.map(f32::sqrt)
+    }
+
+    /// The sum in lane order, which no SIMD level changes.
+    #[inline(always)]
+    pub fn total(self) -> f32 {
+        self.0.iter().sum()
+    }
+
+    /// Bit i is set where lane i exceeds `other`'s.
+    #[inline(always)]
+    pub fn above(self, other: Self) -> u32 {
+        let mut mask = 0;
+        for i in 0..L {
+            mask |= u32::from(self.0[i] > other.0[i]) << i;
+        }
+        mask
+    }
+}
+
+macro_rules! lane_operator {
+    ($name:ident, $method:ident, $op:tt) => {
+        impl<const L: usize> $name for Lanes<L> {
+            type Output = Self;
+            #[inline(always)]
+            fn $method(self, other: Self) -> Self {
+                self.zip(other, |a, b| a $op b)
+            }
+        }
+        impl<const L: usize> $name<f32> for Lanes<L> {
+            type Output = Self;
+            #[inline(always)]
+            fn $method(self, other: f32) -> Self {
+                self.map(|a| a $op other)
+            }
+        }
+    };
+}
+lane_operator!(Add, add, +);
+lane_operator!(Sub, sub, -);
+lane_operator!(Mul, mul, *);
+lane_operator!(Div, div, /);
+
+impl<const L: usize> AddAssign for Lanes<L> {
+    #[inline(always)]
+    fn add_assign(&mut self, other: Self) {
+        *self = *self + other;
+    }
+}
+
+/// A complex number in each lane.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct ComplexLanes<const L: usize> {
+    pub re: Lanes<L>,
+    pub im: Lanes<L>,
+}
+
+impl<const L: usize> ComplexLanes<L> {
+    pub const ZERO: Self = Self { re: Lanes::ZERO, im: Lanes::ZERO };
+
+    #[inline(always)]
+    pub fn splat(z: Complex32) -> Self {
+        Self { re: Lanes::splat(z.re), im: Lanes::splat(z.im) }
+    }
+
+    #[inline(always)]
+    pub fn lane(&self, i: usize) -> Complex32 {
+        Complex32::new(self.re.0[i], self.im.0[i])
+    }
+
+    #[inline(always)]
+    pub fn set_lane(&mut self, i: usize, z: Complex32) {
+        (self.re.0[i], self.im.0[i]) = (z.re, z.im);
+    }
+
+    #[inline(always)]
+    pub fn power(self) -> Lanes<L> {
+        self.re * self.re + self.im * self.im
+    }
+
+    #[inline(always)]
+    pub fn scale(self, by: Lanes<L>) -> Self {
+        Self { re: self.re * by, im: self.im * by }
+    }
+
+    /// conj(self) x other.
+    #[inline(always)]
+    pub fn conj_mul(self, other: Self) -> Self {
+        Self { re: self.re * other.re + self.im * other.im, im: self.re * other.im - self.im * other.re }
+    }
+}
+
+impl<const L: usize> Add for ComplexLanes<L> {
+    type Output = Self;
+    #[inline(always)]
+    fn add(self, other: Self) -> Self {
+        Self { re: self.re + other.re, im: self.im + other.im }
+    }
+}
+
+impl<const L: usize> AddAssign for ComplexLanes<L> {
+    #[inline(always)]
+    fn add_assign(&mut self, other: Self) {
+        *self = *self + other;
+    }
+}
+
+impl<const L: usize> Mul<f32> for ComplexLanes<L> {
+    type Output = Self;
+    #[inline(always)]
+    fn mul(self, by: f32) -> Self {
+        Self { re: self.re * by, im: self.im * by }
+    }
+}
+
+impl<const L: usize> Mul<Complex32> for ComplexLanes<L> {
+    type Output = Self;
+    #[inline(always)]
+    fn mul(self, by: Complex32) -> Self {
+        Self { re: self.re * by.re - self.im * by.im, im: self.re * by.im + self.im * by.re }
+    }
+}
+
+impl<const L: usize> Mul for ComplexLanes<L> {
+    type Output = Self;
+    #[inline(always)]
+    fn mul(self, by: Self) -> Self {
+        Self { re: self.re * by.re - self.im * by.im, im: self.re * by.im + self.im * by.re }
+    }
+}
+
+impl<const L: usize> Sub for ComplexLanes<L> {
+    type Output = Self;
+    #[inline(always)]
+    fn sub(self, other: Self) -> Self {
+        Self { re: self.re - other.re, im: self.im - other.im }
+    }
+}
+
+/// Natural logarithm of a positive, normal number, to 2e-7 relative. It has no branch or call, so
+/// that loops over it vectorise.
+#[inline(always)]
+pub fn ln(x: f32) -> f32 {
+    const SQRT_HALF_BITS: i32 = 0x3f35_04f3;
+    let exponent = (x.to_bits() as i32).wrapping_sub(SQRT_HALF_BITS) >> 23;
+    let mantissa = f32::from_bits((x.to_bits() as i32).wrapping_sub(exponent << 23) as u32);
+    let s = (mantissa - 1.0) / (mantissa + 1.0);
+    let s2 = s * s;
+    s * (2.0 + s2 * (2.0 / 3.0 + s2 * (0.4 + s2 * (2.0 / 7.0)))) + exponent as f32 * std::f32::consts::LN_2
+}
+
+/// exp(x) for x <= 0, to 1e-4 relative; it stops falling at exp(-60).
+#[inline(always)]
+pub fn exp_negative(x: f32) -> f32 {
+    // Adding 1.5 x 2^23 rounds to a whole number and leaves it in the low bits.
+    const ROUND: f32 = 12_582_912.0;
+    let x = if x > -60.0 { x } else { -60.0 };
+    let rounded = x * std::f32::consts::LOG2_E + ROUND;
+    let r = x - (rounded - ROUND) * std::f32::consts::LN_2;
+    let series = 1.0 + r * (1.0 + r * (0.5 + r * (1.0 / 6.0 + r * (1.0 / 24.0))));
+    f32::from_bits(series.to_bits().wrapping_add(rounded.to_bits() << 23))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn ln_and_exp_agree_with_libm() {
+        for i in 1..4000 {
+            let x = libm::expf((i - 2000) as f32 / 100.0 + 0.003);
+            assert!((ln(x) / libm::logf(x) - 1.0).abs() < 1e-6, "ln {x}");
+            let y = -(i as f32) / 70.0;
+            assert!((exp_negative(y) / libm::expf(y) - 1.0).abs() < 1e-4, "exp {y}");
+        }
+    }
+}

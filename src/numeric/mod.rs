@@ -1,0 +1,57 @@
+//! Arithmetic that gives the same bits on every CPU: lanes, keyed random streams, small helpers.
+
+pub mod gaussian;
+pub mod lanes;
+pub mod stream;
+pub mod table;
+
+use std::sync::LazyLock;
+
+use fearless_simd::Level;
+pub use num_complex::{Complex32, Complex64};
+
+/// The widest SIMD level of this CPU. `HOPSIM_SIMD=baseline` forces the narrowest.
+pub static SIMD_LEVEL: LazyLock<Level> = LazyLock::new(|| match std::env::var("HOPSIM_SIMD") {
+    Ok(level) if level == "baseline" => Level::baseline(),
+    _ => Level::new(),
+});
+
+/// Compiles an expression once per SIMD level and runs the best. Only code that is inlined into
+/// the expression gains, which is why the kernels are `#[inline(always)]`.
+macro_rules! vectorized {
+    ($body:expr) => {
+        fearless_simd::dispatch!(*$crate::numeric::SIMD_LEVEL, _simd => $body)
+    };
+}
+pub(crate) use vectorized;
+
+pub fn from_db(db: f64) -> f64 {
+    libm::pow(10.0, db / 10.0)
+}
+
+pub fn to_db(ratio: f64) -> f64 {
+    10.0 * libm::log10(ratio)
+}
+
+/// exp(j 2 pi `turns`).
+pub fn phasor(turns: f64) -> Complex64 {
+    let (sin, cos) = libm::sincos(std::f64::consts::TAU * (turns - turns.round()));
+    Complex64::new(cos, sin)
+}
+
+pub fn narrow(z: Complex64) -> Complex32 {
+    Complex32::new(z.re as f32, z.im as f32)
+}
+
+pub fn lcm(a: u64, b: u64) -> u64 {
+    let (mut x, mut y) = (a, b);
+    while y != 0 {
+        (x, y) = (y, x % y);
+    }
+    (a / x).saturating_mul(b)
+}
+
+/// Cuts `0..total` into `parts` runs whose lengths differ by at most one.
+pub fn even_parts(total: usize, parts: usize) -> impl Iterator<Item = std::ops::Range<usize>> {
+    (0..parts).map(move |i| i * total / parts..(i + 1) * total / parts)
+}

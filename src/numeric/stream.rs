@@ -1,0 +1,83 @@
+//! Random streams keyed by what they are for, never by thread, variant or order of use.
+
+use std::collections::HashMap;
+use std::hash::{BuildHasherDefault, Hash, Hasher};
+
+use rand::SeedableRng;
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+/// What a stream decides. The numbers are part of every result: never renumber them.
+#[derive(Clone, Copy, Debug)]
+pub enum Purpose {
+    Pilot = 1,
+    Fading = 2,
+    Noise = 3,
+    Decoder = 4,
+    Traffic = 5,
+    Grant = 6,
+    Payload = 7,
+    Port = 8,
+    Calibration = 9,
+}
+
+/// A path from the seed to one stream, such as (seed, trial, purpose, UE).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Key(u64);
+
+pub type KeyMap<T> = HashMap<Key, T, BuildHasherDefault<Key>>;
+
+impl Key {
+    pub fn new(seed: u64) -> Self {
+        Self(0).with(seed)
+    }
+
+    /// A fingerprint of `value`, for caches.
+    pub fn of(value: impl Hash) -> Self {
+        let mut key = Self::default();
+        value.hash(&mut key);
+        key
+    }
+
+    /// The child numbered `index`.
+    #[inline(always)]
+    pub fn with(self, index: u64) -> Self {
+        // The SplitMix64 finaliser.
+        let mut z = self.0.wrapping_add(index.wrapping_add(1).wrapping_mul(0x9e37_79b9_7f4a_7c15));
+        z = (z ^ (z >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+        z = (z ^ (z >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+        Self(z ^ (z >> 31))
+    }
+
+    #[inline(always)]
+    pub fn purpose(self, purpose: Purpose) -> Self {
+        self.with(u64::MAX - 1 - purpose as u64)
+    }
+
+    #[inline(always)]
+    pub fn bits(self) -> u64 {
+        self.0
+    }
+
+    /// One uniform draw from `0..count`.
+    pub fn below(self, count: usize) -> usize {
+        ((u128::from(self.0) * count as u128) >> 64) as usize
+    }
+
+    pub fn rng(self) -> Xoshiro256PlusPlus {
+        Xoshiro256PlusPlus::seed_from_u64(self.0)
+    }
+}
+
+impl Hasher for Key {
+    fn finish(&self) -> u64 {
+        self.0
+    }
+
+    fn write(&mut self, bytes: &[u8]) {
+        for chunk in bytes.chunks(8) {
+            let mut word = [0; 8];
+            word[..chunk.len()].copy_from_slice(chunk);
+            *self = self.with(u64::from_le_bytes(word));
+        }
+    }
+}

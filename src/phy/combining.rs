@@ -1,0 +1,115 @@
+//! Antenna weights against interference.
+
+use nalgebra::{Cholesky, DMatrix, DVectorViewMut, Dyn};
+
+use crate::numeric::Complex32;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Combining {
+    Mrc,
+    Irc,
+}
+
+/// Whether `power`, a mean over `samples` values, is too far above `floor` to be noise alone.
+/// Below that the receiver keeps to its long-term noise floor, which it knows far better.
+pub fn stands_out(power: f32, floor: f32, samples: usize) -> bool {
+    power > floor * threshold(samples)
+}
+
+/// Three standard deviations above the mean of `samples` noise powers, in noise floors.
+pub fn threshold(samples: usize) -> f32 {
+    1.0 + 3.0 / (samples as f32).sqrt()
+}
+
+/// The diagonal loading, in noise floors, of a covariance estimated from `samples` vectors.
+pub fn loading(antennas: usize, samples: usize) -> f32 {
+    (2.0 * antennas as f32 / samples as f32).max(0.3)
+}
+
+/// The covariance of noise and interference across the antennas, as the receiver believes it.
+#[derive(Debug)]
+pub struct Disturbance {
+    combining: Combining,
+    /// Only the lower triangle is kept.
+    covariance: DMatrix<Complex32>,
+    factor: Option<Cholesky<Complex32, Dyn>>,
+}
+
+impl Disturbance {
+    pub fn new(combining: Combining, antennas: usize) -> Self {
+        Self { combining, covariance: DMatrix::zeros(antennas, antennas), factor: None }
+    }
+
+    pub fn clear(&mut self) {
+        self.covariance.fill(Complex32::ZERO);
+    }
+
+    /// Adds `weight` v v^H.
+    pub fn add(&mut self, v: &[Complex32], weight: f32) {
+        for (j, column) in self.covariance.as_mut_slice().chunks_exact_mut(v.len()).enumerate() {
+            let right = v[j].conj() * weight;
+            column[j..].iter_mut().zip(&v[j..]).for_each(|(entry, left)| *entry += left * right);
+        }
+    }
+
+    /// The mean over the antennas.
+    pub fn power(&self) -> f32 {
+        let antennas = self.covariance.nrows();
+        (0..antennas).map(|a| self.covariance[(a, a)].re).sum::<f32>() / antennas as f32
+    }
+
+    /// Adds white noise, after which [`Self::weights`] may be asked.
+    pub fn finish(&mut self, noise: f32) {
+        let antennas = self.covariance.nrows();
+        // Single precision cannot hold a null deeper than about 50 dB.
+        let noise = noise.max(1e-5 * antennas as f32 * self.power());
+        (0..antennas).for_each(|a| self.covariance[(a, a)] += noise);
+        if self.combining == Combining::Irc {
+            let mut storage = self.factor.take().map_or_else(|| self.covariance.clone(), Cholesky::unpack_dirty);
+            storage.copy_from(&self.covariance);
+            self.factor = Cholesky::new(storage);
+        }
+    }
+
+    /// Fills `w` with the weights for the channel `h`, scaled so that w^H h, which is returned, is
+    /// the SINR that the receiver expects.
+    pub fn weights(&self, h: &[Complex32], w: &mut [Complex32]) -> f32 {
+        w.copy_from_slice(h);
+        if let Some(factor) = &self.factor {
+            factor.solve_mut(&mut DVectorViewMut::from_slice(w, h.len()));
+        } else {
+            let mut disturbed = 0.0;
+            for (j, column) in self.covariance.as_slice().chunks_exact(h.len()).enumerate() {
+                let below: Complex32 = column[j + 1..].iter().zip(&h[j + 1..]).map(|(entry, h)| h.conj() * entry).sum();
+                disturbed += column[j].re * h[j].norm_sqr() + 2.0 * (below * h[j]).re;
+            }
+            let scale = dot(h, h).re / disturbed.max(f32::MIN_POSITIVE);
+            w.iter_mut().for_each(|w| *w *= scale);
+        }
+        dot(w, h).re
+    }
+}
+
+/// a^H b.
+pub fn dot(a: &[Complex32], b: &[Complex32]) -> Complex32 {
+    a.iter().zip(b).map(|(a, b)| a.conj() * b).sum()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn one_interferer_costs_what_the_closed_forms_say() {
+        let h = [Complex32::new(1.0, 0.5), Complex32::new(-0.3, 0.8), Complex32::new(0.2, 0.1)];
+        let g = [Complex32::new(0.4, -1.0), Complex32::new(0.9, 0.2), Complex32::new(-0.5, 0.6)];
+        let (own, other, cross, noise) = (dot(&h, &h).re, dot(&g, &g).re, dot(&h, &g).norm_sqr(), 0.1);
+        let cases = [(Combining::Mrc, own * own / (noise * own + cross)), (Combining::Irc, (own - cross / (noise + other)) / noise)];
+        for (combining, want) in cases {
+            let mut disturbance = Disturbance::new(combining, 3);
+            disturbance.add(&g, 1.0);
+            disturbance.finish(noise);
+            assert!((disturbance.weights(&h, &mut [Complex32::ZERO; 3]) / want - 1.0).abs() < 1e-5);
+        }
+    }
+}

@@ -1,0 +1,74 @@
+//! Cyclic redundancy checks, TS 38.212 §5.1 and TS 36.212 §5.1.1.
+
+#[derive(Debug, PartialEq, Eq, Hash)]
+pub struct Crc {
+    pub bits: usize,
+    /// The register, kept in the top bits of a word, after each byte value.
+    table: [u32; 256],
+    polynomial: u32,
+}
+
+pub static CRC24A: Crc = Crc::new(24, 0x86_4cfb);
+pub static CRC24B: Crc = Crc::new(24, 0x80_0063);
+pub static CRC16: Crc = Crc::new(16, 0x1021);
+
+const fn step(register: u32, polynomial: u32) -> u32 {
+    register << 1 ^ if register >> 31 == 1 { polynomial } else { 0 }
+}
+
+impl Crc {
+    const fn new(bits: usize, polynomial: u32) -> Self {
+        let polynomial = polynomial << (32 - bits);
+        let (mut table, mut byte) = ([0; 256], 0);
+        while byte < 256 {
+            let (mut register, mut bit) = ((byte as u32) << 24, 0);
+            while bit < 8 {
+                register = step(register, polynomial);
+                bit += 1;
+            }
+            table[byte] = register;
+            byte += 1;
+        }
+        Self { bits, table, polynomial }
+    }
+
+    fn register(&self, bits: &[u8]) -> u32 {
+        let (bytes, rest) = bits.as_chunks::<8>();
+        let register = bytes.iter().fold(0, |register: u32, &byte| {
+            // The product gathers the eight bits in the top byte, the first one highest.
+            let packed = (u64::from_le_bytes(byte).wrapping_mul(0x8040_2010_0804_0201) >> 56) as u32;
+            register << 8 ^ self.table[(register >> 24 ^ packed) as usize]
+        });
+        rest.iter().fold(register, |register, &bit| step(register ^ u32::from(bit) << 31, self.polynomial))
+    }
+
+    /// Overwrites the end of `bits` with the parity of the rest.
+    pub fn attach(&self, bits: &mut [u8]) {
+        let (message, parity) = bits.split_at_mut(bits.len() - self.bits);
+        let register = self.register(message);
+        for (i, bit) in parity.iter_mut().enumerate() {
+            *bit = (register >> (31 - i) & 1) as u8;
+        }
+    }
+
+    pub fn holds(&self, bits: &[u8]) -> bool {
+        self.register(bits) == 0
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn check_values_are_the_catalogued_ones() {
+        // CRC-24/LTE-A, CRC-24/LTE-B and CRC-16/XMODEM of "123456789".
+        for (crc, want) in [(&CRC24A, 0xcd_e703), (&CRC24B, 0x23_ef52), (&CRC16, 0x31c3)] {
+            let mut bits: Vec<u8> = b"123456789".iter().flat_map(|byte| (0..8).rev().map(move |i| byte >> i & 1)).collect();
+            bits.resize(72 + crc.bits, 0);
+            crc.attach(&mut bits);
+            assert_eq!(bits[72..].iter().fold(0, |word, &bit| word << 1 | u32::from(bit)), want);
+            assert!(crc.holds(&bits) && !crc.holds(&bits[3..]));
+        }
+    }
+}

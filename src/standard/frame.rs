@@ -1,0 +1,101 @@
+//! Slots in time, and which of their symbols the uplink may not use.
+
+use super::grid::{SYMBOLS_PER_SLOT, SymbolSet};
+
+/// Frames are numbered modulo this.
+pub const FRAMES: u64 = 1024;
+
+/// Symbols of each slot, repeating from slot 0 of frame 0.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Repeating(pub Vec<SymbolSet>);
+
+impl Repeating {
+    pub fn at(&self, slot: u64) -> SymbolSet {
+        match self.0.len() as u64 {
+            0 => SymbolSet::NONE,
+            period => self.0[(slot % period) as usize],
+        }
+    }
+
+    pub fn period(&self) -> u64 {
+        self.0.len().max(1) as u64
+    }
+}
+
+/// The slot structure of a carrier. Slots count on from slot 0 of frame 0; an LTE slot here is a
+/// subframe.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Frame {
+    pub scs_khz: u16,
+    /// Semi-static downlink symbols; empty in FDD.
+    pub downlink: Repeating,
+    pub ssb: Repeating,
+    pub coreset0: Repeating,
+    /// `numberOfInvalidSymbolsForDL-UL-Switching`, in symbols of this carrier.
+    pub switching_symbols: u8,
+}
+
+impl Frame {
+    pub fn fdd(scs_khz: u16) -> Self {
+        let none = Repeating::default;
+        Self { scs_khz, downlink: none(), ssb: none(), coreset0: none(), switching_symbols: 0 }
+    }
+
+    pub fn is_tdd(&self) -> bool {
+        !self.downlink.0.is_empty()
+    }
+
+    pub fn slots_per_frame(&self) -> u64 {
+        10 * u64::from(self.scs_khz / 15)
+    }
+
+    pub fn slot_seconds(&self) -> f64 {
+        0.01 / self.slots_per_frame() as f64
+    }
+
+    /// The mean length of a symbol with its cyclic prefix.
+    pub fn symbol_seconds(&self) -> f64 {
+        self.slot_seconds() / f64::from(SYMBOLS_PER_SLOT)
+    }
+
+    /// n_s, the slot's number within its frame.
+    pub fn slot_in_frame(&self, slot: u64) -> u64 {
+        slot % self.slots_per_frame()
+    }
+
+    /// n_f.
+    pub fn frame_number(&self, slot: u64) -> u64 {
+        slot / self.slots_per_frame() % FRAMES
+    }
+
+    /// Symbols on which no uplink channel is sent, TS 38.213 §11.1.
+    pub fn blocked(&self, slot: u64) -> SymbolSet {
+        self.downlink.at(slot) | self.ssb.at(slot)
+    }
+
+    /// Symbols that repetition type B goes around, before any invalid-symbol pattern,
+    /// TS 38.214 §6.1.2.1.
+    pub fn invalid_for_type_b(&self, slot: u64) -> SymbolSet {
+        let mut invalid = self.blocked(slot) | self.coreset0.at(slot);
+        if self.switching_symbols > 0 {
+            // One period on, so that slot 0 has symbols before it.
+            let first = (slot + 8 * self.downlink.period()) * u64::from(SYMBOLS_PER_SLOT);
+            let follows_downlink = |&symbol: &u8| {
+                (1..=u64::from(self.switching_symbols)).any(|back| self.is_downlink(first + u64::from(symbol) - back))
+            };
+            invalid = invalid | SymbolSet::ALL.iter().filter(follows_downlink).collect();
+        }
+        invalid
+    }
+
+    /// Whether the symbol with this running number is downlink.
+    pub fn is_downlink(&self, symbol: u64) -> bool {
+        let per_slot = u64::from(SYMBOLS_PER_SLOT);
+        self.downlink.at(symbol / per_slot).contains((symbol % per_slot) as u8)
+    }
+
+    /// The periods of everything above.
+    pub fn periods(&self) -> [u64; 3] {
+        [self.downlink.period(), self.ssb.period(), self.coreset0.period()]
+    }
+}

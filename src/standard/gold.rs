@@ -1,0 +1,67 @@
+//! The Gold sequence c(n), TS 38.211 §5.2.1 and TS 36.211 §7.2.
+
+/// Both registers can move this far at once, as their taps lie in the lowest four bits.
+const STRIDE: u32 = 28;
+
+#[derive(Clone, Debug)]
+pub struct Gold {
+    x1: u32,
+    x2: u32,
+}
+
+impl Gold {
+    /// A generator whose next bit is c(`n`).
+    pub fn at(c_init: u32, n: u64) -> Self {
+        let mut gold = Self { x1: 1, x2: c_init & 0x7fff_ffff };
+        let n = n + 1600;
+        for _ in 0..n / u64::from(STRIDE) {
+            gold.take(STRIDE);
+        }
+        gold.take((n % u64::from(STRIDE)) as u32);
+        gold
+    }
+
+    /// The next `count` bits (at most 28), the first in the lowest place.
+    #[inline]
+    pub fn take(&mut self, count: u32) -> u32 {
+        let (x1, x2, mask) = (self.x1, self.x2, (1 << count) - 1);
+        self.x1 = x1 >> count | ((x1 ^ x1 >> 3) & mask) << (31 - count);
+        self.x2 = x2 >> count | ((x2 ^ x2 >> 1 ^ x2 >> 2 ^ x2 >> 3) & mask) << (31 - count);
+        (x1 ^ x2) & mask
+    }
+
+    /// Writes one bit to each byte of `out`.
+    pub fn fill(&mut self, out: &mut [u8]) {
+        for chunk in out.chunks_mut(24) {
+            let word = self.take(chunk.len() as u32);
+            for (i, bit) in chunk.iter_mut().enumerate() {
+                *bit = (word >> i & 1) as u8;
+            }
+        }
+    }
+}
+
+/// c(`n`).
+pub fn bit(c_init: u32, n: u64) -> u32 {
+    Gold::at(c_init, n).take(1)
+}
+
+/// The sum over m = 0..7 of 2^m c(8`k` + m).
+pub fn byte(c_init: u32, k: u64) -> u32 {
+    Gold::at(c_init, 8 * k).take(8)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn first_bits_are_the_known_ones() {
+        for (c_init, want) in [(0, "00000010000110100001001001111010"), (12345, "01100110011000111111010011010000")] {
+            let mut bits = [0; 32];
+            Gold::at(c_init, 0).fill(&mut bits);
+            assert_eq!(bits.map(|bit| bit.to_string()).concat(), want);
+            assert!((0..32).all(|n| bit(c_init, n) == u32::from(bits[n as usize])));
+        }
+    }
+}

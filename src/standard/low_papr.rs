@@ -1,0 +1,42 @@
+//! Low-PAPR base sequences, TS 38.211 §5.2.2.
+
+use super::tables::low_papr::{PHI_6, PHI_12, PHI_18, PHI_24};
+
+/// The phases, in turns, of base sequence `v` of group `u`. `length` is a multiple of 6.
+pub fn phases(u: u32, v: u32, length: usize) -> impl Iterator<Item = f64> {
+    let is_prime = |n: &u64| (2..).take_while(|d| d * d <= *n).all(|d| !n.is_multiple_of(d));
+    let n_zc = (2..length as u64).rev().find(is_prime).unwrap_or(1);
+    // q_bar is N_ZC (u + 1) / 31; all of this is in whole numbers.
+    let q_bar_x31 = n_zc * u64::from(u + 1);
+    let nearest = (2 * q_bar_x31 + 31) / 62;
+    let q = if (2 * q_bar_x31 / 31) % 2 == 0 { nearest + u64::from(v) } else { nearest - u64::from(v) };
+    let group = u as usize;
+    (0..length).map(move |n| match length {
+        6 => f64::from(PHI_6[group][n]) / 8.0,
+        12 => f64::from(PHI_12[group][n]) / 8.0,
+        18 => f64::from(PHI_18[group][n]) / 8.0,
+        24 => f64::from(PHI_24[group][n]) / 8.0,
+        30 => -(((group + 1) * (n + 1) * (n + 2) % 62) as f64) / 62.0,
+        _ => {
+            let m = n as u64 % n_zc;
+            -((q * m * (m + 1) % (2 * n_zc)) as f64) / (2 * n_zc) as f64
+        }
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::numeric::{Complex64, phasor};
+
+    #[test]
+    fn a_long_sequence_is_zadoff_chu_over_its_prime_length() {
+        let sequence: Vec<Complex64> = phases(7, 1, 72).map(phasor).collect();
+        for lag in 1..71 {
+            let correlation: Complex64 = (0..71).map(|n| sequence[n] * sequence[(n + lag) % 71].conj()).sum();
+            assert!(correlation.norm() < 1e-9);
+        }
+        // q_bar = 71 x 8 / 31 = 18.3, so q = 18 + 1.
+        assert!((sequence[1] - phasor(-19.0 / 71.0)).norm() < 1e-12);
+    }
+}

@@ -1,0 +1,33 @@
+//! 3GPP arithmetic and tables. Nothing here is random or does I/O.
+
+pub mod dci;
+pub mod dmrs;
+pub mod frame;
+pub mod gold;
+pub mod grid;
+pub mod low_papr;
+pub mod lte;
+pub mod mcs;
+pub mod riv;
+pub mod tables;
+pub mod tbs;
+
+/// The radio access technology.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Rat {
+    Nr,
+    Lte,
+}
+
+/// Whether transform precoding can use this many PRBs: 2^a 3^b 5^c, TS 38.211 §6.3.1.4.
+pub fn is_dft_size(prbs: u16) -> bool {
+    prbs > 0 && 30_u64.pow(9).is_multiple_of(u64::from(prbs))
+}
+
+/// The redundancy version `steps` places after `first` in the cycle 0, 2, 3, 1,
+/// TS 38.214 table 6.1.2.1-2.
+pub fn rv_after(first: u8, steps: usize) -> u8 {
+    const CYCLE: [u8; 4] = [0, 2, 3, 1];
+    const PLACE: [usize; 4] = [0, 3, 1, 2];
+    CYCLE[(PLACE[usize::from(first)] + steps) % 4]
+}

@@ -1,0 +1,151 @@
+//! Resource indication values, TS 38.214 §6.1.2.2.2 (uplink) and §5.1.2.2.2 (downlink), and the
+//! SLIV of §6.1.2.1, which is the same code over 14 symbols.
+
+/// The value for `length` units from `start`, out of `size`; `None` if they do not fit.
+pub fn encode(size: u16, start: u16, length: u16) -> Option<u32> {
+    let (m, s, l) = (u32::from(size), u32::from(start), u32::from(length));
+    (l >= 1 && s + l <= m).then(|| if l - 1 <= m / 2 { m * (l - 1) + s } else { m * (m - l + 1) + (m - 1 - s) })
+}
+
+/// (start, length); `None` if `riv` is too large.
+pub fn decode(size: u16, riv: u32) -> Option<(u16, u16)> {
+    let m = u32::from(size);
+    (riv < count(size)).then(|| {
+        let (a, b) = (riv / m, riv % m);
+        let (start, length) = if a + b < m { (b, a + 1) } else { (m - 1 - b, m - a + 1) };
+        (start as u16, length as u16)
+    })
+}
+
+/// How many values there are.
+pub fn count(size: u16) -> u32 {
+    u32::from(size) * (u32::from(size) + 1) / 2
+}
+
+/// Bits that hold every value.
+pub fn width(size: u16) -> u32 {
+    count(size).next_power_of_two().ilog2()
+}
+
+/// Resource block groups aligned to the common RB grid, TS 38.214 §6.1.2.2.1.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Groups {
+    pub bwp_start: u16,
+    pub bwp_prbs: u16,
+    pub size: u16,
+}
+
+impl Groups {
+    /// The nominal size P for `rbg-Size` config1 or config2, TS 38.214 table 6.1.2.2.1-1.
+    pub fn nominal_size(bwp_prbs: u16, config2: bool) -> u16 {
+        let size = match bwp_prbs {
+            0..=36 => 2,
+            37..=72 => 4,
+            73..=144 => 8,
+            _ => 16,
+        };
+        if config2 { (2 * size).min(16) } else { size }
+    }
+
+    pub fn count(self) -> u16 {
+        (self.bwp_prbs + self.bwp_start % self.size).div_ceil(self.size)
+    }
+
+    /// The first PRB of `group`; for one past the last, the end of the bandwidth part.
+    pub fn edge(self, group: u16) -> u16 {
+        (group * self.size).saturating_sub(self.bwp_start % self.size).min(self.bwp_prbs)
+    }
+
+    fn group_at(self, prb: u16) -> Option<u16> {
+        (0..=self.count()).find(|&group| self.edge(group) == prb)
+    }
+}
+
+/// What the units of an RIV are. Uplink and downlink grants use the same forms.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Form {
+    /// PRBs of a bandwidth part of this size.
+    Plain(u16),
+    /// DCI 0_0 or 1_0 sized for the initial bandwidth part and applied to the active one.
+    Scaled { initial_prbs: u16, active_prbs: u16 },
+    /// DCI 0_2 or 1_2.
+    Grouped(Groups),
+}
+
+impl Form {
+    /// The number of units, M.
+    pub fn size(self) -> u16 {
+        match self {
+            Self::Plain(prbs) | Self::Scaled { initial_prbs: prbs, .. } => prbs,
+            Self::Grouped(groups) => groups.count(),
+        }
+    }
+
+    /// PRBs per unit: K when scaled, P when grouped.
+    pub fn step(self) -> u16 {
+        match self {
+            Self::Plain(_) => 1,
+            Self::Scaled { initial_prbs, active_prbs } => 1 << (active_prbs / initial_prbs).clamp(1, 8).ilog2(),
+            Self::Grouped(groups) => groups.size,
+        }
+    }
+
+    /// The RIV of `prbs` PRBs from `start`; `None` if this form cannot say it.
+    pub fn encode(self, start: u16, prbs: u16) -> Option<u32> {
+        let unit = |prb: u16| match self {
+            Self::Grouped(groups) => groups.group_at(prb),
+            _ => prb.is_multiple_of(self.step()).then(|| prb / self.step()),
+        };
+        let (first, end) = (unit(start)?, unit(start + prbs)?);
+        encode(self.size(), first, end - first)
+    }
+
+    /// (first PRB, PRB count).
+    pub fn decode(self, riv: u32) -> Option<(u16, u16)> {
+        let prb = |unit: u16| match self {
+            Self::Grouped(groups) => groups.edge(unit),
+            _ => unit * self.step(),
+        };
+        decode(self.size(), riv).map(|(start, length)| (prb(start), prb(start + length) - prb(start)))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_value_of_every_size_round_trips() {
+        for size in 1..=275 {
+            for riv in 0..count(size) {
+                let (start, length) = decode(size, riv).unwrap();
+                assert_eq!(encode(size, start, length), Some(riv));
+            }
+            assert_eq!(decode(size, count(size)), None);
+        }
+        assert_eq!(encode(14, 0, 14), Some(27));
+    }
+
+    #[test]
+    fn scaled_values_count_in_steps_of_k() {
+        for (active_prbs, k) in [(20, 1), (47, 1), (48, 2), (95, 2), (106, 4), (273, 8)] {
+            let form = Form::Scaled { initial_prbs: 24, active_prbs };
+            assert_eq!(form.decode(24 * 2 + 5), Some((5 * k, 3 * k)));
+            assert_eq!(form.encode(5 * k, 3 * k), Some(53));
+        }
+        assert_eq!(Form::Scaled { initial_prbs: 24, active_prbs: 106 }.encode(2, 4), None);
+    }
+
+    #[test]
+    fn groups_follow_the_common_grid() {
+        // Common RBs 3..=27 in groups of 4: the first group has one PRB, the last four.
+        let form = Form::Grouped(Groups { bwp_start: 3, bwp_prbs: 25, size: 4 });
+        assert_eq!(form.size(), 7);
+        assert_eq!((form.decode(0), form.decode(6), form.decode(7 + 1)), (Some((0, 1)), Some((21, 4)), Some((1, 8))));
+        for riv in 0..count(7) {
+            let (start, prbs) = form.decode(riv).unwrap();
+            assert_eq!(form.encode(start, prbs), Some(riv));
+        }
+        assert_eq!(form.encode(4, 4), None);
+    }
+}
