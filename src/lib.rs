@@ -1,6 +1,58 @@
-pub mod numeric;
-pub mod standard;
-pub mod channel;
-pub mod hopping;
-pub mod phy;
-pub mod link;
+//! A simulator of uplink frequency hopping in 5G NR and LTE.
+//!
+//! Load a [`Scenario`], then run it or ask for its hop pattern. [`Results`] are saved to and read
+//! from HDF5.
+//!
+//! ```
+//! use hopsim::{PatternOptions, Scenario};
+//!
+//! let text = r#"pusch.hopping = { mode = "intra-slot", offset_prbs = 53 }"#;
+//! let scenario = Scenario::parse(text, &["run.targets=[0.1]"])?;
+//!
+//! let hops = scenario.pattern(&PatternOptions::default())?;
+//! let starts: Vec<u32> = hops.iter().filter(|hop| hop.variant == "intra-slot").map(|hop| hop.start_prb).collect();
+//! assert_eq!(starts, [0, 53]);
+//!
+//! let gain = scenario.run()?.rows().find(|row| row.metric == "gain_db").and_then(|row| row.value);
+//! assert!(gain > Some(0.0));
+//! # Ok::<(), hopsim::Error>(())
+//! ```
+
+mod calibration;
+mod channel;
+mod cli;
+mod error;
+mod hopping;
+mod link;
+mod numeric;
+mod pattern;
+mod phy;
+mod report;
+mod results;
+mod scenario;
+mod sim;
+mod standard;
+mod stats;
+mod study;
+
+pub use error::Error;
+pub use pattern::{PatternOptions, Segment};
+pub use results::{Coordinate, Results, Row};
+pub use scenario::Scenario;
+
+/// What the binary, the benchmarks and the tests reach for. It may change in any release.
+#[doc(hidden)]
+pub mod internals {
+    pub use crate::calibration::calibrate;
+    pub use crate::cli::main;
+    pub use crate::hopping::rules::{Grant, HopRule, Moment, lte_type1, lte_type2};
+    pub use crate::hopping::{pucch, srs};
+    pub use crate::numeric::gaussian::Gaussians;
+    pub use crate::numeric::stream::Key;
+    pub use crate::phy::code::{BlockCode, Code, Decoder, Room};
+    pub use crate::phy::{ldpc, turbo};
+    pub use crate::scenario::keys::KEYS;
+    pub use crate::standard::frame::Frame;
+    pub use crate::standard::{dmrs, gold, mcs, riv, tbs};
+    pub use crate::study::validate::rows as validate;
+}

@@ -1,1 +1,5 @@
-fn main(){}
+//! The `hopsim` command.
+
+fn main() -> std::process::ExitCode {
+    hopsim::internals::main()
+}

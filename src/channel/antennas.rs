@@ -27,7 +27,8 @@ impl Mixer {
         // The matrix is nearly singular, and rounding leaves some eigenvalues just below zero.
         eigen.eigenvalues.apply(|value| *value = value.max(0.0).sqrt());
         let (values, vectors) = (&eigen.eigenvalues, &eigen.eigenvectors);
-        let root = (0..n * n).map(|at| (0..n).map(|k| vectors[(at / n, k)] * values[k] * vectors[(at % n, k)]).sum::<f64>() as f32);
+        let root = (0..n * n)
+            .map(|at| (0..n).map(|k| vectors[(at / n, k)] * values[k] * vectors[(at % n, k)]).sum::<f64>() as f32);
         Self { antennas: n, root: root.collect() }
     }
 

@@ -29,7 +29,8 @@ impl FrequencyBasis {
         }
         let mut gram = DMatrix::<Complex64>::zeros(n, n);
         for i in 0..points {
-            let row: Vec<Complex64> = paths.iter().map(|path| point(i, path.delay_seconds) * path.power.sqrt()).collect();
+            let row: Vec<Complex64> =
+                paths.iter().map(|path| point(i, path.delay_seconds) * path.power.sqrt()).collect();
             for (at, entry) in gram.iter_mut().enumerate() {
                 *entry += row[at % n].conj() * row[at / n] / points as f64;
             }
@@ -43,8 +44,12 @@ impl FrequencyBasis {
 
     /// What each mode contributes at a point whose response to a unit path is `point(delay)`.
     pub fn row(&self, point: impl Fn(f64) -> Complex64) -> Vec<Complex64> {
-        let paths: Vec<Complex64> = self.paths.iter().map(|path| point(path.delay_seconds) * path.power.sqrt()).collect();
-        self.vectors.column_iter().map(|mode| mode.iter().zip(&paths).map(|(weight, path)| weight * path).sum()).collect()
+        let paths: Vec<Complex64> =
+            self.paths.iter().map(|path| point(path.delay_seconds) * path.power.sqrt()).collect();
+        self.vectors
+            .column_iter()
+            .map(|mode| mode.iter().zip(&paths).map(|(weight, path)| weight * path).sum())
+            .collect()
     }
 }
 
@@ -113,7 +118,8 @@ mod tests {
         let got: f64 = time.row(0.3e-3).iter().zip(time.row(6.1e-3)).map(|(a, b)| a * b).sum();
         assert!(time.powers.len() < 12 && (got - channel.time_correlation(5.8e-3)).abs() < 1e-6);
 
-        let frequency = FrequencyBasis::new(channel.profile.taps.clone(), 48, |k, delay| turn(delay, k as f64 * 30e3), 1e-7);
+        let frequency =
+            FrequencyBasis::new(channel.profile.taps.clone(), 48, |k, delay| turn(delay, k as f64 * 30e3), 1e-7);
         let row = |hz: f64| frequency.row(|delay| turn(delay, hz));
         let got: Complex64 = row(1.2e6).iter().zip(row(0.1e6)).map(|(a, b)| a * b.conj()).sum();
         let want: Complex64 = channel.profile.paths().map(|tap| turn(tap.delay_seconds, 1.1e6) * tap.power).sum();

@@ -70,11 +70,12 @@ impl Fading {
         let needed = |seconds| sinusoids_for(channel.doppler_phase(seconds));
         let sinusoids = needed(block_seconds).max(needed(run_seconds).min(LONG_RUN_SINUSOIDS));
         let shift = |k: usize| channel.doppler_hz * phasor((2 * k + 1) as f64 / (4 * sinusoids) as f64).re;
-        Self { channel: channel.clone(), mixer: Mixer::new(channel), sinusoids, shifts_hz: (0..sinusoids / 2).map(shift).collect() }
-    }
-
-    pub fn channel(&self) -> &Channel {
-        &self.channel
+        Self {
+            channel: channel.clone(),
+            mixer: Mixer::new(channel),
+            sinusoids,
+            shifts_hz: (0..sinusoids / 2).map(shift).collect(),
+        }
     }
 
     fn tap_blocks(&self) -> usize {
@@ -121,7 +122,14 @@ impl Fading {
 
     /// The gains of a channel of this amplitude, with frequencies counted from that of `turns`.
     #[inline(always)]
-    pub fn gains(&self, draw: &Draw, instant: &Instant, turns: &[ComplexLanes<WIDE>], amplitude: f32, gains: &mut Gains) {
+    pub fn gains(
+        &self,
+        draw: &Draw,
+        instant: &Instant,
+        turns: &[ComplexLanes<WIDE>],
+        amplitude: f32,
+        gains: &mut Gains,
+    ) {
         let profile = &self.channel.profile;
         let (taps, blocks) = (profile.taps.len(), self.tap_blocks());
         gains.paths = taps + usize::from(profile.los_power > 0.0);
@@ -137,7 +145,8 @@ impl Fading {
                 *out = sum * turn * amplitude;
             }
             if gains.paths > taps {
-                out[taps / WIDE].set_lane(taps % WIDE, draw.line_of_sight[antenna].lane(0) * instant.line_of_sight * amplitude);
+                out[taps / WIDE]
+                    .set_lane(taps % WIDE, draw.line_of_sight[antenna].lane(0) * instant.line_of_sight * amplitude);
             }
         }
     }
@@ -269,7 +278,9 @@ mod tests {
             let channel = channel(name, 0.0);
             let origin = responses(&channel, 0.0, 0.0);
             for hz in [2e5, 1e6, 19e6] {
-                let term = |tap: crate::channel::profile::Tap| Complex64::from_polar(tap.power, -std::f64::consts::TAU * hz * tap.delay_seconds);
+                let term = |tap: crate::channel::profile::Tap| {
+                    Complex64::from_polar(tap.power, -std::f64::consts::TAU * hz * tap.delay_seconds)
+                };
                 assert_correlation(&origin, &responses(&channel, 0.0, hz), 0, channel.profile.paths().map(term).sum());
             }
         }

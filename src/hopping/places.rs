@@ -34,7 +34,12 @@ pub struct Prober<'a> {
 impl<'a> Prober<'a> {
     pub fn new(pusch: &'a Pusch) -> Self {
         let from = pusch.timing.period.map_or(0, |period| period.offset);
-        let of = |attempt: u8| (from..from + pusch.period_slots()).filter(move |&slot| pusch.can_begin(slot, attempt)).take(MOST_SLOTS).map(move |slot| (slot, attempt));
+        let of = |attempt: u8| {
+            (from..from + pusch.period_slots())
+                .filter(move |&slot| pusch.can_begin(slot, attempt))
+                .take(MOST_SLOTS)
+                .map(move |slot| (slot, attempt))
+        };
         Self { pusch, moments: (0..pusch.harq.transmissions.min(2)).flat_map(of).collect() }
     }
 
@@ -42,7 +47,12 @@ impl<'a> Prober<'a> {
     ///
     /// # Errors
     /// If one does not fit.
-    pub fn visit(&self, start_prb: u16, choice: usize, mut each: impl FnMut(u8, &[super::Segment])) -> Result<(), Misfit> {
+    pub fn visit(
+        &self,
+        start_prb: u16,
+        choice: usize,
+        mut each: impl FnMut(u8, &[super::Segment]),
+    ) -> Result<(), Misfit> {
         let mut segments = Vec::new();
         for &(slot, attempt) in &self.moments {
             self.pusch.transmit(&Grant { slot, start_prb, choice, attempt, draw: slot, skipped: 0 }, &mut segments)?;
@@ -60,7 +70,8 @@ impl<'a> Prober<'a> {
     /// Every start at which the allocation itself lies in the band.
     pub fn starts(&self) -> impl Iterator<Item = u16> + use<> {
         let allocation = self.pusch.allocation;
-        (allocation.start_prb % allocation.step..=self.pusch.bwp_prbs - allocation.shape.end()).step_by(usize::from(allocation.step))
+        (allocation.start_prb % allocation.step..=self.pusch.bwp_prbs - allocation.shape.end())
+            .step_by(usize::from(allocation.step))
     }
 
     /// Of `starts`, as many as fit without overlap.
@@ -80,7 +91,9 @@ impl<'a> Prober<'a> {
     pub fn places(&self, carry: impl Fn(u16) -> bool) -> Places {
         let mut choices = vec![0; usize::from(self.pusch.bwp_prbs)];
         for start in self.starts().filter(|&start| carry(start)) {
-            choices[usize::from(start)] = (0..self.pusch.rule.choices()).map(|choice| u8::from(self.check(start, choice).is_ok()) << choice).sum();
+            choices[usize::from(start)] = (0..self.pusch.rule.choices())
+                .map(|choice| u8::from(self.check(start, choice).is_ok()) << choice)
+                .sum();
         }
         let legal = || self.starts().filter(|&start| choices[usize::from(start)] != 0);
         let packed = self.pack(legal());

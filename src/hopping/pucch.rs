@@ -93,7 +93,9 @@ impl Pucch {
     pub fn hops(&self) -> Vec<(u8, u8)> {
         let first = self.symbols / 2;
         match self.hopping {
-            PrbHopping::IntraSlot { .. } => vec![(self.start_symbol, first), (self.start_symbol + first, self.symbols - first)],
+            PrbHopping::IntraSlot { .. } => {
+                vec![(self.start_symbol, first), (self.start_symbol + first, self.symbols - first)]
+            }
             _ => vec![(self.start_symbol, self.symbols)],
         }
     }
@@ -135,7 +137,9 @@ impl Pucch {
                     PrbHopping::None => (0, 0),
                     PrbHopping::IntraSlot { second_prb } => (half as u32, second_prb),
                     // Unlike the PUSCH's, this count starts with the transmission.
-                    PrbHopping::InterSlot { second_prb, interval_slots } => (((slot - first_slot) / interval_slots % 2) as u32, second_prb),
+                    PrbHopping::InterSlot { second_prb, interval_slots } => {
+                        (((slot - first_slot) / interval_slots % 2) as u32, second_prb)
+                    }
                 };
                 segments.push(Segment {
                     slot,
@@ -160,10 +164,16 @@ impl Pucch {
     /// An interlaced format 0 or 1 has a sequence for each PRB.
     fn with_sequences(&self, segment: Segment) -> Vec<SequenceSegment> {
         let n_s = self.frame.slot_in_frame(segment.slot);
-        let (u, v) = group_and_number(self.group_hopping, self.hopping_id, n_s, u64::from(segment.start_symbol != self.start_symbol));
+        let (u, v) = group_and_number(
+            self.group_hopping,
+            self.hopping_id,
+            n_s,
+            u64::from(segment.start_symbol != self.start_symbol),
+        );
         let one = |prbs: PrbSet, m_int: u32| {
             let m = u32::from(self.cyclic_shift) + m_int;
-            let cyclic_shifts = segment.symbol_set().iter().map(|symbol| cyclic_shift(self.hopping_id, n_s, symbol, m)).collect();
+            let cyclic_shifts =
+                segment.symbol_set().iter().map(|symbol| cyclic_shift(self.hopping_id, n_s, symbol, m)).collect();
             SequenceSegment { segment: Segment { prbs, ..segment }, u, v, cyclic_shifts, port_and_comb: None }
         };
         if self.interlaced && self.format < 2 {

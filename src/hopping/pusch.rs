@@ -75,7 +75,8 @@ impl Pusch {
     /// If a hop does not fit.
     pub fn transmit(&self, grant: &Grant, out: &mut Vec<Segment>) -> Result<(), Misfit> {
         out.clear();
-        let within = if grant.attempt == 0 { self.timing.place_in_period(&self.frame, grant.slot) } else { Some((0, u64::MAX)) };
+        let within =
+            if grant.attempt == 0 { self.timing.place_in_period(&self.frame, grant.slot) } else { Some((0, u64::MAX)) };
         let Some((passed, end)) = within else { return Ok(()) };
         self.timing.occasions(&self.frame, grant.slot..end, passed, |occasion| self.cut(occasion, grant, out));
 
@@ -130,7 +131,9 @@ impl Pusch {
     pub fn hops(&self, start: u8, length: u8) -> impl Iterator<Item = (u32, u8, u8)> + use<> {
         let split = self.rule.splits_slot();
         let first = if split { length / 2 } else { length };
-        [(0, start, first), (1, start + first + self.timing.guard_symbols, length - first)].into_iter().take(1 + usize::from(split))
+        [(0, start, first), (1, start + first + self.timing.guard_symbols, length - first)]
+            .into_iter()
+            .take(1 + usize::from(split))
     }
 
     /// The DM-RS of one part; `None` where the standard's tables have no entry.
@@ -148,8 +151,11 @@ impl Pusch {
 
     /// DM-RS symbols in an unsplit nominal repetition, which is what the TBS counts.
     pub fn nominal_dmrs_symbols(&self) -> Option<u8> {
-        let start = if matches!(self.timing.repetition, Repetition::TypeB { .. }) { 0 } else { self.timing.start_symbol };
-        self.hops(start, self.timing.symbols).map(|(hop, start, length)| Some(self.dmrs_of(hop, start, length)?.len())).sum()
+        let start =
+            if matches!(self.timing.repetition, Repetition::TypeB { .. }) { 0 } else { self.timing.start_symbol };
+        self.hops(start, self.timing.symbols)
+            .map(|(hop, start, length)| Some(self.dmrs_of(hop, start, length)?.len()))
+            .sum()
     }
 
     fn check_rb_sets(&self, segments: &[Segment]) -> Result<(), Misfit> {
@@ -198,7 +204,9 @@ impl Pusch {
     pub fn retransmission_slot(&self, first_slot: u64, last_slot: u64) -> u64 {
         match self.harq.round_trip {
             RoundTrip::AtLeast { slots } => self.next_beginning(last_slot + 1 + slots, 1),
-            RoundTrip::Synchronous { subframes } => (first_slot..).filter(|&slot| self.can_begin(slot, 1)).nth(subframes),
+            RoundTrip::Synchronous { subframes } => {
+                (first_slot..).filter(|&slot| self.can_begin(slot, 1)).nth(subframes)
+            }
         }
         .expect("a slot that took one attempt comes round again")
     }
@@ -206,8 +214,12 @@ impl Pusch {
     /// The next chance of a retransmission that found no room. In LTE that is a whole round later.
     pub fn postponed(&self, grant: Grant) -> Grant {
         match self.harq.round_trip {
-            RoundTrip::AtLeast { .. } => Grant { slot: self.next_beginning(grant.slot + 1, 1).unwrap_or(grant.slot + 1), ..grant },
-            RoundTrip::Synchronous { .. } => Grant { slot: self.retransmission_slot(grant.slot, grant.slot), skipped: grant.skipped + 1, ..grant },
+            RoundTrip::AtLeast { .. } => {
+                Grant { slot: self.next_beginning(grant.slot + 1, 1).unwrap_or(grant.slot + 1), ..grant }
+            }
+            RoundTrip::Synchronous { .. } => {
+                Grant { slot: self.retransmission_slot(grant.slot, grant.slot), skipped: grant.skipped + 1, ..grant }
+            }
         }
     }
 }

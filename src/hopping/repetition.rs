@@ -129,12 +129,21 @@ impl Timing {
                     let mut left = symbols;
                     while left > 0 && slot < slots.end {
                         let here = left.min(SYMBOLS_PER_SLOT - symbol);
-                        let valid = SymbolSet::run(symbol, here).without(frame.invalid_for_type_b(slot) | invalid_pattern.at(slot));
+                        let valid = SymbolSet::run(symbol, here)
+                            .without(frame.invalid_for_type_b(slot) | invalid_pattern.at(slot));
                         for start_symbol in valid.without(valid.shifted(1)).iter() {
                             let length = (start_symbol..).take_while(|&s| valid.contains(s)).count() as u8;
                             // A lone symbol is omitted, yet uses up its redundancy version.
                             if length > 1 || symbols == 1 {
-                                each(Occasion { slot, start_symbol, symbols: length, index, nominal, rv_index: index, continues: 0 });
+                                each(Occasion {
+                                    slot,
+                                    start_symbol,
+                                    symbols: length,
+                                    index,
+                                    nominal,
+                                    rv_index: index,
+                                    continues: 0,
+                                });
                             }
                             index += 1;
                         }

@@ -98,7 +98,8 @@ impl Code {
     /// a size that cannot be cut into equal blocks, as every size of the standard can.
     pub fn nr(tbs: usize, rate: f64, tbs_lbrm: Option<usize>) -> Option<Self> {
         let transport_crc = if tbs > 3824 { &CRC24A } else { &CRC16 };
-        let graph = if tbs <= 292 || (tbs <= 3824 && rate <= 0.67) || rate <= 0.25 { BaseGraph::Two } else { BaseGraph::One };
+        let graph =
+            if tbs <= 292 || (tbs <= 3824 && rate <= 0.67) || rate <= 0.25 { BaseGraph::Two } else { BaseGraph::One };
         let (blocks, input_bits) = segment(tbs + transport_crc.bits, graph.largest_block())?;
         let buffer_limit = tbs_lbrm.map(|size| 3 * size / (2 * blocks));
         let block = BlockCode::Ldpc(Ldpc::new(graph, input_bits, tbs + transport_crc.bits, buffer_limit));
@@ -138,7 +139,9 @@ impl Code {
     /// Replaces `words` with the codeword of each block of `inputs`.
     pub fn encode(&self, inputs: &[u8], words: &mut Vec<u8>) {
         words.resize(self.blocks * self.block.word_bits(), 0);
-        for (input, word) in inputs.chunks_exact(self.block.input_bits()).zip(words.chunks_exact_mut(self.block.word_bits())) {
+        for (input, word) in
+            inputs.chunks_exact(self.block.input_bits()).zip(words.chunks_exact_mut(self.block.word_bits()))
+        {
             self.block.encode(input, word);
         }
     }
@@ -148,7 +151,8 @@ impl Code {
         let (qm, buffer) = (usize::from(room.qm), self.block.circular_buffer(room.rv));
         let mut map = Vec::with_capacity(room.elements * qm);
         for block in 0..self.blocks {
-            let elements = room.elements / self.blocks + usize::from(block >= self.blocks - room.elements % self.blocks);
+            let elements =
+                room.elements / self.blocks + usize::from(block >= self.blocks - room.elements % self.blocks);
             let skipped = usize::from(room.continues) * elements * qm;
             let selected = |k: usize| (block * self.block.word_bits()) as u32 + buffer[(skipped + k) % buffer.len()];
             match self.block {
@@ -160,7 +164,9 @@ impl Code {
         if let BlockCode::Turbo(_) = self.block {
             // The channel interleaver, TS 36.212 §5.2.2.8: symbols go in by row and out by column.
             let rows = room.elements / room.data_symbols;
-            map = (0..map.len()).map(|k| map[(k / qm % rows * room.data_symbols + k / qm / rows) * qm + k % qm]).collect();
+            map = (0..map.len())
+                .map(|k| map[(k / qm % rows * room.data_symbols + k / qm / rows) * qm + k % qm])
+                .collect();
         }
         map
     }
@@ -174,7 +180,9 @@ mod tests {
     #[test]
     fn reference_channels_have_their_published_code_blocks() {
         // G-FR1-A3-8, A3-14, A4-9 and A5-14 of TS 38.104.
-        for (tbs, rate, blocks, bits) in [(1352, 0.19, 1, 1368), (14856, 0.19, 4, 3744), (19464, 0.64, 3, 6520), (131_176, 0.55, 16, 8224)] {
+        for (tbs, rate, blocks, bits) in
+            [(1352, 0.19, 1, 1368), (14856, 0.19, 4, 3744), (19464, 0.64, 3, 6520), (131_176, 0.55, 16, 8224)]
+        {
             let code = Code::nr(tbs, rate, None).unwrap();
             assert_eq!((code.blocks, code.block.input_bits()), (blocks, bits));
         }

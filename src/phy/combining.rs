@@ -104,7 +104,10 @@ mod tests {
         let h = [Complex32::new(1.0, 0.5), Complex32::new(-0.3, 0.8), Complex32::new(0.2, 0.1)];
         let g = [Complex32::new(0.4, -1.0), Complex32::new(0.9, 0.2), Complex32::new(-0.5, 0.6)];
         let (own, other, cross, noise) = (dot(&h, &h).re, dot(&g, &g).re, dot(&h, &g).norm_sqr(), 0.1);
-        let cases = [(Combining::Mrc, own * own / (noise * own + cross)), (Combining::Irc, (own - cross / (noise + other)) / noise)];
+        let cases = [
+            (Combining::Mrc, own * own / (noise * own + cross)),
+            (Combining::Irc, (own - cross / (noise + other)) / noise),
+        ];
         for (combining, want) in cases {
             let mut disturbance = Disturbance::new(combining, 3);
             disturbance.add(&g, 1.0);

@@ -64,7 +64,8 @@ mod tests {
     fn check_values_are_the_catalogued_ones() {
         // CRC-24/LTE-A, CRC-24/LTE-B and CRC-16/XMODEM of "123456789".
         for (crc, want) in [(&CRC24A, 0xcd_e703), (&CRC24B, 0x23_ef52), (&CRC16, 0x31c3)] {
-            let mut bits: Vec<u8> = b"123456789".iter().flat_map(|byte| (0..8).rev().map(move |i| byte >> i & 1)).collect();
+            let mut bits: Vec<u8> =
+                b"123456789".iter().flat_map(|byte| (0..8).rev().map(move |i| byte >> i & 1)).collect();
             bits.resize(72 + crc.bits, 0);
             crc.attach(&mut bits);
             assert_eq!(bits[72..].iter().fold(0, |word, &bit| word << 1 | u32::from(bit)), want);

@@ -81,10 +81,12 @@ impl FrequencyFilter {
     fn new(estimation: Estimation, channel: &Channel, prbs: usize, offsets: &[usize], scs_hz: f64) -> Self {
         let subcarriers = prbs * SUBCARRIERS_PER_PRB;
         let groups = subcarriers / GROUP;
-        let mut filter = Self { groups, powers: Vec::new(), analysis: Vec::new(), mean_squares: Vec::new(), basis: None, scs_hz };
+        let mut filter =
+            Self { groups, powers: Vec::new(), analysis: Vec::new(), mean_squares: Vec::new(), basis: None, scs_hz };
         if estimation == Estimation::Ls {
             filter.powers = vec![1.0; groups];
-            filter.analysis = (0..groups * groups).map(|at| Complex32::from(f32::from(at / groups == at % groups))).collect();
+            filter.analysis =
+                (0..groups * groups).map(|at| Complex32::from(f32::from(at / groups == at % groups))).collect();
         } else if estimation == Estimation::Mmse {
             let group = |g: usize, delay| group_response(offsets, (g * GROUP) as f64, scs_hz, delay);
             let basis = FrequencyBasis::new(channel.profile.paths().collect(), groups, group, FLOOR);
@@ -115,7 +117,9 @@ impl FrequencyFilter {
                 let row = basis.row(|delay| turn(delay, subcarrier * self.scs_hz));
                 row.into_iter().zip(&self.powers).map(|(value, power)| narrow(value) / power.sqrt()).collect()
             }
-            None => (0..self.modes()).map(|group| Complex32::from(f32::from(group == subcarrier.round() as usize / GROUP))).collect(),
+            None => (0..self.modes())
+                .map(|group| Complex32::from(f32::from(group == subcarrier.round() as usize / GROUP)))
+                .collect(),
         }
     }
 }
@@ -131,7 +135,14 @@ pub struct Chunk {
 }
 
 /// Cuts an allocation into chunks, with the filters for the pilots on `comb`.
-pub fn chunks(estimation: Estimation, channel: &Channel, shape: &PrbSet, pilots: Pilots, comb: usize, scs_hz: f64) -> Vec<Chunk> {
+pub fn chunks(
+    estimation: Estimation,
+    channel: &Channel,
+    shape: &PrbSet,
+    pilots: Pilots,
+    comb: usize,
+    scs_hz: f64,
+) -> Vec<Chunk> {
     let widest = match estimation {
         Estimation::Perfect => usize::MAX,
         Estimation::Ls => 1,
@@ -140,7 +151,8 @@ pub fn chunks(estimation: Estimation, channel: &Channel, shape: &PrbSet, pilots:
     let mut chunks: Vec<Chunk> = Vec::new();
     for run in shape.runs() {
         for part in even_parts(run.len(), run.len().div_ceil(widest)) {
-            let (first, width) = (chunks.last().map_or(0, |last| last.subcarriers.end), part.len() * SUBCARRIERS_PER_PRB);
+            let (first, width) =
+                (chunks.last().map_or(0, |last| last.subcarriers.end), part.len() * SUBCARRIERS_PER_PRB);
             let filter = match chunks.iter().find(|known| known.subcarriers.len() == width) {
                 Some(known) => Arc::clone(&known.filter),
                 None => Arc::new(FrequencyFilter::new(estimation, channel, part.len(), pilots.offsets(comb), scs_hz)),
@@ -182,7 +194,12 @@ impl TimeFilter {
         for (mut vector, &k) in vectors.column_iter_mut().zip(&order) {
             vector /= eigen.eigenvalues[k];
         }
-        Self { powers: order.iter().map(|&k| eigen.eigenvalues[k] as f32).collect(), analysis, pilots, smoothing: Some((phase, vectors)) }
+        Self {
+            powers: order.iter().map(|&k| eigen.eigenvalues[k] as f32).collect(),
+            analysis,
+            pilots,
+            smoothing: Some((phase, vectors)),
+        }
     }
 
     pub fn modes(&self) -> usize {
@@ -193,7 +210,10 @@ impl TimeFilter {
     pub fn synthesis(&self, symbol: f64) -> Vec<f32> {
         if let Some((phase, vectors)) = &self.smoothing {
             let correlations: Vec<f64> = self.pilots.iter().map(|pilot| libm::j0(phase * (symbol - pilot))).collect();
-            return vectors.column_iter().map(|mode| mode.iter().zip(&correlations).map(|(a, b)| a * b).sum::<f64>() as f32).collect();
+            return vectors
+                .column_iter()
+                .map(|mode| mode.iter().zip(&correlations).map(|(a, b)| a * b).sum::<f64>() as f32)
+                .collect();
         }
         let mut weights = vec![0.0; self.modes()];
         match self.pilots.partition_point(|&pilot| pilot <= symbol) {

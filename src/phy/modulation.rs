@@ -26,7 +26,8 @@ pub fn amplitudes(qm: u8) -> [f32; 1 << MOST_LEVELS] {
 /// Appends the symbols of `bits`.
 pub fn modulate(qm: u8, bits: &[u8], out: &mut Vec<Complex32>) {
     if qm == 1 {
-        let turn = |i: usize| Complex32::new(if i.is_multiple_of(2) { FRAC_1_SQRT_2 } else { -FRAC_1_SQRT_2 }, FRAC_1_SQRT_2);
+        let turn =
+            |i: usize| Complex32::new(if i.is_multiple_of(2) { FRAC_1_SQRT_2 } else { -FRAC_1_SQRT_2 }, FRAC_1_SQRT_2);
         return out.extend(bits.iter().enumerate().map(|(i, &bit)| turn(i) * (1.0 - 2.0 * f32::from(bit))));
     }
     let amplitudes = amplitudes(qm);
@@ -62,7 +63,9 @@ pub fn demap(qm: u8, symbols: &[Complex32], sinrs: &[f32], llrs: &mut Vec<f32>) 
 fn demap_qam(qm: u8, symbols: &[Complex32], sinrs: &[f32], llrs: &mut [f32]) {
     const SYMBOLS: usize = WIDE / 2;
     let (amplitudes, levels, qm) = (amplitudes(qm), levels(qm), usize::from(qm));
-    for ((symbols, sinrs), llrs) in symbols.chunks(SYMBOLS).zip(sinrs.chunks(SYMBOLS)).zip(llrs.chunks_mut(SYMBOLS * qm)) {
+    for ((symbols, sinrs), llrs) in
+        symbols.chunks(SYMBOLS).zip(sinrs.chunks(SYMBOLS)).zip(llrs.chunks_mut(SYMBOLS * qm))
+    {
         let (mut x, mut sinr) = (Lanes::<WIDE>::ZERO, Lanes::<WIDE>::ZERO);
         for (i, (symbol, &own)) in symbols.iter().zip(sinrs).enumerate() {
             (x.0[2 * i], x.0[2 * i + 1], sinr.0[2 * i], sinr.0[2 * i + 1]) = (symbol.re, symbol.im, own, own);
@@ -92,7 +95,8 @@ mod tests {
     use super::*;
 
     fn constellation(qm: u8) -> Vec<Complex32> {
-        let bits: Vec<u8> = (0..1_u32 << qm).flat_map(|label| (0..qm).map(move |bit| (label >> bit & 1) as u8)).collect();
+        let bits: Vec<u8> =
+            (0..1_u32 << qm).flat_map(|label| (0..qm).map(move |bit| (label >> bit & 1) as u8)).collect();
         let mut points = Vec::new();
         modulate(qm, &bits, &mut points);
         points
@@ -102,7 +106,8 @@ mod tests {
     fn points_follow_the_formula_of_the_standard() {
         for (label, point) in constellation(6).into_iter().enumerate() {
             let s = |bit: usize| 1.0 - 2.0 * (label >> bit & 1) as f32;
-            let want = Complex32::new(s(0) * (4.0 - s(2) * (2.0 - s(4))), s(1) * (4.0 - s(3) * (2.0 - s(5)))) / 42_f32.sqrt();
+            let want =
+                Complex32::new(s(0) * (4.0 - s(2) * (2.0 - s(4))), s(1) * (4.0 - s(3) * (2.0 - s(5)))) / 42_f32.sqrt();
             assert!((point - want).norm() < 1e-6);
         }
         assert_eq!(constellation(1), [Complex32::new(1.0, 1.0), Complex32::new(1.0, -1.0)].map(|z| z * FRAC_1_SQRT_2));

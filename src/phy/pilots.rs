@@ -66,7 +66,8 @@ impl Pilots {
 
     /// What another UE's pilots do to the despread pilots of `own`, where their PRBs overlap.
     pub fn leak(self, own: (Sender, &PrbSet), kind: PilotKind, other: (Sender, &PrbSet)) -> Leak {
-        let same_sequence = kind == self.kind && own.0.cell_id == other.0.cell_id && (kind == PilotKind::Gold || own.1 == other.1);
+        let same_sequence =
+            kind == self.kind && own.0.cell_id == other.0.cell_id && (kind == PilotKind::Gold || own.1 == other.1);
         match (same_sequence, own.0.port == other.0.port) {
             _ if self.comb(own.0.port) != self.comb(other.0.port) => Leak::None,
             (true, true) => Leak::Whole,
@@ -106,7 +107,8 @@ impl Pilots {
             let mut gold = Gold::at(c_init as u32, 12 * u64::from(self.bwp_start_prb + run.start));
             for (n, out) in elements.by_ref().take(run.len() * SUBCARRIERS_PER_PRB / 2) {
                 let bits = gold.take(2);
-                *out = Complex32::new(1.0 - 2.0 * (bits & 1) as f32, 1.0 - (bits & 2) as f32) * (FRAC_1_SQRT_2 * cover[n % 2]);
+                *out = Complex32::new(1.0 - 2.0 * (bits & 1) as f32, 1.0 - (bits & 2) as f32)
+                    * (FRAC_1_SQRT_2 * cover[n % 2]);
             }
         }
     }
@@ -120,7 +122,13 @@ mod tests {
     fn symbol(kind: PilotKind, port: u8) -> Vec<Complex32> {
         let pilots = Pilots { kind, shares_symbol: false, bwp_start_prb: 3 };
         let mut out = vec![Complex32::ZERO; 72];
-        pilots.write(&pilots.base_sequence(77, 6), Sender { cell_id: 77, rnti: 1, port }, &PrbSet::run(10, 6), (5, 2), &mut out);
+        pilots.write(
+            &pilots.base_sequence(77, 6),
+            Sender { cell_id: 77, rnti: 1, port },
+            &PrbSet::run(10, 6),
+            (5, 2),
+            &mut out,
+        );
         out
     }
 

@@ -100,7 +100,10 @@ mod tests {
 
     #[test]
     fn a_response_pads_a_short_field_and_cuts_a_long_one() {
-        assert_eq!(Field::new(24, 25, 1, 1).in_response(14).to_string(), "00000 1 00011001 (14 bits, hopping value 1, RIV 25)");
+        assert_eq!(
+            Field::new(24, 25, 1, 1).in_response(14).to_string(),
+            "00000 1 00011001 (14 bits, hopping value 1, RIV 25)"
+        );
         let wide = Field::new(273, 4096, 2, 2).in_response(14);
         assert!(wide.riv_bits == 12 && !wide.fits());
     }

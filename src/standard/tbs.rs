@@ -43,7 +43,8 @@ mod tests {
     #[test]
     fn sizes_are_those_of_the_reference_channels() {
         // The last three are G-FR1-A3-10, A4-14 and A5-14 of TS 38.104.
-        for (mcs, prbs, want) in [(4, 4, 352), (16, 50, 18432), (2, 106, 5768), (16, 273, 100_392), (20, 273, 131_176)] {
+        for (mcs, prbs, want) in [(4, 4, 352), (16, 50, 18432), (2, 106, 5768), (16, 273, 100_392), (20, 273, 131_176)]
+        {
             let mcs = McsTable::Qam64.get(mcs, false, false).unwrap();
             assert_eq!(transport_block_size(resource_elements(14, 24, prbs, 1), mcs, 1), want);
         }

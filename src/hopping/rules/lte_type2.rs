@@ -16,9 +16,17 @@ pub struct LteType2 {
 }
 
 impl LteType2 {
-    pub fn new(carrier_prbs: u16, reserved_prbs: u16, subbands: u16, intra_subframe: bool, cell_id: u16, tdd: bool) -> Self {
+    pub fn new(
+        carrier_prbs: u16,
+        reserved_prbs: u16,
+        subbands: u16,
+        intra_subframe: bool,
+        cell_id: u16,
+        tdd: bool,
+    ) -> Self {
         let edge = if subbands == 1 { 0 } else { reserved_prbs.div_ceil(2) };
-        let frames = (0..if tdd { 4 } else { 1 }).map(|n_f| frame_pattern(512 * n_f + u32::from(cell_id), subbands)).collect();
+        let frames =
+            (0..if tdd { 4 } else { 1 }).map(|n_f| frame_pattern(512 * n_f + u32::from(cell_id), subbands)).collect();
         Self { subbands, size: carrier_prbs.saturating_sub(2 * edge) / subbands, edge, intra_subframe, frames }
     }
 

@@ -7,7 +7,10 @@ use super::{Grant, HopRule, Misfit, Moment};
 pub enum Counter {
     IntraSlot,
     /// `interval_slots` is N_FH with DM-RS bundling, and 1 without.
-    InterSlot { interval_slots: u64, slots_per_frame: u64 },
+    InterSlot {
+        interval_slots: u64,
+        slots_per_frame: u64,
+    },
     InterRepetition,
 }
 

@@ -54,11 +54,18 @@ impl Air {
     }
 
     /// Receives the segments `window` of the wanted burst.
-    pub fn listen(&mut self, reception: &Reception<Vec<Complex32>>, window: Range<usize>, paths: &mut Paths, noise: &mut Gaussians) {
+    pub fn listen(
+        &mut self,
+        reception: &Reception<Vec<Complex32>>,
+        window: Range<usize>,
+        paths: &mut Paths,
+        noise: &mut Gaussians,
+    ) {
         let (wanted, link) = (&reception.wanted, reception.wanted.burst.link);
         let (width, prbs) = (link.format.subcarriers(), usize::from(link.format.shape.len()));
         (self.noise, self.symbol_size) = (1.0 / wanted.snr, width * link.channel.antennas);
-        let symbols: usize = wanted.burst.segments[window.clone()].iter().map(|segment| usize::from(segment.symbols)).sum();
+        let symbols: usize =
+            wanted.burst.segments[window.clone()].iter().map(|segment| usize::from(segment.symbols)).sum();
         self.received.resize(symbols * self.symbol_size, Complex32::ZERO);
         self.channels.resize(symbols * self.symbol_size, Complex32::ZERO);
         self.hit_symbols.clear();
@@ -72,8 +79,11 @@ impl Air {
                 let at = count * self.symbol_size..(count + 1) * self.symbol_size;
                 let (received, channel) = (&mut self.received[at.clone()], &mut self.channels[at]);
                 noise.fill(received, self.noise.sqrt());
-                self.floors.extend((0..prbs).map(|prb| self.noise * (1.0 + background.map_or(0.0, |extra| extra[prb]))));
-                for (values, extra) in received.chunks_exact_mut(SUBCARRIERS_PER_PRB).zip(background.into_iter().flatten().cycle()) {
+                self.floors
+                    .extend((0..prbs).map(|prb| self.noise * (1.0 + background.map_or(0.0, |extra| extra[prb]))));
+                for (values, extra) in
+                    received.chunks_exact_mut(SUBCARRIERS_PER_PRB).zip(background.into_iter().flatten().cycle())
+                {
                     values.iter_mut().for_each(|value| *value *= (1.0 + extra).sqrt());
                 }
                 let gains = paths.gains(wanted.path, running(segment, symbol), segment.prbs.first(), 1.0);
@@ -104,13 +114,15 @@ impl Air {
         let hits = |theirs: &Segment| theirs.meets(segment) && theirs.symbol_set().contains(symbol);
         let Some(index) = other.burst.segments.iter().position(hits) else { return };
         let (link, theirs, sent) = (wanted.burst.link, &other.burst.segments[index], signal_at(other, index, symbol));
-        let gains = paths.gains(other.path, running(segment, symbol), segment.prbs.first(), (other.snr / wanted.snr).sqrt());
+        let gains =
+            paths.gains(other.path, running(segment, symbol), segment.prbs.first(), (other.snr / wanted.snr).sqrt());
         self.response.resize(self.symbol_size, Complex32::ZERO);
         vectorized!(link.bit_true().steering.respond(gains, &mut self.response));
         let received = self.received[count * self.symbol_size..].chunks_exact_mut(link.format.subcarriers());
         for (received, response) in received.zip(self.response.chunks_exact_mut(link.format.subcarriers())) {
             let mut their_prbs = theirs.prbs.iter().zip(sent.chunks_exact(SUBCARRIERS_PER_PRB)).peekable();
-            let own_prbs = received.chunks_exact_mut(SUBCARRIERS_PER_PRB).zip(response.chunks_exact_mut(SUBCARRIERS_PER_PRB));
+            let own_prbs =
+                received.chunks_exact_mut(SUBCARRIERS_PER_PRB).zip(response.chunks_exact_mut(SUBCARRIERS_PER_PRB));
             for (prb, (received, response)) in segment.prbs.iter().zip(own_prbs) {
                 while their_prbs.next_if(|&(theirs, _)| theirs < prb).is_some() {}
                 match their_prbs.next_if(|&(theirs, _)| theirs == prb) {

@@ -43,8 +43,10 @@ impl Equalizer {
         self.symbols.clear();
         self.sinrs.clear();
         if self.link.replace(link.key()) != Some(link.key()) {
-            let (antennas, width, prbs) = (link.channel.antennas, link.format.subcarriers(), usize::from(link.format.shape.len()));
-            self.disturbances = (0..prbs).map(|_| (Disturbance::new(link.receiver.combining, antennas), false)).collect();
+            let (antennas, width, prbs) =
+                (link.channel.antennas, link.format.subcarriers(), usize::from(link.format.shape.len()));
+            self.disturbances =
+                (0..prbs).map(|_| (Disturbance::new(link.receiver.combining, antennas), false)).collect();
             self.estimate.resize(antennas * width, Complex32::ZERO);
             self.errors.resize(prbs, 0.0);
             self.residuals.resize(prbs, Vec::new());
@@ -78,7 +80,14 @@ impl Equalizer {
 
     /// Looks for interference in what is left of each PRB's DM-RS symbols once the estimated pilots
     /// are taken out. Subcarriers that are kept empty count too: other ports show there.
-    fn measure(&mut self, link: &Link, segment: &Segment, (first, first_dmrs): (usize, usize), air: &Air, estimator: &Estimator) {
+    fn measure(
+        &mut self,
+        link: &Link,
+        segment: &Segment,
+        (first, first_dmrs): (usize, usize),
+        air: &Air,
+        estimator: &Estimator,
+    ) {
         let (width, antennas) = (link.format.subcarriers(), link.channel.antennas);
         self.residuals.iter_mut().for_each(Vec::clear);
         for (nth, symbol) in segment.dmrs.iter().enumerate() {
@@ -90,7 +99,9 @@ impl Equalizer {
                 self.residuals[k / SUBCARRIERS_PER_PRB].extend(residual);
             }
         }
-        for (((disturbance, found), residuals), error) in self.disturbances.iter_mut().zip(&self.residuals).zip(&self.errors) {
+        for (((disturbance, found), residuals), error) in
+            self.disturbances.iter_mut().zip(&self.residuals).zip(&self.errors)
+        {
             let power = residuals.iter().map(Complex32::norm_sqr).sum::<f32>() / residuals.len() as f32;
             *found = stands_out(power, air.noise, residuals.len());
             if *found {
@@ -158,7 +169,13 @@ impl Equalizer {
 
 /// Maximum-ratio combining in white noise, whose power is given for each PRB.
 #[inline(always)]
-fn match_filter(channel: &[Complex32], received: &[Complex32], noises: &[f32], combined: &mut [Complex32], gains: &mut [f32]) {
+fn match_filter(
+    channel: &[Complex32],
+    received: &[Complex32],
+    noises: &[f32],
+    combined: &mut [Complex32],
+    gains: &mut [f32],
+) {
     combined.fill(Complex32::ZERO);
     gains.fill(0.0);
     for (channel, received) in channel.chunks_exact(gains.len()).zip(received.chunks_exact(gains.len())) {
@@ -167,7 +184,11 @@ fn match_filter(channel: &[Complex32], received: &[Complex32], noises: &[f32], c
             *gain += h.norm_sqr();
         }
     }
-    let prbs = combined.as_chunks_mut::<SUBCARRIERS_PER_PRB>().0.iter_mut().zip(gains.as_chunks_mut::<SUBCARRIERS_PER_PRB>().0);
+    let prbs = combined
+        .as_chunks_mut::<SUBCARRIERS_PER_PRB>()
+        .0
+        .iter_mut()
+        .zip(gains.as_chunks_mut::<SUBCARRIERS_PER_PRB>().0);
     for ((combined, gains), noise) in prbs.zip(noises) {
         let scale = 1.0 / noise;
         combined.iter_mut().for_each(|value| *value *= scale);

@@ -50,7 +50,10 @@ fn chunk_plans(link: &Link, comb: usize) -> &[ChunkPlan] {
             ChunkPlan { chunk, synthesis }
         };
         let format = &link.format;
-        chunks(link.receiver.estimation, &link.channel, &format.shape, format.pilots, comb, format.scs_hz()).into_iter().map(plan).collect()
+        chunks(link.receiver.estimation, &link.channel, &format.shape, format.pilots, comb, format.scs_hz())
+            .into_iter()
+            .map(plan)
+            .collect()
     })
 }
 
@@ -73,17 +76,26 @@ impl Estimator {
         if link.receiver.estimation == Estimation::Perfect {
             return;
         }
-        let shape = |key: Key, s: &Segment| key.with(Key::of((s.begins() - window[0].begins(), s.start_symbol, s.symbols, s.dmrs)).bits());
+        let shape = |key: Key, s: &Segment| {
+            key.with(Key::of((s.begins() - window[0].begins(), s.start_symbol, s.symbols, s.dmrs)).bits())
+        };
         (self.window, self.comb) = (window.iter().fold(link.key(), shape), link.format.pilots.comb(burst.sender.port));
         self.windows.entry(self.window).or_insert_with(|| {
-            let pilots = symbols(window).filter(|(segment, symbol, _)| segment.dmrs.contains(*symbol)).map(|(.., time)| time).collect();
-            let filter = TimeFilter::new(link.receiver.estimation, &link.channel, link.format.frame.symbol_seconds(), pilots);
+            let pilots = symbols(window)
+                .filter(|(segment, symbol, _)| segment.dmrs.contains(*symbol))
+                .map(|(.., time)| time)
+                .collect();
+            let filter =
+                TimeFilter::new(link.receiver.estimation, &link.channel, link.format.frame.symbol_seconds(), pilots);
             WindowPlan { synthesis: symbols(window).map(|(.., time)| filter.synthesis(time)).collect(), filter }
         });
         self.despread(burst, window, air, transmitter);
         self.noises.clear();
         self.responses.clear();
-        self.responses.resize(self.windows[&self.window].filter.modes() * link.channel.antennas * link.format.subcarriers(), Complex32::ZERO);
+        self.responses.resize(
+            self.windows[&self.window].filter.modes() * link.channel.antennas * link.format.subcarriers(),
+            Complex32::ZERO,
+        );
         for plan in chunk_plans(link, self.comb) {
             vectorized!(self.filter(link, plan, air.noise / link.format.pilots.group_energy()));
         }
@@ -101,7 +113,9 @@ impl Estimator {
             transmitter.pilots(burst, segment, symbol, sent);
             for (antenna, received) in air.received(at).chunks_exact(width).enumerate() {
                 let out = &mut self.despread[(antenna * count + nth) * groups..][..groups];
-                for ((out, sent), received) in out.iter_mut().zip(sent.as_chunks::<GROUP>().0).zip(received.as_chunks::<GROUP>().0) {
+                for ((out, sent), received) in
+                    out.iter_mut().zip(sent.as_chunks::<GROUP>().0).zip(received.as_chunks::<GROUP>().0)
+                {
                     *out = dot(sent, received) / format.pilots.group_energy();
                 }
             }
@@ -110,7 +124,8 @@ impl Estimator {
 
     #[inline(always)]
     fn filter(&mut self, link: &Link, plan: &ChunkPlan, floor: f32) {
-        let (time, frequency, estimation) = (&self.windows[&self.window].filter, &*plan.chunk.filter, link.receiver.estimation);
+        let (time, frequency, estimation) =
+            (&self.windows[&self.window].filter, &*plan.chunk.filter, link.receiver.estimation);
         let (antennas, width) = (link.channel.antennas, link.format.subcarriers());
         let (count, pairs) = (time.analysis.len() / time.modes(), time.modes() * frequency.modes());
         self.amplitudes.clear();
@@ -122,7 +137,8 @@ impl Estimator {
             for (j, analysis) in frequency.analysis.chunks_exact(frequency.groups).enumerate() {
                 let amplitude: Complex32 = analysis.iter().zip(despread).map(|(a, z)| a * z).sum();
                 for i in 0..time.modes() {
-                    self.amplitudes[row / count * pairs + i * frequency.modes() + j] += amplitude * time.analysis[i * count + row % count];
+                    self.amplitudes[row / count * pairs + i * frequency.modes() + j] +=
+                        amplitude * time.analysis[i * count + row % count];
                 }
             }
         }
@@ -158,8 +174,10 @@ impl Estimator {
             }
         }
         for (ChunkPlan { chunk, .. }, &noise) in chunk_plans(link, self.comb).iter().zip(&self.noises) {
-            let error = link.receiver.estimation.expected_error(&chunk.filter, &plan.filter, &plan.synthesis[symbol], noise);
-            errors[chunk.subcarriers.start / SUBCARRIERS_PER_PRB..chunk.subcarriers.end / SUBCARRIERS_PER_PRB].fill(error);
+            let error =
+                link.receiver.estimation.expected_error(&chunk.filter, &plan.filter, &plan.synthesis[symbol], noise);
+            errors[chunk.subcarriers.start / SUBCARRIERS_PER_PRB..chunk.subcarriers.end / SUBCARRIERS_PER_PRB]
+                .fill(error);
         }
     }
 }

@@ -38,9 +38,13 @@ impl Link {
     fn bit_true(&self) -> &Plans {
         self.bit_true.get_or_init(|| {
             let prbs: Vec<u16> = self.format.shape.iter().collect();
-            let position = |k: usize| usize::from(prbs[k / SUBCARRIERS_PER_PRB]) * SUBCARRIERS_PER_PRB + k % SUBCARRIERS_PER_PRB;
+            let position =
+                |k: usize| usize::from(prbs[k / SUBCARRIERS_PER_PRB]) * SUBCARRIERS_PER_PRB + k % SUBCARRIERS_PER_PRB;
             let point = |k, delay| turn(delay, position(k) as f64 * self.format.scs_hz());
-            Plans { steering: Steering::new(&self.channel, self.format.subcarriers(), point), chunks: Default::default() }
+            Plans {
+                steering: Steering::new(&self.channel, self.format.subcarriers(), point),
+                chunks: Default::default(),
+            }
         })
     }
 }
@@ -117,7 +121,8 @@ impl BitTrue {
         self.bits.resize(code.block.input_bits(), 0);
         for ((llrs, sent), decoded) in soft.llrs.chunks_exact(code.block.word_bits()).zip(sent).zip(&mut soft.decoded) {
             if !*decoded {
-                *decoded = self.decoder.decode(&code.block, llrs, &mut self.bits, &|bits| code.block_crc().holds(bits)) && self.bits == sent;
+                *decoded = self.decoder.decode(&code.block, llrs, &mut self.bits, &|bits| code.block_crc().holds(bits))
+                    && self.bits == sent;
                 if last && !*decoded {
                     return false;
                 }

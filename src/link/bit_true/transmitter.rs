@@ -75,7 +75,8 @@ impl Transmitter {
 
     /// For each bit of an occasion: its place in the codewords, and its scrambling bit.
     pub fn placement(&mut self, burst: &Burst, slot: u64, room: Room) -> (&[u32], &[u8]) {
-        let (format, rnti, cell_id) = (&burst.link.format, u32::from(burst.sender.rnti), u32::from(burst.sender.cell_id));
+        let (format, rnti, cell_id) =
+            (&burst.link.format, u32::from(burst.sender.rnti), u32::from(burst.sender.cell_id));
         let c_init = match format.pilots.kind {
             PilotKind::Lte => (rnti << 14) + ((format.frame.slot_in_frame(slot) as u32) << 9) + cell_id,
             _ if format.msga => (rnti << 16) + ((rnti % 64) << 10) + cell_id,
@@ -107,7 +108,8 @@ impl Transmitter {
     }
 
     pub fn send(&mut self, burst: &Burst, signal: &mut Vec<Complex32>) {
-        let (format, mut words, mut bits) = (&burst.link.format, std::mem::take(&mut self.words), std::mem::take(&mut self.bits));
+        let (format, mut words, mut bits) =
+            (&burst.link.format, std::mem::take(&mut self.words), std::mem::take(&mut self.bits));
         burst.coding.code.encode(self.inputs(burst), &mut words);
         signal.clear();
         for (parts, room) in format.occasions(burst.segments, burst.coding.qm) {
@@ -117,7 +119,9 @@ impl Transmitter {
             self.symbols.clear();
             modulate(room.qm, &bits, &mut self.symbols);
             let mut sent = 0;
-            for (segment, symbol) in parts.iter().flat_map(|part| part.symbol_set().iter().map(move |symbol| (part, symbol))) {
+            for (segment, symbol) in
+                parts.iter().flat_map(|part| part.symbol_set().iter().map(move |symbol| (part, symbol)))
+            {
                 let start = signal.len();
                 if segment.dmrs.contains(symbol) {
                     signal.resize(start + format.subcarriers(), Complex32::ZERO);

@@ -119,17 +119,27 @@ impl Boundary {
 
 /// Ridge regression of the extra information needed on hinges in each part's lead.
 fn fit_terms(composition: &Composition, even: &Received<1>) -> Vec<Term> {
-    let probes: Vec<Received<1>> = composition.probes().iter().filter_map(|gains| composition.threshold(gains, 7)).collect();
+    let probes: Vec<Received<1>> =
+        composition.probes().iter().filter_map(|gains| composition.threshold(gains, 7)).collect();
     // Of two parts, one's lead is the other's lag.
-    let (fitted, knots): (_, &[f32]) = if composition.parts == 2 { (1, &[0.0, 0.3, 0.55, 0.75, 0.9]) } else { (composition.parts, &[0.0, 0.5]) };
-    let lead = |probe: &Received<1>, part: usize| probe.parts[part].0[0] - probe.total() * even.parts[part].0[0] / even.total();
+    let (fitted, knots): (_, &[f32]) =
+        if composition.parts == 2 { (1, &[0.0, 0.3, 0.55, 0.75, 0.9]) } else { (composition.parts, &[0.0, 0.5]) };
+    let lead = |probe: &Received<1>, part: usize| {
+        probe.parts[part].0[0] - probe.total() * even.parts[part].0[0] / even.total()
+    };
     let term = |part| {
-        let range = probes.iter().fold((0.0_f32, 0.0_f32), |(low, high), probe| (low.min(lead(probe, part)), high.max(lead(probe, part))));
-        let hinges = [(-1.0, -range.0), (1.0, range.1)].iter().flat_map(|&(side, reach)| knots.iter().map(move |knot| (side, knot * reach, 0.0))).collect();
+        let range = probes
+            .iter()
+            .fold((0.0_f32, 0.0_f32), |(low, high), probe| (low.min(lead(probe, part)), high.max(lead(probe, part))));
+        let hinges = [(-1.0, -range.0), (1.0, range.1)]
+            .iter()
+            .flat_map(|&(side, reach)| knots.iter().map(move |knot| (side, knot * reach, 0.0)))
+            .collect();
         Term { part, share: even.parts[part].0[0] / even.total(), range, hinges }
     };
     let mut terms: Vec<Term> = (0..fitted).map(term).collect();
-    let columns: Vec<(usize, f32, f32)> = terms.iter().flat_map(|term| term.hinges.iter().map(|hinge| (term.part, hinge.0, hinge.1))).collect();
+    let columns: Vec<(usize, f32, f32)> =
+        terms.iter().flat_map(|term| term.hinges.iter().map(|hinge| (term.part, hinge.0, hinge.1))).collect();
     let feature = |row: usize, column: usize| {
         let (part, side, knot) = columns[column];
         f64::from((side * lead(&probes[row], part) - knot).max(0.0) / even.total())
@@ -137,7 +147,9 @@ fn fit_terms(composition: &Composition, even: &Received<1>) -> Vec<Term> {
     // Sums by hand: nalgebra's large products pick their kernel by CPU, and round differently.
     let n = columns.len();
     let ridge = if composition.parts == 2 { 1e-5 } else { 2e-3 };
-    let normal = DMatrix::from_fn(n, n, |i, j| (0..probes.len()).map(|row| feature(row, i) * feature(row, j)).sum::<f64>() + if i == j { ridge } else { 0.0 });
+    let normal = DMatrix::from_fn(n, n, |i, j| {
+        (0..probes.len()).map(|row| feature(row, i) * feature(row, j)).sum::<f64>() + if i == j { ridge } else { 0.0 }
+    });
     let extra = |row: usize| f64::from(probes[row].total() / even.total() - 1.0);
     let moments = DVector::from_fn(n, |i, _| (0..probes.len()).map(|row| feature(row, i) * extra(row)).sum());
     let slopes = normal.cholesky().expect("the ridge makes the matrix positive definite").solve(&moments);
@@ -172,7 +184,8 @@ impl Composition<'_> {
         let mut received = Received { parts: [Lanes::ZERO; MOST_PARTS], variance: Lanes::ZERO };
         columns.fill(0.0);
         for kind in &self.kinds {
-            let snr: f32 = kind.copies.iter().map(|&(source, level)| levels.snr(level, Lanes([gains[source] * sinr])).0[0]).sum();
+            let snr: f32 =
+                kind.copies.iter().map(|&(source, level)| levels.snr(level, Lanes([gains[source] * sinr])).0[0]).sum();
             let each = information(Lanes([snr]));
             for &(column, bits) in &kind.columns {
                 columns[column] += each.0[0] * bits as f32;
@@ -194,13 +207,16 @@ impl Composition<'_> {
             0.5 * (low + high)
         };
         // No code decodes below capacity, which costs no analysis to find.
-        let capacity = bisect((-90.0, 90.0), 14, &mut |db| self.receive(gains, db, &mut columns).total() > 0.97 * self.code.input_bits() as f32);
+        let capacity = bisect((-90.0, 90.0), 14, &mut |db| {
+            self.receive(gains, db, &mut columns).total() > 0.97 * self.code.input_bits() as f32
+        });
         let mut decodes = |db: f64| {
             self.receive(gains, db, &mut columns);
             converges(self.code, &columns)
         };
         let steps = [0.0, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0, 64.0];
-        let bracket = steps.windows(2).map(|pair| (capacity + pair[0], capacity + pair[1])).find(|bracket| decodes(bracket.1))?;
+        let bracket =
+            steps.windows(2).map(|pair| (capacity + pair[0], capacity + pair[1])).find(|bracket| decodes(bracket.1))?;
         let db = bisect(bracket, halvings, &mut decodes);
         Some(self.receive(gains, db, &mut columns))
     }

@@ -56,7 +56,11 @@ pub fn values_per_time_sample(link: &Link, frequency: &FrequencyPlan, qm: u8) ->
 
 impl CodePlan {
     pub fn new(link: &Link, frequency: &FrequencyPlan, coding: &Coding, attempts: &[&TimePlan]) -> Self {
-        let mut layout = Layout { levels: levels(coding.qm), stride: values_per_time_sample(link, frequency, coding.qm), sources: Vec::new() };
+        let mut layout = Layout {
+            levels: levels(coding.qm),
+            stride: values_per_time_sample(link, frequency, coding.qm),
+            sources: Vec::new(),
+        };
         let mut copies = Vec::new();
         for attempt in attempts {
             add_copies(link, frequency, coding, attempt, &layout, &mut copies);
@@ -66,8 +70,15 @@ impl CodePlan {
         }
         copies.sort_unstable();
         let word = coding.code.block.word_bits() as u32;
-        let of_block = |block: u32| &copies[copies.partition_point(|copy| copy.position < block * word)..copies.partition_point(|copy| copy.position < (block + 1) * word)];
-        Self { blocks: (0..coding.code.blocks as u32).map(|block| BlockPlan::new(coding, &layout, of_block(block))).collect() }
+        let of_block = |block: u32| {
+            &copies[copies.partition_point(|copy| copy.position < block * word)
+                ..copies.partition_point(|copy| copy.position < (block + 1) * word)]
+        };
+        Self {
+            blocks: (0..coding.code.blocks as u32)
+                .map(|block| BlockPlan::new(coding, &layout, of_block(block)))
+                .collect(),
+        }
     }
 
     /// Bit i is set if lane i decodes every code block. `luck` has a standard normal draw for each.
@@ -99,13 +110,28 @@ impl CodePlan {
 }
 
 /// Follows every bit of an attempt through the real rate matching to its sample.
-fn add_copies(link: &Link, frequency: &FrequencyPlan, coding: &Coding, attempt: &TimePlan, layout: &Layout, copies: &mut Vec<Copy>) {
+fn add_copies(
+    link: &Link,
+    frequency: &FrequencyPlan,
+    coding: &Coding,
+    attempt: &TimePlan,
+    layout: &Layout,
+    copies: &mut Vec<Copy>,
+) {
     let format = &link.format;
-    let sample_of: Vec<usize> = frequency.samples.iter().enumerate().flat_map(|(i, sample)| sample.subcarriers.clone().map(move |_| i)).collect();
+    let sample_of: Vec<usize> = frequency
+        .samples
+        .iter()
+        .enumerate()
+        .flat_map(|(i, sample)| sample.subcarriers.clone().map(move |_| i))
+        .collect();
     let mut positions = format.occasions(&attempt.segments, coding.qm).flat_map(|(_, room)| coding.code.bit_map(room));
     for (time, sample) in attempt.samples.iter().enumerate() {
-        for k in sample.symbols.iter().flat_map(|symbol| format.data_subcarriers(&attempt.segments[sample.segment], symbol)) {
-            let first = (layout.sources.len() + time) * layout.stride + if format.is_precoded() { 0 } else { sample_of[k] * layout.levels };
+        for k in
+            sample.symbols.iter().flat_map(|symbol| format.data_subcarriers(&attempt.segments[sample.segment], symbol))
+        {
+            let first = (layout.sources.len() + time) * layout.stride
+                + if format.is_precoded() { 0 } else { sample_of[k] * layout.levels };
             let bits = (0..usize::from(coding.qm)).zip(positions.by_ref());
             copies.extend(bits.map(|(bit, position)| Copy { position, value: (first + bit / 2) as u32 }));
         }
@@ -115,21 +141,33 @@ fn add_copies(link: &Link, frequency: &FrequencyPlan, coding: &Coding, attempt: 
 impl BlockPlan {
     fn new(coding: &Coding, layout: &Layout, copies: &[Copy]) -> Self {
         let code = &coding.code.block;
-        let mut sources: Vec<(usize, u8)> = copies.iter().map(|copy| layout.sources[copy.value as usize / layout.stride]).collect();
+        let mut sources: Vec<(usize, u8)> =
+            copies.iter().map(|copy| layout.sources[copy.value as usize / layout.stride]).collect();
         sources.sort_unstable();
         sources.dedup();
-        let source_of = |copy: &Copy| sources.partition_point(|known| *known < layout.sources[copy.value as usize / layout.stride]);
+        let source_of =
+            |copy: &Copy| sources.partition_point(|known| *known < layout.sources[copy.value as usize / layout.stride]);
 
         // Copies of a bit fall on different subcarriers. Telling every combination apart would cost
         // too much, so bits are grouped by their first copy's frequency, and the middle one speaks
         // for the rest.
         let mut groups: BTreeMap<Vec<usize>, Vec<&[Copy]>> = BTreeMap::new();
         let mut kinds: BTreeMap<Vec<(usize, usize)>, BTreeMap<usize, u32>> = BTreeMap::new();
-        let kind_of = |bit: &[Copy]| bit.iter().map(|copy| (source_of(copy), copy.value as usize % layout.levels)).collect::<Vec<_>>();
+        let kind_of = |bit: &[Copy]| {
+            bit.iter().map(|copy| (source_of(copy), copy.value as usize % layout.levels)).collect::<Vec<_>>()
+        };
         for bit in copies.chunk_by(|a, b| a.position == b.position) {
-            let time_and_level = |copy: &Copy| copy.value as usize / layout.stride * layout.levels + copy.value as usize % layout.levels;
-            groups.entry(bit.iter().map(time_and_level).chain([bit[0].value as usize]).collect()).or_default().push(bit);
-            *kinds.entry(kind_of(bit)).or_default().entry(column_of(code, bit[0].position as usize % code.word_bits())).or_default() += 1;
+            let time_and_level =
+                |copy: &Copy| copy.value as usize / layout.stride * layout.levels + copy.value as usize % layout.levels;
+            groups
+                .entry(bit.iter().map(time_and_level).chain([bit[0].value as usize]).collect())
+                .or_default()
+                .push(bit);
+            *kinds
+                .entry(kind_of(bit))
+                .or_default()
+                .entry(column_of(code, bit[0].position as usize % code.word_bits()))
+                .or_default() += 1;
         }
 
         let part_of = assign_parts(kinds.keys());
@@ -140,15 +178,27 @@ impl BlockPlan {
             values.extend(middle.iter().map(|copy| copy.value));
             cells[part_of[&kind_of(middle)]].push(Cell { bits: bits.len() as f32, copies: first..values.len() });
         }
-        let kind = |(copies, columns): (Vec<_>, BTreeMap<_, _>)| Kind { part: part_of[&copies], copies, columns: columns.into_iter().collect() };
+        let kind = |(copies, columns): (Vec<_>, BTreeMap<_, _>)| Kind {
+            part: part_of[&copies],
+            copies,
+            columns: columns.into_iter().collect(),
+        };
         let hops = sources.iter().map(|source| source.1 ^ sources[0].1).collect();
-        let boundary = Boundary::of(&Composition { code, qm: coding.qm, kinds: kinds.into_iter().map(kind).collect(), parts, hops });
+        let boundary = Boundary::of(&Composition {
+            code,
+            qm: coding.qm,
+            kinds: kinds.into_iter().map(kind).collect(),
+            parts,
+            hops,
+        });
         Self { parts: cells, values, boundary }
     }
 }
 
 /// A part for each set of sources. Where those are too many, neighbours in time share one.
-fn assign_parts<'a>(kinds: impl Iterator<Item = &'a Vec<(usize, usize)>> + Clone) -> BTreeMap<Vec<(usize, usize)>, usize> {
+fn assign_parts<'a>(
+    kinds: impl Iterator<Item = &'a Vec<(usize, usize)>> + Clone,
+) -> BTreeMap<Vec<(usize, usize)>, usize> {
     let sources = |kind: &Vec<(usize, usize)>| {
         let mut sources: Vec<usize> = kind.iter().map(|copy| copy.0).collect();
         sources.dedup();

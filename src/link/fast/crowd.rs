@@ -48,7 +48,13 @@ fn leakage<const L: usize>(w: &[ComplexLanes<L>], vectors: &[ComplexLanes<L>]) -
 
 impl<const L: usize> Crowd<L> {
     #[inline(always)]
-    pub fn combine(&mut self, combining: Combining, estimate: &[ComplexLanes<L>], channel: &[ComplexLanes<L>], noise: Noise<L>) -> Combined<L> {
+    pub fn combine(
+        &mut self,
+        combining: Combining,
+        estimate: &[ComplexLanes<L>],
+        channel: &[ComplexLanes<L>],
+        noise: Noise<L>,
+    ) -> Combined<L> {
         let antennas = estimate.len();
         let visible_power = dot(&self.visible, &self.visible).re * (1.0 / antennas as f32);
         // `found` is 1 where the receiver notices the interference, and 0 where it keeps to its floor.
@@ -77,7 +83,11 @@ impl<const L: usize> Crowd<L> {
             self.weights.iter_mut().for_each(|weight| *weight = weight.scale(scale));
         }
         let w = &self.weights[..];
-        Combined { expected: dot(w, estimate).re, gain: dot(w, channel), disturbance: (dot(w, w).re * noise.white + leakage(w, &self.present)) * excess }
+        Combined {
+            expected: dot(w, estimate).re,
+            gain: dot(w, channel),
+            disturbance: (dot(w, w).re * noise.white + leakage(w, &self.present)) * excess,
+        }
     }
 
     /// Multiplies the weights by the inverse of the believed covariance, through its L D L^H factors.

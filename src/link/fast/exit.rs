@@ -32,11 +32,14 @@ pub fn converges(code: &BlockCode, received: &[f32]) -> bool {
     match code {
         BlockCode::Ldpc(code) => ldpc_converges(code, received),
         BlockCode::Turbo(code) => {
-            let (systematic, parity) = (received[0] / code.stream_bits() as f32, received[1] / (2 * code.stream_bits()) as f32);
+            let (systematic, parity) =
+                (received[0] / code.stream_bits() as f32, received[1] / (2 * code.stream_bits()) as f32);
             // Known systematic bits need no parity.
             let knots = || TURBO_SYSTEMATIC.into_iter().zip(PARITY_NEEDED).chain([(1.0, 0.0)]);
             let mut lines = knots().zip(knots().skip(1));
-            lines.find(|(_, high)| systematic <= high.0).is_none_or(|((x0, y0), (x1, y1))| parity >= y0 + (y1 - y0) * (systematic - x0) / (x1 - x0))
+            lines
+                .find(|(_, high)| systematic <= high.0)
+                .is_none_or(|((x0, y0), (x1, y1))| parity >= y0 + (y1 - y0) * (systematic - x0) / (x1 - x0))
         }
     }
 }
@@ -45,11 +48,18 @@ pub fn converges(code: &BlockCode, received: &[f32]) -> bool {
 fn ldpc_converges(code: &Ldpc, received: &[f32]) -> bool {
     let (reciprocal, inputs) = (&*RECIPROCAL, code.graph.input_columns());
     let snr = |(column, bits): (usize, &f32)| {
-        let fillers = if column < inputs { ((column + 1) * code.z).saturating_sub(code.input_bits).min(code.z) } else { 0 };
+        let fillers =
+            if column < inputs { ((column + 1) * code.z).saturating_sub(code.input_bits).min(code.z) } else { 0 };
         SNR_OF_MISSING.at(1.0 - (bits + fillers as f32) / code.z as f32)
     };
     let mut beliefs: Vec<f32> = received.iter().enumerate().map(snr).collect();
-    let rows = || code.rows.iter().enumerate().filter(|&(row, _)| row < CORE || received[inputs + row] > 0.0).map(|(_, edges)| edges);
+    let rows = || {
+        code.rows
+            .iter()
+            .enumerate()
+            .filter(|&(row, _)| row < CORE || received[inputs + row] > 0.0)
+            .map(|(_, edges)| edges)
+    };
     let mut messages = vec![0.0_f32; rows().map(Vec::len).sum()];
     let (mut duals, mut before) = ([0.0_f32; 19], 0.0);
     for _ in 0..ITERATIONS {

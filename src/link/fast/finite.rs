@@ -5,8 +5,11 @@ use crate::phy::code::BlockCode;
 use crate::phy::ldpc::BaseGraph;
 
 /// The measured block sizes: base graph 1, base graph 2, turbo.
-pub const SIZES: [[usize; 7]; 3] =
-    [[320, 528, 880, 1408, 2464, 4576, 8448], [40, 96, 176, 368, 720, 1600, 3840], [40, 96, 208, 512, 1024, 2560, 6144]];
+pub const SIZES: [[usize; 7]; 3] = [
+    [320, 528, 880, 1408, 2464, 4576, 8448],
+    [40, 96, 176, 368, 720, 1600, 3840],
+    [40, 96, 208, 512, 1024, 2560, 6144],
+];
 /// The measured code rates, over the distinct bits that were sent.
 pub const RATES: [[f32; 9]; 3] = [
     [0.33, 0.4, 0.48, 0.56, 0.65, 0.73, 0.8, 0.87, 0.93],
@@ -36,7 +39,8 @@ impl Backoff {
         };
         // Finite-length losses go as one over the root of the length.
         let scale = |bits: usize| -1.0 / (bits as f32).sqrt();
-        let ((row, down), (column, across)) = (locate(&SIZES[family].map(scale), scale(code.input_bits())), locate(&RATES[family], rate));
+        let ((row, down), (column, across)) =
+            (locate(&SIZES[family].map(scale), scale(code.input_bits())), locate(&RATES[family], rate));
         let mut backoff = Self { extra: 0.0, width: 0.0 };
         for (row, row_weight) in [(row, 1.0 - down), (row + 1, down)] {
             for (column, weight) in [(column, row_weight * (1.0 - across)), (column + 1, row_weight * across)] {

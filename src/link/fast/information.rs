@@ -91,7 +91,8 @@ fn missing_on_level(qm: u8, level: usize, sinr: f64) -> f64 {
         for (label, point) in points.iter().enumerate().filter(|(_, point)| (y - **point).abs() < 9.0) {
             densities[label >> level & 1] += libm::exp(-0.5 * (y - point) * (y - point));
         }
-        entropy += densities.iter().map(|density| density * libm::log((densities[0] + densities[1]) / density)).sum::<f64>();
+        entropy +=
+            densities.iter().map(|density| density * libm::log((densities[0] + densities[1]) / density)).sum::<f64>();
     }
     2.0 * entropy * STEP / (TAU.sqrt() * points.len() as f64 * LN_2)
 }

@@ -52,19 +52,34 @@ impl Modes {
     /// `symbols` are times from the start of a trial's first slot. `None` if they need too many modes.
     pub fn new(link: &Link, prbs: PrbSet, symbols: &[u64]) -> Option<Self> {
         let (channel, floor) = (&link.channel, (0.003 * fade_depth(link)).min(1e-4));
-        let seconds: Vec<f64> = symbols.iter().map(|&symbol| symbol as f64 * link.format.frame.symbol_seconds()).collect();
+        let seconds: Vec<f64> =
+            symbols.iter().map(|&symbol| symbol as f64 * link.format.frame.symbol_seconds()).collect();
         let time = TimeBasis::new(channel, &seconds, floor, MOST_TIME_MODES)?;
-        let subcarriers: Vec<usize> = prbs.iter().flat_map(|prb| [1, 4, 7, 10].map(|k| usize::from(prb) * SUBCARRIERS_PER_PRB + k)).collect();
+        let subcarriers: Vec<usize> =
+            prbs.iter().flat_map(|prb| [1, 4, 7, 10].map(|k| usize::from(prb) * SUBCARRIERS_PER_PRB + k)).collect();
         let point = |i: usize, delay| turn(delay, subcarriers[i] as f64 * link.format.scs_hz());
         let frequency = FrequencyBasis::new(channel.profile.taps.clone(), subcarriers.len(), point, floor);
-        let depths: Vec<usize> = frequency.powers.iter().map(|power| time.powers.iter().take_while(|other| power * *other > floor).count()).collect();
-        Some(Self { channel: channel.clone(), mixer: Mixer::new(channel), frequency, time, pairs: depths.iter().sum(), depths })
+        let depths: Vec<usize> = frequency
+            .powers
+            .iter()
+            .map(|power| time.powers.iter().take_while(|other| power * *other > floor).count())
+            .collect();
+        Some(Self {
+            channel: channel.clone(),
+            mixer: Mixer::new(channel),
+            frequency,
+            time,
+            pairs: depths.iter().sum(),
+            depths,
+        })
     }
 
     pub fn draw(&self, key: Key, weights: &mut Weights) {
         let mut gaussians = Gaussians::new(key);
         weights.gaussians.resize(self.channel.antennas * self.pairs, Vector::ZERO);
-        weights.line_of_sight.resize(if self.channel.profile.los_power > 0.0 { self.channel.antennas } else { 0 }, Vector::ZERO);
+        weights
+            .line_of_sight
+            .resize(if self.channel.profile.los_power > 0.0 { self.channel.antennas } else { 0 }, Vector::ZERO);
         vectorized!({
             if !weights.line_of_sight.is_empty() {
                 plane_wave(gaussians.draw(), gaussians.draw(), &mut weights.line_of_sight);
@@ -93,13 +108,21 @@ impl Modes {
 
     /// The row of a point whose response to a unit path is `point(delay)`.
     fn frequency_row(&self, point: impl Fn(f64) -> Complex64) -> impl Iterator<Item = Complex32> {
-        let line_of_sight = (self.channel.profile.los_power > 0.0).then(|| point(0.0) * self.channel.profile.los_power.sqrt());
+        let line_of_sight =
+            (self.channel.profile.los_power > 0.0).then(|| point(0.0) * self.channel.profile.los_power.sqrt());
         self.frequency.row(point).into_iter().chain(line_of_sight).map(narrow)
     }
 
     /// Appends the channel at one time row and at each of `frequency_rows`, by point and antenna.
     #[inline(always)]
-    fn read(&self, weights: &Weights, time: &TimeRow, frequency_rows: &[Complex32], columns: &mut Vec<Vector>, out: &mut Vec<Vector>) {
+    fn read(
+        &self,
+        weights: &Weights,
+        time: &TimeRow,
+        frequency_rows: &[Complex32],
+        columns: &mut Vec<Vector>,
+        out: &mut Vec<Vector>,
+    ) {
         let (antennas, width, first) = (self.channel.antennas, self.columns(), out.len());
         out.resize(first + frequency_rows.len() / width * antennas, Vector::ZERO);
         columns.resize(width, Vector::ZERO);
@@ -193,7 +216,13 @@ pub struct LoneLink<'a> {
 
 impl<'a> LoneLink<'a> {
     pub fn new(link: &'a Link, coding: &'a Coding, modes: Arc<Modes>) -> Self {
-        Self { link, coding, modes, demapper: Demapper::new(coding.qm, &link.tuning), places: (0..MAX_PRBS).map(|_| OnceLock::new()).collect() }
+        Self {
+            link,
+            coding,
+            modes,
+            demapper: Demapper::new(coding.qm, &link.tuning),
+            places: (0..MAX_PRBS).map(|_| OnceLock::new()).collect(),
+        }
     }
 
     /// Plans the attempt after `earlier` in a trial that began in `first_slot`.
@@ -202,13 +231,21 @@ impl<'a> LoneLink<'a> {
         let origin = ((segments[0].slot - first_slot) * u64::from(SYMBOLS_PER_SLOT)) as f64;
         let seconds = |symbol: f64| (origin + symbol) * self.link.format.frame.symbol_seconds();
         let pilots = time.windows.iter().map(|window| {
-            let row = |weights: &[f32]| self.modes.time_row(window.pilots.iter().zip(weights).map(|(pilot, &weight)| (seconds(pilot.2), weight.into())));
+            let row = |weights: &[f32]| {
+                self.modes.time_row(
+                    window.pilots.iter().zip(weights).map(|(pilot, &weight)| (seconds(pilot.2), weight.into())),
+                )
+            };
             window.filter.analysis.chunks_exact(window.pilots.len().max(1)).map(row).collect()
         });
         let attempts: Vec<&TimePlan> = earlier.iter().map(|attempt| &*attempt.time).chain([&*time]).collect();
         AttemptPlan {
             code: self.link.code_plan(self.coding, &attempts),
-            samples: time.samples.iter().map(|sample| self.modes.time_row([(seconds(sample.time), 1.0)].into_iter())).collect(),
+            samples: time
+                .samples
+                .iter()
+                .map(|sample| self.modes.time_row([(seconds(sample.time), 1.0)].into_iter()))
+                .collect(),
             pilots: pilots.collect(),
             time: Arc::clone(&time),
         }
@@ -217,15 +254,31 @@ impl<'a> LoneLink<'a> {
     fn rows(&self, segment: &Segment) -> &FrequencyRows {
         let first_prb = usize::from(segment.prbs.first());
         self.places[first_prb].get_or_init(|| {
-            let (format, plan, origin) = (&self.link.format, &self.link.fast().frequency, (first_prb * SUBCARRIERS_PER_PRB) as f64);
+            let (format, plan, origin) =
+                (&self.link.format, &self.link.fast().frequency, (first_prb * SUBCARRIERS_PER_PRB) as f64);
             let mut rows = FrequencyRows { samples: Vec::new(), pilots: Vec::new() };
             for sample in &plan.samples {
-                rows.samples.extend(self.modes.frequency_row(|delay| turn(delay, (origin + sample.position) * format.scs_hz())));
+                rows.samples.extend(
+                    self.modes.frequency_row(|delay| turn(delay, (origin + sample.position) * format.scs_hz())),
+                );
             }
             for chunk in plan.chunks.iter().map(|sampled| &sampled.chunk) {
-                let group = |g: usize, delay| group_response(format.pilots.offsets(0), origin + (chunk.position + g * GROUP) as f64, format.scs_hz(), delay);
+                let group = |g: usize, delay| {
+                    group_response(
+                        format.pilots.offsets(0),
+                        origin + (chunk.position + g * GROUP) as f64,
+                        format.scs_hz(),
+                        delay,
+                    )
+                };
                 for analysis in chunk.filter.analysis.chunks_exact(chunk.filter.groups) {
-                    let mode = |delay| analysis.iter().enumerate().map(|(g, a)| Complex64::new(a.re.into(), a.im.into()) * group(g, delay)).sum();
+                    let mode = |delay| {
+                        analysis
+                            .iter()
+                            .enumerate()
+                            .map(|(g, a)| Complex64::new(a.re.into(), a.im.into()) * group(g, delay))
+                            .sum()
+                    };
                     rows.pilots.extend(self.modes.frequency_row(mode));
                 }
             }
@@ -234,16 +287,36 @@ impl<'a> LoneLink<'a> {
     }
 
     /// Reads the channel under `segments`, and draws the pilots' noise from `noise`.
-    pub fn observe(&self, plan: &AttemptPlan, segments: &[Segment], weights: &Weights, noise: Key, scratch: &mut Scratch, out: &mut Observation) {
+    pub fn observe(
+        &self,
+        plan: &AttemptPlan,
+        segments: &[Segment],
+        weights: &Weights,
+        noise: Key,
+        scratch: &mut Scratch,
+        out: &mut Observation,
+    ) {
         out.samples.clear();
         out.pilots.clear();
         vectorized!({
             for (sample, row) in plan.time.samples.iter().zip(&plan.samples) {
-                self.modes.read(weights, row, &self.rows(&segments[sample.segment]).samples, &mut scratch.columns, &mut out.samples);
+                self.modes.read(
+                    weights,
+                    row,
+                    &self.rows(&segments[sample.segment]).samples,
+                    &mut scratch.columns,
+                    &mut out.samples,
+                );
             }
             for (window, rows) in plan.time.windows.iter().zip(&plan.pilots) {
                 for row in rows {
-                    self.modes.read(weights, row, &self.rows(&segments[window.segments.start]).pilots, &mut scratch.columns, &mut out.pilots);
+                    self.modes.read(
+                        weights,
+                        row,
+                        &self.rows(&segments[window.segments.start]).pilots,
+                        &mut scratch.columns,
+                        &mut out.pilots,
+                    );
                 }
             }
         });
@@ -272,7 +345,8 @@ impl<'a> LoneLink<'a> {
 
     #[inline(always)]
     fn demap_exactly(&self, seen: &Observation, snr: f32, out: &mut [Lanes<WIDE>], stride: usize) {
-        let (antennas, samples, levels) = (self.link.channel.antennas, &self.link.fast().frequency.samples, self.demapper.levels.count());
+        let (antennas, samples, levels) =
+            (self.link.channel.antennas, &self.link.fast().frequency.samples, self.demapper.levels.count());
         for (channels, out) in seen.samples.chunks_exact(samples.len() * antennas).zip(out.chunks_exact_mut(stride)) {
             let mut despreader = Despreader::EMPTY;
             for (index, (channel, sample)) in channels.chunks_exact(antennas).zip(samples).enumerate() {
@@ -313,7 +387,8 @@ impl<'a> LoneLink<'a> {
     /// Runs the estimator on the noisy pilots, and combines the antennas with what it finds.
     #[inline(always)]
     fn estimate(&self, plan: &AttemptPlan, seen: &Observation, thermal: f32, scratch: &mut Scratch) {
-        let (frequency, antennas, estimation) = (&self.link.fast().frequency, self.link.channel.antennas, self.link.receiver.estimation);
+        let (frequency, antennas, estimation) =
+            (&self.link.fast().frequency, self.link.channel.antennas, self.link.receiver.estimation);
         let pilot_noise = thermal / self.link.format.pilots.group_energy();
         let Scratch { shrunk, combined, .. } = scratch;
         combined.resize(plan.time.samples.len() * frequency.samples.len(), Combined::exact(Lanes::ZERO));
@@ -323,7 +398,11 @@ impl<'a> LoneLink<'a> {
                 for chunk in &frequency.chunks {
                     let filter = &chunk.chunk.filter;
                     // The modes come strongest first, so those that are all noise are the last.
-                    let active = filter.powers.iter().take_while(|power| estimation.shrink(window.filter.powers[0] * *power, pilot_noise) > 0.0).count();
+                    let active = filter
+                        .powers
+                        .iter()
+                        .take_while(|power| estimation.shrink(window.filter.powers[0] * *power, pilot_noise) > 0.0)
+                        .count();
                     shrunk.clear();
                     shrunk.resize(active * antennas, Vector::ZERO);
                     for (i, (time_power, &value)) in window.filter.powers.iter().zip(&sample.synthesis).enumerate() {
@@ -331,13 +410,16 @@ impl<'a> LoneLink<'a> {
                             let weight = value * estimation.shrink(time_power * filter.powers[j], pilot_noise);
                             if weight != 0.0 {
                                 let at = first_pilot + (i * frequency.modes + chunk.modes.start + j) * antennas;
-                                for ((sum, &pilot), &noise) in sums.iter_mut().zip(&seen.pilots[at..]).zip(&seen.noise[at..]) {
+                                for ((sum, &pilot), &noise) in
+                                    sums.iter_mut().zip(&seen.pilots[at..]).zip(&seen.noise[at..])
+                                {
                                     *sum += pilot * weight + noise * (weight * pilot_noise.sqrt());
                                 }
                             }
                         }
                     }
-                    let scale = 1.0 / (thermal + estimation.expected_error(filter, &window.filter, &sample.synthesis, pilot_noise));
+                    let scale = 1.0
+                        / (thermal + estimation.expected_error(filter, &window.filter, &sample.synthesis, pilot_noise));
                     for index in chunk.samples.clone() {
                         let at = time * frequency.samples.len() + index;
                         let (mut power, mut gain) = (Lanes::ZERO, Vector::ZERO);
@@ -349,7 +431,11 @@ impl<'a> LoneLink<'a> {
                             power += estimate.power();
                             gain += estimate.conj_mul(channel);
                         }
-                        combined[at] = Combined { expected: power * scale, gain: gain * scale, disturbance: power * (scale * scale * thermal) };
+                        combined[at] = Combined {
+                            expected: power * scale,
+                            gain: gain * scale,
+                            disturbance: power * (scale * scale * thermal),
+                        };
                     }
                 }
             }

@@ -7,7 +7,7 @@ mod code_plan;
 mod crowd;
 pub mod exit;
 pub mod finite;
-mod information;
+pub mod information;
 pub mod lone;
 mod quality;
 mod sampler;
@@ -72,7 +72,12 @@ pub struct Plans {
 
 impl Link {
     fn fast(&self) -> &Plans {
-        self.fast.get_or_init(|| Plans { frequency: FrequencyPlan::new(self), blocks: OnceLock::new(), times: Cache::default(), codes: Cache::default() })
+        self.fast.get_or_init(|| Plans {
+            frequency: FrequencyPlan::new(self),
+            blocks: OnceLock::new(),
+            times: Cache::default(),
+            codes: Cache::default(),
+        })
     }
 
     fn time_plan(&self, segments: &[Segment]) -> Arc<TimePlan> {
@@ -114,7 +119,8 @@ impl Fast {
         *self.known.entry(origin.with(TimePlan::key_of(burst.segments).bits())).or_insert_with(|| {
             let time = burst.link.time_plan(burst.segments);
             let chain = std::iter::successors(earlier, |&at| self.histories[at].earlier);
-            let mut attempts: Vec<&TimePlan> = [&*time].into_iter().chain(chain.map(|at| &*self.histories[at].time)).collect();
+            let mut attempts: Vec<&TimePlan> =
+                [&*time].into_iter().chain(chain.map(|at| &*self.histories[at].time)).collect();
             attempts.reverse();
             let code = burst.link.code_plan(burst.coding, &attempts);
             self.histories.push(History { earlier, time, code });

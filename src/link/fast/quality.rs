@@ -39,7 +39,13 @@ pub struct Despreader<const L: usize> {
 }
 
 impl<const L: usize> Despreader<L> {
-    pub const EMPTY: Self = Self { kept: Lanes::ZERO, lost: Lanes::ZERO, gain: ComplexLanes::ZERO, gain_power: Lanes::ZERO, noise: Lanes::ZERO };
+    pub const EMPTY: Self = Self {
+        kept: Lanes::ZERO,
+        lost: Lanes::ZERO,
+        gain: ComplexLanes::ZERO,
+        gain_power: Lanes::ZERO,
+        noise: Lanes::ZERO,
+    };
 
     #[inline(always)]
     pub fn add(&mut self, sample: Combined<L>, share: Lanes<L>) {
@@ -57,7 +63,13 @@ impl<const L: usize> Despreader<L> {
     pub fn across_lanes(self) -> Despreader<1> {
         let sum = |lanes: Lanes<L>| Lanes([lanes.total()]);
         let gain = ComplexLanes { re: sum(self.gain.re), im: sum(self.gain.im) };
-        Despreader { kept: sum(self.kept), lost: sum(self.lost), gain, gain_power: sum(self.gain_power), noise: sum(self.noise) }
+        Despreader {
+            kept: sum(self.kept),
+            lost: sum(self.lost),
+            gain,
+            gain_power: sum(self.gain_power),
+            noise: sum(self.noise),
+        }
     }
 
     /// Whatever the equaliser leaves uneven comes out as interference between symbols.
@@ -65,7 +77,11 @@ impl<const L: usize> Despreader<L> {
     pub fn finish(self, tuning: &Tuning) -> Combined<L> {
         let scale = Lanes::ONE / self.lost;
         let leftover = (self.gain_power - self.gain.power()).at_least(0.0) * tuning.leftover;
-        Combined { expected: self.kept * scale, gain: self.gain.scale(scale), disturbance: (self.noise + leftover) * scale * scale }
+        Combined {
+            expected: self.kept * scale,
+            gain: self.gain.scale(scale),
+            disturbance: (self.noise + leftover) * scale * scale,
+        }
     }
 }
 
@@ -83,7 +99,13 @@ pub struct Demapper {
 impl Demapper {
     pub fn new(qm: u8, tuning: &Tuning) -> Self {
         let amplitude = if qm > 2 { tuning.amplitude } else { 0.0 };
-        Self { levels: Levels::of(qm), phase: f32::from(qm > 1), amplitude, mismatch: tuning.mismatch, trim: tuning.trim }
+        Self {
+            levels: Levels::of(qm),
+            phase: f32::from(qm > 1),
+            amplitude,
+            mismatch: tuning.mismatch,
+            trim: tuning.trim,
+        }
     }
 
     /// For a receiver that knows the channel.

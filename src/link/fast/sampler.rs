@@ -48,19 +48,30 @@ impl Blocks {
         for (index, chunk) in plan.chunks.iter().enumerate() {
             for samples in plan.samples[chunk.samples.clone()].chunks(L) {
                 let synthesis = vec![Vector::ZERO; chunk.modes.len()];
-                let mut block = Block { chunk: index, samples: samples.len(), shares: Lanes::ZERO, prbs: [(0, 0); L], synthesis };
+                let mut block =
+                    Block { chunk: index, samples: samples.len(), shares: Lanes::ZERO, prbs: [(0, 0); L], synthesis };
                 for (lane, sample) in samples.iter().enumerate() {
                     block.shares.0[lane] = sample.share;
-                    block.prbs[lane] = ((sample.position as usize / SUBCARRIERS_PER_PRB) as u16, sample.subcarriers.start / SUBCARRIERS_PER_PRB);
-                    block.synthesis.iter_mut().zip(&sample.synthesis).for_each(|(mode, &value)| mode.set_lane(lane, value));
+                    block.prbs[lane] = (
+                        (sample.position as usize / SUBCARRIERS_PER_PRB) as u16,
+                        sample.subcarriers.start / SUBCARRIERS_PER_PRB,
+                    );
+                    block
+                        .synthesis
+                        .iter_mut()
+                        .zip(&sample.synthesis)
+                        .for_each(|(mode, &value)| mode.set_lane(lane, value));
                 }
                 positions.extend((0..L).map(|lane| samples.get(lane).map(|sample| sample.position)));
                 blocks.push(block);
             }
         }
-        let sample = |i: usize, delay| positions[i].map_or(Complex64::ZERO, |position| turn(delay, position * format.scs_hz()));
-        let firsts: Vec<usize> = plan.chunks.iter().flat_map(|c| (0..c.chunk.filter.groups).map(|g| c.chunk.position + g * GROUP)).collect();
-        let group = |g: usize, delay| group_response(format.pilots.offsets(0), firsts[g] as f64, format.scs_hz(), delay);
+        let sample =
+            |i: usize, delay| positions[i].map_or(Complex64::ZERO, |position| turn(delay, position * format.scs_hz()));
+        let firsts: Vec<usize> =
+            plan.chunks.iter().flat_map(|c| (0..c.chunk.filter.groups).map(|g| c.chunk.position + g * GROUP)).collect();
+        let group =
+            |g: usize, delay| group_response(format.pilots.offsets(0), firsts[g] as f64, format.scs_hz(), delay);
         Self {
             blocks,
             samples: Steering::new(&link.channel, positions.len(), sample),
@@ -137,14 +148,16 @@ impl Sampler {
             for (other, arrival) in reception.others.iter().enumerate() {
                 for theirs in arrival.burst.segments.iter().filter(|theirs| theirs.meets(own)) {
                     let kind = arrival.burst.link.format.pilots.kind;
-                    let leak = link.format.pilots.leak((burst.sender, &own.prbs), kind, (arrival.burst.sender, &theirs.prbs));
+                    let leak =
+                        link.format.pilots.leak((burst.sender, &own.prbs), kind, (arrival.burst.sender, &theirs.prbs));
                     self.hits.push(Hit { segment, other, theirs: *theirs, leak });
                 }
             }
         }
         let demapper = Demapper::new(burst.coding.qm, &link.tuning);
         let real = link.receiver.estimation != Estimation::Perfect;
-        let mut noise = real.then(|| Gaussians::new(burst.block.purpose(Purpose::Noise).with(reception.attempt.into())));
+        let mut noise =
+            real.then(|| Gaussians::new(burst.block.purpose(Purpose::Noise).with(reception.attempt.into())));
         for window in &time.windows {
             if let Some(noise) = &mut noise {
                 vectorized!(self.observe_pilots(job, window, paths));
@@ -172,18 +185,28 @@ impl Sampler {
         self.pilot_noises.resize(job.plan.chunks.len(), job.thermal / energy);
         for (nth, &(segment, symbol, time)) in window.pilots.iter().enumerate() {
             let first_prb = job.segment(segment).prbs.first();
-            job.blocks.groups.respond(paths.gains(job.reception.wanted.path, job.origin + time, first_prb, 1.0), &mut self.groups);
-            for hit in self.hits.iter().filter(|hit| hit.segment == segment && hit.theirs.symbol_set().contains(symbol)) {
+            job.blocks
+                .groups
+                .respond(paths.gains(job.reception.wanted.path, job.origin + time, first_prb, 1.0), &mut self.groups);
+            for hit in self.hits.iter().filter(|hit| hit.segment == segment && hit.theirs.symbol_set().contains(symbol))
+            {
                 // Data on this symbol acts as noise; a pilot on the same comb is twice as strong.
-                let (leak, boost) = if hit.theirs.dmrs.contains(symbol) { (hit.leak, energy / job.link.format.pilots.offsets(0).len() as f32) } else { (Leak::Scrambled, 1.0) };
+                let (leak, boost) = if hit.theirs.dmrs.contains(symbol) {
+                    (hit.leak, energy / job.link.format.pilots.offsets(0).len() as f32)
+                } else {
+                    (Leak::Scrambled, 1.0)
+                };
                 if leak == Leak::None {
                     continue;
                 }
-                let gains = paths.gains(job.reception.others[hit.other].path, job.origin + time, first_prb, job.amplitude(hit));
+                let gains =
+                    paths.gains(job.reception.others[hit.other].path, job.origin + time, first_prb, job.amplitude(hit));
                 job.blocks.groups.respond(gains, &mut self.stray);
                 for (chunk, noise) in job.plan.chunks.iter().zip(&mut self.pilot_noises) {
                     let weight = boost / (energy * (count * antennas * chunk.chunk.filter.groups) as f32);
-                    for g in chunk_groups(chunk).filter(|&g| hit.theirs.prbs.contains(first_prb + job.blocks.group_prbs[g])) {
+                    for g in
+                        chunk_groups(chunk).filter(|&g| hit.theirs.prbs.contains(first_prb + job.blocks.group_prbs[g]))
+                    {
                         for at in (g..self.groups.len()).step_by(groups) {
                             match leak {
                                 Leak::Whole => self.groups[at] += self.stray[at],
@@ -194,14 +217,19 @@ impl Sampler {
                 }
             }
             for (chunk, noise) in job.plan.chunks.iter().zip(&mut self.pilot_noises) {
-                let prbs = chunk.chunk.subcarriers.start / SUBCARRIERS_PER_PRB..chunk.chunk.subcarriers.end / SUBCARRIERS_PER_PRB;
-                *noise += prbs.clone().map(|prb| job.background(segment, prb)).sum::<f32>() / (energy * (count * prbs.len()) as f32);
+                let prbs = chunk.chunk.subcarriers.start / SUBCARRIERS_PER_PRB
+                    ..chunk.chunk.subcarriers.end / SUBCARRIERS_PER_PRB;
+                *noise += prbs.clone().map(|prb| job.background(segment, prb)).sum::<f32>()
+                    / (energy * (count * prbs.len()) as f32);
                 for (antenna, observed) in self.groups.chunks_exact(groups).enumerate() {
                     let observed = &observed[chunk_groups(chunk)];
-                    for (mode, analysis) in chunk.modes.clone().zip(chunk.chunk.filter.analysis.chunks_exact(observed.len())) {
+                    for (mode, analysis) in
+                        chunk.modes.clone().zip(chunk.chunk.filter.analysis.chunks_exact(observed.len()))
+                    {
                         let amplitude: Complex32 = analysis.iter().zip(observed).map(|(a, z)| a * z).sum();
                         for i in 0..window.filter.modes() {
-                            self.amplitudes[(antenna * window.filter.modes() + i) * modes + mode] += amplitude * window.filter.analysis[i * count + nth];
+                            self.amplitudes[(antenna * window.filter.modes() + i) * modes + mode] +=
+                                amplitude * window.filter.analysis[i * count + nth];
                         }
                     }
                 }
@@ -222,7 +250,8 @@ impl Sampler {
             let rows = self.amplitudes.chunks_exact_mut(modes).zip(self.draws.chunks_exact(modes));
             for ((amplitudes, draws), time_power) in rows.zip(window.filter.powers.iter().cycle()) {
                 for (mode, power) in chunk.modes.clone().zip(&chunk.chunk.filter.powers) {
-                    amplitudes[mode] = (amplitudes[mode] + draws[mode] * deviation) * job.link.receiver.estimation.shrink(time_power * power, *noise);
+                    amplitudes[mode] = (amplitudes[mode] + draws[mode] * deviation)
+                        * job.link.receiver.estimation.shrink(time_power * power, *noise);
                 }
             }
         }
@@ -234,7 +263,9 @@ impl Sampler {
         let hits = self.hits.iter().filter(|hit| hit.segment == sample.segment);
         self.channels.clear();
         for hit in [None].into_iter().chain(hits.map(Some)) {
-            let (path, amplitude) = hit.map_or((job.reception.wanted.path, 1.0), |hit| (job.reception.others[hit.other].path, job.amplitude(hit)));
+            let (path, amplitude) = hit.map_or((job.reception.wanted.path, 1.0), |hit| {
+                (job.reception.others[hit.other].path, job.amplitude(hit))
+            });
             let gains = paths.gains(path, job.origin + sample.time, first_prb, amplitude);
             for block in 0..job.blocks.blocks.len() {
                 for antenna in 0..job.link.channel.antennas {
@@ -259,11 +290,24 @@ impl Sampler {
             } else {
                 self.synthesize(job, block, sample);
                 let filter = &job.plan.chunks[block.chunk].chunk.filter;
-                noise.error = link.receiver.estimation.expected_error(filter, &window.filter, &sample.synthesis, self.pilot_noises[block.chunk]);
-                noise.samples = Some(usize::from(job.segment(sample.segment).dmrs.len()) * if link.format.pilots.shares_symbol { 6 } else { 12 });
+                noise.error = link.receiver.estimation.expected_error(
+                    filter,
+                    &window.filter,
+                    &sample.synthesis,
+                    self.pilot_noises[block.chunk],
+                );
+                noise.samples = Some(
+                    usize::from(job.segment(sample.segment).dmrs.len())
+                        * if link.format.pilots.shares_symbol { 6 } else { 12 },
+                );
             }
             self.gather_crowd(job, index, sample);
-            let combined = self.crowd.combine(link.receiver.combining, &self.estimate, &self.channels[index * antennas..][..antennas], noise);
+            let combined = self.crowd.combine(
+                link.receiver.combining,
+                &self.estimate,
+                &self.channels[index * antennas..][..antennas],
+                noise,
+            );
             if link.format.is_precoded() {
                 despreader.add(combined, block.shares);
             } else {
@@ -287,7 +331,12 @@ impl Sampler {
         for amplitudes in self.amplitudes.chunks_exact(sample.synthesis.len() * modes) {
             let mut estimate = Vector::ZERO;
             for (mode, &value) in block.synthesis.iter().enumerate() {
-                let amplitude: Complex32 = sample.synthesis.iter().enumerate().map(|(i, weight)| amplitudes[i * modes + first + mode] * weight).sum();
+                let amplitude: Complex32 = sample
+                    .synthesis
+                    .iter()
+                    .enumerate()
+                    .map(|(i, weight)| amplitudes[i * modes + first + mode] * weight)
+                    .sum();
                 estimate += value * amplitude;
             }
             self.estimate.push(estimate);
@@ -298,18 +347,25 @@ impl Sampler {
     /// far as the estimate has not taken it for the wanted UE.
     #[inline(always)]
     fn gather_crowd(&mut self, job: Job, index: usize, sample: &TimeSample) {
-        let (antennas, block, own) = (job.link.channel.antennas, &job.blocks.blocks[index], job.segment(sample.segment));
+        let (antennas, block, own) =
+            (job.link.channel.antennas, &job.blocks.blocks[index], job.segment(sample.segment));
         let told = job.link.receiver.estimation == Estimation::Perfect;
-        let covered = |prbs: &PrbSet, first: u16| Lanes(block.prbs.map(|(prb, _)| f32::from(prbs.contains(first + prb))));
+        let covered =
+            |prbs: &PrbSet, first: u16| Lanes(block.prbs.map(|(prb, _)| f32::from(prbs.contains(first + prb))));
         let Crowd { present, visible, .. } = &mut self.crowd;
         present.clear();
         visible.clear();
-        let mut sources = self.channels.chunks_exact(job.blocks.blocks.len() * antennas).map(|source| &source[index * antennas..][..antennas]);
+        let mut sources = self
+            .channels
+            .chunks_exact(job.blocks.blocks.len() * antennas)
+            .map(|source| &source[index * antennas..][..antennas]);
         let wanted = sources.next().unwrap_or_default();
         let mut residual = None;
         for (hit, channel) in self.hits.iter().filter(|hit| hit.segment == sample.segment).zip(sources) {
             let (mask, symbols) = (covered(&hit.theirs.prbs, own.prbs.first()), hit.theirs.symbol_set());
-            let part = |of: crate::standard::grid::SymbolSet, hit| (f32::from((of & hit).len()) / f32::from(of.len().max(1))).sqrt();
+            let part = |of: crate::standard::grid::SymbolSet, hit| {
+                (f32::from((of & hit).len()) / f32::from(of.len().max(1))).sqrt()
+            };
             let (on_data, on_pilots) = (part(sample.symbols, symbols), part(own.dmrs, symbols));
             for &value in channel {
                 present.push(value.scale(mask * on_data));

@@ -31,7 +31,8 @@ fn place_samples(points: &[f64], cells: usize, mut each: impl FnMut(f64, Range<u
     for part in even_parts(pairs, cells.clamp(1, pairs)) {
         let cell = 2 * part.start..points.len().min(2 * part.end);
         let mean = points[cell.clone()].iter().sum::<f64>() / cell.len() as f64;
-        let spread = (points[cell.clone()].iter().map(|x| (x - mean) * (x - mean)).sum::<f64>() / cell.len() as f64).sqrt();
+        let spread =
+            (points[cell.clone()].iter().map(|x| (x - mean) * (x - mean)).sum::<f64>() / cell.len() as f64).sqrt();
         if cells == 0 || cell.len() == 1 {
             each(mean, cell);
         } else {
@@ -89,7 +90,8 @@ impl FrequencyPlan {
                 let mut add = |at: f64, part: Range<usize>| {
                     plan.samples.push(FrequencySample {
                         position: chunk.position as f64 + at,
-                        subcarriers: chunk.subcarriers.start + start + part.start..chunk.subcarriers.start + start + part.end,
+                        subcarriers: chunk.subcarriers.start + start + part.start
+                            ..chunk.subcarriers.start + start + part.end,
                         share: part.len() as f32 / format.subcarriers() as f32,
                         synthesis: chunk.filter.synthesis(at),
                     });
@@ -148,13 +150,24 @@ impl TimePlan {
 
     pub fn new(link: &Link, segments: &[Segment]) -> Self {
         let (estimation, symbol_seconds) = (link.receiver.estimation, link.format.frame.symbol_seconds());
-        let time = |index: usize, symbol: u8| ((segments[index].slot - segments[0].slot) * u64::from(SYMBOLS_PER_SLOT) + u64::from(symbol)) as f64;
-        let mut plan = Self { key: Self::key_of(segments), segments: segments.to_vec(), samples: Vec::new(), windows: Vec::new() };
+        let time = |index: usize, symbol: u8| {
+            ((segments[index].slot - segments[0].slot) * u64::from(SYMBOLS_PER_SLOT) + u64::from(symbol)) as f64
+        };
+        let mut plan =
+            Self { key: Self::key_of(segments), segments: segments.to_vec(), samples: Vec::new(), windows: Vec::new() };
         let (mut first, mut source) = (0, 0);
         for window in segments.chunk_by(|a, b| a.window == b.window) {
             let indices = first..first + window.len();
-            let pilots: Vec<_> = indices.clone().flat_map(|i| segments[i].dmrs.iter().map(move |symbol| (i, symbol, time(i, symbol)))).collect();
-            let filter = TimeFilter::new(estimation, &link.channel, symbol_seconds, pilots.iter().map(|pilot| pilot.2).collect());
+            let pilots: Vec<_> = indices
+                .clone()
+                .flat_map(|i| segments[i].dmrs.iter().map(move |symbol| (i, symbol, time(i, symbol))))
+                .collect();
+            let filter = TimeFilter::new(
+                estimation,
+                &link.channel,
+                symbol_seconds,
+                pilots.iter().map(|pilot| pilot.2).collect(),
+            );
             let first_sample = plan.samples.len();
             for index in indices.clone() {
                 let segment = &segments[index];
@@ -174,7 +187,13 @@ impl TimePlan {
                 place_samples(&times, cells, |time, part| {
                     let source = source + usize::from(halves && 2 * part.start >= symbols.len());
                     let symbols = symbols[part].iter().copied().collect();
-                    plan.samples.push(TimeSample { segment: index, time, symbols, source, synthesis: filter.synthesis(time) });
+                    plan.samples.push(TimeSample {
+                        segment: index,
+                        time,
+                        symbols,
+                        source,
+                        synthesis: filter.synthesis(time),
+                    });
                 });
                 source += 2;
             }

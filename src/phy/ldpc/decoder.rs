@@ -60,7 +60,14 @@ impl Decoder {
     }
 
     #[inline(always)]
-    fn run<S: Simd>(&mut self, simd: S, code: &Ldpc, llrs: &[f32], bits: &mut [u8], accept: &dyn Fn(&[u8]) -> bool) -> bool {
+    fn run<S: Simd>(
+        &mut self,
+        simd: S,
+        code: &Ldpc,
+        llrs: &[f32],
+        bits: &mut [u8],
+        accept: &dyn Fn(&[u8]) -> bool,
+    ) -> bool {
         self.load(code, llrs);
         for iteration in 1..=ITERATIONS {
             let mut first_message = 0;
@@ -132,7 +139,8 @@ impl Decoder {
                 running = signs.abs();
             }
             for e in 0..degree {
-                let input = i16x16::from_slice(simd, &self.beliefs[reads[e] + at..][..LANES]) - i16x16::load_array(simd, messages[e]);
+                let input = i16x16::from_slice(simd, &self.beliefs[reads[e] + at..][..LANES])
+                    - i16x16::load_array(simd, messages[e]);
                 (inputs[e], before[e]) = (input, running);
                 signs ^= input;
                 if e + 1 < degree {

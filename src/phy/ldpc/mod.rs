@@ -61,8 +61,12 @@ impl Ldpc {
             (_, 193..) => 8,
             _ => 6,
         };
-        let sizes = [2, 3, 5, 7, 9, 11, 13, 15].into_iter().enumerate().flat_map(|(set, a)| (0..8).map(move |j| (a << j, set)));
-        let (z, set) = sizes.filter(|&(z, _)| z <= LARGEST_Z && k_b * z >= input_bits).min().expect("a code block fits its base graph");
+        let sizes =
+            [2, 3, 5, 7, 9, 11, 13, 15].into_iter().enumerate().flat_map(|(set, a)| (0..8).map(move |j| (a << j, set)));
+        let (z, set) = sizes
+            .filter(|&(z, _)| z <= LARGEST_Z && k_b * z >= input_bits)
+            .min()
+            .expect("a code block fits its base graph");
         let mut rows = vec![Vec::new(); graph.columns() - graph.input_columns()];
         for (row, column, shifts) in if graph == BaseGraph::One { &BASE_GRAPH_1[..] } else { &BASE_GRAPH_2[..] } {
             rows[usize::from(*row)].push(Edge { column: usize::from(*column), shift: usize::from(shifts[set]) % z });
@@ -137,7 +141,10 @@ mod tests {
                 let mut word = vec![0; code.word_bits()];
                 code.encode(&input, &mut word);
                 for (edges, r) in code.rows.iter().flat_map(|edges| (0..code.z).map(move |r| (edges, r))) {
-                    assert_eq!(edges.iter().fold(0, |sum, e| sum ^ word[e.column * code.z + (r + e.shift) % code.z]), 0);
+                    assert_eq!(
+                        edges.iter().fold(0, |sum, e| sum ^ word[e.column * code.z + (r + e.shift) % code.z]),
+                        0
+                    );
                 }
             }
             assert_eq!(seen.len(), 51);

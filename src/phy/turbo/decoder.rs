@@ -60,7 +60,8 @@ impl Decoder {
                 &mut *first
             } else {
                 for &(own, read) in places.iter() {
-                    flat[usize::from(own)] = systematic[usize::from(read)] + first.extrinsic.as_flattened()[usize::from(read)];
+                    flat[usize::from(own)] =
+                        systematic[usize::from(read)] + first.extrinsic.as_flattened()[usize::from(read)];
                 }
                 &mut *second
             };
@@ -87,7 +88,12 @@ impl Decoder {
         let steps = code.input_bits / windows;
         if self.places.len() != code.input_bits {
             let place = |bit: usize| (bit % steps * LANES + bit / steps) as u16;
-            self.places = code.interleaver.iter().enumerate().map(|(bit, &read)| (place(bit), place(usize::from(read)))).collect();
+            self.places = code
+                .interleaver
+                .iter()
+                .enumerate()
+                .map(|(bit, &read)| (place(bit), place(usize::from(read))))
+                .collect();
         }
         let spread = |rows: &mut Vec<Row>, stream: &[f32]| {
             rows.clear();
@@ -112,7 +118,8 @@ impl Decoder {
                 for step in 0..3 {
                     let x = tail_input(state);
                     let (next, z) = transition(state, x);
-                    constituent.last_beta[start][windows - 1] -= x as i16 * tail(2 * step) + z as i16 * tail(2 * step + 1);
+                    constituent.last_beta[start][windows - 1] -=
+                        x as i16 * tail(2 * step) + z as i16 * tail(2 * step + 1);
                     state = next;
                 }
             }

@@ -53,7 +53,8 @@ impl Turbo {
         for encoder in 0..2 {
             let mut state = 0;
             for (i, &other) in self.interleaver.iter().enumerate() {
-                let (next, z) = transition(state, usize::from(input[if encoder == 0 { i } else { usize::from(other) }]));
+                let (next, z) =
+                    transition(state, usize::from(input[if encoder == 0 { i } else { usize::from(other) }]));
                 (state, word[(1 + encoder) * self.stream_bits() + i]) = (next, z as u8);
             }
             for step in 0..3 {

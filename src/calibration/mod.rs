@@ -1,0 +1,21 @@
+//! Measures the fast engine's constants with the bit-true chain. Each table rests on those before
+//! it: `turbo`, then `codes`, then `receiver`.
+
+mod codes;
+mod receiver;
+
+use crate::error::{Error, Result};
+
+/// The source text of one file under `link/fast/calibrated`.
+///
+/// # Errors
+/// If there is no such table.
+pub fn calibrate(table: &str) -> Result<String> {
+    let body = match table {
+        "turbo" => codes::turbo_curve(),
+        "codes" => codes::backoffs(),
+        "receiver" => receiver::tunings()?,
+        _ => return Err(Error::input("name a table: turbo, codes or receiver")),
+    };
+    Ok(format!("//! Written by `make calibrate`.\n\n{body}"))
+}

@@ -1,0 +1,157 @@
+//! The commands. Results go to standard output, everything else to standard error.
+
+mod arguments;
+mod progress;
+
+use std::io::{ErrorKind, IsTerminal, Write};
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use crate::error::{Error, Result};
+use crate::pattern::PatternOptions;
+use crate::report::{check, grid, rows, summary, svg};
+use crate::results::{Destination, Results};
+use crate::scenario::Scenario;
+use crate::scenario::built_in::BUILT_IN;
+use crate::study::{self, validate};
+use arguments::{Arguments, Command, Format, PatternArguments, PatternFormat, Source};
+
+/// Runs the command line, and returns 0 if it is done, 2 for bad input and 1 for anything else.
+pub fn main() -> ExitCode {
+    match execute(Arguments::parse().command).and_then(|text| print(&text)) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            note(&format!("error: {error}"));
+            ExitCode::from(if error.is_bad_input() { 2 } else { 1 })
+        }
+    }
+}
+
+/// A reader that stops early, such as `head`, is no error.
+fn print(text: &str) -> Result<()> {
+    match std::io::stdout().write_all(text.as_bytes()).and_then(|()| std::io::stdout().flush()) {
+        Err(cause) if cause.kind() != ErrorKind::BrokenPipe => {
+            Err(Error::failure(format!("cannot write the output: {cause}")))
+        }
+        _ => Ok(()),
+    }
+}
+
+fn note(text: &str) {
+    // With standard error closed there is no one left to tell.
+    let _ = writeln!(std::io::stderr(), "{text}");
+}
+
+fn warn(warnings: &[String]) {
+    warnings.iter().for_each(|warning| note(&format!("warning: {warning}")));
+}
+
+fn load(source: &Source) -> Result<Scenario> {
+    let scenario = Scenario::load(&source.scenario, &Vec::from_iter(source.set.iter().map(String::as_str)))?;
+    warn(scenario.warnings());
+    Ok(scenario)
+}
+
+fn render(results: &Results, format: Format, table: fn(&Results) -> String) -> String {
+    match format {
+        Format::Table => table(results),
+        Format::Csv => rows::csv(results),
+        Format::Json => rows::json(results),
+    }
+}
+
+fn execute(command: Command) -> Result<String> {
+    match command {
+        Command::Init { name } => name.map_or(Ok(list_built_in()), |name| init(&name)),
+        Command::Check { source } => {
+            let scenario = load(&source)?;
+            scenario.check_decodable()?;
+            warn(&study::trust::cautions(&scenario));
+            Ok(check::facts(&scenario))
+        }
+        Command::Pattern(arguments) => pattern(&arguments),
+        Command::Run { source, output, threads, format } => {
+            let scenario = load(&source)?;
+            scenario.check_runnable()?;
+            let path = output.unwrap_or_else(|| default_output(scenario.name()));
+            let destination = Destination::claim(&path)?;
+            let results = progress::watch(&scenario, threads, study::run)?;
+            warn(&results.warnings()[scenario.warnings().len()..]);
+            // The figures are printed even if they cannot be saved.
+            let saved = destination.write(&results);
+            let printed = print(&render(&results, format, summary::summary));
+            if let Some(kept) = saved? {
+                note(&format!("kept the earlier result of another scenario as {}", kept.display()));
+            }
+            note(&format!("wrote {}", path.display()));
+            printed.map(|()| String::new())
+        }
+        Command::Validate { source, threads, format } => {
+            let scenario = load(&source)?;
+            let results = progress::watch(&scenario, threads, validate::compare)?;
+            warn(&results.warnings()[scenario.warnings().len()..]);
+            Ok(render(&results, format, summary::comparison))
+        }
+        Command::Show { file, format } => {
+            let results = Results::open(file)?;
+            warn(results.warnings());
+            Ok(render(&results, format, summary::summary))
+        }
+    }
+}
+
+/// A name cannot lead out of the folder.
+fn default_output(name: &str) -> PathBuf {
+    let stem: String = name.chars().map(|c| if c.is_alphanumeric() || " -_.+".contains(c) { c } else { '_' }).collect();
+    Path::new("results").join(format!("{stem}.h5"))
+}
+
+fn list_built_in() -> String {
+    let line = |(name, text): &(&str, &str)| {
+        format!("{name:<20}{}\n", text.lines().next().unwrap_or_default().trim_start_matches("# "))
+    };
+    BUILT_IN.iter().map(line).collect::<String>() + "\n`hopsim init NAME` writes NAME.toml, ready to edit and run.\n"
+}
+
+fn init(name: &str) -> Result<String> {
+    let name = name.trim_end_matches(".toml");
+    let unknown = || Error::input(format!("there is no built-in scenario \"{name}\"")).help("`hopsim init` lists them");
+    let (text, path) = (BUILT_IN.iter().find(|known| known.0 == name).ok_or_else(unknown)?.1, format!("{name}.toml"));
+    match std::fs::File::create_new(&path).and_then(|mut file| file.write_all(text.as_bytes())) {
+        Ok(()) => Ok(format!("wrote {path}; run it with `hopsim run {path}`\n")),
+        Err(cause) if cause.kind() == ErrorKind::AlreadyExists => {
+            Err(Error::input(format!("{path} exists already")).help("move it away first"))
+        }
+        Err(cause) => Err(Error::failure(format!("cannot write {path}: {cause}"))),
+    }
+}
+
+fn pattern(arguments: &PatternArguments) -> Result<String> {
+    let mut scenario = load(&arguments.source)?;
+    if !scenario.sweep.is_empty() {
+        note(&format!(
+            "showing the first sweep point: {}",
+            crate::results::SweepAxis::labels(&scenario.sweep, 0).join(", ")
+        ));
+    }
+    if let Some(name) = &arguments.variant {
+        scenario.keep_variant(name)?;
+    }
+    let &PatternArguments { frame, slot, attempt, slots, offset_index, ues, .. } = arguments;
+    let segments = scenario.pattern(&PatternOptions { frame, slot, attempt, slots, offset_index, ues })?;
+    Ok(match arguments.format {
+        PatternFormat::Csv => rows::pattern_csv(&segments, arguments.all_columns || ues.is_some()),
+        PatternFormat::Svg => svg::svg(&scenario, &segments),
+        PatternFormat::Grid => {
+            let colour = std::io::stdout().is_terminal() && std::env::var_os("NO_COLOR").is_none();
+            grid::grid(
+                &scenario,
+                &segments,
+                terminal_size::terminal_size_of(std::io::stdout()).map_or(100, |size| size.0.0.into()),
+                colour,
+            )
+        }
+    })
+}

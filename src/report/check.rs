@@ -1,0 +1,64 @@
+//! What follows from a scenario, as `hopsim check` prints it.
+
+use super::table::table;
+use crate::results::SweepAxis;
+use crate::scenario::Scenario;
+use crate::scenario::settings::{EngineKind, Stop};
+use crate::sim::experiment::{Style, Timing};
+
+pub fn facts(scenario: &Scenario) -> String {
+    let cases = &scenario.cases[0];
+    let line = |(subject, statement): &(String, String)| vec![format!("  {subject}"), statement.clone()];
+    let common = |fact: &&(String, String)| cases.iter().all(|case| case.facts.contains(fact));
+    let mut rows: Vec<Vec<String>> = cases[0].facts.iter().filter(common).map(line).collect();
+    rows.extend(size(scenario).iter().map(line));
+    let first = SweepAxis::labels(&scenario.sweep, 0).join(", ");
+    let mut text = format!(
+        "{}{}\n{}",
+        scenario.name(),
+        if first.is_empty() { first } else { format!(", at {first}") },
+        table(&rows, 2)
+    );
+    for (case, name) in cases.iter().zip(scenario.variants()).filter(|_| cases.len() > 1) {
+        let mode = [("mode".to_owned(), case.mode.unwrap_or("no hopping").to_owned())];
+        let rows: Vec<Vec<String>> =
+            mode.iter().chain(case.facts.iter().filter(|fact| !common(fact))).map(line).collect();
+        text += &format!("\n{name}\n{}", table(&rows, 2));
+    }
+    text
+}
+
+fn size(scenario: &Scenario) -> Vec<(String, String)> {
+    let (cases, first) = (&scenario.cases[0], &scenario.cases[0][0]);
+    if let Err(error) = scenario.check_runnable() {
+        return vec![(
+            "run".to_owned(),
+            format!("not possible: {}", error.to_string().lines().next().unwrap_or_default()),
+        )];
+    }
+    let snrs = first
+        .run
+        .snrs_db
+        .as_ref()
+        .map_or("SNRs found by a pilot run".to_owned(), |snrs| format!("{} SNRs", snrs.len()));
+    let engine = if first.run.engine == EngineKind::Fast { "fast" } else { "bit-true" };
+    let trials = match first.run.stop {
+        Stop::Trials(trials) => format!("{trials} for each UE, variant and SNR"),
+        Stop::Precision { db, most_trials } => format!("until the intervals are ±{db} dB, at most {most_trials}"),
+    };
+    let timing = Timing::new(&Vec::from_iter(cases));
+    let style = match Style::of(first) {
+        Style::Blocks => "a lone UE; each block meets a fresh channel".to_owned(),
+        Style::Runs => "a lone UE; runs of one HARQ process on a continuing channel".to_owned(),
+        Style::Drops => format!(
+            "{} UEs, in drops of up to {} slots after {} to settle",
+            first.ues(),
+            timing.longest_drop_slots(),
+            timing.warm_up_slots
+        ),
+    };
+    let run = format!("{engine} engine; {} sweep points x {} variants x {snrs}", scenario.cases.len(), cases.len());
+    [("run", run), ("trials", trials), ("simulated", style)]
+        .map(|(subject, statement)| (subject.to_owned(), statement))
+        .into()
+}

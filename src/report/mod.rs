@@ -1,0 +1,9 @@
+//! Results and patterns as people and programs read them.
+
+pub mod check;
+pub mod grid;
+mod picture;
+pub mod rows;
+pub mod summary;
+pub mod svg;
+mod table;

@@ -1,0 +1,68 @@
+//! What the terminal grid and the SVG of a pattern have in common.
+
+use std::ops::Range;
+
+use crate::hopping::repetition::Repetition;
+use crate::pattern::Segment;
+use crate::scenario::Scenario;
+use crate::scenario::settings::Settings;
+use crate::standard::grid::SymbolSet;
+
+/// One variant's segments.
+pub struct Panel<'a> {
+    pub name: &'a str,
+    pub settings: &'a Settings,
+    pub segments: Vec<&'a Segment>,
+    /// The same for every panel.
+    pub slots: Range<u64>,
+}
+
+pub fn panels<'a>(scenario: &'a Scenario, segments: &'a [Segment]) -> Vec<Panel<'a>> {
+    let slots = || segments.iter().map(|segment| segment.running_slot);
+    let slots = slots().min().unwrap_or(0)..slots().max().unwrap_or(0) + 1;
+    let panel = |(name, settings): (&'a str, &'a Settings)| Panel {
+        name,
+        settings,
+        segments: segments.iter().filter(|segment| segment.variant == name).collect(),
+        slots: slots.clone(),
+    };
+    scenario.variants().zip(&scenario.cases[0]).map(panel).collect()
+}
+
+impl Panel<'_> {
+    pub fn title(&self) -> String {
+        let standard = self.settings.groups.iter().all(|group| group.pusch.hopping.rule.is_standard());
+        format!("{}{}", self.name, if standard { "" } else { " (outside the standard)" })
+    }
+
+    /// Downlink symbols, and the others that the UE must leave out.
+    pub fn closed(&self, slot: u64) -> (SymbolSet, SymbolSet) {
+        let frame = &self.settings.carrier.frame;
+        let invalid = match self.settings.groups.first().map(|group| &group.pusch.hopping.timing.repetition) {
+            Some(Repetition::TypeB { invalid_pattern, .. }) => {
+                frame.invalid_for_type_b(slot) | invalid_pattern.at(slot)
+            }
+            _ => frame.blocked(slot),
+        };
+        (frame.downlink.at(slot), invalid.without(frame.downlink.at(slot)))
+    }
+
+    pub fn slot_label(&self, slot: u64) -> String {
+        let frame = &self.settings.carrier.frame;
+        format!("{}.{}", frame.frame_number(slot), frame.slot_in_frame(slot))
+    }
+
+    pub fn has_several_ues(&self) -> bool {
+        self.segments.iter().any(|segment| segment.ue > 0)
+    }
+}
+
+impl Segment {
+    pub(super) fn prb_range(&self) -> Range<u32> {
+        self.start_prb..self.start_prb + self.prbs
+    }
+
+    pub(super) fn symbol_range(&self) -> Range<u32> {
+        self.start_symbol..self.start_symbol + self.symbols
+    }
+}

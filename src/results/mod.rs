@@ -1,0 +1,215 @@
+//! What a run found, and the HDF5 file that holds it.
+
+mod layout;
+mod read;
+mod scales;
+mod write;
+
+use std::fmt;
+
+pub use write::Destination;
+
+use crate::stats::interval::Estimate;
+use crate::stats::tally::Tally;
+
+/// The version of the file format that is written. Older ones are still read.
+pub const FORMAT_VERSION: u32 = 1;
+
+/// Every metric with its unit, in the order in which rows are given.
+pub const METRICS: [(&str, &str); 13] = [
+    ("required_snr_db", "dB"),
+    ("gain_db", "dB"),
+    ("diversity_order", "1"),
+    ("bler", "1"),
+    ("throughput_fraction", "1"),
+    ("throughput_bps", "bit/s"),
+    ("harq_attempts", "1"),
+    ("collision_rate", "1"),
+    ("full_collision_rate", "1"),
+    ("overlap_fraction", "1"),
+    ("repeat_collision_rate", "1"),
+    ("latency_ms", "ms"),
+    ("blocks", "1"),
+];
+
+/// The value of a swept key.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Coordinate {
+    /// A number.
+    Number(f64),
+    /// A word, or a list or table as TOML.
+    Text(String),
+}
+
+impl fmt::Display for Coordinate {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Number(number) => number.fmt(f),
+            Self::Text(text) => text.fmt(f),
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct SweepAxis {
+    pub key: String,
+    pub values: Vec<Coordinate>,
+}
+
+impl SweepAxis {
+    pub fn points(axes: &[Self]) -> usize {
+        axes.iter().map(|axis| axis.values.len()).product()
+    }
+
+    /// Which value of each axis a point takes. The last axis runs fastest.
+    pub fn steps(axes: &[Self], point: usize) -> Vec<usize> {
+        (0..axes.len()).map(|at| point / Self::points(&axes[at + 1..]) % axes[at].values.len()).collect()
+    }
+
+    pub fn values(axes: &[Self], point: usize) -> Vec<(String, Coordinate)> {
+        axes.iter()
+            .zip(Self::steps(axes, point))
+            .map(|(axis, step)| (axis.key.clone(), axis.values[step].clone()))
+            .collect()
+    }
+
+    /// "key = value" for each axis.
+    pub fn labels(axes: &[Self], point: usize) -> Vec<String> {
+        Self::values(axes, point)
+            .into_iter()
+            .map(|(key, value)| format!("{key} = {}", crate::error::excerpt(&value.to_string())))
+            .collect()
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct VariantInfo {
+    pub name: String,
+    pub baseline: Option<String>,
+    /// Whether 3GPP defines its hopping.
+    pub standard: bool,
+    /// Whether it has its baseline's payload and PRB count.
+    pub comparable: bool,
+}
+
+/// One figure, by the numbers of its sweep point and variant.
+#[derive(Clone, Debug)]
+pub struct Cell {
+    pub point: usize,
+    pub variant: usize,
+    pub metric: String,
+    pub target: Option<f64>,
+    pub snr_db: Option<f64>,
+    pub percentile: Option<f64>,
+    pub estimate: Estimate,
+}
+
+/// The raw counts of one variant at one sweep point and SNR.
+#[derive(Clone, Debug)]
+pub struct RunRecord {
+    pub point: usize,
+    pub variant: usize,
+    pub snr_db: f64,
+    pub trials: u64,
+    pub slot_seconds: f64,
+    pub tally: Tally,
+}
+
+/// One figure with its 95 % interval, as `--format json` prints it.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Row {
+    /// The value of each swept key.
+    pub sweep: Vec<(String, Coordinate)>,
+    /// The variant's name.
+    pub variant: String,
+    /// The physical channel, such as `pusch`.
+    pub channel: String,
+    /// A group of UEs; `None` for all of them.
+    pub group: Option<String>,
+    /// The metric's name, such as `gain_db`.
+    pub metric: String,
+    /// The error rate that a required SNR or a gain is for.
+    pub target: Option<f64>,
+    /// The SNR at which a rate was measured.
+    pub snr_db: Option<f64>,
+    /// From 0 to 100, in a row that describes a distribution.
+    pub percentile: Option<f64>,
+    /// `None` if it could not be found; the warnings say why.
+    pub value: Option<f64>,
+    /// The interval's lower end.
+    pub low: Option<f64>,
+    /// The interval's upper end.
+    pub high: Option<f64>,
+}
+
+/// The figures of one run.
+#[derive(Clone, Debug)]
+pub struct Results {
+    pub(crate) name: String,
+    pub(crate) scenario: String,
+    pub(crate) seed: u64,
+    /// The metric that the targets apply to.
+    pub(crate) metric: String,
+    pub(crate) targets: Vec<f64>,
+    pub(crate) sweep: Vec<SweepAxis>,
+    pub(crate) variants: Vec<VariantInfo>,
+    pub(crate) cells: Vec<Cell>,
+    /// Empty when read from a file.
+    pub(crate) runs: Vec<RunRecord>,
+    pub(crate) warnings: Vec<String>,
+}
+
+impl Results {
+    pub(crate) fn new(name: &str, scenario: &str, seed: u64, metric: &str, targets: Vec<f64>) -> Self {
+        let (name, scenario, metric) = (name.to_owned(), scenario.to_owned(), metric.to_owned());
+        Self {
+            name,
+            scenario,
+            seed,
+            metric,
+            targets,
+            sweep: Vec::new(),
+            variants: Vec::new(),
+            cells: Vec::new(),
+            runs: Vec::new(),
+            warnings: Vec::new(),
+        }
+    }
+
+    /// Puts the cells in the order of sweep point, variant and metric, and keeps it within those.
+    pub(crate) fn sort(&mut self) {
+        self.cells.sort_by_cached_key(|cell| {
+            (cell.point, cell.variant, METRICS.iter().position(|metric| metric.0 == cell.metric))
+        });
+    }
+
+    /// The scenario that was run, with its defaults filled in.
+    pub fn scenario(&self) -> &str {
+        &self.scenario
+    }
+
+    /// What the reader of these figures should know, among it why any is missing.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// Every figure.
+    pub fn rows(&self) -> impl Iterator<Item = Row> {
+        let known = |value: f64| value.is_finite().then_some(value);
+        self.cells.iter().map(move |cell| Row {
+            sweep: SweepAxis::values(&self.sweep, cell.point),
+            variant: self.variants[cell.variant].name.clone(),
+            channel: "pusch".to_owned(),
+            group: None,
+            metric: cell.metric.clone(),
+            target: cell.target,
+            snr_db: cell.snr_db,
+            percentile: cell.percentile,
+            value: known(cell.estimate.value),
+            low: known(cell.estimate.low),
+            high: known(cell.estimate.high),
+        })
+    }
+}

@@ -1,0 +1,65 @@
+//! Keys that were given and have no effect. Ignoring them would hide a misunderstanding.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::entries::{Entries, Entry, Layer, Origin};
+use super::keys;
+use super::reader::Used;
+use crate::error::{Error, Result, excerpt};
+
+type Id = (String, Origin);
+
+#[derive(Debug, Default)]
+pub struct Idle {
+    unread: BTreeMap<Id, (String, Entry)>,
+    read: BTreeSet<Id>,
+    /// Left idle by a later override of a key that they depend on.
+    superseded: BTreeSet<Id>,
+}
+
+impl Idle {
+    /// Notes one case.
+    pub fn add(&mut self, entries: &Entries, used: &BTreeMap<String, Used>) {
+        for (key, entry) in entries.iter().filter(|(key, _)| *key != "name") {
+            let id = (entry.name.clone(), entry.origin.clone());
+            let later = |other: &&str| entries.get(other).is_some_and(|other| other.origin.layer > entry.origin.layer);
+            if used.contains_key(&entry.name) {
+                self.read.insert(id);
+            } else if keys::info(key).is_some_and(|info| info.when.keys.iter().any(later))
+                && entry.origin.layer < Layer::Sweep
+            {
+                self.superseded.insert(id);
+            } else {
+                self.unread.insert(id, (key.to_owned(), entry.clone()));
+            }
+        }
+    }
+
+    /// Refuses a key that no case read, unless it only spells out the default. `base` is the file
+    /// with its `--set` options.
+    pub fn finish(self, base: &Entries) -> Result<Vec<String>> {
+        let mut warnings = Vec::new();
+        for (_, (key, entry)) in
+            self.unread.iter().filter(|(id, _)| !self.read.contains(id) && !self.superseded.contains(id))
+        {
+            let Some(info) = keys::info(key) else { continue };
+            let when = if info.when.text.is_empty() { "the PUSCH" } else { info.when.text };
+            let text =
+                format!("{} = {} has no effect here; it is for {when}", entry.name, excerpt(&entry.value.to_string()));
+            if !info.default.parse::<toml::Value>().is_ok_and(|default| default == entry.value) {
+                return Err(entry
+                    .origin
+                    .blame(Error::input(text))
+                    .help("remove it, or change the setting that it depends on"));
+            }
+            warnings.push(text);
+        }
+        for (key, entry) in base.iter().filter(|(key, entry)| entry.origin.layer == Layer::Set && *key != "name") {
+            let id = (entry.name.clone(), entry.origin.clone());
+            if !self.read.contains(&id) && !self.unread.contains_key(&id) {
+                warnings.push(format!("--set {key} has no effect: the sweep or every variant overrides it"));
+            }
+        }
+        Ok(warnings)
+    }
+}

@@ -1,0 +1,244 @@
+//! From a scenario's text to checked, immutable settings for every variant and sweep point.
+
+pub mod built_in;
+mod entries;
+mod idle;
+pub mod keys;
+mod read;
+mod reader;
+pub mod settings;
+mod source;
+mod stored;
+mod variants;
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use crate::error::{Error, Result};
+use crate::results::{Coordinate, SweepAxis};
+use idle::Idle;
+use reader::Reader;
+use settings::Settings;
+use source::Document;
+use stored::Readings;
+use variants::{Axis, Variant};
+
+/// A study: every combination of its variants and swept values, checked and ready to run.
+#[derive(Clone, Debug)]
+pub struct Scenario {
+    name: String,
+    text: String,
+    warnings: Vec<String>,
+    /// Each variant's name and baseline.
+    pub(crate) variants: Vec<(String, Option<usize>)>,
+    pub(crate) sweep: Vec<SweepAxis>,
+    /// By sweep point, the last key running fastest, then variant.
+    pub(crate) cases: Vec<Vec<Settings>>,
+}
+
+impl Scenario {
+    /// Reads a scenario file. Each of `overrides` is a `KEY=VALUE`, as `--set` takes it.
+    ///
+    /// # Errors
+    /// If the file cannot be read, or a key is unknown, out of range or at odds with another.
+    pub fn load(path: impl AsRef<Path>, overrides: &[&str]) -> Result<Self> {
+        let path = path.as_ref();
+        let stem = path.file_stem().map_or("scenario".into(), |stem| stem.to_string_lossy());
+        Self::build(Document::parse(&path.display().to_string(), &source::read_text(path)?)?, &stem, overrides)
+    }
+
+    /// The same from text.
+    ///
+    /// # Errors
+    /// If a key is unknown, out of range or at odds with another.
+    pub fn parse(text: &str, overrides: &[&str]) -> Result<Self> {
+        Self::build(Document::parse("scenario", text)?, "scenario", overrides)
+    }
+
+    /// The key `name`, or else the file's stem.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The scenario with its overrides applied and its defaults filled in, enough to run it again.
+    pub fn to_toml(&self) -> &str {
+        &self.text
+    }
+
+    /// Legal settings that may not be what was meant.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// The names of the variants, `none` first.
+    pub fn variants(&self) -> impl Iterator<Item = &str> {
+        self.variants.iter().map(|variant| variant.0.as_str())
+    }
+
+    /// Names a case in a message; empty if the scenario has only one.
+    pub(crate) fn case_name(&self, point: usize, variant: usize) -> String {
+        let name = (self.variants.len() > 1).then(|| format!("variant {}", self.variants[variant].0));
+        reader::list(name.into_iter().chain(SweepAxis::labels(&self.sweep, point)))
+    }
+
+    /// Keeps one variant, for showing its pattern.
+    pub(crate) fn keep_variant(&mut self, name: &str) -> Result<()> {
+        let unknown = || {
+            Error::input(format!("there is no variant \"{name}\""))
+                .help(format!("choose from {}", reader::list(self.variants())))
+        };
+        let index = self.variants().position(|known| known == name).ok_or_else(unknown)?;
+        self.variants = vec![(name.to_owned(), None)];
+        self.cases.iter_mut().for_each(|cases| *cases = vec![cases.swap_remove(index)]);
+        Ok(())
+    }
+
+    /// # Errors
+    /// If some case has a pattern but cannot be simulated.
+    pub(crate) fn check_runnable(&self) -> Result<()> {
+        self.first_error(|case| case.undecodable.clone().or(case.unrunnable.clone()))
+    }
+
+    /// # Errors
+    /// If some case has more bits than room for them.
+    pub(crate) fn check_decodable(&self) -> Result<()> {
+        self.first_error(|case| case.undecodable.clone())
+    }
+
+    fn first_error(&self, error_of: impl Fn(&Settings) -> Option<Error>) -> Result<()> {
+        for (point, cases) in self.cases.iter().enumerate() {
+            if let Some((variant, error)) =
+                cases.iter().enumerate().find_map(|(variant, case)| Some((variant, error_of(case)?)))
+            {
+                return Err(if point + variant > 0 { error.within(&self.case_name(point, variant)) } else { error });
+            }
+        }
+        Ok(())
+    }
+
+    fn build(mut document: Document, stem: &str, overrides: &[&str]) -> Result<Self> {
+        document.set(overrides)?;
+        let name = document
+            .base
+            .get("name")
+            .map_or(Ok(crate::error::excerpt(stem).replace(char::REPLACEMENT_CHARACTER, "_")), variants::name_of)?;
+        let mut variants = variants::variants(&document)?;
+        let axes = variants::axes(&document, &variants)?;
+        let sweep: Vec<SweepAxis> = axes.iter().map(coordinates).collect();
+        let listed =
+            |variants: &[Variant]| variants.iter().map(|variant| (variant.name.clone(), variant.baseline)).collect();
+        let mut scenario = Self {
+            name,
+            text: String::new(),
+            warnings: Vec::new(),
+            variants: listed(&variants),
+            sweep,
+            cases: Vec::new(),
+        };
+
+        // Baselines first, as a variant carries its baseline's payload.
+        let mut order: Vec<usize> = (0..variants.len()).collect();
+        order.sort_by_key(|&index| std::iter::successors(Some(index), |&at| variants[at].baseline).count());
+        let (mut idle, mut readings) = (Idle::default(), vec![Readings::default(); variants.len()]);
+        let mut warned: Vec<(String, Vec<(usize, usize)>)> = Vec::new();
+        for point in 0..SweepAxis::points(&scenario.sweep) {
+            let mut cases = BTreeMap::new();
+            for &index in &order {
+                let variant = &variants[index];
+                let entries =
+                    variants::entries(&document, &axes, &SweepAxis::steps(&scenario.sweep, point), index, variant);
+                let sizes_own =
+                    variant.own.iter().any(|(key, _)| key.ends_with("pusch.mcs") || key.ends_with("pusch.tbs"));
+                let mut reader = Reader::new(&entries);
+                let case = read::settings(
+                    &mut reader,
+                    variant.baseline.filter(|_| !sizes_own).map(|baseline| &cases[&baseline]),
+                );
+                let place = reader::list(
+                    (index > 0 && !variant.name.is_empty())
+                        .then(|| format!("variant {}", variant.name))
+                        .into_iter()
+                        .chain(SweepAxis::labels(&scenario.sweep, point)),
+                );
+                cases.insert(index, case.map_err(|error| if place.is_empty() { error } else { error.within(&place) })?);
+                for warning in reader.warnings {
+                    match warned.iter_mut().find(|known| known.0 == warning) {
+                        Some(known) => known.1.push((point, index)),
+                        None => warned.push((warning, vec![(point, index)])),
+                    }
+                }
+                idle.add(&entries, &reader.used);
+                readings[index].add(reader.used);
+            }
+            scenario.cases.push(cases.into_values().collect());
+        }
+        scenario.name_implied_variant(&mut variants);
+        scenario.variants = listed(&variants);
+        scenario.warnings = warned.into_iter().map(|(warning, cases)| scenario.with_cases(warning, &cases)).collect();
+        scenario.warnings.extend(idle.finish(&document.base)?);
+        scenario.warn_of_unequal_pairs();
+        scenario.text = stored::text(&scenario.name, &variants, &readings, &axes);
+        Ok(scenario)
+    }
+
+    /// A scenario that hops and lists no variants has one, named after its mode.
+    fn name_implied_variant(&mut self, variants: &mut Vec<Variant>) {
+        if variants.last().is_some_and(|last| last.name.is_empty()) {
+            let mode = self.cases[0][1].mode;
+            match self.cases.iter().all(|cases| cases[1].mode == mode).then_some(mode) {
+                Some(None) => {
+                    variants.pop();
+                    self.cases.iter_mut().for_each(|cases| cases.truncate(1));
+                }
+                same => variants[1].name = same.flatten().unwrap_or("hopping").to_owned(),
+            }
+        }
+    }
+
+    /// Says which cases a warning is about, unless it is about all.
+    pub(crate) fn with_cases(&self, warning: String, cases: &[(usize, usize)]) -> String {
+        match cases {
+            _ if cases.len() >= self.cases.len() * self.variants.len() => warning,
+            [(point, variant)] => format!("{warning} ({})", self.case_name(*point, *variant)),
+            [(point, variant), rest @ ..] => {
+                format!("{warning} ({}, and {} more)", self.case_name(*point, *variant), rest.len())
+            }
+            [] => warning,
+        }
+    }
+
+    /// Whether a variant differs from its baseline in payload or PRB count at a sweep point.
+    pub(crate) fn is_unequal(&self, point: usize, variant: usize) -> bool {
+        let size = |variant: usize| {
+            self.cases[point][variant]
+                .groups
+                .iter()
+                .map(|group| (group.pusch.coding.code.tbs, group.pusch.format.shape.len()))
+        };
+        self.variants[variant].1.is_some_and(|baseline| !size(variant).eq(size(baseline)))
+    }
+
+    fn warn_of_unequal_pairs(&mut self) {
+        for variant in 1..self.variants.len() {
+            if (0..self.cases.len()).any(|point| self.is_unequal(point, variant)) {
+                let name = &self.variants[variant].0;
+                self.warnings.push(format!("variant {name} differs from its baseline in payload or PRB count, so its gain is not that of hopping alone"));
+            }
+        }
+    }
+}
+
+/// Numbers if every value is one, and text otherwise.
+fn coordinates(axis: &Axis) -> SweepAxis {
+    let number =
+        |value: &toml::Value| value.as_float().or(value.as_integer().map(|whole| whole as f64)).map(Coordinate::Number);
+    let text = |value: &toml::Value| Coordinate::Text(value.as_str().map_or(value.to_string(), str::to_owned));
+    let values = axis
+        .text
+        .values
+        .iter()
+        .map(number)
+        .collect::<Option<_>>()
+        .unwrap_or_else(|| axis.text.values.iter().map(text).collect());
+    SweepAxis { key: axis.text.key.clone(), values }
+}

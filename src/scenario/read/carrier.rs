@@ -1,0 +1,180 @@
+//! `[carrier]`.
+
+use std::ops::Range;
+
+use crate::error::Result;
+use crate::scenario::reader::{Reader, list};
+use crate::scenario::settings::Carrier;
+use crate::standard::frame::{Frame, Repeating};
+use crate::standard::grid::{MAX_PRBS, SymbolSet};
+use crate::standard::tables::nr::{BANDWIDTHS_FR1, BANDWIDTHS_FR2};
+use crate::standard::{Rat, lte};
+
+const LONGEST_TDD_PATTERN: usize = 640;
+
+pub fn read(r: &mut Reader) -> Result<Carrier> {
+    let rat = r.word("carrier.rat", &[("nr", Rat::Nr), ("lte", Rat::Lte)])?;
+    let frequency_ghz = r.float("carrier.frequency_ghz", 0.01..=100_000.0)?;
+    if frequency_ghz > 100.0 {
+        r.warn(
+            "carrier.frequency_ghz",
+            format!("is above every 3GPP band; if that is MHz, write {}", frequency_ghz / 1000.0),
+        );
+    }
+    let carrier = if rat == Rat::Nr { nr(r, frequency_ghz)? } else { lte(r, frequency_ghz)? };
+    let duplex = if carrier.frame.is_tdd() { "TDD" } else { "FDD" };
+    let (scs_khz, prbs, name) = (carrier.frame.scs_khz, carrier.prbs, if rat == Rat::Nr { "NR" } else { "LTE" });
+    r.fact(
+        "carrier",
+        format!(
+            "{name} {duplex}, {frequency_ghz} GHz, {prbs} PRBs at {scs_khz} kHz ({:.2} MHz)",
+            f64::from(prbs) * 0.012 * f64::from(scs_khz)
+        ),
+    );
+    Ok(carrier)
+}
+
+/// The PRBs of `carrier.bandwidth_mhz`, out of (MHz, PRBs) pairs.
+fn bandwidth(r: &mut Reader, known: &[(f64, u16)], clause: &str) -> Result<u16> {
+    let key = "carrier.bandwidth_mhz";
+    let mhz = r.float(key, 0.0..=1e12)?;
+    let Some(nearest) = known.iter().min_by(|a, b| (a.0 - mhz).abs().total_cmp(&(b.0 - mhz).abs())) else {
+        return Err(r.refuse(
+            key,
+            format!("has no PRB count at this spacing and frequency ({clause})"),
+            "give carrier.prbs instead",
+        ));
+    };
+    let rule = format!("is not one of {} ({clause})", list(known.iter().map(|pair| pair.0)));
+    r.require(nearest.0 == mhz, key, rule, format!("the nearest legal value is {}; or give carrier.prbs", nearest.0))?;
+    Ok(nearest.1)
+}
+
+fn lte(r: &mut Reader, frequency_ghz: f64) -> Result<Carrier> {
+    let mut frame =
+        Frame::fdd(r.default("carrier.scs_khz", 15).one_of("carrier.scs_khz", &[15], "TS 36.211 §5.2.3")?);
+    let prbs = if r.has("carrier.bandwidth_mhz") {
+        bandwidth(r, &lte::BANDWIDTHS, "TS 36.104 table 5.6-1")?
+    } else {
+        r.default("carrier.prbs", 100).int_by("carrier.prbs", 6..=110, "TS 36.211 §5.2.1")?
+    };
+    let lte_tdd_config = r.given("carrier.tdd_config", |r, key| {
+        r.int_by(key, 1..=6, "TS 36.213 §8.0; configuration 0 is not supported")
+    })?;
+    frame.downlink = lte_tdd_config.map(lte::tdd_downlink).unwrap_or_default();
+    let cell_id = r.int_by("carrier.cell_id", 0..=503, "TS 36.211 §6.11")?;
+    Ok(Carrier {
+        rat: Rat::Lte,
+        frequency_ghz,
+        frame,
+        prbs,
+        cell_id,
+        bwp_start_prb: 0,
+        initial_bwp_prbs: prbs,
+        rb_sets: Vec::new(),
+        lte_tdd_config,
+    })
+}
+
+fn nr(r: &mut Reader, frequency_ghz: f64) -> Result<Carrier> {
+    let mut frame = Frame::fdd(r.one_of("carrier.scs_khz", &[15, 30, 60, 120, 480, 960], "TS 38.211 §4.2")?);
+    let prbs = if r.has("carrier.bandwidth_mhz") {
+        let table =
+            if frequency_ghz >= 24.25 || frame.scs_khz > 60 { &BANDWIDTHS_FR2[..] } else { &BANDWIDTHS_FR1[..] };
+        let known: Vec<_> =
+            table.iter().filter(|row| row.0 == frame.scs_khz).map(|row| (f64::from(row.1), row.2)).collect();
+        bandwidth(r, &known, "TS 38.104 §5.3.2")?
+    } else {
+        r.int_by("carrier.prbs", 1..=MAX_PRBS, "TS 38.211 §4.4.2")?
+    };
+    if r.has("carrier.tdd") {
+        frame.downlink = tdd(r)?;
+        frame.switching_symbols = r.int_by("carrier.switching_symbols", 0..=4, "TS 38.214 §6.1.2.1")?;
+        frame.ssb = recurring(r, &frame, ["carrier.ssb.symbols", "carrier.ssb.slots", "carrier.ssb.period_slots"])?;
+        frame.coreset0 = recurring(
+            r,
+            &frame,
+            ["carrier.coreset0.symbols", "carrier.coreset0.slots", "carrier.coreset0.period_slots"],
+        )?;
+    }
+    Ok(Carrier {
+        rat: Rat::Nr,
+        frequency_ghz,
+        frame,
+        prbs,
+        cell_id: r.int_by("carrier.cell_id", 0..=1007, "TS 38.211 §7.4.2.1")?,
+        bwp_start_prb: r.int("carrier.bwp_start_prb", 0..=2473)?,
+        initial_bwp_prbs: r
+            .default_int("carrier.initial_bwp_prbs", prbs)
+            .int("carrier.initial_bwp_prbs", 1..=MAX_PRBS)?,
+        rb_sets: r.given("carrier.rb_sets", |r, key| runs(r, key, prbs))?.unwrap_or_default(),
+        lte_tdd_config: None,
+    })
+}
+
+/// Rising, separate runs of PRBs, each given as [first, count].
+pub fn runs(r: &mut Reader, key: &str, prbs: u16) -> Result<Vec<Range<u16>>> {
+    let pairs = r.int_lists(key, 0..=MAX_PRBS)?;
+    let runs: Vec<Range<u16>> =
+        pairs.iter().filter(|pair| pair.len() == 2 && pair[1] > 0).map(|pair| pair[0]..pair[0] + pair[1]).collect();
+    r.require(
+        !runs.is_empty() && runs.len() == pairs.len(),
+        key,
+        "is not a list of [first PRB, PRB count]",
+        "write it as in [[0, 6], [12, 6]]",
+    )?;
+    let apart = runs.windows(2).all(|pair| pair[0].end <= pair[1].start) && runs.iter().all(|run| run.end <= prbs);
+    r.require(
+        apart,
+        key,
+        format!("must rise, not overlap, and end by PRB {}", prbs - 1),
+        "each entry is [first PRB, PRB count]",
+    )?;
+    Ok(runs)
+}
+
+/// "DDDSU", or with counts, "7D1S2U". F is a flexible slot.
+fn tdd(r: &mut Reader) -> Result<Repeating> {
+    let (key, help) = ("carrier.tdd", "write slots as in \"DDDSU\" or \"7D1S2U\", and leave the key out for FDD");
+    let (mut kinds, mut count) = (Vec::new(), None);
+    for c in r.text(key)?.to_uppercase().chars().filter(|c| !" -_,".contains(*c)) {
+        if let Some(digit) = c.to_digit(10) {
+            count = Some((10 * count.unwrap_or(0) + digit as usize).min(LONGEST_TDD_PATTERN + 1));
+        } else {
+            r.require("DSUF".contains(c), key, "has a slot that is not D, S, U or F", help)?;
+            kinds.extend(std::iter::repeat_n(c, count.take().unwrap_or(1)));
+            r.require(
+                kinds.len() <= LONGEST_TDD_PATTERN,
+                key,
+                format!("is longer than {LONGEST_TDD_PATTERN} slots"),
+                help,
+            )?;
+        }
+    }
+    r.require(!kinds.is_empty() && count.is_none(), key, "is not a pattern of slots", help)?;
+    let mut special = SymbolSet::NONE;
+    if kinds.contains(&'S') {
+        let parts: Vec<u8> = r.ints("carrier.special_slot", 0..=14)?;
+        r.require(
+            parts.len() == 3 && parts.iter().sum::<u8>() == 14,
+            "carrier.special_slot",
+            "is not three counts that add up to 14",
+            "give downlink, gap and uplink symbols, as in [10, 2, 2]",
+        )?;
+        special = SymbolSet::run(0, parts[0]);
+    }
+    let downlink = |kind| match kind {
+        'D' => SymbolSet::ALL,
+        'S' => special,
+        _ => SymbolSet::NONE,
+    };
+    Ok(Repeating(kinds.into_iter().map(downlink).collect()))
+}
+
+/// Symbols in some slots of a period, which is 20 ms unless it is given.
+fn recurring(r: &mut Reader, frame: &Frame, [symbols, slots, period]: [&'static str; 3]) -> Result<Repeating> {
+    let Some(symbols) = r.given(symbols, |r, key| r.ints(key, 0..=13))? else { return Ok(Repeating::default()) };
+    let period = r.default_int(period, 2 * frame.slots_per_frame()).int(period, 1..=16 * frame.slots_per_frame())?;
+    let (slots, symbols) = (r.ints(slots, 0..=period - 1)?, SymbolSet::from_iter(symbols));
+    Ok(Repeating((0..period).map(|slot| if slots.contains(&slot) { symbols } else { SymbolSet::NONE }).collect()))
+}

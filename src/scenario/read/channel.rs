@@ -1,0 +1,101 @@
+//! `[channel]` and `[receiver]`.
+
+use crate::channel::profile::{MODELS, Profile};
+use crate::channel::{Channel, doppler_hz};
+use crate::error::Result;
+use crate::link::Receiver;
+use crate::phy::combining::Combining;
+use crate::phy::estimation::Estimation;
+use crate::scenario::reader::Reader;
+use crate::scenario::settings::Carrier;
+
+const MOST_TAPS: usize = 128;
+
+pub fn receiver(r: &mut Reader) -> Result<Receiver> {
+    Ok(Receiver {
+        combining: r.word("receiver.combining", &[("mrc", Combining::Mrc), ("irc", Combining::Irc)])?,
+        estimation: r.word(
+            "receiver.estimation",
+            &[("mmse", Estimation::Mmse), ("ls", Estimation::Ls), ("perfect", Estimation::Perfect)],
+        )?,
+    })
+}
+
+pub fn read(r: &mut Reader, carrier: &Carrier) -> Result<Channel> {
+    let models: Vec<_> =
+        MODELS.into_iter().map(|(name, model)| (name, Some(model))).chain([("custom", None)]).collect();
+    let (name, profile) = match r.named("channel.model", &models)? {
+        (name, Some(model)) if model.scalable => {
+            let spread = r.default("channel.delay_spread_ns", 300).float("channel.delay_spread_ns", 0.0..=100_000.0)?;
+            if spread > 0.0 && spread < 1.0 {
+                r.warn(
+                    "channel.delay_spread_ns",
+                    "is under a nanosecond, so the channel is flat; the unit is ns, not seconds or microseconds",
+                );
+            }
+            (name, model.profile(spread))
+        }
+        (name, Some(model)) => (name, model.profile(0.0)),
+        (name, None) => (name, custom(r)?),
+    };
+    let doppler_hz = match (r.has("channel.doppler_hz"), profile.taps.is_empty()) {
+        (true, true) => r
+            .float("channel.doppler_hz", 0.0..=100_000.0)
+            .map(|hz| {
+                if hz > 0.0 {
+                    r.warn("channel.doppler_hz", "has no effect on AWGN")
+                }
+            })
+            .map(|()| 0.0)?,
+        (true, false) => r.float("channel.doppler_hz", 0.0..=100_000.0)?,
+        (false, true) => 0.0,
+        (false, false) => doppler_hz(r.float("channel.speed_kmh", 0.0..=30_000.0)?, carrier.frequency_ghz),
+    };
+    let scs_hz = f64::from(carrier.frame.scs_khz) * 1e3;
+    if doppler_hz > 0.05 * scs_hz {
+        let text = format!(
+            "gives a Doppler shift of {doppler_hz:.0} Hz, over 5 % of the subcarrier spacing; interference between subcarriers is not simulated, so results are too good"
+        );
+        r.warn(r.culprit(&["channel.doppler_hz", "channel.speed_kmh"]), text);
+    }
+    // The normal cyclic prefix, TS 38.211 §5.3.1.
+    let prefix = 144.0 / 2048.0 / scs_hz;
+    let first = profile.paths().map(|tap| tap.delay_seconds).fold(f64::MAX, f64::min);
+    let late: f64 = profile.paths().filter(|tap| tap.delay_seconds - first > prefix).map(|tap| tap.power).sum();
+    if late > 0.1 {
+        let text = format!(
+            "puts {:.0} % of the power beyond the cyclic prefix of {:.0} ns; interference between symbols is not simulated, so results are too good",
+            100.0 * late,
+            prefix * 1e9
+        );
+        r.warn(r.culprit(&["channel.delay_spread_ns", "channel.delays_ns", "channel.model"]), text);
+    }
+    r.fact(
+        "channel",
+        format!("{name}, RMS delay spread {:.0} ns, maximum Doppler {doppler_hz:.1} Hz", profile.delay_spread() * 1e9),
+    );
+    Ok(Channel {
+        profile,
+        doppler_hz,
+        antennas: r.int("receiver.antennas", 1..=64)?,
+        // The two levels differ only at the UE, which has one antenna here. TS 38.104 §G.2.3.1.2.
+        correlation: r.word("receiver.correlation", &[("low", 0.0), ("medium", 0.9), ("high", 0.9)])?,
+    })
+}
+
+fn custom(r: &mut Reader) -> Result<Profile> {
+    let (delays, powers) = (r.floats("channel.delays_ns", 0.0..=1e6)?, r.floats("channel.powers_db", -200.0..=200.0)?);
+    r.require(
+        (1..=MOST_TAPS).contains(&delays.len()),
+        "channel.delays_ns",
+        format!("must have 1 to {MOST_TAPS} taps"),
+        "list the delay of each tap",
+    )?;
+    r.require(
+        delays.len() == powers.len(),
+        "channel.powers_db",
+        format!("has {} values for {} delays", powers.len(), delays.len()),
+        "give one power for each delay",
+    )?;
+    Ok(Profile::new(delays.into_iter().zip(powers), None))
+}

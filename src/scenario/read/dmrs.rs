@@ -1,0 +1,119 @@
+//! The DM-RS of a PUSCH.
+
+use super::grant::{Kind, Signalling};
+use crate::error::Result;
+use crate::hopping::pusch::{DmrsRule, Pusch};
+use crate::hopping::repetition::{Repetition, Timing};
+use crate::scenario::reader::Reader;
+use crate::standard::dmrs::{DmrsConfig, Mapping};
+use crate::standard::grid::SymbolSet;
+
+const CLAUSE: &str = "TS 38.211 §6.4.1.1.3";
+
+pub fn rule(r: &mut Reader, signalling: &Signalling, timing: &Timing, mapping_a: bool, hops: bool) -> Result<DmrsRule> {
+    let (key, first) = ("pusch.dmrs_symbols", timing.start_symbol);
+    if r.has(key) {
+        let help = "use pusch.dmrs_additional";
+        r.require(
+            matches!(timing.repetition, Repetition::TypeA { .. }),
+            key,
+            "cannot go with repetition type B, whose pieces vary (TS 38.214 §6.2.2)",
+            help,
+        )?;
+        return Ok(DmrsRule::Fixed(SymbolSet::from_iter(
+            r.ints(key, first..=first + timing.symbols + timing.guard_symbols - 1)?,
+        )));
+    }
+    let mapping =
+        if mapping_a { Mapping::A { l0: r.int_by("pusch.dmrs_type_a_position", 2..=3, CLAUSE)? } } else { Mapping::B };
+    let key = "pusch.dmrs_additional";
+    if signalling.is_fallback() {
+        let additional = if hops { 1 } else { 2 };
+        if r.given(key, |r, key| r.int(key, 0..=3))?.is_some_and(|given| given != additional) {
+            r.warn(key, "is overruled: DCI 0_0 and Msg3 use 2 without hopping and 1 with it (TS 38.214 §6.2.2)");
+        }
+        r.int_by("pusch.dmrs_length", 1..=1, "TS 38.214 §6.2.2, for DCI 0_0 and Msg3")?;
+        return Ok(DmrsRule::Tables(DmrsConfig { mapping, additional, double: false }));
+    }
+    if signalling.kind == Kind::MsgA {
+        r.default(key, 2);
+    }
+    let double = r.int_by("pusch.dmrs_length", 1..=2, CLAUSE)? == 2;
+    let additional = r.int_by(key, 0..=if double { 1 } else { 3 }, CLAUSE)?;
+    r.require(
+        !(additional == 3 && mapping == Mapping::A { l0: 3 }),
+        key,
+        format!("needs pusch.dmrs_type_a_position = 2 ({CLAUSE})"),
+        "the nearest legal value is 2",
+    )?;
+    Ok(DmrsRule::Tables(DmrsConfig { mapping, additional, double }))
+}
+
+/// Checks that the tables cover the PUSCH, and returns its DM-RS symbols per repetition.
+pub fn count(r: &mut Reader, pusch: &Pusch, estimated: bool) -> Result<u8> {
+    let (timing, split) = (&pusch.timing, pusch.rule.splits_slot());
+    let length_key = r.culprit(&["pusch.symbols", "pusch.sliv"]);
+    r.require(
+        !split || timing.symbols >= 2,
+        length_key,
+        "is too short to hop within the slot (TS 38.214 §6.3.1)",
+        "the nearest legal length is 2",
+    )?;
+    if let (DmrsRule::Fixed(symbols), true) = (pusch.dmrs, estimated) {
+        let covered = pusch
+            .hops(timing.start_symbol, timing.symbols)
+            .all(|(_, start, length)| symbols.meets(SymbolSet::run(start, length)));
+        r.require(
+            covered,
+            "pusch.dmrs_symbols",
+            "leaves a hop without DM-RS to estimate its channel from",
+            "put a symbol in each half, or set receiver.estimation = \"perfect\"",
+        )?;
+    }
+    pusch.nominal_dmrs_symbols().ok_or_else(|| match pusch.dmrs {
+        DmrsRule::Tables(dmrs) if dmrs.double && split => r.refuse(
+            "pusch.dmrs_length",
+            format!("cannot go with intra-slot hopping ({CLAUSE})"),
+            "the nearest legal value is 1",
+        ),
+        _ if split => r.refuse(
+            length_key,
+            "is too short for intra-slot hopping with mapping type A (TS 38.211 table 6.4.1.1.3-6)",
+            "the nearest legal length is 8; or use pusch.mapping = \"B\"",
+        ),
+        _ => r.refuse(
+            length_key,
+            "is too short for double-symbol DM-RS (TS 38.211 table 6.4.1.1.3-4)",
+            "the nearest legal length is 5",
+        ),
+    })
+}
+
+/// Whether data shares the DM-RS symbols. By default it does only where the standard says so, or
+/// where there would be no data otherwise.
+pub fn shares_symbol(
+    r: &mut Reader,
+    signalling: &Signalling,
+    symbols: u8,
+    dmrs_symbols: u8,
+    precoded: bool,
+) -> Result<bool> {
+    let (key, full) = ("pusch.dmrs_cdm_groups", dmrs_symbols == symbols);
+    let usual = if !precoded && (full || (signalling.is_fallback() && symbols <= 2)) { 1 } else { 2 };
+    let allowed = if precoded || signalling.is_fallback() { usual..=usual } else { 1..=2 };
+    let shares = r.default_int(key, usual).int_by(key, allowed, "TS 38.214 §6.2.2")? == 1;
+    let help = if precoded { "add symbols, or use CP-OFDM" } else { "add symbols, or set pusch.dmrs_cdm_groups = 1" };
+    r.require(
+        shares || !full,
+        r.culprit(&[key, "pusch.dmrs_symbols", "pusch.symbols", "pusch.sliv"]),
+        "leaves no room for data: every symbol carries DM-RS",
+        help,
+    )?;
+    Ok(shares)
+}
+
+pub fn ports(r: &mut Reader, shares_symbol: bool) -> Result<Vec<u8>> {
+    // Ports 2 and 3 are in the CDM group that then carries data.
+    let last = if shares_symbol { 1 } else { 3 };
+    r.default("pusch.dmrs_ports", Vec::from_iter(0..=i64::from(last))).ints("pusch.dmrs_ports", 0..=last)
+}

@@ -1,0 +1,212 @@
+//! Whether a PUSCH's hops fit the band and its grant, and what to do if they do not.
+
+use std::sync::Arc;
+
+use super::grant::Signalling;
+use super::modes::{MODE, Mode};
+use crate::error::{Error, Result};
+use crate::hopping::places::{Places, Prober};
+use crate::hopping::pusch::Pusch;
+use crate::hopping::rules::Misfit;
+use crate::hopping::rules::nr::OffsetHopping;
+use crate::scenario::reader::Reader;
+use crate::scenario::settings::{Access, Carrier};
+use crate::standard::Rat;
+
+pub struct Placement<'a> {
+    pub carrier: &'a Carrier,
+    pub signalling: &'a Signalling,
+    pub pusch: &'a Pusch,
+    pub mode: &'a Mode,
+    pub contiguous: bool,
+}
+
+/// The first start and list entry at which a hop does not fit.
+fn first_misfit(pusch: &Pusch, starts: &[u16]) -> Option<(u16, usize, Misfit)> {
+    let prober = Prober::new(pusch);
+    let mut all = starts.iter().flat_map(|&start| (0..pusch.rule.choices()).map(move |choice| (start, choice)));
+    all.find_map(|(start, choice)| Some((start, choice, prober.check(start, choice).err()?)))
+}
+
+impl Placement<'_> {
+    /// The positions that UEs may take, and one of them that stands for all.
+    pub fn places(&self, r: &mut Reader, access: Access) -> Result<(Places, u16)> {
+        let (prober, start) = (Prober::new(self.pusch), self.pusch.allocation.start_prb);
+        let enforced = self.contiguous && self.signalling.has_field() && self.signalling.is_named();
+        let carried = |start: u16| !enforced || self.signalling.field(start, self.prbs(), self.mode.bits).is_some();
+        let fits = |start: &u16| first_misfit(self.pusch, &[*start]).is_none();
+        let mut places = Places::default();
+        match access {
+            Access::Alone => places.packed = vec![start],
+            Access::RoundRobin { .. } => places = prober.places(carried),
+            // LTE keeps hopping UEs out of some PRBs by design; elsewhere every allocation must work.
+            Access::GrantFree
+                if self.carrier.rat == Rat::Lte && self.mode.rule.is_standard() && self.mode.name.is_some() =>
+            {
+                places.packed = prober.pack(prober.starts().filter(fits));
+                let all = prober.pack(prober.starts()).len();
+                if places.packed.len() < all {
+                    r.warn(
+                        MODE,
+                        format!(
+                            "leaves grant-free UEs {} of the {all} allocations that they have without hopping",
+                            places.packed.len()
+                        ),
+                    );
+                }
+            }
+            Access::GrantFree => places.packed = prober.pack(prober.starts()),
+        }
+        let must_fit = if places.packed.is_empty() { &[start][..] } else { &places.packed[..] };
+        if let Some(misfit) =
+            first_misfit(self.pusch, must_fit).filter(|_| !access.is_scheduled() || places.packed.is_empty())
+        {
+            return Err(self.refuse(r, misfit, must_fit, access));
+        }
+        let shown = [start]
+            .into_iter()
+            .chain(must_fit.iter().copied())
+            .find(|start| fits(start) && carried(*start))
+            .unwrap_or(must_fit[0]);
+        self.check_field(r, shown)?;
+        Ok((places, shown))
+    }
+
+    fn prbs(&self) -> u16 {
+        self.pusch.allocation.shape.len()
+    }
+
+    fn refuse(
+        &self,
+        r: &Reader,
+        (start, choice, misfit): (u16, usize, Misfit),
+        starts: &[u16],
+        access: Access,
+    ) -> Error {
+        let (last, from) = (self.pusch.bwp_prbs - 1, format!("from PRB {start}"));
+        let clause = if r.quote(MODE).contains('2') { "TS 36.211 §5.3.4" } else { "TS 36.213 §8.4.1" };
+        let rule = match misfit {
+            Misfit::LeavesBand { last_prb } => format!(
+                "ends the hop {from} on PRB {last_prb}, but the bandwidth part ends on PRB {last}; only the first PRB wraps (TS 38.214 §6.3)"
+            ),
+            Misfit::OutsideHoppingBand { first, last } => {
+                format!("puts a hop outside PRBs {first} to {last}, which LTE hops within ({clause})")
+            }
+            Misfit::StraddlesSubbands { size } => format!(
+                "puts the allocation in two sub-bands of {size} PRBs, so its hops would be torn apart ({clause})"
+            ),
+            Misfit::CrossesRbSets => {
+                format!("puts the hops {from} outside one RB set of carrier.rb_sets (TS 38.214 §6.3.1)")
+            }
+        };
+        let mut ways: Vec<String> = self
+            .nearest_offset(choice, starts)
+            .map(|offset| format!("the nearest legal offset is {offset}"))
+            .into_iter()
+            .collect();
+        if access == Access::Alone && self.mode.start_prb.is_none() {
+            let legal = Prober::new(self.pusch).starts().filter(|&other| first_misfit(self.pusch, &[other]).is_none());
+            ways.extend(
+                legal
+                    .min_by_key(|other| other.abs_diff(start))
+                    .map(|other| format!("the nearest legal pusch.start_prb is {other}")),
+            );
+        }
+        if access == Access::GrantFree {
+            ways.push("a grant-free UE may draw any aligned allocation, so each must fit".to_owned());
+        }
+        ways.extend(ways.is_empty().then(|| "allocate fewer PRBs".to_owned()));
+        let key = if self.mode.key == "pusch.start_prb" {
+            r.culprit(&["pusch.start_prb", "pusch.riv"])
+        } else {
+            self.mode.key
+        };
+        r.refuse(key, rule, ways.join("; "))
+    }
+
+    fn nearest_offset(&self, choice: usize, starts: &[u16]) -> Option<u16> {
+        let rule = self.mode.offsets.as_ref()?;
+        let mut candidates: Vec<u16> = (1..self.pusch.bwp_prbs).collect();
+        candidates.sort_by_key(|offset| offset.abs_diff(rule.offsets[choice]));
+        let with = |offset| Pusch {
+            rule: Arc::new(OffsetHopping { offsets: vec![offset], ..rule.clone() }),
+            ..self.pusch.clone()
+        };
+        candidates.into_iter().find(|&offset| first_misfit(&with(offset), starts).is_none())
+    }
+
+    /// States the field that carries the grant. If none can, a named format refuses and any other warns.
+    fn check_field(&self, r: &mut Reader, start: u16) -> Result<()> {
+        let (signalling, prbs, bits) = (self.signalling, self.prbs(), self.mode.bits);
+        if !self.contiguous || !signalling.has_field() || !self.mode.rule.is_standard() {
+            return Ok(());
+        }
+        let name = signalling.name(self.carrier.rat);
+        if let Some(field) = signalling.field(start, prbs, bits) {
+            r.fact("frequency field", format!("{field} in {name}"));
+            return Ok(());
+        }
+        let sizes =
+            (1..=signalling.bwp_prbs).flat_map(|prbs| (0..=signalling.bwp_prbs - prbs).map(move |start| (start, prbs)));
+        let nearest = sizes
+            .filter(|&(start, prbs)| signalling.field(start, prbs, bits).is_some())
+            .min_by_key(|other| (other.1.abs_diff(prbs), other.0.abs_diff(start)));
+        let help = nearest.map_or("use another format".to_owned(), |(start, prbs)| {
+            format!("the nearest that it can carry is {prbs} PRBs from PRB {start}")
+        });
+        let cause = match signalling.form.encode(start, prbs) {
+            Some(riv) => format!("RIV {riv} does not fit beside {} hopping bits", bits.0),
+            None => format!("it counts {} steps of {} PRBs", signalling.form.size(), signalling.form.step()),
+        };
+        let clause = if self.carrier.rat == Rat::Lte {
+            "TS 36.213 §6.2, §8.4"
+        } else {
+            "TS 38.212 §7.3.1.1, TS 38.213 §8.3"
+        };
+        let (key, rule) = (
+            r.culprit(&["pusch.prbs", "pusch.riv", "pusch.start_prb"]),
+            format!("is an allocation that {name} cannot carry: {cause} ({clause})"),
+        );
+        r.require(!signalling.is_named(), key, &rule, &help)?;
+        if self.carrier.rat == Rat::Nr && signalling.fits_compact(self.carrier, start, prbs, bits) {
+            r.fact(
+                "frequency field",
+                "too long for DCI 0_1; DCI 0_2 can carry it with a coarser pusch.riv_granularity_prbs",
+            );
+        } else {
+            r.warn(key, format!("{rule}, and neither can another format; {help}"));
+        }
+        Ok(())
+    }
+
+    /// Warns about a legal setting that does not move the UE.
+    pub fn warn_if_still(&self, r: &mut Reader, start: u16) {
+        if self.mode.name.is_none() {
+            return;
+        }
+        let (mut first, mut between, mut within) = (None, false, false);
+        for choice in 0..self.pusch.rule.choices() {
+            // Positions were checked before.
+            let _ = Prober::new(self.pusch).visit(start, choice, |_, segments| {
+                between |= segments.iter().any(|segment| segment.prbs != *first.get_or_insert(segment.prbs));
+                within |= segments.iter().any(|segment| {
+                    segment.hop != segments[0].hop && (self.pusch.rule.draws() || segment.prbs != segments[0].prbs)
+                });
+            });
+        }
+        let inter_slot = self.mode.name == Some("inter-slot");
+        let retransmits = self.pusch.harq.transmissions > 1;
+        if !between && !self.pusch.rule.draws() {
+            let cause = if inter_slot && self.carrier.frame.is_tdd() {
+                ": every slot that it can use falls on the same hop"
+            } else {
+                ""
+            };
+            r.warn(MODE, format!("never hops with these settings{cause}"));
+        } else if !within && !retransmits {
+            r.warn(MODE, "never hops within a transport block, so it brings no diversity; add repetitions or HARQ");
+        } else if inter_slot && self.pusch.timing.repetitions() * self.pusch.timing.slots_per_block() == 1 && !within {
+            r.warn(MODE, "is defined for a PUSCH of several slots (TS 38.214 §6.3.1); here the slot number moves a single-slot one too");
+        }
+    }
+}

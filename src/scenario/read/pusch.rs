@@ -1,0 +1,220 @@
+//! `[pusch]`, put together from its parts.
+
+use super::placement::Placement;
+use super::{allocation, coding, dmrs, grant, modes, run, timing};
+use crate::error::{Error, Result};
+use crate::hopping::Segment;
+use crate::hopping::places::{Places, Prober};
+use crate::hopping::pusch::{DmrsRule, Pusch};
+use crate::hopping::repetition::Repetition;
+use crate::hopping::rules::Grant;
+use crate::link::{Coding, Format, Receiver};
+use crate::phy::estimation::Estimation;
+use crate::phy::pilots::{PilotKind, Pilots};
+use crate::scenario::reader::{Reader, list};
+use crate::scenario::settings::{Access, Carrier, PuschSettings};
+use crate::standard::{Rat, lte};
+
+pub struct Read {
+    pub settings: PuschSettings,
+    pub places: Places,
+    pub mode: Option<&'static str>,
+    pub unrunnable: Option<Error>,
+    pub undecodable: Option<Error>,
+}
+
+pub fn read(
+    r: &mut Reader,
+    carrier: &Carrier,
+    receiver: Receiver,
+    access: Access,
+    payload: Option<&PuschSettings>,
+) -> Result<Read> {
+    let (nr, hops, signalling) = (carrier.rat == Rat::Nr, modes::hops(r)?, grant::read(r, carrier)?);
+    let precoded = r
+        .default("pusch.waveform", if nr { "cp-ofdm" } else { "dft-s-ofdm" })
+        .word("pusch.waveform", &[("cp-ofdm", false), ("dft-s-ofdm", true)])?;
+    r.require(
+        nr || precoded,
+        "pusch.waveform",
+        "does not exist in the LTE uplink (TS 36.211 §5.3.3)",
+        "use \"dft-s-ofdm\", or leave the key out",
+    )?;
+    let (mut allocation, fixed) = allocation::read(r, carrier, &signalling, precoded)?;
+    if let Some((key, clause)) = fixed.filter(|_| hops) {
+        return Err(r.refuse(
+            key,
+            format!("is an allocation type that cannot hop ({clause})"),
+            "give pusch.start_prb and pusch.prbs, or remove pusch.hopping",
+        ));
+    }
+    let timing::Read { timing, harq, mapping_a } =
+        if nr { timing::nr(r, carrier, &signalling, hops)? } else { timing::lte(r, carrier, &signalling)? };
+    let bundling = if nr { timing::bundling(r, carrier, &signalling)? } else { None };
+    let context = modes::Context {
+        carrier,
+        signalling: &signalling,
+        timing: &timing,
+        prbs: allocation.shape.len(),
+        bundling: bundling.map(|(_, window)| window),
+    };
+    let mode = modes::read(r, &context)?;
+    allocation.start_prb = mode.start_prb.unwrap_or(allocation.start_prb);
+    let mut hopping = Pusch {
+        frame: carrier.frame.clone(),
+        bwp_prbs: signalling.bwp_prbs,
+        rb_sets: if mode.rule.is_standard() { carrier.rb_sets.clone() } else { Vec::new() },
+        allocation,
+        dmrs: if nr {
+            dmrs::rule(r, &signalling, &timing, mapping_a, hops)?
+        } else {
+            DmrsRule::Fixed(lte::DMRS_SYMBOLS.into_iter().collect())
+        },
+        timing,
+        bundling: bundling.map(|(bundling, _)| bundling),
+        harq,
+        rule: mode.rule.clone(),
+    };
+    let dmrs_symbols = dmrs::count(r, &hopping, receiver.estimation != Estimation::Perfect)?;
+    let start = grant::start(r, carrier, &signalling)?;
+    let first_slot = first_slot(r, &hopping, start.first_slot)?;
+
+    let placement =
+        Placement { carrier, signalling: &signalling, pusch: &hopping, mode: &mode, contiguous: fixed.is_none() };
+    let (places, start_prb) = placement.places(r, access)?;
+    placement.warn_if_still(r, start_prb);
+    hopping.allocation.start_prb = start_prb;
+
+    let shares_symbol = nr && dmrs::shares_symbol(r, &signalling, hopping.timing.symbols, dmrs_symbols, precoded)?;
+    let kind = match (nr, precoded) {
+        (true, false) => PilotKind::Gold,
+        (true, true) => PilotKind::LowPapr,
+        (false, _) => PilotKind::Lte,
+    };
+    let pilots = Pilots { kind, shares_symbol, bwp_start_prb: carrier.bwp_start_prb };
+    let format = Format {
+        frame: carrier.frame.clone(),
+        shape: allocation.shape,
+        pilots,
+        msga: signalling.kind == grant::Kind::MsgA,
+    };
+    let (coding, code_rate) = if nr {
+        coding::nr(
+            r,
+            &signalling,
+            &hopping,
+            precoded,
+            u32::from(dmrs_symbols) * if shares_symbol { 6 } else { 12 },
+            payload,
+        )?
+    } else {
+        (coding::lte(r, &signalling, &hopping, payload)?, 1.0 / 3.0)
+    };
+    let mut segments = Vec::new();
+    hopping
+        .transmit(&Grant { slot: first_slot, start_prb, ..Grant::default() }, &mut segments)
+        .expect("the position was checked");
+    let unrunnable =
+        start.csi_only.then(|| csi_only(r, &hopping, start.first_slot.map(|_| &segments[..]))).transpose()?;
+    let undecodable = if start.csi_only { None } else { describe(r, &hopping, &format, &coding, &segments).err() };
+    let (dmrs_ports, goal) = (dmrs::ports(r, shares_symbol)?, run::goal(r, ["pusch.metric", "pusch.targets"])?);
+    let settings = PuschSettings {
+        hopping,
+        format,
+        coding,
+        code_rate,
+        dmrs_ports,
+        first_slot: start.first_slot,
+        k2_slots: start.k2_slots,
+        csi_only: start.csi_only,
+        goal,
+    };
+    Ok(Read { settings, places, mode: mode.name, unrunnable, undecodable })
+}
+
+/// The first slot in which the PUSCH begins, after checking that there is one.
+fn first_slot(r: &Reader, pusch: &Pusch, pinned: Option<u64>) -> Result<u64> {
+    let Some(first) = pusch.next_beginning(pinned.unwrap_or(0), 0) else {
+        let key = r.culprit(&["pusch.offset_slots", "pusch.invalid_symbols", "carrier.tdd", "carrier.tdd_config"]);
+        let (first, count) = (pusch.timing.start_symbol, pusch.timing.symbols);
+        let rule = format!(
+            "leaves no slot in which a PUSCH of {count} symbols from symbol {first} can begin (TS 38.213 §11.1)"
+        );
+        return Err(r.refuse(key, rule, "add uplink slots, or move the PUSCH onto uplink symbols"));
+    };
+    let key = r.culprit(&["pusch.first_slot", "pusch.dci_slot"]);
+    r.require(
+        pinned.is_none_or(|slot| slot == first),
+        key,
+        "points at a slot in which the PUSCH cannot begin (TS 38.213 §11.1)",
+        format!("the next legal slot is {first}"),
+    )?;
+    Ok(first)
+}
+
+/// States the PUSCH's shape and code rate. It cannot be run if its bits can never fit.
+fn describe(r: &mut Reader, pusch: &Pusch, format: &Format, coding: &Coding, segments: &[Segment]) -> Result<()> {
+    let coded = |segments: &[Segment]| {
+        format.occasions(segments, coding.qm).map(|(_, room)| room.elements * usize::from(room.qm)).sum::<usize>()
+    };
+    let first: Vec<Segment> =
+        segments.iter().filter(|segment| segment.repetition == segments[0].repetition).copied().collect();
+    let bits = (coding.code.blocks * coding.code.block.input_bits()) as f64;
+    let (rate, overall) = (bits / coded(&first) as f64, bits / coded(segments) as f64);
+    r.fact("transport block", coding::describe(coding));
+    r.fact(
+        "code rate",
+        if first.len() == segments.len() {
+            format!("{rate:.3}")
+        } else {
+            format!("{rate:.3} in the first repetition, {overall:.3} in all")
+        },
+    );
+    let dmrs = first.iter().filter(|segment| segment.slot == first[0].slot).flat_map(|segment| segment.dmrs.iter());
+    r.fact("DM-RS symbols", list(dmrs));
+    let occasions = segments.chunk_by(|a, b| a.occasion == b.occasion);
+    r.fact("redundancy versions", list(occasions.map(|parts| parts[0].rv)));
+    if !pusch.rule.is_standard() {
+        r.fact("hopping", "outside the standard");
+    }
+    let key = r.culprit(&["pusch.tbs", "pusch.mcs"]);
+    let tbs = coding.code.tbs;
+    let help = "lower the MCS or the size; if it is the baseline's payload, run.payload = \"standard\" lets each variant size its own";
+    r.require(
+        overall / f64::from(pusch.harq.transmissions) < 1.0,
+        key,
+        format!("puts {tbs} bits into {} coded bits, so no block can ever be decoded", coded(segments)),
+        help,
+    )?;
+    if overall > 0.95 {
+        r.warn(key, format!("gives the first attempt a code rate of {overall:.2}, which a receiver can hardly decode"));
+    }
+    Ok(())
+}
+
+/// Checks a PUSCH without data, TS 38.214 §6.1.2.1, and says why it cannot be run.
+fn csi_only(r: &Reader, pusch: &Pusch, pinned: Option<&[Segment]>) -> Result<Error> {
+    let clause = "(TS 38.214 §6.1.2.1)";
+    r.require(
+        pusch.timing.repetitions() == 1,
+        "pusch.repetitions",
+        format!("cannot go with a PUSCH that carries only CSI {clause}"),
+        "the nearest legal value is 1",
+    )?;
+    let whole = |segments: &[Segment]| segments.first().is_some_and(|first| first.symbols == pusch.timing.symbols);
+    let mut unsplit = pinned.is_some_and(whole) || matches!(pusch.timing.repetition, Repetition::TypeA { .. });
+    if pinned.is_none() {
+        let _ = Prober::new(pusch).visit(pusch.allocation.start_prb, 0, |_, segments| unsplit |= whole(segments));
+    }
+    r.require(
+        unsplit,
+        "pusch.symbols",
+        format!("splits a PUSCH that carries only CSI {clause}"),
+        "keep it within one slot, clear of invalid symbols",
+    )?;
+    Ok(r.refuse(
+        "pusch.csi_report_offsets",
+        "describes a PUSCH without a transport block, so there is nothing to simulate",
+        "`hopsim check` and `hopsim pattern` show its timing",
+    ))
+}

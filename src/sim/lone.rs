@@ -1,0 +1,203 @@
+//! The event loop's result for a lone UE on the fast engine, sixteen trials at a time.
+//!
+//! With no one in its way, a UE's schedule depends only on its first slot, so it is worked out once.
+
+use std::collections::BTreeSet;
+use std::sync::{Arc, OnceLock};
+
+use super::record::Recorder;
+use super::world::{World, airtime, first_symbol, undisturbed};
+use crate::hopping::Segment;
+use crate::hopping::pusch::Pusch;
+use crate::hopping::rules::Grant;
+use crate::link::fast::lone::{AttemptPlan, LoneLink, Modes, Observation, Scratch, Weights};
+use crate::numeric::stream::{Key, Purpose};
+use crate::standard::grid::PrbSet;
+use crate::stats::tally::{Count, Tally};
+
+/// Schedules with more attempts than this in all go through the event loop.
+const MOST_ATTEMPTS: usize = 4096;
+
+struct Attempt {
+    grant: Grant,
+    segments: Vec<Segment>,
+    airtime: u64,
+    plan: OnceLock<AttemptPlan>,
+}
+
+struct Variant<'a> {
+    pusch: &'a Pusch,
+    link: LoneLink<'a>,
+    /// Which of the channels it uses.
+    family: usize,
+    tbs: usize,
+    /// The attempts for each first slot.
+    schedules: Vec<Vec<Attempt>>,
+}
+
+pub struct Shortcut<'a> {
+    variants: Vec<Variant<'a>>,
+    families: Vec<Arc<Modes>>,
+    code_blocks: usize,
+}
+
+#[derive(Default)]
+pub struct Buffers {
+    weights: Weights,
+    scratch: Scratch,
+    /// By attempt.
+    observed: Vec<(Vec<Segment>, Observation)>,
+}
+
+impl<'a> Shortcut<'a> {
+    /// `None` if the schedules are too many or too long for it.
+    pub fn new(worlds: &'a [World<'a>], first_slots: &[Vec<u64>]) -> Option<Self> {
+        let pusch = |world: &'a World| &world.populations[0].group.pusch.hopping;
+        if worlds
+            .iter()
+            .zip(first_slots)
+            .any(|(world, slots)| slots.len() * usize::from(pusch(world).harq.transmissions) > MOST_ATTEMPTS)
+        {
+            return None;
+        }
+        let schedules: Vec<Vec<Vec<Attempt>>> = worlds
+            .iter()
+            .zip(first_slots)
+            .map(|(world, slots)| slots.iter().map(|&slot| schedule(pusch(world), slot)).collect())
+            .collect();
+
+        // Variants on one channel share its modes, which are found over all that any of them sends.
+        let link = |variant: usize| &worlds[variant].populations[0].link;
+        let alike = |a: usize, b: usize| {
+            link(a).channel == link(b).channel && link(a).format.frame.scs_khz == link(b).format.frame.scs_khz
+        };
+        let leaders: Vec<usize> =
+            (0..worlds.len()).filter(|&variant| !(0..variant).any(|earlier| alike(earlier, variant))).collect();
+        let modes = |&leader: &usize| {
+            let (mut prbs, mut symbols) = (PrbSet::default(), BTreeSet::new());
+            for variant in (0..worlds.len()).filter(|&variant| alike(leader, variant)) {
+                let pusch = pusch(&worlds[variant]);
+                for attempts in &schedules[variant] {
+                    let origin = first_symbol(attempts[0].grant.slot);
+                    for segment in attempts.iter().flat_map(|attempt| &attempt.segments) {
+                        prbs = prbs | if varies(pusch) { PrbSet::run(0, pusch.bwp_prbs) } else { segment.prbs };
+                        symbols.extend(segment.begins() - origin..segment.ends() - origin);
+                    }
+                }
+            }
+            Modes::new(link(leader), prbs, &Vec::from_iter(symbols)).map(Arc::new)
+        };
+        let families: Vec<Arc<Modes>> = leaders.iter().map(modes).collect::<Option<_>>()?;
+        let variant = |(index, schedules)| {
+            let (family, coding) = (
+                leaders.iter().position(|&leader| alike(leader, index))?,
+                &worlds[index].populations[0].group.pusch.coding,
+            );
+            let link = LoneLink::new(link(index), coding, Arc::clone(&families[family]));
+            Some(Variant { pusch: pusch(&worlds[index]), link, family, tbs: coding.code.tbs, schedules })
+        };
+        Some(Self {
+            variants: schedules.into_iter().enumerate().map(variant).collect::<Option<_>>()?,
+            code_blocks: worlds.iter().map(|world| world.populations[0].group.pusch.coding.code.blocks).max()?,
+            families,
+        })
+    }
+
+    /// Runs the first `trials` lanes of set `number` for each (variant, SNR), sorted by variant.
+    pub fn run(
+        &self,
+        buffers: &mut Buffers,
+        root: Key,
+        number: u64,
+        trials: u32,
+        points: &[(usize, f32)],
+        tallies: &mut [Tally],
+    ) {
+        let key = root.with(number);
+        buffers.scratch.draw_luck(key, self.code_blocks);
+        let (mut family, mut current, mut observed) = (usize::MAX, usize::MAX, 0);
+        for (&(index, snr), tally) in points.iter().zip(tallies) {
+            let variant = &self.variants[index];
+            if std::mem::replace(&mut family, variant.family) != family {
+                self.families[family].draw(key.purpose(Purpose::Fading), &mut buffers.weights);
+            }
+            if std::mem::replace(&mut current, index) != index {
+                observed = 0;
+            }
+            let attempts = &variant.schedules[(number % variant.schedules.len() as u64) as usize];
+            let (mut recorder, mut alive) = (Recorder { tally, group: 0, ue: 0 }, (1_u32 << trials) - 1);
+            recorder.add(Count::Channels, trials.into());
+            for (k, attempt) in attempts.iter().enumerate() {
+                let plan = variant.plan(attempts, k);
+                if k == observed {
+                    variant.observe(attempt, plan, key, buffers);
+                    observed += 1;
+                }
+                let (segments, seen) = &buffers.observed[k];
+                let decoded = alive & variant.link.receive(plan, seen, snr, k == 0, &mut buffers.scratch);
+                recorder.sent(segments, k as u8, alive.count_ones().into());
+                recorder.slots(attempt.airtime * u64::from(alive.count_ones()));
+                let latency = segments[segments.len() - 1].ends() - attempts[0].segments[0].begins();
+                recorder.delivered(variant.tbs, latency, decoded.count_ones().into());
+                alive &= !decoded;
+                if alive == 0 {
+                    break;
+                }
+            }
+            recorder.lost(alive.count_ones().into());
+        }
+    }
+}
+
+/// Whether the hops are drawn, so that only the timing repeats.
+fn varies(pusch: &Pusch) -> bool {
+    pusch.rule.draws() || pusch.rule.choices() > 1
+}
+
+fn schedule(pusch: &Pusch, first_slot: u64) -> Vec<Attempt> {
+    let attempt = |(grant, segments): (Grant, Vec<Segment>)| Attempt {
+        airtime: airtime(pusch, grant.slot, &segments),
+        grant,
+        segments,
+        plan: OnceLock::new(),
+    };
+    undisturbed(pusch, first_slot).take(pusch.harq.transmissions.into()).map(attempt).collect()
+}
+
+impl Variant<'_> {
+    /// Late attempts are planned only if some block needs them.
+    fn plan<'b>(&self, attempts: &'b [Attempt], k: usize) -> &'b AttemptPlan {
+        attempts[k].plan.get_or_init(|| {
+            let earlier: Vec<&AttemptPlan> = (0..k).map(|earlier| self.plan(attempts, earlier)).collect();
+            self.link.plan(attempts[0].grant.slot, &attempts[k].segments, &earlier)
+        })
+    }
+
+    /// The sixteen trials share their drawn hops; the jackknife keeps them in one fold.
+    fn observe(&self, attempt: &Attempt, plan: &AttemptPlan, key: Key, buffers: &mut Buffers) {
+        let k = usize::from(attempt.grant.attempt);
+        if buffers.observed.len() == k {
+            buffers.observed.push(Default::default());
+        }
+        let (segments, seen) = &mut buffers.observed[k];
+        if varies(self.pusch) {
+            let draw = key.purpose(Purpose::Grant);
+            let grant = Grant {
+                choice: draw.with(k as u64).below(self.pusch.rule.choices()),
+                draw: draw.bits(),
+                ..attempt.grant
+            };
+            self.pusch.transmit(&grant, segments).expect("every offset was checked with the scenario");
+        } else {
+            segments.clone_from(&attempt.segments);
+        }
+        self.link.observe(
+            plan,
+            segments,
+            &buffers.weights,
+            key.purpose(Purpose::Noise).with(k as u64),
+            &mut buffers.scratch,
+            seen,
+        );
+    }
+}

@@ -1,0 +1,99 @@
+//! Where a failure rate crosses a target.
+
+use super::tally::{Count, Folds, Sheet};
+
+/// The rate that `run.targets` apply to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Metric {
+    Bler,
+    ThroughputFraction,
+}
+
+impl Metric {
+    pub const ALL: [(&str, Self); 2] = [("bler", Self::Bler), ("throughput_fraction", Self::ThroughputFraction)];
+
+    pub fn name(self) -> &'static str {
+        Self::ALL[self as usize].0
+    }
+
+    /// A target as a rate that falls with the SNR.
+    pub fn failure_rate(self, target: f64) -> f64 {
+        if self == Self::ThroughputFraction { 1.0 - target } else { target }
+    }
+
+    pub fn chances(self, sheet: &Sheet) -> u64 {
+        sheet[if self == Self::Bler { Count::Blocks } else { Count::Transmissions }]
+    }
+
+    pub fn failures(self, sheet: &Sheet) -> u64 {
+        self.chances(sheet) - (sheet[Count::Blocks] - sheet[Count::Errors])
+    }
+
+    pub fn measured(self, folds: &Folds, omitted: Option<usize>) -> f64 {
+        folds.sum(omitted, |sheet| self.failures(sheet)) / folds.sum(omitted, |sheet| self.chances(sheet))
+    }
+}
+
+/// The scale on which curves are interpolated. On it, flat Rayleigh fading is a straight line.
+pub fn straighten(rate: f64) -> f64 {
+    libm::log(-libm::log1p(-rate))
+}
+
+/// Failure rates by rising SNR.
+#[derive(Clone, Debug)]
+pub struct Curve<'a> {
+    pub metric: Metric,
+    pub points: Vec<(f64, &'a Folds)>,
+}
+
+/// Why a curve has no crossing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Miss {
+    AlwaysAbove,
+    AlwaysBelow,
+}
+
+/// Two neighbouring points either side of a target.
+#[derive(Clone, Copy, Debug)]
+pub struct Crossing<'a> {
+    metric: Metric,
+    rate: f64,
+    pub points: [(f64, &'a Folds); 2],
+}
+
+impl<'a> Curve<'a> {
+    /// The crossing after which the curve stays below the target.
+    pub fn crossing(&self, target: f64) -> Result<Crossing<'a>, Miss> {
+        let rate = self.metric.failure_rate(target);
+        let last_above = self
+            .points
+            .iter()
+            .rposition(|point| self.metric.measured(point.1, None) >= rate)
+            .ok_or(Miss::AlwaysBelow)?;
+        let below = *self.points.get(last_above + 1).ok_or(Miss::AlwaysAbove)?;
+        Ok(Crossing { metric: self.metric, rate, points: [self.points[last_above], below] })
+    }
+}
+
+impl Crossing<'_> {
+    pub fn filled(&self) -> u64 {
+        self.points[0].1.filled() | self.points[1].1.filled()
+    }
+
+    /// How far the straightened rate falls between the points; infinite if one has all failures or none.
+    pub fn fall(&self) -> f64 {
+        let [high, low] = self.points.map(|point| straighten(self.metric.measured(point.1, None)));
+        high - low
+    }
+
+    /// The SNR at the target; NaN if the points cannot tell.
+    pub fn snr_db(&self, omitted: Option<usize>) -> f64 {
+        let [(x0, y0), (x1, y1)] =
+            self.points.map(|(snr_db, folds)| (snr_db, straighten(self.metric.measured(folds, omitted))));
+        if (y0 - y1).is_finite() && y0 > y1 {
+            x0 + (x1 - x0) * (y0 - straighten(self.rate)) / (y0 - y1)
+        } else {
+            f64::NAN
+        }
+    }
+}

@@ -1,0 +1,58 @@
+//! Sparse histograms of whole numbers.
+
+/// Values below 2^this have a bin each; larger ones keep this many leading bits.
+const EXACT_BITS: u32 = 9;
+
+/// (value, count), by rising value. Large values are rounded by at most 0.2 %.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Histogram(pub Vec<(i64, u64)>);
+
+impl Histogram {
+    pub fn add(&mut self, value: i64, count: u64) {
+        let dropped = (64 - value.unsigned_abs().leading_zeros()).saturating_sub(EXACT_BITS);
+        self.add_to_bin((value >> dropped << dropped) + (1 << dropped) / 2, count);
+    }
+
+    fn add_to_bin(&mut self, bin: i64, count: u64) {
+        match self.0.binary_search_by_key(&bin, |entry| entry.0) {
+            Ok(at) => self.0[at].1 += count,
+            Err(at) if count > 0 => self.0.insert(at, (bin, count)),
+            Err(_) => {}
+        }
+    }
+
+    pub fn merge(&mut self, other: &Self) {
+        other.0.iter().for_each(|&(bin, count)| self.add_to_bin(bin, count));
+    }
+
+    pub fn total(&self) -> u64 {
+        self.0.iter().map(|entry| entry.1).sum()
+    }
+
+    pub fn count_up_to(&self, value: i64) -> u64 {
+        self.0.iter().take_while(|entry| entry.0 <= value).map(|entry| entry.1).sum()
+    }
+
+    /// The smallest value that at least this share of the counts do not exceed.
+    pub fn quantile(&self, share: f64) -> Option<i64> {
+        let (wanted, mut seen) = (share.min(1.0) * self.total() as f64, 0);
+        let reaches = |entry: &&(i64, u64)| {
+            seen += entry.1;
+            seen as f64 >= wanted
+        };
+        self.0.iter().find(reaches).map(|entry| entry.0)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn quantiles_are_exact_for_small_values_and_close_for_large_ones() {
+        let mut histogram = Histogram::default();
+        (-99..=100_000).for_each(|value| histogram.add(value, 1));
+        assert_eq!((histogram.quantile(0.0), histogram.quantile(200.0 / 100_100.0)), (Some(-99), Some(100)));
+        assert!((histogram.quantile(0.9).unwrap() - 89_990).abs() <= 180 && histogram.0.len() < 3000);
+    }
+}

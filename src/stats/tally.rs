@@ -1,0 +1,164 @@
+//! What simulations count. Everything is a whole number, so the order of merging changes nothing.
+
+use std::ops::{Index, IndexMut};
+
+use super::histogram::Histogram;
+
+/// Batches are dealt into this many folds, which a jackknife leaves out in turn.
+pub const FOLDS: usize = 64;
+
+/// An enum whose members index an array and have the names under which they are stored.
+macro_rules! named {
+    ($(#[$doc:meta])* $name:ident { $($(#[$member_doc:meta])* $member:ident = $text:literal,)* }) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        pub enum $name { $($(#[$member_doc])* $member,)* }
+
+        impl $name {
+            pub const NAMES: &[&str] = &[$($text,)*];
+        }
+    };
+}
+
+named! {
+    Count {
+        /// Channels that were drawn independently: trials, or UEs times drops.
+        Channels = "channels",
+        /// Slots that were measured, summed over UEs.
+        UeSlots = "ue_slots",
+        Blocks = "blocks",
+        Errors = "errors",
+        DeliveredBits = "delivered_bits",
+        Transmissions = "transmissions",
+        Retransmissions = "retransmissions",
+        PrbSymbols = "prb_symbols",
+        Collided = "collided",
+        FullyCollided = "fully_collided",
+        PrbSymbolsHit = "prb_symbols_hit",
+        CollidedAgain = "collided_again",
+        /// Blocks begun in the later half of a drop, and the symbols that blocks queued in each half.
+        LateBlocks = "late_blocks",
+        EarlyWait = "early_wait_symbols",
+        LateWait = "late_wait_symbols",
+    }
+}
+
+named! {
+    Spread {
+        Latency = "latency_symbols",
+    }
+}
+
+named! {
+    /// Kept for each PRB, in symbols.
+    PrbCount {
+        Used = "used",
+        Collided = "collided",
+    }
+}
+
+named! {
+    /// Kept for each UE.
+    UeCount {
+        Slots = "slots",
+        Blocks = "blocks",
+        Errors = "errors",
+        DeliveredBits = "delivered_bits",
+        Transmissions = "transmissions",
+        Collided = "collided",
+    }
+}
+
+/// The counts of one group of UEs.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Sheet {
+    pub counts: [u64; Count::NAMES.len()],
+    pub spreads: [Histogram; Spread::NAMES.len()],
+}
+
+impl Index<Count> for Sheet {
+    type Output = u64;
+    fn index(&self, count: Count) -> &u64 {
+        &self.counts[count as usize]
+    }
+}
+
+impl IndexMut<Count> for Sheet {
+    fn index_mut(&mut self, count: Count) -> &mut u64 {
+        &mut self.counts[count as usize]
+    }
+}
+
+impl Sheet {
+    pub fn record(&mut self, spread: Spread, value: i64, times: u64) {
+        self.spreads[spread as usize].add(value, times);
+    }
+
+    pub fn merge(&mut self, other: &Self) {
+        add(&mut self.counts, &other.counts);
+        self.spreads.iter_mut().zip(&other.spreads).for_each(|(own, other)| own.merge(other));
+    }
+}
+
+fn add(sums: &mut [u64], values: &[u64]) {
+    sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += value);
+}
+
+/// The counts of one variant at one SNR.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Tally {
+    pub groups: usize,
+    /// By fold, then group of UEs. While batches are being counted there is one fold.
+    pub sheets: Vec<Sheet>,
+    pub prbs: Vec<[u64; PrbCount::NAMES.len()]>,
+    pub ues: Vec<[u64; UeCount::NAMES.len()]>,
+}
+
+impl Tally {
+    pub fn new(folds: usize, groups: usize, prbs: usize, ues: usize) -> Self {
+        Self {
+            groups,
+            sheets: vec![Sheet::default(); folds * groups],
+            prbs: vec![Default::default(); prbs],
+            ues: vec![Default::default(); ues],
+        }
+    }
+
+    /// Adds `other`, whose first fold is this one's `fold`.
+    pub fn merge(&mut self, fold: usize, other: &Self) {
+        self.sheets[fold * self.groups..].iter_mut().zip(&other.sheets).for_each(|(own, other)| own.merge(other));
+        add(self.prbs.as_flattened_mut(), other.prbs.as_flattened());
+        add(self.ues.as_flattened_mut(), other.ues.as_flattened());
+    }
+
+    /// The folds of the groups that `wanted` picks, taken together.
+    pub fn folds(&self, wanted: impl Fn(usize) -> bool) -> Folds {
+        let mut total = Sheet::default();
+        let fold = |sheets: &[Sheet]| {
+            let mut sum = Sheet::default();
+            sheets.iter().enumerate().filter(|(group, _)| wanted(*group)).for_each(|(_, sheet)| sum.merge(sheet));
+            total.merge(&sum);
+            sum
+        };
+        Folds { folds: self.sheets.chunks_exact(self.groups).map(fold).collect(), total }
+    }
+}
+
+/// Independent parts of one measurement, and their sum.
+#[derive(Clone, Debug, Default)]
+pub struct Folds {
+    pub folds: Vec<Sheet>,
+    pub total: Sheet,
+}
+
+impl Folds {
+    /// A sum over all folds but `omitted`.
+    pub fn sum(&self, omitted: Option<usize>, of: impl Fn(&Sheet) -> u64) -> f64 {
+        (of(&self.total) - omitted.map_or(0, |fold| of(&self.folds[fold]))) as f64
+    }
+
+    /// Bit i is set if fold i holds anything.
+    pub fn filled(&self) -> u64 {
+        self.folds.iter().enumerate().map(|(fold, sheet)| u64::from(sheet[Count::Channels] > 0) << fold).sum()
+    }
+}

@@ -1,0 +1,187 @@
+//! From tallies to rows: required SNRs, paired gains, and the reason for anything that is missing.
+
+use super::figures::{figures, queues_grow};
+use super::runner::{Measurement, Outcome};
+use crate::results::{Cell, Results, RunRecord, VariantInfo};
+use crate::scenario::Scenario;
+use crate::scenario::settings::{Settings, Stop};
+use crate::stats::curve::{Crossing, Curve, Metric, Miss};
+use crate::stats::interval::{Estimate, jackknife};
+use crate::stats::tally::Count;
+
+/// Between points further apart than this on the straightened scale, interpolation is rough.
+const COARSE_FALL: f64 = 3.0;
+
+#[derive(Default)]
+pub struct Summary {
+    cells: Vec<Cell>,
+    runs: Vec<RunRecord>,
+    /// (text, variant).
+    warnings: Vec<(String, usize)>,
+}
+
+pub fn curve<'a>(measurements: &'a [Measurement], variant: usize, metric: Metric) -> Curve<'a> {
+    let own = measurements.iter().filter(|known| known.variant == variant && metric.chances(&known.folds.total) > 0);
+    Curve { metric, points: own.map(|known| (known.snr_db, &known.folds)).collect() }
+}
+
+/// The paired difference `first` - `second`, passed through `then`.
+fn difference(first: Option<&Crossing>, second: Option<&Crossing>, then: impl Fn(f64) -> f64) -> Estimate {
+    first.zip(second).map_or(Estimate::MISSING, |(a, b)| {
+        jackknife(a.filled() | b.filled(), |omitted| then(a.snr_db(omitted) - b.snr_db(omitted)))
+    })
+}
+
+/// Why a required SNR is missing or rough, if it is.
+fn trouble(settings: &Settings, metric: Metric, target: f64, crossing: &Result<Crossing, Miss>) -> Option<String> {
+    let (name, listed) = (metric.name(), settings.run.snrs_db.is_some());
+    let more = if listed { "add SNRs there, or leave run.snr_db out" } else { "run more trials" };
+    let missing = format!("no required SNR for {name} {target}");
+    match crossing {
+        Err(Miss::AlwaysAbove) if listed => Some(format!("{missing}: it is not reached at the highest of run.snr_db")),
+        Err(Miss::AlwaysAbove) => {
+            Some(format!("{missing}: it was not reached; collisions or estimation errors can leave a floor above it"))
+        }
+        Err(Miss::AlwaysBelow) => Some(format!("{missing}: it is already met at the lowest SNR that was run")),
+        Ok(crossing) if crossing.snr_db(None).is_nan() => {
+            Some(format!("{missing}: next to the crossing, every block failed or none did; {more}"))
+        }
+        Ok(crossing) if crossing.fall() > COARSE_FALL => Some(format!(
+            "the required SNR for {name} {target} is interpolated across a wide gap, which its interval does not cover; {more}"
+        )),
+        Ok(crossing) if jackknife(crossing.filled(), |omitted| crossing.snr_db(omitted)).low.is_nan() => {
+            Some(format!("too few failures for an interval at {name} {target}; run more trials"))
+        }
+        Ok(_) => None,
+    }
+}
+
+pub fn summarize(scenario: &Scenario, point: usize, outcome: Outcome) -> Summary {
+    let (mut summary, cases) = (Summary::default(), &scenario.cases[point]);
+    let goal = &cases[0].groups[0].pusch.goal;
+    let crossings = |variant| {
+        goal.targets
+            .iter()
+            .map(|&target| curve(&outcome.measurements, variant, goal.metric).crossing(target))
+            .collect::<Vec<_>>()
+    };
+    for (variant, settings) in cases.iter().enumerate() {
+        let mut add = |metric: &str, target, snr_db, percentile, estimate| {
+            summary.cells.push(Cell { point, variant, metric: metric.to_owned(), target, snr_db, percentile, estimate })
+        };
+        let (own, baseline) = (crossings(variant), scenario.variants[variant].1.map(crossings));
+        for (index, &target) in goal.targets.iter().enumerate() {
+            let required = own[index]
+                .map_or(Estimate::MISSING, |crossing| jackknife(crossing.filled(), |omitted| crossing.snr_db(omitted)));
+            add("required_snr_db", Some(target), None, None, required);
+            if let Some(baseline) = &baseline {
+                add(
+                    "gain_db",
+                    Some(target),
+                    None,
+                    None,
+                    difference(baseline[index].as_ref().ok(), own[index].as_ref().ok(), |gain| gain),
+                );
+            }
+            summary.warnings.extend(trouble(settings, goal.metric, target, &own[index]).map(|text| (text, variant)));
+        }
+        let mut by_size: Vec<usize> = (0..goal.targets.len()).collect();
+        by_size.sort_by(|&a, &b| goal.targets[a].total_cmp(&goal.targets[b]));
+        if let (&[smallest, next, ..], true) = (&by_size[..], goal.metric != Metric::ThroughputFraction) {
+            let decades = libm::log10(goal.targets[next] / goal.targets[smallest]);
+            add(
+                "diversity_order",
+                None,
+                None,
+                None,
+                difference(own[smallest].as_ref().ok(), own[next].as_ref().ok(), |db| 10.0 * decades / db),
+            );
+        }
+        for known in outcome.measurements.iter().filter(|known| known.variant == variant) {
+            for (metric, percentile, estimate) in figures(settings, &known.folds) {
+                add(metric, None, Some(known.snr_db), percentile, estimate);
+            }
+            summary.warnings.extend(gaps(settings, known).map(|text| (text.to_owned(), variant)));
+        }
+    }
+    if let Stop::Precision { db, most_trials } = cases[0].run.stop {
+        for (target, widest) in outcome.capped {
+            let reached = if widest.is_finite() { format!("±{widest:.2} dB") } else { "no interval".to_owned() };
+            let text = format!(
+                "stopped at the cap of {most_trials} trials with {reached} at target {target}, short of run.precision_db = {db}; raise run.max_trials"
+            );
+            summary.warnings.extend((0..cases.len()).map(|variant| (text.clone(), variant)));
+        }
+    }
+    let record = |known: Measurement| RunRecord {
+        point,
+        variant: known.variant,
+        snr_db: known.snr_db,
+        trials: known.trials,
+        slot_seconds: cases[known.variant].carrier.frame.slot_seconds(),
+        tally: known.tally,
+    };
+    summary.runs = outcome.measurements.into_iter().map(record).collect();
+    summary
+}
+
+/// Why a figure at one SNR is missing, if one is.
+fn gaps(settings: &Settings, known: &Measurement) -> Option<&'static str> {
+    let total = &known.folds.total;
+    let retransmits =
+        settings.ues() > 1 && settings.groups.iter().any(|group| group.pusch.hopping.harq.transmissions > 1);
+    match () {
+        () if total[Count::Blocks] == 0 => {
+            Some("no block was sent at some SNR, so its figures are missing; run more trials")
+        }
+        () if queues_grow(settings, &known.folds) => Some(
+            "queues keep growing at some SNR: packets arrive faster than they are served, so no latency is given there",
+        ),
+        () if total[Count::Errors] == total[Count::Blocks] => {
+            Some("no block was delivered at some SNR, so no latency is given there")
+        }
+        () if retransmits && total[Count::Retransmissions] == 0 => {
+            Some("nothing was retransmitted at some SNR, so no repeat_collision_rate is given there")
+        }
+        () if known.folds.filled().count_ones() < 2 => Some("one batch of trials gives no intervals; run more trials"),
+        () => None,
+    }
+}
+
+pub fn collect(scenario: &Scenario, summaries: Vec<Summary>) -> Results {
+    let first = &scenario.cases[0];
+    let info = |(variant, (name, baseline)): (usize, &(String, Option<usize>))| VariantInfo {
+        name: name.clone(),
+        baseline: baseline.map(|baseline| scenario.variants[baseline].0.clone()),
+        standard: scenario
+            .cases
+            .iter()
+            .flat_map(|cases| &cases[variant].groups)
+            .all(|group| group.pusch.hopping.rule.is_standard()),
+        comparable: !(0..scenario.cases.len()).any(|point| scenario.is_unequal(point, variant)),
+    };
+    let goal = &first[0].groups[0].pusch.goal;
+    let mut results =
+        Results::new(scenario.name(), scenario.to_toml(), first[0].seed, goal.metric.name(), goal.targets.clone());
+    (results.sweep, results.variants) =
+        (scenario.sweep.clone(), scenario.variants.iter().enumerate().map(info).collect());
+    let mut warned: Vec<(String, Vec<(usize, usize)>)> = Vec::new();
+    for (point, summary) in summaries.into_iter().enumerate() {
+        results.cells.extend(summary.cells);
+        results.runs.extend(summary.runs);
+        for (text, variant) in summary.warnings {
+            match warned.iter_mut().find(|known| known.0 == text) {
+                Some(known) => known.1.extend(Some((point, variant)).filter(|case| !known.1.contains(case))),
+                None => warned.push((text, vec![(point, variant)])),
+            }
+        }
+    }
+    results.warnings = scenario
+        .warnings()
+        .iter()
+        .cloned()
+        .chain(warned.into_iter().map(|(text, cases)| scenario.with_cases(text, &cases)))
+        .collect();
+    results.sort();
+    results
+}

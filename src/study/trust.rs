@@ -1,0 +1,48 @@
+//! Where the fast engine has not been held to the bit-true one. `docs/validation.md` has the range.
+
+use crate::phy::combining::Combining;
+use crate::phy::estimation::Estimation;
+use crate::scenario::Scenario;
+use crate::scenario::settings::{EngineKind, Group, Settings};
+use crate::stats::curve::Metric;
+
+/// What takes a group outside the compared range, if anything does.
+fn outside(settings: &Settings, group: &Group) -> Option<&'static str> {
+    let (pusch, estimated) = (&group.pusch, settings.receiver.estimation != Estimation::Perfect);
+    let (timing, scs_hz) = (&pusch.hopping.timing, pusch.format.scs_hz());
+    let conditions = [
+        (
+            pusch.goal.metric == Metric::Bler && pusch.goal.targets.iter().any(|&target| target < 1e-3),
+            "a target below 1e-3",
+        ),
+        (group.channel.antennas > 8, "more than 8 antennas"),
+        (group.channel.doppler_hz > 0.02 * scs_hz, "a Doppler shift over 2 % of the subcarrier spacing"),
+        (group.channel.profile.delay_spread() * scs_hz > 0.02, "a delay spread over 2 % of the symbol"),
+        (pusch.coding.code.tbs < 24, "a block under 24 bits"),
+        (
+            pusch.coding.code.tbs as f64
+                > 0.75
+                    * (pusch.format.subcarriers()
+                        * usize::from(timing.symbols * timing.slots_per_block())
+                        * usize::from(pusch.coding.qm)) as f64,
+            "a code rate over about 0.87",
+        ),
+        (pusch.hopping.harq.rv_sequence[0] != 0, "a first attempt without RV 0"),
+        (pusch.hopping.harq.transmissions > 4 || timing.repetitions() > 16, "more than 4 attempts or 16 repetitions"),
+        (
+            settings.can_collide() && estimated && settings.receiver.combining == Combining::Irc,
+            "IRC against collisions with real estimation",
+        ),
+    ];
+    conditions.into_iter().find(|condition| condition.0).map(|condition| condition.1)
+}
+
+/// A warning for each way in which the scenario leaves the compared range.
+pub fn cautions(scenario: &Scenario) -> Vec<String> {
+    let fast = scenario.cases.iter().flatten().filter(|case| case.run.engine == EngineKind::Fast);
+    let mut reasons: Vec<&str> =
+        fast.flat_map(|case| case.groups.iter().filter_map(|group| outside(case, group))).collect();
+    reasons.sort_unstable();
+    reasons.dedup();
+    reasons.iter().map(|reason| format!("with {reason}, the fast engine is outside the range in which it agrees with the bit-true one; `hopsim validate` compares them on this scenario")).collect()
+}

@@ -1,0 +1,98 @@
+//! Both engines on one scenario, on the same channels.
+
+use rayon::prelude::*;
+
+use super::runner::{self, Measurement};
+use super::{Progress, summary};
+use crate::error::Result;
+use crate::results::{Cell, Results};
+use crate::scenario::Scenario;
+use crate::scenario::settings::{EngineKind, Settings};
+use crate::sim::experiment::{Experiment, Timing};
+use crate::stats::curve::Crossing;
+use crate::stats::interval::{Estimate, jackknife};
+
+/// The case on one engine. It goes through the event loop, where both draw the same taps.
+fn on(engine: EngineKind, case: &Settings) -> Settings {
+    let mut case = case.clone();
+    (case.run.engine, case.run.shortcut) = (engine, false);
+    case
+}
+
+/// For each variant and target: the required SNR and gain on each engine, and fast less bit-true.
+pub fn compare(scenario: &Scenario, progress: &Progress) -> Result<Results> {
+    scenario.check_runnable()?;
+    let goal = &scenario.cases[0][0].groups[0].pusch.goal;
+    if goal.targets.is_empty() {
+        return Err(crate::Error::input("validate compares required SNRs, and the scenario has no targets")
+            .help("add --set 'run.targets=[0.1]'"));
+    }
+    let count = scenario.variants.len();
+    let point = |(point, cases): (usize, &Vec<Settings>)| {
+        // One experiment holds each variant twice, so that the engines are paired like variants.
+        let both: Vec<Settings> = [EngineKind::BitTrue, EngineKind::Fast]
+            .into_iter()
+            .flat_map(|engine| cases.iter().map(move |case| on(engine, case)))
+            .collect();
+        let variants: Vec<&Settings> = both.iter().collect();
+        let baselines: Vec<_> = (0..2 * count)
+            .map(|index| scenario.variants[index % count].1.map(|baseline| baseline + index / count * count))
+            .collect();
+        let timing = Timing::new(&variants);
+        let worlds = timing.worlds(&variants);
+        let mut outcome = runner::run(&Experiment::new(&timing, &worlds), &baselines, progress.point(point));
+        let cells: Vec<Cell> =
+            (0..count).flat_map(|variant| cells(scenario, point, variant, &outcome.measurements)).collect();
+        outcome.measurements.retain(|known| known.variant < count);
+        (summary::summarize(scenario, point, outcome), cells)
+    };
+    let (summaries, cells): (Vec<_>, Vec<_>) = scenario.cases.par_iter().enumerate().map(point).unzip();
+    let mut results = summary::collect(scenario, summaries);
+    results.cells = cells.concat();
+    Ok(results)
+}
+
+fn cells(scenario: &Scenario, point: usize, variant: usize, measurements: &[Measurement]) -> Vec<Cell> {
+    let (goal, fast, mut cells) = (&scenario.cases[point][0].groups[0].pusch.goal, scenario.variants.len(), Vec::new());
+    for &target in &goal.targets {
+        let mut add = |metric: &str, terms: &[(f64, usize)]| {
+            let crossing = |&(sign, variant): &(f64, usize)| {
+                Some((sign, summary::curve(measurements, variant, goal.metric).crossing(target).ok()?))
+            };
+            let estimate = terms.iter().map(crossing).collect::<Option<Vec<(f64, Crossing)>>>().map_or(
+                Estimate::MISSING,
+                |terms| {
+                    jackknife(terms.iter().fold(0, |all, term| all | term.1.filled()), |omitted| {
+                        terms.iter().map(|(sign, crossing)| sign * crossing.snr_db(omitted)).sum()
+                    })
+                },
+            );
+            cells.push(Cell {
+                point,
+                variant,
+                metric: metric.to_owned(),
+                target: Some(target),
+                snr_db: None,
+                percentile: None,
+                estimate,
+            });
+        };
+        add("fast_required_snr_db", &[(1.0, fast + variant)]);
+        add("bit_true_required_snr_db", &[(1.0, variant)]);
+        add("required_snr_error_db", &[(1.0, fast + variant), (-1.0, variant)]);
+        if let Some(baseline) = scenario.variants[variant].1 {
+            add("fast_gain_db", &[(1.0, fast + baseline), (-1.0, fast + variant)]);
+            add("bit_true_gain_db", &[(1.0, baseline), (-1.0, variant)]);
+            add("gain_error_db", &[(1.0, fast + baseline), (-1.0, fast + variant), (-1.0, baseline), (1.0, variant)]);
+        }
+    }
+    cells
+}
+
+/// The rows that `hopsim validate` prints.
+///
+/// # Errors
+/// If the scenario cannot be run, or has no targets.
+pub fn rows(scenario: &Scenario) -> Result<Vec<crate::Row>> {
+    Ok(compare(scenario, &Progress::new(scenario.cases.len()))?.rows().collect())
+}
