@@ -47,7 +47,6 @@ pub mod internals {
     pub use crate::cli::main;
     pub use crate::hopping::rules::{Grant, HopRule, Moment, lte_type1, lte_type2};
     pub use crate::hopping::{pucch, srs};
-    pub use crate::numeric::gaussian::Gaussians;
     pub use crate::numeric::stream::Key;
     pub use crate::phy::code::{BlockCode, Code, Decoder, Room};
     pub use crate::phy::{ldpc, turbo};

@@ -166,9 +166,14 @@ impl<'a> Tracer<'a> {
     }
 
     /// Calls `send` for each slot in which a transmission begins; it returns the last slot that it took.
-    fn walk(&self, from: u64, can_begin: impl Fn(u64) -> bool, mut send: impl FnMut(u64) -> Option<u64>) {
+    fn walk(
+        &self,
+        (from, pinned): (u64, bool),
+        can_begin: impl Fn(u64) -> bool,
+        mut send: impl FnMut(u64) -> Option<u64>,
+    ) {
         let (mut slot, end) = (from, from + self.options.slots.map_or(HORIZON_SLOTS, u64::from));
-        if self.options.slot.is_some() && self.options.slots.is_none() {
+        if pinned && self.options.slots.is_none() {
             send(slot);
             return;
         }
@@ -209,7 +214,7 @@ impl<'a> Tracer<'a> {
         transmit: impl Fn(u64) -> Vec<SequenceSegment>,
         out: &mut Vec<Segment>,
     ) {
-        self.walk(self.from, can_begin, |slot| {
+        self.walk((self.from, self.options.slot.is_some()), can_begin, |slot| {
             let parts = transmit(slot);
             for part in &parts {
                 let (port, comb_offset) = part.port_and_comb.map(|(port, comb)| (port.into(), comb.into())).unzip();
@@ -235,7 +240,7 @@ impl<'a> Tracer<'a> {
         let (mut bookings, mut segments) = (Bookings::default(), Vec::new());
         bookings.reset(from);
         self.walk(
-            from,
+            (from, self.options.slot.is_some() || (unpinned && group.pusch.first_slot.is_some())),
             |slot| pusch.can_begin(slot, attempt),
             |slot| {
                 // An LTE grant always points at an uplink subframe.

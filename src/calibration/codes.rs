@@ -70,8 +70,9 @@ pub fn turbo_curve() -> String {
     )
 }
 
-/// (extra, width) from the SNRs at which 30 % and 2 % of blocks fail.
-fn backoff(code: &BlockCode, rate: f32) -> (f64, f64) {
+/// (extra, width) from the SNRs at which 30 % and 2 % of blocks fail. `None` if too little parity is
+/// sent for the decoder to get there.
+fn backoff(code: &BlockCode, rate: f32) -> Option<(f64, f64)> {
     const POINTS: [(f64, f64); 2] = [(0.3, 0.5244), (0.02, 2.0537)];
     let (bits, buffer) = (code.input_bits() as f64, code.circular_buffer(0));
     let sent = &buffer[..buffer.len().min((bits / f64::from(rate)).round() as usize)];
@@ -83,7 +84,7 @@ fn backoff(code: &BlockCode, rate: f32) -> (f64, f64) {
         parts: 1,
         hops: vec![0],
     };
-    let even = composition.threshold(&[1.0], 10).expect("RV 0 decodes at some SNR");
+    let even = composition.threshold(&[1.0], 10)?;
     let (needed, count) = (f64::from(even.total()), sent.len() as f64);
 
     let mut trial =
@@ -99,7 +100,7 @@ fn backoff(code: &BlockCode, rate: f32) -> (f64, f64) {
         (count * each - needed) / (count * each * (1.0 - each)).sqrt()
     });
     let width = (second - first) / (POINTS[1].1 - POINTS[0].1);
-    ((first - width * POINTS[0].1) * f64::from(even.variance.0[0].max(1.0)).sqrt() / bits, width)
+    (db < 14.0).then(|| ((first - width * POINTS[0].1) * f64::from(even.variance.0[0].max(1.0)).sqrt() / bits, width))
 }
 
 pub fn backoffs() -> String {
@@ -108,11 +109,11 @@ pub fn backoffs() -> String {
             2 => BlockCode::Turbo(Turbo::new(bits).expect("the sizes are turbo sizes")),
             _ => BlockCode::Ldpc(Ldpc::new([BaseGraph::One, BaseGraph::Two][family], bits, bits, None)),
         };
-        let cells: Vec<String> = RATES[family]
-            .par_iter()
-            .map(|&rate| backoff(&code, rate))
-            .map(|(extra, width)| format!("({extra:.3}, {width:.2})"))
-            .collect();
+        let measured: Vec<_> = RATES[family].par_iter().map(|&rate| backoff(&code, rate)).collect();
+        // A rate that cannot be decoded keeps the values of the one below.
+        let cell = |at: usize| measured[..=at].iter().rev().find_map(|cell| *cell).expect("the lowest rate decodes");
+        let cells: Vec<String> =
+            (0..measured.len()).map(cell).map(|(extra, width)| format!("({extra:.3}, {width:.2})")).collect();
         format!("        [{}],\n", cells.join(", "))
     };
     let family = |family: usize| {

@@ -35,10 +35,10 @@ impl Bundling {
         }
     }
 
+    /// A dropped slot shows as a long gap. An omitted lone symbol is no event, only a short one.
     fn breaks(self, frame: &Frame, previous: &Segment, next: &Segment) -> bool {
         let gap = next.begins() - previous.ends();
         previous.hop != next.hop
-            || next.occasion > previous.occasion + 1
             || gap > if self.across_gaps { LONGEST_GAP_SYMBOLS } else { 0 }
             || (previous.ends()..next.begins()).any(|symbol| frame.is_downlink(symbol))
     }

@@ -25,7 +25,7 @@ pub struct Segment {
     pub repetition: u8,
     pub hop: u32,
     pub rv: u8,
-    /// Segments of one occasion are rate-matched together. Omitted occasions leave a gap in the count.
+    /// Segments of one occasion are rate-matched together.
     pub occasion: u8,
     /// For a transport block over several slots, how many of them came before.
     pub continues: u8,

@@ -75,11 +75,7 @@ impl Pusch {
     /// If a hop does not fit.
     pub fn transmit(&self, grant: &Grant, out: &mut Vec<Segment>) -> Result<(), Misfit> {
         out.clear();
-        let within =
-            if grant.attempt == 0 { self.timing.place_in_period(&self.frame, grant.slot) } else { Some((0, u64::MAX)) };
-        let Some((passed, end)) = within else { return Ok(()) };
-        self.timing.occasions(&self.frame, grant.slot..end, passed, |occasion| self.cut(occasion, grant, out));
-
+        self.occasions(grant.slot, grant.attempt, |occasion| self.cut(occasion, grant, out));
         let span = self.allocation.shape.end();
         for (window, segment) in out.iter_mut().enumerate() {
             let repetition = u32::from(segment.repetition);
@@ -102,6 +98,25 @@ impl Pusch {
             bundling.number_windows(&self.frame, grant.slot, self.timing.counts_available_slots(), out);
         }
         Ok(())
+    }
+
+    /// Retransmissions are granted one by one, so a grant's period binds only the first attempt.
+    fn occasions(&self, slot: u64, attempt: u8, mut each: impl FnMut(Occasion)) {
+        let place = if attempt == 0 { self.timing.place_in_period(&self.frame, slot) } else { Some((slot, 0)) };
+        if let Some((origin, first)) = place {
+            self.timing.occasions(&self.frame, origin, |occasion| {
+                if occasion.index >= first {
+                    each(occasion);
+                }
+            });
+        }
+    }
+
+    /// Whether a grant for `slot` sends anything.
+    pub fn sends(&self, slot: u64, attempt: u8) -> bool {
+        let mut sent = false;
+        self.occasions(slot, attempt, |_| sent = true);
+        sent
     }
 
     /// Adds an occasion as one segment, or as two if the rule hops within the slot.
@@ -141,10 +156,6 @@ impl Pusch {
         match self.dmrs {
             DmrsRule::Fixed(symbols) => Some(symbols & SymbolSet::run(start, length)),
             DmrsRule::Tables(dmrs) if self.rule.splits_slot() => dmrs.hop_positions(hop == 1, start, length),
-            // An actual repetition too short for double symbols has single ones.
-            DmrsRule::Tables(dmrs) if length < self.timing.symbols => {
-                dmrs.positions(start, length).or(DmrsConfig { double: false, ..dmrs }.positions(start, length))
-            }
             DmrsRule::Tables(dmrs) => dmrs.positions(start, length),
         }
     }
@@ -177,16 +188,14 @@ impl Pusch {
         own.into_iter().chain(self.frame.periods()).fold(1, lcm).min(LONGEST_PERIOD_SLOTS)
     }
 
-    /// Whether a scheduler would begin an attempt in `slot`: it opens on uplink symbols, the
-    /// grant's period allows it, and something is sent.
+    /// Whether a scheduler would begin an attempt in `slot`: where the grant's period says, or
+    /// else wherever it opens on uplink symbols.
     pub fn can_begin(&self, slot: u64, attempt: u8) -> bool {
-        let within = if attempt == 0 { self.timing.place_in_period(&self.frame, slot) } else { Some((0, u64::MAX)) };
-        let Some((passed, end)) = within.filter(|_| self.timing.is_usable(&self.frame, slot)) else { return false };
-        let mut sent = matches!(self.timing.repetition, Repetition::TypeA { .. });
-        if !sent {
-            self.timing.occasions(&self.frame, slot..end, passed, |_| sent = true);
+        if attempt == 0 && self.timing.period.is_some() {
+            return self.sends(slot, 0);
         }
-        sent
+        self.timing.is_usable(&self.frame, slot)
+            && (matches!(self.timing.repetition, Repetition::TypeA { .. }) || self.sends(slot, attempt))
     }
 
     /// The first slot from `slot` on in which an attempt can begin.
@@ -221,5 +230,30 @@ impl Pusch {
                 Grant { slot: self.retransmission_slot(grant.slot, grant.slot), skipped: grant.skipped + 1, ..grant }
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::Scenario;
+
+    fn round_trip(keys: &[&str], subframe: u64) -> u64 {
+        let scenario = Scenario::parse("carrier.rat = 'lte'", keys).unwrap();
+        scenario.cases[0][0].groups[0].pusch.hopping.retransmission_slot(subframe, subframe) - subframe
+    }
+
+    #[test]
+    fn lte_round_trips_are_those_of_the_phich_and_grant_tables() {
+        assert_eq!(round_trip(&[], 5), 8);
+        assert_eq!(round_trip(&["pusch.tti_bundling=true"], 5), 16);
+        assert_eq!(round_trip(&["pusch.tti_bundling=true", "pusch.enhanced_harq_pattern=true"], 5), 12);
+        for configuration in 1..=5 {
+            assert_eq!(round_trip(&[&format!("carrier.tdd_config={configuration}")], 2), 10);
+        }
+        // TS 36.213 tables 9.1.2-1 and 8-2: the wait for the PHICH, then for the PUSCH.
+        assert_eq!(
+            [2, 3, 4, 7, 8].map(|subframe| round_trip(&["carrier.tdd_config=6"], subframe)),
+            [4 + 7, 6 + 5, 6 + 7, 4 + 7, 7 + 7]
+        );
     }
 }

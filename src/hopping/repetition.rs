@@ -32,27 +32,22 @@ pub struct Occasion {
     pub continues: u8,
 }
 
-/// When a configured or semi-persistent grant lets a block begin.
+/// Which later occasions of a period a block may begin on, TS 38.214 §6.1.2.3.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum LateStart {
+    Never,
+    /// `repK-RV` 0303: those with RV 0.
+    Even,
+    /// `repK-RV` 0000: any, but not the last of 8 or more repetitions within one slot each.
+    Any,
+}
+
+/// When a configured or semi-persistent grant lets a block begin. The repetitions fit the period.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Period {
     pub slots: u64,
     pub offset: u64,
-    /// Bit n is set if a block may begin at occasion n of the period.
-    pub may_begin: u32,
-}
-
-impl Period {
-    /// The occasions at which a block may begin under `repK-RV` = `rvs`.
-    pub fn beginnings(rvs: [u8; 4], count: u8, starting_from_rv0: bool) -> u32 {
-        let allowed = |n: u8| match rvs {
-            _ if n == 0 => true,
-            _ if !starting_from_rv0 => false,
-            [0, 0, 0, 0] => count < 8 || n + 1 < count,
-            [0, 3, 0, 3] => n.is_multiple_of(2),
-            _ => false,
-        };
-        (0..count).filter(|&n| allowed(n)).map(|n| 1 << n).sum()
-    }
+    pub late: LateStart,
 }
 
 /// The time-domain allocation.
@@ -94,27 +89,34 @@ impl Timing {
         }
     }
 
-    /// For a block that begins in `slot`: the occasions of its period that have passed, and the
-    /// slot in which the next period begins. `None` if no block may begin there.
-    pub fn place_in_period(&self, frame: &Frame, slot: u64) -> Option<(u8, u64)> {
-        let Some(period) = self.period else { return Some((0, u64::MAX)) };
-        let since = slot.checked_sub(period.offset)? % period.slots;
-        let passed = if self.counts_available_slots() {
-            (slot - since..slot).filter(|&earlier| self.is_usable(frame, earlier)).take(32).count() as u64
-        } else {
-            since
-        };
-        (passed < 32 && period.may_begin >> passed & 1 == 1).then_some((passed as u8, slot - since + period.slots))
+    /// For a block that begins in `slot`: the slot that its occasions count from, and the index of
+    /// the first that it sends. `None` if the grant's period lets no block begin there.
+    pub fn place_in_period(&self, frame: &Frame, slot: u64) -> Option<(u64, u8)> {
+        let Some(period) = self.period else { return Some((slot, 0)) };
+        let origin = slot - slot.checked_sub(period.offset)? % period.slots;
+        let mut first = (slot == origin && matches!(self.repetition, Repetition::TypeB { .. })).then_some(0);
+        let count = self.repetitions();
+        self.occasions(frame, origin, |occasion| {
+            let allowed = match period.late {
+                LateStart::Never => occasion.index == 0,
+                LateStart::Even => occasion.rv_index.is_multiple_of(2),
+                LateStart::Any => count < 8 || self.slots_per_block() > 1 || occasion.nominal + 1 < count,
+            };
+            if occasion.slot == slot && occasion.continues == 0 && allowed {
+                first.get_or_insert(occasion.index);
+            }
+        });
+        first.map(|first| (origin, first))
     }
 
-    /// Calls `each` for the occasions that are sent in `slots`, the first of them numbered `first`.
-    /// With available-slot counting some slot must be usable.
-    pub fn occasions(&self, frame: &Frame, slots: std::ops::Range<u64>, first: u8, mut each: impl FnMut(Occasion)) {
+    /// Calls `each` for the occasions that are sent, counting from `first_slot`. With
+    /// available-slot counting some slot must be usable.
+    pub fn occasions(&self, frame: &Frame, first_slot: u64, mut each: impl FnMut(Occasion)) {
         let (start_symbol, symbols) = (self.start_symbol, self.symbols);
         match &self.repetition {
             &Repetition::TypeA { count, slots_per_block, available_only } => {
-                let counted = slots.filter(|&slot| !available_only || self.is_usable(frame, slot));
-                for (index, slot) in (first..count * slots_per_block).zip(counted) {
+                let counted = (first_slot..).filter(|&slot| !available_only || self.is_usable(frame, slot));
+                for (index, slot) in (0..count * slots_per_block).zip(counted) {
                     if self.is_usable(frame, slot) {
                         let (nominal, continues) = (index / slots_per_block, index % slots_per_block);
                         each(Occasion { slot, start_symbol, symbols, index, nominal, rv_index: nominal, continues });
@@ -125,9 +127,9 @@ impl Timing {
                 let mut index = 0;
                 for nominal in 0..*count {
                     let begin = u64::from(start_symbol) + u64::from(nominal) * u64::from(symbols);
-                    let (mut slot, mut symbol) = (slots.start + begin / 14, (begin % 14) as u8);
+                    let (mut slot, mut symbol) = (first_slot + begin / 14, (begin % 14) as u8);
                     let mut left = symbols;
-                    while left > 0 && slot < slots.end {
+                    while left > 0 {
                         let here = left.min(SYMBOLS_PER_SLOT - symbol);
                         let valid = SymbolSet::run(symbol, here)
                             .without(frame.invalid_for_type_b(slot) | invalid_pattern.at(slot));

@@ -198,7 +198,8 @@ impl<'a, E: Engine> EventLoop<'a, E> {
     fn grant(&mut self, tally: &mut Tally) {
         self.bookings.advance(self.now);
         for (taken, population) in self.taken.iter_mut().zip(&self.world.populations) {
-            *taken = (PrbSet::default(), !population.group.pusch.hopping.can_begin(self.now, 0));
+            let pusch = &population.group.pusch;
+            *taken = (PrbSet::default(), !(pusch.hopping.can_begin(self.now, 0) || pusch.first_slot == Some(self.now)));
         }
         let mut at = 0;
         while at < self.waiting.len() && self.taken.iter().any(|(_, full)| !full) {

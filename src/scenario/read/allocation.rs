@@ -21,7 +21,7 @@ pub fn read(r: &mut Reader, carrier: &Carrier, signalling: &Signalling, precoded
     let (allocation, fixed) = if nr && r.has("pusch.rbg_bitmap") {
         (bitmap(r, carrier, signalling, precoded)?, Some(("pusch.rbg_bitmap", "TS 38.214 §6.3.1")))
     } else if nr && r.has("pusch.interlaces") {
-        let prbs = interlaces(r, carrier, "pusch.interlaces")?;
+        let prbs = interlaces(r, carrier, signalling.bwp_prbs, "pusch.interlaces")?;
         // Transform precoding uses as many of the lowest PRBs as it can, TS 38.214 §6.1.2.2.3.
         let count = (1..=prbs.len()).rev().find(|&count| !precoded || is_dft_size(count)).unwrap_or(1);
         (from_set(prbs.iter().take(count.into()).collect(), 1), Some(("pusch.interlaces", "TS 38.214 §6.3.1")))
@@ -31,6 +31,13 @@ pub fn read(r: &mut Reader, carrier: &Carrier, signalling: &Signalling, precoded
         (contiguous(r, signalling)?, None)
     };
     let count = allocation.shape.len();
+    let too_wide = signalling.kind == grant::Kind::MsgA && fixed.is_none() && count > 32;
+    r.require(
+        !too_wide,
+        r.culprit(&["pusch.prbs", "pusch.riv"]),
+        "is too wide for a MsgA (TS 38.331, nrofPRBs-PerMsgA-PO)",
+        "the nearest legal count is 32",
+    )?;
     if precoded && !is_dft_size(count) {
         let nearest = (1..=signalling.bwp_prbs)
             .filter(|&prbs| is_dft_size(prbs))
@@ -100,7 +107,7 @@ fn bitmap(r: &mut Reader, carrier: &Carrier, signalling: &Signalling, precoded: 
 }
 
 /// The PRBs of interlaces within the first RB set, or the whole bandwidth part. TS 38.211 §4.4.4.6.
-pub fn interlaces(r: &mut Reader, carrier: &Carrier, key: &str) -> Result<PrbSet> {
+pub fn interlaces(r: &mut Reader, carrier: &Carrier, bwp_prbs: u16, key: &str) -> Result<PrbSet> {
     r.require(
         carrier.frame.scs_khz <= 30,
         key,
@@ -110,7 +117,8 @@ pub fn interlaces(r: &mut Reader, carrier: &Carrier, key: &str) -> Result<PrbSet
     let spacing = 150 / carrier.frame.scs_khz;
     let chosen = r.ints(key, 0..=spacing - 1)?;
     let band = carrier.rb_sets.first().cloned().unwrap_or(0..carrier.prbs);
-    let prbs: PrbSet = band.filter(|prb| chosen.contains(&((prb + carrier.bwp_start_prb) % spacing))).collect();
+    let prbs: PrbSet =
+        band.filter(|prb| *prb < bwp_prbs && chosen.contains(&((prb + carrier.bwp_start_prb) % spacing))).collect();
     r.require(!prbs.is_empty(), key, "has no PRB in the band", "widen the band, or choose a lower interlace")?;
     Ok(prbs)
 }

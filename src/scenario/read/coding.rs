@@ -73,6 +73,12 @@ pub fn nr(
         "the nearest legal value is \"qam64\"",
     )?;
     let pi2_bpsk = precoded && r.flag("pusch.pi2_bpsk")?;
+    r.require(
+        !(pi2_bpsk && signalling.is_random_access()),
+        "pusch.pi2_bpsk",
+        "cannot go with Msg3 or MsgA (TS 38.214 §6.1.4.1)",
+        "leave it out",
+    )?;
     let index = if signalling.is_random_access() && pusch.timing.repetitions() == 1 {
         r.int_by("pusch.mcs", 0..=15, "TS 38.213 §8.2: the grant has four bits for it")?
     } else {
@@ -126,7 +132,7 @@ pub fn nr(
     r.require(
         code.blocks == 1 || timing.slots_per_block() == 1,
         "pusch.tboms_slots",
-        format!("allows one code block, but {tbs} bits need {} (TS 38.214 §6.1.4.2)", code.blocks),
+        format!("allows one code block, but {tbs} bits need {} (TS 38.212 §6.2.3)", code.blocks),
         help,
     )?;
     Ok((Coding::new(code, mcs.qm), rate))

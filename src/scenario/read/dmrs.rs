@@ -2,6 +2,7 @@
 
 use super::grant::{Kind, Signalling};
 use crate::error::Result;
+use crate::hopping::places::Prober;
 use crate::hopping::pusch::{DmrsRule, Pusch};
 use crate::hopping::repetition::{Repetition, Timing};
 use crate::scenario::reader::Reader;
@@ -38,7 +39,8 @@ pub fn rule(r: &mut Reader, signalling: &Signalling, timing: &Timing, mapping_a:
     if signalling.kind == Kind::MsgA {
         r.default(key, 2);
     }
-    let double = r.int_by("pusch.dmrs_length", 1..=2, CLAUSE)? == 2;
+    let double =
+        r.int_by("pusch.dmrs_length", 1..=if signalling.has_basic_dmrs() { 1 } else { 2 }, "TS 38.214 §6.2.2")? == 2;
     let additional = r.int_by(key, 0..=if double { 1 } else { 3 }, CLAUSE)?;
     r.require(
         !(additional == 3 && mapping == Mapping::A { l0: 3 }),
@@ -99,8 +101,8 @@ pub fn shares_symbol(
     precoded: bool,
 ) -> Result<bool> {
     let (key, full) = ("pusch.dmrs_cdm_groups", dmrs_symbols == symbols);
-    let usual = if !precoded && (full || (signalling.is_fallback() && symbols <= 2)) { 1 } else { 2 };
-    let allowed = if precoded || signalling.is_fallback() { usual..=usual } else { 1..=2 };
+    let usual = if !precoded && (full || (signalling.has_basic_dmrs() && symbols <= 2)) { 1 } else { 2 };
+    let allowed = if precoded || signalling.has_basic_dmrs() { usual..=usual } else { 1..=2 };
     let shares = r.default_int(key, usual).int_by(key, allowed, "TS 38.214 §6.2.2")? == 1;
     let help = if precoded { "add symbols, or use CP-OFDM" } else { "add symbols, or set pusch.dmrs_cdm_groups = 1" };
     r.require(
@@ -112,7 +114,35 @@ pub fn shares_symbol(
     Ok(shares)
 }
 
-pub fn ports(r: &mut Reader, shares_symbol: bool) -> Result<Vec<u8>> {
+/// Every actual repetition must have room for its DM-RS.
+pub fn check_pieces(r: &Reader, pusch: &Pusch) -> Result<()> {
+    let mut covered = true;
+    if matches!(pusch.dmrs, DmrsRule::Tables(DmrsConfig { double: true, .. })) {
+        // The position was checked before.
+        let _ = Prober::new(pusch).visit(pusch.allocation.start_prb, 0, |_, segments| {
+            covered &= segments.iter().all(|segment| !segment.dmrs.is_empty())
+        });
+    }
+    r.require(
+        covered,
+        "pusch.dmrs_length",
+        "needs 5 symbols, and some actual repetition is shorter (TS 38.214 §6.2.2)",
+        "the nearest legal value is 1",
+    )
+}
+
+pub fn ports(r: &mut Reader, signalling: &Signalling, nr: bool, shares_symbol: bool) -> Result<Vec<u8>> {
+    if signalling.has_basic_dmrs() {
+        let ports = r.default("pusch.dmrs_ports", vec![0]).ints("pusch.dmrs_ports", 0..=3)?;
+        let clause = if nr { "TS 38.214 §6.2.2" } else { "TS 36.211 §5.5.2.1.1" };
+        r.require(
+            ports == [0],
+            "pusch.dmrs_ports",
+            format!("cannot go with DCI 0_0 or Msg3, which have one port ({clause})"),
+            "the nearest legal value is [0]",
+        )?;
+        return Ok(ports);
+    }
     // Ports 2 and 3 are in the CDM group that then carries data.
     let last = if shares_symbol { 1 } else { 3 };
     r.default("pusch.dmrs_ports", Vec::from_iter(0..=i64::from(last))).ints("pusch.dmrs_ports", 0..=last)

@@ -114,6 +114,11 @@ impl Signalling {
         self.kind == Kind::Msg3 || (self.kind == Kind::Dynamic && self.dci == Some(Dci::Nr00))
     }
 
+    /// Whether the DM-RS is single-symbol on port 0, TS 38.214 §6.2.2.
+    pub fn has_basic_dmrs(&self) -> bool {
+        self.kind == Kind::Msg3 || self.dci == Some(Dci::Nr00)
+    }
+
     /// Whether a field of limited size carries the grant.
     pub fn has_field(&self) -> bool {
         !matches!(self.kind, Kind::ConfiguredType1 | Kind::MsgA)

@@ -102,7 +102,7 @@ fn intra_slot(r: &mut Reader, context: &Context) -> Result<Mode> {
     r.require(
         !repeated_msg3,
         MODE,
-        "cannot go with a repeated Msg3 (TS 38.213 §8.3)",
+        "cannot go with a repeated Msg3 (TS 38.214 §6.3.1)",
         "the nearest legal mode is \"inter-slot\"",
     )?;
     if context.bundling.is_some() {

@@ -111,7 +111,7 @@ fn resource(r: &mut Reader, carrier: &Carrier, pucch: &mut Pucch) -> Result<Opti
         )?;
         let (offset, shifts) =
             (r.int("pucch.common_offset_prbs", 0..=carrier.prbs / 4 + 4)?, r.ints("pucch.common_shifts", 0..=11)?);
-        let resource = common_resource(index, offset, shifts.len() as u16, carrier.prbs);
+        let resource = common_resource(index, offset, shifts.len() as u16, carrier.initial_bwp_prbs.min(carrier.prbs));
         let (first, second, shift) = resource.ok_or_else(|| {
             r.refuse(key, "lies outside the bandwidth part (TS 38.213 §9.2.1)", "lower it, or pucch.common_offset_prbs")
         })?;
@@ -128,7 +128,7 @@ fn resource(r: &mut Reader, carrier: &Carrier, pucch: &mut Pucch) -> Result<Opti
             "is supported for formats 0 and 1 (TS 38.211 §6.3.2.2.2)",
             "the nearest legal pucch.format is 1",
         )?;
-        pucch.prbs = interlaces(r, carrier, "pucch.interlace")?;
+        pucch.prbs = interlaces(r, carrier, carrier.prbs, "pucch.interlace")?;
         r.int_by("pucch.interlace", 0..=9, "TS 38.213 §9.2.1: one interlace")?;
     } else {
         let sizes: Vec<u16> = (1..=16.min(carrier.prbs)).filter(|&prbs| crate::standard::is_dft_size(prbs)).collect();
@@ -209,7 +209,11 @@ fn cover_code(r: &mut Reader, pucch: &mut Pucch) -> Result<()> {
             .map(|(start, count)| SymbolSet::run(start, count))
             .flat_map(|hop| [hop.without(dmrs).len(), (hop & dmrs).len()]);
         let n_sf = lengths.min().unwrap_or(1);
-        pucch.occ = r.int_by("pucch.occ", 0..=n_sf - 1, "TS 38.211 §6.3.2.4.1: below the data symbols of a hop")?;
+        pucch.occ = if r.has("pucch.common_resource") {
+            r.int_by("pucch.occ", 0..=0, "TS 38.213 §9.2.1, for a common resource")?
+        } else {
+            r.int_by("pucch.occ", 0..=n_sf - 1, "TS 38.211 §6.3.2.4.1: below the data symbols of a hop")?
+        };
         r.fact(
             "PUCCH cover code",
             format!("phases {} in steps of 1/{n_sf} turn", list((0..n_sf).map(|m| cover_phase(n_sf, pucch.occ, m)))),

@@ -77,13 +77,14 @@ pub fn read(
     };
     let dmrs_symbols = dmrs::count(r, &hopping, receiver.estimation != Estimation::Perfect)?;
     let start = grant::start(r, carrier, &signalling)?;
-    let first_slot = first_slot(r, &hopping, start.first_slot)?;
+    let first_slot = first_slot(r, &hopping, start.first_slot, nr)?;
 
     let placement =
         Placement { carrier, signalling: &signalling, pusch: &hopping, mode: &mode, contiguous: fixed.is_none() };
     let (places, start_prb) = placement.places(r, access)?;
     placement.warn_if_still(r, start_prb);
     hopping.allocation.start_prb = start_prb;
+    dmrs::check_pieces(r, &hopping)?;
 
     let shares_symbol = nr && dmrs::shares_symbol(r, &signalling, hopping.timing.symbols, dmrs_symbols, precoded)?;
     let kind = match (nr, precoded) {
@@ -117,7 +118,8 @@ pub fn read(
     let unrunnable =
         start.csi_only.then(|| csi_only(r, &hopping, start.first_slot.map(|_| &segments[..]))).transpose()?;
     let undecodable = if start.csi_only { None } else { describe(r, &hopping, &format, &coding, &segments).err() };
-    let (dmrs_ports, goal) = (dmrs::ports(r, shares_symbol)?, run::goal(r, ["pusch.metric", "pusch.targets"])?);
+    let (dmrs_ports, goal) =
+        (dmrs::ports(r, &signalling, nr, shares_symbol)?, run::goal(r, ["pusch.metric", "pusch.targets"])?);
     let settings = PuschSettings {
         hopping,
         format,
@@ -133,8 +135,8 @@ pub fn read(
 }
 
 /// The first slot in which the PUSCH begins, after checking that there is one.
-fn first_slot(r: &Reader, pusch: &Pusch, pinned: Option<u64>) -> Result<u64> {
-    let Some(first) = pusch.next_beginning(pinned.unwrap_or(0), 0) else {
+fn first_slot(r: &Reader, pusch: &Pusch, pinned: Option<u64>, nr: bool) -> Result<u64> {
+    let Some(first) = pusch.next_beginning(0, 1).and_then(|_| pusch.next_beginning(pinned.unwrap_or(0), 0)) else {
         let key = r.culprit(&["pusch.offset_slots", "pusch.invalid_symbols", "carrier.tdd", "carrier.tdd_config"]);
         let (first, count) = (pusch.timing.start_symbol, pusch.timing.symbols);
         let rule = format!(
@@ -143,13 +145,14 @@ fn first_slot(r: &Reader, pusch: &Pusch, pinned: Option<u64>) -> Result<u64> {
         return Err(r.refuse(key, rule, "add uplink slots, or move the PUSCH onto uplink symbols"));
     };
     let key = r.culprit(&["pusch.first_slot", "pusch.dci_slot"]);
+    // An NR grant may point at downlink symbols, as long as some repetition is left.
     r.require(
-        pinned.is_none_or(|slot| slot == first),
+        pinned.is_none_or(|slot| slot == first || (nr && pusch.sends(slot, 0))),
         key,
         "points at a slot in which the PUSCH cannot begin (TS 38.213 §11.1)",
         format!("the next legal slot is {first}"),
     )?;
-    Ok(first)
+    Ok(pinned.unwrap_or(first))
 }
 
 /// States the PUSCH's shape and code rate. It cannot be run if its bits can never fit.

@@ -64,6 +64,12 @@ pub fn read(r: &mut Reader, carrier: &Carrier) -> Result<Srs> {
             ],
         )?,
     };
+    r.require(
+        !(ports8_tdm && srs.comb_hopping.is_some()),
+        "srs.hopping.comb_offset",
+        "cannot go with srs.ports8tdm (TS 38.214 §6.2.1)",
+        "turn one of them off",
+    )?;
     let (period, offset) = srs.period.unwrap_or((1, 0));
     let occasions = carrier.frame.periods().into_iter().fold(period, lcm) / period;
     let rule =
@@ -121,6 +127,12 @@ fn tree(r: &mut Reader, carrier: &Carrier) -> Result<(Tree, u16)> {
     let rule =
         format!("sounds up to PRB {}, but the bandwidth part ends on PRB {} ({CLAUSE}.3)", end - 1, carrier.prbs - 1);
     r.require(end <= carrier.prbs, r.culprit(&["srs.c_srs", "srs.shift_prbs"]), rule, help)?;
+    let start = first_prb + (0..tree.cycle()).map(|n| tree.start_prb(n)).min().unwrap_or(0);
+    let inside = tree.cycle() == 1
+        || carrier.rb_sets.is_empty()
+        || carrier.rb_sets.iter().any(|set| set.start <= start && end <= set.end);
+    let rule = format!("hops over PRBs {start} to {}, which is not within one RB set (TS 38.214 §6.2.1.1)", end - 1);
+    r.require(inside, "srs.hopping.b_hop", rule, "raise it, or lower srs.c_srs")?;
     Ok((tree, first_prb))
 }
 
@@ -158,6 +170,12 @@ fn comb_hopping(r: &mut Reader, comb: u8, sequence_id: u32) -> Result<CombHoppin
     // The subset is signalled as a bitmap.
     offsets.sort_unstable();
     offsets.dedup();
+    r.require(
+        offsets.len() > 1,
+        "srs.hopping.comb_offsets",
+        format!("needs two or more offsets ({CLAUSE}.3)"),
+        "add one, or leave the key out to use all",
+    )?;
     let id = r.default_int("srs.hopping.comb_id", sequence_id).int_by("srs.hopping.comb_id", 0..=1023, CLAUSE)?;
     Ok(CombHopping { id, offsets, per_repetition: r.flag("srs.hopping.comb_per_repetition")? })
 }

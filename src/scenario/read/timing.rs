@@ -4,7 +4,7 @@ use super::grant::{Dci, Kind, Signalling};
 use crate::error::Result;
 use crate::hopping::bundling::Bundling;
 use crate::hopping::pusch::{Harq, RoundTrip};
-use crate::hopping::repetition::{Period, Repetition, Timing};
+use crate::hopping::repetition::{LateStart, Period, Repetition, Timing};
 use crate::scenario::reader::Reader;
 use crate::scenario::settings::Carrier;
 use crate::standard::frame::Repeating;
@@ -60,11 +60,15 @@ pub fn lte(r: &mut Reader, carrier: &Carrier, signalling: &Signalling) -> Result
             carrier,
             &timing,
             if carrier.frame.is_tdd() && slots > 10 { slots / 10 * 10 } else { slots },
-            1,
+            LateStart::Never,
         )?);
     }
     let harq = Harq {
-        transmissions: r.int_by("pusch.harq_transmissions", 1..=28, "TS 36.331, maxHARQ-Tx")?,
+        transmissions: r.int_by(
+            "pusch.harq_transmissions",
+            1..=28 / count,
+            "TS 36.331: maxHARQ-Tx is at most 28 subframes",
+        )?,
         processes,
         round_trip: RoundTrip::Synchronous { subframes: usize::from(processes * count) },
         // A bundle goes through all four versions, so each begins with 0.
@@ -138,20 +142,14 @@ pub fn nr(r: &mut Reader, carrier: &Carrier, signalling: &Signalling, hops: bool
     let sequences = [("0000", [0, 0, 0, 0]), ("0231", [0, 2, 3, 1]), ("0303", [0, 3, 0, 3])];
     let configured_rvs = signalling.is_configured().then(|| r.word("pusch.cg_rv_sequence", &sequences)).transpose()?;
     if let Some(rvs) = configured_rvs.filter(|_| r.has("pusch.period_slots")) {
-        let slots = r.int("pusch.period_slots", 1..=5120)?;
-        let needed = if type_b {
-            (u64::from(count) * u64::from(symbols)).div_ceil(14)
-        } else {
-            u64::from(count * timing.slots_per_block())
+        let longest = (64 * carrier.frame.slots_per_frame()).min(20_480);
+        let slots = r.int_by("pusch.period_slots", 1..=longest, "TS 38.331, periodicity")?;
+        let late = match (r.flag("pusch.starting_from_rv0")?, rvs) {
+            (true, [0, 0, 0, 0]) => LateStart::Any,
+            (true, [0, 3, 0, 3]) => LateStart::Even,
+            _ => LateStart::Never,
         };
-        r.require(
-            slots >= needed,
-            "pusch.period_slots",
-            "is shorter than the repetitions (TS 38.214 §6.1.2.3)",
-            format!("the nearest legal value is {needed}"),
-        )?;
-        let late = r.flag("pusch.starting_from_rv0")? && !type_b && timing.slots_per_block() == 1;
-        timing.period = Some(period(r, carrier, &timing, slots, Period::beginnings(rvs, count, late))?);
+        timing.period = Some(period(r, carrier, &timing, slots, late)?);
     }
     let harq = Harq {
         transmissions: if signalling.kind == Kind::MsgA {
@@ -200,13 +198,23 @@ fn symbols(r: &mut Reader, mapping_a: bool, type_b: bool) -> Result<(u8, u8)> {
 }
 
 /// By default a period begins in its first slot that can be used.
-fn period(r: &mut Reader, carrier: &Carrier, timing: &Timing, slots: u64, may_begin: u32) -> Result<Period> {
-    let usable = (0..slots).find(|&slot| timing.is_usable(&carrier.frame, slot)).unwrap_or(0);
-    Ok(Period {
-        slots,
-        offset: r.default_int("pusch.offset_slots", usable).int("pusch.offset_slots", 0..=slots - 1)?,
-        may_begin,
-    })
+fn period(r: &mut Reader, carrier: &Carrier, timing: &Timing, slots: u64, late: LateStart) -> Result<Period> {
+    let usable = |slot: &u64| timing.is_usable(&carrier.frame, *slot);
+    let offset = r
+        .default_int("pusch.offset_slots", (0..slots).find(usable).unwrap_or(0))
+        .int("pusch.offset_slots", 0..=slots - 1)?;
+    let count = u64::from(timing.repetitions() * timing.slots_per_block());
+    let needed = if let Repetition::TypeB { .. } = timing.repetition {
+        (count * u64::from(timing.symbols)).div_ceil(14)
+    } else {
+        count
+    };
+    let rule = "is too short for the repetitions (TS 38.214 §6.1.2.3)";
+    r.require(slots >= needed, "pusch.period_slots", rule, format!("the nearest legal value is {needed}"))?;
+    let holds = |n: u64| (offset + n * slots..).take(slots as usize).filter(usable).nth(count as usize - 1).is_some();
+    let fits = !timing.counts_available_slots() || (0..carrier.frame.downlink.period()).all(holds);
+    r.require(fits, "pusch.period_slots", rule, format!("every period needs {count} uplink slots; lengthen it"))?;
+    Ok(Period { slots, offset, late })
 }
 
 /// `invalidSymbolPattern`, slot by slot from a frame whose number is a multiple of 4.
@@ -222,11 +230,12 @@ fn invalid_pattern(r: &mut Reader, carrier: &Carrier, signalling: &Signalling) -
         bits.chunks(14).map(|slot| (0..14).filter(|&symbol| slot[usize::from(symbol)]).collect()).collect();
     let (key, longest) = ("pusch.invalid_units", 4 * carrier.frame.slots_per_frame() as usize);
     let units = r.given(key, Reader::bits)?.unwrap_or(vec![true]);
-    let legal = !r.has(key) || ([2, 4, 5, 8, 10, 20, 40].contains(&units.len()) && units.len() * unit.len() <= longest);
+    let legal =
+        !r.has(key) || ([1, 2, 4, 5, 8, 10, 20, 40].contains(&units.len()) && units.len() * unit.len() <= longest);
     r.require(
         legal,
         key,
-        format!("must have 2, 4, 5, 8, 10, 20 or 40 bits and span at most 40 ms ({CLAUSE})"),
+        format!("must have 1, 2, 4, 5, 8, 10, 20 or 40 bits and span at most 40 ms ({CLAUSE})"),
         "give a bit for each length of pusch.invalid_symbols, 1 where it applies",
     )?;
     let indicator = r.given("pusch.invalid_indicator", Reader::flag)?;

@@ -1,1 +1,4 @@
-pub const PARITY_NEEDED: [f32; 6] = [0.7, 0.6, 0.55, 0.48, 0.42, 0.36];
+//! Written by `make calibrate`.
+
+/// The information that a parity bit needs, for each of `TURBO_SYSTEMATIC`.
+pub const PARITY_NEEDED: [f32; 6] = [0.759, 0.607, 0.544, 0.467, 0.413, 0.364];

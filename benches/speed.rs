@@ -1,0 +1,74 @@
+//! Transport blocks and decoded bits per second, on one thread.
+
+use divan::Bencher;
+use divan::counter::ItemsCount;
+use hopsim::Scenario;
+use hopsim::internals::ldpc::{BaseGraph, Ldpc};
+use hopsim::internals::turbo::Turbo;
+use hopsim::internals::{BlockCode, Decoder, Key};
+
+fn main() {
+    rayon::ThreadPoolBuilder::new().num_threads(1).build_global().expect("no pool has been built yet");
+    divan::main();
+}
+
+/// W1: one small block at one SNR, without hopping.
+const W1: &str = "channel.doppler_hz = 11\nreceiver.estimation = 'perfect'\nrun = { snr_db = [0], targets = [] }";
+const W2: [&str; 3] = ["pusch.prbs=51", "pusch.mcs=16", "run.snr_db=[10]"];
+const BIT_TRUE: [&str; 2] = ["run.engine=bit-true", "receiver.estimation=ls"];
+
+/// Counts the blocks that were really simulated.
+fn simulate(bencher: Bencher, text: &str, overrides: &[&str]) {
+    let scenario = Scenario::parse(text, overrides).expect("the scenario is legal");
+    let run = || scenario.run().expect("the scenario can be run");
+    let blocks: f64 = run().rows().filter(|row| row.metric == "blocks").filter_map(|row| row.value).sum();
+    bencher.counter(ItemsCount::new(blocks as u64)).bench_local(run);
+}
+
+#[divan::bench_group(sample_count = 3, sample_size = 1)]
+mod blocks {
+    use super::*;
+
+    #[divan::bench]
+    fn fast_w1(bencher: Bencher) {
+        simulate(bencher, W1, &["run.trials=10_000_000"]);
+    }
+
+    #[divan::bench]
+    fn fast_quickstart(bencher: Bencher) {
+        simulate(bencher, include_str!("../scenarios/quickstart.toml"), &[]);
+    }
+
+    #[divan::bench]
+    fn fast_grant_free(bencher: Bencher) {
+        simulate(bencher, include_str!("../scenarios/grant-free.toml"), &["run.trials=500"]);
+    }
+
+    #[divan::bench]
+    fn fast_1000_ues(bencher: Bencher) {
+        simulate(bencher, W1, &["ues.count=1000", "carrier.prbs=273", "receiver.estimation=mmse", "run.trials=200"]);
+    }
+
+    #[divan::bench]
+    fn bit_true_w1(bencher: Bencher) {
+        simulate(bencher, W1, &[&BIT_TRUE[..], &["run.trials=10_000"]].concat());
+    }
+
+    #[divan::bench]
+    fn bit_true_w2(bencher: Bencher) {
+        simulate(bencher, W1, &[&BIT_TRUE[..], &W2, &["run.trials=300"]].concat());
+    }
+}
+
+/// Input bits per second, with the whole codeword received and every iteration run.
+#[divan::bench(args = ["ldpc 1, Z 384", "ldpc 2, Z 40", "turbo 6144", "turbo 512"])]
+fn decoder(bencher: Bencher, name: &str) {
+    let code = match name {
+        "ldpc 1, Z 384" => BlockCode::Ldpc(Ldpc::new(BaseGraph::One, 8448, 8448, None)),
+        "ldpc 2, Z 40" => BlockCode::Ldpc(Ldpc::new(BaseGraph::Two, 400, 1000, None)),
+        _ => BlockCode::Turbo(Turbo::new(if name == "turbo 6144" { 6144 } else { 512 }).expect("it is a turbo size")),
+    };
+    let llrs: Vec<f32> = (0..code.word_bits()).map(|bit| Key::new(bit as u64).below(9) as f32 - 4.0).collect();
+    let (mut decoder, mut bits) = (Decoder::default(), vec![0; code.input_bits()]);
+    bencher.counter(ItemsCount::new(bits.len())).bench_local(|| decoder.decode(&code, &llrs, &mut bits, &|_| false));
+}

@@ -1,0 +1,52 @@
+//! Scenarios as lists of `KEY=VALUE`, and finding things in what they give.
+#![allow(dead_code, reason = "each test file uses its own part")]
+
+use hopsim::{PatternOptions, Row, Scenario, Segment};
+
+/// Keys are separated by semicolons.
+pub fn try_scenario(text: &str, keys: &str) -> Result<Scenario, hopsim::Error> {
+    Scenario::parse(text, &Vec::from_iter(keys.split(';').map(str::trim).filter(|key| !key.is_empty())))
+}
+
+pub fn scenario(keys: &str) -> Scenario {
+    try_scenario("", keys).unwrap_or_else(|error| panic!("{error}"))
+}
+
+pub fn run(keys: &str) -> Vec<Row> {
+    scenario(keys).run().unwrap().rows().collect()
+}
+
+/// The one row of a metric for a variant.
+pub fn row<'a>(rows: &'a [Row], variant: &str, metric: &str) -> &'a Row {
+    let found: Vec<&Row> = rows.iter().filter(|row| row.variant == variant && row.metric == metric).collect();
+    assert_eq!(found.len(), 1, "{variant} {metric}: {found:?}");
+    found[0]
+}
+
+pub fn value(rows: &[Row], variant: &str, metric: &str) -> f64 {
+    row(rows, variant, metric).value.unwrap()
+}
+
+/// The standard error that a row's interval stands for.
+pub fn error(row: &Row) -> f64 {
+    (row.high.unwrap() - row.low.unwrap()) / 3.92
+}
+
+/// Within four standard errors of `want`, after `slack` for what the comparison itself leaves out.
+#[track_caller]
+pub fn assert_near(row: &Row, want: f64, slack: f64) {
+    let (got, tolerance) = (row.value.unwrap(), 4.0 * error(row) + slack);
+    assert!((got - want).abs() <= tolerance, "{} {}: {got} is not {want} ± {tolerance}", row.variant, row.metric);
+}
+
+/// The segments of the last variant, for an attempt that begins in this frame and slot.
+pub fn segments_at(scenario: &Scenario, frame: u32, slot: u32, attempt: u32) -> Result<Vec<Segment>, hopsim::Error> {
+    let mut options = PatternOptions::default();
+    (options.frame, options.slot, options.attempt) = (Some(frame), Some(slot), attempt);
+    Ok(last_variant(scenario, scenario.pattern(&options)?))
+}
+
+pub fn last_variant(scenario: &Scenario, mut segments: Vec<Segment>) -> Vec<Segment> {
+    segments.retain(|segment| Some(segment.variant.as_str()) == scenario.variants().last());
+    segments
+}
