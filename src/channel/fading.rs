@@ -191,10 +191,7 @@ impl<const L: usize> Steering<L> {
     pub fn respond(&self, gains: &Gains, out: &mut [Complex32]) {
         for (antenna, out) in out.chunks_exact_mut(self.points).enumerate() {
             for (block, out) in out.chunks_mut(L).enumerate() {
-                let values = self.block(gains, antenna, block);
-                for (lane, value) in out.iter_mut().enumerate() {
-                    *value = values.lane(lane);
-                }
+                self.block(gains, antenna, block).store(out);
             }
         }
     }

@@ -66,12 +66,7 @@ impl Gaussians {
     /// Fills `out` with Gaussians of power `amplitude` squared.
     pub fn fill(&mut self, out: &mut [Complex32], amplitude: f32) {
         vectorized!(for chunk in out.chunks_mut(WIDE) {
-            let z = self.draw() * amplitude;
-            let mut packed = [Complex32::ZERO; WIDE];
-            for (i, value) in packed.iter_mut().enumerate() {
-                *value = z.lane(i);
-            }
-            chunk.copy_from_slice(&packed[..chunk.len()]);
+            (self.draw() * amplitude).store(chunk);
         });
     }
 }

@@ -124,6 +124,17 @@ impl<const L: usize> ComplexLanes<L> {
         Complex32::new(self.re.0[i], self.im.0[i])
     }
 
+    /// Writes the first lanes to `out`. The barrier keeps the compiler from reshaping the
+    /// arithmetic before it around this interleaving, which makes it scalar.
+    #[inline(always)]
+    pub fn store(self, out: &mut [Complex32]) {
+        let values = std::hint::black_box(self);
+        match out.as_mut_array::<L>() {
+            Some(out) => *out = std::array::from_fn(|lane| values.lane(lane)),
+            None => out.iter_mut().enumerate().for_each(|(lane, out)| *out = values.lane(lane)),
+        }
+    }
+
     #[inline(always)]
     pub fn set_lane(&mut self, i: usize, z: Complex32) {
         (self.re.0[i], self.im.0[i]) = (z.re, z.im);

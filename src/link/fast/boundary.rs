@@ -8,53 +8,20 @@
 use std::sync::{Arc, LazyLock};
 
 use nalgebra::{DMatrix, DVector};
-use rand::RngExt;
-use rand_distr::StandardNormal;
 
-use super::exit::converges;
+use super::composition::{Composition, Received};
 use super::finite::Backoff;
-use super::information::{Levels, information};
 use crate::link::cache::Cache;
-use crate::numeric::from_db;
 use crate::numeric::lanes::Lanes;
-use crate::numeric::stream::{Key, Purpose};
+use crate::numeric::stream::Key;
 use crate::phy::code::BlockCode;
 
-pub const MOST_PARTS: usize = 12;
-
-/// Bits that were sent in the same way.
-#[derive(Clone, Debug, Hash)]
-pub struct Kind {
-    /// The source and modulation level of each copy.
-    pub copies: Vec<(usize, usize)>,
-    pub part: usize,
-    /// (column, bits).
-    pub columns: Vec<(usize, u32)>,
-}
-
-/// How a code block was sent, with everything left out that its boundary does not depend on.
-#[derive(Clone, Debug, Hash)]
-pub struct Composition<'a> {
-    pub code: &'a BlockCode,
-    pub qm: u8,
-    pub kinds: Vec<Kind>,
-    pub parts: usize,
-    /// For each source, 0 or 1: sources on the same hop tend to fade together.
-    pub hops: Vec<u8>,
-}
-
-/// The information received in each part, and its variance up to a factor.
-#[derive(Clone, Copy, Debug)]
-pub struct Received<const L: usize> {
-    pub parts: [Lanes<L>; MOST_PARTS],
-    pub variance: Lanes<L>,
-}
-
-impl Received<1> {
-    pub fn total(&self) -> f32 {
-        self.parts.iter().map(|part| part.0[0]).sum()
-    }
-}
+/// Up to this lifting size, short cycles in the graph decide how well a lost hop is survived, and
+/// analysis cannot see them.
+const LARGEST_MEASURED_Z: usize = 32;
+/// The failure rate at which such a block is measured, and its normal quantile. Its need has a long
+/// tail, and fading averages over that, so the mean matters, which lies about here.
+const MEASURED_RATE: (f64, f32) = (0.3, 0.5244);
 
 /// The extra need that one part's lead brings.
 #[derive(Clone, Debug)]
@@ -74,9 +41,10 @@ pub struct Boundary {
     /// At even reception; infinite if the block can never be decoded.
     needed: f32,
     terms: Vec<Term>,
-    /// In standard deviations of the information: what a block of finite length needs on top, and
-    /// how much that varies.
+    /// The bits that a block of finite length needs on top. They hardly grow with its length, so a
+    /// weak hop that must supply only a few bits needs as many.
     offset: f32,
+    /// How much the need varies, in roots of the variance.
     width: f32,
 }
 
@@ -88,39 +56,70 @@ impl Boundary {
 
     fn fit(composition: &Composition) -> Self {
         let parts = composition.parts;
-        let Some(even) = composition.threshold(&vec![1.0; composition.hops.len()], 10) else {
+        let ones = vec![1.0; composition.hops.len()];
+        let Some(even) = composition.threshold(&ones, 10).map(|db| composition.receive(&ones, db).0) else {
             return Self { parts, needed: f32::INFINITY, terms: Vec::new(), offset: 0.0, width: 0.0 };
         };
-        let bits: u32 = composition.kinds.iter().flat_map(|kind| &kind.columns).map(|column| column.1).sum();
+        let bits: u32 = composition.kinds.iter().flat_map(|kind| &kind.stretches).map(|stretch| stretch.1).sum();
         let backoff = Backoff::of(composition.code, composition.code.input_bits() as f32 / bits as f32);
-        let offset = backoff.extra * composition.code.input_bits() as f32 / even.variance.0[0].max(1.0).sqrt();
-        let terms = if parts > 1 { fit_terms(composition, &even) } else { Vec::new() };
-        Self { parts, needed: even.total(), terms, offset, width: backoff.width }
+        let offset = backoff.extra * composition.code.input_bits() as f32 * (1.0 + 1.0 / even.variance().max(1.0));
+        let mut boundary = Self { parts, needed: even.total(), terms: Vec::new(), offset, width: backoff.width };
+        if parts > 1 {
+            boundary.terms = fit_terms(composition, &even, &probe(composition, &boundary));
+        }
+        boundary
+    }
+
+    /// Takes what finite length and bad luck cost from where the information is uncertain, and
+    /// returns what is left. If the code cannot spare a weak hop, a little taken there counts for much.
+    #[inline(always)]
+    fn discount<const L: usize>(&self, received: &mut Received<L>, luck: Lanes<L>) -> Lanes<L> {
+        let (mut variance, mut total) = (Lanes::splat(1e-12), Lanes::ZERO);
+        for &part in &received.variances[..self.parts] {
+            variance += part;
+        }
+        let loss = luck * self.width / variance.sqrt() + Lanes::splat(self.offset) / (variance + 1.0);
+        for (part, &variance) in received.parts[..self.parts].iter_mut().zip(&received.variances) {
+            *part = *part - loss * variance;
+            total += *part;
+        }
+        total
     }
 
     /// Bit i is set if lane i decodes. `luck` is a standard normal draw that stands for the noise.
     #[inline(always)]
-    pub fn decodes<const L: usize>(&self, received: &Received<L>, luck: Lanes<L>) -> u32 {
-        let mut total = received.parts[0];
-        for &part in &received.parts[1..self.parts] {
-            total += part;
-        }
-        let mut needed = (luck * self.width + self.offset) * received.variance.at_least(0.0).sqrt() + self.needed;
+    pub fn decodes<const L: usize>(&self, received: &mut Received<L>, luck: Lanes<L>) -> u32 {
+        let total = self.discount(received, luck);
+        let mut needed = Lanes::splat(self.needed);
         for term in &self.terms {
             let lead = (received.parts[term.part] - total * term.share).at_least(term.range.0).at_most(term.range.1);
             for &(side, knot, slope) in &term.hinges {
                 needed += (lead * side - knot).at_least(0.0) * slope;
             }
         }
-        // However lucky, a block cannot be decoded from next to nothing.
-        total.above(needed.at_least(0.5 * self.needed))
+        total.above(needed)
     }
 }
 
+/// Uneven receptions that just decode, after the `boundary`'s discount.
+fn probe(composition: &Composition, boundary: &Boundary) -> Vec<Received<1>> {
+    let two_hops = composition.hops.len() == 2;
+    let measured = two_hops && matches!(composition.code, BlockCode::Ldpc(code) if code.z <= LARGEST_MEASURED_Z);
+    let threshold = |gains: &Vec<f32>| {
+        // Among many probes, the errors of single ones average out.
+        let db = composition.threshold(gains, if two_hops && !measured { 7 } else { 4 })?;
+        if !measured {
+            return Some(composition.receive(gains, db).0);
+        }
+        let mut received = composition.receive(gains, composition.measured_threshold(gains, db, MEASURED_RATE.0)).0;
+        boundary.discount(&mut received, Lanes([MEASURED_RATE.1]));
+        Some(received)
+    };
+    composition.probes().iter().filter_map(threshold).collect()
+}
+
 /// Ridge regression of the extra information needed on hinges in each part's lead.
-fn fit_terms(composition: &Composition, even: &Received<1>) -> Vec<Term> {
-    let probes: Vec<Received<1>> =
-        composition.probes().iter().filter_map(|gains| composition.threshold(gains, 7)).collect();
+fn fit_terms(composition: &Composition, even: &Received<1>, probes: &[Received<1>]) -> Vec<Term> {
     // Of two parts, one's lead is the other's lag.
     let (fitted, knots): (_, &[f32]) =
         if composition.parts == 2 { (1, &[0.0, 0.3, 0.55, 0.75, 0.9]) } else { (composition.parts, &[0.0, 0.5]) };
@@ -157,67 +156,4 @@ fn fit_terms(composition: &Composition, even: &Received<1>) -> Vec<Term> {
         hinge.2 = *slope as f32;
     }
     terms
-}
-
-impl Composition<'_> {
-    /// Uneven receptions, as the power of each source.
-    fn probes(&self) -> Vec<Vec<f32>> {
-        let gain = |db: f64| from_db(db) as f32;
-        if self.hops.len() == 2 {
-            let ratios = [1.0, 2.0, 3.0, 4.5, 6.0, 8.0, 10.0, 12.0, 15.0, 18.0, 22.0, 28.0, 40.0];
-            return ratios.into_iter().flat_map(|db| [vec![1.0, gain(-db)], vec![gain(-db), 1.0]]).collect();
-        }
-        let mut rng = Key::new(0).purpose(Purpose::Calibration).rng();
-        let mut normal = || rng.sample::<f64, _>(StandardNormal);
-        // The spread in dB between hops, and between the sources of one hop.
-        let spreads = [(3.0, 0.5), (6.0, 1.0), (12.0, 1.0), (0.0, 3.0), (3.0, 5.0), (0.0, 8.0)];
-        let probe = |(between, within): (f64, f64)| {
-            let hops = [between * normal(), between * normal()];
-            self.hops.iter().map(|&hop| gain(hops[usize::from(hop)] + within * normal())).collect()
-        };
-        spreads.into_iter().cycle().take(24 + 12 * self.parts).map(probe).collect()
-    }
-
-    /// What is received when each source has `gains` times the SINR `db`, also by column.
-    pub fn receive(&self, gains: &[f32], db: f64, columns: &mut [f32]) -> Received<1> {
-        let (levels, sinr) = (Levels::of(self.qm), from_db(db) as f32);
-        let mut received = Received { parts: [Lanes::ZERO; MOST_PARTS], variance: Lanes::ZERO };
-        columns.fill(0.0);
-        for kind in &self.kinds {
-            let snr: f32 =
-                kind.copies.iter().map(|&(source, level)| levels.snr(level, Lanes([gains[source] * sinr])).0[0]).sum();
-            let each = information(Lanes([snr]));
-            for &(column, bits) in &kind.columns {
-                columns[column] += each.0[0] * bits as f32;
-                received.parts[kind.part] += each * bits as f32;
-                received.variance += each * (Lanes::ONE - each) * bits as f32;
-            }
-        }
-        received
-    }
-
-    /// What is received at the lowest SINR that decodes, found to 2^-`halvings` of a bracket.
-    pub fn threshold(&self, gains: &[f32], halvings: usize) -> Option<Received<1>> {
-        let mut columns = vec![0.0; super::exit::column_of(self.code, self.code.word_bits() - 1) + 1];
-        let bisect = |(mut low, mut high): (f64, f64), halvings: usize, enough: &mut dyn FnMut(f64) -> bool| {
-            for _ in 0..halvings {
-                let middle = 0.5 * (low + high);
-                *if enough(middle) { &mut high } else { &mut low } = middle;
-            }
-            0.5 * (low + high)
-        };
-        // No code decodes below capacity, which costs no analysis to find.
-        let capacity = bisect((-90.0, 90.0), 14, &mut |db| {
-            self.receive(gains, db, &mut columns).total() > 0.97 * self.code.input_bits() as f32
-        });
-        let mut decodes = |db: f64| {
-            self.receive(gains, db, &mut columns);
-            converges(self.code, &columns)
-        };
-        let steps = [0.0, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0, 64.0];
-        let bracket =
-            steps.windows(2).map(|pair| (capacity + pair[0], capacity + pair[1])).find(|bracket| decodes(bracket.1))?;
-        let db = bisect(bracket, halvings, &mut decodes);
-        Some(self.receive(gains, db, &mut columns))
-    }
 }

@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::boundary::{Boundary, Composition, Kind, MOST_PARTS, Received};
-use super::exit::column_of;
+use super::boundary::Boundary;
+use super::composition::{Composition, Kind, MOST_PARTS, Received};
+use super::exit::stretch_of;
 use super::information::information;
 use super::sampling::{FrequencyPlan, TimePlan};
 use crate::link::{Coding, Link};
@@ -85,11 +86,10 @@ impl CodePlan {
     #[inline(always)]
     pub fn decodes<const L: usize>(&self, snrs: &[Lanes<L>], luck: &[Lanes<L>]) -> u32 {
         let mut decoded = u32::MAX;
-        let mut received = Received { parts: [Lanes::ZERO; MOST_PARTS], variance: Lanes::ZERO };
+        let mut received = Received::NOTHING;
         for (block, &luck) in self.blocks.iter().zip(luck) {
-            let mut variance = Lanes::ZERO;
-            for (cells, part) in block.parts.iter().zip(&mut received.parts) {
-                let mut sum = Lanes::ZERO;
+            for (part, cells) in block.parts.iter().enumerate() {
+                let (mut sum, mut variance) = (Lanes::ZERO, Lanes::ZERO);
                 for cell in cells {
                     let mut snr = Lanes::ZERO;
                     for &value in &block.values[cell.copies.clone()] {
@@ -100,10 +100,10 @@ impl CodePlan {
                     sum += bits;
                     variance += (bits - bits * each).at_least(0.0);
                 }
-                *part = sum;
+                (received.parts[part], received.variances[part]) = (sum, variance);
             }
-            received.variance = variance;
-            decoded &= block.boundary.decodes(&received, luck);
+
+            decoded &= block.boundary.decodes(&mut received, luck);
         }
         decoded
     }
@@ -166,7 +166,7 @@ impl BlockPlan {
             *kinds
                 .entry(kind_of(bit))
                 .or_default()
-                .entry(column_of(code, bit[0].position as usize % code.word_bits()))
+                .entry(stretch_of(code, bit[0].position as usize % code.word_bits()))
                 .or_default() += 1;
         }
 
@@ -178,10 +178,10 @@ impl BlockPlan {
             values.extend(middle.iter().map(|copy| copy.value));
             cells[part_of[&kind_of(middle)]].push(Cell { bits: bits.len() as f32, copies: first..values.len() });
         }
-        let kind = |(copies, columns): (Vec<_>, BTreeMap<_, _>)| Kind {
+        let kind = |(copies, stretches): (Vec<_>, BTreeMap<_, _>)| Kind {
             part: part_of[&copies],
             copies,
-            columns: columns.into_iter().collect(),
+            stretches: stretches.into_iter().collect(),
         };
         let hops = sources.iter().map(|source| source.1 ^ sources[0].1).collect();
         let boundary = Boundary::of(&Composition {

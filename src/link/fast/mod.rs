@@ -1,9 +1,10 @@
 //! The fast engine: the channel at a few samples, the real estimator on noisy pilots, the
 //! information in each coded bit, and a decoding rule that knows the code.
 
-pub mod boundary;
+mod boundary;
 mod calibrated;
 mod code_plan;
+pub mod composition;
 mod crowd;
 pub mod exit;
 pub mod finite;
@@ -12,6 +13,7 @@ pub mod lone;
 mod quality;
 mod sampler;
 mod sampling;
+pub mod trial;
 
 use std::sync::{Arc, OnceLock};
 
