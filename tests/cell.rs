@@ -99,6 +99,29 @@ fn a_full_cell_shares_its_capacity() {
 }
 
 #[test]
+fn harq_processes_limit_the_throughput() {
+    for (processes, round_trip) in [(1, 8), (4, 8), (16, 40), (1, 100)] {
+        let harq = format!("pusch={{harq_transmissions=4, harq_processes={processes}, harq_rtt_slots={round_trip}}}");
+        let rows = run(&format!("{CLEAN}; ues.count=2; run.trials=10000; {harq}"));
+        assert_near(
+            row(&rows, "none", "throughput_bps"),
+            704e3 * f64::from(processes) / f64::from(round_trip + 1),
+            1e-6,
+        );
+    }
+}
+
+#[test]
+fn a_busy_queue_has_the_wait_of_theory() {
+    // At 90 % load, an M/D/1 queue's wait has an exponential tail: 1 % wait over 21.9 slots.
+    let rows = run(&format!("{CLEAN}; traffic={{kind='poisson', packets_per_second=1800}}; run.trials=200000"));
+    assert_near(row(&rows, "none", "throughput_bps"), 1800.0 * 352.0, 0.0);
+    let tail = rows.iter().find(|row| row.percentile == Some(99.0)).unwrap();
+    // Half a slot for the slot boundary, and one on the air.
+    assert_near(tail, (21.9 + 1.5) * 0.5, 0.0);
+}
+
+#[test]
 fn latency_is_the_wait_for_an_uplink_slot_and_the_time_on_air() {
     let rows = run(&format!(
         "{CLEAN}; carrier.tdd=DDDSU; traffic={{kind='poisson', packets_per_second=0.5}}; pusch.k2_slots=2; run.trials=20000"

@@ -40,7 +40,7 @@ fn backoff(code: &BlockCode, rate: f32) -> Option<(f64, f64)> {
     let composition = Composition {
         code,
         qm: 2,
-        kinds: vec![Kind { copies: vec![(0, 0)], part: 0, stretches }],
+        kinds: vec![Kind { carriers: vec![(0, vec![0])], part: 0, stretches }],
         parts: 1,
         hops: vec![0],
     };

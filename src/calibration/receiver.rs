@@ -56,6 +56,9 @@ fn measure(text: &str) -> Result<Option<(f64, [f64; 4])>> {
     let (Some(exact), Some(fast)) = (run("run.engine=bit-true", None)?, run("run.engine=fast", Some(theory))?) else {
         return Ok(None);
     };
+    if (fast - exact).abs() > 4.0 * SCATTER_DB {
+        eprintln!("{:+.2} dB on {}", fast - exact, text.replace('\n', "; "));
+    }
     let mut slopes = [0.0; 4];
     for (at, slope) in slopes.iter_mut().enumerate() {
         let mut moved = theory;

@@ -43,6 +43,15 @@ pub fn narrow(z: Complex64) -> Complex32 {
     Complex32::new(z.re as f32, z.im as f32)
 }
 
+/// Where `enough` turns true within `range`, after so many halvings.
+pub fn bisect(mut range: std::ops::Range<f64>, halvings: usize, enough: impl Fn(f64) -> bool) -> f64 {
+    for _ in 0..halvings {
+        let middle = 0.5 * (range.start + range.end);
+        *if enough(middle) { &mut range.end } else { &mut range.start } = middle;
+    }
+    0.5 * (range.start + range.end)
+}
+
 pub fn lcm(a: u64, b: u64) -> u64 {
     let (mut x, mut y) = (a, b);
     while y != 0 {

@@ -18,6 +18,7 @@ pub enum Purpose {
     Payload = 7,
     Port = 8,
     Calibration = 9,
+    Window = 10,
 }
 
 /// A path from the seed to one stream, such as (seed, trial, purpose, UE).

@@ -42,12 +42,20 @@ impl Estimation {
         }
     }
 
-    /// The mean squared error that the receiver expects across a chunk at one instant, where the
-    /// time modes have the values `synthesis`.
+    /// The factor to put on the estimate, and the mean squared error that is then expected across a
+    /// chunk, at an instant where the time modes have the values `synthesis`.
     #[inline(always)]
-    pub fn expected_error(self, frequency: &FrequencyFilter, time: &TimeFilter, synthesis: &[f32], noise: f32) -> f32 {
+    pub fn expectation(
+        self,
+        frequency: &FrequencyFilter,
+        time: &TimeFilter,
+        synthesis: &[f32],
+        noise: f32,
+    ) -> (f32, f32) {
         if self != Self::Mmse {
-            return noise * synthesis.iter().map(|v| v * v).sum::<f32>();
+            // Taken at face value, a noisy LS estimate would make the LLRs far too confident.
+            let error = noise * synthesis.iter().map(|v| v * v).sum::<f32>();
+            return (1.0 / (1.0 + error), error / (1.0 + error));
         }
         let mut explained = 0.0;
         for (time_power, v) in time.powers.iter().zip(synthesis) {
@@ -55,7 +63,7 @@ impl Estimation {
                 explained += self.shrink(time_power * power, noise) * time_power * power * v * v * spread;
             }
         }
-        (1.0 - explained).max(0.0)
+        (1.0, (1.0 - explained).max(0.0))
     }
 }
 

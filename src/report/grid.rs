@@ -6,7 +6,7 @@ use super::picture::{Panel, panels};
 use crate::pattern::Segment;
 use crate::scenario::Scenario;
 
-const LEGEND: &str = "0-9, a-w PUSCH data, by repetition (by UE if there are several)   C PUCCH   S SRS   # DM-RS\nX collision   - downlink   / invalid   . unused   Slots are frame.slot.\n";
+const LEGEND: &str = "0-9, a-w PUSCH data, by repetition (by UE if there are several)   C PUCCH   S SRS   # DM-RS\nX collision   - downlink   / invalid   . unused   Slots are frame:slot.\n";
 
 /// Colour only repeats what the characters say.
 pub fn grid(scenario: &Scenario, segments: &[Segment], width: usize, colour: bool) -> String {

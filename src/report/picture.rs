@@ -49,7 +49,7 @@ impl Panel<'_> {
 
     pub fn slot_label(&self, slot: u64) -> String {
         let frame = &self.settings.carrier.frame;
-        format!("{}.{}", frame.frame_number(slot), frame.slot_in_frame(slot))
+        format!("{}:{}", frame.frame_number(slot), frame.slot_in_frame(slot))
     }
 
     pub fn has_several_ues(&self) -> bool {

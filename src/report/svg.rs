@@ -141,6 +141,6 @@ fn draw(panel: &Panel, top: f64, height: f64) -> String {
     out += &rectangle([LEFT, top, WIDTH, height], "fill=\"none\" stroke=\"#333333\"");
     let middle = top + height / 2.0;
     out += &label(16.0, middle, &format!("text-anchor=\"middle\" transform=\"rotate(-90 16 {middle:.1})\""), "PRB");
-    let unit = if panel.settings.carrier.rat == crate::standard::Rat::Lte { "frame.subframe" } else { "frame.slot" };
+    let unit = if panel.settings.carrier.rat == crate::standard::Rat::Lte { "frame:subframe" } else { "frame:slot" };
     out + &label(LEFT + WIDTH / 2.0, top + height + 27.0, "text-anchor=\"middle\"", unit)
 }

@@ -161,6 +161,16 @@ impl Scenario {
                         .chain(SweepAxis::labels(&scenario.sweep, point)),
                 );
                 cases.insert(index, case.map_err(|error| if place.is_empty() { error } else { error.within(&place) })?);
+                let resizes = |key: &&str| ["pusch.mcs_table", "pusch.x_overhead"].contains(key) && !sizes_own;
+                if let Some(key) = variant
+                    .own
+                    .iter()
+                    .map(|(key, _)| key)
+                    .find(resizes)
+                    .filter(|_| reader.used["run.payload"].value.as_str() == Some("equal"))
+                {
+                    reader.warn(key, "does not change the block size, as a variant carries its baseline's; set pusch.mcs too, or run.payload = \"standard\"");
+                }
                 for warning in reader.warnings {
                     match warned.iter_mut().find(|known| known.0 == warning) {
                         Some(known) => known.1.push((point, index)),

@@ -58,6 +58,9 @@ fn number(value: &Value) -> std::result::Result<f64, Complaint> {
 fn whole<T: Whole>(value: &Value, range: &RangeInclusive<T>) -> std::result::Result<T, Complaint> {
     let whole = match (value, number(value)?) {
         (Value::Integer(whole), _) => *whole,
+        (_, number) if number.abs() >= i64::MAX as f64 => {
+            return Err(("is far too large".to_owned(), format!("choose {} to {}", range.start(), range.end())));
+        }
         (_, number) if number.fract() == 0.0 => number as i64,
         (_, number) => return Err(("is not a whole number".to_owned(), format!("the nearest is {}", number.round()))),
     };

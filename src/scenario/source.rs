@@ -200,7 +200,18 @@ impl Document {
 
 fn syntax_help(line: &str) -> &'static str {
     let value = line.split_once('=').map_or("", |(_, value)| value.split('#').next().unwrap_or_default().trim());
-    if value.split_once(',').is_some_and(|(whole, part)| whole.parse::<i64>().is_ok() && part.parse::<u64>().is_ok()) {
+    if line
+        .split('#')
+        .next()
+        .unwrap_or_default()
+        .chars()
+        .any(|c| !c.is_ascii() && !c.is_alphabetic() && !"\u{201c}\u{201d}\u{2018}\u{2019}\u{201e}".contains(c))
+    {
+        "the line has a special space or sign; type it again with plain ones, and save the file as UTF-8"
+    } else if value
+        .split_once(',')
+        .is_some_and(|(whole, part)| whole.parse::<i64>().is_ok() && part.parse::<u64>().is_ok())
+    {
         "write a decimal point, as in 3.5, or put a list in brackets, as in [3, 5]"
     } else if value.starts_with(|c: char| c.is_alphabetic() || "\u{201c}\u{2018}\u{201e}".contains(c)) {
         "put words in straight quotes, as in model = \"TDL-C\"; true and false are in lower case"

@@ -11,7 +11,7 @@ use crate::link::bit_true::BitTrue;
 use crate::link::fast::Fast;
 use crate::numeric::lanes::WIDE;
 use crate::numeric::lcm;
-use crate::numeric::stream::Key;
+use crate::numeric::stream::{Key, Purpose};
 use crate::scenario::settings::{Access, EngineKind, Group, Settings, Traffic};
 use crate::standard::frame::FRAMES;
 use crate::stats::curve::Metric;
@@ -23,6 +23,8 @@ const DROP_BLOCKS: u64 = 24;
 const FEWEST_BATCHES: u64 = 16;
 /// A batch holds a whole cycle of first slots if it is no longer than this.
 const LONGEST_CYCLE: u64 = 64;
+const LONGEST_BEAT: u64 = 640;
+const MOST_SETTLING_PACKETS: f64 = 2000.0;
 /// Drawn channels that all threads together may keep.
 const CHANNEL_BYTES: usize = 64 << 20;
 
@@ -57,8 +59,11 @@ pub struct Timing {
     block_slots: u64,
     /// The time in which each UE of a drop sends about one block.
     slots_per_block: f64,
-    /// Drops measure whole multiples of this.
-    tdd_slots: u64,
+    /// Drops measure whole multiples of this: the TDD period and the airtime of an attempt.
+    beat_slots: u64,
+    /// The same with the HARQ round trip. A drop starts measuring at a random place in it, as
+    /// UEs that started together stay in step.
+    cycle_slots: u64,
     pub warm_up_slots: u64,
 }
 
@@ -71,43 +76,67 @@ impl Timing {
         let first_slots = |group: &Group| {
             group.pusch.first_slot.map_or_else(|| group.pusch.hopping.beginnings(period), |slot| vec![slot])
         };
-        let (mut block_slots, mut slots_per_block, mut warm_up_slots) = (1, 1.0_f64, 0);
-        for (settings, group) in
-            variants.iter().flat_map(|settings| settings.groups.iter().map(move |group| (settings, group)))
-        {
-            let (pusch, mut airtimes) = (&group.pusch.hopping, Vec::new());
-            for first in first_slots(group).into_iter().take(LONGEST_CYCLE as usize) {
-                for (grant, segments) in undisturbed(pusch, first).take(pusch.harq.transmissions.into()) {
-                    block_slots = block_slots.max(segments[segments.len() - 1].slot + 1 - first);
-                    airtimes.extend((grant.attempt == 0).then(|| airtime(pusch, grant.slot, &segments)));
+        let first_slots_of = variants.iter().map(|settings| first_slots(&settings.groups[0])).collect();
+        let mut timing = Self {
+            first_slots: first_slots_of,
+            block_slots: 1,
+            slots_per_block: 1.0,
+            beat_slots: 1,
+            cycle_slots: 1,
+            warm_up_slots: 0,
+        };
+        for settings in variants {
+            settings.groups.iter().for_each(|group| timing.make_room(settings, group, &first_slots(group)));
+        }
+        timing
+    }
+
+    fn make_room(&mut self, settings: &Settings, group: &Group, first_slots: &[u64]) {
+        let (pusch, mut airtimes, mut round_trip) = (&group.pusch.hopping, Vec::new(), 1);
+        let retransmits = pusch.harq.transmissions > 1;
+        for &first in first_slots.iter().take(LONGEST_CYCLE as usize) {
+            for (grant, segments) in undisturbed(pusch, first).take(pusch.harq.transmissions.into()) {
+                self.block_slots = self.block_slots.max(segments[segments.len() - 1].slot + 1 - first);
+                match grant.attempt {
+                    0 => airtimes.push(airtime(pusch, grant.slot, &segments)),
+                    1 => round_trip = round_trip.max(grant.slot - first),
+                    _ => {}
                 }
             }
-            let sharing = if group.access.is_scheduled() {
-                (settings.ues_per_cell() as f64 / group.places.packed.len() as f64).max(1.0)
-            } else {
-                1.0
-            };
-            let served = sharing * airtimes.iter().sum::<u64>() as f64 / airtimes.len().max(1) as f64;
-            slots_per_block =
-                slots_per_block.max(served).max(group.traffic.interval_seconds() / pusch.frame.slot_seconds());
-            // Queues and HARQ need time to settle.
-            let queue = if group.traffic == Traffic::FullBuffer { 0.0 } else { DROP_BLOCKS as f64 * slots_per_block };
-            let harq = if pusch.harq.transmissions > 1 { 2.0 * (block_slots as f64 + served) } else { 0.0 };
-            warm_up_slots = warm_up_slots.max(queue.max(harq).ceil() as u64);
         }
-        let tdd_slots = variants.iter().map(|settings| settings.carrier.frame.downlink.period()).max().unwrap_or(1);
-        Self {
-            first_slots: variants.iter().map(|settings| first_slots(&settings.groups[0])).collect(),
-            block_slots,
-            slots_per_block,
-            tdd_slots,
-            warm_up_slots,
-        }
+        let sharing = if group.access.is_scheduled() {
+            (settings.ues_per_cell() as f64 / group.places.packed.len() as f64).max(1.0)
+        } else {
+            1.0
+        };
+        let served = sharing * airtimes.iter().sum::<u64>() as f64 / airtimes.len().max(1) as f64;
+        let (served, offered) = (
+            served.max(round_trip as f64 / f64::from(pusch.harq.processes)),
+            group.traffic.interval_seconds() / pusch.frame.slot_seconds(),
+        );
+        self.slots_per_block = self.slots_per_block.max(served).max(offered);
+        let joint = |a: u64, b: u64| Some(lcm(a, b)).filter(|&both| both <= LONGEST_BEAT).unwrap_or(a.max(b));
+        self.beat_slots = [pusch.frame.downlink.period(), airtimes.first().copied().unwrap_or(1)]
+            .into_iter()
+            .fold(self.beat_slots, joint);
+        self.cycle_slots = [self.beat_slots, round_trip].into_iter().fold(self.cycle_slots, joint);
+
+        // A queue at load p settles in about p / (1 - p)^2 packets; an overloaded one never does.
+        let load = served / offered;
+        let packets = match group.traffic {
+            Traffic::FullBuffer => 0.0,
+            Traffic::Poisson { .. } if load < 1.0 => {
+                (4.0 * load / ((1.0 - load) * (1.0 - load))).clamp(DROP_BLOCKS as f64, MOST_SETTLING_PACKETS)
+            }
+            _ => DROP_BLOCKS as f64,
+        };
+        let harq = if retransmits { 2.0 * (self.block_slots as f64 + served) } else { 0.0 };
+        self.warm_up_slots = self.warm_up_slots.max((packets * served.max(offered)).max(harq).ceil() as u64);
     }
 
     /// The slots that a drop of `blocks` blocks per UE measures.
     pub fn drop_slots(&self, blocks: u64) -> u64 {
-        ((blocks as f64 * self.slots_per_block).ceil() as u64).next_multiple_of(self.tdd_slots)
+        ((blocks as f64 * self.slots_per_block).ceil() as u64).next_multiple_of(self.beat_slots)
     }
 
     pub fn longest_drop_slots(&self) -> u64 {
@@ -286,7 +315,9 @@ impl<'a> Experiment<'a> {
                                 .max()
                                 .unwrap_or(0),
                     );
-                    let start = first_slot + self.timing.warm_up_slots;
+                    let start = first_slot
+                        + self.timing.warm_up_slots
+                        + root.with(number).purpose(Purpose::Window).below(self.timing.cycle_slots as usize) as u64;
                     start..start + self.timing.drop_slots(count)
                 }
             };

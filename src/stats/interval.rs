@@ -84,12 +84,7 @@ fn beta_quantile(a: f64, b: f64, level: f64) -> f64 {
     }
     // Bisection on the logarithm keeps its relative accuracy at rates like 1e-9.
     let Ok(beta) = Beta::new(a, b) else { return f64::NAN };
-    let (mut low, mut high) = (-60.0, 0.0);
-    for _ in 0..32 {
-        let middle = 0.5 * (low + high);
-        *if beta.cdf(libm::exp(middle)) < level { &mut low } else { &mut high } = middle;
-    }
-    libm::exp(high)
+    libm::exp(crate::numeric::bisect(-60.0..0.0, 32, |log| beta.cdf(libm::exp(log)) >= level))
 }
 
 /// A percentile, with the interval of the share below it mapped back to values (Woodruff).

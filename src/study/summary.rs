@@ -135,7 +135,7 @@ fn gaps(settings: &Settings, known: &Measurement) -> Option<&'static str> {
             Some("no block was sent at some SNR, so its figures are missing; run more trials")
         }
         () if queues_grow(settings, &known.folds) => Some(
-            "queues keep growing at some SNR: packets arrive faster than they are served, so no latency is given there",
+            "queues keep growing at some SNR: the load is over or close to what can be served, so no latency is given there",
         ),
         () if total[Count::Errors] == total[Count::Blocks] => {
             Some("no block was delivered at some SNR, so no latency is given there")

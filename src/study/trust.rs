@@ -1,9 +1,10 @@
-//! Where the fast engine has not been held to the bit-true one. `docs/validation.md` has the range.
+//! Figures that may not mean what they seem to, above all where the fast engine has not been held
+//! to the bit-true one. `docs/validation.md` has that range.
 
-use crate::phy::combining::Combining;
 use crate::phy::estimation::Estimation;
 use crate::scenario::Scenario;
-use crate::scenario::settings::{EngineKind, Group, Settings};
+use crate::scenario::settings::{EngineKind, Group, Settings, Traffic};
+use crate::sim::experiment::Style;
 use crate::stats::curve::Metric;
 
 /// What takes a group outside the compared range, if anything does.
@@ -30,19 +31,28 @@ fn outside(settings: &Settings, group: &Group) -> Option<&'static str> {
         (pusch.hopping.harq.rv_sequence[0] != 0, "a first attempt without RV 0"),
         (pusch.hopping.harq.transmissions > 4 || timing.repetitions() > 16, "more than 4 attempts or 16 repetitions"),
         (
-            settings.can_collide() && estimated && settings.receiver.combining == Combining::Irc,
-            "IRC against collisions with real estimation",
+            settings.can_collide() && estimated && pusch.hopping.harq.transmissions > 1,
+            "HARQ over collisions with real estimation",
         ),
     ];
     conditions.into_iter().find(|condition| condition.0).map(|condition| condition.1)
 }
 
-/// A warning for each way in which the scenario leaves the compared range.
 pub fn cautions(scenario: &Scenario) -> Vec<String> {
     let fast = scenario.cases.iter().flatten().filter(|case| case.run.engine == EngineKind::Fast);
     let mut reasons: Vec<&str> =
         fast.flat_map(|case| case.groups.iter().filter_map(|group| outside(case, group))).collect();
     reasons.sort_unstable();
     reasons.dedup();
-    reasons.iter().map(|reason| format!("with {reason}, the fast engine is outside the range in which it agrees with the bit-true one; `hopsim validate` compares them on this scenario")).collect()
+    let weighted = |case: &Settings| {
+        let counts = |group: &Group| {
+            group.traffic == Traffic::FullBuffer
+                && group.pusch.hopping.harq.transmissions > 1
+                && group.pusch.goal.metric == Metric::Bler
+        };
+        Style::of(case) == Style::Drops && case.groups.iter().any(counts)
+    };
+    let weighting = "with full buffers and HARQ, UEs in good channels send more blocks, so in slow fading the BLER is lower than a lone link's";
+    let weighting = scenario.cases.iter().flatten().any(weighted).then(|| weighting.to_owned());
+    reasons.iter().map(|reason| format!("with {reason}, the fast engine is outside the range in which it agrees with the bit-true one; `hopsim validate` compares them on this scenario")).chain(weighting).collect()
 }

@@ -174,10 +174,13 @@ impl Estimator {
             }
         }
         for (ChunkPlan { chunk, .. }, &noise) in chunk_plans(link, self.comb).iter().zip(&self.noises) {
-            let error =
-                link.receiver.estimation.expected_error(&chunk.filter, &plan.filter, &plan.synthesis[symbol], noise);
+            let (scale, error) =
+                link.receiver.estimation.expectation(&chunk.filter, &plan.filter, &plan.synthesis[symbol], noise);
             errors[chunk.subcarriers.start / SUBCARRIERS_PER_PRB..chunk.subcarriers.end / SUBCARRIERS_PER_PRB]
                 .fill(error);
+            for antenna in channel.chunks_exact_mut(link.format.subcarriers()).filter(|_| scale != 1.0) {
+                antenna[chunk.subcarriers.clone()].iter_mut().for_each(|value| *value *= scale);
+            }
         }
     }
 }

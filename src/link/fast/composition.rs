@@ -7,19 +7,21 @@ use rand_distr::StandardNormal;
 use super::exit::{converges, stretch_of};
 use super::information::{Levels, information};
 use super::trial::{Trial, level_at};
-use crate::numeric::from_db;
 use crate::numeric::lanes::Lanes;
 use crate::numeric::stream::{Key, Purpose};
+use crate::numeric::{bisect, from_db};
 use crate::phy::code::BlockCode;
 
 const MEASURED_BLOCKS: usize = 300;
 pub const MOST_PARTS: usize = 12;
 
+/// For each modulation symbol that carried a bit: its level there, and the sources that sent it.
+pub type Carriers = Vec<(usize, Vec<usize>)>;
+
 /// Bits that were sent in the same way.
 #[derive(Clone, Debug, Hash)]
 pub struct Kind {
-    /// The source and modulation level of each copy.
-    pub copies: Vec<(usize, usize)>,
+    pub carriers: Carriers,
     pub part: usize,
     /// (stretch of the codeword, bits).
     pub stretches: Vec<(usize, u32)>,
@@ -78,7 +80,11 @@ impl Composition<'_> {
 
     fn snr(&self, kind: &Kind, gains: &[f32], db: f64) -> f32 {
         let (levels, sinr) = (Levels::of(self.qm), from_db(db) as f32);
-        kind.copies.iter().map(|&(source, level)| levels.snr(level, Lanes([gains[source] * sinr])).0[0]).sum()
+        let on_symbol = |(level, sources): &(usize, Vec<usize>)| {
+            let snrs = sources.iter().map(|&source| levels.snr(*level, Lanes([gains[source] * sinr])));
+            if sources.len() == 1 { snrs.map(|snr| snr.0[0]).sum() } else { levels.echoed(*level, snrs).0[0] }
+        };
+        kind.carriers.iter().map(on_symbol).sum()
     }
 
     /// What is received when each source has `gains` times the SINR `db`, and the same by stretch.
@@ -99,21 +105,14 @@ impl Composition<'_> {
 
     /// The lowest SINR at which an endless code decodes, found to 2^-`halvings` of a bracket.
     pub fn threshold(&self, gains: &[f32], halvings: usize) -> Option<f64> {
-        let bisect = |(mut low, mut high): (f64, f64), halvings: usize, enough: &dyn Fn(f64) -> bool| {
-            for _ in 0..halvings {
-                let middle = 0.5 * (low + high);
-                *if enough(middle) { &mut high } else { &mut low } = middle;
-            }
-            0.5 * (low + high)
-        };
         // No code decodes below capacity, which costs no analysis to find.
         let capacity =
-            bisect((-90.0, 90.0), 14, &|db| self.receive(gains, db).0.total() > 0.97 * self.code.input_bits() as f32);
+            bisect(-90.0..90.0, 14, |db| self.receive(gains, db).0.total() > 0.97 * self.code.input_bits() as f32);
         let decodes = |db: f64| converges(self.code, &self.receive(gains, db).1);
         let steps = [0.0, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0, 64.0];
         let bracket =
-            steps.windows(2).map(|pair| (capacity + pair[0], capacity + pair[1])).find(|bracket| decodes(bracket.1))?;
-        Some(bisect(bracket, halvings, &decodes))
+            steps.windows(2).map(|pair| capacity + pair[0]..capacity + pair[1]).find(|bracket| decodes(bracket.end))?;
+        Some(bisect(bracket, halvings, decodes))
     }
 
     /// The SINR, near `db`, at which the real decoder fails on this share of blocks. For LDPC only.

@@ -9,6 +9,7 @@ use std::sync::OnceLock;
 
 use crate::numeric::lanes::Lanes;
 use crate::numeric::table::OctaveTable;
+use crate::numeric::{bisect, from_db};
 use crate::phy::modulation::{amplitudes, levels};
 
 /// A bit SNR at which a bit is as good as known.
@@ -35,12 +36,7 @@ pub fn missing(snr: f64) -> f64 {
 
 /// The bit SNR at which this much information is missing.
 pub fn snr_missing(missing_bits: f64) -> f64 {
-    let (mut low, mut high) = (0.0, f64::from(CERTAIN));
-    for _ in 0..44 {
-        let middle = 0.5 * (low + high);
-        *if missing(middle) > missing_bits { &mut low } else { &mut high } = middle;
-    }
-    low
+    bisect(0.0..f64::from(CERTAIN), 44, |snr| missing(snr) <= missing_bits)
 }
 
 /// From the SINR of a modulation symbol to the bit SNR of each level.
@@ -48,16 +44,23 @@ pub fn snr_missing(missing_bits: f64) -> f64 {
 pub enum Levels {
     /// One level, whose bit SNR is this multiple of the SINR.
     Binary(f32),
-    Tables(&'static [OctaveTable]),
+    /// For each level: the bit SNR at a SINR, and the way back.
+    Tables(&'static [[OctaveTable; 2]]),
 }
 
 impl Levels {
     pub fn of(qm: u8) -> Self {
-        static TABLES: [OnceLock<Vec<OctaveTable>>; 3] = [const { OnceLock::new() }; 3];
+        static TABLES: [OnceLock<Vec<[OctaveTable; 2]>>; 3] = [const { OnceLock::new() }; 3];
         if qm <= 2 {
             return Self::Binary(2.0 / f32::from(qm));
         }
-        let table = |level| OctaveTable::new(|sinr| snr_missing(missing_on_level(qm, level, sinr)));
+        let table = |level| {
+            let forward = OctaveTable::new(|sinr| snr_missing(missing_on_level(qm, level, sinr)));
+            let back = OctaveTable::new(|snr| {
+                from_db(bisect(-60.0..36.0, 24, |db| f64::from(forward.at(from_db(db) as f32)) >= snr))
+            });
+            [forward, back]
+        };
         Self::Tables(TABLES[levels(qm) - 2].get_or_init(|| (0..levels(qm)).map(table).collect()))
     }
 
@@ -73,8 +76,24 @@ impl Levels {
     pub fn snr<const L: usize>(self, level: usize, sinr: Lanes<L>) -> Lanes<L> {
         match self {
             Self::Binary(factor) => sinr * factor,
-            Self::Tables(tables) => sinr.map(|sinr| tables[level].at(sinr)),
+            Self::Tables(tables) => sinr.map(|sinr| tables[level][0].at(sinr)),
         }
+    }
+
+    /// The bit SNR of copies that rode on the very same symbol. Its other bits disturb each copy
+    /// alike, so together they are worth no more than one symbol with their summed SINR.
+    #[inline(always)]
+    pub fn echoed<const L: usize>(self, level: usize, snrs: impl Iterator<Item = Lanes<L>>) -> Lanes<L> {
+        let (mut sum, mut misleading, mut sinr) = (Lanes::ZERO, Lanes::ZERO, Lanes::ZERO);
+        for snr in snrs {
+            sum += snr.at_least(0.0);
+            misleading += snr.at_most(0.0);
+            sinr += match self {
+                Self::Binary(factor) => snr.at_least(0.0) / factor,
+                Self::Tables(tables) => snr.map(|snr| tables[level][1].at(snr)),
+            };
+        }
+        sum.zip(self.snr(level, sinr), f32::min) + misleading
     }
 }
 

@@ -403,11 +403,12 @@ impl<'a> LoneLink<'a> {
                         .iter()
                         .take_while(|power| estimation.shrink(window.filter.powers[0] * *power, pilot_noise) > 0.0)
                         .count();
+                    let (trust, error) = estimation.expectation(filter, &window.filter, &sample.synthesis, pilot_noise);
                     shrunk.clear();
                     shrunk.resize(active * antennas, Vector::ZERO);
                     for (i, (time_power, &value)) in window.filter.powers.iter().zip(&sample.synthesis).enumerate() {
                         for (j, sums) in shrunk.chunks_exact_mut(antennas).enumerate() {
-                            let weight = value * estimation.shrink(time_power * filter.powers[j], pilot_noise);
+                            let weight = trust * value * estimation.shrink(time_power * filter.powers[j], pilot_noise);
                             if weight != 0.0 {
                                 let at = first_pilot + (i * frequency.modes + chunk.modes.start + j) * antennas;
                                 for ((sum, &pilot), &noise) in
@@ -418,8 +419,7 @@ impl<'a> LoneLink<'a> {
                             }
                         }
                     }
-                    let scale = 1.0
-                        / (thermal + estimation.expected_error(filter, &window.filter, &sample.synthesis, pilot_noise));
+                    let scale = 1.0 / (thermal + error);
                     for index in chunk.samples.clone() {
                         let at = time * frequency.samples.len() + index;
                         let (mut power, mut gain) = (Lanes::ZERO, Vector::ZERO);

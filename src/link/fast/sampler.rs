@@ -288,14 +288,15 @@ impl Sampler {
             if link.receiver.estimation == Estimation::Perfect {
                 self.estimate.extend_from_slice(&self.channels[index * antennas..][..antennas]);
             } else {
-                self.synthesize(job, block, sample);
                 let filter = &job.plan.chunks[block.chunk].chunk.filter;
-                noise.error = link.receiver.estimation.expected_error(
+                let (scale, error) = link.receiver.estimation.expectation(
                     filter,
                     &window.filter,
                     &sample.synthesis,
                     self.pilot_noises[block.chunk],
                 );
+                self.synthesize(job, block, sample, scale);
+                noise.error = error;
                 noise.samples = Some(
                     usize::from(job.segment(sample.segment).dmrs.len())
                         * if link.format.pilots.shares_symbol { 6 } else { 12 },
@@ -326,7 +327,7 @@ impl Sampler {
     }
 
     #[inline(always)]
-    fn synthesize(&mut self, job: Job, block: &Block, sample: &TimeSample) {
+    fn synthesize(&mut self, job: Job, block: &Block, sample: &TimeSample, scale: f32) {
         let (modes, first) = (job.plan.modes, job.plan.chunks[block.chunk].modes.start);
         for amplitudes in self.amplitudes.chunks_exact(sample.synthesis.len() * modes) {
             let mut estimate = Vector::ZERO;
@@ -339,7 +340,7 @@ impl Sampler {
                     .sum();
                 estimate += value * amplitude;
             }
-            self.estimate.push(estimate);
+            self.estimate.push(estimate * scale);
         }
     }
 

@@ -18,10 +18,13 @@ use crate::standard::grid::{SUBCARRIERS_PER_PRB, SYMBOLS_PER_SLOT, SymbolSet};
 const CELL_RADIANS_IN_FREQUENCY: f64 = 0.7;
 const CELL_RADIANS_IN_TIME: f64 = 0.5;
 
+fn independent_antennas(link: &Link) -> f64 {
+    if link.channel.correlation == 0.0 { link.channel.antennas as f64 } else { 1.0 }
+}
+
 /// The power of the deepest fades that matter: those that all antennas share once in 1e5.
 pub fn fade_depth(link: &Link) -> f64 {
-    let independent = if link.channel.correlation == 0.0 { link.channel.antennas } else { 1 };
-    libm::pow(1e-5, 1.0 / independent as f64)
+    libm::pow(1e-5, 1.0 / independent_antennas(link))
 }
 
 /// Cuts `points` into `cells` and calls `each` with the place and the points of every sample.
@@ -75,7 +78,10 @@ impl FrequencyPlan {
         let (format, estimation) = (&link.format, link.receiver.estimation);
         let radians = TAU * format.subcarriers() as f64 * format.scs_hz() * link.channel.profile.delay_spread();
         // Narrow allocations have no average to hide in, so their first cells come sooner.
-        let cells = (radians / CELL_RADIANS_IN_FREQUENCY).max((radians / 0.15).min(3.0)).ceil();
+        let cells = (radians / CELL_RADIANS_IN_FREQUENCY).max((radians / 0.15).min(3.0));
+        // Behind an equaliser, a narrow null sets the SINR of the whole symbol. Antennas fill it.
+        let cells =
+            (cells * if format.is_precoded() { (4.0 / independent_antennas(link)).max(1.0) } else { 1.0 }).ceil();
         let mut plan = Self::default();
         for chunk in chunks(estimation, &link.channel, &format.shape, format.pilots, 0, format.scs_hz()) {
             let first = plan.samples.len();

@@ -32,6 +32,15 @@ pub fn settings(r: &mut Reader, baseline: Option<&Settings>) -> Result<Settings>
             baseline.filter(|_| equal_payload).and_then(|baseline| baseline.groups.first()).map(|group| &group.pusch);
         let read = pusch::read(r, &carrier, receiver, access, payload)?;
         (mode, unrunnable, undecodable) = (read.mode, read.unrunnable, read.undecodable);
+        if read.settings.hopping.timing.period.is_some() && access.is_scheduled() && count > read.places.packed.len() {
+            r.warn(
+                "pusch.period_slots",
+                format!(
+                    "gives all {count} UEs the same occasions, which have room for {} at a time",
+                    read.places.packed.len()
+                ),
+            );
+        }
         groups.push(Group { count, channel, traffic, access, places: read.places, pusch: read.settings });
     }
     let pucch = r.has_table("pucch").then(|| pucch::read(r, &carrier)).transpose()?;

@@ -7,6 +7,7 @@ use super::modes::{MODE, Mode};
 use crate::error::{Error, Result};
 use crate::hopping::places::{Places, Prober};
 use crate::hopping::pusch::Pusch;
+use crate::hopping::repetition::Repetition;
 use crate::hopping::rules::Misfit;
 use crate::hopping::rules::nr::OffsetHopping;
 use crate::scenario::reader::Reader;
@@ -177,6 +178,24 @@ impl Placement<'_> {
             r.warn(key, format!("{rule}, and neither can another format; {help}"));
         }
         Ok(())
+    }
+
+    /// Warns if the downlink takes some of the repetitions.
+    pub fn warn_if_short(&self, r: &mut Reader, start: u16, pinned: bool) {
+        let timing = &self.pusch.timing;
+        if let (Repetition::TypeA { count, available_only: false, .. }, None, false) =
+            (&timing.repetition, timing.period, pinned)
+        {
+            let mut fewest = usize::from(*count);
+            let _ = Prober::new(self.pusch)
+                .visit(start, 0, |_, segments| fewest = fewest.min(segments.chunk_by(|a, b| a.slot == b.slot).count()));
+            if fewest < usize::from(*count) {
+                let text = format!(
+                    "sends as few as {fewest} from some first slots, as the others fall on the downlink (TS 38.214 §6.1.2.1); see pusch.available_slot_counting and pusch.first_slot"
+                );
+                r.warn("pusch.repetitions", text);
+            }
+        }
     }
 
     /// Warns about a legal setting that does not move the UE.

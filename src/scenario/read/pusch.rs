@@ -83,6 +83,7 @@ pub fn read(
         Placement { carrier, signalling: &signalling, pusch: &hopping, mode: &mode, contiguous: fixed.is_none() };
     let (places, start_prb) = placement.places(r, access)?;
     placement.warn_if_still(r, start_prb);
+    placement.warn_if_short(r, start_prb, start.first_slot.is_some());
     hopping.allocation.start_prb = start_prb;
     dmrs::check_pieces(r, &hopping)?;
 
