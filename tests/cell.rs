@@ -135,7 +135,7 @@ fn latency_is_the_wait_for_an_uplink_slot_and_the_time_on_air() {
     let retried = run(&format!(
         "{CLEAN}; pusch={{mcs=9, harq_transmissions=4, harq_rtt_slots=5}}; run={{snr_db=1, trials=4096}}"
     ));
-    assert_eq!(retried.iter().find(|row| row.metric == "latency_ms").unwrap().value, Some(3.5));
+    assert_near(retried.iter().find(|row| row.metric == "latency_ms").unwrap(), 3.5, 1e-12);
     assert!((value(&retried, "none", "harq_attempts") - 2.0).abs() < 1e-3);
 }
 

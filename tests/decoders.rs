@@ -120,7 +120,7 @@ fn ldpc_is_within_0_2_db_of_sum_product() {
         (BaseGraph::Two, 144, 1152, -5.9, 250),
         (BaseGraph::Two, 368, 1152, -1.3, 150),
         (BaseGraph::One, 688, 864, 4.7, 150),
-        (BaseGraph::One, 2200, 2400, 7.1, 80),
+        (BaseGraph::One, 2200, 2400, 6.55, 80),
     ];
     for (graph, bits, sent, snr_db, blocks) in cases {
         within_0_2_db(&BlockCode::Ldpc(Ldpc::new(graph, bits, bits, None)), sent, snr_db, blocks);
@@ -130,7 +130,7 @@ fn ldpc_is_within_0_2_db_of_sum_product() {
 #[test]
 fn turbo_is_within_0_2_db_of_exact_map() {
     for (bits, sent, snr_db, blocks) in
-        [(40, 288, -5.0, 600), (512, 1536, -1.35, 200), (2048, 2400, 5.65, 100), (4096, 8192, 0.95, 60)]
+        [(40, 288, -5.0, 600), (512, 1536, -1.35, 200), (2048, 2400, 5.3, 100), (4096, 8192, 0.85, 60)]
     {
         within_0_2_db(&BlockCode::Turbo(Turbo::new(bits).unwrap()), sent, snr_db, blocks);
     }

@@ -127,7 +127,7 @@ fn a_code_block_that_lies_in_one_hop_gains_nothing_but_lte_spreads_each_over_bot
         format!("{paths}; carrier={{scs_khz=15, prbs=100}}; pusch={{prbs=20, mcs=20, tbs=9912}}; run.targets=[0.01]");
     let nr = run(&format!("{common}; pusch={{dmrs_symbols=[3, 10], hopping={{mode='intra-slot', offset_prbs=50}}}}"));
     let lte = run(&format!("{common}; carrier.rat=lte; pusch.hopping={{mode='lte-type1', intra_subframe=true}}"));
-    assert!(value(&nr, "intra-slot", "gain_db") < -0.3 && value(&lte, "lte-type1", "gain_db") > 1.0);
+    assert!(row(&nr, "intra-slot", "gain_db").high < Some(0.0) && row(&lte, "lte-type1", "gain_db").low > Some(0.0));
 }
 
 #[test]

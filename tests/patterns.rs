@@ -305,7 +305,7 @@ fn illegal_settings_name_the_key_the_clause_and_a_way_out() {
         ),
         ("pusch={grant='msg3', dmrs_ports=[2]}", "dmrs_ports", "is [0]"),
         ("pusch={repetition_type='B', start_symbol=10, symbols=8, dmrs_length=2}", "dmrs_length", "is 1"),
-        ("srs.c_srs=40", "srs.c_srs = 40", "nearest legal srs.c_srs"),
+        ("srs={c_srs=40, hopping={b_hop=0}}", "srs.c_srs = 40", "nearest legal srs.c_srs"),
         ("carrier.tdd=DDDSU; srs.offset_slots=1", "srs.offset_slots = 1", "uplink"),
     ];
     for (keys, key, help) in cases {

@@ -13,10 +13,10 @@ impl Gaussians {
     #[inline(always)]
     pub fn new(key: Key) -> Self {
         let mut state = [[0; WIDE]; 4];
-        for (pair, words) in state.chunks_exact_mut(2).enumerate() {
-            for lane in 0..WIDE {
+        for (pair, [low, high]) in state.as_chunks_mut::<2>().0.iter_mut().enumerate() {
+            for (lane, (low, high)) in low.iter_mut().zip(high).enumerate() {
                 let bits = key.with((pair * WIDE + lane) as u64).bits();
-                (words[0][lane], words[1][lane]) = (bits as u32, (bits >> 32) as u32);
+                (*low, *high) = (bits as u32, (bits >> 32) as u32);
             }
         }
         Self { state }

@@ -1,6 +1,6 @@
 //! The modulation, size and code of a transport block.
 
-use super::grant::{Dci, Kind, Signalling};
+use super::grant::{Kind, Signalling};
 use crate::error::Result;
 use crate::hopping::pusch::Pusch;
 use crate::link::Coding;
@@ -61,9 +61,7 @@ pub fn nr(
     )?;
     let possible = match table {
         McsTable::Qam64 => true,
-        McsTable::Qam256 => {
-            !signalling.is_random_access() && !(signalling.kind == Kind::Dynamic && signalling.dci == Some(Dci::Nr00))
-        }
+        McsTable::Qam256 => !signalling.is_random_access() && !signalling.is_fallback(),
         McsTable::Qam64LowSe => !signalling.is_random_access(),
     };
     r.require(
