@@ -12,7 +12,7 @@ const LINKS: usize = 24;
 const WAVEFORMS: [&str; 3] = ["pusch.waveform = 'cp-ofdm'", "pusch.waveform = 'dft-s-ofdm'", "carrier.rat = 'lte'"];
 const ESTIMATORS: [&str; 3] = ["perfect", "ls", "mmse"];
 /// What theory gives for (mismatch, amplitude, leftover, trim), and how far each may be expected to lie from it.
-const THEORY: [(f32, f32); 4] = [(0.7, 0.3), (0.8, 0.3), (1.0, 0.15), (1.0, 0.05)];
+const THEORY: [(f32, f32); 4] = [(1.0, 0.3), (0.8, 0.3), (1.0, 0.15), (1.0, 0.05)];
 /// The scatter in dB that no choice of constants removes.
 const SCATTER_DB: f64 = 0.1;
 
@@ -54,6 +54,7 @@ fn measure(text: &str) -> Result<Option<(f64, [f64; 4])>> {
     let snrs = format!("run.snr_db=[{}, {}]", rough - 0.8, rough + 0.8);
     let run = |engine: &str, tuning| required_snr(text, &[&snrs, "run.trials=4000", engine], tuning);
     let (Some(exact), Some(fast)) = (run("run.engine=bit-true", None)?, run("run.engine=fast", Some(theory))?) else {
+        eprintln!("too far apart to fit on {}", text.replace('\n', "; "));
         return Ok(None);
     };
     if (fast - exact).abs() > 4.0 * SCATTER_DB {

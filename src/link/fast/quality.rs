@@ -2,7 +2,7 @@
 
 use super::Tuning;
 use super::information::Levels;
-use crate::numeric::lanes::{ComplexLanes, Lanes};
+use crate::numeric::lanes::{ComplexLanes, Lanes, ln};
 
 /// Keeps divisions finite on a dead channel.
 const TINY: f32 = 1e-12;
@@ -116,8 +116,9 @@ impl Demapper {
         }
     }
 
-    /// LLRs that are r times too confident lose about (r - 1)^2 s / (1 + 4 s / pi^2) of a bit SNR
-    /// s, by a second-order expansion of the generalised mutual information.
+    /// LLRs that are r times too confident lose about q = (r - 1)^2 s / (1 + 4 s / pi^2) of a bit
+    /// SNR s, by a second-order expansion of the generalised mutual information. For large r each
+    /// error costs r times as much, which is 2 ln r of SNR. ln(1 + q) has both ends.
     #[inline(always)]
     pub fn write<const L: usize>(&self, sample: Combined<L>, out: &mut [Lanes<L>]) {
         let (gain, miss) = (sample.gain, sample.gain.re - sample.expected);
@@ -128,7 +129,7 @@ impl Demapper {
         let loss = (confidence - 1.0) * (confidence - 1.0) * self.mismatch;
         for (level, out) in out.iter_mut().enumerate() {
             let snr = self.levels.snr(level, sinr);
-            *out = (snr - snr * loss / (snr * 0.405 + 1.0)).at_least(MOST_MISLEADING);
+            *out = (snr - (snr * loss / (snr * 0.405 + 1.0) + 1.0).map(ln)).at_least(MOST_MISLEADING);
         }
     }
 }
