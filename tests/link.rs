@@ -103,6 +103,15 @@ fn the_engines_agree_within_0_4_db_and_their_gains_within_0_3() {
 }
 
 #[test]
+fn the_fast_engine_warns_outside_the_compared_range() {
+    let warnings = |keys: &str| {
+        scenario(&format!("run={{targets=[], snr_db=0, trials=64}}; {keys}")).run().unwrap().warnings().join("")
+    };
+    assert!(warnings("receiver.antennas=16").contains("more than 8 antennas"));
+    assert_eq!(warnings("receiver.antennas=8") + &warnings("receiver.antennas=16; run.engine=bit-true"), "");
+}
+
+#[test]
 fn the_lone_shortcut_equals_the_event_loop() {
     let cases = [
         format!("{INTRA}; pusch={{mcs=12, harq_transmissions=2}}; channel.speed_kmh=60; carrier.tdd=DDSUU"),
