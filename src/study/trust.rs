@@ -20,6 +20,7 @@ fn outside(settings: &Settings, group: &Group) -> Option<&'static str> {
         (group.channel.doppler_hz > 0.02 * scs_hz, "a Doppler shift over 2 % of the subcarrier spacing"),
         (group.channel.profile.delay_spread() * scs_hz > 0.02, "a delay spread over 2 % of the symbol"),
         (settings.receiver.estimation == Estimation::Ls && timing.repetitions() > 1, "LS estimation over repetitions"),
+        (settings.can_collide() && estimated && pusch.dmrs_ports.len() == 1, "collisions on a single DM-RS port"),
         (pusch.coding.code.tbs < 24, "a block under 24 bits"),
         (
             pusch.coding.code.tbs as f64
