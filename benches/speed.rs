@@ -60,6 +60,17 @@ mod blocks {
     }
 }
 
+/// Slots per second of 57 full cells, with this many UEs in each.
+#[divan::bench(args = [10, 100], sample_count = 3, sample_size = 1)]
+fn network_slots(bencher: Bencher, ues: u64) {
+    let trials = 5000 / ues;
+    let text = format!("network.sites = 19\nues.count = {ues}\nrun = {{ drops = 2, drop_trials = {trials} }}");
+    let scenario = Scenario::parse(&text, &[]).expect("the scenario is legal");
+    // A cell has room for 26 UEs in a slot.
+    let slots = 2 * (trials * ues.max(26)).div_ceil(26);
+    bencher.counter(ItemsCount::new(slots)).bench_local(|| scenario.run().expect("the scenario can be run"));
+}
+
 /// Input bits per second, with the whole codeword received and every iteration run.
 #[divan::bench(args = ["ldpc 1, Z 384", "ldpc 2, Z 40", "turbo 6144", "turbo 512"])]
 fn decoder(bencher: Bencher, name: &str) {

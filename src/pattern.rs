@@ -253,15 +253,25 @@ impl<'a> Tracer<'a> {
                     let key = root.with(slot).with(ue.into());
                     let choice = (self.options.offset_index.unwrap_or(0) as usize).min(pusch.rule.choices() - 1);
                     let draw = if group.access == Access::GrantFree { key } else { root }.bits();
-                    let grant =
-                        Grant { slot, start_prb: pusch.allocation.start_prb, choice, draw, attempt, skipped: 0 };
+                    let grant = Grant {
+                        slot,
+                        start_prb: pusch.allocation.start_prb,
+                        choice,
+                        draw,
+                        attempt,
+                        ..Grant::default()
+                    };
                     let placed = match self.options.ues {
                         None => pusch.transmit(&grant, &mut segments).is_ok(),
-                        Some(_) => Request { group, grant, key, home: ue as usize, keep_place: false }
-                            .place(&bookings, &mut taken, &mut segments)
+                        Some(_) => Request { group, cell: 0, grant, key, home: ue as usize, keep_place: false }
+                            .place(
+                                |segments| group.access == Access::GrantFree || bookings.is_free(segments),
+                                &mut taken,
+                                &mut segments,
+                            )
                             .is_some(),
                     };
-                    if placed && group.access.is_scheduled() {
+                    if placed {
                         bookings.book(&segments);
                     }
                     for segment in segments.iter().filter(|_| placed) {

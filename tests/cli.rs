@@ -38,7 +38,13 @@ fn every_built_in_scenario_is_offered_and_runs_without_warnings() {
         assert!(output(&mut hopsim(&dir, &format!("pattern {name}.toml"))).contains("PRBs |"));
         assert!(output(&mut hopsim(&dir, &format!("pattern {name}.toml --format svg"))).ends_with("</svg>\n"));
         if !["pucch", "srs"].contains(&name.as_str()) {
-            let summary = output(&mut hopsim(&dir, &format!("run {name}.toml")));
+            let shorter = if fs::read_to_string(dir.path().join(format!("{name}.toml"))).unwrap().contains("\ndrops =")
+            {
+                " --set run.drops=2"
+            } else {
+                ""
+            };
+            let summary = output(&mut hopsim(&dir, &format!("run {name}.toml{shorter}")));
             assert!(summary.contains('±') && !summary.contains("not found"), "{summary}");
             assert_eq!(output(&mut hopsim(&dir, &format!("show results/{name}.h5"))), summary);
         }
@@ -62,6 +68,7 @@ fn neither_threads_nor_the_simd_level_change_a_number() {
         "--set sweep.receiver.antennas=[1,2] --set run.targets=[0.1]",
         "--set run.engine=bit-true --set run.trials=200 --set run.targets=[0.3] --set pusch.mcs=12 --set pusch.harq_transmissions=2",
         "--set ues.count=40 --set traffic.kind=poisson --set pusch.harq_transmissions=2 --set run.trials=40 --set run.targets=[0.3]",
+        "--set network.sites=1 --set ues.count=3 --set run.targets=[] --set run.drops=5 --set receiver.combining=irc --set scheduler.frequency_selective=true",
     ];
     for case in cases {
         let run = |threads| hopsim(&dir, &format!("run quickstart.toml --format json --threads {threads} {case}"));
@@ -87,7 +94,8 @@ fn the_result_file_has_its_documented_layout() {
     assert_eq!(gains.read_raw::<f64>().unwrap()[11], printed.split(',').nth(7).unwrap().parse::<f64>().unwrap());
     // The first run does not hop, so it fills its four PRBs all the time.
     assert_eq!(file.dataset("prbs/occupancy").unwrap().read_raw::<f32>().unwrap()[..5], [1.0, 1.0, 1.0, 1.0, 0.0]);
-    assert_eq!(file.dataset("tallies/blocks").unwrap().read_raw::<u64>().unwrap()[..64].iter().sum::<u64>(), 20_000);
+    let counts = file.dataset("tallies/counts").unwrap();
+    assert_eq!(counts.read_raw::<u64>().unwrap()[2..].iter().step_by(counts.shape()[3]).take(64).sum::<u64>(), 20_000);
     assert_eq!(file.dataset("ues/blocks").unwrap().read_raw::<f32>().unwrap()[0], 20_000.0);
 }
 

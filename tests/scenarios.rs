@@ -124,6 +124,12 @@ fn bad_input_points_at_its_line_with_the_rule_and_a_way_out() {
             "scheduler.kind = 'grant-free'\npusch.hopping = { mode = 'intra-slot', offset_prbs = 53 }",
             "nearest legal offset is 54",
         ),
+        ("network.sites = 7\nrun.snr_db = 0", "network.p0_dbm"),
+        ("network.sites = 7\nrun.targets = 0.1", "traffic.max_loss"),
+        ("[network]\nsites = 9", "nearest legal value is 7"),
+        ("[group.a]\nreceiver.antennas = 4", "outside the group"),
+        ("[group.a]\nues.cuont = 4", "group.a.ues.count"),
+        ("traffic.kind = 'poisson'\ntraffic.discard_ms = 0.1", "choose more"),
         ("[pusch]\ntbs = 4000", "no block can ever be decoded"),
     ];
     for (text, help) in cases {
@@ -219,6 +225,15 @@ const SETTINGS: &[&str] = &[
     "ues.count=3",
     "ues.count=5",
     "scheduler.kind=grant-free",
+    "scheduler.kind=configured-grant",
+    "scheduler={kind='proportional-fair', link_adaptation=false}",
+    "scheduler.frequency_selective=true",
+    "network.sites=1",
+    "network={sites=7, sectors=1, pathloss='RMa'}",
+    "group={a.ues.count=2, b={ues.count=1, pusch={prbs=2, mapping='B', symbols=7}}}",
+    "group={a={ues.count=2, pusch.hopping.mode='random'}, b={ues.count=2, scheduler.kind='configured-grant'}}",
+    "traffic={kind='poisson', discard_ms=3}",
+    "run.trace_slots=5",
     "traffic.kind=poisson",
     "traffic={kind='periodic', period_ms=0.1}",
     "run.engine=bit-true",
@@ -237,7 +252,8 @@ proptest! {
 
     #[test]
     fn any_scenario_is_refused_or_runs_and_repeats(keys in prop::collection::vec(select(SETTINGS), 1..7)) {
-        match try_scenario("run = { targets = [], snr_db = 3, trials = 8 }", &keys.join(";")) {
+        let snr = if keys.iter().any(|key| key.starts_with("network")) { "" } else { ", snr_db = 3" };
+        match try_scenario(&format!("run = {{ targets = [], trials = 8{snr} }}"), &keys.join(";")) {
             Err(error) => prop_assert!(error.is_bad_input()),
             Ok(scenario) => {
                 assert_stored_form_repeats(&scenario);

@@ -5,6 +5,7 @@
 //! correlation differs from J0(x) by about 2 J_2n(x).
 
 use super::antennas::{Mixer, plane_wave};
+use super::deck::Deck;
 use super::{Channel, LOS_DOPPLER};
 use crate::numeric::gaussian::Gaussians;
 use crate::numeric::lanes::{ComplexLanes, WIDE};
@@ -40,19 +41,37 @@ pub struct Draw {
     scratch: Vec<ComplexLanes<WIDE>>,
 }
 
+/// Where a channel's weights come from.
+#[derive(Clone, Copy, Debug)]
+pub enum Weights<'a> {
+    Drawn(&'a Draw),
+    Dealt(&'a Deck, Key),
+}
+
 /// The gain of each path at one instant, by antenna, before its share of the power.
 #[derive(Clone, Debug, Default)]
 pub struct Gains {
     values: Vec<ComplexLanes<WIDE>>,
     paths: usize,
     blocks: usize,
+    fixed: Vec<ComplexLanes<1>>,
+    scratch: Vec<ComplexLanes<WIDE>>,
 }
 
-/// The sinusoids at one instant, which every channel shares.
+/// The sinusoids at one instant, which every channel shares, or a weighted sum of instants.
 #[derive(Clone, Debug)]
 pub struct Instant {
     waves: [f32; MOST_SINUSOIDS],
     line_of_sight: Complex32,
+}
+
+impl Instant {
+    pub const NOTHING: Self = Self { waves: [0.0; MOST_SINUSOIDS], line_of_sight: Complex32::ZERO };
+
+    pub fn add(&mut self, other: &Self, weight: f32) {
+        self.waves.iter_mut().zip(&other.waves).for_each(|(sum, wave)| *sum += wave * weight);
+        self.line_of_sight += other.line_of_sight * weight;
+    }
 }
 
 /// What each path contributes at a set of frequencies, `L` of them side by side.
@@ -124,30 +143,53 @@ impl Fading {
     #[inline(always)]
     pub fn gains(
         &self,
-        draw: &Draw,
+        weights: Weights,
         instant: &Instant,
         turns: &[ComplexLanes<WIDE>],
         amplitude: f32,
         gains: &mut Gains,
     ) {
-        let profile = &self.channel.profile;
+        let (profile, waves) = (&self.channel.profile, &instant.waves[..self.sinusoids]);
         let (taps, blocks) = (profile.taps.len(), self.tap_blocks());
         gains.paths = taps + usize::from(profile.los_power > 0.0);
         gains.blocks = gains.paths.div_ceil(WIDE);
         gains.values.resize(self.channel.antennas * gains.blocks, ComplexLanes::ZERO);
-        for (antenna, out) in gains.values.chunks_exact_mut(gains.blocks).enumerate() {
-            let weights = &draw.weights[antenna * self.sinusoids * blocks..][..self.sinusoids * blocks];
-            for (block, (out, &turn)) in out.iter_mut().zip(turns).enumerate() {
+        for antenna in 0..self.channel.antennas {
+            for (block, &turn) in turns.iter().enumerate() {
                 let mut sum = ComplexLanes::ZERO;
-                for (sinusoid, &wave) in instant.waves[..self.sinusoids].iter().enumerate() {
-                    sum += weights[sinusoid * blocks + block] * wave;
+                match weights {
+                    Weights::Drawn(draw) => {
+                        let weights = &draw.weights[antenna * self.sinusoids * blocks..][..self.sinusoids * blocks];
+                        for (sinusoid, &wave) in waves.iter().enumerate() {
+                            sum += weights[sinusoid * blocks + block] * wave;
+                        }
+                    }
+                    Weights::Dealt(deck, key) => {
+                        let mut hand = key.with((antenna * blocks + block) as u64).bits();
+                        for &wave in waves {
+                            sum += deck.deal(&mut hand) * wave;
+                        }
+                    }
                 }
-                *out = sum * turn * amplitude;
+                gains.values[antenna * gains.blocks + block] = sum * turn * amplitude;
             }
-            if gains.paths > taps {
-                out[taps / WIDE]
-                    .set_lane(taps % WIDE, draw.line_of_sight[antenna].lane(0) * instant.line_of_sight * amplitude);
+        }
+        let fixed = match weights {
+            Weights::Drawn(draw) => &draw.line_of_sight[..],
+            Weights::Dealt(deck, key) => {
+                self.mixer.mix(&mut gains.values, &mut gains.scratch);
+                if gains.paths == taps {
+                    return;
+                }
+                let phases = deck.deal(&mut key.bits());
+                gains.fixed.resize(self.channel.antennas, ComplexLanes::ZERO);
+                plane_wave(ComplexLanes::splat(phases.lane(0)), ComplexLanes::splat(phases.lane(1)), &mut gains.fixed);
+                &gains.fixed
             }
+        };
+        for (antenna, wave) in fixed.iter().enumerate().filter(|_| gains.paths > taps) {
+            gains.values[antenna * gains.blocks + taps / WIDE]
+                .set_lane(taps % WIDE, wave.lane(0) * instant.line_of_sight * amplitude);
         }
     }
 }
@@ -186,6 +228,16 @@ impl<const L: usize> Steering<L> {
         sum
     }
 
+    /// Appends the channel at every point, by block and antenna.
+    pub fn append(&self, gains: &Gains, out: &mut Vec<ComplexLanes<L>>) {
+        let antennas = gains.values.len() / gains.blocks;
+        vectorized!(for block in 0..self.points.div_ceil(L) {
+            for antenna in 0..antennas {
+                out.push(self.block(gains, antenna, block));
+            }
+        });
+    }
+
     /// Writes the channel at every point to `out`, antenna by antenna.
     #[inline(always)]
     pub fn respond(&self, gains: &Gains, out: &mut [Complex32]) {
@@ -215,10 +267,15 @@ mod tests {
         let steering = Steering::<1>::new(channel, 1, |_, delay| turn(delay, 0.25 * hz));
         let (instant, turns) = (fading.instant(seconds), fading.turns(0.75 * hz));
         let (mut draw, mut gains) = (Draw::default(), Gains::default());
+        let decks = Vec::from_iter((0..DRAWS as u64 / 200).map(|deck| Deck::new(Key::new(deck))));
         let one = |trial| {
             let mut out = vec![Complex32::ZERO; channel.antennas];
-            fading.draw(Key::new(5).with(trial), &mut draw);
-            fading.gains(&draw, &instant, &turns, 1.0, &mut gains);
+            let key = Key::new(5).with(trial);
+            fading.draw(key, &mut draw);
+            // Every other channel is dealt, so that the tests hold for both kinds.
+            let weights =
+                if trial % 2 == 0 { Weights::Drawn(&draw) } else { Weights::Dealt(&decks[trial as usize / 200], key) };
+            fading.gains(weights, &instant, &turns, 1.0, &mut gains);
             steering.respond(&gains, &mut out);
             out
         };

@@ -1,9 +1,14 @@
-//! Fading on the time-frequency grid.
+//! Fading on the time-frequency grid; path loss and antennas.
 
 pub mod antennas;
 pub mod basis;
+pub mod deck;
 pub mod fading;
+pub mod layout;
+pub mod network;
+pub mod pathloss;
 pub mod profile;
+pub mod sector;
 mod tables;
 
 use profile::Profile;

@@ -77,6 +77,7 @@ fn execute(command: Command) -> Result<String> {
             scenario.check_runnable()?;
             let path = output.unwrap_or_else(|| default_output(scenario.name()));
             let destination = Destination::claim(&path)?;
+            check::trace_size(&scenario).inspect(|size| note(&format!("the trace will have {size}")));
             let results = progress::watch(&scenario, threads, study::run)?;
             warn(&results.warnings()[scenario.warnings().len()..]);
             // The figures are printed even if they cannot be saved.

@@ -55,7 +55,8 @@ impl<'a> Prober<'a> {
     ) -> Result<(), Misfit> {
         let mut segments = Vec::new();
         for &(slot, attempt) in &self.moments {
-            self.pusch.transmit(&Grant { slot, start_prb, choice, attempt, draw: slot, skipped: 0 }, &mut segments)?;
+            self.pusch
+                .transmit(&Grant { slot, start_prb, choice, attempt, draw: slot, ..Grant::default() }, &mut segments)?;
             each(attempt, &segments);
         }
         Ok(())

@@ -75,7 +75,7 @@ impl Pusch {
     /// If a hop does not fit.
     pub fn transmit(&self, grant: &Grant, out: &mut Vec<Segment>) -> Result<(), Misfit> {
         out.clear();
-        self.occasions(grant.slot, grant.attempt, |occasion| self.cut(occasion, grant, out));
+        self.occasions(grant, |occasion| self.cut(occasion, grant, out));
         let span = self.allocation.shape.end();
         for (window, segment) in out.iter_mut().enumerate() {
             let repetition = u32::from(segment.repetition);
@@ -101,8 +101,8 @@ impl Pusch {
     }
 
     /// Retransmissions are granted one by one, so a grant's period binds only the first attempt.
-    fn occasions(&self, slot: u64, attempt: u8, mut each: impl FnMut(Occasion)) {
-        let place = if attempt == 0 { self.timing.place_in_period(&self.frame, slot) } else { Some((slot, 0)) };
+    fn occasions(&self, &Grant { slot, attempt, phase, .. }: &Grant, mut each: impl FnMut(Occasion)) {
+        let place = if attempt == 0 { self.timing.place_in_period(&self.frame, slot, phase) } else { Some((slot, 0)) };
         if let Some((origin, first)) = place {
             self.timing.occasions(&self.frame, origin, |occasion| {
                 if occasion.index >= first {
@@ -115,7 +115,7 @@ impl Pusch {
     /// Whether a grant for `slot` sends anything.
     pub fn sends(&self, slot: u64, attempt: u8) -> bool {
         let mut sent = false;
-        self.occasions(slot, attempt, |_| sent = true);
+        self.occasions(&Grant { slot, attempt, ..Grant::default() }, |_| sent = true);
         sent
     }
 
@@ -207,6 +207,21 @@ impl Pusch {
     pub fn beginnings(&self, period_slots: u64) -> Vec<u64> {
         let from = self.timing.period.map_or(0, |period| period.offset);
         (from..from + period_slots).filter(|&slot| self.can_begin(slot, 0)).collect()
+    }
+
+    /// The values of [`Grant::phase`] at which the occasions of a period follow each other.
+    pub fn phases(&self) -> Vec<u32> {
+        let Some(period) = self.timing.period else { return vec![0] };
+        let (mut phases, mut free) = (Vec::new(), period.offset);
+        for slot in period.offset..period.offset + period.slots {
+            if phases.is_empty() || (slot >= free && self.timing.is_usable(&self.frame, slot)) {
+                self.timing.occasions(&self.frame, slot, |occasion| free = occasion.slot + 1);
+                if phases.is_empty() || free <= period.offset + period.slots {
+                    phases.push((slot - period.offset) as u32);
+                }
+            }
+        }
+        phases
     }
 
     /// The earliest slot for the attempt after one that took `first_slot..=last_slot`.

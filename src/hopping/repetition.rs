@@ -75,6 +75,12 @@ impl Timing {
         }
     }
 
+    /// The symbols that an attempt asks for in its first slot.
+    pub fn first_symbols(&self) -> SymbolSet {
+        let count = if let Repetition::TypeB { count, .. } = self.repetition { count } else { 1 };
+        SymbolSet::run(self.start_symbol, (self.symbols * count).min(SYMBOLS_PER_SLOT))
+    }
+
     pub fn counts_available_slots(&self) -> bool {
         matches!(self.repetition, Repetition::TypeA { available_only: true, .. })
     }
@@ -91,9 +97,9 @@ impl Timing {
 
     /// For a block that begins in `slot`: the slot that its occasions count from, and the index of
     /// the first that it sends. `None` if the grant's period lets no block begin there.
-    pub fn place_in_period(&self, frame: &Frame, slot: u64) -> Option<(u64, u8)> {
+    pub fn place_in_period(&self, frame: &Frame, slot: u64, phase: u32) -> Option<(u64, u8)> {
         let Some(period) = self.period else { return Some((slot, 0)) };
-        let origin = slot - slot.checked_sub(period.offset)? % period.slots;
+        let origin = slot - slot.checked_sub(period.offset + u64::from(phase))? % period.slots;
         let mut first = (slot == origin && matches!(self.repetition, Repetition::TypeB { .. })).then_some(0);
         let count = self.repetitions();
         self.occasions(frame, origin, |occasion| {

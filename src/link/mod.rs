@@ -94,15 +94,15 @@ pub struct Link {
     pub format: Format,
     pub channel: Channel,
     pub receiver: Receiver,
-    /// Whether other UEs may cover a part of the allocation.
-    pub shared: bool,
+    /// If other UEs may cover a part of the allocation: the symbols at which any of them begins or ends.
+    pub shared: Option<SymbolSet>,
     pub tuning: fast::Tuning,
     fast: OnceLock<fast::Plans>,
     bit_true: OnceLock<bit_true::Plans>,
 }
 
 impl Link {
-    pub fn new(format: Format, channel: Channel, receiver: Receiver, shared: bool) -> Self {
+    pub fn new(format: Format, channel: Channel, receiver: Receiver, shared: Option<SymbolSet>) -> Self {
         let tuning = fast::Tuning::calibrated(&format, receiver.estimation);
         Self { format, channel, receiver, shared, tuning, fast: OnceLock::new(), bit_true: OnceLock::new() }
     }
@@ -134,15 +134,30 @@ pub struct Arrival<'a, S> {
     pub snr: f32,
 }
 
+/// Interference that counts as white noise on one PRB of one segment, over the thermal noise.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Background {
+    pub data: f32,
+    /// On the elements that carry the wanted UE's DM-RS.
+    pub pilots: f32,
+}
+
+/// What came of one attempt.
+#[derive(Clone, Copy, Debug)]
+pub struct Outcome {
+    pub decoded: bool,
+    /// The mean of ln(1 + SINR) over the data elements, as the receiver measures it after combining.
+    pub nats: f32,
+}
+
 /// Everything that a base station hears while it receives one burst.
 #[derive(Debug)]
 pub struct Reception<'a, S> {
     pub wanted: Arrival<'a, S>,
     /// Bursts that share resource elements with it.
     pub others: &'a [Arrival<'a, S>],
-    /// Further interference that counts as white noise, over the thermal noise, for each allocated
-    /// PRB of each segment. Empty if there is none.
-    pub background: &'a [f32],
+    /// The weak bursts together, for each allocated PRB of each segment. Empty if there are none.
+    pub background: &'a [Background],
     /// Attempt 0 starts a new block.
     pub attempt: u8,
     /// Whether no further attempt will follow.
@@ -158,6 +173,6 @@ pub trait Engine: Default {
 
     fn send(&mut self, burst: &Burst, signal: &mut Self::Signal);
 
-    /// Adds the attempt to `soft`, and returns whether the block is now decoded.
-    fn receive(&mut self, reception: &Reception<Self::Signal>, paths: &mut Paths, soft: &mut Self::Soft) -> bool;
+    /// Adds the attempt to `soft`, and tries to decode the block.
+    fn receive(&mut self, reception: &Reception<Self::Signal>, paths: &mut Paths, soft: &mut Self::Soft) -> Outcome;
 }

@@ -1,6 +1,7 @@
 //! The fading channels of one trial or drop, drawn when first asked for.
 
-use crate::channel::fading::{Draw, Fading, Gains, Instant};
+use crate::channel::deck::Deck;
+use crate::channel::fading::{Draw, Fading, Gains, Instant, Weights};
 use crate::numeric::lanes::{ComplexLanes, WIDE};
 use crate::numeric::stream::{Key, KeyMap};
 use crate::numeric::vectorized;
@@ -8,7 +9,7 @@ use crate::standard::frame::Frame;
 use crate::standard::grid::{MAX_PRBS, SUBCARRIERS_PER_PRB};
 
 /// Instants that are remembered. All UEs of a slot ask for the same few.
-const INSTANTS: usize = 32;
+const INSTANTS: usize = 512;
 
 /// The channel from one UE to one base station.
 #[derive(Clone, Copy, Debug, Default)]
@@ -18,17 +19,33 @@ pub struct Path {
     pub key: Key,
 }
 
+/// A time in symbols, or a weighted sum of the channel at several.
+#[derive(Clone, Copy, Debug)]
+pub struct Time<'a> {
+    pub origin: f64,
+    /// (symbols after the origin, weight).
+    pub parts: &'a [(f64, f32)],
+}
+
+impl Time<'_> {
+    pub fn at(symbol: f64) -> Self {
+        Self { origin: symbol, parts: &[(0.0, 1.0)] }
+    }
+}
+
 #[derive(Debug)]
 pub struct Paths<'a> {
     fadings: &'a [Fading],
     symbol_seconds: f64,
     prb_hz: f64,
+    /// With a deck, nothing is drawn.
+    deck: Option<Deck>,
     /// A draw that has been pushed out is drawn again from its key, so this bound changes no result.
     capacity: usize,
     places: KeyMap<usize>,
     draws: Vec<(Key, Draw)>,
     drawn: usize,
-    instants: Vec<Option<(Key, Instant)>>,
+    instants: KeyMap<Instant>,
     turns: Vec<Option<Vec<ComplexLanes<WIDE>>>>,
     gains: Gains,
 }
@@ -40,33 +57,47 @@ impl<'a> Paths<'a> {
             fadings,
             symbol_seconds: frame.symbol_seconds(),
             prb_hz: f64::from(frame.scs_khz) * 1e3 * SUBCARRIERS_PER_PRB as f64,
+            deck: None,
             capacity: (budget_bytes / fadings.iter().map(Fading::draw_bytes).max().unwrap_or(1)).max(1),
             places: KeyMap::default(),
             draws: Vec::new(),
             drawn: 0,
-            instants: vec![None; INSTANTS],
+            instants: KeyMap::default(),
             turns: vec![None; usize::from(MAX_PRBS)],
             gains: Gains::default(),
         }
     }
 
-    /// Forgets the draws and keeps their memory.
-    pub fn clear(&mut self) {
+    /// Forgets the draws and keeps their memory. A network's paths come from a `deck`.
+    pub fn clear(&mut self, deck: Option<Key>) {
         self.places.clear();
-        self.drawn = 0;
+        (self.drawn, self.deck) = (0, deck.map(Deck::new));
     }
 
-    /// A path's gains at a time in symbols, with frequencies counted from the start of `prb`.
-    pub fn gains(&mut self, path: Path, symbol: f64, prb: u16, amplitude: f32) -> &Gains {
+    /// A path's gains, with frequencies counted from the start of `prb`.
+    pub fn gains(&mut self, path: Path, time: Time, prb: u16, amplitude: f32) -> &Gains {
         let fading = &self.fadings[path.fading];
-        let place = self.places.get(&path.key).copied().unwrap_or_else(|| self.draw(path));
-        let moment = Key::new(symbol.to_bits()).with(path.fading as u64);
-        let instant = match &mut self.instants[moment.below(INSTANTS)] {
-            Some((known, instant)) if *known == moment => instant,
-            other => &mut other.insert((moment, fading.instant(symbol * self.symbol_seconds))).1,
+        let place = self.deck.is_none().then(|| self.places.get(&path.key).copied().unwrap_or_else(|| self.draw(path)));
+        let weights = match &self.deck {
+            Some(deck) => Weights::Dealt(deck, path.key),
+            None => Weights::Drawn(&self.draws[place.unwrap_or(0)].1),
         };
+        if self.instants.len() >= INSTANTS {
+            self.instants.clear();
+        }
+        let name = |key: Key, &(after, weight): &(f64, f32)| {
+            key.with((time.origin + after).to_bits()).with(weight.to_bits().into())
+        };
+        let instant =
+            self.instants.entry(time.parts.iter().fold(Key::new(path.fading as u64), name)).or_insert_with(|| {
+                let mut sum = Instant::NOTHING;
+                for &(after, weight) in time.parts {
+                    sum.add(&fading.instant((time.origin + after) * self.symbol_seconds), weight);
+                }
+                sum
+            });
         let turns = self.turns[usize::from(prb)].get_or_insert_with(|| fading.turns(f64::from(prb) * self.prb_hz));
-        vectorized!(fading.gains(&self.draws[place].1, instant, turns, amplitude, &mut self.gains));
+        vectorized!(fading.gains(weights, instant, turns, amplitude, &mut self.gains));
         &self.gains
     }
 

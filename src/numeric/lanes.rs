@@ -157,6 +157,14 @@ impl<const L: usize> ComplexLanes<L> {
     }
 }
 
+impl ComplexLanes<WIDE> {
+    #[inline(always)]
+    pub fn halves(self) -> [ComplexLanes<{ WIDE / 2 }>; 2] {
+        let (re, im) = (self.re.0.as_chunks().0, self.im.0.as_chunks().0);
+        [ComplexLanes { re: Lanes(re[0]), im: Lanes(im[0]) }, ComplexLanes { re: Lanes(re[1]), im: Lanes(im[1]) }]
+    }
+}
+
 impl<const L: usize> Add for ComplexLanes<L> {
     type Output = Self;
     #[inline(always)]

@@ -19,13 +19,29 @@ pub enum Purpose {
     Port = 8,
     Calibration = 9,
     Window = 10,
+    Geometry = 11,
+    Home = 12,
 }
 
 /// A path from the seed to one stream, such as (seed, trial, purpose, UE).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Key(u64);
 
-pub type KeyMap<T> = HashMap<Key, T, BuildHasherDefault<Key>>;
+pub type KeyMap<T> = HashMap<Key, T, BuildHasherDefault<Unhashed>>;
+
+/// A key is its own hash.
+#[derive(Debug, Default)]
+pub struct Unhashed(u64);
+
+impl Hasher for Unhashed {
+    fn finish(&self) -> u64 {
+        self.0
+    }
+
+    fn write(&mut self, bytes: &[u8]) {
+        self.0 = bytes.first_chunk().map_or(0, |word| u64::from_ne_bytes(*word));
+    }
+}
 
 impl Key {
     pub fn new(seed: u64) -> Self {

@@ -42,6 +42,13 @@ impl Estimation {
         }
     }
 
+    /// [`Self::expectation`] for LS. Taken at face value, a noisy estimate would make the LLRs far too confident.
+    #[inline(always)]
+    pub fn unfiltered(synthesis: &[f32], noise: f32) -> (f32, f32) {
+        let error = noise * synthesis.iter().map(|v| v * v).sum::<f32>();
+        (1.0 / (1.0 + error), error / (1.0 + error))
+    }
+
     /// The factor to put on the estimate, and the mean squared error that is then expected across a
     /// chunk, at an instant where the time modes have the values `synthesis`.
     #[inline(always)]
@@ -53,9 +60,7 @@ impl Estimation {
         noise: f32,
     ) -> (f32, f32) {
         if self != Self::Mmse {
-            // Taken at face value, a noisy LS estimate would make the LLRs far too confident.
-            let error = noise * synthesis.iter().map(|v| v * v).sum::<f32>();
-            return (1.0 / (1.0 + error), error / (1.0 + error));
+            return Self::unfiltered(synthesis, noise);
         }
         let mut explained = 0.0;
         for (time_power, v) in time.powers.iter().zip(synthesis) {
@@ -80,7 +85,7 @@ pub struct FrequencyFilter {
     /// By mode, then group.
     pub analysis: Vec<Complex32>,
     /// Each mode's mean square over the chunk.
-    mean_squares: Vec<f32>,
+    pub mean_squares: Vec<f32>,
     basis: Option<FrequencyBasis>,
     scs_hz: f64,
 }

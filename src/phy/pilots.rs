@@ -64,6 +64,12 @@ impl Pilots {
         if self.shares_symbol { 2.0 } else { 4.0 }
     }
 
+    /// The energy that a port's DM-RS symbols put on each comb, over that of a data element.
+    pub fn comb_energies(self, port: u8) -> [f32; 2] {
+        let filled = self.shares_symbol || self.kind == PilotKind::Lte;
+        [0, 1].map(|comb| if filled { 1.0 } else { 2.0 * f32::from(comb == self.comb(port)) })
+    }
+
     /// What another UE's pilots do to the despread pilots of `own`, where their PRBs overlap.
     pub fn leak(self, own: (Sender, &PrbSet), kind: PilotKind, other: (Sender, &PrbSet)) -> Leak {
         let same_sequence =

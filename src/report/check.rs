@@ -4,7 +4,8 @@ use super::table::table;
 use crate::results::SweepAxis;
 use crate::scenario::Scenario;
 use crate::scenario::settings::{EngineKind, Stop};
-use crate::sim::experiment::{Style, Timing};
+use crate::sim::timing::{Style, Timing};
+use crate::stats::tally::TRACE_COLUMNS;
 
 pub fn facts(scenario: &Scenario) -> String {
     let cases = &scenario.cases[0];
@@ -41,6 +42,7 @@ fn size(scenario: &Scenario) -> Vec<(String, String)> {
         .snrs_db
         .as_ref()
         .map_or("SNRs found by a pilot run".to_owned(), |snrs| format!("{} SNRs", snrs.len()));
+    let snrs = if first.network.is_some() { "the SNRs that power control gives".to_owned() } else { snrs };
     let engine = if first.run.engine == EngineKind::Fast { "fast" } else { "bit-true" };
     let trials = match first.run.stop {
         Stop::Trials(trials) => format!("{trials} for each UE, variant and SNR"),
@@ -58,7 +60,21 @@ fn size(scenario: &Scenario) -> Vec<(String, String)> {
         ),
     };
     let run = format!("{engine} engine; {} sweep points x {} variants x {snrs}", scenario.cases.len(), cases.len());
-    [("run", run), ("trials", trials), ("simulated", style)]
-        .map(|(subject, statement)| (subject.to_owned(), statement))
-        .into()
+    let facts = [("run", run), ("trials", trials), ("simulated", style)]
+        .into_iter()
+        .chain(trace_size(scenario).map(|size| ("trace", size)));
+    facts.map(|(subject, statement)| (subject.to_owned(), statement)).collect()
+}
+
+/// What `run.trace_slots` will add to the result, if it is set.
+pub fn trace_size(scenario: &Scenario) -> Option<String> {
+    let rows = scenario.trace_rows();
+    let each = if scenario.cases[0][0].network.is_none() && scenario.cases[0][0].run.snrs_db.is_none() {
+        " for each SNR"
+    } else {
+        ""
+    };
+    let mebibytes = (rows * size_of::<[i64; TRACE_COLUMNS.len()]>() as u64) as f64 / f64::from(1 << 20);
+    (rows > 0)
+        .then(|| format!("at most {rows} rows{each}, {} MiB before compression", super::numbers::number(mebibytes)))
 }

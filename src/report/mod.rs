@@ -2,6 +2,7 @@
 
 pub mod check;
 pub mod grid;
+mod numbers;
 mod picture;
 pub mod rows;
 pub mod summary;

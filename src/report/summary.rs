@@ -1,45 +1,43 @@
 //! The summary that `run`, `show` and `validate` print.
 
+use super::numbers::{decibels, measured, number, target_name};
 use super::table::table;
-use crate::results::{Cell, Results, SweepAxis};
+use crate::results::metrics::CHANGE;
+use crate::results::{ALL_GROUPS, Cell, Results, SweepAxis};
 use crate::stats::interval::Estimate;
 
-fn percent(rate: f64) -> String {
-    match 100.0 * rate {
-        0.0 => "0".to_owned(),
-        value if value >= 0.01 => format!("{value:.0$}", (2 - value.log10().floor() as i32).max(0) as usize),
-        value => format!("{value:.1e}"),
-    }
-}
+/// (heading, metric, percentile, the factor from its unit to the heading's).
+type Column = (&'static str, &'static str, Option<f64>, f64);
 
-fn target_name(metric: &str, target: f64) -> String {
-    let metric = if metric == "bler" { "BLER" } else { metric };
-    if target >= 1e-3 { format!("{metric} {} %", (target * 1e8).round() / 1e6) } else { format!("{metric} {target:e}") }
-}
+const BLER: Column = ("BLER, %", "bler", None, 100.0);
+const THROUGHPUT: Column = ("kbit/s per UE", "throughput_bps", None, 1e-3);
+const LATENCY: Column = ("99 % latency, ms", "latency_ms", Some(99.0), 1.0);
+const COLLISIONS: [Column; 3] = [
+    ("collided, %", "collision_rate", None, 100.0),
+    ("on every hop, %", "full_collision_rate", None, 100.0),
+    ("again, %", "repeat_collision_rate", None, 100.0),
+];
+const SERVICE: [Column; 5] = [
+    BLER,
+    ("satisfied UEs, %", "satisfied_fraction", None, 100.0),
+    THROUGHPUT,
+    ("5 % UE, kbit/s", "ue_throughput_bps", Some(5.0), 1e-3),
+    LATENCY,
+];
+const RADIO: [Column; 5] = [
+    ("median coupling loss, dB", "coupling_loss_db", Some(50.0), 1.0),
+    ("5 % SINR, dB", "sinr_db", Some(5.0), 1.0),
+    ("median SINR, dB", "sinr_db", Some(50.0), 1.0),
+    ("median IoT, dB", "interference_over_thermal_db", Some(50.0), 1.0),
+    ("unusable PRBs, %", "unusable_prb_fraction", None, 100.0),
+];
+const NEIGHBOURS: [Column; 3] = [
+    ("collided, %", "neighbour_collision_rate", None, 100.0),
+    ("on every hop, %", "neighbour_full_collision_rate", None, 100.0),
+    ("again, %", "neighbour_repeat_collision_rate", None, 100.0),
+];
 
-fn decibels(estimate: Estimate, signed: bool) -> String {
-    let value = if signed { format!("{:+.2}", estimate.value) } else { format!("{:.2}", estimate.value) };
-    match (estimate.value.is_finite(), estimate.half_width().is_finite()) {
-        (false, _) => "not found".to_owned(),
-        (true, false) => format!("{value} ± ?"),
-        (true, true) => format!("{value} ± {:.2}", estimate.half_width()),
-    }
-}
-
-/// In per cent. An event that was never seen is given by its upper bound.
-fn rate(estimate: Estimate) -> String {
-    match estimate {
-        Estimate { value, .. } if value.is_nan() => "-".to_owned(),
-        Estimate { value: 0.0, high, .. } if high > 0.0 => format!("< {}", percent(high)),
-        Estimate { value, .. } => {
-            let (text, half) = (percent(value), 100.0 * estimate.half_width());
-            let decimals = text.split_once('.').map_or(0, |(_, decimals)| decimals.len());
-            if text.contains('e') { format!("{text} ± {half:.0e}") } else { format!("{text} ± {half:.decimals$}") }
-        }
-    }
-}
-
-/// The cells of one variant at one sweep point.
+/// The cells of one variant and group at one sweep point.
 struct Case<'a> {
     cells: &'a [Cell],
     /// The swept values and the variant's name.
@@ -57,46 +55,147 @@ impl Case<'_> {
     }
 
     /// The SNRs worth a line: all that the user asked for, or else the nearest to each required one.
-    fn snrs(&self, listed: bool) -> Vec<f64> {
-        let all: Vec<f64> =
-            self.cells.iter().filter(|cell| cell.metric == "bler").filter_map(|cell| cell.snr_db).collect();
-        let required: Vec<f64> =
-            self.cells.iter().filter(|cell| cell.metric == "required_snr_db").map(|cell| cell.estimate.value).collect();
+    fn snrs(&self, listed: bool) -> Vec<Option<f64>> {
+        let mut all = Vec::from_iter(self.cells.iter().filter_map(|cell| cell.snr_db));
+        all.sort_by(f64::total_cmp);
+        all.dedup();
+        let required = Vec::from_iter(
+            self.cells.iter().filter(|cell| cell.metric == "required_snr_db").map(|cell| cell.estimate.value),
+        );
         let nearest =
             |wanted: &f64| all.iter().copied().min_by(|a, b| (a - wanted).abs().total_cmp(&(b - wanted).abs()));
         let keep = |snr: &f64| listed || required.iter().any(|wanted| wanted.is_nan() || nearest(wanted) == Some(*snr));
-        all.iter().copied().filter(keep).collect()
+        if all.is_empty() { vec![None] } else { all.iter().copied().filter(keep).map(Some).collect() }
     }
 }
 
-fn cases(results: &Results) -> Vec<Case<'_>> {
-    let case = |cells| {
-        let cells: &[Cell] = cells;
-        let variant = &results.variants[cells[0].variant];
-        let marks =
-            format!("{}{}", if variant.standard { "" } else { " *" }, if variant.comparable { "" } else { " !" });
-        let swept = SweepAxis::values(&results.sweep, cells[0].point)
-            .into_iter()
-            .map(|(_, value)| crate::error::excerpt(&value.to_string()));
-        Case { cells, labels: swept.chain([format!("{}{marks}", variant.name)]).collect() }
-    };
-    results.cells.chunk_by(|a, b| (a.point, a.variant) == (b.point, b.variant)).map(case).collect()
+/// The tables of one channel.
+struct Tables<'a> {
+    results: &'a Results,
+    cases: Vec<Case<'a>>,
+    /// The channel's name, where there are several.
+    prefix: String,
 }
 
-/// A table whose lines begin with a case's labels.
-fn titled(results: &Results, title: &str, header: &[&str], lines: impl Iterator<Item = Vec<String>>) -> String {
-    let keys = results.sweep.iter().map(|axis| axis.key.as_str()).chain(["variant"]).chain(header.iter().copied());
-    let rows: Vec<Vec<String>> = [keys.map(str::to_owned).collect()].into_iter().chain(lines).collect();
-    format!("\n{title}\n{}", table(&rows, results.sweep.len() + 1))
+impl<'a> Tables<'a> {
+    fn new(results: &'a Results, channel: usize) -> Self {
+        let case = |cells: &'a [Cell]| {
+            let variant = &results.variants[cells[0].variant];
+            let marks =
+                format!("{}{}", if variant.standard { "" } else { " *" }, if variant.comparable { "" } else { " !" });
+            let swept = SweepAxis::values(&results.sweep, cells[0].point)
+                .into_iter()
+                .map(|(_, value)| crate::error::excerpt(&value.to_string()));
+            Case { cells, labels: swept.chain([format!("{}{marks}", variant.name)]).collect() }
+        };
+        let cases = results
+            .cells
+            .chunk_by(|a, b| (a.point, a.channel, a.variant, a.group) == (b.point, b.channel, b.variant, b.group));
+        let prefix = if results.channels.len() > 1 {
+            format!("{}: ", results.channels[channel].name.to_uppercase())
+        } else {
+            String::new()
+        };
+        Self { results, cases: cases.filter(|cells| cells[0].channel == channel).map(case).collect(), prefix }
+    }
+
+    /// A table whose lines begin with a case's labels, and `left` more words.
+    fn titled(&self, title: &str, header: &[&str], left: usize, lines: impl Iterator<Item = Vec<String>>) -> String {
+        let keys =
+            self.results.sweep.iter().map(|axis| axis.key.as_str()).chain(["variant"]).chain(header.iter().copied());
+        let rows: Vec<Vec<String>> = [keys.map(str::to_owned).collect()].into_iter().chain(lines).collect();
+        format!("\n{}{title}\n{}", self.prefix, table(&rows, self.results.sweep.len() + 1 + left))
+    }
+
+    /// A line for each variant with some figures in dB at a target.
+    fn at_target(&self, metric: &str, target: f64, columns: &[(&str, &str, bool)]) -> String {
+        let line = |case: &Case| {
+            let values = columns.iter().map(|column| case.decibels(column.1, target, column.2));
+            case.labels.iter().cloned().chain(values).collect()
+        };
+        let lines = self.cases.iter().filter(|case| case.cells[0].group.is_none()).map(line);
+        self.titled(&target_name(metric, target), &Vec::from_iter(columns.iter().map(|column| column.0)), 0, lines)
+    }
+
+    /// Whether a metric is there, and is not 0 by construction.
+    fn has(&self, metric: &str) -> bool {
+        self.cases.iter().any(|case| case.get(metric, |cell| cell.estimate != Estimate::exact(0.0)).is_some())
+    }
+
+    /// A line for each variant, group and SNR, with those of `columns` that exist. `suffix` picks their changes.
+    fn figures(&self, title: &str, columns: &[Column], suffix: &str) -> String {
+        let columns = Vec::from_iter(columns.iter().filter(|column| self.has(&format!("{}{suffix}", column.1))));
+        let (listed, grouped) =
+            (self.results.scenario.lines().any(|line| line.starts_with("snr_db =")), !self.results.groups.is_empty());
+        let line = |case: &Case, snr: Option<f64>| {
+            let value = |&&(_, metric, percentile, factor): &&Column| {
+                let estimate =
+                    case.get(&format!("{metric}{suffix}"), |cell| (cell.snr_db, cell.percentile) == (snr, percentile))?;
+                // These come without intervals where SNRs make the table long.
+                let plain = snr.is_some() && [THROUGHPUT.1, LATENCY.1].contains(&metric) && estimate.value.is_finite();
+                Some(if plain {
+                    number(estimate.value * factor)
+                } else {
+                    measured(estimate.scaled(factor), !suffix.is_empty() || metric.ends_with("_error"))
+                })
+            };
+            let values = Vec::from_iter(columns.iter().map(value));
+            let group =
+                grouped.then(|| case.cells[0].group.map_or(ALL_GROUPS, |group| &self.results.groups[group]).to_owned());
+            let labels = case.labels.iter().cloned().chain(group).chain(snr.map(|snr| snr.to_string()));
+            values
+                .iter()
+                .any(Option::is_some)
+                .then(|| labels.chain(values.into_iter().map(|value| value.unwrap_or("-".to_owned()))).collect())
+        };
+        let by_snr = self.cases.iter().any(|case| case.cells.iter().any(|cell| cell.snr_db.is_some()));
+        let header = grouped
+            .then_some("group")
+            .into_iter()
+            .chain(by_snr.then_some("SNR, dB"))
+            .chain(columns.iter().map(|column| column.0));
+        let lines = self.cases.iter().flat_map(|case| {
+            let all = self.cases.iter().find(|all| all.labels == case.labels).unwrap_or(case);
+            all.snrs(listed).into_iter().filter_map(move |snr| line(case, snr))
+        });
+        if columns.is_empty() {
+            String::new()
+        } else {
+            self.titled(title, &Vec::from_iter(header), grouped.into(), lines)
+        }
+    }
+
+    fn pusch(&self) -> String {
+        if self.has("coupling_loss_db") {
+            let sections = [
+                ("Service", &SERVICE[..]),
+                ("Radio", &RADIO),
+                ("Collisions in the cell", &COLLISIONS),
+                ("Collisions with neighbours above the noise", &NEIGHBOURS),
+            ];
+            let changes = [SERVICE[0], SERVICE[1], SERVICE[2], SERVICE[3], RADIO[1]];
+            return sections.map(|(title, columns)| self.figures(title, columns, "")).concat()
+                + &self.figures("Change against the baseline", &changes, CHANGE);
+        }
+        let crowded = self.has("collision_rate");
+        let listed = self.results.scenario.lines().any(|line| line.starts_with("snr_db ="));
+        let columns = [&[BLER][..], if crowded { &COLLISIONS[..] } else { &[] }, &[THROUGHPUT, LATENCY]].concat();
+        if crowded || listed { self.figures("By SNR", &columns, "") } else { String::new() }
+    }
 }
 
 fn notes(results: &Results) -> String {
     let mut notes = String::from("\n± is a 95 % interval.");
-    if results.variants.len() > 1 && !results.targets.is_empty() {
+    if results
+        .cells
+        .iter()
+        .any(|cell| cell.metric.contains("gain") || (cell.metric.ends_with(CHANGE) && cell.snr_db.is_none()))
+    {
         let others = results.variants.iter().filter_map(|variant| {
             Some(format!(", {} against {}", variant.name, variant.baseline.as_deref().filter(|name| *name != "none")?))
         });
-        notes += &format!(" Gains are against none{}.", others.collect::<String>());
+        let what = if results.channels.iter().all(|channel| channel.targets.is_empty()) { "Changes" } else { "Gains" };
+        notes += &format!(" {what} are against none{}.", others.collect::<String>());
     }
     if results.variants.iter().any(|variant| !variant.standard) {
         notes += "\n* hops in a way that is outside the standard.";
@@ -108,90 +207,47 @@ fn notes(results: &Results) -> String {
 }
 
 pub fn summary(results: &Results) -> String {
-    let (cases, mut text) = (cases(results), format!("{}\n", results.name));
-    for &target in &results.targets {
-        let line = |case: &Case| {
-            [
-                case.labels.clone(),
-                vec![case.decibels("required_snr_db", target, false), case.decibels("gain_db", target, true)],
-            ]
-            .concat()
-        };
-        let header = &["required SNR, dB", "gain, dB"][..results.variants.len().min(2)];
-        text += &titled(results, &target_name(&results.metric, target), header, cases.iter().map(line));
-    }
-    let crowded = results.cells.iter().any(|cell| cell.metric == "collision_rate" && cell.estimate.high != 0.0);
-    let listed = results.scenario.lines().any(|line| line.starts_with("snr_db ="));
-    if crowded || listed {
-        let all = [
-            ("bler", "BLER, %"),
-            ("collision_rate", "collided, %"),
-            ("full_collision_rate", "on every hop, %"),
-            ("repeat_collision_rate", "again, %"),
-        ];
-        let columns: Vec<_> = all
-            .into_iter()
-            .take(if crowded { 4 } else { 1 })
-            .filter(|column| results.cells.iter().any(|cell| cell.metric == column.0))
-            .collect();
-        let line = |case: &Case, snr: f64| {
-            let at = |metric: &str, percentile| {
-                case.get(metric, |cell| cell.snr_db == Some(snr) && cell.percentile == percentile)
-            };
-            let plain = |estimate: Option<Estimate>, scale: f64| {
-                estimate
-                    .filter(|known| known.value.is_finite())
-                    .map_or("-".to_owned(), |known| format!("{:.1}", known.value * scale))
-            };
-            let rates = columns.iter().map(|column| at(column.0, None).map_or("-".to_owned(), rate));
-            case.labels
+    let mut text = format!("{}\n", results.name);
+    for (index, channel) in results.channels.iter().enumerate() {
+        let tables = Tables::new(results, index);
+        let columns = [("required SNR, dB", "required_snr_db", false), ("gain, dB", "gain_db", true)];
+        text.extend(
+            channel
+                .targets
                 .iter()
-                .cloned()
-                .chain([snr.to_string()])
-                .chain(rates)
-                .chain([plain(at("throughput_bps", None), 1e-3), plain(at("latency_ms", Some(99.0)), 1.0)])
-                .collect()
-        };
-        let header: Vec<&str> = ["SNR, dB"]
-            .into_iter()
-            .chain(columns.iter().map(|column| column.1))
-            .chain(["kbit/s per UE", "99 % latency, ms"])
-            .collect();
-        text += &titled(
-            results,
-            "By SNR",
-            &header,
-            cases.iter().flat_map(|case| case.snrs(listed).into_iter().map(|snr| line(case, snr))),
+                .map(|&target| tables.at_target(&channel.metric, target, &columns[..results.variants.len().min(2)])),
         );
+        text += &tables.pusch();
     }
-    text + &notes(results) + if crowded { "" } else { "One UE, so no collisions.\n" }
+    let alone = results.cells.iter().all(|cell| !cell.metric.ends_with("collision_rate") || cell.estimate.high == 0.0);
+    text + &notes(results) + if alone { "One UE, so no collisions.\n" } else { "" }
 }
 
 pub fn comparison(results: &Results) -> String {
-    let (cases, mut text) =
-        (cases(results), format!("{}: the fast engine against the bit-true one, in dB\n", results.name));
+    let (tables, channel) = (Tables::new(results, 0), &results.channels[0]);
+    let mut text = format!("{}: the fast engine against the bit-true one\n", results.name);
     let columns = [
-        "fast_required_snr_db",
-        "bit_true_required_snr_db",
-        "required_snr_error_db",
-        "fast_gain_db",
-        "bit_true_gain_db",
-        "gain_error_db",
+        ("SNR, fast", "fast_required_snr_db", false),
+        ("SNR, bit-true", "bit_true_required_snr_db", false),
+        ("difference, dB", "required_snr_error_db", true),
+        ("gain, fast", "fast_gain_db", true),
+        ("gain, bit-true", "bit_true_gain_db", true),
+        ("difference, dB", "gain_error_db", true),
     ];
-    let header = ["SNR, fast", "SNR, bit-true", "difference", "gain, fast", "gain, bit-true", "difference"];
-    for &target in &results.targets {
-        let line = |case: &Case| {
-            case.labels
-                .iter()
-                .cloned()
-                .chain(columns.iter().map(|metric| case.decibels(metric, target, !metric.ends_with("snr_db"))))
-                .collect()
-        };
-        text += &titled(
-            results,
-            &target_name(&results.metric, target),
-            &header[..3 * results.variants.len().min(2)],
-            cases.iter().map(line),
+    text.extend(
+        channel
+            .targets
+            .iter()
+            .map(|&target| tables.at_target(&channel.metric, target, &columns[..3 * results.variants.len().min(2)])),
+    );
+    for (title, [fast, exact, error], factor) in [
+        (BLER.0, ["fast_bler", "bit_true_bler", "bler_error"], BLER.3),
+        (THROUGHPUT.0, ["fast_throughput_bps", "bit_true_throughput_bps", "throughput_bps_error"], THROUGHPUT.3),
+    ] {
+        text += &tables.figures(
+            title,
+            &[("fast", fast, None, factor), ("bit-true", exact, None, factor), ("difference", error, None, factor)],
+            "",
         );
     }
     text + &notes(results)

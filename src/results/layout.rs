@@ -1,8 +1,8 @@
 //! Where a figure sits in the arrays under `/results`.
 
-use super::{Cell, Results, SweepAxis};
+use super::{Cell, Results};
 
-/// The axes that may follow the swept keys and `variant`, with their units.
+/// The axes that may follow the swept keys, `variant`, `channel` and `group`, with their units.
 pub const INNER_AXES: [(&str, &str); 3] = [("target", "1"), ("snr_db", "dB"), ("percentile", "%")];
 
 /// The coordinates along [`INNER_AXES`].
@@ -14,6 +14,11 @@ impl Cell {
     }
 }
 
+/// The lengths of the variant, channel and group axes. The last two are left out at length 1.
+fn middle(results: &Results) -> [usize; 3] {
+    [results.variants.len(), results.channels.len(), results.groups.len() + 1]
+}
+
 impl Layout {
     pub fn of(results: &Results) -> Self {
         let union = |axis: usize| {
@@ -22,29 +27,50 @@ impl Layout {
             values.dedup();
             values
         };
-        Self([results.targets.clone(), union(1), union(2)])
+        let mut targets = Vec::new();
+        for target in results.channels.iter().flat_map(|channel| &channel.targets) {
+            targets.extend(Some(*target).filter(|target| !targets.contains(target)));
+        }
+        Self([targets, union(1), union(2)])
     }
 
     /// The shape of a metric that has the inner axes `has`.
     pub fn shape(&self, results: &Results, has: [bool; 3]) -> Vec<usize> {
-        let outer = results.sweep.iter().map(|axis| axis.values.len()).chain([results.variants.len()]);
-        outer.chain(self.0.iter().zip(has).filter(|(_, has)| *has).map(|(values, _)| values.len())).collect()
+        let [variants, rest @ ..] = middle(results);
+        let outer = results.sweep.iter().map(|axis| axis.values.len()).chain([variants]);
+        let inner = self.0.iter().zip(has).filter(|(_, has)| *has).map(|(values, _)| values.len());
+        outer.chain(rest.into_iter().filter(|&length| length > 1)).chain(inner).collect()
     }
 
     pub fn index(&self, results: &Results, cell: &Cell) -> usize {
-        let inner = self.0.iter().zip(cell.inner()).filter_map(|(values, value)| Some((values, value?)));
-        let place = |at: usize, (values, value): (&Vec<f64>, f64)| {
-            at * values.len() + values.iter().position(|&known| known == value).unwrap_or(0)
-        };
-        inner.fold(cell.point * results.variants.len() + cell.variant, place)
+        let middle =
+            middle(results).into_iter().zip([cell.variant, cell.channel, cell.group.map_or(0, |group| group + 1)]);
+        let inner =
+            self.0.iter().zip(cell.inner()).filter_map(|(values, value)| {
+                Some((values.len(), values.iter().position(|&known| Some(known) == value)?))
+            });
+        middle.chain(inner).fold(cell.point, |index, (length, at)| index * length + at)
     }
 
-    /// (point, variant, inner coordinates) of an index.
-    pub fn place(&self, results: &Results, has: [bool; 3], mut index: usize) -> (usize, usize, [Option<f64>; 3]) {
-        let mut inner = [None; 3];
-        for axis in (0..3).rev().filter(|&axis| has[axis]) {
-            (inner[axis], index) = (Some(self.0[axis][index % self.0[axis].len()]), index / self.0[axis].len());
+    /// The cell at an index, without its figure.
+    pub fn place(&self, results: &Results, has: [bool; 3], mut index: usize) -> Cell {
+        let mut next = |length: usize| {
+            let at = index % length;
+            index /= length;
+            at
+        };
+        let [percentile, snr_db, target] =
+            [2, 1, 0].map(|axis| has[axis].then(|| self.0[axis][next(self.0[axis].len())]));
+        let [group, channel, variant] = [2, 1, 0].map(|axis| next(middle(results)[axis]));
+        Cell {
+            point: index,
+            variant,
+            channel,
+            group: group.checked_sub(1),
+            target,
+            snr_db,
+            percentile,
+            ..Cell::default()
         }
-        (index / results.variants.len() % SweepAxis::points(&results.sweep), index % results.variants.len(), inner)
     }
 }

@@ -1,13 +1,18 @@
 //! What a run found, and the HDF5 file that holds it.
 
+mod datasets;
+mod destination;
+mod details;
 mod layout;
+pub mod metrics;
 mod read;
 mod scales;
+mod tallies;
 mod write;
 
 use std::fmt;
 
-pub use write::Destination;
+pub use destination::Destination;
 
 use crate::stats::interval::Estimate;
 use crate::stats::tally::Tally;
@@ -15,22 +20,8 @@ use crate::stats::tally::Tally;
 /// The version of the file format that is written. Older ones are still read.
 pub const FORMAT_VERSION: u32 = 1;
 
-/// Every metric with its unit, in the order in which rows are given.
-pub const METRICS: [(&str, &str); 13] = [
-    ("required_snr_db", "dB"),
-    ("gain_db", "dB"),
-    ("diversity_order", "1"),
-    ("bler", "1"),
-    ("throughput_fraction", "1"),
-    ("throughput_bps", "bit/s"),
-    ("harq_attempts", "1"),
-    ("collision_rate", "1"),
-    ("full_collision_rate", "1"),
-    ("overlap_fraction", "1"),
-    ("repeat_collision_rate", "1"),
-    ("latency_ms", "ms"),
-    ("blocks", "1"),
-];
+/// Stands for all groups of UEs along the `group` axis.
+pub const ALL_GROUPS: &str = "all";
 
 /// The value of a swept key.
 #[derive(Clone, Debug, PartialEq)]
@@ -93,11 +84,22 @@ pub struct VariantInfo {
     pub comparable: bool,
 }
 
+/// A physical channel that was simulated.
+#[derive(Clone, Debug, PartialEq)]
+pub struct ChannelInfo {
+    pub name: String,
+    /// The metric that the targets apply to.
+    pub metric: String,
+    pub targets: Vec<f64>,
+}
+
 /// One figure, by the numbers of its sweep point and variant.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Cell {
     pub point: usize,
     pub variant: usize,
+    pub channel: usize,
+    pub group: Option<usize>,
     pub metric: String,
     pub target: Option<f64>,
     pub snr_db: Option<f64>,
@@ -110,10 +112,24 @@ pub struct Cell {
 pub struct RunRecord {
     pub point: usize,
     pub variant: usize,
+    pub channel: usize,
+    /// NaN in a network.
     pub snr_db: f64,
     pub trials: u64,
-    pub slot_seconds: f64,
     pub tally: Tally,
+    /// Not read back from a file.
+    pub setting: Option<Setting>,
+}
+
+/// What it takes to turn a run's counts into figures for each PRB and UE.
+#[derive(Clone, Debug, Default)]
+pub struct Setting {
+    pub slot_seconds: f64,
+    /// The UEs of each group.
+    pub members: Vec<usize>,
+    pub cells: usize,
+    /// Empty without a network.
+    pub sites: Vec<[f64; 2]>,
 }
 
 /// One figure with its 95 % interval, as `--format json` prints it.
@@ -150,38 +166,36 @@ pub struct Results {
     pub(crate) name: String,
     pub(crate) scenario: String,
     pub(crate) seed: u64,
-    /// The metric that the targets apply to.
-    pub(crate) metric: String,
-    pub(crate) targets: Vec<f64>,
     pub(crate) sweep: Vec<SweepAxis>,
     pub(crate) variants: Vec<VariantInfo>,
+    pub(crate) channels: Vec<ChannelInfo>,
+    /// Empty unless there are several.
+    pub(crate) groups: Vec<String>,
     pub(crate) cells: Vec<Cell>,
-    /// Empty when read from a file.
     pub(crate) runs: Vec<RunRecord>,
     pub(crate) warnings: Vec<String>,
 }
 
 impl Results {
-    pub(crate) fn new(name: &str, scenario: &str, seed: u64, metric: &str, targets: Vec<f64>) -> Self {
-        let (name, scenario, metric) = (name.to_owned(), scenario.to_owned(), metric.to_owned());
+    pub(crate) fn new(name: &str, scenario: &str, seed: u64) -> Self {
         Self {
-            name,
-            scenario,
+            name: name.to_owned(),
+            scenario: scenario.to_owned(),
             seed,
-            metric,
-            targets,
             sweep: Vec::new(),
             variants: Vec::new(),
+            channels: Vec::new(),
+            groups: Vec::new(),
             cells: Vec::new(),
             runs: Vec::new(),
             warnings: Vec::new(),
         }
     }
 
-    /// Puts the cells in the order of sweep point, variant and metric, and keeps it within those.
+    /// Puts the cells in the order of sweep point, channel, variant, group and metric, and keeps it within those.
     pub(crate) fn sort(&mut self) {
         self.cells.sort_by_cached_key(|cell| {
-            (cell.point, cell.variant, METRICS.iter().position(|metric| metric.0 == cell.metric))
+            (cell.point, cell.channel, cell.variant, cell.group, metrics::rank(&cell.metric))
         });
     }
 
@@ -201,8 +215,8 @@ impl Results {
         self.cells.iter().map(move |cell| Row {
             sweep: SweepAxis::values(&self.sweep, cell.point),
             variant: self.variants[cell.variant].name.clone(),
-            channel: "pusch".to_owned(),
-            group: None,
+            channel: self.channels[cell.channel].name.clone(),
+            group: cell.group.map(|group| self.groups[group].clone()),
             metric: cell.metric.clone(),
             target: cell.target,
             snr_db: cell.snr_db,

@@ -2,11 +2,11 @@
 
 use std::path::Path;
 
-use hdf5::types::VarLenUnicode;
-use hdf5::{Group, Location};
-
+use super::datasets::{read_attribute as attribute, read_texts as texts};
 use super::layout::{INNER_AXES, Layout};
-use super::{Cell, Coordinate, FORMAT_VERSION, METRICS, Results, SweepAxis, VariantInfo};
+use super::{
+    ALL_GROUPS, Cell, ChannelInfo, Coordinate, FORMAT_VERSION, Results, SweepAxis, VariantInfo, metrics, tallies,
+};
 use crate::error::{Error, Result};
 use crate::stats::interval::Estimate;
 
@@ -33,19 +33,6 @@ impl Results {
     }
 }
 
-fn attribute(place: &Location, name: &str) -> hdf5::Result<String> {
-    Ok(String::from_utf8_lossy(place.attr(name)?.read_scalar::<VarLenUnicode>()?.as_bytes()).into_owned())
-}
-
-fn texts(group: &Group, name: &str) -> hdf5::Result<Vec<String>> {
-    Ok(group
-        .dataset(name)?
-        .read_raw::<VarLenUnicode>()?
-        .iter()
-        .map(|text| String::from_utf8_lossy(text.as_bytes()).into_owned())
-        .collect())
-}
-
 fn read(file: &hdf5::File) -> hdf5::Result<Results> {
     let (group, reported, variants) = (file.group("results")?, file.group("reported")?, file.group("variants")?);
     let inner = |axis: usize| {
@@ -56,8 +43,18 @@ fn read(file: &hdf5::File) -> hdf5::Result<Results> {
         }
     };
     let layout = Layout([inner(0)?, inner(1)?, inner(2)?]);
-    let (name, scenario, metric) = (attribute(file, "name")?, attribute(file, "scenario")?, attribute(file, "metric")?);
-    let mut results = Results::new(&name, &scenario, file.attr("seed")?.read_scalar()?, &metric, layout.0[0].clone());
+    let mut results =
+        Results::new(&attribute(file, "name")?, &attribute(file, "scenario")?, file.attr("seed")?.read_scalar()?);
+    let channels = file.group("channels")?;
+    for ((name, metric), targets) in
+        texts(&channels, "channel")?.into_iter().zip(texts(&channels, "metric")?).zip(texts(&channels, "targets")?)
+    {
+        let targets = targets.split_whitespace().map(str::parse).collect::<std::result::Result<_, _>>();
+        results.channels.push(ChannelInfo { name, metric, targets: targets.map_err(|_| "a target is not a number")? });
+    }
+    if group.link_exists("group") {
+        results.groups = texts(&group, "group")?.into_iter().filter(|name| name != ALL_GROUPS).collect();
+    }
     results.warnings = attribute(file, "warnings")?.lines().map(str::to_owned).collect();
     for key in attribute(file, "swept_keys")?.lines() {
         let values = match group.dataset(key)?.read_raw::<f64>() {
@@ -81,8 +78,11 @@ fn read(file: &hdf5::File) -> hdf5::Result<Results> {
             comparable: comparable != 0,
         });
     }
-    for (metric, _) in METRICS.into_iter().filter(|metric| reported.link_exists(metric.0)) {
-        let indices = reported.dataset(metric)?;
+    if results.variants.is_empty() || results.channels.is_empty() || SweepAxis::points(&results.sweep) == 0 {
+        return Err("an axis is empty".into());
+    }
+    for (metric, _) in metrics::all().filter(|metric| reported.link_exists(&metric.0)) {
+        let indices = reported.dataset(&metric)?;
         let axes = attribute(&indices, "axes")?;
         let has = INNER_AXES.map(|axis| axes.split(' ').any(|name| name == axis.0));
         let part = |suffix: &str| {
@@ -96,18 +96,11 @@ fn read(file: &hdf5::File) -> hdf5::Result<Results> {
         let (values, lows, highs) = (part("")?, part("_low")?, part("_high")?);
         for index in indices.read_raw::<u64>()?.into_iter().map(|index| index as usize) {
             let value = *values.get(index).ok_or_else(|| format!("{metric} is shorter than its list of rows"))?;
-            let (point, variant, [target, snr_db, percentile]) = layout.place(&results, has, index);
-            results.cells.push(Cell {
-                point,
-                variant,
-                metric: metric.to_owned(),
-                target,
-                snr_db,
-                percentile,
-                estimate: Estimate { value, low: lows[index], high: highs[index] },
-            });
+            let estimate = Estimate { value, low: lows[index], high: highs[index] };
+            results.cells.push(Cell { metric: metric.clone(), estimate, ..layout.place(&results, has, index) });
         }
     }
+    results.runs = tallies::read(file, &results)?;
     results.sort();
     Ok(results)
 }

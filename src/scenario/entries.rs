@@ -6,7 +6,8 @@ use std::sync::Arc;
 use toml::Value;
 
 use super::keys;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, excerpt};
+use crate::results::ALL_GROUPS;
 
 /// Later layers override earlier ones.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -75,9 +76,20 @@ impl Entries {
         if keys::info(name).is_none() {
             return Err(entry.origin.blame(keys::unknown(name)));
         }
-        if let Some(other) = keys::alternatives(name)
-            .find(|other| self.0.contains_key(*other))
-            .or(self.0.contains_key(name).then_some(name))
+        let (group, key) = keys::split_group(name);
+        if !group.is_empty() {
+            let own = &group["group.".len()..group.len() - 1];
+            let plain = own.chars().all(|c| c.is_ascii_alphanumeric() || "-_".contains(c));
+            if !plain || !(1..=40).contains(&own.len()) || own == ALL_GROUPS {
+                let error = Error::input(format!("a group cannot be named \"{}\"", excerpt(own)));
+                return Err(entry.origin.blame(error).help("use up to 40 letters, digits, - and _, and not \"all\""));
+            }
+            if !keys::is_for_groups(key) {
+                let error = Error::input(format!("{key} is the same for all groups"));
+                return Err(entry.origin.blame(error).help("set it outside the group"));
+            }
+        }
+        if let Some(other) = keys::alternatives(name).chain([name.to_owned()]).find(|other| self.0.contains_key(other))
         {
             let error = Error::input(format!("{name} and {other} say the same thing")).help("keep one of them");
             return Err(entry.origin.blame(error));
@@ -88,7 +100,7 @@ impl Entries {
 
     pub fn overlay(&mut self, later: &Self) {
         for (name, entry) in &later.0 {
-            keys::alternatives(name).for_each(|other| self.remove(other));
+            keys::alternatives(name).for_each(|other| self.remove(&other));
             self.0.insert(name.clone(), entry.clone());
         }
     }
@@ -108,6 +120,25 @@ impl Entries {
                 );
             }
         }
+    }
+
+    /// `group.NAME.` for each group, in the order of the alphabet.
+    pub fn groups(&self) -> Vec<&str> {
+        let mut groups =
+            Vec::from_iter(self.0.keys().map(|name| keys::split_group(name).0).filter(|group| !group.is_empty()));
+        groups.dedup();
+        groups
+    }
+
+    /// The keys in force in one of the [`Self::groups`]: its own over the common ones.
+    pub fn of_group(&self, group: &str) -> Self {
+        let of = |group: &str| {
+            let own = self.0.iter().filter(|(name, _)| keys::split_group(name).0 == group);
+            Self(own.map(|(name, entry)| (name[group.len()..].to_owned(), entry.clone())).collect())
+        };
+        let mut entries = of("");
+        entries.overlay(&of(group));
+        entries
     }
 
     pub fn get(&self, name: &str) -> Option<&Entry> {

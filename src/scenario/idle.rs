@@ -22,7 +22,9 @@ impl Idle {
     pub fn add(&mut self, entries: &Entries, used: &BTreeMap<String, Used>) {
         for (key, entry) in entries.iter().filter(|(key, _)| *key != "name") {
             let id = (entry.name.clone(), entry.origin.clone());
-            let later = |other: &&str| entries.get(other).is_some_and(|other| other.origin.layer > entry.origin.layer);
+            let is_later =
+                |other: &str| entries.get(other).is_some_and(|other| other.origin.layer > entry.origin.layer);
+            let later = |other: &&str| is_later(other) || is_later(&format!("{}{other}", keys::split_group(key).0));
             if used.contains_key(&entry.name) {
                 self.read.insert(id);
             } else if keys::info(key).is_some_and(|info| info.when.keys.iter().any(later))
@@ -43,7 +45,8 @@ impl Idle {
             self.unread.iter().filter(|(id, _)| !self.read.contains(id) && !self.superseded.contains(id))
         {
             let Some(info) = keys::info(key) else { continue };
-            let when = if info.when.text.is_empty() { "the PUSCH" } else { info.when.text };
+            let when =
+                if info.when.text.is_empty() { "the PUSCH of UEs whose group does not set it" } else { info.when.text };
             let text =
                 format!("{} = {} has no effect here; it is for {when}", entry.name, excerpt(&entry.value.to_string()));
             if !info.default.parse::<toml::Value>().is_ok_and(|default| default == entry.value) {

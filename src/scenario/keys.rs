@@ -43,6 +43,12 @@ const PERIODIC_SRS: When = when("a periodic or semi-persistent SRS", &["srs.reso
 const PARTIAL: When = when("srs.partial_factor above 1", &["srs.partial_factor"]);
 const COMB_HOPPING: When = when("srs.hopping.comb_offset = true", &["srs.hopping.comb_offset"]);
 
+const DROPS: When = when("several UEs, packet traffic or a network", &["ues.count", "scheduler.kind", "traffic.kind"]);
+const SCHEDULED: When = when("the schedulers round-robin and proportional-fair", &["scheduler.kind"]);
+const NETWORK: When = when("a scenario with [network]", &[]);
+const DROPPED: When = when("UEs that are dropped at random", &["ues.positions_m"]);
+const LINKS: When = when("a scenario without [network], in which the SNR is free", &[]);
+
 const fn key(name: &'static str, default: &'static str, when: When) -> KeyInfo {
     KeyInfo { name, default, when }
 }
@@ -164,6 +170,7 @@ pub const KEYS: &[KeyInfo] = &[
     key("pusch.hopping.mode", "", ALWAYS),
     key("pusch.hopping.offset_prbs", "", when("the NR modes; Msg3 and MsgA take bits", HOPS)),
     key("pusch.hopping.offsets_prbs", "", when("the NR modes; Msg3 and MsgA take bits", HOPS)),
+    key("pusch.hopping.cell_offsets_prbs", "", when("the NR modes; Msg3 and MsgA take bits", HOPS)),
     key("pusch.hopping.bits", "", when("NR Msg3 and MsgA", HOPS)),
     key("pusch.hopping.interval_slots", "", when("the modes inter-slot, custom and random", HOPS)),
     key("pusch.hopping.start_prbs", "", when("the mode custom", HOPS)),
@@ -226,23 +233,78 @@ pub const KEYS: &[KeyInfo] = &[
     key("srs.hopping.comb_id", "", COMB_HOPPING),
     key("srs.hopping.comb_offsets", "", COMB_HOPPING),
     key("srs.hopping.comb_per_repetition", "false", COMB_HOPPING),
-    key("ues.count", "1", ALWAYS),
+    key("ues.count", "1", when("a scenario without groups; each group has its own", &[])),
+    key("ues.positions_m", "", NETWORK),
     key("traffic.kind", "'full-buffer'", ALWAYS),
     key("traffic.period_ms", "20", when("traffic.kind = \"periodic\"", &["traffic.kind"])),
     key("traffic.packets_per_second", "50", when("traffic.kind = \"poisson\"", &["traffic.kind"])),
+    key("traffic.max_delay_ms", "50", DROPS),
+    key("traffic.max_loss", "0.02", DROPS),
+    key("traffic.discard_ms", "", when("packet traffic", &["traffic.kind"])),
     key("scheduler.kind", "'round-robin'", ALWAYS),
     key(
         "scheduler.retransmission",
         "'same-prbs'",
         when("a scheduler that grants; grant-free UEs draw afresh", &["scheduler.kind"]),
     ),
+    key("scheduler.fairness_slots", "100", when("scheduler.kind = \"proportional-fair\"", SCHEDULED.keys)),
+    key("scheduler.frequency_selective", "", SCHEDULED),
+    key(
+        "scheduler.sounding_period_slots",
+        "10",
+        when("a frequency-selective scheduler", &["scheduler.kind", "scheduler.frequency_selective"]),
+    ),
+    key("scheduler.link_adaptation", "", SCHEDULED),
+    key(
+        "scheduler.first_bler",
+        "0.1",
+        when("link adaptation", &["scheduler.kind", "scheduler.link_adaptation", "traffic.kind"]),
+    ),
+    key(
+        "scheduler.measurement_delay_slots",
+        "4",
+        when(
+            "a scheduler that measures the channel",
+            &["scheduler.kind", "scheduler.link_adaptation", "scheduler.frequency_selective"],
+        ),
+    ),
+    key("scheduler.ues_per_occasion", "1", when("scheduler.kind = \"configured-grant\"", SCHEDULED.keys)),
+    key("network.sites", "7", ALWAYS),
+    key("network.site_positions_m", "", ALWAYS),
+    key("network.sectors", "3", ALWAYS),
+    key("network.isd_m", "", ALWAYS),
+    key("network.wrap_around", "true", when("a hexagonal layout", &["network.site_positions_m"])),
+    key("network.cell_ids", "", ALWAYS),
+    key("network.pathloss", "'UMa'", ALWAYS),
+    key("network.line_of_sight", "'drawn'", ALWAYS),
+    key("network.shadowing", "true", ALWAYS),
+    key("network.indoor_fraction", "", ALWAYS),
+    key("network.high_loss_fraction", "", ALWAYS),
+    key("network.coated_glass", "'v19'", ALWAYS),
+    key("network.in_car_fraction", "", ALWAYS),
+    key("network.min_distance_m", "", DROPPED),
+    key("network.bs_height_m", "", ALWAYS),
+    key("network.antenna_elements", "10", ALWAYS),
+    key("network.tilt_deg", "", when("network.antenna_elements above 1", &["network.antenna_elements"])),
+    key("network.noise_figure_db", "5", ALWAYS),
+    key("network.p0_dbm", "-80", ALWAYS),
+    key("network.alpha", "0.8", ALWAYS),
+    key("network.ue_power_dbm", "23", ALWAYS),
+    key("network.lump_below_db", "-10", ALWAYS),
     key("run.engine", "'fast'", ALWAYS),
     key("run.metric", "'bler'", when("a channel that does not set its own", &["pusch.metric"])),
     key("run.targets", "[0.1, 0.01]", when("a channel that does not set its own", &["pusch.targets"])),
-    key("run.precision_db", "0.1", when("a run with targets", &["run.targets", "pusch.targets"])),
+    key(
+        "run.precision_db",
+        "0.1",
+        when("a run with targets; a network has none, so give run.drops", &["run.targets", "pusch.targets"]),
+    ),
     key("run.max_trials", "", when("a run that stops at run.precision_db", &["run.trials", "run.targets"])),
     key("run.trials", "", ALWAYS),
-    key("run.snr_db", "", ALWAYS),
+    key("run.drops", "", DROPS),
+    key("run.drop_trials", "", DROPS),
+    key("run.trace_slots", "0", DROPS),
+    key("run.snr_db", "", LINKS),
     key("run.payload", "'equal'", ALWAYS),
     key("run.sampling", "'auto'", ALWAYS),
 ];
@@ -262,15 +324,36 @@ const ALTERNATIVES: &[&[&[&str]]] = &[
     &[&["pusch.repetitions"], &["pusch.tti_bundling"]],
     &[&["pusch.k2_slots"], &["pusch.csi_report_offsets"]],
     &[&["pusch.first_slot"], &["pusch.dci_slot"]],
-    &[&["pusch.hopping.offset_prbs"], &["pusch.hopping.offsets_prbs"], &["pusch.hopping.bits"]],
+    &[
+        &["pusch.hopping.offset_prbs"],
+        &["pusch.hopping.offsets_prbs"],
+        &["pusch.hopping.cell_offsets_prbs"],
+        &["pusch.hopping.bits"],
+    ],
     &[&["pucch.start_prb"], &["pucch.interlace"], &["pucch.common_resource"]],
-    &[&["run.precision_db"], &["run.trials"]],
+    &[&["ues.count"], &["ues.positions_m"]],
+    &[&["network.sites"], &["network.site_positions_m"]],
+    &[&["run.precision_db"], &["run.trials"], &["run.drops"]],
 ];
 
 /// Tables whose presence says something, even when they are empty.
-pub const SWITCHES: [&str; 3] = ["pusch", "pucch", "srs"];
+pub const SWITCHES: [&str; 4] = ["pusch", "pucch", "srs", "network"];
+
+/// Splits `group.NAME.KEY` into its first part with the dot, and the key. Other names have no first part.
+pub fn split_group(name: &str) -> (&str, &str) {
+    let key = name.strip_prefix("group.").and_then(|rest| rest.split_once('.')).map_or(name, |(_, key)| key);
+    name.split_at(name.len() - key.len())
+}
+
+/// Whether groups of UEs may differ in a key.
+pub fn is_for_groups(key: &str) -> bool {
+    let single = ["channel.speed_kmh", "channel.doppler_hz", "network.p0_dbm", "network.alpha", "network.ue_power_dbm"];
+    let in_table = ["ues", "traffic", "scheduler", "pusch"].iter().any(|table| is_inside(key, table));
+    single.contains(&key) || (in_table && !["pusch.metric", "pusch.targets"].contains(&key))
+}
 
 pub fn info(name: &str) -> Option<&'static KeyInfo> {
+    let name = split_group(name).1;
     KEYS.iter().find(|key| key.name == name)
 }
 
@@ -279,6 +362,7 @@ pub fn is_inside(name: &str, table: &str) -> bool {
 }
 
 pub fn is_table(name: &str) -> bool {
+    let name = split_group(name).1;
     KEYS.iter().any(|key| is_inside(key.name, name))
 }
 
@@ -288,15 +372,23 @@ pub fn hopping_table(name: &str) -> Option<&str> {
     Some(&name[..end + ".hopping".len()])
 }
 
-pub fn alternatives(name: &str) -> impl Iterator<Item = &'static str> {
+pub fn alternatives(name: &str) -> impl Iterator<Item = String> {
+    let (group, name) = split_group(name);
     let sides =
         ALTERNATIVES.iter().find(|sides| sides.iter().any(|side| side.contains(&name))).copied().unwrap_or_default();
-    sides.iter().filter(move |side| !side.contains(&name)).flat_map(|side| side.iter().copied())
+    sides
+        .iter()
+        .filter(move |side| !side.contains(&name))
+        .flat_map(move |side| side.iter().map(move |key| format!("{group}{key}")))
 }
 
 /// The error for a name that is no key, with the likeliest intent.
 pub fn unknown(name: &str) -> Error {
     let error = Error::input(format!("unknown key {}", crate::error::excerpt(name)));
+    if name == "group" || (is_inside(name, "group") && split_group(name).0.is_empty()) {
+        return error.help("a group is a table such as [group.voice], with keys such as ues.count = 10");
+    }
+    let (group, name) = split_group(name);
     if is_table(name) {
         let example = KEYS.iter().find(|key| is_inside(key.name, name)).map_or("", |key| key.name);
         return Error::input(format!("{name} is a table, not a value"))
@@ -308,7 +400,7 @@ pub fn unknown(name: &str) -> Error {
         strsim::normalized_damerau_levenshtein(&name, key.name) + strsim::jaro_winkler(&last(&name), &last(key.name))
     };
     match KEYS.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b))).filter(|key| likeness(key) > 1.15) {
-        Some(key) => error.help(format!("did you mean {}?", key.name)),
+        Some(key) => error.help(format!("did you mean {}{}?", crate::error::excerpt(group), key.name)),
         None => error.help("docs/scenario.md lists every key"),
     }
 }

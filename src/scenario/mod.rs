@@ -15,6 +15,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use crate::error::{Error, Result};
+use crate::hopping::places::Prober;
 use crate::results::{Coordinate, SweepAxis};
 use idle::Idle;
 use reader::Reader;
@@ -22,6 +23,8 @@ use settings::Settings;
 use source::Document;
 use stored::Readings;
 use variants::{Axis, Variant};
+
+const MOST_TRACE_ROWS: u64 = 5_000_000;
 
 /// A study: every combination of its variants and swept values, checked and ready to run.
 #[derive(Clone, Debug)]
@@ -73,6 +76,29 @@ impl Scenario {
     /// The names of the variants, `none` first.
     pub fn variants(&self) -> impl Iterator<Item = &str> {
         self.variants.iter().map(|variant| variant.0.as_str())
+    }
+
+    /// The most rows that the trace can have, for each SNR if a pilot run picks those.
+    pub(crate) fn trace_rows(&self) -> u64 {
+        let rows = |case: &Settings| {
+            let of = |group: &settings::Group| {
+                // A transmission that ends in the window counts whole.
+                let (mut slots, mut segments, pusch) = (u64::MAX, 0, &group.pusch.hopping);
+                let _ = Prober::new(pusch).visit(pusch.allocation.start_prb, 0, |_, sent| {
+                    slots = slots.min(sent.chunk_by(|a, b| a.slot == b.slot).count().max(1) as u64);
+                    segments = segments.max(sent.len());
+                });
+                let room = if group.access.is_scheduled() {
+                    case.cells() * usize::from(case.carrier.prbs / group.pusch.format.shape.len())
+                } else {
+                    usize::MAX
+                };
+                (group.count.min(room) * segments * group.pusch.format.shape.runs().count()) as u64
+                    * case.run.trace_slots.div_ceil(slots)
+            };
+            case.groups.iter().map(of).sum::<u64>() * case.run.snrs_db.as_ref().map_or(1, Vec::len) as u64
+        };
+        self.cases.iter().flatten().filter(|case| case.run.trace_slots > 0).map(rows).sum()
     }
 
     /// Names a case in a message; empty if the scenario has only one.
@@ -147,13 +173,15 @@ impl Scenario {
                 let variant = &variants[index];
                 let entries =
                     variants::entries(&document, &axes, &SweepAxis::steps(&scenario.sweep, point), index, variant);
-                let sizes_own =
-                    variant.own.iter().any(|(key, _)| key.ends_with("pusch.mcs") || key.ends_with("pusch.tbs"));
+                let sizes_own = |group: &str| {
+                    let sets =
+                        |key: &str| variant.own.get(key).or(variant.own.get(&format!("group.{group}.{key}"))).is_some();
+                    sets("pusch.mcs") || sets("pusch.tbs")
+                };
                 let mut reader = Reader::new(&entries);
-                let case = read::settings(
-                    &mut reader,
-                    variant.baseline.filter(|_| !sizes_own).map(|baseline| &cases[&baseline]),
-                );
+                let baseline: Option<&Settings> = variant.baseline.map(|baseline| &cases[&baseline]);
+                let payloads = baseline.iter().flat_map(|case| &case.groups).filter(|group| !sizes_own(&group.name));
+                let case = read::settings(&mut reader, &Vec::from_iter(payloads));
                 let place = reader::list(
                     (index > 0 && !variant.name.is_empty())
                         .then(|| format!("variant {}", variant.name))
@@ -161,7 +189,7 @@ impl Scenario {
                         .chain(SweepAxis::labels(&scenario.sweep, point)),
                 );
                 cases.insert(index, case.map_err(|error| if place.is_empty() { error } else { error.within(&place) })?);
-                let resizes = |key: &&str| ["pusch.mcs_table", "pusch.x_overhead"].contains(key) && !sizes_own;
+                let resizes = |key: &&str| ["pusch.mcs_table", "pusch.x_overhead"].contains(key) && !sizes_own("");
                 if let Some(key) = variant
                     .own
                     .iter()
@@ -178,9 +206,25 @@ impl Scenario {
                     }
                 }
                 idle.add(&entries, &reader.used);
-                readings[index].add(reader.used);
+                readings[index].add(reader.used, reader.unsettled);
             }
             scenario.cases.push(cases.into_values().collect());
+        }
+        let shape = |case: &Settings| {
+            (case.network.is_some(), Vec::from_iter(case.groups.iter().map(|group| group.name.clone())))
+        };
+        if scenario.cases.iter().flatten().any(|case| shape(case) != shape(&scenario.cases[0][0])) {
+            return Err(Error::input(
+                "a variant or sweep adds [network] or a group, which would change the shape of the result",
+            )
+            .help("set it above the first [[variant]], and vary its keys"));
+        }
+        if scenario.trace_rows() > MOST_TRACE_ROWS {
+            let rows = scenario.trace_rows();
+            return Err(Error::input(format!(
+                "run.trace_slots asks for up to {rows} rows, over the limit of {MOST_TRACE_ROWS}"
+            ))
+            .help("trace fewer slots, variants or sweep points"));
         }
         scenario.name_implied_variant(&mut variants);
         scenario.variants = listed(&variants);

@@ -1,7 +1,7 @@
 //! Typed, range-checked access to the keys of one case. It notes what it read, so that a key
 //! without effect is found and the scenario can be stored with its defaults.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Display;
 use std::ops::RangeInclusive;
 
@@ -10,6 +10,7 @@ use toml::Value;
 use super::entries::{Entries, Origin};
 use super::keys;
 use crate::error::{Error, Result, excerpt};
+use crate::numeric::Complex64;
 
 /// The longest list that a key may hold.
 const LONGEST_LIST: usize = 1024;
@@ -25,6 +26,8 @@ pub struct Reader<'a> {
     entries: &'a Entries,
     defaults: BTreeMap<&'static str, Value>,
     pub used: BTreeMap<String, Used>,
+    /// Keys whose default differs between groups.
+    pub unsettled: BTreeSet<String>,
     pub warnings: Vec<String>,
     /// What follows from the keys, as (subject, statement), for `hopsim check`.
     pub facts: Vec<(String, String)>,
@@ -118,7 +121,57 @@ pub fn list(items: impl IntoIterator<Item = impl Display>) -> String {
 
 impl<'a> Reader<'a> {
     pub fn new(entries: &'a Entries) -> Self {
-        Self { entries, defaults: BTreeMap::new(), used: BTreeMap::new(), warnings: Vec::new(), facts: Vec::new() }
+        Self {
+            entries,
+            defaults: BTreeMap::new(),
+            used: BTreeMap::new(),
+            unsettled: BTreeSet::new(),
+            warnings: Vec::new(),
+            facts: Vec::new(),
+        }
+    }
+
+    /// Calls `read` with each group's name and keys, or once with an empty name if there are no groups.
+    pub fn groups<T>(&mut self, mut read: impl FnMut(&mut Reader, &str) -> Result<T>) -> Result<Vec<T>> {
+        let (entries, mut all) = (self.entries, Vec::new());
+        if entries.groups().is_empty() {
+            all.push(read(self, "")?);
+        }
+        for prefix in entries.groups() {
+            let (entries, name) = (entries.of_group(prefix), &prefix["group.".len()..prefix.len() - 1]);
+            let mut own = Reader::new(&entries);
+            all.push(read(&mut own, name).map_err(|error| error.within(&format!("group {name}")))?);
+            for (key, used) in own.used {
+                // Written down for all, a default in a hopping table would make every group hop.
+                let scoped = used.origin.is_none() && keys::hopping_table(&key).is_some();
+                let key = if scoped { format!("{prefix}{key}") } else { key };
+                if self.used.entry(key.clone()).or_insert_with(|| used.clone()).value != used.value {
+                    self.unsettled.insert(key);
+                }
+            }
+            self.warnings.extend(own.warnings.iter().map(|warning| format!("{warning} (group {name})")));
+            self.facts
+                .extend(own.facts.into_iter().map(|(subject, statement)| (format!("{name}: {subject}"), statement)));
+        }
+        Ok(all)
+    }
+
+    pub fn group_count(&self) -> usize {
+        self.entries.groups().len().max(1)
+    }
+
+    /// Whether a group gives a key itself.
+    pub fn is_groups_own(&self, key: &str) -> bool {
+        self.entries.get(key).is_some_and(|entry| entry.name != key)
+    }
+
+    /// Reads again what has been read, for another cell, without repeating what it says.
+    pub fn quietly<T>(&mut self, read: impl FnOnce(&mut Self) -> T) -> T {
+        let (warnings, facts) = (self.warnings.len(), self.facts.len());
+        let value = read(self);
+        self.warnings.truncate(warnings);
+        self.facts.truncate(facts);
+        value
     }
 
     pub fn has(&self, key: &str) -> bool {
@@ -272,6 +325,20 @@ impl<'a> Reader<'a> {
             let numbers: Vec<f64> =
                 items(value)?.iter().map(|item| real(item, &range)).collect::<std::result::Result<_, _>>()?;
             Ok((numbers.clone(), numbers.into()))
+        })
+    }
+
+    /// A list of [x, y], which is not empty.
+    pub fn points(&mut self, key: &str, range: RangeInclusive<f64>) -> Result<Vec<Complex64>> {
+        self.read(key, |value| {
+            let shape = || ("is not a list of [x, y]".to_owned(), "write it as in [[0, 0], [500, 0]]".to_owned());
+            let point = |pair: &Value| match items(pair)? {
+                [x, y] => Ok(vec![real(x, &range)?, real(y, &range)?]),
+                _ => Err(shape()),
+            };
+            let pairs: Vec<Vec<f64>> = items(value)?.iter().map(point).collect::<std::result::Result<_, _>>()?;
+            let points = Vec::from_iter(pairs.iter().map(|pair| Complex64::new(pair[0], pair[1])));
+            if points.is_empty() { Err(shape()) } else { Ok((points, pairs.into())) }
         })
     }
 

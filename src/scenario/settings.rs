@@ -1,12 +1,14 @@
 //! The checked settings of one variant at one sweep point. A value that exists here is legal.
 
 use crate::channel::Channel;
+use crate::channel::network::Network;
 use crate::hopping::places::Places;
 use crate::hopping::pucch::Pucch;
 use crate::hopping::pusch::Pusch;
 use crate::hopping::srs::Srs;
 use crate::link::fast::Tuning;
 use crate::link::{Coding, Format, Receiver};
+use crate::numeric::{Complex64, to_db};
 use crate::standard::Rat;
 use crate::standard::frame::Frame;
 use crate::stats::curve::Metric;
@@ -41,12 +43,46 @@ impl Traffic {
     }
 }
 
+/// What a UE's packets need, in seconds.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Service {
+    /// A UE is satisfied if at most `max_loss` of its packets are lost or later than `max_delay`.
+    pub max_delay: f64,
+    pub max_loss: f64,
+    /// A packet that has queued for longer is thrown away.
+    pub discard: Option<f64>,
+}
+
+/// How a scheduler treats a group's UEs.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Policy {
+    /// Whether a retransmission may take other PRBs.
+    pub adaptive: bool,
+    /// Proportional fair, with this memory; `None` serves UEs in turn.
+    pub fairness_slots: Option<f32>,
+    /// Frequency-selective, with the band sounded this often.
+    pub sounding_slots: Option<u64>,
+    /// Link adaptation, towards this BLER of first attempts.
+    pub first_bler: Option<f32>,
+    /// From a measurement to the first transmission that can use it.
+    pub delay_slots: u64,
+}
+
+impl Policy {
+    pub fn measures(self) -> bool {
+        self.fairness_slots.is_some() || self.sounding_slots.is_some() || self.first_bler.is_some()
+    }
+}
+
 /// How a UE comes by its PRBs.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Access {
     /// The only UE, where the scenario puts it.
     Alone,
-    RoundRobin {
+    Scheduled(Policy),
+    /// A standing grant, which at least `sharing` UEs have in common.
+    Configured {
+        sharing: usize,
         adaptive: bool,
     },
     GrantFree,
@@ -55,8 +91,42 @@ pub enum Access {
 impl Access {
     /// Whether a scheduler keeps it clear of other scheduled UEs.
     pub fn is_scheduled(self) -> bool {
-        matches!(self, Self::RoundRobin { .. })
+        matches!(self, Self::Scheduled(_))
     }
+
+    pub fn policy(self) -> Policy {
+        match self {
+            Self::Scheduled(policy) => policy,
+            Self::Configured { adaptive, .. } => Policy { adaptive, ..Policy::default() },
+            _ => Policy::default(),
+        }
+    }
+}
+
+/// Open-loop power control, TS 38.213 §7.1.1.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct PowerControl {
+    pub p0_dbm: f64,
+    pub alpha: f64,
+    pub max_dbm: f64,
+}
+
+impl PowerControl {
+    /// The power on `bandwidth` times 180 kHz.
+    pub fn power_dbm(self, bandwidth: f64, loss_db: f64) -> f64 {
+        self.max_dbm.min(self.p0_dbm + to_db(bandwidth) + self.alpha * loss_db)
+    }
+}
+
+/// Many cells, or one with path loss.
+#[derive(Clone, Debug)]
+pub struct NetworkSettings {
+    pub geometry: Network,
+    pub cell_ids: Vec<u16>,
+    /// Thermal noise with the noise figure.
+    pub noise_dbm_per_hz: f64,
+    /// An interferer below this share of the noise and interference on its PRBs counts as white noise.
+    pub lump_below: f32,
 }
 
 /// The rates at which required SNRs are sought.
@@ -71,6 +141,8 @@ pub struct PuschSettings {
     pub hopping: Pusch,
     pub format: Format,
     pub coding: Coding,
+    /// What link adaptation chooses from, by rising size.
+    pub ladder: Vec<Coding>,
     /// The rate that picked the base graph; a variant with the same payload keeps it.
     pub code_rate: f64,
     pub dmrs_ports: Vec<u8>,
@@ -83,18 +155,33 @@ pub struct PuschSettings {
 /// UEs that are alike.
 #[derive(Clone, Debug)]
 pub struct Group {
+    /// Empty in a scenario without groups.
+    pub name: String,
+    /// In all cells together.
     pub count: usize,
+    /// Empty if they are dropped.
+    pub positions: Vec<Complex64>,
+    pub power: PowerControl,
     pub channel: Channel,
     pub traffic: Traffic,
+    pub service: Service,
     pub access: Access,
+    /// These are as in the first cell.
     pub places: Places,
     pub pusch: PuschSettings,
+    /// The same for the other cells; empty if all hop alike.
+    pub other_cells: Vec<(Pusch, Places)>,
 }
 
 impl Group {
     /// From a packet's first chance of a grant to its first chance to be sent.
     pub fn grant_delay_slots(&self) -> u64 {
-        if self.access == Access::GrantFree { 0 } else { self.pusch.k2_slots }
+        if matches!(self.access, Access::Alone | Access::Scheduled(_)) { self.pusch.k2_slots } else { 0 }
+    }
+
+    pub fn in_cell(&self, cell: usize) -> (&Pusch, &Places) {
+        let other = cell.checked_sub(1).and_then(|other| self.other_cells.get(other));
+        other.map_or((&self.pusch.hopping, &self.places), |(pusch, places)| (pusch, places))
     }
 }
 
@@ -119,6 +206,10 @@ pub struct Run {
     /// Whether a lone UE's channels may be drawn from their modes. Without it, both engines meet
     /// the very same channels.
     pub shortcut: bool,
+    /// Trials in a drop.
+    pub drop_trials: u64,
+    /// The first drop's slots whose transmissions are kept.
+    pub trace_slots: u64,
 }
 
 #[derive(Clone, Debug)]
@@ -126,6 +217,7 @@ pub struct Settings {
     pub seed: u64,
     pub carrier: Carrier,
     pub receiver: Receiver,
+    pub network: Option<NetworkSettings>,
     /// The UEs that send a PUSCH.
     pub groups: Vec<Group>,
     pub pucch: Option<Pucch>,
@@ -144,15 +236,39 @@ pub struct Settings {
 }
 
 impl Settings {
-    pub fn ues_per_cell(&self) -> usize {
-        self.groups.iter().map(|group| group.count).sum()
+    pub fn cells(&self) -> usize {
+        self.network.as_ref().map_or(1, |network| network.cell_ids.len())
+    }
+
+    pub fn cell_id(&self, cell: usize) -> u16 {
+        self.network.as_ref().map_or(self.carrier.cell_id, |network| network.cell_ids[cell])
     }
 
     pub fn ues(&self) -> usize {
-        self.ues_per_cell()
+        self.groups.iter().map(|group| group.count).sum()
     }
 
     pub fn can_collide(&self) -> bool {
-        self.ues() > 1 && self.groups.iter().any(|group| !group.access.is_scheduled())
+        self.ues() > 1 && (self.cells() > 1 || self.groups.iter().any(|group| !group.access.is_scheduled()))
     }
+
+    /// Whether a group's UEs are meant to meet others of their cell.
+    pub fn may_share(&self, group: &Group) -> bool {
+        match group.access {
+            Access::Configured { sharing, .. } => {
+                sharing > 1
+                    || group.count > self.cells() * group.places.packed.len() * group.pusch.hopping.phases().len()
+            }
+            access => access == Access::GrantFree,
+        }
+    }
+
+    /// Whether there is one UE with a full buffer and nothing to adapt to, so that a block needs no past.
+    pub fn is_lone(&self) -> bool {
+        self.network.is_none() && is_lone(&self.groups)
+    }
+}
+
+pub fn is_lone(groups: &[Group]) -> bool {
+    matches!(groups, [group] if group.access == Access::Alone && group.traffic == Traffic::FullBuffer)
 }

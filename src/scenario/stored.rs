@@ -14,12 +14,13 @@ use super::variants::{Axis, Variant};
 #[derive(Clone, Debug, Default)]
 pub struct Readings {
     values: BTreeMap<String, Used>,
-    /// Keys whose default depends on the sweep point, and so cannot be written down.
+    /// Keys whose default depends on the sweep point or the group, and so cannot be written down.
     unsettled: BTreeSet<String>,
 }
 
 impl Readings {
-    pub fn add(&mut self, used: BTreeMap<String, Used>) {
+    pub fn add(&mut self, used: BTreeMap<String, Used>, unsettled: BTreeSet<String>) {
+        self.unsettled.extend(unsettled);
         for (key, used) in used {
             let known = self.values.entry(key.clone()).or_insert_with(|| used.clone());
             let swept = |used: &Used| used.origin.as_ref().is_some_and(|origin| origin.layer == Layer::Sweep);
@@ -44,7 +45,10 @@ impl Readings {
 /// Keys in the order of the reference.
 fn sorted<'a>(values: impl Iterator<Item = (&'a str, &'a Used)>) -> Vec<(&'a str, &'a Value)> {
     let mut values: Vec<_> = values.map(|(key, used)| (key, &used.value)).collect();
-    values.sort_by_key(|(key, _)| KEYS.iter().position(|known| known.name == *key));
+    values.sort_by_key(|(name, _)| {
+        let (group, key) = keys::split_group(name);
+        (group, KEYS.iter().position(|known| known.name == key))
+    });
     values
 }
 
@@ -52,7 +56,7 @@ pub fn text(name: &str, variants: &[Variant], readings: &[Readings], axes: &[Axi
     // A default is written for all only if it is no alternative to, and as settled as, what others read.
     let given = |key: &str| readings[0].values.get(key).is_some_and(|used| used.origin.is_some());
     let shared = |key: &str| given(key) || readings.iter().all(|variant| !variant.unsettled.contains(key));
-    let clashes = |key: &str| !given(key) && keys::alternatives(key).any(given);
+    let clashes = |key: &str| !given(key) && keys::alternatives(key).any(|other| given(&other));
     let base: BTreeMap<&str, &Used> = readings[0]
         .settled()
         .filter(|(key, _)| keys::hopping_table(key).is_none() && shared(key) && !clashes(key))

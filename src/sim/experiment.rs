@@ -5,154 +5,20 @@ use std::sync::{Mutex, OnceLock, PoisonError};
 
 use super::event_loop::{Episode, EventLoop};
 use super::lone::{Buffers, Shortcut};
+use super::timing::{LONGEST_CYCLE, Style, Timing};
 pub use super::world::World;
-use super::world::{airtime, undisturbed};
+use super::world::undisturbed;
 use crate::link::bit_true::BitTrue;
 use crate::link::fast::Fast;
 use crate::numeric::lanes::WIDE;
 use crate::numeric::lcm;
 use crate::numeric::stream::{Key, Purpose};
-use crate::scenario::settings::{Access, EngineKind, Group, Settings, Traffic};
+use crate::scenario::settings::EngineKind;
 use crate::standard::frame::FRAMES;
-use crate::stats::curve::Metric;
-use crate::stats::tally::Tally;
+use crate::stats::tally::{FEWEST_BATCHES, Tally};
 
-/// Blocks per UE in a drop. A multiple of 12, so that blocks of 1 to 4 attempts fill a run evenly.
-const DROP_BLOCKS: u64 = 24;
-/// With fewer batches than this, they are made smaller, so that there is still an interval.
-const FEWEST_BATCHES: u64 = 16;
-/// A batch holds a whole cycle of first slots if it is no longer than this.
-const LONGEST_CYCLE: u64 = 64;
-const LONGEST_BEAT: u64 = 640;
-const MOST_SETTLING_PACKETS: f64 = 2000.0;
 /// Drawn channels that all threads together may keep.
 const CHANNEL_BYTES: usize = 64 << 20;
-
-/// What a trial is.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Style {
-    /// A lone UE's block on a fresh channel.
-    Blocks,
-    /// A lone UE's transmission, in a run of one HARQ process on a continuing channel.
-    Runs,
-    /// A block of each UE, in a drop of all of them.
-    Drops,
-}
-
-impl Style {
-    pub fn of(settings: &Settings) -> Self {
-        match &settings.groups[..] {
-            [group] if group.access == Access::Alone && group.traffic == Traffic::FullBuffer => {
-                if group.pusch.goal.metric == Metric::ThroughputFraction { Self::Runs } else { Self::Blocks }
-            }
-            _ => Self::Drops,
-        }
-    }
-}
-
-/// The timing that all variants share, so that they meet the same channels and traffic.
-#[derive(Clone, Debug)]
-pub struct Timing {
-    /// For each variant, the slots in which its lone trials begin in turn.
-    first_slots: Vec<Vec<u64>>,
-    /// The life of a block that needs every attempt.
-    block_slots: u64,
-    /// The time in which each UE of a drop sends about one block.
-    slots_per_block: f64,
-    /// Drops measure whole multiples of this: the TDD period and the airtime of an attempt.
-    beat_slots: u64,
-    /// The same with the HARQ round trip. A drop starts measuring at a random place in it, as
-    /// UEs that started together stay in step.
-    cycle_slots: u64,
-    pub warm_up_slots: u64,
-}
-
-impl Timing {
-    pub fn new(variants: &[&Settings]) -> Self {
-        let groups = || variants.iter().flat_map(|settings| &settings.groups);
-        let period = groups()
-            .map(|group| group.pusch.hopping.period_slots())
-            .fold(1, |all, own| Some(lcm(all, own)).filter(|&both| both <= 20_480).unwrap_or(all.max(own)));
-        let first_slots = |group: &Group| {
-            group.pusch.first_slot.map_or_else(|| group.pusch.hopping.beginnings(period), |slot| vec![slot])
-        };
-        let first_slots_of = variants.iter().map(|settings| first_slots(&settings.groups[0])).collect();
-        let mut timing = Self {
-            first_slots: first_slots_of,
-            block_slots: 1,
-            slots_per_block: 1.0,
-            beat_slots: 1,
-            cycle_slots: 1,
-            warm_up_slots: 0,
-        };
-        for settings in variants {
-            settings.groups.iter().for_each(|group| timing.make_room(settings, group, &first_slots(group)));
-        }
-        timing
-    }
-
-    fn make_room(&mut self, settings: &Settings, group: &Group, first_slots: &[u64]) {
-        let (pusch, mut airtimes, mut round_trip) = (&group.pusch.hopping, Vec::new(), 1);
-        let retransmits = pusch.harq.transmissions > 1;
-        for &first in first_slots.iter().take(LONGEST_CYCLE as usize) {
-            for (grant, segments) in undisturbed(pusch, first).take(pusch.harq.transmissions.into()) {
-                self.block_slots = self.block_slots.max(segments[segments.len() - 1].slot + 1 - first);
-                match grant.attempt {
-                    0 => airtimes.push(airtime(pusch, grant.slot, &segments)),
-                    1 => round_trip = round_trip.max(grant.slot - first),
-                    _ => {}
-                }
-            }
-        }
-        let sharing = if group.access.is_scheduled() {
-            (settings.ues_per_cell() as f64 / group.places.packed.len() as f64).max(1.0)
-        } else {
-            1.0
-        };
-        let served = sharing * airtimes.iter().sum::<u64>() as f64 / airtimes.len().max(1) as f64;
-        let (served, offered) = (
-            served.max(round_trip as f64 / f64::from(pusch.harq.processes)),
-            group.traffic.interval_seconds() / pusch.frame.slot_seconds(),
-        );
-        self.slots_per_block = self.slots_per_block.max(served).max(offered);
-        let joint = |a: u64, b: u64| Some(lcm(a, b)).filter(|&both| both <= LONGEST_BEAT).unwrap_or(a.max(b));
-        self.beat_slots = [pusch.frame.downlink.period(), airtimes.first().copied().unwrap_or(1)]
-            .into_iter()
-            .fold(self.beat_slots, joint);
-        self.cycle_slots = [self.beat_slots, round_trip].into_iter().fold(self.cycle_slots, joint);
-
-        // A queue at load p settles in about p / (1 - p)^2 packets; an overloaded one never does.
-        let load = served / offered;
-        let packets = match group.traffic {
-            Traffic::FullBuffer => 0.0,
-            Traffic::Poisson { .. } if load < 1.0 => {
-                (4.0 * load / ((1.0 - load) * (1.0 - load))).clamp(DROP_BLOCKS as f64, MOST_SETTLING_PACKETS)
-            }
-            _ => DROP_BLOCKS as f64,
-        };
-        let harq = if retransmits { 2.0 * (self.block_slots as f64 + served) } else { 0.0 };
-        self.warm_up_slots = self.warm_up_slots.max((packets * served.max(offered)).max(harq).ceil() as u64);
-    }
-
-    /// The slots that a drop of `blocks` blocks per UE measures.
-    pub fn drop_slots(&self, blocks: u64) -> u64 {
-        ((blocks as f64 * self.slots_per_block).ceil() as u64).next_multiple_of(self.beat_slots)
-    }
-
-    pub fn longest_drop_slots(&self) -> u64 {
-        self.drop_slots(DROP_BLOCKS)
-    }
-
-    pub fn worlds<'a>(&self, variants: &[&'a Settings]) -> Vec<World<'a>> {
-        let fresh = variants.iter().all(|settings| Style::of(settings) == Style::Blocks);
-        variants
-            .iter()
-            .map(|settings| {
-                World::new(settings, self.block_slots, if fresh { self.block_slots } else { u64::MAX >> 20 })
-            })
-            .collect()
-    }
-}
 
 /// How trials are cut into batches.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -201,8 +67,7 @@ impl<'a> Experiment<'a> {
     pub fn batching(&self, trials: Option<u64>) -> Batching {
         let most = trials.map_or(u64::MAX, |trials| trials.div_ceil(FEWEST_BATCHES));
         if self.has_drops() {
-            let runs = self.worlds.iter().any(|world| Style::of(world.settings) == Style::Runs);
-            return Batching { size: if runs { DROP_BLOCKS } else { DROP_BLOCKS.min(most) }, lanes: false };
+            return Batching { size: self.timing.drop_trials, lanes: false };
         }
         // A fold then holds every first slot equally often, and their differences do not pass for noise.
         let cycle = self.timing.first_slots.iter().map(|slots| slots.len() as u64).fold(1, lcm);
@@ -321,7 +186,14 @@ impl<'a> Experiment<'a> {
                     start..start + self.timing.drop_slots(count)
                 }
             };
-            Episode { key: root.with(number), first_slot, measured, snr, stop_and_wait: style != Style::Drops }
+            Episode {
+                key: root.with(number),
+                first: number == 0,
+                first_slot,
+                measured,
+                snr,
+                stop_and_wait: style != Style::Drops,
+            }
         })
     }
 }

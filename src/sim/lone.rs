@@ -125,7 +125,7 @@ impl<'a> Shortcut<'a> {
                 observed = 0;
             }
             let attempts = &variant.schedules[(number % variant.schedules.len() as u64) as usize];
-            let (mut recorder, mut alive) = (Recorder { tally, group: 0, ue: 0 }, (1_u32 << trials) - 1);
+            let (mut recorder, mut alive) = (Recorder { tally, group: 0, ue: Some(0) }, (1_u32 << trials) - 1);
             recorder.add(Count::Channels, trials.into());
             for (k, attempt) in attempts.iter().enumerate() {
                 let plan = variant.plan(attempts, k);

@@ -22,6 +22,11 @@ impl<T: Default> Pool<T> {
         })
     }
 
+    /// No record has a number this high.
+    pub fn numbers(&self) -> usize {
+        self.items.len()
+    }
+
     pub fn give_back(&mut self, number: usize) {
         self.free.push(number);
     }

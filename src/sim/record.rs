@@ -1,59 +1,52 @@
-//! Who met whom, and the counting of it.
+//! The counting of what happens to each UE.
 
-use super::air::Air;
+use super::encounter::Collisions;
 use crate::hopping::Segment;
-use crate::standard::grid::SymbolSet;
-use crate::stats::tally::{Count, PrbCount, Spread, Tally, UeCount};
+use crate::stats::histogram::coarse;
+use crate::stats::tally::{Count, DB_STEP, PrbCount, Spread, Tally, UeCount};
 
-/// What one transmission ran into.
-#[derive(Debug, Default)]
-pub struct Encounter {
-    /// (UE, transmission) of those that share a resource element with it.
-    pub others: Vec<(u32, u32)>,
-    /// (PRB, symbols hit there).
-    hits: Vec<(u16, u8)>,
-    every_segment: bool,
-}
-
-impl Encounter {
-    pub fn find<S: Default>(&mut self, air: &Air<S>, number: usize) {
-        self.others.clear();
-        self.hits.clear();
-        self.every_segment = true;
-        for segment in &air.transmissions[number].segments {
-            let (occupants, symbols, before) = (air.occupants(segment.slot), segment.symbol_set(), self.hits.len());
-            for prb in segment.prbs.iter() {
-                let mut hit = SymbolSet::NONE;
-                for other in occupants[usize::from(prb)]
-                    .iter()
-                    .filter(|other| other.transmission as usize != number && other.symbols.meets(symbols))
-                {
-                    hit = hit | (other.symbols & symbols);
-                    self.others.push((other.ue, other.transmission));
-                }
-                if !hit.is_empty() {
-                    self.hits.push((prb, hit.len()));
-                }
-            }
-            self.every_segment &= self.hits.len() > before;
-        }
-        self.others.sort_unstable();
-        self.others.dedup();
-    }
-}
+/// The counts of one kind of collision: transmissions hit at all, in every segment and again, and PRB-symbols.
+pub type Kind = ([Count; 4], PrbCount, UeCount);
+pub const OWN: Kind = (
+    [Count::Collided, Count::FullyCollided, Count::CollidedAgain, Count::PrbSymbolsHit],
+    PrbCount::Collided,
+    UeCount::Collided,
+);
+pub const NEIGHBOURS: Kind = (
+    [
+        Count::NeighbourCollided,
+        Count::NeighbourFullyCollided,
+        Count::NeighbourCollidedAgain,
+        Count::NeighbourPrbSymbolsHit,
+    ],
+    PrbCount::NeighbourCollided,
+    UeCount::NeighbourCollided,
+);
 
 /// Counts for one UE.
 pub struct Recorder<'a> {
     pub tally: &'a mut Tally,
     pub group: usize,
-    pub ue: usize,
+    /// `None` if its own figures are not kept.
+    pub ue: Option<usize>,
 }
 
 impl Recorder<'_> {
     #[inline]
     fn both(&mut self, count: Count, own: UeCount, amount: u64) {
         self.tally.sheets[self.group][count] += amount;
-        self.tally.ues[self.ue][own as usize] += amount;
+        self.note(own, amount as i64);
+    }
+
+    #[inline]
+    pub fn note(&mut self, own: UeCount, amount: i64) {
+        if let Some(ue) = self.ue {
+            self.tally.ues[ue][own as usize] += amount;
+        }
+    }
+
+    pub fn decibels(&mut self, spread: Spread, db: f64) {
+        self.tally.sheets[self.group].record(spread, (100.0 * db / DB_STEP as f64).round() as i64 * DB_STEP, 1);
     }
 
     #[inline]
@@ -80,13 +73,23 @@ impl Recorder<'_> {
     }
 
     /// `again` says whether it met a UE that an earlier attempt of its block had met.
-    pub fn met(&mut self, encounter: &Encounter, again: bool) {
-        self.both(Count::Collided, UeCount::Collided, u64::from(!encounter.hits.is_empty()));
-        self.add(Count::FullyCollided, u64::from(encounter.every_segment));
-        self.add(Count::CollidedAgain, u64::from(again));
-        for &(prb, symbols) in &encounter.hits {
-            self.tally.prbs[usize::from(prb)][PrbCount::Collided as usize] += u64::from(symbols);
-            self.add(Count::PrbSymbolsHit, u64::from(symbols));
+    pub fn met(
+        &mut self,
+        ([some, all, repeated, symbols], on_prb, own): Kind,
+        segments: &[Segment],
+        collisions: &Collisions,
+        again: bool,
+    ) {
+        if collisions.met.is_empty() {
+            return;
+        }
+        self.both(some, own, 1);
+        self.add(repeated, u64::from(again));
+        let hit_segments = collisions.met.chunk_by(|a, b| a.0 == b.0).count();
+        self.add(all, u64::from(hit_segments == segments.len()));
+        for (prb, hit) in segments.iter().flat_map(|segment| segment.prbs.iter()).zip(&collisions.hits) {
+            self.tally.prbs[usize::from(prb)][on_prb as usize] += u64::from(hit.len());
+            self.add(symbols, u64::from(hit.len()));
         }
     }
 
@@ -94,7 +97,7 @@ impl Recorder<'_> {
     pub fn delivered(&mut self, bits: usize, latency_symbols: u64, times: u64) {
         self.both(Count::Blocks, UeCount::Blocks, times);
         self.both(Count::DeliveredBits, UeCount::DeliveredBits, times * bits as u64);
-        self.tally.sheets[self.group].record(Spread::Latency, latency_symbols as i64, times);
+        self.tally.sheets[self.group].record(Spread::Latency, coarse(latency_symbols), times);
     }
 
     #[inline]

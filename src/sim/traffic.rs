@@ -36,4 +36,14 @@ impl Source {
         self.head +=
             self.interval * if matches!(self.traffic, Traffic::Poisson { .. }) { self.rng.sample(Exp1) } else { 1.0 };
     }
+
+    /// Takes off the packets that have arrived by `symbol`, and counts them.
+    pub fn pop_until(&mut self, symbol: u64) -> u64 {
+        let mut count = 0;
+        while self.head().is_some_and(|head| head <= symbol) {
+            self.pop();
+            count += 1;
+        }
+        count
+    }
 }

@@ -1,18 +1,31 @@
 //! One variant, made ready to simulate.
 
-use crate::channel::fading::Fading;
+use crate::channel::fading::{Fading, Steering, turn};
 use crate::hopping::Segment;
+use crate::hopping::places::Prober;
 use crate::hopping::pusch::Pusch;
 use crate::hopping::rules::Grant;
-use crate::link::Link;
+use crate::link::{Coding, Link};
+use crate::numeric::lanes::WIDE;
 use crate::scenario::settings::{Group, Settings};
-use crate::standard::grid::SYMBOLS_PER_SLOT;
+use crate::standard::grid::{SUBCARRIERS_PER_PRB, SYMBOLS_PER_SLOT, SymbolSet};
 
 /// A group of UEs with its link.
 #[derive(Debug)]
 pub struct Population<'a> {
     pub group: &'a Group,
     pub link: Link,
+    /// The data elements of an attempt.
+    pub elements: f32,
+    /// The longest latency that is in time.
+    pub allowed_symbols: u64,
+}
+
+impl Population<'_> {
+    /// The coding on a rung of link adaptation, or the scenario's own.
+    pub fn coding(&self, rung: Option<usize>) -> &Coding {
+        rung.map_or(&self.group.pusch.coding, |rung| &self.group.pusch.ladder[rung])
+    }
 }
 
 #[derive(Debug)]
@@ -21,20 +34,33 @@ pub struct World<'a> {
     pub populations: Vec<Population<'a>>,
     /// One for each population.
     pub fadings: Vec<Fading>,
+    /// The middle of every PRB, for sounding.
+    pub band: Steering<WIDE>,
 }
 
 impl<'a> World<'a> {
     /// The channel is exact over `block_slots` and good over `run_slots`.
     pub fn new(settings: &'a Settings, block_slots: u64, run_slots: u64) -> Self {
         let seconds = |slots: u64| slots as f64 * settings.carrier.frame.slot_seconds();
+        let shared = settings.can_collide().then(|| edges(settings));
         let population = |group: &'a Group| {
-            let mut link =
-                Link::new(group.pusch.format.clone(), group.channel.clone(), settings.receiver, settings.can_collide());
+            let (format, pusch) = (&group.pusch.format, &group.pusch.hopping);
+            let mut link = Link::new(format.clone(), group.channel.clone(), settings.receiver, shared);
             link.tuning = settings.tuning.unwrap_or(link.tuning);
-            Population { group, link }
+            let first = pusch.next_beginning(0, 0).and_then(|slot| undisturbed(pusch, slot).next()).unwrap_or_default();
+            let elements = format.occasions(&first.1, 2).map(|(_, room)| room.elements as f32).sum();
+            Population { group, link, elements, allowed_symbols: format.frame.symbols_within(group.service.max_delay) }
         };
+        let prb_hz = f64::from(settings.carrier.frame.scs_khz) * 1e3 * SUBCARRIERS_PER_PRB as f64;
+        let middle = |prb: usize, delay| turn(delay, (prb as f64 + 5.5 / 12.0) * prb_hz);
+        let sounded = settings.groups.iter().any(|group| group.access.policy().sounding_slots.is_some());
         Self {
             settings,
+            band: Steering::new(
+                &settings.groups[0].channel,
+                if sounded { settings.carrier.prbs.into() } else { 0 },
+                middle,
+            ),
             populations: settings.groups.iter().map(population).collect(),
             fadings: settings
                 .groups
@@ -43,6 +69,18 @@ impl<'a> World<'a> {
                 .collect(),
         }
     }
+}
+
+/// The symbols at which some UE's segment begins, or after which one ends.
+fn edges(settings: &Settings) -> SymbolSet {
+    let mut edges = SymbolSet::NONE;
+    for group in &settings.groups {
+        // The position was checked with the scenario.
+        let _ = Prober::new(&group.pusch.hopping).visit(group.pusch.hopping.allocation.start_prb, 0, |_, segments| {
+            edges = edges | segments.iter().flat_map(|s| [s.start_symbol, s.start_symbol + s.symbols]).collect();
+        });
+    }
+    edges
 }
 
 /// The attempts of a block that begins in `first_slot` and keeps failing, with no one in its way.

@@ -58,6 +58,11 @@ impl Frame {
         self.slot_seconds() / f64::from(SYMBOLS_PER_SLOT)
     }
 
+    /// The whole symbols in a time.
+    pub fn symbols_within(&self, seconds: f64) -> u64 {
+        (seconds / self.symbol_seconds() + 1e-6) as u64
+    }
+
     /// n_s, the slot's number within its frame.
     pub fn slot_in_frame(&self, slot: u64) -> u64 {
         slot % self.slots_per_frame()
@@ -71,6 +76,15 @@ impl Frame {
     /// Symbols on which no uplink channel is sent, TS 38.213 §11.1.
     pub fn blocked(&self, slot: u64) -> SymbolSet {
         self.downlink.at(slot) | self.ssb.at(slot)
+    }
+
+    /// The symbols of some slots that are not [`Self::blocked`].
+    pub fn uplink_symbols(&self, slots: std::ops::Range<u64>) -> u64 {
+        let (period, length) = (self.downlink.period() * self.ssb.period(), slots.end - slots.start);
+        let sum = |count: u64| {
+            (0..count).map(|n| u64::from(SYMBOLS_PER_SLOT - self.blocked(slots.start + n).len())).sum::<u64>()
+        };
+        sum(length % period) + if length < period { 0 } else { length / period * sum(period) }
     }
 
     /// Symbols that repetition type B goes around, before any invalid-symbol pattern,

@@ -30,6 +30,10 @@ impl PrbSet {
         self.0.iter().map(|word| word.count_ones() as u16).sum()
     }
 
+    pub fn insert(&mut self, prb: u16) {
+        self.0[usize::from(prb / 64)] |= 1 << (prb % 64);
+    }
+
     pub fn contains(&self, prb: u16) -> bool {
         self.0[usize::from(prb / 64)] >> (prb % 64) & 1 == 1
     }
@@ -136,6 +140,15 @@ impl SymbolSet {
 
     pub fn meets(self, other: Self) -> bool {
         self.0 & other.0 != 0
+    }
+
+    /// The share of these symbols that are in `other`.
+    pub fn part_in(self, other: Self) -> f32 {
+        match self & other {
+            Self::NONE => 0.0,
+            both if both == self => 1.0,
+            both => f32::from(both.len()) / f32::from(self.len()),
+        }
     }
 
     pub fn without(self, other: Self) -> Self {

@@ -3,17 +3,18 @@
 /// Values below 2^this have a bin each; larger ones keep this many leading bits.
 const EXACT_BITS: u32 = 9;
 
-/// (value, count), by rising value. Large values are rounded by at most 0.2 %.
+/// Rounds a large value by at most 0.2 %, so that a wide range takes few bins.
+pub fn coarse(value: u64) -> i64 {
+    let dropped = (64 - value.leading_zeros()).saturating_sub(EXACT_BITS);
+    ((value >> dropped << dropped) + (1 << dropped) / 2) as i64
+}
+
+/// (value, count), by rising value.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Histogram(pub Vec<(i64, u64)>);
 
 impl Histogram {
-    pub fn add(&mut self, value: i64, count: u64) {
-        let dropped = (64 - value.unsigned_abs().leading_zeros()).saturating_sub(EXACT_BITS);
-        self.add_to_bin((value >> dropped << dropped) + (1 << dropped) / 2, count);
-    }
-
-    fn add_to_bin(&mut self, bin: i64, count: u64) {
+    pub fn add(&mut self, bin: i64, count: u64) {
         match self.0.binary_search_by_key(&bin, |entry| entry.0) {
             Ok(at) => self.0[at].1 += count,
             Err(at) if count > 0 => self.0.insert(at, (bin, count)),
@@ -22,7 +23,7 @@ impl Histogram {
     }
 
     pub fn merge(&mut self, other: &Self) {
-        other.0.iter().for_each(|&(bin, count)| self.add_to_bin(bin, count));
+        other.0.iter().for_each(|&(bin, count)| self.add(bin, count));
     }
 
     pub fn total(&self) -> u64 {
@@ -51,7 +52,7 @@ mod tests {
     #[test]
     fn quantiles_are_exact_for_small_values_and_close_for_large_ones() {
         let mut histogram = Histogram::default();
-        (-99..=100_000).for_each(|value| histogram.add(value, 1));
+        (-99..0).chain((0..=100_000).map(coarse)).for_each(|value| histogram.add(value, 1));
         assert_eq!((histogram.quantile(0.0), histogram.quantile(200.0 / 100_100.0)), (Some(-99), Some(100)));
         assert!((histogram.quantile(0.9).unwrap() - 89_990).abs() <= 180 && histogram.0.len() < 3000);
     }

@@ -1,5 +1,7 @@
 //! 95 % intervals.
 
+use std::sync::OnceLock;
+
 use statrs::distribution::{Beta, ContinuousCDF, StudentsT};
 
 use super::tally::{Count, FOLDS, Folds, Sheet, Spread};
@@ -12,11 +14,21 @@ pub struct Estimate {
     pub high: f64,
 }
 
+impl Default for Estimate {
+    fn default() -> Self {
+        Self::MISSING
+    }
+}
+
 impl Estimate {
     pub const MISSING: Self = Self::exact(f64::NAN);
 
     pub const fn exact(value: f64) -> Self {
         Self { value, low: value, high: value }
+    }
+
+    fn widened(self, by: f64) -> Self {
+        Self { low: self.low - by, high: self.high + by, ..self }
     }
 
     pub fn half_width(self) -> f64 {
@@ -33,26 +45,106 @@ impl Estimate {
     }
 }
 
-/// The jackknife interval of `statistic`, which is computed on all folds (`None`) and with each of
-/// the `filled` ones left out. A difference of two statistics on the same folds is thus paired.
-pub fn jackknife(filled: u64, statistic: impl Fn(Option<usize>) -> f64) -> Estimate {
-    let value = statistic(None);
-    if !value.is_finite() {
-        return Estimate::MISSING;
+/// An estimate that remembers how it moves when each fold is left out, so that it can be paired.
+#[derive(Clone, Debug)]
+pub struct Measure {
+    pub estimate: Estimate,
+    filled: u64,
+    moves: [f64; FOLDS],
+    /// How far rounding may have moved it.
+    rounding: f64,
+}
+
+impl Measure {
+    pub const fn exact(value: f64) -> Self {
+        Self { estimate: Estimate::exact(value), filled: 0, moves: [0.0; FOLDS], rounding: 0.0 }
     }
-    let replicates: Vec<f64> =
-        (0..FOLDS).filter(|fold| filled >> fold & 1 == 1).map(|fold| statistic(Some(fold))).collect();
-    let n = replicates.len() as f64;
-    let mean = replicates.iter().sum::<f64>() / n;
-    let variance = replicates.iter().map(|x| (x - mean) * (x - mean)).sum::<f64>() * (n - 1.0) / n;
-    let half = StudentsT::new(0.0, 1.0, n - 1.0).map_or(f64::NAN, |t| t.inverse_cdf(0.975) * variance.sqrt());
-    Estimate { value, low: value - half, high: value + half }
+
+    pub const MISSING: Self = Self::exact(f64::NAN);
+
+    /// The jackknife of `statistic`, which is computed on all folds (`None`) and with each of the
+    /// `filled` ones left out.
+    pub fn new(filled: u64, statistic: impl Fn(Option<usize>) -> f64) -> Self {
+        let value = statistic(None);
+        if !value.is_finite() {
+            return Self::MISSING;
+        }
+        let moves =
+            std::array::from_fn(|fold| if filled >> fold & 1 == 1 { statistic(Some(fold)) - value } else { 0.0 });
+        let (n, sum) = (f64::from(filled.count_ones()), moves.iter().sum::<f64>());
+        let squares = moves.iter().map(|x| x * x).sum::<f64>() - sum * sum / n;
+        let deviation = (if squares < 0.0 { 0.0 } else { squares } * (n - 1.0) / n).sqrt();
+        let half = student(filled.count_ones()) * deviation;
+        Self { estimate: Estimate { value, low: value - half, high: value + half }, filled, moves, rounding: 0.0 }
+    }
+
+    pub fn scaled(self, factor: f64) -> Self {
+        Self {
+            estimate: self.estimate.scaled(factor),
+            moves: self.moves.map(|x| x * factor),
+            rounding: self.rounding * factor.abs(),
+            ..self
+        }
+    }
+
+    /// Widens the interval of a figure that is known only to the nearest `step`.
+    pub fn rounded_to(self, step: f64) -> Self {
+        Self { estimate: self.estimate.widened(0.5 * step), rounding: 0.5 * step, ..self }
+    }
+
+    /// Unlike a product with 0.01, this keeps hundredths short in print.
+    pub fn over(self, divisor: f64) -> Self {
+        let Estimate { value, low, high } = self.estimate;
+        Self {
+            estimate: Estimate { value: value / divisor, low: low / divisor, high: high / divisor },
+            ..self.scaled(1.0 / divisor)
+        }
+    }
+
+    /// One less this.
+    pub fn complement(self) -> Self {
+        Self { estimate: self.estimate.complement(), moves: self.moves.map(|x| -x), ..self }
+    }
+
+    /// The paired difference. An event that one side never saw has no spread over the folds, so
+    /// the two intervals are then added.
+    pub fn less(&self, other: &Self) -> Estimate {
+        let (a, b) = (self.estimate, other.estimate);
+        let still = |side: &Self| side.moves == [0.0; FOLDS] && side.estimate.half_width() > 1.001 * side.rounding;
+        if still(self) || still(other) || self.filled | other.filled == 0 {
+            return Estimate { value: a.value - b.value, low: a.low - b.high, high: a.high - b.low };
+        }
+        jackknife(self.filled | other.filled, |omitted| {
+            a.value - b.value + omitted.map_or(0.0, |fold| self.moves[fold] - other.moves[fold])
+        })
+        .widened(self.rounding + other.rounding)
+    }
+}
+
+/// The 97.5 % point of Student's t for a mean of so many folds.
+fn student(folds: u32) -> f64 {
+    static POINTS: [OnceLock<f64>; FOLDS + 1] = [const { OnceLock::new() }; FOLDS + 1];
+    *POINTS[folds as usize]
+        .get_or_init(|| StudentsT::new(0.0, 1.0, f64::from(folds) - 1.0).map_or(f64::NAN, |t| t.inverse_cdf(0.975)))
+}
+
+/// The interval of a statistic; a difference of two on the same folds is paired.
+pub fn jackknife(filled: u64, statistic: impl Fn(Option<usize>) -> f64) -> Estimate {
+    Measure::new(filled, statistic).estimate
 }
 
 /// The ratio of two sums, which cannot be negative.
-pub fn ratio(folds: &Folds, above: impl Fn(&Sheet) -> u64, below: impl Fn(&Sheet) -> u64) -> Estimate {
-    let estimate = jackknife(folds.filled(), |omitted| folds.sum(omitted, &above) / folds.sum(omitted, &below));
-    Estimate { low: if estimate.low < 0.0 { 0.0 } else { estimate.low }, ..estimate }
+pub fn ratio(folds: &Folds, above: impl Fn(&Sheet) -> u64, below: impl Fn(&Sheet) -> u64) -> Measure {
+    let (all_above, all_below) = (above(&folds.total), below(&folds.total));
+    let mut measure = Measure::new(folds.filled(), |omitted| {
+        let (some_above, some_below) =
+            omitted.map_or((0, 0), |fold| (above(&folds.folds[fold]), below(&folds.folds[fold])));
+        (all_above - some_above) as f64 / (all_below - some_below) as f64
+    });
+    if measure.estimate.low < 0.0 {
+        measure.estimate.low = 0.0;
+    }
+    measure
 }
 
 /// The share of `events` among `chances`, with a Clopper-Pearson interval.
@@ -60,17 +152,19 @@ pub fn ratio(folds: &Folds, above: impl Fn(&Sheet) -> u64, below: impl Fn(&Sheet
 /// Chances within a drop are correlated, so the interval is that of as many independent ones as
 /// would give the jackknife's width (Korn and Graubard). When every chance came out alike there is
 /// no such width, and only the independent channels count.
-pub fn proportion(folds: &Folds, events: impl Fn(&Sheet) -> u64, chances: impl Fn(&Sheet) -> u64) -> Estimate {
-    let (n, spread) = (chances(&folds.total) as f64, ratio(folds, &events, &chances));
+pub fn proportion(folds: &Folds, events: impl Fn(&Sheet) -> u64, chances: impl Fn(&Sheet) -> u64) -> Measure {
+    let measure = ratio(folds, &events, &chances);
+    let (n, spread) = (chances(&folds.total) as f64, measure.estimate);
     let (p, channels) = (spread.value, n.min(folds.total[Count::Channels] as f64));
     if p.is_nan() {
-        return Estimate::MISSING;
+        return Measure::MISSING;
     }
     let deviation = (spread.high - p) / 1.96;
     let effective = if deviation > 0.0 { (p * (1.0 - p) / (deviation * deviation)).min(n) } else { channels };
     let (k, rest) = (p * effective, (1.0 - p) * effective);
     let low = if k > 0.0 { beta_quantile(k, rest + 1.0, 0.025) } else { 0.0 };
-    Estimate { value: p, low, high: if rest > 0.0 { beta_quantile(k + 1.0, rest, 0.975) } else { 1.0 } }
+    let high = if rest > 0.0 { beta_quantile(k + 1.0, rest, 0.975) } else { 1.0 };
+    Measure { estimate: Estimate { value: p, low, high }, ..measure }
 }
 
 fn beta_quantile(a: f64, b: f64, level: f64) -> f64 {
@@ -88,18 +182,20 @@ fn beta_quantile(a: f64, b: f64, level: f64) -> f64 {
 }
 
 /// A percentile, with the interval of the share below it mapped back to values (Woodruff).
-pub fn percentile(folds: &Folds, spread: Spread, percent: f64) -> Estimate {
+pub fn percentile(folds: &Folds, spread: Spread, percent: f64) -> Measure {
     let (share, whole) = (percent / 100.0, &folds.total.spreads[spread as usize]);
-    let Some(value) = whole.quantile(share) else { return Estimate::MISSING };
+    let Some(value) = whole.quantile(share) else { return Measure::MISSING };
     let total = |sheet: &Sheet| sheet.spreads[spread as usize].total();
     // At the largest value the share is 1 in every fold, so the bin below it is looked at too.
-    let width = |up_to: i64| {
-        let below = ratio(folds, |sheet| sheet.spreads[spread as usize].count_up_to(up_to), total);
-        below.high - below.value
-    };
-    let half = width(value).max(width(value - 1));
+    let [at, under] =
+        [value, value - 1].map(|up_to| ratio(folds, |sheet| sheet.spreads[spread as usize].count_up_to(up_to), total));
+    let width = |below: &Measure| below.estimate.high - below.estimate.value;
+    let below = if width(&under) > width(&at) { under } else { at };
+    let half = width(&below);
     let at = |share: f64| whole.quantile(share).filter(|_| half.is_finite()).map_or(f64::NAN, |value| value as f64);
-    Estimate { value: value as f64, low: at(share - half), high: at(share + half) }
+    let estimate = Estimate { value: value as f64, low: at(share - half), high: at(share + half) };
+    let slope = if half > 0.0 { estimate.half_width() / half } else { 0.0 };
+    Measure { estimate, ..below.scaled(-slope) }
 }
 
 #[cfg(test)]
@@ -117,7 +213,7 @@ mod tests {
             (sheet[Count::Channels], sheet[Count::Blocks]) = (channels, channels * blocks);
             sheet[Count::Errors] = blocks * (0..channels).filter(|_| rng.random_bool(p)).count() as u64;
         }
-        proportion(&tally.folds(|_| true), |sheet| sheet[Count::Errors], |sheet| sheet[Count::Blocks])
+        proportion(&tally.folds(|_| true), |sheet| sheet[Count::Errors], |sheet| sheet[Count::Blocks]).estimate
     }
 
     #[test]

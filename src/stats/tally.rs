@@ -6,6 +6,25 @@ use super::histogram::Histogram;
 
 /// Batches are dealt into this many folds, which a jackknife leaves out in turn.
 pub const FOLDS: usize = 64;
+/// With fewer batches than this, they are made smaller, so that there is still an interval.
+pub const FEWEST_BATCHES: u64 = 16;
+/// Histograms of decibels have bins this many hundredths wide.
+pub const DB_STEP: i64 = 5;
+/// One segment in the trace. The UEs that it met are the strongest of its own and of other cells, or -1.
+pub const TRACE_COLUMNS: [&str; 12] = [
+    "slot",
+    "cell",
+    "ue",
+    "attempt",
+    "start_symbol",
+    "symbols",
+    "start_prb",
+    "prbs",
+    "tbs",
+    "decoded",
+    "met_ue",
+    "met_neighbour_ue",
+];
 
 /// An enum whose members index an array and have the names under which they are stored.
 macro_rules! named {
@@ -36,16 +55,34 @@ named! {
         FullyCollided = "fully_collided",
         PrbSymbolsHit = "prb_symbols_hit",
         CollidedAgain = "collided_again",
-        /// Blocks begun in the later half of a drop, and the symbols that blocks queued in each half.
-        LateBlocks = "late_blocks",
-        EarlyWait = "early_wait_symbols",
-        LateWait = "late_wait_symbols",
+        NeighbourCollided = "neighbour_collided",
+        NeighbourFullyCollided = "neighbour_fully_collided",
+        NeighbourPrbSymbolsHit = "neighbour_prb_symbols_hit",
+        NeighbourCollidedAgain = "neighbour_collided_again",
+        /// These two belong to cells, and are kept with the first group.
+        CarrierPrbSymbols = "carrier_prb_symbols",
+        UnusablePrbSymbols = "unusable_prb_symbols",
+        /// Packets: those queued before and those that arrive become blocks, are discarded, or are queued after.
+        QueuedBefore = "packets_queued_before",
+        Arrived = "packets_arrived",
+        Discarded = "packets_discarded",
+        QueuedAfter = "packets_queued_after",
+        /// UEs in drops.
+        QueuesGrown = "queues_grown",
+        QueuesShrunk = "queues_shrunk",
+        UesJudged = "ues_judged",
+        UesSatisfied = "ues_satisfied",
     }
 }
 
 named! {
     Spread {
         Latency = "latency_symbols",
+        Throughput = "ue_throughput_bps",
+        CouplingLoss = "coupling_loss_hundredth_db",
+        Power = "ue_power_hundredth_dbm",
+        Sinr = "sinr_hundredth_db",
+        Interference = "interference_over_thermal_hundredth_db",
     }
 }
 
@@ -54,11 +91,12 @@ named! {
     PrbCount {
         Used = "used",
         Collided = "collided",
+        NeighbourCollided = "neighbour_collided",
     }
 }
 
 named! {
-    /// Kept for each UE.
+    /// Kept for each UE; in a network, for those of the first drop.
     UeCount {
         Slots = "slots",
         Blocks = "blocks",
@@ -66,26 +104,45 @@ named! {
         DeliveredBits = "delivered_bits",
         Transmissions = "transmissions",
         Collided = "collided",
+        NeighbourCollided = "neighbour_collided",
+        Packets = "packets",
+        Missed = "packets_missed",
+        Cell = "cell",
+        Indoor = "indoor",
+        X = "x_cm",
+        Y = "y_cm",
+        Height = "height_cm",
+        CouplingLoss = "coupling_loss_hundredth_db",
+        Power = "power_hundredth_dbm",
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Counts(pub [u64; Count::NAMES.len()]);
+
+impl Default for Counts {
+    fn default() -> Self {
+        Self([0; _])
     }
 }
 
 /// The counts of one group of UEs.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Sheet {
-    pub counts: [u64; Count::NAMES.len()],
+    pub counts: Counts,
     pub spreads: [Histogram; Spread::NAMES.len()],
 }
 
 impl Index<Count> for Sheet {
     type Output = u64;
     fn index(&self, count: Count) -> &u64 {
-        &self.counts[count as usize]
+        &self.counts.0[count as usize]
     }
 }
 
 impl IndexMut<Count> for Sheet {
     fn index_mut(&mut self, count: Count) -> &mut u64 {
-        &mut self.counts[count as usize]
+        &mut self.counts.0[count as usize]
     }
 }
 
@@ -95,13 +152,13 @@ impl Sheet {
     }
 
     pub fn merge(&mut self, other: &Self) {
-        add(&mut self.counts, &other.counts);
+        add(&mut self.counts.0, &other.counts.0);
         self.spreads.iter_mut().zip(&other.spreads).for_each(|(own, other)| own.merge(other));
     }
 }
 
-fn add(sums: &mut [u64], values: &[u64]) {
-    sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += value);
+fn add<T: Copy + std::ops::AddAssign>(sums: &mut [T], values: &[T]) {
+    sums.iter_mut().zip(values).for_each(|(sum, &value)| *sum += value);
 }
 
 /// The counts of one variant at one SNR.
@@ -111,7 +168,9 @@ pub struct Tally {
     /// By fold, then group of UEs. While batches are being counted there is one fold.
     pub sheets: Vec<Sheet>,
     pub prbs: Vec<[u64; PrbCount::NAMES.len()]>,
-    pub ues: Vec<[u64; UeCount::NAMES.len()]>,
+    pub ues: Vec<[i64; UeCount::NAMES.len()]>,
+    /// Only the first drop has one.
+    pub trace: Vec<[i64; TRACE_COLUMNS.len()]>,
 }
 
 impl Tally {
@@ -121,6 +180,7 @@ impl Tally {
             sheets: vec![Sheet::default(); folds * groups],
             prbs: vec![Default::default(); prbs],
             ues: vec![Default::default(); ues],
+            trace: Vec::new(),
         }
     }
 
@@ -129,6 +189,7 @@ impl Tally {
         self.sheets[fold * self.groups..].iter_mut().zip(&other.sheets).for_each(|(own, other)| own.merge(other));
         add(self.prbs.as_flattened_mut(), other.prbs.as_flattened());
         add(self.ues.as_flattened_mut(), other.ues.as_flattened());
+        self.trace.extend_from_slice(&other.trace);
     }
 
     /// The folds of the groups that `wanted` picks, taken together.

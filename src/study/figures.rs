@@ -1,68 +1,124 @@
 //! The metrics of one variant at one SNR.
 
-use crate::scenario::settings::{Settings, Traffic};
-use crate::sim::experiment::Style;
+use crate::scenario::settings::{Group, Settings, Traffic};
+use crate::sim::timing::Style;
 use crate::stats::curve::Metric;
-use crate::stats::interval::{Estimate, jackknife, percentile, proportion, ratio};
-use crate::stats::tally::{Count, Folds, Sheet, Spread};
+use crate::stats::interval::{Measure, jackknife, percentile, proportion, ratio};
+use crate::stats::tally::{Count, DB_STEP, Folds, Sheet, Spread};
 
+/// A lone link's latency has these; a drop's has every fifth as well.
 const LATENCY_PERCENTILES: [f64; 5] = [50.0, 90.0, 95.0, 99.0, 99.9];
 
-/// (metric, percentile, estimate).
-pub type Figure = (&'static str, Option<f64>, Estimate);
+/// (metric, percentile, measure).
+pub type Figure = (&'static str, Option<f64>, Measure);
 
 fn count(count: Count) -> impl Fn(&Sheet) -> u64 {
     move |sheet| sheet[count]
 }
 
-/// Whether packets wait longer and longer: the later half of a drop's blocks queue for clearly
-/// longer than the earlier half.
-pub fn queues_grow(settings: &Settings, folds: &Folds) -> bool {
-    let growth = jackknife(folds.filled(), |omitted| {
-        let sum = |of: Count| folds.sum(omitted, count(of));
-        let rise = sum(Count::LateWait) / sum(Count::LateBlocks)
-            - sum(Count::EarlyWait) / (sum(Count::Blocks) - sum(Count::LateBlocks));
-        rise / (7.0 * sum(Count::UeSlots) / sum(Count::Channels))
-    });
-    settings.groups.iter().any(|group| group.traffic != Traffic::FullBuffer)
-        && growth.value > 0.02
-        && (growth.low > 0.0 || growth.low.is_nan())
+fn every_fifth() -> impl Iterator<Item = f64> {
+    (1..20).map(|step| f64::from(5 * step))
 }
 
-pub fn figures(settings: &Settings, folds: &Folds) -> Vec<Figure> {
+/// Whether queues are longer at the end of a drop than at its start, beyond chance: all together, or
+/// those of a few UEs. In a steady state, either way is as likely.
+pub fn queues_grow(folds: &Folds) -> bool {
+    let growth = jackknife(folds.filled(), |omitted| {
+        let sum = |of: Count| folds.sum(omitted, count(of));
+        (sum(Count::QueuedAfter) - sum(Count::QueuedBefore)) / sum(Count::Arrived)
+    });
+    let (grown, shrunk) = (folds.total[Count::QueuesGrown] as f64, folds.total[Count::QueuesShrunk] as f64);
+    let margin = if growth.value > 0.05 { 1.0 } else { 1.5 };
+    (growth.value > 0.005
+        && (growth.value > margin * growth.half_width() || (growth.low.is_nan() && growth.value > 0.05)))
+        || (grown >= 3.0 && grown > 8.0 * shrunk && grown - shrunk > 1.5 * (grown + shrunk).sqrt())
+}
+
+/// `groups` are those that `folds` hold.
+pub fn figures(settings: &Settings, groups: &[Group], folds: &Folds) -> Vec<Figure> {
     let (frame, style) = (&settings.carrier.frame, Style::of(settings));
     let share = |events: Count, chances: Count| proportion(folds, count(events), count(chances));
-    let mut figures = vec![("bler", None, share(Count::Errors, Count::Blocks))];
+    let mut figures = Vec::new();
+    let mut add = |metric, measure| figures.push((metric, None, measure));
+    add("bler", share(Count::Errors, Count::Blocks));
     // On fresh channels it would not be the figure that the 3GPP tests mean.
     if style != Style::Blocks {
         let metric = Metric::ThroughputFraction;
-        figures.push((
+        add(
             metric.name(),
-            None,
             proportion(folds, |sheet| metric.failures(sheet), |sheet| metric.chances(sheet)).complement(),
-        ));
+        );
     }
-    // With one UE there is nothing to estimate.
-    let collisions = |events, chances| if settings.ues() == 1 { Estimate::exact(0.0) } else { share(events, chances) };
-    figures.extend([
-        (
-            "throughput_bps",
-            None,
-            ratio(folds, count(Count::DeliveredBits), count(Count::UeSlots)).scaled(1.0 / frame.slot_seconds()),
-        ),
-        ("harq_attempts", None, ratio(folds, count(Count::Transmissions), count(Count::Blocks))),
-        ("collision_rate", None, collisions(Count::Collided, Count::Transmissions)),
-        ("full_collision_rate", None, collisions(Count::FullyCollided, Count::Transmissions)),
-        ("overlap_fraction", None, collisions(Count::PrbSymbolsHit, Count::PrbSymbols)),
-    ]);
-    if settings.groups.iter().any(|group| group.pusch.hopping.harq.transmissions > 1) {
-        figures.push(("repeat_collision_rate", None, collisions(Count::CollidedAgain, Count::Retransmissions)));
+    add(
+        "throughput_bps",
+        ratio(folds, count(Count::DeliveredBits), count(Count::UeSlots)).scaled(1.0 / frame.slot_seconds()),
+    );
+    add("harq_attempts", ratio(folds, count(Count::Transmissions), count(Count::Blocks)));
+    let retransmits = groups.iter().any(|group| group.pusch.hopping.harq.transmissions > 1);
+    let own = [
+        ("collision_rate", Count::Collided, Count::Transmissions),
+        ("full_collision_rate", Count::FullyCollided, Count::Transmissions),
+        ("overlap_fraction", Count::PrbSymbolsHit, Count::PrbSymbols),
+        ("repeat_collision_rate", Count::CollidedAgain, Count::Retransmissions),
+    ];
+    let neighbours = [
+        ("neighbour_collision_rate", Count::NeighbourCollided, Count::Transmissions),
+        ("neighbour_full_collision_rate", Count::NeighbourFullyCollided, Count::Transmissions),
+        ("neighbour_overlap_fraction", Count::NeighbourPrbSymbolsHit, Count::PrbSymbols),
+        ("neighbour_repeat_collision_rate", Count::NeighbourCollidedAgain, Count::Retransmissions),
+    ];
+    for (kind, possible) in [(own, settings.ues() > 1), (neighbours, settings.cells() > 1)]
+        .iter()
+        .take(1 + usize::from(settings.network.is_some()))
+    {
+        for &(metric, events, chances) in &kind[..3 + usize::from(retransmits)] {
+            // With no one to meet there is nothing to estimate.
+            add(metric, if *possible { share(events, chances) } else { Measure::exact(0.0) });
+        }
     }
-    let unbounded = queues_grow(settings, folds);
-    for percent in LATENCY_PERCENTILES {
-        let latency = if unbounded { Estimate::MISSING } else { percentile(folds, Spread::Latency, percent) };
+    add("blocks", Measure::exact(folds.total[Count::Blocks] as f64));
+    let mut latencies = LATENCY_PERCENTILES.to_vec();
+    if style == Style::Drops {
+        figures.extend(of_drops(settings, groups, folds));
+        latencies = every_fifth().chain([99.0, 99.9]).collect();
+    }
+    let unbounded = queues_grow(folds);
+    for percent in latencies {
+        let latency = if unbounded { Measure::MISSING } else { percentile(folds, Spread::Latency, percent) };
         figures.push(("latency_ms", Some(percent), latency.scaled(1e3 * frame.symbol_seconds())));
     }
-    figures.push(("blocks", None, Estimate::exact(folds.total[Count::Blocks] as f64)));
+    figures
+}
+
+fn of_drops(settings: &Settings, groups: &[Group], folds: &Folds) -> Vec<Figure> {
+    let mut figures =
+        vec![("satisfied_fraction", None, proportion(folds, count(Count::UesSatisfied), count(Count::UesJudged)))];
+    if groups.iter().any(|group| group.traffic != Traffic::FullBuffer) {
+        let and_discarded = |of: Count| move |sheet: &Sheet| sheet[of] + sheet[Count::Discarded];
+        figures.push((
+            "packet_loss_rate",
+            None,
+            proportion(folds, and_discarded(Count::Errors), and_discarded(Count::Blocks)),
+        ));
+    }
+    if groups.len() == settings.groups.len() {
+        for (metric, used) in [("prb_load", Count::PrbSymbols), ("unusable_prb_fraction", Count::UnusablePrbSymbols)] {
+            figures.push((metric, None, ratio(folds, count(used), count(Count::CarrierPrbSymbols))));
+        }
+    }
+    figures.extend(
+        every_fifth()
+            .map(|percent| ("ue_throughput_bps", Some(percent), percentile(folds, Spread::Throughput, percent))),
+    );
+    let spreads = [
+        ("coupling_loss_db", Spread::CouplingLoss),
+        ("ue_power_dbm", Spread::Power),
+        ("sinr_db", Spread::Sinr),
+        ("interference_over_thermal_db", Spread::Interference),
+    ];
+    for (metric, spread) in spreads.into_iter().filter(|_| settings.network.is_some()) {
+        let at = |percent| percentile(folds, spread, percent).rounded_to(DB_STEP as f64).over(100.0);
+        figures.extend(every_fifth().map(|percent| (metric, Some(percent), at(percent))));
+    }
     figures
 }

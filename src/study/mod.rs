@@ -15,7 +15,8 @@ pub use progress::Progress;
 use crate::error::Result;
 use crate::results::Results;
 use crate::scenario::Scenario;
-use crate::sim::experiment::{Experiment, Timing};
+use crate::sim::experiment::Experiment;
+use crate::sim::timing::Timing;
 
 /// Simulates on the current rayon pool. The number of threads changes no number.
 pub fn run(scenario: &Scenario, progress: &Progress) -> Result<Results> {

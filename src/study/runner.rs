@@ -141,7 +141,9 @@ pub struct Outcome {
 
 pub fn run(experiment: &Experiment, baselines: &[Option<usize>], progress: &PointProgress) -> Outcome {
     let settings = experiment.worlds[0].settings;
-    let (goal, listed) = (&settings.groups[0].pusch.goal, settings.run.snrs_db.as_deref());
+    // A network has one point, whose SNR nothing reads.
+    let listed = if settings.network.is_some() { Some(&[f64::NAN][..]) } else { settings.run.snrs_db.as_deref() };
+    let goal = &settings.groups[0].pusch.goal;
     let fixed = if let Stop::Trials(trials) = settings.run.stop { Some(trials) } else { None };
     let points = Points::new(experiment, Key::new(settings.seed), experiment.batching(fixed), listed);
     // Each variant's guess for each target, and the SNRs that it starts with.

@@ -1,10 +1,12 @@
 //! From tallies to rows: required SNRs, paired gains, and the reason for anything that is missing.
 
-use super::figures::{figures, queues_grow};
+use super::figures::{Figure, figures, queues_grow};
 use super::runner::{Measurement, Outcome};
-use crate::results::{Cell, Results, RunRecord, VariantInfo};
+use crate::results::metrics::CHANGE;
+use crate::results::{Cell, ChannelInfo, Results, RunRecord, Setting, VariantInfo};
 use crate::scenario::Scenario;
-use crate::scenario::settings::{Settings, Stop};
+use crate::scenario::settings::{Settings, Stop, Traffic};
+use crate::sim::timing::Style;
 use crate::stats::curve::{Crossing, Curve, Metric, Miss};
 use crate::stats::interval::{Estimate, jackknife};
 use crate::stats::tally::Count;
@@ -66,20 +68,19 @@ pub fn summarize(scenario: &Scenario, point: usize, outcome: Outcome) -> Summary
             .collect::<Vec<_>>()
     };
     for (variant, settings) in cases.iter().enumerate() {
-        let mut add = |metric: &str, target, snr_db, percentile, estimate| {
-            summary.cells.push(Cell { point, variant, metric: metric.to_owned(), target, snr_db, percentile, estimate })
+        let place = Cell { point, variant, ..Cell::default() };
+        let mut add = |metric: &str, target, estimate| {
+            summary.cells.push(Cell { metric: metric.to_owned(), target, estimate, ..place.clone() })
         };
         let (own, baseline) = (crossings(variant), scenario.variants[variant].1.map(crossings));
         for (index, &target) in goal.targets.iter().enumerate() {
             let required = own[index]
                 .map_or(Estimate::MISSING, |crossing| jackknife(crossing.filled(), |omitted| crossing.snr_db(omitted)));
-            add("required_snr_db", Some(target), None, None, required);
+            add("required_snr_db", Some(target), required);
             if let Some(baseline) = &baseline {
                 add(
                     "gain_db",
                     Some(target),
-                    None,
-                    None,
                     difference(baseline[index].as_ref().ok(), own[index].as_ref().ok(), |gain| gain),
                 );
             }
@@ -92,16 +93,16 @@ pub fn summarize(scenario: &Scenario, point: usize, outcome: Outcome) -> Summary
             add(
                 "diversity_order",
                 None,
-                None,
-                None,
                 difference(own[smallest].as_ref().ok(), own[next].as_ref().ok(), |db| 10.0 * decades / db),
             );
         }
         for known in outcome.measurements.iter().filter(|known| known.variant == variant) {
-            for (metric, percentile, estimate) in figures(settings, &known.folds) {
-                add(metric, None, Some(known.snr_db), percentile, estimate);
-            }
-            summary.warnings.extend(gaps(settings, known).map(|text| (text.to_owned(), variant)));
+            let same = |other: &&Measurement| {
+                Some(other.variant) == scenario.variants[variant].1 && other.snr_db.to_bits() == known.snr_db.to_bits()
+            };
+            let baseline = outcome.measurements.iter().find(same).filter(|_| Style::of(settings) == Style::Drops);
+            summary.cells.extend(cells_at(cases, known, baseline, &place));
+            summary.warnings.extend(gaps(settings, known).map(|text| (text, variant)));
         }
     }
     if let Stop::Precision { db, most_trials } = cases[0].run.stop {
@@ -113,39 +114,87 @@ pub fn summarize(scenario: &Scenario, point: usize, outcome: Outcome) -> Summary
             summary.warnings.extend((0..cases.len()).map(|variant| (text.clone(), variant)));
         }
     }
-    let record = |known: Measurement| RunRecord {
+    let record = |Measurement { variant, snr_db, trials, tally, .. }| RunRecord {
         point,
-        variant: known.variant,
-        snr_db: known.snr_db,
-        trials: known.trials,
-        slot_seconds: cases[known.variant].carrier.frame.slot_seconds(),
-        tally: known.tally,
+        variant,
+        channel: 0,
+        snr_db,
+        trials,
+        tally,
+        setting: Some(setting(&cases[variant])),
     };
     summary.runs = outcome.measurements.into_iter().map(record).collect();
     summary
 }
 
-/// Why a figure at one SNR is missing, if one is.
-fn gaps(settings: &Settings, known: &Measurement) -> Option<&'static str> {
-    let total = &known.folds.total;
-    let retransmits =
-        settings.ues() > 1 && settings.groups.iter().any(|group| group.pusch.hopping.harq.transmissions > 1);
-    match () {
-        () if total[Count::Blocks] == 0 => {
-            Some("no block was sent at some SNR, so its figures are missing; run more trials")
-        }
-        () if queues_grow(settings, &known.folds) => Some(
-            "queues keep growing at some SNR: the load is over or close to what can be served, so no latency is given there",
-        ),
-        () if total[Count::Errors] == total[Count::Blocks] => {
-            Some("no block was delivered at some SNR, so no latency is given there")
-        }
-        () if retransmits && total[Count::Retransmissions] == 0 => {
-            Some("nothing was retransmitted at some SNR, so no repeat_collision_rate is given there")
-        }
-        () if known.folds.filled().count_ones() < 2 => Some("one batch of trials gives no intervals; run more trials"),
-        () => None,
+fn setting(settings: &Settings) -> Setting {
+    let sites = settings.network.iter().flat_map(|network| &network.geometry.layout.sites);
+    Setting {
+        slot_seconds: settings.carrier.frame.slot_seconds(),
+        members: settings.groups.iter().map(|group| group.count).collect(),
+        cells: settings.cells(),
+        sites: sites.map(|site| [site.re, site.im]).collect(),
     }
+}
+
+/// The figures at one SNR for all UEs and for each group, and how they differ from the baseline's.
+fn cells_at(cases: &[Settings], known: &Measurement, baseline: Option<&Measurement>, place: &Cell) -> Vec<Cell> {
+    let (mut cells, groups) = (Vec::new(), cases[known.variant].groups.len());
+    for group in [None].into_iter().chain((0..groups).filter(|_| groups > 1).map(Some)) {
+        let of = |known: &Measurement| -> Vec<Figure> {
+            let settings = &cases[known.variant];
+            match group {
+                None => figures(settings, &settings.groups, &known.folds),
+                Some(group) => {
+                    figures(settings, &settings.groups[group..=group], &known.tally.folds(|own| own == group))
+                }
+            }
+        };
+        let others = baseline.map(of).unwrap_or_default();
+        for (metric, percentile, measure) in of(known) {
+            let snr_db = Some(known.snr_db).filter(|snr_db| snr_db.is_finite());
+            let cell = Cell {
+                group,
+                metric: metric.to_owned(),
+                snr_db,
+                percentile,
+                estimate: measure.estimate,
+                ..place.clone()
+            };
+            let other = others.iter().find(|other| (other.0, other.1) == (metric, percentile) && metric != "blocks");
+            cells.extend(other.map(|other| Cell {
+                metric: format!("{metric}{CHANGE}"),
+                estimate: measure.less(&other.2),
+                ..cell.clone()
+            }));
+            cells.push(cell);
+        }
+    }
+    cells
+}
+
+/// Why a figure at one SNR is missing, if one is.
+fn gaps(settings: &Settings, known: &Measurement) -> impl Iterator<Item = String> {
+    let there = if settings.network.is_some() { "" } else { " at some SNR" };
+    let any_grows = (0..settings.groups.len()).any(|index| queues_grow(&known.tally.folds(|own| own == index)));
+    settings.groups.iter().enumerate().filter_map(move |(index, group)| {
+        let folds = known.tally.folds(|own| own == index);
+        let (total, retransmits) = (&folds.total, settings.ues() > 1 && group.pusch.hopping.harq.transmissions > 1);
+        let text = match () {
+            () if total[Count::Blocks] == 0 && total[Count::Arrived] == 0 && group.traffic != Traffic::FullBuffer => {
+                format!("no packet arrived{there}, so figures are missing; run more trials")
+            }
+            () if total[Count::Blocks] == 0 => format!("no block was sent{there}, so figures are missing; other UEs leave no room, or the drops are too short"),
+            () if queues_grow(&folds) || (index == 0 && queues_grow(&known.folds) && !any_grows) => format!(
+                "queues keep growing{there}: for some UEs the load is over or close to what can be served, so no latency is given; traffic.discard_ms bounds them"
+            ),
+            () if total[Count::Errors] == total[Count::Blocks] => format!("no block was delivered{there}, so no latency is given"),
+            () if retransmits && total[Count::Retransmissions] == 0 => format!("nothing was retransmitted{there}, so no repeat_collision_rate is given"),
+            () if folds.filled().count_ones() < 2 => "one batch of trials gives no intervals; run more trials".to_owned(),
+            () => return None,
+        };
+        Some(if group.name.is_empty() { text } else { format!("group {}: {text}", group.name) })
+    })
 }
 
 pub fn collect(scenario: &Scenario, summaries: Vec<Summary>) -> Results {
@@ -161,8 +210,15 @@ pub fn collect(scenario: &Scenario, summaries: Vec<Summary>) -> Results {
         comparable: !(0..scenario.cases.len()).any(|point| scenario.is_unequal(point, variant)),
     };
     let goal = &first[0].groups[0].pusch.goal;
-    let mut results =
-        Results::new(scenario.name(), scenario.to_toml(), first[0].seed, goal.metric.name(), goal.targets.clone());
+    let mut results = Results::new(scenario.name(), scenario.to_toml(), first[0].seed);
+    results.channels.push(ChannelInfo {
+        name: "pusch".to_owned(),
+        metric: goal.metric.name().to_owned(),
+        targets: goal.targets.clone(),
+    });
+    if first[0].groups.len() > 1 {
+        results.groups = first[0].groups.iter().map(|group| group.name.clone()).collect();
+    }
     (results.sweep, results.variants) =
         (scenario.sweep.clone(), scenario.variants.iter().enumerate().map(info).collect());
     let mut warned: Vec<(String, Vec<(usize, usize)>)> = Vec::new();

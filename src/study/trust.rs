@@ -4,13 +4,17 @@
 use crate::phy::estimation::Estimation;
 use crate::scenario::Scenario;
 use crate::scenario::settings::{EngineKind, Group, Settings, Traffic};
-use crate::sim::experiment::Style;
+use crate::sim::timing::Style;
 use crate::stats::curve::Metric;
 
 /// What takes a group outside the compared range, if anything does.
 fn outside(settings: &Settings, group: &Group) -> Option<&'static str> {
     let (pusch, estimated) = (&group.pusch, settings.receiver.estimation != Estimation::Perfect);
     let (timing, scs_hz) = (&pusch.hopping.timing, pusch.format.scs_hz());
+    // Only UEs under one cell ID can send the very same pilots.
+    let same_pilots = (settings.ues() > settings.cells()
+        && settings.groups.iter().any(|group| settings.may_share(group)))
+        || (1..settings.cells()).any(|cell| (0..cell).any(|other| settings.cell_id(other) == settings.cell_id(cell)));
     let conditions = [
         (
             pusch.goal.metric == Metric::Bler && pusch.goal.targets.iter().any(|&target| target < 1e-3),
@@ -20,7 +24,7 @@ fn outside(settings: &Settings, group: &Group) -> Option<&'static str> {
         (group.channel.doppler_hz > 0.02 * scs_hz, "a Doppler shift over 2 % of the subcarrier spacing"),
         (group.channel.profile.delay_spread() * scs_hz > 0.02, "a delay spread over 2 % of the symbol"),
         (settings.receiver.estimation == Estimation::Ls && timing.repetitions() > 1, "LS estimation over repetitions"),
-        (settings.can_collide() && estimated && pusch.dmrs_ports.len() == 1, "collisions on a single DM-RS port"),
+        (same_pilots && estimated && pusch.dmrs_ports.len() == 1, "collisions on a single DM-RS port"),
         (pusch.coding.code.tbs < 24, "a block under 24 bits"),
         (
             pusch.coding.code.tbs as f64
@@ -32,10 +36,7 @@ fn outside(settings: &Settings, group: &Group) -> Option<&'static str> {
         ),
         (pusch.hopping.harq.rv_sequence[0] != 0, "a first attempt without RV 0"),
         (pusch.hopping.harq.transmissions > 4 || timing.repetitions() > 16, "more than 4 attempts or 16 repetitions"),
-        (
-            settings.can_collide() && estimated && pusch.hopping.harq.transmissions > 1,
-            "HARQ over collisions with real estimation",
-        ),
+        (same_pilots && estimated && pusch.hopping.harq.transmissions > 1, "HARQ over collisions with real estimation"),
     ];
     conditions.into_iter().find(|condition| condition.0).map(|condition| condition.1)
 }
@@ -52,9 +53,24 @@ pub fn cautions(scenario: &Scenario) -> Vec<String> {
                 && group.pusch.hopping.harq.transmissions > 1
                 && group.pusch.goal.metric == Metric::Bler
         };
-        Style::of(case) == Style::Drops && case.groups.iter().any(counts)
+        Style::of(case) == Style::Drops && case.network.is_none() && case.groups.iter().any(counts)
     };
     let weighting = "with full buffers and HARQ, UEs in good channels send more blocks, so in slow fading the BLER is lower than a lone link's";
     let weighting = scenario.cases.iter().flatten().any(weighted).then(|| weighting.to_owned());
-    reasons.iter().map(|reason| format!("with {reason}, the fast engine is outside the range in which it agrees with the bit-true one; `hopsim validate` compares them on this scenario")).chain(weighting).collect()
+    reasons.iter().map(|reason| format!("with {reason}, the fast engine is outside the range in which it agrees with the bit-true one; `hopsim validate` compares them on this scenario")).chain(weighting).chain(short_drops(scenario)).collect()
+}
+
+/// A loss target cannot be finer than one of a UE's packets in a drop.
+fn short_drops(scenario: &Scenario) -> Option<String> {
+    let case = scenario.cases.iter().flatten().find(|case| case.network.is_some())?;
+    let packets =
+        case.groups.iter().filter(|group| group.traffic != Traffic::FullBuffer && group.service.max_loss > 0.0);
+    let finest = packets.map(|group| group.service.max_loss).reduce(f64::min)?;
+    (finest * (case.run.drop_trials as f64) < 1.0).then(|| {
+        format!(
+            "a drop has about {} packets per UE, too few to tell a loss of {finest} from none, so satisfied_fraction is rough; raise run.drop_trials to {} or more",
+            case.run.drop_trials,
+            (2.0 / finest).ceil()
+        )
+    })
 }

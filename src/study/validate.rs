@@ -2,15 +2,20 @@
 
 use rayon::prelude::*;
 
+use super::figures::figures;
 use super::runner::{self, Measurement};
 use super::{Progress, summary};
 use crate::error::Result;
 use crate::results::{Cell, Results};
 use crate::scenario::Scenario;
 use crate::scenario::settings::{EngineKind, Settings};
-use crate::sim::experiment::{Experiment, Timing};
+use crate::sim::experiment::Experiment;
+use crate::sim::timing::Timing;
 use crate::stats::curve::Crossing;
 use crate::stats::interval::{Estimate, jackknife};
+
+/// What is compared at each SNR where there are no targets.
+const COMPARED: [&str; 2] = ["bler", "throughput_bps"];
 
 /// The case on one engine. It goes through the event loop, where both draw the same taps.
 fn on(engine: EngineKind, case: &Settings) -> Settings {
@@ -22,11 +27,6 @@ fn on(engine: EngineKind, case: &Settings) -> Settings {
 /// For each variant and target: the required SNR and gain on each engine, and fast less bit-true.
 pub fn compare(scenario: &Scenario, progress: &Progress) -> Result<Results> {
     scenario.check_runnable()?;
-    let goal = &scenario.cases[0][0].groups[0].pusch.goal;
-    if goal.targets.is_empty() {
-        return Err(crate::Error::input("validate compares required SNRs, and the scenario has no targets")
-            .help("add --set 'run.targets=[0.1]'"));
-    }
     let count = scenario.variants.len();
     let point = |(point, cases): (usize, &Vec<Settings>)| {
         // One experiment holds each variant twice, so that the engines are paired like variants.
@@ -72,9 +72,8 @@ fn cells(scenario: &Scenario, point: usize, variant: usize, measurements: &[Meas
                 variant,
                 metric: metric.to_owned(),
                 target: Some(target),
-                snr_db: None,
-                percentile: None,
                 estimate,
+                ..Cell::default()
             });
         };
         add("fast_required_snr_db", &[(1.0, fast + variant)]);
@@ -86,13 +85,40 @@ fn cells(scenario: &Scenario, point: usize, variant: usize, measurements: &[Meas
             add("gain_error_db", &[(1.0, fast + baseline), (-1.0, fast + variant), (-1.0, baseline), (1.0, variant)]);
         }
     }
+    if goal.targets.is_empty() {
+        let (settings, of) = (&scenario.cases[point][variant], |variant| {
+            measurements.iter().filter(move |known| known.variant == variant)
+        });
+        for (exact, rough) in of(variant).zip(of(fast + variant)) {
+            let [exact_figures, rough_figures] =
+                [exact, rough].map(|known| figures(settings, &settings.groups, &known.folds));
+            let snr_db = Some(exact.snr_db).filter(|snr_db| snr_db.is_finite());
+            for ((metric, _, exact), (.., rough)) in
+                exact_figures.iter().zip(&rough_figures).filter(|pair| COMPARED.contains(&pair.0.0))
+            {
+                let all = [
+                    (format!("fast_{metric}"), rough.estimate),
+                    (format!("bit_true_{metric}"), exact.estimate),
+                    (format!("{metric}_error"), rough.less(exact)),
+                ];
+                cells.extend(all.map(|(metric, estimate)| Cell {
+                    point,
+                    variant,
+                    metric,
+                    snr_db,
+                    estimate,
+                    ..Cell::default()
+                }));
+            }
+        }
+    }
     cells
 }
 
 /// The rows that `hopsim validate` prints.
 ///
 /// # Errors
-/// If the scenario cannot be run, or has no targets.
+/// If the scenario cannot be run.
 pub fn rows(scenario: &Scenario) -> Result<Vec<crate::Row>> {
     Ok(compare(scenario, &Progress::new(scenario.cases.len()))?.rows().collect())
 }

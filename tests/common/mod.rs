@@ -23,6 +23,12 @@ pub fn row<'a>(rows: &'a [Row], variant: &str, metric: &str) -> &'a Row {
     found[0]
 }
 
+pub fn percentile<'a>(rows: &'a [Row], variant: &str, metric: &str, percent: f64) -> &'a Row {
+    let found =
+        rows.iter().find(|row| row.variant == variant && row.metric == metric && row.percentile == Some(percent));
+    found.unwrap_or_else(|| panic!("no {variant} {metric} at {percent}"))
+}
+
 pub fn value(rows: &[Row], variant: &str, metric: &str) -> f64 {
     row(rows, variant, metric).value.unwrap()
 }

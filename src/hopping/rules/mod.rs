@@ -23,6 +23,8 @@ pub struct Grant {
     pub attempt: u8,
     /// HARQ rounds that passed without a transmission. LTE counts them in CURRENT_TX_NB.
     pub skipped: u32,
+    /// Slots by which this UE's occasions of a periodic grant follow the first UE's.
+    pub phase: u32,
 }
 
 /// When a segment is sent, in every count that some rule depends on.

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::hopping::Segment;
-use crate::link::paths::Paths;
+use crate::link::paths::{Paths, Time};
 use crate::link::{Arrival, Reception};
 use crate::numeric::gaussian::Gaussians;
 use crate::numeric::{Complex32, vectorized};
@@ -80,11 +80,19 @@ impl Air {
                 let (received, channel) = (&mut self.received[at.clone()], &mut self.channels[at]);
                 noise.fill(received, self.noise.sqrt());
                 self.floors
-                    .extend((0..prbs).map(|prb| self.noise * (1.0 + background.map_or(0.0, |extra| extra[prb]))));
+                    .extend((0..prbs).map(|prb| self.noise * (1.0 + background.map_or(0.0, |extra| extra[prb].data))));
                 for (values, extra) in
                     received.chunks_exact_mut(SUBCARRIERS_PER_PRB).zip(background.into_iter().flatten().cycle())
                 {
-                    values.iter_mut().for_each(|value| *value *= (1.0 + extra).sqrt());
+                    // What the wanted comb gets more than the mean, the other comb gets less.
+                    let mut powers = [extra.data; 2];
+                    if segment.dmrs.contains(symbol) {
+                        let (pilots, rest) = (link.format.pilots, (2.0 * extra.data - extra.pilots).max(0.0));
+                        let own = pilots.offsets(pilots.comb(wanted.burst.sender.port));
+                        powers = [0, 1].map(|k| if own.contains(&k) { extra.pilots } else { rest });
+                    }
+                    let scales = powers.map(|power| (1.0 + power).sqrt());
+                    values.iter_mut().zip(scales.iter().cycle()).for_each(|(value, scale)| *value *= scale);
                 }
                 let gains = paths.gains(wanted.path, running(segment, symbol), segment.prbs.first(), 1.0);
                 let sent = signal_at(wanted, index, symbol);
@@ -139,8 +147,8 @@ impl Air {
 }
 
 /// The running number of a symbol, which is the time at which its channel is read.
-fn running(segment: &Segment, symbol: u8) -> f64 {
-    (segment.begins() + u64::from(symbol - segment.start_symbol)) as f64
+fn running(segment: &Segment, symbol: u8) -> Time<'static> {
+    Time::at((segment.begins() + u64::from(symbol - segment.start_symbol)) as f64)
 }
 
 #[inline(always)]

@@ -11,11 +11,11 @@ mod transmitter;
 use std::sync::OnceLock;
 
 use super::paths::Paths;
-use super::{Burst, Engine, Link, Reception};
+use super::{Burst, Engine, Link, Outcome, Reception};
 use crate::channel::fading::{Steering, turn};
 use crate::numeric::Complex32;
 use crate::numeric::gaussian::Gaussians;
-use crate::numeric::lanes::WIDE;
+use crate::numeric::lanes::{WIDE, ln};
 use crate::numeric::stream::Purpose;
 use crate::phy::code::Decoder;
 use crate::phy::modulation::demap;
@@ -76,7 +76,7 @@ impl Engine for BitTrue {
         self.transmitter.send(burst, signal);
     }
 
-    fn receive(&mut self, reception: &Reception<Self::Signal>, paths: &mut Paths, soft: &mut Soft) -> bool {
+    fn receive(&mut self, reception: &Reception<Self::Signal>, paths: &mut Paths, soft: &mut Soft) -> Outcome {
         let burst = &reception.wanted.burst;
         let mut noise = Gaussians::new(burst.block.purpose(Purpose::Noise).with(reception.attempt.into()));
         self.equalizer.begin(burst.link);
@@ -95,7 +95,10 @@ impl Engine for BitTrue {
             soft.decoded.resize(code.blocks, false);
         }
         self.combine(burst, soft);
-        self.decode(burst, soft, reception.last)
+        // The SINR changes little from one element to the next.
+        let sinrs = self.equalizer.sinrs.iter().step_by(7);
+        let nats = sinrs.clone().map(|sinr| ln(1.0 + sinr)).sum::<f32>() / sinrs.len().max(1) as f32;
+        Outcome { decoded: self.decode(burst, soft, reception.last), nats }
     }
 }
 

@@ -18,8 +18,7 @@ use crate::numeric::gaussian::Gaussians;
 use crate::numeric::lanes::{ComplexLanes, Lanes, WIDE};
 use crate::numeric::stream::{Key, Purpose};
 use crate::numeric::{Complex32, Complex64, narrow, phasor, vectorized};
-use crate::phy::estimation::{Estimation, group_response};
-use crate::phy::pilots::GROUP;
+use crate::phy::estimation::Estimation;
 use crate::standard::grid::{MAX_PRBS, PrbSet, SUBCARRIERS_PER_PRB, SYMBOLS_PER_SLOT};
 
 type Vector = ComplexLanes<WIDE>;
@@ -231,12 +230,10 @@ impl<'a> LoneLink<'a> {
         let origin = ((segments[0].slot - first_slot) * u64::from(SYMBOLS_PER_SLOT)) as f64;
         let seconds = |symbol: f64| (origin + symbol) * self.link.format.frame.symbol_seconds();
         let pilots = time.windows.iter().map(|window| {
-            let row = |weights: &[f32]| {
-                self.modes.time_row(
-                    window.pilots.iter().zip(weights).map(|(pilot, &weight)| (seconds(pilot.2), weight.into())),
-                )
+            let row = |parts: &Vec<(f64, f32)>| {
+                self.modes.time_row(parts.iter().map(|part| (seconds(part.0), part.1.into())))
             };
-            window.filter.analysis.chunks_exact(window.pilots.len().max(1)).map(row).collect()
+            window.modes.iter().map(row).collect()
         });
         let attempts: Vec<&TimePlan> = earlier.iter().map(|attempt| &*attempt.time).chain([&*time]).collect();
         AttemptPlan {
@@ -262,25 +259,8 @@ impl<'a> LoneLink<'a> {
                     self.modes.frequency_row(|delay| turn(delay, (origin + sample.position) * format.scs_hz())),
                 );
             }
-            for chunk in plan.chunks.iter().map(|sampled| &sampled.chunk) {
-                let group = |g: usize, delay| {
-                    group_response(
-                        format.pilots.offsets(0),
-                        origin + (chunk.position + g * GROUP) as f64,
-                        format.scs_hz(),
-                        delay,
-                    )
-                };
-                for analysis in chunk.filter.analysis.chunks_exact(chunk.filter.groups) {
-                    let mode = |delay| {
-                        analysis
-                            .iter()
-                            .enumerate()
-                            .map(|(g, a)| Complex64::new(a.re.into(), a.im.into()) * group(g, delay))
-                            .sum()
-                    };
-                    rows.pilots.extend(self.modes.frequency_row(mode));
-                }
+            for mode in 0..plan.modes {
+                rows.pilots.extend(self.modes.frequency_row(|delay| plan.mode_response(format, mode, origin, delay)));
             }
             rows
         })

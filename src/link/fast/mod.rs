@@ -1,6 +1,7 @@
 //! The fast engine: the channel at a few samples, the real estimator on noisy pilots, the
 //! information in each coded bit, and a decoding rule that knows the code.
 
+mod blocks;
 mod boundary;
 mod calibrated;
 mod code_plan;
@@ -10,6 +11,8 @@ pub mod exit;
 pub mod finite;
 pub mod information;
 pub mod lone;
+mod overconfidence;
+mod pilots;
 mod quality;
 mod sampler;
 mod sampling;
@@ -22,14 +25,17 @@ use rand_distr::StandardNormal;
 
 use super::cache::Cache;
 use super::paths::Paths;
-use super::{Burst, Coding, Engine, Format, Link, Reception};
+use super::{Burst, Coding, Engine, Format, Link, Outcome, Reception};
 use crate::hopping::Segment;
 use crate::numeric::lanes::Lanes;
 use crate::numeric::stream::{Key, KeyMap, Purpose};
+use crate::numeric::vectorized;
 use crate::phy::estimation::Estimation;
 use crate::phy::pilots::PilotKind;
+use blocks::{Blocks, L};
 use code_plan::CodePlan;
-use sampler::{Blocks, Sampler};
+use quality::{Combined, Demapper};
+use sampler::Sampler;
 use sampling::{FrequencyPlan, TimePlan};
 
 /// The receiver's constants that are fitted to the bit-true engine.
@@ -102,10 +108,13 @@ struct History {
 #[derive(Debug, Default)]
 pub struct Soft {
     history: usize,
-    /// The bit SNRs of every attempt so far.
+    /// The samples of every attempt so far, and their bit SNRs.
+    samples: Vec<(Combined<L>, usize)>,
     snrs: Vec<Lanes<1>>,
     /// One draw per code block, kept over the attempts as their noise is.
     luck: Vec<Lanes<1>>,
+    /// Whether an attempt met another UE.
+    crowded: bool,
 }
 
 #[derive(Default)]
@@ -113,6 +122,7 @@ pub struct Fast {
     known: KeyMap<usize>,
     histories: Vec<History>,
     sampler: Sampler,
+    rescaled: Vec<Lanes<1>>,
 }
 
 impl Fast {
@@ -137,17 +147,33 @@ impl Engine for Fast {
 
     fn send(&mut self, _: &Burst, _: &mut ()) {}
 
-    fn receive(&mut self, reception: &Reception<()>, paths: &mut Paths, soft: &mut Soft) -> bool {
+    fn receive(&mut self, reception: &Reception<()>, paths: &mut Paths, soft: &mut Soft) -> Outcome {
         let burst = &reception.wanted.burst;
         if reception.attempt == 0 {
             let mut rng = burst.block.purpose(Purpose::Decoder).rng();
+            soft.crowded = false;
+            soft.samples.clear();
             soft.snrs.clear();
             soft.luck.clear();
             soft.luck.extend((0..burst.coding.code.blocks).map(|_| Lanes([rng.sample(StandardNormal)])));
         }
         soft.history = self.history(burst, (reception.attempt > 0).then_some(soft.history));
         let history = &self.histories[soft.history];
-        self.sampler.sample(reception, &history.time, paths, &mut soft.snrs);
-        history.code.decodes(&soft.snrs, &soft.luck) & 1 == 1
+        let (demapper, earlier) = (Demapper::new(burst.coding.qm, &burst.link.tuning), soft.samples.len());
+        let nats = self.sampler.sample(reception, &history.time, paths, &mut soft.samples);
+        vectorized!(demapper.append(&soft.samples[earlier..], None, &mut soft.snrs));
+        soft.crowded |= !reception.others.is_empty();
+        let decodes = |snrs: &[Lanes<1>]| history.code.decodes(snrs, &soft.luck) & 1 == 1;
+        let overconfident = |(sample, _): &(Combined<L>, usize)| sample.disturbance.above(sample.gain.re * 1.5) != 0;
+        let mut decodes_scaled = |scaled: (f32, f32)| {
+            self.rescaled.clear();
+            vectorized!(demapper.append(&soft.samples, Some(scaled), &mut self.rescaled));
+            decodes(&self.rescaled)
+        };
+        let decoded = decodes(&soft.snrs)
+            || (soft.crowded
+                && soft.samples.iter().any(overconfident)
+                && overconfidence::scales(&burst.coding.code.block).any(&mut decodes_scaled));
+        Outcome { decoded, nats }
     }
 }

@@ -3,6 +3,7 @@
 use super::Tuning;
 use super::information::Levels;
 use crate::numeric::lanes::{ComplexLanes, Lanes, ln};
+use crate::phy::modulation::MOST_LEVELS;
 
 /// Keeps divisions finite on a dead channel.
 const TINY: f32 = 1e-12;
@@ -58,10 +59,10 @@ impl<const L: usize> Despreader<L> {
         self.noise += sample.disturbance * weight * weight * share;
     }
 
-    /// For lanes that hold subcarriers of one symbol.
+    /// For lanes that hold subcarriers of one symbol. Every lane gets the sums.
     #[inline(always)]
-    pub fn across_lanes(self) -> Despreader<1> {
-        let sum = |lanes: Lanes<L>| Lanes([lanes.total()]);
+    pub fn across_lanes(self) -> Self {
+        let sum = |lanes: Lanes<L>| Lanes::splat(lanes.total());
         let gain = ComplexLanes { re: sum(self.gain.re), im: sum(self.gain.im) };
         Despreader {
             kept: sum(self.kept),
@@ -121,15 +122,62 @@ impl Demapper {
     /// error costs r times as much, which is 2 ln r of SNR. ln(1 + q) has both ends.
     #[inline(always)]
     pub fn write<const L: usize>(&self, sample: Combined<L>, out: &mut [Lanes<L>]) {
+        let (sinr, confidence) = self.assess(sample);
+        for (level, out) in out.iter_mut().enumerate() {
+            *out = self.discounted(self.levels.snr(level, sinr), confidence);
+        }
+    }
+
+    /// The same with all LLRs taken `scale` times as large, at a cost of the factor `trim` on the
+    /// SINR. LLRs that are then r < 1/2 times too shy keep at most 4 r (1 - r) of a bit SNR, by
+    /// the Chernoff bound.
+    #[inline(always)]
+    pub fn write_scaled<const L: usize>(&self, sample: Combined<L>, (scale, trim): (f32, f32), out: &mut [Lanes<L>]) {
+        let (sinr, confidence) = self.assess(sample);
+        let shy = (confidence * scale).at_most(0.5);
+        for (level, out) in out.iter_mut().enumerate() {
+            let snr = self.levels.snr(level, sinr * trim);
+            *out = self.discounted(snr, confidence * scale).zip(snr * shy * (Lanes::ONE - shy) * 4.0, f32::min);
+        }
+    }
+
+    /// The true SINR, and how many times too large the LLRs are.
+    #[inline(always)]
+    fn assess<const L: usize>(&self, sample: Combined<L>) -> (Lanes<L>, Lanes<L>) {
         let (gain, miss) = (sample.gain, sample.gain.re - sample.expected);
         let noise = sample.disturbance + gain.im * gain.im * self.phase + miss * miss * self.amplitude + TINY;
         let signal = gain.re.max(noise * 0.01);
         let confidence = noise / signal;
-        let sinr = signal / confidence * self.trim;
+        (signal / confidence * self.trim, confidence)
+    }
+
+    #[inline(always)]
+    fn discounted<const L: usize>(&self, snr: Lanes<L>, confidence: Lanes<L>) -> Lanes<L> {
         let loss = (confidence - 1.0) * (confidence - 1.0) * self.mismatch;
-        for (level, out) in out.iter_mut().enumerate() {
-            let snr = self.levels.snr(level, sinr);
-            *out = (snr - (snr * loss / (snr * 0.405 + 1.0) + 1.0).map(ln)).at_least(MOST_MISLEADING);
+        (snr - (snr * loss / (snr * 0.405 + 1.0) + 1.0).map(ln)).at_least(MOST_MISLEADING)
+    }
+
+    /// Appends the bit SNRs of the first lanes of each sample, by lane and level.
+    #[inline(always)]
+    pub fn append<const L: usize>(
+        &self,
+        samples: &[(Combined<L>, usize)],
+        scaled: Option<(f32, f32)>,
+        out: &mut Vec<Lanes<1>>,
+    ) {
+        let levels = self.levels.count();
+        for &(sample, lanes) in samples {
+            let (mut snrs, start) = ([Lanes::ZERO; MOST_LEVELS], out.len());
+            match scaled {
+                None => self.write(sample, &mut snrs[..levels]),
+                Some(scaled) => self.write_scaled(sample, scaled, &mut snrs[..levels]),
+            }
+            out.resize(start + lanes * levels, Lanes::ZERO);
+            for (level, snrs) in snrs[..levels].iter().enumerate() {
+                for (lane, &snr) in snrs.0[..lanes].iter().enumerate() {
+                    out[start + lane * levels + level] = Lanes([snr]);
+                }
+            }
         }
     }
 }

@@ -8,10 +8,11 @@ use std::f64::consts::TAU;
 use std::ops::Range;
 
 use crate::hopping::Segment;
-use crate::link::Link;
+use crate::link::{Format, Link};
 use crate::numeric::stream::Key;
-use crate::numeric::{Complex32, even_parts};
-use crate::phy::estimation::{Chunk, Estimation, TimeFilter, chunks};
+use crate::numeric::{Complex32, Complex64, even_parts};
+use crate::phy::estimation::{Chunk, Estimation, TimeFilter, chunks, group_response};
+use crate::phy::pilots::GROUP;
 use crate::standard::grid::{SUBCARRIERS_PER_PRB, SYMBOLS_PER_SLOT, SymbolSet};
 
 /// The widest cell, in radians of 2 pi x bandwidth x delay spread, and of Doppler phase.
@@ -86,7 +87,7 @@ impl FrequencyPlan {
         for chunk in chunks(estimation, &link.channel, &format.shape, format.pilots, 0, format.scs_hz()) {
             let first = plan.samples.len();
             // An interferer may cover one PRB and not the next.
-            let piece = if link.shared { SUBCARRIERS_PER_PRB } else { chunk.subcarriers.len() };
+            let piece = if link.shared.is_some() { SUBCARRIERS_PER_PRB } else { chunk.subcarriers.len() };
             let mut cells = (cells * piece as f64 / format.subcarriers() as f64).ceil() as usize;
             if estimation == Estimation::Ls {
                 cells = cells.max(1).next_multiple_of(3);
@@ -110,6 +111,26 @@ impl FrequencyPlan {
         }
         plan
     }
+
+    /// The chunk that one of the modes belongs to.
+    pub fn chunk_of(&self, mode: usize) -> usize {
+        self.chunks.partition_point(|chunk| chunk.modes.end <= mode)
+    }
+
+    /// What a unit path adds to one of the estimator's modes, if the allocation begins at subcarrier `origin`.
+    pub fn mode_response(&self, format: &Format, mode: usize, origin: f64, delay: f64) -> Complex64 {
+        let SampledChunk { chunk, modes, .. } = &self.chunks[self.chunk_of(mode)];
+        let group = |(g, weight): (usize, &Complex32)| {
+            let first = origin + (chunk.position + g * GROUP) as f64;
+            Complex64::new(weight.re.into(), weight.im.into())
+                * group_response(format.pilots.offsets(0), first, format.scs_hz(), delay)
+        };
+        chunk.filter.analysis[(mode - modes.start) * chunk.filter.groups..][..chunk.filter.groups]
+            .iter()
+            .enumerate()
+            .map(group)
+            .sum()
+    }
 }
 
 /// Times are in symbols from the start of the attempt's first slot.
@@ -131,6 +152,8 @@ pub struct Window {
     /// The segment, symbol and time of each DM-RS symbol.
     pub pilots: Vec<(usize, u8, f64)>,
     pub filter: TimeFilter,
+    /// Each of the filter's modes as a weighted sum of times.
+    pub modes: Vec<Vec<(f64, f32)>>,
     pub samples: Range<usize>,
 }
 
@@ -187,23 +210,37 @@ impl TimePlan {
                 if estimation == Estimation::Ls && pilots.len() > 1 {
                     cells = cells.max(usize::from(segment.dmrs.len()));
                 }
-                let times: Vec<f64> = symbols.iter().map(|&symbol| time(index, symbol)).collect();
                 // Over more than a radian, the halves of a segment can fade apart.
-                let halves = radians > 1.0;
-                place_samples(&times, cells, |time, part| {
-                    let source = source + usize::from(halves && 2 * part.start >= symbols.len());
-                    let symbols = symbols[part].iter().copied().collect();
-                    plan.samples.push(TimeSample {
-                        segment: index,
-                        time,
-                        symbols,
-                        source,
-                        synthesis: filter.synthesis(time),
+                let (halves, mut before) = (radians > 1.0, 0);
+                // An interferer covers a sample wholly or not at all.
+                let cut = |a: &u8, b: &u8| link.shared.is_some_and(|cuts| cuts.meets(SymbolSet::run(a + 1, b - a)));
+                for piece in symbols.chunk_by(|a, b| !cut(a, b)) {
+                    let times: Vec<f64> = piece.iter().map(|&symbol| time(index, symbol)).collect();
+                    place_samples(&times, (cells * piece.len()).div_ceil(symbols.len()), |time, part| {
+                        let source = source + usize::from(halves && 2 * (before + part.start) >= symbols.len());
+                        let (symbols, synthesis) = (piece[part].iter().copied().collect(), filter.synthesis(time));
+                        plan.samples.push(TimeSample { segment: index, time, symbols, source, synthesis });
                     });
-                });
+                    before += piece.len();
+                }
                 source += 2;
             }
-            plan.windows.push(Window { segments: indices, pilots, filter, samples: first_sample..plan.samples.len() });
+            let mode = |weights: &[f32]| {
+                pilots
+                    .iter()
+                    .zip(weights)
+                    .filter(|(_, weight)| **weight != 0.0)
+                    .map(|(pilot, &weight)| (pilot.2, weight))
+                    .collect()
+            };
+            let modes = filter.analysis.chunks_exact(pilots.len().max(1)).map(mode).collect();
+            plan.windows.push(Window {
+                segments: indices,
+                pilots,
+                filter,
+                modes,
+                samples: first_sample..plan.samples.len(),
+            });
             first += window.len();
         }
         plan

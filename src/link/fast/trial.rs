@@ -12,11 +12,13 @@ pub struct Trial<'a> {
     code: &'a BlockCode,
     decoder: Decoder,
     key: Key,
+    /// A factor on the LLRs.
+    pub confidence: f32,
 }
 
 impl<'a> Trial<'a> {
     pub fn new(code: &'a BlockCode, key: Key) -> Self {
-        Self { code, decoder: Decoder::default(), key: key.purpose(Purpose::Calibration) }
+        Self { code, decoder: Decoder::default(), key: key.purpose(Purpose::Calibration), confidence: 1.0 }
     }
 
     /// Whether a block decodes when each of `sent` arrives at its bit SNR.
@@ -29,8 +31,9 @@ impl<'a> Trial<'a> {
         Gaussians::new(self.key).fill(&mut noise, std::f32::consts::SQRT_2);
         for (position, snr) in sent {
             let snr = snr as f32;
-            llrs[position] =
-                2.0 * snr * (1.0 - 2.0 * f32::from(word[position])) + 2.0 * snr.sqrt() * noise[position].re;
+            llrs[position] = (2.0 * snr * (1.0 - 2.0 * f32::from(word[position]))
+                + 2.0 * snr.sqrt() * noise[position].re)
+                * self.confidence;
         }
         self.decoder.decode(self.code, &llrs, &mut input.clone(), &|bits| bits == input)
     }

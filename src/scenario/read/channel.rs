@@ -21,6 +21,29 @@ pub fn receiver(r: &mut Reader) -> Result<Receiver> {
     })
 }
 
+/// The channel with a group's Doppler shift.
+pub fn moving(r: &mut Reader, carrier: &Carrier, channel: &Channel) -> Result<Channel> {
+    let (fades, key) = (!channel.profile.taps.is_empty(), "channel.doppler_hz");
+    let doppler_hz = match r.given(key, |r, key| r.float(key, 0.0..=100_000.0))? {
+        Some(hz) if !fades && hz > 0.0 => {
+            r.warn(key, "has no effect on AWGN");
+            0.0
+        }
+        Some(hz) => hz,
+        None if fades => doppler_hz(r.float("channel.speed_kmh", 0.0..=30_000.0)?, carrier.frequency_ghz),
+        None => 0.0,
+    };
+    if doppler_hz > 0.05 * f64::from(carrier.frame.scs_khz) * 1e3 {
+        let text = format!(
+            "gives a Doppler shift of {doppler_hz:.0} Hz, over 5 % of the subcarrier spacing; interference between subcarriers is not simulated, so results are too good"
+        );
+        r.warn(r.culprit(&[key, "channel.speed_kmh"]), text);
+    }
+    r.fact("movement", format!("maximum Doppler {doppler_hz:.1} Hz"));
+    Ok(Channel { doppler_hz, ..channel.clone() })
+}
+
+/// The channel of a UE that stands still.
 pub fn read(r: &mut Reader, carrier: &Carrier) -> Result<Channel> {
     let models: Vec<_> =
         MODELS.into_iter().map(|(name, model)| (name, Some(model))).chain([("custom", None)]).collect();
@@ -38,26 +61,7 @@ pub fn read(r: &mut Reader, carrier: &Carrier) -> Result<Channel> {
         (name, Some(model)) => (name, model.profile(0.0)),
         (name, None) => (name, custom(r)?),
     };
-    let doppler_hz = match (r.has("channel.doppler_hz"), profile.taps.is_empty()) {
-        (true, true) => r
-            .float("channel.doppler_hz", 0.0..=100_000.0)
-            .map(|hz| {
-                if hz > 0.0 {
-                    r.warn("channel.doppler_hz", "has no effect on AWGN")
-                }
-            })
-            .map(|()| 0.0)?,
-        (true, false) => r.float("channel.doppler_hz", 0.0..=100_000.0)?,
-        (false, true) => 0.0,
-        (false, false) => doppler_hz(r.float("channel.speed_kmh", 0.0..=30_000.0)?, carrier.frequency_ghz),
-    };
     let scs_hz = f64::from(carrier.frame.scs_khz) * 1e3;
-    if doppler_hz > 0.05 * scs_hz {
-        let text = format!(
-            "gives a Doppler shift of {doppler_hz:.0} Hz, over 5 % of the subcarrier spacing; interference between subcarriers is not simulated, so results are too good"
-        );
-        r.warn(r.culprit(&["channel.doppler_hz", "channel.speed_kmh"]), text);
-    }
     // The normal cyclic prefix, TS 38.211 §5.3.1.
     let prefix = 144.0 / 2048.0 / scs_hz;
     let first = profile.paths().map(|tap| tap.delay_seconds).fold(f64::MAX, f64::min);
@@ -70,13 +74,10 @@ pub fn read(r: &mut Reader, carrier: &Carrier) -> Result<Channel> {
         );
         r.warn(r.culprit(&["channel.delay_spread_ns", "channel.delays_ns", "channel.model"]), text);
     }
-    r.fact(
-        "channel",
-        format!("{name}, RMS delay spread {:.0} ns, maximum Doppler {doppler_hz:.1} Hz", profile.delay_spread() * 1e9),
-    );
+    r.fact("channel", format!("{name}, RMS delay spread {:.0} ns", profile.delay_spread() * 1e9));
     Ok(Channel {
         profile,
-        doppler_hz,
+        doppler_hz: 0.0,
         antennas: r.int("receiver.antennas", 1..=64)?,
         // The two levels differ only at the UE, which has one antenna here. TS 38.104 §G.2.3.1.2.
         correlation: r.word("receiver.correlation", &[("low", 0.0), ("medium", 0.9), ("high", 0.9)])?,

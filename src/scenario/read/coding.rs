@@ -12,6 +12,8 @@ use crate::standard::mcs::McsTable;
 use crate::standard::{lte, tbs};
 
 const LARGEST_TBS: usize = 1_300_000;
+/// Link adaptation stays below this code rate, above which a receiver can hardly decode.
+const HIGHEST_RATE: f64 = 0.95;
 
 /// The code for `tbs` bits, or an error that gives the nearest size that has one.
 fn code(r: &Reader, tbs: usize, clause: &str, build: impl Fn(usize) -> Option<Code>) -> Result<Code> {
@@ -28,8 +30,35 @@ fn code(r: &Reader, tbs: usize, clause: &str, build: impl Fn(usize) -> Option<Co
     })
 }
 
+pub struct Read {
+    pub coding: Coding,
+    /// The rate that picked the base graph.
+    pub code_rate: f64,
+    /// With link adaptation, every MCS that it may use.
+    pub ladder: Vec<Coding>,
+}
+
+/// Keeps the codings that carry more than all before them.
+fn ladder(r: &mut Reader, codings: impl Iterator<Item = Coding>) -> Vec<Coding> {
+    let (mut ladder, mut size) = (Vec::new(), 0);
+    for coding in codings {
+        if coding.code.tbs > size {
+            size = coding.code.tbs;
+            ladder.push(coding);
+        }
+    }
+    r.fact("link adaptation", format!("{} sizes up to {size} bits; the block below is each UE's first", ladder.len()));
+    ladder
+}
+
 /// `payload` is the baseline's, if this variant carries it.
-pub fn lte(r: &mut Reader, signalling: &Signalling, pusch: &Pusch, payload: Option<&PuschSettings>) -> Result<Coding> {
+pub fn lte(
+    r: &mut Reader,
+    signalling: &Signalling,
+    pusch: &Pusch,
+    payload: Option<&PuschSettings>,
+    adapts: bool,
+) -> Result<Read> {
     let (last, clause) = if signalling.kind == Kind::Dynamic {
         (28, "TS 36.213 table 8.6.1-1")
     } else {
@@ -40,13 +69,23 @@ pub fn lte(r: &mut Reader, signalling: &Signalling, pusch: &Pusch, payload: Opti
         lte::modulation_and_size(mcs, pusch.allocation.shape.len()).expect("the MCS and the PRB count were checked");
     // TS 36.213 §8.6.1: a bundle is always QPSK.
     let most = if r.flag("pusch.qam64")? { 6 } else { 4 };
-    let qm = if pusch.timing.repetitions() > 1 { 2 } else { qm.min(most) };
+    let most = if pusch.timing.repetitions() > 1 { 2 } else { most };
     let given = r.given("pusch.tbs", |r, key| r.int(key, 16..=LARGEST_TBS))?;
     let tbs = payload.map(|baseline| baseline.coding.code.tbs).or(given).unwrap_or(by_rule as usize);
-    Ok(Coding::new(code(r, tbs, "TS 36.212 §5.1.2", Code::lte)?, qm))
+    let rung = |mcs| {
+        let (qm, tbs) = lte::modulation_and_size(mcs, pusch.allocation.shape.len())?;
+        let room = 144 * u32::from(pusch.allocation.shape.len() * u16::from(qm.min(most)));
+        Some(Coding::new(Code::lte(tbs as usize)?, qm.min(most)))
+            .filter(|_| f64::from(tbs + 24) <= HIGHEST_RATE * f64::from(room))
+    };
+    let coding = Coding::new(code(r, tbs, "TS 36.212 §5.1.2", Code::lte)?, qm.min(most));
+    Ok(Read {
+        coding,
+        code_rate: 1.0 / 3.0,
+        ladder: if adapts { ladder(r, (0..=last).filter_map(rung)) } else { Vec::new() },
+    })
 }
 
-/// The coding, and the rate that picked its base graph.
 pub fn nr(
     r: &mut Reader,
     signalling: &Signalling,
@@ -54,7 +93,8 @@ pub fn nr(
     precoded: bool,
     dmrs_per_prb: u32,
     payload: Option<&PuschSettings>,
-) -> Result<(Coding, f64)> {
+    adapts: bool,
+) -> Result<Read> {
     let table = r.word(
         "pusch.mcs_table",
         &[("qam64", McsTable::Qam64), ("qam256", McsTable::Qam256), ("qam64lowse", McsTable::Qam64LowSe)],
@@ -133,7 +173,15 @@ pub fn nr(
         format!("allows one code block, but {tbs} bits need {} (TS 38.212 §6.2.3)", code.blocks),
         help,
     )?;
-    Ok((Coding::new(code, mcs.qm), rate))
+    let rung = |index| {
+        let own = table.get(index, precoded, pi2_bpsk)?;
+        let code = Code::nr(tbs::transport_block_size(counted, own, 1) as usize, own.rate(), lbrm)?;
+        let room = coded_bits / u32::from(mcs.qm) * u32::from(own.qm);
+        let fits = (code.blocks * code.block.input_bits()) as f64 <= HIGHEST_RATE * f64::from(room);
+        (fits && (code.blocks == 1 || timing.slots_per_block() == 1)).then(|| Coding::new(code, own.qm))
+    };
+    let ladder = if adapts { ladder(r, (0..table.rows(precoded).len()).filter_map(rung)) } else { Vec::new() };
+    Ok(Read { coding: Coding::new(code, mcs.qm), code_rate: rate, ladder })
 }
 
 pub fn describe(coding: &Coding) -> String {

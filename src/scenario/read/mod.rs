@@ -7,7 +7,9 @@ mod channel;
 mod coding;
 mod dmrs;
 mod grant;
+mod group;
 mod modes;
+mod network;
 mod placement;
 mod pucch;
 mod pusch;
@@ -17,32 +19,47 @@ mod timing;
 
 use super::reader::Reader;
 use super::settings::{Group, Settings};
-use crate::error::Result;
+use crate::error::{Error, Result};
 
-/// `baseline` is the case whose payload this one carries, unless `run.payload` says otherwise.
-pub fn settings(r: &mut Reader, baseline: Option<&Settings>) -> Result<Settings> {
+const MOST_GROUPS: usize = 16;
+const MOST_UES: usize = 20_000;
+
+/// `payloads` are the baseline's groups whose block size this case carries, unless `run.payload` says otherwise.
+pub fn settings(r: &mut Reader, payloads: &[&Group]) -> Result<Settings> {
     let seed = r.int("seed", 0..=i64::MAX as u64)?;
     let carrier = carrier::read(r)?;
     let (receiver, channel) = (channel::receiver(r)?, channel::read(r, &carrier)?);
+    let network = r.has_table("network").then(|| network::read(r, &carrier)).transpose()?;
     let equal_payload = r.word("run.payload", &[("equal", true), ("standard", false)])?;
     let (mut groups, mut mode, mut unrunnable, mut undecodable) = (Vec::new(), None, None, None);
-    if r.has_table("pusch") || !(r.has_table("pucch") || r.has_table("srs")) {
-        let (count, traffic, access) = cell::read(r)?;
-        let payload =
-            baseline.filter(|_| equal_payload).and_then(|baseline| baseline.groups.first()).map(|group| &group.pusch);
-        let read = pusch::read(r, &carrier, receiver, access, payload)?;
-        (mode, unrunnable, undecodable) = (read.mode, read.unrunnable, read.undecodable);
-        if read.settings.hopping.timing.period.is_some() && access.is_scheduled() && count > read.places.packed.len() {
-            r.warn(
-                "pusch.period_slots",
-                format!(
-                    "gives all {count} UEs the same occasions, which have room for {} at a time",
-                    read.places.packed.len()
-                ),
-            );
+    if r.has_table("pusch") || r.has_table("group") || !(r.has_table("pucch") || r.has_table("srs")) {
+        let context = group::Context {
+            carrier: &carrier,
+            receiver,
+            channel: &channel,
+            network: network.as_ref(),
+            groups: r.group_count(),
+        };
+        if context.groups > MOST_GROUPS {
+            return Err(Error::input(format!("a scenario has at most {MOST_GROUPS} [group] tables")).help("join some"));
         }
-        groups.push(Group { count, channel, traffic, access, places: read.places, pusch: read.settings });
+        let payload =
+            |name: &str| payloads.iter().find(|group| equal_payload && group.name == name).map(|group| &group.pusch);
+        for read in r.groups(|r, name| group::read(r, name, &context, payload(name)))? {
+            (mode, unrunnable, undecodable) =
+                (mode.or(read.mode), unrunnable.or(read.unrunnable), undecodable.or(read.undecodable));
+            groups.push(read.group);
+        }
+    } else {
+        channel::moving(r, &carrier, &channel)?;
     }
+    let ues: usize = groups.iter().map(|group| group.count).sum();
+    r.require(
+        ues <= MOST_UES,
+        "ues.count",
+        format!("makes {ues} UEs in all, over the limit of {MOST_UES}"),
+        "it counts per cell",
+    )?;
     let pucch = r.has_table("pucch").then(|| pucch::read(r, &carrier)).transpose()?;
     let srs = r.has_table("srs").then(|| srs::read(r, &carrier)).transpose()?;
     if let Some(key) = [("pucch.format", pucch.is_some()), ("srs.b_srs", srs.is_some())]
@@ -56,11 +73,12 @@ pub fn settings(r: &mut Reader, baseline: Option<&Settings>) -> Result<Settings>
         ));
     }
     let mode = mode.or(pucch.as_ref().and_then(|pucch| pucch.1)).or(r.has_table("srs.hopping").then_some("hopping"));
-    let run = run::read(r, &groups)?;
+    let run = run::read(r, &groups, network.is_some())?;
     Ok(Settings {
         seed,
         carrier,
         receiver,
+        network,
         groups,
         pucch: pucch.map(|pucch| pucch.0),
         srs,

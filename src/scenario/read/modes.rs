@@ -16,6 +16,7 @@ use crate::scenario::settings::Carrier;
 use crate::standard::{Rat, dci, riv};
 
 pub const MODE: &str = "pusch.hopping.mode";
+pub const CELL_OFFSETS: &str = "pusch.hopping.cell_offsets_prbs";
 const INTERVAL: &str = "pusch.hopping.interval_slots";
 
 type ReadMode = fn(&mut Reader, &Context) -> Result<Mode>;
@@ -38,6 +39,8 @@ pub struct Context<'a> {
     pub signalling: &'a Signalling,
     pub timing: &'a Timing,
     pub prbs: u16,
+    /// The cell's number and ID.
+    pub cell: (usize, u16),
     /// With DM-RS bundling: the window length, if the scenario sets one.
     pub bundling: Option<Option<u64>>,
 }
@@ -190,6 +193,10 @@ fn offsets(r: &mut Reader, context: &Context, counter: Counter) -> Result<Mode> 
     }
     let (key, offsets) = if r.has("pusch.hopping.offsets_prbs") {
         ("pusch.hopping.offsets_prbs", r.ints("pusch.hopping.offsets_prbs", 1..=274)?)
+    } else if r.has(CELL_OFFSETS) {
+        let offsets = r.ints(CELL_OFFSETS, 1..=274)?;
+        r.require(r.has_table("network"), CELL_OFFSETS, "needs [network]", "give offset_prbs")?;
+        (CELL_OFFSETS, vec![offsets[context.cell.0 % offsets.len()]])
     } else {
         let key = "pusch.hopping.offset_prbs";
         r.require(
@@ -281,7 +288,7 @@ fn lte_type2(r: &mut Reader, context: &Context) -> Result<Mode> {
         );
     }
     let rule =
-        LteType2::new(carrier.prbs, reserved_prbs, subbands, intra_subframe, carrier.cell_id, carrier.frame.is_tdd());
+        LteType2::new(carrier.prbs, reserved_prbs, subbands, intra_subframe, context.cell.1, carrier.frame.is_tdd());
     lte_length(r, context, rule.subband_prbs())?;
     let bits = dci::hop_bits(carrier.prbs);
     Ok(Mode { bits: (bits, (1 << bits) - 1), ..Mode::new(rule, "pusch.start_prb") })

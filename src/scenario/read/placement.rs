@@ -7,7 +7,7 @@ use super::modes::{MODE, Mode};
 use crate::error::{Error, Result};
 use crate::hopping::places::{Places, Prober};
 use crate::hopping::pusch::Pusch;
-use crate::hopping::repetition::Repetition;
+use crate::hopping::repetition::{Repetition, Timing};
 use crate::hopping::rules::Misfit;
 use crate::hopping::rules::nr::OffsetHopping;
 use crate::scenario::reader::Reader;
@@ -39,7 +39,12 @@ impl Placement<'_> {
         let mut places = Places::default();
         match access {
             Access::Alone => places.packed = vec![start],
-            Access::RoundRobin { .. } => places = prober.places(carried),
+            Access::Scheduled(_) => places = prober.places(carried),
+            // These UEs are spread over all slots of the period.
+            Access::Configured { .. } => {
+                let timing = Timing { period: None, ..self.pusch.timing.clone() };
+                places = Prober::new(&Pusch { timing, ..self.pusch.clone() }).places(carried);
+            }
             // LTE keeps hopping UEs out of some PRBs by design; elsewhere every allocation must work.
             Access::GrantFree
                 if self.carrier.rat == Rat::Lte && self.mode.rule.is_standard() && self.mode.name.is_some() =>
@@ -59,8 +64,8 @@ impl Placement<'_> {
             Access::GrantFree => places.packed = prober.pack(prober.starts()),
         }
         let must_fit = if places.packed.is_empty() { &[start][..] } else { &places.packed[..] };
-        if let Some(misfit) =
-            first_misfit(self.pusch, must_fit).filter(|_| !access.is_scheduled() || places.packed.is_empty())
+        if let Some(misfit) = first_misfit(self.pusch, must_fit)
+            .filter(|_| matches!(access, Access::Alone | Access::GrantFree) || places.packed.is_empty())
         {
             return Err(self.refuse(r, misfit, must_fit, access));
         }
@@ -70,6 +75,12 @@ impl Placement<'_> {
             .find(|start| fits(start) && carried(*start))
             .unwrap_or(must_fit[0]);
         self.check_field(r, shown)?;
+        r.require(
+            !places.packed.is_empty(),
+            self.mode.key,
+            "leaves no place in the band where every hop fits",
+            "allocate fewer PRBs",
+        )?;
         Ok((places, shown))
     }
 

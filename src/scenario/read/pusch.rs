@@ -18,6 +18,7 @@ use crate::standard::{Rat, lte};
 pub struct Read {
     pub settings: PuschSettings,
     pub places: Places,
+    pub other_cells: Vec<(Pusch, Places)>,
     pub mode: Option<&'static str>,
     pub unrunnable: Option<Error>,
     pub undecodable: Option<Error>,
@@ -26,6 +27,7 @@ pub struct Read {
 pub fn read(
     r: &mut Reader,
     carrier: &Carrier,
+    cell_ids: &[u16],
     receiver: Receiver,
     access: Access,
     payload: Option<&PuschSettings>,
@@ -56,6 +58,7 @@ pub fn read(
         signalling: &signalling,
         timing: &timing,
         prbs: allocation.shape.len(),
+        cell: (0, cell_ids[0]),
         bundling: bundling.map(|(_, window)| window),
     };
     let mode = modes::read(r, &context)?;
@@ -70,7 +73,7 @@ pub fn read(
         } else {
             DmrsRule::Fixed(lte::DMRS_SYMBOLS.into_iter().collect())
         },
-        timing,
+        timing: timing.clone(),
         bundling: bundling.map(|(bundling, _)| bundling),
         harq,
         rule: mode.rule.clone(),
@@ -84,6 +87,15 @@ pub fn read(
     let (places, start_prb) = placement.places(r, access)?;
     placement.warn_if_still(r, start_prb);
     placement.warn_if_short(r, start_prb, start.first_slot.is_some());
+    let mut other_cells = Vec::new();
+    for cell in cell_ids.iter().copied().enumerate().skip(1).filter(|_| hops) {
+        let mode = r.quietly(|r| modes::read(r, &modes::Context { cell, ..context }))?;
+        let pusch = Pusch { rule: mode.rule.clone(), ..hopping.clone() };
+        // A cell ID changes the order of the hops, and never which places are legal.
+        let own = Placement { pusch: &pusch, mode: &mode, ..placement };
+        let places = if r.has(modes::CELL_OFFSETS) { r.quietly(|r| own.places(r, access))?.0 } else { places.clone() };
+        other_cells.push((pusch, places));
+    }
     hopping.allocation.start_prb = start_prb;
     dmrs::check_pieces(r, &hopping)?;
 
@@ -100,17 +112,12 @@ pub fn read(
         pilots,
         msga: signalling.kind == grant::Kind::MsgA,
     };
-    let (coding, code_rate) = if nr {
-        coding::nr(
-            r,
-            &signalling,
-            &hopping,
-            precoded,
-            u32::from(dmrs_symbols) * if shares_symbol { 6 } else { 12 },
-            payload,
-        )?
+    let adapts = access.policy().first_bler.is_some();
+    let coding::Read { coding, code_rate, ladder } = if nr {
+        let dmrs_per_prb = u32::from(dmrs_symbols) * if shares_symbol { 6 } else { 12 };
+        coding::nr(r, &signalling, &hopping, precoded, dmrs_per_prb, payload, adapts)?
     } else {
-        (coding::lte(r, &signalling, &hopping, payload)?, 1.0 / 3.0)
+        coding::lte(r, &signalling, &hopping, payload, adapts)?
     };
     let mut segments = Vec::new();
     hopping
@@ -125,6 +132,7 @@ pub fn read(
         hopping,
         format,
         coding,
+        ladder,
         code_rate,
         dmrs_ports,
         first_slot: start.first_slot,
@@ -132,7 +140,7 @@ pub fn read(
         csi_only: start.csi_only,
         goal,
     };
-    Ok(Read { settings, places, mode: mode.name, unrunnable, undecodable })
+    Ok(Read { settings, places, other_cells, mode: mode.name, unrunnable, undecodable })
 }
 
 /// The first slot in which the PUSCH begins, after checking that there is one.

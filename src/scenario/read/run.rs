@@ -2,20 +2,32 @@
 
 use crate::error::Result;
 use crate::scenario::reader::Reader;
-use crate::scenario::settings::{EngineKind, Goal, Group, Run, Stop};
+use crate::scenario::settings::{EngineKind, Goal, Group, Run, Stop, is_lone};
 use crate::stats::curve::Metric;
+use crate::stats::tally::FEWEST_BATCHES;
 
 const MOST_TRIALS: u64 = 1_000_000_000_000;
 const MOST_TARGETS: usize = 16;
+/// Blocks per UE in a drop. A multiple of 12, so that blocks of 1 to 4 attempts fill a run evenly.
+const DROP_TRIALS: u64 = 24;
+/// In a network a UE's own figures count, which takes more.
+const NETWORK_DROP_TRIALS: u64 = 100;
 
 /// A channel's own metric and targets, or else those of `[run]`.
 pub fn goal(r: &mut Reader, [metric, targets]: [&'static str; 2]) -> Result<Goal> {
     let metric = r.word(if r.has(metric) { metric } else { "run.metric" }, &Metric::ALL)?;
     let key = if r.has(targets) { targets } else { "run.targets" };
-    if metric == Metric::ThroughputFraction {
-        r.default(key, vec![0.7]);
+    let network = r.has_table("network");
+    if network || metric == Metric::ThroughputFraction {
+        r.default(key, if network { Vec::new() } else { vec![0.7] });
     }
     let targets = r.floats(key, f64::MIN..=f64::MAX)?;
+    r.require(
+        !network || targets.is_empty(),
+        key,
+        "asks for a required SNR, but in a network power control sets the SNR",
+        "leave it out; traffic.max_loss and traffic.max_delay_ms are a network's targets",
+    )?;
     for (at, &target) in targets.iter().enumerate() {
         let help = if (1.0..100.0).contains(&target) {
             format!("for {target} % write {}", target / 100.0)
@@ -33,9 +45,16 @@ pub fn goal(r: &mut Reader, [metric, targets]: [&'static str; 2]) -> Result<Goal
     Ok(Goal { metric, targets })
 }
 
-pub fn read(r: &mut Reader, groups: &[Group]) -> Result<Run> {
+pub fn read(r: &mut Reader, groups: &[Group], network: bool) -> Result<Run> {
     let engine = r.word("run.engine", &[("fast", EngineKind::Fast), ("bit-true", EngineKind::BitTrue)])?;
     r.word("run.sampling", &[("auto", ()), ("plain", ())])?;
+    let help = "leave it out, and move the SNR with network.p0_dbm or network.isd_m";
+    r.require(
+        !(network && r.has("run.snr_db")),
+        "run.snr_db",
+        "cannot go with [network], where the geometry and power control set the SNR",
+        help,
+    )?;
     let mut snrs_db = r.given("run.snr_db", |r, key| r.floats(key, -60.0..=80.0))?;
     if let Some(snrs) = &mut snrs_db {
         r.require(
@@ -50,12 +69,27 @@ pub fn read(r: &mut Reader, groups: &[Group]) -> Result<Run> {
     }
     let has_targets = groups.iter().all(|group| !group.pusch.goal.targets.is_empty());
     r.require(
-        has_targets || snrs_db.is_some(),
+        has_targets || snrs_db.is_some() || network,
         r.culprit(&["run.targets", "pusch.targets"]),
         "leaves nothing to find",
         "give targets, or the SNRs to run as run.snr_db",
     )?;
-    let stop = if r.has("run.trials") || !has_targets {
+    let (drops, key) = (network || !is_lone(groups), "run.drop_trials");
+    let mut drop_trials = if network { NETWORK_DROP_TRIALS } else { DROP_TRIALS };
+    let trials = r.given("run.trials", |r, key| r.int(key, 1..=MOST_TRIALS))?;
+    if drops {
+        // A short run has shorter drops, so that there are enough for an interval.
+        drop_trials = drop_trials.min(trials.map_or(u64::MAX, |trials| trials.div_ceil(FEWEST_BATCHES)));
+    }
+    if drops || r.has(key) {
+        drop_trials = r.default_int(key, drop_trials).int(key, 1..=1_000_000)?;
+    }
+    let trace_slots = if drops || r.has("run.trace_slots") { r.int("run.trace_slots", 0..=100_000)? } else { 0 };
+    let stop = if let Some(trials) = trials {
+        Stop::Trials(trials)
+    } else if network || r.has("run.drops") {
+        Stop::Trials(drop_trials * r.default("run.drops", 20).int("run.drops", 1..=1_000_000)?)
+    } else if !has_targets {
         Stop::Trials(r.default("run.trials", 10_000).int("run.trials", 1..=MOST_TRIALS)?)
     } else {
         // The cap is in blocks of all UEs together, and lower where a block costs more.
@@ -68,5 +102,5 @@ pub fn read(r: &mut Reader, groups: &[Group]) -> Result<Run> {
         let most_trials = r.default_int("run.max_trials", blocks / ues).int("run.max_trials", 100..=MOST_TRIALS)?;
         Stop::Precision { db: r.float("run.precision_db", 0.001..=10.0)?, most_trials }
     };
-    Ok(Run { engine, stop, snrs_db, shortcut: true })
+    Ok(Run { engine, stop, snrs_db, shortcut: true, drop_trials, trace_slots })
 }

@@ -1,0 +1,49 @@
+//! Estimates as text.
+
+use crate::stats::interval::Estimate;
+
+/// Three significant digits.
+pub fn number(value: f64) -> String {
+    match value.abs() {
+        0.0 => "0".to_owned(),
+        size if size >= 0.01 => format!("{value:.0$}", decimals(size)),
+        _ => format!("{value:.1e}"),
+    }
+}
+
+fn decimals(size: f64) -> usize {
+    (2 - size.log10().floor() as i32).max(0) as usize
+}
+
+pub fn target_name(metric: &str, target: f64) -> String {
+    let metric = if metric == "bler" { "BLER" } else { metric };
+    if target >= 1e-3 { format!("{metric} {} %", (target * 1e8).round() / 1e6) } else { format!("{metric} {target:e}") }
+}
+
+pub fn fixed(estimate: Estimate, decimals: usize, signed: bool) -> String {
+    let (value, half) = (estimate.value + 0.0, estimate.half_width());
+    let value = if signed { format!("{value:+.decimals$}") } else { format!("{value:.decimals$}") };
+    match (estimate.value.is_finite(), half.is_finite()) {
+        (false, _) => "not found".to_owned(),
+        (true, false) => format!("{value} ± ?"),
+        (true, true) => format!("{value} ± {half:.decimals$}"),
+    }
+}
+
+pub fn decibels(estimate: Estimate, signed: bool) -> String {
+    fixed(estimate, 2, signed)
+}
+
+/// With the digits that it has. An event that was never seen is given by its upper bound.
+pub fn measured(estimate: Estimate, signed: bool) -> String {
+    let (size, half) = (estimate.value.abs(), estimate.half_width());
+    match estimate {
+        Estimate { value, .. } if value.is_nan() => "-".to_owned(),
+        Estimate { value: 0.0, low: 0.0, high } if high > 0.0 => format!("< {}", number(high)),
+        _ if size == 0.0 && half == 0.0 => "0".to_owned(),
+        Estimate { value, .. } if size.max(half) < 0.01 => format!("{value:.1e} ± {half:.0e}"),
+        // The interval's first digits, and up to four of the value.
+        _ if half > 0.0 => fixed(estimate, decimals(40.0 * half).min(decimals(0.1 * size.max(half))), signed),
+        _ => fixed(estimate, decimals(size), signed),
+    }
+}

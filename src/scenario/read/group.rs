@@ -1,0 +1,79 @@
+//! One group of UEs: `[group.NAME]`, or all UEs of a scenario that has no groups.
+
+use super::{cell, channel, network, pusch};
+use crate::channel::Channel;
+use crate::error::{Error, Result};
+use crate::link::Receiver;
+use crate::scenario::reader::Reader;
+use crate::scenario::settings::{Access, Carrier, Group, NetworkSettings, PuschSettings, Service, Traffic};
+use crate::standard::Rat;
+
+/// What all groups have in common.
+pub struct Context<'a> {
+    pub carrier: &'a Carrier,
+    pub receiver: Receiver,
+    /// Its Doppler shift is each group's own.
+    pub channel: &'a Channel,
+    pub network: Option<&'a NetworkSettings>,
+    pub groups: usize,
+}
+
+pub struct Read {
+    pub group: Group,
+    pub mode: Option<&'static str>,
+    pub unrunnable: Option<Error>,
+    pub undecodable: Option<Error>,
+}
+
+pub fn read(r: &mut Reader, name: &str, context: &Context, payload: Option<&PuschSettings>) -> Result<Read> {
+    let (carrier, network) = (context.carrier, context.network);
+    if !(name.is_empty() || r.is_groups_own("ues.count") || r.is_groups_own("ues.positions_m")) {
+        return Err(Error::input("a group must say how many UEs it has")
+            .help(format!("add ues.count = 10 under [group.{name}]")));
+    }
+    let ((count, positions), traffic) = (cell::ues(r, network)?, cell::traffic(r)?);
+    let access = cell::access(r, traffic, count == 1 && context.groups == 1)?;
+    if let Access::Configured { .. } = access {
+        r.default("pusch.grant", if carrier.rat == Rat::Nr { "cg-type2" } else { "sps" });
+    }
+    let cell_ids = network.map_or(std::slice::from_ref(&carrier.cell_id), |network| &network.cell_ids);
+    let read = pusch::read(r, carrier, cell_ids, context.receiver, access, payload)?;
+    let mut group = Group {
+        name: name.to_owned(),
+        count,
+        positions,
+        power: network.map(|_| network::power_control(r)).transpose()?.unwrap_or_default(),
+        channel: channel::moving(r, carrier, context.channel)?,
+        traffic,
+        service: Service::default(),
+        access,
+        places: read.places,
+        pusch: read.settings,
+        other_cells: read.other_cells,
+    };
+    if network.is_some() || access != Access::Alone || traffic != Traffic::FullBuffer {
+        group.service =
+            cell::service(r, traffic, (group.grant_delay_slots() + 1) as f64 * carrier.frame.slot_seconds())?;
+    }
+    describe_room(r, &group, count.div_ceil(cell_ids.len()), carrier.prbs);
+    Ok(Read { group, mode: read.mode, unrunnable: read.unrunnable, undecodable: read.undecodable })
+}
+
+fn describe_room(r: &mut Reader, group: &Group, per_cell: usize, band: u16) {
+    let (room, pusch) = (group.places.packed.len(), &group.pusch.hopping);
+    if group.access != Access::Alone {
+        let left = band - room as u16 * pusch.allocation.shape.len();
+        r.fact("room", format!("{room} allocations side by side, which leaves {left} of {band} PRBs"));
+    }
+    match group.access {
+        Access::Configured { sharing, .. } => {
+            let occasions = room * pusch.phases().len();
+            r.fact("occasions", format!("{occasions} in each cell, for {} UEs each", sharing.max(per_cell.div_ceil(occasions))));
+        }
+        Access::Scheduled(_) if pusch.timing.period.is_some() && per_cell > room => r.warn(
+            "pusch.period_slots",
+            format!("gives all {per_cell} UEs the same slots, which have room for {room}; scheduler.kind = \"configured-grant\" spreads them over the period"),
+        ),
+        _ => {}
+    }
+}

@@ -1,0 +1,89 @@
+//! Frequency-selective scheduling: what is known of a UE's channel across the band, and the place
+//! whose hops look best.
+
+use std::ops::Range;
+
+use super::adaptation::sinr_of;
+use crate::hopping::Segment;
+use crate::hopping::places::Places;
+use crate::hopping::pusch::Pusch;
+use crate::hopping::rules::Grant;
+use crate::numeric::lanes::ln;
+use crate::numeric::vectorized;
+
+/// A UE's channel on each PRB, as last sounded.
+#[derive(Debug, Default)]
+pub struct Sounding {
+    /// When it was taken.
+    pub slot: Option<i64>,
+    /// The SINR for a unit of channel power that `sums` assume.
+    scale: f32,
+    /// The sum of ln(1 + SINR) over the PRBs below each.
+    sums: Vec<f32>,
+}
+
+impl Sounding {
+    /// `powers` are summed over the antennas, and are used up.
+    pub fn renew(&mut self, slot: i64, powers: &mut [f32], scale: f32) {
+        (self.slot, self.scale) = (Some(slot), scale.max(1e-3));
+        vectorized!(powers.iter_mut().for_each(|power| *power = ln(1.0 + self.scale * *power)));
+        self.sums.clear();
+        self.sums.push(0.0);
+        let mut sum = 0.0;
+        self.sums.extend(powers.iter().map(|nats| {
+            sum += nats;
+            sum
+        }));
+    }
+}
+
+/// The places that a group may take in one slot, with the PRBs that their hops land on.
+#[derive(Debug, Default)]
+pub struct Offers {
+    /// The grant, and its stretch of `runs`.
+    open: Vec<(Grant, Range<usize>)>,
+    runs: Vec<(u16, u16)>,
+    /// PRBs in the runs of each.
+    prbs: f32,
+    segments: Vec<Segment>,
+}
+
+impl Offers {
+    pub fn list(&mut self, (pusch, places): (&Pusch, &Places), template: Grant) {
+        self.open.clear();
+        self.runs.clear();
+        let contiguous = pusch.allocation.shape.len() == pusch.allocation.shape.end();
+        for &start_prb in &places.packed {
+            for choice in (0..pusch.rule.choices()).filter(|&choice| places.allows(start_prb, choice)) {
+                let (grant, first) = (Grant { start_prb, choice, ..template }, self.runs.len());
+                if pusch.transmit(&grant, &mut self.segments).is_ok() && !self.segments.is_empty() {
+                    for prbs in self.segments.iter().map(|segment| &segment.prbs) {
+                        if contiguous {
+                            self.runs.push((prbs.first(), prbs.end()));
+                        } else {
+                            self.runs.extend(prbs.runs().map(|run| (run.start, run.end)));
+                        }
+                    }
+                    self.open.push((grant, first..self.runs.len()));
+                    self.prbs = self.segments.len() as f32 * f32::from(pusch.allocation.shape.len());
+                }
+            }
+        }
+    }
+
+    /// The number of the best open offer, and the channel power that stands for all its hops.
+    pub fn best(&self, sounding: &Sounding) -> Option<(usize, f32)> {
+        let mut best = (usize::MAX, -1.0);
+        for (number, (_, runs)) in self.open.iter().enumerate() {
+            let on = |&(first, end): &(u16, u16)| sounding.sums[usize::from(end)] - sounding.sums[usize::from(first)];
+            let nats: f32 = self.runs[runs.clone()].iter().map(on).sum();
+            best = if nats > best.1 { (number, nats) } else { best };
+        }
+        (best.0 != usize::MAX).then(|| (best.0, sinr_of(best.1 / self.prbs) / sounding.scale))
+    }
+
+    /// Closes an offer, whether it is then granted or proves taken.
+    pub fn take(&mut self, number: usize) -> Grant {
+        self.open.swap_remove(number).0
+    }
+}
