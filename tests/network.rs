@@ -179,9 +179,7 @@ fn hopping_leaves_prbs_that_no_one_can_use() {
 #[test]
 fn speed_decides_between_selective_scheduling_and_blind_hopping() {
     let study = |speed| {
-        let keys = format!(
-            "sweep={{}}; channel.speed_kmh={speed}; pusch.prbs=1; receiver.antennas=1; run={{drops=32, drop_trials=60, snr_db=5}}"
-        );
+        let keys = format!("sweep={{}}; channel.speed_kmh={speed}; run={{drops=32, drop_trials=100}}");
         Vec::from_iter(
             try_scenario(include_str!("../scenarios/selective-scheduling.toml"), &keys).unwrap().run().unwrap().rows(),
         )
@@ -195,14 +193,20 @@ fn speed_decides_between_selective_scheduling_and_blind_hopping() {
 fn link_adaptation_holds_its_target_and_proportional_fair_shares_evenly() {
     for (target, rat) in [(0.1, "nr"), (0.3, "lte")] {
         let rows = run(&format!(
-            "carrier={{rat='{rat}', prbs=12}}; ues.count=9; channel.speed_kmh=10; scheduler={{kind='proportional-fair', first_bler={target}}}; \
+            "carrier={{rat='{rat}', prbs=12}}; ues.count=9; scheduler={{kind='proportional-fair', first_bler={target}}}; \
              run={{targets=[], snr_db=5, drops=16, drop_trials=1000}}"
         ));
         // The outer loop's margin moves by a few steps over a drop of 1000 blocks.
         assert_near(row(&rows, "none", "bler"), target, 0.005);
-        let rate = |percent| percentile(&rows, "none", "ue_throughput_bps", percent).value.unwrap();
-        assert!(rate(95.0) < 1.4 * rate(5.0));
     }
+    // Two UEs 17 dB apart get every other slot each, where the stronger would win them all on rate.
+    let rows = run(&format!(
+        "{PLAIN}; carrier.prbs=4; network={{sites=1, alpha=0, p0_dbm=-10}}; scheduler.kind=proportional-fair; run.drops=2; \
+         group={{near.ues.positions_m=[[50, 0]], far.ues.positions_m=[[330, 0]]}}"
+    ));
+    let [near, far] = ["near", "far"].map(|group| of_group(&rows, group));
+    assert!((value(&near, "none", "blocks") / value(&far, "none", "blocks") - 1.0).abs() < 0.05);
+    assert!(value(&near, "none", "throughput_bps") > 1.3 * value(&far, "none", "throughput_bps"));
 }
 
 #[test]

@@ -117,9 +117,10 @@ impl<'a> Tables<'a> {
         self.titled(&target_name(metric, target), &Vec::from_iter(columns.iter().map(|column| column.0)), 0, lines)
     }
 
-    /// Whether a metric is there, and is not 0 by construction.
+    /// Whether a metric is there, unless it counts collisions or gaps that never occurred.
     fn has(&self, metric: &str) -> bool {
-        self.cases.iter().any(|case| case.get(metric, |cell| cell.estimate != Estimate::exact(0.0)).is_some())
+        let optional = metric.contains("collision") || metric.contains("unusable");
+        self.cases.iter().any(|case| case.get(metric, |cell| !optional || cell.estimate.value.abs() > 0.0).is_some())
     }
 
     /// A line for each variant, group and SNR, with those of `columns` that exist. `suffix` picks their changes.
@@ -219,8 +220,13 @@ pub fn summary(results: &Results) -> String {
         );
         text += &tables.pusch();
     }
-    let alone = results.cells.iter().all(|cell| !cell.metric.ends_with("collision_rate") || cell.estimate.high == 0.0);
-    text + &notes(results) + if alone { "One UE, so no collisions.\n" } else { "" }
+    let rates = || results.cells.iter().filter(|cell| cell.metric == "collision_rate").map(|cell| cell.estimate);
+    let collisions = match () {
+        () if rates().all(|rate| rate.high == 0.0) => "One UE, so no collisions.\n",
+        () if rates().all(|rate| rate.value == 0.0) => "No two UEs of one cell collided.\n",
+        () => "",
+    };
+    text + &notes(results) + collisions
 }
 
 pub fn comparison(results: &Results) -> String {

@@ -12,8 +12,7 @@ fn outside(settings: &Settings, group: &Group) -> Option<&'static str> {
     let (pusch, estimated) = (&group.pusch, settings.receiver.estimation != Estimation::Perfect);
     let (timing, scs_hz) = (&pusch.hopping.timing, pusch.format.scs_hz());
     // Only UEs under one cell ID can send the very same pilots.
-    let same_pilots = (settings.ues() > settings.cells()
-        && settings.groups.iter().any(|group| settings.may_share(group)))
+    let same_pilots = (settings.ues() > 1 && settings.may_share(group))
         || (1..settings.cells()).any(|cell| (0..cell).any(|other| settings.cell_id(other) == settings.cell_id(cell)));
     let conditions = [
         (

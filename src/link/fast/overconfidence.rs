@@ -6,7 +6,14 @@
 use crate::phy::code::BlockCode;
 
 /// (the factor by which LLRs are too large, the share of the SINR that LDPC and turbo decoding keep).
-const KEPT: [(f32, [f32; 2]); 4] = [(2.0, [0.9, 0.96]), (4.0, [0.82, 0.93]), (8.0, [0.76, 0.89]), (16.0, [0.66, 0.78])];
+const KEPT: [(f32, [f32; 2]); 6] = [
+    (2.0, [0.9, 0.96]),
+    (4.0, [0.82, 0.93]),
+    (8.0, [0.76, 0.89]),
+    (16.0, [0.66, 0.78]),
+    (48.0, [0.53, 0.67]),
+    (150.0, [0.49, 0.63]),
+];
 
 /// (factor on the LLRs, factor on the SINR) to try.
 pub fn scales(code: &BlockCode) -> impl Iterator<Item = (f32, f32)> + use<> {

@@ -146,7 +146,8 @@ impl Demapper {
     fn assess<const L: usize>(&self, sample: Combined<L>) -> (Lanes<L>, Lanes<L>) {
         let (gain, miss) = (sample.gain, sample.gain.re - sample.expected);
         let noise = sample.disturbance + gain.im * gain.im * self.phase + miss * miss * self.amplitude + TINY;
-        let signal = gain.re.max(noise * 0.01);
+        // A gain near or below 0 counts as a faint signal with far too much confidence.
+        let signal = gain.re.max((noise * 0.01).zip(noise.sqrt() * 0.1, f32::min));
         let confidence = noise / signal;
         (signal / confidence * self.trim, confidence)
     }
