@@ -1,8 +1,10 @@
 //! Who is on which PRBs and symbols in which slot.
 
+use super::deployment::Reach;
 use super::pool::Pool;
 use crate::hopping::Segment;
 use crate::numeric::stream::{Key, KeyMap};
+use crate::numeric::vectorized;
 use crate::phy::pilots::Sender;
 use crate::standard::grid::{PrbSet, SymbolSet};
 
@@ -38,9 +40,40 @@ pub struct Tile {
     pub prbs: PrbSet,
     pub symbols: SymbolSet,
     pub dmrs: SymbolSet,
-    pub occupants: Vec<Occupant>,
+    /// A list for each cell of those that are near it: (occupant, SNR there, the entry before).
+    near: Vec<(Occupant, f32, u32)>,
+    last_near: Vec<u32>,
+    /// For each comb and cell, what the DM-RS of the others adds up to. Their data is the mean of both.
+    far: [Vec<f32>; 2],
     /// The tiles that share a resource element with it, itself among them.
     neighbours: Vec<usize>,
+}
+
+const NO_ENTRY: u32 = u32::MAX;
+
+impl Tile {
+    /// The occupants that are near a cell, each with its SNR there.
+    pub fn near(&self, cell: usize) -> impl Iterator<Item = (&Occupant, f32)> {
+        let entry = |at: u32| self.near.get(at as usize);
+        std::iter::successors(entry(self.last_near[cell]), move |last| entry(last.2))
+            .map(|(occupant, snr, _)| (occupant, *snr))
+    }
+
+    pub fn far(&self, cell: usize) -> [f32; 2] {
+        [self.far[0][cell], self.far[1][cell]]
+    }
+
+    fn add(&mut self, occupant: Occupant, reach: Reach) {
+        for &(cell, snr) in reach.near {
+            let before = std::mem::replace(&mut self.last_near[cell as usize], self.near.len() as u32);
+            self.near.push((occupant, snr, before));
+        }
+        for (sums, energy) in
+            self.far.iter_mut().zip(occupant.combs).filter(|(sums, energy)| *energy > 0.0 && !sums.is_empty())
+        {
+            vectorized!(sums.iter_mut().zip(reach.far).for_each(|(sum, snr)| *sum += snr * energy));
+        }
+    }
 }
 
 #[derive(Debug, Default)]
@@ -53,7 +86,7 @@ struct Slot {
 }
 
 impl Slot {
-    fn tile_of(&mut self, segment: &Segment) -> usize {
+    fn tile_of(&mut self, segment: &Segment, far_cells: usize) -> usize {
         let (span, symbols) = ((segment.prbs.first(), segment.prbs.end()), segment.symbol_set());
         let same = |tile: &Tile| (tile.symbols, tile.dmrs) == (symbols, segment.dmrs) && tile.prbs == segment.prbs;
         if let Some(known) = self.spans.iter().zip(&self.tiles).position(|(other, tile)| *other == span && same(tile)) {
@@ -65,7 +98,13 @@ impl Slot {
         }
         let (earlier, [tile, ..]) = self.tiles.split_at_mut(number) else { unreachable!("it was just made") };
         (tile.prbs, tile.symbols, tile.dmrs) = (segment.prbs, symbols, segment.dmrs);
-        tile.occupants.clear();
+        tile.near.clear();
+        tile.last_near.clear();
+        tile.last_near.resize(far_cells.max(1), NO_ENTRY);
+        for sums in &mut tile.far {
+            sums.clear();
+            sums.resize(far_cells, 0.0);
+        }
         tile.neighbours.clear();
         for (at, (other, &(first, end))) in earlier.iter_mut().zip(&self.spans).enumerate() {
             if first < span.1 && span.0 < end && other.symbols.meets(symbols) && other.prbs.meets(&segment.prbs) {
@@ -94,7 +133,7 @@ impl<S: Default> Air<S> {
     }
 
     /// Puts a transmission on all its slots.
-    pub fn enter(&mut self, occupant: Occupant) {
+    pub fn enter(&mut self, occupant: Occupant, reach: Reach) {
         let number = occupant.transmission as usize;
         let transmission = &mut self.transmissions[number];
         transmission.live_slots = 0;
@@ -110,8 +149,8 @@ impl<S: Default> Air<S> {
             });
             let slot = &mut self.slots[place];
             for segment in segments {
-                let tile = slot.tile_of(segment);
-                slot.tiles[tile].occupants.push(occupant);
+                let tile = slot.tile_of(segment, reach.far.len());
+                slot.tiles[tile].add(occupant, reach);
                 transmission.tiles.push((place, tile));
             }
             slot.transmissions.push(number);

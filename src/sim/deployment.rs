@@ -13,28 +13,45 @@ pub struct Placed {
     /// To the serving cell, antenna gain included.
     pub loss_db: f64,
     pub power_dbm: f64,
+    /// Its mean SNR there.
+    pub snr: f32,
+}
+
+/// How strongly the cells hear one UE, as mean SNRs.
+#[derive(Clone, Copy, Debug)]
+pub struct Reach<'a> {
+    /// (cell, SNR) for its own cell, and for those in which it can be too strong to lump.
+    pub near: &'a [(u32, f32)],
+    /// By cell, with 0 for the near ones; empty if there is one cell.
+    pub far: &'a [f32],
 }
 
 #[derive(Debug, Default)]
 pub struct Deployment {
     pub ues: Vec<Placed>,
-    /// By cell, then UE.
-    snrs: Vec<f32>,
+    near: Vec<(u32, f32)>,
+    /// Where each UE begins in `near`, and the last ends.
+    bounds: Vec<usize>,
+    far: Vec<f32>,
+    far_cells: usize,
     losses_db: Vec<f64>,
 }
 
 impl Deployment {
     /// Without a network, every UE arrives at `snr`.
     pub fn place(&mut self, settings: &Settings, key: Key, snr: f32) {
-        let (count, cells) = (settings.ues(), settings.cells());
+        let cells = settings.cells();
         self.ues.clear();
-        self.snrs.clear();
-        self.snrs.resize(count * cells, snr);
+        self.near.clear();
+        self.far.clear();
+        self.bounds.clear();
+        self.bounds.push(0);
+        self.far_cells = if cells > 1 { cells } else { 0 };
         let mut surroundings = settings.network.as_ref().map(|network| (network, network.geometry.surroundings(key)));
         for (index, group) in settings.groups.iter().enumerate() {
             let bandwidth = f64::from(group.pusch.format.shape.len() * (settings.carrier.frame.scs_khz / 15));
             for member in 0..group.count {
-                let (ue, mut placed) = (self.ues.len(), Placed { group: index, ..Placed::default() });
+                let mut placed = Placed { group: index, snr, ..Placed::default() };
                 if let Some((network, surroundings)) = &mut surroundings {
                     let (name, fixed) = (index << 32 | member, group.positions.get(member).copied());
                     placed.spot = surroundings.place(name, member % cells, fixed, &mut self.losses_db);
@@ -44,16 +61,25 @@ impl Deployment {
                     let sent_db = placed.power_dbm - network.noise_dbm_per_hz - to_db(180e3 * bandwidth);
                     for (cell, loss_db) in self.losses_db.iter().enumerate() {
                         // Single precision must still hold the square of a ratio of two of these.
-                        self.snrs[cell * count + ue] = from_db((sent_db - loss_db).clamp(-80.0, 80.0)) as f32;
+                        let snr = from_db((sent_db - loss_db).clamp(-80.0, 80.0)) as f32;
+                        let near = cell == placed.cell || snr >= network.lump_below;
+                        placed.snr = if cell == placed.cell { snr } else { placed.snr };
+                        self.near.extend(near.then_some((cell as u32, snr)));
+                        self.far.extend((cells > 1).then_some(if near { 0.0 } else { snr }));
                     }
+                } else {
+                    self.near.push((0, snr));
                 }
+                self.bounds.push(self.near.len());
                 self.ues.push(placed);
             }
         }
     }
 
-    /// Each UE's mean SNR at a cell.
-    pub fn snrs(&self, cell: usize) -> &[f32] {
-        &self.snrs[cell * self.ues.len()..][..self.ues.len()]
+    pub fn reach(&self, ue: usize) -> Reach<'_> {
+        Reach {
+            near: &self.near[self.bounds[ue]..self.bounds[ue + 1]],
+            far: &self.far[ue * self.far_cells..][..self.far_cells],
+        }
     }
 }

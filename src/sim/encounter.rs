@@ -10,16 +10,14 @@ use crate::standard::grid::SymbolSet;
 pub struct Collisions {
     /// For each allocated PRB of each segment, the symbols that are hit.
     pub hits: Vec<SymbolSet>,
-    /// (segment, UE); a UE may come several times.
-    pub met: Vec<(u32, u32)>,
+    /// (segment, UE, its SNR); a UE may come several times.
+    pub met: Vec<(u32, u32, f32)>,
 }
 
 /// The base station that listens.
 #[derive(Clone, Copy, Debug)]
-pub struct Listener<'a> {
+pub struct Listener {
     pub cell: usize,
-    /// Each UE's mean SNR here.
-    pub snrs: &'a [f32],
     /// The comb of the wanted DM-RS.
     pub comb: usize,
     /// UEs of other cells below this share of the noise and the other lumped UEs are lumped.
@@ -32,8 +30,8 @@ pub struct Listener<'a> {
 pub struct Encounter {
     pub own: Collisions,
     pub neighbours: Collisions,
-    /// The transmissions that are received through their own channels.
-    pub others: Vec<u32>,
+    /// The transmissions that are received through their own channels, with their SNRs.
+    pub others: Vec<(u32, f32)>,
     pub background: Vec<Background>,
     /// The mean interference from other cells, over the thermal noise.
     pub interference: f32,
@@ -84,8 +82,8 @@ impl Encounter {
                 for tile in air.around(number, index) {
                     let lumped = covered(segment, tile, prbs).map(|nth| self.background[index * prbs + nth].data);
                     let limit = listener.lump_below * (1.0 + lumped.fold(f32::MAX, f32::min));
-                    for other in tile.occupants.iter().filter(|other| listener.snrs[other.ue as usize] >= limit) {
-                        self.single_out(other);
+                    for (other, snr) in tile.near(listener.cell).filter(|near| near.1 >= limit) {
+                        self.single_out(other, snr);
                     }
                 }
             }
@@ -95,12 +93,12 @@ impl Encounter {
             self.lump(air, number, listener);
         }
         self.singled_out[number] = false;
-        self.others.iter().for_each(|&other| self.singled_out[other as usize] = false);
+        self.others.iter().for_each(|other| self.singled_out[other.0 as usize] = false);
     }
 
-    fn single_out(&mut self, other: &Occupant) {
+    fn single_out(&mut self, other: &Occupant, snr: f32) {
         if !std::mem::replace(&mut self.singled_out[other.transmission as usize], true) {
-            self.others.push(other.transmission);
+            self.others.push((other.transmission, snr));
         }
     }
 
@@ -112,14 +110,14 @@ impl Encounter {
         listener: Listener,
     ) {
         let before = [self.own.met.len(), self.neighbours.met.len()];
-        for other in &tile.occupants {
+        for (other, snr) in tile.near(listener.cell) {
             if other.cell as usize != listener.cell {
-                if listener.snrs[other.ue as usize] > 1.0 {
-                    self.neighbours.met.push((index as u32, other.ue));
+                if snr > 1.0 {
+                    self.neighbours.met.push((index as u32, other.ue, snr));
                 }
             } else if other.transmission as usize != number {
-                self.own.met.push((index as u32, other.ue));
-                self.single_out(other);
+                self.own.met.push((index as u32, other.ue, snr));
+                self.single_out(other, snr);
             }
         }
         for (collisions, before) in [&mut self.own, &mut self.neighbours].into_iter().zip(before) {
@@ -141,10 +139,10 @@ impl Encounter {
         for (index, segment) in segments.iter().enumerate() {
             let (all, dmrs) = (segment.symbol_set(), segment.dmrs);
             for tile in air.around(number, index) {
-                let (mut power, mut on_comb) = (0.0, 0.0);
-                for other in &tile.occupants {
-                    let snr =
-                        listener.snrs[other.ue as usize] * f32::from(!self.singled_out[other.transmission as usize]);
+                let far = tile.far(listener.cell);
+                let (mut power, mut on_comb) = (0.5 * (far[0] + far[1]), far[listener.comb]);
+                for (other, snr) in tile.near(listener.cell) {
+                    let snr = snr * f32::from(!self.singled_out[other.transmission as usize]);
                     power += snr;
                     on_comb += snr * other.combs[listener.comb];
                 }

@@ -3,7 +3,7 @@
 use super::encounter::Collisions;
 use crate::hopping::Segment;
 use crate::stats::histogram::coarse;
-use crate::stats::tally::{Count, DB_STEP, PrbCount, Spread, Tally, UeCount};
+use crate::stats::tally::{Count, DB_STEP, PrbCount, Sheet, Spread, Tally, UeCount};
 
 /// The counts of one kind of collision: transmissions hit at all, in every segment and again, and PRB-symbols.
 pub type Kind = ([Count; 4], PrbCount, UeCount);
@@ -22,6 +22,27 @@ pub const NEIGHBOURS: Kind = (
     PrbCount::NeighbourCollided,
     UeCount::NeighbourCollided,
 );
+
+/// A histogram of decibels that is quick to add to, for what every transmission records.
+#[derive(Clone, Debug, Default)]
+pub struct Decibels(Vec<u32>);
+
+impl Decibels {
+    /// Bins either side of 0 dB.
+    const REACH: i64 = 12_000 / DB_STEP;
+
+    pub fn add(&mut self, db: f32) {
+        self.0.resize(2 * Self::REACH as usize + 1, 0);
+        let bin = (db * (100 / DB_STEP) as f32 + (Self::REACH as f32 + 0.5)) as usize;
+        self.0[bin.min(2 * Self::REACH as usize)] += 1;
+    }
+
+    pub fn empty_into(&mut self, sheet: &mut Sheet, spread: Spread) {
+        for (bin, count) in (-Self::REACH..).zip(self.0.drain(..)).filter(|bin| bin.1 > 0) {
+            sheet.record(spread, bin * DB_STEP, count.into());
+        }
+    }
+}
 
 /// Counts for one UE.
 pub struct Recorder<'a> {

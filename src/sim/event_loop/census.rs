@@ -73,6 +73,10 @@ impl<E: Engine> EventLoop<'_, E> {
         let per_prb = frame.uplink_symbols(slots.clone());
         tally.sheets[0][Count::CarrierPrbSymbols] +=
             per_prb * u64::from(settings.carrier.prbs) * settings.cells() as u64;
+        for ([sinrs, rises], sheet) in self.spreads.iter_mut().zip(&mut tally.sheets) {
+            sinrs.empty_into(sheet, Spread::Sinr);
+            rises.empty_into(sheet, Spread::Interference);
+        }
         for (ue, placed) in self.deployment.ues.iter().enumerate() {
             let (Account { packets, missed, bits, .. }, group) = (&self.ues[ue].account, self.group(ue));
             let mut recorder = self.recorder(tally, ue);

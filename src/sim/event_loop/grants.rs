@@ -23,6 +23,8 @@ const CHANCES_BESIDE_OCCASIONS: usize = 40;
 #[derive(Debug, Default)]
 struct Room {
     taken: PrbSet,
+    /// The PRBs that its new blocks have been given.
+    granted: u16,
     /// Whether none of its UEs can begin any more, and whether that is for lack of room.
     closed: bool,
     full: bool,
@@ -90,7 +92,7 @@ impl<E: Engine> EventLoop<'_, E> {
         for (room, group) in self.round.rooms.iter_mut().zip(&self.world.settings.groups) {
             let (pusch, own_slots) = (&group.pusch, matches!(group.access, Access::Configured { .. }));
             room.closed = !(own_slots || pusch.hopping.can_begin(self.now, 0) || pusch.first_slot == Some(self.now));
-            (room.taken, room.full, room.listed) = (PrbSet::default(), false, false);
+            (room.taken, room.granted, room.full, room.listed) = (PrbSet::default(), 0, false, false);
         }
         let mut at = 0;
         while at < self.cells[cell].waiting.len() && self.round.rooms.iter().any(|room| !room.closed) {
@@ -117,12 +119,8 @@ impl<E: Engine> EventLoop<'_, E> {
 
     /// A UE's turn. Returns whether it leaves the queue.
     fn offer(&mut self, ue: usize, tally: &mut Tally) -> bool {
-        let (now, state) = (self.now, &mut self.ues[ue]);
-        state.busy.retain(|slots| slots.end > now);
-        if state.free_processes == 0
-            || self.round.rooms[state.group].closed
-            || state.busy.iter().any(|slots| slots.contains(&now))
-        {
+        let (now, state) = (self.now, &self.ues[ue]);
+        if state.free_processes == 0 || self.round.rooms[state.group].closed || state.busy.during(&(now..now + 1)) {
             return false;
         }
         self.discard(ue, self.episode.measured.contains(&now), tally);
@@ -169,7 +167,7 @@ impl<E: Engine> EventLoop<'_, E> {
 
     /// A UE's SNR after combining, without fading or interference.
     fn mean_snr(&self, ue: usize) -> f32 {
-        self.deployment.snrs(self.ues[ue].cell)[ue] * self.group(ue).channel.antennas as f32
+        self.ues[ue].snr * self.group(ue).channel.antennas as f32
     }
 
     /// The information that an attempt is expected to carry on a channel with this SNR.
@@ -190,7 +188,7 @@ impl<E: Engine> EventLoop<'_, E> {
         let (group, Ue { group: index, cell, .. }) = (self.group(ue), &self.ues[ue]);
         let (policy, index, cell) = (group.access.policy(), *index, *cell);
         let (latest, period) = (self.now as i64 - policy.delay_slots as i64, policy.sounding_slots? as i64);
-        let (slot, snr) = (latest - (latest + ue as i64).rem_euclid(period), self.deployment.snrs(cell)[ue]);
+        let (slot, snr) = (latest - (latest + ue as i64).rem_euclid(period), self.ues[ue].snr);
         if self.ues[ue].sounding.slot != Some(slot) {
             let (path, Round { responses, powers, .. }) = (self.ues[ue].path(self.episode.key, cell), &mut self.round);
             let last_symbol = (slot + 1) * i64::from(SYMBOLS_PER_SLOT) - 1;
@@ -249,7 +247,7 @@ impl<E: Engine> EventLoop<'_, E> {
     fn book(&mut self, ue: usize, block: Key, grant: Grant, placing: Placing) -> Option<(Grant, usize)> {
         let (now, groups, state) = (self.now, &self.world.settings.groups, &mut self.ues[ue]);
         let (group, Cell { bookings, standing, .. }) = (&groups[state.group], &mut self.cells[state.cell]);
-        if state.busy.iter().any(|slots| slots.contains(&grant.slot)) {
+        if state.busy.during(&(grant.slot..grant.slot + 1)) {
             return None;
         }
         let (number, key) = (self.air.transmissions.take(), block.purpose(Purpose::Grant).with(grant.attempt.into()));
@@ -266,19 +264,22 @@ impl<E: Engine> EventLoop<'_, E> {
         let searches = grant.attempt == 0 && placing == Placing::Anywhere;
         let request =
             Request { group, cell: state.cell, grant, key, home: state.home, keep_place: placing != Placing::Anywhere };
-        let placed =
-            request.place(is_free, if searches { &mut room.taken } else { &mut afresh }, &mut transmission.segments);
+        let hopeless = searches && room.granted + group.pusch.format.shape.len() > self.world.settings.carrier.prbs;
+        let taken = if searches { &mut room.taken } else { &mut afresh };
+        let placed = if hopeless { None } else { request.place(is_free, taken, &mut transmission.segments) };
         if searches && placed.is_none() {
             (room.closed, room.full) = (true, true);
         }
         let slots = grant.slot..transmission.segments.last().map_or(0, |last| last.slot + 1);
-        let Some(grant) =
-            placed.filter(|_| state.busy.iter().all(|other| other.end <= slots.start || slots.end <= other.start))
-        else {
+        let Some(grant) = placed.filter(|_| !state.busy.during(&slots)) else {
             self.air.transmissions.give_back(number);
             return None;
         };
-        state.busy.push(slots);
+        state.busy.add(now, slots, grant.attempt);
+        if grant.attempt == 0 && group.access.is_scheduled() {
+            room.taken.insert(grant.start_prb);
+            room.granted += group.pusch.format.shape.len();
+        }
         if matches!(group.access, Access::Scheduled(_) | Access::Configured { .. }) {
             bookings.book(&transmission.segments);
         }
@@ -303,7 +304,10 @@ impl<E: Engine> EventLoop<'_, E> {
         self.engine.send(&burst, &mut transmission.signal);
         (block.grant, block.last_slot) = (grant, segments[segments.len() - 1].slot);
         let combs = population.link.format.pilots.comb_energies(sender.port);
-        self.air.enter(Occupant { transmission: number as u32, ue: block.ue as u32, cell: state.cell as u32, combs });
+        self.air.enter(
+            Occupant { transmission: number as u32, ue: block.ue as u32, cell: state.cell as u32, combs },
+            self.deployment.reach(block.ue),
+        );
         self.agenda.add(block.last_slot, Event::Reception, number);
     }
 
@@ -333,7 +337,6 @@ impl<E: Engine> EventLoop<'_, E> {
         let Block { ue, key, grant, last_slot, .. } = self.blocks[id];
         let (now, group, cell) = (self.now, self.group(ue), &mut self.cells[self.ues[ue].cell]);
         cell.bookings.advance(now);
-        self.ues[ue].busy.retain(|slots| slots.end > now);
         let (pusch, own) = (&group.pusch.hopping, self.ues[ue].occasion.map(|occasion| occasion.0));
         let next =
             Grant { slot: pusch.retransmission_slot(grant.slot, last_slot), attempt: grant.attempt + 1, ..grant };

@@ -12,7 +12,7 @@ use super::air::Air;
 use super::deployment::Deployment;
 use super::encounter::Encounter;
 use super::pool::Pool;
-use super::record::Recorder;
+use super::record::{Decibels, Recorder};
 use super::scheduler::Bookings;
 use super::scheduler::adaptation::Adaptation;
 use super::scheduler::configured::{Members, Standing};
@@ -50,13 +50,37 @@ struct Ue {
     blocks_begun: u64,
     free_processes: u8,
     home: usize,
-    /// The slots of the attempts that it has been granted.
-    busy: Vec<Range<u64>>,
+    snr: f32,
+    busy: Busy,
     /// Its configured grant, and its DM-RS port there.
     occasion: Option<(Grant, u8)>,
     adaptation: Adaptation,
     sounding: Sounding,
     account: census::Account,
+}
+
+/// The slots of the attempts that a UE has been granted.
+#[derive(Debug, Default)]
+struct Busy {
+    /// The end of the latest first attempt, which begins as it is granted.
+    until: u64,
+    retransmissions: Vec<Range<u64>>,
+}
+
+impl Busy {
+    fn during(&self, slots: &Range<u64>) -> bool {
+        slots.start < self.until
+            || self.retransmissions.iter().any(|other| other.end > slots.start && slots.end > other.start)
+    }
+
+    fn add(&mut self, now: u64, slots: Range<u64>, attempt: u8) {
+        if attempt == 0 {
+            self.until = slots.end;
+        } else {
+            self.retransmissions.push(slots);
+        }
+        self.retransmissions.retain(|slots| slots.end > now);
+    }
 }
 
 impl Ue {
@@ -109,6 +133,8 @@ pub struct EventLoop<'a, E: Engine> {
     unfinished: usize,
     air: Air<E::Signal>,
     encounter: Encounter,
+    /// For each group, this drop's SINRs and interference.
+    spreads: Vec<[Decibels; 2]>,
     arrivals: Vec<Arrival<'static, ()>>,
 }
 
@@ -129,6 +155,7 @@ impl<'a, E: Engine> EventLoop<'a, E> {
             unfinished: 0,
             air: Air::default(),
             encounter: Encounter::default(),
+            spreads: vec![Default::default(); world.populations.len()],
             arrivals: Vec::new(),
         }
     }
@@ -195,7 +222,8 @@ impl<'a, E: Engine> EventLoop<'a, E> {
                     blocks_begun: 0,
                     free_processes: if self.episode.stop_and_wait { 1 } else { group.pusch.hopping.harq.processes },
                     home: next_prbs[cell].div_ceil(prbs),
-                    busy: Vec::new(),
+                    snr: self.deployment.ues[ue].snr,
+                    busy: Busy::default(),
                     occasion: None,
                     adaptation: Adaptation::default(),
                     sounding: Sounding::default(),

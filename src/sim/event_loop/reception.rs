@@ -11,7 +11,7 @@ use crate::sim::pool::recycle;
 use crate::sim::record::{NEIGHBOURS, OWN};
 use crate::sim::scheduler::adaptation::{DB, Report, sinr_of};
 use crate::sim::world::airtime;
-use crate::stats::tally::{Spread, Tally};
+use crate::stats::tally::Tally;
 
 /// Subframes from an LTE PUSCH to its acknowledgement, at the least.
 const LTE_FEEDBACK: u64 = 4;
@@ -62,7 +62,6 @@ impl<E: Engine> EventLoop<'_, E> {
         let (cell, group) = (self.ues[own.ue].cell, self.group(own.ue));
         let listener = Listener {
             cell,
-            snrs: self.deployment.snrs(cell),
             comb: group.pusch.format.pilots.comb(own.sender.port),
             lump_below: settings.network.as_ref().map_or(0.0, |network| network.lump_below),
             // IRC takes out the strongest interferers, which lays bare the next.
@@ -73,7 +72,7 @@ impl<E: Engine> EventLoop<'_, E> {
             },
         };
         self.encounter.find(&self.air, number, listener);
-        let arrival = |number: usize| {
+        let arrival = |number: usize, snr: f32| {
             let transmission = &self.air.transmissions[number];
             let population = &self.world.populations[self.ues[transmission.ue].group];
             let (segments, sender, block) = (&transmission.segments[..], transmission.sender, transmission.key);
@@ -87,12 +86,12 @@ impl<E: Engine> EventLoop<'_, E> {
                 },
                 signal: &transmission.signal,
                 path: self.ues[transmission.ue].path(self.episode.key, cell),
-                snr: listener.snrs[transmission.ue],
+                snr,
             }
         };
         let mut others = recycle(spare);
-        others.extend(self.encounter.others.iter().map(|&other| arrival(other as usize)));
-        let (wanted, block) = (arrival(number), &mut self.blocks[own.block]);
+        others.extend(self.encounter.others.iter().map(|&(other, snr)| arrival(other as usize, snr)));
+        let (wanted, block) = (arrival(number, self.ues[own.ue].snr), &mut self.blocks[own.block]);
         let reception = Reception {
             wanted,
             others: &others,
@@ -113,18 +112,19 @@ impl<E: Engine> EventLoop<'_, E> {
         recorder.sent(segments, block.grant.attempt, 1);
         let earlier = block.met.len();
         for (kind, collisions) in [(OWN, &self.encounter.own), (NEIGHBOURS, &self.encounter.neighbours)] {
-            let again = earlier > 0 && collisions.met.iter().any(|(_, ue)| block.met[..earlier].contains(ue));
+            let again = earlier > 0 && collisions.met.iter().any(|(_, ue, _)| block.met[..earlier].contains(ue));
             recorder.met(kind, segments, collisions, again);
             if !block.finished {
-                block.met.extend(collisions.met.iter().map(|(_, ue)| ue));
+                block.met.extend(collisions.met.iter().map(|(_, ue, _)| ue));
             }
         }
         if self.episode.stop_and_wait {
             recorder.slots(airtime(pusch, block.grant.slot, segments));
         }
         if self.world.settings.network.is_some() {
-            recorder.decibels(Spread::Sinr, (DB * ln(sinr)).into());
-            recorder.decibels(Spread::Interference, (DB * ln(1.0 + self.encounter.interference)).into());
+            let [sinrs, rises] = &mut self.spreads[recorder.group];
+            sinrs.add(DB * ln(sinr));
+            rises.add(DB * ln(1.0 + self.encounter.interference));
         }
     }
 
@@ -147,11 +147,11 @@ impl<E: Engine> EventLoop<'_, E> {
     fn trace(&self, number: usize, decoded: bool, tally: &mut Tally) {
         let transmission = &self.air.transmissions[number];
         let (ue, block) = (&self.ues[transmission.ue], &self.blocks[transmission.block]);
-        let (snrs, tbs) = (self.deployment.snrs(ue.cell), self.world.populations[ue.group].coding(block.rung).code.tbs);
+        let tbs = self.world.populations[ue.group].coding(block.rung).code.tbs;
         for (index, segment) in transmission.segments.iter().enumerate() {
             let strongest = |collisions: &Collisions| {
-                let met = collisions.met.iter().filter(|met| met.0 as usize == index).map(|met| met.1);
-                met.max_by(|&a, &b| snrs[a as usize].total_cmp(&snrs[b as usize])).map_or(-1, i64::from)
+                let met = collisions.met.iter().filter(|met| met.0 as usize == index);
+                met.max_by(|a, b| a.2.total_cmp(&b.2)).map_or(-1, |met| met.1.into())
             };
             tally.trace.extend(segment.prbs.runs().map(|run| {
                 [

@@ -74,9 +74,10 @@ impl Offers {
     /// The number of the best open offer, and the channel power that stands for all its hops.
     pub fn best(&self, sounding: &Sounding) -> Option<(usize, f32)> {
         let mut best = (usize::MAX, -1.0);
+        let on = |&(first, end): &(u16, u16)| sounding.sums[usize::from(end)] - sounding.sums[usize::from(first)];
         for (number, (_, runs)) in self.open.iter().enumerate() {
-            let on = |&(first, end): &(u16, u16)| sounding.sums[usize::from(end)] - sounding.sums[usize::from(first)];
-            let nats: f32 = self.runs[runs.clone()].iter().map(on).sum();
+            let nats =
+                self.runs[runs.start + 1..runs.end].iter().fold(on(&self.runs[runs.start]), |sum, run| sum + on(run));
             best = if nats > best.1 { (number, nats) } else { best };
         }
         (best.0 != usize::MAX).then(|| (best.0, sinr_of(best.1 / self.prbs) / sounding.scale))
