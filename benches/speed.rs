@@ -49,6 +49,12 @@ mod blocks {
         simulate(bencher, W1, &["ues.count=1000", "carrier.prbs=273", "receiver.estimation=mmse", "run.trials=200"]);
     }
 
+    /// Detections, each also repeated without its UE.
+    #[divan::bench(args = [0, 1])]
+    fn pucch_format(bencher: Bencher, format: u8) {
+        simulate(bencher, W1, &[&format!("pucch.format={format}"), "run.trials=1_000_000"]);
+    }
+
     #[divan::bench]
     fn bit_true_w1(bencher: Bencher) {
         simulate(bencher, W1, &[&BIT_TRUE[..], &["run.trials=10_000"]].concat());

@@ -139,10 +139,12 @@ impl<'a> Tracer<'a> {
         for group in &settings.groups {
             self.pusch(group, &mut out);
         }
-        if let Some(pucch) = &settings.pucch {
+        let (pucch, srs) =
+            (settings.pucch.as_ref().map(|all| &all.resources[0]), settings.srs.as_ref().map(|all| &all.resources[0]));
+        if let Some(pucch) = pucch {
             self.sequences("pucch", |slot| pucch.can_begin(slot), |slot| pucch.transmit(slot), &mut out);
         }
-        if let Some(srs) = &settings.srs {
+        if let Some(srs) = srs {
             self.sequences("srs", |slot| srs.can_begin(slot), |slot| srs.transmit(slot), &mut out);
         }
         if out.is_empty() {
@@ -150,8 +152,8 @@ impl<'a> Tracer<'a> {
             let at = |slot: u64| format!("--frame {} --slot {}", frame.frame_number(slot), frame.slot_in_frame(slot));
             let sends = |&slot: &u64| {
                 settings.groups.iter().any(|group| group.pusch.hopping.can_begin(slot, self.options.attempt as u8))
-                    || settings.pucch.as_ref().is_some_and(|pucch| pucch.can_begin(slot))
-                    || settings.srs.as_ref().is_some_and(|srs| srs.can_begin(slot))
+                    || pucch.is_some_and(|pucch| pucch.can_begin(slot))
+                    || srs.is_some_and(|srs| srs.can_begin(slot))
             };
             let next = (self.from..self.from + HORIZON_SLOTS)
                 .find(sends)

@@ -37,17 +37,14 @@ fn every_built_in_scenario_is_offered_and_runs_without_warnings() {
         hopsim(&dir, &format!("check {name}.toml")).assert().success().stderr("");
         assert!(output(&mut hopsim(&dir, &format!("pattern {name}.toml"))).contains("PRBs |"));
         assert!(output(&mut hopsim(&dir, &format!("pattern {name}.toml --format svg"))).ends_with("</svg>\n"));
-        if !["pucch", "srs"].contains(&name.as_str()) {
-            let shorter = if fs::read_to_string(dir.path().join(format!("{name}.toml"))).unwrap().contains("\ndrops =")
-            {
-                " --set run.drops=2"
-            } else {
-                ""
-            };
-            let summary = output(&mut hopsim(&dir, &format!("run {name}.toml{shorter}")));
-            assert!(summary.contains('±') && !summary.contains("not found"), "{summary}");
-            assert_eq!(output(&mut hopsim(&dir, &format!("show results/{name}.h5"))), summary);
-        }
+        let shorter = if fs::read_to_string(dir.path().join(format!("{name}.toml"))).unwrap().contains("\ndrops =") {
+            " --set run.drops=2"
+        } else {
+            ""
+        };
+        let summary = output(&mut hopsim(&dir, &format!("run {name}.toml{shorter}")));
+        assert!(summary.contains('±') && !summary.contains("not found"), "{summary}");
+        assert_eq!(output(&mut hopsim(&dir, &format!("show results/{name}.h5"))), summary);
     }
 }
 

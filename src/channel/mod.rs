@@ -33,6 +33,15 @@ impl Channel {
         libm::j0(self.doppler_phase(seconds))
     }
 
+    pub fn independent_antennas(&self) -> f64 {
+        if self.correlation == 0.0 { self.antennas as f64 } else { 1.0 }
+    }
+
+    /// The power of the deepest fades that matter: those that all antennas share once in 1e5.
+    pub fn fade_depth(&self) -> f64 {
+        libm::pow(1e-5, 1.0 / self.independent_antennas())
+    }
+
     /// Radians that the fastest path turns in `seconds`.
     pub fn doppler_phase(&self, seconds: f64) -> f64 {
         std::f64::consts::TAU * self.doppler_hz * seconds

@@ -72,9 +72,13 @@ impl Profile {
         self.taps.iter().copied().chain(los)
     }
 
+    pub fn mean_delay(&self) -> f64 {
+        self.paths().map(|tap| tap.power * tap.delay_seconds).sum()
+    }
+
     /// The RMS delay spread in seconds.
     pub fn delay_spread(&self) -> f64 {
-        let mean: f64 = self.paths().map(|tap| tap.power * tap.delay_seconds).sum();
+        let mean = self.mean_delay();
         self.paths().map(|tap| tap.power * (tap.delay_seconds - mean) * (tap.delay_seconds - mean)).sum::<f64>().sqrt()
     }
 }

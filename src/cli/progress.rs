@@ -24,7 +24,7 @@ pub fn watch(
 ) -> Result<Results> {
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.map_or(0, usize::from)).stack_size(32 << 20).build();
     let pool = pool.map_err(|cause| Error::failure(format!("cannot start the threads: {cause}")))?;
-    let (progress, (running, ended)) = (&Progress::new(scenario.cases.len()), channel::<()>());
+    let (progress, (running, ended)) = (&Progress::new(scenario), channel::<()>());
     std::thread::scope(|scope| {
         scope.spawn(move || {
             let style = ProgressStyle::with_template("{bar:40} {msg}").expect("the template is valid");

@@ -65,3 +65,9 @@ pub struct SequenceSegment {
     /// For an SRS: the antenna port, counted from 0, and its comb offset.
     pub port_and_comb: Option<(u8, u8)>,
 }
+
+impl SequenceSegment {
+    pub fn port(&self) -> u8 {
+        self.port_and_comb.map_or(0, |(port, _)| port)
+    }
+}

@@ -3,6 +3,7 @@
 
 use super::bundling::Bundling;
 use super::{Segment, SequenceSegment};
+use crate::numeric::lcm;
 use crate::standard::frame::Frame;
 use crate::standard::gold;
 use crate::standard::grid::{PrbSet, SymbolSet};
@@ -33,6 +34,8 @@ pub struct Pucch {
     pub start_symbol: u8,
     pub symbols: u8,
     pub bits: u8,
+    /// Whether format 0 carries a scheduling request beside its bits.
+    pub with_request: bool,
     /// m_0.
     pub cyclic_shift: u8,
     pub occ: u8,
@@ -87,6 +90,65 @@ pub fn common_resource(r: u16, prb_offset: u16, shifts: u16, bwp_prbs: u16) -> O
 impl Pucch {
     pub fn can_begin(&self, slot: u64) -> bool {
         !self.frame.blocked(slot).meets(SymbolSet::run(self.start_symbol, self.symbols))
+    }
+
+    /// The slots in which it can begin, until sequences and the TDD pattern repeat.
+    pub fn beginnings(&self) -> Vec<u64> {
+        let period = self.frame.periods().into_iter().fold(self.frame.slots_per_frame(), lcm).min(20_480);
+        (0..period).filter(|&slot| self.can_begin(slot)).collect()
+    }
+
+    /// m_cs of format 0 for each message. A message is the HARQ bits, and above them the request.
+    pub fn message_shifts(&self) -> Vec<u8> {
+        let messages = if self.format == 0 { 1 << (self.bits + u8::from(self.with_request)) } else { 1 };
+        (0..messages)
+            .map(|message| format0_shift(self.bits, message % (1 << self.bits), message >> self.bits == 1))
+            .collect()
+    }
+
+    /// The cover codes that format 1 has on every hop.
+    pub fn cover_codes(&self) -> u8 {
+        let (hops, dmrs) = (self.hops().into_iter().map(|(start, count)| SymbolSet::run(start, count)), self.dmrs());
+        hops.flat_map(|hop| [hop.without(dmrs).len(), (hop & dmrs).len()])
+            .min()
+            .filter(|_| self.format == 1)
+            .unwrap_or(1)
+    }
+
+    /// The orthogonal resources on its PRBs, itself first: shifts `spacing` apart, then further cover codes.
+    pub fn sharers(&self, spacing: u8, covers: u8) -> Vec<Self> {
+        let (mut used, messages) = (0_u16, self.message_shifts());
+        let is_free = |first: &u8| {
+            let own = messages.iter().fold(0, |own, shift| own | 1 << ((first + shift) % 12));
+            used & own == 0 && {
+                used |= own;
+                true
+            }
+        };
+        let shifts =
+            Vec::from_iter((0..12 / spacing).map(|step| (self.cyclic_shift + step * spacing) % 12).filter(is_free));
+        let codes = (0..covers).flat_map(|step| shifts.iter().map(move |&shift| ((self.occ + step) % covers, shift)));
+        codes.map(|(occ, cyclic_shift)| Self { occ, cyclic_shift, ..self.clone() }).collect()
+    }
+
+    pub fn second_prb(&self) -> Option<u16> {
+        match self.hopping {
+            PrbHopping::None => None,
+            PrbHopping::IntraSlot { second_prb } | PrbHopping::InterSlot { second_prb, .. } => Some(second_prb),
+        }
+    }
+
+    /// The same resource `steps` PRBs nearer to the middle of the band on each hop.
+    pub fn moved_inwards(&self, steps: u16, bwp_prbs: u16) -> Self {
+        let inwards = |prb: u16| (prb + if 2 * prb < bwp_prbs { steps } else { bwp_prbs - steps }) % bwp_prbs;
+        let mut moved = Self {
+            prbs: if steps == 0 { self.prbs } else { PrbSet::run(inwards(self.prbs.first()), 1) },
+            ..self.clone()
+        };
+        if let PrbHopping::IntraSlot { second_prb } | PrbHopping::InterSlot { second_prb, .. } = &mut moved.hopping {
+            *second_prb = inwards(*second_prb);
+        }
+        moved
     }
 
     /// The symbols of each hop within a slot.

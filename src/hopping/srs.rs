@@ -1,6 +1,7 @@
 //! NR SRS hopping, TS 38.211 §6.4.1.4.
 
 use super::{Segment, SequenceSegment};
+use crate::numeric::lcm;
 use crate::standard::frame::{FRAMES, Frame};
 use crate::standard::gold;
 use crate::standard::grid::{PrbSet, SymbolSet};
@@ -117,6 +118,11 @@ impl Srs {
         12 * usize::from(self.sounded_prbs()) / usize::from(self.comb)
     }
 
+    /// A port's power on a subcarrier, over what the UE's whole power would give on all subcarriers of `prbs`.
+    pub fn concentration(&self, prbs: u16) -> f32 {
+        12.0 * f32::from(prbs) / (self.length() * usize::from(if self.ports8_tdm { 4 } else { self.ports })) as f32
+    }
+
     /// Symbols that stay on one hop, s x R.
     pub fn symbols_per_hop(&self) -> u8 {
         self.repetition * if self.ports8_tdm { 2 } else { 1 }
@@ -128,6 +134,58 @@ impl Srs {
         let Some((period, offset)) = self.period else { return Some(0) };
         let t = (slot % (FRAMES * self.frame.slots_per_frame())).checked_sub(offset)?;
         t.is_multiple_of(period).then_some(t / period)
+    }
+
+    /// Slots after which its PRBs and the TDD pattern repeat, or else the frame number does.
+    pub fn repeats_after_slots(&self) -> u64 {
+        let turns = if self.partial.start_rb_hopping { self.partial.factor.into() } else { 1 };
+        let own = self.period.map_or(1, |(period, _)| period * self.tree.cycle() * turns);
+        self.frame.periods().into_iter().fold(own, lcm).min(FRAMES * self.frame.slots_per_frame())
+    }
+
+    /// The occasions before `slot`, latest first, back to where they repeat. An aperiodic SRS has one.
+    pub fn occasions_before(&self, slot: u64) -> impl Iterator<Item = u64> {
+        let (period, offset) = self.period.unwrap_or((1, 0));
+        let latest = slot.checked_sub(offset + 1).map(|since| offset + since / period * period);
+        let all = std::iter::successors(latest, move |slot| slot.checked_sub(period))
+            .take((self.repeats_after_slots() / period + 1) as usize);
+        all.filter(|&slot| self.can_begin(slot)).take(if self.period.is_some() { usize::MAX } else { 1 })
+    }
+
+    /// The branch of the tree at level `b` that it lies in.
+    pub fn band(&self, b: usize) -> PrbSet {
+        let branch = Tree { b_srs: b, b_hop: b, ..self.tree };
+        PrbSet::run(self.first_prb + branch.start_prb(0), branch.prbs(b))
+    }
+
+    /// The orthogonal resources on its symbols, itself first. Comb offsets are used up first, then
+    /// sub-bands, then cyclic shifts, each as far from the earlier ones as it can be.
+    pub fn sharers(&self) -> Vec<Self> {
+        let (tree, most) = (self.tree, cyclic_shifts(self.comb));
+        let mut steps = Vec::from_iter(0..most);
+        steps.sort_by_key(|&step| [1, 2, 4, 8, 3, 6, 12].into_iter().position(|order| (step * order) % most == 0));
+        let (mut all, mut used) = (Vec::new(), Vec::new());
+        for step in steps {
+            let mut codes = Vec::new();
+            for comb_offset in (0..self.comb).map(|offset| (self.comb_offset + offset) % self.comb) {
+                let own = Self { comb_offset, cyclic_shift: (self.cyclic_shift + step) % most, ..self.clone() };
+                let ports = (0..self.ports).map(|port| own.port_resources(port));
+                let ports = Vec::from_iter(ports.map(|(shift, comb)| (shift, (comb_offset + comb) % self.comb)));
+                if ports.iter().all(|port| !used.contains(port)) {
+                    used.extend(ports);
+                    codes.push(own);
+                }
+            }
+            for band in 0..tree.prbs(0) / tree.prbs(tree.b_srs) {
+                let position = if band == 0 {
+                    tree.position
+                } else {
+                    (tree.position + band * tree.prbs(tree.b_srs) / 4) % (tree.prbs(0) / 4)
+                };
+                all.extend(codes.iter().map(|own| Self { tree: Tree { position, ..tree }, ..own.clone() }));
+            }
+        }
+        all
     }
 
     /// Only the symbols that meet the downlink are dropped, TS 38.213 §11.1.
@@ -201,7 +259,7 @@ impl Srs {
     }
 
     /// A port's cyclic shift (§6.4.1.4.2) and its distance from the configured comb offset.
-    fn port_resources(&self, port: u8) -> (u8, u8) {
+    pub fn port_resources(&self, port: u8) -> (u8, u8) {
         let (ports, p) = if self.ports8_tdm { (4, port % 2 + 2 * (port / 4)) } else { (self.ports, port) };
         let (comb, n_cs, n_max) = (self.comb, self.cyclic_shift, cyclic_shifts(self.comb));
         let g = match (ports, comb) {

@@ -1,9 +1,12 @@
 //! Did this transmission arrive? Two engines answer behind one interface.
 
 pub mod bit_true;
-mod cache;
+pub mod cache;
 pub mod fast;
+pub mod modes;
 pub mod paths;
+pub mod pucch;
+pub mod sounding;
 
 use std::sync::OnceLock;
 

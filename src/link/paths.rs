@@ -3,7 +3,7 @@
 use crate::channel::deck::Deck;
 use crate::channel::fading::{Draw, Fading, Gains, Instant, Weights};
 use crate::numeric::lanes::{ComplexLanes, WIDE};
-use crate::numeric::stream::{Key, KeyMap};
+use crate::numeric::stream::{Key, KeyMap, Purpose};
 use crate::numeric::vectorized;
 use crate::standard::frame::Frame;
 use crate::standard::grid::{MAX_PRBS, SUBCARRIERS_PER_PRB};
@@ -17,6 +17,13 @@ pub struct Path {
     /// Which of the [`Fading`]s it follows.
     pub fading: usize,
     pub key: Key,
+}
+
+impl Path {
+    /// `name` has the UE's group from bit 32, and its SRS port from bit 40.
+    pub fn new(fading: usize, episode: Key, name: u64, cell: usize) -> Self {
+        Self { fading, key: episode.purpose(Purpose::Fading).with(name | (cell as u64) << 48) }
+    }
 }
 
 /// A time in symbols, or a weighted sum of the channel at several.

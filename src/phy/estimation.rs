@@ -18,7 +18,7 @@ use crate::numeric::{Complex32, Complex64, even_parts, narrow};
 use crate::standard::grid::{PrbSet, SUBCARRIERS_PER_PRB};
 
 /// MMSE filters at most this many PRBs at once, as a base station's would.
-const WIDEST_CHUNK_PRBS: usize = 8;
+pub const WIDEST_CHUNK_PRBS: usize = 8;
 /// Modes weaker than this are left out.
 const FLOOR: f64 = 1e-6;
 

@@ -48,16 +48,19 @@ fn size(scenario: &Scenario) -> Vec<(String, String)> {
         Stop::Trials(trials) => format!("{trials} for each UE, variant and SNR"),
         Stop::Precision { db, most_trials } => format!("until the intervals are ±{db} dB, at most {most_trials}"),
     };
-    let timing = Timing::new(&Vec::from_iter(cases));
     let style = match Style::of(first) {
+        _ if first.groups.is_empty() => "each trial on fresh channels".to_owned(),
         Style::Blocks => "a lone UE; each block meets a fresh channel".to_owned(),
         Style::Runs => "a lone UE; runs of one HARQ process on a continuing channel".to_owned(),
-        Style::Drops => format!(
-            "{} UEs, in drops of up to {} slots after {} to settle",
-            first.ues(),
-            timing.longest_drop_slots(),
-            timing.warm_up_slots
-        ),
+        Style::Drops => {
+            let timing = Timing::new(&Vec::from_iter(cases));
+            format!(
+                "{} UEs, in drops of up to {} slots after {} to settle",
+                first.ues(),
+                timing.longest_drop_slots(),
+                timing.warm_up_slots
+            )
+        }
     };
     let run = format!("{engine} engine; {} sweep points x {} variants x {snrs}", scenario.cases.len(), cases.len());
     let facts = [("run", run), ("trials", trials), ("simulated", style)]

@@ -37,6 +37,32 @@ const NEIGHBOURS: [Column; 3] = [
     ("again, %", "neighbour_repeat_collision_rate", None, 100.0),
 ];
 
+const OVERLAPS: [Column; 2] =
+    [("hops on PUCCH, %", "pucch_overlap_rate", None, 100.0), ("hops on SRS, %", "srs_overlap_rate", None, 100.0)];
+const PUCCH: [Column; 4] = [
+    ("ACK missed, %", "ack_missed", None, 100.0),
+    ("NACK to ACK, %", "nack_to_ack", None, 100.0),
+    ("DTX to ACK, %", "dtx_to_ack", None, 100.0),
+    ("request missed, %", "request_missed", None, 100.0),
+];
+const SRS: [Column; 4] = [
+    ("estimate error, %", "estimate_error", None, 100.0),
+    ("age, ms", "estimate_age_ms", None, 1.0),
+    ("whole band in, ms", "sounding_time_ms", None, 1.0),
+    ("sounded, %", "sounded_fraction", None, 100.0),
+];
+const SHARING: [Column; 3] = [
+    ("same PRBs, %", "prb_sharing_rate", None, 100.0),
+    ("and comb, %", "comb_sharing_rate", None, 100.0),
+    ("and code, %", "collision_rate", None, 100.0),
+];
+const NEIGHBOUR_SHARING: [Column; 4] = [
+    ("same PRBs, %", "neighbour_prb_sharing_rate", None, 100.0),
+    ("and comb, %", "neighbour_comb_sharing_rate", None, 100.0),
+    ("and code, %", "neighbour_collision_rate", None, 100.0),
+    ("on every symbol, %", "neighbour_full_collision_rate", None, 100.0),
+];
+
 /// The cells of one variant and group at one sweep point.
 struct Case<'a> {
     cells: &'a [Cell],
@@ -129,7 +155,7 @@ impl<'a> Tables<'a> {
         let (listed, grouped) =
             (self.results.scenario.lines().any(|line| line.starts_with("snr_db =")), !self.results.groups.is_empty());
         let line = |case: &Case, snr: Option<f64>| {
-            let value = |&&(_, metric, percentile, factor): &&Column| {
+            let value = |&&(heading, metric, percentile, factor): &&Column| {
                 let estimate =
                     case.get(&format!("{metric}{suffix}"), |cell| (cell.snr_db, cell.percentile) == (snr, percentile))?;
                 // These come without intervals where SNRs make the table long.
@@ -137,7 +163,7 @@ impl<'a> Tables<'a> {
                 Some(if plain {
                     number(estimate.value * factor)
                 } else {
-                    measured(estimate.scaled(factor), !suffix.is_empty() || metric.ends_with("_error"))
+                    measured(estimate.scaled(factor), !suffix.is_empty() || heading == "difference")
                 })
             };
             let values = Vec::from_iter(columns.iter().map(value));
@@ -164,6 +190,14 @@ impl<'a> Tables<'a> {
         } else {
             self.titled(title, &Vec::from_iter(header), grouped.into(), lines)
         }
+    }
+
+    fn control(&self, columns: &[Column]) -> String {
+        let network = self.cases.iter().all(|case| case.cells.iter().all(|cell| cell.snr_db.is_none()));
+        self.figures(if network { "Reception" } else { "By SNR" }, columns, "")
+            + &self.figures("Meetings in the cell", &SHARING, "")
+            + &self.figures("Meetings with neighbours above the noise", &NEIGHBOUR_SHARING, "")
+            + &self.figures("Change against the baseline", &columns[..3], CHANGE)
     }
 
     fn pusch(&self) -> String {
@@ -198,6 +232,9 @@ fn notes(results: &Results) -> String {
         let what = if results.channels.iter().all(|channel| channel.targets.is_empty()) { "Changes" } else { "Gains" };
         notes += &format!(" {what} are against none{}.", others.collect::<String>());
     }
+    if results.cells.iter().any(|cell| cell.metric == "estimate_error" && cell.snr_db.is_some()) {
+        notes += "\nThe SRS has equal UE power in all variants. Its SNR is for that power spread over the whole band.";
+    }
     if results.variants.iter().any(|variant| !variant.standard) {
         notes += "\n* hops in a way that is outside the standard.";
     }
@@ -218,11 +255,19 @@ pub fn summary(results: &Results) -> String {
                 .iter()
                 .map(|&target| tables.at_target(&channel.metric, target, &columns[..results.variants.len().min(2)])),
         );
-        text += &tables.pusch();
+        text += &match channel.name.as_str() {
+            "pusch" => tables.pusch() + &tables.figures("Beside the control channels", &OVERLAPS, ""),
+            "pucch" => tables.control(&PUCCH),
+            _ => tables.control(&SRS),
+        };
     }
     let rates = || results.cells.iter().filter(|cell| cell.metric == "collision_rate").map(|cell| cell.estimate);
     let collisions = match () {
-        () if rates().all(|rate| rate.high == 0.0) => "One UE, so no collisions.\n",
+        () if rates().all(|rate| rate.high == 0.0)
+            && results.cells.iter().all(|cell| !cell.metric.starts_with("neighbour_prb")) =>
+        {
+            "One UE, so no collisions.\n"
+        }
         () if rates().all(|rate| rate.value == 0.0) => "No two UEs of one cell collided.\n",
         () => "",
     };

@@ -57,7 +57,7 @@ impl RunRecord {
 
 pub fn write(file: &File, results: &Results) -> hdf5::Result<()> {
     let sites = |run: &RunRecord| run.setting.as_ref().map_or(0, |setting| setting.sites.len());
-    if results.runs.iter().all(|run| run.setting.is_none()) {
+    if results.runs.iter().all(|run| run.setting.is_none() || run.tally.ues.is_empty()) {
         return Ok(());
     }
     let prbs = Table::new(file, results, "prb", |run| run.tally.prbs.len())?;

@@ -25,5 +25,6 @@ pub const BUILT_IN: &[(&str, &str)] = built_in![
     "lte",
     "non-standard",
     "pucch",
+    "pucch-network",
     "srs"
 ];

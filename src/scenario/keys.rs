@@ -197,6 +197,13 @@ pub const KEYS: &[KeyInfo] = &[
     key("pucch.repetitions", "1", ALWAYS),
     key("pucch.dmrs_bundling", "false", ALWAYS),
     key("pucch.bundling_window_slots", "", when("pucch.dmrs_bundling = true", &["pucch.dmrs_bundling"])),
+    key("pucch.with_request", "false", when("format 0 with 1 or 2 bits", &["pucch.format", "pucch.bits"])),
+    key("pucch.ues", "", ALWAYS),
+    key("pucch.shift_spacing", "1", when("formats 0 and 1", PUCCH_FORMAT)),
+    key("pucch.hopping_ids", "'planned'", NETWORK),
+    key("pucch.p0_dbm", "-112", NETWORK),
+    key("pucch.metric", "", ALWAYS),
+    key("pucch.targets", "", ALWAYS),
     key("pucch.hopping.mode", "", ALWAYS),
     key(
         "pucch.hopping.second_prb",
@@ -227,6 +234,10 @@ pub const KEYS: &[KeyInfo] = &[
     key("srs.partial_index", "0", PARTIAL),
     key("srs.sequence_id", "", ALWAYS),
     key("srs.sequence_hopping", "'neither'", ALWAYS),
+    key("srs.ues", "", ALWAYS),
+    key("srs.assignment", "'planned'", ALWAYS),
+    key("srs.metric", "", ALWAYS),
+    key("srs.targets", "", ALWAYS),
     key("srs.hopping.b_hop", "3", ALWAYS),
     key("srs.hopping.start_rb", "false", PARTIAL),
     key("srs.hopping.comb_offset", "false", ALWAYS),
@@ -250,9 +261,17 @@ pub const KEYS: &[KeyInfo] = &[
     key("scheduler.fairness_slots", "100", when("scheduler.kind = \"proportional-fair\"", SCHEDULED.keys)),
     key("scheduler.frequency_selective", "", SCHEDULED),
     key(
+        "scheduler.sounding",
+        "'ideal'",
+        when("a frequency-selective scheduler", &["scheduler.kind", "scheduler.frequency_selective"]),
+    ),
+    key(
         "scheduler.sounding_period_slots",
         "10",
-        when("a frequency-selective scheduler", &["scheduler.kind", "scheduler.frequency_selective"]),
+        when(
+            "a frequency-selective scheduler with ideal sounding",
+            &["scheduler.kind", "scheduler.frequency_selective", "scheduler.sounding"],
+        ),
     ),
     key("scheduler.link_adaptation", "", SCHEDULED),
     key(
@@ -292,8 +311,19 @@ pub const KEYS: &[KeyInfo] = &[
     key("network.ue_power_dbm", "23", ALWAYS),
     key("network.lump_below_db", "-10", ALWAYS),
     key("run.engine", "'fast'", ALWAYS),
-    key("run.metric", "'bler'", when("a channel that does not set its own", &["pusch.metric"])),
-    key("run.targets", "[0.1, 0.01]", when("a channel that does not set its own", &["pusch.targets"])),
+    key(
+        "run.metric",
+        "'bler'",
+        when(
+            "a channel that has this metric and does not set its own",
+            &["pusch.metric", "pucch.metric", "srs.metric"],
+        ),
+    ),
+    key(
+        "run.targets",
+        "[0.1, 0.01]",
+        when("a channel that does not set its own", &["pusch.targets", "pucch.targets", "srs.targets"]),
+    ),
     key(
         "run.precision_db",
         "0.1",

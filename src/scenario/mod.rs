@@ -93,7 +93,7 @@ impl Scenario {
                 } else {
                     usize::MAX
                 };
-                (group.count.min(room) * segments * group.pusch.format.shape.runs().count()) as u64
+                (group.users.count.min(room) * segments * group.pusch.format.shape.runs().count()) as u64
                     * case.run.trace_slots.div_ceil(slots)
             };
             case.groups.iter().map(of).sum::<u64>() * case.run.snrs_db.as_ref().map_or(1, Vec::len) as u64
@@ -211,11 +211,15 @@ impl Scenario {
             scenario.cases.push(cases.into_values().collect());
         }
         let shape = |case: &Settings| {
-            (case.network.is_some(), Vec::from_iter(case.groups.iter().map(|group| group.name.clone())))
+            (
+                case.network.is_some(),
+                Vec::from_iter(case.channels().map(|channel| channel.0)),
+                Vec::from_iter(case.groups.iter().map(|group| group.name.clone())),
+            )
         };
         if scenario.cases.iter().flatten().any(|case| shape(case) != shape(&scenario.cases[0][0])) {
             return Err(Error::input(
-                "a variant or sweep adds [network] or a group, which would change the shape of the result",
+                "a variant or sweep adds [network], a channel or a group, which would change the shape of the result",
             )
             .help("set it above the first [[variant]], and vary its keys"));
         }

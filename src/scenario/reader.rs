@@ -370,6 +370,11 @@ impl<'a> Reader<'a> {
         self.named(key, choices).map(|choice| choice.1)
     }
 
+    /// The choice that a key names, without counting as a reading of it.
+    pub fn peek<T: Clone>(&self, key: &str, choices: &[(&'static str, T)]) -> Option<T> {
+        Self::new(self.entries).word(key, choices).ok()
+    }
+
     /// The choice with its standard spelling.
     pub fn named<T: Clone>(&mut self, key: &str, choices: &[(&'static str, T)]) -> Result<(&'static str, T)> {
         self.read(key, |value| {

@@ -26,6 +26,13 @@ pub struct Carrier {
     pub lte_tdd_config: Option<usize>,
 }
 
+impl Carrier {
+    /// A bandwidth in the unit that power control counts.
+    pub fn in_180_khz(&self, prbs: u16) -> f64 {
+        f64::from(prbs) * f64::from(self.frame.scs_khz / 15)
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Traffic {
     FullBuffer,
@@ -53,6 +60,12 @@ pub struct Service {
     pub discard: Option<f64>,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Sounding {
+    Ideal { period_slots: u64 },
+    Srs,
+}
+
 /// How a scheduler treats a group's UEs.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Policy {
@@ -60,8 +73,8 @@ pub struct Policy {
     pub adaptive: bool,
     /// Proportional fair, with this memory; `None` serves UEs in turn.
     pub fairness_slots: Option<f32>,
-    /// Frequency-selective, with the band sounded this often.
-    pub sounding_slots: Option<u64>,
+    /// Frequency-selective, and where it knows the channel from.
+    pub sounding: Option<Sounding>,
     /// Link adaptation, towards this BLER of first attempts.
     pub first_bler: Option<f32>,
     /// From a measurement to the first transmission that can use it.
@@ -70,7 +83,7 @@ pub struct Policy {
 
 impl Policy {
     pub fn measures(self) -> bool {
-        self.fairness_slots.is_some() || self.sounding_slots.is_some() || self.first_bler.is_some()
+        self.fairness_slots.is_some() || self.sounding.is_some() || self.first_bler.is_some()
     }
 }
 
@@ -152,17 +165,34 @@ pub struct PuschSettings {
     pub goal: Goal,
 }
 
-/// UEs that are alike.
+/// Some UEs, and how their signals reach the cells.
 #[derive(Clone, Debug)]
-pub struct Group {
-    /// Empty in a scenario without groups.
-    pub name: String,
+pub struct Users {
     /// In all cells together.
     pub count: usize,
     /// Empty if they are dropped.
     pub positions: Vec<Complex64>,
     pub power: PowerControl,
     pub channel: Channel,
+}
+
+/// The PUCCH or the SRS.
+#[derive(Clone, Debug)]
+pub struct Control<T> {
+    pub users: Users,
+    /// A cell's UEs take these in turn. The first is the scenario's own.
+    pub resources: Vec<T>,
+    /// Whether each drop draws the cells' PUCCH hopping IDs, or the UEs' SRS resources.
+    pub drawn: bool,
+    pub goal: Goal,
+}
+
+/// UEs with one kind of PUSCH.
+#[derive(Clone, Debug)]
+pub struct Group {
+    /// Empty in a scenario without groups.
+    pub name: String,
+    pub users: Users,
     pub traffic: Traffic,
     pub service: Service,
     pub access: Access,
@@ -186,10 +216,26 @@ impl Group {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ChannelKind {
+    Pusch,
+    Pucch,
+    Srs,
+}
+
+impl ChannelKind {
+    pub fn name(self) -> &'static str {
+        ["pusch", "pucch", "srs"][self as usize]
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum EngineKind {
     Fast,
     BitTrue,
 }
+
+/// For a channel without targets, unless the scenario gives a number.
+pub const USUAL_TRIALS: u64 = 10_000;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Stop {
@@ -220,8 +266,8 @@ pub struct Settings {
     pub network: Option<NetworkSettings>,
     /// The UEs that send a PUSCH.
     pub groups: Vec<Group>,
-    pub pucch: Option<Pucch>,
-    pub srs: Option<Srs>,
+    pub pucch: Option<Control<Pucch>>,
+    pub srs: Option<Control<Srs>>,
     pub run: Run,
     /// The name of the hopping mode, if anything hops.
     pub mode: Option<&'static str>,
@@ -240,12 +286,24 @@ impl Settings {
         self.network.as_ref().map_or(1, |network| network.cell_ids.len())
     }
 
+    /// The channels that it has, with what is sought for each.
+    pub fn channels(&self) -> impl Iterator<Item = (ChannelKind, &Goal)> {
+        let pusch = self.groups.first().map(|group| (ChannelKind::Pusch, &group.pusch.goal));
+        let pucch = self.pucch.as_ref().map(|control| (ChannelKind::Pucch, &control.goal));
+        pusch.into_iter().chain(pucch).chain(self.srs.as_ref().map(|control| (ChannelKind::Srs, &control.goal)))
+    }
+
+    /// A sequence ID of the first cell, moved to another as the cell IDs are.
+    pub fn sequence_id(&self, first: u32, cell: usize) -> u32 {
+        (first + 1024 + u32::from(self.cell_id(cell)) - u32::from(self.cell_id(0))) % 1024
+    }
+
     pub fn cell_id(&self, cell: usize) -> u16 {
         self.network.as_ref().map_or(self.carrier.cell_id, |network| network.cell_ids[cell])
     }
 
     pub fn ues(&self) -> usize {
-        self.groups.iter().map(|group| group.count).sum()
+        self.groups.iter().map(|group| group.users.count).sum()
     }
 
     pub fn can_collide(&self) -> bool {
@@ -257,7 +315,7 @@ impl Settings {
         match group.access {
             Access::Configured { sharing, .. } => {
                 sharing > 1
-                    || group.count > self.cells() * group.places.packed.len() * group.pusch.hopping.phases().len()
+                    || group.users.count > self.cells() * group.places.packed.len() * group.pusch.hopping.phases().len()
             }
             access => access == Access::GrantFree,
         }

@@ -3,7 +3,7 @@
 use crate::channel::network::Spot;
 use crate::numeric::stream::Key;
 use crate::numeric::{from_db, to_db};
-use crate::scenario::settings::Settings;
+use crate::scenario::settings::{Settings, Users};
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Placed {
@@ -38,8 +38,14 @@ pub struct Deployment {
 }
 
 impl Deployment {
-    /// Without a network, every UE arrives at `snr`.
-    pub fn place(&mut self, settings: &Settings, key: Key, snr: f32) {
+    /// Places `groups`, each with the PRBs that it sends on. Without a network, every UE arrives at `snr`.
+    pub fn place<'a>(
+        &mut self,
+        settings: &Settings,
+        groups: impl Iterator<Item = (&'a Users, u16)>,
+        key: Key,
+        snr: f32,
+    ) {
         let cells = settings.cells();
         self.ues.clear();
         self.near.clear();
@@ -48,16 +54,16 @@ impl Deployment {
         self.bounds.push(0);
         self.far_cells = if cells > 1 { cells } else { 0 };
         let mut surroundings = settings.network.as_ref().map(|network| (network, network.geometry.surroundings(key)));
-        for (index, group) in settings.groups.iter().enumerate() {
-            let bandwidth = f64::from(group.pusch.format.shape.len() * (settings.carrier.frame.scs_khz / 15));
-            for member in 0..group.count {
+        for (index, (users, prbs)) in groups.enumerate() {
+            let bandwidth = settings.carrier.in_180_khz(prbs);
+            for member in 0..users.count {
                 let mut placed = Placed { group: index, snr, ..Placed::default() };
                 if let Some((network, surroundings)) = &mut surroundings {
-                    let (name, fixed) = (index << 32 | member, group.positions.get(member).copied());
+                    let (name, fixed) = (index << 32 | member, users.positions.get(member).copied());
                     placed.spot = surroundings.place(name, member % cells, fixed, &mut self.losses_db);
                     let strongest = self.losses_db.iter().copied().enumerate().min_by(|a, b| a.1.total_cmp(&b.1));
                     (placed.cell, placed.loss_db) = strongest.unwrap_or_default();
-                    placed.power_dbm = group.power.power_dbm(bandwidth, placed.loss_db);
+                    placed.power_dbm = users.power.power_dbm(bandwidth, placed.loss_db);
                     let sent_db = placed.power_dbm - network.noise_dbm_per_hz - to_db(180e3 * bandwidth);
                     for (cell, loss_db) in self.losses_db.iter().enumerate() {
                         // Single precision must still hold the square of a ratio of two of these.
@@ -74,6 +80,21 @@ impl Deployment {
                 self.ues.push(placed);
             }
         }
+    }
+
+    pub fn snr_at(&self, ue: usize, cell: usize) -> f32 {
+        let Reach { near, far } = self.reach(ue);
+        near.iter().find(|near| near.0 as usize == cell).map_or_else(|| far[cell], |near| near.1)
+    }
+
+    /// Each UE's number among those of its cell.
+    pub fn ranks(&self) -> Vec<usize> {
+        let mut counts = vec![0; self.far_cells.max(1)];
+        let next = |placed: &Placed| {
+            counts[placed.cell] += 1;
+            counts[placed.cell] - 1
+        };
+        self.ues.iter().map(next).collect()
     }
 
     pub fn reach(&self, ue: usize) -> Reach<'_> {

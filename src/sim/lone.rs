@@ -10,13 +10,16 @@ use super::world::{World, airtime, first_symbol, undisturbed};
 use crate::hopping::Segment;
 use crate::hopping::pusch::Pusch;
 use crate::hopping::rules::Grant;
-use crate::link::fast::lone::{AttemptPlan, LoneLink, Modes, Observation, Scratch, Weights};
+use crate::link::fast::lone::{AttemptPlan, LoneLink, Observation, Scratch};
+use crate::link::modes::{self, Footprint, Weights};
 use crate::numeric::stream::{Key, Purpose};
 use crate::standard::grid::PrbSet;
 use crate::stats::tally::{Count, Tally};
 
 /// Schedules with more attempts than this in all go through the event loop.
 const MOST_ATTEMPTS: usize = 4096;
+/// With more modes in time than this, the event loop's taps are cheaper.
+const MOST_TIME_MODES: usize = 48;
 
 struct Attempt {
     grant: Grant,
@@ -28,8 +31,7 @@ struct Attempt {
 struct Variant<'a> {
     pusch: &'a Pusch,
     link: LoneLink<'a>,
-    /// Which of the channels it uses.
-    family: usize,
+    world: &'a World<'a>,
     tbs: usize,
     /// The attempts for each first slot.
     schedules: Vec<Vec<Attempt>>,
@@ -37,7 +39,6 @@ struct Variant<'a> {
 
 pub struct Shortcut<'a> {
     variants: Vec<Variant<'a>>,
-    families: Vec<Arc<Modes>>,
     code_blocks: usize,
 }
 
@@ -66,40 +67,32 @@ impl<'a> Shortcut<'a> {
             .map(|(world, slots)| slots.iter().map(|&slot| schedule(pusch(world), slot)).collect())
             .collect();
 
-        // Variants on one channel share its modes, which are found over all that any of them sends.
-        let link = |variant: usize| &worlds[variant].populations[0].link;
-        let alike = |a: usize, b: usize| {
-            link(a).channel == link(b).channel && link(a).format.frame.scs_khz == link(b).format.frame.scs_khz
-        };
-        let leaders: Vec<usize> =
-            (0..worlds.len()).filter(|&variant| !(0..variant).any(|earlier| alike(earlier, variant))).collect();
-        let modes = |&leader: &usize| {
-            let (mut prbs, mut symbols) = (PrbSet::default(), BTreeSet::new());
-            for variant in (0..worlds.len()).filter(|&variant| alike(leader, variant)) {
-                let pusch = pusch(&worlds[variant]);
-                for attempts in &schedules[variant] {
-                    let origin = first_symbol(attempts[0].grant.slot);
-                    for segment in attempts.iter().flat_map(|attempt| &attempt.segments) {
-                        prbs = prbs | if varies(pusch) { PrbSet::run(0, pusch.bwp_prbs) } else { segment.prbs };
-                        symbols.extend(segment.begins() - origin..segment.ends() - origin);
-                    }
+        let footprint = |(world, schedules): (&'a World, &Vec<Vec<Attempt>>)| {
+            let (pusch, channel) = (pusch(world), &world.populations[0].link.channel);
+            let mut all = Footprint { channel, frame: &pusch.frame, prbs: PrbSet::default(), symbols: BTreeSet::new() };
+            for attempts in schedules {
+                let origin = first_symbol(attempts[0].grant.slot);
+                for segment in attempts.iter().flat_map(|attempt| &attempt.segments) {
+                    all.prbs = all.prbs | if varies(pusch) { PrbSet::run(0, pusch.bwp_prbs) } else { segment.prbs };
+                    all.symbols.extend(segment.begins() - origin..segment.ends() - origin);
                 }
             }
-            Modes::new(link(leader), prbs, &Vec::from_iter(symbols)).map(Arc::new)
+            all
         };
-        let families: Vec<Arc<Modes>> = leaders.iter().map(modes).collect::<Option<_>>()?;
-        let variant = |(index, schedules)| {
-            let (family, coding) = (
-                leaders.iter().position(|&leader| alike(leader, index))?,
-                &worlds[index].populations[0].group.pusch.coding,
-            );
-            let link = LoneLink::new(link(index), coding, Arc::clone(&families[family]));
-            Some(Variant { pusch: pusch(&worlds[index]), link, family, tbs: coding.code.tbs, schedules })
+        let modes = modes::share(&Vec::from_iter(worlds.iter().zip(&schedules).map(footprint)), MOST_TIME_MODES)?;
+        let variant = |((world, schedules), modes): ((&'a World, _), _)| {
+            let (link, coding) = (&world.populations[0].link, &world.populations[0].group.pusch.coding);
+            Variant {
+                pusch: pusch(world),
+                link: LoneLink::new(link, coding, modes),
+                world,
+                tbs: coding.code.tbs,
+                schedules,
+            }
         };
         Some(Self {
-            variants: schedules.into_iter().enumerate().map(variant).collect::<Option<_>>()?,
+            variants: worlds.iter().zip(schedules).zip(modes).map(variant).collect(),
             code_blocks: worlds.iter().map(|world| world.populations[0].group.pusch.coding.code.blocks).max()?,
-            families,
         })
     }
 
@@ -115,11 +108,11 @@ impl<'a> Shortcut<'a> {
     ) {
         let key = root.with(number);
         buffers.scratch.draw_luck(key, self.code_blocks);
-        let (mut family, mut current, mut observed) = (usize::MAX, usize::MAX, 0);
+        let (mut drawn, mut current, mut observed) = (None, usize::MAX, 0);
         for (&(index, snr), tally) in points.iter().zip(tallies) {
             let variant = &self.variants[index];
-            if std::mem::replace(&mut family, variant.family) != family {
-                self.families[family].draw(key.purpose(Purpose::Fading), &mut buffers.weights);
+            if !drawn.replace(&variant.link.modes).is_some_and(|modes| Arc::ptr_eq(modes, &variant.link.modes)) {
+                variant.link.modes.draw(key.purpose(Purpose::Fading), &mut buffers.weights);
             }
             if std::mem::replace(&mut current, index) != index {
                 observed = 0;
@@ -136,6 +129,7 @@ impl<'a> Shortcut<'a> {
                 let (segments, seen) = &buffers.observed[k];
                 let decoded = alive & variant.link.receive(plan, seen, snr, k == 0, &mut buffers.scratch);
                 recorder.sent(segments, k as u8, alive.count_ones().into());
+                recorder.landed(&variant.world.reserved, segments, key, alive.count_ones().into());
                 recorder.slots(attempt.airtime * u64::from(alive.count_ones()));
                 let latency = segments[segments.len() - 1].ends() - attempts[0].segments[0].begins();
                 recorder.delivered(variant.tbs, latency, decoded.count_ones().into());

@@ -1,7 +1,9 @@
 //! The counting of what happens to each UE.
 
 use super::encounter::Collisions;
+use super::reserved::Reserved;
 use crate::hopping::Segment;
+use crate::numeric::stream::Key;
 use crate::stats::histogram::coarse;
 use crate::stats::tally::{Count, DB_STEP, PrbCount, Sheet, Spread, Tally, UeCount};
 
@@ -90,6 +92,19 @@ impl Recorder<'_> {
                 self.tally.prbs[usize::from(prb)][PrbCount::Used as usize] += symbols;
             }
             self.add(Count::PrbSymbols, symbols * u64::from(segment.prbs.len()));
+        }
+    }
+
+    /// Counts the hops that land on the PUCCH's or the SRS's resources.
+    #[inline]
+    pub fn landed(&mut self, reserved: &Reserved, segments: &[Segment], episode: Key, times: u64) {
+        if !reserved.is_empty() {
+            for segment in segments {
+                let [pucch, srs] = reserved.hit_by(segment, episode);
+                self.add(Count::Hops, times);
+                self.add(Count::HopsOnPucch, times * u64::from(pucch));
+                self.add(Count::HopsOnSrs, times * u64::from(srs));
+            }
         }
     }
 

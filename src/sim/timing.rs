@@ -3,7 +3,7 @@
 use super::scheduler::adaptation::SETTLING_BLOCKS;
 use super::world::{World, airtime, undisturbed};
 use crate::numeric::lcm;
-use crate::scenario::settings::{Group, Settings, Traffic};
+use crate::scenario::settings::{Group, Settings, Sounding, Traffic};
 use crate::stats::curve::Metric;
 
 /// A batch holds a whole cycle of first slots if it is no longer than this.
@@ -90,7 +90,8 @@ impl Timing {
                 }
             }
         }
-        let load = |group: &Group| group.count.div_ceil(settings.cells()) as f64 / group.places.packed.len() as f64;
+        let load =
+            |group: &Group| group.users.count.div_ceil(settings.cells()) as f64 / group.places.packed.len() as f64;
         let scheduled = settings.groups.iter().filter(|group| group.access.is_scheduled());
         let sharing = if group.access.is_scheduled() { scheduled.map(load).sum::<f64>().max(1.0) } else { 1.0 };
         let served = sharing * airtimes.iter().sum::<u64>() as f64 / airtimes.len().max(1) as f64;
@@ -118,7 +119,9 @@ impl Timing {
         // Interference must be on the air before the first measured block begins.
         let overlaps = retransmits || (settings.can_collide() && self.block_slots > 1);
         let harq = if overlaps { 2.0 * (self.block_slots as f64 + served) } else { 0.0 };
-        let queues = packets * served.max(offered) + group.access.policy().delay_slots as f64;
+        let srs = settings.srs.as_ref().filter(|_| group.access.policy().sounding == Some(Sounding::Srs));
+        let sounding = srs.map_or(0, |srs| srs.resources[0].repeats_after_slots());
+        let queues = packets * served.max(offered) + (group.access.policy().delay_slots + sounding) as f64;
         self.warm_up_slots = self.warm_up_slots.max(queues.max(harq).ceil() as u64);
     }
 

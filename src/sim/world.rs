@@ -1,13 +1,15 @@
 //! One variant, made ready to simulate.
 
+use super::reserved::Reserved;
 use crate::channel::fading::{Fading, Steering, turn};
 use crate::hopping::Segment;
 use crate::hopping::places::Prober;
 use crate::hopping::pusch::Pusch;
 use crate::hopping::rules::Grant;
+use crate::link::sounding::SrsLink;
 use crate::link::{Coding, Link};
 use crate::numeric::lanes::WIDE;
-use crate::scenario::settings::{Group, Settings};
+use crate::scenario::settings::{Group, Settings, Sounding};
 use crate::standard::grid::{SUBCARRIERS_PER_PRB, SYMBOLS_PER_SLOT, SymbolSet};
 
 /// A group of UEs with its link.
@@ -36,6 +38,9 @@ pub struct World<'a> {
     pub fadings: Vec<Fading>,
     /// The middle of every PRB, for sounding.
     pub band: Steering<WIDE>,
+    /// If a scheduler listens to the SRS.
+    pub srs: Option<SrsLink>,
+    pub reserved: Reserved,
 }
 
 impl<'a> World<'a> {
@@ -45,7 +50,7 @@ impl<'a> World<'a> {
         let shared = settings.can_collide().then(|| edges(settings));
         let population = |group: &'a Group| {
             let (format, pusch) = (&group.pusch.format, &group.pusch.hopping);
-            let mut link = Link::new(format.clone(), group.channel.clone(), settings.receiver, shared);
+            let mut link = Link::new(format.clone(), group.users.channel.clone(), settings.receiver, shared);
             link.tuning = settings.tuning.unwrap_or(link.tuning);
             let first = pusch.next_beginning(0, 0).and_then(|slot| undisturbed(pusch, slot).next()).unwrap_or_default();
             let elements = format.occasions(&first.1, 2).map(|(_, room)| room.elements as f32).sum();
@@ -53,19 +58,23 @@ impl<'a> World<'a> {
         };
         let prb_hz = f64::from(settings.carrier.frame.scs_khz) * 1e3 * SUBCARRIERS_PER_PRB as f64;
         let middle = |prb: usize, delay| turn(delay, (prb as f64 + 5.5 / 12.0) * prb_hz);
-        let sounded = settings.groups.iter().any(|group| group.access.policy().sounding_slots.is_some());
+        let soundings = || settings.groups.iter().filter_map(|group| group.access.policy().sounding);
+        let sounded = soundings().any(|sounding| sounding != Sounding::Srs);
+        let srs = settings.srs.as_ref().filter(|_| soundings().any(|sounding| sounding == Sounding::Srs));
         Self {
             settings,
             band: Steering::new(
-                &settings.groups[0].channel,
+                &settings.groups[0].users.channel,
                 if sounded { settings.carrier.prbs.into() } else { 0 },
                 middle,
             ),
+            srs: srs.map(|srs| SrsLink::new(&srs.resources[0], &srs.users.channel, settings.receiver.estimation)),
+            reserved: Reserved::new(settings),
             populations: settings.groups.iter().map(population).collect(),
             fadings: settings
                 .groups
                 .iter()
-                .map(|group| Fading::new(&group.channel, seconds(block_slots), seconds(run_slots)))
+                .map(|group| Fading::new(&group.users.channel, seconds(block_slots), seconds(run_slots)))
                 .collect(),
         }
     }

@@ -1,16 +1,30 @@
 //! Where a failure rate crosses a target.
 
-use super::tally::{Count, Folds, Sheet};
+use super::tally::{Count, Folds, ONE, Sheet};
 
 /// The rate that `run.targets` apply to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Metric {
     Bler,
     ThroughputFraction,
+    AckMissed,
+    NackToAck,
+    EstimateError,
 }
 
 impl Metric {
-    pub const ALL: [(&str, Self); 2] = [("bler", Self::Bler), ("throughput_fraction", Self::ThroughputFraction)];
+    pub const ALL: [(&str, Self); 5] = [
+        ("bler", Self::Bler),
+        ("throughput_fraction", Self::ThroughputFraction),
+        ("ack_missed", Self::AckMissed),
+        ("nack_to_ack", Self::NackToAck),
+        ("estimate_error", Self::EstimateError),
+    ];
+
+    /// Apart from the first and last, those of TS 38.104 §8.
+    pub fn usual_targets(self) -> &'static [f64] {
+        [&[0.1, 0.01][..], &[0.7], &[0.01], &[0.001], &[0.1]][self as usize]
+    }
 
     pub fn name(self) -> &'static str {
         Self::ALL[self as usize].0
@@ -22,21 +36,34 @@ impl Metric {
     }
 
     pub fn chances(self, sheet: &Sheet) -> u64 {
-        sheet[if self == Self::Bler { Count::Blocks } else { Count::Transmissions }]
+        match self {
+            Self::Bler => sheet[Count::Blocks],
+            Self::ThroughputFraction => sheet[Count::Transmissions],
+            Self::AckMissed => sheet[Count::Acks],
+            Self::NackToAck => sheet[Count::Nacks],
+            Self::EstimateError => sheet[Count::Blocks] * ONE,
+        }
     }
 
     pub fn failures(self, sheet: &Sheet) -> u64 {
-        self.chances(sheet) - (sheet[Count::Blocks] - sheet[Count::Errors])
+        match self {
+            Self::Bler | Self::ThroughputFraction => {
+                self.chances(sheet) - (sheet[Count::Blocks] - sheet[Count::Errors])
+            }
+            Self::AckMissed => sheet[Count::AcksMissed],
+            Self::NackToAck => sheet[Count::NacksToAck],
+            Self::EstimateError => sheet[Count::EstimateError],
+        }
+    }
+
+    /// The scale on which curves are interpolated. On it, flat Rayleigh fading is a straight line.
+    pub fn straighten(self, rate: f64) -> f64 {
+        libm::log(if self == Self::EstimateError { rate } else { -libm::log1p(-rate) })
     }
 
     pub fn measured(self, folds: &Folds, omitted: Option<usize>) -> f64 {
         folds.sum(omitted, |sheet| self.failures(sheet)) / folds.sum(omitted, |sheet| self.chances(sheet))
     }
-}
-
-/// The scale on which curves are interpolated. On it, flat Rayleigh fading is a straight line.
-pub fn straighten(rate: f64) -> f64 {
-    libm::log(-libm::log1p(-rate))
 }
 
 /// Failure rates by rising SNR.
@@ -82,16 +109,16 @@ impl Crossing<'_> {
 
     /// How far the straightened rate falls between the points; infinite if one has all failures or none.
     pub fn fall(&self) -> f64 {
-        let [high, low] = self.points.map(|point| straighten(self.metric.measured(point.1, None)));
+        let [high, low] = self.points.map(|point| self.metric.straighten(self.metric.measured(point.1, None)));
         high - low
     }
 
     /// The SNR at the target; NaN if the points cannot tell.
     pub fn snr_db(&self, omitted: Option<usize>) -> f64 {
         let [(x0, y0), (x1, y1)] =
-            self.points.map(|(snr_db, folds)| (snr_db, straighten(self.metric.measured(folds, omitted))));
+            self.points.map(|(snr_db, folds)| (snr_db, self.metric.straighten(self.metric.measured(folds, omitted))));
         if (y0 - y1).is_finite() && y0 > y1 {
-            x0 + (x1 - x0) * (y0 - straighten(self.rate)) / (y0 - y1)
+            x0 + (x1 - x0) * (y0 - self.metric.straighten(self.rate)) / (y0 - y1)
         } else {
             f64::NAN
         }

@@ -8,6 +8,8 @@ use super::histogram::Histogram;
 pub const FOLDS: usize = 64;
 /// With fewer batches than this, they are made smaller, so that there is still an interval.
 pub const FEWEST_BATCHES: u64 = 16;
+/// 1 in the counts that are in fixed point.
+pub const ONE: u64 = 1 << 24;
 /// Histograms of decibels have bins this many hundredths wide.
 pub const DB_STEP: i64 = 5;
 /// One segment in the trace. The UEs that it met are the strongest of its own and of other cells, or -1.
@@ -72,6 +74,28 @@ named! {
         QueuesShrunk = "queues_shrunk",
         UesJudged = "ues_judged",
         UesSatisfied = "ues_satisfied",
+        /// Segments of a PUSCH beside a PUCCH or SRS.
+        Hops = "hops",
+        HopsOnPucch = "hops_on_pucch",
+        HopsOnSrs = "hops_on_srs",
+        /// A PUCCH's bits. Each occasion is a block, and is also received without its UE.
+        Acks = "acks",
+        AcksMissed = "acks_missed",
+        Nacks = "nacks",
+        NacksToAck = "nacks_to_ack",
+        FalseAcks = "false_acks",
+        Requests = "requests",
+        RequestsMissed = "requests_missed",
+        /// An SRS's block is one look at its band, and its transmissions are the hops that this rests on.
+        EstimateError = "estimate_error_fixed",
+        SoundedShare = "sounded_share_fixed",
+        AgeSymbols = "age_symbols",
+        WholeBands = "whole_bands",
+        SoundingSlots = "sounding_slots",
+        PrbShared = "prb_shared",
+        CombShared = "comb_shared",
+        NeighbourPrbShared = "neighbour_prb_shared",
+        NeighbourCombShared = "neighbour_comb_shared",
     }
 }
 

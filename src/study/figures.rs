@@ -76,6 +76,14 @@ pub fn figures(settings: &Settings, groups: &[Group], folds: &Folds) -> Vec<Figu
             add(metric, if *possible { share(events, chances) } else { Measure::exact(0.0) });
         }
     }
+    for (metric, hops, there) in [
+        ("pucch_overlap_rate", Count::HopsOnPucch, settings.pucch.is_some()),
+        ("srs_overlap_rate", Count::HopsOnSrs, settings.srs.is_some()),
+    ] {
+        if there {
+            add(metric, share(hops, Count::Hops));
+        }
+    }
     add("blocks", Measure::exact(folds.total[Count::Blocks] as f64));
     let mut latencies = LATENCY_PERCENTILES.to_vec();
     if style == Style::Drops {

@@ -1,5 +1,6 @@
 //! Running a scenario: the pilot, the batches, when to stop, and what follows from the tallies.
 
+mod control_figures;
 mod figures;
 mod pilot;
 mod progress;
@@ -15,23 +16,42 @@ pub use progress::Progress;
 use crate::error::Result;
 use crate::results::Results;
 use crate::scenario::Scenario;
+use crate::scenario::settings::{ChannelKind, Settings};
 use crate::sim::experiment::Experiment;
+use crate::sim::pucch::PucchExperiment;
+use crate::sim::pusch::PuschExperiment;
+use crate::sim::srs::SrsExperiment;
 use crate::sim::timing::Timing;
 
 /// Simulates on the current rayon pool. The number of threads changes no number.
 pub fn run(scenario: &Scenario, progress: &Progress) -> Result<Results> {
     scenario.check_runnable()?;
-    let point = |(point, cases): (usize, &Vec<_>)| {
-        let variants: Vec<_> = cases.iter().collect();
-        let timing = Timing::new(&variants);
-        let worlds = timing.worlds(&variants);
-        let baselines: Vec<_> = scenario.variants.iter().map(|variant| variant.1).collect();
-        let outcome = runner::run(&Experiment::new(&timing, &worlds), &baselines, progress.point(point));
-        summary::summarize(scenario, point, outcome)
+    let channels = Vec::from_iter(scenario.cases[0][0].channels().map(|channel| channel.0));
+    let baselines = Vec::from_iter(scenario.variants.iter().map(|variant| variant.1));
+    let part = |part: usize| {
+        let (point, channel) = (part / channels.len(), part % channels.len());
+        let cases = Vec::from_iter(&scenario.cases[point]);
+        let outcome = with_experiment(channels[channel], &cases, |experiment| {
+            runner::run(experiment, &baselines, progress.point(part))
+        });
+        summary::summarize(scenario, (point, channel), outcome)
     };
-    let mut results = summary::collect(scenario, scenario.cases.par_iter().enumerate().map(point).collect());
+    let mut results =
+        summary::collect(scenario, (0..scenario.cases.len() * channels.len()).into_par_iter().map(part).collect());
     results.warnings.extend(trust::cautions(scenario));
     Ok(results)
+}
+
+/// Sets up one channel's experiment on the variants `cases`, for as long as `work` takes.
+fn with_experiment<T>(kind: ChannelKind, cases: &[&Settings], work: impl FnOnce(&dyn Experiment) -> T) -> T {
+    match kind {
+        ChannelKind::Pusch => {
+            let timing = Timing::new(cases);
+            work(&PuschExperiment::new(&timing, &timing.worlds(cases)))
+        }
+        ChannelKind::Pucch => work(&PucchExperiment::new(cases)),
+        ChannelKind::Srs => work(&SrsExperiment::new(cases)),
+    }
 }
 
 impl Scenario {
@@ -40,6 +60,6 @@ impl Scenario {
     /// # Errors
     /// If the scenario has a pattern but nothing that can be simulated.
     pub fn run(&self) -> Result<Results> {
-        run(self, &Progress::new(self.cases.len()))
+        run(self, &Progress::new(self))
     }
 }

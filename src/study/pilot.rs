@@ -5,16 +5,14 @@ use std::collections::BTreeMap;
 
 use super::runner::{Points, Snr};
 use crate::numeric::stream::{Key, Purpose};
-use crate::numeric::to_db;
-use crate::scenario::settings::EngineKind;
-use crate::sim::experiment::Experiment;
-use crate::stats::curve::{Metric, straighten};
+use crate::sim::experiment::{Experiment, Profile};
+use crate::stats::curve::Metric;
 
 pub const LOWEST: Snr = Snr(-48 * Snr::PER_DB);
 pub const HIGHEST: Snr = Snr(64 * Snr::PER_DB);
 /// Failures that fix a rate well enough, to about 13 %.
 const FAILURES: f64 = 60.0;
-/// The pilot's own cap on blocks at one SNR, for the fast and the bit-true engine.
+/// The pilot's own cap on blocks at one SNR, for cheap and for costly ones.
 const MOST_BLOCKS: [f64; 2] = [3e7, 2e5];
 
 /// Roughly where a curve crosses a rate, and a step in which it falls by about half.
@@ -33,46 +31,33 @@ impl Guess {
     }
 }
 
-pub struct Pilot<'a, 'b> {
-    experiment: &'a Experiment<'b>,
+pub struct Pilot<'a> {
+    profile: Profile<'a>,
     variant: usize,
     metric: Metric,
-    points: Points<'a, 'b>,
+    points: Points<'a>,
     start: Snr,
 }
 
-impl<'a, 'b> Pilot<'a, 'b> {
-    pub fn new(experiment: &'a Experiment<'b>, variant: usize) -> Self {
-        let settings = experiment.worlds[variant].settings;
-        let (group, root) = (&settings.groups[0], Key::new(settings.seed).purpose(Purpose::Pilot));
-        let (pusch, timing) = (&group.pusch, &group.pusch.hopping.timing);
-        // The search starts a little above the Shannon limit.
-        let elements = pusch.format.subcarriers() as f64
-            * f64::from(timing.symbols)
-            * f64::from(timing.repetitions() * timing.slots_per_block());
-        let efficiency = (pusch.coding.code.tbs as f64 / elements).min(10.0);
-        let start = to_db((libm::exp2(efficiency) - 1.0) / group.channel.antennas as f64) + 3.0;
-        let points = Points::new(experiment, root, experiment.batching(None), None);
+impl<'a> Pilot<'a> {
+    pub fn new(experiment: &'a dyn Experiment, variant: usize) -> Self {
+        let profile = experiment.profile(variant);
+        let root = Key::new(profile.settings.seed).purpose(Purpose::Pilot);
+        let start = Snr((profile.start_db / 4.0).round() as i32 * 4 * Snr::PER_DB).clamp(LOWEST, HIGHEST);
         Self {
-            experiment,
+            profile,
             variant,
-            metric: pusch.goal.metric,
-            points,
-            start: Snr((start / 4.0).round() as i32 * 4 * Snr::PER_DB).clamp(LOWEST, HIGHEST),
+            metric: profile.goal.metric,
+            points: Points::new(experiment, root, experiment.batching(None), None),
+            start,
         }
     }
 
     /// The rate at `snr`, measured until it is known or is clearly below `wanted`.
     fn rate(&mut self, snr: Snr, wanted: f64) -> f64 {
-        let settings = self.experiment.worlds[self.variant].settings;
-        let bit_true = settings.run.engine == EngineKind::BitTrue;
-        let fewest_batches = if self.experiment.has_drops() {
-            (if bit_true { 6 } else { 64 } / settings.ues() as u64).max(4)
-        } else {
-            1
-        };
-        let mut trials =
-            (fewest_batches * self.points.batching.size).max(if bit_true { 64 } else { 256 } / settings.ues() as u64);
+        let (Profile { costly, drops, .. }, ues) = (self.profile, self.profile.ues as u64);
+        let fewest_batches = if drops { (if costly { 6 } else { 64 } / ues).max(4) } else { 1 };
+        let mut trials = (fewest_batches * self.points.batching.size).max(if costly { 64 } else { 256 } / ues);
         loop {
             self.points.advance(
                 &BTreeMap::from([((self.variant, snr), trials.next_multiple_of(self.points.batching.size))]),
@@ -80,12 +65,12 @@ impl<'a, 'b> Pilot<'a, 'b> {
             );
             let total = &self.points.folds(self.variant, snr).total;
             let (failures, chances) = (self.metric.failures(total) as f64, self.metric.chances(total) as f64);
-            let (expected, blocks) = (chances * wanted, (trials * settings.ues() as u64) as f64);
+            let (expected, blocks) = (chances * wanted, (trials * ues) as f64);
             let known = failures >= FAILURES && chances * (1.0 - wanted) >= FAILURES / 4.0;
             if known
                 || expected >= FAILURES
                 || (expected >= 8.0 && failures < expected / 4.0)
-                || blocks >= MOST_BLOCKS[usize::from(bit_true)]
+                || blocks >= MOST_BLOCKS[usize::from(costly)]
                 || chances == 0.0
             {
                 // Half a failure keeps the rate off 0 and 1.
@@ -110,6 +95,8 @@ impl<'a, 'b> Pilot<'a, 'b> {
             stride = if (snr.0 - self.start.0).abs() >= 3 * stride { 2 * stride } else { stride };
             near = far;
         };
+        let metric = self.metric;
+        let straighten = |rate: f64| metric.straighten(rate);
         // Rates near 0 or 1 tell nothing of the slope.
         let vague = |low: f64, high: f64| {
             straighten(low) - straighten(high) > 1.8 || high < wanted / 8.0 || 1.0 - low < (1.0 - wanted) / 8.0

@@ -3,7 +3,9 @@
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
-/// Work at one sweep point, in trials times SNRs.
+use crate::scenario::Scenario;
+
+/// Work on one channel at one sweep point, in trials times SNRs.
 #[derive(Debug, Default)]
 pub struct PointProgress {
     done: AtomicU64,
@@ -30,8 +32,12 @@ impl PointProgress {
 pub struct Progress(Vec<PointProgress>);
 
 impl Progress {
-    pub fn new(points: usize) -> Self {
-        Self((0..points).map(|_| PointProgress::default()).collect())
+    pub fn new(scenario: &Scenario) -> Self {
+        Self(
+            (0..scenario.cases.len() * scenario.cases[0][0].channels().count())
+                .map(|_| PointProgress::default())
+                .collect(),
+        )
     }
 
     pub(super) fn point(&self, point: usize) -> &PointProgress {

@@ -9,9 +9,9 @@ use super::pilot::{Guess, HIGHEST, LOWEST, Pilot};
 use super::progress::PointProgress;
 use crate::numeric::from_db;
 use crate::numeric::stream::Key;
-use crate::scenario::settings::{EngineKind, Goal, Stop};
-use crate::sim::experiment::{Batching, Experiment};
-use crate::stats::curve::{Crossing, Curve, Miss};
+use crate::scenario::settings::{Goal, Stop, USUAL_TRIALS};
+use crate::sim::experiment::{Batching, Experiment, Profile};
+use crate::stats::curve::{Crossing, Curve, Metric, Miss};
 use crate::stats::interval::jackknife;
 use crate::stats::tally::{FOLDS, Folds, Tally};
 
@@ -37,16 +37,16 @@ pub struct Measurement {
     pub folds: Folds,
 }
 
-pub struct Points<'a, 'b> {
-    experiment: &'a Experiment<'b>,
+pub struct Points<'a> {
+    experiment: &'a dyn Experiment,
     root: Key,
     pub batching: Batching,
     listed: Option<&'a [f64]>,
     measured: BTreeMap<(usize, Snr), Measurement>,
 }
 
-impl<'a, 'b> Points<'a, 'b> {
-    pub fn new(experiment: &'a Experiment<'b>, root: Key, batching: Batching, listed: Option<&'a [f64]>) -> Self {
+impl<'a> Points<'a> {
+    pub fn new(experiment: &'a dyn Experiment, root: Key, batching: Batching, listed: Option<&'a [f64]>) -> Self {
         Self { experiment, root, batching, listed, measured: BTreeMap::new() }
     }
 
@@ -94,7 +94,7 @@ impl<'a, 'b> Points<'a, 'b> {
 
 /// Batch b belongs to fold b mod 64. A task is some batches of one fold.
 fn simulate(
-    experiment: &Experiment,
+    experiment: &dyn Experiment,
     root: Key,
     batching: Batching,
     trials: std::ops::Range<u64>,
@@ -104,8 +104,8 @@ fn simulate(
     let (folds, size) = (FOLDS as u64, batching.size);
     let (first, end) = (trials.start / size, trials.end.div_ceil(size));
     let points: Vec<(usize, f32)> = active.iter().map(|known| (known.variant, from_db(known.snr_db) as f32)).collect();
-    let (together, rows) = match (batching.lanes, experiment.has_drops()) {
-        (true, _) => (points.len(), (4096 / size).max(1)),
+    let (together, rows) = match (batching.lanes, experiment.profile(0).drops) {
+        (true, _) => (points.len(), (4096 / (size * experiment.profile(0).ues as u64)).max(1)),
         (false, true) => (1, 1),
         (false, false) => (1, (32 / size).max(1)),
     };
@@ -114,17 +114,16 @@ fn simulate(
     (0..tasks as usize * (points.len() / together)).into_par_iter().with_max_len(1).for_each(|task| {
         let (point, task) = (task / tasks as usize, task as u64 % tasks);
         let start = first + task / columns * folds * rows + task % columns;
-        let batches = (start..end.min(start + folds * rows))
-            .step_by(FOLDS)
-            .map(|batch| batch * size..trials.end.min((batch + 1) * size));
-        let tallies = experiment.run(root, batching, batches.clone(), &points[point..point + together]);
+        let batches = (start..end.min(start + folds * rows)).step_by(FOLDS);
+        let batches = Vec::from_iter(batches.map(|batch| batch * size..trials.end.min((batch + 1) * size)));
+        let tallies = experiment.run(root, batching, &batches, &points[point..point + together]);
         let mut totals = totals.lock().unwrap_or_else(PoisonError::into_inner);
         totals[point..]
             .iter_mut()
             .zip(&tallies)
             .for_each(|(total, tally)| total.tally.merge((start % folds) as usize, tally));
         progress.inspect(|progress| {
-            progress.add(together as u64 * batches.map(|trials| trials.end - trials.start).sum::<u64>())
+            progress.add(together as u64 * batches.iter().map(|trials| trials.end - trials.start).sum::<u64>())
         });
     });
     for known in active {
@@ -139,12 +138,19 @@ pub struct Outcome {
     pub capped: Vec<(f64, f64)>,
 }
 
-pub fn run(experiment: &Experiment, baselines: &[Option<usize>], progress: &PointProgress) -> Outcome {
-    let settings = experiment.worlds[0].settings;
+pub fn run(experiment: &dyn Experiment, baselines: &[Option<usize>], progress: &PointProgress) -> Outcome {
+    let Profile { settings, goal, ues, costly, .. } = experiment.profile(0);
     // A network has one point, whose SNR nothing reads.
     let listed = if settings.network.is_some() { Some(&[f64::NAN][..]) } else { settings.run.snrs_db.as_deref() };
-    let goal = &settings.groups[0].pusch.goal;
-    let fixed = if let Stop::Trials(trials) = settings.run.stop { Some(trials) } else { None };
+    let stop = match settings.run.stop {
+        Stop::Precision { .. } if goal.targets.is_empty() => Stop::Trials(USUAL_TRIALS),
+        // An SRS's error is a mean, which needs far fewer trials than a rate, and each costs more.
+        Stop::Precision { db, most_trials } if goal.metric == Metric::EstimateError => {
+            Stop::Precision { db, most_trials: (most_trials / 100).max(100) }
+        }
+        stop => stop,
+    };
+    let fixed = if let Stop::Trials(trials) = stop { Some(trials) } else { None };
     let points = Points::new(experiment, Key::new(settings.seed), experiment.batching(fixed), listed);
     // Each variant's guess for each target, and the SNRs that it starts with.
     let search = |variant: usize| match listed {
@@ -160,16 +166,15 @@ pub fn run(experiment: &Experiment, baselines: &[Option<usize>], progress: &Poin
     };
     let mut runner = Runner { points, goal, baselines, guesses, progress };
     let mut capped = Vec::new();
-    match settings.run.stop {
+    match stop {
         Stop::Trials(trials) => runner.advance(&all(trials), 1.0),
         Stop::Precision { db, most_trials } => {
             let size = runner.points.batching.size;
             let most = (most_trials / size).max(2) * size;
-            let batches =
-                if settings.ues() >= 100 || settings.run.engine == EngineKind::BitTrue { 16 } else { FOLDS as u64 };
+            let batches = if ues >= 100 || costly { 16 } else { FOLDS as u64 };
             let first = |&target: &f64| {
                 let rate = goal.metric.failure_rate(target);
-                ((60.0 / (rate.min(1.0 - rate) * settings.ues() as f64)) as u64)
+                ((60.0 / (rate.min(1.0 - rate) * ues as f64)) as u64)
                     .max(batches * size)
                     .next_multiple_of(size)
                     .min(most)
@@ -190,10 +195,10 @@ pub fn run(experiment: &Experiment, baselines: &[Option<usize>], progress: &Poin
 }
 
 /// With a fixed number of trials nothing is added later, so the net is cast wider.
-fn first_snrs(experiment: &Experiment, variant: usize, goal: &Goal, fixed: bool) -> (Vec<Guess>, BTreeSet<Snr>) {
+fn first_snrs(experiment: &dyn Experiment, variant: usize, goal: &Goal, fixed: bool) -> (Vec<Guess>, BTreeSet<Snr>) {
     let mut pilot = Pilot::new(experiment, variant);
-    let cheap = experiment.worlds[variant].settings.run.engine == EngineKind::Fast;
-    let top = (cheap && !experiment.has_drops()).then(|| pilot.find(0.6));
+    let (cheap, drops) = (!experiment.profile(variant).costly, experiment.profile(variant).drops);
+    let top = (cheap && !drops && goal.metric != Metric::NackToAck).then(|| pilot.find(0.6));
     let guesses: Vec<Guess> = goal.targets.iter().map(|&target| pilot.find(goal.metric.failure_rate(target))).collect();
     let count = |guess: &Guess| if fixed || !guess.found { 5 } else { 2 + i32::from(cheap) };
     let mut snrs: BTreeSet<Snr> = guesses.iter().flat_map(|guess| guess.around(count(guess))).collect();
@@ -209,15 +214,15 @@ fn first_snrs(experiment: &Experiment, variant: usize, goal: &Goal, fixed: bool)
     (guesses, snrs)
 }
 
-struct Runner<'a, 'b> {
-    points: Points<'a, 'b>,
+struct Runner<'a> {
+    points: Points<'a>,
     goal: &'a Goal,
     baselines: &'a [Option<usize>],
     guesses: Vec<Vec<Guess>>,
     progress: &'a PointProgress,
 }
 
-impl Runner<'_, '_> {
+impl Runner<'_> {
     /// `outlook` is how many times this work the whole run is thought to need from here.
     fn advance(&mut self, wishes: &Wishes, outlook: f64) {
         self.progress.expect_more((self.points.missing(wishes) as f64 * outlook) as u64);

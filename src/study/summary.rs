@@ -1,11 +1,12 @@
 //! From tallies to rows: required SNRs, paired gains, and the reason for anything that is missing.
 
+use super::control_figures;
 use super::figures::{Figure, figures, queues_grow};
 use super::runner::{Measurement, Outcome};
 use crate::results::metrics::CHANGE;
 use crate::results::{Cell, ChannelInfo, Results, RunRecord, Setting, VariantInfo};
 use crate::scenario::Scenario;
-use crate::scenario::settings::{Settings, Stop, Traffic};
+use crate::scenario::settings::{ChannelKind, Settings, Stop, Traffic};
 use crate::sim::timing::Style;
 use crate::stats::curve::{Crossing, Curve, Metric, Miss};
 use crate::stats::interval::{Estimate, jackknife};
@@ -16,6 +17,7 @@ const COARSE_FALL: f64 = 3.0;
 
 #[derive(Default)]
 pub struct Summary {
+    point: usize,
     cells: Vec<Cell>,
     runs: Vec<RunRecord>,
     /// (text, variant).
@@ -41,9 +43,9 @@ fn trouble(settings: &Settings, metric: Metric, target: f64, crossing: &Result<C
     let missing = format!("no required SNR for {name} {target}");
     match crossing {
         Err(Miss::AlwaysAbove) if listed => Some(format!("{missing}: it is not reached at the highest of run.snr_db")),
-        Err(Miss::AlwaysAbove) => {
-            Some(format!("{missing}: it was not reached; collisions or estimation errors can leave a floor above it"))
-        }
+        Err(Miss::AlwaysAbove) => Some(format!(
+            "{missing}: it was not reached; collisions, estimation errors or ageing can leave a floor above it"
+        )),
         Err(Miss::AlwaysBelow) => Some(format!("{missing}: it is already met at the lowest SNR that was run")),
         Ok(crossing) if crossing.snr_db(None).is_nan() => {
             Some(format!("{missing}: next to the crossing, every block failed or none did; {more}"))
@@ -58,9 +60,9 @@ fn trouble(settings: &Settings, metric: Metric, target: f64, crossing: &Result<C
     }
 }
 
-pub fn summarize(scenario: &Scenario, point: usize, outcome: Outcome) -> Summary {
-    let (mut summary, cases) = (Summary::default(), &scenario.cases[point]);
-    let goal = &cases[0].groups[0].pusch.goal;
+pub fn summarize(scenario: &Scenario, (point, channel): (usize, usize), outcome: Outcome) -> Summary {
+    let (mut summary, cases) = (Summary { point, ..Summary::default() }, &scenario.cases[point]);
+    let (kind, goal) = cases[0].channels().nth(channel).expect("it was run");
     let crossings = |variant| {
         goal.targets
             .iter()
@@ -68,7 +70,7 @@ pub fn summarize(scenario: &Scenario, point: usize, outcome: Outcome) -> Summary
             .collect::<Vec<_>>()
     };
     for (variant, settings) in cases.iter().enumerate() {
-        let place = Cell { point, variant, ..Cell::default() };
+        let place = Cell { point, variant, channel, ..Cell::default() };
         let mut add = |metric: &str, target, estimate| {
             summary.cells.push(Cell { metric: metric.to_owned(), target, estimate, ..place.clone() })
         };
@@ -88,7 +90,9 @@ pub fn summarize(scenario: &Scenario, point: usize, outcome: Outcome) -> Summary
         }
         let mut by_size: Vec<usize> = (0..goal.targets.len()).collect();
         by_size.sort_by(|&a, &b| goal.targets[a].total_cmp(&goal.targets[b]));
-        if let (&[smallest, next, ..], true) = (&by_size[..], goal.metric != Metric::ThroughputFraction) {
+        if let (&[smallest, next, ..], true) =
+            (&by_size[..], ![Metric::ThroughputFraction, Metric::EstimateError].contains(&goal.metric))
+        {
             let decades = libm::log10(goal.targets[next] / goal.targets[smallest]);
             add(
                 "diversity_order",
@@ -96,16 +100,22 @@ pub fn summarize(scenario: &Scenario, point: usize, outcome: Outcome) -> Summary
                 difference(own[smallest].as_ref().ok(), own[next].as_ref().ok(), |db| 10.0 * decades / db),
             );
         }
+        let paired = settings.network.is_some() || (kind == ChannelKind::Pusch && Style::of(settings) == Style::Drops);
         for known in outcome.measurements.iter().filter(|known| known.variant == variant) {
             let same = |other: &&Measurement| {
                 Some(other.variant) == scenario.variants[variant].1 && other.snr_db.to_bits() == known.snr_db.to_bits()
             };
-            let baseline = outcome.measurements.iter().find(same).filter(|_| Style::of(settings) == Style::Drops);
-            summary.cells.extend(cells_at(cases, known, baseline, &place));
-            summary.warnings.extend(gaps(settings, known).map(|text| (text, variant)));
+            let baseline = outcome.measurements.iter().find(same).filter(|_| paired);
+            summary.cells.extend(cells_at(kind, cases, known, baseline, &place));
+            let gaps = match kind {
+                ChannelKind::Pusch => Vec::from_iter(gaps(settings, known).chain(overlaps(known))),
+                _ => Vec::from_iter(control_figures::gaps(&figures_of(kind, settings, known, None))),
+            };
+            summary.warnings.extend(gaps.into_iter().map(|text| (text, variant)));
         }
     }
-    if let Stop::Precision { db, most_trials } = cases[0].run.stop {
+    if let Stop::Precision { db, .. } = cases[0].run.stop {
+        let most_trials = outcome.measurements.iter().map(|known| known.trials).max().unwrap_or(0);
         for (target, widest) in outcome.capped {
             let reached = if widest.is_finite() { format!("±{widest:.2} dB") } else { "no interval".to_owned() };
             let text = format!(
@@ -117,7 +127,7 @@ pub fn summarize(scenario: &Scenario, point: usize, outcome: Outcome) -> Summary
     let record = |Measurement { variant, snr_db, trials, tally, .. }| RunRecord {
         point,
         variant,
-        channel: 0,
+        channel,
         snr_db,
         trials,
         tally,
@@ -131,25 +141,39 @@ fn setting(settings: &Settings) -> Setting {
     let sites = settings.network.iter().flat_map(|network| &network.geometry.layout.sites);
     Setting {
         slot_seconds: settings.carrier.frame.slot_seconds(),
-        members: settings.groups.iter().map(|group| group.count).collect(),
+        members: settings.groups.iter().map(|group| group.users.count).collect(),
         cells: settings.cells(),
         sites: sites.map(|site| [site.re, site.im]).collect(),
     }
 }
 
+fn figures_of(kind: ChannelKind, settings: &Settings, known: &Measurement, group: Option<usize>) -> Vec<Figure> {
+    match (kind, group) {
+        (ChannelKind::Pucch, _) => control_figures::pucch(settings, &known.folds),
+        (ChannelKind::Srs, _) => control_figures::srs(settings, &known.folds),
+        (_, None) => figures(settings, &settings.groups, &known.folds),
+        (_, Some(group)) => figures(settings, &settings.groups[group..=group], &known.tally.folds(|own| own == group)),
+    }
+}
+
+fn overlaps(known: &Measurement) -> impl Iterator<Item = String> {
+    let landed = [("PUCCH", Count::HopsOnPucch), ("SRS", Count::HopsOnSrs)]
+        .into_iter()
+        .filter(|(_, count)| known.folds.total[*count] > 0);
+    landed.map(|(name, _)| format!("some PUSCH hops land on {name} resources; {}_overlap_rate counts them, and their interference is not simulated", name.to_lowercase()))
+}
+
 /// The figures at one SNR for all UEs and for each group, and how they differ from the baseline's.
-fn cells_at(cases: &[Settings], known: &Measurement, baseline: Option<&Measurement>, place: &Cell) -> Vec<Cell> {
-    let (mut cells, groups) = (Vec::new(), cases[known.variant].groups.len());
+fn cells_at(
+    kind: ChannelKind,
+    cases: &[Settings],
+    known: &Measurement,
+    baseline: Option<&Measurement>,
+    place: &Cell,
+) -> Vec<Cell> {
+    let (mut cells, groups) = (Vec::new(), known.tally.groups);
     for group in [None].into_iter().chain((0..groups).filter(|_| groups > 1).map(Some)) {
-        let of = |known: &Measurement| -> Vec<Figure> {
-            let settings = &cases[known.variant];
-            match group {
-                None => figures(settings, &settings.groups, &known.folds),
-                Some(group) => {
-                    figures(settings, &settings.groups[group..=group], &known.tally.folds(|own| own == group))
-                }
-            }
-        };
+        let of = |known: &Measurement| figures_of(kind, &cases[known.variant], known, group);
         let others = baseline.map(of).unwrap_or_default();
         for (metric, percentile, measure) in of(known) {
             let snr_db = Some(known.snr_db).filter(|snr_db| snr_db.is_finite());
@@ -209,20 +233,22 @@ pub fn collect(scenario: &Scenario, summaries: Vec<Summary>) -> Results {
             .all(|group| group.pusch.hopping.rule.is_standard()),
         comparable: !(0..scenario.cases.len()).any(|point| scenario.is_unequal(point, variant)),
     };
-    let goal = &first[0].groups[0].pusch.goal;
     let mut results = Results::new(scenario.name(), scenario.to_toml(), first[0].seed);
-    results.channels.push(ChannelInfo {
-        name: "pusch".to_owned(),
-        metric: goal.metric.name().to_owned(),
-        targets: goal.targets.clone(),
-    });
+    for (kind, goal) in first[0].channels() {
+        results.channels.push(ChannelInfo {
+            name: kind.name().to_owned(),
+            metric: goal.metric.name().to_owned(),
+            targets: goal.targets.clone(),
+        });
+    }
     if first[0].groups.len() > 1 {
         results.groups = first[0].groups.iter().map(|group| group.name.clone()).collect();
     }
     (results.sweep, results.variants) =
         (scenario.sweep.clone(), scenario.variants.iter().enumerate().map(info).collect());
     let mut warned: Vec<(String, Vec<(usize, usize)>)> = Vec::new();
-    for (point, summary) in summaries.into_iter().enumerate() {
+    for summary in summaries {
+        let point = summary.point;
         results.cells.extend(summary.cells);
         results.runs.extend(summary.runs);
         for (text, variant) in summary.warnings {

@@ -4,13 +4,11 @@ use rayon::prelude::*;
 
 use super::figures::figures;
 use super::runner::{self, Measurement};
-use super::{Progress, summary};
+use super::{Progress, summary, with_experiment};
 use crate::error::Result;
 use crate::results::{Cell, Results};
 use crate::scenario::Scenario;
-use crate::scenario::settings::{EngineKind, Settings};
-use crate::sim::experiment::Experiment;
-use crate::sim::timing::Timing;
+use crate::scenario::settings::{ChannelKind, EngineKind, Settings};
 use crate::stats::curve::Crossing;
 use crate::stats::interval::{Estimate, jackknife};
 
@@ -27,6 +25,10 @@ fn on(engine: EngineKind, case: &Settings) -> Settings {
 /// For each variant and target: the required SNR and gain on each engine, and fast less bit-true.
 pub fn compare(scenario: &Scenario, progress: &Progress) -> Result<Results> {
     scenario.check_runnable()?;
+    if scenario.cases[0][0].groups.is_empty() {
+        return Err(crate::Error::input("validate compares the engines on a PUSCH, and the scenario has none")
+            .help("both engines use the same real receiver for the PUCCH and the SRS"));
+    }
     let count = scenario.variants.len();
     let point = |(point, cases): (usize, &Vec<Settings>)| {
         // One experiment holds each variant twice, so that the engines are paired like variants.
@@ -38,13 +40,13 @@ pub fn compare(scenario: &Scenario, progress: &Progress) -> Result<Results> {
         let baselines: Vec<_> = (0..2 * count)
             .map(|index| scenario.variants[index % count].1.map(|baseline| baseline + index / count * count))
             .collect();
-        let timing = Timing::new(&variants);
-        let worlds = timing.worlds(&variants);
-        let mut outcome = runner::run(&Experiment::new(&timing, &worlds), &baselines, progress.point(point));
+        let mut outcome = with_experiment(ChannelKind::Pusch, &variants, |experiment| {
+            runner::run(experiment, &baselines, progress.point(point))
+        });
         let cells: Vec<Cell> =
             (0..count).flat_map(|variant| cells(scenario, point, variant, &outcome.measurements)).collect();
         outcome.measurements.retain(|known| known.variant < count);
-        (summary::summarize(scenario, point, outcome), cells)
+        (summary::summarize(scenario, (point, 0), outcome), cells)
     };
     let (summaries, cells): (Vec<_>, Vec<_>) = scenario.cases.par_iter().enumerate().map(point).unzip();
     let mut results = summary::collect(scenario, summaries);
@@ -118,7 +120,7 @@ fn cells(scenario: &Scenario, point: usize, variant: usize, measurements: &[Meas
 /// The rows that `hopsim validate` prints.
 ///
 /// # Errors
-/// If the scenario cannot be run.
+/// If the scenario cannot be run, or has no PUSCH.
 pub fn rows(scenario: &Scenario) -> Result<Vec<crate::Row>> {
-    Ok(compare(scenario, &Progress::new(scenario.cases.len()))?.rows().collect())
+    Ok(compare(scenario, &Progress::new(scenario))?.rows().collect())
 }

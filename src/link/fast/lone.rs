@@ -1,158 +1,20 @@
 //! The fast engine for a UE that is alone, with one trial in each lane.
-//!
-//! The channel is drawn from its few modes instead of tap by tap, which is the same in
-//! distribution. One draw serves every variant and SNR, so their differences are paired.
 
 use std::sync::{Arc, OnceLock};
 
 use super::code_plan::{CodePlan, values_per_time_sample};
 use super::quality::{Combined, Demapper, Despreader};
-use super::sampling::{TimePlan, fade_depth};
-use crate::channel::antennas::{Mixer, plane_wave};
-use crate::channel::basis::{FrequencyBasis, TimeBasis};
+use super::sampling::TimePlan;
 use crate::channel::fading::turn;
-use crate::channel::{Channel, LOS_DOPPLER};
 use crate::hopping::Segment;
+use crate::link::modes::{Modes, TimeRow, Vector, Weights};
 use crate::link::{Coding, Link};
 use crate::numeric::gaussian::Gaussians;
-use crate::numeric::lanes::{ComplexLanes, Lanes, WIDE};
+use crate::numeric::lanes::{Lanes, WIDE};
 use crate::numeric::stream::{Key, Purpose};
-use crate::numeric::{Complex32, Complex64, narrow, phasor, vectorized};
+use crate::numeric::{Complex32, vectorized};
 use crate::phy::estimation::Estimation;
-use crate::standard::grid::{MAX_PRBS, PrbSet, SUBCARRIERS_PER_PRB, SYMBOLS_PER_SLOT};
-
-type Vector = ComplexLanes<WIDE>;
-
-/// With more modes in time than this, the event loop's taps are cheaper.
-const MOST_TIME_MODES: usize = 48;
-
-/// The modes of one channel over everything that a set of variants sends.
-#[derive(Debug)]
-pub struct Modes {
-    channel: Channel,
-    mixer: Mixer,
-    frequency: FrequencyBasis,
-    time: TimeBasis,
-    /// For each frequency mode, the time modes that it is paired with.
-    depths: Vec<usize>,
-    pairs: usize,
-}
-
-/// Sixteen channels.
-#[derive(Debug, Default)]
-pub struct Weights {
-    /// By antenna, frequency mode and time mode.
-    gaussians: Vec<Vector>,
-    line_of_sight: Vec<Vector>,
-    scratch: Vec<Vector>,
-}
-
-impl Modes {
-    /// `symbols` are times from the start of a trial's first slot. `None` if they need too many modes.
-    pub fn new(link: &Link, prbs: PrbSet, symbols: &[u64]) -> Option<Self> {
-        let (channel, floor) = (&link.channel, (0.003 * fade_depth(link)).min(1e-4));
-        let seconds: Vec<f64> =
-            symbols.iter().map(|&symbol| symbol as f64 * link.format.frame.symbol_seconds()).collect();
-        let time = TimeBasis::new(channel, &seconds, floor, MOST_TIME_MODES)?;
-        let subcarriers: Vec<usize> =
-            prbs.iter().flat_map(|prb| [1, 4, 7, 10].map(|k| usize::from(prb) * SUBCARRIERS_PER_PRB + k)).collect();
-        let point = |i: usize, delay| turn(delay, subcarriers[i] as f64 * link.format.scs_hz());
-        let frequency = FrequencyBasis::new(channel.profile.taps.clone(), subcarriers.len(), point, floor);
-        let depths: Vec<usize> = frequency
-            .powers
-            .iter()
-            .map(|power| time.powers.iter().take_while(|other| power * *other > floor).count())
-            .collect();
-        Some(Self {
-            channel: channel.clone(),
-            mixer: Mixer::new(channel),
-            frequency,
-            time,
-            pairs: depths.iter().sum(),
-            depths,
-        })
-    }
-
-    pub fn draw(&self, key: Key, weights: &mut Weights) {
-        let mut gaussians = Gaussians::new(key);
-        weights.gaussians.resize(self.channel.antennas * self.pairs, Vector::ZERO);
-        weights
-            .line_of_sight
-            .resize(if self.channel.profile.los_power > 0.0 { self.channel.antennas } else { 0 }, Vector::ZERO);
-        vectorized!({
-            if !weights.line_of_sight.is_empty() {
-                plane_wave(gaussians.draw(), gaussians.draw(), &mut weights.line_of_sight);
-            }
-            for value in &mut weights.gaussians {
-                *value = gaussians.draw();
-            }
-            self.mixer.mix(&mut weights.gaussians, &mut weights.scratch);
-        });
-    }
-
-    /// Frequency modes, with the fixed path as one more.
-    fn columns(&self) -> usize {
-        self.depths.len() + usize::from(self.channel.profile.los_power > 0.0)
-    }
-
-    /// The row of a weighted sum of instants, given in seconds.
-    fn time_row(&self, instants: impl Iterator<Item = (f64, f64)>) -> TimeRow {
-        let (mut modes, mut line_of_sight) = (vec![0.0; self.time.powers.len()], Complex64::ZERO);
-        for (seconds, weight) in instants {
-            modes.iter_mut().zip(self.time.row(seconds)).for_each(|(sum, value)| *sum += weight * value);
-            line_of_sight += phasor(LOS_DOPPLER * self.channel.doppler_hz * seconds) * weight;
-        }
-        TimeRow { modes: modes.into_iter().map(|value| value as f32).collect(), line_of_sight: narrow(line_of_sight) }
-    }
-
-    /// The row of a point whose response to a unit path is `point(delay)`.
-    fn frequency_row(&self, point: impl Fn(f64) -> Complex64) -> impl Iterator<Item = Complex32> {
-        let line_of_sight =
-            (self.channel.profile.los_power > 0.0).then(|| point(0.0) * self.channel.profile.los_power.sqrt());
-        self.frequency.row(point).into_iter().chain(line_of_sight).map(narrow)
-    }
-
-    /// Appends the channel at one time row and at each of `frequency_rows`, by point and antenna.
-    #[inline(always)]
-    fn read(
-        &self,
-        weights: &Weights,
-        time: &TimeRow,
-        frequency_rows: &[Complex32],
-        columns: &mut Vec<Vector>,
-        out: &mut Vec<Vector>,
-    ) {
-        let (antennas, width, first) = (self.channel.antennas, self.columns(), out.len());
-        out.resize(first + frequency_rows.len() / width * antennas, Vector::ZERO);
-        columns.resize(width, Vector::ZERO);
-        for antenna in 0..antennas {
-            let mut gaussians = &weights.gaussians[antenna * self.pairs..];
-            for (column, &depth) in columns.iter_mut().zip(&self.depths) {
-                let mut sum = Vector::ZERO;
-                for (&gaussian, &value) in gaussians[..depth].iter().zip(&time.modes) {
-                    sum += gaussian * value;
-                }
-                (*column, gaussians) = (sum, &gaussians[depth..]);
-            }
-            if let Some(&wave) = weights.line_of_sight.get(antenna) {
-                columns[width - 1] = wave * time.line_of_sight;
-            }
-            for (point, row) in frequency_rows.chunks_exact(width).enumerate() {
-                let mut sum = Vector::ZERO;
-                for (&column, &value) in columns.iter().zip(row) {
-                    sum += column * value;
-                }
-                out[first + point * antennas + antenna] = sum;
-            }
-        }
-    }
-}
-
-#[derive(Debug)]
-struct TimeRow {
-    modes: Vec<f32>,
-    line_of_sight: Complex32,
-}
+use crate::standard::grid::{MAX_PRBS, SUBCARRIERS_PER_PRB, SYMBOLS_PER_SLOT};
 
 /// The rows of an allocation at one place in the band: its samples, and its estimator's modes.
 #[derive(Debug)]
@@ -207,7 +69,7 @@ impl Scratch {
 pub struct LoneLink<'a> {
     link: &'a Link,
     coding: &'a Coding,
-    modes: Arc<Modes>,
+    pub modes: Arc<Modes>,
     demapper: Demapper,
     /// By first PRB.
     places: Vec<OnceLock<FrequencyRows>>,

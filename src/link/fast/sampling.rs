@@ -19,15 +19,6 @@ use crate::standard::grid::{SUBCARRIERS_PER_PRB, SYMBOLS_PER_SLOT, SymbolSet};
 const CELL_RADIANS_IN_FREQUENCY: f64 = 0.7;
 const CELL_RADIANS_IN_TIME: f64 = 0.5;
 
-fn independent_antennas(link: &Link) -> f64 {
-    if link.channel.correlation == 0.0 { link.channel.antennas as f64 } else { 1.0 }
-}
-
-/// The power of the deepest fades that matter: those that all antennas share once in 1e5.
-pub fn fade_depth(link: &Link) -> f64 {
-    libm::pow(1e-5, 1.0 / independent_antennas(link))
-}
-
 /// Cuts `points` into `cells` and calls `each` with the place and the points of every sample.
 /// No cells means one sample in the middle.
 fn place_samples(points: &[f64], cells: usize, mut each: impl FnMut(f64, Range<usize>)) {
@@ -81,8 +72,9 @@ impl FrequencyPlan {
         // Narrow allocations have no average to hide in, so their first cells come sooner.
         let cells = (radians / CELL_RADIANS_IN_FREQUENCY).max((radians / 0.15).min(3.0));
         // Behind an equaliser, a narrow null sets the SINR of the whole symbol. Antennas fill it.
-        let cells =
-            (cells * if format.is_precoded() { (4.0 / independent_antennas(link)).max(1.0) } else { 1.0 }).ceil();
+        let cells = (cells
+            * if format.is_precoded() { (4.0 / link.channel.independent_antennas()).max(1.0) } else { 1.0 })
+        .ceil();
         let mut plan = Self::default();
         for chunk in chunks(estimation, &link.channel, &format.shape, format.pilots, 0, format.scs_hz()) {
             let first = plan.samples.len();
@@ -205,7 +197,7 @@ impl TimePlan {
                     continue;
                 }
                 let radians = link.channel.doppler_phase(f64::from(segment.symbols) * symbol_seconds);
-                let still = radians * radians / 24.0 < 0.05 * fade_depth(link);
+                let still = radians * radians / 24.0 < 0.05 * link.channel.fade_depth();
                 let mut cells = if still { 0 } else { (radians / CELL_RADIANS_IN_TIME).ceil() as usize };
                 if estimation == Estimation::Ls && pilots.len() > 1 {
                     cells = cells.max(usize::from(segment.dmrs.len()));

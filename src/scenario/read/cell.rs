@@ -4,7 +4,7 @@ use super::network::REACH_M;
 use crate::error::Result;
 use crate::numeric::Complex64;
 use crate::scenario::reader::Reader;
-use crate::scenario::settings::{Access, NetworkSettings, Policy, Service, Traffic};
+use crate::scenario::settings::{Access, NetworkSettings, Policy, Service, Sounding, Traffic};
 
 /// The UEs in all cells together, and their positions if those are listed.
 pub fn ues(r: &mut Reader, network: Option<&NetworkSettings>) -> Result<(usize, Vec<Complex64>)> {
@@ -80,7 +80,7 @@ pub fn access(r: &mut Reader, traffic: Traffic, alone: bool) -> Result<Access> {
             .then(|| r.float("scheduler.fairness_slots", 1.0..=10_000.0))
             .transpose()?
             .map(|slots| slots as f32),
-        sounding_slots: selective.then(|| r.int("scheduler.sounding_period_slots", 1..=2560)).transpose()?,
+        sounding: selective.then(|| sounding(r)).transpose()?,
         first_bler: adapts.then(|| r.float("scheduler.first_bler", 0.01..=0.5)).transpose()?.map(|bler| bler as f32),
         delay_slots: 0,
     };
@@ -88,4 +88,12 @@ pub fn access(r: &mut Reader, traffic: Traffic, alone: bool) -> Result<Access> {
         policy.delay_slots = r.int("scheduler.measurement_delay_slots", 1..=1000)?;
     }
     Ok(if alone && !policy.measures() { Access::Alone } else { Access::Scheduled(policy) })
+}
+
+fn sounding(r: &mut Reader) -> Result<Sounding> {
+    if !r.word("scheduler.sounding", &[("ideal", false), ("srs", true)])? {
+        return Ok(Sounding::Ideal { period_slots: r.int("scheduler.sounding_period_slots", 1..=2560)? });
+    }
+    r.require(r.has_table("srs"), "scheduler.sounding", "needs an SRS to listen to", "add an [srs] table")?;
+    Ok(Sounding::Srs)
 }

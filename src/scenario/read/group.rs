@@ -5,7 +5,7 @@ use crate::channel::Channel;
 use crate::error::{Error, Result};
 use crate::link::Receiver;
 use crate::scenario::reader::Reader;
-use crate::scenario::settings::{Access, Carrier, Group, NetworkSettings, PuschSettings, Service, Traffic};
+use crate::scenario::settings::{Access, Carrier, Group, NetworkSettings, PuschSettings, Service, Traffic, Users};
 use crate::standard::Rat;
 
 /// What all groups have in common.
@@ -40,10 +40,12 @@ pub fn read(r: &mut Reader, name: &str, context: &Context, payload: Option<&Pusc
     let read = pusch::read(r, carrier, cell_ids, context.receiver, access, payload)?;
     let mut group = Group {
         name: name.to_owned(),
-        count,
-        positions,
-        power: network.map(|_| network::power_control(r)).transpose()?.unwrap_or_default(),
-        channel: channel::moving(r, carrier, context.channel)?,
+        users: Users {
+            count,
+            positions,
+            power: network.map(|_| network::power_control(r)).transpose()?.unwrap_or_default(),
+            channel: channel::moving(r, carrier, context.channel)?,
+        },
         traffic,
         service: Service::default(),
         access,

@@ -5,6 +5,7 @@ mod carrier;
 mod cell;
 mod channel;
 mod coding;
+mod control;
 mod dmrs;
 mod grant;
 mod group;
@@ -32,14 +33,14 @@ pub fn settings(r: &mut Reader, payloads: &[&Group]) -> Result<Settings> {
     let network = r.has_table("network").then(|| network::read(r, &carrier)).transpose()?;
     let equal_payload = r.word("run.payload", &[("equal", true), ("standard", false)])?;
     let (mut groups, mut mode, mut unrunnable, mut undecodable) = (Vec::new(), None, None, None);
+    let context = group::Context {
+        carrier: &carrier,
+        receiver,
+        channel: &channel,
+        network: network.as_ref(),
+        groups: r.group_count(),
+    };
     if r.has_table("pusch") || r.has_table("group") || !(r.has_table("pucch") || r.has_table("srs")) {
-        let context = group::Context {
-            carrier: &carrier,
-            receiver,
-            channel: &channel,
-            network: network.as_ref(),
-            groups: r.group_count(),
-        };
         if context.groups > MOST_GROUPS {
             return Err(Error::input(format!("a scenario has at most {MOST_GROUPS} [group] tables")).help("join some"));
         }
@@ -50,30 +51,30 @@ pub fn settings(r: &mut Reader, payloads: &[&Group]) -> Result<Settings> {
                 (mode.or(read.mode), unrunnable.or(read.unrunnable), undecodable.or(read.undecodable));
             groups.push(read.group);
         }
-    } else {
-        channel::moving(r, &carrier, &channel)?;
     }
-    let ues: usize = groups.iter().map(|group| group.count).sum();
+    let pucch = r.has_table("pucch").then(|| control::pucch(r, &context)).transpose()?;
+    let srs = r.has_table("srs").then(|| control::srs(r, &context)).transpose()?;
+    if pucch.as_ref().is_some_and(|pucch| pucch.0.resources[0].format > 1) {
+        let rule = "has a pattern but no link results; those are for formats 0 and 1";
+        unrunnable = Some(r.refuse("pucch.format", rule, "`hopsim pattern` shows it"));
+    }
+    let controls =
+        pucch.iter().map(|pucch| (&pucch.0.users, &pucch.0.goal)).chain(srs.iter().map(|srs| (&srs.users, &srs.goal)));
+    let ues = controls
+        .clone()
+        .map(|control| control.0.count)
+        .fold(groups.iter().map(|group| group.users.count).sum(), usize::max);
+    let key = r.culprit(&["ues.count", "pucch.ues", "srs.ues"]);
     r.require(
         ues <= MOST_UES,
-        "ues.count",
+        key,
         format!("makes {ues} UEs in all, over the limit of {MOST_UES}"),
         "it counts per cell",
     )?;
-    let pucch = r.has_table("pucch").then(|| pucch::read(r, &carrier)).transpose()?;
-    let srs = r.has_table("srs").then(|| srs::read(r, &carrier)).transpose()?;
-    if let Some(key) = [("pucch.format", pucch.is_some()), ("srs.b_srs", srs.is_some())]
-        .into_iter()
-        .find_map(|(key, there)| there.then_some(key))
-    {
-        unrunnable = Some(r.refuse(
-            key,
-            "describes a channel that has a pattern but no link results",
-            "`hopsim pattern` shows it; `run` takes [pusch] alone",
-        ));
-    }
+    let mut goals = groups.iter().map(|group| &group.pusch.goal).chain(controls.map(|control| control.1));
+    let has_targets = [goals.clone().any(|goal| !goal.targets.is_empty()), goals.all(|goal| !goal.targets.is_empty())];
     let mode = mode.or(pucch.as_ref().and_then(|pucch| pucch.1)).or(r.has_table("srs.hopping").then_some("hopping"));
-    let run = run::read(r, &groups, network.is_some())?;
+    let run = run::read(r, &groups, ues as u64, has_targets, network.is_some())?;
     Ok(Settings {
         seed,
         carrier,

@@ -96,9 +96,9 @@ pub fn power_control(r: &mut Reader) -> Result<PowerControl> {
             "cannot be signalled; the standard has 0 and 0.4 to 1 in steps of 0.1 (TS 38.331, Alpha)",
         );
     }
-    Ok(PowerControl {
-        p0_dbm: r.float("network.p0_dbm", -218.0..=39.0)?,
-        alpha,
-        max_dbm: r.float("network.ue_power_dbm", -40.0..=55.0)?,
-    })
+    Ok(PowerControl { p0_dbm: r.float("network.p0_dbm", -218.0..=39.0)?, alpha, max_dbm: most_power(r)? })
+}
+
+pub fn most_power(r: &mut Reader) -> Result<f64> {
+    r.float("network.ue_power_dbm", -40.0..=55.0)
 }

@@ -3,11 +3,11 @@
 use super::allocation::interlaces;
 use crate::error::Result;
 use crate::hopping::bundling::Bundling;
-use crate::hopping::pucch::{GroupHopping, PrbHopping, Pucch, common_resource, cover_phase, format0_shift};
+use crate::hopping::pucch::{GroupHopping, PrbHopping, Pucch, common_resource, cover_phase};
 use crate::scenario::reader::{Reader, list};
 use crate::scenario::settings::Carrier;
 use crate::standard::Rat;
-use crate::standard::grid::{PrbSet, SymbolSet};
+use crate::standard::grid::PrbSet;
 
 const MODE: &str = "pucch.hopping.mode";
 
@@ -40,6 +40,7 @@ pub fn read(r: &mut Reader, carrier: &Carrier) -> Result<(Pucch, Option<&'static
         } else {
             0
         },
+        with_request: false,
         cyclic_shift: 0,
         occ: 0,
         additional_dmrs: format > 2 && r.flag("pucch.additional_dmrs")?,
@@ -56,6 +57,7 @@ pub fn read(r: &mut Reader, carrier: &Carrier) -> Result<(Pucch, Option<&'static
         bundling: None,
         hopping: PrbHopping::None,
     };
+    pucch.with_request = format == 0 && pucch.bits > 0 && r.flag("pucch.with_request")?;
     let second_prb = resource(r, carrier, &mut pucch)?;
     let mut window = None;
     if r.flag("pucch.dmrs_bundling")? {
@@ -88,11 +90,7 @@ pub fn read(r: &mut Reader, carrier: &Carrier) -> Result<(Pucch, Option<&'static
         );
     }
     if format == 0 {
-        r.fact(
-            "PUCCH m_cs",
-            list((0..1 << pucch.bits).map(|value| format0_shift(pucch.bits, value, false)))
-                + " for the values of its bits",
-        );
+        r.fact("PUCCH m_cs", list(pucch.message_shifts()) + " for the values of its bits");
     } else if format == 1 {
         r.fact("PUCCH modulation", ["on-off, for a scheduling request", "BPSK", "QPSK"][usize::from(pucch.bits)]);
     }
@@ -202,13 +200,7 @@ fn hopping(
 
 fn cover_code(r: &mut Reader, pucch: &mut Pucch) -> Result<()> {
     if pucch.format == 1 {
-        let dmrs = pucch.dmrs();
-        let lengths = pucch
-            .hops()
-            .into_iter()
-            .map(|(start, count)| SymbolSet::run(start, count))
-            .flat_map(|hop| [hop.without(dmrs).len(), (hop & dmrs).len()]);
-        let n_sf = lengths.min().unwrap_or(1);
+        let n_sf = pucch.cover_codes();
         pucch.occ = if r.has("pucch.common_resource") {
             r.int_by("pucch.occ", 0..=0, "TS 38.213 §9.2.1, for a common resource")?
         } else {

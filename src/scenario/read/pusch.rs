@@ -12,7 +12,7 @@ use crate::link::{Coding, Format, Receiver};
 use crate::phy::estimation::Estimation;
 use crate::phy::pilots::{PilotKind, Pilots};
 use crate::scenario::reader::{Reader, list};
-use crate::scenario::settings::{Access, Carrier, PuschSettings};
+use crate::scenario::settings::{Access, Carrier, ChannelKind, PuschSettings};
 use crate::standard::{Rat, lte};
 
 pub struct Read {
@@ -126,8 +126,7 @@ pub fn read(
     let unrunnable =
         start.csi_only.then(|| csi_only(r, &hopping, start.first_slot.map(|_| &segments[..]))).transpose()?;
     let undecodable = if start.csi_only { None } else { describe(r, &hopping, &format, &coding, &segments).err() };
-    let (dmrs_ports, goal) =
-        (dmrs::ports(r, &signalling, nr, shares_symbol)?, run::goal(r, ["pusch.metric", "pusch.targets"])?);
+    let (dmrs_ports, goal) = (dmrs::ports(r, &signalling, nr, shares_symbol)?, run::goal(r, ChannelKind::Pusch)?);
     let settings = PuschSettings {
         hopping,
         format,

@@ -2,7 +2,7 @@
 
 use crate::error::Result;
 use crate::scenario::reader::Reader;
-use crate::scenario::settings::{EngineKind, Goal, Group, Run, Stop, is_lone};
+use crate::scenario::settings::{ChannelKind, EngineKind, Goal, Group, Run, Stop, USUAL_TRIALS, is_lone};
 use crate::stats::curve::Metric;
 use crate::stats::tally::FEWEST_BATCHES;
 
@@ -13,14 +13,24 @@ const DROP_TRIALS: u64 = 24;
 /// In a network a UE's own figures count, which takes more.
 const NETWORK_DROP_TRIALS: u64 = 100;
 
-/// A channel's own metric and targets, or else those of `[run]`.
-pub fn goal(r: &mut Reader, [metric, targets]: [&'static str; 2]) -> Result<Goal> {
-    let metric = r.word(if r.has(metric) { metric } else { "run.metric" }, &Metric::ALL)?;
-    let key = if r.has(targets) { targets } else { "run.targets" };
-    let network = r.has_table("network");
-    if network || metric == Metric::ThroughputFraction {
-        r.default(key, if network { Vec::new() } else { vec![0.7] });
-    }
+/// A channel's own metric and targets, or else those of `[run]` if they suit it, or else its usual ones.
+pub fn goal(r: &mut Reader, kind: ChannelKind) -> Result<Goal> {
+    let ([metric_key, targets_key], choices) = match kind {
+        ChannelKind::Pusch => (["pusch.metric", "pusch.targets"], &Metric::ALL[..2]),
+        ChannelKind::Pucch => (["pucch.metric", "pucch.targets"], &Metric::ALL[2..4]),
+        ChannelKind::Srs => (["srs.metric", "srs.targets"], &Metric::ALL[4..]),
+    };
+    let several = ["pusch", "pucch", "srs", "group"].iter().filter(|table| r.has_table(table)).count() > 1;
+    // What is written down as a default must not reach the other channels.
+    let shares = kind == ChannelKind::Pusch && !(r.has_table("pucch") || r.has_table("srs"));
+    let suits = !r.has("run.metric")
+        || !several
+        || r.peek("run.metric", &Metric::ALL).is_none_or(|metric| choices.iter().any(|own| own.1 == metric));
+    let pick = |r: &Reader, own, common| if !r.has(own) && suits && (shares || r.has(common)) { common } else { own };
+    let key = pick(r, metric_key, "run.metric");
+    let metric = r.default(key, choices[0].0).word(key, choices)?;
+    let (key, network) = (pick(r, targets_key, "run.targets"), r.has_table("network"));
+    r.default(key, if network { Vec::new() } else { metric.usual_targets().to_vec() });
     let targets = r.floats(key, f64::MIN..=f64::MAX)?;
     r.require(
         !network || targets.is_empty(),
@@ -45,7 +55,14 @@ pub fn goal(r: &mut Reader, [metric, targets]: [&'static str; 2]) -> Result<Goal
     Ok(Goal { metric, targets })
 }
 
-pub fn read(r: &mut Reader, groups: &[Group], network: bool) -> Result<Run> {
+/// `ues` is the most that any channel has, and the flags say whether some and all channels have targets.
+pub fn read(
+    r: &mut Reader,
+    groups: &[Group],
+    ues: u64,
+    [has_targets, all_have]: [bool; 2],
+    network: bool,
+) -> Result<Run> {
     let engine = r.word("run.engine", &[("fast", EngineKind::Fast), ("bit-true", EngineKind::BitTrue)])?;
     r.word("run.sampling", &[("auto", ()), ("plain", ())])?;
     let help = "leave it out, and move the SNR with network.p0_dbm or network.isd_m";
@@ -67,14 +84,13 @@ pub fn read(r: &mut Reader, groups: &[Group], network: bool) -> Result<Run> {
         snrs.sort_by(f64::total_cmp);
         snrs.dedup();
     }
-    let has_targets = groups.iter().all(|group| !group.pusch.goal.targets.is_empty());
     r.require(
-        has_targets || snrs_db.is_some() || network,
-        r.culprit(&["run.targets", "pusch.targets"]),
+        all_have || snrs_db.is_some() || network,
+        r.culprit(&["run.targets", "pusch.targets", "pucch.targets", "srs.targets"]),
         "leaves nothing to find",
         "give targets, or the SNRs to run as run.snr_db",
     )?;
-    let (drops, key) = (network || !is_lone(groups), "run.drop_trials");
+    let (drops, key) = (network || !(groups.is_empty() || is_lone(groups)), "run.drop_trials");
     let mut drop_trials = if network { NETWORK_DROP_TRIALS } else { DROP_TRIALS };
     let trials = r.given("run.trials", |r, key| r.int(key, 1..=MOST_TRIALS))?;
     if drops {
@@ -90,12 +106,11 @@ pub fn read(r: &mut Reader, groups: &[Group], network: bool) -> Result<Run> {
     } else if network || r.has("run.drops") {
         Stop::Trials(drop_trials * r.default("run.drops", 20).int("run.drops", 1..=1_000_000)?)
     } else if !has_targets {
-        Stop::Trials(r.default("run.trials", 10_000).int("run.trials", 1..=MOST_TRIALS)?)
+        Stop::Trials(r.default_int("run.trials", USUAL_TRIALS).int("run.trials", 1..=MOST_TRIALS)?)
     } else {
         // The cap is in blocks of all UEs together, and lower where a block costs more.
-        let ues = groups.iter().map(|group| group.count as u64).sum::<u64>().max(1);
         let blocks = match (engine, ues) {
-            (EngineKind::BitTrue, _) => 2_000_000,
+            (EngineKind::BitTrue, _) if !groups.is_empty() => 2_000_000,
             (_, 1) => 200_000_000,
             _ => 10_000_000,
         };

@@ -3,9 +3,8 @@
 use super::{Block, Cell, EventLoop, Ue};
 use crate::hopping::Segment;
 use crate::hopping::rules::Grant;
-use crate::link::paths::Time;
 use crate::link::{Burst, Engine};
-use crate::numeric::lanes::{ComplexLanes, Lanes, WIDE, ln};
+use crate::numeric::lanes::ln;
 use crate::numeric::stream::{Key, Purpose};
 use crate::phy::pilots::Sender;
 use crate::scenario::settings::Access;
@@ -39,8 +38,6 @@ pub struct Round {
     served: Vec<usize>,
     /// (priority, UE) under proportional fair.
     ranked: Vec<(f32, usize)>,
-    responses: Vec<ComplexLanes<WIDE>>,
-    powers: Vec<f32>,
 }
 
 impl Round {
@@ -167,7 +164,7 @@ impl<E: Engine> EventLoop<'_, E> {
 
     /// A UE's SNR after combining, without fading or interference.
     fn mean_snr(&self, ue: usize) -> f32 {
-        self.ues[ue].snr * self.group(ue).channel.antennas as f32
+        self.ues[ue].snr * self.group(ue).users.channel.antennas as f32
     }
 
     /// The information that an attempt is expected to carry on a channel with this SNR.
@@ -185,22 +182,9 @@ impl<E: Engine> EventLoop<'_, E> {
 
     /// Under frequency-selective scheduling, the open offer that looks best for a UE, with its SNR.
     fn best_offer(&mut self, ue: usize) -> Option<(usize, f32)> {
-        let (group, Ue { group: index, cell, .. }) = (self.group(ue), &self.ues[ue]);
-        let (policy, index, cell) = (group.access.policy(), *index, *cell);
-        let (latest, period) = (self.now as i64 - policy.delay_slots as i64, policy.sounding_slots? as i64);
-        let (slot, snr) = (latest - (latest + ue as i64).rem_euclid(period), self.ues[ue].snr);
-        if self.ues[ue].sounding.slot != Some(slot) {
-            let (path, Round { responses, powers, .. }) = (self.ues[ue].path(self.episode.key, cell), &mut self.round);
-            let last_symbol = (slot + 1) * i64::from(SYMBOLS_PER_SLOT) - 1;
-            responses.clear();
-            self.world.band.append(self.paths.gains(path, Time::at(last_symbol as f64), 0, 1.0), responses);
-            powers.clear();
-            for antennas in responses.chunks_exact(group.channel.antennas) {
-                powers.extend(antennas.iter().fold(Lanes::ZERO, |sum, value| sum + value.power()).0);
-            }
-            let Ue { sounding, adaptation, .. } = &mut self.ues[ue];
-            sounding.renew(slot, powers, snr * adaptation.ratio());
-        }
+        let (group, Ue { group: index, cell, snr, .. }) = (self.group(ue), &self.ues[ue]);
+        let (index, cell, snr) = (*index, *cell, *snr);
+        self.sound(ue, group.access.policy().sounding?);
         let (template, room) = (self.new_grant(ue, Key::default()), &mut self.round.rooms[index]);
         if !std::mem::replace(&mut room.listed, true) {
             room.offers.list(group.in_cell(cell), template);

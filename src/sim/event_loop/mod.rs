@@ -3,6 +3,7 @@
 mod census;
 mod grants;
 mod reception;
+mod sounding;
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -85,7 +86,7 @@ impl Busy {
 
 impl Ue {
     fn path(&self, episode: Key, cell: usize) -> Path {
-        Path { fading: self.group, key: episode.purpose(Purpose::Fading).with(self.name | (cell as u64) << 48) }
+        Path::new(self.group, episode, self.name, cell)
     }
 }
 
@@ -129,6 +130,7 @@ pub struct EventLoop<'a, E: Engine> {
     ues: Vec<Ue>,
     cells: Vec<Cell>,
     round: grants::Round,
+    listening: sounding::Listening,
     blocks: Pool<Block<E::Soft>>,
     unfinished: usize,
     air: Air<E::Signal>,
@@ -151,6 +153,7 @@ impl<'a, E: Engine> EventLoop<'a, E> {
             ues: Vec::new(),
             cells: (0..world.settings.cells()).map(|_| Cell::default()).collect(),
             round: grants::Round::new(world.populations.len()),
+            listening: sounding::Listening::default(),
             blocks: Pool::default(),
             unfinished: 0,
             air: Air::default(),
@@ -191,7 +194,8 @@ impl<'a, E: Engine> EventLoop<'a, E> {
         self.blocks.clear();
         self.air.clear();
         self.paths.clear(settings.network.as_ref().map(|_| key.purpose(Purpose::Fading)));
-        self.deployment.place(settings, key, self.episode.snr);
+        let groups = settings.groups.iter().map(|group| (&group.users, group.pusch.format.shape.len()));
+        self.deployment.place(settings, groups, key, self.episode.snr);
         let (mut next_prbs, symbol_seconds) = (Vec::new(), settings.carrier.frame.symbol_seconds());
         for (number, cell) in self.cells.iter_mut().enumerate() {
             cell.waiting.clear();
@@ -204,7 +208,7 @@ impl<'a, E: Engine> EventLoop<'a, E> {
         }
         for (index, group) in settings.groups.iter().enumerate() {
             let (first, prbs) = (self.ues.len(), usize::from(group.pusch.format.shape.len()));
-            for member in 0..group.count {
+            for member in 0..group.users.count {
                 let (ue, name) = (first + member, (index << 32 | member) as u64);
                 let source = Source::new(
                     group.traffic,
@@ -236,6 +240,7 @@ impl<'a, E: Engine> EventLoop<'a, E> {
                 self.configure(index, sharing, first);
             }
         }
+        self.hand_out_srs();
         if !self.episode.stop_and_wait {
             self.agenda.add(self.episode.measured.start, Event::Census, 0);
             self.agenda.add(self.episode.measured.end, Event::Census, 0);

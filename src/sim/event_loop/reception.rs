@@ -68,7 +68,7 @@ impl<E: Engine> EventLoop<'_, E> {
             rounds: match settings.receiver.combining {
                 _ if settings.cells() == 1 => 0,
                 Combining::Mrc => 1,
-                Combining::Irc => group.channel.antennas.ilog2() as usize + 1,
+                Combining::Irc => group.users.channel.antennas.ilog2() as usize + 1,
             },
         };
         self.encounter.find(&self.air, number, listener);
@@ -110,6 +110,7 @@ impl<E: Engine> EventLoop<'_, E> {
         let (mut recorder, segments) = (self.recorder(tally, transmission.ue), &transmission.segments);
         let (pusch, block) = (&self.group(transmission.ue).pusch.hopping, &mut self.blocks[transmission.block]);
         recorder.sent(segments, block.grant.attempt, 1);
+        recorder.landed(&self.world.reserved, segments, self.episode.key, 1);
         let earlier = block.met.len();
         for (kind, collisions) in [(OWN, &self.encounter.own), (NEIGHBOURS, &self.encounter.neighbours)] {
             let again = earlier > 0 && collisions.met.iter().any(|(_, ue, _)| block.met[..earlier].contains(ue));

@@ -16,6 +16,8 @@ use crate::numeric::vectorized;
 pub struct Sounding {
     /// When it was taken.
     pub slot: Option<i64>,
+    /// Summed over the antennas.
+    pub powers: Vec<f32>,
     /// The SINR for a unit of channel power that `sums` assume.
     scale: f32,
     /// The sum of ln(1 + SINR) over the PRBs below each.
@@ -23,17 +25,16 @@ pub struct Sounding {
 }
 
 impl Sounding {
-    /// `powers` are summed over the antennas, and are used up.
-    pub fn renew(&mut self, slot: i64, powers: &mut [f32], scale: f32) {
+    /// Takes in new `powers`.
+    pub fn renew(&mut self, slot: i64, scale: f32) {
         (self.slot, self.scale) = (Some(slot), scale.max(1e-3));
-        vectorized!(powers.iter_mut().for_each(|power| *power = ln(1.0 + self.scale * *power)));
-        self.sums.clear();
-        self.sums.push(0.0);
-        let mut sum = 0.0;
-        self.sums.extend(powers.iter().map(|nats| {
-            sum += nats;
-            sum
-        }));
+        self.sums.resize(self.powers.len() + 1, 0.0);
+        vectorized!(
+            self.sums[1..].iter_mut().zip(&self.powers).for_each(|(nats, power)| *nats = ln(1.0 + self.scale * power))
+        );
+        for prb in 1..self.sums.len() {
+            self.sums[prb] += self.sums[prb - 1];
+        }
     }
 }
 

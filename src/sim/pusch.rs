@@ -1,0 +1,201 @@
+//! The PUSCH's batches, each through the event loop or the shortcut for a lone UE.
+
+use std::ops::Range;
+use std::sync::{Mutex, OnceLock, PoisonError};
+
+use super::event_loop::{Episode, EventLoop};
+use super::experiment::{Batching, Experiment, Profile};
+use super::lone::{Buffers, Shortcut};
+use super::timing::{LONGEST_CYCLE, Style, Timing};
+use super::world::World;
+use super::world::undisturbed;
+use crate::link::bit_true::BitTrue;
+use crate::link::fast::Fast;
+use crate::numeric::lanes::WIDE;
+use crate::numeric::lcm;
+use crate::numeric::stream::{Key, Purpose};
+use crate::numeric::to_db;
+use crate::scenario::settings::EngineKind;
+use crate::standard::frame::FRAMES;
+use crate::stats::tally::{FEWEST_BATCHES, Tally};
+
+/// Drawn channels that all threads together may keep.
+const CHANNEL_BYTES: usize = 64 << 20;
+
+enum Worker<'a> {
+    Lanes(Box<Buffers>),
+    Fast(Box<EventLoop<'a, Fast>>),
+    BitTrue(Box<EventLoop<'a, BitTrue>>),
+}
+
+pub struct PuschExperiment<'a> {
+    timing: &'a Timing,
+    worlds: &'a [World<'a>],
+    shortcut: OnceLock<Option<Shortcut<'a>>>,
+    /// Idle workers, each with the variant that it is set up for.
+    workers: Mutex<Vec<(Option<usize>, Worker<'a>)>>,
+}
+
+impl<'a> PuschExperiment<'a> {
+    pub fn new(timing: &'a Timing, worlds: &'a [World<'a>]) -> Self {
+        Self { timing, worlds, shortcut: OnceLock::new(), workers: Mutex::default() }
+    }
+
+    fn has_drops(&self) -> bool {
+        self.worlds.iter().any(|world| Style::of(world.settings) != Style::Blocks)
+    }
+
+    fn shortcut(&self) -> Option<&Shortcut<'a>> {
+        let fits = !self.has_drops()
+            && self
+                .worlds
+                .iter()
+                .all(|world| world.settings.run.engine == EngineKind::Fast && world.settings.run.shortcut);
+        self.shortcut
+            .get_or_init(|| fits.then(|| Shortcut::new(self.worlds, &self.timing.first_slots)).flatten())
+            .as_ref()
+    }
+
+    fn with_worker(&self, variant: Option<usize>, work: impl FnOnce(&mut Worker<'a>)) {
+        let idle = {
+            let mut workers = self.workers.lock().unwrap_or_else(PoisonError::into_inner);
+            // Any other idle worker is dropped, so that there are never more than threads.
+            let at = workers.iter().position(|(own, _)| *own == variant).or(workers.len().checked_sub(1));
+            at.map(|at| workers.swap_remove(at)).filter(|(own, _)| *own == variant)
+        };
+        let bytes = CHANNEL_BYTES / rayon::current_num_threads();
+        let mut worker =
+            idle.map(|idle| idle.1).unwrap_or_else(|| match variant.map(|variant| &self.worlds[variant]) {
+                None => Worker::Lanes(Box::default()),
+                Some(world) if world.settings.run.engine == EngineKind::Fast => {
+                    Worker::Fast(Box::new(EventLoop::new(world, bytes)))
+                }
+                Some(world) => Worker::BitTrue(Box::new(EventLoop::new(world, bytes))),
+            });
+        work(&mut worker);
+        self.workers.lock().unwrap_or_else(PoisonError::into_inner).push((variant, worker));
+    }
+
+    /// The episodes of one batch.
+    fn episodes(
+        &self,
+        root: Key,
+        batching: Batching,
+        trials: Range<u64>,
+        variant: usize,
+        snr: f32,
+    ) -> impl Iterator<Item = Episode> {
+        let (settings, slots) = (self.worlds[variant].settings, &self.timing.first_slots[variant]);
+        let (style, count, batch) = (Style::of(settings), trials.end - trials.start, trials.start / batching.size);
+        let numbers = if style == Style::Blocks { trials } else { batch..batch + 1 };
+        numbers.map(move |number| {
+            let mut first_slot = slots[(number % slots.len() as u64) as usize];
+            let measured = match style {
+                Style::Blocks => first_slot..first_slot + 1,
+                // A fixed count of chances, not of blocks: bad channels would take more of those.
+                Style::Runs => {
+                    let pusch = &settings.groups[0].pusch.hopping;
+                    let mut chances = undisturbed(pusch, first_slot).map(|(grant, _)| grant.slot);
+                    let start = chances.nth(usize::from(pusch.harq.transmissions - 1)).unwrap_or(first_slot);
+                    start..chances.nth(count as usize - 1).unwrap_or(start + 1)
+                }
+                // Drops follow each other in time, so that together they see every slot number.
+                Style::Drops => {
+                    let tiled = number * self.timing.drop_slots(batching.size)
+                        % (FRAMES * settings.carrier.frame.slots_per_frame());
+                    first_slot = settings.groups[0].pusch.first_slot.unwrap_or(
+                        tiled
+                            + settings
+                                .groups
+                                .iter()
+                                .filter_map(|group| group.pusch.hopping.timing.period)
+                                .map(|period| period.offset)
+                                .max()
+                                .unwrap_or(0),
+                    );
+                    let start = first_slot
+                        + self.timing.warm_up_slots
+                        + root.with(number).purpose(Purpose::Window).below(self.timing.cycle_slots as usize) as u64;
+                    start..start + self.timing.drop_slots(count)
+                }
+            };
+            Episode {
+                key: root.with(number),
+                first: number == 0,
+                first_slot,
+                measured,
+                snr,
+                stop_and_wait: style != Style::Drops,
+            }
+        })
+    }
+}
+
+impl Experiment for PuschExperiment<'_> {
+    fn profile(&self, variant: usize) -> Profile<'_> {
+        let (settings, population) = (self.worlds[variant].settings, &self.worlds[variant].populations[0]);
+        let (pusch, antennas) = (&population.group.pusch, population.group.users.channel.antennas);
+        let shannon = libm::exp2((pusch.coding.code.tbs as f64 / f64::from(population.elements)).min(10.0)) - 1.0;
+        Profile {
+            settings,
+            goal: &pusch.goal,
+            ues: settings.ues(),
+            drops: self.has_drops(),
+            costly: settings.run.engine == EngineKind::BitTrue,
+            start_db: to_db(shannon / antennas as f64) + 3.0,
+        }
+    }
+
+    fn batching(&self, trials: Option<u64>) -> Batching {
+        let most = trials.map_or(u64::MAX, |trials| trials.div_ceil(FEWEST_BATCHES));
+        if self.has_drops() {
+            return Batching { size: self.timing.drop_trials, lanes: false };
+        }
+        // A fold then holds every first slot equally often, and their differences do not pass for noise.
+        let cycle = self.timing.first_slots.iter().map(|slots| slots.len() as u64).fold(1, lcm);
+        let cycle = if cycle <= LONGEST_CYCLE.min(most) { cycle } else { 1 };
+        let lanes = cycle * WIDE as u64 <= most && self.shortcut().is_some();
+        Batching { size: if lanes { cycle * WIDE as u64 } else { cycle }, lanes }
+    }
+
+    fn tally(&self, variant: usize, folds: usize) -> Tally {
+        let settings = self.worlds[variant].settings;
+        Tally::new(folds, settings.groups.len(), settings.carrier.prbs.into(), settings.ues())
+    }
+
+    fn run(&self, root: Key, batching: Batching, batches: &[Range<u64>], points: &[(usize, f32)]) -> Vec<Tally> {
+        let mut tallies: Vec<Tally> = points.iter().map(|point| self.tally(point.0, 1)).collect();
+        if let Some(shortcut) = self.shortcut().filter(|_| batching.lanes) {
+            self.with_worker(None, |worker| {
+                let Worker::Lanes(buffers) = worker else { return };
+                for trials in batches {
+                    for first in trials.clone().step_by(WIDE) {
+                        shortcut.run(
+                            buffers,
+                            root,
+                            first / WIDE as u64,
+                            (trials.end - first).min(WIDE as u64) as u32,
+                            points,
+                            &mut tallies,
+                        );
+                    }
+                }
+            });
+            return tallies;
+        }
+        for (&(variant, snr), tally) in points.iter().zip(&mut tallies) {
+            self.with_worker(Some(variant), |worker| {
+                for episode in
+                    batches.iter().cloned().flat_map(|trials| self.episodes(root, batching, trials, variant, snr))
+                {
+                    match worker {
+                        Worker::Fast(events) => events.run(episode, tally),
+                        Worker::BitTrue(events) => events.run(episode, tally),
+                        Worker::Lanes(_) => {}
+                    }
+                }
+            });
+        }
+        tallies
+    }
+}

@@ -1,0 +1,150 @@
+//! The SRS's batches. A trial looks at each UE's band at a random time, on fresh channels, and
+//! compares it with the latest estimate of each part.
+
+use std::ops::Range;
+
+use super::deployment::Deployment;
+use super::experiment::{Batching, Experiment, Profile};
+use super::srs_air::{Scene, Sender, SrsAir};
+use super::world::first_symbol;
+use crate::channel::fading::Fading;
+use crate::hopping::srs::Srs;
+use crate::link::paths::{Path, Paths, Time};
+use crate::link::sounding::{POINTS_PER_PRB, SrsLink};
+use crate::numeric::stream::{Key, Purpose};
+use crate::numeric::{Complex32, vectorized};
+use crate::scenario::settings::{Control, Settings};
+use crate::standard::frame::FRAMES;
+use crate::stats::tally::{Count, ONE, Sheet, Tally};
+
+const CHANNEL_BYTES: usize = 16 << 20;
+/// Keeps the sums in range where LS runs on little but noise.
+const LARGEST_ERROR: f32 = 1e4;
+const SHARED: [[Count; 3]; 2] = [
+    [Count::PrbShared, Count::CombShared, Count::Collided],
+    [Count::NeighbourPrbShared, Count::NeighbourCombShared, Count::NeighbourCollided],
+];
+
+struct Variant<'a> {
+    settings: &'a Settings,
+    control: &'a Control<Srs>,
+    link: SrsLink,
+    fading: [Fading; 1],
+}
+
+pub struct SrsExperiment<'a> {
+    variants: Vec<Variant<'a>>,
+    /// All variants are judged on the widest hopping band that any has, which is at this level of the tree.
+    level: usize,
+}
+
+impl<'a> SrsExperiment<'a> {
+    pub fn new(cases: &[&'a Settings]) -> Self {
+        let controls = || cases.iter().filter_map(|&settings| Some((settings, settings.srs.as_ref()?)));
+        let firsts = || controls().map(|(_, control)| &control.resources[0]);
+        let seconds =
+            firsts().map(|srs| (srs.repeats_after_slots() + 1) as f64 * srs.frame.slot_seconds()).fold(0.0, f64::max);
+        let variant = |(settings, control): (&'a Settings, &'a Control<Srs>)| Variant {
+            settings,
+            control,
+            link: SrsLink::new(&control.resources[0], &control.users.channel, settings.receiver.estimation),
+            fading: [Fading::new(&control.users.channel, seconds, seconds)],
+        };
+        let level = firsts().map(|srs| srs.tree.b_hop.min(srs.tree.b_srs)).min().unwrap_or(0);
+        Self { variants: controls().map(variant).collect(), level }
+    }
+
+    /// Counts one UE's band as it is at the start of slot `now`.
+    fn look(&self, air: &mut SrsAir, scene: &Scene, (ue, now): (usize, u64), paths: &mut Paths, sheet: &mut Sheet) {
+        let (srs, cell) = (air.resource(ue), scene.deployment.ues[ue].cell);
+        let (band, period) = (srs.band(self.level).len(), srs.period.map(|(period, _)| period));
+        // An aperiodic SRS is asked for when it is needed.
+        let now = if period.is_some() { now } else { srs.occasions_before(now).next().map_or(now, |slot| slot + 1) };
+        let path: Path = air.path(scene, (ue, 0), cell);
+        let (mut truth, mut slots) = (vec![Complex32::ZERO; scene.link.estimate_size()], None);
+        let (mut error, mut sounded, mut age) = (0.0, 0, 0);
+        air.hear(scene, ue, 0..now, paths, |hop, paths| {
+            let gains = paths.gains(path, Time::at(first_symbol(now) as f64), hop.prbs.first(), 1.0);
+            vectorized!(scene.link.points.respond(gains, &mut truth));
+            error += truth.iter().zip(&hop.estimate).map(|(h, estimate)| (h - estimate).norm_sqr()).sum::<f32>();
+            sounded += hop.prbs.len();
+            age += (first_symbol(now) - hop.ends) * u64::from(hop.prbs.len());
+            slots = Some((slots.map_or(hop.slot, |(latest, _)| latest), hop.slot));
+            sheet[Count::Transmissions] += 1;
+            SHARED
+                .as_flattened()
+                .iter()
+                .zip(hop.shared.as_flattened())
+                .for_each(|(&count, &shared)| sheet[count] += u64::from(shared));
+        });
+        let antennas = scene.link.estimate_size() / scene.link.point_count();
+        // Where nothing was sounded, the estimate is 0 and the error is the channel's mean power.
+        let error = (error / (antennas * POINTS_PER_PRB) as f32 + f32::from(band - sounded)) / f32::from(band);
+        sheet[Count::Blocks] += 1;
+        sheet[Count::EstimateError] += (error.min(LARGEST_ERROR) * ONE as f32).round() as u64;
+        sheet[Count::SoundedShare] += ONE * u64::from(sounded) / u64::from(band);
+        sheet[Count::AgeSymbols] += (age + u64::from(sounded / 2)).checked_div(sounded.into()).unwrap_or(0);
+        if let Some((latest, earliest)) = slots.filter(|_| sounded == band) {
+            sheet[Count::WholeBands] += 1;
+            sheet[Count::SoundingSlots] += latest - earliest + period.unwrap_or(1);
+        }
+    }
+}
+
+impl Experiment for SrsExperiment<'_> {
+    fn profile(&self, variant: usize) -> Profile<'_> {
+        let Variant { settings, control, .. } = self.variants[variant];
+        Profile {
+            settings,
+            goal: &control.goal,
+            ues: control.users.count,
+            drops: settings.network.is_some(),
+            costly: true,
+            start_db: -8.0,
+        }
+    }
+
+    fn batching(&self, _: Option<u64>) -> Batching {
+        let settings = self.variants[0].settings;
+        Batching { size: if settings.network.is_some() { settings.run.drop_trials } else { 1 }, lanes: false }
+    }
+
+    fn tally(&self, _: usize, folds: usize) -> Tally {
+        Tally::new(folds, 1, 0, 0)
+    }
+
+    fn run(&self, root: Key, batching: Batching, batches: &[Range<u64>], points: &[(usize, f32)]) -> Vec<Tally> {
+        let (mut deployment, mut air) = (Deployment::default(), SrsAir::default());
+        let point = |&(index, snr): &(usize, f32)| {
+            let Variant { settings, control, link, fading } = &self.variants[index];
+            let (srs, frame, mut tally) = (&control.resources[0], &settings.carrier.frame, self.tally(index, 1));
+            let mut paths = Paths::new(fading, frame, CHANNEL_BYTES);
+            // Power control sets the power on the sounded PRBs; without it, the SNR is for the whole band.
+            let boost =
+                srs.concentration(if settings.network.is_some() { srs.sounded_prbs() } else { settings.carrier.prbs });
+            for trials in batches {
+                let drop = root.with(trials.start / batching.size);
+                deployment.place(settings, [(&control.users, srs.sounded_prbs())].into_iter(), drop, snr);
+                air.assign(settings, control, &deployment, (0..).map(|name| Sender { name, fading: 0, boost }), drop);
+                tally.sheets[0][Count::Channels] += control.users.count as u64;
+                for key in trials.clone().map(|trial| drop.purpose(Purpose::Window).with(trial)) {
+                    paths.clear(settings.network.as_ref().map(|_| key));
+                    // Late in the frame numbers, so that the hops before it are not cut by their wrap.
+                    let slots = FRAMES * frame.slots_per_frame();
+                    let now = 2 * slots - key.below(slots as usize / 2) as u64;
+                    for ue in 0..control.users.count {
+                        self.look(
+                            &mut air,
+                            &Scene { link, deployment: &deployment, key },
+                            (ue, now),
+                            &mut paths,
+                            &mut tally.sheets[0],
+                        );
+                    }
+                }
+            }
+            tally
+        };
+        points.iter().map(point).collect()
+    }
+}
