@@ -43,6 +43,11 @@ impl Error {
         Self { help: Some(help.into()), ..self }
     }
 
+    /// The same, unless it has help already.
+    pub(crate) fn or_help(self, help: &str) -> Self {
+        if self.help.is_some() { self } else { self.help(help) }
+    }
+
     /// Says which of several cases the error is in.
     pub(crate) fn within(self, case: &str) -> Self {
         Self { message: format!("{} ({case})", self.message), ..self }

@@ -21,6 +21,7 @@
 mod calibration;
 mod channel;
 mod cli;
+mod cluster;
 mod error;
 mod hopping;
 mod link;

@@ -1,30 +1,13 @@
 //! The commands, as a user runs them.
 
+mod common;
+
 use std::fs;
 use std::path::Path;
 
-use assert_cmd::Command;
-use tempfile::{TempDir, tempdir};
-
-fn hopsim(dir: &TempDir, arguments: &str) -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_hopsim"));
-    command.current_dir(dir).args(arguments.split(' '));
-    command
-}
-
-fn output(command: &mut Command) -> String {
-    String::from_utf8(command.assert().success().get_output().stdout.clone()).unwrap()
-}
-
-fn refusal(command: &mut Command) -> String {
-    String::from_utf8(command.assert().code(2).stdout("").get_output().stderr.clone()).unwrap()
-}
-
-fn quickstart() -> TempDir {
-    let dir = tempdir().unwrap();
-    output(&mut hopsim(&dir, "init quickstart"));
-    dir
-}
+use assert_cmd::assert::OutputAssertExt;
+use common::commands::{hopsim, output, quickstart, refusal};
+use tempfile::tempdir;
 
 #[test]
 fn every_built_in_scenario_is_offered_and_runs_without_warnings() {
@@ -68,10 +51,12 @@ fn neither_threads_nor_the_simd_level_change_a_number() {
         "--set network.sites=1 --set ues.count=3 --set run.targets=[] --set run.drops=5 --set receiver.combining=irc --set scheduler.frequency_selective=true",
     ];
     for case in cases {
-        let run = |threads| hopsim(&dir, &format!("run quickstart.toml --format json --threads {threads} {case}"));
+        let run = |threads| {
+            hopsim(&dir, &format!("run quickstart.toml -o {threads}.h5 --format json --threads {threads} {case}"))
+        };
         let first = output(&mut run(1));
         assert_eq!(first, output(run(3).env("HOPSIM_SIMD", "baseline")));
-        assert_eq!(first, output(&mut hopsim(&dir, "show results/quickstart.h5 --format json")));
+        assert_eq!(first, output(&mut hopsim(&dir, "show 1.h5 --format json")));
     }
 }
 

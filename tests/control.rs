@@ -221,3 +221,27 @@ fn one_scenario_holds_all_three_channels_and_counts_the_hops_that_land_on_them()
         assert!(message.contains(key) && message.contains("carrier.tdd"), "{message}");
     }
 }
+
+#[test]
+fn an_srs_that_sounds_less_of_the_band_is_judged_on_all_of_it() {
+    let text = "srs = { c_srs = 24, b_srs = 0 }\n[[variant]]\nname = 'narrow'\nsrs.c_srs = 0";
+    let results = try_scenario(text, "run={snr_db=20, targets=[], trials=20}").unwrap().run().unwrap();
+    assert!((value(&Vec::from_iter(results.rows()), "narrow", "sounded_fraction") - 4.0 / 96.0).abs() < 1e-4);
+}
+
+#[test]
+fn every_ue_that_a_scheduler_listens_to_has_its_own_srs() {
+    let common =
+        "scheduler={kind='proportional-fair', sounding='srs'}; srs.b_srs=0; run={snr_db=0, targets=[], drops=3}";
+    let overlap = |keys: &str| value(&run(&format!("{common}; {keys}")), "none", "srs_overlap_rate");
+    assert_eq!(overlap("group.a.ues.count=64"), overlap("ues.count=64; pusch.prbs=4"));
+    assert!(try_scenario("", &format!("{common}; group.a.ues.count=64; srs.ues=2")).is_err());
+}
+
+#[test]
+fn common_pucch_resources_are_handed_out_in_turn() {
+    let keys =
+        "pucch={common_resource=0, symbols=14, hopping.mode='intra-slot'}; run={snr_db=10, targets=[], trials=500}";
+    assert!(value(&run(&format!("{keys}; pucch.ues=12")), "intra-slot", "dtx_to_ack") < 0.1);
+    assert!(try_scenario("", &format!("{keys}; pucch.ues=17")).is_err());
+}

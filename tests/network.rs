@@ -283,3 +283,28 @@ fn a_starved_group_and_one_overloaded_cell_are_reported() {
     };
     assert!(load(750).contains("queues keep growing") && !load(500).contains("queues"));
 }
+
+#[test]
+fn configured_grants_keep_apart_while_there_is_room_and_count_what_hopping_wastes() {
+    let common = "scheduler.kind=configured-grant; run={targets=[], snr_db=-2, drops=8}";
+    let retransmitting =
+        "ues.count=10; pusch={period_slots=10, harq_transmissions=4}; traffic={kind='periodic', period_ms=10}";
+    let two_periods = "group.a={ues.count=10, pusch.period_slots=10}; group.b={ues.count=10, pusch.period_slots=80}";
+    for keys in [retransmitting, two_periods] {
+        let rows = run(&format!("{common}; {keys}"));
+        assert!(rows.iter().filter(|row| row.metric == "collision_rate").all(|row| row.value == Some(0.0)), "{keys}");
+    }
+    // Twelve UEs want 24 of 25 PRBs; four sub-bands of four PRBs leave nine unused.
+    let lte = "carrier={rat='lte', prbs=25}; ues.count=12; pusch={prbs=2, hopping={mode='lte-type2', subbands=4, reserved_prbs=6}}";
+    let rows = run(&format!("{common}; {lte}"));
+    assert_eq!(["none", "lte-type2"].map(|variant| value(&rows, variant, "unusable_prb_fraction")), [0.0, 9.0 / 25.0]);
+}
+
+#[test]
+fn one_site_has_no_images() {
+    let loss = |wrap: bool| {
+        let rows = run(&format!("{PLAIN}; network={{sites=1, wrap_around={wrap}}}; ues.positions_m=[[866, 1000]]"));
+        percentile(&rows, "none", "coupling_loss_db", 50.0).value
+    };
+    assert_eq!(loss(true), loss(false));
+}

@@ -1,6 +1,6 @@
 //! Correlation across a uniform linear array, TS 38.104 §G.2.3.1.
 
-use nalgebra::DMatrix;
+use nalgebra::{DMatrix, Dyn, SymmetricEigen};
 
 use super::Channel;
 use crate::numeric::lanes::ComplexLanes;
@@ -13,23 +13,36 @@ pub struct Mixer {
     root: Vec<f32>,
 }
 
+/// `None` for the identity.
+fn correlation(channel: &Channel) -> Option<SymmetricEigen<f64, Dyn>> {
+    let n = Some(channel.antennas).filter(|&n| n > 1 && channel.correlation > 0.0)?;
+    let entry = |i: usize, j: usize| {
+        let distance = i.abs_diff(j) as f64 / (n - 1) as f64;
+        libm::pow(channel.correlation, distance * distance)
+    };
+    let mut eigen = DMatrix::from_fn(n, n, entry).symmetric_eigen();
+    // The matrix is nearly singular, and rounding leaves some eigenvalues just below zero.
+    eigen.eigenvalues.apply(|value| *value = value.max(0.0));
+    Some(eigen)
+}
+
 impl Mixer {
     pub fn new(channel: &Channel) -> Self {
         let n = channel.antennas;
-        if channel.correlation == 0.0 || n == 1 {
-            return Self { antennas: n, root: Vec::new() };
-        }
-        let entry = |i: usize, j: usize| {
-            let distance = i.abs_diff(j) as f64 / (n - 1) as f64;
-            libm::pow(channel.correlation, distance * distance)
-        };
-        let mut eigen = DMatrix::from_fn(n, n, entry).symmetric_eigen();
-        // The matrix is nearly singular, and rounding leaves some eigenvalues just below zero.
-        eigen.eigenvalues.apply(|value| *value = value.max(0.0).sqrt());
+        let Some(eigen) = correlation(channel) else { return Self { antennas: n, root: Vec::new() } };
         let (values, vectors) = (&eigen.eigenvalues, &eigen.eigenvectors);
-        let root = (0..n * n)
-            .map(|at| (0..n).map(|k| vectors[(at / n, k)] * values[k] * vectors[(at % n, k)]).sum::<f64>() as f32);
+        let root = (0..n * n).map(|at| {
+            (0..n).map(|k| vectors[(at / n, k)] * values[k].sqrt() * vectors[(at % n, k)]).sum::<f64>() as f32
+        });
         Self { antennas: n, root: root.collect() }
+    }
+
+    /// The power of each of the array's eigenmodes, and the rotation from them to the antennas.
+    pub fn eigenmodes(channel: &Channel) -> (Vec<f32>, Self) {
+        let n = channel.antennas;
+        let Some(eigen) = correlation(channel) else { return (vec![1.0; n], Self::new(channel)) };
+        let root = (0..n * n).map(|at| eigen.eigenvectors[(at / n, at % n)] as f32).collect();
+        (eigen.eigenvalues.iter().map(|&power| power as f32).collect(), Self { antennas: n, root })
     }
 
     /// Mixes `values`, which hold an equal block for each antenna.

@@ -106,7 +106,8 @@ impl Fading {
         self.channel.antennas * (self.sinusoids * self.tap_blocks() + 1) * size_of::<ComplexLanes<WIDE>>()
     }
 
-    pub fn draw(&self, key: Key, draw: &mut Draw) {
+    /// `reshape` may change the independent Gaussians, which are by antenna.
+    pub fn draw(&self, key: Key, draw: &mut Draw, reshape: impl FnOnce(&mut [ComplexLanes<WIDE>])) {
         let antennas = self.channel.antennas;
         let mut gaussians = Gaussians::new(key);
         if self.channel.profile.los_power > 0.0 {
@@ -118,7 +119,18 @@ impl Fading {
         // Antenna by antenna, so that more antennas leave the first ones as they were.
         draw.weights.resize(antennas * self.sinusoids * self.tap_blocks(), ComplexLanes::ZERO);
         gaussians.fill_lanes(&mut draw.weights);
+        reshape(&mut draw.weights);
         vectorized!(self.mixer.mix(&mut draw.weights, &mut draw.scratch));
+    }
+
+    /// What each of an antenna's Gaussians, lane by lane, adds to the channel at a time and frequency.
+    pub fn row(&self, seconds: f64, hz: f64) -> Vec<Complex64> {
+        let taps = self.channel.profile.taps.iter().map(|tap| turn(tap.delay_seconds, hz) * tap.power.sqrt());
+        let taps = Vec::from_iter(taps.chain(std::iter::repeat(Complex64::ZERO)).take(self.tap_blocks() * WIDE));
+        self.instant(seconds).waves[..self.sinusoids]
+            .iter()
+            .flat_map(|&wave| taps.iter().map(move |tap| tap * f64::from(wave)))
+            .collect()
     }
 
     pub fn instant(&self, seconds: f64) -> Instant {
@@ -271,7 +283,7 @@ mod tests {
         let one = |trial| {
             let mut out = vec![Complex32::ZERO; channel.antennas];
             let key = Key::new(5).with(trial);
-            fading.draw(key, &mut draw);
+            fading.draw(key, &mut draw, |_| {});
             // Every other channel is dealt, so that the tests hold for both kinds.
             let weights =
                 if trial % 2 == 0 { Weights::Drawn(&draw) } else { Weights::Dealt(&decks[trial as usize / 200], key) };

@@ -24,7 +24,8 @@ impl Layout {
         let outer = (0..6).flat_map(|k| [2.0 * step(k), step(k) + step(k + 1)]);
         let sites = [Complex64::ZERO].into_iter().chain((0..6).map(step)).chain(outer).take(count);
         let rings = if count > 7 { 2.0 } else { 1.0 };
-        let images = (0..if wrap_around { 6 } else { 0 }).map(|k| (rings + 1.0) * step(k) + rings * step(k + 1));
+        let images =
+            (0..if wrap_around && count > 1 { 6 } else { 0 }).map(|k| (rings + 1.0) * step(k) + rings * step(k + 1));
         Self {
             sites: sites.map(|site| site * isd_m).collect(),
             images: [Complex64::ZERO].into_iter().chain(images.map(|image| image * isd_m)).collect(),
@@ -34,6 +35,10 @@ impl Layout {
 
     pub fn listed(sites: Vec<Complex64>, isd_m: f64) -> Self {
         Self { sites, images: vec![Complex64::ZERO], isd_m }
+    }
+
+    pub fn wraps(&self) -> bool {
+        self.images.len() > 1
     }
 
     /// From the nearest image of a site to a point.

@@ -4,6 +4,8 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
+use crate::study::ledger::Shard;
+
 /// What does uplink frequency hopping buy in dB, and what does it cost in collisions?
 #[derive(Debug, Parser)]
 #[command(name = "hopsim", version, after_help = "Start with:\n  hopsim init quickstart\n  hopsim run quickstart.toml")]
@@ -15,11 +17,13 @@ pub struct Arguments {
 #[derive(Debug, Subcommand)]
 pub enum Command {
     /// List the built-in scenarios, or write one to NAME.toml
+    #[command(after_help = "Example:\n  hopsim init quickstart")]
     Init {
         /// The scenario to write
         name: Option<String>,
     },
-    /// Validate a scenario and print what follows from it
+    /// Validate a scenario, and print what follows from it and what the run will cost
+    #[command(after_help = "Example:\n  hopsim check quickstart.toml --set pusch.mcs=10")]
     Check {
         #[command(flatten)]
         source: Source,
@@ -28,36 +32,134 @@ pub enum Command {
     #[command(after_help = "Example:\n  hopsim pattern quickstart.toml --slots 4 --format svg > hops.svg")]
     Pattern(PatternArguments),
     /// Simulate a scenario, write the result as HDF5 and print its summary
-    #[command(after_help = "Example:\n  hopsim run quickstart.toml --set channel.speed_kmh=120 --format csv")]
-    Run {
-        #[command(flatten)]
-        source: Source,
-        /// The result file [default: results/NAME.h5]
-        #[arg(short, long, value_name = "FILE.h5")]
-        output: Option<PathBuf>,
-        /// Threads to use; it changes no number [default: all cores]
-        #[arg(long, value_parser = clap::value_parser!(u16).range(1..=4096))]
-        threads: Option<u16>,
-        #[arg(long, value_enum, default_value_t)]
-        format: Format,
-    },
-    /// Print the summary of a result file
+    ///
+    /// Run again, it goes on from its checkpoint, or extends the result to more trials or a finer precision.
+    #[command(
+        after_help = "Examples:\n  hopsim run quickstart.toml --set channel.speed_kmh=120 --format csv\n  hopsim run quickstart.toml --shard 0/4"
+    )]
+    Run(RunArguments),
+    /// Print the summary of a result file, finished or not
+    #[command(after_help = "Example:\n  hopsim show results/quickstart.h5 --format json")]
     Show {
         #[arg(value_name = "FILE.h5")]
         file: PathBuf,
-        #[arg(long, value_enum, default_value_t)]
-        format: Format,
+        #[command(flatten)]
+        format: FormatOption,
     },
     /// Run both engines on the same channels and print how far apart they are
+    #[command(after_help = "Example:\n  hopsim validate quickstart.toml --set 'run.targets=[0.1]'")]
     Validate {
         #[command(flatten)]
         source: Source,
-        /// Threads to use; it changes no number [default: all cores]
-        #[arg(long, value_parser = clap::value_parser!(u16).range(1..=4096))]
-        threads: Option<u16>,
-        #[arg(long, value_enum, default_value_t)]
-        format: Format,
+        #[command(flatten)]
+        threads: Threads,
+        #[command(flatten)]
+        format: FormatOption,
     },
+    /// Run a scenario on Slurm, as a job array and a job that merges its shards
+    ///
+    /// Run again, it sends only what is unfinished.
+    #[command(after_help = "Example:\n  hopsim submit study.toml --shards 100 --wait -- --time=30 --cpus-per-task=4")]
+    Submit(SubmitArguments),
+    /// Show which shards of a submitted run are done, running, waiting or failed
+    #[command(after_help = "Example:\n  hopsim status results/study.h5")]
+    Status {
+        /// The result that `submit` is to make
+        #[arg(value_name = "FILE.h5")]
+        file: PathBuf,
+    },
+    /// Join the shards of `run --shard` into one result
+    #[command(after_help = "Example:\n  hopsim merge results/study.shard-*-of-4.h5 -o results/study.h5")]
+    Merge {
+        /// The shards, in any order
+        #[arg(value_name = "SHARD.h5", required = true)]
+        shards: Vec<PathBuf>,
+        /// The result file
+        #[arg(short, long, value_name = "FILE.h5")]
+        output: PathBuf,
+        /// Merge what there is, and mark the result as incomplete
+        #[arg(long)]
+        allow_partial: bool,
+        #[command(flatten)]
+        format: FormatOption,
+    },
+}
+
+#[derive(Debug, Args)]
+pub struct Threads {
+    /// Threads to use; it changes no number [default: all cores]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
+    pub threads: Option<u16>,
+}
+
+#[derive(Debug, Args)]
+pub struct FormatOption {
+    /// A table to read, or flat rows for programs
+    #[arg(long, value_enum, default_value_t)]
+    pub format: Format,
+}
+
+#[derive(Debug, Args)]
+pub struct RunArguments {
+    #[command(flatten)]
+    pub source: Source,
+    /// The result file [default: results/NAME.h5, or results/NAME.shard-I-of-N.h5]
+    #[arg(short, long, value_name = "FILE.h5")]
+    pub output: Option<PathBuf>,
+    /// Do share I of N, counted from 0
+    #[arg(long, value_name = "I/N", value_parser = shard)]
+    pub shard: Option<Shard>,
+    /// Seconds between checkpoints
+    #[arg(long, value_name = "T", default_value_t = 60.0, value_parser = seconds)]
+    pub checkpoint_seconds: f64,
+    #[command(flatten)]
+    pub threads: Threads,
+    #[command(flatten)]
+    pub format: FormatOption,
+}
+
+#[derive(Debug, Args)]
+pub struct SubmitArguments {
+    #[command(flatten)]
+    pub source: Source,
+    /// The number of array tasks
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=20_000))]
+    pub shards: u32,
+    /// The result file; shards and logs go to FILE.h5.shards/ [default: results/NAME.h5]
+    #[arg(short, long, value_name = "FILE.h5")]
+    pub output: Option<PathBuf>,
+    /// Seconds between checkpoints
+    #[arg(long, value_name = "T", default_value_t = 60.0, value_parser = seconds)]
+    pub checkpoint_seconds: f64,
+    /// The most tasks of an array that may run at once
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
+    pub max_running: Option<u32>,
+    /// Print the scripts and the sbatch commands, and do nothing
+    #[arg(long, conflicts_with = "wait")]
+    pub dry_run: bool,
+    /// Show progress, print the summary, and exit with the outcome
+    #[arg(long)]
+    pub wait: bool,
+    /// Passed on to sbatch
+    #[arg(last = true, value_name = "SBATCH ARGS")]
+    pub sbatch: Vec<String>,
+}
+
+fn shard(text: &str) -> Result<Shard, String> {
+    let numbers =
+        text.split_once('/').and_then(|(index, count)| Some((index.trim().parse().ok()?, count.trim().parse().ok()?)));
+    match numbers {
+        Some((index, count @ ..=1_000_000)) if index < count => Ok(Shard { index, count }),
+        Some((_, count @ 1..=1_000_000)) => Err(format!("shards count from 0, so the last is {}/{count}", count - 1)),
+        _ => Err("write it as in 0/4, with 1 to 1000000 shards".to_owned()),
+    }
+}
+
+fn seconds(text: &str) -> Result<f64, &'static str> {
+    text.parse()
+        .ok()
+        .filter(|seconds: &f64| *seconds > 0.0 && seconds.is_finite())
+        .ok_or("give a number of seconds above 0")
 }
 
 #[derive(Debug, Args)]

@@ -2,25 +2,28 @@
 
 mod arguments;
 mod progress;
+mod run;
+mod submit;
 
 use std::io::{ErrorKind, IsTerminal, Write};
-use std::path::{Path, PathBuf};
 use std::process::ExitCode;
+use std::sync::Arc;
 
 use clap::Parser;
 
 use crate::error::{Error, Result};
 use crate::pattern::PatternOptions;
 use crate::report::{check, grid, rows, summary, svg};
-use crate::results::{Destination, Results};
+use crate::results::Results;
 use crate::scenario::Scenario;
 use crate::scenario::built_in::BUILT_IN;
+use crate::study::ledger::Ledger;
 use crate::study::{self, validate};
 use arguments::{Arguments, Command, Format, PatternArguments, PatternFormat, Source};
 
 /// Runs the command line, and returns 0 if it is done, 2 for bad input and 1 for anything else.
 pub fn main() -> ExitCode {
-    match execute(Arguments::parse().command).and_then(|text| print(&text)) {
+    match execute(Arguments::parse().command) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             note(&format!("error: {error}"));
@@ -44,8 +47,8 @@ fn note(text: &str) {
     let _ = writeln!(std::io::stderr(), "{text}");
 }
 
-fn warn(warnings: &[String]) {
-    warnings.iter().for_each(|warning| note(&format!("warning: {warning}")));
+fn warn(warnings: impl IntoIterator<Item = impl std::fmt::Display>) {
+    warnings.into_iter().for_each(|warning| note(&format!("warning: {warning}")));
 }
 
 fn load(source: &Source) -> Result<Scenario> {
@@ -57,61 +60,51 @@ fn load(source: &Source) -> Result<Scenario> {
 fn render(results: &Results, format: Format, table: fn(&Results) -> String) -> String {
     match format {
         Format::Table => table(results),
-        Format::Csv => rows::csv(results),
-        Format::Json => rows::json(results),
+        Format::Csv => rows::csv(rows::records(results)),
+        Format::Json => rows::json(rows::records(results)),
     }
 }
 
-fn execute(command: Command) -> Result<String> {
-    match command {
-        Command::Init { name } => name.map_or(Ok(list_built_in()), |name| init(&name)),
+fn execute(command: Command) -> Result<()> {
+    let text = match command {
+        Command::Init { name } => name.map_or(Ok(list_built_in()), |name| init(&name))?,
         Command::Check { source } => {
             let scenario = load(&source)?;
             scenario.check_decodable()?;
-            warn(&study::trust::cautions(&scenario));
-            Ok(check::facts(&scenario))
+            warn(study::trust::cautions(&scenario));
+            check::facts(&scenario)
         }
-        Command::Pattern(arguments) => pattern(&arguments),
-        Command::Run { source, output, threads, format } => {
-            let scenario = load(&source)?;
-            scenario.check_runnable()?;
-            let path = output.unwrap_or_else(|| default_output(scenario.name()));
-            let destination = Destination::claim(&path)?;
-            check::trace_size(&scenario).inspect(|size| note(&format!("the trace will have {size}")));
-            let results = progress::watch(&scenario, threads, study::run)?;
-            warn(&results.warnings()[scenario.warnings().len()..]);
-            // The figures are printed even if they cannot be saved.
-            let saved = destination.write(&results);
-            let printed = print(&render(&results, format, summary::summary));
-            if let Some(kept) = saved? {
-                note(&format!("kept the earlier result of another scenario as {}", kept.display()));
-            }
-            note(&format!("wrote {}", path.display()));
-            printed.map(|()| String::new())
+        Command::Pattern(arguments) => pattern(&arguments)?,
+        Command::Run(arguments) => return run::run(&arguments),
+        Command::Merge { shards, output, allow_partial, format } => {
+            return run::merge(&shards, &output, allow_partial, format.format);
         }
+        Command::Submit(arguments) => submit::submit(&arguments)?,
+        Command::Status { file } => submit::status(&file)?,
         Command::Validate { source, threads, format } => {
             let scenario = load(&source)?;
-            let results = progress::watch(&scenario, threads, validate::compare)?;
-            warn(&results.warnings()[scenario.warnings().len()..]);
-            Ok(render(&results, format, summary::comparison))
+            let ledger = Arc::new(Ledger::new(&scenario, None));
+            let shared = ledger.clone();
+            let work = move || validate::compare(&scenario, &shared);
+            let results = progress::supervise(threads.threads, work, |meter| {
+                meter.show(ledger.fraction());
+                Ok(())
+            })??;
+            warn(results.warnings());
+            render(&results, format.format, summary::comparison)
         }
         Command::Show { file, format } => {
             let results = Results::open(file)?;
             warn(results.warnings());
-            Ok(render(&results, format, summary::summary))
+            render(&results, format.format, summary::summary)
         }
-    }
-}
-
-/// A name cannot lead out of the folder.
-fn default_output(name: &str) -> PathBuf {
-    let stem: String = name.chars().map(|c| if c.is_alphanumeric() || " -_.+".contains(c) { c } else { '_' }).collect();
-    Path::new("results").join(format!("{stem}.h5"))
+    };
+    print(&text)
 }
 
 fn list_built_in() -> String {
     let line = |(name, text): &(&str, &str)| {
-        format!("{name:<20}{}\n", text.lines().next().unwrap_or_default().trim_start_matches("# "))
+        format!("{name:<22}{}\n", text.lines().next().unwrap_or_default().trim_start_matches("# "))
     };
     BUILT_IN.iter().map(line).collect::<String>() + "\n`hopsim init NAME` writes NAME.toml, ready to edit and run.\n"
 }

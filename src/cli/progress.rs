@@ -6,52 +6,79 @@ use std::time::{Duration, Instant};
 
 use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
 
+use super::note;
 use crate::error::{Error, Result};
-use crate::results::Results;
-use crate::scenario::Scenario;
-use crate::study::Progress;
 
-const STEPS: u64 = 1000;
+const STEPS: f64 = 1000.0;
+const TICK: Duration = Duration::from_millis(50);
 /// Log lines come after this long, then ever more rarely.
 const FIRST_LINE: Duration = Duration::from_secs(10);
 const LONGEST_PAUSE: Duration = Duration::from_secs(300);
 
-/// Does `work` on its own threads, and reports on it until it ends.
-pub fn watch(
-    scenario: &Scenario,
+pub struct Meter {
+    bar: Option<ProgressBar>,
+    began: Instant,
+    next_line: Duration,
+    /// The first share that was known, and when. A resumed run does not begin at 0.
+    first: Option<(f64, Instant)>,
+}
+
+impl Meter {
+    pub fn new() -> Self {
+        let style = ProgressStyle::with_template("{bar:40} {msg}").expect("the template is valid");
+        let bar = std::io::stderr().is_terminal().then(|| ProgressBar::new(STEPS as u64).with_style(style));
+        Self { bar, began: Instant::now(), next_line: FIRST_LINE, first: None }
+    }
+
+    pub fn say(&mut self, done: f64, message: String) {
+        if let Some(bar) = &self.bar {
+            bar.set_position((done * STEPS) as u64);
+            bar.set_message(message);
+        } else if self.began.elapsed() >= self.next_line {
+            note(&format!("after {} s: {message}", self.began.elapsed().as_secs()));
+            self.next_line += self.next_line.min(LONGEST_PAUSE);
+        }
+    }
+
+    /// Shows the share that is done, with the time left. `None` stands for the pilot run.
+    pub fn show(&mut self, done: Option<f64>) {
+        let Some(done) = done else { return self.say(0.0, "finding the SNR range".to_owned()) };
+        let (first, since) = *self.first.get_or_insert((done, Instant::now()));
+        let left = (done - first > 1e-4).then(|| since.elapsed().mul_f64((1.0 - done).max(0.0) / (done - first)));
+        let left = left.map_or(String::new(), |left| format!(", about {} left", HumanDuration(left)));
+        self.say(done, format!("{:.0} %{left}", 100.0 * done));
+    }
+
+    pub fn note(&self, text: &str) {
+        self.bar.as_ref().map_or_else(|| note(text), |bar| bar.suspend(|| note(text)));
+    }
+}
+
+impl Drop for Meter {
+    fn drop(&mut self) {
+        self.bar.iter().for_each(ProgressBar::finish_and_clear);
+    }
+}
+
+/// Does `work` on threads of its own, and calls `tick` until it ends. If `tick` fails, the work is
+/// left to end with the process.
+pub fn supervise<T: Send + 'static>(
     threads: Option<u16>,
-    work: fn(&Scenario, &Progress) -> Result<Results>,
-) -> Result<Results> {
+    work: impl FnOnce() -> T + Send + 'static,
+    mut tick: impl FnMut(&mut Meter) -> Result<()>,
+) -> Result<T> {
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.map_or(0, usize::from)).stack_size(32 << 20).build();
     let pool = pool.map_err(|cause| Error::failure(format!("cannot start the threads: {cause}")))?;
-    let (progress, (running, ended)) = (&Progress::new(scenario), channel::<()>());
-    std::thread::scope(|scope| {
-        scope.spawn(move || {
-            let style = ProgressStyle::with_template("{bar:40} {msg}").expect("the template is valid");
-            let bar = std::io::stderr().is_terminal().then(|| ProgressBar::new(STEPS).with_style(style));
-            let (start, mut next_line) = (Instant::now(), FIRST_LINE);
-            while ended.recv_timeout(Duration::from_millis(100)) == Err(RecvTimeoutError::Timeout) {
-                let (fraction, elapsed) = (progress.fraction(), start.elapsed());
-                let message = match fraction {
-                    None => "finding the SNR range".to_owned(),
-                    Some(done) if done < 1e-4 => "0 %".to_owned(),
-                    Some(done) => format!(
-                        "{:.0} %, about {} left",
-                        100.0 * done,
-                        HumanDuration(elapsed.mul_f64((1.0 / done - 1.0).max(0.0)))
-                    ),
-                };
-                if let Some(bar) = &bar {
-                    bar.set_position((fraction.unwrap_or(0.0) * STEPS as f64) as u64);
-                    bar.set_message(message);
-                } else if elapsed >= next_line {
-                    super::note(&format!("after {} s: {message}", elapsed.as_secs()));
-                    next_line += next_line.min(LONGEST_PAUSE);
-                }
+    let ((sender, outcome), mut meter) = (channel(), Meter::new());
+    std::thread::spawn(move || sender.send(pool.install(work)));
+    loop {
+        match outcome.recv_timeout(TICK) {
+            Ok(value) => return Ok(value),
+            Err(RecvTimeoutError::Timeout) => tick(&mut meter)?,
+            Err(RecvTimeoutError::Disconnected) => {
+                return Err(Error::failure("the simulation failed, which is a fault in hopsim")
+                    .help("please report it with the scenario"));
             }
-            bar.inspect(|bar| bar.finish_and_clear());
-        });
-        let _running = running;
-        pool.install(|| work(scenario, progress))
-    })
+        }
+    }
 }

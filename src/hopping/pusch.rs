@@ -178,6 +178,11 @@ impl Pusch {
         if inside { Ok(()) } else { Err(Misfit::CrossesRbSets) }
     }
 
+    /// Whether a lone UE's hops are drawn, so that only their timing repeats.
+    pub fn varies(&self) -> bool {
+        self.rule.draws() || self.rule.choices() > 1
+    }
+
     /// Slots after which hops, TDD, invalid symbols and grant occasions all repeat.
     pub fn period_slots(&self) -> u64 {
         let invalid = match &self.timing.repetition {

@@ -7,6 +7,7 @@ pub mod modes;
 pub mod paths;
 pub mod pucch;
 pub mod sounding;
+pub mod tilt;
 
 use std::sync::OnceLock;
 

@@ -4,12 +4,13 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use super::tilt::{Mixture, Tilt};
 use crate::channel::antennas::{Mixer, plane_wave};
 use crate::channel::basis::{FrequencyBasis, TimeBasis};
 use crate::channel::fading::turn;
 use crate::channel::{Channel, LOS_DOPPLER};
 use crate::numeric::gaussian::Gaussians;
-use crate::numeric::lanes::{ComplexLanes, WIDE};
+use crate::numeric::lanes::{ComplexLanes, Lanes, WIDE};
 use crate::numeric::stream::Key;
 use crate::numeric::{Complex32, Complex64, narrow, phasor, vectorized};
 use crate::standard::frame::Frame;
@@ -90,7 +91,13 @@ impl Modes {
         })
     }
 
-    pub fn draw(&self, key: Key, weights: &mut Weights) {
+    /// With a tilt, each lane is drawn as its pick says. Returns the weights that undo that.
+    pub fn draw(
+        &self,
+        key: Key,
+        weights: &mut Weights,
+        tilt: Option<(&Tilt, &Mixture, [Option<usize>; WIDE])>,
+    ) -> Lanes<WIDE> {
         let mut gaussians = Gaussians::new(key);
         weights.gaussians.resize(self.channel.antennas * self.pairs, Vector::ZERO);
         weights
@@ -103,8 +110,25 @@ impl Modes {
             for value in &mut weights.gaussians {
                 *value = gaussians.draw();
             }
+            let undo = match tilt {
+                Some((tilt, mixture, picks)) => {
+                    tilt.apply(mixture, picks, &mut weights.gaussians, &mut weights.scratch)
+                }
+                None => Lanes::ONE,
+            };
             self.mixer.mix(&mut weights.gaussians, &mut weights.scratch);
-        });
+            undo
+        })
+    }
+
+    /// What each of an antenna's Gaussians adds to the channel at a time and frequency.
+    pub fn row(&self, seconds: f64, hz: f64) -> Vec<Complex64> {
+        let (times, frequencies) = (self.time.row(seconds), self.frequency.row(|delay| turn(delay, hz)));
+        frequencies
+            .iter()
+            .zip(&self.depths)
+            .flat_map(|(value, &depth)| times[..depth].iter().map(move |time| value * time))
+            .collect()
     }
 
     /// Frequency modes, with the fixed path as one more.

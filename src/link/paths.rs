@@ -1,5 +1,6 @@
 //! The fading channels of one trial or drop, drawn when first asked for.
 
+use super::tilt::{Mixture, Tilt};
 use crate::channel::deck::Deck;
 use crate::channel::fading::{Draw, Fading, Gains, Instant, Weights};
 use crate::numeric::lanes::{ComplexLanes, WIDE};
@@ -84,7 +85,8 @@ impl<'a> Paths<'a> {
     /// A path's gains, with frequencies counted from the start of `prb`.
     pub fn gains(&mut self, path: Path, time: Time, prb: u16, amplitude: f32) -> &Gains {
         let fading = &self.fadings[path.fading];
-        let place = self.deck.is_none().then(|| self.places.get(&path.key).copied().unwrap_or_else(|| self.draw(path)));
+        let place =
+            self.deck.is_none().then(|| self.places.get(&path.key).copied().unwrap_or_else(|| self.draw(path, |_| {})));
         let weights = match &self.deck {
             Some(deck) => Weights::Dealt(deck, path.key),
             None => Weights::Drawn(&self.draws[place.unwrap_or(0)].1),
@@ -108,7 +110,20 @@ impl<'a> Paths<'a> {
         &self.gains
     }
 
-    fn draw(&mut self, path: Path) -> usize {
+    /// Draws a path now, tilted by `pick`, and returns its weight.
+    pub fn draw_tilted(&mut self, path: Path, tilt: &Tilt, mixture: &Mixture, pick: Option<usize>) -> f32 {
+        let mut weight = 0.0;
+        self.draw(path, |blocks| {
+            let mut singles = Vec::from_iter(
+                blocks.iter().flat_map(|block| (0..WIDE).map(|lane| ComplexLanes::<1>::splat(block.lane(lane)))),
+            );
+            weight = tilt.apply(mixture, [pick], &mut singles, &mut Vec::new()).0[0];
+            singles.iter().enumerate().for_each(|(at, single)| blocks[at / WIDE].set_lane(at % WIDE, single.lane(0)));
+        });
+        weight
+    }
+
+    fn draw(&mut self, path: Path, reshape: impl FnOnce(&mut [ComplexLanes<WIDE>])) -> usize {
         let place = self.drawn % self.capacity;
         if place == self.draws.len() {
             self.draws.push(Default::default());
@@ -117,7 +132,7 @@ impl<'a> Paths<'a> {
         }
         self.drawn += 1;
         self.draws[place].0 = path.key;
-        self.fadings[path.fading].draw(path.key, &mut self.draws[place].1);
+        self.fadings[path.fading].draw(path.key, &mut self.draws[place].1, reshape);
         self.places.insert(path.key, place);
         place
     }

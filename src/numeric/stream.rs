@@ -21,6 +21,8 @@ pub enum Purpose {
     Window = 10,
     Geometry = 11,
     Home = 12,
+    Tilt = 13,
+    Search = 14,
 }
 
 /// A path from the seed to one stream, such as (seed, trial, purpose, UE).

@@ -6,6 +6,7 @@ use crate::scenario::Scenario;
 use crate::scenario::settings::{EngineKind, Stop};
 use crate::sim::timing::{Style, Timing};
 use crate::stats::tally::TRACE_COLUMNS;
+use crate::study::cost::{Cost, estimate};
 
 pub fn facts(scenario: &Scenario) -> String {
     let cases = &scenario.cases[0];
@@ -65,8 +66,30 @@ fn size(scenario: &Scenario) -> Vec<(String, String)> {
     let run = format!("{engine} engine; {} sweep points x {} variants x {snrs}", scenario.cases.len(), cases.len());
     let facts = [("run", run), ("trials", trials), ("simulated", style)]
         .into_iter()
-        .chain(trace_size(scenario).map(|size| ("trace", size)));
+        .chain(trace_size(scenario).map(|size| ("trace", size)))
+        .chain(cost(scenario));
     facts.map(|(subject, statement)| (subject.to_owned(), statement)).collect()
+}
+
+fn cost(scenario: &Scenario) -> Vec<(&'static str, String)> {
+    let time = |seconds: f64| match seconds {
+        ..1.0 => "under 1 s".to_owned(),
+        ..120.0 => format!("about {seconds:.0} s"),
+        ..7200.0 => format!("about {:.0} min", seconds / 60.0),
+        _ => format!("about {:.0} h", seconds / 3600.0),
+    };
+    let Some(Cost { cpu_seconds, pilot_seconds, bytes }) = estimate(scenario) else {
+        let text =
+            "long: even a sample takes over 3 s; start `hopsim run`, which estimates it and can be stopped and resumed";
+        return vec![("CPU time", text.to_owned())];
+    };
+    vec![
+        (
+            "CPU time",
+            format!("{} on this machine; each shard repeats a pilot run of {}", time(cpu_seconds), time(pilot_seconds)),
+        ),
+        ("memory", format!("about {:.0} MiB, for a whole run or a shard", bytes / f64::from(1 << 20))),
+    ]
 }
 
 /// What `run.trace_slots` will add to the result, if it is set.

@@ -7,4 +7,4 @@ mod picture;
 pub mod rows;
 pub mod summary;
 pub mod svg;
-mod table;
+pub mod table;

@@ -5,7 +5,7 @@ use serde_json::{Map, Value, json};
 use crate::pattern::Segment;
 use crate::results::{Coordinate, Results, Row};
 
-type Record = Map<String, Value>;
+pub type Record = Map<String, Value>;
 
 fn record(row: Row) -> Record {
     let coordinate = |value| match value {
@@ -32,16 +32,15 @@ fn record(row: Row) -> Record {
         .collect()
 }
 
-/// An array with one row on each line.
-pub fn json(results: &Results) -> String {
-    format!(
-        "[\n{}\n]\n",
-        results.rows().map(|row| Value::Object(record(row)).to_string()).collect::<Vec<_>>().join(",\n")
-    )
+/// The rows of an incomplete result say so, in a column of their own.
+pub fn records(results: &Results) -> impl Iterator<Item = Record> {
+    let mark = (!results.is_complete()).then(|| ("complete".to_owned(), json!(false)));
+    results.rows().map(move |row| record(row).into_iter().chain(mark.clone()).collect())
 }
 
-pub fn csv(results: &Results) -> String {
-    to_csv(results.rows().map(record))
+/// An array with one row on each line.
+pub fn json(records: impl Iterator<Item = Record>) -> String {
+    format!("[\n{}\n]\n", Vec::from_iter(records.map(|record| Value::Object(record).to_string())).join(",\n"))
 }
 
 /// With `all_columns`, also the UE, the bundling window, and an SRS's port and comb offset.
@@ -55,7 +54,7 @@ pub fn pattern_csv(segments: &[Segment], all_columns: bool) -> String {
         });
         columns.as_object().cloned().unwrap_or_default().into_iter().take(if all_columns { 20 } else { 16 }).collect()
     };
-    to_csv(segments.iter().map(record))
+    csv(segments.iter().map(record))
 }
 
 fn cell(value: &Value) -> String {
@@ -69,7 +68,7 @@ fn cell(value: &Value) -> String {
     }
 }
 
-fn to_csv(records: impl Iterator<Item = Record>) -> String {
+pub fn csv(records: impl Iterator<Item = Record>) -> String {
     let mut writer = csv::Writer::from_writer(Vec::new());
     for (index, record) in records.enumerate() {
         let header = if index == 0 { writer.write_record(record.keys()) } else { Ok(()) };

@@ -246,6 +246,7 @@ fn notes(results: &Results) -> String {
 
 pub fn summary(results: &Results) -> String {
     let mut text = format!("{}\n", results.name);
+    text.extend(results.unfinished.iter().map(|why| format!("INCOMPLETE: {why}\n")));
     for (index, channel) in results.channels.iter().enumerate() {
         let tables = Tables::new(results, index);
         let columns = [("required SNR, dB", "required_snr_db", false), ("gain, dB", "gain_db", true)];
@@ -263,6 +264,7 @@ pub fn summary(results: &Results) -> String {
     }
     let rates = || results.cells.iter().filter(|cell| cell.metric == "collision_rate").map(|cell| cell.estimate);
     let collisions = match () {
+        () if results.cells.is_empty() => return text,
         () if rates().all(|rate| rate.high == 0.0)
             && results.cells.iter().all(|cell| !cell.metric.starts_with("neighbour_prb")) =>
         {

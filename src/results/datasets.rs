@@ -4,7 +4,7 @@ use hdf5::types::VarLenUnicode;
 use hdf5::{Dataset, Group, H5Type, Location};
 
 use super::Coordinate;
-use super::scales::{attach, make_scale};
+use super::raw::{attach, make_scale};
 
 pub fn text(text: &str) -> VarLenUnicode {
     text.replace('\0', "").parse().expect("there is no NUL in it")

@@ -1,67 +1,103 @@
 //! Putting a result file in its place, whole or not at all.
 
+use std::ffi::OsString;
 use std::fs;
+use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 
-use super::Results;
-use super::write::write_file;
+use super::claim::Claim;
+use super::write::file_bytes;
+use super::{Results, progress_of};
 use crate::error::{Error, Result};
 
 /// A place for a result, claimed before the work so that a run never ends with nowhere to write.
-/// The file appears whole or not at all.
 #[derive(Debug)]
 pub struct Destination {
     path: PathBuf,
     temporary: PathBuf,
+    claim: Claim,
+    /// Whether the first write moves what is there to `NAME.prev.h5`.
+    pub keep_earlier: bool,
 }
 
 impl Destination {
     pub fn claim(path: &Path) -> Result<Self> {
-        let refuse = |cause: String| {
-            Error::input(format!("cannot write {}: {cause}", path.display())).help("choose another path with -o")
+        let refuse = |cause: io::Error| {
+            let message = format!("cannot write {}: {cause}", path.display());
+            match cause.kind() {
+                io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded | io::ErrorKind::FileTooLarge => {
+                    Error::failure(message).help("make room")
+                }
+                io::ErrorKind::ResourceBusy => {
+                    Error::input(message).help("wait for it, or choose another path with -o")
+                }
+                _ => Error::input(message).help("choose another path with -o"),
+            }
         };
-        let name = path.file_name().filter(|_| !path.is_dir()).ok_or_else(|| refuse("it is a folder".to_owned()))?;
+        let name =
+            path.file_name().filter(|_| !path.is_dir()).ok_or_else(|| refuse(io::Error::other("it is a folder")))?;
         if path.exists() && !(path.is_file() && is_hdf5_or_empty(path)) {
-            return Err(refuse("it exists and is not a result file".to_owned()));
+            return Err(refuse(io::Error::other("it exists and is not a result file")));
         }
-        let temporary = path.with_file_name(format!(".{}.{}.tmp", name.to_string_lossy(), std::process::id()));
-        temporary.to_str().ok_or_else(|| refuse("HDF5 needs a path in UTF-8".to_owned()))?;
-        let probe = fs::create_dir_all(temporary.parent().unwrap_or(path))
-            .and_then(|()| fs::write(&temporary, b"hopsim"))
-            .and_then(|()| fs::remove_file(&temporary));
-        probe.map_err(|cause| refuse(cause.to_string()))?;
-        Ok(Self { path: path.to_owned(), temporary })
+        path.to_str().ok_or_else(|| refuse(io::Error::other("HDF5 needs a path in UTF-8")))?;
+        let beside = |ending: &str| path.with_file_name(OsString::from_iter([".".as_ref(), name, ending.as_ref()]));
+        let claim = fs::create_dir_all(path.parent().unwrap_or(path))
+            .and_then(|()| Claim::take(beside(".claim")))
+            .map_err(refuse)?;
+        Ok(Self { path: path.to_owned(), temporary: beside(".tmp"), claim, keep_earlier: false })
     }
 
-    /// Returns where another scenario's result at this path was moved to, if there was one.
-    pub fn write(self, results: &Results) -> Result<Option<PathBuf>> {
-        let failed = |cause: String| Error::failure(format!("cannot write {}: {cause}", self.path.display()));
-        write_file(&self.temporary, results).map_err(|cause| failed(cause.to_string()))?;
-        fs::File::open(&self.temporary).and_then(|file| file.sync_all()).map_err(|cause| failed(cause.to_string()))?;
-        let foreign = fs::metadata(&self.path).is_ok_and(|old| old.len() > 0)
-            && !Results::open(&self.path).is_ok_and(|old| old.scenario == results.scenario);
-        let kept = foreign.then(|| self.path.with_extension("prev.h5"));
-        kept.iter()
-            .try_for_each(|kept| fs::rename(&self.path, kept))
-            .and_then(|()| fs::rename(&self.temporary, &self.path))
-            .map_err(|cause| failed(cause.to_string()))?;
-        Ok(kept)
+    /// Whether something is there already.
+    pub fn is_taken(&self) -> bool {
+        fs::metadata(&self.path).is_ok_and(|old| old.len() > 0)
+    }
+
+    pub fn kept_path(&self) -> PathBuf {
+        self.path.with_extension("prev.h5")
+    }
+
+    /// Sets aside what is there, unless it is the same scenario's and has no more done.
+    pub fn keep_unless(&mut self, results: &Results) {
+        let is_outdone = |(scenario, done): (String, f64)| scenario == results.scenario && done <= results.done;
+        self.keep_earlier = self.is_taken() && !progress_of(&self.path).is_ok_and(is_outdone);
+    }
+
+    pub fn write(&mut self, results: &Results) -> Result<()> {
+        let failed = |cause: &dyn std::fmt::Display| {
+            Error::failure(format!("cannot write {}: {cause}", self.path.display())).help("what was there is untouched")
+        };
+        let bytes = file_bytes(results).map_err(|cause| failed(&cause))?;
+        let held =
+            || if self.claim.is_held() { Ok(()) } else { Err(io::Error::other("another run has taken it over")) };
+        let steps = || {
+            held()?;
+            // A new file, in case a run that lost its claim still has the old one open.
+            let _ = fs::remove_file(&self.temporary);
+            let mut file = fs::File::create_new(&self.temporary)?;
+            file.write_all(&bytes).and_then(|()| file.sync_all()).and_then(|()| held())?;
+            if self.keep_earlier {
+                fs::rename(&self.path, self.kept_path())?;
+            }
+            fs::rename(&self.temporary, &self.path)
+        };
+        steps().map_err(|cause| failed(&cause))?;
+        self.keep_earlier = false;
+        Ok(())
     }
 }
 
 impl Drop for Destination {
     fn drop(&mut self) {
-        // After a successful write it is gone already.
-        let _ = fs::remove_file(&self.temporary);
+        if self.claim.is_held() {
+            // After a successful write it is gone already.
+            let _ = fs::remove_file(&self.temporary);
+        }
     }
 }
 
 fn is_hdf5_or_empty(path: &Path) -> bool {
     let mut start = Vec::new();
-    fs::File::open(path)
-        .and_then(|file| std::io::Read::read_to_end(&mut std::io::Read::take(file, 4), &mut start))
-        .is_ok()
-        && b"\x89HDF".starts_with(&start)
+    fs::File::open(path).and_then(|file| file.take(4).read_to_end(&mut start)).is_ok() && b"\x89HDF".starts_with(&start)
 }
 
 impl Results {
@@ -74,6 +110,8 @@ impl Results {
         if self.runs.iter().all(|run| run.setting.is_none()) {
             return Err(Error::input("results that were read from a file cannot be saved again").help("copy the file"));
         }
-        Destination::claim(path.as_ref())?.write(self).map(drop)
+        let mut destination = Destination::claim(path.as_ref())?;
+        destination.keep_unless(self);
+        destination.write(self)
     }
 }

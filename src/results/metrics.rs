@@ -44,6 +44,7 @@ const METRICS: &[(&str, &str)] = &[
     ("interference_over_thermal_db", "dB"),
     ("ue_throughput_bps", "bit/s"),
     ("latency_ms", "ms"),
+    ("effective_sample_size", "1"),
     ("blocks", "1"),
 ];
 

@@ -1,18 +1,20 @@
 //! What a run found, and the HDF5 file that holds it.
 
+mod claim;
 mod datasets;
 mod destination;
 mod details;
 mod layout;
 pub mod metrics;
+mod raw;
 mod read;
-mod scales;
 mod tallies;
 mod write;
 
 use std::fmt;
 
 pub use destination::Destination;
+pub use read::progress_of;
 
 use crate::stats::interval::Estimate;
 use crate::stats::tally::Tally;
@@ -174,6 +176,12 @@ pub struct Results {
     pub(crate) cells: Vec<Cell>,
     pub(crate) runs: Vec<RunRecord>,
     pub(crate) warnings: Vec<String>,
+    /// Why it is not the whole result, if it is not.
+    pub(crate) unfinished: Option<String>,
+    /// The share of its own work that is done.
+    pub(crate) done: f64,
+    /// What the run needs in order to go on, as JSON.
+    pub(crate) state: String,
 }
 
 impl Results {
@@ -189,6 +197,9 @@ impl Results {
             cells: Vec::new(),
             runs: Vec::new(),
             warnings: Vec::new(),
+            unfinished: None,
+            done: 1.0,
+            state: String::new(),
         }
     }
 
@@ -207,6 +218,11 @@ impl Results {
     /// What the reader of these figures should know, among it why any is missing.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
+    }
+
+    /// False for a checkpoint, a shard, or a merge that lacks shards.
+    pub fn is_complete(&self) -> bool {
+        self.unfinished.is_none()
     }
 
     /// Every figure.

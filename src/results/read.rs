@@ -10,26 +10,41 @@ use super::{
 use crate::error::{Error, Result};
 use crate::stats::interval::Estimate;
 
+/// Opens a file without locking it, as a shared file system may have no locks, and checks its format.
+fn open(path: &Path) -> Result<hdf5::File> {
+    let (shown, help) = (path.display(), "`hopsim run SCENARIO` writes one");
+    let readable = std::fs::File::open(path).and_then(|file| file.metadata());
+    if !readable.map_err(|cause| Error::input(format!("cannot read {shown}: {cause}")))?.is_file() {
+        return Err(Error::input(format!("{shown} is not a file")).help("give a result, such as results/quickstart.h5"));
+    }
+    let file = hdf5::File::with_options().with_fapl(|access| access.file_locking(false)).open(path);
+    let file = file.map_err(|_| Error::input(format!("{shown} is not an HDF5 file, or is cut off")).help(help))?;
+    let version = file.attr("format_version").and_then(|attribute| attribute.read_scalar::<u32>());
+    let version = version.map_err(|_| Error::input(format!("{shown} is not a hopsim result")).help(help))?;
+    if version > FORMAT_VERSION {
+        let error = Error::input(format!(
+            "{shown} has the newer format {version}, and this hopsim reads up to {FORMAT_VERSION}"
+        ));
+        return Err(error.help("update hopsim"));
+    }
+    Ok(file)
+}
+
+fn damaged(path: &Path, cause: hdf5::Error) -> Error {
+    Error::input(format!("{} is damaged: {}", path.display(), crate::error::excerpt(&cause.to_string())))
+        .help("run its scenario again")
+}
+
+/// A file's scenario and the share of its work that is done, without reading the rest.
+pub fn progress_of(path: &Path) -> Result<(String, f64)> {
+    let file = open(path)?;
+    (|| Ok((attribute(&file, "scenario")?, file.attr("done")?.read_scalar()?)))().map_err(|cause| damaged(path, cause))
+}
+
 impl Results {
-    /// Reads the figures of a result file.
-    ///
-    /// # Errors
-    /// If it is missing, damaged, not a hopsim result, or of a newer format.
-    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        let (path, shown) = (path.as_ref(), path.as_ref().display());
-        std::fs::File::open(path).map_err(|cause| Error::input(format!("cannot read {shown}: {cause}")))?;
-        let help = "`hopsim run SCENARIO` writes one";
-        let file = hdf5::File::open(path)
-            .map_err(|_| Error::input(format!("{shown} is not an HDF5 file, or is cut off")).help(help))?;
-        let version = file.attr("format_version").and_then(|attribute| attribute.read_scalar::<u32>());
-        let version = version.map_err(|_| Error::input(format!("{shown} is not a hopsim result")).help(help))?;
-        if version > FORMAT_VERSION {
-            return Err(Error::input(format!(
-                "{shown} has format {version}, and this hopsim reads up to {FORMAT_VERSION}"
-            ))
-            .help("update hopsim"));
-        }
-        read(&file).map_err(|cause| Error::input(format!("{shown} is damaged: {cause}")).help(help))
+    /// What a file holds. A checkpoint or a shard has tallies, and no figures.
+    pub(crate) fn read(path: &Path) -> Result<Self> {
+        read(&open(path)?).map_err(|cause| damaged(path, cause))
     }
 }
 
@@ -45,6 +60,17 @@ fn read(file: &hdf5::File) -> hdf5::Result<Results> {
     let layout = Layout([inner(0)?, inner(1)?, inner(2)?]);
     let mut results =
         Results::new(&attribute(file, "name")?, &attribute(file, "scenario")?, file.attr("seed")?.read_scalar()?);
+    if file
+        .attr("complete")?
+        .read_scalar::<u8>()
+        .or_else(|_| file.attr("complete")?.read_scalar::<bool>().map(u8::from))?
+        == 0
+    {
+        results.unfinished = Some(attribute(file, "incomplete")?)
+            .map(|why| if why.is_empty() { "it is marked so".to_owned() } else { why });
+    }
+    results.done = file.attr("done")?.read_scalar()?;
+    results.state = String::from_utf8_lossy(&file.dataset("state/json")?.read_raw()?).into_owned();
     let channels = file.group("channels")?;
     for ((name, metric), targets) in
         texts(&channels, "channel")?.into_iter().zip(texts(&channels, "metric")?).zip(texts(&channels, "targets")?)

@@ -1,22 +1,30 @@
 //! Writing a result file. `docs/results.md` describes the format.
 
-use std::path::Path;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use hdf5::{Dataset, Group};
 
 use super::datasets::{array, attribute, coordinates, scale, text, texts};
 use super::layout::{INNER_AXES, Layout};
-use super::scales::make_scale;
+use super::raw::{image, make_scale};
 use super::{ALL_GROUPS, Cell, FORMAT_VERSION, Results, details, metrics, tallies};
 
-pub fn write_file(path: &Path, results: &Results) -> hdf5::Result<()> {
-    let file = hdf5::File::with_options().with_fapl(|access| access.libver_v18()).create(path)?;
+/// The file is built in memory, as libhdf5 does not recover from a full disk.
+pub fn file_bytes(results: &Results) -> hdf5::Result<Vec<u8>> {
+    static FILES: AtomicU64 = AtomicU64::new(0);
+    let name = format!("hopsim-in-memory-{}", FILES.fetch_add(1, Ordering::Relaxed));
+    let file =
+        hdf5::File::with_options().with_fapl(|access| access.libver_v18().core_filebacked(false)).create(name)?;
     attribute(&file, "format_version", &FORMAT_VERSION)?;
     attribute(&file, "seed", &results.seed)?;
-    attribute(&file, "complete", &1_u8)?;
-    for (name, value) in
-        [("hopsim_version", env!("CARGO_PKG_VERSION")), ("name", &results.name), ("scenario", &results.scenario)]
-    {
+    attribute(&file, "complete", &u8::from(results.is_complete()))?;
+    attribute(&file, "done", &results.done)?;
+    for (name, value) in [
+        ("hopsim_version", env!("CARGO_PKG_VERSION")),
+        ("name", &results.name),
+        ("scenario", &results.scenario),
+        ("incomplete", results.unfinished.as_deref().unwrap_or("")),
+    ] {
         attribute(&file, name, &text(value))?;
     }
     attribute(
@@ -30,7 +38,8 @@ pub fn write_file(path: &Path, results: &Results) -> hdf5::Result<()> {
     write_channels(&file.create_group("channels")?, results)?;
     tallies::write(&file, results)?;
     details::write(&file, results)?;
-    file.close()
+    array(&file.create_group("state")?, "json", &[], results.state.as_bytes(), "")?;
+    image(&file)
 }
 
 fn write_figures(group: &Group, reported: &Group, results: &Results) -> hdf5::Result<()> {

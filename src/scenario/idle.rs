@@ -45,8 +45,11 @@ impl Idle {
             self.unread.iter().filter(|(id, _)| !self.read.contains(id) && !self.superseded.contains(id))
         {
             let Some(info) = keys::info(key) else { continue };
-            let when =
-                if info.when.text.is_empty() { "the PUSCH of UEs whose group does not set it" } else { info.when.text };
+            let when = if info.when.text.is_empty() {
+                "a PUSCH, which needs [pusch] beside [pucch] or [srs], and for groups that do not set it themselves"
+            } else {
+                info.when.text
+            };
             let text =
                 format!("{} = {} has no effect here; it is for {when}", entry.name, excerpt(&entry.value.to_string()));
             if !info.default.parse::<toml::Value>().is_ok_and(|default| default == entry.value) {

@@ -199,7 +199,7 @@ pub const KEYS: &[KeyInfo] = &[
     key("pucch.bundling_window_slots", "", when("pucch.dmrs_bundling = true", &["pucch.dmrs_bundling"])),
     key("pucch.with_request", "false", when("format 0 with 1 or 2 bits", &["pucch.format", "pucch.bits"])),
     key("pucch.ues", "", ALWAYS),
-    key("pucch.shift_spacing", "1", when("formats 0 and 1", PUCCH_FORMAT)),
+    key("pucch.shift_spacing", "1", when("formats 0 and 1 without pucch.common_resource", PUCCH_FORMAT)),
     key("pucch.hopping_ids", "'planned'", NETWORK),
     key("pucch.p0_dbm", "-112", NETWORK),
     key("pucch.metric", "", ALWAYS),

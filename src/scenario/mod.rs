@@ -78,6 +78,25 @@ impl Scenario {
         self.variants.iter().map(|variant| variant.0.as_str())
     }
 
+    /// Whether a stored scenario differs from this one only in when it stops and in its link budget.
+    pub(crate) fn simulates_as(&self, stored: &str) -> bool {
+        let essence = |text: &str| {
+            let mut table: toml::Table = text.parse().ok()?;
+            let variants = table.get_mut("variant").and_then(toml::Value::as_array_mut).into_iter().flatten();
+            variants.filter_map(toml::Value::as_table_mut).for_each(|variant| drop(variant.remove("budget")));
+            table.remove("budget");
+            table
+                .get_mut("run")?
+                .as_table_mut()?
+                .retain(|key, _| !["trials", "drops", "precision_db", "max_trials"].contains(&key));
+            Some(table)
+        };
+        // Storing a stored scenario again may move a default from one place to another.
+        let settled = |text: &str| essence(Self::parse(text, &[]).ok()?.to_toml());
+        essence(stored) == essence(&self.text)
+            || settled(stored).is_some_and(|stored| Some(stored) == settled(&self.text))
+    }
+
     /// The most rows that the trace can have, for each SNR if a pilot run picks those.
     pub(crate) fn trace_rows(&self) -> u64 {
         let rows = |case: &Settings| {

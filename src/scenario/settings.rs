@@ -237,7 +237,7 @@ pub enum EngineKind {
 /// For a channel without targets, unless the scenario gives a number.
 pub const USUAL_TRIALS: u64 = 10_000;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub enum Stop {
     Trials(u64),
     Precision { db: f64, most_trials: u64 },
@@ -252,6 +252,8 @@ pub struct Run {
     /// Whether a lone UE's channels may be drawn from their modes. Without it, both engines meet
     /// the very same channels.
     pub shortcut: bool,
+    /// Whether the PUSCH's fading is importance-sampled where it can be.
+    pub importance: bool,
     /// Trials in a drop.
     pub drop_trials: u64,
     /// The first drop's slots whose transmissions are kept.

@@ -5,6 +5,7 @@
 use std::collections::BTreeSet;
 use std::sync::{Arc, OnceLock};
 
+use super::experiment::Point;
 use super::record::Recorder;
 use super::world::{World, airtime, first_symbol, undisturbed};
 use crate::hopping::Segment;
@@ -12,9 +13,11 @@ use crate::hopping::pusch::Pusch;
 use crate::hopping::rules::Grant;
 use crate::link::fast::lone::{AttemptPlan, LoneLink, Observation, Scratch};
 use crate::link::modes::{self, Footprint, Weights};
+use crate::link::tilt::{self, Tilt};
+use crate::numeric::lanes::WIDE;
 use crate::numeric::stream::{Key, Purpose};
 use crate::standard::grid::PrbSet;
-use crate::stats::tally::{Count, Tally};
+use crate::stats::tally::{Count, Tally, Weight};
 
 /// Schedules with more attempts than this in all go through the event loop.
 const MOST_ATTEMPTS: usize = 4096;
@@ -35,6 +38,7 @@ struct Variant<'a> {
     tbs: usize,
     /// The attempts for each first slot.
     schedules: Vec<Vec<Attempt>>,
+    tilts: Vec<OnceLock<Tilt>>,
 }
 
 pub struct Shortcut<'a> {
@@ -73,20 +77,21 @@ impl<'a> Shortcut<'a> {
             for attempts in schedules {
                 let origin = first_symbol(attempts[0].grant.slot);
                 for segment in attempts.iter().flat_map(|attempt| &attempt.segments) {
-                    all.prbs = all.prbs | if varies(pusch) { PrbSet::run(0, pusch.bwp_prbs) } else { segment.prbs };
+                    all.prbs = all.prbs | if pusch.varies() { PrbSet::run(0, pusch.bwp_prbs) } else { segment.prbs };
                     all.symbols.extend(segment.begins() - origin..segment.ends() - origin);
                 }
             }
             all
         };
         let modes = modes::share(&Vec::from_iter(worlds.iter().zip(&schedules).map(footprint)), MOST_TIME_MODES)?;
-        let variant = |((world, schedules), modes): ((&'a World, _), _)| {
+        let variant = |((world, schedules), modes): ((&'a World, Vec<_>), _)| {
             let (link, coding) = (&world.populations[0].link, &world.populations[0].group.pusch.coding);
             Variant {
                 pusch: pusch(world),
                 link: LoneLink::new(link, coding, modes),
                 world,
                 tbs: coding.code.tbs,
+                tilts: Vec::from_iter(schedules.iter().map(|_| OnceLock::new())),
                 schedules,
             }
         };
@@ -96,30 +101,39 @@ impl<'a> Shortcut<'a> {
         })
     }
 
-    /// Runs the first `trials` lanes of set `number` for each (variant, SNR), sorted by variant.
+    /// Runs the first `trials` lanes of set `number` for points that are sorted by variant.
     pub fn run(
         &self,
         buffers: &mut Buffers,
         root: Key,
         number: u64,
         trials: u32,
-        points: &[(usize, f32)],
+        points: &[Point],
         tallies: &mut [Tally],
     ) {
         let key = root.with(number);
         buffers.scratch.draw_luck(key, self.code_blocks);
         let (mut drawn, mut current, mut observed) = (None, usize::MAX, 0);
-        for (&(index, snr), tally) in points.iter().zip(tallies) {
+        let (mut picks, mut weights, mut plain) = ([None; WIDE], [Weight::default(); WIDE], u32::MAX);
+        for (&Point { variant: index, snr, ref mixture }, tally) in points.iter().zip(tallies) {
             let variant = &self.variants[index];
-            if !drawn.replace(&variant.link.modes).is_some_and(|modes| Arc::ptr_eq(modes, &variant.link.modes)) {
-                variant.link.modes.draw(key.purpose(Purpose::Fading), &mut buffers.weights);
-            }
+            let schedule = (number % variant.schedules.len() as u64) as usize;
+            let (attempts, modes) = (&variant.schedules[schedule], &variant.link.modes);
             if std::mem::replace(&mut current, index) != index {
-                observed = 0;
+                (observed, plain) = (0, u32::MAX);
+                if let Some(mixture) = mixture {
+                    picks =
+                        std::array::from_fn(|lane| tilt::pick(mixture, key.purpose(Purpose::Tilt).with(lane as u64)));
+                    let tilt = Some((variant.tilt(schedule), mixture, picks));
+                    weights = modes.draw(key.purpose(Purpose::Fading), &mut buffers.weights, tilt).0.map(Weight::new);
+                    (drawn, plain) = (None, (0..WIDE).map(|lane| u32::from(picks[lane].is_none()) << lane).sum());
+                } else if !drawn.replace(modes).is_some_and(|drawn| Arc::ptr_eq(drawn, modes)) {
+                    modes.draw(key.purpose(Purpose::Fading), &mut buffers.weights, None);
+                }
             }
-            let attempts = &variant.schedules[(number % variant.schedules.len() as u64) as usize];
             let (mut recorder, mut alive) = (Recorder { tally, group: 0, ue: Some(0) }, (1_u32 << trials) - 1);
-            recorder.add(Count::Channels, trials.into());
+            let counted = |lanes: u32| u64::from((lanes & plain).count_ones());
+            recorder.add(Count::Channels, counted(alive));
             for (k, attempt) in attempts.iter().enumerate() {
                 let plan = variant.plan(attempts, k);
                 if k == observed {
@@ -128,24 +142,25 @@ impl<'a> Shortcut<'a> {
                 }
                 let (segments, seen) = &buffers.observed[k];
                 let decoded = alive & variant.link.receive(plan, seen, snr, k == 0, &mut buffers.scratch);
-                recorder.sent(segments, k as u8, alive.count_ones().into());
-                recorder.landed(&variant.world.reserved, segments, key, alive.count_ones().into());
-                recorder.slots(attempt.airtime * u64::from(alive.count_ones()));
+                recorder.sent(segments, k as u8, counted(alive));
+                recorder.landed(&variant.world.reserved, segments, key, counted(alive));
+                recorder.slots(attempt.airtime * counted(alive));
                 let latency = segments[segments.len() - 1].ends() - attempts[0].segments[0].begins();
-                recorder.delivered(variant.tbs, latency, decoded.count_ones().into());
+                recorder.delivered(variant.tbs, latency, counted(decoded));
                 alive &= !decoded;
                 if alive == 0 {
                     break;
                 }
             }
-            recorder.lost(alive.count_ones().into());
+            recorder.lost(counted(alive));
+            if mixture.is_some() {
+                recorder.add(Count::Drawn, trials.into());
+                (0..WIDE)
+                    .filter(|lane| alive >> lane & 1 == 1)
+                    .for_each(|lane| tally.weigh(&weights[lane], picks[lane]));
+            }
         }
     }
-}
-
-/// Whether the hops are drawn, so that only the timing repeats.
-fn varies(pusch: &Pusch) -> bool {
-    pusch.rule.draws() || pusch.rule.choices() > 1
 }
 
 fn schedule(pusch: &Pusch, first_slot: u64) -> Vec<Attempt> {
@@ -159,6 +174,19 @@ fn schedule(pusch: &Pusch, first_slot: u64) -> Vec<Attempt> {
 }
 
 impl Variant<'_> {
+    fn tilt(&self, schedule: usize) -> &Tilt {
+        self.tilts[schedule].get_or_init(|| {
+            let (attempts, link) = (&self.schedules[schedule], &self.world.populations[0].link);
+            let (origin, seconds) = (first_symbol(attempts[0].grant.slot) as f64, self.pusch.frame.symbol_seconds());
+            let row = |symbol: f64, k: f64| self.link.modes.row((symbol - origin) * seconds, k * link.format.scs_hz());
+            Tilt::new(
+                &link.channel,
+                &Vec::from_iter(attempts.iter().flat_map(|attempt| attempt.segments.iter().copied())),
+                row,
+            )
+        })
+    }
+
     /// Late attempts are planned only if some block needs them.
     fn plan<'b>(&self, attempts: &'b [Attempt], k: usize) -> &'b AttemptPlan {
         attempts[k].plan.get_or_init(|| {
@@ -174,7 +202,7 @@ impl Variant<'_> {
             buffers.observed.push(Default::default());
         }
         let (segments, seen) = &mut buffers.observed[k];
-        if varies(self.pusch) {
+        if self.pusch.varies() {
             let draw = key.purpose(Purpose::Grant);
             let grant = Grant {
                 choice: draw.with(k as u64).below(self.pusch.rule.choices()),

@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::deployment::Deployment;
-use super::experiment::{Batching, Experiment, Profile};
+use super::experiment::{Batching, Experiment, Point, Profile};
 use crate::channel::fading::turn;
 use crate::hopping::pucch::Pucch;
 use crate::link::cache::Cache;
@@ -141,7 +141,7 @@ impl Variant<'_> {
     fn propagate(&self, set: Set, (ue, cell): (usize, usize), buffers: &mut Buffers) {
         let (sender, Buffers { weights, columns, grids: [own, all, _], .. }) = (&set.senders[ue], buffers);
         let (amplitude, antennas) = (set.deployment.snr_at(ue, cell).sqrt(), self.control.users.channel.antennas);
-        self.modes.draw(Path::new(0, set.key, ue as u64, cell).key, weights);
+        self.modes.draw(Path::new(0, set.key, ue as u64, cell).key, weights, None);
         own.clear();
         vectorized!(for symbol in &sender.symbols {
             let (time, first) = (&self.times[self.times.partition_point(|time| time.0 < symbol.time)].1, own.len());
@@ -289,6 +289,7 @@ impl Experiment for PucchExperiment<'_> {
             goal: &control.goal,
             ues: control.users.count,
             drops: settings.network.is_some(),
+            importance: false,
             costly: false,
             start_db,
         }
@@ -307,12 +308,14 @@ impl Experiment for PucchExperiment<'_> {
         Tally::new(folds, 1, 0, 0)
     }
 
-    fn run(&self, root: Key, batching: Batching, batches: &[Range<u64>], points: &[(usize, f32)]) -> Vec<Tally> {
+    fn run(&self, root: Key, batching: Batching, batches: &[Range<u64>], points: &[Point]) -> Vec<Tally> {
         let mut tallies = vec![self.tally(0, 1); points.len()];
         let mut rest = tallies.iter_mut();
-        for alike in points.chunk_by(|a, b| a.0 == b.0) {
-            let snrs = alike.iter().map(|point| if self.0[point.0].settings.network.is_some() { 1.0 } else { point.1 });
-            self.0[alike[0].0].run(root, batching, batches, &mut Vec::from_iter(snrs.zip(&mut rest)));
+        for alike in points.chunk_by(|a, b| a.variant == b.variant) {
+            let snrs = alike
+                .iter()
+                .map(|point| if self.0[point.variant].settings.network.is_some() { 1.0 } else { point.snr });
+            self.0[alike[0].variant].run(root, batching, batches, &mut Vec::from_iter(snrs.zip(&mut rest)));
         }
         tallies
     }

@@ -4,20 +4,23 @@ use std::ops::Range;
 use std::sync::{Mutex, OnceLock, PoisonError};
 
 use super::event_loop::{Episode, EventLoop};
-use super::experiment::{Batching, Experiment, Profile};
+use super::experiment::{Batching, Experiment, Point, Profile};
 use super::lone::{Buffers, Shortcut};
 use super::timing::{LONGEST_CYCLE, Style, Timing};
 use super::world::World;
 use super::world::undisturbed;
+use crate::link::Engine;
 use crate::link::bit_true::BitTrue;
+use crate::link::cache::Cache;
 use crate::link::fast::Fast;
+use crate::link::tilt::{self, Tilt};
 use crate::numeric::lanes::WIDE;
 use crate::numeric::lcm;
 use crate::numeric::stream::{Key, Purpose};
 use crate::numeric::to_db;
 use crate::scenario::settings::EngineKind;
 use crate::standard::frame::FRAMES;
-use crate::stats::tally::{FEWEST_BATCHES, Tally};
+use crate::stats::tally::{Count, FEWEST_BATCHES, Tally, Weight};
 
 /// Drawn channels that all threads together may keep.
 const CHANNEL_BYTES: usize = 64 << 20;
@@ -32,13 +35,14 @@ pub struct PuschExperiment<'a> {
     timing: &'a Timing,
     worlds: &'a [World<'a>],
     shortcut: OnceLock<Option<Shortcut<'a>>>,
+    tilts: Cache<Tilt>,
     /// Idle workers, each with the variant that it is set up for.
     workers: Mutex<Vec<(Option<usize>, Worker<'a>)>>,
 }
 
 impl<'a> PuschExperiment<'a> {
     pub fn new(timing: &'a Timing, worlds: &'a [World<'a>]) -> Self {
-        Self { timing, worlds, shortcut: OnceLock::new(), workers: Mutex::default() }
+        Self { timing, worlds, shortcut: OnceLock::new(), tilts: Cache::default(), workers: Mutex::default() }
     }
 
     fn has_drops(&self) -> bool {
@@ -74,6 +78,34 @@ impl<'a> PuschExperiment<'a> {
             });
         work(&mut worker);
         self.workers.lock().unwrap_or_else(PoisonError::into_inner).push((variant, worker));
+    }
+
+    fn run_episode<E: Engine>(
+        &self,
+        events: &mut EventLoop<'a, E>,
+        episode: Episode,
+        point: &Point,
+        tally: &mut Tally,
+    ) {
+        let Some(mixture) = &point.mixture else { return events.run(episode, tally, |_, _| {}) };
+        let (world, pick) = (&self.worlds[point.variant], tilt::pick(mixture, episode.key.purpose(Purpose::Tilt)));
+        let tilt = self.tilts.get(Key::of((point.variant, episode.first_slot)), || {
+            let (link, pusch) = (&world.populations[0].link, &world.populations[0].group.pusch.hopping);
+            let attempts = undisturbed(pusch, episode.first_slot).take(pusch.harq.transmissions.into());
+            let row = |symbol: f64, k: f64| {
+                world.fadings[0].row(symbol * pusch.frame.symbol_seconds(), k * link.format.scs_hz())
+            };
+            Tilt::new(&link.channel, &Vec::from_iter(attempts.flat_map(|attempt| attempt.1)), row)
+        });
+        let (mut own, mut weight) = (self.tally(point.variant, 1), 0.0);
+        events.run(episode, &mut own, |paths, path| weight = paths.draw_tilted(path, &tilt, mixture, pick));
+        tally.sheets[0][Count::Drawn] += 1;
+        if own.sheets[0][Count::Errors] > 0 {
+            tally.weigh(&Weight::new(weight), pick);
+        }
+        if pick.is_none() {
+            tally.merge(0, &own);
+        }
     }
 
     /// The episodes of one batch.
@@ -141,6 +173,7 @@ impl Experiment for PuschExperiment<'_> {
             goal: &pusch.goal,
             ues: settings.ues(),
             drops: self.has_drops(),
+            importance: settings.run.importance && !self.has_drops(),
             costly: settings.run.engine == EngineKind::BitTrue,
             start_db: to_db(shannon / antennas as f64) + 3.0,
         }
@@ -163,8 +196,8 @@ impl Experiment for PuschExperiment<'_> {
         Tally::new(folds, settings.groups.len(), settings.carrier.prbs.into(), settings.ues())
     }
 
-    fn run(&self, root: Key, batching: Batching, batches: &[Range<u64>], points: &[(usize, f32)]) -> Vec<Tally> {
-        let mut tallies: Vec<Tally> = points.iter().map(|point| self.tally(point.0, 1)).collect();
+    fn run(&self, root: Key, batching: Batching, batches: &[Range<u64>], points: &[Point]) -> Vec<Tally> {
+        let mut tallies: Vec<Tally> = points.iter().map(|point| self.tally(point.variant, 1)).collect();
         if let Some(shortcut) = self.shortcut().filter(|_| batching.lanes) {
             self.with_worker(None, |worker| {
                 let Worker::Lanes(buffers) = worker else { return };
@@ -183,14 +216,15 @@ impl Experiment for PuschExperiment<'_> {
             });
             return tallies;
         }
-        for (&(variant, snr), tally) in points.iter().zip(&mut tallies) {
-            self.with_worker(Some(variant), |worker| {
-                for episode in
-                    batches.iter().cloned().flat_map(|trials| self.episodes(root, batching, trials, variant, snr))
+        for (point, tally) in points.iter().zip(&mut tallies) {
+            self.with_worker(Some(point.variant), |worker| {
+                for episode in batches
+                    .iter()
+                    .flat_map(|trials| self.episodes(root, batching, trials.clone(), point.variant, point.snr))
                 {
                     match worker {
-                        Worker::Fast(events) => events.run(episode, tally),
-                        Worker::BitTrue(events) => events.run(episode, tally),
+                        Worker::Fast(events) => self.run_episode(events, episode, point, tally),
+                        Worker::BitTrue(events) => self.run_episode(events, episode, point, tally),
                         Worker::Lanes(_) => {}
                     }
                 }

@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use super::deployment::Deployment;
-use super::experiment::{Batching, Experiment, Profile};
+use super::experiment::{Batching, Experiment, Point, Profile};
 use super::srs_air::{Scene, Sender, SrsAir};
 use super::world::first_symbol;
 use crate::channel::fading::Fading;
@@ -30,12 +30,12 @@ struct Variant<'a> {
     control: &'a Control<Srs>,
     link: SrsLink,
     fading: [Fading; 1],
+    /// It is judged on this many PRBs: the widest hopping band of the variants on a carrier like its own.
+    band: u16,
 }
 
 pub struct SrsExperiment<'a> {
     variants: Vec<Variant<'a>>,
-    /// All variants are judged on the widest hopping band that any has, which is at this level of the tree.
-    level: usize,
 }
 
 impl<'a> SrsExperiment<'a> {
@@ -44,20 +44,26 @@ impl<'a> SrsExperiment<'a> {
         let firsts = || controls().map(|(_, control)| &control.resources[0]);
         let seconds =
             firsts().map(|srs| (srs.repeats_after_slots() + 1) as f64 * srs.frame.slot_seconds()).fold(0.0, f64::max);
+        let width = |srs: &Srs| srs.band(srs.tree.b_hop.min(srs.tree.b_srs)).len();
+        let widest = |prbs: u16| {
+            controls().filter(|other| other.0.carrier.prbs == prbs).map(|other| width(&other.1.resources[0])).max()
+        };
         let variant = |(settings, control): (&'a Settings, &'a Control<Srs>)| Variant {
             settings,
             control,
             link: SrsLink::new(&control.resources[0], &control.users.channel, settings.receiver.estimation),
             fading: [Fading::new(&control.users.channel, seconds, seconds)],
+            band: widest(settings.carrier.prbs).unwrap_or(1),
         };
-        let level = firsts().map(|srs| srs.tree.b_hop.min(srs.tree.b_srs)).min().unwrap_or(0);
-        Self { variants: controls().map(variant).collect(), level }
+        Self { variants: controls().map(variant).collect() }
     }
+}
 
+impl Variant<'_> {
     /// Counts one UE's band as it is at the start of slot `now`.
     fn look(&self, air: &mut SrsAir, scene: &Scene, (ue, now): (usize, u64), paths: &mut Paths, sheet: &mut Sheet) {
         let (srs, cell) = (air.resource(ue), scene.deployment.ues[ue].cell);
-        let (band, period) = (srs.band(self.level).len(), srs.period.map(|(period, _)| period));
+        let (band, period) = (self.band, srs.period.map(|(period, _)| period));
         // An aperiodic SRS is asked for when it is needed.
         let now = if period.is_some() { now } else { srs.occasions_before(now).next().map_or(now, |slot| slot + 1) };
         let path: Path = air.path(scene, (ue, 0), cell);
@@ -99,6 +105,7 @@ impl Experiment for SrsExperiment<'_> {
             goal: &control.goal,
             ues: control.users.count,
             drops: settings.network.is_some(),
+            importance: false,
             costly: true,
             start_db: -8.0,
         }
@@ -113,10 +120,10 @@ impl Experiment for SrsExperiment<'_> {
         Tally::new(folds, 1, 0, 0)
     }
 
-    fn run(&self, root: Key, batching: Batching, batches: &[Range<u64>], points: &[(usize, f32)]) -> Vec<Tally> {
+    fn run(&self, root: Key, batching: Batching, batches: &[Range<u64>], points: &[Point]) -> Vec<Tally> {
         let (mut deployment, mut air) = (Deployment::default(), SrsAir::default());
-        let point = |&(index, snr): &(usize, f32)| {
-            let Variant { settings, control, link, fading } = &self.variants[index];
+        let point = |&Point { variant: index, snr, .. }: &Point| {
+            let variant @ Variant { settings, control, link, fading, .. } = &self.variants[index];
             let (srs, frame, mut tally) = (&control.resources[0], &settings.carrier.frame, self.tally(index, 1));
             let mut paths = Paths::new(fading, frame, CHANNEL_BYTES);
             // Power control sets the power on the sounded PRBs; without it, the SNR is for the whole band.
@@ -133,7 +140,7 @@ impl Experiment for SrsExperiment<'_> {
                     let slots = FRAMES * frame.slots_per_frame();
                     let now = 2 * slots - key.below(slots as usize / 2) as u64;
                     for ue in 0..control.users.count {
-                        self.look(
+                        variant.look(
                             &mut air,
                             &Scene { link, deployment: &deployment, key },
                             (ue, now),

@@ -62,6 +62,10 @@ impl Metric {
     }
 
     pub fn measured(self, folds: &Folds, omitted: Option<usize>) -> f64 {
+        if folds.is_weighted() {
+            let weight = folds.total.weights()[0] - omitted.map_or(0.0, |fold| folds.folds[fold].weights()[0]);
+            return weight / folds.sum(omitted, |sheet| sheet[Count::Drawn]);
+        }
         folds.sum(omitted, |sheet| self.failures(sheet)) / folds.sum(omitted, |sheet| self.chances(sheet))
     }
 }
@@ -89,6 +93,11 @@ pub struct Crossing<'a> {
 }
 
 impl<'a> Curve<'a> {
+    /// Leaves out the points at which nothing has been counted.
+    pub fn new(metric: Metric, points: impl Iterator<Item = (f64, &'a Folds)>) -> Self {
+        Self { metric, points: points.filter(|point| metric.chances(&point.1.total) > 0).collect() }
+    }
+
     /// The crossing after which the curve stays below the target.
     pub fn crossing(&self, target: f64) -> Result<Crossing<'a>, Miss> {
         let rate = self.metric.failure_rate(target);

@@ -26,6 +26,13 @@ impl Histogram {
         other.0.iter().for_each(|&(bin, count)| self.add(bin, count));
     }
 
+    pub fn remove(&mut self, other: &Self) {
+        for (bin, count) in &other.0 {
+            self.0.binary_search_by_key(bin, |entry| entry.0).into_iter().for_each(|at| self.0[at].1 -= count);
+        }
+        self.0.retain(|entry| entry.1 > 0);
+    }
+
     pub fn total(&self) -> u64 {
         self.0.iter().map(|entry| entry.1).sum()
     }

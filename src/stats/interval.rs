@@ -87,6 +87,12 @@ impl Measure {
         }
     }
 
+    /// Cuts the interval off at what is possible.
+    pub fn at_least(mut self, least: f64) -> Self {
+        self.estimate.low = if self.estimate.low < least { least } else { self.estimate.low };
+        self
+    }
+
     /// Widens the interval of a figure that is known only to the nearest `step`.
     pub fn rounded_to(self, step: f64) -> Self {
         Self { estimate: self.estimate.widened(0.5 * step), rounding: 0.5 * step, ..self }
@@ -136,15 +142,12 @@ pub fn jackknife(filled: u64, statistic: impl Fn(Option<usize>) -> f64) -> Estim
 /// The ratio of two sums, which cannot be negative.
 pub fn ratio(folds: &Folds, above: impl Fn(&Sheet) -> u64, below: impl Fn(&Sheet) -> u64) -> Measure {
     let (all_above, all_below) = (above(&folds.total), below(&folds.total));
-    let mut measure = Measure::new(folds.filled(), |omitted| {
+    let measure = Measure::new(folds.filled(), |omitted| {
         let (some_above, some_below) =
             omitted.map_or((0, 0), |fold| (above(&folds.folds[fold]), below(&folds.folds[fold])));
         (all_above - some_above) as f64 / (all_below - some_below) as f64
     });
-    if measure.estimate.low < 0.0 {
-        measure.estimate.low = 0.0;
-    }
-    measure
+    measure.at_least(0.0)
 }
 
 /// The share of `events` among `chances`, with a Clopper-Pearson interval.
@@ -191,10 +194,20 @@ pub fn percentile(folds: &Folds, spread: Spread, percent: f64) -> Measure {
         [value, value - 1].map(|up_to| ratio(folds, |sheet| sheet.spreads[spread as usize].count_up_to(up_to), total));
     let width = |below: &Measure| below.estimate.high - below.estimate.value;
     let below = if width(&under) > width(&at) { under } else { at };
-    let half = width(&below);
-    let at = |share: f64| whole.quantile(share).filter(|_| half.is_finite()).map_or(f64::NAN, |value| value as f64);
-    let estimate = Estimate { value: value as f64, low: at(share - half), high: at(share + half) };
-    let slope = if half > 0.0 { estimate.half_width() / half } else { 0.0 };
+    let (half, n) = (width(&below), whole.total() as f64);
+    // The jackknife sees little of a tail, so the width is at least that of independent samples.
+    let reach = half.max(1.96 * (share * (1.0 - share) / n).sqrt());
+    // With under -ln 0.025 samples expected beyond it, not even the extreme one bounds a percentile
+    // of something that varies.
+    let bound = |at: f64, beyond: f64| {
+        whole
+            .quantile(at)
+            .filter(|_| half.is_finite() && (n * beyond >= 3.69 || whole.0.len() == 1))
+            .map_or(f64::NAN, |value| value as f64)
+    };
+    let estimate =
+        Estimate { value: value as f64, low: bound(share - reach, share), high: bound(share + reach, 1.0 - share) };
+    let slope = estimate.half_width() / reach;
     Measure { estimate, ..below.scaled(-slope) }
 }
 
@@ -214,6 +227,17 @@ mod tests {
             sheet[Count::Errors] = blocks * (0..channels).filter(|_| rng.random_bool(p)).count() as u64;
         }
         proportion(&tally.folds(|_| true), |sheet| sheet[Count::Errors], |sheet| sheet[Count::Blocks]).estimate
+    }
+
+    #[test]
+    fn a_percentile_beyond_the_samples_has_no_upper_bound() {
+        let mut tally = Tally::new(FOLDS, 1, 0, 0);
+        tally.sheets.iter_mut().for_each(|sheet| (sheet[Count::Channels], sheet[Count::Blocks]) = (5, 5));
+        (0..320)
+            .for_each(|sample| tally.sheets[sample % FOLDS].spreads[Spread::Latency as usize].add(sample as i64, 1));
+        let [middle, tail] =
+            [50.0, 99.9].map(|percent| percentile(&tally.folds(|_| true), Spread::Latency, percent).estimate);
+        assert!(middle.low < 145.0 && middle.high > 175.0 && tail.low < tail.value && tail.high.is_nan());
     }
 
     #[test]

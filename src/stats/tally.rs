@@ -74,6 +74,15 @@ named! {
         QueuesShrunk = "queues_shrunk",
         UesJudged = "ues_judged",
         UesSatisfied = "ues_satisfied",
+        /// Under importance sampling the other counts are of the untilted trials. These are of all: their
+        /// number, and the failures' weights and squared weights, each in three parts of a [`Weight`].
+        Drawn = "drawn",
+        WeightLow = "weight_low",
+        WeightMiddle = "weight_middle",
+        WeightHigh = "weight_high",
+        SquareLow = "squared_weight_low",
+        SquareMiddle = "squared_weight_middle",
+        SquareHigh = "squared_weight_high",
         /// Segments of a PUSCH beside a PUCCH or SRS.
         Hops = "hops",
         HopsOnPucch = "hops_on_pucch",
@@ -150,6 +159,36 @@ impl Default for Counts {
     }
 }
 
+/// A trial's weight and its square in units of 2^-80, cut into parts of 30 bits that add without carrying.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Weight([u64; 6]);
+
+impl Weight {
+    const UNITS: f64 = (1_u128 << 80) as f64;
+    const COUNTS: [Count; 6] = [
+        Count::WeightLow,
+        Count::WeightMiddle,
+        Count::WeightHigh,
+        Count::SquareLow,
+        Count::SquareMiddle,
+        Count::SquareHigh,
+    ];
+
+    pub fn new(weight: f32) -> Self {
+        let parts = |value: f64| {
+            let scaled = value * (Self::UNITS / (1_u64 << 60) as f64);
+            let (high, rest) = (scaled as i64, ((scaled - scaled as i64 as f64) * (1_u64 << 60) as f64) as i64);
+            [rest & ((1 << 30) - 1), rest >> 30, high].map(|part| part as u64)
+        };
+        let ([a, b, c], [d, e, f]) = (parts(weight.into()), parts(f64::from(weight) * f64::from(weight)));
+        Self([a, b, c, d, e, f])
+    }
+
+    fn joined(parts: &[u64]) -> u128 {
+        parts.iter().rev().fold(0, |sum, &part| (sum << 30) + u128::from(part))
+    }
+}
+
 /// The counts of one group of UEs.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Sheet {
@@ -175,6 +214,18 @@ impl Sheet {
         self.spreads[spread as usize].add(value, times);
     }
 
+    /// The sums of the failures' weights and of their squares.
+    pub fn weights(&self) -> [f64; 2] {
+        let parts = Weight::COUNTS.map(|count| self[count]);
+        [&parts[..3], &parts[3..]].map(|parts| Weight::joined(parts) as f64 / Weight::UNITS)
+    }
+
+    /// The failures of plain sampling that would fix the rate as well.
+    pub fn effective_failures(&self) -> f64 {
+        let [sum, squares] = self.weights();
+        if squares > 0.0 { sum * sum / squares } else { 0.0 }
+    }
+
     pub fn merge(&mut self, other: &Self) {
         add(&mut self.counts.0, &other.counts.0);
         self.spreads.iter_mut().zip(&other.spreads).for_each(|(own, other)| own.merge(other));
@@ -185,6 +236,10 @@ fn add<T: Copy + std::ops::AddAssign>(sums: &mut [T], values: &[T]) {
     sums.iter_mut().zip(values).for_each(|(sum, &value)| *sum += value);
 }
 
+fn subtract<T: Copy + std::ops::SubAssign>(sums: &mut [T], values: &[T]) {
+    sums.iter_mut().zip(values).for_each(|(sum, &value)| *sum -= value);
+}
+
 /// The counts of one variant at one SNR.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Tally {
@@ -193,6 +248,8 @@ pub struct Tally {
     pub sheets: Vec<Sheet>,
     pub prbs: Vec<[u64; PrbCount::NAMES.len()]>,
     pub ues: Vec<[i64; UeCount::NAMES.len()]>,
+    /// The failures' weights by the tilt that drew them. Only a pilot run reads it, and it is not stored.
+    pub by_tilt: Vec<u128>,
     /// Only the first drop has one.
     pub trace: Vec<[i64; TRACE_COLUMNS.len()]>,
 }
@@ -204,6 +261,7 @@ impl Tally {
             sheets: vec![Sheet::default(); folds * groups],
             prbs: vec![Default::default(); prbs],
             ues: vec![Default::default(); ues],
+            by_tilt: Vec::new(),
             trace: Vec::new(),
         }
     }
@@ -213,7 +271,29 @@ impl Tally {
         self.sheets[fold * self.groups..].iter_mut().zip(&other.sheets).for_each(|(own, other)| own.merge(other));
         add(self.prbs.as_flattened_mut(), other.prbs.as_flattened());
         add(self.ues.as_flattened_mut(), other.ues.as_flattened());
+        self.by_tilt.resize(self.by_tilt.len().max(other.by_tilt.len()), 0);
+        add(&mut self.by_tilt, &other.by_tilt);
         self.trace.extend_from_slice(&other.trace);
+    }
+
+    /// Takes back a batch other than the first, which was added to `fold`.
+    pub fn remove(&mut self, fold: usize, other: &Self) {
+        for (own, other) in self.sheets[fold * self.groups..].iter_mut().zip(&other.sheets) {
+            subtract(&mut own.counts.0, &other.counts.0);
+            own.spreads.iter_mut().zip(&other.spreads).for_each(|(own, other)| own.remove(other));
+        }
+        subtract(self.prbs.as_flattened_mut(), other.prbs.as_flattened());
+        subtract(self.ues.as_flattened_mut(), other.ues.as_flattened());
+    }
+
+    /// Counts a failure under importance sampling, in a tally of one sheet.
+    #[inline]
+    pub fn weigh(&mut self, weight: &Weight, tilt: Option<usize>) {
+        Weight::COUNTS.iter().zip(weight.0).for_each(|(&count, part)| self.sheets[0][count] += part);
+        if let Some(tilt) = tilt {
+            self.by_tilt.resize(self.by_tilt.len().max(tilt + 1), 0);
+            self.by_tilt[tilt] += Weight::joined(&weight.0[..3]);
+        }
     }
 
     /// The folds of the groups that `wanted` picks, taken together.
@@ -242,8 +322,19 @@ impl Folds {
         (of(&self.total) - omitted.map_or(0, |fold| of(&self.folds[fold]))) as f64
     }
 
+    /// Whether the failure rate is to be read from the weights. A high one is better known from the untilted trials.
+    pub fn is_weighted(&self) -> bool {
+        self.total[Count::Drawn] > 0
+            && 4 * self.total[Count::Errors] <= self.total[Count::Blocks]
+            && self.total.weights()[0] > 0.0
+    }
+
     /// Bit i is set if fold i holds anything.
     pub fn filled(&self) -> u64 {
-        self.folds.iter().enumerate().map(|(fold, sheet)| u64::from(sheet[Count::Channels] > 0) << fold).sum()
+        self.folds
+            .iter()
+            .enumerate()
+            .map(|(fold, sheet)| u64::from(sheet[Count::Channels] + sheet[Count::Drawn] > 0) << fold)
+            .sum()
     }
 }

@@ -40,7 +40,13 @@ pub fn figures(settings: &Settings, groups: &[Group], folds: &Folds) -> Vec<Figu
     let share = |events: Count, chances: Count| proportion(folds, count(events), count(chances));
     let mut figures = Vec::new();
     let mut add = |metric, measure| figures.push((metric, None, measure));
-    add("bler", share(Count::Errors, Count::Blocks));
+    let weighted = folds
+        .is_weighted()
+        .then(|| Measure::new(folds.filled(), |omitted| Metric::Bler.measured(folds, omitted)).at_least(0.0));
+    add("bler", weighted.unwrap_or_else(|| share(Count::Errors, Count::Blocks)));
+    if folds.total[Count::Drawn] > 0 {
+        add("effective_sample_size", Measure::exact(folds.total.effective_failures()));
+    }
     // On fresh channels it would not be the figure that the 3GPP tests mean.
     if style != Style::Blocks {
         let metric = Metric::ThroughputFraction;
@@ -84,7 +90,7 @@ pub fn figures(settings: &Settings, groups: &[Group], folds: &Folds) -> Vec<Figu
             add(metric, share(hops, Count::Hops));
         }
     }
-    add("blocks", Measure::exact(folds.total[Count::Blocks] as f64));
+    add("blocks", Measure::exact(folds.total[Count::Blocks].max(folds.total[Count::Drawn]) as f64));
     let mut latencies = LATENCY_PERCENTILES.to_vec();
     if style == Style::Drops {
         figures.extend(of_drops(settings, groups, folds));

@@ -1,17 +1,19 @@
 //! Running a scenario: the pilot, the batches, when to stop, and what follows from the tallies.
 
+mod batches;
 mod control_figures;
+pub mod cost;
 mod figures;
+pub mod ledger;
+pub mod merge;
 mod pilot;
-mod progress;
 mod runner;
+pub mod stored;
 mod summary;
 pub mod trust;
 pub mod validate;
 
 use rayon::prelude::*;
-
-pub use progress::Progress;
 
 use crate::error::Result;
 use crate::results::Results;
@@ -22,24 +24,19 @@ use crate::sim::pucch::PucchExperiment;
 use crate::sim::pusch::PuschExperiment;
 use crate::sim::srs::SrsExperiment;
 use crate::sim::timing::Timing;
+use ledger::Ledger;
+use runner::Runner;
 
-/// Simulates on the current rayon pool. The number of threads changes no number.
-pub fn run(scenario: &Scenario, progress: &Progress) -> Result<Results> {
-    scenario.check_runnable()?;
-    let channels = Vec::from_iter(scenario.cases[0][0].channels().map(|channel| channel.0));
-    let baselines = Vec::from_iter(scenario.variants.iter().map(|variant| variant.1));
-    let part = |part: usize| {
-        let (point, channel) = (part / channels.len(), part % channels.len());
-        let cases = Vec::from_iter(&scenario.cases[point]);
-        let outcome = with_experiment(channels[channel], &cases, |experiment| {
-            runner::run(experiment, &baselines, progress.point(part))
+/// Does what the ledger lacks, on the current rayon pool. The number of threads changes no number.
+pub fn simulate(scenario: &Scenario, ledger: &Ledger) {
+    let baselines = scenario.baselines();
+    ledger.parts.par_iter().enumerate().filter(|(_, part)| !ledger::lock(part).finished).for_each(|(number, part)| {
+        let (point, _, kind) = scenario.part(number);
+        let shard = ledger.shard.map(|shard| (shard, number));
+        with_experiment(kind, &Vec::from_iter(&scenario.cases[point]), |experiment| {
+            Runner::new(experiment, &baselines, part).run(shard)
         });
-        summary::summarize(scenario, (point, channel), outcome)
-    };
-    let mut results =
-        summary::collect(scenario, (0..scenario.cases.len() * channels.len()).into_par_iter().map(part).collect());
-    results.warnings.extend(trust::cautions(scenario));
-    Ok(results)
+    });
 }
 
 /// Sets up one channel's experiment on the variants `cases`, for as long as `work` takes.
@@ -60,6 +57,19 @@ impl Scenario {
     /// # Errors
     /// If the scenario has a pattern but nothing that can be simulated.
     pub fn run(&self) -> Result<Results> {
-        run(self, &Progress::new(self))
+        self.check_runnable()?;
+        let ledger = Ledger::new(self, None);
+        simulate(self, &ledger);
+        Ok(summary::with_figures(self, stored::checkpoint(self, &ledger)))
+    }
+
+    fn baselines(&self) -> Vec<Option<usize>> {
+        self.variants.iter().map(|variant| variant.1).collect()
+    }
+
+    /// The sweep point and the channel of one of a ledger's parts.
+    fn part(&self, number: usize) -> (usize, usize, ChannelKind) {
+        let channels = Vec::from_iter(self.cases[0][0].channels());
+        (number / channels.len(), number % channels.len(), channels[number % channels.len()].0)
     }
 }

@@ -1,36 +1,58 @@
 //! From tallies to rows: required SNRs, paired gains, and the reason for anything that is missing.
 
+use rayon::prelude::*;
+
 use super::control_figures;
 use super::figures::{Figure, figures, queues_grow};
-use super::runner::{Measurement, Outcome};
+use super::runner::stop_of;
+use super::stored::setting;
+use super::trust;
 use crate::results::metrics::CHANGE;
-use crate::results::{Cell, ChannelInfo, Results, RunRecord, Setting, VariantInfo};
+use crate::results::{Cell, Results, RunRecord};
 use crate::scenario::Scenario;
-use crate::scenario::settings::{ChannelKind, Settings, Stop, Traffic};
+use crate::scenario::settings::{Access, ChannelKind, Settings, Stop, Traffic};
 use crate::sim::timing::Style;
 use crate::stats::curve::{Crossing, Curve, Metric, Miss};
 use crate::stats::interval::{Estimate, jackknife};
-use crate::stats::tally::Count;
+use crate::stats::tally::{Count, Folds, Tally};
 
+/// With fewer effective failures, the spread of the weights is itself too uncertain for an interval.
+const FEWEST_EFFECTIVE: f64 = 30.0;
 /// Between points further apart than this on the straightened scale, interpolation is rough.
 const COARSE_FALL: f64 = 3.0;
 
 #[derive(Default)]
-pub struct Summary {
-    point: usize,
+struct Summary {
     cells: Vec<Cell>,
-    runs: Vec<RunRecord>,
     /// (text, variant).
     warnings: Vec<(String, usize)>,
 }
 
+/// What was measured for one variant at one SNR.
+pub struct Measurement<'a> {
+    pub variant: usize,
+    pub snr_db: f64,
+    trials: u64,
+    tally: &'a Tally,
+    /// All groups together.
+    pub folds: Folds,
+}
+
+impl<'a> Measurement<'a> {
+    pub fn new(variant: usize, snr_db: f64, trials: u64, tally: &'a Tally) -> Self {
+        Self { variant, snr_db, trials, tally, folds: tally.folds(|_| true) }
+    }
+}
+
 pub fn curve<'a>(measurements: &'a [Measurement], variant: usize, metric: Metric) -> Curve<'a> {
-    let own = measurements.iter().filter(|known| known.variant == variant && metric.chances(&known.folds.total) > 0);
-    Curve { metric, points: own.map(|known| (known.snr_db, &known.folds)).collect() }
+    Curve::new(
+        metric,
+        measurements.iter().filter(|known| known.variant == variant).map(|known| (known.snr_db, &known.folds)),
+    )
 }
 
 /// The paired difference `first` - `second`, passed through `then`.
-fn difference(first: Option<&Crossing>, second: Option<&Crossing>, then: impl Fn(f64) -> f64) -> Estimate {
+pub fn difference(first: Option<&Crossing>, second: Option<&Crossing>, then: impl Fn(f64) -> f64) -> Estimate {
     first.zip(second).map_or(Estimate::MISSING, |(a, b)| {
         jackknife(a.filled() | b.filled(), |omitted| then(a.snr_db(omitted) - b.snr_db(omitted)))
     })
@@ -56,17 +78,32 @@ fn trouble(settings: &Settings, metric: Metric, target: f64, crossing: &Result<C
         Ok(crossing) if jackknife(crossing.filled(), |omitted| crossing.snr_db(omitted)).low.is_nan() => {
             Some(format!("too few failures for an interval at {name} {target}; run more trials"))
         }
+        Ok(crossing)
+            if crossing
+                .points
+                .iter()
+                .any(|(_, folds)| folds.is_weighted() && folds.total.effective_failures() < FEWEST_EFFECTIVE) =>
+        {
+            Some(format!(
+                "at {name} {target} the effective sample size is under {FEWEST_EFFECTIVE}, so the weights and the interval are not to be trusted; run more trials"
+            ))
+        }
         Ok(_) => None,
     }
 }
 
-pub fn summarize(scenario: &Scenario, (point, channel): (usize, usize), outcome: Outcome) -> Summary {
-    let (mut summary, cases) = (Summary { point, ..Summary::default() }, &scenario.cases[point]);
+/// The runs of one channel at one sweep point. Only a `finished` one can fall short of its precision.
+fn summarize(scenario: &Scenario, runs: &[RunRecord], finished: bool) -> Summary {
+    let (point, channel) = (runs[0].point, runs[0].channel);
+    let (mut summary, cases) = (Summary::default(), &scenario.cases[point]);
+    let counted = runs.iter().filter(|run| run.trials > 0);
+    let measurements =
+        Vec::from_iter(counted.map(|run| Measurement::new(run.variant, run.snr_db, run.trials, &run.tally)));
     let (kind, goal) = cases[0].channels().nth(channel).expect("it was run");
     let crossings = |variant| {
         goal.targets
             .iter()
-            .map(|&target| curve(&outcome.measurements, variant, goal.metric).crossing(target))
+            .map(|&target| curve(&measurements, variant, goal.metric).crossing(target))
             .collect::<Vec<_>>()
     };
     for (variant, settings) in cases.iter().enumerate() {
@@ -100,12 +137,24 @@ pub fn summarize(scenario: &Scenario, (point, channel): (usize, usize), outcome:
                 difference(own[smallest].as_ref().ok(), own[next].as_ref().ok(), |db| 10.0 * decades / db),
             );
         }
+        if settings.run.importance
+            && kind == ChannelKind::Pusch
+            && measurements.iter().any(|known| {
+                known.variant == variant && known.tally.sheets.iter().all(|sheet| sheet[Count::Drawn] == 0)
+            })
+        {
+            summary.warnings.push((
+                "importance sampling fell back on plain sampling, as its weights scattered too much in the pilot run"
+                    .to_owned(),
+                variant,
+            ));
+        }
         let paired = settings.network.is_some() || (kind == ChannelKind::Pusch && Style::of(settings) == Style::Drops);
-        for known in outcome.measurements.iter().filter(|known| known.variant == variant) {
+        for known in measurements.iter().filter(|known| known.variant == variant) {
             let same = |other: &&Measurement| {
                 Some(other.variant) == scenario.variants[variant].1 && other.snr_db.to_bits() == known.snr_db.to_bits()
             };
-            let baseline = outcome.measurements.iter().find(same).filter(|_| paired);
+            let baseline = measurements.iter().find(same).filter(|_| paired);
             summary.cells.extend(cells_at(kind, cases, known, baseline, &place));
             let gaps = match kind {
                 ChannelKind::Pusch => Vec::from_iter(gaps(settings, known).chain(overlaps(known))),
@@ -114,40 +163,30 @@ pub fn summarize(scenario: &Scenario, (point, channel): (usize, usize), outcome:
             summary.warnings.extend(gaps.into_iter().map(|text| (text, variant)));
         }
     }
-    if let Stop::Precision { db, .. } = cases[0].run.stop {
-        let most_trials = outcome.measurements.iter().map(|known| known.trials).max().unwrap_or(0);
-        for (target, widest) in outcome.capped {
-            let reached = if widest.is_finite() { format!("±{widest:.2} dB") } else { "no interval".to_owned() };
-            let text = format!(
-                "stopped at the cap of {most_trials} trials with {reached} at target {target}, short of run.precision_db = {db}; raise run.max_trials"
-            );
-            summary.warnings.extend((0..cases.len()).map(|variant| (text.clone(), variant)));
+    let open = |cell: &&Cell| {
+        cell.percentile.is_some() && cell.estimate.value.is_finite() && cell.estimate.half_width().is_nan()
+    };
+    let text = "some percentiles have too few samples beyond them to be bounded; run more trials";
+    summary.warnings.extend(summary.cells.iter().filter(open).map(|cell| (text.to_owned(), cell.variant)));
+    if let (Stop::Precision { db, most_trials }, true) = (stop_of(cases[0].run.stop, goal), finished) {
+        for &target in &goal.targets {
+            let halves =
+                summary.cells.iter().filter(|cell| cell.target == Some(target)).map(|cell| cell.estimate.half_width());
+            let (widest, most) =
+                (halves.fold(0.0, f64::max), measurements.iter().map(|known| known.trials).max().unwrap_or(0));
+            let way = if most as f64 > 0.9 * most_trials as f64 {
+                format!("it stopped at the cap of {most_trials} trials, so raise run.max_trials and run it again")
+            } else {
+                "to extend it, give this file to `hopsim run SCENARIO -o`, or run new shards with a finer run.precision_db".to_owned()
+            };
+            let text = format!("±{widest:.3} dB at target {target} is short of run.precision_db = {db}; {way}");
+            summary.warnings.extend((0..cases.len()).filter(|_| widest > db).map(|variant| (text.clone(), variant)));
         }
     }
-    let record = |Measurement { variant, snr_db, trials, tally, .. }| RunRecord {
-        point,
-        variant,
-        channel,
-        snr_db,
-        trials,
-        tally,
-        setting: Some(setting(&cases[variant])),
-    };
-    summary.runs = outcome.measurements.into_iter().map(record).collect();
     summary
 }
 
-fn setting(settings: &Settings) -> Setting {
-    let sites = settings.network.iter().flat_map(|network| &network.geometry.layout.sites);
-    Setting {
-        slot_seconds: settings.carrier.frame.slot_seconds(),
-        members: settings.groups.iter().map(|group| group.users.count).collect(),
-        cells: settings.cells(),
-        sites: sites.map(|site| [site.re, site.im]).collect(),
-    }
-}
-
-fn figures_of(kind: ChannelKind, settings: &Settings, known: &Measurement, group: Option<usize>) -> Vec<Figure> {
+pub fn figures_of(kind: ChannelKind, settings: &Settings, known: &Measurement, group: Option<usize>) -> Vec<Figure> {
     match (kind, group) {
         (ChannelKind::Pucch, _) => control_figures::pucch(settings, &known.folds),
         (ChannelKind::Srs, _) => control_figures::srs(settings, &known.folds),
@@ -208,12 +247,16 @@ fn gaps(settings: &Settings, known: &Measurement) -> impl Iterator<Item = String
             () if total[Count::Blocks] == 0 && total[Count::Arrived] == 0 && group.traffic != Traffic::FullBuffer => {
                 format!("no packet arrived{there}, so figures are missing; run more trials")
             }
+            () if total[Count::Blocks] == 0 && total[Count::Drawn] > 0 => "too few trials for the figures beside the BLER; run more".to_owned(),
             () if total[Count::Blocks] == 0 => format!("no block was sent{there}, so figures are missing; other UEs leave no room, or the drops are too short"),
             () if queues_grow(&folds) || (index == 0 && queues_grow(&known.folds) && !any_grows) => format!(
                 "queues keep growing{there}: for some UEs the load is over or close to what can be served, so no latency is given; traffic.discard_ms bounds them"
             ),
             () if total[Count::Errors] == total[Count::Blocks] => format!("no block was delivered{there}, so no latency is given"),
             () if retransmits && total[Count::Retransmissions] == 0 => format!("nothing was retransmitted{there}, so no repeat_collision_rate is given"),
+            () if total[Count::Collided] > 0 && matches!(group.access, Access::Configured { .. }) && !settings.groups.iter().any(|group| settings.may_share(group)) => {
+                "configured grants collide in their own cell, where other groups or retransmissions find no room; try scheduler.retransmission = \"adaptive\"".to_owned()
+            }
             () if folds.filled().count_ones() < 2 => "one batch of trials gives no intervals; run more trials".to_owned(),
             () => return None,
         };
@@ -221,36 +264,14 @@ fn gaps(settings: &Settings, known: &Measurement) -> impl Iterator<Item = String
     })
 }
 
-pub fn collect(scenario: &Scenario, summaries: Vec<Summary>) -> Results {
-    let first = &scenario.cases[0];
-    let info = |(variant, (name, baseline)): (usize, &(String, Option<usize>))| VariantInfo {
-        name: name.clone(),
-        baseline: baseline.map(|baseline| scenario.variants[baseline].0.clone()),
-        standard: scenario
-            .cases
-            .iter()
-            .flat_map(|cases| &cases[variant].groups)
-            .all(|group| group.pusch.hopping.rule.is_standard()),
-        comparable: !(0..scenario.cases.len()).any(|point| scenario.is_unequal(point, variant)),
-    };
-    let mut results = Results::new(scenario.name(), scenario.to_toml(), first[0].seed);
-    for (kind, goal) in first[0].channels() {
-        results.channels.push(ChannelInfo {
-            name: kind.name().to_owned(),
-            metric: goal.metric.name().to_owned(),
-            targets: goal.targets.clone(),
-        });
-    }
-    if first[0].groups.len() > 1 {
-        results.groups = first[0].groups.iter().map(|group| group.name.clone()).collect();
-    }
-    (results.sweep, results.variants) =
-        (scenario.sweep.clone(), scenario.variants.iter().enumerate().map(info).collect());
+/// Adds the figures and warnings that follow from a result's tallies.
+pub fn with_figures(scenario: &Scenario, mut results: Results) -> Results {
+    let parts = Vec::from_iter(results.runs.chunk_by(|a, b| (a.point, a.channel) == (b.point, b.channel)));
+    let summaries: Vec<_> =
+        parts.par_iter().map(|runs| (runs[0].point, summarize(scenario, runs, results.unfinished.is_none()))).collect();
     let mut warned: Vec<(String, Vec<(usize, usize)>)> = Vec::new();
-    for summary in summaries {
-        let point = summary.point;
+    for (point, summary) in summaries {
         results.cells.extend(summary.cells);
-        results.runs.extend(summary.runs);
         for (text, variant) in summary.warnings {
             match warned.iter_mut().find(|known| known.0 == text) {
                 Some(known) => known.1.extend(Some((point, variant)).filter(|case| !known.1.contains(case))),
@@ -258,12 +279,11 @@ pub fn collect(scenario: &Scenario, summaries: Vec<Summary>) -> Results {
             }
         }
     }
-    results.warnings = scenario
-        .warnings()
-        .iter()
-        .cloned()
-        .chain(warned.into_iter().map(|(text, cases)| scenario.with_cases(text, &cases)))
-        .collect();
+    let found = warned.into_iter().map(|(text, cases)| scenario.with_cases(text, &cases));
+    let partial = results.unfinished.iter().map(|why| format!("this result is incomplete: {why}"));
+    results.warnings =
+        partial.chain(scenario.warnings().iter().cloned()).chain(found).chain(trust::cautions(scenario)).collect();
+    results.runs.iter_mut().for_each(|run| run.setting = Some(setting(&scenario.cases[run.point][run.variant])));
     results.sort();
     results
 }

@@ -3,8 +3,10 @@
 use rayon::prelude::*;
 
 use super::figures::figures;
-use super::runner::{self, Measurement};
-use super::{Progress, summary, with_experiment};
+use super::ledger::{Ledger, lock};
+use super::runner::Runner;
+use super::summary::{self, Measurement};
+use super::{stored, with_experiment};
 use crate::error::Result;
 use crate::results::{Cell, Results};
 use crate::scenario::Scenario;
@@ -23,7 +25,7 @@ fn on(engine: EngineKind, case: &Settings) -> Settings {
 }
 
 /// For each variant and target: the required SNR and gain on each engine, and fast less bit-true.
-pub fn compare(scenario: &Scenario, progress: &Progress) -> Result<Results> {
+pub fn compare(scenario: &Scenario, ledger: &Ledger) -> Result<Results> {
     scenario.check_runnable()?;
     if scenario.cases[0][0].groups.is_empty() {
         return Err(crate::Error::input("validate compares the engines on a PUSCH, and the scenario has none")
@@ -40,17 +42,22 @@ pub fn compare(scenario: &Scenario, progress: &Progress) -> Result<Results> {
         let baselines: Vec<_> = (0..2 * count)
             .map(|index| scenario.variants[index % count].1.map(|baseline| baseline + index / count * count))
             .collect();
-        let mut outcome = with_experiment(ChannelKind::Pusch, &variants, |experiment| {
-            runner::run(experiment, &baselines, progress.point(point))
+        with_experiment(ChannelKind::Pusch, &variants, |experiment| {
+            Runner::new(experiment, &baselines, &ledger.parts[point]).run(None)
         });
-        let cells: Vec<Cell> =
-            (0..count).flat_map(|variant| cells(scenario, point, variant, &outcome.measurements)).collect();
-        outcome.measurements.retain(|known| known.variant < count);
-        (summary::summarize(scenario, (point, 0), outcome), cells)
+        let part = lock(&ledger.parts[point]);
+        let measurements = Vec::from_iter(
+            part.runs.iter().map(|run| Measurement::new(run.variant, run.snr_db, run.trials, &run.tally)),
+        );
+        Vec::from_iter((0..count).flat_map(|variant| cells(scenario, point, variant, &measurements)))
     };
-    let (summaries, cells): (Vec<_>, Vec<_>) = scenario.cases.par_iter().enumerate().map(point).unzip();
-    let mut results = summary::collect(scenario, summaries);
-    results.cells = cells.concat();
+    let mut results = stored::outline(scenario);
+    results.cells = scenario.cases.par_iter().enumerate().flat_map_iter(point).collect();
+    if results.cells.iter().any(|cell| !cell.estimate.half_width().is_finite()) {
+        results
+            .warnings
+            .push("some figure or its interval could not be found; `hopsim run` on each engine says why".to_owned());
+    }
     Ok(results)
 }
 
@@ -122,5 +129,5 @@ fn cells(scenario: &Scenario, point: usize, variant: usize, measurements: &[Meas
 /// # Errors
 /// If the scenario cannot be run, or has no PUSCH.
 pub fn rows(scenario: &Scenario) -> Result<Vec<crate::Row>> {
-    Ok(compare(scenario, &Progress::new(scenario))?.rows().collect())
+    Ok(compare(scenario, &Ledger::new(scenario, None))?.rows().collect())
 }

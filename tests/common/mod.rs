@@ -1,6 +1,8 @@
 //! Scenarios as lists of `KEY=VALUE`, and finding things in what they give.
 #![allow(dead_code, reason = "each test file uses its own part")]
 
+pub mod commands;
+
 use hopsim::{PatternOptions, Row, Scenario, Segment};
 
 /// Keys are separated by semicolons.

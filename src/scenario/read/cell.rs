@@ -1,6 +1,7 @@
 //! `[ues]`, `[traffic]` and `[scheduler]`.
 
 use super::network::REACH_M;
+use crate::channel::network::Network;
 use crate::error::Result;
 use crate::numeric::Complex64;
 use crate::scenario::reader::Reader;
@@ -8,8 +9,21 @@ use crate::scenario::settings::{Access, NetworkSettings, Policy, Service, Soundi
 
 /// The UEs in all cells together, and their positions if those are listed.
 pub fn ues(r: &mut Reader, network: Option<&NetworkSettings>) -> Result<(usize, Vec<Complex64>)> {
-    if network.is_some() && r.has("ues.positions_m") {
-        let positions = r.points("ues.positions_m", -REACH_M..=REACH_M)?;
+    let key = "ues.positions_m";
+    if let Some(Network { layout, environment, .. }) = network.map(|network| &network.geometry).filter(|_| r.has(key)) {
+        let positions = r.points(key, -REACH_M..=REACH_M)?;
+        let nearest = |point: &Complex64| {
+            layout.sites.iter().map(|site| (point - site).norm_sqr().sqrt()).fold(f64::MAX, f64::min)
+        };
+        let farthest = positions.iter().map(nearest).fold(0.0, f64::max);
+        if layout.wraps() && farthest > 0.6 * layout.isd_m {
+            r.warn(
+                key,
+                "has a UE outside the area that wraps around, so it comes in again opposite; see network.wrap_around",
+            );
+        } else if farthest > *environment.valid_distances_m(false).end() {
+            r.warn(key, "has a UE beyond the 5 km of the path loss (TR 38.901 §7.4.1)");
+        }
         return Ok((positions.len(), positions));
     }
     Ok((r.int("ues.count", 1..=1000)? * network.map_or(1, |network| network.cell_ids.len()), Vec::new()))

@@ -7,21 +7,28 @@ use crate::hopping::pucch::Pucch;
 use crate::hopping::srs::Srs;
 use crate::numeric::to_db;
 use crate::scenario::reader::Reader;
-use crate::scenario::settings::{ChannelKind, Control, PowerControl, Users};
+use crate::scenario::settings::{ChannelKind, Control, Group, PowerControl, Sounding, Users};
 
-/// By default they are the scenario's UEs, or one if it has groups. Also returns how many a cell may have to serve.
+/// By default they are the scenario's UEs; with groups, one in each cell, but no fewer than `least`. Also returns how many a cell may have to serve.
 fn users(
     r: &mut Reader,
     context: &Context,
-    key: &str,
+    (key, least): (&str, usize),
     power: impl FnOnce(&mut Reader) -> Result<PowerControl>,
 ) -> Result<(Users, usize)> {
     let cells = context.network.map_or(1, |network| network.cell_ids.len());
     let (count, positions) = match r.has(key) {
         true => (r.int(key, 1..=1000)? * cells, Vec::new()),
-        false if r.has_table("group") => (cells, Vec::new()),
+        false if r.has_table("group") => (cells.max(least), Vec::new()),
         false => cell::ues(r, context.network)?,
     };
+    r.require(
+        count >= least,
+        key,
+        "leaves out UEs whose SRS the scheduler listens to",
+        "leave it out, and all of them send one",
+    )?;
+    let most = if positions.is_empty() && least == 0 { count.min(4 * count.div_ceil(cells) + 8) } else { count };
     let power = context.network.map(|_| power(r)).transpose()?.unwrap_or_default();
     // A PUSCH has said the same of its channel.
     let channel = if r.facts.iter().any(|fact| fact.0 == "movement") {
@@ -29,7 +36,7 @@ fn users(
     } else {
         channel::moving(r, context.carrier, context.channel)?
     };
-    Ok((Users { count, positions, power, channel }, count.min(4 * count.div_ceil(cells) + 8)))
+    Ok((Users { count, positions, power, channel }, most))
 }
 
 /// The PUCCH, and the name of its hopping mode.
@@ -43,20 +50,26 @@ pub fn pucch(r: &mut Reader, context: &Context) -> Result<(Control<Pucch>, Optio
             max_dbm: network::most_power(r)?,
         })
     };
-    let ((users, most), mut resources) = (users(r, context, "pucch.ues", power)?, vec![own.clone()]);
+    let ((users, most), mut resources) = (users(r, context, ("pucch.ues", 0), power)?, vec![own.clone()]);
     if own.format < 2 {
-        let spacing = r.one_of("pucch.shift_spacing", &[1, 2, 3, 4, 6], "the twelve cyclic shifts")?;
-        let sharers = own.sharers(spacing, if r.has("pucch.common_resource") { 1 } else { own.cover_codes() });
-        let (room, places) = (sharers.len(), if own.interlaced { 1 } else { band });
-        let moved = (0..places).flat_map(|steps| sharers.iter().map(move |sharer| sharer.moved_inwards(steps, band)));
-        resources = moved.take(most).collect();
+        let (room, all);
+        if r.has("pucch.common_resource") {
+            (resources, room) = pucch::common_resources(r, context.carrier, &own)?;
+            all = resources.len();
+        } else {
+            let spacing = r.one_of("pucch.shift_spacing", &[1, 2, 3, 4, 6], "the twelve cyclic shifts")?;
+            let (sharers, places) = (own.sharers(spacing, own.cover_codes()), if own.interlaced { 1 } else { band });
+            let moved =
+                (0..places).flat_map(|steps| sharers.iter().map(move |sharer| sharer.moved_inwards(steps, band)));
+            (resources, room, all) = (moved.take(most).collect(), sharers.len(), sharers.len() * usize::from(places));
+        }
         let per_cell = users.count.div_ceil(context.network.map_or(1, |network| network.cell_ids.len()));
-        let (key, all) = (r.culprit(&["pucch.ues", "ues.count"]), room * usize::from(places));
+        let key = r.culprit(&["pucch.ues", "ues.count"]);
         r.require(
             per_cell <= all,
             key,
             format!("is more than the {all} PUCCH resources of a cell"),
-            "lower it, or pucch.shift_spacing",
+            "lower it, or use dedicated resources with a small pucch.shift_spacing",
         )?;
         r.fact(
             "PUCCH resources",
@@ -75,9 +88,15 @@ pub fn pucch(r: &mut Reader, context: &Context) -> Result<(Control<Pucch>, Optio
     Ok((Control { users, resources, drawn, goal }, mode))
 }
 
-pub fn srs(r: &mut Reader, context: &Context) -> Result<Control<Srs>> {
+pub fn srs(r: &mut Reader, context: &Context, groups: &[Group]) -> Result<Control<Srs>> {
+    let listened = groups.iter().any(|group| group.access.policy().sounding == Some(Sounding::Srs));
     let own = srs::read(r, context.carrier)?;
-    let (users, most) = users(r, context, "srs.ues", network::power_control)?;
+    let (users, most) = users(
+        r,
+        context,
+        ("srs.ues", if listened { groups.iter().map(|group| group.users.count).sum() } else { 0 }),
+        network::power_control,
+    )?;
     let drawn = r.word("srs.assignment", &[("planned", false), ("random", true)])?;
     let mut resources = own.sharers();
     r.fact("SRS resources", format!("{} UEs share a slot by comb, sub-band and cyclic shift", resources.len()));

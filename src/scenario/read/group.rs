@@ -57,6 +57,9 @@ pub fn read(r: &mut Reader, name: &str, context: &Context, payload: Option<&Pusc
         group.service =
             cell::service(r, traffic, (group.grant_delay_slots() + 1) as f64 * carrier.frame.slot_seconds())?;
     }
+    if group.access.policy().adaptive && group.pusch.hopping.harq.transmissions == 1 {
+        r.warn("scheduler.retransmission", "has no effect, as pusch.harq_transmissions is 1");
+    }
     describe_room(r, &group, count.div_ceil(cell_ids.len()), carrier.prbs);
     Ok(Read { group, mode: read.mode, unrunnable: read.unrunnable, undecodable: read.undecodable })
 }

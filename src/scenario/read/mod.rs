@@ -21,6 +21,8 @@ mod timing;
 use super::reader::Reader;
 use super::settings::{Group, Settings};
 use crate::error::{Error, Result};
+use crate::phy::combining::Combining;
+use crate::phy::estimation::Estimation;
 
 const MOST_GROUPS: usize = 16;
 const MOST_UES: usize = 20_000;
@@ -53,7 +55,7 @@ pub fn settings(r: &mut Reader, payloads: &[&Group]) -> Result<Settings> {
         }
     }
     let pucch = r.has_table("pucch").then(|| control::pucch(r, &context)).transpose()?;
-    let srs = r.has_table("srs").then(|| control::srs(r, &context)).transpose()?;
+    let srs = r.has_table("srs").then(|| control::srs(r, &context, &groups)).transpose()?;
     if pucch.as_ref().is_some_and(|pucch| pucch.0.resources[0].format > 1) {
         let rule = "has a pattern but no link results; those are for formats 0 and 1";
         unrunnable = Some(r.refuse("pucch.format", rule, "`hopsim pattern` shows it"));
@@ -75,6 +77,16 @@ pub fn settings(r: &mut Reader, payloads: &[&Group]) -> Result<Settings> {
     let has_targets = [goals.clone().any(|goal| !goal.targets.is_empty()), goals.all(|goal| !goal.targets.is_empty())];
     let mode = mode.or(pucch.as_ref().and_then(|pucch| pucch.1)).or(r.has_table("srs.hopping").then_some("hopping"));
     let run = run::read(r, &groups, ues as u64, has_targets, network.is_some())?;
+    unrunnable = unrunnable.or(run::check_drop_length(r, &groups, &run, carrier.frame.slot_seconds()).err());
+    let unheard = [
+        ("receiver.combining", receiver.combining != Combining::Mrc),
+        ("receiver.estimation", receiver.estimation != Estimation::Mmse && srs.is_none()),
+        ("run.trace_slots", run.trace_slots > 0),
+        ("run.drop_trials", r.has("run.drop_trials") && network.is_none()),
+    ];
+    for (key, _) in unheard.into_iter().filter(|key| key.1 && groups.is_empty()) {
+        r.warn(key, "has no effect without a PUSCH");
+    }
     Ok(Settings {
         seed,
         carrier,

@@ -97,6 +97,27 @@ pub fn read(r: &mut Reader, carrier: &Carrier) -> Result<(Pucch, Option<&'static
     Ok((pucch, mode))
 }
 
+/// The PRB offset and the initial cyclic shifts of a row of TS 38.213 table 9.2.1-1.
+fn common_set(r: &mut Reader, carrier: &Carrier) -> Result<(u16, Vec<u8>)> {
+    Ok((r.int("pucch.common_offset_prbs", 0..=carrier.prbs / 4 + 4)?, r.ints("pucch.common_shifts", 0..=11)?))
+}
+
+/// The common resources in turn from the scenario's own, and how many of them share a PRB.
+pub fn common_resources(r: &mut Reader, carrier: &Carrier, own: &Pucch) -> Result<(Vec<Pucch>, usize)> {
+    let (first, (offset, shifts)) = (r.int("pucch.common_resource", 0..=15)?, common_set(r, carrier)?);
+    let resource = |index: u16| {
+        let (prb, second_prb, shift) =
+            common_resource(index % 16, offset, shifts.len() as u16, carrier.initial_bwp_prbs.min(carrier.prbs))?;
+        let hopping = if matches!(own.hopping, PrbHopping::None) {
+            PrbHopping::None
+        } else {
+            PrbHopping::IntraSlot { second_prb }
+        };
+        Some(Pucch { prbs: PrbSet::run(prb, 1), cyclic_shift: shifts[shift], hopping, ..own.clone() })
+    };
+    Ok(((first..first + 16).filter_map(resource).collect(), shifts.len()))
+}
+
 /// Sets the PRBs and m_0. Returns the second PRB of a common resource.
 fn resource(r: &mut Reader, carrier: &Carrier, pucch: &mut Pucch) -> Result<Option<u16>> {
     let key = "pucch.common_resource";
@@ -107,8 +128,7 @@ fn resource(r: &mut Reader, carrier: &Carrier, pucch: &mut Pucch) -> Result<Opti
             "has format 0 or 1 (TS 38.213 table 9.2.1-1)",
             "the nearest legal pucch.format is 1",
         )?;
-        let (offset, shifts) =
-            (r.int("pucch.common_offset_prbs", 0..=carrier.prbs / 4 + 4)?, r.ints("pucch.common_shifts", 0..=11)?);
+        let (offset, shifts) = common_set(r, carrier)?;
         let resource = common_resource(index, offset, shifts.len() as u16, carrier.initial_bwp_prbs.min(carrier.prbs));
         let (first, second, shift) = resource.ok_or_else(|| {
             r.refuse(key, "lies outside the bandwidth part (TS 38.213 §9.2.1)", "lower it, or pucch.common_offset_prbs")

@@ -7,6 +7,11 @@ use crate::stats::curve::Metric;
 use crate::stats::tally::FEWEST_BATCHES;
 
 const MOST_TRIALS: u64 = 1_000_000_000_000;
+/// Below this target, importance sampling pays.
+const RARE: f64 = 1e-3;
+/// Packets in one drop.
+const LONG_DROP: f64 = 3e7;
+const LONGEST_DROP: f64 = 1e9;
 const MOST_TARGETS: usize = 16;
 /// Blocks per UE in a drop. A multiple of 12, so that blocks of 1 to 4 attempts fill a run evenly.
 const DROP_TRIALS: u64 = 24;
@@ -64,7 +69,7 @@ pub fn read(
     network: bool,
 ) -> Result<Run> {
     let engine = r.word("run.engine", &[("fast", EngineKind::Fast), ("bit-true", EngineKind::BitTrue)])?;
-    r.word("run.sampling", &[("auto", ()), ("plain", ())])?;
+    let importance = sampling(r, groups, network)?;
     let help = "leave it out, and move the SNR with network.p0_dbm or network.isd_m";
     r.require(
         !(network && r.has("run.snr_db")),
@@ -117,5 +122,39 @@ pub fn read(
         let most_trials = r.default_int("run.max_trials", blocks / ues).int("run.max_trials", 100..=MOST_TRIALS)?;
         Stop::Precision { db: r.float("run.precision_db", 0.001..=10.0)?, most_trials }
     };
-    Ok(Run { engine, stop, snrs_db, shortcut: true, drop_trials, trace_slots })
+    Ok(Run { engine, stop, snrs_db, shortcut: true, importance, drop_trials, trace_slots })
+}
+
+/// Whether to sample by importance. Where that cannot work, a warning says why.
+fn sampling(r: &mut Reader, groups: &[Group], network: bool) -> Result<bool> {
+    let forced = r.word("run.sampling", &[("auto", None), ("plain", Some(false)), ("importance", Some(true))])?;
+    let single = groups.first().filter(|group| !network && is_lone(groups) && group.pusch.goal.metric == Metric::Bler);
+    let rule = "needs the BLER of one UE's PUSCH with a full buffer and no network";
+    r.require(single.is_some() || forced != Some(true), "run.sampling", rule, "leave it out")?;
+    let is_rare = |group: &&Group| forced.unwrap_or(group.pusch.goal.targets.iter().any(|&target| target < RARE));
+    let Some(group) = single.filter(is_rare) else { return Ok(false) };
+    let obstacle = match () {
+        () if group.users.channel.profile.los_power > 0.0 => "a fixed path does not fade",
+        () if group.pusch.hopping.varies() => "the hops are drawn",
+        () => return Ok(true),
+    };
+    r.warn("run.sampling", format!("falls back on plain sampling, as {obstacle}; rare errors then take long"));
+    Ok(false)
+}
+
+/// A drop lasts until the slowest group has sent its packets, while the others go on sending.
+pub fn check_drop_length(r: &mut Reader, groups: &[Group], run: &Run, slot_seconds: f64) -> Result<()> {
+    let interval = |group: &Group| group.traffic.interval_seconds();
+    let seconds = groups.iter().map(interval).fold(slot_seconds, f64::max) * (run.drop_trials + DROP_TRIALS) as f64;
+    let rate =
+        |group: &Group| group.users.count as f64 / if interval(group) > 0.0 { interval(group) } else { slot_seconds };
+    let (packets, key) = (seconds * groups.iter().map(rate).sum::<f64>(), "run.drop_trials");
+    let (text, help) = (
+        format!("makes drops of {seconds:.0} s with {packets:.0e} packets"),
+        "lower it, or bring the groups' packet rates closer",
+    );
+    if packets > LONG_DROP {
+        r.warn(key, format!("{text}, which takes long; {help}"));
+    }
+    r.require(packets <= LONGEST_DROP, key, format!("{text}, over the limit of {LONGEST_DROP:e}"), help)
 }

@@ -38,6 +38,8 @@ pub struct Round {
     served: Vec<usize>,
     /// (priority, UE) under proportional fair.
     ranked: Vec<(f32, usize)>,
+    /// Whether the last booking failed because of the UE's other attempts, not for lack of room.
+    ue_was_busy: bool,
 }
 
 impl Round {
@@ -202,8 +204,12 @@ impl<E: Engine> EventLoop<'_, E> {
         };
         let mut booked = None;
         while let (None, Some((number, snr))) = (booked, self.best_offer(ue)) {
-            let grant = self.round.rooms[index].offers.take(number);
+            let grant = self.round.rooms[index].offers.grant(number);
             booked = self.book(ue, key, grant, Placing::AsGranted).map(|booked| (booked, snr));
+            if booked.is_none() && self.round.ue_was_busy {
+                return false;
+            }
+            self.round.rooms[index].offers.close(number);
         }
         let booked = booked.or_else(|| Some((self.book(ue, key, grant, placing)?, self.mean_snr(ue))));
         let Some(((grant, number), expected_snr)) = booked else { return false };
@@ -231,7 +237,8 @@ impl<E: Engine> EventLoop<'_, E> {
     fn book(&mut self, ue: usize, block: Key, grant: Grant, placing: Placing) -> Option<(Grant, usize)> {
         let (now, groups, state) = (self.now, &self.world.settings.groups, &mut self.ues[ue]);
         let (group, Cell { bookings, standing, .. }) = (&groups[state.group], &mut self.cells[state.cell]);
-        if state.busy.during(&(grant.slot..grant.slot + 1)) {
+        self.round.ue_was_busy = state.busy.during(&(grant.slot..grant.slot + 1));
+        if self.round.ue_was_busy {
             return None;
         }
         let (number, key) = (self.air.transmissions.take(), block.purpose(Purpose::Grant).with(grant.attempt.into()));
@@ -256,6 +263,7 @@ impl<E: Engine> EventLoop<'_, E> {
         }
         let slots = grant.slot..transmission.segments.last().map_or(0, |last| last.slot + 1);
         let Some(grant) = placed.filter(|_| !state.busy.during(&slots)) else {
+            self.round.ue_was_busy = placed.is_some();
             self.air.transmissions.give_back(number);
             return None;
         };
@@ -332,7 +340,15 @@ impl<E: Engine> EventLoop<'_, E> {
                 if cell.standing.is_empty() { usize::MAX } else { CHANCES_BESIDE_OCCASIONS },
             ),
         };
-        chances(next).take(patience).find_map(|grant| self.book(ue, key, grant, placing)).or_else(|| {
+        // PRBs that were picked for their channel are tried first.
+        let picked = placing == Placing::Anywhere && group.access.policy().sounding.is_some();
+        let book = |grant| {
+            picked
+                .then(|| self.book(ue, key, grant, Placing::AsGranted))
+                .flatten()
+                .or_else(|| self.book(ue, key, grant, placing))
+        };
+        chances(next).take(patience).find_map(book).or_else(|| {
             let Grant { start_prb, choice, .. } = own?;
             chances(Grant { start_prb, choice, ..next })
                 .find_map(|grant| self.book(ue, key, grant, Placing::Regardless))

@@ -16,7 +16,7 @@ use super::pool::Pool;
 use super::record::{Decibels, Recorder};
 use super::scheduler::Bookings;
 use super::scheduler::adaptation::Adaptation;
-use super::scheduler::configured::{Members, Standing};
+use super::scheduler::configured::{Members, Standing, joint_period};
 use super::scheduler::selective::Sounding;
 use super::traffic::Source;
 use super::world::{World, first_symbol};
@@ -163,8 +163,10 @@ impl<'a, E: Engine> EventLoop<'a, E> {
         }
     }
 
-    pub fn run(&mut self, episode: Episode, tally: &mut Tally) {
+    /// `prepare` may draw the first UE's path itself.
+    pub fn run(&mut self, episode: Episode, tally: &mut Tally, prepare: impl FnOnce(&mut Paths, Path)) {
         self.begin(episode, tally);
+        prepare(&mut self.paths, self.ues[0].path(self.episode.key, 0));
         let mut subjects = Vec::new();
         while let Some((slot, event)) = self.agenda.take(&mut subjects) {
             if slot >= self.episode.measured.end && self.unfinished == 0 && event != Event::Census {
@@ -240,6 +242,14 @@ impl<'a, E: Engine> EventLoop<'a, E> {
                 self.configure(index, sharing, first);
             }
         }
+        // A scheduler would fill the gaps between occasions, and counts what it cannot.
+        if settings.groups.iter().all(|group| !group.access.is_scheduled()) {
+            let cells = self.cells.iter().filter(|cell| !cell.standing.is_empty());
+            let each: f64 =
+                cells.map(|cell| cell.standing.unusable(&settings.groups, &settings.carrier, self.now)).sum();
+            tally.sheets[0][Count::UnusablePrbSymbols] +=
+                (each * (self.episode.measured.end - self.episode.measured.start) as f64).round() as u64;
+        }
         self.hand_out_srs();
         if !self.episode.stop_and_wait {
             self.agenda.add(self.episode.measured.start, Event::Census, 0);
@@ -254,7 +264,14 @@ impl<'a, E: Engine> EventLoop<'a, E> {
         for (cell, Cell { standing, .. }) in self.cells.iter_mut().enumerate() {
             let ues = Vec::from_iter(self.ues[first..].iter_mut().filter(|ue| ue.cell == cell));
             let order = (settings.cells() > 1).then(|| key.purpose(Purpose::Home).with(cell as u64).with(group as u64));
-            let members = Members { group: (group, &settings.groups[group]), cell, count: ues.len(), sharing, order };
+            let members = Members {
+                group: (group, &settings.groups[group]),
+                cell,
+                period: joint_period(&settings.groups),
+                count: ues.len(),
+                sharing,
+                order,
+            };
             let template = Grant { draw: template.draw.wrapping_add(cell as u64), ..template };
             ues.into_iter()
                 .zip(standing.assign(&members, template))

@@ -84,8 +84,12 @@ impl Offers {
         (best.0 != usize::MAX).then(|| (best.0, sinr_of(best.1 / self.prbs) / sounding.scale))
     }
 
-    /// Closes an offer, whether it is then granted or proves taken.
-    pub fn take(&mut self, number: usize) -> Grant {
-        self.open.swap_remove(number).0
+    pub fn grant(&self, number: usize) -> Grant {
+        self.open[number].0
+    }
+
+    /// Closes an offer that was granted or proved taken.
+    pub fn close(&mut self, number: usize) {
+        self.open.swap_remove(number);
     }
 }

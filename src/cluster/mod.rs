@@ -1,0 +1,79 @@
+//! Runs on Slurm. All that is known of one lies in a folder beside its result.
+
+mod scripts;
+mod slurm;
+pub mod status;
+pub mod submit;
+
+use std::ffi::OsString;
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use crate::error::{Error, Result};
+
+/// A job array. Its task t runs shard `offset` + t.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct Array {
+    job: u64,
+    offset: u32,
+    tasks: Vec<u32>,
+}
+
+/// What has been sent to Slurm.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+struct Jobs {
+    shards: u32,
+    /// Oldest first.
+    arrays: Vec<Array>,
+    merge: Option<u64>,
+    cluster: Option<String>,
+    /// Whether the user told sbatch where the logs go.
+    logs_elsewhere: bool,
+}
+
+pub struct Folder {
+    output: PathBuf,
+    path: PathBuf,
+}
+
+impl Folder {
+    pub fn of(output: &Path) -> Self {
+        Self { output: output.to_owned(), path: OsString::from_iter([output.as_os_str(), ".shards".as_ref()]).into() }
+    }
+
+    fn shard(&self, index: u32, count: u32) -> PathBuf {
+        self.path.join(format!("shard-{index}-of-{count}.h5"))
+    }
+
+    fn scenario(&self) -> PathBuf {
+        self.path.join("scenario.toml")
+    }
+
+    /// `None` if nothing was ever submitted.
+    fn jobs(&self) -> Result<Option<Jobs>> {
+        let path = self.path.join("jobs.json");
+        let damaged = |cause: &dyn std::fmt::Display| {
+            Error::input(format!("cannot read {}: {cause}", path.display()))
+                .help("cancel its jobs, delete this file and submit again")
+        };
+        match fs::read(&path) {
+            Err(cause) if cause.kind() == std::io::ErrorKind::NotFound => Ok(None),
+            other => serde_json::from_slice(&other.map_err(|cause| damaged(&cause))?).map_err(|cause| damaged(&cause)),
+        }
+    }
+
+    /// Writes a file whole or not at all.
+    fn put(&self, name: &str, text: &str) -> Result<()> {
+        let (path, temporary) = (self.path.join(name), self.path.join(format!(".{name}.tmp")));
+        let written = fs::create_dir_all(&self.path)
+            .and_then(|()| fs::write(&temporary, text))
+            .and_then(|()| fs::rename(&temporary, &path));
+        written.map_err(|cause| Error::failure(format!("cannot write {}: {cause}", path.display())))
+    }
+
+    fn put_jobs(&self, jobs: &Jobs) -> Result<()> {
+        self.put("jobs.json", &serde_json::to_string(jobs).expect("jobs have no maps"))
+    }
+}

@@ -1,0 +1,86 @@
+//! The batch scripts. Paths stand only in the shell's part, in single quotes; Slurm's own lines and
+//! file-name patterns hold nothing of the user's.
+
+/// A task that never gets far within its time limit is not requeued for ever.
+const MOST_RESTARTS: u32 = 200;
+
+/// One word for the shell.
+pub fn quoted(text: &str) -> String {
+    if !text.is_empty() && text.chars().all(|c| c.is_ascii_alphanumeric() || "/._-=:,".contains(c)) {
+        text.to_owned()
+    } else {
+        format!("'{}'", text.replace('\'', r"'\''"))
+    }
+}
+
+pub fn shard(program: &str, folder: &str, shards: u32, checkpoint_seconds: f64) -> String {
+    let (program, folder) = (quoted(program), quoted(folder));
+    format!(
+        r#"#!/bin/bash
+# One of {shards} shards of a hopsim run. Its number is the array index plus the first argument.
+#SBATCH --nodes=1
+#SBATCH --ntasks=1
+#SBATCH --output=task-%A_%a.log
+#SBATCH --open-mode=append
+#SBATCH --requeue
+#SBATCH --signal=B:USR1@60
+
+cd {folder} || exit
+shard=$((${{1:-0}} + SLURM_ARRAY_TASK_ID))
+threads=${{SLURM_CPUS_ON_NODE:-1}}
+echo "shard $shard/{shards} starts on $HOSTNAME with $threads threads"
+
+# Slurm sends USR1 before the time limit and TERM to end the job. On TERM hopsim writes a checkpoint.
+near_limit=
+trap 'near_limit=1; kill -TERM "$child"' USR1
+trap 'kill -TERM "$child"' TERM
+{program} run scenario.toml --shard "$shard/{shards}" --output "shard-$shard-of-{shards}.h5" \
+    --threads "$threads" --checkpoint-seconds {checkpoint_seconds} >/dev/null &
+child=$!
+while kill -0 "$child" 2>/dev/null; do wait "$child"; done
+wait "$child" && exit
+status=$?
+
+if [ -n "$near_limit" ]; then
+    echo "error: the time limit is near"
+    if [ "${{SLURM_RESTART_COUNT:-0}}" -lt {MOST_RESTARTS} ]; then
+        scontrol requeue "${{SLURM_ARRAY_JOB_ID}}_$SLURM_ARRAY_TASK_ID"
+    fi
+elif [ "$status" -gt 128 ]; then
+    echo "error: hopsim was killed by signal $((status - 128))"
+fi
+exit "$status"
+"#
+    )
+}
+
+pub fn merge(program: &str, folder: &str, shards: u32, output: &str) -> String {
+    let [program, folder, output] = [program, folder, output].map(quoted);
+    format!(
+        "#!/bin/bash
+# Joins the shards of a hopsim run once all have ended. It names any that is unfinished.
+#SBATCH --nodes=1
+#SBATCH --ntasks=1
+#SBATCH --output=merge-%j.log
+#SBATCH --open-mode=append
+#SBATCH --requeue
+
+cd {folder} || exit
+exec {program} merge shard-*-of-{shards}.h5 --output {output}
+"
+    )
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_shell_reads_back_any_word() {
+        for word in ["", "plain/a.h5", "a b", "it's \"so\"", "$(echo no) `x` $HOME", "%j\\", "two\nlines", "*", "~"] {
+            let echoed = std::process::Command::new("sh")
+                .args(["-c", &format!("printf %s {}", super::quoted(word))])
+                .output()
+                .unwrap();
+            assert_eq!(String::from_utf8(echoed.stdout).unwrap(), word);
+        }
+    }
+}
