@@ -54,5 +54,6 @@ pub mod internals {
     pub use crate::scenario::keys::KEYS;
     pub use crate::standard::frame::Frame;
     pub use crate::standard::{dmrs, gold, mcs, riv, tbs};
+    pub use crate::study::budget::lines_at as budget_lines;
     pub use crate::study::validate::rows as validate;
 }

@@ -27,7 +27,10 @@ fn every_built_in_scenario_is_offered_and_runs_without_warnings() {
         };
         let summary = output(&mut hopsim(&dir, &format!("run {name}.toml{shorter}")));
         assert!(summary.contains('±') && !summary.contains("not found"), "{summary}");
-        assert_eq!(output(&mut hopsim(&dir, &format!("show results/{name}.h5"))), summary);
+        assert!(output(&mut hopsim(&dir, &format!("show results/{name}.h5"))).starts_with(&summary));
+        output(&mut hopsim(&dir, &format!("report results/{name}.h5")));
+        let page = fs::read_to_string(dir.path().join(format!("results/{name}.html"))).unwrap();
+        assert!(page.matches("<svg").count() >= 2 && !page.contains("NaN,") && !page.contains("\"NaN"), "{name}");
     }
 }
 

@@ -2,6 +2,7 @@
 
 pub mod antennas;
 pub mod basis;
+pub mod budget;
 pub mod deck;
 pub mod fading;
 pub mod layout;

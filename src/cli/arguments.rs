@@ -46,6 +46,33 @@ pub enum Command {
         #[command(flatten)]
         format: FormatOption,
     },
+    /// Turn a result's required SNRs into link budgets and cell ranges
+    #[command(
+        after_help = "Example:\n  hopsim budget results/quickstart.h5 --set budget.receive_units=2 --set budget.wall=none"
+    )]
+    Budget {
+        #[command(flatten)]
+        stored: Stored,
+        #[command(flatten)]
+        format: FormatOption,
+    },
+    /// Write one HTML page with the finding, the plots and the link budget
+    #[command(after_help = "Example:\n  hopsim report results/quickstart.h5 --figures figures")]
+    Report {
+        #[command(flatten)]
+        stored: Stored,
+        /// The page [default: FILE.html]
+        #[arg(short, long, value_name = "FILE.html")]
+        output: Option<PathBuf>,
+        /// Also write each figure as SVG into this folder
+        #[arg(long, value_name = "FOLDER")]
+        figures: Option<PathBuf>,
+    },
+    /// Rank the hopping settings that the standard allows for a scenario's PUSCH
+    #[command(
+        after_help = "Examples:\n  hopsim optimize quickstart.toml --target 0.1\n  hopsim optimize voice-cell.toml --metric latency_ms --percentile 99"
+    )]
+    Optimize(OptimizeArguments),
     /// Run both engines on the same channels and print how far apart they are
     #[command(after_help = "Example:\n  hopsim validate quickstart.toml --set 'run.targets=[0.1]'")]
     Validate {
@@ -119,6 +146,38 @@ pub struct RunArguments {
 }
 
 #[derive(Debug, Args)]
+pub struct Stored {
+    /// A result file
+    #[arg(value_name = "FILE.h5")]
+    pub file: PathBuf,
+    /// Change an input of the link budget; may be repeated
+    #[arg(long, value_name = "budget.KEY=VALUE")]
+    pub set: Vec<String>,
+    /// Accept an incomplete result, which is then marked so
+    #[arg(long)]
+    pub allow_partial: bool,
+}
+
+#[derive(Debug, Args)]
+pub struct OptimizeArguments {
+    #[command(flatten)]
+    pub source: Source,
+    /// What to rank by, such as collision_rate [default: required_snr_db if there are targets]
+    #[arg(long)]
+    pub metric: Option<String>,
+    /// The rate that the required SNR is for [default: the scenario's hardest]
+    #[arg(long, value_name = "RATE", value_parser = rate)]
+    pub target: Option<f64>,
+    /// For a metric that is a distribution, such as latency_ms
+    #[arg(long, requires = "metric")]
+    pub percentile: Option<f64>,
+    #[command(flatten)]
+    pub threads: Threads,
+    #[command(flatten)]
+    pub format: FormatOption,
+}
+
+#[derive(Debug, Args)]
 pub struct SubmitArguments {
     #[command(flatten)]
     pub source: Source,
@@ -153,6 +212,13 @@ fn shard(text: &str) -> Result<Shard, String> {
         Some((_, count @ 1..=1_000_000)) => Err(format!("shards count from 0, so the last is {}/{count}", count - 1)),
         _ => Err("write it as in 0/4, with 1 to 1000000 shards".to_owned()),
     }
+}
+
+fn rate(text: &str) -> Result<f64, &'static str> {
+    text.parse()
+        .ok()
+        .filter(|rate| (1e-9..=1.0 - 1e-9).contains(rate))
+        .ok_or("give a rate between 1e-9 and 1, such as 0.1 for 10 %")
 }
 
 fn seconds(text: &str) -> Result<f64, &'static str> {

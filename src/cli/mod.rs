@@ -1,6 +1,7 @@
 //! The commands. Results go to standard output, everything else to standard error.
 
 mod arguments;
+mod decide;
 mod progress;
 mod run;
 mod submit;
@@ -13,7 +14,8 @@ use clap::Parser;
 
 use crate::error::{Error, Result};
 use crate::pattern::PatternOptions;
-use crate::report::{check, grid, rows, summary, svg};
+use crate::report::rows::{self, Record};
+use crate::report::{check, grid, sketch, summary, svg};
 use crate::results::Results;
 use crate::scenario::Scenario;
 use crate::scenario::built_in::BUILT_IN;
@@ -57,12 +59,20 @@ fn load(source: &Source) -> Result<Scenario> {
     Ok(scenario)
 }
 
-fn render(results: &Results, format: Format, table: fn(&Results) -> String) -> String {
+fn as_format<R: Iterator<Item = Record>>(
+    format: Format,
+    table: impl FnOnce() -> String,
+    records: impl FnOnce() -> R,
+) -> String {
     match format {
-        Format::Table => table(results),
-        Format::Csv => rows::csv(rows::records(results)),
-        Format::Json => rows::json(rows::records(results)),
+        Format::Table => table(),
+        Format::Csv => rows::csv(records()),
+        Format::Json => rows::json(records()),
     }
+}
+
+fn render(results: &Results, format: Format, table: fn(&Results) -> String) -> String {
+    as_format(format, || table(results), || rows::records(results))
 }
 
 fn execute(command: Command) -> Result<()> {
@@ -71,14 +81,17 @@ fn execute(command: Command) -> Result<()> {
         Command::Check { source } => {
             let scenario = load(&source)?;
             scenario.check_decodable()?;
-            warn(study::trust::cautions(&scenario));
-            check::facts(&scenario)
+            warn(study::trust::cautions(scenario.cases.iter().flatten()));
+            check::facts(&scenario, &check::cost(&scenario))
         }
         Command::Pattern(arguments) => pattern(&arguments)?,
         Command::Run(arguments) => return run::run(&arguments),
         Command::Merge { shards, output, allow_partial, format } => {
             return run::merge(&shards, &output, allow_partial, format.format);
         }
+        Command::Budget { stored, format } => decide::budget(&stored, format.format)?,
+        Command::Report { stored, output, figures } => decide::report(&stored, output, figures.as_deref())?,
+        Command::Optimize(arguments) => decide::optimize(&arguments)?,
         Command::Submit(arguments) => submit::submit(&arguments)?,
         Command::Status { file } => submit::status(&file)?,
         Command::Validate { source, threads, format } => {
@@ -96,7 +109,7 @@ fn execute(command: Command) -> Result<()> {
         Command::Show { file, format } => {
             let results = Results::open(file)?;
             warn(results.warnings());
-            render(&results, format.format, summary::summary)
+            render(&results, format.format, |results| summary::summary(results) + &sketch::sketch(results))
         }
     };
     print(&text)

@@ -8,12 +8,13 @@ use crate::sim::timing::{Style, Timing};
 use crate::stats::tally::TRACE_COLUMNS;
 use crate::study::cost::{Cost, estimate};
 
-pub fn facts(scenario: &Scenario) -> String {
+/// `more` are further facts about the whole.
+pub fn facts(scenario: &Scenario, more: &[(String, String)]) -> String {
     let cases = &scenario.cases[0];
     let line = |(subject, statement): &(String, String)| vec![format!("  {subject}"), statement.clone()];
     let common = |fact: &&(String, String)| cases.iter().all(|case| case.facts.contains(fact));
     let mut rows: Vec<Vec<String>> = cases[0].facts.iter().filter(common).map(line).collect();
-    rows.extend(size(scenario).iter().map(line));
+    rows.extend(size(scenario).iter().chain(more).map(line));
     let first = SweepAxis::labels(&scenario.sweep, 0).join(", ");
     let mut text = format!(
         "{}{}\n{}",
@@ -66,12 +67,15 @@ fn size(scenario: &Scenario) -> Vec<(String, String)> {
     let run = format!("{engine} engine; {} sweep points x {} variants x {snrs}", scenario.cases.len(), cases.len());
     let facts = [("run", run), ("trials", trials), ("simulated", style)]
         .into_iter()
-        .chain(trace_size(scenario).map(|size| ("trace", size)))
-        .chain(cost(scenario));
+        .chain(trace_size(scenario).map(|size| ("trace", size)));
     facts.map(|(subject, statement)| (subject.to_owned(), statement)).collect()
 }
 
-fn cost(scenario: &Scenario) -> Vec<(&'static str, String)> {
+/// CPU time and memory, from a timed sample.
+pub fn cost(scenario: &Scenario) -> Vec<(String, String)> {
+    if scenario.check_runnable().is_err() {
+        return Vec::new();
+    }
     let time = |seconds: f64| match seconds {
         ..1.0 => "under 1 s".to_owned(),
         ..120.0 => format!("about {seconds:.0} s"),
@@ -81,14 +85,14 @@ fn cost(scenario: &Scenario) -> Vec<(&'static str, String)> {
     let Some(Cost { cpu_seconds, pilot_seconds, bytes }) = estimate(scenario) else {
         let text =
             "long: even a sample takes over 3 s; start `hopsim run`, which estimates it and can be stopped and resumed";
-        return vec![("CPU time", text.to_owned())];
+        return vec![("CPU time".to_owned(), text.to_owned())];
     };
     vec![
         (
-            "CPU time",
+            "CPU time".to_owned(),
             format!("{} on this machine; each shard repeats a pilot run of {}", time(cpu_seconds), time(pilot_seconds)),
         ),
-        ("memory", format!("about {:.0} MiB, for a whole run or a shard", bytes / f64::from(1 << 20))),
+        ("memory".to_owned(), format!("about {:.0} MiB, for a whole run or a shard", bytes / f64::from(1 << 20))),
     ]
 }
 

@@ -1,6 +1,7 @@
 //! Estimates as text.
 
 use crate::stats::interval::Estimate;
+use crate::study::yardstick::Yardstick;
 
 /// Three significant digits.
 pub fn number(value: f64) -> String {
@@ -15,9 +16,22 @@ fn decimals(size: f64) -> usize {
     (2 - size.log10().floor() as i32).max(0) as usize
 }
 
+pub fn metric_name(metric: &str) -> &str {
+    if metric == "bler" { "BLER" } else { metric }
+}
+
 pub fn target_name(metric: &str, target: f64) -> String {
-    let metric = if metric == "bler" { "BLER" } else { metric };
+    let metric = metric_name(metric);
     if target >= 1e-3 { format!("{metric} {} %", (target * 1e8).round() / 1e6) } else { format!("{metric} {target:e}") }
+}
+
+/// `goal` is the metric that a target applies to.
+pub fn yardstick_name(yardstick: &Yardstick, goal: &str) -> String {
+    let percentile = yardstick.percentile.map_or(String::new(), |percent| format!(" at percentile {percent}"));
+    let snr = yardstick.snr_db.map_or(String::new(), |snr_db| format!(" at an SNR of {snr_db} dB"));
+    yardstick.target.map_or(format!("{}{percentile}{snr}", yardstick.metric), |target| {
+        format!("the SNR required for {}", target_name(goal, target))
+    })
 }
 
 pub fn fixed(estimate: Estimate, decimals: usize, signed: bool) -> String {

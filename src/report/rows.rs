@@ -3,7 +3,7 @@
 use serde_json::{Map, Value, json};
 
 use crate::pattern::Segment;
-use crate::results::{Coordinate, Results, Row};
+use crate::results::{Cell, Coordinate, Results, Row};
 
 pub type Record = Map<String, Value>;
 
@@ -32,10 +32,17 @@ fn record(row: Row) -> Record {
         .collect()
 }
 
-/// The rows of an incomplete result say so, in a column of their own.
+/// A figure's row, with `more` columns. In an incomplete result, a last column says so.
+pub fn record_of<const N: usize>(results: &Results, cell: &Cell, more: [(&str, Value); N]) -> Record {
+    let mark = (!results.is_complete()).then_some(("complete", json!(false)));
+    record(results.row(cell))
+        .into_iter()
+        .chain(more.into_iter().chain(mark).map(|(key, value)| (key.to_owned(), value)))
+        .collect()
+}
+
 pub fn records(results: &Results) -> impl Iterator<Item = Record> {
-    let mark = (!results.is_complete()).then(|| ("complete".to_owned(), json!(false)));
-    results.rows().map(move |row| record(row).into_iter().chain(mark.clone()).collect())
+    results.cells.iter().map(|cell| record_of(results, cell, []))
 }
 
 /// An array with one row on each line.

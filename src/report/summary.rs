@@ -106,13 +106,10 @@ struct Tables<'a> {
 impl<'a> Tables<'a> {
     fn new(results: &'a Results, channel: usize) -> Self {
         let case = |cells: &'a [Cell]| {
-            let variant = &results.variants[cells[0].variant];
-            let marks =
-                format!("{}{}", if variant.standard { "" } else { " *" }, if variant.comparable { "" } else { " !" });
             let swept = SweepAxis::values(&results.sweep, cells[0].point)
                 .into_iter()
                 .map(|(_, value)| crate::error::excerpt(&value.to_string()));
-            Case { cells, labels: swept.chain([format!("{}{marks}", variant.name)]).collect() }
+            Case { cells, labels: swept.chain([results.variants[cells[0].variant].marked_name()]).collect() }
         };
         let cases = results
             .cells
@@ -235,18 +232,28 @@ fn notes(results: &Results) -> String {
     if results.cells.iter().any(|cell| cell.metric == "estimate_error" && cell.snr_db.is_some()) {
         notes += "\nThe SRS has equal UE power in all variants. Its SNR is for that power spread over the whole band.";
     }
-    if results.variants.iter().any(|variant| !variant.standard) {
-        notes += "\n* hops in a way that is outside the standard.";
-    }
-    if results.variants.iter().any(|variant| !variant.comparable) {
-        notes += "\n! differs from its baseline in payload or PRB count.";
-    }
-    notes + "\n"
+    notes + "\n" + &marks(results)
+}
+
+/// What the marks on variants' names mean, a line each.
+pub fn marks(results: &Results) -> String {
+    let marks = [
+        (results.variants.iter().any(|variant| !variant.standard), "* hops in a way that is outside the standard.\n"),
+        (
+            results.variants.iter().any(|variant| !variant.comparable),
+            "! differs from its baseline in payload or PRB count.\n",
+        ),
+    ];
+    marks.into_iter().filter(|mark| mark.0).map(|mark| mark.1).collect()
+}
+
+pub fn heading(results: &Results, subject: &str) -> String {
+    let warning = results.unfinished.as_ref().map_or(String::new(), |why| format!("INCOMPLETE: {why}\n"));
+    format!("{}{subject}\n{warning}", results.name)
 }
 
 pub fn summary(results: &Results) -> String {
-    let mut text = format!("{}\n", results.name);
-    text.extend(results.unfinished.iter().map(|why| format!("INCOMPLETE: {why}\n")));
+    let mut text = heading(results, "");
     for (index, channel) in results.channels.iter().enumerate() {
         let tables = Tables::new(results, index);
         let columns = [("required SNR, dB", "required_snr_db", false), ("gain, dB", "gain_db", true)];

@@ -86,6 +86,13 @@ pub struct VariantInfo {
     pub comparable: bool,
 }
 
+impl VariantInfo {
+    /// With `*` if it is outside the standard, and `!` if it is not comparable.
+    pub fn marked_name(&self) -> String {
+        format!("{}{}{}", self.name, if self.standard { "" } else { " *" }, if self.comparable { "" } else { " !" })
+    }
+}
+
 /// A physical channel that was simulated.
 #[derive(Clone, Debug, PartialEq)]
 pub struct ChannelInfo {
@@ -210,6 +217,13 @@ impl Results {
         });
     }
 
+    /// The figures of one variant, for all its groups of UEs.
+    pub(crate) fn cells_of(&self, point: usize, channel: usize, variant: usize) -> &[Cell] {
+        let (wanted, place) = ((point, channel, variant), |cell: &Cell| (cell.point, cell.channel, cell.variant));
+        &self.cells[self.cells.partition_point(|cell| place(cell) < wanted)
+            ..self.cells.partition_point(|cell| place(cell) <= wanted)]
+    }
+
     /// The scenario that was run, with its defaults filled in.
     pub fn scenario(&self) -> &str {
         &self.scenario
@@ -227,8 +241,12 @@ impl Results {
 
     /// Every figure.
     pub fn rows(&self) -> impl Iterator<Item = Row> {
+        self.cells.iter().map(|cell| self.row(cell))
+    }
+
+    pub(crate) fn row(&self, cell: &Cell) -> Row {
         let known = |value: f64| value.is_finite().then_some(value);
-        self.cells.iter().map(move |cell| Row {
+        Row {
             sweep: SweepAxis::values(&self.sweep, cell.point),
             variant: self.variants[cell.variant].name.clone(),
             channel: self.channels[cell.channel].name.clone(),
@@ -240,6 +258,6 @@ impl Results {
             value: known(cell.estimate.value),
             low: known(cell.estimate.low),
             high: known(cell.estimate.high),
-        })
+        }
     }
 }

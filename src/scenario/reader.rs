@@ -298,6 +298,18 @@ impl<'a> Reader<'a> {
         self.read(key, |value| real(value, &range).map(|number| (number, number.into())))
     }
 
+    /// A share of 1, which people also write as a percentage.
+    pub fn fraction(&mut self, key: &str, range: RangeInclusive<f64>) -> Result<f64> {
+        let percent = self
+            .value(key)
+            .and_then(|value| number(&value).ok())
+            .filter(|given| *given > 1.0 && range.contains(&(given / 100.0)));
+        self.float(key, range).map_err(|error| match percent {
+            Some(percent) => error.help(format!("for {percent} % write {}", percent / 100.0)),
+            None => error,
+        })
+    }
+
     /// A list that is not empty. A single value counts as a list of one.
     pub fn ints<T: Whole>(&mut self, key: &str, range: RangeInclusive<T>) -> Result<Vec<T>> {
         let wholes = self.read(key, |value| {

@@ -1,6 +1,7 @@
 //! The checked settings of one variant at one sweep point. A value that exists here is legal.
 
 use crate::channel::Channel;
+use crate::channel::budget::Budget;
 use crate::channel::network::Network;
 use crate::hopping::places::Places;
 use crate::hopping::pucch::Pucch;
@@ -234,6 +235,9 @@ pub enum EngineKind {
     BitTrue,
 }
 
+/// The subject of the facts that name an RRC parameter or a field, with its value.
+pub const SIGNALLED: &str = "signalled";
+
 /// For a channel without targets, unless the scenario gives a number.
 pub const USUAL_TRIALS: u64 = 10_000;
 
@@ -260,6 +264,21 @@ pub struct Run {
     pub trace_slots: u64,
 }
 
+#[derive(Clone, Debug, PartialEq)]
+pub struct BudgetInput {
+    pub key: &'static str,
+    pub value: toml::Value,
+    /// Whether it is the user's, and not a default.
+    pub given: bool,
+}
+
+#[derive(Clone, Debug)]
+pub struct BudgetSettings {
+    pub terms: Budget,
+    pub receive_units: usize,
+    pub inputs: Vec<BudgetInput>,
+}
+
 #[derive(Clone, Debug)]
 pub struct Settings {
     pub seed: u64,
@@ -271,6 +290,7 @@ pub struct Settings {
     pub pucch: Option<Control<Pucch>>,
     pub srs: Option<Control<Srs>>,
     pub run: Run,
+    pub budget: BudgetSettings,
     /// The name of the hopping mode, if anything hops.
     pub mode: Option<&'static str>,
     /// What follows from the keys, as (subject, statement).

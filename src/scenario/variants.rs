@@ -35,7 +35,10 @@ pub fn name_of(entry: &Entry) -> Result<String> {
         Value::Integer(number) => number.to_string(),
         _ => String::new(),
     };
-    if name.is_empty() || name.len() > 200 || name.chars().any(|c| c.is_control() || c == char::REPLACEMENT_CHARACTER) {
+    if name.is_empty()
+        || name.len() > 200
+        || name.chars().any(|c| c.is_control() || ('\u{fffd}'..='\u{ffff}').contains(&c))
+    {
         let error = Error::input(format!("{} must be 1 to 200 bytes of text on one line", entry.name));
         return Err(entry.origin.blame(error).help("put it in quotes, and save the file as UTF-8"));
     }

@@ -1,17 +1,21 @@
 //! Running a scenario: the pilot, the batches, when to stop, and what follows from the tallies.
 
 mod batches;
+pub mod budget;
+mod candidates;
 mod control_figures;
 pub mod cost;
 mod figures;
 pub mod ledger;
 pub mod merge;
+pub mod optimize;
 mod pilot;
 mod runner;
 pub mod stored;
 mod summary;
 pub mod trust;
 pub mod validate;
+pub mod yardstick;
 
 use rayon::prelude::*;
 

@@ -281,8 +281,11 @@ pub fn with_figures(scenario: &Scenario, mut results: Results) -> Results {
     }
     let found = warned.into_iter().map(|(text, cases)| scenario.with_cases(text, &cases));
     let partial = results.unfinished.iter().map(|why| format!("this result is incomplete: {why}"));
-    results.warnings =
-        partial.chain(scenario.warnings().iter().cloned()).chain(found).chain(trust::cautions(scenario)).collect();
+    results.warnings = partial
+        .chain(scenario.warnings().iter().cloned())
+        .chain(found)
+        .chain(trust::cautions(scenario.cases.iter().flatten()))
+        .collect();
     results.runs.iter_mut().for_each(|run| run.setting = Some(setting(&scenario.cases[run.point][run.variant])));
     results.sort();
     results

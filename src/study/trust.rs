@@ -2,7 +2,6 @@
 //! to the bit-true one. `docs/validation.md` has that range.
 
 use crate::phy::estimation::Estimation;
-use crate::scenario::Scenario;
 use crate::scenario::settings::{EngineKind, Group, Settings, Traffic};
 use crate::sim::timing::Style;
 use crate::stats::curve::Metric;
@@ -40,8 +39,8 @@ fn outside(settings: &Settings, group: &Group) -> Option<&'static str> {
     conditions.into_iter().find(|condition| condition.0).map(|condition| condition.1)
 }
 
-pub fn cautions(scenario: &Scenario) -> Vec<String> {
-    let fast = scenario.cases.iter().flatten().filter(|case| case.run.engine == EngineKind::Fast);
+pub fn cautions<'a>(cases: impl Iterator<Item = &'a Settings> + Clone) -> Vec<String> {
+    let fast = cases.clone().filter(|case| case.run.engine == EngineKind::Fast);
     let mut reasons: Vec<&str> =
         fast.flat_map(|case| case.groups.iter().filter_map(|group| outside(case, group))).collect();
     reasons.sort_unstable();
@@ -55,13 +54,13 @@ pub fn cautions(scenario: &Scenario) -> Vec<String> {
         Style::of(case) == Style::Drops && case.network.is_none() && case.groups.iter().any(counts)
     };
     let weighting = "with full buffers and HARQ, UEs in good channels send more blocks, so in slow fading the BLER is lower than a lone link's";
-    let weighting = scenario.cases.iter().flatten().any(weighted).then(|| weighting.to_owned());
-    reasons.iter().map(|reason| format!("with {reason}, the fast engine is outside the range in which it agrees with the bit-true one; `hopsim validate` compares them on this scenario")).chain(weighting).chain(short_drops(scenario)).collect()
+    let weighting = cases.clone().any(weighted).then(|| weighting.to_owned());
+    reasons.iter().map(|reason| format!("with {reason}, the fast engine is outside the range in which it agrees with the bit-true one; `hopsim validate` compares them on this scenario")).chain(weighting).chain(short_drops(cases)).collect()
 }
 
 /// A loss target cannot be finer than one of a UE's packets in a drop.
-fn short_drops(scenario: &Scenario) -> Option<String> {
-    let case = scenario.cases.iter().flatten().find(|case| case.network.is_some())?;
+fn short_drops<'a>(mut cases: impl Iterator<Item = &'a Settings>) -> Option<String> {
+    let case = cases.find(|case| case.network.is_some())?;
     let packets =
         case.groups.iter().filter(|group| group.traffic != Traffic::FullBuffer && group.service.max_loss > 0.0);
     let finest = packets.map(|group| group.service.max_loss).reduce(f64::min)?;

@@ -1,7 +1,6 @@
 //! Running the binary in a folder of its own.
 
 use std::io::Write;
-use std::path::Path;
 use std::process::Command;
 use std::time::{Duration, Instant};
 
@@ -9,7 +8,7 @@ use assert_cmd::assert::OutputAssertExt;
 use tempfile::{TempDir, tempdir};
 
 /// Arguments are separated by spaces.
-pub fn hopsim(dir: impl AsRef<Path>, arguments: &str) -> Command {
+pub fn hopsim(dir: &TempDir, arguments: &str) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_hopsim"));
     command.current_dir(dir).args(arguments.split_whitespace());
     command

@@ -50,7 +50,7 @@ pub fn service(r: &mut Reader, traffic: Traffic, least_wait: f64) -> Result<Serv
     )?;
     Ok(Service {
         max_delay: r.float("traffic.max_delay_ms", 0.0..=1e7)? / 1e3,
-        max_loss: r.float("traffic.max_loss", 0.0..=0.5)?,
+        max_loss: r.fraction("traffic.max_loss", 0.0..=0.5)?,
         discard: discard.map(|ms| ms / 1e3),
     })
 }
@@ -95,7 +95,7 @@ pub fn access(r: &mut Reader, traffic: Traffic, alone: bool) -> Result<Access> {
             .transpose()?
             .map(|slots| slots as f32),
         sounding: selective.then(|| sounding(r)).transpose()?,
-        first_bler: adapts.then(|| r.float("scheduler.first_bler", 0.01..=0.5)).transpose()?.map(|bler| bler as f32),
+        first_bler: adapts.then(|| r.fraction("scheduler.first_bler", 0.01..=0.5)).transpose()?.map(|bler| bler as f32),
         delay_slots: 0,
     };
     if policy.measures() {

@@ -6,6 +6,7 @@ use crate::hopping::places::Prober;
 use crate::hopping::pusch::{DmrsRule, Pusch};
 use crate::hopping::repetition::{Repetition, Timing};
 use crate::scenario::reader::Reader;
+use crate::scenario::settings::SIGNALLED;
 use crate::standard::dmrs::{DmrsConfig, Mapping};
 use crate::standard::grid::SymbolSet;
 
@@ -48,6 +49,16 @@ pub fn rule(r: &mut Reader, signalling: &Signalling, timing: &Timing, mapping_a:
         format!("needs pusch.dmrs_type_a_position = 2 ({CLAUSE})"),
         "the nearest legal value is 2",
     )?;
+    let parameter =
+        if signalling.kind == Kind::MsgA { "msgA-DMRS-AdditionalPosition" } else { "dmrs-AdditionalPosition" };
+    r.fact(
+        SIGNALLED,
+        if additional == 2 {
+            format!("{parameter} absent, which is pos2")
+        } else {
+            format!("{parameter} = pos{additional}")
+        },
+    );
     Ok(DmrsRule::Tables(DmrsConfig { mapping, additional, double }))
 }
 

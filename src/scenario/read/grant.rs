@@ -164,7 +164,7 @@ impl Signalling {
             "frequencyHoppingOffsetLists of PUSCH-Config"
         };
         match (self.kind, type_b) {
-            (Kind::Msg3, _) => ("the number of repetitions", "the hopping bits of the grant"),
+            (Kind::Msg3, _) => ("the grant's frequency hopping flag", "its hopping bits"),
             (Kind::MsgA, _) => ("msgA-IntraSlotFrequencyHopping", "msgA-HoppingBits"),
             (Kind::ConfiguredType1, false) => ("frequencyHopping of ConfiguredGrantConfig", "frequencyHoppingOffset"),
             (Kind::ConfiguredType1, true) => ("frequencyHoppingPUSCH-RepTypeB", "frequencyHoppingOffset"),

@@ -1,6 +1,7 @@
 //! From the keys of one case to its checked settings, a file for each table.
 
 mod allocation;
+mod budget;
 mod carrier;
 mod cell;
 mod channel;
@@ -88,6 +89,7 @@ pub fn settings(r: &mut Reader, payloads: &[&Group]) -> Result<Settings> {
         r.warn(key, "has no effect without a PUSCH");
     }
     Ok(Settings {
+        budget: budget::read(r, &carrier, channel.antennas)?,
         seed,
         carrier,
         receiver,

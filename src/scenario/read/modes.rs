@@ -12,7 +12,7 @@ use crate::hopping::rules::nr::{Counter, OffsetHopping};
 use crate::hopping::rules::random::Random;
 use crate::hopping::rules::{Fixed, HopRule};
 use crate::scenario::reader::Reader;
-use crate::scenario::settings::Carrier;
+use crate::scenario::settings::{Carrier, SIGNALLED};
 use crate::standard::{Rat, dci, riv};
 
 pub const MODE: &str = "pusch.hopping.mode";
@@ -149,6 +149,9 @@ fn inter_slot(r: &mut Reader, context: &Context) -> Result<Mode> {
         }
         (None, None) => 1,
     };
+    if let (Some(_), Some(slots)) = (context.bundling, interval) {
+        r.fact(SIGNALLED, format!("pusch-FrequencyHoppingInterval = s{slots}"));
+    }
     offsets(r, context, Counter::InterSlot { interval_slots, slots_per_frame: context.carrier.frame.slots_per_frame() })
 }
 
@@ -164,8 +167,12 @@ fn inter_repetition(r: &mut Reader, context: &Context) -> Result<Mode> {
 
 fn offsets(r: &mut Reader, context: &Context, counter: Counter) -> Result<Mode> {
     let (signalling, bwp_prbs) = (context.signalling, context.signalling.bwp_prbs);
-    let (mode, offset) = signalling.rrc_names(is_type_b(context));
-    r.fact("hopping set by", format!("{mode}; offset from {offset}"));
+    let (mode, offset_name) = signalling.rrc_names(is_type_b(context));
+    let name = match counter {
+        Counter::IntraSlot => "intraSlot",
+        Counter::InterSlot { .. } => "interSlot",
+        Counter::InterRepetition => "interRepetition",
+    };
     let by_size = dci::hop_bits(bwp_prbs);
     if signalling.is_random_access() {
         let key = "pusch.hopping.bits";
@@ -186,6 +193,9 @@ fn offsets(r: &mut Reader, context: &Context, counter: Counter) -> Result<Mode> 
                 format!("the legal values are {legal}"),
             )
         })?;
+        let on = if signalling.kind == Kind::Msg3 { "1" } else { "enabled" };
+        r.fact(SIGNALLED, format!("{mode} = {on}"));
+        r.fact(SIGNALLED, format!("{offset_name} = {value:00$b}", by_size as usize));
         return Ok(Mode {
             bits: (by_size, value),
             ..Mode::new(OffsetHopping { counter, offsets: vec![offset], bwp_prbs }, key)
@@ -226,6 +236,11 @@ fn offsets(r: &mut Reader, context: &Context, counter: Counter) -> Result<Mode> 
     }
     // TS 38.212 §7.3.1.1 goes by the list's length; one offset stands for a list of the usual length.
     let bits = if offsets.len() == 1 { by_size } else { offsets.len().next_power_of_two().ilog2() };
+    r.fact(SIGNALLED, format!("{mode} = {name}"));
+    r.fact(SIGNALLED, format!("{offset_name} = {}", crate::scenario::reader::list(&offsets)));
+    if signalling.kind != Kind::ConfiguredType1 {
+        r.fact(SIGNALLED, "the DCI's frequency hopping flag = 1");
+    }
     let rule = OffsetHopping { counter, offsets, bwp_prbs };
     Ok(Mode { bits: (bits, 0), offsets: Some(rule.clone()), ..Mode::new(rule, key) })
 }
@@ -239,10 +254,17 @@ fn lte_common(r: &mut Reader, context: &Context) -> Result<(u16, bool)> {
         "the nearest legal value is \"0\"",
     )?;
     let most = ((context.carrier.prbs - 2) / 2 * 2).min(98);
-    Ok((
-        r.int_by("pusch.hopping.reserved_prbs", 0..=most, "TS 36.331, pusch-HoppingOffset; some PRBs must be left")?,
-        r.flag("pusch.hopping.intra_subframe")?,
-    ))
+    let reserved =
+        r.int_by("pusch.hopping.reserved_prbs", 0..=most, "TS 36.331, pusch-HoppingOffset; some PRBs must be left")?;
+    let intra = r.flag("pusch.hopping.intra_subframe")?;
+    r.fact(SIGNALLED, format!("hoppingMode = {}", if intra { "intraAndInterSubFrame" } else { "interSubFrame" }));
+    r.fact(SIGNALLED, format!("pusch-HoppingOffset = {reserved}"));
+    Ok((reserved, intra))
+}
+
+fn lte_mode(r: &mut Reader, rule: impl HopRule + 'static, (bits, value): (u32, u32)) -> Mode {
+    r.fact(SIGNALLED, format!("DCI 0's hopping flag = 1, and its hopping bits = {value:00$b}", bits as usize));
+    Mode { bits: (bits, value), ..Mode::new(rule, "pusch.start_prb") }
 }
 
 /// Refuses an allocation longer than the hopping bits, or the `band`, leave room for.
@@ -275,7 +297,7 @@ fn lte_type1(r: &mut Reader, context: &Context) -> Result<Mode> {
     )?;
     let rule = LteType1 { carrier_prbs, reserved_prbs, shift, intra_subframe };
     lte_length(r, context, rule.band())?;
-    Ok(Mode { bits: (bits, if bits == 1 { 0 } else { shift as u32 }), ..Mode::new(rule, "pusch.start_prb") })
+    Ok(lte_mode(r, rule, (bits, if bits == 1 { 0 } else { shift as u32 })))
 }
 
 fn lte_type2(r: &mut Reader, context: &Context) -> Result<Mode> {
@@ -291,7 +313,8 @@ fn lte_type2(r: &mut Reader, context: &Context) -> Result<Mode> {
         LteType2::new(carrier.prbs, reserved_prbs, subbands, intra_subframe, context.cell.1, carrier.frame.is_tdd());
     lte_length(r, context, rule.subband_prbs())?;
     let bits = dci::hop_bits(carrier.prbs);
-    Ok(Mode { bits: (bits, (1 << bits) - 1), ..Mode::new(rule, "pusch.start_prb") })
+    r.fact(SIGNALLED, format!("n-SB = {subbands}"));
+    Ok(lte_mode(r, rule, (bits, (1 << bits) - 1)))
 }
 
 fn custom(r: &mut Reader, context: &Context) -> Result<Mode> {

@@ -1,0 +1,114 @@
+//! `budget`, `report` and `optimize`.
+
+use std::fs;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
+
+use super::arguments::{Format, OptimizeArguments, Stored};
+use super::progress::supervise;
+use super::{as_format, load, note, warn};
+use crate::error::{Error, Result, excerpt};
+use crate::report::{budget, html, search};
+use crate::results::Results;
+use crate::scenario::Scenario;
+use crate::study::budget::Budgets;
+use crate::study::ledger::lock;
+use crate::study::optimize::Wish;
+use crate::study::{self, trust};
+
+/// A result, and its scenario with the budget's inputs changed.
+fn open(stored: &Stored) -> Result<(Results, Scenario)> {
+    let is_budget = |assignment: &&String| {
+        assignment.trim_start_matches([' ', '"', '\'']).split(['.', '=', ' ', '"']).next() == Some("budget")
+    };
+    if let Some(other) = stored.set.iter().find(|assignment| !is_budget(assignment)) {
+        return Err(Error::input(format!("--set {} is not a key of [budget]", excerpt(other)))
+            .help("any other key needs a new `hopsim run`"));
+    }
+    let results = Results::open(&stored.file)?;
+    if let Some(why) = results.unfinished.as_ref().filter(|_| !stored.allow_partial) {
+        return Err(Error::input(format!("{} is incomplete: {why}", stored.file.display()))
+            .help("finish it, or accept it with --allow-partial"));
+    }
+    let scenario = results.stored_scenario(&stored.file, &Vec::from_iter(stored.set.iter().map(String::as_str)))?;
+    warn(
+        results.warnings().iter().chain(
+            scenario
+                .warnings()
+                .iter()
+                .filter(|warning| warning.contains("budget.") && !results.warnings().contains(warning)),
+        ),
+    );
+    Ok((results, scenario))
+}
+
+pub fn budget(stored: &Stored, format: Format) -> Result<String> {
+    let (results, scenario) = open(stored)?;
+    let budgets = Budgets::new(&scenario, &results).require(&stored.file)?;
+    warn(&budgets.warnings);
+    Ok(as_format(
+        format,
+        || budget::tables(&scenario, &results, &budgets),
+        || budget::records(&scenario, &results, &budgets).into_iter(),
+    ))
+}
+
+/// Writes markup whole or not at all, and never over a file of another kind.
+fn write_markup(path: &Path, text: &str) -> Result<()> {
+    let mut start = Vec::new();
+    if path.exists()
+        && !(path.is_file()
+            && fs::File::open(path).and_then(|file| file.take(1).read_to_end(&mut start)).is_ok()
+            && b"<".starts_with(&start))
+    {
+        return Err(Error::input(format!("cannot write {}: it exists and is no page or figure", path.display()))
+            .help("choose another path"));
+    }
+    let temporary = path.with_added_extension(format!("{}.tmp", std::process::id()));
+    let written = fs::create_dir_all(path.parent().unwrap_or(path))
+        .and_then(|()| fs::write(&temporary, text))
+        .and_then(|()| fs::rename(&temporary, path));
+    written.map_err(|cause| {
+        // It may never have been made.
+        let _ = fs::remove_file(&temporary);
+        Error::failure(format!("cannot write {}: {cause}", path.display()))
+    })
+}
+
+pub fn report(stored: &Stored, output: Option<PathBuf>, folder: Option<&Path>) -> Result<String> {
+    let ((results, scenario), path) = (open(stored)?, output.unwrap_or_else(|| stored.file.with_extension("html")));
+    if results.cells.is_empty() {
+        return Err(
+            Error::input(format!("{} has no figures yet", stored.file.display())).help("the same `hopsim run` goes on")
+        );
+    }
+    let report = html::Report::new(&scenario, &results);
+    write_markup(&path, &report.page())?;
+    if let Some(folder) = folder {
+        report.figures().try_for_each(|figure| write_markup(&folder.join(&figure.file), &figure.svg))?;
+        note(&format!("wrote {} figures to {}", report.figures().count(), folder.display()));
+    }
+    Ok(format!("{}\n", path.display()))
+}
+
+pub fn optimize(arguments: &OptimizeArguments) -> Result<String> {
+    let scenario = Arc::new(load(&arguments.source)?);
+    let wish = Wish { metric: arguments.metric.clone(), target: arguments.target, percentile: arguments.percentile };
+    let news = Arc::new(Mutex::new((0.0, "listing the legal settings".to_owned())));
+    let work = {
+        let (scenario, news) = (scenario.clone(), news.clone());
+        move || study::optimize::optimize(&scenario, &wish, &|done, text| *lock(&news) = (done, text))
+    };
+    let outcome = supervise(arguments.threads.threads, work, |meter| {
+        let (done, text) = lock(&news).clone();
+        meter.say(done, text);
+        Ok(())
+    })??;
+    warn(trust::cautions(outcome.finalists.iter().map(|finalist| &finalist.settings)));
+    Ok(as_format(
+        arguments.format.format,
+        || search::tables(&scenario, &outcome),
+        || search::records(&scenario, &outcome).into_iter(),
+    ))
+}

@@ -1,0 +1,203 @@
+//! What a result says, in sentences.
+
+use crate::report::numbers::{decibels, measured, metric_name, target_name};
+use crate::results::{Results, SweepAxis};
+use crate::scenario::Scenario;
+use crate::stats::interval::{Estimate, Measure};
+use crate::study::yardstick::Yardstick;
+
+/// A metric in words, and the factor and unit in which people give it.
+pub fn in_words(metric: &str) -> (&str, f64, &'static str) {
+    match metric {
+        "required_snr_db" => ("required SNR", 1.0, "dB"),
+        "gain_db" => ("gain", 1.0, "dB"),
+        "throughput_bps" => ("throughput per UE", 1e-3, "kbit/s"),
+        "satisfied_fraction" => ("share of satisfied UEs", 100.0, "%"),
+        "throughput_fraction" => ("throughput fraction", 100.0, "%"),
+        "ack_missed" => ("rate of missed ACKs", 100.0, "%"),
+        "nack_to_ack" => ("rate of NACKs taken for ACKs", 100.0, "%"),
+        "estimate_error" => ("channel-estimate error", 100.0, "%"),
+        other => (metric_name(other), 100.0, "%"),
+    }
+}
+
+/// The variants of one channel at one sweep point.
+struct Field<'a> {
+    results: &'a Results,
+    yardstick: Yardstick,
+    place: (usize, usize),
+    measures: Vec<Measure>,
+}
+
+impl Field<'_> {
+    fn name(&self, variant: usize) -> String {
+        let variant = &self.results.variants[variant];
+        let caveats = [
+            (variant.standard, " (outside the standard)"),
+            (variant.comparable, " (with another payload or PRB count)"),
+        ];
+        format!(
+            "“{}”{}",
+            variant.name,
+            String::from_iter(caveats.into_iter().filter(|caveat| !caveat.0).map(|caveat| caveat.1))
+        )
+    }
+
+    fn amount(&self, estimate: Estimate, is_change: bool) -> String {
+        let (_, factor, unit) = in_words(&self.yardstick.metric);
+        let text = if unit == "dB" { decibels(estimate, false) } else { measured(estimate.scaled(factor), is_change) };
+        format!("{text} {}", if is_change && unit == "%" { "percentage points" } else { unit })
+    }
+
+    /// The sentence on a variant against its baseline, without its opening.
+    fn verdict(&self, variant: usize, baseline: usize) -> String {
+        let (own, other, what) =
+            (&self.measures[variant], &self.measures[baseline], in_words(&self.yardstick.metric).0);
+        let (name, against) =
+            (self.name(variant), if baseline == 0 { "no hopping".to_owned() } else { self.name(baseline) });
+        let (wins, loses, change) =
+            (self.yardstick.beats(own, other, 1.0), self.yardstick.beats(other, own, 1.0), own.less(other));
+        let (after, before) = (self.amount(own.estimate, false), self.amount(other.estimate, false));
+        match self.yardstick.target {
+            _ if other.estimate.value.is_nan() => {
+                format!("the {what} is {after} for {name}, and was not found for {against}.")
+            }
+            Some(_) if wins => format!(
+                "{name} gains {} over {against}: it needs an SNR of {after}.",
+                self.amount(change.negated(), true)
+            ),
+            Some(_) if loses => {
+                format!("{name} loses {} against {against}: it needs an SNR of {after}.", self.amount(change, true))
+            }
+            Some(_) => format!(
+                "{name} cannot be told apart from {against}: its gain is {}.",
+                self.amount(change.negated(), true)
+            ),
+            None if wins || loses => {
+                format!(
+                    "{name} has a {} {what} than {against}: {after} against {before}, a change of {}.",
+                    if wins { "better" } else { "worse" },
+                    self.amount(change, true)
+                )
+            }
+            None => format!(
+                "{name} cannot be told apart from {against} in its {what}: {after} against {before}, a change of {}.",
+                self.amount(change, true)
+            ),
+        }
+    }
+
+    fn collisions(&self, variant: usize, baseline: usize) -> Option<String> {
+        let rate = |variant: usize, metric: &str| {
+            let mut cells = self.results.cells_of(self.place.0, self.place.1, variant).iter();
+            cells.rfind(|cell| cell.metric == metric && cell.group.is_none()).map(|cell| cell.estimate.scaled(100.0))
+        };
+        let kinds = [("collision_rate", "in their cell"), ("neighbour_collision_rate", "with another cell's")];
+        let (own, other, whom) = kinds.into_iter().find_map(|(metric, whom)| {
+            Some((rate(variant, metric)?, rate(baseline, metric)?, whom))
+                .filter(|found| found.0.value + found.1.value > 0.0)
+        })?;
+        Some(format!(
+            "{} % of its transmissions collide {whom}, against {} % of the baseline's.",
+            measured(own, false),
+            measured(other, false)
+        ))
+    }
+
+    fn over_sweep(&self, variant: usize) -> Option<String> {
+        let (points, (_, channel)) = (SweepAxis::points(&self.results.sweep), self.place);
+        let gain = |point| {
+            self.results
+                .cells_of(point, channel, variant)
+                .iter()
+                .find(|cell| cell.metric == "gain_db" && cell.target == self.yardstick.target)
+        };
+        let gains =
+            Vec::from_iter((0..points).filter_map(gain).filter(|cell| points > 1 && cell.estimate.value.is_finite()));
+        let order =
+            |a: &&&crate::results::Cell, b: &&&crate::results::Cell| a.estimate.value.total_cmp(&b.estimate.value);
+        let [least, most] = [gains.iter().min_by(order)?, gains.iter().max_by(order)?].map(|cell| {
+            format!(
+                "{} dB ({})",
+                decibels(cell.estimate, true),
+                SweepAxis::labels(&self.results.sweep, cell.point).join(", ")
+            )
+        });
+        Some(format!("Over the sweep its gain runs from {least} to {most}."))
+    }
+
+    fn sentences(&self, scenario: &Scenario) -> Vec<String> {
+        let (channel, sweep) =
+            (&self.results.channels[self.place.1], SweepAxis::labels(&self.results.sweep, self.place.0).join(", "));
+        let at = self
+            .yardstick
+            .target
+            .map(|target| target_name(&channel.metric, target))
+            .or(self.yardstick.snr_db.map(|snr_db| format!("an SNR of {snr_db} dB")));
+        let with = if sweep.is_empty() { sweep } else { format!(" with {sweep}") };
+        let opening = format!(
+            "For the {}{}{with},",
+            channel.name.to_uppercase(),
+            at.map_or(String::new(), |at| format!(" at {at}"))
+        );
+        let (what, mut found) = (in_words(&self.yardstick.metric).0, self.yardstick.ranking(&self.measures));
+        found.retain(|&variant| self.measures[variant].estimate.value.is_finite());
+        let Some((best, baseline)) = found.iter().find_map(|&variant| Some((variant, scenario.variants[variant].1?)))
+        else {
+            return vec![match (found.is_empty(), self.measures.len()) {
+                (true, _) => format!("{opening} no {what} was found; the warnings say why."),
+                (false, 1) => format!(
+                    "{opening} the {what} is {}. No variant hops.",
+                    self.amount(self.measures[0].estimate, false)
+                ),
+                (false, _) => format!(
+                    "{opening} the {what} is {} without hopping, and was not found with it.",
+                    self.amount(self.measures[0].estimate, false)
+                ),
+            }];
+        };
+        let others = || found.iter().copied().filter(|&other| other != best && other != baseline && other != 0);
+        let ties = Vec::from_iter(
+            others().filter(|&other| !self.yardstick.beats(&self.measures[best], &self.measures[other], 1.0)),
+        );
+        let gap = |other: usize| self.amount(self.measures[other].less(&self.measures[best]), true);
+        let rival = match (&ties[..], others().next()) {
+            ([], None) => None,
+            ([], Some(next)) => Some(format!("The next best, {}, is behind by {}.", self.name(next), gap(next))),
+            (&[other], _) => {
+                Some(format!("It cannot be told apart from {}: they differ by {}.", self.name(other), gap(other)))
+            }
+            (ties, _) => Some(format!(
+                "It cannot be told apart from {}.",
+                Vec::from_iter(ties.iter().map(|&other| self.name(other))).join(", ")
+            )),
+        };
+        [format!("{opening} {}", self.verdict(best, baseline))]
+            .into_iter()
+            .chain(rival)
+            .chain(self.collisions(best, baseline))
+            .chain(self.over_sweep(best))
+            .collect()
+    }
+}
+
+/// The yardstick for a channel. Of listed SNRs it takes the highest at which the baseline still fails at times.
+pub fn yardstick(scenario: &Scenario, results: &Results, channel: usize) -> Yardstick {
+    let usual = Yardstick::usual(&scenario.cases[0][0], channel);
+    let fails = |value: f64| value > 0.0 && (usual.sign() > 0.0 || value < 1.0);
+    let telling = results
+        .cells_of(0, channel, 0)
+        .iter()
+        .rfind(|cell| cell.metric == usual.metric && cell.group.is_none() && fails(cell.estimate.value));
+    Yardstick { snr_db: telling.and_then(|cell| cell.snr_db).or(usual.snr_db), ..usual }
+}
+
+/// Sentences for each channel, about the first sweep point: picking the best point would bias its gain.
+pub fn findings(scenario: &Scenario, results: &Results) -> Vec<Vec<String>> {
+    let of = |channel: usize| {
+        let (yardstick, place) = (yardstick(scenario, results, channel), (0, channel));
+        Field { results, measures: yardstick.measure_all(&scenario.cases[0], results, place), yardstick, place }
+            .sentences(scenario)
+    };
+    (0..results.channels.len()).map(of).collect()
+}

@@ -1,0 +1,111 @@
+//! What `optimize` found, as a table and as rows.
+
+use serde_json::json;
+
+use super::numbers::{decibels, measured, yardstick_name};
+use super::rows::{Record, record_of};
+use super::table::table;
+use crate::results::metrics::CHANGE;
+use crate::results::{Cell, VariantInfo};
+use crate::scenario::Scenario;
+use crate::scenario::settings::SIGNALLED;
+use crate::study::optimize::{Finalist, Outcome};
+use crate::study::stored::outline;
+
+fn signalled(finalist: &Finalist) -> Vec<&str> {
+    let mut lines = Vec::new();
+    for (_, line) in finalist.settings.facts.iter().filter(|fact| fact.0.ends_with(SIGNALLED)) {
+        lines.extend(Some(line.as_str()).filter(|line| !lines.contains(line)));
+    }
+    lines
+}
+
+/// The winner under a name that the scenario does not have yet.
+fn variant(scenario: &Scenario, winner: &Finalist) -> String {
+    let names = ["best".to_owned()].into_iter().chain((2..).map(|number| format!("best-{number}")));
+    let name = names.into_iter().find(|name| scenario.variants().all(|known| known != name)).unwrap_or_default();
+    let comments: String = signalled(winner).iter().map(|line| format!("#   {line}\n")).collect();
+    format!(
+        "[[variant]]\nname = \"{name}\"\n{}{}{comments}",
+        winner.candidate.toml(),
+        if comments.is_empty() { "" } else { "# RRC and DCI:\n" }
+    )
+}
+
+pub fn tables(scenario: &Scenario, outcome: &Outcome) -> String {
+    let (yardstick, by_snr) = (&outcome.yardstick, outcome.yardstick.target.is_some());
+    let (value, change) = if by_snr { ("required SNR, dB", "gain, dB") } else { (yardstick.metric.as_str(), "change") };
+    let line = |(rank, finalist): (usize, &Finalist)| {
+        let (value, change) = match by_snr {
+            true => (decibels(finalist.estimate, false), decibels(finalist.change.negated(), true)),
+            false => (measured(finalist.estimate, false), measured(finalist.change, true)),
+        };
+        let tie = if rank > 0 && finalist.ties { "ties with 1" } else { "" };
+        vec![
+            (rank + 1).to_string(),
+            finalist.candidate.name(),
+            value,
+            if finalist.candidate.hops() { change } else { "baseline".to_owned() },
+            tie.to_owned(),
+        ]
+    };
+    let header = ["rank", "setting", value, change, ""].map(str::to_owned).to_vec();
+    let rows = Vec::from_iter([header].into_iter().chain(outcome.finalists.iter().enumerate().map(line)));
+    let still = outcome.finalists.iter().any(|finalist| finalist.ties && !finalist.candidate.hops());
+    format!(
+        "{}: the best of {} legal settings by {}\n\n{}\n± is a 95 % interval. The rank is from the search, and the figures are from fresh trials.\n\
+         The baseline is the best setting that does not hop.{}\n\n{}",
+        scenario.name(),
+        outcome.searched,
+        yardstick_name(yardstick, scenario.cases[0][0].groups[0].pusch.goal.metric.name()),
+        table(&rows, 2),
+        if still { " No hopping setting was shown to beat it." } else { "" },
+        variant(scenario, &outcome.finalists[0])
+    )
+}
+
+/// Rows like a result's, with the columns `rank`, `ties`, `setting` and `signalled`. The tuned baseline is the variant `none`.
+pub fn records(scenario: &Scenario, outcome: &Outcome) -> Vec<Record> {
+    let (mut results, yardstick) = (outline(scenario), &outcome.yardstick);
+    let name =
+        |finalist: &Finalist| if finalist.candidate.hops() { finalist.candidate.name() } else { "none".to_owned() };
+    results.variants = outcome
+        .finalists
+        .iter()
+        .map(|finalist| VariantInfo { name: name(finalist), baseline: None, standard: true, comparable: true })
+        .collect();
+    let mut records = Vec::new();
+    for (variant, finalist) in outcome.finalists.iter().enumerate() {
+        let change = match yardstick.target {
+            Some(_) => ("gain_db".to_owned(), finalist.change.negated()),
+            None => (format!("{}{CHANGE}", yardstick.metric), finalist.change),
+        };
+        for (metric, estimate) in [(yardstick.metric.clone(), finalist.estimate)]
+            .into_iter()
+            .chain(finalist.candidate.hops().then_some(change))
+        {
+            let cell = Cell {
+                variant,
+                metric,
+                estimate,
+                target: yardstick.target,
+                snr_db: yardstick.snr_db,
+                percentile: yardstick.percentile,
+                ..Cell::default()
+            };
+            let (setting, signalled) =
+                (finalist.candidate.toml().trim().replace('\n', "; "), signalled(finalist).join("; "));
+            records.push(record_of(
+                &results,
+                &cell,
+                [
+                    ("rank", json!(variant + 1)),
+                    ("ties", json!(finalist.ties)),
+                    ("setting", json!(setting)),
+                    ("signalled", json!(signalled)),
+                ],
+            ));
+        }
+    }
+    records
+}
