@@ -1,17 +1,32 @@
-.PHONY: demo test bench calibrate setup
+.PHONY: demo test test-slurm test-browser test-install bench calibrate setup
 
 HOPSIM = cargo run --quiet --release --locked --
 CALIBRATED = src/link/fast/calibrated
+BROWSER_COMMAND ?= chromium
 
 demo: setup
 	@cargo build --release --locked
 	@$(HOPSIM) run scenarios/quickstart.toml
 	@echo
 	@$(HOPSIM) run scenarios/grant-free.toml
+	@echo
+	@echo "The report:"
+	@$(HOPSIM) report results/quickstart.h5
 
 # The statistical tests simulate millions of blocks, so they need an optimised build.
 test: setup
 	cargo test --release --locked
+
+# Only the test itself runs as root, beside a Slurm of its own.
+test-slurm: setup
+	cargo test --release --locked --test slurm \
+	    --config "target.'cfg(unix)'.runner = [$$([ "$$(id -u)" = 0 ] || echo "'sudo',") '$(CURDIR)/scripts/with-slurm']"
+
+test-browser: setup
+	HOPSIM_TEST_BROWSER=$(BROWSER_COMMAND) cargo test --release --locked --test report
+
+test-install: setup
+	scripts/try-install
 
 bench: setup
 	cargo bench --locked

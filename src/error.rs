@@ -19,8 +19,12 @@ const LONGEST_QUOTE: usize = 100;
 
 /// `text` on one line, without control characters and cut short if need be.
 pub(crate) fn excerpt(text: &str) -> String {
-    let mut short: String = text.chars().take(LONGEST_QUOTE).map(|c| if c.is_control() { ' ' } else { c }).collect();
-    if text.chars().nth(LONGEST_QUOTE).is_some() {
+    cut_short(text, LONGEST_QUOTE)
+}
+
+pub(crate) fn cut_short(text: &str, longest: usize) -> String {
+    let mut short: String = text.chars().take(longest).map(|c| if c.is_control() { ' ' } else { c }).collect();
+    if text.chars().nth(longest).is_some() {
         short.push_str("...");
     }
     short

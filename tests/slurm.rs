@@ -97,4 +97,6 @@ fn waiting_ends_with_the_outcome_and_threads_follow_the_allocation() {
     let logs =
         blocked.parent().unwrap().read_dir().unwrap().filter_map(|file| fs::read_to_string(file.unwrap().path()).ok());
     assert_has(&logs.collect::<String>(), "with 2 threads");
+    output(hopsim(&dir, "submit quickstart.toml --shards 2 --wait -o").arg(r"back\slash %j.h5"));
+    assert!(dir.path().join(r"back\slash %j.h5.shards/jobs.log").exists());
 }

@@ -1,8 +1,10 @@
-//! The batch scripts. Paths stand only in the shell's part, in single quotes; Slurm's own lines and
-//! file-name patterns hold nothing of the user's.
+//! The batch scripts. Paths stand only in the shell's part, in single quotes; Slurm's own lines hold
+//! nothing of the user's.
 
 /// A task that never gets far within its time limit is not requeued for ever.
 const MOST_RESTARTS: u32 = 200;
+
+pub const SHARED_LOG: &str = "jobs.log";
 
 /// One word for the shell.
 pub fn quoted(text: &str) -> String {
@@ -13,6 +15,12 @@ pub fn quoted(text: &str) -> String {
     }
 }
 
+/// sbatch's file-name pattern for a log in `folder`. A backslash anywhere turns off all replacement,
+/// so in such a folder the jobs share one log.
+pub fn log_pattern(folder: &str, name: &str) -> String {
+    if folder.contains('\\') { format!("{}/{SHARED_LOG}", folder.replace('\\', r"\\")) } else { format!("{}/{name}", folder.replace('%', "%%")) }
+}
+
 pub fn shard(program: &str, folder: &str, shards: u32, checkpoint_seconds: f64) -> String {
     let (program, folder) = (quoted(program), quoted(folder));
     format!(
@@ -20,7 +28,6 @@ pub fn shard(program: &str, folder: &str, shards: u32, checkpoint_seconds: f64) 
 # One of {shards} shards of a hopsim run. Its number is the array index plus the first argument.
 #SBATCH --nodes=1
 #SBATCH --ntasks=1
-#SBATCH --output=task-%A_%a.log
 #SBATCH --open-mode=append
 #SBATCH --requeue
 #SBATCH --signal=B:USR1@60
@@ -61,7 +68,6 @@ pub fn merge(program: &str, folder: &str, shards: u32, output: &str) -> String {
 # Joins the shards of a hopsim run once all have ended. It names any that is unfinished.
 #SBATCH --nodes=1
 #SBATCH --ntasks=1
-#SBATCH --output=merge-%j.log
 #SBATCH --open-mode=append
 #SBATCH --requeue
 

@@ -5,6 +5,7 @@ use std::fs;
 use std::io::{Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 
+use super::scripts::SHARED_LOG;
 use super::slurm::{self, Entry};
 use super::{Folder, Jobs};
 use crate::error::{Error, Result};
@@ -66,7 +67,6 @@ fn complaint(log: &Path) -> Option<String> {
 }
 
 fn task(done: f64, job: Option<u64>, entry: Option<&Entry>, log: Option<PathBuf>, silent: bool) -> Task {
-    let log = log.filter(|log| log.exists());
     let (state, reason) = match entry {
         _ if done >= 1.0 => (State::Done, String::new()),
         _ if job.is_none() => (State::Failed, "it was never submitted".to_owned()),
@@ -112,7 +112,7 @@ impl Status {
         let done = |path: &Path| {
             progress_of(path).ok().filter(|found| found.0 == frozen.to_toml()).map_or(0.0, |found| found.1)
         };
-        let log = |name: String| (!jobs.logs_elsewhere).then(|| folder.path.join(name));
+        let log = |name: String| [&name, SHARED_LOG].map(|name| folder.path.join(name)).into_iter().find(|log| !jobs.logs_elsewhere && log.exists());
         let places = jobs
             .arrays
             .iter()

@@ -63,7 +63,8 @@ impl Submission<'_> {
         let folder = absolute(&self.folder.path)?;
         let name =
             format!("--job-name=hopsim-{}{}", self.scenario.name(), if offset.is_some() { "" } else { "-merge" });
-        let words = [name, format!("--chdir={folder}")].into_iter().chain(self.passed.iter().cloned()).chain(own);
+        let log = scripts::log_pattern(&folder, if offset.is_some() { "task-%A_%a.log" } else { "merge-%j.log" });
+        let words = [name, format!("--output={log}")].into_iter().chain(self.passed.iter().cloned()).chain(own);
         Ok(words
             .chain(["--parsable".to_owned(), format!("{folder}/{script}")])
             .chain(offset.map(|offset| offset.to_string()))
@@ -173,7 +174,7 @@ impl Submission<'_> {
         }
         folder.put("scenario.toml", self.scenario.to_toml())?;
         self.scripts()?.iter().try_for_each(|(name, text)| folder.put(name, text))?;
-        jobs.logs_elsewhere = self.passes("--output", "-o") || self.passes("--chdir", "-D");
+        jobs.logs_elsewhere = self.passes("--output", "-o");
         if let Some(job) = status.merge.job {
             slurm::cancel(job, jobs.cluster.as_deref())?;
         }

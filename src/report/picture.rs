@@ -32,7 +32,7 @@ pub fn panels<'a>(scenario: &'a Scenario, segments: &'a [Segment]) -> Vec<Panel<
 impl Panel<'_> {
     pub fn title(&self) -> String {
         let standard = self.settings.groups.iter().all(|group| group.pusch.hopping.rule.is_standard());
-        format!("{}{}", self.name, if standard { "" } else { " (outside the standard)" })
+        format!("{}{}", crate::error::cut_short(self.name, 48), if standard { "" } else { " (outside the standard)" })
     }
 
     /// Downlink symbols, and the others that the UE must leave out.

@@ -116,7 +116,7 @@ impl Axis {
         });
         let first = (low.floor() as i32).clamp(last - 12, last - 1);
         let name = |power: i32| {
-            if (-2..=4).contains(&power) {
+            if (-3..=4).contains(&power) {
                 10_f64.powi(power).to_string()
             } else {
                 format!("10{}", String::from_iter(power.to_string().chars().map(raised)))
@@ -164,7 +164,7 @@ pub struct Chart {
 /// A title's lines.
 fn wrapped(title: &str) -> Vec<String> {
     let mut lines = vec![String::new()];
-    for word in title.split(' ').map(|word| fitted(word, WIDTH - 60.0)) {
+    for word in title.replace(" = ", "\u{a0}=\u{a0}").split(' ').map(|word| fitted(word, WIDTH - 60.0)) {
         match lines.last_mut().filter(|line| width_of(line) + width_of(&word) < WIDTH - 60.0) {
             Some(line) => *line += &format!("{word} "),
             None => lines.push(format!("{word} ")),

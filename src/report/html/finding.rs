@@ -76,7 +76,7 @@ impl Field<'_> {
             None if wins || loses => {
                 format!(
                     "{name} has a {} {what} than {against}: {after} against {before}, a change of {}.",
-                    if wins { "better" } else { "worse" },
+                    if change.value > 0.0 { "higher" } else { "lower" },
                     self.amount(change, true)
                 )
             }
@@ -160,7 +160,10 @@ impl Field<'_> {
         let ties = Vec::from_iter(
             others().filter(|&other| !self.yardstick.beats(&self.measures[best], &self.measures[other], 1.0)),
         );
-        let gap = |other: usize| self.amount(self.measures[other].less(&self.measures[best]), true);
+        let gap = |other: usize| {
+            let gap = self.measures[other].less(&self.measures[best]);
+            self.amount(if gap.value < 0.0 { gap.negated() } else { gap }, true).replace('+', "")
+        };
         let rival = match (&ties[..], others().next()) {
             ([], None) => None,
             ([], Some(next)) => Some(format!("The next best, {}, is behind by {}.", self.name(next), gap(next))),
@@ -174,9 +177,7 @@ impl Field<'_> {
         };
         [format!("{opening} {}", self.verdict(best, baseline))]
             .into_iter()
-            .chain(rival)
-            .chain(self.collisions(best, baseline))
-            .chain(self.over_sweep(best))
+            .chain(self.collisions(best, baseline)).chain(self.over_sweep(best)).chain(rival)
             .collect()
     }
 }
