@@ -5,7 +5,7 @@ use divan::counter::ItemsCount;
 use hopsim::Scenario;
 use hopsim::internals::ldpc::{BaseGraph, Ldpc};
 use hopsim::internals::turbo::Turbo;
-use hopsim::internals::{BlockCode, Decoder, Key};
+use hopsim::internals::{BlockCode, Decoder, Key, Stop};
 
 fn main() {
     rayon::ThreadPoolBuilder::new().num_threads(1).build_global().expect("no pool has been built yet");
@@ -77,7 +77,7 @@ fn network_slots(bencher: Bencher, ues: u64) {
     bencher.counter(ItemsCount::new(slots)).bench_local(|| scenario.run().expect("the scenario can be run"));
 }
 
-/// Input bits per second, with the whole codeword received and every iteration run.
+/// Input bits per second, with the whole codeword received, for 10 LDPC or 4 turbo iterations.
 #[divan::bench(args = ["ldpc 1, Z 384", "ldpc 2, Z 40", "turbo 6144", "turbo 512"])]
 fn decoder(bencher: Bencher, name: &str) {
     let code = match name {
@@ -85,7 +85,8 @@ fn decoder(bencher: Bencher, name: &str) {
         "ldpc 2, Z 40" => BlockCode::Ldpc(Ldpc::new(BaseGraph::Two, 400, 1000, None)),
         _ => BlockCode::Turbo(Turbo::new(if name == "turbo 6144" { 6144 } else { 512 }).expect("it is a turbo size")),
     };
-    let llrs: Vec<f32> = (0..code.word_bits()).map(|bit| Key::new(bit as u64).below(9) as f32 - 4.0).collect();
+    let llrs: Vec<f32> = (0..code.word_bits()).map(|bit| Key::new(bit as u64).below(8) as f32 - 3.5).collect();
     let (mut decoder, mut bits) = (Decoder::default(), vec![0; code.input_bits()]);
-    bencher.counter(ItemsCount::new(bits.len())).bench_local(|| decoder.decode(&code, &llrs, &mut bits, &|_| false));
+    let stop = Stop::After(if name.starts_with("ldpc") { 10 } else { 4 });
+    bencher.counter(ItemsCount::new(bits.len())).bench_local(|| decoder.decode(&code, &llrs, &mut bits, stop));
 }

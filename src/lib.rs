@@ -50,7 +50,7 @@ pub mod internals {
     pub use crate::hopping::{pucch, srs};
     pub use crate::numeric::stream::Key;
     pub use crate::phy::code::{BlockCode, Code, Decoder, Room};
-    pub use crate::phy::{ldpc, turbo};
+    pub use crate::phy::{Stop, ldpc, turbo};
     pub use crate::scenario::keys::KEYS;
     pub use crate::standard::frame::Frame;
     pub use crate::standard::{dmrs, gold, mcs, riv, tbs};

@@ -2,7 +2,7 @@
 
 use hopsim::internals::ldpc::{BaseGraph, Ldpc};
 use hopsim::internals::turbo::{self, Turbo};
-use hopsim::internals::{BlockCode, Decoder, Key};
+use hopsim::internals::{BlockCode, Decoder, Key, Stop};
 use rand::RngExt;
 use rand_distr::StandardNormal;
 use rayon::prelude::*;
@@ -92,7 +92,7 @@ fn within_0_2_db(code: &BlockCode, sent_bits: usize, snr_db: f32, blocks: u64) {
         let input: Vec<u8> = (0..code.input_bits()).map(|_| rng.random_range(0..2)).collect();
         let (mut word, noise) =
             (vec![0; code.word_bits()], Vec::from_iter((0..sent_bits).map(|_| rng.sample::<f32, _>(StandardNormal))));
-        code.encode(&input, &mut word);
+        code.encode(&input, &mut word, usize::MAX);
         let llrs = |db: f32| {
             let (snr, mut llrs) = (10_f32.powf(db / 10.0), vec![0.0; word.len()]);
             for (&at, noise) in buffer.iter().cycle().zip(&noise) {
@@ -104,7 +104,8 @@ fn within_0_2_db(code: &BlockCode, sent_bits: usize, snr_db: f32, blocks: u64) {
             BlockCode::Ldpc(code) => sum_product(code, &llrs(snr_db), &input),
             BlockCode::Turbo(code) => exact_turbo(code, &llrs(snr_db), &input),
         };
-        let real = Decoder::default().decode(code, &llrs(snr_db + 0.2), &mut input.clone(), &|bits| bits == input);
+        let real =
+            Decoder::default().decode(code, &llrs(snr_db + 0.2), &mut input.clone(), Stop::When(&|bits| bits == input));
         (u64::from(!reference), u64::from(!real))
     };
     let (reference, real) = (0..blocks).into_par_iter().map(trial).reduce(|| (0, 0), |a, b| (a.0 + b.0, a.1 + b.1));

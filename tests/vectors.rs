@@ -83,7 +83,7 @@ fn lte_slots(row: &Row, rule: &dyn HopRule, start: &str, n_f: u64, n_s: u64) -> 
 fn coded(row: &Row, code: &Code, data_symbols: usize) -> Vec<u8> {
     let (mut inputs, mut words, qm) = (row.bits("payload_hex"), Vec::new(), row.get("qm"));
     code.attach_checks(&mut inputs);
-    code.encode(&inputs, &mut words);
+    code.encode(&inputs, &mut words, usize::MAX);
     let room =
         Room { elements: row.get::<usize>("g") / usize::from(qm), qm, rv: row.get("rv"), continues: 0, data_symbols };
     code.bit_map(room).into_iter().map(|position| words[position as usize]).collect()

@@ -18,7 +18,11 @@ pub fn quoted(text: &str) -> String {
 /// sbatch's file-name pattern for a log in `folder`. A backslash anywhere turns off all replacement,
 /// so in such a folder the jobs share one log.
 pub fn log_pattern(folder: &str, name: &str) -> String {
-    if folder.contains('\\') { format!("{}/{SHARED_LOG}", folder.replace('\\', r"\\")) } else { format!("{}/{name}", folder.replace('%', "%%")) }
+    if folder.contains('\\') {
+        format!("{}/{SHARED_LOG}", folder.replace('\\', r"\\"))
+    } else {
+        format!("{}/{name}", folder.replace('%', "%%"))
+    }
 }
 
 pub fn shard(program: &str, folder: &str, shards: u32, checkpoint_seconds: f64) -> String {

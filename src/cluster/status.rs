@@ -112,7 +112,12 @@ impl Status {
         let done = |path: &Path| {
             progress_of(path).ok().filter(|found| found.0 == frozen.to_toml()).map_or(0.0, |found| found.1)
         };
-        let log = |name: String| [&name, SHARED_LOG].map(|name| folder.path.join(name)).into_iter().find(|log| !jobs.logs_elsewhere && log.exists());
+        let log = |name: String| {
+            [&name, SHARED_LOG]
+                .map(|name| folder.path.join(name))
+                .into_iter()
+                .find(|log| !jobs.logs_elsewhere && log.exists())
+        };
         let places = jobs
             .arrays
             .iter()

@@ -10,20 +10,35 @@ use std::sync::LazyLock;
 use fearless_simd::Level;
 pub use num_complex::{Complex32, Complex64};
 
-/// The widest SIMD level of this CPU. `HOPSIM_SIMD=baseline` forces the narrowest.
-pub static SIMD_LEVEL: LazyLock<Level> = LazyLock::new(|| match std::env::var("HOPSIM_SIMD") {
-    Ok(level) if level == "baseline" => Level::baseline(),
-    _ => Level::new(),
+/// The widest SIMD level of this CPU, or the narrower one that `HOPSIM_SIMD` names.
+pub static SIMD_LEVEL: LazyLock<Level> = LazyLock::new(|| {
+    let best = Level::new();
+    match std::env::var("HOPSIM_SIMD").as_deref() {
+        Ok("scalar") => Level::fallback(),
+        Ok("baseline") => Level::baseline(),
+        #[cfg(target_arch = "x86_64")]
+        Ok("sse4.2") => best.as_sse4_2().map_or(best, Level::Sse4_2),
+        #[cfg(target_arch = "x86_64")]
+        Ok("avx2") => best.as_avx2().map_or(best, Level::Avx2),
+        _ => best,
+    }
 });
 
 /// Compiles an expression once per SIMD level and runs the best. Only code that is inlined into
 /// the expression gains, which is why the kernels are `#[inline(always)]`.
-macro_rules! vectorized {
-    ($body:expr) => {
-        fearless_simd::dispatch!(*$crate::numeric::SIMD_LEVEL, _simd => $body)
+macro_rules! dispatch {
+    ($simd:pat => $body:expr) => {
+        fearless_simd::dispatch!(*$crate::numeric::SIMD_LEVEL, $simd => $body)
     };
 }
-pub(crate) use vectorized;
+
+/// The same for plain loops, which the compiler vectorises.
+macro_rules! vectorized {
+    ($body:expr) => {
+        $crate::numeric::dispatch!(_simd => $body)
+    };
+}
+pub(crate) use {dispatch, vectorized};
 
 pub fn from_db(db: f64) -> f64 {
     libm::pow(10.0, db / 10.0)

@@ -1,6 +1,7 @@
 //! From a transport block to coded bits: CRC, segmentation and rate matching,
 //! TS 38.212 §6.2 and TS 36.212 §5.2.2.
 
+use super::Stop;
 use super::crc::{CRC16, CRC24A, CRC24B, Crc};
 use super::ldpc::{self, BaseGraph, Ldpc};
 use super::turbo::{self, Turbo};
@@ -37,9 +38,10 @@ impl BlockCode {
         }
     }
 
-    pub fn encode(&self, input: &[u8], word: &mut [u8]) {
+    /// The codeword's first `reach` bits are sure to be written.
+    pub fn encode(&self, input: &[u8], word: &mut [u8], reach: usize) {
         match self {
-            Self::Ldpc(code) => code.encode(input, word),
+            Self::Ldpc(code) => code.encode(input, word, reach),
             Self::Turbo(code) => code.encode(input, word),
         }
     }
@@ -53,11 +55,11 @@ pub struct Decoder {
 }
 
 impl Decoder {
-    /// Decodes into `bits`, and stops as soon as `accept` takes them. Returns whether it did.
-    pub fn decode(&mut self, code: &BlockCode, llrs: &[f32], bits: &mut [u8], accept: &dyn Fn(&[u8]) -> bool) -> bool {
+    /// Decodes into `bits`, and returns whether they were accepted.
+    pub fn decode(&mut self, code: &BlockCode, llrs: &[f32], bits: &mut [u8], stop: Stop) -> bool {
         match code {
-            BlockCode::Ldpc(code) => self.ldpc.decode(code, llrs, bits, accept),
-            BlockCode::Turbo(code) => self.turbo.decode(code, llrs, bits, accept),
+            BlockCode::Ldpc(code) => self.ldpc.decode(code, llrs, bits, stop),
+            BlockCode::Turbo(code) => self.turbo.decode(code, llrs, bits, stop),
         }
     }
 }
@@ -136,13 +138,13 @@ impl Code {
         }
     }
 
-    /// Replaces `words` with the codeword of each block of `inputs`.
-    pub fn encode(&self, inputs: &[u8], words: &mut Vec<u8>) {
+    /// Replaces `words` with the codeword of each block of `inputs`, up to bit `reach`.
+    pub fn encode(&self, inputs: &[u8], words: &mut Vec<u8>, reach: usize) {
         words.resize(self.blocks * self.block.word_bits(), 0);
         for (input, word) in
             inputs.chunks_exact(self.block.input_bits()).zip(words.chunks_exact_mut(self.block.word_bits()))
         {
-            self.block.encode(input, word);
+            self.block.encode(input, word, reach);
         }
     }
 

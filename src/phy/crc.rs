@@ -3,8 +3,8 @@
 #[derive(Debug, PartialEq, Eq, Hash)]
 pub struct Crc {
     pub bits: usize,
-    /// The register, kept in the top bits of a word, after each byte value.
-    table: [u32; 256],
+    /// The register, kept in the top bits of a word, after each byte value and then 0 to 3 zero bytes.
+    tables: [[u32; 256]; 4],
     polynomial: u32,
 }
 
@@ -19,25 +19,28 @@ const fn step(register: u32, polynomial: u32) -> u32 {
 impl Crc {
     const fn new(bits: usize, polynomial: u32) -> Self {
         let polynomial = polynomial << (32 - bits);
-        let (mut table, mut byte) = ([0; 256], 0);
+        let (mut tables, mut byte) = ([[0; 256]; 4], 0);
         while byte < 256 {
             let (mut register, mut bit) = ((byte as u32) << 24, 0);
-            while bit < 8 {
+            while bit < 32 {
                 register = step(register, polynomial);
+                tables[bit / 8][byte] = register;
                 bit += 1;
             }
-            table[byte] = register;
             byte += 1;
         }
-        Self { bits, table, polynomial }
+        Self { bits, tables, polynomial }
     }
 
     fn register(&self, bits: &[u8]) -> u32 {
-        let (bytes, rest) = bits.as_chunks::<8>();
-        let register = bytes.iter().fold(0, |register: u32, &byte| {
-            // The product gathers the eight bits in the top byte, the first one highest.
-            let packed = (u64::from_le_bytes(byte).wrapping_mul(0x8040_2010_0804_0201) >> 56) as u32;
-            register << 8 ^ self.table[(register >> 24 ^ packed) as usize]
+        let (words, rest) = bits.as_chunks::<32>();
+        let register = words.iter().fold(0, |register: u32, word| {
+            let entry = |(at, &byte): (usize, &[u8; 8])| {
+                // The product gathers the eight bits in the top byte, the first one highest.
+                let packed = (u64::from_le_bytes(byte).wrapping_mul(0x8040_2010_0804_0201) >> 56) as u8;
+                self.tables[3 - at][usize::from(register.to_be_bytes()[at] ^ packed)]
+            };
+            word.as_chunks().0.iter().enumerate().map(entry).fold(0, |sum, term| sum ^ term)
         });
         rest.iter().fold(register, |register, &bit| step(register ^ u32::from(bit) << 31, self.polynomial))
     }

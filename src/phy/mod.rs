@@ -9,6 +9,38 @@ pub mod ldpc;
 pub mod modulation;
 pub mod pilots;
 pub mod turbo;
+pub mod wiring;
+
+use fearless_simd::prelude::*;
+
+/// When a decoder stops.
+#[derive(Clone, Copy)]
+pub enum Stop<'a> {
+    /// As soon as this takes the bits, or nothing more is to be gained.
+    When(&'a dyn Fn(&[u8]) -> bool),
+    /// After so many iterations, for a benchmark. The bits are then taken as they are.
+    After(usize),
+}
+
+impl Stop<'_> {
+    fn is_early(self) -> bool {
+        matches!(self, Self::When(_))
+    }
+
+    fn iterations(self, usual: usize) -> usize {
+        if let Self::After(iterations) = self { iterations } else { usual }
+    }
+
+    fn accepts(self, bits: &[u8]) -> bool {
+        if let Self::When(accept) = self { accept(bits) } else { true }
+    }
+}
+
+/// max(0, `ceiling` - x) for x >= 0.
+#[inline(always)]
+fn headroom<S: Simd>(simd: S, ceiling: u16, x: S::i16s) -> S::i16s {
+    S::u16s::splat(simd, ceiling).saturating_sub(x.bitcast::<S::u16s>()).bitcast()
+}
 
 /// Steps per unit of LLR in the fixed-point decoders.
 const LLR_SCALE: f32 = 32.0;

@@ -1,4 +1,6 @@
 //! pi/2-BPSK to 256QAM, TS 38.211 §5.1, and their exact soft demapper.
+//!
+//! Bits and LLRs lie in planes: the first bit of every symbol, then the second, and so on.
 
 use std::f32::consts::{FRAC_1_SQRT_2, SQRT_2};
 
@@ -13,78 +15,91 @@ pub fn levels(qm: u8) -> usize {
     usize::from(qm).div_ceil(2)
 }
 
+/// The smallest amplitude on an axis.
+fn unit(qm: u8) -> f32 {
+    (1.5 / ((1 << (2 * levels(qm))) - 1) as f32).sqrt()
+}
+
 /// The amplitude on one axis for each label, whose bit l is the axis's level l.
 pub fn amplitudes(qm: u8) -> [f32; 1 << MOST_LEVELS] {
-    let levels = levels(qm);
-    let scale = (1.5 / ((1 << (2 * levels)) - 1) as f32).sqrt();
+    let (levels, scale) = (levels(qm), unit(qm));
     std::array::from_fn(|label| {
         let sign = |level: usize| 1.0 - 2.0 * (label >> level & 1) as f32;
         scale * (0..levels).rev().fold(0.0, |inner, level| sign(level) * ((1 << (levels - 1 - level)) as f32 - inner))
     })
 }
 
-/// Appends the symbols of `bits`.
+/// Replaces `out` with the symbols of `bits`.
 pub fn modulate(qm: u8, bits: &[u8], out: &mut Vec<Complex32>) {
+    let (count, levels, sign) = (bits.len() / usize::from(qm), levels(qm), |bit: u8| 1.0 - 2.0 * f32::from(bit));
+    out.clear();
     if qm == 1 {
         let turn =
             |i: usize| Complex32::new(if i.is_multiple_of(2) { FRAC_1_SQRT_2 } else { -FRAC_1_SQRT_2 }, FRAC_1_SQRT_2);
-        return out.extend(bits.iter().enumerate().map(|(i, &bit)| turn(i) * (1.0 - 2.0 * f32::from(bit))));
+        return out.extend(bits.iter().enumerate().map(|(i, &bit)| turn(i) * sign(bit)));
     }
-    let amplitudes = amplitudes(qm);
-    out.extend(bits.chunks_exact(usize::from(qm)).map(|bits| {
-        let (mut re, mut im) = (0, 0);
-        for (level, pair) in bits.as_chunks::<2>().0.iter().enumerate() {
-            (re, im) = (re | pair[0] << level, im | pair[1] << level);
+    out.resize(count, Complex32::ZERO);
+    vectorized!(for level in (0..levels).rev() {
+        let (re, im) = bits[2 * level * count..][..2 * count].split_at(count);
+        let step = unit(qm) * (1 << (levels - 1 - level)) as f32;
+        for ((out, &re), &im) in out.iter_mut().zip(re).zip(im) {
+            *out = Complex32::new(sign(re) * (step - out.re), sign(im) * (step - out.im));
         }
-        Complex32::new(amplitudes[usize::from(re) % 16], amplitudes[usize::from(im) % 16])
-    }));
+    });
 }
 
 /// Replaces `llrs` with those of `symbols`, which have unit gain and the given SINRs.
 pub fn demap(qm: u8, symbols: &[Complex32], sinrs: &[f32], llrs: &mut Vec<f32>) {
     llrs.resize(symbols.len() * usize::from(qm), 0.0);
     let pairs = symbols.iter().zip(sinrs);
-    match qm {
+    vectorized!(match qm {
         1 => {
             for (i, (llr, (x, sinr))) in llrs.iter_mut().zip(pairs).enumerate() {
                 *llr = 2.0 * SQRT_2 * sinr * (x.im + if i % 2 == 0 { x.re } else { -x.re });
             }
         }
         2 => {
-            for (llrs, (x, sinr)) in llrs.as_chunks_mut::<2>().0.iter_mut().zip(pairs) {
-                *llrs = [2.0 * SQRT_2 * sinr * x.re, 2.0 * SQRT_2 * sinr * x.im];
+            let (first, second) = llrs.split_at_mut(symbols.len());
+            for ((first, second), (x, sinr)) in first.iter_mut().zip(second).zip(pairs) {
+                (*first, *second) = (2.0 * SQRT_2 * sinr * x.re, 2.0 * SQRT_2 * sinr * x.im);
             }
         }
-        _ => vectorized!(demap_qam(qm, symbols, sinrs, llrs)),
-    }
+        4 => demap_qam::<2>(symbols, sinrs, llrs),
+        6 => demap_qam::<3>(symbols, sinrs, llrs),
+        _ => demap_qam::<4>(symbols, sinrs, llrs),
+    });
 }
 
 #[inline(always)]
-fn demap_qam(qm: u8, symbols: &[Complex32], sinrs: &[f32], llrs: &mut [f32]) {
-    const SYMBOLS: usize = WIDE / 2;
-    let (amplitudes, levels, qm) = (amplitudes(qm), levels(qm), usize::from(qm));
-    for ((symbols, sinrs), llrs) in
-        symbols.chunks(SYMBOLS).zip(sinrs.chunks(SYMBOLS)).zip(llrs.chunks_mut(SYMBOLS * qm))
-    {
-        let (mut x, mut sinr) = (Lanes::<WIDE>::ZERO, Lanes::<WIDE>::ZERO);
-        for (i, (symbol, &own)) in symbols.iter().zip(sinrs).enumerate() {
-            (x.0[2 * i], x.0[2 * i + 1], sinr.0[2 * i], sinr.0[2 * i + 1]) = (symbol.re, symbol.im, own, own);
+fn demap_qam<const LEVELS: usize>(symbols: &[Complex32], sinrs: &[f32], llrs: &mut [f32]) {
+    let (amplitudes, count) = (amplitudes(2 * LEVELS as u8), symbols.len());
+    for (block, (symbols, sinrs)) in symbols.chunks(WIDE).zip(sinrs.chunks(WIDE)).enumerate() {
+        let (mut own, mut sinr) = ([Complex32::ZERO; WIDE], Lanes::<WIDE>::ZERO);
+        match (symbols.as_array(), sinrs.as_array()) {
+            (Some(symbols), Some(sinrs)) => (own, sinr.0) = (*symbols, *sinrs),
+            _ => (0..symbols.len()).for_each(|i| (own[i], sinr.0[i]) = (symbols[i], sinrs[i])),
         }
-        let mut best = Lanes::splat(f32::MIN);
-        for &a in &amplitudes[..1 << levels] {
-            best = best.max((x * 2.0 - a) * a);
-        }
-        let mut sums = [[Lanes::<WIDE>::ZERO; 2]; MOST_LEVELS];
-        for (label, &a) in amplitudes[..1 << levels].iter().enumerate() {
-            let likelihood = (((x * 2.0 - a) * a - best) * sinr).map(exp_negative);
-            for (level, sums) in sums[..levels].iter_mut().enumerate() {
-                sums[label >> level & 1] += likelihood;
+        // The barrier keeps the arithmetic from being reshaped around the split.
+        let axes = std::hint::black_box([Lanes(own.map(|symbol| symbol.re)), Lanes(own.map(|symbol| symbol.im))]);
+        for (axis, x) in axes.into_iter().enumerate() {
+            let mut best = Lanes::splat(f32::MIN);
+            for &a in &amplitudes[..1 << LEVELS] {
+                best = best.max((x * 2.0 - a) * a);
             }
-        }
-        for (level, [zero, one]) in sums.into_iter().enumerate().take(levels) {
-            let ratio = (zero / one).map(ln);
-            for (llrs, pair) in llrs.chunks_exact_mut(qm).zip(ratio.0.as_chunks::<2>().0) {
-                llrs[2 * level..][..2].copy_from_slice(pair);
+            let mut sums = [[Lanes::<WIDE>::ZERO; 2]; LEVELS];
+            for (label, &a) in amplitudes[..1 << LEVELS].iter().enumerate() {
+                let likelihood = (((x * 2.0 - a) * a - best) * sinr).map(exp_negative);
+                for (level, sums) in sums.iter_mut().enumerate() {
+                    sums[label >> level & 1] += likelihood;
+                }
+            }
+            for (level, [zero, one]) in sums.into_iter().enumerate() {
+                let (ratio, out) =
+                    ((zero / one).map(ln), &mut llrs[(2 * level + axis) * count + block * WIDE..][..symbols.len()]);
+                match out.as_mut_array() {
+                    Some(out) => *out = ratio.0,
+                    None => out.copy_from_slice(&ratio.0[..symbols.len()]),
+                }
             }
         }
     }
@@ -96,7 +111,7 @@ mod tests {
 
     fn constellation(qm: u8) -> Vec<Complex32> {
         let bits: Vec<u8> =
-            (0..1_u32 << qm).flat_map(|label| (0..qm).map(move |bit| (label >> bit & 1) as u8)).collect();
+            (0..qm).flat_map(|bit| (0..1_u32 << qm).map(move |label| (label >> bit & 1) as u8)).collect();
         let mut points = Vec::new();
         modulate(qm, &bits, &mut points);
         points

@@ -1,14 +1,20 @@
 //! What the antennas pick up during one window: every UE's signal through its channel, and noise.
 
+use std::f64::consts::TAU;
 use std::ops::Range;
 
+use crate::channel::fading::Gains;
 use crate::hopping::Segment;
 use crate::link::paths::{Paths, Time};
-use crate::link::{Arrival, Reception};
+use crate::link::{Arrival, Link, Reception};
 use crate::numeric::gaussian::Gaussians;
 use crate::numeric::{Complex32, vectorized};
 use crate::phy::estimation::Estimation;
 use crate::standard::grid::SUBCARRIERS_PER_PRB;
+
+/// A channel whose fastest path turns by less than this within a segment, in radians, is read at the
+/// segment's ends and is a straight line between them. The error is then below -58 dB.
+const SLOW_TURN: f64 = 0.1;
 
 /// A symbol's values are by antenna, then allocated subcarrier. Symbols count through the window.
 #[derive(Debug, Default)]
@@ -25,6 +31,7 @@ pub struct Air {
     /// ... and the white noise on each PRB of each symbol.
     floors: Vec<f32>,
     response: Vec<Complex32>,
+    ends: [Vec<Complex32>; 2],
 }
 
 /// Where a symbol of one of its segments begins in a burst's signal.
@@ -75,6 +82,13 @@ impl Air {
         for index in window {
             let segment = &wanted.burst.segments[index];
             let background = reception.background.get(index * prbs..(index + 1) * prbs);
+            let (last, span) = (segment.start_symbol + segment.symbols - 1, f32::from(segment.symbols - 1));
+            let slow = span > 1.0
+                && TAU * link.channel.doppler_hz * link.format.frame.symbol_seconds() * f64::from(span) < SLOW_TURN;
+            for (end, symbol) in self.ends.iter_mut().zip([segment.start_symbol, last]).filter(|_| slow) {
+                end.resize(self.symbol_size, Complex32::ZERO);
+                respond(link, paths.gains(wanted.path, running(segment, symbol), segment.prbs.first(), 1.0), end);
+            }
             for symbol in segment.symbol_set().iter() {
                 let at = count * self.symbol_size..(count + 1) * self.symbol_size;
                 let (received, channel) = (&mut self.received[at.clone()], &mut self.channels[at]);
@@ -94,10 +108,22 @@ impl Air {
                     let scales = powers.map(|power| (1.0 + power).sqrt());
                     values.iter_mut().zip(scales.iter().cycle()).for_each(|(value, scale)| *value *= scale);
                 }
-                let gains = paths.gains(wanted.path, running(segment, symbol), segment.prbs.first(), 1.0);
-                let sent = signal_at(wanted, index, symbol);
+                if !slow {
+                    respond(
+                        link,
+                        paths.gains(wanted.path, running(segment, symbol), segment.prbs.first(), 1.0),
+                        channel,
+                    );
+                }
+                let (sent, share) = (signal_at(wanted, index, symbol), f32::from(symbol - segment.start_symbol) / span);
                 vectorized!({
-                    link.bit_true().steering.respond(gains, channel);
+                    if slow {
+                        channel
+                            .iter_mut()
+                            .zip(&self.ends[0])
+                            .zip(&self.ends[1])
+                            .for_each(|((own, first), last)| *own = first + (last - first) * share);
+                    }
                     for (received, channel) in received.chunks_exact_mut(width).zip(channel.chunks_exact(width)) {
                         add_product(received, channel, sent);
                     }
@@ -125,7 +151,7 @@ impl Air {
         let gains =
             paths.gains(other.path, running(segment, symbol), segment.prbs.first(), (other.snr / wanted.snr).sqrt());
         self.response.resize(self.symbol_size, Complex32::ZERO);
-        vectorized!(link.bit_true().steering.respond(gains, &mut self.response));
+        respond(link, gains, &mut self.response);
         let received = self.received[count * self.symbol_size..].chunks_exact_mut(link.format.subcarriers());
         for (received, response) in received.zip(self.response.chunks_exact_mut(link.format.subcarriers())) {
             let mut their_prbs = theirs.prbs.iter().zip(sent.chunks_exact(SUBCARRIERS_PER_PRB)).peekable();
@@ -144,6 +170,10 @@ impl Air {
             self.hits.extend_from_slice(&self.response);
         }
     }
+}
+
+fn respond(link: &Link, gains: &Gains, out: &mut [Complex32]) {
+    vectorized!(link.bit_true().steering.respond(gains, out));
 }
 
 /// The running number of a symbol, which is the time at which its channel is read.

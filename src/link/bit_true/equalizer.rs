@@ -159,6 +159,12 @@ impl Equalizer {
             self.dft.apply(FftDirection::Inverse, &mut self.combined, self.gains.len() as f32 / kept);
             self.symbols.extend_from_slice(&self.combined);
             self.sinrs.resize(self.symbols.len(), kept / lost);
+        } else if !segment.dmrs.contains(symbol) {
+            vectorized!(
+                self.combined.iter_mut().zip(&self.gains).for_each(|(value, gain)| *value *= 1.0 / (gain + TINY))
+            );
+            self.symbols.extend_from_slice(&self.combined);
+            self.sinrs.extend_from_slice(&self.gains);
         } else {
             let subcarriers = link.format.data_subcarriers(segment, symbol);
             self.symbols.extend(subcarriers.clone().map(|k| self.combined[k] * (1.0 / (self.gains[k] + TINY))));

@@ -105,12 +105,11 @@ impl Estimator {
         let (format, antennas) = (&burst.link.format, burst.link.channel.antennas);
         let (width, groups) = (format.subcarriers(), format.subcarriers() / GROUP);
         let count: usize = window.iter().map(|segment| usize::from(segment.dmrs.len())).sum();
-        self.pilots.clear();
         self.pilots.resize(count * width, Complex32::ZERO);
         self.despread.resize(antennas * count * groups, Complex32::ZERO);
         let dmrs = symbols(window).enumerate().filter(|(_, (segment, symbol, _))| segment.dmrs.contains(*symbol));
         for (nth, ((at, (segment, symbol, _)), sent)) in dmrs.zip(self.pilots.chunks_exact_mut(width)).enumerate() {
-            transmitter.pilots(burst, segment, symbol, sent);
+            sent.copy_from_slice(transmitter.pilots(burst, segment, symbol));
             for (antenna, received) in air.received(at).chunks_exact(width).enumerate() {
                 let out = &mut self.despread[(antenna * count + nth) * groups..][..groups];
                 for ((out, sent), received) in

@@ -15,8 +15,9 @@ use super::{Burst, Engine, Link, Outcome, Reception};
 use crate::channel::fading::{Steering, turn};
 use crate::numeric::Complex32;
 use crate::numeric::gaussian::Gaussians;
-use crate::numeric::lanes::{WIDE, ln};
+use crate::numeric::lanes::{Lanes, WIDE, ln};
 use crate::numeric::stream::Purpose;
+use crate::phy::Stop;
 use crate::phy::code::Decoder;
 use crate::phy::modulation::demap;
 use crate::standard::grid::SUBCARRIERS_PER_PRB;
@@ -95,9 +96,10 @@ impl Engine for BitTrue {
             soft.decoded.resize(code.blocks, false);
         }
         self.combine(burst, soft);
-        // The SINR changes little from one element to the next.
-        let sinrs = self.equalizer.sinrs.iter().step_by(7);
-        let nats = sinrs.clone().map(|sinr| ln(1.0 + sinr)).sum::<f32>() / sinrs.len().max(1) as f32;
+        // The SINR changes little from one element to the next, so every seventh stretch will do.
+        let (sinrs, mut sum) = (self.equalizer.sinrs.as_chunks::<4>().0.iter().step_by(7), Lanes::ZERO);
+        sinrs.clone().for_each(|&sinrs| sum += (Lanes(sinrs) + 1.0).map(ln));
+        let nats = sum.total() / (4 * sinrs.len().max(1)) as f32;
         Outcome { decoded: self.decode(burst, soft, reception.last), nats }
     }
 }
@@ -109,10 +111,8 @@ impl BitTrue {
         for (parts, room) in burst.link.format.occasions(burst.segments, burst.coding.qm) {
             let elements = first..first + room.elements;
             demap(room.qm, &self.equalizer.symbols[elements.clone()], &self.equalizer.sinrs[elements], &mut self.llrs);
-            let (map, scrambling) = self.transmitter.placement(burst, parts[0].slot, room);
-            for ((&llr, &position), &flip) in self.llrs.iter().zip(map).zip(scrambling) {
-                soft.llrs[position as usize] += f32::from_bits(llr.to_bits() ^ u32::from(flip) << 31);
-            }
+            let (wiring, scrambling) = self.transmitter.placement(burst, parts[0].slot, room);
+            wiring.scatter(&mut self.llrs, scrambling, &mut soft.llrs);
             first += room.elements;
         }
     }
@@ -124,8 +124,12 @@ impl BitTrue {
         self.bits.resize(code.block.input_bits(), 0);
         for ((llrs, sent), decoded) in soft.llrs.chunks_exact(code.block.word_bits()).zip(sent).zip(&mut soft.decoded) {
             if !*decoded {
-                *decoded = self.decoder.decode(&code.block, llrs, &mut self.bits, &|bits| code.block_crc().holds(bits))
-                    && self.bits == sent;
+                *decoded = self.decoder.decode(
+                    &code.block,
+                    llrs,
+                    &mut self.bits,
+                    Stop::When(&|bits| code.block_crc().holds(bits)),
+                ) && self.bits == sent;
                 if last && !*decoded {
                     return false;
                 }

@@ -11,11 +11,13 @@ use crate::numeric::Complex32;
 use crate::numeric::stream::{Key, KeyMap, Purpose};
 use crate::phy::code::Room;
 use crate::phy::modulation::modulate;
-use crate::phy::pilots::PilotKind;
+use crate::phy::pilots::{PilotKind, Sender};
+use crate::phy::wiring::{Wiring, in_planes};
 use crate::standard::gold::Gold;
 
-/// Bit maps are dropped beyond this many entries in all, as link adaptation can ask for many.
+/// Wirings and pilots are dropped beyond this many values in all, as a network can ask for many.
 const MOST_MAPPED_BITS: usize = 1 << 22;
+const MOST_PILOTS: usize = 1 << 18;
 
 /// A unitary DFT. The scalar planner rounds alike on every CPU.
 #[derive(Default)]
@@ -45,12 +47,14 @@ pub struct Transmitter {
     block: Option<(Key, Key)>,
     inputs: Vec<u8>,
     words: Vec<u8>,
-    maps: KeyMap<Vec<u32>>,
+    wirings: KeyMap<Wiring>,
     mapped_bits: usize,
-    /// The c_init that `scrambling` holds.
-    c_init: u32,
+    /// The c_init, symbols and modulation that `scrambling` holds.
+    scrambled: (u32, usize, u8),
+    gold: Vec<u8>,
     scrambling: Vec<u8>,
     base_sequences: KeyMap<Vec<Complex32>>,
+    pilots: KeyMap<Vec<Complex32>>,
     bits: Vec<u8>,
     symbols: Vec<Complex32>,
     dft: Dft,
@@ -62,10 +66,14 @@ impl Transmitter {
         let wanted = Some((burst.block, burst.coding.key));
         if self.block != wanted {
             let mut rng = burst.block.purpose(Purpose::Payload).rng();
-            self.inputs.resize(burst.coding.code.tbs, 0);
-            for chunk in self.inputs.chunks_mut(64) {
+            self.inputs.resize(burst.coding.code.tbs.next_multiple_of(8), 0);
+            // A bit is the lowest of each byte of a word; the word's other seven serve the next 56.
+            for chunk in self.inputs.as_chunks_mut::<8>().0.chunks_mut(8) {
                 let word = rng.next_u64();
-                chunk.iter_mut().enumerate().for_each(|(i, bit)| *bit = (word >> i & 1) as u8);
+                chunk
+                    .iter_mut()
+                    .enumerate()
+                    .for_each(|(i, bits)| *bits = (word >> i & 0x0101_0101_0101_0101).to_le_bytes());
             }
             burst.coding.code.attach_checks(&mut self.inputs);
             self.block = wanted;
@@ -73,8 +81,21 @@ impl Transmitter {
         &self.inputs
     }
 
-    /// For each bit of an occasion: its place in the codewords, and its scrambling bit.
-    pub fn placement(&mut self, burst: &Burst, slot: u64, room: Room) -> (&[u32], &[u8]) {
+    fn wiring(&mut self, burst: &Burst, room: Room) -> Key {
+        let key = Key::of((burst.coding.key, room));
+        if self.mapped_bits > MOST_MAPPED_BITS {
+            self.wirings.clear();
+            self.mapped_bits = 0;
+        }
+        self.wirings.entry(key).or_insert_with(|| {
+            self.mapped_bits += room.elements * usize::from(room.qm);
+            Wiring::new(&burst.coding.code, room)
+        });
+        key
+    }
+
+    /// An occasion's wiring, and its scrambling bits in planes.
+    pub fn placement(&mut self, burst: &Burst, slot: u64, room: Room) -> (&Wiring, &[u8]) {
         let (format, rnti, cell_id) =
             (&burst.link.format, u32::from(burst.sender.rnti), u32::from(burst.sender.cell_id));
         let c_init = match format.pilots.kind {
@@ -82,41 +103,50 @@ impl Transmitter {
             _ if format.msga => (rnti << 16) + ((rnti % 64) << 10) + cell_id,
             _ => (rnti << 15) + cell_id,
         };
-        let bits = room.elements * usize::from(room.qm);
-        if self.c_init != c_init || self.scrambling.len() < bits {
-            self.scrambling.resize(bits, 0);
-            Gold::at(c_init, 0).fill(&mut self.scrambling);
-            self.c_init = c_init;
+        if std::mem::replace(&mut self.scrambled, (c_init, room.elements, room.qm)) != self.scrambled {
+            self.gold.resize(room.elements * usize::from(room.qm), 0);
+            Gold::at(c_init, 0).fill(&mut self.gold);
+            self.scrambling.clear();
+            in_planes(&self.gold, room.qm).for_each(|bit| self.scrambling.push(bit));
         }
-        if self.mapped_bits > MOST_MAPPED_BITS {
-            self.maps.clear();
-            self.mapped_bits = 0;
-        }
-        let map = self.maps.entry(Key::of((burst.coding.key, room))).or_insert_with(|| {
-            self.mapped_bits += bits;
-            burst.coding.code.bit_map(room)
-        });
-        (map, &self.scrambling[..bits])
+        let key = self.wiring(burst, room);
+        (&self.wirings[&key], &self.scrambling)
     }
 
-    /// Writes the pilots of one DM-RS symbol into `out`.
-    pub fn pilots(&mut self, burst: &Burst, segment: &Segment, symbol: u8, out: &mut [Complex32]) {
-        let (format, cell_id) = (&burst.link.format, burst.sender.cell_id);
-        let base = self.base_sequences.entry(burst.link.key().with((cell_id % 30).into()));
-        let base = base.or_insert_with(|| format.pilots.base_sequence(cell_id, format.shape.len()));
-        format.pilots.write(base, burst.sender, &segment.prbs, (format.frame.slot_in_frame(segment.slot), symbol), out);
+    /// One DM-RS symbol, with zeros between its pilots.
+    pub fn pilots(&mut self, burst: &Burst, segment: &Segment, symbol: u8) -> &[Complex32] {
+        let (format, Sender { cell_id, port, .. }) = (&burst.link.format, burst.sender);
+        let time = (format.frame.slot_in_frame(segment.slot), symbol);
+        if self.pilots.len() * format.subcarriers() > MOST_PILOTS {
+            self.pilots.clear();
+        }
+        let name = time.0 << 48
+            | u64::from(symbol) << 40
+            | u64::from(port) << 32
+            | u64::from(cell_id) << 16
+            | u64::from(segment.prbs.first());
+        self.pilots.entry(burst.link.key().with(name)).or_insert_with(|| {
+            let base = self.base_sequences.entry(burst.link.key().with((cell_id % 30).into()));
+            let base = base.or_insert_with(|| format.pilots.base_sequence(cell_id, format.shape.len()));
+            let mut out = vec![Complex32::ZERO; format.subcarriers()];
+            format.pilots.write(base, burst.sender, &segment.prbs, time, &mut out);
+            out
+        })
     }
 
     pub fn send(&mut self, burst: &Burst, signal: &mut Vec<Complex32>) {
         let (format, mut words, mut bits) =
             (&burst.link.format, std::mem::take(&mut self.words), std::mem::take(&mut self.bits));
-        burst.coding.code.encode(self.inputs(burst), &mut words);
+        let mut reach = |(_, room)| {
+            let key = self.wiring(burst, room);
+            self.wirings[&key].reach
+        };
+        let reach = format.occasions(burst.segments, burst.coding.qm).map(&mut reach).max().unwrap_or(0);
+        burst.coding.code.encode(self.inputs(burst), &mut words, reach);
         signal.clear();
         for (parts, room) in format.occasions(burst.segments, burst.coding.qm) {
-            let (map, scrambling) = self.placement(burst, parts[0].slot, room);
-            bits.clear();
-            bits.extend(map.iter().zip(scrambling).map(|(&position, flip)| words[position as usize] ^ flip));
-            self.symbols.clear();
+            let (wiring, scrambling) = self.placement(burst, parts[0].slot, room);
+            wiring.gather(&words, scrambling, &mut bits);
             modulate(room.qm, &bits, &mut self.symbols);
             let mut sent = 0;
             for (segment, symbol) in
@@ -124,8 +154,7 @@ impl Transmitter {
             {
                 let start = signal.len();
                 if segment.dmrs.contains(symbol) {
-                    signal.resize(start + format.subcarriers(), Complex32::ZERO);
-                    self.pilots(burst, segment, symbol, &mut signal[start..]);
+                    signal.extend_from_slice(self.pilots(burst, segment, symbol));
                     for k in format.data_subcarriers(segment, symbol).filter(|_| format.pilots.shares_symbol) {
                         signal[start + k] = self.symbols[sent];
                         sent += 1;

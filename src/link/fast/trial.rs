@@ -5,6 +5,7 @@ use rand::RngExt;
 use crate::numeric::Complex32;
 use crate::numeric::gaussian::Gaussians;
 use crate::numeric::stream::{Key, Purpose};
+use crate::phy::Stop;
 use crate::phy::code::{BlockCode, Decoder};
 
 /// Sends random codewords. It stops the decoder as an ideal CRC would.
@@ -27,7 +28,7 @@ impl<'a> Trial<'a> {
         let (mut rng, size) = (self.key.rng(), self.code.word_bits());
         let input: Vec<u8> = (0..self.code.input_bits()).map(|_| rng.random_range(0..2)).collect();
         let (mut word, mut llrs, mut noise) = (vec![0; size], vec![0.0; size], vec![Complex32::ZERO; size]);
-        self.code.encode(&input, &mut word);
+        self.code.encode(&input, &mut word, usize::MAX);
         Gaussians::new(self.key).fill(&mut noise, std::f32::consts::SQRT_2);
         for (position, snr) in sent {
             let snr = snr as f32;
@@ -35,7 +36,7 @@ impl<'a> Trial<'a> {
                 + 2.0 * snr.sqrt() * noise[position].re)
                 * self.confidence;
         }
-        self.decoder.decode(self.code, &llrs, &mut input.clone(), &|bits| bits == input)
+        self.decoder.decode(self.code, &llrs, &mut input.clone(), Stop::When(&|bits| bits == input))
     }
 }
 

@@ -1,23 +1,26 @@
-//! Layered sum-product decoding in 16-bit fixed point, sixteen checks at a time.
+//! Layered sum-product decoding in 16-bit fixed point, with a row's checks side by side in lanes.
 //!
 //! The check rule is the exact one with its correction term approximated by a parabola. Min-sum
 //! would be faster, and would lose several tenths of a dB at the low rates of cell-edge packets.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{dispatch, i16x16};
 
 use super::{CORE, Edge, Ldpc};
-use crate::numeric::SIMD_LEVEL;
-use crate::phy::quantize;
+use crate::numeric::dispatch;
+use crate::phy::{Stop, headroom, quantize};
 
 /// About as good as 50 flooding iterations.
 pub const ITERATIONS: usize = 25;
 
-const LANES: usize = 16;
 const LARGEST_DEGREE: usize = 19;
+/// Three of the widest vectors.
+const MOST_LANES: usize = 96;
 /// LLRs and messages stop at 20, so that a bit with 30 checks stays within 16 bits.
 const LIMIT: i16 = 640;
 const KNOWN: i16 = 4 * LIMIT;
+/// Decoding has come to rest if the beliefs of the first columns move by less than this part, twice running.
+const AT_REST: u32 = 256;
+const WATCHED_COLUMNS: usize = 4;
 
 /// Where a column's beliefs are. They are written twice in a row, so that any rotation can be read
 /// in one piece, and to the two halves of the column's storage in turn.
@@ -40,45 +43,75 @@ impl Column {
 pub struct Decoder {
     beliefs: Vec<i16>,
     columns: Vec<Column>,
-    messages: Vec<[i16; LANES]>,
+    messages: Vec<i16>,
     /// The rows whose parity was sent; the others can tell nothing.
     rows: Vec<usize>,
 }
 
+/// For an edge of a row: its input, and the magnitude that the edges before it give.
+type Scratch<S, const N: usize> = [[<S as Simd>::i16s; N]; 2];
+
 /// The magnitude of 2 atanh(tanh(a/2) tanh(b/2)) for a, b >= 0, with
 /// ln(1 + exp(-x)) taken as max(0, 3.3 - x)^2 / 16.
 #[inline(always)]
-fn box_plus<S: Simd>(simd: S, a: i16x16<S>, b: i16x16<S>) -> i16x16<S> {
-    let (low, reach) = (a.min(b), i16x16::splat(simd, 106) - a.max(b));
-    let (near, far) = ((reach + low).max(0), (reach - low).max(0));
-    low - (((near - far) * (near + far) + 256) >> 9)
+fn box_plus<S: Simd>(simd: S, a: S::i16s, b: S::i16s) -> S::i16s {
+    let low = a.min(b);
+    let (near, far) = (headroom(simd, 106, a.max(b) - low), headroom(simd, 106, a + b));
+    low - ((near * near - far * far + 256) >> 9)
 }
 
 impl Decoder {
-    pub fn decode(&mut self, code: &Ldpc, llrs: &[f32], bits: &mut [u8], accept: &dyn Fn(&[u8]) -> bool) -> bool {
-        dispatch!(*SIMD_LEVEL, simd => self.run(simd, code, llrs, bits, accept))
+    pub fn decode(&mut self, code: &Ldpc, llrs: &[f32], bits: &mut [u8], stop: Stop) -> bool {
+        dispatch!(simd => self.choose_width(simd, code, llrs, bits, stop))
+    }
+
+    /// The check rule is a long chain, so several vectors go through it together. Lanes do not
+    /// interact, so their number changes no result.
+    #[inline(always)]
+    fn choose_width<S: Simd>(&mut self, simd: S, code: &Ldpc, llrs: &[f32], bits: &mut [u8], stop: Stop) -> bool {
+        match code.z.div_ceil(S::i16s::LEN) {
+            1 => self.run::<S, 1>(simd, code, llrs, bits, stop),
+            vectors if vectors.next_multiple_of(3) <= vectors.next_multiple_of(2) => {
+                self.run::<S, 3>(simd, code, llrs, bits, stop)
+            }
+            _ => self.run::<S, 2>(simd, code, llrs, bits, stop),
+        }
     }
 
     #[inline(always)]
-    fn run<S: Simd>(
+    fn run<S: Simd, const N: usize>(
         &mut self,
         simd: S,
         code: &Ldpc,
         llrs: &[f32],
         bits: &mut [u8],
-        accept: &dyn Fn(&[u8]) -> bool,
+        stop: Stop,
     ) -> bool {
-        self.load(code, llrs);
-        for iteration in 1..=ITERATIONS {
+        self.load(code, llrs, N * S::i16s::LEN);
+        let mut scratch = [[[S::i16s::splat(simd, 0); N]; 2]; LARGEST_DEGREE];
+        let (mut strength, mut resting) = (0_u32, 0);
+        for iteration in 1..=stop.iterations(ITERATIONS) {
             let mut first_message = 0;
             for at in 0..self.rows.len() {
-                let row = self.rows[at];
-                first_message = self.update(simd, code.z, &code.rows[row], row >= CORE, first_message);
+                let (row, z) = (self.rows[at], code.z);
+                // Most rows are short, and with its length known one stays in registers.
+                first_message = match &code.rows[row][..] {
+                    edges if row < CORE => self.update(simd, z, (edges, false), first_message, &mut scratch),
+                    edges @ [_, _, _] => self.update(simd, z, (edges, true), first_message, &mut [scratch[0]; 2]),
+                    edges @ [_, _, _, _] => self.update(simd, z, (edges, true), first_message, &mut [scratch[0]; 3]),
+                    edges @ [_, _, _, _, _] => self.update(simd, z, (edges, true), first_message, &mut [scratch[0]; 4]),
+                    edges => self.update(simd, z, (edges, true), first_message, &mut scratch),
+                };
             }
-            if iteration == ITERATIONS || self.core_holds(simd, code) {
+            let before = std::mem::replace(&mut strength, self.strength(code.z));
+            resting = if AT_REST * strength.abs_diff(before) <= before { resting + 1 } else { 0 };
+            let last = iteration == stop.iterations(ITERATIONS) || (resting == 2 && stop.is_early());
+            if last || (stop.is_early() && self.core_holds(simd, code)) {
                 self.decide(code.z, bits);
-                if accept(bits) {
+                if stop.accepts(bits) {
                     return true;
+                } else if last {
+                    break;
                 }
             }
         }
@@ -86,97 +119,136 @@ impl Decoder {
     }
 
     #[inline(always)]
-    fn load(&mut self, code: &Ldpc, llrs: &[f32]) {
+    fn load(&mut self, code: &Ldpc, llrs: &[f32], lanes: usize) {
         let (z, first_parity) = (code.z, code.graph.input_columns());
-        let half = (2 * z + LANES).next_multiple_of(LANES);
-        self.beliefs.resize(2 * half * code.graph.columns(), 0);
+        let half = (2 * z + MOST_LANES).next_multiple_of(32);
+        self.beliefs.resize(2 * half * code.graph.columns() + 32, 0);
+        let aligned = self.beliefs.as_ptr().align_offset(64).min(31);
         self.columns.clear();
         self.rows.clear();
         self.rows.extend(0..CORE);
         for (column, llrs) in llrs.chunks_exact(z).enumerate() {
-            let front = 2 * half * column;
+            let front = aligned + 2 * half * column;
             self.columns.push(Column { front, back: front + half, rotation: 0 });
-            let (beliefs, mut any) = (&mut self.beliefs[front..front + 2 * z], 0);
-            for (belief, &llr) in beliefs.iter_mut().zip(llrs) {
-                *belief = quantize(llr, LIMIT);
-                any |= *belief;
+            let extension = column >= first_parity + CORE;
+            if extension && llrs.iter().fold(0, |any, llr| any | llr.to_bits()) == 0 {
+                continue;
             }
-            if column < first_parity {
-                beliefs[code.input_bits.saturating_sub(column * z).min(z)..z].fill(KNOWN);
-            } else if column >= first_parity + CORE && any != 0 {
+            let (beliefs, copy) = self.beliefs[front..front + 2 * z].split_at_mut(z);
+            beliefs.iter_mut().zip(llrs).for_each(|(belief, &llr)| *belief = quantize(llr, LIMIT));
+            if extension {
                 self.rows.push(column - first_parity);
+            } else {
+                let fillers = if column < first_parity { code.input_bits.saturating_sub(column * z).min(z) } else { z };
+                beliefs[fillers..].fill(KNOWN);
+                copy.copy_from_slice(beliefs);
             }
-            beliefs.copy_within(..z, z);
         }
-        let edges: usize = self.rows.iter().map(|&row| code.rows[row].len()).sum();
+        let edges: usize = self.rows.iter().map(|&row| code.rows[row].len() - usize::from(row >= CORE)).sum();
         self.messages.clear();
-        self.messages.resize(edges * z.div_ceil(LANES), [0; LANES]);
+        self.messages.resize(edges * z.next_multiple_of(lanes) + 32, 0);
     }
 
     /// Updates one row, and returns where the next row's messages begin. A row's `own_parity` is in
     /// no other row, so it needs no message.
     #[inline(always)]
-    fn update<S: Simd>(&mut self, simd: S, z: usize, edges: &[Edge], own_parity: bool, first_message: usize) -> usize {
-        let zero = i16x16::splat(simd, 0);
-        let (mut reads, mut writes, mut degree) = ([0; LARGEST_DEGREE], [0; LARGEST_DEGREE], 0);
+    fn update<S: Simd, const N: usize>(
+        &mut self,
+        simd: S,
+        z: usize,
+        (edges, own_parity): (&[Edge], bool),
+        first_message: usize,
+        scratch: &mut [Scratch<S, N>],
+    ) -> usize {
+        let (zero, len, lanes) = (S::i16s::splat(simd, 0), S::i16s::LEN, N * S::i16s::LEN);
+        let load = |from: &[i16], n: usize| S::i16s::from_slice(simd, &from[n * len..][..len]);
         let (shared, parity) = edges.split_at(edges.len() - usize::from(own_parity));
-        for edge in shared {
-            let column = self.columns[edge.column];
-            (reads[degree], writes[degree]) = (column.read_at(edge.shift, z), column.back);
-            self.columns[edge.column] = Column { front: column.back, back: column.front, rotation: edge.shift };
-            degree += 1;
-        }
-        let chunks = z.div_ceil(LANES);
-        let messages = &mut self.messages[first_message..][..chunks * degree];
-        let (mut inputs, mut before) = ([zero; LARGEST_DEGREE], [zero; LARGEST_DEGREE]);
-        // Downwards: the last chunk overshoots Z, and the first chunk's second copy mends that.
-        for (chunk, messages) in messages.chunks_exact_mut(degree).enumerate().rev() {
-            let at = chunk * LANES;
-            let mut signs = zero;
-            let mut running = i16x16::splat(simd, LIMIT);
+        let (degree, groups, aligned) =
+            (shared.len(), z.div_ceil(lanes), self.messages.as_ptr().align_offset(64).min(31));
+        let (messages, scratch) =
+            (&mut self.messages[aligned + first_message..][..groups * degree * lanes], &mut scratch[..degree]);
+        // Downwards: the last group overshoots Z, and the first group's second copy mends that.
+        for (group, messages) in messages.chunks_exact_mut(degree * lanes).enumerate().rev() {
+            let at = group * lanes;
+            let (mut signs, mut running) = ([zero; N], [S::i16s::splat(simd, LIMIT); N]);
             if let Some(edge) = parity.first() {
-                signs = i16x16::from_slice(simd, &self.beliefs[self.columns[edge.column].front + at..][..LANES]);
-                running = signs.abs();
-            }
-            for e in 0..degree {
-                let input = i16x16::from_slice(simd, &self.beliefs[reads[e] + at..][..LANES])
-                    - i16x16::load_array(simd, messages[e]);
-                (inputs[e], before[e]) = (input, running);
-                signs ^= input;
-                if e + 1 < degree {
-                    running = box_plus(simd, running, input.abs());
+                let beliefs = &self.beliefs[self.columns[edge.column].front + at..][..lanes];
+                for n in 0..N {
+                    signs[n] = load(beliefs, n);
+                    running[n] = signs[n].abs();
                 }
             }
-            let mut after = zero;
-            for e in (0..degree).rev() {
-                let (input, last) = (inputs[e], e + 1 == degree);
-                let size = if last { before[e] } else { box_plus(simd, before[e], after) };
-                if e > 0 {
-                    after = if last { input.abs() } else { box_plus(simd, after, input.abs()) };
+            for (e, ((edge, messages), [inputs, before])) in
+                shared.iter().zip(messages.chunks_exact(lanes)).zip(&mut *scratch).enumerate()
+            {
+                let beliefs = &self.beliefs[self.columns[edge.column].read_at(edge.shift, z) + at..][..lanes];
+                for n in 0..N {
+                    (inputs[n], before[n]) = (load(beliefs, n) - load(messages, n), running[n]);
+                    signs[n] ^= inputs[n];
                 }
-                let negative = (signs ^ input) >> 15;
-                let message = (size ^ negative) - negative;
-                message.store_array(&mut messages[e]);
-                let out = &mut self.beliefs[writes[e] + at..][..z + LANES];
-                (input + message).store_slice(&mut out[..LANES]);
-                (input + message).store_slice(&mut out[z..]);
+                for n in (0..N).filter(|_| e + 1 < degree) {
+                    running[n] = box_plus(simd, running[n], inputs[n].abs());
+                }
+            }
+            let mut after = [zero; N];
+            for (e, ((edge, messages), &[inputs, mut sizes])) in
+                shared.iter().zip(messages.chunks_exact_mut(lanes)).zip(&*scratch).enumerate().rev()
+            {
+                if e + 1 == degree {
+                    (0..N).for_each(|n| after[n] = inputs[n].abs());
+                } else {
+                    for n in 0..N {
+                        sizes[n] = box_plus(simd, sizes[n], after[n]);
+                    }
+                    for n in (0..N).filter(|_| e > 0) {
+                        after[n] = box_plus(simd, after[n], inputs[n].abs());
+                    }
+                }
+                let (out, mut sums) = (&mut self.beliefs[self.columns[edge.column].back + at..][..z + lanes], inputs);
+                for n in 0..N {
+                    let negative = (signs[n] ^ inputs[n]) >> 15;
+                    let message = (sizes[n] ^ negative) - negative;
+                    message.store_slice(&mut messages[n * len..][..len]);
+                    sums[n] += message;
+                    sums[n].store_slice(&mut out[n * len..][..len]);
+                }
+                for (n, sum) in sums.iter().enumerate() {
+                    sum.store_slice(&mut out[z..][n * len..][..len]);
+                }
             }
         }
-        first_message + chunks * degree
+        for edge in shared {
+            let column = &mut self.columns[edge.column];
+            *column = Column { front: column.back, back: column.front, rotation: edge.shift };
+        }
+        first_message + groups * degree * lanes
+    }
+
+    #[inline(always)]
+    fn strength(&self, z: usize) -> u32 {
+        let mut sum = 0;
+        for column in &self.columns[..WATCHED_COLUMNS] {
+            sum += self.beliefs[column.front..][..z]
+                .iter()
+                .map(|belief| u32::from(belief.unsigned_abs().min(KNOWN as u16)))
+                .sum::<u32>();
+        }
+        sum
     }
 
     /// Whether every bit of the core has a sign, and the signs meet its checks.
     #[inline(always)]
     fn core_holds<S: Simd>(&self, simd: S, code: &Ldpc) -> bool {
+        let len = S::i16s::LEN;
         for edges in &code.rows[..CORE] {
-            for at in (0..code.z).step_by(LANES) {
-                let (mut signs, mut least) = (i16x16::splat(simd, 0), i16x16::splat(simd, 1));
+            for at in (0..code.z).step_by(len) {
+                let (mut signs, mut least) = (S::i16s::splat(simd, 0), S::i16s::splat(simd, 1));
                 for edge in edges {
                     let from = self.columns[edge.column].read_at(edge.shift, code.z) + at;
-                    let beliefs = i16x16::from_slice(simd, &self.beliefs[from..][..LANES]);
+                    let beliefs = S::i16s::from_slice(simd, &self.beliefs[from..][..len]);
                     (signs, least) = (signs ^ beliefs, least.min(beliefs.abs()));
                 }
-                if (signs | (least - 1)).simd_lt(0).to_bitmask() & ((1 << LANES.min(code.z - at)) - 1) != 0 {
+                if (signs | (least - 1)).simd_lt(0).to_bitmask() & ((1 << len.min(code.z - at)) - 1) != 0 {
                     return false;
                 }
             }

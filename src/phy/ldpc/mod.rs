@@ -11,6 +11,8 @@ pub const CORE: usize = 4;
 /// Columns that are never sent.
 const PUNCTURED: usize = 2;
 const LARGEST_Z: usize = 384;
+/// The encoder adds so many bits at a time.
+const BLOCK: usize = 64;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum BaseGraph {
@@ -91,34 +93,60 @@ impl Ldpc {
         positions.filter(|position| !self.fillers().contains(position)).map(|position| position as u32).collect()
     }
 
-    pub fn encode(&self, input: &[u8], word: &mut [u8]) {
+    /// Parity columns beyond bit `reach` are left as they are.
+    pub fn encode(&self, input: &[u8], word: &mut [u8], reach: usize) {
         let (z, first_parity) = (self.z, self.graph.input_columns());
-        word.fill(0);
         word[..input.len()].copy_from_slice(input);
+        word[self.fillers()].fill(0);
         // Summed over the core, the double diagonal cancels and leaves the first parity column,
         // under the one of its three shifts that has no twin.
         let core = || self.rows[..CORE].iter().flatten();
         let shift = core().filter(|edge| edge.column == first_parity).fold(0, |odd, edge| odd ^ edge.shift);
-        solve(word, z, core(), Edge { column: first_parity, shift });
-        for (row, edges) in self.rows.iter().enumerate().filter(|&(row, _)| row != CORE - 1) {
-            let column = first_parity + row + usize::from(row < CORE);
-            solve(word, z, edges.iter(), Edge { column, shift: 0 });
+        // Written twice in a row, a column can be read at any rotation in one piece.
+        let (mut doubled, known) = (vec![0; 2 * z * (first_parity + CORE) + BLOCK], first_parity + CORE);
+        let mut sum = [0; LARGEST_Z];
+        for column in 0..self.graph.columns().min(reach.div_ceil(z).max(known)) {
+            let own = &mut word[column * z..][..z];
+            if column == first_parity {
+                add_up(&doubled, z, core(), column, &mut sum);
+                sum[..z].rotate_right(shift);
+            } else if column > first_parity {
+                add_up(
+                    &doubled,
+                    z,
+                    self.rows[column - first_parity - usize::from(column < known)].iter(),
+                    column,
+                    &mut sum,
+                );
+            }
+            if column >= first_parity {
+                own.copy_from_slice(&sum[..z]);
+            }
+            doubled
+                .chunks_exact_mut(z)
+                .take(2 * known)
+                .skip(2 * column)
+                .take(2)
+                .for_each(|copy| copy.copy_from_slice(own));
         }
     }
 }
 
-/// Sets the column of `unknown` to the sum of the `edges` into earlier columns.
-fn solve<'a>(word: &mut [u8], z: usize, edges: impl Iterator<Item = &'a Edge>, unknown: Edge) {
-    let (known, rest) = word.split_at_mut(unknown.column * z);
-    let sum = &mut rest[..z];
-    for edge in edges.filter(|edge| edge.column < unknown.column) {
-        let (low, high) = known[edge.column * z..][..z].split_at(edge.shift);
-        let (head, tail) = sum.split_at_mut(high.len());
-        for (sum, bits) in [(head, high), (tail, low)] {
-            sum.iter_mut().zip(bits).for_each(|(sum, bit)| *sum ^= bit);
+/// Fills `sum` with that of the `edges` into columns before `column`.
+fn add_up<'a>(
+    doubled: &[u8],
+    z: usize,
+    edges: impl Iterator<Item = &'a Edge>,
+    column: usize,
+    sum: &mut [u8; LARGEST_Z],
+) {
+    let sum = &mut sum.as_chunks_mut::<BLOCK>().0[..z.div_ceil(BLOCK)];
+    sum.fill([0; BLOCK]);
+    for edge in edges.filter(|edge| edge.column < column) {
+        for (sum, bits) in sum.iter_mut().zip(doubled[2 * z * edge.column + edge.shift..].as_chunks::<BLOCK>().0) {
+            *sum = std::array::from_fn(|at| sum[at] ^ bits[at]);
         }
     }
-    sum.rotate_right(unknown.shift);
 }
 
 #[cfg(test)]
@@ -139,7 +167,7 @@ mod tests {
                 }
                 let input: Vec<u8> = (0..code.input_bits).map(|i| Key::new(i as u64).below(2) as u8).collect();
                 let mut word = vec![0; code.word_bits()];
-                code.encode(&input, &mut word);
+                code.encode(&input, &mut word, usize::MAX);
                 for (edges, r) in code.rows.iter().flat_map(|edges| (0..code.z).map(move |r| (edges, r))) {
                     assert_eq!(
                         edges.iter().fold(0, |sum, e| sum ^ word[e.column * code.z + (r + e.shift) % code.z]),

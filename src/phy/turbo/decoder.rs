@@ -1,27 +1,33 @@
-//! Log-MAP turbo decoding in 16-bit fixed point. A block is cut into up to sixteen windows that
-//! run side by side, each starting from where its neighbours ended in the iteration before.
+//! Log-MAP turbo decoding in 16-bit fixed point. A block is cut into up to 32 windows that run side
+//! by side, each starting from where its neighbours ended in the iteration before.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{dispatch, i16x16};
+use fearless_simd::u8x64;
 
 use super::{Turbo, tail_input, transition};
-use crate::numeric::SIMD_LEVEL;
-use crate::phy::quantize;
+use crate::numeric::dispatch;
+use crate::phy::{Stop, headroom, quantize};
 
 pub const ITERATIONS: usize = 8;
 
-const LANES: usize = 16;
+const LANES: usize = 32;
 const STATES: usize = 8;
-/// Shorter windows lose at high code rates.
-const SHORTEST_WINDOW: usize = 128;
+/// The shortest window if all parity was received, and if little was. They cost up to 0.07 dB.
+const SHORTEST_WINDOW: (usize, usize) = (32, 128);
 const CHANNEL_LIMIT: i16 = 640;
 const EXTRINSIC_LIMIT: i16 = 1024;
 const IMPOSSIBLE: i16 = -8000;
+/// With so many LLRs below 1, the block is all but certain to be wrong, and its CRC is not worked out.
+const MOST_DOUBTS: u32 = 16;
 
-type Row = [i16; LANES];
+/// One step of every window.
+#[derive(Clone, Copy, Debug, Default)]
+#[repr(align(64))]
+struct Row([i16; LANES]);
+
 type Metrics = [Row; STATES];
 
-/// One constituent code. Its arrays are by step, then window.
+/// One constituent code. Its arrays are by step.
 #[derive(Debug, Default)]
 struct Constituent {
     parity: Vec<Row>,
@@ -30,95 +36,163 @@ struct Constituent {
     last_beta: Metrics,
 }
 
+/// The interleaver at one step. Being a permutation polynomial, it has all windows read the same step.
+#[derive(Clone, Copy, Debug)]
+struct Shuffle {
+    step: usize,
+    /// The bytes that each lane takes, on the way there and back.
+    ways: [[u8; 2 * LANES]; 2],
+}
+
 #[derive(Debug, Default)]
 pub struct Decoder {
+    quantized: Vec<i16>,
     systematic: Vec<Row>,
     input: Vec<Row>,
     /// The second code's extrinsic information in natural order.
     returned: Vec<Row>,
     constituents: [Constituent; 2],
     betas: Vec<Metrics>,
-    /// For each bit, its place in the arrays and the place that the interleaver reads for it.
-    places: Vec<(u16, u16)>,
+    windows: usize,
+    shuffles: Vec<Shuffle>,
 }
 
 /// ln(exp(a) + exp(b)), with ln(1 + exp(-x)) taken as max(0, 2.6 - x) / 4.
 #[inline(always)]
-fn max_star<S: Simd>(simd: S, a: i16x16<S>, b: i16x16<S>) -> i16x16<S> {
-    a.max(b) + ((i16x16::splat(simd, 84) - (a - b).abs()).max(0) >> 2)
+fn max_star<S: Simd>(simd: S, a: S::i16s, b: S::i16s) -> S::i16s {
+    a.max(b) + (headroom(simd, 84, (a - b).abs()) >> 2)
+}
+
+impl Row {
+    #[inline(always)]
+    fn plus(mut self, other: &Self) -> Self {
+        self.0.iter_mut().zip(other.0).for_each(|(sum, term)| *sum = sum.wrapping_add(term));
+        self
+    }
+
+    #[inline(always)]
+    fn shuffled<S: Simd>(&self, simd: S, way: &[u8; 2 * LANES]) -> Self {
+        Self(fearless_simd::i16x32::load_array(simd, self.0).swizzle_dyn(u8x64::load_array(simd, *way)).to_array())
+    }
+
+    /// The native vector that begins at a lane.
+    #[inline(always)]
+    fn get<S: Simd>(&self, simd: S, lane: usize) -> S::i16s {
+        S::i16s::from_slice(simd, &self.0[lane..][..S::i16s::LEN])
+    }
+
+    #[inline(always)]
+    fn set<S: Simd>(&mut self, lane: usize, values: S::i16s) {
+        values.store_slice(&mut self.0[lane..][..S::i16s::LEN]);
+    }
 }
 
 impl Decoder {
-    pub fn decode(&mut self, code: &Turbo, llrs: &[f32], bits: &mut [u8], accept: &dyn Fn(&[u8]) -> bool) -> bool {
-        let windows = 1 << (code.input_bits / SHORTEST_WINDOW).clamp(1, LANES).ilog2();
-        self.load(code, llrs, windows);
-        for half in 0..2 * ITERATIONS {
-            let Self { systematic, input, returned, constituents: [first, second], betas, places } = self;
-            let (systematic, flat) = (systematic.as_flattened(), input.as_flattened_mut());
-            let which = if half % 2 == 0 {
-                flat.iter_mut().zip(systematic).zip(returned.as_flattened()).for_each(|((sum, a), b)| *sum = a + b);
-                &mut *first
-            } else {
-                for &(own, read) in places.iter() {
-                    flat[usize::from(own)] =
-                        systematic[usize::from(read)] + first.extrinsic.as_flattened()[usize::from(read)];
-                }
-                &mut *second
-            };
-            dispatch!(*SIMD_LEVEL, simd => which.run(simd, input, betas, windows));
-            let returned = returned.as_flattened_mut();
-            if half % 2 == 1 {
-                for &(own, read) in places.iter() {
-                    returned[usize::from(read)] = second.extrinsic.as_flattened()[usize::from(own)];
-                }
+    pub fn decode(&mut self, code: &Turbo, llrs: &[f32], bits: &mut [u8], stop: Stop) -> bool {
+        dispatch!(simd => self.run(simd, code, llrs, bits, stop))
+    }
+
+    #[inline(always)]
+    fn run<S: Simd>(&mut self, simd: S, code: &Turbo, llrs: &[f32], bits: &mut [u8], stop: Stop) -> bool {
+        self.load(code, llrs);
+        let halves = 2 * stop.iterations(ITERATIONS);
+        for half in 1..=halves {
+            let Self { systematic, input, returned, constituents: [first, second], betas, shuffles, windows, .. } =
+                self;
+            for (step, (sum, shuffle)) in input.iter_mut().zip(&*shuffles).enumerate() {
+                *sum = match half % 2 {
+                    1 => systematic[step].plus(&returned[step]),
+                    _ => systematic[shuffle.step].plus(&first.extrinsic[shuffle.step]).shuffled(simd, &shuffle.ways[0]),
+                };
             }
-            // A tie counts as 1, or a block with no information would pass the CRC as all zeros.
-            for (bit, &(own, _)) in bits.iter_mut().zip(places.iter()) {
-                let at = usize::from(own);
-                *bit = u8::from(systematic[at] + returned[at] + first.extrinsic.as_flattened()[at] <= 0);
+            if half % 2 == 1 { &mut *first } else { &mut *second }.run(simd, input, betas, *windows);
+            for (extrinsic, shuffle) in second.extrinsic.iter().zip(&*shuffles).filter(|_| half % 2 == 0) {
+                returned[shuffle.step] = extrinsic.shuffled(simd, &shuffle.ways[1]);
             }
-            if accept(bits) {
-                return true;
+            if half < halves && !stop.is_early() {
+                continue;
+            }
+            let mut doubts = [0_u16; LANES];
+            for (((sum, systematic), returned), extrinsic) in
+                input.iter_mut().zip(&*systematic).zip(&*returned).zip(&first.extrinsic)
+            {
+                *sum = systematic.plus(returned).plus(extrinsic);
+                doubts.iter_mut().zip(sum.0).for_each(|(count, llr)| *count += u16::from(llr.wrapping_abs() < 32));
+            }
+            if half == halves || doubts[..*windows].iter().map(|&count| u32::from(count)).sum::<u32>() < MOST_DOUBTS {
+                for (window, bits) in bits.chunks_exact_mut(input.len()).enumerate() {
+                    // A tie counts as 1, or a block with no information would pass the CRC as all zeros.
+                    bits.iter_mut().zip(&*input).for_each(|(bit, sum)| *bit = u8::from(sum.0[window % LANES] <= 0));
+                }
+                if stop.accepts(bits) {
+                    return true;
+                }
             }
         }
         false
     }
 
-    fn load(&mut self, code: &Turbo, llrs: &[f32], windows: usize) {
-        let steps = code.input_bits / windows;
-        if self.places.len() != code.input_bits {
-            let place = |bit: usize| (bit % steps * LANES + bit / steps) as u16;
-            self.places = code
-                .interleaver
-                .iter()
-                .enumerate()
-                .map(|(bit, &read)| (place(bit), place(usize::from(read))))
-                .collect();
+    /// The number of windows depends on the block and its rate, and never on the CPU.
+    #[inline(always)]
+    fn plan(&mut self, code: &Turbo, llrs: &[f32]) {
+        let (k, parity) = (code.input_bits, &llrs[code.stream_bits()..]);
+        let received = parity.iter().map(|&llr| u32::from(llr != 0.0)).sum::<u32>() as usize;
+        let shortest = (SHORTEST_WINDOW.0 * parity.len() / received.max(1)).min(SHORTEST_WINDOW.1);
+        let most = (k / shortest).min(LANES / 2).max((k / SHORTEST_WINDOW.1).min(LANES));
+        let windows = (1..=most).rfind(|windows| k % windows == 0).unwrap_or(1);
+        if (self.windows, self.shuffles.len()) != (windows, k / windows) {
+            let (steps, read) = (k / windows, |bit: usize| usize::from(code.interleaver[bit]));
+            let shuffle = |step: usize| {
+                let mut ways = [std::array::from_fn(|byte| byte as u8); 2];
+                for byte in 0..2 * windows {
+                    let from = 2 * (read(byte / 2 * steps + step) / steps) + byte % 2;
+                    (ways[0][byte], ways[1][from]) = (from as u8, byte as u8);
+                }
+                Shuffle { step: read(step) % steps, ways }
+            };
+            (self.windows, self.shuffles) = (windows, (0..steps).map(shuffle).collect());
         }
-        let spread = |rows: &mut Vec<Row>, stream: &[f32]| {
+    }
+
+    #[inline(always)]
+    fn load(&mut self, code: &Turbo, llrs: &[f32]) {
+        self.plan(code, llrs);
+        let (steps, windows) = (self.shuffles.len(), self.windows);
+        let [first, second] = &mut self.constituents;
+        for rows in [
+            &mut self.systematic,
+            &mut self.input,
+            &mut self.returned,
+            &mut first.parity,
+            &mut first.extrinsic,
+            &mut second.parity,
+            &mut second.extrinsic,
+        ] {
             rows.clear();
-            rows.resize(steps, [0; LANES]);
-            for (&(own, _), &llr) in self.places.iter().zip(stream) {
-                rows.as_flattened_mut()[usize::from(own)] = quantize(llr, CHANNEL_LIMIT);
+            rows.resize(steps, Row::default());
+        }
+        self.quantized.resize(llrs.len(), 0);
+        self.quantized.iter_mut().zip(llrs).for_each(|(fixed, &llr)| *fixed = quantize(llr, CHANNEL_LIMIT));
+        for (rows, stream) in [&mut self.systematic, &mut first.parity, &mut second.parity]
+            .into_iter()
+            .zip(self.quantized.chunks_exact(code.stream_bits()))
+        {
+            for (window, values) in stream[..code.input_bits].chunks_exact(steps).enumerate() {
+                rows.iter_mut().zip(values).for_each(|(row, &value)| row.0[window % LANES] = value);
             }
-        };
-        spread(&mut self.systematic, llrs);
-        spread(&mut self.input, &[]);
-        spread(&mut self.returned, &[]);
+        }
         self.betas.resize(steps, Metrics::default());
         for (encoder, constituent) in self.constituents.iter_mut().enumerate() {
-            spread(&mut constituent.parity, &llrs[(1 + encoder) * code.stream_bits()..]);
-            spread(&mut constituent.extrinsic, &[]);
             (constituent.first_alpha, constituent.last_beta) = Default::default();
-            let tail = |bit: usize| quantize(llrs[code.tail_position(encoder, bit)], CHANNEL_LIMIT);
+            let tail = |bit: usize| self.quantized[code.tail_position(encoder, bit)];
             for start in 1..STATES {
-                constituent.first_alpha[start][0] = IMPOSSIBLE;
+                constituent.first_alpha[start].0[0] = IMPOSSIBLE;
                 // From each state, one path of three steps leads to zero.
                 let mut state = start;
                 for step in 0..3 {
                     let x = tail_input(state);
                     let (next, z) = transition(state, x);
-                    constituent.last_beta[start][windows - 1] -=
+                    constituent.last_beta[start].0[windows - 1] -=
                         x as i16 * tail(2 * step) + z as i16 * tail(2 * step + 1);
                     state = next;
                 }
@@ -128,20 +202,33 @@ impl Decoder {
 }
 
 impl Constituent {
-    /// One pass of the BCJR algorithm. A branch costs the LLR of each of its bits that is 1.
+    /// One pass of the BCJR algorithm over all windows.
     #[inline(always)]
     fn run<S: Simd>(&mut self, simd: S, input: &[Row], betas: &mut [Metrics], windows: usize) {
-        let zero = i16x16::splat(simd, 0);
-        let (mut alpha, mut beta) = ([zero; STATES], [zero; STATES]);
-        for state in 0..STATES {
-            alpha[state] = i16x16::load_array(simd, self.first_alpha[state]);
-            beta[state] = i16x16::load_array(simd, self.last_beta[state]);
+        let (mut last_alpha, mut first_beta) = (self.first_alpha, self.last_beta);
+        for lane in (0..LANES).step_by(S::i16s::LEN).filter(|&lane| lane < windows) {
+            self.backwards(simd, lane, input, betas, &mut first_beta);
+            self.forwards(simd, lane, input, betas, &mut last_alpha);
         }
-        for ((stored, &x), &z) in betas.iter_mut().zip(input).zip(&self.parity).rev() {
-            let (x, z) = (i16x16::load_array(simd, x), i16x16::load_array(simd, z));
+        for state in 0..STATES {
+            self.first_alpha[state].0[1..].copy_from_slice(&last_alpha[state].0[..LANES - 1]);
+            let tail = self.last_beta[state].0[windows - 1];
+            self.last_beta[state].0[..LANES - 1].copy_from_slice(&first_beta[state].0[1..]);
+            self.last_beta[state].0[windows - 1] = tail;
+        }
+    }
+
+    /// Moves `ends` from the windows' last steps to their first. A branch costs the LLR of each of its bits that is 1.
+    #[inline(always)]
+    fn backwards<S: Simd>(&self, simd: S, lane: usize, input: &[Row], betas: &mut [Metrics], ends: &mut Metrics) {
+        let zero = S::i16s::splat(simd, 0);
+        let mut beta = [zero; STATES];
+        (0..STATES).for_each(|state| beta[state] = ends[state].get(simd, lane));
+        for ((stored, x), z) in betas.iter_mut().zip(input).zip(&self.parity).rev() {
+            let (x, z) = (x.get(simd, lane), z.get(simd, lane));
             let (cost, after) = ([[zero, z], [x, x + z]], beta);
             for state in 0..STATES {
-                after[state].store_array(&mut stored[state]);
+                stored[state].set::<S>(lane, after[state]);
                 let ((next0, z0), (next1, z1)) = (transition(state, 0), transition(state, 1));
                 beta[state] = max_star(simd, after[next0] - cost[0][z0], after[next1] - cost[1][z1]);
             }
@@ -149,8 +236,17 @@ impl Constituent {
                 beta[state] -= beta[0];
             }
         }
-        for (((after, &x), &z), extrinsic) in betas.iter().zip(input).zip(&self.parity).zip(&mut self.extrinsic) {
-            let (x, parity_cost) = (i16x16::load_array(simd, x), [zero, i16x16::load_array(simd, z)]);
+        (0..STATES).for_each(|state| ends[state].set::<S>(lane, beta[state]));
+    }
+
+    /// Moves `ends` the other way, and works out the extrinsic information.
+    #[inline(always)]
+    fn forwards<S: Simd>(&mut self, simd: S, lane: usize, input: &[Row], betas: &[Metrics], ends: &mut Metrics) {
+        let zero = S::i16s::splat(simd, 0);
+        let mut alpha = [zero; STATES];
+        (0..STATES).for_each(|state| alpha[state] = ends[state].get(simd, lane));
+        for (((after, x), z), extrinsic) in betas.iter().zip(input).zip(&self.parity).zip(&mut self.extrinsic) {
+            let (x, parity_cost) = (x.get(simd, lane), [zero, z.get(simd, lane)]);
             // Each state is reached once with input 0 and once with input 1.
             let mut reached = [[zero; STATES]; 2];
             for (state, &alpha) in alpha.iter().enumerate() {
@@ -162,8 +258,8 @@ impl Constituent {
             let mut totals = [zero; 2];
             for (total, reached) in totals.iter_mut().zip(&reached) {
                 let mut paths = *reached;
-                for (path, &beta) in paths.iter_mut().zip(after) {
-                    *path += i16x16::load_array(simd, beta);
+                for (path, beta) in paths.iter_mut().zip(after) {
+                    *path += beta.get(simd, lane);
                 }
                 for width in [4, 2, 1] {
                     for i in 0..width {
@@ -172,7 +268,7 @@ impl Constituent {
                 }
                 *total = paths[0];
             }
-            (totals[0] - totals[1]).max(-EXTRINSIC_LIMIT).min(EXTRINSIC_LIMIT).store_array(extrinsic);
+            extrinsic.set::<S>(lane, (totals[0] - totals[1]).max(-EXTRINSIC_LIMIT).min(EXTRINSIC_LIMIT));
             for state in 0..STATES {
                 alpha[state] = max_star(simd, reached[0][state], reached[1][state] - x);
             }
@@ -180,9 +276,6 @@ impl Constituent {
                 alpha[state] -= alpha[0];
             }
         }
-        for state in 0..STATES {
-            self.first_alpha[state][1..windows].copy_from_slice(&alpha[state].as_slice()[..windows - 1]);
-            self.last_beta[state][..windows - 1].copy_from_slice(&beta[state].as_slice()[1..windows]);
-        }
+        (0..STATES).for_each(|state| ends[state].set::<S>(lane, alpha[state]));
     }
 }

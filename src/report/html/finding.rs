@@ -177,7 +177,9 @@ impl Field<'_> {
         };
         [format!("{opening} {}", self.verdict(best, baseline))]
             .into_iter()
-            .chain(self.collisions(best, baseline)).chain(self.over_sweep(best)).chain(rival)
+            .chain(self.collisions(best, baseline))
+            .chain(self.over_sweep(best))
+            .chain(rival)
             .collect()
     }
 }
