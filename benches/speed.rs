@@ -39,6 +39,34 @@ mod blocks {
         simulate(bencher, include_str!("../scenarios/quickstart.toml"), &[]);
     }
 
+    /// BLER 1e-6 to 0.1 dB, for the quickstart's three variants.
+    #[divan::bench]
+    fn fast_rare(bencher: Bencher) {
+        simulate(bencher, include_str!("../scenarios/quickstart.toml"), &["run.targets=1e-6"]);
+    }
+
+    #[divan::bench(args = [1, 4, 16, 64, 256])]
+    fn fast_by_prbs(bencher: Bencher, prbs: u32) {
+        simulate(
+            bencher,
+            W1,
+            &["carrier.prbs=273", &format!("pusch.prbs={prbs}"), &format!("run.trials={}", 4_000_000 / prbs)],
+        );
+    }
+
+    #[divan::bench(args = [1, 4, 16, 64, 256])]
+    fn bit_true_by_prbs(bencher: Bencher, prbs: u32) {
+        simulate(
+            bencher,
+            W1,
+            &[
+                &BIT_TRUE[..],
+                &["carrier.prbs=273", &format!("pusch.prbs={prbs}"), &format!("run.trials={}", 64_000 / prbs)],
+            ]
+            .concat(),
+        );
+    }
+
     #[divan::bench]
     fn fast_grant_free(bencher: Bencher) {
         simulate(bencher, include_str!("../scenarios/grant-free.toml"), &["run.trials=500"]);
@@ -57,13 +85,29 @@ mod blocks {
 
     #[divan::bench]
     fn bit_true_w1(bencher: Bencher) {
-        simulate(bencher, W1, &[&BIT_TRUE[..], &["run.trials=10_000"]].concat());
+        simulate(bencher, W1, &[&BIT_TRUE[..], &["run.trials=50_000"]].concat());
     }
 
     #[divan::bench]
     fn bit_true_w2(bencher: Bencher) {
-        simulate(bencher, W1, &[&BIT_TRUE[..], &W2, &["run.trials=300"]].concat());
+        simulate(bencher, W1, &[&BIT_TRUE[..], &W2, &["run.trials=2000"]].concat());
     }
+}
+
+/// Blocks per second of W1 on each engine, with one thread and with all.
+#[divan::bench(args = ["fast, 1", "fast, all", "bit-true, 1", "bit-true, all"], sample_count = 3, sample_size = 1)]
+fn by_threads(bencher: Bencher, name: &str) {
+    let (trials, engine): (u64, &[&str]) =
+        if name.starts_with("fast") { (20_000_000, &[]) } else { (50_000, &BIT_TRUE) };
+    let scenario =
+        Scenario::parse(W1, &[engine, &[&format!("run.trials={trials}")]].concat()).expect("the scenario is legal");
+    let pool = rayon::ThreadPoolBuilder::new()
+        .num_threads(usize::from(name.ends_with('1')))
+        .build()
+        .expect("threads can be started");
+    bencher
+        .counter(ItemsCount::new(trials))
+        .bench_local(|| pool.install(|| scenario.run().expect("the scenario can be run")));
 }
 
 /// Slots per second of 57 full cells, with this many UEs in each.

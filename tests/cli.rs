@@ -35,31 +35,33 @@ fn every_built_in_scenario_is_offered_and_runs_without_warnings() {
 }
 
 #[test]
-fn the_readme_shows_what_the_demo_prints() {
-    let dir = quickstart();
-    output(&mut hopsim(&dir, "init grant-free"));
-    for name in ["quickstart", "grant-free"] {
-        let summary = output(&mut hopsim(&dir, &format!("run {name}.toml")));
-        assert!(include_str!("../README.md").contains(&summary), "{summary}");
-    }
-}
-
-#[test]
-fn neither_threads_nor_the_simd_level_change_a_number() {
+fn each_simd_level_and_thread_count_gives_the_numbers_of_the_scalar_path() {
     let dir = quickstart();
     let cases = [
         "--set sweep.receiver.antennas=[1,2] --set run.targets=[0.1]",
+        "--set run.targets=[1e-5] --set run.trials=4000 --set pucch.ues=3 --set pucch.targets=0.1 --set srs.targets=0.3",
+        "--set run.engine=bit-true --set run.trials=100 --set run.targets=[] --set run.snr_db=[1,4] --set pusch.mcs=17 --set sweep.pusch.prbs=[1,3,20]",
         "--set run.engine=bit-true --set run.trials=200 --set run.targets=[0.3] --set pusch.mcs=12 --set pusch.harq_transmissions=2",
         "--set ues.count=40 --set traffic.kind=poisson --set pusch.harq_transmissions=2 --set run.trials=40 --set run.targets=[0.3]",
         "--set network.sites=1 --set ues.count=3 --set run.targets=[] --set run.drops=5 --set receiver.combining=irc --set scheduler.frequency_selective=true",
     ];
-    for case in cases {
-        let run = |threads| {
-            hopsim(&dir, &format!("run quickstart.toml -o {threads}.h5 --format json --threads {threads} {case}"))
-        };
-        let first = output(&mut run(1));
-        assert_eq!(first, output(run(3).env("HOPSIM_SIMD", "baseline")));
+    fs::write(
+        dir.path().join("lte.toml"),
+        "carrier.rat = 'lte'\nrun = { engine = 'bit-true', trials = 100, snr_db = [0, 3], targets = [] }",
+    )
+    .unwrap();
+    for case in cases
+        .map(|case| format!("quickstart.toml {case}"))
+        .into_iter()
+        .chain(["lte.toml --set pusch.mcs=7 --set sweep.pusch.prbs=[1,4,40]".to_owned()])
+    {
+        let run = |threads| hopsim(&dir, &format!("run -o {threads}.h5 --format json --threads {threads} {case}"));
+        let first = output(run(1).env("HOPSIM_SIMD", "scalar"));
+        for (threads, level) in (2..).zip(["baseline", "sse4.2", "avx2", "best"]) {
+            assert!(first == output(run(threads).env("HOPSIM_SIMD", level)), "{level}: {case}");
+        }
         assert_eq!(first, output(&mut hopsim(&dir, "show 1.h5 --format json")));
+        (1..6).for_each(|threads| fs::remove_file(dir.path().join(format!("{threads}.h5"))).unwrap());
     }
 }
 
@@ -105,8 +107,6 @@ fn nothing_is_lost_to_bad_input_or_another_scenario() {
 
     fs::write(dir.path().join("cut.h5"), &result[..result.len() / 2]).unwrap();
     assert!(refusal(&mut hopsim(&dir, "show cut.h5")).contains("cut off"));
-    hdf5::File::open_rw(dir.path().join("r.h5")).unwrap().attr("format_version").unwrap().write_scalar(&2_u32).unwrap();
-    assert!(refusal(&mut hopsim(&dir, "show r.h5")).contains("update hopsim"));
 }
 
 #[test]

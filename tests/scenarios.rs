@@ -147,18 +147,10 @@ fn bad_input_points_at_its_line_with_the_rule_and_a_way_out() {
 
 #[test]
 fn the_reference_lists_every_key_with_its_default() {
-    let (reference, mut table, mut listed) = (include_str!("../docs/scenario.md"), "", Vec::new());
-    for line in reference.lines() {
-        if let Some(heading) = line.strip_prefix("## ") {
-            table = heading.strip_prefix("`[").and_then(|rest| rest.split(']').next()).unwrap_or("");
-        } else if let Some((key, rest)) = line.strip_prefix("| `").and_then(|rest| rest.split_once("` | ")) {
-            listed.push((
-                [table, key].join(".").trim_start_matches('.').to_owned(),
-                rest.split(" | ").next().unwrap().replace('"', "'"),
-            ));
-        }
-    }
-    for key in KEYS {
+    let listed = Vec::from_iter(
+        hopsim::internals::reference().into_iter().map(|(key, default, _)| (key, default.replace('"', "'"))),
+    );
+    for key in KEYS.iter() {
         let default =
             &listed.iter().find(|(name, _)| name == key.name).unwrap_or_else(|| panic!("{} is not listed", key.name)).1;
         assert!(
@@ -271,7 +263,7 @@ proptest! {
     }
 
     #[test]
-    fn no_value_of_any_key_panics(key in select(KEYS), value in select(&["0", "-1", "1", "3", "255", "1e300", "9223372036854775807", "''", "'x'", "[]", "[[]]", "[0, 99]", "{}", "true", "inf", "2024-01-01"][..]), context in select(SETTINGS)) {
+    fn no_value_of_any_key_panics(key in select(KEYS.clone()), value in select(&["0", "-1", "1", "3", "255", "1e300", "9223372036854775807", "''", "'x'", "[]", "[[]]", "[0, 99]", "{}", "true", "inf", "2024-01-01"][..]), context in select(SETTINGS)) {
         let outcome = try_scenario("", &format!("{context}; {}={value}", key.name)).and_then(|scenario| scenario.pattern(&PatternOptions::default()));
         prop_assert!(outcome.err().is_none_or(|error| error.is_bad_input()));
     }

@@ -3,6 +3,8 @@
 use super::tables;
 use crate::numeric::from_db;
 
+pub const MOST_TAPS: usize = 512;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Tap {
     pub delay_seconds: f64,

@@ -110,6 +110,17 @@ pub enum Command {
         #[command(flatten)]
         format: FormatOption,
     },
+    /// Print a JSON Schema of scenario files, for completion in editors
+    #[command(
+        after_help = "Example:\n  hopsim schema > hopsim.schema.json\nThen begin a scenario with the line:\n  #:schema hopsim.schema.json"
+    )]
+    Schema,
+    /// Print a shell's completions
+    #[command(after_help = "Example:\n  source <(hopsim completions bash)")]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
 }
 
 #[derive(Debug, Args)]

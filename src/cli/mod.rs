@@ -10,7 +10,7 @@ use std::io::{ErrorKind, IsTerminal, Write};
 use std::process::ExitCode;
 use std::sync::Arc;
 
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 
 use crate::error::{Error, Result};
 use crate::pattern::PatternOptions;
@@ -92,6 +92,12 @@ fn execute(command: Command) -> Result<()> {
         Command::Budget { stored, format } => decide::budget(&stored, format.format)?,
         Command::Report { stored, output, figures } => decide::report(&stored, output, figures.as_deref())?,
         Command::Optimize(arguments) => decide::optimize(&arguments)?,
+        Command::Schema => crate::scenario::schema::schema(),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "hopsim", &mut script);
+            String::from_utf8_lossy(&script).into_owned()
+        }
         Command::Submit(arguments) => submit::submit(&arguments)?,
         Command::Status { file } => submit::status(&file)?,
         Command::Validate { source, threads, format } => {

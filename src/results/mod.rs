@@ -8,6 +8,7 @@ mod layout;
 pub mod metrics;
 mod raw;
 mod read;
+mod seal;
 mod tallies;
 mod write;
 

@@ -13,9 +13,12 @@ use crate::stats::interval::Estimate;
 /// Opens a file without locking it, as a shared file system may have no locks, and checks its format.
 fn open(path: &Path) -> Result<hdf5::File> {
     let (shown, help) = (path.display(), "`hopsim run SCENARIO` writes one");
-    let readable = std::fs::File::open(path).and_then(|file| file.metadata());
-    if !readable.map_err(|cause| Error::input(format!("cannot read {shown}: {cause}")))?.is_file() {
+    let unreadable = |cause: std::io::Error| Error::input(format!("cannot read {shown}: {cause}"));
+    if !path.metadata().map_err(unreadable)?.is_file() {
         return Err(Error::input(format!("{shown} is not a file")).help("give a result, such as results/quickstart.h5"));
+    }
+    if !std::fs::File::open(path).and_then(super::seal::holds).map_err(unreadable)? {
+        return Err(damaged(path, "its checksum is wrong, or it is cut off".into()));
     }
     let file = hdf5::File::with_options().with_fapl(|access| access.file_locking(false)).open(path);
     let file = file.map_err(|_| Error::input(format!("{shown} is not an HDF5 file, or is cut off")).help(help))?;
@@ -32,7 +35,7 @@ fn open(path: &Path) -> Result<hdf5::File> {
 
 fn damaged(path: &Path, cause: hdf5::Error) -> Error {
     Error::input(format!("{} is damaged: {}", path.display(), crate::error::excerpt(&cause.to_string())))
-        .help("run its scenario again")
+        .help("copy it afresh, or run its scenario again")
 }
 
 /// A file's scenario and the share of its work that is done, without reading the rest.

@@ -39,7 +39,7 @@ pub fn file_bytes(results: &Results) -> hdf5::Result<Vec<u8>> {
     tallies::write(&file, results)?;
     details::write(&file, results)?;
     array(&file.create_group("state")?, "json", &[], results.state.as_bytes(), "")?;
-    image(&file)
+    image(&file).map(super::seal::sealed)
 }
 
 fn write_figures(group: &Group, reported: &Group, results: &Results) -> hdf5::Result<()> {

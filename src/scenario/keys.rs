@@ -1,5 +1,8 @@
 //! Every scenario key: its default, and when it has an effect.
 
+use std::sync::LazyLock;
+
+use super::read::modes;
 use crate::error::Error;
 
 #[derive(Clone, Copy, Debug)]
@@ -18,7 +21,7 @@ pub struct When {
     pub keys: &'static [&'static str],
 }
 
-const fn when(text: &'static str, keys: &'static [&'static str]) -> When {
+pub const fn when(text: &'static str, keys: &'static [&'static str]) -> When {
     When { text, keys }
 }
 
@@ -36,7 +39,6 @@ const CONFIGURED: When = when("a configured grant", &["carrier.rat", "pusch.gran
 const PERIOD: When =
     when("a configured or semi-persistent grant with pusch.period_slots", &["carrier.rat", "pusch.grant"]);
 const DYNAMIC: When = when("NR with a dynamic grant", &["carrier.rat", "pusch.grant"]);
-const HOPS: &[&str] = &["pusch.hopping.mode", "pusch.grant"];
 const PUCCH_FORMAT: &[&str] = &["pucch.format", "pucch.common_resource", "pucch.interlace"];
 const COMMON: When = when("pucch.common_resource", PUCCH_FORMAT);
 const PERIODIC_SRS: When = when("a periodic or semi-persistent SRS", &["srs.resource_type"]);
@@ -49,11 +51,19 @@ const NETWORK: When = when("a scenario with [network]", &[]);
 const DROPPED: When = when("UEs that are dropped at random", &["ues.positions_m"]);
 const LINKS: When = when("a scenario without [network], in which the SNR is free", &[]);
 
-const fn key(name: &'static str, default: &'static str, when: When) -> KeyInfo {
+pub const fn key(name: &'static str, default: &'static str, when: When) -> KeyInfo {
     KeyInfo { name, default, when }
 }
 
-pub const KEYS: &[KeyInfo] = &[
+/// In the order of the reference.
+pub static KEYS: LazyLock<Vec<KeyInfo>> = LazyLock::new(|| {
+    let (before, after) =
+        COMMON_KEYS.split_at(COMMON_KEYS.iter().position(|key| key.name == modes::MODE).map_or(0, |at| at + 1));
+    before.iter().copied().chain(modes::keys()).chain(after.iter().copied()).collect()
+});
+
+/// All but those of the PUSCH's hopping modes.
+const COMMON_KEYS: &[KeyInfo] = &[
     key("name", "", ALWAYS),
     key("seed", "1", ALWAYS),
     key("carrier.rat", "'nr'", ALWAYS),
@@ -83,6 +93,7 @@ pub const KEYS: &[KeyInfo] = &[
     ),
     key("channel.delays_ns", "", CUSTOM),
     key("channel.powers_db", "", CUSTOM),
+    key("channel.profile_csv", "", CUSTOM),
     key("channel.speed_kmh", "3", FADING),
     key("channel.doppler_hz", "", FADING),
     key("receiver.antennas", "2", ALWAYS),
@@ -168,16 +179,6 @@ pub const KEYS: &[KeyInfo] = &[
     key("pusch.metric", "", ALWAYS),
     key("pusch.targets", "", ALWAYS),
     key("pusch.hopping.mode", "", ALWAYS),
-    key("pusch.hopping.offset_prbs", "", when("the NR modes; Msg3 and MsgA take bits", HOPS)),
-    key("pusch.hopping.offsets_prbs", "", when("the NR modes; Msg3 and MsgA take bits", HOPS)),
-    key("pusch.hopping.cell_offsets_prbs", "", when("the NR modes; Msg3 and MsgA take bits", HOPS)),
-    key("pusch.hopping.bits", "", when("NR Msg3 and MsgA", HOPS)),
-    key("pusch.hopping.interval_slots", "", when("the modes inter-slot, custom and random", HOPS)),
-    key("pusch.hopping.start_prbs", "", when("the mode custom", HOPS)),
-    key("pusch.hopping.shift", "'+1/2'", when("the mode lte-type1", HOPS)),
-    key("pusch.hopping.subbands", "1", when("the mode lte-type2", HOPS)),
-    key("pusch.hopping.reserved_prbs", "0", when("the LTE modes", HOPS)),
-    key("pusch.hopping.intra_subframe", "false", when("the LTE modes", HOPS)),
     key("pucch.format", "1", ALWAYS),
     key("pucch.start_prb", "0", ALWAYS),
     key("pucch.prbs", "1", when("format 3", PUCCH_FORMAT)),
@@ -371,6 +372,7 @@ pub const KEYS: &[KeyInfo] = &[
 /// Ways to say one thing. Giving two is an error, and an override replaces the others.
 const ALTERNATIVES: &[&[&[&str]]] = &[
     &[&["carrier.prbs"], &["carrier.bandwidth_mhz"]],
+    &[&["channel.delays_ns", "channel.powers_db"], &["channel.profile_csv"]],
     &[&["channel.speed_kmh"], &["channel.doppler_hz"]],
     &[
         &["pusch.start_prb", "pusch.prbs"],

@@ -4,8 +4,10 @@ pub mod built_in;
 mod entries;
 mod idle;
 pub mod keys;
+mod profile_csv;
 mod read;
 mod reader;
+pub mod schema;
 pub mod settings;
 mod source;
 mod stored;
@@ -17,6 +19,7 @@ use std::path::Path;
 use crate::error::{Error, Result};
 use crate::hopping::places::Prober;
 use crate::results::{Coordinate, SweepAxis};
+use crate::stats::tally::Tally;
 use idle::Idle;
 use reader::Reader;
 use settings::Settings;
@@ -25,6 +28,7 @@ use stored::Readings;
 use variants::{Axis, Variant};
 
 const MOST_TRACE_ROWS: u64 = 5_000_000;
+const MOST_GIBIBYTES: f64 = 16.0;
 
 /// A study: every combination of its variants and swept values, checked and ready to run.
 #[derive(Clone, Debug)]
@@ -47,15 +51,16 @@ impl Scenario {
     pub fn load(path: impl AsRef<Path>, overrides: &[&str]) -> Result<Self> {
         let path = path.as_ref();
         let stem = path.file_stem().map_or("scenario".into(), |stem| stem.to_string_lossy());
-        Self::build(Document::parse(&path.display().to_string(), &source::read_text(path)?)?, &stem, overrides)
+        let document = Document::parse(&path.display().to_string(), &source::read_text(path)?)?;
+        Self::build(document, (&stem, path.parent().unwrap_or(path)), overrides)
     }
 
-    /// The same from text.
+    /// The same from text. A `channel.profile_csv` is then sought from the working folder.
     ///
     /// # Errors
     /// If a key is unknown, out of range or at odds with another.
     pub fn parse(text: &str, overrides: &[&str]) -> Result<Self> {
-        Self::build(Document::parse("scenario", text)?, "scenario", overrides)
+        Self::build(Document::parse("scenario", text)?, ("scenario", Path::new("")), overrides)
     }
 
     /// The key `name`, or else the file's stem.
@@ -120,6 +125,35 @@ impl Scenario {
         self.cases.iter().flatten().filter(|case| case.run.trace_slots > 0).map(rows).sum()
     }
 
+    /// Goes by the first sweep point, so that a huge sweep is refused before it is read.
+    fn check_memory(&self) -> Result<()> {
+        let bytes = |case: &Settings| {
+            let snrs = |goal: &settings::Goal| {
+                if case.network.is_some() {
+                    1
+                } else {
+                    case.run.snrs_db.as_ref().map_or(6 + 3 * goal.targets.len(), Vec::len)
+                }
+            };
+            let each = Tally::bytes(case.groups.len().max(1), case.ues(), !case.is_lone() && !case.groups.is_empty());
+            case.channels().map(|(_, goal)| snrs(goal) * each).sum::<usize>() as f64
+        };
+        let gibibytes =
+            self.cases[0].iter().map(bytes).sum::<f64>() * SweepAxis::points(&self.sweep) as f64 / f64::from(1 << 30);
+        if gibibytes <= MOST_GIBIBYTES {
+            return Ok(());
+        }
+        let key = self
+            .sweep
+            .iter()
+            .max_by_key(|axis| axis.values.len())
+            .map_or("run.snr_db".to_owned(), |axis| format!("the sweep over {}", axis.key));
+        let error = Error::input(format!(
+            "with {key}, the counts would take about {gibibytes:.0} GiB of memory, over the limit of {MOST_GIBIBYTES} GiB"
+        ));
+        Err(error.help("split the study into several files, or run fewer SNRs, variants or groups"))
+    }
+
     /// Names a case in a message; empty if the scenario has only one.
     pub(crate) fn case_name(&self, point: usize, variant: usize) -> String {
         let name = (self.variants.len() > 1).then(|| format!("variant {}", self.variants[variant].0));
@@ -161,8 +195,9 @@ impl Scenario {
         Ok(())
     }
 
-    fn build(mut document: Document, stem: &str, overrides: &[&str]) -> Result<Self> {
+    fn build(mut document: Document, (stem, folder): (&str, &Path), overrides: &[&str]) -> Result<Self> {
         document.set(overrides)?;
+        document.read_profiles(folder)?;
         let name = document
             .base
             .get("name")
@@ -228,6 +263,9 @@ impl Scenario {
                 readings[index].add(reader.used, reader.unsettled);
             }
             scenario.cases.push(cases.into_values().collect());
+            if point == 0 {
+                scenario.check_memory()?;
+            }
         }
         let shape = |case: &Settings| {
             (

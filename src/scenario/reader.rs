@@ -20,6 +20,8 @@ const LONGEST_LIST: usize = 1024;
 pub struct Used {
     pub value: Value,
     pub origin: Option<Origin>,
+    /// The words that it could have been.
+    pub choices: Vec<&'static str>,
 }
 
 pub struct Reader<'a> {
@@ -262,7 +264,7 @@ impl<'a> Reader<'a> {
         let entry = self.entries.get(key);
         self.used.insert(
             entry.map_or(key, |entry| &entry.name).to_owned(),
-            Used { value, origin: entry.map(|entry| entry.origin.clone()) },
+            Used { value, origin: entry.map(|entry| entry.origin.clone()), choices: Vec::new() },
         );
         Ok(parsed)
     }
@@ -389,7 +391,7 @@ impl<'a> Reader<'a> {
 
     /// The choice with its standard spelling.
     pub fn named<T: Clone>(&mut self, key: &str, choices: &[(&'static str, T)]) -> Result<(&'static str, T)> {
-        self.read(key, |value| {
+        let chosen = self.read(key, |value| {
             let given = plain(&excerpt(&as_text(value)?));
             let likeness = |choice: &&(&str, T)| strsim::jaro_winkler(&given, &plain(choice.0));
             let nearest =
@@ -399,6 +401,11 @@ impl<'a> Reader<'a> {
                 format!("the nearest is \"{}\"", nearest.0),
             );
             if plain(nearest.0) == given { Ok((nearest.clone(), nearest.0.into())) } else { Err(complaint) }
-        })
+        })?;
+        self.used
+            .get_mut(key)
+            .into_iter()
+            .for_each(|used| used.choices = choices.iter().map(|choice| choice.0).collect());
+        Ok(chosen)
     }
 }

@@ -10,6 +10,7 @@ use super::entries::{Entries, Entry, Layer, Origin};
 use crate::error::{Error, Result, excerpt};
 
 const LARGEST_FILE: u64 = 1 << 20;
+const PROFILE: &str = "channel.profile_csv";
 
 /// Reads a file as editors save it: UTF-8 or UTF-16, with or without a byte-order mark. Bytes of a
 /// legacy code page become replacement characters, which do no harm in a comment.
@@ -24,7 +25,10 @@ pub fn read_text(path: &Path) -> Result<String> {
             .help("`hopsim show` prints it"));
     }
     if bytes.len() as u64 > LARGEST_FILE {
-        return Err(Error::input(format!("{} is larger than 1 MiB, the limit for a scenario", path.display())));
+        return Err(Error::input(format!(
+            "{} is larger than 1 MiB, the limit for a scenario or a delay profile",
+            path.display()
+        )));
     }
     let encoding = match bytes[..] {
         [1..=255, 0, ..] => encoding_rs::UTF_16LE,
@@ -174,6 +178,44 @@ impl Document {
             }
             (None, value) => self.base.add(Entry { value, ..entry }),
         }
+    }
+
+    /// Puts the values of each `channel.profile_csv` in its place, so that the stored scenario needs no file.
+    /// A path in the file counts from `folder`, and one on the command line from the working folder.
+    pub fn read_profiles(&mut self, folder: &Path) -> Result<()> {
+        if let Some(axis) = self
+            .sweep
+            .iter()
+            .find(|axis| axis.key == PROFILE || axis.values.iter().any(|value| value.get("profile_csv").is_some()))
+        {
+            return Err(axis
+                .origin
+                .blame(Error::input(format!("{PROFILE} cannot be swept")))
+                .help("give each file a [[variant]]"));
+        }
+        for entries in [&mut self.base].into_iter().chain(self.variants.iter_mut().map(|variant| &mut variant.entries))
+        {
+            let Some(Entry { value, origin, .. }) = entries.get(PROFILE).cloned() else { continue };
+            let path =
+                value.as_str().map(|name| if origin.layer == Layer::Set { name.into() } else { folder.join(name) });
+            let missing = || {
+                origin
+                    .blame(Error::input(format!("{PROFILE} = {} is not a file", excerpt(&value.to_string()))))
+                    .help("the path counts from the scenario's folder")
+            };
+            let path = path.filter(|path| path.is_file()).ok_or_else(missing)?;
+            let (delays, powers) = super::profile_csv::parse(&path.display().to_string(), &read_text(&path)?)?;
+            let model = entries
+                .get("channel.model")
+                .is_none_or(|model| model.origin.layer < origin.layer)
+                .then(|| ("model", Value::from("custom")));
+            for (key, value) in
+                [("delays_ns", Value::from(delays)), ("powers_db", Value::from(powers))].into_iter().chain(model)
+            {
+                entries.overlay(&Entries::of(Entry { name: format!("channel.{key}"), value, origin: origin.clone() })?);
+            }
+        }
+        Ok(())
     }
 
     /// Applies the `--set` options, each `KEY=VALUE`. The value is TOML, or else a bare word.

@@ -12,7 +12,7 @@ const MOST_CASES: usize = 10_000;
 const MOST_SWEPT_KEYS: usize = 8;
 
 /// Keys that shape the whole result, which neither a variant nor a sweep may change.
-fn is_global(key: &str) -> bool {
+pub fn is_global(key: &str) -> bool {
     ["name", "seed", "run"].contains(&key)
         || is_inside(key, "run")
         || key.ends_with(".metric")

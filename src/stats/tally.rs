@@ -296,6 +296,13 @@ impl Tally {
         }
     }
 
+    /// The memory that one run's tally takes, with its copies in a checkpoint and that one's file.
+    /// `drops` have histograms.
+    pub fn bytes(groups: usize, ues: usize, drops: bool) -> usize {
+        3 * (FOLDS * groups * (size_of::<Sheet>() + if drops { 4000 } else { 0 })
+            + ues * size_of::<[i64; UeCount::NAMES.len()]>())
+    }
+
     /// The folds of the groups that `wanted` picks, taken together.
     pub fn folds(&self, wanted: impl Fn(usize) -> bool) -> Folds {
         let mut total = Sheet::default();

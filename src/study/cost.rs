@@ -10,7 +10,7 @@ use crate::numeric::from_db;
 use crate::scenario::Scenario;
 use crate::scenario::settings::{EngineKind, Settings};
 use crate::sim::experiment::Point;
-use crate::stats::tally::{FOLDS, Sheet};
+use crate::stats::tally::Tally;
 
 /// How long the sample may take, and how long batches are timed for.
 const PATIENCE: Duration = Duration::from_secs(3);
@@ -74,11 +74,8 @@ fn sample(scenario: &Scenario, number: usize) -> Cost {
         cost.pilot_seconds +=
             if profile.costly && bench.listed.is_none() { each * 3000.0 * plans.len() as f64 } else { 0.0 };
         cost.cpu_seconds = cost.pilot_seconds + each * wishes.values().sum::<u64>() as f64;
-        let (tally, spreads) = (experiment.tally(0, 1), if profile.drops { 20_000 } else { 0 });
-        // A checkpoint and its file each hold another copy.
-        cost.bytes =
-            (3 * wishes.len() * (FOLDS * tally.groups * (size_of::<Sheet>() + spreads) + size_of_val(&tally.ues[..])))
-                as f64;
+        let tally = experiment.tally(0, 1);
+        cost.bytes = (wishes.len() * Tally::bytes(tally.groups, tally.ues.len(), profile.drops)) as f64;
     });
     cost
 }

@@ -1,10 +1,8 @@
-//! The PUSCH hopping modes, each a [`HopRule`].
+//! The standard's PUSCH hopping modes, each a [`HopRule`].
 
-pub mod custom;
 pub mod lte_type1;
 pub mod lte_type2;
 pub mod nr;
-pub mod random;
 
 use std::fmt::Debug;
 

@@ -1,6 +1,6 @@
 //! `[channel]` and `[receiver]`.
 
-use crate::channel::profile::{MODELS, Profile};
+use crate::channel::profile::{MODELS, MOST_TAPS, Profile};
 use crate::channel::{Channel, doppler_hz};
 use crate::error::Result;
 use crate::link::Receiver;
@@ -8,8 +8,6 @@ use crate::phy::combining::Combining;
 use crate::phy::estimation::Estimation;
 use crate::scenario::reader::Reader;
 use crate::scenario::settings::Carrier;
-
-const MOST_TAPS: usize = 128;
 
 pub fn receiver(r: &mut Reader) -> Result<Receiver> {
     Ok(Receiver {
@@ -98,5 +96,14 @@ fn custom(r: &mut Reader) -> Result<Profile> {
         format!("has {} values for {} delays", powers.len(), delays.len()),
         "give one power for each delay",
     )?;
+    if delays.iter().all(|&delay| delay < 1.0) && delays.iter().any(|&delay| delay > 0.0) {
+        r.warn(
+            "channel.delays_ns",
+            "is all under a nanosecond, so the channel is flat; the unit is ns, not seconds or microseconds",
+        );
+    }
+    if powers.iter().all(|power| (0.0..=1.0).contains(power)) && powers.iter().any(|power| power.fract() > 0.0) {
+        r.warn("channel.powers_db", "lies between 0 and 1, like linear powers; the unit is dB");
+    }
     Ok(Profile::new(delays.into_iter().zip(powers), None))
 }

@@ -10,7 +10,7 @@ mod control;
 mod dmrs;
 mod grant;
 mod group;
-mod modes;
+pub mod modes;
 mod network;
 mod placement;
 mod pucch;

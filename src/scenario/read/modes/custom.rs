@@ -1,0 +1,40 @@
+//! A list of positions taken in turn. Outside the standard.
+
+use super::{Context, Entry, INTERVAL, Mode, only};
+use crate::error::Result;
+use crate::hopping::rules::{Grant, HopRule, Misfit, Moment};
+use crate::scenario::keys::{KeyInfo, key};
+use crate::scenario::reader::Reader;
+
+pub const MODES: &[Entry] = &[("custom", (None, read))];
+pub const KEYS: &[KeyInfo] = &[key("pusch.hopping.start_prbs", "", only("the mode custom"))];
+
+/// A UE that starts on the list's first PRB follows the list; any other follows it at a distance.
+#[derive(Debug)]
+struct Custom {
+    start_prbs: Vec<u16>,
+    interval_slots: u64,
+    bwp_prbs: u16,
+}
+
+impl HopRule for Custom {
+    fn place(&self, at: Moment, grant: &Grant, _: u16) -> std::result::Result<(u32, u16), Misfit> {
+        let hop = (at.slot / self.interval_slots % self.start_prbs.len() as u64) as usize;
+        Ok((hop as u32, (grant.start_prb + self.start_prbs[hop] + self.bwp_prbs - self.start_prbs[0]) % self.bwp_prbs))
+    }
+
+    fn period_slots(&self) -> u64 {
+        self.interval_slots * self.start_prbs.len() as u64
+    }
+
+    fn is_standard(&self) -> bool {
+        false
+    }
+}
+
+fn read(r: &mut Reader, context: &Context) -> Result<Mode> {
+    let (key, bwp_prbs) = ("pusch.hopping.start_prbs", context.signalling.bwp_prbs);
+    let start_prbs = r.ints(key, 0..=bwp_prbs - context.prbs)?;
+    let (start_prb, interval_slots) = (Some(start_prbs[0]), r.default(INTERVAL, 1).int(INTERVAL, 1..=1024)?);
+    Ok(Mode { start_prb, ..Mode::new(Custom { start_prbs, interval_slots, bwp_prbs }, key) })
+}
