@@ -52,7 +52,12 @@ impl Scenario {
         let path = path.as_ref();
         let stem = path.file_stem().map_or("scenario".into(), |stem| stem.to_string_lossy());
         let document = Document::parse(&path.display().to_string(), &source::read_text(path)?)?;
-        Self::build(document, (&stem, path.parent().unwrap_or(path)), overrides)
+        let is_empty = overrides.is_empty() && document.is_empty();
+        let mut scenario = Self::build(document, (&stem, path.parent().unwrap_or(path)), overrides)?;
+        scenario
+            .warnings
+            .extend(is_empty.then(|| format!("{} sets nothing, so every key has its default", path.display())));
+        Ok(scenario)
     }
 
     /// The same from text. A `channel.profile_csv` is then sought from the working folder.

@@ -133,8 +133,8 @@ pub fn parse(label: &str, text: &str) -> Result<(Vec<f64>, Vec<f64>)> {
 
     let rows: Vec<Line> = filled(first + 1, separator).take(MOST_TAPS + 1).collect();
     if !(1..=MOST_TAPS).contains(&rows.len()) {
-        return Err(Error::input(format!("{label} must have 1 to {MOST_TAPS} taps below its header"))
-            .help("leave out those in the noise, or add up neighbours"));
+        let help = if rows.is_empty() { "it has none" } else { "leave out those in the noise, or add up neighbours" };
+        return Err(Error::input(format!("{label} must have 1 to {MOST_TAPS} taps below its header")).help(help));
     }
     if let Some((line, cells)) = rows.iter().find(|row| row.1.len() > header.width) {
         let error = refuse(*line, format!("this row has {} cells, and the header {}", cells.len(), header.width));

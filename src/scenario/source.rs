@@ -158,6 +158,11 @@ impl Document {
         Ok(document)
     }
 
+    pub fn is_empty(&self) -> bool {
+        let switched = super::keys::SWITCHES.iter().any(|table| self.base.has_table(table));
+        !switched && self.base.iter().next().is_none() && self.variants.is_empty() && self.sweep.is_empty()
+    }
+
     fn add(&mut self, entry: Entry, replace: bool) -> Result<()> {
         match (entry.name.strip_prefix("sweep."), entry.value) {
             (Some(key), value) => {

@@ -10,7 +10,7 @@ use crate::standard::Rat;
 
 /// With several UEs a trial costs far more, so offsets are thinned out to about this many.
 const OFFSETS_IN_DROPS: usize = 12;
-/// Warnings that do not rule out a setting whose purpose may be to scatter interference.
+/// Warnings that do not rule out an LTE setting, whose purpose may be to scatter interference.
 const TOLERATED: [&str; 2] = ["never hops within a transport block", "leaves grant-free UEs"];
 
 #[derive(Clone, Debug)]
@@ -54,9 +54,10 @@ impl Judge {
         let mut scenario =
             Scenario::parse(&format!("{}\n[[variant]]\nname = \"candidate\"\n{}", self.text, candidate.toml()), &[])
                 .ok()?;
+        let scatters = self.base.cases[0][0].carrier.rat == Rat::Lte && !self.base.cases[0][0].is_lone();
         let known = |warning: &String| {
             self.base.warnings().iter().any(|known| warning.starts_with(known.as_str()))
-                || (!self.base.cases[0][0].is_lone() && TOLERATED.iter().any(|phrase| warning.contains(phrase)))
+                || (scatters && TOLERATED.iter().any(|phrase| warning.contains(phrase)))
         };
         (scenario.warnings().iter().all(known) && scenario.check_runnable().is_ok())
             .then(|| scenario.cases[0].swap_remove(1))

@@ -101,6 +101,18 @@ impl Search<'_> {
             .filter(|snr_db| snr_db.is_finite()))
     }
 
+    /// Hopping comes first only if it is shown to be better than none.
+    fn ranking(&self, field: &[usize], yardstick: &Yardstick, measures: &[Measure]) -> Vec<usize> {
+        let mut order = yardstick.ranking(measures);
+        let still =
+            order.iter().position(|&at| !self.all[field[at]].0.hops() && measures[at].estimate.value.is_finite());
+        if let Some(place) = still.filter(|&place| !yardstick.beats(&measures[order[0]], &measures[order[place]], 1.0))
+        {
+            order[..=place].rotate_right(1);
+        }
+        order
+    }
+
     /// The finalists of a field, best first. The best of each mode always stays in.
     fn race(&self, mut field: Vec<usize>, goal: &Yardstick, finalists: usize) -> Result<Vec<usize>> {
         let (settings, size) = (&self.all[field[0]].1, field.len());
@@ -127,8 +139,11 @@ impl Search<'_> {
                 yardstick.snr_db = self.required_snr(field[0], target, 100 + round)?.or(Some(40.0));
             }
             let measures = self.run(&field, &yardstick, round, Some(Stop::Trials(trials)))?;
-            let (order, mut modes, last) =
-                (yardstick.ranking(&measures), BTreeSet::new(), field.len() <= 3 * finalists && round >= 3);
+            let (order, mut modes, last) = (
+                self.ranking(&field, &yardstick, &measures),
+                BTreeSet::new(),
+                field.len() <= 3 * finalists && round >= 3,
+            );
             let room = if last { finalists } else { (field.len() / 3).max(2 * finalists) };
             let stays = |&(rank, &at): &(usize, &usize)| {
                 modes.insert(self.all[field[at]].0.mode)
@@ -142,7 +157,11 @@ impl Search<'_> {
         }
         if target != goal.target || settings.run.engine == EngineKind::BitTrue {
             (self.tell)(0.9, format!("ranking {} settings", field.len()));
-            field = goal.ranking(&self.run(&field, goal, 99, None)?).into_iter().map(|at| field[at]).collect();
+            field = self
+                .ranking(&field, goal, &self.run(&field, goal, 99, None)?)
+                .into_iter()
+                .map(|at| field[at])
+                .collect();
         }
         Ok(field)
     }
