@@ -168,3 +168,29 @@ fn the_search_keeps_to_what_each_grant_allows_and_ranks_many_ues_by_a_metric() {
     assert_has(&refusal(&mut hopsim(&study(crowd), "optimize s.toml --metric luck")), "collision_rate");
     assert_has(&refusal(&mut hopsim(&study("[sweep]\n'pusch.mcs' = [1, 2]"), "optimize s.toml")), "sweep={}");
 }
+
+#[test]
+fn pasted_into_any_scenario_the_winner_has_the_stated_gain() {
+    let common = "carrier.prbs = 12\nrun.targets = 0.1\n";
+    let scenarios = [
+        "pusch = { prbs = 2, repetitions = 4, first_slot = 0, dmrs_bundling = true, hopping = { mode = 'inter-slot', offset_prbs = 6, interval_slots = 4 } }",
+        "pusch = { prbs = 2, mcs = 9, dmrs_additional = 3, repetitions = 2 }\nrun.payload = 'standard'",
+        "group.a = { ues.count = 1, pusch = { prbs = 1, hopping = { mode = 'intra-slot', offset_prbs = 1 } } }\n\
+         group.b = { ues.count = 1, pusch = { prbs = 1, repetition_type = 'B', repetitions = 2, symbols = 7 } }\nrun.precision_db = 0.2",
+    ];
+    for keys in scenarios {
+        let dir = study(&format!("{common}{keys}\n"));
+        let (printed, found) = (output(&mut hopsim(&dir, "optimize s.toml")), rows(&dir, "optimize s.toml"));
+        fs::write(
+            dir.path().join("s.toml"),
+            format!("{common}{keys}\n{}", &printed[printed.find("[[variant]]").unwrap()..]),
+        )
+        .unwrap();
+        let again = rows(&dir, "run s.toml");
+        for (said, metric) in found.iter().zip(["required_snr_db", "gain_db"]) {
+            let ([low, said, high], [least, got, most]) = (ends(said), ends(find(&again, "best", metric)));
+            // Four standard errors of their difference.
+            assert!((got - said).abs() < (high - low).hypot(most - least), "{metric}: {got} against {said}\n{printed}");
+        }
+    }
+}

@@ -142,3 +142,12 @@ fn the_finding_has_the_summarys_gain_and_owns_up_to_a_loss() {
     assert_has(&summary, "1e-2 |");
     assert_has(&report(&format!("{HOP}\nchannel.model = 'flat'")).1, "“intra-slot” loses");
 }
+
+#[test]
+fn the_finding_is_about_hopping_and_about_a_target_that_was_met() {
+    let variants = format!("[[variant]]\nname = '4rx'\nreceiver.antennas = 4\n[[variant]]\nname = 'hop'\n{HOP}");
+    assert_has(
+        &report(&format!("run.snr_db = [-6, -4, -2, 0, 2]\n{variants}")).1,
+        "<strong>For the PUSCH at BLER 10 %, “hop”",
+    );
+}

@@ -60,6 +60,10 @@ fn merged_shards_and_extended_runs_equal_one_run() {
         let fresh = output(&mut run(&dir, &format!("-o fresh.h5 {more}")));
         assert!(output(&mut hopsim(&dir, "show merged.h5 --format json")) == fresh, "{study}");
         assert!(details(&dir, "merged.h5") == details(&dir, "fresh.h5"), "{study}");
+        for index in 0..3 {
+            assert_has(&notes(&mut run(&dir, &format!("-o {index}.h5 --shard {index}/3 {more}"))), "going on from");
+        }
+        assert!(output(&mut hopsim(&dir, "merge 0.h5 1.h5 2.h5 -o again.h5 --format json")) == fresh, "{study}");
     }
 }
 
@@ -87,6 +91,7 @@ fn shards_are_balanced_and_reach_a_precision_or_say_how_to() {
     let finished = fs::read(dir.path().join("r.h5")).unwrap();
     assert_has(&notes(&mut run(&dir, "-o r.h5 --set run.precision_db=0.02")), "nothing is left");
     assert!(fs::read(dir.path().join("r.h5")).unwrap() == finished);
+    assert_has(&notes(&mut run(&dir, "--shard 0/4 --set run.precision_db=0.04")), "going on from");
 }
 
 #[test]
@@ -182,13 +187,15 @@ fn signals_write_checkpoints_and_a_second_run_is_kept_out() {
 fn a_checkpoint_whose_numbers_may_differ_is_never_mixed_in() {
     let dir = quickstart();
     output(&mut run(&dir, "-o r.h5 --set run.trials=5000"));
-    let state = hdf5::File::open_rw(dir.path().join("r.h5")).unwrap().dataset("state/json").unwrap();
-    let mut text = state.read_raw::<u8>().unwrap();
-    text[r#"{"numbers_version":"#.len()] = b'0';
-    state.write_raw(&text).unwrap();
-    drop(state);
+    hdf5::File::open_rw(dir.path().join("r.h5"))
+        .unwrap()
+        .attr("numbers_version")
+        .unwrap()
+        .write_scalar(&0_u32)
+        .unwrap();
     assert_has(&notes(&mut run(&dir, "-o r.h5 --set run.trials=9000")), "whose numbers differ");
     assert_has(&notes(&mut run(&dir, "-o r.h5 --set run.trials=9000 --set pusch.mcs=5")), "another scenario's");
+    assert!(["r.prev.h5", "r.prev2.h5"].iter().all(|name| dir.path().join(name).exists()));
 }
 
 #[test]

@@ -94,9 +94,11 @@ fn waiting_ends_with_the_outcome_and_threads_follow_the_allocation() {
     assert_has(&failure(&mut submit(&dir, "--shards 1 --wait")), "it is a folder");
     fs::remove_dir(&blocked).unwrap();
     assert_has(&output(&mut submit(&dir, "--shards 1 --wait -- --cpus-per-task=2")), "gain, dB");
+    output(&mut submit(&dir, "--shards 1 --wait --set run.precision_db=0.05"));
     let logs =
         blocked.parent().unwrap().read_dir().unwrap().filter_map(|file| fs::read_to_string(file.unwrap().path()).ok());
-    assert_has(&logs.collect::<String>(), "with 2 threads");
+    let logs: String = logs.collect();
+    assert!(logs.contains("with 2 threads") && logs.contains("going on from"), "{logs}");
     output(hopsim(&dir, "submit quickstart.toml --shards 2 --wait -o").arg(r"back\slash %j.h5"));
     assert!(dir.path().join(r"back\slash %j.h5.shards/jobs.log").exists());
 }

@@ -8,7 +8,7 @@ use crate::link::fast::Tuning;
 use crate::numeric::stream::{Key, Purpose};
 use crate::scenario::Scenario;
 
-const LINKS: usize = 24;
+const LINKS: usize = 96;
 const WAVEFORMS: [&str; 3] = ["pusch.waveform = 'cp-ofdm'", "pusch.waveform = 'dft-s-ofdm'", "carrier.rat = 'lte'"];
 const ESTIMATORS: [&str; 3] = ["perfect", "ls", "mmse"];
 /// What theory gives for (mismatch, amplitude, leftover, trim), and how far each may be expected to lie from it.

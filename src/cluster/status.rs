@@ -9,7 +9,7 @@ use super::scripts::SHARED_LOG;
 use super::slurm::{self, Entry};
 use super::{Folder, Jobs};
 use crate::error::{Error, Result};
-use crate::results::progress_of;
+use crate::results::{NUMBERS_VERSION, progress_of};
 use crate::scenario::Scenario;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -110,7 +110,10 @@ impl Status {
         };
         let (silence, queue) = (queue.as_ref().err().cloned(), queue.unwrap_or_default());
         let done = |path: &Path| {
-            progress_of(path).ok().filter(|found| found.0 == frozen.to_toml()).map_or(0.0, |found| found.1)
+            progress_of(path)
+                .ok()
+                .filter(|found| found.scenario == frozen.to_toml() && found.numbers_version == NUMBERS_VERSION)
+                .map_or(0.0, |found| found.done)
         };
         let log = |name: String| {
             [&name, SHARED_LOG]

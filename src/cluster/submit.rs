@@ -101,10 +101,8 @@ impl Submission<'_> {
         if let Some(error) = status.silence {
             return Err(error);
         }
-        let text = fs::read_to_string(self.folder.scenario());
-        if jobs.shards == self.shards && text.is_ok_and(|text| text == self.scenario.to_toml())
-            || !self.folder.scenario().exists()
-        {
+        let text = fs::read_to_string(self.folder.scenario()).unwrap_or_default();
+        if jobs.shards == self.shards && text == self.scenario.to_toml() || !self.folder.scenario().exists() {
             return Ok((jobs, status, false));
         }
         let active = BTreeSet::from_iter(status.shards.iter().chain([&status.merge]).filter_map(|task| task.job));
@@ -120,7 +118,8 @@ impl Submission<'_> {
         }
         let mut status = Status::of_jobs(self.folder, &fresh, &frozen);
         status.shards.iter_mut().for_each(|task| task.state = State::Failed);
-        Ok((fresh, status, true))
+        // With more trials or another budget, each task builds on its shard.
+        Ok((fresh, status, jobs.shards != self.shards || !self.scenario.simulates_as(&text)))
     }
 
     fn unfinished(status: &Status) -> Vec<u32> {

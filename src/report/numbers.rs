@@ -54,6 +54,7 @@ pub fn measured(estimate: Estimate, signed: bool) -> String {
     match estimate {
         Estimate { value, .. } if value.is_nan() => "-".to_owned(),
         Estimate { value: 0.0, low: 0.0, high } if high > 0.0 => format!("< {}", number(high)),
+        Estimate { value, .. } if half.is_nan() => format!("{} ± ?", number(value)),
         _ if size == 0.0 && half == 0.0 => "0".to_owned(),
         Estimate { value, .. } if size.max(half) < 0.01 => format!("{value:.1e} ± {half:.0e}"),
         // The interval's first digits, and up to four of the value.

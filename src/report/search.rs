@@ -12,24 +12,33 @@ use crate::scenario::settings::SIGNALLED;
 use crate::study::optimize::{Finalist, Outcome};
 use crate::study::stored::outline;
 
-fn signalled(finalist: &Finalist) -> Vec<&str> {
-    let mut lines = Vec::new();
-    for (_, line) in finalist.settings.facts.iter().filter(|fact| fact.0.ends_with(SIGNALLED)) {
-        lines.extend(Some(line.as_str()).filter(|line| !lines.contains(line)));
-    }
-    lines
+/// With groups, each line begins with its group's name.
+fn signalled(finalist: &Finalist) -> Vec<String> {
+    finalist.settings.facts.iter().filter_map(|(subject, line)| Some(format!("{}{line}", subject.strip_suffix(SIGNALLED)?))).collect()
 }
 
-/// The winner under a name that the scenario does not have yet.
-fn variant(scenario: &Scenario, winner: &Finalist) -> String {
-    let names = ["best".to_owned()].into_iter().chain((2..).map(|number| format!("best-{number}")));
-    let name = names.into_iter().find(|name| scenario.variants().all(|known| known != name)).unwrap_or_default();
-    let comments: String = signalled(winner).iter().map(|line| format!("#   {line}\n")).collect();
-    format!(
-        "[[variant]]\nname = \"{name}\"\n{}{}{comments}",
-        winner.candidate.toml(),
-        if comments.is_empty() { "" } else { "# RRC and DCI:\n" }
-    )
+/// The winner, and the tuned baseline if that is not `none`, under names that the scenario does not have yet.
+fn variants(scenario: &Scenario, finalists: &[Finalist]) -> String {
+    let free = |stem: &str| {
+        let mut names = [stem.to_owned()].into_iter().chain((2..).map(|number| format!("{stem}-{number}")));
+        names.find(|name| scenario.variants().all(|known| known != name)).unwrap_or_default()
+    };
+    let block = |name: &str, baseline: &str, finalist: &Finalist| {
+        let comments: String = signalled(finalist).iter().map(|line| format!("#   {line}\n")).collect();
+        format!(
+            "[[variant]]\nname = \"{name}\"\n{baseline}{}{}{comments}",
+            finalist.candidate.toml(),
+            if comments.is_empty() { "" } else { "# RRC and DCI:\n" }
+        )
+    };
+    match finalists[1..].iter().find(|finalist| !finalist.candidate.hops() && !finalist.candidate.is_plain()) {
+        None => block(&free("best"), "", &finalists[0]),
+        Some(tuned) => {
+            block(&free("best"), &format!("baseline = \"{}\"\n", free("tuned-none")), &finalists[0])
+                + "\n"
+                + &block(&free("tuned-none"), "", tuned)
+        }
+    }
 }
 
 pub fn tables(scenario: &Scenario, outcome: &Outcome) -> String {
@@ -60,7 +69,7 @@ pub fn tables(scenario: &Scenario, outcome: &Outcome) -> String {
         yardstick_name(yardstick, scenario.cases[0][0].groups[0].pusch.goal.metric.name()),
         table(&rows, 2),
         if still { " No hopping setting was shown to beat it." } else { "" },
-        variant(scenario, &outcome.finalists[0])
+        variants(scenario, &outcome.finalists)
     )
 }
 

@@ -6,6 +6,7 @@ use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 
 use super::claim::Claim;
+use super::read::Progress;
 use super::write::file_bytes;
 use super::{Results, progress_of};
 use crate::error::{Error, Result};
@@ -16,7 +17,7 @@ pub struct Destination {
     path: PathBuf,
     temporary: PathBuf,
     claim: Claim,
-    /// Whether the first write moves what is there to `NAME.prev.h5`.
+    /// Whether the first write moves what is there to `NAME.prev.h5`, and that to a numbered name.
     pub keep_earlier: bool,
 }
 
@@ -58,7 +59,10 @@ impl Destination {
 
     /// Sets aside what is there, unless it is the same scenario's and has no more done.
     pub fn keep_unless(&mut self, results: &Results) {
-        let is_outdone = |(scenario, done): (String, f64)| scenario == results.scenario && done <= results.done;
+        let is_outdone = |old: Progress| {
+            (old.scenario.as_str(), old.numbers_version) == (&results.scenario, results.numbers_version)
+                && old.trials <= results.trials()
+        };
         self.keep_earlier = self.is_taken() && !progress_of(&self.path).is_ok_and(is_outdone);
     }
 
@@ -76,6 +80,10 @@ impl Destination {
             let mut file = fs::File::create_new(&self.temporary)?;
             file.write_all(&bytes).and_then(|()| file.sync_all()).and_then(|()| held())?;
             if self.keep_earlier {
+                let mut older = (2..).map(|number| self.path.with_extension(format!("prev{number}.h5")));
+                if let Some(free) = self.kept_path().exists().then(|| older.find(|path| !path.exists())).flatten() {
+                    fs::rename(self.kept_path(), free)?;
+                }
                 fs::rename(&self.path, self.kept_path())?;
             }
             fs::rename(&self.temporary, &self.path)

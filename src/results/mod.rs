@@ -23,6 +23,10 @@ use crate::stats::tally::Tally;
 /// The version of the file format that is written. Older ones are still read.
 pub const FORMAT_VERSION: u32 = 1;
 
+/// Raise this with every change that moves a simulated number, so that old counts are never mixed
+/// with new ones. `tests/formats.rs` fails when it is due.
+pub const NUMBERS_VERSION: u32 = 1;
+
 /// Stands for all groups of UEs along the `group` axis.
 pub const ALL_GROUPS: &str = "all";
 
@@ -188,6 +192,7 @@ pub struct Results {
     pub(crate) unfinished: Option<String>,
     /// The share of its own work that is done.
     pub(crate) done: f64,
+    pub(crate) numbers_version: u32,
     /// What the run needs in order to go on, as JSON.
     pub(crate) state: String,
 }
@@ -207,6 +212,7 @@ impl Results {
             warnings: Vec::new(),
             unfinished: None,
             done: 1.0,
+            numbers_version: NUMBERS_VERSION,
             state: String::new(),
         }
     }
@@ -216,6 +222,10 @@ impl Results {
         self.cells.sort_by_cached_key(|cell| {
             (cell.point, cell.channel, cell.variant, cell.group, metrics::rank(&cell.metric))
         });
+    }
+
+    fn trials(&self) -> u64 {
+        self.runs.iter().fold(0, |sum, run| sum.saturating_add(run.trials))
     }
 
     /// The figures of one variant, for all its groups of UEs.

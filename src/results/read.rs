@@ -38,10 +38,28 @@ fn damaged(path: &Path, cause: hdf5::Error) -> Error {
         .help("copy it afresh, or run its scenario again")
 }
 
-/// A file's scenario and the share of its work that is done, without reading the rest.
-pub fn progress_of(path: &Path) -> Result<(String, f64)> {
+/// How far a file is.
+pub struct Progress {
+    pub scenario: String,
+    pub numbers_version: u32,
+    /// The share of its own work that is done.
+    pub done: f64,
+    /// Over all its runs.
+    pub trials: u64,
+}
+
+/// Reads only the root's attributes.
+pub fn progress_of(path: &Path) -> Result<Progress> {
     let file = open(path)?;
-    (|| Ok((attribute(&file, "scenario")?, file.attr("done")?.read_scalar()?)))().map_err(|cause| damaged(path, cause))
+    let read = || {
+        Ok(Progress {
+            scenario: attribute(&file, "scenario")?,
+            numbers_version: file.attr("numbers_version")?.read_scalar()?,
+            done: file.attr("done")?.read_scalar()?,
+            trials: file.attr("trials")?.read_scalar()?,
+        })
+    };
+    read().map_err(|cause| damaged(path, cause))
 }
 
 impl Results {
@@ -72,6 +90,7 @@ fn read(file: &hdf5::File) -> hdf5::Result<Results> {
         results.unfinished = Some(attribute(file, "incomplete")?)
             .map(|why| if why.is_empty() { "it is marked so".to_owned() } else { why });
     }
+    results.numbers_version = file.attr("numbers_version")?.read_scalar()?;
     results.done = file.attr("done")?.read_scalar()?;
     results.state = String::from_utf8_lossy(&file.dataset("state/json")?.read_raw()?).into_owned();
     let channels = file.group("channels")?;

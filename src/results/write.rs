@@ -18,6 +18,8 @@ pub fn file_bytes(results: &Results) -> hdf5::Result<Vec<u8>> {
     attribute(&file, "format_version", &FORMAT_VERSION)?;
     attribute(&file, "seed", &results.seed)?;
     attribute(&file, "complete", &u8::from(results.is_complete()))?;
+    attribute(&file, "numbers_version", &results.numbers_version)?;
+    attribute(&file, "trials", &results.trials())?;
     attribute(&file, "done", &results.done)?;
     for (name, value) in [
         ("hopsim_version", env!("CARGO_PKG_VERSION")),

@@ -38,9 +38,10 @@ impl Idle {
     }
 
     /// Refuses a key that no case read, unless it only spells out the default. `base` is the file
-    /// with its `--set` options.
-    pub fn finish(self, base: &Entries) -> Result<Vec<String>> {
+    /// with its `--set` options, and layers before `from` are let off.
+    pub fn finish(mut self, base: &Entries, from: Layer) -> Result<Vec<String>> {
         let mut warnings = Vec::new();
+        self.unread.retain(|(_, origin), _| origin.layer >= from);
         for (_, (key, entry)) in
             self.unread.iter().filter(|(id, _)| !self.read.contains(id) && !self.superseded.contains(id))
         {
@@ -60,7 +61,9 @@ impl Idle {
             }
             warnings.push(text);
         }
-        for (key, entry) in base.iter().filter(|(key, entry)| entry.origin.layer == Layer::Set && *key != "name") {
+        for (key, entry) in
+            base.iter().filter(|(key, entry)| entry.origin.layer == Layer::Set && from <= Layer::Set && *key != "name")
+        {
             let id = (entry.name.clone(), entry.origin.clone());
             if !self.read.contains(&id) && !self.unread.contains_key(&id) {
                 warnings.push(format!("--set {key} has no effect: the sweep or every variant overrides it"));

@@ -15,11 +15,13 @@ mod variants;
 
 use std::collections::BTreeMap;
 use std::path::Path;
+use std::sync::Arc;
 
 use crate::error::{Error, Result};
 use crate::hopping::places::Prober;
 use crate::results::{Coordinate, SweepAxis};
 use crate::stats::tally::Tally;
+use entries::Layer;
 use idle::Idle;
 use reader::Reader;
 use settings::Settings;
@@ -35,6 +37,8 @@ const MOST_GIBIBYTES: f64 = 16.0;
 pub struct Scenario {
     name: String,
     text: String,
+    /// As it was written, with its overrides.
+    document: Arc<Document>,
     warnings: Vec<String>,
     /// Each variant's name and baseline.
     pub(crate) variants: Vec<(String, Option<usize>)>,
@@ -90,6 +94,11 @@ impl Scenario {
 
     /// Whether a stored scenario differs from this one only in when it stops and in its link budget.
     pub(crate) fn simulates_as(&self, stored: &str) -> bool {
+        self.equals_but_for(stored, "")
+    }
+
+    /// The same, with one `more` key of `[run]` left aside.
+    pub(crate) fn equals_but_for(&self, stored: &str, more: &str) -> bool {
         let essence = |text: &str| {
             let mut table: toml::Table = text.parse().ok()?;
             let variants = table.get_mut("variant").and_then(toml::Value::as_array_mut).into_iter().flatten();
@@ -98,7 +107,7 @@ impl Scenario {
             table
                 .get_mut("run")?
                 .as_table_mut()?
-                .retain(|key, _| !["trials", "drops", "precision_db", "max_trials"].contains(&key));
+                .retain(|key, _| !["trials", "drops", "precision_db", "max_trials", more].contains(&key));
             Some(table)
         };
         // Storing a stored scenario again may move a default from one place to another.
@@ -207,6 +216,27 @@ impl Scenario {
             .base
             .get("name")
             .map_or(Ok(crate::error::excerpt(stem).replace(char::REPLACEMENT_CHARACTER, "_")), variants::name_of)?;
+        Self::of_document(name, Arc::new(document), Layer::File)
+    }
+
+    /// What a run would be if `text`, a `[[variant]]`, stood in place of this scenario's variants.
+    pub(crate) fn with_variant(&self, text: &str) -> Result<Self> {
+        let variants = Document::parse("variant", text)?.variants;
+        // Keys that only the other variants needed are now idle.
+        Self::of_document(
+            self.name.clone(),
+            Arc::new(Document { variants, ..Document::clone(&self.document) }),
+            Layer::Variant,
+        )
+    }
+
+    /// Whether the file or an override has a key or a table, outside the variants.
+    pub(crate) fn gives(&self, name: &str) -> bool {
+        self.document.base.has_table(name)
+    }
+
+    /// Idle keys are refused from the layer `strict_from` on.
+    fn of_document(name: String, document: Arc<Document>, strict_from: Layer) -> Result<Self> {
         let mut variants = variants::variants(&document)?;
         let axes = variants::axes(&document, &variants)?;
         let sweep: Vec<SweepAxis> = axes.iter().map(coordinates).collect();
@@ -215,6 +245,7 @@ impl Scenario {
         let mut scenario = Self {
             name,
             text: String::new(),
+            document: document.clone(),
             warnings: Vec::new(),
             variants: listed(&variants),
             sweep,
@@ -295,7 +326,7 @@ impl Scenario {
         scenario.name_implied_variant(&mut variants);
         scenario.variants = listed(&variants);
         scenario.warnings = warned.into_iter().map(|(warning, cases)| scenario.with_cases(warning, &cases)).collect();
-        scenario.warnings.extend(idle.finish(&document.base)?);
+        scenario.warnings.extend(idle.finish(&document.base, strict_from)?);
         scenario.warn_of_unequal_pairs();
         scenario.text = stored::text(&scenario.name, &variants, &readings, &axes);
         Ok(scenario)

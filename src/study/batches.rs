@@ -9,9 +9,9 @@ use std::sync::Mutex;
 
 use rayon::prelude::*;
 
-use super::ledger::{Part, Run, Snr, lock};
-use crate::numeric::from_db;
+use super::ledger::{Part, Run, Share, Snr, lock};
 use crate::numeric::stream::Key;
+use crate::numeric::{from_db, lcm};
 use crate::sim::experiment::{Batching, Experiment, Point};
 use crate::stats::tally::{FOLDS, Folds, Tally};
 
@@ -20,7 +20,15 @@ use crate::stats::tally::{FOLDS, Folds, Tally};
 struct Task {
     fold: usize,
     runs: Vec<usize>,
+    share: Share,
     trials: Range<u64>,
+}
+
+impl Task {
+    /// From one of its batches to the next.
+    fn stride(&self) -> u64 {
+        lcm(FOLDS as u64, self.share.every)
+    }
 }
 
 /// A part, and the experiment that fills it.
@@ -53,20 +61,17 @@ impl Bench<'_> {
     }
 
     /// Notes that a run is to have these trials, if it is not to have more already.
-    pub fn wish(&self, part: &mut Part, variant: usize, snr: Snr, wanted: Range<u64>) {
+    pub fn wish(&self, part: &mut Part, variant: usize, snr: Snr, (wanted, share): (u64, Share)) {
         let at = part.find(variant, snr).unwrap_or_else(|at| {
             let (tally, snr_db) = (self.experiment.tally(variant, FOLDS), self.decibels(snr));
-            part.runs.insert(
-                at,
-                Run { variant, snr, wanted: wanted.clone(), cursors: vec![wanted.start], trials: 0, snr_db, tally },
-            );
+            part.runs.insert(at, Run { variant, snr, wanted, share, cursors: vec![0], trials: 0, snr_db, tally });
             at
         });
         let (point, run, size) = (self.point(part, at), &mut part.runs[at], self.batching.size);
-        let (end, fold) = (run.wanted.end, (run.wanted.end / size) as usize % FOLDS);
-        if wanted.end > end && end % size > 0 {
+        let (end, fold) = (run.wanted, (run.wanted / size) as usize % FOLDS);
+        if wanted > end && end % size > 0 {
             // A batch that was cut short is taken back, and is run again whole.
-            if run.cursor(fold) == end {
+            if run.cursor(fold) == end && run.share.has(end / size) {
                 run.trials -= end % size;
                 if end < size {
                     run.tally = self.experiment.tally(variant, FOLDS);
@@ -77,19 +82,20 @@ impl Bench<'_> {
             }
             run.cursors.iter_mut().for_each(|cursor| *cursor = (*cursor).min(end - end % size));
         }
-        run.wanted.end = end.max(wanted.end);
+        run.wanted = end.max(wanted);
     }
 
     /// For each fold of each set of runs that go together, the stretches that it lacks, in order.
     fn streams(&self, part: &Part) -> VecDeque<VecDeque<Task>> {
         let unfinished =
-            Vec::from_iter((0..part.runs.len()).filter(|&run| part.runs[run].cursors != [part.runs[run].wanted.end]));
+            Vec::from_iter((0..part.runs.len()).filter(|&run| part.runs[run].cursors != [part.runs[run].wanted]));
         let together = if self.batching.lanes { unfinished.len().max(1) } else { 1 };
         let stream = |(fold, runs): (usize, &[usize])| {
-            let lacking = |run: usize| part.runs[run].cursor(fold)..part.runs[run].wanted.end;
+            let lacking = |run: usize| part.runs[run].cursor(fold)..part.runs[run].wanted;
             let cuts = BTreeSet::from_iter(runs.iter().flat_map(|&run| [lacking(run).start, lacking(run).end]));
             let stretch = |(&start, &end): (&u64, &u64)| Task {
                 fold,
+                share: part.runs[runs[0]].share,
                 runs: runs.iter().copied().filter(|&run| lacking(run).contains(&start)).collect(),
                 trials: start..end,
             };
@@ -114,7 +120,7 @@ impl Bench<'_> {
             let mut streams = lock(&streams);
             let mut stream = std::iter::from_fn(|| streams.pop_front()).find(|stream| !stream.is_empty())?;
             let mut task = stream.pop_front()?;
-            let end = task.trials.end.min((task.trials.start / size + rows * FOLDS as u64) * size);
+            let end = task.trials.end.min((task.trials.start / size + rows * task.stride()) * size);
             if end < task.trials.end {
                 stream.push_front(Task { trials: end..task.trials.end, ..task.clone() });
             }
@@ -125,10 +131,14 @@ impl Bench<'_> {
         let early: Mutex<Vec<(Task, u64, Vec<Tally>)>> = Mutex::default();
         (0..rayon::current_num_threads()).into_par_iter().with_max_len(1).for_each(|_| {
             while let Some(task) = next() {
-                let first = task.trials.start / size;
-                let numbers = (first + (task.fold as u64).wrapping_sub(first) % FOLDS as u64
-                    ..task.trials.end.div_ceil(size))
+                let (first, end) = (task.trials.start / size, task.trials.end.div_ceil(size));
+                let in_fold = (first + (task.fold as u64).wrapping_sub(first) % FOLDS as u64
+                    ..end.min(first + task.stride()))
                     .step_by(FOLDS);
+                let numbers = in_fold
+                    .filter(|&batch| task.share.has(batch))
+                    .take(1)
+                    .flat_map(|batch| (batch..end).step_by(task.stride() as usize));
                 let batches =
                     Vec::from_iter(numbers.map(|batch| batch * size..task.trials.end.min((batch + 1) * size)));
                 let own = Vec::from_iter(task.runs.iter().map(|&run| points[run]));

@@ -1,4 +1,5 @@
-//! The hopping settings that the standard allows for a scenario. The scenario's reader is the judge.
+//! The hopping settings that the standard allows for a scenario. Each is read as a variant of the user's
+//! own file, so the reader is the judge of what is legal, and pasting the text gives the same settings.
 
 use rayon::prelude::*;
 use toml::{Table, Value};
@@ -13,14 +14,20 @@ const OFFSETS_IN_DROPS: usize = 12;
 /// Warnings that do not rule out an LTE setting, whose purpose may be to scatter interference.
 const TOLERATED: [&str; 2] = ["never hops within a transport block", "leaves grant-free UEs"];
 
-#[derive(Clone, Debug)]
+/// Keys with their values as TOML.
+type Keys = Vec<(&'static str, String)>;
+
+#[derive(Clone, Debug, Default)]
 pub struct Candidate {
     /// `none` if it does not hop.
     pub mode: &'static str,
-    /// The rest of its `hopping` table, as keys and TOML values.
-    pub hopping: Vec<(&'static str, String)>,
-    /// Its other keys under `pusch`.
-    pub others: Vec<(&'static str, String)>,
+    /// The rest of its `hopping` table, and its other keys under `pusch`.
+    hopping: Keys,
+    others: Keys,
+    /// Each group, and whether the keys apply to it. Empty if they are written once for all.
+    groups: Vec<(String, bool)>,
+    /// Lines that keep the payload equal.
+    payload: String,
 }
 
 impl Candidate {
@@ -28,48 +35,93 @@ impl Candidate {
         self.mode != "none"
     }
 
+    /// Whether it is the scenario's own variant `none`.
+    pub fn is_plain(&self) -> bool {
+        !self.hops() && self.others.is_empty()
+    }
+
     /// Its lines in a `[[variant]]`.
     pub fn toml(&self) -> String {
         let keys: String = self.hopping.iter().map(|(key, value)| format!(", {key} = {value}")).collect();
-        let others: String = self.others.iter().map(|(key, value)| format!("pusch.{key} = {value}\n")).collect();
-        format!("pusch.hopping = {{ mode = \"{}\"{keys} }}\n{others}", self.mode)
+        let lines = |table: &str| {
+            let others: String = self.others.iter().map(|(key, value)| format!("{table}.{key} = {value}\n")).collect();
+            format!("{table}.hopping = {{ mode = \"{}\"{keys} }}\n{others}", self.mode)
+        };
+        let of = |(name, applies): &(String, bool)| {
+            if *applies {
+                lines(&format!("group.{name}.pusch"))
+            } else {
+                format!("group.{name}.pusch.hopping = {{ mode = \"none\" }}\n")
+            }
+        };
+        (if self.groups.is_empty() { lines("pusch") } else { self.groups.iter().map(of).collect() }) + &self.payload
     }
 
     pub fn name(&self) -> String {
-        self.hopping
+        let name = self
+            .hopping
             .iter()
             .chain(&self.others)
-            .fold(self.mode.to_owned(), |name, (key, value)| format!("{name} {key}={}", value.replace('"', "")))
+            .fold(self.mode.to_owned(), |name, (key, value)| format!("{name} {key}={}", value.replace('"', "")));
+        let some = Vec::from_iter(self.groups.iter().filter(|group| group.1).map(|group| group.0.as_str()));
+        if some.len() < self.groups.len() { format!("{name} for {}", some.join(" and ")) } else { name }
     }
 }
 
-/// A scenario without its variants, which candidates are read against.
-struct Judge {
-    text: String,
-    base: Scenario,
+struct Judge<'a> {
+    scenario: &'a Scenario,
+    /// What the scenario draws without hopping.
+    warnings: Vec<String>,
 }
 
-impl Judge {
+impl Judge<'_> {
+    fn base(&self) -> &Settings {
+        &self.scenario.cases[0][0]
+    }
+
     fn read(&self, candidate: &Candidate) -> Option<Settings> {
         let mut scenario =
-            Scenario::parse(&format!("{}\n[[variant]]\nname = \"candidate\"\n{}", self.text, candidate.toml()), &[])
-                .ok()?;
-        let scatters = self.base.cases[0][0].carrier.rat == Rat::Lte && !self.base.cases[0][0].is_lone();
+            self.scenario.with_variant(&format!("[[variant]]\nname = \"candidate\"\n{}", candidate.toml())).ok()?;
+        let scatters = self.base().carrier.rat == Rat::Lte && !self.base().is_lone();
         let known = |warning: &String| {
-            self.base.warnings().iter().any(|known| warning.starts_with(known.as_str()))
+            self.warnings.iter().any(|known| warning.starts_with(known.as_str()))
                 || (scatters && TOLERATED.iter().any(|phrase| warning.contains(phrase)))
         };
         (scenario.warnings().iter().all(known) && scenario.check_runnable().is_ok())
             .then(|| scenario.cases[0].swap_remove(1))
     }
 
+    fn read_all(&self, candidates: Vec<Candidate>) -> Vec<(Candidate, Settings)> {
+        candidates.into_par_iter().filter_map(|candidate| self.read(&candidate).map(|read| (candidate, read))).collect()
+    }
+
+    /// The groups that can use any of `alike`; empty if all can, and common keys reach them.
+    fn groups_for(&self, alike: &[Candidate]) -> Vec<(String, bool)> {
+        let names = || self.base().groups.iter().map(|group| &group.name).filter(|name| !name.is_empty());
+        let can = |name: &String| {
+            let alone = Vec::from_iter(names().map(|other| (other.clone(), other == name)));
+            alike.iter().any(|candidate| self.read(&Candidate { groups: alone.clone(), ..candidate.clone() }).is_some())
+        };
+        let groups = Vec::from_iter(names().map(|name| (name.clone(), can(name))));
+        let has_own = |name: &str| {
+            ["hopping", "dmrs_additional", "dmrs_bundling"]
+                .iter()
+                .any(|key| self.scenario.gives(&format!("group.{name}.pusch.{key}")))
+        };
+        if groups.iter().all(|(name, can)| *can && !has_own(name)) { Vec::new() } else { groups }
+    }
+
     /// The legal ones of `alike`, which differ in one key, for each DM-RS density that is really another.
-    fn legal(&self, alike: Vec<Candidate>) -> Vec<(Candidate, Settings)> {
-        let mut own: Vec<(Candidate, Settings)> =
-            alike.into_par_iter().filter_map(|candidate| self.read(&candidate).map(|read| (candidate, read))).collect();
-        if !self.base.cases[0][0].is_lone() && own.len() > OFFSETS_IN_DROPS {
+    fn legal(&self, mut alike: Vec<Candidate>) -> Vec<(Candidate, Settings)> {
+        let groups = self.groups_for(&alike);
+        if !groups.is_empty() && groups.iter().all(|group| !group.1) {
+            return Vec::new();
+        }
+        alike.iter_mut().for_each(|candidate| candidate.groups.clone_from(&groups));
+        let mut own = self.read_all(alike);
+        if !self.base().is_lone() && own.len() > OFFSETS_IN_DROPS {
             // Whole allocations apart, where there are enough of those, hops leave no gaps.
-            let size = self.base.cases[0][0].groups[0].pusch.format.shape.len();
+            let size = self.base().groups.iter().map(|group| group.pusch.format.shape.len()).min().unwrap_or(1);
             let aligned = |found: &(Candidate, Settings)| {
                 found.0.hopping[0].1.parse::<u16>().is_ok_and(|offset| offset % size == 0)
             };
@@ -96,41 +148,54 @@ impl Judge {
                 others.extend(own.iter().map(|found| with(&found.0, additional)));
             }
         }
-        own.par_extend(
-            others.into_par_iter().filter_map(|candidate| self.read(&candidate).map(|read| (candidate, read))),
-        );
+        own.extend(self.read_all(others));
         own
     }
 }
 
 /// pusch-HoppingOffset keeps hops off the cell's PUCCH, so it is taken from the scenario and not searched.
-fn reserved_prbs(stored: &str) -> Option<i64> {
-    let table: Table = stored.parse().ok()?;
-    table.get("variant")?.as_array()?.iter().find_map(|variant| {
-        variant.get("pusch")?.get("hopping")?.get("reserved_prbs").and_then(Value::as_integer).filter(|&prbs| prbs > 0)
-    })
+fn reserved_prbs(stored: &Table) -> Option<i64> {
+    let within = |table: &Value| table.get("pusch")?.get("hopping")?.get("reserved_prbs")?.as_integer();
+    let groups = |variant: &Value| variant.get("group")?.as_table()?.values().filter_map(within).max();
+    stored
+        .get("variant")?
+        .as_array()?
+        .iter()
+        .filter_map(|variant| within(variant).max(groups(variant)))
+        .max()
+        .filter(|&prbs| prbs > 0)
+}
+
+/// Under `run.payload = "standard"`, another DM-RS density would bring another block size.
+fn payload(scenario: &Scenario, stored: &Table) -> String {
+    let sizes_own = stored.get("run").and_then(|run| run.get("payload")).and_then(Value::as_str) == Some("standard");
+    let fixed = scenario.cases[0][0].groups.iter().filter(|group| sizes_own && group.pusch.ladder.is_empty());
+    let table = |name: &str| if name.is_empty() { String::new() } else { format!("group.{name}.") };
+    fixed.map(|group| format!("{}pusch.tbs = {}\n", table(&group.name), group.pusch.coding.code.tbs)).collect()
 }
 
 /// Sets of candidates that differ in their first key.
 fn families(scenario: &Scenario) -> Vec<Vec<Candidate>> {
-    let settings = &scenario.cases[0][0];
+    let (settings, stored) = (&scenario.cases[0][0], scenario.to_toml().parse().unwrap_or_default());
+    let plain = Candidate { mode: "none", payload: payload(scenario, &stored), ..Candidate::default() };
+    let bundles = settings.groups.iter().any(|group| group.pusch.hopping.bundling.is_some());
     let family = |mode, key, values: &[String], more: &[(&'static str, String)]| {
-        let bundles = settings.groups[0].pusch.hopping.bundling.is_some();
         let others = Vec::from_iter((bundles && mode == "intra-slot").then(|| ("dmrs_bundling", "false".to_owned())));
         Vec::from_iter(values.iter().map(|value| Candidate {
             mode,
             hopping: [&[(key, value.clone())], more].concat(),
             others: others.clone(),
+            ..plain.clone()
         }))
     };
     let words = |words: &[&str]| Vec::from_iter(words.iter().map(|word| format!("\"{word}\"")));
-    let mut all = vec![vec![Candidate { mode: "none", hopping: Vec::new(), others: Vec::new() }]];
+    let mut all = vec![vec![plain.clone()]];
     if settings.carrier.rat == Rat::Lte {
         for intra in [true, false] {
             let more = Vec::from_iter(
                 [("intra_subframe", intra.to_string())]
                     .into_iter()
-                    .chain(reserved_prbs(scenario.to_toml()).map(|prbs| ("reserved_prbs", prbs.to_string()))),
+                    .chain(reserved_prbs(&stored).map(|prbs| ("reserved_prbs", prbs.to_string()))),
             );
             all.push(family("lte-type1", "shift", &words(&["+1/2", "+1/4", "-1/4"]), &more));
             all.push(family("lte-type2", "subbands", &["1", "2", "3", "4"].map(str::to_owned), &more));
@@ -138,13 +203,12 @@ fn families(scenario: &Scenario) -> Vec<Vec<Candidate>> {
         return all;
     }
     let offsets = Vec::from_iter((1..settings.carrier.prbs).map(|offset| offset.to_string()));
+    // With bundling, the interval is always spelt out.
     for mode in ["intra-slot", "inter-slot", "inter-repetition"] {
         all.push(family(mode, "bits", &words(&["0", "1", "00", "01", "10"]), &[]));
-        all.push(family(mode, "offset_prbs", &offsets, &[]));
+        all.extend((!bundles || mode != "inter-slot").then(|| family(mode, "offset_prbs", &offsets, &[])));
     }
-    for slots in
-        [2, 4, 5, 6, 8, 10, 12, 14, 16, 20].into_iter().filter(|_| settings.groups[0].pusch.hopping.bundling.is_some())
-    {
+    for slots in [2, 4, 5, 6, 8, 10, 12, 14, 16, 20].into_iter().filter(|_| bundles) {
         all.push(family("inter-slot", "offset_prbs", &offsets, &[("interval_slots", slots.to_string())]));
     }
     all
@@ -160,18 +224,24 @@ pub fn candidates(scenario: &Scenario) -> Result<Vec<(Candidate, Settings)>> {
         return Err(Error::input("optimize searches one case, and the scenario has a [sweep]")
             .help("drop it with --set 'sweep={}', and give the swept keys one value"));
     }
-    let stored = scenario.to_toml();
-    let text = stored
-        .split("\n[[variant]]\n")
-        .next()
-        .unwrap_or(stored)
-        .replace("\npayload = \"standard\"\n", "\npayload = \"equal\"\n");
-    let judge = Judge { base: Scenario::parse(&text, &[])?, text };
-    judge.base.check_runnable()?;
-    let all = Vec::from_iter(families(scenario).into_iter().flat_map(|alike| judge.legal(alike)));
-    if all.first().is_some_and(|first| !first.0.hops()) && all.iter().any(|found| found.0.hops()) {
+    let families = families(scenario);
+    let groups = Vec::from_iter(
+        scenario.cases[0][0]
+            .groups
+            .iter()
+            .filter(|group| !group.name.is_empty())
+            .map(|group| (group.name.clone(), false)),
+    );
+    let still = scenario.with_variant(&format!(
+        "[[variant]]\nname = \"candidate\"\n{}",
+        Candidate { groups, ..families[0][0].clone() }.toml()
+    ))?;
+    still.check_runnable()?;
+    let judge = Judge { scenario, warnings: still.warnings().to_vec() };
+    let all = Vec::from_iter(families.into_iter().flat_map(|alike| judge.legal(alike)));
+    if all.first().is_some_and(|first| first.0.is_plain()) && all.iter().any(|found| found.0.hops()) {
         return Ok(all);
     }
-    Err(Error::input("the standard allows no setting with which this PUSCH would hop")
+    Err(Error::input("no hopping setting is legal and free of warnings for this PUSCH")
         .help("give a variant a hopping table, and `hopsim check` says what is in the way"))
 }

@@ -17,11 +17,32 @@ impl Snr {
     pub const PER_DB: i32 = 16;
 }
 
-/// One of several processes that each run a stretch of the batches.
+/// One of several processes that each run some of the batches.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Shard {
     pub index: u32,
     pub count: u32,
+}
+
+/// The batches whose number leaves this residue. More trials move no batch to another shard.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Share {
+    pub residue: u64,
+    pub every: u64,
+}
+
+impl Share {
+    pub const ALL: Self = Self { residue: 0, every: 1 };
+
+    pub fn has(self, batch: u64) -> bool {
+        batch % self.every == self.residue
+    }
+
+    /// Its part of the first `trials`.
+    fn of(self, trials: u64, size: u64) -> u64 {
+        let (whole, rest) = (trials / size, trials % size);
+        (whole + self.every - 1 - self.residue) / self.every * size + if self.has(whole) { rest } else { 0 }
+    }
 }
 
 /// Roughly where a curve crosses a rate, and what it will take to pin that down.
@@ -59,8 +80,9 @@ pub struct Plan {
 pub struct Run {
     pub variant: usize,
     pub snr: Snr,
-    /// The numbers of the trials that it is to have.
-    pub wanted: std::ops::Range<u64>,
+    /// It is to have its share of so many trials.
+    pub wanted: u64,
+    pub share: Share,
     /// For each fold, the trial up to which its batches are counted; one for all if they agree.
     pub cursors: Vec<u64>,
     /// The trials that are counted.
@@ -82,10 +104,6 @@ impl Run {
         if self.cursors.iter().all(|&cursor| cursor == to) {
             self.cursors.truncate(1);
         }
-    }
-
-    pub fn missing(&self) -> u64 {
-        (self.wanted.end - self.wanted.start).saturating_sub(self.trials)
     }
 }
 
@@ -109,10 +127,14 @@ impl Part {
         self.runs.binary_search_by_key(&(variant, snr), |run| (run.variant, run.snr))
     }
 
+    pub fn missing(&self) -> u64 {
+        let size = self.batching.map_or(1, |batching| batching.size);
+        self.runs.iter().map(|run| run.share.of(run.wanted, size).saturating_sub(run.trials)).sum()
+    }
+
     /// The share of its work that is done; `None` until its pilot has ended.
     fn fraction(&self) -> Option<f64> {
-        let (done, missing) =
-            self.runs.iter().fold((0.0, 0.0), |sums, run| (sums.0 + run.trials as f64, sums.1 + run.missing() as f64));
+        let (done, missing) = (self.runs.iter().map(|run| run.trials as f64).sum::<f64>(), self.missing() as f64);
         if self.finished {
             Some(1.0)
         } else {

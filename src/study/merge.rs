@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use super::ledger::{Part, Shard};
-use super::stored::{NUMBERS_VERSION, State, fits, with_figures};
+use super::ledger::{Part, Shard, Share};
+use super::stored::{State, fits, with_figures};
 use crate::error::{Error, Result};
-use crate::results::Results;
+use crate::results::{NUMBERS_VERSION, Results};
 use crate::scenario::Scenario;
 
 /// "0, 3 to 7", cut short if it is long.
@@ -53,7 +53,7 @@ pub fn merge(paths: &[PathBuf], partial: bool, warn: impl Fn(String)) -> Result<
             other => other?,
         };
         let (parts, name) = (std::mem::take(&mut state.parts), path.display());
-        if state.numbers_version != NUMBERS_VERSION {
+        if results.numbers_version != NUMBERS_VERSION {
             return Err(Error::input(format!("{name} is from a version of hopsim whose numbers differ"))
                 .help("merge with the version that ran it"));
         }
@@ -107,7 +107,9 @@ pub fn merge(paths: &[PathBuf], partial: bool, warn: impl Fn(String)) -> Result<
     unfinished.sort_unstable();
     for part in &mut sum {
         part.finished = unfinished.is_empty();
-        part.runs.iter_mut().for_each(|run| (run.wanted, run.cursors) = (0..run.trials, vec![run.trials]));
+        part.runs
+            .iter_mut()
+            .for_each(|run| (run.wanted, run.share, run.cursors) = (run.trials, Share::ALL, vec![run.trials]));
     }
     let lacking = (!unfinished.is_empty()).then(|| format!("all or part of shards {} of {count}", ranges(&unfinished)));
     Ok(with_figures(

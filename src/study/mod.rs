@@ -36,7 +36,7 @@ pub fn simulate(scenario: &Scenario, ledger: &Ledger) {
     let baselines = scenario.baselines();
     ledger.parts.par_iter().enumerate().filter(|(_, part)| !ledger::lock(part).finished).for_each(|(number, part)| {
         let (point, _, kind) = scenario.part(number);
-        let shard = ledger.shard.map(|shard| (shard, number));
+        let shard = ledger.shard.map(|shard| (shard, [number, ledger.parts.len()]));
         with_experiment(kind, &Vec::from_iter(&scenario.cases[point]), |experiment| {
             Runner::new(experiment, &baselines, part).run(shard)
         });

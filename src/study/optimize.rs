@@ -166,6 +166,20 @@ impl Search<'_> {
         Ok(field)
     }
 
+    /// Of the listed SNRs, the highest at which blocks still fail without hopping.
+    fn telling_snr(&self, usual: &Yardstick) -> Result<Option<f64>> {
+        let (settings, mut found) = (&self.all[0].1, None);
+        let trials = (5000 / settings.ues() as u64).max(1).next_multiple_of(settings.run.drop_trials);
+        for &snr_db in settings.run.snrs_db.iter().flatten().rev() {
+            let bler = Yardstick { metric: "bler".to_owned(), target: None, snr_db: Some(snr_db), ..usual.clone() };
+            if self.run(&[0], &bler, 100, Some(Stop::Trials(trials)))?[0].estimate.value > RAREST {
+                return Ok(Some(snr_db));
+            }
+            found = Some(snr_db);
+        }
+        Ok(found)
+    }
+
     fn yardstick(&self, wish: &Wish) -> Result<Yardstick> {
         let settings = &self.all[0].1;
         let (usual, listed) =
@@ -197,7 +211,7 @@ impl Search<'_> {
             _ if wish.target.is_some() => {
                 return Err(Error::input("--target has no effect with this --metric").help("leave out one of them"));
             }
-            _ => listed,
+            _ => self.telling_snr(&usual)?,
         };
         let yardstick = Yardstick { metric, target: None, snr_db, percentile: wish.percentile, ..usual };
         self.run(&[0], &yardstick, 100, Some(Stop::Trials(1))).map(|_| yardstick)

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use std::sync::Mutex;
 
 use super::batches::Bench;
-use super::ledger::{Guess, Part, Plan, Snr, lock};
+use super::ledger::{Guess, Part, Plan, Share, Snr, lock};
 use crate::link::tilt::{Mixture, even_mixture, tuned_mixture};
 use crate::numeric::stream::{Key, Purpose};
 use crate::sim::experiment::{Experiment, Profile};
@@ -115,7 +115,7 @@ impl Pilot<'_> {
         let mut trials =
             (fewest_batches * size).max(if costly { 64 } else { 256 } / ues * if self.weighted { 4 } else { 1 });
         loop {
-            self.bench.wish(&mut lock(self.bench.part), self.variant, snr, 0..trials.next_multiple_of(size));
+            self.bench.wish(&mut lock(self.bench.part), self.variant, snr, (trials.next_multiple_of(size), Share::ALL));
             self.bench.advance();
             let (folds, metric) = (self.bench.folds(self.variant, snr), goal.metric);
             let (failures, chances) = (metric.failures(&folds.total) as f64, metric.chances(&folds.total) as f64);

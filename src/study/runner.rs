@@ -9,7 +9,7 @@ use std::sync::Mutex;
 use rayon::prelude::*;
 
 use super::batches::Bench;
-use super::ledger::{Guess, Part, Plan, Shard, Snr, lock};
+use super::ledger::{Guess, Part, Plan, Shard, Share, Snr, lock};
 use super::pilot::{self, FAILURES, HIGHEST, LOWEST};
 use crate::numeric::stream::Key;
 use crate::scenario::settings::{Goal, Stop, USUAL_TRIALS};
@@ -55,8 +55,8 @@ impl<'a> Runner<'a> {
         }
     }
 
-    /// `shard` comes with the part's number.
-    pub fn run(&self, shard: Option<(Shard, usize)>) {
+    /// `shard` comes with the part's number, and the number of parts.
+    pub fn run(&self, shard: Option<(Shard, [usize; 2])>) {
         let plans = self.plans(shard.is_some());
         {
             let mut part = lock(self.bench.part);
@@ -65,7 +65,7 @@ impl<'a> Runner<'a> {
                 part.runs.clear();
             }
             part.finished = false;
-            if part.goals.is_empty() || part.runs.is_empty() {
+            if part.goals.is_empty() || part.runs.is_empty() || shard.is_some() {
                 let (wishes, goals) = self.first_wishes(&plans, shard.is_some());
                 self.enter(&mut part, &wishes, shard);
                 (part.outlook, part.goals) = (if goals.is_empty() || shard.is_some() { 1.0 } else { 10.0 }, goals);
@@ -156,19 +156,21 @@ impl<'a> Runner<'a> {
         (wishes, goals)
     }
 
-    /// A shard takes one stretch of each run's batches. Which one turns from run to run, so that
-    /// runs of few batches fall on different shards.
-    fn enter(&self, part: &mut Part, wishes: &Wishes, shard: Option<(Shard, usize)>) {
-        let size = self.bench.batching.size;
+    /// A shard takes every N-th batch of each run. The runs' first batches are spread evenly over the
+    /// shards, for runs of few batches. Those that go in lanes together have them in common.
+    fn enter(&self, part: &mut Part, wishes: &Wishes, shard: Option<(Shard, [usize; 2])>) {
+        let apart = if self.bench.batching.lanes { 1 } else { wishes.len() };
         for (nth, (&(variant, snr), &trials)) in wishes.iter().enumerate() {
-            let stretch = |(shard, number): (Shard, usize)| {
-                let turn = if self.bench.batching.lanes { number } else { number * wishes.len() + nth } as u128;
-                let (count, batches) = (u128::from(shard.count), u128::from(trials.div_ceil(size)));
-                let [start, end] = [0, 1]
-                    .map(|next| (batches * ((u128::from(shard.index) + turn) % count + next) / count) as u64 * size);
-                start.min(trials)..end.min(trials)
+            let share = |(shard, [number, parts]): (Shard, [usize; 2])| {
+                let every = u64::from(shard.count);
+                Share {
+                    residue: (u64::from(shard.index)
+                        + (number * apart + nth % apart) as u64 * every / (parts * apart) as u64)
+                        % every,
+                    every,
+                }
             };
-            self.bench.wish(part, variant, snr, shard.map_or(0..trials, stretch));
+            self.bench.wish(part, variant, snr, (trials, shard.map_or(Share::ALL, share)));
         }
     }
 
@@ -199,7 +201,7 @@ impl<'a> Runner<'a> {
         }
         self.enter(&mut part, &wishes, None);
         (part.goals, part.outlook) = (goals, outlook);
-        part.runs.iter().any(|run| run.missing() > 0)
+        part.missing() > 0
     }
 }
 

@@ -8,21 +8,16 @@ use serde::{Deserialize, Serialize};
 use super::ledger::{Ledger, Part, Shard, lock};
 use super::summary;
 use crate::error::{Error, Result};
-use crate::results::{ChannelInfo, Results, RunRecord, Setting, VariantInfo};
+use crate::results::{ChannelInfo, NUMBERS_VERSION, Results, RunRecord, Setting, VariantInfo};
 use crate::scenario::Scenario;
 use crate::scenario::settings::{Settings, Stop};
 use crate::stats::tally::FOLDS;
 
 pub use summary::with_figures;
 
-/// Raise this with every change that moves a simulated number, so that old counts are never mixed
-/// with new ones. `tests/formats.rs` fails when it is due.
-pub const NUMBERS_VERSION: u32 = 1;
-
 /// What a file says of the run, beside its tallies.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct State {
-    pub numbers_version: u32,
     pub stop: Stop,
     pub shard: Option<Shard>,
     /// For a merge that lacks shards, which ones. Nothing can be added to it.
@@ -38,9 +33,7 @@ impl State {
         let mut state: Self = serde_json::from_str(&results.state)
             .map_err(|_| "it has no record of its run that this version can read")?;
         let runs = Vec::from_iter(state.parts.iter_mut().flat_map(|part| &mut part.runs));
-        if runs.len() != results.runs.len()
-            || runs.iter().any(|run| ![1, FOLDS].contains(&run.cursors.len()) || run.wanted.end < run.wanted.start)
-        {
+        if runs.len() != results.runs.len() || runs.iter().any(|run| ![1, FOLDS].contains(&run.cursors.len())) {
             return Err("its record does not match its tallies".to_owned());
         }
         for (run, record) in runs.into_iter().zip(std::mem::take(&mut results.runs)) {
@@ -120,30 +113,29 @@ pub fn outline(scenario: &Scenario) -> Results {
 /// The ledger as it stands, while other threads may be adding to it.
 pub fn checkpoint(scenario: &Scenario, ledger: &Ledger) -> Results {
     let parts = ledger.parts.iter().map(|part| lock(part).clone()).collect();
-    let state = State {
-        numbers_version: NUMBERS_VERSION,
-        stop: scenario.cases[0][0].run.stop,
-        shard: ledger.shard,
-        lacking: None,
-        merged: false,
-        parts,
-    };
+    let state = State { stop: scenario.cases[0][0].run.stop, shard: ledger.shard, lacking: None, merged: false, parts };
     state.into_results(scenario, ledger.fraction().unwrap_or(0.0))
 }
 
 /// The ledger to go on from, or the reason why an earlier result cannot be built on.
 pub fn resume(scenario: &Scenario, shard: Option<Shard>, mut earlier: Results) -> std::result::Result<Ledger, String> {
-    if !scenario.simulates_as(&earlier.scenario) {
+    if earlier.numbers_version != NUMBERS_VERSION {
+        return Err("it is from a version of hopsim whose numbers differ".to_owned());
+    } else if !scenario.equals_but_for(&earlier.scenario, "drop_trials") {
         return Err("it is another scenario's".to_owned());
+    } else if !scenario.simulates_as(&earlier.scenario) {
+        return Err("its drops have another length; a short run can be extended if it sets run.drop_trials".to_owned());
     }
     let (mut state, stop) = (State::take(&mut earlier)?, scenario.cases[0][0].run.stop);
     let extends = match (state.stop, stop) {
-        _ if shard.is_some() => state.stop == stop,
         (Stop::Trials(before), Stop::Trials(now)) => before <= now,
-        (before, now) => std::mem::discriminant(&before) == std::mem::discriminant(&now),
+        // A shard's work follows from its precision alone, so it must not hold more than the others will.
+        (Stop::Precision { db, most_trials }, Stop::Precision { db: finer, most_trials: more }) => {
+            shard.is_none() || (finer <= db && more >= most_trials)
+        }
+        _ => false,
     };
     let obstacles = [
-        (state.numbers_version != NUMBERS_VERSION, "it is from a version of hopsim whose numbers differ"),
         (state.shard != shard, "it is another share of the run"),
         (state.lacking.is_some(), "it is a merge that lacks shards"),
         (!extends, "its trials or precision cannot be extended to these"),
@@ -163,6 +155,8 @@ pub fn fits(scenario: &Scenario, parts: &[Part]) -> bool {
     let sound = |part: &Part| {
         let steps = part.plans.iter().flatten().flat_map(|plan| &plan.guesses).all(|guess| guess.step > 0);
         steps
+            && part.batching.is_none_or(|batching| batching.size > 0)
+            && part.runs.iter().all(|run| run.share.residue < run.share.every)
             && part.plans.len() <= variants
             && part
                 .runs

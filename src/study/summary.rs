@@ -177,7 +177,7 @@ fn summarize(scenario: &Scenario, runs: &[RunRecord], finished: bool) -> Summary
             let way = if most as f64 > 0.9 * most_trials as f64 {
                 format!("it stopped at the cap of {most_trials} trials, so raise run.max_trials and run it again")
             } else {
-                "to extend it, give this file to `hopsim run SCENARIO -o`, or run new shards with a finer run.precision_db".to_owned()
+                "to extend it, give this file to `hopsim run SCENARIO -o`, or run the shards again with a finer run.precision_db".to_owned()
             };
             let text = format!("±{widest:.3} dB at target {target} is short of run.precision_db = {db}; {way}");
             summary.warnings.extend((0..cases.len()).filter(|_| widest > db).map(|variant| (text.clone(), variant)));

@@ -27,6 +27,8 @@ struct Field<'a> {
     yardstick: Yardstick,
     place: (usize, usize),
     measures: Vec<Measure>,
+    /// By variant.
+    hops: Vec<bool>,
 }
 
 impl Field<'_> {
@@ -53,8 +55,10 @@ impl Field<'_> {
     fn verdict(&self, variant: usize, baseline: usize) -> String {
         let (own, other, what) =
             (&self.measures[variant], &self.measures[baseline], in_words(&self.yardstick.metric).0);
-        let (name, against) =
-            (self.name(variant), if baseline == 0 { "no hopping".to_owned() } else { self.name(baseline) });
+        let (name, against) = (
+            self.name(variant),
+            if baseline == 0 && self.hops[variant] { "no hopping".to_owned() } else { self.name(baseline) },
+        );
         let (wins, loses, change) =
             (self.yardstick.beats(own, other, 1.0), self.yardstick.beats(other, own, 1.0), own.less(other));
         let (after, before) = (self.amount(own.estimate, false), self.amount(other.estimate, false));
@@ -62,6 +66,9 @@ impl Field<'_> {
             _ if other.estimate.value.is_nan() => {
                 format!("the {what} is {after} for {name}, and was not found for {against}.")
             }
+            _ if change.half_width().is_nan() => format!(
+                "the {what} is {after} for {name} and {before} for {against}, from too few trials to compare them."
+            ),
             Some(_) if wins => format!(
                 "{name} gains {} over {against}: it needs an SNR of {after}.",
                 self.amount(change.negated(), true)
@@ -88,17 +95,31 @@ impl Field<'_> {
     }
 
     fn collisions(&self, variant: usize, baseline: usize) -> Option<String> {
-        let rate = |variant: usize, metric: &str| {
-            let mut cells = self.results.cells_of(self.place.0, self.place.1, variant).iter();
-            cells.rfind(|cell| cell.metric == metric && cell.group.is_none()).map(|cell| cell.estimate.scaled(100.0))
+        let rates = |variant: usize, metric: &'static str| {
+            self.results
+                .cells_of(self.place.0, self.place.1, variant)
+                .iter()
+                .filter(move |cell| cell.metric == metric && cell.group.is_none())
+        };
+        // Retransmissions make collisions depend on the SNR, so both are read at one, near that of the finding.
+        let near = self.yardstick.snr_db.unwrap_or(self.measures[variant].estimate.value);
+        let common = rates(variant, "collision_rate")
+            .filter_map(|cell| cell.snr_db)
+            .filter(|&snr_db| rates(baseline, "collision_rate").any(|cell| cell.snr_db == Some(snr_db)));
+        let snr_db = common.min_by(|a, b| (a - near).abs().total_cmp(&(b - near).abs()));
+        let rate = |variant: usize, metric: &'static str| {
+            rates(variant, metric).find(|cell| cell.snr_db == snr_db).map(|cell| cell.estimate.scaled(100.0))
         };
         let kinds = [("collision_rate", "in their cell"), ("neighbour_collision_rate", "with another cell's")];
         let (own, other, whom) = kinds.into_iter().find_map(|(metric, whom)| {
             Some((rate(variant, metric)?, rate(baseline, metric)?, whom))
                 .filter(|found| found.0.value + found.1.value > 0.0)
         })?;
+        let at = snr_db
+            .filter(|_| self.yardstick.target.is_some())
+            .map_or(String::new(), |snr_db| format!(" at an SNR of {snr_db} dB"));
         Some(format!(
-            "{} % of its transmissions collide {whom}, against {} % of the baseline's.",
+            "{} % of its transmissions collide {whom}{at}, against {} % of the baseline's.",
             measured(own, false),
             measured(other, false)
         ))
@@ -142,7 +163,10 @@ impl Field<'_> {
         );
         let (what, mut found) = (in_words(&self.yardstick.metric).0, self.yardstick.ranking(&self.measures));
         found.retain(|&variant| self.measures[variant].estimate.value.is_finite());
-        let Some((best, baseline)) = found.iter().find_map(|&variant| Some((variant, scenario.variants[variant].1?)))
+        let pairs = || found.iter().filter_map(|&variant| Some((variant, scenario.variants[variant].1?)));
+        // What hopping itself does comes before any other comparison.
+        let Some((best, baseline)) =
+            pairs().find(|&(variant, baseline)| self.hops[variant] && !self.hops[baseline]).or(pairs().next())
         else {
             return vec![match (found.is_empty(), self.measures.len()) {
                 (true, _) => format!("{opening} no {what} was found; the warnings say why."),
@@ -156,7 +180,11 @@ impl Field<'_> {
                 ),
             }];
         };
-        let others = || found.iter().copied().filter(|&other| other != best && other != baseline && other != 0);
+        let others = || {
+            found.iter().copied().filter(|&other| {
+                other != best && scenario.variants[other].1 == Some(baseline) && self.hops[other] == self.hops[best]
+            })
+        };
         let ties = Vec::from_iter(
             others().filter(|&other| !self.yardstick.beats(&self.measures[best], &self.measures[other], 1.0)),
         );
@@ -198,8 +226,24 @@ pub fn yardstick(scenario: &Scenario, results: &Results, channel: usize) -> Yard
 /// Sentences for each channel, about the first sweep point: picking the best point would bias its gain.
 pub fn findings(scenario: &Scenario, results: &Results) -> Vec<Vec<String>> {
     let of = |channel: usize| {
-        let (yardstick, place) = (yardstick(scenario, results, channel), (0, channel));
-        Field { results, measures: yardstick.measure_all(&scenario.cases[0], results, place), yardstick, place }
+        let (usual, place) = (yardstick(scenario, results, channel), (0, channel));
+        // If the hardest target was missed, the finding is about one that was not.
+        let is_found = |target: f64| {
+            results
+                .cells_of(0, channel, 0)
+                .iter()
+                .any(|cell| cell.target == Some(target) && cell.estimate.value.is_finite())
+        };
+        let target = usual
+            .target
+            .into_iter()
+            .chain(results.channels[channel].targets.iter().rev().copied())
+            .find(|&target| is_found(target));
+        let (yardstick, hops) = (
+            Yardstick { target: target.or(usual.target), ..usual },
+            scenario.cases[0].iter().map(|case| case.mode.is_some()).collect(),
+        );
+        Field { results, measures: yardstick.measure_all(&scenario.cases[0], results, place), yardstick, place, hops }
             .sentences(scenario)
     };
     (0..results.channels.len()).map(of).collect()

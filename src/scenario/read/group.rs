@@ -3,6 +3,7 @@
 use super::{cell, channel, network, pusch};
 use crate::channel::Channel;
 use crate::error::{Error, Result};
+use crate::hopping::pusch::Pusch;
 use crate::link::Receiver;
 use crate::scenario::reader::Reader;
 use crate::scenario::settings::{Access, Carrier, Group, NetworkSettings, PuschSettings, Service, Traffic, Users};
@@ -60,8 +61,26 @@ pub fn read(r: &mut Reader, name: &str, context: &Context, payload: Option<&Pusc
     if group.access.policy().adaptive && group.pusch.hopping.harq.transmissions == 1 {
         r.warn("scheduler.retransmission", "has no effect, as pusch.harq_transmissions is 1");
     }
+    if access == Access::Alone && traffic == Traffic::FullBuffer && group.pusch.first_slot.is_none() {
+        warn_of_late_starts(r, &group.pusch.hopping);
+    }
     describe_room(r, &group, count.div_ceil(cell_ids.len()), carrier.prbs);
     Ok(Read { group, mode: read.mode, unrunnable: read.unrunnable, undecodable: read.undecodable })
+}
+
+/// A lone UE's trials take every legal first slot, and a configured grant may allow late ones.
+fn warn_of_late_starts(r: &mut Reader, pusch: &Pusch) {
+    let late =
+        |slot: &u64| pusch.timing.place_in_period(&pusch.frame, *slot, 0).is_some_and(|(_, skipped)| skipped > 0);
+    let starts = if pusch.timing.period.is_some() { pusch.beginnings(pusch.period_slots()) } else { Vec::new() };
+    let count = starts.iter().filter(|slot| late(slot)).count();
+    if count > 0 {
+        let text = format!(
+            "lets {count} of {} trials begin late in the period, with fewer repetitions and hops, and those set the error rate; set pusch.starting_from_rv0 = false to begin on time",
+            starts.len()
+        );
+        r.warn("pusch.cg_rv_sequence", text);
+    }
 }
 
 fn describe_room(r: &mut Reader, group: &Group, per_cell: usize, band: u16) {

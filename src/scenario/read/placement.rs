@@ -8,8 +8,8 @@ use crate::error::{Error, Result};
 use crate::hopping::places::{Places, Prober};
 use crate::hopping::pusch::Pusch;
 use crate::hopping::repetition::{Repetition, Timing};
-use crate::hopping::rules::Misfit;
 use crate::hopping::rules::nr::OffsetHopping;
+use crate::hopping::rules::{Grant, Misfit};
 use crate::scenario::reader::Reader;
 use crate::scenario::settings::{Access, Carrier};
 use crate::standard::Rat;
@@ -209,8 +209,8 @@ impl Placement<'_> {
         }
     }
 
-    /// Warns about a legal setting that does not move the UE.
-    pub fn warn_if_still(&self, r: &mut Reader, start: u16) {
+    /// Warns about a legal setting that does not move the UE. A lone one may be `pinned` to a first slot.
+    pub fn warn_if_still(&self, r: &mut Reader, start: u16, pinned: Option<u64>) {
         if self.mode.name.is_none() {
             return;
         }
@@ -223,6 +223,12 @@ impl Placement<'_> {
                     segment.hop != segments[0].hop && (self.pusch.rule.draws() || segment.prbs != segments[0].prbs)
                 });
             });
+        }
+        if let Some(slot) = pinned.filter(|_| !self.pusch.rule.draws()) {
+            let mut segments = Vec::new();
+            let sent =
+                self.pusch.transmit(&Grant { slot, start_prb: start, ..Grant::default() }, &mut segments).is_ok();
+            within &= !sent || segments.iter().any(|segment| segment.prbs != segments[0].prbs);
         }
         let inter_slot = self.mode.name == Some("inter-slot");
         let retransmits = self.pusch.harq.transmissions > 1;

@@ -85,7 +85,7 @@ pub fn read(
     let placement =
         Placement { carrier, signalling: &signalling, pusch: &hopping, mode: &mode, contiguous: fixed.is_none() };
     let (places, start_prb) = placement.places(r, access)?;
-    placement.warn_if_still(r, start_prb);
+    placement.warn_if_still(r, start_prb, start.first_slot.filter(|_| access == Access::Alone));
     placement.warn_if_short(r, start_prb, start.first_slot.is_some());
     let mut other_cells = Vec::new();
     for cell in cell_ids.iter().copied().enumerate().skip(1).filter(|_| hops) {
