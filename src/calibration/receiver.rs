@@ -49,6 +49,9 @@ fn required_snr(text: &str, overrides: &[&str], tuning: Option<[f32; 4]>) -> Res
 
 /// The fast engine's error in dB at the theoretical constants, and its change for each one's spread.
 fn measure(text: &str) -> Result<Option<(f64, [f64; 4])>> {
+    if Scenario::parse(text, &[])?.check_runnable().is_err() {
+        return Ok(None);
+    }
     let theory = THEORY.map(|constant| constant.0);
     let Some(rough) = required_snr(text, &[], Some(theory))?.filter(|&db| db < 35.0) else { return Ok(None) };
     let snrs = format!("run.snr_db=[{}, {}]", rough - 0.8, rough + 0.8);

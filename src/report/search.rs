@@ -14,7 +14,12 @@ use crate::study::stored::outline;
 
 /// With groups, each line begins with its group's name.
 fn signalled(finalist: &Finalist) -> Vec<String> {
-    finalist.settings.facts.iter().filter_map(|(subject, line)| Some(format!("{}{line}", subject.strip_suffix(SIGNALLED)?))).collect()
+    finalist
+        .settings
+        .facts
+        .iter()
+        .filter_map(|(subject, line)| Some(format!("{}{line}", subject.strip_suffix(SIGNALLED)?)))
+        .collect()
 }
 
 /// The winner, and the tuned baseline if that is not `none`, under names that the scenario does not have yet.

@@ -22,6 +22,12 @@ fn outside(settings: &Settings, group: &Group) -> Option<&'static str> {
         (group.users.channel.doppler_hz > 0.02 * scs_hz, "a Doppler shift over 2 % of the subcarrier spacing"),
         (group.users.channel.profile.delay_spread() * scs_hz > 0.02, "a delay spread over 2 % of the symbol"),
         (settings.receiver.estimation == Estimation::Ls && timing.repetitions() > 1, "LS estimation over repetitions"),
+        (
+            settings.receiver.estimation == Estimation::Ls
+                && pusch.coding.qm > 2
+                && group.users.channel.profile.delay_spread() * scs_hz > 0.005,
+            "LS estimation of QAM on a selective channel",
+        ),
         (same_pilots && estimated && pusch.dmrs_ports.len() == 1, "collisions on a single DM-RS port"),
         (pusch.coding.code.tbs < 24, "a block under 24 bits"),
         (
