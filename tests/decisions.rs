@@ -81,7 +81,7 @@ fn a_budget_carries_intervals_and_says_where_its_inputs_come_from() {
     assert_has(&notes(&mut hopsim(&dir, "budget r.h5")), "overstates");
     assert_eq!(notes(&mut hopsim(&dir, "budget r.h5 --set budget.receive_units=2")), "");
     assert_has(
-        &output(&mut hopsim(&dir, "budget r.h5 --set budget.wall=none --set budget.line_of_sight=true")),
+        &output(&mut hopsim(&dir, "budget r.h5 --set budget.wall=none --set budget.line_of_sight=always")),
         "? is outside",
     );
     assert_has(&refusal(&mut hopsim(&dir, "budget r.h5 --set pusch.mcs=3")), "not a key of [budget]");

@@ -68,6 +68,9 @@ fn what_is_ambiguous_or_in_the_wrong_unit_is_pointed_out() {
         ("carrier.frequency_ghz = 3,5", "decimal point"),
         ("run.targets = [10]", "write 0.1"),
         ("channel.speed = 3", "channel.speed_kmh"),
+        ("run.trials = 10.000", "10 or 10000"),
+        ("carrier.scs_khz = 30000", "did you mean 30?"),
+        ("carrier.frequency_ghz = 3.5e9", "did you mean 3.5?"),
     ] {
         assert_has(&try_scenario(text, "").unwrap_err().to_string(), hint);
     }
@@ -87,7 +90,9 @@ fn what_is_ambiguous_or_in_the_wrong_unit_is_pointed_out() {
 fn a_delay_profile_reads_the_same_from_any_spreadsheet_and_is_stored() {
     let clean =
         loaded(b"channel = { model = 'custom', delays_ns = [0, 110, 1200], powers_db = [0, -3.5, -10] }").unwrap();
-    let files: [&[u8]; 8] = [
+    let files: [&[u8]; 10] = [
+        b"Delay (ns),Path loss (dB)\n0,0\n110,3.5\n1200,10",
+        b"Delay (ns) Power (dB)\n-10 0\n100 -3.5\n500 -Inf\n1190 -10",
         b"delay_ns,power_db\n0,0\n110,-3.5\n1200,-10",
         b"\xef\xbb\xbfPower delay profile in ns and dB;;\r\n;;\r\nTap;Delay (\xc2\xb5s);Power (dB)\r\n1;0;0\r\n;;\r\n2;0,11;-3,5\r\n3;1,2;-10\r\n",
         b"sep=;\nLeistung [dB];Verz\xf6gerung [\xb5s]\n0;0\n-3,5;0,110\n-10;1,200\n",
@@ -104,7 +109,9 @@ fn a_delay_profile_reads_the_same_from_any_spreadsheet_and_is_stored() {
         with_profile(b"delay_ns,linear power\n0,1\n50,0\n90,0.1").unwrap().to_toml(),
         "powers_db = [0.0, -10.0]",
     );
-    let faults: [(&[u8], &str); 6] = [
+    let faults: [(&[u8], &str); 8] = [
+        (b"Delay (ns),Power 1 (dB),Power 2 (dB)\n0,0,0", "exactly one"),
+        (b"delay_ns,attenuation_db\n0,0\n110,-3", "meant as a power"),
         (b"0,0\n110,-3", "no header"),
         (b"delay,power\n0,0", "with their units"),
         (b"delay_ns;power_db\n0;0\n1,200;-3", "three decimals"),
@@ -157,6 +164,8 @@ fn any_damage_to_a_result_gets_a_message() {
             assert!(Results::open(&bad).is_err_and(|error| error.is_bad_input()), "byte {at}");
         }
     }
+    hdf5::File::open_rw(&good).unwrap().attr("seed").unwrap().write_scalar(&2_u64).unwrap();
+    assert_has(&Results::open(&good).unwrap().warnings().concat(), "another program has changed");
 }
 
 #[test]

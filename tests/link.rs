@@ -85,7 +85,7 @@ fn the_engines_agree_within_0_4_db_and_their_gains_within_0_3() {
         format!("{INTRA}; {IDEAL}; pusch.prbs=1; receiver.antennas=1"),
         format!("{INTRA}; pusch={{mcs=13, waveform='dft-s-ofdm', harq_transmissions=2}}; channel.speed_kmh=120"),
         "receiver.antennas=8; pusch={prbs=1, mcs=22, repetitions=8}".to_owned(),
-        "receiver={antennas=1, estimation='ls'}; pusch={prbs=3, mcs=14}".to_owned(),
+        "receiver={antennas=1, estimation='ls'}; pusch={prbs=3, mcs=14}; channel.delay_spread_ns=150".to_owned(),
         format!("{INTRA}; receiver.estimation=ls; pusch={{prbs=2, dmrs_cdm_groups=1}}"),
         "pusch={prbs=2, mcs=0, waveform='dft-s-ofdm', pi2_bpsk=true, tboms_slots=2, dmrs_bundling=true}".to_owned(),
         "pusch={prbs=2, repetition_type='B', start_symbol=9, symbols=7, repetitions=2, hopping={mode='inter-repetition', offset_prbs=40}}".to_owned(),
@@ -175,4 +175,12 @@ fn throughput_fraction_is_measured_on_a_continuing_channel() {
     let (first, second) = (failed(1), failed(2));
     let rows = run(&format!("{keys}; pusch.harq_transmissions=2; run.metric=throughput_fraction"));
     assert_near(row(&rows, "none", "throughput_fraction"), 1.0 - first + (first - second) / 2.0, 0.005);
+}
+
+/// The fast engine asks for half a decibel too much here.
+#[test]
+fn ls_estimation_of_qam_on_a_selective_channel_draws_a_warning() {
+    let results =
+        scenario("receiver={antennas=1, estimation='ls'}; pusch={prbs=3, mcs=14}; run.trials=1000").run().unwrap();
+    assert!(results.warnings().concat().contains("LS estimation of QAM"));
 }

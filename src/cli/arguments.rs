@@ -133,7 +133,7 @@ pub struct Threads {
 #[derive(Debug, Args)]
 pub struct FormatOption {
     /// A table to read, or flat rows for programs
-    #[arg(long, value_enum, default_value_t)]
+    #[arg(long, value_enum, ignore_case = true, default_value_t)]
     pub format: Format,
 }
 
@@ -276,7 +276,7 @@ pub struct PatternArguments {
     /// Add the CSV columns ue, window, port and comb_offset
     #[arg(long)]
     pub all_columns: bool,
-    #[arg(long, value_enum, default_value_t)]
+    #[arg(long, value_enum, ignore_case = true, default_value_t)]
     pub format: PatternFormat,
 }
 

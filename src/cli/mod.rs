@@ -129,7 +129,7 @@ fn list_built_in() -> String {
 }
 
 fn init(name: &str) -> Result<String> {
-    let name = name.trim_end_matches(".toml");
+    let name = name.trim_end_matches(".toml").to_lowercase().replace('_', "-");
     let unknown = || Error::input(format!("there is no built-in scenario \"{name}\"")).help("`hopsim init` lists them");
     let (text, path) = (BUILT_IN.iter().find(|known| known.0 == name).ok_or_else(unknown)?.1, format!("{name}.toml"));
     match std::fs::File::create_new(&path).and_then(|mut file| file.write_all(text.as_bytes())) {

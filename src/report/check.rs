@@ -6,7 +6,7 @@ use crate::scenario::Scenario;
 use crate::scenario::settings::{EngineKind, Stop};
 use crate::sim::timing::{Style, Timing};
 use crate::stats::tally::TRACE_COLUMNS;
-use crate::study::cost::{Cost, estimate};
+use crate::study::cost::{self, Cost};
 
 /// `more` are further facts about the whole.
 pub fn facts(scenario: &Scenario, more: &[(String, String)]) -> String {
@@ -82,18 +82,15 @@ pub fn cost(scenario: &Scenario) -> Vec<(String, String)> {
         ..7200.0 => format!("about {:.0} min", seconds / 60.0),
         _ => format!("about {:.0} h", seconds / 3600.0),
     };
-    let Some(Cost { cpu_seconds, pilot_seconds, bytes }) = estimate(scenario) else {
-        let text =
-            "long: even a sample takes over 3 s; start `hopsim run`, which estimates it and can be stopped and resumed";
-        return vec![("CPU time".to_owned(), text.to_owned())];
-    };
-    vec![
-        (
-            "CPU time".to_owned(),
-            format!("{} on this machine; each shard repeats a pilot run of {}", time(cpu_seconds), time(pilot_seconds)),
-        ),
-        ("memory".to_owned(), format!("about {:.0} MiB, for a whole run or a shard", bytes / f64::from(1 << 20))),
-    ]
+    let slow = "unknown, as even a sample takes over 3 s; `hopsim run` estimates it as it goes, and can be stopped and resumed";
+    let cpu = cost::estimate(scenario).map_or(slow.to_owned(), |Cost { cpu_seconds, pilot_seconds }| {
+        format!("{} on this machine; each shard repeats a pilot run of {}", time(cpu_seconds), time(pilot_seconds))
+    });
+    let memory = format!(
+        "about {:.0} MiB on one thread, for a whole run or a shard",
+        cost::bytes(scenario) / f64::from(1 << 20)
+    );
+    vec![("CPU time".to_owned(), cpu), ("memory".to_owned(), memory)]
 }
 
 /// What `run.trace_slots` will add to the result, if it is set.

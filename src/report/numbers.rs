@@ -17,7 +17,14 @@ fn decimals(size: f64) -> usize {
 }
 
 pub fn metric_name(metric: &str) -> &str {
-    if metric == "bler" { "BLER" } else { metric }
+    match metric {
+        "bler" => "BLER",
+        "throughput_fraction" => "throughput fraction",
+        "ack_missed" => "ACK missed",
+        "nack_to_ack" => "NACK to ACK",
+        "estimate_error" => "estimate error",
+        other => other,
+    }
 }
 
 pub fn target_name(metric: &str, target: f64) -> String {
@@ -54,6 +61,7 @@ pub fn measured(estimate: Estimate, signed: bool) -> String {
     match estimate {
         Estimate { value, .. } if value.is_nan() => "-".to_owned(),
         Estimate { value: 0.0, low: 0.0, high } if high > 0.0 => format!("< {}", number(high)),
+        Estimate { value: 100.0, low, high: 100.0 } if low < 100.0 => format!("> {}", number(low)),
         Estimate { value, .. } if half.is_nan() => format!("{} ± ?", number(value)),
         _ if size == 0.0 && half == 0.0 => "0".to_owned(),
         Estimate { value, .. } if size.max(half) < 0.01 => format!("{value:.1e} ± {half:.0e}"),

@@ -235,6 +235,11 @@ impl Results {
             ..self.cells.partition_point(|cell| place(cell) <= wanted)]
     }
 
+    /// The scenario's name.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
     /// The scenario that was run, with its defaults filled in.
     pub fn scenario(&self) -> &str {
         &self.scenario

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use super::datasets::{read_attribute as attribute, read_texts as texts};
 use super::layout::{INNER_AXES, Layout};
+use super::seal::{self, Seal};
 use super::{
     ALL_GROUPS, Cell, ChannelInfo, Coordinate, FORMAT_VERSION, Results, SweepAxis, VariantInfo, metrics, tallies,
 };
@@ -11,13 +12,14 @@ use crate::error::{Error, Result};
 use crate::stats::interval::Estimate;
 
 /// Opens a file without locking it, as a shared file system may have no locks, and checks its format.
-fn open(path: &Path) -> Result<hdf5::File> {
+fn open(path: &Path) -> Result<(hdf5::File, Seal)> {
     let (shown, help) = (path.display(), "`hopsim run SCENARIO` writes one");
     let unreadable = |cause: std::io::Error| Error::input(format!("cannot read {shown}: {cause}"));
     if !path.metadata().map_err(unreadable)?.is_file() {
         return Err(Error::input(format!("{shown} is not a file")).help("give a result, such as results/quickstart.h5"));
     }
-    if !std::fs::File::open(path).and_then(super::seal::holds).map_err(unreadable)? {
+    let seal = std::fs::File::open(path).and_then(seal::inspect).map_err(unreadable)?;
+    if seal == Seal::Broken {
         return Err(damaged(path, "its checksum is wrong, or it is cut off".into()));
     }
     let file = hdf5::File::with_options().with_fapl(|access| access.file_locking(false)).open(path);
@@ -30,7 +32,7 @@ fn open(path: &Path) -> Result<hdf5::File> {
         ));
         return Err(error.help("update hopsim"));
     }
-    Ok(file)
+    Ok((file, seal))
 }
 
 fn damaged(path: &Path, cause: hdf5::Error) -> Error {
@@ -50,7 +52,7 @@ pub struct Progress {
 
 /// Reads only the root's attributes.
 pub fn progress_of(path: &Path) -> Result<Progress> {
-    let file = open(path)?;
+    let (file, _) = open(path)?;
     let read = || {
         Ok(Progress {
             scenario: attribute(&file, "scenario")?,
@@ -65,7 +67,12 @@ pub fn progress_of(path: &Path) -> Result<Progress> {
 impl Results {
     /// What a file holds. A checkpoint or a shard has tallies, and no figures.
     pub(crate) fn read(path: &Path) -> Result<Self> {
-        read(&open(path)?).map_err(|cause| damaged(path, cause))
+        let (file, seal) = open(path)?;
+        let mut results = read(&file).map_err(|cause| damaged(path, cause))?;
+        results.warnings.extend(
+            (seal == Seal::Absent).then(|| "another program has changed this file, so its checksum is gone".to_owned()),
+        );
+        Ok(results)
     }
 }
 

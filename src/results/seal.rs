@@ -15,11 +15,18 @@ pub fn sealed(mut bytes: Vec<u8>) -> Vec<u8> {
     bytes
 }
 
-/// False if the file has a seal, or a piece of one, that does not match.
-pub fn holds(mut file: File) -> io::Result<bool> {
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Seal {
+    Whole,
+    Absent,
+    /// It does not match, or only a piece of it is there.
+    Broken,
+}
+
+pub fn inspect(mut file: File) -> io::Result<Seal> {
     let (mut superblock, mut seal, size) = ([0; 36], [0; LENGTH as usize], file.metadata()?.len());
     if size < superblock.len() as u64 {
-        return Ok(true);
+        return Ok(Seal::Absent);
     }
     file.read_exact(&mut superblock)
         .and_then(|()| file.seek(SeekFrom::Start(size - LENGTH)))
@@ -27,9 +34,8 @@ pub fn holds(mut file: File) -> io::Result<bool> {
     if !seal.starts_with(MARK) {
         // Where a version 2 superblock says that the data ends.
         let end = superblock.last_chunk().map_or(0, |end| u64::from_le_bytes(*end));
-        return Ok(
-            !(superblock.starts_with(b"\x89HDF\r\n\x1a\n\x02") && (1..=LENGTH).contains(&size.wrapping_sub(end)))
-        );
+        let piece = superblock.starts_with(b"\x89HDF\r\n\x1a\n\x02") && (1..=LENGTH).contains(&size.wrapping_sub(end));
+        return Ok(if piece { Seal::Broken } else { Seal::Absent });
     }
     file.rewind()?;
     let (mut data, mut hasher) =
@@ -39,5 +45,5 @@ pub fn holds(mut file: File) -> io::Result<bool> {
         hasher.update(piece);
         data.consume(length);
     }
-    Ok(seal.ends_with(&hasher.finalize().to_le_bytes()))
+    Ok(if seal.ends_with(&hasher.finalize().to_le_bytes()) { Seal::Whole } else { Seal::Broken })
 }

@@ -328,7 +328,7 @@ const COMMON_KEYS: &[KeyInfo] = &[
     key("budget.implementation_margin_db", "2", ALWAYS),
     key("budget.harq_gain_db", "0", ALWAYS),
     key("budget.pathloss", "'UMa'", ALWAYS),
-    key("budget.line_of_sight", "false", ALWAYS),
+    key("budget.line_of_sight", "'never'", ALWAYS),
     key("budget.bs_height_m", "", ALWAYS),
     key("budget.ue_height_m", "1.5", ALWAYS),
     key("budget.shadowing_db", "", ALWAYS),
@@ -453,6 +453,12 @@ pub fn unknown(name: &str) -> Error {
     let error = Error::input(format!("unknown key {}", crate::error::excerpt(name)));
     if name == "group" || (is_inside(name, "group") && split_group(name).0.is_empty()) {
         return error.help("a group is a table such as [group.voice], with keys such as ues.count = 10");
+    }
+    if let Some(meant) = ["[[variant]]", "[sweep]"]
+        .into_iter()
+        .find(|table| name.to_lowercase().starts_with(table.trim_matches(['[', ']'])))
+    {
+        return error.help(format!("did you mean {meant}?"));
     }
     let (group, name) = split_group(name);
     if is_table(name) {

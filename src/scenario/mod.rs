@@ -139,8 +139,9 @@ impl Scenario {
         self.cases.iter().flatten().filter(|case| case.run.trace_slots > 0).map(rows).sum()
     }
 
-    /// Goes by the first sweep point, so that a huge sweep is refused before it is read.
-    fn check_memory(&self) -> Result<()> {
+    /// The memory that a run's counts take. It goes by the first sweep point, so that a huge sweep is
+    /// refused before it is read.
+    pub(crate) fn tally_bytes(&self) -> f64 {
         let bytes = |case: &Settings| {
             let snrs = |goal: &settings::Goal| {
                 if case.network.is_some() {
@@ -152,8 +153,11 @@ impl Scenario {
             let each = Tally::bytes(case.groups.len().max(1), case.ues(), !case.is_lone() && !case.groups.is_empty());
             case.channels().map(|(_, goal)| snrs(goal) * each).sum::<usize>() as f64
         };
-        let gibibytes =
-            self.cases[0].iter().map(bytes).sum::<f64>() * SweepAxis::points(&self.sweep) as f64 / f64::from(1 << 30);
+        self.cases[0].iter().map(bytes).sum::<f64>() * SweepAxis::points(&self.sweep) as f64
+    }
+
+    fn check_memory(&self) -> Result<()> {
+        let gibibytes = self.tally_bytes() / f64::from(1 << 30);
         if gibibytes <= MOST_GIBIBYTES {
             return Ok(());
         }

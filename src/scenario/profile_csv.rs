@@ -19,6 +19,8 @@ struct Header {
     nanoseconds: f64,
     power: usize,
     linear: bool,
+    /// Whether a larger number is a weaker tap.
+    loss: bool,
     width: usize,
 }
 
@@ -31,6 +33,10 @@ fn cells(line: &str, separator: u8) -> Vec<String> {
     let record = reader.records().next().and_then(std::result::Result::ok).unwrap_or_default();
     let cell = |cell: &str| cell.trim().trim_matches('"').trim().to_owned();
     let mut cells = Vec::from_iter(record.iter().map(cell).filter(|cell| separator != b' ' || !cell.is_empty()));
+    // Between spaces, a unit in brackets belongs to the word before it.
+    cells.dedup_by(|unit, word| {
+        (separator == b' ' && unit.starts_with(['(', '['])).then(|| word.push_str(unit)).is_some()
+    });
     cells.truncate(cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1));
     cells
 }
@@ -74,7 +80,17 @@ impl Header {
         )?;
         // An amplitude would have to be squared.
         let amplitude = linear && headings[power].iter().any(|word| word.starts_with("amp") || word.starts_with("mag"));
-        (delay != power && !amplitude).then_some(Self { delay, nanoseconds, power, linear, width: cells.len() })
+        let loss = headings[power]
+            .iter()
+            .any(|word| word.ends_with("loss") || word.starts_with("att") || word.ends_with("mpfung") || word == "pl");
+        (delay != power && !amplitude && !(loss && linear)).then_some(Self {
+            delay,
+            nanoseconds,
+            power,
+            linear,
+            loss,
+            width: cells.len(),
+        })
     }
 }
 
@@ -105,7 +121,9 @@ fn shown_mark(number: &str) -> Option<char> {
 pub fn parse(label: &str, text: &str) -> Result<(Vec<f64>, Vec<f64>)> {
     let lines = Vec::from_iter(text.lines());
     let refuse = |line: usize, message: String| Error::input(message).at(format!("{label}:{}", line + 1), lines[line]);
-    let is_numbers = |cells: &[String]| cells.iter().any(|cell| cell.starts_with(|c: char| c.is_ascii_digit()));
+    let is_numbers = |cells: &[String]| {
+        cells.iter().any(|cell| cell.trim_start_matches(['-', '+', '.']).starts_with(|c: char| c.is_ascii_digit()))
+    };
     let filled = |from: usize, separator: u8| {
         let lines = lines
             .iter()
@@ -119,14 +137,14 @@ pub fn parse(label: &str, text: &str) -> Result<(Vec<f64>, Vec<f64>)> {
         let header = Header::of(&cells(lines[number].trim_start_matches(['#', ' ']), separator))?;
         filled(number + 1, separator)
             .next()
-            .is_none_or(|next| is_numbers(&next.1))
+            .is_none_or(|next| is_numbers(&next.1) && next.1.len() > 1)
             .then_some((number, separator, header))
     };
     let found = (0..lines.len().min(LONGEST_PREAMBLE))
         .find_map(|number| SEPARATORS.into_iter().find_map(|separator| headed(number, separator)));
     let (first, separator, header) = found.ok_or_else(|| {
         Error::input(format!(
-            "{label} has no header that gives one column of delays and one of powers, with their units"
+            "{label} has no header that gives exactly one column of delays and one of powers, with their units"
         ))
         .help(HEADER_HELP)
     })?;
@@ -138,7 +156,7 @@ pub fn parse(label: &str, text: &str) -> Result<(Vec<f64>, Vec<f64>)> {
     }
     if let Some((line, cells)) = rows.iter().find(|row| row.1.len() > header.width) {
         let error = refuse(*line, format!("this row has {} cells, and the header {}", cells.len(), header.width));
-        return Err(error.help("with decimal commas, separate the cells by semicolons"));
+        return Err(error.help("give every column a heading; with decimal commas, separate the cells by semicolons"));
     }
     let number = |(line, cells): &Line, at: usize| {
         let cell = cells.get(at).map_or("", String::as_str).replace(['\u{2212}', '\u{2013}'], "-");
@@ -166,17 +184,32 @@ pub fn parse(label: &str, text: &str) -> Result<(Vec<f64>, Vec<f64>)> {
             .filter(|value: &f64| value.is_finite())
             .ok_or_else(|| refuse(*line, format!("\"{}\" is not a number", excerpt(number))).help(help))
     };
-    let (mut delays, mut powers) = (Vec::new(), Vec::new());
-    for [delay, power] in numbers.as_chunks().0 {
-        // Rounding keeps 0.11 us the same as 110 ns.
-        let (line, delay, power) = (delay.0, (value(delay)? * header.nanoseconds * 1e6).round() / 1e6, value(power)?);
-        let power = if header.linear { to_db(power) } else { power };
-        if !((0.0..=1e6).contains(&delay) && (-200.0..=200.0).contains(&power)) && power != f64::NEG_INFINITY {
-            return Err(refuse(line, format!("a tap at {delay:e} ns with {power:e} dB is out of range"))
-                .help("delays are 0 to 1 ms, and powers within ±200 dB; check the header's units"));
+    let mut taps = Vec::new();
+    for [delay, power] in numbers.as_chunks().0.iter().filter(|[_, power]| !power.1.eq_ignore_ascii_case("-inf")) {
+        let (line, delay, given) = (delay.0, value(delay)? * header.nanoseconds, value(power)?);
+        if header.loss && given < 0.0 {
+            return Err(refuse(line, format!("a loss of {given} dB could be meant as a power"))
+                .help("head the column power_db if it has powers"));
         }
-        delays.extend(power.is_finite().then_some(delay));
-        powers.extend(power.is_finite().then_some(power));
+        let power = if header.linear {
+            to_db(given)
+        } else if header.loss {
+            0.0 - given
+        } else {
+            given
+        };
+        if !(delay.abs() <= 1e6 && (power.abs() <= 200.0 || power == f64::NEG_INFINITY)) {
+            return Err(refuse(line, "this tap is out of range".to_owned())
+                .help("delays are within 1 ms, and powers within ±200 dB; check the header's units"));
+        }
+        taps.extend(power.is_finite().then_some((delay, power)));
     }
-    Ok((delays, powers))
+    let earliest = taps
+        .iter()
+        .map(|tap| tap.0)
+        .reduce(f64::min)
+        .ok_or_else(|| Error::input(format!("{label} has no tap with any power")))?
+        .min(0.0);
+    // Rounding keeps 0.11 us the same as 110 ns.
+    Ok(taps.into_iter().map(|(delay, power)| (((delay - earliest) * 1e6).round() / 1e6, power)).unzip())
 }

@@ -15,6 +15,30 @@ use crate::numeric::Complex64;
 /// The longest list that a key may hold.
 const LONGEST_LIST: usize = 1024;
 
+/// Other names of some words, in plain form.
+const ALIASES: [(&str, &str); 12] = [
+    ("5g", "nr"),
+    ("5gnr", "nr"),
+    ("4g", "lte"),
+    ("eutra", "lte"),
+    ("scfdma", "dft-s-ofdm"),
+    ("ofdm", "cp-ofdm"),
+    ("64qam", "qam64"),
+    ("256qam", "qam256"),
+    ("rayleigh", "flat"),
+    ("ideal", "perfect"),
+    ("rr", "round-robin"),
+    ("pf", "proportional-fair"),
+];
+
+/// The way out for a number that would be legal in a larger unit, or else the nearest legal one.
+pub fn nearest_help(given: f64, nearest: impl Display, is_legal: impl Fn(f64) -> bool) -> String {
+    match [1e9, 1e6, 1e3].into_iter().map(|factor| given / factor).find(|&scaled| scaled >= 0.4 && is_legal(scaled)) {
+        Some(scaled) => format!("the unit is in the key's name; did you mean {scaled}?"),
+        None => format!("the nearest legal value is {nearest}"),
+    }
+}
+
 /// A key that was read: its value in standard form, and where it was given, if it was.
 #[derive(Clone, Debug)]
 pub struct Used {
@@ -54,6 +78,8 @@ fn number(value: &Value) -> std::result::Result<f64, Complaint> {
     };
     let help = if value.is_array() {
         "to run several values, list them under [sweep]"
+    } else if value.as_str().is_some_and(|text| text.contains('%')) {
+        "write a share of 1, as in 0.01 for 1 %"
     } else {
         "write digits with a decimal point and no unit"
     };
@@ -84,7 +110,7 @@ fn real(value: &Value, range: &RangeInclusive<f64>) -> std::result::Result<f64, 
     let complaint = || {
         (
             format!("is out of range; choose {low} to {high}"),
-            format!("the nearest legal value is {}", number.clamp(low, high)),
+            nearest_help(number, number.clamp(low, high), |scaled| range.contains(&scaled)),
         )
     };
     Some(number).filter(|number| range.contains(number)).ok_or_else(complaint)
@@ -270,7 +296,20 @@ impl<'a> Reader<'a> {
     }
 
     pub fn int<T: Whole>(&mut self, key: &str, range: RangeInclusive<T>) -> Result<T> {
-        self.read(key, |value| whole(value, &range).map(|whole| (whole, wide(whole).into())))
+        let number = self.read(key, |value| whole(value, &range).map(|whole| (whole, wide(whole).into())))?;
+        // In much of the world, 10.000 is ten thousand.
+        let grouped = self
+            .entries
+            .get(key)
+            .is_some_and(|entry| !entry.value.is_integer() && entry.origin.place.1.contains(&format!("{number}.000")));
+        let could_be = (1..1000).contains(&wide(number)) && 1000 * wide(number) <= wide(*range.end());
+        self.require(
+            !(grouped && could_be),
+            key,
+            "is written with .000, which may mean thousands",
+            format!("write {number} or {number}000"),
+        )?;
+        Ok(number)
     }
 
     /// A whole number whose range a clause of the standard sets.
@@ -290,7 +329,7 @@ impl<'a> Reader<'a> {
                 *allowed.iter().min_by_key(|&&legal| wide(legal).abs_diff(given)).expect("some value is allowed");
             let complaint = (
                 format!("is not one of {} ({clause})", list(allowed)),
-                format!("the nearest legal value is {nearest}"),
+                nearest_help(given as f64, nearest, |scaled| allowed.iter().any(|&legal| wide(legal) as f64 == scaled)),
             );
             if wide(nearest) == given { Ok((nearest, given.into())) } else { Err(complaint) }
         })
@@ -393,12 +432,21 @@ impl<'a> Reader<'a> {
     pub fn named<T: Clone>(&mut self, key: &str, choices: &[(&'static str, T)]) -> Result<(&'static str, T)> {
         let chosen = self.read(key, |value| {
             let given = plain(&excerpt(&as_text(value)?));
+            let is_offered = |word: &str| choices.iter().any(|choice| choice.0 == word);
+            let given = ALIASES
+                .iter()
+                .find(|alias| alias.0 == given && is_offered(alias.1))
+                .map_or(given, |alias| plain(alias.1));
             let likeness = |choice: &&(&str, T)| strsim::jaro_winkler(&given, &plain(choice.0));
             let nearest =
                 choices.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b))).expect("some word is allowed");
             let complaint = (
                 format!("is not one of {}", list(choices.iter().map(|choice| choice.0))),
-                format!("the nearest is \"{}\"", nearest.0),
+                if likeness(&nearest) > 0.8 {
+                    format!("the nearest is \"{}\"", nearest.0)
+                } else {
+                    "write one of those".to_owned()
+                },
             );
             if plain(nearest.0) == given { Ok((nearest.clone(), nearest.0.into())) } else { Err(complaint) }
         })?;

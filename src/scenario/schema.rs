@@ -12,7 +12,7 @@ use super::source::Document;
 /// Between them, these read every key that takes one of some words.
 const PROBES: [&str; 4] = [
     "network.sites = 1\npusch = { dci = '0_0', hopping = { mode = 'intra-slot', offset_prbs = 9 }, metric = 'bler' }\npucch.hopping.mode = 'intra-slot'\nsrs = {}",
-    "pusch.grant = 'cg-type1'\nbudget = { pathloss = 'UMa', wall = 'high-loss', coated_glass = 'v19' }",
+    "pusch.grant = 'cg-type1'\nbudget = { pathloss = 'UMa', wall = 'high-loss', line_of_sight = 'never', coated_glass = 'v19' }",
     "carrier.rat = 'lte'\npusch = { dci = '0', start_prb = 4, hopping.mode = 'lte-type1' }",
     "scheduler.kind = 'proportional-fair'",
 ];
@@ -75,12 +75,20 @@ pub fn schema() -> String {
     let (words, reference) = (words(), reference());
     let leaves = Vec::from_iter(KEYS.iter().map(|key| {
         let (_, default, meaning) = reference.iter().find(|row| row.0 == key.name).cloned().unwrap_or_default();
-        let parts = [("", meaning), ("Default: ", default), ("For ", key.when.text)]
+        let others = Vec::from_iter(super::keys::alternatives(key.name)).join(", ");
+        // A meaning that begins with "or" goes on from the default, or from the row above.
+        let meaning = meaning.strip_prefix("or ").map_or(meaning.to_owned(), |rest| {
+            if others.is_empty() { format!("{default} or {rest}") } else { format!("Gives {rest}") }
+        });
+        let parts = [("", meaning.as_str()), ("Instead of ", &others), ("Default: ", default), ("For ", key.when.text)]
             .into_iter()
             .filter(|part| !part.1.is_empty());
         let mut leaf =
             json!({ "description": Vec::from_iter(parts.map(|(label, text)| format!("{label}{text}."))).join(" ") });
         if let Ok(default) = key.default.parse::<toml::Value>() {
+            if default.is_bool() {
+                leaf["type"] = json!("boolean");
+            }
             leaf["default"] = json!(default);
         }
         if let Some(words) = words.get(key.name).filter(|words| !words.is_empty()) {

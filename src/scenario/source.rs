@@ -17,8 +17,12 @@ const PROFILE: &str = "channel.profile_csv";
 pub fn read_text(path: &Path) -> Result<String> {
     let failed = |cause: std::io::Error| Error::input(format!("cannot read {}: {cause}", path.display()));
     let mut bytes = Vec::new();
-    let file =
-        std::fs::File::open(path).map_err(|cause| failed(cause).help("`hopsim init` lists scenarios to start from"))?;
+    let help = Some(path.with_added_extension("toml"))
+        .filter(|longer| longer.is_file())
+        .map(|longer| format!("did you mean {}?", longer.display()));
+    let file = std::fs::File::open(path).map_err(|cause| {
+        failed(cause).help(help.unwrap_or("`hopsim init` lists scenarios to start from".to_owned()))
+    })?;
     std::io::Read::read_to_end(&mut std::io::Read::take(file, LARGEST_FILE + 1), &mut bytes).map_err(failed)?;
     if bytes.starts_with(b"\x89HDF") {
         return Err(Error::input(format!("{} is a result file, not a scenario", path.display()))
@@ -136,7 +140,11 @@ impl Document {
         let text = Text { label, text, line_starts };
         let root = DeTable::parse(text.text).map_err(|cause| {
             let origin = text.origin(cause.span().map_or(0, |span| span.start), Layer::File);
-            let help = syntax_help(&origin.place.1);
+            let help = if cause.message().contains("recurs") {
+                "tables and lists nest at most 80 deep"
+            } else {
+                syntax_help(&origin.place.1)
+            };
             origin.blame(Error::input(format!("this is not TOML: {}", excerpt(cause.message())))).help(help)
         })?;
         let mut document = Self::default();
@@ -259,7 +267,13 @@ fn syntax_help(line: &str) -> &'static str {
         .split_once(',')
         .is_some_and(|(whole, part)| whole.parse::<i64>().is_ok() && part.parse::<u64>().is_ok())
     {
-        "write a decimal point, as in 3.5, or put a list in brackets, as in [3, 5]"
+        "write a decimal point, as in 3.5; no thousands separator, as in 10000; or a list in brackets, as in [3, 5]"
+    } else if value.starts_with('"') && value.contains('\\') {
+        "write a path with /, or put it in single quotes"
+    } else if value.starts_with('.') || value.starts_with("-.") {
+        "write a digit before the point, as in 0.7"
+    } else if line.contains("//") || line.contains(';') || line.starts_with('%') {
+        "a comment begins with #, and a line ends without a semicolon"
     } else if value.starts_with(|c: char| c.is_alphabetic() || "\u{201c}\u{2018}\u{201e}".contains(c)) {
         "put words in straight quotes, as in model = \"TDL-C\"; true and false are in lower case"
     } else {

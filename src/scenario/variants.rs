@@ -79,7 +79,13 @@ pub fn variants(document: &Document) -> Result<Vec<Variant>> {
                 .blame(Error::input(format!("baseline = \"{name}\" is no variant")))
                 .help(format!("choose from {}", excerpt(&known)))
         };
-        variants[index].baseline = Some(variants.iter().position(|variant| variant.name == name).ok_or_else(unknown)?);
+        variants[index].baseline = Some(
+            variants
+                .iter()
+                .position(|variant| variant.name == name)
+                .or(name.eq_ignore_ascii_case("none").then_some(0))
+                .ok_or_else(unknown)?,
+        );
         if std::iter::successors(Some(index), |&at| variants[at].baseline).nth(variants.len()).is_some() {
             return Err(entry
                 .origin
@@ -113,11 +119,15 @@ pub fn axes(document: &Document, variants: &[Variant]) -> Result<Vec<Axis>> {
             Err(text.origin.blame(Error::input(format!("the sweep over {} {message}", excerpt(key)))).help(help))
         };
         cases = cases.saturating_mul(text.values.len());
-        if cases == 0 || cases > MOST_CASES || axes.len() == MOST_SWEPT_KEYS {
+        if cases == 0 {
+            return refuse("has no values", "list at least one");
+        } else if cases > MOST_CASES {
             return refuse(
-                &format!("leaves no cases, or more than {MOST_CASES}, or is over {MOST_SWEPT_KEYS} keys"),
+                &format!("makes {cases} cases, over the limit of {MOST_CASES}"),
                 "every combination of values and variants is a case",
             );
+        } else if axes.len() == MOST_SWEPT_KEYS {
+            return refuse(&format!("is past the limit of {MOST_SWEPT_KEYS} swept keys"), "sweep fewer");
         }
         let step = |value: &Value| {
             Entries::of(Entry { name: text.key.clone(), value: value.clone(), origin: text.origin.clone() })

@@ -10,7 +10,6 @@ use crate::numeric::from_db;
 use crate::scenario::Scenario;
 use crate::scenario::settings::{EngineKind, Settings};
 use crate::sim::experiment::Point;
-use crate::stats::tally::Tally;
 
 /// How long the sample may take, and how long batches are timed for.
 const PATIENCE: Duration = Duration::from_secs(3);
@@ -23,7 +22,6 @@ pub struct Cost {
     pub cpu_seconds: f64,
     /// The part of that which every shard repeats.
     pub pilot_seconds: f64,
-    pub bytes: f64,
 }
 
 /// One part, on one thread. The fast engine's pilot stands in for the bit-true one's.
@@ -74,8 +72,6 @@ fn sample(scenario: &Scenario, number: usize) -> Cost {
         cost.pilot_seconds +=
             if profile.costly && bench.listed.is_none() { each * 3000.0 * plans.len() as f64 } else { 0.0 };
         cost.cpu_seconds = cost.pilot_seconds + each * wishes.values().sum::<u64>() as f64;
-        let tally = experiment.tally(0, 1);
-        cost.bytes = (wishes.len() * Tally::bytes(tally.groups, tally.ues.len(), profile.drops)) as f64;
     });
     cost
 }
@@ -98,9 +94,13 @@ pub fn estimate(scenario: &Scenario) -> Option<Cost> {
     }));
     let total =
         |of: fn(&Cost) -> f64| samples.iter().flatten().map(of).sum::<f64>() * points as f64 / samples.len() as f64;
-    (!samples.is_empty()).then(|| Cost {
-        cpu_seconds: total(|cost| cost.cpu_seconds),
-        pilot_seconds: total(|cost| cost.pilot_seconds),
-        bytes: BYTES_PER_RUN + total(|cost| cost.bytes),
-    })
+    (!samples.is_empty())
+        .then(|| Cost { cpu_seconds: total(|cost| cost.cpu_seconds), pilot_seconds: total(|cost| cost.pilot_seconds) })
+}
+
+/// The memory for one thread. After [`estimate`], this process has held what a thread needs beside the counts.
+pub fn bytes(scenario: &Scenario) -> f64 {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let peak = status.split_once("VmHWM:").and_then(|(_, rest)| rest.split_whitespace().next()?.parse::<f64>().ok());
+    peak.map_or(0.0, |kibibytes| 1024.0 * kibibytes).max(BYTES_PER_RUN) + scenario.tally_bytes()
 }

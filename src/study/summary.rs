@@ -257,7 +257,7 @@ fn gaps(settings: &Settings, known: &Measurement) -> impl Iterator<Item = String
             () if total[Count::Collided] > 0 && matches!(group.access, Access::Configured { .. }) && !settings.groups.iter().any(|group| settings.may_share(group)) => {
                 "configured grants collide in their own cell, where other groups or retransmissions find no room; try scheduler.retransmission = \"adaptive\"".to_owned()
             }
-            () if folds.filled().count_ones() < 2 => "one batch of trials gives no intervals; run more trials".to_owned(),
+            () if folds.filled().count_ones() < 2 => "one batch of trials gives rough intervals or none; run more trials".to_owned(),
             () => return None,
         };
         Some(if group.name.is_empty() { text } else { format!("group {}: {text}", group.name) })
@@ -282,6 +282,7 @@ pub fn with_figures(scenario: &Scenario, mut results: Results) -> Results {
     let found = warned.into_iter().map(|(text, cases)| scenario.with_cases(text, &cases));
     let partial = results.unfinished.iter().map(|why| format!("this result is incomplete: {why}"));
     results.warnings = partial
+        .chain(std::mem::take(&mut results.warnings))
         .chain(scenario.warnings().iter().cloned())
         .chain(found)
         .chain(trust::cautions(scenario.cases.iter().flatten()))

@@ -239,11 +239,16 @@ impl Source<'_> {
         all
     }
 
-    /// One figure for each variant that hops.
+    /// One figure for each variant that hops, and each group of UEs.
     pub fn hop_grids(&self) -> Vec<Drawn> {
-        let draw = |name: &str| {
+        let draw = |(name, group): (&str, usize)| {
             let mut scenario = self.scenario.clone();
             scenario.keep_variant(name).ok()?;
+            if let Some(own) = self.results.groups.get(group) {
+                let settings = &mut scenario.cases[0][0];
+                settings.groups = vec![settings.groups.swap_remove(group)];
+                scenario.variants[0].0 = format!("{name}, group {own}");
+            }
             let first = scenario.pattern(&PatternOptions::default()).ok()?;
             // A transmission within one slot may hop only from one to the next.
             let brief = first.iter().all(|segment| {
@@ -255,9 +260,9 @@ impl Source<'_> {
                 .filter(|_| brief);
             Some(("hops", crate::report::svg::svg(&scenario, &longer.unwrap_or(first))))
         };
-        self.scenario
-            .variants()
-            .skip(usize::from(self.results.variants.len() > 1))
+        let names = self.scenario.variants().skip(usize::from(self.results.variants.len() > 1));
+        names
+            .flat_map(|name| (0..self.results.groups.len().max(1)).map(move |group| (name, group)))
             .take(MOST_GRIDS)
             .filter_map(draw)
             .collect()
@@ -282,7 +287,15 @@ impl Source<'_> {
                 Axis::exact("PRB", -0.5, Series::places(&all).fold(1.0, f64::max) + 0.5),
                 Axis::linear("collided UEs per cell, mean over time", Series::values(&all).chain([0.0])),
             ];
-            let title = self.title(subject, 0, self.labels(0));
+            let snr_db = self.scenario.cases[0][0]
+                .run
+                .snrs_db
+                .as_ref()
+                .and_then(|snrs| snrs.last())
+                .map(|snr_db| format!("SNR {snr_db} dB"));
+            let highest =
+                self.scenario.cases[0][0].network.is_none().then(|| snr_db.unwrap_or("at the highest SNR".to_owned()));
+            let title = self.title(subject, 0, highest.into_iter().chain(self.labels(0)).collect());
             Series::values(&all)
                 .any(|value| value > 0.0)
                 .then(|| ("collisions", plots::curves(&title, axes, &all, Layout::default())))

@@ -67,21 +67,25 @@ impl<'a> Report<'a> {
         let mut sections = vec![
             section(
                 "Error rate",
-                "Bands are 95 % intervals, and dashed levels are the targets. Points without errors are left out.",
+                "Bands are 95 % intervals, and any dashed level is a target. Points without errors are left out.",
                 source.curves(),
             ),
-            section(
-                "Variants",
-                "Bars are 95 % intervals. A gain is against the variant's baseline.",
-                source.by_variant(),
-            ),
+            section("Variants", "Bars are 95 % intervals.", source.by_variant()),
             section(
                 "Sweep",
                 "Bands are 95 % intervals. Keys that a figure does not run along have their first values.",
                 source.sweeps(),
             ),
-            section("Hops", "Where one UE transmits, at the first sweep point.", source.hop_grids()),
-            section("Collisions per PRB", "At the highest SNR that was run.", source.collisions()),
+            section(
+                "Hops",
+                if results.sweep.is_empty() {
+                    "Where one UE transmits."
+                } else {
+                    "Where one UE transmits, at the first sweep point."
+                },
+                source.hop_grids(),
+            ),
+            section("Collisions per PRB", "How many of a cell's UEs are hit on each PRB.", source.collisions()),
             section("Distributions", "Bands are 95 % intervals of the percentiles.", source.distributions()),
         ];
         sections.retain(|section| !section.figures.is_empty());

@@ -66,7 +66,11 @@ fn propagation(r: &mut Reader, carrier: &Carrier) -> Result<Propagation> {
     let ue_height_m = r.float("budget.ue_height_m", 1.1..=22.5)?;
     let span =
         Span { frequency_ghz: carrier.frequency_ghz, ground_m: 0.0, bs_height_m, ue_height_m, clutter_height_m: 1.0 };
-    Ok(Propagation { environment, line_of_sight: r.flag("budget.line_of_sight")?, span })
+    Ok(Propagation {
+        environment,
+        line_of_sight: r.word("budget.line_of_sight", &[("never", false), ("always", true)])?,
+        span,
+    })
 }
 
 fn shadow_margins(r: &mut Reader, propagation: &Propagation) -> Result<[f64; 2]> {

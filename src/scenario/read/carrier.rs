@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::error::Result;
-use crate::scenario::reader::{Reader, list};
+use crate::scenario::reader::{Reader, list, nearest_help};
 use crate::scenario::settings::Carrier;
 use crate::standard::frame::{Frame, Repeating};
 use crate::standard::grid::{MAX_PRBS, SymbolSet};
@@ -46,7 +46,8 @@ fn bandwidth(r: &mut Reader, known: &[(f64, u16)], clause: &str) -> Result<u16> 
         ));
     };
     let rule = format!("is not one of {} ({clause})", list(known.iter().map(|pair| pair.0)));
-    r.require(nearest.0 == mhz, key, rule, format!("the nearest legal value is {}; or give carrier.prbs", nearest.0))?;
+    let help = nearest_help(mhz, nearest.0, |scaled| known.iter().any(|row| row.0 == scaled));
+    r.require(nearest.0 == mhz, key, rule, format!("{help} (or give carrier.prbs)"))?;
     Ok(nearest.1)
 }
 

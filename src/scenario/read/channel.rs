@@ -35,7 +35,7 @@ pub fn moving(r: &mut Reader, carrier: &Carrier, channel: &Channel) -> Result<Ch
         let text = format!(
             "gives a Doppler shift of {doppler_hz:.0} Hz, over 5 % of the subcarrier spacing; interference between subcarriers is not simulated, so results are too good"
         );
-        r.warn(r.culprit(&[key, "channel.speed_kmh"]), text);
+        r.warn(r.culprit(&["channel.speed_kmh", key]), text);
     }
     r.fact("movement", format!("maximum Doppler {doppler_hz:.1} Hz"));
     Ok(Channel { doppler_hz, ..channel.clone() })
@@ -104,6 +104,11 @@ fn custom(r: &mut Reader) -> Result<Profile> {
     }
     if powers.iter().all(|power| (0.0..=1.0).contains(power)) && powers.iter().any(|power| power.fract() > 0.0) {
         r.warn("channel.powers_db", "lies between 0 and 1, like linear powers; the unit is dB");
+    }
+    let mut taps = Vec::from_iter(delays.iter().zip(&powers));
+    taps.sort_by(|a, b| a.0.total_cmp(b.0));
+    if taps.len() > 2 && taps.is_sorted_by(|a, b| a.1 < b.1) {
+        r.warn("channel.powers_db", "rises with every delay, like losses; a weaker tap has a lower number");
     }
     Ok(Profile::new(delays.into_iter().zip(powers), None))
 }

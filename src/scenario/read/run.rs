@@ -57,6 +57,9 @@ pub fn goal(r: &mut Reader, kind: ChannelKind) -> Result<Goal> {
             "list each once",
         )?;
     }
+    if metric == Metric::Bler && targets.iter().any(|&target| target > 0.9) {
+        r.warn(key, "asks that nearly all blocks fail; a reliability of 99.9 % is the target 0.001");
+    }
     Ok(Goal { metric, targets })
 }
 
