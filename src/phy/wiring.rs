@@ -5,6 +5,8 @@ use crate::numeric::vectorized;
 
 /// Runs that are shorter on average are moved bit by bit.
 const SHORTEST_RUN: usize = 8;
+/// As in a real soft buffer, one copy of a bit counts for no more, so that a misled one can be outvoted.
+const LARGEST_LLR: f32 = 20.0;
 
 #[derive(Debug)]
 enum Places {
@@ -56,9 +58,9 @@ impl Wiring {
     /// Descrambles `llrs`, and adds them to the codewords' `sums`.
     pub fn scatter(&self, llrs: &mut [f32], scrambling: &[u8], sums: &mut [f32]) {
         vectorized!({
-            llrs.iter_mut()
-                .zip(scrambling)
-                .for_each(|(llr, &flip)| *llr = f32::from_bits(llr.to_bits() ^ u32::from(flip) << 31));
+            llrs.iter_mut().zip(scrambling).for_each(|(llr, &flip)| {
+                *llr = f32::from_bits(llr.clamp(-LARGEST_LLR, LARGEST_LLR).to_bits() ^ u32::from(flip) << 31)
+            });
             let mut rest = &*llrs;
             match &self.places {
                 Places::Runs(runs) => {
