@@ -9,6 +9,7 @@ mod read;
 mod reader;
 pub mod schema;
 pub mod settings;
+mod size;
 mod source;
 mod stored;
 mod variants;
@@ -18,9 +19,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use crate::error::{Error, Result};
-use crate::hopping::places::Prober;
 use crate::results::{Coordinate, SweepAxis};
-use crate::stats::tally::Tally;
 use entries::Layer;
 use idle::Idle;
 use reader::Reader;
@@ -28,9 +27,6 @@ use settings::Settings;
 use source::Document;
 use stored::Readings;
 use variants::{Axis, Variant};
-
-const MOST_TRACE_ROWS: u64 = 5_000_000;
-const MOST_GIBIBYTES: f64 = 16.0;
 
 /// A study: every combination of its variants and swept values, checked and ready to run.
 #[derive(Clone, Debug)]
@@ -90,86 +86,6 @@ impl Scenario {
     /// The names of the variants, `none` first.
     pub fn variants(&self) -> impl Iterator<Item = &str> {
         self.variants.iter().map(|variant| variant.0.as_str())
-    }
-
-    /// Whether a stored scenario differs from this one only in when it stops and in its link budget.
-    pub(crate) fn simulates_as(&self, stored: &str) -> bool {
-        self.equals_but_for(stored, "")
-    }
-
-    /// The same, with one `more` key of `[run]` left aside.
-    pub(crate) fn equals_but_for(&self, stored: &str, more: &str) -> bool {
-        let essence = |text: &str| {
-            let mut table: toml::Table = text.parse().ok()?;
-            let variants = table.get_mut("variant").and_then(toml::Value::as_array_mut).into_iter().flatten();
-            variants.filter_map(toml::Value::as_table_mut).for_each(|variant| drop(variant.remove("budget")));
-            table.remove("budget");
-            table
-                .get_mut("run")?
-                .as_table_mut()?
-                .retain(|key, _| !["trials", "drops", "precision_db", "max_trials", more].contains(&key));
-            Some(table)
-        };
-        // Storing a stored scenario again may move a default from one place to another.
-        let settled = |text: &str| essence(Self::parse(text, &[]).ok()?.to_toml());
-        essence(stored) == essence(&self.text)
-            || settled(stored).is_some_and(|stored| Some(stored) == settled(&self.text))
-    }
-
-    /// The most rows that the trace can have, for each SNR if a pilot run picks those.
-    pub(crate) fn trace_rows(&self) -> u64 {
-        let rows = |case: &Settings| {
-            let of = |group: &settings::Group| {
-                // A transmission that ends in the window counts whole.
-                let (mut slots, mut segments, pusch) = (u64::MAX, 0, &group.pusch.hopping);
-                let _ = Prober::new(pusch).visit(pusch.allocation.start_prb, 0, |_, sent| {
-                    slots = slots.min(sent.chunk_by(|a, b| a.slot == b.slot).count().max(1) as u64);
-                    segments = segments.max(sent.len());
-                });
-                let room = if group.access.is_scheduled() {
-                    case.cells() * usize::from(case.carrier.prbs / group.pusch.format.shape.len())
-                } else {
-                    usize::MAX
-                };
-                (group.users.count.min(room) * segments * group.pusch.format.shape.runs().count()) as u64
-                    * case.run.trace_slots.div_ceil(slots)
-            };
-            case.groups.iter().map(of).sum::<u64>() * case.run.snrs_db.as_ref().map_or(1, Vec::len) as u64
-        };
-        self.cases.iter().flatten().filter(|case| case.run.trace_slots > 0).map(rows).sum()
-    }
-
-    /// The memory that a run's counts take. It goes by the first sweep point, so that a huge sweep is
-    /// refused before it is read.
-    pub(crate) fn tally_bytes(&self) -> f64 {
-        let bytes = |case: &Settings| {
-            let snrs = |goal: &settings::Goal| {
-                if case.network.is_some() {
-                    1
-                } else {
-                    case.run.snrs_db.as_ref().map_or(6 + 3 * goal.targets.len(), Vec::len)
-                }
-            };
-            let each = Tally::bytes(case.groups.len().max(1), case.ues(), !case.is_lone() && !case.groups.is_empty());
-            case.channels().map(|(_, goal)| snrs(goal) * each).sum::<usize>() as f64
-        };
-        self.cases[0].iter().map(bytes).sum::<f64>() * SweepAxis::points(&self.sweep) as f64
-    }
-
-    fn check_memory(&self) -> Result<()> {
-        let gibibytes = self.tally_bytes() / f64::from(1 << 30);
-        if gibibytes <= MOST_GIBIBYTES {
-            return Ok(());
-        }
-        let key = self
-            .sweep
-            .iter()
-            .max_by_key(|axis| axis.values.len())
-            .map_or("run.snr_db".to_owned(), |axis| format!("the sweep over {}", axis.key));
-        let error = Error::input(format!(
-            "with {key}, the counts would take about {gibibytes:.0} GiB of memory, over the limit of {MOST_GIBIBYTES} GiB"
-        ));
-        Err(error.help("split the study into several files, or run fewer SNRs, variants or groups"))
     }
 
     /// Names a case in a message; empty if the scenario has only one.
@@ -320,13 +236,7 @@ impl Scenario {
             )
             .help("set it above the first [[variant]], and vary its keys"));
         }
-        if scenario.trace_rows() > MOST_TRACE_ROWS {
-            let rows = scenario.trace_rows();
-            return Err(Error::input(format!(
-                "run.trace_slots asks for up to {rows} rows, over the limit of {MOST_TRACE_ROWS}"
-            ))
-            .help("trace fewer slots, variants or sweep points"));
-        }
+        scenario.check_trace()?;
         scenario.name_implied_variant(&mut variants);
         scenario.variants = listed(&variants);
         scenario.warnings = warned.into_iter().map(|(warning, cases)| scenario.with_cases(warning, &cases)).collect();

@@ -5,6 +5,7 @@ use std::fmt::Write;
 
 use toml::Value;
 
+use super::Scenario;
 use super::entries::Layer;
 use super::keys::{self, KEYS};
 use super::reader::Used;
@@ -100,4 +101,30 @@ pub fn text(name: &str, variants: &[Variant], readings: &[Readings], axes: &[Axi
         let _ = writeln!(text, "{} = {}", Value::from(axis.text.key.as_str()), Value::from(axis.text.values.clone()));
     }
     text
+}
+
+impl Scenario {
+    /// Whether a stored scenario differs from this one only in when it stops and in its link budget.
+    pub(crate) fn simulates_as(&self, stored: &str) -> bool {
+        self.equals_but_for(stored, "")
+    }
+
+    /// The same, with one `more` key of `[run]` left aside.
+    pub(crate) fn equals_but_for(&self, stored: &str, more: &str) -> bool {
+        let essence = |text: &str| {
+            let mut table: toml::Table = text.parse().ok()?;
+            let variants = table.get_mut("variant").and_then(toml::Value::as_array_mut).into_iter().flatten();
+            variants.filter_map(toml::Value::as_table_mut).for_each(|variant| drop(variant.remove("budget")));
+            table.remove("budget");
+            table
+                .get_mut("run")?
+                .as_table_mut()?
+                .retain(|key, _| !["trials", "drops", "precision_db", "max_trials", more].contains(&key));
+            Some(table)
+        };
+        // Storing a stored scenario again may move a default from one place to another.
+        let settled = |text: &str| essence(Self::parse(text, &[]).ok()?.to_toml());
+        essence(stored) == essence(&self.text)
+            || settled(stored).is_some_and(|stored| Some(stored) == settled(&self.text))
+    }
 }

@@ -86,10 +86,8 @@ impl<'a> PucchExperiment<'a> {
         };
         let (footprints, thresholds) = (Vec::from_iter(controls.iter().map(footprint)), Cache::default());
         let modes = modes::share(&footprints, usize::MAX).expect("there is no limit on the modes");
-        let variant = |((&(settings, control), footprint), modes): (
-            (&(&'a Settings, &'a Control<Pucch>), &Footprint),
-            Arc<Modes>,
-        )| {
+        let variant = |(at, modes): (usize, Arc<Modes>)| {
+            let ((settings, control), footprint) = (controls[at], &footprints[at]);
             let (first, frame) = (&control.resources[0], footprint.frame);
             let detector = Detector::new(first, footprint.channel);
             let start = |slot: u64| {
@@ -119,7 +117,7 @@ impl<'a> PucchExperiment<'a> {
                 detector,
             }
         };
-        Self(controls.iter().zip(&footprints).zip(modes).map(variant).collect())
+        Self(modes.into_iter().enumerate().map(variant).collect())
     }
 }
 

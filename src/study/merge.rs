@@ -16,6 +16,9 @@ pub fn ranges(numbers: &[u32]) -> String {
     crate::error::excerpt(&Vec::from_iter(numbers.chunk_by(|a, b| a + 1 == *b).map(text)).join(", "))
 }
 
+/// The shard that the others must match, with its scenario and its number of shards.
+type First<'a> = (&'a Path, Scenario, Results, State, u32);
+
 fn read(path: &Path) -> Result<(Results, State, Shard)> {
     let mut results = Results::read(path)?;
     let refuse = |cause: &str| Error::input(format!("{} cannot be merged: {cause}", path.display()));
@@ -42,7 +45,7 @@ fn add(sum: &mut Part, part: Part) {
 
 /// With `partial`, shards may be missing, unfinished or unreadable; `warn` hears of the last.
 pub fn merge(paths: &[PathBuf], partial: bool, warn: impl Fn(String)) -> Result<Results> {
-    let (mut first, mut sum): (Option<(&Path, Scenario, Results, State, u32)>, Vec<Part>) = (None, Vec::new());
+    let (mut first, mut sum) = (None::<First>, Vec::<Part>::new());
     let (mut seen, mut unfinished, mut done) = (BTreeMap::<u32, &Path>::new(), Vec::new(), 0.0);
     for path in paths {
         let (results, mut state, shard) = match read(path) {

@@ -58,5 +58,5 @@ pub fn wait_until(mut holds: impl FnMut() -> bool) {
 
 /// Writes past the harness, which hides what a passing test prints.
 pub fn say_skipped(why: &str) {
-    writeln!(std::io::stderr(), "SKIPPED: {why}").unwrap();
+    std::io::stderr().write_all(format!("SKIPPED: {why}\n").as_bytes()).unwrap();
 }
