@@ -13,17 +13,16 @@ demo: setup
 	@echo "The report:"
 	@$(HOPSIM) report results/quickstart.h5
 
-# The statistical tests simulate millions of blocks, so they need an optimised build.
 test: setup
-	cargo test --release --locked
+	cargo test --locked
 
 # Only the test itself runs as root, beside a Slurm of its own.
 test-slurm: setup
-	cargo test --release --locked --test slurm \
+	cargo test --locked --test it slurm:: \
 	    --config "target.'cfg(unix)'.runner = [$$([ "$$(id -u)" = 0 ] || echo "'sudo',") '$(CURDIR)/scripts/with-slurm']"
 
 test-browser: setup
-	HOPSIM_TEST_BROWSER=$(BROWSER_COMMAND) cargo test --release --locked --test report
+	HOPSIM_TEST_BROWSER=$(BROWSER_COMMAND) cargo test --locked --test it report::
 
 test-install: setup
 	scripts/try-install

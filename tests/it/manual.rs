@@ -1,12 +1,10 @@
 //! The manual's commands run, and its scenarios and output are the product's.
 
-mod common;
-
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use common::commands::*;
+use crate::common::commands::*;
 use hopsim::internals::KEYS;
 use tempfile::tempdir;
 
@@ -56,7 +54,7 @@ fn the_readme_shows_what_the_demo_prints() {
     let dir = quickstart();
     output(&mut hopsim(&dir, "init grant-free"));
     let printed = output(&mut hopsim(&dir, "run quickstart.toml")) + &output(&mut hopsim(&dir, "run grant-free.toml"));
-    let (_, shown) = blocks(include_str!("../README.md")).find(|block| block.0 == "text").unwrap();
+    let (_, shown) = blocks(include_str!("../../README.md")).find(|block| block.0 == "text").unwrap();
     shown.lines().for_each(|line| assert_has(&printed, line));
 }
 

@@ -1,8 +1,6 @@
 //! PUCCH and SRS against theory.
 
-mod common;
-
-use common::{assert_near, error, row, run, scenario, try_scenario, value};
+use crate::common::{assert_near, error, row, run, scenario, try_scenario, value};
 use statrs::distribution::{ContinuousCDF, Gamma};
 
 fn gamma(shape: f64) -> Gamma {
@@ -146,7 +144,7 @@ fn an_estimate_ages_as_the_doppler_spectrum_says() {
 #[test]
 fn narrow_hops_win_in_noise_and_a_wide_srs_wins_on_age() {
     let rows = Vec::from_iter(
-        try_scenario(include_str!("../scenarios/srs.toml"), "run.trials=300").unwrap().run().unwrap().rows(),
+        try_scenario(include_str!("../../scenarios/srs.toml"), "run.trials=300").unwrap().run().unwrap().rows(),
     );
     let at = |variant: &str, snr_db| {
         rows.iter()

@@ -1,11 +1,9 @@
 //! `submit` and `status`. All but the first need the Slurm of `scripts/with-slurm`.
 
-mod common;
-
 use std::fs;
 use std::process::Command;
 
-use common::commands::*;
+use crate::common::commands::*;
 use tempfile::TempDir;
 
 const OUTPUT: &str = "it's a \"%j\" $(touch pwned)/r %a.h5";

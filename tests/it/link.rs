@@ -1,8 +1,6 @@
 //! One link against theory, and each way of simulating it against the others.
 
-mod common;
-
-use common::{assert_near, error, row, run, scenario, value};
+use crate::common::{assert_near, error, row, run, scenario, value};
 use hopsim::Row;
 
 const INTRA: &str = "pusch.hopping={mode='intra-slot', offset_prbs=53}";

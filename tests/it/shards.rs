@@ -1,12 +1,10 @@
 //! Shards, checkpoints and crashes: the numbers never change, and nothing is lost.
 
-mod common;
-
 use std::fs;
 use std::process::{Child, Command, Stdio};
 use std::time::Duration;
 
-use common::commands::*;
+use crate::common::commands::*;
 use hopsim::Results;
 use rand::{RngExt, SeedableRng};
 use tempfile::{TempDir, tempdir};

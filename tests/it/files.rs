@@ -1,12 +1,10 @@
 //! Files as people save them, past the limits, and damaged.
 
-mod common;
-
 use std::fs;
 use std::process::Stdio;
 
-use common::commands::*;
-use common::*;
+use crate::common::commands::*;
+use crate::common::*;
 use hopsim::{Results, Scenario};
 use proptest::prelude::*;
 use proptest::sample::{Index, select};

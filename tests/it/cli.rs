@@ -1,12 +1,10 @@
 //! The commands, as a user runs them.
 
-mod common;
-
 use std::fs;
 use std::path::Path;
 
 use assert_cmd::assert::OutputAssertExt;
-use common::commands::{hopsim, output, quickstart, refusal};
+use crate::common::commands::{hopsim, output, quickstart, refusal};
 use tempfile::tempdir;
 
 #[test]

@@ -1,5 +1,5 @@
 //! Every row of the vectors of other implementations. They are not part of the project:
-//! `HOPSIM_REFERENCE=DIR cargo test --release --test vectors -- --ignored` reads `DIR/vectors/`.
+//! `HOPSIM_REFERENCE=DIR cargo test --test it vectors:: -- --ignored` reads `DIR/vectors/`.
 
 use std::collections::HashMap;
 use std::fmt::Debug;

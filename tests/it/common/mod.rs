@@ -1,5 +1,4 @@
 //! Scenarios as lists of `KEY=VALUE`, and finding things in what they give.
-#![allow(dead_code, reason = "each test file uses its own part")]
 
 pub mod commands;
 

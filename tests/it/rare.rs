@@ -1,8 +1,6 @@
 //! Importance sampling against theory and against plain sampling.
 
-mod common;
-
-use common::*;
+use crate::common::*;
 use statrs::distribution::{ContinuousCDF, Gamma};
 
 /// A long block on a channel that is flat and still: it fails when the antennas' summed power,

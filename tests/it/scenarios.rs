@@ -1,8 +1,6 @@
 //! Scenario files: overrides, variants, sweeps, the stored form, and bad input.
 
-mod common;
-
-use common::try_scenario;
+use crate::common::try_scenario;
 use hopsim::internals::KEYS;
 use hopsim::{PatternOptions, Row, Scenario};
 use proptest::prelude::*;

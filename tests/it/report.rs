@@ -1,11 +1,9 @@
 //! The report, as text and in a browser.
 
-mod common;
-
 use std::fs;
 use std::process::Command;
 
-use common::commands::*;
+use crate::common::commands::*;
 use tempfile::{TempDir, tempdir};
 
 const NAME: &str = "=<script>document.title='x'</script>\"'&amp;";

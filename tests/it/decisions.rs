@@ -1,10 +1,8 @@
 //! The link budget and the search.
 
-mod common;
-
 use std::fs;
 
-use common::commands::*;
+use crate::common::commands::*;
 use hopsim::internals::budget_lines;
 use serde_json::Value;
 use tempfile::{TempDir, tempdir};
@@ -31,7 +29,7 @@ fn study(text: &str) -> TempDir {
 
 #[test]
 fn the_worked_example_of_a_msg3_budget() {
-    let scenario = common::scenario(
+    let scenario = crate::common::scenario(
         "receiver.antennas=4; pusch={grant='msg3', prbs=2, mcs=0, tbs=56};
          budget={ue_loss_db=1, feeder_loss_db=2, subarray_shortfall_db=1, combining_shortfall_db=4, interference_dbm_per_hz=-172}",
     );
@@ -54,7 +52,7 @@ fn the_worked_example_of_a_msg3_budget() {
         }
     }
     for (keys, want) in [("shadowing_db=8", 5.08), ("shadowing_db=7, coverage_fraction=0.95", 6.97)] {
-        let scenario = common::scenario(&format!("budget={{{keys}}}"));
+        let scenario = crate::common::scenario(&format!("budget={{{keys}}}"));
         assert!(
             budget_lines(&scenario, 0.0)
                 .any(|(metric, got)| metric == "shadow_margin_db" && (got - want).abs() <= 0.005)

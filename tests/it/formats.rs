@@ -1,11 +1,9 @@
 //! Files of every released format still open, whole. Those in `tests/formats/` are never rewritten.
 
-mod common;
-
 use std::fs;
 use std::path::Path;
 
-use common::commands::*;
+use crate::common::commands::*;
 use tempfile::{TempDir, tempdir};
 
 fn copy_of(format: &str) -> TempDir {

@@ -1,8 +1,6 @@
 //! Many UEs in the event loop, against closed forms.
 
-mod common;
-
-use common::{assert_near, error, row, run, scenario, value};
+use crate::common::{assert_near, error, row, run, scenario, value};
 
 const CLEAN: &str = "channel.model=AWGN; receiver={antennas=1, estimation='perfect'}; run={targets=[], snr_db=20}";
 

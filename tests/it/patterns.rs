@@ -1,10 +1,8 @@
 //! Hop patterns against worked examples, and the properties that every pattern must have.
 
-mod common;
-
 use std::collections::BTreeSet;
 
-use common::{last_variant, scenario, segments_at, try_scenario};
+use crate::common::{last_variant, scenario, segments_at, try_scenario};
 use hopsim::{PatternOptions, Segment};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;

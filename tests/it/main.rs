@@ -1,0 +1,20 @@
+//! The integration tests, as one binary: each further binary would link the whole crate again.
+
+mod cell;
+mod cli;
+mod common;
+mod control;
+mod decisions;
+mod decod.rs;
+mod files;
+mod formats;
+mod link;
+mod manual;
+mod network;
+mod patterns;
+mod rare;
+mod report;
+mod scenarios;
+mod shards;
+mod slurm;
+mod vect.rs;
