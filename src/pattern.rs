@@ -6,7 +6,7 @@ use crate::hopping::{self, SequenceSegment};
 use crate::numeric::stream::{Key, Purpose};
 use crate::scenario::Scenario;
 use crate::scenario::settings::{Access, Group, Settings};
-use crate::sim::scheduler::{Bookings, Request};
+use crate::sim::scheduler::{Bookings, EarlierHops, Request};
 use crate::standard::Rat;
 use crate::standard::frame::FRAMES;
 use crate::standard::grid::PrbSet;
@@ -234,6 +234,16 @@ impl<'a> Tracer<'a> {
         });
     }
 
+    /// What a UE's adaptive retransmission keeps away from. One on PRBs that were picked for their channel stays.
+    fn earlier_hops(&self, group: &Group, shown: Grant, ue: usize) -> EarlierHops {
+        if shown.attempt == 0 || !group.moves_retransmissions() || group.access.policy().sounding.is_some() {
+            return EarlierHops::default();
+        }
+        let homes = &group.places.packed;
+        let start_prb = if self.options.ues.is_some() { homes[ue % homes.len()] } else { shown.start_prb };
+        EarlierHops::before(group, Grant { start_prb, ..shown })
+    }
+
     fn pusch(&self, group: &Group, out: &mut Vec<Segment>) {
         let (pusch, attempt, root) =
             (&group.pusch.hopping, self.options.attempt as u8, Key::new(self.settings.seed).purpose(Purpose::Grant));
@@ -263,15 +273,24 @@ impl<'a> Tracer<'a> {
                         attempt,
                         ..Grant::default()
                     };
+                    let earlier = self.earlier_hops(group, grant, ue as usize);
                     let placed = match self.options.ues {
-                        None => pusch.transmit(&grant, &mut segments).is_ok(),
-                        Some(_) => Request { group, cell: 0, grant, key, home: ue as usize, keep_place: false }
-                            .place(
-                                |segments| group.access == Access::GrantFree || bookings.is_free(segments),
-                                &mut taken,
-                                &mut segments,
-                            )
-                            .is_some(),
+                        None if earlier.is_empty() => pusch.transmit(&grant, &mut segments).is_ok(),
+                        _ => Request {
+                            group,
+                            cell: 0,
+                            grant,
+                            key,
+                            home: ue as usize,
+                            keep_place: false,
+                            earlier: &earlier,
+                        }
+                        .place(
+                            |segments| group.access == Access::GrantFree || bookings.is_free(segments),
+                            &mut taken,
+                            &mut segments,
+                        )
+                        .is_some(),
                     };
                     if placed {
                         bookings.book(&segments);

@@ -163,6 +163,12 @@ pub struct PuschSettings {
     pub first_slot: Option<u64>,
     pub k2_slots: u64,
     pub csi_only: bool,
+    /// Whether it has a hopping mode.
+    pub hops: bool,
+    /// Whether a DCI grants each of its blocks.
+    pub dynamic_grant: bool,
+    /// Where a lone UE's retransmissions may go; `None` if they keep their PRBs, or a scheduler places them.
+    pub retransmission_places: Option<Places>,
     pub goal: Goal,
 }
 
@@ -208,6 +214,16 @@ impl Group {
     /// From a packet's first chance of a grant to its first chance to be sent.
     pub fn grant_delay_slots(&self) -> u64 {
         if matches!(self.access, Access::Alone | Access::Scheduled(_)) { self.pusch.k2_slots } else { 0 }
+    }
+
+    pub fn moves_retransmissions(&self) -> bool {
+        self.access.policy().adaptive || self.pusch.retransmission_places.is_some()
+    }
+
+    /// Whether its retransmissions keep their PRBs, although its grant is dynamic and could move them.
+    pub fn could_move_retransmissions(&self) -> bool {
+        let is_granted = self.pusch.dynamic_grant && matches!(self.access, Access::Alone | Access::Scheduled(_));
+        is_granted && self.pusch.hopping.harq.transmissions > 1 && !self.moves_retransmissions()
     }
 
     pub fn in_cell(&self, cell: usize) -> (&Pusch, &Places) {

@@ -7,7 +7,8 @@ use std::sync::{Arc, OnceLock};
 
 use super::experiment::Point;
 use super::record::Recorder;
-use super::world::{World, airtime, first_symbol, undisturbed};
+use super::scheduler::EarlierHops;
+use super::world::{World, airtime, first_symbol, lone_attempts};
 use crate::hopping::Segment;
 use crate::hopping::pusch::Pusch;
 use crate::hopping::rules::Grant;
@@ -16,6 +17,7 @@ use crate::link::modes::{self, Footprint, Weights};
 use crate::link::tilt::{self, Tilt};
 use crate::numeric::lanes::WIDE;
 use crate::numeric::stream::{Key, Purpose};
+use crate::scenario::settings::PuschSettings;
 use crate::standard::grid::PrbSet;
 use crate::stats::tally::{Count, Tally, Weight};
 
@@ -52,6 +54,8 @@ pub struct Buffers {
     scratch: Scratch,
     /// By attempt.
     observed: Vec<(Vec<Segment>, Observation)>,
+    /// Of the attempts observed so far, where hops are drawn.
+    hops: EarlierHops,
 }
 
 impl<'a> Shortcut<'a> {
@@ -68,7 +72,7 @@ impl<'a> Shortcut<'a> {
         let schedules: Vec<Vec<Vec<Attempt>>> = worlds
             .iter()
             .zip(first_slots)
-            .map(|(world, slots)| slots.iter().map(|&slot| schedule(pusch(world), slot)).collect())
+            .map(|(world, slots)| slots.iter().map(|&slot| schedule(&world.populations[0].group.pusch, slot)).collect())
             .collect();
 
         let footprint = |(world, schedules): (&'a World, &Vec<Vec<Attempt>>)| {
@@ -163,14 +167,14 @@ impl<'a> Shortcut<'a> {
     }
 }
 
-fn schedule(pusch: &Pusch, first_slot: u64) -> Vec<Attempt> {
+fn schedule(settings: &PuschSettings, first_slot: u64) -> Vec<Attempt> {
     let attempt = |(grant, segments): (Grant, Vec<Segment>)| Attempt {
-        airtime: airtime(pusch, grant.slot, &segments),
+        airtime: airtime(&settings.hopping, grant.slot, &segments),
         grant,
         segments,
         plan: OnceLock::new(),
     };
-    undisturbed(pusch, first_slot).take(pusch.harq.transmissions.into()).map(attempt).collect()
+    lone_attempts(settings, first_slot).map(attempt).collect()
 }
 
 impl Variant<'_> {
@@ -209,7 +213,13 @@ impl Variant<'_> {
                 draw: draw.bits(),
                 ..attempt.grant
             };
-            self.pusch.transmit(&grant, segments).expect("every offset was checked with the scenario");
+            if k == 0 {
+                buffers.hops.clear();
+            }
+            if buffers.hops.move_alone(&self.world.populations[0].group.pusch, grant, segments).is_none() {
+                self.pusch.transmit(&grant, segments).expect("every offset was checked with the scenario");
+            }
+            buffers.hops.add(segments);
         } else {
             segments.clone_from(&attempt.segments);
         }

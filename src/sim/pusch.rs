@@ -7,8 +7,7 @@ use super::event_loop::{Episode, EventLoop};
 use super::experiment::{Batching, Experiment, Point, Profile};
 use super::lone::{Buffers, Shortcut};
 use super::timing::{LONGEST_CYCLE, Style, Timing};
-use super::world::World;
-use super::world::undisturbed;
+use super::world::{World, lone_attempts, undisturbed};
 use crate::link::Engine;
 use crate::link::bit_true::BitTrue;
 use crate::link::cache::Cache;
@@ -91,7 +90,7 @@ impl<'a> PuschExperiment<'a> {
         let (world, pick) = (&self.worlds[point.variant], tilt::pick(mixture, episode.key.purpose(Purpose::Tilt)));
         let tilt = self.tilts.get(Key::of((point.variant, episode.first_slot)), || {
             let (link, pusch) = (&world.populations[0].link, &world.populations[0].group.pusch.hopping);
-            let attempts = undisturbed(pusch, episode.first_slot).take(pusch.harq.transmissions.into());
+            let attempts = lone_attempts(&world.populations[0].group.pusch, episode.first_slot);
             let row = |symbol: f64, k: f64| {
                 world.fadings[0].row(symbol * pusch.frame.symbol_seconds(), k * link.format.scs_hz())
             };

@@ -1,6 +1,7 @@
 //! One variant, made ready to simulate.
 
 use super::reserved::Reserved;
+use super::scheduler::EarlierHops;
 use crate::channel::fading::{Fading, Steering, turn};
 use crate::hopping::Segment;
 use crate::hopping::places::Prober;
@@ -9,7 +10,7 @@ use crate::hopping::rules::Grant;
 use crate::link::sounding::SrsLink;
 use crate::link::{Coding, Link};
 use crate::numeric::lanes::WIDE;
-use crate::scenario::settings::{Group, Settings, Sounding};
+use crate::scenario::settings::{Group, PuschSettings, Settings, Sounding};
 use crate::standard::grid::{SUBCARRIERS_PER_PRB, SYMBOLS_PER_SLOT, SymbolSet};
 
 /// A group of UEs with its link.
@@ -102,6 +103,17 @@ pub fn undisturbed(pusch: &Pusch, first_slot: u64) -> impl Iterator<Item = (Gran
         next.attempt = (grant.attempt + 1) % pusch.harq.transmissions;
         next.slot = pusch.next_beginning(pusch.retransmission_slot(grant.slot, segments.last()?.slot), next.attempt)?;
         Some((grant, segments))
+    })
+}
+
+/// The attempts of one such block of a lone UE, with adaptive retransmissions in their places.
+pub fn lone_attempts(settings: &PuschSettings, first_slot: u64) -> impl Iterator<Item = (Grant, Vec<Segment>)> {
+    let pusch = &settings.hopping;
+    let mut earlier = EarlierHops::default();
+    undisturbed(pusch, first_slot).take(pusch.harq.transmissions.into()).map(move |(grant, mut segments)| {
+        let grant = earlier.move_alone(settings, grant, &mut segments).unwrap_or(grant);
+        earlier.add(&segments);
+        (grant, segments)
     })
 }
 

@@ -3,6 +3,7 @@
 mod batches;
 pub mod budget;
 mod candidates;
+mod comparisons;
 mod control_figures;
 pub mod cost;
 mod figures;

@@ -2,6 +2,7 @@
 
 use rayon::prelude::*;
 
+use super::comparisons;
 use super::control_figures;
 use super::figures::{Figure, figures, queues_grow};
 use super::runner::stop_of;
@@ -285,6 +286,7 @@ pub fn with_figures(scenario: &Scenario, mut results: Results) -> Results {
         .chain(std::mem::take(&mut results.warnings))
         .chain(scenario.warnings().iter().cloned())
         .chain(found)
+        .chain(comparisons::cautions(scenario))
         .chain(trust::cautions(scenario.cases.iter().flatten()))
         .collect();
     results.runs.iter_mut().for_each(|run| run.setting = Some(setting(&scenario.cases[run.point][run.variant])));

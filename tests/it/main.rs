@@ -14,6 +14,7 @@ mod network;
 mod patterns;
 mod rare;
 mod report;
+mod retransmissions;
 mod scenarios;
 mod shards;
 mod slurm;

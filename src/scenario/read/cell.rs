@@ -63,6 +63,11 @@ enum Kind {
     GrantFree,
 }
 
+/// Whether a retransmission may take other PRBs.
+pub fn adaptive_retransmissions(r: &mut Reader) -> Result<bool> {
+    r.word("scheduler.retransmission", &[("same-prbs", false), ("adaptive", true)])
+}
+
 /// `alone` says whether there is only one UE in all.
 pub fn access(r: &mut Reader, traffic: Traffic, alone: bool) -> Result<Access> {
     let kinds = [
@@ -75,7 +80,7 @@ pub fn access(r: &mut Reader, traffic: Traffic, alone: bool) -> Result<Access> {
     if kind == Kind::GrantFree {
         return Ok(Access::GrantFree);
     }
-    let adaptive = r.word("scheduler.retransmission", &[("same-prbs", false), ("adaptive", true)])?;
+    let adaptive = adaptive_retransmissions(r)?;
     if kind == Kind::Configured {
         return Ok(Access::Configured { sharing: r.int("scheduler.ues_per_occasion", 1..=1000)?, adaptive });
     }

@@ -58,7 +58,7 @@ pub fn read(r: &mut Reader, name: &str, context: &Context, payload: Option<&Pusc
         group.service =
             cell::service(r, traffic, (group.grant_delay_slots() + 1) as f64 * carrier.frame.slot_seconds())?;
     }
-    if group.access.policy().adaptive && group.pusch.hopping.harq.transmissions == 1 {
+    if group.moves_retransmissions() && group.pusch.hopping.harq.transmissions == 1 {
         r.warn("scheduler.retransmission", "has no effect, as pusch.harq_transmissions is 1");
     }
     if access == Access::Alone && traffic == Traffic::FullBuffer && group.pusch.first_slot.is_none() {

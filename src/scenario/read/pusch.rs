@@ -1,7 +1,7 @@
 //! `[pusch]`, put together from its parts.
 
 use super::placement::Placement;
-use super::{allocation, coding, dmrs, grant, modes, run, timing};
+use super::{allocation, cell, coding, dmrs, grant, modes, run, timing};
 use crate::error::{Error, Result};
 use crate::hopping::Segment;
 use crate::hopping::places::{Places, Prober};
@@ -12,7 +12,7 @@ use crate::link::{Coding, Format, Receiver};
 use crate::phy::estimation::Estimation;
 use crate::phy::pilots::{PilotKind, Pilots};
 use crate::scenario::reader::{Reader, list};
-use crate::scenario::settings::{Access, Carrier, ChannelKind, PuschSettings};
+use crate::scenario::settings::{Access, Carrier, ChannelKind, Policy, PuschSettings};
 use crate::standard::{Rat, lte};
 
 pub struct Read {
@@ -85,6 +85,11 @@ pub fn read(
     let placement =
         Placement { carrier, signalling: &signalling, pusch: &hopping, mode: &mode, contiguous: fixed.is_none() };
     let (places, start_prb) = placement.places(r, access)?;
+    let retransmission_places = if access == Access::Alone && cell::adaptive_retransmissions(r)? {
+        Some(r.quietly(|r| placement.places(r, Access::Scheduled(Policy::default())))?.0)
+    } else {
+        None
+    };
     placement.warn_if_still(r, start_prb, start.first_slot.filter(|_| access == Access::Alone));
     placement.warn_if_short(r, start_prb, start.first_slot.is_some());
     let mut other_cells = Vec::new();
@@ -137,6 +142,9 @@ pub fn read(
         first_slot: start.first_slot,
         k2_slots: start.k2_slots,
         csi_only: start.csi_only,
+        hops,
+        dynamic_grant: signalling.kind == grant::Kind::Dynamic,
+        retransmission_places,
         goal,
     };
     Ok(Read { settings, places, other_cells, mode: mode.name, unrunnable, undecodable })

@@ -10,8 +10,8 @@ use crate::phy::pilots::Sender;
 use crate::scenario::settings::Access;
 use crate::sim::agenda::Event;
 use crate::sim::air::Occupant;
-use crate::sim::scheduler::Request;
 use crate::sim::scheduler::selective::Offers;
+use crate::sim::scheduler::{EarlierHops, Request};
 use crate::standard::grid::{PrbSet, SYMBOLS_PER_SLOT, SymbolSet};
 use crate::stats::tally::{Count, Tally};
 
@@ -202,16 +202,17 @@ impl<E: Engine> EventLoop<'_, E> {
             None if group.access.is_scheduled() => (self.new_grant(ue, key), Placing::Anywhere),
             None => (self.new_grant(ue, key), Placing::Regardless),
         };
+        let no_hops = EarlierHops::default();
         let mut booked = None;
         while let (None, Some((number, snr))) = (booked, self.best_offer(ue)) {
             let grant = self.round.rooms[index].offers.grant(number);
-            booked = self.book(ue, key, grant, Placing::AsGranted).map(|booked| (booked, snr));
+            booked = self.book(ue, key, grant, Placing::AsGranted, &no_hops).map(|booked| (booked, snr));
             if booked.is_none() && self.round.ue_was_busy {
                 return false;
             }
             self.round.rooms[index].offers.close(number);
         }
-        let booked = booked.or_else(|| Some((self.book(ue, key, grant, placing)?, self.mean_snr(ue))));
+        let booked = booked.or_else(|| Some((self.book(ue, key, grant, placing, &no_hops)?, self.mean_snr(ue))));
         let Some(((grant, number), expected_snr)) = booked else { return false };
 
         if let Some(memory) = group.access.policy().fairness_slots {
@@ -225,6 +226,7 @@ impl<E: Engine> EventLoop<'_, E> {
         block.arrival = state.source.head().unwrap_or(self.air.transmissions[number].segments[0].begins());
         block.measured = self.episode.measured.contains(&self.now);
         block.met.clear();
+        block.hops.clear();
         state.source.pop();
         state.blocks_begun += 1;
         state.free_processes -= 1;
@@ -234,7 +236,14 @@ impl<E: Engine> EventLoop<'_, E> {
     }
 
     /// Finds room for an attempt in the grant's slot.
-    fn book(&mut self, ue: usize, block: Key, grant: Grant, placing: Placing) -> Option<(Grant, usize)> {
+    fn book(
+        &mut self,
+        ue: usize,
+        block: Key,
+        grant: Grant,
+        placing: Placing,
+        earlier: &EarlierHops,
+    ) -> Option<(Grant, usize)> {
         let (now, groups, state) = (self.now, &self.world.settings.groups, &mut self.ues[ue]);
         let (group, Cell { bookings, standing, .. }) = (&groups[state.group], &mut self.cells[state.cell]);
         self.round.ue_was_busy = state.busy.during(&(grant.slot..grant.slot + 1));
@@ -253,8 +262,15 @@ impl<E: Engine> EventLoop<'_, E> {
         };
         let (room, mut afresh) = (&mut self.round.rooms[state.group], PrbSet::default());
         let searches = grant.attempt == 0 && placing == Placing::Anywhere;
-        let request =
-            Request { group, cell: state.cell, grant, key, home: state.home, keep_place: placing != Placing::Anywhere };
+        let request = Request {
+            group,
+            cell: state.cell,
+            grant,
+            key,
+            home: state.home,
+            keep_place: placing != Placing::Anywhere,
+            earlier,
+        };
         let hopeless = searches && room.granted + group.pusch.format.shape.len() > self.world.settings.carrier.prbs;
         let taken = if searches { &mut room.taken } else { &mut afresh };
         let placed = if hopeless { None } else { request.place(is_free, taken, &mut transmission.segments) };
@@ -295,6 +311,9 @@ impl<E: Engine> EventLoop<'_, E> {
             Burst { link: &population.link, coding: population.coding(block.rung), segments, sender, block: block.key };
         self.engine.send(&burst, &mut transmission.signal);
         (block.grant, block.last_slot) = (grant, segments[segments.len() - 1].slot);
+        if population.group.moves_retransmissions() {
+            block.hops.add(segments);
+        }
         let combs = population.link.format.pilots.comb_energies(sender.port);
         self.air.enter(
             Occupant { transmission: number as u32, ue: block.ue as u32, cell: state.cell as u32, combs },
@@ -309,7 +328,10 @@ impl<E: Engine> EventLoop<'_, E> {
         let Block { ue, finished, measured, .. } = self.blocks[id];
         let cell = self.ues[ue].cell;
         if !finished {
-            if let Some((grant, number)) = self.rebook(id) {
+            let earlier = std::mem::take(&mut self.blocks[id].hops);
+            let booked = self.rebook(id, &earlier);
+            self.blocks[id].hops = earlier;
+            if let Some((grant, number)) = booked {
                 return self.transmit(id, grant, number);
             }
             if measured {
@@ -325,7 +347,7 @@ impl<E: Engine> EventLoop<'_, E> {
 
     /// `None` if configured grants leave no room for a scheduled UE. A UE that has one falls back on
     /// its own PRBs instead, where it may collide.
-    fn rebook(&mut self, id: usize) -> Option<(Grant, usize)> {
+    fn rebook(&mut self, id: usize, earlier: &EarlierHops) -> Option<(Grant, usize)> {
         let Block { ue, key, grant, last_slot, .. } = self.blocks[id];
         let (now, group, cell) = (self.now, self.group(ue), &mut self.cells[self.ues[ue].cell]);
         cell.bookings.advance(now);
@@ -344,14 +366,14 @@ impl<E: Engine> EventLoop<'_, E> {
         let picked = placing == Placing::Anywhere && group.access.policy().sounding.is_some();
         let book = |grant| {
             picked
-                .then(|| self.book(ue, key, grant, Placing::AsGranted))
+                .then(|| self.book(ue, key, grant, Placing::AsGranted, earlier))
                 .flatten()
-                .or_else(|| self.book(ue, key, grant, placing))
+                .or_else(|| self.book(ue, key, grant, placing, earlier))
         };
         chances(next).take(patience).find_map(book).or_else(|| {
             let Grant { start_prb, choice, .. } = own?;
             chances(Grant { start_prb, choice, ..next })
-                .find_map(|grant| self.book(ue, key, grant, Placing::Regardless))
+                .find_map(|grant| self.book(ue, key, grant, Placing::Regardless, earlier))
         })
     }
 }

@@ -14,10 +14,10 @@ use super::deployment::Deployment;
 use super::encounter::Encounter;
 use super::pool::Pool;
 use super::record::{Decibels, Recorder};
-use super::scheduler::Bookings;
 use super::scheduler::adaptation::Adaptation;
 use super::scheduler::configured::{Members, Standing, joint_period};
 use super::scheduler::selective::Sounding;
+use super::scheduler::{Bookings, EarlierHops};
 use super::traffic::Source;
 use super::world::{World, first_symbol};
 use crate::hopping::rules::Grant;
@@ -114,6 +114,8 @@ struct Block<S> {
     grant: Grant,
     last_slot: u64,
     finished: bool,
+    /// Where its attempts were, if retransmissions move.
+    hops: EarlierHops,
     /// The UEs that its attempts have collided with.
     met: Vec<u32>,
     soft: S,

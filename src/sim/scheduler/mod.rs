@@ -3,9 +3,11 @@
 pub mod adaptation;
 mod bookings;
 pub mod configured;
+mod retransmission;
 pub mod selective;
 
 pub use bookings::Bookings;
+pub use retransmission::EarlierHops;
 
 use crate::hopping::Segment;
 use crate::hopping::rules::Grant;
@@ -25,6 +27,8 @@ pub struct Request<'a> {
     pub home: usize,
     /// Whether a UE with a grant must stay where `grant` has it.
     pub keep_place: bool,
+    /// What an adaptive retransmission keeps away from; empty for any other attempt.
+    pub earlier: &'a EarlierHops,
 }
 
 impl Request<'_> {
@@ -37,6 +41,15 @@ impl Request<'_> {
         segments: &mut Vec<Segment>,
     ) -> Option<Grant> {
         let (pusch, places) = self.group.in_cell(self.cell);
+        if self.group.access == Access::Alone && !self.earlier.is_empty() {
+            return self.earlier.move_alone(&self.group.pusch, self.grant, segments);
+        }
+        if !self.keep_place && !self.earlier.is_empty() {
+            // A start between the packed ones would take the room of two allocations, so it is the last resort.
+            return [&places.packed, &places.others]
+                .into_iter()
+                .find_map(|starts| self.earlier.farthest((pusch, places), starts, self.grant, &mut is_free, segments));
+        }
         let choices = pusch.rule.choices();
         let drawn = self.key.with(1).below(choices);
         let mut fits = |start_prb: u16, choice: usize| {
