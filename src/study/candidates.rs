@@ -11,6 +11,8 @@ use crate::standard::Rat;
 
 /// With several UEs a trial costs far more, so offsets are thinned out to about this many.
 const OFFSETS_IN_DROPS: usize = 12;
+/// The values of pusch-FrequencyHoppingInterval, TS 38.331. The reader knows which of them TDD has.
+const INTERVALS_SLOTS: [u64; 10] = [2, 4, 5, 6, 8, 10, 12, 14, 16, 20];
 /// Warnings that do not rule out an LTE setting, whose purpose may be to scatter interference.
 const TOLERATED: [&str; 2] = ["never hops within a transport block", "leaves grant-free UEs"];
 
@@ -26,6 +28,8 @@ pub struct Candidate {
     others: Keys,
     /// Each group, and whether the keys apply to it. Empty if they are written once for all.
     groups: Vec<(String, bool)>,
+    /// The groups whose retransmissions it makes adaptive. A scenario without groups has one with no name.
+    adaptive: Vec<String>,
     /// Lines that keep the payload equal.
     payload: String,
 }
@@ -37,7 +41,7 @@ impl Candidate {
 
     /// Whether it is the scenario's own variant `none`.
     pub fn is_plain(&self) -> bool {
-        !self.hops() && self.others.is_empty()
+        !self.hops() && self.others.is_empty() && self.adaptive.is_empty()
     }
 
     /// Its lines in a `[[variant]]`.
@@ -54,7 +58,9 @@ impl Candidate {
                 format!("group.{name}.pusch.hopping = {{ mode = \"none\" }}\n")
             }
         };
-        (if self.groups.is_empty() { lines("pusch") } else { self.groups.iter().map(of).collect() }) + &self.payload
+        let pusch = if self.groups.is_empty() { lines("pusch") } else { self.groups.iter().map(of).collect() };
+        let adaptive = |name: &String| format!("{}scheduler.retransmission = \"adaptive\"\n", group_prefix(name));
+        pusch + &String::from_iter(self.adaptive.iter().map(adaptive)) + &self.payload
     }
 
     pub fn name(&self) -> String {
@@ -64,8 +70,14 @@ impl Candidate {
             .chain(&self.others)
             .fold(self.mode.to_owned(), |name, (key, value)| format!("{name} {key}={}", value.replace('"', "")));
         let some = Vec::from_iter(self.groups.iter().filter(|group| group.1).map(|group| group.0.as_str()));
-        if some.len() < self.groups.len() { format!("{name} for {}", some.join(" and ")) } else { name }
+        let name = if some.len() < self.groups.len() { format!("{name} for {}", some.join(" and ")) } else { name };
+        if self.adaptive.is_empty() { name } else { format!("{name} retransmission=adaptive") }
     }
+}
+
+/// What stands before a group's own keys.
+fn group_prefix(name: &str) -> String {
+    if name.is_empty() { String::new() } else { format!("group.{name}.") }
 }
 
 struct Judge<'a> {
@@ -170,51 +182,99 @@ fn reserved_prbs(stored: &Table) -> Option<i64> {
 fn payload(scenario: &Scenario, stored: &Table) -> String {
     let sizes_own = stored.get("run").and_then(|run| run.get("payload")).and_then(Value::as_str) == Some("standard");
     let fixed = scenario.cases[0][0].groups.iter().filter(|group| sizes_own && group.pusch.ladder.is_empty());
-    let table = |name: &str| if name.is_empty() { String::new() } else { format!("group.{name}.") };
-    fixed.map(|group| format!("{}pusch.tbs = {}\n", table(&group.name), group.pusch.coding.code.tbs)).collect()
+    fixed.map(|group| format!("{}pusch.tbs = {}\n", group_prefix(&group.name), group.pusch.coding.code.tbs)).collect()
 }
 
-/// Sets of candidates that differ in their first key.
-fn families(scenario: &Scenario) -> Vec<Vec<Candidate>> {
-    let (settings, stored) = (&scenario.cases[0][0], scenario.to_toml().parse().unwrap_or_default());
-    let plain = Candidate { mode: "none", payload: payload(scenario, &stored), ..Candidate::default() };
-    let bundles = settings.groups.iter().any(|group| group.pusch.hopping.bundling.is_some());
-    let family = |mode, key, values: &[String], more: &[(&'static str, String)]| {
-        let others = Vec::from_iter((bundles && mode == "intra-slot").then(|| ("dmrs_bundling", "false".to_owned())));
-        Vec::from_iter(values.iter().map(|value| Candidate {
-            mode,
-            hopping: [&[(key, value.clone())], more].concat(),
-            others: others.clone(),
-            ..plain.clone()
-        }))
-    };
-    let words = |words: &[&str]| Vec::from_iter(words.iter().map(|word| format!("\"{word}\"")));
+/// `plain` in a hopping mode, with each of `values` for its first key.
+fn family(plain: &Candidate, mode: &'static str, key: &'static str, values: &[String], more: &Keys) -> Vec<Candidate> {
+    let with =
+        |value: &String| Candidate { mode, hopping: [&[(key, value.clone())], &more[..]].concat(), ..plain.clone() };
+    values.iter().map(with).collect()
+}
+
+fn quoted(words: &[&str]) -> Vec<String> {
+    words.iter().map(|word| format!("\"{word}\"")).collect()
+}
+
+fn lte_families(plain: &Candidate, stored: &Table) -> Vec<Vec<Candidate>> {
     let mut all = vec![vec![plain.clone()]];
-    if settings.carrier.rat == Rat::Lte {
-        for intra in [true, false] {
-            let more = Vec::from_iter(
-                [("intra_subframe", intra.to_string())]
-                    .into_iter()
-                    .chain(reserved_prbs(&stored).map(|prbs| ("reserved_prbs", prbs.to_string()))),
-            );
-            all.push(family("lte-type1", "shift", &words(&["+1/2", "+1/4", "-1/4"]), &more));
-            all.push(family("lte-type2", "subbands", &["1", "2", "3", "4"].map(str::to_owned), &more));
-        }
-        return all;
-    }
-    let offsets = Vec::from_iter((1..settings.carrier.prbs).map(|offset| offset.to_string()));
-    // With bundling, the interval is always spelt out.
-    for mode in ["intra-slot", "inter-slot", "inter-repetition"] {
-        all.push(family(mode, "bits", &words(&["0", "1", "00", "01", "10"]), &[]));
-        all.extend((!bundles || mode != "inter-slot").then(|| family(mode, "offset_prbs", &offsets, &[])));
-    }
-    for slots in [2, 4, 5, 6, 8, 10, 12, 14, 16, 20].into_iter().filter(|_| bundles) {
-        all.push(family("inter-slot", "offset_prbs", &offsets, &[("interval_slots", slots.to_string())]));
+    for intra in [true, false] {
+        let mut more = vec![("intra_subframe", intra.to_string())];
+        more.extend(reserved_prbs(stored).map(|prbs| ("reserved_prbs", prbs.to_string())));
+        all.push(family(plain, "lte-type1", "shift", &quoted(&["+1/2", "+1/4", "-1/4"]), &more));
+        all.push(family(plain, "lte-type2", "subbands", &["1", "2", "3", "4"].map(str::to_owned), &more));
     }
     all
 }
 
-/// Those that do not hop come first, and the very first is the scenario as it stands.
+/// A list of `count` offsets that are spread evenly over the band, in whole allocations.
+fn spread_offsets(settings: &Settings, count: u16) -> Option<String> {
+    let size = settings.groups.iter().map(|group| group.pusch.format.shape.len()).max()?;
+    let allocations = settings.carrier.prbs / size;
+    let offsets = Vec::from_iter((1..=count).map(|entry| entry * allocations / (count + 1) * size));
+    (allocations > count).then(|| format!("{offsets:?}"))
+}
+
+/// The ways to give an NR mode its offset.
+fn offset_families(settings: &Settings, plain: &Candidate, mode: &'static str, more: &Keys) -> Vec<Vec<Candidate>> {
+    let offsets = Vec::from_iter((1..settings.carrier.prbs).map(|offset| offset.to_string()));
+    let lists = |counts: [u16; 2]| Vec::from_iter(counts.iter().filter_map(|&count| spread_offsets(settings, count)));
+    let mut all = vec![
+        family(plain, mode, "bits", &quoted(&["0", "1", "00", "01", "10"]), more),
+        family(plain, mode, "offset_prbs", &offsets, more),
+    ];
+    // UEs or cells with offsets of their own part after a collision on the first hop.
+    if settings.can_collide() {
+        all.push(family(plain, mode, "offsets_prbs", &lists([2, 4]), more));
+    }
+    if settings.cells() > 1 {
+        all.push(family(plain, mode, "cell_offsets_prbs", &lists([3, 7]), more));
+    }
+    all
+}
+
+fn nr_families(settings: &Settings, plain: &Candidate) -> Vec<Vec<Candidate>> {
+    let windows = Vec::from_iter(settings.groups.iter().filter_map(|group| group.pusch.hopping.bundling));
+    let mut all = vec![vec![plain.clone()]];
+    let mut unbundled = plain.clone();
+    if !windows.is_empty() {
+        // A UE that can bundle need not, and only without bundling does it hop in every slot.
+        unbundled.others.push(("dmrs_bundling", "false".to_owned()));
+        all.push(vec![unbundled.clone()]);
+        all.extend(offset_families(settings, plain, "inter-repetition", &Keys::new()));
+        let mut intervals = Vec::from_iter(INTERVALS_SLOTS.map(|slots| vec![("interval_slots", slots.to_string())]));
+        // Without an interval the UE hops by its window's length (TS 38.214 §6.3.1), which has more values.
+        let is_tdd = settings.carrier.frame.is_tdd();
+        let is_interval = |slots: u64| INTERVALS_SLOTS.contains(&slots) && (!is_tdd || 20_u64.is_multiple_of(slots));
+        intervals.extend(windows.iter().any(|bundling| !is_interval(bundling.window_slots)).then(Keys::new));
+        all.extend(intervals.iter().flat_map(|interval| offset_families(settings, plain, "inter-slot", interval)));
+    }
+    for mode in ["intra-slot", "inter-slot", "inter-repetition"] {
+        all.extend(offset_families(settings, &unbundled, mode, &Keys::new()));
+    }
+    all
+}
+
+/// Sets of candidates that differ in their first key.
+fn families(scenario: &Scenario) -> Vec<Vec<Candidate>> {
+    let settings = &scenario.cases[0][0];
+    let stored = scenario.to_toml().parse().unwrap_or_default();
+    let plain = Candidate { mode: "none", payload: payload(scenario, &stored), ..Candidate::default() };
+    let movable = settings.groups.iter().filter(|group| group.could_move_retransmissions());
+    let adaptive = Candidate { adaptive: movable.map(|group| group.name.clone()).collect(), ..plain.clone() };
+    let of = |plain: &Candidate| match settings.carrier.rat {
+        Rat::Lte => lte_families(plain, &stored),
+        Rat::Nr => nr_families(settings, plain),
+    };
+    let mut all = of(&plain);
+    if !adaptive.is_plain() {
+        all.extend(of(&adaptive));
+    }
+    all.retain(|alike| !alike.is_empty());
+    all
+}
+
+/// The first is the scenario as it stands.
 pub fn candidates(scenario: &Scenario) -> Result<Vec<(Candidate, Settings)>> {
     if scenario.cases[0][0].groups.is_empty() {
         return Err(Error::input("optimize searches the PUSCH's hopping, and the scenario has no PUSCH")

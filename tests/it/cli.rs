@@ -3,8 +3,8 @@
 use std::fs;
 use std::path::Path;
 
-use assert_cmd::assert::OutputAssertExt;
 use crate::common::commands::{hopsim, output, quickstart, refusal};
+use assert_cmd::assert::OutputAssertExt;
 use tempfile::tempdir;
 
 #[test]

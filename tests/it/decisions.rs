@@ -192,3 +192,25 @@ fn pasted_into_any_scenario_the_winner_has_the_stated_gain() {
         }
     }
 }
+
+#[test]
+fn a_ue_that_can_bundle_is_also_tried_hopping_in_every_slot() {
+    let dir = study(
+        "carrier = { frequency_ghz = 0.7, scs_khz = 15, prbs = 25 }\nrun.targets = 0.02\n\
+         pusch = { prbs = 4, mcs = 4, repetitions = 2, dmrs_bundling = true }",
+    );
+    let found = rows(&dir, "optimize s.toml");
+    let winner = found[0]["setting"].as_str().unwrap();
+    assert!(winner.contains("inter-slot") && winner.contains("dmrs_bundling = false"), "{winner}");
+}
+
+#[test]
+fn the_tuned_baseline_of_a_dynamic_grant_moves_its_retransmissions() {
+    let text = "carrier.prbs = 16\npusch = { prbs = 2, harq_transmissions = 2 }\nrun.targets = 0.1\n";
+    let baseline = |flags: &str| {
+        let found = rows(&study(text), &format!("optimize s.toml {flags}"));
+        find(&found, "none", "required_snr_db")["setting"].as_str().unwrap().to_owned()
+    };
+    assert_has(&baseline(""), "scheduler.retransmission = \"adaptive\"");
+    assert!(!baseline("--set pusch.grant=cg-type1 --set pusch.period_slots=1").contains("adaptive"));
+}

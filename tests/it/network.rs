@@ -179,7 +179,11 @@ fn speed_decides_between_selective_scheduling_and_blind_hopping() {
     let study = |speed| {
         let keys = format!("sweep={{}}; channel.speed_kmh={speed}; run={{drops=32, drop_trials=100}}");
         Vec::from_iter(
-            try_scenario(include_str!("../../scenarios/selective-scheduling.toml"), &keys).unwrap().run().unwrap().rows(),
+            try_scenario(include_str!("../../scenarios/selective-scheduling.toml"), &keys)
+                .unwrap()
+                .run()
+                .unwrap()
+                .rows(),
         )
     };
     let change = |speed| row(&study(speed), "blind-hopping", "throughput_bps_change").clone();
