@@ -4,6 +4,9 @@ use super::tables;
 use crate::numeric::from_db;
 
 pub const MOST_TAPS: usize = 512;
+/// Early taps that together have less than this share of the power are too weak for a receiver to
+/// set its timing by. The first tap of every 3GPP model has more.
+const UNDETECTED_SHARE: f64 = 0.01;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Tap {
@@ -11,7 +14,8 @@ pub struct Tap {
     pub power: f64,
 }
 
-/// Rayleigh taps and a fixed path at delay 0, whose mean powers sum to 1.
+/// Rayleigh taps and a fixed path at delay 0, whose mean powers sum to 1. Delays count from the first
+/// path that a receiver detects, as timing advance takes out the rest; only weaker ones are earlier.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Profile {
     pub taps: Vec<Tap>,
@@ -59,13 +63,15 @@ impl Profile {
     /// From (delay in ns, power in dB) pairs. Only the mean power is scaled to 1: scaling each draw
     /// would erase the fades that hopping escapes.
     pub fn new(taps: impl Iterator<Item = (f64, f64)>, los_db: Option<f64>) -> Self {
-        let mut taps: Vec<Tap> = taps.map(|(ns, db)| Tap { delay_seconds: ns * 1e-9, power: from_db(db) }).collect();
+        let taps = Vec::from_iter(taps.map(|(ns, db)| (ns, from_db(db))));
         let los = los_db.map_or(0.0, from_db);
-        let total = los + taps.iter().map(|tap| tap.power).sum::<f64>();
-        for tap in &mut taps {
-            tap.power /= total;
-        }
-        Self { taps, los_power: los / total }
+        let total = los + taps.iter().map(|(_, power)| power).sum::<f64>();
+        // The fixed path comes with the earliest tap.
+        let power_by = |ns: f64| los + taps.iter().filter(|tap| tap.0 <= ns).map(|tap| tap.1).sum::<f64>();
+        let detected = taps.iter().map(|&(ns, _)| ns).filter(|&ns| power_by(ns) >= UNDETECTED_SHARE * total);
+        let first_ns = detected.fold(f64::INFINITY, f64::min);
+        let tap = |&(ns, power): &(f64, f64)| Tap { delay_seconds: (ns - first_ns) * 1e-9, power: power / total };
+        Self { taps: taps.iter().map(tap).collect(), los_power: los / total }
     }
 
     /// The Rayleigh taps, then the fixed path if there is one.
@@ -82,5 +88,18 @@ impl Profile {
     pub fn delay_spread(&self) -> f64 {
         let mean = self.mean_delay();
         self.paths().map(|tap| tap.power * (tap.delay_seconds - mean) * (tap.delay_seconds - mean)).sum::<f64>().sqrt()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_3gpp_models_keep_their_delays() {
+        for (name, model) in MODELS {
+            let delays = model.profile(1.0).taps.into_iter().map(|tap| tap.delay_seconds);
+            assert!(delays.eq(model.taps.iter().map(|(ns, _)| ns * 1e-9)), "{name}");
+        }
     }
 }

@@ -62,8 +62,7 @@ pub fn read(r: &mut Reader, carrier: &Carrier) -> Result<Channel> {
     let scs_hz = f64::from(carrier.frame.scs_khz) * 1e3;
     // The normal cyclic prefix, TS 38.211 §5.3.1.
     let prefix = 144.0 / 2048.0 / scs_hz;
-    let first = profile.paths().map(|tap| tap.delay_seconds).fold(f64::MAX, f64::min);
-    let late: f64 = profile.paths().filter(|tap| tap.delay_seconds - first > prefix).map(|tap| tap.power).sum();
+    let late: f64 = profile.paths().filter(|tap| tap.delay_seconds > prefix).map(|tap| tap.power).sum();
     if late > 0.1 {
         let text = format!(
             "puts {:.0} % of the power beyond the cyclic prefix of {:.0} ns; interference between symbols is not simulated, so results are too good",
@@ -105,10 +104,11 @@ fn custom(r: &mut Reader) -> Result<Profile> {
     if powers.iter().all(|power| (0.0..=1.0).contains(power)) && powers.iter().any(|power| power.fract() > 0.0) {
         r.warn("channel.powers_db", "lies between 0 and 1, like linear powers; the unit is dB");
     }
-    let mut taps = Vec::from_iter(delays.iter().zip(&powers));
-    taps.sort_by(|a, b| a.0.total_cmp(b.0));
+    // Each tap's fading is drawn by its place in the list, which must not depend on how it was written.
+    let mut taps = Vec::from_iter(delays.into_iter().zip(powers));
+    taps.sort_by(|a, b| a.0.total_cmp(&b.0).then(b.1.total_cmp(&a.1)));
     if taps.len() > 2 && taps.is_sorted_by(|a, b| a.1 < b.1) {
         r.warn("channel.powers_db", "rises with every delay, like losses; a weaker tap has a lower number");
     }
-    Ok(Profile::new(delays.into_iter().zip(powers), None))
+    Ok(Profile::new(taps.into_iter(), None))
 }
