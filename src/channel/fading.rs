@@ -1,41 +1,29 @@
 //! One Gaussian process per tap and antenna, which can be read at any time and frequency.
 //!
-//! A tap is a sum of sinusoids at the Gauss-Chebyshev nodes of the classical Doppler spectrum, each
-//! with a Gaussian weight. It is exactly Rayleigh at every instant, and with n sinusoids its time
-//! correlation differs from J0(x) by about 2 J_2n(x).
+//! A tap is a sum of the waves of [`super::doppler`], each with a Gaussian weight, so it is exactly
+//! Rayleigh at every instant.
 
+use super::Channel;
 use super::antennas::{Mixer, plane_wave};
 use super::deck::Deck;
-use super::{Channel, LOS_DOPPLER};
+use super::doppler::{Doppler, Instant};
 use crate::numeric::gaussian::Gaussians;
 use crate::numeric::lanes::{ComplexLanes, WIDE};
 use crate::numeric::stream::Key;
 use crate::numeric::{Complex32, Complex64, narrow, phasor, vectorized};
-
-/// Sinusoids that a long run has at least, and that any has at most.
-const LONG_RUN_SINUSOIDS: usize = 16;
-const MOST_SINUSOIDS: usize = 64;
-
-/// The fewest sinusoids that hold the correlation to 1e-7 for `x` radians of Doppler phase.
-fn sinusoids_for(x: f64) -> usize {
-    let enough = |&n: &usize| x < 2.0 * n as f64 && 2.0 * libm::jn(2 * n as i32, x).abs() < 1e-7;
-    [1].into_iter().chain((2..MOST_SINUSOIDS).step_by(2)).find(enough).unwrap_or(MOST_SINUSOIDS)
-}
 
 /// How channels are drawn and read.
 #[derive(Clone, Debug)]
 pub struct Fading {
     channel: Channel,
     mixer: Mixer,
-    sinusoids: usize,
-    /// The Doppler shift of each pair of sinusoids.
-    shifts_hz: Vec<f64>,
+    doppler: Doppler,
 }
 
-/// The random weights of one channel.
+/// The random weights of one channel in one epoch.
 #[derive(Clone, Debug, Default)]
 pub struct Draw {
-    /// By antenna, sinusoid and tap.
+    /// By antenna, wave and tap.
     weights: Vec<ComplexLanes<WIDE>>,
     line_of_sight: Vec<ComplexLanes<1>>,
     scratch: Vec<ComplexLanes<WIDE>>,
@@ -58,22 +46,6 @@ pub struct Gains {
     scratch: Vec<ComplexLanes<WIDE>>,
 }
 
-/// The sinusoids at one instant, which every channel shares, or a weighted sum of instants.
-#[derive(Clone, Debug)]
-pub struct Instant {
-    waves: [f32; MOST_SINUSOIDS],
-    line_of_sight: Complex32,
-}
-
-impl Instant {
-    pub const NOTHING: Self = Self { waves: [0.0; MOST_SINUSOIDS], line_of_sight: Complex32::ZERO };
-
-    pub fn add(&mut self, other: &Self, weight: f32) {
-        self.waves.iter_mut().zip(&other.waves).for_each(|(sum, wave)| *sum += wave * weight);
-        self.line_of_sight += other.line_of_sight * weight;
-    }
-}
-
 /// What each path contributes at a set of frequencies, `L` of them side by side.
 #[derive(Clone, Debug)]
 pub struct Steering<const L: usize> {
@@ -83,18 +55,11 @@ pub struct Steering<const L: usize> {
 }
 
 impl Fading {
-    /// The correlation is exact over `block_seconds`, the life of a transport block, and over the
-    /// whole run of `run_seconds` if that needs few sinusoids.
+    /// The correlation is J0 over `block_seconds`, the life of a transport block, and over the whole
+    /// run of `run_seconds` if that needs few waves.
     pub fn new(channel: &Channel, block_seconds: f64, run_seconds: f64) -> Self {
-        let needed = |seconds| sinusoids_for(channel.doppler_phase(seconds));
-        let sinusoids = needed(block_seconds).max(needed(run_seconds).min(LONG_RUN_SINUSOIDS));
-        let shift = |k: usize| channel.doppler_hz * phasor((2 * k + 1) as f64 / (4 * sinusoids) as f64).re;
-        Self {
-            channel: channel.clone(),
-            mixer: Mixer::new(channel),
-            sinusoids,
-            shifts_hz: (0..sinusoids / 2).map(shift).collect(),
-        }
+        let doppler = Doppler::new(channel, block_seconds, run_seconds);
+        Self { channel: channel.clone(), mixer: Mixer::new(channel), doppler }
     }
 
     fn tap_blocks(&self) -> usize {
@@ -103,43 +68,41 @@ impl Fading {
 
     /// The size of a [`Draw`].
     pub fn draw_bytes(&self) -> usize {
-        self.channel.antennas * (self.sinusoids * self.tap_blocks() + 1) * size_of::<ComplexLanes<WIDE>>()
+        self.channel.antennas * (self.doppler.waves * self.tap_blocks() + 1) * size_of::<ComplexLanes<WIDE>>()
     }
 
     /// `reshape` may change the independent Gaussians, which are by antenna.
-    pub fn draw(&self, key: Key, draw: &mut Draw, reshape: impl FnOnce(&mut [ComplexLanes<WIDE>])) {
+    pub fn draw(&self, key: Key, epoch: u64, draw: &mut Draw, reshape: impl FnOnce(&mut [ComplexLanes<WIDE>])) {
         let antennas = self.channel.antennas;
-        let mut gaussians = Gaussians::new(key);
         if self.channel.profile.los_power > 0.0 {
             let mut phases = [Complex32::ZERO; 2];
-            gaussians.fill(&mut phases, 1.0);
+            Gaussians::new(key).fill(&mut phases, 1.0);
             draw.line_of_sight.resize(antennas, ComplexLanes::ZERO);
             plane_wave(ComplexLanes::splat(phases[0]), ComplexLanes::splat(phases[1]), &mut draw.line_of_sight);
         }
-        // Antenna by antenna, so that more antennas leave the first ones as they were.
-        draw.weights.resize(antennas * self.sinusoids * self.tap_blocks(), ComplexLanes::ZERO);
-        gaussians.fill_lanes(&mut draw.weights);
+        // A stream for each antenna, so that more antennas or waves leave the first ones as they were.
+        let size = self.doppler.waves * self.tap_blocks();
+        draw.weights.resize(antennas * size, ComplexLanes::ZERO);
+        for (antenna, weights) in draw.weights.chunks_exact_mut(size.max(1)).enumerate() {
+            Gaussians::new(stream(key, epoch, antenna)).fill_lanes(weights);
+        }
         reshape(&mut draw.weights);
         vectorized!(self.mixer.mix(&mut draw.weights, &mut draw.scratch));
     }
 
-    /// What each of an antenna's Gaussians, lane by lane, adds to the channel at a time and frequency.
+    /// What each of an antenna's Gaussians of the first epoch, lane by lane, adds to the channel at a
+    /// time and frequency.
     pub fn row(&self, seconds: f64, hz: f64) -> Vec<Complex64> {
         let taps = self.channel.profile.taps.iter().map(|tap| turn(tap.delay_seconds, hz) * tap.power.sqrt());
         let taps = Vec::from_iter(taps.chain(std::iter::repeat(Complex64::ZERO)).take(self.tap_blocks() * WIDE));
-        self.instant(seconds).waves[..self.sinusoids]
-            .iter()
-            .flat_map(|&wave| taps.iter().map(move |tap| tap * f64::from(wave)))
-            .collect()
+        let epoch = &self.instant([(seconds, 1.0)]).epochs[0];
+        let waves = epoch.waves[..self.doppler.waves].iter().map(|&wave| if epoch.number == 0 { wave } else { 0.0 });
+        waves.flat_map(|wave| taps.iter().map(move |tap| tap * f64::from(wave))).collect()
     }
 
-    pub fn instant(&self, seconds: f64) -> Instant {
-        let mut waves = [1.0; MOST_SINUSOIDS];
-        for (pair, &shift) in waves.chunks_exact_mut(2).zip(&self.shifts_hz) {
-            let wave = narrow(phasor(shift * seconds) * (2.0 / self.sinusoids as f64).sqrt());
-            (pair[0], pair[1]) = (wave.re, wave.im);
-        }
-        Instant { waves, line_of_sight: narrow(phasor(LOS_DOPPLER * self.channel.doppler_hz * seconds)) }
+    /// The sum of `parts`, each a time in seconds and its weight.
+    pub fn instant(&self, parts: impl IntoIterator<Item = (f64, f32)>) -> Instant {
+        self.doppler.instant(parts)
     }
 
     /// What moves each path to the frequency `hz`, for [`Self::gains`].
@@ -152,16 +115,20 @@ impl Fading {
     }
 
     /// The gains of a channel of this amplitude, with frequencies counted from that of `turns`.
+    /// It is called for each of the instant's epochs in turn, with the weights of the `nth`.
     #[inline(always)]
     pub fn gains(
         &self,
         weights: Weights,
         instant: &Instant,
+        nth: usize,
         turns: &[ComplexLanes<WIDE>],
         amplitude: f32,
         gains: &mut Gains,
     ) {
-        let (profile, waves) = (&self.channel.profile, &instant.waves[..self.sinusoids]);
+        let profile = &self.channel.profile;
+        let epoch = &instant.epochs[nth];
+        let waves = &epoch.waves[..self.doppler.waves];
         let (taps, blocks) = (profile.taps.len(), self.tap_blocks());
         gains.paths = taps + usize::from(profile.los_power > 0.0);
         gains.blocks = gains.paths.div_ceil(WIDE);
@@ -171,20 +138,28 @@ impl Fading {
                 let mut sum = ComplexLanes::ZERO;
                 match weights {
                     Weights::Drawn(draw) => {
-                        let weights = &draw.weights[antenna * self.sinusoids * blocks..][..self.sinusoids * blocks];
-                        for (sinusoid, &wave) in waves.iter().enumerate() {
-                            sum += weights[sinusoid * blocks + block] * wave;
+                        let weights = &draw.weights[antenna * waves.len() * blocks..][..waves.len() * blocks];
+                        for (index, &wave) in waves.iter().enumerate() {
+                            sum += weights[index * blocks + block] * wave;
                         }
                     }
                     Weights::Dealt(deck, key) => {
-                        let mut hand = key.with((antenna * blocks + block) as u64).bits();
+                        let mut hand = stream(key, epoch.number, antenna * blocks + block).bits();
                         for &wave in waves {
                             sum += deck.deal(&mut hand) * wave;
                         }
                     }
                 }
-                gains.values[antenna * gains.blocks + block] = sum * turn * amplitude;
+                let value = &mut gains.values[antenna * gains.blocks + block];
+                if nth == 0 {
+                    *value = sum * turn * amplitude;
+                } else {
+                    *value += sum * turn * amplitude;
+                }
             }
+        }
+        if nth + 1 < instant.epochs.len() {
+            return;
         }
         let fixed = match weights {
             Weights::Drawn(draw) => &draw.line_of_sight[..],
@@ -204,6 +179,12 @@ impl Fading {
                 .set_lane(taps % WIDE, wave.lane(0) * instant.line_of_sight * amplitude);
         }
     }
+}
+
+/// One of the streams that a channel's weights in an epoch come from.
+#[inline(always)]
+fn stream(channel: Key, epoch: u64, index: usize) -> Key {
+    channel.with((epoch + 1) << 16 | index as u64)
 }
 
 /// The factor by which a path of this delay turns at `hz`.
@@ -277,17 +258,22 @@ mod tests {
     fn responses(channel: &Channel, seconds: f64, hz: f64) -> Vec<Vec<Complex32>> {
         let fading = Fading::new(channel, 0.03, 0.03);
         let steering = Steering::<1>::new(channel, 1, |_, delay| turn(delay, 0.25 * hz));
-        let (instant, turns) = (fading.instant(seconds), fading.turns(0.75 * hz));
+        let (instant, turns) = (fading.instant([(seconds, 1.0)]), fading.turns(0.75 * hz));
         let (mut draw, mut gains) = (Draw::default(), Gains::default());
         let decks = Vec::from_iter((0..DRAWS as u64 / 200).map(|deck| Deck::new(Key::new(deck))));
         let one = |trial| {
             let mut out = vec![Complex32::ZERO; channel.antennas];
             let key = Key::new(5).with(trial);
-            fading.draw(key, &mut draw, |_| {});
-            // Every other channel is dealt, so that the tests hold for both kinds.
-            let weights =
-                if trial % 2 == 0 { Weights::Drawn(&draw) } else { Weights::Dealt(&decks[trial as usize / 200], key) };
-            fading.gains(weights, &instant, &turns, 1.0, &mut gains);
+            for (nth, epoch) in instant.epochs.iter().enumerate() {
+                fading.draw(key, epoch.number, &mut draw, |_| {});
+                // Every other channel is dealt, so that the tests hold for both kinds.
+                let weights = if trial % 2 == 0 {
+                    Weights::Drawn(&draw)
+                } else {
+                    Weights::Dealt(&decks[trial as usize / 200], key)
+                };
+                fading.gains(weights, &instant, nth, &turns, 1.0, &mut gains);
+            }
             steering.respond(&gains, &mut out);
             out
         };
@@ -323,12 +309,15 @@ mod tests {
 
     #[test]
     fn fades_are_rayleigh_without_line_of_sight_and_rice_with_it() {
-        let rayleigh = responses(&channel("TDL-C", 0.0), 0.002, 1e6);
-        for below in [0.01, 0.1, 1.0, 3.0] {
-            assert_share(&rayleigh, below, 1.0 - (-below).exp());
+        // The later instant is in the middle of a cross-fade.
+        for seconds in [0.002, 0.186] {
+            let rayleigh = responses(&channel("TDL-C", 0.0), seconds, 1e6);
+            for below in [0.01, 0.1, 1.0, 3.0] {
+                assert_share(&rayleigh, below, 1.0 - (-below).exp());
+            }
         }
         let rice = channel("TDL-D", 0.0);
-        let (h, scattered) = (responses(&rice, 0.002, 1e6), 1.0 - rice.profile.los_power);
+        let (h, scattered) = (responses(&rice, 0.186, 1e6), 1.0 - rice.profile.los_power);
         for below in [0.3, 0.8, 1.5] {
             // A non-central chi-square is a Poisson mixture of gamma distributions.
             let (k, x) = (rice.profile.los_power / scattered, below / scattered);
@@ -364,7 +353,7 @@ mod tests {
 
     #[test]
     fn antennas_correlate_as_the_standard_says() {
-        let (low, high) = (responses(&channel("EPA", 0.0), 0.0, 0.0), responses(&channel("EPA", 0.9), 0.0, 0.0));
+        let (low, high) = (responses(&channel("EPA", 0.0), 0.0, 0.0), responses(&channel("EPA", 0.9), 0.186, 0.0));
         for (antenna, want) in [(1, 0.9883), (2, 0.9542), (3, 0.9)] {
             assert_correlation(&low, &low, antenna, Complex64::ZERO);
             assert_correlation(&high, &high, antenna, want.into());

@@ -4,6 +4,7 @@ pub mod antennas;
 pub mod basis;
 pub mod budget;
 pub mod deck;
+pub mod doppler;
 pub mod fading;
 pub mod layout;
 pub mod network;

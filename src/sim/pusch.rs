@@ -92,7 +92,8 @@ impl<'a> PuschExperiment<'a> {
             let (link, pusch) = (&world.populations[0].link, &world.populations[0].group.pusch.hopping);
             let attempts = lone_attempts(&world.populations[0].group.pusch, episode.first_slot);
             let row = |symbol: f64, k: f64| {
-                world.fadings[0].row(symbol * pusch.frame.symbol_seconds(), k * link.format.scs_hz())
+                let elapsed = symbol - super::world::first_symbol(episode.first_slot) as f64;
+                world.fadings[0].row(elapsed * pusch.frame.symbol_seconds(), k * link.format.scs_hz())
             };
             Tilt::new(&link.channel, &Vec::from_iter(attempts.flat_map(|attempt| attempt.1)), row)
         });

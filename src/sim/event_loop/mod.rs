@@ -198,6 +198,7 @@ impl<'a, E: Engine> EventLoop<'a, E> {
         self.blocks.clear();
         self.air.clear();
         self.paths.clear(settings.network.as_ref().map(|_| key.purpose(Purpose::Fading)));
+        self.paths.begin_at(self.now);
         let groups = settings.groups.iter().map(|group| (&group.users, group.pusch.format.shape.len()));
         self.deployment.place(settings, groups, key, self.episode.snr);
         let (mut next_prbs, symbol_seconds) = (Vec::new(), settings.carrier.frame.symbol_seconds());
