@@ -55,7 +55,8 @@ pub fn decibels(estimate: Estimate, signed: bool) -> String {
     fixed(estimate, 2, signed)
 }
 
-/// With the digits that it has. An event that was never seen is given by its upper bound.
+/// With the digits that it has. An event that was never seen is given by its upper bound, and a rare
+/// one with that bound, as a ± would reach below 0 and stop short of it.
 pub fn measured(estimate: Estimate, signed: bool) -> String {
     let (size, half) = (estimate.value.abs(), estimate.half_width());
     match estimate {
@@ -63,6 +64,11 @@ pub fn measured(estimate: Estimate, signed: bool) -> String {
         Estimate { value: 0.0, low: 0.0, high } if high > 0.0 => format!("< {}", number(high)),
         Estimate { value: 100.0, low, high: 100.0 } if low < 100.0 => format!("> {}", number(low)),
         Estimate { value, .. } if half.is_nan() => format!("{} ± ?", number(value)),
+        Estimate { value, low, high }
+            if !signed && low >= 0.0 && half > value && high - value > 2.0 * (value - low) =>
+        {
+            format!("{} (< {})", number(value), number(high))
+        }
         _ if size == 0.0 && half == 0.0 => "0".to_owned(),
         Estimate { value, .. } if size.max(half) < 0.01 => format!("{value:.1e} ± {half:.0e}"),
         // The interval's first digits, and up to four of the value.
