@@ -12,16 +12,18 @@ type Column = (&'static str, &'static str, Option<f64>, f64);
 const BLER: Column = ("BLER, %", "bler", None, 100.0);
 const THROUGHPUT: Column = ("kbit/s per UE", "throughput_bps", None, 1e-3);
 const LATENCY: Column = ("99 % latency, ms", "latency_ms", Some(99.0), 1.0);
+const PACKET_THROUGHPUT: Column = ("5 % UPT, kbit/s", "ue_packet_throughput_bps", Some(5.0), 1e-3);
 const COLLISIONS: [Column; 3] = [
     ("collided, %", "collision_rate", None, 100.0),
     ("on every hop, %", "full_collision_rate", None, 100.0),
     ("again, %", "repeat_collision_rate", None, 100.0),
 ];
-const SERVICE: [Column; 5] = [
+const SERVICE: [Column; 6] = [
     BLER,
     ("satisfied UEs, %", "satisfied_fraction", None, 100.0),
     THROUGHPUT,
     ("5 % UE, kbit/s", "ue_throughput_bps", Some(5.0), 1e-3),
+    PACKET_THROUGHPUT,
     LATENCY,
 ];
 const RADIO: [Column; 5] = [
@@ -156,7 +158,9 @@ impl<'a> Tables<'a> {
                 let estimate =
                     case.get(&format!("{metric}{suffix}"), |cell| (cell.snr_db, cell.percentile) == (snr, percentile))?;
                 // These come without intervals where SNRs make the table long.
-                let plain = snr.is_some() && [THROUGHPUT.1, LATENCY.1].contains(&metric) && estimate.value.is_finite();
+                let plain = snr.is_some()
+                    && [THROUGHPUT.1, PACKET_THROUGHPUT.1, LATENCY.1].contains(&metric)
+                    && estimate.value.is_finite();
                 Some(if plain {
                     number(estimate.value * factor)
                 } else {
@@ -205,13 +209,15 @@ impl<'a> Tables<'a> {
                 ("Collisions in the cell", &COLLISIONS),
                 ("Collisions with neighbours above the noise", &NEIGHBOURS),
             ];
-            let changes = [SERVICE[0], SERVICE[1], SERVICE[2], SERVICE[3], RADIO[1]];
+            let changes = [SERVICE[0], SERVICE[1], SERVICE[2], SERVICE[3], SERVICE[4], RADIO[1]];
             return sections.map(|(title, columns)| self.figures(title, columns, "")).concat()
                 + &self.figures("Change against the baseline", &changes, CHANGE);
         }
         let crowded = self.has("collision_rate");
         let listed = self.results.scenario.lines().any(|line| line.starts_with("snr_db ="));
-        let columns = [&[BLER][..], if crowded { &COLLISIONS[..] } else { &[] }, &[THROUGHPUT, LATENCY]].concat();
+        let columns =
+            [&[BLER][..], if crowded { &COLLISIONS[..] } else { &[] }, &[THROUGHPUT, PACKET_THROUGHPUT, LATENCY]]
+                .concat();
         if crowded || listed { self.figures("By SNR", &columns, "") } else { String::new() }
     }
 }
@@ -231,6 +237,9 @@ fn notes(results: &Results) -> String {
     }
     if results.cells.iter().any(|cell| cell.metric == "estimate_error" && cell.snr_db.is_some()) {
         notes += "\nThe SRS has equal UE power in all variants. Its SNR is for that power spread over the whole band.";
+    }
+    if results.cells.iter().any(|cell| cell.metric == PACKET_THROUGHPUT.1) {
+        notes += "\nUPT, the user-perceived throughput, is a UE's mean of packet size over latency. The other throughputs are bits over a whole drop, so they follow the offered load.";
     }
     notes + "\n" + &marks(results)
 }

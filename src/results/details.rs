@@ -78,6 +78,9 @@ pub fn write(file: &File, results: &Results) -> hdf5::Result<()> {
     ues.add("throughput_bps", "bit/s", |run, setting, ue| {
         Some(run.of_ue(ue, UeCount::DeliveredBits)? / (run.of_ue(ue, UeCount::Slots)? * setting.slot_seconds))
     })?;
+    ues.add("packet_throughput_bps", "bit/s", |run, _, ue| {
+        Some(run.of_ue(ue, UeCount::PacketRates)? / run.of_ue(ue, UeCount::RatedPackets)?)
+    })?;
     for (name, above, below) in [
         ("bler", UeCount::Errors, UeCount::Blocks),
         ("missed_fraction", UeCount::Missed, UeCount::Packets),

@@ -43,6 +43,7 @@ const METRICS: &[(&str, &str)] = &[
     ("sinr_db", "dB"),
     ("interference_over_thermal_db", "dB"),
     ("ue_throughput_bps", "bit/s"),
+    ("ue_packet_throughput_bps", "bit/s"),
     ("latency_ms", "ms"),
     ("effective_sample_size", "1"),
     ("blocks", "1"),

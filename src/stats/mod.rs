@@ -3,4 +3,5 @@
 pub mod curve;
 pub mod histogram;
 pub mod interval;
+pub mod queues;
 pub mod tally;

@@ -69,9 +69,14 @@ named! {
         Arrived = "packets_arrived",
         Discarded = "packets_discarded",
         QueuedAfter = "packets_queued_after",
-        /// UEs in drops.
+        /// UEs in drops: those whose queue changed clearly, and by more than their arrivals could explain.
         QueuesGrown = "queues_grown",
         QueuesShrunk = "queues_shrunk",
+        QueuesRunAway = "queues_run_away",
+        QueuesDrained = "queues_drained",
+        /// Cells in drops, by whether more of their queues grew or shrank clearly.
+        CellsGrown = "cells_grown",
+        CellsShrunk = "cells_shrunk",
         UesJudged = "ues_judged",
         UesSatisfied = "ues_satisfied",
         /// Under importance sampling the other counts are of the untilted trials. These are of all: their
@@ -112,6 +117,7 @@ named! {
     Spread {
         Latency = "latency_symbols",
         Throughput = "ue_throughput_bps",
+        PacketThroughput = "ue_packet_throughput_bps",
         CouplingLoss = "coupling_loss_hundredth_db",
         Power = "ue_power_hundredth_dbm",
         Sinr = "sinr_hundredth_db",
@@ -140,6 +146,9 @@ named! {
         NeighbourCollided = "neighbour_collided",
         Packets = "packets",
         Missed = "packets_missed",
+        /// Under packet traffic: the packets, and the sum of each one's size over its latency.
+        RatedPackets = "packets_rated",
+        PacketRates = "packet_rates_bps",
         Cell = "cell",
         Indoor = "indoor",
         X = "x_cm",

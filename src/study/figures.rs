@@ -3,11 +3,15 @@
 use crate::scenario::settings::{Group, Settings, Traffic};
 use crate::sim::timing::Style;
 use crate::stats::curve::Metric;
-use crate::stats::interval::{Measure, jackknife, percentile, proportion, ratio};
+use crate::stats::interval::{Measure, percentile, proportion, proportion_among, ratio};
+use crate::stats::queues::queues_grow;
 use crate::stats::tally::{Count, DB_STEP, Folds, Sheet, Spread};
 
 /// A lone link's latency has these; a drop's has every fifth as well.
 const LATENCY_PERCENTILES: [f64; 5] = [50.0, 90.0, 95.0, 99.0, 99.9];
+
+/// While queues grow, these depend on how long a drop is, and are not given.
+const OF_STEADY_QUEUES: [&str; 2] = ["latency_ms", "ue_packet_throughput_bps"];
 
 /// (metric, percentile, measure).
 pub type Figure = (&'static str, Option<f64>, Measure);
@@ -20,30 +24,41 @@ fn every_fifth() -> impl Iterator<Item = f64> {
     (1..20).map(|step| f64::from(5 * step))
 }
 
-/// Whether queues are longer at the end of a drop than at its start, beyond chance: all together, or
-/// those of a few UEs. In a steady state, either way is as likely.
-pub fn queues_grow(folds: &Folds) -> bool {
-    let growth = jackknife(folds.filled(), |omitted| {
-        let sum = |of: Count| folds.sum(omitted, count(of));
-        (sum(Count::QueuedAfter) - sum(Count::QueuedBefore)) / sum(Count::Arrived)
-    });
-    let (grown, shrunk) = (folds.total[Count::QueuesGrown] as f64, folds.total[Count::QueuesShrunk] as f64);
-    let margin = if growth.value > 0.05 { 1.0 } else { 1.5 };
-    (growth.value > 0.005
-        && (growth.value > margin * growth.half_width() || (growth.low.is_nan() && growth.value > 0.05)))
-        || (grown >= 3.0 && grown > 8.0 * shrunk && grown - shrunk > 1.5 * (grown + shrunk).sqrt())
+pub fn withhold_for_growing_queues(figures: &mut [Figure]) {
+    for (_, _, measure) in figures.iter_mut().filter(|(metric, ..)| OF_STEADY_QUEUES.contains(metric)) {
+        *measure = Measure::MISSING;
+    }
+}
+
+/// The transmissions whose fates are surely independent. A UE keeps its place and those that it
+/// collides with for a whole drop; without either, its channel is a new one after each Doppler period.
+fn independent_transmissions(settings: &Settings, groups: &[Group], total: &Sheet) -> f64 {
+    let channels = total[Count::Channels] as f64;
+    if settings.network.is_some() || settings.can_collide() {
+        return channels;
+    }
+    let renewals_hz = |group: &Group| {
+        let channel = &group.users.channel;
+        if channel.profile.taps.is_empty() { f64::MAX } else { channel.doppler_hz }
+    };
+    let seconds = total[Count::UeSlots] as f64 * settings.carrier.frame.slot_seconds();
+    channels.max(seconds * groups.iter().map(renewals_hz).fold(f64::MAX, f64::min))
 }
 
 /// `groups` are those that `folds` hold.
 pub fn figures(settings: &Settings, groups: &[Group], folds: &Folds) -> Vec<Figure> {
     let (frame, style) = (&settings.carrier.frame, Style::of(settings));
     let share = |events: Count, chances: Count| proportion(folds, count(events), count(chances));
+    let independent = independent_transmissions(settings, groups, &folds.total);
     let mut figures = Vec::new();
     let mut add = |metric, measure| figures.push((metric, None, measure));
     let weighted = folds
         .is_weighted()
         .then(|| Measure::new(folds.filled(), |omitted| Metric::Bler.measured(folds, omitted)).at_least(0.0));
-    add("bler", weighted.unwrap_or_else(|| share(Count::Errors, Count::Blocks)));
+    add(
+        "bler",
+        weighted.unwrap_or_else(|| proportion_among(folds, count(Count::Errors), count(Count::Blocks), independent)),
+    );
     if folds.total[Count::Drawn] > 0 {
         add("effective_sample_size", Measure::exact(folds.total.effective_failures()));
     }
@@ -52,7 +67,8 @@ pub fn figures(settings: &Settings, groups: &[Group], folds: &Folds) -> Vec<Figu
         let metric = Metric::ThroughputFraction;
         add(
             metric.name(),
-            proportion(folds, |sheet| metric.failures(sheet), |sheet| metric.chances(sheet)).complement(),
+            proportion_among(folds, |sheet| metric.failures(sheet), |sheet| metric.chances(sheet), independent)
+                .complement(),
         );
     }
     add(
@@ -96,10 +112,12 @@ pub fn figures(settings: &Settings, groups: &[Group], folds: &Folds) -> Vec<Figu
         figures.extend(of_drops(settings, groups, folds));
         latencies = every_fifth().chain([99.0, 99.9]).collect();
     }
-    let unbounded = queues_grow(folds);
     for percent in latencies {
-        let latency = if unbounded { Measure::MISSING } else { percentile(folds, Spread::Latency, percent) };
+        let latency = percentile(folds, Spread::Latency, percent);
         figures.push(("latency_ms", Some(percent), latency.scaled(1e3 * frame.symbol_seconds())));
+    }
+    if queues_grow(folds) {
+        withhold_for_growing_queues(&mut figures);
     }
     figures
 }
@@ -109,11 +127,14 @@ fn of_drops(settings: &Settings, groups: &[Group], folds: &Folds) -> Vec<Figure>
         vec![("satisfied_fraction", None, proportion(folds, count(Count::UesSatisfied), count(Count::UesJudged)))];
     if groups.iter().any(|group| group.traffic != Traffic::FullBuffer) {
         let and_discarded = |of: Count| move |sheet: &Sheet| sheet[of] + sheet[Count::Discarded];
-        figures.push((
-            "packet_loss_rate",
-            None,
-            proportion(folds, and_discarded(Count::Errors), and_discarded(Count::Blocks)),
-        ));
+        // A queue that overflows does so for many packets in a row, however fast the channel changes.
+        let independent = if groups.iter().any(|group| group.service.discard.is_some()) {
+            folds.total[Count::Channels] as f64
+        } else {
+            independent_transmissions(settings, groups, &folds.total)
+        };
+        let lost = proportion_among(folds, and_discarded(Count::Errors), and_discarded(Count::Blocks), independent);
+        figures.push(("packet_loss_rate", None, lost));
     }
     if groups.len() == settings.groups.len() {
         for (metric, used) in [("prb_load", Count::PrbSymbols), ("unusable_prb_fraction", Count::UnusablePrbSymbols)] {
@@ -124,6 +145,11 @@ fn of_drops(settings: &Settings, groups: &[Group], folds: &Folds) -> Vec<Figure>
         every_fifth()
             .map(|percent| ("ue_throughput_bps", Some(percent), percentile(folds, Spread::Throughput, percent))),
     );
+    // Full buffers have no packets, and older files do not have their throughput.
+    if folds.total.spreads[Spread::PacketThroughput as usize].total() > 0 {
+        let at = |percent| percentile(folds, Spread::PacketThroughput, percent);
+        figures.extend(every_fifth().map(|percent| ("ue_packet_throughput_bps", Some(percent), at(percent))));
+    }
     let spreads = [
         ("coupling_loss_db", Spread::CouplingLoss),
         ("ue_power_dbm", Spread::Power),

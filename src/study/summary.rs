@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use super::comparisons;
 use super::control_figures;
-use super::figures::{Figure, figures, queues_grow};
+use super::figures::{Figure, figures, withhold_for_growing_queues};
 use super::runner::stop_of;
 use super::stored::setting;
 use super::trust;
@@ -14,7 +14,8 @@ use crate::scenario::Scenario;
 use crate::scenario::settings::{Access, ChannelKind, Settings, Stop, Traffic};
 use crate::sim::timing::Style;
 use crate::stats::curve::{Crossing, Curve, Metric, Miss};
-use crate::stats::interval::{Estimate, jackknife};
+use crate::stats::interval::{Estimate, FEWEST_ALIKE, jackknife};
+use crate::stats::queues::queues_grow;
 use crate::stats::tally::{Count, Folds, Tally};
 
 /// With fewer effective failures, the spread of the weights is itself too uncertain for an interval.
@@ -42,6 +43,10 @@ pub struct Measurement<'a> {
 impl<'a> Measurement<'a> {
     pub fn new(variant: usize, snr_db: f64, trials: u64, tally: &'a Tally) -> Self {
         Self { variant, snr_db, trials, tally, folds: tally.folds(|_| true) }
+    }
+
+    fn some_group_grows(&self) -> bool {
+        (0..self.tally.groups).any(|group| queues_grow(&self.tally.folds(|own| own == group)))
     }
 }
 
@@ -191,7 +196,13 @@ pub fn figures_of(kind: ChannelKind, settings: &Settings, known: &Measurement, g
     match (kind, group) {
         (ChannelKind::Pucch, _) => control_figures::pucch(settings, &known.folds),
         (ChannelKind::Srs, _) => control_figures::srs(settings, &known.folds),
-        (_, None) => figures(settings, &settings.groups, &known.folds),
+        (_, None) => {
+            let mut figures = figures(settings, &settings.groups, &known.folds);
+            if known.tally.groups > 1 && known.some_group_grows() {
+                withhold_for_growing_queues(&mut figures);
+            }
+            figures
+        }
         (_, Some(group)) => figures(settings, &settings.groups[group..=group], &known.tally.folds(|own| own == group)),
     }
 }
@@ -240,7 +251,7 @@ fn cells_at(
 /// Why a figure at one SNR is missing, if one is.
 fn gaps(settings: &Settings, known: &Measurement) -> impl Iterator<Item = String> {
     let there = if settings.network.is_some() { "" } else { " at some SNR" };
-    let any_grows = (0..settings.groups.len()).any(|index| queues_grow(&known.tally.folds(|own| own == index)));
+    let any_grows = known.some_group_grows();
     settings.groups.iter().enumerate().filter_map(move |(index, group)| {
         let folds = known.tally.folds(|own| own == index);
         let (total, retransmits) = (&folds.total, settings.ues() > 1 && group.pusch.hopping.harq.transmissions > 1);
@@ -251,14 +262,14 @@ fn gaps(settings: &Settings, known: &Measurement) -> impl Iterator<Item = String
             () if total[Count::Blocks] == 0 && total[Count::Drawn] > 0 => "too few trials for the figures beside the BLER; run more".to_owned(),
             () if total[Count::Blocks] == 0 => format!("no block was sent{there}, so figures are missing; other UEs leave no room, or the drops are too short"),
             () if queues_grow(&folds) || (index == 0 && queues_grow(&known.folds) && !any_grows) => format!(
-                "queues keep growing{there}: for some UEs the load is over or close to what can be served, so no latency is given; traffic.discard_ms bounds them"
+                "queues keep growing{there}: for some UEs the load is over or close to what can be served, so no latency or packet throughput is given; traffic.discard_ms bounds them"
             ),
             () if total[Count::Errors] == total[Count::Blocks] => format!("no block was delivered{there}, so no latency is given"),
             () if retransmits && total[Count::Retransmissions] == 0 => format!("nothing was retransmitted{there}, so no repeat_collision_rate is given"),
             () if total[Count::Collided] > 0 && matches!(group.access, Access::Configured { .. }) && !settings.groups.iter().any(|group| settings.may_share(group)) => {
                 "configured grants collide in their own cell, where other groups or retransmissions find no room; try scheduler.retransmission = \"adaptive\"".to_owned()
             }
-            () if folds.filled().count_ones() < 2 => "one batch of trials gives rough intervals or none; run more trials".to_owned(),
+            () if folds.filled().count_ones() < FEWEST_ALIKE => format!("fewer than {FEWEST_ALIKE} drops or batches of trials give rough intervals or none; run more"),
             () => return None,
         };
         Some(if group.name.is_empty() { text } else { format!("group {}: {text}", group.name) })

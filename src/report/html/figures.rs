@@ -313,6 +313,7 @@ impl Source<'_> {
         let kinds = [
             ("sinr_db", "SINR", 1.0, "dB", "transmissions"),
             ("ue_throughput_bps", "UE throughput", 1e-3, "kbit/s", "UEs"),
+            ("ue_packet_throughput_bps", "User-perceived throughput", 1e-3, "kbit/s", "UEs"),
             ("latency_ms", "Latency", 1.0, "ms", "packets"),
             ("interference_over_thermal_db", "Interference over thermal", 1.0, "dB", "transmissions"),
             ("coupling_loss_db", "Coupling loss", 1.0, "dB", "UEs"),
@@ -341,7 +342,7 @@ impl Source<'_> {
         };
         // Groups differ in their traffic, so the service's figures are drawn for each.
         let groups = |nth: usize| {
-            if self.results.groups.is_empty() || !(1..=2).contains(&nth) {
+            if self.results.groups.is_empty() || !(1..=3).contains(&nth) {
                 vec![None]
             } else {
                 (0..self.results.groups.len()).map(Some).collect()

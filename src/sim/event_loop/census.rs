@@ -10,6 +10,9 @@ use crate::stats::tally::{Count, Spread, Tally, UeCount};
 
 /// A queue that changes by this many packets in a drop has clearly grown or shrunk.
 const CLEAR_CHANGE: u64 = 8;
+/// A queue that is served as fast as n packets arrive changes by about the square root of 2 n, if its
+/// service is as irregular as Poisson arrivals. It changes by this many times that once in three million.
+const RUNAWAY_DEVIATIONS: f64 = 5.0;
 
 #[derive(Debug)]
 pub struct Account {
@@ -20,11 +23,13 @@ pub struct Account {
     /// Lost, thrown away or late.
     pub missed: u64,
     pub bits: u64,
+    /// The sum over delivered packets of their size over their latency, in bits per symbol.
+    pub packet_rates: f64,
 }
 
 impl Account {
     pub fn new(arrivals: Source) -> Self {
-        Self { arrivals, queued: 0, packets: 0, missed: 0, bits: 0 }
+        Self { arrivals, queued: 0, packets: 0, missed: 0, bits: 0, packet_rates: 0.0 }
     }
 }
 
@@ -45,6 +50,9 @@ impl<E: Engine> EventLoop<'_, E> {
 
     pub(super) fn take_census(&mut self, tally: &mut Tally) {
         let (closing, symbol) = (self.now == self.episode.measured.end, first_symbol(self.now));
+        // By cell and group, the queues that grew less those that shrank.
+        let mut balances = vec![0_i64; self.cells.len() * tally.groups];
+        let groups = tally.groups;
         for ue in 0..self.ues.len() {
             if self.group(ue).traffic == Traffic::FullBuffer {
                 continue;
@@ -61,8 +69,20 @@ impl<E: Engine> EventLoop<'_, E> {
                 recorder.add(Count::Arrived, arrived);
                 recorder.add(Count::QueuedBefore, before);
                 recorder.add(Count::QueuedAfter, queued);
-                recorder.add(Count::QueuesGrown, u64::from(queued >= before + CLEAR_CHANGE));
-                recorder.add(Count::QueuesShrunk, u64::from(before >= queued + CLEAR_CHANGE));
+                let change = queued.abs_diff(before);
+                if change >= CLEAR_CHANGE {
+                    let grew = queued > before;
+                    let runaway = change as f64 > RUNAWAY_DEVIATIONS * (2.0 * arrived as f64).sqrt();
+                    recorder.add(if grew { Count::QueuesGrown } else { Count::QueuesShrunk }, 1);
+                    recorder.add(if grew { Count::QueuesRunAway } else { Count::QueuesDrained }, u64::from(runaway));
+                    balances[self.ues[ue].cell * groups + recorder.group] += if grew { 1 } else { -1 };
+                }
+            }
+        }
+        for cell in balances.chunks_exact(groups) {
+            for (sheet, &balance) in tally.sheets.iter_mut().zip(cell) {
+                sheet[Count::CellsGrown] += u64::from(balance > 0);
+                sheet[Count::CellsShrunk] += u64::from(balance < 0);
             }
         }
     }
@@ -78,7 +98,7 @@ impl<E: Engine> EventLoop<'_, E> {
             rises.empty_into(sheet, Spread::Interference);
         }
         for (ue, placed) in self.deployment.ues.iter().enumerate() {
-            let (Account { packets, missed, bits, .. }, group) = (&self.ues[ue].account, self.group(ue));
+            let (Account { packets, missed, bits, packet_rates, .. }, group) = (&self.ues[ue].account, self.group(ue));
             let mut recorder = self.recorder(tally, ue);
             recorder.slots(slots.end - slots.start);
             // A UE without packets has no claim, but one with a full buffer always has.
@@ -90,6 +110,14 @@ impl<E: Engine> EventLoop<'_, E> {
             );
             let rate = *bits as f64 / ((slots.end - slots.start) as f64 * frame.slot_seconds());
             recorder.tally.sheets[placed.group].record(Spread::Throughput, coarse(rate.round() as u64), 1);
+            if group.traffic != Traffic::FullBuffer && *packets > 0 {
+                // 3GPP's user-perceived throughput, in which a packet that never arrives counts as 0.
+                let rates_bps = packet_rates / frame.symbol_seconds();
+                let mean = coarse((rates_bps / *packets as f64).round() as u64);
+                recorder.tally.sheets[placed.group].record(Spread::PacketThroughput, mean, 1);
+                recorder.note(UeCount::RatedPackets, *packets as i64);
+                recorder.note(UeCount::PacketRates, rates_bps.round() as i64);
+            }
             recorder.note(UeCount::Packets, *packets as i64);
             recorder.note(UeCount::Missed, *missed as i64);
             if settings.network.is_some() {

@@ -140,6 +140,7 @@ impl<E: Engine> EventLoop<'_, E> {
         }
         account.packets += 1;
         account.bits += end.map_or(0, |_| bits as u64);
+        account.packet_rates += end.map_or(0.0, |end| bits as f64 / (end - arrival) as f64);
         account.missed += u64::from(end.is_none_or(|end| end - arrival > population.allowed_symbols));
         self.unfinished -= 1;
     }

@@ -1,0 +1,46 @@
+//! Whether queues grow. In a steady state, a queue is as likely to be shorter at the end of a drop
+//! than at its start as to be longer.
+
+use statrs::function::beta::beta_reg;
+
+use super::interval::Measure;
+use super::tally::{Count, FEWEST_BATCHES, Folds, Sheet};
+
+/// The chance that one test takes steady queues for growing ones, and its point of the normal distribution.
+const RISK: f64 = 0.001;
+const RISK_DEVIATIONS: f64 = 3.09;
+/// A long run also detects the last of the settling after the warm-up. Growth counts from this share
+/// of the arrivals, and from this many growing queues for each that shrinks.
+const LEAST_GROWTH: f64 = 0.005;
+const LEAST_ODDS: u64 = 8;
+/// Fewer packets may be left over from each drop alike, by where its window ends.
+const FEWEST_PACKETS: f64 = 8.0;
+
+/// Whether queues are longer at the end of a drop than at its start, beyond chance.
+pub fn queues_grow(folds: &Folds) -> bool {
+    let total = &folds.total;
+    sum_grows(folds) || some_grow(total) || total[Count::QueuesRunAway] > LEAST_ODDS * total[Count::QueuesDrained]
+}
+
+/// Student's test on all queues together. It has little power with few drops, whose growth is
+/// also held against that of a random walk with Poisson arrivals and departures.
+fn sum_grows(folds: &Folds) -> bool {
+    let sum = |omitted, count: Count| folds.sum(omitted, |sheet| sheet[count]);
+    let packets = |omitted| sum(omitted, Count::QueuedAfter) - sum(omitted, Count::QueuedBefore);
+    let growth = Measure::new(folds.filled(), |omitted| packets(omitted) / sum(omitted, Count::Arrived));
+    let few = u64::from(folds.filled().count_ones()) < FEWEST_BATCHES;
+    let beyond_walk = packets(None) > RISK_DEVIATIONS * (2.0 * sum(None, Count::Arrived)).sqrt();
+    growth.estimate.value > LEAST_GROWTH
+        && packets(None) >= FEWEST_PACKETS
+        && ((few && beyond_walk) || growth.is_positive(RISK))
+}
+
+/// A sign test, which finds a few overloaded UEs among many. It counts cells, as the queues of one
+/// cell rise and fall together. Files from before cells were counted have only the queues.
+fn some_grow(total: &Sheet) -> bool {
+    let has_cells = total[Count::CellsGrown] + total[Count::CellsShrunk] > 0;
+    let grown = total[if has_cells { Count::CellsGrown } else { Count::QueuesGrown }];
+    let shrunk = total[if has_cells { Count::CellsShrunk } else { Count::QueuesShrunk }];
+    // The regularised beta function is the chance of so many heads or more from a fair coin.
+    grown > LEAST_ODDS * shrunk && beta_reg(grown as f64, shrunk as f64 + 1.0, 0.5) < RISK
+}
