@@ -12,6 +12,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result};
+use crate::results::NUMBERS_VERSION;
 
 /// A job array. Its task t runs shard `offset` + t.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -31,6 +32,19 @@ struct Jobs {
     cluster: Option<String>,
     /// Whether the user told sbatch where the logs go.
     logs_elsewhere: bool,
+    /// That of the hopsim which submitted them. The first release did not note it.
+    #[serde(default = "first_numbers_version")]
+    numbers_version: u32,
+}
+
+fn first_numbers_version() -> u32 {
+    1
+}
+
+impl Jobs {
+    fn is_from_another_version(&self) -> bool {
+        self.numbers_version != NUMBERS_VERSION
+    }
 }
 
 pub struct Folder {

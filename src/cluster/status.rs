@@ -9,7 +9,7 @@ use super::scripts::SHARED_LOG;
 use super::slurm::{self, Entry};
 use super::{Folder, Jobs};
 use crate::error::{Error, Result};
-use crate::results::{NUMBERS_VERSION, progress_of};
+use crate::results::progress_of;
 use crate::scenario::Scenario;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -109,10 +109,13 @@ impl Status {
             slurm::queue(jobs.cluster.as_deref())
         };
         let (silence, queue) = (queue.as_ref().err().cloned(), queue.unwrap_or_default());
+        // A later version fills in more defaults than the one that wrote the shards.
+        let as_written = fs::read_to_string(folder.scenario()).ok().filter(|_| jobs.is_from_another_version());
         let done = |path: &Path| {
             progress_of(path)
                 .ok()
-                .filter(|found| found.scenario == frozen.to_toml() && found.numbers_version == NUMBERS_VERSION)
+                .filter(|found| found.scenario == frozen.to_toml() || Some(&found.scenario) == as_written.as_ref())
+                .filter(|found| found.numbers_version == jobs.numbers_version)
                 .map_or(0.0, |found| found.done)
         };
         let log = |name: String| {

@@ -8,7 +8,7 @@ use super::scripts::{self, quoted};
 use super::status::{State, Status};
 use super::{Array, Folder, Jobs, slurm};
 use crate::error::{Error, Result};
-use crate::results::Destination;
+use crate::results::{Destination, NUMBERS_VERSION};
 use crate::scenario::Scenario;
 use crate::study::merge::ranges;
 
@@ -94,22 +94,28 @@ impl Submission<'_> {
 
     /// The jobs to build on and where they stand, and whether the folder holds another run.
     fn earlier(&self) -> Result<(Jobs, Status, bool)> {
-        let (frozen, fresh) =
-            (Scenario::parse(self.scenario.to_toml(), &[])?, Jobs { shards: self.shards, ..Jobs::default() });
+        let (frozen, fresh) = (
+            Scenario::parse(self.scenario.to_toml(), &[])?,
+            Jobs { shards: self.shards, numbers_version: NUMBERS_VERSION, ..Jobs::default() },
+        );
         let jobs = self.folder.jobs()?.unwrap_or(fresh.clone());
         let status = Status::of_jobs(self.folder, &jobs, &frozen);
         if let Some(error) = status.silence {
             return Err(error);
         }
         let text = fs::read_to_string(self.folder.scenario()).unwrap_or_default();
-        if jobs.shards == self.shards && text == self.scenario.to_toml() || !self.folder.scenario().exists() {
+        // Another version's shards can be merged, but not added to.
+        let lacks_only_merge = status.merge.state != State::Done && status.done() >= 1.0;
+        let outdated = jobs.is_from_another_version() && !lacks_only_merge;
+        let same = jobs.shards == self.shards && text == self.scenario.to_toml();
+        if (same && !outdated) || !self.folder.scenario().exists() {
             return Ok((jobs, status, false));
         }
         let active = BTreeSet::from_iter(status.shards.iter().chain([&status.merge]).filter_map(|task| task.job));
         if !active.is_empty() {
             let jobs = Vec::from_iter(active.iter().map(u64::to_string)).join(" ");
             let error = Error::input(format!(
-                "{} is being made from another scenario or number of shards",
+                "{} is being made from another scenario or number of shards, or by another version",
                 self.folder.output.display()
             ));
             return Err(
@@ -119,7 +125,9 @@ impl Submission<'_> {
         let mut status = Status::of_jobs(self.folder, &fresh, &frozen);
         status.shards.iter_mut().for_each(|task| task.state = State::Failed);
         // With more trials or another budget, each task builds on its shard.
-        Ok((fresh, status, jobs.shards != self.shards || !self.scenario.simulates_as(&text)))
+        let foreign =
+            jobs.shards != self.shards || jobs.is_from_another_version() || !self.scenario.simulates_as(&text);
+        Ok((fresh, status, foreign))
     }
 
     fn unfinished(status: &Status) -> Vec<u32> {

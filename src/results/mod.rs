@@ -25,7 +25,7 @@ pub const FORMAT_VERSION: u32 = 1;
 
 /// Raise this with every change that moves a simulated number, so that old counts are never mixed
 /// with new ones. `tests/formats.rs` fails when it is due.
-pub const NUMBERS_VERSION: u32 = 1;
+pub const NUMBERS_VERSION: u32 = 2;
 
 /// Stands for all groups of UEs along the `group` axis.
 pub const ALL_GROUPS: &str = "all";
@@ -222,6 +222,18 @@ impl Results {
         self.cells.sort_by_cached_key(|cell| {
             (cell.point, cell.channel, cell.variant, cell.group, metrics::rank(&cell.metric))
         });
+    }
+
+    /// Adds a warning if another version of hopsim did the simulation.
+    pub(crate) fn with_version_warning(mut self) -> Self {
+        let warning = format!(
+            "this was simulated by a version of hopsim whose numbers differ (numbers_version {}), so it cannot be continued or extended; `hopsim run` keeps the file and starts afresh",
+            self.numbers_version
+        );
+        if self.numbers_version != NUMBERS_VERSION && !self.warnings.contains(&warning) {
+            self.warnings.push(warning);
+        }
+        self
     }
 
     fn trials(&self) -> u64 {

@@ -56,11 +56,19 @@ pub fn merge(paths: &[PathBuf], partial: bool, warn: impl Fn(String)) -> Result<
             other => other?,
         };
         let (parts, name) = (std::mem::take(&mut state.parts), path.display());
-        if results.numbers_version != NUMBERS_VERSION {
-            return Err(Error::input(format!("{name} is from a version of hopsim whose numbers differ"))
-                .help("merge with the version that ran it"));
+        // It may have counts that this version would drop.
+        if results.numbers_version > NUMBERS_VERSION {
+            return Err(Error::input(format!("{name} is from a later version of hopsim, whose numbers differ"))
+                .help("update hopsim"));
         }
         if let Some((other, _, known, _, count)) = &first {
+            if known.numbers_version != results.numbers_version {
+                let other = other.display();
+                return Err(Error::input(format!(
+                    "{name} and {other} are from versions of hopsim whose numbers differ"
+                ))
+                .help("run the older shards again, so that all come from one version"));
+            }
             let plans_differ =
                 parts.iter().zip(&sum).any(|(a, b)| !a.runs.is_empty() && !b.runs.is_empty() && a.plans != b.plans);
             if known.scenario != results.scenario || *count != shard.count || plans_differ {
@@ -100,7 +108,7 @@ pub fn merge(paths: &[PathBuf], partial: bool, warn: impl Fn(String)) -> Result<
         sum.resize(parts.len(), Part::default());
         sum.iter_mut().zip(parts).for_each(|(sum, part)| add(sum, part));
     }
-    let (_, scenario, _, state, count) = first.ok_or_else(|| Error::input("there is no shard to merge"))?;
+    let (_, scenario, known, state, count) = first.ok_or_else(|| Error::input("there is no shard to merge"))?;
     let missing = Vec::from_iter((0..count).filter(|index| !seen.contains_key(index)));
     if !missing.is_empty() && !partial {
         let error = Error::input(format!("missing of {count} shards: {}", ranges(&missing)));
@@ -115,8 +123,7 @@ pub fn merge(paths: &[PathBuf], partial: bool, warn: impl Fn(String)) -> Result<
             .for_each(|run| (run.wanted, run.share, run.cursors) = (run.trials, Share::ALL, vec![run.trials]));
     }
     let lacking = (!unfinished.is_empty()).then(|| format!("all or part of shards {} of {count}", ranges(&unfinished)));
-    Ok(with_figures(
-        &scenario,
-        State { shard: None, lacking, merged: true, parts: sum, ..state }.into_results(&scenario, done),
-    ))
+    let mut merged = State { shard: None, lacking, merged: true, parts: sum, ..state }.into_results(&scenario, done);
+    merged.numbers_version = known.numbers_version;
+    Ok(with_figures(&scenario, merged).with_version_warning())
 }

@@ -120,7 +120,7 @@ pub fn checkpoint(scenario: &Scenario, ledger: &Ledger) -> Results {
 /// The ledger to go on from, or the reason why an earlier result cannot be built on.
 pub fn resume(scenario: &Scenario, shard: Option<Shard>, mut earlier: Results) -> std::result::Result<Ledger, String> {
     if earlier.numbers_version != NUMBERS_VERSION {
-        return Err("it is from a version of hopsim whose numbers differ".to_owned());
+        return Err("it is from a version of hopsim whose numbers differ, so this run starts afresh".to_owned());
     } else if !scenario.equals_but_for(&earlier.scenario, "drop_trials") {
         return Err("it is another scenario's".to_owned());
     } else if !scenario.simulates_as(&earlier.scenario) {
@@ -172,12 +172,18 @@ impl Results {
     /// # Errors
     /// If it is missing, damaged, not a hopsim result, or of a newer format.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        let results = Self::read(path.as_ref())?;
+        let mut results = Self::read(path.as_ref())?;
         if results.cells.is_empty() && results.unfinished.is_some() {
+            if results.numbers_version != NUMBERS_VERSION && results.done < 1.0 {
+                // The stored reason promises that `run` goes on.
+                let share = serde_json::from_str(&results.state).ok().and_then(|state: State| state.shard);
+                let what = share.map_or(String::new(), |Shard { index, count }| format!(" of shard {index}/{count}"));
+                results.unfinished = Some(format!("about {:.0} %{what} is done", (100.0 * results.done).min(99.0)));
+            }
             let scenario = results.stored_scenario(path.as_ref(), &[])?;
-            return Ok(with_figures(&scenario, results).without_settings());
+            results = with_figures(&scenario, results).without_settings();
         }
-        Ok(results)
+        Ok(results.with_version_warning())
     }
 
     /// The scenario that was run, checked against this result's axes.
