@@ -69,7 +69,12 @@ fn shards_with_older_numbers_merge_with_each_other_and_no_others() {
     assert_eq!(numbers_version(&dir, "merged.h5"), 1);
     // They did not count this, and a zero would pass for a figure.
     assert!(!output(&mut hopsim(&dir, "show merged.h5 --format csv")).contains("ue_packet_throughput_bps"));
-    let rates = hdf5::File::open(dir.path().join("merged.h5")).unwrap().dataset("ues/packet_throughput_bps").unwrap().read_raw::<f32>().unwrap();
+    let rates = hdf5::File::open(dir.path().join("merged.h5"))
+        .unwrap()
+        .dataset("ues/packet_throughput_bps")
+        .unwrap()
+        .read_raw::<f32>()
+        .unwrap();
     assert!(!rates.is_empty() && rates.iter().all(|rate| rate.is_nan()));
     output(&mut hopsim(&dir, "report merged.h5"));
 
@@ -85,7 +90,7 @@ fn a_submission_with_older_numbers_is_merged_if_whole_and_else_run_afresh() {
     let dir = copy_of("1");
     let folder = dir.path().join("r.h5.shards");
     fs::create_dir(&folder).unwrap();
-    let text = output(&mut hopsim(&dir, "show shard-0.h5 --scenario"));
+    let text = hopsim::Results::open(dir.path().join("shard-0.h5")).unwrap().scenario().to_owned();
     fs::write(folder.join("scenario.toml"), text).unwrap();
     let jobs = r#"{"shards": 2, "arrays": [], "merge": null, "cluster": null, "logs_elsewhere": false}"#;
     fs::write(folder.join("jobs.json"), jobs).unwrap();

@@ -16,7 +16,9 @@ fn queues_grow(keys: &str) -> bool {
 #[test]
 fn steady_queues_are_not_taken_for_growing_ones() {
     // A load of 0.8.
-    let cell = format!("{CLEAN}; carrier.prbs=1; pusch.prbs=1; ues.count=4; traffic={{kind='poisson', packets_per_second=400}}");
+    let cell = format!(
+        "{CLEAN}; carrier.prbs=1; pusch.prbs=1; ues.count=4; traffic={{kind='poisson', packets_per_second=400}}"
+    );
     for (length, seeds) in [("trials=20000", 2), ("drops=1", 40), ("drops=2", 40), ("drops=16", 40)] {
         for seed in 1..=seeds {
             assert!(!queues_grow(&format!("{cell}; run.{length}; seed={seed}")), "{length}, seed {seed}");
@@ -26,7 +28,11 @@ fn steady_queues_are_not_taken_for_growing_ones() {
 
 #[test]
 fn overload_is_found_in_few_drops_and_in_few_ues() {
-    let cell = |rate| format!("{CLEAN}; carrier.prbs=1; pusch.prbs=1; ues.count=4; traffic={{kind='poisson', packets_per_second={rate}}}");
+    let cell = |rate| {
+        format!(
+            "{CLEAN}; carrier.prbs=1; pusch.prbs=1; ues.count=4; traffic={{kind='poisson', packets_per_second={rate}}}"
+        )
+    };
     // Loads of 1.04 and 1.3.
     assert!(queues_grow(&format!("{}; run.trials=8000", cell(520))));
     assert!(queues_grow(&format!("{}; run={{drops=1, drop_trials=200}}", cell(650))));
@@ -59,7 +65,9 @@ fn without_errors_the_bound_counts_the_independent_fades() {
         row(&rows, "none", "bler").high.unwrap()
     };
     // Each of the 32 UEs sends 200 blocks in 0.1 s.
-    for (channel, independent) in [("channel.doppler_hz=1", 32.0), ("channel.doppler_hz=100", 320.0), ("channel.model=AWGN", 6400.0)] {
+    for (channel, independent) in
+        [("channel.doppler_hz=1", 32.0), ("channel.doppler_hz=100", 320.0), ("channel.model=AWGN", 6400.0)]
+    {
         assert!((bound(channel) / (1.0 - 0.025_f64.powf(1.0 / independent)) - 1.0).abs() < 1e-4, "{channel}");
     }
 }
@@ -77,16 +85,17 @@ fn packet_throughput_is_size_over_latency_whatever_the_window() {
         let median = percentile(&rows, "none", "ue_packet_throughput_bps", 50.0).value.unwrap();
         assert!((median / want - 1.0).abs() < tolerance, "{median} is not {want}");
     }
-    assert!(run(&format!("{CLEAN}; ues.count=2; run.drops=4")).iter().all(|row| row.metric != "ue_packet_throughput_bps"));
+    assert!(
+        run(&format!("{CLEAN}; ues.count=2; run.drops=4")).iter().all(|row| row.metric != "ue_packet_throughput_bps")
+    );
 }
 
 #[test]
 fn a_lost_packet_has_no_throughput() {
     // Packets that take one slot and up to one more, of which the fades lose some.
-    let rows = run(
-        "channel={model='flat', speed_kmh=120}; ues.count=10; traffic={kind='poisson', packets_per_second=5}; \
-         run={drops=16, drop_trials=200, snr_db=-4, targets=[]}",
-    );
+    let rows =
+        run("channel={model='flat', speed_kmh=120}; ues.count=10; traffic={kind='poisson', packets_per_second=5}; \
+         run={drops=16, drop_trials=200, snr_db=-4, targets=[]}");
     let delivered = 1.0 - value(&rows, "none", "bler");
     let want = delivered * (14..28).map(|symbols| 352.0 * 28e3 / f64::from(symbols)).sum::<f64>() / 14.0;
     assert!(delivered < 0.8);
