@@ -51,7 +51,7 @@ fn losses_in_fast_fading_are_binomial_for_every_ue() {
 fn the_throughputs_of_equal_ues_converge_as_drops_grow_longer() {
     // One cell of a network whose power control gives every UE the same SNR, and the same without the network.
     let network =
-        "network={sites=1, sectors=1, alpha=1, p0_dbm=-114, ue_power_dbm=60, shadowing=false, indoor_fraction=0}";
+        "network={sites=1, sectors=1, alpha=1, p0_dbm=-114, ue_power_dbm=55, shadowing=false, indoor_fraction=0}";
     for place in [network, "run={snr_db=2, targets=[]}"] {
         let spread = |blocks: u32| {
             let rows = run(&format!(
