@@ -51,10 +51,11 @@ pub mod internals {
     pub use crate::numeric::stream::Key;
     pub use crate::phy::code::{BlockCode, Code, Decoder, Room};
     pub use crate::phy::{Stop, ldpc, turbo};
+    pub use crate::scenario::departure::{Rule, broken_rules};
     pub use crate::scenario::keys::KEYS;
     pub use crate::scenario::schema::reference;
     pub use crate::standard::frame::Frame;
-    pub use crate::standard::{dmrs, gold, mcs, riv, tbs};
+    pub use crate::standard::{Rat, dmrs, gold, mcs, riv, tbs};
     pub use crate::study::budget::lines_at as budget_lines;
     pub use crate::study::validate::rows as validate;
 }

@@ -15,12 +15,11 @@ pub struct Bundling {
 }
 
 impl Bundling {
-    /// Numbers the actual windows of a transmission that begins in `first_slot`. With
-    /// `available_only`, each nominal window opens at the next slot that is sent.
+    /// Numbers the actual windows of a transmission, one of whose nominal windows opens in the slot `opened`.
+    /// With `available_only`, each later nominal window opens at the next slot that is sent.
     ///
     /// Every event that can occur here is semi-static, so a new window always opens after it.
-    pub fn number_windows(self, frame: &Frame, first_slot: u64, available_only: bool, segments: &mut [Segment]) {
-        let mut opened = segments.first().filter(|_| available_only).map_or(first_slot, |first| first.slot);
+    pub fn number_windows(self, frame: &Frame, mut opened: u64, available_only: bool, segments: &mut [Segment]) {
         let mut previous: Option<Segment> = None;
         for segment in segments {
             let elapsed = segment.slot - opened;
@@ -40,6 +39,6 @@ impl Bundling {
         let gap = next.begins() - previous.ends();
         previous.hop != next.hop
             || gap > if self.across_gaps { LONGEST_GAP_SYMBOLS } else { 0 }
-            || (previous.ends()..next.begins()).any(|symbol| frame.is_downlink(symbol))
+            || (previous.ends()..next.begins()).any(|symbol| frame.is_for_reception(symbol))
     }
 }

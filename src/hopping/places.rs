@@ -43,6 +43,21 @@ impl<'a> Prober<'a> {
         Self { pusch, moments: (0..pusch.harq.transmissions.min(2)).flat_map(of).collect() }
     }
 
+    /// Tries only the attempts of a block that begins in `first_slot`, with no one in its way.
+    pub fn pinned(pusch: &'a Pusch, first_slot: u64) -> Self {
+        let next = |&(slot, attempt): &(u64, u8)| {
+            let last_slot = pusch.last_slot(slot, attempt)?;
+            Some((pusch.retransmission_slot(slot, last_slot), attempt + 1))
+        };
+        let moments = std::iter::successors(Some((first_slot, 0)), next).take(pusch.harq.transmissions.into());
+        Self { pusch, moments: moments.collect() }
+    }
+
+    /// The fewest nominal repetitions that an attempt has room for. A late start is no loss here.
+    pub fn fewest_repetitions(&self) -> Option<u8> {
+        self.moments.iter().map(|&(slot, attempt)| self.pusch.usable_repetitions(slot, attempt)).min()
+    }
+
     /// Calls `each` with the PRBs of every segment that a UE at `start_prb` would send, at any time.
     ///
     /// # Errors

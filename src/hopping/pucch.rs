@@ -1,12 +1,15 @@
 //! NR PUCCH formats 0, 1, 3 and 4: PRB hopping (TS 38.213 §9.2.1, §9.2.6) and group, sequence and
 //! cyclic-shift hopping (TS 38.211 §6.3.2.2).
 
+use std::ops::Range;
+
 use super::bundling::Bundling;
 use super::{Segment, SequenceSegment};
 use crate::numeric::lcm;
 use crate::standard::frame::Frame;
 use crate::standard::gold;
 use crate::standard::grid::{PrbSet, SymbolSet};
+use crate::standard::shared_spectrum::interlace_count;
 
 /// `pucch-GroupHopping`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -138,9 +141,18 @@ impl Pucch {
         }
     }
 
-    /// The same resource `steps` PRBs nearer to the middle of the band on each hop.
-    pub fn moved_inwards(&self, steps: u16, bwp_prbs: u16) -> Self {
-        let inwards = |prb: u16| (prb + if 2 * prb < bwp_prbs { steps } else { bwp_prbs - steps }) % bwp_prbs;
+    /// The PRBs of all its hops.
+    pub fn all_prbs(&self) -> PrbSet {
+        self.second_prb().map_or(self.prbs, |second| self.prbs | PrbSet::run(second, self.prbs.len()))
+    }
+
+    /// The same resource `steps` PRBs nearer to the middle of `band` on each hop.
+    pub fn moved_inwards(&self, steps: u16, band: &Range<u16>) -> Self {
+        let width = band.end - band.start;
+        let inwards = |prb: u16| {
+            let within = prb - band.start;
+            band.start + (within + if 2 * within < width { steps } else { width - steps }) % width
+        };
         let mut moved = Self {
             prbs: if steps == 0 { self.prbs } else { PrbSet::run(inwards(self.prbs.first()), 1) },
             ..self.clone()
@@ -218,7 +230,7 @@ impl Pucch {
             }
         }
         if let Some(bundling) = self.bundling {
-            bundling.number_windows(&self.frame, first_slot, true, &mut segments);
+            bundling.number_windows(&self.frame, segments[0].slot, true, &mut segments);
         }
         segments.into_iter().flat_map(|segment| self.with_sequences(segment)).collect()
     }
@@ -239,7 +251,9 @@ impl Pucch {
             SequenceSegment { segment: Segment { prbs, ..segment }, u, v, cyclic_shifts, port_and_comb: None }
         };
         if self.interlaced && self.format < 2 {
-            (0..).zip(segment.prbs.iter()).map(|(n, prb)| one(PrbSet::run(prb, 1), 5 * n)).collect()
+            // n_IRB counts from the start of the bandwidth part, not of the RB set. TS 38.211 §4.4.4.6.
+            let n_irb = |prb: u16| u32::from(prb / interlace_count(self.frame.scs_khz));
+            segment.prbs.iter().map(|prb| one(PrbSet::run(prb, 1), 5 * n_irb(prb))).collect()
         } else {
             vec![one(segment.prbs, 0)]
         }

@@ -5,13 +5,14 @@ use std::sync::Arc;
 
 use super::Segment;
 use super::bundling::Bundling;
-use super::repetition::{Occasion, Repetition, Timing};
+use super::repetition::{LateStart, Occasion, Repetition, Timing};
 use super::rules::{Grant, HopRule, Misfit, Moment};
 use crate::numeric::lcm;
 use crate::standard::dmrs::DmrsConfig;
 use crate::standard::frame::Frame;
 use crate::standard::grid::{PrbSet, SymbolSet};
 use crate::standard::rv_after;
+use crate::standard::shared_spectrum::is_in_one_rb_set;
 
 /// The longest joint period that is walked in full.
 const LONGEST_PERIOD_SLOTS: u64 = 20_480;
@@ -52,6 +53,17 @@ pub struct Harq {
     pub configured_rvs: Option<[u8; 4]>,
 }
 
+/// Which of a grant's occasions an attempt takes.
+#[derive(Clone, Copy)]
+struct Start {
+    /// The slot that the occasions count from.
+    origin: u64,
+    /// The index of the first that may be sent.
+    first: u8,
+    /// Repetitions end with the grant's period, before this slot. TS 38.214 §6.1.2.3.1.
+    end_slot: u64,
+}
+
 /// Everything that decides where a PUSCH is sent, apart from the [`Grant`].
 #[derive(Clone, Debug)]
 pub struct Pusch {
@@ -75,7 +87,8 @@ impl Pusch {
     /// If a hop does not fit.
     pub fn transmit(&self, grant: &Grant, out: &mut Vec<Segment>) -> Result<(), Misfit> {
         out.clear();
-        self.occasions(grant, |occasion| self.cut(occasion, grant, out));
+        let Some(start) = self.start(grant) else { return Ok(()) };
+        self.occasions(start, |occasion| self.cut(occasion, grant, out));
         let span = self.allocation.shape.end();
         for (window, segment) in out.iter_mut().enumerate() {
             let repetition = u32::from(segment.repetition);
@@ -95,28 +108,85 @@ impl Pusch {
         }
         self.check_rb_sets(out)?;
         if let Some(bundling) = self.bundling {
-            bundling.number_windows(&self.frame, grant.slot, self.timing.counts_available_slots(), out);
+            let opened = self.first_window_slot(bundling, start);
+            bundling.number_windows(&self.frame, opened, self.timing.counts_available_slots(), out);
         }
         Ok(())
     }
 
-    /// Retransmissions are granted one by one, so a grant's period binds only the first attempt.
-    fn occasions(&self, &Grant { slot, attempt, phase, .. }: &Grant, mut each: impl FnMut(Occasion)) {
-        let place = if attempt == 0 { self.timing.place_in_period(&self.frame, slot, phase) } else { Some((slot, 0)) };
-        if let Some((origin, first)) = place {
-            self.timing.occasions(&self.frame, origin, |occasion| {
-                if occasion.index >= first {
-                    each(occasion);
+    /// `None` if the grant's period lets no block begin in its slot.
+    fn start(&self, &Grant { slot, attempt, phase, .. }: &Grant) -> Option<Start> {
+        // Retransmissions are granted one by one, so a grant's period binds only the first attempt.
+        if attempt > 0 {
+            return Some(Start { origin: slot, first: 0, end_slot: u64::MAX });
+        }
+        let (origin, first) = self.timing.place_in_period(&self.frame, slot, phase)?;
+        // Type B is known to fit its period, which may end within a slot.
+        let end_slot = match (self.timing.period, &self.timing.repetition) {
+            (Some(period), Repetition::TypeA { .. }) => origin + period.slots,
+            _ => u64::MAX,
+        };
+        let start = Start { origin, first, end_slot };
+        Some(Start { first: self.first_sent_rv0(start).unwrap_or(first), ..start })
+    }
+
+    /// With `repK-RV` 0303, a block waits for an occasion with RV 0 that is not omitted, TS 38.214 §6.1.2.3.2.
+    fn first_sent_rv0(&self, start: Start) -> Option<u8> {
+        let may_wait = self.timing.period.is_none_or(|period| period.late == LateStart::Even);
+        let mut first = None;
+        if may_wait && self.harq.configured_rvs == Some([0, 3, 0, 3]) {
+            self.occasions(start, |occasion| {
+                if occasion.rv_index.is_multiple_of(2) && occasion.continues == 0 {
+                    first.get_or_insert(occasion.index);
                 }
             });
         }
+        first
+    }
+
+    fn occasions(&self, start: Start, mut each: impl FnMut(Occasion)) {
+        self.timing.occasions(&self.frame, start.origin, |occasion| {
+            if occasion.index >= start.first && occasion.slot < start.end_slot {
+                each(occasion);
+            }
+        });
+    }
+
+    /// A slot from which the nominal windows of an attempt count. They are laid over all its occasions,
+    /// so a late start does not move them, TS 38.214 §6.1.7.
+    fn first_window_slot(&self, bundling: Bundling, start: Start) -> u64 {
+        let mut opened = None;
+        if self.timing.counts_available_slots() {
+            self.timing.occasions(&self.frame, start.origin, |occasion| {
+                let opens = opened.is_none_or(|slot| occasion.slot - slot >= bundling.window_slots);
+                if opens && occasion.index <= start.first {
+                    opened = Some(occasion.slot);
+                }
+            });
+        }
+        opened.unwrap_or(start.origin)
+    }
+
+    /// The last slot that a grant for `slot` takes; `None` if it sends nothing.
+    pub fn last_slot(&self, slot: u64, attempt: u8) -> Option<u64> {
+        let mut last = None;
+        let start = self.start(&Grant { slot, attempt, ..Grant::default() })?;
+        self.occasions(start, |occasion| last = Some(occasion.slot));
+        last
     }
 
     /// Whether a grant for `slot` sends anything.
     pub fn sends(&self, slot: u64, attempt: u8) -> bool {
-        let mut sent = false;
-        self.occasions(&Grant { slot, attempt, ..Grant::default() }, |_| sent = true);
-        sent
+        self.last_slot(slot, attempt).is_some()
+    }
+
+    /// The nominal repetitions of a grant for `slot` that have symbols to be sent on, even before a late start.
+    pub fn usable_repetitions(&self, slot: u64, attempt: u8) -> u8 {
+        let mut usable = 0_u32;
+        if let Some(start) = self.start(&Grant { slot, attempt, ..Grant::default() }) {
+            self.occasions(Start { first: 0, ..start }, |occasion| usable |= 1 << occasion.nominal);
+        }
+        usable.count_ones() as u8
     }
 
     /// Adds an occasion as one segment, or as two if the rule hops within the slot.
@@ -174,8 +244,7 @@ impl Pusch {
             return Ok(());
         }
         let all = segments.iter().fold(PrbSet::default(), |all, segment| all | segment.prbs);
-        let inside = self.rb_sets.iter().any(|set| set.start <= all.first() && all.end() <= set.end);
-        if inside { Ok(()) } else { Err(Misfit::CrossesRbSets) }
+        if is_in_one_rb_set(&self.rb_sets, all) { Ok(()) } else { Err(Misfit::CrossesRbSets) }
     }
 
     /// Whether a lone UE's hops are drawn, so that only their timing repeats.

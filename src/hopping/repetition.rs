@@ -42,7 +42,7 @@ pub enum LateStart {
     Any,
 }
 
-/// When a configured or semi-persistent grant lets a block begin. The repetitions fit the period.
+/// When a configured or semi-persistent grant lets a block begin. Its repetitions end with the period.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Period {
     pub slots: u64,

@@ -158,6 +158,12 @@ impl Srs {
         PrbSet::run(self.first_prb + branch.start_prb(0), branch.prbs(b))
     }
 
+    /// The PRBs that it moves over, if it does. Start-RB hopping alone moves within one sub-band.
+    pub fn hopping_band(&self) -> Option<PrbSet> {
+        let moves = self.tree.cycle() > 1 || self.partial.start_rb_hopping;
+        moves.then(|| self.band(self.tree.b_hop.min(self.tree.b_srs)))
+    }
+
     /// The orthogonal resources on its symbols, itself first. Comb offsets are used up first, then
     /// sub-bands, then cyclic shifts, each as far from the earlier ones as it can be.
     pub fn sharers(&self) -> Vec<Self> {

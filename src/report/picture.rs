@@ -31,7 +31,7 @@ pub fn panels<'a>(scenario: &'a Scenario, segments: &'a [Segment]) -> Vec<Panel<
 
 impl Panel<'_> {
     pub fn title(&self) -> String {
-        let standard = self.settings.groups.iter().all(|group| group.pusch.hopping.rule.is_standard());
+        let standard = self.settings.is_standard();
         format!("{}{}", crate::error::cut_short(self.name, 48), if standard { "" } else { " (outside the standard)" })
     }
 

@@ -247,7 +247,10 @@ fn notes(results: &Results) -> String {
 /// What the marks on variants' names mean, a line each.
 pub fn marks(results: &Results) -> String {
     let marks = [
-        (results.variants.iter().any(|variant| !variant.standard), "* hops in a way that is outside the standard.\n"),
+        (
+            results.variants.iter().any(|variant| !variant.standard),
+            "* is outside the standard; `hopsim check` says how.\n",
+        ),
         (
             results.variants.iter().any(|variant| !variant.comparable),
             "! differs from its baseline in payload or PRB count.\n",

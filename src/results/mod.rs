@@ -85,7 +85,7 @@ impl SweepAxis {
 pub struct VariantInfo {
     pub name: String,
     pub baseline: Option<String>,
-    /// Whether 3GPP defines its hopping.
+    /// Whether the standard allows all its settings.
     pub standard: bool,
     /// Whether it has its baseline's payload and PRB count.
     pub comparable: bool,

@@ -1,6 +1,7 @@
 //! From a scenario's text to checked, immutable settings for every variant and sweep point.
 
 pub mod built_in;
+pub mod departure;
 mod entries;
 mod idle;
 pub mod keys;
@@ -20,6 +21,7 @@ use std::sync::Arc;
 
 use crate::error::{Error, Result};
 use crate::results::{Coordinate, SweepAxis};
+use departure::Rule;
 use entries::Layer;
 use idle::Idle;
 use reader::Reader;
@@ -78,7 +80,7 @@ impl Scenario {
         &self.text
     }
 
-    /// Legal settings that may not be what was meant.
+    /// Settings that may not be what was meant, or that the standard does not allow.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
     }
@@ -177,6 +179,11 @@ impl Scenario {
         order.sort_by_key(|&index| std::iter::successors(Some(index), |&at| variants[at].baseline).count());
         let (mut idle, mut readings) = (Idle::default(), vec![Readings::default(); variants.len()]);
         let mut warned: Vec<(String, Vec<(usize, usize)>)> = Vec::new();
+        let mut note = |warning: String, case: (usize, usize)| match warned.iter_mut().find(|known| known.0 == warning)
+        {
+            Some(known) => known.1.push(case),
+            None => warned.push((warning, vec![case])),
+        };
         for point in 0..SweepAxis::points(&scenario.sweep) {
             let mut cases = BTreeMap::new();
             for &index in &order {
@@ -209,16 +216,13 @@ impl Scenario {
                 {
                     reader.warn(key, "does not change the block size, as a variant carries its baseline's; set pusch.mcs too, or run.payload = \"standard\"");
                 }
-                for warning in reader.warnings {
-                    match warned.iter_mut().find(|known| known.0 == warning) {
-                        Some(known) => known.1.push((point, index)),
-                        None => warned.push((warning, vec![(point, index)])),
-                    }
-                }
+                reader.warnings.into_iter().for_each(|warning| note(warning, (point, index)));
                 idle.add(&entries, &reader.used);
                 readings[index].add(reader.used, reader.unsettled);
             }
-            scenario.cases.push(cases.into_values().collect());
+            let cases = Vec::from_iter(cases.into_values());
+            departure_warnings(&cases).for_each(|(index, warning)| note(warning, (point, index)));
+            scenario.cases.push(cases);
             if point == 0 {
                 scenario.check_memory()?;
             }
@@ -239,6 +243,8 @@ impl Scenario {
         scenario.check_trace()?;
         scenario.name_implied_variant(&mut variants);
         scenario.variants = listed(&variants);
+        // An implied variant that does not hop is gone by now.
+        warned.iter_mut().for_each(|(_, cases)| cases.retain(|&(_, variant)| variant < variants.len()));
         scenario.warnings = warned.into_iter().map(|(warning, cases)| scenario.with_cases(warning, &cases)).collect();
         scenario.warnings.extend(idle.finish(&document.base, strict_from)?);
         scenario.warn_of_unequal_pairs();
@@ -291,6 +297,18 @@ impl Scenario {
             }
         }
     }
+}
+
+/// The warnings of the variants that are outside the standard at one sweep point, each with its variant.
+fn departure_warnings(cases: &[Settings]) -> impl Iterator<Item = (usize, String)> {
+    // The user cannot make the variant `none` hop. Beside one that does, its mark says enough.
+    let some_pucch_hops =
+        cases.iter().filter_map(|case| case.pucch.as_ref()).any(|pucch| pucch.resources[0].second_prb().is_some());
+    cases.iter().enumerate().flat_map(move |(index, case)| {
+        let excused = (index == 0 && some_pucch_hops).then_some(Rule::CommonPucchHopping);
+        let departures = case.departures.iter().filter(move |departure| Some(departure.rule) != excused);
+        departures.filter_map(move |departure| Some((index, departure.warning.clone()?)))
+    })
 }
 
 /// Numbers if every value is one, and text otherwise.

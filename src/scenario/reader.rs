@@ -7,6 +7,7 @@ use std::ops::RangeInclusive;
 
 use toml::Value;
 
+use super::departure::{Departure, Rule};
 use super::entries::{Entries, Origin};
 use super::keys;
 use crate::error::{Error, Result, excerpt};
@@ -55,8 +56,17 @@ pub struct Reader<'a> {
     /// Keys whose default differs between groups.
     pub unsettled: BTreeSet<String>,
     pub warnings: Vec<String>,
+    pub departures: Vec<Departure>,
     /// What follows from the keys, as (subject, statement), for `hopsim check`.
     pub facts: Vec<(String, String)>,
+}
+
+/// How many of each a reader has made so far.
+#[derive(Clone, Copy)]
+struct Remarks {
+    warnings: usize,
+    departures: usize,
+    facts: usize,
 }
 
 /// What is wrong with a value, and the way out.
@@ -155,6 +165,7 @@ impl<'a> Reader<'a> {
             used: BTreeMap::new(),
             unsettled: BTreeSet::new(),
             warnings: Vec::new(),
+            departures: Vec::new(),
             facts: Vec::new(),
         }
     }
@@ -177,7 +188,11 @@ impl<'a> Reader<'a> {
                     self.unsettled.insert(key);
                 }
             }
-            self.warnings.extend(own.warnings.iter().map(|warning| format!("{warning} (group {name})")));
+            let in_group = |warning: String| format!("{warning} (group {name})");
+            self.warnings.extend(own.warnings.into_iter().map(in_group));
+            for Departure { rule, warning } in own.departures {
+                self.departures.push(Departure { rule, warning: warning.map(in_group) });
+            }
             self.facts
                 .extend(own.facts.into_iter().map(|(subject, statement)| (format!("{name}: {subject}"), statement)));
         }
@@ -195,11 +210,26 @@ impl<'a> Reader<'a> {
 
     /// Reads again what has been read, for another cell, without repeating what it says.
     pub fn quietly<T>(&mut self, read: impl FnOnce(&mut Self) -> T) -> T {
-        let (warnings, facts) = (self.warnings.len(), self.facts.len());
+        let remarks = self.remarks();
         let value = read(self);
-        self.warnings.truncate(warnings);
-        self.facts.truncate(facts);
+        self.take_back(remarks);
         value
+    }
+
+    /// Tries one reading of the keys, and takes back what it said if it fails.
+    pub fn tentatively<T>(&mut self, read: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        let remarks = self.remarks();
+        read(self).inspect_err(|_| self.take_back(remarks))
+    }
+
+    fn remarks(&self) -> Remarks {
+        Remarks { warnings: self.warnings.len(), departures: self.departures.len(), facts: self.facts.len() }
+    }
+
+    fn take_back(&mut self, since: Remarks) {
+        self.warnings.truncate(since.warnings);
+        self.departures.truncate(since.departures);
+        self.facts.truncate(since.facts);
     }
 
     pub fn has(&self, key: &str) -> bool {
@@ -271,6 +301,24 @@ impl<'a> Reader<'a> {
 
     pub fn warn(&mut self, key: &str, text: impl Display) {
         self.warnings.push(format!("{} {text}", self.quote(key)));
+    }
+
+    /// Marks the case as outside the standard, and warns "key = value `reason`" with the rule's clause.
+    pub fn depart(&mut self, rule: Rule, key: &str, reason: impl Display, help: impl Display) {
+        let statement = format!("{} {reason} ({})", self.quote(key), rule.clause());
+        let warning = format!("{statement}, so it is marked as outside the standard; {help}");
+        self.note_departure(Departure { rule, warning: Some(warning) }, &statement);
+    }
+
+    /// The same without a warning, for a key whose very purpose is to leave the standard.
+    pub fn depart_on_purpose(&mut self, rule: Rule, key: &str, reason: impl Display) {
+        let statement = format!("{} {reason} ({})", self.quote(key), rule.clause());
+        self.note_departure(Departure { rule, warning: None }, &statement);
+    }
+
+    fn note_departure(&mut self, departure: Departure, statement: &str) {
+        self.fact("marked", format!("outside the standard: {statement}"));
+        self.departures.push(departure);
     }
 
     pub fn fact(&mut self, subject: &str, statement: impl Into<String>) {

@@ -1,5 +1,6 @@
-//! The checked settings of one variant at one sweep point. A value that exists here is legal.
+//! The checked settings of one variant at one sweep point. A value that exists here can be run.
 
+use super::departure::Departure;
 use crate::channel::Channel;
 use crate::channel::budget::Budget;
 use crate::channel::network::Network;
@@ -169,6 +170,8 @@ pub struct PuschSettings {
     pub dynamic_grant: bool,
     /// Where a lone UE's retransmissions may go; `None` if they keep their PRBs, or a scheduler places them.
     pub retransmission_places: Option<Places>,
+    /// Whether it has allocation type 2.
+    pub interlaced: bool,
     pub goal: Goal,
 }
 
@@ -311,6 +314,8 @@ pub struct Settings {
     pub mode: Option<&'static str>,
     /// What follows from the keys, as (subject, statement).
     pub facts: Vec<(String, String)>,
+    /// The rules of the standard that it breaks.
+    pub departures: Vec<Departure>,
     /// Why this case has a pattern but cannot be simulated.
     pub unrunnable: Option<crate::Error>,
     /// Why its blocks can never arrive. Its pattern can still be shown.
@@ -320,6 +325,11 @@ pub struct Settings {
 }
 
 impl Settings {
+    /// Whether the standard allows all of it.
+    pub fn is_standard(&self) -> bool {
+        self.departures.is_empty()
+    }
+
     pub fn cells(&self) -> usize {
         self.network.as_ref().map_or(1, |network| network.cell_ids.len())
     }

@@ -108,6 +108,14 @@ impl Frame {
         self.downlink.at(symbol / per_slot).contains((symbol % per_slot) as u8)
     }
 
+    /// Whether the UE receives or monitors on the symbol with this running number: it is downlink, or a
+    /// flexible one with an SSB or CORESET 0.
+    pub fn is_for_reception(&self, symbol: u64) -> bool {
+        let per_slot = u64::from(SYMBOLS_PER_SLOT);
+        let slot = symbol / per_slot;
+        (self.blocked(slot) | self.coreset0.at(slot)).contains((symbol % per_slot) as u8)
+    }
+
     /// The periods of everything above.
     pub fn periods(&self) -> [u64; 3] {
         [self.downlink.period(), self.ssb.period(), self.coreset0.period()]

@@ -9,6 +9,7 @@ pub mod low_papr;
 pub mod lte;
 pub mod mcs;
 pub mod riv;
+pub mod shared_spectrum;
 pub mod tables;
 pub mod tbs;
 
@@ -17,6 +18,11 @@ pub mod tbs;
 pub enum Rat {
     Nr,
     Lte,
+}
+
+/// Whether an NR carrier is in frequency range 2, which alone has spacings above 60 kHz. TS 38.104 §5.1.
+pub fn is_fr2(frequency_ghz: f64, scs_khz: u16) -> bool {
+    frequency_ghz >= 24.25 || scs_khz > 60
 }
 
 /// Whether transform precoding can use this many PRBs: 2^a 3^b 5^c, TS 38.211 §6.3.1.4.

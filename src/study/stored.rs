@@ -87,11 +87,7 @@ pub fn outline(scenario: &Scenario) -> Results {
     let info = |(variant, (name, baseline)): (usize, &(String, Option<usize>))| VariantInfo {
         name: name.clone(),
         baseline: baseline.map(|baseline| scenario.variants[baseline].0.clone()),
-        standard: scenario
-            .cases
-            .iter()
-            .flat_map(|cases| &cases[variant].groups)
-            .all(|group| group.pusch.hopping.rule.is_standard()),
+        standard: scenario.cases.iter().all(|cases| cases[variant].is_standard()),
         comparable: !(0..scenario.cases.len()).any(|point| scenario.is_unequal(point, variant)),
     };
     let mut results = Results::new(scenario.name(), scenario.to_toml(), first.seed);

@@ -16,6 +16,7 @@ mod patterns;
 mod rare;
 mod report;
 mod retransmissions;
+mod rules;
 mod scenarios;
 mod shards;
 mod slurm;

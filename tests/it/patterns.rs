@@ -152,7 +152,10 @@ fn random_access_takes_its_offsets_from_the_initial_bandwidth_part() {
 #[test]
 fn each_form_of_allocation_gives_its_prbs() {
     let runs = |keys| at(keys, 0, |s| (s.start_prb, s.prbs));
-    assert_eq!(runs("pusch.dci='0_0'; carrier.initial_bwp_prbs=24; pusch.riv=53"), [(20, 12)]);
+    assert_eq!(
+        runs("pusch.dci='0_0'; carrier.initial_bwp_prbs=24; pusch.riv=53; pusch.search_space=ue-scaled"),
+        [(20, 12)]
+    );
     assert_eq!(runs("pusch.dci='0_0'; carrier.initial_bwp_prbs=24; pusch.riv=53; pusch.search_space=common"), [(5, 3)]);
     assert_eq!(
         runs("pusch.dci='0_2'; carrier.prbs=25; carrier.bwp_start_prb=3; pusch.riv_granularity_prbs=4; pusch.riv=8"),

@@ -4,10 +4,12 @@ use super::carrier::runs;
 use super::grant::{self, Dci, Signalling};
 use crate::error::Result;
 use crate::hopping::pusch::Allocation;
+use crate::scenario::departure::Rule;
 use crate::scenario::reader::Reader;
 use crate::scenario::settings::Carrier;
 use crate::standard::grid::{MAX_PRBS, PrbSet};
-use crate::standard::{Rat, is_dft_size, lte, riv};
+use crate::standard::shared_spectrum::{LEAST_INTERLACE_PRBS, are_adjacent, can_grant_interlaces, interlace_count};
+use crate::standard::{Rat, is_dft_size, is_fr2, lte, riv};
 
 /// The allocation, and for a kind that cannot hop, its key and the clause that says so.
 pub type Read = (Allocation, Option<(&'static str, &'static str)>);
@@ -22,6 +24,7 @@ pub fn read(r: &mut Reader, carrier: &Carrier, signalling: &Signalling, precoded
         (bitmap(r, carrier, signalling, precoded)?, Some(("pusch.rbg_bitmap", "TS 38.214 §6.3.1")))
     } else if nr && r.has("pusch.interlaces") {
         let prbs = interlaces(r, carrier, signalling.bwp_prbs, "pusch.interlaces")?;
+        check_interlaces(r, carrier, signalling)?;
         // Transform precoding uses as many of the lowest PRBs as it can, TS 38.214 §6.1.2.2.3.
         let count = (1..=prbs.len()).rev().find(|&count| !precoded || is_dft_size(count)).unwrap_or(1);
         (from_set(prbs.iter().take(count.into()).collect(), 1), Some(("pusch.interlaces", "TS 38.214 §6.3.1")))
@@ -103,7 +106,60 @@ fn bitmap(r: &mut Reader, carrier: &Carrier, signalling: &Signalling, precoded: 
     )?;
     let prbs =
         (0..).zip(bits).filter(|(_, set)| *set).flat_map(|(group, _)| groups.edge(group)..groups.edge(group + 1));
-    Ok(from_set(prbs.collect(), groups.size))
+    let prbs: PrbSet = prbs.collect();
+    check_contiguity(r, carrier, prbs);
+    Ok(from_set(prbs, groups.size))
+}
+
+/// FR2 allows no gaps, and FR1 only the almost contiguous allocation of TS 38.101-1 §6.2.2.
+fn check_contiguity(r: &mut Reader, carrier: &Carrier, prbs: PrbSet) {
+    let key = "pusch.rbg_bitmap";
+    let span = prbs.end() - prbs.first();
+    let gaps = span - prbs.len();
+    if gaps == 0 {
+        return;
+    }
+    if is_fr2(carrier.frequency_ghz, carrier.frame.scs_khz) {
+        r.depart(Rule::Contiguity, key, "is not contiguous, as every allocation in FR2 must be", "close the gaps");
+        return;
+    }
+    let prbs_in_20_mhz = match carrier.frame.scs_khz {
+        15 => 106,
+        30 => 51,
+        _ => 24,
+    };
+    if 4 * gaps > span || span <= prbs_in_20_mhz {
+        let reason = format!("leaves out {gaps} of the {span} PRBs that it spans, which is not almost contiguous");
+        let help = format!("gaps may take a quarter of a span of over {prbs_in_20_mhz} PRBs (TS 38.101-1 §6.2.2)");
+        r.depart(Rule::Contiguity, key, reason, help);
+    }
+}
+
+/// NR allocation type 2.
+fn check_interlaces(r: &mut Reader, carrier: &Carrier, signalling: &Signalling) -> Result<()> {
+    let key = "pusch.interlaces";
+    let count = interlace_count(carrier.frame.scs_khz);
+    let mut chosen = r.ints(key, 0..=count - 1)?;
+    chosen.sort_unstable();
+    chosen.dedup();
+    if signalling.dci == Some(Dci::Nr02) {
+        r.depart(Rule::InterlacedDci, key, "is allocation type 2, which DCI 0_2 does not have", "use DCI 0_0 or 0_1");
+    }
+    if signalling.kind == grant::Kind::MsgA && !are_adjacent(&chosen) {
+        r.depart(Rule::MsgAInterlaces, key, "is not a run of interlaces, as a MsgA's is", "choose adjacent ones");
+    } else if !can_grant_interlaces(carrier.frame.scs_khz, &chosen) {
+        let help = "choose adjacent interlaces, or a set of table 6.1.2.2.3-1 such as [0, 5]";
+        r.depart(Rule::InterlaceSet, key, "is a set that no grant can give at 15 kHz", help);
+    }
+    let size = |&interlace: &u16| {
+        (0..signalling.bwp_prbs).filter(|prb| (prb + carrier.bwp_start_prb) % count == interlace).count()
+    };
+    if let Some(fewest) = chosen.iter().map(size).min().filter(|&prbs| prbs < LEAST_INTERLACE_PRBS.into()) {
+        let reason = format!("has an interlace of {fewest} PRBs, where {LEAST_INTERLACE_PRBS} are the least");
+        let help = format!("widen the bandwidth part to {} PRBs", LEAST_INTERLACE_PRBS * count);
+        r.depart(Rule::InterlaceSize, key, reason, help);
+    }
+    Ok(())
 }
 
 /// The PRBs of interlaces within the first RB set, or the whole bandwidth part. TS 38.211 §4.4.4.6.
@@ -114,7 +170,7 @@ pub fn interlaces(r: &mut Reader, carrier: &Carrier, bwp_prbs: u16, key: &str) -
         "exists only at 15 and 30 kHz (TS 38.211 §4.4.4.6)",
         "the nearest legal carrier.scs_khz is 30",
     )?;
-    let spacing = 150 / carrier.frame.scs_khz;
+    let spacing = interlace_count(carrier.frame.scs_khz);
     let chosen = r.ints(key, 0..=spacing - 1)?;
     let band = carrier.rb_sets.first().cloned().unwrap_or(0..carrier.prbs);
     let prbs: PrbSet =

@@ -3,14 +3,16 @@
 use std::ops::Range;
 
 use crate::error::Result;
+use crate::scenario::departure::Rule;
 use crate::scenario::reader::{Reader, list, nearest_help};
 use crate::scenario::settings::Carrier;
 use crate::standard::frame::{Frame, Repeating};
 use crate::standard::grid::{MAX_PRBS, SymbolSet};
 use crate::standard::tables::nr::{BANDWIDTHS_FR1, BANDWIDTHS_FR2};
-use crate::standard::{Rat, lte};
+use crate::standard::{Rat, is_fr2, lte};
 
 const LONGEST_TDD_PATTERN: usize = 640;
+const SSB_PERIODS_MS: [u64; 6] = [5, 10, 20, 40, 80, 160];
 
 pub fn read(r: &mut Reader) -> Result<Carrier> {
     let rat = r.word("carrier.rat", &[("nr", Rat::Nr), ("lte", Rat::Lte)])?;
@@ -80,8 +82,7 @@ fn lte(r: &mut Reader, frequency_ghz: f64) -> Result<Carrier> {
 fn nr(r: &mut Reader, frequency_ghz: f64) -> Result<Carrier> {
     let mut frame = Frame::fdd(r.one_of("carrier.scs_khz", &[15, 30, 60, 120, 480, 960], "TS 38.211 §4.2")?);
     let prbs = if r.has("carrier.bandwidth_mhz") {
-        let table =
-            if frequency_ghz >= 24.25 || frame.scs_khz > 60 { &BANDWIDTHS_FR2[..] } else { &BANDWIDTHS_FR1[..] };
+        let table = if is_fr2(frequency_ghz, frame.scs_khz) { &BANDWIDTHS_FR2[..] } else { &BANDWIDTHS_FR1[..] };
         let known: Vec<_> =
             table.iter().filter(|row| row.0 == frame.scs_khz).map(|row| (f64::from(row.1), row.2)).collect();
         bandwidth(r, &known, "TS 38.104 §5.3.2")?
@@ -89,7 +90,8 @@ fn nr(r: &mut Reader, frequency_ghz: f64) -> Result<Carrier> {
         r.int_by("carrier.prbs", 1..=MAX_PRBS, "TS 38.211 §4.4.2")?
     };
     if r.has("carrier.tdd") {
-        frame.downlink = tdd(r)?;
+        let Tdd { downlink, uplink } = tdd(r)?;
+        frame.downlink = downlink;
         frame.switching_symbols = r.int_by("carrier.switching_symbols", 0..=4, "TS 38.214 §6.1.2.1")?;
         frame.ssb = recurring(r, &frame, ["carrier.ssb.symbols", "carrier.ssb.slots", "carrier.ssb.period_slots"])?;
         frame.coreset0 = recurring(
@@ -97,6 +99,8 @@ fn nr(r: &mut Reader, frequency_ghz: f64) -> Result<Carrier> {
             &frame,
             ["carrier.coreset0.symbols", "carrier.coreset0.slots", "carrier.coreset0.period_slots"],
         )?;
+        check_tdd_period(r, &frame);
+        check_ssb(r, &frame, &uplink);
     }
     Ok(Carrier {
         rat: Rat::Nr,
@@ -134,8 +138,14 @@ pub fn runs(r: &mut Reader, key: &str, prbs: u16) -> Result<Vec<Range<u16>>> {
     Ok(runs)
 }
 
+/// The symbols of a TDD pattern. Those in neither set are flexible.
+struct Tdd {
+    downlink: Repeating,
+    uplink: Repeating,
+}
+
 /// "DDDSU", or with counts, "7D1S2U". F is a flexible slot.
-fn tdd(r: &mut Reader) -> Result<Repeating> {
+fn tdd(r: &mut Reader) -> Result<Tdd> {
     let (key, help) = ("carrier.tdd", "write slots as in \"DDDSU\" or \"7D1S2U\", and leave the key out for FDD");
     let (mut kinds, mut count) = (Vec::new(), None);
     for c in r.text(key)?.to_uppercase().chars().filter(|c| !" -_,".contains(*c)) {
@@ -153,7 +163,8 @@ fn tdd(r: &mut Reader) -> Result<Repeating> {
         }
     }
     r.require(!kinds.is_empty() && count.is_none(), key, "is not a pattern of slots", help)?;
-    let mut special = SymbolSet::NONE;
+    let mut special_downlink = SymbolSet::NONE;
+    let mut special_uplink = SymbolSet::NONE;
     if kinds.contains(&'S') {
         let parts: Vec<u8> = r.ints("carrier.special_slot", 0..=14)?;
         r.require(
@@ -162,14 +173,45 @@ fn tdd(r: &mut Reader) -> Result<Repeating> {
             "is not three counts that add up to 14",
             "give downlink, gap and uplink symbols, as in [10, 2, 2]",
         )?;
-        special = SymbolSet::run(0, parts[0]);
+        special_downlink = SymbolSet::run(0, parts[0]);
+        special_uplink = SymbolSet::run(14 - parts[2], parts[2]);
     }
-    let downlink = |kind| match kind {
-        'D' => SymbolSet::ALL,
-        'S' => special,
-        _ => SymbolSet::NONE,
+    let symbols = |whole: char, special: SymbolSet| {
+        let of = |&kind: &char| match kind {
+            'S' => special,
+            _ if kind == whole => SymbolSet::ALL,
+            _ => SymbolSet::NONE,
+        };
+        Repeating(kinds.iter().map(of).collect())
     };
-    Ok(Repeating(kinds.into_iter().map(downlink).collect()))
+    Ok(Tdd { downlink: symbols('D', special_downlink), uplink: symbols('U', special_uplink) })
+}
+
+/// The pattern must begin afresh in every even frame. One that is written out several times may.
+fn check_tdd_period(r: &mut Reader, frame: &Frame) {
+    let two_frames = 2 * frame.slots_per_frame();
+    let slots = frame.downlink.period();
+    if (0..slots).any(|slot| frame.downlink.at(slot) != frame.downlink.at(slot + two_frames)) {
+        let ms = 10.0 * slots as f64 / frame.slots_per_frame() as f64;
+        let reason = format!("lasts {ms} ms, which does not divide 20 ms, and drifts against the frames");
+        let help = format!("it has {slots} slots, and needs a number that divides {two_frames}");
+        r.depart(Rule::TddPeriod, "carrier.tdd", reason, help);
+    }
+}
+
+fn check_ssb(r: &mut Reader, frame: &Frame, uplink: &Repeating) {
+    if frame.ssb.0.is_empty() {
+        return;
+    }
+    let periods = SSB_PERIODS_MS.map(|ms| ms * frame.slots_per_frame() / 10);
+    if !periods.contains(&frame.ssb.period()) {
+        let reason = format!("is not one of {} ms", list(SSB_PERIODS_MS));
+        r.depart(Rule::SsbPeriod, "carrier.ssb.period_slots", reason, format!("choose from {}", list(periods)));
+    }
+    if let Some(slot) = (0..frame.ssb.period()).find(|&slot| frame.ssb.at(slot).meets(uplink.at(slot))) {
+        let reason = format!("puts an SSB on uplink symbols of slot {slot}");
+        r.depart(Rule::SsbOnUplink, "carrier.ssb.slots", reason, "move it, or make that slot F in carrier.tdd");
+    }
 }
 
 /// Symbols in some slots of a period, which is 20 ms unless it is given.

@@ -1,13 +1,15 @@
 //! Who sends the PUCCH and the SRS, and on which resources.
 
 use super::group::Context;
-use super::{cell, channel, network, pucch, run, srs};
+use super::{cell, channel, common_pucch, network, pucch, run, srs};
 use crate::error::Result;
 use crate::hopping::pucch::Pucch;
 use crate::hopping::srs::Srs;
 use crate::numeric::to_db;
+use crate::scenario::departure::Rule;
 use crate::scenario::reader::Reader;
-use crate::scenario::settings::{ChannelKind, Control, Group, PowerControl, Sounding, Users};
+use crate::scenario::settings::{Carrier, ChannelKind, Control, Group, PowerControl, Sounding, Users};
+use crate::standard::shared_spectrum::{ends_in_guard_band, is_in_one_rb_set, rb_set_of};
 
 /// By default they are the scenario's UEs; with groups, one in each cell, but no fewer than `least`. Also returns how many a cell may have to serve.
 fn users(
@@ -16,7 +18,7 @@ fn users(
     (key, least): (&str, usize),
     power: impl FnOnce(&mut Reader) -> Result<PowerControl>,
 ) -> Result<(Users, usize)> {
-    let cells = context.network.map_or(1, |network| network.cell_ids.len());
+    let cells = context.cells();
     let (count, positions) = match r.has(key) {
         true => (r.int(key, 1..=1000)? * cells, Vec::new()),
         false if r.has_table("group") => (cells.max(least), Vec::new()),
@@ -41,7 +43,8 @@ fn users(
 
 /// The PUCCH, and the name of its hopping mode.
 pub fn pucch(r: &mut Reader, context: &Context) -> Result<(Control<Pucch>, Option<&'static str>)> {
-    let ((own, mode), band) = (pucch::read(r, context.carrier)?, context.carrier.prbs);
+    let carrier = context.carrier;
+    let pucch::Read { pucch: own, mode, common } = pucch::read(r, carrier)?;
     // A PUCCH makes up for all of the path loss, TS 38.213 §7.2.1.
     let power = |r: &mut Reader| {
         Ok(PowerControl {
@@ -51,19 +54,27 @@ pub fn pucch(r: &mut Reader, context: &Context) -> Result<(Control<Pucch>, Optio
         })
     };
     let ((users, most), mut resources) = (users(r, context, ("pucch.ues", 0), power)?, vec![own.clone()]);
+    let per_cell = users.count.div_ceil(context.cells());
     if own.format < 2 {
         let (room, all);
-        if r.has("pucch.common_resource") {
-            (resources, room) = pucch::common_resources(r, context.carrier, &own)?;
+        if let Some(set) = &common {
+            resources = set.resources(&own);
+            room = set.per_prb();
             all = resources.len();
+            common_pucch::warn_of_shared_shifts(r, &resources[..per_cell.min(all)]);
         } else {
             let spacing = r.one_of("pucch.shift_spacing", &[1, 2, 3, 4, 6], "the twelve cyclic shifts")?;
-            let (sharers, places) = (own.sharers(spacing, own.cover_codes()), if own.interlaced { 1 } else { band });
+            let sharers = own.sharers(spacing, own.cover_codes());
+            // Further UEs stay in the first one's RB set, if it has room for them.
+            let rb_set = rb_set_of(&carrier.rb_sets, own.all_prbs());
+            let band = &rb_set.filter(|set| set.len() * sharers.len() >= per_cell).unwrap_or(0..carrier.prbs);
+            let places = if own.interlaced { 1 } else { band.end - band.start };
             let moved =
                 (0..places).flat_map(|steps| sharers.iter().map(move |sharer| sharer.moved_inwards(steps, band)));
-            (resources, room, all) = (moved.take(most).collect(), sharers.len(), sharers.len() * usize::from(places));
+            resources = moved.take(most).collect();
+            room = sharers.len();
+            all = room * usize::from(places);
         }
-        let per_cell = users.count.div_ceil(context.network.map_or(1, |network| network.cell_ids.len()));
         let key = r.culprit(&["pucch.ues", "ues.count"]);
         r.require(
             per_cell <= all,
@@ -76,6 +87,7 @@ pub fn pucch(r: &mut Reader, context: &Context) -> Result<(Control<Pucch>, Optio
             format!("{room} UEs share a PRB; {per_cell} per cell take {}", per_cell.div_ceil(room)),
         );
     }
+    check_pucch_rb_sets(r, carrier, &resources[..per_cell.min(resources.len())]);
     let drawn = context.network.is_some() && r.word("pucch.hopping_ids", &[("planned", false), ("random", true)])?;
     let goal = run::goal(r, ChannelKind::Pucch)?;
     let has_nacks = own.bits > 0 || goal.metric.name() != "nack_to_ack";
@@ -86,6 +98,29 @@ pub fn pucch(r: &mut Reader, context: &Context) -> Result<(Control<Pucch>, Optio
         "use the metric \"ack_missed\", which counts missed requests",
     )?;
     Ok((Control { users, resources, drawn, goal }, mode))
+}
+
+fn check_pucch_rb_sets(r: &mut Reader, carrier: &Carrier, in_use: &[Pucch]) {
+    let Some(stray) = in_use.iter().find(|pucch| !is_in_one_rb_set(&carrier.rb_sets, pucch.all_prbs())) else { return };
+    let first_prb = stray.prbs.first();
+    if let Some(second_prb) = stray.second_prb() {
+        let reason = format!("has no RB set that holds both hops of the PUCCH on PRBs {first_prb} and {second_prb}");
+        let help = "keep pucch.hopping.second_prb, or a common resource's carrier.initial_bwp_prbs, within one";
+        r.depart(Rule::PucchRbSet, "carrier.rb_sets", reason, help);
+    } else if ends_in_guard_band(&carrier.rb_sets, stray.prbs) {
+        let reason = format!("leaves the PUCCH from PRB {first_prb} outside the RB sets");
+        r.depart(Rule::GuardBand, "carrier.rb_sets", reason, "move it into one");
+    }
+}
+
+/// Start-RB hopping counts as hopping too, since the UE would have to gain access to another RB set.
+fn check_srs_rb_sets(r: &mut Reader, carrier: &Carrier, in_use: &[Srs]) {
+    let mut bands = in_use.iter().filter_map(Srs::hopping_band);
+    if let Some(band) = bands.find(|&band| !is_in_one_rb_set(&carrier.rb_sets, band)) {
+        let reason =
+            format!("has no RB set that holds an SRS hopping over PRBs {} to {}", band.first(), band.end() - 1);
+        r.depart(Rule::SrsRbSet, "carrier.rb_sets", reason, "lower srs.c_srs, or raise srs.b_srs");
+    }
 }
 
 pub fn srs(r: &mut Reader, context: &Context, groups: &[Group]) -> Result<Control<Srs>> {
@@ -109,6 +144,9 @@ pub fn srs(r: &mut Reader, context: &Context, groups: &[Group]) -> Result<Contro
             usable.flat_map(|slot| first.iter().map(move |srs| Srs { period: Some((period, slot)), ..srs.clone() }));
         resources.extend(later.take(most.saturating_sub(first.len())));
     }
+    let per_cell = users.count.div_ceil(context.cells());
+    let in_use = if drawn { resources.len() } else { per_cell.min(resources.len()) };
+    check_srs_rb_sets(r, context.carrier, &resources[..in_use]);
     if context.network.is_none() {
         let boost = to_db(own.concentration(context.carrier.prbs).into());
         r.fact("SRS power", format!("equal for all variants; a sounded subcarrier is {boost:.1} dB above the SNR, which is for the whole band"));

@@ -5,6 +5,7 @@ use crate::error::Result;
 use crate::hopping::places::Prober;
 use crate::hopping::pusch::{DmrsRule, Pusch};
 use crate::hopping::repetition::{Repetition, Timing};
+use crate::scenario::departure::Rule;
 use crate::scenario::reader::Reader;
 use crate::scenario::settings::SIGNALLED;
 use crate::standard::dmrs::{DmrsConfig, Mapping};
@@ -22,9 +23,9 @@ pub fn rule(r: &mut Reader, signalling: &Signalling, timing: &Timing, mapping_a:
             "cannot go with repetition type B, whose pieces vary (TS 38.214 §6.2.2)",
             help,
         )?;
-        return Ok(DmrsRule::Fixed(SymbolSet::from_iter(
-            r.ints(key, first..=first + timing.symbols + timing.guard_symbols - 1)?,
-        )));
+        let symbols = r.ints(key, first..=first + timing.symbols + timing.guard_symbols - 1)?;
+        r.depart_on_purpose(Rule::DmrsPositions, key, "replaces the tables of DM-RS positions");
+        return Ok(DmrsRule::Fixed(SymbolSet::from_iter(symbols)));
     }
     let mapping =
         if mapping_a { Mapping::A { l0: r.int_by("pusch.dmrs_type_a_position", 2..=3, CLAUSE)? } } else { Mapping::B };
@@ -125,14 +126,13 @@ pub fn shares_symbol(
     Ok(shares)
 }
 
-/// Every actual repetition must have room for its DM-RS.
-pub fn check_pieces(r: &Reader, pusch: &Pusch) -> Result<()> {
+/// Every actual repetition of the `attempts` that can occur must have room for its DM-RS.
+pub fn check_pieces(r: &Reader, pusch: &Pusch, start_prb: u16, attempts: &Prober) -> Result<()> {
     let mut covered = true;
     if matches!(pusch.dmrs, DmrsRule::Tables(DmrsConfig { double: true, .. })) {
         // The position was checked before.
-        let _ = Prober::new(pusch).visit(pusch.allocation.start_prb, 0, |_, segments| {
-            covered &= segments.iter().all(|segment| !segment.dmrs.is_empty())
-        });
+        let _ = attempts
+            .visit(start_prb, 0, |_, segments| covered &= segments.iter().all(|segment| !segment.dmrs.is_empty()));
     }
     r.require(
         covered,

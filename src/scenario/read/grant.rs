@@ -7,6 +7,8 @@ use crate::standard::Rat;
 use crate::standard::dci::{self, Field};
 use crate::standard::riv::{Form, Groups};
 
+pub const SEARCH_SPACE: &str = "pusch.search_space";
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
     Dynamic,
@@ -38,7 +40,15 @@ pub struct Signalling {
     response_bits: Option<u32>,
 }
 
-pub fn read(r: &mut Reader, carrier: &Carrier) -> Result<Signalling> {
+/// Whether the scenario has a DCI 0_0 that is sized for the active bandwidth part, and might be scaled instead.
+pub fn could_scale(r: &Reader, carrier: &Carrier) -> bool {
+    let is_fallback = r.peek("pusch.dci", &[("0_0", ())]).is_some();
+    let is_ue_specific = r.peek(SEARCH_SPACE, &[("ue", ())]).is_some();
+    is_fallback && is_ue_specific && carrier.initial_bwp_prbs != carrier.prbs
+}
+
+/// With `scale`, the search space "ue" is read as "ue-scaled".
+pub fn read(r: &mut Reader, carrier: &Carrier, scale: bool) -> Result<Signalling> {
     let (kinds, formats): (&[_], &[_]) = match carrier.rat {
         Rat::Nr => (
             &[
@@ -68,12 +78,12 @@ pub fn read(r: &mut Reader, carrier: &Carrier) -> Result<Signalling> {
     r.require(bwp_prbs <= carrier.prbs, "carrier.initial_bwp_prbs", "is wider than the carrier", help)?;
     let groups = |size| Groups { bwp_start: carrier.bwp_start_prb, bwp_prbs, size };
     let form = match dci {
-        Some(Dci::Nr00) if !random_access && carrier.initial_bwp_prbs != bwp_prbs => {
-            let scaled = Form::Scaled { initial_prbs: carrier.initial_bwp_prbs, active_prbs: bwp_prbs };
-            r.word("pusch.search_space", &[("ue", scaled), ("common", Form::Plain(carrier.initial_bwp_prbs))])?
-        }
+        // TS 38.212 §7.3.1.0: step 1 sizes it for the active bandwidth part, and only step 4A for the initial one.
         Some(Dci::Nr00) if !random_access => {
-            r.word("pusch.search_space", &[("ue", Form::Plain(bwp_prbs)), ("common", Form::Plain(bwp_prbs))])?
+            let scaled = Form::Scaled { initial_prbs: carrier.initial_bwp_prbs, active_prbs: bwp_prbs };
+            let usual = if scale { scaled } else { Form::Plain(bwp_prbs) };
+            let common = Form::Plain(carrier.initial_bwp_prbs);
+            r.word(SEARCH_SPACE, &[("ue", usual), ("ue-scaled", scaled), ("common", common)])?
         }
         Some(Dci::Nr02) => {
             Form::Grouped(groups(r.one_of("pusch.riv_granularity_prbs", &[1, 2, 4, 8, 16], "TS 38.214 §6.1.2.2.2")?))

@@ -5,6 +5,7 @@ use crate::channel::Channel;
 use crate::error::{Error, Result};
 use crate::hopping::pusch::Pusch;
 use crate::link::Receiver;
+use crate::scenario::departure::Rule;
 use crate::scenario::reader::Reader;
 use crate::scenario::settings::{Access, Carrier, Group, NetworkSettings, PuschSettings, Service, Traffic, Users};
 use crate::standard::Rat;
@@ -17,6 +18,12 @@ pub struct Context<'a> {
     pub channel: &'a Channel,
     pub network: Option<&'a NetworkSettings>,
     pub groups: usize,
+}
+
+impl Context<'_> {
+    pub fn cells(&self) -> usize {
+        self.network.map_or(1, |network| network.cell_ids.len())
+    }
 }
 
 pub struct Read {
@@ -38,7 +45,13 @@ pub fn read(r: &mut Reader, name: &str, context: &Context, payload: Option<&Pusc
         r.default("pusch.grant", if carrier.rat == Rat::Nr { "cg-type2" } else { "sps" });
     }
     let cell_ids = network.map_or(std::slice::from_ref(&carrier.cell_id), |network| &network.cell_ids);
-    let read = pusch::read(r, carrier, cell_ids, context.receiver, access, payload)?;
+    if access == Access::GrantFree {
+        let reason = "lets each UE draw its PRBs, which only the base station assigns";
+        r.depart_on_purpose(Rule::AssignedPrbs(carrier.rat), "scheduler.kind", reason);
+    }
+    let lone = network.is_none() && access == Access::Alone && traffic == Traffic::FullBuffer;
+    let sender = pusch::Sender { carrier, cell_ids, receiver: context.receiver, access, lone, payload };
+    let read = pusch::read(r, &sender)?;
     let mut group = Group {
         name: name.to_owned(),
         users: Users {

@@ -6,6 +6,7 @@ mod carrier;
 mod cell;
 mod channel;
 mod coding;
+mod common_pucch;
 mod control;
 mod dmrs;
 mod grant;
@@ -19,6 +20,7 @@ mod run;
 mod srs;
 mod timing;
 
+use super::departure::Rule;
 use super::reader::Reader;
 use super::settings::{Group, Settings};
 use crate::error::{Error, Result};
@@ -56,6 +58,9 @@ pub fn settings(r: &mut Reader, payloads: &[&Group]) -> Result<Settings> {
         }
     }
     let pucch = r.has_table("pucch").then(|| control::pucch(r, &context)).transpose()?;
+    if let Some((pucch, _)) = &pucch {
+        check_interlaced_alike(r, &groups, pucch.resources[0].interlaced);
+    }
     let srs = r.has_table("srs").then(|| control::srs(r, &context, &groups)).transpose()?;
     if pucch.as_ref().is_some_and(|pucch| pucch.0.resources[0].format > 1) {
         let rule = "has a pattern but no link results; those are for formats 0 and 1";
@@ -100,8 +105,18 @@ pub fn settings(r: &mut Reader, payloads: &[&Group]) -> Result<Settings> {
         run,
         mode,
         facts: std::mem::take(&mut r.facts),
+        departures: std::mem::take(&mut r.departures),
         unrunnable,
         undecodable,
         tuning: None,
     })
+}
+
+/// One parameter of the cell, `useInterlacePUCCH-PUSCH`, interlaces both channels.
+fn check_interlaced_alike(r: &mut Reader, groups: &[Group], interlaced_pucch: bool) {
+    if groups.iter().any(|group| group.pusch.interlaced != interlaced_pucch) {
+        let key = if interlaced_pucch { "pucch.interlace" } else { "pusch.interlaces" };
+        let reason = "interlaces only one of the PUSCH and the PUCCH, but a cell interlaces both or neither";
+        r.depart(Rule::InterlacedCell, key, reason, "give both pusch.interlaces and pucch.interlace");
+    }
 }

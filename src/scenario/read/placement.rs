@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::grant::Signalling;
+use super::grant::{Kind, Signalling};
 use super::modes::{MODE, Mode};
 use crate::error::{Error, Result};
 use crate::hopping::places::{Places, Prober};
@@ -10,9 +10,11 @@ use crate::hopping::pusch::Pusch;
 use crate::hopping::repetition::{Repetition, Timing};
 use crate::hopping::rules::nr::OffsetHopping;
 use crate::hopping::rules::{Grant, Misfit};
+use crate::scenario::departure::Rule;
 use crate::scenario::reader::Reader;
 use crate::scenario::settings::{Access, Carrier};
 use crate::standard::Rat;
+use crate::standard::shared_spectrum::{ends_in_guard_band, is_in_one_rb_set};
 
 pub struct Placement<'a> {
     pub carrier: &'a Carrier,
@@ -34,7 +36,11 @@ impl Placement<'_> {
     pub fn places(&self, r: &mut Reader, access: Access) -> Result<(Places, u16)> {
         let (prober, start) = (Prober::new(self.pusch), self.pusch.allocation.start_prb);
         let enforced = self.contiguous && self.signalling.has_field() && self.signalling.is_named();
-        let carried = |start: u16| !enforced || self.signalling.field(start, self.prbs(), self.mode.bits).is_some();
+        let in_field = |start: u16| !enforced || self.signalling.field(start, self.prbs(), self.mode.bits).is_some();
+        // UEs are kept out of guard bands, unless the allocation fits nowhere else.
+        let has_clear_place = prober.starts().any(|start| in_field(start) && self.rb_set_rule(start).is_none());
+        let clear = |start: &u16| !has_clear_place || self.rb_set_rule(*start).is_none();
+        let carried = |start: u16| in_field(start) && clear(&start);
         let fits = |start: &u16| first_misfit(self.pusch, &[*start]).is_none();
         let mut places = Places::default();
         match access {
@@ -61,7 +67,12 @@ impl Placement<'_> {
                     );
                 }
             }
-            Access::GrantFree => places.packed = prober.pack(prober.starts()),
+            Access::GrantFree => {
+                places.packed = prober.pack(prober.starts());
+                if places.packed.iter().any(clear) {
+                    places.packed.retain(clear);
+                }
+            }
         }
         let must_fit = if places.packed.is_empty() { &[start][..] } else { &places.packed[..] };
         if let Some(misfit) = first_misfit(self.pusch, must_fit)
@@ -75,6 +86,7 @@ impl Placement<'_> {
             .find(|start| fits(start) && carried(*start))
             .unwrap_or(must_fit[0]);
         self.check_field(r, shown)?;
+        self.check_rb_sets(r, shown);
         r.require(
             !places.packed.is_empty(),
             self.mode.key,
@@ -86,6 +98,29 @@ impl Placement<'_> {
 
     fn prbs(&self) -> u16 {
         self.pusch.allocation.shape.len()
+    }
+
+    /// The rule of shared spectrum that the allocation breaks if it begins on `start`.
+    fn rb_set_rule(&self, start: u16) -> Option<Rule> {
+        let prbs = self.pusch.allocation.shape.shifted(start);
+        if ends_in_guard_band(&self.carrier.rb_sets, prbs) {
+            Some(Rule::GuardBand)
+        } else if self.signalling.kind == Kind::MsgA && !is_in_one_rb_set(&self.carrier.rb_sets, prbs) {
+            Some(Rule::MsgARbSet)
+        } else {
+            None
+        }
+    }
+
+    fn check_rb_sets(&self, r: &mut Reader, start: u16) {
+        let Some(rule) = self.rb_set_rule(start) else { return };
+        let last = start + self.pusch.allocation.shape.end() - 1;
+        let reason = if rule == Rule::GuardBand {
+            format!("leaves an end of the PUSCH on PRBs {start} to {last} outside the RB sets")
+        } else {
+            format!("has no RB set that holds the MsgA on PRBs {start} to {last}")
+        };
+        r.depart(rule, "carrier.rb_sets", reason, "move the allocation into one RB set");
     }
 
     fn refuse(
@@ -170,42 +205,64 @@ impl Placement<'_> {
             Some(riv) => format!("RIV {riv} does not fit beside {} hopping bits", bits.0),
             None => format!("it counts {} steps of {} PRBs", signalling.form.size(), signalling.form.step()),
         };
-        let clause = if self.carrier.rat == Rat::Lte {
-            "TS 36.213 §6.2, §8.4"
-        } else {
-            "TS 38.212 §7.3.1.1, TS 38.213 §8.3"
-        };
-        let (key, rule) = (
-            r.culprit(&["pusch.prbs", "pusch.riv", "pusch.start_prb"]),
-            format!("is an allocation that {name} cannot carry: {cause} ({clause})"),
-        );
-        r.require(!signalling.is_named(), key, &rule, &help)?;
+        let rule = Rule::GrantField(self.carrier.rat);
+        let key = r.culprit(&["pusch.prbs", "pusch.riv", "pusch.start_prb"]);
+        let reason = format!("is an allocation that {name} cannot carry: {cause}");
+        r.require(!signalling.is_named(), key, format!("{reason} ({})", rule.clause()), &help)?;
         if self.carrier.rat == Rat::Nr && signalling.fits_compact(self.carrier, start, prbs, bits) {
             r.fact(
                 "frequency field",
                 "too long for DCI 0_1; DCI 0_2 can carry it with a coarser pusch.riv_granularity_prbs",
             );
         } else {
-            r.warn(key, format!("{rule}, and neither can another format; {help}"));
+            r.depart(rule, key, format!("{reason}, and neither can another format"), help);
         }
         Ok(())
     }
 
-    /// Warns if the downlink takes some of the repetitions.
-    pub fn warn_if_short(&self, r: &mut Reader, start: u16, pinned: bool) {
+    /// Warns if some of the `attempts` lose whole repetitions.
+    pub fn warn_if_short(&self, r: &mut Reader, attempts: &Prober) {
         let timing = &self.pusch.timing;
-        if let (Repetition::TypeA { count, available_only: false, .. }, None, false) =
-            (&timing.repetition, timing.period, pinned)
-        {
-            let mut fewest = usize::from(*count);
-            let _ = Prober::new(self.pusch)
-                .visit(start, 0, |_, segments| fewest = fewest.min(segments.chunk_by(|a, b| a.slot == b.slot).count()));
-            if fewest < usize::from(*count) {
-                let text = format!(
-                    "sends as few as {fewest} from some first slots, as the others fall on the downlink (TS 38.214 §6.1.2.1); see pusch.available_slot_counting and pusch.first_slot"
-                );
-                r.warn("pusch.repetitions", text);
-            }
+        let Some(fewest) = attempts.fewest_repetitions().filter(|&fewest| fewest < timing.repetitions()) else {
+            return;
+        };
+        let (cause, keys) = match timing.repetition {
+            // These lose a repetition only where their period ends, which has its own warning.
+            Repetition::TypeA { available_only: true, .. } => return,
+            Repetition::TypeA { .. } => ("the downlink", "pusch.available_slot_counting"),
+            Repetition::TypeB { .. } => ("the downlink or on invalid symbols", "pusch.symbols"),
+        };
+        let start_key = if timing.period.is_some() { "pusch.offset_slots" } else { "pusch.first_slot" };
+        let text = format!(
+            "sends as few as {fewest} from some first slots, as the others fall on {cause} (TS 38.214 §6.1.2.1); see {keys} and {start_key}"
+        );
+        r.warn("pusch.repetitions", text);
+    }
+
+    /// Warns if a configured grant must begin on an omitted occasion, whose redundancy version 0 is then lost.
+    pub fn warn_if_first_omitted(&self, r: &mut Reader, start: u16, attempts: &Prober) {
+        if self.pusch.harq.configured_rvs.is_none() {
+            return;
+        }
+        let mut opening_rv = None;
+        // The position was checked before.
+        let _ = attempts.visit(start, 0, |attempt, segments| {
+            opening_rv = opening_rv.or(segments.first().map(|first| first.rv).filter(|&rv| attempt == 0 && rv != 0));
+        });
+        if let Some(rv) = opening_rv {
+            let text = format!(
+                "begins some blocks with redundancy version {rv}, as their first occasion is omitted and they may begin on no other (TS 38.214 §6.1.2.3); move the PUSCH, or use \"0000\""
+            );
+            r.warn("pusch.cg_rv_sequence", text);
+        }
+    }
+
+    /// With repetition type A, the standard has inter-slot hopping only for a PUSCH of several slots.
+    pub fn check_inter_slot(&self, r: &mut Reader) {
+        let one_slot = matches!(self.pusch.timing.repetition, Repetition::TypeA { count: 1, slots_per_block: 1, .. });
+        if one_slot && self.mode.name == Some("inter-slot") {
+            let reason = "is defined for a PUSCH of several slots, and here the slot number moves a single-slot one";
+            r.depart(Rule::InterSlotHopping, MODE, reason, "add repetitions, or use \"intra-slot\"");
         }
     }
 
@@ -241,8 +298,8 @@ impl Placement<'_> {
             r.warn(MODE, format!("never hops with these settings{cause}"));
         } else if !within && !retransmits {
             r.warn(MODE, "never hops within a transport block, so it brings no diversity; add repetitions or HARQ");
-        } else if inter_slot && self.pusch.timing.repetitions() * self.pusch.timing.slots_per_block() == 1 && !within {
-            r.warn(MODE, "is defined for a PUSCH of several slots (TS 38.214 §6.3.1); here the slot number moves a single-slot one too");
+        } else if !within && inter_slot && matches!(self.pusch.timing.repetition, Repetition::TypeB { count: 1, .. }) {
+            r.warn(MODE, "moves only retransmissions, as no attempt crosses a slot boundary (TS 38.214 §6.3.2)");
         }
     }
 }

@@ -1,18 +1,28 @@
 //! `[pucch]`.
 
 use super::allocation::interlaces;
+use super::common_pucch::{self, CommonSet};
 use crate::error::Result;
 use crate::hopping::bundling::Bundling;
-use crate::hopping::pucch::{GroupHopping, PrbHopping, Pucch, common_resource, cover_phase};
+use crate::hopping::pucch::{GroupHopping, PrbHopping, Pucch, cover_phase};
+use crate::scenario::departure::Rule;
 use crate::scenario::reader::{Reader, list};
 use crate::scenario::settings::Carrier;
 use crate::standard::Rat;
 use crate::standard::grid::PrbSet;
+use crate::standard::shared_spectrum::rb_set_of;
 
 const MODE: &str = "pucch.hopping.mode";
 
-/// The PUCCH, and the name of its hopping mode.
-pub fn read(r: &mut Reader, carrier: &Carrier) -> Result<(Pucch, Option<&'static str>)> {
+pub struct Read {
+    pub pucch: Pucch,
+    /// The name of its hopping mode.
+    pub mode: Option<&'static str>,
+    /// The set that it is from, if it is a common resource.
+    pub common: Option<CommonSet>,
+}
+
+pub fn read(r: &mut Reader, carrier: &Carrier) -> Result<Read> {
     r.require(
         carrier.rat == Rat::Nr,
         "carrier.rat",
@@ -58,7 +68,11 @@ pub fn read(r: &mut Reader, carrier: &Carrier) -> Result<(Pucch, Option<&'static
         hopping: PrbHopping::None,
     };
     pucch.with_request = format == 0 && pucch.bits > 0 && r.flag("pucch.with_request")?;
-    let second_prb = resource(r, carrier, &mut pucch)?;
+    let common = r.has(common_pucch::RESOURCE).then(|| CommonSet::read(r, carrier, format)).transpose()?;
+    let second_prb = common.as_ref().map(|set| set.place(r, &mut pucch)).transpose()?;
+    if common.is_none() {
+        dedicated_resource(r, carrier, &mut pucch)?;
+    }
     let mut window = None;
     if r.flag("pucch.dmrs_bundling")? {
         window = r.given("pucch.bundling_window_slots", |r, key| {
@@ -94,48 +108,14 @@ pub fn read(r: &mut Reader, carrier: &Carrier) -> Result<(Pucch, Option<&'static
     } else if format == 1 {
         r.fact("PUCCH modulation", ["on-off, for a scheduling request", "BPSK", "QPSK"][usize::from(pucch.bits)]);
     }
-    Ok((pucch, mode))
-}
-
-/// The PRB offset and the initial cyclic shifts of a row of TS 38.213 table 9.2.1-1.
-fn common_set(r: &mut Reader, carrier: &Carrier) -> Result<(u16, Vec<u8>)> {
-    Ok((r.int("pucch.common_offset_prbs", 0..=carrier.prbs / 4 + 4)?, r.ints("pucch.common_shifts", 0..=11)?))
-}
-
-/// The common resources in turn from the scenario's own, and how many of them share a PRB.
-pub fn common_resources(r: &mut Reader, carrier: &Carrier, own: &Pucch) -> Result<(Vec<Pucch>, usize)> {
-    let (first, (offset, shifts)) = (r.int("pucch.common_resource", 0..=15)?, common_set(r, carrier)?);
-    let resource = |index: u16| {
-        let (prb, second_prb, shift) =
-            common_resource(index % 16, offset, shifts.len() as u16, carrier.initial_bwp_prbs.min(carrier.prbs))?;
-        let hopping = if matches!(own.hopping, PrbHopping::None) {
-            PrbHopping::None
-        } else {
-            PrbHopping::IntraSlot { second_prb }
-        };
-        Some(Pucch { prbs: PrbSet::run(prb, 1), cyclic_shift: shifts[shift], hopping, ..own.clone() })
-    };
-    Ok(((first..first + 16).filter_map(resource).collect(), shifts.len()))
-}
-
-/// Sets the PRBs and m_0. Returns the second PRB of a common resource.
-fn resource(r: &mut Reader, carrier: &Carrier, pucch: &mut Pucch) -> Result<Option<u16>> {
-    let key = "pucch.common_resource";
-    if let Some(index) = r.given(key, |r, key| r.int_by(key, 0..=15, "TS 38.213 §9.2.1"))? {
-        r.require(
-            pucch.format < 2,
-            key,
-            "has format 0 or 1 (TS 38.213 table 9.2.1-1)",
-            "the nearest legal pucch.format is 1",
-        )?;
-        let (offset, shifts) = common_set(r, carrier)?;
-        let resource = common_resource(index, offset, shifts.len() as u16, carrier.initial_bwp_prbs.min(carrier.prbs));
-        let (first, second, shift) = resource.ok_or_else(|| {
-            r.refuse(key, "lies outside the bandwidth part (TS 38.213 §9.2.1)", "lower it, or pucch.common_offset_prbs")
-        })?;
-        (pucch.prbs, pucch.cyclic_shift) = (PrbSet::run(first, 1), shifts[shift]);
-        return Ok(Some(second));
+    if let Some(set) = &common {
+        set.check(r, &pucch);
     }
+    Ok(Read { pucch, mode, common })
+}
+
+/// Sets the PRBs and m_0.
+fn dedicated_resource(r: &mut Reader, carrier: &Carrier, pucch: &mut Pucch) -> Result<()> {
     if pucch.format < 2 {
         pucch.cyclic_shift = r.int_by("pucch.cyclic_shift", 0..=11, "TS 38.213 §9.2.1")?;
     }
@@ -148,12 +128,17 @@ fn resource(r: &mut Reader, carrier: &Carrier, pucch: &mut Pucch) -> Result<Opti
         )?;
         pucch.prbs = interlaces(r, carrier, carrier.prbs, "pucch.interlace")?;
         r.int_by("pucch.interlace", 0..=9, "TS 38.213 §9.2.1: one interlace")?;
+        if !(10..=11).contains(&pucch.prbs.len()) {
+            let reason = format!("gives {} PRBs, but an interlaced PUCCH has 10 or 11 in one RB set", pucch.prbs.len());
+            let help = "list an RB set of 20 MHz first in carrier.rb_sets";
+            r.depart(Rule::PucchInterlaceSize, "pucch.interlace", reason, help);
+        }
     } else {
         let sizes: Vec<u16> = (1..=16.min(carrier.prbs)).filter(|&prbs| crate::standard::is_dft_size(prbs)).collect();
         let prbs = if pucch.format == 3 { r.one_of("pucch.prbs", &sizes, "TS 38.211 §6.3.2.6.3")? } else { 1 };
         pucch.prbs = PrbSet::run(r.int_by("pucch.start_prb", 0..=carrier.prbs - prbs, "TS 38.213 §9.2.1")?, prbs);
     }
-    Ok(None)
+    Ok(())
 }
 
 fn hopping(
@@ -183,7 +168,11 @@ fn hopping(
     let (key, last) = ("pucch.hopping.second_prb", carrier.prbs - pucch.prbs.len());
     let second_prb = match common {
         Some(prb) => prb,
-        None => r.default_int(key, last - pucch.prbs.first()).int_by(key, 0..=last, "TS 38.213 §9.2.1")?,
+        None => {
+            let band = rb_set_of(&carrier.rb_sets, pucch.prbs).unwrap_or(0..carrier.prbs);
+            let mirror_image = band.start + band.end - pucch.prbs.end();
+            r.default_int(key, mirror_image).int_by(key, 0..=last, "TS 38.213 §9.2.1")?
+        }
     };
     pucch.hopping = if within_slot {
         r.require(

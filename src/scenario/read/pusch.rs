@@ -14,6 +14,7 @@ use crate::phy::pilots::{PilotKind, Pilots};
 use crate::scenario::reader::{Reader, list};
 use crate::scenario::settings::{Access, Carrier, ChannelKind, Policy, PuschSettings};
 use crate::standard::{Rat, lte};
+use crate::stats::curve::Metric;
 
 pub struct Read {
     pub settings: PuschSettings,
@@ -24,15 +25,38 @@ pub struct Read {
     pub undecodable: Option<Error>,
 }
 
-pub fn read(
-    r: &mut Reader,
-    carrier: &Carrier,
-    cell_ids: &[u16],
-    receiver: Receiver,
-    access: Access,
-    payload: Option<&PuschSettings>,
-) -> Result<Read> {
-    let (nr, hops, signalling) = (carrier.rat == Rat::Nr, modes::hops(r)?, grant::read(r, carrier)?);
+/// Who sends the PUSCH, and to whom.
+#[derive(Clone, Copy)]
+pub struct Sender<'a> {
+    pub carrier: &'a Carrier,
+    pub cell_ids: &'a [u16],
+    pub receiver: Receiver,
+    pub access: Access,
+    /// Whether it is one UE with a full buffer, outside a network.
+    pub lone: bool,
+    /// The baseline's PUSCH, if this variant carries its block size.
+    pub payload: Option<&'a PuschSettings>,
+}
+
+pub fn read(r: &mut Reader, sender: &Sender) -> Result<Read> {
+    let error = match r.tentatively(|r| read_grant(r, sender, false)) {
+        Err(error) if grant::could_scale(r, sender.carrier) => error,
+        read => return read,
+    };
+    // Older scenarios mean the scaled RIV by "ue", and must still run where nothing else can be meant.
+    let scaled = read_grant(r, sender, true).map_err(|_| error)?;
+    let text = "is read as \"ue-scaled\", as only the scaled RIV makes this allocation legal (TS 38.214 §6.1.2.2.2); \
+                write that word if it is meant";
+    r.warn(grant::SEARCH_SPACE, text);
+    Ok(scaled)
+}
+
+/// See [`grant::read`] for `scale`.
+fn read_grant(r: &mut Reader, sender: &Sender, scale: bool) -> Result<Read> {
+    let Sender { carrier, cell_ids, receiver, access, lone, payload } = *sender;
+    let nr = carrier.rat == Rat::Nr;
+    let hops = modes::hops(r)?;
+    let signalling = grant::read(r, carrier, scale)?;
     let precoded = r
         .default("pusch.waveform", if nr { "cp-ofdm" } else { "dft-s-ofdm" })
         .word("pusch.waveform", &[("cp-ofdm", false), ("dft-s-ofdm", true)])?;
@@ -91,7 +115,15 @@ pub fn read(
         None
     };
     placement.warn_if_still(r, start_prb, start.first_slot.filter(|_| access == Access::Alone));
-    placement.warn_if_short(r, start_prb, start.first_slot.is_some());
+    placement.check_inter_slot(r);
+    let goal = run::goal(r, ChannelKind::Pusch)?;
+    // In drops, and in the runs that measure throughput, only the very first block begins in the pinned slot.
+    let attempts = match start.first_slot.filter(|_| lone && goal.metric != Metric::ThroughputFraction) {
+        Some(slot) => Prober::pinned(&hopping, slot),
+        None => Prober::new(&hopping),
+    };
+    placement.warn_if_short(r, &attempts);
+    placement.warn_if_first_omitted(r, start_prb, &attempts);
     let mut other_cells = Vec::new();
     for cell in cell_ids.iter().copied().enumerate().skip(1).filter(|_| hops) {
         let mode = r.quietly(|r| modes::read(r, &modes::Context { cell, ..context }))?;
@@ -101,8 +133,8 @@ pub fn read(
         let places = if r.has(modes::CELL_OFFSETS) { r.quietly(|r| own.places(r, access))?.0 } else { places.clone() };
         other_cells.push((pusch, places));
     }
+    dmrs::check_pieces(r, &hopping, start_prb, &attempts)?;
     hopping.allocation.start_prb = start_prb;
-    dmrs::check_pieces(r, &hopping)?;
 
     let shares_symbol = nr && dmrs::shares_symbol(r, &signalling, hopping.timing.symbols, dmrs_symbols, precoded)?;
     let kind = match (nr, precoded) {
@@ -131,7 +163,7 @@ pub fn read(
     let unrunnable =
         start.csi_only.then(|| csi_only(r, &hopping, start.first_slot.map(|_| &segments[..]))).transpose()?;
     let undecodable = if start.csi_only { None } else { describe(r, &hopping, &format, &coding, &segments).err() };
-    let (dmrs_ports, goal) = (dmrs::ports(r, &signalling, nr, shares_symbol)?, run::goal(r, ChannelKind::Pusch)?);
+    let dmrs_ports = dmrs::ports(r, &signalling, nr, shares_symbol)?;
     let settings = PuschSettings {
         hopping,
         format,
@@ -145,6 +177,7 @@ pub fn read(
         hops,
         dynamic_grant: signalling.kind == grant::Kind::Dynamic,
         retransmission_places,
+        interlaced: nr && r.has("pusch.interlaces"),
         goal,
     };
     Ok(Read { settings, places, other_cells, mode: mode.name, unrunnable, undecodable })
@@ -193,9 +226,6 @@ fn describe(r: &mut Reader, pusch: &Pusch, format: &Format, coding: &Coding, seg
     r.fact("DM-RS symbols", list(dmrs));
     let occasions = segments.chunk_by(|a, b| a.occasion == b.occasion);
     r.fact("redundancy versions", list(occasions.map(|parts| parts[0].rv)));
-    if !pusch.rule.is_standard() {
-        r.fact("hopping", "outside the standard");
-    }
     let key = r.culprit(&["pusch.tbs", "pusch.mcs"]);
     let tbs = coding.code.tbs;
     let help = "lower the MCS or the size; if it is the baseline's payload, run.payload = \"standard\" lets each variant size its own";
@@ -214,12 +244,6 @@ fn describe(r: &mut Reader, pusch: &Pusch, format: &Format, coding: &Coding, seg
 /// Checks a PUSCH without data, TS 38.214 §6.1.2.1, and says why it cannot be run.
 fn csi_only(r: &Reader, pusch: &Pusch, pinned: Option<&[Segment]>) -> Result<Error> {
     let clause = "(TS 38.214 §6.1.2.1)";
-    r.require(
-        pusch.timing.repetitions() == 1,
-        "pusch.repetitions",
-        format!("cannot go with a PUSCH that carries only CSI {clause}"),
-        "the nearest legal value is 1",
-    )?;
     let whole = |segments: &[Segment]| segments.first().is_some_and(|first| first.symbols == pusch.timing.symbols);
     let mut unsplit = pinned.is_some_and(whole) || matches!(pusch.timing.repetition, Repetition::TypeA { .. });
     if pinned.is_none() {

@@ -5,7 +5,9 @@ use crate::error::Result;
 use crate::hopping::bundling::Bundling;
 use crate::hopping::pusch::{Harq, RoundTrip};
 use crate::hopping::repetition::{LateStart, Period, Repetition, Timing};
-use crate::scenario::reader::Reader;
+use crate::numeric::lcm;
+use crate::scenario::departure::Rule;
+use crate::scenario::reader::{Reader, list};
 use crate::scenario::settings::Carrier;
 use crate::standard::frame::Repeating;
 use crate::standard::grid::SymbolSet;
@@ -13,6 +15,10 @@ use crate::standard::{lte, riv};
 
 const CLAUSE: &str = "TS 38.214 §6.1.2.1";
 const REPETITIONS: [u8; 12] = [1, 2, 3, 4, 7, 8, 12, 16, 20, 24, 28, 32];
+/// `repK` and `repK-v1710`.
+const REP_K: [u8; 8] = [1, 2, 4, 8, 12, 16, 24, 32];
+/// Grant periods that are checked at the most. TDD and SSB patterns that the standard allows repeat within them.
+const MOST_PERIODS: u64 = 10_240;
 
 pub struct Read {
     pub timing: Timing,
@@ -117,11 +123,22 @@ pub fn nr(r: &mut Reader, carrier: &Carrier, signalling: &Signalling, hops: bool
             r.one_of("pusch.repetitions", &REPETITIONS[..if type_b || kind == Kind::Msg3 { 8 } else { 12 }], CLAUSE)?
         }
     };
+    let csi_only = signalling.kind == Kind::Dynamic && r.has("pusch.csi_report_offsets");
+    let count = if csi_only { once_for_csi(r, "pusch.repetitions", count) } else { count };
+    // These grants use the time allocation table of DCI 0_0, which has no numberOfRepetitions.
+    let takes_rep_k = signalling.is_configured() && !type_b && (basic || signalling.kind == Kind::ConfiguredType1);
+    if takes_rep_k && !REP_K.contains(&count) {
+        let reason = format!("is not one of {}, which this grant takes from repK", list(REP_K));
+        let help = "other counts need pusch.grant = \"cg-type2\" with DCI 0_1 or 0_2";
+        r.depart(Rule::ConfiguredRepetitions, "pusch.repetitions", reason, help);
+    }
     let repetition = if type_b {
         Repetition::TypeB { count, invalid_pattern: invalid_pattern(r, carrier, signalling)? }
     } else {
         let allowed: &[u8] = if basic || signalling.kind == Kind::ConfiguredType1 { &[1] } else { &[1, 2, 4, 8] };
         let slots_per_block = r.one_of("pusch.tboms_slots", allowed, "TS 38.214 §6.1.2.1; it needs DCI 0_1 or 0_2")?;
+        let slots_per_block =
+            if csi_only { once_for_csi(r, "pusch.tboms_slots", slots_per_block) } else { slots_per_block };
         r.require(
             u32::from(count) * u32::from(slots_per_block) <= 32,
             "pusch.repetitions",
@@ -168,7 +185,19 @@ pub fn nr(r: &mut Reader, carrier: &Carrier, signalling: &Signalling, hops: bool
         "must begin with 0 for Msg3 (TS 38.213 §8.3)",
         "for example [0, 2, 3, 1]",
     )?;
+    if signalling.kind == Kind::MsgA && harq.rv_sequence[0] != 0 {
+        let reason = "does not begin with 0, which is the only redundancy version of a MsgA";
+        r.depart(Rule::MsgARedundancyVersion, "pusch.rv_sequence", reason, "leave the key out");
+    }
     Ok(Read { timing, harq, mapping_a })
+}
+
+/// A PUSCH without a transport block takes only its symbols and mapping type from the time allocation row.
+fn once_for_csi(r: &mut Reader, key: &str, count: u8) -> u8 {
+    if count > 1 {
+        r.warn(key, format!("counts as 1 for a PUSCH that carries only CSI ({CLAUSE})"));
+    }
+    1
 }
 
 /// (S, L), TS 38.214 table 6.1.2.1-1.
@@ -211,9 +240,24 @@ fn period(r: &mut Reader, carrier: &Carrier, timing: &Timing, slots: u64, late: 
     };
     let rule = "is too short for the repetitions (TS 38.214 §6.1.2.3)";
     r.require(slots >= needed, "pusch.period_slots", rule, format!("the nearest legal value is {needed}"))?;
-    let holds = |n: u64| (offset + n * slots..).take(slots as usize).filter(usable).nth(count as usize - 1).is_some();
-    let fits = !timing.counts_available_slots() || (0..carrier.frame.downlink.period()).all(holds);
-    r.require(fits, "pusch.period_slots", rule, format!("every period needs {count} uplink slots; lengthen it"))?;
+    if timing.counts_available_slots() {
+        let frame = &carrier.frame;
+        let is_short =
+            |n: &u64| (offset + n * slots..).take(slots as usize).filter(usable).nth(count as usize - 1).is_none();
+        let periods = frame.periods().into_iter().fold(slots, lcm) / slots;
+        if let Some(short) = (0..periods.min(MOST_PERIODS)).find(is_short) {
+            // A grant that fails while the TDD pattern first goes round is of no use. A later SSB only cuts a period.
+            let help = format!("every period needs {count} uplink slots; lengthen it");
+            r.require(short >= frame.downlink.period(), "pusch.period_slots", rule, &help)?;
+            let begins = offset + short * slots;
+            let reason = format!(
+                "cuts off the repetitions that begin in frame {}, slot {}, as an SSB takes one of their slots",
+                frame.frame_number(begins),
+                frame.slot_in_frame(begins)
+            );
+            r.depart(Rule::RepetitionsInPeriod, "pusch.period_slots", reason, help);
+        }
+    }
     Ok(Period { slots, offset, late })
 }
 

@@ -112,3 +112,45 @@ pub const SRS_BANDWIDTHS: [[(u16, u16); 4]; 64] = [
     [(264, 1), (132, 2), (44, 3), (4, 11)], [(272, 1), (136, 2), (68, 2), (4, 17)],
     [(272, 1), (68, 4), (4, 17), (4, 1)], [(272, 1), (16, 17), (8, 2), (4, 2)],
 ];
+
+/// A PUCCH resource set before dedicated configuration.
+#[derive(Clone, Copy, Debug)]
+pub struct CommonPucchRow {
+    pub format: u8,
+    pub symbols: u8,
+    pub offset_prbs: u16,
+    pub shifts: &'static [u8],
+}
+
+impl CommonPucchRow {
+    /// Every row ends with the slot.
+    pub fn start_symbol(&self) -> u8 {
+        14 - self.symbols
+    }
+}
+
+/// TS 38.213 table 9.2.1-1 for an initial bandwidth part of this size.
+pub fn common_pucch_rows(bwp_prbs: u16) -> [CommonPucchRow; 16] {
+    const TWO: &[u8] = &[0, 6];
+    const FOUR: &[u8] = &[0, 3, 6, 9];
+    let row =
+        |format, symbols, offset_prbs, shifts: &'static [u8]| CommonPucchRow { format, symbols, offset_prbs, shifts };
+    [
+        row(0, 2, 0, &[0, 3]),
+        row(0, 2, 0, &[0, 4, 8]),
+        row(0, 2, 3, &[0, 4, 8]),
+        row(1, 4, 0, TWO),
+        row(1, 4, 0, FOUR),
+        row(1, 4, 2, FOUR),
+        row(1, 4, 4, FOUR),
+        row(1, 10, 0, TWO),
+        row(1, 10, 0, FOUR),
+        row(1, 10, 2, FOUR),
+        row(1, 10, 4, FOUR),
+        row(1, 14, 0, TWO),
+        row(1, 14, 0, FOUR),
+        row(1, 14, 2, FOUR),
+        row(1, 14, 4, FOUR),
+        row(1, 14, bwp_prbs / 4, FOUR),
+    ]
+}

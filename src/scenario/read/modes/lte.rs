@@ -20,15 +20,20 @@ pub const KEYS: &[KeyInfo] = &[
     key("pusch.hopping.intra_subframe", "false", only("the LTE modes")),
 ];
 
-/// (reserved PRBs, intra-subframe), after the checks that both LTE types share.
-fn lte_common(r: &mut Reader, context: &Context) -> Result<(u16, bool)> {
+/// The largest `pusch-HoppingOffset`.
+const MOST_RESERVED_PRBS: u16 = 98;
+
+/// (reserved PRBs, intra-subframe), after the checks that both LTE types share. The reserved PRBs
+/// must leave some to hop in only if they `narrow_the_band`.
+fn lte_common(r: &mut Reader, context: &Context, narrow_the_band: bool) -> Result<(u16, bool)> {
     r.require(
         context.signalling.dci != Some(Dci::Lte4),
         "pusch.dci",
         "has no hopping flag (TS 36.213 §8.4)",
         "the nearest legal value is \"0\"",
     )?;
-    let most = ((context.carrier.prbs - 2) / 2 * 2).min(98);
+    let most =
+        if narrow_the_band { ((context.carrier.prbs - 2) / 2 * 2).min(MOST_RESERVED_PRBS) } else { MOST_RESERVED_PRBS };
     let reserved =
         r.int_by("pusch.hopping.reserved_prbs", 0..=most, "TS 36.331, pusch-HoppingOffset; some PRBs must be left")?;
     let intra = r.flag("pusch.hopping.intra_subframe")?;
@@ -60,7 +65,7 @@ fn lte_length(r: &mut Reader, context: &Context, band: u16) -> Result<()> {
 
 fn lte_type1(r: &mut Reader, context: &Context) -> Result<Mode> {
     let ((reserved_prbs, intra_subframe), carrier_prbs, key) =
-        (lte_common(r, context)?, context.carrier.prbs, "pusch.hopping.shift");
+        (lte_common(r, context, true)?, context.carrier.prbs, "pusch.hopping.shift");
     let shift =
         r.word(key, &[("+1/2", Shift::PlusHalf), ("+1/4", Shift::PlusQuarter), ("-1/4", Shift::MinusQuarter)])?;
     let bits = dci::hop_bits(carrier_prbs);
@@ -76,8 +81,9 @@ fn lte_type1(r: &mut Reader, context: &Context) -> Result<Mode> {
 }
 
 fn lte_type2(r: &mut Reader, context: &Context) -> Result<Mode> {
-    let ((reserved_prbs, intra_subframe), carrier) = (lte_common(r, context)?, context.carrier);
+    let carrier = context.carrier;
     let subbands = r.int_by("pusch.hopping.subbands", 1..=4, "TS 36.331, n-SB")?;
+    let (reserved_prbs, intra_subframe) = lte_common(r, context, subbands > 1)?;
     if subbands == 1 && reserved_prbs > 0 {
         r.warn(
             "pusch.hopping.reserved_prbs",

@@ -12,6 +12,7 @@ use crate::error::Result;
 use crate::hopping::repetition::Timing;
 use crate::hopping::rules::nr::OffsetHopping;
 use crate::hopping::rules::{Fixed, HopRule};
+use crate::scenario::departure::Rule;
 use crate::scenario::keys::{KeyInfo, When, when};
 use crate::scenario::reader::Reader;
 use crate::scenario::settings::Carrier;
@@ -96,5 +97,9 @@ pub fn read(r: &mut Reader, context: &Context) -> Result<Mode> {
         "belongs to the other technology (TS 38.214 §6.3, TS 36.213 §8.4)",
         help,
     )?;
-    Ok(Mode { name: Some(name), ..read(r, context)? })
+    let mode = Mode { name: Some(name), ..read(r, context)? };
+    if !mode.rule.is_standard() {
+        r.depart_on_purpose(Rule::HoppingMode(context.carrier.rat), MODE, "is not one of the standard's modes");
+    }
+    Ok(mode)
 }

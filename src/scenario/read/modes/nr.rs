@@ -4,6 +4,7 @@ use super::{CELL_OFFSETS, Context, Entry, INTERVAL, MODE, Mode, only};
 use crate::error::Result;
 use crate::hopping::repetition::Repetition;
 use crate::hopping::rules::nr::{Counter, OffsetHopping};
+use crate::scenario::departure::Rule;
 use crate::scenario::keys::{KeyInfo, When, key};
 use crate::scenario::read::grant::Kind;
 use crate::scenario::reader::Reader;
@@ -166,9 +167,10 @@ fn offsets(r: &mut Reader, context: &Context, counter: Counter) -> Result<Mode> 
         "give offset_prbs",
     )?;
     if offsets.len() > 2 && by_size == 1 {
-        let rule = "has more than the 2 entries that a grant can choose from below 50 PRBs (TS 38.214 §6.3.1)";
-        r.require(signalling.dci.is_none(), key, rule, "keep 2 of them")?;
-        r.warn(key, rule);
+        let reason = "has more than the 2 entries that a grant can choose from below 50 PRBs";
+        let help = "keep 2 of them";
+        r.require(signalling.dci.is_none(), key, format!("{reason} ({})", Rule::OffsetList.clause()), help)?;
+        r.depart(Rule::OffsetList, key, reason, help);
     }
     // TS 38.212 §7.3.1.1 goes by the list's length; one offset stands for a list of the usual length.
     let bits = if offsets.len() == 1 { by_size } else { offsets.len().next_power_of_two().ilog2() };
