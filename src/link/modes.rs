@@ -1,7 +1,8 @@
 //! Channels drawn from their few modes instead of tap by tap, sixteen at a time. That is the same in
-//! distribution, and one draw serves every variant and SNR, so their differences are paired.
+//! distribution. A variant's modes begin with its baseline's and take the same Gaussians, so the two
+//! meet the same channels, and neither depends on any other variant.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use super::tilt::{Mixture, Tilt};
@@ -27,68 +28,121 @@ pub struct Footprint<'a> {
     pub symbols: BTreeSet<u64>,
 }
 
-/// The modes for each variant. Variants on one channel share them. `None` if some need more than
-/// `most` modes in time.
-pub fn share(variants: &[Footprint], most: usize) -> Option<Vec<Arc<Modes>>> {
-    let alike = |a: &Footprint, b: &Footprint| a.channel == b.channel && a.frame.scs_khz == b.frame.scs_khz;
-    let mut all: Vec<Arc<Modes>> = Vec::new();
-    for own in variants {
-        let family = || variants.iter().filter(|other| alike(own, other));
-        all.push(match variants.iter().zip(&all).find(|(other, _)| alike(own, other)) {
-            Some((_, known)) => Arc::clone(known),
-            None => {
-                let prbs = family().fold(PrbSet::default(), |all, other| all | other.prbs);
-                let symbols = family().flat_map(|other| other.symbols.iter().copied()).collect();
-                Arc::new(Modes::new(&Footprint { prbs, symbols, ..*own }, most)?)
-            }
-        });
-    }
-    Some(all)
+/// The Gaussians that a fixed path takes for its phase and its direction.
+const LOS_GAUSSIANS: usize = 2;
+
+/// What one Gaussian weights.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+struct Term {
+    time_mode: usize,
+    frequency_mode: usize,
+    antenna: usize,
 }
 
-/// The modes of one channel over everything that a set of variants sends.
+/// The modes of one channel over everything that a variant sends.
 #[derive(Debug)]
 pub struct Modes {
     channel: Channel,
+    scs_khz: u16,
+    prbs: PrbSet,
+    symbols: BTreeSet<u64>,
     mixer: Mixer,
     frequency: FrequencyBasis,
     time: TimeBasis,
     /// For each frequency mode, the time modes that it is paired with.
     depths: Vec<usize>,
     pairs: usize,
+    /// The place in the random stream of each term of this variant and of its baselines.
+    places: BTreeMap<Term, usize>,
+    /// Those of its own terms, by antenna, frequency mode and time mode.
+    own_places: Vec<usize>,
+}
+
+/// The Gaussians of one key, which are drawn once for all variants.
+#[derive(Default)]
+struct Stream {
+    source: Option<(Key, Gaussians)>,
+    drawn: Vec<Vector>,
+}
+
+impl Stream {
+    /// At least the first `count`.
+    #[inline(always)]
+    fn first(&mut self, key: Key, count: usize) -> &[Vector] {
+        if self.source.take_if(|(known, _)| *known != key).is_some() {
+            self.drawn.clear();
+        }
+        let (_, gaussians) = self.source.get_or_insert_with(|| (key, Gaussians::new(key)));
+        let known = self.drawn.len();
+        self.drawn.resize(known.max(count), Vector::ZERO);
+        for value in &mut self.drawn[known..] {
+            *value = gaussians.draw();
+        }
+        &self.drawn
+    }
 }
 
 /// Sixteen channels.
-#[derive(Debug, Default)]
+#[derive(Default)]
 pub struct Weights {
     /// By antenna, frequency mode and time mode.
     gaussians: Vec<Vector>,
     line_of_sight: Vec<Vector>,
+    stream: Stream,
     scratch: Vec<Vector>,
 }
 
 impl Modes {
-    fn new(&Footprint { channel, frame, prbs, ref symbols }: &Footprint, most: usize) -> Option<Self> {
+    /// `None` if it takes more than `most` modes in time. A `baseline` on another channel plays no part.
+    pub fn new(footprint: &Footprint, baseline: Option<&Arc<Self>>, most: usize) -> Option<Arc<Self>> {
+        let &Footprint { channel, frame, prbs, ref symbols } = footprint;
+        let baseline = baseline.filter(|baseline| baseline.channel == *channel);
+        if let Some(baseline) = baseline.filter(|baseline| baseline.covers(footprint)) {
+            return Some(Arc::clone(baseline));
+        }
         let floor = (0.003 * channel.fade_depth()).min(1e-4);
         let seconds: Vec<f64> = symbols.iter().map(|&symbol| symbol as f64 * frame.symbol_seconds()).collect();
-        let time = TimeBasis::new(channel, &seconds, floor, most)?;
+        let time = match baseline {
+            Some(baseline) => baseline.time.extended(&seconds, floor, most)?,
+            None => TimeBasis::new(channel, &seconds, floor, most)?,
+        };
         let subcarriers: Vec<usize> =
             prbs.iter().flat_map(|prb| [1, 4, 7, 10].map(|k| usize::from(prb) * SUBCARRIERS_PER_PRB + k)).collect();
         let point = |i: usize, delay| turn(delay, subcarriers[i] as f64 * f64::from(frame.scs_khz) * 1e3);
-        let frequency = FrequencyBasis::new(channel.profile.taps.clone(), subcarriers.len(), point, floor);
-        let depths: Vec<usize> = frequency
-            .powers
-            .iter()
-            .map(|power| time.powers.iter().take_while(|other| power * *other > floor).count())
-            .collect();
-        Some(Self {
+        let frequency = match baseline {
+            Some(baseline) => baseline.frequency.extended(subcarriers.len(), point, floor),
+            None => FrequencyBasis::new(channel.profile.taps.clone(), subcarriers.len(), point, floor),
+        };
+        let depth =
+            |power: &f64| time.powers.iter().rposition(|other| power * other > floor).map_or(0, |last| last + 1);
+        let depths = Vec::from_iter(frequency.powers.iter().map(depth));
+
+        let mut terms = Vec::new();
+        for antenna in 0..channel.antennas {
+            for (frequency_mode, &depth) in depths.iter().enumerate() {
+                terms.extend((0..depth).map(|time_mode| Term { time_mode, frequency_mode, antenna }));
+            }
+        }
+        let places = place_in_stream(&terms, baseline.map(|baseline| &baseline.places));
+        Some(Arc::new(Self {
             channel: channel.clone(),
+            scs_khz: frame.scs_khz,
+            prbs,
+            symbols: symbols.clone(),
             mixer: Mixer::new(channel),
             frequency,
             time,
             pairs: depths.iter().sum(),
             depths,
-        })
+            own_places: terms.iter().map(|term| places[term]).collect(),
+            places,
+        }))
+    }
+
+    fn covers(&self, footprint: &Footprint) -> bool {
+        self.scs_khz == footprint.frame.scs_khz
+            && self.prbs | footprint.prbs == self.prbs
+            && self.symbols.is_superset(&footprint.symbols)
     }
 
     /// With a tilt, each lane is drawn as its pick says. Returns the weights that undo that.
@@ -98,17 +152,18 @@ impl Modes {
         weights: &mut Weights,
         tilt: Option<(&Tilt, &Mixture, [Option<usize>; WIDE])>,
     ) -> Lanes<WIDE> {
-        let mut gaussians = Gaussians::new(key);
-        weights.gaussians.resize(self.channel.antennas * self.pairs, Vector::ZERO);
+        weights.gaussians.resize(self.own_places.len(), Vector::ZERO);
         weights
             .line_of_sight
             .resize(if self.channel.profile.los_power > 0.0 { self.channel.antennas } else { 0 }, Vector::ZERO);
         vectorized!({
-            if !weights.line_of_sight.is_empty() {
-                plane_wave(gaussians.draw(), gaussians.draw(), &mut weights.line_of_sight);
+            let fixed = if weights.line_of_sight.is_empty() { 0 } else { LOS_GAUSSIANS };
+            let stream = weights.stream.first(key, fixed + self.places.len());
+            if fixed > 0 {
+                plane_wave(stream[0], stream[1], &mut weights.line_of_sight);
             }
-            for value in &mut weights.gaussians {
-                *value = gaussians.draw();
+            for (value, &place) in weights.gaussians.iter_mut().zip(&self.own_places) {
+                *value = stream[fixed + place];
             }
             let undo = match tilt {
                 Some((tilt, mixture, picks)) => {
@@ -187,6 +242,19 @@ impl Modes {
             }
         }
     }
+}
+
+/// Numbers the `terms` that a baseline lacks on from those that it has.
+fn place_in_stream(terms: &[Term], baseline: Option<&BTreeMap<Term, usize>>) -> BTreeMap<Term, usize> {
+    let mut places = baseline.cloned().unwrap_or_default();
+    let mut added = Vec::from_iter(terms.iter().filter(|term| !places.contains_key(term)));
+    // Without a baseline they stay by antenna, so that more antennas leave the first ones as they were.
+    // With one the slowest time mode comes first, so that variants on the same hops agree in it.
+    if baseline.is_some() {
+        added.sort_unstable();
+    }
+    places.extend(added.into_iter().copied().zip(places.len()..));
+    places
 }
 
 #[derive(Debug)]

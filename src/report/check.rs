@@ -55,7 +55,7 @@ fn size(scenario: &Scenario) -> Vec<(String, String)> {
         Style::Blocks => "a lone UE; each block meets a fresh channel".to_owned(),
         Style::Runs => "a lone UE; runs of one HARQ process on a continuing channel".to_owned(),
         Style::Drops => {
-            let timing = Timing::new(&Vec::from_iter(cases));
+            let timing = Timing::new(first);
             format!(
                 "{} UEs, in drops of up to {} slots after {} to settle",
                 first.ues(),

@@ -1,5 +1,6 @@
 //! One channel's variants at one sweep point, cut into numbered batches that can run in any order.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use crate::link::tilt::Mixture;
@@ -12,7 +13,7 @@ use crate::stats::tally::Tally;
 pub struct Batching {
     /// Trials in a batch.
     pub size: u64,
-    /// Whether they run in lanes, all variants and SNRs at once.
+    /// Whether they run in lanes, with all other variants and SNRs that do.
     pub lanes: bool,
 }
 
@@ -40,11 +41,23 @@ pub struct Profile<'a> {
     pub start_db: f64,
 }
 
+/// Makes something for each variant from what was made for its baseline, so that it depends on no other variant.
+pub fn by_descent<T>(baselines: &[Option<usize>], mut make: impl FnMut(usize, Option<&T>) -> T) -> Vec<T> {
+    let mut order = Vec::from_iter(0..baselines.len());
+    order.sort_by_key(|&variant| std::iter::successors(Some(variant), |&at| baselines[at]).count());
+    let mut made = BTreeMap::new();
+    for variant in order {
+        let own = make(variant, baselines[variant].map(|baseline| &made[&baseline]));
+        made.insert(variant, own);
+    }
+    made.into_values().collect()
+}
+
 pub trait Experiment: Sync {
     fn profile(&self, variant: usize) -> Profile<'_>;
 
-    /// The batches for a run of `trials`, or of as many as it turns out to need.
-    fn batching(&self, trials: Option<u64>) -> Batching;
+    /// A variant's batches for a run of `trials`, or of as many as it turns out to need.
+    fn batching(&self, variant: usize, trials: Option<u64>) -> Batching;
 
     /// An empty tally for a variant.
     fn tally(&self, variant: usize, folds: usize) -> Tally;

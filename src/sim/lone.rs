@@ -5,19 +5,20 @@
 use std::collections::BTreeSet;
 use std::sync::{Arc, OnceLock};
 
-use super::experiment::Point;
+use super::experiment::{Point, by_descent};
 use super::record::Recorder;
 use super::scheduler::EarlierHops;
+use super::timing::{Style, Timing, first_slot_index};
 use super::world::{World, airtime, first_symbol, lone_attempts};
 use crate::hopping::Segment;
 use crate::hopping::pusch::Pusch;
 use crate::hopping::rules::Grant;
 use crate::link::fast::lone::{AttemptPlan, LoneLink, Observation, Scratch};
-use crate::link::modes::{self, Footprint, Weights};
+use crate::link::modes::{Footprint, Modes, Weights};
 use crate::link::tilt::{self, Tilt};
 use crate::numeric::lanes::WIDE;
 use crate::numeric::stream::{Key, Purpose};
-use crate::scenario::settings::PuschSettings;
+use crate::scenario::settings::{EngineKind, PuschSettings};
 use crate::standard::grid::PrbSet;
 use crate::stats::tally::{Count, Tally, Weight};
 
@@ -25,6 +26,15 @@ use crate::stats::tally::{Count, Tally, Weight};
 const MOST_ATTEMPTS: usize = 4096;
 /// With more modes in time than this, the event loop's taps are cheaper.
 const MOST_TIME_MODES: usize = 48;
+
+/// Whose channels a variant meets on all that it sends.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Pairing {
+    /// Its baseline's. Its figures then depend on no other variant.
+    WithBaseline,
+    /// Every other's, as a race among many near settings needs. All are on one channel.
+    AllAlike,
+}
 
 struct Attempt {
     grant: Grant,
@@ -44,7 +54,8 @@ struct Variant<'a> {
 }
 
 pub struct Shortcut<'a> {
-    variants: Vec<Variant<'a>>,
+    /// `None` for those that go through the event loop.
+    variants: Vec<Option<Variant<'a>>>,
     code_blocks: usize,
 }
 
@@ -59,50 +70,34 @@ pub struct Buffers {
 }
 
 impl<'a> Shortcut<'a> {
-    /// `None` if the schedules are too many or too long for it.
-    pub fn new(worlds: &'a [World<'a>], first_slots: &[Vec<u64>]) -> Option<Self> {
-        let pusch = |world: &'a World| &world.populations[0].group.pusch.hopping;
-        if worlds
-            .iter()
-            .zip(first_slots)
-            .any(|(world, slots)| slots.len() * usize::from(pusch(world).harq.transmissions) > MOST_ATTEMPTS)
-        {
-            return None;
+    pub fn new(worlds: &'a [World<'a>], timings: &[Timing], baselines: &[Option<usize>], pairing: Pairing) -> Self {
+        let mut schedules = Vec::from_iter(worlds.iter().zip(timings).map(|(world, timing)| schedules(world, timing)));
+        let mut footprints = Vec::from_iter(
+            worlds.iter().zip(&schedules).map(|(world, schedules)| Some(footprint(world, schedules.as_ref()?))),
+        );
+        if let (Pairing::AllAlike, [Some(first), others @ ..]) = (pairing, &mut footprints[..]) {
+            for other in others.iter().flatten() {
+                first.prbs = first.prbs | other.prbs;
+                first.symbols.extend(&other.symbols);
+            }
         }
-        let schedules: Vec<Vec<Vec<Attempt>>> = worlds
-            .iter()
-            .zip(first_slots)
-            .map(|(world, slots)| slots.iter().map(|&slot| schedule(&world.populations[0].group.pusch, slot)).collect())
-            .collect();
+        let variants = by_descent(baselines, |index, baseline: Option<&Option<Variant>>| {
+            let baseline = baseline.and_then(Option::as_ref);
+            // A lone baseline in the event loop meets other channels, so its variants follow it there.
+            let has_lone_baseline = baselines[index].is_some_and(|at| Style::of(worlds[at].settings) == Style::Blocks);
+            if has_lone_baseline && baseline.is_none() {
+                return None;
+            }
+            let known = baseline.map(|baseline| &baseline.link.modes);
+            let modes = Modes::new(footprints[index].as_ref()?, known, MOST_TIME_MODES)?;
+            Some(Variant::new(&worlds[index], schedules[index].take()?, modes))
+        });
+        let code_blocks = worlds.iter().map(|world| world.populations[0].group.pusch.coding.code.blocks).max();
+        Self { variants, code_blocks: code_blocks.unwrap_or(1) }
+    }
 
-        let footprint = |(world, schedules): (&'a World, &Vec<Vec<Attempt>>)| {
-            let (pusch, channel) = (pusch(world), &world.populations[0].link.channel);
-            let mut all = Footprint { channel, frame: &pusch.frame, prbs: PrbSet::default(), symbols: BTreeSet::new() };
-            for attempts in schedules {
-                let origin = first_symbol(attempts[0].grant.slot);
-                for segment in attempts.iter().flat_map(|attempt| &attempt.segments) {
-                    all.prbs = all.prbs | if pusch.varies() { PrbSet::run(0, pusch.bwp_prbs) } else { segment.prbs };
-                    all.symbols.extend(segment.begins() - origin..segment.ends() - origin);
-                }
-            }
-            all
-        };
-        let modes = modes::share(&Vec::from_iter(worlds.iter().zip(&schedules).map(footprint)), MOST_TIME_MODES)?;
-        let variant = |((world, schedules), modes): ((&'a World, Vec<_>), _)| {
-            let (link, coding) = (&world.populations[0].link, &world.populations[0].group.pusch.coding);
-            Variant {
-                pusch: pusch(world),
-                link: LoneLink::new(link, coding, modes),
-                world,
-                tbs: coding.code.tbs,
-                tilts: Vec::from_iter(schedules.iter().map(|_| OnceLock::new())),
-                schedules,
-            }
-        };
-        Some(Self {
-            variants: worlds.iter().zip(schedules).zip(modes).map(variant).collect(),
-            code_blocks: worlds.iter().map(|world| world.populations[0].group.pusch.coding.code.blocks).max()?,
-        })
+    pub fn serves(&self, variant: usize) -> bool {
+        self.variants[variant].is_some()
     }
 
     /// Runs the first `trials` lanes of set `number` for points that are sorted by variant.
@@ -120,8 +115,8 @@ impl<'a> Shortcut<'a> {
         let (mut drawn, mut current, mut observed) = (None, usize::MAX, 0);
         let (mut picks, mut weights, mut plain) = ([None; WIDE], [Weight::default(); WIDE], u32::MAX);
         for (&Point { variant: index, snr, ref mixture }, tally) in points.iter().zip(tallies) {
-            let variant = &self.variants[index];
-            let schedule = (number % variant.schedules.len() as u64) as usize;
+            let variant = self.variants[index].as_ref().expect("only variants that it serves run in lanes");
+            let schedule = first_slot_index(number, variant.schedules.len());
             let (attempts, modes) = (&variant.schedules[schedule], &variant.link.modes);
             if std::mem::replace(&mut current, index) != index {
                 (observed, plain) = (0, u32::MAX);
@@ -167,6 +162,30 @@ impl<'a> Shortcut<'a> {
     }
 }
 
+/// The attempts for each first slot. `None` if the shortcut is not for this variant, or they are too many.
+fn schedules(world: &World, timing: &Timing) -> Option<Vec<Vec<Attempt>>> {
+    let run = &world.settings.run;
+    let settings = &world.populations[0].group.pusch;
+    let attempts = timing.first_slots.len() * usize::from(settings.hopping.harq.transmissions);
+    let is_wanted = Style::of(world.settings) == Style::Blocks && run.engine == EngineKind::Fast && run.shortcut;
+    (is_wanted && attempts <= MOST_ATTEMPTS)
+        .then(|| timing.first_slots.iter().map(|&slot| schedule(settings, slot)).collect())
+}
+
+fn footprint<'a>(world: &'a World, schedules: &[Vec<Attempt>]) -> Footprint<'a> {
+    let pusch = &world.populations[0].group.pusch.hopping;
+    let channel = &world.populations[0].link.channel;
+    let mut all = Footprint { channel, frame: &pusch.frame, prbs: PrbSet::default(), symbols: BTreeSet::new() };
+    for attempts in schedules {
+        let origin = first_symbol(attempts[0].grant.slot);
+        for segment in attempts.iter().flat_map(|attempt| &attempt.segments) {
+            all.prbs = all.prbs | if pusch.varies() { PrbSet::run(0, pusch.bwp_prbs) } else { segment.prbs };
+            all.symbols.extend(segment.begins() - origin..segment.ends() - origin);
+        }
+    }
+    all
+}
+
 fn schedule(settings: &PuschSettings, first_slot: u64) -> Vec<Attempt> {
     let attempt = |(grant, segments): (Grant, Vec<Segment>)| Attempt {
         airtime: airtime(&settings.hopping, grant.slot, &segments),
@@ -177,7 +196,20 @@ fn schedule(settings: &PuschSettings, first_slot: u64) -> Vec<Attempt> {
     lone_attempts(settings, first_slot).map(attempt).collect()
 }
 
-impl Variant<'_> {
+impl<'a> Variant<'a> {
+    fn new(world: &'a World<'a>, schedules: Vec<Vec<Attempt>>, modes: Arc<Modes>) -> Self {
+        let population = &world.populations[0];
+        let settings = &population.group.pusch;
+        Self {
+            pusch: &settings.hopping,
+            link: LoneLink::new(&population.link, &settings.coding, modes),
+            world,
+            tbs: settings.coding.code.tbs,
+            tilts: Vec::from_iter(schedules.iter().map(|_| OnceLock::new())),
+            schedules,
+        }
+    }
+
     fn tilt(&self, schedule: usize) -> &Tilt {
         self.tilts[schedule].get_or_init(|| {
             let (attempts, link) = (&self.schedules[schedule], &self.world.populations[0].link);

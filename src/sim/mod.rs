@@ -18,3 +18,5 @@ mod srs_air;
 pub mod timing;
 mod traffic;
 mod world;
+
+pub use lone::Pairing;

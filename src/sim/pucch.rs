@@ -5,11 +5,11 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::deployment::Deployment;
-use super::experiment::{Batching, Experiment, Point, Profile};
+use super::experiment::{Batching, Experiment, Point, Profile, by_descent};
 use crate::channel::fading::turn;
 use crate::hopping::pucch::Pucch;
 use crate::link::cache::Cache;
-use crate::link::modes::{self, Footprint, Modes, TimeRow, Vector, Weights};
+use crate::link::modes::{Footprint, Modes, TimeRow, Vector, Weights};
 use crate::link::paths::Path;
 use crate::link::pucch::{Detector, Symbol, Verdict, waveform};
 use crate::numeric::gaussian::Gaussians;
@@ -67,7 +67,7 @@ struct Set<'a> {
 pub struct PucchExperiment<'a>(Vec<Variant<'a>>);
 
 impl<'a> PucchExperiment<'a> {
-    pub fn new(cases: &[&'a Settings]) -> Self {
+    pub fn new(cases: &[&'a Settings], baselines: &[Option<usize>]) -> Self {
         let controls = Vec::from_iter(cases.iter().filter_map(|&settings| Some((settings, settings.pucch.as_ref()?))));
         let footprint = |&(settings, control): &(&'a Settings, &'a Control<Pucch>)| {
             let (first, slots) = (&control.resources[0], control.resources[0].beginnings());
@@ -85,7 +85,9 @@ impl<'a> PucchExperiment<'a> {
             }
         };
         let (footprints, thresholds) = (Vec::from_iter(controls.iter().map(footprint)), Cache::default());
-        let modes = modes::share(&footprints, usize::MAX).expect("there is no limit on the modes");
+        let modes = by_descent(baselines, |variant, baseline| {
+            Modes::new(&footprints[variant], baseline, usize::MAX).expect("there is no limit on the modes")
+        });
         let variant = |(at, modes): (usize, Arc<Modes>)| {
             let ((settings, control), footprint) = (controls[at], &footprints[at]);
             let (first, frame) = (&control.resources[0], footprint.frame);
@@ -293,8 +295,8 @@ impl Experiment for PucchExperiment<'_> {
         }
     }
 
-    fn batching(&self, _: Option<u64>) -> Batching {
-        let settings = self.0[0].settings;
+    fn batching(&self, variant: usize, _: Option<u64>) -> Batching {
+        let settings = self.0[variant].settings;
         if settings.network.is_some() {
             Batching { size: settings.run.drop_trials, lanes: false }
         } else {

@@ -5,16 +5,15 @@ use std::sync::{Mutex, OnceLock, PoisonError};
 
 use super::event_loop::{Episode, EventLoop};
 use super::experiment::{Batching, Experiment, Point, Profile};
-use super::lone::{Buffers, Shortcut};
-use super::timing::{LONGEST_CYCLE, Style, Timing};
-use super::world::{World, lone_attempts, undisturbed};
+use super::lone::{Buffers, Pairing, Shortcut};
+use super::timing::{Style, Timing, first_slot_index};
+use super::world::{World, first_symbol, lone_attempts, undisturbed};
 use crate::link::Engine;
 use crate::link::bit_true::BitTrue;
 use crate::link::cache::Cache;
 use crate::link::fast::Fast;
 use crate::link::tilt::{self, Tilt};
 use crate::numeric::lanes::WIDE;
-use crate::numeric::lcm;
 use crate::numeric::stream::{Key, Purpose};
 use crate::numeric::to_db;
 use crate::scenario::settings::EngineKind;
@@ -31,32 +30,40 @@ enum Worker<'a> {
 }
 
 pub struct PuschExperiment<'a> {
-    timing: &'a Timing,
+    timings: &'a [Timing],
     worlds: &'a [World<'a>],
-    shortcut: OnceLock<Option<Shortcut<'a>>>,
+    baselines: &'a [Option<usize>],
+    pairing: Pairing,
+    shortcut: OnceLock<Shortcut<'a>>,
     tilts: Cache<Tilt>,
     /// Idle workers, each with the variant that it is set up for.
     workers: Mutex<Vec<(Option<usize>, Worker<'a>)>>,
 }
 
 impl<'a> PuschExperiment<'a> {
-    pub fn new(timing: &'a Timing, worlds: &'a [World<'a>]) -> Self {
-        Self { timing, worlds, shortcut: OnceLock::new(), tilts: Cache::default(), workers: Mutex::default() }
+    pub fn new(
+        timings: &'a [Timing],
+        worlds: &'a [World<'a>],
+        baselines: &'a [Option<usize>],
+        pairing: Pairing,
+    ) -> Self {
+        Self {
+            timings,
+            worlds,
+            baselines,
+            pairing,
+            shortcut: OnceLock::new(),
+            tilts: Cache::default(),
+            workers: Mutex::default(),
+        }
     }
 
-    fn has_drops(&self) -> bool {
-        self.worlds.iter().any(|world| Style::of(world.settings) != Style::Blocks)
+    fn has_drops(&self, variant: usize) -> bool {
+        Style::of(self.worlds[variant].settings) != Style::Blocks
     }
 
-    fn shortcut(&self) -> Option<&Shortcut<'a>> {
-        let fits = !self.has_drops()
-            && self
-                .worlds
-                .iter()
-                .all(|world| world.settings.run.engine == EngineKind::Fast && world.settings.run.shortcut);
-        self.shortcut
-            .get_or_init(|| fits.then(|| Shortcut::new(self.worlds, &self.timing.first_slots)).flatten())
-            .as_ref()
+    fn shortcut(&self) -> &Shortcut<'a> {
+        self.shortcut.get_or_init(|| Shortcut::new(self.worlds, self.timings, self.baselines, self.pairing))
     }
 
     fn with_worker(&self, variant: Option<usize>, work: impl FnOnce(&mut Worker<'a>)) {
@@ -91,9 +98,9 @@ impl<'a> PuschExperiment<'a> {
         let tilt = self.tilts.get(Key::of((point.variant, episode.first_slot)), || {
             let (link, pusch) = (&world.populations[0].link, &world.populations[0].group.pusch.hopping);
             let attempts = lone_attempts(&world.populations[0].group.pusch, episode.first_slot);
+            let origin = first_symbol(episode.first_slot) as f64;
             let row = |symbol: f64, k: f64| {
-                let elapsed = symbol - super::world::first_symbol(episode.first_slot) as f64;
-                world.fadings[0].row(elapsed * pusch.frame.symbol_seconds(), k * link.format.scs_hz())
+                world.fadings[0].row((symbol - origin) * pusch.frame.symbol_seconds(), k * link.format.scs_hz())
             };
             Tilt::new(&link.channel, &Vec::from_iter(attempts.flat_map(|attempt| attempt.1)), row)
         });
@@ -117,11 +124,12 @@ impl<'a> PuschExperiment<'a> {
         variant: usize,
         snr: f32,
     ) -> impl Iterator<Item = Episode> {
-        let (settings, slots) = (self.worlds[variant].settings, &self.timing.first_slots[variant]);
+        let settings = self.worlds[variant].settings;
+        let timing = &self.timings[variant];
         let (style, count, batch) = (Style::of(settings), trials.end - trials.start, trials.start / batching.size);
         let numbers = if style == Style::Blocks { trials } else { batch..batch + 1 };
         numbers.map(move |number| {
-            let mut first_slot = slots[(number % slots.len() as u64) as usize];
+            let mut first_slot = timing.first_slots[first_slot_index(number, timing.first_slots.len())];
             let measured = match style {
                 Style::Blocks => first_slot..first_slot + 1,
                 // A fixed count of chances, not of blocks: bad channels would take more of those.
@@ -133,8 +141,8 @@ impl<'a> PuschExperiment<'a> {
                 }
                 // Drops follow each other in time, so that together they see every slot number.
                 Style::Drops => {
-                    let tiled = number * self.timing.drop_slots(batching.size)
-                        % (FRAMES * settings.carrier.frame.slots_per_frame());
+                    let tiled =
+                        number * timing.drop_slots(batching.size) % (FRAMES * settings.carrier.frame.slots_per_frame());
                     first_slot = settings.groups[0].pusch.first_slot.unwrap_or(
                         tiled
                             + settings
@@ -146,15 +154,16 @@ impl<'a> PuschExperiment<'a> {
                                 .unwrap_or(0),
                     );
                     let start = first_slot
-                        + self.timing.warm_up_slots
-                        + root.with(number).purpose(Purpose::Window).below(self.timing.cycle_slots as usize) as u64;
-                    start..start + self.timing.drop_slots(count)
+                        + timing.warm_up_slots
+                        + root.with(number).purpose(Purpose::Window).below(timing.cycle_slots as usize) as u64;
+                    start..start + timing.drop_slots(count)
                 }
             };
             Episode {
                 key: root.with(number),
                 first: number == 0,
                 first_slot,
+                fading_slot: if style == Style::Drops { measured.start - timing.fading_lead_slots } else { first_slot },
                 measured,
                 snr,
                 stop_and_wait: style != Style::Drops,
@@ -172,23 +181,20 @@ impl Experiment for PuschExperiment<'_> {
             settings,
             goal: &pusch.goal,
             ues: settings.ues(),
-            drops: self.has_drops(),
-            importance: settings.run.importance && !self.has_drops(),
+            drops: self.has_drops(variant),
+            importance: settings.run.importance && !self.has_drops(variant),
             costly: settings.run.engine == EngineKind::BitTrue,
             start_db: to_db(shannon / antennas as f64) + 3.0,
         }
     }
 
-    fn batching(&self, trials: Option<u64>) -> Batching {
-        let most = trials.map_or(u64::MAX, |trials| trials.div_ceil(FEWEST_BATCHES));
-        if self.has_drops() {
-            return Batching { size: self.timing.drop_trials, lanes: false };
+    fn batching(&self, variant: usize, trials: Option<u64>) -> Batching {
+        if self.has_drops(variant) {
+            return Batching { size: self.timings[variant].drop_trials, lanes: false };
         }
-        // A fold then holds every first slot equally often, and their differences do not pass for noise.
-        let cycle = self.timing.first_slots.iter().map(|slots| slots.len() as u64).fold(1, lcm);
-        let cycle = if cycle <= LONGEST_CYCLE.min(most) { cycle } else { 1 };
-        let lanes = cycle * WIDE as u64 <= most && self.shortcut().is_some();
-        Batching { size: if lanes { cycle * WIDE as u64 } else { cycle }, lanes }
+        let fills_lanes = trials.is_none_or(|trials| trials.div_ceil(FEWEST_BATCHES) >= WIDE as u64);
+        let lanes = fills_lanes && self.shortcut().serves(variant);
+        Batching { size: if lanes { WIDE as u64 } else { 1 }, lanes }
     }
 
     fn tally(&self, variant: usize, folds: usize) -> Tally {
@@ -198,7 +204,8 @@ impl Experiment for PuschExperiment<'_> {
 
     fn run(&self, root: Key, batching: Batching, batches: &[Range<u64>], points: &[Point]) -> Vec<Tally> {
         let mut tallies: Vec<Tally> = points.iter().map(|point| self.tally(point.variant, 1)).collect();
-        if let Some(shortcut) = self.shortcut().filter(|_| batching.lanes) {
+        if batching.lanes {
+            let shortcut = self.shortcut();
             self.with_worker(None, |worker| {
                 let Worker::Lanes(buffers) = worker else { return };
                 for trials in batches {

@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use super::deployment::Deployment;
-use super::experiment::{Batching, Experiment, Point, Profile};
+use super::experiment::{Batching, Experiment, Point, Profile, by_descent};
 use super::srs_air::{Scene, Sender, SrsAir};
 use super::world::first_symbol;
 use crate::channel::fading::Fading;
@@ -30,7 +30,7 @@ struct Variant<'a> {
     control: &'a Control<Srs>,
     link: SrsLink,
     fading: [Fading; 1],
-    /// It is judged on this many PRBs: the widest hopping band of the variants on a carrier like its own.
+    /// It is judged on this many PRBs.
     band: u16,
 }
 
@@ -38,24 +38,34 @@ pub struct SrsExperiment<'a> {
     variants: Vec<Variant<'a>>,
 }
 
-impl<'a> SrsExperiment<'a> {
-    pub fn new(cases: &[&'a Settings]) -> Self {
-        let controls = || cases.iter().filter_map(|&settings| Some((settings, settings.srs.as_ref()?)));
-        let firsts = || controls().map(|(_, control)| &control.resources[0]);
-        let seconds =
-            firsts().map(|srs| (srs.repeats_after_slots() + 1) as f64 * srs.frame.slot_seconds()).fold(0.0, f64::max);
+/// The PRBs on which each of the variants `cases` is judged: its own hopping band, or its baseline's if
+/// that is wider and on a carrier like its own.
+pub fn judged_prbs(cases: &[&Settings], baselines: &[Option<usize>]) -> Vec<u16> {
+    by_descent(baselines, |variant, baseline: Option<&u16>| {
         let width = |srs: &Srs| srs.band(srs.tree.b_hop.min(srs.tree.b_srs)).len();
-        let widest = |prbs: u16| {
-            controls().filter(|other| other.0.carrier.prbs == prbs).map(|other| width(&other.1.resources[0])).max()
-        };
-        let variant = |(settings, control): (&'a Settings, &'a Control<Srs>)| Variant {
-            settings,
+        let own = cases[variant].srs.as_ref().map_or(0, |control| width(&control.resources[0]));
+        let is_alike = baselines[variant].is_some_and(|at| cases[at].carrier.prbs == cases[variant].carrier.prbs);
+        baseline.filter(|_| is_alike).map_or(own, |&prbs| prbs.max(own))
+    })
+}
+
+impl<'a> SrsExperiment<'a> {
+    pub fn new(cases: &[&'a Settings], baselines: &[Option<usize>]) -> Self {
+        let controls = Vec::from_iter(cases.iter().filter_map(|settings| settings.srs.as_ref()));
+        let bands = judged_prbs(cases, baselines);
+        let seconds = by_descent(baselines, |variant, baseline: Option<&f64>| {
+            let srs = &controls[variant].resources[0];
+            let own = (srs.repeats_after_slots() + 1) as f64 * srs.frame.slot_seconds();
+            baseline.map_or(own, |seconds| seconds.max(own))
+        });
+        let variant = |(at, control): (usize, &'a Control<Srs>)| Variant {
+            settings: cases[at],
             control,
-            link: SrsLink::new(&control.resources[0], &control.users.channel, settings.receiver.estimation),
-            fading: [Fading::new(&control.users.channel, seconds, seconds)],
-            band: widest(settings.carrier.prbs).unwrap_or(1),
+            link: SrsLink::new(&control.resources[0], &control.users.channel, cases[at].receiver.estimation),
+            fading: [Fading::new(&control.users.channel, seconds[at], seconds[at])],
+            band: bands[at],
         };
-        Self { variants: controls().map(variant).collect() }
+        Self { variants: controls.into_iter().enumerate().map(variant).collect() }
     }
 }
 
@@ -111,8 +121,8 @@ impl Experiment for SrsExperiment<'_> {
         }
     }
 
-    fn batching(&self, _: Option<u64>) -> Batching {
-        let settings = self.variants[0].settings;
+    fn batching(&self, variant: usize, _: Option<u64>) -> Batching {
+        let settings = self.variants[variant].settings;
         Batching { size: if settings.network.is_some() { settings.run.drop_trials } else { 1 }, lanes: false }
     }
 
@@ -139,6 +149,8 @@ impl Experiment for SrsExperiment<'_> {
                     // Late in the frame numbers, so that the hops before it are not cut by their wrap.
                     let slots = FRAMES * frame.slots_per_frame();
                     let now = 2 * slots - key.below(slots as usize / 2) as u64;
+                    // Variants that look back over more or fewer hops then agree on the channel that they are judged by.
+                    paths.begin_at(now);
                     for ue in 0..control.users.count {
                         variant.look(
                             &mut air,

@@ -19,6 +19,9 @@ use crate::stats::tally::{FOLDS, Folds, Tally};
 #[derive(Clone)]
 struct Task {
     fold: usize,
+    batching: Batching,
+    /// The most batches that it runs before another task has its turn.
+    most_batches: u64,
     runs: Vec<usize>,
     share: Share,
     trials: Range<u64>,
@@ -36,7 +39,8 @@ pub struct Bench<'a> {
     pub experiment: &'a dyn Experiment,
     pub part: &'a Mutex<Part>,
     pub root: Key,
-    pub batching: Batching,
+    /// By variant.
+    pub batchings: Vec<Batching>,
     /// The SNRs, if they are not those of the lattice.
     pub listed: Option<&'a [f64]>,
 }
@@ -44,6 +48,26 @@ pub struct Bench<'a> {
 impl Bench<'_> {
     pub fn decibels(&self, snr: Snr) -> f64 {
         self.listed.map_or(f64::from(snr.0) / f64::from(Snr::PER_DB), |listed| listed[snr.0 as usize])
+    }
+
+    pub fn all_in_lanes(&self) -> bool {
+        self.batchings.iter().all(|batching| batching.lanes)
+    }
+
+    /// The fewest trials that are whole batches in every variant.
+    pub fn common_size(&self) -> u64 {
+        self.batchings.iter().map(|batching| batching.size).fold(1, lcm)
+    }
+
+    /// The batches in a task: enough to outweigh handing it out, and few enough for an early checkpoint.
+    fn batches_per_task(&self, variant: usize) -> u64 {
+        let Batching { size, lanes } = self.batchings[variant];
+        let profile = self.experiment.profile(variant);
+        match (lanes, profile.drops) {
+            (true, _) => (4096 / (size * profile.ues as u64)).max(1),
+            (false, true) => 1,
+            (false, false) => (32 / size).max(1),
+        }
     }
 
     pub fn folds(&self, variant: usize, snr: Snr) -> Folds {
@@ -67,7 +91,8 @@ impl Bench<'_> {
             part.runs.insert(at, Run { variant, snr, wanted, share, cursors: vec![0], trials: 0, snr_db, tally });
             at
         });
-        let (point, run, size) = (self.point(part, at), &mut part.runs[at], self.batching.size);
+        let batching = self.batchings[variant];
+        let (point, run, size) = (self.point(part, at), &mut part.runs[at], batching.size);
         let (end, fold) = (run.wanted, (run.wanted / size) as usize % FOLDS);
         if wanted > end && end % size > 0 {
             // A batch that was cut short is taken back, and is run again whole.
@@ -77,7 +102,7 @@ impl Bench<'_> {
                     run.tally = self.experiment.tally(variant, FOLDS);
                 } else {
                     let batch = end - end % size..end;
-                    run.tally.remove(fold, &self.experiment.run(self.root, self.batching, &[batch], &[point])[0]);
+                    run.tally.remove(fold, &self.experiment.run(self.root, batching, &[batch], &[point])[0]);
                 }
             }
             run.cursors.iter_mut().for_each(|cursor| *cursor = (*cursor).min(end - end % size));
@@ -89,29 +114,29 @@ impl Bench<'_> {
     fn streams(&self, part: &Part) -> VecDeque<VecDeque<Task>> {
         let unfinished =
             Vec::from_iter((0..part.runs.len()).filter(|&run| part.runs[run].cursors != [part.runs[run].wanted]));
-        let together = if self.batching.lanes { unfinished.len().max(1) } else { 1 };
+        let (in_lanes, apart): (Vec<usize>, Vec<usize>) =
+            unfinished.into_iter().partition(|&run| self.batchings[part.runs[run].variant].lanes);
+        let sets = || in_lanes.chunks(in_lanes.len().max(1)).chain(apart.chunks(1));
         let stream = |(fold, runs): (usize, &[usize])| {
+            let variant = part.runs[runs[0]].variant;
+            let most_batches = self.batches_per_task(variant);
             let lacking = |run: usize| part.runs[run].cursor(fold)..part.runs[run].wanted;
             let cuts = BTreeSet::from_iter(runs.iter().flat_map(|&run| [lacking(run).start, lacking(run).end]));
             let stretch = |(&start, &end): (&u64, &u64)| Task {
                 fold,
+                batching: self.batchings[variant],
+                most_batches,
                 share: part.runs[runs[0]].share,
                 runs: runs.iter().copied().filter(|&run| lacking(run).contains(&start)).collect(),
                 trials: start..end,
             };
             cuts.iter().zip(cuts.iter().skip(1)).map(stretch).filter(|task| !task.runs.is_empty()).collect()
         };
-        (0..FOLDS).flat_map(|fold| unfinished.chunks(together).map(move |runs| (fold, runs))).map(stream).collect()
+        (0..FOLDS).flat_map(|fold| sets().map(move |runs| (fold, runs))).map(stream).collect()
     }
 
     /// Runs what has been wished for.
     pub fn advance(&self) {
-        let (size, profile) = (self.batching.size, self.experiment.profile(0));
-        let rows = match (self.batching.lanes, profile.drops) {
-            (true, _) => (4096 / (size * profile.ues as u64)).max(1),
-            (false, true) => 1,
-            (false, false) => (32 / size).max(1),
-        };
         let (streams, points) = {
             let part = lock(self.part);
             (Mutex::new(self.streams(&part)), Vec::from_iter((0..part.runs.len()).map(|run| self.point(&part, run))))
@@ -120,7 +145,8 @@ impl Bench<'_> {
             let mut streams = lock(&streams);
             let mut stream = std::iter::from_fn(|| streams.pop_front()).find(|stream| !stream.is_empty())?;
             let mut task = stream.pop_front()?;
-            let end = task.trials.end.min((task.trials.start / size + rows * task.stride()) * size);
+            let size = task.batching.size;
+            let end = task.trials.end.min((task.trials.start / size + task.most_batches * task.stride()) * size);
             if end < task.trials.end {
                 stream.push_front(Task { trials: end..task.trials.end, ..task.clone() });
             }
@@ -131,6 +157,7 @@ impl Bench<'_> {
         let early: Mutex<Vec<(Task, u64, Vec<Tally>)>> = Mutex::default();
         (0..rayon::current_num_threads()).into_par_iter().with_max_len(1).for_each(|_| {
             while let Some(task) = next() {
+                let size = task.batching.size;
                 let (first, end) = (task.trials.start / size, task.trials.end.div_ceil(size));
                 let in_fold = (first + (task.fold as u64).wrapping_sub(first) % FOLDS as u64
                     ..end.min(first + task.stride()))
@@ -145,7 +172,7 @@ impl Bench<'_> {
                 let tallies = if batches.is_empty() {
                     Vec::new()
                 } else {
-                    self.experiment.run(self.root, self.batching, &batches, &own)
+                    self.experiment.run(self.root, task.batching, &batches, &own)
                 };
                 let (mut early, mut part) = (lock(&early), lock(self.part));
                 early.push((task, batches.iter().map(|trials| trials.end - trials.start).sum(), tallies));

@@ -30,11 +30,11 @@ fn sample(scenario: &Scenario, number: usize) -> Cost {
         (scenario.part(number), scenario.baselines(), Mutex::default(), Instant::now());
     let mut quick = scenario.cases[point].clone();
     quick.iter_mut().for_each(|case: &mut Settings| case.run.engine = EngineKind::Fast);
-    let mut plans = with_experiment(kind, &Vec::from_iter(&quick), |experiment| {
+    let mut plans = with_experiment(kind, &Vec::from_iter(&quick), &baselines, |experiment| {
         Runner::new(experiment, &baselines, &part).plans(true)
     });
     let mut cost = Cost { pilot_seconds: began.elapsed().as_secs_f64(), ..Cost::default() };
-    with_experiment(kind, &Vec::from_iter(&scenario.cases[point]), |experiment| {
+    with_experiment(kind, &Vec::from_iter(&scenario.cases[point]), &baselines, |experiment| {
         let (runner, profile) = (Runner::new(experiment, &baselines, &part), experiment.profile(0));
         if profile.costly && runner.bench.listed.is_none() {
             plans
@@ -47,16 +47,17 @@ fn sample(scenario: &Scenario, number: usize) -> Cost {
             snr: from_db(bench.decibels(snr)) as f32,
             mixture: plans[variant].mixture,
         }));
-        if !bench.batching.lanes {
+        if !bench.all_in_lanes() {
             // A middle SNR of the last variant, which hops, stands for all.
             points.retain(|point| point.variant + 1 == plans.len());
             points = vec![points[points.len() / 2]];
         }
-        let (size, mut seconds, mut batches) = (bench.batching.size, 0.0, 0);
+        let batching = bench.batchings[points[0].variant];
+        let (size, mut seconds, mut batches) = (batching.size, 0.0, 0);
         let time = |count: u64| {
             let (list, began) =
                 (Vec::from_iter((1..=count).map(|batch| batch * size..(batch + 1) * size)), Instant::now());
-            experiment.run(bench.root, bench.batching, &list, &points);
+            experiment.run(bench.root, batching, &list, &points);
             began.elapsed().as_secs_f64()
         };
         // The first batch also makes the plans, unless it is too long to be run twice.

@@ -112,7 +112,9 @@ impl Run {
 pub struct Part {
     /// By variant.
     pub plans: Vec<Option<Plan>>,
-    pub batching: Option<Batching>,
+    /// By variant. Earlier versions wrote one for all under another name, which only going on with a run needs.
+    #[serde(default)]
+    pub batchings: Vec<Batching>,
     /// Under a precision, the trials that each target has come to need.
     pub goals: Vec<u64>,
     /// By variant and SNR.
@@ -128,8 +130,8 @@ impl Part {
     }
 
     pub fn missing(&self) -> u64 {
-        let size = self.batching.map_or(1, |batching| batching.size);
-        self.runs.iter().map(|run| run.share.of(run.wanted, size).saturating_sub(run.trials)).sum()
+        let size = |run: &Run| self.batchings.get(run.variant).map_or(1, |batching| batching.size);
+        self.runs.iter().map(|run| run.share.of(run.wanted, size(run)).saturating_sub(run.trials)).sum()
     }
 
     /// The share of its work that is done; `None` until its pilot has ended.

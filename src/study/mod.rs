@@ -24,6 +24,7 @@ use crate::error::Result;
 use crate::results::Results;
 use crate::scenario::Scenario;
 use crate::scenario::settings::{ChannelKind, Settings};
+use crate::sim::Pairing;
 use crate::sim::experiment::Experiment;
 use crate::sim::pucch::PucchExperiment;
 use crate::sim::pusch::PuschExperiment;
@@ -38,22 +39,35 @@ pub fn simulate(scenario: &Scenario, ledger: &Ledger) {
     ledger.parts.par_iter().enumerate().filter(|(_, part)| !ledger::lock(part).finished).for_each(|(number, part)| {
         let (point, _, kind) = scenario.part(number);
         let shard = ledger.shard.map(|shard| (shard, [number, ledger.parts.len()]));
-        with_experiment(kind, &Vec::from_iter(&scenario.cases[point]), |experiment| {
+        with_experiment(kind, &Vec::from_iter(&scenario.cases[point]), &baselines, |experiment| {
             Runner::new(experiment, &baselines, part).run(shard)
         });
     });
 }
 
 /// Sets up one channel's experiment on the variants `cases`, for as long as `work` takes.
-fn with_experiment<T>(kind: ChannelKind, cases: &[&Settings], work: impl FnOnce(&dyn Experiment) -> T) -> T {
+fn with_experiment<T>(
+    kind: ChannelKind,
+    cases: &[&Settings],
+    baselines: &[Option<usize>],
+    work: impl FnOnce(&dyn Experiment) -> T,
+) -> T {
     match kind {
-        ChannelKind::Pusch => {
-            let timing = Timing::new(cases);
-            work(&PuschExperiment::new(&timing, &timing.worlds(cases)))
-        }
-        ChannelKind::Pucch => work(&PucchExperiment::new(cases)),
-        ChannelKind::Srs => work(&SrsExperiment::new(cases)),
+        ChannelKind::Pusch => with_pusch(cases, baselines, Pairing::WithBaseline, work),
+        ChannelKind::Pucch => work(&PucchExperiment::new(cases, baselines)),
+        ChannelKind::Srs => work(&SrsExperiment::new(cases, baselines)),
     }
+}
+
+fn with_pusch<T>(
+    cases: &[&Settings],
+    baselines: &[Option<usize>],
+    pairing: Pairing,
+    work: impl FnOnce(&dyn Experiment) -> T,
+) -> T {
+    let timings = Timing::of_variants(cases, baselines);
+    let worlds = Vec::from_iter(timings.iter().zip(cases).map(|(timing, settings)| timing.world(settings)));
+    work(&PuschExperiment::new(&timings, &worlds, baselines, pairing))
 }
 
 impl Scenario {

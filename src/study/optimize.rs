@@ -12,12 +12,13 @@ use super::candidates::candidates;
 use super::ledger::{Part, lock};
 use super::runner::Runner;
 use super::summary::{Measurement, figures_of};
-use super::with_experiment;
+use super::with_pusch;
 use super::yardstick::{REQUIRED_SNR, Yardstick};
 use crate::error::{Error, Result};
 use crate::numeric::stream::{Key, Purpose};
 use crate::scenario::Scenario;
 use crate::scenario::settings::{ChannelKind, EngineKind, Settings, Stop};
+use crate::sim::Pairing;
 use crate::stats::interval::{Estimate, Measure};
 
 /// Failures that each candidate is given in the first round. Each round has three times the trials of the last.
@@ -75,7 +76,7 @@ impl Search<'_> {
         };
         let (cases, part) = (Vec::from_iter(field.iter().map(case)), Mutex::<Part>::default());
         let baselines = Vec::from_iter((0..field.len()).map(|at| (at > 0).then_some(0)));
-        with_experiment(ChannelKind::Pusch, &Vec::from_iter(&cases), |experiment| {
+        with_pusch(&Vec::from_iter(&cases), &baselines, Pairing::AllAlike, |experiment| {
             Runner::new(experiment, &baselines, &part).run(None)
         });
         let part = lock(&part);

@@ -42,7 +42,8 @@ struct Pilot<'a> {
 pub fn plan(experiment: &dyn Experiment, variant: usize, listed: Option<&[f64]>, [fixed, sizing]: [bool; 2]) -> Plan {
     let (profile, part) = (experiment.profile(variant), Mutex::default());
     let (root, goal) = (Key::new(profile.settings.seed).purpose(Purpose::Pilot), profile.goal);
-    let bench = Bench { experiment, part: &part, root, batching: experiment.batching(None), listed: None };
+    let batchings = (0..=variant).map(|variant| experiment.batching(variant, None)).collect();
+    let bench = Bench { experiment, part: &part, root, batchings, listed: None };
     let start = Snr((profile.start_db / 4.0).round() as i32 * 4 * Snr::PER_DB).clamp(LOWEST, HIGHEST);
     let mut pilot = Pilot { profile, variant, bench, start, weighted: false };
     let smooth = listed.is_none() && !profile.costly && !profile.drops && goal.metric != Metric::NackToAck;
@@ -110,7 +111,7 @@ impl Pilot<'_> {
     /// The rate at `snr`, measured until it is known or is clearly below `wanted`.
     fn read(&mut self, snr: Snr, wanted: f64) -> Reading {
         let (Profile { costly, drops, goal, .. }, ues, size) =
-            (self.profile, self.profile.ues as u64, self.bench.batching.size);
+            (self.profile, self.profile.ues as u64, self.bench.batchings[self.variant].size);
         let fewest_batches = if drops { (if costly { 6 } else { 64 } / ues).max(4) } else { 1 };
         let mut trials =
             (fewest_batches * size).max(if costly { 64 } else { 256 } / ues * if self.weighted { 4 } else { 1 });

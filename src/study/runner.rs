@@ -46,9 +46,10 @@ impl<'a> Runner<'a> {
         let (settings, stop) = (profile.settings, stop_of(profile.settings.run.stop, profile.goal));
         // A network has one point, whose SNR nothing reads.
         let listed = if settings.network.is_some() { Some(&[f64::NAN][..]) } else { settings.run.snrs_db.as_deref() };
-        let batching = experiment.batching(if let Stop::Trials(trials) = stop { Some(trials) } else { None });
+        let trials = if let Stop::Trials(trials) = stop { Some(trials) } else { None };
+        let batchings = (0..baselines.len()).map(|variant| experiment.batching(variant, trials)).collect();
         Self {
-            bench: Bench { experiment, part, root: Key::new(settings.seed), batching, listed },
+            bench: Bench { experiment, part, root: Key::new(settings.seed), batchings, listed },
             profile,
             baselines,
             stop,
@@ -61,7 +62,8 @@ impl<'a> Runner<'a> {
         {
             let mut part = lock(self.bench.part);
             // Very few trials are cut differently, and cannot be built on.
-            if part.batching.replace(self.bench.batching).is_some_and(|earlier| earlier != self.bench.batching) {
+            if part.batchings != self.bench.batchings {
+                part.batchings.clone_from(&self.bench.batchings);
                 part.runs.clear();
             }
             part.finished = false;
@@ -101,7 +103,8 @@ impl<'a> Runner<'a> {
     }
 
     fn whole(&self, trials: u64) -> u64 {
-        (trials / self.bench.batching.size).max(2) * self.bench.batching.size
+        let size = self.bench.common_size();
+        (trials / size).max(2) * size
     }
 
     /// The work to begin with, and under a precision the trials for each target. If `sized`, it is all the work.
@@ -115,7 +118,7 @@ impl<'a> Runner<'a> {
             Stop::Trials(trials) => return (all(trials), Vec::new()),
             Stop::Precision { db, most_trials } => (db, self.whole(most_trials)),
         };
-        let (Profile { goal, ues, costly, .. }, size) = (self.profile, self.bench.batching.size);
+        let (Profile { goal, ues, costly, .. }, size) = (self.profile, self.bench.common_size());
         let fewest = size * if ues >= 100 || costly { 16 } else { FOLDS as u64 };
         let round = |trials: f64| (trials as u64).clamp(fewest.min(most), most).next_multiple_of(size);
         let guesses = |target: usize| {
@@ -132,7 +135,7 @@ impl<'a> Runner<'a> {
         };
         let mut goals = Vec::from_iter(goal.targets.iter().enumerate().map(first));
         // The curve between the targets is cheap in lanes, and should be smooth.
-        let base = if self.bench.batching.lanes {
+        let base = if self.bench.all_in_lanes() {
             goals.iter().map(|trials| (4 * trials).min(most)).max()
         } else {
             goals.iter().copied().min()
@@ -159,8 +162,8 @@ impl<'a> Runner<'a> {
     /// A shard takes every N-th batch of each run. The runs' first batches are spread evenly over the
     /// shards, for runs of few batches. Those that go in lanes together have them in common.
     fn enter(&self, part: &mut Part, wishes: &Wishes, shard: Option<(Shard, [usize; 2])>) {
-        let apart = if self.bench.batching.lanes { 1 } else { wishes.len() };
         for (nth, (&(variant, snr), &trials)) in wishes.iter().enumerate() {
+            let apart = if self.bench.batchings[variant].lanes { 1 } else { wishes.len() };
             let share = |(shard, [number, parts]): (Shard, [usize; 2])| {
                 let every = u64::from(shard.count);
                 Share {
@@ -177,7 +180,7 @@ impl<'a> Runner<'a> {
     /// Gives more trials to the points either side of each crossing, alike in every variant so
     /// that gains stay paired. Returns whether there is more to do.
     fn refine(&self, plans: &[Plan], precision_db: f64, most: u64) -> bool {
-        let (mut part, size) = (lock(self.bench.part), self.bench.batching.size);
+        let (mut part, size) = (lock(self.bench.part), self.bench.common_size());
         let folds = Vec::from_iter(part.runs.iter().map(|run| run.tally.folds(|_| true)));
         let (view, mut goals) = (View { part: &part, folds: &folds, runner: self }, part.goals.clone());
         let (mut wishes, mut outlook) = (Wishes::new(), 1.0_f64);

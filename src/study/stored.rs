@@ -151,7 +151,7 @@ pub fn fits(scenario: &Scenario, parts: &[Part]) -> bool {
     let sound = |part: &Part| {
         let steps = part.plans.iter().flatten().flat_map(|plan| &plan.guesses).all(|guess| guess.step > 0);
         steps
-            && part.batching.is_none_or(|batching| batching.size > 0)
+            && part.batchings.iter().all(|batching| batching.size > 0)
             && part.runs.iter().all(|run| run.share.residue < run.share.every)
             && part.plans.len() <= variants
             && part

@@ -297,7 +297,7 @@ pub fn with_figures(scenario: &Scenario, mut results: Results) -> Results {
         .chain(std::mem::take(&mut results.warnings))
         .chain(scenario.warnings().iter().cloned())
         .chain(found)
-        .chain(comparisons::cautions(scenario))
+        .chain(comparisons::cautions(scenario, results.numbers_version))
         .chain(trust::cautions(scenario.cases.iter().flatten()))
         .collect();
     results.runs.iter_mut().for_each(|run| run.setting = Some(setting(&scenario.cases[run.point][run.variant])));

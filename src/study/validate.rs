@@ -42,7 +42,7 @@ pub fn compare(scenario: &Scenario, ledger: &Ledger) -> Result<Results> {
         let baselines: Vec<_> = (0..2 * count)
             .map(|index| scenario.variants[index % count].1.map(|baseline| baseline + index / count * count))
             .collect();
-        with_experiment(ChannelKind::Pusch, &variants, |experiment| {
+        with_experiment(ChannelKind::Pusch, &variants, &baselines, |experiment| {
             Runner::new(experiment, &baselines, &ledger.parts[point]).run(None)
         });
         let part = lock(&ledger.parts[point]);

@@ -21,4 +21,5 @@ mod scenarios;
 mod shards;
 mod slurm;
 mod statistics;
+mod variants;
 mod vectors;

@@ -34,6 +34,8 @@ pub struct Episode {
     /// Whether it is the run's first, of which more is kept.
     pub first: bool,
     pub first_slot: u64,
+    /// The slot from which the fading counts its time.
+    pub fading_slot: u64,
     /// Blocks that begin in these slots are counted, and followed to their end.
     pub measured: Range<u64>,
     pub snr: f32,
@@ -198,7 +200,7 @@ impl<'a, E: Engine> EventLoop<'a, E> {
         self.blocks.clear();
         self.air.clear();
         self.paths.clear(settings.network.as_ref().map(|_| key.purpose(Purpose::Fading)));
-        self.paths.begin_at(self.now);
+        self.paths.begin_at(self.episode.fading_slot);
         let groups = settings.groups.iter().map(|group| (&group.users, group.pusch.format.shape.len()));
         self.deployment.place(settings, groups, key, self.episode.snr);
         let (mut next_prbs, symbol_seconds) = (Vec::new(), settings.carrier.frame.symbol_seconds());
