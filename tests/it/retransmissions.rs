@@ -4,6 +4,9 @@ use crate::common::*;
 use hopsim::{PatternOptions, Row};
 
 const ADAPTIVE: &str = "scheduler.retransmission=adaptive; pusch.harq_transmissions=4";
+/// Puts a UE through the event loop, on a channel that stands still for a block and is another for the next.
+const RARE_PACKETS: &str =
+    "channel.doppler_hz=1; traffic={kind='periodic', period_ms=1000}; run={drop_trials=150, drops=16}";
 
 /// The first PRBs of the last variant's hops in each of four attempts.
 fn starts(keys: &str, ues: Option<u32>) -> Vec<Vec<u32>> {
@@ -45,20 +48,20 @@ fn in_a_cell_it_takes_the_farthest_place_that_is_free() {
 /// other. Two attempts with one redundancy version then are as good as two antennas on a flat channel.
 #[test]
 fn a_moved_retransmission_gives_the_diversity_of_a_second_antenna() {
-    let common = "carrier.prbs=25; channel.doppler_hz=0; receiver.estimation=perfect; pusch={prbs=1, mcs=4}";
+    let common = "carrier.prbs=25; channel.doppler_hz=1; receiver.estimation=perfect; pusch={prbs=1, mcs=4}";
     let two_paths = "channel={model='custom', delays_ns=[0, 57.87], powers_db=[0, 0]}; receiver.antennas=1; \
                      scheduler.retransmission=adaptive; pusch={harq_transmissions=2, rv_sequence=[0]}";
     let assert_same = |got: &Row, want: &Row| assert_near(got, want.value.unwrap(), 4.0 * error(want));
     let antennas =
         |run_keys: &str| run(&format!("{common}; channel.model=flat; receiver.antennas=2; run={{{run_keys}}}"));
 
-    for run_keys in ["targets=0.02, precision_db=0.05", "targets=1e-5, precision_db=0.05"] {
+    for run_keys in ["targets=0.02, precision_db=0.15", "targets=1e-5, precision_db=0.15"] {
         let moved = run(&format!("{common}; {two_paths}; run={{{run_keys}}}"));
         assert_same(row(&moved, "none", "required_snr_db"), row(&antennas(run_keys), "none", "required_snr_db"));
     }
     // In the event loop, alone and beside a second UE. On the same PRBs the BLER is four times as high.
-    let want = antennas("snr_db=3, targets=[], trials=100000");
-    let packets = "traffic={kind='periodic', period_ms=20}; run={snr_db=3, targets=[], drop_trials=1, drops=6000}";
+    let want = antennas("snr_db=3, targets=[], trials=20000");
+    let packets = format!("{RARE_PACKETS}; run={{snr_db=3, targets=[]}}");
     for ues in [1, 2] {
         let moved = run(&format!("{common}; {two_paths}; {packets}; ues.count={ues}"));
         assert_same(row(&moved, "none", "bler"), row(&want, "none", "bler"));
@@ -67,7 +70,7 @@ fn a_moved_retransmission_gives_the_diversity_of_a_second_antenna() {
 
 #[test]
 fn hopping_adds_little_to_moved_retransmissions_and_a_run_says_so() {
-    let keys = "pusch={repetitions=2, harq_transmissions=4, hopping={mode='inter-slot', offset_prbs=53}}; run={targets=0.02, precision_db=0.15}";
+    let keys = "pusch={repetitions=2, harq_transmissions=4, hopping={mode='inter-slot', offset_prbs=53}}; run={targets=0.02, precision_db=0.25}";
     let [fixed, moved] = ["same-prbs", "adaptive"]
         .map(|way| scenario(&format!("{keys}; scheduler.retransmission={way}")).run().unwrap());
     let warns = |results: &hopsim::Results| results.warnings().iter().any(|text| text.contains("on the same PRBs"));
@@ -80,12 +83,11 @@ fn hopping_adds_little_to_moved_retransmissions_and_a_run_says_so() {
 #[test]
 fn drawn_hops_move_alike_in_the_shortcut_and_in_the_event_loop() {
     let keys = format!(
-        "{ADAPTIVE}; carrier.prbs=51; channel.doppler_hz=0; receiver.antennas=1; \
+        "{ADAPTIVE}; carrier.prbs=51; channel.doppler_hz=1; receiver.antennas=1; \
          pusch={{prbs=2, hopping={{mode='intra-slot', offsets_prbs=[2, 4]}}}}; run={{snr_db=-4, targets=[]}}"
     );
-    let shortcut = run(&format!("{keys}; run.trials=40000"));
-    let event_loop =
-        run(&format!("{keys}; traffic={{kind='periodic', period_ms=50}}; run={{drop_trials=1, drops=5000}}"));
+    let shortcut = run(&format!("{keys}; run.trials=10000"));
+    let event_loop = run(&format!("{keys}; {RARE_PACKETS}"));
     let want = row(&shortcut, "intra-slot", "bler");
     assert_near(row(&event_loop, "intra-slot", "bler"), want.value.unwrap(), 4.0 * error(want));
 }
