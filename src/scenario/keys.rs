@@ -237,6 +237,7 @@ const COMMON_KEYS: &[KeyInfo] = &[
     key("srs.sequence_hopping", "'neither'", ALWAYS),
     key("srs.ues", "", ALWAYS),
     key("srs.assignment", "'planned'", ALWAYS),
+    key("srs.judged_level", "3", ALWAYS),
     key("srs.metric", "", ALWAYS),
     key("srs.targets", "", ALWAYS),
     key("srs.hopping.b_hop", "3", ALWAYS),

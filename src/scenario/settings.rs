@@ -308,6 +308,8 @@ pub struct Settings {
     pub groups: Vec<Group>,
     pub pucch: Option<Control<Pucch>>,
     pub srs: Option<Control<Srs>>,
+    /// The SRS is judged on at least the PRBs of this level of its bandwidth tree.
+    pub srs_judged_level: usize,
     pub run: Run,
     pub budget: BudgetSettings,
     /// The name of the hopping mode, if anything hops.

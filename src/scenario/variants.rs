@@ -187,6 +187,17 @@ fn reached_by_hopping(document: &Document, variants: &[Variant], key: &str, tabl
     Some(having(key)).filter(|reached| reached.contains(&true)).unwrap_or_else(|| having(table))
 }
 
+/// Where the scenario's own SRS hops, `none` is judged on that hopping band too, although it does not hop.
+fn judge_srs_on_its_hopping_band(common: &mut Entries) {
+    let key = "srs.judged_level";
+    // A b_hop out of range is refused under its own name.
+    let b_hop = common.get("srs.hopping.b_hop").filter(|entry| matches!(entry.value, Value::Integer(0..=3)));
+    if let Some(b_hop) = b_hop.filter(|_| common.get(key).is_none()) {
+        let level = Entries::of(Entry { name: key.to_owned(), ..b_hop.clone() });
+        common.overlay(&level.expect("one known key clashes with nothing"));
+    }
+}
+
 /// The keys in force for a variant at the sweep point that takes these steps.
 pub fn entries(document: &Document, axes: &[Axis], steps: &[usize], index: usize, variant: &Variant) -> Entries {
     let mut entries = document.base.clone();
@@ -196,6 +207,7 @@ pub fn entries(document: &Document, axes: &[Axis], steps: &[usize], index: usize
             .filter(move |(axis, _)| axis.reaches[index] && hopping_table(&axis.text.key).is_some() == hopping)
     };
     swept(false).for_each(|(axis, &step)| entries.overlay(&axis.steps[step]));
+    judge_srs_on_its_hopping_band(&mut entries);
     entries.overlay(&variant.own);
     for (axis, &step) in swept(true) {
         entries.remove_where(|key| is_inside(key, &axis.text.key));

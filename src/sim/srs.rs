@@ -38,11 +38,12 @@ pub struct SrsExperiment<'a> {
     variants: Vec<Variant<'a>>,
 }
 
-/// The PRBs on which each of the variants `cases` is judged: its own hopping band, or its baseline's if
-/// that is wider and on a carrier like its own.
+/// The PRBs on which each of the variants `cases` is judged: the widest of its own hopping band, the level
+/// that the scenario asks for, and what its baseline is judged on if that has a carrier like its own.
 pub fn judged_prbs(cases: &[&Settings], baselines: &[Option<usize>]) -> Vec<u16> {
     by_descent(baselines, |variant, baseline: Option<&u16>| {
-        let width = |srs: &Srs| srs.band(srs.tree.b_hop.min(srs.tree.b_srs)).len();
+        let level = |srs: &Srs| srs.tree.b_hop.min(srs.tree.b_srs).min(cases[variant].srs_judged_level);
+        let width = |srs: &Srs| srs.tree.prbs(level(srs)).min(cases[variant].carrier.prbs);
         let own = cases[variant].srs.as_ref().map_or(0, |control| width(&control.resources[0]));
         let is_alike = baselines[variant].is_some_and(|at| cases[at].carrier.prbs == cases[variant].carrier.prbs);
         baseline.filter(|_| is_alike).map_or(own, |&prbs| prbs.max(own))

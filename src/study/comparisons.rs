@@ -45,7 +45,7 @@ fn unequal_drops(own: &Timing, baseline: &Timing) -> Option<String> {
 fn unequal_srs_bands(own_prbs: u16, baseline_prbs: u16) -> Option<String> {
     (own_prbs != baseline_prbs).then(|| {
         format!(
-            "the SRS is judged on {own_prbs} PRBs and its baseline on {baseline_prbs}, so the gain is not that of hopping alone; a baseline whose srs.b_srs equals this b_hop sounds the same band at once"
+            "the SRS is judged on {own_prbs} PRBs and its baseline on {baseline_prbs}, so the gain is not that of hopping alone; set srs.judged_level to this b_hop to judge both on the wider band"
         )
     })
 }

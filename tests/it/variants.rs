@@ -111,7 +111,18 @@ fn a_slow_variant_keeps_its_baselines_window_or_says_that_it_cannot() {
 }
 
 #[test]
-fn an_srs_on_a_wider_band_than_its_baselines_says_so() {
-    let results = results("srs={c_srs=4, b_srs=1}; run={trials=20, snr_db=0}", &[("hops", "srs.hopping.b_hop = 0")]);
-    assert!(results.warnings().iter().any(|text| text.contains("judged on 16 PRBs and its baseline on 8")));
+fn an_srs_on_a_wider_band_than_its_baselines_says_so_until_both_are_judged_on_it() {
+    let base = "srs={c_srs=4, b_srs=1}; run={trials=20, snr_db=0}";
+    let hops = [("hops", "srs.hopping.b_hop = 0")];
+    let warns = |results: &hopsim::Results| {
+        results.warnings().iter().any(|text| text.contains("judged on 16 PRBs and its baseline on 8"))
+    };
+    assert!(warns(&results(base, &hops)));
+    let alike = results(&format!("{base}; srs.judged_level=0"), &hops);
+    assert!(!warns(&alike));
+    assert_eq!(value(&Vec::from_iter(alike.rows()), "none", "sounded_fraction"), 0.5);
+
+    // Hopping above the variants sets the level, and the stored scenario keeps it.
+    let stored = try_scenario(scenario(&format!("{base}; srs.hopping.b_hop=0")).to_toml(), "").unwrap();
+    assert_eq!(value(&Vec::from_iter(stored.run().unwrap().rows()), "none", "sounded_fraction"), 0.5);
 }

@@ -62,6 +62,7 @@ pub fn settings(r: &mut Reader, payloads: &[&Group]) -> Result<Settings> {
         check_interlaced_alike(r, &groups, pucch.resources[0].interlaced);
     }
     let srs = r.has_table("srs").then(|| control::srs(r, &context, &groups)).transpose()?;
+    let srs_judged_level = if srs.is_some() { r.int("srs.judged_level", 0..=3)? } else { 3 };
     if pucch.as_ref().is_some_and(|pucch| pucch.0.resources[0].format > 1) {
         let rule = "has a pattern but no link results; those are for formats 0 and 1";
         unrunnable = Some(r.refuse("pucch.format", rule, "`hopsim pattern` shows it"));
@@ -102,6 +103,7 @@ pub fn settings(r: &mut Reader, payloads: &[&Group]) -> Result<Settings> {
         groups,
         pucch: pucch.map(|pucch| pucch.0),
         srs,
+        srs_judged_level,
         run,
         mode,
         facts: std::mem::take(&mut r.facts),
