@@ -53,8 +53,7 @@ fn the_built_in_scenarios_draw_no_warning() {
     assert!(paths.len() >= 20);
     for path in paths {
         let scenario = Scenario::load(&path, &[]).unwrap();
-        let about_rules = |warning: &&String| warning.contains("TS 3");
-        assert_eq!(scenario.warnings().iter().find(about_rules), None, "{}", path.display());
+        assert!(scenario.warnings().is_empty(), "{}: {:?}", path.display(), scenario.warnings());
     }
 }
 
@@ -302,6 +301,9 @@ fn a_pusch_may_cross_a_guard_band_but_not_end_in_it() {
     }
     assert_legal(&format!("{TWO_RB_SETS}; pusch={{start_prb=48, prbs=10}}"));
     assert_breaks(&format!("{TWO_RB_SETS}; pucch.start_prb=52"), &[Rule::GuardBand]);
+    // An allocation that fits no RB set is still scheduled.
+    let no_room = "carrier.rb_sets=[[0, 12]]; ues.count=2; pusch={prbs=16, repetitions=2}";
+    assert_breaks(no_room, &[Rule::GuardBand]);
     for kind in ["round-robin", "configured-grant", "grant-free"] {
         let mut options = PatternOptions::default();
         options.ues = Some(24);

@@ -37,19 +37,22 @@ impl Placement<'_> {
         let (prober, start) = (Prober::new(self.pusch), self.pusch.allocation.start_prb);
         let enforced = self.contiguous && self.signalling.has_field() && self.signalling.is_named();
         let in_field = |start: u16| !enforced || self.signalling.field(start, self.prbs(), self.mode.bits).is_some();
-        // UEs are kept out of guard bands, unless the allocation fits nowhere else.
-        let has_clear_place = prober.starts().any(|start| in_field(start) && self.rb_set_rule(start).is_none());
-        let clear = |start: &u16| !has_clear_place || self.rb_set_rule(*start).is_none();
+        let clear = |start: &u16| self.rb_set_rule(*start).is_none();
         let carried = |start: u16| in_field(start) && clear(&start);
+        // UEs are kept out of guard bands, unless the allocation fits nowhere else.
+        let legal_places = |prober: &Prober| {
+            let places = prober.places(carried);
+            if places.packed.is_empty() { prober.places(in_field) } else { places }
+        };
         let fits = |start: &u16| first_misfit(self.pusch, &[*start]).is_none();
         let mut places = Places::default();
         match access {
             Access::Alone => places.packed = vec![start],
-            Access::Scheduled(_) => places = prober.places(carried),
+            Access::Scheduled(_) => places = legal_places(&prober),
             // These UEs are spread over all slots of the period.
             Access::Configured { .. } => {
                 let timing = Timing { period: None, ..self.pusch.timing.clone() };
-                places = Prober::new(&Pusch { timing, ..self.pusch.clone() }).places(carried);
+                places = legal_places(&Prober::new(&Pusch { timing, ..self.pusch.clone() }));
             }
             // LTE keeps hopping UEs out of some PRBs by design; elsewhere every allocation must work.
             Access::GrantFree
