@@ -11,6 +11,7 @@ mod control;
 mod dmrs;
 mod grant;
 mod group;
+mod inert;
 pub mod modes;
 mod network;
 mod placement;
@@ -94,7 +95,7 @@ pub fn settings(r: &mut Reader, payloads: &[&Group]) -> Result<Settings> {
     for (key, _) in unheard.into_iter().filter(|key| key.1 && groups.is_empty()) {
         r.warn(key, "has no effect without a PUSCH");
     }
-    Ok(Settings {
+    let settings = Settings {
         budget: budget::read(r, &carrier, channel.antennas)?,
         seed,
         carrier,
@@ -111,7 +112,9 @@ pub fn settings(r: &mut Reader, payloads: &[&Group]) -> Result<Settings> {
         unrunnable,
         undecodable,
         tuning: None,
-    })
+    };
+    inert::warn(r, &settings);
+    Ok(settings)
 }
 
 /// One parameter of the cell, `useInterlacePUCCH-PUSCH`, interlaces both channels.
