@@ -6,6 +6,7 @@ mod common;
 mod control;
 mod decisions;
 mod decoders;
+mod every_key;
 mod fading;
 mod files;
 mod formats;

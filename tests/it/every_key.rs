@@ -1,0 +1,231 @@
+//! Two properties over all scenario keys, whose values are in `common/keys.txt`: no key is read
+//! and ignored, and no legal scenario panics.
+
+use std::collections::HashMap;
+use std::fs;
+use std::panic::catch_unwind;
+use std::sync::LazyLock;
+
+use hopsim::internals::{KEYS, Key};
+use hopsim::{PatternOptions, Row, Scenario};
+use rand::RngExt;
+use rand::seq::IndexedRandom;
+use tempfile::{TempDir, tempdir};
+
+use crate::common::commands::{hopsim, output};
+use crate::common::try_scenario;
+
+/// A name and a part of a scenario file. The table's settings override it.
+type Context = (&'static str, &'static str);
+
+const CROWDS: [Context; 3] = [
+    ("lone", "run = { trials = 48, targets = [], snr_db = -2 }"),
+    ("cell", "ues.count = 3\nrun = { trials = 16, drop_trials = 8, targets = [], snr_db = -2 }"),
+    ("network", "network.sites = 1\nues.count = 2\nrun = { trials = 16, drop_trials = 8 }"),
+];
+const CARRIERS: [Context; 2] = [("nr", "carrier.prbs = 25"), ("lte", "carrier = { rat = 'lte', prbs = 25 }")];
+
+struct Entry {
+    key: &'static str,
+    needs: &'static str,
+    values: Vec<&'static str>,
+    /// The crowds and carriers in which it rightly changes nothing.
+    idle_in: Vec<&'static str>,
+}
+
+fn entries() -> Vec<Entry> {
+    static TABLE: LazyLock<String> = LazyLock::new(|| fs::read_to_string("tests/it/common/keys.txt").unwrap());
+    let entry = |line: &'static str| {
+        let columns = Vec::from_iter(line.split('|').map(str::trim));
+        let places = columns.get(3).map_or("", |excuse| excuse.split_once(':').expect("it needs a reason").0);
+        Entry {
+            key: columns[0],
+            needs: columns[1],
+            values: columns[2].split('~').map(str::trim).collect(),
+            idle_in: places.split(", ").collect(),
+        }
+    };
+    TABLE.lines().filter(|line| !line.starts_with('#')).map(entry).collect()
+}
+
+/// A folder with the file that `PROFILE` stands for.
+fn folder() -> TempDir {
+    let dir = tempdir().unwrap();
+    fs::write(dir.path().join("taps.csv"), "delay_ns,power_db\n2100,0\n2,-40\n2900,-4\n").unwrap();
+    dir
+}
+
+/// Spells out the table's words in capitals, and reads the scenario.
+fn read(file: &str, keys: &str, dir: &TempDir) -> Option<Scenario> {
+    let network = file.contains("network");
+    let spelled = keys.split(';').map(str::trim).map(|key| match key {
+        "PUCCH" if network => "pucch.p0_dbm=-128".to_owned(),
+        "PUCCH" => "pucch={}; run.snr_db=-14".to_owned(),
+        "SRS" => "srs={}".to_owned(),
+        _ if key.starts_with("SNR=") && network => String::new(),
+        _ => key.replace("SNR=", "run.snr_db=").replace("PROFILE", &dir.path().join("taps.csv").to_string_lossy()),
+    });
+    try_scenario(file, &Vec::from_iter(spelled).join("; ")).ok()
+}
+
+#[test]
+fn the_table_has_every_key() {
+    let mut listed = Vec::from_iter(entries().iter().map(|entry| entry.key));
+    let missing = Vec::from_iter(KEYS.iter().map(|key| key.name).filter(|name| !listed.contains(name)));
+    assert!(missing.is_empty(), "add {missing:?} to common/keys.txt");
+    listed.retain(|name| KEYS.iter().all(|key| key.name != *name));
+    assert!(listed.is_empty(), "{listed:?} are no keys");
+}
+
+/// The figures, and the counts of each PRB and the trace.
+fn simulated(scenario: &Scenario, dir: &TempDir) -> Option<String> {
+    let results = scenario.run().ok()?;
+    let path = dir.path().join("simulated.h5");
+    let _ = fs::remove_file(&path);
+    results.save(&path).unwrap();
+    let file = hdf5::File::open(path).unwrap();
+    let raw = ["tallies/prb_counts", "trace/slot"]
+        .map(|name| file.dataset(name).and_then(|data| data.read_raw::<i64>()).ok());
+    Some(format!("{} {:?} {raw:?}", results.name(), Vec::from_iter(results.rows())))
+}
+
+/// The rows of each scenario that has been run, by its stored text. Most keys share a baseline.
+type Rows = HashMap<String, Option<Vec<Row>>>;
+
+/// `None` if the key is refused here, or changes nothing and draws a warning.
+fn has_effect(entry: &Entry, file: &str, dir: &TempDir, known: &mut Rows) -> Option<bool> {
+    let pair = |more: &str| {
+        let without = format!("{more}; {}", entry.needs);
+        let with = format!("{without}; {}={}", entry.key, entry.values[0]);
+        Some([read(file, &without, dir)?, read(file, &with, dir)?])
+    };
+    let short = pair("")?;
+    let warned = short[1].warnings().iter().any(|warning| warning.contains(entry.key));
+    if entry.key.starts_with("budget.") {
+        return Some(differ(&short, |scenario| budget(scenario, dir)));
+    }
+    let rows = |scenario: &Scenario| {
+        let run = || scenario.run().ok().map(|results| results.rows().collect());
+        known.entry(scenario.to_toml().to_owned()).or_insert_with(run).clone()
+    };
+    if differ(&short, rows) || differ(&short, |scenario| scenario.pattern(&PatternOptions::default()).ok()) {
+        return Some(true);
+    }
+    // A small effect shows only in a longer run.
+    (!warned).then(|| differ(&pair("run.trials=600").unwrap_or(short), |scenario| simulated(scenario, dir)))
+}
+
+fn differ<T: PartialEq>([without, with]: &[Scenario; 2], mut output: impl FnMut(&Scenario) -> T) -> bool {
+    output(without) != output(with)
+}
+
+/// Every line of the link budget.
+fn budget(scenario: &Scenario, dir: &TempDir) -> Option<String> {
+    let lines = Vec::from_iter(hopsim::internals::budget_lines(scenario, 0.0));
+    if !lines.is_empty() {
+        return Some(format!("{lines:?}"));
+    }
+    let control = Scenario::parse(scenario.to_toml(), &["pucch.targets=[0.5]", "run.snr_db=[-25, -15, -5]"]).ok()?;
+    control.run().ok()?.save(dir.path().join("budget.h5")).unwrap();
+    String::from_utf8(hopsim(dir, "budget budget.h5 --format csv").output().unwrap().stdout).ok()
+}
+
+/// `HOPSIM_KEYS=pucch.` tries only the keys that begin so.
+#[test]
+fn every_key_that_is_accepted_without_a_warning_changes_some_output() {
+    let wanted = std::env::var("HOPSIM_KEYS").unwrap_or_default();
+    let (dir, mut known, mut faults) = (folder(), Rows::new(), Vec::new());
+    for entry in entries().iter().filter(|entry| wanted.split(',').any(|start| entry.key.starts_with(start))) {
+        let mut effective = false;
+        for (crowd, crowd_keys) in CROWDS {
+            for (rat, carrier_keys) in CARRIERS {
+                if entry.idle_in.contains(&crowd) || entry.idle_in.contains(&rat) {
+                    continue;
+                }
+                let changes = has_effect(entry, &format!("{crowd_keys}\n{carrier_keys}"), &dir, &mut known);
+                effective |= changes == Some(true);
+                if changes == Some(false) {
+                    faults.push(format!("{} changes nothing: {crowd}, {rat}", entry.key));
+                }
+            }
+        }
+        if !effective && entry.idle_in != ["nr", "lte"] {
+            faults.push(format!("{} has an effect nowhere", entry.key));
+        }
+    }
+    assert!(faults.is_empty(), "{}", faults.join("\n"));
+}
+
+/// Two of these open a random scenario, so that the keys which depend on them come up often.
+const OPENINGS: [&str; 10] = [
+    "",
+    "pusch.harq_transmissions=3",
+    "PUCCH",
+    "SRS",
+    "pusch={}; pucch={}; srs={}",
+    "scheduler.kind=grant-free",
+    "scheduler.kind=configured-grant",
+    "scheduler.kind=proportional-fair",
+    "run.engine=bit-true",
+    "group={a={ues.count=2, channel.speed_kmh=200}, b={ues.count=1, traffic.kind='poisson', pusch.prbs=2}}",
+];
+
+/// Adds keys at random, and keeps those with which the scenario stays legal.
+fn random_scenario(seed: u64, entries: &[Entry], dir: &TempDir) -> Scenario {
+    let mut rng = Key::new(seed).rng();
+    let file = format!("{}\n{}", CROWDS.choose(&mut rng).unwrap().1, CARRIERS[usize::from(rng.random_bool(0.25))].1);
+    let mut keys = format!("seed={seed}");
+    let mut extend = |additions: &[&str]| {
+        let longer =
+            additions.iter().map(|more| format!("{keys}; {more}")).find(|keys| read(&file, keys, dir).is_some());
+        keys = longer.unwrap_or(keys.clone());
+    };
+    let openings = [0; 2].map(|_| *OPENINGS.choose(&mut rng).unwrap());
+    openings.iter().for_each(|opening| extend(&[opening]));
+    // Most scenarios would otherwise end up with a control channel and no PUSCH.
+    let opened = openings.concat().to_lowercase();
+    let is_open =
+        |entry: &&Entry| ["pucch", "srs"].iter().all(|name| !entry.key.starts_with(name) || opened.contains(name));
+    let entries = Vec::from_iter(entries.iter().filter(is_open));
+    for _ in 0..rng.random_range(2..30) {
+        let entry = entries.choose(&mut rng).unwrap();
+        let setting = format!("{}={}", entry.key, entry.values.choose(&mut rng).unwrap());
+        extend(&[&setting, &format!("{}; {setting}", entry.needs)]);
+    }
+    println!("seed {seed}: {}; {keys}", file.replace('\n', "; "));
+    read(&file, &keys, dir).unwrap()
+}
+
+/// Whether it could be run. A refusal is no fault.
+fn exercise(scenario: &Scenario, with_commands: bool, dir: &TempDir) -> bool {
+    assert!(scenario.pattern(&PatternOptions::default()).err().is_none_or(|error| error.is_bad_input()));
+    let Ok(results) = scenario.run() else { return false };
+    if with_commands {
+        fs::write(dir.path().join("s.toml"), scenario.to_toml()).unwrap();
+        results.save(dir.path().join("s.h5")).unwrap();
+        for command in ["check s.toml", "show s.h5", "report s.h5"] {
+            output(&mut hopsim(dir, command));
+        }
+    }
+    true
+}
+
+/// `HOPSIM_SCENARIOS=1000..5000` tries other seeds.
+#[test]
+fn no_legal_scenario_panics() {
+    let seeds = std::env::var("HOPSIM_SCENARIOS").unwrap_or("0..40".to_owned());
+    let (first, end) = seeds.split_once("..").unwrap();
+    let seeds = first.parse::<u64>().unwrap()..end.parse().unwrap();
+    let entries = entries();
+    let (mut panicked, mut ran) = (Vec::new(), 0);
+    for seed in seeds.clone() {
+        let dir = folder();
+        // The commands take far longer than most runs.
+        match catch_unwind(|| exercise(&random_scenario(seed, &entries, &dir), seed % 10 == 0, &dir)) {
+            Ok(runnable) => ran += usize::from(runnable),
+            Err(_) => panicked.push(seed),
+        }
+    }
+    assert!(panicked.is_empty(), "seeds {panicked:?}");
+    assert!(4 * ran > 3 * seeds.count(), "only {ran} could be run");
+}
