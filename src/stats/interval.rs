@@ -238,7 +238,11 @@ pub fn proportion_among(
     let n = chances(&folds.total) as f64;
     let independent = independent.min(n);
     let deviation = (measure.estimate.high - p) / NORMAL;
-    let effective = if deviation > 0.0 { (p * (1.0 - p) / (deviation * deviation)).min(n) } else { independent };
+    let effective = match deviation {
+        0.0 => n,
+        _ if deviation.is_nan() => independent,
+        _ => (p * (1.0 - p) / (deviation * deviation)).min(n),
+    };
     let (k, rest) = (p * effective, (1.0 - p) * effective);
     let low = if k > 0.0 { beta_quantile(k, rest + 1.0, 0.025) } else { 0.0 };
     let high = if rest > 0.0 { beta_quantile(k + 1.0, rest, 0.975) } else { 1.0 };
