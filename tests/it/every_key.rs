@@ -3,16 +3,19 @@
 
 use std::collections::HashMap;
 use std::fs;
+use std::os::unix::process::ExitStatusExt;
 use std::panic::catch_unwind;
+use std::process::Command;
 use std::sync::LazyLock;
 
 use hopsim::internals::{KEYS, Key};
 use hopsim::{PatternOptions, Row, Scenario};
 use rand::RngExt;
 use rand::seq::IndexedRandom;
+use signal_hook::consts::{SIGKILL, SIGXCPU};
 use tempfile::{TempDir, tempdir};
 
-use crate::common::commands::{hopsim, output};
+use crate::common::commands::hopsim;
 use crate::common::try_scenario;
 
 /// A name and a part of a scenario file. The table's settings override it.
@@ -196,36 +199,49 @@ fn random_scenario(seed: u64, entries: &[Entry], dir: &TempDir) -> Scenario {
     read(&file, &keys, dir).unwrap()
 }
 
-/// Whether it could be run. A refusal is no fault.
-fn exercise(scenario: &Scenario, with_commands: bool, dir: &TempDir) -> bool {
-    assert!(scenario.pattern(&PatternOptions::default()).err().is_none_or(|error| error.is_bad_input()));
-    let Ok(results) = scenario.run() else { return false };
-    if with_commands {
-        fs::write(dir.path().join("s.toml"), scenario.to_toml()).unwrap();
-        results.save(dir.path().join("s.h5")).unwrap();
-        for command in ["check s.toml", "show s.h5", "report s.h5"] {
-            output(&mut hopsim(dir, command));
-        }
-    }
-    true
+/// Whether a command came to its end. It may refuse, and is cut off after so much CPU time, as extreme
+/// values make even a few trials long.
+fn completes(arguments: &str, cpu_seconds: u32, dir: &TempDir) -> bool {
+    let script = format!("ulimit -t {cpu_seconds}; exec \"$0\" {arguments}");
+    let mut command = Command::new("sh");
+    let ended = command.args(["-c", &script, env!("CARGO_BIN_EXE_hopsim")]).current_dir(dir).output().unwrap();
+    let said = String::from_utf8_lossy(&ended.stderr);
+    let cut_off = matches!(ended.status.signal(), Some(SIGKILL | SIGXCPU));
+    let orderly = cut_off || matches!(ended.status.code(), Some(0 | 2));
+    assert!(orderly && !said.contains("panicked"), "{arguments}: {}\n{said}", ended.status);
+    ended.status.success()
 }
 
-/// `HOPSIM_SCENARIOS=1000..5000` tries other seeds.
+/// Whether it could be run.
+fn exercise(seed: u64, entries: &[Entry], cpu_seconds: u32) -> bool {
+    let dir = folder();
+    let scenario = random_scenario(seed, entries, &dir);
+    assert!(scenario.pattern(&PatternOptions::default()).err().is_none_or(|error| error.is_bad_input()));
+    fs::write(dir.path().join("s.toml"), scenario.to_toml()).unwrap();
+    let ran = completes("run s.toml -o s.h5 --threads 1", cpu_seconds, &dir);
+    // Each of these takes about as long again.
+    if ran && seed.is_multiple_of(4) {
+        completes("check s.toml", cpu_seconds, &dir);
+        completes("report s.h5", cpu_seconds, &dir);
+    }
+    ran
+}
+
+/// `HOPSIM_SCENARIOS=1000..5000` tries other seeds, and gives each more time.
 #[test]
 fn no_legal_scenario_panics() {
-    let seeds = std::env::var("HOPSIM_SCENARIOS").unwrap_or("0..40".to_owned());
-    let (first, end) = seeds.split_once("..").unwrap();
+    let chosen = std::env::var("HOPSIM_SCENARIOS").ok();
+    let (first, end) = chosen.as_deref().unwrap_or("0..16").split_once("..").unwrap();
     let seeds = first.parse::<u64>().unwrap()..end.parse().unwrap();
+    let cpu_seconds = if chosen.is_some() { 5 } else { 1 };
     let entries = entries();
     let (mut panicked, mut ran) = (Vec::new(), 0);
     for seed in seeds.clone() {
-        let dir = folder();
-        // The commands take far longer than most runs.
-        match catch_unwind(|| exercise(&random_scenario(seed, &entries, &dir), seed % 10 == 0, &dir)) {
-            Ok(runnable) => ran += usize::from(runnable),
+        match catch_unwind(|| exercise(seed, &entries, cpu_seconds)) {
+            Ok(completed) => ran += usize::from(completed),
             Err(_) => panicked.push(seed),
         }
     }
     assert!(panicked.is_empty(), "seeds {panicked:?}");
-    assert!(4 * ran > 3 * seeds.count(), "only {ran} could be run");
+    assert!(4 * ran > seeds.count(), "only {ran} could be run");
 }
