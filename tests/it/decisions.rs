@@ -162,7 +162,8 @@ fn the_search_keeps_to_what_each_grant_allows_and_ranks_many_ues_by_a_metric() {
     hops_with(settings("pusch = { grant = 'msg3', prbs = 2 }", "--target 0.1"), "bits");
     hops_with(settings("carrier = { rat = 'lte', prbs = 25 }", "--target 0.1"), "lte-type");
     let crowd = "carrier.prbs = 16\nues.count = 4\nscheduler.kind = 'grant-free'\nrun = { snr_db = 5, targets = [], trials = 500 }";
-    hops_with(settings(crowd, "--metric full_collision_rate"), "offset_prbs");
+    // With one offset for all, UEs that meet on the first hop meet on the second too.
+    hops_with(settings(crowd, "--metric full_collision_rate"), "offsets_prbs");
     assert_has(&refusal(&mut hopsim(&study(crowd), "optimize s.toml --metric luck")), "collision_rate");
     assert_has(&refusal(&mut hopsim(&study("[sweep]\n'pusch.mcs' = [1, 2]"), "optimize s.toml")), "sweep={}");
 }
