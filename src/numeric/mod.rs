@@ -35,10 +35,31 @@ macro_rules! dispatch {
 /// The same for plain loops, which the compiler vectorises.
 macro_rules! vectorized {
     ($body:expr) => {
-        $crate::numeric::dispatch!(_simd => $body)
+        $crate::numeric::with_wide_registers(
+            #[inline(always)]
+            || $body,
+        )
     };
 }
 pub(crate) use {dispatch, vectorized};
+
+/// Plain loops gain nothing from the levels below AVX2, and each level is compiled anew.
+#[inline(always)]
+pub fn with_wide_registers<T>(work: impl FnOnce() -> T) -> T {
+    match *SIMD_LEVEL {
+        #[cfg(target_arch = "x86_64")]
+        Level::Avx512(simd) => fearless_simd::Simd::vectorize(simd, work),
+        #[cfg(target_arch = "x86_64")]
+        Level::Avx2(simd) => fearless_simd::Simd::vectorize(simd, work),
+        _ => with_narrow_registers(work),
+    }
+}
+
+/// Kept out of line, so that its copy of the work does not swell every caller.
+#[inline(never)]
+fn with_narrow_registers<T>(work: impl FnOnce() -> T) -> T {
+    work()
+}
 
 pub fn from_db(db: f64) -> f64 {
     libm::pow(10.0, db / 10.0)
