@@ -32,7 +32,7 @@ bench: setup
 
 # Each table rests on those before it, so the crate is rebuilt in between.
 calibrate: setup
-	set -e; for table in turbo codes receiver; do \
+	set -e; for table in turbo codes confidence; do \
 	    cargo run --release --locked --example calibrate $$table > target/$$table.rs; \
 	    mv target/$$table.rs $(CALIBRATED)/$$table.rs; \
 	done

@@ -6,8 +6,10 @@ use crate::link::fast::composition::{Composition, Kind};
 use crate::link::fast::exit::{TURBO_SYSTEMATIC, stretch_of};
 use crate::link::fast::finite::{RATES, SIZES};
 use crate::link::fast::information::{missing, snr_missing};
+use crate::link::fast::mismatch::{CONFIDENCES, MEASURED_SIZES, RATE_STEP};
 use crate::link::fast::trial::{Trial, level_at};
 use crate::numeric::stream::Key;
+use crate::numeric::{from_db, to_db};
 use crate::phy::code::BlockCode;
 use crate::phy::ldpc::{BaseGraph, Ldpc};
 use crate::phy::turbo::Turbo;
@@ -48,26 +50,69 @@ fn backoff(code: &BlockCode, rate: f32) -> Option<(f64, f64)> {
     let (needed, count) = (f64::from(even.total()), sent.len() as f64);
 
     let mut trial = Trial::new(code, Key::of((code, sent.len())));
-    let (mut db, scale) = (crate::numeric::to_db(snr_missing(1.0 - needed / count)).min(8.0), 8.0 / bits.sqrt());
+    let (mut db, scale) = (to_db(snr_missing(1.0 - needed / count)).min(8.0), 8.0 / bits.sqrt());
     let [first, second] = POINTS.map(|(failures, _)| {
         // Long blocks have steep waterfalls, and need fewer trials for the same error in dB.
         let trials = (if failures > 0.1 { 4e4 } else { 1.5e5 } / bits.sqrt()) as usize;
         db = level_at(failures, db + scale, scale, trials, |db| {
-            trial.decodes(sent.iter().map(|&position| (position as usize, crate::numeric::from_db(db))))
+            trial.decodes(sent.iter().map(|&position| (position as usize, from_db(db))))
         });
-        let each = 1.0 - missing(crate::numeric::from_db(db));
+        let each = 1.0 - missing(from_db(db));
         (count * each - needed) / (count * each * (1.0 - each)).sqrt()
     });
     let width = (second - first) / (POINTS[1].1 - POINTS[0].1);
     (db < 14.0).then(|| ((first - width * POINTS[0].1) * f64::from(even.variance().max(1.0)).sqrt() / bits, width))
 }
 
+fn code_of(family: usize, bits: usize) -> BlockCode {
+    match family {
+        2 => BlockCode::Turbo(Turbo::new(bits).expect("the sizes are turbo sizes")),
+        _ => BlockCode::Ldpc(Ldpc::new([BaseGraph::One, BaseGraph::Two][family], bits, bits, None)),
+    }
+}
+
+/// The share of the SNR that each decoder keeps when all its LLRs are too small or too large.
+pub fn common_factor_losses() -> String {
+    const FAILURE_RATE: f64 = 0.3;
+    let row = |family: usize, bits: usize, rate: f32| {
+        let code = code_of(family, bits);
+        // Long blocks have steep waterfalls, and need fewer trials for the same error in dB.
+        let trials = (400_000 / bits).max(250);
+        let step_db = (12.0 / (bits as f64).sqrt()).max(0.5);
+        let buffer = code.circular_buffer(0);
+        let sent = &buffer[..buffer.len().min((code.input_bits() as f32 / rate).round() as usize)];
+        let needed_db = |confidence: f32, start_db: f64| {
+            let mut trial = Trial::new(&code, Key::new(0));
+            trial.confidence = confidence;
+            level_at(FAILURE_RATE, start_db, step_db, trials, |db| {
+                trial.decodes(sent.iter().map(|&position| (position as usize, from_db(db))))
+            })
+        };
+        let plain_db = needed_db(1.0, to_db(snr_missing(1.0 - f64::from(rate))) + 1.0);
+        let kept = |&confidence: &f32| {
+            if confidence == 1.0 { 1.0 } else { from_db(plain_db - needed_db(confidence, plain_db)).min(1.0) }
+        };
+        format!("            {:.3?},\n", CONFIDENCES.par_iter().map(kept).collect::<Vec<f64>>())
+    };
+    let family = |family: usize| {
+        let size = |at: usize| {
+            let rates = RATES[family].into_iter().step_by(RATE_STEP);
+            format!(
+                "        [\n{}        ],\n",
+                rates.map(|rate| row(family, SIZES[family][at], rate)).collect::<String>()
+            )
+        };
+        format!("    [\n{}    ],\n", MEASURED_SIZES.map(size).concat())
+    };
+    let families: String = (0..SIZES.len()).map(family).collect();
+    let doc =
+        "/// The share of the SNR that is kept: by code, `MEASURED_SIZES`, every second of `RATES`, and `CONFIDENCES`.";
+    format!("{doc}\n#[rustfmt::skip]\npub const KEPT: [[[[f32; 8]; 5]; 3]; 3] = [\n{families}];\n")
+}
+
 pub fn backoffs() -> String {
     let row = |(family, bits): (usize, usize)| {
-        let code = match family {
-            2 => BlockCode::Turbo(Turbo::new(bits).expect("the sizes are turbo sizes")),
-            _ => BlockCode::Ldpc(Ldpc::new([BaseGraph::One, BaseGraph::Two][family], bits, bits, None)),
-        };
+        let code = code_of(family, bits);
         let measured: Vec<_> = RATES[family].par_iter().map(|&rate| backoff(&code, rate)).collect();
         // A rate that cannot be decoded keeps the values of the one below.
         let cell = |at: usize| measured[..=at].iter().rev().find_map(|cell| *cell).expect("the lowest rate decodes");

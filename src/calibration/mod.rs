@@ -1,8 +1,7 @@
 //! Measures the fast engine's constants with the bit-true chain. Each table rests on those before
-//! it: `turbo`, then `codes`, then `receiver`.
+//! it: `turbo`, then `codes`, then `confidence`.
 
 mod codes;
-mod receiver;
 
 use crate::error::{Error, Result};
 
@@ -14,8 +13,8 @@ pub fn calibrate(table: &str) -> Result<String> {
     let body = match table {
         "turbo" => codes::turbo_curve(),
         "codes" => codes::backoffs(),
-        "receiver" => receiver::tunings()?,
-        _ => return Err(Error::input("name a table: turbo, codes or receiver")),
+        "confidence" => codes::common_factor_losses(),
+        _ => return Err(Error::input("name a table: turbo, codes or confidence")),
     };
     Ok(format!("//! Written by `make calibrate`.\n\n{body}"))
 }

@@ -14,7 +14,7 @@ pub struct Mixer {
 }
 
 /// `None` for the identity.
-fn correlation(channel: &Channel) -> Option<SymmetricEigen<f64, Dyn>> {
+pub(super) fn correlation(channel: &Channel) -> Option<SymmetricEigen<f64, Dyn>> {
     let n = Some(channel.antennas).filter(|&n| n > 1 && channel.correlation > 0.0)?;
     let entry = |i: usize, j: usize| {
         let distance = i.abs_diff(j) as f64 / (n - 1) as f64;

@@ -11,6 +11,7 @@ pub mod network;
 pub mod pathloss;
 pub mod profile;
 pub mod sector;
+pub mod spatial;
 mod tables;
 
 use profile::Profile;

@@ -12,10 +12,12 @@ pub mod tilt;
 use std::sync::OnceLock;
 
 use crate::channel::Channel;
+use crate::channel::spatial::SpatialCovariance;
 use crate::hopping::Segment;
 use crate::numeric::stream::Key;
 use crate::phy::code::{Code, Room};
 use crate::phy::combining::Combining;
+use crate::phy::dmrs_sequence::DmrsSymbol;
 use crate::phy::estimation::Estimation;
 use crate::phy::pilots::{PilotKind, Pilots, Sender};
 use crate::standard::frame::Frame;
@@ -100,15 +102,16 @@ pub struct Link {
     pub receiver: Receiver,
     /// If other UEs may cover a part of the allocation: the symbols at which any of them begins or ends.
     pub shared: Option<SymbolSet>,
-    pub tuning: fast::Tuning,
+    /// How lumped interference is spread over the antennas.
+    pub lumped: SpatialCovariance,
     fast: OnceLock<fast::Plans>,
     bit_true: OnceLock<bit_true::Plans>,
 }
 
 impl Link {
     pub fn new(format: Format, channel: Channel, receiver: Receiver, shared: Option<SymbolSet>) -> Self {
-        let tuning = fast::Tuning::calibrated(&format, receiver.estimation);
-        Self { format, channel, receiver, shared, tuning, fast: OnceLock::new(), bit_true: OnceLock::new() }
+        let lumped = SpatialCovariance::of(&channel);
+        Self { format, channel, receiver, shared, lumped, fast: OnceLock::new(), bit_true: OnceLock::new() }
     }
 
     /// Tells links apart in the caches of an engine, which never outlives them.
@@ -128,6 +131,20 @@ pub struct Burst<'a> {
     pub block: Key,
 }
 
+impl Burst<'_> {
+    /// The DM-RS on one symbol of one of its segments.
+    pub fn dmrs<'a>(&self, segment: &'a Segment, symbol: u8) -> DmrsSymbol<'a> {
+        let format = &self.link.format;
+        DmrsSymbol {
+            layout: format.pilots,
+            sender: self.sender,
+            prbs: &segment.prbs,
+            slot_in_frame: format.frame.slot_in_frame(segment.slot),
+            symbol,
+        }
+    }
+}
+
 /// A burst as it reaches one base station.
 #[derive(Debug)]
 pub struct Arrival<'a, S> {
@@ -138,12 +155,26 @@ pub struct Arrival<'a, S> {
     pub snr: f32,
 }
 
-/// Interference that counts as white noise on one PRB of one segment, over the thermal noise.
+/// Interference that counts as Gaussian noise on one PRB of one segment, over the thermal noise.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Background {
     pub data: f32,
     /// On the elements that carry the wanted UE's DM-RS.
     pub pilots: f32,
+}
+
+impl Background {
+    /// Its power on each subcarrier of the PRB. On a DM-RS symbol, `dmrs_comb` has the wanted comb's
+    /// offsets: what that comb gets more than the mean, the other comb gets less.
+    pub fn by_subcarrier(self, dmrs_comb: Option<&[usize]>) -> [f32; SUBCARRIERS_PER_PRB] {
+        let other_comb = (2.0 * self.data - self.pilots).max(0.0);
+        let pair = [0, 1].map(|k| match dmrs_comb {
+            None => self.data,
+            Some(offsets) if offsets.contains(&k) => self.pilots,
+            Some(_) => other_comb,
+        });
+        std::array::from_fn(|k| pair[k % 2])
+    }
 }
 
 /// What came of one attempt.

@@ -7,6 +7,8 @@ use super::Complex32;
 
 /// Lanes in the wide kernels: two AVX2 registers, or one of AVX-512.
 pub const WIDE: usize = 16;
+/// Adding 1.5 x 2^23 rounds to a whole number and leaves it in the low bits.
+const ROUNDING: f32 = 12_582_912.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Lanes<const L: usize>(pub [f32; L]);
@@ -55,6 +57,25 @@ impl<const L: usize> Lanes<L> {
     #[inline(always)]
     pub fn sqrt(self) -> Self {
         self.map(f32::sqrt)
+    }
+
+    /// For a place in a table of `steps` steps: the whole number of the knot below, and the way from
+    /// there to the next. Places outside the table, and NaN, go to its ends.
+    #[inline(always)]
+    pub fn split_at_knot(self, steps: usize) -> (Self, Self) {
+        let place = self.at_least(0.0).at_most(steps as f32);
+        let knot = (((place - 0.5) + ROUNDING) - ROUNDING).at_least(0.0).at_most(steps as f32 - 1.0);
+        (knot, place - knot)
+    }
+
+    /// Small whole numbers as integers.
+    #[inline(always)]
+    pub fn indices(self) -> [u32; L] {
+        let mut indices = [0; L];
+        for (index, value) in indices.iter_mut().zip(self.0) {
+            *index = (value + ROUNDING).to_bits() - ROUNDING.to_bits();
+        }
+        indices
     }
 
     /// The sum in lane order, which no SIMD level changes.
@@ -227,11 +248,9 @@ pub fn ln(x: f32) -> f32 {
 /// exp(x) for x <= 0, to 1e-4 relative; it stops falling at exp(-60).
 #[inline(always)]
 pub fn exp_negative(x: f32) -> f32 {
-    // Adding 1.5 x 2^23 rounds to a whole number and leaves it in the low bits.
-    const ROUND: f32 = 12_582_912.0;
     let x = if x > -60.0 { x } else { -60.0 };
-    let rounded = x * std::f32::consts::LOG2_E + ROUND;
-    let r = x - (rounded - ROUND) * std::f32::consts::LN_2;
+    let rounded = x * std::f32::consts::LOG2_E + ROUNDING;
+    let r = x - (rounded - ROUNDING) * std::f32::consts::LN_2;
     let series = 1.0 + r * (1.0 + r * (0.5 + r * (1.0 / 6.0 + r * (1.0 / 24.0))));
     f32::from_bits(series.to_bits().wrapping_add(rounded.to_bits() << 23))
 }

@@ -10,6 +10,9 @@ pub enum Combining {
     Irc,
 }
 
+/// Single precision cannot hold a null deeper than this share of the interference on all antennas.
+pub const DEEPEST_NULL: f32 = 1e-5;
+
 /// Whether `power`, a mean over `samples` values, is too far above `floor` to be noise alone.
 /// Below that the receiver keeps to its long-term noise floor, which it knows far better.
 pub fn stands_out(power: f32, floor: f32, samples: usize) -> bool {
@@ -61,8 +64,7 @@ impl Disturbance {
     /// Adds white noise, after which [`Self::weights`] may be asked.
     pub fn finish(&mut self, noise: f32) {
         let antennas = self.covariance.nrows();
-        // Single precision cannot hold a null deeper than about 50 dB.
-        let noise = noise.max(1e-5 * antennas as f32 * self.power());
+        let noise = noise.max(DEEPEST_NULL * antennas as f32 * self.power());
         (0..antennas).for_each(|a| self.covariance[(a, a)] += noise);
         if self.combining == Combining::Irc {
             let mut storage = self.factor.take().map_or_else(|| self.covariance.clone(), Cholesky::unpack_dirty);

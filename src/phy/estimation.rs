@@ -10,6 +10,7 @@ use std::sync::Arc;
 
 use nalgebra::DMatrix;
 
+use super::combining::stands_out;
 use super::pilots::{GROUP, Pilots};
 use crate::channel::Channel;
 use crate::channel::basis::FrequencyBasis;
@@ -70,6 +71,15 @@ impl Estimation {
         }
         (1.0, (1.0 - explained).max(0.0))
     }
+}
+
+/// The noise in a despread group that a chunk's filter is set for. Of the observations' `energy`, the
+/// filter for the thermal `floor` has `explained` a part, which leaves `freedom` degrees of freedom.
+/// If the rest stands out, it is interference.
+pub fn filter_noise(energy: f32, explained: f32, freedom: f32, floor: f32) -> f32 {
+    const ROUNDING: f32 = 1e-5;
+    let measured = (energy - explained - ROUNDING * energy) / freedom.max(1.0);
+    if freedom >= 2.0 && stands_out(measured, floor, freedom as usize) { measured } else { floor }
 }
 
 /// The response of the despread pilot group that begins at subcarrier `first` to a unit path.

@@ -4,6 +4,7 @@
 pub mod code;
 pub mod combining;
 pub mod crc;
+pub mod dmrs_sequence;
 pub mod estimation;
 pub mod ldpc;
 pub mod modulation;

@@ -6,7 +6,7 @@ use crate::numeric::vectorized;
 /// Runs that are shorter on average are moved bit by bit.
 const SHORTEST_RUN: usize = 8;
 /// As in a real soft buffer, one copy of a bit counts for no more, so that a misled one can be outvoted.
-const LARGEST_LLR: f32 = 20.0;
+pub const LARGEST_LLR: f32 = 20.0;
 
 #[derive(Debug)]
 enum Places {

@@ -8,7 +8,6 @@ use crate::hopping::places::Places;
 use crate::hopping::pucch::Pucch;
 use crate::hopping::pusch::Pusch;
 use crate::hopping::srs::Srs;
-use crate::link::fast::Tuning;
 use crate::link::{Coding, Format, Receiver};
 use crate::numeric::{Complex64, to_db};
 use crate::standard::Rat;
@@ -142,6 +141,8 @@ pub struct NetworkSettings {
     pub noise_dbm_per_hz: f64,
     /// An interferer below this share of the noise and interference on its PRBs counts as white noise.
     pub lump_below: f32,
+    /// The same for the PUSCH: lower where a weak interferer adds coherently.
+    pub lump_pusch_below: f32,
 }
 
 /// The rates at which required SNRs are sought.
@@ -322,8 +323,6 @@ pub struct Settings {
     pub unrunnable: Option<crate::Error>,
     /// Why its blocks can never arrive. Its pattern can still be shown.
     pub undecodable: Option<crate::Error>,
-    /// Replaces the fast engine's constants while they are being fitted.
-    pub tuning: Option<Tuning>,
 }
 
 impl Settings {

@@ -68,7 +68,7 @@ impl Deployment {
                     for (cell, loss_db) in self.losses_db.iter().enumerate() {
                         // Single precision must still hold the square of a ratio of two of these.
                         let snr = from_db((sent_db - loss_db).clamp(-80.0, 80.0)) as f32;
-                        let near = cell == placed.cell || snr >= network.lump_below;
+                        let near = cell == placed.cell || snr >= network.lump_pusch_below;
                         placed.snr = if cell == placed.cell { snr } else { placed.snr };
                         self.near.extend(near.then_some((cell as u32, snr)));
                         self.far.extend((cells > 1).then_some(if near { 0.0 } else { snr }));

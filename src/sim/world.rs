@@ -51,8 +51,7 @@ impl<'a> World<'a> {
         let shared = settings.can_collide().then(|| edges(settings));
         let population = |group: &'a Group| {
             let (format, pusch) = (&group.pusch.format, &group.pusch.hopping);
-            let mut link = Link::new(format.clone(), group.users.channel.clone(), settings.receiver, shared);
-            link.tuning = settings.tuning.unwrap_or(link.tuning);
+            let link = Link::new(format.clone(), group.users.channel.clone(), settings.receiver, shared);
             let first = pusch.next_beginning(0, 0).and_then(|slot| undisturbed(pusch, slot).next()).unwrap_or_default();
             let elements = format.occasions(&first.1, 2).map(|(_, room)| room.elements as f32).sum();
             Population { group, link, elements, allowed_symbols: format.frame.symbols_within(group.service.max_delay) }

@@ -1,6 +1,6 @@
-//! Low-PAPR base sequences, TS 38.211 §5.2.2.
+//! Low-PAPR base sequences, TS 38.211 §5.2.2 and TS 36.211 §5.5.1.
 
-use super::tables::low_papr::{PHI_6, PHI_12, PHI_18, PHI_24};
+use super::tables::low_papr::{LTE_PHI_12, LTE_PHI_24, PHI_6, PHI_12, PHI_18, PHI_24};
 
 /// The phases, in turns, of base sequence `v` of group `u`. `length` is a multiple of 6.
 pub fn phases(u: u32, v: u32, length: usize) -> impl Iterator<Item = f64> {
@@ -21,6 +21,15 @@ pub fn phases(u: u32, v: u32, length: usize) -> impl Iterator<Item = f64> {
             let m = n as u64 % n_zc;
             -((q * m * (m + 1) % (2 * n_zc)) as f64) / (2 * n_zc) as f64
         }
+    })
+}
+
+/// The same in LTE, which has tables of its own for one and two PRBs. `length` is a multiple of 12.
+pub fn lte_phases(u: u32, v: u32, length: usize) -> impl Iterator<Item = f64> {
+    phases(u, v, length).enumerate().map(move |(n, zadoff_chu)| match length {
+        12 => f64::from(LTE_PHI_12[u as usize][n]) / 8.0,
+        24 => f64::from(LTE_PHI_24[u as usize][n]) / 8.0,
+        _ => zadoff_chu,
     })
 }
 

@@ -1,54 +1,32 @@
 //! Figures that may not mean what they seem to, above all where the fast engine has not been held
 //! to the bit-true one. `docs/validation.md` has that range.
 
-use crate::phy::estimation::Estimation;
 use crate::scenario::settings::{EngineKind, Group, Settings, Traffic};
 use crate::sim::timing::Style;
 use crate::stats::curve::Metric;
 
+/// Below this, decoder error floors may show, which the fast engine does not model.
+const LEAST_COMPARED_BLER: f64 = 1e-3;
+/// Over the subcarrier spacing. Beyond it, symbols far from the DM-RS mislead the decoder.
+const MOST_DOPPLER: f64 = 0.02;
+
 /// What takes a group outside the compared range, if anything does.
-fn outside(settings: &Settings, group: &Group) -> Option<&'static str> {
-    let (pusch, estimated) = (&group.pusch, settings.receiver.estimation != Estimation::Perfect);
-    let (timing, scs_hz) = (&pusch.hopping.timing, pusch.format.scs_hz());
-    // Only UEs under one cell ID can send the very same pilots.
-    let same_pilots = (settings.ues() > 1 && settings.may_share(group))
-        || (1..settings.cells()).any(|cell| (0..cell).any(|other| settings.cell_id(other) == settings.cell_id(cell)));
-    let conditions = [
-        (
-            pusch.goal.metric == Metric::Bler && pusch.goal.targets.iter().any(|&target| target < 1e-3),
-            "a target below 1e-3",
-        ),
-        (group.users.channel.antennas > 8, "more than 8 antennas"),
-        (group.users.channel.doppler_hz > 0.02 * scs_hz, "a Doppler shift over 2 % of the subcarrier spacing"),
-        (group.users.channel.profile.delay_spread() * scs_hz > 0.02, "a delay spread over 2 % of the symbol"),
-        (settings.receiver.estimation == Estimation::Ls && timing.repetitions() > 1, "LS estimation over repetitions"),
-        (
-            settings.receiver.estimation == Estimation::Ls
-                && pusch.coding.qm > 2
-                && group.users.channel.profile.delay_spread() * scs_hz > 0.005,
-            "LS estimation of QAM on a selective channel",
-        ),
-        (same_pilots && estimated && pusch.dmrs_ports.len() == 1, "collisions on a single DM-RS port"),
-        (pusch.coding.code.tbs < 24, "a block under 24 bits"),
-        (
-            pusch.coding.code.tbs as f64
-                > 0.75
-                    * (pusch.format.subcarriers()
-                        * usize::from(timing.symbols * timing.slots_per_block())
-                        * usize::from(pusch.coding.qm)) as f64,
-            "a code rate over about 0.87",
-        ),
-        (pusch.hopping.harq.rv_sequence[0] != 0, "a first attempt without RV 0"),
-        (pusch.hopping.harq.transmissions > 4 || timing.repetitions() > 16, "more than 4 attempts or 16 repetitions"),
-        (same_pilots && estimated && pusch.hopping.harq.transmissions > 1, "HARQ over collisions with real estimation"),
-    ];
-    conditions.into_iter().find(|condition| condition.0).map(|condition| condition.1)
+fn outside(group: &Group) -> Option<&'static str> {
+    let pusch = &group.pusch;
+    if pusch.goal.metric == Metric::Bler && pusch.goal.targets.iter().any(|&target| target < LEAST_COMPARED_BLER) {
+        Some("a target below 1e-3")
+    } else if group.users.channel.doppler_hz > MOST_DOPPLER * pusch.format.scs_hz() {
+        Some("a Doppler shift over 2 % of the subcarrier spacing")
+    } else if pusch.hopping.harq.rv_sequence[0] != 0 {
+        Some("a first attempt without RV 0")
+    } else {
+        None
+    }
 }
 
 pub fn cautions<'a>(cases: impl Iterator<Item = &'a Settings> + Clone) -> Vec<String> {
     let fast = cases.clone().filter(|case| case.run.engine == EngineKind::Fast);
-    let mut reasons: Vec<&str> =
-        fast.flat_map(|case| case.groups.iter().filter_map(|group| outside(case, group))).collect();
+    let mut reasons: Vec<&str> = fast.flat_map(|case| case.groups.iter().filter_map(outside)).collect();
     reasons.sort_unstable();
     reasons.dedup();
     let weighted = |case: &Settings| {

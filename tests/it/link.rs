@@ -77,13 +77,20 @@ fn compare(keys: &str) -> Vec<Row> {
     hopsim::internals::validate(&scenario(&format!("run={{targets=[0.1], precision_db=0.25}}; {keys}"))).unwrap()
 }
 
+/// Fast less bit-true, for each required SNR and gain.
+fn errors(keys: &str) -> Vec<Row> {
+    let errors: Vec<Row> = compare(keys).into_iter().filter(|row| row.metric.ends_with("error_db")).collect();
+    assert!(!errors.is_empty(), "{keys}");
+    errors
+}
+
 #[test]
 fn the_engines_agree_within_0_4_db_and_their_gains_within_0_3() {
     let cases = [
         format!("{INTRA}; {IDEAL}; pusch.prbs=1; receiver.antennas=1"),
         format!("{INTRA}; pusch={{mcs=13, waveform='dft-s-ofdm', harq_transmissions=2}}; channel.speed_kmh=120"),
         "receiver.antennas=8; pusch={prbs=1, mcs=22, repetitions=8}".to_owned(),
-        "receiver={antennas=1, estimation='ls'}; pusch={prbs=3, mcs=14}; channel.delay_spread_ns=150".to_owned(),
+        "receiver={antennas=1, estimation='ls'}; pusch={prbs=3, mcs=14}; channel.delay_spread_ns=300".to_owned(),
         format!("{INTRA}; receiver.estimation=ls; pusch={{prbs=2, dmrs_cdm_groups=1}}"),
         "pusch={prbs=2, mcs=0, waveform='dft-s-ofdm', pi2_bpsk=true, tboms_slots=2, dmrs_bundling=true}".to_owned(),
         "pusch={prbs=2, repetition_type='B', start_symbol=9, symbols=7, repetitions=2, hopping={mode='inter-repetition', offset_prbs=40}}".to_owned(),
@@ -91,11 +98,29 @@ fn the_engines_agree_within_0_4_db_and_their_gains_within_0_3() {
         "carrier.prbs=11; pusch={rbg_bitmap='100100', mcs_table='qam256', mcs=20}; receiver={antennas=4, correlation='high'}; channel.model=TDL-D".to_owned(),
     ];
     for keys in cases {
-        for row in compare(&keys).iter().filter(|row| row.metric.ends_with("error_db")) {
-            assert!(
-                row.value.unwrap().abs() < if row.metric == "gain_error_db" { 0.3 } else { 0.4 },
-                "{keys}: {row:?}"
-            );
+        for row in errors(&keys) {
+            let tolerance = if row.metric == "gain_error_db" { 0.3 } else { 0.4 };
+            assert!(row.value.unwrap().abs() < tolerance, "{keys}: {row:?}");
+        }
+    }
+}
+
+#[test]
+fn estimation_errors_cost_both_engines_the_same() {
+    const INTER: &str = "pusch.hopping={mode='inter-slot', offset_prbs=53}";
+    let cases = [
+        // In a fade that all antennas share, even an MMSE estimate is mostly noise.
+        format!("{INTER}; channel={{model='TDL-A', delay_spread_ns=100}}; receiver={{antennas=8, correlation='high'}}; pusch={{prbs=1, mcs=1, repetitions=4}}"),
+        format!("{INTER}; receiver.estimation=ls; pusch={{prbs=1, mcs=2, repetitions=4}}"),
+        format!("{INTER}; receiver.estimation=ls; pusch={{prbs=1, mcs=14, repetitions=4}}"),
+        "receiver.estimation=ls; pusch={prbs=1, mcs=5, harq_transmissions=2, rv_sequence=[0], waveform='dft-s-ofdm'}".to_owned(),
+        // Near the error floor of LS, where the receiver takes its own residuals for interference.
+        "receiver={antennas=1, estimation='ls'}; pusch={prbs=3, mcs=16}".to_owned(),
+        "channel={model='TDL-A', delay_spread_ns=100, doppler_hz=320}; receiver.antennas=1; pusch={prbs=6, mcs=11, symbols=4, mapping='B'}".to_owned(),
+    ];
+    for keys in cases {
+        for row in errors(&keys) {
+            assert!(row.value.unwrap().abs() < 0.2 + 3.0 * error(&row), "{keys}: {row:?}");
         }
     }
 }
@@ -105,8 +130,20 @@ fn the_fast_engine_warns_outside_the_compared_range() {
     let warnings = |keys: &str| {
         scenario(&format!("run={{targets=[], snr_db=0, trials=64}}; {keys}")).run().unwrap().warnings().join("")
     };
-    assert!(warnings("receiver.antennas=16").contains("more than 8 antennas"));
-    assert_eq!(warnings("receiver.antennas=8") + &warnings("receiver.antennas=16; run.engine=bit-true"), "");
+    let late_start = "pusch.rv_sequence=[3]";
+    assert!(warnings(late_start).contains("a first attempt without RV 0"));
+    assert_eq!(warnings(&format!("{late_start}; run.engine=bit-true")), "");
+    assert_eq!(warnings("receiver={antennas=16, estimation='ls'}; pusch={prbs=1, mcs=14, repetitions=2}"), "");
+}
+
+#[test]
+fn a_strong_tap_that_the_dmrs_cannot_see_loses_the_block() {
+    // At a quarter of the symbol, the two DM-RS elements of a group cancel.
+    let late = "carrier={scs_khz=120, prbs=66}; channel={model='custom', delays_ns=[0, 2083.333], powers_db=[-15, 0]}";
+    for keys in ["ues.count=2", "ues.count=1", "run.engine=bit-true"] {
+        let rows = run(&format!("{late}; run={{targets=[], snr_db=0, trials=32}}; {keys}"));
+        assert!(value(&rows, "none", "bler") > 0.9, "{keys}");
+    }
 }
 
 #[test]
@@ -115,14 +152,16 @@ fn the_lone_shortcut_equals_the_event_loop() {
         format!("{INTRA}; pusch={{mcs=12, harq_transmissions=2}}; channel.speed_kmh=60; carrier.tdd=DDSUU"),
         "pusch={waveform='dft-s-ofdm', repetitions=2, hopping={mode='random'}}; receiver={estimation='ls', correlation='medium'}; channel.model=TDL-E".to_owned(),
         "pusch={repetitions=4, dmrs_bundling=true, hopping={mode='inter-slot', offsets_prbs=[2, 50], interval_slots=2}}".to_owned(),
+        "receiver={antennas=1, estimation='ls'}; pusch={prbs=2, mcs=16}".to_owned(),
     ];
     for keys in cases {
         let (events, lanes) = (
             compare(&format!("{keys}; run.precision_db=0.15")),
             run(&format!("{keys}; run={{targets=[0.1], precision_db=0.03}}")),
         );
-        for looped in events.iter().filter(|row| row.metric == "fast_required_snr_db") {
-            let shortcut = row(&lanes, &looped.variant, "required_snr_db");
+        for variant in scenario(&keys).variants() {
+            let looped = row(&events, variant, "fast_required_snr_db");
+            let shortcut = row(&lanes, variant, "required_snr_db");
             assert_near(looped, shortcut.value.unwrap(), error(shortcut));
         }
     }
@@ -155,7 +194,10 @@ fn intervals_cover_the_long_run_value_and_are_not_padded() {
 #[test]
 fn a_run_stops_at_its_precision_or_says_that_it_did_not() {
     let rows = run(&format!("{INTRA}; run={{targets=[0.05], precision_db=0.04}}"));
-    assert!(rows.iter().filter(|row| row.metric.ends_with("_db")).all(|row| 1.96 * error(row) <= 0.04));
+    for (variant, metric) in [("none", "required_snr_db"), ("intra-slot", "required_snr_db"), ("intra-slot", "gain_db")]
+    {
+        assert!(1.96 * error(row(&rows, variant, metric)) <= 0.04);
+    }
     let capped = scenario("run={targets=[0.05], precision_db=0.01, max_trials=5000}").run().unwrap();
     assert!(capped.warnings()[0].contains("stopped at the cap of 5000 trials"));
     let beyond = scenario("run={targets=[0.05], snr_db=[30, 40], trials=2048}").run().unwrap();
@@ -173,12 +215,4 @@ fn throughput_fraction_is_measured_on_a_continuing_channel() {
     let (first, second) = (failed(1), failed(2));
     let rows = run(&format!("{keys}; pusch.harq_transmissions=2; run.metric=throughput_fraction"));
     assert_near(row(&rows, "none", "throughput_fraction"), 1.0 - first + (first - second) / 2.0, 0.005);
-}
-
-/// The fast engine asks for half a decibel too much here.
-#[test]
-fn ls_estimation_of_qam_on_a_selective_channel_draws_a_warning() {
-    let results =
-        scenario("receiver={antennas=1, estimation='ls'}; pusch={prbs=3, mcs=14}; run.trials=1000").run().unwrap();
-    assert!(results.warnings().concat().contains("LS estimation of QAM"));
 }

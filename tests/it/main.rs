@@ -2,6 +2,7 @@
 
 mod cell;
 mod cli;
+mod collisions;
 mod common;
 mod control;
 mod decisions;

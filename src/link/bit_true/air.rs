@@ -4,6 +4,7 @@ use std::f64::consts::TAU;
 use std::ops::Range;
 
 use crate::channel::fading::Gains;
+use crate::channel::spatial::SpatialCovariance;
 use crate::hopping::Segment;
 use crate::link::paths::{Paths, Time};
 use crate::link::{Arrival, Link, Reception};
@@ -28,8 +29,9 @@ pub struct Air {
     /// ... each interferer's channel where it hits, with its symbol, ...
     hit_symbols: Vec<usize>,
     hits: Vec<Complex32>,
-    /// ... and the white noise on each PRB of each symbol.
-    floors: Vec<f32>,
+    /// ... and the power of the lumped interference on each PRB of each symbol.
+    lumped: Vec<f32>,
+    lumped_powers: Vec<f32>,
     response: Vec<Complex32>,
     ends: [Vec<Complex32>; 2],
 }
@@ -56,8 +58,8 @@ impl Air {
         self.hits[first * self.symbol_size..].chunks_exact(self.symbol_size).take(count)
     }
 
-    pub fn floors(&self, symbol: usize, prbs: usize) -> &[f32] {
-        &self.floors[symbol * prbs..][..prbs]
+    pub fn lumped(&self, symbol: usize, prbs: usize) -> &[f32] {
+        &self.lumped[symbol * prbs..][..prbs]
     }
 
     /// Receives the segments `window` of the wanted burst.
@@ -77,7 +79,7 @@ impl Air {
         self.channels.resize(symbols * self.symbol_size, Complex32::ZERO);
         self.hit_symbols.clear();
         self.hits.clear();
-        self.floors.clear();
+        self.lumped.clear();
         let mut count = 0;
         for index in window {
             let segment = &wanted.burst.segments[index];
@@ -93,20 +95,17 @@ impl Air {
                 let at = count * self.symbol_size..(count + 1) * self.symbol_size;
                 let (received, channel) = (&mut self.received[at.clone()], &mut self.channels[at]);
                 noise.fill(received, self.noise.sqrt());
-                self.floors
-                    .extend((0..prbs).map(|prb| self.noise * (1.0 + background.map_or(0.0, |extra| extra[prb].data))));
-                for (values, extra) in
-                    received.chunks_exact_mut(SUBCARRIERS_PER_PRB).zip(background.into_iter().flatten().cycle())
-                {
-                    // What the wanted comb gets more than the mean, the other comb gets less.
-                    let mut powers = [extra.data; 2];
-                    if segment.dmrs.contains(symbol) {
-                        let (pilots, rest) = (link.format.pilots, (2.0 * extra.data - extra.pilots).max(0.0));
-                        let own = pilots.offsets(pilots.comb(wanted.burst.sender.port));
-                        powers = [0, 1].map(|k| if own.contains(&k) { extra.pilots } else { rest });
-                    }
-                    let scales = powers.map(|power| (1.0 + power).sqrt());
-                    values.iter_mut().zip(scales.iter().cycle()).for_each(|(value, scale)| *value *= scale);
+                let lumped = |prb: usize| self.noise * background.map_or(0.0, |extra| extra[prb].data);
+                self.lumped.extend((0..prbs).map(lumped));
+                if let Some(background) = background {
+                    let dmrs_comb = link.format.pilots.offsets(link.format.pilots.comb(wanted.burst.sender.port));
+                    let dmrs_comb = segment.dmrs.contains(symbol).then_some(dmrs_comb);
+                    let powers = background.iter().flat_map(|extra| extra.by_subcarrier(dmrs_comb));
+                    self.lumped_powers.clear();
+                    self.lumped_powers.extend(powers);
+                    self.response.resize(width, Complex32::ZERO);
+                    let lumped = Lumped { powers: &self.lumped_powers, thermal: self.noise };
+                    lumped.add(&link.lumped, noise, &mut self.response, received);
                 }
                 if !slow {
                     respond(
@@ -168,6 +167,38 @@ impl Air {
         if link.receiver.estimation == Estimation::Perfect {
             self.hit_symbols.push(count);
             self.hits.extend_from_slice(&self.response);
+        }
+    }
+}
+
+/// The weak UEs of other cells on one symbol.
+struct Lumped<'a> {
+    /// Their power on each subcarrier, over the thermal noise.
+    powers: &'a [f32],
+    thermal: f32,
+}
+
+impl Lumped<'_> {
+    /// Adds them to `received`, which holds only the thermal noise so far.
+    fn add(
+        &self,
+        covariance: &SpatialCovariance,
+        gaussians: &mut Gaussians,
+        scratch: &mut [Complex32],
+        received: &mut [Complex32],
+    ) {
+        for antenna in received.chunks_exact_mut(self.powers.len()) {
+            for (value, power) in antenna.iter_mut().zip(self.powers) {
+                *value *= (1.0 + covariance.white * power).sqrt();
+            }
+        }
+        for beam in &covariance.beams {
+            gaussians.fill(scratch, self.thermal.sqrt());
+            for (antenna, weight) in received.chunks_exact_mut(self.powers.len()).zip(beam) {
+                for ((value, draw), power) in antenna.iter_mut().zip(&*scratch).zip(self.powers) {
+                    *value += draw * (weight * power.sqrt());
+                }
+            }
         }
     }
 }

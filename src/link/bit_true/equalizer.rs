@@ -67,7 +67,7 @@ impl Equalizer {
             for symbol in link.format.data_symbols(segment).iter() {
                 let at = first + usize::from(symbol - segment.start_symbol);
                 if perfect {
-                    self.combine_knowing_all(air, at);
+                    self.combine_knowing_all(link, air, at);
                 } else {
                     vectorized!(estimator.estimate(link, at, &mut self.estimate, &mut self.errors));
                     self.combine_as_measured(air, at);
@@ -128,15 +128,28 @@ impl Equalizer {
     }
 
     /// Perfect estimation knows the interferers' channels as well.
-    fn combine_knowing_all(&mut self, air: &Air, at: usize) {
-        let floors = air.floors(at, self.errors.len());
+    fn combine_knowing_all(&mut self, link: &Link, air: &Air, at: usize) {
+        let lumped = air.lumped(at, self.errors.len());
+        let floors = &mut self.errors;
+        for (floor, power) in floors.iter_mut().zip(lumped) {
+            *floor = air.noise + link.lumped.white * power;
+        }
         vectorized!(match_filter(air.channel(at), air.received(at), floors, &mut self.combined, &mut self.gains));
-        let ([vector, weights], disturbance) = (&mut self.vectors, &mut self.disturbances[0].0);
-        for k in (0..self.gains.len()).filter(|&k| air.interferers(at).any(|channel| channel[k] != Complex32::ZERO)) {
+        let [vector, weights] = &mut self.vectors;
+        let disturbance = &mut self.disturbances[0].0;
+        let is_coloured = |k: usize| {
+            (lumped[k / SUBCARRIERS_PER_PRB] > 0.0 && !link.lumped.beams.is_empty())
+                || air.interferers(at).any(|channel| channel[k] != Complex32::ZERO)
+        };
+        for k in (0..self.gains.len()).filter(|&k| is_coloured(k)) {
             disturbance.clear();
             for channel in air.interferers(at) {
                 gather(channel, k, vector);
                 disturbance.add(vector, 1.0);
+            }
+            for beam in &link.lumped.beams {
+                vector.iter_mut().zip(beam).for_each(|(entry, &weight)| *entry = weight.into());
+                disturbance.add(vector, lumped[k / SUBCARRIERS_PER_PRB]);
             }
             disturbance.finish(floors[k / SUBCARRIERS_PER_PRB]);
             gather(air.channel(at), k, vector);

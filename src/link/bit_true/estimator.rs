@@ -6,8 +6,8 @@ use crate::hopping::Segment;
 use crate::link::{Burst, Link};
 use crate::numeric::stream::{Key, KeyMap};
 use crate::numeric::{Complex32, vectorized};
-use crate::phy::combining::{dot, stands_out};
-use crate::phy::estimation::{Chunk, Estimation, TimeFilter, chunks};
+use crate::phy::combining::dot;
+use crate::phy::estimation::{Chunk, Estimation, TimeFilter, chunks, filter_noise};
 use crate::phy::pilots::GROUP;
 use crate::standard::grid::SUBCARRIERS_PER_PRB;
 
@@ -143,13 +143,14 @@ impl Estimator {
         }
         // What the filter cannot explain shows interference, and it is then set for that instead.
         let power = |pair: usize| time.powers[pair / frequency.modes()] * frequency.powers[pair % frequency.modes()];
-        let (mut unexplained, mut freedom) = (energy, (antennas * count * frequency.groups) as f32);
+        let mut explained = 0.0;
+        let mut freedom = (antennas * count * frequency.groups) as f32;
         for (at, amplitude) in self.amplitudes.iter().enumerate() {
             let weight = estimation.shrink(power(at % pairs), floor);
-            (unexplained, freedom) = (unexplained - weight * amplitude.norm_sqr(), freedom - weight);
+            explained += weight * amplitude.norm_sqr();
+            freedom -= weight;
         }
-        let measured = (unexplained - 1e-5 * energy) / freedom.max(1.0);
-        let noise = if freedom >= 2.0 && stands_out(measured, floor, freedom as usize) { measured } else { floor };
+        let noise = filter_noise(energy, explained, freedom, floor);
         self.noises.push(noise);
         for (at, &amplitude) in self.amplitudes.iter().enumerate() {
             let (antenna, i, j) = (at / pairs, at % pairs / frequency.modes(), at % frequency.modes());

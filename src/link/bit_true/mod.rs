@@ -6,7 +6,8 @@
 mod air;
 mod equalizer;
 mod estimator;
-mod transmitter;
+pub mod soft_buffer;
+pub mod transmitter;
 
 use std::sync::OnceLock;
 
@@ -17,13 +18,11 @@ use crate::numeric::Complex32;
 use crate::numeric::gaussian::Gaussians;
 use crate::numeric::lanes::{Lanes, WIDE, ln};
 use crate::numeric::stream::Purpose;
-use crate::phy::Stop;
-use crate::phy::code::Decoder;
-use crate::phy::modulation::demap;
 use crate::standard::grid::SUBCARRIERS_PER_PRB;
 use air::Air;
 use equalizer::Equalizer;
 use estimator::{ChunkPlan, Estimator};
+use soft_buffer::{SoftBuffer, SoftDecoder};
 use transmitter::Transmitter;
 
 /// What the bit-true engine works out once for a link.
@@ -50,34 +49,25 @@ impl Link {
     }
 }
 
-/// The soft buffer of one HARQ process.
-#[derive(Debug, Default)]
-pub struct Soft {
-    llrs: Vec<f32>,
-    decoded: Vec<bool>,
-}
-
 #[derive(Default)]
 pub struct BitTrue {
     transmitter: Transmitter,
     air: Air,
     estimator: Estimator,
     equalizer: Equalizer,
-    decoder: Decoder,
-    llrs: Vec<f32>,
-    bits: Vec<u8>,
+    decoder: SoftDecoder,
 }
 
 impl Engine for BitTrue {
     /// The resource elements: by segment, symbol and allocated subcarrier.
     type Signal = Vec<Complex32>;
-    type Soft = Soft;
+    type Soft = SoftBuffer;
 
     fn send(&mut self, burst: &Burst, signal: &mut Self::Signal) {
         self.transmitter.send(burst, signal);
     }
 
-    fn receive(&mut self, reception: &Reception<Self::Signal>, paths: &mut Paths, soft: &mut Soft) -> Outcome {
+    fn receive(&mut self, reception: &Reception<Self::Signal>, paths: &mut Paths, soft: &mut SoftBuffer) -> Outcome {
         let burst = &reception.wanted.burst;
         let mut noise = Gaussians::new(burst.block.purpose(Purpose::Noise).with(reception.attempt.into()));
         self.equalizer.begin(burst.link);
@@ -89,52 +79,14 @@ impl Engine for BitTrue {
             first += window.len();
         }
         if reception.attempt == 0 {
-            let code = &burst.coding.code;
-            soft.llrs.clear();
-            soft.llrs.resize(code.blocks * code.block.word_bits(), 0.0);
-            soft.decoded.clear();
-            soft.decoded.resize(code.blocks, false);
+            soft.clear(&burst.coding.code);
         }
-        self.combine(burst, soft);
+        self.decoder.combine(&mut self.transmitter, burst, &self.equalizer.symbols, &self.equalizer.sinrs, soft);
         // The SINR changes little from one element to the next, so every seventh stretch will do.
         let (sinrs, mut sum) = (self.equalizer.sinrs.as_chunks::<4>().0.iter().step_by(7), Lanes::ZERO);
         sinrs.clone().for_each(|&sinrs| sum += (Lanes(sinrs) + 1.0).map(ln));
         let nats = sum.total() / (4 * sinrs.len().max(1)) as f32;
-        Outcome { decoded: self.decode(burst, soft, reception.last), nats }
-    }
-}
-
-impl BitTrue {
-    /// Adds the LLRs of every occasion to the soft buffer.
-    fn combine(&mut self, burst: &Burst, soft: &mut Soft) {
-        let mut first = 0;
-        for (parts, room) in burst.link.format.occasions(burst.segments, burst.coding.qm) {
-            let elements = first..first + room.elements;
-            demap(room.qm, &self.equalizer.symbols[elements.clone()], &self.equalizer.sinrs[elements], &mut self.llrs);
-            let (wiring, scrambling) = self.transmitter.placement(burst, parts[0].slot, room);
-            wiring.scatter(&mut self.llrs, scrambling, &mut soft.llrs);
-            first += room.elements;
-        }
-    }
-
-    /// The decoder stops on the CRC alone. A block that passes it with wrong bits is still an error.
-    fn decode(&mut self, burst: &Burst, soft: &mut Soft, last: bool) -> bool {
-        let code = &burst.coding.code;
-        let sent = self.transmitter.inputs(burst).chunks_exact(code.block.input_bits());
-        self.bits.resize(code.block.input_bits(), 0);
-        for ((llrs, sent), decoded) in soft.llrs.chunks_exact(code.block.word_bits()).zip(sent).zip(&mut soft.decoded) {
-            if !*decoded {
-                *decoded = self.decoder.decode(
-                    &code.block,
-                    llrs,
-                    &mut self.bits,
-                    Stop::When(&|bits| code.block_crc().holds(bits)),
-                ) && self.bits == sent;
-                if last && !*decoded {
-                    return false;
-                }
-            }
-        }
-        soft.decoded.iter().all(|&decoded| decoded)
+        let decoded = self.decoder.decode(&mut self.transmitter, burst, soft, reception.last);
+        Outcome { decoded, nats }
     }
 }

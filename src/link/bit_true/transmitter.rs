@@ -10,14 +10,14 @@ use crate::link::Burst;
 use crate::numeric::Complex32;
 use crate::numeric::stream::{Key, KeyMap, Purpose};
 use crate::phy::code::Room;
+use crate::phy::dmrs_sequence::DmrsSequences;
 use crate::phy::modulation::modulate;
-use crate::phy::pilots::{PilotKind, Sender};
+use crate::phy::pilots::PilotKind;
 use crate::phy::wiring::{Wiring, in_planes};
 use crate::standard::gold::Gold;
 
-/// Wirings and pilots are dropped beyond this many values in all, as a network can ask for many.
+/// Wirings are dropped beyond this many bits in all, as a network can ask for many.
 const MOST_MAPPED_BITS: usize = 1 << 22;
-const MOST_PILOTS: usize = 1 << 18;
 
 /// A unitary DFT. The scalar planner rounds alike on every CPU.
 #[derive(Default)]
@@ -53,8 +53,8 @@ pub struct Transmitter {
     scrambled: (u32, usize, u8),
     gold: Vec<u8>,
     scrambling: Vec<u8>,
-    base_sequences: KeyMap<Vec<Complex32>>,
-    pilots: KeyMap<Vec<Complex32>>,
+    sequences: DmrsSequences,
+    dmrs_symbol: Vec<Complex32>,
     bits: Vec<u8>,
     symbols: Vec<Complex32>,
     dft: Dft,
@@ -115,23 +115,10 @@ impl Transmitter {
 
     /// One DM-RS symbol, with zeros between its pilots.
     pub fn pilots(&mut self, burst: &Burst, segment: &Segment, symbol: u8) -> &[Complex32] {
-        let (format, Sender { cell_id, port, .. }) = (&burst.link.format, burst.sender);
-        let time = (format.frame.slot_in_frame(segment.slot), symbol);
-        if self.pilots.len() * format.subcarriers() > MOST_PILOTS {
-            self.pilots.clear();
-        }
-        let name = time.0 << 48
-            | u64::from(symbol) << 40
-            | u64::from(port) << 32
-            | u64::from(cell_id) << 16
-            | u64::from(segment.prbs.first());
-        self.pilots.entry(burst.link.key().with(name)).or_insert_with(|| {
-            let base = self.base_sequences.entry(burst.link.key().with((cell_id % 30).into()));
-            let base = base.or_insert_with(|| format.pilots.base_sequence(cell_id, format.shape.len()));
-            let mut out = vec![Complex32::ZERO; format.subcarriers()];
-            format.pilots.write(base, burst.sender, &segment.prbs, time, &mut out);
-            out
-        })
+        let format = &burst.link.format;
+        self.dmrs_symbol.resize(format.subcarriers(), Complex32::ZERO);
+        self.sequences.write(&burst.dmrs(segment, symbol), &mut self.dmrs_symbol);
+        &self.dmrs_symbol
     }
 
     pub fn send(&mut self, burst: &Burst, signal: &mut Vec<Complex32>) {

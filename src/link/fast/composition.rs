@@ -81,8 +81,10 @@ impl Composition<'_> {
     fn snr(&self, kind: &Kind, gains: &[f32], db: f64) -> f32 {
         let (levels, sinr) = (Levels::of(self.qm), from_db(db) as f32);
         let on_symbol = |(level, sources): &(usize, Vec<usize>)| {
-            let snrs = sources.iter().map(|&source| levels.snr(*level, Lanes([gains[source] * sinr])));
-            if sources.len() == 1 { snrs.map(|snr| snr.0[0]).sum() } else { levels.echoed(*level, snrs).0[0] }
+            let total: f32 = sources.iter().map(|&source| gains[source]).sum();
+            let copies = sources.iter().filter(|_| sources.len() > 1);
+            let shares: Vec<Lanes<1>> = copies.map(|&source| Lanes([gains[source] / total])).collect();
+            levels.repeated_snr(*level, Lanes([total * sinr]), &shares).0[0]
         };
         kind.carriers.iter().map(on_symbol).sum()
     }

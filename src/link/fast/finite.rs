@@ -26,17 +26,22 @@ pub struct Backoff {
 }
 
 /// The lower of the two knots around `x`, and how far `x` is towards the upper.
-fn locate(knots: &[f32], x: f32) -> (usize, f32) {
+pub fn locate(knots: &[f32], x: f32) -> (usize, f32) {
     let low = knots.partition_point(|&knot| knot <= x).clamp(1, knots.len() - 1) - 1;
     (low, ((x - knots[low]) / (knots[low + 1] - knots[low])).clamp(0.0, 1.0))
 }
 
+/// A code's row in the measured tables.
+pub fn family(code: &BlockCode) -> usize {
+    match code {
+        BlockCode::Ldpc(code) => usize::from(code.graph == BaseGraph::Two),
+        BlockCode::Turbo(_) => 2,
+    }
+}
+
 impl Backoff {
     pub fn of(code: &BlockCode, rate: f32) -> Self {
-        let family = match code {
-            BlockCode::Ldpc(code) => usize::from(code.graph == BaseGraph::Two),
-            BlockCode::Turbo(_) => 2,
-        };
+        let family = family(code);
         // Finite-length losses go as one over the root of the length.
         let scale = |bits: usize| -1.0 / (bits as f32).sqrt();
         let ((row, down), (column, across)) =

@@ -7,9 +7,9 @@
 use std::f64::consts::{LN_2, TAU};
 use std::sync::OnceLock;
 
+use crate::numeric::bisect;
 use crate::numeric::lanes::Lanes;
 use crate::numeric::table::OctaveTable;
-use crate::numeric::{bisect, from_db};
 use crate::phy::modulation::{amplitudes, levels};
 
 /// A bit SNR at which a bit is as good as known.
@@ -44,23 +44,17 @@ pub fn snr_missing(missing_bits: f64) -> f64 {
 pub enum Levels {
     /// One level, whose bit SNR is this multiple of the SINR.
     Binary(f32),
-    /// For each level: the bit SNR at a SINR, and the way back.
-    Tables(&'static [[OctaveTable; 2]]),
+    /// For each level: the bit SNR at a SINR.
+    Tables(&'static [OctaveTable]),
 }
 
 impl Levels {
     pub fn of(qm: u8) -> Self {
-        static TABLES: [OnceLock<Vec<[OctaveTable; 2]>>; 3] = [const { OnceLock::new() }; 3];
+        static TABLES: [OnceLock<Vec<OctaveTable>>; 3] = [const { OnceLock::new() }; 3];
         if qm <= 2 {
             return Self::Binary(2.0 / f32::from(qm));
         }
-        let table = |level| {
-            let forward = OctaveTable::new(|sinr| snr_missing(missing_on_level(qm, level, sinr)));
-            let back = OctaveTable::new(|snr| {
-                from_db(bisect(-60.0..36.0, 24, |db| f64::from(forward.at(from_db(db) as f32)) >= snr))
-            });
-            [forward, back]
-        };
+        let table = |level| OctaveTable::new(|sinr| snr_missing(missing_on_level(qm, level, sinr)));
         Self::Tables(TABLES[levels(qm) - 2].get_or_init(|| (0..levels(qm)).map(table).collect()))
     }
 
@@ -76,24 +70,24 @@ impl Levels {
     pub fn snr<const L: usize>(self, level: usize, sinr: Lanes<L>) -> Lanes<L> {
         match self {
             Self::Binary(factor) => sinr * factor,
-            Self::Tables(tables) => sinr.map(|sinr| tables[level][0].at(sinr)),
+            Self::Tables(tables) => sinr.map(|sinr| tables[level].at(sinr)),
         }
     }
 
-    /// The bit SNR of copies that rode on the very same symbol. Its other bits disturb each copy
-    /// alike, so together they are worth no more than one symbol with their summed SINR.
+    /// The bit SNR of a symbol that was sent several times, each copy with its share of the `sinr`.
+    /// The copies are demapped apart, so they give at most the sum of their bit SNRs. The symbol's
+    /// other bits disturb each alike, so they also give at most what one copy with the whole SINR does.
     #[inline(always)]
-    pub fn echoed<const L: usize>(self, level: usize, snrs: impl Iterator<Item = Lanes<L>>) -> Lanes<L> {
-        let (mut sum, mut misleading, mut sinr) = (Lanes::ZERO, Lanes::ZERO, Lanes::ZERO);
-        for snr in snrs {
-            sum += snr.at_least(0.0);
-            misleading += snr.at_most(0.0);
-            sinr += match self {
-                Self::Binary(factor) => snr.at_least(0.0) / factor,
-                Self::Tables(tables) => snr.map(|snr| tables[level][1].at(snr)),
-            };
+    pub fn repeated_snr<const L: usize>(self, level: usize, sinr: Lanes<L>, shares: &[Lanes<L>]) -> Lanes<L> {
+        let joint = self.snr(level, sinr);
+        if shares.len() < 2 {
+            return joint;
         }
-        sum.zip(self.snr(level, sinr), f32::min) + misleading
+        let mut apart = Lanes::ZERO;
+        for &share in shares {
+            apart += self.snr(level, sinr * share);
+        }
+        apart.zip(joint, f32::min)
     }
 }
 

@@ -2,9 +2,12 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::code_plan::{CodePlan, values_per_time_sample};
-use super::quality::{Combined, Demapper, Despreader};
-use super::sampling::TimePlan;
+use super::code_plan::CodePlan;
+use super::combiner::{Combined, LaneCombiner, dot};
+use super::demapper::{Demapper, Llr, TINY};
+use super::mismatch::BitClass;
+use super::sampling::{SampledChunk, TimePlan, Window};
+use super::symbols::{Columns, LaneUse, RowSum};
 use crate::channel::fading::turn;
 use crate::hopping::Segment;
 use crate::link::modes::{Modes, TimeRow, Vector, Weights};
@@ -13,7 +16,9 @@ use crate::numeric::gaussian::Gaussians;
 use crate::numeric::lanes::{Lanes, WIDE};
 use crate::numeric::stream::{Key, Purpose};
 use crate::numeric::{Complex32, vectorized};
+use crate::phy::combining::{loading, threshold};
 use crate::phy::estimation::Estimation;
+use crate::phy::pilots::{GROUP, PilotKind};
 use crate::standard::grid::{MAX_PRBS, SUBCARRIERS_PER_PRB, SYMBOLS_PER_SLOT};
 
 /// The rows of an allocation at one place in the band: its samples, and its estimator's modes.
@@ -48,9 +53,19 @@ pub struct Observation {
 pub struct Scratch {
     columns: Vec<Vector>,
     shrunk: Vec<Vector>,
-    /// The bit SNRs of the attempts so far.
-    snrs: Vec<Lanes<WIDE>>,
+    estimate: Vec<Vector>,
+    slopes: Vec<Vector>,
+    combiner: LaneCombiner<WIDE>,
+    /// For the attempts so far, by time sample and frequency sample. A receiver that knows the
+    /// channel of CP-OFDM needs only the SINRs.
     combined: Vec<Combined<WIDE>>,
+    sinrs: Vec<Lanes<WIDE>>,
+    row_sum: RowSum<WIDE>,
+    copy_shares: Vec<Lanes<WIDE>>,
+    /// By row of symbols, frequency sample and level.
+    llrs: Vec<Llr<WIDE>>,
+    bit_snrs: Vec<Lanes<WIDE>>,
+    classes: Vec<BitClass<WIDE>>,
     luck: Vec<Lanes<WIDE>>,
 }
 
@@ -71,6 +86,7 @@ pub struct LoneLink<'a> {
     coding: &'a Coding,
     pub modes: Arc<Modes>,
     demapper: Demapper,
+    columns: Columns<WIDE>,
     /// By first PRB.
     places: Vec<OnceLock<FrequencyRows>>,
 }
@@ -81,7 +97,12 @@ impl<'a> LoneLink<'a> {
             link,
             coding,
             modes,
-            demapper: Demapper::new(coding.qm, &link.tuning),
+            demapper: Demapper::new(coding.qm),
+            columns: Columns {
+                shares: link.fast().frequency.samples.iter().map(|sample| Lanes::splat(sample.share)).collect(),
+                lanes: LaneUse::Trials,
+                is_precoded: link.format.is_precoded(),
+            },
             places: (0..MAX_PRBS).map(|_| OnceLock::new()).collect(),
         }
     }
@@ -171,117 +192,208 @@ impl<'a> LoneLink<'a> {
     /// Adds an attempt at this SNR to the earlier ones in `scratch`, or starts a block if it is the
     /// `first`. Bit i of the result is set if lane i now decodes.
     pub fn receive(&self, plan: &AttemptPlan, seen: &Observation, snr: f32, first: bool, scratch: &mut Scratch) -> u32 {
-        let stride = values_per_time_sample(self.link, &self.link.fast().frequency, self.coding.qm);
-        let before = if first { 0 } else { scratch.snrs.len() };
-        scratch.snrs.resize(before + plan.time.samples.len() * stride, Lanes::ZERO);
+        if first {
+            scratch.combined.clear();
+            scratch.sinrs.clear();
+        }
+        let earlier = scratch.combined.len();
+        if self.link.receiver.estimation != Estimation::Perfect {
+            vectorized!(self.estimate_and_combine(plan, seen, 1.0 / snr, scratch));
+        } else if self.columns.is_precoded {
+            vectorized!(for sinr in self.sinrs(seen, snr) {
+                scratch.combined.push(Combined::exact(sinr));
+            });
+        } else {
+            return vectorized!(self.decode_matched(plan, seen, snr, scratch));
+        }
         vectorized!({
-            if self.link.receiver.estimation == Estimation::Perfect {
-                self.demap_exactly(seen, snr, &mut scratch.snrs[before..], stride);
-            } else {
-                self.estimate(plan, seen, 1.0 / snr, scratch);
-                self.demap(&scratch.combined, &mut scratch.snrs[before..], stride);
+            for samples in scratch.combined[earlier..].chunks_exact_mut(self.columns.count()) {
+                self.columns.equalize(&self.demapper, samples, &mut []);
             }
-            plan.code.decodes(&scratch.snrs, &scratch.luck)
+            scratch.llrs.clear();
+            for row in &plan.code.rows {
+                scratch.row_sum.gather(&self.columns, row, &scratch.combined);
+                scratch.row_sum.demap(&self.columns, &self.demapper, row, &scratch.combined, &mut scratch.llrs);
+            }
+            plan.code.decodes_trials(&scratch.llrs, &scratch.luck, &mut scratch.classes)
         })
     }
 
+    /// The SINR at each sample behind a combiner that knows the channel.
     #[inline(always)]
-    fn demap_exactly(&self, seen: &Observation, snr: f32, out: &mut [Lanes<WIDE>], stride: usize) {
-        let (antennas, samples, levels) =
-            (self.link.channel.antennas, &self.link.fast().frequency.samples, self.demapper.levels.count());
-        for (channels, out) in seen.samples.chunks_exact(samples.len() * antennas).zip(out.chunks_exact_mut(stride)) {
-            let mut despreader = Despreader::EMPTY;
-            for (index, (channel, sample)) in channels.chunks_exact(antennas).zip(samples).enumerate() {
+    fn sinrs(&self, seen: &Observation, snr: f32) -> impl Iterator<Item = Lanes<WIDE>> {
+        seen.samples.chunks_exact(self.link.channel.antennas).map(
+            #[inline(always)]
+            move |channel| {
                 let mut power = Lanes::ZERO;
                 for value in channel {
                     power += value.power();
                 }
-                if self.link.format.is_precoded() {
-                    despreader.add(Combined::exact(power * snr), Lanes::splat(sample.share));
-                } else {
-                    self.demapper.write_exact(power * snr, &mut out[index * levels..][..levels]);
-                }
-            }
-            if self.link.format.is_precoded() {
-                self.demapper.write(despreader.finish(&self.link.tuning), out);
-            }
-        }
+                power * snr
+            },
+        )
     }
 
+    /// For CP-OFDM with a known channel, where every LLR has the right size.
     #[inline(always)]
-    fn demap(&self, combined: &[Combined<WIDE>], out: &mut [Lanes<WIDE>], stride: usize) {
-        let samples = &self.link.fast().frequency.samples;
-        if self.link.format.is_precoded() {
-            for (combined, out) in combined.chunks_exact(samples.len()).zip(out.chunks_exact_mut(stride)) {
-                let mut despreader = Despreader::EMPTY;
-                for (&combined, sample) in combined.iter().zip(samples) {
-                    despreader.add(combined, Lanes::splat(sample.share));
+    fn decode_matched(&self, plan: &AttemptPlan, seen: &Observation, snr: f32, scratch: &mut Scratch) -> u32 {
+        let Scratch { sinrs, bit_snrs, copy_shares, .. } = scratch;
+        let levels = self.demapper.levels;
+        let columns = self.columns.count();
+        for sinr in self.sinrs(seen, snr) {
+            sinrs.push(sinr);
+        }
+        bit_snrs.clear();
+        for row in &plan.code.rows {
+            for column in 0..columns {
+                let mut sinr = Lanes::ZERO;
+                for &copy in &row.time_samples {
+                    sinr += sinrs[copy * columns + column];
                 }
-                self.demapper.write(despreader.finish(&self.link.tuning), out);
-            }
-        } else {
-            for (&combined, out) in combined.iter().zip(out.chunks_exact_mut(self.demapper.levels.count())) {
-                self.demapper.write(combined, out);
+                copy_shares.clear();
+                if levels.count() > 1 && row.time_samples.len() > 1 {
+                    for &copy in &row.time_samples {
+                        copy_shares.push(sinrs[copy * columns + column] / (sinr + TINY));
+                    }
+                }
+                for level in 0..levels.count() {
+                    bit_snrs.push(levels.repeated_snr(level, sinr, copy_shares));
+                }
             }
         }
+        plan.code.decodes_matched(bit_snrs, &scratch.luck)
     }
 
-    /// Runs the estimator on the noisy pilots, and combines the antennas with what it finds.
+    /// Runs the estimator on the noisy DM-RS, and combines the antennas with what it finds.
     #[inline(always)]
-    fn estimate(&self, plan: &AttemptPlan, seen: &Observation, thermal: f32, scratch: &mut Scratch) {
-        let (frequency, antennas, estimation) =
-            (&self.link.fast().frequency, self.link.channel.antennas, self.link.receiver.estimation);
-        let pilot_noise = thermal / self.link.format.pilots.group_energy();
-        let Scratch { shrunk, combined, .. } = scratch;
-        combined.resize(plan.time.samples.len() * frequency.samples.len(), Combined::exact(Lanes::ZERO));
+    fn estimate_and_combine(&self, plan: &AttemptPlan, seen: &Observation, thermal: f32, scratch: &mut Scratch) {
+        let frequency = &self.link.fast().frequency;
+        let antennas = self.link.channel.antennas;
         let mut first_pilot = 0;
         for window in &plan.time.windows {
+            let dmrs = WindowDmrs { window, channel: &seen.pilots[first_pilot..], noise: &seen.noise[first_pilot..] };
             for (time, sample) in window.samples.clone().zip(&plan.time.samples[window.samples.clone()]) {
                 for chunk in &frequency.chunks {
-                    let filter = &chunk.chunk.filter;
-                    // The modes come strongest first, so those that are all noise are the last.
-                    let active = filter
-                        .powers
-                        .iter()
-                        .take_while(|power| estimation.shrink(window.filter.powers[0] * *power, pilot_noise) > 0.0)
-                        .count();
-                    let (trust, error) = estimation.expectation(filter, &window.filter, &sample.synthesis, pilot_noise);
-                    shrunk.clear();
-                    shrunk.resize(active * antennas, Vector::ZERO);
-                    for (i, (time_power, &value)) in window.filter.powers.iter().zip(&sample.synthesis).enumerate() {
-                        for (j, sums) in shrunk.chunks_exact_mut(antennas).enumerate() {
-                            let weight = trust * value * estimation.shrink(time_power * filter.powers[j], pilot_noise);
-                            if weight != 0.0 {
-                                let at = first_pilot + (i * frequency.modes + chunk.modes.start + j) * antennas;
-                                for ((sum, &pilot), &noise) in
-                                    sums.iter_mut().zip(&seen.pilots[at..]).zip(&seen.noise[at..])
-                                {
-                                    *sum += pilot * weight + noise * (weight * pilot_noise.sqrt());
-                                }
-                            }
-                        }
-                    }
-                    let scale = 1.0 / (thermal + error);
+                    let error = self.filter(dmrs, chunk, &sample.synthesis, thermal, &mut scratch.shrunk);
+                    let finds_residuals = frequency.leaves_residuals(thermal);
                     for index in chunk.samples.clone() {
-                        let at = time * frequency.samples.len() + index;
-                        let (mut power, mut gain) = (Lanes::ZERO, Vector::ZERO);
-                        for (antenna, &channel) in seen.samples[at * antennas..][..antennas].iter().enumerate() {
+                        let channel = &seen.samples[(time * frequency.samples.len() + index) * antennas..][..antennas];
+                        let modes = &frequency.samples[index].synthesis[..scratch.shrunk.len() / antennas];
+                        let mut power = Lanes::ZERO;
+                        let mut gain = Vector::ZERO;
+                        scratch.estimate.clear();
+                        for (antenna, &channel) in channel.iter().enumerate() {
                             let mut estimate = Vector::ZERO;
-                            for (j, &value) in frequency.samples[index].synthesis[..active].iter().enumerate() {
-                                estimate += shrunk[j * antennas + antenna] * value;
+                            for (mode, &value) in modes.iter().enumerate() {
+                                estimate += scratch.shrunk[mode * antennas + antenna] * value;
                             }
                             power += estimate.power();
                             gain += estimate.conj_mul(channel);
+                            if finds_residuals {
+                                scratch.estimate.push(estimate);
+                            }
                         }
-                        combined[at] = Combined {
-                            expected: power * scale,
-                            gain: gain * scale,
-                            disturbance: power * (scale * scale * thermal),
-                        };
+                        if finds_residuals {
+                            let white = self.measure_residuals(dmrs, sample.segment, chunk, thermal, scratch) + error;
+                            let weights =
+                                scratch.combiner.weights(self.link.receiver.combining, &scratch.estimate, white);
+                            scratch.combined.push(Combined::new(
+                                dot(weights, &scratch.estimate).re,
+                                dot(weights, channel),
+                                dot(weights, weights).re * thermal,
+                            ));
+                        } else {
+                            let matched = Combined::new(power, gain, power * thermal);
+                            scratch.combined.push(matched.scaled(Lanes::splat(1.0 / (thermal + error))));
+                        }
                     }
                 }
             }
             first_pilot += window.filter.modes() * frequency.modes * antennas;
         }
     }
+
+    /// Fills `shrunk` with the estimate of a chunk's frequency modes, by mode and antenna, at the
+    /// instant where the time modes have the values `synthesis`. Returns the expected squared error.
+    #[inline(always)]
+    fn filter(
+        &self,
+        dmrs: WindowDmrs,
+        chunk: &SampledChunk,
+        synthesis: &[f32],
+        thermal: f32,
+        shrunk: &mut Vec<Vector>,
+    ) -> f32 {
+        let antennas = self.link.channel.antennas;
+        let estimation = self.link.receiver.estimation;
+        let all_modes = self.link.fast().frequency.modes;
+        let filter = &chunk.chunk.filter;
+        let time_powers = &dmrs.window.filter.powers;
+        let noise = thermal / self.link.format.pilots.group_energy();
+        // The modes come strongest first, so those that are all noise are the last.
+        let is_worthwhile = |power: &&f32| estimation.shrink(time_powers[0] * *power, noise) > 0.0;
+        let (scale, error) = estimation.expectation(filter, &dmrs.window.filter, synthesis, noise);
+        shrunk.clear();
+        shrunk.resize(filter.powers.iter().take_while(is_worthwhile).count() * antennas, Vector::ZERO);
+        for (i, (time_power, &value)) in time_powers.iter().zip(synthesis).enumerate() {
+            for (j, sums) in shrunk.chunks_exact_mut(antennas).enumerate() {
+                let weight = scale * value * estimation.shrink(time_power * filter.powers[j], noise);
+                if weight != 0.0 {
+                    let at = (i * all_modes + chunk.modes.start + j) * antennas;
+                    for ((sum, &channel), &draw) in sums.iter_mut().zip(&dmrs.channel[at..]).zip(&dmrs.noise[at..]) {
+                        *sum += channel * weight + draw * (weight * noise.sqrt());
+                    }
+                }
+            }
+        }
+        error
+    }
+
+    /// An LS estimate is held over its group of subcarriers, so the channel's slope stays in the
+    /// residuals. Where it stands out, the receiver takes it for interference, and trusts the PRB less.
+    /// Gives the combiner the residuals' mean covariance in such lanes, and returns the white part.
+    #[inline(always)]
+    fn measure_residuals(
+        &self,
+        dmrs: WindowDmrs,
+        segment: usize,
+        prb: &SampledChunk,
+        thermal: f32,
+        scratch: &mut Scratch,
+    ) -> Lanes<WIDE> {
+        let antennas = self.link.channel.antennas;
+        let layout = self.link.format.pilots;
+        let symbols = dmrs.window.dmrs_of(segment);
+        // The subcarriers of a group that the receiver measures, and their mean squared distance from
+        // the middle of its DM-RS, weighted by their energy.
+        let measured = if layout.shares_symbol { GROUP / 2 } else { GROUP };
+        let spread = if layout.kind == PilotKind::Lte { 1.25 } else { 1.0 };
+        let samples = symbols.len() * prb.modes.len() * measured;
+        scratch.slopes.clear();
+        for nth in symbols {
+            let first = (nth * self.link.fast().frequency.modes + prb.modes.start) * antennas;
+            for at in first..first + (prb.modes.len() - 1) * antennas {
+                scratch.slopes.push((dmrs.channel[at + antennas] - dmrs.channel[at]) * (1.0 / GROUP as f32));
+            }
+        }
+        // The estimate has taken up the noise of one subcarrier in each group.
+        let noise = thermal * (measured - 1) as f32 / measured as f32;
+        let power = dot(&scratch.slopes, &scratch.slopes).re * (spread / scratch.slopes.len() as f32) + noise;
+        let found = power.map(|power| f32::from(power > thermal * threshold(samples * antennas)));
+        scratch.combiner.clear(antennas);
+        for slope in scratch.slopes.chunks_exact(antennas) {
+            scratch.combiner.add(slope, found * (spread * antennas as f32 / scratch.slopes.len() as f32));
+        }
+        found * (noise + (loading(antennas, samples) - 1.0) * thermal) + thermal
+    }
+}
+
+/// What an [`Observation`] has of one window's DM-RS.
+#[derive(Clone, Copy)]
+struct WindowDmrs<'a> {
+    window: &'a Window,
+    /// By time mode, frequency mode and antenna.
+    channel: &'a [Vector],
+    /// Unit noise on each of them.
+    noise: &'a [Vector],
 }

@@ -5,17 +5,24 @@ mod blocks;
 mod boundary;
 mod calibrated;
 mod code_plan;
+mod combiner;
 pub mod composition;
-mod crowd;
+mod constellations;
+mod demapper;
+mod dmrs_grid;
+mod estimator;
 pub mod exit;
 pub mod finite;
+mod gmi;
 pub mod information;
+mod interferers;
 pub mod lone;
-mod overconfidence;
-mod pilots;
-mod quality;
+pub mod mismatch;
+mod qam_mismatch;
+mod replay;
 mod sampler;
 mod sampling;
+mod symbols;
 pub mod trial;
 
 use std::sync::{Arc, OnceLock};
@@ -25,55 +32,27 @@ use rand_distr::StandardNormal;
 
 use super::cache::Cache;
 use super::paths::Paths;
-use super::{Burst, Coding, Engine, Format, Link, Outcome, Reception};
+use super::{Burst, Coding, Engine, Link, Outcome, Reception};
 use crate::hopping::Segment;
 use crate::numeric::lanes::Lanes;
 use crate::numeric::stream::{Key, KeyMap, Purpose};
 use crate::numeric::vectorized;
-use crate::phy::estimation::Estimation;
-use crate::phy::pilots::PilotKind;
 use blocks::{Blocks, L};
-use code_plan::CodePlan;
-use quality::{Combined, Demapper};
-use sampler::Sampler;
+use code_plan::{CodePlan, Verdict};
+use demapper::{Demapper, Llr};
+use interferers::Repeats;
+use mismatch::BitClass;
+use replay::{Attempt, Replay};
+use sampler::{Sampler, Samples};
 use sampling::{FrequencyPlan, TimePlan};
-
-/// The receiver's constants that are fitted to the bit-true engine.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Tuning {
-    /// The weight of the loss from LLRs that are too confident or too shy.
-    pub mismatch: f32,
-    /// The part of an amplitude error that acts as noise on QAM.
-    pub amplitude: f32,
-    /// The weight of the interference that the DFT-s-OFDM equaliser leaves.
-    pub leftover: f32,
-    /// A factor on the SINR.
-    pub trim: f32,
-}
-
-impl Tuning {
-    /// Where a receiver's constants are in the table: by waveform and code, then estimator.
-    pub fn place(format: &Format, estimation: Estimation) -> (usize, usize) {
-        let row = match format.pilots.kind {
-            PilotKind::Gold => 0,
-            PilotKind::LowPapr => 1,
-            PilotKind::Lte => 2,
-        };
-        (row, estimation as usize)
-    }
-
-    pub fn calibrated(format: &Format, estimation: Estimation) -> Self {
-        let (row, column) = Self::place(format, estimation);
-        let [mismatch, amplitude, leftover, trim] = calibrated::receiver::TUNING[row][column];
-        Self { mismatch, amplitude, leftover, trim }
-    }
-}
+use symbols::RowSum;
 
 /// What the fast engine works out once for a link.
 #[derive(Debug)]
 pub struct Plans {
     frequency: FrequencyPlan,
-    blocks: OnceLock<Blocks>,
+    /// For each DM-RS comb.
+    blocks: [OnceLock<Blocks>; 2],
     times: Cache<TimePlan>,
     codes: Cache<CodePlan>,
 }
@@ -81,8 +60,8 @@ pub struct Plans {
 impl Link {
     fn fast(&self) -> &Plans {
         self.fast.get_or_init(|| Plans {
-            frequency: FrequencyPlan::new(self),
-            blocks: OnceLock::new(),
+            frequency: FrequencyPlan::new(self, 0),
+            blocks: Default::default(),
             times: Cache::default(),
             codes: Cache::default(),
         })
@@ -103,18 +82,17 @@ struct History {
     earlier: Option<usize>,
     time: Arc<TimePlan>,
     code: Arc<CodePlan>,
+    demapper: Demapper,
 }
 
 #[derive(Debug, Default)]
 pub struct Soft {
     history: usize,
-    /// The samples of every attempt so far, and their bit SNRs.
-    samples: Vec<(Combined<L>, usize)>,
-    snrs: Vec<Lanes<1>>,
-    /// One draw per code block, kept over the attempts as their noise is.
-    luck: Vec<Lanes<1>>,
-    /// Whether an attempt met another UE.
-    crowded: bool,
+    samples: Samples,
+    /// Those of all attempts so far.
+    segments: Vec<Segment>,
+    /// A standard normal draw for each code block, kept over the attempts as their noise is.
+    noise_draws: Vec<f32>,
 }
 
 #[derive(Default)]
@@ -122,7 +100,13 @@ pub struct Fast {
     known: KeyMap<usize>,
     histories: Vec<History>,
     sampler: Sampler,
-    rescaled: Vec<Lanes<1>>,
+    row_sum: RowSum<L>,
+    repeats: Repeats,
+    row_llrs: Vec<Llr<L>>,
+    /// By row of symbols, frequency sample and level.
+    llrs: Vec<Llr<1>>,
+    classes: Vec<BitClass<L>>,
+    replay: Replay,
 }
 
 impl Fast {
@@ -135,9 +119,42 @@ impl Fast {
                 [&*time].into_iter().chain(chain.map(|at| &*self.histories[at].time)).collect();
             attempts.reverse();
             let code = burst.link.code_plan(burst.coding, &attempts);
-            self.histories.push(History { earlier, time, code });
+            self.histories.push(History { earlier, time, code, demapper: Demapper::new(burst.coding.qm) });
             self.histories.len() - 1
         })
+    }
+
+    /// Asks the real decoder about the block's attempts so far, of which `burst` is the last.
+    fn replay(&mut self, burst: &Burst, blocks: &Blocks, soft: &Soft) -> bool {
+        let chain = std::iter::successors(Some(soft.history), |&at| self.histories[at].earlier);
+        let times: Vec<&TimePlan> = chain.map(|at| &*self.histories[at].time).collect();
+        let mut segments = &soft.segments[..];
+        let attempts = times.into_iter().rev().map(|time| Attempt {
+            burst: Burst { segments: segments.split_off(..time.segments.len()).unwrap_or_default(), ..*burst },
+            time,
+        });
+        self.replay.decodes(attempts, blocks, &soft.samples)
+    }
+
+    /// Fills `llrs` from the samples of all attempts so far.
+    #[inline(always)]
+    fn demap(&mut self, blocks: &Blocks, soft: &Soft) {
+        let History { code, demapper, .. } = &self.histories[soft.history];
+        let columns = &blocks.columns;
+        self.llrs.clear();
+        for row in &code.rows {
+            self.row_sum.gather(columns, row, &soft.samples.combined);
+            soft.samples.interference.correct(columns, row, &mut self.row_sum, &mut self.repeats);
+            self.row_llrs.clear();
+            self.row_sum.demap(columns, demapper, row, &soft.samples.combined, &mut self.row_llrs);
+            for (levels, block) in self.row_llrs.chunks_exact(demapper.levels.count()).zip(&blocks.blocks) {
+                for lane in 0..if columns.is_precoded { 1 } else { block.samples } {
+                    let of_lane =
+                        |llr: &Llr<L>| Llr { mean: Lanes([llr.mean.0[lane]]), variance: Lanes([llr.variance.0[lane]]) };
+                    self.llrs.extend(levels.iter().map(of_lane));
+                }
+            }
+        }
     }
 }
 
@@ -151,29 +168,25 @@ impl Engine for Fast {
         let burst = &reception.wanted.burst;
         if reception.attempt == 0 {
             let mut rng = burst.block.purpose(Purpose::Decoder).rng();
-            soft.crowded = false;
             soft.samples.clear();
-            soft.snrs.clear();
-            soft.luck.clear();
-            soft.luck.extend((0..burst.coding.code.blocks).map(|_| Lanes([rng.sample(StandardNormal)])));
+            soft.segments.clear();
+            soft.noise_draws.clear();
+            soft.noise_draws.extend((0..burst.coding.code.blocks).map(|_| rng.sample::<f32, _>(StandardNormal)));
         }
         soft.history = self.history(burst, (reception.attempt > 0).then_some(soft.history));
-        let history = &self.histories[soft.history];
-        let (demapper, earlier) = (Demapper::new(burst.coding.qm, &burst.link.tuning), soft.samples.len());
-        let nats = self.sampler.sample(reception, &history.time, paths, &mut soft.samples);
-        vectorized!(demapper.append(&soft.samples[earlier..], None, &mut soft.snrs));
-        soft.crowded |= !reception.others.is_empty();
-        let decodes = |snrs: &[Lanes<1>]| history.code.decodes(snrs, &soft.luck) & 1 == 1;
-        let overconfident = |(sample, _): &(Combined<L>, usize)| sample.disturbance.above(sample.gain.re * 1.5) != 0;
-        let mut decodes_scaled = |scaled: (f32, f32)| {
-            self.rescaled.clear();
-            vectorized!(demapper.append(&soft.samples, Some(scaled), &mut self.rescaled));
-            decodes(&self.rescaled)
+        let History { time, demapper, .. } = &self.histories[soft.history];
+        let comb = burst.link.format.pilots.comb(burst.sender.port);
+        let blocks = burst.link.fast().blocks[comb].get_or_init(|| Blocks::new(burst.link, comb));
+        let nats = self.sampler.sample(reception, blocks, time, demapper, paths, &mut soft.samples);
+        vectorized!(self.demap(blocks, soft));
+        let code = &self.histories[soft.history].code;
+        soft.segments.extend_from_slice(burst.segments);
+        let is_misled = soft.samples.is_misled;
+        let decoded = match vectorized!(code.decodes_one(&self.llrs, &soft.noise_draws, is_misled, &mut self.classes)) {
+            Verdict::Decoded => true,
+            Verdict::Failed => false,
+            Verdict::Doubtful => self.replay(burst, blocks, soft),
         };
-        let decoded = decodes(&soft.snrs)
-            || (soft.crowded
-                && soft.samples.iter().any(overconfident)
-                && overconfidence::scales(&burst.coding.code.block).any(&mut decodes_scaled));
         Outcome { decoded, nats }
     }
 }

@@ -7,6 +7,8 @@
 use std::f64::consts::TAU;
 use std::ops::Range;
 
+use crate::channel::fading::turn;
+use crate::channel::profile::Tap;
 use crate::hopping::Segment;
 use crate::link::{Format, Link};
 use crate::numeric::stream::Key;
@@ -18,6 +20,7 @@ use crate::standard::grid::{SUBCARRIERS_PER_PRB, SYMBOLS_PER_SLOT, SymbolSet};
 /// The widest cell, in radians of 2 pi x bandwidth x delay spread, and of Doppler phase.
 const CELL_RADIANS_IN_FREQUENCY: f64 = 0.7;
 const CELL_RADIANS_IN_TIME: f64 = 0.5;
+const CELL_RADIANS_BEHIND_ONE_DMRS: f64 = 0.2;
 
 /// Cuts `points` into `cells` and calls `each` with the place and the points of every sample.
 /// No cells means one sample in the middle.
@@ -32,8 +35,10 @@ fn place_samples(points: &[f64], cells: usize, mut each: impl FnMut(f64, Range<u
             each(mean, cell);
         } else {
             let half = cell.start + cell.len() / 2;
-            each(mean - spread, cell.start..half);
-            each(mean + spread, half..cell.end);
+            // Halves of unequal size lie at unequal distances, so that the cell keeps its mean and variance.
+            let skew = ((cell.end - half) as f64 / (half - cell.start) as f64).sqrt();
+            each(mean - spread * skew, cell.start..half);
+            each(mean + spread / skew, half..cell.end);
         }
     }
 }
@@ -63,10 +68,14 @@ pub struct FrequencyPlan {
     pub samples: Vec<FrequencySample>,
     pub chunks: Vec<SampledChunk>,
     pub modes: usize,
+    /// The DM-RS comb that the filters are for.
+    comb: usize,
+    /// The mean power that the channel's change within a DM-RS group leaves behind an LS estimate.
+    ls_residual: f32,
 }
 
 impl FrequencyPlan {
-    pub fn new(link: &Link) -> Self {
+    pub fn new(link: &Link, comb: usize) -> Self {
         let (format, estimation) = (&link.format, link.receiver.estimation);
         let radians = TAU * format.subcarriers() as f64 * format.scs_hz() * link.channel.profile.delay_spread();
         // Narrow allocations have no average to hide in, so their first cells come sooner.
@@ -75,8 +84,12 @@ impl FrequencyPlan {
         let cells = (cells
             * if format.is_precoded() { (4.0 / link.channel.independent_antennas()).max(1.0) } else { 1.0 })
         .ceil();
-        let mut plan = Self::default();
-        for chunk in chunks(estimation, &link.channel, &format.shape, format.pilots, 0, format.scs_hz()) {
+        let mut plan = Self { comb, ..Self::default() };
+        if estimation == Estimation::Ls {
+            let step = |path: Tap| path.power * (turn(path.delay_seconds, format.scs_hz()) - 1.0).norm_sqr();
+            plan.ls_residual = link.channel.profile.paths().map(step).sum::<f64>() as f32;
+        }
+        for chunk in chunks(estimation, &link.channel, &format.shape, format.pilots, comb, format.scs_hz()) {
             let first = plan.samples.len();
             // An interferer may cover one PRB and not the next.
             let piece = if link.shared.is_some() { SUBCARRIERS_PER_PRB } else { chunk.subcarriers.len() };
@@ -104,6 +117,12 @@ impl FrequencyPlan {
         plan
     }
 
+    /// Whether an LS estimate can leave enough behind for the receiver to take it for interference.
+    pub fn leaves_residuals(&self, thermal: f32) -> bool {
+        // It takes about half the noise, which a Rayleigh channel then reaches once in 20 000 draws.
+        self.ls_residual > 0.05 * thermal
+    }
+
     /// The chunk that one of the modes belongs to.
     pub fn chunk_of(&self, mode: usize) -> usize {
         self.chunks.partition_point(|chunk| chunk.modes.end <= mode)
@@ -115,7 +134,7 @@ impl FrequencyPlan {
         let group = |(g, weight): (usize, &Complex32)| {
             let first = origin + (chunk.position + g * GROUP) as f64;
             Complex64::new(weight.re.into(), weight.im.into())
-                * group_response(format.pilots.offsets(0), first, format.scs_hz(), delay)
+                * group_response(format.pilots.offsets(self.comb), first, format.scs_hz(), delay)
         };
         chunk.filter.analysis[(mode - modes.start) * chunk.filter.groups..][..chunk.filter.groups]
             .iter()
@@ -139,14 +158,31 @@ pub struct TimeSample {
 }
 
 #[derive(Clone, Debug)]
+pub struct DmrsTime {
+    pub segment: usize,
+    pub symbol: u8,
+    pub time: f64,
+    /// The value here of each of its window's modes.
+    pub synthesis: Vec<f32>,
+}
+
+/// Segments whose DM-RS the receiver pools.
+#[derive(Clone, Debug)]
 pub struct Window {
     pub segments: Range<usize>,
-    /// The segment, symbol and time of each DM-RS symbol.
-    pub pilots: Vec<(usize, u8, f64)>,
+    pub dmrs: Vec<DmrsTime>,
     pub filter: TimeFilter,
     /// Each of the filter's modes as a weighted sum of times.
     pub modes: Vec<Vec<(f64, f32)>>,
     pub samples: Range<usize>,
+}
+
+impl Window {
+    /// Which of its DM-RS symbols lie in one segment.
+    pub fn dmrs_of(&self, segment: usize) -> Range<usize> {
+        self.dmrs.partition_point(|dmrs| dmrs.segment < segment)
+            ..self.dmrs.partition_point(|dmrs| dmrs.segment <= segment)
+    }
 }
 
 /// The samples of one attempt in time. It holds for any attempt of the same shape.
@@ -167,6 +203,11 @@ impl TimePlan {
             let bytes = [s.start_symbol, s.symbols, s.rv, s.occasion, s.continues, s.window, parity, 0];
             key.with(u64::from_le_bytes(bytes)).with((s.slot - segments[0].slot) << 16 | u64::from(s.dmrs.bits()))
         })
+    }
+
+    pub fn samples_of(&self, segment: usize) -> &[TimeSample] {
+        let first = self.samples.partition_point(|sample| sample.segment < segment);
+        &self.samples[first..self.samples.partition_point(|sample| sample.segment <= segment)]
     }
 
     pub fn new(link: &Link, segments: &[Segment]) -> Self {
@@ -202,6 +243,10 @@ impl TimePlan {
                 if estimation == Estimation::Ls && pilots.len() > 1 {
                     cells = cells.max(usize::from(segment.dmrs.len()));
                 }
+                // With one DM-RS symbol the estimate cannot follow the channel, and its error grows with each symbol.
+                if estimation != Estimation::Perfect && pilots.len() == 1 && !still {
+                    cells = cells.max((radians / CELL_RADIANS_BEHIND_ONE_DMRS).ceil() as usize);
+                }
                 // Over more than a radian, the halves of a segment can fade apart.
                 let (halves, mut before) = (radians > 1.0, 0);
                 // An interferer covers a sample wholly or not at all.
@@ -226,9 +271,10 @@ impl TimePlan {
                     .collect()
             };
             let modes = filter.analysis.chunks_exact(pilots.len().max(1)).map(mode).collect();
+            let dmrs = |&(segment, symbol, time)| DmrsTime { segment, symbol, time, synthesis: filter.synthesis(time) };
             plan.windows.push(Window {
                 segments: indices,
-                pilots,
+                dmrs: pilots.iter().map(dmrs).collect(),
                 filter,
                 modes,
                 samples: first_sample..plan.samples.len(),

@@ -36,7 +36,7 @@ pub fn settings(r: &mut Reader, payloads: &[&Group]) -> Result<Settings> {
     let seed = r.int("seed", 0..=i64::MAX as u64)?;
     let carrier = carrier::read(r)?;
     let (receiver, channel) = (channel::receiver(r)?, channel::read(r, &carrier)?);
-    let network = r.has_table("network").then(|| network::read(r, &carrier)).transpose()?;
+    let mut network = r.has_table("network").then(|| network::read(r, &carrier)).transpose()?;
     let equal_payload = r.word("run.payload", &[("equal", true), ("standard", false)])?;
     let (mut groups, mut mode, mut unrunnable, mut undecodable) = (Vec::new(), None, None, None);
     let context = group::Context {
@@ -95,6 +95,9 @@ pub fn settings(r: &mut Reader, payloads: &[&Group]) -> Result<Settings> {
     for (key, _) in unheard.into_iter().filter(|key| key.1 && groups.is_empty()) {
         r.warn(key, "has no effect without a PUSCH");
     }
+    if let Some(network) = &mut network {
+        network.lump_pusch_below = network.lump_below / network::coherent_gain(network, &groups);
+    }
     let settings = Settings {
         budget: budget::read(r, &carrier, channel.antennas)?,
         seed,
@@ -111,7 +114,6 @@ pub fn settings(r: &mut Reader, payloads: &[&Group]) -> Result<Settings> {
         departures: std::mem::take(&mut r.departures),
         unrunnable,
         undecodable,
-        tuning: None,
     };
     inert::warn(r, &settings);
     Ok(settings)

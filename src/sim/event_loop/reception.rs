@@ -63,7 +63,7 @@ impl<E: Engine> EventLoop<'_, E> {
         let listener = Listener {
             cell,
             comb: group.pusch.format.pilots.comb(own.sender.port),
-            lump_below: settings.network.as_ref().map_or(0.0, |network| network.lump_below),
+            lump_below: settings.network.as_ref().map_or(0.0, |network| network.lump_pusch_below),
             // IRC takes out the strongest interferers, which lays bare the next.
             rounds: match settings.receiver.combining {
                 _ if settings.cells() == 1 => 0,

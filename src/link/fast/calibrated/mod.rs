@@ -1,5 +1,5 @@
 //! Constants measured with the bit-true chain. `make calibrate` writes these files.
 
 pub mod codes;
-pub mod receiver;
+pub mod confidence;
 pub mod turbo;
