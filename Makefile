@@ -1,7 +1,7 @@
 .PHONY: demo test test-slurm test-browser test-install bench calibrate setup
 
 HOPSIM = cargo run --quiet --release --locked --
-CALIBRATED = src/link/fast/calibrated
+CALIBRATED = src/link/pusch/fast/calibrated
 BROWSER_COMMAND ?= chromium
 
 demo: setup

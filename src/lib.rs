@@ -25,6 +25,7 @@ mod cluster;
 mod error;
 mod hopping;
 mod link;
+mod metrics;
 mod numeric;
 mod pattern;
 mod phy;
@@ -36,10 +37,10 @@ mod standard;
 mod stats;
 mod study;
 
-pub use error::Error;
-pub use pattern::{PatternOptions, Segment};
-pub use results::{Coordinate, Results, Row};
-pub use scenario::Scenario;
+pub use crate::error::Error;
+pub use crate::pattern::{PatternOptions, Segment};
+pub use crate::results::{Coordinate, Results, Row};
+pub use crate::scenario::Scenario;
 
 /// What the binary, the benchmarks and the tests reach for. It may change in any release.
 #[doc(hidden)]
@@ -56,6 +57,6 @@ pub mod internals {
     pub use crate::scenario::schema::reference;
     pub use crate::standard::frame::Frame;
     pub use crate::standard::{Rat, dmrs, gold, mcs, riv, tbs};
-    pub use crate::study::budget::lines_at as budget_lines;
-    pub use crate::study::validate::rows as validate;
+    pub use crate::study::analysis::link_budget::lines_at as budget_lines;
+    pub use crate::study::analysis::validate::rows as validate;
 }

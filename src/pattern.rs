@@ -1,12 +1,13 @@
 //! Where a UE transmits: the segments of a scenario, without simulating anything.
 
 use crate::error::{Error, Result};
+use crate::hopping;
+use crate::hopping::SequenceSegment;
 use crate::hopping::rules::Grant;
-use crate::hopping::{self, SequenceSegment};
 use crate::numeric::stream::{Key, Purpose};
 use crate::scenario::Scenario;
-use crate::scenario::settings::{Access, Group, Settings};
-use crate::sim::scheduler::{Bookings, EarlierHops, Request};
+use crate::scenario::config::{Access, Group, Settings};
+use crate::sim::pusch::scheduler::{Bookings, EarlierHops, Request};
 use crate::standard::Rat;
 use crate::standard::frame::FRAMES;
 use crate::standard::grid::PrbSet;

@@ -2,12 +2,12 @@
 
 use rayon::prelude::*;
 
-use crate::link::fast::composition::{Composition, Kind};
-use crate::link::fast::exit::{TURBO_SYSTEMATIC, stretch_of};
-use crate::link::fast::finite::{RATES, SIZES};
-use crate::link::fast::information::{missing, snr_missing};
-use crate::link::fast::mismatch::{CONFIDENCES, MEASURED_SIZES, RATE_STEP};
-use crate::link::fast::trial::{Trial, level_at};
+use crate::link::pusch::fast::composition::{Composition, Kind};
+use crate::link::pusch::fast::exit::{TURBO_SYSTEMATIC, stretch_of};
+use crate::link::pusch::fast::finite::{RATES, SIZES};
+use crate::link::pusch::fast::information::{missing, snr_missing};
+use crate::link::pusch::fast::mismatch::{CONFIDENCES, MEASURED_SIZES, RATE_STEP};
+use crate::link::pusch::fast::trial::{Trial, level_at};
 use crate::numeric::stream::Key;
 use crate::numeric::{from_db, to_db};
 use crate::phy::code::BlockCode;

@@ -1,18 +1,11 @@
 //! Fading on the time-frequency grid; path loss and antennas.
 
 pub mod antennas;
-pub mod basis;
-pub mod budget;
-pub mod deck;
-pub mod doppler;
 pub mod fading;
-pub mod layout;
-pub mod network;
-pub mod pathloss;
+pub mod large_scale;
 pub mod profile;
-pub mod sector;
 pub mod spatial;
-mod tables;
+pub mod tables;
 
 use profile::Profile;
 

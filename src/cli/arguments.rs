@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
-use crate::study::ledger::Shard;
+use crate::study::run::state::Shard;
 
 /// What does uplink frequency hopping buy in dB, and what does it cost in collisions?
 #[derive(Debug, Parser)]

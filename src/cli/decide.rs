@@ -12,10 +12,11 @@ use crate::error::{Error, Result, excerpt};
 use crate::report::{budget, html, search};
 use crate::results::Results;
 use crate::scenario::Scenario;
-use crate::study::budget::Budgets;
-use crate::study::ledger::lock;
-use crate::study::optimize::Wish;
-use crate::study::{self, trust};
+use crate::study;
+use crate::study::analysis::link_budget::Budgets;
+use crate::study::analysis::validity;
+use crate::study::optimize::search::Wish;
+use crate::study::run::state::lock;
 
 /// A result, and its scenario with the budget's inputs changed.
 fn open(stored: &Stored) -> Result<(Results, Scenario)> {
@@ -98,14 +99,14 @@ pub fn optimize(arguments: &OptimizeArguments) -> Result<String> {
     let news = Arc::new(Mutex::new((0.0, "listing the legal settings".to_owned())));
     let work = {
         let (scenario, news) = (scenario.clone(), news.clone());
-        move || study::optimize::optimize(&scenario, &wish, &|done, text| *lock(&news) = (done, text))
+        move || study::optimize::search::optimize(&scenario, &wish, &|done, text| *lock(&news) = (done, text))
     };
     let outcome = supervise(arguments.threads.threads, work, |meter| {
         let (done, text) = lock(&news).clone();
         meter.say(done, text);
         Ok(())
     })??;
-    warn(trust::cautions(outcome.finalists.iter().map(|finalist| &finalist.settings)));
+    warn(validity::cautions(outcome.finalists.iter().map(|finalist| &finalist.settings)));
     Ok(as_format(
         arguments.format.format,
         || search::tables(&scenario, &outcome),

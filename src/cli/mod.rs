@@ -14,13 +14,15 @@ use clap::{CommandFactory, Parser};
 
 use crate::error::{Error, Result};
 use crate::pattern::PatternOptions;
-use crate::report::rows::{self, Record};
+use crate::report::rows;
+use crate::report::rows::Record;
 use crate::report::{check, grid, sketch, summary, svg};
 use crate::results::Results;
 use crate::scenario::Scenario;
 use crate::scenario::built_in::BUILT_IN;
-use crate::study::ledger::Ledger;
-use crate::study::{self, validate};
+use crate::study;
+use crate::study::analysis::validate;
+use crate::study::run::state::Ledger;
 use arguments::{Arguments, Command, Format, PatternArguments, PatternFormat, Source};
 
 /// Runs the command line, and returns 0 if it is done, 2 for bad input and 1 for anything else.
@@ -81,7 +83,7 @@ fn execute(command: Command) -> Result<()> {
         Command::Check { source } => {
             let scenario = load(&source)?;
             scenario.check_decodable()?;
-            warn(study::trust::cautions(scenario.cases.iter().flatten()));
+            warn(study::analysis::validity::cautions(scenario.cases.iter().flatten()));
             check::facts(&scenario, &check::cost(&scenario))
         }
         Command::Pattern(arguments) => pattern(&arguments)?,

@@ -14,8 +14,9 @@ use crate::error::{Error, Result};
 use crate::report::{check, summary};
 use crate::results::{Destination, Results};
 use crate::scenario::Scenario;
-use crate::study::ledger::{Ledger, Shard};
-use crate::study::{self, stored};
+use crate::study;
+use crate::study::run::state::{Ledger, Shard};
+use crate::study::run::stored;
 
 /// A flag that these signals raise, in place of ending the process.
 fn catch(signals: &[i32]) -> Result<Arc<AtomicBool>> {
@@ -118,7 +119,7 @@ pub fn merge(shards: &[PathBuf], output: &Path, partial: bool, format: Format) -
         return Err(Error::input(format!("{} is both a shard and the output", output.display()))
             .help("choose another path with -o"));
     }
-    let results = study::merge::merge(shards, partial, |text| warn([text]))?;
+    let results = study::run::merge::merge(shards, partial, |text| warn([text]))?;
     let mut destination = Destination::claim(output)?;
     destination.keep_unless(&results);
     let kept = destination.keep_earlier;

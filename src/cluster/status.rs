@@ -6,7 +6,8 @@ use std::io::{Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 
 use super::scripts::SHARED_LOG;
-use super::slurm::{self, Entry};
+use super::slurm;
+use super::slurm::Entry;
 use super::{Folder, Jobs};
 use crate::error::{Error, Result};
 use crate::results::progress_of;

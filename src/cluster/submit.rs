@@ -4,13 +4,14 @@ use std::collections::BTreeSet;
 use std::fs;
 use std::path::Path;
 
-use super::scripts::{self, quoted};
+use super::scripts;
+use super::scripts::quoted;
 use super::status::{State, Status};
 use super::{Array, Folder, Jobs, slurm};
 use crate::error::{Error, Result};
 use crate::results::{Destination, NUMBERS_VERSION};
 use crate::scenario::Scenario;
-use crate::study::merge::ranges;
+use crate::study::run::merge::ranges;
 
 pub struct Submission<'a> {
     pub scenario: &'a Scenario,

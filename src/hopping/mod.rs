@@ -3,7 +3,7 @@
 //! Every mode yields the same [`Segment`]s, and nothing downstream asks which mode made them.
 
 pub mod bundling;
-pub mod places;
+pub mod legal_starts;
 pub mod pucch;
 pub mod pusch;
 pub mod repetition;

@@ -9,9 +9,9 @@ use std::sync::LazyLock;
 
 use statrs::distribution::{ContinuousCDF, Gamma};
 
-use super::modes::Vector;
 use crate::channel::Channel;
-use crate::channel::fading::turn;
+use crate::channel::fading::eigenmodes::Vector;
+use crate::channel::fading::sinusoids::turn;
 use crate::hopping::pucch::{Pucch, cover_phase};
 use crate::numeric::gaussian::Gaussians;
 use crate::numeric::lanes::{Lanes, WIDE};

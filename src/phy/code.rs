@@ -3,8 +3,10 @@
 
 use super::Stop;
 use super::crc::{CRC16, CRC24A, CRC24B, Crc};
-use super::ldpc::{self, BaseGraph, Ldpc};
-use super::turbo::{self, Turbo};
+use super::ldpc;
+use super::ldpc::{BaseGraph, Ldpc};
+use super::turbo;
+use super::turbo::Turbo;
 
 /// The code of one code block.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]

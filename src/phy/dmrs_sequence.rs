@@ -6,10 +6,11 @@
 
 use std::f32::consts::FRAC_1_SQRT_2;
 
-use super::pilots::{PilotKind, Pilots, Sender};
+use super::dmrs::{PilotKind, Pilots, Sender};
 use crate::numeric::stream::{Key, KeyMap};
 use crate::numeric::{Complex32, narrow, phasor};
-use crate::standard::gold::{self, Gold};
+use crate::standard::gold;
+use crate::standard::gold::Gold;
 use crate::standard::grid::{MAX_PRBS, PrbSet, SUBCARRIERS_PER_PRB};
 use crate::standard::low_papr;
 
@@ -124,7 +125,7 @@ impl DmrsSequences {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::phy::pilots::GROUP;
+    use crate::phy::dmrs::GROUP;
 
     /// Six PRBs from PRB 10 of a bandwidth part that begins on common RB 3.
     fn symbol(kind: PilotKind, cell_id: u16, port: u8, slot_in_frame: u64, symbol: u8) -> Vec<Complex32> {

@@ -11,10 +11,10 @@ use std::sync::Arc;
 use nalgebra::DMatrix;
 
 use super::combining::stands_out;
-use super::pilots::{GROUP, Pilots};
+use super::dmrs::{GROUP, Pilots};
 use crate::channel::Channel;
-use crate::channel::basis::FrequencyBasis;
-use crate::channel::fading::turn;
+use crate::channel::fading::basis::FrequencyBasis;
+use crate::channel::fading::sinusoids::turn;
 use crate::numeric::{Complex32, Complex64, even_parts, narrow};
 use crate::standard::grid::{PrbSet, SUBCARRIERS_PER_PRB};
 

@@ -4,13 +4,13 @@
 pub mod code;
 pub mod combining;
 pub mod crc;
+pub mod dmrs;
 pub mod dmrs_sequence;
 pub mod estimation;
 pub mod ldpc;
 pub mod modulation;
-pub mod pilots;
+pub mod rate_matching;
 pub mod turbo;
-pub mod wiring;
 
 use fearless_simd::prelude::*;
 

@@ -5,13 +5,13 @@ use serde_json::{Value, json};
 use super::numbers::{decibels, fixed, measured, target_name};
 use super::rows::{Record, record_of};
 use super::table::table;
-use crate::channel::budget::LINES;
-use crate::results::metrics::CHANGE;
+use crate::channel::large_scale::link_budget::LINES;
+use crate::metrics::CHANGE;
 use crate::results::{Cell, Results, SweepAxis};
 use crate::scenario::Scenario;
-use crate::scenario::settings::BudgetInput;
+use crate::scenario::config::BudgetInput;
 use crate::stats::interval::Estimate;
-use crate::study::budget::{Budgets, Column, line_number};
+use crate::study::analysis::link_budget::{Budgets, Column, line_number};
 
 /// The lines that follow from the simulation; those from the range on rest on the path-loss model.
 const SIMULATED: [&str; 8] =

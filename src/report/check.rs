@@ -3,10 +3,11 @@
 use super::table::table;
 use crate::results::SweepAxis;
 use crate::scenario::Scenario;
-use crate::scenario::settings::{EngineKind, Stop};
-use crate::sim::timing::{Style, Timing};
+use crate::scenario::config::{EngineKind, Stop};
+use crate::sim::pusch::timing::{Style, Timing};
 use crate::stats::tally::TRACE_COLUMNS;
-use crate::study::cost::{self, Cost};
+use crate::study::run::cost;
+use crate::study::run::cost::Cost;
 
 /// `more` are further facts about the whole.
 pub fn facts(scenario: &Scenario, more: &[(String, String)]) -> String {

@@ -1,7 +1,7 @@
 //! Estimates as text.
 
 use crate::stats::interval::Estimate;
-use crate::study::yardstick::Yardstick;
+use crate::study::optimize::objective::Yardstick;
 
 /// Three significant digits.
 pub fn number(value: f64) -> String {

@@ -5,7 +5,7 @@ use std::ops::Range;
 use crate::hopping::repetition::Repetition;
 use crate::pattern::Segment;
 use crate::scenario::Scenario;
-use crate::scenario::settings::Settings;
+use crate::scenario::config::Settings;
 use crate::standard::grid::SymbolSet;
 
 /// One variant's segments.

@@ -5,12 +5,12 @@ use serde_json::json;
 use super::numbers::{decibels, measured, yardstick_name};
 use super::rows::{Record, record_of};
 use super::table::table;
-use crate::results::metrics::CHANGE;
+use crate::metrics::CHANGE;
 use crate::results::{Cell, VariantInfo};
 use crate::scenario::Scenario;
-use crate::scenario::settings::SIGNALLED;
-use crate::study::optimize::{Finalist, Outcome};
-use crate::study::stored::outline;
+use crate::scenario::config::SIGNALLED;
+use crate::study::optimize::search::{Finalist, Outcome};
+use crate::study::run::stored::outline;
 
 /// With groups, each line begins with its group's name.
 fn signalled(finalist: &Finalist) -> Vec<String> {

@@ -2,7 +2,7 @@
 
 use super::numbers::{decibels, measured, number, target_name};
 use super::table::table;
-use crate::results::metrics::CHANGE;
+use crate::metrics::CHANGE;
 use crate::results::{ALL_GROUPS, Cell, Results, SweepAxis};
 use crate::stats::interval::Estimate;
 

@@ -5,9 +5,9 @@ use std::fs;
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 
-use super::claim::Claim;
-use super::read::Progress;
-use super::write::file_bytes;
+use super::file::read::Progress;
+use super::file::write::file_bytes;
+use super::lock::Claim;
 use super::{Results, progress_of};
 use crate::error::{Error, Result};
 

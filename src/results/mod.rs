@@ -1,21 +1,13 @@
 //! What a run found, and the HDF5 file that holds it.
 
-mod claim;
-mod datasets;
-mod destination;
-mod details;
-mod layout;
-pub mod metrics;
-mod raw;
-mod read;
-mod seal;
-mod tallies;
-mod write;
+pub mod destination;
+pub mod file;
+pub mod lock;
 
 use std::fmt;
 
 pub use destination::Destination;
-pub use read::progress_of;
+pub use file::read::progress_of;
 
 use crate::stats::interval::Estimate;
 use crate::stats::tally::Tally;
@@ -220,7 +212,7 @@ impl Results {
     /// Puts the cells in the order of sweep point, channel, variant, group and metric, and keeps it within those.
     pub(crate) fn sort(&mut self) {
         self.cells.sort_by_cached_key(|cell| {
-            (cell.point, cell.channel, cell.variant, cell.group, metrics::rank(&cell.metric))
+            (cell.point, cell.channel, cell.variant, cell.group, crate::metrics::rank(&cell.metric))
         });
     }
 

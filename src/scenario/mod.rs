@@ -1,19 +1,19 @@
 //! From a scenario's text to checked, immutable settings for every variant and sweep point.
 
 pub mod built_in;
+pub mod config;
 pub mod departure;
-mod entries;
-mod idle;
+pub mod entries;
 pub mod keys;
-mod profile_csv;
-mod read;
-mod reader;
+pub mod profile_csv;
+pub mod read;
+pub mod reader;
 pub mod schema;
-pub mod settings;
-mod size;
-mod source;
-mod stored;
-mod variants;
+pub mod size;
+pub mod source;
+pub mod stored;
+pub mod unused_keys;
+pub mod variants;
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -21,13 +21,13 @@ use std::sync::Arc;
 
 use crate::error::{Error, Result};
 use crate::results::{Coordinate, SweepAxis};
+use config::Settings;
 use departure::Rule;
 use entries::Layer;
-use idle::Idle;
 use reader::Reader;
-use settings::Settings;
 use source::Document;
 use stored::Readings;
+use unused_keys::Idle;
 use variants::{Axis, Variant};
 
 /// A study: every combination of its variants and swept values, checked and ready to run.

@@ -1,9 +1,10 @@
 //! How large a scenario's result will be, and the limits on that.
 
 use super::Scenario;
-use super::settings::{self, Settings};
+use super::config;
+use super::config::Settings;
 use crate::error::{Error, Result};
-use crate::hopping::places::Prober;
+use crate::hopping::legal_starts::Prober;
 use crate::results::SweepAxis;
 use crate::stats::tally::Tally;
 
@@ -14,7 +15,7 @@ impl Scenario {
     /// The most rows that the trace can have, for each SNR if a pilot run picks those.
     pub(crate) fn trace_rows(&self) -> u64 {
         let rows = |case: &Settings| {
-            let of = |group: &settings::Group| {
+            let of = |group: &config::Group| {
                 // A transmission that ends in the window counts whole.
                 let (mut slots, mut segments, pusch) = (u64::MAX, 0, &group.pusch.hopping);
                 let _ = Prober::new(pusch).visit(pusch.allocation.start_prb, 0, |_, sent| {
@@ -38,7 +39,7 @@ impl Scenario {
     /// refused before it is read.
     pub(crate) fn tally_bytes(&self) -> f64 {
         let bytes = |case: &Settings| {
-            let snrs = |goal: &settings::Goal| {
+            let snrs = |goal: &config::Goal| {
                 if case.network.is_some() {
                     1
                 } else {

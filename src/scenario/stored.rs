@@ -7,7 +7,8 @@ use toml::Value;
 
 use super::Scenario;
 use super::entries::Layer;
-use super::keys::{self, KEYS};
+use super::keys;
+use super::keys::KEYS;
 use super::reader::Used;
 use super::variants::{Axis, Variant};
 

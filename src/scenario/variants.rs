@@ -3,7 +3,8 @@
 use toml::Value;
 
 use super::entries::{Entries, Entry};
-use super::keys::{self, hopping_table, is_inside};
+use super::keys;
+use super::keys::{hopping_table, is_inside};
 use super::source::{Document, SweepText};
 use crate::error::{Error, Result, excerpt};
 

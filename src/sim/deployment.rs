@@ -1,9 +1,9 @@
 //! One drop's UEs: where they are, which cell serves them, and how strongly each cell hears them.
 
-use crate::channel::network::Spot;
+use crate::channel::large_scale::coupling::Spot;
 use crate::numeric::stream::Key;
 use crate::numeric::{from_db, to_db};
-use crate::scenario::settings::{Settings, Users};
+use crate::scenario::config::{Settings, Users};
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Placed {

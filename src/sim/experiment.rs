@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use crate::link::tilt::Mixture;
+use crate::channel::fading::importance::Mixture;
 use crate::numeric::stream::Key;
-use crate::scenario::settings::{Goal, Settings};
+use crate::scenario::config::{Goal, Settings};
 use crate::stats::tally::Tally;
 
 /// How trials are cut into batches.

@@ -1,42 +1,28 @@
 //! Running a scenario: the pilot, the batches, when to stop, and what follows from the tallies.
 
-mod batches;
-pub mod budget;
-mod candidates;
-mod comparisons;
-mod control_figures;
-pub mod cost;
-mod figures;
-pub mod ledger;
-pub mod merge;
+pub mod analysis;
 pub mod optimize;
-mod pilot;
-mod runner;
-pub mod stored;
-mod summary;
-pub mod trust;
-pub mod validate;
-pub mod yardstick;
+pub mod run;
 
 use rayon::prelude::*;
 
 use crate::error::Result;
 use crate::results::Results;
 use crate::scenario::Scenario;
-use crate::scenario::settings::{ChannelKind, Settings};
+use crate::scenario::config::{ChannelKind, Settings};
 use crate::sim::Pairing;
 use crate::sim::experiment::Experiment;
-use crate::sim::pucch::PucchExperiment;
-use crate::sim::pusch::PuschExperiment;
-use crate::sim::srs::SrsExperiment;
-use crate::sim::timing::Timing;
-use ledger::Ledger;
-use runner::Runner;
+use crate::sim::pucch::experiment::PucchExperiment;
+use crate::sim::pusch::experiment::PuschExperiment;
+use crate::sim::pusch::timing::Timing;
+use crate::sim::srs::experiment::SrsExperiment;
+use run::runner::Runner;
+use run::state::Ledger;
 
 /// Does what the ledger lacks, on the current rayon pool. The number of threads changes no number.
 pub fn simulate(scenario: &Scenario, ledger: &Ledger) {
     let baselines = scenario.baselines();
-    ledger.parts.par_iter().enumerate().filter(|(_, part)| !ledger::lock(part).finished).for_each(|(number, part)| {
+    ledger.parts.par_iter().enumerate().filter(|(_, part)| !run::state::lock(part).finished).for_each(|(number, part)| {
         let (point, _, kind) = scenario.part(number);
         let shard = ledger.shard.map(|shard| (shard, [number, ledger.parts.len()]));
         with_experiment(kind, &Vec::from_iter(&scenario.cases[point]), &baselines, |experiment| {
@@ -79,7 +65,7 @@ impl Scenario {
         self.check_runnable()?;
         let ledger = Ledger::new(self, None);
         simulate(self, &ledger);
-        Ok(summary::with_figures(self, stored::checkpoint(self, &ledger)))
+        Ok(analysis::summary::with_figures(self, run::stored::checkpoint(self, &ledger)))
     }
 
     fn baselines(&self) -> Vec<Option<usize>> {

@@ -2,14 +2,15 @@
 
 use super::chart::{Axis, Style};
 use super::finding::{in_words, yardstick};
-use super::plots::{self, Layout, Series};
+use super::plots;
+use super::plots::{Layout, Series};
 use crate::pattern::PatternOptions;
 use crate::report::numbers::{decibels, measured, metric_name, target_name};
 use crate::results::{Cell, Coordinate, Results, RunRecord, SweepAxis};
 use crate::scenario::Scenario;
 use crate::stats::interval::Estimate;
 use crate::stats::tally::{PrbCount, UeCount};
-use crate::study::stored::setting;
+use crate::study::run::stored::setting;
 
 /// Figures that are drawn for each sweep point, or each target, are drawn for at most so many.
 const MOST_POINTS: usize = 4;

@@ -4,7 +4,7 @@ use crate::report::numbers::{decibels, measured, metric_name, target_name};
 use crate::results::{Results, SweepAxis};
 use crate::scenario::Scenario;
 use crate::stats::interval::{Estimate, Measure};
-use crate::study::yardstick::Yardstick;
+use crate::study::optimize::objective::Yardstick;
 
 /// A metric in words, and the factor and unit in which people give it.
 pub fn in_words(metric: &str) -> (&str, f64, &'static str) {

@@ -8,12 +8,13 @@ mod plots;
 use base64::prelude::{BASE64_STANDARD, Engine};
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
-use super::budget::{self, Sheet};
+use super::budget;
+use super::budget::Sheet;
 use super::summary::{marks, summary};
 use crate::results::Results;
 use crate::scenario::Scenario;
-use crate::scenario::settings::EngineKind;
-use crate::study::budget::Budgets;
+use crate::scenario::config::EngineKind;
+use crate::study::analysis::link_budget::Budgets;
 use figures::{Drawn, Source};
 
 const ASSUMPTIONS: [&str; 4] = [

@@ -1,12 +1,13 @@
 //! The PRBs of a PUSCH, in each of the ways that the standards have of giving them.
 
 use super::carrier::runs;
-use super::grant::{self, Dci, Signalling};
+use super::grant;
+use super::grant::{Dci, Signalling};
 use crate::error::Result;
 use crate::hopping::pusch::Allocation;
+use crate::scenario::config::Carrier;
 use crate::scenario::departure::Rule;
 use crate::scenario::reader::Reader;
-use crate::scenario::settings::Carrier;
 use crate::standard::grid::{MAX_PRBS, PrbSet};
 use crate::standard::shared_spectrum::{LEAST_INTERLACE_PRBS, are_adjacent, can_grant_interlaces, interlace_count};
 use crate::standard::{Rat, is_dft_size, is_fr2, lte, riv};

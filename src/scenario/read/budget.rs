@@ -1,12 +1,12 @@
 //! `[budget]`.
 
-use crate::channel::budget::{Budget, Propagation, noise_density};
-use crate::channel::pathloss::{Environment, Glass, Span, wall_loss_db};
+use crate::channel::large_scale::link_budget::{Budget, Propagation, noise_density};
+use crate::channel::large_scale::pathloss::{Environment, Glass, Span, wall_loss_db};
 use crate::error::Result;
 use crate::numeric::to_db;
+use crate::scenario::config::{BudgetInput, BudgetSettings, Carrier};
 use crate::scenario::keys::{KEYS, is_inside};
 use crate::scenario::reader::Reader;
-use crate::scenario::settings::{BudgetInput, BudgetSettings, Carrier};
 
 /// `chains` is the number of receive antennas that are simulated.
 pub fn read(r: &mut Reader, carrier: &Carrier, chains: usize) -> Result<BudgetSettings> {

@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use crate::error::Result;
+use crate::scenario::config::Carrier;
 use crate::scenario::departure::Rule;
 use crate::scenario::reader::{Reader, list, nearest_help};
-use crate::scenario::settings::Carrier;
 use crate::standard::frame::{Frame, Repeating};
 use crate::standard::grid::{MAX_PRBS, SymbolSet};
 use crate::standard::tables::nr::{BANDWIDTHS_FR1, BANDWIDTHS_FR2};

@@ -1,11 +1,11 @@
 //! `[ues]`, `[traffic]` and `[scheduler]`.
 
 use super::network::REACH_M;
-use crate::channel::network::Network;
+use crate::channel::large_scale::coupling::Network;
 use crate::error::Result;
 use crate::numeric::Complex64;
+use crate::scenario::config::{Access, NetworkSettings, Policy, Service, Sounding, Traffic};
 use crate::scenario::reader::Reader;
-use crate::scenario::settings::{Access, NetworkSettings, Policy, Service, Sounding, Traffic};
 
 /// The UEs in all cells together, and their positions if those are listed.
 pub fn ues(r: &mut Reader, network: Option<&NetworkSettings>) -> Result<(usize, Vec<Complex64>)> {

@@ -3,11 +3,11 @@
 use crate::channel::profile::{MODELS, MOST_TAPS, Profile};
 use crate::channel::{Channel, doppler_hz};
 use crate::error::Result;
-use crate::link::Receiver;
+use crate::link::pusch::Receiver;
 use crate::phy::combining::Combining;
 use crate::phy::estimation::Estimation;
+use crate::scenario::config::Carrier;
 use crate::scenario::reader::Reader;
-use crate::scenario::settings::Carrier;
 
 pub fn receiver(r: &mut Reader) -> Result<Receiver> {
     Ok(Receiver {

@@ -3,11 +3,11 @@
 use super::grant::{Kind, Signalling};
 use crate::error::Result;
 use crate::hopping::pusch::Pusch;
-use crate::link::Coding;
+use crate::link::pusch::Coding;
 use crate::phy::code::{BlockCode, Code};
 use crate::phy::ldpc::BaseGraph;
+use crate::scenario::config::PuschSettings;
 use crate::scenario::reader::Reader;
-use crate::scenario::settings::PuschSettings;
 use crate::standard::mcs::McsTable;
 use crate::standard::{lte, tbs};
 

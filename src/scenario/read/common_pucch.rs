@@ -2,9 +2,9 @@
 
 use crate::error::Result;
 use crate::hopping::pucch::{PrbHopping, Pucch, common_resource};
+use crate::scenario::config::Carrier;
 use crate::scenario::departure::Rule;
 use crate::scenario::reader::{Reader, list};
-use crate::scenario::settings::Carrier;
 use crate::standard::grid::PrbSet;
 use crate::standard::tables::nr::{CommonPucchRow, common_pucch_rows};
 

@@ -6,9 +6,9 @@ use crate::error::Result;
 use crate::hopping::pucch::Pucch;
 use crate::hopping::srs::Srs;
 use crate::numeric::to_db;
+use crate::scenario::config::{Carrier, ChannelKind, Control, Group, PowerControl, Sounding, Users};
 use crate::scenario::departure::Rule;
 use crate::scenario::reader::Reader;
-use crate::scenario::settings::{Carrier, ChannelKind, Control, Group, PowerControl, Sounding, Users};
 use crate::standard::shared_spectrum::{ends_in_guard_band, is_in_one_rb_set, rb_set_of};
 
 /// By default they are the scenario's UEs; with groups, one in each cell, but no fewer than `least`. Also returns how many a cell may have to serve.

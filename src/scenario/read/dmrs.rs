@@ -2,12 +2,12 @@
 
 use super::grant::{Kind, Signalling};
 use crate::error::Result;
-use crate::hopping::places::Prober;
+use crate::hopping::legal_starts::Prober;
 use crate::hopping::pusch::{DmrsRule, Pusch};
 use crate::hopping::repetition::{Repetition, Timing};
+use crate::scenario::config::SIGNALLED;
 use crate::scenario::departure::Rule;
 use crate::scenario::reader::Reader;
-use crate::scenario::settings::SIGNALLED;
 use crate::standard::dmrs::{DmrsConfig, Mapping};
 use crate::standard::grid::SymbolSet;
 

@@ -1,10 +1,11 @@
 //! What grants a PUSCH, and the frequency-domain field that carries the grant.
 
 use crate::error::Result;
+use crate::scenario::config::Carrier;
 use crate::scenario::reader::Reader;
-use crate::scenario::settings::Carrier;
 use crate::standard::Rat;
-use crate::standard::dci::{self, Field};
+use crate::standard::dci;
+use crate::standard::dci::Field;
 use crate::standard::riv::{Form, Groups};
 
 pub const SEARCH_SPACE: &str = "pusch.search_space";

@@ -4,10 +4,10 @@ use super::{cell, channel, network, pusch};
 use crate::channel::Channel;
 use crate::error::{Error, Result};
 use crate::hopping::pusch::Pusch;
-use crate::link::Receiver;
+use crate::link::pusch::Receiver;
+use crate::scenario::config::{Access, Carrier, Group, NetworkSettings, PuschSettings, Service, Traffic, Users};
 use crate::scenario::departure::Rule;
 use crate::scenario::reader::Reader;
-use crate::scenario::settings::{Access, Carrier, Group, NetworkSettings, PuschSettings, Service, Traffic, Users};
 use crate::standard::Rat;
 
 /// What all groups have in common.

@@ -1,8 +1,8 @@
 //! Keys that are read, but that the rest of a case leaves without effect.
 
 use crate::phy::combining::Combining;
+use crate::scenario::config::{Access, Settings};
 use crate::scenario::reader::Reader;
-use crate::scenario::settings::{Access, Settings};
 use crate::stats::curve::Metric;
 
 /// The defaults of `pusch.harq_processes` and `scheduler.fairness_slots`.

@@ -21,9 +21,9 @@ mod run;
 mod srs;
 mod timing;
 
+use super::config::{Group, Settings};
 use super::departure::Rule;
 use super::reader::Reader;
-use super::settings::{Group, Settings};
 use crate::error::{Error, Result};
 use crate::phy::combining::Combining;
 use crate::phy::estimation::Estimation;

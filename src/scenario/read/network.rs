@@ -2,17 +2,17 @@
 
 use std::collections::BTreeSet;
 
-use crate::channel::layout::Layout;
-use crate::channel::network::Network;
-use crate::channel::pathloss::{Environment, Glass};
-use crate::channel::sector::Antenna;
+use crate::channel::large_scale::coupling::Network;
+use crate::channel::large_scale::layout::Layout;
+use crate::channel::large_scale::pathloss::{Environment, Glass};
+use crate::channel::large_scale::sector::Antenna;
 use crate::error::Result;
 use crate::numeric::from_db;
+use crate::phy::dmrs::PilotKind;
 use crate::phy::dmrs_sequence::sequence_id;
-use crate::phy::pilots::PilotKind;
+use crate::scenario::config::Group;
+use crate::scenario::config::{Carrier, NetworkSettings, PowerControl};
 use crate::scenario::reader::Reader;
-use crate::scenario::settings::Group;
-use crate::scenario::settings::{Carrier, NetworkSettings, PowerControl};
 use crate::standard::Rat;
 
 const MOST_SITES: usize = 64;

@@ -5,14 +5,14 @@ use std::sync::Arc;
 use super::grant::{Kind, Signalling};
 use super::modes::{MODE, Mode};
 use crate::error::{Error, Result};
-use crate::hopping::places::{Places, Prober};
+use crate::hopping::legal_starts::{Places, Prober};
 use crate::hopping::pusch::Pusch;
 use crate::hopping::repetition::{Repetition, Timing};
 use crate::hopping::rules::nr::OffsetHopping;
 use crate::hopping::rules::{Grant, Misfit};
+use crate::scenario::config::{Access, Carrier};
 use crate::scenario::departure::Rule;
 use crate::scenario::reader::Reader;
-use crate::scenario::settings::{Access, Carrier};
 use crate::standard::Rat;
 use crate::standard::shared_spectrum::{ends_in_guard_band, is_in_one_rb_set};
 

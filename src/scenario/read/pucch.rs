@@ -1,13 +1,14 @@
 //! `[pucch]`.
 
 use super::allocation::interlaces;
-use super::common_pucch::{self, CommonSet};
+use super::common_pucch;
+use super::common_pucch::CommonSet;
 use crate::error::Result;
 use crate::hopping::bundling::Bundling;
 use crate::hopping::pucch::{GroupHopping, PrbHopping, Pucch, cover_phase};
+use crate::scenario::config::Carrier;
 use crate::scenario::departure::Rule;
 use crate::scenario::reader::{Reader, list};
-use crate::scenario::settings::Carrier;
 use crate::standard::Rat;
 use crate::standard::grid::PrbSet;
 use crate::standard::shared_spectrum::rb_set_of;

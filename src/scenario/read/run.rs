@@ -1,8 +1,8 @@
 //! `[run]`.
 
 use crate::error::Result;
+use crate::scenario::config::{ChannelKind, EngineKind, Goal, Group, Run, Stop, USUAL_TRIALS, is_lone};
 use crate::scenario::reader::Reader;
-use crate::scenario::settings::{ChannelKind, EngineKind, Goal, Group, Run, Stop, USUAL_TRIALS, is_lone};
 use crate::stats::curve::Metric;
 use crate::stats::tally::FEWEST_BATCHES;
 

@@ -3,8 +3,8 @@
 use crate::error::Result;
 use crate::hopping::srs::{CombHopping, Partial, SequenceHopping, Srs, Tree, cyclic_shifts};
 use crate::numeric::lcm;
+use crate::scenario::config::Carrier;
 use crate::scenario::reader::Reader;
-use crate::scenario::settings::Carrier;
 use crate::standard::Rat;
 use crate::standard::grid::SymbolSet;
 use crate::standard::tables::nr::SRS_BANDWIDTHS;

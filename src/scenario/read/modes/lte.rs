@@ -5,10 +5,10 @@ use crate::error::Result;
 use crate::hopping::rules::HopRule;
 use crate::hopping::rules::lte_type1::{LteType1, Shift};
 use crate::hopping::rules::lte_type2::LteType2;
+use crate::scenario::config::SIGNALLED;
 use crate::scenario::keys::{KeyInfo, key};
 use crate::scenario::read::grant::Dci;
 use crate::scenario::reader::Reader;
-use crate::scenario::settings::SIGNALLED;
 use crate::standard::{Rat, dci, riv};
 
 pub const MODES: &[Entry] = &[("lte-type1", (Some(Rat::Lte), lte_type1)), ("lte-type2", (Some(Rat::Lte), lte_type2))];

@@ -12,10 +12,10 @@ use crate::error::Result;
 use crate::hopping::repetition::Timing;
 use crate::hopping::rules::nr::OffsetHopping;
 use crate::hopping::rules::{Fixed, HopRule};
+use crate::scenario::config::Carrier;
 use crate::scenario::departure::Rule;
 use crate::scenario::keys::{KeyInfo, When, when};
 use crate::scenario::reader::Reader;
-use crate::scenario::settings::Carrier;
 use crate::standard::Rat;
 
 /// The files of this folder.

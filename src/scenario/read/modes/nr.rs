@@ -4,11 +4,11 @@ use super::{CELL_OFFSETS, Context, Entry, INTERVAL, MODE, Mode, only};
 use crate::error::Result;
 use crate::hopping::repetition::Repetition;
 use crate::hopping::rules::nr::{Counter, OffsetHopping};
+use crate::scenario::config::SIGNALLED;
 use crate::scenario::departure::Rule;
 use crate::scenario::keys::{KeyInfo, When, key};
 use crate::scenario::read::grant::Kind;
 use crate::scenario::reader::Reader;
-use crate::scenario::settings::SIGNALLED;
 use crate::standard::{Rat, dci};
 
 pub const MODES: &[Entry] = &[

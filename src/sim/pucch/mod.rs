@@ -1,0 +1,3 @@
+//! The PUCCH, in one cell or many.
+
+pub mod experiment;

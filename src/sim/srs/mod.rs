@@ -1,0 +1,4 @@
+//! The SRS, in one cell or many.
+
+pub mod experiment;
+pub mod occupancy;

@@ -1,0 +1,306 @@
+//! From tallies to rows: required SNRs, paired gains, and the reason for anything that is missing.
+
+use rayon::prelude::*;
+
+use super::comparisons;
+use super::validity;
+use crate::metrics::CHANGE;
+use crate::results::{Cell, Results, RunRecord};
+use crate::scenario::Scenario;
+use crate::scenario::config::{Access, ChannelKind, Settings, Stop, Traffic};
+use crate::sim::control_metrics;
+use crate::sim::pusch::metrics::{Figure, figures, withhold_for_growing_queues};
+use crate::sim::pusch::timing::Style;
+use crate::stats::curve::{Crossing, Curve, Metric, Miss};
+use crate::stats::interval::{Estimate, FEWEST_ALIKE, jackknife};
+use crate::stats::queues::queues_grow;
+use crate::stats::tally::{Count, Folds, Tally};
+use crate::study::run::runner::stop_of;
+use crate::study::run::stored::setting;
+
+/// With fewer effective failures, the spread of the weights is itself too uncertain for an interval.
+const FEWEST_EFFECTIVE: f64 = 30.0;
+/// Between points further apart than this on the straightened scale, interpolation is rough.
+const COARSE_FALL: f64 = 3.0;
+
+#[derive(Default)]
+struct Summary {
+    cells: Vec<Cell>,
+    /// (text, variant).
+    warnings: Vec<(String, usize)>,
+}
+
+/// What was measured for one variant at one SNR.
+pub struct Measurement<'a> {
+    pub variant: usize,
+    pub snr_db: f64,
+    trials: u64,
+    tally: &'a Tally,
+    /// All groups together.
+    pub folds: Folds,
+}
+
+impl<'a> Measurement<'a> {
+    pub fn new(variant: usize, snr_db: f64, trials: u64, tally: &'a Tally) -> Self {
+        Self { variant, snr_db, trials, tally, folds: tally.folds(|_| true) }
+    }
+
+    fn some_group_grows(&self) -> bool {
+        (0..self.tally.groups).any(|group| queues_grow(&self.tally.folds(|own| own == group)))
+    }
+}
+
+pub fn curve<'a>(measurements: &'a [Measurement], variant: usize, metric: Metric) -> Curve<'a> {
+    Curve::new(
+        metric,
+        measurements.iter().filter(|known| known.variant == variant).map(|known| (known.snr_db, &known.folds)),
+    )
+}
+
+/// The paired difference `first` - `second`, passed through `then`.
+pub fn difference(first: Option<&Crossing>, second: Option<&Crossing>, then: impl Fn(f64) -> f64) -> Estimate {
+    first.zip(second).map_or(Estimate::MISSING, |(a, b)| {
+        jackknife(a.filled() | b.filled(), |omitted| then(a.snr_db(omitted) - b.snr_db(omitted)))
+    })
+}
+
+/// Why a required SNR is missing or rough, if it is.
+fn trouble(settings: &Settings, metric: Metric, target: f64, crossing: &Result<Crossing, Miss>) -> Option<String> {
+    let (name, listed) = (metric.name(), settings.run.snrs_db.is_some());
+    let more = if listed { "add SNRs there, or leave run.snr_db out" } else { "run more trials" };
+    let missing = format!("no required SNR for {name} {target}");
+    match crossing {
+        Err(Miss::AlwaysAbove) if listed => Some(format!("{missing}: it is not reached at the highest of run.snr_db")),
+        Err(Miss::AlwaysAbove) => Some(format!(
+            "{missing}: it was not reached; collisions, estimation errors or ageing can leave a floor above it"
+        )),
+        Err(Miss::AlwaysBelow) => Some(format!("{missing}: it is already met at the lowest SNR that was run")),
+        Ok(crossing) if crossing.snr_db(None).is_nan() => {
+            Some(format!("{missing}: next to the crossing, every block failed or none did; {more}"))
+        }
+        Ok(crossing) if crossing.fall() > COARSE_FALL => Some(format!(
+            "the required SNR for {name} {target} is interpolated across a wide gap, which its interval does not cover; {more}"
+        )),
+        Ok(crossing) if jackknife(crossing.filled(), |omitted| crossing.snr_db(omitted)).low.is_nan() => {
+            Some(format!("too few failures for an interval at {name} {target}; run more trials"))
+        }
+        Ok(crossing)
+            if crossing
+                .points
+                .iter()
+                .any(|(_, folds)| folds.is_weighted() && folds.total.effective_failures() < FEWEST_EFFECTIVE) =>
+        {
+            Some(format!(
+                "at {name} {target} the effective sample size is under {FEWEST_EFFECTIVE}, so the weights and the interval are not to be trusted; run more trials"
+            ))
+        }
+        Ok(_) => None,
+    }
+}
+
+/// The runs of one channel at one sweep point. Only a `finished` one can fall short of its precision.
+fn summarize(scenario: &Scenario, runs: &[RunRecord], finished: bool) -> Summary {
+    let (point, channel) = (runs[0].point, runs[0].channel);
+    let (mut summary, cases) = (Summary::default(), &scenario.cases[point]);
+    let counted = runs.iter().filter(|run| run.trials > 0);
+    let measurements =
+        Vec::from_iter(counted.map(|run| Measurement::new(run.variant, run.snr_db, run.trials, &run.tally)));
+    let (kind, goal) = cases[0].channels().nth(channel).expect("it was run");
+    let crossings = |variant| {
+        goal.targets
+            .iter()
+            .map(|&target| curve(&measurements, variant, goal.metric).crossing(target))
+            .collect::<Vec<_>>()
+    };
+    for (variant, settings) in cases.iter().enumerate() {
+        let place = Cell { point, variant, channel, ..Cell::default() };
+        let mut add = |metric: &str, target, estimate| {
+            summary.cells.push(Cell { metric: metric.to_owned(), target, estimate, ..place.clone() })
+        };
+        let (own, baseline) = (crossings(variant), scenario.variants[variant].1.map(crossings));
+        for (index, &target) in goal.targets.iter().enumerate() {
+            let required = own[index]
+                .map_or(Estimate::MISSING, |crossing| jackknife(crossing.filled(), |omitted| crossing.snr_db(omitted)));
+            add("required_snr_db", Some(target), required);
+            if let Some(baseline) = &baseline {
+                add(
+                    "gain_db",
+                    Some(target),
+                    difference(baseline[index].as_ref().ok(), own[index].as_ref().ok(), |gain| gain),
+                );
+            }
+            summary.warnings.extend(trouble(settings, goal.metric, target, &own[index]).map(|text| (text, variant)));
+        }
+        let mut by_size: Vec<usize> = (0..goal.targets.len()).collect();
+        by_size.sort_by(|&a, &b| goal.targets[a].total_cmp(&goal.targets[b]));
+        if let (&[smallest, next, ..], true) =
+            (&by_size[..], ![Metric::ThroughputFraction, Metric::EstimateError].contains(&goal.metric))
+        {
+            let decades = libm::log10(goal.targets[next] / goal.targets[smallest]);
+            add(
+                "diversity_order",
+                None,
+                difference(own[smallest].as_ref().ok(), own[next].as_ref().ok(), |db| 10.0 * decades / db),
+            );
+        }
+        if settings.run.importance
+            && kind == ChannelKind::Pusch
+            && measurements.iter().any(|known| {
+                known.variant == variant && known.tally.sheets.iter().all(|sheet| sheet[Count::Drawn] == 0)
+            })
+        {
+            summary.warnings.push((
+                "importance sampling fell back on plain sampling, as its weights scattered too much in the pilot run"
+                    .to_owned(),
+                variant,
+            ));
+        }
+        let paired = settings.network.is_some() || (kind == ChannelKind::Pusch && Style::of(settings) == Style::Drops);
+        for known in measurements.iter().filter(|known| known.variant == variant) {
+            let same = |other: &&Measurement| {
+                Some(other.variant) == scenario.variants[variant].1 && other.snr_db.to_bits() == known.snr_db.to_bits()
+            };
+            let baseline = measurements.iter().find(same).filter(|_| paired);
+            summary.cells.extend(cells_at(kind, cases, known, baseline, &place));
+            let gaps = match kind {
+                ChannelKind::Pusch => Vec::from_iter(gaps(settings, known).chain(overlaps(known))),
+                _ => Vec::from_iter(control_metrics::gaps(&figures_of(kind, settings, known, None))),
+            };
+            summary.warnings.extend(gaps.into_iter().map(|text| (text, variant)));
+        }
+    }
+    let open = |cell: &&Cell| {
+        cell.percentile.is_some() && cell.estimate.value.is_finite() && cell.estimate.half_width().is_nan()
+    };
+    let text = "some percentiles have too few samples beyond them to be bounded; run more trials";
+    summary.warnings.extend(summary.cells.iter().filter(open).map(|cell| (text.to_owned(), cell.variant)));
+    if let (Stop::Precision { db, most_trials }, true) = (stop_of(cases[0].run.stop, goal), finished) {
+        for &target in &goal.targets {
+            let halves =
+                summary.cells.iter().filter(|cell| cell.target == Some(target)).map(|cell| cell.estimate.half_width());
+            let (widest, most) =
+                (halves.fold(0.0, f64::max), measurements.iter().map(|known| known.trials).max().unwrap_or(0));
+            let way = if most as f64 > 0.9 * most_trials as f64 {
+                format!("it stopped at the cap of {most_trials} trials, so raise run.max_trials and run it again")
+            } else {
+                "to extend it, give this file to `hopsim run SCENARIO -o`, or run the shards again with a finer run.precision_db".to_owned()
+            };
+            let text = format!("±{widest:.3} dB at target {target} is short of run.precision_db = {db}; {way}");
+            summary.warnings.extend((0..cases.len()).filter(|_| widest > db).map(|variant| (text.clone(), variant)));
+        }
+    }
+    summary
+}
+
+pub fn figures_of(kind: ChannelKind, settings: &Settings, known: &Measurement, group: Option<usize>) -> Vec<Figure> {
+    match (kind, group) {
+        (ChannelKind::Pucch, _) => control_metrics::pucch(settings, &known.folds),
+        (ChannelKind::Srs, _) => control_metrics::srs(settings, &known.folds),
+        (_, None) => {
+            let mut figures = figures(settings, &settings.groups, &known.folds);
+            if known.tally.groups > 1 && known.some_group_grows() {
+                withhold_for_growing_queues(&mut figures);
+            }
+            figures
+        }
+        (_, Some(group)) => figures(settings, &settings.groups[group..=group], &known.tally.folds(|own| own == group)),
+    }
+}
+
+fn overlaps(known: &Measurement) -> impl Iterator<Item = String> {
+    let landed = [("PUCCH", Count::HopsOnPucch), ("SRS", Count::HopsOnSrs)]
+        .into_iter()
+        .filter(|(_, count)| known.folds.total[*count] > 0);
+    landed.map(|(name, _)| format!("some PUSCH hops land on {name} resources; {}_overlap_rate counts them, and their interference is not simulated", name.to_lowercase()))
+}
+
+/// The figures at one SNR for all UEs and for each group, and how they differ from the baseline's.
+fn cells_at(
+    kind: ChannelKind,
+    cases: &[Settings],
+    known: &Measurement,
+    baseline: Option<&Measurement>,
+    place: &Cell,
+) -> Vec<Cell> {
+    let (mut cells, groups) = (Vec::new(), known.tally.groups);
+    for group in [None].into_iter().chain((0..groups).filter(|_| groups > 1).map(Some)) {
+        let of = |known: &Measurement| figures_of(kind, &cases[known.variant], known, group);
+        let others = baseline.map(of).unwrap_or_default();
+        for (metric, percentile, measure) in of(known) {
+            let snr_db = Some(known.snr_db).filter(|snr_db| snr_db.is_finite());
+            let cell = Cell {
+                group,
+                metric: metric.to_owned(),
+                snr_db,
+                percentile,
+                estimate: measure.estimate,
+                ..place.clone()
+            };
+            let other = others.iter().find(|other| (other.0, other.1) == (metric, percentile) && metric != "blocks");
+            cells.extend(other.map(|other| Cell {
+                metric: format!("{metric}{CHANGE}"),
+                estimate: measure.less(&other.2),
+                ..cell.clone()
+            }));
+            cells.push(cell);
+        }
+    }
+    cells
+}
+
+/// Why a figure at one SNR is missing, if one is.
+fn gaps(settings: &Settings, known: &Measurement) -> impl Iterator<Item = String> {
+    let there = if settings.network.is_some() { "" } else { " at some SNR" };
+    let any_grows = known.some_group_grows();
+    settings.groups.iter().enumerate().filter_map(move |(index, group)| {
+        let folds = known.tally.folds(|own| own == index);
+        let (total, retransmits) = (&folds.total, settings.ues() > 1 && group.pusch.hopping.harq.transmissions > 1);
+        let text = match () {
+            () if total[Count::Blocks] == 0 && total[Count::Arrived] == 0 && group.traffic != Traffic::FullBuffer => {
+                format!("no packet arrived{there}, so figures are missing; run more trials")
+            }
+            () if total[Count::Blocks] == 0 && total[Count::Drawn] > 0 => "too few trials for the figures beside the BLER; run more".to_owned(),
+            () if total[Count::Blocks] == 0 => format!("no block was sent{there}, so figures are missing; other UEs leave no room, or the drops are too short"),
+            () if queues_grow(&folds) || (index == 0 && queues_grow(&known.folds) && !any_grows) => format!(
+                "queues keep growing{there}: for some UEs the load is over or close to what can be served, so no latency or packet throughput is given; traffic.discard_ms bounds them"
+            ),
+            () if total[Count::Errors] == total[Count::Blocks] => format!("no block was delivered{there}, so no latency is given"),
+            () if retransmits && total[Count::Retransmissions] == 0 => format!("nothing was retransmitted{there}, so no repeat_collision_rate is given"),
+            () if total[Count::Collided] > 0 && matches!(group.access, Access::Configured { .. }) && !settings.groups.iter().any(|group| settings.may_share(group)) => {
+                "configured grants collide in their own cell, where other groups or retransmissions find no room; try scheduler.retransmission = \"adaptive\"".to_owned()
+            }
+            () if folds.filled().count_ones() < FEWEST_ALIKE => format!("fewer than {FEWEST_ALIKE} drops or batches of trials give rough intervals or none; run more"),
+            () => return None,
+        };
+        Some(if group.name.is_empty() { text } else { format!("group {}: {text}", group.name) })
+    })
+}
+
+/// Adds the figures and warnings that follow from a result's tallies.
+pub fn with_figures(scenario: &Scenario, mut results: Results) -> Results {
+    let parts = Vec::from_iter(results.runs.chunk_by(|a, b| (a.point, a.channel) == (b.point, b.channel)));
+    let summaries: Vec<_> =
+        parts.par_iter().map(|runs| (runs[0].point, summarize(scenario, runs, results.unfinished.is_none()))).collect();
+    let mut warned: Vec<(String, Vec<(usize, usize)>)> = Vec::new();
+    for (point, summary) in summaries {
+        results.cells.extend(summary.cells);
+        for (text, variant) in summary.warnings {
+            match warned.iter_mut().find(|known| known.0 == text) {
+                Some(known) => known.1.extend(Some((point, variant)).filter(|case| !known.1.contains(case))),
+                None => warned.push((text, vec![(point, variant)])),
+            }
+        }
+    }
+    let found = warned.into_iter().map(|(text, cases)| scenario.with_cases(text, &cases));
+    let partial = results.unfinished.iter().map(|why| format!("this result is incomplete: {why}"));
+    results.warnings = partial
+        .chain(std::mem::take(&mut results.warnings))
+        .chain(scenario.warnings().iter().cloned())
+        .chain(found)
+        .chain(comparisons::cautions(scenario, results.numbers_version))
+        .chain(validity::cautions(scenario.cases.iter().flatten()))
+        .collect();
+    results.runs.iter_mut().for_each(|run| run.setting = Some(setting(&scenario.cases[run.point][run.variant])));
+    results.sort();
+    results
+}

@@ -1,0 +1,135 @@
+//! Both engines on one scenario, on the same channels.
+
+use rayon::prelude::*;
+
+use super::summary;
+use super::summary::Measurement;
+use crate::error::Result;
+use crate::results::{Cell, Results};
+use crate::scenario::Scenario;
+use crate::scenario::config::{ChannelKind, EngineKind, Settings};
+use crate::sim::pusch::metrics::figures;
+use crate::stats::curve::Crossing;
+use crate::stats::interval::{Estimate, jackknife};
+use crate::study::run::runner::Runner;
+use crate::study::run::state::{Ledger, lock};
+use crate::study::run::stored;
+use crate::study::with_experiment;
+
+/// What is compared at each SNR where there are no targets.
+const COMPARED: [&str; 2] = ["bler", "throughput_bps"];
+
+/// The case on one engine. It goes through the event loop, where both draw the same taps.
+fn on(engine: EngineKind, case: &Settings) -> Settings {
+    let mut case = case.clone();
+    (case.run.engine, case.run.shortcut) = (engine, false);
+    case
+}
+
+/// For each variant and target: the required SNR and gain on each engine, and fast less bit-true.
+pub fn compare(scenario: &Scenario, ledger: &Ledger) -> Result<Results> {
+    scenario.check_runnable()?;
+    if scenario.cases[0][0].groups.is_empty() {
+        return Err(crate::Error::input("validate compares the engines on a PUSCH, and the scenario has none")
+            .help("both engines use the same real receiver for the PUCCH and the SRS"));
+    }
+    let count = scenario.variants.len();
+    let point = |(point, cases): (usize, &Vec<Settings>)| {
+        // One experiment holds each variant twice, so that the engines are paired like variants.
+        let both: Vec<Settings> = [EngineKind::BitTrue, EngineKind::Fast]
+            .into_iter()
+            .flat_map(|engine| cases.iter().map(move |case| on(engine, case)))
+            .collect();
+        let variants: Vec<&Settings> = both.iter().collect();
+        let baselines: Vec<_> = (0..2 * count)
+            .map(|index| scenario.variants[index % count].1.map(|baseline| baseline + index / count * count))
+            .collect();
+        with_experiment(ChannelKind::Pusch, &variants, &baselines, |experiment| {
+            Runner::new(experiment, &baselines, &ledger.parts[point]).run(None)
+        });
+        let part = lock(&ledger.parts[point]);
+        let measurements = Vec::from_iter(
+            part.runs.iter().map(|run| Measurement::new(run.variant, run.snr_db, run.trials, &run.tally)),
+        );
+        Vec::from_iter((0..count).flat_map(|variant| cells(scenario, point, variant, &measurements)))
+    };
+    let mut results = stored::outline(scenario);
+    results.cells = scenario.cases.par_iter().enumerate().flat_map_iter(point).collect();
+    if results.cells.iter().any(|cell| !cell.estimate.half_width().is_finite()) {
+        results
+            .warnings
+            .push("some figure or its interval could not be found; `hopsim run` on each engine says why".to_owned());
+    }
+    Ok(results)
+}
+
+fn cells(scenario: &Scenario, point: usize, variant: usize, measurements: &[Measurement]) -> Vec<Cell> {
+    let (goal, fast, mut cells) = (&scenario.cases[point][0].groups[0].pusch.goal, scenario.variants.len(), Vec::new());
+    for &target in &goal.targets {
+        let mut add = |metric: &str, terms: &[(f64, usize)]| {
+            let crossing = |&(sign, variant): &(f64, usize)| {
+                Some((sign, summary::curve(measurements, variant, goal.metric).crossing(target).ok()?))
+            };
+            let estimate = terms.iter().map(crossing).collect::<Option<Vec<(f64, Crossing)>>>().map_or(
+                Estimate::MISSING,
+                |terms| {
+                    jackknife(terms.iter().fold(0, |all, term| all | term.1.filled()), |omitted| {
+                        terms.iter().map(|(sign, crossing)| sign * crossing.snr_db(omitted)).sum()
+                    })
+                },
+            );
+            cells.push(Cell {
+                point,
+                variant,
+                metric: metric.to_owned(),
+                target: Some(target),
+                estimate,
+                ..Cell::default()
+            });
+        };
+        add("fast_required_snr_db", &[(1.0, fast + variant)]);
+        add("bit_true_required_snr_db", &[(1.0, variant)]);
+        add("required_snr_error_db", &[(1.0, fast + variant), (-1.0, variant)]);
+        if let Some(baseline) = scenario.variants[variant].1 {
+            add("fast_gain_db", &[(1.0, fast + baseline), (-1.0, fast + variant)]);
+            add("bit_true_gain_db", &[(1.0, baseline), (-1.0, variant)]);
+            add("gain_error_db", &[(1.0, fast + baseline), (-1.0, fast + variant), (-1.0, baseline), (1.0, variant)]);
+        }
+    }
+    if goal.targets.is_empty() {
+        let (settings, of) = (&scenario.cases[point][variant], |variant| {
+            measurements.iter().filter(move |known| known.variant == variant)
+        });
+        for (exact, rough) in of(variant).zip(of(fast + variant)) {
+            let [exact_figures, rough_figures] =
+                [exact, rough].map(|known| figures(settings, &settings.groups, &known.folds));
+            let snr_db = Some(exact.snr_db).filter(|snr_db| snr_db.is_finite());
+            for ((metric, _, exact), (.., rough)) in
+                exact_figures.iter().zip(&rough_figures).filter(|pair| COMPARED.contains(&pair.0.0))
+            {
+                let all = [
+                    (format!("fast_{metric}"), rough.estimate),
+                    (format!("bit_true_{metric}"), exact.estimate),
+                    (format!("{metric}_error"), rough.less(exact)),
+                ];
+                cells.extend(all.map(|(metric, estimate)| Cell {
+                    point,
+                    variant,
+                    metric,
+                    snr_db,
+                    estimate,
+                    ..Cell::default()
+                }));
+            }
+        }
+    }
+    cells
+}
+
+/// The rows that `hopsim validate` prints.
+///
+/// # Errors
+/// If the scenario cannot be run, or has no PUSCH.
+pub fn rows(scenario: &Scenario) -> Result<Vec<crate::Row>> {
+    Ok(compare(scenario, &Ledger::new(scenario, None))?.rows().collect())
+}

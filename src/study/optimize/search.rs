@@ -1,0 +1,273 @@
+//! The search for the best hopping setting.
+//!
+//! Candidates race on shared channels at one SNR, which follows the leader's required SNR: there the
+//! lowest error rate means the lowest required SNR. The winner is picked before the last measurement,
+//! whose channels played no part in the choice.
+
+use std::collections::BTreeSet;
+use std::sync::Mutex;
+
+pub use super::candidates::Candidate;
+use super::candidates::candidates;
+use super::objective::{REQUIRED_SNR, Yardstick};
+use crate::error::{Error, Result};
+use crate::numeric::stream::{Key, Purpose};
+use crate::scenario::Scenario;
+use crate::scenario::config::{ChannelKind, EngineKind, Settings, Stop};
+use crate::sim::Pairing;
+use crate::stats::interval::{Estimate, Measure};
+use crate::study::analysis::summary::{Measurement, figures_of};
+use crate::study::run::runner::Runner;
+use crate::study::run::state::{Part, lock};
+use crate::study::with_pusch;
+
+/// Failures that each candidate is given in the first round. Each round has three times the trials of the last.
+const FIRST_FAILURES: f64 = 60.0;
+const FINALISTS: usize = 6;
+/// A race aims at no rarer errors than this; the finalists are then ranked at the real target.
+const RAREST: f64 = 1e-3;
+/// A clear loser is behind by this many half-intervals, about three standard errors.
+const CLEARLY: f64 = 1.5;
+
+/// What the user asks to rank by.
+#[derive(Clone, Debug, Default)]
+pub struct Wish {
+    pub metric: Option<String>,
+    pub target: Option<f64>,
+    pub percentile: Option<f64>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Finalist {
+    pub candidate: Candidate,
+    pub settings: Settings,
+    pub estimate: Estimate,
+    /// Less the best setting that does not hop.
+    pub change: Estimate,
+    /// Whether the winner fails to beat it.
+    pub ties: bool,
+}
+
+pub struct Outcome {
+    pub yardstick: Yardstick,
+    pub searched: usize,
+    /// The winner first.
+    pub finalists: Vec<Finalist>,
+}
+
+struct Search<'a> {
+    all: Vec<(Candidate, Settings)>,
+    tell: &'a (dyn Fn(f64, String) + Sync),
+}
+
+impl Search<'_> {
+    /// Runs some candidates together. Stage 0 has the scenario's seed, and each other its own.
+    fn run(&self, field: &[usize], yardstick: &Yardstick, stage: u64, stop: Option<Stop>) -> Result<Vec<Measure>> {
+        let case = |&number: &usize| {
+            let mut case = self.all[number].1.clone();
+            if let Some(stop) = stop {
+                (case.run.stop, case.run.engine, case.run.importance) = (stop, EngineKind::Fast, false);
+            }
+            case.seed =
+                if stage == 0 { case.seed } else { Key::new(case.seed).purpose(Purpose::Search).with(stage).bits() };
+            case.run.snrs_db = yardstick.snr_db.map(|snr_db| vec![snr_db]);
+            case.groups.iter_mut().for_each(|group| group.pusch.goal.targets = Vec::from_iter(yardstick.target));
+            case
+        };
+        let (cases, part) = (Vec::from_iter(field.iter().map(case)), Mutex::<Part>::default());
+        let baselines = Vec::from_iter((0..field.len()).map(|at| (at > 0).then_some(0)));
+        with_pusch(&Vec::from_iter(&cases), &baselines, Pairing::AllAlike, |experiment| {
+            Runner::new(experiment, &baselines, &part).run(None)
+        });
+        let part = lock(&part);
+        let measure = |(runs, case): (&[crate::study::run::state::Run], &Settings)| {
+            let own = Vec::from_iter(
+                runs.iter().map(|run| Measurement::new(run.variant, run.snr_db, run.trials, &run.tally)),
+            );
+            yardstick.measure(case, &own).ok_or_else(|| unknown(yardstick, case, &own[0]))
+        };
+        part.runs.chunk_by(|a, b| a.variant == b.variant).zip(&cases).map(measure).collect()
+    }
+
+    fn required_snr(&self, number: usize, target: f64, stage: u64) -> Result<Option<f64>> {
+        let yardstick = Yardstick {
+            kind: ChannelKind::Pusch,
+            metric: REQUIRED_SNR.to_owned(),
+            target: Some(target),
+            snr_db: None,
+            percentile: None,
+        };
+        let stop = Stop::Precision { db: 0.2, most_trials: 2_000_000 / self.all[number].1.ues() as u64 };
+        Ok(Some(self.run(&[number], &yardstick, stage, Some(stop))?[0].estimate.value)
+            .filter(|snr_db| snr_db.is_finite()))
+    }
+
+    /// Hopping comes first only if it is shown to be better than none.
+    fn ranking(&self, field: &[usize], yardstick: &Yardstick, measures: &[Measure]) -> Vec<usize> {
+        let mut order = yardstick.ranking(measures);
+        let still =
+            order.iter().position(|&at| !self.all[field[at]].0.hops() && measures[at].estimate.value.is_finite());
+        if let Some(place) = still.filter(|&place| !yardstick.beats(&measures[order[0]], &measures[order[place]], 1.0))
+        {
+            order[..=place].rotate_right(1);
+        }
+        order
+    }
+
+    /// The finalists of a field, best first. The best of each mode always stays in.
+    fn race(&self, mut field: Vec<usize>, goal: &Yardstick, finalists: usize) -> Result<Vec<usize>> {
+        let (settings, size) = (&self.all[field[0]].1, field.len());
+        let metric = settings.groups[0].pusch.goal.metric;
+        let target = goal.target.map(|target| metric.failure_rate(metric.failure_rate(target).max(RAREST)));
+        let mut yardstick = if target.is_some() {
+            Yardstick { metric: metric.name().to_owned(), target: None, ..goal.clone() }
+        } else {
+            goal.clone()
+        };
+        let (blocks, drop) =
+            (FIRST_FAILURES / target.map_or(0.01, |target| metric.failure_rate(target)), settings.run.drop_trials);
+        let mut trials = ((blocks / settings.ues() as f64) as u64)
+            .max(if settings.is_lone() { 1024 } else { 4 * drop })
+            .next_multiple_of(drop);
+        field.rotate_left(size / 2);
+        for round in 1.. {
+            (self.tell)(
+                1.0 - (field.len() as f64).ln() / (size as f64 + 1.0).ln(),
+                format!("round {round}: {} settings", field.len()),
+            );
+            if let Some(target) = target {
+                // If the leader never gets there, its best chance is at a high SNR.
+                yardstick.snr_db = self.required_snr(field[0], target, 100 + round)?.or(Some(40.0));
+            }
+            let measures = self.run(&field, &yardstick, round, Some(Stop::Trials(trials)))?;
+            let (order, mut modes, last) = (
+                self.ranking(&field, &yardstick, &measures),
+                BTreeSet::new(),
+                field.len() <= 3 * finalists && round >= 3,
+            );
+            let room = if last { finalists } else { (field.len() / 3).max(2 * finalists) };
+            let stays = |&(rank, &at): &(usize, &usize)| {
+                modes.insert(self.all[field[at]].0.mode)
+                    | (rank < room && (last || !yardstick.beats(&measures[order[0]], &measures[at], CLEARLY)))
+            };
+            field = order.iter().enumerate().filter(stays).map(|(_, &at)| field[at]).collect();
+            if last || field.len() == 1 {
+                break;
+            }
+            trials *= 3;
+        }
+        if target != goal.target || settings.run.engine == EngineKind::BitTrue {
+            (self.tell)(0.9, format!("ranking {} settings", field.len()));
+            field = self
+                .ranking(&field, goal, &self.run(&field, goal, 99, None)?)
+                .into_iter()
+                .map(|at| field[at])
+                .collect();
+        }
+        Ok(field)
+    }
+
+    /// Of the listed SNRs, the highest at which blocks still fail without hopping.
+    fn telling_snr(&self, usual: &Yardstick) -> Result<Option<f64>> {
+        let (settings, mut found) = (&self.all[0].1, None);
+        let trials = (5000 / settings.ues() as u64).max(1).next_multiple_of(settings.run.drop_trials);
+        for &snr_db in settings.run.snrs_db.iter().flatten().rev() {
+            let bler = Yardstick { metric: "bler".to_owned(), target: None, snr_db: Some(snr_db), ..usual.clone() };
+            if self.run(&[0], &bler, 100, Some(Stop::Trials(trials)))?[0].estimate.value > RAREST {
+                return Ok(Some(snr_db));
+            }
+            found = Some(snr_db);
+        }
+        Ok(found)
+    }
+
+    fn yardstick(&self, wish: &Wish) -> Result<Yardstick> {
+        let settings = &self.all[0].1;
+        let (usual, listed) =
+            (Yardstick::usual(settings, 0), settings.run.snrs_db.as_ref().and_then(|snrs| snrs.last().copied()));
+        let metric = wish.metric.clone().unwrap_or(if wish.target.is_some() {
+            REQUIRED_SNR.to_owned()
+        } else {
+            usual.metric.clone()
+        });
+        let target = wish.target.or(usual.target).filter(|_| settings.network.is_none());
+        if metric == REQUIRED_SNR {
+            let lacking = Error::input("a required SNR needs a target, no percentile and no [network]")
+                .help("give --target, or another --metric");
+            return Ok(Yardstick {
+                metric,
+                target: Some(target.filter(|_| wish.percentile.is_none()).ok_or(lacking)?),
+                snr_db: None,
+                ..usual
+            });
+        }
+        let snr_db = match (listed, target) {
+            (None, Some(target)) => {
+                let never = || {
+                    Error::input("the target is never reached without hopping, so there is no SNR to compare at")
+                        .help("give one with --set run.snr_db=10")
+                };
+                Some((100.0 * self.required_snr(0, target, 100)?.ok_or_else(never)?).round() / 100.0)
+            }
+            _ if wish.target.is_some() => {
+                return Err(Error::input("--target has no effect with this --metric").help("leave out one of them"));
+            }
+            _ => self.telling_snr(&usual)?,
+        };
+        let yardstick = Yardstick { metric, target: None, snr_db, percentile: wish.percentile, ..usual };
+        self.run(&[0], &yardstick, 100, Some(Stop::Trials(1))).map(|_| yardstick)
+    }
+}
+
+fn unknown(yardstick: &Yardstick, settings: &Settings, known: &Measurement) -> Error {
+    let figures = figures_of(ChannelKind::Pusch, settings, known, None);
+    let percentiles = Vec::from_iter(
+        figures
+            .iter()
+            .filter(|figure| figure.0 == yardstick.metric)
+            .map(|figure| figure.1.map_or("none".to_owned(), |at| at.to_string())),
+    );
+    let mut names = Vec::from_iter(figures.iter().map(|figure| figure.0));
+    names.dedup();
+    let (problem, choices) = if percentiles.is_empty() {
+        ("is not measured in this scenario", names.join(", "))
+    } else {
+        ("needs another --percentile", percentiles.join(", "))
+    };
+    Error::input(format!("--metric {} {problem}", crate::error::excerpt(&yardstick.metric)))
+        .help(format!("choose from {choices}"))
+}
+
+/// `tell` hears the share of the present race that is done, and a word on it.
+pub fn optimize(scenario: &Scenario, wish: &Wish, tell: &(dyn Fn(f64, String) + Sync)) -> Result<Outcome> {
+    let search = Search { all: candidates(scenario)?, tell };
+    let yardstick = search.yardstick(wish)?;
+    let (hopping, still): (Vec<usize>, Vec<usize>) =
+        (0..search.all.len()).partition(|&number| search.all[number].0.hops());
+    let baseline = if still.len() > 1 { search.race(still, &yardstick, 1)?[0] } else { 0 };
+    let mut field = search.race([&hopping[..], &[baseline]].concat(), &yardstick, FINALISTS)?;
+
+    // The baseline goes first, so that the run is as long as the gains against it need.
+    let place = field.iter().position(|&number| number == baseline).expect("the best of each mode stays in");
+    field[..=place].rotate_right(1);
+    tell(0.95, "measuring the finalists on fresh trials".to_owned());
+    let mut measures = search.run(&field, &yardstick, 0, None)?;
+    field[..=place].rotate_left(1);
+    measures[..=place].rotate_left(1);
+    if measures[0].estimate.value.is_nan() {
+        return Err(Error::input(format!("{} was not found for any setting", yardstick.metric))
+            .help("`hopsim run` on this scenario says why"));
+    }
+    let finalist = |(&number, measure): (&usize, &Measure)| Finalist {
+        candidate: search.all[number].0.clone(),
+        settings: search.all[number].1.clone(),
+        estimate: measure.estimate,
+        change: measure.less(&measures[place]),
+        ties: measure.estimate.value.is_finite() && !yardstick.beats(&measures[0], measure, 1.0),
+    };
+    Ok(Outcome {
+        finalists: field.iter().zip(&measures).map(finalist).collect(),
+        searched: search.all.len(),
+        yardstick,
+    })
+}
