@@ -47,10 +47,10 @@ pub use crate::scenario::Scenario;
 pub mod internals {
     pub use crate::calibration::calibrate;
     pub use crate::cli::main;
-    pub use crate::hopping::rules::{Grant, HopRule, Moment, lte_type1, lte_type2};
+    pub use crate::hopping::rules::{Grant, HopContext, HopRule, lte_type1, lte_type2};
     pub use crate::hopping::{pucch, srs};
     pub use crate::numeric::stream::Key;
-    pub use crate::phy::code::{BlockCode, Code, Decoder, Room};
+    pub use crate::phy::code::{BlockCode, Code, Decoder, RateMatchParams};
     pub use crate::phy::{Stop, ldpc, turbo};
     pub use crate::scenario::departure::{Rule, broken_rules};
     pub use crate::scenario::keys::KEYS;

@@ -6,8 +6,8 @@ use crate::hopping::SequenceSegment;
 use crate::hopping::rules::Grant;
 use crate::numeric::stream::{Key, Purpose};
 use crate::scenario::Scenario;
-use crate::scenario::config::{Access, Group, Settings};
-use crate::sim::pusch::scheduler::{Bookings, EarlierHops, Request};
+use crate::scenario::config::{Access, Config, Group};
+use crate::sim::pusch::scheduler::{EarlierHops, Request, ReservationGrid};
 use crate::standard::Rat;
 use crate::standard::frame::FRAMES;
 use crate::standard::grid::PrbSet;
@@ -114,13 +114,13 @@ fn within(flag: &str, value: u32, first: u32, last: u32) -> Result<()> {
 }
 
 struct Tracer<'a> {
-    settings: &'a Settings,
+    settings: &'a Config,
     options: &'a PatternOptions,
     from: u64,
 }
 
 impl<'a> Tracer<'a> {
-    fn new(settings: &'a Settings, options: &'a PatternOptions) -> Result<Self> {
+    fn new(settings: &'a Config, options: &'a PatternOptions) -> Result<Self> {
         let per_frame = settings.carrier.frame.slots_per_frame();
         within("--frame", options.frame.unwrap_or(0), 0, FRAMES as u32 - 1)?;
         within("--slot", options.slot.unwrap_or(0), 0, per_frame as u32 - 1)?;
@@ -250,7 +250,7 @@ impl<'a> Tracer<'a> {
             (&group.pusch.hopping, self.options.attempt as u8, Key::new(self.settings.seed).purpose(Purpose::Grant));
         let unpinned = self.options.slot.is_none() && self.options.frame.is_none();
         let from = if unpinned { group.pusch.first_slot.unwrap_or(group.pusch.k2_slots) } else { self.from };
-        let (mut bookings, mut segments) = (Bookings::default(), Vec::new());
+        let (mut bookings, mut segments) = (ReservationGrid::default(), Vec::new());
         bookings.reset(from);
         self.walk(
             (from, self.options.slot.is_some() || (unpinned && group.pusch.first_slot.is_some())),

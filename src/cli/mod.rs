@@ -22,7 +22,7 @@ use crate::scenario::Scenario;
 use crate::scenario::built_in::BUILT_IN;
 use crate::study;
 use crate::study::analysis::validate;
-use crate::study::run::state::Ledger;
+use crate::study::run::state::RunState;
 use arguments::{Arguments, Command, Format, PatternArguments, PatternFormat, Source};
 
 /// Runs the command line, and returns 0 if it is done, 2 for bad input and 1 for anything else.
@@ -104,7 +104,7 @@ fn execute(command: Command) -> Result<()> {
         Command::Status { file } => submit::status(&file)?,
         Command::Validate { source, threads, format } => {
             let scenario = load(&source)?;
-            let ledger = Arc::new(Ledger::new(&scenario, None));
+            let ledger = Arc::new(RunState::new(&scenario, None));
             let shared = ledger.clone();
             let work = move || validate::compare(&scenario, &shared);
             let results = progress::supervise(threads.threads, work, |meter| {

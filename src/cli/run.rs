@@ -15,7 +15,7 @@ use crate::report::{check, summary};
 use crate::results::{Destination, Results};
 use crate::scenario::Scenario;
 use crate::study;
-use crate::study::run::state::{Ledger, Shard};
+use crate::study::run::state::{RunState, Shard};
 use crate::study::run::stored;
 
 /// A flag that these signals raise, in place of ending the process.
@@ -36,9 +36,9 @@ pub fn default_output(name: &str, shard: Option<Shard>) -> PathBuf {
 }
 
 /// The ledger to go on from, and whether the file has all of it already.
-fn take_up(scenario: &Scenario, shard: Option<Shard>, path: &Path, destination: &mut Destination) -> (Ledger, bool) {
+fn take_up(scenario: &Scenario, shard: Option<Shard>, path: &Path, destination: &mut Destination) -> (RunState, bool) {
     if !destination.is_taken() {
-        return (Ledger::new(scenario, shard), false);
+        return (RunState::new(scenario, shard), false);
     }
     let earlier = Results::read(path).map_err(|_| "this version cannot read it".to_owned());
     let same = earlier.as_ref().is_ok_and(|earlier| earlier.scenario() == scenario.to_toml() && earlier.done == 1.0);
@@ -55,7 +55,7 @@ fn take_up(scenario: &Scenario, shard: Option<Shard>, path: &Path, destination: 
         Err(reason) => {
             destination.keep_earlier = true;
             note(&format!("keeping {} as {}: {reason}", path.display(), destination.kept_path().display()));
-            (Ledger::new(scenario, shard), false)
+            (RunState::new(scenario, shard), false)
         }
     }
 }

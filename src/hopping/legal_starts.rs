@@ -1,7 +1,7 @@
 //! The positions at which an allocation can hop without breaking a rule.
 
 use super::pusch::Pusch;
-use super::rules::{Grant, Misfit};
+use super::rules::{Grant, HopError};
 use crate::standard::grid::PrbSet;
 
 /// First slots that are tried for each position; every rule repeats well within them.
@@ -9,7 +9,7 @@ const MOST_SLOTS: usize = 320;
 
 /// What a scheduler chooses from.
 #[derive(Clone, Debug, Default)]
-pub struct Places {
+pub struct LegalStarts {
     /// Starts that do not overlap, as many as fit from the bottom of the band up.
     pub packed: Vec<u16>,
     /// The other legal starts, for filling gaps.
@@ -18,7 +18,7 @@ pub struct Places {
     choices: Vec<u8>,
 }
 
-impl Places {
+impl LegalStarts {
     pub fn allows(&self, start: u16, choice: usize) -> bool {
         self.choices[usize::from(start)] >> choice & 1 == 1
     }
@@ -67,7 +67,7 @@ impl<'a> Prober<'a> {
         start_prb: u16,
         choice: usize,
         mut each: impl FnMut(u8, &[crate::hopping::Segment]),
-    ) -> Result<(), Misfit> {
+    ) -> Result<(), HopError> {
         let mut segments = Vec::new();
         for &(slot, attempt) in &self.moments {
             self.pusch
@@ -79,7 +79,7 @@ impl<'a> Prober<'a> {
 
     /// # Errors
     /// If some hop from `start_prb` does not fit.
-    pub fn check(&self, start_prb: u16, choice: usize) -> Result<(), Misfit> {
+    pub fn check(&self, start_prb: u16, choice: usize) -> Result<(), HopError> {
         self.visit(start_prb, choice, |_, _| {})
     }
 
@@ -104,7 +104,7 @@ impl<'a> Prober<'a> {
     }
 
     /// The legal starts among those that a grant can `carry`.
-    pub fn places(&self, carry: impl Fn(u16) -> bool) -> Places {
+    pub fn places(&self, carry: impl Fn(u16) -> bool) -> LegalStarts {
         let mut choices = vec![0; usize::from(self.pusch.bwp_prbs)];
         for start in self.starts().filter(|&start| carry(start)) {
             choices[usize::from(start)] = (0..self.pusch.rule.choices())
@@ -113,6 +113,6 @@ impl<'a> Prober<'a> {
         }
         let legal = || self.starts().filter(|&start| choices[usize::from(start)] != 0);
         let packed = self.pack(legal());
-        Places { others: legal().filter(|start| !packed.contains(start)).collect(), packed, choices }
+        LegalStarts { others: legal().filter(|start| !packed.contains(start)).collect(), packed, choices }
     }
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::Segment;
 use super::bundling::Bundling;
 use super::repetition::{LateStart, Occasion, Repetition, Timing};
-use super::rules::{Grant, HopRule, Misfit, Moment};
+use super::rules::{Grant, HopContext, HopError, HopRule};
 use crate::numeric::lcm;
 use crate::standard::dmrs::DmrsConfig;
 use crate::standard::frame::Frame;
@@ -85,14 +85,14 @@ impl Pusch {
     ///
     /// # Errors
     /// If a hop does not fit.
-    pub fn transmit(&self, grant: &Grant, out: &mut Vec<Segment>) -> Result<(), Misfit> {
+    pub fn transmit(&self, grant: &Grant, out: &mut Vec<Segment>) -> Result<(), HopError> {
         out.clear();
         let Some(start) = self.start(grant) else { return Ok(()) };
         self.occasions(start, |occasion| self.cut(occasion, grant, out));
         let span = self.allocation.shape.end();
         for (window, segment) in out.iter_mut().enumerate() {
             let repetition = u32::from(segment.repetition);
-            let at = Moment {
+            let at = HopContext {
                 slot: segment.slot,
                 n_s: self.frame.slot_in_frame(segment.slot),
                 n_f: self.frame.frame_number(segment.slot),
@@ -102,7 +102,7 @@ impl Pusch {
             };
             let (hop, start) = self.rule.place(at, grant, span)?;
             if start + span > self.bwp_prbs {
-                return Err(Misfit::LeavesBand { last_prb: start + span - 1 });
+                return Err(HopError::LeavesBand { last_prb: start + span - 1 });
             }
             (segment.hop, segment.prbs, segment.window) = (hop, self.allocation.shape.shifted(start), window as u8);
         }
@@ -239,12 +239,12 @@ impl Pusch {
             .sum()
     }
 
-    fn check_rb_sets(&self, segments: &[Segment]) -> Result<(), Misfit> {
+    fn check_rb_sets(&self, segments: &[Segment]) -> Result<(), HopError> {
         if self.rb_sets.is_empty() || segments.iter().all(|segment| segment.hop == 0) {
             return Ok(());
         }
         let all = segments.iter().fold(PrbSet::default(), |all, segment| all | segment.prbs);
-        if is_in_one_rb_set(&self.rb_sets, all) { Ok(()) } else { Err(Misfit::CrossesRbSets) }
+        if is_in_one_rb_set(&self.rb_sets, all) { Ok(()) } else { Err(HopError::CrossesRbSets) }
     }
 
     /// Whether a lone UE's hops are drawn, so that only their timing repeats.

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use super::cache::Cache;
 use crate::channel::Channel;
 use crate::channel::fading::basis::FrequencyBasis;
-use crate::channel::fading::sinusoids::{Steering, turn};
+use crate::channel::fading::sinusoids::{TapResponse, turn};
 use crate::channel::fading::source::{Path, Paths, Time};
 use crate::hopping::SequenceSegment;
 use crate::hopping::srs::{Srs, cyclic_shifts};
@@ -46,15 +46,15 @@ pub struct SrsLink {
     comb: usize,
     length: usize,
     /// For each comb offset, every sounded subcarrier.
-    combs: Vec<Steering<WIDE>>,
+    combs: Vec<TapResponse<WIDE>>,
     /// The points of one hop.
-    pub points: Steering<WIDE>,
+    pub points: TapResponse<WIDE>,
     filters: Cache<Vec<Chunk>>,
 }
 
 /// One port of one UE, as a base station hears it.
 #[derive(Clone, Copy, Debug)]
-pub struct Voice<'a> {
+pub struct SrsArrival<'a> {
     pub part: &'a SequenceSegment,
     pub path: Path,
     /// On a sounded subcarrier.
@@ -62,9 +62,9 @@ pub struct Voice<'a> {
 }
 
 /// One stretch of a hop, with everything on its PRBs and comb.
-pub struct Hearing<'a> {
-    pub wanted: Voice<'a>,
-    pub others: &'a [Voice<'a>],
+pub struct SrsReception<'a> {
+    pub wanted: SrsArrival<'a>,
+    pub others: &'a [SrsArrival<'a>],
     /// Noise and lumped interference; and the same with the mean power of other cells, which the filter is set for.
     pub white: f32,
     pub assumed: f32,
@@ -79,7 +79,7 @@ impl SrsLink {
     pub fn new(srs: &Srs, channel: &Channel, estimation: Estimation) -> Self {
         let (scs_hz, comb, length) = (f64::from(srs.frame.scs_khz) * 1e3, usize::from(srs.comb), srs.length());
         let on_comb =
-            |offset| Steering::new(channel, length, |k, delay| turn(delay, (offset + k * comb) as f64 * scs_hz));
+            |offset| TapResponse::new(channel, length, |k, delay| turn(delay, (offset + k * comb) as f64 * scs_hz));
         let points = POINTS_PER_PRB * usize::from(srs.sounded_prbs());
         Self {
             channel: channel.clone(),
@@ -88,7 +88,7 @@ impl SrsLink {
             comb,
             length,
             combs: (0..comb).map(on_comb).collect(),
-            points: Steering::new(channel, points, |point, delay| turn(delay, subcarrier_of(point) * scs_hz)),
+            points: TapResponse::new(channel, points, |point, delay| turn(delay, subcarrier_of(point) * scs_hz)),
             filters: Cache::default(),
         }
     }
@@ -134,7 +134,7 @@ impl SrsLink {
 }
 
 #[derive(Debug, Default)]
-pub struct Sounder {
+pub struct SrsEstimator {
     sequences: KeyMap<Vec<Complex32>>,
     /// By antenna and subcarrier, or antenna and group.
     received: Vec<Complex32>,
@@ -142,7 +142,7 @@ pub struct Sounder {
     despread: Vec<Complex32>,
 }
 
-impl Sounder {
+impl SrsEstimator {
     fn sequence<'a>(
         sequences: &'a mut KeyMap<Vec<Complex32>>,
         link: &SrsLink,
@@ -157,7 +157,13 @@ impl Sounder {
 
     /// Adds this stretch's part of its hop's estimate to `estimate`, which is by antenna and point.
     /// Returns its part of the power that MMSE expects to have missed.
-    pub fn listen(&mut self, link: &SrsLink, hearing: &Hearing, paths: &mut Paths, estimate: &mut [Complex32]) -> f32 {
+    pub fn listen(
+        &mut self,
+        link: &SrsLink,
+        hearing: &SrsReception,
+        paths: &mut Paths,
+        estimate: &mut [Complex32],
+    ) -> f32 {
         let (own, antennas, points) = (&hearing.wanted.part.segment, link.channel.antennas, link.point_count());
         let share = f32::from(own.symbols) / hearing.symbols as f32;
         if link.estimation == Estimation::Perfect {
@@ -204,7 +210,7 @@ impl Sounder {
     }
 
     /// Receives the stretch, and leaves each group's part of the hop's mean. Returns the comb offset.
-    fn despread(&mut self, link: &SrsLink, hearing: &Hearing, paths: &mut Paths) -> usize {
+    fn despread(&mut self, link: &SrsLink, hearing: &SrsReception, paths: &mut Paths) -> usize {
         let (wanted, size) = (&hearing.wanted, link.channel.antennas * link.length);
         let (own, offset) = (&wanted.part.segment, wanted.part.port_and_comb.map_or(0, |(_, comb)| usize::from(comb)));
         self.received.resize(size, Complex32::ZERO);

@@ -77,7 +77,7 @@ pub struct Code {
 
 /// What one occasion has room for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Room {
+pub struct RateMatchParams {
     /// Modulation symbols.
     pub elements: usize,
     pub qm: u8,
@@ -151,7 +151,7 @@ impl Code {
     }
 
     /// For each bit of an occasion, in the order of modulation, its place in the joined codewords.
-    pub fn bit_map(&self, room: Room) -> Vec<u32> {
+    pub fn bit_map(&self, room: RateMatchParams) -> Vec<u32> {
         let (qm, buffer) = (usize::from(room.qm), self.block.circular_buffer(room.rv));
         let mut map = Vec::with_capacity(room.elements * qm);
         for block in 0..self.blocks {
@@ -204,7 +204,7 @@ mod tests {
     fn a_block_over_several_slots_reads_on_where_it_stopped() {
         let code = Code::nr(552, 0.19, None).unwrap();
         let sorted = |elements, continues| {
-            let mut map = code.bit_map(Room { elements, qm: 2, rv: 0, continues, data_symbols: 12 });
+            let mut map = code.bit_map(RateMatchParams { elements, qm: 2, rv: 0, continues, data_symbols: 12 });
             map.sort_unstable();
             map
         };

@@ -31,14 +31,14 @@ pub fn loading(antennas: usize, samples: usize) -> f32 {
 
 /// The covariance of noise and interference across the antennas, as the receiver believes it.
 #[derive(Debug)]
-pub struct Disturbance {
+pub struct InterferenceCovariance {
     combining: Combining,
     /// Only the lower triangle is kept.
     covariance: DMatrix<Complex32>,
     factor: Option<Cholesky<Complex32, Dyn>>,
 }
 
-impl Disturbance {
+impl InterferenceCovariance {
     pub fn new(combining: Combining, antennas: usize) -> Self {
         Self { combining, covariance: DMatrix::zeros(antennas, antennas), factor: None }
     }
@@ -111,7 +111,7 @@ mod tests {
             (Combining::Irc, (own - cross / (noise + other)) / noise),
         ];
         for (combining, want) in cases {
-            let mut disturbance = Disturbance::new(combining, 3);
+            let mut disturbance = InterferenceCovariance::new(combining, 3);
             disturbance.add(&g, 1.0);
             disturbance.finish(noise);
             assert!((disturbance.weights(&h, &mut [Complex32::ZERO; 3]) / want - 1.0).abs() < 1e-5);

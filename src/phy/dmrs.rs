@@ -6,7 +6,7 @@
 pub const GROUP: usize = 4;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum PilotKind {
+pub enum DmrsKind {
     /// NR CP-OFDM: a Gold sequence tied to the common resource blocks.
     Gold,
     /// NR DFT-s-OFDM: a low-PAPR sequence that starts with the allocation.
@@ -16,8 +16,8 @@ pub enum PilotKind {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Pilots {
-    pub kind: PilotKind,
+pub struct Dmrs {
+    pub kind: DmrsKind,
     /// With one CDM group, the odd subcarriers of a DM-RS symbol carry data.
     pub shares_symbol: bool,
     pub bwp_start_prb: u16,
@@ -31,15 +31,15 @@ pub struct Sender {
     pub port: u8,
 }
 
-impl Pilots {
+impl Dmrs {
     /// Which half of the subcarriers a port uses; always 0 in LTE.
     pub fn comb(self, port: u8) -> usize {
-        if self.kind == PilotKind::Lte { 0 } else { usize::from(port / 2) }
+        if self.kind == DmrsKind::Lte { 0 } else { usize::from(port / 2) }
     }
 
     /// The subcarriers of a group that carry a comb.
     pub fn offsets(self, comb: usize) -> &'static [usize] {
-        if self.kind == PilotKind::Lte { &[0, 1, 2, 3] } else { [&[0, 2], &[1, 3]][comb] }
+        if self.kind == DmrsKind::Lte { &[0, 1, 2, 3] } else { [&[0, 2], &[1, 3]][comb] }
     }
 
     /// The pilot energy in a group over that of a data element, TS 38.214 table 6.2.2-1.
@@ -49,7 +49,7 @@ impl Pilots {
 
     /// The energy that a port's DM-RS symbols put on each comb, over that of a data element.
     pub fn comb_energies(self, port: u8) -> [f32; 2] {
-        let filled = self.shares_symbol || self.kind == PilotKind::Lte;
+        let filled = self.shares_symbol || self.kind == DmrsKind::Lte;
         [0, 1].map(|comb| if filled { 1.0 } else { 2.0 * f32::from(comb == self.comb(port)) })
     }
 }

@@ -6,7 +6,7 @@
 
 use std::f32::consts::FRAC_1_SQRT_2;
 
-use super::dmrs::{PilotKind, Pilots, Sender};
+use super::dmrs::{Dmrs, DmrsKind, Sender};
 use crate::numeric::stream::{Key, KeyMap};
 use crate::numeric::{Complex32, narrow, phasor};
 use crate::standard::gold;
@@ -23,14 +23,14 @@ const LTE_SYMBOLS_PER_SLOT: u8 = 7;
 const MOST_GOLD_SEQUENCES: usize = 1 << 13;
 
 /// What a cell ID contributes to the DM-RS. Cells that agree in this send the same sequences.
-pub fn sequence_id(kind: PilotKind, cell_id: u16) -> u16 {
-    if kind == PilotKind::LowPapr { cell_id % SEQUENCE_GROUPS } else { cell_id }
+pub fn sequence_id(kind: DmrsKind, cell_id: u16) -> u16 {
+    if kind == DmrsKind::LowPapr { cell_id % SEQUENCE_GROUPS } else { cell_id }
 }
 
 /// One DM-RS symbol of one UE.
 #[derive(Clone, Copy, Debug)]
 pub struct DmrsSymbol<'a> {
-    pub layout: Pilots,
+    pub layout: Dmrs,
     pub sender: Sender,
     pub prbs: &'a PrbSet,
     /// In LTE, the subframe.
@@ -58,7 +58,7 @@ impl DmrsSequences {
     /// Fills `out`, the allocation's subcarriers, with zeros between the DM-RS elements.
     pub fn write(&mut self, dmrs: &DmrsSymbol, out: &mut [Complex32]) {
         let port = dmrs.sender.port;
-        if dmrs.layout.kind == PilotKind::Lte {
+        if dmrs.layout.kind == DmrsKind::Lte {
             let shift = (self.lte_cell_shift(dmrs) + LTE_PORT_SHIFTS[usize::from(port)]) % SUBCARRIERS_PER_PRB;
             return out.copy_from_slice(self.low_papr(dmrs, out.len(), shift));
         }
@@ -67,7 +67,7 @@ impl DmrsSequences {
         let cover = [amplitude, if port % 2 == 1 { -amplitude } else { amplitude }];
         let comb = dmrs.layout.comb(port);
         out.fill(Complex32::ZERO);
-        if dmrs.layout.kind == PilotKind::LowPapr {
+        if dmrs.layout.kind == DmrsKind::LowPapr {
             for (n, value) in self.low_papr(dmrs, out.len() / 2, 0).iter().enumerate() {
                 out[2 * n + comb] = value * cover[n % 2];
             }
@@ -100,7 +100,7 @@ impl DmrsSequences {
     /// The cell's base sequence with a cyclic shift of `shift` twelfths.
     fn low_papr(&mut self, dmrs: &DmrsSymbol, length: usize, shift: usize) -> &[Complex32] {
         let group = u32::from(dmrs.sequence_id() % SEQUENCE_GROUPS);
-        let is_lte = dmrs.layout.kind == PilotKind::Lte;
+        let is_lte = dmrs.layout.kind == DmrsKind::Lte;
         self.low_papr.entry(Key::of((is_lte, group, length, shift))).or_insert_with(|| {
             let shifted = |(n, turns): (usize, f64)| narrow(phasor(turns + (n * shift % 12) as f64 / 12.0));
             if is_lte {
@@ -128,9 +128,9 @@ mod tests {
     use crate::phy::dmrs::GROUP;
 
     /// Six PRBs from PRB 10 of a bandwidth part that begins on common RB 3.
-    fn symbol(kind: PilotKind, cell_id: u16, port: u8, slot_in_frame: u64, symbol: u8) -> Vec<Complex32> {
+    fn symbol(kind: DmrsKind, cell_id: u16, port: u8, slot_in_frame: u64, symbol: u8) -> Vec<Complex32> {
         let dmrs = DmrsSymbol {
-            layout: Pilots { kind, shares_symbol: false, bwp_start_prb: 3 },
+            layout: Dmrs { kind, shares_symbol: false, bwp_start_prb: 3 },
             sender: Sender { cell_id, rnti: 1, port },
             prbs: &PrbSet::run(10, 6),
             slot_in_frame,
@@ -143,7 +143,7 @@ mod tests {
 
     #[test]
     fn ports_are_orthogonal_in_every_group() {
-        for kind in [PilotKind::Gold, PilotKind::LowPapr, PilotKind::Lte] {
+        for kind in [DmrsKind::Gold, DmrsKind::LowPapr, DmrsKind::Lte] {
             for (p, q) in (0..16).map(|pair| (pair / 4, pair % 4)) {
                 let first = symbol(kind, 77, p, 5, 2);
                 let second = symbol(kind, 77, q, 5, 2);
@@ -158,7 +158,7 @@ mod tests {
     #[test]
     fn the_gold_sequence_counts_from_common_resource_block_zero() {
         let c_init = (1 << 17) * (14 * 5 + 2 + 1) * (2 * 77 + 1) + 2 * 77;
-        for (n, got) in (13 * 6..).zip(symbol(PilotKind::Gold, 77, 0, 5, 2).into_iter().step_by(2)) {
+        for (n, got) in (13 * 6..).zip(symbol(DmrsKind::Gold, 77, 0, 5, 2).into_iter().step_by(2)) {
             let sign = |i| 1.0 - 2.0 * gold::bit(c_init, i) as f32;
             assert!((got - Complex32::new(sign(2 * n), sign(2 * n + 1))).norm() < 1e-5);
         }
@@ -167,16 +167,16 @@ mod tests {
     #[test]
     fn cell_ids_30_apart_share_a_sequence_only_under_nr_transform_precoding() {
         let same = |kind| symbol(kind, 0, 0, 1, 3) == symbol(kind, 30, 0, 1, 3);
-        assert!(same(PilotKind::LowPapr));
-        assert!(!same(PilotKind::Gold));
-        assert!(!same(PilotKind::Lte));
+        assert!(same(DmrsKind::LowPapr));
+        assert!(!same(DmrsKind::Gold));
+        assert!(!same(DmrsKind::Lte));
     }
 
     #[test]
     fn the_lte_cyclic_shift_changes_in_every_slot() {
         // Cell 100 has group 10, and these shifts in the first four slots.
         for (slot, shift) in [2.0, 10.0, 6.0, 10.0].into_iter().enumerate() {
-            let sent = symbol(PilotKind::Lte, 100, 0, slot as u64 / 2, [3, 10][slot % 2]);
+            let sent = symbol(DmrsKind::Lte, 100, 0, slot as u64 / 2, [3, 10][slot % 2]);
             for (n, turns) in low_papr::phases(10, 0, 72).enumerate() {
                 assert!((sent[n] - narrow(phasor(turns + n as f64 * shift / 12.0))).norm() < 1e-5);
             }

@@ -11,7 +11,7 @@ use std::sync::Arc;
 use nalgebra::DMatrix;
 
 use super::combining::stands_out;
-use super::dmrs::{GROUP, Pilots};
+use super::dmrs::{Dmrs, GROUP};
 use crate::channel::Channel;
 use crate::channel::fading::basis::FrequencyBasis;
 use crate::channel::fading::sinusoids::turn;
@@ -162,7 +162,7 @@ pub fn chunks(
     estimation: Estimation,
     channel: &Channel,
     shape: &PrbSet,
-    pilots: Pilots,
+    pilots: Dmrs,
     comb: usize,
     scs_hz: f64,
 ) -> Vec<Chunk> {

@@ -1,6 +1,6 @@
 //! Moving an occasion's bits between the codewords and the modulator's planes, with scrambling.
 
-use super::code::{Code, Room};
+use super::code::{Code, RateMatchParams};
 use crate::numeric::vectorized;
 
 /// Runs that are shorter on average are moved bit by bit.
@@ -17,7 +17,7 @@ enum Places {
 
 /// For each bit of the planes, its place in the joined codewords.
 #[derive(Debug)]
-pub struct Wiring {
+pub struct RateMatchMap {
     places: Places,
     /// How much of a codeword is read.
     pub reach: usize,
@@ -28,8 +28,8 @@ pub fn in_planes<T: Copy>(items: &[T], qm: u8) -> impl Iterator<Item = T> {
     (0..usize::from(qm)).flat_map(move |plane| items.chunks_exact(qm.into()).map(move |symbol| symbol[plane]))
 }
 
-impl Wiring {
-    pub fn new(code: &Code, room: Room) -> Self {
+impl RateMatchMap {
+    pub fn new(code: &Code, room: RateMatchParams) -> Self {
         let singles = Vec::from_iter(in_planes(&code.bit_map(room), room.qm));
         let runs = Vec::from_iter(singles.chunk_by(|a, b| a + 1 == *b).map(|run| (run[0], run.len() as u32)));
         let reach = singles.iter().map(|&place| place as usize % code.block.word_bits() + 1).max().unwrap_or(0);

@@ -7,7 +7,7 @@ use super::rows::{Record, record_of};
 use super::table::table;
 use crate::channel::large_scale::link_budget::LINES;
 use crate::metrics::CHANGE;
-use crate::results::{Cell, Results, SweepAxis};
+use crate::results::{Entry, Results, SweepAxis};
 use crate::scenario::Scenario;
 use crate::scenario::config::BudgetInput;
 use crate::stats::interval::Estimate;
@@ -134,11 +134,11 @@ pub fn tables(scenario: &Scenario, results: &Results, budgets: &Budgets) -> Stri
 pub fn records(scenario: &Scenario, results: &Results, budgets: &Budgets) -> Vec<Record> {
     let mut records = Vec::new();
     for column in &budgets.columns {
-        let place = Cell { point: column.point, variant: column.variant, channel: column.channel, ..Cell::default() };
+        let place = Entry { point: column.point, variant: column.variant, channel: column.channel, ..Entry::default() };
         let mut add = |metric: String, target, estimate, source: &str, note: Option<String>| {
             records.push(record_of(
                 results,
-                &Cell { metric, target, estimate, ..place.clone() },
+                &Entry { metric, target, estimate, ..place.clone() },
                 [("source", json!(source)), ("note", note.map_or(Value::Null, Value::from))],
             ));
         };

@@ -1,7 +1,7 @@
 //! Estimates as text.
 
 use crate::stats::interval::Estimate;
-use crate::study::optimize::objective::Yardstick;
+use crate::study::optimize::objective::Objective;
 
 /// Three significant digits.
 pub fn number(value: f64) -> String {
@@ -33,7 +33,7 @@ pub fn target_name(metric: &str, target: f64) -> String {
 }
 
 /// `goal` is the metric that a target applies to.
-pub fn yardstick_name(yardstick: &Yardstick, goal: &str) -> String {
+pub fn yardstick_name(yardstick: &Objective, goal: &str) -> String {
     let percentile = yardstick.percentile.map_or(String::new(), |percent| format!(" at percentile {percent}"));
     let snr = yardstick.snr_db.map_or(String::new(), |snr_db| format!(" at an SNR of {snr_db} dB"));
     yardstick.target.map_or(format!("{}{percentile}{snr}", yardstick.metric), |target| {

@@ -5,13 +5,13 @@ use std::ops::Range;
 use crate::hopping::repetition::Repetition;
 use crate::pattern::Segment;
 use crate::scenario::Scenario;
-use crate::scenario::config::Settings;
+use crate::scenario::config::Config;
 use crate::standard::grid::SymbolSet;
 
 /// One variant's segments.
 pub struct Panel<'a> {
     pub name: &'a str,
-    pub settings: &'a Settings,
+    pub settings: &'a Config,
     pub segments: Vec<&'a Segment>,
     /// The same for every panel.
     pub slots: Range<u64>,
@@ -20,7 +20,7 @@ pub struct Panel<'a> {
 pub fn panels<'a>(scenario: &'a Scenario, segments: &'a [Segment]) -> Vec<Panel<'a>> {
     let slots = || segments.iter().map(|segment| segment.running_slot);
     let slots = slots().min().unwrap_or(0)..slots().max().unwrap_or(0) + 1;
-    let panel = |(name, settings): (&'a str, &'a Settings)| Panel {
+    let panel = |(name, settings): (&'a str, &'a Config)| Panel {
         name,
         settings,
         segments: segments.iter().filter(|segment| segment.variant == name).collect(),

@@ -3,7 +3,7 @@
 use serde_json::{Map, Value, json};
 
 use crate::pattern::Segment;
-use crate::results::{Cell, Coordinate, Results, Row};
+use crate::results::{Coordinate, Entry, Results, Row};
 
 pub type Record = Map<String, Value>;
 
@@ -33,7 +33,7 @@ fn record(row: Row) -> Record {
 }
 
 /// A figure's row, with `more` columns. In an incomplete result, a last column says so.
-pub fn record_of<const N: usize>(results: &Results, cell: &Cell, more: [(&str, Value); N]) -> Record {
+pub fn record_of<const N: usize>(results: &Results, cell: &Entry, more: [(&str, Value); N]) -> Record {
     let mark = (!results.is_complete()).then_some(("complete", json!(false)));
     record(results.row(cell))
         .into_iter()

@@ -6,7 +6,7 @@ use super::numbers::{decibels, measured, yardstick_name};
 use super::rows::{Record, record_of};
 use super::table::table;
 use crate::metrics::CHANGE;
-use crate::results::{Cell, VariantInfo};
+use crate::results::{Entry, VariantInfo};
 use crate::scenario::Scenario;
 use crate::scenario::config::SIGNALLED;
 use crate::study::optimize::search::{Finalist, Outcome};
@@ -98,14 +98,14 @@ pub fn records(scenario: &Scenario, outcome: &Outcome) -> Vec<Record> {
             .into_iter()
             .chain(finalist.candidate.hops().then_some(change))
         {
-            let cell = Cell {
+            let cell = Entry {
                 variant,
                 metric,
                 estimate,
                 target: yardstick.target,
                 snr_db: yardstick.snr_db,
                 percentile: yardstick.percentile,
-                ..Cell::default()
+                ..Entry::default()
             };
             let (setting, signalled) =
                 (finalist.candidate.toml().trim().replace('\n', "; "), signalled(finalist).join("; "));

@@ -3,7 +3,7 @@
 use super::numbers::{decibels, measured, number, target_name};
 use super::table::table;
 use crate::metrics::CHANGE;
-use crate::results::{ALL_GROUPS, Cell, Results, SweepAxis};
+use crate::results::{ALL_GROUPS, Entry, Results, SweepAxis};
 use crate::stats::interval::Estimate;
 
 /// (heading, metric, percentile, the factor from its unit to the heading's).
@@ -67,13 +67,13 @@ const NEIGHBOUR_SHARING: [Column; 4] = [
 
 /// The cells of one variant and group at one sweep point.
 struct Case<'a> {
-    cells: &'a [Cell],
+    cells: &'a [Entry],
     /// The swept values and the variant's name.
     labels: Vec<String>,
 }
 
 impl Case<'_> {
-    fn get(&self, metric: &str, matches: impl Fn(&Cell) -> bool) -> Option<Estimate> {
+    fn get(&self, metric: &str, matches: impl Fn(&Entry) -> bool) -> Option<Estimate> {
         self.cells.iter().find(|cell| cell.metric == metric && matches(cell)).map(|cell| cell.estimate)
     }
 
@@ -107,7 +107,7 @@ struct Tables<'a> {
 
 impl<'a> Tables<'a> {
     fn new(results: &'a Results, channel: usize) -> Self {
-        let case = |cells: &'a [Cell]| {
+        let case = |cells: &'a [Entry]| {
             let swept = SweepAxis::values(&results.sweep, cells[0].point)
                 .into_iter()
                 .map(|(_, value)| crate::error::excerpt(&value.to_string()));

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use super::file::read::Progress;
 use super::file::write::file_bytes;
-use super::lock::Claim;
+use super::lock::OutputLock;
 use super::{Results, progress_of};
 use crate::error::{Error, Result};
 
@@ -16,7 +16,7 @@ use crate::error::{Error, Result};
 pub struct Destination {
     path: PathBuf,
     temporary: PathBuf,
-    claim: Claim,
+    claim: OutputLock,
     /// Whether the first write moves what is there to `NAME.prev.h5`, and that to a numbered name.
     pub keep_earlier: bool,
 }
@@ -43,7 +43,7 @@ impl Destination {
         path.to_str().ok_or_else(|| refuse(io::Error::other("HDF5 needs a path in UTF-8")))?;
         let beside = |ending: &str| path.with_file_name(OsString::from_iter([".".as_ref(), name, ending.as_ref()]));
         let claim = fs::create_dir_all(path.parent().unwrap_or(path))
-            .and_then(|()| Claim::take(beside(".claim")))
+            .and_then(|()| OutputLock::take(beside(".claim")))
             .map_err(refuse)?;
         Ok(Self { path: path.to_owned(), temporary: beside(".tmp"), claim, keep_earlier: false })
     }

@@ -13,7 +13,7 @@ const BEAT: Duration = Duration::from_secs(2);
 const SILENCE: Duration = Duration::from_secs(10);
 
 #[derive(Debug)]
-pub struct Claim {
+pub struct OutputLock {
     path: PathBuf,
     /// The first line of the file: process, its start, where its number is valid, and host.
     owner: String,
@@ -54,7 +54,7 @@ fn is_alive(path: &Path, text: &str) -> bool {
     false
 }
 
-impl Claim {
+impl OutputLock {
     pub fn take(path: PathBuf) -> io::Result<Self> {
         let mut file = loop {
             match File::create_new(&path) {
@@ -104,7 +104,7 @@ impl Claim {
     }
 }
 
-impl Drop for Claim {
+impl Drop for OutputLock {
     fn drop(&mut self) {
         if self.is_held() {
             // If it stays, the next run finds its process gone.

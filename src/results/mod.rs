@@ -101,7 +101,7 @@ pub struct ChannelInfo {
 
 /// One figure, by the numbers of its sweep point and variant.
 #[derive(Clone, Debug, Default)]
-pub struct Cell {
+pub struct Entry {
     pub point: usize,
     pub variant: usize,
     pub channel: usize,
@@ -177,7 +177,7 @@ pub struct Results {
     pub(crate) channels: Vec<ChannelInfo>,
     /// Empty unless there are several.
     pub(crate) groups: Vec<String>,
-    pub(crate) cells: Vec<Cell>,
+    pub(crate) cells: Vec<Entry>,
     pub(crate) runs: Vec<RunRecord>,
     pub(crate) warnings: Vec<String>,
     /// Why it is not the whole result, if it is not.
@@ -233,8 +233,8 @@ impl Results {
     }
 
     /// The figures of one variant, for all its groups of UEs.
-    pub(crate) fn cells_of(&self, point: usize, channel: usize, variant: usize) -> &[Cell] {
-        let (wanted, place) = ((point, channel, variant), |cell: &Cell| (cell.point, cell.channel, cell.variant));
+    pub(crate) fn cells_of(&self, point: usize, channel: usize, variant: usize) -> &[Entry] {
+        let (wanted, place) = ((point, channel, variant), |cell: &Entry| (cell.point, cell.channel, cell.variant));
         &self.cells[self.cells.partition_point(|cell| place(cell) < wanted)
             ..self.cells.partition_point(|cell| place(cell) <= wanted)]
     }
@@ -264,7 +264,7 @@ impl Results {
         self.cells.iter().map(|cell| self.row(cell))
     }
 
-    pub(crate) fn row(&self, cell: &Cell) -> Row {
+    pub(crate) fn row(&self, cell: &Entry) -> Row {
         let known = |value: f64| value.is_finite().then_some(value);
         Row {
             sweep: SweepAxis::values(&self.sweep, cell.point),

@@ -4,11 +4,11 @@ use super::departure::Departure;
 use crate::channel::Channel;
 use crate::channel::large_scale::coupling::Network;
 use crate::channel::large_scale::link_budget::Budget;
-use crate::hopping::legal_starts::Places;
+use crate::hopping::legal_starts::LegalStarts;
 use crate::hopping::pucch::Pucch;
 use crate::hopping::pusch::Pusch;
 use crate::hopping::srs::Srs;
-use crate::link::pusch::{Coding, Format, Receiver};
+use crate::link::pusch::{Coding, PuschConfig, Receiver};
 use crate::numeric::{Complex64, to_db};
 use crate::standard::Rat;
 use crate::standard::frame::Frame;
@@ -134,7 +134,7 @@ impl PowerControl {
 
 /// Many cells, or one with path loss.
 #[derive(Clone, Debug)]
-pub struct NetworkSettings {
+pub struct NetworkConfig {
     pub geometry: Network,
     pub cell_ids: Vec<u16>,
     /// Thermal noise with the noise figure.
@@ -153,12 +153,12 @@ pub struct Goal {
 }
 
 #[derive(Clone, Debug)]
-pub struct PuschSettings {
+pub struct PuschSetup {
     pub hopping: Pusch,
-    pub format: Format,
+    pub format: PuschConfig,
     pub coding: Coding,
     /// What link adaptation chooses from, by rising size.
-    pub ladder: Vec<Coding>,
+    pub mcs_set: Vec<Coding>,
     /// The rate that picked the base graph; a variant with the same payload keeps it.
     pub code_rate: f64,
     pub dmrs_ports: Vec<u8>,
@@ -170,7 +170,7 @@ pub struct PuschSettings {
     /// Whether a DCI grants each of its blocks.
     pub dynamic_grant: bool,
     /// Where a lone UE's retransmissions may go; `None` if they keep their PRBs, or a scheduler places them.
-    pub retransmission_places: Option<Places>,
+    pub retransmission_places: Option<LegalStarts>,
     /// Whether it has allocation type 2.
     pub interlaced: bool,
     pub goal: Goal,
@@ -208,10 +208,10 @@ pub struct Group {
     pub service: Service,
     pub access: Access,
     /// These are as in the first cell.
-    pub places: Places,
-    pub pusch: PuschSettings,
+    pub places: LegalStarts,
+    pub pusch: PuschSetup,
     /// The same for the other cells; empty if all hop alike.
-    pub other_cells: Vec<(Pusch, Places)>,
+    pub other_cells: Vec<(Pusch, LegalStarts)>,
 }
 
 impl Group {
@@ -230,7 +230,7 @@ impl Group {
         is_granted && self.pusch.hopping.harq.transmissions > 1 && !self.moves_retransmissions()
     }
 
-    pub fn in_cell(&self, cell: usize) -> (&Pusch, &Places) {
+    pub fn in_cell(&self, cell: usize) -> (&Pusch, &LegalStarts) {
         let other = cell.checked_sub(1).and_then(|other| self.other_cells.get(other));
         other.map_or((&self.pusch.hopping, &self.places), |(pusch, places)| (pusch, places))
     }
@@ -300,11 +300,11 @@ pub struct BudgetSettings {
 }
 
 #[derive(Clone, Debug)]
-pub struct Settings {
+pub struct Config {
     pub seed: u64,
     pub carrier: Carrier,
     pub receiver: Receiver,
-    pub network: Option<NetworkSettings>,
+    pub network: Option<NetworkConfig>,
     /// The UEs that send a PUSCH.
     pub groups: Vec<Group>,
     pub pucch: Option<Control<Pucch>>,
@@ -325,7 +325,7 @@ pub struct Settings {
     pub undecodable: Option<crate::Error>,
 }
 
-impl Settings {
+impl Config {
     /// Whether the standard allows all of it.
     pub fn is_standard(&self) -> bool {
         self.departures.is_empty()

@@ -21,13 +21,13 @@ use std::sync::Arc;
 
 use crate::error::{Error, Result};
 use crate::results::{Coordinate, SweepAxis};
-use config::Settings;
+use config::Config;
 use departure::Rule;
 use entries::Layer;
 use reader::Reader;
 use source::Document;
 use stored::Readings;
-use unused_keys::Idle;
+use unused_keys::UnusedKeys;
 use variants::{Axis, Variant};
 
 /// A study: every combination of its variants and swept values, checked and ready to run.
@@ -42,7 +42,7 @@ pub struct Scenario {
     pub(crate) variants: Vec<(String, Option<usize>)>,
     pub(crate) sweep: Vec<SweepAxis>,
     /// By sweep point, the last key running fastest, then variant.
-    pub(crate) cases: Vec<Vec<Settings>>,
+    pub(crate) cases: Vec<Vec<Config>>,
 }
 
 impl Scenario {
@@ -120,7 +120,7 @@ impl Scenario {
         self.first_error(|case| case.undecodable.clone())
     }
 
-    fn first_error(&self, error_of: impl Fn(&Settings) -> Option<Error>) -> Result<()> {
+    fn first_error(&self, error_of: impl Fn(&Config) -> Option<Error>) -> Result<()> {
         for (point, cases) in self.cases.iter().enumerate() {
             if let Some((variant, error)) =
                 cases.iter().enumerate().find_map(|(variant, case)| Some((variant, error_of(case)?)))
@@ -177,7 +177,7 @@ impl Scenario {
         // Baselines first, as a variant carries its baseline's payload.
         let mut order: Vec<usize> = (0..variants.len()).collect();
         order.sort_by_key(|&index| std::iter::successors(Some(index), |&at| variants[at].baseline).count());
-        let (mut idle, mut readings) = (Idle::default(), vec![Readings::default(); variants.len()]);
+        let (mut idle, mut readings) = (UnusedKeys::default(), vec![Readings::default(); variants.len()]);
         let mut warned: Vec<(String, Vec<(usize, usize)>)> = Vec::new();
         let mut note = |warning: String, case: (usize, usize)| match warned.iter_mut().find(|known| known.0 == warning)
         {
@@ -196,7 +196,7 @@ impl Scenario {
                     sets("pusch.mcs") || sets("pusch.tbs")
                 };
                 let mut reader = Reader::new(&entries);
-                let baseline: Option<&Settings> = variant.baseline.map(|baseline| &cases[&baseline]);
+                let baseline: Option<&Config> = variant.baseline.map(|baseline| &cases[&baseline]);
                 let payloads = baseline.iter().flat_map(|case| &case.groups).filter(|group| !sizes_own(&group.name));
                 let case = read::settings(&mut reader, &Vec::from_iter(payloads));
                 let place = reader::list(
@@ -227,7 +227,7 @@ impl Scenario {
                 scenario.check_memory()?;
             }
         }
-        let shape = |case: &Settings| {
+        let shape = |case: &Config| {
             (
                 case.network.is_some(),
                 Vec::from_iter(case.channels().map(|channel| channel.0)),
@@ -300,7 +300,7 @@ impl Scenario {
 }
 
 /// The warnings of the variants that are outside the standard at one sweep point, each with its variant.
-fn departure_warnings(cases: &[Settings]) -> impl Iterator<Item = (usize, String)> {
+fn departure_warnings(cases: &[Config]) -> impl Iterator<Item = (usize, String)> {
     // The user cannot make the variant `none` hop. Beside one that does, its mark says enough.
     let some_pucch_hops =
         cases.iter().filter_map(|case| case.pucch.as_ref()).any(|pucch| pucch.resources[0].second_prb().is_some());

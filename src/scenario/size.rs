@@ -2,7 +2,7 @@
 
 use super::Scenario;
 use super::config;
-use super::config::Settings;
+use super::config::Config;
 use crate::error::{Error, Result};
 use crate::hopping::legal_starts::Prober;
 use crate::results::SweepAxis;
@@ -14,7 +14,7 @@ const MOST_GIBIBYTES: f64 = 16.0;
 impl Scenario {
     /// The most rows that the trace can have, for each SNR if a pilot run picks those.
     pub(crate) fn trace_rows(&self) -> u64 {
-        let rows = |case: &Settings| {
+        let rows = |case: &Config| {
             let of = |group: &config::Group| {
                 // A transmission that ends in the window counts whole.
                 let (mut slots, mut segments, pusch) = (u64::MAX, 0, &group.pusch.hopping);
@@ -38,7 +38,7 @@ impl Scenario {
     /// The memory that a run's counts take. It goes by the first sweep point, so that a huge sweep is
     /// refused before it is read.
     pub(crate) fn tally_bytes(&self) -> f64 {
-        let bytes = |case: &Settings| {
+        let bytes = |case: &Config| {
             let snrs = |goal: &config::Goal| {
                 if case.network.is_some() {
                     1

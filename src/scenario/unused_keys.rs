@@ -10,14 +10,14 @@ use crate::error::{Error, Result, excerpt};
 type Id = (String, Origin);
 
 #[derive(Debug, Default)]
-pub struct Idle {
+pub struct UnusedKeys {
     unread: BTreeMap<Id, (String, Entry)>,
     read: BTreeSet<Id>,
     /// Left idle by a later override of a key that they depend on.
     superseded: BTreeSet<Id>,
 }
 
-impl Idle {
+impl UnusedKeys {
     /// Notes one case.
     pub fn add(&mut self, entries: &Entries, used: &BTreeMap<String, Used>) {
         for (key, entry) in entries.iter().filter(|(key, _)| *key != "name") {

@@ -1,18 +1,18 @@
 //! The metrics of a PUCCH and of an SRS at one SNR.
 
-use super::pusch::metrics::Figure;
-use crate::scenario::config::Settings;
+use super::pusch::metrics::MetricValue;
+use crate::scenario::config::Config;
 use crate::stats::curve::Metric;
 use crate::stats::interval::{Measure, proportion, ratio};
 use crate::stats::tally::{Count, Folds, ONE};
 
-fn shares<'a>(folds: &'a Folds, list: &'a [(&'static str, Count, Count)]) -> impl Iterator<Item = Figure> + 'a {
+fn shares<'a>(folds: &'a Folds, list: &'a [(&'static str, Count, Count)]) -> impl Iterator<Item = MetricValue> + 'a {
     list.iter().map(|&(metric, events, chances)| {
         (metric, None, proportion(folds, |sheet| sheet[events], |sheet| sheet[chances]))
     })
 }
 
-pub fn pucch(settings: &Settings, folds: &Folds) -> Vec<Figure> {
+pub fn pucch(settings: &Config, folds: &Folds) -> Vec<MetricValue> {
     let Some(control) = &settings.pucch else { return Vec::new() };
     let mut list = vec![("ack_missed", Count::AcksMissed, Count::Acks)];
     list.extend((control.resources[0].bits > 0).then_some(("nack_to_ack", Count::NacksToAck, Count::Nacks)));
@@ -36,7 +36,7 @@ pub fn pucch(settings: &Settings, folds: &Folds) -> Vec<Figure> {
         .collect()
 }
 
-pub fn srs(settings: &Settings, folds: &Folds) -> Vec<Figure> {
+pub fn srs(settings: &Config, folds: &Folds) -> Vec<MetricValue> {
     let (frame, error) = (&settings.carrier.frame, Metric::EstimateError);
     let mean = |sum: Count, over: Count| ratio(folds, |sheet| sheet[sum], |sheet| sheet[over]);
     let mut list = Vec::new();
@@ -66,7 +66,7 @@ pub fn srs(settings: &Settings, folds: &Folds) -> Vec<Figure> {
 }
 
 /// Why a figure is missing, if one is.
-pub fn gaps(figures: &[Figure]) -> Option<String> {
+pub fn gaps(figures: &[MetricValue]) -> Option<String> {
     match figures.iter().find(|figure| !figure.2.estimate.half_width().is_finite())? {
         ("sounding_time_ms", _, measure) if measure.estimate.value.is_nan() => {
             Some("the SRS never sounds all of the band on which the variants are compared, so it has no sounding time; the rest counts as wholly in error".to_owned())

@@ -3,7 +3,7 @@
 use crate::channel::large_scale::coupling::Spot;
 use crate::numeric::stream::Key;
 use crate::numeric::{from_db, to_db};
-use crate::scenario::config::{Settings, Users};
+use crate::scenario::config::{Config, Users};
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Placed {
@@ -39,13 +39,7 @@ pub struct Deployment {
 
 impl Deployment {
     /// Places `groups`, each with the PRBs that it sends on. Without a network, every UE arrives at `snr`.
-    pub fn place<'a>(
-        &mut self,
-        settings: &Settings,
-        groups: impl Iterator<Item = (&'a Users, u16)>,
-        key: Key,
-        snr: f32,
-    ) {
+    pub fn place<'a>(&mut self, settings: &Config, groups: impl Iterator<Item = (&'a Users, u16)>, key: Key, snr: f32) {
         let cells = settings.cells();
         self.ues.clear();
         self.near.clear();

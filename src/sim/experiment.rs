@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use crate::channel::fading::importance::Mixture;
 use crate::numeric::stream::Key;
-use crate::scenario::config::{Goal, Settings};
+use crate::scenario::config::{Config, Goal};
 use crate::stats::tally::Tally;
 
 /// How trials are cut into batches.
@@ -29,7 +29,7 @@ pub struct Point {
 /// What the choice of SNRs and trials goes by.
 #[derive(Clone, Copy, Debug)]
 pub struct Profile<'a> {
-    pub settings: &'a Settings,
+    pub settings: &'a Config,
     pub goal: &'a Goal,
     pub ues: usize,
     /// Whether a batch is a drop, whose trials hang together.

@@ -1,6 +1,6 @@
 //! Where a failure rate crosses a target.
 
-use super::tally::{Count, Folds, ONE, Sheet};
+use super::tally::{Count, Counters, Folds, ONE};
 
 /// The rate that `run.targets` apply to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -35,7 +35,7 @@ impl Metric {
         if self == Self::ThroughputFraction { 1.0 - target } else { target }
     }
 
-    pub fn chances(self, sheet: &Sheet) -> u64 {
+    pub fn chances(self, sheet: &Counters) -> u64 {
         match self {
             Self::Bler => sheet[Count::Blocks],
             Self::ThroughputFraction => sheet[Count::Transmissions],
@@ -45,7 +45,7 @@ impl Metric {
         }
     }
 
-    pub fn failures(self, sheet: &Sheet) -> u64 {
+    pub fn failures(self, sheet: &Counters) -> u64 {
         match self {
             Self::Bler | Self::ThroughputFraction => {
                 self.chances(sheet) - (sheet[Count::Blocks] - sheet[Count::Errors])

@@ -4,7 +4,7 @@ use std::sync::OnceLock;
 
 use statrs::distribution::{Beta, ContinuousCDF, StudentsT};
 
-use super::tally::{Count, FOLDS, Folds, Sheet, Spread};
+use super::tally::{Count, Counters, FOLDS, Folds, Spread};
 
 /// So many folds that come out alike show that a figure does not vary. Fewer may do so by chance, and
 /// then give it no interval.
@@ -203,7 +203,7 @@ pub fn jackknife(filled: u64, statistic: impl Fn(Option<usize>) -> f64) -> Estim
 }
 
 /// The ratio of two sums, which cannot be negative.
-pub fn ratio(folds: &Folds, above: impl Fn(&Sheet) -> u64, below: impl Fn(&Sheet) -> u64) -> Measure {
+pub fn ratio(folds: &Folds, above: impl Fn(&Counters) -> u64, below: impl Fn(&Counters) -> u64) -> Measure {
     let (all_above, all_below) = (above(&folds.total), below(&folds.total));
     let measure = Measure::new(folds.filled(), |omitted| {
         let (some_above, some_below) =
@@ -214,7 +214,7 @@ pub fn ratio(folds: &Folds, above: impl Fn(&Sheet) -> u64, below: impl Fn(&Sheet
 }
 
 /// The share of `events` among `chances`, of which only those on different channels are surely independent.
-pub fn proportion(folds: &Folds, events: impl Fn(&Sheet) -> u64, chances: impl Fn(&Sheet) -> u64) -> Measure {
+pub fn proportion(folds: &Folds, events: impl Fn(&Counters) -> u64, chances: impl Fn(&Counters) -> u64) -> Measure {
     proportion_among(folds, events, chances, folds.total[Count::Channels] as f64)
 }
 
@@ -226,8 +226,8 @@ pub fn proportion(folds: &Folds, events: impl Fn(&Sheet) -> u64, chances: impl F
 /// chances that are surely `independent`, and the lower end likewise.
 pub fn proportion_among(
     folds: &Folds,
-    events: impl Fn(&Sheet) -> u64,
-    chances: impl Fn(&Sheet) -> u64,
+    events: impl Fn(&Counters) -> u64,
+    chances: impl Fn(&Counters) -> u64,
     independent: f64,
 ) -> Measure {
     let measure = ratio(folds, &events, &chances);
@@ -276,7 +276,7 @@ fn beta_quantile(a: f64, b: f64, level: f64) -> f64 {
 pub fn percentile(folds: &Folds, spread: Spread, percent: f64) -> Measure {
     let (share, whole) = (percent / 100.0, &folds.total.spreads[spread as usize]);
     let Some(value) = whole.quantile(share) else { return Measure::MISSING };
-    let total = |sheet: &Sheet| sheet.spreads[spread as usize].total();
+    let total = |sheet: &Counters| sheet.spreads[spread as usize].total();
     // At the largest value the share is 1 in every fold, so the bin below it is looked at too.
     let [at, under] =
         [value, value - 1].map(|up_to| ratio(folds, |sheet| sheet.spreads[spread as usize].count_up_to(up_to), total));

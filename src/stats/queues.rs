@@ -4,7 +4,7 @@
 use statrs::function::beta::beta_reg;
 
 use super::interval::Measure;
-use super::tally::{Count, FEWEST_BATCHES, Folds, Sheet};
+use super::tally::{Count, Counters, FEWEST_BATCHES, Folds};
 
 /// The chance that one test takes steady queues for growing ones, and its point of the normal distribution.
 const RISK: f64 = 0.001;
@@ -37,7 +37,7 @@ fn sum_grows(folds: &Folds) -> bool {
 
 /// A sign test, which finds a few overloaded UEs among many. It counts cells, as the queues of one
 /// cell rise and fall together. Files from before cells were counted have only the queues.
-fn some_grow(total: &Sheet) -> bool {
+fn some_grow(total: &Counters) -> bool {
     let has_cells = total[Count::CellsGrown] + total[Count::CellsShrunk] > 0;
     let grown = total[if has_cells { Count::CellsGrown } else { Count::QueuesGrown }];
     let shrunk = total[if has_cells { Count::CellsShrunk } else { Count::QueuesShrunk }];

@@ -200,25 +200,25 @@ impl Weight {
 
 /// The counts of one group of UEs.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Sheet {
+pub struct Counters {
     pub counts: Counts,
     pub spreads: [Histogram; Spread::NAMES.len()],
 }
 
-impl Index<Count> for Sheet {
+impl Index<Count> for Counters {
     type Output = u64;
     fn index(&self, count: Count) -> &u64 {
         &self.counts.0[count as usize]
     }
 }
 
-impl IndexMut<Count> for Sheet {
+impl IndexMut<Count> for Counters {
     fn index_mut(&mut self, count: Count) -> &mut u64 {
         &mut self.counts.0[count as usize]
     }
 }
 
-impl Sheet {
+impl Counters {
     pub fn record(&mut self, spread: Spread, value: i64, times: u64) {
         self.spreads[spread as usize].add(value, times);
     }
@@ -254,7 +254,7 @@ fn subtract<T: Copy + std::ops::SubAssign>(sums: &mut [T], values: &[T]) {
 pub struct Tally {
     pub groups: usize,
     /// By fold, then group of UEs. While batches are being counted there is one fold.
-    pub sheets: Vec<Sheet>,
+    pub sheets: Vec<Counters>,
     pub prbs: Vec<[u64; PrbCount::NAMES.len()]>,
     pub ues: Vec<[i64; UeCount::NAMES.len()]>,
     /// The failures' weights by the tilt that drew them. Only a pilot run reads it, and it is not stored.
@@ -267,7 +267,7 @@ impl Tally {
     pub fn new(folds: usize, groups: usize, prbs: usize, ues: usize) -> Self {
         Self {
             groups,
-            sheets: vec![Sheet::default(); folds * groups],
+            sheets: vec![Counters::default(); folds * groups],
             prbs: vec![Default::default(); prbs],
             ues: vec![Default::default(); ues],
             by_tilt: Vec::new(),
@@ -308,15 +308,15 @@ impl Tally {
     /// The memory that one run's tally takes, with its copies in a checkpoint and that one's file.
     /// `drops` have histograms.
     pub fn bytes(groups: usize, ues: usize, drops: bool) -> usize {
-        3 * (FOLDS * groups * (size_of::<Sheet>() + if drops { 4000 } else { 0 })
+        3 * (FOLDS * groups * (size_of::<Counters>() + if drops { 4000 } else { 0 })
             + ues * size_of::<[i64; UeCount::NAMES.len()]>())
     }
 
     /// The folds of the groups that `wanted` picks, taken together.
     pub fn folds(&self, wanted: impl Fn(usize) -> bool) -> Folds {
-        let mut total = Sheet::default();
-        let fold = |sheets: &[Sheet]| {
-            let mut sum = Sheet::default();
+        let mut total = Counters::default();
+        let fold = |sheets: &[Counters]| {
+            let mut sum = Counters::default();
             sheets.iter().enumerate().filter(|(group, _)| wanted(*group)).for_each(|(_, sheet)| sum.merge(sheet));
             total.merge(&sum);
             sum
@@ -328,13 +328,13 @@ impl Tally {
 /// Independent parts of one measurement, and their sum.
 #[derive(Clone, Debug, Default)]
 pub struct Folds {
-    pub folds: Vec<Sheet>,
-    pub total: Sheet,
+    pub folds: Vec<Counters>,
+    pub total: Counters,
 }
 
 impl Folds {
     /// A sum over all folds but `omitted`.
-    pub fn sum(&self, omitted: Option<usize>, of: impl Fn(&Sheet) -> u64) -> f64 {
+    pub fn sum(&self, omitted: Option<usize>, of: impl Fn(&Counters) -> u64) -> f64 {
         (of(&self.total) - omitted.map_or(0, |fold| of(&self.folds[fold]))) as f64
     }
 

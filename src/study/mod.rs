@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use crate::error::Result;
 use crate::results::Results;
 use crate::scenario::Scenario;
-use crate::scenario::config::{ChannelKind, Settings};
+use crate::scenario::config::{ChannelKind, Config};
 use crate::sim::Pairing;
 use crate::sim::experiment::Experiment;
 use crate::sim::pucch::experiment::PucchExperiment;
@@ -17,24 +17,26 @@ use crate::sim::pusch::experiment::PuschExperiment;
 use crate::sim::pusch::timing::Timing;
 use crate::sim::srs::experiment::SrsExperiment;
 use run::runner::Runner;
-use run::state::Ledger;
+use run::state::RunState;
 
 /// Does what the ledger lacks, on the current rayon pool. The number of threads changes no number.
-pub fn simulate(scenario: &Scenario, ledger: &Ledger) {
+pub fn simulate(scenario: &Scenario, ledger: &RunState) {
     let baselines = scenario.baselines();
-    ledger.parts.par_iter().enumerate().filter(|(_, part)| !run::state::lock(part).finished).for_each(|(number, part)| {
-        let (point, _, kind) = scenario.part(number);
-        let shard = ledger.shard.map(|shard| (shard, [number, ledger.parts.len()]));
-        with_experiment(kind, &Vec::from_iter(&scenario.cases[point]), &baselines, |experiment| {
-            Runner::new(experiment, &baselines, part).run(shard)
-        });
-    });
+    ledger.parts.par_iter().enumerate().filter(|(_, part)| !run::state::lock(part).finished).for_each(
+        |(number, part)| {
+            let (point, _, kind) = scenario.part(number);
+            let shard = ledger.shard.map(|shard| (shard, [number, ledger.parts.len()]));
+            with_experiment(kind, &Vec::from_iter(&scenario.cases[point]), &baselines, |experiment| {
+                Runner::new(experiment, &baselines, part).run(shard)
+            });
+        },
+    );
 }
 
 /// Sets up one channel's experiment on the variants `cases`, for as long as `work` takes.
 fn with_experiment<T>(
     kind: ChannelKind,
-    cases: &[&Settings],
+    cases: &[&Config],
     baselines: &[Option<usize>],
     work: impl FnOnce(&dyn Experiment) -> T,
 ) -> T {
@@ -46,13 +48,13 @@ fn with_experiment<T>(
 }
 
 fn with_pusch<T>(
-    cases: &[&Settings],
+    cases: &[&Config],
     baselines: &[Option<usize>],
     pairing: Pairing,
     work: impl FnOnce(&dyn Experiment) -> T,
 ) -> T {
     let timings = Timing::of_variants(cases, baselines);
-    let worlds = Vec::from_iter(timings.iter().zip(cases).map(|(timing, settings)| timing.world(settings)));
+    let worlds = Vec::from_iter(timings.iter().zip(cases).map(|(timing, settings)| timing.prepared(settings)));
     work(&PuschExperiment::new(&timings, &worlds, baselines, pairing))
 }
 
@@ -63,7 +65,7 @@ impl Scenario {
     /// If the scenario has a pattern but nothing that can be simulated.
     pub fn run(&self) -> Result<Results> {
         self.check_runnable()?;
-        let ledger = Ledger::new(self, None);
+        let ledger = RunState::new(self, None);
         simulate(self, &ledger);
         Ok(analysis::summary::with_figures(self, run::stored::checkpoint(self, &ledger)))
     }

@@ -12,7 +12,7 @@ use hopsim::internals::lte_type2::LteType2;
 use hopsim::internals::mcs::McsTable;
 use hopsim::internals::pucch::{self, GroupHopping};
 use hopsim::internals::srs::{Partial, SequenceHopping, Srs, Tree};
-use hopsim::internals::{Code, Frame, Grant, HopRule, Moment, Room, gold, riv, tbs};
+use hopsim::internals::{Code, Frame, Grant, HopContext, HopRule, RateMatchParams, gold, riv, tbs};
 
 #[derive(Debug)]
 struct Row(HashMap<String, String>);
@@ -70,7 +70,7 @@ fn lte_slots(row: &Row, rule: &dyn HopRule, start: &str, n_f: u64, n_s: u64) -> 
     let grant = Grant { start_prb: row.get(start), ..Grant::default() };
     let place = |half| {
         rule.place(
-            Moment { n_f, n_s, half, tx_nb: row.get("current_tx_nb"), ..Moment::default() },
+            HopContext { n_f, n_s, half, tx_nb: row.get("current_tx_nb"), ..HopContext::default() },
             &grant,
             row.get("length"),
         )
@@ -84,8 +84,13 @@ fn coded(row: &Row, code: &Code, data_symbols: usize) -> Vec<u8> {
     let (mut inputs, mut words, qm) = (row.bits("payload_hex"), Vec::new(), row.get("qm"));
     code.attach_checks(&mut inputs);
     code.encode(&inputs, &mut words, usize::MAX);
-    let room =
-        Room { elements: row.get::<usize>("g") / usize::from(qm), qm, rv: row.get("rv"), continues: 0, data_symbols };
+    let room = RateMatchParams {
+        elements: row.get::<usize>("g") / usize::from(qm),
+        qm,
+        rv: row.get("rv"),
+        continues: 0,
+        data_symbols,
+    };
     code.bit_map(room).into_iter().map(|position| words[position as usize]).collect()
 }
 

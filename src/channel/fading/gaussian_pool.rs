@@ -19,9 +19,9 @@ static TRANSFORM: LazyLock<Arc<dyn Fft<f32>>> = LazyLock::new(|| FftPlannerScala
 
 /// The first lanes are repeated at the end, so that any place can be read in one piece.
 #[derive(Clone, Debug)]
-pub struct Deck(Box<[f32; SIZE + WIDE]>);
+pub struct GaussianPool(Box<[f32; SIZE + WIDE]>);
 
-impl Deck {
+impl GaussianPool {
     /// The values are the transform of a flat spectrum with random phases. Independent ones would by
     /// chance have some error in their power, and some correlation between neighbours, which become
     /// taps. All channels of the drop would share both, and no average over time would remove them.

@@ -4,7 +4,7 @@
 //! Rayleigh at every instant.
 
 use super::doppler::{Doppler, Instant};
-use super::gaussian_pool::Deck;
+use super::gaussian_pool::GaussianPool;
 use crate::channel::Channel;
 use crate::channel::antennas::{Mixer, plane_wave};
 use crate::numeric::gaussian::Gaussians;
@@ -33,7 +33,7 @@ pub struct Draw {
 #[derive(Clone, Copy, Debug)]
 pub enum Weights<'a> {
     Drawn(&'a Draw),
-    Dealt(&'a Deck, Key),
+    Dealt(&'a GaussianPool, Key),
 }
 
 /// The gain of each path at one instant, by antenna, before its share of the power.
@@ -48,7 +48,7 @@ pub struct Gains {
 
 /// What each path contributes at a set of frequencies, `L` of them side by side.
 #[derive(Clone, Debug)]
-pub struct Steering<const L: usize> {
+pub struct TapResponse<const L: usize> {
     /// By block of points, then path.
     blocks: Vec<ComplexLanes<L>>,
     points: usize,
@@ -192,7 +192,7 @@ pub fn turn(delay_seconds: f64, hz: f64) -> Complex64 {
     phasor(-hz * delay_seconds)
 }
 
-impl<const L: usize> Steering<L> {
+impl<const L: usize> TapResponse<L> {
     /// `point(i, delay)` is the response of point i to a unit path of that delay.
     pub fn new(channel: &Channel, points: usize, point: impl Fn(usize, f64) -> Complex64) -> Self {
         let mut blocks = Vec::new();
@@ -257,10 +257,10 @@ mod tests {
     /// For each draw, the response of every antenna at `hz` and `seconds`.
     fn responses(channel: &Channel, seconds: f64, hz: f64) -> Vec<Vec<Complex32>> {
         let fading = Fading::new(channel, 0.03, 0.03);
-        let steering = Steering::<1>::new(channel, 1, |_, delay| turn(delay, 0.25 * hz));
+        let steering = TapResponse::<1>::new(channel, 1, |_, delay| turn(delay, 0.25 * hz));
         let (instant, turns) = (fading.instant([(seconds, 1.0)]), fading.turns(0.75 * hz));
         let (mut draw, mut gains) = (Draw::default(), Gains::default());
-        let decks = Vec::from_iter((0..DRAWS as u64 / 200).map(|deck| Deck::new(Key::new(deck))));
+        let decks = Vec::from_iter((0..DRAWS as u64 / 200).map(|deck| GaussianPool::new(Key::new(deck))));
         let one = |trial| {
             let mut out = vec![Complex32::ZERO; channel.antennas];
             let key = Key::new(5).with(trial);

@@ -1,7 +1,7 @@
 //! The fading channels of one trial or drop, drawn when first asked for.
 
 use super::doppler::Instant;
-use super::gaussian_pool::Deck;
+use super::gaussian_pool::GaussianPool;
 use super::importance::{Mixture, Tilt};
 use super::sinusoids::{Draw, Fading, Gains, Weights};
 use crate::numeric::lanes::{ComplexLanes, WIDE};
@@ -102,7 +102,7 @@ pub struct Paths<'a> {
     /// The symbol from which the channels count their time.
     first_symbol: f64,
     /// With a deck, nothing is drawn.
-    deck: Option<Deck>,
+    deck: Option<GaussianPool>,
     draws: Draws,
     instants: KeyMap<Instant>,
     turns: Vec<Option<Vec<ComplexLanes<WIDE>>>>,
@@ -130,7 +130,7 @@ impl<'a> Paths<'a> {
     pub fn clear(&mut self, deck: Option<Key>) {
         self.draws.places.clear();
         self.draws.drawn = 0;
-        self.deck = deck.map(Deck::new);
+        self.deck = deck.map(GaussianPool::new);
     }
 
     /// Counts the channels' time from this slot. Variants meet the same fades from there on, wherever

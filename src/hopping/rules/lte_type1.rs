@@ -1,6 +1,6 @@
 //! LTE type 1 PUSCH hopping, TS 36.213 §8.4.1.
 
-use super::{Grant, HopRule, Misfit, Moment};
+use super::{Grant, HopContext, HopError, HopRule};
 
 /// The second hop's distance as a part of the hopping band, TS 36.213 table 8.4-2. The order is
 /// that of the hopping bits.
@@ -28,14 +28,14 @@ impl LteType1 {
 }
 
 impl HopRule for LteType1 {
-    fn place(&self, at: Moment, grant: &Grant, prbs: u16) -> Result<(u32, u16), Misfit> {
+    fn place(&self, at: HopContext, grant: &Grant, prbs: u16) -> Result<(u32, u16), HopError> {
         let (edge, band) = (self.reserved_prbs.div_ceil(2), self.band());
         let inside = |start: u16| {
             let last = self.carrier_prbs - edge - 1;
             if start >= edge && start + prbs - 1 <= last {
                 Ok(start)
             } else {
-                Err(Misfit::OutsideHoppingBand { first: edge, last })
+                Err(HopError::OutsideHoppingBand { first: edge, last })
             }
         };
         let first = inside(grant.start_prb)?;

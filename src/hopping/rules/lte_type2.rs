@@ -1,6 +1,6 @@
 //! LTE type 2 PUSCH hopping: a pattern of sub-bands and mirroring per cell, TS 36.211 §5.3.4.
 
-use super::{Grant, HopRule, Misfit, Moment};
+use super::{Grant, HopContext, HopError, HopRule};
 use crate::standard::gold::Gold;
 
 #[derive(Debug)]
@@ -50,12 +50,12 @@ fn frame_pattern(c_init: u32, subbands: u16) -> [(u16, bool); 20] {
 }
 
 impl HopRule for LteType2 {
-    fn place(&self, at: Moment, grant: &Grant, prbs: u16) -> Result<(u32, u16), Misfit> {
+    fn place(&self, at: HopContext, grant: &Grant, prbs: u16) -> Result<(u32, u16), HopError> {
         let (size, band) = (self.size, self.size * self.subbands);
         let x = grant.start_prb.checked_sub(self.edge).filter(|x| x + prbs <= band);
-        let x = x.ok_or(Misfit::OutsideHoppingBand { first: self.edge, last: self.edge + band - 1 })?;
+        let x = x.ok_or(HopError::OutsideHoppingBand { first: self.edge, last: self.edge + band - 1 })?;
         if x % size + prbs > size {
-            return Err(Misfit::StraddlesSubbands { size });
+            return Err(HopError::StraddlesSubbands { size });
         }
         let i = if self.intra_subframe { 2 * at.n_s as usize + at.half as usize } else { at.n_s as usize };
         let (f_hop, mirrored) = match (self.subbands, self.intra_subframe) {

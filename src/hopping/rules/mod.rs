@@ -27,7 +27,7 @@ pub struct Grant {
 
 /// When a segment is sent, in every count that some rule depends on.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Moment {
+pub struct HopContext {
     pub slot: u64,
     /// The slot's number in its frame; in LTE the subframe's.
     pub n_s: u64,
@@ -42,7 +42,7 @@ pub struct Moment {
 
 /// Why a grant cannot be sent.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Misfit {
+pub enum HopError {
     /// A hop ends on this PRB, beyond the bandwidth part.
     LeavesBand { last_prb: u16 },
     /// A hop lies outside the PRBs `first..=last` that LTE hops within.
@@ -57,7 +57,7 @@ pub enum Misfit {
 pub trait HopRule: Debug + Send + Sync {
     /// The hop's number and its lowest PRB, for an allocation that spans `prbs`. The UE keeps its
     /// phase only while the number stays the same, which must not depend on the grant's position.
-    fn place(&self, at: Moment, grant: &Grant, prbs: u16) -> Result<(u32, u16), Misfit>;
+    fn place(&self, at: HopContext, grant: &Grant, prbs: u16) -> Result<(u32, u16), HopError>;
 
     /// Whether each slot is cut into two hops.
     fn splits_slot(&self) -> bool {
@@ -90,7 +90,7 @@ pub trait HopRule: Debug + Send + Sync {
 pub struct Fixed;
 
 impl HopRule for Fixed {
-    fn place(&self, _: Moment, grant: &Grant, _: u16) -> Result<(u32, u16), Misfit> {
+    fn place(&self, _: HopContext, grant: &Grant, _: u16) -> Result<(u32, u16), HopError> {
         Ok((0, grant.start_prb))
     }
 }

@@ -1,6 +1,6 @@
 //! NR PUSCH hopping between two positions, TS 38.214 §6.3.
 
-use super::{Grant, HopRule, Misfit, Moment};
+use super::{Grant, HopContext, HopError, HopRule};
 
 /// What decides which of the two positions is used.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,7 +22,7 @@ pub struct OffsetHopping {
 }
 
 impl HopRule for OffsetHopping {
-    fn place(&self, at: Moment, grant: &Grant, _: u16) -> Result<(u32, u16), Misfit> {
+    fn place(&self, at: HopContext, grant: &Grant, _: u16) -> Result<(u32, u16), HopError> {
         let hop = match self.counter {
             Counter::IntraSlot => at.half,
             Counter::InterSlot { interval_slots, .. } => (at.n_s / interval_slots % 2) as u32,

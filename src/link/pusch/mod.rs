@@ -10,9 +10,9 @@ use crate::channel::fading::source::{Path, Paths};
 use crate::channel::spatial::SpatialCovariance;
 use crate::hopping::Segment;
 use crate::numeric::stream::Key;
-use crate::phy::code::{Code, Room};
+use crate::phy::code::{Code, RateMatchParams};
 use crate::phy::combining::Combining;
-use crate::phy::dmrs::{PilotKind, Pilots, Sender};
+use crate::phy::dmrs::{Dmrs, DmrsKind, Sender};
 use crate::phy::dmrs_sequence::DmrsSymbol;
 use crate::phy::estimation::Estimation;
 use crate::standard::frame::Frame;
@@ -41,16 +41,16 @@ impl Coding {
 
 /// What stays the same from one PUSCH of a UE to the next.
 #[derive(Clone, Debug)]
-pub struct Format {
+pub struct PuschConfig {
     pub frame: Frame,
     /// The PRBs of one hop, moved down to PRB 0.
     pub shape: PrbSet,
-    pub pilots: Pilots,
+    pub pilots: Dmrs,
     /// MsgA scrambles with its preamble index.
     pub msga: bool,
 }
 
-impl Format {
+impl PuschConfig {
     pub fn subcarriers(&self) -> usize {
         usize::from(self.shape.len()) * SUBCARRIERS_PER_PRB
     }
@@ -60,7 +60,7 @@ impl Format {
     }
 
     pub fn is_precoded(&self) -> bool {
-        self.pilots.kind != PilotKind::Gold
+        self.pilots.kind != DmrsKind::Gold
     }
 
     pub fn data_symbols(&self, segment: &Segment) -> SymbolSet {
@@ -74,9 +74,14 @@ impl Format {
     }
 
     /// Each occasion of a transmission: its segments, and what it has room for.
-    pub fn occasions<'a>(&'a self, segments: &'a [Segment], qm: u8) -> impl Iterator<Item = (&'a [Segment], Room)> {
+    pub fn occasions<'a>(
+        &'a self,
+        segments: &'a [Segment],
+        qm: u8,
+    ) -> impl Iterator<Item = (&'a [Segment], RateMatchParams)> {
         segments.chunk_by(|a, b| a.occasion == b.occasion).map(move |parts| {
-            let mut room = Room { elements: 0, qm, rv: parts[0].rv, continues: parts[0].continues, data_symbols: 0 };
+            let mut room =
+                RateMatchParams { elements: 0, qm, rv: parts[0].rv, continues: parts[0].continues, data_symbols: 0 };
             for part in parts {
                 for symbol in self.data_symbols(part).iter() {
                     room.elements += self.data_subcarriers(part, symbol).len();
@@ -91,7 +96,7 @@ impl Format {
 /// A format, a channel and a receiver, with what each engine has worked out for them.
 #[derive(Debug)]
 pub struct Link {
-    pub format: Format,
+    pub format: PuschConfig,
     pub channel: Channel,
     pub receiver: Receiver,
     /// If other UEs may cover a part of the allocation: the symbols at which any of them begins or ends.
@@ -103,7 +108,7 @@ pub struct Link {
 }
 
 impl Link {
-    pub fn new(format: Format, channel: Channel, receiver: Receiver, shared: Option<SymbolSet>) -> Self {
+    pub fn new(format: PuschConfig, channel: Channel, receiver: Receiver, shared: Option<SymbolSet>) -> Self {
         let lumped = SpatialCovariance::of(&channel);
         Self { format, channel, receiver, shared, lumped, fast: OnceLock::new(), bit_true: OnceLock::new() }
     }
@@ -116,7 +121,7 @@ impl Link {
 
 /// One attempt of one transport block.
 #[derive(Clone, Copy, Debug)]
-pub struct Burst<'a> {
+pub struct Transmission<'a> {
     pub link: &'a Link,
     pub coding: &'a Coding,
     pub segments: &'a [Segment],
@@ -125,7 +130,7 @@ pub struct Burst<'a> {
     pub block: Key,
 }
 
-impl Burst<'_> {
+impl Transmission<'_> {
     /// The DM-RS on one symbol of one of its segments.
     pub fn dmrs<'a>(&self, segment: &'a Segment, symbol: u8) -> DmrsSymbol<'a> {
         let format = &self.link.format;
@@ -142,7 +147,7 @@ impl Burst<'_> {
 /// A burst as it reaches one base station.
 #[derive(Debug)]
 pub struct Arrival<'a, S> {
-    pub burst: Burst<'a>,
+    pub transmission: Transmission<'a>,
     pub signal: &'a S,
     pub path: Path,
     /// The mean energy of a data element over the thermal noise, per antenna.
@@ -176,7 +181,7 @@ impl Background {
 pub struct Outcome {
     pub decoded: bool,
     /// The mean of ln(1 + SINR) over the data elements, as the receiver measures it after combining.
-    pub nats: f32,
+    pub mean_capacity: f32,
 }
 
 /// Everything that a base station hears while it receives one burst.
@@ -198,10 +203,15 @@ pub trait Engine: Default {
     /// What a burst leaves on the air for receivers to hear.
     type Signal: Default;
     /// What a receiver keeps of a block between attempts.
-    type Soft: Default;
+    type SoftBuffer: Default;
 
-    fn send(&mut self, burst: &Burst, signal: &mut Self::Signal);
+    fn send(&mut self, transmission: &Transmission, signal: &mut Self::Signal);
 
     /// Adds the attempt to `soft`, and tries to decode the block.
-    fn receive(&mut self, reception: &Reception<Self::Signal>, paths: &mut Paths, soft: &mut Self::Soft) -> Outcome;
+    fn receive(
+        &mut self,
+        reception: &Reception<Self::Signal>,
+        paths: &mut Paths,
+        soft: &mut Self::SoftBuffer,
+    ) -> Outcome;
 }

@@ -6,7 +6,7 @@ use super::plots;
 use super::plots::{Layout, Series};
 use crate::pattern::PatternOptions;
 use crate::report::numbers::{decibels, measured, metric_name, target_name};
-use crate::results::{Cell, Coordinate, Results, RunRecord, SweepAxis};
+use crate::results::{Coordinate, Entry, Results, RunRecord, SweepAxis};
 use crate::scenario::Scenario;
 use crate::stats::interval::Estimate;
 use crate::stats::tally::{PrbCount, UeCount};
@@ -69,7 +69,7 @@ impl Source<'_> {
         (point, channel, variant): (usize, usize, usize),
         group: Option<usize>,
         metric: &'b str,
-    ) -> impl Iterator<Item = &'b Cell> {
+    ) -> impl Iterator<Item = &'b Entry> {
         self.results
             .cells_of(point, channel, variant)
             .iter()
@@ -81,7 +81,7 @@ impl Source<'_> {
             let info = &self.results.channels[channel];
             let log = info.metric != "throughput_fraction";
             // A point without errors has no place on a logarithmic axis.
-            let shown = |cell: &&Cell| !log || cell.estimate.value > 0.0;
+            let shown = |cell: &&Entry| !log || cell.estimate.value > 0.0;
             let all = self.series(|variant| {
                 self.cells((point, channel, variant), None, &info.metric)
                     .filter(shown)
@@ -321,7 +321,7 @@ impl Source<'_> {
         ];
         let last_snr = self.scenario.cases[0][0].run.snrs_db.as_ref().and_then(|snrs| snrs.last().copied());
         let draw = |(metric, subject, factor, unit, whom): (&str, &str, f64, &str, &str), group: Option<usize>| {
-            let point = |cell: &Cell| {
+            let point = |cell: &Entry| {
                 Some((cell.percentile?, cell.estimate.scaled(factor))).filter(|_| cell.snr_db == last_snr)
             };
             let all = self.series(|variant| self.cells((0, 0, variant), group, metric).filter_map(point).collect());

@@ -4,7 +4,7 @@ use crate::report::numbers::{decibels, measured, metric_name, target_name};
 use crate::results::{Results, SweepAxis};
 use crate::scenario::Scenario;
 use crate::stats::interval::{Estimate, Measure};
-use crate::study::optimize::objective::Yardstick;
+use crate::study::optimize::objective::Objective;
 
 /// A metric in words, and the factor and unit in which people give it.
 pub fn in_words(metric: &str) -> (&str, f64, &'static str) {
@@ -24,7 +24,7 @@ pub fn in_words(metric: &str) -> (&str, f64, &'static str) {
 /// The variants of one channel at one sweep point.
 struct Field<'a> {
     results: &'a Results,
-    yardstick: Yardstick,
+    yardstick: Objective,
     place: (usize, usize),
     measures: Vec<Measure>,
     /// By variant.
@@ -136,7 +136,7 @@ impl Field<'_> {
         let gains =
             Vec::from_iter((0..points).filter_map(gain).filter(|cell| points > 1 && cell.estimate.value.is_finite()));
         let order =
-            |a: &&&crate::results::Cell, b: &&&crate::results::Cell| a.estimate.value.total_cmp(&b.estimate.value);
+            |a: &&&crate::results::Entry, b: &&&crate::results::Entry| a.estimate.value.total_cmp(&b.estimate.value);
         let [least, most] = [gains.iter().min_by(order)?, gains.iter().max_by(order)?].map(|cell| {
             format!(
                 "{} dB ({})",
@@ -213,14 +213,14 @@ impl Field<'_> {
 }
 
 /// The yardstick for a channel. Of listed SNRs it takes the highest at which the baseline still fails at times.
-pub fn yardstick(scenario: &Scenario, results: &Results, channel: usize) -> Yardstick {
-    let usual = Yardstick::usual(&scenario.cases[0][0], channel);
+pub fn yardstick(scenario: &Scenario, results: &Results, channel: usize) -> Objective {
+    let usual = Objective::usual(&scenario.cases[0][0], channel);
     let fails = |value: f64| value > 0.0 && (usual.sign() > 0.0 || value < 1.0);
     let telling = results
         .cells_of(0, channel, 0)
         .iter()
         .rfind(|cell| cell.metric == usual.metric && cell.group.is_none() && fails(cell.estimate.value));
-    Yardstick { snr_db: telling.and_then(|cell| cell.snr_db).or(usual.snr_db), ..usual }
+    Objective { snr_db: telling.and_then(|cell| cell.snr_db).or(usual.snr_db), ..usual }
 }
 
 /// Sentences for each channel, about the first sweep point: picking the best point would bias its gain.
@@ -240,7 +240,7 @@ pub fn findings(scenario: &Scenario, results: &Results) -> Vec<Vec<String>> {
             .chain(results.channels[channel].targets.iter().rev().copied())
             .find(|&target| is_found(target));
         let (yardstick, hops) = (
-            Yardstick { target: target.or(usual.target), ..usual },
+            Objective { target: target.or(usual.target), ..usual },
             scenario.cases[0].iter().map(|case| case.mode.is_some()).collect(),
         );
         Field { results, measures: yardstick.measure_all(&scenario.cases[0], results, place), yardstick, place, hops }

@@ -16,17 +16,17 @@ pub fn sealed(mut bytes: Vec<u8>) -> Vec<u8> {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Seal {
+pub enum Checksum {
     Whole,
     Absent,
     /// It does not match, or only a piece of it is there.
     Broken,
 }
 
-pub fn inspect(mut file: File) -> io::Result<Seal> {
+pub fn inspect(mut file: File) -> io::Result<Checksum> {
     let (mut superblock, mut seal, size) = ([0; 36], [0; LENGTH as usize], file.metadata()?.len());
     if size < superblock.len() as u64 {
-        return Ok(Seal::Absent);
+        return Ok(Checksum::Absent);
     }
     file.read_exact(&mut superblock)
         .and_then(|()| file.seek(SeekFrom::Start(size - LENGTH)))
@@ -35,7 +35,7 @@ pub fn inspect(mut file: File) -> io::Result<Seal> {
         // Where a version 2 superblock says that the data ends.
         let end = superblock.last_chunk().map_or(0, |end| u64::from_le_bytes(*end));
         let piece = superblock.starts_with(b"\x89HDF\r\n\x1a\n\x02") && (1..=LENGTH).contains(&size.wrapping_sub(end));
-        return Ok(if piece { Seal::Broken } else { Seal::Absent });
+        return Ok(if piece { Checksum::Broken } else { Checksum::Absent });
     }
     file.rewind()?;
     let (mut data, mut hasher) =
@@ -45,5 +45,5 @@ pub fn inspect(mut file: File) -> io::Result<Seal> {
         hasher.update(piece);
         data.consume(length);
     }
-    Ok(if seal.ends_with(&hasher.finalize().to_le_bytes()) { Seal::Whole } else { Seal::Broken })
+    Ok(if seal.ends_with(&hasher.finalize().to_le_bytes()) { Checksum::Whole } else { Checksum::Broken })
 }

@@ -1,6 +1,6 @@
 //! Where a figure sits in the arrays under `/results`.
 
-use crate::results::{Cell, Results};
+use crate::results::{Entry, Results};
 
 /// The axes that may follow the swept keys, `variant`, `channel` and `group`, with their units.
 pub const INNER_AXES: [(&str, &str); 3] = [("target", "1"), ("snr_db", "dB"), ("percentile", "%")];
@@ -8,7 +8,7 @@ pub const INNER_AXES: [(&str, &str); 3] = [("target", "1"), ("snr_db", "dB"), ("
 /// The coordinates along [`INNER_AXES`].
 pub struct Layout(pub [Vec<f64>; 3]);
 
-impl Cell {
+impl Entry {
     pub(super) fn inner(&self) -> [Option<f64>; 3] {
         [self.target, self.snr_db, self.percentile]
     }
@@ -42,7 +42,7 @@ impl Layout {
         outer.chain(rest.into_iter().filter(|&length| length > 1)).chain(inner).collect()
     }
 
-    pub fn index(&self, results: &Results, cell: &Cell) -> usize {
+    pub fn index(&self, results: &Results, cell: &Entry) -> usize {
         let middle =
             middle(results).into_iter().zip([cell.variant, cell.channel, cell.group.map_or(0, |group| group + 1)]);
         let inner =
@@ -53,7 +53,7 @@ impl Layout {
     }
 
     /// The cell at an index, without its figure.
-    pub fn place(&self, results: &Results, has: [bool; 3], mut index: usize) -> Cell {
+    pub fn place(&self, results: &Results, has: [bool; 3], mut index: usize) -> Entry {
         let mut next = |length: usize| {
             let at = index % length;
             index /= length;
@@ -62,7 +62,7 @@ impl Layout {
         let [percentile, snr_db, target] =
             [2, 1, 0].map(|axis| has[axis].then(|| self.0[axis][next(self.0[axis].len())]));
         let [group, channel, variant] = [2, 1, 0].map(|axis| next(middle(results)[axis]));
-        Cell {
+        Entry {
             point: index,
             variant,
             channel,
@@ -70,7 +70,7 @@ impl Layout {
             target,
             snr_db,
             percentile,
-            ..Cell::default()
+            ..Entry::default()
         }
     }
 }

@@ -3,24 +3,24 @@
 use std::path::Path;
 
 use super::checksum;
-use super::checksum::Seal;
+use super::checksum::Checksum;
 use super::datasets::{read_attribute as attribute, read_texts as texts};
 use super::layout::{INNER_AXES, Layout};
 use super::tallies;
 use crate::error::{Error, Result};
 use crate::metrics;
-use crate::results::{ALL_GROUPS, Cell, ChannelInfo, Coordinate, FORMAT_VERSION, Results, SweepAxis, VariantInfo};
+use crate::results::{ALL_GROUPS, ChannelInfo, Coordinate, Entry, FORMAT_VERSION, Results, SweepAxis, VariantInfo};
 use crate::stats::interval::Estimate;
 
 /// Opens a file without locking it, as a shared file system may have no locks, and checks its format.
-fn open(path: &Path) -> Result<(hdf5::File, Seal)> {
+fn open(path: &Path) -> Result<(hdf5::File, Checksum)> {
     let (shown, help) = (path.display(), "`hopsim run SCENARIO` writes one");
     let unreadable = |cause: std::io::Error| Error::input(format!("cannot read {shown}: {cause}"));
     if !path.metadata().map_err(unreadable)?.is_file() {
         return Err(Error::input(format!("{shown} is not a file")).help("give a result, such as results/quickstart.h5"));
     }
     let seal = std::fs::File::open(path).and_then(checksum::inspect).map_err(unreadable)?;
-    if seal == Seal::Broken {
+    if seal == Checksum::Broken {
         return Err(damaged(path, "its checksum is wrong, or it is cut off".into()));
     }
     let file = hdf5::File::with_options().with_fapl(|access| access.file_locking(false)).open(path);
@@ -71,7 +71,8 @@ impl Results {
         let (file, seal) = open(path)?;
         let mut results = read(&file).map_err(|cause| damaged(path, cause))?;
         results.warnings.extend(
-            (seal == Seal::Absent).then(|| "another program has changed this file, so its checksum is gone".to_owned()),
+            (seal == Checksum::Absent)
+                .then(|| "another program has changed this file, so its checksum is gone".to_owned()),
         );
         Ok(results)
     }
@@ -153,7 +154,7 @@ fn read(file: &hdf5::File) -> hdf5::Result<Results> {
         for index in indices.read_raw::<u64>()?.into_iter().map(|index| index as usize) {
             let value = *values.get(index).ok_or_else(|| format!("{metric} is shorter than its list of rows"))?;
             let estimate = Estimate { value, low: lows[index], high: highs[index] };
-            results.cells.push(Cell { metric: metric.clone(), estimate, ..layout.place(&results, has, index) });
+            results.cells.push(Entry { metric: metric.clone(), estimate, ..layout.place(&results, has, index) });
         }
     }
     results.runs = tallies::read(file, &results)?;

@@ -9,7 +9,7 @@ use super::layout::{INNER_AXES, Layout};
 use super::raw::{image, make_scale};
 use super::{details, tallies};
 use crate::metrics;
-use crate::results::{ALL_GROUPS, Cell, FORMAT_VERSION, Results};
+use crate::results::{ALL_GROUPS, Entry, FORMAT_VERSION, Results};
 
 /// The file is built in memory, as libhdf5 does not recover from a full disk.
 pub fn file_bytes(results: &Results) -> hdf5::Result<Vec<u8>> {
@@ -70,7 +70,7 @@ fn write_figures(group: &Group, reported: &Group, results: &Results) -> hdf5::Re
         .map(|((name, units), values)| (!values.is_empty()).then(|| scale(group, name, values, units)).transpose());
     let inner: Vec<Option<Dataset>> = inner.collect::<hdf5::Result<_>>()?;
     for (metric, units) in metrics::all() {
-        let cells: Vec<&Cell> = results.cells.iter().filter(|cell| cell.metric == metric).collect();
+        let cells: Vec<&Entry> = results.cells.iter().filter(|cell| cell.metric == metric).collect();
         let Some(has) = cells.first().map(|cell| cell.inner().map(|value| value.is_some())) else { continue };
         let axes: Vec<&Dataset> = outer
             .iter()

@@ -4,11 +4,11 @@ use super::network::REACH_M;
 use crate::channel::large_scale::coupling::Network;
 use crate::error::Result;
 use crate::numeric::Complex64;
-use crate::scenario::config::{Access, NetworkSettings, Policy, Service, Sounding, Traffic};
+use crate::scenario::config::{Access, NetworkConfig, Policy, Service, Sounding, Traffic};
 use crate::scenario::reader::Reader;
 
 /// The UEs in all cells together, and their positions if those are listed.
-pub fn ues(r: &mut Reader, network: Option<&NetworkSettings>) -> Result<(usize, Vec<Complex64>)> {
+pub fn ues(r: &mut Reader, network: Option<&NetworkConfig>) -> Result<(usize, Vec<Complex64>)> {
     let key = "ues.positions_m";
     if let Some(Network { layout, environment, .. }) = network.map(|network| &network.geometry).filter(|_| r.has(key)) {
         let positions = r.points(key, -REACH_M..=REACH_M)?;

@@ -6,7 +6,7 @@ use crate::hopping::pusch::Pusch;
 use crate::link::pusch::Coding;
 use crate::phy::code::{BlockCode, Code};
 use crate::phy::ldpc::BaseGraph;
-use crate::scenario::config::PuschSettings;
+use crate::scenario::config::PuschSetup;
 use crate::scenario::reader::Reader;
 use crate::standard::mcs::McsTable;
 use crate::standard::{lte, tbs};
@@ -35,20 +35,20 @@ pub struct Read {
     /// The rate that picked the base graph.
     pub code_rate: f64,
     /// With link adaptation, every MCS that it may use.
-    pub ladder: Vec<Coding>,
+    pub mcs_set: Vec<Coding>,
 }
 
 /// Keeps the codings that carry more than all before them.
-fn ladder(r: &mut Reader, codings: impl Iterator<Item = Coding>) -> Vec<Coding> {
-    let (mut ladder, mut size) = (Vec::new(), 0);
+fn mcs_set(r: &mut Reader, codings: impl Iterator<Item = Coding>) -> Vec<Coding> {
+    let (mut mcs_set, mut size) = (Vec::new(), 0);
     for coding in codings {
         if coding.code.tbs > size {
             size = coding.code.tbs;
-            ladder.push(coding);
+            mcs_set.push(coding);
         }
     }
-    r.fact("link adaptation", format!("{} sizes up to {size} bits; the block below is each UE's first", ladder.len()));
-    ladder
+    r.fact("link adaptation", format!("{} sizes up to {size} bits; the block below is each UE's first", mcs_set.len()));
+    mcs_set
 }
 
 /// `payload` is the baseline's, if this variant carries it.
@@ -56,7 +56,7 @@ pub fn lte(
     r: &mut Reader,
     signalling: &Signalling,
     pusch: &Pusch,
-    payload: Option<&PuschSettings>,
+    payload: Option<&PuschSetup>,
     adapts: bool,
 ) -> Result<Read> {
     let (last, clause) = if signalling.kind == Kind::Dynamic {
@@ -72,7 +72,7 @@ pub fn lte(
     let most = if pusch.timing.repetitions() > 1 { 2 } else { most };
     let given = r.given("pusch.tbs", |r, key| r.int(key, 16..=LARGEST_TBS))?;
     let tbs = payload.map(|baseline| baseline.coding.code.tbs).or(given).unwrap_or(by_rule as usize);
-    let rung = |mcs| {
+    let mcs_rank = |mcs| {
         let (qm, tbs) = lte::modulation_and_size(mcs, pusch.allocation.shape.len())?;
         let room = 144 * u32::from(pusch.allocation.shape.len() * u16::from(qm.min(most)));
         Some(Coding::new(Code::lte(tbs as usize)?, qm.min(most)))
@@ -82,7 +82,7 @@ pub fn lte(
     Ok(Read {
         coding,
         code_rate: 1.0 / 3.0,
-        ladder: if adapts { ladder(r, (0..=last).filter_map(rung)) } else { Vec::new() },
+        mcs_set: if adapts { mcs_set(r, (0..=last).filter_map(mcs_rank)) } else { Vec::new() },
     })
 }
 
@@ -92,7 +92,7 @@ pub fn nr(
     pusch: &Pusch,
     precoded: bool,
     dmrs_per_prb: u32,
-    payload: Option<&PuschSettings>,
+    payload: Option<&PuschSetup>,
     adapts: bool,
 ) -> Result<Read> {
     let table = r.word(
@@ -173,15 +173,15 @@ pub fn nr(
         format!("allows one code block, but {tbs} bits need {} (TS 38.212 §6.2.3)", code.blocks),
         help,
     )?;
-    let rung = |index| {
+    let mcs_rank = |index| {
         let own = table.get(index, precoded, pi2_bpsk)?;
         let code = Code::nr(tbs::transport_block_size(counted, own, 1) as usize, own.rate(), lbrm)?;
         let room = coded_bits / u32::from(mcs.qm) * u32::from(own.qm);
         let fits = (code.blocks * code.block.input_bits()) as f64 <= HIGHEST_RATE * f64::from(room);
         (fits && (code.blocks == 1 || timing.slots_per_block() == 1)).then(|| Coding::new(code, own.qm))
     };
-    let ladder = if adapts { ladder(r, (0..table.rows(precoded).len()).filter_map(rung)) } else { Vec::new() };
-    Ok(Read { coding: Coding::new(code, mcs.qm), code_rate: rate, ladder })
+    let mcs_set = if adapts { mcs_set(r, (0..table.rows(precoded).len()).filter_map(mcs_rank)) } else { Vec::new() };
+    Ok(Read { coding: Coding::new(code, mcs.qm), code_rate: rate, mcs_set })
 }
 
 pub fn describe(coding: &Coding) -> String {

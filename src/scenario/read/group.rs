@@ -5,7 +5,7 @@ use crate::channel::Channel;
 use crate::error::{Error, Result};
 use crate::hopping::pusch::Pusch;
 use crate::link::pusch::Receiver;
-use crate::scenario::config::{Access, Carrier, Group, NetworkSettings, PuschSettings, Service, Traffic, Users};
+use crate::scenario::config::{Access, Carrier, Group, NetworkConfig, PuschSetup, Service, Traffic, Users};
 use crate::scenario::departure::Rule;
 use crate::scenario::reader::Reader;
 use crate::standard::Rat;
@@ -16,7 +16,7 @@ pub struct Context<'a> {
     pub receiver: Receiver,
     /// Its Doppler shift is each group's own.
     pub channel: &'a Channel,
-    pub network: Option<&'a NetworkSettings>,
+    pub network: Option<&'a NetworkConfig>,
     pub groups: usize,
 }
 
@@ -33,7 +33,7 @@ pub struct Read {
     pub undecodable: Option<Error>,
 }
 
-pub fn read(r: &mut Reader, name: &str, context: &Context, payload: Option<&PuschSettings>) -> Result<Read> {
+pub fn read(r: &mut Reader, name: &str, context: &Context, payload: Option<&PuschSetup>) -> Result<Read> {
     let (carrier, network) = (context.carrier, context.network);
     if !(name.is_empty() || r.is_groups_own("ues.count") || r.is_groups_own("ues.positions_m")) {
         return Err(Error::input("a group must say how many UEs it has")

@@ -1,7 +1,7 @@
 //! Keys that are read, but that the rest of a case leaves without effect.
 
 use crate::phy::combining::Combining;
-use crate::scenario::config::{Access, Settings};
+use crate::scenario::config::{Access, Config};
 use crate::scenario::reader::Reader;
 use crate::stats::curve::Metric;
 
@@ -10,7 +10,7 @@ const USUAL_PROCESSES: u8 = 16;
 const USUAL_FAIRNESS_SLOTS: f32 = 100.0;
 
 /// Warns of each. Defaults pass, as a stored scenario spells them out.
-pub fn warn(r: &mut Reader, settings: &Settings) {
+pub fn warn(r: &mut Reader, settings: &Config) {
     let Some(first) = settings.groups.first() else { return };
     let lone = settings.is_lone();
     let one_ue = settings.ues() == 1;

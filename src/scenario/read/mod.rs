@@ -21,7 +21,7 @@ mod run;
 mod srs;
 mod timing;
 
-use super::config::{Group, Settings};
+use super::config::{Config, Group};
 use super::departure::Rule;
 use super::reader::Reader;
 use crate::error::{Error, Result};
@@ -32,7 +32,7 @@ const MOST_GROUPS: usize = 16;
 const MOST_UES: usize = 20_000;
 
 /// `payloads` are the baseline's groups whose block size this case carries, unless `run.payload` says otherwise.
-pub fn settings(r: &mut Reader, payloads: &[&Group]) -> Result<Settings> {
+pub fn settings(r: &mut Reader, payloads: &[&Group]) -> Result<Config> {
     let seed = r.int("seed", 0..=i64::MAX as u64)?;
     let carrier = carrier::read(r)?;
     let (receiver, channel) = (channel::receiver(r)?, channel::read(r, &carrier)?);
@@ -98,7 +98,7 @@ pub fn settings(r: &mut Reader, payloads: &[&Group]) -> Result<Settings> {
     if let Some(network) = &mut network {
         network.lump_pusch_below = network.lump_below / network::coherent_gain(network, &groups);
     }
-    let settings = Settings {
+    let settings = Config {
         budget: budget::read(r, &carrier, channel.antennas)?,
         seed,
         carrier,

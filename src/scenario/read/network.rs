@@ -8,17 +8,17 @@ use crate::channel::large_scale::pathloss::{Environment, Glass};
 use crate::channel::large_scale::sector::Antenna;
 use crate::error::Result;
 use crate::numeric::from_db;
-use crate::phy::dmrs::PilotKind;
+use crate::phy::dmrs::DmrsKind;
 use crate::phy::dmrs_sequence::sequence_id;
 use crate::scenario::config::Group;
-use crate::scenario::config::{Carrier, NetworkSettings, PowerControl};
+use crate::scenario::config::{Carrier, NetworkConfig, PowerControl};
 use crate::scenario::reader::Reader;
 use crate::standard::Rat;
 
 const MOST_SITES: usize = 64;
 pub const REACH_M: f64 = 1e6;
 
-pub fn read(r: &mut Reader, carrier: &Carrier) -> Result<NetworkSettings> {
+pub fn read(r: &mut Reader, carrier: &Carrier) -> Result<NetworkConfig> {
     let (name, environment) = r.named("network.pathloss", &Environment::ALL)?;
     // The set-ups of TR 38.901 tables 7.2-1 and 7.2-3.
     let (isd, nearest, tilt, indoor, high_loss, in_car) = match environment {
@@ -74,7 +74,7 @@ pub fn read(r: &mut Reader, carrier: &Carrier) -> Result<NetworkSettings> {
     let (sites, sectors) = (geometry.layout.sites.len(), geometry.antenna.sectors);
     r.fact("network", format!("{name}, {sites} sites x {sectors} sectors, {isd_m} m apart"));
     let lump_below = from_db(r.float("network.lump_below_db", -100.0..=0.0)?) as f32;
-    Ok(NetworkSettings {
+    Ok(NetworkConfig {
         cell_ids: (0..geometry.cells()).map(id).collect(),
         geometry,
         noise_dbm_per_hz: -174.0 + r.float("network.noise_figure_db", 0.0..=30.0)?,
@@ -86,13 +86,13 @@ pub fn read(r: &mut Reader, carrier: &Carrier) -> Result<NetworkSettings> {
 /// How many times more harm a weak PUSCH can do than noise of its power. Repeated symbols add in
 /// amplitude. A UE with the wanted DM-RS enters the channel estimate, and so shares the array gain
 /// and the DM-RS's boost of 3 dB.
-pub fn coherent_gain(network: &NetworkSettings, groups: &[Group]) -> f32 {
+pub fn coherent_gain(network: &NetworkConfig, groups: &[Group]) -> f32 {
     let gain = |group: &Group| {
         let pusch = &group.pusch;
         let kind = pusch.format.pilots.kind;
         let versions: BTreeSet<u8> = pusch.hopping.harq.configured_rvs.unwrap_or([0, 2, 3, 1]).into();
         let repetitions = usize::from(pusch.hopping.timing.repetitions());
-        let copies = if kind == PilotKind::Lte { 1 } else { repetitions.div_ceil(versions.len()) };
+        let copies = if kind == DmrsKind::Lte { 1 } else { repetitions.div_ceil(versions.len()) };
         let sequences: BTreeSet<u16> = network.cell_ids.iter().map(|&id| sequence_id(kind, id)).collect();
         let dmrs_gain = if sequences.len() < network.cell_ids.len() { 2 * group.users.channel.antennas } else { 1 };
         copies * dmrs_gain

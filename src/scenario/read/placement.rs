@@ -5,11 +5,11 @@ use std::sync::Arc;
 use super::grant::{Kind, Signalling};
 use super::modes::{MODE, Mode};
 use crate::error::{Error, Result};
-use crate::hopping::legal_starts::{Places, Prober};
+use crate::hopping::legal_starts::{LegalStarts, Prober};
 use crate::hopping::pusch::Pusch;
 use crate::hopping::repetition::{Repetition, Timing};
 use crate::hopping::rules::nr::OffsetHopping;
-use crate::hopping::rules::{Grant, Misfit};
+use crate::hopping::rules::{Grant, HopError};
 use crate::scenario::config::{Access, Carrier};
 use crate::scenario::departure::Rule;
 use crate::scenario::reader::Reader;
@@ -25,7 +25,7 @@ pub struct Placement<'a> {
 }
 
 /// The first start and list entry at which a hop does not fit.
-fn first_misfit(pusch: &Pusch, starts: &[u16]) -> Option<(u16, usize, Misfit)> {
+fn first_misfit(pusch: &Pusch, starts: &[u16]) -> Option<(u16, usize, HopError)> {
     let prober = Prober::new(pusch);
     let mut all = starts.iter().flat_map(|&start| (0..pusch.rule.choices()).map(move |choice| (start, choice)));
     all.find_map(|(start, choice)| Some((start, choice, prober.check(start, choice).err()?)))
@@ -33,7 +33,7 @@ fn first_misfit(pusch: &Pusch, starts: &[u16]) -> Option<(u16, usize, Misfit)> {
 
 impl Placement<'_> {
     /// The positions that UEs may take, and one of them that stands for all.
-    pub fn places(&self, r: &mut Reader, access: Access) -> Result<(Places, u16)> {
+    pub fn places(&self, r: &mut Reader, access: Access) -> Result<(LegalStarts, u16)> {
         let (prober, start) = (Prober::new(self.pusch), self.pusch.allocation.start_prb);
         let enforced = self.contiguous && self.signalling.has_field() && self.signalling.is_named();
         let in_field = |start: u16| !enforced || self.signalling.field(start, self.prbs(), self.mode.bits).is_some();
@@ -45,7 +45,7 @@ impl Placement<'_> {
             if places.packed.is_empty() { prober.places(in_field) } else { places }
         };
         let fits = |start: &u16| first_misfit(self.pusch, &[*start]).is_none();
-        let mut places = Places::default();
+        let mut places = LegalStarts::default();
         match access {
             Access::Alone => places.packed = vec![start],
             Access::Scheduled(_) => places = legal_places(&prober),
@@ -129,23 +129,23 @@ impl Placement<'_> {
     fn refuse(
         &self,
         r: &Reader,
-        (start, choice, misfit): (u16, usize, Misfit),
+        (start, choice, misfit): (u16, usize, HopError),
         starts: &[u16],
         access: Access,
     ) -> Error {
         let (last, from) = (self.pusch.bwp_prbs - 1, format!("from PRB {start}"));
         let clause = if r.quote(MODE).contains('2') { "TS 36.211 §5.3.4" } else { "TS 36.213 §8.4.1" };
         let rule = match misfit {
-            Misfit::LeavesBand { last_prb } => format!(
+            HopError::LeavesBand { last_prb } => format!(
                 "ends the hop {from} on PRB {last_prb}, but the bandwidth part ends on PRB {last}; only the first PRB wraps (TS 38.214 §6.3)"
             ),
-            Misfit::OutsideHoppingBand { first, last } => {
+            HopError::OutsideHoppingBand { first, last } => {
                 format!("puts a hop outside PRBs {first} to {last}, which LTE hops within ({clause})")
             }
-            Misfit::StraddlesSubbands { size } => format!(
+            HopError::StraddlesSubbands { size } => format!(
                 "puts the allocation in two sub-bands of {size} PRBs, so its hops would be torn apart ({clause})"
             ),
-            Misfit::CrossesRbSets => {
+            HopError::CrossesRbSets => {
                 format!("puts the hops {from} outside one RB set of carrier.rb_sets (TS 38.214 §6.3.1)")
             }
         };

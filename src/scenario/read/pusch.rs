@@ -4,22 +4,22 @@ use super::placement::Placement;
 use super::{allocation, cell, coding, dmrs, grant, modes, run, timing};
 use crate::error::{Error, Result};
 use crate::hopping::Segment;
-use crate::hopping::legal_starts::{Places, Prober};
+use crate::hopping::legal_starts::{LegalStarts, Prober};
 use crate::hopping::pusch::{DmrsRule, Pusch};
 use crate::hopping::repetition::Repetition;
 use crate::hopping::rules::Grant;
-use crate::link::pusch::{Coding, Format, Receiver};
-use crate::phy::dmrs::{PilotKind, Pilots};
+use crate::link::pusch::{Coding, PuschConfig, Receiver};
+use crate::phy::dmrs::{Dmrs, DmrsKind};
 use crate::phy::estimation::Estimation;
-use crate::scenario::config::{Access, Carrier, ChannelKind, Policy, PuschSettings};
+use crate::scenario::config::{Access, Carrier, ChannelKind, Policy, PuschSetup};
 use crate::scenario::reader::{Reader, list};
 use crate::standard::{Rat, lte};
 use crate::stats::curve::Metric;
 
 pub struct Read {
-    pub settings: PuschSettings,
-    pub places: Places,
-    pub other_cells: Vec<(Pusch, Places)>,
+    pub settings: PuschSetup,
+    pub places: LegalStarts,
+    pub other_cells: Vec<(Pusch, LegalStarts)>,
     pub mode: Option<&'static str>,
     pub unrunnable: Option<Error>,
     pub undecodable: Option<Error>,
@@ -35,7 +35,7 @@ pub struct Sender<'a> {
     /// Whether it is one UE with a full buffer, outside a network.
     pub lone: bool,
     /// The baseline's PUSCH, if this variant carries its block size.
-    pub payload: Option<&'a PuschSettings>,
+    pub payload: Option<&'a PuschSetup>,
 }
 
 pub fn read(r: &mut Reader, sender: &Sender) -> Result<Read> {
@@ -138,19 +138,19 @@ fn read_grant(r: &mut Reader, sender: &Sender, scale: bool) -> Result<Read> {
 
     let shares_symbol = nr && dmrs::shares_symbol(r, &signalling, hopping.timing.symbols, dmrs_symbols, precoded)?;
     let kind = match (nr, precoded) {
-        (true, false) => PilotKind::Gold,
-        (true, true) => PilotKind::LowPapr,
-        (false, _) => PilotKind::Lte,
+        (true, false) => DmrsKind::Gold,
+        (true, true) => DmrsKind::LowPapr,
+        (false, _) => DmrsKind::Lte,
     };
-    let pilots = Pilots { kind, shares_symbol, bwp_start_prb: carrier.bwp_start_prb };
-    let format = Format {
+    let pilots = Dmrs { kind, shares_symbol, bwp_start_prb: carrier.bwp_start_prb };
+    let format = PuschConfig {
         frame: carrier.frame.clone(),
         shape: allocation.shape,
         pilots,
         msga: signalling.kind == grant::Kind::MsgA,
     };
     let adapts = access.policy().first_bler.is_some();
-    let coding::Read { coding, code_rate, ladder } = if nr {
+    let coding::Read { coding, code_rate, mcs_set } = if nr {
         let dmrs_per_prb = u32::from(dmrs_symbols) * if shares_symbol { 6 } else { 12 };
         coding::nr(r, &signalling, &hopping, precoded, dmrs_per_prb, payload, adapts)?
     } else {
@@ -164,11 +164,11 @@ fn read_grant(r: &mut Reader, sender: &Sender, scale: bool) -> Result<Read> {
         start.csi_only.then(|| csi_only(r, &hopping, start.first_slot.map(|_| &segments[..]))).transpose()?;
     let undecodable = if start.csi_only { None } else { describe(r, &hopping, &format, &coding, &segments).err() };
     let dmrs_ports = dmrs::ports(r, &signalling, nr, shares_symbol)?;
-    let settings = PuschSettings {
+    let settings = PuschSetup {
         hopping,
         format,
         coding,
-        ladder,
+        mcs_set,
         code_rate,
         dmrs_ports,
         first_slot: start.first_slot,
@@ -205,7 +205,7 @@ fn first_slot(r: &Reader, pusch: &Pusch, pinned: Option<u64>, nr: bool) -> Resul
 }
 
 /// States the PUSCH's shape and code rate. It cannot be run if its bits can never fit.
-fn describe(r: &mut Reader, pusch: &Pusch, format: &Format, coding: &Coding, segments: &[Segment]) -> Result<()> {
+fn describe(r: &mut Reader, pusch: &Pusch, format: &PuschConfig, coding: &Coding, segments: &[Segment]) -> Result<()> {
     let coded = |segments: &[Segment]| {
         format.occasions(segments, coding.qm).map(|(_, room)| room.elements * usize::from(room.qm)).sum::<usize>()
     };

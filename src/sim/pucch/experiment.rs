@@ -14,14 +14,14 @@ use crate::numeric::gaussian::Gaussians;
 use crate::numeric::lanes::WIDE;
 use crate::numeric::stream::{Key, Purpose};
 use crate::numeric::{Complex32, to_db, vectorized};
-use crate::scenario::config::{Control, Settings};
+use crate::scenario::config::{Config, Control};
 use crate::sim::deployment::Deployment;
 use crate::sim::experiment::{Batching, Experiment, Point, Profile, by_descent};
 use crate::standard::grid::{PrbSet, SUBCARRIERS_PER_PRB as N};
-use crate::stats::tally::{Count, Sheet, Tally};
+use crate::stats::tally::{Count, Counters, Tally};
 
 struct Variant<'a> {
-    settings: &'a Settings,
+    settings: &'a Config,
     control: &'a Control<Pucch>,
     detector: Detector,
     /// The first slots that trials take in turn, each with its threshold.
@@ -67,9 +67,9 @@ struct Set<'a> {
 pub struct PucchExperiment<'a>(Vec<Variant<'a>>);
 
 impl<'a> PucchExperiment<'a> {
-    pub fn new(cases: &[&'a Settings], baselines: &[Option<usize>]) -> Self {
+    pub fn new(cases: &[&'a Config], baselines: &[Option<usize>]) -> Self {
         let controls = Vec::from_iter(cases.iter().filter_map(|&settings| Some((settings, settings.pucch.as_ref()?))));
-        let footprint = |&(settings, control): &(&'a Settings, &'a Control<Pucch>)| {
+        let footprint = |&(settings, control): &(&'a Config, &'a Control<Pucch>)| {
             let (first, slots) = (&control.resources[0], control.resources[0].beginnings());
             let symbols =
                 BTreeSet::from_iter(slots.iter().flat_map(|&slot| waveform(first, slot)).map(|symbol| symbol.time));
@@ -237,7 +237,7 @@ impl Variant<'_> {
     }
 
     /// Counts the bits of a UE that sent, and of one that kept silent.
-    fn count(&self, sender: &Sender, [sent, silent]: [Verdict; 2], lanes: u32, sheet: &mut Sheet) {
+    fn count(&self, sender: &Sender, [sent, silent]: [Verdict; 2], lanes: u32, sheet: &mut Counters) {
         let (pucch, mut add) =
             (&self.control.resources[0], |count, mask: u32| sheet[count] += u64::from((mask & lanes).count_ones()));
         let width = usize::from(pucch.bits);

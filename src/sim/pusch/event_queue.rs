@@ -15,12 +15,12 @@ pub enum Event {
 
 /// Events of one slot and kind share an entry, as a network has hundreds.
 #[derive(Debug, Default)]
-pub struct Agenda {
+pub struct EventQueue {
     entries: BTreeMap<(u64, Event), Vec<usize>>,
     spare: Vec<Vec<usize>>,
 }
 
-impl Agenda {
+impl EventQueue {
     pub fn add(&mut self, slot: u64, event: Event, subject: usize) {
         self.entries.entry((slot, event)).or_insert_with(|| self.spare.pop().unwrap_or_default()).push(subject);
     }

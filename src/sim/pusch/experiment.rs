@@ -3,9 +3,9 @@
 use std::ops::Range;
 use std::sync::{Mutex, OnceLock, PoisonError};
 
-use super::event_loop::{Episode, EventLoop};
-use super::prepared::{World, first_symbol, lone_attempts, undisturbed};
-use super::single_ue::{Buffers, Pairing, Shortcut};
+use super::event_loop::{EventLoop, SimDrop};
+use super::prepared::{PreparedVariant, first_symbol, lone_attempts, undisturbed};
+use super::single_ue::{Buffers, Pairing, SingleUeRunner};
 use super::timing::{Style, Timing, first_slot_index};
 use crate::channel::fading::importance;
 use crate::channel::fading::importance::Tilt;
@@ -32,10 +32,10 @@ enum Worker<'a> {
 
 pub struct PuschExperiment<'a> {
     timings: &'a [Timing],
-    worlds: &'a [World<'a>],
+    worlds: &'a [PreparedVariant<'a>],
     baselines: &'a [Option<usize>],
     pairing: Pairing,
-    shortcut: OnceLock<Shortcut<'a>>,
+    shortcut: OnceLock<SingleUeRunner<'a>>,
     tilts: Cache<Tilt>,
     /// Idle workers, each with the variant that it is set up for.
     workers: Mutex<Vec<(Option<usize>, Worker<'a>)>>,
@@ -44,7 +44,7 @@ pub struct PuschExperiment<'a> {
 impl<'a> PuschExperiment<'a> {
     pub fn new(
         timings: &'a [Timing],
-        worlds: &'a [World<'a>],
+        worlds: &'a [PreparedVariant<'a>],
         baselines: &'a [Option<usize>],
         pairing: Pairing,
     ) -> Self {
@@ -63,8 +63,8 @@ impl<'a> PuschExperiment<'a> {
         Style::of(self.worlds[variant].settings) != Style::Blocks
     }
 
-    fn shortcut(&self) -> &Shortcut<'a> {
-        self.shortcut.get_or_init(|| Shortcut::new(self.worlds, self.timings, self.baselines, self.pairing))
+    fn shortcut(&self) -> &SingleUeRunner<'a> {
+        self.shortcut.get_or_init(|| SingleUeRunner::new(self.worlds, self.timings, self.baselines, self.pairing))
     }
 
     fn with_worker(&self, variant: Option<usize>, work: impl FnOnce(&mut Worker<'a>)) {
@@ -78,10 +78,10 @@ impl<'a> PuschExperiment<'a> {
         let mut worker =
             idle.map(|idle| idle.1).unwrap_or_else(|| match variant.map(|variant| &self.worlds[variant]) {
                 None => Worker::Lanes(Box::default()),
-                Some(world) if world.settings.run.engine == EngineKind::Fast => {
-                    Worker::Fast(Box::new(EventLoop::new(world, bytes)))
+                Some(prepared) if prepared.settings.run.engine == EngineKind::Fast => {
+                    Worker::Fast(Box::new(EventLoop::new(prepared, bytes)))
                 }
-                Some(world) => Worker::BitTrue(Box::new(EventLoop::new(world, bytes))),
+                Some(prepared) => Worker::BitTrue(Box::new(EventLoop::new(prepared, bytes))),
             });
         work(&mut worker);
         self.workers.lock().unwrap_or_else(PoisonError::into_inner).push((variant, worker));
@@ -90,24 +90,24 @@ impl<'a> PuschExperiment<'a> {
     fn run_episode<E: Engine>(
         &self,
         events: &mut EventLoop<'a, E>,
-        episode: Episode,
+        sim_drop: SimDrop,
         point: &Point,
         tally: &mut Tally,
     ) {
-        let Some(mixture) = &point.mixture else { return events.run(episode, tally, |_, _| {}) };
-        let (world, pick) =
-            (&self.worlds[point.variant], importance::pick(mixture, episode.key.purpose(Purpose::Tilt)));
-        let tilt = self.tilts.get(Key::of((point.variant, episode.first_slot)), || {
-            let (link, pusch) = (&world.populations[0].link, &world.populations[0].group.pusch.hopping);
-            let attempts = lone_attempts(&world.populations[0].group.pusch, episode.first_slot);
-            let origin = first_symbol(episode.first_slot) as f64;
+        let Some(mixture) = &point.mixture else { return events.run(sim_drop, tally, |_, _| {}) };
+        let (prepared, pick) =
+            (&self.worlds[point.variant], importance::pick(mixture, sim_drop.key.purpose(Purpose::Tilt)));
+        let tilt = self.tilts.get(Key::of((point.variant, sim_drop.first_slot)), || {
+            let (link, pusch) = (&prepared.populations[0].link, &prepared.populations[0].group.pusch.hopping);
+            let attempts = lone_attempts(&prepared.populations[0].group.pusch, sim_drop.first_slot);
+            let origin = first_symbol(sim_drop.first_slot) as f64;
             let row = |symbol: f64, k: f64| {
-                world.fadings[0].row((symbol - origin) * pusch.frame.symbol_seconds(), k * link.format.scs_hz())
+                prepared.fadings[0].row((symbol - origin) * pusch.frame.symbol_seconds(), k * link.format.scs_hz())
             };
             Tilt::new(&link.channel, &Vec::from_iter(attempts.flat_map(|attempt| attempt.1)), row)
         });
         let (mut own, mut weight) = (self.tally(point.variant, 1), 0.0);
-        events.run(episode, &mut own, |paths, path| weight = paths.draw_tilted(path, &tilt, mixture, pick));
+        events.run(sim_drop, &mut own, |paths, path| weight = paths.draw_tilted(path, &tilt, mixture, pick));
         tally.sheets[0][Count::Drawn] += 1;
         if own.sheets[0][Count::Errors] > 0 {
             tally.weigh(&Weight::new(weight), pick);
@@ -125,7 +125,7 @@ impl<'a> PuschExperiment<'a> {
         trials: Range<u64>,
         variant: usize,
         snr: f32,
-    ) -> impl Iterator<Item = Episode> {
+    ) -> impl Iterator<Item = SimDrop> {
         let settings = self.worlds[variant].settings;
         let timing = &self.timings[variant];
         let (style, count, batch) = (Style::of(settings), trials.end - trials.start, trials.start / batching.size);
@@ -161,7 +161,7 @@ impl<'a> PuschExperiment<'a> {
                     start..start + timing.drop_slots(count)
                 }
             };
-            Episode {
+            SimDrop {
                 key: root.with(number),
                 first: number == 0,
                 first_slot,
@@ -227,13 +227,13 @@ impl Experiment for PuschExperiment<'_> {
         }
         for (point, tally) in points.iter().zip(&mut tallies) {
             self.with_worker(Some(point.variant), |worker| {
-                for episode in batches
+                for sim_drop in batches
                     .iter()
                     .flat_map(|trials| self.episodes(root, batching, trials.clone(), point.variant, point.snr))
                 {
                     match worker {
-                        Worker::Fast(events) => self.run_episode(events, episode, point, tally),
-                        Worker::BitTrue(events) => self.run_episode(events, episode, point, tally),
+                        Worker::Fast(events) => self.run_episode(events, sim_drop, point, tally),
+                        Worker::BitTrue(events) => self.run_episode(events, sim_drop, point, tally),
                         Worker::Lanes(_) => {}
                     }
                 }

@@ -1,6 +1,6 @@
 //! What one transmission runs into: who collides with it, and who is weak enough to count as noise.
 
-use super::occupancy::{Air, Occupant, Tile};
+use super::occupancy::{Occupancy, Occupant, Tile};
 use crate::hopping::Segment;
 use crate::link::pusch::Background;
 use crate::standard::grid::SymbolSet;
@@ -27,7 +27,7 @@ pub struct Listener {
 }
 
 #[derive(Debug, Default)]
-pub struct Encounter {
+pub struct Interferers {
     pub own: Collisions,
     pub neighbours: Collisions,
     /// The transmissions that are received through their own channels, with their SNRs.
@@ -53,8 +53,8 @@ fn covered<'a>(segment: &'a Segment, tile: &'a Tile, prbs: usize) -> impl Iterat
     })
 }
 
-impl Encounter {
-    pub fn find<S: Default>(&mut self, air: &Air<S>, number: usize, listener: Listener) {
+impl Interferers {
+    pub fn find<S: Default>(&mut self, air: &Occupancy<S>, number: usize, listener: Listener) {
         let segments = &air.transmissions[number].segments;
         let prbs = usize::from(segments[0].prbs.len());
         self.singled_out.resize(air.transmissions.numbers(), false);
@@ -131,7 +131,7 @@ impl Encounter {
     }
 
     /// Adds up the mean powers of all that are not singled out.
-    fn lump<S: Default>(&mut self, air: &Air<S>, number: usize, listener: Listener) {
+    fn lump<S: Default>(&mut self, air: &Occupancy<S>, number: usize, listener: Listener) {
         let segments = &air.transmissions[number].segments;
         let prbs = usize::from(segments[0].prbs.len());
         self.background.clear();

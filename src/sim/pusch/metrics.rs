@@ -1,11 +1,11 @@
 //! The metrics of one variant at one SNR.
 
 use super::timing::Style;
-use crate::scenario::config::{Group, Settings, Traffic};
+use crate::scenario::config::{Config, Group, Traffic};
 use crate::stats::curve::Metric;
 use crate::stats::interval::{Measure, percentile, proportion, proportion_among, ratio};
 use crate::stats::queues::queues_grow;
-use crate::stats::tally::{Count, DB_STEP, Folds, Sheet, Spread};
+use crate::stats::tally::{Count, Counters, DB_STEP, Folds, Spread};
 
 /// A lone link's latency has these; a drop's has every fifth as well.
 const LATENCY_PERCENTILES: [f64; 5] = [50.0, 90.0, 95.0, 99.0, 99.9];
@@ -14,9 +14,9 @@ const LATENCY_PERCENTILES: [f64; 5] = [50.0, 90.0, 95.0, 99.0, 99.9];
 const OF_STEADY_QUEUES: [&str; 2] = ["latency_ms", "ue_packet_throughput_bps"];
 
 /// (metric, percentile, measure).
-pub type Figure = (&'static str, Option<f64>, Measure);
+pub type MetricValue = (&'static str, Option<f64>, Measure);
 
-fn count(count: Count) -> impl Fn(&Sheet) -> u64 {
+fn count(count: Count) -> impl Fn(&Counters) -> u64 {
     move |sheet| sheet[count]
 }
 
@@ -24,7 +24,7 @@ fn every_fifth() -> impl Iterator<Item = f64> {
     (1..20).map(|step| f64::from(5 * step))
 }
 
-pub fn withhold_for_growing_queues(figures: &mut [Figure]) {
+pub fn withhold_for_growing_queues(figures: &mut [MetricValue]) {
     for (_, _, measure) in figures.iter_mut().filter(|(metric, ..)| OF_STEADY_QUEUES.contains(metric)) {
         *measure = Measure::MISSING;
     }
@@ -32,7 +32,7 @@ pub fn withhold_for_growing_queues(figures: &mut [Figure]) {
 
 /// The transmissions whose fates are surely independent. A UE keeps its place and those that it
 /// collides with for a whole drop; without either, its channel is a new one after each Doppler period.
-fn independent_transmissions(settings: &Settings, groups: &[Group], total: &Sheet) -> f64 {
+fn independent_transmissions(settings: &Config, groups: &[Group], total: &Counters) -> f64 {
     let channels = total[Count::Channels] as f64;
     if settings.network.is_some() || settings.can_collide() {
         return channels;
@@ -46,7 +46,7 @@ fn independent_transmissions(settings: &Settings, groups: &[Group], total: &Shee
 }
 
 /// `groups` are those that `folds` hold.
-pub fn figures(settings: &Settings, groups: &[Group], folds: &Folds) -> Vec<Figure> {
+pub fn figures(settings: &Config, groups: &[Group], folds: &Folds) -> Vec<MetricValue> {
     let (frame, style) = (&settings.carrier.frame, Style::of(settings));
     let share = |events: Count, chances: Count| proportion(folds, count(events), count(chances));
     let independent = independent_transmissions(settings, groups, &folds.total);
@@ -122,11 +122,11 @@ pub fn figures(settings: &Settings, groups: &[Group], folds: &Folds) -> Vec<Figu
     figures
 }
 
-fn of_drops(settings: &Settings, groups: &[Group], folds: &Folds) -> Vec<Figure> {
+fn of_drops(settings: &Config, groups: &[Group], folds: &Folds) -> Vec<MetricValue> {
     let mut figures =
         vec![("satisfied_fraction", None, proportion(folds, count(Count::UesSatisfied), count(Count::UesJudged)))];
     if groups.iter().any(|group| group.traffic != Traffic::FullBuffer) {
-        let and_discarded = |of: Count| move |sheet: &Sheet| sheet[of] + sheet[Count::Discarded];
+        let and_discarded = |of: Count| move |sheet: &Counters| sheet[of] + sheet[Count::Discarded];
         // A queue that overflows does so for many packets in a row, however fast the channel changes.
         let independent = if groups.iter().any(|group| group.service.discard.is_some()) {
             folds.total[Count::Channels] as f64

@@ -10,14 +10,14 @@ use crate::standard::grid::{PrbSet, SymbolSet};
 
 /// One attempt. It outlives its own reception until everyone it overlaps has been received too.
 #[derive(Debug, Default)]
-pub struct Transmission<S> {
+pub struct OnAir<S> {
     pub ue: usize,
     /// The HARQ process, valid until the reception.
     pub block: usize,
     pub key: Key,
     pub sender: Sender,
     /// Its place on the ladder of link adaptation, if it has one.
-    pub rung: Option<usize>,
+    pub mcs_rank: Option<usize>,
     pub segments: Vec<Segment>,
     pub signal: S,
     /// For each segment, the number of its slot's record and of its tile there.
@@ -119,13 +119,13 @@ impl Slot {
 }
 
 #[derive(Debug, Default)]
-pub struct Air<S> {
-    pub transmissions: Pool<Transmission<S>>,
+pub struct Occupancy<S> {
+    pub transmissions: Pool<OnAir<S>>,
     slots: Pool<Slot>,
     places: KeyMap<usize>,
 }
 
-impl<S: Default> Air<S> {
+impl<S: Default> Occupancy<S> {
     pub fn clear(&mut self) {
         self.transmissions.clear();
         self.slots.clear();

@@ -2,7 +2,7 @@
 
 use super::reserved::Reserved;
 use super::scheduler::EarlierHops;
-use crate::channel::fading::sinusoids::{Fading, Steering, turn};
+use crate::channel::fading::sinusoids::{Fading, TapResponse, turn};
 use crate::hopping::Segment;
 use crate::hopping::legal_starts::Prober;
 use crate::hopping::pusch::Pusch;
@@ -10,12 +10,12 @@ use crate::hopping::rules::Grant;
 use crate::link::pusch::{Coding, Link};
 use crate::link::srs::SrsLink;
 use crate::numeric::lanes::WIDE;
-use crate::scenario::config::{Group, PuschSettings, Settings, Sounding};
+use crate::scenario::config::{Config, Group, PuschSetup, Sounding};
 use crate::standard::grid::{SUBCARRIERS_PER_PRB, SYMBOLS_PER_SLOT, SymbolSet};
 
 /// A group of UEs with its link.
 #[derive(Debug)]
-pub struct Population<'a> {
+pub struct PreparedGroup<'a> {
     pub group: &'a Group,
     pub link: Link,
     /// The data elements of an attempt.
@@ -24,29 +24,29 @@ pub struct Population<'a> {
     pub allowed_symbols: u64,
 }
 
-impl Population<'_> {
+impl PreparedGroup<'_> {
     /// The coding on a rung of link adaptation, or the scenario's own.
-    pub fn coding(&self, rung: Option<usize>) -> &Coding {
-        rung.map_or(&self.group.pusch.coding, |rung| &self.group.pusch.ladder[rung])
+    pub fn coding(&self, mcs_rank: Option<usize>) -> &Coding {
+        mcs_rank.map_or(&self.group.pusch.coding, |mcs_rank| &self.group.pusch.mcs_set[mcs_rank])
     }
 }
 
 #[derive(Debug)]
-pub struct World<'a> {
-    pub settings: &'a Settings,
-    pub populations: Vec<Population<'a>>,
+pub struct PreparedVariant<'a> {
+    pub settings: &'a Config,
+    pub populations: Vec<PreparedGroup<'a>>,
     /// One for each population.
     pub fadings: Vec<Fading>,
     /// The middle of every PRB, for sounding.
-    pub band: Steering<WIDE>,
+    pub band: TapResponse<WIDE>,
     /// If a scheduler listens to the SRS.
     pub srs: Option<SrsLink>,
     pub reserved: Reserved,
 }
 
-impl<'a> World<'a> {
+impl<'a> PreparedVariant<'a> {
     /// The channel is exact over `block_slots` and good over `run_slots`.
-    pub fn new(settings: &'a Settings, block_slots: u64, run_slots: u64) -> Self {
+    pub fn new(settings: &'a Config, block_slots: u64, run_slots: u64) -> Self {
         let seconds = |slots: u64| slots as f64 * settings.carrier.frame.slot_seconds();
         let shared = settings.can_collide().then(|| edges(settings));
         let population = |group: &'a Group| {
@@ -54,7 +54,12 @@ impl<'a> World<'a> {
             let link = Link::new(format.clone(), group.users.channel.clone(), settings.receiver, shared);
             let first = pusch.next_beginning(0, 0).and_then(|slot| undisturbed(pusch, slot).next()).unwrap_or_default();
             let elements = format.occasions(&first.1, 2).map(|(_, room)| room.elements as f32).sum();
-            Population { group, link, elements, allowed_symbols: format.frame.symbols_within(group.service.max_delay) }
+            PreparedGroup {
+                group,
+                link,
+                elements,
+                allowed_symbols: format.frame.symbols_within(group.service.max_delay),
+            }
         };
         let prb_hz = f64::from(settings.carrier.frame.scs_khz) * 1e3 * SUBCARRIERS_PER_PRB as f64;
         let middle = |prb: usize, delay| turn(delay, (prb as f64 + 5.5 / 12.0) * prb_hz);
@@ -63,7 +68,7 @@ impl<'a> World<'a> {
         let srs = settings.srs.as_ref().filter(|_| soundings().any(|sounding| sounding == Sounding::Srs));
         Self {
             settings,
-            band: Steering::new(
+            band: TapResponse::new(
                 &settings.groups[0].users.channel,
                 if sounded { settings.carrier.prbs.into() } else { 0 },
                 middle,
@@ -81,7 +86,7 @@ impl<'a> World<'a> {
 }
 
 /// The symbols at which some UE's segment begins, or after which one ends.
-fn edges(settings: &Settings) -> SymbolSet {
+fn edges(settings: &Config) -> SymbolSet {
     let mut edges = SymbolSet::NONE;
     for group in &settings.groups {
         // The position was checked with the scenario.
@@ -106,7 +111,7 @@ pub fn undisturbed(pusch: &Pusch, first_slot: u64) -> impl Iterator<Item = (Gran
 }
 
 /// The attempts of one such block of a lone UE, with adaptive retransmissions in their places.
-pub fn lone_attempts(settings: &PuschSettings, first_slot: u64) -> impl Iterator<Item = (Grant, Vec<Segment>)> {
+pub fn lone_attempts(settings: &PuschSetup, first_slot: u64) -> impl Iterator<Item = (Grant, Vec<Segment>)> {
     let pusch = &settings.hopping;
     let mut earlier = EarlierHops::default();
     undisturbed(pusch, first_slot).take(pusch.harq.transmissions.into()).map(move |(grant, mut segments)| {

@@ -5,7 +5,7 @@ use super::reserved::Reserved;
 use crate::hopping::Segment;
 use crate::numeric::stream::Key;
 use crate::stats::histogram::coarse;
-use crate::stats::tally::{Count, DB_STEP, PrbCount, Sheet, Spread, Tally, UeCount};
+use crate::stats::tally::{Count, Counters, DB_STEP, PrbCount, Spread, Tally, UeCount};
 
 /// The counts of one kind of collision: transmissions hit at all, in every segment and again, and PRB-symbols.
 pub type Kind = ([Count; 4], PrbCount, UeCount);
@@ -39,7 +39,7 @@ impl Decibels {
         self.0[bin.min(2 * Self::REACH as usize)] += 1;
     }
 
-    pub fn empty_into(&mut self, sheet: &mut Sheet, spread: Spread) {
+    pub fn empty_into(&mut self, sheet: &mut Counters, spread: Spread) {
         for (bin, count) in (-Self::REACH..).zip(self.0.drain(..)).filter(|bin| bin.1 > 0) {
             sheet.record(spread, bin * DB_STEP, count.into());
         }
@@ -97,10 +97,10 @@ impl Recorder<'_> {
 
     /// Counts the hops that land on the PUCCH's or the SRS's resources.
     #[inline]
-    pub fn landed(&mut self, reserved: &Reserved, segments: &[Segment], episode: Key, times: u64) {
+    pub fn landed(&mut self, reserved: &Reserved, segments: &[Segment], sim_drop: Key, times: u64) {
         if !reserved.is_empty() {
             for segment in segments {
-                let [pucch, srs] = reserved.hit_by(segment, episode);
+                let [pucch, srs] = reserved.hit_by(segment, sim_drop);
                 self.add(Count::Hops, times);
                 self.add(Count::HopsOnPucch, times * u64::from(pucch));
                 self.add(Count::HopsOnSrs, times * u64::from(srs));

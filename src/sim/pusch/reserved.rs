@@ -2,7 +2,7 @@
 
 use crate::hopping::Segment;
 use crate::numeric::stream::{Key, Purpose};
-use crate::scenario::config::Settings;
+use crate::scenario::config::Config;
 use crate::standard::grid::{PrbSet, SymbolSet};
 
 type Area = Vec<(SymbolSet, PrbSet)>;
@@ -25,7 +25,7 @@ fn add(area: &mut Area, segment: &Segment) {
 }
 
 impl Reserved {
-    pub fn new(settings: &Settings) -> Self {
+    pub fn new(settings: &Config) -> Self {
         let lone_period = if settings.is_lone() { settings.groups[0].pusch.hopping.period_slots() } else { 0 };
         let mut reserved = Self { lone_period, ..Self::default() };
         if let Some(control) = &settings.pucch {
@@ -54,11 +54,11 @@ impl Reserved {
     }
 
     /// Whether a segment lands on the PUCCH, and on the SRS.
-    pub fn hit_by(&self, segment: &Segment, episode: Key) -> [bool; 2] {
+    pub fn hit_by(&self, segment: &Segment, sim_drop: Key) -> [bool; 2] {
         let hits = |area: &Area| {
             area.iter().any(|(symbols, prbs)| symbols.meets(segment.symbol_set()) && prbs.meets(&segment.prbs))
         };
-        let slot = segment.slot + self.lone_period * episode.purpose(Purpose::Window).below(self.srs.len()) as u64;
+        let slot = segment.slot + self.lone_period * sim_drop.purpose(Purpose::Window).below(self.srs.len()) as u64;
         [hits(&self.pucch), (slot as usize).checked_rem(self.srs.len()).is_some_and(|slot| hits(&self.srs[slot]))]
     }
 }

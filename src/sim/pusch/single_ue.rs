@@ -5,7 +5,7 @@
 use std::collections::BTreeSet;
 use std::sync::{Arc, OnceLock};
 
-use super::prepared::{World, airtime, first_symbol, lone_attempts};
+use super::prepared::{PreparedVariant, airtime, first_symbol, lone_attempts};
 use super::record::Recorder;
 use super::scheduler::EarlierHops;
 use super::timing::{Style, Timing, first_slot_index};
@@ -15,10 +15,10 @@ use crate::channel::fading::importance::Tilt;
 use crate::hopping::Segment;
 use crate::hopping::pusch::Pusch;
 use crate::hopping::rules::Grant;
-use crate::link::pusch::fast::single_ue::{AttemptPlan, LoneLink, Observation, Scratch};
+use crate::link::pusch::fast::single_ue::{AttemptPlan, Observation, Scratch, SingleUeLink};
 use crate::numeric::lanes::WIDE;
 use crate::numeric::stream::{Key, Purpose};
-use crate::scenario::config::{EngineKind, PuschSettings};
+use crate::scenario::config::{EngineKind, PuschSetup};
 use crate::sim::experiment::{Point, by_descent};
 use crate::standard::grid::PrbSet;
 use crate::stats::tally::{Count, Tally, Weight};
@@ -46,15 +46,15 @@ struct Attempt {
 
 struct Variant<'a> {
     pusch: &'a Pusch,
-    link: LoneLink<'a>,
-    world: &'a World<'a>,
+    link: SingleUeLink<'a>,
+    prepared: &'a PreparedVariant<'a>,
     tbs: usize,
     /// The attempts for each first slot.
     schedules: Vec<Vec<Attempt>>,
     tilts: Vec<OnceLock<Tilt>>,
 }
 
-pub struct Shortcut<'a> {
+pub struct SingleUeRunner<'a> {
     /// `None` for those that go through the event loop.
     variants: Vec<Option<Variant<'a>>>,
     code_blocks: usize,
@@ -70,11 +70,17 @@ pub struct Buffers {
     hops: EarlierHops,
 }
 
-impl<'a> Shortcut<'a> {
-    pub fn new(worlds: &'a [World<'a>], timings: &[Timing], baselines: &[Option<usize>], pairing: Pairing) -> Self {
-        let mut schedules = Vec::from_iter(worlds.iter().zip(timings).map(|(world, timing)| schedules(world, timing)));
+impl<'a> SingleUeRunner<'a> {
+    pub fn new(
+        worlds: &'a [PreparedVariant<'a>],
+        timings: &[Timing],
+        baselines: &[Option<usize>],
+        pairing: Pairing,
+    ) -> Self {
+        let mut schedules =
+            Vec::from_iter(worlds.iter().zip(timings).map(|(prepared, timing)| schedules(prepared, timing)));
         let mut footprints = Vec::from_iter(
-            worlds.iter().zip(&schedules).map(|(world, schedules)| Some(footprint(world, schedules.as_ref()?))),
+            worlds.iter().zip(&schedules).map(|(prepared, schedules)| Some(footprint(prepared, schedules.as_ref()?))),
         );
         if let (Pairing::AllAlike, [Some(first), others @ ..]) = (pairing, &mut footprints[..]) {
             for other in others.iter().flatten() {
@@ -93,7 +99,7 @@ impl<'a> Shortcut<'a> {
             let modes = Modes::new(footprints[index].as_ref()?, known, MOST_TIME_MODES)?;
             Some(Variant::new(&worlds[index], schedules[index].take()?, modes))
         });
-        let code_blocks = worlds.iter().map(|world| world.populations[0].group.pusch.coding.code.blocks).max();
+        let code_blocks = worlds.iter().map(|prepared| prepared.populations[0].group.pusch.coding.code.blocks).max();
         Self { variants, code_blocks: code_blocks.unwrap_or(1) }
     }
 
@@ -112,7 +118,7 @@ impl<'a> Shortcut<'a> {
         tallies: &mut [Tally],
     ) {
         let key = root.with(number);
-        buffers.scratch.draw_luck(key, self.code_blocks);
+        buffers.scratch.draw_noise(key, self.code_blocks);
         let (mut drawn, mut current, mut observed) = (None, usize::MAX, 0);
         let (mut picks, mut weights, mut plain) = ([None; WIDE], [Weight::default(); WIDE], u32::MAX);
         for (&Point { variant: index, snr, ref mixture }, tally) in points.iter().zip(tallies) {
@@ -144,7 +150,7 @@ impl<'a> Shortcut<'a> {
                 let (segments, seen) = &buffers.observed[k];
                 let decoded = alive & variant.link.receive(plan, seen, snr, k == 0, &mut buffers.scratch);
                 recorder.sent(segments, k as u8, counted(alive));
-                recorder.landed(&variant.world.reserved, segments, key, counted(alive));
+                recorder.landed(&variant.prepared.reserved, segments, key, counted(alive));
                 recorder.slots(attempt.airtime * counted(alive));
                 let latency = segments[segments.len() - 1].ends() - attempts[0].segments[0].begins();
                 recorder.delivered(variant.tbs, latency, counted(decoded));
@@ -165,18 +171,18 @@ impl<'a> Shortcut<'a> {
 }
 
 /// The attempts for each first slot. `None` if the shortcut is not for this variant, or they are too many.
-fn schedules(world: &World, timing: &Timing) -> Option<Vec<Vec<Attempt>>> {
-    let run = &world.settings.run;
-    let settings = &world.populations[0].group.pusch;
+fn schedules(prepared: &PreparedVariant, timing: &Timing) -> Option<Vec<Vec<Attempt>>> {
+    let run = &prepared.settings.run;
+    let settings = &prepared.populations[0].group.pusch;
     let attempts = timing.first_slots.len() * usize::from(settings.hopping.harq.transmissions);
-    let is_wanted = Style::of(world.settings) == Style::Blocks && run.engine == EngineKind::Fast && run.shortcut;
+    let is_wanted = Style::of(prepared.settings) == Style::Blocks && run.engine == EngineKind::Fast && run.shortcut;
     (is_wanted && attempts <= MOST_ATTEMPTS)
         .then(|| timing.first_slots.iter().map(|&slot| schedule(settings, slot)).collect())
 }
 
-fn footprint<'a>(world: &'a World, schedules: &[Vec<Attempt>]) -> Footprint<'a> {
-    let pusch = &world.populations[0].group.pusch.hopping;
-    let channel = &world.populations[0].link.channel;
+fn footprint<'a>(prepared: &'a PreparedVariant, schedules: &[Vec<Attempt>]) -> Footprint<'a> {
+    let pusch = &prepared.populations[0].group.pusch.hopping;
+    let channel = &prepared.populations[0].link.channel;
     let mut all = Footprint { channel, frame: &pusch.frame, prbs: PrbSet::default(), symbols: BTreeSet::new() };
     for attempts in schedules {
         let origin = first_symbol(attempts[0].grant.slot);
@@ -188,7 +194,7 @@ fn footprint<'a>(world: &'a World, schedules: &[Vec<Attempt>]) -> Footprint<'a> 
     all
 }
 
-fn schedule(settings: &PuschSettings, first_slot: u64) -> Vec<Attempt> {
+fn schedule(settings: &PuschSetup, first_slot: u64) -> Vec<Attempt> {
     let attempt = |(grant, segments): (Grant, Vec<Segment>)| Attempt {
         airtime: airtime(&settings.hopping, grant.slot, &segments),
         grant,
@@ -199,13 +205,13 @@ fn schedule(settings: &PuschSettings, first_slot: u64) -> Vec<Attempt> {
 }
 
 impl<'a> Variant<'a> {
-    fn new(world: &'a World<'a>, schedules: Vec<Vec<Attempt>>, modes: Arc<Modes>) -> Self {
-        let population = &world.populations[0];
+    fn new(prepared: &'a PreparedVariant<'a>, schedules: Vec<Vec<Attempt>>, modes: Arc<Modes>) -> Self {
+        let population = &prepared.populations[0];
         let settings = &population.group.pusch;
         Self {
             pusch: &settings.hopping,
-            link: LoneLink::new(&population.link, &settings.coding, modes),
-            world,
+            link: SingleUeLink::new(&population.link, &settings.coding, modes),
+            prepared,
             tbs: settings.coding.code.tbs,
             tilts: Vec::from_iter(schedules.iter().map(|_| OnceLock::new())),
             schedules,
@@ -214,7 +220,7 @@ impl<'a> Variant<'a> {
 
     fn tilt(&self, schedule: usize) -> &Tilt {
         self.tilts[schedule].get_or_init(|| {
-            let (attempts, link) = (&self.schedules[schedule], &self.world.populations[0].link);
+            let (attempts, link) = (&self.schedules[schedule], &self.prepared.populations[0].link);
             let (origin, seconds) = (first_symbol(attempts[0].grant.slot) as f64, self.pusch.frame.symbol_seconds());
             let row = |symbol: f64, k: f64| self.link.modes.row((symbol - origin) * seconds, k * link.format.scs_hz());
             Tilt::new(
@@ -250,7 +256,7 @@ impl<'a> Variant<'a> {
             if k == 0 {
                 buffers.hops.clear();
             }
-            if buffers.hops.move_alone(&self.world.populations[0].group.pusch, grant, segments).is_none() {
+            if buffers.hops.move_alone(&self.prepared.populations[0].group.pusch, grant, segments).is_none() {
                 self.pusch.transmit(&grant, segments).expect("every offset was checked with the scenario");
             }
             buffers.hops.add(segments);

@@ -2,10 +2,10 @@
 //!
 //! A variant's timing follows from its own settings and its baseline's timing, never from another variant.
 
-use super::prepared::{World, airtime, undisturbed};
+use super::prepared::{PreparedVariant, airtime, undisturbed};
 use super::scheduler::link_adaptation::SETTLING_BLOCKS;
 use crate::numeric::lcm;
-use crate::scenario::config::{Group, Settings, Sounding, Traffic};
+use crate::scenario::config::{Config, Group, Sounding, Traffic};
 use crate::sim::experiment::by_descent;
 use crate::stats::curve::Metric;
 use crate::stats::tally::FOLDS;
@@ -35,7 +35,7 @@ pub enum Style {
 }
 
 impl Style {
-    pub fn of(settings: &Settings) -> Self {
+    pub fn of(settings: &Config) -> Self {
         match settings.is_lone() {
             true if settings.groups[0].pusch.goal.metric == Metric::ThroughputFraction => Self::Runs,
             true => Self::Blocks,
@@ -75,7 +75,7 @@ pub struct Timing {
 
 impl Timing {
     /// The timing of each of the variants `cases`.
-    pub fn of_variants(cases: &[&Settings], baselines: &[Option<usize>]) -> Vec<Self> {
+    pub fn of_variants(cases: &[&Config], baselines: &[Option<usize>]) -> Vec<Self> {
         by_descent(baselines, |variant, baseline: Option<&Self>| {
             let mut timing = Self::new(cases[variant]);
             if let Some(baseline) = baseline.filter(|baseline| baseline.style == timing.style) {
@@ -86,7 +86,7 @@ impl Timing {
     }
 
     /// The timing of a variant without a baseline.
-    pub fn new(settings: &Settings) -> Self {
+    pub fn new(settings: &Config) -> Self {
         let period = settings
             .groups
             .iter()
@@ -139,7 +139,7 @@ impl Timing {
         }
     }
 
-    fn make_room(&mut self, settings: &Settings, group: &Group, first_slots: &[u64]) {
+    fn make_room(&mut self, settings: &Config, group: &Group, first_slots: &[u64]) {
         let (pusch, mut airtimes, mut round_trip) = (&group.pusch.hopping, Vec::new(), 1);
         let retransmits = pusch.harq.transmissions > 1;
         for &first in first_slots.iter().take(PROBED_FIRST_SLOTS) {
@@ -200,8 +200,8 @@ impl Timing {
         self.longest_drop_slots() as f64 / self.slots_per_block
     }
 
-    pub fn world<'a>(&self, settings: &'a Settings) -> World<'a> {
-        World::new(
+    pub fn prepared<'a>(&self, settings: &'a Config) -> PreparedVariant<'a> {
+        PreparedVariant::new(
             settings,
             self.block_slots,
             if self.style == Style::Blocks { self.block_slots } else { self.run_slots },

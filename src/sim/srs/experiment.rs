@@ -3,19 +3,19 @@
 
 use std::ops::Range;
 
-use super::occupancy::{Scene, Sender, SrsAir};
+use super::occupancy::{Scene, Sender, SrsOccupancy};
 use crate::channel::fading::sinusoids::Fading;
 use crate::channel::fading::source::{Path, Paths, Time};
 use crate::hopping::srs::Srs;
 use crate::link::srs::{POINTS_PER_PRB, SrsLink};
 use crate::numeric::stream::{Key, Purpose};
 use crate::numeric::{Complex32, vectorized};
-use crate::scenario::config::{Control, Settings};
+use crate::scenario::config::{Config, Control};
 use crate::sim::deployment::Deployment;
 use crate::sim::experiment::{Batching, Experiment, Point, Profile, by_descent};
 use crate::sim::pusch::prepared::first_symbol;
 use crate::standard::frame::FRAMES;
-use crate::stats::tally::{Count, ONE, Sheet, Tally};
+use crate::stats::tally::{Count, Counters, ONE, Tally};
 
 const CHANNEL_BYTES: usize = 16 << 20;
 /// Keeps the sums in range where LS runs on little but noise.
@@ -26,7 +26,7 @@ const SHARED: [[Count; 3]; 2] = [
 ];
 
 struct Variant<'a> {
-    settings: &'a Settings,
+    settings: &'a Config,
     control: &'a Control<Srs>,
     link: SrsLink,
     fading: [Fading; 1],
@@ -40,7 +40,7 @@ pub struct SrsExperiment<'a> {
 
 /// The PRBs on which each of the variants `cases` is judged: the widest of its own hopping band, the level
 /// that the scenario asks for, and what its baseline is judged on if that has a carrier like its own.
-pub fn judged_prbs(cases: &[&Settings], baselines: &[Option<usize>]) -> Vec<u16> {
+pub fn judged_prbs(cases: &[&Config], baselines: &[Option<usize>]) -> Vec<u16> {
     by_descent(baselines, |variant, baseline: Option<&u16>| {
         let level = |srs: &Srs| srs.tree.b_hop.min(srs.tree.b_srs).min(cases[variant].srs_judged_level);
         let width = |srs: &Srs| srs.tree.prbs(level(srs)).min(cases[variant].carrier.prbs);
@@ -51,7 +51,7 @@ pub fn judged_prbs(cases: &[&Settings], baselines: &[Option<usize>]) -> Vec<u16>
 }
 
 impl<'a> SrsExperiment<'a> {
-    pub fn new(cases: &[&'a Settings], baselines: &[Option<usize>]) -> Self {
+    pub fn new(cases: &[&'a Config], baselines: &[Option<usize>]) -> Self {
         let controls = Vec::from_iter(cases.iter().filter_map(|settings| settings.srs.as_ref()));
         let bands = judged_prbs(cases, baselines);
         let seconds = by_descent(baselines, |variant, baseline: Option<&f64>| {
@@ -72,7 +72,14 @@ impl<'a> SrsExperiment<'a> {
 
 impl Variant<'_> {
     /// Counts one UE's band as it is at the start of slot `now`.
-    fn look(&self, air: &mut SrsAir, scene: &Scene, (ue, now): (usize, u64), paths: &mut Paths, sheet: &mut Sheet) {
+    fn look(
+        &self,
+        air: &mut SrsOccupancy,
+        scene: &Scene,
+        (ue, now): (usize, u64),
+        paths: &mut Paths,
+        sheet: &mut Counters,
+    ) {
         let (srs, cell) = (air.resource(ue), scene.deployment.ues[ue].cell);
         let (band, period) = (self.band, srs.period.map(|(period, _)| period));
         // An aperiodic SRS is asked for when it is needed.
@@ -132,7 +139,7 @@ impl Experiment for SrsExperiment<'_> {
     }
 
     fn run(&self, root: Key, batching: Batching, batches: &[Range<u64>], points: &[Point]) -> Vec<Tally> {
-        let (mut deployment, mut air) = (Deployment::default(), SrsAir::default());
+        let (mut deployment, mut air) = (Deployment::default(), SrsOccupancy::default());
         let point = |&Point { variant: index, snr, .. }: &Point| {
             let variant @ Variant { settings, control, link, fading, .. } = &self.variants[index];
             let (srs, frame, mut tally) = (&control.resources[0], &settings.carrier.frame, self.tally(index, 1));

@@ -5,10 +5,10 @@ use std::ops::Range;
 use crate::channel::fading::source::{Path, Paths};
 use crate::hopping::SequenceSegment;
 use crate::hopping::srs::{Srs, cyclic_shifts};
-use crate::link::srs::{Hearing, Sounder, SrsLink, Voice};
+use crate::link::srs::{SrsArrival, SrsEstimator, SrsLink, SrsReception};
 use crate::numeric::Complex32;
 use crate::numeric::stream::{Key, KeyMap, Purpose};
-use crate::scenario::config::{Control, Settings};
+use crate::scenario::config::{Config, Control};
 use crate::sim::deployment::Deployment;
 use crate::standard::grid::PrbSet;
 
@@ -46,21 +46,21 @@ pub struct Hop {
 }
 
 #[derive(Debug, Default)]
-pub struct SrsAir {
+pub struct SrsOccupancy {
     ues: Vec<(Sender, Srs)>,
     /// For each cell, the subcarriers that tell its cyclic shifts apart.
     spreads: Vec<usize>,
     lump_below: f32,
     /// Each slot's (UE, stretch), by first PRB.
     slots: KeyMap<Vec<(usize, SequenceSegment)>>,
-    sounder: Sounder,
+    sounder: SrsEstimator,
     hop: Hop,
 }
 
-impl SrsAir {
+impl SrsOccupancy {
     pub fn assign(
         &mut self,
-        settings: &Settings,
+        settings: &Config,
         control: &Control<Srs>,
         deployment: &Deployment,
         senders: impl Iterator<Item = Sender>,
@@ -157,7 +157,7 @@ impl SrsAir {
         let from = all.partition_point(|(_, part)| part.segment.prbs.first() < first.prbs.first());
         let here = &all[from..from + all[from..].partition_point(|(_, part)| part.segment.prbs == first.prbs)];
         for part in parts {
-            let voice = |ue: usize, part| Voice {
+            let voice = |ue: usize, part| SrsArrival {
                 part,
                 path: self.path(scene, (ue, SequenceSegment::port(part)), cell),
                 snr: scene.deployment.snr_at(ue, cell) * self.ues[ue].0.boost,
@@ -177,15 +177,16 @@ impl SrsAir {
                     if is_foreign { &mut foreign } else { &mut others }.push(voice);
                 }
             }
-            let mean = |voice: &Voice| voice.snr * part.segment.symbol_set().part_in(voice.part.segment.symbol_set());
+            let mean =
+                |voice: &SrsArrival| voice.snr * part.segment.symbol_set().part_in(voice.part.segment.symbol_set());
             let assumed = 1.0 + foreign.iter().map(mean).sum::<f32>();
             // The filter gathers a UE on the same sequence group as it does the wanted one.
-            let matters = |voice: &Voice| {
+            let matters = |voice: &SrsArrival| {
                 voice.snr * if voice.part.u == part.u { 64.0 } else { 1.0 } >= self.lump_below * assumed
             };
             let white = 1.0 + foreign.iter().filter(|voice| !matters(voice)).map(mean).sum::<f32>();
             others.extend(foreign.into_iter().filter(matters));
-            let hearing = Hearing {
+            let hearing = SrsReception {
                 wanted: voice(ue, part),
                 others: &others,
                 white,

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::scenario::Scenario;
-use crate::scenario::config::{Group, Settings};
+use crate::scenario::config::{Config, Group};
 use crate::sim::pusch::timing::Timing;
 use crate::sim::srs::experiment::judged_prbs;
 
@@ -14,7 +14,7 @@ const LEAST_BLOCK_SHARE: f64 = 0.25;
 const OWN_WINDOWS_SINCE: u32 = 2;
 
 /// Hopping is credited with diversity that the baseline's scheduler could have had as well.
-fn baseline_stays_put(own: &Settings, baseline: &Settings) -> Option<String> {
+fn baseline_stays_put(own: &Config, baseline: &Config) -> Option<String> {
     // A frequency-selective scheduler stays on the PRBs that it picked by design.
     let stays_put = |group: &Group| {
         !group.pusch.hops && group.could_move_retransmissions() && group.access.policy().sounding.is_none()

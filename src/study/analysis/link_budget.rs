@@ -6,7 +6,7 @@ use crate::channel::large_scale::link_budget::{LINES, Signal};
 use crate::error::{Error, Result};
 use crate::results::Results;
 use crate::scenario::Scenario;
-use crate::scenario::config::{ChannelKind, Settings};
+use crate::scenario::config::{ChannelKind, Config};
 use crate::stats::interval::Estimate;
 
 type Lines = [Estimate; LINES.len()];
@@ -44,7 +44,7 @@ pub struct Budgets {
 }
 
 /// `None` if groups of UEs differ in bandwidth or HARQ, so that their joint SNR fits no budget.
-fn signal(settings: &Settings, kind: ChannelKind) -> Option<Signal> {
+fn signal(settings: &Config, kind: ChannelKind) -> Option<Signal> {
     let of_groups = Vec::from_iter(
         settings
             .groups
@@ -77,13 +77,13 @@ pub fn lines_at(scenario: &Scenario, snr_db: f64) -> impl Iterator<Item = (&'sta
 }
 
 /// Each line is monotonic in the SNR, so the ends of the SNR's interval give those of the line's.
-fn carried(settings: &Settings, signal: Signal, snr: Estimate) -> Lines {
+fn carried(settings: &Config, signal: Signal, snr: Estimate) -> Lines {
     let [value, a, b] = [snr.value, snr.low, snr.high].map(|snr_db| settings.budget.terms.lines(signal, snr_db));
     let sorted = |a: f64, b: f64| if a > b { (b, a) } else { (a, b) };
     std::array::from_fn(|at| Estimate { value: value[at], low: sorted(a[at], b[at]).0, high: sorted(a[at], b[at]).1 })
 }
 
-fn cautions(settings: &Settings, variants: usize) -> impl Iterator<Item = String> {
+fn cautions(settings: &Config, variants: usize) -> impl Iterator<Item = String> {
     let (budget, harq) =
         (&settings.budget, settings.groups.iter().any(|group| group.pusch.hopping.harq.transmissions > 1));
     let pusch = settings.groups.first().map(|group| &group.users);

@@ -5,11 +5,11 @@ use rayon::prelude::*;
 use super::comparisons;
 use super::validity;
 use crate::metrics::CHANGE;
-use crate::results::{Cell, Results, RunRecord};
+use crate::results::{Entry, Results, RunRecord};
 use crate::scenario::Scenario;
-use crate::scenario::config::{Access, ChannelKind, Settings, Stop, Traffic};
+use crate::scenario::config::{Access, ChannelKind, Config, Stop, Traffic};
 use crate::sim::control_metrics;
-use crate::sim::pusch::metrics::{Figure, figures, withhold_for_growing_queues};
+use crate::sim::pusch::metrics::{MetricValue, figures, withhold_for_growing_queues};
 use crate::sim::pusch::timing::Style;
 use crate::stats::curve::{Crossing, Curve, Metric, Miss};
 use crate::stats::interval::{Estimate, FEWEST_ALIKE, jackknife};
@@ -25,7 +25,7 @@ const COARSE_FALL: f64 = 3.0;
 
 #[derive(Default)]
 struct Summary {
-    cells: Vec<Cell>,
+    cells: Vec<Entry>,
     /// (text, variant).
     warnings: Vec<(String, usize)>,
 }
@@ -65,7 +65,7 @@ pub fn difference(first: Option<&Crossing>, second: Option<&Crossing>, then: imp
 }
 
 /// Why a required SNR is missing or rough, if it is.
-fn trouble(settings: &Settings, metric: Metric, target: f64, crossing: &Result<Crossing, Miss>) -> Option<String> {
+fn trouble(settings: &Config, metric: Metric, target: f64, crossing: &Result<Crossing, Miss>) -> Option<String> {
     let (name, listed) = (metric.name(), settings.run.snrs_db.is_some());
     let more = if listed { "add SNRs there, or leave run.snr_db out" } else { "run more trials" };
     let missing = format!("no required SNR for {name} {target}");
@@ -113,9 +113,9 @@ fn summarize(scenario: &Scenario, runs: &[RunRecord], finished: bool) -> Summary
             .collect::<Vec<_>>()
     };
     for (variant, settings) in cases.iter().enumerate() {
-        let place = Cell { point, variant, channel, ..Cell::default() };
+        let place = Entry { point, variant, channel, ..Entry::default() };
         let mut add = |metric: &str, target, estimate| {
-            summary.cells.push(Cell { metric: metric.to_owned(), target, estimate, ..place.clone() })
+            summary.cells.push(Entry { metric: metric.to_owned(), target, estimate, ..place.clone() })
         };
         let (own, baseline) = (crossings(variant), scenario.variants[variant].1.map(crossings));
         for (index, &target) in goal.targets.iter().enumerate() {
@@ -169,7 +169,7 @@ fn summarize(scenario: &Scenario, runs: &[RunRecord], finished: bool) -> Summary
             summary.warnings.extend(gaps.into_iter().map(|text| (text, variant)));
         }
     }
-    let open = |cell: &&Cell| {
+    let open = |cell: &&Entry| {
         cell.percentile.is_some() && cell.estimate.value.is_finite() && cell.estimate.half_width().is_nan()
     };
     let text = "some percentiles have too few samples beyond them to be bounded; run more trials";
@@ -192,7 +192,7 @@ fn summarize(scenario: &Scenario, runs: &[RunRecord], finished: bool) -> Summary
     summary
 }
 
-pub fn figures_of(kind: ChannelKind, settings: &Settings, known: &Measurement, group: Option<usize>) -> Vec<Figure> {
+pub fn figures_of(kind: ChannelKind, settings: &Config, known: &Measurement, group: Option<usize>) -> Vec<MetricValue> {
     match (kind, group) {
         (ChannelKind::Pucch, _) => control_metrics::pucch(settings, &known.folds),
         (ChannelKind::Srs, _) => control_metrics::srs(settings, &known.folds),
@@ -217,18 +217,18 @@ fn overlaps(known: &Measurement) -> impl Iterator<Item = String> {
 /// The figures at one SNR for all UEs and for each group, and how they differ from the baseline's.
 fn cells_at(
     kind: ChannelKind,
-    cases: &[Settings],
+    cases: &[Config],
     known: &Measurement,
     baseline: Option<&Measurement>,
-    place: &Cell,
-) -> Vec<Cell> {
+    place: &Entry,
+) -> Vec<Entry> {
     let (mut cells, groups) = (Vec::new(), known.tally.groups);
     for group in [None].into_iter().chain((0..groups).filter(|_| groups > 1).map(Some)) {
         let of = |known: &Measurement| figures_of(kind, &cases[known.variant], known, group);
         let others = baseline.map(of).unwrap_or_default();
         for (metric, percentile, measure) in of(known) {
             let snr_db = Some(known.snr_db).filter(|snr_db| snr_db.is_finite());
-            let cell = Cell {
+            let cell = Entry {
                 group,
                 metric: metric.to_owned(),
                 snr_db,
@@ -237,7 +237,7 @@ fn cells_at(
                 ..place.clone()
             };
             let other = others.iter().find(|other| (other.0, other.1) == (metric, percentile) && metric != "blocks");
-            cells.extend(other.map(|other| Cell {
+            cells.extend(other.map(|other| Entry {
                 metric: format!("{metric}{CHANGE}"),
                 estimate: measure.less(&other.2),
                 ..cell.clone()
@@ -249,7 +249,7 @@ fn cells_at(
 }
 
 /// Why a figure at one SNR is missing, if one is.
-fn gaps(settings: &Settings, known: &Measurement) -> impl Iterator<Item = String> {
+fn gaps(settings: &Config, known: &Measurement) -> impl Iterator<Item = String> {
     let there = if settings.network.is_some() { "" } else { " at some SNR" };
     let any_grows = known.some_group_grows();
     settings.groups.iter().enumerate().filter_map(move |(index, group)| {

@@ -5,14 +5,14 @@ use rayon::prelude::*;
 use super::summary;
 use super::summary::Measurement;
 use crate::error::Result;
-use crate::results::{Cell, Results};
+use crate::results::{Entry, Results};
 use crate::scenario::Scenario;
-use crate::scenario::config::{ChannelKind, EngineKind, Settings};
+use crate::scenario::config::{ChannelKind, Config, EngineKind};
 use crate::sim::pusch::metrics::figures;
 use crate::stats::curve::Crossing;
 use crate::stats::interval::{Estimate, jackknife};
 use crate::study::run::runner::Runner;
-use crate::study::run::state::{Ledger, lock};
+use crate::study::run::state::{RunState, lock};
 use crate::study::run::stored;
 use crate::study::with_experiment;
 
@@ -20,27 +20,27 @@ use crate::study::with_experiment;
 const COMPARED: [&str; 2] = ["bler", "throughput_bps"];
 
 /// The case on one engine. It goes through the event loop, where both draw the same taps.
-fn on(engine: EngineKind, case: &Settings) -> Settings {
+fn on(engine: EngineKind, case: &Config) -> Config {
     let mut case = case.clone();
     (case.run.engine, case.run.shortcut) = (engine, false);
     case
 }
 
 /// For each variant and target: the required SNR and gain on each engine, and fast less bit-true.
-pub fn compare(scenario: &Scenario, ledger: &Ledger) -> Result<Results> {
+pub fn compare(scenario: &Scenario, ledger: &RunState) -> Result<Results> {
     scenario.check_runnable()?;
     if scenario.cases[0][0].groups.is_empty() {
         return Err(crate::Error::input("validate compares the engines on a PUSCH, and the scenario has none")
             .help("both engines use the same real receiver for the PUCCH and the SRS"));
     }
     let count = scenario.variants.len();
-    let point = |(point, cases): (usize, &Vec<Settings>)| {
+    let point = |(point, cases): (usize, &Vec<Config>)| {
         // One experiment holds each variant twice, so that the engines are paired like variants.
-        let both: Vec<Settings> = [EngineKind::BitTrue, EngineKind::Fast]
+        let both: Vec<Config> = [EngineKind::BitTrue, EngineKind::Fast]
             .into_iter()
             .flat_map(|engine| cases.iter().map(move |case| on(engine, case)))
             .collect();
-        let variants: Vec<&Settings> = both.iter().collect();
+        let variants: Vec<&Config> = both.iter().collect();
         let baselines: Vec<_> = (0..2 * count)
             .map(|index| scenario.variants[index % count].1.map(|baseline| baseline + index / count * count))
             .collect();
@@ -63,7 +63,7 @@ pub fn compare(scenario: &Scenario, ledger: &Ledger) -> Result<Results> {
     Ok(results)
 }
 
-fn cells(scenario: &Scenario, point: usize, variant: usize, measurements: &[Measurement]) -> Vec<Cell> {
+fn cells(scenario: &Scenario, point: usize, variant: usize, measurements: &[Measurement]) -> Vec<Entry> {
     let (goal, fast, mut cells) = (&scenario.cases[point][0].groups[0].pusch.goal, scenario.variants.len(), Vec::new());
     for &target in &goal.targets {
         let mut add = |metric: &str, terms: &[(f64, usize)]| {
@@ -78,13 +78,13 @@ fn cells(scenario: &Scenario, point: usize, variant: usize, measurements: &[Meas
                     })
                 },
             );
-            cells.push(Cell {
+            cells.push(Entry {
                 point,
                 variant,
                 metric: metric.to_owned(),
                 target: Some(target),
                 estimate,
-                ..Cell::default()
+                ..Entry::default()
             });
         };
         add("fast_required_snr_db", &[(1.0, fast + variant)]);
@@ -112,13 +112,13 @@ fn cells(scenario: &Scenario, point: usize, variant: usize, measurements: &[Meas
                     (format!("bit_true_{metric}"), exact.estimate),
                     (format!("{metric}_error"), rough.less(exact)),
                 ];
-                cells.extend(all.map(|(metric, estimate)| Cell {
+                cells.extend(all.map(|(metric, estimate)| Entry {
                     point,
                     variant,
                     metric,
                     snr_db,
                     estimate,
-                    ..Cell::default()
+                    ..Entry::default()
                 }));
             }
         }
@@ -131,5 +131,5 @@ fn cells(scenario: &Scenario, point: usize, variant: usize, measurements: &[Meas
 /// # Errors
 /// If the scenario cannot be run, or has no PUSCH.
 pub fn rows(scenario: &Scenario) -> Result<Vec<crate::Row>> {
-    Ok(compare(scenario, &Ledger::new(scenario, None))?.rows().collect())
+    Ok(compare(scenario, &RunState::new(scenario, None))?.rows().collect())
 }

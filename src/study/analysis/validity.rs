@@ -1,7 +1,7 @@
 //! Figures that may not mean what they seem to, above all where the fast engine has not been held
 //! to the bit-true one. `docs/validation.md` has that range.
 
-use crate::scenario::config::{EngineKind, Group, Settings, Traffic};
+use crate::scenario::config::{Config, EngineKind, Group, Traffic};
 use crate::sim::pusch::timing::Style;
 use crate::stats::curve::Metric;
 
@@ -24,12 +24,12 @@ fn outside(group: &Group) -> Option<&'static str> {
     }
 }
 
-pub fn cautions<'a>(cases: impl Iterator<Item = &'a Settings> + Clone) -> Vec<String> {
+pub fn cautions<'a>(cases: impl Iterator<Item = &'a Config> + Clone) -> Vec<String> {
     let fast = cases.clone().filter(|case| case.run.engine == EngineKind::Fast);
     let mut reasons: Vec<&str> = fast.flat_map(|case| case.groups.iter().filter_map(outside)).collect();
     reasons.sort_unstable();
     reasons.dedup();
-    let weighted = |case: &Settings| {
+    let weighted = |case: &Config| {
         let counts = |group: &Group| {
             group.traffic == Traffic::FullBuffer
                 && group.pusch.hopping.harq.transmissions > 1
@@ -43,7 +43,7 @@ pub fn cautions<'a>(cases: impl Iterator<Item = &'a Settings> + Clone) -> Vec<St
 }
 
 /// A loss target cannot be finer than one of a UE's packets in a drop.
-fn short_drops<'a>(mut cases: impl Iterator<Item = &'a Settings>) -> Option<String> {
+fn short_drops<'a>(mut cases: impl Iterator<Item = &'a Config>) -> Option<String> {
     let case = cases.find(|case| case.network.is_some())?;
     let packets =
         case.groups.iter().filter(|group| group.traffic != Traffic::FullBuffer && group.service.max_loss > 0.0);

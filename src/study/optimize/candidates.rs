@@ -6,7 +6,7 @@ use toml::{Table, Value};
 
 use crate::error::{Error, Result};
 use crate::scenario::Scenario;
-use crate::scenario::config::Settings;
+use crate::scenario::config::Config;
 use crate::standard::Rat;
 
 /// With several UEs a trial costs far more, so offsets are thinned out to about this many.
@@ -80,18 +80,18 @@ fn group_prefix(name: &str) -> String {
     if name.is_empty() { String::new() } else { format!("group.{name}.") }
 }
 
-struct Judge<'a> {
+struct CandidateFilter<'a> {
     scenario: &'a Scenario,
     /// What the scenario draws without hopping.
     warnings: Vec<String>,
 }
 
-impl Judge<'_> {
-    fn base(&self) -> &Settings {
+impl CandidateFilter<'_> {
+    fn base(&self) -> &Config {
         &self.scenario.cases[0][0]
     }
 
-    fn read(&self, candidate: &Candidate) -> Option<Settings> {
+    fn read(&self, candidate: &Candidate) -> Option<Config> {
         let mut scenario =
             self.scenario.with_variant(&format!("[[variant]]\nname = \"candidate\"\n{}", candidate.toml())).ok()?;
         let scatters = self.base().carrier.rat == Rat::Lte && !self.base().is_lone();
@@ -103,7 +103,7 @@ impl Judge<'_> {
             .then(|| scenario.cases[0].swap_remove(1))
     }
 
-    fn read_all(&self, candidates: Vec<Candidate>) -> Vec<(Candidate, Settings)> {
+    fn read_all(&self, candidates: Vec<Candidate>) -> Vec<(Candidate, Config)> {
         candidates.into_par_iter().filter_map(|candidate| self.read(&candidate).map(|read| (candidate, read))).collect()
     }
 
@@ -124,7 +124,7 @@ impl Judge<'_> {
     }
 
     /// The legal ones of `alike`, which differ in one key, for each DM-RS density that is really another.
-    fn legal(&self, mut alike: Vec<Candidate>) -> Vec<(Candidate, Settings)> {
+    fn legal(&self, mut alike: Vec<Candidate>) -> Vec<(Candidate, Config)> {
         let groups = self.groups_for(&alike);
         if !groups.is_empty() && groups.iter().all(|group| !group.1) {
             return Vec::new();
@@ -134,7 +134,7 @@ impl Judge<'_> {
         if !self.base().is_lone() && own.len() > OFFSETS_IN_DROPS {
             // Whole allocations apart, where there are enough of those, hops leave no gaps.
             let size = self.base().groups.iter().map(|group| group.pusch.format.shape.len()).min().unwrap_or(1);
-            let aligned = |found: &(Candidate, Settings)| {
+            let aligned = |found: &(Candidate, Config)| {
                 found.0.hopping[0].1.parse::<u16>().is_ok_and(|offset| offset % size == 0)
             };
             if own.iter().filter(|found| aligned(found)).count() > 3 {
@@ -144,7 +144,7 @@ impl Judge<'_> {
             own = own.into_iter().skip(step / 2).step_by(step).collect();
         }
         let Some((first, settings)) = own.first() else { return own };
-        let density = |settings: &Settings| {
+        let density = |settings: &Config| {
             Vec::from_iter(settings.groups.iter().map(|group| group.pusch.hopping.nominal_dmrs_symbols()))
         };
         let with = |candidate: &Candidate, additional: u8| Candidate {
@@ -181,7 +181,7 @@ fn reserved_prbs(stored: &Table) -> Option<i64> {
 /// Under `run.payload = "standard"`, another DM-RS density would bring another block size.
 fn payload(scenario: &Scenario, stored: &Table) -> String {
     let sizes_own = stored.get("run").and_then(|run| run.get("payload")).and_then(Value::as_str) == Some("standard");
-    let fixed = scenario.cases[0][0].groups.iter().filter(|group| sizes_own && group.pusch.ladder.is_empty());
+    let fixed = scenario.cases[0][0].groups.iter().filter(|group| sizes_own && group.pusch.mcs_set.is_empty());
     fixed.map(|group| format!("{}pusch.tbs = {}\n", group_prefix(&group.name), group.pusch.coding.code.tbs)).collect()
 }
 
@@ -208,7 +208,7 @@ fn lte_families(plain: &Candidate, stored: &Table) -> Vec<Vec<Candidate>> {
 }
 
 /// A list of `count` offsets that are spread evenly over the band, in whole allocations.
-fn spread_offsets(settings: &Settings, count: u16) -> Option<String> {
+fn spread_offsets(settings: &Config, count: u16) -> Option<String> {
     let size = settings.groups.iter().map(|group| group.pusch.format.shape.len()).max()?;
     let allocations = settings.carrier.prbs / size;
     let offsets = Vec::from_iter((1..=count).map(|entry| entry * allocations / (count + 1) * size));
@@ -216,7 +216,7 @@ fn spread_offsets(settings: &Settings, count: u16) -> Option<String> {
 }
 
 /// The ways to give an NR mode its offset.
-fn offset_families(settings: &Settings, plain: &Candidate, mode: &'static str, more: &Keys) -> Vec<Vec<Candidate>> {
+fn offset_families(settings: &Config, plain: &Candidate, mode: &'static str, more: &Keys) -> Vec<Vec<Candidate>> {
     let offsets = Vec::from_iter((1..settings.carrier.prbs).map(|offset| offset.to_string()));
     let lists = |counts: [u16; 2]| Vec::from_iter(counts.iter().filter_map(|&count| spread_offsets(settings, count)));
     let mut all = vec![
@@ -233,7 +233,7 @@ fn offset_families(settings: &Settings, plain: &Candidate, mode: &'static str, m
     all
 }
 
-fn nr_families(settings: &Settings, plain: &Candidate) -> Vec<Vec<Candidate>> {
+fn nr_families(settings: &Config, plain: &Candidate) -> Vec<Vec<Candidate>> {
     let windows = Vec::from_iter(settings.groups.iter().filter_map(|group| group.pusch.hopping.bundling));
     let mut all = vec![vec![plain.clone()]];
     let mut unbundled = plain.clone();
@@ -275,7 +275,7 @@ fn families(scenario: &Scenario) -> Vec<Vec<Candidate>> {
 }
 
 /// The first is the scenario as it stands.
-pub fn candidates(scenario: &Scenario) -> Result<Vec<(Candidate, Settings)>> {
+pub fn candidates(scenario: &Scenario) -> Result<Vec<(Candidate, Config)>> {
     if scenario.cases[0][0].groups.is_empty() {
         return Err(Error::input("optimize searches the PUSCH's hopping, and the scenario has no PUSCH")
             .help("compare PUCCH and SRS settings with a [sweep]"));
@@ -297,7 +297,7 @@ pub fn candidates(scenario: &Scenario) -> Result<Vec<(Candidate, Settings)>> {
         Candidate { groups, ..families[0][0].clone() }.toml()
     ))?;
     still.check_runnable()?;
-    let judge = Judge { scenario, warnings: still.warnings().to_vec() };
+    let judge = CandidateFilter { scenario, warnings: still.warnings().to_vec() };
     let all = Vec::from_iter(families.into_iter().flat_map(|alike| judge.legal(alike)));
     if all.first().is_some_and(|first| first.0.is_plain()) && all.iter().any(|found| found.0.hops()) {
         return Ok(all);

@@ -1,14 +1,14 @@
 //! One figure by which any two variants can be compared, as a paired difference.
 
 use crate::results::Results;
-use crate::scenario::config::{ChannelKind, Settings, Traffic};
+use crate::scenario::config::{ChannelKind, Config, Traffic};
 use crate::stats::interval::Measure;
 use crate::study::analysis::summary::{Measurement, curve, figures_of};
 
 pub const REQUIRED_SNR: &str = "required_snr_db";
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct Yardstick {
+pub struct Objective {
     pub kind: ChannelKind,
     pub metric: String,
     /// For a required SNR.
@@ -18,9 +18,9 @@ pub struct Yardstick {
     pub percentile: Option<f64>,
 }
 
-impl Yardstick {
+impl Objective {
     /// The required SNR at a channel's hardest target; without targets, its main metric at the highest SNR.
-    pub fn usual(settings: &Settings, channel: usize) -> Self {
+    pub fn usual(settings: &Config, channel: usize) -> Self {
         let (kind, goal) = settings.channels().nth(channel).expect("the channel is the scenario's");
         let hardness = |target: &f64| goal.metric.failure_rate(*target);
         let target = goal.targets.iter().copied().min_by(|a, b| hardness(a).total_cmp(&hardness(b)));
@@ -44,7 +44,7 @@ impl Yardstick {
     }
 
     /// `own` are one variant's measurements, by rising SNR. `None` if they have no such metric.
-    pub fn measure(&self, settings: &Settings, own: &[Measurement]) -> Option<Measure> {
+    pub fn measure(&self, settings: &Config, own: &[Measurement]) -> Option<Measure> {
         let Some(target) = self.target else {
             let known = own.iter().find(|known| self.snr_db.is_none_or(|snr_db| snr_db == known.snr_db))?;
             let mut figures = figures_of(self.kind, settings, known, None).into_iter();
@@ -62,8 +62,8 @@ impl Yardstick {
     }
 
     /// The same from a result's tallies, for each variant of `cases`, which are those of one sweep point.
-    pub fn measure_all(&self, cases: &[Settings], results: &Results, (point, channel): (usize, usize)) -> Vec<Measure> {
-        let measure = |(variant, settings): (usize, &Settings)| {
+    pub fn measure_all(&self, cases: &[Config], results: &Results, (point, channel): (usize, usize)) -> Vec<Measure> {
+        let measure = |(variant, settings): (usize, &Config)| {
             let runs =
                 results.runs.iter().filter(|run| (run.point, run.channel, run.variant) == (point, channel, variant));
             let own = Vec::from_iter(runs.map(|run| Measurement::new(variant, run.snr_db, run.trials, &run.tally)));

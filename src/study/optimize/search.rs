@@ -9,11 +9,11 @@ use std::sync::Mutex;
 
 pub use super::candidates::Candidate;
 use super::candidates::candidates;
-use super::objective::{REQUIRED_SNR, Yardstick};
+use super::objective::{Objective, REQUIRED_SNR};
 use crate::error::{Error, Result};
 use crate::numeric::stream::{Key, Purpose};
 use crate::scenario::Scenario;
-use crate::scenario::config::{ChannelKind, EngineKind, Settings, Stop};
+use crate::scenario::config::{ChannelKind, Config, EngineKind, Stop};
 use crate::sim::Pairing;
 use crate::stats::interval::{Estimate, Measure};
 use crate::study::analysis::summary::{Measurement, figures_of};
@@ -40,7 +40,7 @@ pub struct Wish {
 #[derive(Clone, Debug)]
 pub struct Finalist {
     pub candidate: Candidate,
-    pub settings: Settings,
+    pub settings: Config,
     pub estimate: Estimate,
     /// Less the best setting that does not hop.
     pub change: Estimate,
@@ -49,20 +49,20 @@ pub struct Finalist {
 }
 
 pub struct Outcome {
-    pub yardstick: Yardstick,
+    pub yardstick: Objective,
     pub searched: usize,
     /// The winner first.
     pub finalists: Vec<Finalist>,
 }
 
 struct Search<'a> {
-    all: Vec<(Candidate, Settings)>,
+    all: Vec<(Candidate, Config)>,
     tell: &'a (dyn Fn(f64, String) + Sync),
 }
 
 impl Search<'_> {
     /// Runs some candidates together. Stage 0 has the scenario's seed, and each other its own.
-    fn run(&self, field: &[usize], yardstick: &Yardstick, stage: u64, stop: Option<Stop>) -> Result<Vec<Measure>> {
+    fn run(&self, field: &[usize], yardstick: &Objective, stage: u64, stop: Option<Stop>) -> Result<Vec<Measure>> {
         let case = |&number: &usize| {
             let mut case = self.all[number].1.clone();
             if let Some(stop) = stop {
@@ -80,7 +80,7 @@ impl Search<'_> {
             Runner::new(experiment, &baselines, &part).run(None)
         });
         let part = lock(&part);
-        let measure = |(runs, case): (&[crate::study::run::state::Run], &Settings)| {
+        let measure = |(runs, case): (&[crate::study::run::state::Run], &Config)| {
             let own = Vec::from_iter(
                 runs.iter().map(|run| Measurement::new(run.variant, run.snr_db, run.trials, &run.tally)),
             );
@@ -90,7 +90,7 @@ impl Search<'_> {
     }
 
     fn required_snr(&self, number: usize, target: f64, stage: u64) -> Result<Option<f64>> {
-        let yardstick = Yardstick {
+        let yardstick = Objective {
             kind: ChannelKind::Pusch,
             metric: REQUIRED_SNR.to_owned(),
             target: Some(target),
@@ -103,7 +103,7 @@ impl Search<'_> {
     }
 
     /// Hopping comes first only if it is shown to be better than none.
-    fn ranking(&self, field: &[usize], yardstick: &Yardstick, measures: &[Measure]) -> Vec<usize> {
+    fn ranking(&self, field: &[usize], yardstick: &Objective, measures: &[Measure]) -> Vec<usize> {
         let mut order = yardstick.ranking(measures);
         let still =
             order.iter().position(|&at| !self.all[field[at]].0.hops() && measures[at].estimate.value.is_finite());
@@ -115,12 +115,12 @@ impl Search<'_> {
     }
 
     /// The finalists of a field, best first. The best of each mode always stays in.
-    fn race(&self, mut field: Vec<usize>, goal: &Yardstick, finalists: usize) -> Result<Vec<usize>> {
+    fn race(&self, mut field: Vec<usize>, goal: &Objective, finalists: usize) -> Result<Vec<usize>> {
         let (settings, size) = (&self.all[field[0]].1, field.len());
         let metric = settings.groups[0].pusch.goal.metric;
         let target = goal.target.map(|target| metric.failure_rate(metric.failure_rate(target).max(RAREST)));
         let mut yardstick = if target.is_some() {
-            Yardstick { metric: metric.name().to_owned(), target: None, ..goal.clone() }
+            Objective { metric: metric.name().to_owned(), target: None, ..goal.clone() }
         } else {
             goal.clone()
         };
@@ -168,11 +168,11 @@ impl Search<'_> {
     }
 
     /// Of the listed SNRs, the highest at which blocks still fail without hopping.
-    fn telling_snr(&self, usual: &Yardstick) -> Result<Option<f64>> {
+    fn telling_snr(&self, usual: &Objective) -> Result<Option<f64>> {
         let (settings, mut found) = (&self.all[0].1, None);
         let trials = (5000 / settings.ues() as u64).max(1).next_multiple_of(settings.run.drop_trials);
         for &snr_db in settings.run.snrs_db.iter().flatten().rev() {
-            let bler = Yardstick { metric: "bler".to_owned(), target: None, snr_db: Some(snr_db), ..usual.clone() };
+            let bler = Objective { metric: "bler".to_owned(), target: None, snr_db: Some(snr_db), ..usual.clone() };
             if self.run(&[0], &bler, 100, Some(Stop::Trials(trials)))?[0].estimate.value > RAREST {
                 return Ok(Some(snr_db));
             }
@@ -181,10 +181,10 @@ impl Search<'_> {
         Ok(found)
     }
 
-    fn yardstick(&self, wish: &Wish) -> Result<Yardstick> {
+    fn yardstick(&self, wish: &Wish) -> Result<Objective> {
         let settings = &self.all[0].1;
         let (usual, listed) =
-            (Yardstick::usual(settings, 0), settings.run.snrs_db.as_ref().and_then(|snrs| snrs.last().copied()));
+            (Objective::usual(settings, 0), settings.run.snrs_db.as_ref().and_then(|snrs| snrs.last().copied()));
         let metric = wish.metric.clone().unwrap_or(if wish.target.is_some() {
             REQUIRED_SNR.to_owned()
         } else {
@@ -194,7 +194,7 @@ impl Search<'_> {
         if metric == REQUIRED_SNR {
             let lacking = Error::input("a required SNR needs a target, no percentile and no [network]")
                 .help("give --target, or another --metric");
-            return Ok(Yardstick {
+            return Ok(Objective {
                 metric,
                 target: Some(target.filter(|_| wish.percentile.is_none()).ok_or(lacking)?),
                 snr_db: None,
@@ -214,12 +214,12 @@ impl Search<'_> {
             }
             _ => self.telling_snr(&usual)?,
         };
-        let yardstick = Yardstick { metric, target: None, snr_db, percentile: wish.percentile, ..usual };
+        let yardstick = Objective { metric, target: None, snr_db, percentile: wish.percentile, ..usual };
         self.run(&[0], &yardstick, 100, Some(Stop::Trials(1))).map(|_| yardstick)
     }
 }
 
-fn unknown(yardstick: &Yardstick, settings: &Settings, known: &Measurement) -> Error {
+fn unknown(yardstick: &Objective, settings: &Config, known: &Measurement) -> Error {
     let figures = figures_of(ChannelKind::Pusch, settings, known, None);
     let percentiles = Vec::from_iter(
         figures

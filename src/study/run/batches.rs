@@ -35,7 +35,7 @@ impl Task {
 }
 
 /// A part, and the experiment that fills it.
-pub struct Bench<'a> {
+pub struct BatchExecutor<'a> {
     pub experiment: &'a dyn Experiment,
     pub part: &'a Mutex<Part>,
     pub root: Key,
@@ -45,7 +45,7 @@ pub struct Bench<'a> {
     pub listed: Option<&'a [f64]>,
 }
 
-impl Bench<'_> {
+impl BatchExecutor<'_> {
     pub fn decibels(&self, snr: Snr) -> f64 {
         self.listed.map_or(f64::from(snr.0) / f64::from(Snr::PER_DB), |listed| listed[snr.0 as usize])
     }

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use super::runner::Runner;
 use crate::numeric::from_db;
 use crate::scenario::Scenario;
-use crate::scenario::config::{EngineKind, Settings};
+use crate::scenario::config::{Config, EngineKind};
 use crate::sim::experiment::Point;
 use crate::study::with_experiment;
 
@@ -29,7 +29,7 @@ fn sample(scenario: &Scenario, number: usize) -> Cost {
     let ((point, _, kind), baselines, part, began) =
         (scenario.part(number), scenario.baselines(), Mutex::default(), Instant::now());
     let mut quick = scenario.cases[point].clone();
-    quick.iter_mut().for_each(|case: &mut Settings| case.run.engine = EngineKind::Fast);
+    quick.iter_mut().for_each(|case: &mut Config| case.run.engine = EngineKind::Fast);
     let mut plans = with_experiment(kind, &Vec::from_iter(&quick), &baselines, |experiment| {
         Runner::new(experiment, &baselines, &part).plans(true)
     });

@@ -4,8 +4,8 @@
 use std::collections::BTreeSet;
 use std::sync::Mutex;
 
-use super::batches::Bench;
-use super::state::{Guess, Part, Plan, Share, Snr, lock};
+use super::batches::BatchExecutor;
+use super::state::{CrossingEstimate, Part, Plan, Share, Snr, lock};
 use crate::channel::fading::importance::{Mixture, even_mixture, tuned_mixture};
 use crate::numeric::stream::{Key, Purpose};
 use crate::sim::experiment::{Experiment, Profile};
@@ -33,7 +33,7 @@ struct Reading {
 struct Pilot<'a> {
     profile: Profile<'a>,
     variant: usize,
-    bench: Bench<'a>,
+    bench: BatchExecutor<'a>,
     start: Snr,
     weighted: bool,
 }
@@ -43,7 +43,7 @@ pub fn plan(experiment: &dyn Experiment, variant: usize, listed: Option<&[f64]>,
     let (profile, part) = (experiment.profile(variant), Mutex::default());
     let (root, goal) = (Key::new(profile.settings.seed).purpose(Purpose::Pilot), profile.goal);
     let batchings = (0..=variant).map(|variant| experiment.batching(variant, None)).collect();
-    let bench = Bench { experiment, part: &part, root, batchings, listed: None };
+    let bench = BatchExecutor { experiment, part: &part, root, batchings, listed: None };
     let start = Snr((profile.start_db / 4.0).round() as i32 * 4 * Snr::PER_DB).clamp(LOWEST, HIGHEST);
     let mut pilot = Pilot { profile, variant, bench, start, weighted: false };
     let smooth = listed.is_none() && !profile.costly && !profile.drops && goal.metric != Metric::NackToAck;
@@ -61,7 +61,7 @@ pub fn plan(experiment: &dyn Experiment, variant: usize, listed: Option<&[f64]>,
         return Plan { snrs: (0..listed.len() as i32).map(Snr).collect(), ..plan };
     }
     // With a fixed amount of work nothing is added later, so the net is cast wider.
-    let count = |guess: &Guess| if fixed || !guess.found { 5 } else { 2 + i32::from(!profile.costly) };
+    let count = |guess: &CrossingEstimate| if fixed || !guess.found { 5 } else { 2 + i32::from(!profile.costly) };
     let mut snrs: BTreeSet<Snr> = plan.guesses.iter().flat_map(|guess| guess.around(count(guess))).collect();
     if let (Some(top), Some(&last)) = (top, snrs.last()) {
         let (span, steps) =
@@ -81,7 +81,7 @@ impl Pilot<'_> {
     }
 
     /// Finds the targets with an even mixture, and fits one to them. It is `None` if the weights scatter too much.
-    fn tune(&mut self, rates: &[f64], listed: Option<&[f64]>) -> (Vec<Guess>, Option<Mixture>) {
+    fn tune(&mut self, rates: &[f64], listed: Option<&[f64]>) -> (Vec<CrossingEstimate>, Option<Mixture>) {
         self.use_mixture(Some(even_mixture()));
         let guesses = Vec::from_iter(rates.iter().map(|&rate| self.find(rate)));
         let nearest = |snr: f64| Snr(snr.round() as i32).clamp(LOWEST, HIGHEST);
@@ -158,13 +158,13 @@ impl Pilot<'_> {
         }
     }
 
-    fn find(&mut self, wanted: f64) -> Guess {
+    fn find(&mut self, wanted: f64) -> CrossingEstimate {
         let mut near = self.read(self.start, wanted);
         let (direction, mut stride) = (if near.rate > wanted { 1 } else { -1 }, 4 * Snr::PER_DB);
         let (mut low, mut high) = loop {
             let snr = Snr(near.snr.0 + direction * stride).clamp(LOWEST, HIGHEST);
             if snr == near.snr {
-                return Guess {
+                return CrossingEstimate {
                     snr: self.start.0.into(),
                     step: 4 * Snr::PER_DB,
                     found: false,
@@ -193,7 +193,7 @@ impl Pilot<'_> {
         // Throughput has a corner wherever one attempt fewer is needed.
         let widest = if metric == Metric::ThroughputFraction { Snr::PER_DB / 2 } else { 2 * Snr::PER_DB };
         self.start = low.snr;
-        Guess {
+        CrossingEstimate {
             snr: f64::from(low.snr.0) + width * (straighten(low.rate) - straighten(wanted)) / fall,
             step: 1 << ((width / fall.max(0.4)) as i32).clamp(1, widest).ilog2(),
             found: true,

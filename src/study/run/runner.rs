@@ -8,10 +8,10 @@ use std::sync::Mutex;
 
 use rayon::prelude::*;
 
-use super::batches::Bench;
+use super::batches::BatchExecutor;
 use super::presearch;
 use super::presearch::{FAILURES, HIGHEST, LOWEST};
-use super::state::{Guess, Part, Plan, Shard, Share, Snr, lock};
+use super::state::{CrossingEstimate, Part, Plan, Shard, Share, Snr, lock};
 use crate::numeric::stream::Key;
 use crate::scenario::config::{Goal, Stop, USUAL_TRIALS};
 use crate::sim::experiment::{Experiment, Profile};
@@ -23,7 +23,7 @@ use crate::stats::tally::{FOLDS, Folds};
 pub type Wishes = BTreeMap<(usize, Snr), u64>;
 
 pub struct Runner<'a> {
-    pub bench: Bench<'a>,
+    pub bench: BatchExecutor<'a>,
     profile: Profile<'a>,
     baselines: &'a [Option<usize>],
     stop: Stop,
@@ -50,7 +50,7 @@ impl<'a> Runner<'a> {
         let trials = if let Stop::Trials(trials) = stop { Some(trials) } else { None };
         let batchings = (0..baselines.len()).map(|variant| experiment.batching(variant, trials)).collect();
         Self {
-            bench: Bench { experiment, part, root: Key::new(settings.seed), batchings, listed },
+            bench: BatchExecutor { experiment, part, root: Key::new(settings.seed), batchings, listed },
             profile,
             baselines,
             stop,
@@ -144,7 +144,7 @@ impl<'a> Runner<'a> {
         let mut wishes = all(base.unwrap_or(size).min(most.min(1 << 20).next_multiple_of(size)));
         for (target, trials) in goals.iter_mut().enumerate().filter(|_| sized) {
             // Twice what one required SNR needs: a gain has two, and the pilot is rough.
-            let needed = |(_, guess): (usize, Guess)| {
+            let needed = |(_, guess): (usize, CrossingEstimate)| {
                 2.0 * guess.spread * (1.96 / (guess.slope * db)) * (1.96 / (guess.slope * db))
             };
             *trials = round(guesses(target).map(needed).fold(*trials as f64, f64::max));
@@ -224,7 +224,7 @@ impl View<'_> {
     }
 
     /// The SNRs that a variant's crossing rests on, or that may bring it into view.
-    fn needed(&self, variant: usize, target: usize, guess: Option<&Guess>) -> Vec<Snr> {
+    fn needed(&self, variant: usize, target: usize, guess: Option<&CrossingEstimate>) -> Vec<Snr> {
         let runs = || self.part.runs.iter().filter(|run| run.variant == variant);
         let beyond =
             |snr: Option<i32>| snr.map(Snr).filter(|snr| (LOWEST..=HIGHEST).contains(snr)).into_iter().collect();

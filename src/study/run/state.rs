@@ -47,7 +47,7 @@ impl Share {
 
 /// Roughly where a curve crosses a rate, and what it will take to pin that down.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Guess {
+pub struct CrossingEstimate {
     pub snr: f64,
     /// A step in which the rate falls by about half.
     pub step: i32,
@@ -58,7 +58,7 @@ pub struct Guess {
     pub spread: f64,
 }
 
-impl Guess {
+impl CrossingEstimate {
     /// The `count` nearest multiples of the step.
     pub fn around(self, count: i32) -> impl Iterator<Item = Snr> {
         let first = (self.snr / f64::from(self.step) - f64::from(count - 1) / 2.0).round() as i32;
@@ -70,7 +70,7 @@ impl Guess {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Plan {
     /// One for each target, if they were sought.
-    pub guesses: Vec<Guess>,
+    pub guesses: Vec<CrossingEstimate>,
     pub snrs: Vec<Snr>,
     pub mixture: Option<Mixture>,
 }
@@ -151,13 +151,13 @@ pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 #[derive(Debug)]
-pub struct Ledger {
+pub struct RunState {
     pub shard: Option<Shard>,
     /// By sweep point, then channel.
     pub parts: Vec<Mutex<Part>>,
 }
 
-impl Ledger {
+impl RunState {
     pub fn new(scenario: &Scenario, shard: Option<Shard>) -> Self {
         Self {
             shard,

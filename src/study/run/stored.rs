@@ -5,11 +5,11 @@ use std::sync::Mutex;
 
 use serde::{Deserialize, Serialize};
 
-use super::state::{Ledger, Part, Shard, lock};
+use super::state::{Part, RunState, Shard, lock};
 use crate::error::{Error, Result};
 use crate::results::{ChannelInfo, NUMBERS_VERSION, Results, RunRecord, Setting, VariantInfo};
 use crate::scenario::Scenario;
-use crate::scenario::config::{Settings, Stop};
+use crate::scenario::config::{Config, Stop};
 use crate::stats::tally::FOLDS;
 use crate::study::analysis::summary;
 
@@ -71,7 +71,7 @@ impl State {
     }
 }
 
-pub fn setting(settings: &Settings) -> Setting {
+pub fn setting(settings: &Config) -> Setting {
     let sites = settings.network.iter().flat_map(|network| &network.geometry.layout.sites);
     Setting {
         slot_seconds: settings.carrier.frame.slot_seconds(),
@@ -107,14 +107,18 @@ pub fn outline(scenario: &Scenario) -> Results {
 }
 
 /// The ledger as it stands, while other threads may be adding to it.
-pub fn checkpoint(scenario: &Scenario, ledger: &Ledger) -> Results {
+pub fn checkpoint(scenario: &Scenario, ledger: &RunState) -> Results {
     let parts = ledger.parts.iter().map(|part| lock(part).clone()).collect();
     let state = State { stop: scenario.cases[0][0].run.stop, shard: ledger.shard, lacking: None, merged: false, parts };
     state.into_results(scenario, ledger.fraction().unwrap_or(0.0))
 }
 
 /// The ledger to go on from, or the reason why an earlier result cannot be built on.
-pub fn resume(scenario: &Scenario, shard: Option<Shard>, mut earlier: Results) -> std::result::Result<Ledger, String> {
+pub fn resume(
+    scenario: &Scenario,
+    shard: Option<Shard>,
+    mut earlier: Results,
+) -> std::result::Result<RunState, String> {
     if earlier.numbers_version != NUMBERS_VERSION {
         return Err("it is from a version of hopsim whose numbers differ, so this run starts afresh".to_owned());
     } else if !scenario.equals_but_for(&earlier.scenario, "drop_trials") {
@@ -142,7 +146,7 @@ pub fn resume(scenario: &Scenario, shard: Option<Shard>, mut earlier: Results) -
     }
     let settled = state.stop == stop && !(state.merged && matches!(stop, Stop::Precision { .. }));
     state.parts.iter_mut().for_each(|part| part.finished &= settled);
-    Ok(Ledger { shard, parts: state.parts.into_iter().map(Mutex::new).collect() })
+    Ok(RunState { shard, parts: state.parts.into_iter().map(Mutex::new).collect() })
 }
 
 /// Whether parts have the shape of a scenario's.

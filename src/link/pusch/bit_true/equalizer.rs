@@ -4,12 +4,12 @@
 use rustfft::FftDirection;
 
 use super::estimator::Estimator;
-use super::rx_grid::Air;
+use super::rx_grid::RxGrid;
 use super::transmitter::Dft;
 use crate::hopping::Segment;
 use crate::link::pusch::Link;
 use crate::numeric::{Complex32, vectorized};
-use crate::phy::combining::{Disturbance, dot, loading, stands_out};
+use crate::phy::combining::{InterferenceCovariance, dot, loading, stands_out};
 use crate::phy::estimation::Estimation;
 use crate::standard::grid::SUBCARRIERS_PER_PRB;
 
@@ -19,7 +19,7 @@ pub struct Equalizer {
     pub symbols: Vec<Complex32>,
     pub sinrs: Vec<f32>,
     /// For each PRB, and whether interference was found there.
-    disturbances: Vec<(Disturbance, bool)>,
+    disturbances: Vec<(InterferenceCovariance, bool)>,
     link: Option<crate::numeric::stream::Key>,
     estimate: Vec<Complex32>,
     errors: Vec<f32>,
@@ -46,7 +46,7 @@ impl Equalizer {
             let (antennas, width, prbs) =
                 (link.channel.antennas, link.format.subcarriers(), usize::from(link.format.shape.len()));
             self.disturbances =
-                (0..prbs).map(|_| (Disturbance::new(link.receiver.combining, antennas), false)).collect();
+                (0..prbs).map(|_| (InterferenceCovariance::new(link.receiver.combining, antennas), false)).collect();
             self.estimate.resize(antennas * width, Complex32::ZERO);
             self.errors.resize(prbs, 0.0);
             self.residuals.resize(prbs, Vec::new());
@@ -57,7 +57,7 @@ impl Equalizer {
     }
 
     /// Appends the data elements of one window.
-    pub fn add(&mut self, link: &Link, window: &[Segment], air: &Air, estimator: &Estimator) {
+    pub fn add(&mut self, link: &Link, window: &[Segment], air: &RxGrid, estimator: &Estimator) {
         let perfect = link.receiver.estimation == Estimation::Perfect;
         let (mut first, mut first_dmrs) = (0, 0);
         for segment in window {
@@ -85,7 +85,7 @@ impl Equalizer {
         link: &Link,
         segment: &Segment,
         (first, first_dmrs): (usize, usize),
-        air: &Air,
+        air: &RxGrid,
         estimator: &Estimator,
     ) {
         let (width, antennas) = (link.format.subcarriers(), link.channel.antennas);
@@ -113,7 +113,7 @@ impl Equalizer {
         }
     }
 
-    fn combine_as_measured(&mut self, air: &Air, at: usize) {
+    fn combine_as_measured(&mut self, air: &RxGrid, at: usize) {
         self.errors.iter_mut().for_each(|error| *error += air.noise);
         vectorized!(match_filter(&self.estimate, air.received(at), &self.errors, &mut self.combined, &mut self.gains));
         let [vector, weights] = &mut self.vectors;
@@ -128,7 +128,7 @@ impl Equalizer {
     }
 
     /// Perfect estimation knows the interferers' channels as well.
-    fn combine_knowing_all(&mut self, link: &Link, air: &Air, at: usize) {
+    fn combine_knowing_all(&mut self, link: &Link, air: &RxGrid, at: usize) {
         let lumped = air.lumped(at, self.errors.len());
         let floors = &mut self.errors;
         for (floor, power) in floors.iter_mut().zip(lumped) {

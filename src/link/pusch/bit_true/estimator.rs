@@ -1,9 +1,9 @@
 //! Channel estimation from the DM-RS of one window.
 
-use super::rx_grid::Air;
+use super::rx_grid::RxGrid;
 use super::transmitter::Transmitter;
 use crate::hopping::Segment;
-use crate::link::pusch::{Burst, Link};
+use crate::link::pusch::{Link, Transmission};
 use crate::numeric::stream::{Key, KeyMap};
 use crate::numeric::{Complex32, vectorized};
 use crate::phy::combining::dot;
@@ -71,15 +71,22 @@ impl Estimator {
         &self.pilots[nth * width..][..width]
     }
 
-    pub fn observe(&mut self, burst: &Burst, window: &[Segment], air: &Air, transmitter: &mut Transmitter) {
-        let link = burst.link;
+    pub fn observe(
+        &mut self,
+        transmission: &Transmission,
+        window: &[Segment],
+        air: &RxGrid,
+        transmitter: &mut Transmitter,
+    ) {
+        let link = transmission.link;
         if link.receiver.estimation == Estimation::Perfect {
             return;
         }
         let shape = |key: Key, s: &Segment| {
             key.with(Key::of((s.begins() - window[0].begins(), s.start_symbol, s.symbols, s.dmrs)).bits())
         };
-        (self.window, self.comb) = (window.iter().fold(link.key(), shape), link.format.pilots.comb(burst.sender.port));
+        (self.window, self.comb) =
+            (window.iter().fold(link.key(), shape), link.format.pilots.comb(transmission.sender.port));
         self.windows.entry(self.window).or_insert_with(|| {
             let pilots = symbols(window)
                 .filter(|(segment, symbol, _)| segment.dmrs.contains(*symbol))
@@ -89,7 +96,7 @@ impl Estimator {
                 TimeFilter::new(link.receiver.estimation, &link.channel, link.format.frame.symbol_seconds(), pilots);
             WindowPlan { synthesis: symbols(window).map(|(.., time)| filter.synthesis(time)).collect(), filter }
         });
-        self.despread(burst, window, air, transmitter);
+        self.despread(transmission, window, air, transmitter);
         self.noises.clear();
         self.responses.clear();
         self.responses.resize(
@@ -101,15 +108,21 @@ impl Estimator {
         }
     }
 
-    fn despread(&mut self, burst: &Burst, window: &[Segment], air: &Air, transmitter: &mut Transmitter) {
-        let (format, antennas) = (&burst.link.format, burst.link.channel.antennas);
+    fn despread(
+        &mut self,
+        transmission: &Transmission,
+        window: &[Segment],
+        air: &RxGrid,
+        transmitter: &mut Transmitter,
+    ) {
+        let (format, antennas) = (&transmission.link.format, transmission.link.channel.antennas);
         let (width, groups) = (format.subcarriers(), format.subcarriers() / GROUP);
         let count: usize = window.iter().map(|segment| usize::from(segment.dmrs.len())).sum();
         self.pilots.resize(count * width, Complex32::ZERO);
         self.despread.resize(antennas * count * groups, Complex32::ZERO);
         let dmrs = symbols(window).enumerate().filter(|(_, (segment, symbol, _))| segment.dmrs.contains(*symbol));
         for (nth, ((at, (segment, symbol, _)), sent)) in dmrs.zip(self.pilots.chunks_exact_mut(width)).enumerate() {
-            sent.copy_from_slice(transmitter.pilots(burst, segment, symbol));
+            sent.copy_from_slice(transmitter.pilots(transmission, segment, symbol));
             for (antenna, received) in air.received(at).chunks_exact(width).enumerate() {
                 let out = &mut self.despread[(antenna * count + nth) * groups..][..groups];
                 for ((out, sent), received) in

@@ -11,8 +11,8 @@ pub mod transmitter;
 
 use std::sync::OnceLock;
 
-use super::{Burst, Engine, Link, Outcome, Reception};
-use crate::channel::fading::sinusoids::{Steering, turn};
+use super::{Engine, Link, Outcome, Reception, Transmission};
+use crate::channel::fading::sinusoids::{TapResponse, turn};
 use crate::channel::fading::source::Paths;
 use crate::numeric::Complex32;
 use crate::numeric::gaussian::Gaussians;
@@ -21,7 +21,7 @@ use crate::numeric::stream::Purpose;
 use crate::standard::grid::SUBCARRIERS_PER_PRB;
 use equalizer::Equalizer;
 use estimator::{ChunkPlan, Estimator};
-use rx_grid::Air;
+use rx_grid::RxGrid;
 use soft_buffer::{SoftBuffer, SoftDecoder};
 use transmitter::Transmitter;
 
@@ -29,7 +29,7 @@ use transmitter::Transmitter;
 #[derive(Debug)]
 pub struct Plans {
     /// Every allocated subcarrier.
-    steering: Steering<WIDE>,
+    steering: TapResponse<WIDE>,
     /// The estimator's chunks for each comb.
     chunks: [OnceLock<Vec<ChunkPlan>>; 2],
 }
@@ -42,7 +42,7 @@ impl Link {
                 |k: usize| usize::from(prbs[k / SUBCARRIERS_PER_PRB]) * SUBCARRIERS_PER_PRB + k % SUBCARRIERS_PER_PRB;
             let point = |k, delay| turn(delay, position(k) as f64 * self.format.scs_hz());
             Plans {
-                steering: Steering::new(&self.channel, self.format.subcarriers(), point),
+                steering: TapResponse::new(&self.channel, self.format.subcarriers(), point),
                 chunks: Default::default(),
             }
         })
@@ -52,7 +52,7 @@ impl Link {
 #[derive(Default)]
 pub struct BitTrue {
     transmitter: Transmitter,
-    air: Air,
+    air: RxGrid,
     estimator: Estimator,
     equalizer: Equalizer,
     decoder: SoftDecoder,
@@ -61,32 +61,32 @@ pub struct BitTrue {
 impl Engine for BitTrue {
     /// The resource elements: by segment, symbol and allocated subcarrier.
     type Signal = Vec<Complex32>;
-    type Soft = SoftBuffer;
+    type SoftBuffer = SoftBuffer;
 
-    fn send(&mut self, burst: &Burst, signal: &mut Self::Signal) {
-        self.transmitter.send(burst, signal);
+    fn send(&mut self, transmission: &Transmission, signal: &mut Self::Signal) {
+        self.transmitter.send(transmission, signal);
     }
 
     fn receive(&mut self, reception: &Reception<Self::Signal>, paths: &mut Paths, soft: &mut SoftBuffer) -> Outcome {
-        let burst = &reception.wanted.burst;
-        let mut noise = Gaussians::new(burst.block.purpose(Purpose::Noise).with(reception.attempt.into()));
-        self.equalizer.begin(burst.link);
+        let transmission = &reception.wanted.transmission;
+        let mut noise = Gaussians::new(transmission.block.purpose(Purpose::Noise).with(reception.attempt.into()));
+        self.equalizer.begin(transmission.link);
         let mut first = 0;
-        for window in burst.segments.chunk_by(|a, b| a.window == b.window) {
+        for window in transmission.segments.chunk_by(|a, b| a.window == b.window) {
             self.air.listen(reception, first..first + window.len(), paths, &mut noise);
-            self.estimator.observe(burst, window, &self.air, &mut self.transmitter);
-            self.equalizer.add(burst.link, window, &self.air, &self.estimator);
+            self.estimator.observe(transmission, window, &self.air, &mut self.transmitter);
+            self.equalizer.add(transmission.link, window, &self.air, &self.estimator);
             first += window.len();
         }
         if reception.attempt == 0 {
-            soft.clear(&burst.coding.code);
+            soft.clear(&transmission.coding.code);
         }
-        self.decoder.combine(&mut self.transmitter, burst, &self.equalizer.symbols, &self.equalizer.sinrs, soft);
+        self.decoder.combine(&mut self.transmitter, transmission, &self.equalizer.symbols, &self.equalizer.sinrs, soft);
         // The SINR changes little from one element to the next, so every seventh stretch will do.
         let (sinrs, mut sum) = (self.equalizer.sinrs.as_chunks::<4>().0.iter().step_by(7), Lanes::ZERO);
         sinrs.clone().for_each(|&sinrs| sum += (Lanes(sinrs) + 1.0).map(ln));
-        let nats = sum.total() / (4 * sinrs.len().max(1)) as f32;
-        let decoded = self.decoder.decode(&mut self.transmitter, burst, soft, reception.last);
-        Outcome { decoded, nats }
+        let mean_capacity = sum.total() / (4 * sinrs.len().max(1)) as f32;
+        let decoded = self.decoder.decode(&mut self.transmitter, transmission, soft, reception.last);
+        Outcome { decoded, mean_capacity }
     }
 }

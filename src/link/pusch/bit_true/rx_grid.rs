@@ -19,7 +19,7 @@ const SLOW_TURN: f64 = 0.1;
 
 /// A symbol's values are by antenna, then allocated subcarrier. Symbols count through the window.
 #[derive(Debug, Default)]
-pub struct Air {
+pub struct RxGrid {
     /// The thermal noise.
     pub noise: f32,
     symbol_size: usize,
@@ -38,12 +38,12 @@ pub struct Air {
 
 /// Where a symbol of one of its segments begins in a burst's signal.
 fn signal_at<'a>(arrival: &Arrival<'a, Vec<Complex32>>, segment: usize, symbol: u8) -> &'a [Complex32] {
-    let (segments, width) = (arrival.burst.segments, arrival.burst.link.format.subcarriers());
+    let (segments, width) = (arrival.transmission.segments, arrival.transmission.link.format.subcarriers());
     let before: usize = segments[..segment].iter().map(|earlier| usize::from(earlier.symbols)).sum();
     &arrival.signal[(before + usize::from(symbol - segments[segment].start_symbol)) * width..][..width]
 }
 
-impl Air {
+impl RxGrid {
     pub fn received(&self, symbol: usize) -> &[Complex32] {
         &self.received[symbol * self.symbol_size..][..self.symbol_size]
     }
@@ -70,11 +70,11 @@ impl Air {
         paths: &mut Paths,
         noise: &mut Gaussians,
     ) {
-        let (wanted, link) = (&reception.wanted, reception.wanted.burst.link);
+        let (wanted, link) = (&reception.wanted, reception.wanted.transmission.link);
         let (width, prbs) = (link.format.subcarriers(), usize::from(link.format.shape.len()));
         (self.noise, self.symbol_size) = (1.0 / wanted.snr, width * link.channel.antennas);
         let symbols: usize =
-            wanted.burst.segments[window.clone()].iter().map(|segment| usize::from(segment.symbols)).sum();
+            wanted.transmission.segments[window.clone()].iter().map(|segment| usize::from(segment.symbols)).sum();
         self.received.resize(symbols * self.symbol_size, Complex32::ZERO);
         self.channels.resize(symbols * self.symbol_size, Complex32::ZERO);
         self.hit_symbols.clear();
@@ -82,7 +82,7 @@ impl Air {
         self.lumped.clear();
         let mut count = 0;
         for index in window {
-            let segment = &wanted.burst.segments[index];
+            let segment = &wanted.transmission.segments[index];
             let background = reception.background.get(index * prbs..(index + 1) * prbs);
             let (last, span) = (segment.start_symbol + segment.symbols - 1, f32::from(segment.symbols - 1));
             let slow = span > 1.0
@@ -98,7 +98,8 @@ impl Air {
                 let lumped = |prb: usize| self.noise * background.map_or(0.0, |extra| extra[prb].data);
                 self.lumped.extend((0..prbs).map(lumped));
                 if let Some(background) = background {
-                    let dmrs_comb = link.format.pilots.offsets(link.format.pilots.comb(wanted.burst.sender.port));
+                    let dmrs_comb =
+                        link.format.pilots.offsets(link.format.pilots.comb(wanted.transmission.sender.port));
                     let dmrs_comb = segment.dmrs.contains(symbol).then_some(dmrs_comb);
                     let powers = background.iter().flat_map(|extra| extra.by_subcarrier(dmrs_comb));
                     self.lumped_powers.clear();
@@ -145,8 +146,9 @@ impl Air {
         paths: &mut Paths,
     ) {
         let hits = |theirs: &Segment| theirs.meets(segment) && theirs.symbol_set().contains(symbol);
-        let Some(index) = other.burst.segments.iter().position(hits) else { return };
-        let (link, theirs, sent) = (wanted.burst.link, &other.burst.segments[index], signal_at(other, index, symbol));
+        let Some(index) = other.transmission.segments.iter().position(hits) else { return };
+        let (link, theirs, sent) =
+            (wanted.transmission.link, &other.transmission.segments[index], signal_at(other, index, symbol));
         let gains =
             paths.gains(other.path, running(segment, symbol), segment.prbs.first(), (other.snr / wanted.snr).sqrt());
         self.response.resize(self.symbol_size, Complex32::ZERO);

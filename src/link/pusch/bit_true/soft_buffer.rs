@@ -1,7 +1,7 @@
 //! From equalised symbols to a decoded block: demapping, HARQ combining and decoding.
 
 use super::transmitter::Transmitter;
-use crate::link::pusch::Burst;
+use crate::link::pusch::Transmission;
 use crate::numeric::Complex32;
 use crate::phy::Stop;
 use crate::phy::code::{Code, Decoder};
@@ -38,16 +38,16 @@ impl SoftDecoder {
     pub fn combine(
         &mut self,
         transmitter: &mut Transmitter,
-        burst: &Burst,
+        transmission: &Transmission,
         symbols: &[Complex32],
         sinrs: &[f32],
         soft: &mut SoftBuffer,
     ) {
         let mut first = 0;
-        for (parts, room) in burst.link.format.occasions(burst.segments, burst.coding.qm) {
+        for (parts, room) in transmission.link.format.occasions(transmission.segments, transmission.coding.qm) {
             let elements = first..first + room.elements;
             demap(room.qm, &symbols[elements.clone()], &sinrs[elements], &mut self.llrs);
-            let (wiring, scrambling) = transmitter.placement(burst, parts[0].slot, room);
+            let (wiring, scrambling) = transmitter.placement(transmission, parts[0].slot, room);
             wiring.scatter(&mut self.llrs, scrambling, &mut soft.llrs);
             first += room.elements;
         }
@@ -55,9 +55,15 @@ impl SoftDecoder {
 
     /// The decoder stops on the CRC alone. A block that passes it with wrong bits is still an error.
     /// On the `last` attempt, one failed code block settles the matter.
-    pub fn decode(&mut self, transmitter: &mut Transmitter, burst: &Burst, soft: &mut SoftBuffer, last: bool) -> bool {
-        let code = &burst.coding.code;
-        let sent = transmitter.inputs(burst).chunks_exact(code.block.input_bits());
+    pub fn decode(
+        &mut self,
+        transmitter: &mut Transmitter,
+        transmission: &Transmission,
+        soft: &mut SoftBuffer,
+        last: bool,
+    ) -> bool {
+        let code = &transmission.coding.code;
+        let sent = transmitter.inputs(transmission).chunks_exact(code.block.input_bits());
         let crc_holds = |bits: &[u8]| code.block_crc().holds(bits);
         self.bits.resize(code.block.input_bits(), 0);
         for ((llrs, sent), decoded) in soft.llrs.chunks_exact(code.block.word_bits()).zip(sent).zip(&mut soft.decoded) {

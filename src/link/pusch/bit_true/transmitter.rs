@@ -6,14 +6,14 @@ use rand::Rng;
 use rustfft::{Fft, FftDirection, FftPlannerScalar};
 
 use crate::hopping::Segment;
-use crate::link::pusch::Burst;
+use crate::link::pusch::Transmission;
 use crate::numeric::Complex32;
 use crate::numeric::stream::{Key, KeyMap, Purpose};
-use crate::phy::code::Room;
-use crate::phy::dmrs::PilotKind;
+use crate::phy::code::RateMatchParams;
+use crate::phy::dmrs::DmrsKind;
 use crate::phy::dmrs_sequence::DmrsSequences;
 use crate::phy::modulation::modulate;
-use crate::phy::rate_matching::{Wiring, in_planes};
+use crate::phy::rate_matching::{RateMatchMap, in_planes};
 use crate::standard::gold::Gold;
 
 /// Wirings are dropped beyond this many bits in all, as a network can ask for many.
@@ -47,7 +47,7 @@ pub struct Transmitter {
     block: Option<(Key, Key)>,
     inputs: Vec<u8>,
     words: Vec<u8>,
-    wirings: KeyMap<Wiring>,
+    wirings: KeyMap<RateMatchMap>,
     mapped_bits: usize,
     /// The c_init, symbols and modulation that `scrambling` holds.
     scrambled: (u32, usize, u8),
@@ -62,11 +62,11 @@ pub struct Transmitter {
 
 impl Transmitter {
     /// The input of every code block: a random payload with its CRCs.
-    pub fn inputs(&mut self, burst: &Burst) -> &[u8] {
-        let wanted = Some((burst.block, burst.coding.key));
+    pub fn inputs(&mut self, transmission: &Transmission) -> &[u8] {
+        let wanted = Some((transmission.block, transmission.coding.key));
         if self.block != wanted {
-            let mut rng = burst.block.purpose(Purpose::Payload).rng();
-            self.inputs.resize(burst.coding.code.tbs.next_multiple_of(8), 0);
+            let mut rng = transmission.block.purpose(Purpose::Payload).rng();
+            self.inputs.resize(transmission.coding.code.tbs.next_multiple_of(8), 0);
             // A bit is the lowest of each byte of a word; the word's other seven serve the next 56.
             for chunk in self.inputs.as_chunks_mut::<8>().0.chunks_mut(8) {
                 let word = rng.next_u64();
@@ -75,31 +75,36 @@ impl Transmitter {
                     .enumerate()
                     .for_each(|(i, bits)| *bits = (word >> i & 0x0101_0101_0101_0101).to_le_bytes());
             }
-            burst.coding.code.attach_checks(&mut self.inputs);
+            transmission.coding.code.attach_checks(&mut self.inputs);
             self.block = wanted;
         }
         &self.inputs
     }
 
-    fn wiring(&mut self, burst: &Burst, room: Room) -> Key {
-        let key = Key::of((burst.coding.key, room));
+    fn wiring(&mut self, transmission: &Transmission, room: RateMatchParams) -> Key {
+        let key = Key::of((transmission.coding.key, room));
         if self.mapped_bits > MOST_MAPPED_BITS {
             self.wirings.clear();
             self.mapped_bits = 0;
         }
         self.wirings.entry(key).or_insert_with(|| {
             self.mapped_bits += room.elements * usize::from(room.qm);
-            Wiring::new(&burst.coding.code, room)
+            RateMatchMap::new(&transmission.coding.code, room)
         });
         key
     }
 
     /// An occasion's wiring, and its scrambling bits in planes.
-    pub fn placement(&mut self, burst: &Burst, slot: u64, room: Room) -> (&Wiring, &[u8]) {
+    pub fn placement(
+        &mut self,
+        transmission: &Transmission,
+        slot: u64,
+        room: RateMatchParams,
+    ) -> (&RateMatchMap, &[u8]) {
         let (format, rnti, cell_id) =
-            (&burst.link.format, u32::from(burst.sender.rnti), u32::from(burst.sender.cell_id));
+            (&transmission.link.format, u32::from(transmission.sender.rnti), u32::from(transmission.sender.cell_id));
         let c_init = match format.pilots.kind {
-            PilotKind::Lte => (rnti << 14) + ((format.frame.slot_in_frame(slot) as u32) << 9) + cell_id,
+            DmrsKind::Lte => (rnti << 14) + ((format.frame.slot_in_frame(slot) as u32) << 9) + cell_id,
             _ if format.msga => (rnti << 16) + ((rnti % 64) << 10) + cell_id,
             _ => (rnti << 15) + cell_id,
         };
@@ -109,30 +114,30 @@ impl Transmitter {
             self.scrambling.clear();
             in_planes(&self.gold, room.qm).for_each(|bit| self.scrambling.push(bit));
         }
-        let key = self.wiring(burst, room);
+        let key = self.wiring(transmission, room);
         (&self.wirings[&key], &self.scrambling)
     }
 
     /// One DM-RS symbol, with zeros between its pilots.
-    pub fn pilots(&mut self, burst: &Burst, segment: &Segment, symbol: u8) -> &[Complex32] {
-        let format = &burst.link.format;
+    pub fn pilots(&mut self, transmission: &Transmission, segment: &Segment, symbol: u8) -> &[Complex32] {
+        let format = &transmission.link.format;
         self.dmrs_symbol.resize(format.subcarriers(), Complex32::ZERO);
-        self.sequences.write(&burst.dmrs(segment, symbol), &mut self.dmrs_symbol);
+        self.sequences.write(&transmission.dmrs(segment, symbol), &mut self.dmrs_symbol);
         &self.dmrs_symbol
     }
 
-    pub fn send(&mut self, burst: &Burst, signal: &mut Vec<Complex32>) {
+    pub fn send(&mut self, transmission: &Transmission, signal: &mut Vec<Complex32>) {
         let (format, mut words, mut bits) =
-            (&burst.link.format, std::mem::take(&mut self.words), std::mem::take(&mut self.bits));
+            (&transmission.link.format, std::mem::take(&mut self.words), std::mem::take(&mut self.bits));
         let mut reach = |(_, room)| {
-            let key = self.wiring(burst, room);
+            let key = self.wiring(transmission, room);
             self.wirings[&key].reach
         };
-        let reach = format.occasions(burst.segments, burst.coding.qm).map(&mut reach).max().unwrap_or(0);
-        burst.coding.code.encode(self.inputs(burst), &mut words, reach);
+        let reach = format.occasions(transmission.segments, transmission.coding.qm).map(&mut reach).max().unwrap_or(0);
+        transmission.coding.code.encode(self.inputs(transmission), &mut words, reach);
         signal.clear();
-        for (parts, room) in format.occasions(burst.segments, burst.coding.qm) {
-            let (wiring, scrambling) = self.placement(burst, parts[0].slot, room);
+        for (parts, room) in format.occasions(transmission.segments, transmission.coding.qm) {
+            let (wiring, scrambling) = self.placement(transmission, parts[0].slot, room);
             wiring.gather(&words, scrambling, &mut bits);
             modulate(room.qm, &bits, &mut self.symbols);
             let mut sent = 0;
@@ -141,7 +146,7 @@ impl Transmitter {
             {
                 let start = signal.len();
                 if segment.dmrs.contains(symbol) {
-                    signal.extend_from_slice(self.pilots(burst, segment, symbol));
+                    signal.extend_from_slice(self.pilots(transmission, segment, symbol));
                     for k in format.data_subcarriers(segment, symbol).filter(|_| format.pilots.shares_symbol) {
                         signal[start + k] = self.symbols[sent];
                         sent += 1;

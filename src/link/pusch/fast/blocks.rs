@@ -2,7 +2,7 @@
 
 use super::sampling::{FrequencyPlan, FrequencySample};
 use super::symbols::{Columns, LaneUse};
-use crate::channel::fading::sinusoids::{Steering, turn};
+use crate::channel::fading::sinusoids::{TapResponse, turn};
 use crate::link::pusch::Link;
 use crate::numeric::lanes::{ComplexLanes, Lanes, WIDE};
 use crate::numeric::{Complex32, Complex64};
@@ -61,13 +61,13 @@ pub struct Blocks {
     pub blocks: Vec<Block>,
     /// One for each block.
     pub columns: Columns<L>,
-    pub samples: Steering<L>,
+    pub samples: TapResponse<L>,
     pub mode_blocks: Vec<ModeBlock>,
-    pub modes: Steering<L>,
+    pub modes: TapResponse<L>,
     /// The modes on the subcarriers of each allocated PRB.
     pub prbs: Vec<ModeValues<WIDE>>,
     /// The channel there, a PRB to a vector.
-    pub subcarriers: Steering<WIDE>,
+    pub subcarriers: TapResponse<WIDE>,
 }
 
 impl Blocks {
@@ -101,11 +101,15 @@ impl Blocks {
         Self {
             blocks,
             columns: Columns { shares, lanes: LaneUse::OneReception, is_precoded: format.is_precoded() },
-            samples: Steering::new(&link.channel, positions.len(), |point, delay| steering(&positions, point, delay)),
+            samples: TapResponse::new(&link.channel, positions.len(), |point, delay| {
+                steering(&positions, point, delay)
+            }),
             mode_blocks: (0..plan.modes).step_by(L).map(|first| ModeBlock::new(&plan, first)).collect(),
-            modes: Steering::new(&link.channel, plan.modes, |mode, delay| plan.mode_response(format, mode, 0.0, delay)),
+            modes: TapResponse::new(&link.channel, plan.modes, |mode, delay| {
+                plan.mode_response(format, mode, 0.0, delay)
+            }),
             prbs,
-            subcarriers: Steering::new(&link.channel, subcarriers.len(), |point, delay| {
+            subcarriers: TapResponse::new(&link.channel, subcarriers.len(), |point, delay| {
                 steering(&subcarriers, point, delay)
             }),
             plan,

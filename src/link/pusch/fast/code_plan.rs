@@ -12,11 +12,11 @@ use super::information::information;
 use super::mismatch::{BitClass, CommonFactorLoss, best_scale};
 use super::sampling::{FrequencyPlan, TimePlan};
 use super::symbols::LaneUse;
-use super::threshold::Boundary;
+use super::threshold::DecodingThreshold;
 use crate::link::pusch::{Coding, Link};
 use crate::numeric::lanes::Lanes;
-use crate::phy::code::Room;
-use crate::phy::dmrs::PilotKind;
+use crate::phy::code::RateMatchParams;
+use crate::phy::dmrs::DmrsKind;
 use crate::phy::modulation::levels;
 
 /// Behind a misled receiver, a block is sure to decode if its LLRs, as they are, would do with this
@@ -60,7 +60,7 @@ struct BitGroup {
 struct BlockPlan {
     parts: Vec<Vec<BitGroup>>,
     llrs: Vec<u32>,
-    boundary: Arc<Boundary>,
+    boundary: Arc<DecodingThreshold>,
     common_factor: CommonFactorLoss,
 }
 
@@ -97,7 +97,7 @@ impl Layout {
 
 /// The modulation symbols of one occasion, and of every later one that repeats them.
 struct Content {
-    room: Room,
+    room: RateMatchParams,
     /// For each OFDM symbol: the subcarriers with data, and its copies.
     symbols: Vec<(Vec<usize>, SymbolRow)>,
 }
@@ -106,7 +106,7 @@ struct Content {
 fn contents(link: &Link, qm: u8, attempts: &[&TimePlan]) -> Vec<Content> {
     let format = &link.format;
     // LTE scrambles each subframe differently, TS 36.211 §5.3.1.
-    let can_repeat = format.pilots.kind != PilotKind::Lte;
+    let can_repeat = format.pilots.kind != DmrsKind::Lte;
     let mut contents: Vec<Content> = Vec::new();
     let mut first_sample = 0;
     for attempt in attempts {
@@ -327,7 +327,7 @@ impl BlockPlan {
             carriers,
             stretches: stretches.into_iter().collect(),
         };
-        let boundary = Boundary::of(&Composition {
+        let boundary = DecodingThreshold::of(&Composition {
             code,
             qm: coding.qm,
             kinds: kinds.into_iter().map(kind).collect(),

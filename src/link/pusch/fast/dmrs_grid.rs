@@ -9,7 +9,7 @@ use super::estimator::Estimator;
 use super::interferers::symbol_content;
 use super::sampler::Job;
 use super::sampling::Window;
-use crate::link::pusch::Burst;
+use crate::link::pusch::Transmission;
 use crate::numeric::Complex32;
 use crate::numeric::gaussian::Gaussians;
 use crate::numeric::lanes::{ComplexLanes, Lanes, WIDE};
@@ -61,19 +61,19 @@ impl DmrsGrid {
     /// Begins a window with the thermal noise and the lumped interference.
     #[inline(always)]
     pub fn begin(&mut self, job: Job, window: &Window, gaussians: &mut Gaussians) {
-        let burst = &job.reception.wanted.burst;
+        let transmission = &job.reception.wanted.transmission;
         let layout = job.link.format.pilots;
         let antennas = job.link.channel.antennas;
         self.sent.clear();
         self.received.clear();
         self.subcarriers.resize(job.link.format.subcarriers(), Complex32::ZERO);
         for dmrs in &window.dmrs {
-            self.sequences.write(&burst.dmrs(job.segment(dmrs.segment), dmrs.symbol), &mut self.subcarriers);
+            self.sequences.write(&transmission.dmrs(job.segment(dmrs.segment), dmrs.symbol), &mut self.subcarriers);
             for (prb, subcarriers) in self.subcarriers.chunks_exact(SUBCARRIERS_PER_PRB).enumerate() {
                 self.sent.push(prb_vector(subcarriers));
                 let mut lumped = Lanes::ZERO;
                 if let Some(background) = job.background(dmrs.segment).get(prb) {
-                    let powers = background.by_subcarrier(Some(layout.offsets(layout.comb(burst.sender.port))));
+                    let powers = background.by_subcarrier(Some(layout.offsets(layout.comb(transmission.sender.port))));
                     lumped.0[..SUBCARRIERS_PER_PRB].copy_from_slice(&powers);
                 }
                 let white = ((lumped * job.link.lumped.white + subcarrier_mask(0, 1)) * job.thermal).sqrt();
@@ -111,7 +111,7 @@ impl DmrsGrid {
         job: Job,
         window: &Window,
         nth: usize,
-        other: &Burst,
+        other: &Transmission,
         their_segment: usize,
         channel: &[PrbVector],
     ) {

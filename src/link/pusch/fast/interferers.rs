@@ -7,10 +7,10 @@ use super::code_plan::SymbolRow;
 use super::constellations::turned_kurtosis;
 use super::symbols::{Columns, RowSum};
 use crate::hopping::Segment;
-use crate::link::pusch::Burst;
+use crate::link::pusch::Transmission;
 use crate::numeric::lanes::Lanes;
 use crate::numeric::stream::Key;
-use crate::phy::dmrs::PilotKind;
+use crate::phy::dmrs::DmrsKind;
 
 /// One interferer's segment on one of the wanted burst's.
 #[derive(Clone, Copy, Debug)]
@@ -22,27 +22,33 @@ pub struct Hit {
 }
 
 /// The data symbols that an occasion has before `symbol` of one of its segments.
-pub fn data_symbols_before(burst: &Burst, segment: usize, symbol: u8) -> u64 {
-    let format = &burst.link.format;
-    let own = &burst.segments[segment];
-    let earlier = burst.segments[..segment].iter().rev().take_while(|earlier| earlier.occasion == own.occasion);
+pub fn data_symbols_before(transmission: &Transmission, segment: usize, symbol: u8) -> u64 {
+    let format = &transmission.link.format;
+    let own = &transmission.segments[segment];
+    let earlier = transmission.segments[..segment].iter().rev().take_while(|earlier| earlier.occasion == own.occasion);
     let in_earlier: u64 = earlier.map(|earlier| u64::from(format.data_symbols(earlier).len())).sum();
     in_earlier + format.data_symbols(own).iter().take_while(|&at| at < symbol).count() as u64
 }
 
 /// Equal for occasions that carry the very same modulation symbols.
-fn occasion_content(burst: &Burst, segment: &Segment) -> Key {
-    let format = &burst.link.format;
-    let parts = burst.segments.iter().filter(|part| part.occasion == segment.occasion);
+fn occasion_content(transmission: &Transmission, segment: &Segment) -> Key {
+    let format = &transmission.link.format;
+    let parts = transmission.segments.iter().filter(|part| part.occasion == segment.occasion);
     let data_symbols: u64 = parts.map(|part| u64::from(format.data_symbols(part).len())).sum();
     // LTE scrambles each subframe of a frame differently, TS 36.211 §5.3.1.
-    let scrambling = if format.pilots.kind == PilotKind::Lte { format.frame.slot_in_frame(segment.slot) } else { 0 };
-    burst.block.with(u64::from(segment.rv) | u64::from(segment.continues) << 8 | data_symbols << 16 | scrambling << 32)
+    let scrambling = if format.pilots.kind == DmrsKind::Lte { format.frame.slot_in_frame(segment.slot) } else { 0 };
+    transmission
+        .block
+        .with(u64::from(segment.rv) | u64::from(segment.continues) << 8 | data_symbols << 16 | scrambling << 32)
 }
 
 /// Equal for OFDM symbols that carry the very same data.
-pub fn symbol_content(burst: &Burst, segment: usize, symbol: u8) -> Key {
-    occasion_content(burst, &burst.segments[segment]).with(data_symbols_before(burst, segment, symbol))
+pub fn symbol_content(transmission: &Transmission, segment: usize, symbol: u8) -> Key {
+    occasion_content(transmission, &transmission.segments[segment]).with(data_symbols_before(
+        transmission,
+        segment,
+        symbol,
+    ))
 }
 
 /// What an interferer's symbols look like to the wanted UE's demapper.
@@ -58,7 +64,13 @@ pub struct Signature {
 
 impl Signature {
     /// For the segment `their_segment` of `other` on the wanted segment `own_segment`, from `symbol` on.
-    pub fn of(wanted: &Burst, own_segment: usize, other: &Burst, their_segment: usize, symbol: u8) -> Self {
+    pub fn of(
+        wanted: &Transmission,
+        own_segment: usize,
+        other: &Transmission,
+        their_segment: usize,
+        symbol: u8,
+    ) -> Self {
         let own = &wanted.segments[own_segment];
         let theirs = &other.segments[their_segment];
         let symbol_lead = data_symbols_before(other, their_segment, symbol).wrapping_sub(data_symbols_before(

@@ -30,7 +30,7 @@ use std::sync::{Arc, OnceLock};
 use rand::RngExt;
 use rand_distr::StandardNormal;
 
-use super::{Burst, Coding, Engine, Link, Outcome, Reception};
+use super::{Coding, Engine, Link, Outcome, Reception, Transmission};
 use crate::channel::fading::source::Paths;
 use crate::hopping::Segment;
 use crate::link::cache::Cache;
@@ -86,7 +86,7 @@ struct History {
 }
 
 #[derive(Debug, Default)]
-pub struct Soft {
+pub struct SoftBuffer {
     history: usize,
     samples: Samples,
     /// Those of all attempts so far.
@@ -110,27 +110,31 @@ pub struct Fast {
 }
 
 impl Fast {
-    fn history(&mut self, burst: &Burst, earlier: Option<usize>) -> usize {
-        let origin = earlier.map_or(burst.link.key().with(burst.coding.key.bits()), |earlier| Key::new(earlier as u64));
-        *self.known.entry(origin.with(TimePlan::key_of(burst.segments).bits())).or_insert_with(|| {
-            let time = burst.link.time_plan(burst.segments);
+    fn history(&mut self, transmission: &Transmission, earlier: Option<usize>) -> usize {
+        let origin = earlier
+            .map_or(transmission.link.key().with(transmission.coding.key.bits()), |earlier| Key::new(earlier as u64));
+        *self.known.entry(origin.with(TimePlan::key_of(transmission.segments).bits())).or_insert_with(|| {
+            let time = transmission.link.time_plan(transmission.segments);
             let chain = std::iter::successors(earlier, |&at| self.histories[at].earlier);
             let mut attempts: Vec<&TimePlan> =
                 [&*time].into_iter().chain(chain.map(|at| &*self.histories[at].time)).collect();
             attempts.reverse();
-            let code = burst.link.code_plan(burst.coding, &attempts);
-            self.histories.push(History { earlier, time, code, demapper: Demapper::new(burst.coding.qm) });
+            let code = transmission.link.code_plan(transmission.coding, &attempts);
+            self.histories.push(History { earlier, time, code, demapper: Demapper::new(transmission.coding.qm) });
             self.histories.len() - 1
         })
     }
 
-    /// Asks the real decoder about the block's attempts so far, of which `burst` is the last.
-    fn replay(&mut self, burst: &Burst, blocks: &Blocks, soft: &Soft) -> bool {
+    /// Asks the real decoder about the block's attempts so far, of which `transmission` is the last.
+    fn replay(&mut self, transmission: &Transmission, blocks: &Blocks, soft: &SoftBuffer) -> bool {
         let chain = std::iter::successors(Some(soft.history), |&at| self.histories[at].earlier);
         let times: Vec<&TimePlan> = chain.map(|at| &*self.histories[at].time).collect();
         let mut segments = &soft.segments[..];
         let attempts = times.into_iter().rev().map(|time| Attempt {
-            burst: Burst { segments: segments.split_off(..time.segments.len()).unwrap_or_default(), ..*burst },
+            transmission: Transmission {
+                segments: segments.split_off(..time.segments.len()).unwrap_or_default(),
+                ..*transmission
+            },
             time,
         });
         self.replay.decodes(attempts, blocks, &soft.samples)
@@ -138,7 +142,7 @@ impl Fast {
 
     /// Fills `llrs` from the samples of all attempts so far.
     #[inline(always)]
-    fn demap(&mut self, blocks: &Blocks, soft: &Soft) {
+    fn demap(&mut self, blocks: &Blocks, soft: &SoftBuffer) {
         let History { code, demapper, .. } = &self.histories[soft.history];
         let columns = &blocks.columns;
         self.llrs.clear();
@@ -160,33 +164,33 @@ impl Fast {
 
 impl Engine for Fast {
     type Signal = ();
-    type Soft = Soft;
+    type SoftBuffer = SoftBuffer;
 
-    fn send(&mut self, _: &Burst, _: &mut ()) {}
+    fn send(&mut self, _: &Transmission, _: &mut ()) {}
 
-    fn receive(&mut self, reception: &Reception<()>, paths: &mut Paths, soft: &mut Soft) -> Outcome {
-        let burst = &reception.wanted.burst;
+    fn receive(&mut self, reception: &Reception<()>, paths: &mut Paths, soft: &mut SoftBuffer) -> Outcome {
+        let transmission = &reception.wanted.transmission;
         if reception.attempt == 0 {
-            let mut rng = burst.block.purpose(Purpose::Decoder).rng();
+            let mut rng = transmission.block.purpose(Purpose::Decoder).rng();
             soft.samples.clear();
             soft.segments.clear();
             soft.noise_draws.clear();
-            soft.noise_draws.extend((0..burst.coding.code.blocks).map(|_| rng.sample::<f32, _>(StandardNormal)));
+            soft.noise_draws.extend((0..transmission.coding.code.blocks).map(|_| rng.sample::<f32, _>(StandardNormal)));
         }
-        soft.history = self.history(burst, (reception.attempt > 0).then_some(soft.history));
+        soft.history = self.history(transmission, (reception.attempt > 0).then_some(soft.history));
         let History { time, demapper, .. } = &self.histories[soft.history];
-        let comb = burst.link.format.pilots.comb(burst.sender.port);
-        let blocks = burst.link.fast().blocks[comb].get_or_init(|| Blocks::new(burst.link, comb));
-        let nats = self.sampler.sample(reception, blocks, time, demapper, paths, &mut soft.samples);
+        let comb = transmission.link.format.pilots.comb(transmission.sender.port);
+        let blocks = transmission.link.fast().blocks[comb].get_or_init(|| Blocks::new(transmission.link, comb));
+        let mean_capacity = self.sampler.sample(reception, blocks, time, demapper, paths, &mut soft.samples);
         vectorized!(self.demap(blocks, soft));
         let code = &self.histories[soft.history].code;
-        soft.segments.extend_from_slice(burst.segments);
+        soft.segments.extend_from_slice(transmission.segments);
         let is_misled = soft.samples.is_misled;
         let decoded = match vectorized!(code.decodes_one(&self.llrs, &soft.noise_draws, is_misled, &mut self.classes)) {
             Verdict::Decoded => true,
             Verdict::Failed => false,
-            Verdict::Doubtful => self.replay(burst, blocks, soft),
+            Verdict::Doubtful => self.replay(transmission, blocks, soft),
         };
-        Outcome { decoded, nats }
+        Outcome { decoded, mean_capacity }
     }
 }

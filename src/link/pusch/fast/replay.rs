@@ -13,7 +13,7 @@ use super::demapper::TINY;
 use super::interferers::{Signature, data_symbols_before};
 use super::sampler::Samples;
 use super::sampling::TimePlan;
-use crate::link::pusch::Burst;
+use crate::link::pusch::Transmission;
 use crate::link::pusch::bit_true::soft_buffer::{SoftBuffer, SoftDecoder};
 use crate::link::pusch::bit_true::transmitter::{Dft, Transmitter};
 use crate::numeric::Complex32;
@@ -22,7 +22,7 @@ use crate::numeric::stream::Purpose;
 use crate::phy::modulation::modulate;
 
 pub struct Attempt<'a> {
-    pub burst: Burst<'a>,
+    pub transmission: Transmission<'a>,
     pub time: &'a TimePlan,
 }
 
@@ -65,17 +65,18 @@ impl Replay {
         let mut first_time_sample = 0;
         let mut last_burst = None;
         for (number, attempt) in (0..).zip(attempts) {
-            let burst = &attempt.burst;
+            let transmission = &attempt.transmission;
             if number == 0 {
-                self.soft.clear(&burst.coding.code);
+                self.soft.clear(&transmission.coding.code);
             }
-            let mut noise = Gaussians::new(burst.block.purpose(Purpose::Decoder).with(number));
+            let mut noise = Gaussians::new(transmission.block.purpose(Purpose::Decoder).with(number));
             self.receive(&attempt, first_time_sample, blocks, samples, &mut noise);
-            self.decoder.combine(&mut self.transmitter, burst, &self.symbols, &self.sinrs, &mut self.soft);
+            self.decoder.combine(&mut self.transmitter, transmission, &self.symbols, &self.sinrs, &mut self.soft);
             first_time_sample += attempt.time.samples.len();
-            last_burst = Some(attempt.burst);
+            last_burst = Some(attempt.transmission);
         }
-        last_burst.is_some_and(|burst| self.decoder.decode(&mut self.transmitter, &burst, &mut self.soft, true))
+        last_burst
+            .is_some_and(|transmission| self.decoder.decode(&mut self.transmitter, &transmission, &mut self.soft, true))
     }
 
     fn find_places(&mut self, blocks: &Blocks) {
@@ -90,24 +91,25 @@ impl Replay {
     /// Fills `symbols` and `sinrs` for one attempt.
     fn receive(
         &mut self,
-        Attempt { burst, time }: &Attempt,
+        Attempt { transmission, time }: &Attempt,
         first_time_sample: usize,
         blocks: &Blocks,
         samples: &Samples,
         noise: &mut Gaussians,
     ) {
-        let format = &burst.link.format;
+        let format = &transmission.link.format;
         let width = format.subcarriers();
         let columns = blocks.columns.count();
-        self.transmitter.send(burst, &mut self.signal);
+        self.transmitter.send(transmission, &mut self.signal);
         self.symbols.clear();
         self.sinrs.clear();
         self.output.resize(width, Complex32::ZERO);
         for (number, sample) in (first_time_sample..).zip(&time.samples) {
-            let segment = &burst.segments[sample.segment];
+            let segment = &transmission.segments[sample.segment];
             let combined = &samples.combined[number * columns..][..columns];
             let sinrs = &samples.sinrs[number * columns..][..columns];
-            let earlier: usize = burst.segments[..sample.segment].iter().map(|part| usize::from(part.symbols)).sum();
+            let earlier: usize =
+                transmission.segments[..sample.segment].iter().map(|part| usize::from(part.symbols)).sum();
             for symbol in sample.symbols.iter() {
                 let sent = &self.signal[(earlier + usize::from(symbol - segment.start_symbol)) * width..][..width];
                 noise.fill(&mut self.output, 1.0);
@@ -117,7 +119,11 @@ impl Replay {
                     *output = *output * noise + combined[column].gain.lane(lane) * sent;
                 }
                 for (signature, amplitudes) in samples.interference.of(number, columns) {
-                    self.draw_interferer(signature, data_symbols_before(burst, sample.segment, symbol), burst);
+                    self.draw_interferer(
+                        signature,
+                        data_symbols_before(transmission, sample.segment, symbol),
+                        transmission,
+                    );
                     for ((output, sent), place) in self.output.iter_mut().zip(&self.interferer).zip(&self.places) {
                         *output += amplitudes[place.column].lane(place.lane) * sent;
                     }
@@ -139,7 +145,7 @@ impl Replay {
     }
 
     /// What an interferer sends on the wanted occasion's `nth` data symbol. Its repetitions draw the same.
-    fn draw_interferer(&mut self, signature: Signature, nth: u64, wanted: &Burst) {
+    fn draw_interferer(&mut self, signature: Signature, nth: u64, wanted: &Transmission) {
         let width = wanted.link.format.subcarriers();
         let key = signature.content.purpose(Purpose::Payload).with(nth);
         let Some(qm) = signature.qm else {

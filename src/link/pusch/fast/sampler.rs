@@ -38,7 +38,7 @@ pub struct Job<'a> {
 
 impl Job<'_> {
     pub fn segment(&self, index: usize) -> &Segment {
-        &self.reception.wanted.burst.segments[index]
+        &self.reception.wanted.transmission.segments[index]
     }
 
     pub fn prbs(&self) -> usize {
@@ -51,7 +51,7 @@ impl Job<'_> {
     }
 
     fn their_segment(&self, hit: Hit) -> &Segment {
-        &self.reception.others[hit.other].burst.segments[hit.segment]
+        &self.reception.others[hit.other].transmission.segments[hit.segment]
     }
 }
 
@@ -117,17 +117,17 @@ impl Sampler {
         paths: &mut Paths,
         out: &mut Samples,
     ) -> f32 {
-        let burst = &reception.wanted.burst;
+        let transmission = &reception.wanted.transmission;
         let job = Job {
             reception,
-            link: burst.link,
+            link: transmission.link,
             plan: &blocks.plan,
             blocks,
             demapper,
-            origin: (burst.segments[0].slot * u64::from(SYMBOLS_PER_SLOT)) as f64,
+            origin: (transmission.segments[0].slot * u64::from(SYMBOLS_PER_SLOT)) as f64,
             thermal: 1.0 / reception.wanted.snr,
         };
-        let mut noise = Gaussians::new(burst.block.purpose(Purpose::Noise).with(reception.attempt.into()));
+        let mut noise = Gaussians::new(transmission.block.purpose(Purpose::Noise).with(reception.attempt.into()));
         let mut capacity = 0.0;
         let mut symbols = 0.0;
         for window in &time.windows {
@@ -166,7 +166,7 @@ impl Sampler {
             let source = |hit| Source { hit, first: 0, stride: 0 };
             self.sources.push(source(None));
             for (other, arrival) in job.reception.others.iter().enumerate() {
-                for (index, theirs) in arrival.burst.segments.iter().enumerate() {
+                for (index, theirs) in arrival.transmission.segments.iter().enumerate() {
                     if theirs.meets(job.segment(segment)) {
                         self.sources.push(source(Some(Hit { other, segment: index })));
                     }
@@ -195,7 +195,7 @@ impl Sampler {
                 let amplitude = (arrival.snr * job.thermal).sqrt();
                 // The mean squared change of a Rayleigh channel about the middle of a short time.
                 let seconds = f64::from(own.symbols) * job.link.format.frame.symbol_seconds();
-                let radians = arrival.burst.link.channel.doppler_phase(seconds);
+                let radians = arrival.transmission.link.channel.doppler_phase(seconds);
                 let change = radians * radians / 24.0 * f64::from(arrival.snr) * job.link.channel.antennas as f64;
                 let is_still = with_grid && change < NEGLIGIBLE_CHANGE && !samples.is_empty();
                 source.first = self.channels.len();
@@ -227,7 +227,8 @@ impl Sampler {
                     let channel = &self.subcarriers;
                     vectorized!(match source.hit {
                         None => self.grid.add_wanted(job, nth, channel),
-                        Some(hit) => self.grid.add_interferer(job, window, nth, &arrival.burst, hit.segment, channel),
+                        Some(hit) =>
+                            self.grid.add_interferer(job, window, nth, &arrival.transmission, hit.segment, channel),
                     });
                 }
             }
@@ -248,8 +249,8 @@ impl Sampler {
         });
         let first_symbol = sample.symbols.iter().next().unwrap_or(0);
         let signatures = interferers.clone().map(|(hit, _)| {
-            let other = &job.reception.others[hit.other].burst;
-            Signature::of(&job.reception.wanted.burst, sample.segment, other, hit.segment, first_symbol)
+            let other = &job.reception.others[hit.other].transmission;
+            Signature::of(&job.reception.wanted.transmission, sample.segment, other, hit.segment, first_symbol)
         });
         let amplitudes = out.interference.add(signatures, columns.count());
         let first = out.combined.len();

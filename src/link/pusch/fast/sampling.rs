@@ -10,7 +10,7 @@ use std::ops::Range;
 use crate::channel::fading::sinusoids::turn;
 use crate::channel::profile::Tap;
 use crate::hopping::Segment;
-use crate::link::pusch::{Format, Link};
+use crate::link::pusch::{Link, PuschConfig};
 use crate::numeric::stream::Key;
 use crate::numeric::{Complex32, Complex64, even_parts};
 use crate::phy::dmrs::GROUP;
@@ -129,7 +129,7 @@ impl FrequencyPlan {
     }
 
     /// What a unit path adds to one of the estimator's modes, if the allocation begins at subcarrier `origin`.
-    pub fn mode_response(&self, format: &Format, mode: usize, origin: f64, delay: f64) -> Complex64 {
+    pub fn mode_response(&self, format: &PuschConfig, mode: usize, origin: f64, delay: f64) -> Complex64 {
         let SampledChunk { chunk, modes, .. } = &self.chunks[self.chunk_of(mode)];
         let group = |(g, weight): (usize, &Complex32)| {
             let first = origin + (chunk.position + g * GROUP) as f64;

@@ -17,7 +17,7 @@ use crate::numeric::lanes::{Lanes, WIDE};
 use crate::numeric::stream::{Key, Purpose};
 use crate::numeric::{Complex32, vectorized};
 use crate::phy::combining::{loading, threshold};
-use crate::phy::dmrs::{GROUP, PilotKind};
+use crate::phy::dmrs::{DmrsKind, GROUP};
 use crate::phy::estimation::Estimation;
 use crate::standard::grid::{MAX_PRBS, SUBCARRIERS_PER_PRB, SYMBOLS_PER_SLOT};
 
@@ -66,22 +66,22 @@ pub struct Scratch {
     llrs: Vec<Llr<WIDE>>,
     bit_snrs: Vec<Lanes<WIDE>>,
     classes: Vec<BitClass<WIDE>>,
-    luck: Vec<Lanes<WIDE>>,
+    noise_draw: Vec<Lanes<WIDE>>,
 }
 
 impl Scratch {
     /// Draws what stands for the noise of each code block.
-    pub fn draw_luck(&mut self, key: Key, code_blocks: usize) {
+    pub fn draw_noise(&mut self, key: Key, code_blocks: usize) {
         let mut gaussians = Gaussians::new(key.purpose(Purpose::Decoder));
-        self.luck.resize(code_blocks, Lanes::ZERO);
-        vectorized!(for luck in &mut self.luck {
-            *luck = gaussians.draw().re * std::f32::consts::SQRT_2;
+        self.noise_draw.resize(code_blocks, Lanes::ZERO);
+        vectorized!(for noise_draw in &mut self.noise_draw {
+            *noise_draw = gaussians.draw().re * std::f32::consts::SQRT_2;
         });
     }
 }
 
 /// One variant's link on a set of modes.
-pub struct LoneLink<'a> {
+pub struct SingleUeLink<'a> {
     link: &'a Link,
     coding: &'a Coding,
     pub modes: Arc<Modes>,
@@ -91,7 +91,7 @@ pub struct LoneLink<'a> {
     places: Vec<OnceLock<FrequencyRows>>,
 }
 
-impl<'a> LoneLink<'a> {
+impl<'a> SingleUeLink<'a> {
     pub fn new(link: &'a Link, coding: &'a Coding, modes: Arc<Modes>) -> Self {
         Self {
             link,
@@ -215,7 +215,7 @@ impl<'a> LoneLink<'a> {
                 scratch.row_sum.gather(&self.columns, row, &scratch.combined);
                 scratch.row_sum.demap(&self.columns, &self.demapper, row, &scratch.combined, &mut scratch.llrs);
             }
-            plan.code.decodes_trials(&scratch.llrs, &scratch.luck, &mut scratch.classes)
+            plan.code.decodes_trials(&scratch.llrs, &scratch.noise_draw, &mut scratch.classes)
         })
     }
 
@@ -261,7 +261,7 @@ impl<'a> LoneLink<'a> {
                 }
             }
         }
-        plan.code.decodes_matched(bit_snrs, &scratch.luck)
+        plan.code.decodes_matched(bit_snrs, &scratch.noise_draw)
     }
 
     /// Runs the estimator on the noisy DM-RS, and combines the antennas with what it finds.
@@ -367,7 +367,7 @@ impl<'a> LoneLink<'a> {
         // The subcarriers of a group that the receiver measures, and their mean squared distance from
         // the middle of its DM-RS, weighted by their energy.
         let measured = if layout.shares_symbol { GROUP / 2 } else { GROUP };
-        let spread = if layout.kind == PilotKind::Lte { 1.25 } else { 1.0 };
+        let spread = if layout.kind == DmrsKind::Lte { 1.25 } else { 1.0 };
         let samples = symbols.len() * prb.modes.len() * measured;
         scratch.slopes.clear();
         for nth in symbols {

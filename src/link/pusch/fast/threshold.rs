@@ -36,7 +36,7 @@ struct Term {
 }
 
 #[derive(Clone, Debug)]
-pub struct Boundary {
+pub struct DecodingThreshold {
     parts: usize,
     /// At even reception; infinite if the block can never be decoded.
     needed: f32,
@@ -48,9 +48,9 @@ pub struct Boundary {
     width: f32,
 }
 
-impl Boundary {
+impl DecodingThreshold {
     pub fn of(composition: &Composition) -> Arc<Self> {
-        static KNOWN: LazyLock<Cache<Boundary>> = LazyLock::new(Cache::default);
+        static KNOWN: LazyLock<Cache<DecodingThreshold>> = LazyLock::new(Cache::default);
         KNOWN.get(Key::of(composition), || Self::fit(composition))
     }
 
@@ -73,12 +73,12 @@ impl Boundary {
     /// Takes what finite length and bad luck cost from where the information is uncertain, and
     /// returns what is left. If the code cannot spare a weak hop, a little taken there counts for much.
     #[inline(always)]
-    fn discount<const L: usize>(&self, received: &mut Received<L>, luck: Lanes<L>) -> Lanes<L> {
+    fn discount<const L: usize>(&self, received: &mut Received<L>, noise_draw: Lanes<L>) -> Lanes<L> {
         let (mut variance, mut total) = (Lanes::splat(1e-12), Lanes::ZERO);
         for &part in &received.variances[..self.parts] {
             variance += part;
         }
-        let loss = luck * self.width / variance.sqrt() + Lanes::splat(self.offset) / (variance + 1.0);
+        let loss = noise_draw * self.width / variance.sqrt() + Lanes::splat(self.offset) / (variance + 1.0);
         for (part, &variance) in received.parts[..self.parts].iter_mut().zip(&received.variances) {
             *part = *part - loss * variance;
             total += *part;
@@ -86,10 +86,10 @@ impl Boundary {
         total
     }
 
-    /// Bit i is set if lane i decodes. `luck` is a standard normal draw that stands for the noise.
+    /// Bit i is set if lane i decodes. `noise_draw` is a standard normal draw that stands for the noise.
     #[inline(always)]
-    pub fn decodes<const L: usize>(&self, received: &mut Received<L>, luck: Lanes<L>) -> u32 {
-        let total = self.discount(received, luck);
+    pub fn decodes<const L: usize>(&self, received: &mut Received<L>, noise_draw: Lanes<L>) -> u32 {
+        let total = self.discount(received, noise_draw);
         let mut needed = Lanes::splat(self.needed);
         for term in &self.terms {
             let lead = (received.parts[term.part] - total * term.share).at_least(term.range.0).at_most(term.range.1);
@@ -102,7 +102,7 @@ impl Boundary {
 }
 
 /// Uneven receptions that just decode, after the `boundary`'s discount.
-fn probe(composition: &Composition, boundary: &Boundary) -> Vec<Received<1>> {
+fn probe(composition: &Composition, boundary: &DecodingThreshold) -> Vec<Received<1>> {
     let two_hops = composition.hops.len() == 2;
     let measured = two_hops && matches!(composition.code, BlockCode::Ldpc(code) if code.z <= LARGEST_MEASURED_Z);
     let threshold = |gains: &Vec<f32>| {

@@ -2,7 +2,7 @@
 
 use super::{Context, Entry, INTERVAL, Mode, only};
 use crate::error::Result;
-use crate::hopping::rules::{Grant, HopRule, Misfit, Moment};
+use crate::hopping::rules::{Grant, HopContext, HopError, HopRule};
 use crate::scenario::keys::{KeyInfo, key};
 use crate::scenario::reader::Reader;
 
@@ -18,7 +18,7 @@ struct Custom {
 }
 
 impl HopRule for Custom {
-    fn place(&self, at: Moment, grant: &Grant, _: u16) -> std::result::Result<(u32, u16), Misfit> {
+    fn place(&self, at: HopContext, grant: &Grant, _: u16) -> std::result::Result<(u32, u16), HopError> {
         let hop = (at.slot / self.interval_slots % self.start_prbs.len() as u64) as usize;
         Ok((hop as u32, (grant.start_prb + self.start_prbs[hop] + self.bwp_prbs - self.start_prbs[0]) % self.bwp_prbs))
     }

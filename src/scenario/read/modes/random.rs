@@ -2,7 +2,7 @@
 
 use super::{Context, Entry, INTERVAL, MODE, Mode};
 use crate::error::Result;
-use crate::hopping::rules::{Grant, HopRule, Misfit, Moment};
+use crate::hopping::rules::{Grant, HopContext, HopError, HopRule};
 use crate::numeric::stream::Key;
 use crate::scenario::keys::KeyInfo;
 use crate::scenario::reader::Reader;
@@ -18,7 +18,7 @@ struct Random {
 }
 
 impl HopRule for Random {
-    fn place(&self, at: Moment, grant: &Grant, prbs: u16) -> std::result::Result<(u32, u16), Misfit> {
+    fn place(&self, at: HopContext, grant: &Grant, prbs: u16) -> std::result::Result<(u32, u16), HopError> {
         let (hop, positions) = (at.slot / self.interval_slots, self.bwp_prbs - prbs + 1);
         let shift = Key::new(grant.draw).with(hop).below(usize::from(positions)) as u16;
         Ok((hop as u32, (grant.start_prb + shift) % positions))

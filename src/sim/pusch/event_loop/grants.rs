@@ -1,9 +1,9 @@
 //! Who may send in this slot, where, and at which rate.
 
-use super::{Block, Cell, EventLoop, Ue};
+use super::{Cell, EventLoop, HarqProcess, Ue};
 use crate::hopping::Segment;
 use crate::hopping::rules::Grant;
-use crate::link::pusch::{Burst, Engine};
+use crate::link::pusch::{Engine, Transmission};
 use crate::numeric::lanes::ln;
 use crate::numeric::stream::{Key, Purpose};
 use crate::phy::dmrs::Sender;
@@ -68,7 +68,7 @@ impl<E: Engine> EventLoop<'_, E> {
 
     pub(super) fn expect_packet(&mut self, ue: usize) {
         match self.ready_slot(ue) {
-            slot if slot > self.now => self.agenda.add(slot, Event::Arrival, ue),
+            slot if slot > self.now => self.event_queue.add(slot, Event::Arrival, ue),
             _ => self.wait(ue),
         }
     }
@@ -80,7 +80,7 @@ impl<E: Engine> EventLoop<'_, E> {
 
     fn ask_for_grants(&mut self, cell: usize, slot: u64) {
         if !std::mem::replace(&mut self.cells[cell].grants_due, true) {
-            self.agenda.add(slot, Event::Grants, cell);
+            self.event_queue.add(slot, Event::Grants, cell);
         }
     }
 
@@ -88,7 +88,7 @@ impl<E: Engine> EventLoop<'_, E> {
     /// served go to the back.
     pub(super) fn grant(&mut self, cell: usize, tally: &mut Tally) {
         self.cells[cell].bookings.advance(self.now);
-        for (room, group) in self.round.rooms.iter_mut().zip(&self.world.settings.groups) {
+        for (room, group) in self.round.rooms.iter_mut().zip(&self.prepared.settings.groups) {
             let (pusch, own_slots) = (&group.pusch, matches!(group.access, Access::Configured { .. }));
             room.closed = !(own_slots || pusch.hopping.can_begin(self.now, 0) || pusch.first_slot == Some(self.now));
             (room.taken, room.granted, room.full, room.listed) = (PrbSet::default(), 0, false, false);
@@ -122,7 +122,7 @@ impl<E: Engine> EventLoop<'_, E> {
         if state.free_processes == 0 || self.round.rooms[state.group].closed || state.busy.during(&(now..now + 1)) {
             return false;
         }
-        self.discard(ue, self.episode.measured.contains(&now), tally);
+        self.discard(ue, self.sim_drop.measured.contains(&now), tally);
         if self.ready_slot(ue) > now {
             return true;
         }
@@ -152,12 +152,12 @@ impl<E: Engine> EventLoop<'_, E> {
 
     /// PRBs that stay empty although a UE is waiting for room.
     fn count_unusable(&mut self, cell: usize, tally: &mut Tally) {
-        let carrier = &self.world.settings.carrier;
-        let refused = self.round.rooms.iter().zip(&self.world.settings.groups).filter(|(room, _)| room.full);
+        let carrier = &self.prepared.settings.carrier;
+        let refused = self.round.rooms.iter().zip(&self.prepared.settings.groups).filter(|(room, _)| room.full);
         let wanted = refused
             .map(|(_, group)| &group.pusch.hopping.timing)
             .fold(SymbolSet::NONE, |all, timing| all | timing.first_symbols());
-        if !wanted.is_empty() && self.episode.measured.contains(&self.now) {
+        if !wanted.is_empty() && self.sim_drop.measured.contains(&self.now) {
             let symbols = wanted.without(carrier.frame.blocked(self.now));
             tally.sheets[0][Count::UnusablePrbSymbols] +=
                 u64::from(symbols.len()) * u64::from(carrier.prbs) - self.cells[cell].bookings.taken(self.now, symbols);
@@ -171,13 +171,13 @@ impl<E: Engine> EventLoop<'_, E> {
 
     /// The information that an attempt is expected to carry on a channel with this SNR.
     fn rate(&self, ue: usize, snr: f32) -> f32 {
-        self.world.populations[self.ues[ue].group].elements
+        self.prepared.populations[self.ues[ue].group].elements
             * ln(1.0 + (snr * self.ues[ue].adaptation.ratio()).max(1e-4))
     }
 
     /// Scheduled UEs of a cell share their draw, so that random hops keep them apart.
     fn new_grant(&self, ue: usize, block: Key) -> Grant {
-        let shared = self.episode.key.purpose(Purpose::Grant).bits().wrapping_add(self.ues[ue].cell as u64);
+        let shared = self.sim_drop.key.purpose(Purpose::Grant).bits().wrapping_add(self.ues[ue].cell as u64);
         let draw = if self.group(ue).access.is_scheduled() { shared } else { block.purpose(Purpose::Grant).bits() };
         Grant { slot: self.now, draw, ..Grant::default() }
     }
@@ -196,7 +196,7 @@ impl<E: Engine> EventLoop<'_, E> {
 
     fn begin_block(&mut self, ue: usize) -> bool {
         let (group, Ue { group: index, name, blocks_begun, occasion, .. }) = (self.group(ue), &self.ues[ue]);
-        let (index, key) = (*index, self.episode.key.with(*name).with(*blocks_begun));
+        let (index, key) = (*index, self.sim_drop.key.with(*name).with(*blocks_begun));
         let (grant, placing) = match *occasion {
             Some((grant, _)) => (Grant { slot: self.now, ..grant }, Placing::Regardless),
             None if group.access.is_scheduled() => (self.new_grant(ue, key), Placing::Anywhere),
@@ -222,9 +222,10 @@ impl<E: Engine> EventLoop<'_, E> {
         let id = self.blocks.take();
         let (block, state) = (&mut self.blocks[id], &mut self.ues[ue]);
         (block.ue, block.key, block.expected_snr) = (ue, key, expected_snr);
-        block.rung = state.adaptation.rung(&group.pusch.ladder, self.world.populations[index].elements, expected_snr);
+        block.mcs_rank =
+            state.adaptation.mcs_rank(&group.pusch.mcs_set, self.prepared.populations[index].elements, expected_snr);
         block.arrival = state.source.head().unwrap_or(self.air.transmissions[number].segments[0].begins());
-        block.measured = self.episode.measured.contains(&self.now);
+        block.measured = self.sim_drop.measured.contains(&self.now);
         block.met.clear();
         block.hops.clear();
         state.source.pop();
@@ -244,7 +245,7 @@ impl<E: Engine> EventLoop<'_, E> {
         placing: Placing,
         earlier: &EarlierHops,
     ) -> Option<(Grant, usize)> {
-        let (now, groups, state) = (self.now, &self.world.settings.groups, &mut self.ues[ue]);
+        let (now, groups, state) = (self.now, &self.prepared.settings.groups, &mut self.ues[ue]);
         let (group, Cell { bookings, standing, .. }) = (&groups[state.group], &mut self.cells[state.cell]);
         self.round.ue_was_busy = state.busy.during(&(grant.slot..grant.slot + 1));
         if self.round.ue_was_busy {
@@ -271,7 +272,7 @@ impl<E: Engine> EventLoop<'_, E> {
             keep_place: placing != Placing::Anywhere,
             earlier,
         };
-        let hopeless = searches && room.granted + group.pusch.format.shape.len() > self.world.settings.carrier.prbs;
+        let hopeless = searches && room.granted + group.pusch.format.shape.len() > self.prepared.settings.carrier.prbs;
         let taken = if searches { &mut room.taken } else { &mut afresh };
         let placed = if hopeless { None } else { request.place(is_free, taken, &mut transmission.segments) };
         if searches && placed.is_none() {
@@ -291,7 +292,7 @@ impl<E: Engine> EventLoop<'_, E> {
         if matches!(group.access, Access::Scheduled(_) | Access::Configured { .. }) {
             bookings.book(&transmission.segments);
         }
-        let (ports, settings) = (&group.pusch.dmrs_ports, self.world.settings);
+        let (ports, settings) = (&group.pusch.dmrs_ports, self.prepared.settings);
         let may_collide =
             group.access == Access::GrantFree || (settings.can_collide() && group.access != Access::Alone);
         let drawn = ports[if may_collide { key.purpose(Purpose::Port).below(ports.len()) } else { 0 }];
@@ -303,12 +304,17 @@ impl<E: Engine> EventLoop<'_, E> {
     /// Puts a block's next attempt on the air, where it waits for its slots.
     fn transmit(&mut self, id: usize, grant: Grant, number: usize) {
         let (block, transmission) = (&mut self.blocks[id], &mut self.air.transmissions[number]);
-        (transmission.ue, transmission.key, transmission.block, transmission.rung) =
-            (block.ue, block.key, id, block.rung);
+        (transmission.ue, transmission.key, transmission.block, transmission.mcs_rank) =
+            (block.ue, block.key, id, block.mcs_rank);
         let (state, segments, sender) = (&self.ues[block.ue], &transmission.segments[..], transmission.sender);
-        let population = &self.world.populations[state.group];
-        let burst =
-            Burst { link: &population.link, coding: population.coding(block.rung), segments, sender, block: block.key };
+        let population = &self.prepared.populations[state.group];
+        let burst = Transmission {
+            link: &population.link,
+            coding: population.coding(block.mcs_rank),
+            segments,
+            sender,
+            block: block.key,
+        };
         self.engine.send(&burst, &mut transmission.signal);
         (block.grant, block.last_slot) = (grant, segments[segments.len() - 1].slot);
         if population.group.moves_retransmissions() {
@@ -319,13 +325,13 @@ impl<E: Engine> EventLoop<'_, E> {
             Occupant { transmission: number as u32, ue: block.ue as u32, cell: state.cell as u32, combs },
             self.deployment.reach(block.ue),
         );
-        self.agenda.add(block.last_slot, Event::Reception, number);
+        self.event_queue.add(block.last_slot, Event::Reception, number);
     }
 
     /// Frees the process, or books the retransmission in the first slot that has room for it, so
     /// that new blocks go around it.
     pub(super) fn feed_back(&mut self, id: usize, tally: &mut Tally) {
-        let Block { ue, finished, measured, .. } = self.blocks[id];
+        let HarqProcess { ue, finished, measured, .. } = self.blocks[id];
         let cell = self.ues[ue].cell;
         if !finished {
             let earlier = std::mem::take(&mut self.blocks[id].hops);
@@ -348,7 +354,7 @@ impl<E: Engine> EventLoop<'_, E> {
     /// `None` if configured grants leave no room for a scheduled UE. A UE that has one falls back on
     /// its own PRBs instead, where it may collide.
     fn rebook(&mut self, id: usize, earlier: &EarlierHops) -> Option<(Grant, usize)> {
-        let Block { ue, key, grant, last_slot, .. } = self.blocks[id];
+        let HarqProcess { ue, key, grant, last_slot, .. } = self.blocks[id];
         let (now, group, cell) = (self.now, self.group(ue), &mut self.cells[self.ues[ue].cell]);
         cell.bookings.advance(now);
         let (pusch, own) = (&group.pusch.hopping, self.ues[ue].occasion.map(|occasion| occasion.0));

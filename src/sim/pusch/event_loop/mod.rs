@@ -8,15 +8,15 @@ pub mod sounding;
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use super::event_queue::{Agenda, Event};
-use super::interferers::Encounter;
-use super::occupancy::Air;
-use super::prepared::{World, first_symbol};
+use super::event_queue::{Event, EventQueue};
+use super::interferers::Interferers;
+use super::occupancy::Occupancy;
+use super::prepared::{PreparedVariant, first_symbol};
 use super::record::{Decibels, Recorder};
-use super::scheduler::configured::{Members, Standing, joint_period};
-use super::scheduler::link_adaptation::Adaptation;
+use super::scheduler::configured::{ConfiguredGrants, Members, joint_period};
+use super::scheduler::link_adaptation::Olla;
 use super::scheduler::selective::Sounding;
-use super::scheduler::{Bookings, EarlierHops};
+use super::scheduler::{EarlierHops, ReservationGrid};
 use super::traffic::Source;
 use crate::channel::fading::source::{Path, Paths};
 use crate::hopping::rules::Grant;
@@ -29,7 +29,7 @@ use crate::stats::tally::{Count, Tally};
 
 /// One stretch of simulated time on freshly drawn channels.
 #[derive(Clone, Debug, Default)]
-pub struct Episode {
+pub struct SimDrop {
     pub key: Key,
     /// Whether it is the run's first, of which more is kept.
     pub first: bool,
@@ -57,7 +57,7 @@ struct Ue {
     busy: Busy,
     /// Its configured grant, and its DM-RS port there.
     occasion: Option<(Grant, u8)>,
-    adaptation: Adaptation,
+    adaptation: Olla,
     sounding: Sounding,
     account: queue_stats::Account,
 }
@@ -87,8 +87,8 @@ impl Busy {
 }
 
 impl Ue {
-    fn path(&self, episode: Key, cell: usize) -> Path {
-        Path::new(self.group, episode, self.name, cell)
+    fn path(&self, sim_drop: Key, cell: usize) -> Path {
+        Path::new(self.group, sim_drop, self.name, cell)
     }
 }
 
@@ -97,19 +97,19 @@ struct Cell {
     /// UEs with a packet, in the order in which they will be served.
     waiting: VecDeque<usize>,
     grants_due: bool,
-    bookings: Bookings,
-    standing: Standing,
+    bookings: ReservationGrid,
+    standing: ConfiguredGrants,
 }
 
 /// A transport block in its HARQ process.
 #[derive(Debug, Default)]
-struct Block<S> {
+struct HarqProcess<S> {
     ue: usize,
     key: Key,
     /// In symbols.
     arrival: u64,
     measured: bool,
-    rung: Option<usize>,
+    mcs_rank: Option<usize>,
     /// The SNR that the scheduler expected of the channel.
     expected_snr: f32,
     /// The latest attempt, and its last slot.
@@ -124,56 +124,56 @@ struct Block<S> {
 }
 
 pub struct EventLoop<'a, E: Engine> {
-    world: &'a World<'a>,
+    prepared: &'a PreparedVariant<'a>,
     engine: E,
     paths: Paths<'a>,
-    episode: Episode,
+    sim_drop: SimDrop,
     now: u64,
-    agenda: Agenda,
+    event_queue: EventQueue,
     deployment: Deployment,
     ues: Vec<Ue>,
     cells: Vec<Cell>,
     round: grants::Round,
     listening: sounding::Listening,
-    blocks: Pool<Block<E::Soft>>,
+    blocks: Pool<HarqProcess<E::SoftBuffer>>,
     unfinished: usize,
-    air: Air<E::Signal>,
-    encounter: Encounter,
+    air: Occupancy<E::Signal>,
+    encounter: Interferers,
     /// For each group, this drop's SINRs and interference.
     spreads: Vec<[Decibels; 2]>,
     arrivals: Vec<Arrival<'static, ()>>,
 }
 
 impl<'a, E: Engine> EventLoop<'a, E> {
-    pub fn new(world: &'a World<'a>, channel_bytes: usize) -> Self {
+    pub fn new(prepared: &'a PreparedVariant<'a>, channel_bytes: usize) -> Self {
         Self {
-            world,
+            prepared,
             engine: E::default(),
-            paths: Paths::new(&world.fadings, &world.settings.carrier.frame, channel_bytes),
-            episode: Episode::default(),
+            paths: Paths::new(&prepared.fadings, &prepared.settings.carrier.frame, channel_bytes),
+            sim_drop: SimDrop::default(),
             now: 0,
-            agenda: Agenda::default(),
+            event_queue: EventQueue::default(),
             deployment: Deployment::default(),
             ues: Vec::new(),
-            cells: (0..world.settings.cells()).map(|_| Cell::default()).collect(),
-            round: grants::Round::new(world.populations.len()),
+            cells: (0..prepared.settings.cells()).map(|_| Cell::default()).collect(),
+            round: grants::Round::new(prepared.populations.len()),
             listening: sounding::Listening::default(),
             blocks: Pool::default(),
             unfinished: 0,
-            air: Air::default(),
-            encounter: Encounter::default(),
-            spreads: vec![Default::default(); world.populations.len()],
+            air: Occupancy::default(),
+            encounter: Interferers::default(),
+            spreads: vec![Default::default(); prepared.populations.len()],
             arrivals: Vec::new(),
         }
     }
 
     /// `prepare` may draw the first UE's path itself.
-    pub fn run(&mut self, episode: Episode, tally: &mut Tally, prepare: impl FnOnce(&mut Paths, Path)) {
-        self.begin(episode, tally);
-        prepare(&mut self.paths, self.ues[0].path(self.episode.key, 0));
+    pub fn run(&mut self, sim_drop: SimDrop, tally: &mut Tally, prepare: impl FnOnce(&mut Paths, Path)) {
+        self.begin(sim_drop, tally);
+        prepare(&mut self.paths, self.ues[0].path(self.sim_drop.key, 0));
         let mut subjects = Vec::new();
-        while let Some((slot, event)) = self.agenda.take(&mut subjects) {
-            if slot >= self.episode.measured.end && self.unfinished == 0 && event != Event::Census {
+        while let Some((slot, event)) = self.event_queue.take(&mut subjects) {
+            if slot >= self.sim_drop.measured.end && self.unfinished == 0 && event != Event::Census {
                 break;
             }
             self.now = slot;
@@ -187,22 +187,22 @@ impl<'a, E: Engine> EventLoop<'a, E> {
                 }
             }
         }
-        if !self.episode.stop_and_wait {
+        if !self.sim_drop.stop_and_wait {
             self.settle_accounts(tally);
         }
     }
 
-    fn begin(&mut self, episode: Episode, tally: &mut Tally) {
-        let (settings, key) = (self.world.settings, episode.key);
-        (self.now, self.unfinished, self.episode) = (episode.first_slot, 0, episode);
-        self.agenda.clear();
+    fn begin(&mut self, sim_drop: SimDrop, tally: &mut Tally) {
+        let (settings, key) = (self.prepared.settings, sim_drop.key);
+        (self.now, self.unfinished, self.sim_drop) = (sim_drop.first_slot, 0, sim_drop);
+        self.event_queue.clear();
         self.ues.clear();
         self.blocks.clear();
         self.air.clear();
         self.paths.clear(settings.network.as_ref().map(|_| key.purpose(Purpose::Fading)));
-        self.paths.begin_at(self.episode.fading_slot);
+        self.paths.begin_at(self.sim_drop.fading_slot);
         let groups = settings.groups.iter().map(|group| (&group.users, group.pusch.format.shape.len()));
-        self.deployment.place(settings, groups, key, self.episode.snr);
+        self.deployment.place(settings, groups, key, self.sim_drop.snr);
         let (mut next_prbs, symbol_seconds) = (Vec::new(), settings.carrier.frame.symbol_seconds());
         for (number, cell) in self.cells.iter_mut().enumerate() {
             cell.waiting.clear();
@@ -231,12 +231,12 @@ impl<'a, E: Engine> EventLoop<'a, E> {
                     account: queue_stats::Account::new(source.clone()),
                     source,
                     blocks_begun: 0,
-                    free_processes: if self.episode.stop_and_wait { 1 } else { group.pusch.hopping.harq.processes },
+                    free_processes: if self.sim_drop.stop_and_wait { 1 } else { group.pusch.hopping.harq.processes },
                     home: next_prbs[cell].div_ceil(prbs),
                     snr: self.deployment.ues[ue].snr,
                     busy: Busy::default(),
                     occasion: None,
-                    adaptation: Adaptation::default(),
+                    adaptation: Olla::default(),
                     sounding: Sounding::default(),
                 });
                 next_prbs[cell] += prbs;
@@ -253,18 +253,18 @@ impl<'a, E: Engine> EventLoop<'a, E> {
             let each: f64 =
                 cells.map(|cell| cell.standing.unusable(&settings.groups, &settings.carrier, self.now)).sum();
             tally.sheets[0][Count::UnusablePrbSymbols] +=
-                (each * (self.episode.measured.end - self.episode.measured.start) as f64).round() as u64;
+                (each * (self.sim_drop.measured.end - self.sim_drop.measured.start) as f64).round() as u64;
         }
         self.hand_out_srs();
-        if !self.episode.stop_and_wait {
-            self.agenda.add(self.episode.measured.start, Event::Census, 0);
-            self.agenda.add(self.episode.measured.end, Event::Census, 0);
+        if !self.sim_drop.stop_and_wait {
+            self.event_queue.add(self.sim_drop.measured.start, Event::Census, 0);
+            self.event_queue.add(self.sim_drop.measured.end, Event::Census, 0);
         }
     }
 
     /// Gives their occasions to a group's UEs, the last from `first` on.
     fn configure(&mut self, group: usize, sharing: usize, first: usize) {
-        let (settings, key) = (self.world.settings, self.episode.key);
+        let (settings, key) = (self.prepared.settings, self.sim_drop.key);
         let template = Grant { slot: self.now, draw: key.purpose(Purpose::Grant).bits(), ..Grant::default() };
         for (cell, Cell { standing, .. }) in self.cells.iter_mut().enumerate() {
             let ues = Vec::from_iter(self.ues[first..].iter_mut().filter(|ue| ue.cell == cell));
@@ -285,12 +285,12 @@ impl<'a, E: Engine> EventLoop<'a, E> {
     }
 
     fn group(&self, ue: usize) -> &'a Group {
-        self.world.populations[self.ues[ue].group].group
+        self.prepared.populations[self.ues[ue].group].group
     }
 
     /// A network's UEs are others in each drop, so their own figures are kept for the first.
     fn recorder<'t>(&self, tally: &'t mut Tally, ue: usize) -> Recorder<'t> {
-        let kept = self.episode.first || self.world.settings.network.is_none();
+        let kept = self.sim_drop.first || self.prepared.settings.network.is_none();
         Recorder { tally, group: self.ues[ue].group, ue: kept.then_some(ue) }
     }
 }

@@ -36,7 +36,7 @@ impl Account {
 impl<E: Engine> EventLoop<'_, E> {
     /// The last symbol by which a packet must have arrived to be older than `seconds` now.
     fn older_than(&self, seconds: f64) -> Option<u64> {
-        first_symbol(self.now).checked_sub(self.world.settings.carrier.frame.symbols_within(seconds) + 1)
+        first_symbol(self.now).checked_sub(self.prepared.settings.carrier.frame.symbols_within(seconds) + 1)
     }
 
     /// Throws away the packets that have waited too long.
@@ -49,7 +49,7 @@ impl<E: Engine> EventLoop<'_, E> {
     }
 
     pub(super) fn take_census(&mut self, tally: &mut Tally) {
-        let (closing, symbol) = (self.now == self.episode.measured.end, first_symbol(self.now));
+        let (closing, symbol) = (self.now == self.sim_drop.measured.end, first_symbol(self.now));
         // By cell and group, the queues that grew less those that shrank.
         let mut balances = vec![0_i64; self.cells.len() * tally.groups];
         let groups = tally.groups;
@@ -88,7 +88,7 @@ impl<E: Engine> EventLoop<'_, E> {
     }
 
     pub(super) fn settle_accounts(&mut self, tally: &mut Tally) {
-        let (settings, slots) = (self.world.settings, self.episode.measured.clone());
+        let (settings, slots) = (self.prepared.settings, self.sim_drop.measured.clone());
         let frame = &settings.carrier.frame;
         let per_prb = frame.uplink_symbols(slots.clone());
         tally.sheets[0][Count::CarrierPrbSymbols] +=

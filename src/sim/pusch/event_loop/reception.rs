@@ -1,8 +1,8 @@
 //! The end of a transmission: who it met, whether it arrived, and what follows.
 
-use super::{Block, EventLoop};
+use super::{EventLoop, HarqProcess};
 use crate::hopping::pusch::RoundTrip;
-use crate::link::pusch::{Arrival, Burst, Engine, Outcome, Reception};
+use crate::link::pusch::{Arrival, Engine, Outcome, Reception, Transmission};
 use crate::numeric::lanes::ln;
 use crate::phy::combining::Combining;
 use crate::sim::pool::recycle;
@@ -20,14 +20,14 @@ impl<E: Engine> EventLoop<'_, E> {
     /// At the end of a transmission's last slot, everyone that it can meet is on the air.
     pub(super) fn receive(&mut self, number: usize, tally: &mut Tally) {
         let id = self.air.transmissions[number].block;
-        let Block { ue, grant, measured, expected_snr, .. } = self.blocks[id];
+        let HarqProcess { ue, grant, measured, expected_snr, .. } = self.blocks[id];
         let (pusch, policy) = (&self.group(ue).pusch.hopping, self.group(ue).access.policy());
         let (last, reported) = (grant.attempt + 1 == pusch.harq.transmissions, grant.attempt == 0 && policy.measures());
-        let traced = self.episode.first
-            && self.now.wrapping_sub(self.episode.measured.start) < self.world.settings.run.trace_slots;
+        let traced = self.sim_drop.first
+            && self.now.wrapping_sub(self.sim_drop.measured.start) < self.prepared.settings.run.trace_slots;
         // An uncounted block's last attempt has no effect on anything.
         let outcome = (measured || !last || reported || traced).then(|| self.decode(number, last));
-        let (decoded, sinr) = outcome.map_or((false, 1.0), |outcome| (outcome.decoded, sinr_of(outcome.nats)));
+        let (decoded, sinr) = outcome.map_or((false, 1.0), |outcome| (outcome.decoded, sinr_of(outcome.mean_capacity)));
         self.blocks[id].finished = decoded || last;
         if reported {
             self.ues[ue].adaptation.report(Report {
@@ -48,17 +48,17 @@ impl<E: Engine> EventLoop<'_, E> {
         }
         self.air.leave(number);
         let feedback = match pusch.harq.round_trip {
-            _ if pusch.harq.transmissions == 1 && !self.episode.stop_and_wait => self.now + 1,
+            _ if pusch.harq.transmissions == 1 && !self.sim_drop.stop_and_wait => self.now + 1,
             RoundTrip::Synchronous { .. } if !(decoded || last) => self.now + LTE_FEEDBACK,
             RoundTrip::Synchronous { .. } => pusch.retransmission_slot(grant.slot, self.now),
             RoundTrip::AtLeast { slots } => self.now + 1 + slots,
         };
-        self.agenda.add(feedback, Event::Feedback, id);
+        self.event_queue.add(feedback, Event::Feedback, id);
     }
 
     fn decode(&mut self, number: usize, last: bool) -> Outcome {
         let spare = std::mem::take(&mut self.arrivals);
-        let (settings, own) = (self.world.settings, &self.air.transmissions[number]);
+        let (settings, own) = (self.prepared.settings, &self.air.transmissions[number]);
         let (cell, group) = (self.ues[own.ue].cell, self.group(own.ue));
         let listener = Listener {
             cell,
@@ -74,18 +74,18 @@ impl<E: Engine> EventLoop<'_, E> {
         self.encounter.find(&self.air, number, listener);
         let arrival = |number: usize, snr: f32| {
             let transmission = &self.air.transmissions[number];
-            let population = &self.world.populations[self.ues[transmission.ue].group];
+            let population = &self.prepared.populations[self.ues[transmission.ue].group];
             let (segments, sender, block) = (&transmission.segments[..], transmission.sender, transmission.key);
             Arrival {
-                burst: Burst {
+                transmission: Transmission {
                     link: &population.link,
-                    coding: population.coding(transmission.rung),
+                    coding: population.coding(transmission.mcs_rank),
                     segments,
                     sender,
                     block,
                 },
                 signal: &transmission.signal,
-                path: self.ues[transmission.ue].path(self.episode.key, cell),
+                path: self.ues[transmission.ue].path(self.sim_drop.key, cell),
                 snr,
             }
         };
@@ -110,7 +110,7 @@ impl<E: Engine> EventLoop<'_, E> {
         let (mut recorder, segments) = (self.recorder(tally, transmission.ue), &transmission.segments);
         let (pusch, block) = (&self.group(transmission.ue).pusch.hopping, &mut self.blocks[transmission.block]);
         recorder.sent(segments, block.grant.attempt, 1);
-        recorder.landed(&self.world.reserved, segments, self.episode.key, 1);
+        recorder.landed(&self.prepared.reserved, segments, self.sim_drop.key, 1);
         let earlier = block.met.len();
         for (kind, collisions) in [(OWN, &self.encounter.own), (NEIGHBOURS, &self.encounter.neighbours)] {
             let again = earlier > 0 && collisions.met.iter().any(|(_, ue, _)| block.met[..earlier].contains(ue));
@@ -119,10 +119,10 @@ impl<E: Engine> EventLoop<'_, E> {
                 block.met.extend(collisions.met.iter().map(|(_, ue, _)| ue));
             }
         }
-        if self.episode.stop_and_wait {
+        if self.sim_drop.stop_and_wait {
             recorder.slots(airtime(pusch, block.grant.slot, segments));
         }
-        if self.world.settings.network.is_some() {
+        if self.prepared.settings.network.is_some() {
             let [sinrs, rises] = &mut self.spreads[recorder.group];
             sinrs.add(DB * ln(sinr));
             rises.add(DB * ln(1.0 + self.encounter.interference));
@@ -131,9 +131,9 @@ impl<E: Engine> EventLoop<'_, E> {
 
     /// Counts a measured block that was delivered by the symbol `end`, or lost.
     pub(super) fn finish(&mut self, id: usize, end: Option<u64>, tally: &mut Tally) {
-        let Block { ue, arrival, rung, .. } = self.blocks[id];
-        let (mut recorder, population) = (self.recorder(tally, ue), &self.world.populations[self.ues[ue].group]);
-        let (account, bits) = (&mut self.ues[ue].account, population.coding(rung).code.tbs);
+        let HarqProcess { ue, arrival, mcs_rank, .. } = self.blocks[id];
+        let (mut recorder, population) = (self.recorder(tally, ue), &self.prepared.populations[self.ues[ue].group]);
+        let (account, bits) = (&mut self.ues[ue].account, population.coding(mcs_rank).code.tbs);
         match end {
             Some(end) => recorder.delivered(bits, end - arrival, 1),
             None => recorder.lost(1),
@@ -149,7 +149,7 @@ impl<E: Engine> EventLoop<'_, E> {
     fn trace(&self, number: usize, decoded: bool, tally: &mut Tally) {
         let transmission = &self.air.transmissions[number];
         let (ue, block) = (&self.ues[transmission.ue], &self.blocks[transmission.block]);
-        let tbs = self.world.populations[ue.group].coding(block.rung).code.tbs;
+        let tbs = self.prepared.populations[ue.group].coding(block.mcs_rank).code.tbs;
         for (index, segment) in transmission.segments.iter().enumerate() {
             let strongest = |collisions: &Collisions| {
                 let met = collisions.met.iter().filter(|met| met.0 as usize == index);

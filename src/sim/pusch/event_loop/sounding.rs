@@ -9,20 +9,20 @@ use crate::link::srs::POINTS_PER_PRB;
 use crate::numeric::from_db;
 use crate::numeric::lanes::Lanes;
 use crate::scenario::config::Sounding;
-use crate::sim::srs::occupancy::{Scene, Sender, SrsAir};
+use crate::sim::srs::occupancy::{Scene, Sender, SrsOccupancy};
 use crate::standard::grid::SYMBOLS_PER_SLOT;
 
 #[derive(Debug, Default)]
 pub struct Listening {
     responses: Vec<Vector>,
-    air: SrsAir,
+    air: SrsOccupancy,
 }
 
 impl<E: Engine> EventLoop<'_, E> {
     /// Every UE sends the SRS. Without a network it has the power of the UE's PUSCH.
     pub(super) fn hand_out_srs(&mut self) {
-        let settings = self.world.settings;
-        let Some(control) = settings.srs.as_ref().filter(|_| self.world.srs.is_some()) else { return };
+        let settings = self.prepared.settings;
+        let Some(control) = settings.srs.as_ref().filter(|_| self.prepared.srs.is_some()) else { return };
         let srs = &control.resources[0];
         let sender = |(ue, placed): (&Ue, &crate::sim::deployment::Placed)| {
             let group = &settings.groups[ue.group];
@@ -32,12 +32,12 @@ impl<E: Engine> EventLoop<'_, E> {
             Sender { name: ue.name, fading: ue.group, boost: more * srs.concentration(group.pusch.format.shape.len()) }
         };
         let senders = self.ues.iter().zip(&self.deployment.ues).map(sender);
-        self.listening.air.assign(settings, control, &self.deployment, senders, self.episode.key);
+        self.listening.air.assign(settings, control, &self.deployment, senders, self.sim_drop.key);
     }
 
     /// Brings what is known of a UE's channel up to date.
     pub(super) fn sound(&mut self, ue: usize, source: Sounding) {
-        let (world, group, state) = (self.world, self.group(ue), &mut self.ues[ue]);
+        let (prepared, group, state) = (self.prepared, self.group(ue), &mut self.ues[ue]);
         let (latest, antennas) =
             (self.now as i64 - group.access.policy().delay_slots as i64, group.users.channel.antennas);
         let slot = match source {
@@ -53,10 +53,10 @@ impl<E: Engine> EventLoop<'_, E> {
         if state.sounding.slot == Some(slot) {
             return;
         }
-        let (path, powers) = (state.path(self.episode.key, state.cell), &mut state.sounding.powers);
-        if let (Sounding::Srs, Some(link)) = (source, &world.srs) {
-            powers.resize(world.settings.carrier.prbs.into(), antennas as f32);
-            let scene = Scene { link, deployment: &self.deployment, key: self.episode.key };
+        let (path, powers) = (state.path(self.sim_drop.key, state.cell), &mut state.sounding.powers);
+        if let (Sounding::Srs, Some(link)) = (source, &prepared.srs) {
+            powers.resize(prepared.settings.carrier.prbs.into(), antennas as f32);
+            let scene = Scene { link, deployment: &self.deployment, key: self.sim_drop.key };
             let slots = (state.sounding.slot.unwrap_or(-1) + 1) as u64..(slot + 1) as u64;
             self.listening.air.hear(&scene, ue, slots, &mut self.paths, |hop, _| {
                 for (nth, prb) in hop.prbs.iter().enumerate() {
@@ -72,7 +72,7 @@ impl<E: Engine> EventLoop<'_, E> {
             let (last_symbol, responses) =
                 ((slot + 1) * i64::from(SYMBOLS_PER_SLOT) - 1, &mut self.listening.responses);
             responses.clear();
-            world.band.append(self.paths.gains(path, Time::at(last_symbol as f64), 0, 1.0), responses);
+            prepared.band.append(self.paths.gains(path, Time::at(last_symbol as f64), 0, 1.0), responses);
             powers.clear();
             for values in responses.chunks_exact(antennas) {
                 powers.extend(values.iter().fold(Lanes::ZERO, |sum, value| sum + value.power()).0);

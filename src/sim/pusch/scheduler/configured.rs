@@ -2,7 +2,7 @@
 
 use rand::seq::SliceRandom;
 
-use super::Bookings;
+use super::ReservationGrid;
 use crate::hopping::Segment;
 use crate::hopping::rules::Grant;
 use crate::numeric::lcm;
@@ -16,12 +16,12 @@ const LONGEST_JOINT_PERIOD: u64 = 2560;
 
 /// One cell's occasions.
 #[derive(Debug, Default)]
-pub struct Standing {
+pub struct ConfiguredGrants {
     /// (group, grant), each once.
     occasions: Vec<(usize, Grant)>,
     /// They are in the cell's bookings up to this slot.
     booked_to: u64,
-    probe: Bookings,
+    probe: ReservationGrid,
     /// Whether some UEs share an occasion for lack of room.
     short: bool,
     segments: Vec<Segment>,
@@ -45,7 +45,7 @@ pub fn joint_period(groups: &[Group]) -> u64 {
     periods.fold(1, |all, own| Some(lcm(all, own)).filter(|&both| both <= LONGEST_JOINT_PERIOD).unwrap_or(all.max(own)))
 }
 
-impl Standing {
+impl ConfiguredGrants {
     pub fn reset(&mut self, slot: u64) {
         self.occasions.clear();
         (self.booked_to, self.short) = (slot, false);
@@ -123,7 +123,7 @@ impl Standing {
     }
 
     /// Books every occasion that begins from `now` to `last`, whether it will be used or not.
-    pub fn book(&mut self, groups: &[Group], cell: usize, (now, last): (u64, u64), bookings: &mut Bookings) {
+    pub fn book(&mut self, groups: &[Group], cell: usize, (now, last): (u64, u64), bookings: &mut ReservationGrid) {
         for slot in self.booked_to.max(now)..=last {
             for alike in self.occasions.chunk_by(|a, b| (a.0, a.1.phase) == (b.0, b.1.phase)) {
                 for &(group, grant) in alike {

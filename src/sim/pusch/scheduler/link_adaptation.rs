@@ -22,9 +22,9 @@ pub fn exp(x: f32) -> f32 {
     if x <= 0.0 { exp_negative(x) } else { 1.0 / exp_negative(-x) }
 }
 
-/// The SINR at which ln(1 + SINR) is `nats`.
-pub fn sinr_of(nats: f32) -> f32 {
-    if nats < 0.1 { (nats * (1.0 + 0.5 * nats)).max(1e-8) } else { exp(nats) - 1.0 }
+/// The SINR at which ln(1 + SINR) is `mean_capacity`.
+pub fn sinr_of(mean_capacity: f32) -> f32 {
+    if mean_capacity < 0.1 { (mean_capacity * (1.0 + 0.5 * mean_capacity)).max(1e-8) } else { exp(mean_capacity) - 1.0 }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -37,7 +37,7 @@ pub struct Report {
 }
 
 #[derive(Debug, Default)]
-pub struct Adaptation {
+pub struct Olla {
     reports: VecDeque<Report>,
     count: f32,
     /// The mean logarithm of the reports' ratios: what interference, estimation and old soundings cost.
@@ -47,7 +47,7 @@ pub struct Adaptation {
     served: (f32, u64),
 }
 
-impl Adaptation {
+impl Olla {
     pub fn report(&mut self, report: Report) {
         self.reports.push_back(report);
     }
@@ -70,11 +70,11 @@ impl Adaptation {
     }
 
     /// The highest rung that `elements` can carry at this channel SNR; `None` before any report.
-    pub fn rung(&self, ladder: &[Coding], elements: f32, snr: f32) -> Option<usize> {
+    pub fn mcs_rank(&self, mcs_set: &[Coding], elements: f32, snr: f32) -> Option<usize> {
         let sinr = snr * exp(self.correction + (FIRST_MARGIN_DB + self.margin_db) / DB);
         let bits = elements * ln(1.0 + sinr) * std::f32::consts::LOG2_E;
-        let fitting = ladder.partition_point(|coding| coding.code.information_bits() as f32 <= bits);
-        (self.count > 0.0 && !ladder.is_empty()).then(|| fitting.saturating_sub(1))
+        let fitting = mcs_set.partition_point(|coding| coding.code.information_bits() as f32 <= bits);
+        (self.count > 0.0 && !mcs_set.is_empty()).then(|| fitting.saturating_sub(1))
     }
 
     /// The mean rate over the last `memory` slots.

@@ -6,7 +6,7 @@ pub mod reservations;
 pub mod retransmission;
 pub mod selective;
 
-pub use reservations::Bookings;
+pub use reservations::ReservationGrid;
 pub use retransmission::EarlierHops;
 
 use crate::hopping::Segment;

@@ -6,12 +6,12 @@ use crate::hopping::Segment;
 use crate::standard::grid::{PrbSet, SymbolSet};
 
 #[derive(Debug, Default)]
-pub struct Bookings {
+pub struct ReservationGrid {
     first_slot: u64,
     slots: VecDeque<Vec<(SymbolSet, PrbSet)>>,
 }
 
-impl Bookings {
+impl ReservationGrid {
     pub fn reset(&mut self, slot: u64) {
         self.slots.iter_mut().for_each(Vec::clear);
         self.first_slot = slot;

@@ -4,11 +4,11 @@ use std::cmp::Reverse;
 
 use super::Request;
 use crate::hopping::Segment;
-use crate::hopping::legal_starts::Places;
+use crate::hopping::legal_starts::LegalStarts;
 use crate::hopping::pusch::Pusch;
 use crate::hopping::rules::Grant;
 use crate::numeric::stream::Key;
-use crate::scenario::config::{Group, PuschSettings};
+use crate::scenario::config::{Group, PuschSetup};
 use crate::standard::grid::PrbSet;
 
 /// No block's attempts span more slots than this.
@@ -71,7 +71,7 @@ impl EarlierHops {
     /// these. It fills `segments`.
     pub fn farthest<'a>(
         &self,
-        (pusch, places): (&Pusch, &Places),
+        (pusch, places): (&Pusch, &LegalStarts),
         start_prbs: impl IntoIterator<Item = &'a u16>,
         template: Grant,
         mut is_free: impl FnMut(&[Segment]) -> bool,
@@ -96,7 +96,7 @@ impl EarlierHops {
 
     /// Where a lone UE's next attempt goes. `None`, with `segments` untouched, if it is the first
     /// or retransmissions keep their PRBs.
-    pub fn move_alone(&self, settings: &PuschSettings, template: Grant, segments: &mut Vec<Segment>) -> Option<Grant> {
+    pub fn move_alone(&self, settings: &PuschSetup, template: Grant, segments: &mut Vec<Segment>) -> Option<Grant> {
         let places = settings.retransmission_places.as_ref().filter(|_| !self.is_empty())?;
         let start_prbs = places.packed.iter().chain(&places.others);
         self.farthest((&settings.hopping, places), start_prbs, template, |_| true, segments)

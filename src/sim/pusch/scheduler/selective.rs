@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::link_adaptation::sinr_of;
 use crate::hopping::Segment;
-use crate::hopping::legal_starts::Places;
+use crate::hopping::legal_starts::LegalStarts;
 use crate::hopping::pusch::Pusch;
 use crate::hopping::rules::Grant;
 use crate::numeric::lanes::ln;
@@ -30,7 +30,10 @@ impl Sounding {
         (self.slot, self.scale) = (Some(slot), scale.max(1e-3));
         self.sums.resize(self.powers.len() + 1, 0.0);
         vectorized!(
-            self.sums[1..].iter_mut().zip(&self.powers).for_each(|(nats, power)| *nats = ln(1.0 + self.scale * power))
+            self.sums[1..]
+                .iter_mut()
+                .zip(&self.powers)
+                .for_each(|(mean_capacity, power)| *mean_capacity = ln(1.0 + self.scale * power))
         );
         for prb in 1..self.sums.len() {
             self.sums[prb] += self.sums[prb - 1];
@@ -50,7 +53,7 @@ pub struct Offers {
 }
 
 impl Offers {
-    pub fn list(&mut self, (pusch, places): (&Pusch, &Places), template: Grant) {
+    pub fn list(&mut self, (pusch, places): (&Pusch, &LegalStarts), template: Grant) {
         self.open.clear();
         self.runs.clear();
         let contiguous = pusch.allocation.shape.len() == pusch.allocation.shape.end();
@@ -77,9 +80,9 @@ impl Offers {
         let mut best = (usize::MAX, -1.0);
         let on = |&(first, end): &(u16, u16)| sounding.sums[usize::from(end)] - sounding.sums[usize::from(first)];
         for (number, (_, runs)) in self.open.iter().enumerate() {
-            let nats =
+            let mean_capacity =
                 self.runs[runs.start + 1..runs.end].iter().fold(on(&self.runs[runs.start]), |sum, run| sum + on(run));
-            best = if nats > best.1 { (number, nats) } else { best };
+            best = if mean_capacity > best.1 { (number, mean_capacity) } else { best };
         }
         (best.0 != usize::MAX).then(|| (best.0, sinr_of(best.1 / self.prbs) / sounding.scale))
     }
