@@ -15,7 +15,11 @@ fn seconds(folder: &Path, arguments: &str) -> f64 {
         .current_dir(folder)
         .output()
         .expect("hopsim starts");
-    assert!(done.status.success(), "{}", String::from_utf8_lossy(&done.stderr));
+    assert!(
+        done.status.success(),
+        "{}",
+        String::from_utf8_lossy(&done.stderr)
+    );
     began.elapsed().as_secs_f64()
 }
 
@@ -23,7 +27,9 @@ fn main() {
     // `cargo test --benches` runs this too, and `cargo bench NAME` means another benchmark.
     let arguments = Vec::from_iter(std::env::args().skip(1));
     if !arguments.iter().any(|word| word == "--bench")
-        || arguments.iter().any(|word| !word.starts_with('-') && word != "sharding")
+        || arguments
+            .iter()
+            .any(|word| !word.starts_with('-') && word != "sharding")
     {
         return;
     }
@@ -32,9 +38,15 @@ fn main() {
     seconds(folder, "init quickstart");
     let run = |trials: f64, more: &str| {
         let sweep = "--set sweep.channel.delay_spread_ns=[30,100,300]";
-        seconds(folder, &format!("run quickstart.toml --threads 1 {sweep} --set run.trials={trials:.0} {more}"))
+        seconds(
+            folder,
+            &format!("run quickstart.toml --threads 1 {sweep} --set run.trials={trials:.0} {more}"),
+        )
     };
-    let (fixed, sample) = (run(2048.0, "-o least.h5 --shard 0/2"), run(200_000.0, "-o sample.h5"));
+    let (fixed, sample) = (
+        run(2048.0, "-o least.h5 --shard 0/2"),
+        run(200_000.0, "-o sample.h5"),
+    );
     let trials = 200_000.0 * 2.0 * SHARD_SECONDS / (sample - fixed);
     let (whole, sharded) = std::thread::scope(|scope| {
         let whole = scope.spawn(|| run(trials, "-o whole.h5"));
@@ -47,5 +59,8 @@ fn main() {
         "one run {whole:.1} s; two shards and their merge {sharded:.1} s: {:+.1} %",
         100.0 * (sharded / whole - 1.0)
     );
-    println!("a shard's pilot and files take {fixed:.2} s: {:.1} % of a minute", 100.0 * fixed / SHARD_SECONDS);
+    println!(
+        "a shard's pilot and files take {fixed:.2} s: {:.1} % of a minute",
+        100.0 * fixed / SHARD_SECONDS
+    );
 }

@@ -8,7 +8,10 @@ use hopsim::internals::turbo::Turbo;
 use hopsim::internals::{BlockCode, Decoder, Key, Stop};
 
 fn main() {
-    rayon::ThreadPoolBuilder::new().num_threads(1).build_global().expect("no pool has been built yet");
+    rayon::ThreadPoolBuilder::new()
+        .num_threads(1)
+        .build_global()
+        .expect("no pool has been built yet");
     divan::main();
 }
 
@@ -21,8 +24,14 @@ const BIT_TRUE: [&str; 2] = ["run.engine=bit-true", "receiver.estimation=ls"];
 fn simulate(bencher: Bencher, text: &str, overrides: &[&str]) {
     let scenario = Scenario::parse(text, overrides).expect("the scenario is legal");
     let run = || scenario.run().expect("the scenario can be run");
-    let blocks: f64 = run().rows().filter(|row| row.metric == "blocks").filter_map(|row| row.value).sum();
-    bencher.counter(ItemsCount::new(blocks as u64)).bench_local(run);
+    let blocks: f64 = run()
+        .rows()
+        .filter(|row| row.metric == "blocks")
+        .filter_map(|row| row.value)
+        .sum();
+    bencher
+        .counter(ItemsCount::new(blocks as u64))
+        .bench_local(run);
 }
 
 #[divan::bench_group(sample_count = 3, sample_size = 1)]
@@ -42,7 +51,11 @@ mod blocks {
     /// BLER 1e-6 to 0.1 dB, for the quickstart's three variants.
     #[divan::bench]
     fn fast_rare(bencher: Bencher) {
-        simulate(bencher, include_str!("../scenarios/quickstart.toml"), &["run.targets=1e-6"]);
+        simulate(
+            bencher,
+            include_str!("../scenarios/quickstart.toml"),
+            &["run.targets=1e-6"],
+        );
     }
 
     #[divan::bench(args = [1, 4, 16, 64, 256])]
@@ -50,7 +63,11 @@ mod blocks {
         simulate(
             bencher,
             W1,
-            &["carrier.prbs=273", &format!("pusch.prbs={prbs}"), &format!("run.trials={}", 4_000_000 / prbs)],
+            &[
+                "carrier.prbs=273",
+                &format!("pusch.prbs={prbs}"),
+                &format!("run.trials={}", 4_000_000 / prbs),
+            ],
         );
     }
 
@@ -61,7 +78,11 @@ mod blocks {
             W1,
             &[
                 &BIT_TRUE[..],
-                &["carrier.prbs=273", &format!("pusch.prbs={prbs}"), &format!("run.trials={}", 64_000 / prbs)],
+                &[
+                    "carrier.prbs=273",
+                    &format!("pusch.prbs={prbs}"),
+                    &format!("run.trials={}", 64_000 / prbs),
+                ],
             ]
             .concat(),
         );
@@ -69,38 +90,66 @@ mod blocks {
 
     #[divan::bench]
     fn fast_grant_free(bencher: Bencher) {
-        simulate(bencher, include_str!("../scenarios/grant-free.toml"), &["run.trials=500"]);
+        simulate(
+            bencher,
+            include_str!("../scenarios/grant-free.toml"),
+            &["run.trials=500"],
+        );
     }
 
     #[divan::bench]
     fn fast_1000_ues(bencher: Bencher) {
-        simulate(bencher, W1, &["ues.count=1000", "carrier.prbs=273", "receiver.estimation=mmse", "run.trials=200"]);
+        simulate(
+            bencher,
+            W1,
+            &[
+                "ues.count=1000",
+                "carrier.prbs=273",
+                "receiver.estimation=mmse",
+                "run.trials=200",
+            ],
+        );
     }
 
     /// Detections, each also repeated without its UE.
     #[divan::bench(args = [0, 1])]
     fn pucch_format(bencher: Bencher, format: u8) {
-        simulate(bencher, W1, &[&format!("pucch.format={format}"), "run.trials=1_000_000"]);
+        simulate(
+            bencher,
+            W1,
+            &[&format!("pucch.format={format}"), "run.trials=1_000_000"],
+        );
     }
 
     #[divan::bench]
     fn bit_true_w1(bencher: Bencher) {
-        simulate(bencher, W1, &[&BIT_TRUE[..], &["run.trials=50_000"]].concat());
+        simulate(
+            bencher,
+            W1,
+            &[&BIT_TRUE[..], &["run.trials=50_000"]].concat(),
+        );
     }
 
     #[divan::bench]
     fn bit_true_w2(bencher: Bencher) {
-        simulate(bencher, W1, &[&BIT_TRUE[..], &W2, &["run.trials=2000"]].concat());
+        simulate(
+            bencher,
+            W1,
+            &[&BIT_TRUE[..], &W2, &["run.trials=2000"]].concat(),
+        );
     }
 }
 
 /// Blocks per second of W1 on each engine, with one thread and with all.
 #[divan::bench(args = ["fast, 1", "fast, all", "bit-true, 1", "bit-true, all"], sample_count = 3, sample_size = 1)]
 fn by_threads(bencher: Bencher, name: &str) {
-    let (trials, engine): (u64, &[&str]) =
-        if name.starts_with("fast") { (20_000_000, &[]) } else { (50_000, &BIT_TRUE) };
-    let scenario =
-        Scenario::parse(W1, &[engine, &[&format!("run.trials={trials}")]].concat()).expect("the scenario is legal");
+    let (trials, engine): (u64, &[&str]) = if name.starts_with("fast") {
+        (20_000_000, &[])
+    } else {
+        (50_000, &BIT_TRUE)
+    };
+    let scenario = Scenario::parse(W1, &[engine, &[&format!("run.trials={trials}")]].concat())
+        .expect("the scenario is legal");
     let pool = rayon::ThreadPoolBuilder::new()
         .num_threads(usize::from(name.ends_with('1')))
         .build()
@@ -114,11 +163,15 @@ fn by_threads(bencher: Bencher, name: &str) {
 #[divan::bench(args = [10, 100], sample_count = 3, sample_size = 1)]
 fn network_slots(bencher: Bencher, ues: u64) {
     let trials = 5000 / ues;
-    let text = format!("network.sites = 19\nues.count = {ues}\nrun = {{ drops = 2, drop_trials = {trials} }}");
+    let text = format!(
+        "network.sites = 19\nues.count = {ues}\nrun = {{ drops = 2, drop_trials = {trials} }}"
+    );
     let scenario = Scenario::parse(&text, &[]).expect("the scenario is legal");
     // A cell has room for 26 UEs in a slot.
     let slots = 2 * (trials * ues.max(26)).div_ceil(26);
-    bencher.counter(ItemsCount::new(slots)).bench_local(|| scenario.run().expect("the scenario can be run"));
+    bencher
+        .counter(ItemsCount::new(slots))
+        .bench_local(|| scenario.run().expect("the scenario can be run"));
 }
 
 /// Input bits per second, with the whole codeword received, for 10 LDPC or 4 turbo iterations.
@@ -127,10 +180,16 @@ fn decoder(bencher: Bencher, name: &str) {
     let code = match name {
         "ldpc 1, Z 384" => BlockCode::Ldpc(Ldpc::new(BaseGraph::One, 8448, 8448, None)),
         "ldpc 2, Z 40" => BlockCode::Ldpc(Ldpc::new(BaseGraph::Two, 400, 1000, None)),
-        _ => BlockCode::Turbo(Turbo::new(if name == "turbo 6144" { 6144 } else { 512 }).expect("it is a turbo size")),
+        _ => BlockCode::Turbo(
+            Turbo::new(if name == "turbo 6144" { 6144 } else { 512 }).expect("it is a turbo size"),
+        ),
     };
-    let llrs: Vec<f32> = (0..code.word_bits()).map(|bit| Key::new(bit as u64).below(8) as f32 - 3.5).collect();
+    let llrs: Vec<f32> = (0..code.word_bits())
+        .map(|bit| Key::new(bit as u64).below(8) as f32 - 3.5)
+        .collect();
     let (mut decoder, mut bits) = (Decoder::default(), vec![0; code.input_bits()]);
     let stop = Stop::After(if name.starts_with("ldpc") { 10 } else { 4 });
-    bencher.counter(ItemsCount::new(bits.len())).bench_local(|| decoder.decode(&code, &llrs, &mut bits, stop));
+    bencher
+        .counter(ItemsCount::new(bits.len()))
+        .bench_local(|| decoder.decode(&code, &llrs, &mut bits, stop));
 }

@@ -17,7 +17,10 @@ fn main() -> Result<(), hopsim::Error> {
                 (Some(gain), Some(low), Some(high)) => {
                     println!("{antennas} antennas: {gain:.2} dB ({low:.2} to {high:.2})")
                 }
-                _ => println!("{antennas} antennas: not found; {}", results.warnings().join("; ")),
+                _ => println!(
+                    "{antennas} antennas: not found; {}",
+                    results.warnings().join("; ")
+                ),
             }
         }
     }

@@ -23,7 +23,11 @@ pub(crate) fn excerpt(text: &str) -> String {
 }
 
 pub(crate) fn cut_short(text: &str, longest: usize) -> String {
-    let mut short: String = text.chars().take(longest).map(|c| if c.is_control() { ' ' } else { c }).collect();
+    let mut short: String = text
+        .chars()
+        .take(longest)
+        .map(|c| if c.is_control() { ' ' } else { c })
+        .collect();
     if text.chars().nth(longest).is_some() {
         short.push_str("...");
     }
@@ -32,29 +36,50 @@ pub(crate) fn cut_short(text: &str, longest: usize) -> String {
 
 impl Error {
     pub(crate) fn input(message: impl Into<String>) -> Self {
-        Self { bad_input: true, message: message.into(), place: None, help: None }
+        Self {
+            bad_input: true,
+            message: message.into(),
+            place: None,
+            help: None,
+        }
     }
 
     pub(crate) fn failure(message: impl Into<String>) -> Self {
-        Self { bad_input: false, ..Self::input(message) }
+        Self {
+            bad_input: false,
+            ..Self::input(message)
+        }
     }
 
     pub(crate) fn at(self, place: String, text: &str) -> Self {
-        Self { place: Some(Box::new((place, excerpt(text.trim())))), ..self }
+        Self {
+            place: Some(Box::new((place, excerpt(text.trim())))),
+            ..self
+        }
     }
 
     pub(crate) fn help(self, help: impl Into<String>) -> Self {
-        Self { help: Some(help.into()), ..self }
+        Self {
+            help: Some(help.into()),
+            ..self
+        }
     }
 
     /// The same, unless it has help already.
     pub(crate) fn or_help(self, help: &str) -> Self {
-        if self.help.is_some() { self } else { self.help(help) }
+        if self.help.is_some() {
+            self
+        } else {
+            self.help(help)
+        }
     }
 
     /// Says which of several cases the error is in.
     pub(crate) fn within(self, case: &str) -> Self {
-        Self { message: format!("{} ({case})", self.message), ..self }
+        Self {
+            message: format!("{} ({case})", self.message),
+            ..self
+        }
     }
 
     /// Whether the input is at fault, as opposed to the machine.
@@ -69,7 +94,9 @@ impl fmt::Display for Error {
         if let Some((place, text)) = self.place.as_deref() {
             write!(f, "\n  --> {place}\n   |  {text}")?;
         }
-        self.help.iter().try_for_each(|help| write!(f, "\n  help: {help}"))
+        self.help
+            .iter()
+            .try_for_each(|help| write!(f, "\n  help: {help}"))
     }
 }
 

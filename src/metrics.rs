@@ -52,10 +52,21 @@ const METRICS: &[(&str, &str)] = &[
 /// Every name with its unit.
 pub fn all() -> impl Iterator<Item = (String, &'static str)> {
     METRICS.iter().flat_map(|&(name, unit)| {
-        [(name.to_owned(), unit), (format!("{name}{CHANGE}"), if unit == "dBm" { "dB" } else { unit })]
+        [
+            (name.to_owned(), unit),
+            (
+                format!("{name}{CHANGE}"),
+                if unit == "dBm" { "dB" } else { unit },
+            ),
+        ]
     })
 }
 
 pub fn rank(name: &str) -> (Option<usize>, bool) {
-    (METRICS.iter().position(|metric| metric.0 == name.trim_end_matches(CHANGE)), name.ends_with(CHANGE))
+    (
+        METRICS
+            .iter()
+            .position(|metric| metric.0 == name.trim_end_matches(CHANGE)),
+        name.ends_with(CHANGE),
+    )
 }

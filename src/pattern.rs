@@ -92,7 +92,10 @@ impl Scenario {
         for (settings, (name, _)) in self.cases[0].iter().zip(&self.variants) {
             let mut segments = Tracer::new(settings, options)?.segments()?;
             segments.sort_by_key(|segment| (segment.running_slot, segment.start_symbol));
-            all.extend(segments.into_iter().map(|segment| Segment { variant: name.clone(), ..segment }));
+            all.extend(segments.into_iter().map(|segment| Segment {
+                variant: name.clone(),
+                ..segment
+            }));
         }
         let choices = self.cases[0]
             .iter()
@@ -100,17 +103,30 @@ impl Scenario {
             .map(|group| group.pusch.hopping.rule.choices() as u32)
             .max()
             .unwrap_or(1);
-        within("--offset-index", options.offset_index.unwrap_or(0), 0, choices - 1)?;
+        within(
+            "--offset-index",
+            options.offset_index.unwrap_or(0),
+            0,
+            choices - 1,
+        )?;
         Ok(all)
     }
 }
 
 fn within(flag: &str, value: u32, first: u32, last: u32) -> Result<()> {
     let error = || {
-        Error::input(format!("{flag} {value} is out of range; choose {first} to {last}"))
-            .help(format!("the nearest legal value is {}", value.clamp(first, last)))
+        Error::input(format!(
+            "{flag} {value} is out of range; choose {first} to {last}"
+        ))
+        .help(format!(
+            "the nearest legal value is {}",
+            value.clamp(first, last)
+        ))
     };
-    (first..=last).contains(&value).then_some(()).ok_or_else(error)
+    (first..=last)
+        .contains(&value)
+        .then_some(())
+        .ok_or_else(error)
 }
 
 struct Tracer<'a> {
@@ -126,12 +142,18 @@ impl<'a> Tracer<'a> {
         within("--slot", options.slot.unwrap_or(0), 0, per_frame as u32 - 1)?;
         within("--attempt", options.attempt, 0, 27)?;
         within("--slots", options.slots.unwrap_or(1), 1, MOST_SLOTS)?;
-        within("--ues", options.ues.unwrap_or(1), 1, settings.ues().max(1) as u32)
-            .map_err(|error| error.help("the most is ues.count; raise it with --set ues.count=N"))?;
+        within(
+            "--ues",
+            options.ues.unwrap_or(1),
+            1,
+            settings.ues().max(1) as u32,
+        )
+        .map_err(|error| error.help("the most is ues.count; raise it with --set ues.count=N"))?;
         Ok(Self {
             settings,
             options,
-            from: u64::from(options.frame.unwrap_or(0)) * per_frame + u64::from(options.slot.unwrap_or(0)),
+            from: u64::from(options.frame.unwrap_or(0)) * per_frame
+                + u64::from(options.slot.unwrap_or(0)),
         })
     }
 
@@ -140,25 +162,49 @@ impl<'a> Tracer<'a> {
         for group in &settings.groups {
             self.pusch(group, &mut out);
         }
-        let (pucch, srs) =
-            (settings.pucch.as_ref().map(|all| &all.resources[0]), settings.srs.as_ref().map(|all| &all.resources[0]));
+        let (pucch, srs) = (
+            settings.pucch.as_ref().map(|all| &all.resources[0]),
+            settings.srs.as_ref().map(|all| &all.resources[0]),
+        );
         if let Some(pucch) = pucch {
-            self.sequences("pucch", |slot| pucch.can_begin(slot), |slot| pucch.transmit(slot), &mut out);
+            self.sequences(
+                "pucch",
+                |slot| pucch.can_begin(slot),
+                |slot| pucch.transmit(slot),
+                &mut out,
+            );
         }
         if let Some(srs) = srs {
-            self.sequences("srs", |slot| srs.can_begin(slot), |slot| srs.transmit(slot), &mut out);
+            self.sequences(
+                "srs",
+                |slot| srs.can_begin(slot),
+                |slot| srs.transmit(slot),
+                &mut out,
+            );
         }
         if out.is_empty() {
             let frame = &settings.carrier.frame;
-            let at = |slot: u64| format!("--frame {} --slot {}", frame.frame_number(slot), frame.slot_in_frame(slot));
+            let at = |slot: u64| {
+                format!(
+                    "--frame {} --slot {}",
+                    frame.frame_number(slot),
+                    frame.slot_in_frame(slot)
+                )
+            };
             let sends = |&slot: &u64| {
-                settings.groups.iter().any(|group| group.pusch.hopping.can_begin(slot, self.options.attempt as u8))
-                    || pucch.is_some_and(|pucch| pucch.can_begin(slot))
+                settings.groups.iter().any(|group| {
+                    group
+                        .pusch
+                        .hopping
+                        .can_begin(slot, self.options.attempt as u8)
+                }) || pucch.is_some_and(|pucch| pucch.can_begin(slot))
                     || srs.is_some_and(|srs| srs.can_begin(slot))
             };
             let next = (self.from..self.from + HORIZON_SLOTS)
                 .find(sends)
-                .map_or("leave --slot out".to_owned(), |slot| format!("the next legal one is {}", at(slot)));
+                .map_or("leave --slot out".to_owned(), |slot| {
+                    format!("the next legal one is {}", at(slot))
+                });
             return Err(Error::input(format!(
                 "nothing can begin at {}: it is downlink, or no occasion of the resource",
                 at(self.from)
@@ -175,7 +221,10 @@ impl<'a> Tracer<'a> {
         can_begin: impl Fn(u64) -> bool,
         mut send: impl FnMut(u64) -> Option<u64>,
     ) {
-        let (mut slot, end) = (from, from + self.options.slots.map_or(HORIZON_SLOTS, u64::from));
+        let (mut slot, end) = (
+            from,
+            from + self.options.slots.map_or(HORIZON_SLOTS, u64::from),
+        );
         if pinned && self.options.slots.is_none() {
             send(slot);
             return;
@@ -188,7 +237,11 @@ impl<'a> Tracer<'a> {
         }
     }
 
-    fn rows(&self, channel: &str, segment: &hopping::Segment) -> impl Iterator<Item = Segment> + use<> {
+    fn rows(
+        &self,
+        channel: &str,
+        segment: &hopping::Segment,
+    ) -> impl Iterator<Item = Segment> + use<> {
         let frame = &self.settings.carrier.frame;
         let row = Segment {
             channel: channel.to_owned(),
@@ -217,43 +270,72 @@ impl<'a> Tracer<'a> {
         transmit: impl Fn(u64) -> Vec<SequenceSegment>,
         out: &mut Vec<Segment>,
     ) {
-        self.walk((self.from, self.options.slot.is_some()), can_begin, |slot| {
-            let parts = transmit(slot);
-            for part in &parts {
-                let (port, comb_offset) = part.port_and_comb.map(|(port, comb)| (port.into(), comb.into())).unzip();
-                let cyclic_shifts = || part.cyclic_shifts.iter().map(|&shift| shift.into()).collect();
-                out.extend(self.rows(channel, &part.segment).map(|row| Segment {
-                    u: Some(part.u),
-                    v: Some(part.v),
-                    cyclic_shifts: cyclic_shifts(),
-                    port,
-                    comb_offset,
-                    ..row
-                }));
-            }
-            parts.last().map(|part| part.segment.slot)
-        });
+        self.walk(
+            (self.from, self.options.slot.is_some()),
+            can_begin,
+            |slot| {
+                let parts = transmit(slot);
+                for part in &parts {
+                    let (port, comb_offset) = part
+                        .port_and_comb
+                        .map(|(port, comb)| (port.into(), comb.into()))
+                        .unzip();
+                    let cyclic_shifts = || {
+                        part.cyclic_shifts
+                            .iter()
+                            .map(|&shift| shift.into())
+                            .collect()
+                    };
+                    out.extend(self.rows(channel, &part.segment).map(|row| Segment {
+                        u: Some(part.u),
+                        v: Some(part.v),
+                        cyclic_shifts: cyclic_shifts(),
+                        port,
+                        comb_offset,
+                        ..row
+                    }));
+                }
+                parts.last().map(|part| part.segment.slot)
+            },
+        );
     }
 
     /// What a UE's adaptive retransmission keeps away from. One on PRBs that were picked for their channel stays.
     fn earlier_hops(&self, group: &Group, shown: Grant, ue: usize) -> EarlierHops {
-        if shown.attempt == 0 || !group.moves_retransmissions() || group.access.policy().sounding.is_some() {
+        if shown.attempt == 0
+            || !group.moves_retransmissions()
+            || group.access.policy().sounding.is_some()
+        {
             return EarlierHops::default();
         }
         let homes = &group.places.packed;
-        let start_prb = if self.options.ues.is_some() { homes[ue % homes.len()] } else { shown.start_prb };
+        let start_prb = if self.options.ues.is_some() {
+            homes[ue % homes.len()]
+        } else {
+            shown.start_prb
+        };
         EarlierHops::before(group, Grant { start_prb, ..shown })
     }
 
     fn pusch(&self, group: &Group, out: &mut Vec<Segment>) {
-        let (pusch, attempt, root) =
-            (&group.pusch.hopping, self.options.attempt as u8, Key::new(self.settings.seed).purpose(Purpose::Grant));
+        let (pusch, attempt, root) = (
+            &group.pusch.hopping,
+            self.options.attempt as u8,
+            Key::new(self.settings.seed).purpose(Purpose::Grant),
+        );
         let unpinned = self.options.slot.is_none() && self.options.frame.is_none();
-        let from = if unpinned { group.pusch.first_slot.unwrap_or(group.pusch.k2_slots) } else { self.from };
+        let from = if unpinned {
+            group.pusch.first_slot.unwrap_or(group.pusch.k2_slots)
+        } else {
+            self.from
+        };
         let (mut bookings, mut segments) = (ReservationGrid::default(), Vec::new());
         bookings.reset(from);
         self.walk(
-            (from, self.options.slot.is_some() || (unpinned && group.pusch.first_slot.is_some())),
+            (
+                from,
+                self.options.slot.is_some() || (unpinned && group.pusch.first_slot.is_some()),
+            ),
             |slot| pusch.can_begin(slot, attempt),
             |slot| {
                 // An LTE grant always points at an uplink subframe.
@@ -264,8 +346,14 @@ impl<'a> Tracer<'a> {
                 bookings.advance(slot);
                 for ue in 0..self.options.ues.unwrap_or(1) {
                     let key = root.with(slot).with(ue.into());
-                    let choice = (self.options.offset_index.unwrap_or(0) as usize).min(pusch.rule.choices() - 1);
-                    let draw = if group.access == Access::GrantFree { key } else { root }.bits();
+                    let choice = (self.options.offset_index.unwrap_or(0) as usize)
+                        .min(pusch.rule.choices() - 1);
+                    let draw = if group.access == Access::GrantFree {
+                        key
+                    } else {
+                        root
+                    }
+                    .bits();
                     let grant = Grant {
                         slot,
                         start_prb: pusch.allocation.start_prb,
@@ -287,7 +375,9 @@ impl<'a> Tracer<'a> {
                             earlier: &earlier,
                         }
                         .place(
-                            |segments| group.access == Access::GrantFree || bookings.is_free(segments),
+                            |segments| {
+                                group.access == Access::GrantFree || bookings.is_free(segments)
+                            },
                             &mut taken,
                             &mut segments,
                         )
@@ -297,7 +387,8 @@ impl<'a> Tracer<'a> {
                         bookings.book(&segments);
                     }
                     for segment in segments.iter().filter(|_| placed) {
-                        let tbs = (!group.pusch.csi_only).then_some(group.pusch.coding.code.tbs as u32);
+                        let tbs =
+                            (!group.pusch.csi_only).then_some(group.pusch.coding.code.tbs as u32);
                         out.extend(self.rows("pusch", segment).map(|row| Segment {
                             ue,
                             rv: tbs.map(|_| segment.rv.into()),

@@ -29,32 +29,60 @@ pub(super) fn correlation(channel: &Channel) -> Option<SymmetricEigen<f64, Dyn>>
 impl Mixer {
     pub fn new(channel: &Channel) -> Self {
         let n = channel.antennas;
-        let Some(eigen) = correlation(channel) else { return Self { antennas: n, root: Vec::new() } };
+        let Some(eigen) = correlation(channel) else {
+            return Self {
+                antennas: n,
+                root: Vec::new(),
+            };
+        };
         let (values, vectors) = (&eigen.eigenvalues, &eigen.eigenvectors);
         let root = (0..n * n).map(|at| {
-            (0..n).map(|k| vectors[(at / n, k)] * values[k].sqrt() * vectors[(at % n, k)]).sum::<f64>() as f32
+            (0..n)
+                .map(|k| vectors[(at / n, k)] * values[k].sqrt() * vectors[(at % n, k)])
+                .sum::<f64>() as f32
         });
-        Self { antennas: n, root: root.collect() }
+        Self {
+            antennas: n,
+            root: root.collect(),
+        }
     }
 
     /// The power of each of the array's eigenmodes, and the rotation from them to the antennas.
     pub fn eigenmodes(channel: &Channel) -> (Vec<f32>, Self) {
         let n = channel.antennas;
-        let Some(eigen) = correlation(channel) else { return (vec![1.0; n], Self::new(channel)) };
-        let root = (0..n * n).map(|at| eigen.eigenvectors[(at / n, at % n)] as f32).collect();
-        (eigen.eigenvalues.iter().map(|&power| power as f32).collect(), Self { antennas: n, root })
+        let Some(eigen) = correlation(channel) else {
+            return (vec![1.0; n], Self::new(channel));
+        };
+        let root = (0..n * n)
+            .map(|at| eigen.eigenvectors[(at / n, at % n)] as f32)
+            .collect();
+        (
+            eigen
+                .eigenvalues
+                .iter()
+                .map(|&power| power as f32)
+                .collect(),
+            Self { antennas: n, root },
+        )
     }
 
     /// Mixes `values`, which hold an equal block for each antenna.
     #[inline(always)]
-    pub fn mix<const L: usize>(&self, values: &mut [ComplexLanes<L>], scratch: &mut Vec<ComplexLanes<L>>) {
+    pub fn mix<const L: usize>(
+        &self,
+        values: &mut [ComplexLanes<L>],
+        scratch: &mut Vec<ComplexLanes<L>>,
+    ) {
         if self.root.is_empty() || values.is_empty() {
             return;
         }
         scratch.clear();
         scratch.extend_from_slice(values);
         let block = values.len() / self.antennas;
-        for (mixed, weights) in values.chunks_exact_mut(block).zip(self.root.chunks_exact(self.antennas)) {
+        for (mixed, weights) in values
+            .chunks_exact_mut(block)
+            .zip(self.root.chunks_exact(self.antennas))
+        {
             mixed.fill(ComplexLanes::ZERO);
             for (source, &weight) in scratch.chunks_exact(block).zip(weights) {
                 for (sum, &value) in mixed.iter_mut().zip(source) {
@@ -68,7 +96,11 @@ impl Mixer {
 /// The fixed path at each antenna: a plane wave whose phase, and phase step along the array, are
 /// those of the Gaussians `first` and `step`.
 #[inline(always)]
-pub fn plane_wave<const L: usize>(first: ComplexLanes<L>, step: ComplexLanes<L>, out: &mut [ComplexLanes<L>]) {
+pub fn plane_wave<const L: usize>(
+    first: ComplexLanes<L>,
+    step: ComplexLanes<L>,
+    out: &mut [ComplexLanes<L>],
+) {
     let one = crate::numeric::lanes::Lanes::ONE;
     let step = step.scale(one / step.power().sqrt());
     let mut wave = first.scale(one / first.power().sqrt());

@@ -30,7 +30,11 @@ impl Channel {
     }
 
     pub fn independent_antennas(&self) -> f64 {
-        if self.correlation == 0.0 { self.antennas as f64 } else { 1.0 }
+        if self.correlation == 0.0 {
+            self.antennas as f64
+        } else {
+            1.0
+        }
     }
 
     /// The power of the deepest fades that matter: those that all antennas share once in 1e5.

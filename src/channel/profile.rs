@@ -32,15 +32,25 @@ pub struct Model {
 }
 
 const fn model(taps: &'static [(f64, f64)], los_db: Option<f64>, scalable: bool) -> Model {
-    Model { taps, los_db, scalable }
+    Model {
+        taps,
+        los_db,
+        scalable,
+    }
 }
 
 pub const MODELS: [(&str, Model); 13] = [
     ("TDL-A", model(&tables::TDL_A, None, true)),
     ("TDL-B", model(&tables::TDL_B, None, true)),
     ("TDL-C", model(&tables::TDL_C, None, true)),
-    ("TDL-D", model(&tables::TDL_D, Some(tables::TDL_D_LOS_DB), true)),
-    ("TDL-E", model(&tables::TDL_E, Some(tables::TDL_E_LOS_DB), true)),
+    (
+        "TDL-D",
+        model(&tables::TDL_D, Some(tables::TDL_D_LOS_DB), true),
+    ),
+    (
+        "TDL-E",
+        model(&tables::TDL_E, Some(tables::TDL_E_LOS_DB), true),
+    ),
     ("TDLA30", model(&tables::TDLA30, None, false)),
     ("TDLB100", model(&tables::TDLB100, None, false)),
     ("TDLC300", model(&tables::TDLC300, None, false)),
@@ -55,7 +65,10 @@ impl Model {
     /// `delay_spread_ns` counts only for a scalable model.
     pub fn profile(self, delay_spread_ns: f64) -> Profile {
         let unit = if self.scalable { delay_spread_ns } else { 1.0 };
-        Profile::new(self.taps.iter().map(|&(delay, db)| (delay * unit, db)), self.los_db)
+        Profile::new(
+            self.taps.iter().map(|&(delay, db)| (delay * unit, db)),
+            self.los_db,
+        )
     }
 }
 
@@ -67,16 +80,34 @@ impl Profile {
         let los = los_db.map_or(0.0, from_db);
         let total = los + taps.iter().map(|(_, power)| power).sum::<f64>();
         // The fixed path comes with the earliest tap.
-        let power_by = |ns: f64| los + taps.iter().filter(|tap| tap.0 <= ns).map(|tap| tap.1).sum::<f64>();
-        let detected = taps.iter().map(|&(ns, _)| ns).filter(|&ns| power_by(ns) >= UNDETECTED_SHARE * total);
+        let power_by = |ns: f64| {
+            los + taps
+                .iter()
+                .filter(|tap| tap.0 <= ns)
+                .map(|tap| tap.1)
+                .sum::<f64>()
+        };
+        let detected = taps
+            .iter()
+            .map(|&(ns, _)| ns)
+            .filter(|&ns| power_by(ns) >= UNDETECTED_SHARE * total);
         let first_ns = detected.fold(f64::INFINITY, f64::min);
-        let tap = |&(ns, power): &(f64, f64)| Tap { delay_seconds: (ns - first_ns) * 1e-9, power: power / total };
-        Self { taps: taps.iter().map(tap).collect(), los_power: los / total }
+        let tap = |&(ns, power): &(f64, f64)| Tap {
+            delay_seconds: (ns - first_ns) * 1e-9,
+            power: power / total,
+        };
+        Self {
+            taps: taps.iter().map(tap).collect(),
+            los_power: los / total,
+        }
     }
 
     /// The Rayleigh taps, then the fixed path if there is one.
     pub fn paths(&self) -> impl Iterator<Item = Tap> + Clone {
-        let los = (self.los_power > 0.0).then_some(Tap { delay_seconds: 0.0, power: self.los_power });
+        let los = (self.los_power > 0.0).then_some(Tap {
+            delay_seconds: 0.0,
+            power: self.los_power,
+        });
         self.taps.iter().copied().chain(los)
     }
 
@@ -87,7 +118,10 @@ impl Profile {
     /// The RMS delay spread in seconds.
     pub fn delay_spread(&self) -> f64 {
         let mean = self.mean_delay();
-        self.paths().map(|tap| tap.power * (tap.delay_seconds - mean) * (tap.delay_seconds - mean)).sum::<f64>().sqrt()
+        self.paths()
+            .map(|tap| tap.power * (tap.delay_seconds - mean) * (tap.delay_seconds - mean))
+            .sum::<f64>()
+            .sqrt()
     }
 }
 
@@ -98,8 +132,15 @@ mod tests {
     #[test]
     fn the_3gpp_models_keep_their_delays() {
         for (name, model) in MODELS {
-            let delays = model.profile(1.0).taps.into_iter().map(|tap| tap.delay_seconds);
-            assert!(delays.eq(model.taps.iter().map(|(ns, _)| ns * 1e-9)), "{name}");
+            let delays = model
+                .profile(1.0)
+                .taps
+                .into_iter()
+                .map(|tap| tap.delay_seconds);
+            assert!(
+                delays.eq(model.taps.iter().map(|(ns, _)| ns * 1e-9)),
+                "{name}"
+            );
         }
     }
 }

@@ -20,18 +20,33 @@ pub struct SpatialCovariance {
 impl SpatialCovariance {
     pub fn of(channel: &Channel) -> Self {
         let Some(eigen) = correlation(channel) else {
-            return Self { white: 1.0, beams: Vec::new() };
+            return Self {
+                white: 1.0,
+                beams: Vec::new(),
+            };
         };
         // The fixed path comes from a random direction, so over many UEs it is white.
         let white = channel.profile.los_power;
         let mut beams = Vec::new();
-        for (value, vector) in eigen.eigenvalues.iter().zip(eigen.eigenvectors.column_iter()) {
+        for (value, vector) in eigen
+            .eigenvalues
+            .iter()
+            .zip(eigen.eigenvectors.column_iter())
+        {
             let power = value * (1.0 - white);
             if power > WEAKEST_BEAM * channel.antennas as f64 {
-                beams.push(vector.iter().map(|entry| (entry * power.sqrt()) as f32).collect());
+                beams.push(
+                    vector
+                        .iter()
+                        .map(|entry| (entry * power.sqrt()) as f32)
+                        .collect(),
+                );
             }
         }
-        Self { white: white as f32, beams }
+        Self {
+            white: white as f32,
+            beams,
+        }
     }
 }
 
@@ -42,11 +57,20 @@ mod tests {
 
     #[test]
     fn the_beams_give_back_the_correlation_of_the_standard() {
-        let channel = Channel { profile: MODELS[0].1.profile(100.0), doppler_hz: 0.0, antennas: 4, correlation: 0.9 };
+        let channel = Channel {
+            profile: MODELS[0].1.profile(100.0),
+            doppler_hz: 0.0,
+            antennas: 4,
+            correlation: 0.9,
+        };
         let covariance = SpatialCovariance::of(&channel);
         // TS 38.104 table G.2.3.1.2-2.
         for (antenna, want) in [1.0, 0.9883, 0.9542, 0.9].into_iter().enumerate() {
-            let got: f32 = covariance.beams.iter().map(|beam| beam[0] * beam[antenna]).sum();
+            let got: f32 = covariance
+                .beams
+                .iter()
+                .map(|beam| beam[0] * beam[antenna])
+                .sum();
             assert!((got - want).abs() < 2e-4, "{got} is not {want}");
         }
     }

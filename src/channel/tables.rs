@@ -1,6 +1,9 @@
 //! Tapped delay lines as (delay, power in dB). TDL-A to TDL-E give delays in units of the RMS delay
 //! spread, the others in nanoseconds.
-#![expect(clippy::approx_constant, reason = "a delay of the standard happens to be near 2/pi")]
+#![expect(
+    clippy::approx_constant,
+    reason = "a delay of the standard happens to be near 2/pi"
+)]
 
 /// The Rayleigh taps of TR 38.901 table 7.7.2-1.
 #[rustfmt::skip]

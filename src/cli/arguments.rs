@@ -8,7 +8,11 @@ use crate::study::run::state::Shard;
 
 /// What does uplink frequency hopping buy in dB, and what does it cost in collisions?
 #[derive(Debug, Parser)]
-#[command(name = "hopsim", version, after_help = "Start with:\n  hopsim init quickstart\n  hopsim run quickstart.toml")]
+#[command(
+    name = "hopsim",
+    version,
+    after_help = "Start with:\n  hopsim init quickstart\n  hopsim run quickstart.toml"
+)]
 pub struct Arguments {
     #[command(subcommand)]
     pub command: Command,
@@ -29,7 +33,9 @@ pub enum Command {
         source: Source,
     },
     /// Show where a UE transmits
-    #[command(after_help = "Example:\n  hopsim pattern quickstart.toml --slots 4 --format svg > hops.svg")]
+    #[command(
+        after_help = "Example:\n  hopsim pattern quickstart.toml --slots 4 --format svg > hops.svg"
+    )]
     Pattern(PatternArguments),
     /// Simulate a scenario, write the result as HDF5 and print its summary
     ///
@@ -86,7 +92,9 @@ pub enum Command {
     /// Run a scenario on Slurm, as a job array and a job that merges its shards
     ///
     /// Run again, it sends only what is unfinished.
-    #[command(after_help = "Example:\n  hopsim submit study.toml --shards 100 --wait -- --time=30 --cpus-per-task=4")]
+    #[command(
+        after_help = "Example:\n  hopsim submit study.toml --shards 100 --wait -- --time=30 --cpus-per-task=4"
+    )]
     Submit(SubmitArguments),
     /// Show which shards of a submitted run are done, running, waiting or failed
     #[command(after_help = "Example:\n  hopsim status results/study.h5")]
@@ -96,7 +104,9 @@ pub enum Command {
         file: PathBuf,
     },
     /// Join the shards of `run --shard` into one result
-    #[command(after_help = "Example:\n  hopsim merge results/study.shard-*-of-4.h5 -o results/study.h5")]
+    #[command(
+        after_help = "Example:\n  hopsim merge results/study.shard-*-of-4.h5 -o results/study.h5"
+    )]
     Merge {
         /// The shards, in any order
         #[arg(value_name = "SHARD.h5", required = true)]
@@ -216,11 +226,15 @@ pub struct SubmitArguments {
 }
 
 fn shard(text: &str) -> Result<Shard, String> {
-    let numbers =
-        text.split_once('/').and_then(|(index, count)| Some((index.trim().parse().ok()?, count.trim().parse().ok()?)));
+    let numbers = text
+        .split_once('/')
+        .and_then(|(index, count)| Some((index.trim().parse().ok()?, count.trim().parse().ok()?)));
     match numbers {
         Some((index, count @ ..=1_000_000)) if index < count => Ok(Shard { index, count }),
-        Some((_, count @ 1..=1_000_000)) => Err(format!("shards count from 0, so the last is {}/{count}", count - 1)),
+        Some((_, count @ 1..=1_000_000)) => Err(format!(
+            "shards count from 0, so the last is {}/{count}",
+            count - 1
+        )),
         _ => Err("write it as in 0/4, with 1 to 1000000 shards".to_owned()),
     }
 }

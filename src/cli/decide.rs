@@ -21,25 +21,40 @@ use crate::study::run::state::lock;
 /// A result, and its scenario with the budget's inputs changed.
 fn open(stored: &Stored) -> Result<(Results, Scenario)> {
     let is_budget = |assignment: &&String| {
-        assignment.trim_start_matches([' ', '"', '\'']).split(['.', '=', ' ', '"']).next() == Some("budget")
+        assignment
+            .trim_start_matches([' ', '"', '\''])
+            .split(['.', '=', ' ', '"'])
+            .next()
+            == Some("budget")
     };
     if let Some(other) = stored.set.iter().find(|assignment| !is_budget(assignment)) {
-        return Err(Error::input(format!("--set {} is not a key of [budget]", excerpt(other)))
-            .help("any other key needs a new `hopsim run`"));
+        return Err(
+            Error::input(format!("--set {} is not a key of [budget]", excerpt(other)))
+                .help("any other key needs a new `hopsim run`"),
+        );
     }
     let results = Results::open(&stored.file)?;
-    if let Some(why) = results.unfinished.as_ref().filter(|_| !stored.allow_partial) {
-        return Err(Error::input(format!("{} is incomplete: {why}", stored.file.display()))
-            .help("finish it, or accept it with --allow-partial"));
+    if let Some(why) = results
+        .unfinished
+        .as_ref()
+        .filter(|_| !stored.allow_partial)
+    {
+        return Err(
+            Error::input(format!("{} is incomplete: {why}", stored.file.display()))
+                .help("finish it, or accept it with --allow-partial"),
+        );
     }
-    let scenario = results.stored_scenario(&stored.file, &Vec::from_iter(stored.set.iter().map(String::as_str)))?;
+    let scenario = results.stored_scenario(
+        &stored.file,
+        &Vec::from_iter(stored.set.iter().map(String::as_str)),
+    )?;
     warn(
-        results.warnings().iter().chain(
-            scenario
-                .warnings()
-                .iter()
-                .filter(|warning| warning.contains("budget.") && !results.warnings().contains(warning)),
-        ),
+        results
+            .warnings()
+            .iter()
+            .chain(scenario.warnings().iter().filter(|warning| {
+                warning.contains("budget.") && !results.warnings().contains(warning)
+            })),
     );
     Ok((results, scenario))
 }
@@ -60,11 +75,16 @@ fn write_markup(path: &Path, text: &str) -> Result<()> {
     let mut start = Vec::new();
     if path.exists()
         && !(path.is_file()
-            && fs::File::open(path).and_then(|file| file.take(1).read_to_end(&mut start)).is_ok()
+            && fs::File::open(path)
+                .and_then(|file| file.take(1).read_to_end(&mut start))
+                .is_ok()
             && b"<".starts_with(&start))
     {
-        return Err(Error::input(format!("cannot write {}: it exists and is no page or figure", path.display()))
-            .help("choose another path"));
+        return Err(Error::input(format!(
+            "cannot write {}: it exists and is no page or figure",
+            path.display()
+        ))
+        .help("choose another path"));
     }
     let temporary = path.with_added_extension(format!("{}.tmp", std::process::id()));
     let written = fs::create_dir_all(path.parent().unwrap_or(path))
@@ -78,35 +98,55 @@ fn write_markup(path: &Path, text: &str) -> Result<()> {
 }
 
 pub fn report(stored: &Stored, output: Option<PathBuf>, folder: Option<&Path>) -> Result<String> {
-    let ((results, scenario), path) = (open(stored)?, output.unwrap_or_else(|| stored.file.with_extension("html")));
+    let ((results, scenario), path) = (
+        open(stored)?,
+        output.unwrap_or_else(|| stored.file.with_extension("html")),
+    );
     if results.cells.is_empty() {
         return Err(
-            Error::input(format!("{} has no figures yet", stored.file.display())).help("the same `hopsim run` goes on")
+            Error::input(format!("{} has no figures yet", stored.file.display()))
+                .help("the same `hopsim run` goes on"),
         );
     }
     let report = html::Report::new(&scenario, &results);
     write_markup(&path, &report.page())?;
     if let Some(folder) = folder {
-        report.figures().try_for_each(|figure| write_markup(&folder.join(&figure.file), &figure.svg))?;
-        note(&format!("wrote {} figures to {}", report.figures().count(), folder.display()));
+        report
+            .figures()
+            .try_for_each(|figure| write_markup(&folder.join(&figure.file), &figure.svg))?;
+        note(&format!(
+            "wrote {} figures to {}",
+            report.figures().count(),
+            folder.display()
+        ));
     }
     Ok(format!("{}\n", path.display()))
 }
 
 pub fn optimize(arguments: &OptimizeArguments) -> Result<String> {
     let scenario = Arc::new(load(&arguments.source)?);
-    let wish = Wish { metric: arguments.metric.clone(), target: arguments.target, percentile: arguments.percentile };
+    let wish = Wish {
+        metric: arguments.metric.clone(),
+        target: arguments.target,
+        percentile: arguments.percentile,
+    };
     let news = Arc::new(Mutex::new((0.0, "listing the legal settings".to_owned())));
     let work = {
         let (scenario, news) = (scenario.clone(), news.clone());
-        move || study::optimize::search::optimize(&scenario, &wish, &|done, text| *lock(&news) = (done, text))
+        move || {
+            study::optimize::search::optimize(&scenario, &wish, &|done, text| {
+                *lock(&news) = (done, text)
+            })
+        }
     };
     let outcome = supervise(arguments.threads.threads, work, |meter| {
         let (done, text) = lock(&news).clone();
         meter.say(done, text);
         Ok(())
     })??;
-    warn(validity::cautions(outcome.finalists.iter().map(|finalist| &finalist.settings)));
+    warn(validity::cautions(
+        outcome.finalists.iter().map(|finalist| &finalist.settings),
+    ));
     Ok(as_format(
         arguments.format.format,
         || search::tables(&scenario, &outcome),

@@ -38,7 +38,10 @@ pub fn main() -> ExitCode {
 
 /// A reader that stops early, such as `head`, is no error.
 fn print(text: &str) -> Result<()> {
-    match std::io::stdout().write_all(text.as_bytes()).and_then(|()| std::io::stdout().flush()) {
+    match std::io::stdout()
+        .write_all(text.as_bytes())
+        .and_then(|()| std::io::stdout().flush())
+    {
         Err(cause) if cause.kind() != ErrorKind::BrokenPipe => {
             Err(Error::failure(format!("cannot write the output: {cause}")))
         }
@@ -52,11 +55,16 @@ fn note(text: &str) {
 }
 
 fn warn(warnings: impl IntoIterator<Item = impl std::fmt::Display>) {
-    warnings.into_iter().for_each(|warning| note(&format!("warning: {warning}")));
+    warnings
+        .into_iter()
+        .for_each(|warning| note(&format!("warning: {warning}")));
 }
 
 fn load(source: &Source) -> Result<Scenario> {
-    let scenario = Scenario::load(&source.scenario, &Vec::from_iter(source.set.iter().map(String::as_str)))?;
+    let scenario = Scenario::load(
+        &source.scenario,
+        &Vec::from_iter(source.set.iter().map(String::as_str)),
+    )?;
     warn(scenario.warnings());
     Ok(scenario)
 }
@@ -83,16 +91,27 @@ fn execute(command: Command) -> Result<()> {
         Command::Check { source } => {
             let scenario = load(&source)?;
             scenario.check_decodable()?;
-            warn(study::analysis::validity::cautions(scenario.cases.iter().flatten()));
+            warn(study::analysis::validity::cautions(
+                scenario.cases.iter().flatten(),
+            ));
             check::facts(&scenario, &check::cost(&scenario))
         }
         Command::Pattern(arguments) => pattern(&arguments)?,
         Command::Run(arguments) => return run::run(&arguments),
-        Command::Merge { shards, output, allow_partial, format } => {
+        Command::Merge {
+            shards,
+            output,
+            allow_partial,
+            format,
+        } => {
             return run::merge(&shards, &output, allow_partial, format.format);
         }
         Command::Budget { stored, format } => decide::budget(&stored, format.format)?,
-        Command::Report { stored, output, figures } => decide::report(&stored, output, figures.as_deref())?,
+        Command::Report {
+            stored,
+            output,
+            figures,
+        } => decide::report(&stored, output, figures.as_deref())?,
         Command::Optimize(arguments) => decide::optimize(&arguments)?,
         Command::Schema => crate::scenario::schema::schema(),
         Command::Completions { shell } => {
@@ -102,7 +121,11 @@ fn execute(command: Command) -> Result<()> {
         }
         Command::Submit(arguments) => submit::submit(&arguments)?,
         Command::Status { file } => submit::status(&file)?,
-        Command::Validate { source, threads, format } => {
+        Command::Validate {
+            source,
+            threads,
+            format,
+        } => {
             let scenario = load(&source)?;
             let ledger = Arc::new(RunState::new(&scenario, None));
             let shared = ledger.clone();
@@ -117,7 +140,9 @@ fn execute(command: Command) -> Result<()> {
         Command::Show { file, format } => {
             let results = Results::open(file)?;
             warn(results.warnings());
-            render(&results, format.format, |results| summary::summary(results) + &sketch::sketch(results))
+            render(&results, format.format, |results| {
+                summary::summary(results) + &sketch::sketch(results)
+            })
         }
     };
     print(&text)
@@ -125,15 +150,35 @@ fn execute(command: Command) -> Result<()> {
 
 fn list_built_in() -> String {
     let line = |(name, text): &(&str, &str)| {
-        format!("{name:<22}{}\n", text.lines().next().unwrap_or_default().trim_start_matches("# "))
+        format!(
+            "{name:<22}{}\n",
+            text.lines()
+                .next()
+                .unwrap_or_default()
+                .trim_start_matches("# ")
+        )
     };
-    BUILT_IN.iter().map(line).collect::<String>() + "\n`hopsim init NAME` writes NAME.toml, ready to edit and run.\n"
+    BUILT_IN.iter().map(line).collect::<String>()
+        + "\n`hopsim init NAME` writes NAME.toml, ready to edit and run.\n"
 }
 
 fn init(name: &str) -> Result<String> {
-    let name = name.trim_end_matches(".toml").to_lowercase().replace('_', "-");
-    let unknown = || Error::input(format!("there is no built-in scenario \"{name}\"")).help("`hopsim init` lists them");
-    let (text, path) = (BUILT_IN.iter().find(|known| known.0 == name).ok_or_else(unknown)?.1, format!("{name}.toml"));
+    let name = name
+        .trim_end_matches(".toml")
+        .to_lowercase()
+        .replace('_', "-");
+    let unknown = || {
+        Error::input(format!("there is no built-in scenario \"{name}\""))
+            .help("`hopsim init` lists them")
+    };
+    let (text, path) = (
+        BUILT_IN
+            .iter()
+            .find(|known| known.0 == name)
+            .ok_or_else(unknown)?
+            .1,
+        format!("{name}.toml"),
+    );
     match std::fs::File::create_new(&path).and_then(|mut file| file.write_all(text.as_bytes())) {
         Ok(()) => Ok(format!("wrote {path}; run it with `hopsim run {path}`\n")),
         Err(cause) if cause.kind() == ErrorKind::AlreadyExists => {
@@ -154,8 +199,23 @@ fn pattern(arguments: &PatternArguments) -> Result<String> {
     if let Some(name) = &arguments.variant {
         scenario.keep_variant(name)?;
     }
-    let &PatternArguments { frame, slot, attempt, slots, offset_index, ues, .. } = arguments;
-    let segments = scenario.pattern(&PatternOptions { frame, slot, attempt, slots, offset_index, ues })?;
+    let &PatternArguments {
+        frame,
+        slot,
+        attempt,
+        slots,
+        offset_index,
+        ues,
+        ..
+    } = arguments;
+    let segments = scenario.pattern(&PatternOptions {
+        frame,
+        slot,
+        attempt,
+        slots,
+        offset_index,
+        ues,
+    })?;
     Ok(match arguments.format {
         PatternFormat::Csv => rows::pattern_csv(&segments, arguments.all_columns || ues.is_some()),
         PatternFormat::Svg => svg::svg(&scenario, &segments),
@@ -164,7 +224,8 @@ fn pattern(arguments: &PatternArguments) -> Result<String> {
             grid::grid(
                 &scenario,
                 &segments,
-                terminal_size::terminal_size_of(std::io::stdout()).map_or(100, |size| size.0.0.into()),
+                terminal_size::terminal_size_of(std::io::stdout())
+                    .map_or(100, |size| size.0.0.into()),
                 colour,
             )
         }

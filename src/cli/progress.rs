@@ -26,8 +26,15 @@ pub struct Meter {
 impl Meter {
     pub fn new() -> Self {
         let style = ProgressStyle::with_template("{bar:40} {msg}").expect("the template is valid");
-        let bar = std::io::stderr().is_terminal().then(|| ProgressBar::new(STEPS as u64).with_style(style));
-        Self { bar, began: Instant::now(), next_line: FIRST_LINE, first: None }
+        let bar = std::io::stderr()
+            .is_terminal()
+            .then(|| ProgressBar::new(STEPS as u64).with_style(style));
+        Self {
+            bar,
+            began: Instant::now(),
+            next_line: FIRST_LINE,
+            first: None,
+        }
     }
 
     pub fn say(&mut self, done: f64, message: String) {
@@ -35,22 +42,35 @@ impl Meter {
             bar.set_position((done * STEPS) as u64);
             bar.set_message(message);
         } else if self.began.elapsed() >= self.next_line {
-            note(&format!("after {} s: {message}", self.began.elapsed().as_secs()));
+            note(&format!(
+                "after {} s: {message}",
+                self.began.elapsed().as_secs()
+            ));
             self.next_line += self.next_line.min(LONGEST_PAUSE);
         }
     }
 
     /// Shows the share that is done, with the time left. `None` stands for the pilot run.
     pub fn show(&mut self, done: Option<f64>) {
-        let Some(done) = done else { return self.say(0.0, "finding the SNR range".to_owned()) };
+        let Some(done) = done else {
+            return self.say(0.0, "finding the SNR range".to_owned());
+        };
         let (first, since) = *self.first.get_or_insert((done, Instant::now()));
-        let left = (done - first > 1e-4).then(|| since.elapsed().mul_f64((1.0 - done).max(0.0) / (done - first)));
-        let left = left.map_or(String::new(), |left| format!(", about {} left", HumanDuration(left)));
+        let left = (done - first > 1e-4).then(|| {
+            since
+                .elapsed()
+                .mul_f64((1.0 - done).max(0.0) / (done - first))
+        });
+        let left = left.map_or(String::new(), |left| {
+            format!(", about {} left", HumanDuration(left))
+        });
         self.say(done, format!("{:.0} %{left}", 100.0 * done));
     }
 
     pub fn note(&self, text: &str) {
-        self.bar.as_ref().map_or_else(|| note(text), |bar| bar.suspend(|| note(text)));
+        self.bar
+            .as_ref()
+            .map_or_else(|| note(text), |bar| bar.suspend(|| note(text)));
     }
 }
 
@@ -67,8 +87,12 @@ pub fn supervise<T: Send + 'static>(
     work: impl FnOnce() -> T + Send + 'static,
     mut tick: impl FnMut(&mut Meter) -> Result<()>,
 ) -> Result<T> {
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.map_or(0, usize::from)).stack_size(32 << 20).build();
-    let pool = pool.map_err(|cause| Error::failure(format!("cannot start the threads: {cause}")))?;
+    let pool = rayon::ThreadPoolBuilder::new()
+        .num_threads(threads.map_or(0, usize::from))
+        .stack_size(32 << 20)
+        .build();
+    let pool =
+        pool.map_err(|cause| Error::failure(format!("cannot start the threads: {cause}")))?;
     let ((sender, outcome), mut meter) = (channel(), Meter::new());
     std::thread::spawn(move || sender.send(pool.install(work)));
     loop {
@@ -76,8 +100,10 @@ pub fn supervise<T: Send + 'static>(
             Ok(value) => return Ok(value),
             Err(RecvTimeoutError::Timeout) => tick(&mut meter)?,
             Err(RecvTimeoutError::Disconnected) => {
-                return Err(Error::failure("the simulation failed, which is a fault in hopsim")
-                    .help("please report it with the scenario"));
+                return Err(
+                    Error::failure("the simulation failed, which is a fault in hopsim")
+                        .help("please report it with the scenario"),
+                );
             }
         }
     }

@@ -30,31 +30,57 @@ fn catch(signals: &[i32]) -> Result<Arc<AtomicBool>> {
 
 /// A name cannot lead out of the folder.
 pub fn default_output(name: &str, shard: Option<Shard>) -> PathBuf {
-    let stem: String = name.chars().map(|c| if c.is_alphanumeric() || " -_.+".contains(c) { c } else { '_' }).collect();
-    let share = shard.map_or(String::new(), |Shard { index, count }| format!(".shard-{index}-of-{count}"));
+    let stem: String = name
+        .chars()
+        .map(|c| {
+            if c.is_alphanumeric() || " -_.+".contains(c) {
+                c
+            } else {
+                '_'
+            }
+        })
+        .collect();
+    let share = shard.map_or(String::new(), |Shard { index, count }| {
+        format!(".shard-{index}-of-{count}")
+    });
     Path::new("results").join(format!("{stem}{share}.h5"))
 }
 
 /// The ledger to go on from, and whether the file has all of it already.
-fn take_up(scenario: &Scenario, shard: Option<Shard>, path: &Path, destination: &mut Destination) -> (RunState, bool) {
+fn take_up(
+    scenario: &Scenario,
+    shard: Option<Shard>,
+    path: &Path,
+    destination: &mut Destination,
+) -> (RunState, bool) {
     if !destination.is_taken() {
         return (RunState::new(scenario, shard), false);
     }
     let earlier = Results::read(path).map_err(|_| "this version cannot read it".to_owned());
-    let same = earlier.as_ref().is_ok_and(|earlier| earlier.scenario() == scenario.to_toml() && earlier.done == 1.0);
+    let same = earlier
+        .as_ref()
+        .is_ok_and(|earlier| earlier.scenario() == scenario.to_toml() && earlier.done == 1.0);
     match earlier.and_then(|earlier| stored::resume(scenario, shard, earlier)) {
         Ok(ledger) => {
             let finished = ledger.is_finished();
             note(&format!(
                 "{} {}",
-                if finished { "nothing is left to simulate for" } else { "going on from" },
+                if finished {
+                    "nothing is left to simulate for"
+                } else {
+                    "going on from"
+                },
                 path.display()
             ));
             (ledger, finished && same)
         }
         Err(reason) => {
             destination.keep_earlier = true;
-            note(&format!("keeping {} as {}: {reason}", path.display(), destination.kept_path().display()));
+            note(&format!(
+                "keeping {} as {}: {reason}",
+                path.display(),
+                destination.kept_path().display()
+            ));
             (RunState::new(scenario, shard), false)
         }
     }
@@ -65,9 +91,15 @@ pub fn run(arguments: &RunArguments) -> Result<()> {
     let (asked, _) = (catch(&[SIGUSR1])?, catch(&[SIGXFSZ])?);
     let (scenario, shard) = (Arc::new(load(&arguments.source)?), arguments.shard);
     scenario.check_runnable()?;
-    let path = arguments.output.clone().unwrap_or_else(|| default_output(scenario.name(), shard));
+    let path = arguments
+        .output
+        .clone()
+        .unwrap_or_else(|| default_output(scenario.name(), shard));
     let mut destination = Destination::claim(&path)?;
-    let (stopped, (ledger, written)) = (catch(&[SIGINT, SIGTERM])?, take_up(&scenario, shard, &path, &mut destination));
+    let (stopped, (ledger, written)) = (
+        catch(&[SIGINT, SIGTERM])?,
+        take_up(&scenario, shard, &path, &mut destination),
+    );
     if let Some(size) = check::trace_size(&scenario) {
         note(&format!("the trace will have {size}"));
     }
@@ -81,20 +113,41 @@ pub fn run(arguments: &RunArguments) -> Result<()> {
     };
     let results = supervise(arguments.threads.threads, work, |meter| {
         meter.show(ledger.fraction());
-        let (stopping, asked) = (stopped.load(Ordering::Relaxed), asked.swap(false, Ordering::Relaxed));
-        if !written && (stopping || asked || saved_at.elapsed().as_secs_f64() >= arguments.checkpoint_seconds) {
+        let (stopping, asked) = (
+            stopped.load(Ordering::Relaxed),
+            asked.swap(false, Ordering::Relaxed),
+        );
+        if !written
+            && (stopping
+                || asked
+                || saved_at.elapsed().as_secs_f64() >= arguments.checkpoint_seconds)
+        {
             destination.write(&stored::checkpoint(&scenario, &ledger).into_checkpoint())?;
             saved_at = Instant::now();
             if asked {
                 meter.note(&format!("wrote a checkpoint to {}", path.display()));
             }
         }
-        let error = || Error::failure(format!("stopped by a signal; {} has the work so far", path.display()));
-        if stopping { Err(error().help("the same command goes on from there")) } else { Ok(()) }
+        let error = || {
+            Error::failure(format!(
+                "stopped by a signal; {} has the work so far",
+                path.display()
+            ))
+        };
+        if stopping {
+            Err(error().help("the same command goes on from there"))
+        } else {
+            Ok(())
+        }
     })?;
     // What one shard lacks says nothing of the whole.
     if shard.is_none() {
-        warn(results.warnings().iter().filter(|warning| !scenario.warnings().contains(warning)));
+        warn(
+            results
+                .warnings()
+                .iter()
+                .filter(|warning| !scenario.warnings().contains(warning)),
+        );
     }
     let saved = match shard {
         _ if written => Ok(()),
@@ -112,12 +165,16 @@ pub fn run(arguments: &RunArguments) -> Result<()> {
 
 pub fn merge(shards: &[PathBuf], output: &Path, partial: bool, format: Format) -> Result<()> {
     catch(&[SIGXFSZ])?;
-    if output
-        .canonicalize()
-        .is_ok_and(|output| shards.iter().any(|shard| shard.canonicalize().is_ok_and(|shard| shard == output)))
-    {
-        return Err(Error::input(format!("{} is both a shard and the output", output.display()))
-            .help("choose another path with -o"));
+    if output.canonicalize().is_ok_and(|output| {
+        shards
+            .iter()
+            .any(|shard| shard.canonicalize().is_ok_and(|shard| shard == output))
+    }) {
+        return Err(Error::input(format!(
+            "{} is both a shard and the output",
+            output.display()
+        ))
+        .help("choose another path with -o"));
     }
     let results = study::run::merge::merge(shards, partial, |text| warn([text]))?;
     let mut destination = Destination::claim(output)?;
@@ -125,7 +182,10 @@ pub fn merge(shards: &[PathBuf], output: &Path, partial: bool, format: Format) -
     let kept = destination.keep_earlier;
     destination.write(&results)?;
     if kept {
-        note(&format!("kept the earlier result as {}", destination.kept_path().display()));
+        note(&format!(
+            "kept the earlier result as {}",
+            destination.kept_path().display()
+        ));
     }
     warn(results.warnings());
     note(&format!("wrote {}", output.display()));

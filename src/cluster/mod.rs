@@ -54,7 +54,10 @@ pub struct Folder {
 
 impl Folder {
     pub fn of(output: &Path) -> Self {
-        Self { output: output.to_owned(), path: OsString::from_iter([output.as_os_str(), ".shards".as_ref()]).into() }
+        Self {
+            output: output.to_owned(),
+            path: OsString::from_iter([output.as_os_str(), ".shards".as_ref()]).into(),
+        }
     }
 
     fn shard(&self, index: u32, count: u32) -> PathBuf {
@@ -74,7 +77,8 @@ impl Folder {
         };
         match fs::read(&path) {
             Err(cause) if cause.kind() == std::io::ErrorKind::NotFound => Ok(None),
-            other => serde_json::from_slice(&other.map_err(|cause| damaged(&cause))?).map_err(|cause| damaged(&cause)),
+            other => serde_json::from_slice(&other.map_err(|cause| damaged(&cause))?)
+                .map_err(|cause| damaged(&cause)),
         }
     }
 
@@ -88,6 +92,9 @@ impl Folder {
     }
 
     fn put_jobs(&self, jobs: &Jobs) -> Result<()> {
-        self.put("jobs.json", &serde_json::to_string(jobs).expect("jobs have no maps"))
+        self.put(
+            "jobs.json",
+            &serde_json::to_string(jobs).expect("jobs have no maps"),
+        )
     }
 }

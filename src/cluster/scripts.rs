@@ -8,7 +8,11 @@ pub const SHARED_LOG: &str = "jobs.log";
 
 /// One word for the shell.
 pub fn quoted(text: &str) -> String {
-    if !text.is_empty() && text.chars().all(|c| c.is_ascii_alphanumeric() || "/._-=:,".contains(c)) {
+    if !text.is_empty()
+        && text
+            .chars()
+            .all(|c| c.is_ascii_alphanumeric() || "/._-=:,".contains(c))
+    {
         text.to_owned()
     } else {
         format!("'{}'", text.replace('\'', r"'\''"))
@@ -85,7 +89,17 @@ exec {program} merge shard-*-of-{shards}.h5 --output {output}
 mod tests {
     #[test]
     fn the_shell_reads_back_any_word() {
-        for word in ["", "plain/a.h5", "a b", "it's \"so\"", "$(echo no) `x` $HOME", "%j\\", "two\nlines", "*", "~"] {
+        for word in [
+            "",
+            "plain/a.h5",
+            "a b",
+            "it's \"so\"",
+            "$(echo no) `x` $HOME",
+            "%j\\",
+            "two\nlines",
+            "*",
+            "~",
+        ] {
             let echoed = std::process::Command::new("sh")
                 .args(["-c", &format!("printf %s {}", super::quoted(word))])
                 .output()

@@ -10,19 +10,28 @@ const USUAL_ARRAY_SIZE: u32 = 1001;
 
 fn call(program: &str, arguments: &[String], cluster: Option<&str>) -> Result<String> {
     let mut command = Command::new(program);
-    command.args(cluster.map(|name| format!("--clusters={name}"))).args(arguments).stdin(Stdio::null());
+    command
+        .args(cluster.map(|name| format!("--clusters={name}")))
+        .args(arguments)
+        .stdin(Stdio::null());
     // These would hide jobs from the list.
-    for (name, _) in std::env::vars_os().filter(|(name, _)| name.as_encoded_bytes().starts_with(b"SQUEUE_")) {
+    for (name, _) in
+        std::env::vars_os().filter(|(name, _)| name.as_encoded_bytes().starts_with(b"SQUEUE_"))
+    {
         command.env_remove(name);
     }
     let output = command.output().map_err(|cause| {
-        Error::failure(format!("cannot run {program}: {cause}"))
-            .help("use a machine with Slurm, or run `hopsim run --shard I/N` under another launcher")
+        Error::failure(format!("cannot run {program}: {cause}")).help(
+            "use a machine with Slurm, or run `hopsim run --shard I/N` under another launcher",
+        )
     })?;
     if output.status.success() {
         Ok(String::from_utf8_lossy(&output.stdout).into_owned())
     } else {
-        Err(Error::failure(format!("{program} failed: {}", String::from_utf8_lossy(&output.stderr).trim())))
+        Err(Error::failure(format!(
+            "{program} failed: {}",
+            String::from_utf8_lossy(&output.stderr).trim()
+        )))
     }
 }
 
@@ -35,7 +44,10 @@ pub fn sbatch(arguments: &[String]) -> Result<(u64, Option<String>)> {
         Some((words.next()?.parse().ok()?, words.next().map(str::to_owned)))
     });
     job.ok_or_else(|| {
-        Error::failure(format!("sbatch gave no job number: \"{}\"", crate::error::excerpt(answer.trim())))
+        Error::failure(format!(
+            "sbatch gave no job number: \"{}\"",
+            crate::error::excerpt(answer.trim())
+        ))
     })
 }
 
@@ -51,9 +63,14 @@ pub fn array_size() -> u32 {
 fn size_in(config: &str) -> u32 {
     let value = |key: &str| {
         let rest = config.split_once(key)?.1.trim_start_matches([' ', '=']);
-        rest.split(|c: char| !c.is_ascii_digit()).next()?.parse::<u32>().ok()
+        rest.split(|c: char| !c.is_ascii_digit())
+            .next()?
+            .parse::<u32>()
+            .ok()
     };
-    value("MaxArraySize").unwrap_or(USUAL_ARRAY_SIZE).min(value("max_array_tasks").unwrap_or(u32::MAX))
+    value("MaxArraySize")
+        .unwrap_or(USUAL_ARRAY_SIZE)
+        .min(value("max_array_tasks").unwrap_or(u32::MAX))
 }
 
 #[derive(Clone, Debug)]
@@ -86,22 +103,45 @@ pub type Queue = BTreeMap<(u64, Option<u32>), Entry>;
 
 /// The user's jobs, with those that ended in the last minutes.
 pub fn queue(cluster: Option<&str>) -> Result<Queue> {
-    let arguments =
-        ["--me", "--all", "--noheader", "--array", "--states=all", "--format=%F|%K|%T|%r"].map(str::to_owned);
+    let arguments = [
+        "--me",
+        "--all",
+        "--noheader",
+        "--array",
+        "--states=all",
+        "--format=%F|%K|%T|%r",
+    ]
+    .map(str::to_owned);
     let entry = |line: &str| {
-        let [job, task, state, reason] = Vec::from_iter(line.trim().splitn(4, '|'))[..] else { return None };
-        Some(((job.parse().ok()?, task.parse().ok()), Entry { state: state.to_owned(), reason: reason.to_owned() }))
+        let [job, task, state, reason] = Vec::from_iter(line.trim().splitn(4, '|'))[..] else {
+            return None;
+        };
+        Some((
+            (job.parse().ok()?, task.parse().ok()),
+            Entry {
+                state: state.to_owned(),
+                reason: reason.to_owned(),
+            },
+        ))
     };
-    Ok(call("squeue", &arguments, cluster)?.lines().filter_map(entry).collect())
+    Ok(call("squeue", &arguments, cluster)?
+        .lines()
+        .filter_map(entry)
+        .collect())
 }
 
 #[cfg(test)]
 mod tests {
     #[test]
     fn the_smaller_of_both_limits_sizes_an_array() {
-        assert_eq!(super::size_in("MaxArraySize            = 40\nMaxJobCount = 9\n"), 40);
         assert_eq!(
-            super::size_in("MaxArraySize = 4000\nSchedulerParameters = bf_window=9,max_array_tasks=300,defer\n"),
+            super::size_in("MaxArraySize            = 40\nMaxJobCount = 9\n"),
+            40
+        );
+        assert_eq!(
+            super::size_in(
+                "MaxArraySize = 4000\nSchedulerParameters = bf_window=9,max_array_tasks=300,defer\n"
+            ),
             300
         );
         assert_eq!(super::size_in(""), 1001);

@@ -19,13 +19,23 @@ impl Bundling {
     /// With `available_only`, each later nominal window opens at the next slot that is sent.
     ///
     /// Every event that can occur here is semi-static, so a new window always opens after it.
-    pub fn number_windows(self, frame: &Frame, mut opened: u64, available_only: bool, segments: &mut [Segment]) {
+    pub fn number_windows(
+        self,
+        frame: &Frame,
+        mut opened: u64,
+        available_only: bool,
+        segments: &mut [Segment],
+    ) {
         let mut previous: Option<Segment> = None;
         for segment in segments {
             let elapsed = segment.slot - opened;
             let next_nominal = elapsed >= self.window_slots;
             if next_nominal {
-                opened = if available_only { segment.slot } else { segment.slot - elapsed % self.window_slots };
+                opened = if available_only {
+                    segment.slot
+                } else {
+                    segment.slot - elapsed % self.window_slots
+                };
             }
             segment.window = previous.map_or(0, |previous| {
                 previous.window + u8::from(next_nominal || self.breaks(frame, &previous, segment))
@@ -38,7 +48,12 @@ impl Bundling {
     fn breaks(self, frame: &Frame, previous: &Segment, next: &Segment) -> bool {
         let gap = next.begins() - previous.ends();
         previous.hop != next.hop
-            || gap > if self.across_gaps { LONGEST_GAP_SYMBOLS } else { 0 }
+            || gap
+                > if self.across_gaps {
+                    LONGEST_GAP_SYMBOLS
+                } else {
+                    0
+                }
             || (previous.ends()..next.begins()).any(|symbol| frame.is_for_reception(symbol))
     }
 }

@@ -40,7 +40,10 @@ impl<'a> Prober<'a> {
                 .take(MOST_SLOTS)
                 .map(move |slot| (slot, attempt))
         };
-        Self { pusch, moments: (0..pusch.harq.transmissions.min(2)).flat_map(of).collect() }
+        Self {
+            pusch,
+            moments: (0..pusch.harq.transmissions.min(2)).flat_map(of).collect(),
+        }
     }
 
     /// Tries only the attempts of a block that begins in `first_slot`, with no one in its way.
@@ -49,13 +52,20 @@ impl<'a> Prober<'a> {
             let last_slot = pusch.last_slot(slot, attempt)?;
             Some((pusch.retransmission_slot(slot, last_slot), attempt + 1))
         };
-        let moments = std::iter::successors(Some((first_slot, 0)), next).take(pusch.harq.transmissions.into());
-        Self { pusch, moments: moments.collect() }
+        let moments = std::iter::successors(Some((first_slot, 0)), next)
+            .take(pusch.harq.transmissions.into());
+        Self {
+            pusch,
+            moments: moments.collect(),
+        }
     }
 
     /// The fewest nominal repetitions that an attempt has room for. A late start is no loss here.
     pub fn fewest_repetitions(&self) -> Option<u8> {
-        self.moments.iter().map(|&(slot, attempt)| self.pusch.usable_repetitions(slot, attempt)).min()
+        self.moments
+            .iter()
+            .map(|&(slot, attempt)| self.pusch.usable_repetitions(slot, attempt))
+            .min()
     }
 
     /// Calls `each` with the PRBs of every segment that a UE at `start_prb` would send, at any time.
@@ -70,8 +80,17 @@ impl<'a> Prober<'a> {
     ) -> Result<(), HopError> {
         let mut segments = Vec::new();
         for &(slot, attempt) in &self.moments {
-            self.pusch
-                .transmit(&Grant { slot, start_prb, choice, attempt, draw: slot, ..Grant::default() }, &mut segments)?;
+            self.pusch.transmit(
+                &Grant {
+                    slot,
+                    start_prb,
+                    choice,
+                    attempt,
+                    draw: slot,
+                    ..Grant::default()
+                },
+                &mut segments,
+            )?;
             each(attempt, &segments);
         }
         Ok(())
@@ -111,8 +130,15 @@ impl<'a> Prober<'a> {
                 .map(|choice| u8::from(self.check(start, choice).is_ok()) << choice)
                 .sum();
         }
-        let legal = || self.starts().filter(|&start| choices[usize::from(start)] != 0);
+        let legal = || {
+            self.starts()
+                .filter(|&start| choices[usize::from(start)] != 0)
+        };
         let packed = self.pack(legal());
-        LegalStarts { others: legal().filter(|start| !packed.contains(start)).collect(), packed, choices }
+        LegalStarts {
+            others: legal().filter(|start| !packed.contains(start)).collect(),
+            packed,
+            choices,
+        }
     }
 }

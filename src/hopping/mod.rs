@@ -50,7 +50,9 @@ impl Segment {
 
     /// Whether the two share a resource element.
     pub fn meets(&self, other: &Self) -> bool {
-        self.slot == other.slot && self.prbs.meets(&other.prbs) && self.symbol_set().meets(other.symbol_set())
+        self.slot == other.slot
+            && self.prbs.meets(&other.prbs)
+            && self.symbol_set().meets(other.symbol_set())
     }
 }
 

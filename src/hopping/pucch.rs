@@ -23,8 +23,13 @@ pub enum GroupHopping {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum PrbHopping {
     None,
-    IntraSlot { second_prb: u16 },
-    InterSlot { second_prb: u16, interval_slots: u64 },
+    IntraSlot {
+        second_prb: u16,
+    },
+    InterSlot {
+        second_prb: u16,
+        interval_slots: u64,
+    },
 }
 
 #[derive(Clone, Debug)]
@@ -79,39 +84,75 @@ pub fn format0_shift(bits: u8, value: u8, positive_sr: bool) -> u8 {
 /// TS 38.211 table 6.3.2.4.1-2.
 pub fn cover_phase(n_sf: u8, i: u8, m: u8) -> u8 {
     const WALSH: [[u8; 4]; 4] = [[0, 0, 0, 0], [0, 2, 0, 2], [0, 0, 2, 2], [0, 2, 2, 0]];
-    if n_sf == 4 { WALSH[usize::from(i)][usize::from(m)] } else { i * m % n_sf }
+    if n_sf == 4 {
+        WALSH[usize::from(i)][usize::from(m)]
+    } else {
+        i * m % n_sf
+    }
 }
 
 /// (first PRB, second PRB, which initial cyclic shift) of common resource `r`, TS 38.213 §9.2.1.
-pub fn common_resource(r: u16, prb_offset: u16, shifts: u16, bwp_prbs: u16) -> Option<(u16, u16, usize)> {
+pub fn common_resource(
+    r: u16,
+    prb_offset: u16,
+    shifts: u16,
+    bwp_prbs: u16,
+) -> Option<(u16, u16, usize)> {
     let low = prb_offset + r % 8 / shifts;
     let high = bwp_prbs.checked_sub(1 + low)?;
     let shift = usize::from(r % 8 % shifts);
-    Some(if r < 8 { (low, high, shift) } else { (high, low, shift) })
+    Some(if r < 8 {
+        (low, high, shift)
+    } else {
+        (high, low, shift)
+    })
 }
 
 impl Pucch {
     pub fn can_begin(&self, slot: u64) -> bool {
-        !self.frame.blocked(slot).meets(SymbolSet::run(self.start_symbol, self.symbols))
+        !self
+            .frame
+            .blocked(slot)
+            .meets(SymbolSet::run(self.start_symbol, self.symbols))
     }
 
     /// The slots in which it can begin, until sequences and the TDD pattern repeat.
     pub fn beginnings(&self) -> Vec<u64> {
-        let period = self.frame.periods().into_iter().fold(self.frame.slots_per_frame(), lcm).min(20_480);
+        let period = self
+            .frame
+            .periods()
+            .into_iter()
+            .fold(self.frame.slots_per_frame(), lcm)
+            .min(20_480);
         (0..period).filter(|&slot| self.can_begin(slot)).collect()
     }
 
     /// m_cs of format 0 for each message. A message is the HARQ bits, and above them the request.
     pub fn message_shifts(&self) -> Vec<u8> {
-        let messages = if self.format == 0 { 1 << (self.bits + u8::from(self.with_request)) } else { 1 };
+        let messages = if self.format == 0 {
+            1 << (self.bits + u8::from(self.with_request))
+        } else {
+            1
+        };
         (0..messages)
-            .map(|message| format0_shift(self.bits, message % (1 << self.bits), message >> self.bits == 1))
+            .map(|message| {
+                format0_shift(
+                    self.bits,
+                    message % (1 << self.bits),
+                    message >> self.bits == 1,
+                )
+            })
             .collect()
     }
 
     /// The cover codes that format 1 has on every hop.
     pub fn cover_codes(&self) -> u8 {
-        let (hops, dmrs) = (self.hops().into_iter().map(|(start, count)| SymbolSet::run(start, count)), self.dmrs());
+        let (hops, dmrs) = (
+            self.hops()
+                .into_iter()
+                .map(|(start, count)| SymbolSet::run(start, count)),
+            self.dmrs(),
+        );
         hops.flat_map(|hop| [hop.without(dmrs).len(), (hop & dmrs).len()])
             .min()
             .filter(|_| self.format == 1)
@@ -122,28 +163,47 @@ impl Pucch {
     pub fn sharers(&self, spacing: u8, covers: u8) -> Vec<Self> {
         let (mut used, messages) = (0_u16, self.message_shifts());
         let is_free = |first: &u8| {
-            let own = messages.iter().fold(0, |own, shift| own | 1 << ((first + shift) % 12));
+            let own = messages
+                .iter()
+                .fold(0, |own, shift| own | 1 << ((first + shift) % 12));
             used & own == 0 && {
                 used |= own;
                 true
             }
         };
-        let shifts =
-            Vec::from_iter((0..12 / spacing).map(|step| (self.cyclic_shift + step * spacing) % 12).filter(is_free));
-        let codes = (0..covers).flat_map(|step| shifts.iter().map(move |&shift| ((self.occ + step) % covers, shift)));
-        codes.map(|(occ, cyclic_shift)| Self { occ, cyclic_shift, ..self.clone() }).collect()
+        let shifts = Vec::from_iter(
+            (0..12 / spacing)
+                .map(|step| (self.cyclic_shift + step * spacing) % 12)
+                .filter(is_free),
+        );
+        let codes = (0..covers).flat_map(|step| {
+            shifts
+                .iter()
+                .map(move |&shift| ((self.occ + step) % covers, shift))
+        });
+        codes
+            .map(|(occ, cyclic_shift)| Self {
+                occ,
+                cyclic_shift,
+                ..self.clone()
+            })
+            .collect()
     }
 
     pub fn second_prb(&self) -> Option<u16> {
         match self.hopping {
             PrbHopping::None => None,
-            PrbHopping::IntraSlot { second_prb } | PrbHopping::InterSlot { second_prb, .. } => Some(second_prb),
+            PrbHopping::IntraSlot { second_prb } | PrbHopping::InterSlot { second_prb, .. } => {
+                Some(second_prb)
+            }
         }
     }
 
     /// The PRBs of all its hops.
     pub fn all_prbs(&self) -> PrbSet {
-        self.second_prb().map_or(self.prbs, |second| self.prbs | PrbSet::run(second, self.prbs.len()))
+        self.second_prb().map_or(self.prbs, |second| {
+            self.prbs | PrbSet::run(second, self.prbs.len())
+        })
     }
 
     /// The same resource `steps` PRBs nearer to the middle of `band` on each hop.
@@ -151,13 +211,26 @@ impl Pucch {
         let width = band.end - band.start;
         let inwards = |prb: u16| {
             let within = prb - band.start;
-            band.start + (within + if 2 * within < width { steps } else { width - steps }) % width
+            band.start
+                + (within
+                    + if 2 * within < width {
+                        steps
+                    } else {
+                        width - steps
+                    })
+                    % width
         };
         let mut moved = Self {
-            prbs: if steps == 0 { self.prbs } else { PrbSet::run(inwards(self.prbs.first()), 1) },
+            prbs: if steps == 0 {
+                self.prbs
+            } else {
+                PrbSet::run(inwards(self.prbs.first()), 1)
+            },
             ..self.clone()
         };
-        if let PrbHopping::IntraSlot { second_prb } | PrbHopping::InterSlot { second_prb, .. } = &mut moved.hopping {
+        if let PrbHopping::IntraSlot { second_prb } | PrbHopping::InterSlot { second_prb, .. } =
+            &mut moved.hopping
+        {
             *second_prb = inwards(*second_prb);
         }
         moved
@@ -168,7 +241,10 @@ impl Pucch {
         let first = self.symbols / 2;
         match self.hopping {
             PrbHopping::IntraSlot { .. } => {
-                vec![(self.start_symbol, first), (self.start_symbol + first, self.symbols - first)]
+                vec![
+                    (self.start_symbol, first),
+                    (self.start_symbol + first, self.symbols - first),
+                ]
             }
             _ => vec![(self.start_symbol, self.symbols)],
         }
@@ -195,7 +271,10 @@ impl Pucch {
             (_, 13, true) => &[1, 4, 7, 11],
             (_, _, true) => &[1, 5, 8, 12],
         };
-        positions.iter().map(|position| self.start_symbol + position).collect()
+        positions
+            .iter()
+            .map(|position| self.start_symbol + position)
+            .collect()
     }
 
     /// The transmission whose first repetition is indicated for `first_slot`. Repetitions take the
@@ -205,21 +284,31 @@ impl Pucch {
             return Vec::new();
         }
         let mut segments = Vec::new();
-        for (repetition, slot) in (0..self.repetitions).zip((first_slot..).filter(|&slot| self.can_begin(slot))) {
+        for (repetition, slot) in
+            (0..self.repetitions).zip((first_slot..).filter(|&slot| self.can_begin(slot)))
+        {
             for (half, (start_symbol, symbols)) in self.hops().into_iter().enumerate() {
                 let (hop, second_prb) = match self.hopping {
                     PrbHopping::None => (0, 0),
                     PrbHopping::IntraSlot { second_prb } => (half as u32, second_prb),
                     // Unlike the PUSCH's, this count starts with the transmission.
-                    PrbHopping::InterSlot { second_prb, interval_slots } => {
-                        (((slot - first_slot) / interval_slots % 2) as u32, second_prb)
-                    }
+                    PrbHopping::InterSlot {
+                        second_prb,
+                        interval_slots,
+                    } => (
+                        ((slot - first_slot) / interval_slots % 2) as u32,
+                        second_prb,
+                    ),
                 };
                 segments.push(Segment {
                     slot,
                     start_symbol,
                     symbols,
-                    prbs: if hop == 0 { self.prbs } else { PrbSet::run(second_prb, self.prbs.len()) },
+                    prbs: if hop == 0 {
+                        self.prbs
+                    } else {
+                        PrbSet::run(second_prb, self.prbs.len())
+                    },
                     dmrs: self.dmrs() & SymbolSet::run(start_symbol, symbols),
                     repetition,
                     hop,
@@ -232,7 +321,10 @@ impl Pucch {
         if let Some(bundling) = self.bundling {
             bundling.number_windows(&self.frame, segments[0].slot, true, &mut segments);
         }
-        segments.into_iter().flat_map(|segment| self.with_sequences(segment)).collect()
+        segments
+            .into_iter()
+            .flat_map(|segment| self.with_sequences(segment))
+            .collect()
     }
 
     /// An interlaced format 0 or 1 has a sequence for each PRB.
@@ -246,14 +338,27 @@ impl Pucch {
         );
         let one = |prbs: PrbSet, m_int: u32| {
             let m = u32::from(self.cyclic_shift) + m_int;
-            let cyclic_shifts =
-                segment.symbol_set().iter().map(|symbol| cyclic_shift(self.hopping_id, n_s, symbol, m)).collect();
-            SequenceSegment { segment: Segment { prbs, ..segment }, u, v, cyclic_shifts, port_and_comb: None }
+            let cyclic_shifts = segment
+                .symbol_set()
+                .iter()
+                .map(|symbol| cyclic_shift(self.hopping_id, n_s, symbol, m))
+                .collect();
+            SequenceSegment {
+                segment: Segment { prbs, ..segment },
+                u,
+                v,
+                cyclic_shifts,
+                port_and_comb: None,
+            }
         };
         if self.interlaced && self.format < 2 {
             // n_IRB counts from the start of the bandwidth part, not of the RB set. TS 38.211 §4.4.4.6.
             let n_irb = |prb: u16| u32::from(prb / interlace_count(self.frame.scs_khz));
-            segment.prbs.iter().map(|prb| one(PrbSet::run(prb, 1), 5 * n_irb(prb))).collect()
+            segment
+                .prbs
+                .iter()
+                .map(|prb| one(PrbSet::run(prb, 1), 5 * n_irb(prb)))
+                .collect()
         } else {
             vec![one(segment.prbs, 0)]
         }

@@ -15,7 +15,10 @@ pub enum Repetition {
         available_only: bool,
     },
     /// Back to back, around invalid symbols.
-    TypeB { count: u8, invalid_pattern: Repeating },
+    TypeB {
+        count: u8,
+        invalid_pattern: Repeating,
+    },
 }
 
 /// Symbols that are sent in one piece, before any intra-slot hop.
@@ -70,27 +73,43 @@ impl Timing {
 
     pub fn slots_per_block(&self) -> u8 {
         match self.repetition {
-            Repetition::TypeA { slots_per_block, .. } => slots_per_block,
+            Repetition::TypeA {
+                slots_per_block, ..
+            } => slots_per_block,
             Repetition::TypeB { .. } => 1,
         }
     }
 
     /// The symbols that an attempt asks for in its first slot.
     pub fn first_symbols(&self) -> SymbolSet {
-        let count = if let Repetition::TypeB { count, .. } = self.repetition { count } else { 1 };
-        SymbolSet::run(self.start_symbol, (self.symbols * count).min(SYMBOLS_PER_SLOT))
+        let count = if let Repetition::TypeB { count, .. } = self.repetition {
+            count
+        } else {
+            1
+        };
+        SymbolSet::run(
+            self.start_symbol,
+            (self.symbols * count).min(SYMBOLS_PER_SLOT),
+        )
     }
 
     pub fn counts_available_slots(&self) -> bool {
-        matches!(self.repetition, Repetition::TypeA { available_only: true, .. })
+        matches!(
+            self.repetition,
+            Repetition::TypeA {
+                available_only: true,
+                ..
+            }
+        )
     }
 
     /// Whether the allocation can open in `slot`.
     pub fn is_usable(&self, frame: &Frame, slot: u64) -> bool {
         match &self.repetition {
-            Repetition::TypeA { .. } => {
-                !frame.blocked(slot).meets(SymbolSet::run(self.start_symbol, self.symbols + self.guard_symbols))
-            }
+            Repetition::TypeA { .. } => !frame.blocked(slot).meets(SymbolSet::run(
+                self.start_symbol,
+                self.symbols + self.guard_symbols,
+            )),
             Repetition::TypeB { .. } => !frame.downlink.at(slot).contains(self.start_symbol),
         }
     }
@@ -98,15 +117,20 @@ impl Timing {
     /// For a block that begins in `slot`: the slot that its occasions count from, and the index of
     /// the first that it sends. `None` if the grant's period lets no block begin there.
     pub fn place_in_period(&self, frame: &Frame, slot: u64, phase: u32) -> Option<(u64, u8)> {
-        let Some(period) = self.period else { return Some((slot, 0)) };
+        let Some(period) = self.period else {
+            return Some((slot, 0));
+        };
         let origin = slot - slot.checked_sub(period.offset + u64::from(phase))? % period.slots;
-        let mut first = (slot == origin && matches!(self.repetition, Repetition::TypeB { .. })).then_some(0);
+        let mut first =
+            (slot == origin && matches!(self.repetition, Repetition::TypeB { .. })).then_some(0);
         let count = self.repetitions();
         self.occasions(frame, origin, |occasion| {
             let allowed = match period.late {
                 LateStart::Never => occasion.index == 0,
                 LateStart::Even => occasion.rv_index.is_multiple_of(2),
-                LateStart::Any => count < 8 || self.slots_per_block() > 1 || occasion.nominal + 1 < count,
+                LateStart::Any => {
+                    count < 8 || self.slots_per_block() > 1 || occasion.nominal + 1 < count
+                }
             };
             if occasion.slot == slot && occasion.continues == 0 && allowed {
                 first.get_or_insert(occasion.index);
@@ -120,16 +144,33 @@ impl Timing {
     pub fn occasions(&self, frame: &Frame, first_slot: u64, mut each: impl FnMut(Occasion)) {
         let (start_symbol, symbols) = (self.start_symbol, self.symbols);
         match &self.repetition {
-            &Repetition::TypeA { count, slots_per_block, available_only } => {
-                let counted = (first_slot..).filter(|&slot| !available_only || self.is_usable(frame, slot));
+            &Repetition::TypeA {
+                count,
+                slots_per_block,
+                available_only,
+            } => {
+                let counted =
+                    (first_slot..).filter(|&slot| !available_only || self.is_usable(frame, slot));
                 for (index, slot) in (0..count * slots_per_block).zip(counted) {
                     if self.is_usable(frame, slot) {
-                        let (nominal, continues) = (index / slots_per_block, index % slots_per_block);
-                        each(Occasion { slot, start_symbol, symbols, index, nominal, rv_index: nominal, continues });
+                        let (nominal, continues) =
+                            (index / slots_per_block, index % slots_per_block);
+                        each(Occasion {
+                            slot,
+                            start_symbol,
+                            symbols,
+                            index,
+                            nominal,
+                            rv_index: nominal,
+                            continues,
+                        });
                     }
                 }
             }
-            Repetition::TypeB { count, invalid_pattern } => {
+            Repetition::TypeB {
+                count,
+                invalid_pattern,
+            } => {
                 let mut index = 0;
                 for nominal in 0..*count {
                     let begin = u64::from(start_symbol) + u64::from(nominal) * u64::from(symbols);
@@ -140,7 +181,8 @@ impl Timing {
                         let valid = SymbolSet::run(symbol, here)
                             .without(frame.invalid_for_type_b(slot) | invalid_pattern.at(slot));
                         for start_symbol in valid.without(valid.shifted(1)).iter() {
-                            let length = (start_symbol..).take_while(|&s| valid.contains(s)).count() as u8;
+                            let length =
+                                (start_symbol..).take_while(|&s| valid.contains(s)).count() as u8;
                             // A lone symbol is omitted, yet uses up its redundancy version.
                             if length > 1 || symbols == 1 {
                                 each(Occasion {

@@ -120,7 +120,8 @@ impl Srs {
 
     /// A port's power on a subcarrier, over what the UE's whole power would give on all subcarriers of `prbs`.
     pub fn concentration(&self, prbs: u16) -> f32 {
-        12.0 * f32::from(prbs) / (self.length() * usize::from(if self.ports8_tdm { 4 } else { self.ports })) as f32
+        12.0 * f32::from(prbs)
+            / (self.length() * usize::from(if self.ports8_tdm { 4 } else { self.ports })) as f32
     }
 
     /// Symbols that stay on one hop, s x R.
@@ -131,30 +132,49 @@ impl Srs {
     /// The count of occasions before `slot`, if it is one. It follows the clock, so it restarts
     /// when the frame number wraps.
     fn occasion(&self, slot: u64) -> Option<u64> {
-        let Some((period, offset)) = self.period else { return Some(0) };
+        let Some((period, offset)) = self.period else {
+            return Some(0);
+        };
         let t = (slot % (FRAMES * self.frame.slots_per_frame())).checked_sub(offset)?;
         t.is_multiple_of(period).then_some(t / period)
     }
 
     /// Slots after which its PRBs and the TDD pattern repeat, or else the frame number does.
     pub fn repeats_after_slots(&self) -> u64 {
-        let turns = if self.partial.start_rb_hopping { self.partial.factor.into() } else { 1 };
-        let own = self.period.map_or(1, |(period, _)| period * self.tree.cycle() * turns);
-        self.frame.periods().into_iter().fold(own, lcm).min(FRAMES * self.frame.slots_per_frame())
+        let turns = if self.partial.start_rb_hopping {
+            self.partial.factor.into()
+        } else {
+            1
+        };
+        let own = self
+            .period
+            .map_or(1, |(period, _)| period * self.tree.cycle() * turns);
+        self.frame
+            .periods()
+            .into_iter()
+            .fold(own, lcm)
+            .min(FRAMES * self.frame.slots_per_frame())
     }
 
     /// The occasions before `slot`, latest first, back to where they repeat. An aperiodic SRS has one.
     pub fn occasions_before(&self, slot: u64) -> impl Iterator<Item = u64> {
         let (period, offset) = self.period.unwrap_or((1, 0));
-        let latest = slot.checked_sub(offset + 1).map(|since| offset + since / period * period);
+        let latest = slot
+            .checked_sub(offset + 1)
+            .map(|since| offset + since / period * period);
         let all = std::iter::successors(latest, move |slot| slot.checked_sub(period))
             .take((self.repeats_after_slots() / period + 1) as usize);
-        all.filter(|&slot| self.can_begin(slot)).take(if self.period.is_some() { usize::MAX } else { 1 })
+        all.filter(|&slot| self.can_begin(slot))
+            .take(if self.period.is_some() { usize::MAX } else { 1 })
     }
 
     /// The branch of the tree at level `b` that it lies in.
     pub fn band(&self, b: usize) -> PrbSet {
-        let branch = Tree { b_srs: b, b_hop: b, ..self.tree };
+        let branch = Tree {
+            b_srs: b,
+            b_hop: b,
+            ..self.tree
+        };
         PrbSet::run(self.first_prb + branch.start_prb(0), branch.prbs(b))
     }
 
@@ -169,14 +189,25 @@ impl Srs {
     pub fn sharers(&self) -> Vec<Self> {
         let (tree, most) = (self.tree, cyclic_shifts(self.comb));
         let mut steps = Vec::from_iter(0..most);
-        steps.sort_by_key(|&step| [1, 2, 4, 8, 3, 6, 12].into_iter().position(|order| (step * order) % most == 0));
+        steps.sort_by_key(|&step| {
+            [1, 2, 4, 8, 3, 6, 12]
+                .into_iter()
+                .position(|order| (step * order) % most == 0)
+        });
         let (mut all, mut used) = (Vec::new(), Vec::new());
         for step in steps {
             let mut codes = Vec::new();
-            for comb_offset in (0..self.comb).map(|offset| (self.comb_offset + offset) % self.comb) {
-                let own = Self { comb_offset, cyclic_shift: (self.cyclic_shift + step) % most, ..self.clone() };
+            for comb_offset in (0..self.comb).map(|offset| (self.comb_offset + offset) % self.comb)
+            {
+                let own = Self {
+                    comb_offset,
+                    cyclic_shift: (self.cyclic_shift + step) % most,
+                    ..self.clone()
+                };
                 let ports = (0..self.ports).map(|port| own.port_resources(port));
-                let ports = Vec::from_iter(ports.map(|(shift, comb)| (shift, (comb_offset + comb) % self.comb)));
+                let ports = Vec::from_iter(
+                    ports.map(|(shift, comb)| (shift, (comb_offset + comb) % self.comb)),
+                );
                 if ports.iter().all(|port| !used.contains(port)) {
                     used.extend(ports);
                     codes.push(own);
@@ -188,7 +219,10 @@ impl Srs {
                 } else {
                     (tree.position + band * tree.prbs(tree.b_srs) / 4) % (tree.prbs(0) / 4)
                 };
-                all.extend(codes.iter().map(|own| Self { tree: Tree { position, ..tree }, ..own.clone() }));
+                all.extend(codes.iter().map(|own| Self {
+                    tree: Tree { position, ..tree },
+                    ..own.clone()
+                }));
             }
         }
         all
@@ -206,7 +240,9 @@ impl Srs {
     /// The resource in `slot`, port by port: a segment for each stretch of symbols that keeps its
     /// PRBs, sequence and comb.
     pub fn transmit(&self, slot: u64) -> Vec<SequenceSegment> {
-        let Some(occasion) = self.occasion(slot) else { return Vec::new() };
+        let Some(occasion) = self.occasion(slot) else {
+            return Vec::new();
+        };
         let mut out: Vec<SequenceSegment> = Vec::new();
         for port in 0..self.ports {
             for symbol in self.sent_symbols(slot).iter() {
@@ -235,10 +271,24 @@ impl Srs {
     fn on_symbol(&self, slot: u64, occasion: u64, l: u8, port: u8) -> SequenceSegment {
         let per_hop = self.symbols_per_hop();
         let n_srs = occasion * u64::from(self.symbols / per_hop) + u64::from(l / per_hop);
-        let Partial { factor, index, start_rb_hopping } = self.partial;
-        let turn = if start_rb_hopping { n_srs / self.tree.cycle() % u64::from(factor) } else { 0 };
-        let k_hop = if factor == 4 { [0, 2, 1, 3][turn as usize] } else { turn as u16 };
-        let start = self.first_prb + self.tree.start_prb(n_srs) + self.sounded_prbs() * ((index + k_hop) % factor);
+        let Partial {
+            factor,
+            index,
+            start_rb_hopping,
+        } = self.partial;
+        let turn = if start_rb_hopping {
+            n_srs / self.tree.cycle() % u64::from(factor)
+        } else {
+            0
+        };
+        let k_hop = if factor == 4 {
+            [0, 2, 1, 3][turn as usize]
+        } else {
+            turn as u16
+        };
+        let start = self.first_prb
+            + self.tree.start_prb(n_srs)
+            + self.sounded_prbs() * ((index + k_hop) % factor);
 
         let x = 14 * self.frame.slot_in_frame(slot) + u64::from(self.start_symbol + l);
         let (f_gh, v) = match self.sequence_hopping {
@@ -266,7 +316,11 @@ impl Srs {
 
     /// A port's cyclic shift (§6.4.1.4.2) and its distance from the configured comb offset.
     pub fn port_resources(&self, port: u8) -> (u8, u8) {
-        let (ports, p) = if self.ports8_tdm { (4, port % 2 + 2 * (port / 4)) } else { (self.ports, port) };
+        let (ports, p) = if self.ports8_tdm {
+            (4, port % 2 + 2 * (port / 4))
+        } else {
+            (self.ports, port)
+        };
         let (comb, n_cs, n_max) = (self.comb, self.cyclic_shift, cyclic_shifts(self.comb));
         let g = match (ports, comb) {
             (8, 8) => 4,
@@ -284,8 +338,13 @@ impl Srs {
     /// f_coh.
     fn comb_hop(&self, slot: u64, l: u8) -> u8 {
         self.comb_hopping.as_ref().map_or(0, |hopping| {
-            let l = if hopping.per_repetition { l - l % self.repetition } else { l };
-            let t = 14 * (slot % (128 * self.frame.slots_per_frame())) + u64::from(self.start_symbol + l);
+            let l = if hopping.per_repetition {
+                l - l % self.repetition
+            } else {
+                l
+            };
+            let t = 14 * (slot % (128 * self.frame.slots_per_frame()))
+                + u64::from(self.start_symbol + l);
             hopping.offsets[gold::byte(hopping.id, t) as usize % hopping.offsets.len()]
         })
     }

@@ -77,9 +77,16 @@ pub struct SrsReception<'a> {
 
 impl SrsLink {
     pub fn new(srs: &Srs, channel: &Channel, estimation: Estimation) -> Self {
-        let (scs_hz, comb, length) = (f64::from(srs.frame.scs_khz) * 1e3, usize::from(srs.comb), srs.length());
-        let on_comb =
-            |offset| TapResponse::new(channel, length, |k, delay| turn(delay, (offset + k * comb) as f64 * scs_hz));
+        let (scs_hz, comb, length) = (
+            f64::from(srs.frame.scs_khz) * 1e3,
+            usize::from(srs.comb),
+            srs.length(),
+        );
+        let on_comb = |offset| {
+            TapResponse::new(channel, length, |k, delay| {
+                turn(delay, (offset + k * comb) as f64 * scs_hz)
+            })
+        };
         let points = POINTS_PER_PRB * usize::from(srs.sounded_prbs());
         Self {
             channel: channel.clone(),
@@ -88,7 +95,9 @@ impl SrsLink {
             comb,
             length,
             combs: (0..comb).map(on_comb).collect(),
-            points: TapResponse::new(channel, points, |point, delay| turn(delay, subcarrier_of(point) * scs_hz)),
+            points: TapResponse::new(channel, points, |point, delay| {
+                turn(delay, subcarrier_of(point) * scs_hz)
+            }),
             filters: Cache::default(),
         }
     }
@@ -113,23 +122,47 @@ impl SrsLink {
             let points = first..first + (first..self.point_count()).take_while(on).count();
             let group = |g: usize, delay| {
                 let members = ((groups.start + g) * spread..self.length).take(spread);
-                group_response(&Vec::from_iter(members.map(|k| k * self.comb)), offset as f64, self.scs_hz, delay)
+                group_response(
+                    &Vec::from_iter(members.map(|k| k * self.comb)),
+                    offset as f64,
+                    self.scs_hz,
+                    delay,
+                )
             };
-            let basis = FrequencyBasis::new(self.channel.profile.paths().collect(), groups.len(), group, 1e-6);
-            let at_groups = Vec::from_iter((0..groups.len()).map(|g| basis.row(|delay| group(g, delay))));
-            let at_points = Vec::from_iter(
-                points.clone().map(|point| basis.row(|delay| turn(delay, subcarrier_of(point) * self.scs_hz))),
+            let basis = FrequencyBasis::new(
+                self.channel.profile.paths().collect(),
+                groups.len(),
+                group,
+                1e-6,
             );
+            let at_groups =
+                Vec::from_iter((0..groups.len()).map(|g| basis.row(|delay| group(g, delay))));
+            let at_points =
+                Vec::from_iter(points.clone().map(|point| {
+                    basis.row(|delay| turn(delay, subcarrier_of(point) * self.scs_hz))
+                }));
             let mode = |(mode, mean_power): (usize, &f64)| {
                 let power = mean_power * groups.len() as f64;
-                let column = |rows: &[Vec<_>]| rows.iter().map(|row| narrow(row[mode] / power.sqrt())).collect();
+                let column = |rows: &[Vec<_>]| {
+                    rows.iter()
+                        .map(|row| narrow(row[mode] / power.sqrt()))
+                        .collect()
+                };
                 (power as f32, column(&at_groups), column(&at_points))
             };
-            Chunk { modes: basis.powers.iter().enumerate().map(mode).collect(), groups, points }
+            Chunk {
+                modes: basis.powers.iter().enumerate().map(mode).collect(),
+                groups,
+                points,
+            }
         };
-        let (groups, chunks) =
-            (self.length.div_ceil(spread), (self.length * self.comb).div_ceil(WIDEST_CHUNK_PRBS * SUBCARRIERS_PER_PRB));
-        self.filters.get(Key::of((offset, spread)), || even_parts(groups, chunks.min(groups)).map(chunk).collect())
+        let (groups, chunks) = (
+            self.length.div_ceil(spread),
+            (self.length * self.comb).div_ceil(WIDEST_CHUNK_PRBS * SUBCARRIERS_PER_PRB),
+        );
+        self.filters.get(Key::of((offset, spread)), || {
+            even_parts(groups, chunks.min(groups)).map(chunk).collect()
+        })
     }
 }
 
@@ -148,11 +181,18 @@ impl SrsEstimator {
         link: &SrsLink,
         part: &SequenceSegment,
     ) -> &'a [Complex32] {
-        let (shift, most) = (part.cyclic_shifts[0], f64::from(cyclic_shifts(link.comb as u8)));
-        sequences.entry(Key::of((link.length, link.comb, part.u, part.v, shift))).or_insert_with(|| {
-            let phases = low_papr::phases(part.u, part.v, link.length).enumerate();
-            phases.map(|(k, turns)| narrow(phasor(turns + k as f64 * f64::from(shift) / most))).collect()
-        })
+        let (shift, most) = (
+            part.cyclic_shifts[0],
+            f64::from(cyclic_shifts(link.comb as u8)),
+        );
+        sequences
+            .entry(Key::of((link.length, link.comb, part.u, part.v, shift)))
+            .or_insert_with(|| {
+                let phases = low_papr::phases(part.u, part.v, link.length).enumerate();
+                phases
+                    .map(|(k, turns)| narrow(phasor(turns + k as f64 * f64::from(shift) / most)))
+                    .collect()
+            })
     }
 
     /// Adds this stretch's part of its hop's estimate to `estimate`, which is by antenna and point.
@@ -164,7 +204,11 @@ impl SrsEstimator {
         paths: &mut Paths,
         estimate: &mut [Complex32],
     ) -> f32 {
-        let (own, antennas, points) = (&hearing.wanted.part.segment, link.channel.antennas, link.point_count());
+        let (own, antennas, points) = (
+            &hearing.wanted.part.segment,
+            link.channel.antennas,
+            link.point_count(),
+        );
         let share = f32::from(own.symbols) / hearing.symbols as f32;
         if link.estimation == Estimation::Perfect {
             self.response.resize(estimate.len(), Complex32::ZERO);
@@ -175,21 +219,29 @@ impl SrsEstimator {
                 share,
             );
             vectorized!(link.points.respond(gains, &mut self.response));
-            estimate.iter_mut().zip(&self.response).for_each(|(sum, value)| *sum += value);
+            estimate
+                .iter_mut()
+                .zip(&self.response)
+                .for_each(|(sum, value)| *sum += value);
             return 0.0;
         }
-        let (offset, groups) = (self.despread(link, hearing, paths), link.length.div_ceil(hearing.spread));
-        let pairs = estimate.chunks_exact_mut(points).zip(self.despread.chunks_exact(groups));
+        let (offset, groups) = (
+            self.despread(link, hearing, paths),
+            link.length.div_ceil(hearing.spread),
+        );
+        let pairs = estimate
+            .chunks_exact_mut(points)
+            .zip(self.despread.chunks_exact(groups));
         if link.estimation == Estimation::Ls {
             for (estimate, despread) in pairs {
-                estimate
-                    .iter_mut()
-                    .enumerate()
-                    .for_each(|(point, sum)| *sum += despread[link.group_at(point, hearing.spread)]);
+                estimate.iter_mut().enumerate().for_each(|(point, sum)| {
+                    *sum += despread[link.group_at(point, hearing.spread)]
+                });
             }
             return 0.0;
         }
-        let noise = hearing.assumed / (hearing.wanted.snr * (hearing.spread * hearing.symbols) as f32);
+        let noise =
+            hearing.assumed / (hearing.wanted.snr * (hearing.spread * hearing.symbols) as f32);
         let (chunks, mut explained) = (link.filter(offset, hearing.spread), 0.0);
         for (estimate, despread) in pairs {
             for chunk in chunks.iter() {
@@ -201,7 +253,8 @@ impl SrsEstimator {
                             .iter_mut()
                             .zip(values)
                             .for_each(|(sum, value)| *sum += amplitude * value);
-                        explained += shrink * power * chunk.points.len() as f32 / chunk.groups.len() as f32;
+                        explained +=
+                            shrink * power * chunk.points.len() as f32 / chunk.groups.len() as f32;
                     }
                 }
             }
@@ -212,22 +265,40 @@ impl SrsEstimator {
     /// Receives the stretch, and leaves each group's part of the hop's mean. Returns the comb offset.
     fn despread(&mut self, link: &SrsLink, hearing: &SrsReception, paths: &mut Paths) -> usize {
         let (wanted, size) = (&hearing.wanted, link.channel.antennas * link.length);
-        let (own, offset) = (&wanted.part.segment, wanted.part.port_and_comb.map_or(0, |(_, comb)| usize::from(comb)));
+        let (own, offset) = (
+            &wanted.part.segment,
+            wanted
+                .part
+                .port_and_comb
+                .map_or(0, |(_, comb)| usize::from(comb)),
+        );
         self.received.resize(size, Complex32::ZERO);
         self.response.resize(size, Complex32::ZERO);
         // The sequence stays the same over a stretch, so its symbols are added before despreading.
-        Gaussians::new(hearing.noise)
-            .fill(&mut self.received, (hearing.white * f32::from(own.symbols) / wanted.snr).sqrt());
+        Gaussians::new(hearing.noise).fill(
+            &mut self.received,
+            (hearing.white * f32::from(own.symbols) / wanted.snr).sqrt(),
+        );
         for voice in [wanted].into_iter().chain(hearing.others) {
             let symbols = voice.part.segment.symbol_set() & own.symbol_set();
             let parts = Vec::from_iter(symbols.iter().map(|symbol| (f64::from(symbol), 1.0)));
-            let time = Time { origin: (own.begins() - u64::from(own.start_symbol)) as f64, parts: &parts };
-            let gains = paths.gains(voice.path, time, own.prbs.first(), (voice.snr / wanted.snr).sqrt());
+            let time = Time {
+                origin: (own.begins() - u64::from(own.start_symbol)) as f64,
+                parts: &parts,
+            };
+            let gains = paths.gains(
+                voice.path,
+                time,
+                own.prbs.first(),
+                (voice.snr / wanted.snr).sqrt(),
+            );
             let sent = Self::sequence(&mut self.sequences, link, voice.part);
             vectorized!({
                 link.combs[offset].respond(gains, &mut self.response);
-                for (received, response) in
-                    self.received.chunks_exact_mut(link.length).zip(self.response.chunks_exact(link.length))
+                for (received, response) in self
+                    .received
+                    .chunks_exact_mut(link.length)
+                    .zip(self.response.chunks_exact(link.length))
                 {
                     for ((sum, h), x) in received.iter_mut().zip(response).zip(sent) {
                         *sum += h * x;
@@ -238,9 +309,12 @@ impl SrsEstimator {
         let sent = Self::sequence(&mut self.sequences, link, wanted.part);
         self.despread.clear();
         for received in self.received.chunks_exact(link.length) {
-            let groups = sent.chunks(hearing.spread).zip(received.chunks(hearing.spread));
-            self.despread
-                .extend(groups.map(|(sent, received)| dot(sent, received) / (sent.len() * hearing.symbols) as f32));
+            let groups = sent
+                .chunks(hearing.spread)
+                .zip(received.chunks(hearing.spread));
+            self.despread.extend(groups.map(|(sent, received)| {
+                dot(sent, received) / (sent.len() * hearing.symbols) as f32
+            }));
         }
         offset
     }

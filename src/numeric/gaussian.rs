@@ -49,7 +49,10 @@ impl Gaussians {
             // An angle in the right half plane; the lowest bit mirrors it into the left one.
             let x = ((angles[i] as i32 >> 9) as f32 + 0.5) * (STEP * std::f32::consts::PI);
             let x2 = x * x;
-            let sin = x * (1.0 + x2 * (-1.0 / 6.0 + x2 * (1.0 / 120.0 + x2 * (-1.0 / 5040.0 + x2 * 2.695e-6))));
+            let sin = x
+                * (1.0
+                    + x2 * (-1.0 / 6.0
+                        + x2 * (1.0 / 120.0 + x2 * (-1.0 / 5040.0 + x2 * 2.695e-6))));
             let cos = 1.0 + x2 * (-0.5 + x2 * (1.0 / 24.0 + x2 * (-1.0 / 720.0 + x2 * 2.414e-5)));
             z.re.0[i] = f32::from_bits((radius * cos).to_bits() ^ (angles[i] << 31));
             z.im.0[i] = radius * sin;
@@ -83,7 +86,10 @@ mod tests {
             let got = draws.iter().filter(|z| event(z)).count() as f64 / draws.len() as f64;
             // Four standard errors.
             let tolerance = 4.0 * (want * (1.0 - want) / draws.len() as f64).sqrt();
-            assert!((got - want).abs() < tolerance, "{got} is not {want} ± {tolerance}");
+            assert!(
+                (got - want).abs() < tolerance,
+                "{got} is not {want} ± {tolerance}"
+            );
         };
         for x in [-2.5, -1.0, -0.2, 0.0, 0.5, 2.0] {
             check(0.5 * libm::erfc(x), &|z| f64::from(z.re) > x);

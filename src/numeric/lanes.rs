@@ -64,7 +64,9 @@ impl<const L: usize> Lanes<L> {
     #[inline(always)]
     pub fn split_at_knot(self, steps: usize) -> (Self, Self) {
         let place = self.at_least(0.0).at_most(steps as f32);
-        let knot = (((place - 0.5) + ROUNDING) - ROUNDING).at_least(0.0).at_most(steps as f32 - 1.0);
+        let knot = (((place - 0.5) + ROUNDING) - ROUNDING)
+            .at_least(0.0)
+            .at_most(steps as f32 - 1.0);
         (knot, place - knot)
     }
 
@@ -133,11 +135,17 @@ pub struct ComplexLanes<const L: usize> {
 }
 
 impl<const L: usize> ComplexLanes<L> {
-    pub const ZERO: Self = Self { re: Lanes::ZERO, im: Lanes::ZERO };
+    pub const ZERO: Self = Self {
+        re: Lanes::ZERO,
+        im: Lanes::ZERO,
+    };
 
     #[inline(always)]
     pub fn splat(z: Complex32) -> Self {
-        Self { re: Lanes::splat(z.re), im: Lanes::splat(z.im) }
+        Self {
+            re: Lanes::splat(z.re),
+            im: Lanes::splat(z.im),
+        }
     }
 
     #[inline(always)]
@@ -152,7 +160,10 @@ impl<const L: usize> ComplexLanes<L> {
         let values = std::hint::black_box(self);
         match out.as_mut_array::<L>() {
             Some(out) => *out = std::array::from_fn(|lane| values.lane(lane)),
-            None => out.iter_mut().enumerate().for_each(|(lane, out)| *out = values.lane(lane)),
+            None => out
+                .iter_mut()
+                .enumerate()
+                .for_each(|(lane, out)| *out = values.lane(lane)),
         }
     }
 
@@ -168,13 +179,19 @@ impl<const L: usize> ComplexLanes<L> {
 
     #[inline(always)]
     pub fn scale(self, by: Lanes<L>) -> Self {
-        Self { re: self.re * by, im: self.im * by }
+        Self {
+            re: self.re * by,
+            im: self.im * by,
+        }
     }
 
     /// conj(self) x other.
     #[inline(always)]
     pub fn conj_mul(self, other: Self) -> Self {
-        Self { re: self.re * other.re + self.im * other.im, im: self.re * other.im - self.im * other.re }
+        Self {
+            re: self.re * other.re + self.im * other.im,
+            im: self.re * other.im - self.im * other.re,
+        }
     }
 }
 
@@ -182,7 +199,16 @@ impl ComplexLanes<WIDE> {
     #[inline(always)]
     pub fn halves(self) -> [ComplexLanes<{ WIDE / 2 }>; 2] {
         let (re, im) = (self.re.0.as_chunks().0, self.im.0.as_chunks().0);
-        [ComplexLanes { re: Lanes(re[0]), im: Lanes(im[0]) }, ComplexLanes { re: Lanes(re[1]), im: Lanes(im[1]) }]
+        [
+            ComplexLanes {
+                re: Lanes(re[0]),
+                im: Lanes(im[0]),
+            },
+            ComplexLanes {
+                re: Lanes(re[1]),
+                im: Lanes(im[1]),
+            },
+        ]
     }
 }
 
@@ -190,7 +216,10 @@ impl<const L: usize> Add for ComplexLanes<L> {
     type Output = Self;
     #[inline(always)]
     fn add(self, other: Self) -> Self {
-        Self { re: self.re + other.re, im: self.im + other.im }
+        Self {
+            re: self.re + other.re,
+            im: self.im + other.im,
+        }
     }
 }
 
@@ -205,7 +234,10 @@ impl<const L: usize> Mul<f32> for ComplexLanes<L> {
     type Output = Self;
     #[inline(always)]
     fn mul(self, by: f32) -> Self {
-        Self { re: self.re * by, im: self.im * by }
+        Self {
+            re: self.re * by,
+            im: self.im * by,
+        }
     }
 }
 
@@ -213,7 +245,10 @@ impl<const L: usize> Mul<Complex32> for ComplexLanes<L> {
     type Output = Self;
     #[inline(always)]
     fn mul(self, by: Complex32) -> Self {
-        Self { re: self.re * by.re - self.im * by.im, im: self.re * by.im + self.im * by.re }
+        Self {
+            re: self.re * by.re - self.im * by.im,
+            im: self.re * by.im + self.im * by.re,
+        }
     }
 }
 
@@ -221,7 +256,10 @@ impl<const L: usize> Mul for ComplexLanes<L> {
     type Output = Self;
     #[inline(always)]
     fn mul(self, by: Self) -> Self {
-        Self { re: self.re * by.re - self.im * by.im, im: self.re * by.im + self.im * by.re }
+        Self {
+            re: self.re * by.re - self.im * by.im,
+            im: self.re * by.im + self.im * by.re,
+        }
     }
 }
 
@@ -229,7 +267,10 @@ impl<const L: usize> Sub for ComplexLanes<L> {
     type Output = Self;
     #[inline(always)]
     fn sub(self, other: Self) -> Self {
-        Self { re: self.re - other.re, im: self.im - other.im }
+        Self {
+            re: self.re - other.re,
+            im: self.im - other.im,
+        }
     }
 }
 
@@ -242,7 +283,8 @@ pub fn ln(x: f32) -> f32 {
     let mantissa = f32::from_bits((x.to_bits() as i32).wrapping_sub(exponent << 23) as u32);
     let s = (mantissa - 1.0) / (mantissa + 1.0);
     let s2 = s * s;
-    s * (2.0 + s2 * (2.0 / 3.0 + s2 * (0.4 + s2 * (2.0 / 7.0)))) + exponent as f32 * std::f32::consts::LN_2
+    s * (2.0 + s2 * (2.0 / 3.0 + s2 * (0.4 + s2 * (2.0 / 7.0))))
+        + exponent as f32 * std::f32::consts::LN_2
 }
 
 /// exp(x) for x <= 0, to 1e-4 relative; it stops falling at exp(-60).
@@ -265,7 +307,10 @@ mod tests {
             let x = libm::expf((i - 2000) as f32 / 100.0 + 0.003);
             assert!((ln(x) / libm::logf(x) - 1.0).abs() < 1e-6, "ln {x}");
             let y = -(i as f32) / 70.0;
-            assert!((exp_negative(y) / libm::expf(y) - 1.0).abs() < 1e-4, "exp {y}");
+            assert!(
+                (exp_negative(y) / libm::expf(y) - 1.0).abs() < 1e-4,
+                "exp {y}"
+            );
         }
     }
 }

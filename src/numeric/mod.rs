@@ -80,10 +80,18 @@ pub fn narrow(z: Complex64) -> Complex32 {
 }
 
 /// Where `enough` turns true within `range`, after so many halvings.
-pub fn bisect(mut range: std::ops::Range<f64>, halvings: usize, enough: impl Fn(f64) -> bool) -> f64 {
+pub fn bisect(
+    mut range: std::ops::Range<f64>,
+    halvings: usize,
+    enough: impl Fn(f64) -> bool,
+) -> f64 {
     for _ in 0..halvings {
         let middle = 0.5 * (range.start + range.end);
-        *if enough(middle) { &mut range.end } else { &mut range.start } = middle;
+        *if enough(middle) {
+            &mut range.end
+        } else {
+            &mut range.start
+        } = middle;
     }
     0.5 * (range.start + range.end)
 }

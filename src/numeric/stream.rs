@@ -41,7 +41,9 @@ impl Hasher for Unhashed {
     }
 
     fn write(&mut self, bytes: &[u8]) {
-        self.0 = bytes.first_chunk().map_or(0, |word| u64::from_ne_bytes(*word));
+        self.0 = bytes
+            .first_chunk()
+            .map_or(0, |word| u64::from_ne_bytes(*word));
     }
 }
 
@@ -61,7 +63,9 @@ impl Key {
     #[inline(always)]
     pub fn with(self, index: u64) -> Self {
         // The SplitMix64 finaliser.
-        let mut z = self.0.wrapping_add(index.wrapping_add(1).wrapping_mul(0x9e37_79b9_7f4a_7c15));
+        let mut z = self
+            .0
+            .wrapping_add(index.wrapping_add(1).wrapping_mul(0x9e37_79b9_7f4a_7c15));
         z = (z ^ (z >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
         z = (z ^ (z >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
         Self(z ^ (z >> 31))

@@ -18,7 +18,10 @@ impl OctaveTable {
             .collect();
         let mut entries = Box::new([(0.0, 0.0); ENTRIES]);
         for (entry, pair) in entries.iter_mut().zip(knots.windows(2)) {
-            *entry = (pair[0] as f32, ((pair[1] - pair[0]) / f64::from(1 << SHIFT)) as f32);
+            *entry = (
+                pair[0] as f32,
+                ((pair[1] - pair[0]) / f64::from(1 << SHIFT)) as f32,
+            );
         }
         Self(entries)
     }

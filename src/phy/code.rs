@@ -94,7 +94,8 @@ fn segment(bits: usize, largest: usize) -> Option<(usize, usize)> {
         return Some((1, bits));
     }
     let blocks = bits.div_ceil(largest - CRC24B.bits);
-    bits.is_multiple_of(blocks).then(|| (blocks, bits / blocks + CRC24B.bits))
+    bits.is_multiple_of(blocks)
+        .then(|| (blocks, bits / blocks + CRC24B.bits))
 }
 
 impl Code {
@@ -102,23 +103,45 @@ impl Code {
     /// a size that cannot be cut into equal blocks, as every size of the standard can.
     pub fn nr(tbs: usize, rate: f64, tbs_lbrm: Option<usize>) -> Option<Self> {
         let transport_crc = if tbs > 3824 { &CRC24A } else { &CRC16 };
-        let graph =
-            if tbs <= 292 || (tbs <= 3824 && rate <= 0.67) || rate <= 0.25 { BaseGraph::Two } else { BaseGraph::One };
+        let graph = if tbs <= 292 || (tbs <= 3824 && rate <= 0.67) || rate <= 0.25 {
+            BaseGraph::Two
+        } else {
+            BaseGraph::One
+        };
         let (blocks, input_bits) = segment(tbs + transport_crc.bits, graph.largest_block())?;
         let buffer_limit = tbs_lbrm.map(|size| 3 * size / (2 * blocks));
-        let block = BlockCode::Ldpc(Ldpc::new(graph, input_bits, tbs + transport_crc.bits, buffer_limit));
-        Some(Self { tbs, blocks, block, transport_crc })
+        let block = BlockCode::Ldpc(Ldpc::new(
+            graph,
+            input_bits,
+            tbs + transport_crc.bits,
+            buffer_limit,
+        ));
+        Some(Self {
+            tbs,
+            blocks,
+            block,
+            transport_crc,
+        })
     }
 
     /// `None` for a size that needs filler bits or unequal blocks, as no size of the standard does.
     pub fn lte(tbs: usize) -> Option<Self> {
         let (blocks, input_bits) = segment(tbs + CRC24A.bits, 6144)?;
-        Some(Self { tbs, blocks, block: BlockCode::Turbo(Turbo::new(input_bits)?), transport_crc: &CRC24A })
+        Some(Self {
+            tbs,
+            blocks,
+            block: BlockCode::Turbo(Turbo::new(input_bits)?),
+            transport_crc: &CRC24A,
+        })
     }
 
     /// The check at the end of each code block.
     pub fn block_crc(&self) -> &'static Crc {
-        if self.blocks == 1 { self.transport_crc } else { &CRC24B }
+        if self.blocks == 1 {
+            self.transport_crc
+        } else {
+            &CRC24B
+        }
     }
 
     /// The payload with its transport-block CRC.
@@ -143,8 +166,9 @@ impl Code {
     /// Replaces `words` with the codeword of each block of `inputs`, up to bit `reach`.
     pub fn encode(&self, inputs: &[u8], words: &mut Vec<u8>, reach: usize) {
         words.resize(self.blocks * self.block.word_bits(), 0);
-        for (input, word) in
-            inputs.chunks_exact(self.block.input_bits()).zip(words.chunks_exact_mut(self.block.word_bits()))
+        for (input, word) in inputs
+            .chunks_exact(self.block.input_bits())
+            .zip(words.chunks_exact_mut(self.block.word_bits()))
         {
             self.block.encode(input, word, reach);
         }
@@ -155,13 +179,17 @@ impl Code {
         let (qm, buffer) = (usize::from(room.qm), self.block.circular_buffer(room.rv));
         let mut map = Vec::with_capacity(room.elements * qm);
         for block in 0..self.blocks {
-            let elements =
-                room.elements / self.blocks + usize::from(block >= self.blocks - room.elements % self.blocks);
+            let elements = room.elements / self.blocks
+                + usize::from(block >= self.blocks - room.elements % self.blocks);
             let skipped = usize::from(room.continues) * elements * qm;
-            let selected = |k: usize| (block * self.block.word_bits()) as u32 + buffer[(skipped + k) % buffer.len()];
+            let selected = |k: usize| {
+                (block * self.block.word_bits()) as u32 + buffer[(skipped + k) % buffer.len()]
+            };
             match self.block {
                 // The bit interleaver, TS 38.212 §5.4.2.2.
-                BlockCode::Ldpc(_) => map.extend((0..elements * qm).map(|k| selected(k % qm * elements + k / qm))),
+                BlockCode::Ldpc(_) => {
+                    map.extend((0..elements * qm).map(|k| selected(k % qm * elements + k / qm)))
+                }
                 BlockCode::Turbo(_) => map.extend((0..elements * qm).map(selected)),
             }
         }
@@ -184,19 +212,29 @@ mod tests {
     #[test]
     fn reference_channels_have_their_published_code_blocks() {
         // G-FR1-A3-8, A3-14, A4-9 and A5-14 of TS 38.104.
-        for (tbs, rate, blocks, bits) in
-            [(1352, 0.19, 1, 1368), (14856, 0.19, 4, 3744), (19464, 0.64, 3, 6520), (131_176, 0.55, 16, 8224)]
-        {
+        for (tbs, rate, blocks, bits) in [
+            (1352, 0.19, 1, 1368),
+            (14856, 0.19, 4, 3744),
+            (19464, 0.64, 3, 6520),
+            (131_176, 0.55, 16, 8224),
+        ] {
             let code = Code::nr(tbs, rate, None).unwrap();
             assert_eq!((code.blocks, code.block.input_bits()), (blocks, bits));
         }
-        assert!(TBS.iter().flatten().all(|&tbs| Code::lte(tbs as usize).is_some()));
+        assert!(
+            TBS.iter()
+                .flatten()
+                .all(|&tbs| Code::lte(tbs as usize).is_some())
+        );
     }
 
     #[test]
     fn a_limited_buffer_wraps_early_and_moves_the_versions() {
         // Z = 384 and N_cb = 3 x 8000 / 2, so RV 2 starts at floor(33 x 12000 / 25344) Z.
-        let buffer = Code::nr(8424, 0.8, Some(8000)).unwrap().block.circular_buffer(2);
+        let buffer = Code::nr(8424, 0.8, Some(8000))
+            .unwrap()
+            .block
+            .circular_buffer(2);
         assert_eq!((buffer.len(), buffer[0]), (12_000, (2 + 15) * 384));
     }
 
@@ -204,7 +242,13 @@ mod tests {
     fn a_block_over_several_slots_reads_on_where_it_stopped() {
         let code = Code::nr(552, 0.19, None).unwrap();
         let sorted = |elements, continues| {
-            let mut map = code.bit_map(RateMatchParams { elements, qm: 2, rv: 0, continues, data_symbols: 12 });
+            let mut map = code.bit_map(RateMatchParams {
+                elements,
+                qm: 2,
+                rv: 0,
+                continues,
+                data_symbols: 12,
+            });
             map.sort_unstable();
             map
         };

@@ -40,7 +40,11 @@ pub struct InterferenceCovariance {
 
 impl InterferenceCovariance {
     pub fn new(combining: Combining, antennas: usize) -> Self {
-        Self { combining, covariance: DMatrix::zeros(antennas, antennas), factor: None }
+        Self {
+            combining,
+            covariance: DMatrix::zeros(antennas, antennas),
+            factor: None,
+        }
     }
 
     pub fn clear(&mut self) {
@@ -49,16 +53,27 @@ impl InterferenceCovariance {
 
     /// Adds `weight` v v^H.
     pub fn add(&mut self, v: &[Complex32], weight: f32) {
-        for (j, column) in self.covariance.as_mut_slice().chunks_exact_mut(v.len()).enumerate() {
+        for (j, column) in self
+            .covariance
+            .as_mut_slice()
+            .chunks_exact_mut(v.len())
+            .enumerate()
+        {
             let right = v[j].conj() * weight;
-            column[j..].iter_mut().zip(&v[j..]).for_each(|(entry, left)| *entry += left * right);
+            column[j..]
+                .iter_mut()
+                .zip(&v[j..])
+                .for_each(|(entry, left)| *entry += left * right);
         }
     }
 
     /// The mean over the antennas.
     pub fn power(&self) -> f32 {
         let antennas = self.covariance.nrows();
-        (0..antennas).map(|a| self.covariance[(a, a)].re).sum::<f32>() / antennas as f32
+        (0..antennas)
+            .map(|a| self.covariance[(a, a)].re)
+            .sum::<f32>()
+            / antennas as f32
     }
 
     /// Adds white noise, after which [`Self::weights`] may be asked.
@@ -67,7 +82,10 @@ impl InterferenceCovariance {
         let noise = noise.max(DEEPEST_NULL * antennas as f32 * self.power());
         (0..antennas).for_each(|a| self.covariance[(a, a)] += noise);
         if self.combining == Combining::Irc {
-            let mut storage = self.factor.take().map_or_else(|| self.covariance.clone(), Cholesky::unpack_dirty);
+            let mut storage = self
+                .factor
+                .take()
+                .map_or_else(|| self.covariance.clone(), Cholesky::unpack_dirty);
             storage.copy_from(&self.covariance);
             self.factor = Cholesky::new(storage);
         }
@@ -82,7 +100,11 @@ impl InterferenceCovariance {
         } else {
             let mut disturbed = 0.0;
             for (j, column) in self.covariance.as_slice().chunks_exact(h.len()).enumerate() {
-                let below: Complex32 = column[j + 1..].iter().zip(&h[j + 1..]).map(|(entry, h)| h.conj() * entry).sum();
+                let below: Complex32 = column[j + 1..]
+                    .iter()
+                    .zip(&h[j + 1..])
+                    .map(|(entry, h)| h.conj() * entry)
+                    .sum();
                 disturbed += column[j].re * h[j].norm_sqr() + 2.0 * (below * h[j]).re;
             }
             let scale = dot(h, h).re / disturbed.max(f32::MIN_POSITIVE);
@@ -103,9 +125,18 @@ mod tests {
 
     #[test]
     fn one_interferer_costs_what_the_closed_forms_say() {
-        let h = [Complex32::new(1.0, 0.5), Complex32::new(-0.3, 0.8), Complex32::new(0.2, 0.1)];
-        let g = [Complex32::new(0.4, -1.0), Complex32::new(0.9, 0.2), Complex32::new(-0.5, 0.6)];
-        let (own, other, cross, noise) = (dot(&h, &h).re, dot(&g, &g).re, dot(&h, &g).norm_sqr(), 0.1);
+        let h = [
+            Complex32::new(1.0, 0.5),
+            Complex32::new(-0.3, 0.8),
+            Complex32::new(0.2, 0.1),
+        ];
+        let g = [
+            Complex32::new(0.4, -1.0),
+            Complex32::new(0.9, 0.2),
+            Complex32::new(-0.5, 0.6),
+        ];
+        let (own, other, cross, noise) =
+            (dot(&h, &h).re, dot(&g, &g).re, dot(&h, &g).norm_sqr(), 0.1);
         let cases = [
             (Combining::Mrc, own * own / (noise * own + cross)),
             (Combining::Irc, (own - cross / (noise + other)) / noise),

@@ -29,7 +29,11 @@ impl Crc {
             }
             byte += 1;
         }
-        Self { bits, tables, polynomial }
+        Self {
+            bits,
+            tables,
+            polynomial,
+        }
     }
 
     fn register(&self, bits: &[u8]) -> u32 {
@@ -37,12 +41,20 @@ impl Crc {
         let register = words.iter().fold(0, |register: u32, word| {
             let entry = |(at, &byte): (usize, &[u8; 8])| {
                 // The product gathers the eight bits in the top byte, the first one highest.
-                let packed = (u64::from_le_bytes(byte).wrapping_mul(0x8040_2010_0804_0201) >> 56) as u8;
+                let packed =
+                    (u64::from_le_bytes(byte).wrapping_mul(0x8040_2010_0804_0201) >> 56) as u8;
                 self.tables[3 - at][usize::from(register.to_be_bytes()[at] ^ packed)]
             };
-            word.as_chunks().0.iter().enumerate().map(entry).fold(0, |sum, term| sum ^ term)
+            word.as_chunks()
+                .0
+                .iter()
+                .enumerate()
+                .map(entry)
+                .fold(0, |sum, term| sum ^ term)
         });
-        rest.iter().fold(register, |register, &bit| step(register ^ u32::from(bit) << 31, self.polynomial))
+        rest.iter().fold(register, |register, &bit| {
+            step(register ^ u32::from(bit) << 31, self.polynomial)
+        })
     }
 
     /// Overwrites the end of `bits` with the parity of the rest.
@@ -67,11 +79,18 @@ mod tests {
     fn check_values_are_the_catalogued_ones() {
         // CRC-24/LTE-A, CRC-24/LTE-B and CRC-16/XMODEM of "123456789".
         for (crc, want) in [(&CRC24A, 0xcd_e703), (&CRC24B, 0x23_ef52), (&CRC16, 0x31c3)] {
-            let mut bits: Vec<u8> =
-                b"123456789".iter().flat_map(|byte| (0..8).rev().map(move |i| byte >> i & 1)).collect();
+            let mut bits: Vec<u8> = b"123456789"
+                .iter()
+                .flat_map(|byte| (0..8).rev().map(move |i| byte >> i & 1))
+                .collect();
             bits.resize(72 + crc.bits, 0);
             crc.attach(&mut bits);
-            assert_eq!(bits[72..].iter().fold(0, |word, &bit| word << 1 | u32::from(bit)), want);
+            assert_eq!(
+                bits[72..]
+                    .iter()
+                    .fold(0, |word, &bit| word << 1 | u32::from(bit)),
+                want
+            );
             assert!(crc.holds(&bits) && !crc.holds(&bits[3..]));
         }
     }

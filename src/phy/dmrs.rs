@@ -34,12 +34,20 @@ pub struct Sender {
 impl Dmrs {
     /// Which half of the subcarriers a port uses; always 0 in LTE.
     pub fn comb(self, port: u8) -> usize {
-        if self.kind == DmrsKind::Lte { 0 } else { usize::from(port / 2) }
+        if self.kind == DmrsKind::Lte {
+            0
+        } else {
+            usize::from(port / 2)
+        }
     }
 
     /// The subcarriers of a group that carry a comb.
     pub fn offsets(self, comb: usize) -> &'static [usize] {
-        if self.kind == DmrsKind::Lte { &[0, 1, 2, 3] } else { [&[0, 2], &[1, 3]][comb] }
+        if self.kind == DmrsKind::Lte {
+            &[0, 1, 2, 3]
+        } else {
+            [&[0, 2], &[1, 3]][comb]
+        }
     }
 
     /// The pilot energy in a group over that of a data element, TS 38.214 table 6.2.2-1.
@@ -50,6 +58,12 @@ impl Dmrs {
     /// The energy that a port's DM-RS symbols put on each comb, over that of a data element.
     pub fn comb_energies(self, port: u8) -> [f32; 2] {
         let filled = self.shares_symbol || self.kind == DmrsKind::Lte;
-        [0, 1].map(|comb| if filled { 1.0 } else { 2.0 * f32::from(comb == self.comb(port)) })
+        [0, 1].map(|comb| {
+            if filled {
+                1.0
+            } else {
+                2.0 * f32::from(comb == self.comb(port))
+            }
+        })
     }
 }

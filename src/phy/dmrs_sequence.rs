@@ -24,7 +24,11 @@ const MOST_GOLD_SEQUENCES: usize = 1 << 13;
 
 /// What a cell ID contributes to the DM-RS. Cells that agree in this send the same sequences.
 pub fn sequence_id(kind: DmrsKind, cell_id: u16) -> u16 {
-    if kind == DmrsKind::LowPapr { cell_id % SEQUENCE_GROUPS } else { cell_id }
+    if kind == DmrsKind::LowPapr {
+        cell_id % SEQUENCE_GROUPS
+    } else {
+        cell_id
+    }
 }
 
 /// One DM-RS symbol of one UE.
@@ -59,12 +63,16 @@ impl DmrsSequences {
     pub fn write(&mut self, dmrs: &DmrsSymbol, out: &mut [Complex32]) {
         let port = dmrs.sender.port;
         if dmrs.layout.kind == DmrsKind::Lte {
-            let shift = (self.lte_cell_shift(dmrs) + LTE_PORT_SHIFTS[usize::from(port)]) % SUBCARRIERS_PER_PRB;
+            let shift = (self.lte_cell_shift(dmrs) + LTE_PORT_SHIFTS[usize::from(port)])
+                % SUBCARRIERS_PER_PRB;
             return out.copy_from_slice(self.low_papr(dmrs, out.len(), shift));
         }
         let amplitude = (dmrs.layout.group_energy() / 2.0).sqrt();
         // Odd ports negate every second element, TS 38.211 table 6.4.1.1.3-1.
-        let cover = [amplitude, if port % 2 == 1 { -amplitude } else { amplitude }];
+        let cover = [
+            amplitude,
+            if port % 2 == 1 { -amplitude } else { amplitude },
+        ];
         let comb = dmrs.layout.comb(port);
         out.fill(Complex32::ZERO);
         if dmrs.layout.kind == DmrsKind::LowPapr {
@@ -74,10 +82,15 @@ impl DmrsSequences {
             return;
         }
         let words = self.gold(dmrs);
-        for (prb, out) in dmrs.prbs.iter().zip(out.as_chunks_mut::<SUBCARRIERS_PER_PRB>().0) {
+        for (prb, out) in dmrs
+            .prbs
+            .iter()
+            .zip(out.as_chunks_mut::<SUBCARRIERS_PER_PRB>().0)
+        {
             for n in 0..SUBCARRIERS_PER_PRB / 2 {
                 let bits = words[usize::from(prb)] >> (2 * n);
-                let qpsk = Complex32::new(1.0 - 2.0 * f32::from(bits & 1), 1.0 - f32::from(bits & 2));
+                let qpsk =
+                    Complex32::new(1.0 - 2.0 * f32::from(bits & 1), 1.0 - f32::from(bits & 2));
                 out[2 * n + comb] = qpsk * (FRAC_1_SQRT_2 * cover[n % 2]);
             }
         }
@@ -89,26 +102,40 @@ impl DmrsSequences {
             self.gold.clear();
         }
         let id = u64::from(dmrs.sequence_id());
-        let c_init = (((14 * dmrs.slot_in_frame + u64::from(dmrs.symbol) + 1) * (2 * id + 1)) << 17) + 2 * id;
+        let c_init = (((14 * dmrs.slot_in_frame + u64::from(dmrs.symbol) + 1) * (2 * id + 1))
+            << 17)
+            + 2 * id;
         let first_bit = 12 * u64::from(dmrs.layout.bwp_start_prb);
-        self.gold.entry(Key::new(c_init).with(first_bit)).or_insert_with(|| {
-            let mut gold = Gold::at(c_init as u32, first_bit);
-            (0..MAX_PRBS).map(|_| gold.take(12) as u16).collect()
-        })
+        self.gold
+            .entry(Key::new(c_init).with(first_bit))
+            .or_insert_with(|| {
+                let mut gold = Gold::at(c_init as u32, first_bit);
+                (0..MAX_PRBS).map(|_| gold.take(12) as u16).collect()
+            })
     }
 
     /// The cell's base sequence with a cyclic shift of `shift` twelfths.
     fn low_papr(&mut self, dmrs: &DmrsSymbol, length: usize, shift: usize) -> &[Complex32] {
         let group = u32::from(dmrs.sequence_id() % SEQUENCE_GROUPS);
         let is_lte = dmrs.layout.kind == DmrsKind::Lte;
-        self.low_papr.entry(Key::of((is_lte, group, length, shift))).or_insert_with(|| {
-            let shifted = |(n, turns): (usize, f64)| narrow(phasor(turns + (n * shift % 12) as f64 / 12.0));
-            if is_lte {
-                low_papr::lte_phases(group, 0, length).enumerate().map(shifted).collect()
-            } else {
-                low_papr::phases(group, 0, length).enumerate().map(shifted).collect()
-            }
-        })
+        self.low_papr
+            .entry(Key::of((is_lte, group, length, shift)))
+            .or_insert_with(|| {
+                let shifted = |(n, turns): (usize, f64)| {
+                    narrow(phasor(turns + (n * shift % 12) as f64 / 12.0))
+                };
+                if is_lte {
+                    low_papr::lte_phases(group, 0, length)
+                        .enumerate()
+                        .map(shifted)
+                        .collect()
+                } else {
+                    low_papr::phases(group, 0, length)
+                        .enumerate()
+                        .map(shifted)
+                        .collect()
+                }
+            })
     }
 
     /// n_PN of TS 36.211 §5.5.2.1.1: a cyclic shift that changes with the cell and the slot, and
@@ -118,7 +145,10 @@ impl DmrsSequences {
         let c_init = u32::from(32 * (id / SEQUENCE_GROUPS) + id % SEQUENCE_GROUPS);
         let n_s = 2 * dmrs.slot_in_frame + u64::from(dmrs.symbol / LTE_SYMBOLS_PER_SLOT);
         let n_pn = || gold::byte(c_init, u64::from(LTE_SYMBOLS_PER_SLOT) * n_s) as usize;
-        *self.lte_cell_shifts.entry(Key::new(c_init.into()).with(n_s)).or_insert_with(n_pn)
+        *self
+            .lte_cell_shifts
+            .entry(Key::new(c_init.into()).with(n_s))
+            .or_insert_with(n_pn)
     }
 }
 
@@ -128,10 +158,24 @@ mod tests {
     use crate::phy::dmrs::GROUP;
 
     /// Six PRBs from PRB 10 of a bandwidth part that begins on common RB 3.
-    fn symbol(kind: DmrsKind, cell_id: u16, port: u8, slot_in_frame: u64, symbol: u8) -> Vec<Complex32> {
+    fn symbol(
+        kind: DmrsKind,
+        cell_id: u16,
+        port: u8,
+        slot_in_frame: u64,
+        symbol: u8,
+    ) -> Vec<Complex32> {
         let dmrs = DmrsSymbol {
-            layout: Dmrs { kind, shares_symbol: false, bwp_start_prb: 3 },
-            sender: Sender { cell_id, rnti: 1, port },
+            layout: Dmrs {
+                kind,
+                shares_symbol: false,
+                bwp_start_prb: 3,
+            },
+            sender: Sender {
+                cell_id,
+                rnti: 1,
+                port,
+            },
             prbs: &PrbSet::run(10, 6),
             slot_in_frame,
             symbol,

@@ -66,7 +66,8 @@ impl Estimation {
         let mut explained = 0.0;
         for (time_power, v) in time.powers.iter().zip(synthesis) {
             for (power, spread) in frequency.powers.iter().zip(&frequency.mean_squares) {
-                explained += self.shrink(time_power * power, noise) * time_power * power * v * v * spread;
+                explained +=
+                    self.shrink(time_power * power, noise) * time_power * power * v * v * spread;
             }
         }
         (1.0, (1.0 - explained).max(0.0))
@@ -79,12 +80,20 @@ impl Estimation {
 pub fn filter_noise(energy: f32, explained: f32, freedom: f32, floor: f32) -> f32 {
     const ROUNDING: f32 = 1e-5;
     let measured = (energy - explained - ROUNDING * energy) / freedom.max(1.0);
-    if freedom >= 2.0 && stands_out(measured, floor, freedom as usize) { measured } else { floor }
+    if freedom >= 2.0 && stands_out(measured, floor, freedom as usize) {
+        measured
+    } else {
+        floor
+    }
 }
 
 /// The response of the despread pilot group that begins at subcarrier `first` to a unit path.
 pub fn group_response(offsets: &[usize], first: f64, scs_hz: f64, delay: f64) -> Complex64 {
-    offsets.iter().map(|&k| turn(delay, (first + k as f64) * scs_hz)).sum::<Complex64>() / offsets.len() as f64
+    offsets
+        .iter()
+        .map(|&k| turn(delay, (first + k as f64) * scs_hz))
+        .sum::<Complex64>()
+        / offsets.len() as f64
 }
 
 /// The modes across one chunk of adjacent PRBs.
@@ -101,30 +110,54 @@ pub struct FrequencyFilter {
 }
 
 impl FrequencyFilter {
-    fn new(estimation: Estimation, channel: &Channel, prbs: usize, offsets: &[usize], scs_hz: f64) -> Self {
+    fn new(
+        estimation: Estimation,
+        channel: &Channel,
+        prbs: usize,
+        offsets: &[usize],
+        scs_hz: f64,
+    ) -> Self {
         let subcarriers = prbs * SUBCARRIERS_PER_PRB;
         let groups = subcarriers / GROUP;
-        let mut filter =
-            Self { groups, powers: Vec::new(), analysis: Vec::new(), mean_squares: Vec::new(), basis: None, scs_hz };
+        let mut filter = Self {
+            groups,
+            powers: Vec::new(),
+            analysis: Vec::new(),
+            mean_squares: Vec::new(),
+            basis: None,
+            scs_hz,
+        };
         if estimation == Estimation::Ls {
             filter.powers = vec![1.0; groups];
-            filter.analysis =
-                (0..groups * groups).map(|at| Complex32::from(f32::from(at / groups == at % groups))).collect();
+            filter.analysis = (0..groups * groups)
+                .map(|at| Complex32::from(f32::from(at / groups == at % groups)))
+                .collect();
         } else if estimation == Estimation::Mmse {
-            let group = |g: usize, delay| group_response(offsets, (g * GROUP) as f64, scs_hz, delay);
-            let basis = FrequencyBasis::new(channel.profile.paths().collect(), groups, group, FLOOR);
-            let rows: Vec<_> = (0..groups).map(|g| basis.row(|delay| group(g, delay))).collect();
+            let group =
+                |g: usize, delay| group_response(offsets, (g * GROUP) as f64, scs_hz, delay);
+            let basis =
+                FrequencyBasis::new(channel.profile.paths().collect(), groups, group, FLOOR);
+            let rows: Vec<_> = (0..groups)
+                .map(|g| basis.row(|delay| group(g, delay)))
+                .collect();
             for (mode, mean_power) in basis.powers.iter().enumerate() {
                 let power = mean_power * groups as f64;
                 filter.powers.push(power as f32);
-                filter.analysis.extend(rows.iter().map(|row| narrow(row[mode].conj() / power.sqrt())));
+                filter.analysis.extend(
+                    rows.iter()
+                        .map(|row| narrow(row[mode].conj() / power.sqrt())),
+                );
             }
             filter.basis = Some(basis);
         }
         filter.mean_squares = vec![0.0; filter.modes()];
         for k in 0..subcarriers {
             let values = filter.synthesis(k as f64);
-            filter.mean_squares.iter_mut().zip(values).for_each(|(sum, v)| *sum += v.norm_sqr() / subcarriers as f32);
+            filter
+                .mean_squares
+                .iter_mut()
+                .zip(values)
+                .for_each(|(sum, v)| *sum += v.norm_sqr() / subcarriers as f32);
         }
         filter
     }
@@ -138,10 +171,15 @@ impl FrequencyFilter {
         match &self.basis {
             Some(basis) => {
                 let row = basis.row(|delay| turn(delay, subcarrier * self.scs_hz));
-                row.into_iter().zip(&self.powers).map(|(value, power)| narrow(value) / power.sqrt()).collect()
+                row.into_iter()
+                    .zip(&self.powers)
+                    .map(|(value, power)| narrow(value) / power.sqrt())
+                    .collect()
             }
             None => (0..self.modes())
-                .map(|group| Complex32::from(f32::from(group == subcarrier.round() as usize / GROUP)))
+                .map(|group| {
+                    Complex32::from(f32::from(group == subcarrier.round() as usize / GROUP))
+                })
                 .collect(),
         }
     }
@@ -174,14 +212,26 @@ pub fn chunks(
     let mut chunks: Vec<Chunk> = Vec::new();
     for run in shape.runs() {
         for part in even_parts(run.len(), run.len().div_ceil(widest)) {
-            let (first, width) =
-                (chunks.last().map_or(0, |last| last.subcarriers.end), part.len() * SUBCARRIERS_PER_PRB);
+            let (first, width) = (
+                chunks.last().map_or(0, |last| last.subcarriers.end),
+                part.len() * SUBCARRIERS_PER_PRB,
+            );
             let filter = match chunks.iter().find(|known| known.subcarriers.len() == width) {
                 Some(known) => Arc::clone(&known.filter),
-                None => Arc::new(FrequencyFilter::new(estimation, channel, part.len(), pilots.offsets(comb), scs_hz)),
+                None => Arc::new(FrequencyFilter::new(
+                    estimation,
+                    channel,
+                    part.len(),
+                    pilots.offsets(comb),
+                    scs_hz,
+                )),
             };
             let position = (usize::from(run.start) + part.start) * SUBCARRIERS_PER_PRB;
-            chunks.push(Chunk { subcarriers: first..first + width, position, filter });
+            chunks.push(Chunk {
+                subcarriers: first..first + width,
+                position,
+                filter,
+            });
         }
     }
     chunks
@@ -201,15 +251,28 @@ pub struct TimeFilter {
 
 impl TimeFilter {
     /// `pilots` must rise, and may be empty only for perfect estimation.
-    pub fn new(estimation: Estimation, channel: &Channel, symbol_seconds: f64, pilots: Vec<f64>) -> Self {
+    pub fn new(
+        estimation: Estimation,
+        channel: &Channel,
+        symbol_seconds: f64,
+        pilots: Vec<f64>,
+    ) -> Self {
         let n = pilots.len();
         if estimation != Estimation::Mmse {
             let modes = if estimation == Estimation::Ls { n } else { 0 };
-            let analysis = (0..modes * n).map(|at| f32::from(at / n == at % n)).collect();
-            return Self { powers: vec![1.0; modes], analysis, pilots, smoothing: None };
+            let analysis = (0..modes * n)
+                .map(|at| f32::from(at / n == at % n))
+                .collect();
+            return Self {
+                powers: vec![1.0; modes],
+                analysis,
+                pilots,
+                smoothing: None,
+            };
         }
         let phase = channel.doppler_phase(symbol_seconds);
-        let eigen = DMatrix::from_fn(n, n, |i, j| libm::j0(phase * (pilots[i] - pilots[j]))).symmetric_eigen();
+        let eigen = DMatrix::from_fn(n, n, |i, j| libm::j0(phase * (pilots[i] - pilots[j])))
+            .symmetric_eigen();
         let mut order: Vec<usize> = (0..n).filter(|&k| eigen.eigenvalues[k] > FLOOR).collect();
         order.sort_by(|&a, &b| eigen.eigenvalues[b].total_cmp(&eigen.eigenvalues[a]));
         let mut vectors = eigen.eigenvectors.select_columns(&order);
@@ -232,10 +295,19 @@ impl TimeFilter {
     /// Each mode's value at a time in symbols.
     pub fn synthesis(&self, symbol: f64) -> Vec<f32> {
         if let Some((phase, vectors)) = &self.smoothing {
-            let correlations: Vec<f64> = self.pilots.iter().map(|pilot| libm::j0(phase * (symbol - pilot))).collect();
+            let correlations: Vec<f64> = self
+                .pilots
+                .iter()
+                .map(|pilot| libm::j0(phase * (symbol - pilot)))
+                .collect();
             return vectors
                 .column_iter()
-                .map(|mode| mode.iter().zip(&correlations).map(|(a, b)| a * b).sum::<f64>() as f32)
+                .map(|mode| {
+                    mode.iter()
+                        .zip(&correlations)
+                        .map(|(a, b)| a * b)
+                        .sum::<f64>() as f32
+                })
                 .collect();
         }
         let mut weights = vec![0.0; self.modes()];
@@ -244,7 +316,9 @@ impl TimeFilter {
             0 => weights[0] = 1.0,
             next if next == weights.len() => weights[next - 1] = 1.0,
             next => {
-                weights[next] = ((symbol - self.pilots[next - 1]) / (self.pilots[next] - self.pilots[next - 1])) as f32;
+                weights[next] = ((symbol - self.pilots[next - 1])
+                    / (self.pilots[next] - self.pilots[next - 1]))
+                    as f32;
                 weights[next - 1] = 1.0 - weights[next];
             }
         }

@@ -29,18 +29,28 @@ impl Stop<'_> {
     }
 
     fn iterations(self, usual: usize) -> usize {
-        if let Self::After(iterations) = self { iterations } else { usual }
+        if let Self::After(iterations) = self {
+            iterations
+        } else {
+            usual
+        }
     }
 
     fn accepts(self, bits: &[u8]) -> bool {
-        if let Self::When(accept) = self { accept(bits) } else { true }
+        if let Self::When(accept) = self {
+            accept(bits)
+        } else {
+            true
+        }
     }
 }
 
 /// max(0, `ceiling` - x) for x >= 0.
 #[inline(always)]
 fn headroom<S: Simd>(simd: S, ceiling: u16, x: S::i16s) -> S::i16s {
-    S::u16s::splat(simd, ceiling).saturating_sub(x.bitcast::<S::u16s>()).bitcast()
+    S::u16s::splat(simd, ceiling)
+        .saturating_sub(x.bitcast::<S::u16s>())
+        .bitcast()
 }
 
 /// Steps per unit of LLR in the fixed-point decoders.

@@ -25,17 +25,30 @@ pub fn amplitudes(qm: u8) -> [f32; 1 << MOST_LEVELS] {
     let (levels, scale) = (levels(qm), unit(qm));
     std::array::from_fn(|label| {
         let sign = |level: usize| 1.0 - 2.0 * (label >> level & 1) as f32;
-        scale * (0..levels).rev().fold(0.0, |inner, level| sign(level) * ((1 << (levels - 1 - level)) as f32 - inner))
+        scale
+            * (0..levels).rev().fold(0.0, |inner, level| {
+                sign(level) * ((1 << (levels - 1 - level)) as f32 - inner)
+            })
     })
 }
 
 /// Replaces `out` with the symbols of `bits`.
 pub fn modulate(qm: u8, bits: &[u8], out: &mut Vec<Complex32>) {
-    let (count, levels, sign) = (bits.len() / usize::from(qm), levels(qm), |bit: u8| 1.0 - 2.0 * f32::from(bit));
+    let (count, levels, sign) = (bits.len() / usize::from(qm), levels(qm), |bit: u8| {
+        1.0 - 2.0 * f32::from(bit)
+    });
     out.clear();
     if qm == 1 {
-        let turn =
-            |i: usize| Complex32::new(if i.is_multiple_of(2) { FRAC_1_SQRT_2 } else { -FRAC_1_SQRT_2 }, FRAC_1_SQRT_2);
+        let turn = |i: usize| {
+            Complex32::new(
+                if i.is_multiple_of(2) {
+                    FRAC_1_SQRT_2
+                } else {
+                    -FRAC_1_SQRT_2
+                },
+                FRAC_1_SQRT_2,
+            )
+        };
         return out.extend(bits.iter().enumerate().map(|(i, &bit)| turn(i) * sign(bit)));
     }
     out.resize(count, Complex32::ZERO);
@@ -80,7 +93,10 @@ fn demap_qam<const LEVELS: usize>(symbols: &[Complex32], sinrs: &[f32], llrs: &m
             _ => (0..symbols.len()).for_each(|i| (own[i], sinr.0[i]) = (symbols[i], sinrs[i])),
         }
         // The barrier keeps the arithmetic from being reshaped around the split.
-        let axes = std::hint::black_box([Lanes(own.map(|symbol| symbol.re)), Lanes(own.map(|symbol| symbol.im))]);
+        let axes = std::hint::black_box([
+            Lanes(own.map(|symbol| symbol.re)),
+            Lanes(own.map(|symbol| symbol.im)),
+        ]);
         for (axis, x) in axes.into_iter().enumerate() {
             let mut best = Lanes::splat(f32::MIN);
             for &a in &amplitudes[..1 << LEVELS] {
@@ -94,8 +110,10 @@ fn demap_qam<const LEVELS: usize>(symbols: &[Complex32], sinrs: &[f32], llrs: &m
                 }
             }
             for (level, [zero, one]) in sums.into_iter().enumerate() {
-                let (ratio, out) =
-                    ((zero / one).map(ln), &mut llrs[(2 * level + axis) * count + block * WIDE..][..symbols.len()]);
+                let (ratio, out) = (
+                    (zero / one).map(ln),
+                    &mut llrs[(2 * level + axis) * count + block * WIDE..][..symbols.len()],
+                );
                 match out.as_mut_array() {
                     Some(out) => *out = ratio.0,
                     None => out.copy_from_slice(&ratio.0[..symbols.len()]),
@@ -110,8 +128,9 @@ mod tests {
     use super::*;
 
     fn constellation(qm: u8) -> Vec<Complex32> {
-        let bits: Vec<u8> =
-            (0..qm).flat_map(|bit| (0..1_u32 << qm).map(move |label| (label >> bit & 1) as u8)).collect();
+        let bits: Vec<u8> = (0..qm)
+            .flat_map(|bit| (0..1_u32 << qm).map(move |label| (label >> bit & 1) as u8))
+            .collect();
         let mut points = Vec::new();
         modulate(qm, &bits, &mut points);
         points
@@ -121,11 +140,16 @@ mod tests {
     fn points_follow_the_formula_of_the_standard() {
         for (label, point) in constellation(6).into_iter().enumerate() {
             let s = |bit: usize| 1.0 - 2.0 * (label >> bit & 1) as f32;
-            let want =
-                Complex32::new(s(0) * (4.0 - s(2) * (2.0 - s(4))), s(1) * (4.0 - s(3) * (2.0 - s(5)))) / 42_f32.sqrt();
+            let want = Complex32::new(
+                s(0) * (4.0 - s(2) * (2.0 - s(4))),
+                s(1) * (4.0 - s(3) * (2.0 - s(5))),
+            ) / 42_f32.sqrt();
             assert!((point - want).norm() < 1e-6);
         }
-        assert_eq!(constellation(1), [Complex32::new(1.0, 1.0), Complex32::new(1.0, -1.0)].map(|z| z * FRAC_1_SQRT_2));
+        assert_eq!(
+            constellation(1),
+            [Complex32::new(1.0, 1.0), Complex32::new(1.0, -1.0)].map(|z| z * FRAC_1_SQRT_2)
+        );
     }
 
     #[test]
@@ -136,10 +160,18 @@ mod tests {
             demap(qm, &[symbol], &[sinr], &mut llrs);
             for (bit, got) in llrs.into_iter().enumerate() {
                 let sum = |value| -> f32 {
-                    let with_value = points.iter().enumerate().filter(|(label, _)| label >> bit & 1 == value);
-                    with_value.map(|(_, point)| (-sinr * (symbol - point).norm_sqr()).exp()).sum()
+                    let with_value = points
+                        .iter()
+                        .enumerate()
+                        .filter(|(label, _)| label >> bit & 1 == value);
+                    with_value
+                        .map(|(_, point)| (-sinr * (symbol - point).norm_sqr()).exp())
+                        .sum()
                 };
-                assert!((got - (sum(0) / sum(1)).ln()).abs() < 1e-3, "Qm {qm}, bit {bit}");
+                assert!(
+                    (got - (sum(0) / sum(1)).ln()).abs() < 1e-3,
+                    "Qm {qm}, bit {bit}"
+                );
             }
         }
     }

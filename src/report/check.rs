@@ -12,7 +12,8 @@ use crate::study::run::cost::Cost;
 /// `more` are further facts about the whole.
 pub fn facts(scenario: &Scenario, more: &[(String, String)]) -> String {
     let cases = &scenario.cases[0];
-    let line = |(subject, statement): &(String, String)| vec![format!("  {subject}"), statement.clone()];
+    let line =
+        |(subject, statement): &(String, String)| vec![format!("  {subject}"), statement.clone()];
     let common = |fact: &&(String, String)| cases.iter().all(|case| case.facts.contains(fact));
     let mut rows: Vec<Vec<String>> = cases[0].facts.iter().filter(common).map(line).collect();
     rows.extend(size(scenario).iter().chain(more).map(line));
@@ -20,13 +21,27 @@ pub fn facts(scenario: &Scenario, more: &[(String, String)]) -> String {
     let mut text = format!(
         "{}{}\n{}",
         scenario.name(),
-        if first.is_empty() { first } else { format!(", at {first}") },
+        if first.is_empty() {
+            first
+        } else {
+            format!(", at {first}")
+        },
         table(&rows, 2)
     );
-    for (case, name) in cases.iter().zip(scenario.variants()).filter(|_| cases.len() > 1) {
-        let mode = [("mode".to_owned(), case.mode.unwrap_or("no hopping").to_owned())];
-        let rows: Vec<Vec<String>> =
-            mode.iter().chain(case.facts.iter().filter(|fact| !common(fact))).map(line).collect();
+    for (case, name) in cases
+        .iter()
+        .zip(scenario.variants())
+        .filter(|_| cases.len() > 1)
+    {
+        let mode = [(
+            "mode".to_owned(),
+            case.mode.unwrap_or("no hopping").to_owned(),
+        )];
+        let rows: Vec<Vec<String>> = mode
+            .iter()
+            .chain(case.facts.iter().filter(|fact| !common(fact)))
+            .map(line)
+            .collect();
         text += &format!("\n{name}\n{}", table(&rows, 2));
     }
     text
@@ -37,19 +52,34 @@ fn size(scenario: &Scenario) -> Vec<(String, String)> {
     if let Err(error) = scenario.check_runnable() {
         return vec![(
             "run".to_owned(),
-            format!("not possible: {}", error.to_string().lines().next().unwrap_or_default()),
+            format!(
+                "not possible: {}",
+                error.to_string().lines().next().unwrap_or_default()
+            ),
         )];
     }
     let snrs = first
         .run
         .snrs_db
         .as_ref()
-        .map_or("SNRs found by a pilot run".to_owned(), |snrs| format!("{} SNRs", snrs.len()));
-    let snrs = if first.network.is_some() { "the SNRs that power control gives".to_owned() } else { snrs };
-    let engine = if first.run.engine == EngineKind::Fast { "fast" } else { "bit-true" };
+        .map_or("SNRs found by a pilot run".to_owned(), |snrs| {
+            format!("{} SNRs", snrs.len())
+        });
+    let snrs = if first.network.is_some() {
+        "the SNRs that power control gives".to_owned()
+    } else {
+        snrs
+    };
+    let engine = if first.run.engine == EngineKind::Fast {
+        "fast"
+    } else {
+        "bit-true"
+    };
     let trials = match first.run.stop {
         Stop::Trials(trials) => format!("{trials} for each UE, variant and SNR"),
-        Stop::Precision { db, most_trials } => format!("until the intervals are ±{db} dB, at most {most_trials}"),
+        Stop::Precision { db, most_trials } => {
+            format!("until the intervals are ±{db} dB, at most {most_trials}")
+        }
     };
     let style = match Style::of(first) {
         _ if first.groups.is_empty() => "each trial on fresh channels".to_owned(),
@@ -65,11 +95,17 @@ fn size(scenario: &Scenario) -> Vec<(String, String)> {
             )
         }
     };
-    let run = format!("{engine} engine; {} sweep points x {} variants x {snrs}", scenario.cases.len(), cases.len());
+    let run = format!(
+        "{engine} engine; {} sweep points x {} variants x {snrs}",
+        scenario.cases.len(),
+        cases.len()
+    );
     let facts = [("run", run), ("trials", trials), ("simulated", style)]
         .into_iter()
         .chain(trace_size(scenario).map(|size| ("trace", size)));
-    facts.map(|(subject, statement)| (subject.to_owned(), statement)).collect()
+    facts
+        .map(|(subject, statement)| (subject.to_owned(), statement))
+        .collect()
 }
 
 /// CPU time and memory, from a timed sample.
@@ -84,9 +120,19 @@ pub fn cost(scenario: &Scenario) -> Vec<(String, String)> {
         _ => format!("about {:.0} h", seconds / 3600.0),
     };
     let slow = "unknown, as even a sample takes over 3 s; `hopsim run` estimates it as it goes, and can be stopped and resumed";
-    let cpu = cost::estimate(scenario).map_or(slow.to_owned(), |Cost { cpu_seconds, pilot_seconds }| {
-        format!("{} on this machine; each shard repeats a pilot run of {}", time(cpu_seconds), time(pilot_seconds))
-    });
+    let cpu = cost::estimate(scenario).map_or(
+        slow.to_owned(),
+        |Cost {
+             cpu_seconds,
+             pilot_seconds,
+         }| {
+            format!(
+                "{} on this machine; each shard repeats a pilot run of {}",
+                time(cpu_seconds),
+                time(pilot_seconds)
+            )
+        },
+    );
     let memory = format!(
         "about {:.0} MiB on one thread, for a whole run or a shard",
         cost::bytes(scenario) / f64::from(1 << 20)
@@ -97,12 +143,18 @@ pub fn cost(scenario: &Scenario) -> Vec<(String, String)> {
 /// What `run.trace_slots` will add to the result, if it is set.
 pub fn trace_size(scenario: &Scenario) -> Option<String> {
     let rows = scenario.trace_rows();
-    let each = if scenario.cases[0][0].network.is_none() && scenario.cases[0][0].run.snrs_db.is_none() {
-        " for each SNR"
-    } else {
-        ""
-    };
-    let mebibytes = (rows * size_of::<[i64; TRACE_COLUMNS.len()]>() as u64) as f64 / f64::from(1 << 20);
-    (rows > 0)
-        .then(|| format!("at most {rows} rows{each}, {} MiB before compression", super::numbers::number(mebibytes)))
+    let each =
+        if scenario.cases[0][0].network.is_none() && scenario.cases[0][0].run.snrs_db.is_none() {
+            " for each SNR"
+        } else {
+            ""
+        };
+    let mebibytes =
+        (rows * size_of::<[i64; TRACE_COLUMNS.len()]>() as u64) as f64 / f64::from(1 << 20);
+    (rows > 0).then(|| {
+        format!(
+            "at most {rows} rows{each}, {} MiB before compression",
+            super::numbers::number(mebibytes)
+        )
+    })
 }

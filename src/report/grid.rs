@@ -15,7 +15,11 @@ pub fn grid(scenario: &Scenario, segments: &[Segment], width: usize, colour: boo
     for panel in panels(scenario, segments) {
         text += &format!("{}\n", panel.title());
         // Where the slots do not fit one line, those without anything of the UE are left out.
-        let used: BTreeSet<u64> = panel.segments.iter().map(|segment| segment.running_slot).collect();
+        let used: BTreeSet<u64> = panel
+            .segments
+            .iter()
+            .map(|segment| segment.running_slot)
+            .collect();
         let slots: Vec<u64> = if panel.slots.end - panel.slots.start > 2 * per_line as u64 {
             Vec::from_iter(used)
         } else {
@@ -34,30 +38,59 @@ fn block(panel: &Panel, slots: &[u64], colour: bool) -> String {
         .iter()
         .flat_map(|segment| [segment.start_prb, segment.prb_range().end])
         .chain([0, panel.settings.carrier.prbs.into()]);
-    let (edges, several) = (Vec::from_iter(BTreeSet::from_iter(edges)), panel.has_several_ues());
-    let header: String = slots.iter().map(|&slot| format!("|{:<14}", panel.slot_label(slot))).collect();
+    let (edges, several) = (
+        Vec::from_iter(BTreeSet::from_iter(edges)),
+        panel.has_several_ues(),
+    );
+    let header: String = slots
+        .iter()
+        .map(|&slot| format!("|{:<14}", panel.slot_label(slot)))
+        .collect();
     let mut text = format!("{:>10} {header}|\n", "PRBs");
     for band in edges.windows(2).rev() {
         text += &format!(
             "{:>10} ",
-            if band[1] - band[0] == 1 { band[0].to_string() } else { format!("{}-{}", band[0], band[1] - 1) }
+            if band[1] - band[0] == 1 {
+                band[0].to_string()
+            } else {
+                format!("{}-{}", band[0], band[1] - 1)
+            }
         );
         for &slot in slots {
-            let first = panel.segments.partition_point(|segment| segment.running_slot < slot);
-            let in_slot = panel.segments[first..].iter().take_while(|segment| segment.running_slot == slot);
-            let (here, (downlink, invalid)) =
-                (Vec::from_iter(in_slot.filter(|segment| segment.prb_range().contains(&band[0]))), panel.closed(slot));
+            let first = panel
+                .segments
+                .partition_point(|segment| segment.running_slot < slot);
+            let in_slot = panel.segments[first..]
+                .iter()
+                .take_while(|segment| segment.running_slot == slot);
+            let (here, (downlink, invalid)) = (
+                Vec::from_iter(in_slot.filter(|segment| segment.prb_range().contains(&band[0]))),
+                panel.closed(slot),
+            );
             text.push('|');
             for symbol in 0..14 {
-                let mut on = here.iter().filter(|segment| segment.symbol_range().contains(&symbol.into()));
+                let mut on = here
+                    .iter()
+                    .filter(|segment| segment.symbol_range().contains(&symbol.into()));
                 let (mark, code) = match on.next() {
-                    Some(first) if on.any(|other| (other.ue, &other.channel) != (first.ue, &first.channel)) => {
+                    Some(first)
+                        if on.any(|other| {
+                            (other.ue, &other.channel) != (first.ue, &first.channel)
+                        }) =>
+                    {
                         ('X', "1;31")
                     }
                     Some(first) if first.dmrs_symbols.contains(&symbol.into()) => ('#', "1;33"),
                     Some(first) if first.channel == "pusch" => (
-                        char::from_digit(if several { first.ue } else { first.repetition.unwrap_or(0) } % 33, 33)
-                            .unwrap_or('?'),
+                        char::from_digit(
+                            if several {
+                                first.ue
+                            } else {
+                                first.repetition.unwrap_or(0)
+                            } % 33,
+                            33,
+                        )
+                        .unwrap_or('?'),
                         "36",
                     ),
                     Some(first) => (if first.channel == "srs" { 'S' } else { 'C' }, "32"),
@@ -65,7 +98,11 @@ fn block(panel: &Panel, slots: &[u64], colour: bool) -> String {
                     None if invalid.contains(symbol) => ('/', "2"),
                     None => ('.', "2"),
                 };
-                text += &if colour { format!("\x1b[{code}m{mark}\x1b[0m") } else { mark.to_string() };
+                text += &if colour {
+                    format!("\x1b[{code}m{mark}\x1b[0m")
+                } else {
+                    mark.to_string()
+                };
             }
         }
         text += "|\n";

@@ -29,21 +29,35 @@ pub fn metric_name(metric: &str) -> &str {
 
 pub fn target_name(metric: &str, target: f64) -> String {
     let metric = metric_name(metric);
-    if target >= 1e-3 { format!("{metric} {} %", (target * 1e8).round() / 1e6) } else { format!("{metric} {target:e}") }
+    if target >= 1e-3 {
+        format!("{metric} {} %", (target * 1e8).round() / 1e6)
+    } else {
+        format!("{metric} {target:e}")
+    }
 }
 
 /// `goal` is the metric that a target applies to.
 pub fn yardstick_name(yardstick: &Objective, goal: &str) -> String {
-    let percentile = yardstick.percentile.map_or(String::new(), |percent| format!(" at percentile {percent}"));
-    let snr = yardstick.snr_db.map_or(String::new(), |snr_db| format!(" at an SNR of {snr_db} dB"));
-    yardstick.target.map_or(format!("{}{percentile}{snr}", yardstick.metric), |target| {
-        format!("the SNR required for {}", target_name(goal, target))
-    })
+    let percentile = yardstick
+        .percentile
+        .map_or(String::new(), |percent| format!(" at percentile {percent}"));
+    let snr = yardstick
+        .snr_db
+        .map_or(String::new(), |snr_db| format!(" at an SNR of {snr_db} dB"));
+    yardstick
+        .target
+        .map_or(format!("{}{percentile}{snr}", yardstick.metric), |target| {
+            format!("the SNR required for {}", target_name(goal, target))
+        })
 }
 
 pub fn fixed(estimate: Estimate, decimals: usize, signed: bool) -> String {
     let (value, half) = (estimate.value + 0.0, estimate.half_width());
-    let value = if signed { format!("{value:+.decimals$}") } else { format!("{value:.decimals$}") };
+    let value = if signed {
+        format!("{value:+.decimals$}")
+    } else {
+        format!("{value:.decimals$}")
+    };
     match (estimate.value.is_finite(), half.is_finite()) {
         (false, _) => "not found".to_owned(),
         (true, false) => format!("{value} ± ?"),
@@ -61,8 +75,16 @@ pub fn measured(estimate: Estimate, signed: bool) -> String {
     let (size, half) = (estimate.value.abs(), estimate.half_width());
     match estimate {
         Estimate { value, .. } if value.is_nan() => "-".to_owned(),
-        Estimate { value: 0.0, low: 0.0, high } if high > 0.0 => format!("< {}", number(high)),
-        Estimate { value: 100.0, low, high: 100.0 } if low < 100.0 => format!("> {}", number(low)),
+        Estimate {
+            value: 0.0,
+            low: 0.0,
+            high,
+        } if high > 0.0 => format!("< {}", number(high)),
+        Estimate {
+            value: 100.0,
+            low,
+            high: 100.0,
+        } if low < 100.0 => format!("> {}", number(low)),
         Estimate { value, .. } if half.is_nan() => format!("{} ± ?", number(value)),
         Estimate { value, low, high }
             if !signed && low >= 0.0 && half > value && high - value > 2.0 * (value - low) =>
@@ -72,7 +94,11 @@ pub fn measured(estimate: Estimate, signed: bool) -> String {
         _ if size == 0.0 && half == 0.0 => "0".to_owned(),
         Estimate { value, .. } if size.max(half) < 0.01 => format!("{value:.1e} ± {half:.0e}"),
         // The interval's first digits, and up to four of the value.
-        _ if half > 0.0 => fixed(estimate, decimals(40.0 * half).min(decimals(0.1 * size.max(half))), signed),
+        _ if half > 0.0 => fixed(
+            estimate,
+            decimals(40.0 * half).min(decimals(0.1 * size.max(half))),
+            signed,
+        ),
         _ => fixed(estimate, decimals(size), signed),
     }
 }

@@ -23,28 +23,51 @@ pub fn panels<'a>(scenario: &'a Scenario, segments: &'a [Segment]) -> Vec<Panel<
     let panel = |(name, settings): (&'a str, &'a Config)| Panel {
         name,
         settings,
-        segments: segments.iter().filter(|segment| segment.variant == name).collect(),
+        segments: segments
+            .iter()
+            .filter(|segment| segment.variant == name)
+            .collect(),
         slots: slots.clone(),
     };
-    scenario.variants().zip(&scenario.cases[0]).map(panel).collect()
+    scenario
+        .variants()
+        .zip(&scenario.cases[0])
+        .map(panel)
+        .collect()
 }
 
 impl Panel<'_> {
     pub fn title(&self) -> String {
         let standard = self.settings.is_standard();
-        format!("{}{}", crate::error::cut_short(self.name, 48), if standard { "" } else { " (outside the standard)" })
+        format!(
+            "{}{}",
+            crate::error::cut_short(self.name, 48),
+            if standard {
+                ""
+            } else {
+                " (outside the standard)"
+            }
+        )
     }
 
     /// Downlink symbols, and the others that the UE must leave out.
     pub fn closed(&self, slot: u64) -> (SymbolSet, SymbolSet) {
         let frame = &self.settings.carrier.frame;
-        let invalid = match self.settings.groups.first().map(|group| &group.pusch.hopping.timing.repetition) {
-            Some(Repetition::TypeB { invalid_pattern, .. }) => {
-                frame.invalid_for_type_b(slot) | invalid_pattern.at(slot)
-            }
+        let invalid = match self
+            .settings
+            .groups
+            .first()
+            .map(|group| &group.pusch.hopping.timing.repetition)
+        {
+            Some(Repetition::TypeB {
+                invalid_pattern, ..
+            }) => frame.invalid_for_type_b(slot) | invalid_pattern.at(slot),
             _ => frame.blocked(slot),
         };
-        (frame.downlink.at(slot), invalid.without(frame.downlink.at(slot)))
+        (
+            frame.downlink.at(slot),
+            invalid.without(frame.downlink.at(slot)),
+        )
     }
 
     pub fn slot_label(&self, slot: u64) -> String {

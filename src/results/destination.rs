@@ -26,26 +26,38 @@ impl Destination {
         let refuse = |cause: io::Error| {
             let message = format!("cannot write {}: {cause}", path.display());
             match cause.kind() {
-                io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded | io::ErrorKind::FileTooLarge => {
-                    Error::failure(message).help("make room")
-                }
+                io::ErrorKind::StorageFull
+                | io::ErrorKind::QuotaExceeded
+                | io::ErrorKind::FileTooLarge => Error::failure(message).help("make room"),
                 io::ErrorKind::ResourceBusy => {
                     Error::input(message).help("wait for it, or choose another path with -o")
                 }
                 _ => Error::input(message).help("choose another path with -o"),
             }
         };
-        let name =
-            path.file_name().filter(|_| !path.is_dir()).ok_or_else(|| refuse(io::Error::other("it is a folder")))?;
+        let name = path
+            .file_name()
+            .filter(|_| !path.is_dir())
+            .ok_or_else(|| refuse(io::Error::other("it is a folder")))?;
         if path.exists() && !(path.is_file() && is_hdf5_or_empty(path)) {
-            return Err(refuse(io::Error::other("it exists and is not a result file")));
+            return Err(refuse(io::Error::other(
+                "it exists and is not a result file",
+            )));
         }
-        path.to_str().ok_or_else(|| refuse(io::Error::other("HDF5 needs a path in UTF-8")))?;
-        let beside = |ending: &str| path.with_file_name(OsString::from_iter([".".as_ref(), name, ending.as_ref()]));
+        path.to_str()
+            .ok_or_else(|| refuse(io::Error::other("HDF5 needs a path in UTF-8")))?;
+        let beside = |ending: &str| {
+            path.with_file_name(OsString::from_iter([".".as_ref(), name, ending.as_ref()]))
+        };
         let claim = fs::create_dir_all(path.parent().unwrap_or(path))
             .and_then(|()| OutputLock::take(beside(".claim")))
             .map_err(refuse)?;
-        Ok(Self { path: path.to_owned(), temporary: beside(".tmp"), claim, keep_earlier: false })
+        Ok(Self {
+            path: path.to_owned(),
+            temporary: beside(".tmp"),
+            claim,
+            keep_earlier: false,
+        })
     }
 
     /// Whether something is there already.
@@ -60,7 +72,8 @@ impl Destination {
     /// Sets aside what is there, unless it is the same scenario's and has no more done.
     pub fn keep_unless(&mut self, results: &Results) {
         let is_outdone = |old: Progress| {
-            (old.scenario.as_str(), old.numbers_version) == (&results.scenario, results.numbers_version)
+            (old.scenario.as_str(), old.numbers_version)
+                == (&results.scenario, results.numbers_version)
                 && old.trials <= results.trials()
         };
         self.keep_earlier = self.is_taken() && !progress_of(&self.path).is_ok_and(is_outdone);
@@ -68,20 +81,34 @@ impl Destination {
 
     pub fn write(&mut self, results: &Results) -> Result<()> {
         let failed = |cause: &dyn std::fmt::Display| {
-            Error::failure(format!("cannot write {}: {cause}", self.path.display())).help("what was there is untouched")
+            Error::failure(format!("cannot write {}: {cause}", self.path.display()))
+                .help("what was there is untouched")
         };
         let bytes = file_bytes(results).map_err(|cause| failed(&cause))?;
-        let held =
-            || if self.claim.is_held() { Ok(()) } else { Err(io::Error::other("another run has taken it over")) };
+        let held = || {
+            if self.claim.is_held() {
+                Ok(())
+            } else {
+                Err(io::Error::other("another run has taken it over"))
+            }
+        };
         let steps = || {
             held()?;
             // A new file, in case a run that lost its claim still has the old one open.
             let _ = fs::remove_file(&self.temporary);
             let mut file = fs::File::create_new(&self.temporary)?;
-            file.write_all(&bytes).and_then(|()| file.sync_all()).and_then(|()| held())?;
+            file.write_all(&bytes)
+                .and_then(|()| file.sync_all())
+                .and_then(|()| held())?;
             if self.keep_earlier {
-                let mut older = (2..).map(|number| self.path.with_extension(format!("prev{number}.h5")));
-                if let Some(free) = self.kept_path().exists().then(|| older.find(|path| !path.exists())).flatten() {
+                let mut older =
+                    (2..).map(|number| self.path.with_extension(format!("prev{number}.h5")));
+                if let Some(free) = self
+                    .kept_path()
+                    .exists()
+                    .then(|| older.find(|path| !path.exists()))
+                    .flatten()
+                {
                     fs::rename(self.kept_path(), free)?;
                 }
                 fs::rename(&self.path, self.kept_path())?;
@@ -105,7 +132,10 @@ impl Drop for Destination {
 
 fn is_hdf5_or_empty(path: &Path) -> bool {
     let mut start = Vec::new();
-    fs::File::open(path).and_then(|file| file.take(4).read_to_end(&mut start)).is_ok() && b"\x89HDF".starts_with(&start)
+    fs::File::open(path)
+        .and_then(|file| file.take(4).read_to_end(&mut start))
+        .is_ok()
+        && b"\x89HDF".starts_with(&start)
 }
 
 impl Results {
@@ -116,7 +146,10 @@ impl Results {
     /// these results were read from a file.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
         if self.runs.iter().all(|run| run.setting.is_none()) {
-            return Err(Error::input("results that were read from a file cannot be saved again").help("copy the file"));
+            return Err(
+                Error::input("results that were read from a file cannot be saved again")
+                    .help("copy the file"),
+            );
         }
         let mut destination = Destination::claim(path.as_ref())?;
         destination.keep_unless(self);

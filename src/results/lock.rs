@@ -23,8 +23,10 @@ pub struct OutputLock {
 
 /// The kernel and the process namespace, where the system tells.
 fn namespace() -> Option<String> {
-    let (boot, processes) =
-        (fs::read_to_string("/proc/sys/kernel/random/boot_id").ok()?, fs::read_link("/proc/self/ns/pid").ok()?);
+    let (boot, processes) = (
+        fs::read_to_string("/proc/sys/kernel/random/boot_id").ok()?,
+        fs::read_link("/proc/self/ns/pid").ok()?,
+    );
     Some(format!("{}/{}", boot.trim(), processes.display()))
 }
 
@@ -32,7 +34,10 @@ fn namespace() -> Option<String> {
 fn start_of(pid: &str) -> Option<String> {
     let status = fs::read_to_string(format!("/proc/{}/stat", pid.parse::<u32>().ok()?)).ok()?;
     let fields = Vec::from_iter(status.rsplit_once(')')?.1.split_whitespace());
-    fields.get(19).filter(|_| fields[0] != "Z").map(|&start| start.to_owned())
+    fields
+        .get(19)
+        .filter(|_| fields[0] != "Z")
+        .map(|&start| start.to_owned())
 }
 
 /// Whether the owner of a claim that reads `text` is still at work.
@@ -62,7 +67,9 @@ impl OutputLock {
                 other => break other?,
             }
             let text = match fs::read(&path) {
-                Err(cause) if cause.kind() == io::ErrorKind::NotFound && !path.is_symlink() => continue,
+                Err(cause) if cause.kind() == io::ErrorKind::NotFound && !path.is_symlink() => {
+                    continue;
+                }
                 other => String::from_utf8_lossy(&other?).into_owned(),
             };
             if is_alive(&path, &text) {
@@ -72,22 +79,43 @@ impl OutputLock {
                 } else {
                     String::new()
                 };
-                return Err(io::Error::new(io::ErrorKind::ResourceBusy, format!("another run is writing it{who}")));
+                return Err(io::Error::new(
+                    io::ErrorKind::ResourceBusy,
+                    format!("another run is writing it{who}"),
+                ));
             }
             if fs::read(&path).is_ok_and(|now| now == text.as_bytes()) {
-                fs::remove_file(&path).or_else(|cause| if path.exists() { Err(cause) } else { Ok(()) })?;
+                fs::remove_file(&path)
+                    .or_else(|cause| if path.exists() { Err(cause) } else { Ok(()) })?;
             } else if text.contains(char::REPLACEMENT_CHARACTER) {
                 fs::remove_file(&path)?;
             }
         };
-        let (pid, now) = (std::process::id().to_string(), SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default());
-        let (start, host) = (start_of(&pid).unwrap_or(now.as_nanos().to_string()), gethostname::gethostname());
-        let owner = format!("{pid} {start} {} {}\n", namespace().unwrap_or("-".to_owned()), host.display());
+        let (pid, now) = (
+            std::process::id().to_string(),
+            SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default(),
+        );
+        let (start, host) = (
+            start_of(&pid).unwrap_or(now.as_nanos().to_string()),
+            gethostname::gethostname(),
+        );
+        let owner = format!(
+            "{pid} {start} {} {}\n",
+            namespace().unwrap_or("-".to_owned()),
+            host.display()
+        );
         let (beating, ended) = channel();
-        let claim = Self { path, owner: owner.clone(), _beating: beating };
-        file.write_all(owner.as_bytes()).inspect_err(|_| drop(fs::remove_file(&claim.path)))?;
+        let claim = Self {
+            path,
+            owner: owner.clone(),
+            _beating: beating,
+        };
+        file.write_all(owner.as_bytes())
+            .inspect_err(|_| drop(fs::remove_file(&claim.path)))?;
         std::thread::spawn(move || {
-            for beat in (0_u64..).take_while(|_| ended.recv_timeout(BEAT) == Err(RecvTimeoutError::Timeout)) {
+            for beat in
+                (0_u64..).take_while(|_| ended.recv_timeout(BEAT) == Err(RecvTimeoutError::Timeout))
+            {
                 // A beat that fails only lets the claim lapse, which `is_held` notices.
                 let _ = file
                     .rewind()

@@ -54,7 +54,9 @@ impl SweepAxis {
 
     /// Which value of each axis a point takes. The last axis runs fastest.
     pub fn steps(axes: &[Self], point: usize) -> Vec<usize> {
-        (0..axes.len()).map(|at| point / Self::points(&axes[at + 1..]) % axes[at].values.len()).collect()
+        (0..axes.len())
+            .map(|at| point / Self::points(&axes[at + 1..]) % axes[at].values.len())
+            .collect()
     }
 
     pub fn values(axes: &[Self], point: usize) -> Vec<(String, Coordinate)> {
@@ -86,7 +88,12 @@ pub struct VariantInfo {
 impl VariantInfo {
     /// With `*` if it is outside the standard, and `!` if it is not comparable.
     pub fn marked_name(&self) -> String {
-        format!("{}{}{}", self.name, if self.standard { "" } else { " *" }, if self.comparable { "" } else { " !" })
+        format!(
+            "{}{}{}",
+            self.name,
+            if self.standard { "" } else { " *" },
+            if self.comparable { "" } else { " !" }
+        )
     }
 }
 
@@ -212,7 +219,13 @@ impl Results {
     /// Puts the cells in the order of sweep point, channel, variant, group and metric, and keeps it within those.
     pub(crate) fn sort(&mut self) {
         self.cells.sort_by_cached_key(|cell| {
-            (cell.point, cell.channel, cell.variant, cell.group, crate::metrics::rank(&cell.metric))
+            (
+                cell.point,
+                cell.channel,
+                cell.variant,
+                cell.group,
+                crate::metrics::rank(&cell.metric),
+            )
         });
     }
 
@@ -229,12 +242,16 @@ impl Results {
     }
 
     fn trials(&self) -> u64 {
-        self.runs.iter().fold(0, |sum, run| sum.saturating_add(run.trials))
+        self.runs
+            .iter()
+            .fold(0, |sum, run| sum.saturating_add(run.trials))
     }
 
     /// The figures of one variant, for all its groups of UEs.
     pub(crate) fn cells_of(&self, point: usize, channel: usize, variant: usize) -> &[Entry] {
-        let (wanted, place) = ((point, channel, variant), |cell: &Entry| (cell.point, cell.channel, cell.variant));
+        let (wanted, place) = ((point, channel, variant), |cell: &Entry| {
+            (cell.point, cell.channel, cell.variant)
+        });
         &self.cells[self.cells.partition_point(|cell| place(cell) < wanted)
             ..self.cells.partition_point(|cell| place(cell) <= wanted)]
     }

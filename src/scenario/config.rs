@@ -111,7 +111,10 @@ impl Access {
     pub fn policy(self) -> Policy {
         match self {
             Self::Scheduled(policy) => policy,
-            Self::Configured { adaptive, .. } => Policy { adaptive, ..Policy::default() },
+            Self::Configured { adaptive, .. } => Policy {
+                adaptive,
+                ..Policy::default()
+            },
             _ => Policy::default(),
         }
     }
@@ -128,7 +131,8 @@ pub struct PowerControl {
 impl PowerControl {
     /// The power on `bandwidth` times 180 kHz.
     pub fn power_dbm(self, bandwidth: f64, loss_db: f64) -> f64 {
-        self.max_dbm.min(self.p0_dbm + to_db(bandwidth) + self.alpha * loss_db)
+        self.max_dbm
+            .min(self.p0_dbm + to_db(bandwidth) + self.alpha * loss_db)
     }
 }
 
@@ -217,7 +221,11 @@ pub struct Group {
 impl Group {
     /// From a packet's first chance of a grant to its first chance to be sent.
     pub fn grant_delay_slots(&self) -> u64 {
-        if matches!(self.access, Access::Alone | Access::Scheduled(_)) { self.pusch.k2_slots } else { 0 }
+        if matches!(self.access, Access::Alone | Access::Scheduled(_)) {
+            self.pusch.k2_slots
+        } else {
+            0
+        }
     }
 
     pub fn moves_retransmissions(&self) -> bool {
@@ -226,13 +234,18 @@ impl Group {
 
     /// Whether its retransmissions keep their PRBs, although its grant is dynamic and could move them.
     pub fn could_move_retransmissions(&self) -> bool {
-        let is_granted = self.pusch.dynamic_grant && matches!(self.access, Access::Alone | Access::Scheduled(_));
+        let is_granted =
+            self.pusch.dynamic_grant && matches!(self.access, Access::Alone | Access::Scheduled(_));
         is_granted && self.pusch.hopping.harq.transmissions > 1 && !self.moves_retransmissions()
     }
 
     pub fn in_cell(&self, cell: usize) -> (&Pusch, &LegalStarts) {
-        let other = cell.checked_sub(1).and_then(|other| self.other_cells.get(other));
-        other.map_or((&self.pusch.hopping, &self.places), |(pusch, places)| (pusch, places))
+        let other = cell
+            .checked_sub(1)
+            .and_then(|other| self.other_cells.get(other));
+        other.map_or((&self.pusch.hopping, &self.places), |(pusch, places)| {
+            (pusch, places)
+        })
     }
 }
 
@@ -332,14 +345,26 @@ impl Config {
     }
 
     pub fn cells(&self) -> usize {
-        self.network.as_ref().map_or(1, |network| network.cell_ids.len())
+        self.network
+            .as_ref()
+            .map_or(1, |network| network.cell_ids.len())
     }
 
     /// The channels that it has, with what is sought for each.
     pub fn channels(&self) -> impl Iterator<Item = (ChannelKind, &Goal)> {
-        let pusch = self.groups.first().map(|group| (ChannelKind::Pusch, &group.pusch.goal));
-        let pucch = self.pucch.as_ref().map(|control| (ChannelKind::Pucch, &control.goal));
-        pusch.into_iter().chain(pucch).chain(self.srs.as_ref().map(|control| (ChannelKind::Srs, &control.goal)))
+        let pusch = self
+            .groups
+            .first()
+            .map(|group| (ChannelKind::Pusch, &group.pusch.goal));
+        let pucch = self
+            .pucch
+            .as_ref()
+            .map(|control| (ChannelKind::Pucch, &control.goal));
+        pusch.into_iter().chain(pucch).chain(
+            self.srs
+                .as_ref()
+                .map(|control| (ChannelKind::Srs, &control.goal)),
+        )
     }
 
     /// A sequence ID of the first cell, moved to another as the cell IDs are.
@@ -348,7 +373,9 @@ impl Config {
     }
 
     pub fn cell_id(&self, cell: usize) -> u16 {
-        self.network.as_ref().map_or(self.carrier.cell_id, |network| network.cell_ids[cell])
+        self.network
+            .as_ref()
+            .map_or(self.carrier.cell_id, |network| network.cell_ids[cell])
     }
 
     pub fn ues(&self) -> usize {
@@ -356,7 +383,8 @@ impl Config {
     }
 
     pub fn can_collide(&self) -> bool {
-        self.ues() > 1 && (self.cells() > 1 || self.groups.iter().any(|group| !group.access.is_scheduled()))
+        self.ues() > 1
+            && (self.cells() > 1 || self.groups.iter().any(|group| !group.access.is_scheduled()))
     }
 
     /// Whether a group's UEs are meant to meet others of their cell.
@@ -364,7 +392,10 @@ impl Config {
         match group.access {
             Access::Configured { sharing, .. } => {
                 sharing > 1
-                    || group.users.count > self.cells() * group.places.packed.len() * group.pusch.hopping.phases().len()
+                    || group.users.count
+                        > self.cells()
+                            * group.places.packed.len()
+                            * group.pusch.hopping.phases().len()
             }
             access => access == Access::GrantFree,
         }

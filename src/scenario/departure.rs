@@ -76,7 +76,9 @@ impl Rule {
             Self::DmrsPositions => "TS 38.211 §6.4.1.1.3",
             Self::ConfiguredRepetitions => "TS 38.214 §6.1.2.3; TS 38.331, repK",
             Self::RepetitionsInPeriod => "TS 38.214 §6.1.2.3.1",
-            Self::MsgARedundancyVersion | Self::MsgARbSet | Self::MsgAInterlaces => "TS 38.213 §8.1A",
+            Self::MsgARedundancyVersion | Self::MsgARbSet | Self::MsgAInterlaces => {
+                "TS 38.213 §8.1A"
+            }
             Self::Contiguity => "TS 38.214 §6.1.2.2.1",
             Self::InterlacedDci => "TS 38.212 §7.3.1.1.3",
             Self::InterlaceSet => "TS 38.214 §6.1.2.2.3",
@@ -84,9 +86,10 @@ impl Rule {
             Self::InterlacedCell => "TS 38.214 §6.1.2.2, TS 38.213 §9.2.1",
             Self::GuardBand => "TS 38.214 §7, §6.1.2.2.3",
             Self::CommonPucchRow => "TS 38.213 table 9.2.1-1",
-            Self::CommonPucchPayload | Self::CommonPucchHopping | Self::PucchInterlaceSize | Self::PucchRbSet => {
-                "TS 38.213 §9.2.1"
-            }
+            Self::CommonPucchPayload
+            | Self::CommonPucchHopping
+            | Self::PucchInterlaceSize
+            | Self::PucchRbSet => "TS 38.213 §9.2.1",
             Self::SrsRbSet => "TS 38.214 §6.2.1.1",
         }
     }
@@ -103,5 +106,11 @@ pub struct Departure {
 /// The rules that a variant breaks at the first sweep point; `None` if there is no such variant.
 pub fn broken_rules(scenario: &Scenario, variant: &str) -> Option<Vec<Rule>> {
     let index = scenario.variants().position(|name| name == variant)?;
-    Some(scenario.cases[0][index].departures.iter().map(|departure| departure.rule).collect())
+    Some(
+        scenario.cases[0][index]
+            .departures
+            .iter()
+            .map(|departure| departure.rule)
+            .collect(),
+    )
 }

@@ -45,7 +45,12 @@ impl Entry {
         match self.value {
             Value::Table(table) if !table.is_empty() => {
                 let inner = |(key, value)| {
-                    Self { name: format!("{}.{key}", self.name), value, origin: self.origin.clone() }.flattened()
+                    Self {
+                        name: format!("{}.{key}", self.name),
+                        value,
+                        origin: self.origin.clone(),
+                    }
+                    .flattened()
                 };
                 table.into_iter().flat_map(inner).collect()
             }
@@ -60,7 +65,10 @@ pub struct Entries(BTreeMap<String, Entry>);
 impl Entries {
     pub fn of(entry: Entry) -> Result<Self> {
         let mut entries = Self::default();
-        entry.flattened().into_iter().try_for_each(|entry| entries.add(entry))?;
+        entry
+            .flattened()
+            .into_iter()
+            .try_for_each(|entry| entries.add(entry))?;
         Ok(entries)
     }
 
@@ -79,19 +87,27 @@ impl Entries {
         let (group, key) = keys::split_group(name);
         if !group.is_empty() {
             let own = &group["group.".len()..group.len() - 1];
-            let plain = own.chars().all(|c| c.is_ascii_alphanumeric() || "-_".contains(c));
+            let plain = own
+                .chars()
+                .all(|c| c.is_ascii_alphanumeric() || "-_".contains(c));
             if !plain || !(1..=40).contains(&own.len()) || own == ALL_GROUPS {
                 let error = Error::input(format!("a group cannot be named \"{}\"", excerpt(own)));
-                return Err(entry.origin.blame(error).help("use up to 40 letters, digits, - and _, and not \"all\""));
+                return Err(entry
+                    .origin
+                    .blame(error)
+                    .help("use up to 40 letters, digits, - and _, and not \"all\""));
             }
             if !keys::is_for_groups(key) {
                 let error = Error::input(format!("{key} is the same for all groups"));
                 return Err(entry.origin.blame(error).help("set it outside the group"));
             }
         }
-        if let Some(other) = keys::alternatives(name).chain([name.to_owned()]).find(|other| self.0.contains_key(other))
+        if let Some(other) = keys::alternatives(name)
+            .chain([name.to_owned()])
+            .find(|other| self.0.contains_key(other))
         {
-            let error = Error::input(format!("{name} and {other} say the same thing")).help("keep one of them");
+            let error = Error::input(format!("{name} and {other} say the same thing"))
+                .help("keep one of them");
             return Err(entry.origin.blame(error));
         }
         self.0.insert(name.to_owned(), entry);
@@ -111,12 +127,20 @@ impl Entries {
 
     /// Removes keys, and leaves the tables that they switched on.
     pub fn remove_where(&mut self, unwanted: impl Fn(&str) -> bool) {
-        let removed: Vec<(String, Entry)> = self.0.extract_if(.., |name, _| unwanted(name)).collect();
+        let removed: Vec<(String, Entry)> =
+            self.0.extract_if(.., |name, _| unwanted(name)).collect();
         for (name, entry) in removed {
-            if let Some(switch) = keys::SWITCHES.into_iter().find(|switch| keys::is_inside(&name, switch)) {
+            if let Some(switch) = keys::SWITCHES
+                .into_iter()
+                .find(|switch| keys::is_inside(&name, switch))
+            {
                 self.0.insert(
                     switch.to_owned(),
-                    Entry { name: switch.to_owned(), value: Value::Table(toml::Table::new()), ..entry },
+                    Entry {
+                        name: switch.to_owned(),
+                        value: Value::Table(toml::Table::new()),
+                        ..entry
+                    },
                 );
             }
         }
@@ -124,8 +148,12 @@ impl Entries {
 
     /// `group.NAME.` for each group, in the order of the alphabet.
     pub fn groups(&self) -> Vec<&str> {
-        let mut groups =
-            Vec::from_iter(self.0.keys().map(|name| keys::split_group(name).0).filter(|group| !group.is_empty()));
+        let mut groups = Vec::from_iter(
+            self.0
+                .keys()
+                .map(|name| keys::split_group(name).0)
+                .filter(|group| !group.is_empty()),
+        );
         groups.dedup();
         groups
     }
@@ -133,8 +161,14 @@ impl Entries {
     /// The keys in force in one of the [`Self::groups`]: its own over the common ones.
     pub fn of_group(&self, group: &str) -> Self {
         let of = |group: &str| {
-            let own = self.0.iter().filter(|(name, _)| keys::split_group(name).0 == group);
-            Self(own.map(|(name, entry)| (name[group.len()..].to_owned(), entry.clone())).collect())
+            let own = self
+                .0
+                .iter()
+                .filter(|(name, _)| keys::split_group(name).0 == group);
+            Self(
+                own.map(|(name, entry)| (name[group.len()..].to_owned(), entry.clone()))
+                    .collect(),
+            )
         };
         let mut entries = of("");
         entries.overlay(&of(group));
@@ -147,7 +181,9 @@ impl Entries {
 
     /// Whether a table has any key, or is switched on.
     pub fn has_table(&self, table: &str) -> bool {
-        self.0.keys().any(|name| name == table || keys::is_inside(name, table))
+        self.0
+            .keys()
+            .any(|name| name == table || keys::is_inside(name, table))
     }
 
     /// The keys, without the empty tables.

@@ -52,13 +52,19 @@ impl Scenario {
     /// If the file cannot be read, or a key is unknown, out of range or at odds with another.
     pub fn load(path: impl AsRef<Path>, overrides: &[&str]) -> Result<Self> {
         let path = path.as_ref();
-        let stem = path.file_stem().map_or("scenario".into(), |stem| stem.to_string_lossy());
+        let stem = path
+            .file_stem()
+            .map_or("scenario".into(), |stem| stem.to_string_lossy());
         let document = Document::parse(&path.display().to_string(), &source::read_text(path)?)?;
         let is_empty = overrides.is_empty() && document.is_empty();
-        let mut scenario = Self::build(document, (&stem, path.parent().unwrap_or(path)), overrides)?;
-        scenario
-            .warnings
-            .extend(is_empty.then(|| format!("{} sets nothing, so every key has its default", path.display())));
+        let mut scenario =
+            Self::build(document, (&stem, path.parent().unwrap_or(path)), overrides)?;
+        scenario.warnings.extend(is_empty.then(|| {
+            format!(
+                "{} sets nothing, so every key has its default",
+                path.display()
+            )
+        }));
         Ok(scenario)
     }
 
@@ -67,7 +73,11 @@ impl Scenario {
     /// # Errors
     /// If a key is unknown, out of range or at odds with another.
     pub fn parse(text: &str, overrides: &[&str]) -> Result<Self> {
-        Self::build(Document::parse("scenario", text)?, ("scenario", Path::new("")), overrides)
+        Self::build(
+            Document::parse("scenario", text)?,
+            ("scenario", Path::new("")),
+            overrides,
+        )
     }
 
     /// The key `name`, or else the file's stem.
@@ -92,8 +102,12 @@ impl Scenario {
 
     /// Names a case in a message; empty if the scenario has only one.
     pub(crate) fn case_name(&self, point: usize, variant: usize) -> String {
-        let name = (self.variants.len() > 1).then(|| format!("variant {}", self.variants[variant].0));
-        reader::list(name.into_iter().chain(SweepAxis::labels(&self.sweep, point)))
+        let name =
+            (self.variants.len() > 1).then(|| format!("variant {}", self.variants[variant].0));
+        reader::list(
+            name.into_iter()
+                .chain(SweepAxis::labels(&self.sweep, point)),
+        )
     }
 
     /// Keeps one variant, for showing its pattern.
@@ -102,9 +116,14 @@ impl Scenario {
             Error::input(format!("there is no variant \"{name}\""))
                 .help(format!("choose from {}", reader::list(self.variants())))
         };
-        let index = self.variants().position(|known| known == name).ok_or_else(unknown)?;
+        let index = self
+            .variants()
+            .position(|known| known == name)
+            .ok_or_else(unknown)?;
         self.variants = vec![(name.to_owned(), None)];
-        self.cases.iter_mut().for_each(|cases| *cases = vec![cases.swap_remove(index)]);
+        self.cases
+            .iter_mut()
+            .for_each(|cases| *cases = vec![cases.swap_remove(index)]);
         Ok(())
     }
 
@@ -122,22 +141,32 @@ impl Scenario {
 
     fn first_error(&self, error_of: impl Fn(&Config) -> Option<Error>) -> Result<()> {
         for (point, cases) in self.cases.iter().enumerate() {
-            if let Some((variant, error)) =
-                cases.iter().enumerate().find_map(|(variant, case)| Some((variant, error_of(case)?)))
+            if let Some((variant, error)) = cases
+                .iter()
+                .enumerate()
+                .find_map(|(variant, case)| Some((variant, error_of(case)?)))
             {
-                return Err(if point + variant > 0 { error.within(&self.case_name(point, variant)) } else { error });
+                return Err(if point + variant > 0 {
+                    error.within(&self.case_name(point, variant))
+                } else {
+                    error
+                });
             }
         }
         Ok(())
     }
 
-    fn build(mut document: Document, (stem, folder): (&str, &Path), overrides: &[&str]) -> Result<Self> {
+    fn build(
+        mut document: Document,
+        (stem, folder): (&str, &Path),
+        overrides: &[&str],
+    ) -> Result<Self> {
         document.set(overrides)?;
         document.read_profiles(folder)?;
-        let name = document
-            .base
-            .get("name")
-            .map_or(Ok(crate::error::excerpt(stem).replace(char::REPLACEMENT_CHARACTER, "_")), variants::name_of)?;
+        let name = document.base.get("name").map_or(
+            Ok(crate::error::excerpt(stem).replace(char::REPLACEMENT_CHARACTER, "_")),
+            variants::name_of,
+        )?;
         Self::of_document(name, Arc::new(document), Layer::File)
     }
 
@@ -147,7 +176,10 @@ impl Scenario {
         // Keys that only the other variants needed are now idle.
         Self::of_document(
             self.name.clone(),
-            Arc::new(Document { variants, ..Document::clone(&self.document) }),
+            Arc::new(Document {
+                variants,
+                ..Document::clone(&self.document)
+            }),
             Layer::Variant,
         )
     }
@@ -162,8 +194,12 @@ impl Scenario {
         let mut variants = variants::variants(&document)?;
         let axes = variants::axes(&document, &variants)?;
         let sweep: Vec<SweepAxis> = axes.iter().map(coordinates).collect();
-        let listed =
-            |variants: &[Variant]| variants.iter().map(|variant| (variant.name.clone(), variant.baseline)).collect();
+        let listed = |variants: &[Variant]| {
+            variants
+                .iter()
+                .map(|variant| (variant.name.clone(), variant.baseline))
+                .collect()
+        };
         let mut scenario = Self {
             name,
             text: String::new(),
@@ -176,10 +212,17 @@ impl Scenario {
 
         // Baselines first, as a variant carries its baseline's payload.
         let mut order: Vec<usize> = (0..variants.len()).collect();
-        order.sort_by_key(|&index| std::iter::successors(Some(index), |&at| variants[at].baseline).count());
-        let (mut idle, mut readings) = (UnusedKeys::default(), vec![Readings::default(); variants.len()]);
+        order.sort_by_key(|&index| {
+            std::iter::successors(Some(index), |&at| variants[at].baseline).count()
+        });
+        let (mut idle, mut readings) = (
+            UnusedKeys::default(),
+            vec![Readings::default(); variants.len()],
+        );
         let mut warned: Vec<(String, Vec<(usize, usize)>)> = Vec::new();
-        let mut note = |warning: String, case: (usize, usize)| match warned.iter_mut().find(|known| known.0 == warning)
+        let mut note = |warning: String, case: (usize, usize)| match warned
+            .iter_mut()
+            .find(|known| known.0 == warning)
         {
             Some(known) => known.1.push(case),
             None => warned.push((warning, vec![case])),
@@ -188,16 +231,29 @@ impl Scenario {
             let mut cases = BTreeMap::new();
             for &index in &order {
                 let variant = &variants[index];
-                let entries =
-                    variants::entries(&document, &axes, &SweepAxis::steps(&scenario.sweep, point), index, variant);
+                let entries = variants::entries(
+                    &document,
+                    &axes,
+                    &SweepAxis::steps(&scenario.sweep, point),
+                    index,
+                    variant,
+                );
                 let sizes_own = |group: &str| {
-                    let sets =
-                        |key: &str| variant.own.get(key).or(variant.own.get(&format!("group.{group}.{key}"))).is_some();
+                    let sets = |key: &str| {
+                        variant
+                            .own
+                            .get(key)
+                            .or(variant.own.get(&format!("group.{group}.{key}")))
+                            .is_some()
+                    };
                     sets("pusch.mcs") || sets("pusch.tbs")
                 };
                 let mut reader = Reader::new(&entries);
                 let baseline: Option<&Config> = variant.baseline.map(|baseline| &cases[&baseline]);
-                let payloads = baseline.iter().flat_map(|case| &case.groups).filter(|group| !sizes_own(&group.name));
+                let payloads = baseline
+                    .iter()
+                    .flat_map(|case| &case.groups)
+                    .filter(|group| !sizes_own(&group.name));
                 let case = read::settings(&mut reader, &Vec::from_iter(payloads));
                 let place = reader::list(
                     (index > 0 && !variant.name.is_empty())
@@ -205,8 +261,19 @@ impl Scenario {
                         .into_iter()
                         .chain(SweepAxis::labels(&scenario.sweep, point)),
                 );
-                cases.insert(index, case.map_err(|error| if place.is_empty() { error } else { error.within(&place) })?);
-                let resizes = |key: &&str| ["pusch.mcs_table", "pusch.x_overhead"].contains(key) && !sizes_own("");
+                cases.insert(
+                    index,
+                    case.map_err(|error| {
+                        if place.is_empty() {
+                            error
+                        } else {
+                            error.within(&place)
+                        }
+                    })?,
+                );
+                let resizes = |key: &&str| {
+                    ["pusch.mcs_table", "pusch.x_overhead"].contains(key) && !sizes_own("")
+                };
                 if let Some(key) = variant
                     .own
                     .iter()
@@ -216,7 +283,10 @@ impl Scenario {
                 {
                     reader.warn(key, "does not change the block size, as a variant carries its baseline's; set pusch.mcs too, or run.payload = \"standard\"");
                 }
-                reader.warnings.into_iter().for_each(|warning| note(warning, (point, index)));
+                reader
+                    .warnings
+                    .into_iter()
+                    .for_each(|warning| note(warning, (point, index)));
                 idle.add(&entries, &reader.used);
                 readings[index].add(reader.used, reader.unsettled);
             }
@@ -234,7 +304,12 @@ impl Scenario {
                 Vec::from_iter(case.groups.iter().map(|group| group.name.clone())),
             )
         };
-        if scenario.cases.iter().flatten().any(|case| shape(case) != shape(&scenario.cases[0][0])) {
+        if scenario
+            .cases
+            .iter()
+            .flatten()
+            .any(|case| shape(case) != shape(&scenario.cases[0][0]))
+        {
             return Err(Error::input(
                 "a variant or sweep adds [network], a channel or a group, which would change the shape of the result",
             )
@@ -244,9 +319,16 @@ impl Scenario {
         scenario.name_implied_variant(&mut variants);
         scenario.variants = listed(&variants);
         // An implied variant that does not hop is gone by now.
-        warned.iter_mut().for_each(|(_, cases)| cases.retain(|&(_, variant)| variant < variants.len()));
-        scenario.warnings = warned.into_iter().map(|(warning, cases)| scenario.with_cases(warning, &cases)).collect();
-        scenario.warnings.extend(idle.finish(&document.base, strict_from)?);
+        warned
+            .iter_mut()
+            .for_each(|(_, cases)| cases.retain(|&(_, variant)| variant < variants.len()));
+        scenario.warnings = warned
+            .into_iter()
+            .map(|(warning, cases)| scenario.with_cases(warning, &cases))
+            .collect();
+        scenario
+            .warnings
+            .extend(idle.finish(&document.base, strict_from)?);
         scenario.warn_of_unequal_pairs();
         scenario.text = stored::text(&scenario.name, &variants, &readings, &axes);
         Ok(scenario)
@@ -256,7 +338,12 @@ impl Scenario {
     fn name_implied_variant(&mut self, variants: &mut Vec<Variant>) {
         if variants.last().is_some_and(|last| last.name.is_empty()) {
             let mode = self.cases[0][1].mode;
-            match self.cases.iter().all(|cases| cases[1].mode == mode).then_some(mode) {
+            match self
+                .cases
+                .iter()
+                .all(|cases| cases[1].mode == mode)
+                .then_some(mode)
+            {
                 Some(None) => {
                     variants.pop();
                     self.cases.iter_mut().for_each(|cases| cases.truncate(1));
@@ -272,7 +359,11 @@ impl Scenario {
             _ if cases.len() >= self.cases.len() * self.variants.len() => warning,
             [(point, variant)] => format!("{warning} ({})", self.case_name(*point, *variant)),
             [(point, variant), rest @ ..] => {
-                format!("{warning} ({}, and {} more)", self.case_name(*point, *variant), rest.len())
+                format!(
+                    "{warning} ({}, and {} more)",
+                    self.case_name(*point, *variant),
+                    rest.len()
+                )
             }
             [] => warning,
         }
@@ -286,7 +377,9 @@ impl Scenario {
                 .iter()
                 .map(|group| (group.pusch.coding.code.tbs, group.pusch.format.shape.len()))
         };
-        self.variants[variant].1.is_some_and(|baseline| !size(variant).eq(size(baseline)))
+        self.variants[variant]
+            .1
+            .is_some_and(|baseline| !size(variant).eq(size(baseline)))
     }
 
     fn warn_of_unequal_pairs(&mut self) {
@@ -302,20 +395,31 @@ impl Scenario {
 /// The warnings of the variants that are outside the standard at one sweep point, each with its variant.
 fn departure_warnings(cases: &[Config]) -> impl Iterator<Item = (usize, String)> {
     // The user cannot make the variant `none` hop. Beside one that does, its mark says enough.
-    let some_pucch_hops =
-        cases.iter().filter_map(|case| case.pucch.as_ref()).any(|pucch| pucch.resources[0].second_prb().is_some());
+    let some_pucch_hops = cases
+        .iter()
+        .filter_map(|case| case.pucch.as_ref())
+        .any(|pucch| pucch.resources[0].second_prb().is_some());
     cases.iter().enumerate().flat_map(move |(index, case)| {
         let excused = (index == 0 && some_pucch_hops).then_some(Rule::CommonPucchHopping);
-        let departures = case.departures.iter().filter(move |departure| Some(departure.rule) != excused);
+        let departures = case
+            .departures
+            .iter()
+            .filter(move |departure| Some(departure.rule) != excused);
         departures.filter_map(move |departure| Some((index, departure.warning.clone()?)))
     })
 }
 
 /// Numbers if every value is one, and text otherwise.
 fn coordinates(axis: &Axis) -> SweepAxis {
-    let number =
-        |value: &toml::Value| value.as_float().or(value.as_integer().map(|whole| whole as f64)).map(Coordinate::Number);
-    let text = |value: &toml::Value| Coordinate::Text(value.as_str().map_or(value.to_string(), str::to_owned));
+    let number = |value: &toml::Value| {
+        value
+            .as_float()
+            .or(value.as_integer().map(|whole| whole as f64))
+            .map(Coordinate::Number)
+    };
+    let text = |value: &toml::Value| {
+        Coordinate::Text(value.as_str().map_or(value.to_string(), str::to_owned))
+    };
     let values = axis
         .text
         .values
@@ -323,5 +427,8 @@ fn coordinates(axis: &Axis) -> SweepAxis {
         .map(number)
         .collect::<Option<_>>()
         .unwrap_or_else(|| axis.text.values.iter().map(text).collect());
-    SweepAxis { key: axis.text.key.clone(), values }
+    SweepAxis {
+        key: axis.text.key.clone(),
+        values,
+    }
 }

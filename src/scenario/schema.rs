@@ -20,12 +20,18 @@ const PROBES: [&str; 4] = [
 fn words() -> BTreeMap<String, Vec<&'static str>> {
     let mut all = BTreeMap::<String, Vec<&str>>::new();
     for text in PROBES {
-        let entries = Document::parse("probe", text).expect("the probe is TOML").base;
+        let entries = Document::parse("probe", text)
+            .expect("the probe is TOML")
+            .base;
         let mut reader = Reader::new(&entries);
         super::read::settings(&mut reader, &[]).expect("the probe is legal");
         for (key, used) in reader.used {
             let known = all.entry(key).or_default();
-            known.extend(Vec::from_iter(used.choices.into_iter().filter(|word| !known.contains(word))));
+            known.extend(Vec::from_iter(
+                used.choices
+                    .into_iter()
+                    .filter(|word| !known.contains(word)),
+            ));
         }
     }
     all
@@ -36,13 +42,23 @@ pub fn reference() -> Vec<(String, &'static str, &'static str)> {
     let (mut table, mut rows) = ("", Vec::new());
     for line in include_str!("../../docs/scenario.md").lines() {
         if let Some(heading) = line.strip_prefix("## ") {
-            table = heading.strip_prefix("`[").and_then(|rest| rest.split(']').next()).unwrap_or("");
+            table = heading
+                .strip_prefix("`[")
+                .and_then(|rest| rest.split(']').next())
+                .unwrap_or("");
         } else if let [key, default, meaning] = Vec::from_iter(
-            line.strip_prefix("| `").unwrap_or("").trim_end_matches('|').splitn(3, '|').map(str::trim),
+            line.strip_prefix("| `")
+                .unwrap_or("")
+                .trim_end_matches('|')
+                .splitn(3, '|')
+                .map(str::trim),
         )[..]
         {
             rows.push((
-                [table, key.trim_end_matches('`')].join(".").trim_start_matches('.').to_owned(),
+                [table, key.trim_end_matches('`')]
+                    .join(".")
+                    .trim_start_matches('.')
+                    .to_owned(),
                 default,
                 meaning,
             ));
@@ -63,9 +79,11 @@ fn properties(leaves: &[(&str, Value)]) -> Map<String, Value> {
             all.insert((*name).to_owned(), leaf.clone());
             continue;
         };
-        let inside =
-            leaves.iter().filter_map(|(name, leaf)| Some((name.strip_prefix(head)?.strip_prefix('.')?, leaf.clone())));
-        all.entry(head).or_insert_with(|| table(properties(&Vec::from_iter(inside))));
+        let inside = leaves.iter().filter_map(|(name, leaf)| {
+            Some((name.strip_prefix(head)?.strip_prefix('.')?, leaf.clone()))
+        });
+        all.entry(head)
+            .or_insert_with(|| table(properties(&Vec::from_iter(inside))));
     }
     all
 }
@@ -96,8 +114,11 @@ pub fn schema() -> String {
         }
         (key.name, leaf)
     }));
-    let only =
-        |wanted: fn(&str) -> bool| properties(&Vec::from_iter(leaves.iter().filter(|leaf| wanted(leaf.0)).cloned()));
+    let only = |wanted: fn(&str) -> bool| {
+        properties(&Vec::from_iter(
+            leaves.iter().filter(|leaf| wanted(leaf.0)).cloned(),
+        ))
+    };
     let groups = (
         "group".to_owned(),
         json!({ "type": "object", "description": "Groups of UEs, by name.", "additionalProperties": table(only(is_for_groups)) }),

@@ -27,12 +27,19 @@ impl Scenario {
                 } else {
                     usize::MAX
                 };
-                (group.users.count.min(room) * segments * group.pusch.format.shape.runs().count()) as u64
+                (group.users.count.min(room) * segments * group.pusch.format.shape.runs().count())
+                    as u64
                     * case.run.trace_slots.div_ceil(slots)
             };
-            case.groups.iter().map(of).sum::<u64>() * case.run.snrs_db.as_ref().map_or(1, Vec::len) as u64
+            case.groups.iter().map(of).sum::<u64>()
+                * case.run.snrs_db.as_ref().map_or(1, Vec::len) as u64
         };
-        self.cases.iter().flatten().filter(|case| case.run.trace_slots > 0).map(rows).sum()
+        self.cases
+            .iter()
+            .flatten()
+            .filter(|case| case.run.trace_slots > 0)
+            .map(rows)
+            .sum()
     }
 
     /// The memory that a run's counts take. It goes by the first sweep point, so that a huge sweep is
@@ -43,11 +50,20 @@ impl Scenario {
                 if case.network.is_some() {
                     1
                 } else {
-                    case.run.snrs_db.as_ref().map_or(6 + 3 * goal.targets.len(), Vec::len)
+                    case.run
+                        .snrs_db
+                        .as_ref()
+                        .map_or(6 + 3 * goal.targets.len(), Vec::len)
                 }
             };
-            let each = Tally::bytes(case.groups.len().max(1), case.ues(), !case.is_lone() && !case.groups.is_empty());
-            case.channels().map(|(_, goal)| snrs(goal) * each).sum::<usize>() as f64
+            let each = Tally::bytes(
+                case.groups.len().max(1),
+                case.ues(),
+                !case.is_lone() && !case.groups.is_empty(),
+            );
+            case.channels()
+                .map(|(_, goal)| snrs(goal) * each)
+                .sum::<usize>() as f64
         };
         self.cases[0].iter().map(bytes).sum::<f64>() * SweepAxis::points(&self.sweep) as f64
     }
@@ -61,7 +77,9 @@ impl Scenario {
             .sweep
             .iter()
             .max_by_key(|axis| axis.values.len())
-            .map_or("run.snr_db".to_owned(), |axis| format!("the sweep over {}", axis.key));
+            .map_or("run.snr_db".to_owned(), |axis| {
+                format!("the sweep over {}", axis.key)
+            });
         let error = Error::input(format!(
             "with {key}, the counts would take about {gibibytes:.0} GiB of memory, over the limit of {MOST_GIBIBYTES} GiB"
         ));

@@ -24,8 +24,15 @@ impl Readings {
     pub fn add(&mut self, used: BTreeMap<String, Used>, unsettled: BTreeSet<String>) {
         self.unsettled.extend(unsettled);
         for (key, used) in used {
-            let known = self.values.entry(key.clone()).or_insert_with(|| used.clone());
-            let swept = |used: &Used| used.origin.as_ref().is_some_and(|origin| origin.layer == Layer::Sweep);
+            let known = self
+                .values
+                .entry(key.clone())
+                .or_insert_with(|| used.clone());
+            let swept = |used: &Used| {
+                used.origin
+                    .as_ref()
+                    .is_some_and(|origin| origin.layer == Layer::Sweep)
+            };
             if swept(known) && !swept(&used) {
                 *known = used;
             } else if known.value != used.value && !swept(&used) {
@@ -36,11 +43,18 @@ impl Readings {
 
     /// A swept value is kept only in a hopping table, where it marks the variants that it reaches.
     fn settled(&self) -> impl Iterator<Item = (&str, &Used)> {
-        let swept = |used: &Used| used.origin.as_ref().is_some_and(|origin| origin.layer == Layer::Sweep);
+        let swept = |used: &Used| {
+            used.origin
+                .as_ref()
+                .is_some_and(|origin| origin.layer == Layer::Sweep)
+        };
         let keep = move |(key, used): &(&String, &Used)| {
             !self.unsettled.contains(*key) && (!swept(used) || keys::hopping_table(key).is_some())
         };
-        self.values.iter().filter(keep).map(|(key, used)| (key.as_str(), used))
+        self.values
+            .iter()
+            .filter(keep)
+            .map(|(key, used)| (key.as_str(), used))
     }
 }
 
@@ -56,8 +70,18 @@ fn sorted<'a>(values: impl Iterator<Item = (&'a str, &'a Used)>) -> Vec<(&'a str
 
 pub fn text(name: &str, variants: &[Variant], readings: &[Readings], axes: &[Axis]) -> String {
     // A default is written for all only if it is no alternative to, and as settled as, what others read.
-    let given = |key: &str| readings[0].values.get(key).is_some_and(|used| used.origin.is_some());
-    let shared = |key: &str| given(key) || readings.iter().all(|variant| !variant.unsettled.contains(key));
+    let given = |key: &str| {
+        readings[0]
+            .values
+            .get(key)
+            .is_some_and(|used| used.origin.is_some())
+    };
+    let shared = |key: &str| {
+        given(key)
+            || readings
+                .iter()
+                .all(|variant| !variant.unsettled.contains(key))
+    };
     let clashes = |key: &str| !given(key) && keys::alternatives(key).any(|other| given(&other));
     let base: BTreeMap<&str, &Used> = readings[0]
         .settled()
@@ -82,14 +106,23 @@ pub fn text(name: &str, variants: &[Variant], readings: &[Readings], axes: &[Axi
         );
         let hops = |key: &str| {
             keys::hopping_table(key).is_none_or(|table| {
-                readings.values.iter().any(|(other, used)| keys::is_inside(other, table) && used.origin.is_some())
+                readings
+                    .values
+                    .iter()
+                    .any(|(other, used)| keys::is_inside(other, table) && used.origin.is_some())
             })
         };
         let differs = |(key, used): &(&str, &Used)| {
-            let own = used.origin.as_ref().is_some_and(|origin| origin.layer == Layer::Variant);
+            let own = used
+                .origin
+                .as_ref()
+                .is_some_and(|origin| origin.layer == Layer::Variant);
             !keys::is_inside(key, "run")
                 && hops(key)
-                && (own || base.get(key).is_none_or(|common| common.value != used.value))
+                && (own
+                    || base
+                        .get(key)
+                        .is_none_or(|common| common.value != used.value))
         };
         for (key, value) in sorted(readings.settled().filter(differs)) {
             let _ = writeln!(text, "{key} = {value}");
@@ -99,7 +132,12 @@ pub fn text(name: &str, variants: &[Variant], readings: &[Readings], axes: &[Axi
         text.push_str("\n[sweep]\n");
     }
     for axis in axes {
-        let _ = writeln!(text, "{} = {}", Value::from(axis.text.key.as_str()), Value::from(axis.text.values.clone()));
+        let _ = writeln!(
+            text,
+            "{} = {}",
+            Value::from(axis.text.key.as_str()),
+            Value::from(axis.text.values.clone())
+        );
     }
     text
 }
@@ -114,13 +152,18 @@ impl Scenario {
     pub(crate) fn equals_but_for(&self, stored: &str, more: &str) -> bool {
         let essence = |text: &str| {
             let mut table: toml::Table = text.parse().ok()?;
-            let variants = table.get_mut("variant").and_then(toml::Value::as_array_mut).into_iter().flatten();
-            variants.filter_map(toml::Value::as_table_mut).for_each(|variant| drop(variant.remove("budget")));
+            let variants = table
+                .get_mut("variant")
+                .and_then(toml::Value::as_array_mut)
+                .into_iter()
+                .flatten();
+            variants
+                .filter_map(toml::Value::as_table_mut)
+                .for_each(|variant| drop(variant.remove("budget")));
             table.remove("budget");
-            table
-                .get_mut("run")?
-                .as_table_mut()?
-                .retain(|key, _| !["trials", "drops", "precision_db", "max_trials", more].contains(&key));
+            table.get_mut("run")?.as_table_mut()?.retain(|key, _| {
+                !["trials", "drops", "precision_db", "max_trials", more].contains(&key)
+            });
             Some(table)
         };
         // Storing a stored scenario again may move a default from one place to another.

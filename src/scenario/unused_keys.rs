@@ -22,9 +22,14 @@ impl UnusedKeys {
     pub fn add(&mut self, entries: &Entries, used: &BTreeMap<String, Used>) {
         for (key, entry) in entries.iter().filter(|(key, _)| *key != "name") {
             let id = (entry.name.clone(), entry.origin.clone());
-            let is_later =
-                |other: &str| entries.get(other).is_some_and(|other| other.origin.layer > entry.origin.layer);
-            let later = |other: &&str| is_later(other) || is_later(&format!("{}{other}", keys::split_group(key).0));
+            let is_later = |other: &str| {
+                entries
+                    .get(other)
+                    .is_some_and(|other| other.origin.layer > entry.origin.layer)
+            };
+            let later = |other: &&str| {
+                is_later(other) || is_later(&format!("{}{other}", keys::split_group(key).0))
+            };
             if used.contains_key(&entry.name) {
                 self.read.insert(id);
             } else if keys::info(key).is_some_and(|info| info.when.keys.iter().any(later))
@@ -42,18 +47,29 @@ impl UnusedKeys {
     pub fn finish(mut self, base: &Entries, from: Layer) -> Result<Vec<String>> {
         let mut warnings = Vec::new();
         self.unread.retain(|(_, origin), _| origin.layer >= from);
-        for (_, (key, entry)) in
-            self.unread.iter().filter(|(id, _)| !self.read.contains(id) && !self.superseded.contains(id))
+        for (_, (key, entry)) in self
+            .unread
+            .iter()
+            .filter(|(id, _)| !self.read.contains(id) && !self.superseded.contains(id))
         {
-            let Some(info) = keys::info(key) else { continue };
+            let Some(info) = keys::info(key) else {
+                continue;
+            };
             let when = if info.when.text.is_empty() {
                 "a PUSCH, which needs [pusch] beside [pucch] or [srs], and for groups that do not set it themselves"
             } else {
                 info.when.text
             };
-            let text =
-                format!("{} = {} has no effect here; it is for {when}", entry.name, excerpt(&entry.value.to_string()));
-            if !info.default.parse::<toml::Value>().is_ok_and(|default| default == entry.value) {
+            let text = format!(
+                "{} = {} has no effect here; it is for {when}",
+                entry.name,
+                excerpt(&entry.value.to_string())
+            );
+            if !info
+                .default
+                .parse::<toml::Value>()
+                .is_ok_and(|default| default == entry.value)
+            {
                 return Err(entry
                     .origin
                     .blame(Error::input(text))
@@ -61,12 +77,14 @@ impl UnusedKeys {
             }
             warnings.push(text);
         }
-        for (key, entry) in
-            base.iter().filter(|(key, entry)| entry.origin.layer == Layer::Set && from <= Layer::Set && *key != "name")
-        {
+        for (key, entry) in base.iter().filter(|(key, entry)| {
+            entry.origin.layer == Layer::Set && from <= Layer::Set && *key != "name"
+        }) {
             let id = (entry.name.clone(), entry.origin.clone());
             if !self.read.contains(&id) && !self.unread.contains_key(&id) {
-                warnings.push(format!("--set {key} has no effect: the sweep or every variant overrides it"));
+                warnings.push(format!(
+                    "--set {key} has no effect: the sweep or every variant overrides it"
+                ));
             }
         }
         Ok(warnings)

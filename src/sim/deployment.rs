@@ -39,7 +39,13 @@ pub struct Deployment {
 
 impl Deployment {
     /// Places `groups`, each with the PRBs that it sends on. Without a network, every UE arrives at `snr`.
-    pub fn place<'a>(&mut self, settings: &Config, groups: impl Iterator<Item = (&'a Users, u16)>, key: Key, snr: f32) {
+    pub fn place<'a>(
+        &mut self,
+        settings: &Config,
+        groups: impl Iterator<Item = (&'a Users, u16)>,
+        key: Key,
+        snr: f32,
+    ) {
         let cells = settings.cells();
         self.ues.clear();
         self.near.clear();
@@ -47,25 +53,41 @@ impl Deployment {
         self.bounds.clear();
         self.bounds.push(0);
         self.far_cells = if cells > 1 { cells } else { 0 };
-        let mut surroundings = settings.network.as_ref().map(|network| (network, network.geometry.surroundings(key)));
+        let mut surroundings = settings
+            .network
+            .as_ref()
+            .map(|network| (network, network.geometry.surroundings(key)));
         for (index, (users, prbs)) in groups.enumerate() {
             let bandwidth = settings.carrier.in_180_khz(prbs);
             for member in 0..users.count {
-                let mut placed = Placed { group: index, snr, ..Placed::default() };
+                let mut placed = Placed {
+                    group: index,
+                    snr,
+                    ..Placed::default()
+                };
                 if let Some((network, surroundings)) = &mut surroundings {
-                    let (name, fixed) = (index << 32 | member, users.positions.get(member).copied());
-                    placed.spot = surroundings.place(name, member % cells, fixed, &mut self.losses_db);
-                    let strongest = self.losses_db.iter().copied().enumerate().min_by(|a, b| a.1.total_cmp(&b.1));
+                    let (name, fixed) =
+                        (index << 32 | member, users.positions.get(member).copied());
+                    placed.spot =
+                        surroundings.place(name, member % cells, fixed, &mut self.losses_db);
+                    let strongest = self
+                        .losses_db
+                        .iter()
+                        .copied()
+                        .enumerate()
+                        .min_by(|a, b| a.1.total_cmp(&b.1));
                     (placed.cell, placed.loss_db) = strongest.unwrap_or_default();
                     placed.power_dbm = users.power.power_dbm(bandwidth, placed.loss_db);
-                    let sent_db = placed.power_dbm - network.noise_dbm_per_hz - to_db(180e3 * bandwidth);
+                    let sent_db =
+                        placed.power_dbm - network.noise_dbm_per_hz - to_db(180e3 * bandwidth);
                     for (cell, loss_db) in self.losses_db.iter().enumerate() {
                         // Single precision must still hold the square of a ratio of two of these.
                         let snr = from_db((sent_db - loss_db).clamp(-80.0, 80.0)) as f32;
                         let near = cell == placed.cell || snr >= network.lump_pusch_below;
                         placed.snr = if cell == placed.cell { snr } else { placed.snr };
                         self.near.extend(near.then_some((cell as u32, snr)));
-                        self.far.extend((cells > 1).then_some(if near { 0.0 } else { snr }));
+                        self.far
+                            .extend((cells > 1).then_some(if near { 0.0 } else { snr }));
                     }
                 } else {
                     self.near.push((0, snr));
@@ -78,7 +100,9 @@ impl Deployment {
 
     pub fn snr_at(&self, ue: usize, cell: usize) -> f32 {
         let Reach { near, far } = self.reach(ue);
-        near.iter().find(|near| near.0 as usize == cell).map_or_else(|| far[cell], |near| near.1)
+        near.iter()
+            .find(|near| near.0 as usize == cell)
+            .map_or_else(|| far[cell], |near| near.1)
     }
 
     /// Each UE's number among those of its cell.

@@ -42,7 +42,10 @@ pub struct Profile<'a> {
 }
 
 /// Makes something for each variant from what was made for its baseline, so that it depends on no other variant.
-pub fn by_descent<T>(baselines: &[Option<usize>], mut make: impl FnMut(usize, Option<&T>) -> T) -> Vec<T> {
+pub fn by_descent<T>(
+    baselines: &[Option<usize>],
+    mut make: impl FnMut(usize, Option<&T>) -> T,
+) -> Vec<T> {
     let mut order = Vec::from_iter(0..baselines.len());
     order.sort_by_key(|&variant| std::iter::successors(Some(variant), |&at| baselines[at]).count());
     let mut made = BTreeMap::new();
@@ -63,5 +66,11 @@ pub trait Experiment: Sync {
     fn tally(&self, variant: usize, folds: usize) -> Tally;
 
     /// Runs batches, each given by its trials' numbers, for points that are sorted by variant.
-    fn run(&self, root: Key, batching: Batching, batches: &[Range<u64>], points: &[Point]) -> Vec<Tally>;
+    fn run(
+        &self,
+        root: Key,
+        batching: Batching,
+        batches: &[Range<u64>],
+        points: &[Point],
+    ) -> Vec<Tally>;
 }

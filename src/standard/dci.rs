@@ -22,13 +22,24 @@ impl Field {
     /// The field for an RIV over `size` units. The hopping bits take the RIV's top places.
     pub fn new(size: u16, riv: u32, hop_bits: u32, hop_value: u32) -> Self {
         let riv_bits = riv::width(size).saturating_sub(hop_bits);
-        Self { switch_bitmap_bits: None, hop_bits, hop_value, riv_bits, riv, response_bits: None }
+        Self {
+            switch_bitmap_bits: None,
+            hop_bits,
+            hop_value,
+            riv_bits,
+            riv,
+            response_bits: None,
+        }
     }
 
     /// The same in a random access response with `bits` bits for it, TS 38.213 §8.3 and
     /// TS 36.213 §6.2. A wider field has zeros after the hopping bits, which the RIV cannot use.
     pub fn in_response(self, bits: u32) -> Self {
-        Self { riv_bits: self.riv_bits.min(bits - self.hop_bits), response_bits: Some(bits), ..self }
+        Self {
+            riv_bits: self.riv_bits.min(bits - self.hop_bits),
+            response_bits: Some(bits),
+            ..self
+        }
     }
 
     pub fn fits(self) -> bool {
@@ -39,9 +50,18 @@ impl Field {
 impl fmt::Display for Field {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let used = self.hop_bits + self.riv_bits;
-        let zeros = self.response_bits.or(self.switch_bitmap_bits).unwrap_or(0).saturating_sub(used);
+        let zeros = self
+            .response_bits
+            .or(self.switch_bitmap_bits)
+            .unwrap_or(0)
+            .saturating_sub(used);
         let type_bit = u32::from(self.switch_bitmap_bits.is_some());
-        let parts = [(1, type_bit), (0, zeros), (self.hop_value, self.hop_bits), (self.riv, self.riv_bits)];
+        let parts = [
+            (1, type_bit),
+            (0, zeros),
+            (self.hop_value, self.hop_bits),
+            (self.riv, self.riv_bits),
+        ];
         let words: Vec<String> = parts
             .iter()
             .filter(|(_, bits)| *bits > 0)
@@ -80,7 +100,9 @@ pub fn first_slot(n: u64, pdcch_scs_khz: u16, pusch_scs_khz: u16, k2: u64) -> u6
 /// K2 of a PUSCH that carries only CSI: the largest entry `m` of the triggered reports' offset
 /// lists, TS 38.214 §6.1.2.1. `None` if a list has no such entry.
 pub fn csi_only_k2(report_offsets: &[Vec<u64>], m: usize) -> Option<u64> {
-    report_offsets.iter().try_fold(0, |k2, list| Some(k2.max(*list.get(m)?)))
+    report_offsets
+        .iter()
+        .try_fold(0, |k2, list| Some(k2.max(*list.get(m)?)))
 }
 
 #[cfg(test)]
@@ -91,8 +113,15 @@ mod tests {
     fn hopping_bits_limit_the_length_that_fits_at_every_start() {
         for (prbs, longest) in [(25, 10), (51, 10), (52, 10), (106, 19), (273, 60)] {
             let fits = |length: u16| {
-                (0..=prbs - length)
-                    .all(|start| Field::new(prbs, riv::encode(prbs, start, length).unwrap(), hop_bits(prbs), 0).fits())
+                (0..=prbs - length).all(|start| {
+                    Field::new(
+                        prbs,
+                        riv::encode(prbs, start, length).unwrap(),
+                        hop_bits(prbs),
+                        0,
+                    )
+                    .fits()
+                })
             };
             assert!(fits(longest) && !fits(longest + 1), "{prbs} PRBs");
         }

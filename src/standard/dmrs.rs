@@ -30,7 +30,11 @@ impl DmrsConfig {
         if type_a && (l_d < 4 || (self.additional == 3 && l0 == 3)) {
             return None;
         }
-        let added = if self.double { self.added_double(type_a, l0, l_d)? } else { self.added_single(type_a, l_d) };
+        let added = if self.double {
+            self.added_double(type_a, l0, l_d)?
+        } else {
+            self.added_single(type_a, l_d)
+        };
         let firsts: SymbolSet = added.iter().copied().chain([l0]).collect();
         Some((firsts | firsts.shifted(u8::from(self.double))).shifted(origin))
     }
@@ -47,7 +51,9 @@ impl DmrsConfig {
             (false, 12..) => [&[10], &[5, 10], &[3, 6, 9]],
             _ => return &[],
         };
-        self.additional.checked_sub(1).map_or(&[], |column| by_position[usize::from(column)])
+        self.additional
+            .checked_sub(1)
+            .map_or(&[], |column| by_position[usize::from(column)])
     }
 
     fn added_double(self, type_a: bool, l0: u8, l_d: u8) -> Option<&'static [u8]> {
@@ -89,7 +95,11 @@ mod tests {
 
     #[test]
     fn intra_slot_hopping_doubles_the_dmrs_of_a_full_slot() {
-        let dmrs = DmrsConfig { mapping: Mapping::A { l0: 2 }, additional: 1, double: false };
+        let dmrs = DmrsConfig {
+            mapping: Mapping::A { l0: 2 },
+            additional: 1,
+            double: false,
+        };
         assert_eq!(list(dmrs.positions(0, 14)), [2, 11]);
         assert_eq!(list(dmrs.hop_positions(false, 0, 7)), [2, 6]);
         assert_eq!(list(dmrs.hop_positions(true, 7, 7)), [7, 11]);
@@ -98,8 +108,15 @@ mod tests {
 
     #[test]
     fn double_symbols_take_the_next_symbol_too() {
-        let dmrs = |mapping| DmrsConfig { mapping, additional: 1, double: true };
-        assert_eq!(list(dmrs(Mapping::A { l0: 3 }).positions(0, 14)), [3, 4, 10, 11]);
+        let dmrs = |mapping| DmrsConfig {
+            mapping,
+            additional: 1,
+            double: true,
+        };
+        assert_eq!(
+            list(dmrs(Mapping::A { l0: 3 }).positions(0, 14)),
+            [3, 4, 10, 11]
+        );
         assert_eq!(list(dmrs(Mapping::B).positions(2, 10)), [2, 3, 9, 10]);
         assert_eq!(dmrs(Mapping::A { l0: 3 }).positions(0, 4), None);
         assert_eq!(dmrs(Mapping::B).positions(0, 4), None);

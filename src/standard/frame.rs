@@ -38,7 +38,13 @@ pub struct Frame {
 impl Frame {
     pub fn fdd(scs_khz: u16) -> Self {
         let none = Repeating::default;
-        Self { scs_khz, downlink: none(), ssb: none(), coreset0: none(), switching_symbols: 0 }
+        Self {
+            scs_khz,
+            downlink: none(),
+            ssb: none(),
+            coreset0: none(),
+            switching_symbols: 0,
+        }
     }
 
     pub fn is_tdd(&self) -> bool {
@@ -80,11 +86,21 @@ impl Frame {
 
     /// The symbols of some slots that are not [`Self::blocked`].
     pub fn uplink_symbols(&self, slots: std::ops::Range<u64>) -> u64 {
-        let (period, length) = (self.downlink.period() * self.ssb.period(), slots.end - slots.start);
+        let (period, length) = (
+            self.downlink.period() * self.ssb.period(),
+            slots.end - slots.start,
+        );
         let sum = |count: u64| {
-            (0..count).map(|n| u64::from(SYMBOLS_PER_SLOT - self.blocked(slots.start + n).len())).sum::<u64>()
+            (0..count)
+                .map(|n| u64::from(SYMBOLS_PER_SLOT - self.blocked(slots.start + n).len()))
+                .sum::<u64>()
         };
-        sum(length % period) + if length < period { 0 } else { length / period * sum(period) }
+        sum(length % period)
+            + if length < period {
+                0
+            } else {
+                length / period * sum(period)
+            }
     }
 
     /// Symbols that repetition type B goes around, before any invalid-symbol pattern,
@@ -95,7 +111,8 @@ impl Frame {
             // One period on, so that slot 0 has symbols before it.
             let first = (slot + 8 * self.downlink.period()) * u64::from(SYMBOLS_PER_SLOT);
             let follows_downlink = |&symbol: &u8| {
-                (1..=u64::from(self.switching_symbols)).any(|back| self.is_downlink(first + u64::from(symbol) - back))
+                (1..=u64::from(self.switching_symbols))
+                    .any(|back| self.is_downlink(first + u64::from(symbol) - back))
             };
             invalid = invalid | SymbolSet::ALL.iter().filter(follows_downlink).collect();
         }
@@ -105,7 +122,9 @@ impl Frame {
     /// Whether the symbol with this running number is downlink.
     pub fn is_downlink(&self, symbol: u64) -> bool {
         let per_slot = u64::from(SYMBOLS_PER_SLOT);
-        self.downlink.at(symbol / per_slot).contains((symbol % per_slot) as u8)
+        self.downlink
+            .at(symbol / per_slot)
+            .contains((symbol % per_slot) as u8)
     }
 
     /// Whether the UE receives or monitors on the symbol with this running number: it is downlink, or a
@@ -118,6 +137,10 @@ impl Frame {
 
     /// The periods of everything above.
     pub fn periods(&self) -> [u64; 3] {
-        [self.downlink.period(), self.ssb.period(), self.coreset0.period()]
+        [
+            self.downlink.period(),
+            self.ssb.period(),
+            self.coreset0.period(),
+        ]
     }
 }

@@ -12,7 +12,10 @@ pub struct Gold {
 impl Gold {
     /// A generator whose next bit is c(`n`).
     pub fn at(c_init: u32, n: u64) -> Self {
-        let mut gold = Self { x1: 1, x2: c_init & 0x7fff_ffff };
+        let mut gold = Self {
+            x1: 1,
+            x2: c_init & 0x7fff_ffff,
+        };
         let n = n + 1600;
         for _ in 0..n / u64::from(STRIDE) {
             gold.take(STRIDE);
@@ -57,7 +60,10 @@ mod tests {
 
     #[test]
     fn first_bits_are_the_known_ones() {
-        for (c_init, want) in [(0, "00000010000110100001001001111010"), (12345, "01100110011000111111010011010000")] {
+        for (c_init, want) in [
+            (0, "00000010000110100001001001111010"),
+            (12345, "01100110011000111111010011010000"),
+        ] {
             let mut bits = [0; 32];
             Gold::at(c_init, 0).fill(&mut bits);
             assert_eq!(bits.map(|bit| bit.to_string()).concat(), want);

@@ -19,7 +19,9 @@ impl PrbSet {
             bits @ 0..64 => (1_u64 << bits) - 1,
             _ => u64::MAX,
         };
-        Self(std::array::from_fn(|word| below(start + count, word) & !below(start, word)))
+        Self(std::array::from_fn(|word| {
+            below(start + count, word) & !below(start, word)
+        }))
     }
 
     pub fn is_empty(&self) -> bool {
@@ -45,13 +47,17 @@ impl PrbSet {
     /// The lowest PRB; 0 if there is none.
     pub fn first(&self) -> u16 {
         let word = self.0.iter().position(|&word| word != 0);
-        word.map_or(0, |word| 64 * word as u16 + self.0[word].trailing_zeros() as u16)
+        word.map_or(0, |word| {
+            64 * word as u16 + self.0[word].trailing_zeros() as u16
+        })
     }
 
     /// One past the highest PRB.
     pub fn end(&self) -> u16 {
         let word = self.0.iter().rposition(|&word| word != 0);
-        word.map_or(0, |word| 64 * word as u16 + 64 - self.0[word].leading_zeros() as u16)
+        word.map_or(0, |word| {
+            64 * word as u16 + 64 - self.0[word].leading_zeros() as u16
+        })
     }
 
     pub fn iter(&self) -> impl Iterator<Item = u16> + use<> {
@@ -84,14 +90,16 @@ impl PrbSet {
         let (words, bits) = (usize::from(prbs / 64), u32::from(prbs % 64));
         let word = |i: Option<usize>| i.map_or(0, |i| self.0[i]);
         Self(std::array::from_fn(|i| {
-            word(i.checked_sub(words)) << bits | word(i.checked_sub(words + 1)).unbounded_shr(64 - bits)
+            word(i.checked_sub(words)) << bits
+                | word(i.checked_sub(words + 1)).unbounded_shr(64 - bits)
         }))
     }
 }
 
 impl FromIterator<u16> for PrbSet {
     fn from_iter<I: IntoIterator<Item = u16>>(prbs: I) -> Self {
-        prbs.into_iter().fold(Self::default(), |set, prb| set | Self::run(prb, 1))
+        prbs.into_iter()
+            .fold(Self::default(), |set, prb| set | Self::run(prb, 1))
     }
 }
 
@@ -166,7 +174,9 @@ impl SymbolSet {
 
 impl FromIterator<u8> for SymbolSet {
     fn from_iter<I: IntoIterator<Item = u8>>(symbols: I) -> Self {
-        symbols.into_iter().fold(Self::NONE, |set, symbol| set | Self::run(symbol, 1))
+        symbols
+            .into_iter()
+            .fold(Self::NONE, |set, symbol| set | Self::run(symbol, 1))
     }
 }
 
@@ -190,11 +200,20 @@ mod tests {
 
     #[test]
     fn prb_sets_behave_like_lists_across_word_boundaries() {
-        for (start, count, shift) in [(0, 1, 0), (60, 8, 64), (3, 200, 61), (127, 2, 130), (0, 275, 0)] {
+        for (start, count, shift) in [
+            (0, 1, 0),
+            (60, 8, 64),
+            (3, 200, 61),
+            (127, 2, 130),
+            (0, 275, 0),
+        ] {
             let set = PrbSet::run(start, count).shifted(shift);
             let want = start + shift..start + shift + count;
             assert!(set.iter().eq(want.clone()));
-            assert_eq!((set.first(), set.end(), set.len()), (want.start, want.end, count));
+            assert_eq!(
+                (set.first(), set.end(), set.len()),
+                (want.start, want.end, count)
+            );
         }
         let comb: PrbSet = [1, 2, 63, 64, 200].into_iter().collect();
         assert_eq!(comb.runs().collect::<Vec<_>>(), [1..3, 63..65, 200..201]);

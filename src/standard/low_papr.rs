@@ -4,12 +4,20 @@ use super::tables::low_papr::{LTE_PHI_12, LTE_PHI_24, PHI_6, PHI_12, PHI_18, PHI
 
 /// The phases, in turns, of base sequence `v` of group `u`. `length` is a multiple of 6.
 pub fn phases(u: u32, v: u32, length: usize) -> impl Iterator<Item = f64> {
-    let is_prime = |n: &u64| (2..).take_while(|d| d * d <= *n).all(|d| !n.is_multiple_of(d));
+    let is_prime = |n: &u64| {
+        (2..)
+            .take_while(|d| d * d <= *n)
+            .all(|d| !n.is_multiple_of(d))
+    };
     let n_zc = (2..length as u64).rev().find(is_prime).unwrap_or(1);
     // q_bar is N_ZC (u + 1) / 31; all of this is in whole numbers.
     let q_bar_x31 = n_zc * u64::from(u + 1);
     let nearest = (2 * q_bar_x31 + 31) / 62;
-    let q = if (2 * q_bar_x31 / 31) % 2 == 0 { nearest + u64::from(v) } else { nearest - u64::from(v) };
+    let q = if (2 * q_bar_x31 / 31) % 2 == 0 {
+        nearest + u64::from(v)
+    } else {
+        nearest - u64::from(v)
+    };
     let group = u as usize;
     (0..length).map(move |n| match length {
         6 => f64::from(PHI_6[group][n]) / 8.0,
@@ -26,11 +34,13 @@ pub fn phases(u: u32, v: u32, length: usize) -> impl Iterator<Item = f64> {
 
 /// The same in LTE, which has tables of its own for one and two PRBs. `length` is a multiple of 12.
 pub fn lte_phases(u: u32, v: u32, length: usize) -> impl Iterator<Item = f64> {
-    phases(u, v, length).enumerate().map(move |(n, zadoff_chu)| match length {
-        12 => f64::from(LTE_PHI_12[u as usize][n]) / 8.0,
-        24 => f64::from(LTE_PHI_24[u as usize][n]) / 8.0,
-        _ => zadoff_chu,
-    })
+    phases(u, v, length)
+        .enumerate()
+        .map(move |(n, zadoff_chu)| match length {
+            12 => f64::from(LTE_PHI_12[u as usize][n]) / 8.0,
+            24 => f64::from(LTE_PHI_24[u as usize][n]) / 8.0,
+            _ => zadoff_chu,
+        })
 }
 
 #[cfg(test)]
@@ -42,7 +52,9 @@ mod tests {
     fn a_long_sequence_is_zadoff_chu_over_its_prime_length() {
         let sequence: Vec<Complex64> = phases(7, 1, 72).map(phasor).collect();
         for lag in 1..71 {
-            let correlation: Complex64 = (0..71).map(|n| sequence[n] * sequence[(n + lag) % 71].conj()).sum();
+            let correlation: Complex64 = (0..71)
+                .map(|n| sequence[n] * sequence[(n + lag) % 71].conj())
+                .sum();
             assert!(correlation.norm() < 1e-9);
         }
         // q_bar = 71 x 8 / 31 = 18.3, so q = 18 + 1.

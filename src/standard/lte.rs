@@ -5,7 +5,14 @@ use super::grid::SymbolSet;
 use super::tables::lte::{MCS, TBS};
 
 /// (bandwidth in MHz, PRBs), TS 36.104 table 5.6-1.
-pub const BANDWIDTHS: [(f64, u16); 6] = [(1.4, 6), (3.0, 15), (5.0, 25), (10.0, 50), (15.0, 75), (20.0, 100)];
+pub const BANDWIDTHS: [(f64, u16); 6] = [
+    (1.4, 6),
+    (3.0, 15),
+    (5.0, 25),
+    (10.0, 50),
+    (15.0, 75),
+    (20.0, 100),
+];
 
 /// The DM-RS symbols of a subframe, TS 36.211 §5.5.2.1.2.
 pub const DMRS_SYMBOLS: [u8; 2] = [3, 10];
@@ -15,15 +22,32 @@ pub const BUNDLE: u8 = 4;
 
 /// Subframes without PUSCH in a TDD configuration, TS 36.211 table 4.2-2.
 pub fn tdd_downlink(configuration: usize) -> Repeating {
-    const PATTERNS: [&str; 7] =
-        ["DSUUUDSUUU", "DSUUDDSUUD", "DSUDDDSUDD", "DSUUUDDDDD", "DSUUDDDDDD", "DSUDDDDDDD", "DSUUUDSUUD"];
-    let symbols = |kind| if kind == 'U' { SymbolSet::NONE } else { SymbolSet::ALL };
+    const PATTERNS: [&str; 7] = [
+        "DSUUUDSUUU",
+        "DSUUDDSUUD",
+        "DSUDDDSUDD",
+        "DSUUUDDDDD",
+        "DSUUDDDDDD",
+        "DSUDDDDDDD",
+        "DSUUUDSUUD",
+    ];
+    let symbols = |kind| {
+        if kind == 'U' {
+            SymbolSet::NONE
+        } else {
+            SymbolSet::ALL
+        }
+    };
     Repeating(PATTERNS[configuration].chars().map(symbols).collect())
 }
 
 /// Synchronous HARQ processes, TS 36.213 §8.0 and table 8-1. The processes take the uplink
 /// subframes (or bundles) in turn, which fixes the round trip. `None` where bundling is not defined.
-pub fn harq_processes(tdd_configuration: Option<usize>, bundling: bool, enhanced: bool) -> Option<u8> {
+pub fn harq_processes(
+    tdd_configuration: Option<usize>,
+    bundling: bool,
+    enhanced: bool,
+) -> Option<u8> {
     match (tdd_configuration, bundling) {
         (None, false) => Some(8),
         (None, true) => Some(if enhanced { 3 } else { 4 }),
@@ -37,7 +61,10 @@ pub fn harq_processes(tdd_configuration: Option<usize>, bundling: bool, enhanced
 /// (Qm, TBS), TS 36.213 §8.6. `None` for an MCS that only signals a redundancy version.
 pub fn modulation_and_size(mcs: usize, prbs: u16) -> Option<(u8, u32)> {
     let &(qm, i_tbs) = MCS.get(mcs)?;
-    Some((qm, TBS.get(usize::from(prbs).checked_sub(1)?)?[usize::from(i_tbs)]))
+    Some((
+        qm,
+        TBS.get(usize::from(prbs).checked_sub(1)?)?[usize::from(i_tbs)],
+    ))
 }
 
 /// The RBG size P, TS 36.213 table 7.1.6.1-1.

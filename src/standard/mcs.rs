@@ -47,7 +47,10 @@ impl McsTable {
     pub fn get(self, index: usize, precoded: bool, pi2_bpsk: bool) -> Option<Mcs> {
         let &(qm, rate_x2048) = self.rows(precoded).get(index)?;
         Some(if precoded && pi2_bpsk && index < self.pi2_bpsk_rows() {
-            Mcs { qm: 1, rate_x2048: 2 * rate_x2048 }
+            Mcs {
+                qm: 1,
+                rate_x2048: 2 * rate_x2048,
+            }
         } else {
             Mcs { qm, rate_x2048 }
         })

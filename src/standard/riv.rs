@@ -4,7 +4,13 @@
 /// The value for `length` units from `start`, out of `size`; `None` if they do not fit.
 pub fn encode(size: u16, start: u16, length: u16) -> Option<u32> {
     let (m, s, l) = (u32::from(size), u32::from(start), u32::from(length));
-    (l >= 1 && s + l <= m).then(|| if l - 1 <= m / 2 { m * (l - 1) + s } else { m * (m - l + 1) + (m - 1 - s) })
+    (l >= 1 && s + l <= m).then(|| {
+        if l - 1 <= m / 2 {
+            m * (l - 1) + s
+        } else {
+            m * (m - l + 1) + (m - 1 - s)
+        }
+    })
 }
 
 /// (start, length); `None` if `riv` is too large.
@@ -12,7 +18,11 @@ pub fn decode(size: u16, riv: u32) -> Option<(u16, u16)> {
     let m = u32::from(size);
     (riv < count(size)).then(|| {
         let (a, b) = (riv / m, riv % m);
-        let (start, length) = if a + b < m { (b, a + 1) } else { (m - 1 - b, m - a + 1) };
+        let (start, length) = if a + b < m {
+            (b, a + 1)
+        } else {
+            (m - 1 - b, m - a + 1)
+        };
         (start as u16, length as u16)
     })
 }
@@ -53,7 +63,9 @@ impl Groups {
 
     /// The first PRB of `group`; for one past the last, the end of the bandwidth part.
     pub fn edge(self, group: u16) -> u16 {
-        (group * self.size).saturating_sub(self.bwp_start % self.size).min(self.bwp_prbs)
+        (group * self.size)
+            .saturating_sub(self.bwp_start % self.size)
+            .min(self.bwp_prbs)
     }
 
     fn group_at(self, prb: u16) -> Option<u16> {
@@ -76,7 +88,10 @@ impl Form {
     /// The number of units, M.
     pub fn size(self) -> u16 {
         match self {
-            Self::Plain(prbs) | Self::Scaled { initial_prbs: prbs, .. } => prbs,
+            Self::Plain(prbs)
+            | Self::Scaled {
+                initial_prbs: prbs, ..
+            } => prbs,
             Self::Grouped(groups) => groups.count(),
         }
     }
@@ -85,7 +100,10 @@ impl Form {
     pub fn step(self) -> u16 {
         match self {
             Self::Plain(_) => 1,
-            Self::Scaled { initial_prbs, active_prbs } => 1 << (active_prbs / initial_prbs).clamp(1, 8).ilog2(),
+            Self::Scaled {
+                initial_prbs,
+                active_prbs,
+            } => 1 << (active_prbs / initial_prbs).clamp(1, 8).ilog2(),
             Self::Grouped(groups) => groups.size,
         }
     }
@@ -106,7 +124,8 @@ impl Form {
             Self::Grouped(groups) => groups.edge(unit),
             _ => unit * self.step(),
         };
-        decode(self.size(), riv).map(|(start, length)| (prb(start), prb(start + length) - prb(start)))
+        decode(self.size(), riv)
+            .map(|(start, length)| (prb(start), prb(start + length) - prb(start)))
     }
 }
 
@@ -129,19 +148,36 @@ mod tests {
     #[test]
     fn scaled_values_count_in_steps_of_k() {
         for (active_prbs, k) in [(20, 1), (47, 1), (48, 2), (95, 2), (106, 4), (273, 8)] {
-            let form = Form::Scaled { initial_prbs: 24, active_prbs };
+            let form = Form::Scaled {
+                initial_prbs: 24,
+                active_prbs,
+            };
             assert_eq!(form.decode(24 * 2 + 5), Some((5 * k, 3 * k)));
             assert_eq!(form.encode(5 * k, 3 * k), Some(53));
         }
-        assert_eq!(Form::Scaled { initial_prbs: 24, active_prbs: 106 }.encode(2, 4), None);
+        assert_eq!(
+            Form::Scaled {
+                initial_prbs: 24,
+                active_prbs: 106
+            }
+            .encode(2, 4),
+            None
+        );
     }
 
     #[test]
     fn groups_follow_the_common_grid() {
         // Common RBs 3..=27 in groups of 4: the first group has one PRB, the last four.
-        let form = Form::Grouped(Groups { bwp_start: 3, bwp_prbs: 25, size: 4 });
+        let form = Form::Grouped(Groups {
+            bwp_start: 3,
+            bwp_prbs: 25,
+            size: 4,
+        });
         assert_eq!(form.size(), 7);
-        assert_eq!((form.decode(0), form.decode(6), form.decode(7 + 1)), (Some((0, 1)), Some((21, 4)), Some((1, 8))));
+        assert_eq!(
+            (form.decode(0), form.decode(6), form.decode(7 + 1)),
+            (Some((0, 1)), Some((21, 4)), Some((1, 8)))
+        );
         for riv in 0..count(7) {
             let (start, prbs) = form.decode(riv).unwrap();
             assert_eq!(form.encode(start, prbs), Some(riv));

@@ -8,8 +8,16 @@ use super::grid::PrbSet;
 pub const LEAST_INTERLACE_PRBS: u16 = 10;
 
 /// The sets of interlaces that are not adjacent, TS 38.214 table 6.1.2.2.3-1 with m_0 added.
-const LISTED_INTERLACES: [&[u16]; 8] =
-    [&[0, 5], &[0, 1, 5, 6], &[1, 6], &[1, 2, 3, 4, 6, 7, 8, 9], &[2, 7], &[2, 3, 4, 7, 8, 9], &[3, 8], &[4, 9]];
+const LISTED_INTERLACES: [&[u16]; 8] = [
+    &[0, 5],
+    &[0, 1, 5, 6],
+    &[1, 6],
+    &[1, 2, 3, 4, 6, 7, 8, 9],
+    &[2, 7],
+    &[2, 3, 4, 7, 8, 9],
+    &[3, 8],
+    &[4, 9],
+];
 
 /// M, the number of interlaces at 15 or 30 kHz.
 pub fn interlace_count(scs_khz: u16) -> u16 {
@@ -28,7 +36,10 @@ pub fn can_grant_interlaces(scs_khz: u16, interlaces: &[u16]) -> bool {
 
 /// The RB set that holds all of `prbs`.
 pub fn rb_set_of(rb_sets: &[Range<u16>], prbs: PrbSet) -> Option<Range<u16>> {
-    rb_sets.iter().find(|set| set.start <= prbs.first() && prbs.end() <= set.end).cloned()
+    rb_sets
+        .iter()
+        .find(|set| set.start <= prbs.first() && prbs.end() <= set.end)
+        .cloned()
 }
 
 /// Whether `prbs` lie in one RB set. A carrier without RB sets has no such limit.
@@ -39,5 +50,7 @@ pub fn is_in_one_rb_set(rb_sets: &[Range<u16>], prbs: PrbSet) -> bool {
 /// Whether an allocation begins or ends outside the RB sets. A UE gains access to whole RB sets, and
 /// may use a guard band only between two that it sends in.
 pub fn ends_in_guard_band(rb_sets: &[Range<u16>], prbs: PrbSet) -> bool {
-    [prbs.first(), prbs.end() - 1].into_iter().any(|prb| !is_in_one_rb_set(rb_sets, PrbSet::run(prb, 1)))
+    [prbs.first(), prbs.end() - 1]
+        .into_iter()
+        .any(|prb| !is_in_one_rb_set(rb_sets, PrbSet::run(prb, 1)))
 }

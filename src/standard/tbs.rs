@@ -11,7 +11,8 @@ pub fn resource_elements(symbols: u8, overhead: u32, prbs: u16, slots: u8) -> u3
 
 pub fn transport_block_size(n_re: u32, mcs: Mcs, layers: u32) -> u32 {
     // N_info in 2048ths, so that it is never rounded.
-    let scaled = u64::from(n_re) * u64::from(mcs.rate_x2048) * u64::from(mcs.qm) * u64::from(layers);
+    let scaled =
+        u64::from(n_re) * u64::from(mcs.rate_x2048) * u64::from(mcs.qm) * u64::from(layers);
     if scaled <= 3824 * 2048 {
         let n_info = (scaled / 2048) as u32;
         let n = n_info.max(1).ilog2().saturating_sub(6).max(3);
@@ -31,8 +32,18 @@ pub fn transport_block_size(n_re: u32, mcs: Mcs, layers: u32) -> u32 {
 
 /// TBS_LBRM for a UE with `layers` layers, TS 38.212 §5.4.2.1.
 pub fn limited_buffer_size(bwp_prbs: u16, qam256: bool, layers: u32) -> u32 {
-    let prbs = [32, 66, 107, 135, 162, 217].into_iter().find(|&prbs| bwp_prbs <= prbs).unwrap_or(273);
-    transport_block_size(156 * u32::from(prbs), Mcs { qm: if qam256 { 8 } else { 6 }, rate_x2048: 2 * 948 }, layers)
+    let prbs = [32, 66, 107, 135, 162, 217]
+        .into_iter()
+        .find(|&prbs| bwp_prbs <= prbs)
+        .unwrap_or(273);
+    transport_block_size(
+        156 * u32::from(prbs),
+        Mcs {
+            qm: if qam256 { 8 } else { 6 },
+            rate_x2048: 2 * 948,
+        },
+        layers,
+    )
 }
 
 #[cfg(test)]
@@ -43,10 +54,18 @@ mod tests {
     #[test]
     fn sizes_are_those_of_the_reference_channels() {
         // The last three are G-FR1-A3-10, A4-14 and A5-14 of TS 38.104.
-        for (mcs, prbs, want) in [(4, 4, 352), (16, 50, 18432), (2, 106, 5768), (16, 273, 100_392), (20, 273, 131_176)]
-        {
+        for (mcs, prbs, want) in [
+            (4, 4, 352),
+            (16, 50, 18432),
+            (2, 106, 5768),
+            (16, 273, 100_392),
+            (20, 273, 131_176),
+        ] {
             let mcs = McsTable::Qam64.get(mcs, false, false).unwrap();
-            assert_eq!(transport_block_size(resource_elements(14, 24, prbs, 1), mcs, 1), want);
+            assert_eq!(
+                transport_block_size(resource_elements(14, 24, prbs, 1), mcs, 1),
+                want
+            );
         }
     }
 }

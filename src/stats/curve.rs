@@ -32,7 +32,11 @@ impl Metric {
 
     /// A target as a rate that falls with the SNR.
     pub fn failure_rate(self, target: f64) -> f64 {
-        if self == Self::ThroughputFraction { 1.0 - target } else { target }
+        if self == Self::ThroughputFraction {
+            1.0 - target
+        } else {
+            target
+        }
     }
 
     pub fn chances(self, sheet: &Counters) -> u64 {
@@ -58,15 +62,21 @@ impl Metric {
 
     /// The scale on which curves are interpolated. On it, flat Rayleigh fading is a straight line.
     pub fn straighten(self, rate: f64) -> f64 {
-        libm::log(if self == Self::EstimateError { rate } else { -libm::log1p(-rate) })
+        libm::log(if self == Self::EstimateError {
+            rate
+        } else {
+            -libm::log1p(-rate)
+        })
     }
 
     pub fn measured(self, folds: &Folds, omitted: Option<usize>) -> f64 {
         if folds.is_weighted() {
-            let weight = folds.total.weights()[0] - omitted.map_or(0.0, |fold| folds.folds[fold].weights()[0]);
+            let weight = folds.total.weights()[0]
+                - omitted.map_or(0.0, |fold| folds.folds[fold].weights()[0]);
             return weight / folds.sum(omitted, |sheet| sheet[Count::Drawn]);
         }
-        folds.sum(omitted, |sheet| self.failures(sheet)) / folds.sum(omitted, |sheet| self.chances(sheet))
+        folds.sum(omitted, |sheet| self.failures(sheet))
+            / folds.sum(omitted, |sheet| self.chances(sheet))
     }
 }
 
@@ -95,7 +105,12 @@ pub struct Crossing<'a> {
 impl<'a> Curve<'a> {
     /// Leaves out the points at which nothing has been counted.
     pub fn new(metric: Metric, points: impl Iterator<Item = (f64, &'a Folds)>) -> Self {
-        Self { metric, points: points.filter(|point| metric.chances(&point.1.total) > 0).collect() }
+        Self {
+            metric,
+            points: points
+                .filter(|point| metric.chances(&point.1.total) > 0)
+                .collect(),
+        }
     }
 
     /// The crossing after which the curve stays below the target.
@@ -107,7 +122,11 @@ impl<'a> Curve<'a> {
             .rposition(|point| self.metric.measured(point.1, None) >= rate)
             .ok_or(Miss::AlwaysBelow)?;
         let below = *self.points.get(last_above + 1).ok_or(Miss::AlwaysAbove)?;
-        Ok(Crossing { metric: self.metric, rate, points: [self.points[last_above], below] })
+        Ok(Crossing {
+            metric: self.metric,
+            rate,
+            points: [self.points[last_above], below],
+        })
     }
 }
 
@@ -118,14 +137,20 @@ impl Crossing<'_> {
 
     /// How far the straightened rate falls between the points; infinite if one has all failures or none.
     pub fn fall(&self) -> f64 {
-        let [high, low] = self.points.map(|point| self.metric.straighten(self.metric.measured(point.1, None)));
+        let [high, low] = self
+            .points
+            .map(|point| self.metric.straighten(self.metric.measured(point.1, None)));
         high - low
     }
 
     /// The SNR at the target; NaN if the points cannot tell.
     pub fn snr_db(&self, omitted: Option<usize>) -> f64 {
-        let [(x0, y0), (x1, y1)] =
-            self.points.map(|(snr_db, folds)| (snr_db, self.metric.straighten(self.metric.measured(folds, omitted))));
+        let [(x0, y0), (x1, y1)] = self.points.map(|(snr_db, folds)| {
+            (
+                snr_db,
+                self.metric.straighten(self.metric.measured(folds, omitted)),
+            )
+        });
         if (y0 - y1).is_finite() && y0 > y1 {
             x0 + (x1 - x0) * (y0 - self.metric.straighten(self.rate)) / (y0 - y1)
         } else {

@@ -23,12 +23,18 @@ impl Histogram {
     }
 
     pub fn merge(&mut self, other: &Self) {
-        other.0.iter().for_each(|&(bin, count)| self.add(bin, count));
+        other
+            .0
+            .iter()
+            .for_each(|&(bin, count)| self.add(bin, count));
     }
 
     pub fn remove(&mut self, other: &Self) {
         for (bin, count) in &other.0 {
-            self.0.binary_search_by_key(bin, |entry| entry.0).into_iter().for_each(|at| self.0[at].1 -= count);
+            self.0
+                .binary_search_by_key(bin, |entry| entry.0)
+                .into_iter()
+                .for_each(|at| self.0[at].1 -= count);
         }
         self.0.retain(|entry| entry.1 > 0);
     }
@@ -38,7 +44,11 @@ impl Histogram {
     }
 
     pub fn count_up_to(&self, value: i64) -> u64 {
-        self.0.iter().take_while(|entry| entry.0 <= value).map(|entry| entry.1).sum()
+        self.0
+            .iter()
+            .take_while(|entry| entry.0 <= value)
+            .map(|entry| entry.1)
+            .sum()
     }
 
     /// The smallest value that at least this share of the counts do not exceed.
@@ -59,8 +69,18 @@ mod tests {
     #[test]
     fn quantiles_are_exact_for_small_values_and_close_for_large_ones() {
         let mut histogram = Histogram::default();
-        (-99..0).chain((0..=100_000).map(coarse)).for_each(|value| histogram.add(value, 1));
-        assert_eq!((histogram.quantile(0.0), histogram.quantile(200.0 / 100_100.0)), (Some(-99), Some(100)));
-        assert!((histogram.quantile(0.9).unwrap() - 89_990).abs() <= 180 && histogram.0.len() < 3000);
+        (-99..0)
+            .chain((0..=100_000).map(coarse))
+            .for_each(|value| histogram.add(value, 1));
+        assert_eq!(
+            (
+                histogram.quantile(0.0),
+                histogram.quantile(200.0 / 100_100.0)
+            ),
+            (Some(-99), Some(100))
+        );
+        assert!(
+            (histogram.quantile(0.9).unwrap() - 89_990).abs() <= 180 && histogram.0.len() < 3000
+        );
     }
 }

@@ -19,7 +19,9 @@ const FEWEST_PACKETS: f64 = 8.0;
 /// Whether queues are longer at the end of a drop than at its start, beyond chance.
 pub fn queues_grow(folds: &Folds) -> bool {
     let total = &folds.total;
-    sum_grows(folds) || some_grow(total) || total[Count::QueuesRunAway] > LEAST_ODDS * total[Count::QueuesDrained]
+    sum_grows(folds)
+        || some_grow(total)
+        || total[Count::QueuesRunAway] > LEAST_ODDS * total[Count::QueuesDrained]
 }
 
 /// Student's test on all queues together. It has little power with few drops, whose growth is
@@ -27,7 +29,9 @@ pub fn queues_grow(folds: &Folds) -> bool {
 fn sum_grows(folds: &Folds) -> bool {
     let sum = |omitted, count: Count| folds.sum(omitted, |sheet| sheet[count]);
     let packets = |omitted| sum(omitted, Count::QueuedAfter) - sum(omitted, Count::QueuedBefore);
-    let growth = Measure::new(folds.filled(), |omitted| packets(omitted) / sum(omitted, Count::Arrived));
+    let growth = Measure::new(folds.filled(), |omitted| {
+        packets(omitted) / sum(omitted, Count::Arrived)
+    });
     let few = u64::from(folds.filled().count_ones()) < FEWEST_BATCHES;
     let beyond_walk = packets(None) > RISK_DEVIATIONS * (2.0 * sum(None, Count::Arrived)).sqrt();
     growth.estimate.value > LEAST_GROWTH
@@ -39,8 +43,16 @@ fn sum_grows(folds: &Folds) -> bool {
 /// cell rise and fall together. Files from before cells were counted have only the queues.
 fn some_grow(total: &Counters) -> bool {
     let has_cells = total[Count::CellsGrown] + total[Count::CellsShrunk] > 0;
-    let grown = total[if has_cells { Count::CellsGrown } else { Count::QueuesGrown }];
-    let shrunk = total[if has_cells { Count::CellsShrunk } else { Count::QueuesShrunk }];
+    let grown = total[if has_cells {
+        Count::CellsGrown
+    } else {
+        Count::QueuesGrown
+    }];
+    let shrunk = total[if has_cells {
+        Count::CellsShrunk
+    } else {
+        Count::QueuesShrunk
+    }];
     // The regularised beta function is the chance of so many heads or more from a fair coin.
     grown > LEAST_ODDS * shrunk && beta_reg(grown as f64, shrunk as f64 + 1.0, 0.5) < RISK
 }

@@ -186,15 +186,24 @@ impl Weight {
     pub fn new(weight: f32) -> Self {
         let parts = |value: f64| {
             let scaled = value * (Self::UNITS / (1_u64 << 60) as f64);
-            let (high, rest) = (scaled as i64, ((scaled - scaled as i64 as f64) * (1_u64 << 60) as f64) as i64);
+            let (high, rest) = (
+                scaled as i64,
+                ((scaled - scaled as i64 as f64) * (1_u64 << 60) as f64) as i64,
+            );
             [rest & ((1 << 30) - 1), rest >> 30, high].map(|part| part as u64)
         };
-        let ([a, b, c], [d, e, f]) = (parts(weight.into()), parts(f64::from(weight) * f64::from(weight)));
+        let ([a, b, c], [d, e, f]) = (
+            parts(weight.into()),
+            parts(f64::from(weight) * f64::from(weight)),
+        );
         Self([a, b, c, d, e, f])
     }
 
     fn joined(parts: &[u64]) -> u128 {
-        parts.iter().rev().fold(0, |sum, &part| (sum << 30) + u128::from(part))
+        parts
+            .iter()
+            .rev()
+            .fold(0, |sum, &part| (sum << 30) + u128::from(part))
     }
 }
 
@@ -232,21 +241,32 @@ impl Counters {
     /// The failures of plain sampling that would fix the rate as well.
     pub fn effective_failures(&self) -> f64 {
         let [sum, squares] = self.weights();
-        if squares > 0.0 { sum * sum / squares } else { 0.0 }
+        if squares > 0.0 {
+            sum * sum / squares
+        } else {
+            0.0
+        }
     }
 
     pub fn merge(&mut self, other: &Self) {
         add(&mut self.counts.0, &other.counts.0);
-        self.spreads.iter_mut().zip(&other.spreads).for_each(|(own, other)| own.merge(other));
+        self.spreads
+            .iter_mut()
+            .zip(&other.spreads)
+            .for_each(|(own, other)| own.merge(other));
     }
 }
 
 fn add<T: Copy + std::ops::AddAssign>(sums: &mut [T], values: &[T]) {
-    sums.iter_mut().zip(values).for_each(|(sum, &value)| *sum += value);
+    sums.iter_mut()
+        .zip(values)
+        .for_each(|(sum, &value)| *sum += value);
 }
 
 fn subtract<T: Copy + std::ops::SubAssign>(sums: &mut [T], values: &[T]) {
-    sums.iter_mut().zip(values).for_each(|(sum, &value)| *sum -= value);
+    sums.iter_mut()
+        .zip(values)
+        .for_each(|(sum, &value)| *sum -= value);
 }
 
 /// The counts of one variant at one SNR.
@@ -277,19 +297,29 @@ impl Tally {
 
     /// Adds `other`, whose first fold is this one's `fold`.
     pub fn merge(&mut self, fold: usize, other: &Self) {
-        self.sheets[fold * self.groups..].iter_mut().zip(&other.sheets).for_each(|(own, other)| own.merge(other));
+        self.sheets[fold * self.groups..]
+            .iter_mut()
+            .zip(&other.sheets)
+            .for_each(|(own, other)| own.merge(other));
         add(self.prbs.as_flattened_mut(), other.prbs.as_flattened());
         add(self.ues.as_flattened_mut(), other.ues.as_flattened());
-        self.by_tilt.resize(self.by_tilt.len().max(other.by_tilt.len()), 0);
+        self.by_tilt
+            .resize(self.by_tilt.len().max(other.by_tilt.len()), 0);
         add(&mut self.by_tilt, &other.by_tilt);
         self.trace.extend_from_slice(&other.trace);
     }
 
     /// Takes back a batch other than the first, which was added to `fold`.
     pub fn remove(&mut self, fold: usize, other: &Self) {
-        for (own, other) in self.sheets[fold * self.groups..].iter_mut().zip(&other.sheets) {
+        for (own, other) in self.sheets[fold * self.groups..]
+            .iter_mut()
+            .zip(&other.sheets)
+        {
             subtract(&mut own.counts.0, &other.counts.0);
-            own.spreads.iter_mut().zip(&other.spreads).for_each(|(own, other)| own.remove(other));
+            own.spreads
+                .iter_mut()
+                .zip(&other.spreads)
+                .for_each(|(own, other)| own.remove(other));
         }
         subtract(self.prbs.as_flattened_mut(), other.prbs.as_flattened());
         subtract(self.ues.as_flattened_mut(), other.ues.as_flattened());
@@ -298,7 +328,10 @@ impl Tally {
     /// Counts a failure under importance sampling, in a tally of one sheet.
     #[inline]
     pub fn weigh(&mut self, weight: &Weight, tilt: Option<usize>) {
-        Weight::COUNTS.iter().zip(weight.0).for_each(|(&count, part)| self.sheets[0][count] += part);
+        Weight::COUNTS
+            .iter()
+            .zip(weight.0)
+            .for_each(|(&count, part)| self.sheets[0][count] += part);
         if let Some(tilt) = tilt {
             self.by_tilt.resize(self.by_tilt.len().max(tilt + 1), 0);
             self.by_tilt[tilt] += Weight::joined(&weight.0[..3]);
@@ -317,11 +350,18 @@ impl Tally {
         let mut total = Counters::default();
         let fold = |sheets: &[Counters]| {
             let mut sum = Counters::default();
-            sheets.iter().enumerate().filter(|(group, _)| wanted(*group)).for_each(|(_, sheet)| sum.merge(sheet));
+            sheets
+                .iter()
+                .enumerate()
+                .filter(|(group, _)| wanted(*group))
+                .for_each(|(_, sheet)| sum.merge(sheet));
             total.merge(&sum);
             sum
         };
-        Folds { folds: self.sheets.chunks_exact(self.groups).map(fold).collect(), total }
+        Folds {
+            folds: self.sheets.chunks_exact(self.groups).map(fold).collect(),
+            total,
+        }
     }
 }
 
@@ -350,7 +390,9 @@ impl Folds {
         self.folds
             .iter()
             .enumerate()
-            .map(|(fold, sheet)| u64::from(sheet[Count::Channels] + sheet[Count::Drawn] > 0) << fold)
+            .map(|(fold, sheet)| {
+                u64::from(sheet[Count::Channels] + sheet[Count::Drawn] > 0) << fold
+            })
             .sum()
     }
 }

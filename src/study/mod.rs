@@ -22,15 +22,23 @@ use run::state::RunState;
 /// Does what the ledger lacks, on the current rayon pool. The number of threads changes no number.
 pub fn simulate(scenario: &Scenario, ledger: &RunState) {
     let baselines = scenario.baselines();
-    ledger.parts.par_iter().enumerate().filter(|(_, part)| !run::state::lock(part).finished).for_each(
-        |(number, part)| {
+    ledger
+        .parts
+        .par_iter()
+        .enumerate()
+        .filter(|(_, part)| !run::state::lock(part).finished)
+        .for_each(|(number, part)| {
             let (point, _, kind) = scenario.part(number);
-            let shard = ledger.shard.map(|shard| (shard, [number, ledger.parts.len()]));
-            with_experiment(kind, &Vec::from_iter(&scenario.cases[point]), &baselines, |experiment| {
-                Runner::new(experiment, &baselines, part).run(shard)
-            });
-        },
-    );
+            let shard = ledger
+                .shard
+                .map(|shard| (shard, [number, ledger.parts.len()]));
+            with_experiment(
+                kind,
+                &Vec::from_iter(&scenario.cases[point]),
+                &baselines,
+                |experiment| Runner::new(experiment, &baselines, part).run(shard),
+            );
+        });
 }
 
 /// Sets up one channel's experiment on the variants `cases`, for as long as `work` takes.
@@ -54,7 +62,12 @@ fn with_pusch<T>(
     work: impl FnOnce(&dyn Experiment) -> T,
 ) -> T {
     let timings = Timing::of_variants(cases, baselines);
-    let worlds = Vec::from_iter(timings.iter().zip(cases).map(|(timing, settings)| timing.prepared(settings)));
+    let worlds = Vec::from_iter(
+        timings
+            .iter()
+            .zip(cases)
+            .map(|(timing, settings)| timing.prepared(settings)),
+    );
     work(&PuschExperiment::new(&timings, &worlds, baselines, pairing))
 }
 
@@ -67,7 +80,10 @@ impl Scenario {
         self.check_runnable()?;
         let ledger = RunState::new(self, None);
         simulate(self, &ledger);
-        Ok(analysis::summary::with_figures(self, run::stored::checkpoint(self, &ledger)))
+        Ok(analysis::summary::with_figures(
+            self,
+            run::stored::checkpoint(self, &ledger),
+        ))
     }
 
     fn baselines(&self) -> Vec<Option<usize>> {
@@ -77,6 +93,10 @@ impl Scenario {
     /// The sweep point and the channel of one of a ledger's parts.
     fn part(&self, number: usize) -> (usize, usize, ChannelKind) {
         let channels = Vec::from_iter(self.cases[0][0].channels());
-        (number / channels.len(), number % channels.len(), channels[number % channels.len()].0)
+        (
+            number / channels.len(),
+            number % channels.len(),
+            channels[number % channels.len()].0,
+        )
     }
 }

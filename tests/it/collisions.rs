@@ -22,7 +22,10 @@ fn assert_engines_agree(scenario: &hopsim::Scenario) -> Vec<Row> {
         let real = value(&rows, variant, "bit_true_bler");
         let difference = row(&rows, variant, "bler_error");
         assert!(real > 0.0, "{variant}");
-        assert!(difference.value.unwrap().abs() < 0.1 * real + 3.0 * error(difference), "{real}: {difference:?}");
+        assert!(
+            difference.value.unwrap().abs() < 0.1 * real + 3.0 * error(difference),
+            "{real}: {difference:?}"
+        );
     }
     rows
 }
@@ -34,22 +37,35 @@ fn repeating_the_same_symbols_does_nothing_against_an_interferer_that_repeats_to
         "{PAIR}; channel={{model='flat', doppler_hz=0}}; receiver={{antennas=1, estimation='perfect'}}; run.snr_db=[50]"
     );
     for mcs in [4, 13] {
-        let bler = |keys: &str| row(&run(&format!("{still}; pusch.mcs={mcs}; {keys}")), "none", "bler").clone();
+        let bler = |keys: &str| {
+            row(
+                &run(&format!("{still}; pusch.mcs={mcs}; {keys}")),
+                "none",
+                "bler",
+            )
+            .clone()
+        };
         let once = bler("pusch={repetitions=1, period_slots=1}");
         let repeated = bler("pusch={repetitions=4, period_slots=4}");
         let renewed = bler("pusch={repetitions=4, period_slots=4, cg_rv_sequence='0231'}");
         // The LLRs are four times too large, which costs the decoder up to 1 dB, or 0.06 of BLER at this slope.
         let cost = repeated.value.unwrap() - once.value.unwrap();
-        assert!((-4.0 * error(&once)..0.06 + 4.0 * error(&once)).contains(&cost), "MCS {mcs}: {cost}");
+        assert!(
+            (-4.0 * error(&once)..0.06 + 4.0 * error(&once)).contains(&cost),
+            "MCS {mcs}: {cost}"
+        );
         assert!(renewed.high.unwrap() < 0.5 * once.low.unwrap(), "MCS {mcs}");
     }
 }
 
 #[test]
 fn a_repeated_interferer_costs_both_engines_the_same() {
-    let repeated =
-        "pusch={mcs=13, repetitions=4, period_slots=4, hopping={mode='inter-slot', offset_prbs=12}}; run.drops=400";
-    for keys in ["", "pusch.cg_rv_sequence='0303'", "pusch.waveform=dft-s-ofdm"] {
+    let repeated = "pusch={mcs=13, repetitions=4, period_slots=4, hopping={mode='inter-slot', offset_prbs=12}}; run.drops=400";
+    for keys in [
+        "",
+        "pusch.cg_rv_sequence='0303'",
+        "pusch.waveform=dft-s-ofdm",
+    ] {
         assert_engines_agree(&scenario(&format!("{PAIR}; {repeated}; {keys}")));
     }
 }
@@ -78,20 +94,27 @@ fn irc_on_two_symbols_costs_both_engines_the_same() {
 #[test]
 fn the_built_in_factory_costs_both_engines_the_same() {
     let keys = "run={drops=8, drop_trials=20}";
-    assert_engines_agree(&try_scenario(include_str!("../../scenarios/factory.toml"), keys).unwrap());
+    assert_engines_agree(
+        &try_scenario(include_str!("../../scenarios/factory.toml"), keys).unwrap(),
+    );
 }
 
 #[test]
 fn cell_ids_30_apart_contaminate_each_other_under_transform_precoding_alone() {
     let bler = |keys: &str, ids: &str| {
-        let rows = assert_engines_agree(&scenario(&format!("{EDGE}; {keys}; network.cell_ids={ids}")));
+        let rows = assert_engines_agree(&scenario(&format!(
+            "{EDGE}; {keys}; network.cell_ids={ids}"
+        )));
         row(&rows, "none", "fast_bler").clone()
     };
     let precoded = "pusch.waveform=dft-s-ofdm";
     assert!(bler(precoded, "[0, 30]").low > bler(precoded, "[0, 1]").high);
     let one_port = "pusch.dmrs_ports=[0]";
     for keys in [one_port.to_owned(), format!("{one_port}; carrier.rat=lte")] {
-        assert!(bler(&keys, "[0, 30]").high < bler(&keys, "[0, 0]").low, "{keys}");
+        assert!(
+            bler(&keys, "[0, 30]").high < bler(&keys, "[0, 0]").low,
+            "{keys}"
+        );
     }
 }
 
@@ -105,9 +128,20 @@ fn lumping_holds_where_weak_interferers_are_not_white_noise() {
         "receiver.antennas=8; network.cell_ids=[0]; pusch={mcs=16, dmrs_ports=[0]}",
     ] {
         let exact = "[[variant]]\nname = 'exact'\nnetwork.lump_below_db = -100";
-        let rows = Vec::from_iter(try_scenario(exact, &format!("{network}; {keys}")).unwrap().run().unwrap().rows());
+        let rows = Vec::from_iter(
+            try_scenario(exact, &format!("{network}; {keys}"))
+                .unwrap()
+                .run()
+                .unwrap()
+                .rows(),
+        );
         let median = |variant| percentile(&rows, variant, "sinr_db", 50.0).value.unwrap();
-        assert!((median("none") - median("exact")).abs() < 0.4, "{keys}: {} {}", median("none"), median("exact"));
+        assert!(
+            (median("none") - median("exact")).abs() < 0.4,
+            "{keys}: {} {}",
+            median("none"),
+            median("exact")
+        );
         let ratio = value(&rows, "none", "bler") / value(&rows, "exact", "bler");
         assert!((ratio - 1.0).abs() < 0.1, "{keys}: {ratio}");
     }

@@ -8,7 +8,11 @@ use serde_json::Value;
 use tempfile::{TempDir, tempdir};
 
 fn rows(dir: &TempDir, arguments: &str) -> Vec<Value> {
-    serde_json::from_str(&output(&mut hopsim(dir, &format!("{arguments} --format json")))).unwrap()
+    serde_json::from_str(&output(&mut hopsim(
+        dir,
+        &format!("{arguments} --format json"),
+    )))
+    .unwrap()
 }
 
 fn find<'a>(rows: &'a [Value], variant: &str, metric: &str) -> &'a Value {
@@ -47,11 +51,20 @@ fn the_worked_example_of_a_msg3_budget() {
     ];
     for (metric, values) in wanted {
         for (snr_db, want) in [-6.0, -7.5].into_iter().zip(values) {
-            let got = budget_lines(&scenario, snr_db).find(|line| line.0 == metric).unwrap().1;
-            assert!((got - want).abs() <= if metric == "range_m" { 0.05 } else { 0.005 }, "{metric}: {got}");
+            let got = budget_lines(&scenario, snr_db)
+                .find(|line| line.0 == metric)
+                .unwrap()
+                .1;
+            assert!(
+                (got - want).abs() <= if metric == "range_m" { 0.05 } else { 0.005 },
+                "{metric}: {got}"
+            );
         }
     }
-    for (keys, want) in [("shadowing_db=8", 5.08), ("shadowing_db=7, coverage_fraction=0.95", 6.97)] {
+    for (keys, want) in [
+        ("shadowing_db=8", 5.08),
+        ("shadowing_db=7, coverage_fraction=0.95", 6.97),
+    ] {
         let scenario = crate::common::scenario(&format!("budget={{{keys}}}"));
         assert!(
             budget_lines(&scenario, 0.0)
@@ -63,28 +76,70 @@ fn the_worked_example_of_a_msg3_budget() {
 #[test]
 fn a_budget_carries_intervals_and_says_where_its_inputs_come_from() {
     let dir = quickstart();
-    let simulated = rows(&dir, "run quickstart.toml -o r.h5 --set run.targets=0.1 --set budget.ue_power_dbm=23");
+    let simulated = rows(
+        &dir,
+        "run quickstart.toml -o r.h5 --set run.targets=0.1 --set budget.ue_power_dbm=23",
+    );
     let lines = rows(&dir, "budget r.h5 --set budget.feeder_loss_db=3");
     let close = |a: f64, b: f64| (a - b).abs() < 1e-9;
-    let ([low, snr, _], [_, mpl, high]) =
-        (ends(find(&simulated, "none", "required_snr_db")), ends(find(&lines, "none", "mpl_db")));
+    let ([low, snr, _], [_, mpl, high]) = (
+        ends(find(&simulated, "none", "required_snr_db")),
+        ends(find(&lines, "none", "mpl_db")),
+    );
     assert!(close(high - mpl, snr - low));
     let gain = ends(find(&simulated, "inter-slot", "gain_db"));
-    assert!(ends(find(&lines, "inter-slot", "mpl_db_change")).into_iter().zip(gain).all(|(a, b)| close(a, b)));
-    let [before, after] = ["none", "inter-slot"].map(|variant| ends(find(&lines, variant, "range_m"))[1].hypot(23.5));
+    assert!(
+        ends(find(&lines, "inter-slot", "mpl_db_change"))
+            .into_iter()
+            .zip(gain)
+            .all(|(a, b)| close(a, b))
+    );
+    let [before, after] =
+        ["none", "inter-slot"].map(|variant| ends(find(&lines, variant, "range_m"))[1].hypot(23.5));
     assert!((39.08 * (after / before).log10() - gain[1]).abs() < 1e-6);
-    let source = |key: &str| find(&lines, "none", &format!("budget.{key}"))["source"].as_str().unwrap();
-    assert_eq!(["ue_power_dbm", "feeder_loss_db", "noise_figure_db"].map(source), ["user", "user", "default"]);
+    let source = |key: &str| {
+        find(&lines, "none", &format!("budget.{key}"))["source"]
+            .as_str()
+            .unwrap()
+    };
+    assert_eq!(
+        ["ue_power_dbm", "feeder_loss_db", "noise_figure_db"].map(source),
+        ["user", "user", "default"]
+    );
 
     assert_has(&notes(&mut hopsim(&dir, "budget r.h5")), "overstates");
-    assert_eq!(notes(&mut hopsim(&dir, "budget r.h5 --set budget.receive_units=2")), "");
+    assert_eq!(
+        notes(&mut hopsim(
+            &dir,
+            "budget r.h5 --set budget.receive_units=2"
+        )),
+        ""
+    );
     assert_has(
-        &output(&mut hopsim(&dir, "budget r.h5 --set budget.wall=none --set budget.line_of_sight=always")),
+        &output(&mut hopsim(
+            &dir,
+            "budget r.h5 --set budget.wall=none --set budget.line_of_sight=always",
+        )),
         "? is outside",
     );
-    assert_has(&refusal(&mut hopsim(&dir, "budget r.h5 --set pusch.mcs=3")), "not a key of [budget]");
-    assert_has(&refusal(&mut hopsim(&dir, "budget r.h5 --set budget.coverage_fraction=95")), "write 0.95");
-    assert_has(&refusal(&mut hopsim(&dir, "budget r.h5 --set budget.receive_units=1")), "2 antennas");
+    assert_has(
+        &refusal(&mut hopsim(&dir, "budget r.h5 --set pusch.mcs=3")),
+        "not a key of [budget]",
+    );
+    assert_has(
+        &refusal(&mut hopsim(
+            &dir,
+            "budget r.h5 --set budget.coverage_fraction=95",
+        )),
+        "write 0.95",
+    );
+    assert_has(
+        &refusal(&mut hopsim(
+            &dir,
+            "budget r.h5 --set budget.receive_units=1",
+        )),
+        "2 antennas",
+    );
 }
 
 #[test]
@@ -93,28 +148,65 @@ fn no_gain_is_counted_twice_and_the_limiting_channel_is_named() {
         "pusch.harq_transmissions = 2\nbudget.harq_gain_db = 3\nrun.trials = 3000\npucch = { format = 0, symbols = 1 }",
     );
     output(&mut hopsim(&dir, "run s.toml -o r.h5"));
-    assert_has(&notes(&mut hopsim(&dir, "budget r.h5")), "HARQ was simulated");
+    assert_has(
+        &notes(&mut hopsim(&dir, "budget r.h5")),
+        "HARQ was simulated",
+    );
     let lines = rows(&dir, "budget r.h5");
-    assert!(lines.iter().filter(|row| row["metric"] == "harq_gain_db").all(|row| row["value"] == 0.0));
-    let firsts =
-        || lines.iter().filter(|row| row["metric"] == "mpl_db" && (row["channel"] == "pucch" || row["target"] == 0.1));
-    let least = firsts().min_by(|a, b| ends(a)[1].total_cmp(&ends(b)[1])).unwrap();
-    assert_eq!(Vec::from_iter(firsts().filter(|row| row["note"] == "limits coverage")), [least]);
+    assert!(
+        lines
+            .iter()
+            .filter(|row| row["metric"] == "harq_gain_db")
+            .all(|row| row["value"] == 0.0)
+    );
+    let firsts = || {
+        lines.iter().filter(|row| {
+            row["metric"] == "mpl_db" && (row["channel"] == "pucch" || row["target"] == 0.1)
+        })
+    };
+    let least = firsts()
+        .min_by(|a, b| ends(a)[1].total_cmp(&ends(b)[1]))
+        .unwrap();
+    assert_eq!(
+        Vec::from_iter(firsts().filter(|row| row["note"] == "limits coverage")),
+        [least]
+    );
 }
 
 #[test]
 fn a_file_that_cannot_serve_is_refused_with_the_reason() {
     let dir = quickstart();
-    output(&mut hopsim(&dir, "run quickstart.toml -o shard.h5 --shard 0/2"));
-    output(&mut hopsim(&dir, "run quickstart.toml -o listed.h5 --set run.targets=[] --set run.snr_db=0"));
+    output(&mut hopsim(
+        &dir,
+        "run quickstart.toml -o shard.h5 --shard 0/2",
+    ));
+    output(&mut hopsim(
+        &dir,
+        "run quickstart.toml -o listed.h5 --set run.targets=[] --set run.snr_db=0",
+    ));
     drop(hdf5::File::create(dir.path().join("other.h5")).unwrap());
     for command in ["budget", "report"] {
-        assert_has(&refusal(&mut hopsim(&dir, &format!("{command} other.h5"))), "not a hopsim result");
-        assert_has(&refusal(&mut hopsim(&dir, &format!("{command} shard.h5"))), "is incomplete");
+        assert_has(
+            &refusal(&mut hopsim(&dir, &format!("{command} other.h5"))),
+            "not a hopsim result",
+        );
+        assert_has(
+            &refusal(&mut hopsim(&dir, &format!("{command} shard.h5"))),
+            "is incomplete",
+        );
     }
-    assert_has(&output(&mut hopsim(&dir, "budget shard.h5 --allow-partial")), "INCOMPLETE");
-    assert_has(&refusal(&mut hopsim(&dir, "budget listed.h5")), "no required SNR");
-    assert_has(&refusal(&mut hopsim(&dir, "report listed.h5 -o listed.h5")), "no page or figure");
+    assert_has(
+        &output(&mut hopsim(&dir, "budget shard.h5 --allow-partial")),
+        "INCOMPLETE",
+    );
+    assert_has(
+        &refusal(&mut hopsim(&dir, "budget listed.h5")),
+        "no required SNR",
+    );
+    assert_has(
+        &refusal(&mut hopsim(&dir, "report listed.h5 -o listed.h5")),
+        "no page or figure",
+    );
 }
 
 /// Two equal paths t apart fade independently 1 / 2t apart in frequency: here 12 PRBs of 360 kHz.
@@ -126,17 +218,28 @@ fn the_search_finds_the_best_offset_on_a_two_path_channel() {
     let printed = output(&mut hopsim(&dir, "optimize s.toml"));
     let variant = &printed[printed.find("[[variant]]").unwrap()..];
     let offset =
-        variant.parse::<toml::Table>().unwrap()["variant"][0]["pusch"]["hopping"]["offset_prbs"].as_integer().unwrap();
+        variant.parse::<toml::Table>().unwrap()["variant"][0]["pusch"]["hopping"]["offset_prbs"]
+            .as_integer()
+            .unwrap();
     // One PRB off, the hops' correlation is 0.13, which costs 0.04 dB.
     assert!((11..=13).contains(&offset), "{printed}");
-    assert_has(variant, &format!("frequencyHoppingOffsetLists of PUSCH-Config = {offset}"));
+    assert_has(
+        variant,
+        &format!("frequencyHoppingOffsetLists of PUSCH-Config = {offset}"),
+    );
 
     // Pasted into the scenario, the winner needs what the search said.
     let found = rows(&dir, "optimize s.toml");
     fs::write(dir.path().join("s.toml"), format!("{text}{variant}")).unwrap();
     let again = rows(&dir, "run s.toml --set seed=2");
-    let ([low, said, high], [_, got, _]) = (ends(&found[0]), ends(find(&again, "best", "required_snr_db")));
-    assert!((got - said).abs() < 1.5 * (high - low).max(0.2), "{got} against {said}");
+    let ([low, said, high], [_, got, _]) = (
+        ends(&found[0]),
+        ends(find(&again, "best", "required_snr_db")),
+    );
+    assert!(
+        (got - said).abs() < 1.5 * (high - low).max(0.2),
+        "{got} against {said}"
+    );
 }
 
 #[test]
@@ -146,26 +249,64 @@ fn the_baseline_is_tuned_so_that_a_flat_channel_shows_no_gain() {
         "carrier.prbs = 12\nchannel = { model = 'flat', speed_kmh = 500 }\npusch.dmrs_additional = 0\nrun.targets = 0.1",
     );
     let found = rows(&dir, "optimize s.toml");
-    assert_has(find(&found, "none", "required_snr_db")["setting"].as_str().unwrap(), "dmrs_additional");
-    assert!(found.iter().filter(|row| row["metric"] == "gain_db").all(|row| ends(row)[1] < 0.2), "{found:?}");
+    assert_has(
+        find(&found, "none", "required_snr_db")["setting"]
+            .as_str()
+            .unwrap(),
+        "dmrs_additional",
+    );
+    assert!(
+        found
+            .iter()
+            .filter(|row| row["metric"] == "gain_db")
+            .all(|row| ends(row)[1] < 0.2),
+        "{found:?}"
+    );
 }
 
 #[test]
 fn the_search_keeps_to_what_each_grant_allows_and_ranks_many_ues_by_a_metric() {
     let settings = |text: &str, flags: &str| {
         let found = rows(&study(text), &format!("optimize s.toml {flags}"));
-        Vec::from_iter(found.iter().map(|row| row["setting"].as_str().unwrap().to_owned()))
+        Vec::from_iter(
+            found
+                .iter()
+                .map(|row| row["setting"].as_str().unwrap().to_owned()),
+        )
     };
     let hops_with = |all: Vec<String>, part: &str| {
-        assert!(all.iter().all(|one| one.contains(part) || one.contains("none")) && all.len() > 2, "{all:?}")
+        assert!(
+            all.iter()
+                .all(|one| one.contains(part) || one.contains("none"))
+                && all.len() > 2,
+            "{all:?}"
+        )
     };
-    hops_with(settings("pusch = { grant = 'msg3', prbs = 2 }", "--target 0.1"), "bits");
-    hops_with(settings("carrier = { rat = 'lte', prbs = 25 }", "--target 0.1"), "lte-type");
+    hops_with(
+        settings("pusch = { grant = 'msg3', prbs = 2 }", "--target 0.1"),
+        "bits",
+    );
+    hops_with(
+        settings("carrier = { rat = 'lte', prbs = 25 }", "--target 0.1"),
+        "lte-type",
+    );
     let crowd = "carrier.prbs = 16\nues.count = 4\nscheduler.kind = 'grant-free'\nrun = { snr_db = 5, targets = [], trials = 500 }";
     // With one offset for all, UEs that meet on the first hop meet on the second too.
-    hops_with(settings(crowd, "--metric full_collision_rate"), "offsets_prbs");
-    assert_has(&refusal(&mut hopsim(&study(crowd), "optimize s.toml --metric luck")), "collision_rate");
-    assert_has(&refusal(&mut hopsim(&study("[sweep]\n'pusch.mcs' = [1, 2]"), "optimize s.toml")), "sweep={}");
+    hops_with(
+        settings(crowd, "--metric full_collision_rate"),
+        "offsets_prbs",
+    );
+    assert_has(
+        &refusal(&mut hopsim(&study(crowd), "optimize s.toml --metric luck")),
+        "collision_rate",
+    );
+    assert_has(
+        &refusal(&mut hopsim(
+            &study("[sweep]\n'pusch.mcs' = [1, 2]"),
+            "optimize s.toml",
+        )),
+        "sweep={}",
+    );
 }
 
 #[test]
@@ -179,17 +320,27 @@ fn pasted_into_any_scenario_the_winner_has_the_stated_gain() {
     ];
     for keys in scenarios {
         let dir = study(&format!("{common}{keys}\n"));
-        let (printed, found) = (output(&mut hopsim(&dir, "optimize s.toml")), rows(&dir, "optimize s.toml"));
+        let (printed, found) = (
+            output(&mut hopsim(&dir, "optimize s.toml")),
+            rows(&dir, "optimize s.toml"),
+        );
         fs::write(
             dir.path().join("s.toml"),
-            format!("{common}{keys}\n{}", &printed[printed.find("[[variant]]").unwrap()..]),
+            format!(
+                "{common}{keys}\n{}",
+                &printed[printed.find("[[variant]]").unwrap()..]
+            ),
         )
         .unwrap();
         let again = rows(&dir, "run s.toml");
         for (said, metric) in found.iter().zip(["required_snr_db", "gain_db"]) {
-            let ([low, said, high], [least, got, most]) = (ends(said), ends(find(&again, "best", metric)));
+            let ([low, said, high], [least, got, most]) =
+                (ends(said), ends(find(&again, "best", metric)));
             // Four standard errors of their difference.
-            assert!((got - said).abs() < (high - low).hypot(most - least), "{metric}: {got} against {said}\n{printed}");
+            assert!(
+                (got - said).abs() < (high - low).hypot(most - least),
+                "{metric}: {got} against {said}\n{printed}"
+            );
         }
     }
 }
@@ -202,16 +353,25 @@ fn a_ue_that_can_bundle_is_also_tried_hopping_in_every_slot() {
     );
     let found = rows(&dir, "optimize s.toml");
     let winner = found[0]["setting"].as_str().unwrap();
-    assert!(winner.contains("inter-slot") && winner.contains("dmrs_bundling = false"), "{winner}");
+    assert!(
+        winner.contains("inter-slot") && winner.contains("dmrs_bundling = false"),
+        "{winner}"
+    );
 }
 
 #[test]
 fn the_tuned_baseline_of_a_dynamic_grant_moves_its_retransmissions() {
-    let text = "carrier.prbs = 16\npusch = { prbs = 2, harq_transmissions = 2 }\nrun.targets = 0.1\n";
+    let text =
+        "carrier.prbs = 16\npusch = { prbs = 2, harq_transmissions = 2 }\nrun.targets = 0.1\n";
     let baseline = |flags: &str| {
         let found = rows(&study(text), &format!("optimize s.toml {flags}"));
-        find(&found, "none", "required_snr_db")["setting"].as_str().unwrap().to_owned()
+        find(&found, "none", "required_snr_db")["setting"]
+            .as_str()
+            .unwrap()
+            .to_owned()
     };
     assert_has(&baseline(""), "scheduler.retransmission = \"adaptive\"");
-    assert!(!baseline("--set pusch.grant=cg-type1 --set pusch.period_slots=1").contains("adaptive"));
+    assert!(
+        !baseline("--set pusch.grant=cg-type1 --set pusch.period_slots=1").contains("adaptive")
+    );
 }

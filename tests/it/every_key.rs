@@ -23,10 +23,19 @@ type Context = (&'static str, &'static str);
 
 const CROWDS: [Context; 3] = [
     ("lone", "run = { trials = 48, targets = [], snr_db = -2 }"),
-    ("cell", "ues.count = 3\nrun = { trials = 16, drop_trials = 8, targets = [], snr_db = -2 }"),
-    ("network", "network.sites = 1\nues.count = 2\nrun = { trials = 16, drop_trials = 8 }"),
+    (
+        "cell",
+        "ues.count = 3\nrun = { trials = 16, drop_trials = 8, targets = [], snr_db = -2 }",
+    ),
+    (
+        "network",
+        "network.sites = 1\nues.count = 2\nrun = { trials = 16, drop_trials = 8 }",
+    ),
 ];
-const CARRIERS: [Context; 2] = [("nr", "carrier.prbs = 25"), ("lte", "carrier = { rat = 'lte', prbs = 25 }")];
+const CARRIERS: [Context; 2] = [
+    ("nr", "carrier.prbs = 25"),
+    ("lte", "carrier = { rat = 'lte', prbs = 25 }"),
+];
 
 struct Entry {
     key: &'static str,
@@ -37,10 +46,13 @@ struct Entry {
 }
 
 fn entries() -> Vec<Entry> {
-    static TABLE: LazyLock<String> = LazyLock::new(|| fs::read_to_string("tests/it/common/keys.txt").unwrap());
+    static TABLE: LazyLock<String> =
+        LazyLock::new(|| fs::read_to_string("tests/it/common/keys.txt").unwrap());
     let entry = |line: &'static str| {
         let columns = Vec::from_iter(line.split('|').map(str::trim));
-        let places = columns.get(3).map_or("", |excuse| excuse.split_once(':').expect("it needs a reason").0);
+        let places = columns.get(3).map_or("", |excuse| {
+            excuse.split_once(':').expect("it needs a reason").0
+        });
         Entry {
             key: columns[0],
             needs: columns[1],
@@ -48,13 +60,21 @@ fn entries() -> Vec<Entry> {
             idle_in: places.split(", ").collect(),
         }
     };
-    TABLE.lines().filter(|line| !line.starts_with('#')).map(entry).collect()
+    TABLE
+        .lines()
+        .filter(|line| !line.starts_with('#'))
+        .map(entry)
+        .collect()
 }
 
 /// A folder with the file that `PROFILE` stands for.
 fn folder() -> TempDir {
     let dir = tempdir().unwrap();
-    fs::write(dir.path().join("taps.csv"), "delay_ns,power_db\n2100,0\n2,-40\n2900,-4\n").unwrap();
+    fs::write(
+        dir.path().join("taps.csv"),
+        "delay_ns,power_db\n2100,0\n2,-40\n2900,-4\n",
+    )
+    .unwrap();
     dir
 }
 
@@ -66,7 +86,9 @@ fn read(file: &str, keys: &str, dir: &TempDir) -> Option<Scenario> {
         "PUCCH" => "pucch={}; run.snr_db=-14".to_owned(),
         "SRS" => "srs={}".to_owned(),
         _ if key.starts_with("SNR=") && network => String::new(),
-        _ => key.replace("SNR=", "run.snr_db=").replace("PROFILE", &dir.path().join("taps.csv").to_string_lossy()),
+        _ => key
+            .replace("SNR=", "run.snr_db=")
+            .replace("PROFILE", &dir.path().join("taps.csv").to_string_lossy()),
     });
     try_scenario(file, &Vec::from_iter(spelled).join("; ")).ok()
 }
@@ -74,7 +96,11 @@ fn read(file: &str, keys: &str, dir: &TempDir) -> Option<Scenario> {
 #[test]
 fn the_table_has_every_key() {
     let mut listed = Vec::from_iter(entries().iter().map(|entry| entry.key));
-    let missing = Vec::from_iter(KEYS.iter().map(|key| key.name).filter(|name| !listed.contains(name)));
+    let missing = Vec::from_iter(
+        KEYS.iter()
+            .map(|key| key.name)
+            .filter(|name| !listed.contains(name)),
+    );
     assert!(missing.is_empty(), "add {missing:?} to common/keys.txt");
     listed.retain(|name| KEYS.iter().all(|key| key.name != *name));
     assert!(listed.is_empty(), "{listed:?} are no keys");
@@ -87,9 +113,16 @@ fn simulated(scenario: &Scenario, dir: &TempDir) -> Option<String> {
     let _ = fs::remove_file(&path);
     results.save(&path).unwrap();
     let file = hdf5::File::open(path).unwrap();
-    let raw = ["tallies/prb_counts", "trace/slot"]
-        .map(|name| file.dataset(name).and_then(|data| data.read_raw::<i64>()).ok());
-    Some(format!("{} {:?} {raw:?}", results.name(), Vec::from_iter(results.rows())))
+    let raw = ["tallies/prb_counts", "trace/slot"].map(|name| {
+        file.dataset(name)
+            .and_then(|data| data.read_raw::<i64>())
+            .ok()
+    });
+    Some(format!(
+        "{} {:?} {raw:?}",
+        results.name(),
+        Vec::from_iter(results.rows())
+    ))
 }
 
 /// The rows of each scenario that has been run, by its stored text. Most keys share a baseline.
@@ -103,22 +136,39 @@ fn has_effect(entry: &Entry, file: &str, dir: &TempDir, known: &mut Rows) -> Opt
         Some([read(file, &without, dir)?, read(file, &with, dir)?])
     };
     let short = pair("")?;
-    let warned = short[1].warnings().iter().any(|warning| warning.contains(entry.key));
+    let warned = short[1]
+        .warnings()
+        .iter()
+        .any(|warning| warning.contains(entry.key));
     if entry.key.starts_with("budget.") {
         return Some(differ(&short, |scenario| budget(scenario, dir)));
     }
     let rows = |scenario: &Scenario| {
         let run = || scenario.run().ok().map(|results| results.rows().collect());
-        known.entry(scenario.to_toml().to_owned()).or_insert_with(run).clone()
+        known
+            .entry(scenario.to_toml().to_owned())
+            .or_insert_with(run)
+            .clone()
     };
-    if differ(&short, rows) || differ(&short, |scenario| scenario.pattern(&PatternOptions::default()).ok()) {
+    if differ(&short, rows)
+        || differ(&short, |scenario| {
+            scenario.pattern(&PatternOptions::default()).ok()
+        })
+    {
         return Some(true);
     }
     // A small effect shows only in a longer run.
-    (!warned).then(|| differ(&pair("run.trials=600").unwrap_or(short), |scenario| simulated(scenario, dir)))
+    (!warned).then(|| {
+        differ(&pair("run.trials=600").unwrap_or(short), |scenario| {
+            simulated(scenario, dir)
+        })
+    })
 }
 
-fn differ<T: PartialEq>([without, with]: &[Scenario; 2], mut output: impl FnMut(&Scenario) -> T) -> bool {
+fn differ<T: PartialEq>(
+    [without, with]: &[Scenario; 2],
+    mut output: impl FnMut(&Scenario) -> T,
+) -> bool {
     output(without) != output(with)
 }
 
@@ -128,9 +178,23 @@ fn budget(scenario: &Scenario, dir: &TempDir) -> Option<String> {
     if !lines.is_empty() {
         return Some(format!("{lines:?}"));
     }
-    let control = Scenario::parse(scenario.to_toml(), &["pucch.targets=[0.5]", "run.snr_db=[-25, -15, -5]"]).ok()?;
-    control.run().ok()?.save(dir.path().join("budget.h5")).unwrap();
-    String::from_utf8(hopsim(dir, "budget budget.h5 --format csv").output().unwrap().stdout).ok()
+    let control = Scenario::parse(
+        scenario.to_toml(),
+        &["pucch.targets=[0.5]", "run.snr_db=[-25, -15, -5]"],
+    )
+    .ok()?;
+    control
+        .run()
+        .ok()?
+        .save(dir.path().join("budget.h5"))
+        .unwrap();
+    String::from_utf8(
+        hopsim(dir, "budget budget.h5 --format csv")
+            .output()
+            .unwrap()
+            .stdout,
+    )
+    .ok()
 }
 
 /// `HOPSIM_KEYS=pucch.` tries only the keys that begin so.
@@ -138,14 +202,22 @@ fn budget(scenario: &Scenario, dir: &TempDir) -> Option<String> {
 fn every_key_that_is_accepted_without_a_warning_changes_some_output() {
     let wanted = std::env::var("HOPSIM_KEYS").unwrap_or_default();
     let (dir, mut known, mut faults) = (folder(), Rows::new(), Vec::new());
-    for entry in entries().iter().filter(|entry| wanted.split(',').any(|start| entry.key.starts_with(start))) {
+    for entry in entries()
+        .iter()
+        .filter(|entry| wanted.split(',').any(|start| entry.key.starts_with(start)))
+    {
         let mut effective = false;
         for (crowd, crowd_keys) in CROWDS {
             for (rat, carrier_keys) in CARRIERS {
                 if entry.idle_in.contains(&crowd) || entry.idle_in.contains(&rat) {
                     continue;
                 }
-                let changes = has_effect(entry, &format!("{crowd_keys}\n{carrier_keys}"), &dir, &mut known);
+                let changes = has_effect(
+                    entry,
+                    &format!("{crowd_keys}\n{carrier_keys}"),
+                    &dir,
+                    &mut known,
+                );
                 effective |= changes == Some(true);
                 if changes == Some(false) {
                     faults.push(format!("{} changes nothing: {crowd}, {rat}", entry.key));
@@ -176,19 +248,28 @@ const OPENINGS: [&str; 10] = [
 /// Adds keys at random, and keeps those with which the scenario stays legal.
 fn random_scenario(seed: u64, entries: &[Entry], dir: &TempDir) -> Scenario {
     let mut rng = Key::new(seed).rng();
-    let file = format!("{}\n{}", CROWDS.choose(&mut rng).unwrap().1, CARRIERS[usize::from(rng.random_bool(0.25))].1);
+    let file = format!(
+        "{}\n{}",
+        CROWDS.choose(&mut rng).unwrap().1,
+        CARRIERS[usize::from(rng.random_bool(0.25))].1
+    );
     let mut keys = format!("seed={seed}");
     let mut extend = |additions: &[&str]| {
-        let longer =
-            additions.iter().map(|more| format!("{keys}; {more}")).find(|keys| read(&file, keys, dir).is_some());
+        let longer = additions
+            .iter()
+            .map(|more| format!("{keys}; {more}"))
+            .find(|keys| read(&file, keys, dir).is_some());
         keys = longer.unwrap_or(keys.clone());
     };
     let openings = [0; 2].map(|_| *OPENINGS.choose(&mut rng).unwrap());
     openings.iter().for_each(|opening| extend(&[opening]));
     // Most scenarios would otherwise end up with a control channel and no PUSCH.
     let opened = openings.concat().to_lowercase();
-    let is_open =
-        |entry: &&Entry| ["pucch", "srs"].iter().all(|name| !entry.key.starts_with(name) || opened.contains(name));
+    let is_open = |entry: &&Entry| {
+        ["pucch", "srs"]
+            .iter()
+            .all(|name| !entry.key.starts_with(name) || opened.contains(name))
+    };
     let entries = Vec::from_iter(entries.iter().filter(is_open));
     for _ in 0..rng.random_range(2..30) {
         let entry = entries.choose(&mut rng).unwrap();
@@ -204,11 +285,19 @@ fn random_scenario(seed: u64, entries: &[Entry], dir: &TempDir) -> Scenario {
 fn completes(arguments: &str, cpu_seconds: u32, dir: &TempDir) -> bool {
     let script = format!("ulimit -t {cpu_seconds}; exec \"$0\" {arguments}");
     let mut command = Command::new("sh");
-    let ended = command.args(["-c", &script, env!("CARGO_BIN_EXE_hopsim")]).current_dir(dir).output().unwrap();
+    let ended = command
+        .args(["-c", &script, env!("CARGO_BIN_EXE_hopsim")])
+        .current_dir(dir)
+        .output()
+        .unwrap();
     let said = String::from_utf8_lossy(&ended.stderr);
     let cut_off = matches!(ended.status.signal(), Some(SIGKILL | SIGXCPU));
     let orderly = cut_off || matches!(ended.status.code(), Some(0 | 2));
-    assert!(orderly && !said.contains("panicked"), "{arguments}: {}\n{said}", ended.status);
+    assert!(
+        orderly && !said.contains("panicked"),
+        "{arguments}: {}\n{said}",
+        ended.status
+    );
     ended.status.success()
 }
 
@@ -216,7 +305,12 @@ fn completes(arguments: &str, cpu_seconds: u32, dir: &TempDir) -> bool {
 fn exercise(seed: u64, entries: &[Entry], cpu_seconds: u32) -> bool {
     let dir = folder();
     let scenario = random_scenario(seed, entries, &dir);
-    assert!(scenario.pattern(&PatternOptions::default()).err().is_none_or(|error| error.is_bad_input()));
+    assert!(
+        scenario
+            .pattern(&PatternOptions::default())
+            .err()
+            .is_none_or(|error| error.is_bad_input())
+    );
     fs::write(dir.path().join("s.toml"), scenario.to_toml()).unwrap();
     let ran = completes("run s.toml -o s.h5 --threads 1", cpu_seconds, &dir);
     // Each of these takes about as long again.
@@ -231,7 +325,11 @@ fn exercise(seed: u64, entries: &[Entry], cpu_seconds: u32) -> bool {
 #[test]
 fn no_legal_scenario_panics() {
     let chosen = std::env::var("HOPSIM_SCENARIOS").ok();
-    let (first, end) = chosen.as_deref().unwrap_or("0..16").split_once("..").unwrap();
+    let (first, end) = chosen
+        .as_deref()
+        .unwrap_or("0..16")
+        .split_once("..")
+        .unwrap();
     let seeds = first.parse::<u64>().unwrap()..end.parse().unwrap();
     let cpu_seconds = if chosen.is_some() { 5 } else { 1 };
     let entries = entries();

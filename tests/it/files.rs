@@ -52,11 +52,17 @@ fn a_scenario_reads_the_same_however_it_was_saved_or_typed() {
     ]);
     // Windows-1252 and GBK.
     files.extend(
-        [&b"# Gr\xf6\xdfe \x96 5 \xb5s\n"[..], b"# \xcc\xf8\xc6\xb5\n"]
-            .map(|comment| [comment, text.as_bytes()].concat()),
+        [
+            &b"# Gr\xf6\xdfe \x96 5 \xb5s\n"[..],
+            b"# \xcc\xf8\xc6\xb5\n",
+        ]
+        .map(|comment| [comment, text.as_bytes()].concat()),
     );
     for file in files {
-        assert_eq!(loaded(&file).unwrap().to_toml(), loaded(text.as_bytes()).unwrap().to_toml());
+        assert_eq!(
+            loaded(&file).unwrap().to_toml(),
+            loaded(text.as_bytes()).unwrap().to_toml()
+        );
     }
 }
 
@@ -76,8 +82,14 @@ fn what_is_ambiguous_or_in_the_wrong_unit_is_pointed_out() {
         ("carrier.frequency_ghz=3500", "MHz"),
         ("channel.delay_spread_ns=3e-7", "not seconds"),
         ("channel.delay_spread_ns=30000", "cyclic prefix"),
-        ("channel={model='custom', delays_ns=[0, 2e-7], powers_db=[0, -3]}", "not seconds"),
-        ("channel={model='custom', delays_ns=[0, 200], powers_db=[1, 0.5]}", "linear"),
+        (
+            "channel={model='custom', delays_ns=[0, 2e-7], powers_db=[0, -3]}",
+            "not seconds",
+        ),
+        (
+            "channel={model='custom', delays_ns=[0, 200], powers_db=[1, 0.5]}",
+            "linear",
+        ),
     ];
     for (keys, hint) in doubts {
         assert_has(&scenario(keys).warnings().concat(), hint);
@@ -86,8 +98,10 @@ fn what_is_ambiguous_or_in_the_wrong_unit_is_pointed_out() {
 
 #[test]
 fn a_delay_profile_reads_the_same_from_any_spreadsheet_and_is_stored() {
-    let clean =
-        loaded(b"channel = { model = 'custom', delays_ns = [0, 110, 1200], powers_db = [0, -3.5, -10] }").unwrap();
+    let clean = loaded(
+        b"channel = { model = 'custom', delays_ns = [0, 110, 1200], powers_db = [0, -3.5, -10] }",
+    )
+    .unwrap();
     let files: [&[u8]; 10] = [
         b"Delay (ns),Path loss (dB)\n0,0\n110,3.5\n1200,10",
         b"Delay (ns) Power (dB)\n-10 0\n100 -3.5\n500 -Inf\n1190 -10",
@@ -101,14 +115,24 @@ fn a_delay_profile_reads_the_same_from_any_spreadsheet_and_is_stored() {
         &utf16("\u{feff}delay_ns\tpower_db\r\n0\t0\r\n110\t-3.5\r\n1200\t-10\r\n", u16::to_le_bytes),
     ];
     for file in files {
-        assert_eq!(with_profile(file).unwrap().to_toml(), clean.to_toml(), "{}", String::from_utf8_lossy(file));
+        assert_eq!(
+            with_profile(file).unwrap().to_toml(),
+            clean.to_toml(),
+            "{}",
+            String::from_utf8_lossy(file)
+        );
     }
     assert_has(
-        with_profile(b"delay_ns,linear power\n0,1\n50,0\n90,0.1").unwrap().to_toml(),
+        with_profile(b"delay_ns,linear power\n0,1\n50,0\n90,0.1")
+            .unwrap()
+            .to_toml(),
         "powers_db = [0.0, -10.0]",
     );
     let faults: [(&[u8], &str); 8] = [
-        (b"Delay (ns),Power 1 (dB),Power 2 (dB)\n0,0,0", "exactly one"),
+        (
+            b"Delay (ns),Power 1 (dB),Power 2 (dB)\n0,0,0",
+            "exactly one",
+        ),
         (b"delay_ns,attenuation_db\n0,0\n110,-3", "meant as a power"),
         (b"0,0\n110,-3", "no header"),
         (b"delay,power\n0,0", "with their units"),
@@ -129,13 +153,35 @@ fn past_a_limit_the_refusal_is_short_and_names_the_key() {
         ("#".repeat(2 << 20), "1 MiB"),
         (format!("seed = {}", "[".repeat(500_000)), "s.toml:1"),
         (format!("{}a = 1", "a.".repeat(400_000)), "s.toml:1"),
-        (format!("channel.model = '{}'", "x".repeat(900_000)), "channel.model"),
+        (
+            format!("channel.model = '{}'", "x".repeat(900_000)),
+            "channel.model",
+        ),
         (format!("{} = 1", "x".repeat(900_000)), "unknown key"),
         (format!("run.snr_db = {}", list(100_000)), "run.snr_db"),
-        (format!("channel = {{ model = 'custom', delays_ns = {0}, powers_db = 0 }}", list(513)), "channel.delays_ns"),
-        ("network.sites = 19\nues.count = 1000".to_owned(), "ues.count"),
-        (format!("[sweep]\n'channel.speed_kmh' = {}", list(100_000)), "channel.speed_kmh"),
-        (format!("run.snr_db = {}\n[sweep]\n'channel.speed_kmh' = {}", list(80), list(9000)), "GiB of memory"),
+        (
+            format!(
+                "channel = {{ model = 'custom', delays_ns = {0}, powers_db = 0 }}",
+                list(513)
+            ),
+            "channel.delays_ns",
+        ),
+        (
+            "network.sites = 19\nues.count = 1000".to_owned(),
+            "ues.count",
+        ),
+        (
+            format!("[sweep]\n'channel.speed_kmh' = {}", list(100_000)),
+            "channel.speed_kmh",
+        ),
+        (
+            format!(
+                "run.snr_db = {}\n[sweep]\n'channel.speed_kmh' = {}",
+                list(80),
+                list(9000)
+            ),
+            "GiB of memory",
+        ),
         ("[[variant]]\nname = 'a'\n".repeat(40_000), "variant"),
     ];
     for (text, part) in cases {
@@ -143,7 +189,9 @@ fn past_a_limit_the_refusal_is_short_and_names_the_key() {
         assert_has(&message, part);
         assert!(message.len() < 700, "{message}");
     }
-    let endless = scenario("group={a.ues.count=100, b={ues.count=1, traffic={kind='periodic', period_ms=1e7}}}");
+    let endless = scenario(
+        "group={a.ues.count=100, b={ues.count=1, traffic={kind='periodic', period_ms=1e7}}}",
+    );
     assert_has(&endless.run().unwrap_err().to_string(), "run.drop_trials");
 }
 
@@ -151,29 +199,60 @@ fn past_a_limit_the_refusal_is_short_and_names_the_key() {
 fn any_damage_to_a_result_gets_a_message() {
     let dir = tempdir().unwrap();
     let (good, bad) = (dir.path().join("good.h5"), dir.path().join("bad.h5"));
-    scenario("run.trials=2000").run().unwrap().save(&good).unwrap();
+    scenario("run.trials=2000")
+        .run()
+        .unwrap()
+        .save(&good)
+        .unwrap();
     let bytes = fs::read(&good).unwrap();
     // Cut off just before its seal, a file is whole.
-    for at in (0..bytes.len()).step_by(211).chain(bytes.len() - 12..bytes.len()) {
+    for at in (0..bytes.len())
+        .step_by(211)
+        .chain(bytes.len() - 12..bytes.len())
+    {
         let mut changed = bytes.clone();
         changed[at] ^= 0x10;
-        for damaged in [&changed[..], &bytes[..if at == bytes.len() - 12 { 0 } else { at }]] {
+        for damaged in [
+            &changed[..],
+            &bytes[..if at == bytes.len() - 12 { 0 } else { at }],
+        ] {
             fs::write(&bad, damaged).unwrap();
-            assert!(Results::open(&bad).is_err_and(|error| error.is_bad_input()), "byte {at}");
+            assert!(
+                Results::open(&bad).is_err_and(|error| error.is_bad_input()),
+                "byte {at}"
+            );
         }
     }
-    hdf5::File::open_rw(&good).unwrap().attr("seed").unwrap().write_scalar(&2_u64).unwrap();
-    assert_has(&Results::open(&good).unwrap().warnings().concat(), "another program has changed");
+    hdf5::File::open_rw(&good)
+        .unwrap()
+        .attr("seed")
+        .unwrap()
+        .write_scalar(&2_u64)
+        .unwrap();
+    assert_has(
+        &Results::open(&good).unwrap().warnings().concat(),
+        "another program has changed",
+    );
 }
 
 #[test]
 fn a_closed_pipe_is_no_error() {
     let dir = quickstart();
-    for arguments in ["run quickstart.toml --format csv", "schema", "completions zsh", "--help"] {
+    for arguments in [
+        "run quickstart.toml --format csv",
+        "schema",
+        "completions zsh",
+        "--help",
+    ] {
         let (reader, writer) = std::io::pipe().unwrap();
         drop(reader);
         assert!(
-            hopsim(&dir, arguments).stdout(writer).stderr(Stdio::null()).status().unwrap().success(),
+            hopsim(&dir, arguments)
+                .stdout(writer)
+                .stderr(Stdio::null())
+                .status()
+                .unwrap()
+                .success(),
             "{arguments}"
         );
     }
@@ -183,19 +262,21 @@ fn a_closed_pipe_is_no_error() {
 /// Replaces, inserts or removes pieces of a sample.
 fn mutated(samples: Vec<&'static str>) -> impl Strategy<Value = Vec<u8>> {
     let pieces = [
-        "", "0", "-", "9", "e99", ".", ",", ";", "\"", "'", "\n", "[", "]", "{", "=", "\t", "µ", "\0", "D", "S", "U",
-        "nan", "#", " ",
+        "", "0", "-", "9", "e99", ".", ",", ";", "\"", "'", "\n", "[", "]", "{", "=", "\t", "µ",
+        "\0", "D", "S", "U", "nan", "#", " ",
     ];
-    (select(samples), prop::collection::vec((any::<Index>(), 0..4_usize, select(pieces.to_vec())), 1..5)).prop_map(
-        |(sample, edits)| {
+    (
+        select(samples),
+        prop::collection::vec((any::<Index>(), 0..4_usize, select(pieces.to_vec())), 1..5),
+    )
+        .prop_map(|(sample, edits)| {
             let mut bytes = sample.as_bytes().to_vec();
             for (place, removed, piece) in edits {
                 let at = place.index(bytes.len() + 1);
                 bytes.splice(at..bytes.len().min(at + removed), piece.bytes());
             }
             bytes
-        },
-    )
+        })
 }
 
 proptest! {

@@ -8,8 +8,12 @@ use tempfile::{TempDir, tempdir};
 
 fn copy_of(format: &str) -> TempDir {
     let dir = tempdir().unwrap();
-    for file in
-        Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/formats").join(format).read_dir().unwrap().map(Result::unwrap)
+    for file in Path::new(env!("CARGO_MANIFEST_DIR"))
+        .join("tests/formats")
+        .join(format)
+        .read_dir()
+        .unwrap()
+        .map(Result::unwrap)
     {
         fs::copy(file.path(), dir.path().join(file.file_name())).unwrap();
     }
@@ -21,7 +25,11 @@ fn copy_of(format: &str) -> TempDir {
 fn assert_rows(dir: &TempDir, arguments: &str, file: &str) {
     let got = output(&mut hopsim(dir, &format!("{arguments} --format csv")));
     for line in fs::read_to_string(dir.path().join(file)).unwrap().lines() {
-        assert!(got.lines().any(|own| own == line || own.starts_with(&format!("{line},"))), "{arguments} lacks {line}");
+        assert!(
+            got.lines()
+                .any(|own| own == line || own.starts_with(&format!("{line},"))),
+            "{arguments} lacks {line}"
+        );
     }
 }
 
@@ -33,12 +41,20 @@ fn assert_values(dir: &TempDir, arguments: &str, file: &str) {
     let columns = recorded.split(',').position(|name| name == "low").unwrap();
     for line in recorded.lines() {
         let start = String::from_iter(line.split_inclusive(',').take(columns));
-        assert!(got.lines().any(|own| own.starts_with(&start)), "{arguments} lacks {start}");
+        assert!(
+            got.lines().any(|own| own.starts_with(&start)),
+            "{arguments} lacks {start}"
+        );
     }
 }
 
 fn numbers_version(dir: &TempDir, file: &str) -> u32 {
-    hdf5::File::open(dir.path().join(file)).unwrap().attr("numbers_version").unwrap().read_scalar().unwrap()
+    hdf5::File::open(dir.path().join(file))
+        .unwrap()
+        .attr("numbers_version")
+        .unwrap()
+        .read_scalar()
+        .unwrap()
 }
 
 #[test]
@@ -55,20 +71,42 @@ fn a_checkpoint_with_older_numbers_is_kept_and_never_continued() {
     let dir = copy_of("1");
     let old = fs::read(dir.path().join("checkpoint.h5")).unwrap();
     let shown = notes(&mut hopsim(&dir, "show checkpoint.h5"));
-    assert!(shown.contains("cannot be continued") && !shown.contains("goes on"), "{shown}");
-    assert_has(&notes(&mut hopsim(&dir, "run scenario.toml -o checkpoint.h5")), "whose numbers differ");
-    assert_eq!(fs::read(dir.path().join("checkpoint.prev.h5")).unwrap(), old);
-    let fresh = output(&mut hopsim(&dir, "run scenario.toml -o fresh.h5 --format csv"));
-    assert_eq!(output(&mut hopsim(&dir, "show checkpoint.h5 --format csv")), fresh);
+    assert!(
+        shown.contains("cannot be continued") && !shown.contains("goes on"),
+        "{shown}"
+    );
+    assert_has(
+        &notes(&mut hopsim(&dir, "run scenario.toml -o checkpoint.h5")),
+        "whose numbers differ",
+    );
+    assert_eq!(
+        fs::read(dir.path().join("checkpoint.prev.h5")).unwrap(),
+        old
+    );
+    let fresh = output(&mut hopsim(
+        &dir,
+        "run scenario.toml -o fresh.h5 --format csv",
+    ));
+    assert_eq!(
+        output(&mut hopsim(&dir, "show checkpoint.h5 --format csv")),
+        fresh
+    );
 }
 
 #[test]
 fn shards_with_older_numbers_merge_with_each_other_and_no_others() {
     let dir = copy_of("1");
-    assert_values(&dir, "merge shard-0.h5 shard-1.h5 -o merged.h5", "shards.csv");
+    assert_values(
+        &dir,
+        "merge shard-0.h5 shard-1.h5 -o merged.h5",
+        "shards.csv",
+    );
     assert_eq!(numbers_version(&dir, "merged.h5"), 1);
     // They did not count this, and a zero would pass for a figure.
-    assert!(!output(&mut hopsim(&dir, "show merged.h5 --format csv")).contains("ue_packet_throughput_bps"));
+    assert!(
+        !output(&mut hopsim(&dir, "show merged.h5 --format csv"))
+            .contains("ue_packet_throughput_bps")
+    );
     let rates = hdf5::File::open(dir.path().join("merged.h5"))
         .unwrap()
         .dataset("ues/packet_throughput_bps")
@@ -80,9 +118,18 @@ fn shards_with_older_numbers_merge_with_each_other_and_no_others() {
 
     output(&mut hopsim(&dir, "run shards.toml --shard 1/2 -o new-1.h5"));
     for shards in ["shard-0.h5 new-1.h5", "new-1.h5 shard-0.h5 --allow-partial"] {
-        assert_has(&refusal(&mut hopsim(&dir, &format!("merge {shards} -o mixed.h5"))), "whose numbers differ");
+        assert_has(
+            &refusal(&mut hopsim(&dir, &format!("merge {shards} -o mixed.h5"))),
+            "whose numbers differ",
+        );
     }
-    assert_has(&notes(&mut hopsim(&dir, "run shards.toml -o merged.h5 --set run.drops=9")), "starts afresh");
+    assert_has(
+        &notes(&mut hopsim(
+            &dir,
+            "run shards.toml -o merged.h5 --set run.drops=9",
+        )),
+        "starts afresh",
+    );
 }
 
 #[test]
@@ -90,15 +137,28 @@ fn a_submission_with_older_numbers_is_merged_if_whole_and_else_run_afresh() {
     let dir = copy_of("1");
     let folder = dir.path().join("r.h5.shards");
     fs::create_dir(&folder).unwrap();
-    let text = hopsim::Results::open(dir.path().join("shard-0.h5")).unwrap().scenario().to_owned();
+    let text = hopsim::Results::open(dir.path().join("shard-0.h5"))
+        .unwrap()
+        .scenario()
+        .to_owned();
     fs::write(folder.join("scenario.toml"), text).unwrap();
-    let jobs = r#"{"shards": 2, "arrays": [], "merge": null, "cluster": null, "logs_elsewhere": false}"#;
+    let jobs =
+        r#"{"shards": 2, "arrays": [], "merge": null, "cluster": null, "logs_elsewhere": false}"#;
     fs::write(folder.join("jobs.json"), jobs).unwrap();
-    let plan = || output(hopsim(&dir, "submit shards.toml -o r.h5 --shards 2 --dry-run").env("PATH", ""));
-    fs::copy(dir.path().join("shard-0.h5"), folder.join("shard-0-of-2.h5")).unwrap();
+    let plan =
+        || output(hopsim(&dir, "submit shards.toml -o r.h5 --shards 2 --dry-run").env("PATH", ""));
+    fs::copy(
+        dir.path().join("shard-0.h5"),
+        folder.join("shard-0-of-2.h5"),
+    )
+    .unwrap();
     assert_has(&output(&mut hopsim(&dir, "status r.h5")), "1 done");
     assert_has(&plan(), "--array=0-1");
-    fs::copy(dir.path().join("shard-1.h5"), folder.join("shard-1-of-2.h5")).unwrap();
+    fs::copy(
+        dir.path().join("shard-1.h5"),
+        folder.join("shard-1-of-2.h5"),
+    )
+    .unwrap();
     assert!(!plan().contains("--array=0"));
 }
 
@@ -107,7 +167,10 @@ fn a_submission_with_older_numbers_is_merged_if_whole_and_else_run_afresh() {
 #[test]
 fn a_checkpoint_with_todays_numbers_goes_on_to_the_recorded_result() {
     let dir = copy_of("1");
-    assert_has(&notes(&mut hopsim(&dir, "run scenario.toml -o checkpoint.h5")), "going on from");
+    assert_has(
+        &notes(&mut hopsim(&dir, "run scenario.toml -o checkpoint.h5")),
+        "going on from",
+    );
     assert_rows(&dir, "show checkpoint.h5", "result.csv");
     assert_rows(&dir, "run scenario.toml -o fresh.h5", "result.csv");
     assert_rows(&dir, "run network.toml", "network.csv");
@@ -123,6 +186,9 @@ fn a_newer_format_is_refused() {
         .write_scalar(&2_u32)
         .unwrap();
     for command in ["show", "budget", "report", "merge -o out.h5"] {
-        assert_has(&refusal(&mut hopsim(&dir, &format!("{command} result.h5"))), "update hopsim");
+        assert_has(
+            &refusal(&mut hopsim(&dir, &format!("{command} result.h5"))),
+            "update hopsim",
+        );
     }
 }

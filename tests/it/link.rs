@@ -13,7 +13,11 @@ fn flat_rayleigh_fading_is_the_awgn_curve_averaged_over_the_fades() {
     let awgn = run(&format!(
         "{IDEAL}; receiver.antennas=1; channel.model=AWGN; run.targets=[]; run.snr_db={snrs:?}; run.trials=100000"
     ));
-    let curve: Vec<f64> = awgn.iter().filter(|row| row.metric == "bler").map(|row| row.value.unwrap()).collect();
+    let curve: Vec<f64> = awgn
+        .iter()
+        .filter(|row| row.metric == "bler")
+        .map(|row| row.value.unwrap())
+        .collect();
     assert!(curve[0] > 0.999 && curve[49] < 1e-4);
     for (antennas, snr_db, engine, trials) in [
         (1, 15.0, "fast", 1_000_000),
@@ -22,9 +26,18 @@ fn flat_rayleigh_fading_is_the_awgn_curve_averaged_over_the_fades() {
         (2, 0.0, "bit-true", 10_000),
     ] {
         // The summed power of n antennas has a gamma distribution.
-        let below = |db: f64| statrs::function::gamma::gamma_lr(f64::from(antennas), 10_f64.powf((db - snr_db) / 10.0));
+        let below = |db: f64| {
+            statrs::function::gamma::gamma_lr(
+                f64::from(antennas),
+                10_f64.powf((db - snr_db) / 10.0),
+            )
+        };
         let want = below(snrs[0] - 0.05)
-            + snrs.iter().zip(&curve).map(|(db, bler)| bler * (below(db + 0.05) - below(db - 0.05))).sum::<f64>();
+            + snrs
+                .iter()
+                .zip(&curve)
+                .map(|(db, bler)| bler * (below(db + 0.05) - below(db - 0.05)))
+                .sum::<f64>();
         let rows = run(&format!(
             "{IDEAL}; {STILL}; receiver.antennas={antennas}; run={{targets=[], snr_db={snr_db}, trials={trials}, engine='{engine}'}}"
         ));
@@ -34,13 +47,18 @@ fn flat_rayleigh_fading_is_the_awgn_curve_averaged_over_the_fades() {
 
 #[test]
 fn on_a_flat_channel_hopping_gains_nothing_and_costs_estimation() {
-    let flat = format!("{STILL}; {INTRA}; receiver.antennas=1; pusch={{prbs=1, mcs=0}}; run.targets=[0.01]");
+    let flat = format!(
+        "{STILL}; {INTRA}; receiver.antennas=1; pusch={{prbs=1, mcs=0}}; run.targets=[0.01]"
+    );
     assert!(value(&run(&format!("{flat}; {IDEAL}")), "intra-slot", "gain_db").abs() < 0.01);
     for engine in ["fast", "bit-true"] {
         let rows = run(&format!(
             "{flat}; pusch.dmrs_symbols=[2, 9]; run={{engine='{engine}', targets=[0.1], precision_db=0.2}}"
         ));
-        assert!(row(&rows, "intra-slot", "gain_db").high.unwrap() < -0.1, "{engine}");
+        assert!(
+            row(&rows, "intra-slot", "gain_db").high.unwrap() < -0.1,
+            "{engine}"
+        );
     }
 }
 
@@ -49,11 +67,19 @@ fn independent_hops_with_repeated_bits_equal_two_antennas() {
     // Two equal paths half a cycle apart over 100 PRBs make the hops independent, and the same RV
     // on each makes their powers add.
     let paths = "channel={model='custom', delays_ns=[0, 13.889], powers_db=[0, 0], doppler_hz=0}; receiver.antennas=1";
-    let repeated = "pusch={grant='cg-type1', repetitions=2, hopping={mode='inter-slot', offset_prbs=100}}";
+    let repeated =
+        "pusch={grant='cg-type1', repetitions=2, hopping={mode='inter-slot', offset_prbs=100}}";
     let common = format!("{IDEAL}; pusch.prbs=1; run={{targets=[], snr_db=8, trials=2000000}}");
-    let (hopped, combined) = (run(&format!("{common}; {paths}; {repeated}")), run(&format!("{common}; {STILL}")));
+    let (hopped, combined) = (
+        run(&format!("{common}; {paths}; {repeated}")),
+        run(&format!("{common}; {STILL}")),
+    );
     let want = row(&combined, "none", "bler");
-    assert_near(row(&hopped, "inter-slot", "bler"), want.value.unwrap(), 4.0 * error(want));
+    assert_near(
+        row(&hopped, "inter-slot", "bler"),
+        want.value.unwrap(),
+        4.0 * error(want),
+    );
 }
 
 #[test]
@@ -67,19 +93,28 @@ fn repeated_bits_gain_3_db_and_new_bits_more() {
             "required_snr_db",
         )
     };
-    let (once, chase) = (required(""), required("pusch={harq_transmissions=2, rv_sequence=[0]}"));
+    let (once, chase) = (
+        required(""),
+        required("pusch={harq_transmissions=2, rv_sequence=[0]}"),
+    );
     assert!((once - chase - 3.01).abs() < 0.04, "{once} {chase}");
     // Rate 2/3 to 1/3 is worth 1.55 dB more than repetition at the capacity of QPSK.
     assert!((1.0..1.7).contains(&(chase - required("pusch.harq_transmissions=2"))));
 }
 
 fn compare(keys: &str) -> Vec<Row> {
-    hopsim::internals::validate(&scenario(&format!("run={{targets=[0.1], precision_db=0.25}}; {keys}"))).unwrap()
+    hopsim::internals::validate(&scenario(&format!(
+        "run={{targets=[0.1], precision_db=0.25}}; {keys}"
+    )))
+    .unwrap()
 }
 
 /// Fast less bit-true, for each required SNR and gain.
 fn errors(keys: &str) -> Vec<Row> {
-    let errors: Vec<Row> = compare(keys).into_iter().filter(|row| row.metric.ends_with("error_db")).collect();
+    let errors: Vec<Row> = compare(keys)
+        .into_iter()
+        .filter(|row| row.metric.ends_with("error_db"))
+        .collect();
     assert!(!errors.is_empty(), "{keys}");
     errors
 }
@@ -99,7 +134,11 @@ fn the_engines_agree_within_0_4_db_and_their_gains_within_0_3() {
     ];
     for keys in cases {
         for row in errors(&keys) {
-            let tolerance = if row.metric == "gain_error_db" { 0.3 } else { 0.4 };
+            let tolerance = if row.metric == "gain_error_db" {
+                0.3
+            } else {
+                0.4
+            };
             assert!(row.value.unwrap().abs() < tolerance, "{keys}: {row:?}");
         }
     }
@@ -120,7 +159,10 @@ fn estimation_errors_cost_both_engines_the_same() {
     ];
     for keys in cases {
         for row in errors(&keys) {
-            assert!(row.value.unwrap().abs() < 0.2 + 3.0 * error(&row), "{keys}: {row:?}");
+            assert!(
+                row.value.unwrap().abs() < 0.2 + 3.0 * error(&row),
+                "{keys}: {row:?}"
+            );
         }
     }
 }
@@ -128,12 +170,19 @@ fn estimation_errors_cost_both_engines_the_same() {
 #[test]
 fn the_fast_engine_warns_outside_the_compared_range() {
     let warnings = |keys: &str| {
-        scenario(&format!("run={{targets=[], snr_db=0, trials=64}}; {keys}")).run().unwrap().warnings().join("")
+        scenario(&format!("run={{targets=[], snr_db=0, trials=64}}; {keys}"))
+            .run()
+            .unwrap()
+            .warnings()
+            .join("")
     };
     let late_start = "pusch.rv_sequence=[3]";
     assert!(warnings(late_start).contains("a first attempt without RV 0"));
     assert_eq!(warnings(&format!("{late_start}; run.engine=bit-true")), "");
-    assert_eq!(warnings("receiver={antennas=16, estimation='ls'}; pusch={prbs=1, mcs=14, repetitions=2}"), "");
+    assert_eq!(
+        warnings("receiver={antennas=16, estimation='ls'}; pusch={prbs=1, mcs=14, repetitions=2}"),
+        ""
+    );
 }
 
 #[test]
@@ -141,7 +190,9 @@ fn a_strong_tap_that_the_dmrs_cannot_see_loses_the_block() {
     // At a quarter of the symbol, the two DM-RS elements of a group cancel.
     let late = "carrier={scs_khz=120, prbs=66}; channel={model='custom', delays_ns=[0, 2083.333], powers_db=[-15, 0]}";
     for keys in ["ues.count=2", "ues.count=1", "run.engine=bit-true"] {
-        let rows = run(&format!("{late}; run={{targets=[], snr_db=0, trials=32}}; {keys}"));
+        let rows = run(&format!(
+            "{late}; run={{targets=[], snr_db=0, trials=32}}; {keys}"
+        ));
         assert!(value(&rows, "none", "bler") > 0.9, "{keys}");
     }
 }
@@ -170,38 +221,80 @@ fn the_lone_shortcut_equals_the_event_loop() {
 #[test]
 fn a_code_block_that_lies_in_one_hop_gains_nothing_but_lte_spreads_each_over_both() {
     let paths = "channel={model='custom', delays_ns=[0, 55.556], powers_db=[0, 0], doppler_hz=0}; receiver={antennas=4, estimation='perfect'}";
-    let common =
-        format!("{paths}; carrier={{scs_khz=15, prbs=100}}; pusch={{prbs=20, mcs=20, tbs=9912}}; run.targets=[0.01]");
-    let nr = run(&format!("{common}; pusch={{dmrs_symbols=[3, 10], hopping={{mode='intra-slot', offset_prbs=50}}}}"));
-    let lte = run(&format!("{common}; carrier.rat=lte; pusch.hopping={{mode='lte-type1', intra_subframe=true}}"));
-    assert!(row(&nr, "intra-slot", "gain_db").high < Some(0.0) && row(&lte, "lte-type1", "gain_db").low > Some(0.0));
+    let common = format!(
+        "{paths}; carrier={{scs_khz=15, prbs=100}}; pusch={{prbs=20, mcs=20, tbs=9912}}; run.targets=[0.01]"
+    );
+    let nr = run(&format!(
+        "{common}; pusch={{dmrs_symbols=[3, 10], hopping={{mode='intra-slot', offset_prbs=50}}}}"
+    ));
+    let lte = run(&format!(
+        "{common}; carrier.rat=lte; pusch.hopping={{mode='lte-type1', intra_subframe=true}}"
+    ));
+    assert!(
+        row(&nr, "intra-slot", "gain_db").high < Some(0.0)
+            && row(&lte, "lte-type1", "gain_db").low > Some(0.0)
+    );
 }
 
 #[test]
 fn intervals_cover_the_long_run_value_and_are_not_padded() {
     const RUNS: usize = 60;
     let keys = format!("{INTRA}; run.targets=[0.1]");
-    let truth = value(&run(&format!("{keys}; run.precision_db=0.01")), "intra-slot", "gain_db");
+    let truth = value(
+        &run(&format!("{keys}; run.precision_db=0.01")),
+        "intra-slot",
+        "gain_db",
+    );
     let gains: Vec<Row> = (0..RUNS)
-        .map(|seed| row(&run(&format!("{keys}; run.trials=4000; seed={}", seed + 2)), "intra-slot", "gain_db").clone())
+        .map(|seed| {
+            row(
+                &run(&format!("{keys}; run.trials=4000; seed={}", seed + 2)),
+                "intra-slot",
+                "gain_db",
+            )
+            .clone()
+        })
         .collect();
     // Fewer than 51 of 60 would happen once in a thousand; the spread is known to 9 %.
-    assert!(gains.iter().filter(|gain| (gain.low.unwrap()..=gain.high.unwrap()).contains(&truth)).count() >= 51);
-    let spread = (gains.iter().map(|gain| (gain.value.unwrap() - truth).powi(2)).sum::<f64>() / RUNS as f64).sqrt();
+    assert!(
+        gains
+            .iter()
+            .filter(|gain| (gain.low.unwrap()..=gain.high.unwrap()).contains(&truth))
+            .count()
+            >= 51
+    );
+    let spread = (gains
+        .iter()
+        .map(|gain| (gain.value.unwrap() - truth).powi(2))
+        .sum::<f64>()
+        / RUNS as f64)
+        .sqrt();
     assert!((gains.iter().map(error).sum::<f64>() / RUNS as f64 / spread - 1.0).abs() < 0.36);
 }
 
 #[test]
 fn a_run_stops_at_its_precision_or_says_that_it_did_not() {
-    let rows = run(&format!("{INTRA}; run={{targets=[0.05], precision_db=0.04}}"));
-    for (variant, metric) in [("none", "required_snr_db"), ("intra-slot", "required_snr_db"), ("intra-slot", "gain_db")]
-    {
+    let rows = run(&format!(
+        "{INTRA}; run={{targets=[0.05], precision_db=0.04}}"
+    ));
+    for (variant, metric) in [
+        ("none", "required_snr_db"),
+        ("intra-slot", "required_snr_db"),
+        ("intra-slot", "gain_db"),
+    ] {
         assert!(1.96 * error(row(&rows, variant, metric)) <= 0.04);
     }
-    let capped = scenario("run={targets=[0.05], precision_db=0.01, max_trials=5000}").run().unwrap();
+    let capped = scenario("run={targets=[0.05], precision_db=0.01, max_trials=5000}")
+        .run()
+        .unwrap();
     assert!(capped.warnings()[0].contains("stopped at the cap of 5000 trials"));
-    let beyond = scenario("run={targets=[0.05], snr_db=[30, 40], trials=2048}").run().unwrap();
-    assert!(beyond.rows().next().unwrap().value.is_none() && beyond.warnings()[0].contains("already met"));
+    let beyond = scenario("run={targets=[0.05], snr_db=[30, 40], trials=2048}")
+        .run()
+        .unwrap();
+    assert!(
+        beyond.rows().next().unwrap().value.is_none()
+            && beyond.warnings()[0].contains("already met")
+    );
     let clean = beyond.rows().find(|row| row.metric == "bler").unwrap();
     assert!(clean.value == Some(0.0) && (clean.high.unwrap() * 2048.0 - 3.69).abs() < 0.01);
 }
@@ -210,9 +303,23 @@ fn a_run_stops_at_its_precision_or_says_that_it_did_not() {
 fn throughput_fraction_is_measured_on_a_continuing_channel() {
     // On a still channel a block needs k attempts each time, so the fraction is the mean of 1/k.
     // Fresh channels would give one over the mean of k.
-    let keys = format!("{IDEAL}; {STILL}; receiver.antennas=1; run={{targets=[], snr_db=-2, trials=200000}}");
-    let failed = |attempts| value(&run(&format!("{keys}; pusch.harq_transmissions={attempts}")), "none", "bler");
+    let keys = format!(
+        "{IDEAL}; {STILL}; receiver.antennas=1; run={{targets=[], snr_db=-2, trials=200000}}"
+    );
+    let failed = |attempts| {
+        value(
+            &run(&format!("{keys}; pusch.harq_transmissions={attempts}")),
+            "none",
+            "bler",
+        )
+    };
     let (first, second) = (failed(1), failed(2));
-    let rows = run(&format!("{keys}; pusch.harq_transmissions=2; run.metric=throughput_fraction"));
-    assert_near(row(&rows, "none", "throughput_fraction"), 1.0 - first + (first - second) / 2.0, 0.005);
+    let rows = run(&format!(
+        "{keys}; pusch.harq_transmissions=2; run.metric=throughput_fraction"
+    ));
+    assert_near(
+        row(&rows, "none", "throughput_fraction"),
+        1.0 - first + (first - second) / 2.0,
+        0.005,
+    );
 }

@@ -10,7 +10,12 @@ use tempfile::tempdir;
 
 fn pages() -> Vec<(PathBuf, String)> {
     let root = Path::new(env!("CARGO_MANIFEST_DIR"));
-    let paths = root.join("docs").read_dir().unwrap().map(|file| file.unwrap().path()).chain([root.join("README.md")]);
+    let paths = root
+        .join("docs")
+        .read_dir()
+        .unwrap()
+        .map(|file| file.unwrap().path())
+        .chain([root.join("README.md")]);
     paths
         .filter(|path| path.extension().is_some_and(|ending| ending == "md"))
         .map(|path| (path.clone(), fs::read_to_string(path).unwrap()))
@@ -19,7 +24,10 @@ fn pages() -> Vec<(PathBuf, String)> {
 
 /// (language, text) of each fenced block.
 fn blocks(page: &str) -> impl Iterator<Item = (&str, &str)> {
-    page.split("```").skip(1).step_by(2).map(|block| block.split_once('\n').unwrap())
+    page.split("```")
+        .skip(1)
+        .step_by(2)
+        .map(|block| block.split_once('\n').unwrap())
 }
 
 /// Each page's `hopsim` lines run in order in a new folder, but for those that need Slurm. A `text` block
@@ -28,8 +36,10 @@ fn blocks(page: &str) -> impl Iterator<Item = (&str, &str)> {
 fn the_commands_of_each_page_run_and_print_what_it_shows() {
     let folder = Path::new(env!("CARGO_BIN_EXE_hopsim")).parent().unwrap();
     let path = format!("{}:{}", folder.display(), std::env::var("PATH").unwrap());
-    let needs_slurm =
-        |line: &str| (line.contains("hopsim submit") && !line.contains("--dry-run")) || line.contains("hopsim status");
+    let needs_slurm = |line: &str| {
+        (line.contains("hopsim submit") && !line.contains("--dry-run"))
+            || line.contains("hopsim status")
+    };
     let mut count = 0;
     for (_, page) in pages() {
         let (dir, mut printed) = (tempdir().unwrap(), String::new());
@@ -39,9 +49,16 @@ fn the_commands_of_each_page_run_and_print_what_it_shows() {
             }
             printed.clear();
             for line in text.lines().filter(|line| {
-                language == "sh" && (line.starts_with("hopsim ") || line.starts_with("for ")) && !needs_slurm(line)
+                language == "sh"
+                    && (line.starts_with("hopsim ") || line.starts_with("for "))
+                    && !needs_slurm(line)
             }) {
-                printed += &output(Command::new("bash").args(["-e", "-c", line]).env("PATH", &path).current_dir(&dir));
+                printed += &output(
+                    Command::new("bash")
+                        .args(["-e", "-c", line])
+                        .env("PATH", &path)
+                        .current_dir(&dir),
+                );
                 count += 1;
             }
         }
@@ -53,8 +70,11 @@ fn the_commands_of_each_page_run_and_print_what_it_shows() {
 fn the_readme_shows_what_the_demo_prints() {
     let dir = quickstart();
     output(&mut hopsim(&dir, "init grant-free"));
-    let printed = output(&mut hopsim(&dir, "run quickstart.toml")) + &output(&mut hopsim(&dir, "run grant-free.toml"));
-    let (_, shown) = blocks(include_str!("../../README.md")).find(|block| block.0 == "text").unwrap();
+    let printed = output(&mut hopsim(&dir, "run quickstart.toml"))
+        + &output(&mut hopsim(&dir, "run grant-free.toml"));
+    let (_, shown) = blocks(include_str!("../../README.md"))
+        .find(|block| block.0 == "text")
+        .unwrap();
     shown.lines().for_each(|line| assert_has(&printed, line));
 }
 
@@ -62,7 +82,8 @@ fn the_readme_shows_what_the_demo_prints() {
 fn the_scenarios_are_legal_and_the_links_lead_somewhere() {
     for (path, page) in pages() {
         for (_, text) in blocks(&page).filter(|block| block.0 == "toml") {
-            hopsim::Scenario::parse(text, &[]).unwrap_or_else(|error| panic!("{}: {error}", path.display()));
+            hopsim::Scenario::parse(text, &[])
+                .unwrap_or_else(|error| panic!("{}: {error}", path.display()));
         }
         for link in page
             .split("](")
@@ -71,8 +92,13 @@ fn the_scenarios_are_legal_and_the_links_lead_somewhere() {
             .filter(|link| !link.starts_with("http"))
         {
             let (file, anchor) = link.split_once('#').unwrap_or((link, ""));
-            let target = if file.is_empty() { path.clone() } else { path.with_file_name(file) };
-            let text = fs::read_to_string(&target).unwrap_or_else(|_| panic!("{}: {link}", path.display()));
+            let target = if file.is_empty() {
+                path.clone()
+            } else {
+                path.with_file_name(file)
+            };
+            let text = fs::read_to_string(&target)
+                .unwrap_or_else(|_| panic!("{}: {link}", path.display()));
             let name = |heading: &str| {
                 heading
                     .trim_start_matches(['#', ' '])
@@ -81,7 +107,10 @@ fn the_scenarios_are_legal_and_the_links_lead_somewhere() {
                     .replace(|c: char| !c.is_alphanumeric() && c != '-', "")
             };
             assert!(
-                anchor.is_empty() || text.lines().any(|line| line.starts_with('#') && name(line) == anchor),
+                anchor.is_empty()
+                    || text
+                        .lines()
+                        .any(|line| line.starts_with('#') && name(line) == anchor),
                 "{}: {link}",
                 path.display()
             );
@@ -92,19 +121,26 @@ fn the_scenarios_are_legal_and_the_links_lead_somewhere() {
 #[test]
 fn the_schema_has_every_key_with_its_words_and_every_command_has_an_example() {
     let dir = tempdir().unwrap();
-    let schema: serde_json::Value = serde_json::from_str(&output(&mut hopsim(&dir, "schema"))).unwrap();
+    let schema: serde_json::Value =
+        serde_json::from_str(&output(&mut hopsim(&dir, "schema"))).unwrap();
     for key in KEYS.iter() {
-        let leaf = key.name.split('.').fold(&schema, |table, name| &table["properties"][name]);
+        let leaf = key
+            .name
+            .split('.')
+            .fold(&schema, |table, name| &table["properties"][name]);
         assert!(leaf["description"].is_string(), "{}", key.name);
         assert!(
             !leaf["default"].is_string()
-                || leaf["anyOf"][0]["enum"].as_array().is_some_and(|words| words.contains(&leaf["default"])),
+                || leaf["anyOf"][0]["enum"]
+                    .as_array()
+                    .is_some_and(|words| words.contains(&leaf["default"])),
             "{}",
             key.name
         );
     }
     assert_has(
-        &schema["properties"]["variant"]["items"]["properties"]["pusch"]["properties"]["hopping"].to_string(),
+        &schema["properties"]["variant"]["items"]["properties"]["pusch"]["properties"]["hopping"]
+            .to_string(),
         "lte-type2",
     );
     let help = output(&mut hopsim(&dir, "--help"));
@@ -115,8 +151,17 @@ fn the_schema_has_every_key_with_its_words_and_every_command_has_an_example() {
         .lines()
         .take_while(|line| !line.is_empty())
         .filter(|line| !line.starts_with("   "));
-    for command in commands.filter_map(|line| line.split_whitespace().next()).filter(|&command| command != "help") {
-        assert_has(&output(&mut hopsim(&dir, &format!("{command} --help"))), "Example");
+    for command in commands
+        .filter_map(|line| line.split_whitespace().next())
+        .filter(|&command| command != "help")
+    {
+        assert_has(
+            &output(&mut hopsim(&dir, &format!("{command} --help"))),
+            "Example",
+        );
     }
-    assert_has(&output(&mut hopsim(&dir, "completions bash")), "--checkpoint-seconds");
+    assert_has(
+        &output(&mut hopsim(&dir, "completions bash")),
+        "--checkpoint-seconds",
+    );
 }

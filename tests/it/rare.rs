@@ -9,8 +9,9 @@ const LONG: &str = "receiver.estimation=perfect; pusch={prbs=12, mcs=6}";
 
 fn closed_form_holds(engine: &str, antennas: u32, precision_db: f64) {
     let common = format!("{LONG}; run.engine={engine}");
-    let threshold =
-        run(&format!("{common}; channel.model=AWGN; receiver.antennas=1; run={{targets=0.5, precision_db=0.02}}"));
+    let threshold = run(&format!(
+        "{common}; channel.model=AWGN; receiver.antennas=1; run={{targets=0.5, precision_db=0.02}}"
+    ));
     let faded = run(&format!(
         "{common}; channel={{model='flat', doppler_hz=0}}; receiver.antennas={antennas}; run={{targets=1e-6, precision_db={precision_db}}}"
     ));
@@ -20,7 +21,11 @@ fn closed_form_holds(engine: &str, antennas: u32, precision_db: f64) {
         .find(|db| gamma.cdf(10_f64.powf(db / 10.0)) >= 1e-6)
         .unwrap();
     // The threshold is known to 0.02 dB, and its spread of 0.15 dB adds up to 0.02 dB at these slopes.
-    assert_near(row(&faded, "none", "required_snr_db"), value(&threshold, "none", "required_snr_db") - fade_db, 0.04);
+    assert_near(
+        row(&faded, "none", "required_snr_db"),
+        value(&threshold, "none", "required_snr_db") - fade_db,
+        0.04,
+    );
 }
 
 #[test]
@@ -43,19 +48,29 @@ fn weights_change_no_rate_on_a_selective_channel() {
         "receiver.antennas=1; pusch={harq_transmissions=3, mcs=12, hopping={mode='intra-slot', offset_prbs=9}}",
     ];
     for keys in cases {
-        let [plain, weighted] = ["plain", "importance"]
-            .map(|sampling| run(&format!("{keys}; run={{targets=2e-3, precision_db=0.08, sampling='{sampling}'}}")));
-        for (want, got) in
-            plain.iter().filter(|row| row.target.is_some()).zip(weighted.iter().filter(|row| row.target.is_some()))
+        let [plain, weighted] = ["plain", "importance"].map(|sampling| {
+            run(&format!(
+                "{keys}; run={{targets=2e-3, precision_db=0.08, sampling='{sampling}'}}"
+            ))
+        });
+        for (want, got) in plain
+            .iter()
+            .filter(|row| row.target.is_some())
+            .zip(weighted.iter().filter(|row| row.target.is_some()))
         {
             assert!(
-                (got.value.unwrap() - want.value.unwrap()).abs() < 4.0 * error(got).hypot(error(want)),
+                (got.value.unwrap() - want.value.unwrap()).abs()
+                    < 4.0 * error(got).hypot(error(want)),
                 "{keys}: {got:?} against {want:?}"
             );
         }
         assert!(
-            weighted.iter().any(|row| row.metric == "effective_sample_size")
-                && plain.iter().all(|row| row.metric != "effective_sample_size")
+            weighted
+                .iter()
+                .any(|row| row.metric == "effective_sample_size")
+                && plain
+                    .iter()
+                    .all(|row| row.metric != "effective_sample_size")
         );
     }
 }
@@ -64,7 +79,11 @@ fn weights_change_no_rate_on_a_selective_channel() {
 fn the_intervals_of_weighted_gains_cover() {
     const SEEDS: u32 = 60;
     let keys = "pusch.hopping={mode='intra-slot', offset_prbs=53}; run.targets=1e-6";
-    let truth = value(&run(&format!("{keys}; run.precision_db=0.02; seed=999")), "intra-slot", "gain_db");
+    let truth = value(
+        &run(&format!("{keys}; run.precision_db=0.02; seed=999")),
+        "intra-slot",
+        "gain_db",
+    );
     let covers = |seed: &u32| {
         let rows = run(&format!("{keys}; run.trials=6000; seed={seed}"));
         let gain = row(&rows, "intra-slot", "gain_db");
@@ -79,8 +98,14 @@ fn the_intervals_of_weighted_gains_cover() {
 
 #[test]
 fn where_weights_cannot_work_it_falls_back_with_a_warning() {
-    let warnings = |keys: &str| scenario(&format!("run={{targets=1e-6, trials=2000}}; {keys}")).warnings().concat();
+    let warnings = |keys: &str| {
+        scenario(&format!("run={{targets=1e-6, trials=2000}}; {keys}"))
+            .warnings()
+            .concat()
+    };
     assert!(warnings("channel.model=TDL-D").contains("falls back on plain sampling"));
-    assert!(warnings("pusch={repetitions=2, hopping.mode='random'}").contains("the hops are drawn"));
+    assert!(
+        warnings("pusch={repetitions=2, hopping.mode='random'}").contains("the hops are drawn")
+    );
     assert!(try_scenario("", "ues.count=3; run.sampling=importance").is_err());
 }

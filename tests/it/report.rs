@@ -39,13 +39,18 @@ fn report(text: &str) -> (TempDir, String) {
     let dir = tempdir().unwrap();
     fs::write(dir.path().join("s.toml"), text).unwrap();
     output(&mut hopsim(&dir, "run s.toml -o r.h5"));
-    assert_eq!(output(&mut hopsim(&dir, "report r.h5 --figures figures")), "r.html\n");
+    assert_eq!(
+        output(&mut hopsim(&dir, "report r.h5 --figures figures")),
+        "r.html\n"
+    );
     let page = fs::read_to_string(dir.path().join("r.html")).unwrap();
     (dir, page)
 }
 
 fn figures(dir: &TempDir) -> Vec<String> {
-    let name = |file: std::io::Result<fs::DirEntry>| file.unwrap().file_name().to_str().unwrap().to_owned();
+    let name = |file: std::io::Result<fs::DirEntry>| {
+        file.unwrap().file_name().to_str().unwrap().to_owned()
+    };
     let mut names = Vec::from_iter(dir.path().join("figures").read_dir().unwrap().map(name));
     names.sort();
     let mut kinds = Vec::from_iter(names.iter().map(|name| name[3..name.len() - 4].to_owned()));
@@ -78,11 +83,14 @@ fn kinds() -> [(String, &'static [&'static str]); 5] {
             &["curve", "variants", "hops", "collisions", "distribution"],
         ),
         (
-            format!("{HOP}\nnetwork.sites = 1\nues.count = 8\nrun = {{ drops = 4, drop_trials = 20 }}"),
+            format!(
+                "{HOP}\nnetwork.sites = 1\nues.count = 8\nrun = {{ drops = 4, drop_trials = 20 }}"
+            ),
             &["variants", "hops", "collisions", "distribution", "map"],
         ),
         (
-            "pucch.hopping.mode = 'intra-slot'\nsrs.hopping.b_hop = 0\nrun.trials = 2000".to_owned(),
+            "pucch.hopping.mode = 'intra-slot'\nsrs.hopping.b_hop = 0\nrun.trials = 2000"
+                .to_owned(),
             &["curve", "variants", "hops"],
         ),
     ]
@@ -109,7 +117,10 @@ fn each_kind_of_result_has_its_figures_and_fits_a_wide_and_a_narrow_window() {
                 .current_dir(&dir),
         );
         for width in [1280, 360] {
-            assert_has(&seen, &format!("{width}: {} figures, sound", page.matches("<svg").count()));
+            assert_has(
+                &seen,
+                &format!("{width}: {} figures, sound", page.matches("<svg").count()),
+            );
         }
     }
 }
@@ -118,32 +129,48 @@ fn each_kind_of_result_has_its_figures_and_fits_a_wide_and_a_narrow_window() {
 fn names_stay_text_and_equal_variants_are_said_to_tie() {
     let (dir, page) = report(&hostile());
     assert!(
-        !page.contains("<script") && page.contains("=&lt;script&gt;document.title='x'&lt;/script&gt;&quot;'&amp;amp;")
+        !page.contains("<script")
+            && page.contains("=&lt;script&gt;document.title='x'&lt;/script&gt;&quot;'&amp;amp;")
     );
     assert_has(&page, "It cannot be told apart from");
-    assert!(
-        dir.path()
-            .join("figures")
-            .read_dir()
+    assert!(dir.path().join("figures").read_dir().unwrap().all(|file| {
+        !fs::read_to_string(file.unwrap().path())
             .unwrap()
-            .all(|file| !fs::read_to_string(file.unwrap().path()).unwrap().contains("<script"))
+            .contains("<script")
+    }));
+    assert_has(
+        &output(&mut hopsim(&dir, "budget r.h5 --format csv")),
+        "\n\"'=<script>",
     );
-    assert_has(&output(&mut hopsim(&dir, "budget r.h5 --format csv")), "\n\"'=<script>");
 }
 
 #[test]
 fn the_finding_has_the_summarys_gain_and_owns_up_to_a_loss() {
     let (dir, page) = report(HOP);
     let summary = output(&mut hopsim(&dir, "show r.h5"));
-    let gain = summary.lines().rfind(|line| line.starts_with("intra-slot")).unwrap().split('+').nth(1).unwrap();
-    assert_has(&page, &format!("<strong>For the PUSCH at BLER 1 %, “intra-slot” gains {gain} dB over no hopping"));
+    let gain = summary
+        .lines()
+        .rfind(|line| line.starts_with("intra-slot"))
+        .unwrap()
+        .split('+')
+        .nth(1)
+        .unwrap();
+    assert_has(
+        &page,
+        &format!("<strong>For the PUSCH at BLER 1 %, “intra-slot” gains {gain} dB over no hopping"),
+    );
     assert_has(&summary, "1e-2 |");
-    assert_has(&report(&format!("{HOP}\nchannel.model = 'flat'")).1, "“intra-slot” loses");
+    assert_has(
+        &report(&format!("{HOP}\nchannel.model = 'flat'")).1,
+        "“intra-slot” loses",
+    );
 }
 
 #[test]
 fn the_finding_is_about_hopping_and_about_a_target_that_was_met() {
-    let variants = format!("[[variant]]\nname = '4rx'\nreceiver.antennas = 4\n[[variant]]\nname = 'hop'\n{HOP}");
+    let variants = format!(
+        "[[variant]]\nname = '4rx'\nreceiver.antennas = 4\n[[variant]]\nname = 'hop'\n{HOP}"
+    );
     assert_has(
         &report(&format!("run.snr_db = [-6, -4, -2, 0, 2]\n{variants}")).1,
         "<strong>For the PUSCH at BLER 10 %, “hop”",

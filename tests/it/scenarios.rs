@@ -13,8 +13,8 @@ fn rows(scenario: &Scenario) -> Vec<Row> {
 
 /// The stored text must give the same patterns and numbers, and be stored as itself.
 fn assert_stored_form_repeats(scenario: &Scenario) {
-    let again =
-        Scenario::parse(scenario.to_toml(), &[]).unwrap_or_else(|error| panic!("{error}\n{}", scenario.to_toml()));
+    let again = Scenario::parse(scenario.to_toml(), &[])
+        .unwrap_or_else(|error| panic!("{error}\n{}", scenario.to_toml()));
     assert_eq!(
         again.pattern(&PatternOptions::default()),
         scenario.pattern(&PatternOptions::default()),
@@ -22,7 +22,10 @@ fn assert_stored_form_repeats(scenario: &Scenario) {
         scenario.to_toml()
     );
     assert_eq!(
-        again.run().ok().map(|results| results.rows().collect::<Vec<_>>()),
+        again
+            .run()
+            .ok()
+            .map(|results| results.rows().collect::<Vec<_>>()),
         scenario.run().ok().map(|results| results.rows().collect()),
         "{}",
         scenario.to_toml()
@@ -65,9 +68,17 @@ fn overrides_apply_in_order_and_replace_their_alternatives() {
         [(0, 4, 432), (50, 4, 432), (30, 4, 432), (9, 8, 432)]
     );
     assert!(
-        scenario.warnings().iter().any(|warning| warning.contains("--set pusch.hopping.offset_prbs has no effect"))
+        scenario
+            .warnings()
+            .iter()
+            .any(|warning| warning.contains("--set pusch.hopping.offset_prbs has no effect"))
     );
-    assert!(scenario.warnings().iter().any(|warning| warning.contains("variant wide differs from its baseline")));
+    assert!(
+        scenario
+            .warnings()
+            .iter()
+            .any(|warning| warning.contains("variant wide differs from its baseline"))
+    );
     assert_stored_form_repeats(&scenario);
     assert!(scenario.to_toml().contains("harq_rtt_slots = 8"));
 }
@@ -102,12 +113,18 @@ fn usual_spellings_mean_the_same() {
 #[test]
 fn bad_input_points_at_its_line_with_the_rule_and_a_way_out() {
     let cases = [
-        ("[channel]\ndelay_spred_ns = 30", "did you mean channel.delay_spread_ns?"),
+        (
+            "[channel]\ndelay_spred_ns = 30",
+            "did you mean channel.delay_spread_ns?",
+        ),
         ("[carrier]\nprbs = 300", "nearest legal value is 275"),
         ("[carrier]\nfrequency_ghz = 3,5", "decimal point"),
         ("[channel]\nmodel = TDL-C", "quotes"),
         ("channel.speed_kmh = 3\nchannel.doppler_hz = 5", "keep one"),
-        ("channel.model = 'EPA'\nchannel.delay_spread_ns = 30", "TDL-A to TDL-E"),
+        (
+            "channel.model = 'EPA'\nchannel.delay_spread_ns = 30",
+            "TDL-A to TDL-E",
+        ),
         ("[run]\ntargets = [10]", "for 10 % write 0.1"),
         ("[run]\ntargets = []", "run.snr_db"),
         ("[carrier]\ntdd = 'DDDD'", "add uplink slots"),
@@ -116,8 +133,14 @@ fn bad_input_points_at_its_line_with_the_rule_and_a_way_out() {
         ("[[variant]]\nname = 'none'", "always run"),
         ("[[variant]]\nrun.trials = 5\nname = 'a'", "above the first"),
         ("[[variant]]\nbaseline = 'a'\nname = 'a'", "leads back"),
-        ("[sweep]\n'pusch.mcs' = [1, 2]\n[[variant]]\nname = 'a'\npusch.mcs = 3", "remove it from the variant"),
-        ("[sweep]\n'pusch.mcs' = [1, 40]", "nearest legal value is 28"),
+        (
+            "[sweep]\n'pusch.mcs' = [1, 2]\n[[variant]]\nname = 'a'\npusch.mcs = 3",
+            "remove it from the variant",
+        ),
+        (
+            "[sweep]\n'pusch.mcs' = [1, 40]",
+            "nearest legal value is 28",
+        ),
         (
             "scheduler.kind = 'grant-free'\npusch.hopping = { mode = 'intra-slot', offset_prbs = 53 }",
             "nearest legal offset is 54",
@@ -127,11 +150,17 @@ fn bad_input_points_at_its_line_with_the_rule_and_a_way_out() {
         ("[network]\nsites = 9", "nearest legal value is 7"),
         ("[group.a]\nreceiver.antennas = 4", "outside the group"),
         ("[group.a]\nues.cuont = 4", "group.a.ues.count"),
-        ("traffic.kind = 'poisson'\ntraffic.discard_ms = 0.1", "choose more"),
+        (
+            "traffic.kind = 'poisson'\ntraffic.discard_ms = 0.1",
+            "choose more",
+        ),
         ("[pusch]\ntbs = 4000", "no block can ever be decoded"),
     ];
     for (text, help) in cases {
-        let error = try_scenario(text, "").and_then(|scenario| scenario.run()).map(drop).expect_err(text);
+        let error = try_scenario(text, "")
+            .and_then(|scenario| scenario.run())
+            .map(drop)
+            .expect_err(text);
         let message = error.to_string();
         assert!(
             error.is_bad_input()
@@ -146,11 +175,16 @@ fn bad_input_points_at_its_line_with_the_rule_and_a_way_out() {
 #[test]
 fn the_reference_lists_every_key_with_its_default() {
     let listed = Vec::from_iter(
-        hopsim::internals::reference().into_iter().map(|(key, default, _)| (key, default.replace('"', "'"))),
+        hopsim::internals::reference()
+            .into_iter()
+            .map(|(key, default, _)| (key, default.replace('"', "'"))),
     );
     for key in KEYS.iter() {
-        let default =
-            &listed.iter().find(|(name, _)| name == key.name).unwrap_or_else(|| panic!("{} is not listed", key.name)).1;
+        let default = &listed
+            .iter()
+            .find(|(name, _)| name == key.name)
+            .unwrap_or_else(|| panic!("{} is not listed", key.name))
+            .1;
         assert!(
             key.default.is_empty() || default.starts_with(&format!("`{}`", key.default)),
             "{}: {default}",

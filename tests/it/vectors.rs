@@ -29,14 +29,21 @@ impl Row {
     fn bits(&self, column: &str) -> Vec<u8> {
         self.text(column)
             .chars()
-            .flat_map(|digit| (0..4).rev().map(move |i| (digit.to_digit(16).unwrap() >> i & 1) as u8))
+            .flat_map(|digit| {
+                (0..4)
+                    .rev()
+                    .map(move |i| (digit.to_digit(16).unwrap() >> i & 1) as u8)
+            })
             .collect()
     }
 }
 
 fn folder() -> PathBuf {
-    PathBuf::from(std::env::var_os("HOPSIM_REFERENCE").expect("HOPSIM_REFERENCE names the folder with vectors/"))
-        .join("vectors")
+    PathBuf::from(
+        std::env::var_os("HOPSIM_REFERENCE")
+            .expect("HOPSIM_REFERENCE names the folder with vectors/"),
+    )
+    .join("vectors")
 }
 
 /// A test for each file, and one that no file lacks a test.
@@ -66,18 +73,36 @@ macro_rules! vectors {
 }
 
 /// The lowest PRB in both slots of an LTE subframe, as found and as listed.
-fn lte_slots(row: &Row, rule: &dyn HopRule, start: &str, n_f: u64, n_s: u64) -> ([u16; 2], [u16; 2]) {
-    let grant = Grant { start_prb: row.get(start), ..Grant::default() };
+fn lte_slots(
+    row: &Row,
+    rule: &dyn HopRule,
+    start: &str,
+    n_f: u64,
+    n_s: u64,
+) -> ([u16; 2], [u16; 2]) {
+    let grant = Grant {
+        start_prb: row.get(start),
+        ..Grant::default()
+    };
     let place = |half| {
         rule.place(
-            HopContext { n_f, n_s, half, tx_nb: row.get("current_tx_nb"), ..HopContext::default() },
+            HopContext {
+                n_f,
+                n_s,
+                half,
+                tx_nb: row.get("current_tx_nb"),
+                ..HopContext::default()
+            },
             &grant,
             row.get("length"),
         )
         .unwrap()
         .1
     };
-    ([0, u32::from(rule.splits_slot())].map(place), [row.get("out_prb_slot0"), row.get("out_prb_slot1")])
+    (
+        [0, u32::from(rule.splits_slot())].map(place),
+        [row.get("out_prb_slot0"), row.get("out_prb_slot1")],
+    )
 }
 
 fn coded(row: &Row, code: &Code, data_symbols: usize) -> Vec<u8> {
@@ -91,7 +116,10 @@ fn coded(row: &Row, code: &Code, data_symbols: usize) -> Vec<u8> {
         continues: 0,
         data_symbols,
     };
-    code.bit_map(room).into_iter().map(|position| words[position as usize]).collect()
+    code.bit_map(room)
+        .into_iter()
+        .map(|position| words[position as usize])
+        .collect()
 }
 
 vectors! {

@@ -22,13 +22,27 @@ pub struct FrequencyBasis {
 impl FrequencyBasis {
     /// The modes stronger than `floor` of `paths`, seen at `points` whose response to a unit path
     /// is `point(i, delay)`.
-    pub fn new(paths: Vec<Tap>, points: usize, point: impl Fn(usize, f64) -> Complex64, floor: f64) -> Self {
-        let empty = Self { vectors: DMatrix::zeros(paths.len(), 0), paths, powers: Vec::new() };
+    pub fn new(
+        paths: Vec<Tap>,
+        points: usize,
+        point: impl Fn(usize, f64) -> Complex64,
+        floor: f64,
+    ) -> Self {
+        let empty = Self {
+            vectors: DMatrix::zeros(paths.len(), 0),
+            paths,
+            powers: Vec::new(),
+        };
         empty.extended(points, point, floor)
     }
 
     /// These modes, followed by those that other `points` need besides.
-    pub fn extended(&self, points: usize, point: impl Fn(usize, f64) -> Complex64, floor: f64) -> Self {
+    pub fn extended(
+        &self,
+        points: usize,
+        point: impl Fn(usize, f64) -> Complex64,
+        floor: f64,
+    ) -> Self {
         let paths = self.paths.clone();
         let n = paths.len();
         if n == 0 {
@@ -36,14 +50,20 @@ impl FrequencyBasis {
         }
         let mut gram = DMatrix::<Complex64>::zeros(n, n);
         for i in 0..points {
-            let row: Vec<Complex64> =
-                paths.iter().map(|path| point(i, path.delay_seconds) * path.power.sqrt()).collect();
+            let row: Vec<Complex64> = paths
+                .iter()
+                .map(|path| point(i, path.delay_seconds) * path.power.sqrt())
+                .collect();
             for (at, entry) in gram.iter_mut().enumerate() {
                 *entry += row[at % n].conj() * row[at / n] / points as f64;
             }
         }
         let known = self.vectors.ncols();
-        let mut powers = Vec::from_iter(self.vectors.column_iter().map(|mode| mode.dotc(&(&gram * mode)).re));
+        let mut powers = Vec::from_iter(
+            self.vectors
+                .column_iter()
+                .map(|mode| mode.dotc(&(&gram * mode)).re),
+        );
         if known > 0 {
             // Only what the known modes leave unexplained.
             let projection = DMatrix::identity(n, n) - &self.vectors * self.vectors.adjoint();
@@ -57,16 +77,28 @@ impl FrequencyBasis {
             None => self.vectors[(path, mode)],
             Some(added) => eigen.eigenvectors[(path, order[added])],
         };
-        Self { paths, vectors: DMatrix::from_fn(n, powers.len(), entry), powers }
+        Self {
+            paths,
+            vectors: DMatrix::from_fn(n, powers.len(), entry),
+            powers,
+        }
     }
 
     /// What each mode contributes at a point whose response to a unit path is `point(delay)`.
     pub fn row(&self, point: impl Fn(f64) -> Complex64) -> Vec<Complex64> {
-        let paths: Vec<Complex64> =
-            self.paths.iter().map(|path| point(path.delay_seconds) * path.power.sqrt()).collect();
+        let paths: Vec<Complex64> = self
+            .paths
+            .iter()
+            .map(|path| point(path.delay_seconds) * path.power.sqrt())
+            .collect();
         self.vectors
             .column_iter()
-            .map(|mode| mode.iter().zip(&paths).map(|(weight, path)| weight * path).sum())
+            .map(|mode| {
+                mode.iter()
+                    .zip(&paths)
+                    .map(|(weight, path)| weight * path)
+                    .sum()
+            })
             .collect()
     }
 }
@@ -85,24 +117,47 @@ pub struct TimeBasis {
 impl TimeBasis {
     /// Leaves out less than `floor` at every instant; `None` if that takes more than `most` modes.
     pub fn new(channel: &Channel, seconds: &[f64], floor: f64, most: usize) -> Option<Self> {
-        Self { channel: channel.clone(), pivots: Vec::new(), powers: Vec::new() }.extended(seconds, floor, most)
+        Self {
+            channel: channel.clone(),
+            pivots: Vec::new(),
+            powers: Vec::new(),
+        }
+        .extended(seconds, floor, most)
     }
 
     /// These modes, followed by those that other instants need besides.
     pub fn extended(&self, seconds: &[f64], floor: f64, most: usize) -> Option<Self> {
         let mut rows = Vec::from_iter(seconds.iter().map(|&at| self.row(at)));
-        let mut left = Vec::from_iter(rows.iter().map(|row| 1.0 - row.iter().map(|entry| entry * entry).sum::<f64>()));
-        let largest = |mode: usize| rows.iter().map(|row| row[mode] * row[mode]).fold(0.0, f64::max);
-        let mut basis = Self { powers: (0..self.pivots.len()).map(largest).collect(), ..self.clone() };
-        let least_explained = |left: &[f64]| (0..left.len()).max_by(|&a, &b| left[a].total_cmp(&left[b]));
+        let mut left = Vec::from_iter(
+            rows.iter()
+                .map(|row| 1.0 - row.iter().map(|entry| entry * entry).sum::<f64>()),
+        );
+        let largest = |mode: usize| {
+            rows.iter()
+                .map(|row| row[mode] * row[mode])
+                .fold(0.0, f64::max)
+        };
+        let mut basis = Self {
+            powers: (0..self.pivots.len()).map(largest).collect(),
+            ..self.clone()
+        };
+        let least_explained =
+            |left: &[f64]| (0..left.len()).max_by(|&a, &b| left[a].total_cmp(&left[b]));
         // The middle instant first, which leaves the least for the second mode.
-        let mut pivot = if self.pivots.is_empty() { seconds.len() / 2 } else { least_explained(&left)? };
+        let mut pivot = if self.pivots.is_empty() {
+            seconds.len() / 2
+        } else {
+            least_explained(&left)?
+        };
         while left[pivot] > floor {
             if basis.pivots.len() == most {
                 return None;
             }
             basis.powers.push(left[pivot]);
-            basis.pivots.push((seconds[pivot], [&rows[pivot][..], &[left[pivot].sqrt()]].concat()));
+            basis.pivots.push((
+                seconds[pivot],
+                [&rows[pivot][..], &[left[pivot].sqrt()]].concat(),
+            ));
             for ((row, left), &at) in rows.iter_mut().zip(&mut left).zip(seconds) {
                 let entry = basis.next_entry(at, row);
                 row.push(entry);
@@ -137,28 +192,60 @@ mod tests {
 
     #[test]
     fn few_modes_give_back_both_covariances() {
-        let channel = Channel { profile: MODELS[2].1.profile(300.0), doppler_hz: 200.0, antennas: 1, correlation: 0.0 };
+        let channel = Channel {
+            profile: MODELS[2].1.profile(300.0),
+            doppler_hz: 200.0,
+            antennas: 1,
+            correlation: 0.0,
+        };
         let seconds: Vec<f64> = (0..200).map(|i| f64::from(i) * 35e-6).collect();
         let time = TimeBasis::new(&channel, &seconds, 1e-7, 64).unwrap();
-        let got: f64 = time.row(0.3e-3).iter().zip(time.row(6.1e-3)).map(|(a, b)| a * b).sum();
+        let got: f64 = time
+            .row(0.3e-3)
+            .iter()
+            .zip(time.row(6.1e-3))
+            .map(|(a, b)| a * b)
+            .sum();
         assert!(time.powers.len() < 12 && (got - channel.time_correlation(5.8e-3)).abs() < 1e-6);
 
-        let frequency =
-            FrequencyBasis::new(channel.profile.taps.clone(), 48, |k, delay| turn(delay, k as f64 * 30e3), 1e-7);
+        let frequency = FrequencyBasis::new(
+            channel.profile.taps.clone(),
+            48,
+            |k, delay| turn(delay, k as f64 * 30e3),
+            1e-7,
+        );
         let row = |hz: f64| frequency.row(|delay| turn(delay, hz));
-        let got: Complex64 = row(1.2e6).iter().zip(row(0.1e6)).map(|(a, b)| a * b.conj()).sum();
-        let want: Complex64 = channel.profile.paths().map(|tap| turn(tap.delay_seconds, 1.1e6) * tap.power).sum();
+        let got: Complex64 = row(1.2e6)
+            .iter()
+            .zip(row(0.1e6))
+            .map(|(a, b)| a * b.conj())
+            .sum();
+        let want: Complex64 = channel
+            .profile
+            .paths()
+            .map(|tap| turn(tap.delay_seconds, 1.1e6) * tap.power)
+            .sum();
         assert!(frequency.powers.len() < 10 && (got - want).norm() < 1e-5);
     }
 
     #[test]
     fn an_extended_basis_keeps_its_modes_and_gives_the_covariances_far_from_them() {
-        let channel = Channel { profile: MODELS[2].1.profile(300.0), doppler_hz: 200.0, antennas: 1, correlation: 0.0 };
+        let channel = Channel {
+            profile: MODELS[2].1.profile(300.0),
+            doppler_hz: 200.0,
+            antennas: 1,
+            correlation: 0.0,
+        };
         let seconds = Vec::from_iter((0..900).map(|i| f64::from(i) * 35e-6));
         let slot = TimeBasis::new(&channel, &seconds[..14], 1e-8, 64).unwrap();
         let time = slot.extended(&seconds, 1e-8, 64).unwrap();
         assert!(time.row(0.2e-3).starts_with(&slot.row(0.2e-3)));
-        let got: f64 = time.row(21e-3).iter().zip(time.row(30e-3)).map(|(a, b)| a * b).sum();
+        let got: f64 = time
+            .row(21e-3)
+            .iter()
+            .zip(time.row(30e-3))
+            .map(|(a, b)| a * b)
+            .sum();
         assert!((got - libm::j0(std::f64::consts::TAU * 200.0 * 9e-3)).abs() < 1e-6);
 
         let hop = |first_hz: f64| move |k: usize, delay| turn(delay, first_hz + k as f64 * 30e3);
@@ -166,8 +253,16 @@ mod tests {
         let both = near.extended(48, hop(19e6), 1e-7);
         let row = |basis: &FrequencyBasis, hz: f64| basis.row(|delay| turn(delay, hz));
         assert!(row(&both, 0.1e6).starts_with(&row(&near, 0.1e6)));
-        let got: Complex64 = row(&both, 20e6).iter().zip(row(&both, 0.1e6)).map(|(a, b)| a * b.conj()).sum();
-        let want: Complex64 = channel.profile.paths().map(|tap| turn(tap.delay_seconds, 19.9e6) * tap.power).sum();
+        let got: Complex64 = row(&both, 20e6)
+            .iter()
+            .zip(row(&both, 0.1e6))
+            .map(|(a, b)| a * b.conj())
+            .sum();
+        let want: Complex64 = channel
+            .profile
+            .paths()
+            .map(|tap| turn(tap.delay_seconds, 19.9e6) * tap.power)
+            .sum();
         assert!((got - want).norm() < 1e-5);
     }
 }

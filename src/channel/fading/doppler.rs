@@ -27,7 +27,10 @@ const CROSS_FADE: f64 = 0.375;
 /// The fewest waves that hold the correlation to 1e-7 for `x` radians of Doppler phase.
 fn waves_for(x: f64) -> usize {
     let enough = |&n: &usize| x < 2.0 * n as f64 && 2.0 * libm::jn(2 * n as i32, x).abs() < 1e-7;
-    [1].into_iter().chain((2..MOST_WAVES).step_by(2)).find(enough).unwrap_or(MOST_WAVES)
+    [1].into_iter()
+        .chain((2..MOST_WAVES).step_by(2))
+        .find(enough)
+        .unwrap_or(MOST_WAVES)
 }
 
 #[derive(Clone, Debug)]
@@ -58,11 +61,22 @@ pub struct Instant {
 
 impl Instant {
     fn add(&mut self, number: u64, waves: &[f32], weight: f32) {
-        let at = self.epochs.iter().position(|epoch| epoch.number == number).unwrap_or_else(|| {
-            self.epochs.push(Epoch { number, waves: [0.0; MOST_WAVES] });
-            self.epochs.len() - 1
-        });
-        self.epochs[at].waves.iter_mut().zip(waves).for_each(|(sum, wave)| *sum += wave * weight);
+        let at = self
+            .epochs
+            .iter()
+            .position(|epoch| epoch.number == number)
+            .unwrap_or_else(|| {
+                self.epochs.push(Epoch {
+                    number,
+                    waves: [0.0; MOST_WAVES],
+                });
+                self.epochs.len() - 1
+            });
+        self.epochs[at]
+            .waves
+            .iter_mut()
+            .zip(waves)
+            .for_each(|(sum, wave)| *sum += wave * weight);
     }
 }
 
@@ -81,8 +95,12 @@ impl Doppler {
         Self {
             doppler_hz: channel.doppler_hz,
             waves,
-            shifts_hz: angles().map(|angle| channel.doppler_hz * phasor(angle).re).collect(),
-            transform: angles().flat_map(|angle| (0..waves).map(move |wave| entry(angle, wave))).collect(),
+            shifts_hz: angles()
+                .map(|angle| channel.doppler_hz * phasor(angle).re)
+                .collect(),
+            transform: angles()
+                .flat_map(|angle| (0..waves).map(move |wave| entry(angle, wave)))
+                .collect(),
             epochs_per_second: TAU * channel.doppler_hz / epoch_radians,
         }
     }
@@ -92,9 +110,15 @@ impl Doppler {
         if self.waves == 1 {
             waves[0] = 1.0;
         }
-        for (&shift, row) in self.shifts_hz.iter().zip(self.transform.chunks_exact(self.waves)) {
+        for (&shift, row) in self
+            .shifts_hz
+            .iter()
+            .zip(self.transform.chunks_exact(self.waves))
+        {
             let sinusoid = narrow(phasor(shift * seconds));
-            for ([even, odd], [for_even, for_odd]) in waves.as_chunks_mut().0.iter_mut().zip(row.as_chunks().0) {
+            for ([even, odd], [for_even, for_odd]) in
+                waves.as_chunks_mut().0.iter_mut().zip(row.as_chunks().0)
+            {
                 *even += for_even * sinusoid.re;
                 *odd += for_odd * sinusoid.im;
             }
@@ -104,7 +128,10 @@ impl Doppler {
 
     /// The sum of `parts`, each a time in seconds and its weight.
     pub fn instant(&self, parts: impl IntoIterator<Item = (f64, f32)>) -> Instant {
-        let mut sum = Instant { epochs: Vec::with_capacity(2), line_of_sight: Complex32::ZERO };
+        let mut sum = Instant {
+            epochs: Vec::with_capacity(2),
+            line_of_sight: Complex32::ZERO,
+        };
         for (seconds, weight) in parts {
             let waves = &self.waves_at(seconds)[..self.waves];
             let epochs = (seconds * self.epochs_per_second).max(0.0);
@@ -132,8 +159,12 @@ mod tests {
 
     /// Its seconds are radians of Doppler phase.
     fn doppler(block: f64, run: f64) -> Doppler {
-        let channel =
-            Channel { profile: MODELS[0].1.profile(0.0), doppler_hz: 1.0 / TAU, antennas: 1, correlation: 0.0 };
+        let channel = Channel {
+            profile: MODELS[0].1.profile(0.0),
+            doppler_hz: 1.0 / TAU,
+            antennas: 1,
+            correlation: 0.0,
+        };
         Doppler::new(&channel, block, run)
     }
 
@@ -141,7 +172,13 @@ mod tests {
     fn correlation(a: &Instant, b: &Instant) -> f64 {
         let shared = |own: &Epoch| {
             let other = b.epochs.iter().find(|other| other.number == own.number)?;
-            Some(own.waves.iter().zip(&other.waves).map(|(a, b)| f64::from(a * b)).sum::<f64>())
+            Some(
+                own.waves
+                    .iter()
+                    .zip(&other.waves)
+                    .map(|(a, b)| f64::from(a * b))
+                    .sum::<f64>(),
+            )
         };
         a.epochs.iter().filter_map(shared).sum()
     }
@@ -156,7 +193,10 @@ mod tests {
             for lag in (1..=20).map(|step| block * f64::from(step) / 20.0) {
                 let error = |x: f64| (correlation(&at(x), &at(x + lag)) - libm::j0(lag)).abs();
                 let mean = starts().map(error).sum::<f64>() / 1000.0;
-                assert!(error(0.0) < 1e-5 && mean < 0.015_f64.min(2e-4 * lag * lag + 1e-6), "{block} {lag}: {mean}");
+                assert!(
+                    error(0.0) < 1e-5 && mean < 0.015_f64.min(2e-4 * lag * lag + 1e-6),
+                    "{block} {lag}: {mean}"
+                );
             }
         }
     }
@@ -178,6 +218,8 @@ mod tests {
         let parts = [(70.0, 0.5), (127.0, -1.0), (129.0, 2.0), (400.0, 1.0)];
         let probe = doppler.instant([(126.0, 1.0)]);
         let each = parts.map(|part| correlation(&probe, &doppler.instant([part])));
-        assert!((correlation(&probe, &doppler.instant(parts)) - each.iter().sum::<f64>()).abs() < 1e-5);
+        assert!(
+            (correlation(&probe, &doppler.instant(parts)) - each.iter().sum::<f64>()).abs() < 1e-5
+        );
     }
 }

@@ -72,7 +72,9 @@ impl Stream {
         if self.source.take_if(|(known, _)| *known != key).is_some() {
             self.drawn.clear();
         }
-        let (_, gaussians) = self.source.get_or_insert_with(|| (key, Gaussians::new(key)));
+        let (_, gaussians) = self
+            .source
+            .get_or_insert_with(|| (key, Gaussians::new(key)));
         let known = self.drawn.len();
         self.drawn.resize(known.max(count), Vector::ZERO);
         for value in &mut self.drawn[known..] {
@@ -94,33 +96,65 @@ pub struct Weights {
 
 impl Modes {
     /// `None` if it takes more than `most` modes in time. A `baseline` on another channel plays no part.
-    pub fn new(footprint: &Footprint, baseline: Option<&Arc<Self>>, most: usize) -> Option<Arc<Self>> {
-        let &Footprint { channel, frame, prbs, ref symbols } = footprint;
+    pub fn new(
+        footprint: &Footprint,
+        baseline: Option<&Arc<Self>>,
+        most: usize,
+    ) -> Option<Arc<Self>> {
+        let &Footprint {
+            channel,
+            frame,
+            prbs,
+            ref symbols,
+        } = footprint;
         let baseline = baseline.filter(|baseline| baseline.channel == *channel);
         if let Some(baseline) = baseline.filter(|baseline| baseline.covers(footprint)) {
             return Some(Arc::clone(baseline));
         }
         let floor = (0.003 * channel.fade_depth()).min(1e-4);
-        let seconds: Vec<f64> = symbols.iter().map(|&symbol| symbol as f64 * frame.symbol_seconds()).collect();
+        let seconds: Vec<f64> = symbols
+            .iter()
+            .map(|&symbol| symbol as f64 * frame.symbol_seconds())
+            .collect();
         let time = match baseline {
             Some(baseline) => baseline.time.extended(&seconds, floor, most)?,
             None => TimeBasis::new(channel, &seconds, floor, most)?,
         };
-        let subcarriers: Vec<usize> =
-            prbs.iter().flat_map(|prb| [1, 4, 7, 10].map(|k| usize::from(prb) * SUBCARRIERS_PER_PRB + k)).collect();
-        let point = |i: usize, delay| turn(delay, subcarriers[i] as f64 * f64::from(frame.scs_khz) * 1e3);
+        let subcarriers: Vec<usize> = prbs
+            .iter()
+            .flat_map(|prb| [1, 4, 7, 10].map(|k| usize::from(prb) * SUBCARRIERS_PER_PRB + k))
+            .collect();
+        let point = |i: usize, delay| {
+            turn(
+                delay,
+                subcarriers[i] as f64 * f64::from(frame.scs_khz) * 1e3,
+            )
+        };
         let frequency = match baseline {
             Some(baseline) => baseline.frequency.extended(subcarriers.len(), point, floor),
-            None => FrequencyBasis::new(channel.profile.taps.clone(), subcarriers.len(), point, floor),
+            None => FrequencyBasis::new(
+                channel.profile.taps.clone(),
+                subcarriers.len(),
+                point,
+                floor,
+            ),
         };
-        let depth =
-            |power: &f64| time.powers.iter().rposition(|other| power * other > floor).map_or(0, |last| last + 1);
+        let depth = |power: &f64| {
+            time.powers
+                .iter()
+                .rposition(|other| power * other > floor)
+                .map_or(0, |last| last + 1)
+        };
         let depths = Vec::from_iter(frequency.powers.iter().map(depth));
 
         let mut terms = Vec::new();
         for antenna in 0..channel.antennas {
             for (frequency_mode, &depth) in depths.iter().enumerate() {
-                terms.extend((0..depth).map(|time_mode| Term { time_mode, frequency_mode, antenna }));
+                terms.extend((0..depth).map(|time_mode| Term {
+                    time_mode,
+                    frequency_mode,
+                    antenna,
+                }));
             }
         }
         let places = place_in_stream(&terms, baseline.map(|baseline| &baseline.places));
@@ -152,12 +186,23 @@ impl Modes {
         weights: &mut Weights,
         tilt: Option<(&Tilt, &Mixture, [Option<usize>; WIDE])>,
     ) -> Lanes<WIDE> {
-        weights.gaussians.resize(self.own_places.len(), Vector::ZERO);
         weights
-            .line_of_sight
-            .resize(if self.channel.profile.los_power > 0.0 { self.channel.antennas } else { 0 }, Vector::ZERO);
+            .gaussians
+            .resize(self.own_places.len(), Vector::ZERO);
+        weights.line_of_sight.resize(
+            if self.channel.profile.los_power > 0.0 {
+                self.channel.antennas
+            } else {
+                0
+            },
+            Vector::ZERO,
+        );
         vectorized!({
-            let fixed = if weights.line_of_sight.is_empty() { 0 } else { LOS_GAUSSIANS };
+            let fixed = if weights.line_of_sight.is_empty() {
+                0
+            } else {
+                LOS_GAUSSIANS
+            };
             let stream = weights.stream.first(key, fixed + self.places.len());
             if fixed > 0 {
                 plane_wave(stream[0], stream[1], &mut weights.line_of_sight);
@@ -178,7 +223,10 @@ impl Modes {
 
     /// What each of an antenna's Gaussians adds to the channel at a time and frequency.
     pub fn row(&self, seconds: f64, hz: f64) -> Vec<Complex64> {
-        let (times, frequencies) = (self.time.row(seconds), self.frequency.row(|delay| turn(delay, hz)));
+        let (times, frequencies) = (
+            self.time.row(seconds),
+            self.frequency.row(|delay| turn(delay, hz)),
+        );
         frequencies
             .iter()
             .zip(&self.depths)
@@ -195,17 +243,30 @@ impl Modes {
     pub fn time_row(&self, instants: impl Iterator<Item = (f64, f64)>) -> TimeRow {
         let (mut modes, mut line_of_sight) = (vec![0.0; self.time.powers.len()], Complex64::ZERO);
         for (seconds, weight) in instants {
-            modes.iter_mut().zip(self.time.row(seconds)).for_each(|(sum, value)| *sum += weight * value);
+            modes
+                .iter_mut()
+                .zip(self.time.row(seconds))
+                .for_each(|(sum, value)| *sum += weight * value);
             line_of_sight += phasor(LOS_DOPPLER * self.channel.doppler_hz * seconds) * weight;
         }
-        TimeRow { modes: modes.into_iter().map(|value| value as f32).collect(), line_of_sight: narrow(line_of_sight) }
+        TimeRow {
+            modes: modes.into_iter().map(|value| value as f32).collect(),
+            line_of_sight: narrow(line_of_sight),
+        }
     }
 
     /// The row of a point whose response to a unit path is `point(delay)`.
-    pub fn frequency_row(&self, point: impl Fn(f64) -> Complex64) -> impl Iterator<Item = Complex32> {
-        let line_of_sight =
-            (self.channel.profile.los_power > 0.0).then(|| point(0.0) * self.channel.profile.los_power.sqrt());
-        self.frequency.row(point).into_iter().chain(line_of_sight).map(narrow)
+    pub fn frequency_row(
+        &self,
+        point: impl Fn(f64) -> Complex64,
+    ) -> impl Iterator<Item = Complex32> {
+        let line_of_sight = (self.channel.profile.los_power > 0.0)
+            .then(|| point(0.0) * self.channel.profile.los_power.sqrt());
+        self.frequency
+            .row(point)
+            .into_iter()
+            .chain(line_of_sight)
+            .map(narrow)
     }
 
     /// Appends the channel at one time row and at each of `frequency_rows`, by point and antenna.
@@ -219,7 +280,10 @@ impl Modes {
         out: &mut Vec<Vector>,
     ) {
         let (antennas, width, first) = (self.channel.antennas, self.columns(), out.len());
-        out.resize(first + frequency_rows.len() / width * antennas, Vector::ZERO);
+        out.resize(
+            first + frequency_rows.len() / width * antennas,
+            Vector::ZERO,
+        );
         columns.resize(width, Vector::ZERO);
         for antenna in 0..antennas {
             let mut gaussians = &weights.gaussians[antenna * self.pairs..];
@@ -245,7 +309,10 @@ impl Modes {
 }
 
 /// Numbers the `terms` that a baseline lacks on from those that it has.
-fn place_in_stream(terms: &[Term], baseline: Option<&BTreeMap<Term, usize>>) -> BTreeMap<Term, usize> {
+fn place_in_stream(
+    terms: &[Term],
+    baseline: Option<&BTreeMap<Term, usize>>,
+) -> BTreeMap<Term, usize> {
     let mut places = baseline.cloned().unwrap_or_default();
     let mut added = Vec::from_iter(terms.iter().filter(|term| !places.contains_key(term)));
     // Without a baseline they stay by antenna, so that more antennas leave the first ones as they were.

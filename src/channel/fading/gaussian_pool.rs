@@ -15,7 +15,8 @@ use crate::numeric::stream::Key;
 /// Small enough to stay in the nearest cache.
 const SIZE: usize = 1 << 12;
 
-static TRANSFORM: LazyLock<Arc<dyn Fft<f32>>> = LazyLock::new(|| FftPlannerScalar::new().plan_fft_inverse(SIZE));
+static TRANSFORM: LazyLock<Arc<dyn Fft<f32>>> =
+    LazyLock::new(|| FftPlannerScalar::new().plan_fft_inverse(SIZE));
 
 /// The first lanes are repeated at the end, so that any place can be read in one piece.
 #[derive(Clone, Debug)]
@@ -30,7 +31,9 @@ impl GaussianPool {
         let positive = &mut values[1..SIZE / 2];
         Gaussians::new(key).fill(positive, 1.0);
         let lines = positive.len() as f32;
-        positive.iter_mut().for_each(|line| *line /= (line.norm_sqr() * lines).sqrt());
+        positive
+            .iter_mut()
+            .for_each(|line| *line /= (line.norm_sqr() * lines).sqrt());
         TRANSFORM.process(&mut values);
         Self(Box::new(std::array::from_fn(|at| values[at % SIZE].re)))
     }
@@ -39,7 +42,16 @@ impl GaussianPool {
     #[inline(always)]
     pub fn deal(&self, state: &mut u64) -> ComplexLanes<WIDE> {
         *state = state.wrapping_mul(0xd134_2543_de82_ef95).wrapping_add(1);
-        let read = |bits: u64| Lanes(*self.0[bits as usize % SIZE..].first_chunk().expect("the end is padded"));
-        ComplexLanes { re: read(*state >> 52), im: read(*state >> 40) }
+        let read = |bits: u64| {
+            Lanes(
+                *self.0[bits as usize % SIZE..]
+                    .first_chunk()
+                    .expect("the end is padded"),
+            )
+        };
+        ComplexLanes {
+            re: read(*state >> 52),
+            im: read(*state >> 40),
+        }
     }
 }

@@ -29,33 +29,51 @@ pub type Mixture = [f32; COMPONENTS];
 
 /// For a search that knows nothing yet.
 pub fn even_mixture() -> Mixture {
-    std::array::from_fn(|component| (if component < RARITIES.len() { 0.7 } else { 0.15 }) / RARITIES.len() as f32)
+    std::array::from_fn(|component| {
+        (if component < RARITIES.len() {
+            0.7
+        } else {
+            0.15
+        }) / RARITIES.len() as f32
+    })
 }
 
 /// Shares that follow what each component added to some failure rates. A part stays spread over the
 /// tilts of all resources, for the curve in between.
 pub fn tuned_mixture(contributions: &[Vec<u128>]) -> Mixture {
     let mut shares = [0.0; COMPONENTS];
-    let useful = Vec::from_iter(contributions.iter().filter(|sums| sums.iter().any(|&sum| sum > 0)));
+    let useful = Vec::from_iter(
+        contributions
+            .iter()
+            .filter(|sums| sums.iter().any(|&sum| sum > 0)),
+    );
     for sums in &useful {
         let total = sums.iter().sum::<u128>() as f64;
-        shares
-            .iter_mut()
-            .zip(*sums)
-            .for_each(|(share, &sum)| *share += (0.75 * sum as f64 / total / useful.len() as f64) as f32);
+        shares.iter_mut().zip(*sums).for_each(|(share, &sum)| {
+            *share += (0.75 * sum as f64 / total / useful.len() as f64) as f32
+        });
     }
-    let Some(rarest) = (0..COMPONENTS).filter(|&at| shares[at] > 0.02).map(|at| at % RARITIES.len()).max() else {
+    let Some(rarest) = (0..COMPONENTS)
+        .filter(|&at| shares[at] > 0.02)
+        .map(|at| at % RARITIES.len())
+        .max()
+    else {
         return even_mixture();
     };
     let kept = RARITIES.len().min(rarest + 2);
-    shares[..kept].iter_mut().for_each(|share| *share += 0.25 / kept as f32);
+    shares[..kept]
+        .iter_mut()
+        .for_each(|share| *share += 0.25 / kept as f32);
     shares
 }
 
 /// The component that a trial is drawn from; `None` leaves its channel as it comes.
 pub fn pick(mixture: &Mixture, key: Key) -> Option<usize> {
     let mut left = (key.below(1 << 24) as f32 / (1 << 24) as f32 - UNTILTED) / (1.0 - UNTILTED);
-    let last = mixture.iter().rposition(|&share| share > 0.0).filter(|_| left >= 0.0)?;
+    let last = mixture
+        .iter()
+        .rposition(|&share| share > 0.0)
+        .filter(|_| left >= 0.0)?;
     let reaches = |share: &f32| {
         left -= share;
         left < 0.0
@@ -82,21 +100,40 @@ impl Subset {
     fn new(rows: &[Vec<Complex64>], antennas: &[f32]) -> Self {
         let n = rows.len();
         let gram = DMatrix::from_fn(n, n, |i, j| {
-            rows[i].iter().zip(&rows[j]).map(|(a, b)| a * b.conj()).sum::<Complex64>() / n as f64
+            rows[i]
+                .iter()
+                .zip(&rows[j])
+                .map(|(a, b)| a * b.conj())
+                .sum::<Complex64>()
+                / n as f64
         });
         let eigen = gram.symmetric_eigen();
         let mut order = Vec::from_iter((0..n).filter(|&k| eigen.eigenvalues[k] > 1e-7));
         order.sort_by(|&a, &b| eigen.eigenvalues[b].total_cmp(&eigen.eigenvalues[a]));
         let mode = |&k: &usize| {
-            let entry = |at: usize| (0..n).map(|i| rows[i][at].conj() * eigen.eigenvectors[(i, k)]).sum::<Complex64>();
+            let entry = |at: usize| {
+                (0..n)
+                    .map(|i| rows[i][at].conj() * eigen.eigenvectors[(i, k)])
+                    .sum::<Complex64>()
+            };
             let norm = (eigen.eigenvalues[k] * n as f64).sqrt();
-            (eigen.eigenvalues[k] as f32, (0..rows[0].len()).map(|at| narrow(entry(at) / norm)).collect())
+            (
+                eigen.eigenvalues[k] as f32,
+                (0..rows[0].len())
+                    .map(|at| narrow(entry(at) / norm))
+                    .collect(),
+            )
         };
-        let mut modes: Vec<(f32, Vec<Complex32>)> = order.iter().take(MOST_MODES).map(mode).collect();
+        let mut modes: Vec<(f32, Vec<Complex32>)> =
+            order.iter().take(MOST_MODES).map(mode).collect();
         let sum = |modes: &[(f32, _)], theta: f64, term: fn(f64) -> f64| -> f64 {
             modes
                 .iter()
-                .flat_map(|mode| antennas.iter().map(move |power| term(theta * f64::from(mode.0 * power))))
+                .flat_map(|mode| {
+                    antennas
+                        .iter()
+                        .map(move |power| term(theta * f64::from(mode.0 * power)))
+                })
                 .sum()
         };
         let thetas = RARITIES.map(|rarity| {
@@ -105,11 +142,17 @@ impl Subset {
             }))
         });
         modes.retain(|mode| thetas[RARITIES.len() - 1] * f64::from(mode.0) > 0.05);
-        Self { levels: thetas.map(|theta| (theta as f32, sum(&modes, theta, libm::log1p) as f32)), modes }
+        Self {
+            levels: thetas.map(|theta| (theta as f32, sum(&modes, theta, libm::log1p) as f32)),
+            modes,
+        }
     }
 
     #[inline(always)]
-    fn project<const L: usize>(direction: &[Complex32], gaussians: &[ComplexLanes<L>]) -> ComplexLanes<L> {
+    fn project<const L: usize>(
+        direction: &[Complex32],
+        gaussians: &[ComplexLanes<L>],
+    ) -> ComplexLanes<L> {
         let mut sum = ComplexLanes::ZERO;
         for (&value, weight) in gaussians.iter().zip(direction) {
             sum += value * weight.conj();
@@ -121,27 +164,41 @@ impl Subset {
 impl Tilt {
     /// For a block that is sent on `segments`. `row(symbol, subcarrier)` is what each of an antenna's
     /// Gaussians adds to the channel there.
-    pub fn new(channel: &Channel, segments: &[Segment], row: impl Fn(f64, f64) -> Vec<Complex64>) -> Self {
+    pub fn new(
+        channel: &Channel,
+        segments: &[Segment],
+        row: impl Fn(f64, f64) -> Vec<Complex64>,
+    ) -> Self {
         let antennas = Mixer::eigenmodes(channel);
-        let subset =
-            |wanted: &dyn Fn(&Segment) -> bool| {
-                let mut points = Vec::new();
-                for segment in segments.iter().filter(|segment| wanted(segment)) {
-                    let (prbs, count) =
-                        (Vec::from_iter(segment.prbs.iter()), (2 * usize::from(segment.prbs.len())).clamp(3, 13) | 1);
-                    for point in 0..count {
-                        let place = (point as f64 + 0.5) / count as f64 * prbs.len() as f64;
-                        let subcarrier =
-                            (f64::from(prbs[place as usize]) + place.fract()) * SUBCARRIERS_PER_PRB as f64 - 0.5;
-                        points.extend([0.2, 0.8].map(|part| {
-                            (segment.begins() as f64 + part * f64::from(segment.symbols) - 0.5, subcarrier)
-                        }));
-                    }
+        let subset = |wanted: &dyn Fn(&Segment) -> bool| {
+            let mut points = Vec::new();
+            for segment in segments.iter().filter(|segment| wanted(segment)) {
+                let (prbs, count) = (
+                    Vec::from_iter(segment.prbs.iter()),
+                    (2 * usize::from(segment.prbs.len())).clamp(3, 13) | 1,
+                );
+                for point in 0..count {
+                    let place = (point as f64 + 0.5) / count as f64 * prbs.len() as f64;
+                    let subcarrier = (f64::from(prbs[place as usize]) + place.fract())
+                        * SUBCARRIERS_PER_PRB as f64
+                        - 0.5;
+                    points.extend([0.2, 0.8].map(|part| {
+                        (
+                            segment.begins() as f64 + part * f64::from(segment.symbols) - 0.5,
+                            subcarrier,
+                        )
+                    }));
                 }
-                let stride = points.len().div_ceil(MOST_SAMPLES) | 1;
-                let rows = Vec::from_iter(points.iter().step_by(stride).map(|point| row(point.0, point.1)));
-                Subset::new(&rows, &antennas.0)
-            };
+            }
+            let stride = points.len().div_ceil(MOST_SAMPLES) | 1;
+            let rows = Vec::from_iter(
+                points
+                    .iter()
+                    .step_by(stride)
+                    .map(|point| row(point.0, point.1)),
+            );
+            Subset::new(&rows, &antennas.0)
+        };
         let is_first = |segment: &Segment| segment.prbs == segments[0].prbs;
         let mut subsets = vec![subset(&|_| true)];
         if !segments.iter().all(is_first) {
@@ -161,11 +218,15 @@ impl Tilt {
     ) -> Lanes<L> {
         let (size, count) = (gaussians.len() / self.antennas.0.len(), self.subsets.len());
         for (index, subset) in self.subsets.iter().enumerate() {
-            let own =
-                |pick: usize| (pick / RARITIES.len() % count == index).then(|| subset.levels[pick % RARITIES.len()].0);
+            let own = |pick: usize| {
+                (pick / RARITIES.len() % count == index)
+                    .then(|| subset.levels[pick % RARITIES.len()].0)
+            };
             let thetas = Lanes(picks.map(|pick| pick.and_then(own).unwrap_or(0.0)));
-            for (gaussians, antenna_power) in
-                gaussians.chunks_exact_mut(size).zip(&self.antennas.0).filter(|_| thetas != Lanes::ZERO)
+            for (gaussians, antenna_power) in gaussians
+                .chunks_exact_mut(size)
+                .zip(&self.antennas.0)
+                .filter(|_| thetas != Lanes::ZERO)
             {
                 for (power, direction) in &subset.modes {
                     let shrink = Lanes::ONE / (thetas * (power * antenna_power) + 1.0).sqrt();
@@ -182,10 +243,13 @@ impl Tilt {
             let mut energy = Lanes::ZERO;
             for (gaussians, antenna_power) in gaussians.chunks_exact(size).zip(&self.antennas.0) {
                 for (power, direction) in &subset.modes {
-                    energy += Subset::project(direction, gaussians).power() * (power * antenna_power);
+                    energy +=
+                        Subset::project(direction, gaussians).power() * (power * antenna_power);
                 }
             }
-            for component in (0..COMPONENTS).filter(|&at| at / RARITIES.len() % count == index && mixture[at] > 0.0) {
+            for component in (0..COMPONENTS)
+                .filter(|&at| at / RARITIES.len() % count == index && mixture[at] > 0.0)
+            {
                 let (theta, factor) = subset.levels[component % RARITIES.len()];
                 logs[component] = Lanes::splat(factor) - energy * theta;
                 largest = largest.max(logs[component]);

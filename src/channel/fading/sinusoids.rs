@@ -59,7 +59,11 @@ impl Fading {
     /// run of `run_seconds` if that needs few waves.
     pub fn new(channel: &Channel, block_seconds: f64, run_seconds: f64) -> Self {
         let doppler = Doppler::new(channel, block_seconds, run_seconds);
-        Self { channel: channel.clone(), mixer: Mixer::new(channel), doppler }
+        Self {
+            channel: channel.clone(),
+            mixer: Mixer::new(channel),
+            doppler,
+        }
     }
 
     fn tap_blocks(&self) -> usize {
@@ -68,17 +72,29 @@ impl Fading {
 
     /// The size of a [`Draw`].
     pub fn draw_bytes(&self) -> usize {
-        self.channel.antennas * (self.doppler.waves * self.tap_blocks() + 1) * size_of::<ComplexLanes<WIDE>>()
+        self.channel.antennas
+            * (self.doppler.waves * self.tap_blocks() + 1)
+            * size_of::<ComplexLanes<WIDE>>()
     }
 
     /// `reshape` may change the independent Gaussians, which are by antenna.
-    pub fn draw(&self, key: Key, epoch: u64, draw: &mut Draw, reshape: impl FnOnce(&mut [ComplexLanes<WIDE>])) {
+    pub fn draw(
+        &self,
+        key: Key,
+        epoch: u64,
+        draw: &mut Draw,
+        reshape: impl FnOnce(&mut [ComplexLanes<WIDE>]),
+    ) {
         let antennas = self.channel.antennas;
         if self.channel.profile.los_power > 0.0 {
             let mut phases = [Complex32::ZERO; 2];
             Gaussians::new(key).fill(&mut phases, 1.0);
             draw.line_of_sight.resize(antennas, ComplexLanes::ZERO);
-            plane_wave(ComplexLanes::splat(phases[0]), ComplexLanes::splat(phases[1]), &mut draw.line_of_sight);
+            plane_wave(
+                ComplexLanes::splat(phases[0]),
+                ComplexLanes::splat(phases[1]),
+                &mut draw.line_of_sight,
+            );
         }
         // A stream for each antenna, so that more antennas or waves leave the first ones as they were.
         let size = self.doppler.waves * self.tap_blocks();
@@ -93,11 +109,23 @@ impl Fading {
     /// What each of an antenna's Gaussians of the first epoch, lane by lane, adds to the channel at a
     /// time and frequency.
     pub fn row(&self, seconds: f64, hz: f64) -> Vec<Complex64> {
-        let taps = self.channel.profile.taps.iter().map(|tap| turn(tap.delay_seconds, hz) * tap.power.sqrt());
-        let taps = Vec::from_iter(taps.chain(std::iter::repeat(Complex64::ZERO)).take(self.tap_blocks() * WIDE));
+        let taps = self
+            .channel
+            .profile
+            .taps
+            .iter()
+            .map(|tap| turn(tap.delay_seconds, hz) * tap.power.sqrt());
+        let taps = Vec::from_iter(
+            taps.chain(std::iter::repeat(Complex64::ZERO))
+                .take(self.tap_blocks() * WIDE),
+        );
         let epoch = &self.instant([(seconds, 1.0)]).epochs[0];
-        let waves = epoch.waves[..self.doppler.waves].iter().map(|&wave| if epoch.number == 0 { wave } else { 0.0 });
-        waves.flat_map(|wave| taps.iter().map(move |tap| tap * f64::from(wave))).collect()
+        let waves = epoch.waves[..self.doppler.waves]
+            .iter()
+            .map(|&wave| if epoch.number == 0 { wave } else { 0.0 });
+        waves
+            .flat_map(|wave| taps.iter().map(move |tap| tap * f64::from(wave)))
+            .collect()
     }
 
     /// The sum of `parts`, each a time in seconds and its weight.
@@ -132,13 +160,16 @@ impl Fading {
         let (taps, blocks) = (profile.taps.len(), self.tap_blocks());
         gains.paths = taps + usize::from(profile.los_power > 0.0);
         gains.blocks = gains.paths.div_ceil(WIDE);
-        gains.values.resize(self.channel.antennas * gains.blocks, ComplexLanes::ZERO);
+        gains
+            .values
+            .resize(self.channel.antennas * gains.blocks, ComplexLanes::ZERO);
         for antenna in 0..self.channel.antennas {
             for (block, &turn) in turns.iter().enumerate() {
                 let mut sum = ComplexLanes::ZERO;
                 match weights {
                     Weights::Drawn(draw) => {
-                        let weights = &draw.weights[antenna * waves.len() * blocks..][..waves.len() * blocks];
+                        let weights =
+                            &draw.weights[antenna * waves.len() * blocks..][..waves.len() * blocks];
                         for (index, &wave) in waves.iter().enumerate() {
                             sum += weights[index * blocks + block] * wave;
                         }
@@ -169,14 +200,22 @@ impl Fading {
                     return;
                 }
                 let phases = deck.deal(&mut key.bits());
-                gains.fixed.resize(self.channel.antennas, ComplexLanes::ZERO);
-                plane_wave(ComplexLanes::splat(phases.lane(0)), ComplexLanes::splat(phases.lane(1)), &mut gains.fixed);
+                gains
+                    .fixed
+                    .resize(self.channel.antennas, ComplexLanes::ZERO);
+                plane_wave(
+                    ComplexLanes::splat(phases.lane(0)),
+                    ComplexLanes::splat(phases.lane(1)),
+                    &mut gains.fixed,
+                );
                 &gains.fixed
             }
         };
         for (antenna, wave) in fixed.iter().enumerate().filter(|_| gains.paths > taps) {
-            gains.values[antenna * gains.blocks + taps / WIDE]
-                .set_lane(taps % WIDE, wave.lane(0) * instant.line_of_sight * amplitude);
+            gains.values[antenna * gains.blocks + taps / WIDE].set_lane(
+                taps % WIDE,
+                wave.lane(0) * instant.line_of_sight * amplitude,
+            );
         }
     }
 }
@@ -200,7 +239,10 @@ impl<const L: usize> TapResponse<L> {
             for path in channel.profile.paths() {
                 let mut block = ComplexLanes::ZERO;
                 for i in first..points.min(first + L) {
-                    block.set_lane(i - first, narrow(point(i, path.delay_seconds) * path.power.sqrt()));
+                    block.set_lane(
+                        i - first,
+                        narrow(point(i, path.delay_seconds) * path.power.sqrt()),
+                    );
                 }
                 blocks.push(block);
             }
@@ -251,7 +293,12 @@ mod tests {
 
     fn channel(name: &str, correlation: f64) -> Channel {
         let model = MODELS.iter().find(|(known, _)| *known == name).unwrap().1;
-        Channel { profile: model.profile(300.0), doppler_hz: 100.0, antennas: 4, correlation }
+        Channel {
+            profile: model.profile(300.0),
+            doppler_hz: 100.0,
+            antennas: 4,
+            correlation,
+        }
     }
 
     /// For each draw, the response of every antenna at `hz` and `seconds`.
@@ -260,7 +307,8 @@ mod tests {
         let steering = TapResponse::<1>::new(channel, 1, |_, delay| turn(delay, 0.25 * hz));
         let (instant, turns) = (fading.instant([(seconds, 1.0)]), fading.turns(0.75 * hz));
         let (mut draw, mut gains) = (Draw::default(), Gains::default());
-        let decks = Vec::from_iter((0..DRAWS as u64 / 200).map(|deck| GaussianPool::new(Key::new(deck))));
+        let decks =
+            Vec::from_iter((0..DRAWS as u64 / 200).map(|deck| GaussianPool::new(Key::new(deck))));
         let one = |trial| {
             let mut out = vec![Complex32::ZERO; channel.antennas];
             let key = Key::new(5).with(trial);
@@ -281,14 +329,34 @@ mod tests {
     }
 
     /// A product of unit-power Gaussians has variance 1, so this allows four standard errors.
-    fn assert_correlation(a: &[Vec<Complex32>], b: &[Vec<Complex32>], antenna: usize, want: Complex64) {
-        let got: Complex32 = a.iter().zip(b).map(|(a, b)| a[0].conj() * b[antenna]).sum::<Complex32>() / DRAWS as f32;
-        assert!((got - narrow(want)).norm() < 4.0 / (DRAWS as f32).sqrt(), "{got} is not {want}");
+    fn assert_correlation(
+        a: &[Vec<Complex32>],
+        b: &[Vec<Complex32>],
+        antenna: usize,
+        want: Complex64,
+    ) {
+        let got: Complex32 = a
+            .iter()
+            .zip(b)
+            .map(|(a, b)| a[0].conj() * b[antenna])
+            .sum::<Complex32>()
+            / DRAWS as f32;
+        assert!(
+            (got - narrow(want)).norm() < 4.0 / (DRAWS as f32).sqrt(),
+            "{got} is not {want}"
+        );
     }
 
     fn assert_share(responses: &[Vec<Complex32>], below: f64, want: f64) {
-        let got = responses.iter().filter(|h| f64::from(h[1].norm_sqr()) < below).count() as f64 / DRAWS as f64;
-        assert!((got - want).abs() < 4.0 * (want * (1.0 - want) / DRAWS as f64).sqrt(), "{got} is not {want}");
+        let got = responses
+            .iter()
+            .filter(|h| f64::from(h[1].norm_sqr()) < below)
+            .count() as f64
+            / DRAWS as f64;
+        assert!(
+            (got - want).abs() < 4.0 * (want * (1.0 - want) / DRAWS as f64).sqrt(),
+            "{got} is not {want}"
+        );
     }
 
     #[test]
@@ -301,9 +369,14 @@ mod tests {
 
     #[test]
     fn models_have_their_published_delay_spreads() {
-        let spreads = [300.0, 300.0, 300.0, 298.2, 300.0, 30.0, 100.0, 300.0, 43.0, 357.0, 991.0, 0.0, 0.0];
+        let spreads = [
+            300.0, 300.0, 300.0, 298.2, 300.0, 30.0, 100.0, 300.0, 43.0, 357.0, 991.0, 0.0, 0.0,
+        ];
         for ((name, model), want) in MODELS.into_iter().zip(spreads) {
-            assert!((model.profile(300.0).delay_spread() * 1e9 - want).abs() < 0.6, "{name}");
+            assert!(
+                (model.profile(300.0).delay_spread() * 1e9 - want).abs() < 0.6,
+                "{name}"
+            );
         }
     }
 
@@ -322,7 +395,10 @@ mod tests {
             // A non-central chi-square is a Poisson mixture of gamma distributions.
             let (k, x) = (rice.profile.los_power / scattered, below / scattered);
             let poisson = |n: f64| (n * k.ln() - k - libm::lgamma(n + 1.0)).exp();
-            let want = (0..80).map(f64::from).map(|n| poisson(n) * statrs::function::gamma::gamma_lr(n + 1.0, x)).sum();
+            let want = (0..80)
+                .map(f64::from)
+                .map(|n| poisson(n) * statrs::function::gamma::gamma_lr(n + 1.0, x))
+                .sum();
             assert_share(&h, below, want);
         }
     }
@@ -334,9 +410,17 @@ mod tests {
             let origin = responses(&channel, 0.0, 0.0);
             for hz in [2e5, 1e6, 19e6] {
                 let term = |tap: crate::channel::profile::Tap| {
-                    Complex64::from_polar(tap.power, -std::f64::consts::TAU * hz * tap.delay_seconds)
+                    Complex64::from_polar(
+                        tap.power,
+                        -std::f64::consts::TAU * hz * tap.delay_seconds,
+                    )
                 };
-                assert_correlation(&origin, &responses(&channel, 0.0, hz), 0, channel.profile.paths().map(term).sum());
+                assert_correlation(
+                    &origin,
+                    &responses(&channel, 0.0, hz),
+                    0,
+                    channel.profile.paths().map(term).sum(),
+                );
             }
         }
     }
@@ -347,13 +431,21 @@ mod tests {
         let origin = responses(&channel, 0.001, 0.0);
         for lag in [0.0005, 0.002, 0.00383, 0.006, 0.0275] {
             let want = libm::j0(std::f64::consts::TAU * 100.0 * lag);
-            assert_correlation(&origin, &responses(&channel, 0.001 + lag, 0.0), 0, want.into());
+            assert_correlation(
+                &origin,
+                &responses(&channel, 0.001 + lag, 0.0),
+                0,
+                want.into(),
+            );
         }
     }
 
     #[test]
     fn antennas_correlate_as_the_standard_says() {
-        let (low, high) = (responses(&channel("EPA", 0.0), 0.0, 0.0), responses(&channel("EPA", 0.9), 0.186, 0.0));
+        let (low, high) = (
+            responses(&channel("EPA", 0.0), 0.0, 0.0),
+            responses(&channel("EPA", 0.9), 0.186, 0.0),
+        );
         for (antenna, want) in [(1, 0.9883), (2, 0.9542), (3, 0.9)] {
             assert_correlation(&low, &low, antenna, Complex64::ZERO);
             assert_correlation(&high, &high, antenna, want.into());

@@ -27,7 +27,12 @@ pub struct Path {
 impl Path {
     /// `name` has the UE's group from bit 32, and its SRS port from bit 40.
     pub fn new(fading: usize, episode: Key, name: u64, cell: usize) -> Self {
-        Self { fading, key: episode.purpose(Purpose::Fading).with(name | (cell as u64) << 48) }
+        Self {
+            fading,
+            key: episode
+                .purpose(Purpose::Fading)
+                .with(name | (cell as u64) << 48),
+        }
     }
 }
 
@@ -41,7 +46,10 @@ pub struct Time<'a> {
 
 impl Time<'_> {
     pub fn at(symbol: f64) -> Self {
-        Self { origin: symbol, parts: &[(0.0, 1.0)] }
+        Self {
+            origin: symbol,
+            parts: &[(0.0, 1.0)],
+        }
     }
 }
 
@@ -70,8 +78,16 @@ impl Draws {
         epoch: u64,
         reshape: impl FnOnce(&mut [ComplexLanes<WIDE>]),
     ) -> &Draw {
-        let name = if epoch == 0 { path } else { path.with(epoch % 2) };
-        let place = self.places.get(&name).copied().unwrap_or_else(|| self.make_room(name));
+        let name = if epoch == 0 {
+            path
+        } else {
+            path.with(epoch % 2)
+        };
+        let place = self
+            .places
+            .get(&name)
+            .copied()
+            .unwrap_or_else(|| self.make_room(name));
         let kept = &mut self.kept[place];
         if kept.epoch.replace(epoch) != Some(epoch) {
             fading.draw(path, epoch, &mut kept.draw, reshape);
@@ -119,7 +135,10 @@ impl<'a> Paths<'a> {
             prb_hz: f64::from(frame.scs_khz) * 1e3 * SUBCARRIERS_PER_PRB as f64,
             first_symbol: 0.0,
             deck: None,
-            draws: Draws { capacity: (budget_bytes / draw_bytes).max(DRAWS_PER_PATH), ..Draws::default() },
+            draws: Draws {
+                capacity: (budget_bytes / draw_bytes).max(DRAWS_PER_PATH),
+                ..Draws::default()
+            },
             instants: KeyMap::default(),
             turns: vec![None; usize::from(MAX_PRBS)],
             gains: Gains::default(),
@@ -146,11 +165,20 @@ impl<'a> Paths<'a> {
             self.instants.clear();
         }
         let origin = time.origin - self.first_symbol;
-        let parts = time.parts.iter().map(|&(after, weight)| ((origin + after) * self.symbol_seconds, weight));
-        let name = |key: Key, (seconds, weight): (f64, f32)| key.with(seconds.to_bits()).with(weight.to_bits().into());
+        let parts = time
+            .parts
+            .iter()
+            .map(|&(after, weight)| ((origin + after) * self.symbol_seconds, weight));
+        let name = |key: Key, (seconds, weight): (f64, f32)| {
+            key.with(seconds.to_bits()).with(weight.to_bits().into())
+        };
         let name = parts.clone().fold(Key::new(path.fading as u64), name);
-        let instant = self.instants.entry(name).or_insert_with(|| fading.instant(parts));
-        let turns = self.turns[usize::from(prb)].get_or_insert_with(|| fading.turns(f64::from(prb) * self.prb_hz));
+        let instant = self
+            .instants
+            .entry(name)
+            .or_insert_with(|| fading.instant(parts));
+        let turns = self.turns[usize::from(prb)]
+            .get_or_insert_with(|| fading.turns(f64::from(prb) * self.prb_hz));
         for (nth, epoch) in instant.epochs.iter().enumerate() {
             let weights = match &self.deck {
                 Some(deck) => Weights::Dealt(deck, path.key),
@@ -162,15 +190,25 @@ impl<'a> Paths<'a> {
     }
 
     /// Draws the first epoch of a path that has not been read yet, tilted by `pick`, and returns its weight.
-    pub fn draw_tilted(&mut self, path: Path, tilt: &Tilt, mixture: &Mixture, pick: Option<usize>) -> f32 {
+    pub fn draw_tilted(
+        &mut self,
+        path: Path,
+        tilt: &Tilt,
+        mixture: &Mixture,
+        pick: Option<usize>,
+    ) -> f32 {
         let mut weight = 0.0;
-        self.draws.get(&self.fadings[path.fading], path.key, 0, |blocks| {
-            let mut singles = Vec::from_iter(
-                blocks.iter().flat_map(|block| (0..WIDE).map(|lane| ComplexLanes::<1>::splat(block.lane(lane)))),
-            );
-            weight = tilt.apply(mixture, [pick], &mut singles, &mut Vec::new()).0[0];
-            singles.iter().enumerate().for_each(|(at, single)| blocks[at / WIDE].set_lane(at % WIDE, single.lane(0)));
-        });
+        self.draws
+            .get(&self.fadings[path.fading], path.key, 0, |blocks| {
+                let mut singles = Vec::from_iter(blocks.iter().flat_map(|block| {
+                    (0..WIDE).map(|lane| ComplexLanes::<1>::splat(block.lane(lane)))
+                }));
+                weight = tilt.apply(mixture, [pick], &mut singles, &mut Vec::new()).0[0];
+                singles
+                    .iter()
+                    .enumerate()
+                    .for_each(|(at, single)| blocks[at / WIDE].set_lane(at % WIDE, single.lane(0)));
+            });
         weight
     }
 }

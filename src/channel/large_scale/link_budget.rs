@@ -20,23 +20,39 @@ pub struct Propagation {
 
 impl Propagation {
     fn loss_db(&self, ground_m: f64) -> f64 {
-        self.environment.loss_db(&Span { ground_m, ..self.span }, self.line_of_sight)
+        self.environment.loss_db(
+            &Span {
+                ground_m,
+                ..self.span
+            },
+            self.line_of_sight,
+        )
     }
 
     /// The n of a loss that grows as 10 n log(distance), taken at 1 km.
     fn exponent(&self) -> f64 {
-        let distance = |ground_m| Span { ground_m, ..self.span }.distance_m();
+        let distance = |ground_m| {
+            Span {
+                ground_m,
+                ..self.span
+            }
+            .distance_m()
+        };
         (self.loss_db(1001.0) - self.loss_db(1000.0)) / to_db(distance(1001.0) / distance(1000.0))
     }
 
     /// The margin at the edge of a round cell with which `share` of its area is covered (Jakes).
     pub fn shadow_margin_db(&self, share: f64, deviation_db: f64) -> f64 {
-        let (b, tail) = (10.0 * self.exponent() * std::f64::consts::LOG10_E / deviation_db, |x: f64| {
-            0.5 * erfc(x / std::f64::consts::SQRT_2)
-        });
-        let covered = |a: f64| tail(a) + exp((2.0 - 2.0 * a * b) / (b * b)) * tail((2.0 - a * b) / b);
+        let (b, tail) = (
+            10.0 * self.exponent() * std::f64::consts::LOG10_E / deviation_db,
+            |x: f64| 0.5 * erfc(x / std::f64::consts::SQRT_2),
+        );
+        let covered =
+            |a: f64| tail(a) + exp((2.0 - 2.0 * a * b) / (b * b)) * tail((2.0 - a * b) / b);
         if deviation_db > 0.0 {
-            bisect(-100.0..100.0, 50, |margin| covered(-margin / deviation_db) >= share)
+            bisect(-100.0..100.0, 50, |margin| {
+                covered(-margin / deviation_db) >= share
+            })
         } else {
             0.0
         }
@@ -46,15 +62,25 @@ impl Propagation {
     pub fn range_m(&self, loss_db: f64) -> f64 {
         let found = (self.loss_db(0.01)..self.loss_db(FARTHEST_M)).contains(&loss_db);
         if found {
-            pow(10.0, bisect(-2.0..log10(FARTHEST_M), 50, |log| self.loss_db(pow(10.0, log)) >= loss_db))
+            pow(
+                10.0,
+                bisect(-2.0..log10(FARTHEST_M), 50, |log| {
+                    self.loss_db(pow(10.0, log)) >= loss_db
+                }),
+            )
         } else {
             f64::NAN
         }
     }
 
     pub fn is_valid(&self, range_m: f64) -> bool {
-        self.environment.valid_distances_m(self.line_of_sight).contains(&range_m)
-            && self.environment.valid_frequencies_ghz().contains(&self.span.frequency_ghz)
+        self.environment
+            .valid_distances_m(self.line_of_sight)
+            .contains(&range_m)
+            && self
+                .environment
+                .valid_frequencies_ghz()
+                .contains(&self.span.frequency_ghz)
     }
 }
 
@@ -123,13 +149,21 @@ impl Budget {
     pub fn lines(&self, signal: Signal, snr_db: f64) -> [f64; LINES.len()] {
         let (noise, harq_gain) = (
             self.noise_density + to_db(signal.bandwidth_hz),
-            if signal.takes_harq_gain { self.harq_gain } else { 0.0 },
+            if signal.takes_harq_gain {
+                self.harq_gain
+            } else {
+                0.0
+            },
         );
         let sensitivity = noise + snr_db + self.implementation_margin - harq_gain;
-        let (antenna, shadow) =
-            (self.antenna_gain - self.feeder_loss, self.shadow_margins[usize::from(signal.is_control)]);
-        let (mcl, mil) =
-            (self.power - sensitivity + self.combining_gain, self.eirp + antenna + self.combining_gain - sensitivity);
+        let (antenna, shadow) = (
+            self.antenna_gain - self.feeder_loss,
+            self.shadow_margins[usize::from(signal.is_control)],
+        );
+        let (mcl, mil) = (
+            self.power - sensitivity + self.combining_gain,
+            self.eirp + antenna + self.combining_gain - sensitivity,
+        );
         let mpl = mil - shadow - self.penetration + self.other_gains;
         let range = self.propagation.range_m(mpl);
         let area = HEXAGON * range * range / 1e6;

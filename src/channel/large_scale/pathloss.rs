@@ -40,7 +40,10 @@ pub fn high_ue_term(ground_m: f64, ue_height_m: f64) -> f64 {
     if ue_height_m <= 13.0 || ground_m <= 18.0 {
         return 0.0;
     }
-    pow((ue_height_m - 13.0) / 10.0, 1.5) * 1.25 * pow(ground_m / 100.0, 3.0) * exp(-ground_m / 150.0)
+    pow((ue_height_m - 13.0) / 10.0, 1.5)
+        * 1.25
+        * pow(ground_m / 100.0, 3.0)
+        * exp(-ground_m / 150.0)
 }
 
 impl Environment {
@@ -52,7 +55,11 @@ impl Environment {
     }
 
     pub fn valid_distances_m(self, line_of_sight: bool) -> std::ops::RangeInclusive<f64> {
-        10.0..=if self == Self::Rma && line_of_sight { 10_000.0 } else { 5000.0 }
+        10.0..=if self == Self::Rma && line_of_sight {
+            10_000.0
+        } else {
+            5000.0
+        }
     }
 
     pub fn valid_frequencies_ghz(self) -> std::ops::RangeInclusive<f64> {
@@ -61,7 +68,8 @@ impl Environment {
 
     /// Table 7.4.2-1.
     pub fn los_probability(self, outdoor_m: f64, ue_height_m: f64) -> f64 {
-        let urban = |reach: f64| 18.0 / outdoor_m + (1.0 - 18.0 / outdoor_m) * exp(-outdoor_m / reach);
+        let urban =
+            |reach: f64| 18.0 / outdoor_m + (1.0 - 18.0 / outdoor_m) * exp(-outdoor_m / reach);
         match self {
             Self::Rma => exp(-(outdoor_m - 10.0).max(0.0) / 1000.0),
             _ if outdoor_m <= 18.0 => 1.0,
@@ -80,12 +88,17 @@ impl Environment {
 
     /// Table 7.4.1-1.
     pub fn loss_db(self, s: &Span, line_of_sight: bool) -> f64 {
-        let (d, f, (h_bs, h_ut)) = (s.distance_m(), s.frequency_ghz, (s.bs_height_m, s.ue_height_m));
+        let (d, f, (h_bs, h_ut)) = (
+            s.distance_m(),
+            s.frequency_ghz,
+            (s.bs_height_m, s.ue_height_m),
+        );
         let (log_d, log_f, d_bp) = (log10(d), log10(f), self.breakpoint_m(s));
         let beyond = || log10(d_bp * d_bp + (h_bs - h_ut) * (h_bs - h_ut));
         let rural = |d: f64| {
             let h = pow(RMA_H, 1.72);
-            20.0 * log10(40.0 * PI * d * f / 3.0) + (0.03 * h).min(10.0) * log10(d) - (0.044 * h).min(14.77)
+            20.0 * log10(40.0 * PI * d * f / 3.0) + (0.03 * h).min(10.0) * log10(d)
+                - (0.044 * h).min(14.77)
                 + 0.002 * d * log10(RMA_H)
         };
         let direct = match (self, s.ground_m <= d_bp) {
@@ -101,7 +114,8 @@ impl Environment {
             Self::Uma => 13.54 + 39.08 * log_d + 20.0 * log_f - 0.6 * (h_ut - 1.5),
             Self::Umi => 22.4 + 35.3 * log_d + 21.3 * log_f - 0.3 * (h_ut - 1.5),
             Self::Rma => {
-                161.04 - 7.1 * log10(RMA_W) + 7.5 * log10(RMA_H) - (24.37 - 3.7 * pow(RMA_H / h_bs, 2.0)) * log10(h_bs)
+                161.04 - 7.1 * log10(RMA_W) + 7.5 * log10(RMA_H)
+                    - (24.37 - 3.7 * pow(RMA_H / h_bs, 2.0)) * log10(h_bs)
                     + (43.42 - 3.1 * log10(h_bs)) * (log_d - 3.0)
                     + 20.0 * log_f
                     - (3.2 * pow(log10(11.75 * h_ut), 2.0) - 4.97)
@@ -112,7 +126,14 @@ impl Environment {
     /// The shadowing's standard deviation in dB and its correlation distance, table 7.5-6.
     pub fn shadowing(self, s: &Span, line_of_sight: bool, indoor: bool) -> (f64, f64) {
         match (self, indoor, line_of_sight) {
-            (Self::Rma, false, true) => (if s.ground_m <= self.breakpoint_m(s) { 4.0 } else { 6.0 }, 37.0),
+            (Self::Rma, false, true) => (
+                if s.ground_m <= self.breakpoint_m(s) {
+                    4.0
+                } else {
+                    6.0
+                },
+                37.0,
+            ),
             (Self::Rma, ..) => (8.0, 120.0),
             (_, true, _) => (7.0, 7.0),
             (Self::Uma, _, true) => (4.0, 37.0),
@@ -143,7 +164,10 @@ pub fn wall_loss_db(frequency_ghz: f64, coated: Option<Glass>) -> (f64, f64) {
         Some(Glass::V16) => (23.0 + 0.3 * f, 0.7, 6.5),
         Some(Glass::V19) => (25.4 + 0.11 * f, 0.7, 6.5),
     };
-    (5.0 - to_db(share * from_db(-glass_db) + (1.0 - share) * from_db(-5.0 - 4.0 * f)), deviation)
+    (
+        5.0 - to_db(share * from_db(-glass_db) + (1.0 - share) * from_db(-5.0 - 4.0 * f)),
+        deviation,
+    )
 }
 
 #[cfg(test)]
@@ -152,19 +176,36 @@ mod tests {
 
     fn span(environment: Environment, ground_m: f64) -> Span {
         let bs_height_m = environment.usual_height_m();
-        Span { frequency_ghz: 3.5, ground_m, bs_height_m, ue_height_m: 1.5, clutter_height_m: 1.0 }
+        Span {
+            frequency_ghz: 3.5,
+            ground_m,
+            bs_height_m,
+            ue_height_m: 1.5,
+            clutter_height_m: 1.0,
+        }
     }
 
     #[test]
     fn losses_are_those_of_the_tables() {
         // Worked out separately from the formulas, at 200 m and 4.5 km: LOS, then NLOS.
-        let wanted =
-            [[89.57, 135.54, 114.46, 167.19], [91.61, 145.28, 115.23, 162.95], [90.15, 124.14, 103.64, 155.65]];
+        let wanted = [
+            [89.57, 135.54, 114.46, 167.19],
+            [91.61, 145.28, 115.23, 162.95],
+            [90.15, 124.14, 103.64, 155.65],
+        ];
         for ((_, environment), wanted) in Environment::ALL.into_iter().zip(wanted) {
-            for ((ground_m, los), want) in
-                [(200.0, true), (4500.0, true), (200.0, false), (4500.0, false)].into_iter().zip(wanted)
+            for ((ground_m, los), want) in [
+                (200.0, true),
+                (4500.0, true),
+                (200.0, false),
+                (4500.0, false),
+            ]
+            .into_iter()
+            .zip(wanted)
             {
-                assert!((environment.loss_db(&span(environment, ground_m), los) - want).abs() < 0.01);
+                assert!(
+                    (environment.loss_db(&span(environment, ground_m), los) - want).abs() < 0.01
+                );
             }
         }
         assert!((wall_loss_db(3.5, Some(Glass::V19)).0 - 27.50).abs() < 0.005);
@@ -175,9 +216,15 @@ mod tests {
     fn line_of_sight_is_near_free_space_and_has_no_step_at_the_breakpoint() {
         for (_, environment) in Environment::ALL {
             let loss = |ground_m| environment.loss_db(&span(environment, ground_m), true);
-            let (d_bp, near) = (environment.breakpoint_m(&span(environment, 0.0)), span(environment, 100.0));
+            let (d_bp, near) = (
+                environment.breakpoint_m(&span(environment, 0.0)),
+                span(environment, 100.0),
+            );
             assert!((loss(d_bp - 0.01) - loss(d_bp + 0.01)).abs() < 0.01);
-            assert!((loss(100.0) - 20.0 * (4.0 * PI * near.distance_m() * 3.5e9 / 3e8).log10()).abs() < 2.1);
+            assert!(
+                (loss(100.0) - 20.0 * (4.0 * PI * near.distance_m() * 3.5e9 / 3e8).log10()).abs()
+                    < 2.1
+            );
         }
     }
 }

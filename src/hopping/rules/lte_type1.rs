@@ -23,7 +23,8 @@ pub struct LteType1 {
 impl LteType1 {
     /// N_RB^PUSCH.
     pub fn band(&self) -> u16 {
-        self.carrier_prbs.saturating_sub(self.reserved_prbs.next_multiple_of(2) + self.carrier_prbs % 2)
+        self.carrier_prbs
+            .saturating_sub(self.reserved_prbs.next_multiple_of(2) + self.carrier_prbs % 2)
     }
 }
 
@@ -45,7 +46,11 @@ impl HopRule for LteType1 {
             Shift::PlusHalf => band / 2,
         };
         let second = inside((first - edge + distance) % band + edge)?;
-        let hop = if self.intra_subframe { at.half } else { at.tx_nb % 2 };
+        let hop = if self.intra_subframe {
+            at.half
+        } else {
+            at.tx_nb % 2
+        };
         Ok((hop, if hop == 0 { first } else { second }))
     }
 

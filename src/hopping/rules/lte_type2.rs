@@ -24,10 +24,21 @@ impl LteType2 {
         cell_id: u16,
         tdd: bool,
     ) -> Self {
-        let edge = if subbands == 1 { 0 } else { reserved_prbs.div_ceil(2) };
-        let frames =
-            (0..if tdd { 4 } else { 1 }).map(|n_f| frame_pattern(512 * n_f + u32::from(cell_id), subbands)).collect();
-        Self { subbands, size: carrier_prbs.saturating_sub(2 * edge) / subbands, edge, intra_subframe, frames }
+        let edge = if subbands == 1 {
+            0
+        } else {
+            reserved_prbs.div_ceil(2)
+        };
+        let frames = (0..if tdd { 4 } else { 1 })
+            .map(|n_f| frame_pattern(512 * n_f + u32::from(cell_id), subbands))
+            .collect();
+        Self {
+            subbands,
+            size: carrier_prbs.saturating_sub(2 * edge) / subbands,
+            edge,
+            intra_subframe,
+            frames,
+        }
     }
 
     pub fn subband_prbs(&self) -> u16 {
@@ -52,21 +63,42 @@ fn frame_pattern(c_init: u32, subbands: u16) -> [(u16, bool); 20] {
 impl HopRule for LteType2 {
     fn place(&self, at: HopContext, grant: &Grant, prbs: u16) -> Result<(u32, u16), HopError> {
         let (size, band) = (self.size, self.size * self.subbands);
-        let x = grant.start_prb.checked_sub(self.edge).filter(|x| x + prbs <= band);
-        let x = x.ok_or(HopError::OutsideHoppingBand { first: self.edge, last: self.edge + band - 1 })?;
+        let x = grant
+            .start_prb
+            .checked_sub(self.edge)
+            .filter(|x| x + prbs <= band);
+        let x = x.ok_or(HopError::OutsideHoppingBand {
+            first: self.edge,
+            last: self.edge + band - 1,
+        })?;
         if x % size + prbs > size {
             return Err(HopError::StraddlesSubbands { size });
         }
-        let i = if self.intra_subframe { 2 * at.n_s as usize + at.half as usize } else { at.n_s as usize };
+        let i = if self.intra_subframe {
+            2 * at.n_s as usize + at.half as usize
+        } else {
+            at.n_s as usize
+        };
         let (f_hop, mirrored) = match (self.subbands, self.intra_subframe) {
             (1, true) => (0, i % 2 == 1),
             (1, false) => (0, at.tx_nb % 2 == 1),
             _ => self.frames[at.n_f as usize % self.frames.len()][i],
         };
         // Mirrored, the last VRB becomes the lowest PRB.
-        let within = if mirrored { size - prbs - x % size } else { x % size };
-        let hop = if self.intra_subframe { at.half } else { at.tx_nb % 2 };
-        Ok((hop, (x / size + f_hop) % self.subbands * size + within + self.edge))
+        let within = if mirrored {
+            size - prbs - x % size
+        } else {
+            x % size
+        };
+        let hop = if self.intra_subframe {
+            at.half
+        } else {
+            at.tx_nb % 2
+        };
+        Ok((
+            hop,
+            (x / size + f_hop) % self.subbands * size + within + self.edge,
+        ))
     }
 
     fn splits_slot(&self) -> bool {
@@ -74,6 +106,10 @@ impl HopRule for LteType2 {
     }
 
     fn period_slots(&self) -> u64 {
-        if self.subbands == 1 { 1 } else { 10 * self.frames.len() as u64 }
+        if self.subbands == 1 {
+            1
+        } else {
+            10 * self.frames.len() as u64
+        }
     }
 }

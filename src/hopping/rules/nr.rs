@@ -29,7 +29,10 @@ impl HopRule for OffsetHopping {
             Counter::InterRepetition => at.repetition % 2,
         };
         // The modulo moves only the first PRB; nothing wraps the rest of the allocation.
-        Ok((hop, (grant.start_prb + hop as u16 * self.offsets[grant.choice]) % self.bwp_prbs))
+        Ok((
+            hop,
+            (grant.start_prb + hop as u16 * self.offsets[grant.choice]) % self.bwp_prbs,
+        ))
     }
 
     fn splits_slot(&self) -> bool {
@@ -38,8 +41,13 @@ impl HopRule for OffsetHopping {
 
     fn period_slots(&self) -> u64 {
         match self.counter {
-            Counter::InterSlot { interval_slots: n, slots_per_frame } if slots_per_frame % (2 * n) == 0 => 2 * n,
-            Counter::InterSlot { slots_per_frame, .. } => slots_per_frame,
+            Counter::InterSlot {
+                interval_slots: n,
+                slots_per_frame,
+            } if slots_per_frame % (2 * n) == 0 => 2 * n,
+            Counter::InterSlot {
+                slots_per_frame, ..
+            } => slots_per_frame,
             _ => 1,
         }
     }

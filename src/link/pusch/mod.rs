@@ -35,7 +35,11 @@ pub struct Coding {
 
 impl Coding {
     pub fn new(code: Code, qm: u8) -> Self {
-        Self { key: Key::of((&code, qm)), code, qm }
+        Self {
+            key: Key::of((&code, qm)),
+            code,
+            qm,
+        }
     }
 }
 
@@ -64,11 +68,19 @@ impl PuschConfig {
     }
 
     pub fn data_symbols(&self, segment: &Segment) -> SymbolSet {
-        segment.symbol_set().without(if self.pilots.shares_symbol { SymbolSet::NONE } else { segment.dmrs })
+        segment.symbol_set().without(if self.pilots.shares_symbol {
+            SymbolSet::NONE
+        } else {
+            segment.dmrs
+        })
     }
 
     /// The subcarriers of a data symbol that carry data, counted over the allocated ones.
-    pub fn data_subcarriers(&self, segment: &Segment, symbol: u8) -> std::iter::StepBy<std::ops::Range<usize>> {
+    pub fn data_subcarriers(
+        &self,
+        segment: &Segment,
+        symbol: u8,
+    ) -> std::iter::StepBy<std::ops::Range<usize>> {
         let shared = usize::from(segment.dmrs.contains(symbol));
         (shared..self.subcarriers()).step_by(1 + shared)
     }
@@ -79,17 +91,24 @@ impl PuschConfig {
         segments: &'a [Segment],
         qm: u8,
     ) -> impl Iterator<Item = (&'a [Segment], RateMatchParams)> {
-        segments.chunk_by(|a, b| a.occasion == b.occasion).map(move |parts| {
-            let mut room =
-                RateMatchParams { elements: 0, qm, rv: parts[0].rv, continues: parts[0].continues, data_symbols: 0 };
-            for part in parts {
-                for symbol in self.data_symbols(part).iter() {
-                    room.elements += self.data_subcarriers(part, symbol).len();
-                    room.data_symbols += 1;
+        segments
+            .chunk_by(|a, b| a.occasion == b.occasion)
+            .map(move |parts| {
+                let mut room = RateMatchParams {
+                    elements: 0,
+                    qm,
+                    rv: parts[0].rv,
+                    continues: parts[0].continues,
+                    data_symbols: 0,
+                };
+                for part in parts {
+                    for symbol in self.data_symbols(part).iter() {
+                        room.elements += self.data_subcarriers(part, symbol).len();
+                        room.data_symbols += 1;
+                    }
                 }
-            }
-            (parts, room)
-        })
+                (parts, room)
+            })
     }
 }
 
@@ -108,9 +127,22 @@ pub struct Link {
 }
 
 impl Link {
-    pub fn new(format: PuschConfig, channel: Channel, receiver: Receiver, shared: Option<SymbolSet>) -> Self {
+    pub fn new(
+        format: PuschConfig,
+        channel: Channel,
+        receiver: Receiver,
+        shared: Option<SymbolSet>,
+    ) -> Self {
         let lumped = SpatialCovariance::of(&channel);
-        Self { format, channel, receiver, shared, lumped, fast: OnceLock::new(), bit_true: OnceLock::new() }
+        Self {
+            format,
+            channel,
+            receiver,
+            shared,
+            lumped,
+            fast: OnceLock::new(),
+            bit_true: OnceLock::new(),
+        }
     }
 
     /// Tells links apart in the caches of an engine, which never outlives them.

@@ -35,7 +35,12 @@ struct Column {
 impl Column {
     #[inline(always)]
     fn read_at(self, shift: usize, z: usize) -> usize {
-        self.front + if shift >= self.rotation { shift - self.rotation } else { shift + z - self.rotation }
+        self.front
+            + if shift >= self.rotation {
+                shift - self.rotation
+            } else {
+                shift + z - self.rotation
+            }
     }
 }
 
@@ -56,7 +61,10 @@ type Scratch<S, const N: usize> = [[<S as Simd>::i16s; N]; 2];
 #[inline(always)]
 fn box_plus<S: Simd>(simd: S, a: S::i16s, b: S::i16s) -> S::i16s {
     let low = a.min(b);
-    let (near, far) = (headroom(simd, 106, a.max(b) - low), headroom(simd, 106, a + b));
+    let (near, far) = (
+        headroom(simd, 106, a.max(b) - low),
+        headroom(simd, 106, a + b),
+    );
     low - ((near * near - far * far + 256) >> 9)
 }
 
@@ -68,7 +76,14 @@ impl Decoder {
     /// The check rule is a long chain, so several vectors go through it together. Lanes do not
     /// interact, so their number changes no result.
     #[inline(always)]
-    fn choose_width<S: Simd>(&mut self, simd: S, code: &Ldpc, llrs: &[f32], bits: &mut [u8], stop: Stop) -> bool {
+    fn choose_width<S: Simd>(
+        &mut self,
+        simd: S,
+        code: &Ldpc,
+        llrs: &[f32],
+        bits: &mut [u8],
+        stop: Stop,
+    ) -> bool {
         match code.z.div_ceil(S::i16s::LEN) {
             1 => self.run::<S, 1>(simd, code, llrs, bits, stop),
             vectors if vectors.next_multiple_of(3) <= vectors.next_multiple_of(2) => {
@@ -96,16 +111,29 @@ impl Decoder {
                 let (row, z) = (self.rows[at], code.z);
                 // Most rows are short, and with its length known one stays in registers.
                 first_message = match &code.rows[row][..] {
-                    edges if row < CORE => self.update(simd, z, (edges, false), first_message, &mut scratch),
-                    edges @ [_, _, _] => self.update(simd, z, (edges, true), first_message, &mut [scratch[0]; 2]),
-                    edges @ [_, _, _, _] => self.update(simd, z, (edges, true), first_message, &mut [scratch[0]; 3]),
-                    edges @ [_, _, _, _, _] => self.update(simd, z, (edges, true), first_message, &mut [scratch[0]; 4]),
+                    edges if row < CORE => {
+                        self.update(simd, z, (edges, false), first_message, &mut scratch)
+                    }
+                    edges @ [_, _, _] => {
+                        self.update(simd, z, (edges, true), first_message, &mut [scratch[0]; 2])
+                    }
+                    edges @ [_, _, _, _] => {
+                        self.update(simd, z, (edges, true), first_message, &mut [scratch[0]; 3])
+                    }
+                    edges @ [_, _, _, _, _] => {
+                        self.update(simd, z, (edges, true), first_message, &mut [scratch[0]; 4])
+                    }
                     edges => self.update(simd, z, (edges, true), first_message, &mut scratch),
                 };
             }
             let before = std::mem::replace(&mut strength, self.strength(code.z));
-            resting = if AT_REST * strength.abs_diff(before) <= before { resting + 1 } else { 0 };
-            let last = iteration == stop.iterations(ITERATIONS) || (resting == 2 && stop.is_early());
+            resting = if AT_REST * strength.abs_diff(before) <= before {
+                resting + 1
+            } else {
+                0
+            };
+            let last =
+                iteration == stop.iterations(ITERATIONS) || (resting == 2 && stop.is_early());
             if last || (stop.is_early() && self.core_holds(simd, code)) {
                 self.decide(code.z, bits);
                 if stop.accepts(bits) {
@@ -129,24 +157,40 @@ impl Decoder {
         self.rows.extend(0..CORE);
         for (column, llrs) in llrs.chunks_exact(z).enumerate() {
             let front = aligned + 2 * half * column;
-            self.columns.push(Column { front, back: front + half, rotation: 0 });
+            self.columns.push(Column {
+                front,
+                back: front + half,
+                rotation: 0,
+            });
             let extension = column >= first_parity + CORE;
             if extension && llrs.iter().fold(0, |any, llr| any | llr.to_bits()) == 0 {
                 continue;
             }
             let (beliefs, copy) = self.beliefs[front..front + 2 * z].split_at_mut(z);
-            beliefs.iter_mut().zip(llrs).for_each(|(belief, &llr)| *belief = quantize(llr, LIMIT));
+            beliefs
+                .iter_mut()
+                .zip(llrs)
+                .for_each(|(belief, &llr)| *belief = quantize(llr, LIMIT));
             if extension {
                 self.rows.push(column - first_parity);
             } else {
-                let fillers = if column < first_parity { code.input_bits.saturating_sub(column * z).min(z) } else { z };
+                let fillers = if column < first_parity {
+                    code.input_bits.saturating_sub(column * z).min(z)
+                } else {
+                    z
+                };
                 beliefs[fillers..].fill(KNOWN);
                 copy.copy_from_slice(beliefs);
             }
         }
-        let edges: usize = self.rows.iter().map(|&row| code.rows[row].len() - usize::from(row >= CORE)).sum();
+        let edges: usize = self
+            .rows
+            .iter()
+            .map(|&row| code.rows[row].len() - usize::from(row >= CORE))
+            .sum();
         self.messages.clear();
-        self.messages.resize(edges * z.next_multiple_of(lanes) + 32, 0);
+        self.messages
+            .resize(edges * z.next_multiple_of(lanes) + 32, 0);
     }
 
     /// Updates one row, and returns where the next row's messages begin. A row's `own_parity` is in
@@ -163,10 +207,15 @@ impl Decoder {
         let (zero, len, lanes) = (S::i16s::splat(simd, 0), S::i16s::LEN, N * S::i16s::LEN);
         let load = |from: &[i16], n: usize| S::i16s::from_slice(simd, &from[n * len..][..len]);
         let (shared, parity) = edges.split_at(edges.len() - usize::from(own_parity));
-        let (degree, groups, aligned) =
-            (shared.len(), z.div_ceil(lanes), self.messages.as_ptr().align_offset(64).min(31));
-        let (messages, scratch) =
-            (&mut self.messages[aligned + first_message..][..groups * degree * lanes], &mut scratch[..degree]);
+        let (degree, groups, aligned) = (
+            shared.len(),
+            z.div_ceil(lanes),
+            self.messages.as_ptr().align_offset(64).min(31),
+        );
+        let (messages, scratch) = (
+            &mut self.messages[aligned + first_message..][..groups * degree * lanes],
+            &mut scratch[..degree],
+        );
         // Downwards: the last group overshoots Z, and the first group's second copy mends that.
         for (group, messages) in messages.chunks_exact_mut(degree * lanes).enumerate().rev() {
             let at = group * lanes;
@@ -178,10 +227,14 @@ impl Decoder {
                     running[n] = signs[n].abs();
                 }
             }
-            for (e, ((edge, messages), [inputs, before])) in
-                shared.iter().zip(messages.chunks_exact(lanes)).zip(&mut *scratch).enumerate()
+            for (e, ((edge, messages), [inputs, before])) in shared
+                .iter()
+                .zip(messages.chunks_exact(lanes))
+                .zip(&mut *scratch)
+                .enumerate()
             {
-                let beliefs = &self.beliefs[self.columns[edge.column].read_at(edge.shift, z) + at..][..lanes];
+                let beliefs =
+                    &self.beliefs[self.columns[edge.column].read_at(edge.shift, z) + at..][..lanes];
                 for n in 0..N {
                     (inputs[n], before[n]) = (load(beliefs, n) - load(messages, n), running[n]);
                     signs[n] ^= inputs[n];
@@ -191,8 +244,12 @@ impl Decoder {
                 }
             }
             let mut after = [zero; N];
-            for (e, ((edge, messages), &[inputs, mut sizes])) in
-                shared.iter().zip(messages.chunks_exact_mut(lanes)).zip(&*scratch).enumerate().rev()
+            for (e, ((edge, messages), &[inputs, mut sizes])) in shared
+                .iter()
+                .zip(messages.chunks_exact_mut(lanes))
+                .zip(&*scratch)
+                .enumerate()
+                .rev()
             {
                 if e + 1 == degree {
                     (0..N).for_each(|n| after[n] = inputs[n].abs());
@@ -204,7 +261,10 @@ impl Decoder {
                         after[n] = box_plus(simd, after[n], inputs[n].abs());
                     }
                 }
-                let (out, mut sums) = (&mut self.beliefs[self.columns[edge.column].back + at..][..z + lanes], inputs);
+                let (out, mut sums) = (
+                    &mut self.beliefs[self.columns[edge.column].back + at..][..z + lanes],
+                    inputs,
+                );
                 for n in 0..N {
                     let negative = (signs[n] ^ inputs[n]) >> 15;
                     let message = (sizes[n] ^ negative) - negative;
@@ -219,7 +279,11 @@ impl Decoder {
         }
         for edge in shared {
             let column = &mut self.columns[edge.column];
-            *column = Column { front: column.back, back: column.front, rotation: edge.shift };
+            *column = Column {
+                front: column.back,
+                back: column.front,
+                rotation: edge.shift,
+            };
         }
         first_message + groups * degree * lanes
     }
@@ -248,7 +312,9 @@ impl Decoder {
                     let beliefs = S::i16s::from_slice(simd, &self.beliefs[from..][..len]);
                     (signs, least) = (signs ^ beliefs, least.min(beliefs.abs()));
                 }
-                if (signs | (least - 1)).simd_lt(0).to_bitmask() & ((1 << len.min(code.z - at)) - 1) != 0 {
+                if (signs | (least - 1)).simd_lt(0).to_bitmask() & ((1 << len.min(code.z - at)) - 1)
+                    != 0
+                {
                     return false;
                 }
             }

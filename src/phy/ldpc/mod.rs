@@ -55,7 +55,12 @@ pub struct Ldpc {
 
 impl Ldpc {
     /// The code for blocks of `input_bits`, cut from `transport_bits` (B), TS 38.212 §5.2.2.
-    pub fn new(graph: BaseGraph, input_bits: usize, transport_bits: usize, buffer_limit: Option<usize>) -> Self {
+    pub fn new(
+        graph: BaseGraph,
+        input_bits: usize,
+        transport_bits: usize,
+        buffer_limit: Option<usize>,
+    ) -> Self {
         let k_b = match (graph, transport_bits) {
             (BaseGraph::One, _) => 22,
             (_, 641..) => 10,
@@ -63,18 +68,33 @@ impl Ldpc {
             (_, 193..) => 8,
             _ => 6,
         };
-        let sizes =
-            [2, 3, 5, 7, 9, 11, 13, 15].into_iter().enumerate().flat_map(|(set, a)| (0..8).map(move |j| (a << j, set)));
+        let sizes = [2, 3, 5, 7, 9, 11, 13, 15]
+            .into_iter()
+            .enumerate()
+            .flat_map(|(set, a)| (0..8).map(move |j| (a << j, set)));
         let (z, set) = sizes
             .filter(|&(z, _)| z <= LARGEST_Z && k_b * z >= input_bits)
             .min()
             .expect("a code block fits its base graph");
         let mut rows = vec![Vec::new(); graph.columns() - graph.input_columns()];
-        for (row, column, shifts) in if graph == BaseGraph::One { &BASE_GRAPH_1[..] } else { &BASE_GRAPH_2[..] } {
-            rows[usize::from(*row)].push(Edge { column: usize::from(*column), shift: usize::from(shifts[set]) % z });
+        for (row, column, shifts) in if graph == BaseGraph::One {
+            &BASE_GRAPH_1[..]
+        } else {
+            &BASE_GRAPH_2[..]
+        } {
+            rows[usize::from(*row)].push(Edge {
+                column: usize::from(*column),
+                shift: usize::from(shifts[set]) % z,
+            });
         }
         let full = (graph.columns() - PUNCTURED) * z;
-        Self { graph, z, input_bits, buffer_bits: buffer_limit.map_or(full, |limit| limit.min(full)), rows }
+        Self {
+            graph,
+            z,
+            input_bits,
+            buffer_bits: buffer_limit.map_or(full, |limit| limit.min(full)),
+            rows,
+        }
     }
 
     pub fn word_bits(&self) -> usize {
@@ -87,10 +107,19 @@ impl Ldpc {
 
     /// TS 38.212 §5.4.2.1.
     pub fn circular_buffer(&self, rv: u8) -> Vec<u32> {
-        let a = if self.graph == BaseGraph::One { [0, 17, 33, 56] } else { [0, 13, 25, 43] }[usize::from(rv)];
+        let a = if self.graph == BaseGraph::One {
+            [0, 17, 33, 56]
+        } else {
+            [0, 13, 25, 43]
+        }[usize::from(rv)];
         let k0 = a * self.buffer_bits / ((self.graph.columns() - PUNCTURED) * self.z) * self.z;
-        let positions = (k0..self.buffer_bits).chain(0..k0).map(|k| k + PUNCTURED * self.z);
-        positions.filter(|position| !self.fillers().contains(position)).map(|position| position as u32).collect()
+        let positions = (k0..self.buffer_bits)
+            .chain(0..k0)
+            .map(|k| k + PUNCTURED * self.z);
+        positions
+            .filter(|position| !self.fillers().contains(position))
+            .map(|position| position as u32)
+            .collect()
     }
 
     /// Parity columns beyond bit `reach` are left as they are.
@@ -101,9 +130,14 @@ impl Ldpc {
         // Summed over the core, the double diagonal cancels and leaves the first parity column,
         // under the one of its three shifts that has no twin.
         let core = || self.rows[..CORE].iter().flatten();
-        let shift = core().filter(|edge| edge.column == first_parity).fold(0, |odd, edge| odd ^ edge.shift);
+        let shift = core()
+            .filter(|edge| edge.column == first_parity)
+            .fold(0, |odd, edge| odd ^ edge.shift);
         // Written twice in a row, a column can be read at any rotation in one piece.
-        let (mut doubled, known) = (vec![0; 2 * z * (first_parity + CORE) + BLOCK], first_parity + CORE);
+        let (mut doubled, known) = (
+            vec![0; 2 * z * (first_parity + CORE) + BLOCK],
+            first_parity + CORE,
+        );
         let mut sum = [0; LARGEST_Z];
         for column in 0..self.graph.columns().min(reach.div_ceil(z).max(known)) {
             let own = &mut word[column * z..][..z];
@@ -143,7 +177,11 @@ fn add_up<'a>(
     let sum = &mut sum.as_chunks_mut::<BLOCK>().0[..z.div_ceil(BLOCK)];
     sum.fill([0; BLOCK]);
     for edge in edges.filter(|edge| edge.column < column) {
-        for (sum, bits) in sum.iter_mut().zip(doubled[2 * z * edge.column + edge.shift..].as_chunks::<BLOCK>().0) {
+        for (sum, bits) in sum.iter_mut().zip(
+            doubled[2 * z * edge.column + edge.shift..]
+                .as_chunks::<BLOCK>()
+                .0,
+        ) {
             *sum = std::array::from_fn(|at| sum[at] ^ bits[at]);
         }
     }
@@ -165,12 +203,19 @@ mod tests {
                 if !seen.insert(code.z) {
                     continue;
                 }
-                let input: Vec<u8> = (0..code.input_bits).map(|i| Key::new(i as u64).below(2) as u8).collect();
+                let input: Vec<u8> = (0..code.input_bits)
+                    .map(|i| Key::new(i as u64).below(2) as u8)
+                    .collect();
                 let mut word = vec![0; code.word_bits()];
                 code.encode(&input, &mut word, usize::MAX);
-                for (edges, r) in code.rows.iter().flat_map(|edges| (0..code.z).map(move |r| (edges, r))) {
+                for (edges, r) in code
+                    .rows
+                    .iter()
+                    .flat_map(|edges| (0..code.z).map(move |r| (edges, r)))
+                {
                     assert_eq!(
-                        edges.iter().fold(0, |sum, e| sum ^ word[e.column * code.z + (r + e.shift) % code.z]),
+                        edges.iter().fold(0, |sum, e| sum
+                            ^ word[e.column * code.z + (r + e.shift) % code.z]),
                         0
                     );
                 }

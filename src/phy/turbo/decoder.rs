@@ -66,13 +66,20 @@ fn max_star<S: Simd>(simd: S, a: S::i16s, b: S::i16s) -> S::i16s {
 impl Row {
     #[inline(always)]
     fn plus(mut self, other: &Self) -> Self {
-        self.0.iter_mut().zip(other.0).for_each(|(sum, term)| *sum = sum.wrapping_add(term));
+        self.0
+            .iter_mut()
+            .zip(other.0)
+            .for_each(|(sum, term)| *sum = sum.wrapping_add(term));
         self
     }
 
     #[inline(always)]
     fn shuffled<S: Simd>(&self, simd: S, way: &[u8; 2 * LANES]) -> Self {
-        Self(fearless_simd::i16x32::load_array(simd, self.0).swizzle_dyn(u8x64::load_array(simd, *way)).to_array())
+        Self(
+            fearless_simd::i16x32::load_array(simd, self.0)
+                .swizzle_dyn(u8x64::load_array(simd, *way))
+                .to_array(),
+        )
     }
 
     /// The native vector that begins at a lane.
@@ -93,36 +100,77 @@ impl Decoder {
     }
 
     #[inline(always)]
-    fn run<S: Simd>(&mut self, simd: S, code: &Turbo, llrs: &[f32], bits: &mut [u8], stop: Stop) -> bool {
+    fn run<S: Simd>(
+        &mut self,
+        simd: S,
+        code: &Turbo,
+        llrs: &[f32],
+        bits: &mut [u8],
+        stop: Stop,
+    ) -> bool {
         self.load(code, llrs);
         let halves = 2 * stop.iterations(ITERATIONS);
         for half in 1..=halves {
-            let Self { systematic, input, returned, constituents: [first, second], betas, shuffles, windows, .. } =
-                self;
+            let Self {
+                systematic,
+                input,
+                returned,
+                constituents: [first, second],
+                betas,
+                shuffles,
+                windows,
+                ..
+            } = self;
             for (step, (sum, shuffle)) in input.iter_mut().zip(&*shuffles).enumerate() {
                 *sum = match half % 2 {
                     1 => systematic[step].plus(&returned[step]),
-                    _ => systematic[shuffle.step].plus(&first.extrinsic[shuffle.step]).shuffled(simd, &shuffle.ways[0]),
+                    _ => systematic[shuffle.step]
+                        .plus(&first.extrinsic[shuffle.step])
+                        .shuffled(simd, &shuffle.ways[0]),
                 };
             }
-            if half % 2 == 1 { &mut *first } else { &mut *second }.run(simd, input, betas, *windows);
-            for (extrinsic, shuffle) in second.extrinsic.iter().zip(&*shuffles).filter(|_| half % 2 == 0) {
+            if half % 2 == 1 {
+                &mut *first
+            } else {
+                &mut *second
+            }
+            .run(simd, input, betas, *windows);
+            for (extrinsic, shuffle) in second
+                .extrinsic
+                .iter()
+                .zip(&*shuffles)
+                .filter(|_| half % 2 == 0)
+            {
                 returned[shuffle.step] = extrinsic.shuffled(simd, &shuffle.ways[1]);
             }
             if half < halves && !stop.is_early() {
                 continue;
             }
             let mut doubts = [0_u16; LANES];
-            for (((sum, systematic), returned), extrinsic) in
-                input.iter_mut().zip(&*systematic).zip(&*returned).zip(&first.extrinsic)
+            for (((sum, systematic), returned), extrinsic) in input
+                .iter_mut()
+                .zip(&*systematic)
+                .zip(&*returned)
+                .zip(&first.extrinsic)
             {
                 *sum = systematic.plus(returned).plus(extrinsic);
-                doubts.iter_mut().zip(sum.0).for_each(|(count, llr)| *count += u16::from(llr.wrapping_abs() < 32));
+                doubts
+                    .iter_mut()
+                    .zip(sum.0)
+                    .for_each(|(count, llr)| *count += u16::from(llr.wrapping_abs() < 32));
             }
-            if half == halves || doubts[..*windows].iter().map(|&count| u32::from(count)).sum::<u32>() < MOST_DOUBTS {
+            if half == halves
+                || doubts[..*windows]
+                    .iter()
+                    .map(|&count| u32::from(count))
+                    .sum::<u32>()
+                    < MOST_DOUBTS
+            {
                 for (window, bits) in bits.chunks_exact_mut(input.len()).enumerate() {
                     // A tie counts as 1, or a block with no information would pass the CRC as all zeros.
-                    bits.iter_mut().zip(&*input).for_each(|(bit, sum)| *bit = u8::from(sum.0[window % LANES] <= 0));
+                    bits.iter_mut()
+                        .zip(&*input)
+                        .for_each(|(bit, sum)| *bit = u8::from(sum.0[window % LANES] <= 0));
                 }
                 if stop.accepts(bits) {
                     return true;
@@ -138,7 +186,9 @@ impl Decoder {
         let (k, parity) = (code.input_bits, &llrs[code.stream_bits()..]);
         let received = parity.iter().map(|&llr| u32::from(llr != 0.0)).sum::<u32>() as usize;
         let shortest = (SHORTEST_WINDOW.0 * parity.len() / received.max(1)).min(SHORTEST_WINDOW.1);
-        let most = (k / shortest).min(LANES / 2).max((k / SHORTEST_WINDOW.1).min(LANES));
+        let most = (k / shortest)
+            .min(LANES / 2)
+            .max((k / SHORTEST_WINDOW.1).min(LANES));
         let windows = (1..=most).rfind(|windows| k % windows == 0).unwrap_or(1);
         if (self.windows, self.shuffles.len()) != (windows, k / windows) {
             let (steps, read) = (k / windows, |bit: usize| usize::from(code.interleaver[bit]));
@@ -148,7 +198,10 @@ impl Decoder {
                     let from = 2 * (read(byte / 2 * steps + step) / steps) + byte % 2;
                     (ways[0][byte], ways[1][from]) = (from as u8, byte as u8);
                 }
-                Shuffle { step: read(step) % steps, ways }
+                Shuffle {
+                    step: read(step) % steps,
+                    ways,
+                }
             };
             (self.windows, self.shuffles) = (windows, (0..steps).map(shuffle).collect());
         }
@@ -172,13 +225,18 @@ impl Decoder {
             rows.resize(steps, Row::default());
         }
         self.quantized.resize(llrs.len(), 0);
-        self.quantized.iter_mut().zip(llrs).for_each(|(fixed, &llr)| *fixed = quantize(llr, CHANNEL_LIMIT));
+        self.quantized
+            .iter_mut()
+            .zip(llrs)
+            .for_each(|(fixed, &llr)| *fixed = quantize(llr, CHANNEL_LIMIT));
         for (rows, stream) in [&mut self.systematic, &mut first.parity, &mut second.parity]
             .into_iter()
             .zip(self.quantized.chunks_exact(code.stream_bits()))
         {
             for (window, values) in stream[..code.input_bits].chunks_exact(steps).enumerate() {
-                rows.iter_mut().zip(values).for_each(|(row, &value)| row.0[window % LANES] = value);
+                rows.iter_mut()
+                    .zip(values)
+                    .for_each(|(row, &value)| row.0[window % LANES] = value);
             }
         }
         self.betas.resize(steps, Metrics::default());
@@ -206,7 +264,10 @@ impl Constituent {
     #[inline(always)]
     fn run<S: Simd>(&mut self, simd: S, input: &[Row], betas: &mut [Metrics], windows: usize) {
         let (mut last_alpha, mut first_beta) = (self.first_alpha, self.last_beta);
-        for lane in (0..LANES).step_by(S::i16s::LEN).filter(|&lane| lane < windows) {
+        for lane in (0..LANES)
+            .step_by(S::i16s::LEN)
+            .filter(|&lane| lane < windows)
+        {
             self.backwards(simd, lane, input, betas, &mut first_beta);
             self.forwards(simd, lane, input, betas, &mut last_alpha);
         }
@@ -220,7 +281,14 @@ impl Constituent {
 
     /// Moves `ends` from the windows' last steps to their first. A branch costs the LLR of each of its bits that is 1.
     #[inline(always)]
-    fn backwards<S: Simd>(&self, simd: S, lane: usize, input: &[Row], betas: &mut [Metrics], ends: &mut Metrics) {
+    fn backwards<S: Simd>(
+        &self,
+        simd: S,
+        lane: usize,
+        input: &[Row],
+        betas: &mut [Metrics],
+        ends: &mut Metrics,
+    ) {
         let zero = S::i16s::splat(simd, 0);
         let mut beta = [zero; STATES];
         (0..STATES).for_each(|state| beta[state] = ends[state].get(simd, lane));
@@ -230,7 +298,8 @@ impl Constituent {
             for state in 0..STATES {
                 stored[state].set::<S>(lane, after[state]);
                 let ((next0, z0), (next1, z1)) = (transition(state, 0), transition(state, 1));
-                beta[state] = max_star(simd, after[next0] - cost[0][z0], after[next1] - cost[1][z1]);
+                beta[state] =
+                    max_star(simd, after[next0] - cost[0][z0], after[next1] - cost[1][z1]);
             }
             for state in (0..STATES).rev() {
                 beta[state] -= beta[0];
@@ -241,11 +310,23 @@ impl Constituent {
 
     /// Moves `ends` the other way, and works out the extrinsic information.
     #[inline(always)]
-    fn forwards<S: Simd>(&mut self, simd: S, lane: usize, input: &[Row], betas: &[Metrics], ends: &mut Metrics) {
+    fn forwards<S: Simd>(
+        &mut self,
+        simd: S,
+        lane: usize,
+        input: &[Row],
+        betas: &[Metrics],
+        ends: &mut Metrics,
+    ) {
         let zero = S::i16s::splat(simd, 0);
         let mut alpha = [zero; STATES];
         (0..STATES).for_each(|state| alpha[state] = ends[state].get(simd, lane));
-        for (((after, x), z), extrinsic) in betas.iter().zip(input).zip(&self.parity).zip(&mut self.extrinsic) {
+        for (((after, x), z), extrinsic) in betas
+            .iter()
+            .zip(input)
+            .zip(&self.parity)
+            .zip(&mut self.extrinsic)
+        {
             let (x, parity_cost) = (x.get(simd, lane), [zero, z.get(simd, lane)]);
             // Each state is reached once with input 0 and once with input 1.
             let mut reached = [[zero; STATES]; 2];
@@ -268,7 +349,12 @@ impl Constituent {
                 }
                 *total = paths[0];
             }
-            extrinsic.set::<S>(lane, (totals[0] - totals[1]).max(-EXTRINSIC_LIMIT).min(EXTRINSIC_LIMIT));
+            extrinsic.set::<S>(
+                lane,
+                (totals[0] - totals[1])
+                    .max(-EXTRINSIC_LIMIT)
+                    .min(EXTRINSIC_LIMIT),
+            );
             for state in 0..STATES {
                 alpha[state] = max_star(simd, reached[0][state], reached[1][state] - x);
             }

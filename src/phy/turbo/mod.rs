@@ -32,7 +32,10 @@ impl Turbo {
     pub fn new(input_bits: usize) -> Option<Self> {
         let &(k, f1, f2) = QPP.iter().find(|row| usize::from(row.0) == input_bits)?;
         let (k, f1, f2) = (u64::from(k), u64::from(f1), u64::from(f2));
-        Some(Self { input_bits, interleaver: (0..k).map(|i| ((f1 * i + f2 * i * i) % k) as u16).collect() })
+        Some(Self {
+            input_bits,
+            interleaver: (0..k).map(|i| ((f1 * i + f2 * i * i) % k) as u16).collect(),
+        })
     }
 
     pub fn stream_bits(&self) -> usize {
@@ -53,8 +56,10 @@ impl Turbo {
         for encoder in 0..2 {
             let mut state = 0;
             for (i, &other) in self.interleaver.iter().enumerate() {
-                let (next, z) =
-                    transition(state, usize::from(input[if encoder == 0 { i } else { usize::from(other) }]));
+                let (next, z) = transition(
+                    state,
+                    usize::from(input[if encoder == 0 { i } else { usize::from(other) }]),
+                );
                 (state, word[(1 + encoder) * self.stream_bits() + i]) = (next, z as u8);
             }
             for step in 0..3 {
@@ -70,10 +75,15 @@ impl Turbo {
         let rows = self.stream_bits().div_ceil(32);
         let (size, dummies) = (32 * rows, 32 * rows - self.stream_bits());
         let position = |w: usize| {
-            let (stream, k) = if w < size { (0, w) } else { (1 + (w - size) % 2, (w - size) / 2) };
+            let (stream, k) = if w < size {
+                (0, w)
+            } else {
+                (1 + (w - size) % 2, (w - size) / 2)
+            };
             let column = usize::from(((k / rows) as u8).reverse_bits() >> 3);
             let y = (column + 32 * (k % rows) + usize::from(stream == 2)) % size;
-            y.checked_sub(dummies).map(|bit| (stream * self.stream_bits() + bit) as u32)
+            y.checked_sub(dummies)
+                .map(|bit| (stream * self.stream_bits() + bit) as u32)
         };
         let k0 = rows * (24 * usize::from(rv) + 2);
         (k0..3 * size).chain(0..k0).filter_map(position).collect()

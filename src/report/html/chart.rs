@@ -5,10 +5,17 @@ use maud::{Markup, html};
 pub const WIDTH: f64 = 560.0;
 pub const INK: &str = "#222222";
 /// Okabe and Ito's colours, without the yellow that is lost on white. Dashes and shapes repeat them for print.
-const COLOURS: [&str; 7] = ["#222222", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"];
+const COLOURS: [&str; 7] = [
+    "#222222", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9",
+];
 const DASHES: [&str; 4] = ["none", "7 3", "2 2.5", "8 3 2 3"];
-const SHAPES: [&str; 5] =
-    ["m-3 0a3 3 0 1 0 6 0a3 3 0 1 0-6 0", "m-3-3h6v6h-6z", "m0-4l3.8 7h-7.6z", "m0-4l4 4-4 4-4-4z", "m0 4l3.8-7h-7.6z"];
+const SHAPES: [&str; 5] = [
+    "m-3 0a3 3 0 1 0 6 0a3 3 0 1 0-6 0",
+    "m-3-3h6v6h-6z",
+    "m0-4l3.8 7h-7.6z",
+    "m0-4l4 4-4 4-4-4z",
+    "m0 4l3.8-7h-7.6z",
+];
 /// The mean width of a character.
 const LETTER: f64 = 7.2;
 
@@ -21,7 +28,10 @@ pub fn short(value: f64) -> f64 {
 pub fn fitted(text: &str, width: f64) -> String {
     let most = (width / LETTER) as usize;
     if text.chars().count() > most {
-        text.chars().take(most.saturating_sub(1)).chain(['…']).collect()
+        text.chars()
+            .take(most.saturating_sub(1))
+            .chain(['…'])
+            .collect()
     } else {
         text.to_owned()
     }
@@ -51,11 +61,28 @@ impl Style {
 
 /// From dark blue to yellow, with a lightness that rises evenly, for a share from 0 to 1.
 pub fn shade(share: f64) -> String {
-    const STOPS: [[f64; 3]; 3] = [[0.0, 40.0, 95.0], [125.0, 125.0, 125.0], [250.0, 228.0, 70.0]];
-    let at = 2.0 * if share.is_finite() { share.clamp(0.0, 1.0) } else { 0.5 };
-    let (from, to, part) =
-        (STOPS[usize::from(at > 1.0)], STOPS[usize::from(at > 1.0) + 1], if at > 1.0 { at - 1.0 } else { at });
-    (0..3).fold("#".to_owned(), |text, at| format!("{text}{:02x}", (from[at] + (to[at] - from[at]) * part) as u8))
+    const STOPS: [[f64; 3]; 3] = [
+        [0.0, 40.0, 95.0],
+        [125.0, 125.0, 125.0],
+        [250.0, 228.0, 70.0],
+    ];
+    let at = 2.0
+        * if share.is_finite() {
+            share.clamp(0.0, 1.0)
+        } else {
+            0.5
+        };
+    let (from, to, part) = (
+        STOPS[usize::from(at > 1.0)],
+        STOPS[usize::from(at > 1.0) + 1],
+        if at > 1.0 { at - 1.0 } else { at },
+    );
+    (0..3).fold("#".to_owned(), |text, at| {
+        format!(
+            "{text}{:02x}",
+            (from[at] + (to[at] - from[at]) * part) as u8
+        )
+    })
 }
 
 #[derive(Clone, Debug)]
@@ -93,17 +120,28 @@ impl Axis {
             .map(|factor| factor * unit)
             .find(|step| high - low <= 7.0 * step)
             .unwrap_or(10.0 * unit);
-        let (first, last, decimals) =
-            ((low / step + 1e-9).floor(), (high / step - 1e-9).ceil(), (-step.log10().floor()).max(0.0) as usize);
+        let (first, last, decimals) = (
+            (low / step + 1e-9).floor(),
+            (high / step - 1e-9).ceil(),
+            (-step.log10().floor()).max(0.0) as usize,
+        );
         let ticks = (0..=((last - first) as u32).min(12))
             .map(|n| (first + f64::from(n)) * step + 0.0)
             .map(|at| (at, format!("{at:.decimals$}").replace('-', "−")));
-        Self { label: label.to_owned(), log: false, span: (first * step, last * step), ticks: ticks.collect() }
+        Self {
+            label: label.to_owned(),
+            log: false,
+            span: (first * step, last * step),
+            ticks: ticks.collect(),
+        }
     }
 
     /// From `low` to `high` and no further.
     pub fn exact(label: &str, low: f64, high: f64) -> Self {
-        let mut axis = Self { span: (low, high), ..Self::linear(label, [low, high]) };
+        let mut axis = Self {
+            span: (low, high),
+            ..Self::linear(label, [low, high])
+        };
         axis.ticks.retain(|tick| (low..=high).contains(&tick.0));
         axis
     }
@@ -112,21 +150,29 @@ impl Axis {
     pub fn log(label: &str, values: impl IntoIterator<Item = f64>) -> Self {
         let (low, high) = extent(values.into_iter().map(f64::log10)).unwrap_or((-1.0, 0.0));
         let (last, raised) = (high.ceil() as i32, |digit: char| {
-            "⁰¹²³⁴⁵⁶⁷⁸⁹".chars().nth(digit.to_digit(10).unwrap_or(10) as usize).unwrap_or('⁻')
+            "⁰¹²³⁴⁵⁶⁷⁸⁹"
+                .chars()
+                .nth(digit.to_digit(10).unwrap_or(10) as usize)
+                .unwrap_or('⁻')
         });
         let first = (low.floor() as i32).clamp(last - 12, last - 1);
         let name = |power: i32| {
             if (-3..=4).contains(&power) {
                 10_f64.powi(power).to_string()
             } else {
-                format!("10{}", String::from_iter(power.to_string().chars().map(raised)))
+                format!(
+                    "10{}",
+                    String::from_iter(power.to_string().chars().map(raised))
+                )
             }
         };
         Self {
             label: label.to_owned(),
             log: true,
             span: (first.into(), last.into()),
-            ticks: (first..=last).map(|power| (power.into(), name(power))).collect(),
+            ticks: (first..=last)
+                .map(|power| (power.into(), name(power)))
+                .collect(),
         }
     }
 
@@ -137,17 +183,31 @@ impl Axis {
             .enumerate()
             .step_by(words.len().div_ceil(most).max(1))
             .map(|(at, word)| (at as f64, fitted(word, room)));
-        Self { label: label.to_owned(), log: false, span: (-0.5, words.len() as f64 - 0.5), ticks: ticks.collect() }
+        Self {
+            label: label.to_owned(),
+            log: false,
+            span: (-0.5, words.len() as f64 - 0.5),
+            ticks: ticks.collect(),
+        }
     }
 
     /// What lies off the axis is drawn at its end.
     fn share(&self, value: f64) -> f64 {
-        let value = if self.log { value.max(1e-300).log10() } else { value };
+        let value = if self.log {
+            value.max(1e-300).log10()
+        } else {
+            value
+        };
         ((value - self.span.0) / (self.span.1 - self.span.0)).clamp(0.0, 1.0)
     }
 
     fn tick_shares(&self) -> impl Iterator<Item = (f64, &str)> {
-        self.ticks.iter().map(|(at, text)| ((at - self.span.0) / (self.span.1 - self.span.0), text.as_str()))
+        self.ticks.iter().map(|(at, text)| {
+            (
+                (at - self.span.0) / (self.span.1 - self.span.0),
+                text.as_str(),
+            )
+        })
     }
 }
 
@@ -164,8 +224,15 @@ pub struct Chart {
 /// A title's lines.
 fn wrapped(title: &str) -> Vec<String> {
     let mut lines = vec![String::new()];
-    for word in title.replace(" = ", "\u{a0}=\u{a0}").split(' ').map(|word| fitted(word, WIDTH - 60.0)) {
-        match lines.last_mut().filter(|line| width_of(line) + width_of(&word) < WIDTH - 60.0) {
+    for word in title
+        .replace(" = ", "\u{a0}=\u{a0}")
+        .split(' ')
+        .map(|word| fitted(word, WIDTH - 60.0))
+    {
+        match lines
+            .last_mut()
+            .filter(|line| width_of(line) + width_of(&word) < WIDTH - 60.0)
+        {
             Some(line) => *line += &format!("{word} "),
             None => lines.push(format!("{word} ")),
         }
@@ -176,7 +243,11 @@ fn wrapped(title: &str) -> Vec<String> {
 impl Chart {
     /// `height` is that of the area within the axes; `None` makes it square.
     pub fn new(title: &str, x: Axis, y: Axis, height: Option<f64>) -> Self {
-        let left = y.ticks.iter().map(|tick| width_of(&tick.1)).fold(20.0, f64::max)
+        let left = y
+            .ticks
+            .iter()
+            .map(|tick| width_of(&tick.1))
+            .fold(20.0, f64::max)
             + if y.label.is_empty() { 14.0 } else { 34.0 };
         let width = WIDTH - left - 24.0;
         Self {
@@ -191,12 +262,18 @@ impl Chart {
     }
 
     pub fn at(&self, x: f64, y: f64) -> (f64, f64) {
-        (short(self.left + self.width * self.x.share(x)), short(self.top + self.height * (1.0 - self.y.share(y))))
+        (
+            short(self.left + self.width * self.x.share(x)),
+            short(self.top + self.height * (1.0 - self.y.share(y))),
+        )
     }
 
     /// For a polyline or polygon. What is unknown is left out.
     pub fn points(&self, points: impl IntoIterator<Item = (f64, f64)>) -> String {
-        let known = points.into_iter().filter(|point| (point.0 + point.1).is_finite()).map(|(x, y)| self.at(x, y));
+        let known = points
+            .into_iter()
+            .filter(|point| (point.0 + point.1).is_finite())
+            .map(|(x, y)| self.at(x, y));
         known.map(|(x, y)| format!("{x},{y} ")).collect()
     }
 
@@ -206,7 +283,11 @@ impl Chart {
         let entry = |(style, name): &(Style, String)| {
             let name = fitted(name, WIDTH - 80.0);
             let width = width_of(&name) + 50.0;
-            (x, y) = if x + width > WIDTH { (20.0 + width, y + 19.0) } else { (x + width, y) };
+            (x, y) = if x + width > WIDTH {
+                (20.0 + width, y + 19.0)
+            } else {
+                (x + width, y)
+            };
             let left = short(x - width);
             html! { (style.line(&format!("{left},{y} {},{y}", left + 30.0))) (style.mark(left + 15.0, y)) text x=(left + 35.0) y=(y + 4.0) { (name) } }
         };
@@ -227,9 +308,16 @@ impl Chart {
     }
 
     pub fn svg(&self, body: &Markup, (key, key_height): (Markup, f64)) -> String {
-        let (left, top, right, bottom) =
-            (short(self.left), self.top, short(self.left + self.width), short(self.top + self.height));
-        let (height, middle) = (short(bottom + 48.0 + key_height), short(top + self.height / 2.0));
+        let (left, top, right, bottom) = (
+            short(self.left),
+            self.top,
+            short(self.left + self.width),
+            short(self.top + self.height),
+        );
+        let (height, middle) = (
+            short(bottom + 48.0 + key_height),
+            short(top + self.height / 2.0),
+        );
         let svg = html! {
             svg xmlns="http://www.w3.org/2000/svg" viewBox={ "0 0 " (WIDTH) " " (height) } width=(WIDTH) height=(height) role="img" font-family="sans-serif" font-size="13" fill=(INK) {
                 title { (self.title) }

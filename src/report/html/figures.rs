@@ -37,14 +37,27 @@ struct Headline {
 impl Source<'_> {
     /// Evenly spread, with the first and the last.
     fn points(&self) -> Vec<usize> {
-        let (all, shown) = (self.scenario.cases.len(), self.scenario.cases.len().min(MOST_POINTS));
-        (0..shown).map(|nth| nth * (all - 1) / (shown - 1).max(1)).collect()
+        let (all, shown) = (
+            self.scenario.cases.len(),
+            self.scenario.cases.len().min(MOST_POINTS),
+        );
+        (0..shown)
+            .map(|nth| nth * (all - 1) / (shown - 1).max(1))
+            .collect()
     }
 
     fn title(&self, subject: &str, channel: usize, labels: Vec<String>) -> String {
-        let channel = (self.results.channels.len() > 1).then(|| self.results.channels[channel].name.to_uppercase());
+        let channel = (self.results.channels.len() > 1)
+            .then(|| self.results.channels[channel].name.to_uppercase());
         let partial = (!self.results.is_complete()).then(|| "INCOMPLETE".to_owned());
-        Vec::from_iter(partial.into_iter().chain(channel).chain([subject.to_owned()]).chain(labels)).join(", ")
+        Vec::from_iter(
+            partial
+                .into_iter()
+                .chain(channel)
+                .chain([subject.to_owned()])
+                .chain(labels),
+        )
+        .join(", ")
     }
 
     fn labels(&self, point: usize) -> Vec<String> {
@@ -88,18 +101,40 @@ impl Source<'_> {
                     .filter_map(|cell| Some((cell.snr_db?, cell.estimate)))
                     .collect()
             });
-            let (name, values) = (metric_name(&info.metric), Series::values(&all).chain(info.targets.iter().copied()));
+            let (name, values) = (
+                metric_name(&info.metric),
+                Series::values(&all).chain(info.targets.iter().copied()),
+            );
             let axes = [
                 Axis::linear("SNR per receive antenna, dB", Series::places(&all)),
-                if log { Axis::log(name, values) } else { Axis::linear(name, values.chain([0.0, 1.0])) },
+                if log {
+                    Axis::log(name, values)
+                } else {
+                    Axis::linear(name, values.chain([0.0, 1.0]))
+                },
             ];
             let title = self.title(&format!("{name} against SNR"), channel, self.labels(point));
             (!all.is_empty()).then(|| {
-                ("curve", plots::curves(&title, axes, &all, Layout { levels: &info.targets, ..Layout::default() }))
+                (
+                    "curve",
+                    plots::curves(
+                        &title,
+                        axes,
+                        &all,
+                        Layout {
+                            levels: &info.targets,
+                            ..Layout::default()
+                        },
+                    ),
+                )
             })
         };
         (0..self.results.channels.len())
-            .flat_map(|channel| self.points().into_iter().filter_map(move |point| draw(channel, point)))
+            .flat_map(|channel| {
+                self.points()
+                    .into_iter()
+                    .filter_map(move |point| draw(channel, point))
+            })
             .collect()
     }
 
@@ -108,14 +143,21 @@ impl Source<'_> {
             let targets = &self.results.channels[channel].targets;
             let (usual, metric) = (
                 yardstick(self.scenario, self.results, channel),
-                if self.results.variants.len() > 1 { "gain_db" } else { "required_snr_db" },
+                if self.results.variants.len() > 1 {
+                    "gain_db"
+                } else {
+                    "required_snr_db"
+                },
             );
-            let at_targets = targets.iter().take(MOST_TARGETS).map(move |&target| Headline {
-                channel,
-                metric: metric.to_owned(),
-                target: Some(target),
-                snr_db: None,
-            });
+            let at_targets = targets
+                .iter()
+                .take(MOST_TARGETS)
+                .map(move |&target| Headline {
+                    channel,
+                    metric: metric.to_owned(),
+                    target: Some(target),
+                    snr_db: None,
+                });
             at_targets.chain(targets.is_empty().then_some(Headline {
                 channel,
                 metric: usual.metric,
@@ -136,21 +178,40 @@ impl Source<'_> {
 
     /// The subject of a title, and the label of the axis.
     fn names(&self, line: &Headline) -> (String, String) {
-        let ((what, _, unit), goal) = (in_words(&line.metric), &self.results.channels[line.channel].metric);
+        let ((what, _, unit), goal) = (
+            in_words(&line.metric),
+            &self.results.channels[line.channel].metric,
+        );
         let at = line
             .target
             .map(|target| format!(" at {}", target_name(goal, target)))
-            .or(line.snr_db.map(|snr_db| format!(" at an SNR of {snr_db} dB")));
-        (format!("{}{}{}", what[..1].to_uppercase(), &what[1..], at.unwrap_or_default()), format!("{what}, {unit}"))
+            .or(line
+                .snr_db
+                .map(|snr_db| format!(" at an SNR of {snr_db} dB")));
+        (
+            format!(
+                "{}{}{}",
+                what[..1].to_uppercase(),
+                &what[1..],
+                at.unwrap_or_default()
+            ),
+            format!("{what}, {unit}"),
+        )
     }
 
     pub fn by_variant(&self) -> Vec<Drawn> {
         let draw = |line: Headline| {
             let row = |variant: usize| {
-                Some((Style(variant), self.results.variants[variant].marked_name(), self.value(&line, 0, variant)?))
+                Some((
+                    Style(variant),
+                    self.results.variants[variant].marked_name(),
+                    self.value(&line, 0, variant)?,
+                ))
             };
-            let (rows, (subject, label)) =
-                (Vec::from_iter((0..self.results.variants.len()).filter_map(row)), self.names(&line));
+            let (rows, (subject, label)) = (
+                Vec::from_iter((0..self.results.variants.len()).filter_map(row)),
+                self.names(&line),
+            );
             let text = |estimate| {
                 if line.target.is_some() {
                     decibels(estimate, line.metric == "gain_db")
@@ -159,7 +220,15 @@ impl Source<'_> {
                 }
             };
             (!rows.is_empty()).then(|| {
-                ("variants", plots::intervals(&self.title(&subject, line.channel, self.labels(0)), &label, &rows, text))
+                (
+                    "variants",
+                    plots::intervals(
+                        &self.title(&subject, line.channel, self.labels(0)),
+                        &label,
+                        &rows,
+                        text,
+                    ),
+                )
             })
         };
         self.headlines().into_iter().filter_map(draw).collect()
@@ -171,7 +240,12 @@ impl Source<'_> {
     }
 
     fn labels_without(&self, keys: &[usize]) -> Vec<String> {
-        self.labels(0).into_iter().enumerate().filter(|(key, _)| !keys.contains(key)).map(|(_, label)| label).collect()
+        self.labels(0)
+            .into_iter()
+            .enumerate()
+            .filter(|(key, _)| !keys.contains(key))
+            .map(|(_, label)| label)
+            .collect()
     }
 
     fn along(&self, line: &Headline, key: usize) -> Option<Drawn> {
@@ -179,12 +253,20 @@ impl Source<'_> {
         let numbers: Option<Vec<f64>> = axis
             .values
             .iter()
-            .map(|value| if let Coordinate::Number(number) = value { Some(*number) } else { None })
+            .map(|value| {
+                if let Coordinate::Number(number) = value {
+                    Some(*number)
+                } else {
+                    None
+                }
+            })
             .collect();
         let all = self.series(|variant| {
             let point = |step: usize| {
                 Some((
-                    numbers.as_ref().map_or(step as f64, |numbers| numbers[step]),
+                    numbers
+                        .as_ref()
+                        .map_or(step as f64, |numbers| numbers[step]),
                     self.value(line, step * self.stride(key), variant)?,
                 ))
             };
@@ -193,38 +275,69 @@ impl Source<'_> {
             points
         });
         let x = match (&numbers, super::chart::extent(Series::places(&all))) {
-            (Some(_), Some((low, high))) if low > 0.0 && high >= 30.0 * low && axis.values.len() < 12 => {
+            (Some(_), Some((low, high)))
+                if low > 0.0 && high >= 30.0 * low && axis.values.len() < 12 =>
+            {
                 Axis::log(&axis.key, [low, high])
             }
             (Some(_), _) => Axis::linear(&axis.key, Series::places(&all)),
-            (None, _) => Axis::words(&axis.key, &words(axis), 460.0 / axis.values.len().min(8) as f64, 8),
+            (None, _) => Axis::words(
+                &axis.key,
+                &words(axis),
+                460.0 / axis.values.len().min(8) as f64,
+                8,
+            ),
         };
         let (y, title) = (
-            Axis::linear(&label, Series::bounds(&all).chain((line.metric == "gain_db").then_some(0.0))),
+            Axis::linear(
+                &label,
+                Series::bounds(&all).chain((line.metric == "gain_db").then_some(0.0)),
+            ),
             self.title(&subject, line.channel, self.labels_without(&[key])),
         );
-        (!all.is_empty()).then(|| ("sweep", plots::curves(&title, [x, y], &all, Layout::default())))
+        (!all.is_empty()).then(|| {
+            (
+                "sweep",
+                plots::curves(&title, [x, y], &all, Layout::default()),
+            )
+        })
     }
 
     fn heat_map(&self, line: &Headline, keys: [usize; 2], variant: usize) -> Option<Drawn> {
-        let ([across, up], (subject, label)) = (keys.map(|key| &self.results.sweep[key]), self.names(line));
-        let points = (0..across.values.len())
-            .flat_map(|x| (0..up.values.len()).map(move |y| x * self.stride(keys[0]) + y * self.stride(keys[1])));
-        let values: Vec<Estimate> = points.map(|point| self.value(line, point, variant)).collect::<Option<_>>()?;
+        let ([across, up], (subject, label)) =
+            (keys.map(|key| &self.results.sweep[key]), self.names(line));
+        let points = (0..across.values.len()).flat_map(|x| {
+            (0..up.values.len()).map(move |y| x * self.stride(keys[0]) + y * self.stride(keys[1]))
+        });
+        let values: Vec<Estimate> = points
+            .map(|point| self.value(line, point, variant))
+            .collect::<Option<_>>()?;
         let title = self.title(
             &subject,
             line.channel,
-            [vec![self.results.variants[variant].marked_name()], self.labels_without(&keys)].concat(),
+            [
+                vec![self.results.variants[variant].marked_name()],
+                self.labels_without(&keys),
+            ]
+            .concat(),
         );
         Some((
             "heat-map",
-            plots::heat_map(&title, &label, [across, up].map(|axis| (axis.key.as_str(), words(axis))), &values),
+            plots::heat_map(
+                &title,
+                &label,
+                [across, up].map(|axis| (axis.key.as_str(), words(axis))),
+                &values,
+            ),
         ))
     }
 
     pub fn sweeps(&self) -> Vec<Drawn> {
         let (keys, mut all) = (
-            Vec::from_iter((0..self.results.sweep.len()).filter(|&key| self.results.sweep[key].values.len() > 1)),
+            Vec::from_iter(
+                (0..self.results.sweep.len())
+                    .filter(|&key| self.results.sweep[key].values.len() > 1),
+            ),
             Vec::new(),
         );
         for line in self.headlines() {
@@ -253,15 +366,25 @@ impl Source<'_> {
             let first = scenario.pattern(&PatternOptions::default()).ok()?;
             // A transmission within one slot may hop only from one to the next.
             let brief = first.iter().all(|segment| {
-                segment.running_slot == first[0].running_slot && segment.start_prb == first[0].start_prb
+                segment.running_slot == first[0].running_slot
+                    && segment.start_prb == first[0].start_prb
             });
             let longer = scenario
-                .pattern(&PatternOptions { slots: Some(40), ..PatternOptions::default() })
+                .pattern(&PatternOptions {
+                    slots: Some(40),
+                    ..PatternOptions::default()
+                })
                 .ok()
                 .filter(|_| brief);
-            Some(("hops", crate::report::svg::svg(&scenario, &longer.unwrap_or(first))))
+            Some((
+                "hops",
+                crate::report::svg::svg(&scenario, &longer.unwrap_or(first)),
+            ))
         };
-        let names = self.scenario.variants().skip(usize::from(self.results.variants.len() > 1));
+        let names = self
+            .scenario
+            .variants()
+            .skip(usize::from(self.results.variants.len() > 1));
         names
             .flat_map(|name| (0..self.results.groups.len().max(1)).map(move |group| (name, group)))
             .take(MOST_GRIDS)
@@ -271,22 +394,32 @@ impl Source<'_> {
 
     /// A variant's PUSCH at the first sweep point and its highest SNR.
     fn last_run(&self, variant: usize) -> Option<&RunRecord> {
-        self.results
-            .runs
-            .iter()
-            .rfind(|run| (run.point, run.channel, run.variant) == (0, 0, variant) && !run.tally.ues.is_empty())
+        self.results.runs.iter().rfind(|run| {
+            (run.point, run.channel, run.variant) == (0, 0, variant) && !run.tally.ues.is_empty()
+        })
     }
 
     pub fn collisions(&self) -> Vec<Drawn> {
         let draw = |(count, subject): (PrbCount, &str)| {
             let all = self.series(|variant| {
-                let (run, cells) = (self.last_run(variant), self.scenario.cases[0][variant].cells());
-                let on = |prb: usize| Some((prb as f64, Estimate::exact(run?.occupancy(cells, prb, count)?)));
+                let (run, cells) = (
+                    self.last_run(variant),
+                    self.scenario.cases[0][variant].cells(),
+                );
+                let on = |prb: usize| {
+                    Some((
+                        prb as f64,
+                        Estimate::exact(run?.occupancy(cells, prb, count)?),
+                    ))
+                };
                 (0..).map_while(on).collect()
             });
             let axes = [
                 Axis::exact("PRB", -0.5, Series::places(&all).fold(1.0, f64::max) + 0.5),
-                Axis::linear("collided UEs per cell, mean over time", Series::values(&all).chain([0.0])),
+                Axis::linear(
+                    "collided UEs per cell, mean over time",
+                    Series::values(&all).chain([0.0]),
+                ),
             ];
             let snr_db = self.scenario.cases[0][0]
                 .run
@@ -294,12 +427,21 @@ impl Source<'_> {
                 .as_ref()
                 .and_then(|snrs| snrs.last())
                 .map(|snr_db| format!("SNR {snr_db} dB"));
-            let highest =
-                self.scenario.cases[0][0].network.is_none().then(|| snr_db.unwrap_or("at the highest SNR".to_owned()));
-            let title = self.title(subject, 0, highest.into_iter().chain(self.labels(0)).collect());
-            Series::values(&all)
-                .any(|value| value > 0.0)
-                .then(|| ("collisions", plots::curves(&title, axes, &all, Layout::default())))
+            let highest = self.scenario.cases[0][0]
+                .network
+                .is_none()
+                .then(|| snr_db.unwrap_or("at the highest SNR".to_owned()));
+            let title = self.title(
+                subject,
+                0,
+                highest.into_iter().chain(self.labels(0)).collect(),
+            );
+            Series::values(&all).any(|value| value > 0.0).then(|| {
+                (
+                    "collisions",
+                    plots::curves(&title, axes, &all, Layout::default()),
+                )
+            })
         };
         [
             (PrbCount::Collided, "Collisions within the cell"),
@@ -314,17 +456,39 @@ impl Source<'_> {
         let kinds = [
             ("sinr_db", "SINR", 1.0, "dB", "transmissions"),
             ("ue_throughput_bps", "UE throughput", 1e-3, "kbit/s", "UEs"),
-            ("ue_packet_throughput_bps", "User-perceived throughput", 1e-3, "kbit/s", "UEs"),
+            (
+                "ue_packet_throughput_bps",
+                "User-perceived throughput",
+                1e-3,
+                "kbit/s",
+                "UEs",
+            ),
             ("latency_ms", "Latency", 1.0, "ms", "packets"),
-            ("interference_over_thermal_db", "Interference over thermal", 1.0, "dB", "transmissions"),
+            (
+                "interference_over_thermal_db",
+                "Interference over thermal",
+                1.0,
+                "dB",
+                "transmissions",
+            ),
             ("coupling_loss_db", "Coupling loss", 1.0, "dB", "UEs"),
         ];
-        let last_snr = self.scenario.cases[0][0].run.snrs_db.as_ref().and_then(|snrs| snrs.last().copied());
-        let draw = |(metric, subject, factor, unit, whom): (&str, &str, f64, &str, &str), group: Option<usize>| {
+        let last_snr = self.scenario.cases[0][0]
+            .run
+            .snrs_db
+            .as_ref()
+            .and_then(|snrs| snrs.last().copied());
+        let draw = |(metric, subject, factor, unit, whom): (&str, &str, f64, &str, &str),
+                    group: Option<usize>| {
             let point = |cell: &Entry| {
-                Some((cell.percentile?, cell.estimate.scaled(factor))).filter(|_| cell.snr_db == last_snr)
+                Some((cell.percentile?, cell.estimate.scaled(factor)))
+                    .filter(|_| cell.snr_db == last_snr)
             };
-            let all = self.series(|variant| self.cells((0, 0, variant), group, metric).filter_map(point).collect());
+            let all = self.series(|variant| {
+                self.cells((0, 0, variant), group, metric)
+                    .filter_map(point)
+                    .collect()
+            });
             let labels = group
                 .map(|group| format!("group {}", self.results.groups[group]))
                 .into_iter()
@@ -338,7 +502,18 @@ impl Source<'_> {
                 Axis::linear(&format!("{whom} below, %"), [0.0, 100.0]),
             ];
             (low < high && all[0].points.len() > 10).then(|| {
-                ("distribution", plots::curves(&title, axes, &all, Layout { sideways: true, ..Layout::default() }))
+                (
+                    "distribution",
+                    plots::curves(
+                        &title,
+                        axes,
+                        &all,
+                        Layout {
+                            sideways: true,
+                            ..Layout::default()
+                        },
+                    ),
+                )
             })
         };
         // Groups differ in their traffic, so the service's figures are drawn for each.
@@ -349,10 +524,11 @@ impl Source<'_> {
                 (0..self.results.groups.len()).map(Some).collect()
             }
         };
-        let all = kinds
-            .into_iter()
-            .enumerate()
-            .flat_map(|(nth, kind)| groups(nth).into_iter().filter_map(move |group| draw(kind, group)));
+        let all = kinds.into_iter().enumerate().flat_map(|(nth, kind)| {
+            groups(nth)
+                .into_iter()
+                .filter_map(move |group| draw(kind, group))
+        });
         all.chain(self.map()).collect()
     }
 
@@ -364,7 +540,10 @@ impl Source<'_> {
             ([x, y], loss)
         };
         let ues = Vec::from_iter(
-            (0..run.tally.ues.len()).step_by(run.tally.ues.len().div_ceil(MOST_UES)).map(ue).filter(|ue| ue.1 != 0.0),
+            (0..run.tally.ues.len())
+                .step_by(run.tally.ues.len().div_ceil(MOST_UES))
+                .map(ue)
+                .filter(|ue| ue.1 != 0.0),
         );
         (!sites.is_empty()).then(|| {
             (

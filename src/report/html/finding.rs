@@ -41,27 +41,56 @@ impl Field<'_> {
         format!(
             "“{}”{}",
             variant.name,
-            String::from_iter(caveats.into_iter().filter(|caveat| !caveat.0).map(|caveat| caveat.1))
+            String::from_iter(
+                caveats
+                    .into_iter()
+                    .filter(|caveat| !caveat.0)
+                    .map(|caveat| caveat.1)
+            )
         )
     }
 
     fn amount(&self, estimate: Estimate, is_change: bool) -> String {
         let (_, factor, unit) = in_words(&self.yardstick.metric);
-        let text = if unit == "dB" { decibels(estimate, false) } else { measured(estimate.scaled(factor), is_change) };
-        format!("{text} {}", if is_change && unit == "%" { "percentage points" } else { unit })
+        let text = if unit == "dB" {
+            decibels(estimate, false)
+        } else {
+            measured(estimate.scaled(factor), is_change)
+        };
+        format!(
+            "{text} {}",
+            if is_change && unit == "%" {
+                "percentage points"
+            } else {
+                unit
+            }
+        )
     }
 
     /// The sentence on a variant against its baseline, without its opening.
     fn verdict(&self, variant: usize, baseline: usize) -> String {
-        let (own, other, what) =
-            (&self.measures[variant], &self.measures[baseline], in_words(&self.yardstick.metric).0);
+        let (own, other, what) = (
+            &self.measures[variant],
+            &self.measures[baseline],
+            in_words(&self.yardstick.metric).0,
+        );
         let (name, against) = (
             self.name(variant),
-            if baseline == 0 && self.hops[variant] { "no hopping".to_owned() } else { self.name(baseline) },
+            if baseline == 0 && self.hops[variant] {
+                "no hopping".to_owned()
+            } else {
+                self.name(baseline)
+            },
         );
-        let (wins, loses, change) =
-            (self.yardstick.beats(own, other, 1.0), self.yardstick.beats(other, own, 1.0), own.less(other));
-        let (after, before) = (self.amount(own.estimate, false), self.amount(other.estimate, false));
+        let (wins, loses, change) = (
+            self.yardstick.beats(own, other, 1.0),
+            self.yardstick.beats(other, own, 1.0),
+            own.less(other),
+        );
+        let (after, before) = (
+            self.amount(own.estimate, false),
+            self.amount(other.estimate, false),
+        );
         match self.yardstick.target {
             _ if other.estimate.value.is_nan() => {
                 format!("the {what} is {after} for {name}, and was not found for {against}.")
@@ -74,7 +103,10 @@ impl Field<'_> {
                 self.amount(change.negated(), true)
             ),
             Some(_) if loses => {
-                format!("{name} loses {} against {against}: it needs an SNR of {after}.", self.amount(change, true))
+                format!(
+                    "{name} loses {} against {against}: it needs an SNR of {after}.",
+                    self.amount(change, true)
+                )
             }
             Some(_) => format!(
                 "{name} cannot be told apart from {against}: its gain is {}.",
@@ -83,7 +115,11 @@ impl Field<'_> {
             None if wins || loses => {
                 format!(
                     "{name} has a {} {what} than {against}: {after} against {before}, a change of {}.",
-                    if change.value > 0.0 { "higher" } else { "lower" },
+                    if change.value > 0.0 {
+                        "higher"
+                    } else {
+                        "lower"
+                    },
                     self.amount(change, true)
                 )
             }
@@ -102,15 +138,25 @@ impl Field<'_> {
                 .filter(move |cell| cell.metric == metric && cell.group.is_none())
         };
         // Retransmissions make collisions depend on the SNR, so both are read at one, near that of the finding.
-        let near = self.yardstick.snr_db.unwrap_or(self.measures[variant].estimate.value);
+        let near = self
+            .yardstick
+            .snr_db
+            .unwrap_or(self.measures[variant].estimate.value);
         let common = rates(variant, "collision_rate")
             .filter_map(|cell| cell.snr_db)
-            .filter(|&snr_db| rates(baseline, "collision_rate").any(|cell| cell.snr_db == Some(snr_db)));
+            .filter(|&snr_db| {
+                rates(baseline, "collision_rate").any(|cell| cell.snr_db == Some(snr_db))
+            });
         let snr_db = common.min_by(|a, b| (a - near).abs().total_cmp(&(b - near).abs()));
         let rate = |variant: usize, metric: &'static str| {
-            rates(variant, metric).find(|cell| cell.snr_db == snr_db).map(|cell| cell.estimate.scaled(100.0))
+            rates(variant, metric)
+                .find(|cell| cell.snr_db == snr_db)
+                .map(|cell| cell.estimate.scaled(100.0))
         };
-        let kinds = [("collision_rate", "in their cell"), ("neighbour_collision_rate", "with another cell's")];
+        let kinds = [
+            ("collision_rate", "in their cell"),
+            ("neighbour_collision_rate", "with another cell's"),
+        ];
         let (own, other, whom) = kinds.into_iter().find_map(|(metric, whom)| {
             Some((rate(variant, metric)?, rate(baseline, metric)?, whom))
                 .filter(|found| found.0.value + found.1.value > 0.0)
@@ -133,40 +179,64 @@ impl Field<'_> {
                 .iter()
                 .find(|cell| cell.metric == "gain_db" && cell.target == self.yardstick.target)
         };
-        let gains =
-            Vec::from_iter((0..points).filter_map(gain).filter(|cell| points > 1 && cell.estimate.value.is_finite()));
-        let order =
-            |a: &&&crate::results::Entry, b: &&&crate::results::Entry| a.estimate.value.total_cmp(&b.estimate.value);
-        let [least, most] = [gains.iter().min_by(order)?, gains.iter().max_by(order)?].map(|cell| {
-            format!(
-                "{} dB ({})",
-                decibels(cell.estimate, true),
-                SweepAxis::labels(&self.results.sweep, cell.point).join(", ")
-            )
-        });
-        Some(format!("Over the sweep its gain runs from {least} to {most}."))
+        let gains = Vec::from_iter(
+            (0..points)
+                .filter_map(gain)
+                .filter(|cell| points > 1 && cell.estimate.value.is_finite()),
+        );
+        let order = |a: &&&crate::results::Entry, b: &&&crate::results::Entry| {
+            a.estimate.value.total_cmp(&b.estimate.value)
+        };
+        let [least, most] =
+            [gains.iter().min_by(order)?, gains.iter().max_by(order)?].map(|cell| {
+                format!(
+                    "{} dB ({})",
+                    decibels(cell.estimate, true),
+                    SweepAxis::labels(&self.results.sweep, cell.point).join(", ")
+                )
+            });
+        Some(format!(
+            "Over the sweep its gain runs from {least} to {most}."
+        ))
     }
 
     fn sentences(&self, scenario: &Scenario) -> Vec<String> {
-        let (channel, sweep) =
-            (&self.results.channels[self.place.1], SweepAxis::labels(&self.results.sweep, self.place.0).join(", "));
+        let (channel, sweep) = (
+            &self.results.channels[self.place.1],
+            SweepAxis::labels(&self.results.sweep, self.place.0).join(", "),
+        );
         let at = self
             .yardstick
             .target
             .map(|target| target_name(&channel.metric, target))
-            .or(self.yardstick.snr_db.map(|snr_db| format!("an SNR of {snr_db} dB")));
-        let with = if sweep.is_empty() { sweep } else { format!(" with {sweep}") };
+            .or(self
+                .yardstick
+                .snr_db
+                .map(|snr_db| format!("an SNR of {snr_db} dB")));
+        let with = if sweep.is_empty() {
+            sweep
+        } else {
+            format!(" with {sweep}")
+        };
         let opening = format!(
             "For the {}{}{with},",
             channel.name.to_uppercase(),
             at.map_or(String::new(), |at| format!(" at {at}"))
         );
-        let (what, mut found) = (in_words(&self.yardstick.metric).0, self.yardstick.ranking(&self.measures));
+        let (what, mut found) = (
+            in_words(&self.yardstick.metric).0,
+            self.yardstick.ranking(&self.measures),
+        );
         found.retain(|&variant| self.measures[variant].estimate.value.is_finite());
-        let pairs = || found.iter().filter_map(|&variant| Some((variant, scenario.variants[variant].1?)));
+        let pairs = || {
+            found
+                .iter()
+                .filter_map(|&variant| Some((variant, scenario.variants[variant].1?)))
+        };
         // What hopping itself does comes before any other comparison.
-        let Some((best, baseline)) =
-            pairs().find(|&(variant, baseline)| self.hops[variant] && !self.hops[baseline]).or(pairs().next())
+        let Some((best, baseline)) = pairs()
+            .find(|&(variant, baseline)| self.hops[variant] && !self.hops[baseline])
+            .or(pairs().next())
         else {
             return vec![match (found.is_empty(), self.measures.len()) {
                 (true, _) => format!("{opening} no {what} was found; the warnings say why."),
@@ -182,22 +252,33 @@ impl Field<'_> {
         };
         let others = || {
             found.iter().copied().filter(|&other| {
-                other != best && scenario.variants[other].1 == Some(baseline) && self.hops[other] == self.hops[best]
+                other != best
+                    && scenario.variants[other].1 == Some(baseline)
+                    && self.hops[other] == self.hops[best]
             })
         };
-        let ties = Vec::from_iter(
-            others().filter(|&other| !self.yardstick.beats(&self.measures[best], &self.measures[other], 1.0)),
-        );
+        let ties = Vec::from_iter(others().filter(|&other| {
+            !self
+                .yardstick
+                .beats(&self.measures[best], &self.measures[other], 1.0)
+        }));
         let gap = |other: usize| {
             let gap = self.measures[other].less(&self.measures[best]);
-            self.amount(if gap.value < 0.0 { gap.negated() } else { gap }, true).replace('+', "")
+            self.amount(if gap.value < 0.0 { gap.negated() } else { gap }, true)
+                .replace('+', "")
         };
         let rival = match (&ties[..], others().next()) {
             ([], None) => None,
-            ([], Some(next)) => Some(format!("The next best, {}, is behind by {}.", self.name(next), gap(next))),
-            (&[other], _) => {
-                Some(format!("It cannot be told apart from {}: they differ by {}.", self.name(other), gap(other)))
-            }
+            ([], Some(next)) => Some(format!(
+                "The next best, {}, is behind by {}.",
+                self.name(next),
+                gap(next)
+            )),
+            (&[other], _) => Some(format!(
+                "It cannot be told apart from {}: they differ by {}.",
+                self.name(other),
+                gap(other)
+            )),
             (ties, _) => Some(format!(
                 "It cannot be told apart from {}.",
                 Vec::from_iter(ties.iter().map(|&other| self.name(other))).join(", ")
@@ -216,11 +297,13 @@ impl Field<'_> {
 pub fn yardstick(scenario: &Scenario, results: &Results, channel: usize) -> Objective {
     let usual = Objective::usual(&scenario.cases[0][0], channel);
     let fails = |value: f64| value > 0.0 && (usual.sign() > 0.0 || value < 1.0);
-    let telling = results
-        .cells_of(0, channel, 0)
-        .iter()
-        .rfind(|cell| cell.metric == usual.metric && cell.group.is_none() && fails(cell.estimate.value));
-    Objective { snr_db: telling.and_then(|cell| cell.snr_db).or(usual.snr_db), ..usual }
+    let telling = results.cells_of(0, channel, 0).iter().rfind(|cell| {
+        cell.metric == usual.metric && cell.group.is_none() && fails(cell.estimate.value)
+    });
+    Objective {
+        snr_db: telling.and_then(|cell| cell.snr_db).or(usual.snr_db),
+        ..usual
+    }
 }
 
 /// Sentences for each channel, about the first sweep point: picking the best point would bias its gain.
@@ -240,11 +323,23 @@ pub fn findings(scenario: &Scenario, results: &Results) -> Vec<Vec<String>> {
             .chain(results.channels[channel].targets.iter().rev().copied())
             .find(|&target| is_found(target));
         let (yardstick, hops) = (
-            Objective { target: target.or(usual.target), ..usual },
-            scenario.cases[0].iter().map(|case| case.mode.is_some()).collect(),
+            Objective {
+                target: target.or(usual.target),
+                ..usual
+            },
+            scenario.cases[0]
+                .iter()
+                .map(|case| case.mode.is_some())
+                .collect(),
         );
-        Field { results, measures: yardstick.measure_all(&scenario.cases[0], results, place), yardstick, place, hops }
-            .sentences(scenario)
+        Field {
+            results,
+            measures: yardstick.measure_all(&scenario.cases[0], results, place),
+            yardstick,
+            place,
+            hops,
+        }
+        .sentences(scenario)
     };
     (0..results.channels.len()).map(of).collect()
 }

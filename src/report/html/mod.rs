@@ -61,9 +61,16 @@ impl<'a> Report<'a> {
         let mut section = |heading, note, drawn: Vec<Drawn>| {
             let figure = |(word, svg): Drawn| {
                 count += 1;
-                Figure { file: format!("{count:02}-{word}.svg"), svg }
+                Figure {
+                    file: format!("{count:02}-{word}.svg"),
+                    svg,
+                }
             };
-            Section { heading, note, figures: drawn.into_iter().map(figure).collect() }
+            Section {
+                heading,
+                note,
+                figures: drawn.into_iter().map(figure).collect(),
+            }
         };
         let mut sections = vec![
             section(
@@ -86,11 +93,23 @@ impl<'a> Report<'a> {
                 },
                 source.hop_grids(),
             ),
-            section("Collisions per PRB", "How many of a cell's UEs are hit on each PRB.", source.collisions()),
-            section("Distributions", "Bands are 95 % intervals of the percentiles.", source.distributions()),
+            section(
+                "Collisions per PRB",
+                "How many of a cell's UEs are hit on each PRB.",
+                source.collisions(),
+            ),
+            section(
+                "Distributions",
+                "Bands are 95 % intervals of the percentiles.",
+                source.distributions(),
+            ),
         ];
         sections.retain(|section| !section.figures.is_empty());
-        Self { scenario, results, sections }
+        Self {
+            scenario,
+            results,
+            sections,
+        }
     }
 
     pub fn figures(&self) -> impl Iterator<Item = &Figure> {
@@ -116,9 +135,15 @@ impl<'a> Report<'a> {
             EngineKind::Fast => {
                 "The PUSCH ran on the fast engine, which predicts decoding from mutual information; hopsim validate compares it with real decoding."
             }
-            EngineKind::BitTrue => "The PUSCH ran on the bit-true engine, with real coding and decoding.",
+            EngineKind::BitTrue => {
+                "The PUSCH ran on the bit-true engine, with real coding and decoding."
+            }
         };
-        let swept = self.scenario.cases.iter().any(|cases| cases[0].run.engine != settings.run.engine);
+        let swept = self
+            .scenario
+            .cases
+            .iter()
+            .any(|cases| cases[0].run.engine != settings.run.engine);
         html! {
             h2 { "Assumptions" }
             ul { @if !settings.groups.is_empty() && !swept { li { (engine) } } @for text in ASSUMPTIONS { li { (text) } } }

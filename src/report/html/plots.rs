@@ -18,15 +18,21 @@ pub struct Series {
 
 impl Series {
     pub fn places(all: &[Self]) -> impl Iterator<Item = f64> {
-        all.iter().flat_map(|series| &series.points).map(|point| point.0)
+        all.iter()
+            .flat_map(|series| &series.points)
+            .map(|point| point.0)
     }
 
     pub fn values(all: &[Self]) -> impl Iterator<Item = f64> {
-        all.iter().flat_map(|series| &series.points).map(|point| point.1.value)
+        all.iter()
+            .flat_map(|series| &series.points)
+            .map(|point| point.1.value)
     }
 
     pub fn bounds(all: &[Self]) -> impl Iterator<Item = f64> {
-        all.iter().flat_map(|series| &series.points).flat_map(|point| [point.1.value, point.1.low, point.1.high])
+        all.iter()
+            .flat_map(|series| &series.points)
+            .flat_map(|point| [point.1.value, point.1.low, point.1.high])
     }
 }
 
@@ -41,11 +47,16 @@ pub struct Layout<'a> {
 
 /// A curve has a gap where a value is missing.
 pub fn curves(title: &str, [x, y]: [Axis; 2], all: &[Series], layout: Layout) -> String {
-    let (chart, turned) =
-        (
-            Chart::new(title, x, y, Some(HEIGHT)),
-            |place: f64, value: f64| if layout.sideways { (value, place) } else { (place, value) },
-        );
+    let (chart, turned) = (
+        Chart::new(title, x, y, Some(HEIGHT)),
+        |place: f64, value: f64| {
+            if layout.sideways {
+                (value, place)
+            } else {
+                (place, value)
+            }
+        },
+    );
     let body = html! {
         @for &level in layout.levels {
             polyline points=(chart.points([(-1e300, level), (1e300, level)])) stroke="#777777" stroke-dasharray="3 4" {}
@@ -63,7 +74,12 @@ pub fn curves(title: &str, [x, y]: [Axis; 2], all: &[Series], layout: Layout) ->
             }
         }
     };
-    chart.svg(&body, chart.legend(&Vec::from_iter(all.iter().map(|series| (series.style, series.name.clone())))))
+    chart.svg(
+        &body,
+        chart.legend(&Vec::from_iter(
+            all.iter().map(|series| (series.style, series.name.clone())),
+        )),
+    )
 }
 
 /// A line for each name, with the value's interval and `text` above it.
@@ -73,8 +89,17 @@ pub fn intervals(
     rows: &[(Style, String, Estimate)],
     text: impl Fn(Estimate) -> String,
 ) -> String {
-    let x = Axis::linear(label, rows.iter().flat_map(|row| [row.2.value, row.2.low, row.2.high, 0.0]));
-    let y = Axis::words("", &Vec::from_iter(rows.iter().rev().map(|row| row.1.clone())), 170.0, usize::MAX);
+    let x = Axis::linear(
+        label,
+        rows.iter()
+            .flat_map(|row| [row.2.value, row.2.low, row.2.high, 0.0]),
+    );
+    let y = Axis::words(
+        "",
+        &Vec::from_iter(rows.iter().rev().map(|row| row.1.clone())),
+        170.0,
+        usize::MAX,
+    );
     let chart = Chart::new(title, x, y, Some(42.0 * rows.len() as f64 + 14.0));
     let (left, right) = (chart.at(-1e300, 0.0).0, chart.at(1e300, 0.0).0);
     let body = html! {
@@ -91,10 +116,17 @@ pub fn intervals(
 }
 
 /// `keys` are the names and values of the two axes; `values` has the second running fastest.
-pub fn heat_map(title: &str, label: &str, [across, up]: [(&str, Vec<String>); 2], values: &[Estimate]) -> String {
+pub fn heat_map(
+    title: &str,
+    label: &str,
+    [across, up]: [(&str, Vec<String>); 2],
+    values: &[Estimate],
+) -> String {
     let (columns, rows) = (across.1.len(), up.1.len());
-    let (x, y) =
-        (Axis::words(across.0, &across.1, 440.0 / columns.min(8) as f64, 8), Axis::words(up.0, &up.1, 110.0, 14));
+    let (x, y) = (
+        Axis::words(across.0, &across.1, 440.0 / columns.min(8) as f64, 8),
+        Axis::words(up.0, &up.1, 110.0, 14),
+    );
     let chart = Chart::new(title, x, y, Some((45.0 * rows as f64).clamp(150.0, HEIGHT)));
     let ((low, high), width, height) = (
         extent(values.iter().map(|value| value.value)).unwrap_or((0.0, 0.0)),
@@ -117,13 +149,32 @@ pub fn heat_map(title: &str, label: &str, [across, up]: [(&str, Vec<String>); 2]
 
 /// Sites as triangles, and UEs as dots shaded by a value. Both are at [x, y] in metres.
 pub fn map(title: &str, label: &str, sites: &[[f64; 2]], ues: &[([f64; 2], f64)]) -> String {
-    let spans = [0, 1]
-        .map(|at| extent(sites.iter().chain(ues.iter().map(|ue| &ue.0)).map(|point| point[at])).unwrap_or((0.0, 0.0)));
+    let spans = [0, 1].map(|at| {
+        extent(
+            sites
+                .iter()
+                .chain(ues.iter().map(|ue| &ue.0))
+                .map(|point| point[at]),
+        )
+        .unwrap_or((0.0, 0.0))
+    });
     // Both axes get the same length, so that distances are true.
-    let reach = 1.06 * spans.iter().map(|span| (span.1 - span.0) / 2.0).fold(10.0, f64::max);
-    let [x, y] = [("x, m", spans[0]), ("y, m", spans[1])]
-        .map(|(name, span)| Axis::exact(name, (span.0 + span.1) / 2.0 - reach, (span.0 + span.1) / 2.0 + reach));
-    let (chart, (low, high)) = (Chart::new(title, x, y, None), extent(ues.iter().map(|ue| ue.1)).unwrap_or((0.0, 0.0)));
+    let reach = 1.06
+        * spans
+            .iter()
+            .map(|span| (span.1 - span.0) / 2.0)
+            .fold(10.0, f64::max);
+    let [x, y] = [("x, m", spans[0]), ("y, m", spans[1])].map(|(name, span)| {
+        Axis::exact(
+            name,
+            (span.0 + span.1) / 2.0 - reach,
+            (span.0 + span.1) / 2.0 + reach,
+        )
+    });
+    let (chart, (low, high)) = (
+        Chart::new(title, x, y, None),
+        extent(ues.iter().map(|ue| ue.1)).unwrap_or((0.0, 0.0)),
+    );
     let body = html! {
         @for ((x, y), value) in ues.iter().map(|&([x, y], value)| (chart.at(x, y), value)) {
             circle cx=(x) cy=(y) r="3.2" fill=(shade((value - low) / (high - low))) stroke=(INK) stroke-width="0.4" {}

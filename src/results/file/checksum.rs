@@ -33,17 +33,30 @@ pub fn inspect(mut file: File) -> io::Result<Checksum> {
         .and_then(|_| file.read_exact(&mut seal))?;
     if !seal.starts_with(MARK) {
         // Where a version 2 superblock says that the data ends.
-        let end = superblock.last_chunk().map_or(0, |end| u64::from_le_bytes(*end));
-        let piece = superblock.starts_with(b"\x89HDF\r\n\x1a\n\x02") && (1..=LENGTH).contains(&size.wrapping_sub(end));
-        return Ok(if piece { Checksum::Broken } else { Checksum::Absent });
+        let end = superblock
+            .last_chunk()
+            .map_or(0, |end| u64::from_le_bytes(*end));
+        let piece = superblock.starts_with(b"\x89HDF\r\n\x1a\n\x02")
+            && (1..=LENGTH).contains(&size.wrapping_sub(end));
+        return Ok(if piece {
+            Checksum::Broken
+        } else {
+            Checksum::Absent
+        });
     }
     file.rewind()?;
-    let (mut data, mut hasher) =
-        (BufReader::with_capacity(1 << 16, file.take(size - LENGTH)), crc32fast::Hasher::new());
+    let (mut data, mut hasher) = (
+        BufReader::with_capacity(1 << 16, file.take(size - LENGTH)),
+        crc32fast::Hasher::new(),
+    );
     while let piece @ [_, ..] = data.fill_buf()? {
         let length = piece.len();
         hasher.update(piece);
         data.consume(length);
     }
-    Ok(if seal.ends_with(&hasher.finalize().to_le_bytes()) { Checksum::Whole } else { Checksum::Broken })
+    Ok(if seal.ends_with(&hasher.finalize().to_le_bytes()) {
+        Checksum::Whole
+    } else {
+        Checksum::Broken
+    })
 }

@@ -7,7 +7,9 @@ use super::raw::{attach, make_scale};
 use crate::results::Coordinate;
 
 pub fn text(text: &str) -> VarLenUnicode {
-    text.replace('\0', "").parse().expect("there is no NUL in it")
+    text.replace('\0', "")
+        .parse()
+        .expect("there is no NUL in it")
 }
 
 pub fn texts<'a>(items: impl IntoIterator<Item = &'a str>) -> Vec<VarLenUnicode> {
@@ -26,20 +28,34 @@ pub fn array<T: H5Type>(
     values: &[T],
     units: &str,
 ) -> hdf5::Result<Dataset> {
-    let shape: Vec<usize> =
-        if axes.is_empty() { vec![values.len()] } else { axes.iter().map(|axis| axis.size()).collect() };
+    let shape: Vec<usize> = if axes.is_empty() {
+        vec![values.len()]
+    } else {
+        axes.iter().map(|axis| axis.size()).collect()
+    };
     let builder = group.new_dataset::<T>().shape(shape);
     let compress = values.len() > 4096 && hdf5::filters::deflate_available();
-    let dataset = if compress { builder.deflate(1).create(name)? } else { builder.create(name)? };
+    let dataset = if compress {
+        builder.deflate(1).create(name)?
+    } else {
+        builder.create(name)?
+    };
     dataset.write_raw(values)?;
-    axes.iter().enumerate().try_for_each(|(at, axis)| attach(&dataset, axis, at))?;
+    axes.iter()
+        .enumerate()
+        .try_for_each(|(at, axis)| attach(&dataset, axis, at))?;
     if !units.is_empty() {
         attribute(&dataset, "units", &text(units))?;
     }
     Ok(dataset)
 }
 
-pub fn scale<T: H5Type>(group: &Group, name: &str, values: &[T], units: &str) -> hdf5::Result<Dataset> {
+pub fn scale<T: H5Type>(
+    group: &Group,
+    name: &str,
+    values: &[T],
+    units: &str,
+) -> hdf5::Result<Dataset> {
     let dataset = array(group, name, &[], values, units)?;
     make_scale(&dataset, name).map(|()| dataset)
 }
@@ -49,8 +65,19 @@ pub fn numbered(group: &Group, name: &str, count: usize) -> hdf5::Result<Dataset
 }
 
 /// A swept key's values, as numbers if they are.
-pub fn coordinates(group: &Group, key: &str, axes: &[&Dataset], values: &[&Coordinate]) -> hdf5::Result<Dataset> {
-    let number = |value: &&Coordinate| if let Coordinate::Number(number) = value { Some(*number) } else { None };
+pub fn coordinates(
+    group: &Group,
+    key: &str,
+    axes: &[&Dataset],
+    values: &[&Coordinate],
+) -> hdf5::Result<Dataset> {
+    let number = |value: &&Coordinate| {
+        if let Coordinate::Number(number) = value {
+            Some(*number)
+        } else {
+            None
+        }
+    };
     let units = [
         ("_m", "m"),
         ("_db", "dB"),
@@ -72,14 +99,29 @@ pub fn coordinates(group: &Group, key: &str, axes: &[&Dataset], values: &[&Coord
             key,
             axes,
             &numbers,
-            units.iter().find(|unit| key.ends_with(unit.0)).map_or("1", |unit| unit.1),
+            units
+                .iter()
+                .find(|unit| key.ends_with(unit.0))
+                .map_or("1", |unit| unit.1),
         ),
-        None => array(group, key, axes, &values.iter().map(|value| text(&value.to_string())).collect::<Vec<_>>(), ""),
+        None => array(
+            group,
+            key,
+            axes,
+            &values
+                .iter()
+                .map(|value| text(&value.to_string()))
+                .collect::<Vec<_>>(),
+            "",
+        ),
     }
 }
 
 pub fn read_attribute(place: &Location, name: &str) -> hdf5::Result<String> {
-    Ok(String::from_utf8_lossy(place.attr(name)?.read_scalar::<VarLenUnicode>()?.as_bytes()).into_owned())
+    Ok(
+        String::from_utf8_lossy(place.attr(name)?.read_scalar::<VarLenUnicode>()?.as_bytes())
+            .into_owned(),
+    )
 }
 
 pub fn read_texts(group: &Group, name: &str) -> hdf5::Result<Vec<String>> {

@@ -16,13 +16,26 @@ struct Table<'a> {
 }
 
 impl<'a> Table<'a> {
-    fn new(file: &File, results: &'a Results, item: &str, count: impl Fn(&RunRecord) -> usize) -> hdf5::Result<Self> {
+    fn new(
+        file: &File,
+        results: &'a Results,
+        item: &str,
+        count: impl Fn(&RunRecord) -> usize,
+    ) -> hdf5::Result<Self> {
         let group = file.create_group(&format!("{item}s"))?;
         let axes = [
             run_axis(&group, results)?,
-            numbered(&group, item, results.runs.iter().map(count).max().unwrap_or(0).max(1))?,
+            numbered(
+                &group,
+                item,
+                results.runs.iter().map(count).max().unwrap_or(0).max(1),
+            )?,
         ];
-        Ok(Self { results, group, axes })
+        Ok(Self {
+            results,
+            group,
+            axes,
+        })
     }
 
     fn add(
@@ -34,18 +47,33 @@ impl<'a> Table<'a> {
         let (width, value) = (self.axes[1].size(), &value);
         let row = |run: &'a RunRecord| {
             (0..width).map(move |at| {
-                run.setting.as_ref().and_then(|setting| value(run, setting, at)).unwrap_or(f64::NAN) as f32
+                run.setting
+                    .as_ref()
+                    .and_then(|setting| value(run, setting, at))
+                    .unwrap_or(f64::NAN) as f32
             })
         };
         let values: Vec<f32> = self.results.runs.iter().flat_map(row).collect();
-        array(&self.group, name, &[&self.axes[0], &self.axes[1]], &values, units).map(drop)
+        array(
+            &self.group,
+            name,
+            &[&self.axes[0], &self.axes[1]],
+            &values,
+            units,
+        )
+        .map(drop)
     }
 }
 
 impl RunRecord {
     /// The mean number of UEs of one cell that `count` finds on a PRB.
     pub fn occupancy(&self, cells: usize, prb: usize, count: PrbCount) -> Option<f64> {
-        let ue_slots: u64 = self.tally.sheets.iter().map(|sheet| sheet[Count::UeSlots]).sum();
+        let ue_slots: u64 = self
+            .tally
+            .sheets
+            .iter()
+            .map(|sheet| sheet[Count::UeSlots])
+            .sum();
         let cell_symbols = 14.0 * ue_slots as f64 * cells as f64 / self.tally.ues.len() as f64;
         Some(self.tally.prbs.get(prb)?[count as usize] as f64 / cell_symbols)
     }
@@ -56,8 +84,16 @@ impl RunRecord {
 }
 
 pub fn write(file: &File, results: &Results) -> hdf5::Result<()> {
-    let sites = |run: &RunRecord| run.setting.as_ref().map_or(0, |setting| setting.sites.len());
-    if results.runs.iter().all(|run| run.setting.is_none() || run.tally.ues.is_empty()) {
+    let sites = |run: &RunRecord| {
+        run.setting
+            .as_ref()
+            .map_or(0, |setting| setting.sites.len())
+    };
+    if results
+        .runs
+        .iter()
+        .all(|run| run.setting.is_none() || run.tally.ues.is_empty())
+    {
         return Ok(());
     }
     let prbs = Table::new(file, results, "prb", |run| run.tally.prbs.len())?;
@@ -67,16 +103,23 @@ pub fn write(file: &File, results: &Results) -> hdf5::Result<()> {
         ("neighbour_collided_occupancy", PrbCount::NeighbourCollided),
     ];
     counts.into_iter().try_for_each(|(name, count)| {
-        prbs.add(name, "1", |run, setting, prb| run.occupancy(setting.cells, prb, count))
+        prbs.add(name, "1", |run, setting, prb| {
+            run.occupancy(setting.cells, prb, count)
+        })
     })?;
 
     let ues = Table::new(file, results, "ue", |run| run.tally.ues.len())?;
     ues.add("group", "", |_, setting, ue| {
-        (0..setting.members.len()).find(|&group| ue < setting.members[..=group].iter().sum()).map(|group| group as f64)
+        (0..setting.members.len())
+            .find(|&group| ue < setting.members[..=group].iter().sum())
+            .map(|group| group as f64)
     })?;
     ues.add("blocks", "1", |run, _, ue| run.of_ue(ue, UeCount::Blocks))?;
     ues.add("throughput_bps", "bit/s", |run, setting, ue| {
-        Some(run.of_ue(ue, UeCount::DeliveredBits)? / (run.of_ue(ue, UeCount::Slots)? * setting.slot_seconds))
+        Some(
+            run.of_ue(ue, UeCount::DeliveredBits)?
+                / (run.of_ue(ue, UeCount::Slots)? * setting.slot_seconds),
+        )
     })?;
     ues.add("packet_throughput_bps", "bit/s", |run, _, ue| {
         Some(run.of_ue(ue, UeCount::PacketRates)? / run.of_ue(ue, UeCount::RatedPackets)?)
@@ -86,9 +129,15 @@ pub fn write(file: &File, results: &Results) -> hdf5::Result<()> {
         ("missed_fraction", UeCount::Missed, UeCount::Packets),
         ("harq_attempts", UeCount::Transmissions, UeCount::Blocks),
         ("collision_rate", UeCount::Collided, UeCount::Transmissions),
-        ("neighbour_collision_rate", UeCount::NeighbourCollided, UeCount::Transmissions),
+        (
+            "neighbour_collision_rate",
+            UeCount::NeighbourCollided,
+            UeCount::Transmissions,
+        ),
     ] {
-        ues.add(name, "1", |run, _, ue| Some(run.of_ue(ue, above)? / run.of_ue(ue, below)?))?;
+        ues.add(name, "1", |run, _, ue| {
+            Some(run.of_ue(ue, above)? / run.of_ue(ue, below)?)
+        })?;
     }
     if results.runs.iter().all(|run| sites(run) == 0) {
         return Ok(());
@@ -108,5 +157,9 @@ pub fn write(file: &File, results: &Results) -> hdf5::Result<()> {
     ["x_m", "y_m"]
         .into_iter()
         .enumerate()
-        .try_for_each(|(at, name)| sites.add(name, "m", |_, setting, site| Some(setting.sites.get(site)?[at])))
+        .try_for_each(|(at, name)| {
+            sites.add(name, "m", |_, setting, site| {
+                Some(setting.sites.get(site)?[at])
+            })
+        })
 }

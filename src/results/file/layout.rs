@@ -16,13 +16,21 @@ impl Entry {
 
 /// The lengths of the variant, channel and group axes. The last two are left out at length 1.
 fn middle(results: &Results) -> [usize; 3] {
-    [results.variants.len(), results.channels.len(), results.groups.len() + 1]
+    [
+        results.variants.len(),
+        results.channels.len(),
+        results.groups.len() + 1,
+    ]
 }
 
 impl Layout {
     pub fn of(results: &Results) -> Self {
         let union = |axis: usize| {
-            let mut values: Vec<f64> = results.cells.iter().filter_map(|cell| cell.inner()[axis]).collect();
+            let mut values: Vec<f64> = results
+                .cells
+                .iter()
+                .filter_map(|cell| cell.inner()[axis])
+                .collect();
             values.sort_by(f64::total_cmp);
             values.dedup();
             values
@@ -37,19 +45,42 @@ impl Layout {
     /// The shape of a metric that has the inner axes `has`.
     pub fn shape(&self, results: &Results, has: [bool; 3]) -> Vec<usize> {
         let [variants, rest @ ..] = middle(results);
-        let outer = results.sweep.iter().map(|axis| axis.values.len()).chain([variants]);
-        let inner = self.0.iter().zip(has).filter(|(_, has)| *has).map(|(values, _)| values.len());
-        outer.chain(rest.into_iter().filter(|&length| length > 1)).chain(inner).collect()
+        let outer = results
+            .sweep
+            .iter()
+            .map(|axis| axis.values.len())
+            .chain([variants]);
+        let inner = self
+            .0
+            .iter()
+            .zip(has)
+            .filter(|(_, has)| *has)
+            .map(|(values, _)| values.len());
+        outer
+            .chain(rest.into_iter().filter(|&length| length > 1))
+            .chain(inner)
+            .collect()
     }
 
     pub fn index(&self, results: &Results, cell: &Entry) -> usize {
-        let middle =
-            middle(results).into_iter().zip([cell.variant, cell.channel, cell.group.map_or(0, |group| group + 1)]);
-        let inner =
-            self.0.iter().zip(cell.inner()).filter_map(|(values, value)| {
-                Some((values.len(), values.iter().position(|&known| Some(known) == value)?))
+        let middle = middle(results).into_iter().zip([
+            cell.variant,
+            cell.channel,
+            cell.group.map_or(0, |group| group + 1),
+        ]);
+        let inner = self
+            .0
+            .iter()
+            .zip(cell.inner())
+            .filter_map(|(values, value)| {
+                Some((
+                    values.len(),
+                    values.iter().position(|&known| Some(known) == value)?,
+                ))
             });
-        middle.chain(inner).fold(cell.point, |index, (length, at)| index * length + at)
+        middle
+            .chain(inner)
+            .fold(cell.point, |index, (length, at)| index * length + at)
     }
 
     /// The cell at an index, without its figure.

@@ -16,28 +16,41 @@ unsafe extern "C" {
 }
 
 fn checked(status: herr_t) -> hdf5::Result<()> {
-    if status < 0 { Err("a dimension scale could not be written".into()) } else { Ok(()) }
+    if status < 0 {
+        Err("a dimension scale could not be written".into())
+    } else {
+        Ok(())
+    }
 }
 
 pub fn make_scale(dataset: &Dataset, name: &str) -> hdf5::Result<()> {
     let name = CString::new(name).map_err(|cause| cause.to_string())?;
     // SAFETY: the borrow keeps the handle open, the name ends in NUL, and `sync` holds the library's lock.
-    checked(hdf5::sync::sync(|| unsafe { H5DSset_scale(dataset.id(), name.as_ptr()) }))
+    checked(hdf5::sync::sync(|| unsafe {
+        H5DSset_scale(dataset.id(), name.as_ptr())
+    }))
 }
 
 pub fn attach(dataset: &Dataset, scale: &Dataset, axis: usize) -> hdf5::Result<()> {
     // SAFETY: the borrows keep both handles open, and `sync` holds the library's lock.
-    checked(hdf5::sync::sync(|| unsafe { H5DSattach_scale(dataset.id(), scale.id(), axis as c_uint) }))
+    checked(hdf5::sync::sync(|| unsafe {
+        H5DSattach_scale(dataset.id(), scale.id(), axis as c_uint)
+    }))
 }
 
 /// The bytes of a file that is held in memory.
 pub fn image(file: &hdf5::File) -> hdf5::Result<Vec<u8>> {
     file.flush()?;
     let copy = |bytes: &mut [u8]| {
-        let buffer = if bytes.is_empty() { std::ptr::null_mut() } else { bytes.as_mut_ptr().cast() };
+        let buffer = if bytes.is_empty() {
+            std::ptr::null_mut()
+        } else {
+            bytes.as_mut_ptr().cast()
+        };
         // SAFETY: the borrow keeps the file open, the buffer is null or as long as stated, and `sync` holds the library's lock.
-        let size =
-            hdf5::sync::sync(|| unsafe { hdf5_metno_sys::h5f::H5Fget_file_image(file.id(), buffer, bytes.len()) });
+        let size = hdf5::sync::sync(|| unsafe {
+            hdf5_metno_sys::h5f::H5Fget_file_image(file.id(), buffer, bytes.len())
+        });
         usize::try_from(size).map_err(|_| hdf5::Error::from("the file could not be put together"))
     };
     let mut bytes = vec![0; copy(&mut [])?];
@@ -52,12 +65,19 @@ pub fn image(file: &hdf5::File) -> hdf5::Result<Vec<u8>> {
 
 /// Jenkins's hash, which the HDF5 format uses for its metadata. `bytes` is not empty.
 fn lookup3(bytes: &[u8]) -> u32 {
-    let (mut state, last) = ([0xdead_beef_u32.wrapping_add(bytes.len() as u32); 3], (bytes.len() - 1) / 12);
+    let (mut state, last) = (
+        [0xdead_beef_u32.wrapping_add(bytes.len() as u32); 3],
+        (bytes.len() - 1) / 12,
+    );
     for (number, block) in bytes.chunks(12).enumerate() {
         for (at, &byte) in block.iter().enumerate() {
             state[at / 4] = state[at / 4].wrapping_add(u32::from(byte) << (8 * (at % 4)));
         }
-        for (step, turn) in [4, 6, 8, 16, 19, 4].into_iter().enumerate().filter(|_| number < last) {
+        for (step, turn) in [4, 6, 8, 16, 19, 4]
+            .into_iter()
+            .enumerate()
+            .filter(|_| number < last)
+        {
             let [x, y, z] = [0, 1, 2].map(|next| (step + next) % 3);
             state[x] = state[x].wrapping_sub(state[z]) ^ state[z].rotate_left(turn);
             state[z] = state[z].wrapping_add(state[y]);

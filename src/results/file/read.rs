@@ -9,7 +9,9 @@ use super::layout::{INNER_AXES, Layout};
 use super::tallies;
 use crate::error::{Error, Result};
 use crate::metrics;
-use crate::results::{ALL_GROUPS, ChannelInfo, Coordinate, Entry, FORMAT_VERSION, Results, SweepAxis, VariantInfo};
+use crate::results::{
+    ALL_GROUPS, ChannelInfo, Coordinate, Entry, FORMAT_VERSION, Results, SweepAxis, VariantInfo,
+};
 use crate::stats::interval::Estimate;
 
 /// Opens a file without locking it, as a shared file system may have no locks, and checks its format.
@@ -17,16 +19,29 @@ fn open(path: &Path) -> Result<(hdf5::File, Checksum)> {
     let (shown, help) = (path.display(), "`hopsim run SCENARIO` writes one");
     let unreadable = |cause: std::io::Error| Error::input(format!("cannot read {shown}: {cause}"));
     if !path.metadata().map_err(unreadable)?.is_file() {
-        return Err(Error::input(format!("{shown} is not a file")).help("give a result, such as results/quickstart.h5"));
+        return Err(Error::input(format!("{shown} is not a file"))
+            .help("give a result, such as results/quickstart.h5"));
     }
-    let seal = std::fs::File::open(path).and_then(checksum::inspect).map_err(unreadable)?;
+    let seal = std::fs::File::open(path)
+        .and_then(checksum::inspect)
+        .map_err(unreadable)?;
     if seal == Checksum::Broken {
-        return Err(damaged(path, "its checksum is wrong, or it is cut off".into()));
+        return Err(damaged(
+            path,
+            "its checksum is wrong, or it is cut off".into(),
+        ));
     }
-    let file = hdf5::File::with_options().with_fapl(|access| access.file_locking(false)).open(path);
-    let file = file.map_err(|_| Error::input(format!("{shown} is not an HDF5 file, or is cut off")).help(help))?;
-    let version = file.attr("format_version").and_then(|attribute| attribute.read_scalar::<u32>());
-    let version = version.map_err(|_| Error::input(format!("{shown} is not a hopsim result")).help(help))?;
+    let file = hdf5::File::with_options()
+        .with_fapl(|access| access.file_locking(false))
+        .open(path);
+    let file = file.map_err(|_| {
+        Error::input(format!("{shown} is not an HDF5 file, or is cut off")).help(help)
+    })?;
+    let version = file
+        .attr("format_version")
+        .and_then(|attribute| attribute.read_scalar::<u32>());
+    let version =
+        version.map_err(|_| Error::input(format!("{shown} is not a hopsim result")).help(help))?;
     if version > FORMAT_VERSION {
         let error = Error::input(format!(
             "{shown} has the newer format {version}, and this hopsim reads up to {FORMAT_VERSION}"
@@ -37,8 +52,12 @@ fn open(path: &Path) -> Result<(hdf5::File, Checksum)> {
 }
 
 fn damaged(path: &Path, cause: hdf5::Error) -> Error {
-    Error::input(format!("{} is damaged: {}", path.display(), crate::error::excerpt(&cause.to_string())))
-        .help("copy it afresh, or run its scenario again")
+    Error::input(format!(
+        "{} is damaged: {}",
+        path.display(),
+        crate::error::excerpt(&cause.to_string())
+    ))
+    .help("copy it afresh, or run its scenario again")
 }
 
 /// How far a file is.
@@ -71,15 +90,20 @@ impl Results {
         let (file, seal) = open(path)?;
         let mut results = read(&file).map_err(|cause| damaged(path, cause))?;
         results.warnings.extend(
-            (seal == Checksum::Absent)
-                .then(|| "another program has changed this file, so its checksum is gone".to_owned()),
+            (seal == Checksum::Absent).then(|| {
+                "another program has changed this file, so its checksum is gone".to_owned()
+            }),
         );
         Ok(results)
     }
 }
 
 fn read(file: &hdf5::File) -> hdf5::Result<Results> {
-    let (group, reported, variants) = (file.group("results")?, file.group("reported")?, file.group("variants")?);
+    let (group, reported, variants) = (
+        file.group("results")?,
+        file.group("reported")?,
+        file.group("variants")?,
+    );
     let inner = |axis: usize| {
         if group.link_exists(INNER_AXES[axis].0) {
             group.dataset(INNER_AXES[axis].0)?.read_raw::<f64>()
@@ -88,45 +112,76 @@ fn read(file: &hdf5::File) -> hdf5::Result<Results> {
         }
     };
     let layout = Layout([inner(0)?, inner(1)?, inner(2)?]);
-    let mut results =
-        Results::new(&attribute(file, "name")?, &attribute(file, "scenario")?, file.attr("seed")?.read_scalar()?);
+    let mut results = Results::new(
+        &attribute(file, "name")?,
+        &attribute(file, "scenario")?,
+        file.attr("seed")?.read_scalar()?,
+    );
     if file
         .attr("complete")?
         .read_scalar::<u8>()
         .or_else(|_| file.attr("complete")?.read_scalar::<bool>().map(u8::from))?
         == 0
     {
-        results.unfinished = Some(attribute(file, "incomplete")?)
-            .map(|why| if why.is_empty() { "it is marked so".to_owned() } else { why });
+        results.unfinished = Some(attribute(file, "incomplete")?).map(|why| {
+            if why.is_empty() {
+                "it is marked so".to_owned()
+            } else {
+                why
+            }
+        });
     }
     results.numbers_version = file.attr("numbers_version")?.read_scalar()?;
     results.done = file.attr("done")?.read_scalar()?;
     results.state = String::from_utf8_lossy(&file.dataset("state/json")?.read_raw()?).into_owned();
     let channels = file.group("channels")?;
-    for ((name, metric), targets) in
-        texts(&channels, "channel")?.into_iter().zip(texts(&channels, "metric")?).zip(texts(&channels, "targets")?)
+    for ((name, metric), targets) in texts(&channels, "channel")?
+        .into_iter()
+        .zip(texts(&channels, "metric")?)
+        .zip(texts(&channels, "targets")?)
     {
-        let targets = targets.split_whitespace().map(str::parse).collect::<std::result::Result<_, _>>();
-        results.channels.push(ChannelInfo { name, metric, targets: targets.map_err(|_| "a target is not a number")? });
+        let targets = targets
+            .split_whitespace()
+            .map(str::parse)
+            .collect::<std::result::Result<_, _>>();
+        results.channels.push(ChannelInfo {
+            name,
+            metric,
+            targets: targets.map_err(|_| "a target is not a number")?,
+        });
     }
     if group.link_exists("group") {
-        results.groups = texts(&group, "group")?.into_iter().filter(|name| name != ALL_GROUPS).collect();
+        results.groups = texts(&group, "group")?
+            .into_iter()
+            .filter(|name| name != ALL_GROUPS)
+            .collect();
     }
-    results.warnings = attribute(file, "warnings")?.lines().map(str::to_owned).collect();
+    results.warnings = attribute(file, "warnings")?
+        .lines()
+        .map(str::to_owned)
+        .collect();
     for key in attribute(file, "swept_keys")?.lines() {
         let values = match group.dataset(key)?.read_raw::<f64>() {
             Ok(numbers) => numbers.into_iter().map(Coordinate::Number).collect(),
-            Err(_) => texts(&group, key)?.into_iter().map(Coordinate::Text).collect(),
+            Err(_) => texts(&group, key)?
+                .into_iter()
+                .map(Coordinate::Text)
+                .collect(),
         };
-        results.sweep.push(SweepAxis { key: key.to_owned(), values });
+        results.sweep.push(SweepAxis {
+            key: key.to_owned(),
+            values,
+        });
     }
     let flags = variants
         .dataset("standard")?
         .read_raw::<u8>()?
         .into_iter()
         .zip(variants.dataset("comparable")?.read_raw::<u8>()?);
-    for ((name, baseline), (standard, comparable)) in
-        texts(&variants, "variant")?.into_iter().zip(texts(&variants, "baseline")?).zip(flags)
+    for ((name, baseline), (standard, comparable)) in texts(&variants, "variant")?
+        .into_iter()
+        .zip(texts(&variants, "baseline")?)
+        .zip(flags)
     {
         results.variants.push(VariantInfo {
             name,
@@ -135,7 +190,10 @@ fn read(file: &hdf5::File) -> hdf5::Result<Results> {
             comparable: comparable != 0,
         });
     }
-    if results.variants.is_empty() || results.channels.is_empty() || SweepAxis::points(&results.sweep) == 0 {
+    if results.variants.is_empty()
+        || results.channels.is_empty()
+        || SweepAxis::points(&results.sweep) == 0
+    {
         return Err("an axis is empty".into());
     }
     for (metric, _) in metrics::all().filter(|metric| reported.link_exists(&metric.0)) {
@@ -151,10 +209,24 @@ fn read(file: &hdf5::File) -> hdf5::Result<Results> {
             }
         };
         let (values, lows, highs) = (part("")?, part("_low")?, part("_high")?);
-        for index in indices.read_raw::<u64>()?.into_iter().map(|index| index as usize) {
-            let value = *values.get(index).ok_or_else(|| format!("{metric} is shorter than its list of rows"))?;
-            let estimate = Estimate { value, low: lows[index], high: highs[index] };
-            results.cells.push(Entry { metric: metric.clone(), estimate, ..layout.place(&results, has, index) });
+        for index in indices
+            .read_raw::<u64>()?
+            .into_iter()
+            .map(|index| index as usize)
+        {
+            let value = *values
+                .get(index)
+                .ok_or_else(|| format!("{metric} is shorter than its list of rows"))?;
+            let estimate = Estimate {
+                value,
+                low: lows[index],
+                high: highs[index],
+            };
+            results.cells.push(Entry {
+                metric: metric.clone(),
+                estimate,
+                ..layout.place(&results, has, index)
+            });
         }
     }
     results.runs = tallies::read(file, &results)?;

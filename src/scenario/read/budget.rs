@@ -10,8 +10,10 @@ use crate::scenario::reader::Reader;
 
 /// `chains` is the number of receive antennas that are simulated.
 pub fn read(r: &mut Reader, carrier: &Carrier, chains: usize) -> Result<BudgetSettings> {
-    let (units, elements) =
-        (r.int("budget.receive_units", 1..=4096_usize)?, r.int("budget.bs_elements", 1..=65_536_usize)?);
+    let (units, elements) = (
+        r.int("budget.receive_units", 1..=4096_usize)?,
+        r.int("budget.bs_elements", 1..=65_536_usize)?,
+    );
     r.require(
         units >= chains,
         "budget.receive_units",
@@ -24,20 +26,32 @@ pub fn read(r: &mut Reader, carrier: &Carrier, chains: usize) -> Result<BudgetSe
         format!("is below the {units} receive units"),
         "each unit has at least one element",
     )?;
-    let (power, ue_elements) =
-        (r.float("budget.ue_power_dbm", -40.0..=55.0)?, r.int("budget.ue_elements", 1..=256_u16)?);
-    let interference = r.given("budget.interference_dbm_per_hz", |r, key| r.float(key, -250.0..=-80.0))?;
+    let (power, ue_elements) = (
+        r.float("budget.ue_power_dbm", -40.0..=55.0)?,
+        r.int("budget.ue_elements", 1..=256_u16)?,
+    );
+    let interference = r.given("budget.interference_dbm_per_hz", |r, key| {
+        r.float(key, -250.0..=-80.0)
+    })?;
     let thermal = r.float("budget.thermal_noise_dbm_per_hz", -200.0..=-150.0)?;
     let propagation = propagation(r, carrier)?;
-    let (shadow_margins, penetration) = (shadow_margins(r, &propagation)?, penetration(r, &propagation)?);
-    let (ue_gain, bs_gain) =
-        (r.float("budget.ue_element_gain_dbi", -40.0..=60.0)?, r.float("budget.bs_element_gain_dbi", -40.0..=60.0)?);
+    let (shadow_margins, penetration) = (
+        shadow_margins(r, &propagation)?,
+        penetration(r, &propagation)?,
+    );
+    let (ue_gain, bs_gain) = (
+        r.float("budget.ue_element_gain_dbi", -40.0..=60.0)?,
+        r.float("budget.bs_element_gain_dbi", -40.0..=60.0)?,
+    );
     let other_gain = r.float("budget.other_gain_db", -100.0..=100.0)?;
     let mut db = |key| r.float(key, 0.0..=100.0);
     let terms = Budget {
         power,
-        eirp: power + ue_gain + to_db(ue_elements.into()) - db("budget.ue_shortfall_db")? - db("budget.ue_loss_db")?,
-        antenna_gain: bs_gain + to_db(elements as f64 / units as f64) - db("budget.subarray_shortfall_db")?,
+        eirp: power + ue_gain + to_db(ue_elements.into())
+            - db("budget.ue_shortfall_db")?
+            - db("budget.ue_loss_db")?,
+        antenna_gain: bs_gain + to_db(elements as f64 / units as f64)
+            - db("budget.subarray_shortfall_db")?,
         combining_gain: to_db(units as f64 / chains as f64) - db("budget.combining_shortfall_db")?,
         feeder_loss: db("budget.feeder_loss_db")?,
         noise_density: noise_density(thermal, db("budget.noise_figure_db")?, interference),
@@ -48,45 +62,79 @@ pub fn read(r: &mut Reader, carrier: &Carrier, chains: usize) -> Result<BudgetSe
         other_gains: db("budget.site_choice_gain_db")? + other_gain,
         propagation,
     };
-    let keys = KEYS.iter().map(|key| key.name).filter(|key| is_inside(key, "budget"));
+    let keys = KEYS
+        .iter()
+        .map(|key| key.name)
+        .filter(|key| is_inside(key, "budget"));
     let inputs = keys
         .filter_map(|key| {
-            r.used.get(key).map(|used| BudgetInput { key, value: used.value.clone(), given: used.origin.is_some() })
+            r.used.get(key).map(|used| BudgetInput {
+                key,
+                value: used.value.clone(),
+                given: used.origin.is_some(),
+            })
         })
         .collect();
     // Stored with the scenario, a default would pass for the user's own value.
-    r.used.retain(|key, used| used.origin.is_some() || !is_inside(key, "budget"));
-    Ok(BudgetSettings { terms, receive_units: units, inputs })
+    r.used
+        .retain(|key, used| used.origin.is_some() || !is_inside(key, "budget"));
+    Ok(BudgetSettings {
+        terms,
+        receive_units: units,
+        inputs,
+    })
 }
 
 fn propagation(r: &mut Reader, carrier: &Carrier) -> Result<Propagation> {
     let environment = r.word("budget.pathloss", &Environment::ALL)?;
-    let bs_height_m =
-        r.default("budget.bs_height_m", environment.usual_height_m()).float("budget.bs_height_m", 2.0..=150.0)?;
+    let bs_height_m = r
+        .default("budget.bs_height_m", environment.usual_height_m())
+        .float("budget.bs_height_m", 2.0..=150.0)?;
     let ue_height_m = r.float("budget.ue_height_m", 1.1..=22.5)?;
-    let span =
-        Span { frequency_ghz: carrier.frequency_ghz, ground_m: 0.0, bs_height_m, ue_height_m, clutter_height_m: 1.0 };
+    let span = Span {
+        frequency_ghz: carrier.frequency_ghz,
+        ground_m: 0.0,
+        bs_height_m,
+        ue_height_m,
+        clutter_height_m: 1.0,
+    };
     Ok(Propagation {
         environment,
-        line_of_sight: r.word("budget.line_of_sight", &[("never", false), ("always", true)])?,
+        line_of_sight: r.word(
+            "budget.line_of_sight",
+            &[("never", false), ("always", true)],
+        )?,
         span,
     })
 }
 
 fn shadow_margins(r: &mut Reader, propagation: &Propagation) -> Result<[f64; 2]> {
-    if let Some(margin) = r.given("budget.shadow_margin_db", |r, key| r.float(key, -30.0..=60.0))? {
+    if let Some(margin) = r.given("budget.shadow_margin_db", |r, key| {
+        r.float(key, -30.0..=60.0)
+    })? {
         return Ok([margin; 2]);
     }
-    let (usual, _) = propagation.environment.shadowing(&propagation.span, propagation.line_of_sight, false);
-    let deviation = r.default("budget.shadowing_db", usual).float("budget.shadowing_db", 0.0..=20.0)?;
+    let (usual, _) =
+        propagation
+            .environment
+            .shadowing(&propagation.span, propagation.line_of_sight, false);
+    let deviation = r
+        .default("budget.shadowing_db", usual)
+        .float("budget.shadowing_db", 0.0..=20.0)?;
     r.require(
         deviation == 0.0 || deviation >= 1.0,
         "budget.shadowing_db",
         "is below 1 dB",
         "write 0 for no shadowing",
     )?;
-    let mut margin = |key| r.fraction(key, 0.5..=0.9999).map(|share| propagation.shadow_margin_db(share, deviation));
-    Ok([margin("budget.coverage_fraction")?, margin("budget.control_coverage_fraction")?])
+    let mut margin = |key| {
+        r.fraction(key, 0.5..=0.9999)
+            .map(|share| propagation.shadow_margin_db(share, deviation))
+    };
+    Ok([
+        margin("budget.coverage_fraction")?,
+        margin("budget.control_coverage_fraction")?,
+    ])
 }
 
 fn penetration(r: &mut Reader, propagation: &Propagation) -> Result<f64> {
@@ -94,15 +142,30 @@ fn penetration(r: &mut Reader, propagation: &Propagation) -> Result<f64> {
         return Ok(loss);
     }
     // RMa has only the low-loss wall, TR 38.901 §7.4.3.1.
-    r.default("budget.wall", if propagation.environment == Environment::Rma { "low-loss" } else { "high-loss" });
-    let Some(coated) =
-        r.word("budget.wall", &[("high-loss", Some(true)), ("low-loss", Some(false)), ("none", None)])?
+    r.default(
+        "budget.wall",
+        if propagation.environment == Environment::Rma {
+            "low-loss"
+        } else {
+            "high-loss"
+        },
+    );
+    let Some(coated) = r.word(
+        "budget.wall",
+        &[
+            ("high-loss", Some(true)),
+            ("low-loss", Some(false)),
+            ("none", None),
+        ],
+    )?
     else {
         return Ok(0.0);
     };
     Ok(wall_loss_db(
         propagation.span.frequency_ghz,
-        coated.then(|| r.word("budget.coated_glass", &Glass::ALL)).transpose()?,
+        coated
+            .then(|| r.word("budget.coated_glass", &Glass::ALL))
+            .transpose()?,
     )
     .0)
 }

@@ -16,7 +16,12 @@ const LARGEST_TBS: usize = 1_300_000;
 const HIGHEST_RATE: f64 = 0.95;
 
 /// The code for `tbs` bits, or an error that gives the nearest size that has one.
-fn code(r: &Reader, tbs: usize, clause: &str, build: impl Fn(usize) -> Option<Code>) -> Result<Code> {
+fn code(
+    r: &Reader,
+    tbs: usize,
+    clause: &str,
+    build: impl Fn(usize) -> Option<Code>,
+) -> Result<Code> {
     build(tbs).ok_or_else(|| {
         let nearest = (1..)
             .flat_map(|step| [tbs.saturating_sub(step).max(1), tbs + step])
@@ -47,7 +52,13 @@ fn mcs_set(r: &mut Reader, codings: impl Iterator<Item = Coding>) -> Vec<Coding>
             mcs_set.push(coding);
         }
     }
-    r.fact("link adaptation", format!("{} sizes up to {size} bits; the block below is each UE's first", mcs_set.len()));
+    r.fact(
+        "link adaptation",
+        format!(
+            "{} sizes up to {size} bits; the block below is each UE's first",
+            mcs_set.len()
+        ),
+    );
     mcs_set
 }
 
@@ -62,16 +73,26 @@ pub fn lte(
     let (last, clause) = if signalling.kind == Kind::Dynamic {
         (28, "TS 36.213 table 8.6.1-1")
     } else {
-        (15, "TS 36.213 §6.2, §9.2: these grants have four bits for it")
+        (
+            15,
+            "TS 36.213 §6.2, §9.2: these grants have four bits for it",
+        )
     };
     let mcs = r.int_by("pusch.mcs", 0..=last, clause)?;
-    let (qm, by_rule) =
-        lte::modulation_and_size(mcs, pusch.allocation.shape.len()).expect("the MCS and the PRB count were checked");
+    let (qm, by_rule) = lte::modulation_and_size(mcs, pusch.allocation.shape.len())
+        .expect("the MCS and the PRB count were checked");
     // TS 36.213 §8.6.1: a bundle is always QPSK.
     let most = if r.flag("pusch.qam64")? { 6 } else { 4 };
-    let most = if pusch.timing.repetitions() > 1 { 2 } else { most };
+    let most = if pusch.timing.repetitions() > 1 {
+        2
+    } else {
+        most
+    };
     let given = r.given("pusch.tbs", |r, key| r.int(key, 16..=LARGEST_TBS))?;
-    let tbs = payload.map(|baseline| baseline.coding.code.tbs).or(given).unwrap_or(by_rule as usize);
+    let tbs = payload
+        .map(|baseline| baseline.coding.code.tbs)
+        .or(given)
+        .unwrap_or(by_rule as usize);
     let mcs_rank = |mcs| {
         let (qm, tbs) = lte::modulation_and_size(mcs, pusch.allocation.shape.len())?;
         let room = 144 * u32::from(pusch.allocation.shape.len() * u16::from(qm.min(most)));
@@ -82,7 +103,11 @@ pub fn lte(
     Ok(Read {
         coding,
         code_rate: 1.0 / 3.0,
-        mcs_set: if adapts { mcs_set(r, (0..=last).filter_map(mcs_rank)) } else { Vec::new() },
+        mcs_set: if adapts {
+            mcs_set(r, (0..=last).filter_map(mcs_rank))
+        } else {
+            Vec::new()
+        },
     })
 }
 
@@ -97,7 +122,11 @@ pub fn nr(
 ) -> Result<Read> {
     let table = r.word(
         "pusch.mcs_table",
-        &[("qam64", McsTable::Qam64), ("qam256", McsTable::Qam256), ("qam64lowse", McsTable::Qam64LowSe)],
+        &[
+            ("qam64", McsTable::Qam64),
+            ("qam256", McsTable::Qam256),
+            ("qam64lowse", McsTable::Qam64LowSe),
+        ],
     )?;
     let possible = match table {
         McsTable::Qam64 => true,
@@ -118,7 +147,11 @@ pub fn nr(
         "leave it out",
     )?;
     let index = if signalling.is_random_access() && pusch.timing.repetitions() == 1 {
-        r.int_by("pusch.mcs", 0..=15, "TS 38.213 §8.2: the grant has four bits for it")?
+        r.int_by(
+            "pusch.mcs",
+            0..=15,
+            "TS 38.213 §8.2: the grant has four bits for it",
+        )?
     } else {
         r.int_by(
             "pusch.mcs",
@@ -126,20 +159,33 @@ pub fn nr(
             "TS 38.214 §6.1.4.1; higher rows are for retransmissions",
         )?
     };
-    let mcs = table.get(index, precoded, pi2_bpsk).expect("the index was checked");
+    let mcs = table
+        .get(index, precoded, pi2_bpsk)
+        .expect("the index was checked");
     if pi2_bpsk && mcs.qm > 1 {
         r.warn(
             "pusch.pi2_bpsk",
-            format!("changes only the first {} rows of this MCS table, not pusch.mcs = {index}", table.pi2_bpsk_rows()),
+            format!(
+                "changes only the first {} rows of this MCS table, not pusch.mcs = {index}",
+                table.pi2_bpsk_rows()
+            ),
         );
     }
     let mut overhead = r.one_of("pusch.x_overhead", &[0, 6, 12, 18], "TS 38.214 §6.1.4.2")?;
     if overhead > 0 && signalling.is_random_access() {
-        r.warn("pusch.x_overhead", "counts as 0 for Msg3 and MsgA (TS 38.214 §6.1.4.2)");
+        r.warn(
+            "pusch.x_overhead",
+            "counts as 0 for Msg3 and MsgA (TS 38.214 §6.1.4.2)",
+        );
         overhead = 0;
     }
     let (timing, prbs) = (&pusch.timing, pusch.allocation.shape.len());
-    let counted = tbs::resource_elements(timing.symbols, dmrs_per_prb + overhead, prbs, timing.slots_per_block());
+    let counted = tbs::resource_elements(
+        timing.symbols,
+        dmrs_per_prb + overhead,
+        prbs,
+        timing.slots_per_block(),
+    );
     r.require(
         counted > 0,
         "pusch.x_overhead",
@@ -150,7 +196,10 @@ pub fn nr(
     let coded_bits = (12 * u32::from(timing.symbols) - dmrs_per_prb)
         * u32::from(prbs)
         * u32::from(timing.slots_per_block() * mcs.qm);
-    let (tbs, rate) = match (payload, r.given("pusch.tbs", |r, key| r.int(key, 8..=LARGEST_TBS))?) {
+    let (tbs, rate) = match (
+        payload,
+        r.given("pusch.tbs", |r, key| r.int(key, 8..=LARGEST_TBS))?,
+    ) {
         (Some(baseline), _) => (baseline.coding.code.tbs, baseline.code_rate),
         // A size that the MCS would not give has its own rate, and that picks the base graph.
         (None, Some(tbs)) if tbs != by_rule => (tbs, tbs as f64 / f64::from(coded_bits)),
@@ -170,18 +219,34 @@ pub fn nr(
     r.require(
         code.blocks == 1 || timing.slots_per_block() == 1,
         "pusch.tboms_slots",
-        format!("allows one code block, but {tbs} bits need {} (TS 38.212 §6.2.3)", code.blocks),
+        format!(
+            "allows one code block, but {tbs} bits need {} (TS 38.212 §6.2.3)",
+            code.blocks
+        ),
         help,
     )?;
     let mcs_rank = |index| {
         let own = table.get(index, precoded, pi2_bpsk)?;
-        let code = Code::nr(tbs::transport_block_size(counted, own, 1) as usize, own.rate(), lbrm)?;
+        let code = Code::nr(
+            tbs::transport_block_size(counted, own, 1) as usize,
+            own.rate(),
+            lbrm,
+        )?;
         let room = coded_bits / u32::from(mcs.qm) * u32::from(own.qm);
         let fits = (code.blocks * code.block.input_bits()) as f64 <= HIGHEST_RATE * f64::from(room);
-        (fits && (code.blocks == 1 || timing.slots_per_block() == 1)).then(|| Coding::new(code, own.qm))
+        (fits && (code.blocks == 1 || timing.slots_per_block() == 1))
+            .then(|| Coding::new(code, own.qm))
     };
-    let mcs_set = if adapts { mcs_set(r, (0..table.rows(precoded).len()).filter_map(mcs_rank)) } else { Vec::new() };
-    Ok(Read { coding: Coding::new(code, mcs.qm), code_rate: rate, mcs_set })
+    let mcs_set = if adapts {
+        mcs_set(r, (0..table.rows(precoded).len()).filter_map(mcs_rank))
+    } else {
+        Vec::new()
+    };
+    Ok(Read {
+        coding: Coding::new(code, mcs.qm),
+        code_rate: rate,
+        mcs_set,
+    })
 }
 
 pub fn describe(coding: &Coding) -> String {
@@ -192,10 +257,18 @@ pub fn describe(coding: &Coding) -> String {
     };
     let code = match &coding.code.block {
         BlockCode::Ldpc(code) => {
-            format!("LDPC base graph {}, Z = {}", if code.graph == BaseGraph::One { 1 } else { 2 }, code.z)
+            format!(
+                "LDPC base graph {}, Z = {}",
+                if code.graph == BaseGraph::One { 1 } else { 2 },
+                code.z
+            )
         }
         BlockCode::Turbo(code) => format!("turbo code, K = {}", code.input_bits),
     };
-    let blocks = if coding.code.blocks > 1 { format!(", {} code blocks", coding.code.blocks) } else { String::new() };
+    let blocks = if coding.code.blocks > 1 {
+        format!(", {} code blocks", coding.code.blocks)
+    } else {
+        String::new()
+    };
     format!("TBS {} bits, {modulation}, {code}{blocks}", coding.code.tbs)
 }

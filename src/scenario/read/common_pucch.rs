@@ -27,20 +27,40 @@ impl CommonSet {
     pub fn read(r: &mut Reader, carrier: &Carrier, format: u8) -> Result<Self> {
         let index = r.int_by(RESOURCE, 0..=RESOURCES - 1, "TS 38.213 §9.2.1")?;
         let rule = "has format 0 or 1 (TS 38.213 table 9.2.1-1)";
-        r.require(format < 2, RESOURCE, rule, "the nearest legal pucch.format is 1")?;
+        r.require(
+            format < 2,
+            RESOURCE,
+            rule,
+            "the nearest legal pucch.format is 1",
+        )?;
         let bwp_prbs = carrier.initial_bwp_prbs.min(carrier.prbs);
         let offset_prbs = r.int(OFFSET, 0..=carrier.prbs / 4 + 4)?;
-        let rows = common_pucch_rows(bwp_prbs).into_iter().filter(|row| row.format == format);
-        let usual = rows.min_by_key(|row| row.offset_prbs != offset_prbs).expect("formats 0 and 1 have rows");
-        let shifts = r.default(SHIFTS, usual.shifts.to_vec()).ints(SHIFTS, 0..=11)?;
-        Ok(Self { index, offset_prbs, shifts, bwp_prbs })
+        let rows = common_pucch_rows(bwp_prbs)
+            .into_iter()
+            .filter(|row| row.format == format);
+        let usual = rows
+            .min_by_key(|row| row.offset_prbs != offset_prbs)
+            .expect("formats 0 and 1 have rows");
+        let shifts = r
+            .default(SHIFTS, usual.shifts.to_vec())
+            .ints(SHIFTS, 0..=11)?;
+        Ok(Self {
+            index,
+            offset_prbs,
+            shifts,
+            bwp_prbs,
+        })
     }
 
     /// Sets the PRB and m_0 of the scenario's own resource, and returns the PRB of its second hop.
     pub fn place(&self, r: &Reader, pucch: &mut Pucch) -> Result<u16> {
         let outside = || {
             let help = "lower it, or pucch.common_offset_prbs";
-            r.refuse(RESOURCE, "lies outside the bandwidth part (TS 38.213 §9.2.1)", help)
+            r.refuse(
+                RESOURCE,
+                "lies outside the bandwidth part (TS 38.213 §9.2.1)",
+                help,
+            )
         };
         let (first_prb, second_prb, shift) = self.position(self.index).ok_or_else(outside)?;
         pucch.prbs = PrbSet::run(first_prb, 1);
@@ -49,7 +69,12 @@ impl CommonSet {
     }
 
     fn position(&self, index: u16) -> Option<(u16, u16, usize)> {
-        common_resource(index % RESOURCES, self.offset_prbs, self.shifts.len() as u16, self.bwp_prbs)
+        common_resource(
+            index % RESOURCES,
+            self.offset_prbs,
+            self.shifts.len() as u16,
+            self.bwp_prbs,
+        )
     }
 
     /// How many resources share a PRB.
@@ -61,23 +86,47 @@ impl CommonSet {
     pub fn resources(&self, own: &Pucch) -> Vec<Pucch> {
         let resource = |index: u16| {
             let (prb, second_prb, shift) = self.position(index)?;
-            let hopping = own.second_prb().map_or(PrbHopping::None, |_| PrbHopping::IntraSlot { second_prb });
-            Some(Pucch { prbs: PrbSet::run(prb, 1), cyclic_shift: self.shifts[shift], hopping, ..own.clone() })
+            let hopping = own
+                .second_prb()
+                .map_or(PrbHopping::None, |_| PrbHopping::IntraSlot { second_prb });
+            Some(Pucch {
+                prbs: PrbSet::run(prb, 1),
+                cyclic_shift: self.shifts[shift],
+                hopping,
+                ..own.clone()
+            })
         };
-        (self.index..self.index + RESOURCES).filter_map(resource).collect()
+        (self.index..self.index + RESOURCES)
+            .filter_map(resource)
+            .collect()
     }
 
     /// Notes each way in which `pucch` is not what a UE sends on a common resource.
     pub fn check(&self, r: &mut Reader, pucch: &Pucch) {
         self.check_row(r, pucch);
         if pucch.bits == 0 || pucch.with_request {
-            let key = if pucch.with_request { "pucch.with_request" } else { "pucch.bits" };
-            let reason = "puts a scheduling request on a common resource, which carries only HARQ-ACK";
-            r.depart(Rule::CommonPucchPayload, key, reason, "give pucch.start_prb for a dedicated resource");
+            let key = if pucch.with_request {
+                "pucch.with_request"
+            } else {
+                "pucch.bits"
+            };
+            let reason =
+                "puts a scheduling request on a common resource, which carries only HARQ-ACK";
+            r.depart(
+                Rule::CommonPucchPayload,
+                key,
+                reason,
+                "give pucch.start_prb for a dedicated resource",
+            );
         }
         if pucch.second_prb().is_none() {
             let reason = "does not hop, but a common resource always does unless the UE is RedCap";
-            r.depart(Rule::CommonPucchHopping, RESOURCE, reason, "set pucch.hopping.mode = \"intra-slot\"");
+            r.depart(
+                Rule::CommonPucchHopping,
+                RESOURCE,
+                reason,
+                "set pucch.hopping.mode = \"intra-slot\"",
+            );
         }
     }
 
@@ -85,11 +134,17 @@ impl CommonSet {
         let differences = |row: &CommonPucchRow| {
             let keys = [
                 ("pucch.symbols", row.symbols != pucch.symbols),
-                ("pucch.start_symbol", row.start_symbol() != pucch.start_symbol),
+                (
+                    "pucch.start_symbol",
+                    row.start_symbol() != pucch.start_symbol,
+                ),
                 (OFFSET, row.offset_prbs != self.offset_prbs),
                 (SHIFTS, row.shifts != self.shifts),
             ];
-            Vec::from_iter(keys.into_iter().filter_map(|(key, differs)| differs.then_some(key)))
+            Vec::from_iter(
+                keys.into_iter()
+                    .filter_map(|(key, differs)| differs.then_some(key)),
+            )
         };
         let (number, nearest) = (0..)
             .zip(common_pucch_rows(self.bwp_prbs))
@@ -105,7 +160,10 @@ impl CommonSet {
                 nearest.offset_prbs,
                 list(nearest.shifts)
             );
-            let reason = format!("gives a common resource of format {} that is no row of the table", pucch.format);
+            let reason = format!(
+                "gives a common resource of format {} that is no row of the table",
+                pucch.format
+            );
             r.depart(Rule::CommonPucchRow, r.culprit(&keys), reason, help);
         }
     }
@@ -115,10 +173,17 @@ impl CommonSet {
 /// shift, and the table's shifts leave room for only so many bits.
 pub fn warn_of_shared_shifts(r: &mut Reader, in_use: &[Pucch]) {
     let shifts = |pucch: &Pucch| -> u16 {
-        pucch.message_shifts().iter().fold(0, |all, m_cs| all | 1 << ((pucch.cyclic_shift + m_cs) % 12))
+        pucch
+            .message_shifts()
+            .iter()
+            .fold(0, |all, m_cs| all | 1 << ((pucch.cyclic_shift + m_cs) % 12))
     };
     let clash = |a: &Pucch, b: &Pucch| a.prbs == b.prbs && shifts(a) & shifts(b) != 0;
-    if in_use.iter().enumerate().any(|(at, a)| in_use[..at].iter().any(|b| clash(a, b))) {
+    if in_use
+        .iter()
+        .enumerate()
+        .any(|(at, a)| in_use[..at].iter().any(|b| clash(a, b)))
+    {
         let text = "puts messages of two UEs on one cyclic shift, so the base station cannot tell them apart \
                     (TS 38.213 §9.2.1, §9.2.3); format 0 has room for one bit on [0, 3], and for two on [0, 4, 8]";
         r.warn(SHIFTS, text);

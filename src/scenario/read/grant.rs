@@ -62,7 +62,11 @@ pub fn read(r: &mut Reader, carrier: &Carrier, scale: bool) -> Result<Signalling
             &[("0_0", Dci::Nr00), ("0_1", Dci::Nr01), ("0_2", Dci::Nr02)],
         ),
         Rat::Lte => (
-            &[("dynamic", Kind::Dynamic), ("sps", Kind::SemiPersistent), ("msg3", Kind::Msg3)],
+            &[
+                ("dynamic", Kind::Dynamic),
+                ("sps", Kind::SemiPersistent),
+                ("msg3", Kind::Msg3),
+            ],
             &[("0", Dci::Lte0), ("4", Dci::Lte4)],
         ),
     };
@@ -70,35 +74,70 @@ pub fn read(r: &mut Reader, carrier: &Carrier, scale: bool) -> Result<Signalling
     let dci = match kind {
         Kind::ConfiguredType1 | Kind::MsgA => None,
         // A Msg3 is granted again, and an SPS activated, by the fallback format only.
-        Kind::Msg3 | Kind::SemiPersistent => r.given("pusch.dci", |r, key| r.word(key, &formats[..1]))?,
+        Kind::Msg3 | Kind::SemiPersistent => {
+            r.given("pusch.dci", |r, key| r.word(key, &formats[..1]))?
+        }
         _ => r.given("pusch.dci", |r, key| r.word(key, formats))?,
     };
     let random_access = matches!(kind, Kind::Msg3 | Kind::MsgA);
-    let bwp_prbs = if random_access { carrier.initial_bwp_prbs } else { carrier.prbs };
-    let help = format!("Msg3 and MsgA are sent in it, so choose at most {}", carrier.prbs);
-    r.require(bwp_prbs <= carrier.prbs, "carrier.initial_bwp_prbs", "is wider than the carrier", help)?;
-    let groups = |size| Groups { bwp_start: carrier.bwp_start_prb, bwp_prbs, size };
+    let bwp_prbs = if random_access {
+        carrier.initial_bwp_prbs
+    } else {
+        carrier.prbs
+    };
+    let help = format!(
+        "Msg3 and MsgA are sent in it, so choose at most {}",
+        carrier.prbs
+    );
+    r.require(
+        bwp_prbs <= carrier.prbs,
+        "carrier.initial_bwp_prbs",
+        "is wider than the carrier",
+        help,
+    )?;
+    let groups = |size| Groups {
+        bwp_start: carrier.bwp_start_prb,
+        bwp_prbs,
+        size,
+    };
     let form = match dci {
         // TS 38.212 §7.3.1.0: step 1 sizes it for the active bandwidth part, and only step 4A for the initial one.
         Some(Dci::Nr00) if !random_access => {
-            let scaled = Form::Scaled { initial_prbs: carrier.initial_bwp_prbs, active_prbs: bwp_prbs };
+            let scaled = Form::Scaled {
+                initial_prbs: carrier.initial_bwp_prbs,
+                active_prbs: bwp_prbs,
+            };
             let usual = if scale { scaled } else { Form::Plain(bwp_prbs) };
             let common = Form::Plain(carrier.initial_bwp_prbs);
-            r.word(SEARCH_SPACE, &[("ue", usual), ("ue-scaled", scaled), ("common", common)])?
+            r.word(
+                SEARCH_SPACE,
+                &[("ue", usual), ("ue-scaled", scaled), ("common", common)],
+            )?
         }
-        Some(Dci::Nr02) => {
-            Form::Grouped(groups(r.one_of("pusch.riv_granularity_prbs", &[1, 2, 4, 8, 16], "TS 38.214 §6.1.2.2.2")?))
-        }
+        Some(Dci::Nr02) => Form::Grouped(groups(r.one_of(
+            "pusch.riv_granularity_prbs",
+            &[1, 2, 4, 8, 16],
+            "TS 38.214 §6.1.2.2.2",
+        )?)),
         _ => Form::Plain(bwp_prbs),
     };
     let switches = matches!(dci, Some(Dci::Nr01 | Dci::Nr02)) && r.flag("pusch.dynamic_switch")?;
-    let switch_bitmap_bits = switches.then(|| rbgs(r, carrier).map(|groups| groups.count().into())).transpose()?;
+    let switch_bitmap_bits = switches
+        .then(|| rbgs(r, carrier).map(|groups| groups.count().into()))
+        .transpose()?;
     let response_bits = (kind == Kind::Msg3 && dci.is_none()).then_some(match carrier.rat {
         Rat::Lte => 10,
         Rat::Nr if carrier.rb_sets.is_empty() => 14,
         Rat::Nr => 12,
     });
-    Ok(Signalling { kind, dci, bwp_prbs, form, switch_bitmap_bits, response_bits })
+    Ok(Signalling {
+        kind,
+        dci,
+        bwp_prbs,
+        form,
+        switch_bitmap_bits,
+        response_bits,
+    })
 }
 
 /// The resource block groups of allocation type 0.
@@ -152,18 +191,52 @@ impl Signalling {
     }
 
     /// The field for an allocation with these (count, value) of hopping bits, if it can say it.
-    pub fn field(&self, start_prb: u16, prbs: u16, (hop_bits, hop_value): (u32, u32)) -> Option<Field> {
-        let field = Field::new(self.form.size(), self.form.encode(start_prb, prbs)?, hop_bits, hop_value);
-        let field = Field { switch_bitmap_bits: self.switch_bitmap_bits, ..field };
-        Some(self.response_bits.map_or(field, |bits| field.in_response(bits))).filter(|field| field.fits())
+    pub fn field(
+        &self,
+        start_prb: u16,
+        prbs: u16,
+        (hop_bits, hop_value): (u32, u32),
+    ) -> Option<Field> {
+        let field = Field::new(
+            self.form.size(),
+            self.form.encode(start_prb, prbs)?,
+            hop_bits,
+            hop_value,
+        );
+        let field = Field {
+            switch_bitmap_bits: self.switch_bitmap_bits,
+            ..field
+        };
+        Some(
+            self.response_bits
+                .map_or(field, |bits| field.in_response(bits)),
+        )
+        .filter(|field| field.fits())
     }
 
     /// Whether DCI 0_2 could carry the allocation at some granularity.
-    pub fn fits_compact(&self, carrier: &Carrier, start_prb: u16, prbs: u16, hop: (u32, u32)) -> bool {
-        let grouped = |size| Form::Grouped(Groups { bwp_start: carrier.bwp_start_prb, bwp_prbs: self.bwp_prbs, size });
-        [2, 4, 8, 16]
-            .into_iter()
-            .any(|size| Self { form: grouped(size), ..*self }.field(start_prb, prbs, hop).is_some())
+    pub fn fits_compact(
+        &self,
+        carrier: &Carrier,
+        start_prb: u16,
+        prbs: u16,
+        hop: (u32, u32),
+    ) -> bool {
+        let grouped = |size| {
+            Form::Grouped(Groups {
+                bwp_start: carrier.bwp_start_prb,
+                bwp_prbs: self.bwp_prbs,
+                size,
+            })
+        };
+        [2, 4, 8, 16].into_iter().any(|size| {
+            Self {
+                form: grouped(size),
+                ..*self
+            }
+            .field(start_prb, prbs, hop)
+            .is_some()
+        })
     }
 
     /// The RRC parameters that give the hopping mode and the offset, TS 38.214 §6.3.
@@ -177,8 +250,13 @@ impl Signalling {
         match (self.kind, type_b) {
             (Kind::Msg3, _) => ("the grant's frequency hopping flag", "its hopping bits"),
             (Kind::MsgA, _) => ("msgA-IntraSlotFrequencyHopping", "msgA-HoppingBits"),
-            (Kind::ConfiguredType1, false) => ("frequencyHopping of ConfiguredGrantConfig", "frequencyHoppingOffset"),
-            (Kind::ConfiguredType1, true) => ("frequencyHoppingPUSCH-RepTypeB", "frequencyHoppingOffset"),
+            (Kind::ConfiguredType1, false) => (
+                "frequencyHopping of ConfiguredGrantConfig",
+                "frequencyHoppingOffset",
+            ),
+            (Kind::ConfiguredType1, true) => {
+                ("frequencyHoppingPUSCH-RepTypeB", "frequencyHoppingOffset")
+            }
             (Kind::ConfiguredType2, false) => ("frequencyHopping of ConfiguredGrantConfig", list),
             _ if compact => ("frequencyHoppingDCI-0-2", list),
             (_, true) => ("frequencyHoppingDCI-0-1", list),
@@ -222,17 +300,30 @@ pub fn start(r: &mut Reader, carrier: &Carrier, signalling: &Signalling) -> Resu
             )
         })?;
         start.csi_only = true;
-        r.fact("K2", format!("{} slots: the largest offset of the triggered CSI reports", start.k2_slots));
+        r.fact(
+            "K2",
+            format!(
+                "{} slots: the largest offset of the triggered CSI reports",
+                start.k2_slots
+            ),
+        );
     } else {
         start.k2_slots = r.int_by("pusch.k2_slots", 0..=128, "TS 38.331, k2")?;
     }
     if let Some(n) = r.given("pusch.dci_slot", |r, key| r.int(key, 0..=last_slot))? {
-        let pdcch = r.default_int("pusch.pdcch_scs_khz", carrier.frame.scs_khz).one_of(
-            "pusch.pdcch_scs_khz",
-            &[15, 30, 60, 120, 480, 960],
-            "TS 38.211 §4.2",
-        )?;
-        start.first_slot = Some(dci::first_slot(n, pdcch, carrier.frame.scs_khz, start.k2_slots));
+        let pdcch = r
+            .default_int("pusch.pdcch_scs_khz", carrier.frame.scs_khz)
+            .one_of(
+                "pusch.pdcch_scs_khz",
+                &[15, 30, 60, 120, 480, 960],
+                "TS 38.211 §4.2",
+            )?;
+        start.first_slot = Some(dci::first_slot(
+            n,
+            pdcch,
+            carrier.frame.scs_khz,
+            start.k2_slots,
+        ));
     }
     Ok(start)
 }

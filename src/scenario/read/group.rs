@@ -5,7 +5,9 @@ use crate::channel::Channel;
 use crate::error::{Error, Result};
 use crate::hopping::pusch::Pusch;
 use crate::link::pusch::Receiver;
-use crate::scenario::config::{Access, Carrier, Group, NetworkConfig, PuschSetup, Service, Traffic, Users};
+use crate::scenario::config::{
+    Access, Carrier, Group, NetworkConfig, PuschSetup, Service, Traffic, Users,
+};
 use crate::scenario::departure::Rule;
 use crate::scenario::reader::Reader;
 use crate::standard::Rat;
@@ -33,7 +35,12 @@ pub struct Read {
     pub undecodable: Option<Error>,
 }
 
-pub fn read(r: &mut Reader, name: &str, context: &Context, payload: Option<&PuschSetup>) -> Result<Read> {
+pub fn read(
+    r: &mut Reader,
+    name: &str,
+    context: &Context,
+    payload: Option<&PuschSetup>,
+) -> Result<Read> {
     let (carrier, network) = (context.carrier, context.network);
     if !(name.is_empty() || r.is_groups_own("ues.count") || r.is_groups_own("ues.positions_m")) {
         return Err(Error::input("a group must say how many UEs it has")
@@ -42,22 +49,41 @@ pub fn read(r: &mut Reader, name: &str, context: &Context, payload: Option<&Pusc
     let ((count, positions), traffic) = (cell::ues(r, network)?, cell::traffic(r)?);
     let access = cell::access(r, traffic, count == 1 && context.groups == 1)?;
     if let Access::Configured { .. } = access {
-        r.default("pusch.grant", if carrier.rat == Rat::Nr { "cg-type2" } else { "sps" });
+        r.default(
+            "pusch.grant",
+            if carrier.rat == Rat::Nr {
+                "cg-type2"
+            } else {
+                "sps"
+            },
+        );
     }
-    let cell_ids = network.map_or(std::slice::from_ref(&carrier.cell_id), |network| &network.cell_ids);
+    let cell_ids = network.map_or(std::slice::from_ref(&carrier.cell_id), |network| {
+        &network.cell_ids
+    });
     if access == Access::GrantFree {
         let reason = "lets each UE draw its PRBs, which only the base station assigns";
         r.depart_on_purpose(Rule::AssignedPrbs(carrier.rat), "scheduler.kind", reason);
     }
     let lone = network.is_none() && access == Access::Alone && traffic == Traffic::FullBuffer;
-    let sender = pusch::Sender { carrier, cell_ids, receiver: context.receiver, access, lone, payload };
+    let sender = pusch::Sender {
+        carrier,
+        cell_ids,
+        receiver: context.receiver,
+        access,
+        lone,
+        payload,
+    };
     let read = pusch::read(r, &sender)?;
     let mut group = Group {
         name: name.to_owned(),
         users: Users {
             count,
             positions,
-            power: network.map(|_| network::power_control(r)).transpose()?.unwrap_or_default(),
+            power: network
+                .map(|_| network::power_control(r))
+                .transpose()?
+                .unwrap_or_default(),
             channel: channel::moving(r, carrier, context.channel)?,
         },
         traffic,
@@ -68,24 +94,44 @@ pub fn read(r: &mut Reader, name: &str, context: &Context, payload: Option<&Pusc
         other_cells: read.other_cells,
     };
     if network.is_some() || access != Access::Alone || traffic != Traffic::FullBuffer {
-        group.service =
-            cell::service(r, traffic, (group.grant_delay_slots() + 1) as f64 * carrier.frame.slot_seconds())?;
+        group.service = cell::service(
+            r,
+            traffic,
+            (group.grant_delay_slots() + 1) as f64 * carrier.frame.slot_seconds(),
+        )?;
     }
     if group.moves_retransmissions() && group.pusch.hopping.harq.transmissions == 1 {
-        r.warn("scheduler.retransmission", "has no effect, as pusch.harq_transmissions is 1");
+        r.warn(
+            "scheduler.retransmission",
+            "has no effect, as pusch.harq_transmissions is 1",
+        );
     }
-    if access == Access::Alone && traffic == Traffic::FullBuffer && group.pusch.first_slot.is_none() {
+    if access == Access::Alone && traffic == Traffic::FullBuffer && group.pusch.first_slot.is_none()
+    {
         warn_of_late_starts(r, &group.pusch.hopping);
     }
     describe_room(r, &group, count.div_ceil(cell_ids.len()), carrier.prbs);
-    Ok(Read { group, mode: read.mode, unrunnable: read.unrunnable, undecodable: read.undecodable })
+    Ok(Read {
+        group,
+        mode: read.mode,
+        unrunnable: read.unrunnable,
+        undecodable: read.undecodable,
+    })
 }
 
 /// A lone UE's trials take every legal first slot, and a configured grant may allow late ones.
 fn warn_of_late_starts(r: &mut Reader, pusch: &Pusch) {
-    let late =
-        |slot: &u64| pusch.timing.place_in_period(&pusch.frame, *slot, 0).is_some_and(|(_, skipped)| skipped > 0);
-    let starts = if pusch.timing.period.is_some() { pusch.beginnings(pusch.period_slots()) } else { Vec::new() };
+    let late = |slot: &u64| {
+        pusch
+            .timing
+            .place_in_period(&pusch.frame, *slot, 0)
+            .is_some_and(|(_, skipped)| skipped > 0)
+    };
+    let starts = if pusch.timing.period.is_some() {
+        pusch.beginnings(pusch.period_slots())
+    } else {
+        Vec::new()
+    };
     let count = starts.iter().filter(|slot| late(slot)).count();
     if count > 0 {
         let text = format!(
@@ -100,7 +146,10 @@ fn describe_room(r: &mut Reader, group: &Group, per_cell: usize, band: u16) {
     let (room, pusch) = (group.places.packed.len(), &group.pusch.hopping);
     if group.access != Access::Alone {
         let left = band - room as u16 * pusch.allocation.shape.len();
-        r.fact("room", format!("{room} allocations side by side, which leaves {left} of {band} PRBs"));
+        r.fact(
+            "room",
+            format!("{room} allocations side by side, which leaves {left} of {band} PRBs"),
+        );
     }
     match group.access {
         Access::Configured { sharing, .. } => {

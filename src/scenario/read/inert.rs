@@ -11,11 +11,17 @@ const USUAL_FAIRNESS_SLOTS: f32 = 100.0;
 
 /// Warns of each. Defaults pass, as a stored scenario spells them out.
 pub fn warn(r: &mut Reader, settings: &Config) {
-    let Some(first) = settings.groups.first() else { return };
+    let Some(first) = settings.groups.first() else {
+        return;
+    };
     let lone = settings.is_lone();
     let one_ue = settings.ues() == 1;
     let no_drops = "one UE with a full buffer has no drops";
-    let metric_key = if r.has("pusch.metric") { "pusch.metric" } else { "run.metric" };
+    let metric_key = if r.has("pusch.metric") {
+        "pusch.metric"
+    } else {
+        "run.metric"
+    };
     let candidates = [
         (
             "receiver.combining",
@@ -34,12 +40,29 @@ pub fn warn(r: &mut Reader, settings: &Config) {
         ),
         (
             "scheduler.fairness_slots",
-            one_ue && first.access.policy().fairness_slots.is_some_and(|slots| slots != USUAL_FAIRNESS_SLOTS),
+            one_ue
+                && first
+                    .access
+                    .policy()
+                    .fairness_slots
+                    .is_some_and(|slots| slots != USUAL_FAIRNESS_SLOTS),
             "there is one UE",
         ),
-        (metric_key, settings.network.is_some() && first.pusch.goal.metric != Metric::Bler, "a network has no targets"),
-        ("run.drop_trials", lone && first.pusch.goal.metric == Metric::Bler, no_drops),
-        ("run.trace_slots", lone && settings.run.trace_slots > 0, no_drops),
+        (
+            metric_key,
+            settings.network.is_some() && first.pusch.goal.metric != Metric::Bler,
+            "a network has no targets",
+        ),
+        (
+            "run.drop_trials",
+            lone && first.pusch.goal.metric == Metric::Bler,
+            no_drops,
+        ),
+        (
+            "run.trace_slots",
+            lone && settings.run.trace_slots > 0,
+            no_drops,
+        ),
     ];
     for (key, inert, reason) in candidates {
         if inert && r.has(key) {

@@ -27,7 +27,9 @@ pub struct Placement<'a> {
 /// The first start and list entry at which a hop does not fit.
 fn first_misfit(pusch: &Pusch, starts: &[u16]) -> Option<(u16, usize, HopError)> {
     let prober = Prober::new(pusch);
-    let mut all = starts.iter().flat_map(|&start| (0..pusch.rule.choices()).map(move |choice| (start, choice)));
+    let mut all = starts
+        .iter()
+        .flat_map(|&start| (0..pusch.rule.choices()).map(move |choice| (start, choice)));
     all.find_map(|(start, choice)| Some((start, choice, prober.check(start, choice).err()?)))
 }
 
@@ -36,13 +38,23 @@ impl Placement<'_> {
     pub fn places(&self, r: &mut Reader, access: Access) -> Result<(LegalStarts, u16)> {
         let (prober, start) = (Prober::new(self.pusch), self.pusch.allocation.start_prb);
         let enforced = self.contiguous && self.signalling.has_field() && self.signalling.is_named();
-        let in_field = |start: u16| !enforced || self.signalling.field(start, self.prbs(), self.mode.bits).is_some();
+        let in_field = |start: u16| {
+            !enforced
+                || self
+                    .signalling
+                    .field(start, self.prbs(), self.mode.bits)
+                    .is_some()
+        };
         let clear = |start: &u16| self.rb_set_rule(*start).is_none();
         let carried = |start: u16| in_field(start) && clear(&start);
         // UEs are kept out of guard bands, unless the allocation fits nowhere else.
         let legal_places = |prober: &Prober| {
             let places = prober.places(carried);
-            if places.packed.is_empty() { prober.places(in_field) } else { places }
+            if places.packed.is_empty() {
+                prober.places(in_field)
+            } else {
+                places
+            }
         };
         let fits = |start: &u16| first_misfit(self.pusch, &[*start]).is_none();
         let mut places = LegalStarts::default();
@@ -51,12 +63,20 @@ impl Placement<'_> {
             Access::Scheduled(_) => places = legal_places(&prober),
             // These UEs are spread over all slots of the period.
             Access::Configured { .. } => {
-                let timing = Timing { period: None, ..self.pusch.timing.clone() };
-                places = legal_places(&Prober::new(&Pusch { timing, ..self.pusch.clone() }));
+                let timing = Timing {
+                    period: None,
+                    ..self.pusch.timing.clone()
+                };
+                places = legal_places(&Prober::new(&Pusch {
+                    timing,
+                    ..self.pusch.clone()
+                }));
             }
             // LTE keeps hopping UEs out of some PRBs by design; elsewhere every allocation must work.
             Access::GrantFree
-                if self.carrier.rat == Rat::Lte && self.mode.rule.is_standard() && self.mode.name.is_some() =>
+                if self.carrier.rat == Rat::Lte
+                    && self.mode.rule.is_standard()
+                    && self.mode.name.is_some() =>
             {
                 places.packed = prober.pack(prober.starts().filter(fits));
                 let all = prober.pack(prober.starts()).len();
@@ -77,10 +97,14 @@ impl Placement<'_> {
                 }
             }
         }
-        let must_fit = if places.packed.is_empty() { &[start][..] } else { &places.packed[..] };
-        if let Some(misfit) = first_misfit(self.pusch, must_fit)
-            .filter(|_| matches!(access, Access::Alone | Access::GrantFree) || places.packed.is_empty())
-        {
+        let must_fit = if places.packed.is_empty() {
+            &[start][..]
+        } else {
+            &places.packed[..]
+        };
+        if let Some(misfit) = first_misfit(self.pusch, must_fit).filter(|_| {
+            matches!(access, Access::Alone | Access::GrantFree) || places.packed.is_empty()
+        }) {
             return Err(self.refuse(r, misfit, must_fit, access));
         }
         let shown = [start]
@@ -108,7 +132,9 @@ impl Placement<'_> {
         let prbs = self.pusch.allocation.shape.shifted(start);
         if ends_in_guard_band(&self.carrier.rb_sets, prbs) {
             Some(Rule::GuardBand)
-        } else if self.signalling.kind == Kind::MsgA && !is_in_one_rb_set(&self.carrier.rb_sets, prbs) {
+        } else if self.signalling.kind == Kind::MsgA
+            && !is_in_one_rb_set(&self.carrier.rb_sets, prbs)
+        {
             Some(Rule::MsgARbSet)
         } else {
             None
@@ -116,14 +142,21 @@ impl Placement<'_> {
     }
 
     fn check_rb_sets(&self, r: &mut Reader, start: u16) {
-        let Some(rule) = self.rb_set_rule(start) else { return };
+        let Some(rule) = self.rb_set_rule(start) else {
+            return;
+        };
         let last = start + self.pusch.allocation.shape.end() - 1;
         let reason = if rule == Rule::GuardBand {
             format!("leaves an end of the PUSCH on PRBs {start} to {last} outside the RB sets")
         } else {
             format!("has no RB set that holds the MsgA on PRBs {start} to {last}")
         };
-        r.depart(rule, "carrier.rb_sets", reason, "move the allocation into one RB set");
+        r.depart(
+            rule,
+            "carrier.rb_sets",
+            reason,
+            "move the allocation into one RB set",
+        );
     }
 
     fn refuse(
@@ -134,19 +167,27 @@ impl Placement<'_> {
         access: Access,
     ) -> Error {
         let (last, from) = (self.pusch.bwp_prbs - 1, format!("from PRB {start}"));
-        let clause = if r.quote(MODE).contains('2') { "TS 36.211 §5.3.4" } else { "TS 36.213 §8.4.1" };
+        let clause = if r.quote(MODE).contains('2') {
+            "TS 36.211 §5.3.4"
+        } else {
+            "TS 36.213 §8.4.1"
+        };
         let rule = match misfit {
             HopError::LeavesBand { last_prb } => format!(
                 "ends the hop {from} on PRB {last_prb}, but the bandwidth part ends on PRB {last}; only the first PRB wraps (TS 38.214 §6.3)"
             ),
             HopError::OutsideHoppingBand { first, last } => {
-                format!("puts a hop outside PRBs {first} to {last}, which LTE hops within ({clause})")
+                format!(
+                    "puts a hop outside PRBs {first} to {last}, which LTE hops within ({clause})"
+                )
             }
             HopError::StraddlesSubbands { size } => format!(
                 "puts the allocation in two sub-bands of {size} PRBs, so its hops would be torn apart ({clause})"
             ),
             HopError::CrossesRbSets => {
-                format!("puts the hops {from} outside one RB set of carrier.rb_sets (TS 38.214 §6.3.1)")
+                format!(
+                    "puts the hops {from} outside one RB set of carrier.rb_sets (TS 38.214 §6.3.1)"
+                )
             }
         };
         let mut ways: Vec<String> = self
@@ -155,7 +196,9 @@ impl Placement<'_> {
             .into_iter()
             .collect();
         if access == Access::Alone && self.mode.start_prb.is_none() {
-            let legal = Prober::new(self.pusch).starts().filter(|&other| first_misfit(self.pusch, &[other]).is_none());
+            let legal = Prober::new(self.pusch)
+                .starts()
+                .filter(|&other| first_misfit(self.pusch, &[other]).is_none());
             ways.extend(
                 legal
                     .min_by_key(|other| other.abs_diff(start))
@@ -163,7 +206,9 @@ impl Placement<'_> {
             );
         }
         if access == Access::GrantFree {
-            ways.push("a grant-free UE may draw any aligned allocation, so each must fit".to_owned());
+            ways.push(
+                "a grant-free UE may draw any aligned allocation, so each must fit".to_owned(),
+            );
         }
         ways.extend(ways.is_empty().then(|| "allocate fewer PRBs".to_owned()));
         let key = if self.mode.key == "pusch.start_prb" {
@@ -179,10 +224,15 @@ impl Placement<'_> {
         let mut candidates: Vec<u16> = (1..self.pusch.bwp_prbs).collect();
         candidates.sort_by_key(|offset| offset.abs_diff(rule.offsets[choice]));
         let with = |offset| Pusch {
-            rule: Arc::new(OffsetHopping { offsets: vec![offset], ..rule.clone() }),
+            rule: Arc::new(OffsetHopping {
+                offsets: vec![offset],
+                ..rule.clone()
+            }),
             ..self.pusch.clone()
         };
-        candidates.into_iter().find(|&offset| first_misfit(&with(offset), starts).is_none())
+        candidates
+            .into_iter()
+            .find(|&offset| first_misfit(&with(offset), starts).is_none())
     }
 
     /// States the field that carries the grant. If none can, a named format refuses and any other warns.
@@ -196,8 +246,8 @@ impl Placement<'_> {
             r.fact("frequency field", format!("{field} in {name}"));
             return Ok(());
         }
-        let sizes =
-            (1..=signalling.bwp_prbs).flat_map(|prbs| (0..=signalling.bwp_prbs - prbs).map(move |start| (start, prbs)));
+        let sizes = (1..=signalling.bwp_prbs)
+            .flat_map(|prbs| (0..=signalling.bwp_prbs - prbs).map(move |start| (start, prbs)));
         let nearest = sizes
             .filter(|&(start, prbs)| signalling.field(start, prbs, bits).is_some())
             .min_by_key(|other| (other.1.abs_diff(prbs), other.0.abs_diff(start)));
@@ -206,19 +256,33 @@ impl Placement<'_> {
         });
         let cause = match signalling.form.encode(start, prbs) {
             Some(riv) => format!("RIV {riv} does not fit beside {} hopping bits", bits.0),
-            None => format!("it counts {} steps of {} PRBs", signalling.form.size(), signalling.form.step()),
+            None => format!(
+                "it counts {} steps of {} PRBs",
+                signalling.form.size(),
+                signalling.form.step()
+            ),
         };
         let rule = Rule::GrantField(self.carrier.rat);
         let key = r.culprit(&["pusch.prbs", "pusch.riv", "pusch.start_prb"]);
         let reason = format!("is an allocation that {name} cannot carry: {cause}");
-        r.require(!signalling.is_named(), key, format!("{reason} ({})", rule.clause()), &help)?;
+        r.require(
+            !signalling.is_named(),
+            key,
+            format!("{reason} ({})", rule.clause()),
+            &help,
+        )?;
         if self.carrier.rat == Rat::Nr && signalling.fits_compact(self.carrier, start, prbs, bits) {
             r.fact(
                 "frequency field",
                 "too long for DCI 0_1; DCI 0_2 can carry it with a coarser pusch.riv_granularity_prbs",
             );
         } else {
-            r.depart(rule, key, format!("{reason}, and neither can another format"), help);
+            r.depart(
+                rule,
+                key,
+                format!("{reason}, and neither can another format"),
+                help,
+            );
         }
         Ok(())
     }
@@ -226,16 +290,26 @@ impl Placement<'_> {
     /// Warns if some of the `attempts` lose whole repetitions.
     pub fn warn_if_short(&self, r: &mut Reader, attempts: &Prober) {
         let timing = &self.pusch.timing;
-        let Some(fewest) = attempts.fewest_repetitions().filter(|&fewest| fewest < timing.repetitions()) else {
+        let Some(fewest) = attempts
+            .fewest_repetitions()
+            .filter(|&fewest| fewest < timing.repetitions())
+        else {
             return;
         };
         let (cause, keys) = match timing.repetition {
             // These lose a repetition only where their period ends, which has its own warning.
-            Repetition::TypeA { available_only: true, .. } => return,
+            Repetition::TypeA {
+                available_only: true,
+                ..
+            } => return,
             Repetition::TypeA { .. } => ("the downlink", "pusch.available_slot_counting"),
             Repetition::TypeB { .. } => ("the downlink or on invalid symbols", "pusch.symbols"),
         };
-        let start_key = if timing.period.is_some() { "pusch.offset_slots" } else { "pusch.first_slot" };
+        let start_key = if timing.period.is_some() {
+            "pusch.offset_slots"
+        } else {
+            "pusch.first_slot"
+        };
         let text = format!(
             "sends as few as {fewest} from some first slots, as the others fall on {cause} (TS 38.214 §6.1.2.1); see {keys} and {start_key}"
         );
@@ -250,7 +324,10 @@ impl Placement<'_> {
         let mut opening_rv = None;
         // The position was checked before.
         let _ = attempts.visit(start, 0, |attempt, segments| {
-            opening_rv = opening_rv.or(segments.first().map(|first| first.rv).filter(|&rv| attempt == 0 && rv != 0));
+            opening_rv = opening_rv.or(segments
+                .first()
+                .map(|first| first.rv)
+                .filter(|&rv| attempt == 0 && rv != 0));
         });
         if let Some(rv) = opening_rv {
             let text = format!(
@@ -262,10 +339,22 @@ impl Placement<'_> {
 
     /// With repetition type A, the standard has inter-slot hopping only for a PUSCH of several slots.
     pub fn check_inter_slot(&self, r: &mut Reader) {
-        let one_slot = matches!(self.pusch.timing.repetition, Repetition::TypeA { count: 1, slots_per_block: 1, .. });
+        let one_slot = matches!(
+            self.pusch.timing.repetition,
+            Repetition::TypeA {
+                count: 1,
+                slots_per_block: 1,
+                ..
+            }
+        );
         if one_slot && self.mode.name == Some("inter-slot") {
             let reason = "is defined for a PUSCH of several slots, and here the slot number moves a single-slot one";
-            r.depart(Rule::InterSlotHopping, MODE, reason, "add repetitions, or use \"intra-slot\"");
+            r.depart(
+                Rule::InterSlotHopping,
+                MODE,
+                reason,
+                "add repetitions, or use \"intra-slot\"",
+            );
         }
     }
 
@@ -278,17 +367,32 @@ impl Placement<'_> {
         for choice in 0..self.pusch.rule.choices() {
             // Positions were checked before.
             let _ = Prober::new(self.pusch).visit(start, choice, |_, segments| {
-                between |= segments.iter().any(|segment| segment.prbs != *first.get_or_insert(segment.prbs));
+                between |= segments
+                    .iter()
+                    .any(|segment| segment.prbs != *first.get_or_insert(segment.prbs));
                 within |= segments.iter().any(|segment| {
-                    segment.hop != segments[0].hop && (self.pusch.rule.draws() || segment.prbs != segments[0].prbs)
+                    segment.hop != segments[0].hop
+                        && (self.pusch.rule.draws() || segment.prbs != segments[0].prbs)
                 });
             });
         }
         if let Some(slot) = pinned.filter(|_| !self.pusch.rule.draws()) {
             let mut segments = Vec::new();
-            let sent =
-                self.pusch.transmit(&Grant { slot, start_prb: start, ..Grant::default() }, &mut segments).is_ok();
-            within &= !sent || segments.iter().any(|segment| segment.prbs != segments[0].prbs);
+            let sent = self
+                .pusch
+                .transmit(
+                    &Grant {
+                        slot,
+                        start_prb: start,
+                        ..Grant::default()
+                    },
+                    &mut segments,
+                )
+                .is_ok();
+            within &= !sent
+                || segments
+                    .iter()
+                    .any(|segment| segment.prbs != segments[0].prbs);
         }
         let inter_slot = self.mode.name == Some("inter-slot");
         let retransmits = self.pusch.harq.transmissions > 1;
@@ -301,7 +405,13 @@ impl Placement<'_> {
             r.warn(MODE, format!("never hops with these settings{cause}"));
         } else if !within && !retransmits {
             r.warn(MODE, "never hops within a transport block, so it brings no diversity; add repetitions or HARQ");
-        } else if !within && inter_slot && matches!(self.pusch.timing.repetition, Repetition::TypeB { count: 1, .. }) {
+        } else if !within
+            && inter_slot
+            && matches!(
+                self.pusch.timing.repetition,
+                Repetition::TypeB { count: 1, .. }
+            )
+        {
             r.warn(MODE, "moves only retransmissions, as no attempt crosses a slot boundary (TS 38.214 §6.3.2)");
         }
     }

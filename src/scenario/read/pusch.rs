@@ -53,13 +53,23 @@ pub fn read(r: &mut Reader, sender: &Sender) -> Result<Read> {
 
 /// See [`grant::read`] for `scale`.
 fn read_grant(r: &mut Reader, sender: &Sender, scale: bool) -> Result<Read> {
-    let Sender { carrier, cell_ids, receiver, access, lone, payload } = *sender;
+    let Sender {
+        carrier,
+        cell_ids,
+        receiver,
+        access,
+        lone,
+        payload,
+    } = *sender;
     let nr = carrier.rat == Rat::Nr;
     let hops = modes::hops(r)?;
     let signalling = grant::read(r, carrier, scale)?;
     let precoded = r
         .default("pusch.waveform", if nr { "cp-ofdm" } else { "dft-s-ofdm" })
-        .word("pusch.waveform", &[("cp-ofdm", false), ("dft-s-ofdm", true)])?;
+        .word(
+            "pusch.waveform",
+            &[("cp-ofdm", false), ("dft-s-ofdm", true)],
+        )?;
     r.require(
         nr || precoded,
         "pusch.waveform",
@@ -74,9 +84,20 @@ fn read_grant(r: &mut Reader, sender: &Sender, scale: bool) -> Result<Read> {
             "give pusch.start_prb and pusch.prbs, or remove pusch.hopping",
         ));
     }
-    let timing::Read { timing, harq, mapping_a } =
-        if nr { timing::nr(r, carrier, &signalling, hops)? } else { timing::lte(r, carrier, &signalling)? };
-    let bundling = if nr { timing::bundling(r, carrier, &signalling)? } else { None };
+    let timing::Read {
+        timing,
+        harq,
+        mapping_a,
+    } = if nr {
+        timing::nr(r, carrier, &signalling, hops)?
+    } else {
+        timing::lte(r, carrier, &signalling)?
+    };
+    let bundling = if nr {
+        timing::bundling(r, carrier, &signalling)?
+    } else {
+        None
+    };
     let context = modes::Context {
         carrier,
         signalling: &signalling,
@@ -90,7 +111,11 @@ fn read_grant(r: &mut Reader, sender: &Sender, scale: bool) -> Result<Read> {
     let mut hopping = Pusch {
         frame: carrier.frame.clone(),
         bwp_prbs: signalling.bwp_prbs,
-        rb_sets: if mode.rule.is_standard() { carrier.rb_sets.clone() } else { Vec::new() },
+        rb_sets: if mode.rule.is_standard() {
+            carrier.rb_sets.clone()
+        } else {
+            Vec::new()
+        },
         allocation,
         dmrs: if nr {
             dmrs::rule(r, &signalling, &timing, mapping_a, hops)?
@@ -106,43 +131,86 @@ fn read_grant(r: &mut Reader, sender: &Sender, scale: bool) -> Result<Read> {
     let start = grant::start(r, carrier, &signalling)?;
     let first_slot = first_slot(r, &hopping, start.first_slot, nr)?;
 
-    let placement =
-        Placement { carrier, signalling: &signalling, pusch: &hopping, mode: &mode, contiguous: fixed.is_none() };
+    let placement = Placement {
+        carrier,
+        signalling: &signalling,
+        pusch: &hopping,
+        mode: &mode,
+        contiguous: fixed.is_none(),
+    };
     let (places, start_prb) = placement.places(r, access)?;
     let retransmission_places = if access == Access::Alone && cell::adaptive_retransmissions(r)? {
-        Some(r.quietly(|r| placement.places(r, Access::Scheduled(Policy::default())))?.0)
+        Some(
+            r.quietly(|r| placement.places(r, Access::Scheduled(Policy::default())))?
+                .0,
+        )
     } else {
         None
     };
-    placement.warn_if_still(r, start_prb, start.first_slot.filter(|_| access == Access::Alone));
+    placement.warn_if_still(
+        r,
+        start_prb,
+        start.first_slot.filter(|_| access == Access::Alone),
+    );
     placement.check_inter_slot(r);
     let goal = run::goal(r, ChannelKind::Pusch)?;
     // In drops, and in the runs that measure throughput, only the very first block begins in the pinned slot.
-    let attempts = match start.first_slot.filter(|_| lone && goal.metric != Metric::ThroughputFraction) {
+    let attempts = match start
+        .first_slot
+        .filter(|_| lone && goal.metric != Metric::ThroughputFraction)
+    {
         Some(slot) => Prober::pinned(&hopping, slot),
         None => Prober::new(&hopping),
     };
     placement.warn_if_short(r, &attempts);
     placement.warn_if_first_omitted(r, start_prb, &attempts);
     let mut other_cells = Vec::new();
-    for cell in cell_ids.iter().copied().enumerate().skip(1).filter(|_| hops) {
+    for cell in cell_ids
+        .iter()
+        .copied()
+        .enumerate()
+        .skip(1)
+        .filter(|_| hops)
+    {
         let mode = r.quietly(|r| modes::read(r, &modes::Context { cell, ..context }))?;
-        let pusch = Pusch { rule: mode.rule.clone(), ..hopping.clone() };
+        let pusch = Pusch {
+            rule: mode.rule.clone(),
+            ..hopping.clone()
+        };
         // A cell ID changes the order of the hops, and never which places are legal.
-        let own = Placement { pusch: &pusch, mode: &mode, ..placement };
-        let places = if r.has(modes::CELL_OFFSETS) { r.quietly(|r| own.places(r, access))?.0 } else { places.clone() };
+        let own = Placement {
+            pusch: &pusch,
+            mode: &mode,
+            ..placement
+        };
+        let places = if r.has(modes::CELL_OFFSETS) {
+            r.quietly(|r| own.places(r, access))?.0
+        } else {
+            places.clone()
+        };
         other_cells.push((pusch, places));
     }
     dmrs::check_pieces(r, &hopping, start_prb, &attempts)?;
     hopping.allocation.start_prb = start_prb;
 
-    let shares_symbol = nr && dmrs::shares_symbol(r, &signalling, hopping.timing.symbols, dmrs_symbols, precoded)?;
+    let shares_symbol = nr
+        && dmrs::shares_symbol(
+            r,
+            &signalling,
+            hopping.timing.symbols,
+            dmrs_symbols,
+            precoded,
+        )?;
     let kind = match (nr, precoded) {
         (true, false) => DmrsKind::Gold,
         (true, true) => DmrsKind::LowPapr,
         (false, _) => DmrsKind::Lte,
     };
-    let pilots = Dmrs { kind, shares_symbol, bwp_start_prb: carrier.bwp_start_prb };
+    let pilots = Dmrs {
+        kind,
+        shares_symbol,
+        bwp_start_prb: carrier.bwp_start_prb,
+    };
     let format = PuschConfig {
         frame: carrier.frame.clone(),
         shape: allocation.shape,
@@ -150,19 +218,44 @@ fn read_grant(r: &mut Reader, sender: &Sender, scale: bool) -> Result<Read> {
         msga: signalling.kind == grant::Kind::MsgA,
     };
     let adapts = access.policy().first_bler.is_some();
-    let coding::Read { coding, code_rate, mcs_set } = if nr {
+    let coding::Read {
+        coding,
+        code_rate,
+        mcs_set,
+    } = if nr {
         let dmrs_per_prb = u32::from(dmrs_symbols) * if shares_symbol { 6 } else { 12 };
-        coding::nr(r, &signalling, &hopping, precoded, dmrs_per_prb, payload, adapts)?
+        coding::nr(
+            r,
+            &signalling,
+            &hopping,
+            precoded,
+            dmrs_per_prb,
+            payload,
+            adapts,
+        )?
     } else {
         coding::lte(r, &signalling, &hopping, payload, adapts)?
     };
     let mut segments = Vec::new();
     hopping
-        .transmit(&Grant { slot: first_slot, start_prb, ..Grant::default() }, &mut segments)
+        .transmit(
+            &Grant {
+                slot: first_slot,
+                start_prb,
+                ..Grant::default()
+            },
+            &mut segments,
+        )
         .expect("the position was checked");
-    let unrunnable =
-        start.csi_only.then(|| csi_only(r, &hopping, start.first_slot.map(|_| &segments[..]))).transpose()?;
-    let undecodable = if start.csi_only { None } else { describe(r, &hopping, &format, &coding, &segments).err() };
+    let unrunnable = start
+        .csi_only
+        .then(|| csi_only(r, &hopping, start.first_slot.map(|_| &segments[..])))
+        .transpose()?;
+    let undecodable = if start.csi_only {
+        None
+    } else {
+        describe(r, &hopping, &format, &coding, &segments).err()
+    };
     let dmrs_ports = dmrs::ports(r, &signalling, nr, shares_symbol)?;
     let settings = PuschSetup {
         hopping,
@@ -180,18 +273,37 @@ fn read_grant(r: &mut Reader, sender: &Sender, scale: bool) -> Result<Read> {
         interlaced: nr && r.has("pusch.interlaces"),
         goal,
     };
-    Ok(Read { settings, places, other_cells, mode: mode.name, unrunnable, undecodable })
+    Ok(Read {
+        settings,
+        places,
+        other_cells,
+        mode: mode.name,
+        unrunnable,
+        undecodable,
+    })
 }
 
 /// The first slot in which the PUSCH begins, after checking that there is one.
 fn first_slot(r: &Reader, pusch: &Pusch, pinned: Option<u64>, nr: bool) -> Result<u64> {
-    let Some(first) = pusch.next_beginning(0, 1).and_then(|_| pusch.next_beginning(pinned.unwrap_or(0), 0)) else {
-        let key = r.culprit(&["pusch.offset_slots", "pusch.invalid_symbols", "carrier.tdd", "carrier.tdd_config"]);
+    let Some(first) = pusch
+        .next_beginning(0, 1)
+        .and_then(|_| pusch.next_beginning(pinned.unwrap_or(0), 0))
+    else {
+        let key = r.culprit(&[
+            "pusch.offset_slots",
+            "pusch.invalid_symbols",
+            "carrier.tdd",
+            "carrier.tdd_config",
+        ]);
         let (first, count) = (pusch.timing.start_symbol, pusch.timing.symbols);
         let rule = format!(
             "leaves no slot in which a PUSCH of {count} symbols from symbol {first} can begin (TS 38.213 §11.1)"
         );
-        return Err(r.refuse(key, rule, "add uplink slots, or move the PUSCH onto uplink symbols"));
+        return Err(r.refuse(
+            key,
+            rule,
+            "add uplink slots, or move the PUSCH onto uplink symbols",
+        ));
     };
     let key = r.culprit(&["pusch.first_slot", "pusch.dci_slot"]);
     // An NR grant may point at downlink symbols, as long as some repetition is left.
@@ -205,12 +317,24 @@ fn first_slot(r: &Reader, pusch: &Pusch, pinned: Option<u64>, nr: bool) -> Resul
 }
 
 /// States the PUSCH's shape and code rate. It cannot be run if its bits can never fit.
-fn describe(r: &mut Reader, pusch: &Pusch, format: &PuschConfig, coding: &Coding, segments: &[Segment]) -> Result<()> {
+fn describe(
+    r: &mut Reader,
+    pusch: &Pusch,
+    format: &PuschConfig,
+    coding: &Coding,
+    segments: &[Segment],
+) -> Result<()> {
     let coded = |segments: &[Segment]| {
-        format.occasions(segments, coding.qm).map(|(_, room)| room.elements * usize::from(room.qm)).sum::<usize>()
+        format
+            .occasions(segments, coding.qm)
+            .map(|(_, room)| room.elements * usize::from(room.qm))
+            .sum::<usize>()
     };
-    let first: Vec<Segment> =
-        segments.iter().filter(|segment| segment.repetition == segments[0].repetition).copied().collect();
+    let first: Vec<Segment> = segments
+        .iter()
+        .filter(|segment| segment.repetition == segments[0].repetition)
+        .copied()
+        .collect();
     let bits = (coding.code.blocks * coding.code.block.input_bits()) as f64;
     let (rate, overall) = (bits / coded(&first) as f64, bits / coded(segments) as f64);
     r.fact("transport block", coding::describe(coding));
@@ -222,17 +346,26 @@ fn describe(r: &mut Reader, pusch: &Pusch, format: &PuschConfig, coding: &Coding
             format!("{rate:.3} in the first repetition, {overall:.3} in all")
         },
     );
-    let dmrs = first.iter().filter(|segment| segment.slot == first[0].slot).flat_map(|segment| segment.dmrs.iter());
+    let dmrs = first
+        .iter()
+        .filter(|segment| segment.slot == first[0].slot)
+        .flat_map(|segment| segment.dmrs.iter());
     r.fact("DM-RS symbols", list(dmrs));
     let occasions = segments.chunk_by(|a, b| a.occasion == b.occasion);
-    r.fact("redundancy versions", list(occasions.map(|parts| parts[0].rv)));
+    r.fact(
+        "redundancy versions",
+        list(occasions.map(|parts| parts[0].rv)),
+    );
     let key = r.culprit(&["pusch.tbs", "pusch.mcs"]);
     let tbs = coding.code.tbs;
     let help = "lower the MCS or the size; if it is the baseline's payload, run.payload = \"standard\" lets each variant size its own";
     r.require(
         overall / f64::from(pusch.harq.transmissions) < 1.0,
         key,
-        format!("puts {tbs} bits into {} coded bits, so no block can ever be decoded", coded(segments)),
+        format!(
+            "puts {tbs} bits into {} coded bits, so no block can ever be decoded",
+            coded(segments)
+        ),
         help,
     )?;
     if overall > 0.95 {
@@ -244,10 +377,17 @@ fn describe(r: &mut Reader, pusch: &Pusch, format: &PuschConfig, coding: &Coding
 /// Checks a PUSCH without data, TS 38.214 §6.1.2.1, and says why it cannot be run.
 fn csi_only(r: &Reader, pusch: &Pusch, pinned: Option<&[Segment]>) -> Result<Error> {
     let clause = "(TS 38.214 §6.1.2.1)";
-    let whole = |segments: &[Segment]| segments.first().is_some_and(|first| first.symbols == pusch.timing.symbols);
-    let mut unsplit = pinned.is_some_and(whole) || matches!(pusch.timing.repetition, Repetition::TypeA { .. });
+    let whole = |segments: &[Segment]| {
+        segments
+            .first()
+            .is_some_and(|first| first.symbols == pusch.timing.symbols)
+    };
+    let mut unsplit =
+        pinned.is_some_and(whole) || matches!(pusch.timing.repetition, Repetition::TypeA { .. });
     if pinned.is_none() {
-        let _ = Prober::new(pusch).visit(pusch.allocation.start_prb, 0, |_, segments| unsplit |= whole(segments));
+        let _ = Prober::new(pusch).visit(pusch.allocation.start_prb, 0, |_, segments| {
+            unsplit |= whole(segments)
+        });
     }
     r.require(
         unsplit,

@@ -22,7 +22,10 @@ pub struct EventQueue {
 
 impl EventQueue {
     pub fn add(&mut self, slot: u64, event: Event, subject: usize) {
-        self.entries.entry((slot, event)).or_insert_with(|| self.spare.pop().unwrap_or_default()).push(subject);
+        self.entries
+            .entry((slot, event))
+            .or_insert_with(|| self.spare.pop().unwrap_or_default())
+            .push(subject);
     }
 
     /// The earliest events. Their subjects replace those in `subjects`.

@@ -64,27 +64,37 @@ impl<'a> PuschExperiment<'a> {
     }
 
     fn shortcut(&self) -> &SingleUeRunner<'a> {
-        self.shortcut.get_or_init(|| SingleUeRunner::new(self.worlds, self.timings, self.baselines, self.pairing))
+        self.shortcut.get_or_init(|| {
+            SingleUeRunner::new(self.worlds, self.timings, self.baselines, self.pairing)
+        })
     }
 
     fn with_worker(&self, variant: Option<usize>, work: impl FnOnce(&mut Worker<'a>)) {
         let idle = {
             let mut workers = self.workers.lock().unwrap_or_else(PoisonError::into_inner);
             // Any other idle worker is dropped, so that there are never more than threads.
-            let at = workers.iter().position(|(own, _)| *own == variant).or(workers.len().checked_sub(1));
-            at.map(|at| workers.swap_remove(at)).filter(|(own, _)| *own == variant)
+            let at = workers
+                .iter()
+                .position(|(own, _)| *own == variant)
+                .or(workers.len().checked_sub(1));
+            at.map(|at| workers.swap_remove(at))
+                .filter(|(own, _)| *own == variant)
         };
         let bytes = CHANNEL_BYTES / rayon::current_num_threads();
-        let mut worker =
-            idle.map(|idle| idle.1).unwrap_or_else(|| match variant.map(|variant| &self.worlds[variant]) {
+        let mut worker = idle.map(|idle| idle.1).unwrap_or_else(|| {
+            match variant.map(|variant| &self.worlds[variant]) {
                 None => Worker::Lanes(Box::default()),
                 Some(prepared) if prepared.settings.run.engine == EngineKind::Fast => {
                     Worker::Fast(Box::new(EventLoop::new(prepared, bytes)))
                 }
                 Some(prepared) => Worker::BitTrue(Box::new(EventLoop::new(prepared, bytes))),
-            });
+            }
+        });
         work(&mut worker);
-        self.workers.lock().unwrap_or_else(PoisonError::into_inner).push((variant, worker));
+        self.workers
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .push((variant, worker));
     }
 
     fn run_episode<E: Engine>(
@@ -94,20 +104,39 @@ impl<'a> PuschExperiment<'a> {
         point: &Point,
         tally: &mut Tally,
     ) {
-        let Some(mixture) = &point.mixture else { return events.run(sim_drop, tally, |_, _| {}) };
-        let (prepared, pick) =
-            (&self.worlds[point.variant], importance::pick(mixture, sim_drop.key.purpose(Purpose::Tilt)));
-        let tilt = self.tilts.get(Key::of((point.variant, sim_drop.first_slot)), || {
-            let (link, pusch) = (&prepared.populations[0].link, &prepared.populations[0].group.pusch.hopping);
-            let attempts = lone_attempts(&prepared.populations[0].group.pusch, sim_drop.first_slot);
-            let origin = first_symbol(sim_drop.first_slot) as f64;
-            let row = |symbol: f64, k: f64| {
-                prepared.fadings[0].row((symbol - origin) * pusch.frame.symbol_seconds(), k * link.format.scs_hz())
-            };
-            Tilt::new(&link.channel, &Vec::from_iter(attempts.flat_map(|attempt| attempt.1)), row)
-        });
+        let Some(mixture) = &point.mixture else {
+            return events.run(sim_drop, tally, |_, _| {});
+        };
+        let (prepared, pick) = (
+            &self.worlds[point.variant],
+            importance::pick(mixture, sim_drop.key.purpose(Purpose::Tilt)),
+        );
+        let tilt = self
+            .tilts
+            .get(Key::of((point.variant, sim_drop.first_slot)), || {
+                let (link, pusch) = (
+                    &prepared.populations[0].link,
+                    &prepared.populations[0].group.pusch.hopping,
+                );
+                let attempts =
+                    lone_attempts(&prepared.populations[0].group.pusch, sim_drop.first_slot);
+                let origin = first_symbol(sim_drop.first_slot) as f64;
+                let row = |symbol: f64, k: f64| {
+                    prepared.fadings[0].row(
+                        (symbol - origin) * pusch.frame.symbol_seconds(),
+                        k * link.format.scs_hz(),
+                    )
+                };
+                Tilt::new(
+                    &link.channel,
+                    &Vec::from_iter(attempts.flat_map(|attempt| attempt.1)),
+                    row,
+                )
+            });
         let (mut own, mut weight) = (self.tally(point.variant, 1), 0.0);
-        events.run(sim_drop, &mut own, |paths, path| weight = paths.draw_tilted(path, &tilt, mixture, pick));
+        events.run(sim_drop, &mut own, |paths, path| {
+            weight = paths.draw_tilted(path, &tilt, mixture, pick)
+        });
         tally.sheets[0][Count::Drawn] += 1;
         if own.sheets[0][Count::Errors] > 0 {
             tally.weigh(&Weight::new(weight), pick);
@@ -128,23 +157,34 @@ impl<'a> PuschExperiment<'a> {
     ) -> impl Iterator<Item = SimDrop> {
         let settings = self.worlds[variant].settings;
         let timing = &self.timings[variant];
-        let (style, count, batch) = (Style::of(settings), trials.end - trials.start, trials.start / batching.size);
-        let numbers = if style == Style::Blocks { trials } else { batch..batch + 1 };
+        let (style, count, batch) = (
+            Style::of(settings),
+            trials.end - trials.start,
+            trials.start / batching.size,
+        );
+        let numbers = if style == Style::Blocks {
+            trials
+        } else {
+            batch..batch + 1
+        };
         numbers.map(move |number| {
-            let mut first_slot = timing.first_slots[first_slot_index(number, timing.first_slots.len())];
+            let mut first_slot =
+                timing.first_slots[first_slot_index(number, timing.first_slots.len())];
             let measured = match style {
                 Style::Blocks => first_slot..first_slot + 1,
                 // A fixed count of chances, not of blocks: bad channels would take more of those.
                 Style::Runs => {
                     let pusch = &settings.groups[0].pusch.hopping;
                     let mut chances = undisturbed(pusch, first_slot).map(|(grant, _)| grant.slot);
-                    let start = chances.nth(usize::from(pusch.harq.transmissions - 1)).unwrap_or(first_slot);
+                    let start = chances
+                        .nth(usize::from(pusch.harq.transmissions - 1))
+                        .unwrap_or(first_slot);
                     start..chances.nth(count as usize - 1).unwrap_or(start + 1)
                 }
                 // Drops follow each other in time, so that together they see every slot number.
                 Style::Drops => {
-                    let tiled =
-                        number * timing.drop_slots(batching.size) % (FRAMES * settings.carrier.frame.slots_per_frame());
+                    let tiled = number * timing.drop_slots(batching.size)
+                        % (FRAMES * settings.carrier.frame.slots_per_frame());
                     first_slot = settings.groups[0].pusch.first_slot.unwrap_or(
                         tiled
                             + settings
@@ -157,7 +197,10 @@ impl<'a> PuschExperiment<'a> {
                     );
                     let start = first_slot
                         + timing.warm_up_slots
-                        + root.with(number).purpose(Purpose::Window).below(timing.cycle_slots as usize) as u64;
+                        + root
+                            .with(number)
+                            .purpose(Purpose::Window)
+                            .below(timing.cycle_slots as usize) as u64;
                     start..start + timing.drop_slots(count)
                 }
             };
@@ -165,7 +208,11 @@ impl<'a> PuschExperiment<'a> {
                 key: root.with(number),
                 first: number == 0,
                 first_slot,
-                fading_slot: if style == Style::Drops { measured.start - timing.fading_lead_slots } else { first_slot },
+                fading_slot: if style == Style::Drops {
+                    measured.start - timing.fading_lead_slots
+                } else {
+                    first_slot
+                },
                 measured,
                 snr,
                 stop_and_wait: style != Style::Drops,
@@ -176,9 +223,17 @@ impl<'a> PuschExperiment<'a> {
 
 impl Experiment for PuschExperiment<'_> {
     fn profile(&self, variant: usize) -> Profile<'_> {
-        let (settings, population) = (self.worlds[variant].settings, &self.worlds[variant].populations[0]);
-        let (pusch, antennas) = (&population.group.pusch, population.group.users.channel.antennas);
-        let shannon = libm::exp2((pusch.coding.code.tbs as f64 / f64::from(population.elements)).min(10.0)) - 1.0;
+        let (settings, population) = (
+            self.worlds[variant].settings,
+            &self.worlds[variant].populations[0],
+        );
+        let (pusch, antennas) = (
+            &population.group.pusch,
+            population.group.users.channel.antennas,
+        );
+        let shannon =
+            libm::exp2((pusch.coding.code.tbs as f64 / f64::from(population.elements)).min(10.0))
+                - 1.0;
         Profile {
             settings,
             goal: &pusch.goal,
@@ -192,24 +247,47 @@ impl Experiment for PuschExperiment<'_> {
 
     fn batching(&self, variant: usize, trials: Option<u64>) -> Batching {
         if self.has_drops(variant) {
-            return Batching { size: self.timings[variant].drop_trials, lanes: false };
+            return Batching {
+                size: self.timings[variant].drop_trials,
+                lanes: false,
+            };
         }
-        let fills_lanes = trials.is_none_or(|trials| trials.div_ceil(FEWEST_BATCHES) >= WIDE as u64);
+        let fills_lanes =
+            trials.is_none_or(|trials| trials.div_ceil(FEWEST_BATCHES) >= WIDE as u64);
         let lanes = fills_lanes && self.shortcut().serves(variant);
-        Batching { size: if lanes { WIDE as u64 } else { 1 }, lanes }
+        Batching {
+            size: if lanes { WIDE as u64 } else { 1 },
+            lanes,
+        }
     }
 
     fn tally(&self, variant: usize, folds: usize) -> Tally {
         let settings = self.worlds[variant].settings;
-        Tally::new(folds, settings.groups.len(), settings.carrier.prbs.into(), settings.ues())
+        Tally::new(
+            folds,
+            settings.groups.len(),
+            settings.carrier.prbs.into(),
+            settings.ues(),
+        )
     }
 
-    fn run(&self, root: Key, batching: Batching, batches: &[Range<u64>], points: &[Point]) -> Vec<Tally> {
-        let mut tallies: Vec<Tally> = points.iter().map(|point| self.tally(point.variant, 1)).collect();
+    fn run(
+        &self,
+        root: Key,
+        batching: Batching,
+        batches: &[Range<u64>],
+        points: &[Point],
+    ) -> Vec<Tally> {
+        let mut tallies: Vec<Tally> = points
+            .iter()
+            .map(|point| self.tally(point.variant, 1))
+            .collect();
         if batching.lanes {
             let shortcut = self.shortcut();
             self.with_worker(None, |worker| {
-                let Worker::Lanes(buffers) = worker else { return };
+                let Worker::Lanes(buffers) = worker else {
+                    return;
+                };
                 for trials in batches {
                     for first in trials.clone().step_by(WIDE) {
                         shortcut.run(
@@ -227,10 +305,9 @@ impl Experiment for PuschExperiment<'_> {
         }
         for (point, tally) in points.iter().zip(&mut tallies) {
             self.with_worker(Some(point.variant), |worker| {
-                for sim_drop in batches
-                    .iter()
-                    .flat_map(|trials| self.episodes(root, batching, trials.clone(), point.variant, point.snr))
-                {
+                for sim_drop in batches.iter().flat_map(|trials| {
+                    self.episodes(root, batching, trials.clone(), point.variant, point.snr)
+                }) {
                     match worker {
                         Worker::Fast(events) => self.run_episode(events, sim_drop, point, tally),
                         Worker::BitTrue(events) => self.run_episode(events, sim_drop, point, tally),

@@ -40,7 +40,11 @@ pub struct Interferers {
 }
 
 /// The numbers, among a segment's allocated PRBs, of those that a tile covers.
-fn covered<'a>(segment: &'a Segment, tile: &'a Tile, prbs: usize) -> impl Iterator<Item = usize> + 'a {
+fn covered<'a>(
+    segment: &'a Segment,
+    tile: &'a Tile,
+    prbs: usize,
+) -> impl Iterator<Item = usize> + 'a {
     let (whole, first) = (segment.prbs == tile.prbs, segment.prbs.first());
     let contiguous = whole || usize::from(segment.prbs.end() - first) == prbs;
     (0..prbs).filter(move |&nth| {
@@ -64,7 +68,9 @@ impl Interferers {
         for collisions in [&mut self.own, &mut self.neighbours] {
             collisions.met.clear();
             collisions.hits.clear();
-            collisions.hits.resize(segments.len() * prbs, SymbolSet::NONE);
+            collisions
+                .hits
+                .resize(segments.len() * prbs, SymbolSet::NONE);
         }
         for (index, segment) in segments.iter().enumerate() {
             for tile in air.around(number, index) {
@@ -73,14 +79,15 @@ impl Interferers {
         }
         if listener.rounds > 0 {
             self.lump(air, number, listener);
-            self.interference =
-                self.background.iter().map(|extra| extra.data).sum::<f32>() / self.background.len() as f32;
+            self.interference = self.background.iter().map(|extra| extra.data).sum::<f32>()
+                / self.background.len() as f32;
         }
         for _ in 0..listener.rounds {
             let before = self.others.len();
             for (index, segment) in segments.iter().enumerate() {
                 for tile in air.around(number, index) {
-                    let lumped = covered(segment, tile, prbs).map(|nth| self.background[index * prbs + nth].data);
+                    let lumped = covered(segment, tile, prbs)
+                        .map(|nth| self.background[index * prbs + nth].data);
                     let limit = listener.lump_below * (1.0 + lumped.fold(f32::MAX, f32::min));
                     for (other, snr) in tile.near(listener.cell).filter(|near| near.1 >= limit) {
                         self.single_out(other, snr);
@@ -93,7 +100,9 @@ impl Interferers {
             self.lump(air, number, listener);
         }
         self.singled_out[number] = false;
-        self.others.iter().for_each(|other| self.singled_out[other.0 as usize] = false);
+        self.others
+            .iter()
+            .for_each(|other| self.singled_out[other.0 as usize] = false);
     }
 
     fn single_out(&mut self, other: &Occupant, snr: f32) {
@@ -120,7 +129,10 @@ impl Interferers {
                 self.single_out(other, snr);
             }
         }
-        for (collisions, before) in [&mut self.own, &mut self.neighbours].into_iter().zip(before) {
+        for (collisions, before) in [&mut self.own, &mut self.neighbours]
+            .into_iter()
+            .zip(before)
+        {
             if collisions.met.len() > before {
                 for nth in covered(segment, tile, prbs) {
                     let hit = &mut collisions.hits[index * prbs + nth];
@@ -135,7 +147,8 @@ impl Interferers {
         let segments = &air.transmissions[number].segments;
         let prbs = usize::from(segments[0].prbs.len());
         self.background.clear();
-        self.background.resize(segments.len() * prbs, Background::default());
+        self.background
+            .resize(segments.len() * prbs, Background::default());
         for (index, segment) in segments.iter().enumerate() {
             let (all, dmrs) = (segment.symbol_set(), segment.dmrs);
             for tile in air.around(number, index) {
@@ -147,10 +160,14 @@ impl Interferers {
                     on_comb += snr * other.combs[listener.comb];
                 }
                 let data = power * all.part_in(tile.symbols);
-                let pilots = power * dmrs.part_in(tile.symbols.without(tile.dmrs)) + on_comb * dmrs.part_in(tile.dmrs);
+                let pilots = power * dmrs.part_in(tile.symbols.without(tile.dmrs))
+                    + on_comb * dmrs.part_in(tile.dmrs);
                 for nth in covered(segment, tile, prbs) {
                     let sum = &mut self.background[index * prbs + nth];
-                    *sum = Background { data: sum.data + data, pilots: sum.pilots + pilots };
+                    *sum = Background {
+                        data: sum.data + data,
+                        pilots: sum.pilots + pilots,
+                    };
                 }
             }
         }

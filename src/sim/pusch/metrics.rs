@@ -25,7 +25,10 @@ fn every_fifth() -> impl Iterator<Item = f64> {
 }
 
 pub fn withhold_for_growing_queues(figures: &mut [MetricValue]) {
-    for (_, _, measure) in figures.iter_mut().filter(|(metric, ..)| OF_STEADY_QUEUES.contains(metric)) {
+    for (_, _, measure) in figures
+        .iter_mut()
+        .filter(|(metric, ..)| OF_STEADY_QUEUES.contains(metric))
+    {
         *measure = Measure::MISSING;
     }
 }
@@ -39,7 +42,11 @@ fn independent_transmissions(settings: &Config, groups: &[Group], total: &Counte
     }
     let renewals_hz = |group: &Group| {
         let channel = &group.users.channel;
-        if channel.profile.taps.is_empty() { f64::MAX } else { channel.doppler_hz }
+        if channel.profile.taps.is_empty() {
+            f64::MAX
+        } else {
+            channel.doppler_hz
+        }
     };
     let seconds = total[Count::UeSlots] as f64 * settings.carrier.frame.slot_seconds();
     channels.max(seconds * groups.iter().map(renewals_hz).fold(f64::MAX, f64::min))
@@ -52,61 +59,126 @@ pub fn figures(settings: &Config, groups: &[Group], folds: &Folds) -> Vec<Metric
     let independent = independent_transmissions(settings, groups, &folds.total);
     let mut figures = Vec::new();
     let mut add = |metric, measure| figures.push((metric, None, measure));
-    let weighted = folds
-        .is_weighted()
-        .then(|| Measure::new(folds.filled(), |omitted| Metric::Bler.measured(folds, omitted)).at_least(0.0));
+    let weighted = folds.is_weighted().then(|| {
+        Measure::new(folds.filled(), |omitted| {
+            Metric::Bler.measured(folds, omitted)
+        })
+        .at_least(0.0)
+    });
     add(
         "bler",
-        weighted.unwrap_or_else(|| proportion_among(folds, count(Count::Errors), count(Count::Blocks), independent)),
+        weighted.unwrap_or_else(|| {
+            proportion_among(
+                folds,
+                count(Count::Errors),
+                count(Count::Blocks),
+                independent,
+            )
+        }),
     );
     if folds.total[Count::Drawn] > 0 {
-        add("effective_sample_size", Measure::exact(folds.total.effective_failures()));
+        add(
+            "effective_sample_size",
+            Measure::exact(folds.total.effective_failures()),
+        );
     }
     // On fresh channels it would not be the figure that the 3GPP tests mean.
     if style != Style::Blocks {
         let metric = Metric::ThroughputFraction;
         add(
             metric.name(),
-            proportion_among(folds, |sheet| metric.failures(sheet), |sheet| metric.chances(sheet), independent)
-                .complement(),
+            proportion_among(
+                folds,
+                |sheet| metric.failures(sheet),
+                |sheet| metric.chances(sheet),
+                independent,
+            )
+            .complement(),
         );
     }
     add(
         "throughput_bps",
-        ratio(folds, count(Count::DeliveredBits), count(Count::UeSlots)).scaled(1.0 / frame.slot_seconds()),
+        ratio(folds, count(Count::DeliveredBits), count(Count::UeSlots))
+            .scaled(1.0 / frame.slot_seconds()),
     );
-    add("harq_attempts", ratio(folds, count(Count::Transmissions), count(Count::Blocks)));
-    let retransmits = groups.iter().any(|group| group.pusch.hopping.harq.transmissions > 1);
+    add(
+        "harq_attempts",
+        ratio(folds, count(Count::Transmissions), count(Count::Blocks)),
+    );
+    let retransmits = groups
+        .iter()
+        .any(|group| group.pusch.hopping.harq.transmissions > 1);
     let own = [
         ("collision_rate", Count::Collided, Count::Transmissions),
-        ("full_collision_rate", Count::FullyCollided, Count::Transmissions),
+        (
+            "full_collision_rate",
+            Count::FullyCollided,
+            Count::Transmissions,
+        ),
         ("overlap_fraction", Count::PrbSymbolsHit, Count::PrbSymbols),
-        ("repeat_collision_rate", Count::CollidedAgain, Count::Retransmissions),
+        (
+            "repeat_collision_rate",
+            Count::CollidedAgain,
+            Count::Retransmissions,
+        ),
     ];
     let neighbours = [
-        ("neighbour_collision_rate", Count::NeighbourCollided, Count::Transmissions),
-        ("neighbour_full_collision_rate", Count::NeighbourFullyCollided, Count::Transmissions),
-        ("neighbour_overlap_fraction", Count::NeighbourPrbSymbolsHit, Count::PrbSymbols),
-        ("neighbour_repeat_collision_rate", Count::NeighbourCollidedAgain, Count::Retransmissions),
+        (
+            "neighbour_collision_rate",
+            Count::NeighbourCollided,
+            Count::Transmissions,
+        ),
+        (
+            "neighbour_full_collision_rate",
+            Count::NeighbourFullyCollided,
+            Count::Transmissions,
+        ),
+        (
+            "neighbour_overlap_fraction",
+            Count::NeighbourPrbSymbolsHit,
+            Count::PrbSymbols,
+        ),
+        (
+            "neighbour_repeat_collision_rate",
+            Count::NeighbourCollidedAgain,
+            Count::Retransmissions,
+        ),
     ];
-    for (kind, possible) in [(own, settings.ues() > 1), (neighbours, settings.cells() > 1)]
-        .iter()
-        .take(1 + usize::from(settings.network.is_some()))
+    for (kind, possible) in [
+        (own, settings.ues() > 1),
+        (neighbours, settings.cells() > 1),
+    ]
+    .iter()
+    .take(1 + usize::from(settings.network.is_some()))
     {
         for &(metric, events, chances) in &kind[..3 + usize::from(retransmits)] {
             // With no one to meet there is nothing to estimate.
-            add(metric, if *possible { share(events, chances) } else { Measure::exact(0.0) });
+            add(
+                metric,
+                if *possible {
+                    share(events, chances)
+                } else {
+                    Measure::exact(0.0)
+                },
+            );
         }
     }
     for (metric, hops, there) in [
-        ("pucch_overlap_rate", Count::HopsOnPucch, settings.pucch.is_some()),
+        (
+            "pucch_overlap_rate",
+            Count::HopsOnPucch,
+            settings.pucch.is_some(),
+        ),
         ("srs_overlap_rate", Count::HopsOnSrs, settings.srs.is_some()),
     ] {
         if there {
             add(metric, share(hops, Count::Hops));
         }
     }
-    add("blocks", Measure::exact(folds.total[Count::Blocks].max(folds.total[Count::Drawn]) as f64));
+    add(
+        "blocks",
+        Measure::exact(folds.total[Count::Blocks].max(folds.total[Count::Drawn]) as f64),
+    );
     let mut latencies = LATENCY_PERCENTILES.to_vec();
     if style == Style::Drops {
         figures.extend(of_drops(settings, groups, folds));
@@ -114,7 +186,11 @@ pub fn figures(settings: &Config, groups: &[Group], folds: &Folds) -> Vec<Metric
     }
     for percent in latencies {
         let latency = percentile(folds, Spread::Latency, percent);
-        figures.push(("latency_ms", Some(percent), latency.scaled(1e3 * frame.symbol_seconds())));
+        figures.push((
+            "latency_ms",
+            Some(percent),
+            latency.scaled(1e3 * frame.symbol_seconds()),
+        ));
     }
     if queues_grow(folds) {
         withhold_for_growing_queues(&mut figures);
@@ -123,9 +199,15 @@ pub fn figures(settings: &Config, groups: &[Group], folds: &Folds) -> Vec<Metric
 }
 
 fn of_drops(settings: &Config, groups: &[Group], folds: &Folds) -> Vec<MetricValue> {
-    let mut figures =
-        vec![("satisfied_fraction", None, proportion(folds, count(Count::UesSatisfied), count(Count::UesJudged)))];
-    if groups.iter().any(|group| group.traffic != Traffic::FullBuffer) {
+    let mut figures = vec![(
+        "satisfied_fraction",
+        None,
+        proportion(folds, count(Count::UesSatisfied), count(Count::UesJudged)),
+    )];
+    if groups
+        .iter()
+        .any(|group| group.traffic != Traffic::FullBuffer)
+    {
         let and_discarded = |of: Count| move |sheet: &Counters| sheet[of] + sheet[Count::Discarded];
         // A queue that overflows does so for many packets in a row, however fast the channel changes.
         let independent = if groups.iter().any(|group| group.service.discard.is_some()) {
@@ -133,22 +215,39 @@ fn of_drops(settings: &Config, groups: &[Group], folds: &Folds) -> Vec<MetricVal
         } else {
             independent_transmissions(settings, groups, &folds.total)
         };
-        let lost = proportion_among(folds, and_discarded(Count::Errors), and_discarded(Count::Blocks), independent);
+        let lost = proportion_among(
+            folds,
+            and_discarded(Count::Errors),
+            and_discarded(Count::Blocks),
+            independent,
+        );
         figures.push(("packet_loss_rate", None, lost));
     }
     if groups.len() == settings.groups.len() {
-        for (metric, used) in [("prb_load", Count::PrbSymbols), ("unusable_prb_fraction", Count::UnusablePrbSymbols)] {
-            figures.push((metric, None, ratio(folds, count(used), count(Count::CarrierPrbSymbols))));
+        for (metric, used) in [
+            ("prb_load", Count::PrbSymbols),
+            ("unusable_prb_fraction", Count::UnusablePrbSymbols),
+        ] {
+            figures.push((
+                metric,
+                None,
+                ratio(folds, count(used), count(Count::CarrierPrbSymbols)),
+            ));
         }
     }
-    figures.extend(
-        every_fifth()
-            .map(|percent| ("ue_throughput_bps", Some(percent), percentile(folds, Spread::Throughput, percent))),
-    );
+    figures.extend(every_fifth().map(|percent| {
+        (
+            "ue_throughput_bps",
+            Some(percent),
+            percentile(folds, Spread::Throughput, percent),
+        )
+    }));
     // Full buffers have no packets, and older files do not have their throughput.
     if folds.total.spreads[Spread::PacketThroughput as usize].total() > 0 {
         let at = |percent| percentile(folds, Spread::PacketThroughput, percent);
-        figures.extend(every_fifth().map(|percent| ("ue_packet_throughput_bps", Some(percent), at(percent))));
+        figures.extend(
+            every_fifth().map(|percent| ("ue_packet_throughput_bps", Some(percent), at(percent))),
+        );
     }
     let spreads = [
         ("coupling_loss_db", Spread::CouplingLoss),
@@ -157,7 +256,11 @@ fn of_drops(settings: &Config, groups: &[Group], folds: &Folds) -> Vec<MetricVal
         ("interference_over_thermal_db", Spread::Interference),
     ];
     for (metric, spread) in spreads.into_iter().filter(|_| settings.network.is_some()) {
-        let at = |percent| percentile(folds, spread, percent).rounded_to(DB_STEP as f64).over(100.0);
+        let at = |percent| {
+            percentile(folds, spread, percent)
+                .rounded_to(DB_STEP as f64)
+                .over(100.0)
+        };
         figures.extend(every_fifth().map(|percent| (metric, Some(percent), at(percent))));
     }
     figures

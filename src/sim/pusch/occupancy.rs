@@ -65,13 +65,21 @@ impl Tile {
 
     fn add(&mut self, occupant: Occupant, reach: Reach) {
         for &(cell, snr) in reach.near {
-            let before = std::mem::replace(&mut self.last_near[cell as usize], self.near.len() as u32);
+            let before =
+                std::mem::replace(&mut self.last_near[cell as usize], self.near.len() as u32);
             self.near.push((occupant, snr, before));
         }
-        for (sums, energy) in
-            self.far.iter_mut().zip(occupant.combs).filter(|(sums, energy)| *energy > 0.0 && !sums.is_empty())
+        for (sums, energy) in self
+            .far
+            .iter_mut()
+            .zip(occupant.combs)
+            .filter(|(sums, energy)| *energy > 0.0 && !sums.is_empty())
         {
-            vectorized!(sums.iter_mut().zip(reach.far).for_each(|(sum, snr)| *sum += snr * energy));
+            vectorized!(
+                sums.iter_mut()
+                    .zip(reach.far)
+                    .for_each(|(sum, snr)| *sum += snr * energy)
+            );
         }
     }
 }
@@ -87,16 +95,28 @@ struct Slot {
 
 impl Slot {
     fn tile_of(&mut self, segment: &Segment, far_cells: usize) -> usize {
-        let (span, symbols) = ((segment.prbs.first(), segment.prbs.end()), segment.symbol_set());
-        let same = |tile: &Tile| (tile.symbols, tile.dmrs) == (symbols, segment.dmrs) && tile.prbs == segment.prbs;
-        if let Some(known) = self.spans.iter().zip(&self.tiles).position(|(other, tile)| *other == span && same(tile)) {
+        let (span, symbols) = (
+            (segment.prbs.first(), segment.prbs.end()),
+            segment.symbol_set(),
+        );
+        let same = |tile: &Tile| {
+            (tile.symbols, tile.dmrs) == (symbols, segment.dmrs) && tile.prbs == segment.prbs
+        };
+        if let Some(known) = self
+            .spans
+            .iter()
+            .zip(&self.tiles)
+            .position(|(other, tile)| *other == span && same(tile))
+        {
             return known;
         }
         let number = self.spans.len();
         if self.tiles.len() == number {
             self.tiles.push(Tile::default());
         }
-        let (earlier, [tile, ..]) = self.tiles.split_at_mut(number) else { unreachable!("it was just made") };
+        let (earlier, [tile, ..]) = self.tiles.split_at_mut(number) else {
+            unreachable!("it was just made")
+        };
         (tile.prbs, tile.symbols, tile.dmrs) = (segment.prbs, symbols, segment.dmrs);
         tile.near.clear();
         tile.last_near.clear();
@@ -107,7 +127,11 @@ impl Slot {
         }
         tile.neighbours.clear();
         for (at, (other, &(first, end))) in earlier.iter_mut().zip(&self.spans).enumerate() {
-            if first < span.1 && span.0 < end && other.symbols.meets(symbols) && other.prbs.meets(&segment.prbs) {
+            if first < span.1
+                && span.0 < end
+                && other.symbols.meets(symbols)
+                && other.prbs.meets(&segment.prbs)
+            {
                 other.neighbours.push(number);
                 tile.neighbours.push(at);
             }
@@ -139,14 +163,17 @@ impl<S: Default> Occupancy<S> {
         transmission.live_slots = 0;
         transmission.tiles.clear();
         for segments in transmission.segments.chunk_by(|a, b| a.slot == b.slot) {
-            let place = *self.places.entry(Key::new(segments[0].slot)).or_insert_with(|| {
-                let place = self.slots.take();
-                let slot = &mut self.slots[place];
-                slot.spans.clear();
-                slot.transmissions.clear();
-                slot.unreceived = 0;
-                place
-            });
+            let place = *self
+                .places
+                .entry(Key::new(segments[0].slot))
+                .or_insert_with(|| {
+                    let place = self.slots.take();
+                    let slot = &mut self.slots[place];
+                    slot.spans.clear();
+                    slot.transmissions.clear();
+                    slot.unreceived = 0;
+                    place
+                });
             let slot = &mut self.slots[place];
             for segment in segments {
                 let tile = slot.tile_of(segment, reach.far.len());
@@ -163,7 +190,10 @@ impl<S: Default> Occupancy<S> {
     pub fn around(&self, number: usize, segment: usize) -> impl Iterator<Item = &Tile> {
         let (place, tile) = self.transmissions[number].tiles[segment];
         let tiles = &self.slots[place].tiles;
-        tiles[tile].neighbours.iter().map(|&neighbour| &tiles[neighbour])
+        tiles[tile]
+            .neighbours
+            .iter()
+            .map(|&neighbour| &tiles[neighbour])
     }
 
     /// Notes that a transmission has been received, and frees what no one needs any more.
@@ -176,7 +206,8 @@ impl<S: Default> Occupancy<S> {
             }
             self.slots[place].unreceived -= 1;
             if self.slots[place].unreceived == 0 {
-                self.places.remove(&Key::new(self.transmissions[number].segments[at].slot));
+                self.places
+                    .remove(&Key::new(self.transmissions[number].segments[at].slot));
                 for &other in &self.slots[place].transmissions {
                     self.transmissions[other].live_slots -= 1;
                     if self.transmissions[other].live_slots == 0 {

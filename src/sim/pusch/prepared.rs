@@ -27,7 +27,9 @@ pub struct PreparedGroup<'a> {
 impl PreparedGroup<'_> {
     /// The coding on a rung of link adaptation, or the scenario's own.
     pub fn coding(&self, mcs_rank: Option<usize>) -> &Coding {
-        mcs_rank.map_or(&self.group.pusch.coding, |mcs_rank| &self.group.pusch.mcs_set[mcs_rank])
+        mcs_rank.map_or(&self.group.pusch.coding, |mcs_rank| {
+            &self.group.pusch.mcs_set[mcs_rank]
+        })
     }
 }
 
@@ -51,9 +53,20 @@ impl<'a> PreparedVariant<'a> {
         let shared = settings.can_collide().then(|| edges(settings));
         let population = |group: &'a Group| {
             let (format, pusch) = (&group.pusch.format, &group.pusch.hopping);
-            let link = Link::new(format.clone(), group.users.channel.clone(), settings.receiver, shared);
-            let first = pusch.next_beginning(0, 0).and_then(|slot| undisturbed(pusch, slot).next()).unwrap_or_default();
-            let elements = format.occasions(&first.1, 2).map(|(_, room)| room.elements as f32).sum();
+            let link = Link::new(
+                format.clone(),
+                group.users.channel.clone(),
+                settings.receiver,
+                shared,
+            );
+            let first = pusch
+                .next_beginning(0, 0)
+                .and_then(|slot| undisturbed(pusch, slot).next())
+                .unwrap_or_default();
+            let elements = format
+                .occasions(&first.1, 2)
+                .map(|(_, room)| room.elements as f32)
+                .sum();
             PreparedGroup {
                 group,
                 link,
@@ -63,23 +76,47 @@ impl<'a> PreparedVariant<'a> {
         };
         let prb_hz = f64::from(settings.carrier.frame.scs_khz) * 1e3 * SUBCARRIERS_PER_PRB as f64;
         let middle = |prb: usize, delay| turn(delay, (prb as f64 + 5.5 / 12.0) * prb_hz);
-        let soundings = || settings.groups.iter().filter_map(|group| group.access.policy().sounding);
+        let soundings = || {
+            settings
+                .groups
+                .iter()
+                .filter_map(|group| group.access.policy().sounding)
+        };
         let sounded = soundings().any(|sounding| sounding != Sounding::Srs);
-        let srs = settings.srs.as_ref().filter(|_| soundings().any(|sounding| sounding == Sounding::Srs));
+        let srs = settings
+            .srs
+            .as_ref()
+            .filter(|_| soundings().any(|sounding| sounding == Sounding::Srs));
         Self {
             settings,
             band: TapResponse::new(
                 &settings.groups[0].users.channel,
-                if sounded { settings.carrier.prbs.into() } else { 0 },
+                if sounded {
+                    settings.carrier.prbs.into()
+                } else {
+                    0
+                },
                 middle,
             ),
-            srs: srs.map(|srs| SrsLink::new(&srs.resources[0], &srs.users.channel, settings.receiver.estimation)),
+            srs: srs.map(|srs| {
+                SrsLink::new(
+                    &srs.resources[0],
+                    &srs.users.channel,
+                    settings.receiver.estimation,
+                )
+            }),
             reserved: Reserved::new(settings),
             populations: settings.groups.iter().map(population).collect(),
             fadings: settings
                 .groups
                 .iter()
-                .map(|group| Fading::new(&group.users.channel, seconds(block_slots), seconds(run_slots)))
+                .map(|group| {
+                    Fading::new(
+                        &group.users.channel,
+                        seconds(block_slots),
+                        seconds(run_slots),
+                    )
+                })
                 .collect(),
         }
     }
@@ -90,9 +127,17 @@ fn edges(settings: &Config) -> SymbolSet {
     let mut edges = SymbolSet::NONE;
     for group in &settings.groups {
         // The position was checked with the scenario.
-        let _ = Prober::new(&group.pusch.hopping).visit(group.pusch.hopping.allocation.start_prb, 0, |_, segments| {
-            edges = edges | segments.iter().flat_map(|s| [s.start_symbol, s.start_symbol + s.symbols]).collect();
-        });
+        let _ = Prober::new(&group.pusch.hopping).visit(
+            group.pusch.hopping.allocation.start_prb,
+            0,
+            |_, segments| {
+                edges = edges
+                    | segments
+                        .iter()
+                        .flat_map(|s| [s.start_symbol, s.start_symbol + s.symbols])
+                        .collect();
+            },
+        );
     }
     edges
 }
@@ -100,25 +145,39 @@ fn edges(settings: &Config) -> SymbolSet {
 /// The attempts of a block that begins in `first_slot` and keeps failing, with no one in its way.
 /// After the last attempt comes the first of the same HARQ process's next block.
 pub fn undisturbed(pusch: &Pusch, first_slot: u64) -> impl Iterator<Item = (Grant, Vec<Segment>)> {
-    let mut next = Grant { slot: first_slot, start_prb: pusch.allocation.start_prb, ..Grant::default() };
+    let mut next = Grant {
+        slot: first_slot,
+        start_prb: pusch.allocation.start_prb,
+        ..Grant::default()
+    };
     std::iter::from_fn(move || {
         let (grant, mut segments) = (next, Vec::new());
         pusch.transmit(&grant, &mut segments).ok()?;
         next.attempt = (grant.attempt + 1) % pusch.harq.transmissions;
-        next.slot = pusch.next_beginning(pusch.retransmission_slot(grant.slot, segments.last()?.slot), next.attempt)?;
+        next.slot = pusch.next_beginning(
+            pusch.retransmission_slot(grant.slot, segments.last()?.slot),
+            next.attempt,
+        )?;
         Some((grant, segments))
     })
 }
 
 /// The attempts of one such block of a lone UE, with adaptive retransmissions in their places.
-pub fn lone_attempts(settings: &PuschSetup, first_slot: u64) -> impl Iterator<Item = (Grant, Vec<Segment>)> {
+pub fn lone_attempts(
+    settings: &PuschSetup,
+    first_slot: u64,
+) -> impl Iterator<Item = (Grant, Vec<Segment>)> {
     let pusch = &settings.hopping;
     let mut earlier = EarlierHops::default();
-    undisturbed(pusch, first_slot).take(pusch.harq.transmissions.into()).map(move |(grant, mut segments)| {
-        let grant = earlier.move_alone(settings, grant, &mut segments).unwrap_or(grant);
-        earlier.add(&segments);
-        (grant, segments)
-    })
+    undisturbed(pusch, first_slot)
+        .take(pusch.harq.transmissions.into())
+        .map(move |(grant, mut segments)| {
+            let grant = earlier
+                .move_alone(settings, grant, &mut segments)
+                .unwrap_or(grant);
+            earlier.add(&segments);
+            (grant, segments)
+        })
 }
 
 /// The slots that an attempt takes from a UE that sends back to back.

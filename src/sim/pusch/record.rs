@@ -10,7 +10,12 @@ use crate::stats::tally::{Count, Counters, DB_STEP, PrbCount, Spread, Tally, UeC
 /// The counts of one kind of collision: transmissions hit at all, in every segment and again, and PRB-symbols.
 pub type Kind = ([Count; 4], PrbCount, UeCount);
 pub const OWN: Kind = (
-    [Count::Collided, Count::FullyCollided, Count::CollidedAgain, Count::PrbSymbolsHit],
+    [
+        Count::Collided,
+        Count::FullyCollided,
+        Count::CollidedAgain,
+        Count::PrbSymbolsHit,
+    ],
     PrbCount::Collided,
     UeCount::Collided,
 );
@@ -40,7 +45,10 @@ impl Decibels {
     }
 
     pub fn empty_into(&mut self, sheet: &mut Counters, spread: Spread) {
-        for (bin, count) in (-Self::REACH..).zip(self.0.drain(..)).filter(|bin| bin.1 > 0) {
+        for (bin, count) in (-Self::REACH..)
+            .zip(self.0.drain(..))
+            .filter(|bin| bin.1 > 0)
+        {
             sheet.record(spread, bin * DB_STEP, count.into());
         }
     }
@@ -69,7 +77,11 @@ impl Recorder<'_> {
     }
 
     pub fn decibels(&mut self, spread: Spread, db: f64) {
-        self.tally.sheets[self.group].record(spread, (100.0 * db / DB_STEP as f64).round() as i64 * DB_STEP, 1);
+        self.tally.sheets[self.group].record(
+            spread,
+            (100.0 * db / DB_STEP as f64).round() as i64 * DB_STEP,
+            1,
+        );
     }
 
     #[inline]
@@ -123,7 +135,11 @@ impl Recorder<'_> {
         self.add(repeated, u64::from(again));
         let hit_segments = collisions.met.chunk_by(|a, b| a.0 == b.0).count();
         self.add(all, u64::from(hit_segments == segments.len()));
-        for (prb, hit) in segments.iter().flat_map(|segment| segment.prbs.iter()).zip(&collisions.hits) {
+        for (prb, hit) in segments
+            .iter()
+            .flat_map(|segment| segment.prbs.iter())
+            .zip(&collisions.hits)
+        {
             self.tally.prbs[usize::from(prb)][on_prb as usize] += u64::from(hit.len());
             self.add(symbols, u64::from(hit.len()));
         }
@@ -132,7 +148,11 @@ impl Recorder<'_> {
     #[inline]
     pub fn delivered(&mut self, bits: usize, latency_symbols: u64, times: u64) {
         self.both(Count::Blocks, UeCount::Blocks, times);
-        self.both(Count::DeliveredBits, UeCount::DeliveredBits, times * bits as u64);
+        self.both(
+            Count::DeliveredBits,
+            UeCount::DeliveredBits,
+            times * bits as u64,
+        );
         self.tally.sheets[self.group].record(Spread::Latency, coarse(latency_symbols), times);
     }
 

@@ -18,7 +18,10 @@ pub struct Reserved {
 }
 
 fn add(area: &mut Area, segment: &Segment) {
-    match area.iter_mut().find(|(symbols, _)| *symbols == segment.symbol_set()) {
+    match area
+        .iter_mut()
+        .find(|(symbols, _)| *symbols == segment.symbol_set())
+    {
         Some((_, prbs)) => *prbs = *prbs | segment.prbs,
         None => area.push((segment.symbol_set(), segment.prbs)),
     }
@@ -26,23 +29,51 @@ fn add(area: &mut Area, segment: &Segment) {
 
 impl Reserved {
     pub fn new(settings: &Config) -> Self {
-        let lone_period = if settings.is_lone() { settings.groups[0].pusch.hopping.period_slots() } else { 0 };
-        let mut reserved = Self { lone_period, ..Self::default() };
+        let lone_period = if settings.is_lone() {
+            settings.groups[0].pusch.hopping.period_slots()
+        } else {
+            0
+        };
+        let mut reserved = Self {
+            lone_period,
+            ..Self::default()
+        };
         if let Some(control) = &settings.pucch {
-            for pucch in control.resources.iter().take(control.users.count.div_ceil(settings.cells())) {
-                let parts = pucch.beginnings().into_iter().take(2).flat_map(|slot| pucch.transmit(slot));
+            for pucch in control
+                .resources
+                .iter()
+                .take(control.users.count.div_ceil(settings.cells()))
+            {
+                let parts = pucch
+                    .beginnings()
+                    .into_iter()
+                    .take(2)
+                    .flat_map(|slot| pucch.transmit(slot));
                 parts.for_each(|part| add(&mut reserved.pucch, &part.segment));
             }
         }
         if let Some(control) = &settings.srs {
-            let used = if control.drawn { usize::MAX } else { control.users.count.div_ceil(settings.cells()) };
-            reserved.srs.resize(control.resources[0].repeats_after_slots() as usize, Area::new());
+            let used = if control.drawn {
+                usize::MAX
+            } else {
+                control.users.count.div_ceil(settings.cells())
+            };
+            reserved.srs.resize(
+                control.resources[0].repeats_after_slots() as usize,
+                Area::new(),
+            );
             // The first comb and shift of each place stand for the rest.
             let mut places = std::collections::BTreeSet::new();
-            for srs in control.resources.iter().take(used).filter(|srs| places.insert((srs.period, srs.tree.position)))
+            for srs in control
+                .resources
+                .iter()
+                .take(used)
+                .filter(|srs| places.insert((srs.period, srs.tree.position)))
             {
                 for (slot, area) in (0..).zip(&mut reserved.srs) {
-                    srs.transmit(slot).iter().for_each(|part| add(area, &part.segment));
+                    srs.transmit(slot)
+                        .iter()
+                        .for_each(|part| add(area, &part.segment));
                 }
             }
         }
@@ -56,9 +87,17 @@ impl Reserved {
     /// Whether a segment lands on the PUCCH, and on the SRS.
     pub fn hit_by(&self, segment: &Segment, sim_drop: Key) -> [bool; 2] {
         let hits = |area: &Area| {
-            area.iter().any(|(symbols, prbs)| symbols.meets(segment.symbol_set()) && prbs.meets(&segment.prbs))
+            area.iter().any(|(symbols, prbs)| {
+                symbols.meets(segment.symbol_set()) && prbs.meets(&segment.prbs)
+            })
         };
-        let slot = segment.slot + self.lone_period * sim_drop.purpose(Purpose::Window).below(self.srs.len()) as u64;
-        [hits(&self.pucch), (slot as usize).checked_rem(self.srs.len()).is_some_and(|slot| hits(&self.srs[slot]))]
+        let slot = segment.slot
+            + self.lone_period * sim_drop.purpose(Purpose::Window).below(self.srs.len()) as u64;
+        [
+            hits(&self.pucch),
+            (slot as usize)
+                .checked_rem(self.srs.len())
+                .is_some_and(|slot| hits(&self.srs[slot])),
+        ]
     }
 }

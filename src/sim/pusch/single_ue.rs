@@ -77,10 +77,17 @@ impl<'a> SingleUeRunner<'a> {
         baselines: &[Option<usize>],
         pairing: Pairing,
     ) -> Self {
-        let mut schedules =
-            Vec::from_iter(worlds.iter().zip(timings).map(|(prepared, timing)| schedules(prepared, timing)));
+        let mut schedules = Vec::from_iter(
+            worlds
+                .iter()
+                .zip(timings)
+                .map(|(prepared, timing)| schedules(prepared, timing)),
+        );
         let mut footprints = Vec::from_iter(
-            worlds.iter().zip(&schedules).map(|(prepared, schedules)| Some(footprint(prepared, schedules.as_ref()?))),
+            worlds
+                .iter()
+                .zip(&schedules)
+                .map(|(prepared, schedules)| Some(footprint(prepared, schedules.as_ref()?))),
         );
         if let (Pairing::AllAlike, [Some(first), others @ ..]) = (pairing, &mut footprints[..]) {
             for other in others.iter().flatten() {
@@ -91,16 +98,27 @@ impl<'a> SingleUeRunner<'a> {
         let variants = by_descent(baselines, |index, baseline: Option<&Option<Variant>>| {
             let baseline = baseline.and_then(Option::as_ref);
             // A lone baseline in the event loop meets other channels, so its variants follow it there.
-            let has_lone_baseline = baselines[index].is_some_and(|at| Style::of(worlds[at].settings) == Style::Blocks);
+            let has_lone_baseline =
+                baselines[index].is_some_and(|at| Style::of(worlds[at].settings) == Style::Blocks);
             if has_lone_baseline && baseline.is_none() {
                 return None;
             }
             let known = baseline.map(|baseline| &baseline.link.modes);
             let modes = Modes::new(footprints[index].as_ref()?, known, MOST_TIME_MODES)?;
-            Some(Variant::new(&worlds[index], schedules[index].take()?, modes))
+            Some(Variant::new(
+                &worlds[index],
+                schedules[index].take()?,
+                modes,
+            ))
         });
-        let code_blocks = worlds.iter().map(|prepared| prepared.populations[0].group.pusch.coding.code.blocks).max();
-        Self { variants, code_blocks: code_blocks.unwrap_or(1) }
+        let code_blocks = worlds
+            .iter()
+            .map(|prepared| prepared.populations[0].group.pusch.coding.code.blocks)
+            .max();
+        Self {
+            variants,
+            code_blocks: code_blocks.unwrap_or(1),
+        }
     }
 
     pub fn serves(&self, variant: usize) -> bool {
@@ -120,9 +138,20 @@ impl<'a> SingleUeRunner<'a> {
         let key = root.with(number);
         buffers.scratch.draw_noise(key, self.code_blocks);
         let (mut drawn, mut current, mut observed) = (None, usize::MAX, 0);
-        let (mut picks, mut weights, mut plain) = ([None; WIDE], [Weight::default(); WIDE], u32::MAX);
-        for (&Point { variant: index, snr, ref mixture }, tally) in points.iter().zip(tallies) {
-            let variant = self.variants[index].as_ref().expect("only variants that it serves run in lanes");
+        let (mut picks, mut weights, mut plain) =
+            ([None; WIDE], [Weight::default(); WIDE], u32::MAX);
+        for (
+            &Point {
+                variant: index,
+                snr,
+                ref mixture,
+            },
+            tally,
+        ) in points.iter().zip(tallies)
+        {
+            let variant = self.variants[index]
+                .as_ref()
+                .expect("only variants that it serves run in lanes");
             let schedule = first_slot_index(number, variant.schedules.len());
             let (attempts, modes) = (&variant.schedules[schedule], &variant.link.modes);
             if std::mem::replace(&mut current, index) != index {
@@ -132,13 +161,31 @@ impl<'a> SingleUeRunner<'a> {
                         importance::pick(mixture, key.purpose(Purpose::Tilt).with(lane as u64))
                     });
                     let tilt = Some((variant.tilt(schedule), mixture, picks));
-                    weights = modes.draw(key.purpose(Purpose::Fading), &mut buffers.weights, tilt).0.map(Weight::new);
-                    (drawn, plain) = (None, (0..WIDE).map(|lane| u32::from(picks[lane].is_none()) << lane).sum());
-                } else if !drawn.replace(modes).is_some_and(|drawn| Arc::ptr_eq(drawn, modes)) {
+                    weights = modes
+                        .draw(key.purpose(Purpose::Fading), &mut buffers.weights, tilt)
+                        .0
+                        .map(Weight::new);
+                    (drawn, plain) = (
+                        None,
+                        (0..WIDE)
+                            .map(|lane| u32::from(picks[lane].is_none()) << lane)
+                            .sum(),
+                    );
+                } else if !drawn
+                    .replace(modes)
+                    .is_some_and(|drawn| Arc::ptr_eq(drawn, modes))
+                {
                     modes.draw(key.purpose(Purpose::Fading), &mut buffers.weights, None);
                 }
             }
-            let (mut recorder, mut alive) = (Recorder { tally, group: 0, ue: Some(0) }, (1_u32 << trials) - 1);
+            let (mut recorder, mut alive) = (
+                Recorder {
+                    tally,
+                    group: 0,
+                    ue: Some(0),
+                },
+                (1_u32 << trials) - 1,
+            );
             let counted = |lanes: u32| u64::from((lanes & plain).count_ones());
             recorder.add(Count::Channels, counted(alive));
             for (k, attempt) in attempts.iter().enumerate() {
@@ -148,11 +195,15 @@ impl<'a> SingleUeRunner<'a> {
                     observed += 1;
                 }
                 let (segments, seen) = &buffers.observed[k];
-                let decoded = alive & variant.link.receive(plan, seen, snr, k == 0, &mut buffers.scratch);
+                let decoded = alive
+                    & variant
+                        .link
+                        .receive(plan, seen, snr, k == 0, &mut buffers.scratch);
                 recorder.sent(segments, k as u8, counted(alive));
                 recorder.landed(&variant.prepared.reserved, segments, key, counted(alive));
                 recorder.slots(attempt.airtime * counted(alive));
-                let latency = segments[segments.len() - 1].ends() - attempts[0].segments[0].begins();
+                let latency =
+                    segments[segments.len() - 1].ends() - attempts[0].segments[0].begins();
                 recorder.delivered(variant.tbs, latency, counted(decoded));
                 alive &= !decoded;
                 if alive == 0 {
@@ -175,20 +226,38 @@ fn schedules(prepared: &PreparedVariant, timing: &Timing) -> Option<Vec<Vec<Atte
     let run = &prepared.settings.run;
     let settings = &prepared.populations[0].group.pusch;
     let attempts = timing.first_slots.len() * usize::from(settings.hopping.harq.transmissions);
-    let is_wanted = Style::of(prepared.settings) == Style::Blocks && run.engine == EngineKind::Fast && run.shortcut;
-    (is_wanted && attempts <= MOST_ATTEMPTS)
-        .then(|| timing.first_slots.iter().map(|&slot| schedule(settings, slot)).collect())
+    let is_wanted = Style::of(prepared.settings) == Style::Blocks
+        && run.engine == EngineKind::Fast
+        && run.shortcut;
+    (is_wanted && attempts <= MOST_ATTEMPTS).then(|| {
+        timing
+            .first_slots
+            .iter()
+            .map(|&slot| schedule(settings, slot))
+            .collect()
+    })
 }
 
 fn footprint<'a>(prepared: &'a PreparedVariant, schedules: &[Vec<Attempt>]) -> Footprint<'a> {
     let pusch = &prepared.populations[0].group.pusch.hopping;
     let channel = &prepared.populations[0].link.channel;
-    let mut all = Footprint { channel, frame: &pusch.frame, prbs: PrbSet::default(), symbols: BTreeSet::new() };
+    let mut all = Footprint {
+        channel,
+        frame: &pusch.frame,
+        prbs: PrbSet::default(),
+        symbols: BTreeSet::new(),
+    };
     for attempts in schedules {
         let origin = first_symbol(attempts[0].grant.slot);
         for segment in attempts.iter().flat_map(|attempt| &attempt.segments) {
-            all.prbs = all.prbs | if pusch.varies() { PrbSet::run(0, pusch.bwp_prbs) } else { segment.prbs };
-            all.symbols.extend(segment.begins() - origin..segment.ends() - origin);
+            all.prbs = all.prbs
+                | if pusch.varies() {
+                    PrbSet::run(0, pusch.bwp_prbs)
+                } else {
+                    segment.prbs
+                };
+            all.symbols
+                .extend(segment.begins() - origin..segment.ends() - origin);
         }
     }
     all
@@ -205,7 +274,11 @@ fn schedule(settings: &PuschSetup, first_slot: u64) -> Vec<Attempt> {
 }
 
 impl<'a> Variant<'a> {
-    fn new(prepared: &'a PreparedVariant<'a>, schedules: Vec<Vec<Attempt>>, modes: Arc<Modes>) -> Self {
+    fn new(
+        prepared: &'a PreparedVariant<'a>,
+        schedules: Vec<Vec<Attempt>>,
+        modes: Arc<Modes>,
+    ) -> Self {
         let population = &prepared.populations[0];
         let settings = &population.group.pusch;
         Self {
@@ -220,12 +293,26 @@ impl<'a> Variant<'a> {
 
     fn tilt(&self, schedule: usize) -> &Tilt {
         self.tilts[schedule].get_or_init(|| {
-            let (attempts, link) = (&self.schedules[schedule], &self.prepared.populations[0].link);
-            let (origin, seconds) = (first_symbol(attempts[0].grant.slot) as f64, self.pusch.frame.symbol_seconds());
-            let row = |symbol: f64, k: f64| self.link.modes.row((symbol - origin) * seconds, k * link.format.scs_hz());
+            let (attempts, link) = (
+                &self.schedules[schedule],
+                &self.prepared.populations[0].link,
+            );
+            let (origin, seconds) = (
+                first_symbol(attempts[0].grant.slot) as f64,
+                self.pusch.frame.symbol_seconds(),
+            );
+            let row = |symbol: f64, k: f64| {
+                self.link
+                    .modes
+                    .row((symbol - origin) * seconds, k * link.format.scs_hz())
+            };
             Tilt::new(
                 &link.channel,
-                &Vec::from_iter(attempts.iter().flat_map(|attempt| attempt.segments.iter().copied())),
+                &Vec::from_iter(
+                    attempts
+                        .iter()
+                        .flat_map(|attempt| attempt.segments.iter().copied()),
+                ),
                 row,
             )
         })
@@ -234,8 +321,10 @@ impl<'a> Variant<'a> {
     /// Late attempts are planned only if some block needs them.
     fn plan<'b>(&self, attempts: &'b [Attempt], k: usize) -> &'b AttemptPlan {
         attempts[k].plan.get_or_init(|| {
-            let earlier: Vec<&AttemptPlan> = (0..k).map(|earlier| self.plan(attempts, earlier)).collect();
-            self.link.plan(attempts[0].grant.slot, &attempts[k].segments, &earlier)
+            let earlier: Vec<&AttemptPlan> =
+                (0..k).map(|earlier| self.plan(attempts, earlier)).collect();
+            self.link
+                .plan(attempts[0].grant.slot, &attempts[k].segments, &earlier)
         })
     }
 
@@ -256,8 +345,14 @@ impl<'a> Variant<'a> {
             if k == 0 {
                 buffers.hops.clear();
             }
-            if buffers.hops.move_alone(&self.prepared.populations[0].group.pusch, grant, segments).is_none() {
-                self.pusch.transmit(&grant, segments).expect("every offset was checked with the scenario");
+            if buffers
+                .hops
+                .move_alone(&self.prepared.populations[0].group.pusch, grant, segments)
+                .is_none()
+            {
+                self.pusch
+                    .transmit(&grant, segments)
+                    .expect("every offset was checked with the scenario");
             }
             buffers.hops.add(segments);
         } else {

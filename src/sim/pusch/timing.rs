@@ -37,7 +37,9 @@ pub enum Style {
 impl Style {
     pub fn of(settings: &Config) -> Self {
         match settings.is_lone() {
-            true if settings.groups[0].pusch.goal.metric == Metric::ThroughputFraction => Self::Runs,
+            true if settings.groups[0].pusch.goal.metric == Metric::ThroughputFraction => {
+                Self::Runs
+            }
             true => Self::Blocks,
             false => Self::Drops,
         }
@@ -91,9 +93,16 @@ impl Timing {
             .groups
             .iter()
             .map(|group| group.pusch.hopping.period_slots())
-            .fold(1, |all, own| Some(lcm(all, own)).filter(|&both| both <= 20_480).unwrap_or(all.max(own)));
+            .fold(1, |all, own| {
+                Some(lcm(all, own))
+                    .filter(|&both| both <= 20_480)
+                    .unwrap_or(all.max(own))
+            });
         let first_slots = |group: &Group| {
-            group.pusch.first_slot.map_or_else(|| group.pusch.hopping.beginnings(period), |slot| vec![slot])
+            group
+                .pusch
+                .first_slot
+                .map_or_else(|| group.pusch.hopping.beginnings(period), |slot| vec![slot])
         };
         let mut timing = Self {
             first_slots: first_slots(&settings.groups[0]),
@@ -109,11 +118,15 @@ impl Timing {
             fading_lead_slots: 0,
             drop_trials: settings.run.drop_trials,
         };
-        settings.groups.iter().for_each(|group| timing.make_room(settings, group, &first_slots(group)));
+        settings
+            .groups
+            .iter()
+            .for_each(|group| timing.make_room(settings, group, &first_slots(group)));
         timing.window_slots_per_trial = timing.slots_per_block;
         timing.fading_lead_slots = timing.warm_up_slots;
         if settings.network.is_some() {
-            timing.run_slots = timing.warm_up_slots + timing.cycle_slots + timing.longest_drop_slots();
+            timing.run_slots =
+                timing.warm_up_slots + timing.cycle_slots + timing.longest_drop_slots();
         }
         timing
     }
@@ -131,7 +144,8 @@ impl Timing {
         }
         self.fading_lead_slots = baseline.fading_lead_slots;
         let fewest_blocks = FEWEST_BLOCKS.min(self.drop_trials as f64 / 2.0);
-        self.outlasts_baseline = (baseline.longest_drop_slots() as f64) < fewest_blocks * self.slots_per_block;
+        self.outlasts_baseline =
+            (baseline.longest_drop_slots() as f64) < fewest_blocks * self.slots_per_block;
         if !self.outlasts_baseline {
             self.window_slots_per_trial = baseline.window_slots_per_trial;
             self.beat_slots = joint_period(self.beat_slots, baseline.beat_slots);
@@ -143,8 +157,11 @@ impl Timing {
         let (pusch, mut airtimes, mut round_trip) = (&group.pusch.hopping, Vec::new(), 1);
         let retransmits = pusch.harq.transmissions > 1;
         for &first in first_slots.iter().take(PROBED_FIRST_SLOTS) {
-            for (grant, segments) in undisturbed(pusch, first).take(pusch.harq.transmissions.into()) {
-                self.block_slots = self.block_slots.max(segments[segments.len() - 1].slot + 1 - first);
+            for (grant, segments) in undisturbed(pusch, first).take(pusch.harq.transmissions.into())
+            {
+                self.block_slots = self
+                    .block_slots
+                    .max(segments[segments.len() - 1].slot + 1 - first);
                 match grant.attempt {
                     0 => airtimes.push(airtime(pusch, grant.slot, &segments)),
                     1 => round_trip = round_trip.max(grant.slot - first),
@@ -152,43 +169,64 @@ impl Timing {
                 }
             }
         }
-        let load =
-            |group: &Group| group.users.count.div_ceil(settings.cells()) as f64 / group.places.packed.len() as f64;
-        let scheduled = settings.groups.iter().filter(|group| group.access.is_scheduled());
-        let sharing = if group.access.is_scheduled() { scheduled.map(load).sum::<f64>().max(1.0) } else { 1.0 };
+        let load = |group: &Group| {
+            group.users.count.div_ceil(settings.cells()) as f64 / group.places.packed.len() as f64
+        };
+        let scheduled = settings
+            .groups
+            .iter()
+            .filter(|group| group.access.is_scheduled());
+        let sharing = if group.access.is_scheduled() {
+            scheduled.map(load).sum::<f64>().max(1.0)
+        } else {
+            1.0
+        };
         let served = sharing * airtimes.iter().sum::<u64>() as f64 / airtimes.len().max(1) as f64;
         let (served, offered) = (
             served.max(round_trip as f64 / f64::from(pusch.harq.processes)),
             group.traffic.interval_seconds() / pusch.frame.slot_seconds(),
         );
         self.slots_per_block = self.slots_per_block.max(served).max(offered);
-        self.beat_slots = [pusch.frame.downlink.period(), airtimes.first().copied().unwrap_or(1)]
+        self.beat_slots = [
+            pusch.frame.downlink.period(),
+            airtimes.first().copied().unwrap_or(1),
+        ]
+        .into_iter()
+        .fold(self.beat_slots, joint_period);
+        self.cycle_slots = [self.beat_slots, round_trip]
             .into_iter()
-            .fold(self.beat_slots, joint_period);
-        self.cycle_slots = [self.beat_slots, round_trip].into_iter().fold(self.cycle_slots, joint_period);
+            .fold(self.cycle_slots, joint_period);
 
         // A queue at load p settles in about p / (1 - p)^2 packets; an overloaded one never does.
         let load = served / offered;
         let packets = match group.traffic {
             Traffic::FullBuffer if group.access.policy().measures() => SETTLING_BLOCKS,
             Traffic::FullBuffer => 0.0,
-            Traffic::Poisson { .. } if load < 1.0 => {
-                (4.0 * load / ((1.0 - load) * (1.0 - load))).clamp(SETTLING_PACKETS.0, SETTLING_PACKETS.1)
-            }
+            Traffic::Poisson { .. } if load < 1.0 => (4.0 * load / ((1.0 - load) * (1.0 - load)))
+                .clamp(SETTLING_PACKETS.0, SETTLING_PACKETS.1),
             _ => SETTLING_PACKETS.0,
         };
         // Interference must be on the air before the first measured block begins.
         let overlaps = retransmits || (settings.can_collide() && self.block_slots > 1);
-        let harq = if overlaps { 2.0 * (self.block_slots as f64 + served) } else { 0.0 };
-        let srs = settings.srs.as_ref().filter(|_| group.access.policy().sounding == Some(Sounding::Srs));
+        let harq = if overlaps {
+            2.0 * (self.block_slots as f64 + served)
+        } else {
+            0.0
+        };
+        let srs = settings
+            .srs
+            .as_ref()
+            .filter(|_| group.access.policy().sounding == Some(Sounding::Srs));
         let sounding = srs.map_or(0, |srs| srs.resources[0].repeats_after_slots());
-        let queues = packets * served.max(offered) + (group.access.policy().delay_slots + sounding) as f64;
+        let queues =
+            packets * served.max(offered) + (group.access.policy().delay_slots + sounding) as f64;
         self.warm_up_slots = self.warm_up_slots.max(queues.max(harq).ceil() as u64);
     }
 
     /// The slots that a drop of so many trials measures.
     pub fn drop_slots(&self, trials: u64) -> u64 {
-        ((trials as f64 * self.window_slots_per_trial).ceil() as u64).next_multiple_of(self.beat_slots)
+        ((trials as f64 * self.window_slots_per_trial).ceil() as u64)
+            .next_multiple_of(self.beat_slots)
     }
 
     pub fn longest_drop_slots(&self) -> u64 {
@@ -204,13 +242,19 @@ impl Timing {
         PreparedVariant::new(
             settings,
             self.block_slots,
-            if self.style == Style::Blocks { self.block_slots } else { self.run_slots },
+            if self.style == Style::Blocks {
+                self.block_slots
+            } else {
+                self.run_slots
+            },
         )
     }
 }
 
 fn joint_period(a: u64, b: u64) -> u64 {
-    Some(lcm(a, b)).filter(|&both| both <= LONGEST_BEAT).unwrap_or(a.max(b))
+    Some(lcm(a, b))
+        .filter(|&both| both <= LONGEST_BEAT)
+        .unwrap_or(a.max(b))
 }
 
 /// Which of `count` first slots a lone UE's batch takes. If one variant's are some periods of another's,

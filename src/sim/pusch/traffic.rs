@@ -23,8 +23,17 @@ impl Source {
     /// A source that has been running since before `start`, so that UEs are not in step.
     pub fn new(traffic: Traffic, symbol_seconds: f64, start: u64, key: Key) -> Self {
         let (interval, mut rng) = (traffic.interval_seconds() / symbol_seconds, key.rng());
-        let wait: f64 = if matches!(traffic, Traffic::Poisson { .. }) { rng.sample(Exp1) } else { rng.random() };
-        Self { traffic, interval, head: start as f64 + wait * interval, rng }
+        let wait: f64 = if matches!(traffic, Traffic::Poisson { .. }) {
+            rng.sample(Exp1)
+        } else {
+            rng.random()
+        };
+        Self {
+            traffic,
+            interval,
+            head: start as f64 + wait * interval,
+            rng,
+        }
     }
 
     /// The symbol by which the next packet has arrived; `None` for a full buffer.
@@ -33,8 +42,12 @@ impl Source {
     }
 
     pub fn pop(&mut self) {
-        self.head +=
-            self.interval * if matches!(self.traffic, Traffic::Poisson { .. }) { self.rng.sample(Exp1) } else { 1.0 };
+        self.head += self.interval
+            * if matches!(self.traffic, Traffic::Poisson { .. }) {
+                self.rng.sample(Exp1)
+            } else {
+                1.0
+            };
     }
 
     /// Takes off the packets that have arrived by `symbol`, and counts them.

@@ -22,7 +22,11 @@ const CHANNEL_BYTES: usize = 16 << 20;
 const LARGEST_ERROR: f32 = 1e4;
 const SHARED: [[Count; 3]; 2] = [
     [Count::PrbShared, Count::CombShared, Count::Collided],
-    [Count::NeighbourPrbShared, Count::NeighbourCombShared, Count::NeighbourCollided],
+    [
+        Count::NeighbourPrbShared,
+        Count::NeighbourCombShared,
+        Count::NeighbourCollided,
+    ],
 ];
 
 struct Variant<'a> {
@@ -42,11 +46,22 @@ pub struct SrsExperiment<'a> {
 /// that the scenario asks for, and what its baseline is judged on if that has a carrier like its own.
 pub fn judged_prbs(cases: &[&Config], baselines: &[Option<usize>]) -> Vec<u16> {
     by_descent(baselines, |variant, baseline: Option<&u16>| {
-        let level = |srs: &Srs| srs.tree.b_hop.min(srs.tree.b_srs).min(cases[variant].srs_judged_level);
+        let level = |srs: &Srs| {
+            srs.tree
+                .b_hop
+                .min(srs.tree.b_srs)
+                .min(cases[variant].srs_judged_level)
+        };
         let width = |srs: &Srs| srs.tree.prbs(level(srs)).min(cases[variant].carrier.prbs);
-        let own = cases[variant].srs.as_ref().map_or(0, |control| width(&control.resources[0]));
-        let is_alike = baselines[variant].is_some_and(|at| cases[at].carrier.prbs == cases[variant].carrier.prbs);
-        baseline.filter(|_| is_alike).map_or(own, |&prbs| prbs.max(own))
+        let own = cases[variant]
+            .srs
+            .as_ref()
+            .map_or(0, |control| width(&control.resources[0]));
+        let is_alike = baselines[variant]
+            .is_some_and(|at| cases[at].carrier.prbs == cases[variant].carrier.prbs);
+        baseline
+            .filter(|_| is_alike)
+            .map_or(own, |&prbs| prbs.max(own))
     })
 }
 
@@ -62,11 +77,21 @@ impl<'a> SrsExperiment<'a> {
         let variant = |(at, control): (usize, &'a Control<Srs>)| Variant {
             settings: cases[at],
             control,
-            link: SrsLink::new(&control.resources[0], &control.users.channel, cases[at].receiver.estimation),
-            fading: [Fading::new(&control.users.channel, seconds[at], seconds[at])],
+            link: SrsLink::new(
+                &control.resources[0],
+                &control.users.channel,
+                cases[at].receiver.estimation,
+            ),
+            fading: [Fading::new(
+                &control.users.channel,
+                seconds[at],
+                seconds[at],
+            )],
             band: bands[at],
         };
-        Self { variants: controls.into_iter().enumerate().map(variant).collect() }
+        Self {
+            variants: controls.into_iter().enumerate().map(variant).collect(),
+        }
     }
 }
 
@@ -83,14 +108,29 @@ impl Variant<'_> {
         let (srs, cell) = (air.resource(ue), scene.deployment.ues[ue].cell);
         let (band, period) = (self.band, srs.period.map(|(period, _)| period));
         // An aperiodic SRS is asked for when it is needed.
-        let now = if period.is_some() { now } else { srs.occasions_before(now).next().map_or(now, |slot| slot + 1) };
+        let now = if period.is_some() {
+            now
+        } else {
+            srs.occasions_before(now)
+                .next()
+                .map_or(now, |slot| slot + 1)
+        };
         let path: Path = air.path(scene, (ue, 0), cell);
         let (mut truth, mut slots) = (vec![Complex32::ZERO; scene.link.estimate_size()], None);
         let (mut error, mut sounded, mut age) = (0.0, 0, 0);
         air.hear(scene, ue, 0..now, paths, |hop, paths| {
-            let gains = paths.gains(path, Time::at(first_symbol(now) as f64), hop.prbs.first(), 1.0);
+            let gains = paths.gains(
+                path,
+                Time::at(first_symbol(now) as f64),
+                hop.prbs.first(),
+                1.0,
+            );
             vectorized!(scene.link.points.respond(gains, &mut truth));
-            error += truth.iter().zip(&hop.estimate).map(|(h, estimate)| (h - estimate).norm_sqr()).sum::<f32>();
+            error += truth
+                .iter()
+                .zip(&hop.estimate)
+                .map(|(h, estimate)| (h - estimate).norm_sqr())
+                .sum::<f32>();
             sounded += hop.prbs.len();
             age += (first_symbol(now) - hop.ends) * u64::from(hop.prbs.len());
             slots = Some((slots.map_or(hop.slot, |(latest, _)| latest), hop.slot));
@@ -103,11 +143,14 @@ impl Variant<'_> {
         });
         let antennas = scene.link.estimate_size() / scene.link.point_count();
         // Where nothing was sounded, the estimate is 0 and the error is the channel's mean power.
-        let error = (error / (antennas * POINTS_PER_PRB) as f32 + f32::from(band - sounded)) / f32::from(band);
+        let error = (error / (antennas * POINTS_PER_PRB) as f32 + f32::from(band - sounded))
+            / f32::from(band);
         sheet[Count::Blocks] += 1;
         sheet[Count::EstimateError] += (error.min(LARGEST_ERROR) * ONE as f32).round() as u64;
         sheet[Count::SoundedShare] += ONE * u64::from(sounded) / u64::from(band);
-        sheet[Count::AgeSymbols] += (age + u64::from(sounded / 2)).checked_div(sounded.into()).unwrap_or(0);
+        sheet[Count::AgeSymbols] += (age + u64::from(sounded / 2))
+            .checked_div(sounded.into())
+            .unwrap_or(0);
         if let Some((latest, earliest)) = slots.filter(|_| sounded == band) {
             sheet[Count::WholeBands] += 1;
             sheet[Count::SoundingSlots] += latest - earliest + period.unwrap_or(1);
@@ -117,7 +160,9 @@ impl Variant<'_> {
 
 impl Experiment for SrsExperiment<'_> {
     fn profile(&self, variant: usize) -> Profile<'_> {
-        let Variant { settings, control, .. } = self.variants[variant];
+        let Variant {
+            settings, control, ..
+        } = self.variants[variant];
         Profile {
             settings,
             goal: &control.goal,
@@ -131,28 +176,76 @@ impl Experiment for SrsExperiment<'_> {
 
     fn batching(&self, variant: usize, _: Option<u64>) -> Batching {
         let settings = self.variants[variant].settings;
-        Batching { size: if settings.network.is_some() { settings.run.drop_trials } else { 1 }, lanes: false }
+        Batching {
+            size: if settings.network.is_some() {
+                settings.run.drop_trials
+            } else {
+                1
+            },
+            lanes: false,
+        }
     }
 
     fn tally(&self, _: usize, folds: usize) -> Tally {
         Tally::new(folds, 1, 0, 0)
     }
 
-    fn run(&self, root: Key, batching: Batching, batches: &[Range<u64>], points: &[Point]) -> Vec<Tally> {
+    fn run(
+        &self,
+        root: Key,
+        batching: Batching,
+        batches: &[Range<u64>],
+        points: &[Point],
+    ) -> Vec<Tally> {
         let (mut deployment, mut air) = (Deployment::default(), SrsOccupancy::default());
-        let point = |&Point { variant: index, snr, .. }: &Point| {
-            let variant @ Variant { settings, control, link, fading, .. } = &self.variants[index];
-            let (srs, frame, mut tally) = (&control.resources[0], &settings.carrier.frame, self.tally(index, 1));
+        let point = |&Point {
+                         variant: index,
+                         snr,
+                         ..
+                     }: &Point| {
+            let variant @ Variant {
+                settings,
+                control,
+                link,
+                fading,
+                ..
+            } = &self.variants[index];
+            let (srs, frame, mut tally) = (
+                &control.resources[0],
+                &settings.carrier.frame,
+                self.tally(index, 1),
+            );
             let mut paths = Paths::new(fading, frame, CHANNEL_BYTES);
             // Power control sets the power on the sounded PRBs; without it, the SNR is for the whole band.
-            let boost =
-                srs.concentration(if settings.network.is_some() { srs.sounded_prbs() } else { settings.carrier.prbs });
+            let boost = srs.concentration(if settings.network.is_some() {
+                srs.sounded_prbs()
+            } else {
+                settings.carrier.prbs
+            });
             for trials in batches {
                 let drop = root.with(trials.start / batching.size);
-                deployment.place(settings, [(&control.users, srs.sounded_prbs())].into_iter(), drop, snr);
-                air.assign(settings, control, &deployment, (0..).map(|name| Sender { name, fading: 0, boost }), drop);
+                deployment.place(
+                    settings,
+                    [(&control.users, srs.sounded_prbs())].into_iter(),
+                    drop,
+                    snr,
+                );
+                air.assign(
+                    settings,
+                    control,
+                    &deployment,
+                    (0..).map(|name| Sender {
+                        name,
+                        fading: 0,
+                        boost,
+                    }),
+                    drop,
+                );
                 tally.sheets[0][Count::Channels] += control.users.count as u64;
-                for key in trials.clone().map(|trial| drop.purpose(Purpose::Window).with(trial)) {
+                for key in trials
+                    .clone()
+                    .map(|trial| drop.purpose(Purpose::Window).with(trial))
+                {
                     paths.clear(settings.network.as_ref().map(|_| key));
                     // Late in the frame numbers, so that the hops before it are not cut by their wrap.
                     let slots = FRAMES * frame.slots_per_frame();
@@ -162,7 +255,11 @@ impl Experiment for SrsExperiment<'_> {
                     for ue in 0..control.users.count {
                         variant.look(
                             &mut air,
-                            &Scene { link, deployment: &deployment, key },
+                            &Scene {
+                                link,
+                                deployment: &deployment,
+                                key,
+                            },
                             (ue, now),
                             &mut paths,
                             &mut tally.sheets[0],

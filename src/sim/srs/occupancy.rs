@@ -71,23 +71,36 @@ impl SrsOccupancy {
         self.ues.clear();
         self.slots.clear();
         for ((sender, placed), rank) in senders.zip(&deployment.ues).zip(deployment.ranks()) {
-            let drawn = key.purpose(Purpose::Grant).with(sender.name).below(resources.len());
-            let mut srs = resources[if control.drawn { drawn } else { rank % resources.len() }].clone();
+            let drawn = key
+                .purpose(Purpose::Grant)
+                .with(sender.name)
+                .below(resources.len());
+            let mut srs = resources[if control.drawn {
+                drawn
+            } else {
+                rank % resources.len()
+            }]
+            .clone();
             srs.sequence_id = settings.sequence_id(srs.sequence_id, placed.cell);
-            srs.comb_hopping.iter_mut().for_each(|hopping| hopping.id = settings.sequence_id(hopping.id, placed.cell));
+            srs.comb_hopping
+                .iter_mut()
+                .for_each(|hopping| hopping.id = settings.sequence_id(hopping.id, placed.cell));
             shifts[placed.cell].extend((0..srs.ports).map(|port| srs.port_resources(port).0));
             self.ues.push((sender, srs));
         }
         let spread = |shifts: &Vec<u8>| {
             let separates = |&n: &u8| {
-                shifts
-                    .iter()
-                    .all(|shift| (u32::from(shift + most - shifts[0]) * u32::from(n)).is_multiple_of(most.into()))
+                shifts.iter().all(|shift| {
+                    (u32::from(shift + most - shifts[0]) * u32::from(n)).is_multiple_of(most.into())
+                })
             };
             usize::from((1..=most).find(separates).unwrap_or(most))
         };
         self.spreads = shifts.iter().map(spread).collect();
-        self.lump_below = settings.network.as_ref().map_or(0.0, |network| network.lump_below);
+        self.lump_below = settings
+            .network
+            .as_ref()
+            .map_or(0.0, |network| network.lump_below);
     }
 
     pub fn resource(&self, ue: usize) -> &Srs {
@@ -103,13 +116,21 @@ impl SrsOccupancy {
         paths: &mut Paths,
         mut each: impl FnMut(&Hop, &mut Paths),
     ) {
-        let (Self { ues, slots: known, .. }, mut covered) = (&mut *self, PrbSet::default());
+        let (
+            Self {
+                ues, slots: known, ..
+            },
+            mut covered,
+        ) = (&mut *self, PrbSet::default());
         let (srs, mut hops) = (&ues[ue].1, Vec::new());
         if known.len() > SLOTS {
             known.clear();
         }
         let band = srs.band(srs.tree.b_hop.min(srs.tree.b_srs));
-        for slot in srs.occasions_before(slots.end).take_while(|&slot| slot >= slots.start) {
+        for slot in srs
+            .occasions_before(slots.end)
+            .take_while(|&slot| slot >= slots.start)
+        {
             let mut own = srs.transmit(slot);
             own.retain(|part| part.port() == 0);
             for parts in own.chunk_by(|a, b| a.segment.prbs == b.segment.prbs).rev() {
@@ -117,10 +138,13 @@ impl SrsOccupancy {
                     covered = covered | parts[0].segment.prbs;
                     hops.push(parts.to_vec());
                     known.entry(Key::new(slot)).or_insert_with(|| {
-                        let mut all = Vec::from_iter(
-                            (0..ues.len())
-                                .flat_map(|ue| ues[ue].1.transmit(slot).into_iter().map(move |part| (ue, part))),
-                        );
+                        let mut all = Vec::from_iter((0..ues.len()).flat_map(|ue| {
+                            ues[ue]
+                                .1
+                                .transmit(slot)
+                                .into_iter()
+                                .map(move |part| (ue, part))
+                        }));
                         all.sort_by_key(|(_, part)| part.segment.prbs.first());
                         all
                     });
@@ -138,7 +162,12 @@ impl SrsOccupancy {
 
     pub fn path(&self, scene: &Scene, (ue, port): (usize, u8), cell: usize) -> Path {
         let sender = self.ues[ue].0;
-        Path::new(sender.fading, scene.key, sender.name | u64::from(port) << 40, cell)
+        Path::new(
+            sender.fading,
+            scene.key,
+            sender.name | u64::from(port) << 40,
+            cell,
+        )
     }
 
     fn receive(&mut self, scene: &Scene, ue: usize, parts: &[SequenceSegment], paths: &mut Paths) {
@@ -155,7 +184,8 @@ impl SrsOccupancy {
         };
         let all = &self.slots[&Key::new(first.slot)];
         let from = all.partition_point(|(_, part)| part.segment.prbs.first() < first.prbs.first());
-        let here = &all[from..from + all[from..].partition_point(|(_, part)| part.segment.prbs == first.prbs)];
+        let here = &all
+            [from..from + all[from..].partition_point(|(_, part)| part.segment.prbs == first.prbs)];
         for part in parts {
             let voice = |ue: usize, part| SrsArrival {
                 part,
@@ -163,28 +193,54 @@ impl SrsOccupancy {
                 snr: scene.deployment.snr_at(ue, cell) * self.ues[ue].0.boost,
             };
             let (mut others, mut foreign) = (Vec::new(), Vec::new());
-            for (other, theirs) in here
-                .iter()
-                .filter(|(other, theirs)| theirs.segment.meets(&part.segment) && (*other, theirs.port()) != (ue, 0))
-            {
-                let (voice, is_foreign) = (voice(*other, theirs), scene.deployment.ues[*other].cell != cell);
-                let on_comb = theirs.port_and_comb.map(|both| both.1) == part.port_and_comb.map(|both| both.1);
+            for (other, theirs) in here.iter().filter(|(other, theirs)| {
+                theirs.segment.meets(&part.segment) && (*other, theirs.port()) != (ue, 0)
+            }) {
+                let (voice, is_foreign) = (
+                    voice(*other, theirs),
+                    scene.deployment.ues[*other].cell != cell,
+                );
+                let on_comb = theirs.port_and_comb.map(|both| both.1)
+                    == part.port_and_comb.map(|both| both.1);
                 if *other != ue && (!is_foreign || voice.snr > 1.0) {
-                    let now = [true, on_comb, on_comb && theirs.cyclic_shifts[0] == part.cyclic_shifts[0]];
-                    hop.shared[usize::from(is_foreign)].iter_mut().zip(now).for_each(|(ever, now)| *ever |= now);
+                    let now = [
+                        true,
+                        on_comb,
+                        on_comb && theirs.cyclic_shifts[0] == part.cyclic_shifts[0],
+                    ];
+                    hop.shared[usize::from(is_foreign)]
+                        .iter_mut()
+                        .zip(now)
+                        .for_each(|(ever, now)| *ever |= now);
                 }
                 if on_comb {
-                    if is_foreign { &mut foreign } else { &mut others }.push(voice);
+                    if is_foreign {
+                        &mut foreign
+                    } else {
+                        &mut others
+                    }
+                    .push(voice);
                 }
             }
-            let mean =
-                |voice: &SrsArrival| voice.snr * part.segment.symbol_set().part_in(voice.part.segment.symbol_set());
+            let mean = |voice: &SrsArrival| {
+                voice.snr
+                    * part
+                        .segment
+                        .symbol_set()
+                        .part_in(voice.part.segment.symbol_set())
+            };
             let assumed = 1.0 + foreign.iter().map(mean).sum::<f32>();
             // The filter gathers a UE on the same sequence group as it does the wanted one.
             let matters = |voice: &SrsArrival| {
-                voice.snr * if voice.part.u == part.u { 64.0 } else { 1.0 } >= self.lump_below * assumed
+                voice.snr * if voice.part.u == part.u { 64.0 } else { 1.0 }
+                    >= self.lump_below * assumed
             };
-            let white = 1.0 + foreign.iter().filter(|voice| !matters(voice)).map(mean).sum::<f32>();
+            let white = 1.0
+                + foreign
+                    .iter()
+                    .filter(|voice| !matters(voice))
+                    .map(mean)
+                    .sum::<f32>();
             others.extend(foreign.into_iter().filter(matters));
             let hearing = SrsReception {
                 wanted: voice(ue, part),
@@ -192,10 +248,19 @@ impl SrsOccupancy {
                 white,
                 assumed,
                 spread: self.spreads[cell],
-                symbols: parts.iter().map(|part| usize::from(part.segment.symbols)).sum(),
-                noise: scene.key.purpose(Purpose::Noise).with(self.ues[ue].0.name).with(part.segment.begins()),
+                symbols: parts
+                    .iter()
+                    .map(|part| usize::from(part.segment.symbols))
+                    .sum(),
+                noise: scene
+                    .key
+                    .purpose(Purpose::Noise)
+                    .with(self.ues[ue].0.name)
+                    .with(part.segment.begins()),
             };
-            hop.missed += self.sounder.listen(scene.link, &hearing, paths, &mut hop.estimate);
+            hop.missed += self
+                .sounder
+                .listen(scene.link, &hearing, paths, &mut hop.estimate);
         }
         self.hop = hop;
     }

@@ -133,8 +133,12 @@ impl CommonPucchRow {
 pub fn common_pucch_rows(bwp_prbs: u16) -> [CommonPucchRow; 16] {
     const TWO: &[u8] = &[0, 6];
     const FOUR: &[u8] = &[0, 3, 6, 9];
-    let row =
-        |format, symbols, offset_prbs, shifts: &'static [u8]| CommonPucchRow { format, symbols, offset_prbs, shifts };
+    let row = |format, symbols, offset_prbs, shifts: &'static [u8]| CommonPucchRow {
+        format,
+        symbols,
+        offset_prbs,
+        shifts,
+    };
     [
         row(0, 2, 0, &[0, 3]),
         row(0, 2, 0, &[0, 4, 8]),

@@ -17,9 +17,15 @@ const OWN_WINDOWS_SINCE: u32 = 2;
 fn baseline_stays_put(own: &Config, baseline: &Config) -> Option<String> {
     // A frequency-selective scheduler stays on the PRBs that it picked by design.
     let stays_put = |group: &Group| {
-        !group.pusch.hops && group.could_move_retransmissions() && group.access.policy().sounding.is_none()
+        !group.pusch.hops
+            && group.could_move_retransmissions()
+            && group.access.policy().sounding.is_none()
     };
-    let is_flattered = own.groups.iter().zip(&baseline.groups).any(|(own, other)| own.pusch.hops && stays_put(other));
+    let is_flattered = own
+        .groups
+        .iter()
+        .zip(&baseline.groups)
+        .any(|(own, other)| own.pusch.hops && stays_put(other));
     is_flattered.then(|| {
         "the baseline retransmits on the same PRBs, although a dynamic grant can move each retransmission, which gives much of hopping's gain without it; scheduler.retransmission = \"adaptive\" shows what hopping adds to that".to_owned()
     })
@@ -56,7 +62,9 @@ pub fn cautions(scenario: &Scenario, numbers_version: u32) -> Vec<String> {
     let mut found = BTreeMap::<String, Vec<(usize, usize)>>::new();
     for (point, cases) in scenario.cases.iter().enumerate() {
         let cases = Vec::from_iter(cases);
-        let has_drops = cases.iter().any(|case| !case.groups.is_empty() && !case.is_lone());
+        let has_drops = cases
+            .iter()
+            .any(|case| !case.groups.is_empty() && !case.is_lone());
         let timings = has_drops.then(|| Timing::of_variants(&cases, &baselines));
         let srs_prbs = judged_prbs(&cases, &baselines);
         for (variant, &baseline) in baselines.iter().enumerate() {
@@ -64,7 +72,9 @@ pub fn cautions(scenario: &Scenario, numbers_version: u32) -> Vec<String> {
             let drops = timings.as_ref().filter(|_| !cases[variant].is_lone());
             let mut texts = vec![baseline_stays_put(cases[variant], cases[baseline])];
             if numbers_version >= OWN_WINDOWS_SINCE {
-                texts.push(drops.and_then(|timings| unequal_drops(&timings[variant], &timings[baseline])));
+                texts.push(
+                    drops.and_then(|timings| unequal_drops(&timings[variant], &timings[baseline])),
+                );
                 texts.push(unequal_srs_bands(srs_prbs[variant], srs_prbs[baseline]));
             }
             for text in texts.into_iter().flatten() {
@@ -72,5 +82,8 @@ pub fn cautions(scenario: &Scenario, numbers_version: u32) -> Vec<String> {
             }
         }
     }
-    found.into_iter().map(|(text, cases)| scenario.with_cases(text, &cases)).collect()
+    found
+        .into_iter()
+        .map(|(text, cases)| scenario.with_cases(text, &cases))
+        .collect()
 }

@@ -34,7 +34,10 @@ impl Column {
 }
 
 pub fn line_number(metric: &str) -> usize {
-    LINES.iter().position(|line| line.0 == metric).expect("the budget has this line")
+    LINES
+        .iter()
+        .position(|line| line.0 == metric)
+        .expect("the budget has this line")
 }
 
 pub struct Budgets {
@@ -45,16 +48,17 @@ pub struct Budgets {
 
 /// `None` if groups of UEs differ in bandwidth or HARQ, so that their joint SNR fits no budget.
 fn signal(settings: &Config, kind: ChannelKind) -> Option<Signal> {
-    let of_groups = Vec::from_iter(
-        settings
-            .groups
-            .iter()
-            .map(|group| (group.pusch.format.shape.len(), group.pusch.hopping.harq.transmissions == 1)),
-    );
+    let of_groups = Vec::from_iter(settings.groups.iter().map(|group| {
+        (
+            group.pusch.format.shape.len(),
+            group.pusch.hopping.harq.transmissions == 1,
+        )
+    }));
     let (prbs, takes_harq_gain) = match kind {
-        ChannelKind::Pusch => {
-            of_groups.first().copied().filter(|first| of_groups.iter().all(|other| other == first))?
-        }
+        ChannelKind::Pusch => of_groups
+            .first()
+            .copied()
+            .filter(|first| of_groups.iter().all(|other| other == first))?,
         ChannelKind::Pucch => (settings.pucch.as_ref()?.resources[0].prbs.len(), false),
         // Its SNR is for the UE's power spread over the whole band.
         ChannelKind::Srs => (settings.carrier.prbs, false),
@@ -78,18 +82,32 @@ pub fn lines_at(scenario: &Scenario, snr_db: f64) -> impl Iterator<Item = (&'sta
 
 /// Each line is monotonic in the SNR, so the ends of the SNR's interval give those of the line's.
 fn carried(settings: &Config, signal: Signal, snr: Estimate) -> Lines {
-    let [value, a, b] = [snr.value, snr.low, snr.high].map(|snr_db| settings.budget.terms.lines(signal, snr_db));
+    let [value, a, b] =
+        [snr.value, snr.low, snr.high].map(|snr_db| settings.budget.terms.lines(signal, snr_db));
     let sorted = |a: f64, b: f64| if a > b { (b, a) } else { (a, b) };
-    std::array::from_fn(|at| Estimate { value: value[at], low: sorted(a[at], b[at]).0, high: sorted(a[at], b[at]).1 })
+    std::array::from_fn(|at| Estimate {
+        value: value[at],
+        low: sorted(a[at], b[at]).0,
+        high: sorted(a[at], b[at]).1,
+    })
 }
 
 fn cautions(settings: &Config, variants: usize) -> impl Iterator<Item = String> {
-    let (budget, harq) =
-        (&settings.budget, settings.groups.iter().any(|group| group.pusch.hopping.harq.transmissions > 1));
+    let (budget, harq) = (
+        &settings.budget,
+        settings
+            .groups
+            .iter()
+            .any(|group| group.pusch.hopping.harq.transmissions > 1),
+    );
     let pusch = settings.groups.first().map(|group| &group.users);
-    let users =
-        pusch.or(settings.pucch.as_ref().map(|pucch| &pucch.users)).or(settings.srs.as_ref().map(|srs| &srs.users));
-    let (chains, units) = (users.map_or(1, |users| users.channel.antennas), budget.receive_units);
+    let users = pusch
+        .or(settings.pucch.as_ref().map(|pucch| &pucch.users))
+        .or(settings.srs.as_ref().map(|srs| &srs.users));
+    let (chains, units) = (
+        users.map_or(1, |users| users.channel.antennas),
+        budget.receive_units,
+    );
     let twice = (harq && budget.terms.harq_gain > 0.0).then(|| {
         "budget.harq_gain_db is left out: HARQ was simulated, so its gain is in the required SNR already".to_owned()
     });
@@ -106,7 +124,11 @@ impl Budgets {
         for (point, cases) in scenario.cases.iter().enumerate() {
             let first = columns.len();
             for (channel, (kind, goal)) in cases[0].channels().enumerate() {
-                let Some(signals) = cases.iter().map(|case| signal(case, kind)).collect::<Option<Vec<Signal>>>() else {
+                let Some(signals) = cases
+                    .iter()
+                    .map(|case| signal(case, kind))
+                    .collect::<Option<Vec<Signal>>>()
+                else {
                     warnings.push(
                         "the PUSCH has no budget, as its groups of UEs differ in PRBs or HARQ; run each group alone"
                             .to_owned(),
@@ -120,45 +142,62 @@ impl Budgets {
                             .find(|cell| cell.metric == metric && cell.target == Some(target))
                             .map_or(Estimate::MISSING, |cell| cell.estimate)
                     };
-                    let lines = |variant: usize, snr: Estimate| carried(&cases[variant], signals[variant], snr);
-                    columns.extend(scenario.variants.iter().enumerate().map(|(variant, &(_, baseline))| {
-                        let (own, gain) = (lines(variant, get(variant, "required_snr_db")), get(variant, "gain_db"));
-                        // The gain's interval is the paired one, and narrower than the two SNRs' together.
-                        let change = |baseline: usize| {
-                            let snr = get(baseline, "required_snr_db");
-                            let moved = lines(
-                                variant,
-                                Estimate {
-                                    value: snr.value - gain.value,
-                                    low: snr.value - gain.high,
-                                    high: snr.value - gain.low,
-                                },
+                    let lines = |variant: usize, snr: Estimate| {
+                        carried(&cases[variant], signals[variant], snr)
+                    };
+                    columns.extend(scenario.variants.iter().enumerate().map(
+                        |(variant, &(_, baseline))| {
+                            let (own, gain) = (
+                                lines(variant, get(variant, "required_snr_db")),
+                                get(variant, "gain_db"),
                             );
-                            let before = lines(baseline, snr).map(|line| line.value);
-                            std::array::from_fn(|at| Estimate {
-                                value: moved[at].value - before[at],
-                                low: moved[at].low - before[at],
-                                high: moved[at].high - before[at],
-                            })
-                        };
-                        let valid = cases[variant].budget.terms.propagation.is_valid(own[line_number("range_m")].value);
-                        Column {
-                            point,
-                            variant,
-                            channel,
-                            target,
-                            lines: own,
-                            changes: baseline.map(change),
-                            valid,
-                            limits: false,
-                        }
-                    }));
+                            // The gain's interval is the paired one, and narrower than the two SNRs' together.
+                            let change = |baseline: usize| {
+                                let snr = get(baseline, "required_snr_db");
+                                let moved = lines(
+                                    variant,
+                                    Estimate {
+                                        value: snr.value - gain.value,
+                                        low: snr.value - gain.high,
+                                        high: snr.value - gain.low,
+                                    },
+                                );
+                                let before = lines(baseline, snr).map(|line| line.value);
+                                std::array::from_fn(|at| Estimate {
+                                    value: moved[at].value - before[at],
+                                    low: moved[at].low - before[at],
+                                    high: moved[at].high - before[at],
+                                })
+                            };
+                            let valid = cases[variant]
+                                .budget
+                                .terms
+                                .propagation
+                                .is_valid(own[line_number("range_m")].value);
+                            Column {
+                                point,
+                                variant,
+                                channel,
+                                target,
+                                lines: own,
+                                changes: baseline.map(change),
+                                valid,
+                                limits: false,
+                            }
+                        },
+                    ));
                 }
             }
-            (0..cases.len()).for_each(|variant| mark_limit(&mut columns[first..], variant, results));
+            (0..cases.len())
+                .for_each(|variant| mark_limit(&mut columns[first..], variant, results));
             warnings.extend(cases.iter().flat_map(|case| cautions(case, cases.len())));
         }
-        let found = |metric: &str| columns.iter().filter(|column| column.line(metric).value.is_finite()).count();
+        let found = |metric: &str| {
+            columns
+                .iter()
+                .filter(|column| column.line(metric).value.is_finite())
+                .count()
+        };
         let notes = [
             (
                 found("mpl_db") < columns.len(),
@@ -169,11 +208,18 @@ impl Budgets {
                 "some range is missing, as the path loss is never as small or as large as the MPL",
             ),
             (
-                columns.iter().any(|column| !column.valid && column.line("range_m").value.is_finite()),
+                columns
+                    .iter()
+                    .any(|column| !column.valid && column.line("range_m").value.is_finite()),
                 "some range is outside the distances or frequencies that the path-loss model is valid for (TR 38.901 §7.4.1)",
             ),
         ];
-        warnings.extend(notes.into_iter().filter(|note| note.0).map(|note| note.1.to_owned()));
+        warnings.extend(
+            notes
+                .into_iter()
+                .filter(|note| note.0)
+                .map(|note| note.1.to_owned()),
+        );
         warnings.sort();
         warnings.dedup();
         Self { columns, warnings }
@@ -182,30 +228,52 @@ impl Budgets {
     /// # Errors
     /// If there is no budget at all.
     pub fn require(self, path: &Path) -> Result<Self> {
-        let cause = match self.warnings.iter().find(|warning| warning.contains("has no budget")) {
-            _ if self.columns.iter().any(|column| column.line("mpl_db").value.is_finite()) => return Ok(self),
+        let cause = match self
+            .warnings
+            .iter()
+            .find(|warning| warning.contains("has no budget"))
+        {
+            _ if self
+                .columns
+                .iter()
+                .any(|column| column.line("mpl_db").value.is_finite()) =>
+            {
+                return Ok(self);
+            }
             Some(warning) => warning.as_str(),
-            None if self.columns.is_empty() => "a budget needs a link study with run.targets, and no [network]",
+            None if self.columns.is_empty() => {
+                "a budget needs a link study with run.targets, and no [network]"
+            }
             None => "none was found; `hopsim show` says why",
         };
-        Err(Error::input(format!("{} has no required SNR to build a link budget on", path.display())).help(cause))
+        Err(Error::input(format!(
+            "{} has no required SNR to build a link budget on",
+            path.display()
+        ))
+        .help(cause))
     }
 }
 
 /// No channel is named while another's path loss is unknown.
 fn mark_limit(columns: &mut [Column], variant: usize, results: &Results) {
     let is_first = |column: &&mut Column| {
-        column.variant == variant && results.channels[column.channel].targets.first() == Some(&column.target)
+        column.variant == variant
+            && results.channels[column.channel].targets.first() == Some(&column.target)
     };
     let firsts = Vec::from_iter(columns.iter_mut().filter(is_first));
-    if firsts.len() > 1 && firsts.iter().all(|column| column.line("mpl_db").value.is_finite()) {
+    if firsts.len() > 1
+        && firsts
+            .iter()
+            .all(|column| column.line("mpl_db").value.is_finite())
+    {
         let least = firsts
             .iter()
             .map(|column| column.line("mpl_db"))
             .min_by(|a, b| a.value.total_cmp(&b.value))
             .unwrap_or_default();
         firsts.into_iter().for_each(|column| {
-            column.limits = column.line("mpl_db").value == least.value || column.line("mpl_db").low <= least.high
+            column.limits = column.line("mpl_db").value == least.value
+                || column.line("mpl_db").low <= least.high
         });
     }
 }

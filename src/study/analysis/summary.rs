@@ -42,7 +42,13 @@ pub struct Measurement<'a> {
 
 impl<'a> Measurement<'a> {
     pub fn new(variant: usize, snr_db: f64, trials: u64, tally: &'a Tally) -> Self {
-        Self { variant, snr_db, trials, tally, folds: tally.folds(|_| true) }
+        Self {
+            variant,
+            snr_db,
+            trials,
+            tally,
+            folds: tally.folds(|_| true),
+        }
     }
 
     fn some_group_grows(&self) -> bool {
@@ -53,42 +59,69 @@ impl<'a> Measurement<'a> {
 pub fn curve<'a>(measurements: &'a [Measurement], variant: usize, metric: Metric) -> Curve<'a> {
     Curve::new(
         metric,
-        measurements.iter().filter(|known| known.variant == variant).map(|known| (known.snr_db, &known.folds)),
+        measurements
+            .iter()
+            .filter(|known| known.variant == variant)
+            .map(|known| (known.snr_db, &known.folds)),
     )
 }
 
 /// The paired difference `first` - `second`, passed through `then`.
-pub fn difference(first: Option<&Crossing>, second: Option<&Crossing>, then: impl Fn(f64) -> f64) -> Estimate {
+pub fn difference(
+    first: Option<&Crossing>,
+    second: Option<&Crossing>,
+    then: impl Fn(f64) -> f64,
+) -> Estimate {
     first.zip(second).map_or(Estimate::MISSING, |(a, b)| {
-        jackknife(a.filled() | b.filled(), |omitted| then(a.snr_db(omitted) - b.snr_db(omitted)))
+        jackknife(a.filled() | b.filled(), |omitted| {
+            then(a.snr_db(omitted) - b.snr_db(omitted))
+        })
     })
 }
 
 /// Why a required SNR is missing or rough, if it is.
-fn trouble(settings: &Config, metric: Metric, target: f64, crossing: &Result<Crossing, Miss>) -> Option<String> {
+fn trouble(
+    settings: &Config,
+    metric: Metric,
+    target: f64,
+    crossing: &Result<Crossing, Miss>,
+) -> Option<String> {
     let (name, listed) = (metric.name(), settings.run.snrs_db.is_some());
-    let more = if listed { "add SNRs there, or leave run.snr_db out" } else { "run more trials" };
+    let more = if listed {
+        "add SNRs there, or leave run.snr_db out"
+    } else {
+        "run more trials"
+    };
     let missing = format!("no required SNR for {name} {target}");
     match crossing {
-        Err(Miss::AlwaysAbove) if listed => Some(format!("{missing}: it is not reached at the highest of run.snr_db")),
+        Err(Miss::AlwaysAbove) if listed => Some(format!(
+            "{missing}: it is not reached at the highest of run.snr_db"
+        )),
         Err(Miss::AlwaysAbove) => Some(format!(
             "{missing}: it was not reached; collisions, estimation errors or ageing can leave a floor above it"
         )),
-        Err(Miss::AlwaysBelow) => Some(format!("{missing}: it is already met at the lowest SNR that was run")),
-        Ok(crossing) if crossing.snr_db(None).is_nan() => {
-            Some(format!("{missing}: next to the crossing, every block failed or none did; {more}"))
-        }
+        Err(Miss::AlwaysBelow) => Some(format!(
+            "{missing}: it is already met at the lowest SNR that was run"
+        )),
+        Ok(crossing) if crossing.snr_db(None).is_nan() => Some(format!(
+            "{missing}: next to the crossing, every block failed or none did; {more}"
+        )),
         Ok(crossing) if crossing.fall() > COARSE_FALL => Some(format!(
             "the required SNR for {name} {target} is interpolated across a wide gap, which its interval does not cover; {more}"
         )),
-        Ok(crossing) if jackknife(crossing.filled(), |omitted| crossing.snr_db(omitted)).low.is_nan() => {
-            Some(format!("too few failures for an interval at {name} {target}; run more trials"))
+        Ok(crossing)
+            if jackknife(crossing.filled(), |omitted| crossing.snr_db(omitted))
+                .low
+                .is_nan() =>
+        {
+            Some(format!(
+                "too few failures for an interval at {name} {target}; run more trials"
+            ))
         }
         Ok(crossing)
-            if crossing
-                .points
-                .iter()
-                .any(|(_, folds)| folds.is_weighted() && folds.total.effective_failures() < FEWEST_EFFECTIVE) =>
+            if crossing.points.iter().any(|(_, folds)| {
+                folds.is_weighted() && folds.total.effective_failures() < FEWEST_EFFECTIVE
+            }) =>
         {
             Some(format!(
                 "at {name} {target} the effective sample size is under {FEWEST_EFFECTIVE}, so the weights and the interval are not to be trusted; run more trials"
@@ -103,8 +136,9 @@ fn summarize(scenario: &Scenario, runs: &[RunRecord], finished: bool) -> Summary
     let (point, channel) = (runs[0].point, runs[0].channel);
     let (mut summary, cases) = (Summary::default(), &scenario.cases[point]);
     let counted = runs.iter().filter(|run| run.trials > 0);
-    let measurements =
-        Vec::from_iter(counted.map(|run| Measurement::new(run.variant, run.snr_db, run.trials, &run.tally)));
+    let measurements = Vec::from_iter(
+        counted.map(|run| Measurement::new(run.variant, run.snr_db, run.trials, &run.tally)),
+    );
     let (kind, goal) = cases[0].channels().nth(channel).expect("it was run");
     let crossings = |variant| {
         goal.targets
@@ -113,40 +147,68 @@ fn summarize(scenario: &Scenario, runs: &[RunRecord], finished: bool) -> Summary
             .collect::<Vec<_>>()
     };
     for (variant, settings) in cases.iter().enumerate() {
-        let place = Entry { point, variant, channel, ..Entry::default() };
-        let mut add = |metric: &str, target, estimate| {
-            summary.cells.push(Entry { metric: metric.to_owned(), target, estimate, ..place.clone() })
+        let place = Entry {
+            point,
+            variant,
+            channel,
+            ..Entry::default()
         };
-        let (own, baseline) = (crossings(variant), scenario.variants[variant].1.map(crossings));
+        let mut add = |metric: &str, target, estimate| {
+            summary.cells.push(Entry {
+                metric: metric.to_owned(),
+                target,
+                estimate,
+                ..place.clone()
+            })
+        };
+        let (own, baseline) = (
+            crossings(variant),
+            scenario.variants[variant].1.map(crossings),
+        );
         for (index, &target) in goal.targets.iter().enumerate() {
-            let required = own[index]
-                .map_or(Estimate::MISSING, |crossing| jackknife(crossing.filled(), |omitted| crossing.snr_db(omitted)));
+            let required = own[index].map_or(Estimate::MISSING, |crossing| {
+                jackknife(crossing.filled(), |omitted| crossing.snr_db(omitted))
+            });
             add("required_snr_db", Some(target), required);
             if let Some(baseline) = &baseline {
                 add(
                     "gain_db",
                     Some(target),
-                    difference(baseline[index].as_ref().ok(), own[index].as_ref().ok(), |gain| gain),
+                    difference(
+                        baseline[index].as_ref().ok(),
+                        own[index].as_ref().ok(),
+                        |gain| gain,
+                    ),
                 );
             }
-            summary.warnings.extend(trouble(settings, goal.metric, target, &own[index]).map(|text| (text, variant)));
+            summary.warnings.extend(
+                trouble(settings, goal.metric, target, &own[index]).map(|text| (text, variant)),
+            );
         }
         let mut by_size: Vec<usize> = (0..goal.targets.len()).collect();
         by_size.sort_by(|&a, &b| goal.targets[a].total_cmp(&goal.targets[b]));
-        if let (&[smallest, next, ..], true) =
-            (&by_size[..], ![Metric::ThroughputFraction, Metric::EstimateError].contains(&goal.metric))
-        {
+        if let (&[smallest, next, ..], true) = (
+            &by_size[..],
+            ![Metric::ThroughputFraction, Metric::EstimateError].contains(&goal.metric),
+        ) {
             let decades = libm::log10(goal.targets[next] / goal.targets[smallest]);
             add(
                 "diversity_order",
                 None,
-                difference(own[smallest].as_ref().ok(), own[next].as_ref().ok(), |db| 10.0 * decades / db),
+                difference(own[smallest].as_ref().ok(), own[next].as_ref().ok(), |db| {
+                    10.0 * decades / db
+                }),
             );
         }
         if settings.run.importance
             && kind == ChannelKind::Pusch
             && measurements.iter().any(|known| {
-                known.variant == variant && known.tally.sheets.iter().all(|sheet| sheet[Count::Drawn] == 0)
+                known.variant == variant
+                    && known
+                        .tally
+                        .sheets
+                        .iter()
+                        .all(|sheet| sheet[Count::Drawn] == 0)
             })
         {
             summary.warnings.push((
@@ -155,44 +217,84 @@ fn summarize(scenario: &Scenario, runs: &[RunRecord], finished: bool) -> Summary
                 variant,
             ));
         }
-        let paired = settings.network.is_some() || (kind == ChannelKind::Pusch && Style::of(settings) == Style::Drops);
+        let paired = settings.network.is_some()
+            || (kind == ChannelKind::Pusch && Style::of(settings) == Style::Drops);
         for known in measurements.iter().filter(|known| known.variant == variant) {
             let same = |other: &&Measurement| {
-                Some(other.variant) == scenario.variants[variant].1 && other.snr_db.to_bits() == known.snr_db.to_bits()
+                Some(other.variant) == scenario.variants[variant].1
+                    && other.snr_db.to_bits() == known.snr_db.to_bits()
             };
             let baseline = measurements.iter().find(same).filter(|_| paired);
-            summary.cells.extend(cells_at(kind, cases, known, baseline, &place));
+            summary
+                .cells
+                .extend(cells_at(kind, cases, known, baseline, &place));
             let gaps = match kind {
                 ChannelKind::Pusch => Vec::from_iter(gaps(settings, known).chain(overlaps(known))),
-                _ => Vec::from_iter(control_metrics::gaps(&figures_of(kind, settings, known, None))),
+                _ => Vec::from_iter(control_metrics::gaps(&figures_of(
+                    kind, settings, known, None,
+                ))),
             };
-            summary.warnings.extend(gaps.into_iter().map(|text| (text, variant)));
+            summary
+                .warnings
+                .extend(gaps.into_iter().map(|text| (text, variant)));
         }
     }
     let open = |cell: &&Entry| {
-        cell.percentile.is_some() && cell.estimate.value.is_finite() && cell.estimate.half_width().is_nan()
+        cell.percentile.is_some()
+            && cell.estimate.value.is_finite()
+            && cell.estimate.half_width().is_nan()
     };
     let text = "some percentiles have too few samples beyond them to be bounded; run more trials";
-    summary.warnings.extend(summary.cells.iter().filter(open).map(|cell| (text.to_owned(), cell.variant)));
-    if let (Stop::Precision { db, most_trials }, true) = (stop_of(cases[0].run.stop, goal), finished) {
+    summary.warnings.extend(
+        summary
+            .cells
+            .iter()
+            .filter(open)
+            .map(|cell| (text.to_owned(), cell.variant)),
+    );
+    if let (Stop::Precision { db, most_trials }, true) =
+        (stop_of(cases[0].run.stop, goal), finished)
+    {
         for &target in &goal.targets {
-            let halves =
-                summary.cells.iter().filter(|cell| cell.target == Some(target)).map(|cell| cell.estimate.half_width());
-            let (widest, most) =
-                (halves.fold(0.0, f64::max), measurements.iter().map(|known| known.trials).max().unwrap_or(0));
+            let halves = summary
+                .cells
+                .iter()
+                .filter(|cell| cell.target == Some(target))
+                .map(|cell| cell.estimate.half_width());
+            let (widest, most) = (
+                halves.fold(0.0, f64::max),
+                measurements
+                    .iter()
+                    .map(|known| known.trials)
+                    .max()
+                    .unwrap_or(0),
+            );
             let way = if most as f64 > 0.9 * most_trials as f64 {
-                format!("it stopped at the cap of {most_trials} trials, so raise run.max_trials and run it again")
+                format!(
+                    "it stopped at the cap of {most_trials} trials, so raise run.max_trials and run it again"
+                )
             } else {
                 "to extend it, give this file to `hopsim run SCENARIO -o`, or run the shards again with a finer run.precision_db".to_owned()
             };
-            let text = format!("±{widest:.3} dB at target {target} is short of run.precision_db = {db}; {way}");
-            summary.warnings.extend((0..cases.len()).filter(|_| widest > db).map(|variant| (text.clone(), variant)));
+            let text = format!(
+                "±{widest:.3} dB at target {target} is short of run.precision_db = {db}; {way}"
+            );
+            summary.warnings.extend(
+                (0..cases.len())
+                    .filter(|_| widest > db)
+                    .map(|variant| (text.clone(), variant)),
+            );
         }
     }
     summary
 }
 
-pub fn figures_of(kind: ChannelKind, settings: &Config, known: &Measurement, group: Option<usize>) -> Vec<MetricValue> {
+pub fn figures_of(
+    kind: ChannelKind,
+    settings: &Config,
+    known: &Measurement,
+    group: Option<usize>,
+) -> Vec<MetricValue> {
     match (kind, group) {
         (ChannelKind::Pucch, _) => control_metrics::pucch(settings, &known.folds),
         (ChannelKind::Srs, _) => control_metrics::srs(settings, &known.folds),
@@ -203,7 +305,11 @@ pub fn figures_of(kind: ChannelKind, settings: &Config, known: &Measurement, gro
             }
             figures
         }
-        (_, Some(group)) => figures(settings, &settings.groups[group..=group], &known.tally.folds(|own| own == group)),
+        (_, Some(group)) => figures(
+            settings,
+            &settings.groups[group..=group],
+            &known.tally.folds(|own| own == group),
+        ),
     }
 }
 
@@ -223,7 +329,10 @@ fn cells_at(
     place: &Entry,
 ) -> Vec<Entry> {
     let (mut cells, groups) = (Vec::new(), known.tally.groups);
-    for group in [None].into_iter().chain((0..groups).filter(|_| groups > 1).map(Some)) {
+    for group in [None]
+        .into_iter()
+        .chain((0..groups).filter(|_| groups > 1).map(Some))
+    {
         let of = |known: &Measurement| figures_of(kind, &cases[known.variant], known, group);
         let others = baseline.map(of).unwrap_or_default();
         for (metric, percentile, measure) in of(known) {
@@ -236,7 +345,9 @@ fn cells_at(
                 estimate: measure.estimate,
                 ..place.clone()
             };
-            let other = others.iter().find(|other| (other.0, other.1) == (metric, percentile) && metric != "blocks");
+            let other = others
+                .iter()
+                .find(|other| (other.0, other.1) == (metric, percentile) && metric != "blocks");
             cells.extend(other.map(|other| Entry {
                 metric: format!("{metric}{CHANGE}"),
                 estimate: measure.less(&other.2),
@@ -250,7 +361,11 @@ fn cells_at(
 
 /// Why a figure at one SNR is missing, if one is.
 fn gaps(settings: &Config, known: &Measurement) -> impl Iterator<Item = String> {
-    let there = if settings.network.is_some() { "" } else { " at some SNR" };
+    let there = if settings.network.is_some() {
+        ""
+    } else {
+        " at some SNR"
+    };
     let any_grows = known.some_group_grows();
     settings.groups.iter().enumerate().filter_map(move |(index, group)| {
         let folds = known.tally.folds(|own| own == index);
@@ -278,21 +393,39 @@ fn gaps(settings: &Config, known: &Measurement) -> impl Iterator<Item = String> 
 
 /// Adds the figures and warnings that follow from a result's tallies.
 pub fn with_figures(scenario: &Scenario, mut results: Results) -> Results {
-    let parts = Vec::from_iter(results.runs.chunk_by(|a, b| (a.point, a.channel) == (b.point, b.channel)));
-    let summaries: Vec<_> =
-        parts.par_iter().map(|runs| (runs[0].point, summarize(scenario, runs, results.unfinished.is_none()))).collect();
+    let parts = Vec::from_iter(
+        results
+            .runs
+            .chunk_by(|a, b| (a.point, a.channel) == (b.point, b.channel)),
+    );
+    let summaries: Vec<_> = parts
+        .par_iter()
+        .map(|runs| {
+            (
+                runs[0].point,
+                summarize(scenario, runs, results.unfinished.is_none()),
+            )
+        })
+        .collect();
     let mut warned: Vec<(String, Vec<(usize, usize)>)> = Vec::new();
     for (point, summary) in summaries {
         results.cells.extend(summary.cells);
         for (text, variant) in summary.warnings {
             match warned.iter_mut().find(|known| known.0 == text) {
-                Some(known) => known.1.extend(Some((point, variant)).filter(|case| !known.1.contains(case))),
+                Some(known) => known
+                    .1
+                    .extend(Some((point, variant)).filter(|case| !known.1.contains(case))),
                 None => warned.push((text, vec![(point, variant)])),
             }
         }
     }
-    let found = warned.into_iter().map(|(text, cases)| scenario.with_cases(text, &cases));
-    let partial = results.unfinished.iter().map(|why| format!("this result is incomplete: {why}"));
+    let found = warned
+        .into_iter()
+        .map(|(text, cases)| scenario.with_cases(text, &cases));
+    let partial = results
+        .unfinished
+        .iter()
+        .map(|why| format!("this result is incomplete: {why}"));
     results.warnings = partial
         .chain(std::mem::take(&mut results.warnings))
         .chain(scenario.warnings().iter().cloned())
@@ -300,7 +433,10 @@ pub fn with_figures(scenario: &Scenario, mut results: Results) -> Results {
         .chain(comparisons::cautions(scenario, results.numbers_version))
         .chain(validity::cautions(scenario.cases.iter().flatten()))
         .collect();
-    results.runs.iter_mut().for_each(|run| run.setting = Some(setting(&scenario.cases[run.point][run.variant])));
+    results
+        .runs
+        .iter_mut()
+        .for_each(|run| run.setting = Some(setting(&scenario.cases[run.point][run.variant])));
     results.sort();
     results
 }

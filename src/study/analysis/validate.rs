@@ -30,8 +30,10 @@ fn on(engine: EngineKind, case: &Config) -> Config {
 pub fn compare(scenario: &Scenario, ledger: &RunState) -> Result<Results> {
     scenario.check_runnable()?;
     if scenario.cases[0][0].groups.is_empty() {
-        return Err(crate::Error::input("validate compares the engines on a PUSCH, and the scenario has none")
-            .help("both engines use the same real receiver for the PUCCH and the SRS"));
+        return Err(crate::Error::input(
+            "validate compares the engines on a PUSCH, and the scenario has none",
+        )
+        .help("both engines use the same real receiver for the PUCCH and the SRS"));
     }
     let count = scenario.variants.len();
     let point = |(point, cases): (usize, &Vec<Config>)| {
@@ -42,42 +44,81 @@ pub fn compare(scenario: &Scenario, ledger: &RunState) -> Result<Results> {
             .collect();
         let variants: Vec<&Config> = both.iter().collect();
         let baselines: Vec<_> = (0..2 * count)
-            .map(|index| scenario.variants[index % count].1.map(|baseline| baseline + index / count * count))
+            .map(|index| {
+                scenario.variants[index % count]
+                    .1
+                    .map(|baseline| baseline + index / count * count)
+            })
             .collect();
         with_experiment(ChannelKind::Pusch, &variants, &baselines, |experiment| {
             Runner::new(experiment, &baselines, &ledger.parts[point]).run(None)
         });
         let part = lock(&ledger.parts[point]);
         let measurements = Vec::from_iter(
-            part.runs.iter().map(|run| Measurement::new(run.variant, run.snr_db, run.trials, &run.tally)),
+            part.runs
+                .iter()
+                .map(|run| Measurement::new(run.variant, run.snr_db, run.trials, &run.tally)),
         );
-        Vec::from_iter((0..count).flat_map(|variant| cells(scenario, point, variant, &measurements)))
+        Vec::from_iter(
+            (0..count).flat_map(|variant| cells(scenario, point, variant, &measurements)),
+        )
     };
     let mut results = stored::outline(scenario);
-    results.cells = scenario.cases.par_iter().enumerate().flat_map_iter(point).collect();
-    if results.cells.iter().any(|cell| !cell.estimate.half_width().is_finite()) {
-        results
-            .warnings
-            .push("some figure or its interval could not be found; `hopsim run` on each engine says why".to_owned());
+    results.cells = scenario
+        .cases
+        .par_iter()
+        .enumerate()
+        .flat_map_iter(point)
+        .collect();
+    if results
+        .cells
+        .iter()
+        .any(|cell| !cell.estimate.half_width().is_finite())
+    {
+        results.warnings.push(
+            "some figure or its interval could not be found; `hopsim run` on each engine says why"
+                .to_owned(),
+        );
     }
     Ok(results)
 }
 
-fn cells(scenario: &Scenario, point: usize, variant: usize, measurements: &[Measurement]) -> Vec<Entry> {
-    let (goal, fast, mut cells) = (&scenario.cases[point][0].groups[0].pusch.goal, scenario.variants.len(), Vec::new());
+fn cells(
+    scenario: &Scenario,
+    point: usize,
+    variant: usize,
+    measurements: &[Measurement],
+) -> Vec<Entry> {
+    let (goal, fast, mut cells) = (
+        &scenario.cases[point][0].groups[0].pusch.goal,
+        scenario.variants.len(),
+        Vec::new(),
+    );
     for &target in &goal.targets {
         let mut add = |metric: &str, terms: &[(f64, usize)]| {
             let crossing = |&(sign, variant): &(f64, usize)| {
-                Some((sign, summary::curve(measurements, variant, goal.metric).crossing(target).ok()?))
+                Some((
+                    sign,
+                    summary::curve(measurements, variant, goal.metric)
+                        .crossing(target)
+                        .ok()?,
+                ))
             };
-            let estimate = terms.iter().map(crossing).collect::<Option<Vec<(f64, Crossing)>>>().map_or(
-                Estimate::MISSING,
-                |terms| {
-                    jackknife(terms.iter().fold(0, |all, term| all | term.1.filled()), |omitted| {
-                        terms.iter().map(|(sign, crossing)| sign * crossing.snr_db(omitted)).sum()
-                    })
-                },
-            );
+            let estimate = terms
+                .iter()
+                .map(crossing)
+                .collect::<Option<Vec<(f64, Crossing)>>>()
+                .map_or(Estimate::MISSING, |terms| {
+                    jackknife(
+                        terms.iter().fold(0, |all, term| all | term.1.filled()),
+                        |omitted| {
+                            terms
+                                .iter()
+                                .map(|(sign, crossing)| sign * crossing.snr_db(omitted))
+                                .sum()
+                        },
+                    )
+                });
             cells.push(Entry {
                 point,
                 variant,
@@ -89,23 +130,41 @@ fn cells(scenario: &Scenario, point: usize, variant: usize, measurements: &[Meas
         };
         add("fast_required_snr_db", &[(1.0, fast + variant)]);
         add("bit_true_required_snr_db", &[(1.0, variant)]);
-        add("required_snr_error_db", &[(1.0, fast + variant), (-1.0, variant)]);
+        add(
+            "required_snr_error_db",
+            &[(1.0, fast + variant), (-1.0, variant)],
+        );
         if let Some(baseline) = scenario.variants[variant].1 {
-            add("fast_gain_db", &[(1.0, fast + baseline), (-1.0, fast + variant)]);
+            add(
+                "fast_gain_db",
+                &[(1.0, fast + baseline), (-1.0, fast + variant)],
+            );
             add("bit_true_gain_db", &[(1.0, baseline), (-1.0, variant)]);
-            add("gain_error_db", &[(1.0, fast + baseline), (-1.0, fast + variant), (-1.0, baseline), (1.0, variant)]);
+            add(
+                "gain_error_db",
+                &[
+                    (1.0, fast + baseline),
+                    (-1.0, fast + variant),
+                    (-1.0, baseline),
+                    (1.0, variant),
+                ],
+            );
         }
     }
     if goal.targets.is_empty() {
         let (settings, of) = (&scenario.cases[point][variant], |variant| {
-            measurements.iter().filter(move |known| known.variant == variant)
+            measurements
+                .iter()
+                .filter(move |known| known.variant == variant)
         });
         for (exact, rough) in of(variant).zip(of(fast + variant)) {
             let [exact_figures, rough_figures] =
                 [exact, rough].map(|known| figures(settings, &settings.groups, &known.folds));
             let snr_db = Some(exact.snr_db).filter(|snr_db| snr_db.is_finite());
-            for ((metric, _, exact), (.., rough)) in
-                exact_figures.iter().zip(&rough_figures).filter(|pair| COMPARED.contains(&pair.0.0))
+            for ((metric, _, exact), (.., rough)) in exact_figures
+                .iter()
+                .zip(&rough_figures)
+                .filter(|pair| COMPARED.contains(&pair.0.0))
             {
                 let all = [
                     (format!("fast_{metric}"), rough.estimate),
@@ -131,5 +190,7 @@ fn cells(scenario: &Scenario, point: usize, variant: usize, measurements: &[Meas
 /// # Errors
 /// If the scenario cannot be run, or has no PUSCH.
 pub fn rows(scenario: &Scenario) -> Result<Vec<crate::Row>> {
-    Ok(compare(scenario, &RunState::new(scenario, None))?.rows().collect())
+    Ok(compare(scenario, &RunState::new(scenario, None))?
+        .rows()
+        .collect())
 }

@@ -13,7 +13,13 @@ const MOST_DOPPLER: f64 = 0.02;
 /// What takes a group outside the compared range, if anything does.
 fn outside(group: &Group) -> Option<&'static str> {
     let pusch = &group.pusch;
-    if pusch.goal.metric == Metric::Bler && pusch.goal.targets.iter().any(|&target| target < LEAST_COMPARED_BLER) {
+    if pusch.goal.metric == Metric::Bler
+        && pusch
+            .goal
+            .targets
+            .iter()
+            .any(|&target| target < LEAST_COMPARED_BLER)
+    {
         Some("a target below 1e-3")
     } else if group.users.channel.doppler_hz > MOST_DOPPLER * pusch.format.scs_hz() {
         Some("a Doppler shift over 2 % of the subcarrier spacing")
@@ -25,8 +31,12 @@ fn outside(group: &Group) -> Option<&'static str> {
 }
 
 pub fn cautions<'a>(cases: impl Iterator<Item = &'a Config> + Clone) -> Vec<String> {
-    let fast = cases.clone().filter(|case| case.run.engine == EngineKind::Fast);
-    let mut reasons: Vec<&str> = fast.flat_map(|case| case.groups.iter().filter_map(outside)).collect();
+    let fast = cases
+        .clone()
+        .filter(|case| case.run.engine == EngineKind::Fast);
+    let mut reasons: Vec<&str> = fast
+        .flat_map(|case| case.groups.iter().filter_map(outside))
+        .collect();
     reasons.sort_unstable();
     reasons.dedup();
     let weighted = |case: &Config| {
@@ -45,9 +55,13 @@ pub fn cautions<'a>(cases: impl Iterator<Item = &'a Config> + Clone) -> Vec<Stri
 /// A loss target cannot be finer than one of a UE's packets in a drop.
 fn short_drops<'a>(mut cases: impl Iterator<Item = &'a Config>) -> Option<String> {
     let case = cases.find(|case| case.network.is_some())?;
-    let packets =
-        case.groups.iter().filter(|group| group.traffic != Traffic::FullBuffer && group.service.max_loss > 0.0);
-    let finest = packets.map(|group| group.service.max_loss).reduce(f64::min)?;
+    let packets = case
+        .groups
+        .iter()
+        .filter(|group| group.traffic != Traffic::FullBuffer && group.service.max_loss > 0.0);
+    let finest = packets
+        .map(|group| group.service.max_loss)
+        .reduce(f64::min)?;
     (finest * (case.run.drop_trials as f64) < 1.0).then(|| {
         format!(
             "a drop has about {} packets per UE, too few to tell a loss of {finest} from none, so satisfied_fraction is rough; raise run.drop_trials to {} or more",

@@ -21,22 +21,48 @@ pub struct Objective {
 impl Objective {
     /// The required SNR at a channel's hardest target; without targets, its main metric at the highest SNR.
     pub fn usual(settings: &Config, channel: usize) -> Self {
-        let (kind, goal) = settings.channels().nth(channel).expect("the channel is the scenario's");
+        let (kind, goal) = settings
+            .channels()
+            .nth(channel)
+            .expect("the channel is the scenario's");
         let hardness = |target: &f64| goal.metric.failure_rate(*target);
-        let target = goal.targets.iter().copied().min_by(|a, b| hardness(a).total_cmp(&hardness(b)));
+        let target = goal
+            .targets
+            .iter()
+            .copied()
+            .min_by(|a, b| hardness(a).total_cmp(&hardness(b)));
         let metric = match () {
             () if target.is_some() => REQUIRED_SNR,
             () if kind != ChannelKind::Pusch || settings.network.is_none() => goal.metric.name(),
-            () if settings.groups.iter().all(|group| group.traffic == Traffic::FullBuffer) => "throughput_bps",
+            () if settings
+                .groups
+                .iter()
+                .all(|group| group.traffic == Traffic::FullBuffer) =>
+            {
+                "throughput_bps"
+            }
             () => "satisfied_fraction",
         };
-        let snr_db = settings.run.snrs_db.as_ref().and_then(|snrs| snrs.last().copied()).filter(|_| target.is_none());
-        Self { kind, metric: metric.to_owned(), target, snr_db, percentile: None }
+        let snr_db = settings
+            .run
+            .snrs_db
+            .as_ref()
+            .and_then(|snrs| snrs.last().copied())
+            .filter(|_| target.is_none());
+        Self {
+            kind,
+            metric: metric.to_owned(),
+            target,
+            snr_db,
+            percentile: None,
+        }
     }
 
     /// 1 if less is better, and -1 if more is.
     pub fn sign(&self) -> f64 {
-        if self.metric.contains("throughput") || ["satisfied_fraction", "sinr_db"].contains(&self.metric.as_str()) {
+        if self.metric.contains("throughput")
+            || ["satisfied_fraction", "sinr_db"].contains(&self.metric.as_str())
+        {
             -1.0
         } else {
             1.0
@@ -46,7 +72,9 @@ impl Objective {
     /// `own` are one variant's measurements, by rising SNR. `None` if they have no such metric.
     pub fn measure(&self, settings: &Config, own: &[Measurement]) -> Option<Measure> {
         let Some(target) = self.target else {
-            let known = own.iter().find(|known| self.snr_db.is_none_or(|snr_db| snr_db == known.snr_db))?;
+            let known = own
+                .iter()
+                .find(|known| self.snr_db.is_none_or(|snr_db| snr_db == known.snr_db))?;
             let mut figures = figures_of(self.kind, settings, known, None).into_iter();
             return figures
                 .find(|figure| (figure.0, figure.1) == (self.metric.as_str(), self.percentile))
@@ -54,19 +82,26 @@ impl Objective {
         };
         let (_, goal) = settings.channels().find(|channel| channel.0 == self.kind)?;
         let crossing = curve(own, own.first()?.variant, goal.metric).crossing(target);
-        Some(
-            crossing.map_or(Measure::MISSING, |crossing| {
-                Measure::new(crossing.filled(), |omitted| crossing.snr_db(omitted))
-            }),
-        )
+        Some(crossing.map_or(Measure::MISSING, |crossing| {
+            Measure::new(crossing.filled(), |omitted| crossing.snr_db(omitted))
+        }))
     }
 
     /// The same from a result's tallies, for each variant of `cases`, which are those of one sweep point.
-    pub fn measure_all(&self, cases: &[Config], results: &Results, (point, channel): (usize, usize)) -> Vec<Measure> {
+    pub fn measure_all(
+        &self,
+        cases: &[Config],
+        results: &Results,
+        (point, channel): (usize, usize),
+    ) -> Vec<Measure> {
         let measure = |(variant, settings): (usize, &Config)| {
-            let runs =
-                results.runs.iter().filter(|run| (run.point, run.channel, run.variant) == (point, channel, variant));
-            let own = Vec::from_iter(runs.map(|run| Measurement::new(variant, run.snr_db, run.trials, &run.tally)));
+            let runs = results
+                .runs
+                .iter()
+                .filter(|run| (run.point, run.channel, run.variant) == (point, channel, variant));
+            let own = Vec::from_iter(
+                runs.map(|run| Measurement::new(variant, run.snr_db, run.trials, &run.tally)),
+            );
             self.measure(settings, &own).unwrap_or(Measure::MISSING)
         };
         cases.iter().enumerate().map(measure).collect()
@@ -75,7 +110,9 @@ impl Objective {
     /// The numbers of `measures` from best to worst. Those that were not found come last.
     pub fn ranking(&self, measures: &[Measure]) -> Vec<usize> {
         let badness = |at: &usize| {
-            Some(self.sign() * measures[*at].estimate.value).filter(|value| !value.is_nan()).unwrap_or(f64::INFINITY)
+            Some(self.sign() * measures[*at].estimate.value)
+                .filter(|value| !value.is_nan())
+                .unwrap_or(f64::INFINITY)
         };
         let mut order = Vec::from_iter(0..measures.len());
         order.sort_by(|a, b| badness(a).total_cmp(&badness(b)));

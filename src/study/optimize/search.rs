@@ -62,31 +62,59 @@ struct Search<'a> {
 
 impl Search<'_> {
     /// Runs some candidates together. Stage 0 has the scenario's seed, and each other its own.
-    fn run(&self, field: &[usize], yardstick: &Objective, stage: u64, stop: Option<Stop>) -> Result<Vec<Measure>> {
+    fn run(
+        &self,
+        field: &[usize],
+        yardstick: &Objective,
+        stage: u64,
+        stop: Option<Stop>,
+    ) -> Result<Vec<Measure>> {
         let case = |&number: &usize| {
             let mut case = self.all[number].1.clone();
             if let Some(stop) = stop {
-                (case.run.stop, case.run.engine, case.run.importance) = (stop, EngineKind::Fast, false);
+                (case.run.stop, case.run.engine, case.run.importance) =
+                    (stop, EngineKind::Fast, false);
             }
-            case.seed =
-                if stage == 0 { case.seed } else { Key::new(case.seed).purpose(Purpose::Search).with(stage).bits() };
+            case.seed = if stage == 0 {
+                case.seed
+            } else {
+                Key::new(case.seed)
+                    .purpose(Purpose::Search)
+                    .with(stage)
+                    .bits()
+            };
             case.run.snrs_db = yardstick.snr_db.map(|snr_db| vec![snr_db]);
-            case.groups.iter_mut().for_each(|group| group.pusch.goal.targets = Vec::from_iter(yardstick.target));
+            case.groups
+                .iter_mut()
+                .for_each(|group| group.pusch.goal.targets = Vec::from_iter(yardstick.target));
             case
         };
-        let (cases, part) = (Vec::from_iter(field.iter().map(case)), Mutex::<Part>::default());
+        let (cases, part) = (
+            Vec::from_iter(field.iter().map(case)),
+            Mutex::<Part>::default(),
+        );
         let baselines = Vec::from_iter((0..field.len()).map(|at| (at > 0).then_some(0)));
-        with_pusch(&Vec::from_iter(&cases), &baselines, Pairing::AllAlike, |experiment| {
-            Runner::new(experiment, &baselines, &part).run(None)
-        });
+        with_pusch(
+            &Vec::from_iter(&cases),
+            &baselines,
+            Pairing::AllAlike,
+            |experiment| Runner::new(experiment, &baselines, &part).run(None),
+        );
         let part = lock(&part);
         let measure = |(runs, case): (&[crate::study::run::state::Run], &Config)| {
             let own = Vec::from_iter(
-                runs.iter().map(|run| Measurement::new(run.variant, run.snr_db, run.trials, &run.tally)),
+                runs.iter()
+                    .map(|run| Measurement::new(run.variant, run.snr_db, run.trials, &run.tally)),
             );
-            yardstick.measure(case, &own).ok_or_else(|| unknown(yardstick, case, &own[0]))
+            yardstick
+                .measure(case, &own)
+                .ok_or_else(|| unknown(yardstick, case, &own[0]))
         };
-        part.runs.chunk_by(|a, b| a.variant == b.variant).zip(&cases).map(measure).collect()
+        part.runs
+            .chunk_by(|a, b| a.variant == b.variant)
+            .zip(&cases)
+            .map(measure)
+            .collect()
     }
 
     fn required_snr(&self, number: usize, target: f64, stage: u64) -> Result<Option<f64>> {
@@ -97,17 +125,26 @@ impl Search<'_> {
             snr_db: None,
             percentile: None,
         };
-        let stop = Stop::Precision { db: 0.2, most_trials: 2_000_000 / self.all[number].1.ues() as u64 };
-        Ok(Some(self.run(&[number], &yardstick, stage, Some(stop))?[0].estimate.value)
-            .filter(|snr_db| snr_db.is_finite()))
+        let stop = Stop::Precision {
+            db: 0.2,
+            most_trials: 2_000_000 / self.all[number].1.ues() as u64,
+        };
+        Ok(Some(
+            self.run(&[number], &yardstick, stage, Some(stop))?[0]
+                .estimate
+                .value,
+        )
+        .filter(|snr_db| snr_db.is_finite()))
     }
 
     /// Hopping comes first only if it is shown to be better than none.
     fn ranking(&self, field: &[usize], yardstick: &Objective, measures: &[Measure]) -> Vec<usize> {
         let mut order = yardstick.ranking(measures);
-        let still =
-            order.iter().position(|&at| !self.all[field[at]].0.hops() && measures[at].estimate.value.is_finite());
-        if let Some(place) = still.filter(|&place| !yardstick.beats(&measures[order[0]], &measures[order[place]], 1.0))
+        let still = order.iter().position(|&at| {
+            !self.all[field[at]].0.hops() && measures[at].estimate.value.is_finite()
+        });
+        if let Some(place) = still
+            .filter(|&place| !yardstick.beats(&measures[order[0]], &measures[order[place]], 1.0))
         {
             order[..=place].rotate_right(1);
         }
@@ -115,17 +152,30 @@ impl Search<'_> {
     }
 
     /// The finalists of a field, best first. The best of each mode always stays in.
-    fn race(&self, mut field: Vec<usize>, goal: &Objective, finalists: usize) -> Result<Vec<usize>> {
+    fn race(
+        &self,
+        mut field: Vec<usize>,
+        goal: &Objective,
+        finalists: usize,
+    ) -> Result<Vec<usize>> {
         let (settings, size) = (&self.all[field[0]].1, field.len());
         let metric = settings.groups[0].pusch.goal.metric;
-        let target = goal.target.map(|target| metric.failure_rate(metric.failure_rate(target).max(RAREST)));
+        let target = goal
+            .target
+            .map(|target| metric.failure_rate(metric.failure_rate(target).max(RAREST)));
         let mut yardstick = if target.is_some() {
-            Objective { metric: metric.name().to_owned(), target: None, ..goal.clone() }
+            Objective {
+                metric: metric.name().to_owned(),
+                target: None,
+                ..goal.clone()
+            }
         } else {
             goal.clone()
         };
-        let (blocks, drop) =
-            (FIRST_FAILURES / target.map_or(0.01, |target| metric.failure_rate(target)), settings.run.drop_trials);
+        let (blocks, drop) = (
+            FIRST_FAILURES / target.map_or(0.01, |target| metric.failure_rate(target)),
+            settings.run.drop_trials,
+        );
         let mut trials = ((blocks / settings.ues() as f64) as u64)
             .max(if settings.is_lone() { 1024 } else { 4 * drop })
             .next_multiple_of(drop);
@@ -137,7 +187,9 @@ impl Search<'_> {
             );
             if let Some(target) = target {
                 // If the leader never gets there, its best chance is at a high SNR.
-                yardstick.snr_db = self.required_snr(field[0], target, 100 + round)?.or(Some(40.0));
+                yardstick.snr_db = self
+                    .required_snr(field[0], target, 100 + round)?
+                    .or(Some(40.0));
             }
             let measures = self.run(&field, &yardstick, round, Some(Stop::Trials(trials)))?;
             let (order, mut modes, last) = (
@@ -145,12 +197,22 @@ impl Search<'_> {
                 BTreeSet::new(),
                 field.len() <= 3 * finalists && round >= 3,
             );
-            let room = if last { finalists } else { (field.len() / 3).max(2 * finalists) };
+            let room = if last {
+                finalists
+            } else {
+                (field.len() / 3).max(2 * finalists)
+            };
             let stays = |&(rank, &at): &(usize, &usize)| {
                 modes.insert(self.all[field[at]].0.mode)
-                    | (rank < room && (last || !yardstick.beats(&measures[order[0]], &measures[at], CLEARLY)))
+                    | (rank < room
+                        && (last || !yardstick.beats(&measures[order[0]], &measures[at], CLEARLY)))
             };
-            field = order.iter().enumerate().filter(stays).map(|(_, &at)| field[at]).collect();
+            field = order
+                .iter()
+                .enumerate()
+                .filter(stays)
+                .map(|(_, &at)| field[at])
+                .collect();
             if last || field.len() == 1 {
                 break;
             }
@@ -170,10 +232,21 @@ impl Search<'_> {
     /// Of the listed SNRs, the highest at which blocks still fail without hopping.
     fn telling_snr(&self, usual: &Objective) -> Result<Option<f64>> {
         let (settings, mut found) = (&self.all[0].1, None);
-        let trials = (5000 / settings.ues() as u64).max(1).next_multiple_of(settings.run.drop_trials);
+        let trials = (5000 / settings.ues() as u64)
+            .max(1)
+            .next_multiple_of(settings.run.drop_trials);
         for &snr_db in settings.run.snrs_db.iter().flatten().rev() {
-            let bler = Objective { metric: "bler".to_owned(), target: None, snr_db: Some(snr_db), ..usual.clone() };
-            if self.run(&[0], &bler, 100, Some(Stop::Trials(trials)))?[0].estimate.value > RAREST {
+            let bler = Objective {
+                metric: "bler".to_owned(),
+                target: None,
+                snr_db: Some(snr_db),
+                ..usual.clone()
+            };
+            if self.run(&[0], &bler, 100, Some(Stop::Trials(trials)))?[0]
+                .estimate
+                .value
+                > RAREST
+            {
                 return Ok(Some(snr_db));
             }
             found = Some(snr_db);
@@ -183,20 +256,34 @@ impl Search<'_> {
 
     fn yardstick(&self, wish: &Wish) -> Result<Objective> {
         let settings = &self.all[0].1;
-        let (usual, listed) =
-            (Objective::usual(settings, 0), settings.run.snrs_db.as_ref().and_then(|snrs| snrs.last().copied()));
+        let (usual, listed) = (
+            Objective::usual(settings, 0),
+            settings
+                .run
+                .snrs_db
+                .as_ref()
+                .and_then(|snrs| snrs.last().copied()),
+        );
         let metric = wish.metric.clone().unwrap_or(if wish.target.is_some() {
             REQUIRED_SNR.to_owned()
         } else {
             usual.metric.clone()
         });
-        let target = wish.target.or(usual.target).filter(|_| settings.network.is_none());
+        let target = wish
+            .target
+            .or(usual.target)
+            .filter(|_| settings.network.is_none());
         if metric == REQUIRED_SNR {
-            let lacking = Error::input("a required SNR needs a target, no percentile and no [network]")
-                .help("give --target, or another --metric");
+            let lacking =
+                Error::input("a required SNR needs a target, no percentile and no [network]")
+                    .help("give --target, or another --metric");
             return Ok(Objective {
                 metric,
-                target: Some(target.filter(|_| wish.percentile.is_none()).ok_or(lacking)?),
+                target: Some(
+                    target
+                        .filter(|_| wish.percentile.is_none())
+                        .ok_or(lacking)?,
+                ),
                 snr_db: None,
                 ..usual
             });
@@ -207,15 +294,25 @@ impl Search<'_> {
                     Error::input("the target is never reached without hopping, so there is no SNR to compare at")
                         .help("give one with --set run.snr_db=10")
                 };
-                Some((100.0 * self.required_snr(0, target, 100)?.ok_or_else(never)?).round() / 100.0)
+                Some(
+                    (100.0 * self.required_snr(0, target, 100)?.ok_or_else(never)?).round() / 100.0,
+                )
             }
             _ if wish.target.is_some() => {
-                return Err(Error::input("--target has no effect with this --metric").help("leave out one of them"));
+                return Err(Error::input("--target has no effect with this --metric")
+                    .help("leave out one of them"));
             }
             _ => self.telling_snr(&usual)?,
         };
-        let yardstick = Objective { metric, target: None, snr_db, percentile: wish.percentile, ..usual };
-        self.run(&[0], &yardstick, 100, Some(Stop::Trials(1))).map(|_| yardstick)
+        let yardstick = Objective {
+            metric,
+            target: None,
+            snr_db,
+            percentile: wish.percentile,
+            ..usual
+        };
+        self.run(&[0], &yardstick, 100, Some(Stop::Trials(1)))
+            .map(|_| yardstick)
     }
 }
 
@@ -234,29 +331,49 @@ fn unknown(yardstick: &Objective, settings: &Config, known: &Measurement) -> Err
     } else {
         ("needs another --percentile", percentiles.join(", "))
     };
-    Error::input(format!("--metric {} {problem}", crate::error::excerpt(&yardstick.metric)))
-        .help(format!("choose from {choices}"))
+    Error::input(format!(
+        "--metric {} {problem}",
+        crate::error::excerpt(&yardstick.metric)
+    ))
+    .help(format!("choose from {choices}"))
 }
 
 /// `tell` hears the share of the present race that is done, and a word on it.
-pub fn optimize(scenario: &Scenario, wish: &Wish, tell: &(dyn Fn(f64, String) + Sync)) -> Result<Outcome> {
-    let search = Search { all: candidates(scenario)?, tell };
+pub fn optimize(
+    scenario: &Scenario,
+    wish: &Wish,
+    tell: &(dyn Fn(f64, String) + Sync),
+) -> Result<Outcome> {
+    let search = Search {
+        all: candidates(scenario)?,
+        tell,
+    };
     let yardstick = search.yardstick(wish)?;
     let (hopping, still): (Vec<usize>, Vec<usize>) =
         (0..search.all.len()).partition(|&number| search.all[number].0.hops());
-    let baseline = if still.len() > 1 { search.race(still, &yardstick, 1)?[0] } else { 0 };
+    let baseline = if still.len() > 1 {
+        search.race(still, &yardstick, 1)?[0]
+    } else {
+        0
+    };
     let mut field = search.race([&hopping[..], &[baseline]].concat(), &yardstick, FINALISTS)?;
 
     // The baseline goes first, so that the run is as long as the gains against it need.
-    let place = field.iter().position(|&number| number == baseline).expect("the best of each mode stays in");
+    let place = field
+        .iter()
+        .position(|&number| number == baseline)
+        .expect("the best of each mode stays in");
     field[..=place].rotate_right(1);
     tell(0.95, "measuring the finalists on fresh trials".to_owned());
     let mut measures = search.run(&field, &yardstick, 0, None)?;
     field[..=place].rotate_left(1);
     measures[..=place].rotate_left(1);
     if measures[0].estimate.value.is_nan() {
-        return Err(Error::input(format!("{} was not found for any setting", yardstick.metric))
-            .help("`hopsim run` on this scenario says why"));
+        return Err(Error::input(format!(
+            "{} was not found for any setting",
+            yardstick.metric
+        ))
+        .help("`hopsim run` on this scenario says why"));
     }
     let finalist = |(&number, measure): (&usize, &Measure)| Finalist {
         candidate: search.all[number].0.clone(),

@@ -32,7 +32,10 @@ pub struct Share {
 }
 
 impl Share {
-    pub const ALL: Self = Self { residue: 0, every: 1 };
+    pub const ALL: Self = Self {
+        residue: 0,
+        every: 1,
+    };
 
     pub fn has(self, batch: u64) -> bool {
         batch % self.every == self.residue
@@ -41,7 +44,8 @@ impl Share {
     /// Its part of the first `trials`.
     fn of(self, trials: u64, size: u64) -> u64 {
         let (whole, rest) = (trials / size, trials % size);
-        (whole + self.every - 1 - self.residue) / self.every * size + if self.has(whole) { rest } else { 0 }
+        (whole + self.every - 1 - self.residue) / self.every * size
+            + if self.has(whole) { rest } else { 0 }
     }
 }
 
@@ -126,17 +130,32 @@ pub struct Part {
 
 impl Part {
     pub fn find(&self, variant: usize, snr: Snr) -> Result<usize, usize> {
-        self.runs.binary_search_by_key(&(variant, snr), |run| (run.variant, run.snr))
+        self.runs
+            .binary_search_by_key(&(variant, snr), |run| (run.variant, run.snr))
     }
 
     pub fn missing(&self) -> u64 {
-        let size = |run: &Run| self.batchings.get(run.variant).map_or(1, |batching| batching.size);
-        self.runs.iter().map(|run| run.share.of(run.wanted, size(run)).saturating_sub(run.trials)).sum()
+        let size = |run: &Run| {
+            self.batchings
+                .get(run.variant)
+                .map_or(1, |batching| batching.size)
+        };
+        self.runs
+            .iter()
+            .map(|run| {
+                run.share
+                    .of(run.wanted, size(run))
+                    .saturating_sub(run.trials)
+            })
+            .sum()
     }
 
     /// The share of its work that is done; `None` until its pilot has ended.
     fn fraction(&self) -> Option<f64> {
-        let (done, missing) = (self.runs.iter().map(|run| run.trials as f64).sum::<f64>(), self.missing() as f64);
+        let (done, missing) = (
+            self.runs.iter().map(|run| run.trials as f64).sum::<f64>(),
+            self.missing() as f64,
+        );
         if self.finished {
             Some(1.0)
         } else {

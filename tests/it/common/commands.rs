@@ -27,7 +27,16 @@ pub fn notes(command: &mut Command) -> String {
 
 #[track_caller]
 pub fn refusal(command: &mut Command) -> String {
-    String::from_utf8(command.assert().code(2).stdout("").get_output().stderr.clone()).unwrap()
+    String::from_utf8(
+        command
+            .assert()
+            .code(2)
+            .stdout("")
+            .get_output()
+            .stderr
+            .clone(),
+    )
+    .unwrap()
 }
 
 #[track_caller]
@@ -51,12 +60,17 @@ pub fn quickstart() -> TempDir {
 pub fn wait_until(mut holds: impl FnMut() -> bool) {
     let began = Instant::now();
     while !holds() {
-        assert!(began.elapsed() < Duration::from_secs(120), "it never happened");
+        assert!(
+            began.elapsed() < Duration::from_secs(120),
+            "it never happened"
+        );
         std::thread::sleep(Duration::from_millis(20));
     }
 }
 
 /// Writes past the harness, which hides what a passing test prints.
 pub fn say_skipped(why: &str) {
-    std::io::stderr().write_all(format!("SKIPPED: {why}\n").as_bytes()).unwrap();
+    std::io::stderr()
+        .write_all(format!("SKIPPED: {why}\n").as_bytes())
+        .unwrap();
 }

@@ -6,7 +6,10 @@ use hopsim::{PatternOptions, Row, Scenario, Segment};
 
 /// Keys are separated by semicolons.
 pub fn try_scenario(text: &str, keys: &str) -> Result<Scenario, hopsim::Error> {
-    Scenario::parse(text, &Vec::from_iter(keys.split(';').map(str::trim).filter(|key| !key.is_empty())))
+    Scenario::parse(
+        text,
+        &Vec::from_iter(keys.split(';').map(str::trim).filter(|key| !key.is_empty())),
+    )
 }
 
 pub fn scenario(keys: &str) -> Scenario {
@@ -19,14 +22,18 @@ pub fn run(keys: &str) -> Vec<Row> {
 
 /// The one row of a metric for a variant.
 pub fn row<'a>(rows: &'a [Row], variant: &str, metric: &str) -> &'a Row {
-    let found: Vec<&Row> = rows.iter().filter(|row| row.variant == variant && row.metric == metric).collect();
+    let found: Vec<&Row> = rows
+        .iter()
+        .filter(|row| row.variant == variant && row.metric == metric)
+        .collect();
     assert_eq!(found.len(), 1, "{variant} {metric}: {found:?}");
     found[0]
 }
 
 pub fn percentile<'a>(rows: &'a [Row], variant: &str, metric: &str, percent: f64) -> &'a Row {
-    let found =
-        rows.iter().find(|row| row.variant == variant && row.metric == metric && row.percentile == Some(percent));
+    let found = rows.iter().find(|row| {
+        row.variant == variant && row.metric == metric && row.percentile == Some(percent)
+    });
     found.unwrap_or_else(|| panic!("no {variant} {metric} at {percent}"))
 }
 
@@ -43,11 +50,21 @@ pub fn error(row: &Row) -> f64 {
 #[track_caller]
 pub fn assert_near(row: &Row, want: f64, slack: f64) {
     let (got, tolerance) = (row.value.unwrap(), 4.0 * error(row) + slack);
-    assert!((got - want).abs() <= tolerance, "{} {}: {got} is not {want} ± {tolerance}", row.variant, row.metric);
+    assert!(
+        (got - want).abs() <= tolerance,
+        "{} {}: {got} is not {want} ± {tolerance}",
+        row.variant,
+        row.metric
+    );
 }
 
 /// The segments of the last variant, for an attempt that begins in this frame and slot.
-pub fn segments_at(scenario: &Scenario, frame: u32, slot: u32, attempt: u32) -> Result<Vec<Segment>, hopsim::Error> {
+pub fn segments_at(
+    scenario: &Scenario,
+    frame: u32,
+    slot: u32,
+    attempt: u32,
+) -> Result<Vec<Segment>, hopsim::Error> {
     let mut options = PatternOptions::default();
     (options.frame, options.slot, options.attempt) = (Some(frame), Some(slot), attempt);
     Ok(last_variant(scenario, scenario.pattern(&options)?))

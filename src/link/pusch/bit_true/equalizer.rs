@@ -35,7 +35,9 @@ pub struct Equalizer {
 /// Fills `out` with subcarrier `k` of each antenna.
 fn gather(values: &[Complex32], k: usize, out: &mut [Complex32]) {
     let width = values.len() / out.len();
-    out.iter_mut().enumerate().for_each(|(antenna, out)| *out = values[antenna * width + k]);
+    out.iter_mut()
+        .enumerate()
+        .for_each(|(antenna, out)| *out = values[antenna * width + k]);
 }
 
 impl Equalizer {
@@ -43,16 +45,27 @@ impl Equalizer {
         self.symbols.clear();
         self.sinrs.clear();
         if self.link.replace(link.key()) != Some(link.key()) {
-            let (antennas, width, prbs) =
-                (link.channel.antennas, link.format.subcarriers(), usize::from(link.format.shape.len()));
-            self.disturbances =
-                (0..prbs).map(|_| (InterferenceCovariance::new(link.receiver.combining, antennas), false)).collect();
+            let (antennas, width, prbs) = (
+                link.channel.antennas,
+                link.format.subcarriers(),
+                usize::from(link.format.shape.len()),
+            );
+            self.disturbances = (0..prbs)
+                .map(|_| {
+                    (
+                        InterferenceCovariance::new(link.receiver.combining, antennas),
+                        false,
+                    )
+                })
+                .collect();
             self.estimate.resize(antennas * width, Complex32::ZERO);
             self.errors.resize(prbs, 0.0);
             self.residuals.resize(prbs, Vec::new());
             self.combined.resize(width, Complex32::ZERO);
             self.gains.resize(width, 0.0);
-            self.vectors.iter_mut().for_each(|vector| vector.resize(antennas, Complex32::ZERO));
+            self.vectors
+                .iter_mut()
+                .for_each(|vector| vector.resize(antennas, Complex32::ZERO));
         }
     }
 
@@ -74,7 +87,10 @@ impl Equalizer {
                 }
                 self.equalize(link, segment, symbol);
             }
-            (first, first_dmrs) = (first + usize::from(segment.symbols), first_dmrs + usize::from(segment.dmrs.len()));
+            (first, first_dmrs) = (
+                first + usize::from(segment.symbols),
+                first_dmrs + usize::from(segment.dmrs.len()),
+            );
         }
     }
 
@@ -95,19 +111,26 @@ impl Equalizer {
             vectorized!(estimator.estimate(link, at, &mut self.estimate, &mut self.errors));
             let (received, sent) = (air.received(at), estimator.pilots(first_dmrs + nth, width));
             for k in (0..width).step_by(1 + usize::from(link.format.pilots.shares_symbol)) {
-                let residual = (0..antennas).map(|a| received[a * width + k] - self.estimate[a * width + k] * sent[k]);
+                let residual = (0..antennas)
+                    .map(|a| received[a * width + k] - self.estimate[a * width + k] * sent[k]);
                 self.residuals[k / SUBCARRIERS_PER_PRB].extend(residual);
             }
         }
-        for (((disturbance, found), residuals), error) in
-            self.disturbances.iter_mut().zip(&self.residuals).zip(&self.errors)
+        for (((disturbance, found), residuals), error) in self
+            .disturbances
+            .iter_mut()
+            .zip(&self.residuals)
+            .zip(&self.errors)
         {
-            let power = residuals.iter().map(Complex32::norm_sqr).sum::<f32>() / residuals.len() as f32;
+            let power =
+                residuals.iter().map(Complex32::norm_sqr).sum::<f32>() / residuals.len() as f32;
             *found = stands_out(power, air.noise, residuals.len());
             if *found {
                 let samples = residuals.len() / antennas;
                 disturbance.clear();
-                residuals.chunks_exact(antennas).for_each(|residual| disturbance.add(residual, 1.0 / samples as f32));
+                residuals
+                    .chunks_exact(antennas)
+                    .for_each(|residual| disturbance.add(residual, 1.0 / samples as f32));
                 disturbance.finish(error + loading(antennas, samples) * air.noise);
             }
         }
@@ -115,9 +138,20 @@ impl Equalizer {
 
     fn combine_as_measured(&mut self, air: &RxGrid, at: usize) {
         self.errors.iter_mut().for_each(|error| *error += air.noise);
-        vectorized!(match_filter(&self.estimate, air.received(at), &self.errors, &mut self.combined, &mut self.gains));
+        vectorized!(match_filter(
+            &self.estimate,
+            air.received(at),
+            &self.errors,
+            &mut self.combined,
+            &mut self.gains
+        ));
         let [vector, weights] = &mut self.vectors;
-        for (prb, (disturbance, _)) in self.disturbances.iter().enumerate().filter(|(_, (_, found))| *found) {
+        for (prb, (disturbance, _)) in self
+            .disturbances
+            .iter()
+            .enumerate()
+            .filter(|(_, (_, found))| *found)
+        {
             for k in prb * SUBCARRIERS_PER_PRB..(prb + 1) * SUBCARRIERS_PER_PRB {
                 gather(&self.estimate, k, vector);
                 self.gains[k] = disturbance.weights(vector, weights);
@@ -134,12 +168,20 @@ impl Equalizer {
         for (floor, power) in floors.iter_mut().zip(lumped) {
             *floor = air.noise + link.lumped.white * power;
         }
-        vectorized!(match_filter(air.channel(at), air.received(at), floors, &mut self.combined, &mut self.gains));
+        vectorized!(match_filter(
+            air.channel(at),
+            air.received(at),
+            floors,
+            &mut self.combined,
+            &mut self.gains
+        ));
         let [vector, weights] = &mut self.vectors;
         let disturbance = &mut self.disturbances[0].0;
         let is_coloured = |k: usize| {
             (lumped[k / SUBCARRIERS_PER_PRB] > 0.0 && !link.lumped.beams.is_empty())
-                || air.interferers(at).any(|channel| channel[k] != Complex32::ZERO)
+                || air
+                    .interferers(at)
+                    .any(|channel| channel[k] != Complex32::ZERO)
         };
         for k in (0..self.gains.len()).filter(|&k| is_coloured(k)) {
             disturbance.clear();
@@ -148,7 +190,10 @@ impl Equalizer {
                 disturbance.add(vector, 1.0);
             }
             for beam in &link.lumped.beams {
-                vector.iter_mut().zip(beam).for_each(|(entry, &weight)| *entry = weight.into());
+                vector
+                    .iter_mut()
+                    .zip(beam)
+                    .for_each(|(entry, &weight)| *entry = weight.into());
                 disturbance.add(vector, lumped[k / SUBCARRIERS_PER_PRB]);
             }
             disturbance.finish(floors[k / SUBCARRIERS_PER_PRB]);
@@ -169,18 +214,29 @@ impl Equalizer {
                 *value *= weight;
                 (kept, lost) = (kept + gain * weight, lost + weight);
             }
-            self.dft.apply(FftDirection::Inverse, &mut self.combined, self.gains.len() as f32 / kept);
+            self.dft.apply(
+                FftDirection::Inverse,
+                &mut self.combined,
+                self.gains.len() as f32 / kept,
+            );
             self.symbols.extend_from_slice(&self.combined);
             self.sinrs.resize(self.symbols.len(), kept / lost);
         } else if !segment.dmrs.contains(symbol) {
             vectorized!(
-                self.combined.iter_mut().zip(&self.gains).for_each(|(value, gain)| *value *= 1.0 / (gain + TINY))
+                self.combined
+                    .iter_mut()
+                    .zip(&self.gains)
+                    .for_each(|(value, gain)| *value *= 1.0 / (gain + TINY))
             );
             self.symbols.extend_from_slice(&self.combined);
             self.sinrs.extend_from_slice(&self.gains);
         } else {
             let subcarriers = link.format.data_subcarriers(segment, symbol);
-            self.symbols.extend(subcarriers.clone().map(|k| self.combined[k] * (1.0 / (self.gains[k] + TINY))));
+            self.symbols.extend(
+                subcarriers
+                    .clone()
+                    .map(|k| self.combined[k] * (1.0 / (self.gains[k] + TINY))),
+            );
             self.sinrs.extend(subcarriers.map(|k| self.gains[k]));
         }
     }
@@ -197,8 +253,16 @@ fn match_filter(
 ) {
     combined.fill(Complex32::ZERO);
     gains.fill(0.0);
-    for (channel, received) in channel.chunks_exact(gains.len()).zip(received.chunks_exact(gains.len())) {
-        for (((combined, gain), h), y) in combined.iter_mut().zip(gains.iter_mut()).zip(channel).zip(received) {
+    for (channel, received) in channel
+        .chunks_exact(gains.len())
+        .zip(received.chunks_exact(gains.len()))
+    {
+        for (((combined, gain), h), y) in combined
+            .iter_mut()
+            .zip(gains.iter_mut())
+            .zip(channel)
+            .zip(received)
+        {
             *combined += h.conj() * y;
             *gain += h.norm_sqr();
         }

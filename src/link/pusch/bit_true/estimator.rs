@@ -45,15 +45,26 @@ pub struct Estimator {
 fn chunk_plans(link: &Link, comb: usize) -> &[ChunkPlan] {
     link.bit_true().chunks[comb].get_or_init(|| {
         let plan = |chunk: Chunk| {
-            let rows: Vec<_> = (0..chunk.subcarriers.len()).map(|k| chunk.filter.synthesis(k as f64)).collect();
-            let synthesis = (0..chunk.filter.modes()).flat_map(|mode| rows.iter().map(move |row| row[mode])).collect();
+            let rows: Vec<_> = (0..chunk.subcarriers.len())
+                .map(|k| chunk.filter.synthesis(k as f64))
+                .collect();
+            let synthesis = (0..chunk.filter.modes())
+                .flat_map(|mode| rows.iter().map(move |row| row[mode]))
+                .collect();
             ChunkPlan { chunk, synthesis }
         };
         let format = &link.format;
-        chunks(link.receiver.estimation, &link.channel, &format.shape, format.pilots, comb, format.scs_hz())
-            .into_iter()
-            .map(plan)
-            .collect()
+        chunks(
+            link.receiver.estimation,
+            &link.channel,
+            &format.shape,
+            format.pilots,
+            comb,
+            format.scs_hz(),
+        )
+        .into_iter()
+        .map(plan)
+        .collect()
     })
 }
 
@@ -61,7 +72,9 @@ fn chunk_plans(link: &Link, comb: usize) -> &[ChunkPlan] {
 fn symbols(window: &[Segment]) -> impl Iterator<Item = (&Segment, u8, f64)> {
     window.iter().flat_map(|segment| {
         let since = segment.begins() - window[0].begins();
-        (since..).zip(segment.symbol_set().iter()).map(move |(time, symbol)| (segment, symbol, time as f64))
+        (since..)
+            .zip(segment.symbol_set().iter())
+            .map(move |(time, symbol)| (segment, symbol, time as f64))
     })
 }
 
@@ -83,24 +96,45 @@ impl Estimator {
             return;
         }
         let shape = |key: Key, s: &Segment| {
-            key.with(Key::of((s.begins() - window[0].begins(), s.start_symbol, s.symbols, s.dmrs)).bits())
+            key.with(
+                Key::of((
+                    s.begins() - window[0].begins(),
+                    s.start_symbol,
+                    s.symbols,
+                    s.dmrs,
+                ))
+                .bits(),
+            )
         };
-        (self.window, self.comb) =
-            (window.iter().fold(link.key(), shape), link.format.pilots.comb(transmission.sender.port));
+        (self.window, self.comb) = (
+            window.iter().fold(link.key(), shape),
+            link.format.pilots.comb(transmission.sender.port),
+        );
         self.windows.entry(self.window).or_insert_with(|| {
             let pilots = symbols(window)
                 .filter(|(segment, symbol, _)| segment.dmrs.contains(*symbol))
                 .map(|(.., time)| time)
                 .collect();
-            let filter =
-                TimeFilter::new(link.receiver.estimation, &link.channel, link.format.frame.symbol_seconds(), pilots);
-            WindowPlan { synthesis: symbols(window).map(|(.., time)| filter.synthesis(time)).collect(), filter }
+            let filter = TimeFilter::new(
+                link.receiver.estimation,
+                &link.channel,
+                link.format.frame.symbol_seconds(),
+                pilots,
+            );
+            WindowPlan {
+                synthesis: symbols(window)
+                    .map(|(.., time)| filter.synthesis(time))
+                    .collect(),
+                filter,
+            }
         });
         self.despread(transmission, window, air, transmitter);
         self.noises.clear();
         self.responses.clear();
         self.responses.resize(
-            self.windows[&self.window].filter.modes() * link.channel.antennas * link.format.subcarriers(),
+            self.windows[&self.window].filter.modes()
+                * link.channel.antennas
+                * link.format.subcarriers(),
             Complex32::ZERO,
         );
         for plan in chunk_plans(link, self.comb) {
@@ -115,18 +149,31 @@ impl Estimator {
         air: &RxGrid,
         transmitter: &mut Transmitter,
     ) {
-        let (format, antennas) = (&transmission.link.format, transmission.link.channel.antennas);
+        let (format, antennas) = (
+            &transmission.link.format,
+            transmission.link.channel.antennas,
+        );
         let (width, groups) = (format.subcarriers(), format.subcarriers() / GROUP);
-        let count: usize = window.iter().map(|segment| usize::from(segment.dmrs.len())).sum();
+        let count: usize = window
+            .iter()
+            .map(|segment| usize::from(segment.dmrs.len()))
+            .sum();
         self.pilots.resize(count * width, Complex32::ZERO);
-        self.despread.resize(antennas * count * groups, Complex32::ZERO);
-        let dmrs = symbols(window).enumerate().filter(|(_, (segment, symbol, _))| segment.dmrs.contains(*symbol));
-        for (nth, ((at, (segment, symbol, _)), sent)) in dmrs.zip(self.pilots.chunks_exact_mut(width)).enumerate() {
+        self.despread
+            .resize(antennas * count * groups, Complex32::ZERO);
+        let dmrs = symbols(window)
+            .enumerate()
+            .filter(|(_, (segment, symbol, _))| segment.dmrs.contains(*symbol));
+        for (nth, ((at, (segment, symbol, _)), sent)) in
+            dmrs.zip(self.pilots.chunks_exact_mut(width)).enumerate()
+        {
             sent.copy_from_slice(transmitter.pilots(transmission, segment, symbol));
             for (antenna, received) in air.received(at).chunks_exact(width).enumerate() {
                 let out = &mut self.despread[(antenna * count + nth) * groups..][..groups];
-                for ((out, sent), received) in
-                    out.iter_mut().zip(sent.as_chunks::<GROUP>().0).zip(received.as_chunks::<GROUP>().0)
+                for ((out, sent), received) in out
+                    .iter_mut()
+                    .zip(sent.as_chunks::<GROUP>().0)
+                    .zip(received.as_chunks::<GROUP>().0)
                 {
                     *out = dot(sent, received) / format.pilots.group_energy();
                 }
@@ -136,17 +183,27 @@ impl Estimator {
 
     #[inline(always)]
     fn filter(&mut self, link: &Link, plan: &ChunkPlan, floor: f32) {
-        let (time, frequency, estimation) =
-            (&self.windows[&self.window].filter, &*plan.chunk.filter, link.receiver.estimation);
+        let (time, frequency, estimation) = (
+            &self.windows[&self.window].filter,
+            &*plan.chunk.filter,
+            link.receiver.estimation,
+        );
         let (antennas, width) = (link.channel.antennas, link.format.subcarriers());
-        let (count, pairs) = (time.analysis.len() / time.modes(), time.modes() * frequency.modes());
+        let (count, pairs) = (
+            time.analysis.len() / time.modes(),
+            time.modes() * frequency.modes(),
+        );
         self.amplitudes.clear();
         self.amplitudes.resize(antennas * pairs, Complex32::ZERO);
         let mut energy = 0.0;
         for (row, despread) in self.despread.chunks_exact(width / GROUP).enumerate() {
             let despread = &despread[plan.chunk.subcarriers.start / GROUP..][..frequency.groups];
             energy += dot(despread, despread).re;
-            for (j, analysis) in frequency.analysis.chunks_exact(frequency.groups).enumerate() {
+            for (j, analysis) in frequency
+                .analysis
+                .chunks_exact(frequency.groups)
+                .enumerate()
+            {
                 let amplitude: Complex32 = analysis.iter().zip(despread).map(|(a, z)| a * z).sum();
                 for i in 0..time.modes() {
                     self.amplitudes[row / count * pairs + i * frequency.modes() + j] +=
@@ -155,7 +212,9 @@ impl Estimator {
             }
         }
         // What the filter cannot explain shows interference, and it is then set for that instead.
-        let power = |pair: usize| time.powers[pair / frequency.modes()] * frequency.powers[pair % frequency.modes()];
+        let power = |pair: usize| {
+            time.powers[pair / frequency.modes()] * frequency.powers[pair % frequency.modes()]
+        };
         let mut explained = 0.0;
         let mut freedom = (antennas * count * frequency.groups) as f32;
         for (at, amplitude) in self.amplitudes.iter().enumerate() {
@@ -166,33 +225,65 @@ impl Estimator {
         let noise = filter_noise(energy, explained, freedom, floor);
         self.noises.push(noise);
         for (at, &amplitude) in self.amplitudes.iter().enumerate() {
-            let (antenna, i, j) = (at / pairs, at % pairs / frequency.modes(), at % frequency.modes());
+            let (antenna, i, j) = (
+                at / pairs,
+                at % pairs / frequency.modes(),
+                at % frequency.modes(),
+            );
             let weight = estimation.shrink(power(at % pairs), noise);
             if weight > 0.0 {
-                let out = &mut self.responses[(i * antennas + antenna) * width..][plan.chunk.subcarriers.clone()];
+                let out = &mut self.responses[(i * antennas + antenna) * width..]
+                    [plan.chunk.subcarriers.clone()];
                 let (amplitude, synthesis) = (amplitude * weight, &plan.synthesis[j * out.len()..]);
-                out.iter_mut().zip(synthesis).for_each(|(out, value)| *out += value * amplitude);
+                out.iter_mut()
+                    .zip(synthesis)
+                    .for_each(|(out, value)| *out += value * amplitude);
             }
         }
     }
 
     /// The estimate on one symbol of the window, and the error that is expected on each PRB.
     #[inline(always)]
-    pub fn estimate(&self, link: &Link, symbol: usize, channel: &mut [Complex32], errors: &mut [f32]) {
+    pub fn estimate(
+        &self,
+        link: &Link,
+        symbol: usize,
+        channel: &mut [Complex32],
+        errors: &mut [f32],
+    ) {
         let plan = &self.windows[&self.window];
         channel.fill(Complex32::ZERO);
-        for (response, &weight) in self.responses.chunks_exact(channel.len()).zip(&plan.synthesis[symbol]) {
+        for (response, &weight) in self
+            .responses
+            .chunks_exact(channel.len())
+            .zip(&plan.synthesis[symbol])
+        {
             if weight != 0.0 {
-                channel.iter_mut().zip(response).for_each(|(sum, value)| *sum += value * weight);
+                channel
+                    .iter_mut()
+                    .zip(response)
+                    .for_each(|(sum, value)| *sum += value * weight);
             }
         }
-        for (ChunkPlan { chunk, .. }, &noise) in chunk_plans(link, self.comb).iter().zip(&self.noises) {
-            let (scale, error) =
-                link.receiver.estimation.expectation(&chunk.filter, &plan.filter, &plan.synthesis[symbol], noise);
-            errors[chunk.subcarriers.start / SUBCARRIERS_PER_PRB..chunk.subcarriers.end / SUBCARRIERS_PER_PRB]
+        for (ChunkPlan { chunk, .. }, &noise) in
+            chunk_plans(link, self.comb).iter().zip(&self.noises)
+        {
+            let (scale, error) = link.receiver.estimation.expectation(
+                &chunk.filter,
+                &plan.filter,
+                &plan.synthesis[symbol],
+                noise,
+            );
+            errors[chunk.subcarriers.start / SUBCARRIERS_PER_PRB
+                ..chunk.subcarriers.end / SUBCARRIERS_PER_PRB]
                 .fill(error);
-            for antenna in channel.chunks_exact_mut(link.format.subcarriers()).filter(|_| scale != 1.0) {
-                antenna[chunk.subcarriers.clone()].iter_mut().for_each(|value| *value *= scale);
+            for antenna in channel
+                .chunks_exact_mut(link.format.subcarriers())
+                .filter(|_| scale != 1.0)
+            {
+                antenna[chunk.subcarriers.clone()]
+                    .iter_mut()
+                    .for_each(|value| *value *= scale);
             }
         }
     }

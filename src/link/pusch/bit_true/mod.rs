@@ -38,8 +38,10 @@ impl Link {
     fn bit_true(&self) -> &Plans {
         self.bit_true.get_or_init(|| {
             let prbs: Vec<u16> = self.format.shape.iter().collect();
-            let position =
-                |k: usize| usize::from(prbs[k / SUBCARRIERS_PER_PRB]) * SUBCARRIERS_PER_PRB + k % SUBCARRIERS_PER_PRB;
+            let position = |k: usize| {
+                usize::from(prbs[k / SUBCARRIERS_PER_PRB]) * SUBCARRIERS_PER_PRB
+                    + k % SUBCARRIERS_PER_PRB
+            };
             let point = |k, delay| turn(delay, position(k) as f64 * self.format.scs_hz());
             Plans {
                 steering: TapResponse::new(&self.channel, self.format.subcarriers(), point),
@@ -67,26 +69,55 @@ impl Engine for BitTrue {
         self.transmitter.send(transmission, signal);
     }
 
-    fn receive(&mut self, reception: &Reception<Self::Signal>, paths: &mut Paths, soft: &mut SoftBuffer) -> Outcome {
+    fn receive(
+        &mut self,
+        reception: &Reception<Self::Signal>,
+        paths: &mut Paths,
+        soft: &mut SoftBuffer,
+    ) -> Outcome {
         let transmission = &reception.wanted.transmission;
-        let mut noise = Gaussians::new(transmission.block.purpose(Purpose::Noise).with(reception.attempt.into()));
+        let mut noise = Gaussians::new(
+            transmission
+                .block
+                .purpose(Purpose::Noise)
+                .with(reception.attempt.into()),
+        );
         self.equalizer.begin(transmission.link);
         let mut first = 0;
         for window in transmission.segments.chunk_by(|a, b| a.window == b.window) {
-            self.air.listen(reception, first..first + window.len(), paths, &mut noise);
-            self.estimator.observe(transmission, window, &self.air, &mut self.transmitter);
-            self.equalizer.add(transmission.link, window, &self.air, &self.estimator);
+            self.air
+                .listen(reception, first..first + window.len(), paths, &mut noise);
+            self.estimator
+                .observe(transmission, window, &self.air, &mut self.transmitter);
+            self.equalizer
+                .add(transmission.link, window, &self.air, &self.estimator);
             first += window.len();
         }
         if reception.attempt == 0 {
             soft.clear(&transmission.coding.code);
         }
-        self.decoder.combine(&mut self.transmitter, transmission, &self.equalizer.symbols, &self.equalizer.sinrs, soft);
+        self.decoder.combine(
+            &mut self.transmitter,
+            transmission,
+            &self.equalizer.symbols,
+            &self.equalizer.sinrs,
+            soft,
+        );
         // The SINR changes little from one element to the next, so every seventh stretch will do.
-        let (sinrs, mut sum) = (self.equalizer.sinrs.as_chunks::<4>().0.iter().step_by(7), Lanes::ZERO);
-        sinrs.clone().for_each(|&sinrs| sum += (Lanes(sinrs) + 1.0).map(ln));
+        let (sinrs, mut sum) = (
+            self.equalizer.sinrs.as_chunks::<4>().0.iter().step_by(7),
+            Lanes::ZERO,
+        );
+        sinrs
+            .clone()
+            .for_each(|&sinrs| sum += (Lanes(sinrs) + 1.0).map(ln));
         let mean_capacity = sum.total() / (4 * sinrs.len().max(1)) as f32;
-        let decoded = self.decoder.decode(&mut self.transmitter, transmission, soft, reception.last);
-        Outcome { decoded, mean_capacity }
+        let decoded =
+            self.decoder
+                .decode(&mut self.transmitter, transmission, soft, reception.last);
+        Outcome {
+            decoded,
+            mean_capacity,
+        }
     }
 }

@@ -37,10 +37,21 @@ pub struct RxGrid {
 }
 
 /// Where a symbol of one of its segments begins in a burst's signal.
-fn signal_at<'a>(arrival: &Arrival<'a, Vec<Complex32>>, segment: usize, symbol: u8) -> &'a [Complex32] {
-    let (segments, width) = (arrival.transmission.segments, arrival.transmission.link.format.subcarriers());
-    let before: usize = segments[..segment].iter().map(|earlier| usize::from(earlier.symbols)).sum();
-    &arrival.signal[(before + usize::from(symbol - segments[segment].start_symbol)) * width..][..width]
+fn signal_at<'a>(
+    arrival: &Arrival<'a, Vec<Complex32>>,
+    segment: usize,
+    symbol: u8,
+) -> &'a [Complex32] {
+    let (segments, width) = (
+        arrival.transmission.segments,
+        arrival.transmission.link.format.subcarriers(),
+    );
+    let before: usize = segments[..segment]
+        .iter()
+        .map(|earlier| usize::from(earlier.symbols))
+        .sum();
+    &arrival.signal[(before + usize::from(symbol - segments[segment].start_symbol)) * width..]
+        [..width]
 }
 
 impl RxGrid {
@@ -55,7 +66,9 @@ impl RxGrid {
     pub fn interferers(&self, symbol: usize) -> impl Iterator<Item = &[Complex32]> {
         let first = self.hit_symbols.partition_point(|&hit| hit < symbol);
         let count = self.hit_symbols[first..].partition_point(|&hit| hit == symbol);
-        self.hits[first * self.symbol_size..].chunks_exact(self.symbol_size).take(count)
+        self.hits[first * self.symbol_size..]
+            .chunks_exact(self.symbol_size)
+            .take(count)
     }
 
     pub fn lumped(&self, symbol: usize, prbs: usize) -> &[f32] {
@@ -71,12 +84,19 @@ impl RxGrid {
         noise: &mut Gaussians,
     ) {
         let (wanted, link) = (&reception.wanted, reception.wanted.transmission.link);
-        let (width, prbs) = (link.format.subcarriers(), usize::from(link.format.shape.len()));
+        let (width, prbs) = (
+            link.format.subcarriers(),
+            usize::from(link.format.shape.len()),
+        );
         (self.noise, self.symbol_size) = (1.0 / wanted.snr, width * link.channel.antennas);
-        let symbols: usize =
-            wanted.transmission.segments[window.clone()].iter().map(|segment| usize::from(segment.symbols)).sum();
-        self.received.resize(symbols * self.symbol_size, Complex32::ZERO);
-        self.channels.resize(symbols * self.symbol_size, Complex32::ZERO);
+        let symbols: usize = wanted.transmission.segments[window.clone()]
+            .iter()
+            .map(|segment| usize::from(segment.symbols))
+            .sum();
+        self.received
+            .resize(symbols * self.symbol_size, Complex32::ZERO);
+        self.channels
+            .resize(symbols * self.symbol_size, Complex32::ZERO);
         self.hit_symbols.clear();
         self.hits.clear();
         self.lumped.clear();
@@ -84,38 +104,75 @@ impl RxGrid {
         for index in window {
             let segment = &wanted.transmission.segments[index];
             let background = reception.background.get(index * prbs..(index + 1) * prbs);
-            let (last, span) = (segment.start_symbol + segment.symbols - 1, f32::from(segment.symbols - 1));
+            let (last, span) = (
+                segment.start_symbol + segment.symbols - 1,
+                f32::from(segment.symbols - 1),
+            );
             let slow = span > 1.0
-                && TAU * link.channel.doppler_hz * link.format.frame.symbol_seconds() * f64::from(span) < SLOW_TURN;
-            for (end, symbol) in self.ends.iter_mut().zip([segment.start_symbol, last]).filter(|_| slow) {
+                && TAU
+                    * link.channel.doppler_hz
+                    * link.format.frame.symbol_seconds()
+                    * f64::from(span)
+                    < SLOW_TURN;
+            for (end, symbol) in self
+                .ends
+                .iter_mut()
+                .zip([segment.start_symbol, last])
+                .filter(|_| slow)
+            {
                 end.resize(self.symbol_size, Complex32::ZERO);
-                respond(link, paths.gains(wanted.path, running(segment, symbol), segment.prbs.first(), 1.0), end);
+                respond(
+                    link,
+                    paths.gains(
+                        wanted.path,
+                        running(segment, symbol),
+                        segment.prbs.first(),
+                        1.0,
+                    ),
+                    end,
+                );
             }
             for symbol in segment.symbol_set().iter() {
                 let at = count * self.symbol_size..(count + 1) * self.symbol_size;
                 let (received, channel) = (&mut self.received[at.clone()], &mut self.channels[at]);
                 noise.fill(received, self.noise.sqrt());
-                let lumped = |prb: usize| self.noise * background.map_or(0.0, |extra| extra[prb].data);
+                let lumped =
+                    |prb: usize| self.noise * background.map_or(0.0, |extra| extra[prb].data);
                 self.lumped.extend((0..prbs).map(lumped));
                 if let Some(background) = background {
-                    let dmrs_comb =
-                        link.format.pilots.offsets(link.format.pilots.comb(wanted.transmission.sender.port));
+                    let dmrs_comb = link
+                        .format
+                        .pilots
+                        .offsets(link.format.pilots.comb(wanted.transmission.sender.port));
                     let dmrs_comb = segment.dmrs.contains(symbol).then_some(dmrs_comb);
-                    let powers = background.iter().flat_map(|extra| extra.by_subcarrier(dmrs_comb));
+                    let powers = background
+                        .iter()
+                        .flat_map(|extra| extra.by_subcarrier(dmrs_comb));
                     self.lumped_powers.clear();
                     self.lumped_powers.extend(powers);
                     self.response.resize(width, Complex32::ZERO);
-                    let lumped = Lumped { powers: &self.lumped_powers, thermal: self.noise };
+                    let lumped = Lumped {
+                        powers: &self.lumped_powers,
+                        thermal: self.noise,
+                    };
                     lumped.add(&link.lumped, noise, &mut self.response, received);
                 }
                 if !slow {
                     respond(
                         link,
-                        paths.gains(wanted.path, running(segment, symbol), segment.prbs.first(), 1.0),
+                        paths.gains(
+                            wanted.path,
+                            running(segment, symbol),
+                            segment.prbs.first(),
+                            1.0,
+                        ),
                         channel,
                     );
                 }
-                let (sent, share) = (signal_at(wanted, index, symbol), f32::from(symbol - segment.start_symbol) / span);
+                let (sent, share) = (
+                    signal_at(wanted, index, symbol),
+                    f32::from(symbol - segment.start_symbol) / span,
+                );
                 vectorized!({
                     if slow {
                         channel
@@ -124,7 +181,10 @@ impl RxGrid {
                             .zip(&self.ends[1])
                             .for_each(|((own, first), last)| *own = first + (last - first) * share);
                     }
-                    for (received, channel) in received.chunks_exact_mut(width).zip(channel.chunks_exact(width)) {
+                    for (received, channel) in received
+                        .chunks_exact_mut(width)
+                        .zip(channel.chunks_exact(width))
+                    {
                         add_product(received, channel, sent);
                     }
                 });
@@ -146,18 +206,35 @@ impl RxGrid {
         paths: &mut Paths,
     ) {
         let hits = |theirs: &Segment| theirs.meets(segment) && theirs.symbol_set().contains(symbol);
-        let Some(index) = other.transmission.segments.iter().position(hits) else { return };
-        let (link, theirs, sent) =
-            (wanted.transmission.link, &other.transmission.segments[index], signal_at(other, index, symbol));
-        let gains =
-            paths.gains(other.path, running(segment, symbol), segment.prbs.first(), (other.snr / wanted.snr).sqrt());
+        let Some(index) = other.transmission.segments.iter().position(hits) else {
+            return;
+        };
+        let (link, theirs, sent) = (
+            wanted.transmission.link,
+            &other.transmission.segments[index],
+            signal_at(other, index, symbol),
+        );
+        let gains = paths.gains(
+            other.path,
+            running(segment, symbol),
+            segment.prbs.first(),
+            (other.snr / wanted.snr).sqrt(),
+        );
         self.response.resize(self.symbol_size, Complex32::ZERO);
         respond(link, gains, &mut self.response);
-        let received = self.received[count * self.symbol_size..].chunks_exact_mut(link.format.subcarriers());
-        for (received, response) in received.zip(self.response.chunks_exact_mut(link.format.subcarriers())) {
-            let mut their_prbs = theirs.prbs.iter().zip(sent.chunks_exact(SUBCARRIERS_PER_PRB)).peekable();
-            let own_prbs =
-                received.chunks_exact_mut(SUBCARRIERS_PER_PRB).zip(response.chunks_exact_mut(SUBCARRIERS_PER_PRB));
+        let received =
+            self.received[count * self.symbol_size..].chunks_exact_mut(link.format.subcarriers());
+        for (received, response) in
+            received.zip(self.response.chunks_exact_mut(link.format.subcarriers()))
+        {
+            let mut their_prbs = theirs
+                .prbs
+                .iter()
+                .zip(sent.chunks_exact(SUBCARRIERS_PER_PRB))
+                .peekable();
+            let own_prbs = received
+                .chunks_exact_mut(SUBCARRIERS_PER_PRB)
+                .zip(response.chunks_exact_mut(SUBCARRIERS_PER_PRB));
             for (prb, (received, response)) in segment.prbs.iter().zip(own_prbs) {
                 while their_prbs.next_if(|&(theirs, _)| theirs < prb).is_some() {}
                 match their_prbs.next_if(|&(theirs, _)| theirs == prb) {

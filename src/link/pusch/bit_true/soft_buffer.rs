@@ -44,9 +44,18 @@ impl SoftDecoder {
         soft: &mut SoftBuffer,
     ) {
         let mut first = 0;
-        for (parts, room) in transmission.link.format.occasions(transmission.segments, transmission.coding.qm) {
+        for (parts, room) in transmission
+            .link
+            .format
+            .occasions(transmission.segments, transmission.coding.qm)
+        {
             let elements = first..first + room.elements;
-            demap(room.qm, &symbols[elements.clone()], &sinrs[elements], &mut self.llrs);
+            demap(
+                room.qm,
+                &symbols[elements.clone()],
+                &sinrs[elements],
+                &mut self.llrs,
+            );
             let (wiring, scrambling) = transmitter.placement(transmission, parts[0].slot, room);
             wiring.scatter(&mut self.llrs, scrambling, &mut soft.llrs);
             first += room.elements;
@@ -63,12 +72,21 @@ impl SoftDecoder {
         last: bool,
     ) -> bool {
         let code = &transmission.coding.code;
-        let sent = transmitter.inputs(transmission).chunks_exact(code.block.input_bits());
+        let sent = transmitter
+            .inputs(transmission)
+            .chunks_exact(code.block.input_bits());
         let crc_holds = |bits: &[u8]| code.block_crc().holds(bits);
         self.bits.resize(code.block.input_bits(), 0);
-        for ((llrs, sent), decoded) in soft.llrs.chunks_exact(code.block.word_bits()).zip(sent).zip(&mut soft.decoded) {
+        for ((llrs, sent), decoded) in soft
+            .llrs
+            .chunks_exact(code.block.word_bits())
+            .zip(sent)
+            .zip(&mut soft.decoded)
+        {
             if !*decoded {
-                let is_accepted = self.decoder.decode(&code.block, llrs, &mut self.bits, Stop::When(&crc_holds));
+                let is_accepted =
+                    self.decoder
+                        .decode(&code.block, llrs, &mut self.bits, Stop::When(&crc_holds));
                 *decoded = is_accepted && self.bits == sent;
                 if last && !*decoded {
                     return false;

@@ -33,7 +33,8 @@ impl Dft {
             Some(plan) if plan.len() == values.len() => plan,
             other => other.insert(FftPlannerScalar::new().plan_fft(values.len(), direction)),
         };
-        self.scratch.resize(plan.get_inplace_scratch_len(), Complex32::ZERO);
+        self.scratch
+            .resize(plan.get_inplace_scratch_len(), Complex32::ZERO);
         plan.process_with_scratch(values, &mut self.scratch);
         let scale = gain / (values.len() as f32).sqrt();
         values.iter_mut().for_each(|value| *value *= scale);
@@ -66,14 +67,14 @@ impl Transmitter {
         let wanted = Some((transmission.block, transmission.coding.key));
         if self.block != wanted {
             let mut rng = transmission.block.purpose(Purpose::Payload).rng();
-            self.inputs.resize(transmission.coding.code.tbs.next_multiple_of(8), 0);
+            self.inputs
+                .resize(transmission.coding.code.tbs.next_multiple_of(8), 0);
             // A bit is the lowest of each byte of a word; the word's other seven serve the next 56.
             for chunk in self.inputs.as_chunks_mut::<8>().0.chunks_mut(8) {
                 let word = rng.next_u64();
-                chunk
-                    .iter_mut()
-                    .enumerate()
-                    .for_each(|(i, bits)| *bits = (word >> i & 0x0101_0101_0101_0101).to_le_bytes());
+                chunk.iter_mut().enumerate().for_each(|(i, bits)| {
+                    *bits = (word >> i & 0x0101_0101_0101_0101).to_le_bytes()
+                });
             }
             transmission.coding.code.attach_checks(&mut self.inputs);
             self.block = wanted;
@@ -101,14 +102,21 @@ impl Transmitter {
         slot: u64,
         room: RateMatchParams,
     ) -> (&RateMatchMap, &[u8]) {
-        let (format, rnti, cell_id) =
-            (&transmission.link.format, u32::from(transmission.sender.rnti), u32::from(transmission.sender.cell_id));
+        let (format, rnti, cell_id) = (
+            &transmission.link.format,
+            u32::from(transmission.sender.rnti),
+            u32::from(transmission.sender.cell_id),
+        );
         let c_init = match format.pilots.kind {
-            DmrsKind::Lte => (rnti << 14) + ((format.frame.slot_in_frame(slot) as u32) << 9) + cell_id,
+            DmrsKind::Lte => {
+                (rnti << 14) + ((format.frame.slot_in_frame(slot) as u32) << 9) + cell_id
+            }
             _ if format.msga => (rnti << 16) + ((rnti % 64) << 10) + cell_id,
             _ => (rnti << 15) + cell_id,
         };
-        if std::mem::replace(&mut self.scrambled, (c_init, room.elements, room.qm)) != self.scrambled {
+        if std::mem::replace(&mut self.scrambled, (c_init, room.elements, room.qm))
+            != self.scrambled
+        {
             self.gold.resize(room.elements * usize::from(room.qm), 0);
             Gold::at(c_init, 0).fill(&mut self.gold);
             self.scrambling.clear();
@@ -119,35 +127,56 @@ impl Transmitter {
     }
 
     /// One DM-RS symbol, with zeros between its pilots.
-    pub fn pilots(&mut self, transmission: &Transmission, segment: &Segment, symbol: u8) -> &[Complex32] {
+    pub fn pilots(
+        &mut self,
+        transmission: &Transmission,
+        segment: &Segment,
+        symbol: u8,
+    ) -> &[Complex32] {
         let format = &transmission.link.format;
-        self.dmrs_symbol.resize(format.subcarriers(), Complex32::ZERO);
-        self.sequences.write(&transmission.dmrs(segment, symbol), &mut self.dmrs_symbol);
+        self.dmrs_symbol
+            .resize(format.subcarriers(), Complex32::ZERO);
+        self.sequences
+            .write(&transmission.dmrs(segment, symbol), &mut self.dmrs_symbol);
         &self.dmrs_symbol
     }
 
     pub fn send(&mut self, transmission: &Transmission, signal: &mut Vec<Complex32>) {
-        let (format, mut words, mut bits) =
-            (&transmission.link.format, std::mem::take(&mut self.words), std::mem::take(&mut self.bits));
+        let (format, mut words, mut bits) = (
+            &transmission.link.format,
+            std::mem::take(&mut self.words),
+            std::mem::take(&mut self.bits),
+        );
         let mut reach = |(_, room)| {
             let key = self.wiring(transmission, room);
             self.wirings[&key].reach
         };
-        let reach = format.occasions(transmission.segments, transmission.coding.qm).map(&mut reach).max().unwrap_or(0);
-        transmission.coding.code.encode(self.inputs(transmission), &mut words, reach);
+        let reach = format
+            .occasions(transmission.segments, transmission.coding.qm)
+            .map(&mut reach)
+            .max()
+            .unwrap_or(0);
+        transmission
+            .coding
+            .code
+            .encode(self.inputs(transmission), &mut words, reach);
         signal.clear();
         for (parts, room) in format.occasions(transmission.segments, transmission.coding.qm) {
             let (wiring, scrambling) = self.placement(transmission, parts[0].slot, room);
             wiring.gather(&words, scrambling, &mut bits);
             modulate(room.qm, &bits, &mut self.symbols);
             let mut sent = 0;
-            for (segment, symbol) in
-                parts.iter().flat_map(|part| part.symbol_set().iter().map(move |symbol| (part, symbol)))
+            for (segment, symbol) in parts
+                .iter()
+                .flat_map(|part| part.symbol_set().iter().map(move |symbol| (part, symbol)))
             {
                 let start = signal.len();
                 if segment.dmrs.contains(symbol) {
                     signal.extend_from_slice(self.pilots(transmission, segment, symbol));
-                    for k in format.data_subcarriers(segment, symbol).filter(|_| format.pilots.shares_symbol) {
+                    for k in format
+                        .data_subcarriers(segment, symbol)
+                        .filter(|_| format.pilots.shares_symbol)
+                    {
                         signal[start + k] = self.symbols[sent];
                         sent += 1;
                     }
@@ -155,7 +184,8 @@ impl Transmitter {
                     signal.extend_from_slice(&self.symbols[sent..][..format.subcarriers()]);
                     sent += format.subcarriers();
                     if format.is_precoded() {
-                        self.dft.apply(FftDirection::Forward, &mut signal[start..], 1.0);
+                        self.dft
+                            .apply(FftDirection::Forward, &mut signal[start..], 1.0);
                     }
                 }
             }

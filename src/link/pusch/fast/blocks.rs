@@ -21,7 +21,11 @@ pub struct ModeValues<const N: usize> {
 
 impl<const N: usize> ModeValues<N> {
     /// `points` has the modes' values at each point.
-    fn new(plan: &FrequencyPlan, chunk: usize, points: impl Iterator<Item = Vec<Complex32>>) -> Self {
+    fn new(
+        plan: &FrequencyPlan,
+        chunk: usize,
+        points: impl Iterator<Item = Vec<Complex32>>,
+    ) -> Self {
         let mut values = vec![ComplexLanes::ZERO; plan.chunks[chunk].modes.len()];
         for (lane, point) in points.enumerate() {
             for (mode, value) in values.iter_mut().zip(point) {
@@ -82,16 +86,22 @@ impl Blocks {
         for (index, chunk) in plan.chunks.iter().enumerate() {
             for samples in plan.samples[chunk.samples.clone()].chunks(L) {
                 blocks.push(Block::new(&plan, index, samples));
-                shares.push(Lanes(std::array::from_fn(|lane| samples.get(lane).map_or(0.0, |sample| sample.share))));
-                positions.extend((0..L).map(|lane| samples.get(lane).map(|sample| sample.position)));
+                shares.push(Lanes(std::array::from_fn(|lane| {
+                    samples.get(lane).map_or(0.0, |sample| sample.share)
+                })));
+                positions
+                    .extend((0..L).map(|lane| samples.get(lane).map(|sample| sample.position)));
             }
             for first in (0..chunk.chunk.subcarriers.len()).step_by(SUBCARRIERS_PER_PRB) {
-                let points = (first..first + SUBCARRIERS_PER_PRB).map(|k| chunk.chunk.filter.synthesis(k as f64));
+                let points = (first..first + SUBCARRIERS_PER_PRB)
+                    .map(|k| chunk.chunk.filter.synthesis(k as f64));
                 prbs.push(ModeValues::new(&plan, index, points));
             }
         }
         let steering = |positions: &[Option<f64>], point: usize, delay: f64| {
-            positions[point].map_or(Complex64::ZERO, |position| turn(delay, position * format.scs_hz()))
+            positions[point].map_or(Complex64::ZERO, |position| {
+                turn(delay, position * format.scs_hz())
+            })
         };
         let subcarriers_of = |prb: u16| {
             let first = usize::from(prb) * SUBCARRIERS_PER_PRB;
@@ -100,11 +110,18 @@ impl Blocks {
         let subcarriers: Vec<Option<f64>> = format.shape.iter().flat_map(subcarriers_of).collect();
         Self {
             blocks,
-            columns: Columns { shares, lanes: LaneUse::OneReception, is_precoded: format.is_precoded() },
+            columns: Columns {
+                shares,
+                lanes: LaneUse::OneReception,
+                is_precoded: format.is_precoded(),
+            },
             samples: TapResponse::new(&link.channel, positions.len(), |point, delay| {
                 steering(&positions, point, delay)
             }),
-            mode_blocks: (0..plan.modes).step_by(L).map(|first| ModeBlock::new(&plan, first)).collect(),
+            mode_blocks: (0..plan.modes)
+                .step_by(L)
+                .map(|first| ModeBlock::new(&plan, first))
+                .collect(),
             modes: TapResponse::new(&link.channel, plan.modes, |mode, delay| {
                 plan.mode_response(format, mode, 0.0, delay)
             }),
@@ -121,7 +138,11 @@ impl Block {
     fn new(plan: &FrequencyPlan, chunk: usize, samples: &[FrequencySample]) -> Self {
         let mut block = Self {
             samples: samples.len(),
-            modes: ModeValues::new(plan, chunk, samples.iter().map(|sample| sample.synthesis.clone())),
+            modes: ModeValues::new(
+                plan,
+                chunk,
+                samples.iter().map(|sample| sample.synthesis.clone()),
+            ),
             prb_offsets: [0; L],
             prbs: [0; L],
         };
@@ -135,7 +156,8 @@ impl Block {
 
 impl ModeBlock {
     fn new(plan: &FrequencyPlan, first_mode: usize) -> Self {
-        let first_group_of = |mode: usize| plan.chunks[plan.chunk_of(mode)].chunk.subcarriers.start / GROUP;
+        let first_group_of =
+            |mode: usize| plan.chunks[plan.chunk_of(mode)].chunk.subcarriers.start / GROUP;
         let mut block = Self {
             chunks: [0; L],
             powers: Lanes::ZERO,
@@ -152,7 +174,10 @@ impl ModeBlock {
             block.spreads.0[lane] = filter.powers[own] * filter.mean_squares[own];
             let first = first_group_of(mode) - block.first_group;
             block.analysis.resize(first + filter.groups, Vector::ZERO);
-            for (weights, &weight) in block.analysis[first..].iter_mut().zip(&filter.analysis[own * filter.groups..]) {
+            for (weights, &weight) in block.analysis[first..]
+                .iter_mut()
+                .zip(&filter.analysis[own * filter.groups..])
+            {
                 weights.set_lane(lane, weight);
             }
         }

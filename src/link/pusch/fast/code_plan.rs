@@ -91,7 +91,10 @@ struct Layout {
 
 impl Layout {
     fn sources_of(&self, copy: &BitCopy) -> impl Iterator<Item = FadingSource> {
-        self.rows[copy.llr as usize / self.stride].time_samples.iter().map(|&sample| self.sources[sample])
+        self.rows[copy.llr as usize / self.stride]
+            .time_samples
+            .iter()
+            .map(|&sample| self.sources[sample])
     }
 }
 
@@ -113,18 +116,33 @@ fn contents(link: &Link, qm: u8, attempts: &[&TimePlan]) -> Vec<Content> {
         let samples = attempt.samples.iter().zip(first_sample..);
         let mut symbols = samples.flat_map(|(sample, number)| {
             let segment = &attempt.segments[sample.segment];
-            sample.symbols.iter().map(move |symbol| (format.data_subcarriers(segment, symbol), number))
+            sample
+                .symbols
+                .iter()
+                .map(move |symbol| (format.data_subcarriers(segment, symbol), number))
         });
         for (_, room) in format.occasions(&attempt.segments, qm) {
             let own = symbols.by_ref().take(room.data_symbols);
-            if let Some(earlier) = contents.iter_mut().find(|earlier| can_repeat && earlier.room == room) {
+            if let Some(earlier) = contents
+                .iter_mut()
+                .find(|earlier| can_repeat && earlier.room == room)
+            {
                 for ((_, sample), (_, row)) in own.zip(&mut earlier.symbols) {
                     row.time_samples.push(sample);
                 }
             } else {
-                let symbols =
-                    own.map(|(subcarriers, sample)| (subcarriers.collect(), SymbolRow { time_samples: vec![sample] }));
-                contents.push(Content { room, symbols: symbols.collect() });
+                let symbols = own.map(|(subcarriers, sample)| {
+                    (
+                        subcarriers.collect(),
+                        SymbolRow {
+                            time_samples: vec![sample],
+                        },
+                    )
+                });
+                contents.push(Content {
+                    room,
+                    symbols: symbols.collect(),
+                });
             }
         }
         first_sample += attempt.samples.len();
@@ -141,20 +159,33 @@ fn bit_copies(
     layout: &mut Layout,
 ) -> Vec<BitCopy> {
     let samples = frequency.samples.iter().enumerate();
-    let sample_of: Vec<usize> = samples.flat_map(|(at, sample)| sample.subcarriers.clone().map(move |_| at)).collect();
+    let sample_of: Vec<usize> = samples
+        .flat_map(|(at, sample)| sample.subcarriers.clone().map(move |_| at))
+        .collect();
     let mut copies = Vec::new();
     for content in contents {
         let mut positions = coding.code.bit_map(content.room).into_iter();
         for (subcarriers, row) in content.symbols {
-            let number = layout.rows.iter().position(|known| *known == row).unwrap_or(layout.rows.len());
+            let number = layout
+                .rows
+                .iter()
+                .position(|known| *known == row)
+                .unwrap_or(layout.rows.len());
             if number == layout.rows.len() {
                 layout.rows.push(row);
             }
             for k in subcarriers {
-                let column = if link.format.is_precoded() { 0 } else { sample_of[k] };
+                let column = if link.format.is_precoded() {
+                    0
+                } else {
+                    sample_of[k]
+                };
                 let first = number * layout.stride + column * layout.levels;
                 let bits = (0..usize::from(coding.qm)).zip(positions.by_ref());
-                copies.extend(bits.map(|(bit, position)| BitCopy { position, llr: (first + bit / 2) as u32 }));
+                copies.extend(bits.map(|(bit, position)| BitCopy {
+                    position,
+                    llr: (first + bit / 2) as u32,
+                }));
             }
         }
     }
@@ -163,28 +194,63 @@ fn bit_copies(
 }
 
 impl CodePlan {
-    pub fn new(link: &Link, frequency: &FrequencyPlan, coding: &Coding, attempts: &[&TimePlan]) -> Self {
-        let columns = if link.format.is_precoded() { 1 } else { frequency.samples.len() };
+    pub fn new(
+        link: &Link,
+        frequency: &FrequencyPlan,
+        coding: &Coding,
+        attempts: &[&TimePlan],
+    ) -> Self {
+        let columns = if link.format.is_precoded() {
+            1
+        } else {
+            frequency.samples.len()
+        };
         let levels = levels(coding.qm);
-        let mut layout = Layout { levels, stride: levels * columns, rows: Vec::new(), sources: Vec::new() };
+        let mut layout = Layout {
+            levels,
+            stride: levels * columns,
+            rows: Vec::new(),
+            sources: Vec::new(),
+        };
         for attempt in attempts {
             let first = layout.sources.last().map_or(0, |last| last.number + 1);
-            layout.sources.extend(attempt.samples.iter().map(|sample| FadingSource {
-                number: first + sample.source,
-                hop: (attempt.segments[sample.segment].hop ^ attempt.segments[0].hop) as u8 & 1,
-            }));
+            layout
+                .sources
+                .extend(attempt.samples.iter().map(|sample| FadingSource {
+                    number: first + sample.source,
+                    hop: (attempt.segments[sample.segment].hop ^ attempt.segments[0].hop) as u8 & 1,
+                }));
         }
-        let copies = bit_copies(link, frequency, coding, contents(link, coding.qm, attempts), &mut layout);
+        let copies = bit_copies(
+            link,
+            frequency,
+            coding,
+            contents(link, coding.qm, attempts),
+            &mut layout,
+        );
         let word = coding.code.block.word_bits() as u32;
         let start_of = |block: u32| copies.partition_point(|copy| copy.position < block * word);
-        let plan = |block: u32| BlockPlan::new(coding, &layout, &copies[start_of(block)..start_of(block + 1)]);
-        Self { blocks: (0..coding.code.blocks as u32).map(plan).collect(), rows: layout.rows }
+        let plan = |block: u32| {
+            BlockPlan::new(
+                coding,
+                &layout,
+                &copies[start_of(block)..start_of(block + 1)],
+            )
+        };
+        Self {
+            blocks: (0..coding.code.blocks as u32).map(plan).collect(),
+            rows: layout.rows,
+        }
     }
 
     /// For trials side by side whose receiver knows the channel, so that a bit SNR says all. Bit i of
     /// the result is set if lane i decodes. `noise_draws` has a standard normal draw for each code block.
     #[inline(always)]
-    pub fn decodes_matched<const L: usize>(&self, snrs: &[Lanes<L>], noise_draws: &[Lanes<L>]) -> u32 {
+    pub fn decodes_matched<const L: usize>(
+        &self,
+        snrs: &[Lanes<L>],
+        noise_draws: &[Lanes<L>],
+    ) -> u32 {
         let mut decoded = u32::MAX;
         let mut received = Received::NOTHING;
         for (block, &noise_draw) in self.blocks.iter().zip(noise_draws) {
@@ -218,7 +284,11 @@ impl CodePlan {
             classes.clear();
             for (part, groups) in block.parts.iter().enumerate() {
                 for group in groups {
-                    classes.push(BitClass { llr: block.sum(group, llrs), bits: Lanes::splat(group.bits), part });
+                    classes.push(BitClass {
+                        llr: block.sum(group, llrs),
+                        bits: Lanes::splat(group.bits),
+                        part,
+                    });
                 }
             }
             decoded &= block.decodes(classes, LaneUse::Trials, noise_draw);
@@ -241,7 +311,11 @@ impl CodePlan {
             classes.clear();
             for (part, groups) in block.parts.iter().enumerate() {
                 for groups in groups.chunks(L) {
-                    let mut class = BitClass { llr: Llr::ZERO, bits: Lanes::ZERO, part };
+                    let mut class = BitClass {
+                        llr: Llr::ZERO,
+                        bits: Lanes::ZERO,
+                        part,
+                    };
                     for (lane, group) in groups.iter().enumerate() {
                         let llr = block.sum(group, llrs);
                         class.llr.mean.0[lane] = llr.mean.0[0];
@@ -276,7 +350,10 @@ struct Information<const L: usize> {
 }
 
 impl<const L: usize> Information<L> {
-    const ZERO: Self = Self { bits: Lanes::ZERO, variance: Lanes::ZERO };
+    const ZERO: Self = Self {
+        bits: Lanes::ZERO,
+        variance: Lanes::ZERO,
+    };
 
     #[inline(always)]
     fn add(&mut self, each: Lanes<L>, count: Lanes<L>) {
@@ -289,12 +366,17 @@ impl<const L: usize> Information<L> {
 impl BlockPlan {
     fn new(coding: &Coding, layout: &Layout, copies: &[BitCopy]) -> Self {
         let code = &coding.code.block;
-        let mut sources: Vec<FadingSource> = copies.iter().flat_map(|copy| layout.sources_of(copy)).collect();
+        let mut sources: Vec<FadingSource> = copies
+            .iter()
+            .flat_map(|copy| layout.sources_of(copy))
+            .collect();
         sources.sort_unstable();
         sources.dedup();
         let level_of = |copy: &BitCopy| copy.llr as usize % layout.levels;
         let carrier = |copy: &BitCopy| {
-            let own = layout.sources_of(copy).map(|source| sources.partition_point(|known| *known < source));
+            let own = layout
+                .sources_of(copy)
+                .map(|source| sources.partition_point(|known| *known < source));
             (level_of(copy), own.collect())
         };
         let kind_of = |bit: &[BitCopy]| bit.iter().map(carrier).collect::<Carriers>();
@@ -306,10 +388,23 @@ impl BlockPlan {
         let mut kinds: BTreeMap<Carriers, BTreeMap<usize, u32>> = BTreeMap::new();
         let mut distinct_bits = 0;
         for bit in copies.chunk_by(|a, b| a.position == b.position) {
-            let row_and_level = |copy: &BitCopy| copy.llr as usize / layout.stride * layout.levels + level_of(copy);
-            groups.entry(bit.iter().map(row_and_level).chain([bit[0].llr as usize]).collect()).or_default().push(bit);
+            let row_and_level =
+                |copy: &BitCopy| copy.llr as usize / layout.stride * layout.levels + level_of(copy);
+            groups
+                .entry(
+                    bit.iter()
+                        .map(row_and_level)
+                        .chain([bit[0].llr as usize])
+                        .collect(),
+                )
+                .or_default()
+                .push(bit);
             let stretch = stretch_of(code, bit[0].position as usize % code.word_bits());
-            *kinds.entry(kind_of(bit)).or_default().entry(stretch).or_default() += 1;
+            *kinds
+                .entry(kind_of(bit))
+                .or_default()
+                .entry(stretch)
+                .or_default() += 1;
             distinct_bits += 1;
         }
 
@@ -320,7 +415,10 @@ impl BlockPlan {
             let middle = bits[bits.len() / 2];
             let copies = llrs.len()..llrs.len() + middle.len();
             llrs.extend(middle.iter().map(|copy| copy.llr));
-            parts[part_of[&kind_of(middle)]].push(BitGroup { bits: bits.len() as f32, copies });
+            parts[part_of[&kind_of(middle)]].push(BitGroup {
+                bits: bits.len() as f32,
+                copies,
+            });
         }
         let kind = |(carriers, stretches): (Carriers, BTreeMap<_, _>)| Kind {
             part: part_of[&carriers],
@@ -332,10 +430,19 @@ impl BlockPlan {
             qm: coding.qm,
             kinds: kinds.into_iter().map(kind).collect(),
             parts: parts.len(),
-            hops: sources.iter().map(|source| source.hop ^ sources[0].hop).collect(),
+            hops: sources
+                .iter()
+                .map(|source| source.hop ^ sources[0].hop)
+                .collect(),
         });
-        let common_factor = CommonFactorLoss::of(code, code.input_bits() as f32 / distinct_bits as f32);
-        Self { parts, llrs, boundary, common_factor }
+        let common_factor =
+            CommonFactorLoss::of(code, code.input_bits() as f32 / distinct_bits as f32);
+        Self {
+            parts,
+            llrs,
+            boundary,
+            common_factor,
+        }
     }
 
     /// HARQ and repetition combining: the LLRs of a bit's copies add.
@@ -351,14 +458,23 @@ impl BlockPlan {
     /// A block decodes if its LLRs hold enough as they are, or with the factor that they share taken
     /// out, wholly or by half, at what that factor costs the decoder. `classes` are sorted by part.
     #[inline(always)]
-    fn decodes<const L: usize>(&self, classes: &[BitClass<L>], lanes: LaneUse, noise_draw: Lanes<L>) -> u32 {
+    fn decodes<const L: usize>(
+        &self,
+        classes: &[BitClass<L>],
+        lanes: LaneUse,
+        noise_draw: Lanes<L>,
+    ) -> u32 {
         let all_lanes = u32::MAX >> (32 - L);
         let mut decoded = 0;
         let mut scale = Lanes::ONE;
         let mut kept = Lanes::ONE;
         for round in 0..3 {
             if round > 0 {
-                scale = if round == 1 { best_scale(classes, lanes) } else { scale.sqrt() };
+                scale = if round == 1 {
+                    best_scale(classes, lanes)
+                } else {
+                    scale.sqrt()
+                };
                 kept = self.common_factor.kept(Lanes::ONE / scale);
             }
             let mut received = self.information(classes, lanes, scale, kept);
@@ -372,9 +488,14 @@ impl BlockPlan {
 
     /// For one reception whose LLRs are so far from Gaussian that [`Self::decodes`] can be decibels off.
     #[inline(always)]
-    fn clear_verdict<const L: usize>(&self, classes: &[BitClass<L>], noise_draw: Lanes<L>) -> Verdict {
+    fn clear_verdict<const L: usize>(
+        &self,
+        classes: &[BitClass<L>],
+        noise_draw: Lanes<L>,
+    ) -> Verdict {
         let lanes = LaneUse::OneReception;
-        let mut at_worst = self.information(classes, lanes, Lanes::ONE, Lanes::splat(SURE_TO_DECODE));
+        let mut at_worst =
+            self.information(classes, lanes, Lanes::ONE, Lanes::splat(SURE_TO_DECODE));
         if self.boundary.decodes(&mut at_worst, noise_draw) & 1 == 1 {
             return Verdict::Decoded;
         }
@@ -391,7 +512,11 @@ impl BlockPlan {
             at_best.parts[part[0].part] = lanes.sum(sum.bits);
             at_best.variances[part[0].part] = lanes.sum(sum.variance);
         }
-        if self.boundary.decodes(&mut at_best, noise_draw) & 1 == 1 { Verdict::Doubtful } else { Verdict::Failed }
+        if self.boundary.decodes(&mut at_best, noise_draw) & 1 == 1 {
+            Verdict::Doubtful
+        } else {
+            Verdict::Failed
+        }
     }
 
     /// What each part holds if its LLRs are taken `scale` times as large and keep a share `kept` of their SNR.
@@ -420,9 +545,15 @@ impl BlockPlan {
 }
 
 /// A part for each set of sources. Where those are too many, neighbours in time share one.
-fn assign_parts<'a>(kinds: impl Iterator<Item = &'a Carriers> + Clone) -> BTreeMap<Carriers, usize> {
+fn assign_parts<'a>(
+    kinds: impl Iterator<Item = &'a Carriers> + Clone,
+) -> BTreeMap<Carriers, usize> {
     let sources = |kind: &Carriers| {
-        let mut sources: Vec<usize> = kind.iter().flat_map(|carrier| &carrier.1).copied().collect();
+        let mut sources: Vec<usize> = kind
+            .iter()
+            .flat_map(|carrier| &carrier.1)
+            .copied()
+            .collect();
         sources.sort_unstable();
         sources.dedup();
         sources
@@ -430,6 +561,8 @@ fn assign_parts<'a>(kinds: impl Iterator<Item = &'a Carriers> + Clone) -> BTreeM
     let mut sets: Vec<Vec<usize>> = kinds.clone().map(sources).collect();
     sets.sort_unstable();
     sets.dedup();
-    let part = |kind| sets.partition_point(|set| *set < sources(kind)) * sets.len().min(MOST_PARTS) / sets.len();
+    let part = |kind| {
+        sets.partition_point(|set| *set < sources(kind)) * sets.len().min(MOST_PARTS) / sets.len()
+    };
     kinds.map(|kind| (kind.clone(), part(kind))).collect()
 }

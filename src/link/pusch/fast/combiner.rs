@@ -27,13 +27,24 @@ impl<const L: usize> Combined<L> {
 
     #[inline(always)]
     pub const fn new(expected: Lanes<L>, gain: ComplexLanes<L>, disturbance: Lanes<L>) -> Self {
-        Self { expected, gain, disturbance }
+        Self {
+            expected,
+            gain,
+            disturbance,
+        }
     }
 
     /// The output of a receiver that knows the channel.
     #[inline(always)]
     pub fn exact(sinr: Lanes<L>) -> Self {
-        Self::new(sinr, ComplexLanes { re: sinr, im: Lanes::ZERO }, sinr)
+        Self::new(
+            sinr,
+            ComplexLanes {
+                re: sinr,
+                im: Lanes::ZERO,
+            },
+            sinr,
+        )
     }
 
     /// The output with weights that are `factor` times as large.
@@ -91,10 +102,14 @@ impl<const L: usize> LaneCombiner<L> {
     /// Adds `power` v v^H to the covariance.
     #[inline(always)]
     pub fn add(&mut self, v: &[ComplexLanes<L>], power: Lanes<L>) {
-        self.covariance.resize(triangle(self.antennas), ComplexLanes::ZERO);
+        self.covariance
+            .resize(triangle(self.antennas), ComplexLanes::ZERO);
         for i in 0..self.antennas {
             let left = v[i].scale(power);
-            for (entry, right) in self.covariance[triangle(i)..triangle(i + 1)].iter_mut().zip(v) {
+            for (entry, right) in self.covariance[triangle(i)..triangle(i + 1)]
+                .iter_mut()
+                .zip(v)
+            {
                 *entry += right.conj_mul(left);
             }
         }
@@ -155,10 +170,16 @@ impl<const L: usize> LaneCombiner<L> {
             for j in 0..=i {
                 let mut entry = factors[at(i, j)];
                 for k in 0..j {
-                    entry = entry - factors[at(j, k)].conj_mul(factors[at(i, k)]).scale(factors[at(k, k)].re);
+                    entry = entry
+                        - factors[at(j, k)]
+                            .conj_mul(factors[at(i, k)])
+                            .scale(factors[at(k, k)].re);
                 }
                 factors[at(i, j)] = if i == j {
-                    ComplexLanes { re: (entry.re + floor).max(floor), im: Lanes::ZERO }
+                    ComplexLanes {
+                        re: (entry.re + floor).max(floor),
+                        im: Lanes::ZERO,
+                    }
                 } else {
                     entry.scale(Lanes::ONE / factors[at(j, j)].re)
                 };
@@ -182,7 +203,9 @@ mod tests {
 
     #[test]
     fn one_interferer_costs_what_the_closed_forms_say() {
-        let lanes = |values: [(f32, f32); 3]| values.map(|(re, im)| ComplexLanes::<1>::splat(Complex32::new(re, im)));
+        let lanes = |values: [(f32, f32); 3]| {
+            values.map(|(re, im)| ComplexLanes::<1>::splat(Complex32::new(re, im)))
+        };
         let wanted = lanes([(1.0, 0.5), (-0.3, 0.8), (0.2, 0.1)]);
         let interferer = lanes([(0.4, -1.0), (0.9, 0.2), (-0.5, 0.6)]);
         let noise = 0.1;
@@ -196,7 +219,12 @@ mod tests {
             let mut combiner = LaneCombiner::default();
             combiner.clear(3);
             combiner.add(&interferer, Lanes::ONE);
-            let sinr = dot(combiner.weights(combining, &wanted, Lanes([noise])), &wanted).re.0[0];
+            let sinr = dot(
+                combiner.weights(combining, &wanted, Lanes([noise])),
+                &wanted,
+            )
+            .re
+            .0[0];
             assert!((sinr / want - 1.0).abs() < 1e-5);
         }
     }

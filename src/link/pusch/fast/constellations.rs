@@ -28,7 +28,10 @@ pub fn equivalent_noise<const L: usize>(
     neighbour_snr: f32,
 ) -> Lanes<L> {
     let per_noise = Lanes::ONE / noise;
-    let factor = bounded_noise_factor(cumulant * per_noise * per_noise, gain * gain * per_noise * neighbour_snr);
+    let factor = bounded_noise_factor(
+        cumulant * per_noise * per_noise,
+        gain * gain * per_noise * neighbour_snr,
+    );
     let confidence = noise / gain.at_least(1e-12);
     let used = (confidence.sqrt() * GAIN_USED).at_most(1.0);
     noise * ((factor - 1.0) * used + 1.0)
@@ -58,18 +61,29 @@ mod tests {
     fn missing_information(sinr: f64, share: f64) -> f64 {
         let missing = |phase: f64, scale: f64| {
             let mut missing = 0.0;
-            for point in [1.0, 3.0, 5.0, 7.0].map(|eighths| (2.0 * share).sqrt() * (phase + eighths * PI / 4.0).cos()) {
+            for point in [1.0, 3.0, 5.0, 7.0]
+                .map(|eighths| (2.0 * share).sqrt() * (phase + eighths * PI / 4.0).cos())
+            {
                 for z in (-60..=60).map(|step| f64::from(step) / 10.0) {
-                    let llr = 2.0 * scale * (sinr + sinr.sqrt() * (point + (1.0 - share).sqrt() * z));
-                    missing += (-llr).exp().ln_1p() / LN_2 * (-z * z / 2.0).exp() / (2.0 * PI).sqrt() / 40.0;
+                    let llr =
+                        2.0 * scale * (sinr + sinr.sqrt() * (point + (1.0 - share).sqrt() * z));
+                    missing += (-llr).exp().ln_1p() / LN_2 * (-z * z / 2.0).exp()
+                        / (2.0 * PI).sqrt()
+                        / 40.0;
                 }
             }
             missing
         };
         // The interferer keeps its phase over a block, so each phase has its own best scale.
-        let at_best_scale =
-            |phase: f64| (0..40).map(|step| missing(phase, 0.8 * 1.05_f64.powi(step))).fold(1.0, f64::min);
-        (0..6).map(|step| at_best_scale((f64::from(step) + 0.5) * PI / 24.0)).sum::<f64>() / 6.0
+        let at_best_scale = |phase: f64| {
+            (0..40)
+                .map(|step| missing(phase, 0.8 * 1.05_f64.powi(step)))
+                .fold(1.0, f64::min)
+        };
+        (0..6)
+            .map(|step| at_best_scale((f64::from(step) + 0.5) * PI / 24.0))
+            .sum::<f64>()
+            / 6.0
     }
 
     #[test]
@@ -77,8 +91,15 @@ mod tests {
         for share in [0.0, 0.5, 0.8, 0.95] {
             for sinr in [0.25, 0.5, 1.0, 1.6, 2.5] {
                 let want = sinr / snr_missing(missing_information(sinr, share));
-                let got = bounded_noise_factor(Lanes([(1.5 * share * share) as f32]), Lanes([sinr as f32])).0[0];
-                assert!((f64::from(got) / want - 1.0).abs() < 0.07, "{share}, {sinr}: {got} is not {want}");
+                let got = bounded_noise_factor(
+                    Lanes([(1.5 * share * share) as f32]),
+                    Lanes([sinr as f32]),
+                )
+                .0[0];
+                assert!(
+                    (f64::from(got) / want - 1.0).abs() < 0.07,
+                    "{share}, {sinr}: {got} is not {want}"
+                );
             }
         }
     }

@@ -30,7 +30,10 @@ pub struct Llr<const L: usize> {
 }
 
 impl<const L: usize> Llr<L> {
-    pub const ZERO: Self = Self { mean: Lanes::ZERO, variance: Lanes::ZERO };
+    pub const ZERO: Self = Self {
+        mean: Lanes::ZERO,
+        variance: Lanes::ZERO,
+    };
 }
 
 impl<const L: usize> AddAssign for Llr<L> {
@@ -84,7 +87,11 @@ impl Demapper {
     pub fn new(qm: u8) -> Self {
         Self {
             levels: Levels::of(qm),
-            neighbour_snr: if qm == 1 { 2.0 } else { 3.0 / ((1_u32 << qm) - 1) as f32 },
+            neighbour_snr: if qm == 1 {
+                2.0
+            } else {
+                3.0 / ((1_u32 << qm) - 1) as f32
+            },
             phase_weight: f32::from(qm > 1),
             qam: (qm > 2).then(|| QamMismatch::of(qm)),
         }
@@ -99,7 +106,11 @@ impl Demapper {
         let mean = copy.gain.re * (self.neighbour_snr * unit);
         let variance = noise * (self.neighbour_snr * unit * unit);
         // The QAM table has this loss already.
-        let full_loss = if self.qam.is_some() { 0.0 } else { HARD_DECISION_LOSS };
+        let full_loss = if self.qam.is_some() {
+            0.0
+        } else {
+            HARD_DECISION_LOSS
+        };
         let loss = variance * full_loss / (variance + HALF_CLIPPED);
         Clipping {
             weight: Lanes::ONE / (mean * mean + variance * (loss + 1.0)).at_least(1.0).sqrt(),
@@ -118,16 +129,29 @@ impl Demapper {
             noise = equivalent_noise(gain, noise, cumulant, self.neighbour_snr);
         }
         let Some(qam) = self.qam else {
-            out[0] = Llr { mean: gain * self.neighbour_snr, variance: noise * self.neighbour_snr };
+            out[0] = Llr {
+                mean: gain * self.neighbour_snr,
+                variance: noise * self.neighbour_snr,
+            };
             return;
         };
-        qam.write(Equalized { expected, gain, noise }, out);
+        qam.write(
+            Equalized {
+                expected,
+                gain,
+                noise,
+            },
+            out,
+        );
         if symbol.copy_shares.len() > 1 {
             let sinr = gain * gain / noise;
             for (level, out) in out.iter_mut().enumerate() {
                 let joint = self.levels.snr(level, sinr) + TINY;
                 let kept = self.levels.repeated_snr(level, sinr, symbol.copy_shares) / joint;
-                *out = Llr { mean: out.mean * kept, variance: out.variance * kept };
+                *out = Llr {
+                    mean: out.mean * kept,
+                    variance: out.variance * kept,
+                };
             }
         }
     }
@@ -135,6 +159,9 @@ impl Demapper {
     /// Whether, in some lane, LLRs that count are far larger than the true noise warrants.
     #[inline(always)]
     pub fn is_misled<const L: usize>(&self, sample: Combined<L>) -> bool {
-        sample.disturbance.above((sample.expected * MISLED_CONFIDENCE).at_least(1.0 / self.neighbour_snr)) != 0
+        sample
+            .disturbance
+            .above((sample.expected * MISLED_CONFIDENCE).at_least(1.0 / self.neighbour_snr))
+            != 0
     }
 }

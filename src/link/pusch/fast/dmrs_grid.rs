@@ -24,7 +24,9 @@ pub type PrbVector = ComplexLanes<WIDE>;
 /// 1 on every `step`-th subcarrier of a PRB, from `first`.
 #[inline(always)]
 fn subcarrier_mask(first: usize, step: usize) -> Lanes<WIDE> {
-    Lanes(std::array::from_fn(|k| f32::from(k < SUBCARRIERS_PER_PRB && k % step == first)))
+    Lanes(std::array::from_fn(|k| {
+        f32::from(k < SUBCARRIERS_PER_PRB && k % step == first)
+    }))
 }
 
 #[inline(always)]
@@ -66,22 +68,38 @@ impl DmrsGrid {
         let antennas = job.link.channel.antennas;
         self.sent.clear();
         self.received.clear();
-        self.subcarriers.resize(job.link.format.subcarriers(), Complex32::ZERO);
+        self.subcarriers
+            .resize(job.link.format.subcarriers(), Complex32::ZERO);
         for dmrs in &window.dmrs {
-            self.sequences.write(&transmission.dmrs(job.segment(dmrs.segment), dmrs.symbol), &mut self.subcarriers);
-            for (prb, subcarriers) in self.subcarriers.chunks_exact(SUBCARRIERS_PER_PRB).enumerate() {
+            self.sequences.write(
+                &transmission.dmrs(job.segment(dmrs.segment), dmrs.symbol),
+                &mut self.subcarriers,
+            );
+            for (prb, subcarriers) in self
+                .subcarriers
+                .chunks_exact(SUBCARRIERS_PER_PRB)
+                .enumerate()
+            {
                 self.sent.push(prb_vector(subcarriers));
                 let mut lumped = Lanes::ZERO;
                 if let Some(background) = job.background(dmrs.segment).get(prb) {
-                    let powers = background.by_subcarrier(Some(layout.offsets(layout.comb(transmission.sender.port))));
+                    let powers = background
+                        .by_subcarrier(Some(layout.offsets(layout.comb(transmission.sender.port))));
                     lumped.0[..SUBCARRIERS_PER_PRB].copy_from_slice(&powers);
                 }
-                let white = ((lumped * job.link.lumped.white + subcarrier_mask(0, 1)) * job.thermal).sqrt();
+                let white =
+                    ((lumped * job.link.lumped.white + subcarrier_mask(0, 1)) * job.thermal).sqrt();
                 let first = self.received.len();
                 for _ in 0..antennas {
                     self.received.push(gaussians.draw().scale(white));
                 }
-                for beam in job.link.lumped.beams.iter().filter(|_| lumped != Lanes::ZERO) {
+                for beam in job
+                    .link
+                    .lumped
+                    .beams
+                    .iter()
+                    .filter(|_| lumped != Lanes::ZERO)
+                {
                     let draw = gaussians.draw().scale((lumped * job.thermal).sqrt());
                     for (received, &weight) in self.received[first..].iter_mut().zip(beam) {
                         *received += draw * weight;
@@ -120,8 +138,10 @@ impl DmrsGrid {
         let theirs = &other.segments[their_segment];
         let is_dmrs = theirs.dmrs.contains(symbol);
         if is_dmrs {
-            self.subcarriers.resize(other.link.format.subcarriers(), Complex32::ZERO);
-            self.sequences.write(&other.dmrs(theirs, symbol), &mut self.subcarriers);
+            self.subcarriers
+                .resize(other.link.format.subcarriers(), Complex32::ZERO);
+            self.sequences
+                .write(&other.dmrs(theirs, symbol), &mut self.subcarriers);
         }
         let data_mask = match is_dmrs {
             false => Some(subcarrier_mask(0, 1)),
@@ -129,18 +149,28 @@ impl DmrsGrid {
             true => None,
         };
         let mut their_prbs = theirs.prbs.iter().enumerate().peekable();
-        for (own_nth, prb) in job.segment(window.dmrs[nth].segment).prbs.iter().enumerate() {
+        for (own_nth, prb) in job
+            .segment(window.dmrs[nth].segment)
+            .prbs
+            .iter()
+            .enumerate()
+        {
             while their_prbs.next_if(|&(_, theirs)| theirs < prb).is_some() {}
-            let Some((their_nth, _)) = their_prbs.next_if(|&(_, theirs)| theirs == prb) else { continue };
+            let Some((their_nth, _)) = their_prbs.next_if(|&(_, theirs)| theirs == prb) else {
+                continue;
+            };
             let mut sent = PrbVector::ZERO;
             if is_dmrs {
                 sent = prb_vector(&self.subcarriers[their_nth * SUBCARRIERS_PER_PRB..]);
             }
             if let Some(mask) = data_mask {
                 let content = symbol_content(other, their_segment, symbol).with(their_nth as u64);
-                sent += Gaussians::new(content.purpose(Purpose::Payload)).draw().scale(mask);
+                sent += Gaussians::new(content.purpose(Purpose::Payload))
+                    .draw()
+                    .scale(mask);
             }
-            let received = &mut self.received[nth * channel.len() + own_nth * antennas..][..antennas];
+            let received =
+                &mut self.received[nth * channel.len() + own_nth * antennas..][..antennas];
             for (received, &channel) in received.iter_mut().zip(&channel[own_nth * antennas..]) {
                 *received += channel * sent;
             }
@@ -150,38 +180,61 @@ impl DmrsGrid {
     /// Looks for interference in what is left of each PRB of a segment once the estimated DM-RS are
     /// taken out. Subcarriers that are kept empty count too: other ports show there.
     #[inline(always)]
-    pub fn measure(&mut self, job: Job, window: &Window, segment: usize, estimator: &Estimator, out: &mut Measurement) {
+    pub fn measure(
+        &mut self,
+        job: Job,
+        window: &Window,
+        segment: usize,
+        estimator: &Estimator,
+        out: &mut Measurement,
+    ) {
         let antennas = job.link.channel.antennas;
         let step = 1 + usize::from(job.link.format.pilots.shares_symbol);
         let mask = subcarrier_mask(0, step);
         let symbols = window.dmrs_of(segment);
         let samples = symbols.len() * SUBCARRIERS_PER_PRB / step;
         out.loadings.clear();
-        out.covariances.resize(job.prbs() * triangle(antennas), Complex32::ZERO);
-        for (prb, covariance) in out.covariances.chunks_exact_mut(triangle(antennas)).enumerate() {
+        out.covariances
+            .resize(job.prbs() * triangle(antennas), Complex32::ZERO);
+        for (prb, covariance) in out
+            .covariances
+            .chunks_exact_mut(triangle(antennas))
+            .enumerate()
+        {
             let modes = &job.blocks.prbs[prb];
             let mut error = 0.0;
             let mut power = Lanes::ZERO;
             self.residuals.clear();
             for nth in symbols.clone() {
                 let first = self.residuals.len();
-                error = estimator.estimate(job, modes, &window.dmrs[nth].synthesis, &mut self.residuals);
+                error = estimator.estimate(
+                    job,
+                    modes,
+                    &window.dmrs[nth].synthesis,
+                    &mut self.residuals,
+                );
                 let at = nth * job.prbs() + prb;
-                for (residual, &received) in self.residuals[first..].iter_mut().zip(&self.received[at * antennas..]) {
+                for (residual, &received) in self.residuals[first..]
+                    .iter_mut()
+                    .zip(&self.received[at * antennas..])
+                {
                     *residual = (received - *residual * self.sent[at]).scale(mask);
                     power += residual.power();
                 }
             }
             let values = samples * antennas;
-            let found = values > 0 && stands_out(power.total() / values as f32, job.thermal, values);
-            out.loadings.push(found.then(|| error + loading(antennas, samples) * job.thermal));
+            let found =
+                values > 0 && stands_out(power.total() / values as f32, job.thermal, values);
+            out.loadings
+                .push(found.then(|| error + loading(antennas, samples) * job.thermal));
             for i in (0..antennas).take_while(|_| found) {
                 for j in 0..=i {
                     let mut sum = PrbVector::ZERO;
                     for residual in self.residuals.chunks_exact(antennas) {
                         sum += residual[j].conj_mul(residual[i]);
                     }
-                    covariance[triangle(i) + j] = Complex32::new(sum.re.total(), sum.im.total()) / samples as f32;
+                    covariance[triangle(i) + j] =
+                        Complex32::new(sum.re.total(), sum.im.total()) / samples as f32;
                 }
             }
         }

@@ -40,11 +40,21 @@ fn noise_floor(job: Job) -> f32 {
 impl Estimator {
     #[inline(always)]
     fn begin(&mut self, job: Job, window: &Window) {
-        let strongest_mode = job.plan.chunks.iter().filter_map(|chunk| chunk.chunk.filter.powers.first().copied());
+        let strongest_mode = job
+            .plan
+            .chunks
+            .iter()
+            .filter_map(|chunk| chunk.chunk.filter.powers.first().copied());
         let strongest_mode = strongest_mode.fold(0.0, f32::max);
         let estimation = job.link.receiver.estimation;
-        let is_worthwhile = |power: &&f32| estimation.shrink(*power * strongest_mode, noise_floor(job)) > 0.0;
-        self.time_modes = window.filter.powers.iter().take_while(is_worthwhile).count();
+        let is_worthwhile =
+            |power: &&f32| estimation.shrink(*power * strongest_mode, noise_floor(job)) > 0.0;
+        self.time_modes = window
+            .filter
+            .powers
+            .iter()
+            .take_while(is_worthwhile)
+            .count();
         self.amplitudes.clear();
         self.noises.clear();
     }
@@ -52,11 +62,25 @@ impl Estimator {
     /// For a window without interference. White noise stays white over the modes, so the channel can
     /// be read on them directly.
     #[inline(always)]
-    pub fn observe_in_noise(&mut self, job: Job, window: &Window, paths: &mut Paths, gaussians: &mut Gaussians) {
+    pub fn observe_in_noise(
+        &mut self,
+        job: Job,
+        window: &Window,
+        paths: &mut Paths,
+        gaussians: &mut Gaussians,
+    ) {
         self.begin(job, window);
         let first_prb = job.segment(window.segments.start).prbs.first();
         for parts in &window.modes[..self.time_modes] {
-            let gains = paths.gains(job.reception.wanted.path, Time { origin: job.origin, parts }, first_prb, 1.0);
+            let gains = paths.gains(
+                job.reception.wanted.path,
+                Time {
+                    origin: job.origin,
+                    parts,
+                },
+                first_prb,
+                1.0,
+            );
             job.blocks.modes.append(gains, &mut self.amplitudes);
         }
         let deviation = noise_floor(job).sqrt();
@@ -76,7 +100,8 @@ impl Estimator {
         let antennas = job.link.channel.antennas;
         let blocks = &job.blocks.mode_blocks;
         let groups = job.prbs() * GROUPS_PER_PRB;
-        self.amplitudes.resize(self.time_modes * blocks.len() * antennas, Vector::ZERO);
+        self.amplitudes
+            .resize(self.time_modes * blocks.len() * antennas, Vector::ZERO);
         self.energies.clear();
         self.energies.resize(job.plan.chunks.len(), 0.0);
         for nth in 0..window.dmrs.len() {
@@ -84,12 +109,15 @@ impl Estimator {
             for (index, block) in blocks.iter().enumerate() {
                 for (antenna, despread) in self.despread.chunks_exact(groups).enumerate() {
                     let mut amplitude = Vector::ZERO;
-                    for (&weights, &group) in block.analysis.iter().zip(&despread[block.first_group..]) {
+                    for (&weights, &group) in
+                        block.analysis.iter().zip(&despread[block.first_group..])
+                    {
                         amplitude += weights * group;
                     }
                     for mode in 0..self.time_modes {
                         let weight = window.filter.analysis[mode * window.dmrs.len() + nth];
-                        self.amplitudes[(mode * blocks.len() + index) * antennas + antenna] += amplitude * weight;
+                        self.amplitudes[(mode * blocks.len() + index) * antennas + antenna] +=
+                            amplitude * weight;
                     }
                 }
             }
@@ -109,9 +137,14 @@ impl Estimator {
             let at = nth * job.prbs() + prb;
             for antenna in 0..antennas {
                 // The barrier keeps the product from being reshaped around the sums across lanes.
-                let product = std::hint::black_box(grid.sent[at].conj_mul(grid.received[at * antennas + antenna]));
+                let product = std::hint::black_box(
+                    grid.sent[at].conj_mul(grid.received[at * antennas + antenna]),
+                );
                 for group in 0..GROUPS_PER_PRB {
-                    let value = (0..GROUP).map(|k| product.lane(group * GROUP + k)).sum::<Complex32>() * scale;
+                    let value = (0..GROUP)
+                        .map(|k| product.lane(group * GROUP + k))
+                        .sum::<Complex32>()
+                        * scale;
                     self.despread[antenna * groups + prb * GROUPS_PER_PRB + group] = value;
                     self.energies[modes.chunk] += value.norm_sqr();
                 }
@@ -131,14 +164,21 @@ impl Estimator {
             let mut freedom = (antennas * window.dmrs.len() * filter.groups) as f32;
             for (i, time_power) in window.filter.powers[..self.time_modes].iter().enumerate() {
                 for (mode, power) in chunk.modes.clone().zip(&filter.powers) {
-                    let weight = job.link.receiver.estimation.shrink(time_power * power, floor);
-                    for amplitude in &self.amplitudes[(i * blocks + mode / L) * antennas..][..antennas] {
+                    let weight = job
+                        .link
+                        .receiver
+                        .estimation
+                        .shrink(time_power * power, floor);
+                    for amplitude in
+                        &self.amplitudes[(i * blocks + mode / L) * antennas..][..antennas]
+                    {
                         explained += weight * amplitude.lane(mode % L).norm_sqr();
                     }
                     freedom -= weight * antennas as f32;
                 }
             }
-            self.noises.push(filter_noise(energy, explained, freedom, floor));
+            self.noises
+                .push(filter_noise(energy, explained, freedom, floor));
         }
     }
 
@@ -152,8 +192,13 @@ impl Estimator {
         for (i, &time_power) in window.filter.powers[..self.time_modes].iter().enumerate() {
             for (block, amplitudes) in job.blocks.mode_blocks.iter().zip(amplitudes.by_ref()) {
                 let noises = Lanes(block.chunks.map(|chunk| self.noises[chunk]));
-                let weights = (block.powers * time_power).zip(noises, |power, noise| estimation.shrink(power, noise));
-                for (&chunk, recovered) in block.chunks.iter().zip((weights * block.spreads * time_power).0) {
+                let weights = (block.powers * time_power)
+                    .zip(noises, |power, noise| estimation.shrink(power, noise));
+                for (&chunk, recovered) in block
+                    .chunks
+                    .iter()
+                    .zip((weights * block.spreads * time_power).0)
+                {
                     self.explained[i * chunks + chunk] += recovered;
                 }
                 for amplitude in amplitudes {
@@ -177,8 +222,16 @@ impl Estimator {
         let blocks = job.blocks.mode_blocks.len();
         let weights = &synthesis[..self.time_modes];
         let (scale, error) = if job.link.receiver.estimation == Estimation::Mmse {
-            let explained = self.explained.iter().skip(modes.chunk).step_by(job.plan.chunks.len());
-            let explained: f32 = weights.iter().zip(explained).map(|(weight, power)| weight * weight * power).sum();
+            let explained = self
+                .explained
+                .iter()
+                .skip(modes.chunk)
+                .step_by(job.plan.chunks.len());
+            let explained: f32 = weights
+                .iter()
+                .zip(explained)
+                .map(|(weight, power)| weight * weight * power)
+                .sum();
             (1.0, (1.0 - explained).max(0.0))
         } else {
             Estimation::unfiltered(weights, self.noises[modes.chunk])
@@ -191,7 +244,8 @@ impl Estimator {
                 if mode == numbers.start || mode % L == 0 {
                     now = Vector::ZERO;
                     for (i, &weight) in weights.iter().enumerate() {
-                        now += self.amplitudes[(i * blocks + mode / L) * antennas + antenna] * weight;
+                        now +=
+                            self.amplitudes[(i * blocks + mode / L) * antennas + antenna] * weight;
                     }
                 }
                 estimate += value * now.lane(mode % L);

@@ -41,14 +41,23 @@ pub fn converges(code: &BlockCode, received: &[f32]) -> bool {
     match code {
         BlockCode::Ldpc(code) => vectorized!(ldpc_converges(code, received)),
         BlockCode::Turbo(code) => {
-            let (systematic, parity) =
-                (received[0] / code.stream_bits() as f32, received[1] / (2 * code.stream_bits()) as f32);
+            let (systematic, parity) = (
+                received[0] / code.stream_bits() as f32,
+                received[1] / (2 * code.stream_bits()) as f32,
+            );
             // Known systematic bits need no parity.
-            let knots = || TURBO_SYSTEMATIC.into_iter().zip(PARITY_NEEDED).chain([(1.0, 0.0)]);
+            let knots = || {
+                TURBO_SYSTEMATIC
+                    .into_iter()
+                    .zip(PARITY_NEEDED)
+                    .chain([(1.0, 0.0)])
+            };
             let mut lines = knots().zip(knots().skip(1));
             lines
                 .find(|(_, high)| systematic <= high.0)
-                .is_none_or(|((x0, y0), (x1, y1))| parity >= y0 + (y1 - y0) * (systematic - x0) / (x1 - x0))
+                .is_none_or(|((x0, y0), (x1, y1))| {
+                    parity >= y0 + (y1 - y0) * (systematic - x0) / (x1 - x0)
+                })
         }
     }
 }
@@ -73,21 +82,34 @@ fn ldpc_converges(code: &Ldpc, received: &[f32]) -> bool {
     let mut beliefs = vec![(0, [0.0; 2 * WIDE]); code.graph.columns()];
     for (at, bits) in received.iter().enumerate() {
         let (first, end) = ((at * z).div_ceil(n), ((at + 1) * z).div_ceil(n));
-        let fillers = if at < inputs * n { end - code.input_bits.clamp(first, end) } else { 0 };
+        let fillers = if at < inputs * n {
+            end - code.input_bits.clamp(first, end)
+        } else {
+            0
+        };
         let snr = SNR_OF_MISSING.at(1.0 - (bits + fillers as f32) / (end - first) as f32);
         (beliefs[at / n].1[at % n], beliefs[at / n].1[at % n + n]) = (snr, snr);
     }
-    let sent = |row: usize| row < CORE || received[(inputs + row) * n..][..n].iter().any(|&bits| bits > 0.0);
+    let sent = |row: usize| {
+        row < CORE
+            || received[(inputs + row) * n..][..n]
+                .iter()
+                .any(|&bits| bits > 0.0)
+    };
     let scaled = |edge: &Edge| (edge.column, (edge.shift * n + z / 2) / z % n, Slices::ZERO);
-    let mut rows: Vec<Vec<_>> =
-        (0..code.rows.len()).filter(|&row| sent(row)).map(|row| code.rows[row].iter().map(scaled).collect()).collect();
+    let mut rows: Vec<Vec<_>> = (0..code.rows.len())
+        .filter(|&row| sent(row))
+        .map(|row| code.rows[row].iter().map(scaled).collect())
+        .collect();
     let (mut own, mut duals, mut before) = ([Slices::ZERO; 19], [Slices::ZERO; 19], 0.0);
     for _ in 0..ITERATIONS {
         for edges in &mut rows {
             let mut sum = Slices::ZERO;
             for (at, &(column, shift, message)) in edges.iter().enumerate() {
                 let (rotation, values) = &beliefs[column];
-                own[at].0.copy_from_slice(&values[shift + if shift < *rotation { n } else { 0 } - rotation..][..WIDE]);
+                own[at].0.copy_from_slice(
+                    &values[shift + if shift < *rotation { n } else { 0 } - rotation..][..WIDE],
+                );
                 own[at] = own[at] - message;
                 duals[at] = reciprocal(own[at]);
                 sum += duals[at];
@@ -100,8 +122,11 @@ fn ldpc_converges(code: &Ldpc, received: &[f32]) -> bool {
                 beliefs[*column].0 = *shift;
             }
         }
-        let progress: f32 =
-            beliefs[..inputs].iter().flat_map(|column| &column.1[..n]).map(|belief| belief.min(DECODED)).sum();
+        let progress: f32 = beliefs[..inputs]
+            .iter()
+            .flat_map(|column| &column.1[..n])
+            .map(|belief| belief.min(DECODED))
+            .sum();
         if progress >= DECODED * (inputs * n) as f32 {
             return true;
         }
@@ -122,7 +147,10 @@ mod tests {
     fn a_bit_snr_and_its_reciprocal_carry_one_bit_together() {
         for snr in (-40..=13).map(|db| 10_f64.powf(f64::from(db) / 10.0)) {
             let other = f64::from(reciprocal(Slices::splat(snr as f32)).0[0]);
-            assert!((missing(snr) + missing(other) - 1.0).abs() < 1.5e-3, "{snr}");
+            assert!(
+                (missing(snr) + missing(other) - 1.0).abs() < 1.5e-3,
+                "{snr}"
+            );
         }
     }
 }

@@ -27,8 +27,14 @@ pub struct Backoff {
 
 /// The lower of the two knots around `x`, and how far `x` is towards the upper.
 pub fn locate(knots: &[f32], x: f32) -> (usize, f32) {
-    let low = knots.partition_point(|&knot| knot <= x).clamp(1, knots.len() - 1) - 1;
-    (low, ((x - knots[low]) / (knots[low + 1] - knots[low])).clamp(0.0, 1.0))
+    let low = knots
+        .partition_point(|&knot| knot <= x)
+        .clamp(1, knots.len() - 1)
+        - 1;
+    (
+        low,
+        ((x - knots[low]) / (knots[low + 1] - knots[low])).clamp(0.0, 1.0),
+    )
 }
 
 /// A code's row in the measured tables.
@@ -44,13 +50,24 @@ impl Backoff {
         let family = family(code);
         // Finite-length losses go as one over the root of the length.
         let scale = |bits: usize| -1.0 / (bits as f32).sqrt();
-        let ((row, down), (column, across)) =
-            (locate(&SIZES[family].map(scale), scale(code.input_bits())), locate(&RATES[family], rate));
-        let mut backoff = Self { extra: 0.0, width: 0.0 };
+        let ((row, down), (column, across)) = (
+            locate(&SIZES[family].map(scale), scale(code.input_bits())),
+            locate(&RATES[family], rate),
+        );
+        let mut backoff = Self {
+            extra: 0.0,
+            width: 0.0,
+        };
         for (row, row_weight) in [(row, 1.0 - down), (row + 1, down)] {
-            for (column, weight) in [(column, row_weight * (1.0 - across)), (column + 1, row_weight * across)] {
+            for (column, weight) in [
+                (column, row_weight * (1.0 - across)),
+                (column + 1, row_weight * across),
+            ] {
                 let (extra, width) = BACKOFF[family][row][column];
-                backoff = Self { extra: backoff.extra + weight * extra, width: backoff.width + weight * width };
+                backoff = Self {
+                    extra: backoff.extra + weight * extra,
+                    width: backoff.width + weight * width,
+                };
             }
         }
         backoff

@@ -27,7 +27,11 @@ fn integrate(mean: f64, deviation: f64) -> f64 {
         let llr = 2.0 * (mean + deviation * z);
         ((-llr).max(0.0) + libm::log1p(libm::exp(-llr.abs()))) * libm::exp(-0.5 * z * z)
     };
-    1.0 - (-17..=17).map(|step| missing(f64::from(step) * STEP)).sum::<f64>() * STEP / (TAU.sqrt() * LN_2)
+    1.0 - (-17..=17)
+        .map(|step| missing(f64::from(step) * STEP))
+        .sum::<f64>()
+        * STEP
+        / (TAU.sqrt() * LN_2)
 }
 
 /// For each cell, by deviation and mean, the values at its four corners.
@@ -43,15 +47,20 @@ impl GmiTable {
         };
         let knots_at = |row: usize| {
             let deviation = stretch(row as f32 / DEVIATION_STEPS as f32, DEVIATION_SCALE);
-            let mean = |column: usize| stretch(2.0 * column as f32 / MEAN_STEPS as f32 - 1.0, MEAN_SCALE);
+            let mean =
+                |column: usize| stretch(2.0 * column as f32 / MEAN_STEPS as f32 - 1.0, MEAN_SCALE);
             Vec::from_iter(
-                (0..=MEAN_STEPS).map(|column| integrate(mean(column), deviation).max(MOST_MISLEADING) as f32),
+                (0..=MEAN_STEPS)
+                    .map(|column| integrate(mean(column), deviation).max(MOST_MISLEADING) as f32),
             )
         };
         let knots: Vec<Vec<f32>> = (0..=DEVIATION_STEPS).map(knots_at).collect();
         let mut cells = Vec::new();
         for rows in knots.windows(2) {
-            cells.extend((0..MEAN_STEPS).map(|at| [rows[0][at], rows[0][at + 1], rows[1][at], rows[1][at + 1]]));
+            cells.extend(
+                (0..MEAN_STEPS)
+                    .map(|at| [rows[0][at], rows[0][at + 1], rows[1][at], rows[1][at + 1]]),
+            );
         }
         Self(cells)
     }
@@ -60,7 +69,8 @@ impl GmiTable {
     #[inline(always)]
     pub fn at<const L: usize>(&self, llr: Llr<L>) -> Lanes<L> {
         let deviation = llr.variance.at_least(0.0).sqrt();
-        let column = (llr.mean / (llr.mean.map(f32::abs) + MEAN_SCALE) + 1.0) * (MEAN_STEPS as f32 / 2.0);
+        let column =
+            (llr.mean / (llr.mean.map(f32::abs) + MEAN_SCALE) + 1.0) * (MEAN_STEPS as f32 / 2.0);
         let row = deviation / (deviation + DEVIATION_SCALE) * DEVIATION_STEPS as f32;
         let (column, across) = column.split_at_knot(MEAN_STEPS);
         let (row, down) = row.split_at_knot(DEVIATION_STEPS);
@@ -83,13 +93,20 @@ mod tests {
     use crate::link::pusch::fast::information::information;
 
     fn gmi(mean: f32, variance: f32) -> f32 {
-        GMI.at(Llr { mean: Lanes([mean]), variance: Lanes([variance]) }).0[0]
+        GMI.at(Llr {
+            mean: Lanes([mean]),
+            variance: Lanes([variance]),
+        })
+        .0[0]
     }
 
     #[test]
     fn an_llr_of_the_right_size_has_the_mutual_information() {
         for snr in (-20..20).map(|db| 10_f32.powf(db as f32 / 10.0)) {
-            assert!((gmi(snr, snr) - information(Lanes([snr])).0[0]).abs() < 1.5e-3, "{snr}");
+            assert!(
+                (gmi(snr, snr) - information(Lanes([snr])).0[0]).abs() < 1.5e-3,
+                "{snr}"
+            );
         }
     }
 

@@ -16,27 +16,40 @@ use crate::phy::modulation::{amplitudes, levels};
 pub const CERTAIN: f32 = 60.0;
 
 /// 1 - J(s) is this polynomial to the power -2, within 5e-4. The first two terms are exact.
-const SERIES: [f32; 6] = [1.0, 0.360_673_76, 2.358_684e-2, 1.114_084_8e-2, -8.815_439e-4, 8.267_141e-5];
+const SERIES: [f32; 6] = [
+    1.0,
+    0.360_673_76,
+    2.358_684e-2,
+    1.114_084_8e-2,
+    -8.815_439e-4,
+    8.267_141e-5,
+];
 
 /// J: the information in bits at a bit SNR. A negative SNR stands for LLRs that mislead, and gives
 /// negative information.
 #[inline(always)]
 pub fn information<const L: usize>(snr: Lanes<L>) -> Lanes<L> {
     let s = snr.at_least(0.0).at_most(CERTAIN);
-    let rise = s * (s * (s * (s * (s * SERIES[5] + SERIES[4]) + SERIES[3]) + SERIES[2]) + SERIES[1]);
+    let rise =
+        s * (s * (s * (s * (s * SERIES[5] + SERIES[4]) + SERIES[3]) + SERIES[2]) + SERIES[1]);
     let squared_less_one = rise * (rise + 2.0);
     squared_less_one / (squared_less_one + 1.0) + snr.at_most(0.0) * (2.0 * SERIES[1])
 }
 
 /// 1 - J, in double precision.
 pub fn missing(snr: f64) -> f64 {
-    let series = SERIES.iter().rev().fold(0.0, |sum, &term| sum * snr + f64::from(term));
+    let series = SERIES
+        .iter()
+        .rev()
+        .fold(0.0, |sum, &term| sum * snr + f64::from(term));
     1.0 / (series * series)
 }
 
 /// The bit SNR at which this much information is missing.
 pub fn snr_missing(missing_bits: f64) -> f64 {
-    bisect(0.0..f64::from(CERTAIN), 44, |snr| missing(snr) <= missing_bits)
+    bisect(0.0..f64::from(CERTAIN), 44, |snr| {
+        missing(snr) <= missing_bits
+    })
 }
 
 /// From the SINR of a modulation symbol to the bit SNR of each level.
@@ -78,7 +91,12 @@ impl Levels {
     /// The copies are demapped apart, so they give at most the sum of their bit SNRs. The symbol's
     /// other bits disturb each alike, so they also give at most what one copy with the whole SINR does.
     #[inline(always)]
-    pub fn repeated_snr<const L: usize>(self, level: usize, sinr: Lanes<L>, shares: &[Lanes<L>]) -> Lanes<L> {
+    pub fn repeated_snr<const L: usize>(
+        self,
+        level: usize,
+        sinr: Lanes<L>,
+        shares: &[Lanes<L>],
+    ) -> Lanes<L> {
         let joint = self.snr(level, sinr);
         if shares.len() < 2 {
             return joint;
@@ -95,17 +113,26 @@ impl Levels {
 fn missing_on_level(qm: u8, level: usize, sinr: f64) -> f64 {
     const STEP: f64 = 0.3;
     let scale = (2.0 * sinr).sqrt();
-    let points: Vec<f64> = amplitudes(qm)[..1 << levels(qm)].iter().map(|&a| f64::from(a) * scale).collect();
+    let points: Vec<f64> = amplitudes(qm)[..1 << levels(qm)]
+        .iter()
+        .map(|&a| f64::from(a) * scale)
+        .collect();
     // The entropy given y is even in y, so half the axis is enough.
     let reach = points.iter().copied().fold(0.0, f64::max) + 7.0;
     let mut entropy = 0.0;
     for y in (0..(reach / STEP) as u32).map(|i| (f64::from(i) + 0.5) * STEP) {
         let mut densities = [1e-300; 2];
-        for (label, point) in points.iter().enumerate().filter(|(_, point)| (y - **point).abs() < 9.0) {
+        for (label, point) in points
+            .iter()
+            .enumerate()
+            .filter(|(_, point)| (y - **point).abs() < 9.0)
+        {
             densities[label >> level & 1] += libm::exp(-0.5 * (y - point) * (y - point));
         }
-        entropy +=
-            densities.iter().map(|density| density * libm::log((densities[0] + densities[1]) / density)).sum::<f64>();
+        entropy += densities
+            .iter()
+            .map(|density| density * libm::log((densities[0] + densities[1]) / density))
+            .sum::<f64>();
     }
     2.0 * entropy * STEP / (TAU.sqrt() * points.len() as f64 * LN_2)
 }
@@ -116,7 +143,10 @@ mod tests {
 
     fn bits_per_symbol(qm: u8, snr_db: f64) -> f32 {
         let (levels, sinr) = (Levels::of(qm), Lanes([10_f64.powf(snr_db / 10.0) as f32]));
-        (0..levels.count()).map(|level| information(levels.snr(level, sinr)).0[0]).sum::<f32>() * f32::from(qm.min(2))
+        (0..levels.count())
+            .map(|level| information(levels.snr(level, sinr)).0[0])
+            .sum::<f32>()
+            * f32::from(qm.min(2))
     }
 
     #[test]
@@ -134,7 +164,11 @@ mod tests {
         for qm in [2, 4, 6, 8] {
             let curve: Vec<f32> = (-30..45).map(|db| bits_per_symbol(qm, db.into())).collect();
             assert!(curve.is_sorted() && (curve[74] - f32::from(qm)).abs() < 1e-4);
-            assert!((-30..).zip(curve).all(|(db, bits)| bits < 1.003 * (1.0 + 10_f32.powf(db as f32 / 10.0)).log2()));
+            assert!(
+                (-30..)
+                    .zip(curve)
+                    .all(|(db, bits)| bits < 1.003 * (1.0 + 10_f32.powf(db as f32 / 10.0)).log2())
+            );
         }
     }
 }

@@ -25,21 +25,43 @@ pub struct Hit {
 pub fn data_symbols_before(transmission: &Transmission, segment: usize, symbol: u8) -> u64 {
     let format = &transmission.link.format;
     let own = &transmission.segments[segment];
-    let earlier = transmission.segments[..segment].iter().rev().take_while(|earlier| earlier.occasion == own.occasion);
-    let in_earlier: u64 = earlier.map(|earlier| u64::from(format.data_symbols(earlier).len())).sum();
-    in_earlier + format.data_symbols(own).iter().take_while(|&at| at < symbol).count() as u64
+    let earlier = transmission.segments[..segment]
+        .iter()
+        .rev()
+        .take_while(|earlier| earlier.occasion == own.occasion);
+    let in_earlier: u64 = earlier
+        .map(|earlier| u64::from(format.data_symbols(earlier).len()))
+        .sum();
+    in_earlier
+        + format
+            .data_symbols(own)
+            .iter()
+            .take_while(|&at| at < symbol)
+            .count() as u64
 }
 
 /// Equal for occasions that carry the very same modulation symbols.
 fn occasion_content(transmission: &Transmission, segment: &Segment) -> Key {
     let format = &transmission.link.format;
-    let parts = transmission.segments.iter().filter(|part| part.occasion == segment.occasion);
-    let data_symbols: u64 = parts.map(|part| u64::from(format.data_symbols(part).len())).sum();
+    let parts = transmission
+        .segments
+        .iter()
+        .filter(|part| part.occasion == segment.occasion);
+    let data_symbols: u64 = parts
+        .map(|part| u64::from(format.data_symbols(part).len()))
+        .sum();
     // LTE scrambles each subframe of a frame differently, TS 36.211 §5.3.1.
-    let scrambling = if format.pilots.kind == DmrsKind::Lte { format.frame.slot_in_frame(segment.slot) } else { 0 };
-    transmission
-        .block
-        .with(u64::from(segment.rv) | u64::from(segment.continues) << 8 | data_symbols << 16 | scrambling << 32)
+    let scrambling = if format.pilots.kind == DmrsKind::Lte {
+        format.frame.slot_in_frame(segment.slot)
+    } else {
+        0
+    };
+    transmission.block.with(
+        u64::from(segment.rv)
+            | u64::from(segment.continues) << 8
+            | data_symbols << 16
+            | scrambling << 32,
+    )
 }
 
 /// Equal for OFDM symbols that carry the very same data.
@@ -73,21 +95,25 @@ impl Signature {
     ) -> Self {
         let own = &wanted.segments[own_segment];
         let theirs = &other.segments[their_segment];
-        let symbol_lead = data_symbols_before(other, their_segment, symbol).wrapping_sub(data_symbols_before(
-            wanted,
-            own_segment,
-            symbol,
-        ));
+        let symbol_lead = data_symbols_before(other, their_segment, symbol)
+            .wrapping_sub(data_symbols_before(wanted, own_segment, symbol));
         let prb_lead = theirs.prbs.first().wrapping_sub(own.prbs.first());
-        let keeps_its_constellation = match (wanted.link.format.is_precoded(), other.link.format.is_precoded()) {
+        let keeps_its_constellation = match (
+            wanted.link.format.is_precoded(),
+            other.link.format.is_precoded(),
+        ) {
             (false, false) => true,
             (true, true) => own.prbs == theirs.prbs,
             _ => false,
         };
         Self {
-            content: occasion_content(other, theirs).with(symbol_lead).with(prb_lead.into()),
+            content: occasion_content(other, theirs)
+                .with(symbol_lead)
+                .with(prb_lead.into()),
             qm: keeps_its_constellation.then_some(other.coding.qm),
-            is_one_dimensional: keeps_its_constellation && wanted.coding.qm == 1 && other.coding.qm == 1,
+            is_one_dimensional: keeps_its_constellation
+                && wanted.coding.qm == 1
+                && other.coding.qm == 1,
         }
     }
 }
@@ -111,25 +137,48 @@ impl InterferenceLog {
 
     /// Adds a time sample, and returns room for its amplitudes, by interferer and column.
     #[inline(always)]
-    pub fn add(&mut self, signatures: impl Iterator<Item = Signature>, columns: usize) -> &mut [Vector] {
+    pub fn add(
+        &mut self,
+        signatures: impl Iterator<Item = Signature>,
+        columns: usize,
+    ) -> &mut [Vector] {
         let first = self.signatures.len();
         self.signatures.extend(signatures);
         self.time_samples.push(first..self.signatures.len());
-        self.amplitudes.resize(self.signatures.len() * columns, Vector::ZERO);
+        self.amplitudes
+            .resize(self.signatures.len() * columns, Vector::ZERO);
         &mut self.amplitudes[first * columns..]
     }
 
     /// The interferers of one time sample, each with its amplitude in every column.
-    pub fn of(&self, time_sample: usize, columns: usize) -> impl Iterator<Item = (Signature, &[Vector])> {
+    pub fn of(
+        &self,
+        time_sample: usize,
+        columns: usize,
+    ) -> impl Iterator<Item = (Signature, &[Vector])> {
         let entries = self.time_samples[time_sample].clone();
-        entries.map(move |entry| (self.signatures[entry], &self.amplitudes[entry * columns..][..columns]))
+        entries.map(move |entry| {
+            (
+                self.signatures[entry],
+                &self.amplitudes[entry * columns..][..columns],
+            )
+        })
     }
 
     /// Corrects a row's sum, in which every interferer counts as fresh Gaussian noise. One that sent
     /// the same symbols under several copies adds in amplitude.
     #[inline(always)]
-    pub fn correct(&self, columns: &Columns<L>, row: &SymbolRow, sum: &mut RowSum<L>, scratch: &mut Repeats) {
-        let Repeats { entries, amplitudes } = scratch;
+    pub fn correct(
+        &self,
+        columns: &Columns<L>,
+        row: &SymbolRow,
+        sum: &mut RowSum<L>,
+        scratch: &mut Repeats,
+    ) {
+        let Repeats {
+            entries,
+            amplitudes,
+        } = scratch;
         entries.clear();
         for &copy in &row.time_samples {
             entries.extend(self.time_samples[copy].clone());
@@ -140,9 +189,13 @@ impl InterferenceLog {
         if !entries.is_empty() {
             sum.cumulants.resize(columns.count(), Lanes::ZERO);
         }
-        for repeats in entries.chunk_by(|&a, &b| self.signatures[a].content == self.signatures[b].content) {
+        for repeats in
+            entries.chunk_by(|&a, &b| self.signatures[a].content == self.signatures[b].content)
+        {
             amplitudes.clear();
-            amplitudes.extend_from_slice(&self.amplitudes[repeats[0] * columns.count()..][..columns.count()]);
+            amplitudes.extend_from_slice(
+                &self.amplitudes[repeats[0] * columns.count()..][..columns.count()],
+            );
             for &entry in &repeats[1..] {
                 for (column, total) in amplitudes.iter_mut().enumerate() {
                     let amplitude = self.amplitudes[entry * columns.count() + column];

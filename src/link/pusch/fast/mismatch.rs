@@ -41,11 +41,14 @@ pub fn best_scale<const L: usize>(classes: &[BitClass<L>], lanes: LaneUse) -> La
         // A shy LLR leaves its bit uncertain however good its SNR.
         let snr = mean * (mean.at_least(0.0) / (variance + TINY)).at_most(2.0);
         // The GMI of large LLRs falls with their size, no longer with its square.
-        let weight = class.bits * (Lanes::ONE - information(snr) + 1e-4) / (variance * 1.4 + 1.0).sqrt();
+        let weight =
+            class.bits * (Lanes::ONE - information(snr) + 1e-4) / (variance * 1.4 + 1.0).sqrt();
         means += weight * mean;
         variances += weight * variance;
     }
-    (lanes.sum(means) / (lanes.sum(variances) + TINY)).at_least(1.0 / WIDEST_SCALE).at_most(WIDEST_SCALE)
+    (lanes.sum(means) / (lanes.sum(variances) + TINY))
+        .at_least(1.0 / WIDEST_SCALE)
+        .at_most(WIDEST_SCALE)
 }
 
 /// The share of the SNR that one code keeps when all its LLRs are too large or too small.
@@ -58,7 +61,11 @@ pub struct CommonFactorLoss {
 /// A scale from -1 to 1 on which the loss is nearly piecewise linear.
 #[inline(always)]
 fn straightened(confidence: f32) -> f32 {
-    if confidence < 1.0 { confidence - 1.0 } else { 1.0 - 1.0 / confidence }
+    if confidence < 1.0 {
+        confidence - 1.0
+    } else {
+        1.0 - 1.0 / confidence
+    }
 }
 
 impl CommonFactorLoss {
@@ -77,7 +84,9 @@ impl CommonFactorLoss {
             });
             shorter + (longer - shorter) * towards_longer
         };
-        Self { kept: std::array::from_fn(kept) }
+        Self {
+            kept: std::array::from_fn(kept),
+        }
     }
 
     /// It falls to 0 with the LLRs, and is constant beyond the largest measured factor.
@@ -88,7 +97,8 @@ impl CommonFactorLoss {
         let mut last_knot = -1.0;
         let mut last_kept = 0.0;
         for (knot, &at_knot) in CONFIDENCES.map(straightened).into_iter().zip(&self.kept) {
-            kept += (x.at_least(last_knot).at_most(knot) - last_knot) * ((at_knot - last_kept) / (knot - last_knot));
+            kept += (x.at_least(last_knot).at_most(knot) - last_knot)
+                * ((at_knot - last_kept) / (knot - last_knot));
             last_knot = knot;
             last_kept = at_knot;
         }
@@ -112,7 +122,10 @@ mod tests {
                 let mut trial = Trial::new(&code, Key::new(2));
                 trial.confidence = confidence;
                 level_at(0.3, 0.5, 1.0, 1500, |db| {
-                    trial.decodes(sent.iter().map(|&position| (position as usize, from_db(db))))
+                    trial.decodes(
+                        sent.iter()
+                            .map(|&position| (position as usize, from_db(db))),
+                    )
                 })
             };
             let plain = needed_db(1.0);
@@ -120,7 +133,10 @@ mod tests {
                 let measured = from_db(plain - needed_db(confidence));
                 let kept = CommonFactorLoss::of(&code, 0.4).kept(Lanes([confidence])).0[0];
                 // Each level is good to about 0.03 dB, so four standard errors of a ratio are 4 %.
-                assert!((measured / f64::from(kept) - 1.0).abs() < 0.04, "{confidence}: {measured} against {kept}");
+                assert!(
+                    (measured / f64::from(kept) - 1.0).abs() < 0.04,
+                    "{confidence}: {measured} against {kept}"
+                );
             }
         }
     }

@@ -68,12 +68,18 @@ impl Link {
     }
 
     fn time_plan(&self, segments: &[Segment]) -> Arc<TimePlan> {
-        self.fast().times.get(TimePlan::key_of(segments), || TimePlan::new(self, segments))
+        self.fast()
+            .times
+            .get(TimePlan::key_of(segments), || TimePlan::new(self, segments))
     }
 
     fn code_plan(&self, coding: &Coding, attempts: &[&TimePlan]) -> Arc<CodePlan> {
-        let key = attempts.iter().fold(coding.key, |key, attempt| key.with(attempt.key.bits()));
-        self.fast().codes.get(key, || CodePlan::new(self, &self.fast().frequency, coding, attempts))
+        let key = attempts
+            .iter()
+            .fold(coding.key, |key, attempt| key.with(attempt.key.bits()));
+        self.fast().codes.get(key, || {
+            CodePlan::new(self, &self.fast().frequency, coding, attempts)
+        })
     }
 }
 
@@ -111,18 +117,30 @@ pub struct Fast {
 
 impl Fast {
     fn history(&mut self, transmission: &Transmission, earlier: Option<usize>) -> usize {
-        let origin = earlier
-            .map_or(transmission.link.key().with(transmission.coding.key.bits()), |earlier| Key::new(earlier as u64));
-        *self.known.entry(origin.with(TimePlan::key_of(transmission.segments).bits())).or_insert_with(|| {
-            let time = transmission.link.time_plan(transmission.segments);
-            let chain = std::iter::successors(earlier, |&at| self.histories[at].earlier);
-            let mut attempts: Vec<&TimePlan> =
-                [&*time].into_iter().chain(chain.map(|at| &*self.histories[at].time)).collect();
-            attempts.reverse();
-            let code = transmission.link.code_plan(transmission.coding, &attempts);
-            self.histories.push(History { earlier, time, code, demapper: Demapper::new(transmission.coding.qm) });
-            self.histories.len() - 1
-        })
+        let origin = earlier.map_or(
+            transmission.link.key().with(transmission.coding.key.bits()),
+            |earlier| Key::new(earlier as u64),
+        );
+        *self
+            .known
+            .entry(origin.with(TimePlan::key_of(transmission.segments).bits()))
+            .or_insert_with(|| {
+                let time = transmission.link.time_plan(transmission.segments);
+                let chain = std::iter::successors(earlier, |&at| self.histories[at].earlier);
+                let mut attempts: Vec<&TimePlan> = [&*time]
+                    .into_iter()
+                    .chain(chain.map(|at| &*self.histories[at].time))
+                    .collect();
+                attempts.reverse();
+                let code = transmission.link.code_plan(transmission.coding, &attempts);
+                self.histories.push(History {
+                    earlier,
+                    time,
+                    code,
+                    demapper: Demapper::new(transmission.coding.qm),
+                });
+                self.histories.len() - 1
+            })
     }
 
     /// Asks the real decoder about the block's attempts so far, of which `transmission` is the last.
@@ -132,7 +150,9 @@ impl Fast {
         let mut segments = &soft.segments[..];
         let attempts = times.into_iter().rev().map(|time| Attempt {
             transmission: Transmission {
-                segments: segments.split_off(..time.segments.len()).unwrap_or_default(),
+                segments: segments
+                    .split_off(..time.segments.len())
+                    .unwrap_or_default(),
                 ..*transmission
             },
             time,
@@ -148,13 +168,31 @@ impl Fast {
         self.llrs.clear();
         for row in &code.rows {
             self.row_sum.gather(columns, row, &soft.samples.combined);
-            soft.samples.interference.correct(columns, row, &mut self.row_sum, &mut self.repeats);
+            soft.samples
+                .interference
+                .correct(columns, row, &mut self.row_sum, &mut self.repeats);
             self.row_llrs.clear();
-            self.row_sum.demap(columns, demapper, row, &soft.samples.combined, &mut self.row_llrs);
-            for (levels, block) in self.row_llrs.chunks_exact(demapper.levels.count()).zip(&blocks.blocks) {
-                for lane in 0..if columns.is_precoded { 1 } else { block.samples } {
-                    let of_lane =
-                        |llr: &Llr<L>| Llr { mean: Lanes([llr.mean.0[lane]]), variance: Lanes([llr.variance.0[lane]]) };
+            self.row_sum.demap(
+                columns,
+                demapper,
+                row,
+                &soft.samples.combined,
+                &mut self.row_llrs,
+            );
+            for (levels, block) in self
+                .row_llrs
+                .chunks_exact(demapper.levels.count())
+                .zip(&blocks.blocks)
+            {
+                for lane in 0..if columns.is_precoded {
+                    1
+                } else {
+                    block.samples
+                } {
+                    let of_lane = |llr: &Llr<L>| Llr {
+                        mean: Lanes([llr.mean.0[lane]]),
+                        variance: Lanes([llr.variance.0[lane]]),
+                    };
                     self.llrs.extend(levels.iter().map(of_lane));
                 }
             }
@@ -168,29 +206,54 @@ impl Engine for Fast {
 
     fn send(&mut self, _: &Transmission, _: &mut ()) {}
 
-    fn receive(&mut self, reception: &Reception<()>, paths: &mut Paths, soft: &mut SoftBuffer) -> Outcome {
+    fn receive(
+        &mut self,
+        reception: &Reception<()>,
+        paths: &mut Paths,
+        soft: &mut SoftBuffer,
+    ) -> Outcome {
         let transmission = &reception.wanted.transmission;
         if reception.attempt == 0 {
             let mut rng = transmission.block.purpose(Purpose::Decoder).rng();
             soft.samples.clear();
             soft.segments.clear();
             soft.noise_draws.clear();
-            soft.noise_draws.extend((0..transmission.coding.code.blocks).map(|_| rng.sample::<f32, _>(StandardNormal)));
+            soft.noise_draws.extend(
+                (0..transmission.coding.code.blocks).map(|_| rng.sample::<f32, _>(StandardNormal)),
+            );
         }
-        soft.history = self.history(transmission, (reception.attempt > 0).then_some(soft.history));
+        soft.history = self.history(
+            transmission,
+            (reception.attempt > 0).then_some(soft.history),
+        );
         let History { time, demapper, .. } = &self.histories[soft.history];
-        let comb = transmission.link.format.pilots.comb(transmission.sender.port);
-        let blocks = transmission.link.fast().blocks[comb].get_or_init(|| Blocks::new(transmission.link, comb));
-        let mean_capacity = self.sampler.sample(reception, blocks, time, demapper, paths, &mut soft.samples);
+        let comb = transmission
+            .link
+            .format
+            .pilots
+            .comb(transmission.sender.port);
+        let blocks = transmission.link.fast().blocks[comb]
+            .get_or_init(|| Blocks::new(transmission.link, comb));
+        let mean_capacity =
+            self.sampler
+                .sample(reception, blocks, time, demapper, paths, &mut soft.samples);
         vectorized!(self.demap(blocks, soft));
         let code = &self.histories[soft.history].code;
         soft.segments.extend_from_slice(transmission.segments);
         let is_misled = soft.samples.is_misled;
-        let decoded = match vectorized!(code.decodes_one(&self.llrs, &soft.noise_draws, is_misled, &mut self.classes)) {
+        let decoded = match vectorized!(code.decodes_one(
+            &self.llrs,
+            &soft.noise_draws,
+            is_misled,
+            &mut self.classes
+        )) {
             Verdict::Decoded => true,
             Verdict::Failed => false,
             Verdict::Doubtful => self.replay(transmission, blocks, soft),
         };
-        Outcome { decoded, mean_capacity }
+        Outcome {
+            decoded,
+            mean_capacity,
+        }
     }
 }

@@ -23,11 +23,23 @@ struct Axis {
 }
 
 /// log2 of the SINR that the receiver expects.
-const EXPECTED: Axis = Axis { first: -5.0, step: 1.0, knots: 17 };
+const EXPECTED: Axis = Axis {
+    first: -5.0,
+    step: 1.0,
+    knots: 17,
+};
 /// log2 of the true squared error over the expected one.
-const CONFIDENCE: Axis = Axis { first: -3.0, step: 1.0, knots: 11 };
+const CONFIDENCE: Axis = Axis {
+    first: -3.0,
+    step: 1.0,
+    knots: 11,
+};
 /// The amplitude error over the root of the true squared error.
-const MISS: Axis = Axis { first: -1.0, step: 0.125, knots: 17 };
+const MISS: Axis = Axis {
+    first: -1.0,
+    step: 0.125,
+    knots: 17,
+};
 /// The last knot of [`CONFIDENCE`]. Beyond it, nearly all LLRs are clipped.
 const MOST_CONFIDENCE: f32 = 128.0;
 /// From this confidence on, the LLR's own variance is taken in place of a guess that suits small errors.
@@ -64,11 +76,19 @@ impl QamMismatch {
         TABLES[levels(qm) - 2].get_or_init(|| {
             let mut knots = Vec::new();
             for expected in (0..EXPECTED.knots).map(|knot| libm::exp2f(EXPECTED.value(knot))) {
-                for confidence in (0..CONFIDENCE.knots).map(|knot| libm::exp2f(CONFIDENCE.value(knot))) {
-                    knots.extend((0..MISS.knots).map(|knot| measure(qm, expected, confidence, MISS.value(knot))));
+                for confidence in
+                    (0..CONFIDENCE.knots).map(|knot| libm::exp2f(CONFIDENCE.value(knot)))
+                {
+                    knots.extend(
+                        (0..MISS.knots)
+                            .map(|knot| measure(qm, expected, confidence, MISS.value(knot))),
+                    );
                 }
             }
-            Self { levels: Levels::of(qm), knots }
+            Self {
+                levels: Levels::of(qm),
+                knots,
+            }
         })
     }
 
@@ -83,13 +103,19 @@ impl QamMismatch {
         let (first, along_first) = EXPECTED.locate(expected.map(ln) * LOG2_E);
         let (second, along_second) = CONFIDENCE.locate(confidence.map(ln) * LOG2_E);
         let (third, along_third) = MISS.locate(miss / error.sqrt());
-        let cells = ((first * CONFIDENCE.knots as f32 + second) * MISS.knots as f32 + third).indices();
+        let cells =
+            ((first * CONFIDENCE.knots as f32 + second) * MISS.knots as f32 + third).indices();
 
         let mut values = [Lanes::<L>::ZERO; 2 * MOST_LEVELS];
         for (lane, cell) in cells.into_iter().enumerate() {
             let knots = &self.knots[cell as usize..][..(CONFIDENCE.knots + 1) * MISS.knots + 2];
             let mut edges = [Knot::ZERO; 4];
-            let starts = [0, MISS.knots, CONFIDENCE.knots * MISS.knots, (CONFIDENCE.knots + 1) * MISS.knots];
+            let starts = [
+                0,
+                MISS.knots,
+                CONFIDENCE.knots * MISS.knots,
+                (CONFIDENCE.knots + 1) * MISS.knots,
+            ];
             for (edge, at) in edges.iter_mut().zip(starts) {
                 *edge = knots[at] + (knots[at + 1] - knots[at]) * along_third.0[lane];
             }
@@ -133,9 +159,17 @@ fn measure(qm: u8, expected: f32, confidence: f32, relative_miss: f32) -> Knot {
         let power = (symbol_gain * symbol_gain).max(0.01 * disturbance.max(expected));
         let guessed_mean = (snr(expected) * snr(power / expected)).sqrt();
         let guessed_variance = guessed_mean * guessed_mean / snr(power / disturbance);
-        let variance = if confidence < LARGE_CONFIDENCE { guessed_variance } else { real.variance };
+        let variance = if confidence < LARGE_CONFIDENCE {
+            guessed_variance
+        } else {
+            real.variance
+        };
         let gmi = |mean: f64| {
-            GMI.at(Llr { mean: Lanes([mean as f32 * scale]), variance: Lanes([variance * scale * scale]) }).0[0]
+            GMI.at(Llr {
+                mean: Lanes([mean as f32 * scale]),
+                variance: Lanes([variance * scale * scale]),
+            })
+            .0[0]
         };
         let reach = f64::from(2.0 * guessed_mean + 4.0 * variance.sqrt() + variance);
         let mut mean = bisect(-reach..reach, 16, |mean| gmi(mean) >= real.gmi.min(KNOWN)) as f32;
@@ -146,7 +180,11 @@ fn measure(qm: u8, expected: f32, confidence: f32, relative_miss: f32) -> Knot {
         let is_matched = confidence == 1.0 && relative_miss == 0.0;
         // Where a level carries next to nothing, rounding would decide the mean.
         if is_matched || unit < 0.02 || (real.gmi >= KNOWN && confidence < LARGE_CONFIDENCE) {
-            mean = if level == 0 { guessed_mean.copysign(symbol_gain) } else { guessed_mean };
+            mean = if level == 0 {
+                guessed_mean.copysign(symbol_gain)
+            } else {
+                guessed_mean
+            };
         }
         knot.0[level] = (mean - snr(expected)) / unit.sqrt();
         knot.0[MOST_LEVELS + level] = variance / unit;
@@ -171,20 +209,28 @@ fn real_llrs(qm: u8, expected: f32, gain: f32, noise: f32, scale: f32) -> [RealL
     // The axis is symmetric, so the labels with a sign bit of 0 are enough.
     let labels = (0..1_usize << levels(qm)).step_by(2);
     let points = amplitudes(qm);
-    let received =
-        |label: usize, z: f32| Complex32::from((gain * points[label] + noise.sqrt() * z / SQRT_2) / expected);
-    let symbols: Vec<Complex32> = labels.clone().flat_map(|label| draws.map(|z| received(label, z))).collect();
+    let received = |label: usize, z: f32| {
+        Complex32::from((gain * points[label] + noise.sqrt() * z / SQRT_2) / expected)
+    };
+    let symbols: Vec<Complex32> = labels
+        .clone()
+        .flat_map(|label| draws.map(|z| received(label, z)))
+        .collect();
     let mut llrs = Vec::new();
     demap(qm, &symbols, &vec![expected; symbols.len()], &mut llrs);
     let weights = densities * (1.0 / (densities.total() * labels.len() as f32));
-    let mut real = [RealLlr { gmi: 1.0, variance: 0.0 }; MOST_LEVELS];
+    let mut real = [RealLlr {
+        gmi: 1.0,
+        variance: 0.0,
+    }; MOST_LEVELS];
     for (level, planes) in llrs.chunks_exact(2 * symbols.len()).enumerate() {
         let mut mean = 0.0;
         let mut mean_square = 0.0;
         for (label, &llrs) in labels.clone().zip(planes.as_chunks::<NOISE_POINTS>().0) {
             let sign = if label >> level & 1 == 0 { 1.0 } else { -1.0 };
             let llrs = Lanes(llrs).at_least(-LARGEST_LLR).at_most(LARGEST_LLR) * sign;
-            let missing = (llrs * scale).map(|llr| (-llr).max(0.0) + ln(1.0 + exp_negative(-llr.abs())));
+            let missing =
+                (llrs * scale).map(|llr| (-llr).max(0.0) + ln(1.0 + exp_negative(-llr.abs())));
             real[level].gmi -= (missing * weights).total() / LN_2;
             mean += (llrs * weights).total();
             mean_square += (llrs * llrs * weights).total();
@@ -213,18 +259,35 @@ mod tests {
                 let noise = expected * (0.5 + uniform());
                 let gain = expected + expected.sqrt() * (2.0 * uniform() - 1.0);
                 let mut llrs = vec![Llr::ZERO; levels(qm)];
-                let symbol = Equalized { expected: Lanes([expected]), gain: Lanes([gain]), noise: Lanes([noise]) };
+                let symbol = Equalized {
+                    expected: Lanes([expected]),
+                    gain: Lanes([gain]),
+                    noise: Lanes([noise]),
+                };
                 QamMismatch::of(qm).write(symbol, &mut llrs);
                 let scale = matching_scale((noise + (gain - expected).powi(2)) / expected);
                 let real = real_llrs(qm, expected, gain, noise, scale);
-                let gmi =
-                    |llr: Llr<1>| GMI.at(Llr { mean: llr.mean * scale, variance: llr.variance * (scale * scale) }).0[0];
-                errors.push(llrs.iter().zip(real).map(|(&llr, real)| gmi(llr) - real.gmi).sum::<f32>());
+                let gmi = |llr: Llr<1>| {
+                    GMI.at(Llr {
+                        mean: llr.mean * scale,
+                        variance: llr.variance * (scale * scale),
+                    })
+                    .0[0]
+                };
+                errors.push(
+                    llrs.iter()
+                        .zip(real)
+                        .map(|(&llr, real)| gmi(llr) - real.gmi)
+                        .sum::<f32>(),
+                );
             }
             // On one axis, 0.1 dB is worth about 0.015 bit.
             let bias = errors.iter().sum::<f32>() / errors.len() as f32;
             assert!(bias.abs() < 0.015, "Qm {qm}: {bias}");
-            assert!(errors.iter().all(|error| error.abs() < 0.1), "Qm {qm}: {errors:?}");
+            assert!(
+                errors.iter().all(|error| error.abs() < 0.1),
+                "Qm {qm}: {errors:?}"
+            );
         }
     }
 }

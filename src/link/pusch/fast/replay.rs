@@ -69,19 +69,29 @@ impl Replay {
             if number == 0 {
                 self.soft.clear(&transmission.coding.code);
             }
-            let mut noise = Gaussians::new(transmission.block.purpose(Purpose::Decoder).with(number));
+            let mut noise =
+                Gaussians::new(transmission.block.purpose(Purpose::Decoder).with(number));
             self.receive(&attempt, first_time_sample, blocks, samples, &mut noise);
-            self.decoder.combine(&mut self.transmitter, transmission, &self.symbols, &self.sinrs, &mut self.soft);
+            self.decoder.combine(
+                &mut self.transmitter,
+                transmission,
+                &self.symbols,
+                &self.sinrs,
+                &mut self.soft,
+            );
             first_time_sample += attempt.time.samples.len();
             last_burst = Some(attempt.transmission);
         }
-        last_burst
-            .is_some_and(|transmission| self.decoder.decode(&mut self.transmitter, &transmission, &mut self.soft, true))
+        last_burst.is_some_and(|transmission| {
+            self.decoder
+                .decode(&mut self.transmitter, &transmission, &mut self.soft, true)
+        })
     }
 
     fn find_places(&mut self, blocks: &Blocks) {
         let places = blocks.blocks.iter().enumerate();
-        let places = places.flat_map(|(column, block)| (0..block.samples).map(move |lane| Place { column, lane }));
+        let places = places
+            .flat_map(|(column, block)| (0..block.samples).map(move |lane| Place { column, lane }));
         self.places.clear();
         for (place, sample) in places.zip(&blocks.plan.samples) {
             self.places.resize(sample.subcarriers.end, place);
@@ -108,14 +118,19 @@ impl Replay {
             let segment = &transmission.segments[sample.segment];
             let combined = &samples.combined[number * columns..][..columns];
             let sinrs = &samples.sinrs[number * columns..][..columns];
-            let earlier: usize =
-                transmission.segments[..sample.segment].iter().map(|part| usize::from(part.symbols)).sum();
+            let earlier: usize = transmission.segments[..sample.segment]
+                .iter()
+                .map(|part| usize::from(part.symbols))
+                .sum();
             for symbol in sample.symbols.iter() {
-                let sent = &self.signal[(earlier + usize::from(symbol - segment.start_symbol)) * width..][..width];
+                let sent = &self.signal
+                    [(earlier + usize::from(symbol - segment.start_symbol)) * width..][..width];
                 noise.fill(&mut self.output, 1.0);
-                for ((output, sent), &Place { column, lane }) in self.output.iter_mut().zip(sent).zip(&self.places) {
-                    let noise =
-                        samples.noise_amplitudes[number * columns + column].0[lane] * combined[column].expected.0[lane];
+                for ((output, sent), &Place { column, lane }) in
+                    self.output.iter_mut().zip(sent).zip(&self.places)
+                {
+                    let noise = samples.noise_amplitudes[number * columns + column].0[lane]
+                        * combined[column].expected.0[lane];
                     *output = *output * noise + combined[column].gain.lane(lane) * sent;
                 }
                 for (signature, amplitudes) in samples.interference.of(number, columns) {
@@ -124,19 +139,29 @@ impl Replay {
                         data_symbols_before(transmission, sample.segment, symbol),
                         transmission,
                     );
-                    for ((output, sent), place) in self.output.iter_mut().zip(&self.interferer).zip(&self.places) {
+                    for ((output, sent), place) in self
+                        .output
+                        .iter_mut()
+                        .zip(&self.interferer)
+                        .zip(&self.places)
+                    {
                         *output += amplitudes[place.column].lane(place.lane) * sent;
                     }
                 }
                 if format.is_precoded() {
                     let expected = blocks.columns.mean(|column| combined[column].expected).0[0];
-                    self.inverse_dft.apply(FftDirection::Inverse, &mut self.output, 1.0 / (expected + TINY));
+                    self.inverse_dft.apply(
+                        FftDirection::Inverse,
+                        &mut self.output,
+                        1.0 / (expected + TINY),
+                    );
                     self.symbols.extend_from_slice(&self.output);
                     self.sinrs.resize(self.symbols.len(), sinrs[0].0[0]);
                 } else {
                     for k in format.data_subcarriers(segment, symbol) {
                         let Place { column, lane } = self.places[k];
-                        self.symbols.push(self.output[k] / (combined[column].expected.0[lane] + TINY));
+                        self.symbols
+                            .push(self.output[k] / (combined[column].expected.0[lane] + TINY));
                         self.sinrs.push(sinrs[column].0[lane]);
                     }
                 }
@@ -157,7 +182,8 @@ impl Replay {
         self.interferer_bits.iter_mut().for_each(|bit| *bit &= 1);
         modulate(qm, &self.interferer_bits, &mut self.interferer);
         if wanted.link.format.is_precoded() {
-            self.dft.apply(FftDirection::Forward, &mut self.interferer, 1.0);
+            self.dft
+                .apply(FftDirection::Forward, &mut self.interferer, 1.0);
         }
     }
 }

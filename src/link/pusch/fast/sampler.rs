@@ -47,7 +47,10 @@ impl Job<'_> {
 
     /// Lumped interference on each allocated PRB of a segment; empty if there is none.
     pub fn background(&self, segment: usize) -> &[Background] {
-        self.reception.background.get(segment * self.prbs()..(segment + 1) * self.prbs()).unwrap_or_default()
+        self.reception
+            .background
+            .get(segment * self.prbs()..(segment + 1) * self.prbs())
+            .unwrap_or_default()
     }
 
     fn their_segment(&self, hit: Hit) -> &Segment {
@@ -127,7 +130,12 @@ impl Sampler {
             origin: (transmission.segments[0].slot * u64::from(SYMBOLS_PER_SLOT)) as f64,
             thermal: 1.0 / reception.wanted.snr,
         };
-        let mut noise = Gaussians::new(transmission.block.purpose(Purpose::Noise).with(reception.attempt.into()));
+        let mut noise = Gaussians::new(
+            transmission
+                .block
+                .purpose(Purpose::Noise)
+                .with(reception.attempt.into()),
+        );
         let mut capacity = 0.0;
         let mut symbols = 0.0;
         for window in &time.windows {
@@ -140,17 +148,27 @@ impl Sampler {
             if needs_grid {
                 vectorized!(self.estimator.observe_grid(job, window, &self.grid));
             } else if job.link.receiver.estimation != Estimation::Perfect {
-                vectorized!(self.estimator.observe_in_noise(job, window, paths, &mut noise));
+                vectorized!(
+                    self.estimator
+                        .observe_in_noise(job, window, paths, &mut noise)
+                );
             }
             for segment in window.segments.clone() {
                 self.measurement.loadings.clear();
                 if needs_grid {
-                    vectorized!(self.grid.measure(job, window, segment, &self.estimator, &mut self.measurement));
+                    vectorized!(self.grid.measure(
+                        job,
+                        window,
+                        segment,
+                        &self.estimator,
+                        &mut self.measurement
+                    ));
                 }
                 let sources = self.segment_sources[segment - window.segments.start].clone();
                 for (nth, sample) in time.samples_of(segment).iter().enumerate() {
                     let weight = f32::from(sample.symbols.len());
-                    capacity += vectorized!(self.combine(job, sample, nth, sources.clone(), out)) * weight;
+                    capacity +=
+                        vectorized!(self.combine(job, sample, nth, sources.clone(), out)) * weight;
                     symbols += weight;
                 }
             }
@@ -163,12 +181,19 @@ impl Sampler {
         self.segment_sources.clear();
         for segment in window.segments.clone() {
             let first = self.sources.len();
-            let source = |hit| Source { hit, first: 0, stride: 0 };
+            let source = |hit| Source {
+                hit,
+                first: 0,
+                stride: 0,
+            };
             self.sources.push(source(None));
             for (other, arrival) in job.reception.others.iter().enumerate() {
                 for (index, theirs) in arrival.transmission.segments.iter().enumerate() {
                     if theirs.meets(job.segment(segment)) {
-                        self.sources.push(source(Some(Hit { other, segment: index })));
+                        self.sources.push(source(Some(Hit {
+                            other,
+                            segment: index,
+                        })));
                     }
                 }
             }
@@ -179,29 +204,45 @@ impl Sampler {
     /// Whether the receiver can find more than thermal noise on a window's DM-RS.
     fn needs_grid(&self, job: Job, window: &Window) -> bool {
         let has_hits = self.sources.len() > window.segments.len();
-        let has_lumped = window.segments.clone().flat_map(|at| job.background(at)).any(|extra| extra.data > 0.0);
+        let has_lumped = window
+            .segments
+            .clone()
+            .flat_map(|at| job.background(at))
+            .any(|extra| extra.data > 0.0);
         job.link.receiver.estimation != Estimation::Perfect
             && (has_hits || has_lumped || job.plan.leaves_residuals(job.thermal))
     }
 
     /// Reads every source's channel at the samples and, `with_grid`, adds its signal to the DM-RS symbols.
-    fn read_channels(&mut self, job: Job, time: &TimePlan, window: &Window, with_grid: bool, paths: &mut Paths) {
+    fn read_channels(
+        &mut self,
+        job: Job,
+        time: &TimePlan,
+        window: &Window,
+        with_grid: bool,
+        paths: &mut Paths,
+    ) {
         self.channels.clear();
         for (segment, sources) in window.segments.clone().zip(&self.segment_sources) {
             let own = job.segment(segment);
             let samples = time.samples_of(segment);
             for source in &mut self.sources[sources.clone()] {
-                let arrival = source.hit.map_or(&job.reception.wanted, |hit| &job.reception.others[hit.other]);
+                let arrival = source.hit.map_or(&job.reception.wanted, |hit| {
+                    &job.reception.others[hit.other]
+                });
                 let amplitude = (arrival.snr * job.thermal).sqrt();
                 // The mean squared change of a Rayleigh channel about the middle of a short time.
                 let seconds = f64::from(own.symbols) * job.link.format.frame.symbol_seconds();
                 let radians = arrival.transmission.link.channel.doppler_phase(seconds);
-                let change = radians * radians / 24.0 * f64::from(arrival.snr) * job.link.channel.antennas as f64;
+                let change = radians * radians / 24.0
+                    * f64::from(arrival.snr)
+                    * job.link.channel.antennas as f64;
                 let is_still = with_grid && change < NEGLIGIBLE_CHANGE && !samples.is_empty();
                 source.first = self.channels.len();
                 if is_still {
                     let middle = own.begins() as f64 + f64::from(own.symbols - 1) / 2.0;
-                    let gains = paths.gains(arrival.path, Time::at(middle), own.prbs.first(), amplitude);
+                    let gains =
+                        paths.gains(arrival.path, Time::at(middle), own.prbs.first(), amplitude);
                     job.blocks.samples.append(gains, &mut self.channels);
                     self.subcarriers.clear();
                     job.blocks.subcarriers.append(gains, &mut self.subcarriers);
@@ -215,7 +256,9 @@ impl Sampler {
                 }
                 for nth in window.dmrs_of(segment).filter(|_| with_grid) {
                     let dmrs = &window.dmrs[nth];
-                    if source.hit.is_some_and(|hit| !job.their_segment(hit).symbol_set().contains(dmrs.symbol)) {
+                    if source.hit.is_some_and(|hit| {
+                        !job.their_segment(hit).symbol_set().contains(dmrs.symbol)
+                    }) {
                         continue;
                     }
                     if !is_still {
@@ -227,8 +270,14 @@ impl Sampler {
                     let channel = &self.subcarriers;
                     vectorized!(match source.hit {
                         None => self.grid.add_wanted(job, nth, channel),
-                        Some(hit) =>
-                            self.grid.add_interferer(job, window, nth, &arrival.transmission, hit.segment, channel),
+                        Some(hit) => self.grid.add_interferer(
+                            job,
+                            window,
+                            nth,
+                            &arrival.transmission,
+                            hit.segment,
+                            channel
+                        ),
                     });
                 }
             }
@@ -237,33 +286,53 @@ impl Sampler {
 
     /// A segment's `nth` time sample. Returns its mean ln(1 + SINR), as the receiver measures it.
     #[inline(always)]
-    fn combine(&mut self, job: Job, sample: &TimeSample, nth: usize, sources: Range<usize>, out: &mut Samples) -> f32 {
+    fn combine(
+        &mut self,
+        job: Job,
+        sample: &TimeSample,
+        nth: usize,
+        sources: Range<usize>,
+        out: &mut Samples,
+    ) -> f32 {
         let link = job.link;
         let antennas = link.channel.antennas;
         let columns = &job.blocks.columns;
         let is_told = link.receiver.estimation == Estimation::Perfect;
         let wanted = self.sources[sources.start];
         let interferers = self.sources[sources].iter().filter_map(|source| {
-            let hit = source.hit.filter(|&hit| job.their_segment(hit).symbol_set().meets(sample.symbols))?;
+            let hit = source
+                .hit
+                .filter(|&hit| job.their_segment(hit).symbol_set().meets(sample.symbols))?;
             Some((hit, source))
         });
         let first_symbol = sample.symbols.iter().next().unwrap_or(0);
         let signatures = interferers.clone().map(|(hit, _)| {
             let other = &job.reception.others[hit.other].transmission;
-            Signature::of(&job.reception.wanted.transmission, sample.segment, other, hit.segment, first_symbol)
+            Signature::of(
+                &job.reception.wanted.transmission,
+                sample.segment,
+                other,
+                hit.segment,
+                first_symbol,
+            )
         });
         let amplitudes = out.interference.add(signatures, columns.count());
         let first = out.combined.len();
         let background = job.background(sample.segment);
         for (column, block) in job.blocks.blocks.iter().enumerate() {
-            let channel_of =
-                |source: &Source| &self.channels[source.first + nth * source.stride + column * antennas..][..antennas];
+            let channel_of = |source: &Source| {
+                &self.channels[source.first + nth * source.stride + column * antennas..][..antennas]
+            };
             let mut lumped = Lanes::ZERO;
             if !background.is_empty() {
                 lumped = Lanes(block.prbs.map(|prb| background[prb].data)) * job.thermal;
             }
             let white = lumped * link.lumped.white + job.thermal;
-            let beams = if background.is_empty() { &[] } else { &link.lumped.beams[..] };
+            let beams = if background.is_empty() {
+                &[]
+            } else {
+                &link.lumped.beams[..]
+            };
 
             self.combiner.clear(antennas);
             self.estimate.clear();
@@ -271,26 +340,38 @@ impl Sampler {
             if is_told {
                 self.estimate.extend_from_slice(channel_of(&wanted));
                 for (hit, source) in interferers.clone() {
-                    self.combiner.add(channel_of(source), coverage(job, block, sample, hit));
+                    self.combiner
+                        .add(channel_of(source), coverage(job, block, sample, hit));
                 }
                 for beam in beams {
                     self.beam.clear();
-                    self.beam.extend(beam.iter().map(|&weight| Vector::splat(Complex32::from(weight))));
+                    self.beam.extend(
+                        beam.iter()
+                            .map(|&weight| Vector::splat(Complex32::from(weight))),
+                    );
                     self.combiner.add(&self.beam, lumped);
                 }
             } else {
-                let error = self.estimator.estimate(job, &block.modes, &sample.synthesis, &mut self.estimate);
+                let error = self.estimator.estimate(
+                    job,
+                    &block.modes,
+                    &sample.synthesis,
+                    &mut self.estimate,
+                );
                 believed_white = Lanes::splat(job.thermal + error);
                 for (lane, &prb) in block.prbs[..block.samples].iter().enumerate() {
                     if let Some(&Some(loading)) = self.measurement.loadings.get(prb) {
                         let size = triangle(antennas);
-                        self.combiner.set_lane(lane, &self.measurement.covariances[prb * size..][..size]);
+                        self.combiner
+                            .set_lane(lane, &self.measurement.covariances[prb * size..][..size]);
                         believed_white.0[lane] = loading;
                     }
                 }
             }
 
-            let weights = self.combiner.weights(link.receiver.combining, &self.estimate, believed_white);
+            let weights =
+                self.combiner
+                    .weights(link.receiver.combining, &self.estimate, believed_white);
             let mut disturbance = dot(weights, weights).re * white;
             for beam in beams {
                 let mut response = Vector::ZERO;
@@ -300,21 +381,33 @@ impl Sampler {
                 disturbance += response.power() * lumped;
             }
             let expected = dot(weights, &self.estimate).re;
-            out.noise_amplitudes.push(disturbance.sqrt() / (expected + TINY));
+            out.noise_amplitudes
+                .push(disturbance.sqrt() / (expected + TINY));
             for (index, (hit, source)) in interferers.clone().enumerate() {
-                let amplitude = dot(weights, channel_of(source)).scale(coverage(job, block, sample, hit).sqrt());
+                let amplitude = dot(weights, channel_of(source))
+                    .scale(coverage(job, block, sample, hit).sqrt());
                 amplitudes[index * columns.count() + column] = amplitude;
                 disturbance += amplitude.power();
             }
-            out.combined.push(Combined::new(expected, dot(weights, channel_of(&wanted)), disturbance));
+            out.combined.push(Combined::new(
+                expected,
+                dot(weights, channel_of(&wanted)),
+                disturbance,
+            ));
         }
         let combined = &mut out.combined[first..];
         if columns.is_precoded {
-            out.sinrs.resize(first + columns.count(), Lanes::ONE / columns.equalizer_error(combined) - 1.0);
+            out.sinrs.resize(
+                first + columns.count(),
+                Lanes::ONE / columns.equalizer_error(combined) - 1.0,
+            );
         } else {
-            out.sinrs.extend(combined.iter().map(|sample| sample.expected));
+            out.sinrs
+                .extend(combined.iter().map(|sample| sample.expected));
         }
-        let capacity = columns.mean(|column| (out.sinrs[first + column] + 1.0).map(ln)).0[0];
+        let capacity = columns
+            .mean(|column| (out.sinrs[first + column] + 1.0).map(ln))
+            .0[0];
         for &sample in combined.iter().filter(|_| !amplitudes.is_empty()) {
             out.is_misled |= job.demapper.is_misled(sample);
         }
@@ -333,5 +426,9 @@ fn coverage(job: Job, block: &Block, sample: &TimeSample, hit: Hit) -> Lanes<L> 
         return Lanes::splat(in_time);
     }
     let first = own.first();
-    Lanes(block.prb_offsets.map(|offset| f32::from(theirs.prbs.contains(first + offset)))) * in_time
+    Lanes(
+        block
+            .prb_offsets
+            .map(|offset| f32::from(theirs.prbs.contains(first + offset))),
+    ) * in_time
 }

@@ -29,8 +29,12 @@ fn place_samples(points: &[f64], cells: usize, mut each: impl FnMut(f64, Range<u
     for part in even_parts(pairs, cells.clamp(1, pairs)) {
         let cell = 2 * part.start..points.len().min(2 * part.end);
         let mean = points[cell.clone()].iter().sum::<f64>() / cell.len() as f64;
-        let spread =
-            (points[cell.clone()].iter().map(|x| (x - mean) * (x - mean)).sum::<f64>() / cell.len() as f64).sqrt();
+        let spread = (points[cell.clone()]
+            .iter()
+            .map(|x| (x - mean) * (x - mean))
+            .sum::<f64>()
+            / cell.len() as f64)
+            .sqrt();
         if cells == 0 || cell.len() == 1 {
             each(mean, cell);
         } else {
@@ -77,22 +81,45 @@ pub struct FrequencyPlan {
 impl FrequencyPlan {
     pub fn new(link: &Link, comb: usize) -> Self {
         let (format, estimation) = (&link.format, link.receiver.estimation);
-        let radians = TAU * format.subcarriers() as f64 * format.scs_hz() * link.channel.profile.delay_spread();
+        let radians = TAU
+            * format.subcarriers() as f64
+            * format.scs_hz()
+            * link.channel.profile.delay_spread();
         // Narrow allocations have no average to hide in, so their first cells come sooner.
         let cells = (radians / CELL_RADIANS_IN_FREQUENCY).max((radians / 0.15).min(3.0));
         // Behind an equaliser, a narrow null sets the SINR of the whole symbol. Antennas fill it.
         let cells = (cells
-            * if format.is_precoded() { (4.0 / link.channel.independent_antennas()).max(1.0) } else { 1.0 })
+            * if format.is_precoded() {
+                (4.0 / link.channel.independent_antennas()).max(1.0)
+            } else {
+                1.0
+            })
         .ceil();
-        let mut plan = Self { comb, ..Self::default() };
+        let mut plan = Self {
+            comb,
+            ..Self::default()
+        };
         if estimation == Estimation::Ls {
-            let step = |path: Tap| path.power * (turn(path.delay_seconds, format.scs_hz()) - 1.0).norm_sqr();
+            let step = |path: Tap| {
+                path.power * (turn(path.delay_seconds, format.scs_hz()) - 1.0).norm_sqr()
+            };
             plan.ls_residual = link.channel.profile.paths().map(step).sum::<f64>() as f32;
         }
-        for chunk in chunks(estimation, &link.channel, &format.shape, format.pilots, comb, format.scs_hz()) {
+        for chunk in chunks(
+            estimation,
+            &link.channel,
+            &format.shape,
+            format.pilots,
+            comb,
+            format.scs_hz(),
+        ) {
             let first = plan.samples.len();
             // An interferer may cover one PRB and not the next.
-            let piece = if link.shared.is_some() { SUBCARRIERS_PER_PRB } else { chunk.subcarriers.len() };
+            let piece = if link.shared.is_some() {
+                SUBCARRIERS_PER_PRB
+            } else {
+                chunk.subcarriers.len()
+            };
             let mut cells = (cells * piece as f64 / format.subcarriers() as f64).ceil() as usize;
             if estimation == Estimation::Ls {
                 cells = cells.max(1).next_multiple_of(3);
@@ -112,7 +139,11 @@ impl FrequencyPlan {
             }
             let modes = plan.modes..plan.modes + chunk.filter.modes();
             plan.modes = modes.end;
-            plan.chunks.push(SampledChunk { chunk, samples: first..plan.samples.len(), modes });
+            plan.chunks.push(SampledChunk {
+                chunk,
+                samples: first..plan.samples.len(),
+                modes,
+            });
         }
         plan
     }
@@ -129,12 +160,23 @@ impl FrequencyPlan {
     }
 
     /// What a unit path adds to one of the estimator's modes, if the allocation begins at subcarrier `origin`.
-    pub fn mode_response(&self, format: &PuschConfig, mode: usize, origin: f64, delay: f64) -> Complex64 {
+    pub fn mode_response(
+        &self,
+        format: &PuschConfig,
+        mode: usize,
+        origin: f64,
+        delay: f64,
+    ) -> Complex64 {
         let SampledChunk { chunk, modes, .. } = &self.chunks[self.chunk_of(mode)];
         let group = |(g, weight): (usize, &Complex32)| {
             let first = origin + (chunk.position + g * GROUP) as f64;
             Complex64::new(weight.re.into(), weight.im.into())
-                * group_response(format.pilots.offsets(self.comb), first, format.scs_hz(), delay)
+                * group_response(
+                    format.pilots.offsets(self.comb),
+                    first,
+                    format.scs_hz(),
+                    delay,
+                )
         };
         chunk.filter.analysis[(mode - modes.start) * chunk.filter.groups..][..chunk.filter.groups]
             .iter()
@@ -200,29 +242,55 @@ impl TimePlan {
     pub fn key_of(segments: &[Segment]) -> Key {
         segments.iter().fold(Key::default(), |key, s| {
             let parity = (s.hop ^ segments[0].hop) as u8 & 1;
-            let bytes = [s.start_symbol, s.symbols, s.rv, s.occasion, s.continues, s.window, parity, 0];
-            key.with(u64::from_le_bytes(bytes)).with((s.slot - segments[0].slot) << 16 | u64::from(s.dmrs.bits()))
+            let bytes = [
+                s.start_symbol,
+                s.symbols,
+                s.rv,
+                s.occasion,
+                s.continues,
+                s.window,
+                parity,
+                0,
+            ];
+            key.with(u64::from_le_bytes(bytes))
+                .with((s.slot - segments[0].slot) << 16 | u64::from(s.dmrs.bits()))
         })
     }
 
     pub fn samples_of(&self, segment: usize) -> &[TimeSample] {
-        let first = self.samples.partition_point(|sample| sample.segment < segment);
-        &self.samples[first..self.samples.partition_point(|sample| sample.segment <= segment)]
+        let first = self
+            .samples
+            .partition_point(|sample| sample.segment < segment);
+        &self.samples[first
+            ..self
+                .samples
+                .partition_point(|sample| sample.segment <= segment)]
     }
 
     pub fn new(link: &Link, segments: &[Segment]) -> Self {
-        let (estimation, symbol_seconds) = (link.receiver.estimation, link.format.frame.symbol_seconds());
+        let (estimation, symbol_seconds) =
+            (link.receiver.estimation, link.format.frame.symbol_seconds());
         let time = |index: usize, symbol: u8| {
-            ((segments[index].slot - segments[0].slot) * u64::from(SYMBOLS_PER_SLOT) + u64::from(symbol)) as f64
+            ((segments[index].slot - segments[0].slot) * u64::from(SYMBOLS_PER_SLOT)
+                + u64::from(symbol)) as f64
         };
-        let mut plan =
-            Self { key: Self::key_of(segments), segments: segments.to_vec(), samples: Vec::new(), windows: Vec::new() };
+        let mut plan = Self {
+            key: Self::key_of(segments),
+            segments: segments.to_vec(),
+            samples: Vec::new(),
+            windows: Vec::new(),
+        };
         let (mut first, mut source) = (0, 0);
         for window in segments.chunk_by(|a, b| a.window == b.window) {
             let indices = first..first + window.len();
             let pilots: Vec<_> = indices
                 .clone()
-                .flat_map(|i| segments[i].dmrs.iter().map(move |symbol| (i, symbol, time(i, symbol))))
+                .flat_map(|i| {
+                    segments[i]
+                        .dmrs
+                        .iter()
+                        .map(move |symbol| (i, symbol, time(i, symbol)))
+                })
                 .collect();
             let filter = TimeFilter::new(
                 estimation,
@@ -237,9 +305,15 @@ impl TimePlan {
                 if symbols.is_empty() {
                     continue;
                 }
-                let radians = link.channel.doppler_phase(f64::from(segment.symbols) * symbol_seconds);
+                let radians = link
+                    .channel
+                    .doppler_phase(f64::from(segment.symbols) * symbol_seconds);
                 let still = radians * radians / 24.0 < 0.05 * link.channel.fade_depth();
-                let mut cells = if still { 0 } else { (radians / CELL_RADIANS_IN_TIME).ceil() as usize };
+                let mut cells = if still {
+                    0
+                } else {
+                    (radians / CELL_RADIANS_IN_TIME).ceil() as usize
+                };
                 if estimation == Estimation::Ls && pilots.len() > 1 {
                     cells = cells.max(usize::from(segment.dmrs.len()));
                 }
@@ -250,14 +324,31 @@ impl TimePlan {
                 // Over more than a radian, the halves of a segment can fade apart.
                 let (halves, mut before) = (radians > 1.0, 0);
                 // An interferer covers a sample wholly or not at all.
-                let cut = |a: &u8, b: &u8| link.shared.is_some_and(|cuts| cuts.meets(SymbolSet::run(a + 1, b - a)));
+                let cut = |a: &u8, b: &u8| {
+                    link.shared
+                        .is_some_and(|cuts| cuts.meets(SymbolSet::run(a + 1, b - a)))
+                };
                 for piece in symbols.chunk_by(|a, b| !cut(a, b)) {
                     let times: Vec<f64> = piece.iter().map(|&symbol| time(index, symbol)).collect();
-                    place_samples(&times, (cells * piece.len()).div_ceil(symbols.len()), |time, part| {
-                        let source = source + usize::from(halves && 2 * (before + part.start) >= symbols.len());
-                        let (symbols, synthesis) = (piece[part].iter().copied().collect(), filter.synthesis(time));
-                        plan.samples.push(TimeSample { segment: index, time, symbols, source, synthesis });
-                    });
+                    place_samples(
+                        &times,
+                        (cells * piece.len()).div_ceil(symbols.len()),
+                        |time, part| {
+                            let source = source
+                                + usize::from(halves && 2 * (before + part.start) >= symbols.len());
+                            let (symbols, synthesis) = (
+                                piece[part].iter().copied().collect(),
+                                filter.synthesis(time),
+                            );
+                            plan.samples.push(TimeSample {
+                                segment: index,
+                                time,
+                                symbols,
+                                source,
+                                synthesis,
+                            });
+                        },
+                    );
                     before += piece.len();
                 }
                 source += 2;
@@ -270,8 +361,17 @@ impl TimePlan {
                     .map(|(pilot, &weight)| (pilot.2, weight))
                     .collect()
             };
-            let modes = filter.analysis.chunks_exact(pilots.len().max(1)).map(mode).collect();
-            let dmrs = |&(segment, symbol, time)| DmrsTime { segment, symbol, time, synthesis: filter.synthesis(time) };
+            let modes = filter
+                .analysis
+                .chunks_exact(pilots.len().max(1))
+                .map(mode)
+                .collect();
+            let dmrs = |&(segment, symbol, time)| DmrsTime {
+                segment,
+                symbol,
+                time,
+                synthesis: filter.synthesis(time),
+            };
             plan.windows.push(Window {
                 segments: indices,
                 dmrs: pilots.iter().map(dmrs).collect(),

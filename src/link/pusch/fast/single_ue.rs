@@ -99,7 +99,13 @@ impl<'a> SingleUeLink<'a> {
             modes,
             demapper: Demapper::new(coding.qm),
             columns: Columns {
-                shares: link.fast().frequency.samples.iter().map(|sample| Lanes::splat(sample.share)).collect(),
+                shares: link
+                    .fast()
+                    .frequency
+                    .samples
+                    .iter()
+                    .map(|sample| Lanes::splat(sample.share))
+                    .collect(),
                 lanes: LaneUse::Trials,
                 is_precoded: link.format.is_precoded(),
             },
@@ -108,23 +114,36 @@ impl<'a> SingleUeLink<'a> {
     }
 
     /// Plans the attempt after `earlier` in a trial that began in `first_slot`.
-    pub fn plan(&self, first_slot: u64, segments: &[Segment], earlier: &[&AttemptPlan]) -> AttemptPlan {
+    pub fn plan(
+        &self,
+        first_slot: u64,
+        segments: &[Segment],
+        earlier: &[&AttemptPlan],
+    ) -> AttemptPlan {
         let time = self.link.time_plan(segments);
         let origin = ((segments[0].slot - first_slot) * u64::from(SYMBOLS_PER_SLOT)) as f64;
         let seconds = |symbol: f64| (origin + symbol) * self.link.format.frame.symbol_seconds();
         let pilots = time.windows.iter().map(|window| {
             let row = |parts: &Vec<(f64, f32)>| {
-                self.modes.time_row(parts.iter().map(|part| (seconds(part.0), part.1.into())))
+                self.modes
+                    .time_row(parts.iter().map(|part| (seconds(part.0), part.1.into())))
             };
             window.modes.iter().map(row).collect()
         });
-        let attempts: Vec<&TimePlan> = earlier.iter().map(|attempt| &*attempt.time).chain([&*time]).collect();
+        let attempts: Vec<&TimePlan> = earlier
+            .iter()
+            .map(|attempt| &*attempt.time)
+            .chain([&*time])
+            .collect();
         AttemptPlan {
             code: self.link.code_plan(self.coding, &attempts),
             samples: time
                 .samples
                 .iter()
-                .map(|sample| self.modes.time_row([(seconds(sample.time), 1.0)].into_iter()))
+                .map(|sample| {
+                    self.modes
+                        .time_row([(seconds(sample.time), 1.0)].into_iter())
+                })
                 .collect(),
             pilots: pilots.collect(),
             time: Arc::clone(&time),
@@ -134,16 +153,25 @@ impl<'a> SingleUeLink<'a> {
     fn rows(&self, segment: &Segment) -> &FrequencyRows {
         let first_prb = usize::from(segment.prbs.first());
         self.places[first_prb].get_or_init(|| {
-            let (format, plan, origin) =
-                (&self.link.format, &self.link.fast().frequency, (first_prb * SUBCARRIERS_PER_PRB) as f64);
-            let mut rows = FrequencyRows { samples: Vec::new(), pilots: Vec::new() };
+            let (format, plan, origin) = (
+                &self.link.format,
+                &self.link.fast().frequency,
+                (first_prb * SUBCARRIERS_PER_PRB) as f64,
+            );
+            let mut rows = FrequencyRows {
+                samples: Vec::new(),
+                pilots: Vec::new(),
+            };
             for sample in &plan.samples {
-                rows.samples.extend(
-                    self.modes.frequency_row(|delay| turn(delay, (origin + sample.position) * format.scs_hz())),
-                );
+                rows.samples.extend(self.modes.frequency_row(|delay| {
+                    turn(delay, (origin + sample.position) * format.scs_hz())
+                }));
             }
             for mode in 0..plan.modes {
-                rows.pilots.extend(self.modes.frequency_row(|delay| plan.mode_response(format, mode, origin, delay)));
+                rows.pilots.extend(
+                    self.modes
+                        .frequency_row(|delay| plan.mode_response(format, mode, origin, delay)),
+                );
             }
             rows
         })
@@ -191,7 +219,14 @@ impl<'a> SingleUeLink<'a> {
 
     /// Adds an attempt at this SNR to the earlier ones in `scratch`, or starts a block if it is the
     /// `first`. Bit i of the result is set if lane i now decodes.
-    pub fn receive(&self, plan: &AttemptPlan, seen: &Observation, snr: f32, first: bool, scratch: &mut Scratch) -> u32 {
+    pub fn receive(
+        &self,
+        plan: &AttemptPlan,
+        seen: &Observation,
+        snr: f32,
+        first: bool,
+        scratch: &mut Scratch,
+    ) -> u32 {
         if first {
             scratch.combined.clear();
             scratch.sinrs.clear();
@@ -212,10 +247,19 @@ impl<'a> SingleUeLink<'a> {
             }
             scratch.llrs.clear();
             for row in &plan.code.rows {
-                scratch.row_sum.gather(&self.columns, row, &scratch.combined);
-                scratch.row_sum.demap(&self.columns, &self.demapper, row, &scratch.combined, &mut scratch.llrs);
+                scratch
+                    .row_sum
+                    .gather(&self.columns, row, &scratch.combined);
+                scratch.row_sum.demap(
+                    &self.columns,
+                    &self.demapper,
+                    row,
+                    &scratch.combined,
+                    &mut scratch.llrs,
+                );
             }
-            plan.code.decodes_trials(&scratch.llrs, &scratch.noise_draw, &mut scratch.classes)
+            plan.code
+                .decodes_trials(&scratch.llrs, &scratch.noise_draw, &mut scratch.classes)
         })
     }
 
@@ -236,8 +280,19 @@ impl<'a> SingleUeLink<'a> {
 
     /// For CP-OFDM with a known channel, where every LLR has the right size.
     #[inline(always)]
-    fn decode_matched(&self, plan: &AttemptPlan, seen: &Observation, snr: f32, scratch: &mut Scratch) -> u32 {
-        let Scratch { sinrs, bit_snrs, copy_shares, .. } = scratch;
+    fn decode_matched(
+        &self,
+        plan: &AttemptPlan,
+        seen: &Observation,
+        snr: f32,
+        scratch: &mut Scratch,
+    ) -> u32 {
+        let Scratch {
+            sinrs,
+            bit_snrs,
+            copy_shares,
+            ..
+        } = scratch;
         let levels = self.demapper.levels;
         let columns = self.columns.count();
         for sinr in self.sinrs(seen, snr) {
@@ -266,19 +321,36 @@ impl<'a> SingleUeLink<'a> {
 
     /// Runs the estimator on the noisy DM-RS, and combines the antennas with what it finds.
     #[inline(always)]
-    fn estimate_and_combine(&self, plan: &AttemptPlan, seen: &Observation, thermal: f32, scratch: &mut Scratch) {
+    fn estimate_and_combine(
+        &self,
+        plan: &AttemptPlan,
+        seen: &Observation,
+        thermal: f32,
+        scratch: &mut Scratch,
+    ) {
         let frequency = &self.link.fast().frequency;
         let antennas = self.link.channel.antennas;
         let mut first_pilot = 0;
         for window in &plan.time.windows {
-            let dmrs = WindowDmrs { window, channel: &seen.pilots[first_pilot..], noise: &seen.noise[first_pilot..] };
-            for (time, sample) in window.samples.clone().zip(&plan.time.samples[window.samples.clone()]) {
+            let dmrs = WindowDmrs {
+                window,
+                channel: &seen.pilots[first_pilot..],
+                noise: &seen.noise[first_pilot..],
+            };
+            for (time, sample) in window
+                .samples
+                .clone()
+                .zip(&plan.time.samples[window.samples.clone()])
+            {
                 for chunk in &frequency.chunks {
-                    let error = self.filter(dmrs, chunk, &sample.synthesis, thermal, &mut scratch.shrunk);
+                    let error =
+                        self.filter(dmrs, chunk, &sample.synthesis, thermal, &mut scratch.shrunk);
                     let finds_residuals = frequency.leaves_residuals(thermal);
                     for index in chunk.samples.clone() {
-                        let channel = &seen.samples[(time * frequency.samples.len() + index) * antennas..][..antennas];
-                        let modes = &frequency.samples[index].synthesis[..scratch.shrunk.len() / antennas];
+                        let channel = &seen.samples
+                            [(time * frequency.samples.len() + index) * antennas..][..antennas];
+                        let modes =
+                            &frequency.samples[index].synthesis[..scratch.shrunk.len() / antennas];
                         let mut power = Lanes::ZERO;
                         let mut gain = Vector::ZERO;
                         scratch.estimate.clear();
@@ -294,9 +366,18 @@ impl<'a> SingleUeLink<'a> {
                             }
                         }
                         if finds_residuals {
-                            let white = self.measure_residuals(dmrs, sample.segment, chunk, thermal, scratch) + error;
-                            let weights =
-                                scratch.combiner.weights(self.link.receiver.combining, &scratch.estimate, white);
+                            let white = self.measure_residuals(
+                                dmrs,
+                                sample.segment,
+                                chunk,
+                                thermal,
+                                scratch,
+                            ) + error;
+                            let weights = scratch.combiner.weights(
+                                self.link.receiver.combining,
+                                &scratch.estimate,
+                                white,
+                            );
                             scratch.combined.push(Combined::new(
                                 dot(weights, &scratch.estimate).re,
                                 dot(weights, channel),
@@ -304,7 +385,9 @@ impl<'a> SingleUeLink<'a> {
                             ));
                         } else {
                             let matched = Combined::new(power, gain, power * thermal);
-                            scratch.combined.push(matched.scaled(Lanes::splat(1.0 / (thermal + error))));
+                            scratch
+                                .combined
+                                .push(matched.scaled(Lanes::splat(1.0 / (thermal + error))));
                         }
                     }
                 }
@@ -334,13 +417,21 @@ impl<'a> SingleUeLink<'a> {
         let is_worthwhile = |power: &&f32| estimation.shrink(time_powers[0] * *power, noise) > 0.0;
         let (scale, error) = estimation.expectation(filter, &dmrs.window.filter, synthesis, noise);
         shrunk.clear();
-        shrunk.resize(filter.powers.iter().take_while(is_worthwhile).count() * antennas, Vector::ZERO);
+        shrunk.resize(
+            filter.powers.iter().take_while(is_worthwhile).count() * antennas,
+            Vector::ZERO,
+        );
         for (i, (time_power, &value)) in time_powers.iter().zip(synthesis).enumerate() {
             for (j, sums) in shrunk.chunks_exact_mut(antennas).enumerate() {
-                let weight = scale * value * estimation.shrink(time_power * filter.powers[j], noise);
+                let weight =
+                    scale * value * estimation.shrink(time_power * filter.powers[j], noise);
                 if weight != 0.0 {
                     let at = (i * all_modes + chunk.modes.start + j) * antennas;
-                    for ((sum, &channel), &draw) in sums.iter_mut().zip(&dmrs.channel[at..]).zip(&dmrs.noise[at..]) {
+                    for ((sum, &channel), &draw) in sums
+                        .iter_mut()
+                        .zip(&dmrs.channel[at..])
+                        .zip(&dmrs.noise[at..])
+                    {
                         *sum += channel * weight + draw * (weight * noise.sqrt());
                     }
                 }
@@ -366,23 +457,38 @@ impl<'a> SingleUeLink<'a> {
         let symbols = dmrs.window.dmrs_of(segment);
         // The subcarriers of a group that the receiver measures, and their mean squared distance from
         // the middle of its DM-RS, weighted by their energy.
-        let measured = if layout.shares_symbol { GROUP / 2 } else { GROUP };
-        let spread = if layout.kind == DmrsKind::Lte { 1.25 } else { 1.0 };
+        let measured = if layout.shares_symbol {
+            GROUP / 2
+        } else {
+            GROUP
+        };
+        let spread = if layout.kind == DmrsKind::Lte {
+            1.25
+        } else {
+            1.0
+        };
         let samples = symbols.len() * prb.modes.len() * measured;
         scratch.slopes.clear();
         for nth in symbols {
             let first = (nth * self.link.fast().frequency.modes + prb.modes.start) * antennas;
             for at in first..first + (prb.modes.len() - 1) * antennas {
-                scratch.slopes.push((dmrs.channel[at + antennas] - dmrs.channel[at]) * (1.0 / GROUP as f32));
+                scratch
+                    .slopes
+                    .push((dmrs.channel[at + antennas] - dmrs.channel[at]) * (1.0 / GROUP as f32));
             }
         }
         // The estimate has taken up the noise of one subcarrier in each group.
         let noise = thermal * (measured - 1) as f32 / measured as f32;
-        let power = dot(&scratch.slopes, &scratch.slopes).re * (spread / scratch.slopes.len() as f32) + noise;
+        let power = dot(&scratch.slopes, &scratch.slopes).re
+            * (spread / scratch.slopes.len() as f32)
+            + noise;
         let found = power.map(|power| f32::from(power > thermal * threshold(samples * antennas)));
         scratch.combiner.clear(antennas);
         for slope in scratch.slopes.chunks_exact(antennas) {
-            scratch.combiner.add(slope, found * (spread * antennas as f32 / scratch.slopes.len() as f32));
+            scratch.combiner.add(
+                slope,
+                found * (spread * antennas as f32 / scratch.slopes.len() as f32),
+            );
         }
         found * (noise + (loading(antennas, samples) - 1.0) * thermal) + thermal
     }

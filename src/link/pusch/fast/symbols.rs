@@ -55,22 +55,35 @@ impl<const L: usize> Columns<L> {
 
     #[inline(always)]
     pub fn complex_mean(&self, value: impl Fn(usize) -> ComplexLanes<L>) -> ComplexLanes<L> {
-        ComplexLanes { re: self.mean(|column| value(column).re), im: self.mean(|column| value(column).im) }
+        ComplexLanes {
+            re: self.mean(|column| value(column).re),
+            im: self.mean(|column| value(column).im),
+        }
     }
 
     /// The inverse DFT. Whatever the equaliser leaves uneven comes out as interference between symbols.
     #[inline(always)]
     fn despread(&self, samples: &[Combined<L>]) -> Combined<L> {
         let gain = self.complex_mean(|column| samples[column].gain);
-        let disturbance = self.mean(|column| samples[column].disturbance + (samples[column].gain - gain).power());
-        Combined::new(self.mean(|column| samples[column].expected), gain, disturbance)
+        let disturbance =
+            self.mean(|column| samples[column].disturbance + (samples[column].gain - gain).power());
+        Combined::new(
+            self.mean(|column| samples[column].expected),
+            gain,
+            disturbance,
+        )
     }
 
     /// Gives one time sample the weight that it has in the soft buffer: through the MMSE equaliser
     /// under transform precoding, and through the limit on an LLR. `amplitudes` are what interferers
     /// leave at the combiner's output, by interferer and column.
     #[inline(always)]
-    pub fn equalize(&self, demapper: &Demapper, samples: &mut [Combined<L>], amplitudes: &mut [ComplexLanes<L>]) {
+    pub fn equalize(
+        &self,
+        demapper: &Demapper,
+        samples: &mut [Combined<L>],
+        amplitudes: &mut [ComplexLanes<L>],
+    ) {
         if !self.is_precoded {
             for column in 0..self.count() {
                 let clipping = demapper.clipping(samples[column]);
@@ -93,7 +106,13 @@ impl<const L: usize> Columns<L> {
 
     /// Multiplies one column's combining weights by `factor`.
     #[inline(always)]
-    fn scale(&self, samples: &mut [Combined<L>], amplitudes: &mut [ComplexLanes<L>], column: usize, factor: Lanes<L>) {
+    fn scale(
+        &self,
+        samples: &mut [Combined<L>],
+        amplitudes: &mut [ComplexLanes<L>],
+        column: usize,
+        factor: Lanes<L>,
+    ) {
         samples[column] = samples[column].scaled(factor);
         let mut at = column;
         while at < amplitudes.len() {
@@ -144,17 +163,29 @@ impl<const L: usize> RowSum<L> {
         out: &mut Vec<Llr<L>>,
     ) {
         let levels = demapper.levels.count();
-        let outputs = if columns.is_precoded { 1 } else { columns.count() };
+        let outputs = if columns.is_precoded {
+            1
+        } else {
+            columns.count()
+        };
         let first = out.len();
         out.resize(first + outputs * levels, Llr::ZERO);
         for (column, out) in out[first..].chunks_exact_mut(levels).enumerate() {
-            let sum = if columns.is_precoded { columns.despread(&self.sums) } else { self.sums[column] };
+            let sum = if columns.is_precoded {
+                columns.despread(&self.sums)
+            } else {
+                self.sums[column]
+            };
             self.copy_shares.clear();
             if levels > 1 && row.time_samples.len() > 1 {
                 let mut independent = Lanes::splat(TINY);
                 for &copy in &row.time_samples {
                     let own = &samples[copy * columns.count()..][..columns.count()];
-                    let own = if columns.is_precoded { columns.despread(own) } else { own[column] };
+                    let own = if columns.is_precoded {
+                        columns.despread(own)
+                    } else {
+                        own[column]
+                    };
                     self.copy_shares.push(own.expected);
                     independent += own.disturbance;
                 }
@@ -165,7 +196,11 @@ impl<const L: usize> RowSum<L> {
                 }
             }
             demapper.write(
-                Symbol { sum, cumulant: self.cumulants.get(column).copied(), copy_shares: &self.copy_shares },
+                Symbol {
+                    sum,
+                    cumulant: self.cumulants.get(column).copied(),
+                    copy_shares: &self.copy_shares,
+                },
                 out,
             );
         }

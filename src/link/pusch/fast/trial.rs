@@ -19,15 +19,23 @@ pub struct Trial<'a> {
 
 impl<'a> Trial<'a> {
     pub fn new(code: &'a BlockCode, key: Key) -> Self {
-        Self { code, decoder: Decoder::default(), key: key.purpose(Purpose::Calibration), confidence: 1.0 }
+        Self {
+            code,
+            decoder: Decoder::default(),
+            key: key.purpose(Purpose::Calibration),
+            confidence: 1.0,
+        }
     }
 
     /// Whether a block decodes when each of `sent` arrives at its bit SNR.
     pub fn decodes(&mut self, sent: impl Iterator<Item = (usize, f64)>) -> bool {
         self.key = self.key.with(0);
         let (mut rng, size) = (self.key.rng(), self.code.word_bits());
-        let input: Vec<u8> = (0..self.code.input_bits()).map(|_| rng.random_range(0..2)).collect();
-        let (mut word, mut llrs, mut noise) = (vec![0; size], vec![0.0; size], vec![Complex32::ZERO; size]);
+        let input: Vec<u8> = (0..self.code.input_bits())
+            .map(|_| rng.random_range(0..2))
+            .collect();
+        let (mut word, mut llrs, mut noise) =
+            (vec![0; size], vec![0.0; size], vec![Complex32::ZERO; size]);
         self.code.encode(&input, &mut word, usize::MAX);
         Gaussians::new(self.key).fill(&mut noise, std::f32::consts::SQRT_2);
         for (position, snr) in sent {
@@ -36,16 +44,29 @@ impl<'a> Trial<'a> {
                 + 2.0 * snr.sqrt() * noise[position].re)
                 * self.confidence;
         }
-        self.decoder.decode(self.code, &llrs, &mut input.clone(), Stop::When(&|bits| bits == input))
+        self.decoder.decode(
+            self.code,
+            &llrs,
+            &mut input.clone(),
+            Stop::When(&|bits| bits == input),
+        )
     }
 }
 
 /// The level at which a share `rate` of trials fails, by stochastic approximation from `start`.
 /// `scale` is roughly the width of the waterfall.
-pub fn level_at(rate: f64, start: f64, scale: f64, trials: usize, mut decodes: impl FnMut(f64) -> bool) -> f64 {
+pub fn level_at(
+    rate: f64,
+    start: f64,
+    scale: f64,
+    trials: usize,
+    mut decodes: impl FnMut(f64) -> bool,
+) -> f64 {
     let (mut level, mut sum) = (start, 0.0);
     for trial in 0..trials {
-        let step = scale / (rate * (1.0 - rate)).sqrt() * (4.0 / (trial as f64 + 8.0).sqrt()).min(1.0) * 0.3;
+        let step = scale / (rate * (1.0 - rate)).sqrt()
+            * (4.0 / (trial as f64 + 8.0).sqrt()).min(1.0)
+            * 0.3;
         level += step * (f64::from(!decodes(level)) - rate);
         sum += if trial >= trials / 4 { level } else { 0.0 };
     }

@@ -18,9 +18,18 @@ struct Custom {
 }
 
 impl HopRule for Custom {
-    fn place(&self, at: HopContext, grant: &Grant, _: u16) -> std::result::Result<(u32, u16), HopError> {
+    fn place(
+        &self,
+        at: HopContext,
+        grant: &Grant,
+        _: u16,
+    ) -> std::result::Result<(u32, u16), HopError> {
         let hop = (at.slot / self.interval_slots % self.start_prbs.len() as u64) as usize;
-        Ok((hop as u32, (grant.start_prb + self.start_prbs[hop] + self.bwp_prbs - self.start_prbs[0]) % self.bwp_prbs))
+        Ok((
+            hop as u32,
+            (grant.start_prb + self.start_prbs[hop] + self.bwp_prbs - self.start_prbs[0])
+                % self.bwp_prbs,
+        ))
     }
 
     fn period_slots(&self) -> u64 {
@@ -35,6 +44,19 @@ impl HopRule for Custom {
 fn read(r: &mut Reader, context: &Context) -> Result<Mode> {
     let (key, bwp_prbs) = ("pusch.hopping.start_prbs", context.signalling.bwp_prbs);
     let start_prbs = r.ints(key, 0..=bwp_prbs - context.prbs)?;
-    let (start_prb, interval_slots) = (Some(start_prbs[0]), r.default(INTERVAL, 1).int(INTERVAL, 1..=1024)?);
-    Ok(Mode { start_prb, ..Mode::new(Custom { start_prbs, interval_slots, bwp_prbs }, key) })
+    let (start_prb, interval_slots) = (
+        Some(start_prbs[0]),
+        r.default(INTERVAL, 1).int(INTERVAL, 1..=1024)?,
+    );
+    Ok(Mode {
+        start_prb,
+        ..Mode::new(
+            Custom {
+                start_prbs,
+                interval_slots,
+                bwp_prbs,
+            },
+            key,
+        )
+    })
 }

@@ -19,19 +19,29 @@ use crate::scenario::reader::Reader;
 use crate::standard::Rat;
 
 /// The files of this folder.
-const FILES: &[(&[Entry], &[KeyInfo])] =
-    &[(nr::MODES, nr::KEYS), (lte::MODES, lte::KEYS), (custom::MODES, custom::KEYS), (random::MODES, random::KEYS)];
+const FILES: &[(&[Entry], &[KeyInfo])] = &[
+    (nr::MODES, nr::KEYS),
+    (lte::MODES, lte::KEYS),
+    (custom::MODES, custom::KEYS),
+    (random::MODES, random::KEYS),
+];
 
 pub const MODE: &str = "pusch.hopping.mode";
 pub const CELL_OFFSETS: &str = "pusch.hopping.cell_offsets_prbs";
 const INTERVAL: &str = "pusch.hopping.interval_slots";
 
 /// A mode's name, the technology that has it, and what reads its keys.
-type Entry = (&'static str, (Option<Rat>, fn(&mut Reader, &Context) -> Result<Mode>));
+type Entry = (
+    &'static str,
+    (Option<Rat>, fn(&mut Reader, &Context) -> Result<Mode>),
+);
 
 fn modes() -> Vec<Entry> {
     let none: Entry = ("none", (None, |_, _| Ok(Mode::new(Fixed, MODE))));
-    [none].into_iter().chain(FILES.iter().flat_map(|file| file.0).copied()).collect()
+    [none]
+        .into_iter()
+        .chain(FILES.iter().flat_map(|file| file.0).copied())
+        .collect()
 }
 
 pub fn keys() -> impl Iterator<Item = KeyInfo> {
@@ -71,14 +81,22 @@ pub struct Mode {
 
 impl Mode {
     fn new(rule: impl HopRule + 'static, key: &'static str) -> Self {
-        Self { name: None, rule: Arc::new(rule), key, bits: (0, 0), start_prb: None, offsets: None }
+        Self {
+            name: None,
+            rule: Arc::new(rule),
+            key,
+            bits: (0, 0),
+            start_prb: None,
+            offsets: None,
+        }
     }
 }
 
 /// Whether the scenario asks for any hopping.
 pub fn hops(r: &mut Reader) -> Result<bool> {
     Ok(r.has_table("pusch.hopping")
-        && r.given(MODE, |r, key| r.named(key, &modes()))?.is_none_or(|(name, _)| name != "none"))
+        && r.given(MODE, |r, key| r.named(key, &modes()))?
+            .is_none_or(|(name, _)| name != "none"))
 }
 
 pub fn read(r: &mut Reader, context: &Context) -> Result<Mode> {
@@ -86,20 +104,40 @@ pub fn read(r: &mut Reader, context: &Context) -> Result<Mode> {
         return Ok(Mode::new(Fixed, MODE));
     }
     if context.signalling.is_random_access() && context.carrier.rat == Rat::Nr {
-        r.default(MODE, if context.timing.repetitions() > 1 { "inter-slot" } else { "intra-slot" });
+        r.default(
+            MODE,
+            if context.timing.repetitions() > 1 {
+                "inter-slot"
+            } else {
+                "intra-slot"
+            },
+        );
     }
     let (name, (rat, read)) = r.named(MODE, &modes())?;
-    let own = modes().into_iter().filter(|(_, (rat, _))| *rat == Some(context.carrier.rat)).map(|mode| mode.0);
-    let help = format!("this carrier has {}; or change carrier.rat", crate::scenario::reader::list(own));
+    let own = modes()
+        .into_iter()
+        .filter(|(_, (rat, _))| *rat == Some(context.carrier.rat))
+        .map(|mode| mode.0);
+    let help = format!(
+        "this carrier has {}; or change carrier.rat",
+        crate::scenario::reader::list(own)
+    );
     r.require(
         rat.is_none_or(|rat| rat == context.carrier.rat),
         MODE,
         "belongs to the other technology (TS 38.214 §6.3, TS 36.213 §8.4)",
         help,
     )?;
-    let mode = Mode { name: Some(name), ..read(r, context)? };
+    let mode = Mode {
+        name: Some(name),
+        ..read(r, context)?
+    };
     if !mode.rule.is_standard() {
-        r.depart_on_purpose(Rule::HoppingMode(context.carrier.rat), MODE, "is not one of the standard's modes");
+        r.depart_on_purpose(
+            Rule::HoppingMode(context.carrier.rat),
+            MODE,
+            "is not one of the standard's modes",
+        );
     }
     Ok(mode)
 }

@@ -24,7 +24,11 @@ pub const KEYS: &[KeyInfo] = &[
     key("pusch.hopping.offsets_prbs", "", OFFSETS),
     key(CELL_OFFSETS, "", OFFSETS),
     key("pusch.hopping.bits", "", only("NR Msg3 and MsgA")),
-    key(INTERVAL, "", only("the modes inter-slot, custom and random")),
+    key(
+        INTERVAL,
+        "",
+        only("the modes inter-slot, custom and random"),
+    ),
 ];
 
 fn is_type_b(context: &Context) -> bool {
@@ -62,9 +66,14 @@ fn inter_slot(r: &mut Reader, context: &Context) -> Result<Mode> {
         "cannot go with a Msg3 or MsgA of one slot (TS 38.213 §8.3, §8.1A)",
         "the nearest legal mode is \"intra-slot\"",
     )?;
-    let allowed: &[u64] =
-        if context.carrier.frame.is_tdd() { &[2, 4, 5, 10, 20] } else { &[2, 4, 5, 6, 8, 10, 12, 14, 16, 20] };
-    let interval = r.given(INTERVAL, |r, key| r.one_of(key, allowed, "TS 38.331, pusch-FrequencyHoppingInterval"))?;
+    let allowed: &[u64] = if context.carrier.frame.is_tdd() {
+        &[2, 4, 5, 10, 20]
+    } else {
+        &[2, 4, 5, 6, 8, 10, 12, 14, 16, 20]
+    };
+    let interval = r.given(INTERVAL, |r, key| {
+        r.one_of(key, allowed, "TS 38.331, pusch-FrequencyHoppingInterval")
+    })?;
     let interval_slots = match (context.bundling, interval) {
         (Some(window), _) => interval.or(window).ok_or_else(|| {
             r.refuse(
@@ -74,7 +83,10 @@ fn inter_slot(r: &mut Reader, context: &Context) -> Result<Mode> {
             )
         })?,
         (None, Some(_)) if context.signalling.is_random_access() => {
-            r.warn(INTERVAL, "does not apply to Msg3, which hops in every slot (TS 38.214 §6.3.1)");
+            r.warn(
+                INTERVAL,
+                "does not apply to Msg3, which hops in every slot (TS 38.214 §6.3.1)",
+            );
             1
         }
         (None, Some(_)) => {
@@ -87,9 +99,19 @@ fn inter_slot(r: &mut Reader, context: &Context) -> Result<Mode> {
         (None, None) => 1,
     };
     if let (Some(_), Some(slots)) = (context.bundling, interval) {
-        r.fact(SIGNALLED, format!("pusch-FrequencyHoppingInterval = s{slots}"));
+        r.fact(
+            SIGNALLED,
+            format!("pusch-FrequencyHoppingInterval = s{slots}"),
+        );
     }
-    offsets(r, context, Counter::InterSlot { interval_slots, slots_per_frame: context.carrier.frame.slots_per_frame() })
+    offsets(
+        r,
+        context,
+        Counter::InterSlot {
+            interval_slots,
+            slots_per_frame: context.carrier.frame.slots_per_frame(),
+        },
+    )
 }
 
 fn inter_repetition(r: &mut Reader, context: &Context) -> Result<Mode> {
@@ -113,7 +135,11 @@ fn offsets(r: &mut Reader, context: &Context, counter: Counter) -> Result<Mode> 
     let by_size = dci::hop_bits(bwp_prbs);
     if signalling.is_random_access() {
         let key = "pusch.hopping.bits";
-        let legal = if by_size == 1 { "\"0\" or \"1\"" } else { "\"00\", \"01\" or \"10\"" };
+        let legal = if by_size == 1 {
+            "\"0\" or \"1\""
+        } else {
+            "\"00\", \"01\" or \"10\""
+        };
         r.require(
             r.has(key),
             key,
@@ -121,8 +147,12 @@ fn offsets(r: &mut Reader, context: &Context, counter: Counter) -> Result<Mode> 
             format!("give bits = {legal} in place of an offset"),
         )?;
         let bits = r.bits(key)?;
-        let value = bits.iter().take(2).fold(0, |value, &bit| 2 * value + u32::from(bit));
-        let offset = dci::random_access_offset(bwp_prbs, value).filter(|_| bits.len() == by_size as usize);
+        let value = bits
+            .iter()
+            .take(2)
+            .fold(0, |value, &bit| 2 * value + u32::from(bit));
+        let offset =
+            dci::random_access_offset(bwp_prbs, value).filter(|_| bits.len() == by_size as usize);
         let offset = offset.ok_or_else(|| {
             r.refuse(
                 key,
@@ -130,19 +160,41 @@ fn offsets(r: &mut Reader, context: &Context, counter: Counter) -> Result<Mode> 
                 format!("the legal values are {legal}"),
             )
         })?;
-        let on = if signalling.kind == Kind::Msg3 { "1" } else { "enabled" };
+        let on = if signalling.kind == Kind::Msg3 {
+            "1"
+        } else {
+            "enabled"
+        };
         r.fact(SIGNALLED, format!("{mode} = {on}"));
-        r.fact(SIGNALLED, format!("{offset_name} = {value:00$b}", by_size as usize));
+        r.fact(
+            SIGNALLED,
+            format!("{offset_name} = {value:00$b}", by_size as usize),
+        );
         return Ok(Mode {
             bits: (by_size, value),
-            ..Mode::new(OffsetHopping { counter, offsets: vec![offset], bwp_prbs }, key)
+            ..Mode::new(
+                OffsetHopping {
+                    counter,
+                    offsets: vec![offset],
+                    bwp_prbs,
+                },
+                key,
+            )
         });
     }
     let (key, offsets) = if r.has("pusch.hopping.offsets_prbs") {
-        ("pusch.hopping.offsets_prbs", r.ints("pusch.hopping.offsets_prbs", 1..=274)?)
+        (
+            "pusch.hopping.offsets_prbs",
+            r.ints("pusch.hopping.offsets_prbs", 1..=274)?,
+        )
     } else if r.has(CELL_OFFSETS) {
         let offsets = r.ints(CELL_OFFSETS, 1..=274)?;
-        r.require(r.has_table("network"), CELL_OFFSETS, "needs [network]", "give offset_prbs")?;
+        r.require(
+            r.has_table("network"),
+            CELL_OFFSETS,
+            "needs [network]",
+            "give offset_prbs",
+        )?;
         (CELL_OFFSETS, vec![offsets[context.cell.0 % offsets.len()]])
     } else {
         let key = "pusch.hopping.offset_prbs";
@@ -150,9 +202,15 @@ fn offsets(r: &mut Reader, context: &Context, counter: Counter) -> Result<Mode> 
             r.has(key),
             key,
             "is missing",
-            format!("give the distance between the hops, for example {}", (bwp_prbs / 2).max(1)),
+            format!(
+                "give the distance between the hops, for example {}",
+                (bwp_prbs / 2).max(1)
+            ),
         )?;
-        (key, vec![r.int_by(key, 1..=274, "TS 38.331, frequencyHoppingOffsetLists")?])
+        (
+            key,
+            vec![r.int_by(key, 1..=274, "TS 38.331, frequencyHoppingOffsetLists")?],
+        )
     };
     r.require(
         offsets.len() <= 4,
@@ -169,16 +227,39 @@ fn offsets(r: &mut Reader, context: &Context, counter: Counter) -> Result<Mode> 
     if offsets.len() > 2 && by_size == 1 {
         let reason = "has more than the 2 entries that a grant can choose from below 50 PRBs";
         let help = "keep 2 of them";
-        r.require(signalling.dci.is_none(), key, format!("{reason} ({})", Rule::OffsetList.clause()), help)?;
+        r.require(
+            signalling.dci.is_none(),
+            key,
+            format!("{reason} ({})", Rule::OffsetList.clause()),
+            help,
+        )?;
         r.depart(Rule::OffsetList, key, reason, help);
     }
     // TS 38.212 §7.3.1.1 goes by the list's length; one offset stands for a list of the usual length.
-    let bits = if offsets.len() == 1 { by_size } else { offsets.len().next_power_of_two().ilog2() };
+    let bits = if offsets.len() == 1 {
+        by_size
+    } else {
+        offsets.len().next_power_of_two().ilog2()
+    };
     r.fact(SIGNALLED, format!("{mode} = {name}"));
-    r.fact(SIGNALLED, format!("{offset_name} = {}", crate::scenario::reader::list(&offsets)));
+    r.fact(
+        SIGNALLED,
+        format!(
+            "{offset_name} = {}",
+            crate::scenario::reader::list(&offsets)
+        ),
+    );
     if signalling.kind != Kind::ConfiguredType1 {
         r.fact(SIGNALLED, "the DCI's frequency hopping flag = 1");
     }
-    let rule = OffsetHopping { counter, offsets, bwp_prbs };
-    Ok(Mode { bits: (bits, 0), offsets: Some(rule.clone()), ..Mode::new(rule, key) })
+    let rule = OffsetHopping {
+        counter,
+        offsets,
+        bwp_prbs,
+    };
+    Ok(Mode {
+        bits: (bits, 0),
+        offsets: Some(rule.clone()),
+        ..Mode::new(rule, key)
+    })
 }

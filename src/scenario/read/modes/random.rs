@@ -18,7 +18,12 @@ struct Random {
 }
 
 impl HopRule for Random {
-    fn place(&self, at: HopContext, grant: &Grant, prbs: u16) -> std::result::Result<(u32, u16), HopError> {
+    fn place(
+        &self,
+        at: HopContext,
+        grant: &Grant,
+        prbs: u16,
+    ) -> std::result::Result<(u32, u16), HopError> {
         let (hop, positions) = (at.slot / self.interval_slots, self.bwp_prbs - prbs + 1);
         let shift = Key::new(grant.draw).with(hop).below(usize::from(positions)) as u16;
         Ok((hop as u32, (grant.start_prb + shift) % positions))

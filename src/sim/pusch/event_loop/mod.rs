@@ -73,7 +73,10 @@ struct Busy {
 impl Busy {
     fn during(&self, slots: &Range<u64>) -> bool {
         slots.start < self.until
-            || self.retransmissions.iter().any(|other| other.end > slots.start && slots.end > other.start)
+            || self
+                .retransmissions
+                .iter()
+                .any(|other| other.end > slots.start && slots.end > other.start)
     }
 
     fn add(&mut self, now: u64, slots: Range<u64>, attempt: u8) {
@@ -149,13 +152,19 @@ impl<'a, E: Engine> EventLoop<'a, E> {
         Self {
             prepared,
             engine: E::default(),
-            paths: Paths::new(&prepared.fadings, &prepared.settings.carrier.frame, channel_bytes),
+            paths: Paths::new(
+                &prepared.fadings,
+                &prepared.settings.carrier.frame,
+                channel_bytes,
+            ),
             sim_drop: SimDrop::default(),
             now: 0,
             event_queue: EventQueue::default(),
             deployment: Deployment::default(),
             ues: Vec::new(),
-            cells: (0..prepared.settings.cells()).map(|_| Cell::default()).collect(),
+            cells: (0..prepared.settings.cells())
+                .map(|_| Cell::default())
+                .collect(),
             round: grants::Round::new(prepared.populations.len()),
             listening: sounding::Listening::default(),
             blocks: Pool::default(),
@@ -168,12 +177,18 @@ impl<'a, E: Engine> EventLoop<'a, E> {
     }
 
     /// `prepare` may draw the first UE's path itself.
-    pub fn run(&mut self, sim_drop: SimDrop, tally: &mut Tally, prepare: impl FnOnce(&mut Paths, Path)) {
+    pub fn run(
+        &mut self,
+        sim_drop: SimDrop,
+        tally: &mut Tally,
+        prepare: impl FnOnce(&mut Paths, Path),
+    ) {
         self.begin(sim_drop, tally);
         prepare(&mut self.paths, self.ues[0].path(self.sim_drop.key, 0));
         let mut subjects = Vec::new();
         while let Some((slot, event)) = self.event_queue.take(&mut subjects) {
-            if slot >= self.sim_drop.measured.end && self.unfinished == 0 && event != Event::Census {
+            if slot >= self.sim_drop.measured.end && self.unfinished == 0 && event != Event::Census
+            {
                 break;
             }
             self.now = slot;
@@ -199,10 +214,19 @@ impl<'a, E: Engine> EventLoop<'a, E> {
         self.ues.clear();
         self.blocks.clear();
         self.air.clear();
-        self.paths.clear(settings.network.as_ref().map(|_| key.purpose(Purpose::Fading)));
+        self.paths.clear(
+            settings
+                .network
+                .as_ref()
+                .map(|_| key.purpose(Purpose::Fading)),
+        );
         self.paths.begin_at(self.sim_drop.fading_slot);
-        let groups = settings.groups.iter().map(|group| (&group.users, group.pusch.format.shape.len()));
-        self.deployment.place(settings, groups, key, self.sim_drop.snr);
+        let groups = settings
+            .groups
+            .iter()
+            .map(|group| (&group.users, group.pusch.format.shape.len()));
+        self.deployment
+            .place(settings, groups, key, self.sim_drop.snr);
         let (mut next_prbs, symbol_seconds) = (Vec::new(), settings.carrier.frame.symbol_seconds());
         for (number, cell) in self.cells.iter_mut().enumerate() {
             cell.waiting.clear();
@@ -210,7 +234,11 @@ impl<'a, E: Engine> EventLoop<'a, E> {
             cell.standing.reset(self.now);
             cell.grants_due = false;
             // Cells that all filled the band from the bottom would collide far more than by chance.
-            let band = if settings.cells() > 1 { usize::from(settings.carrier.prbs) << 16 } else { 1 };
+            let band = if settings.cells() > 1 {
+                usize::from(settings.carrier.prbs) << 16
+            } else {
+                1
+            };
             next_prbs.push(key.purpose(Purpose::Home).with(number as u64).below(band));
         }
         for (index, group) in settings.groups.iter().enumerate() {
@@ -231,7 +259,11 @@ impl<'a, E: Engine> EventLoop<'a, E> {
                     account: queue_stats::Account::new(source.clone()),
                     source,
                     blocks_begun: 0,
-                    free_processes: if self.sim_drop.stop_and_wait { 1 } else { group.pusch.hopping.harq.processes },
+                    free_processes: if self.sim_drop.stop_and_wait {
+                        1
+                    } else {
+                        group.pusch.hopping.harq.processes
+                    },
                     home: next_prbs[cell].div_ceil(prbs),
                     snr: self.deployment.ues[ue].snr,
                     busy: Busy::default(),
@@ -248,27 +280,46 @@ impl<'a, E: Engine> EventLoop<'a, E> {
             }
         }
         // A scheduler would fill the gaps between occasions, and counts what it cannot.
-        if settings.groups.iter().all(|group| !group.access.is_scheduled()) {
+        if settings
+            .groups
+            .iter()
+            .all(|group| !group.access.is_scheduled())
+        {
             let cells = self.cells.iter().filter(|cell| !cell.standing.is_empty());
-            let each: f64 =
-                cells.map(|cell| cell.standing.unusable(&settings.groups, &settings.carrier, self.now)).sum();
-            tally.sheets[0][Count::UnusablePrbSymbols] +=
-                (each * (self.sim_drop.measured.end - self.sim_drop.measured.start) as f64).round() as u64;
+            let each: f64 = cells
+                .map(|cell| {
+                    cell.standing
+                        .unusable(&settings.groups, &settings.carrier, self.now)
+                })
+                .sum();
+            tally.sheets[0][Count::UnusablePrbSymbols] += (each
+                * (self.sim_drop.measured.end - self.sim_drop.measured.start) as f64)
+                .round() as u64;
         }
         self.hand_out_srs();
         if !self.sim_drop.stop_and_wait {
-            self.event_queue.add(self.sim_drop.measured.start, Event::Census, 0);
-            self.event_queue.add(self.sim_drop.measured.end, Event::Census, 0);
+            self.event_queue
+                .add(self.sim_drop.measured.start, Event::Census, 0);
+            self.event_queue
+                .add(self.sim_drop.measured.end, Event::Census, 0);
         }
     }
 
     /// Gives their occasions to a group's UEs, the last from `first` on.
     fn configure(&mut self, group: usize, sharing: usize, first: usize) {
         let (settings, key) = (self.prepared.settings, self.sim_drop.key);
-        let template = Grant { slot: self.now, draw: key.purpose(Purpose::Grant).bits(), ..Grant::default() };
+        let template = Grant {
+            slot: self.now,
+            draw: key.purpose(Purpose::Grant).bits(),
+            ..Grant::default()
+        };
         for (cell, Cell { standing, .. }) in self.cells.iter_mut().enumerate() {
             let ues = Vec::from_iter(self.ues[first..].iter_mut().filter(|ue| ue.cell == cell));
-            let order = (settings.cells() > 1).then(|| key.purpose(Purpose::Home).with(cell as u64).with(group as u64));
+            let order = (settings.cells() > 1).then(|| {
+                key.purpose(Purpose::Home)
+                    .with(cell as u64)
+                    .with(group as u64)
+            });
             let members = Members {
                 group: (group, &settings.groups[group]),
                 cell,
@@ -277,7 +328,10 @@ impl<'a, E: Engine> EventLoop<'a, E> {
                 sharing,
                 order,
             };
-            let template = Grant { draw: template.draw.wrapping_add(cell as u64), ..template };
+            let template = Grant {
+                draw: template.draw.wrapping_add(cell as u64),
+                ..template
+            };
             ues.into_iter()
                 .zip(standing.assign(&members, template))
                 .for_each(|(ue, occasion)| ue.occasion = Some(occasion));
@@ -291,6 +345,10 @@ impl<'a, E: Engine> EventLoop<'a, E> {
     /// A network's UEs are others in each drop, so their own figures are kept for the first.
     fn recorder<'t>(&self, tally: &'t mut Tally, ue: usize) -> Recorder<'t> {
         let kept = self.sim_drop.first || self.prepared.settings.network.is_none();
-        Recorder { tally, group: self.ues[ue].group, ue: kept.then_some(ue) }
+        Recorder {
+            tally,
+            group: self.ues[ue].group,
+            ue: kept.then_some(ue),
+        }
     }
 }

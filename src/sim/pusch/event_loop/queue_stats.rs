@@ -29,19 +29,34 @@ pub struct Account {
 
 impl Account {
     pub fn new(arrivals: Source) -> Self {
-        Self { arrivals, queued: 0, packets: 0, missed: 0, bits: 0, packet_rates: 0.0 }
+        Self {
+            arrivals,
+            queued: 0,
+            packets: 0,
+            missed: 0,
+            bits: 0,
+            packet_rates: 0.0,
+        }
     }
 }
 
 impl<E: Engine> EventLoop<'_, E> {
     /// The last symbol by which a packet must have arrived to be older than `seconds` now.
     fn older_than(&self, seconds: f64) -> Option<u64> {
-        first_symbol(self.now).checked_sub(self.prepared.settings.carrier.frame.symbols_within(seconds) + 1)
+        first_symbol(self.now)
+            .checked_sub(self.prepared.settings.carrier.frame.symbols_within(seconds) + 1)
     }
 
     /// Throws away the packets that have waited too long.
     pub(super) fn discard(&mut self, ue: usize, counted: bool, tally: &mut Tally) {
-        let Some(symbol) = self.group(ue).service.discard.and_then(|seconds| self.older_than(seconds)) else { return };
+        let Some(symbol) = self
+            .group(ue)
+            .service
+            .discard
+            .and_then(|seconds| self.older_than(seconds))
+        else {
+            return;
+        };
         let count = self.ues[ue].source.pop_until(symbol) * u64::from(counted);
         self.ues[ue].account.packets += count;
         self.ues[ue].account.missed += count;
@@ -49,7 +64,10 @@ impl<E: Engine> EventLoop<'_, E> {
     }
 
     pub(super) fn take_census(&mut self, tally: &mut Tally) {
-        let (closing, symbol) = (self.now == self.sim_drop.measured.end, first_symbol(self.now));
+        let (closing, symbol) = (
+            self.now == self.sim_drop.measured.end,
+            first_symbol(self.now),
+        );
         // By cell and group, the queues that grew less those that shrank.
         let mut balances = vec![0_i64; self.cells.len() * tally.groups];
         let groups = tally.groups;
@@ -59,10 +77,14 @@ impl<E: Engine> EventLoop<'_, E> {
             }
             self.discard(ue, closing, tally);
             let (mut queue, mut recorder) = (self.ues[ue].source.clone(), self.recorder(tally, ue));
-            let overdue = self.older_than(self.group(ue).service.max_delay).map_or(0, |symbol| queue.pop_until(symbol));
+            let overdue = self
+                .older_than(self.group(ue).service.max_delay)
+                .map_or(0, |symbol| queue.pop_until(symbol));
             let (queued, account) = (overdue + queue.pop_until(symbol), &mut self.ues[ue].account);
-            let (arrived, before) =
-                (account.arrivals.pop_until(symbol), std::mem::replace(&mut account.queued, queued));
+            let (arrived, before) = (
+                account.arrivals.pop_until(symbol),
+                std::mem::replace(&mut account.queued, queued),
+            );
             if closing {
                 account.packets += overdue;
                 account.missed += overdue;
@@ -72,10 +94,26 @@ impl<E: Engine> EventLoop<'_, E> {
                 let change = queued.abs_diff(before);
                 if change >= CLEAR_CHANGE {
                     let grew = queued > before;
-                    let runaway = change as f64 > RUNAWAY_DEVIATIONS * (2.0 * arrived as f64).sqrt();
-                    recorder.add(if grew { Count::QueuesGrown } else { Count::QueuesShrunk }, 1);
-                    recorder.add(if grew { Count::QueuesRunAway } else { Count::QueuesDrained }, u64::from(runaway));
-                    balances[self.ues[ue].cell * groups + recorder.group] += if grew { 1 } else { -1 };
+                    let runaway =
+                        change as f64 > RUNAWAY_DEVIATIONS * (2.0 * arrived as f64).sqrt();
+                    recorder.add(
+                        if grew {
+                            Count::QueuesGrown
+                        } else {
+                            Count::QueuesShrunk
+                        },
+                        1,
+                    );
+                    recorder.add(
+                        if grew {
+                            Count::QueuesRunAway
+                        } else {
+                            Count::QueuesDrained
+                        },
+                        u64::from(runaway),
+                    );
+                    balances[self.ues[ue].cell * groups + recorder.group] +=
+                        if grew { 1 } else { -1 };
                 }
             }
         }
@@ -98,7 +136,16 @@ impl<E: Engine> EventLoop<'_, E> {
             rises.empty_into(sheet, Spread::Interference);
         }
         for (ue, placed) in self.deployment.ues.iter().enumerate() {
-            let (Account { packets, missed, bits, packet_rates, .. }, group) = (&self.ues[ue].account, self.group(ue));
+            let (
+                Account {
+                    packets,
+                    missed,
+                    bits,
+                    packet_rates,
+                    ..
+                },
+                group,
+            ) = (&self.ues[ue].account, self.group(ue));
             let mut recorder = self.recorder(tally, ue);
             recorder.slots(slots.end - slots.start);
             // A UE without packets has no claim, but one with a full buffer always has.
@@ -106,10 +153,16 @@ impl<E: Engine> EventLoop<'_, E> {
             recorder.add(Count::UesJudged, u64::from(judged));
             recorder.add(
                 Count::UesSatisfied,
-                u64::from(*packets > 0 && *missed as f64 <= group.service.max_loss * *packets as f64),
+                u64::from(
+                    *packets > 0 && *missed as f64 <= group.service.max_loss * *packets as f64,
+                ),
             );
             let rate = *bits as f64 / ((slots.end - slots.start) as f64 * frame.slot_seconds());
-            recorder.tally.sheets[placed.group].record(Spread::Throughput, coarse(rate.round() as u64), 1);
+            recorder.tally.sheets[placed.group].record(
+                Spread::Throughput,
+                coarse(rate.round() as u64),
+                1,
+            );
             if group.traffic != Traffic::FullBuffer && *packets > 0 {
                 // 3GPP's user-perceived throughput, in which a packet that never arrives counts as 0.
                 let rates_bps = packet_rates / frame.symbol_seconds();
@@ -123,7 +176,8 @@ impl<E: Engine> EventLoop<'_, E> {
             if settings.network.is_some() {
                 recorder.decibels(Spread::CouplingLoss, placed.loss_db);
                 recorder.decibels(Spread::Power, placed.power_dbm);
-                let (spot, hundredths) = (&placed.spot, |value: f64| (100.0 * value).round() as i64);
+                let (spot, hundredths) =
+                    (&placed.spot, |value: f64| (100.0 * value).round() as i64);
                 for (own, value) in [
                     (UeCount::Cell, placed.cell as i64),
                     (UeCount::Indoor, i64::from(spot.indoor_m.is_some())),

@@ -20,14 +20,29 @@ impl<E: Engine> EventLoop<'_, E> {
     /// At the end of a transmission's last slot, everyone that it can meet is on the air.
     pub(super) fn receive(&mut self, number: usize, tally: &mut Tally) {
         let id = self.air.transmissions[number].block;
-        let HarqProcess { ue, grant, measured, expected_snr, .. } = self.blocks[id];
-        let (pusch, policy) = (&self.group(ue).pusch.hopping, self.group(ue).access.policy());
-        let (last, reported) = (grant.attempt + 1 == pusch.harq.transmissions, grant.attempt == 0 && policy.measures());
+        let HarqProcess {
+            ue,
+            grant,
+            measured,
+            expected_snr,
+            ..
+        } = self.blocks[id];
+        let (pusch, policy) = (
+            &self.group(ue).pusch.hopping,
+            self.group(ue).access.policy(),
+        );
+        let (last, reported) = (
+            grant.attempt + 1 == pusch.harq.transmissions,
+            grant.attempt == 0 && policy.measures(),
+        );
         let traced = self.sim_drop.first
-            && self.now.wrapping_sub(self.sim_drop.measured.start) < self.prepared.settings.run.trace_slots;
+            && self.now.wrapping_sub(self.sim_drop.measured.start)
+                < self.prepared.settings.run.trace_slots;
         // An uncounted block's last attempt has no effect on anything.
         let outcome = (measured || !last || reported || traced).then(|| self.decode(number, last));
-        let (decoded, sinr) = outcome.map_or((false, 1.0), |outcome| (outcome.decoded, sinr_of(outcome.mean_capacity)));
+        let (decoded, sinr) = outcome.map_or((false, 1.0), |outcome| {
+            (outcome.decoded, sinr_of(outcome.mean_capacity))
+        });
         self.blocks[id].finished = decoded || last;
         if reported {
             self.ues[ue].adaptation.report(Report {
@@ -42,7 +57,10 @@ impl<E: Engine> EventLoop<'_, E> {
         if measured {
             self.count(number, sinr, tally);
             if decoded || last {
-                let end = self.air.transmissions[number].segments.last().map(|last| last.ends());
+                let end = self.air.transmissions[number]
+                    .segments
+                    .last()
+                    .map(|last| last.ends());
                 self.finish(id, end.filter(|_| decoded), tally);
             }
         }
@@ -63,7 +81,10 @@ impl<E: Engine> EventLoop<'_, E> {
         let listener = Listener {
             cell,
             comb: group.pusch.format.pilots.comb(own.sender.port),
-            lump_below: settings.network.as_ref().map_or(0.0, |network| network.lump_pusch_below),
+            lump_below: settings
+                .network
+                .as_ref()
+                .map_or(0.0, |network| network.lump_pusch_below),
             // IRC takes out the strongest interferers, which lays bare the next.
             rounds: match settings.receiver.combining {
                 _ if settings.cells() == 1 => 0,
@@ -75,7 +96,11 @@ impl<E: Engine> EventLoop<'_, E> {
         let arrival = |number: usize, snr: f32| {
             let transmission = &self.air.transmissions[number];
             let population = &self.prepared.populations[self.ues[transmission.ue].group];
-            let (segments, sender, block) = (&transmission.segments[..], transmission.sender, transmission.key);
+            let (segments, sender, block) = (
+                &transmission.segments[..],
+                transmission.sender,
+                transmission.key,
+            );
             Arrival {
                 transmission: Transmission {
                     link: &population.link,
@@ -90,8 +115,16 @@ impl<E: Engine> EventLoop<'_, E> {
             }
         };
         let mut others = recycle(spare);
-        others.extend(self.encounter.others.iter().map(|&(other, snr)| arrival(other as usize, snr)));
-        let (wanted, block) = (arrival(number, self.ues[own.ue].snr), &mut self.blocks[own.block]);
+        others.extend(
+            self.encounter
+                .others
+                .iter()
+                .map(|&(other, snr)| arrival(other as usize, snr)),
+        );
+        let (wanted, block) = (
+            arrival(number, self.ues[own.ue].snr),
+            &mut self.blocks[own.block],
+        );
         let reception = Reception {
             wanted,
             others: &others,
@@ -99,7 +132,9 @@ impl<E: Engine> EventLoop<'_, E> {
             attempt: block.grant.attempt,
             last,
         };
-        let outcome = self.engine.receive(&reception, &mut self.paths, &mut block.soft);
+        let outcome = self
+            .engine
+            .receive(&reception, &mut self.paths, &mut block.soft);
         self.arrivals = recycle(others);
         outcome
     }
@@ -107,13 +142,26 @@ impl<E: Engine> EventLoop<'_, E> {
     /// Counts one attempt of a measured block.
     fn count(&mut self, number: usize, sinr: f32, tally: &mut Tally) {
         let transmission = &self.air.transmissions[number];
-        let (mut recorder, segments) = (self.recorder(tally, transmission.ue), &transmission.segments);
-        let (pusch, block) = (&self.group(transmission.ue).pusch.hopping, &mut self.blocks[transmission.block]);
+        let (mut recorder, segments) = (
+            self.recorder(tally, transmission.ue),
+            &transmission.segments,
+        );
+        let (pusch, block) = (
+            &self.group(transmission.ue).pusch.hopping,
+            &mut self.blocks[transmission.block],
+        );
         recorder.sent(segments, block.grant.attempt, 1);
         recorder.landed(&self.prepared.reserved, segments, self.sim_drop.key, 1);
         let earlier = block.met.len();
-        for (kind, collisions) in [(OWN, &self.encounter.own), (NEIGHBOURS, &self.encounter.neighbours)] {
-            let again = earlier > 0 && collisions.met.iter().any(|(_, ue, _)| block.met[..earlier].contains(ue));
+        for (kind, collisions) in [
+            (OWN, &self.encounter.own),
+            (NEIGHBOURS, &self.encounter.neighbours),
+        ] {
+            let again = earlier > 0
+                && collisions
+                    .met
+                    .iter()
+                    .any(|(_, ue, _)| block.met[..earlier].contains(ue));
             recorder.met(kind, segments, collisions, again);
             if !block.finished {
                 block.met.extend(collisions.met.iter().map(|(_, ue, _)| ue));
@@ -131,9 +179,20 @@ impl<E: Engine> EventLoop<'_, E> {
 
     /// Counts a measured block that was delivered by the symbol `end`, or lost.
     pub(super) fn finish(&mut self, id: usize, end: Option<u64>, tally: &mut Tally) {
-        let HarqProcess { ue, arrival, mcs_rank, .. } = self.blocks[id];
-        let (mut recorder, population) = (self.recorder(tally, ue), &self.prepared.populations[self.ues[ue].group]);
-        let (account, bits) = (&mut self.ues[ue].account, population.coding(mcs_rank).code.tbs);
+        let HarqProcess {
+            ue,
+            arrival,
+            mcs_rank,
+            ..
+        } = self.blocks[id];
+        let (mut recorder, population) = (
+            self.recorder(tally, ue),
+            &self.prepared.populations[self.ues[ue].group],
+        );
+        let (account, bits) = (
+            &mut self.ues[ue].account,
+            population.coding(mcs_rank).code.tbs,
+        );
         match end {
             Some(end) => recorder.delivered(bits, end - arrival, 1),
             None => recorder.lost(1),
@@ -141,7 +200,8 @@ impl<E: Engine> EventLoop<'_, E> {
         account.packets += 1;
         account.bits += end.map_or(0, |_| bits as u64);
         account.packet_rates += end.map_or(0.0, |end| bits as f64 / (end - arrival) as f64);
-        account.missed += u64::from(end.is_none_or(|end| end - arrival > population.allowed_symbols));
+        account.missed +=
+            u64::from(end.is_none_or(|end| end - arrival > population.allowed_symbols));
         self.unfinished -= 1;
     }
 
@@ -149,11 +209,15 @@ impl<E: Engine> EventLoop<'_, E> {
     fn trace(&self, number: usize, decoded: bool, tally: &mut Tally) {
         let transmission = &self.air.transmissions[number];
         let (ue, block) = (&self.ues[transmission.ue], &self.blocks[transmission.block]);
-        let tbs = self.prepared.populations[ue.group].coding(block.mcs_rank).code.tbs;
+        let tbs = self.prepared.populations[ue.group]
+            .coding(block.mcs_rank)
+            .code
+            .tbs;
         for (index, segment) in transmission.segments.iter().enumerate() {
             let strongest = |collisions: &Collisions| {
                 let met = collisions.met.iter().filter(|met| met.0 as usize == index);
-                met.max_by(|a, b| a.2.total_cmp(&b.2)).map_or(-1, |met| met.1.into())
+                met.max_by(|a, b| a.2.total_cmp(&b.2))
+                    .map_or(-1, |met| met.1.into())
             };
             tally.trace.extend(segment.prbs.runs().map(|run| {
                 [

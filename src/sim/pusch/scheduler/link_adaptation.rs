@@ -19,12 +19,20 @@ pub const SETTLING_BLOCKS: f64 = 40.0;
 
 /// exp(x), roughly.
 pub fn exp(x: f32) -> f32 {
-    if x <= 0.0 { exp_negative(x) } else { 1.0 / exp_negative(-x) }
+    if x <= 0.0 {
+        exp_negative(x)
+    } else {
+        1.0 / exp_negative(-x)
+    }
 }
 
 /// The SINR at which ln(1 + SINR) is `mean_capacity`.
 pub fn sinr_of(mean_capacity: f32) -> f32 {
-    if mean_capacity < 0.1 { (mean_capacity * (1.0 + 0.5 * mean_capacity)).max(1e-8) } else { exp(mean_capacity) - 1.0 }
+    if mean_capacity < 0.1 {
+        (mean_capacity * (1.0 + 0.5 * mean_capacity)).max(1e-8)
+    } else {
+        exp(mean_capacity) - 1.0
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -58,9 +66,19 @@ impl Olla {
         while let Some(report) = self.reports.pop_front_if(|report| report.slot <= now) {
             self.count += 1.0;
             self.correction += (ln(report.ratio) - self.correction) * NEWEST.max(1.0 / self.count);
-            let (step, target) = (STEP_DB.max(16.0 / (self.count + 8.0)), first_bler.unwrap_or(0.0));
-            self.margin_db += if report.decoded { step * target / (1.0 - target) } else { -step };
-            self.margin_db = self.margin_db.clamp(MARGINS_DB.0 - FIRST_MARGIN_DB, MARGINS_DB.1 - FIRST_MARGIN_DB);
+            let (step, target) = (
+                STEP_DB.max(16.0 / (self.count + 8.0)),
+                first_bler.unwrap_or(0.0),
+            );
+            self.margin_db += if report.decoded {
+                step * target / (1.0 - target)
+            } else {
+                -step
+            };
+            self.margin_db = self.margin_db.clamp(
+                MARGINS_DB.0 - FIRST_MARGIN_DB,
+                MARGINS_DB.1 - FIRST_MARGIN_DB,
+            );
         }
     }
 
@@ -73,7 +91,8 @@ impl Olla {
     pub fn mcs_rank(&self, mcs_set: &[Coding], elements: f32, snr: f32) -> Option<usize> {
         let sinr = snr * exp(self.correction + (FIRST_MARGIN_DB + self.margin_db) / DB);
         let bits = elements * ln(1.0 + sinr) * std::f32::consts::LOG2_E;
-        let fitting = mcs_set.partition_point(|coding| coding.code.information_bits() as f32 <= bits);
+        let fitting =
+            mcs_set.partition_point(|coding| coding.code.information_bits() as f32 <= bits);
         (self.count > 0.0 && !mcs_set.is_empty()).then(|| fitting.saturating_sub(1))
     }
 

@@ -42,30 +42,49 @@ impl Request<'_> {
     ) -> Option<Grant> {
         let (pusch, places) = self.group.in_cell(self.cell);
         if self.group.access == Access::Alone && !self.earlier.is_empty() {
-            return self.earlier.move_alone(&self.group.pusch, self.grant, segments);
+            return self
+                .earlier
+                .move_alone(&self.group.pusch, self.grant, segments);
         }
         if !self.keep_place && !self.earlier.is_empty() {
             // A start between the packed ones would take the room of two allocations, so it is the last resort.
             return [&places.packed, &places.others]
                 .into_iter()
-                .find_map(|starts| self.earlier.farthest((pusch, places), starts, self.grant, &mut is_free, segments));
+                .find_map(|starts| {
+                    self.earlier.farthest(
+                        (pusch, places),
+                        starts,
+                        self.grant,
+                        &mut is_free,
+                        segments,
+                    )
+                });
         }
         let choices = pusch.rule.choices();
         let drawn = self.key.with(1).below(choices);
         let mut fits = |start_prb: u16, choice: usize| {
-            let grant = Grant { start_prb, choice, ..self.grant };
-            (pusch.transmit(&grant, segments).is_ok() && !segments.is_empty() && is_free(segments)).then_some(grant)
+            let grant = Grant {
+                start_prb,
+                choice,
+                ..self.grant
+            };
+            (pusch.transmit(&grant, segments).is_ok() && !segments.is_empty() && is_free(segments))
+                .then_some(grant)
         };
         match self.group.access {
             Access::Alone => fits(pusch.allocation.start_prb, drawn),
-            Access::GrantFree => fits(places.packed[self.key.with(0).below(places.packed.len())], drawn),
+            Access::GrantFree => fits(
+                places.packed[self.key.with(0).below(places.packed.len())],
+                drawn,
+            ),
             _ if self.keep_place => fits(self.grant.start_prb, self.grant.choice),
             _ => {
                 let (before, from_home) = places.packed.split_at(self.home % places.packed.len());
                 for &start in from_home.iter().chain(before).chain(&places.others) {
                     if !taken.contains(start) {
-                        let mut legal =
-                            (0..choices).map(|i| (drawn + i) % choices).filter(|&choice| places.allows(start, choice));
+                        let mut legal = (0..choices)
+                            .map(|i| (drawn + i) % choices)
+                            .filter(|&choice| places.allows(start, choice));
                         if let Some(grant) = legal.find_map(|choice| fits(start, choice)) {
                             return Some(grant);
                         }

@@ -26,22 +26,31 @@ impl ReservationGrid {
     }
 
     fn at(&self, slot: u64) -> impl Iterator<Item = &(SymbolSet, PrbSet)> {
-        self.slots.get((slot - self.first_slot) as usize).into_iter().flatten()
+        self.slots
+            .get((slot - self.first_slot) as usize)
+            .into_iter()
+            .flatten()
     }
 
     pub fn is_free(&self, segments: &[Segment]) -> bool {
         segments.iter().all(|segment| {
-            self.at(segment.slot)
-                .all(|(symbols, prbs)| !(symbols.meets(segment.symbol_set()) && prbs.meets(&segment.prbs)))
+            self.at(segment.slot).all(|(symbols, prbs)| {
+                !(symbols.meets(segment.symbol_set()) && prbs.meets(&segment.prbs))
+            })
         })
     }
 
     /// The PRB-symbols that are taken on some `symbols` of a slot.
     pub fn taken(&self, slot: u64, symbols: SymbolSet) -> u64 {
         let on = |symbol| {
-            self.at(slot).filter(|taken| taken.0.contains(symbol)).fold(PrbSet::default(), |all, taken| all | taken.1)
+            self.at(slot)
+                .filter(|taken| taken.0.contains(symbol))
+                .fold(PrbSet::default(), |all, taken| all | taken.1)
         };
-        symbols.iter().map(|symbol| u64::from(on(symbol).len())).sum()
+        symbols
+            .iter()
+            .map(|symbol| u64::from(on(symbol).len()))
+            .sum()
     }
 
     pub fn book(&mut self, segments: &[Segment]) {
@@ -50,7 +59,10 @@ impl ReservationGrid {
             if self.slots.len() <= at {
                 self.slots.resize(at + 1, Vec::new());
             }
-            match self.slots[at].iter_mut().find(|(symbols, _)| *symbols == segment.symbol_set()) {
+            match self.slots[at]
+                .iter_mut()
+                .find(|(symbols, _)| *symbols == segment.symbol_set())
+            {
                 Some((_, prbs)) => *prbs = *prbs | segment.prbs,
                 None => self.slots[at].push((segment.symbol_set(), segment.prbs)),
             }

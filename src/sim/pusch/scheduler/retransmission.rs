@@ -34,11 +34,14 @@ struct Clearance {
 /// The lowest PRB of each of an attempt's hops, once.
 fn hop_starts(segments: &[Segment]) -> impl Iterator<Item = u16> {
     let mut seen = PrbSet::default();
-    segments.iter().map(|segment| segment.prbs.first()).filter(move |&start_prb| {
-        let is_new = !seen.contains(start_prb);
-        seen.insert(start_prb);
-        is_new
-    })
+    segments
+        .iter()
+        .map(|segment| segment.prbs.first())
+        .filter(move |&start_prb| {
+            let is_new = !seen.contains(start_prb);
+            seen.insert(start_prb);
+            is_new
+        })
 }
 
 impl EarlierHops {
@@ -64,7 +67,10 @@ impl EarlierHops {
                 crowding += FULL_CROWDING / (1 + u64::from(distance));
             }
         }
-        Clearance { nearest_prbs, crowding: Reverse(crowding) }
+        Clearance {
+            nearest_prbs,
+            crowding: Reverse(crowding),
+        }
     }
 
     /// The free one of `start_prbs`, and the entry of the offset list, whose hops are farthest from
@@ -79,8 +85,14 @@ impl EarlierHops {
     ) -> Option<Grant> {
         let mut best: Option<(Clearance, Grant)> = None;
         for &start_prb in start_prbs {
-            for choice in (0..pusch.rule.choices()).filter(|&choice| places.allows(start_prb, choice)) {
-                let grant = Grant { start_prb, choice, ..template };
+            for choice in
+                (0..pusch.rule.choices()).filter(|&choice| places.allows(start_prb, choice))
+            {
+                let grant = Grant {
+                    start_prb,
+                    choice,
+                    ..template
+                };
                 if pusch.transmit(&grant, segments).is_err() || segments.is_empty() {
                     continue;
                 }
@@ -96,23 +108,51 @@ impl EarlierHops {
 
     /// Where a lone UE's next attempt goes. `None`, with `segments` untouched, if it is the first
     /// or retransmissions keep their PRBs.
-    pub fn move_alone(&self, settings: &PuschSetup, template: Grant, segments: &mut Vec<Segment>) -> Option<Grant> {
-        let places = settings.retransmission_places.as_ref().filter(|_| !self.is_empty())?;
+    pub fn move_alone(
+        &self,
+        settings: &PuschSetup,
+        template: Grant,
+        segments: &mut Vec<Segment>,
+    ) -> Option<Grant> {
+        let places = settings
+            .retransmission_places
+            .as_ref()
+            .filter(|_| !self.is_empty())?;
         let start_prbs = places.packed.iter().chain(&places.others);
-        self.farthest((&settings.hopping, places), start_prbs, template, |_| true, segments)
+        self.farthest(
+            (&settings.hopping, places),
+            start_prbs,
+            template,
+            |_| true,
+            segments,
+        )
     }
 
     /// The attempts before `shown`, of a block that began on the PRBs of that grant, with no one in its way.
     pub fn before(group: &Group, shown: Grant) -> Self {
         let mut earlier = Self::default();
         let mut segments = Vec::new();
-        for (attempt, slot) in (0..shown.attempt).zip(slots_leading_to(&group.pusch.hopping, shown)) {
-            let grant = Grant { slot, attempt, ..shown };
-            let request =
-                Request { group, cell: 0, grant, key: Key::default(), home: 0, keep_place: false, earlier: &earlier };
+        for (attempt, slot) in (0..shown.attempt).zip(slots_leading_to(&group.pusch.hopping, shown))
+        {
+            let grant = Grant {
+                slot,
+                attempt,
+                ..shown
+            };
+            let request = Request {
+                group,
+                cell: 0,
+                grant,
+                key: Key::default(),
+                home: 0,
+                keep_place: false,
+                earlier: &earlier,
+            };
             let sent = match attempt {
                 0 => group.pusch.hopping.transmit(&grant, &mut segments).is_ok(),
-                _ => request.place(|_| true, &mut PrbSet::default(), &mut segments).is_some(),
+                _ => request
+                    .place(|_| true, &mut PrbSet::default(), &mut segments)
+                    .is_some(),
             };
             if sent {
                 earlier.add(&segments);
@@ -130,14 +170,31 @@ fn slots_leading_to(pusch: &Pusch, shown: Grant) -> Vec<u64> {
         let mut segments = Vec::new();
         for attempt in 0..shown.attempt {
             let Some(&slot) = slots.last() else { break };
-            let sent = pusch.transmit(&Grant { slot, attempt, ..shown }, &mut segments).is_ok();
-            let last_slot = segments.last().filter(|_| sent).map_or(slot, |last| last.slot);
+            let sent = pusch
+                .transmit(
+                    &Grant {
+                        slot,
+                        attempt,
+                        ..shown
+                    },
+                    &mut segments,
+                )
+                .is_ok();
+            let last_slot = segments
+                .last()
+                .filter(|_| sent)
+                .map_or(slot, |last| last.slot);
             slots.push(pusch.retransmission_slot(slot, last_slot));
         }
         slots
     };
-    let is_in_time = |earliest: u64, due: u64| slots_from(earliest).last().is_some_and(|&slot| slot <= due);
-    let delay = if is_in_time(0, shown.slot) { 0 } else { LONGEST_BLOCK_SLOTS.next_multiple_of(pusch.period_slots()) };
+    let is_in_time =
+        |earliest: u64, due: u64| slots_from(earliest).last().is_some_and(|&slot| slot <= due);
+    let delay = if is_in_time(0, shown.slot) {
+        0
+    } else {
+        LONGEST_BLOCK_SLOTS.next_multiple_of(pusch.period_slots())
+    };
     let due = shown.slot + delay;
     let mut in_time = 0;
     let mut late = due + 1;

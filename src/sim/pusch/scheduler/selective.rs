@@ -58,18 +58,29 @@ impl Offers {
         self.runs.clear();
         let contiguous = pusch.allocation.shape.len() == pusch.allocation.shape.end();
         for &start_prb in &places.packed {
-            for choice in (0..pusch.rule.choices()).filter(|&choice| places.allows(start_prb, choice)) {
-                let (grant, first) = (Grant { start_prb, choice, ..template }, self.runs.len());
+            for choice in
+                (0..pusch.rule.choices()).filter(|&choice| places.allows(start_prb, choice))
+            {
+                let (grant, first) = (
+                    Grant {
+                        start_prb,
+                        choice,
+                        ..template
+                    },
+                    self.runs.len(),
+                );
                 if pusch.transmit(&grant, &mut self.segments).is_ok() && !self.segments.is_empty() {
                     for prbs in self.segments.iter().map(|segment| &segment.prbs) {
                         if contiguous {
                             self.runs.push((prbs.first(), prbs.end()));
                         } else {
-                            self.runs.extend(prbs.runs().map(|run| (run.start, run.end)));
+                            self.runs
+                                .extend(prbs.runs().map(|run| (run.start, run.end)));
                         }
                     }
                     self.open.push((grant, first..self.runs.len()));
-                    self.prbs = self.segments.len() as f32 * f32::from(pusch.allocation.shape.len());
+                    self.prbs =
+                        self.segments.len() as f32 * f32::from(pusch.allocation.shape.len());
                 }
             }
         }
@@ -78,11 +89,18 @@ impl Offers {
     /// The number of the best open offer, and the channel power that stands for all its hops.
     pub fn best(&self, sounding: &Sounding) -> Option<(usize, f32)> {
         let mut best = (usize::MAX, -1.0);
-        let on = |&(first, end): &(u16, u16)| sounding.sums[usize::from(end)] - sounding.sums[usize::from(first)];
+        let on = |&(first, end): &(u16, u16)| {
+            sounding.sums[usize::from(end)] - sounding.sums[usize::from(first)]
+        };
         for (number, (_, runs)) in self.open.iter().enumerate() {
-            let mean_capacity =
-                self.runs[runs.start + 1..runs.end].iter().fold(on(&self.runs[runs.start]), |sum, run| sum + on(run));
-            best = if mean_capacity > best.1 { (number, mean_capacity) } else { best };
+            let mean_capacity = self.runs[runs.start + 1..runs.end]
+                .iter()
+                .fold(on(&self.runs[runs.start]), |sum, run| sum + on(run));
+            best = if mean_capacity > best.1 {
+                (number, mean_capacity)
+            } else {
+                best
+            };
         }
         (best.0 != usize::MAX).then(|| (best.0, sinr_of(best.1 / self.prbs) / sounding.scale))
     }
