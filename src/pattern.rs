@@ -2,19 +2,12 @@
 
 use crate::error::{Error, Result};
 use crate::hopping;
-use crate::hopping::SequenceSegment;
-use crate::hopping::rules::Grant;
-use crate::numeric::stream::{Key, Purpose};
 use crate::scenario::Scenario;
-use crate::scenario::config::{Access, Config, Group};
-use crate::sim::pusch::scheduler::{EarlierHops, Request, ReservationGrid};
-use crate::standard::Rat;
-use crate::standard::frame::FRAMES;
-use crate::standard::grid::PrbSet;
+use crate::scenario::config::Config;
+use crate::sim::pattern::{HORIZON_SLOTS, PatternEntry, PatternRequest, Start};
+use crate::standard::frame::{FRAMES, Frame};
 
 const MOST_SLOTS: u32 = 20_480;
-/// How far ahead a channel's first chance is looked for.
-const HORIZON_SLOTS: u64 = 41_000;
 
 /// Which transmissions to show. By default, the first that one UE can send.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -90,7 +83,7 @@ impl Scenario {
     pub fn pattern(&self, options: &PatternOptions) -> Result<Vec<Segment>> {
         let mut all = Vec::new();
         for (settings, (name, _)) in self.cases[0].iter().zip(&self.variants) {
-            let mut segments = Tracer::new(settings, options)?.segments()?;
+            let mut segments = segments(settings, &checked_request(settings, options)?)?;
             segments.sort_by_key(|segment| (segment.running_slot, segment.start_symbol));
             all.extend(segments.into_iter().map(|segment| Segment {
                 variant: name.clone(),
@@ -129,277 +122,122 @@ fn within(flag: &str, value: u32, first: u32, last: u32) -> Result<()> {
         .ok_or_else(error)
 }
 
-struct Tracer<'a> {
-    settings: &'a Config,
-    options: &'a PatternOptions,
-    from: u64,
+fn checked_request(config: &Config, options: &PatternOptions) -> Result<PatternRequest> {
+    let slots_per_frame = config.carrier.frame.slots_per_frame();
+    let frame = options.frame.unwrap_or(0);
+    let slot = options.slot.unwrap_or(0);
+    within("--frame", frame, 0, FRAMES as u32 - 1)?;
+    within("--slot", slot, 0, slots_per_frame as u32 - 1)?;
+    within("--attempt", options.attempt, 0, 27)?;
+    within("--slots", options.slots.unwrap_or(1), 1, MOST_SLOTS)?;
+    let most_ues = config.ues().max(1) as u32;
+    within("--ues", options.ues.unwrap_or(1), 1, most_ues)
+        .map_err(|error| error.help("the most is ues.count; raise it with --set ues.count=N"))?;
+    let running_slot = u64::from(frame) * slots_per_frame + u64::from(slot);
+    let start = if options.slot.is_some() {
+        Start::At(running_slot)
+    } else if options.frame.is_some() {
+        Start::From(running_slot)
+    } else {
+        Start::Earliest
+    };
+    Ok(PatternRequest {
+        start,
+        slots: options.slots,
+        attempt: options.attempt as u8,
+        offset_index: options.offset_index.unwrap_or(0) as usize,
+        ues: options.ues,
+    })
 }
 
-impl<'a> Tracer<'a> {
-    fn new(settings: &'a Config, options: &'a PatternOptions) -> Result<Self> {
-        let per_frame = settings.carrier.frame.slots_per_frame();
-        within("--frame", options.frame.unwrap_or(0), 0, FRAMES as u32 - 1)?;
-        within("--slot", options.slot.unwrap_or(0), 0, per_frame as u32 - 1)?;
-        within("--attempt", options.attempt, 0, 27)?;
-        within("--slots", options.slots.unwrap_or(1), 1, MOST_SLOTS)?;
-        within(
-            "--ues",
-            options.ues.unwrap_or(1),
-            1,
-            settings.ues().max(1) as u32,
+/// The segments of all of one variant's channels.
+fn segments(config: &Config, request: &PatternRequest) -> Result<Vec<Segment>> {
+    let mut segments = Vec::new();
+    for (kind, _) in config.channels() {
+        for entry in kind.uplink().pattern(config, request) {
+            segments.extend(rows(&config.carrier.frame, kind.name(), &entry));
+        }
+    }
+    if segments.is_empty() {
+        return Err(nothing_can_begin(config, request));
+    }
+    Ok(segments)
+}
+
+fn nothing_can_begin(config: &Config, request: &PatternRequest) -> Error {
+    let frame = &config.carrier.frame;
+    let flags = |slot: u64| {
+        format!(
+            "--frame {} --slot {}",
+            frame.frame_number(slot),
+            frame.slot_in_frame(slot)
         )
-        .map_err(|error| error.help("the most is ues.count; raise it with --set ues.count=N"))?;
-        Ok(Self {
-            settings,
-            options,
-            from: u64::from(options.frame.unwrap_or(0)) * per_frame
-                + u64::from(options.slot.unwrap_or(0)),
-        })
-    }
+    };
+    let is_occasion = |&slot: &u64| {
+        config
+            .channels()
+            .any(|(kind, _)| kind.uplink().can_begin(config, slot, request.attempt))
+    };
+    let from = request.start.slot();
+    let help = match (from..from + HORIZON_SLOTS).find(is_occasion) {
+        Some(slot) => format!("the next legal one is {}", flags(slot)),
+        None => "leave --slot out".to_owned(),
+    };
+    Error::input(format!(
+        "nothing can begin at {}: it is downlink, or no occasion of the resource",
+        flags(from)
+    ))
+    .help(help)
+}
 
-    fn segments(&self) -> Result<Vec<Segment>> {
-        let (settings, mut out) = (self.settings, Vec::new());
-        for group in &settings.groups {
-            self.pusch(group, &mut out);
+/// One [`Segment`] for each run of adjacent PRBs of an entry.
+fn rows(frame: &Frame, channel: &str, entry: &PatternEntry) -> Vec<Segment> {
+    let blank = |segment: &hopping::Segment| Segment {
+        channel: channel.to_owned(),
+        frame: frame.frame_number(segment.slot) as u32,
+        slot: frame.slot_in_frame(segment.slot) as u32,
+        repetition: Some(segment.repetition.into()),
+        hop: segment.hop,
+        start_symbol: segment.start_symbol.into(),
+        symbols: segment.symbols.into(),
+        dmrs_symbols: segment.dmrs.iter().map(u32::from).collect(),
+        window: Some(segment.window.into()),
+        running_slot: segment.slot,
+        ..Segment::default()
+    };
+    let mut row;
+    let prbs = match entry {
+        PatternEntry::Data { segment, ue, tbs } => {
+            row = blank(segment);
+            row.ue = *ue;
+            row.rv = tbs.map(|_| segment.rv.into());
+            row.tbs = *tbs;
+            segment.prbs
         }
-        let (pucch, srs) = (
-            settings.pucch.as_ref().map(|all| &all.resources[0]),
-            settings.srs.as_ref().map(|all| &all.resources[0]),
-        );
-        if let Some(pucch) = pucch {
-            self.sequences(
-                "pucch",
-                |slot| pucch.can_begin(slot),
-                |slot| pucch.transmit(slot),
-                &mut out,
-            );
-        }
-        if let Some(srs) = srs {
-            self.sequences(
-                "srs",
-                |slot| srs.can_begin(slot),
-                |slot| srs.transmit(slot),
-                &mut out,
-            );
-        }
-        if out.is_empty() {
-            let frame = &settings.carrier.frame;
-            let at = |slot: u64| {
-                format!(
-                    "--frame {} --slot {}",
-                    frame.frame_number(slot),
-                    frame.slot_in_frame(slot)
-                )
-            };
-            let sends = |&slot: &u64| {
-                settings.groups.iter().any(|group| {
-                    group
-                        .pusch
-                        .hopping
-                        .can_begin(slot, self.options.attempt as u8)
-                }) || pucch.is_some_and(|pucch| pucch.can_begin(slot))
-                    || srs.is_some_and(|srs| srs.can_begin(slot))
-            };
-            let next = (self.from..self.from + HORIZON_SLOTS)
-                .find(sends)
-                .map_or("leave --slot out".to_owned(), |slot| {
-                    format!("the next legal one is {}", at(slot))
-                });
-            return Err(Error::input(format!(
-                "nothing can begin at {}: it is downlink, or no occasion of the resource",
-                at(self.from)
-            ))
-            .help(next));
-        }
-        Ok(out)
-    }
-
-    /// Calls `send` for each slot in which a transmission begins; it returns the last slot that it took.
-    fn walk(
-        &self,
-        (from, pinned): (u64, bool),
-        can_begin: impl Fn(u64) -> bool,
-        mut send: impl FnMut(u64) -> Option<u64>,
-    ) {
-        let (mut slot, end) = (
-            from,
-            from + self.options.slots.map_or(HORIZON_SLOTS, u64::from),
-        );
-        if pinned && self.options.slots.is_none() {
-            send(slot);
-            return;
-        }
-        while let Some(first) = (slot..end).find(|&slot| can_begin(slot)) {
-            slot = send(first).unwrap_or(first) + 1;
-            if self.options.slots.is_none() {
-                return;
+        PatternEntry::Sequence(part) => {
+            row = blank(&part.segment);
+            row.u = Some(part.u);
+            row.v = Some(part.v);
+            row.cyclic_shifts = part
+                .cyclic_shifts
+                .iter()
+                .map(|&shift| shift.into())
+                .collect();
+            // Only an SRS has ports and combs, and it has neither repetitions nor DM-RS windows.
+            if let Some((port, comb_offset)) = part.port_and_comb {
+                row.port = Some(port.into());
+                row.comb_offset = Some(comb_offset.into());
+                row.repetition = None;
+                row.window = None;
             }
+            part.segment.prbs
         }
-    }
-
-    fn rows(
-        &self,
-        channel: &str,
-        segment: &hopping::Segment,
-    ) -> impl Iterator<Item = Segment> + use<> {
-        let frame = &self.settings.carrier.frame;
-        let row = Segment {
-            channel: channel.to_owned(),
-            frame: frame.frame_number(segment.slot) as u32,
-            slot: frame.slot_in_frame(segment.slot) as u32,
-            repetition: (channel != "srs").then_some(segment.repetition.into()),
-            hop: segment.hop,
-            start_symbol: segment.start_symbol.into(),
-            symbols: segment.symbols.into(),
-            dmrs_symbols: segment.dmrs.iter().map(u32::from).collect(),
-            window: (channel != "srs").then_some(segment.window.into()),
-            running_slot: segment.slot,
-            ..Segment::default()
-        };
-        segment.prbs.runs().map(move |run| Segment {
+    };
+    prbs.runs()
+        .map(|run| Segment {
             start_prb: run.start.into(),
             prbs: run.len() as u32,
             ..row.clone()
         })
-    }
-
-    fn sequences(
-        &self,
-        channel: &str,
-        can_begin: impl Fn(u64) -> bool,
-        transmit: impl Fn(u64) -> Vec<SequenceSegment>,
-        out: &mut Vec<Segment>,
-    ) {
-        self.walk(
-            (self.from, self.options.slot.is_some()),
-            can_begin,
-            |slot| {
-                let parts = transmit(slot);
-                for part in &parts {
-                    let (port, comb_offset) = part
-                        .port_and_comb
-                        .map(|(port, comb)| (port.into(), comb.into()))
-                        .unzip();
-                    let cyclic_shifts = || {
-                        part.cyclic_shifts
-                            .iter()
-                            .map(|&shift| shift.into())
-                            .collect()
-                    };
-                    out.extend(self.rows(channel, &part.segment).map(|row| Segment {
-                        u: Some(part.u),
-                        v: Some(part.v),
-                        cyclic_shifts: cyclic_shifts(),
-                        port,
-                        comb_offset,
-                        ..row
-                    }));
-                }
-                parts.last().map(|part| part.segment.slot)
-            },
-        );
-    }
-
-    /// What a UE's adaptive retransmission keeps away from. One on PRBs that were picked for their channel stays.
-    fn earlier_hops(&self, group: &Group, shown: Grant, ue: usize) -> EarlierHops {
-        if shown.attempt == 0
-            || !group.moves_retransmissions()
-            || group.access.policy().sounding.is_some()
-        {
-            return EarlierHops::default();
-        }
-        let homes = &group.places.packed;
-        let start_prb = if self.options.ues.is_some() {
-            homes[ue % homes.len()]
-        } else {
-            shown.start_prb
-        };
-        EarlierHops::before(group, Grant { start_prb, ..shown })
-    }
-
-    fn pusch(&self, group: &Group, out: &mut Vec<Segment>) {
-        let (pusch, attempt, root) = (
-            &group.pusch.hopping,
-            self.options.attempt as u8,
-            Key::new(self.settings.seed).purpose(Purpose::Grant),
-        );
-        let unpinned = self.options.slot.is_none() && self.options.frame.is_none();
-        let from = if unpinned {
-            group.pusch.first_slot.unwrap_or(group.pusch.k2_slots)
-        } else {
-            self.from
-        };
-        let (mut bookings, mut segments) = (ReservationGrid::default(), Vec::new());
-        bookings.reset(from);
-        self.walk(
-            (
-                from,
-                self.options.slot.is_some() || (unpinned && group.pusch.first_slot.is_some()),
-            ),
-            |slot| pusch.can_begin(slot, attempt),
-            |slot| {
-                // An LTE grant always points at an uplink subframe.
-                if self.settings.carrier.rat == Rat::Lte && !pusch.can_begin(slot, attempt) {
-                    return None;
-                }
-                let (mut last, mut taken) = (None, PrbSet::default());
-                bookings.advance(slot);
-                for ue in 0..self.options.ues.unwrap_or(1) {
-                    let key = root.with(slot).with(ue.into());
-                    let choice = (self.options.offset_index.unwrap_or(0) as usize)
-                        .min(pusch.rule.choices() - 1);
-                    let draw = if group.access == Access::GrantFree {
-                        key
-                    } else {
-                        root
-                    }
-                    .bits();
-                    let grant = Grant {
-                        slot,
-                        start_prb: pusch.allocation.start_prb,
-                        choice,
-                        draw,
-                        attempt,
-                        ..Grant::default()
-                    };
-                    let earlier = self.earlier_hops(group, grant, ue as usize);
-                    let placed = match self.options.ues {
-                        None if earlier.is_empty() => pusch.transmit(&grant, &mut segments).is_ok(),
-                        _ => Request {
-                            group,
-                            cell: 0,
-                            grant,
-                            key,
-                            home: ue as usize,
-                            keep_place: false,
-                            earlier: &earlier,
-                        }
-                        .place(
-                            |segments| {
-                                group.access == Access::GrantFree || bookings.is_free(segments)
-                            },
-                            &mut taken,
-                            &mut segments,
-                        )
-                        .is_some(),
-                    };
-                    if placed {
-                        bookings.book(&segments);
-                    }
-                    for segment in segments.iter().filter(|_| placed) {
-                        let tbs =
-                            (!group.pusch.csi_only).then_some(group.pusch.coding.code.tbs as u32);
-                        out.extend(self.rows("pusch", segment).map(|row| Segment {
-                            ue,
-                            rv: tbs.map(|_| segment.rv.into()),
-                            tbs,
-                            ..row
-                        }));
-                        last = last.max(Some(segment.slot));
-                    }
-                }
-                last
-            },
-        );
-    }
+        .collect()
 }

@@ -1,11 +1,17 @@
-//! The slot-driven event loop: traffic, scheduling, HARQ and collisions.
+//! The simulation of each physical channel, from where its UEs are to its metrics.
+//!
+//! [`pusch`], [`pucch`] and [`srs`] each implement [`uplink::UplinkChannel`], through which a study
+//! gets an [`experiment::Experiment`] and runs its batches. They share the placing of UEs in
+//! [`deployment`]. What happens within one reception is in [`crate::link`].
 
 pub mod control_metrics;
 pub mod deployment;
 pub mod experiment;
+pub mod pattern;
 pub mod pool;
 pub mod pucch;
 pub mod pusch;
 pub mod srs;
+pub mod uplink;
 
 pub use pusch::single_ue::Pairing;

@@ -9,13 +9,8 @@ use rayon::prelude::*;
 use crate::error::Result;
 use crate::results::Results;
 use crate::scenario::Scenario;
-use crate::scenario::config::{ChannelKind, Config};
-use crate::sim::Pairing;
-use crate::sim::experiment::Experiment;
-use crate::sim::pucch::experiment::PucchExperiment;
-use crate::sim::pusch::experiment::PuschExperiment;
-use crate::sim::pusch::timing::Timing;
-use crate::sim::srs::experiment::SrsExperiment;
+use crate::scenario::config::ChannelKind;
+use crate::sim::uplink::with_experiment;
 use run::runner::Runner;
 use run::state::RunState;
 
@@ -39,36 +34,6 @@ pub fn simulate(scenario: &Scenario, ledger: &RunState) {
                 |experiment| Runner::new(experiment, &baselines, part).run(shard),
             );
         });
-}
-
-/// Sets up one channel's experiment on the variants `cases`, for as long as `work` takes.
-fn with_experiment<T>(
-    kind: ChannelKind,
-    cases: &[&Config],
-    baselines: &[Option<usize>],
-    work: impl FnOnce(&dyn Experiment) -> T,
-) -> T {
-    match kind {
-        ChannelKind::Pusch => with_pusch(cases, baselines, Pairing::WithBaseline, work),
-        ChannelKind::Pucch => work(&PucchExperiment::new(cases, baselines)),
-        ChannelKind::Srs => work(&SrsExperiment::new(cases, baselines)),
-    }
-}
-
-fn with_pusch<T>(
-    cases: &[&Config],
-    baselines: &[Option<usize>],
-    pairing: Pairing,
-    work: impl FnOnce(&dyn Experiment) -> T,
-) -> T {
-    let timings = Timing::of_variants(cases, baselines);
-    let worlds = Vec::from_iter(
-        timings
-            .iter()
-            .zip(cases)
-            .map(|(timing, settings)| timing.prepared(settings)),
-    );
-    work(&PuschExperiment::new(&timings, &worlds, baselines, pairing))
 }
 
 impl Scenario {

@@ -1,3 +1,57 @@
 //! The PUCCH, in one cell or many.
 
 pub mod experiment;
+
+use super::control_metrics;
+use super::pattern::{PatternEntry, PatternRequest};
+use super::pusch::metrics::MetricValue;
+use super::uplink::{Counts, ExperimentWork, UplinkChannel};
+use crate::channel::large_scale::link_budget::Signal;
+use crate::hopping::pucch::Pucch;
+use crate::scenario::config::Config;
+use experiment::PucchExperiment;
+
+pub struct PucchChannel;
+
+/// The resource that the scenario describes, from which those of other UEs follow.
+fn first_resource(config: &Config) -> Option<&Pucch> {
+    config.pucch.as_ref().map(|control| &control.resources[0])
+}
+
+impl UplinkChannel for PucchChannel {
+    fn can_begin(&self, config: &Config, slot: u64, _attempt: u8) -> bool {
+        first_resource(config).is_some_and(|pucch| pucch.can_begin(slot))
+    }
+
+    fn pattern(&self, config: &Config, request: &PatternRequest) -> Vec<PatternEntry> {
+        first_resource(config).map_or_else(Vec::new, |pucch| {
+            request.sequences(|slot| pucch.can_begin(slot), |slot| pucch.transmit(slot))
+        })
+    }
+
+    fn lend_experiment(
+        &self,
+        variants: &[&Config],
+        baselines: &[Option<usize>],
+        work: ExperimentWork,
+    ) {
+        work(&PucchExperiment::new(variants, baselines));
+    }
+
+    fn metrics(&self, config: &Config, counts: Counts, _group: Option<usize>) -> Vec<MetricValue> {
+        control_metrics::pucch(config, counts.folds)
+    }
+
+    fn warnings(&self, config: &Config, counts: Counts) -> Vec<String> {
+        Vec::from_iter(control_metrics::gaps(&self.metrics(config, counts, None)))
+    }
+
+    fn budget_signal(&self, config: &Config) -> Option<Signal> {
+        let prbs = first_resource(config)?.prbs.len();
+        Some(Signal {
+            bandwidth_hz: config.carrier.in_180_khz(prbs) * 180e3,
+            is_control: true,
+            takes_harq_gain: false,
+        })
+    }
+}

@@ -1,4 +1,8 @@
 //! The PUSCH: traffic, scheduling, HARQ and collisions.
+//!
+//! An [`experiment`] runs its trials in one of two ways. The [`event_loop`] can run any scenario,
+//! slot by slot. [`single_ue`] is a faster way to the same statistics for one UE with a full
+//! buffer.
 
 pub mod event_loop;
 pub mod event_queue;
@@ -6,6 +10,7 @@ pub mod experiment;
 pub mod interferers;
 pub mod metrics;
 pub mod occupancy;
+pub mod pattern;
 pub mod prepared;
 pub mod record;
 pub mod reserved;
@@ -13,3 +18,93 @@ pub mod scheduler;
 pub mod single_ue;
 pub mod timing;
 pub mod traffic;
+pub mod warnings;
+
+use super::experiment::Experiment;
+use super::pattern::{PatternEntry, PatternRequest};
+use super::uplink::{Counts, ExperimentWork, UplinkChannel};
+use crate::channel::large_scale::link_budget::Signal;
+use crate::scenario::config::{Config, Group};
+use experiment::PuschExperiment;
+use metrics::MetricValue;
+use single_ue::Pairing;
+use timing::{Style, Timing};
+
+pub struct PuschChannel;
+
+impl UplinkChannel for PuschChannel {
+    fn can_begin(&self, config: &Config, slot: u64, attempt: u8) -> bool {
+        let can_begin = |group: &Group| group.pusch.hopping.can_begin(slot, attempt);
+        config.groups.iter().any(can_begin)
+    }
+
+    fn pattern(&self, config: &Config, request: &PatternRequest) -> Vec<PatternEntry> {
+        let of_group = |group| pattern::of_group(config, group, request);
+        config.groups.iter().flat_map(of_group).collect()
+    }
+
+    fn lend_experiment(
+        &self,
+        variants: &[&Config],
+        baselines: &[Option<usize>],
+        work: ExperimentWork,
+    ) {
+        with_pusch(variants, baselines, Pairing::WithBaseline, work);
+    }
+
+    fn runs_in_drops(&self, config: &Config) -> bool {
+        Style::of(config) == Style::Drops
+    }
+
+    fn wants_importance_sampling(&self, config: &Config) -> bool {
+        config.run.importance
+    }
+
+    fn metrics(&self, config: &Config, counts: Counts, group: Option<usize>) -> Vec<MetricValue> {
+        if let Some(group) = group {
+            let folds = counts.tally.folds(|own| own == group);
+            return metrics::figures(config, &config.groups[group..=group], &folds);
+        }
+        let mut values = metrics::figures(config, &config.groups, counts.folds);
+        if counts.tally.groups > 1 && warnings::queues_grow_in_some_group(counts.tally) {
+            metrics::withhold_for_growing_queues(&mut values);
+        }
+        values
+    }
+
+    fn warnings(&self, config: &Config, counts: Counts) -> Vec<String> {
+        warnings::all(config, counts)
+    }
+
+    /// Groups of UEs that differ in bandwidth or HARQ have a joint SNR that fits no budget.
+    fn budget_signal(&self, config: &Config) -> Option<Signal> {
+        let prbs = |group: &Group| group.pusch.format.shape.len();
+        let sends_once = |group: &Group| group.pusch.hopping.harq.transmissions == 1;
+        let first = config.groups.first()?;
+        let is_alike =
+            |group: &Group| prbs(group) == prbs(first) && sends_once(group) == sends_once(first);
+        config.groups.iter().all(is_alike).then(|| Signal {
+            bandwidth_hz: config.carrier.in_180_khz(prbs(first)) * 180e3,
+            is_control: false,
+            takes_harq_gain: sends_once(first),
+        })
+    }
+}
+
+/// Sets up the PUSCH's experiment on `variants`, for as long as `work` takes.
+pub fn with_pusch<T>(
+    variants: &[&Config],
+    baselines: &[Option<usize>],
+    pairing: Pairing,
+    work: impl FnOnce(&dyn Experiment) -> T,
+) -> T {
+    let timings = Timing::of_variants(variants, baselines);
+    let prepared: Vec<_> = timings
+        .iter()
+        .zip(variants)
+        .map(|(timing, config)| timing.prepared(config))
+        .collect();
+    work(&PuschExperiment::new(
+        &timings, &prepared, baselines, pairing,
+    ))
+}

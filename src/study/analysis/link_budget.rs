@@ -46,35 +46,13 @@ pub struct Budgets {
     pub warnings: Vec<String>,
 }
 
-/// `None` if groups of UEs differ in bandwidth or HARQ, so that their joint SNR fits no budget.
-fn signal(settings: &Config, kind: ChannelKind) -> Option<Signal> {
-    let of_groups = Vec::from_iter(settings.groups.iter().map(|group| {
-        (
-            group.pusch.format.shape.len(),
-            group.pusch.hopping.harq.transmissions == 1,
-        )
-    }));
-    let (prbs, takes_harq_gain) = match kind {
-        ChannelKind::Pusch => of_groups
-            .first()
-            .copied()
-            .filter(|first| of_groups.iter().all(|other| other == first))?,
-        ChannelKind::Pucch => (settings.pucch.as_ref()?.resources[0].prbs.len(), false),
-        // Its SNR is for the UE's power spread over the whole band.
-        ChannelKind::Srs => (settings.carrier.prbs, false),
-    };
-    Some(Signal {
-        bandwidth_hz: settings.carrier.in_180_khz(prbs) * 180e3,
-        is_control: kind != ChannelKind::Pusch,
-        takes_harq_gain,
-    })
-}
-
 /// The budget of a scenario's PUSCH for a given required SNR, as (metric, value).
 pub fn lines_at(scenario: &Scenario, snr_db: f64) -> impl Iterator<Item = (&'static str, f64)> {
     let settings = &scenario.cases[0][0];
     LINES.into_iter().map(|line| line.0).zip(
-        signal(settings, ChannelKind::Pusch)
+        ChannelKind::Pusch
+            .uplink()
+            .budget_signal(settings)
             .into_iter()
             .flat_map(move |signal| settings.budget.terms.lines(signal, snr_db)),
     )
@@ -126,7 +104,7 @@ impl Budgets {
             for (channel, (kind, goal)) in cases[0].channels().enumerate() {
                 let Some(signals) = cases
                     .iter()
-                    .map(|case| signal(case, kind))
+                    .map(|case| kind.uplink().budget_signal(case))
                     .collect::<Option<Vec<Signal>>>()
                 else {
                     warnings.push(

@@ -7,13 +7,11 @@ use super::validity;
 use crate::metrics::CHANGE;
 use crate::results::{Entry, Results, RunRecord};
 use crate::scenario::Scenario;
-use crate::scenario::config::{Access, ChannelKind, Config, Stop, Traffic};
-use crate::sim::control_metrics;
-use crate::sim::pusch::metrics::{MetricValue, figures, withhold_for_growing_queues};
-use crate::sim::pusch::timing::Style;
+use crate::scenario::config::{ChannelKind, Config, Stop};
+use crate::sim::pusch::metrics::MetricValue;
+use crate::sim::uplink::Counts;
 use crate::stats::curve::{Crossing, Curve, Metric, Miss};
-use crate::stats::interval::{Estimate, FEWEST_ALIKE, jackknife};
-use crate::stats::queues::queues_grow;
+use crate::stats::interval::{Estimate, jackknife};
 use crate::stats::tally::{Count, Folds, Tally};
 use crate::study::run::runner::stop_of;
 use crate::study::run::stored::setting;
@@ -51,8 +49,11 @@ impl<'a> Measurement<'a> {
         }
     }
 
-    fn some_group_grows(&self) -> bool {
-        (0..self.tally.groups).any(|group| queues_grow(&self.tally.folds(|own| own == group)))
+    fn counts(&self) -> Counts<'_> {
+        Counts {
+            tally: self.tally,
+            folds: &self.folds,
+        }
     }
 }
 
@@ -200,8 +201,7 @@ fn summarize(scenario: &Scenario, runs: &[RunRecord], finished: bool) -> Summary
                 }),
             );
         }
-        if settings.run.importance
-            && kind == ChannelKind::Pusch
+        if kind.uplink().wants_importance_sampling(settings)
             && measurements.iter().any(|known| {
                 known.variant == variant
                     && known
@@ -217,8 +217,7 @@ fn summarize(scenario: &Scenario, runs: &[RunRecord], finished: bool) -> Summary
                 variant,
             ));
         }
-        let paired = settings.network.is_some()
-            || (kind == ChannelKind::Pusch && Style::of(settings) == Style::Drops);
+        let paired = kind.uplink().runs_in_drops(settings);
         for known in measurements.iter().filter(|known| known.variant == variant) {
             let same = |other: &&Measurement| {
                 Some(other.variant) == scenario.variants[variant].1
@@ -228,12 +227,7 @@ fn summarize(scenario: &Scenario, runs: &[RunRecord], finished: bool) -> Summary
             summary
                 .cells
                 .extend(cells_at(kind, cases, known, baseline, &place));
-            let gaps = match kind {
-                ChannelKind::Pusch => Vec::from_iter(gaps(settings, known).chain(overlaps(known))),
-                _ => Vec::from_iter(control_metrics::gaps(&figures_of(
-                    kind, settings, known, None,
-                ))),
-            };
+            let gaps = kind.uplink().warnings(settings, known.counts());
             summary
                 .warnings
                 .extend(gaps.into_iter().map(|text| (text, variant)));
@@ -295,29 +289,7 @@ pub fn figures_of(
     known: &Measurement,
     group: Option<usize>,
 ) -> Vec<MetricValue> {
-    match (kind, group) {
-        (ChannelKind::Pucch, _) => control_metrics::pucch(settings, &known.folds),
-        (ChannelKind::Srs, _) => control_metrics::srs(settings, &known.folds),
-        (_, None) => {
-            let mut figures = figures(settings, &settings.groups, &known.folds);
-            if known.tally.groups > 1 && known.some_group_grows() {
-                withhold_for_growing_queues(&mut figures);
-            }
-            figures
-        }
-        (_, Some(group)) => figures(
-            settings,
-            &settings.groups[group..=group],
-            &known.tally.folds(|own| own == group),
-        ),
-    }
-}
-
-fn overlaps(known: &Measurement) -> impl Iterator<Item = String> {
-    let landed = [("PUCCH", Count::HopsOnPucch), ("SRS", Count::HopsOnSrs)]
-        .into_iter()
-        .filter(|(_, count)| known.folds.total[*count] > 0);
-    landed.map(|(name, _)| format!("some PUSCH hops land on {name} resources; {}_overlap_rate counts them, and their interference is not simulated", name.to_lowercase()))
+    kind.uplink().metrics(settings, known.counts(), group)
 }
 
 /// The figures at one SNR for all UEs and for each group, and how they differ from the baseline's.
@@ -357,38 +329,6 @@ fn cells_at(
         }
     }
     cells
-}
-
-/// Why a figure at one SNR is missing, if one is.
-fn gaps(settings: &Config, known: &Measurement) -> impl Iterator<Item = String> {
-    let there = if settings.network.is_some() {
-        ""
-    } else {
-        " at some SNR"
-    };
-    let any_grows = known.some_group_grows();
-    settings.groups.iter().enumerate().filter_map(move |(index, group)| {
-        let folds = known.tally.folds(|own| own == index);
-        let (total, retransmits) = (&folds.total, settings.ues() > 1 && group.pusch.hopping.harq.transmissions > 1);
-        let text = match () {
-            () if total[Count::Blocks] == 0 && total[Count::Arrived] == 0 && group.traffic != Traffic::FullBuffer => {
-                format!("no packet arrived{there}, so figures are missing; run more trials")
-            }
-            () if total[Count::Blocks] == 0 && total[Count::Drawn] > 0 => "too few trials for the figures beside the BLER; run more".to_owned(),
-            () if total[Count::Blocks] == 0 => format!("no block was sent{there}, so figures are missing; other UEs leave no room, or the drops are too short"),
-            () if queues_grow(&folds) || (index == 0 && queues_grow(&known.folds) && !any_grows) => format!(
-                "queues keep growing{there}: for some UEs the load is over or close to what can be served, so no latency or packet throughput is given; traffic.discard_ms bounds them"
-            ),
-            () if total[Count::Errors] == total[Count::Blocks] => format!("no block was delivered{there}, so no latency is given"),
-            () if retransmits && total[Count::Retransmissions] == 0 => format!("nothing was retransmitted{there}, so no repeat_collision_rate is given"),
-            () if total[Count::Collided] > 0 && matches!(group.access, Access::Configured { .. }) && !settings.groups.iter().any(|group| settings.may_share(group)) => {
-                "configured grants collide in their own cell, where other groups or retransmissions find no room; try scheduler.retransmission = \"adaptive\"".to_owned()
-            }
-            () if folds.filled().count_ones() < FEWEST_ALIKE => format!("fewer than {FEWEST_ALIKE} drops or batches of trials give rough intervals or none; run more"),
-            () => return None,
-        };
-        Some(if group.name.is_empty() { text } else { format!("group {}: {text}", group.name) })
-    })
 }
 
 /// Adds the figures and warnings that follow from a result's tallies.

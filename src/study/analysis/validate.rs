@@ -9,12 +9,12 @@ use crate::results::{Entry, Results};
 use crate::scenario::Scenario;
 use crate::scenario::config::{ChannelKind, Config, EngineKind};
 use crate::sim::pusch::metrics::figures;
+use crate::sim::uplink::with_experiment;
 use crate::stats::curve::Crossing;
 use crate::stats::interval::{Estimate, jackknife};
 use crate::study::run::runner::Runner;
 use crate::study::run::state::{RunState, lock};
 use crate::study::run::stored;
-use crate::study::with_experiment;
 
 /// What is compared at each SNR where there are no targets.
 const COMPARED: [&str; 2] = ["bler", "throughput_bps"];

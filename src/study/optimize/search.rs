@@ -15,11 +15,11 @@ use crate::numeric::stream::{Key, Purpose};
 use crate::scenario::Scenario;
 use crate::scenario::config::{ChannelKind, Config, EngineKind, Stop};
 use crate::sim::Pairing;
+use crate::sim::pusch::with_pusch;
 use crate::stats::interval::{Estimate, Measure};
 use crate::study::analysis::summary::{Measurement, figures_of};
 use crate::study::run::runner::Runner;
 use crate::study::run::state::{Part, lock};
-use crate::study::with_pusch;
 
 /// Failures that each candidate is given in the first round. Each round has three times the trials of the last.
 const FIRST_FAILURES: f64 = 60.0;

@@ -9,7 +9,7 @@ use crate::numeric::from_db;
 use crate::scenario::Scenario;
 use crate::scenario::config::{Config, EngineKind};
 use crate::sim::experiment::Point;
-use crate::study::with_experiment;
+use crate::sim::uplink::with_experiment;
 
 /// How long the sample may take, and how long batches are timed for.
 const PATIENCE: Duration = Duration::from_secs(3);

@@ -1,0 +1,92 @@
+//! What the channels share in laying out their transmissions, when nothing is simulated.
+
+use crate::hopping::{Segment, SequenceSegment};
+
+/// How far ahead a channel's first occasion is looked for.
+pub const HORIZON_SLOTS: u64 = 41_000;
+
+/// Where the transmissions that are shown begin. Slots count on from slot 0 of frame 0.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Start {
+    /// As early as the channel can send.
+    Earliest,
+    /// At the first occasion in or after this slot.
+    From(u64),
+    /// In this very slot.
+    At(u64),
+}
+
+impl Start {
+    pub fn slot(self) -> u64 {
+        match self {
+            Self::Earliest => 0,
+            Self::From(slot) | Self::At(slot) => slot,
+        }
+    }
+}
+
+/// Which transmissions to lay out.
+#[derive(Clone, Copy, Debug)]
+pub struct PatternRequest {
+    pub start: Start,
+    /// Every transmission that begins within this many slots, back to back; `None` for one.
+    pub slots: Option<u32>,
+    /// The HARQ attempt of a PUSCH, from 0.
+    pub attempt: u8,
+    /// The entry of the PUSCH's list of hop offsets.
+    pub offset_index: usize,
+    /// The number of UEs whose PUSCH the scheduler places; `None` for the scenario's allocation.
+    pub ues: Option<u32>,
+}
+
+/// One segment of a pattern, with what is sent on it.
+#[derive(Clone, Debug)]
+pub enum PatternEntry {
+    Data {
+        segment: Segment,
+        ue: u32,
+        /// The transport block size in bits; `None` if the PUSCH carries only CSI.
+        tbs: Option<u32>,
+    },
+    /// A low-PAPR sequence: a PUCCH, or one port of an SRS.
+    Sequence(SequenceSegment),
+}
+
+impl PatternRequest {
+    /// Calls `send` for each slot in which a transmission begins. `send` returns the last slot that
+    /// the transmission took.
+    pub fn for_each_occasion(
+        &self,
+        can_begin: impl Fn(u64) -> bool,
+        mut send: impl FnMut(u64) -> Option<u64>,
+    ) {
+        let mut slot = self.start.slot();
+        if matches!(self.start, Start::At(_)) && self.slots.is_none() {
+            send(slot);
+            return;
+        }
+        let end = slot + self.slots.map_or(HORIZON_SLOTS, u64::from);
+        while let Some(first) = (slot..end).find(|&slot| can_begin(slot)) {
+            slot = send(first).unwrap_or(first) + 1;
+            if self.slots.is_none() {
+                return;
+            }
+        }
+    }
+
+    /// The pattern of a channel that sends sequences.
+    pub fn sequences(
+        &self,
+        can_begin: impl Fn(u64) -> bool,
+        transmit: impl Fn(u64) -> Vec<SequenceSegment>,
+    ) -> Vec<PatternEntry> {
+        let mut entries = Vec::new();
+        self.for_each_occasion(can_begin, |slot| {
+            let parts = transmit(slot);
+            let last_slot = parts.last().map(|part| part.segment.slot);
+            entries.extend(parts.into_iter().map(PatternEntry::Sequence));
+            last_slot
+        });
+        entries
+    }
+}
