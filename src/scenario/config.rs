@@ -159,7 +159,7 @@ pub struct Goal {
 #[derive(Clone, Debug)]
 pub struct PuschSetup {
     pub hopping: Pusch,
-    pub format: PuschConfig,
+    pub config: PuschConfig,
     pub coding: Coding,
     /// What link adaptation chooses from, by rising size.
     pub mcs_set: Vec<Coding>,

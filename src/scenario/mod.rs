@@ -375,7 +375,7 @@ impl Scenario {
             self.cases[point][variant]
                 .groups
                 .iter()
-                .map(|group| (group.pusch.coding.code.tbs, group.pusch.format.shape.len()))
+                .map(|group| (group.pusch.coding.code.tbs, group.pusch.config.shape.len()))
         };
         self.variants[variant]
             .1

@@ -23,11 +23,11 @@ impl Scenario {
                     segments = segments.max(sent.len());
                 });
                 let room = if group.access.is_scheduled() {
-                    case.cells() * usize::from(case.carrier.prbs / group.pusch.format.shape.len())
+                    case.cells() * usize::from(case.carrier.prbs / group.pusch.config.shape.len())
                 } else {
                     usize::MAX
                 };
-                (group.users.count.min(room) * segments * group.pusch.format.shape.runs().count())
+                (group.users.count.min(room) * segments * group.pusch.config.shape.runs().count())
                     as u64
                     * case.run.trace_slots.div_ceil(slots)
             };

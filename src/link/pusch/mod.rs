@@ -49,7 +49,7 @@ pub struct PuschConfig {
     pub frame: Frame,
     /// The PRBs of one hop, moved down to PRB 0.
     pub shape: PrbSet,
-    pub pilots: Dmrs,
+    pub dmrs: Dmrs,
     /// MsgA scrambles with its preamble index.
     pub msga: bool,
 }
@@ -64,11 +64,11 @@ impl PuschConfig {
     }
 
     pub fn is_precoded(&self) -> bool {
-        self.pilots.kind != DmrsKind::Gold
+        self.dmrs.kind != DmrsKind::Gold
     }
 
     pub fn data_symbols(&self, segment: &Segment) -> SymbolSet {
-        segment.symbol_set().without(if self.pilots.shares_symbol {
+        segment.symbol_set().without(if self.dmrs.shares_symbol {
             SymbolSet::NONE
         } else {
             segment.dmrs
@@ -115,31 +115,31 @@ impl PuschConfig {
 /// A format, a channel and a receiver, with what each engine has worked out for them.
 #[derive(Debug)]
 pub struct Link {
-    pub format: PuschConfig,
+    pub config: PuschConfig,
     pub channel: Channel,
     pub receiver: Receiver,
     /// If other UEs may cover a part of the allocation: the symbols at which any of them begins or ends.
-    pub shared: Option<SymbolSet>,
+    pub overlap_edges: Option<SymbolSet>,
     /// How lumped interference is spread over the antennas.
-    pub lumped: SpatialCovariance,
+    pub lumped_covariance: SpatialCovariance,
     fast: OnceLock<fast::Plans>,
     bit_true: OnceLock<bit_true::Plans>,
 }
 
 impl Link {
     pub fn new(
-        format: PuschConfig,
+        config: PuschConfig,
         channel: Channel,
         receiver: Receiver,
-        shared: Option<SymbolSet>,
+        overlap_edges: Option<SymbolSet>,
     ) -> Self {
-        let lumped = SpatialCovariance::of(&channel);
+        let lumped_covariance = SpatialCovariance::of(&channel);
         Self {
-            format,
+            config,
             channel,
             receiver,
-            shared,
-            lumped,
+            overlap_edges,
+            lumped_covariance,
             fast: OnceLock::new(),
             bit_true: OnceLock::new(),
         }
@@ -165,12 +165,12 @@ pub struct Transmission<'a> {
 impl Transmission<'_> {
     /// The DM-RS on one symbol of one of its segments.
     pub fn dmrs<'a>(&self, segment: &'a Segment, symbol: u8) -> DmrsSymbol<'a> {
-        let format = &self.link.format;
+        let config = &self.link.config;
         DmrsSymbol {
-            layout: format.pilots,
+            layout: config.dmrs,
             sender: self.sender,
             prbs: &segment.prbs,
-            slot_in_frame: format.frame.slot_in_frame(segment.slot),
+            slot_in_frame: config.frame.slot_in_frame(segment.slot),
             symbol,
         }
     }
@@ -188,20 +188,20 @@ pub struct Arrival<'a, S> {
 
 /// Interference that counts as Gaussian noise on one PRB of one segment, over the thermal noise.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Background {
+pub struct LumpedInterference {
     pub data: f32,
     /// On the elements that carry the wanted UE's DM-RS.
-    pub pilots: f32,
+    pub dmrs: f32,
 }
 
-impl Background {
+impl LumpedInterference {
     /// Its power on each subcarrier of the PRB. On a DM-RS symbol, `dmrs_comb` has the wanted comb's
     /// offsets: what that comb gets more than the mean, the other comb gets less.
     pub fn by_subcarrier(self, dmrs_comb: Option<&[usize]>) -> [f32; SUBCARRIERS_PER_PRB] {
-        let other_comb = (2.0 * self.data - self.pilots).max(0.0);
+        let other_comb = (2.0 * self.data - self.dmrs).max(0.0);
         let pair = [0, 1].map(|k| match dmrs_comb {
             None => self.data,
-            Some(offsets) if offsets.contains(&k) => self.pilots,
+            Some(offsets) if offsets.contains(&k) => self.dmrs,
             Some(_) => other_comb,
         });
         std::array::from_fn(|k| pair[k % 2])
@@ -223,11 +223,11 @@ pub struct Reception<'a, S> {
     /// Bursts that share resource elements with it.
     pub others: &'a [Arrival<'a, S>],
     /// The weak bursts together, for each allocated PRB of each segment. Empty if there are none.
-    pub background: &'a [Background],
+    pub lumped: &'a [LumpedInterference],
     /// Attempt 0 starts a new block.
     pub attempt: u8,
     /// Whether no further attempt will follow.
-    pub last: bool,
+    pub is_last_attempt: bool,
 }
 
 /// A way to decide whether transport blocks arrive.

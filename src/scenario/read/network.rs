@@ -132,7 +132,7 @@ pub fn read(r: &mut Reader, carrier: &Carrier) -> Result<NetworkConfig> {
 pub fn coherent_gain(network: &NetworkConfig, groups: &[Group]) -> f32 {
     let gain = |group: &Group| {
         let pusch = &group.pusch;
-        let kind = pusch.format.pilots.kind;
+        let kind = pusch.config.dmrs.kind;
         let versions: BTreeSet<u8> = pusch
             .hopping
             .harq

@@ -206,15 +206,15 @@ fn read_grant(r: &mut Reader, sender: &Sender, scale: bool) -> Result<Read> {
         (true, true) => DmrsKind::LowPapr,
         (false, _) => DmrsKind::Lte,
     };
-    let pilots = Dmrs {
+    let dmrs_layout = Dmrs {
         kind,
         shares_symbol,
         bwp_start_prb: carrier.bwp_start_prb,
     };
-    let format = PuschConfig {
+    let config = PuschConfig {
         frame: carrier.frame.clone(),
         shape: allocation.shape,
-        pilots,
+        dmrs: dmrs_layout,
         msga: signalling.kind == grant::Kind::MsgA,
     };
     let adapts = access.policy().first_bler.is_some();
@@ -254,12 +254,12 @@ fn read_grant(r: &mut Reader, sender: &Sender, scale: bool) -> Result<Read> {
     let undecodable = if start.csi_only {
         None
     } else {
-        describe(r, &hopping, &format, &coding, &segments).err()
+        describe(r, &hopping, &config, &coding, &segments).err()
     };
     let dmrs_ports = dmrs::ports(r, &signalling, nr, shares_symbol)?;
     let settings = PuschSetup {
         hopping,
-        format,
+        config,
         coding,
         mcs_set,
         code_rate,
@@ -320,12 +320,12 @@ fn first_slot(r: &Reader, pusch: &Pusch, pinned: Option<u64>, nr: bool) -> Resul
 fn describe(
     r: &mut Reader,
     pusch: &Pusch,
-    format: &PuschConfig,
+    config: &PuschConfig,
     coding: &Coding,
     segments: &[Segment],
 ) -> Result<()> {
     let coded = |segments: &[Segment]| {
-        format
+        config
             .occasions(segments, coding.qm)
             .map(|(_, room)| room.elements * usize::from(room.qm))
             .sum::<usize>()

@@ -124,7 +124,7 @@ impl<'a> PuschExperiment<'a> {
                 let row = |symbol: f64, k: f64| {
                     prepared.fadings[0].row(
                         (symbol - origin) * pusch.frame.symbol_seconds(),
-                        k * link.format.scs_hz(),
+                        k * link.config.scs_hz(),
                     )
                 };
                 Tilt::new(

@@ -2,7 +2,7 @@
 
 use super::occupancy::{Occupancy, Occupant, Tile};
 use crate::hopping::Segment;
-use crate::link::pusch::Background;
+use crate::link::pusch::LumpedInterference;
 use crate::standard::grid::SymbolSet;
 
 /// Collisions with the UEs of one's own cell, or with those of others that arrive above the noise.
@@ -32,7 +32,7 @@ pub struct Interferers {
     pub neighbours: Collisions,
     /// The transmissions that are received through their own channels, with their SNRs.
     pub others: Vec<(u32, f32)>,
-    pub background: Vec<Background>,
+    pub background: Vec<LumpedInterference>,
     /// The mean interference from other cells, over the thermal noise.
     pub interference: f32,
     /// By transmission: whether it is among `others`, or is the wanted one.
@@ -148,7 +148,7 @@ impl Interferers {
         let prbs = usize::from(segments[0].prbs.len());
         self.background.clear();
         self.background
-            .resize(segments.len() * prbs, Background::default());
+            .resize(segments.len() * prbs, LumpedInterference::default());
         for (index, segment) in segments.iter().enumerate() {
             let (all, dmrs) = (segment.symbol_set(), segment.dmrs);
             for tile in air.around(number, index) {
@@ -164,9 +164,9 @@ impl Interferers {
                     + on_comb * dmrs.part_in(tile.dmrs);
                 for nth in covered(segment, tile, prbs) {
                     let sum = &mut self.background[index * prbs + nth];
-                    *sum = Background {
+                    *sum = LumpedInterference {
                         data: sum.data + data,
-                        pilots: sum.pilots + pilots,
+                        dmrs: sum.dmrs + pilots,
                     };
                 }
             }

@@ -78,7 +78,7 @@ impl UplinkChannel for PuschChannel {
 
     /// Groups of UEs that differ in bandwidth or HARQ have a joint SNR that fits no budget.
     fn budget_signal(&self, config: &Config) -> Option<Signal> {
-        let prbs = |group: &Group| group.pusch.format.shape.len();
+        let prbs = |group: &Group| group.pusch.config.shape.len();
         let sends_once = |group: &Group| group.pusch.hopping.harq.transmissions == 1;
         let first = config.groups.first()?;
         let is_alike =

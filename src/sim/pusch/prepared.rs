@@ -52,9 +52,9 @@ impl<'a> PreparedVariant<'a> {
         let seconds = |slots: u64| slots as f64 * settings.carrier.frame.slot_seconds();
         let shared = settings.can_collide().then(|| edges(settings));
         let population = |group: &'a Group| {
-            let (format, pusch) = (&group.pusch.format, &group.pusch.hopping);
+            let (config, pusch) = (&group.pusch.config, &group.pusch.hopping);
             let link = Link::new(
-                format.clone(),
+                config.clone(),
                 group.users.channel.clone(),
                 settings.receiver,
                 shared,
@@ -63,7 +63,7 @@ impl<'a> PreparedVariant<'a> {
                 .next_beginning(0, 0)
                 .and_then(|slot| undisturbed(pusch, slot).next())
                 .unwrap_or_default();
-            let elements = format
+            let elements = config
                 .occasions(&first.1, 2)
                 .map(|(_, room)| room.elements as f32)
                 .sum();
@@ -71,7 +71,7 @@ impl<'a> PreparedVariant<'a> {
                 group,
                 link,
                 elements,
-                allowed_symbols: format.frame.symbols_within(group.service.max_delay),
+                allowed_symbols: config.frame.symbols_within(group.service.max_delay),
             }
         };
         let prb_hz = f64::from(settings.carrier.frame.scs_khz) * 1e3 * SUBCARRIERS_PER_PRB as f64;

@@ -304,7 +304,7 @@ impl<'a> Variant<'a> {
             let row = |symbol: f64, k: f64| {
                 self.link
                     .modes
-                    .row((symbol - origin) * seconds, k * link.format.scs_hz())
+                    .row((symbol - origin) * seconds, k * link.config.scs_hz())
             };
             Tilt::new(
                 &link.channel,

@@ -207,7 +207,7 @@ impl CandidateFilter<'_> {
                 .base()
                 .groups
                 .iter()
-                .map(|group| group.pusch.format.shape.len())
+                .map(|group| group.pusch.config.shape.len())
                 .min()
                 .unwrap_or(1);
             let aligned = |found: &(Candidate, Config)| {
@@ -353,7 +353,7 @@ fn spread_offsets(settings: &Config, count: u16) -> Option<String> {
     let size = settings
         .groups
         .iter()
-        .map(|group| group.pusch.format.shape.len())
+        .map(|group| group.pusch.config.shape.len())
         .max()?;
     let allocations = settings.carrier.prbs / size;
     let offsets = Vec::from_iter((1..=count).map(|entry| entry * allocations / (count + 1) * size));

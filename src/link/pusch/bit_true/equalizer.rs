@@ -47,8 +47,8 @@ impl Equalizer {
         if self.link.replace(link.key()) != Some(link.key()) {
             let (antennas, width, prbs) = (
                 link.channel.antennas,
-                link.format.subcarriers(),
-                usize::from(link.format.shape.len()),
+                link.config.subcarriers(),
+                usize::from(link.config.shape.len()),
             );
             self.disturbances = (0..prbs)
                 .map(|_| {
@@ -77,7 +77,7 @@ impl Equalizer {
             if !perfect {
                 self.measure(link, segment, (first, first_dmrs), air, estimator);
             }
-            for symbol in link.format.data_symbols(segment).iter() {
+            for symbol in link.config.data_symbols(segment).iter() {
                 let at = first + usize::from(symbol - segment.start_symbol);
                 if perfect {
                     self.combine_knowing_all(link, air, at);
@@ -104,13 +104,13 @@ impl Equalizer {
         air: &RxGrid,
         estimator: &Estimator,
     ) {
-        let (width, antennas) = (link.format.subcarriers(), link.channel.antennas);
+        let (width, antennas) = (link.config.subcarriers(), link.channel.antennas);
         self.residuals.iter_mut().for_each(Vec::clear);
         for (nth, symbol) in segment.dmrs.iter().enumerate() {
             let at = first + usize::from(symbol - segment.start_symbol);
             vectorized!(estimator.estimate(link, at, &mut self.estimate, &mut self.errors));
             let (received, sent) = (air.received(at), estimator.pilots(first_dmrs + nth, width));
-            for k in (0..width).step_by(1 + usize::from(link.format.pilots.shares_symbol)) {
+            for k in (0..width).step_by(1 + usize::from(link.config.dmrs.shares_symbol)) {
                 let residual = (0..antennas)
                     .map(|a| received[a * width + k] - self.estimate[a * width + k] * sent[k]);
                 self.residuals[k / SUBCARRIERS_PER_PRB].extend(residual);
@@ -166,7 +166,7 @@ impl Equalizer {
         let lumped = air.lumped(at, self.errors.len());
         let floors = &mut self.errors;
         for (floor, power) in floors.iter_mut().zip(lumped) {
-            *floor = air.noise + link.lumped.white * power;
+            *floor = air.noise + link.lumped_covariance.white * power;
         }
         vectorized!(match_filter(
             air.channel(at),
@@ -178,7 +178,7 @@ impl Equalizer {
         let [vector, weights] = &mut self.vectors;
         let disturbance = &mut self.disturbances[0].0;
         let is_coloured = |k: usize| {
-            (lumped[k / SUBCARRIERS_PER_PRB] > 0.0 && !link.lumped.beams.is_empty())
+            (lumped[k / SUBCARRIERS_PER_PRB] > 0.0 && !link.lumped_covariance.beams.is_empty())
                 || air
                     .interferers(at)
                     .any(|channel| channel[k] != Complex32::ZERO)
@@ -189,7 +189,7 @@ impl Equalizer {
                 gather(channel, k, vector);
                 disturbance.add(vector, 1.0);
             }
-            for beam in &link.lumped.beams {
+            for beam in &link.lumped_covariance.beams {
                 vector
                     .iter_mut()
                     .zip(beam)
@@ -206,7 +206,7 @@ impl Equalizer {
 
     fn equalize(&mut self, link: &Link, segment: &Segment, symbol: u8) {
         const TINY: f32 = 1e-20;
-        if link.format.is_precoded() {
+        if link.config.is_precoded() {
             // `lost` is the part of a symbol that the MMSE equaliser does not bring back.
             let (mut kept, mut lost) = (TINY, TINY);
             for (value, gain) in self.combined.iter_mut().zip(&self.gains) {
@@ -231,7 +231,7 @@ impl Equalizer {
             self.symbols.extend_from_slice(&self.combined);
             self.sinrs.extend_from_slice(&self.gains);
         } else {
-            let subcarriers = link.format.data_subcarriers(segment, symbol);
+            let subcarriers = link.config.data_subcarriers(segment, symbol);
             self.symbols.extend(
                 subcarriers
                     .clone()

@@ -53,14 +53,14 @@ fn chunk_plans(link: &Link, comb: usize) -> &[ChunkPlan] {
                 .collect();
             ChunkPlan { chunk, synthesis }
         };
-        let format = &link.format;
+        let config = &link.config;
         chunks(
             link.receiver.estimation,
             &link.channel,
-            &format.shape,
-            format.pilots,
+            &config.shape,
+            config.dmrs,
             comb,
-            format.scs_hz(),
+            config.scs_hz(),
         )
         .into_iter()
         .map(plan)
@@ -108,7 +108,7 @@ impl Estimator {
         };
         (self.window, self.comb) = (
             window.iter().fold(link.key(), shape),
-            link.format.pilots.comb(transmission.sender.port),
+            link.config.dmrs.comb(transmission.sender.port),
         );
         self.windows.entry(self.window).or_insert_with(|| {
             let pilots = symbols(window)
@@ -118,7 +118,7 @@ impl Estimator {
             let filter = TimeFilter::new(
                 link.receiver.estimation,
                 &link.channel,
-                link.format.frame.symbol_seconds(),
+                link.config.frame.symbol_seconds(),
                 pilots,
             );
             WindowPlan {
@@ -134,11 +134,11 @@ impl Estimator {
         self.responses.resize(
             self.windows[&self.window].filter.modes()
                 * link.channel.antennas
-                * link.format.subcarriers(),
+                * link.config.subcarriers(),
             Complex32::ZERO,
         );
         for plan in chunk_plans(link, self.comb) {
-            vectorized!(self.filter(link, plan, air.noise / link.format.pilots.group_energy()));
+            vectorized!(self.filter(link, plan, air.noise / link.config.dmrs.group_energy()));
         }
     }
 
@@ -149,11 +149,11 @@ impl Estimator {
         air: &RxGrid,
         transmitter: &mut Transmitter,
     ) {
-        let (format, antennas) = (
-            &transmission.link.format,
+        let (config, antennas) = (
+            &transmission.link.config,
             transmission.link.channel.antennas,
         );
-        let (width, groups) = (format.subcarriers(), format.subcarriers() / GROUP);
+        let (width, groups) = (config.subcarriers(), config.subcarriers() / GROUP);
         let count: usize = window
             .iter()
             .map(|segment| usize::from(segment.dmrs.len()))
@@ -175,7 +175,7 @@ impl Estimator {
                     .zip(sent.as_chunks::<GROUP>().0)
                     .zip(received.as_chunks::<GROUP>().0)
                 {
-                    *out = dot(sent, received) / format.pilots.group_energy();
+                    *out = dot(sent, received) / config.dmrs.group_energy();
                 }
             }
         }
@@ -188,7 +188,7 @@ impl Estimator {
             &*plan.chunk.filter,
             link.receiver.estimation,
         );
-        let (antennas, width) = (link.channel.antennas, link.format.subcarriers());
+        let (antennas, width) = (link.channel.antennas, link.config.subcarriers());
         let (count, pairs) = (
             time.analysis.len() / time.modes(),
             time.modes() * frequency.modes(),
@@ -278,7 +278,7 @@ impl Estimator {
                 ..chunk.subcarriers.end / SUBCARRIERS_PER_PRB]
                 .fill(error);
             for antenna in channel
-                .chunks_exact_mut(link.format.subcarriers())
+                .chunks_exact_mut(link.config.subcarriers())
                 .filter(|_| scale != 1.0)
             {
                 antenna[chunk.subcarriers.clone()]

@@ -37,14 +37,14 @@ pub struct Plans {
 impl Link {
     fn bit_true(&self) -> &Plans {
         self.bit_true.get_or_init(|| {
-            let prbs: Vec<u16> = self.format.shape.iter().collect();
+            let prbs: Vec<u16> = self.config.shape.iter().collect();
             let position = |k: usize| {
                 usize::from(prbs[k / SUBCARRIERS_PER_PRB]) * SUBCARRIERS_PER_PRB
                     + k % SUBCARRIERS_PER_PRB
             };
-            let point = |k, delay| turn(delay, position(k) as f64 * self.format.scs_hz());
+            let point = |k, delay| turn(delay, position(k) as f64 * self.config.scs_hz());
             Plans {
-                steering: TapResponse::new(&self.channel, self.format.subcarriers(), point),
+                steering: TapResponse::new(&self.channel, self.config.subcarriers(), point),
                 chunks: Default::default(),
             }
         })
@@ -112,9 +112,12 @@ impl Engine for BitTrue {
             .clone()
             .for_each(|&sinrs| sum += (Lanes(sinrs) + 1.0).map(ln));
         let mean_capacity = sum.total() / (4 * sinrs.len().max(1)) as f32;
-        let decoded =
-            self.decoder
-                .decode(&mut self.transmitter, transmission, soft, reception.last);
+        let decoded = self.decoder.decode(
+            &mut self.transmitter,
+            transmission,
+            soft,
+            reception.is_last_attempt,
+        );
         Outcome {
             decoded,
             mean_capacity,

@@ -44,7 +44,7 @@ fn signal_at<'a>(
 ) -> &'a [Complex32] {
     let (segments, width) = (
         arrival.transmission.segments,
-        arrival.transmission.link.format.subcarriers(),
+        arrival.transmission.link.config.subcarriers(),
     );
     let before: usize = segments[..segment]
         .iter()
@@ -85,8 +85,8 @@ impl RxGrid {
     ) {
         let (wanted, link) = (&reception.wanted, reception.wanted.transmission.link);
         let (width, prbs) = (
-            link.format.subcarriers(),
-            usize::from(link.format.shape.len()),
+            link.config.subcarriers(),
+            usize::from(link.config.shape.len()),
         );
         (self.noise, self.symbol_size) = (1.0 / wanted.snr, width * link.channel.antennas);
         let symbols: usize = wanted.transmission.segments[window.clone()]
@@ -103,7 +103,7 @@ impl RxGrid {
         let mut count = 0;
         for index in window {
             let segment = &wanted.transmission.segments[index];
-            let background = reception.background.get(index * prbs..(index + 1) * prbs);
+            let background = reception.lumped.get(index * prbs..(index + 1) * prbs);
             let (last, span) = (
                 segment.start_symbol + segment.symbols - 1,
                 f32::from(segment.symbols - 1),
@@ -111,7 +111,7 @@ impl RxGrid {
             let slow = span > 1.0
                 && TAU
                     * link.channel.doppler_hz
-                    * link.format.frame.symbol_seconds()
+                    * link.config.frame.symbol_seconds()
                     * f64::from(span)
                     < SLOW_TURN;
             for (end, symbol) in self
@@ -141,9 +141,9 @@ impl RxGrid {
                 self.lumped.extend((0..prbs).map(lumped));
                 if let Some(background) = background {
                     let dmrs_comb = link
-                        .format
-                        .pilots
-                        .offsets(link.format.pilots.comb(wanted.transmission.sender.port));
+                        .config
+                        .dmrs
+                        .offsets(link.config.dmrs.comb(wanted.transmission.sender.port));
                     let dmrs_comb = segment.dmrs.contains(symbol).then_some(dmrs_comb);
                     let powers = background
                         .iter()
@@ -155,7 +155,7 @@ impl RxGrid {
                         powers: &self.lumped_powers,
                         thermal: self.noise,
                     };
-                    lumped.add(&link.lumped, noise, &mut self.response, received);
+                    lumped.add(&link.lumped_covariance, noise, &mut self.response, received);
                 }
                 if !slow {
                     respond(
@@ -223,9 +223,9 @@ impl RxGrid {
         self.response.resize(self.symbol_size, Complex32::ZERO);
         respond(link, gains, &mut self.response);
         let received =
-            self.received[count * self.symbol_size..].chunks_exact_mut(link.format.subcarriers());
+            self.received[count * self.symbol_size..].chunks_exact_mut(link.config.subcarriers());
         for (received, response) in
-            received.zip(self.response.chunks_exact_mut(link.format.subcarriers()))
+            received.zip(self.response.chunks_exact_mut(link.config.subcarriers()))
         {
             let mut their_prbs = theirs
                 .prbs

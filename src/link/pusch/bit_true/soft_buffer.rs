@@ -46,7 +46,7 @@ impl SoftDecoder {
         let mut first = 0;
         for (parts, room) in transmission
             .link
-            .format
+            .config
             .occasions(transmission.segments, transmission.coding.qm)
         {
             let elements = first..first + room.elements;

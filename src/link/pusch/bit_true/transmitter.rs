@@ -102,16 +102,16 @@ impl Transmitter {
         slot: u64,
         room: RateMatchParams,
     ) -> (&RateMatchMap, &[u8]) {
-        let (format, rnti, cell_id) = (
-            &transmission.link.format,
+        let (config, rnti, cell_id) = (
+            &transmission.link.config,
             u32::from(transmission.sender.rnti),
             u32::from(transmission.sender.cell_id),
         );
-        let c_init = match format.pilots.kind {
+        let c_init = match config.dmrs.kind {
             DmrsKind::Lte => {
-                (rnti << 14) + ((format.frame.slot_in_frame(slot) as u32) << 9) + cell_id
+                (rnti << 14) + ((config.frame.slot_in_frame(slot) as u32) << 9) + cell_id
             }
-            _ if format.msga => (rnti << 16) + ((rnti % 64) << 10) + cell_id,
+            _ if config.msga => (rnti << 16) + ((rnti % 64) << 10) + cell_id,
             _ => (rnti << 15) + cell_id,
         };
         if std::mem::replace(&mut self.scrambled, (c_init, room.elements, room.qm))
@@ -133,17 +133,17 @@ impl Transmitter {
         segment: &Segment,
         symbol: u8,
     ) -> &[Complex32] {
-        let format = &transmission.link.format;
+        let config = &transmission.link.config;
         self.dmrs_symbol
-            .resize(format.subcarriers(), Complex32::ZERO);
+            .resize(config.subcarriers(), Complex32::ZERO);
         self.sequences
             .write(&transmission.dmrs(segment, symbol), &mut self.dmrs_symbol);
         &self.dmrs_symbol
     }
 
     pub fn send(&mut self, transmission: &Transmission, signal: &mut Vec<Complex32>) {
-        let (format, mut words, mut bits) = (
-            &transmission.link.format,
+        let (config, mut words, mut bits) = (
+            &transmission.link.config,
             std::mem::take(&mut self.words),
             std::mem::take(&mut self.bits),
         );
@@ -151,7 +151,7 @@ impl Transmitter {
             let key = self.wiring(transmission, room);
             self.wirings[&key].reach
         };
-        let reach = format
+        let reach = config
             .occasions(transmission.segments, transmission.coding.qm)
             .map(&mut reach)
             .max()
@@ -161,7 +161,7 @@ impl Transmitter {
             .code
             .encode(self.inputs(transmission), &mut words, reach);
         signal.clear();
-        for (parts, room) in format.occasions(transmission.segments, transmission.coding.qm) {
+        for (parts, room) in config.occasions(transmission.segments, transmission.coding.qm) {
             let (wiring, scrambling) = self.placement(transmission, parts[0].slot, room);
             wiring.gather(&words, scrambling, &mut bits);
             modulate(room.qm, &bits, &mut self.symbols);
@@ -173,17 +173,17 @@ impl Transmitter {
                 let start = signal.len();
                 if segment.dmrs.contains(symbol) {
                     signal.extend_from_slice(self.pilots(transmission, segment, symbol));
-                    for k in format
+                    for k in config
                         .data_subcarriers(segment, symbol)
-                        .filter(|_| format.pilots.shares_symbol)
+                        .filter(|_| config.dmrs.shares_symbol)
                     {
                         signal[start + k] = self.symbols[sent];
                         sent += 1;
                     }
                 } else {
-                    signal.extend_from_slice(&self.symbols[sent..][..format.subcarriers()]);
-                    sent += format.subcarriers();
-                    if format.is_precoded() {
+                    signal.extend_from_slice(&self.symbols[sent..][..config.subcarriers()]);
+                    sent += config.subcarriers();
+                    if config.is_precoded() {
                         self.dft
                             .apply(FftDirection::Forward, &mut signal[start..], 1.0);
                     }

@@ -77,7 +77,7 @@ pub struct Blocks {
 impl Blocks {
     /// For a UE whose DM-RS is on `comb`.
     pub fn new(link: &Link, comb: usize) -> Self {
-        let format = &link.format;
+        let config = &link.config;
         let plan = FrequencyPlan::new(link, comb);
         let mut blocks = Vec::new();
         let mut shares = Vec::new();
@@ -100,20 +100,20 @@ impl Blocks {
         }
         let steering = |positions: &[Option<f64>], point: usize, delay: f64| {
             positions[point].map_or(Complex64::ZERO, |position| {
-                turn(delay, position * format.scs_hz())
+                turn(delay, position * config.scs_hz())
             })
         };
         let subcarriers_of = |prb: u16| {
             let first = usize::from(prb) * SUBCARRIERS_PER_PRB;
             (0..WIDE).map(move |k| (k < SUBCARRIERS_PER_PRB).then_some((first + k) as f64))
         };
-        let subcarriers: Vec<Option<f64>> = format.shape.iter().flat_map(subcarriers_of).collect();
+        let subcarriers: Vec<Option<f64>> = config.shape.iter().flat_map(subcarriers_of).collect();
         Self {
             blocks,
             columns: Columns {
                 shares,
                 lanes: LaneUse::OneReception,
-                is_precoded: format.is_precoded(),
+                is_precoded: config.is_precoded(),
             },
             samples: TapResponse::new(&link.channel, positions.len(), |point, delay| {
                 steering(&positions, point, delay)
@@ -123,7 +123,7 @@ impl Blocks {
                 .map(|first| ModeBlock::new(&plan, first))
                 .collect(),
             modes: TapResponse::new(&link.channel, plan.modes, |mode, delay| {
-                plan.mode_response(format, mode, 0.0, delay)
+                plan.mode_response(config, mode, 0.0, delay)
             }),
             prbs,
             subcarriers: TapResponse::new(&link.channel, subcarriers.len(), |point, delay| {

@@ -107,9 +107,9 @@ struct Content {
 
 /// The distinct contents of the attempts' occasions.
 fn contents(link: &Link, qm: u8, attempts: &[&TimePlan]) -> Vec<Content> {
-    let format = &link.format;
+    let config = &link.config;
     // LTE scrambles each subframe differently, TS 36.211 §5.3.1.
-    let can_repeat = format.pilots.kind != DmrsKind::Lte;
+    let can_repeat = config.dmrs.kind != DmrsKind::Lte;
     let mut contents: Vec<Content> = Vec::new();
     let mut first_sample = 0;
     for attempt in attempts {
@@ -119,9 +119,9 @@ fn contents(link: &Link, qm: u8, attempts: &[&TimePlan]) -> Vec<Content> {
             sample
                 .symbols
                 .iter()
-                .map(move |symbol| (format.data_subcarriers(segment, symbol), number))
+                .map(move |symbol| (config.data_subcarriers(segment, symbol), number))
         });
-        for (_, room) in format.occasions(&attempt.segments, qm) {
+        for (_, room) in config.occasions(&attempt.segments, qm) {
             let own = symbols.by_ref().take(room.data_symbols);
             if let Some(earlier) = contents
                 .iter_mut()
@@ -175,7 +175,7 @@ fn bit_copies(
                 layout.rows.push(row);
             }
             for k in subcarriers {
-                let column = if link.format.is_precoded() {
+                let column = if link.config.is_precoded() {
                     0
                 } else {
                     sample_of[k]
@@ -200,7 +200,7 @@ impl CodePlan {
         coding: &Coding,
         attempts: &[&TimePlan],
     ) -> Self {
-        let columns = if link.format.is_precoded() {
+        let columns = if link.config.is_precoded() {
             1
         } else {
             frequency.samples.len()

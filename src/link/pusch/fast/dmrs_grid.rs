@@ -64,12 +64,12 @@ impl DmrsGrid {
     #[inline(always)]
     pub fn begin(&mut self, job: Job, window: &Window, gaussians: &mut Gaussians) {
         let transmission = &job.reception.wanted.transmission;
-        let layout = job.link.format.pilots;
+        let layout = job.link.config.dmrs;
         let antennas = job.link.channel.antennas;
         self.sent.clear();
         self.received.clear();
         self.subcarriers
-            .resize(job.link.format.subcarriers(), Complex32::ZERO);
+            .resize(job.link.config.subcarriers(), Complex32::ZERO);
         for dmrs in &window.dmrs {
             self.sequences.write(
                 &transmission.dmrs(job.segment(dmrs.segment), dmrs.symbol),
@@ -82,20 +82,21 @@ impl DmrsGrid {
             {
                 self.sent.push(prb_vector(subcarriers));
                 let mut lumped = Lanes::ZERO;
-                if let Some(background) = job.background(dmrs.segment).get(prb) {
+                if let Some(background) = job.lumped(dmrs.segment).get(prb) {
                     let powers = background
                         .by_subcarrier(Some(layout.offsets(layout.comb(transmission.sender.port))));
                     lumped.0[..SUBCARRIERS_PER_PRB].copy_from_slice(&powers);
                 }
-                let white =
-                    ((lumped * job.link.lumped.white + subcarrier_mask(0, 1)) * job.thermal).sqrt();
+                let white = ((lumped * job.link.lumped_covariance.white + subcarrier_mask(0, 1))
+                    * job.thermal)
+                    .sqrt();
                 let first = self.received.len();
                 for _ in 0..antennas {
                     self.received.push(gaussians.draw().scale(white));
                 }
                 for beam in job
                     .link
-                    .lumped
+                    .lumped_covariance
                     .beams
                     .iter()
                     .filter(|_| lumped != Lanes::ZERO)
@@ -139,13 +140,13 @@ impl DmrsGrid {
         let is_dmrs = theirs.dmrs.contains(symbol);
         if is_dmrs {
             self.subcarriers
-                .resize(other.link.format.subcarriers(), Complex32::ZERO);
+                .resize(other.link.config.subcarriers(), Complex32::ZERO);
             self.sequences
                 .write(&other.dmrs(theirs, symbol), &mut self.subcarriers);
         }
         let data_mask = match is_dmrs {
             false => Some(subcarrier_mask(0, 1)),
-            true if other.link.format.pilots.shares_symbol => Some(subcarrier_mask(1, 2)),
+            true if other.link.config.dmrs.shares_symbol => Some(subcarrier_mask(1, 2)),
             true => None,
         };
         let mut their_prbs = theirs.prbs.iter().enumerate().peekable();
@@ -189,7 +190,7 @@ impl DmrsGrid {
         out: &mut Measurement,
     ) {
         let antennas = job.link.channel.antennas;
-        let step = 1 + usize::from(job.link.format.pilots.shares_symbol);
+        let step = 1 + usize::from(job.link.config.dmrs.shares_symbol);
         let mask = subcarrier_mask(0, step);
         let symbols = window.dmrs_of(segment);
         let samples = symbols.len() * SUBCARRIERS_PER_PRB / step;

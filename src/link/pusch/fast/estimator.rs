@@ -34,7 +34,7 @@ pub struct Estimator {
 
 /// The thermal noise in a despread group.
 fn noise_floor(job: Job) -> f32 {
-    job.thermal / job.link.format.pilots.group_energy()
+    job.thermal / job.link.config.dmrs.group_energy()
 }
 
 impl Estimator {
@@ -131,7 +131,7 @@ impl Estimator {
     fn despread(&mut self, job: Job, grid: &DmrsGrid, nth: usize) {
         let antennas = job.link.channel.antennas;
         let groups = job.prbs() * GROUPS_PER_PRB;
-        let scale = 1.0 / job.link.format.pilots.group_energy();
+        let scale = 1.0 / job.link.config.dmrs.group_energy();
         self.despread.resize(antennas * groups, Complex32::ZERO);
         for (prb, modes) in job.blocks.prbs.iter().enumerate() {
             let at = nth * job.prbs() + prb;

@@ -23,17 +23,17 @@ pub struct Hit {
 
 /// The data symbols that an occasion has before `symbol` of one of its segments.
 pub fn data_symbols_before(transmission: &Transmission, segment: usize, symbol: u8) -> u64 {
-    let format = &transmission.link.format;
+    let config = &transmission.link.config;
     let own = &transmission.segments[segment];
     let earlier = transmission.segments[..segment]
         .iter()
         .rev()
         .take_while(|earlier| earlier.occasion == own.occasion);
     let in_earlier: u64 = earlier
-        .map(|earlier| u64::from(format.data_symbols(earlier).len()))
+        .map(|earlier| u64::from(config.data_symbols(earlier).len()))
         .sum();
     in_earlier
-        + format
+        + config
             .data_symbols(own)
             .iter()
             .take_while(|&at| at < symbol)
@@ -42,17 +42,17 @@ pub fn data_symbols_before(transmission: &Transmission, segment: usize, symbol: 
 
 /// Equal for occasions that carry the very same modulation symbols.
 fn occasion_content(transmission: &Transmission, segment: &Segment) -> Key {
-    let format = &transmission.link.format;
+    let config = &transmission.link.config;
     let parts = transmission
         .segments
         .iter()
         .filter(|part| part.occasion == segment.occasion);
     let data_symbols: u64 = parts
-        .map(|part| u64::from(format.data_symbols(part).len()))
+        .map(|part| u64::from(config.data_symbols(part).len()))
         .sum();
     // LTE scrambles each subframe of a frame differently, TS 36.211 §5.3.1.
-    let scrambling = if format.pilots.kind == DmrsKind::Lte {
-        format.frame.slot_in_frame(segment.slot)
+    let scrambling = if config.dmrs.kind == DmrsKind::Lte {
+        config.frame.slot_in_frame(segment.slot)
     } else {
         0
     };
@@ -99,8 +99,8 @@ impl Signature {
             .wrapping_sub(data_symbols_before(wanted, own_segment, symbol));
         let prb_lead = theirs.prbs.first().wrapping_sub(own.prbs.first());
         let keeps_its_constellation = match (
-            wanted.link.format.is_precoded(),
-            other.link.format.is_precoded(),
+            wanted.link.config.is_precoded(),
+            other.link.config.is_precoded(),
         ) {
             (false, false) => true,
             (true, true) => own.prbs == theirs.prbs,

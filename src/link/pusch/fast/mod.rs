@@ -227,11 +227,7 @@ impl Engine for Fast {
             (reception.attempt > 0).then_some(soft.history),
         );
         let History { time, demapper, .. } = &self.histories[soft.history];
-        let comb = transmission
-            .link
-            .format
-            .pilots
-            .comb(transmission.sender.port);
+        let comb = transmission.link.config.dmrs.comb(transmission.sender.port);
         let blocks = transmission.link.fast().blocks[comb]
             .get_or_init(|| Blocks::new(transmission.link, comb));
         let mean_capacity =

@@ -107,8 +107,8 @@ impl Replay {
         samples: &Samples,
         noise: &mut Gaussians,
     ) {
-        let format = &transmission.link.format;
-        let width = format.subcarriers();
+        let config = &transmission.link.config;
+        let width = config.subcarriers();
         let columns = blocks.columns.count();
         self.transmitter.send(transmission, &mut self.signal);
         self.symbols.clear();
@@ -148,7 +148,7 @@ impl Replay {
                         *output += amplitudes[place.column].lane(place.lane) * sent;
                     }
                 }
-                if format.is_precoded() {
+                if config.is_precoded() {
                     let expected = blocks.columns.mean(|column| combined[column].expected).0[0];
                     self.inverse_dft.apply(
                         FftDirection::Inverse,
@@ -158,7 +158,7 @@ impl Replay {
                     self.symbols.extend_from_slice(&self.output);
                     self.sinrs.resize(self.symbols.len(), sinrs[0].0[0]);
                 } else {
-                    for k in format.data_subcarriers(segment, symbol) {
+                    for k in config.data_subcarriers(segment, symbol) {
                         let Place { column, lane } = self.places[k];
                         self.symbols
                             .push(self.output[k] / (combined[column].expected.0[lane] + TINY));
@@ -171,7 +171,7 @@ impl Replay {
 
     /// What an interferer sends on the wanted occasion's `nth` data symbol. Its repetitions draw the same.
     fn draw_interferer(&mut self, signature: Signature, nth: u64, wanted: &Transmission) {
-        let width = wanted.link.format.subcarriers();
+        let width = wanted.link.config.subcarriers();
         let key = signature.content.purpose(Purpose::Payload).with(nth);
         let Some(qm) = signature.qm else {
             self.interferer.resize(width, Complex32::ZERO);
@@ -181,7 +181,7 @@ impl Replay {
         key.rng().fill(&mut self.interferer_bits[..]);
         self.interferer_bits.iter_mut().for_each(|bit| *bit &= 1);
         modulate(qm, &self.interferer_bits, &mut self.interferer);
-        if wanted.link.format.is_precoded() {
+        if wanted.link.config.is_precoded() {
             self.dft
                 .apply(FftDirection::Forward, &mut self.interferer, 1.0);
         }

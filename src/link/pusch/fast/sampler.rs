@@ -11,7 +11,7 @@ use super::interferers::{Hit, InterferenceLog, Signature};
 use super::sampling::{FrequencyPlan, TimePlan, TimeSample, Window};
 use crate::channel::fading::source::{Paths, Time};
 use crate::hopping::Segment;
-use crate::link::pusch::{Background, Link, Reception};
+use crate::link::pusch::{Link, LumpedInterference, Reception};
 use crate::numeric::gaussian::Gaussians;
 use crate::numeric::lanes::{Lanes, ln};
 use crate::numeric::stream::Purpose;
@@ -46,9 +46,9 @@ impl Job<'_> {
     }
 
     /// Lumped interference on each allocated PRB of a segment; empty if there is none.
-    pub fn background(&self, segment: usize) -> &[Background] {
+    pub fn lumped(&self, segment: usize) -> &[LumpedInterference] {
         self.reception
-            .background
+            .lumped
             .get(segment * self.prbs()..(segment + 1) * self.prbs())
             .unwrap_or_default()
     }
@@ -207,7 +207,7 @@ impl Sampler {
         let has_lumped = window
             .segments
             .clone()
-            .flat_map(|at| job.background(at))
+            .flat_map(|at| job.lumped(at))
             .any(|extra| extra.data > 0.0);
         job.link.receiver.estimation != Estimation::Perfect
             && (has_hits || has_lumped || job.plan.leaves_residuals(job.thermal))
@@ -232,7 +232,7 @@ impl Sampler {
                 });
                 let amplitude = (arrival.snr * job.thermal).sqrt();
                 // The mean squared change of a Rayleigh channel about the middle of a short time.
-                let seconds = f64::from(own.symbols) * job.link.format.frame.symbol_seconds();
+                let seconds = f64::from(own.symbols) * job.link.config.frame.symbol_seconds();
                 let radians = arrival.transmission.link.channel.doppler_phase(seconds);
                 let change = radians * radians / 24.0
                     * f64::from(arrival.snr)
@@ -318,7 +318,7 @@ impl Sampler {
         });
         let amplitudes = out.interference.add(signatures, columns.count());
         let first = out.combined.len();
-        let background = job.background(sample.segment);
+        let background = job.lumped(sample.segment);
         for (column, block) in job.blocks.blocks.iter().enumerate() {
             let channel_of = |source: &Source| {
                 &self.channels[source.first + nth * source.stride + column * antennas..][..antennas]
@@ -327,11 +327,11 @@ impl Sampler {
             if !background.is_empty() {
                 lumped = Lanes(block.prbs.map(|prb| background[prb].data)) * job.thermal;
             }
-            let white = lumped * link.lumped.white + job.thermal;
+            let white = lumped * link.lumped_covariance.white + job.thermal;
             let beams = if background.is_empty() {
                 &[]
             } else {
-                &link.lumped.beams[..]
+                &link.lumped_covariance.beams[..]
             };
 
             self.combiner.clear(antennas);

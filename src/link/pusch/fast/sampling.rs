@@ -80,16 +80,16 @@ pub struct FrequencyPlan {
 
 impl FrequencyPlan {
     pub fn new(link: &Link, comb: usize) -> Self {
-        let (format, estimation) = (&link.format, link.receiver.estimation);
+        let (config, estimation) = (&link.config, link.receiver.estimation);
         let radians = TAU
-            * format.subcarriers() as f64
-            * format.scs_hz()
+            * config.subcarriers() as f64
+            * config.scs_hz()
             * link.channel.profile.delay_spread();
         // Narrow allocations have no average to hide in, so their first cells come sooner.
         let cells = (radians / CELL_RADIANS_IN_FREQUENCY).max((radians / 0.15).min(3.0));
         // Behind an equaliser, a narrow null sets the SINR of the whole symbol. Antennas fill it.
         let cells = (cells
-            * if format.is_precoded() {
+            * if config.is_precoded() {
                 (4.0 / link.channel.independent_antennas()).max(1.0)
             } else {
                 1.0
@@ -101,26 +101,26 @@ impl FrequencyPlan {
         };
         if estimation == Estimation::Ls {
             let step = |path: Tap| {
-                path.power * (turn(path.delay_seconds, format.scs_hz()) - 1.0).norm_sqr()
+                path.power * (turn(path.delay_seconds, config.scs_hz()) - 1.0).norm_sqr()
             };
             plan.ls_residual = link.channel.profile.paths().map(step).sum::<f64>() as f32;
         }
         for chunk in chunks(
             estimation,
             &link.channel,
-            &format.shape,
-            format.pilots,
+            &config.shape,
+            config.dmrs,
             comb,
-            format.scs_hz(),
+            config.scs_hz(),
         ) {
             let first = plan.samples.len();
             // An interferer may cover one PRB and not the next.
-            let piece = if link.shared.is_some() {
+            let piece = if link.overlap_edges.is_some() {
                 SUBCARRIERS_PER_PRB
             } else {
                 chunk.subcarriers.len()
             };
-            let mut cells = (cells * piece as f64 / format.subcarriers() as f64).ceil() as usize;
+            let mut cells = (cells * piece as f64 / config.subcarriers() as f64).ceil() as usize;
             if estimation == Estimation::Ls {
                 cells = cells.max(1).next_multiple_of(3);
             }
@@ -131,7 +131,7 @@ impl FrequencyPlan {
                         position: chunk.position as f64 + at,
                         subcarriers: chunk.subcarriers.start + start + part.start
                             ..chunk.subcarriers.start + start + part.end,
-                        share: part.len() as f32 / format.subcarriers() as f32,
+                        share: part.len() as f32 / config.subcarriers() as f32,
                         synthesis: chunk.filter.synthesis(at),
                     });
                 };
@@ -162,7 +162,7 @@ impl FrequencyPlan {
     /// What a unit path adds to one of the estimator's modes, if the allocation begins at subcarrier `origin`.
     pub fn mode_response(
         &self,
-        format: &PuschConfig,
+        config: &PuschConfig,
         mode: usize,
         origin: f64,
         delay: f64,
@@ -172,9 +172,9 @@ impl FrequencyPlan {
             let first = origin + (chunk.position + g * GROUP) as f64;
             Complex64::new(weight.re.into(), weight.im.into())
                 * group_response(
-                    format.pilots.offsets(self.comb),
+                    config.dmrs.offsets(self.comb),
                     first,
-                    format.scs_hz(),
+                    config.scs_hz(),
                     delay,
                 )
         };
@@ -269,7 +269,7 @@ impl TimePlan {
 
     pub fn new(link: &Link, segments: &[Segment]) -> Self {
         let (estimation, symbol_seconds) =
-            (link.receiver.estimation, link.format.frame.symbol_seconds());
+            (link.receiver.estimation, link.config.frame.symbol_seconds());
         let time = |index: usize, symbol: u8| {
             ((segments[index].slot - segments[0].slot) * u64::from(SYMBOLS_PER_SLOT)
                 + u64::from(symbol)) as f64
@@ -301,7 +301,7 @@ impl TimePlan {
             let first_sample = plan.samples.len();
             for index in indices.clone() {
                 let segment = &segments[index];
-                let symbols: Vec<u8> = link.format.data_symbols(segment).iter().collect();
+                let symbols: Vec<u8> = link.config.data_symbols(segment).iter().collect();
                 if symbols.is_empty() {
                     continue;
                 }
@@ -325,7 +325,7 @@ impl TimePlan {
                 let (halves, mut before) = (radians > 1.0, 0);
                 // An interferer covers a sample wholly or not at all.
                 let cut = |a: &u8, b: &u8| {
-                    link.shared
+                    link.overlap_edges
                         .is_some_and(|cuts| cuts.meets(SymbolSet::run(a + 1, b - a)))
                 };
                 for piece in symbols.chunk_by(|a, b| !cut(a, b)) {

@@ -107,7 +107,7 @@ impl<'a> SingleUeLink<'a> {
                     .map(|sample| Lanes::splat(sample.share))
                     .collect(),
                 lanes: LaneUse::Trials,
-                is_precoded: link.format.is_precoded(),
+                is_precoded: link.config.is_precoded(),
             },
             places: (0..MAX_PRBS).map(|_| OnceLock::new()).collect(),
         }
@@ -122,7 +122,7 @@ impl<'a> SingleUeLink<'a> {
     ) -> AttemptPlan {
         let time = self.link.time_plan(segments);
         let origin = ((segments[0].slot - first_slot) * u64::from(SYMBOLS_PER_SLOT)) as f64;
-        let seconds = |symbol: f64| (origin + symbol) * self.link.format.frame.symbol_seconds();
+        let seconds = |symbol: f64| (origin + symbol) * self.link.config.frame.symbol_seconds();
         let pilots = time.windows.iter().map(|window| {
             let row = |parts: &Vec<(f64, f32)>| {
                 self.modes
@@ -153,8 +153,8 @@ impl<'a> SingleUeLink<'a> {
     fn rows(&self, segment: &Segment) -> &FrequencyRows {
         let first_prb = usize::from(segment.prbs.first());
         self.places[first_prb].get_or_init(|| {
-            let (format, plan, origin) = (
-                &self.link.format,
+            let (config, plan, origin) = (
+                &self.link.config,
                 &self.link.fast().frequency,
                 (first_prb * SUBCARRIERS_PER_PRB) as f64,
             );
@@ -164,13 +164,13 @@ impl<'a> SingleUeLink<'a> {
             };
             for sample in &plan.samples {
                 rows.samples.extend(self.modes.frequency_row(|delay| {
-                    turn(delay, (origin + sample.position) * format.scs_hz())
+                    turn(delay, (origin + sample.position) * config.scs_hz())
                 }));
             }
             for mode in 0..plan.modes {
                 rows.pilots.extend(
                     self.modes
-                        .frequency_row(|delay| plan.mode_response(format, mode, origin, delay)),
+                        .frequency_row(|delay| plan.mode_response(config, mode, origin, delay)),
                 );
             }
             rows
@@ -412,7 +412,7 @@ impl<'a> SingleUeLink<'a> {
         let all_modes = self.link.fast().frequency.modes;
         let filter = &chunk.chunk.filter;
         let time_powers = &dmrs.window.filter.powers;
-        let noise = thermal / self.link.format.pilots.group_energy();
+        let noise = thermal / self.link.config.dmrs.group_energy();
         // The modes come strongest first, so those that are all noise are the last.
         let is_worthwhile = |power: &&f32| estimation.shrink(time_powers[0] * *power, noise) > 0.0;
         let (scale, error) = estimation.expectation(filter, &dmrs.window.filter, synthesis, noise);
@@ -453,7 +453,7 @@ impl<'a> SingleUeLink<'a> {
         scratch: &mut Scratch,
     ) -> Lanes<WIDE> {
         let antennas = self.link.channel.antennas;
-        let layout = self.link.format.pilots;
+        let layout = self.link.config.dmrs;
         let symbols = dmrs.window.dmrs_of(segment);
         // The subcarriers of a group that the receiver measures, and their mean squared distance from
         // the middle of its DM-RS, weighted by their energy.

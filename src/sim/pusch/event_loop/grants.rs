@@ -385,7 +385,7 @@ impl<E: Engine> EventLoop<'_, E> {
             earlier,
         };
         let hopeless = searches
-            && room.granted + group.pusch.format.shape.len() > self.prepared.settings.carrier.prbs;
+            && room.granted + group.pusch.config.shape.len() > self.prepared.settings.carrier.prbs;
         let taken = if searches {
             &mut room.taken
         } else {
@@ -408,7 +408,7 @@ impl<E: Engine> EventLoop<'_, E> {
         state.busy.add(now, slots, grant.attempt);
         if grant.attempt == 0 && group.access.is_scheduled() {
             room.taken.insert(grant.start_prb);
-            room.granted += group.pusch.format.shape.len();
+            room.granted += group.pusch.config.shape.len();
         }
         if matches!(
             group.access,
@@ -460,7 +460,7 @@ impl<E: Engine> EventLoop<'_, E> {
         if population.group.moves_retransmissions() {
             block.hops.add(segments);
         }
-        let combs = population.link.format.pilots.comb_energies(sender.port);
+        let combs = population.link.config.dmrs.comb_energies(sender.port);
         self.air.enter(
             Occupant {
                 transmission: number as u32,

@@ -224,7 +224,7 @@ impl<'a, E: Engine> EventLoop<'a, E> {
         let groups = settings
             .groups
             .iter()
-            .map(|group| (&group.users, group.pusch.format.shape.len()));
+            .map(|group| (&group.users, group.pusch.config.shape.len()));
         self.deployment
             .place(settings, groups, key, self.sim_drop.snr);
         let (mut next_prbs, symbol_seconds) = (Vec::new(), settings.carrier.frame.symbol_seconds());
@@ -242,7 +242,7 @@ impl<'a, E: Engine> EventLoop<'a, E> {
             next_prbs.push(key.purpose(Purpose::Home).with(number as u64).below(band));
         }
         for (index, group) in settings.groups.iter().enumerate() {
-            let (first, prbs) = (self.ues.len(), usize::from(group.pusch.format.shape.len()));
+            let (first, prbs) = (self.ues.len(), usize::from(group.pusch.config.shape.len()));
             for member in 0..group.users.count {
                 let (ue, name) = (first + member, (index << 32 | member) as u64);
                 let source = Source::new(

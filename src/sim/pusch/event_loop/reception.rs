@@ -80,7 +80,7 @@ impl<E: Engine> EventLoop<'_, E> {
         let (cell, group) = (self.ues[own.ue].cell, self.group(own.ue));
         let listener = Listener {
             cell,
-            comb: group.pusch.format.pilots.comb(own.sender.port),
+            comb: group.pusch.config.dmrs.comb(own.sender.port),
             lump_below: settings
                 .network
                 .as_ref()
@@ -128,9 +128,9 @@ impl<E: Engine> EventLoop<'_, E> {
         let reception = Reception {
             wanted,
             others: &others,
-            background: &self.encounter.background,
+            lumped: &self.encounter.background,
             attempt: block.grant.attempt,
-            last,
+            is_last_attempt: last,
         };
         let outcome = self
             .engine
