@@ -25,13 +25,13 @@ impl LegalStarts {
 }
 
 /// Tries positions of one PUSCH.
-pub struct Prober<'a> {
+pub struct StartChecker<'a> {
     pusch: &'a Pusch,
     /// (slot, attempt).
     moments: Vec<(u64, u8)>,
 }
 
-impl<'a> Prober<'a> {
+impl<'a> StartChecker<'a> {
     pub fn new(pusch: &'a Pusch) -> Self {
         let from = pusch.timing.period.map_or(0, |period| period.offset);
         let of = |attempt: u8| {
@@ -114,7 +114,7 @@ impl<'a> Prober<'a> {
         let mut used = PrbSet::default();
         let fits = |&start: &u16| {
             let prbs = self.pusch.allocation.shape.shifted(start);
-            !used.meets(&prbs) && {
+            !used.overlaps(&prbs) && {
                 used = used | prbs;
                 true
             }
@@ -123,7 +123,7 @@ impl<'a> Prober<'a> {
     }
 
     /// The legal starts among those that a grant can `carry`.
-    pub fn places(&self, carry: impl Fn(u16) -> bool) -> LegalStarts {
+    pub fn legal_starts(&self, carry: impl Fn(u16) -> bool) -> LegalStarts {
         let mut choices = vec![0; usize::from(self.pusch.bwp_prbs)];
         for start in self.starts().filter(|&start| carry(start)) {
             choices[usize::from(start)] = (0..self.pusch.rule.choices())

@@ -28,7 +28,7 @@ pub struct Segment {
     /// Segments of one occasion are rate-matched together.
     pub occasion: u8,
     /// For a transport block over several slots, how many of them came before.
-    pub continues: u8,
+    pub slot_in_block: u8,
     /// The receiver may pool the DM-RS of segments in one window.
     pub window: u8,
 }
@@ -49,10 +49,10 @@ impl Segment {
     }
 
     /// Whether the two share a resource element.
-    pub fn meets(&self, other: &Self) -> bool {
+    pub fn overlaps(&self, other: &Self) -> bool {
         self.slot == other.slot
-            && self.prbs.meets(&other.prbs)
-            && self.symbol_set().meets(other.symbol_set())
+            && self.prbs.overlaps(&other.prbs)
+            && self.symbol_set().overlaps(other.symbol_set())
     }
 }
 

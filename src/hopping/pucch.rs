@@ -113,11 +113,11 @@ impl Pucch {
         !self
             .frame
             .blocked(slot)
-            .meets(SymbolSet::run(self.start_symbol, self.symbols))
+            .overlaps(SymbolSet::run(self.start_symbol, self.symbols))
     }
 
     /// The slots in which it can begin, until sequences and the TDD pattern repeat.
-    pub fn beginnings(&self) -> Vec<u64> {
+    pub fn start_slots(&self) -> Vec<u64> {
         let period = self
             .frame
             .periods()
@@ -160,7 +160,7 @@ impl Pucch {
     }
 
     /// The orthogonal resources on its PRBs, itself first: shifts `spacing` apart, then further cover codes.
-    pub fn sharers(&self, spacing: u8, covers: u8) -> Vec<Self> {
+    pub fn orthogonal_resources(&self, spacing: u8, covers: u8) -> Vec<Self> {
         let (mut used, messages) = (0_u16, self.message_shifts());
         let is_free = |first: &u8| {
             let own = messages

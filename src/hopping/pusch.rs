@@ -170,7 +170,7 @@ impl Pusch {
         let mut first = None;
         if may_wait && self.harq.configured_rvs == Some([0, 3, 0, 3]) {
             self.occasions(start, |occasion| {
-                if occasion.rv_index.is_multiple_of(2) && occasion.continues == 0 {
+                if occasion.rv_index.is_multiple_of(2) && occasion.slot_in_block == 0 {
                     first.get_or_insert(occasion.index);
                 }
             });
@@ -256,7 +256,7 @@ impl Pusch {
                 hop,
                 rv,
                 occasion: occasion.index,
-                continues: occasion.continues,
+                slot_in_block: occasion.slot_in_block,
                 ..Segment::default()
             });
         }
@@ -312,7 +312,7 @@ impl Pusch {
     }
 
     /// Whether a lone UE's hops are drawn, so that only their timing repeats.
-    pub fn varies(&self) -> bool {
+    pub fn has_random_hops(&self) -> bool {
         self.rule.draws() || self.rule.choices() > 1
     }
 
@@ -347,12 +347,12 @@ impl Pusch {
     }
 
     /// The first slot from `slot` on in which an attempt can begin.
-    pub fn next_beginning(&self, slot: u64, attempt: u8) -> Option<u64> {
+    pub fn next_start_slot(&self, slot: u64, attempt: u8) -> Option<u64> {
         (slot..slot + 2 * LONGEST_PERIOD_SLOTS).find(|&slot| self.can_begin(slot, attempt))
     }
 
     /// The slots of one period in which a block can begin.
-    pub fn beginnings(&self, period_slots: u64) -> Vec<u64> {
+    pub fn start_slots(&self, period_slots: u64) -> Vec<u64> {
         let from = self.timing.period.map_or(0, |period| period.offset);
         (from..from + period_slots)
             .filter(|&slot| self.can_begin(slot, 0))
@@ -380,7 +380,7 @@ impl Pusch {
     /// The earliest slot for the attempt after one that took `first_slot..=last_slot`.
     pub fn retransmission_slot(&self, first_slot: u64, last_slot: u64) -> u64 {
         match self.harq.round_trip {
-            RoundTrip::AtLeast { slots } => self.next_beginning(last_slot + 1 + slots, 1),
+            RoundTrip::AtLeast { slots } => self.next_start_slot(last_slot + 1 + slots, 1),
             RoundTrip::Synchronous { subframes } => (first_slot..)
                 .filter(|&slot| self.can_begin(slot, 1))
                 .nth(subframes),
@@ -393,7 +393,7 @@ impl Pusch {
         match self.harq.round_trip {
             RoundTrip::AtLeast { .. } => Grant {
                 slot: self
-                    .next_beginning(grant.slot + 1, 1)
+                    .next_start_slot(grant.slot + 1, 1)
                     .unwrap_or(grant.slot + 1),
                 ..grant
             },

@@ -1,7 +1,7 @@
 //! The occasions of one attempt in time: repetition types A and B, TS 38.214 §6.1.2.1, and the
 //! period of a configured grant, §6.1.2.3.
 
-use crate::standard::frame::{Frame, Repeating};
+use crate::standard::frame::{Frame, SymbolPattern};
 use crate::standard::grid::{SYMBOLS_PER_SLOT, SymbolSet};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -17,7 +17,7 @@ pub enum Repetition {
     /// Back to back, around invalid symbols.
     TypeB {
         count: u8,
-        invalid_pattern: Repeating,
+        invalid_pattern: SymbolPattern,
     },
 }
 
@@ -32,7 +32,7 @@ pub struct Occasion {
     pub nominal: u8,
     /// The n that picks the redundancy version.
     pub rv_index: u8,
-    pub continues: u8,
+    pub slot_in_block: u8,
 }
 
 /// Which later occasions of a period a block may begin on, TS 38.214 §6.1.2.3.
@@ -106,7 +106,7 @@ impl Timing {
     /// Whether the allocation can open in `slot`.
     pub fn is_usable(&self, frame: &Frame, slot: u64) -> bool {
         match &self.repetition {
-            Repetition::TypeA { .. } => !frame.blocked(slot).meets(SymbolSet::run(
+            Repetition::TypeA { .. } => !frame.blocked(slot).overlaps(SymbolSet::run(
                 self.start_symbol,
                 self.symbols + self.guard_symbols,
             )),
@@ -132,7 +132,7 @@ impl Timing {
                     count < 8 || self.slots_per_block() > 1 || occasion.nominal + 1 < count
                 }
             };
-            if occasion.slot == slot && occasion.continues == 0 && allowed {
+            if occasion.slot == slot && occasion.slot_in_block == 0 && allowed {
                 first.get_or_insert(occasion.index);
             }
         });
@@ -153,7 +153,7 @@ impl Timing {
                     (first_slot..).filter(|&slot| !available_only || self.is_usable(frame, slot));
                 for (index, slot) in (0..count * slots_per_block).zip(counted) {
                     if self.is_usable(frame, slot) {
-                        let (nominal, continues) =
+                        let (nominal, slot_in_block) =
                             (index / slots_per_block, index % slots_per_block);
                         each(Occasion {
                             slot,
@@ -162,7 +162,7 @@ impl Timing {
                             index,
                             nominal,
                             rv_index: nominal,
-                            continues,
+                            slot_in_block,
                         });
                     }
                 }
@@ -192,7 +192,7 @@ impl Timing {
                                     index,
                                     nominal,
                                     rv_index: index,
-                                    continues: 0,
+                                    slot_in_block: 0,
                                 });
                             }
                             index += 1;

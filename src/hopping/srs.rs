@@ -119,7 +119,7 @@ impl Srs {
     }
 
     /// A port's power on a subcarrier, over what the UE's whole power would give on all subcarriers of `prbs`.
-    pub fn concentration(&self, prbs: u16) -> f32 {
+    pub fn power_boost(&self, prbs: u16) -> f32 {
         12.0 * f32::from(prbs)
             / (self.length() * usize::from(if self.ports8_tdm { 4 } else { self.ports })) as f32
     }
@@ -186,7 +186,7 @@ impl Srs {
 
     /// The orthogonal resources on its symbols, itself first. Comb offsets are used up first, then
     /// sub-bands, then cyclic shifts, each as far from the earlier ones as it can be.
-    pub fn sharers(&self) -> Vec<Self> {
+    pub fn orthogonal_resources(&self) -> Vec<Self> {
         let (tree, most) = (self.tree, cyclic_shifts(self.comb));
         let mut steps = Vec::from_iter(0..most);
         steps.sort_by_key(|&step| {

@@ -9,7 +9,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 /// What a stream decides. The numbers are part of every result: never renumber them.
 #[derive(Clone, Copy, Debug)]
 pub enum Purpose {
-    Pilot = 1,
+    Presearch = 1,
     Fading = 2,
     Noise = 3,
     Decoder = 4,
@@ -21,7 +21,7 @@ pub enum Purpose {
     Window = 10,
     Geometry = 11,
     Home = 12,
-    Tilt = 13,
+    Importance = 13,
     Search = 14,
 }
 

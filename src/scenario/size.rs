@@ -4,7 +4,7 @@ use super::Scenario;
 use super::config;
 use super::config::Config;
 use crate::error::{Error, Result};
-use crate::hopping::legal_starts::Prober;
+use crate::hopping::legal_starts::StartChecker;
 use crate::results::SweepAxis;
 use crate::stats::tally::Tally;
 
@@ -18,7 +18,7 @@ impl Scenario {
             let of = |group: &config::Group| {
                 // A transmission that ends in the window counts whole.
                 let (mut slots, mut segments, pusch) = (u64::MAX, 0, &group.pusch.hopping);
-                let _ = Prober::new(pusch).visit(pusch.allocation.start_prb, 0, |_, sent| {
+                let _ = StartChecker::new(pusch).visit(pusch.allocation.start_prb, 0, |_, sent| {
                     slots = slots.min(sent.chunk_by(|a, b| a.slot == b.slot).count().max(1) as u64);
                     segments = segments.max(sent.len());
                 });

@@ -7,7 +7,7 @@ use super::riv;
 /// A frequency-domain resource assignment, from its most significant bit: an optional type bit,
 /// zeros, the hopping bits and the RIV. TS 38.212 §7.3.1.1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Field {
+pub struct FrequencyAssignment {
     /// With `dynamicSwitch`, the size of the type 0 bitmap that shares the field.
     pub switch_bitmap_bits: Option<u32>,
     pub hop_bits: u32,
@@ -18,7 +18,7 @@ pub struct Field {
     pub response_bits: Option<u32>,
 }
 
-impl Field {
+impl FrequencyAssignment {
     /// The field for an RIV over `size` units. The hopping bits take the RIV's top places.
     pub fn new(size: u16, riv: u32, hop_bits: u32, hop_value: u32) -> Self {
         let riv_bits = riv::width(size).saturating_sub(hop_bits);
@@ -47,7 +47,7 @@ impl Field {
     }
 }
 
-impl fmt::Display for Field {
+impl fmt::Display for FrequencyAssignment {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let used = self.hop_bits + self.riv_bits;
         let zeros = self
@@ -114,7 +114,7 @@ mod tests {
         for (prbs, longest) in [(25, 10), (51, 10), (52, 10), (106, 19), (273, 60)] {
             let fits = |length: u16| {
                 (0..=prbs - length).all(|start| {
-                    Field::new(
+                    FrequencyAssignment::new(
                         prbs,
                         riv::encode(prbs, start, length).unwrap(),
                         hop_bits(prbs),
@@ -130,10 +130,12 @@ mod tests {
     #[test]
     fn a_response_pads_a_short_field_and_cuts_a_long_one() {
         assert_eq!(
-            Field::new(24, 25, 1, 1).in_response(14).to_string(),
+            FrequencyAssignment::new(24, 25, 1, 1)
+                .in_response(14)
+                .to_string(),
             "00000 1 00011001 (14 bits, hopping value 1, RIV 25)"
         );
-        let wide = Field::new(273, 4096, 2, 2).in_response(14);
+        let wide = FrequencyAssignment::new(273, 4096, 2, 2).in_response(14);
         assert!(wide.riv_bits == 12 && !wide.fits());
     }
 

@@ -7,9 +7,9 @@ pub const FRAMES: u64 = 1024;
 
 /// Symbols of each slot, repeating from slot 0 of frame 0.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Repeating(pub Vec<SymbolSet>);
+pub struct SymbolPattern(pub Vec<SymbolSet>);
 
-impl Repeating {
+impl SymbolPattern {
     pub fn at(&self, slot: u64) -> SymbolSet {
         match self.0.len() as u64 {
             0 => SymbolSet::NONE,
@@ -28,16 +28,16 @@ impl Repeating {
 pub struct Frame {
     pub scs_khz: u16,
     /// Semi-static downlink symbols; empty in FDD.
-    pub downlink: Repeating,
-    pub ssb: Repeating,
-    pub coreset0: Repeating,
+    pub downlink: SymbolPattern,
+    pub ssb: SymbolPattern,
+    pub coreset0: SymbolPattern,
     /// `numberOfInvalidSymbolsForDL-UL-Switching`, in symbols of this carrier.
     pub switching_symbols: u8,
 }
 
 impl Frame {
     pub fn fdd(scs_khz: u16) -> Self {
-        let none = Repeating::default;
+        let none = SymbolPattern::default;
         Self {
             scs_khz,
             downlink: none(),

@@ -40,7 +40,7 @@ impl PrbSet {
         self.0[usize::from(prb / 64)] >> (prb % 64) & 1 == 1
     }
 
-    pub fn meets(&self, other: &Self) -> bool {
+    pub fn overlaps(&self, other: &Self) -> bool {
         !(*self & *other).is_empty()
     }
 
@@ -146,7 +146,7 @@ impl SymbolSet {
         self.0 >> symbol & 1 == 1
     }
 
-    pub fn meets(self, other: Self) -> bool {
+    pub fn overlaps(self, other: Self) -> bool {
         self.0 & other.0 != 0
     }
 

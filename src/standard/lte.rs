@@ -1,6 +1,6 @@
 //! LTE carriers, transport block sizes and HARQ timing.
 
-use super::frame::Repeating;
+use super::frame::SymbolPattern;
 use super::grid::SymbolSet;
 use super::tables::lte::{MCS, TBS};
 
@@ -21,7 +21,7 @@ pub const DMRS_SYMBOLS: [u8; 2] = [3, 10];
 pub const BUNDLE: u8 = 4;
 
 /// Subframes without PUSCH in a TDD configuration, TS 36.211 table 4.2-2.
-pub fn tdd_downlink(configuration: usize) -> Repeating {
+pub fn tdd_downlink(configuration: usize) -> SymbolPattern {
     const PATTERNS: [&str; 7] = [
         "DSUUUDSUUU",
         "DSUUDDSUUD",
@@ -38,7 +38,7 @@ pub fn tdd_downlink(configuration: usize) -> Repeating {
             SymbolSet::ALL
         }
     };
-    Repeating(PATTERNS[configuration].chars().map(symbols).collect())
+    SymbolPattern(PATTERNS[configuration].chars().map(symbols).collect())
 }
 
 /// Synchronous HARQ processes, TS 36.213 §8.0 and table 8-1. The processes take the uplink

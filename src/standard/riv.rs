@@ -39,13 +39,13 @@ pub fn width(size: u16) -> u32 {
 
 /// Resource block groups aligned to the common RB grid, TS 38.214 §6.1.2.2.1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Groups {
+pub struct RbGroups {
     pub bwp_start: u16,
     pub bwp_prbs: u16,
     pub size: u16,
 }
 
-impl Groups {
+impl RbGroups {
     /// The nominal size P for `rbg-Size` config1 or config2, TS 38.214 table 6.1.2.2.1-1.
     pub fn nominal_size(bwp_prbs: u16, config2: bool) -> u16 {
         let size = match bwp_prbs {
@@ -75,16 +75,16 @@ impl Groups {
 
 /// What the units of an RIV are. Uplink and downlink grants use the same forms.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Form {
+pub enum RivForm {
     /// PRBs of a bandwidth part of this size.
     Plain(u16),
     /// DCI 0_0 or 1_0 sized for the initial bandwidth part and applied to the active one.
     Scaled { initial_prbs: u16, active_prbs: u16 },
     /// DCI 0_2 or 1_2.
-    Grouped(Groups),
+    Grouped(RbGroups),
 }
 
-impl Form {
+impl RivForm {
     /// The number of units, M.
     pub fn size(self) -> u16 {
         match self {
@@ -148,7 +148,7 @@ mod tests {
     #[test]
     fn scaled_values_count_in_steps_of_k() {
         for (active_prbs, k) in [(20, 1), (47, 1), (48, 2), (95, 2), (106, 4), (273, 8)] {
-            let form = Form::Scaled {
+            let form = RivForm::Scaled {
                 initial_prbs: 24,
                 active_prbs,
             };
@@ -156,7 +156,7 @@ mod tests {
             assert_eq!(form.encode(5 * k, 3 * k), Some(53));
         }
         assert_eq!(
-            Form::Scaled {
+            RivForm::Scaled {
                 initial_prbs: 24,
                 active_prbs: 106
             }
@@ -168,7 +168,7 @@ mod tests {
     #[test]
     fn groups_follow_the_common_grid() {
         // Common RBs 3..=27 in groups of 4: the first group has one PRB, the last four.
-        let form = Form::Grouped(Groups {
+        let form = RivForm::Grouped(RbGroups {
             bwp_start: 3,
             bwp_prbs: 25,
             size: 4,

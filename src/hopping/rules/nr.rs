@@ -4,7 +4,7 @@ use super::{Grant, HopContext, HopError, HopRule};
 
 /// What decides which of the two positions is used.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Counter {
+pub enum NrMode {
     IntraSlot,
     /// `interval_slots` is N_FH with DM-RS bundling, and 1 without.
     InterSlot {
@@ -16,17 +16,17 @@ pub enum Counter {
 
 #[derive(Clone, Debug)]
 pub struct OffsetHopping {
-    pub counter: Counter,
+    pub hopping: NrMode,
     pub offsets: Vec<u16>,
     pub bwp_prbs: u16,
 }
 
 impl HopRule for OffsetHopping {
     fn place(&self, at: HopContext, grant: &Grant, _: u16) -> Result<(u32, u16), HopError> {
-        let hop = match self.counter {
-            Counter::IntraSlot => at.half,
-            Counter::InterSlot { interval_slots, .. } => (at.n_s / interval_slots % 2) as u32,
-            Counter::InterRepetition => at.repetition % 2,
+        let hop = match self.hopping {
+            NrMode::IntraSlot => at.half,
+            NrMode::InterSlot { interval_slots, .. } => (at.n_s / interval_slots % 2) as u32,
+            NrMode::InterRepetition => at.repetition % 2,
         };
         // The modulo moves only the first PRB; nothing wraps the rest of the allocation.
         Ok((
@@ -36,16 +36,16 @@ impl HopRule for OffsetHopping {
     }
 
     fn splits_slot(&self) -> bool {
-        self.counter == Counter::IntraSlot
+        self.hopping == NrMode::IntraSlot
     }
 
     fn period_slots(&self) -> u64 {
-        match self.counter {
-            Counter::InterSlot {
+        match self.hopping {
+            NrMode::InterSlot {
                 interval_slots: n,
                 slots_per_frame,
             } if slots_per_frame % (2 * n) == 0 => 2 * n,
-            Counter::InterSlot {
+            NrMode::InterSlot {
                 slots_per_frame, ..
             } => slots_per_frame,
             _ => 1,

@@ -98,7 +98,7 @@ impl PuschConfig {
                     elements: 0,
                     qm,
                     rv: parts[0].rv,
-                    continues: parts[0].continues,
+                    continues: parts[0].slot_in_block,
                     data_symbols: 0,
                 };
                 for part in parts {

@@ -6,7 +6,7 @@ use crate::error::Result;
 use crate::scenario::config::Carrier;
 use crate::scenario::departure::Rule;
 use crate::scenario::reader::{Reader, list, nearest_help};
-use crate::standard::frame::{Frame, Repeating};
+use crate::standard::frame::{Frame, SymbolPattern};
 use crate::standard::grid::{MAX_PRBS, SymbolSet};
 use crate::standard::tables::nr::{BANDWIDTHS_FR1, BANDWIDTHS_FR2};
 use crate::standard::{Rat, is_fr2, lte};
@@ -202,8 +202,8 @@ pub fn runs(r: &mut Reader, key: &str, prbs: u16) -> Result<Vec<Range<u16>>> {
 
 /// The symbols of a TDD pattern. Those in neither set are flexible.
 struct Tdd {
-    downlink: Repeating,
-    uplink: Repeating,
+    downlink: SymbolPattern,
+    uplink: SymbolPattern,
 }
 
 /// "DDDSU", or with counts, "7D1S2U". F is a flexible slot.
@@ -262,7 +262,7 @@ fn tdd(r: &mut Reader) -> Result<Tdd> {
             _ if kind == whole => SymbolSet::ALL,
             _ => SymbolSet::NONE,
         };
-        Repeating(kinds.iter().map(of).collect())
+        SymbolPattern(kinds.iter().map(of).collect())
     };
     Ok(Tdd {
         downlink: symbols('D', special_downlink),
@@ -283,7 +283,7 @@ fn check_tdd_period(r: &mut Reader, frame: &Frame) {
     }
 }
 
-fn check_ssb(r: &mut Reader, frame: &Frame, uplink: &Repeating) {
+fn check_ssb(r: &mut Reader, frame: &Frame, uplink: &SymbolPattern) {
     if frame.ssb.0.is_empty() {
         return;
     }
@@ -298,7 +298,7 @@ fn check_ssb(r: &mut Reader, frame: &Frame, uplink: &Repeating) {
         );
     }
     if let Some(slot) =
-        (0..frame.ssb.period()).find(|&slot| frame.ssb.at(slot).meets(uplink.at(slot)))
+        (0..frame.ssb.period()).find(|&slot| frame.ssb.at(slot).overlaps(uplink.at(slot)))
     {
         let reason = format!("puts an SSB on uplink symbols of slot {slot}");
         r.depart(
@@ -315,9 +315,9 @@ fn recurring(
     r: &mut Reader,
     frame: &Frame,
     [symbols, slots, period]: [&'static str; 3],
-) -> Result<Repeating> {
+) -> Result<SymbolPattern> {
     let Some(symbols) = r.given(symbols, |r, key| r.ints(key, 0..=13))? else {
-        return Ok(Repeating::default());
+        return Ok(SymbolPattern::default());
     };
     let period = r
         .default_int(period, 2 * frame.slots_per_frame())
@@ -326,7 +326,7 @@ fn recurring(
         r.ints(slots, 0..=period - 1)?,
         SymbolSet::from_iter(symbols),
     );
-    Ok(Repeating(
+    Ok(SymbolPattern(
         (0..period)
             .map(|slot| {
                 if slots.contains(&slot) {

@@ -93,7 +93,7 @@ pub fn pucch(r: &mut Reader, context: &Context) -> Result<(Control<Pucch>, Optio
                 &[1, 2, 3, 4, 6],
                 "the twelve cyclic shifts",
             )?;
-            let sharers = own.sharers(spacing, own.cover_codes());
+            let sharers = own.orthogonal_resources(spacing, own.cover_codes());
             // Further UEs stay in the first one's RB set, if it has room for them.
             let rb_set = rb_set_of(&carrier.rb_sets, own.all_prbs());
             let band = &rb_set
@@ -212,7 +212,7 @@ pub fn srs(r: &mut Reader, context: &Context, groups: &[Group]) -> Result<Contro
         network::power_control,
     )?;
     let drawn = r.word("srs.assignment", &[("planned", false), ("random", true)])?;
-    let mut resources = own.sharers();
+    let mut resources = own.orthogonal_resources();
     r.fact(
         "SRS resources",
         format!(
@@ -247,7 +247,7 @@ pub fn srs(r: &mut Reader, context: &Context, groups: &[Group]) -> Result<Contro
     };
     check_srs_rb_sets(r, context.carrier, &resources[..in_use]);
     if context.network.is_none() {
-        let boost = to_db(own.concentration(context.carrier.prbs).into());
+        let boost = to_db(own.power_boost(context.carrier.prbs).into());
         r.fact("SRS power", format!("equal for all variants; a sounded subcarrier is {boost:.1} dB above the SNR, which is for the whole band"));
     }
     Ok(Control {

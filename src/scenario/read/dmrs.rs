@@ -2,7 +2,7 @@
 
 use super::grant::{Kind, Signalling};
 use crate::error::Result;
-use crate::hopping::legal_starts::Prober;
+use crate::hopping::legal_starts::StartChecker;
 use crate::hopping::pusch::{DmrsRule, Pusch};
 use crate::hopping::repetition::{Repetition, Timing};
 use crate::scenario::config::SIGNALLED;
@@ -114,7 +114,7 @@ pub fn count(r: &mut Reader, pusch: &Pusch, estimated: bool) -> Result<u8> {
     if let (DmrsRule::Fixed(symbols), true) = (pusch.dmrs, estimated) {
         let covered = pusch
             .hops(timing.start_symbol, timing.symbols)
-            .all(|(_, start, length)| symbols.meets(SymbolSet::run(start, length)));
+            .all(|(_, start, length)| symbols.overlaps(SymbolSet::run(start, length)));
         r.require(
             covered,
             "pusch.dmrs_symbols",
@@ -184,7 +184,12 @@ pub fn shares_symbol(
 }
 
 /// Every actual repetition of the `attempts` that can occur must have room for its DM-RS.
-pub fn check_pieces(r: &Reader, pusch: &Pusch, start_prb: u16, attempts: &Prober) -> Result<()> {
+pub fn check_pieces(
+    r: &Reader,
+    pusch: &Pusch,
+    start_prb: u16,
+    attempts: &StartChecker,
+) -> Result<()> {
     let mut covered = true;
     if matches!(
         pusch.dmrs,

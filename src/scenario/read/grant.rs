@@ -5,8 +5,8 @@ use crate::scenario::config::Carrier;
 use crate::scenario::reader::Reader;
 use crate::standard::Rat;
 use crate::standard::dci;
-use crate::standard::dci::Field;
-use crate::standard::riv::{Form, Groups};
+use crate::standard::dci::FrequencyAssignment;
+use crate::standard::riv::{RbGroups, RivForm};
 
 pub const SEARCH_SPACE: &str = "pusch.search_space";
 
@@ -36,7 +36,7 @@ pub struct Signalling {
     pub dci: Option<Dci>,
     /// The PRBs that hops are taken modulo.
     pub bwp_prbs: u16,
-    pub form: Form,
+    pub form: RivForm,
     switch_bitmap_bits: Option<u32>,
     response_bits: Option<u32>,
 }
@@ -95,7 +95,7 @@ pub fn read(r: &mut Reader, carrier: &Carrier, scale: bool) -> Result<Signalling
         "is wider than the carrier",
         help,
     )?;
-    let groups = |size| Groups {
+    let groups = |size| RbGroups {
         bwp_start: carrier.bwp_start_prb,
         bwp_prbs,
         size,
@@ -103,23 +103,27 @@ pub fn read(r: &mut Reader, carrier: &Carrier, scale: bool) -> Result<Signalling
     let form = match dci {
         // TS 38.212 §7.3.1.0: step 1 sizes it for the active bandwidth part, and only step 4A for the initial one.
         Some(Dci::Nr00) if !random_access => {
-            let scaled = Form::Scaled {
+            let scaled = RivForm::Scaled {
                 initial_prbs: carrier.initial_bwp_prbs,
                 active_prbs: bwp_prbs,
             };
-            let usual = if scale { scaled } else { Form::Plain(bwp_prbs) };
-            let common = Form::Plain(carrier.initial_bwp_prbs);
+            let usual = if scale {
+                scaled
+            } else {
+                RivForm::Plain(bwp_prbs)
+            };
+            let common = RivForm::Plain(carrier.initial_bwp_prbs);
             r.word(
                 SEARCH_SPACE,
                 &[("ue", usual), ("ue-scaled", scaled), ("common", common)],
             )?
         }
-        Some(Dci::Nr02) => Form::Grouped(groups(r.one_of(
+        Some(Dci::Nr02) => RivForm::Grouped(groups(r.one_of(
             "pusch.riv_granularity_prbs",
             &[1, 2, 4, 8, 16],
             "TS 38.214 §6.1.2.2.2",
         )?)),
-        _ => Form::Plain(bwp_prbs),
+        _ => RivForm::Plain(bwp_prbs),
     };
     let switches = matches!(dci, Some(Dci::Nr01 | Dci::Nr02)) && r.flag("pusch.dynamic_switch")?;
     let switch_bitmap_bits = switches
@@ -141,12 +145,12 @@ pub fn read(r: &mut Reader, carrier: &Carrier, scale: bool) -> Result<Signalling
 }
 
 /// The resource block groups of allocation type 0.
-pub fn rbgs(r: &mut Reader, carrier: &Carrier) -> Result<Groups> {
+pub fn rbgs(r: &mut Reader, carrier: &Carrier) -> Result<RbGroups> {
     let config2 = r.int_by("pusch.rbg_config", 1..=2, "TS 38.214 table 6.1.2.2.1-1")? == 2;
-    Ok(Groups {
+    Ok(RbGroups {
         bwp_start: carrier.bwp_start_prb,
         bwp_prbs: carrier.prbs,
-        size: Groups::nominal_size(carrier.prbs, config2),
+        size: RbGroups::nominal_size(carrier.prbs, config2),
     })
 }
 
@@ -196,14 +200,14 @@ impl Signalling {
         start_prb: u16,
         prbs: u16,
         (hop_bits, hop_value): (u32, u32),
-    ) -> Option<Field> {
-        let field = Field::new(
+    ) -> Option<FrequencyAssignment> {
+        let field = FrequencyAssignment::new(
             self.form.size(),
             self.form.encode(start_prb, prbs)?,
             hop_bits,
             hop_value,
         );
-        let field = Field {
+        let field = FrequencyAssignment {
             switch_bitmap_bits: self.switch_bitmap_bits,
             ..field
         };
@@ -223,7 +227,7 @@ impl Signalling {
         hop: (u32, u32),
     ) -> bool {
         let grouped = |size| {
-            Form::Grouped(Groups {
+            RivForm::Grouped(RbGroups {
                 bwp_start: carrier.bwp_start_prb,
                 bwp_prbs: self.bwp_prbs,
                 size,

@@ -128,7 +128,7 @@ fn warn_of_late_starts(r: &mut Reader, pusch: &Pusch) {
             .is_some_and(|(_, skipped)| skipped > 0)
     };
     let starts = if pusch.timing.period.is_some() {
-        pusch.beginnings(pusch.period_slots())
+        pusch.start_slots(pusch.period_slots())
     } else {
         Vec::new()
     };

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::grant::{Kind, Signalling};
 use super::modes::{MODE, Mode};
 use crate::error::{Error, Result};
-use crate::hopping::legal_starts::{LegalStarts, Prober};
+use crate::hopping::legal_starts::{LegalStarts, StartChecker};
 use crate::hopping::pusch::Pusch;
 use crate::hopping::repetition::{Repetition, Timing};
 use crate::hopping::rules::nr::OffsetHopping;
@@ -26,17 +26,20 @@ pub struct Placement<'a> {
 
 /// The first start and list entry at which a hop does not fit.
 fn first_misfit(pusch: &Pusch, starts: &[u16]) -> Option<(u16, usize, HopError)> {
-    let prober = Prober::new(pusch);
+    let checker = StartChecker::new(pusch);
     let mut all = starts
         .iter()
         .flat_map(|&start| (0..pusch.rule.choices()).map(move |choice| (start, choice)));
-    all.find_map(|(start, choice)| Some((start, choice, prober.check(start, choice).err()?)))
+    all.find_map(|(start, choice)| Some((start, choice, checker.check(start, choice).err()?)))
 }
 
 impl Placement<'_> {
     /// The positions that UEs may take, and one of them that stands for all.
     pub fn places(&self, r: &mut Reader, access: Access) -> Result<(LegalStarts, u16)> {
-        let (prober, start) = (Prober::new(self.pusch), self.pusch.allocation.start_prb);
+        let (checker, start) = (
+            StartChecker::new(self.pusch),
+            self.pusch.allocation.start_prb,
+        );
         let enforced = self.contiguous && self.signalling.has_field() && self.signalling.is_named();
         let in_field = |start: u16| {
             !enforced
@@ -48,10 +51,10 @@ impl Placement<'_> {
         let clear = |start: &u16| self.rb_set_rule(*start).is_none();
         let carried = |start: u16| in_field(start) && clear(&start);
         // UEs are kept out of guard bands, unless the allocation fits nowhere else.
-        let legal_places = |prober: &Prober| {
-            let places = prober.places(carried);
+        let legal_places = |checker: &StartChecker| {
+            let places = checker.legal_starts(carried);
             if places.packed.is_empty() {
-                prober.places(in_field)
+                checker.legal_starts(in_field)
             } else {
                 places
             }
@@ -60,14 +63,14 @@ impl Placement<'_> {
         let mut places = LegalStarts::default();
         match access {
             Access::Alone => places.packed = vec![start],
-            Access::Scheduled(_) => places = legal_places(&prober),
+            Access::Scheduled(_) => places = legal_places(&checker),
             // These UEs are spread over all slots of the period.
             Access::Configured { .. } => {
                 let timing = Timing {
                     period: None,
                     ..self.pusch.timing.clone()
                 };
-                places = legal_places(&Prober::new(&Pusch {
+                places = legal_places(&StartChecker::new(&Pusch {
                     timing,
                     ..self.pusch.clone()
                 }));
@@ -78,8 +81,8 @@ impl Placement<'_> {
                     && self.mode.rule.is_standard()
                     && self.mode.name.is_some() =>
             {
-                places.packed = prober.pack(prober.starts().filter(fits));
-                let all = prober.pack(prober.starts()).len();
+                places.packed = checker.pack(checker.starts().filter(fits));
+                let all = checker.pack(checker.starts()).len();
                 if places.packed.len() < all {
                     r.warn(
                         MODE,
@@ -91,7 +94,7 @@ impl Placement<'_> {
                 }
             }
             Access::GrantFree => {
-                places.packed = prober.pack(prober.starts());
+                places.packed = checker.pack(checker.starts());
                 if places.packed.iter().any(clear) {
                     places.packed.retain(clear);
                 }
@@ -196,7 +199,7 @@ impl Placement<'_> {
             .into_iter()
             .collect();
         if access == Access::Alone && self.mode.start_prb.is_none() {
-            let legal = Prober::new(self.pusch)
+            let legal = StartChecker::new(self.pusch)
                 .starts()
                 .filter(|&other| first_misfit(self.pusch, &[other]).is_none());
             ways.extend(
@@ -288,7 +291,7 @@ impl Placement<'_> {
     }
 
     /// Warns if some of the `attempts` lose whole repetitions.
-    pub fn warn_if_short(&self, r: &mut Reader, attempts: &Prober) {
+    pub fn warn_if_short(&self, r: &mut Reader, attempts: &StartChecker) {
         let timing = &self.pusch.timing;
         let Some(fewest) = attempts
             .fewest_repetitions()
@@ -317,7 +320,7 @@ impl Placement<'_> {
     }
 
     /// Warns if a configured grant must begin on an omitted occasion, whose redundancy version 0 is then lost.
-    pub fn warn_if_first_omitted(&self, r: &mut Reader, start: u16, attempts: &Prober) {
+    pub fn warn_if_first_omitted(&self, r: &mut Reader, start: u16, attempts: &StartChecker) {
         if self.pusch.harq.configured_rvs.is_none() {
             return;
         }
@@ -366,7 +369,7 @@ impl Placement<'_> {
         let (mut first, mut between, mut within) = (None, false, false);
         for choice in 0..self.pusch.rule.choices() {
             // Positions were checked before.
-            let _ = Prober::new(self.pusch).visit(start, choice, |_, segments| {
+            let _ = StartChecker::new(self.pusch).visit(start, choice, |_, segments| {
                 between |= segments
                     .iter()
                     .any(|segment| segment.prbs != *first.get_or_insert(segment.prbs));

@@ -4,7 +4,7 @@ use super::placement::Placement;
 use super::{allocation, cell, coding, dmrs, grant, modes, run, timing};
 use crate::error::{Error, Result};
 use crate::hopping::Segment;
-use crate::hopping::legal_starts::{LegalStarts, Prober};
+use crate::hopping::legal_starts::{LegalStarts, StartChecker};
 use crate::hopping::pusch::{DmrsRule, Pusch};
 use crate::hopping::repetition::Repetition;
 use crate::hopping::rules::Grant;
@@ -159,8 +159,8 @@ fn read_grant(r: &mut Reader, sender: &Sender, scale: bool) -> Result<Read> {
         .first_slot
         .filter(|_| lone && goal.metric != Metric::ThroughputFraction)
     {
-        Some(slot) => Prober::pinned(&hopping, slot),
-        None => Prober::new(&hopping),
+        Some(slot) => StartChecker::pinned(&hopping, slot),
+        None => StartChecker::new(&hopping),
     };
     placement.warn_if_short(r, &attempts);
     placement.warn_if_first_omitted(r, start_prb, &attempts);
@@ -286,8 +286,8 @@ fn read_grant(r: &mut Reader, sender: &Sender, scale: bool) -> Result<Read> {
 /// The first slot in which the PUSCH begins, after checking that there is one.
 fn first_slot(r: &Reader, pusch: &Pusch, pinned: Option<u64>, nr: bool) -> Result<u64> {
     let Some(first) = pusch
-        .next_beginning(0, 1)
-        .and_then(|_| pusch.next_beginning(pinned.unwrap_or(0), 0))
+        .next_start_slot(0, 1)
+        .and_then(|_| pusch.next_start_slot(pinned.unwrap_or(0), 0))
     else {
         let key = r.culprit(&[
             "pusch.offset_slots",
@@ -385,7 +385,7 @@ fn csi_only(r: &Reader, pusch: &Pusch, pinned: Option<&[Segment]>) -> Result<Err
     let mut unsplit =
         pinned.is_some_and(whole) || matches!(pusch.timing.repetition, Repetition::TypeA { .. });
     if pinned.is_none() {
-        let _ = Prober::new(pusch).visit(pusch.allocation.start_prb, 0, |_, segments| {
+        let _ = StartChecker::new(pusch).visit(pusch.allocation.start_prb, 0, |_, segments| {
             unsplit |= whole(segments)
         });
     }

@@ -223,7 +223,7 @@ fn sampling(r: &mut Reader, groups: &[Group], network: bool) -> Result<bool> {
     };
     let obstacle = match () {
         () if group.users.channel.profile.los_power > 0.0 => "a fixed path does not fade",
-        () if group.pusch.hopping.varies() => "the hops are drawn",
+        () if group.pusch.hopping.has_random_hops() => "the hops are drawn",
         () => return Ok(true),
     };
     r.warn(

@@ -221,7 +221,7 @@ fn period(r: &mut Reader, carrier: &Carrier, symbols: SymbolSet) -> Result<Optio
         "TS 38.331, SRS-PeriodicityAndOffset",
     )?;
     let usable = (0..period)
-        .find(|&slot| !carrier.frame.blocked(slot).meets(symbols))
+        .find(|&slot| !carrier.frame.blocked(slot).overlaps(symbols))
         .unwrap_or(0);
     Ok(Some((
         period,

@@ -9,7 +9,7 @@ use crate::numeric::lcm;
 use crate::scenario::config::Carrier;
 use crate::scenario::departure::Rule;
 use crate::scenario::reader::{Reader, list};
-use crate::standard::frame::Repeating;
+use crate::standard::frame::SymbolPattern;
 use crate::standard::grid::SymbolSet;
 use crate::standard::{lte, riv};
 
@@ -415,9 +415,9 @@ fn invalid_pattern(
     r: &mut Reader,
     carrier: &Carrier,
     signalling: &Signalling,
-) -> Result<Repeating> {
+) -> Result<SymbolPattern> {
     let Some(bits) = r.given("pusch.invalid_symbols", Reader::bits)? else {
-        return Ok(Repeating::default());
+        return Ok(SymbolPattern::default());
     };
     r.require(
         bits.len() == 14 || bits.len() == 28,
@@ -463,7 +463,7 @@ fn invalid_pattern(
         }
     };
     let period = units.len() * unit.len();
-    Ok(Repeating(
+    Ok(SymbolPattern(
         (0..if longest.is_multiple_of(period) {
             period
         } else {

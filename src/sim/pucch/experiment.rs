@@ -74,7 +74,7 @@ impl<'a> PucchExperiment<'a> {
                 .filter_map(|&settings| Some((settings, settings.pucch.as_ref()?))),
         );
         let footprint = |&(settings, control): &(&'a Config, &'a Control<Pucch>)| {
-            let (first, slots) = (&control.resources[0], control.resources[0].beginnings());
+            let (first, slots) = (&control.resources[0], control.resources[0].start_slots());
             let symbols = BTreeSet::from_iter(
                 slots
                     .iter()
@@ -134,7 +134,7 @@ impl<'a> PucchExperiment<'a> {
                     .collect()
             };
             let (starts, times) = (
-                first.beginnings().into_iter().map(start).collect(),
+                first.start_slots().into_iter().map(start).collect(),
                 footprint.symbols.iter().map(time).collect(),
             );
             Variant {

@@ -109,7 +109,7 @@ impl<'a> PuschExperiment<'a> {
         };
         let (prepared, pick) = (
             &self.worlds[point.variant],
-            importance::pick(mixture, sim_drop.key.purpose(Purpose::Tilt)),
+            importance::pick(mixture, sim_drop.key.purpose(Purpose::Importance)),
         );
         let tilt = self
             .tilts

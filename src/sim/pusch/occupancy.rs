@@ -129,8 +129,8 @@ impl Slot {
         for (at, (other, &(first, end))) in earlier.iter_mut().zip(&self.spans).enumerate() {
             if first < span.1
                 && span.0 < end
-                && other.symbols.meets(symbols)
-                && other.prbs.meets(&segment.prbs)
+                && other.symbols.overlaps(symbols)
+                && other.prbs.overlaps(&segment.prbs)
             {
                 other.neighbours.push(number);
                 tile.neighbours.push(at);

@@ -4,7 +4,7 @@ use super::reserved::Reserved;
 use super::scheduler::EarlierHops;
 use crate::channel::fading::sinusoids::{Fading, TapResponse, turn};
 use crate::hopping::Segment;
-use crate::hopping::legal_starts::Prober;
+use crate::hopping::legal_starts::StartChecker;
 use crate::hopping::pusch::Pusch;
 use crate::hopping::rules::Grant;
 use crate::link::pusch::{Coding, Link};
@@ -60,7 +60,7 @@ impl<'a> PreparedVariant<'a> {
                 shared,
             );
             let first = pusch
-                .next_beginning(0, 0)
+                .next_start_slot(0, 0)
                 .and_then(|slot| undisturbed(pusch, slot).next())
                 .unwrap_or_default();
             let elements = config
@@ -127,7 +127,7 @@ fn edges(settings: &Config) -> SymbolSet {
     let mut edges = SymbolSet::NONE;
     for group in &settings.groups {
         // The position was checked with the scenario.
-        let _ = Prober::new(&group.pusch.hopping).visit(
+        let _ = StartChecker::new(&group.pusch.hopping).visit(
             group.pusch.hopping.allocation.start_prb,
             0,
             |_, segments| {
@@ -154,7 +154,7 @@ pub fn undisturbed(pusch: &Pusch, first_slot: u64) -> impl Iterator<Item = (Gran
         let (grant, mut segments) = (next, Vec::new());
         pusch.transmit(&grant, &mut segments).ok()?;
         next.attempt = (grant.attempt + 1) % pusch.harq.transmissions;
-        next.slot = pusch.next_beginning(
+        next.slot = pusch.next_start_slot(
             pusch.retransmission_slot(grant.slot, segments.last()?.slot),
             next.attempt,
         )?;
@@ -183,7 +183,7 @@ pub fn lone_attempts(
 /// The slots that an attempt takes from a UE that sends back to back.
 pub fn airtime(pusch: &Pusch, first_slot: u64, segments: &[Segment]) -> u64 {
     let after = segments.last().map_or(first_slot, |last| last.slot) + 1;
-    pusch.next_beginning(after, 0).unwrap_or(after) - first_slot
+    pusch.next_start_slot(after, 0).unwrap_or(after) - first_slot
 }
 
 pub fn first_symbol(slot: u64) -> u64 {

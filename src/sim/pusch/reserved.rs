@@ -45,7 +45,7 @@ impl Reserved {
                 .take(control.users.count.div_ceil(settings.cells()))
             {
                 let parts = pucch
-                    .beginnings()
+                    .start_slots()
                     .into_iter()
                     .take(2)
                     .flat_map(|slot| pucch.transmit(slot));
@@ -88,7 +88,7 @@ impl Reserved {
     pub fn hit_by(&self, segment: &Segment, sim_drop: Key) -> [bool; 2] {
         let hits = |area: &Area| {
             area.iter().any(|(symbols, prbs)| {
-                symbols.meets(segment.symbol_set()) && prbs.meets(&segment.prbs)
+                symbols.overlaps(segment.symbol_set()) && prbs.overlaps(&segment.prbs)
             })
         };
         let slot = segment.slot

@@ -158,7 +158,10 @@ impl<'a> SingleUeRunner<'a> {
                 (observed, plain) = (0, u32::MAX);
                 if let Some(mixture) = mixture {
                     picks = std::array::from_fn(|lane| {
-                        importance::pick(mixture, key.purpose(Purpose::Tilt).with(lane as u64))
+                        importance::pick(
+                            mixture,
+                            key.purpose(Purpose::Importance).with(lane as u64),
+                        )
                     });
                     let tilt = Some((variant.tilt(schedule), mixture, picks));
                     weights = modes
@@ -251,7 +254,7 @@ fn footprint<'a>(prepared: &'a PreparedVariant, schedules: &[Vec<Attempt>]) -> F
         let origin = first_symbol(attempts[0].grant.slot);
         for segment in attempts.iter().flat_map(|attempt| &attempt.segments) {
             all.prbs = all.prbs
-                | if pusch.varies() {
+                | if pusch.has_random_hops() {
                     PrbSet::run(0, pusch.bwp_prbs)
                 } else {
                     segment.prbs
@@ -335,7 +338,7 @@ impl<'a> Variant<'a> {
             buffers.observed.push(Default::default());
         }
         let (segments, seen) = &mut buffers.observed[k];
-        if self.pusch.varies() {
+        if self.pusch.has_random_hops() {
             let draw = key.purpose(Purpose::Grant);
             let grant = Grant {
                 choice: draw.with(k as u64).below(self.pusch.rule.choices()),

@@ -99,10 +99,10 @@ impl Timing {
                     .unwrap_or(all.max(own))
             });
         let first_slots = |group: &Group| {
-            group
-                .pusch
-                .first_slot
-                .map_or_else(|| group.pusch.hopping.beginnings(period), |slot| vec![slot])
+            group.pusch.first_slot.map_or_else(
+                || group.pusch.hopping.start_slots(period),
+                |slot| vec![slot],
+            )
         };
         let mut timing = Self {
             first_slots: first_slots(&settings.groups[0]),

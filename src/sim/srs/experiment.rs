@@ -217,7 +217,7 @@ impl Experiment for SrsExperiment<'_> {
             );
             let mut paths = Paths::new(fading, frame, CHANNEL_BYTES);
             // Power control sets the power on the sounded PRBs; without it, the SNR is for the whole band.
-            let boost = srs.concentration(if settings.network.is_some() {
+            let boost = srs.power_boost(if settings.network.is_some() {
                 srs.sounded_prbs()
             } else {
                 settings.carrier.prbs

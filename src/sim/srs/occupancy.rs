@@ -134,7 +134,7 @@ impl SrsOccupancy {
             let mut own = srs.transmit(slot);
             own.retain(|part| part.port() == 0);
             for parts in own.chunk_by(|a, b| a.segment.prbs == b.segment.prbs).rev() {
-                if !covered.meets(&parts[0].segment.prbs) {
+                if !covered.overlaps(&parts[0].segment.prbs) {
                     covered = covered | parts[0].segment.prbs;
                     hops.push(parts.to_vec());
                     known.entry(Key::new(slot)).or_insert_with(|| {
@@ -194,7 +194,7 @@ impl SrsOccupancy {
             };
             let (mut others, mut foreign) = (Vec::new(), Vec::new());
             for (other, theirs) in here.iter().filter(|(other, theirs)| {
-                theirs.segment.meets(&part.segment) && (*other, theirs.port()) != (ue, 0)
+                theirs.segment.overlaps(&part.segment) && (*other, theirs.port()) != (ue, 0)
             }) {
                 let (voice, is_foreign) = (
                     voice(*other, theirs),

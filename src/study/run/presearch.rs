@@ -47,7 +47,7 @@ pub fn plan(
 ) -> Plan {
     let (profile, part) = (experiment.profile(variant), Mutex::default());
     let (root, goal) = (
-        Key::new(profile.settings.seed).purpose(Purpose::Pilot),
+        Key::new(profile.settings.seed).purpose(Purpose::Presearch),
         profile.goal,
     );
     let batchings = (0..=variant)

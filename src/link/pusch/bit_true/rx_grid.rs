@@ -205,7 +205,8 @@ impl RxGrid {
         other: &Arrival<Vec<Complex32>>,
         paths: &mut Paths,
     ) {
-        let hits = |theirs: &Segment| theirs.meets(segment) && theirs.symbol_set().contains(symbol);
+        let hits =
+            |theirs: &Segment| theirs.overlaps(segment) && theirs.symbol_set().contains(symbol);
         let Some(index) = other.transmission.segments.iter().position(hits) else {
             return;
         };

@@ -58,7 +58,7 @@ fn occasion_content(transmission: &Transmission, segment: &Segment) -> Key {
     };
     transmission.block.with(
         u64::from(segment.rv)
-            | u64::from(segment.continues) << 8
+            | u64::from(segment.slot_in_block) << 8
             | data_symbols << 16
             | scrambling << 32,
     )

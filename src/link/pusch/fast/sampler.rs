@@ -189,7 +189,7 @@ impl Sampler {
             self.sources.push(source(None));
             for (other, arrival) in job.reception.others.iter().enumerate() {
                 for (index, theirs) in arrival.transmission.segments.iter().enumerate() {
-                    if theirs.meets(job.segment(segment)) {
+                    if theirs.overlaps(job.segment(segment)) {
                         self.sources.push(source(Some(Hit {
                             other,
                             segment: index,
@@ -302,7 +302,7 @@ impl Sampler {
         let interferers = self.sources[sources].iter().filter_map(|source| {
             let hit = source
                 .hit
-                .filter(|&hit| job.their_segment(hit).symbol_set().meets(sample.symbols))?;
+                .filter(|&hit| job.their_segment(hit).symbol_set().overlaps(sample.symbols))?;
             Some((hit, source))
         });
         let first_symbol = sample.symbols.iter().next().unwrap_or(0);

@@ -247,7 +247,7 @@ impl TimePlan {
                 s.symbols,
                 s.rv,
                 s.occasion,
-                s.continues,
+                s.slot_in_block,
                 s.window,
                 parity,
                 0,
@@ -326,7 +326,7 @@ impl TimePlan {
                 // An interferer covers a sample wholly or not at all.
                 let cut = |a: &u8, b: &u8| {
                     link.overlap_edges
-                        .is_some_and(|cuts| cuts.meets(SymbolSet::run(a + 1, b - a)))
+                        .is_some_and(|cuts| cuts.overlaps(SymbolSet::run(a + 1, b - a)))
                 };
                 for piece in symbols.chunk_by(|a, b| !cut(a, b)) {
                     let times: Vec<f64> = piece.iter().map(|&symbol| time(index, symbol)).collect();

@@ -3,7 +3,7 @@
 use super::{CELL_OFFSETS, Context, Entry, INTERVAL, MODE, Mode, only};
 use crate::error::Result;
 use crate::hopping::repetition::Repetition;
-use crate::hopping::rules::nr::{Counter, OffsetHopping};
+use crate::hopping::rules::nr::{NrMode, OffsetHopping};
 use crate::scenario::config::SIGNALLED;
 use crate::scenario::departure::Rule;
 use crate::scenario::keys::{KeyInfo, When, key};
@@ -55,7 +55,7 @@ fn intra_slot(r: &mut Reader, context: &Context) -> Result<Mode> {
             "pools nothing under intra-slot hopping, as every hop ends a window (TS 38.214 §6.1.7)",
         );
     }
-    offsets(r, context, Counter::IntraSlot)
+    offsets(r, context, NrMode::IntraSlot)
 }
 
 fn inter_slot(r: &mut Reader, context: &Context) -> Result<Mode> {
@@ -107,7 +107,7 @@ fn inter_slot(r: &mut Reader, context: &Context) -> Result<Mode> {
     offsets(
         r,
         context,
-        Counter::InterSlot {
+        NrMode::InterSlot {
             interval_slots,
             slots_per_frame: context.carrier.frame.slots_per_frame(),
         },
@@ -121,16 +121,16 @@ fn inter_repetition(r: &mut Reader, context: &Context) -> Result<Mode> {
         "needs repetition type B (TS 38.214 §6.3.2)",
         "set pusch.repetition_type = \"B\"; for type A the nearest legal mode is \"inter-slot\"",
     )?;
-    offsets(r, context, Counter::InterRepetition)
+    offsets(r, context, NrMode::InterRepetition)
 }
 
-fn offsets(r: &mut Reader, context: &Context, counter: Counter) -> Result<Mode> {
+fn offsets(r: &mut Reader, context: &Context, hopping: NrMode) -> Result<Mode> {
     let (signalling, bwp_prbs) = (context.signalling, context.signalling.bwp_prbs);
     let (mode, offset_name) = signalling.rrc_names(is_type_b(context));
-    let name = match counter {
-        Counter::IntraSlot => "intraSlot",
-        Counter::InterSlot { .. } => "interSlot",
-        Counter::InterRepetition => "interRepetition",
+    let name = match hopping {
+        NrMode::IntraSlot => "intraSlot",
+        NrMode::InterSlot { .. } => "interSlot",
+        NrMode::InterRepetition => "interRepetition",
     };
     let by_size = dci::hop_bits(bwp_prbs);
     if signalling.is_random_access() {
@@ -174,7 +174,7 @@ fn offsets(r: &mut Reader, context: &Context, counter: Counter) -> Result<Mode> 
             bits: (by_size, value),
             ..Mode::new(
                 OffsetHopping {
-                    counter,
+                    hopping,
                     offsets: vec![offset],
                     bwp_prbs,
                 },
@@ -253,7 +253,7 @@ fn offsets(r: &mut Reader, context: &Context, counter: Counter) -> Result<Mode> 
         r.fact(SIGNALLED, "the DCI's frequency hopping flag = 1");
     }
     let rule = OffsetHopping {
-        counter,
+        hopping,
         offsets,
         bwp_prbs,
     };

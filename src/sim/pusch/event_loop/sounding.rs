@@ -44,7 +44,7 @@ impl<E: Engine> EventLoop<'_, E> {
             Sender {
                 name: ue.name,
                 fading: ue.group,
-                boost: more * srs.concentration(group.pusch.config.shape.len()),
+                boost: more * srs.power_boost(group.pusch.config.shape.len()),
             }
         };
         let senders = self.ues.iter().zip(&self.deployment.ues).map(sender);

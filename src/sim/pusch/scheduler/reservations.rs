@@ -35,7 +35,7 @@ impl ReservationGrid {
     pub fn is_free(&self, segments: &[Segment]) -> bool {
         segments.iter().all(|segment| {
             self.at(segment.slot).all(|(symbols, prbs)| {
-                !(symbols.meets(segment.symbol_set()) && prbs.meets(&segment.prbs))
+                !(symbols.overlaps(segment.symbol_set()) && prbs.overlaps(&segment.prbs))
             })
         })
     }

@@ -166,7 +166,7 @@ impl EarlierHops {
 /// If that slot is too early for any, it is taken some whole periods of the hops later.
 fn slots_leading_to(pusch: &Pusch, shown: Grant) -> Vec<u64> {
     let slots_from = |earliest: u64| {
-        let mut slots = Vec::from_iter(pusch.next_beginning(earliest, 0));
+        let mut slots = Vec::from_iter(pusch.next_start_slot(earliest, 0));
         let mut segments = Vec::new();
         for attempt in 0..shown.attempt {
             let Some(&slot) = slots.last() else { break };
