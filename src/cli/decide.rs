@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex};
 use super::arguments::{Format, OptimizeArguments, Stored};
 use super::progress::supervise;
 use super::{as_format, load, note, warn};
-use crate::error::{Error, Result, excerpt};
+use crate::error::{Error, Result, WarningKind, excerpt};
 use crate::report::{budget, html, search};
 use crate::results::Results;
 use crate::scenario::Scenario;
@@ -48,14 +48,11 @@ fn open(stored: &Stored) -> Result<(Results, Scenario)> {
         &stored.file,
         &Vec::from_iter(stored.set.iter().map(String::as_str)),
     )?;
-    warn(
-        results
-            .warnings()
-            .iter()
-            .chain(scenario.warnings().iter().filter(|warning| {
-                warning.contains("budget.") && !results.warnings().contains(warning)
-            })),
-    );
+    warn(results.warnings());
+    warn(scenario.warnings.iter().filter(|warning| {
+        warning.kind == WarningKind::UnusedBudgetKey
+            && !results.warnings().contains(&warning.to_string())
+    }));
     Ok((results, scenario))
 }
 

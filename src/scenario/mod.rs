@@ -19,7 +19,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, Warning, WarningKind, Warnings};
 use crate::results::{Coordinate, SweepAxis};
 use config::Config;
 use departure::Rule;
@@ -37,7 +37,7 @@ pub struct Scenario {
     text: String,
     /// As it was written, with its overrides.
     document: Arc<Document>,
-    warnings: Vec<String>,
+    pub(crate) warnings: Warnings,
     /// Each variant's name and baseline.
     pub(crate) variants: Vec<(String, Option<usize>)>,
     pub(crate) sweep: Vec<SweepAxis>,
@@ -60,10 +60,11 @@ impl Scenario {
         let mut scenario =
             Self::build(document, (&stem, path.parent().unwrap_or(path)), overrides)?;
         scenario.warnings.extend(is_empty.then(|| {
-            format!(
+            let text = format!(
                 "{} sets nothing, so every key has its default",
                 path.display()
-            )
+            );
+            Warning::new(WarningKind::DoubtfulSetting, text)
         }));
         Ok(scenario)
     }
@@ -92,7 +93,7 @@ impl Scenario {
 
     /// Settings that may not be what was meant, or that the standard does not allow.
     pub fn warnings(&self) -> &[String] {
-        &self.warnings
+        self.warnings.as_strings()
     }
 
     /// The names of the variants, `none` first.
@@ -204,7 +205,7 @@ impl Scenario {
             name,
             text: String::new(),
             document: document.clone(),
-            warnings: Vec::new(),
+            warnings: Warnings::default(),
             variants: listed(&variants),
             sweep,
             cases: Vec::new(),
@@ -219,8 +220,8 @@ impl Scenario {
             UnusedKeys::default(),
             vec![Readings::default(); variants.len()],
         );
-        let mut warned: Vec<(String, Vec<(usize, usize)>)> = Vec::new();
-        let mut note = |warning: String, case: (usize, usize)| match warned
+        let mut warned: Vec<(Warning, Vec<(usize, usize)>)> = Vec::new();
+        let mut note = |warning: Warning, case: (usize, usize)| match warned
             .iter_mut()
             .find(|known| known.0 == warning)
         {
@@ -354,19 +355,17 @@ impl Scenario {
     }
 
     /// Says which cases a warning is about, unless it is about all.
-    pub(crate) fn with_cases(&self, warning: String, cases: &[(usize, usize)]) -> String {
-        match cases {
-            _ if cases.len() >= self.cases.len() * self.variants.len() => warning,
-            [(point, variant)] => format!("{warning} ({})", self.case_name(*point, *variant)),
+    pub(crate) fn with_cases(&self, warning: Warning, cases: &[(usize, usize)]) -> Warning {
+        let cases = match cases {
+            _ if cases.len() >= self.cases.len() * self.variants.len() => None,
+            [(point, variant)] => Some(self.case_name(*point, *variant)),
             [(point, variant), rest @ ..] => {
-                format!(
-                    "{warning} ({}, and {} more)",
-                    self.case_name(*point, *variant),
-                    rest.len()
-                )
+                let first = self.case_name(*point, *variant);
+                Some(format!("{first}, and {} more", rest.len()))
             }
-            [] => warning,
-        }
+            [] => None,
+        };
+        Warning { cases, ..warning }
     }
 
     /// Whether a variant differs from its baseline in payload or PRB count at a sweep point.
@@ -386,14 +385,19 @@ impl Scenario {
         for variant in 1..self.variants.len() {
             if (0..self.cases.len()).any(|point| self.is_unequal(point, variant)) {
                 let name = &self.variants[variant].0;
-                self.warnings.push(format!("variant {name} differs from its baseline in payload or PRB count, so its gain is not that of hopping alone"));
+                let text = format!(
+                    "variant {name} differs from its baseline in payload or PRB count, so its \
+                     gain is not that of hopping alone"
+                );
+                self.warnings
+                    .push(Warning::new(WarningKind::UnequalComparison, text));
             }
         }
     }
 }
 
 /// The warnings of the variants that are outside the standard at one sweep point, each with its variant.
-fn departure_warnings(cases: &[Config]) -> impl Iterator<Item = (usize, String)> {
+fn departure_warnings(cases: &[Config]) -> impl Iterator<Item = (usize, Warning)> {
     // The user cannot make the variant `none` hop. Beside one that does, its mark says enough.
     let some_pucch_hops = cases
         .iter()
@@ -405,7 +409,9 @@ fn departure_warnings(cases: &[Config]) -> impl Iterator<Item = (usize, String)>
             .departures
             .iter()
             .filter(move |departure| Some(departure.rule) != excused);
-        departures.filter_map(move |departure| Some((index, departure.warning.clone()?)))
+        departures
+            .filter_map(|departure| departure.warning.as_deref())
+            .map(move |text| (index, Warning::new(WarningKind::OutsideStandard, text)))
     })
 }
 

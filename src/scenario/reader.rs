@@ -10,7 +10,7 @@ use toml::Value;
 use super::departure::{Departure, Rule};
 use super::entries::{Entries, Origin};
 use super::keys;
-use crate::error::{Error, Result, excerpt};
+use crate::error::{Error, Result, Warning, WarningKind, excerpt};
 use crate::numeric::Complex64;
 
 /// The longest list that a key may hold.
@@ -59,7 +59,7 @@ pub struct Reader<'a> {
     pub used: BTreeMap<String, Used>,
     /// Keys whose default differs between groups.
     pub unsettled: BTreeSet<String>,
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Warning>,
     pub departures: Vec<Departure>,
     /// What follows from the keys, as (subject, statement), for `hopsim check`.
     pub facts: Vec<(String, String)>,
@@ -242,7 +242,10 @@ impl<'a> Reader<'a> {
                 }
             }
             let in_group = |warning: String| format!("{warning} (group {name})");
-            self.warnings.extend(own.warnings.into_iter().map(in_group));
+            for warning in own.warnings {
+                self.warnings
+                    .push(Warning::new(warning.kind, in_group(warning.text)));
+            }
             for Departure { rule, warning } in own.departures {
                 self.departures.push(Departure {
                     rule,
@@ -388,7 +391,13 @@ impl<'a> Reader<'a> {
     }
 
     pub fn warn(&mut self, key: &str, text: impl Display) {
-        self.warnings.push(format!("{} {text}", self.quote(key)));
+        self.warn_as(WarningKind::DoubtfulSetting, key, text);
+    }
+
+    /// Warns "key = value `text`", with a kind that other code can tell from the rest.
+    pub fn warn_as(&mut self, kind: WarningKind, key: &str, text: impl Display) {
+        let text = format!("{} {text}", self.quote(key));
+        self.warnings.push(Warning::new(kind, text));
     }
 
     /// Marks the case as outside the standard, and warns "key = value `reason`" with the rule's clause.

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::entries::{Entries, Entry, Layer, Origin};
 use super::keys;
 use super::reader::Used;
-use crate::error::{Error, Result, excerpt};
+use crate::error::{Error, Result, Warning, WarningKind, excerpt};
 
 type Id = (String, Origin);
 
@@ -44,7 +44,7 @@ impl UnusedKeys {
 
     /// Refuses a key that no case read, unless it only spells out the default. `base` is the file
     /// with its `--set` options, and layers before `from` are let off.
-    pub fn finish(mut self, base: &Entries, from: Layer) -> Result<Vec<String>> {
+    pub fn finish(mut self, base: &Entries, from: Layer) -> Result<Vec<Warning>> {
         let mut warnings = Vec::new();
         self.unread.retain(|(_, origin), _| origin.layer >= from);
         for (_, (key, entry)) in self
@@ -75,18 +75,28 @@ impl UnusedKeys {
                     .blame(Error::input(text))
                     .help("remove it, or change the setting that it depends on"));
             }
-            warnings.push(text);
+            warnings.push(unused(key, text));
         }
         for (key, entry) in base.iter().filter(|(key, entry)| {
             entry.origin.layer == Layer::Set && from <= Layer::Set && *key != "name"
         }) {
             let id = (entry.name.clone(), entry.origin.clone());
             if !self.read.contains(&id) && !self.unread.contains_key(&id) {
-                warnings.push(format!(
-                    "--set {key} has no effect: the sweep or every variant overrides it"
-                ));
+                let text =
+                    format!("--set {key} has no effect: the sweep or every variant overrides it");
+                warnings.push(unused(key, text));
             }
         }
         Ok(warnings)
     }
+}
+
+/// The warning that `key` has no effect.
+fn unused(key: &str, text: String) -> Warning {
+    let kind = if keys::is_inside(key, "budget") {
+        WarningKind::UnusedBudgetKey
+    } else {
+        WarningKind::UnusedKey
+    };
+    Warning::new(kind, text)
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::grant::{Kind, Signalling};
 use super::modes::{MODE, Mode};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, WarningKind};
 use crate::hopping::legal_starts::{LegalStarts, StartChecker};
 use crate::hopping::pusch::Pusch;
 use crate::hopping::repetition::{Repetition, Timing};
@@ -84,7 +84,8 @@ impl Placement<'_> {
                 places.packed = checker.pack(checker.starts().filter(fits));
                 let all = checker.pack(checker.starts()).len();
                 if places.packed.len() < all {
-                    r.warn(
+                    r.warn_as(
+                        WarningKind::FewerGrantFreeAllocations,
                         MODE,
                         format!(
                             "leaves grant-free UEs {} of the {all} allocations that they have without hopping",
@@ -407,7 +408,7 @@ impl Placement<'_> {
             };
             r.warn(MODE, format!("never hops with these settings{cause}"));
         } else if !within && !retransmits {
-            r.warn(MODE, "never hops within a transport block, so it brings no diversity; add repetitions or HARQ");
+            r.warn_as(WarningKind::NoHopWithinBlock, MODE, "never hops within a transport block, so it brings no diversity; add repetitions or HARQ");
         } else if !within
             && inter_slot
             && matches!(

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use crate::error::{Warning, WarningKind};
 use crate::scenario::Scenario;
 use crate::scenario::config::{Config, Group};
 use crate::sim::pusch::timing::Timing;
@@ -84,6 +85,10 @@ pub fn cautions(scenario: &Scenario, numbers_version: u32) -> Vec<String> {
     }
     found
         .into_iter()
-        .map(|(text, cases)| scenario.with_cases(text, &cases))
+        .map(|(text, cases)| {
+            scenario
+                .with_cases(Warning::new(WarningKind::UnequalComparison, text), &cases)
+                .to_string()
+        })
         .collect()
 }

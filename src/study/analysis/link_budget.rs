@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use crate::channel::large_scale::link_budget::{LINES, Signal};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, Warning, WarningKind};
 use crate::results::Results;
 use crate::scenario::Scenario;
 use crate::scenario::config::{ChannelKind, Config};
@@ -43,7 +43,7 @@ pub fn line_number(metric: &str) -> usize {
 pub struct Budgets {
     /// By sweep point, channel, target and variant.
     pub columns: Vec<Column>,
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Warning>,
 }
 
 /// The budget of a scenario's PUSCH for a given required SNR, as (metric, value).
@@ -70,7 +70,7 @@ fn carried(settings: &Config, signal: Signal, snr: Estimate) -> Lines {
     })
 }
 
-fn cautions(settings: &Config, variants: usize) -> impl Iterator<Item = String> {
+fn cautions(settings: &Config, variants: usize) -> impl Iterator<Item = Warning> {
     let (budget, harq) = (
         &settings.budget,
         settings
@@ -92,7 +92,10 @@ fn cautions(settings: &Config, variants: usize) -> impl Iterator<Item = String> 
     let many = (units > chains && variants > 1).then(|| {
         format!("the hopping gain was found with {chains} receive antennas and overstates that of {units} receive units, which have more diversity of their own; simulate more with receiver.antennas, or lower budget.receive_units")
     });
-    twice.into_iter().chain(many)
+    twice
+        .into_iter()
+        .chain(many)
+        .map(|text| Warning::new(WarningKind::DoubtfulSetting, text))
 }
 
 impl Budgets {
@@ -108,8 +111,7 @@ impl Budgets {
                     .collect::<Option<Vec<Signal>>>()
                 else {
                     warnings.push(
-                        "the PUSCH has no budget, as its groups of UEs differ in PRBs or HARQ; run each group alone"
-                            .to_owned(),
+                        Warning::new(WarningKind::NoLinkBudget, "the PUSCH has no budget, as its groups of UEs differ in PRBs or HARQ; run each group alone"),
                     );
                     continue;
                 };
@@ -179,16 +181,19 @@ impl Budgets {
         let notes = [
             (
                 found("mpl_db") < columns.len(),
+                WarningKind::MissingFigure,
                 "some required SNR was not found, so its budget is missing; `hopsim show` says why",
             ),
             (
                 found("range_m") < found("mpl_db"),
+                WarningKind::MissingFigure,
                 "some range is missing, as the path loss is never as small or as large as the MPL",
             ),
             (
                 columns
                     .iter()
                     .any(|column| !column.valid && column.line("range_m").value.is_finite()),
+                WarningKind::OutsideValidatedRange,
                 "some range is outside the distances or frequencies that the path-loss model is valid for (TR 38.901 §7.4.1)",
             ),
         ];
@@ -196,7 +201,7 @@ impl Budgets {
             notes
                 .into_iter()
                 .filter(|note| note.0)
-                .map(|note| note.1.to_owned()),
+                .map(|note| Warning::new(note.1, note.2)),
         );
         warnings.sort();
         warnings.dedup();
@@ -209,7 +214,7 @@ impl Budgets {
         let cause = match self
             .warnings
             .iter()
-            .find(|warning| warning.contains("has no budget"))
+            .find(|warning| warning.kind == WarningKind::NoLinkBudget)
         {
             _ if self
                 .columns
@@ -218,7 +223,7 @@ impl Budgets {
             {
                 return Ok(self);
             }
-            Some(warning) => warning.as_str(),
+            Some(warning) => warning.text.as_str(),
             None if self.columns.is_empty() => {
                 "a budget needs a link study with run.targets, and no [network]"
             }

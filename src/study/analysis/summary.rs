@@ -4,6 +4,7 @@ use rayon::prelude::*;
 
 use super::comparisons;
 use super::validity;
+use crate::error::{Warning, WarningKind};
 use crate::metrics::CHANGE;
 use crate::results::{Entry, Results, RunRecord};
 use crate::scenario::Scenario;
@@ -359,9 +360,11 @@ pub fn with_figures(scenario: &Scenario, mut results: Results) -> Results {
             }
         }
     }
-    let found = warned
-        .into_iter()
-        .map(|(text, cases)| scenario.with_cases(text, &cases));
+    let found = warned.into_iter().map(|(text, cases)| {
+        scenario
+            .with_cases(Warning::new(WarningKind::DoubtfulFigure, text), &cases)
+            .to_string()
+    });
     let partial = results
         .unfinished
         .iter()

@@ -4,7 +4,7 @@
 use rayon::prelude::*;
 use toml::{Table, Value};
 
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, Warning, WarningKind, Warnings};
 use crate::scenario::Scenario;
 use crate::scenario::config::Config;
 use crate::standard::Rat;
@@ -14,9 +14,9 @@ const OFFSETS_IN_DROPS: usize = 12;
 /// The values of pusch-FrequencyHoppingInterval, TS 38.331. The reader knows which of them TDD has.
 const INTERVALS_SLOTS: [u64; 10] = [2, 4, 5, 6, 8, 10, 12, 14, 16, 20];
 /// Warnings that do not rule out an LTE setting, whose purpose may be to scatter interference.
-const TOLERATED: [&str; 2] = [
-    "never hops within a transport block",
-    "leaves grant-free UEs",
+const TOLERATED: [WarningKind; 2] = [
+    WarningKind::NoHopWithinBlock,
+    WarningKind::FewerGrantFreeAllocations,
 ];
 
 /// Keys with their values as TOML.
@@ -125,7 +125,7 @@ fn group_prefix(name: &str) -> String {
 struct CandidateFilter<'a> {
     scenario: &'a Scenario,
     /// What the scenario draws without hopping.
-    warnings: Vec<String>,
+    warnings: Warnings,
 }
 
 impl CandidateFilter<'_> {
@@ -142,13 +142,11 @@ impl CandidateFilter<'_> {
             ))
             .ok()?;
         let scatters = self.base().carrier.rat == Rat::Lte && !self.base().is_lone();
-        let known = |warning: &String| {
-            self.warnings
-                .iter()
-                .any(|known| warning.starts_with(known.as_str()))
-                || (scatters && TOLERATED.iter().any(|phrase| warning.contains(phrase)))
+        let known = |warning: &Warning| {
+            self.warnings.iter().any(|known| known.covers(warning))
+                || (scatters && TOLERATED.contains(&warning.kind))
         };
-        (scenario.warnings().iter().all(known) && scenario.check_runnable().is_ok())
+        (scenario.warnings.iter().all(known) && scenario.check_runnable().is_ok())
             .then(|| scenario.cases[0].swap_remove(1))
     }
 
@@ -508,7 +506,7 @@ pub fn candidates(scenario: &Scenario) -> Result<Vec<(Candidate, Config)>> {
     still.check_runnable()?;
     let judge = CandidateFilter {
         scenario,
-        warnings: still.warnings().to_vec(),
+        warnings: still.warnings,
     };
     let all = Vec::from_iter(families.into_iter().flat_map(|alike| judge.legal(alike)));
     if all.first().is_some_and(|first| first.0.is_plain()) && all.iter().any(|found| found.0.hops())

@@ -60,10 +60,7 @@ pub fn merge(paths: &[PathBuf], partial: bool, warn: impl Fn(String)) -> Result<
     for path in paths {
         let (results, mut state, shard) = match read(path) {
             Err(error) if partial && Results::read(path).is_err() => {
-                warn(format!(
-                    "left out: {}",
-                    error.to_string().lines().next().unwrap_or_default()
-                ));
+                warn(format!("left out: {}", error.message()));
                 continue;
             }
             other => other?,
