@@ -60,7 +60,7 @@ fn main() {
         100.0 * (sharded / whole - 1.0)
     );
     println!(
-        "a shard's pilot and files take {fixed:.2} s: {:.1} % of a minute",
+        "a shard's presearch and files take {fixed:.2} s: {:.1} % of a minute",
         100.0 * fixed / SHARD_SECONDS
     );
 }

@@ -50,7 +50,7 @@ impl Meter {
         }
     }
 
-    /// Shows the share that is done, with the time left. `None` stands for the pilot run.
+    /// Shows the share that is done, with the time left. `None` stands for the presearch.
     pub fn show(&mut self, done: Option<f64>) {
         let Some(done) = done else {
             return self.say(0.0, "finding the SNR range".to_owned());

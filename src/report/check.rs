@@ -62,7 +62,7 @@ fn size(scenario: &Scenario) -> Vec<(String, String)> {
         .run
         .snrs_db
         .as_ref()
-        .map_or("SNRs found by a pilot run".to_owned(), |snrs| {
+        .map_or("SNRs found by a presearch".to_owned(), |snrs| {
             format!("{} SNRs", snrs.len())
         });
     let snrs = if first.network.is_some() {
@@ -124,12 +124,12 @@ pub fn cost(scenario: &Scenario) -> Vec<(String, String)> {
         slow.to_owned(),
         |Cost {
              cpu_seconds,
-             pilot_seconds,
+             presearch_seconds,
          }| {
             format!(
-                "{} on this machine; each shard repeats a pilot run of {}",
+                "{} on this machine; each shard repeats a presearch of {}",
                 time(cpu_seconds),
-                time(pilot_seconds)
+                time(presearch_seconds)
             )
         },
     );

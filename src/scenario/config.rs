@@ -284,7 +284,7 @@ pub enum Stop {
 pub struct Run {
     pub engine: EngineKind,
     pub stop: Stop,
-    /// Rising; `None` leaves them to the pilot.
+    /// Rising; `None` leaves them to the presearch.
     pub snrs_db: Option<Vec<f64>>,
     /// Whether a lone UE's channels may be drawn from their modes. Without it, both engines meet
     /// the very same channels.

@@ -12,7 +12,7 @@ const MOST_TRACE_ROWS: u64 = 5_000_000;
 const MOST_GIBIBYTES: f64 = 16.0;
 
 impl Scenario {
-    /// The most rows that the trace can have, for each SNR if a pilot run picks those.
+    /// The most rows that the trace can have, for each SNR if a presearch picks those.
     pub(crate) fn trace_rows(&self) -> u64 {
         let rows = |case: &Config| {
             let of = |group: &config::Group| {

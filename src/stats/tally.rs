@@ -277,7 +277,7 @@ pub struct Tally {
     pub sheets: Vec<Counters>,
     pub prbs: Vec<[u64; PrbCount::NAMES.len()]>,
     pub ues: Vec<[i64; UeCount::NAMES.len()]>,
-    /// The failures' weights by the tilt that drew them. Only a pilot run reads it, and it is not stored.
+    /// The failures' weights by the tilt that drew them. Only a presearch reads it, and it is not stored.
     pub by_tilt: Vec<u128>,
     /// Only the first drop has one.
     pub trace: Vec<[i64; TRACE_COLUMNS.len()]>,

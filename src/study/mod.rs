@@ -1,4 +1,4 @@
-//! Running a scenario: the pilot, the batches, when to stop, and what follows from the tallies.
+//! Running a scenario: the presearch, the batches, when to stop, and what follows from the tallies.
 
 pub mod analysis;
 pub mod optimize;

@@ -120,7 +120,7 @@ pub fn read(
             !snrs.is_empty(),
             "run.snr_db",
             "is empty",
-            "list SNRs, or leave the key out and a pilot run finds them",
+            "list SNRs, or leave the key out and a presearch finds them",
         )?;
         snrs.iter_mut().for_each(|snr| *snr += 0.0);
         snrs.sort_by(f64::total_cmp);

@@ -213,7 +213,7 @@ fn summarize(scenario: &Scenario, runs: &[RunRecord], finished: bool) -> Summary
             })
         {
             summary.warnings.push((
-                "importance sampling fell back on plain sampling, as its weights scattered too much in the pilot run"
+                "importance sampling fell back on plain sampling, as its weights scattered too much in the presearch"
                     .to_owned(),
                 variant,
             ));

@@ -21,10 +21,10 @@ const BYTES_PER_RUN: f64 = 40e6;
 pub struct Cost {
     pub cpu_seconds: f64,
     /// The part of that which every shard repeats.
-    pub pilot_seconds: f64,
+    pub presearch_seconds: f64,
 }
 
-/// One part, on one thread. The fast engine's pilot stands in for the bit-true one's.
+/// One part, on one thread. The fast engine's presearch stands in for the bit-true one's.
 fn sample(scenario: &Scenario, number: usize) -> Cost {
     let ((point, _, kind), baselines, part, began) = (
         scenario.part(number),
@@ -40,7 +40,7 @@ fn sample(scenario: &Scenario, number: usize) -> Cost {
         Runner::new(experiment, &baselines, &part).plans(true)
     });
     let mut cost = Cost {
-        pilot_seconds: began.elapsed().as_secs_f64(),
+        presearch_seconds: began.elapsed().as_secs_f64(),
         ..Cost::default()
     };
     with_experiment(
@@ -92,12 +92,12 @@ fn sample(scenario: &Scenario, number: usize) -> Cost {
                 seconds = time(batches);
             }
             let each = seconds / (batches * size * points.len() as u64) as f64;
-            cost.pilot_seconds += if profile.costly && bench.listed.is_none() {
+            cost.presearch_seconds += if profile.costly && bench.listed.is_none() {
                 each * 3000.0 * plans.len() as f64
             } else {
                 0.0
             };
-            cost.cpu_seconds = cost.pilot_seconds + each * wishes.values().sum::<u64>() as f64;
+            cost.cpu_seconds = cost.presearch_seconds + each * wishes.values().sum::<u64>() as f64;
         },
     );
     cost
@@ -135,7 +135,7 @@ pub fn estimate(scenario: &Scenario) -> Option<Cost> {
     };
     (!samples.is_empty()).then(|| Cost {
         cpu_seconds: total(|cost| cost.cpu_seconds),
-        pilot_seconds: total(|cost| cost.pilot_seconds),
+        presearch_seconds: total(|cost| cost.presearch_seconds),
     })
 }
 

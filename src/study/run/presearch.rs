@@ -17,7 +17,7 @@ pub const LOWEST: Snr = Snr(-48 * Snr::PER_DB);
 pub const HIGHEST: Snr = Snr(64 * Snr::PER_DB);
 /// Failures that fix a rate well enough, to about 13 %.
 pub const FAILURES: f64 = 60.0;
-/// The pilot's own cap on blocks at one SNR, for cheap and for costly ones; then the same with weights.
+/// The presearch's own cap on blocks at one SNR, for cheap and for costly ones; then the same with weights.
 const MOST_BLOCKS: [[f64; 2]; 2] = [[3e7, 2e5], [1e6, 2e4]];
 /// Weights are not trusted if even that many leave fewer effective failures.
 const FEWEST_EFFECTIVE: f64 = 10.0;
@@ -30,7 +30,7 @@ struct Reading {
     spread: f64,
 }
 
-struct Pilot<'a> {
+struct Presearch<'a> {
     profile: Profile<'a>,
     variant: usize,
     bench: BatchExecutor<'a>,
@@ -62,7 +62,7 @@ pub fn plan(
     };
     let start =
         Snr((profile.start_db / 4.0).round() as i32 * 4 * Snr::PER_DB).clamp(LOWEST, HIGHEST);
-    let mut pilot = Pilot {
+    let mut presearch = Presearch {
         profile,
         variant,
         bench,
@@ -71,7 +71,7 @@ pub fn plan(
     };
     let smooth =
         listed.is_none() && !profile.costly && !profile.drops && goal.metric != Metric::NackToAck;
-    let top = smooth.then(|| pilot.find(0.6)).filter(|top| top.found);
+    let top = smooth.then(|| presearch.find(0.6)).filter(|top| top.found);
     let rates = Vec::from_iter(
         goal.targets
             .iter()
@@ -79,11 +79,11 @@ pub fn plan(
     );
     let mut plan = Plan::default();
     if profile.importance {
-        (plan.guesses, plan.mixture) = pilot.tune(&rates, listed);
+        (plan.guesses, plan.mixture) = presearch.tune(&rates, listed);
     }
     if plan.mixture.is_none() && (listed.is_none() || sizing) {
-        pilot.use_mixture(None);
-        plan.guesses = rates.iter().map(|&rate| pilot.find(rate)).collect();
+        presearch.use_mixture(None);
+        plan.guesses = rates.iter().map(|&rate| presearch.find(rate)).collect();
     }
     if let Some(listed) = listed {
         return Plan {
@@ -126,7 +126,7 @@ pub fn plan(
     }
 }
 
-impl Pilot<'_> {
+impl Presearch<'_> {
     fn use_mixture(&mut self, mixture: Option<Mixture>) {
         if std::mem::replace(&mut self.weighted, mixture.is_some()) || self.weighted {
             *lock(self.bench.part) = Part {

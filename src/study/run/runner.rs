@@ -116,7 +116,7 @@ impl<'a> Runner<'a> {
         lock(self.bench.part).finished = true;
     }
 
-    /// Runs the pilots that are not on record. `sized` work is fixed by the pilot alone.
+    /// Runs the presearches that are not on record. `sized` work is fixed by the presearch alone.
     pub fn plans(&self, sized: bool) -> Vec<Plan> {
         let by_trials = matches!(self.stop, Stop::Trials(_));
         lock(self.bench.part)
@@ -203,7 +203,7 @@ impl<'a> Runner<'a> {
             .unwrap_or(size)
             .min(most.min(1 << 20).next_multiple_of(size)));
         for (target, trials) in goals.iter_mut().enumerate().filter(|_| sized) {
-            // Twice what one required SNR needs: a gain has two, and the pilot is rough.
+            // Twice what one required SNR needs: a gain has two, and the presearch is rough.
             let needed = |(_, guess): (usize, CrossingEstimate)| {
                 2.0 * guess.spread * (1.96 / (guess.slope * db)) * (1.96 / (guess.slope * db))
             };

@@ -70,7 +70,7 @@ impl CrossingEstimate {
     }
 }
 
-/// What the pilot found for one variant.
+/// What the presearch found for one variant.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Plan {
     /// One for each target, if they were sought.
@@ -150,7 +150,7 @@ impl Part {
             .sum()
     }
 
-    /// The share of its work that is done; `None` until its pilot has ended.
+    /// The share of its work that is done; `None` until its presearch has ended.
     fn fraction(&self) -> Option<f64> {
         let (done, missing) = (
             self.runs.iter().map(|run| run.trials as f64).sum::<f64>(),
@@ -186,7 +186,7 @@ impl RunState {
         }
     }
 
-    /// The share that is done; `None` while the first pilot is still running.
+    /// The share that is done; `None` while the first presearch is still running.
     pub fn fraction(&self) -> Option<f64> {
         self.parts
             .iter()
