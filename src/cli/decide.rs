@@ -15,7 +15,7 @@ use crate::scenario::Scenario;
 use crate::study;
 use crate::study::analysis::link_budget::Budgets;
 use crate::study::analysis::validity;
-use crate::study::optimize::search::Wish;
+use crate::study::optimize::search::RankingOptions;
 use crate::study::run::state::lock;
 
 /// A result, and its scenario with the budget's inputs changed.
@@ -122,7 +122,7 @@ pub fn report(stored: &Stored, output: Option<PathBuf>, folder: Option<&Path>) -
 
 pub fn optimize(arguments: &OptimizeArguments) -> Result<String> {
     let scenario = Arc::new(load(&arguments.source)?);
-    let wish = Wish {
+    let options = RankingOptions {
         metric: arguments.metric.clone(),
         target: arguments.target,
         percentile: arguments.percentile,
@@ -131,7 +131,7 @@ pub fn optimize(arguments: &OptimizeArguments) -> Result<String> {
     let work = {
         let (scenario, news) = (scenario.clone(), news.clone());
         move || {
-            study::optimize::search::optimize(&scenario, &wish, &|done, text| {
+            study::optimize::search::optimize(&scenario, &options, &|done, text| {
                 *lock(&news) = (done, text)
             })
         }

@@ -64,7 +64,7 @@ fn variants(scenario: &Scenario, finalists: &[Finalist]) -> String {
 }
 
 pub fn tables(scenario: &Scenario, outcome: &Outcome) -> String {
-    let (yardstick, by_snr) = (&outcome.yardstick, outcome.yardstick.target.is_some());
+    let (yardstick, by_snr) = (&outcome.objective, outcome.objective.target.is_some());
     let (value, change) = if by_snr {
         ("required SNR, dB", "gain, dB")
     } else {
@@ -131,7 +131,7 @@ pub fn tables(scenario: &Scenario, outcome: &Outcome) -> String {
 
 /// Rows like a result's, with the columns `rank`, `ties`, `setting` and `signalled`. The tuned baseline is the variant `none`.
 pub fn records(scenario: &Scenario, outcome: &Outcome) -> Vec<Record> {
-    let (mut results, yardstick) = (outline(scenario), &outcome.yardstick);
+    let (mut results, yardstick) = (outline(scenario), &outcome.objective);
     let name = |finalist: &Finalist| {
         if finalist.candidate.hops() {
             finalist.candidate.name()

@@ -121,7 +121,7 @@ pub fn srs(settings: &Config, folds: &Folds) -> Vec<MetricValue> {
         ),
         (
             "sounded_fraction",
-            mean(Count::SoundedShare, Count::Blocks).over(ONE as f64),
+            mean(Count::SoundedShare, Count::Blocks).divided_by(ONE as f64),
         ),
         ("blocks", Measure::exact(folds.total[Count::Blocks] as f64)),
     ];

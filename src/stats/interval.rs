@@ -4,7 +4,7 @@ use std::sync::OnceLock;
 
 use statrs::distribution::{Beta, ContinuousCDF, StudentsT};
 
-use super::tally::{Count, Counters, FOLDS, Folds, Spread};
+use super::tally::{Count, Counters, Distribution, FOLDS, Folds};
 
 /// So many folds that come out alike show that a figure does not vary. Fewer may do so by chance, and
 /// then give it no interval.
@@ -111,7 +111,7 @@ impl Measure {
 
     /// The jackknife of `statistic`, which is computed on all folds (`None`) and with each of the
     /// `filled` ones left out.
-    pub fn new(filled: u64, statistic: impl Fn(Option<usize>) -> f64) -> Self {
+    pub fn jackknife(filled: u64, statistic: impl Fn(Option<usize>) -> f64) -> Self {
         let value = statistic(None);
         if !value.is_finite() {
             return Self::MISSING;
@@ -170,7 +170,7 @@ impl Measure {
     }
 
     /// Unlike a product with 0.01, this keeps hundredths short in print.
-    pub fn over(self, divisor: f64) -> Self {
+    pub fn divided_by(self, divisor: f64) -> Self {
         let Estimate { value, low, high } = self.estimate;
         Self {
             estimate: Estimate {
@@ -195,7 +195,7 @@ impl Measure {
 
     /// The paired difference. An event that one side never saw has no spread over the folds, and a
     /// few folds may show none by chance; the two intervals are then added.
-    pub fn less(&self, other: &Self) -> Estimate {
+    pub fn minus(&self, other: &Self) -> Estimate {
         let (a, b) = (self.estimate, other.estimate);
         let value = a.value - b.value;
         let filled = self.filled | other.filled;
@@ -257,7 +257,7 @@ fn student(folds: u32) -> f64 {
 
 /// The interval of a statistic; a difference of two on the same folds is paired.
 pub fn jackknife(filled: u64, statistic: impl Fn(Option<usize>) -> f64) -> Estimate {
-    Measure::new(filled, statistic).estimate
+    Measure::jackknife(filled, statistic).estimate
 }
 
 /// The ratio of two sums, which cannot be negative.
@@ -267,7 +267,7 @@ pub fn ratio(
     below: impl Fn(&Counters) -> u64,
 ) -> Measure {
     let (all_above, all_below) = (above(&folds.total), below(&folds.total));
-    let measure = Measure::new(folds.filled(), |omitted| {
+    let measure = Measure::jackknife(folds.filled(), |omitted| {
         let (some_above, some_below) = omitted.map_or((0, 0), |fold| {
             (above(&folds.folds[fold]), below(&folds.folds[fold]))
         });
@@ -356,17 +356,17 @@ fn beta_quantile(a: f64, b: f64, level: f64) -> f64 {
 }
 
 /// A percentile, with the interval of the share below it mapped back to values (Woodruff).
-pub fn percentile(folds: &Folds, spread: Spread, percent: f64) -> Measure {
-    let (share, whole) = (percent / 100.0, &folds.total.spreads[spread as usize]);
+pub fn percentile(folds: &Folds, spread: Distribution, percent: f64) -> Measure {
+    let (share, whole) = (percent / 100.0, &folds.total.distributions[spread as usize]);
     let Some(value) = whole.quantile(share) else {
         return Measure::MISSING;
     };
-    let total = |sheet: &Counters| sheet.spreads[spread as usize].total();
+    let total = |sheet: &Counters| sheet.distributions[spread as usize].total();
     // At the largest value the share is 1 in every fold, so the bin below it is looked at too.
     let [at, under] = [value, value - 1].map(|up_to| {
         ratio(
             folds,
-            |sheet| sheet.spreads[spread as usize].count_up_to(up_to),
+            |sheet| sheet.distributions[spread as usize].count_up_to(up_to),
             total,
         )
     });
@@ -435,10 +435,12 @@ mod tests {
             .iter_mut()
             .for_each(|sheet| (sheet[Count::Channels], sheet[Count::Blocks]) = (5, 5));
         (0..320).for_each(|sample| {
-            tally.sheets[sample % FOLDS].spreads[Spread::Latency as usize].add(sample as i64, 1)
+            tally.sheets[sample % FOLDS].distributions[Distribution::Latency as usize]
+                .add(sample as i64, 1)
         });
-        let [middle, tail] = [50.0, 99.9]
-            .map(|percent| percentile(&tally.folds(|_| true), Spread::Latency, percent).estimate);
+        let [middle, tail] = [50.0, 99.9].map(|percent| {
+            percentile(&tally.folds(|_| true), Distribution::Latency, percent).estimate
+        });
         assert!(
             middle.low < 145.0
                 && middle.high > 175.0
@@ -483,7 +485,7 @@ mod tests {
         assert!(highs.iter().all(|&high| high >= highs[0]));
         // So does that of a change against a baseline with many errors.
         let changes =
-            [0, 1].map(|errors| scattered(errors).less(&scattered(3000)).high + 3000.0 / 64_000.0);
+            [0, 1].map(|errors| scattered(errors).minus(&scattered(3000)).high + 3000.0 / 64_000.0);
         assert!((changes[1] / changes[0] - 1.0).abs() < 0.3, "{changes:?}");
     }
 
@@ -515,8 +517,8 @@ mod tests {
     fn folds_that_agree_by_chance_give_no_narrow_interval() {
         // Five more of 19 UEs in each drop: 0.263, with a binomial half-width of 0.14 for two drops.
         let binomial = |drops: f64| NORMAL * (5.0 * 14.0 / (19.0 * 19.0) / (19.0 * drops)).sqrt();
-        let two = rate(&[12, 15], 19, 1).less(&rate(&[7, 10], 19, 1));
-        let five = rate(&[12, 15, 9, 11, 14], 19, 1).less(&rate(&[7, 10, 4, 6, 9], 19, 1));
+        let two = rate(&[12, 15], 19, 1).minus(&rate(&[7, 10], 19, 1));
+        let five = rate(&[12, 15, 9, 11, 14], 19, 1).minus(&rate(&[7, 10, 4, 6, 9], 19, 1));
         assert!(
             two.half_width() > binomial(2.0) && five.half_width() > 0.999 * binomial(5.0),
             "{two:?} {five:?}"

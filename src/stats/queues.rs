@@ -29,7 +29,7 @@ pub fn queues_grow(folds: &Folds) -> bool {
 fn sum_grows(folds: &Folds) -> bool {
     let sum = |omitted, count: Count| folds.sum(omitted, |sheet| sheet[count]);
     let packets = |omitted| sum(omitted, Count::QueuedAfter) - sum(omitted, Count::QueuedBefore);
-    let growth = Measure::new(folds.filled(), |omitted| {
+    let growth = Measure::jackknife(folds.filled(), |omitted| {
         packets(omitted) / sum(omitted, Count::Arrived)
     });
     let few = u64::from(folds.filled().count_ones()) < FEWEST_BATCHES;

@@ -114,7 +114,7 @@ named! {
 }
 
 named! {
-    Spread {
+    Distribution {
         Latency = "latency_symbols",
         Throughput = "ue_throughput_bps",
         PacketThroughput = "ue_packet_throughput_bps",
@@ -211,7 +211,7 @@ impl Weight {
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Counters {
     pub counts: Counts,
-    pub spreads: [Histogram; Spread::NAMES.len()],
+    pub distributions: [Histogram; Distribution::NAMES.len()],
 }
 
 impl Index<Count> for Counters {
@@ -228,8 +228,8 @@ impl IndexMut<Count> for Counters {
 }
 
 impl Counters {
-    pub fn record(&mut self, spread: Spread, value: i64, times: u64) {
-        self.spreads[spread as usize].add(value, times);
+    pub fn record(&mut self, spread: Distribution, value: i64, times: u64) {
+        self.distributions[spread as usize].add(value, times);
     }
 
     /// The sums of the failures' weights and of their squares.
@@ -250,9 +250,9 @@ impl Counters {
 
     pub fn merge(&mut self, other: &Self) {
         add(&mut self.counts.0, &other.counts.0);
-        self.spreads
+        self.distributions
             .iter_mut()
-            .zip(&other.spreads)
+            .zip(&other.distributions)
             .for_each(|(own, other)| own.merge(other));
     }
 }
@@ -316,9 +316,9 @@ impl Tally {
             .zip(&other.sheets)
         {
             subtract(&mut own.counts.0, &other.counts.0);
-            own.spreads
+            own.distributions
                 .iter_mut()
-                .zip(&other.spreads)
+                .zip(&other.distributions)
                 .for_each(|(own, other)| own.remove(other));
         }
         subtract(self.prbs.as_flattened_mut(), other.prbs.as_flattened());

@@ -85,7 +85,7 @@ impl Field<'_> {
         let (wins, loses, change) = (
             self.yardstick.beats(own, other, 1.0),
             self.yardstick.beats(other, own, 1.0),
-            own.less(other),
+            own.minus(other),
         );
         let (after, before) = (
             self.amount(own.estimate, false),
@@ -263,7 +263,7 @@ impl Field<'_> {
                 .beats(&self.measures[best], &self.measures[other], 1.0)
         }));
         let gap = |other: usize| {
-            let gap = self.measures[other].less(&self.measures[best]);
+            let gap = self.measures[other].minus(&self.measures[best]);
             self.amount(if gap.value < 0.0 { gap.negated() } else { gap }, true)
                 .replace('+', "")
         };

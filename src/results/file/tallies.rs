@@ -5,7 +5,7 @@ use hdf5::{Dataset, File, Group};
 
 use super::datasets::{array, coordinates, numbered, read_texts, scale, texts};
 use crate::results::{Results, RunRecord, SweepAxis};
-use crate::stats::tally::{Count, FOLDS, PrbCount, Spread, TRACE_COLUMNS, Tally, UeCount};
+use crate::stats::tally::{Count, Distribution, FOLDS, PrbCount, TRACE_COLUMNS, Tally, UeCount};
 
 /// What each run is, and the sizes of its tally.
 const RUN_COLUMNS: [&str; 8] = [
@@ -161,13 +161,13 @@ pub fn write(file: &File, results: &Results) -> hdf5::Result<()> {
     )?;
 
     let column = names("bin_column", &["run", "group", "fold", "value", "count"])?;
-    for (at, name) in Spread::NAMES.iter().enumerate() {
+    for (at, name) in Distribution::NAMES.iter().enumerate() {
         let mut bins: Vec<[i64; 5]> = Vec::new();
         for (run, tally) in (0..).zip(results.runs.iter().map(|run| &run.tally)) {
             for (index, sheet) in tally.sheets.iter().enumerate() {
                 let (group, fold) = ((index % tally.groups) as i64, (index / tally.groups) as i64);
                 bins.extend(
-                    sheet.spreads[at]
+                    sheet.distributions[at]
                         .0
                         .iter()
                         .map(|&(value, count)| [run, group, fold, value, count as i64]),
@@ -325,7 +325,7 @@ pub fn read(file: &File, results: &Results) -> hdf5::Result<Vec<RunRecord>> {
             setting: None,
         });
     }
-    for (at, name) in Spread::NAMES
+    for (at, name) in Distribution::NAMES
         .iter()
         .enumerate()
         .filter(|(_, name)| group.link_exists(name))
@@ -338,7 +338,7 @@ pub fn read(file: &File, results: &Results) -> hdf5::Result<Vec<RunRecord>> {
                 (group as usize) < tally.groups && (fold as usize) < FOLDS && count >= 0
             });
             let tally = tally.ok_or_else(|| format!("a bin of {name} lies outside the axes"))?;
-            tally.sheets[fold as usize * tally.groups + group as usize].spreads[at]
+            tally.sheets[fold as usize * tally.groups + group as usize].distributions[at]
                 .add(value, count as u64);
         }
     }

@@ -5,7 +5,7 @@ use crate::scenario::config::{Config, Group, Traffic};
 use crate::stats::curve::Metric;
 use crate::stats::interval::{Measure, percentile, proportion, proportion_among, ratio};
 use crate::stats::queues::queues_grow;
-use crate::stats::tally::{Count, Counters, DB_STEP, Folds, Spread};
+use crate::stats::tally::{Count, Counters, DB_STEP, Distribution, Folds};
 
 /// A lone link's latency has these; a drop's has every fifth as well.
 const LATENCY_PERCENTILES: [f64; 5] = [50.0, 90.0, 95.0, 99.0, 99.9];
@@ -60,7 +60,7 @@ pub fn figures(settings: &Config, groups: &[Group], folds: &Folds) -> Vec<Metric
     let mut figures = Vec::new();
     let mut add = |metric, measure| figures.push((metric, None, measure));
     let weighted = folds.is_weighted().then(|| {
-        Measure::new(folds.filled(), |omitted| {
+        Measure::jackknife(folds.filled(), |omitted| {
             Metric::Bler.measured(folds, omitted)
         })
         .at_least(0.0)
@@ -185,7 +185,7 @@ pub fn figures(settings: &Config, groups: &[Group], folds: &Folds) -> Vec<Metric
         latencies = every_fifth().chain([99.0, 99.9]).collect();
     }
     for percent in latencies {
-        let latency = percentile(folds, Spread::Latency, percent);
+        let latency = percentile(folds, Distribution::Latency, percent);
         figures.push((
             "latency_ms",
             Some(percent),
@@ -239,27 +239,30 @@ fn of_drops(settings: &Config, groups: &[Group], folds: &Folds) -> Vec<MetricVal
         (
             "ue_throughput_bps",
             Some(percent),
-            percentile(folds, Spread::Throughput, percent),
+            percentile(folds, Distribution::Throughput, percent),
         )
     }));
     // Full buffers have no packets, and older files do not have their throughput.
-    if folds.total.spreads[Spread::PacketThroughput as usize].total() > 0 {
-        let at = |percent| percentile(folds, Spread::PacketThroughput, percent);
+    if folds.total.distributions[Distribution::PacketThroughput as usize].total() > 0 {
+        let at = |percent| percentile(folds, Distribution::PacketThroughput, percent);
         figures.extend(
             every_fifth().map(|percent| ("ue_packet_throughput_bps", Some(percent), at(percent))),
         );
     }
-    let spreads = [
-        ("coupling_loss_db", Spread::CouplingLoss),
-        ("ue_power_dbm", Spread::Power),
-        ("sinr_db", Spread::Sinr),
-        ("interference_over_thermal_db", Spread::Interference),
+    let distributions = [
+        ("coupling_loss_db", Distribution::CouplingLoss),
+        ("ue_power_dbm", Distribution::Power),
+        ("sinr_db", Distribution::Sinr),
+        ("interference_over_thermal_db", Distribution::Interference),
     ];
-    for (metric, spread) in spreads.into_iter().filter(|_| settings.network.is_some()) {
+    for (metric, spread) in distributions
+        .into_iter()
+        .filter(|_| settings.network.is_some())
+    {
         let at = |percent| {
             percentile(folds, spread, percent)
                 .rounded_to(DB_STEP as f64)
-                .over(100.0)
+                .divided_by(100.0)
         };
         figures.extend(every_fifth().map(|percent| (metric, Some(percent), at(percent))));
     }

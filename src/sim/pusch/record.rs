@@ -5,7 +5,7 @@ use super::reserved::Reserved;
 use crate::hopping::Segment;
 use crate::numeric::stream::Key;
 use crate::stats::histogram::coarse;
-use crate::stats::tally::{Count, Counters, DB_STEP, PrbCount, Spread, Tally, UeCount};
+use crate::stats::tally::{Count, Counters, DB_STEP, Distribution, PrbCount, Tally, UeCount};
 
 /// The counts of one kind of collision: transmissions hit at all, in every segment and again, and PRB-symbols.
 pub type Kind = ([Count; 4], PrbCount, UeCount);
@@ -44,7 +44,7 @@ impl Decibels {
         self.0[bin.min(2 * Self::REACH as usize)] += 1;
     }
 
-    pub fn empty_into(&mut self, sheet: &mut Counters, spread: Spread) {
+    pub fn empty_into(&mut self, sheet: &mut Counters, spread: Distribution) {
         for (bin, count) in (-Self::REACH..)
             .zip(self.0.drain(..))
             .filter(|bin| bin.1 > 0)
@@ -76,7 +76,7 @@ impl Recorder<'_> {
         }
     }
 
-    pub fn decibels(&mut self, spread: Spread, db: f64) {
+    pub fn decibels(&mut self, spread: Distribution, db: f64) {
         self.tally.sheets[self.group].record(
             spread,
             (100.0 * db / DB_STEP as f64).round() as i64 * DB_STEP,
@@ -153,7 +153,7 @@ impl Recorder<'_> {
             UeCount::DeliveredBits,
             times * bits as u64,
         );
-        self.tally.sheets[self.group].record(Spread::Latency, coarse(latency_symbols), times);
+        self.tally.sheets[self.group].record(Distribution::Latency, coarse(latency_symbols), times);
     }
 
     #[inline]

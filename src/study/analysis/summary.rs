@@ -323,7 +323,7 @@ fn cells_at(
                 .find(|other| (other.0, other.1) == (metric, percentile) && metric != "blocks");
             cells.extend(other.map(|other| Entry {
                 metric: format!("{metric}{CHANGE}"),
-                estimate: measure.less(&other.2),
+                estimate: measure.minus(&other.2),
                 ..cell.clone()
             }));
             cells.push(cell);

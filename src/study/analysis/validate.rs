@@ -169,7 +169,7 @@ fn cells(
                 let all = [
                     (format!("fast_{metric}"), rough.estimate),
                     (format!("bit_true_{metric}"), exact.estimate),
-                    (format!("{metric}_error"), rough.less(exact)),
+                    (format!("{metric}_error"), rough.minus(exact)),
                 ];
                 cells.extend(all.map(|(metric, estimate)| Entry {
                     point,

@@ -83,7 +83,7 @@ impl Objective {
         let (_, goal) = settings.channels().find(|channel| channel.0 == self.kind)?;
         let crossing = curve(own, own.first()?.variant, goal.metric).crossing(target);
         Some(crossing.map_or(Measure::MISSING, |crossing| {
-            Measure::new(crossing.filled(), |omitted| crossing.snr_db(omitted))
+            Measure::jackknife(crossing.filled(), |omitted| crossing.snr_db(omitted))
         }))
     }
 
@@ -121,7 +121,7 @@ impl Objective {
 
     /// Whether `better` beats `other` by over `margin` times the half-interval of their difference.
     pub fn beats(&self, better: &Measure, other: &Measure, margin: f64) -> bool {
-        let gap = other.less(better);
+        let gap = other.minus(better);
         self.sign() * gap.value > margin * gap.half_width()
     }
 }

@@ -31,7 +31,7 @@ const CLEARLY: f64 = 1.5;
 
 /// What the user asks to rank by.
 #[derive(Clone, Debug, Default)]
-pub struct Wish {
+pub struct RankingOptions {
     pub metric: Option<String>,
     pub target: Option<f64>,
     pub percentile: Option<f64>,
@@ -49,7 +49,7 @@ pub struct Finalist {
 }
 
 pub struct Outcome {
-    pub yardstick: Objective,
+    pub objective: Objective,
     pub searched: usize,
     /// The winner first.
     pub finalists: Vec<Finalist>,
@@ -65,7 +65,7 @@ impl Search<'_> {
     fn run(
         &self,
         field: &[usize],
-        yardstick: &Objective,
+        objective: &Objective,
         stage: u64,
         stop: Option<Stop>,
     ) -> Result<Vec<Measure>> {
@@ -83,10 +83,10 @@ impl Search<'_> {
                     .with(stage)
                     .bits()
             };
-            case.run.snrs_db = yardstick.snr_db.map(|snr_db| vec![snr_db]);
+            case.run.snrs_db = objective.snr_db.map(|snr_db| vec![snr_db]);
             case.groups
                 .iter_mut()
-                .for_each(|group| group.pusch.goal.targets = Vec::from_iter(yardstick.target));
+                .for_each(|group| group.pusch.goal.targets = Vec::from_iter(objective.target));
             case
         };
         let (cases, part) = (
@@ -106,9 +106,9 @@ impl Search<'_> {
                 runs.iter()
                     .map(|run| Measurement::new(run.variant, run.snr_db, run.trials, &run.tally)),
             );
-            yardstick
+            objective
                 .measure(case, &own)
-                .ok_or_else(|| unknown(yardstick, case, &own[0]))
+                .ok_or_else(|| unknown(objective, case, &own[0]))
         };
         part.runs
             .chunk_by(|a, b| a.variant == b.variant)
@@ -118,7 +118,7 @@ impl Search<'_> {
     }
 
     fn required_snr(&self, number: usize, target: f64, stage: u64) -> Result<Option<f64>> {
-        let yardstick = Objective {
+        let objective = Objective {
             kind: ChannelKind::Pusch,
             metric: REQUIRED_SNR.to_owned(),
             target: Some(target),
@@ -130,7 +130,7 @@ impl Search<'_> {
             most_trials: 2_000_000 / self.all[number].1.ues() as u64,
         };
         Ok(Some(
-            self.run(&[number], &yardstick, stage, Some(stop))?[0]
+            self.run(&[number], &objective, stage, Some(stop))?[0]
                 .estimate
                 .value,
         )
@@ -138,13 +138,13 @@ impl Search<'_> {
     }
 
     /// Hopping comes first only if it is shown to be better than none.
-    fn ranking(&self, field: &[usize], yardstick: &Objective, measures: &[Measure]) -> Vec<usize> {
-        let mut order = yardstick.ranking(measures);
+    fn ranking(&self, field: &[usize], objective: &Objective, measures: &[Measure]) -> Vec<usize> {
+        let mut order = objective.ranking(measures);
         let still = order.iter().position(|&at| {
             !self.all[field[at]].0.hops() && measures[at].estimate.value.is_finite()
         });
         if let Some(place) = still
-            .filter(|&place| !yardstick.beats(&measures[order[0]], &measures[order[place]], 1.0))
+            .filter(|&place| !objective.beats(&measures[order[0]], &measures[order[place]], 1.0))
         {
             order[..=place].rotate_right(1);
         }
@@ -163,7 +163,7 @@ impl Search<'_> {
         let target = goal
             .target
             .map(|target| metric.failure_rate(metric.failure_rate(target).max(RAREST)));
-        let mut yardstick = if target.is_some() {
+        let mut objective = if target.is_some() {
             Objective {
                 metric: metric.name().to_owned(),
                 target: None,
@@ -187,13 +187,13 @@ impl Search<'_> {
             );
             if let Some(target) = target {
                 // If the leader never gets there, its best chance is at a high SNR.
-                yardstick.snr_db = self
+                objective.snr_db = self
                     .required_snr(field[0], target, 100 + round)?
                     .or(Some(40.0));
             }
-            let measures = self.run(&field, &yardstick, round, Some(Stop::Trials(trials)))?;
+            let measures = self.run(&field, &objective, round, Some(Stop::Trials(trials)))?;
             let (order, mut modes, last) = (
-                self.ranking(&field, &yardstick, &measures),
+                self.ranking(&field, &objective, &measures),
                 BTreeSet::new(),
                 field.len() <= 3 * finalists && round >= 3,
             );
@@ -205,7 +205,7 @@ impl Search<'_> {
             let stays = |&(rank, &at): &(usize, &usize)| {
                 modes.insert(self.all[field[at]].0.mode)
                     | (rank < room
-                        && (last || !yardstick.beats(&measures[order[0]], &measures[at], CLEARLY)))
+                        && (last || !objective.beats(&measures[order[0]], &measures[at], CLEARLY)))
             };
             field = order
                 .iter()
@@ -254,7 +254,7 @@ impl Search<'_> {
         Ok(found)
     }
 
-    fn yardstick(&self, wish: &Wish) -> Result<Objective> {
+    fn objective(&self, options: &RankingOptions) -> Result<Objective> {
         let settings = &self.all[0].1;
         let (usual, listed) = (
             Objective::usual(settings, 0),
@@ -264,12 +264,15 @@ impl Search<'_> {
                 .as_ref()
                 .and_then(|snrs| snrs.last().copied()),
         );
-        let metric = wish.metric.clone().unwrap_or(if wish.target.is_some() {
-            REQUIRED_SNR.to_owned()
-        } else {
-            usual.metric.clone()
-        });
-        let target = wish
+        let metric = options
+            .metric
+            .clone()
+            .unwrap_or(if options.target.is_some() {
+                REQUIRED_SNR.to_owned()
+            } else {
+                usual.metric.clone()
+            });
+        let target = options
             .target
             .or(usual.target)
             .filter(|_| settings.network.is_none());
@@ -281,7 +284,7 @@ impl Search<'_> {
                 metric,
                 target: Some(
                     target
-                        .filter(|_| wish.percentile.is_none())
+                        .filter(|_| options.percentile.is_none())
                         .ok_or(lacking)?,
                 ),
                 snr_db: None,
@@ -298,30 +301,30 @@ impl Search<'_> {
                     (100.0 * self.required_snr(0, target, 100)?.ok_or_else(never)?).round() / 100.0,
                 )
             }
-            _ if wish.target.is_some() => {
+            _ if options.target.is_some() => {
                 return Err(Error::input("--target has no effect with this --metric")
                     .help("leave out one of them"));
             }
             _ => self.telling_snr(&usual)?,
         };
-        let yardstick = Objective {
+        let objective = Objective {
             metric,
             target: None,
             snr_db,
-            percentile: wish.percentile,
+            percentile: options.percentile,
             ..usual
         };
-        self.run(&[0], &yardstick, 100, Some(Stop::Trials(1)))
-            .map(|_| yardstick)
+        self.run(&[0], &objective, 100, Some(Stop::Trials(1)))
+            .map(|_| objective)
     }
 }
 
-fn unknown(yardstick: &Objective, settings: &Config, known: &Measurement) -> Error {
+fn unknown(objective: &Objective, settings: &Config, known: &Measurement) -> Error {
     let figures = figures_of(ChannelKind::Pusch, settings, known, None);
     let percentiles = Vec::from_iter(
         figures
             .iter()
-            .filter(|figure| figure.0 == yardstick.metric)
+            .filter(|figure| figure.0 == objective.metric)
             .map(|figure| figure.1.map_or("none".to_owned(), |at| at.to_string())),
     );
     let mut names = Vec::from_iter(figures.iter().map(|figure| figure.0));
@@ -333,7 +336,7 @@ fn unknown(yardstick: &Objective, settings: &Config, known: &Measurement) -> Err
     };
     Error::input(format!(
         "--metric {} {problem}",
-        crate::error::excerpt(&yardstick.metric)
+        crate::error::excerpt(&objective.metric)
     ))
     .help(format!("choose from {choices}"))
 }
@@ -341,22 +344,22 @@ fn unknown(yardstick: &Objective, settings: &Config, known: &Measurement) -> Err
 /// `tell` hears the share of the present race that is done, and a word on it.
 pub fn optimize(
     scenario: &Scenario,
-    wish: &Wish,
+    options: &RankingOptions,
     tell: &(dyn Fn(f64, String) + Sync),
 ) -> Result<Outcome> {
     let search = Search {
         all: candidates(scenario)?,
         tell,
     };
-    let yardstick = search.yardstick(wish)?;
+    let objective = search.objective(options)?;
     let (hopping, still): (Vec<usize>, Vec<usize>) =
         (0..search.all.len()).partition(|&number| search.all[number].0.hops());
     let baseline = if still.len() > 1 {
-        search.race(still, &yardstick, 1)?[0]
+        search.race(still, &objective, 1)?[0]
     } else {
         0
     };
-    let mut field = search.race([&hopping[..], &[baseline]].concat(), &yardstick, FINALISTS)?;
+    let mut field = search.race([&hopping[..], &[baseline]].concat(), &objective, FINALISTS)?;
 
     // The baseline goes first, so that the run is as long as the gains against it need.
     let place = field
@@ -365,13 +368,13 @@ pub fn optimize(
         .expect("the best of each mode stays in");
     field[..=place].rotate_right(1);
     tell(0.95, "measuring the finalists on fresh trials".to_owned());
-    let mut measures = search.run(&field, &yardstick, 0, None)?;
+    let mut measures = search.run(&field, &objective, 0, None)?;
     field[..=place].rotate_left(1);
     measures[..=place].rotate_left(1);
     if measures[0].estimate.value.is_nan() {
         return Err(Error::input(format!(
             "{} was not found for any setting",
-            yardstick.metric
+            objective.metric
         ))
         .help("`hopsim run` on this scenario says why"));
     }
@@ -379,12 +382,12 @@ pub fn optimize(
         candidate: search.all[number].0.clone(),
         settings: search.all[number].1.clone(),
         estimate: measure.estimate,
-        change: measure.less(&measures[place]),
-        ties: measure.estimate.value.is_finite() && !yardstick.beats(&measures[0], measure, 1.0),
+        change: measure.minus(&measures[place]),
+        ties: measure.estimate.value.is_finite() && !objective.beats(&measures[0], measure, 1.0),
     };
     Ok(Outcome {
         finalists: field.iter().zip(&measures).map(finalist).collect(),
         searched: search.all.len(),
-        yardstick,
+        objective,
     })
 }

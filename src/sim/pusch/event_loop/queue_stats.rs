@@ -6,7 +6,7 @@ use crate::scenario::config::Traffic;
 use crate::sim::pusch::prepared::first_symbol;
 use crate::sim::pusch::traffic::Source;
 use crate::stats::histogram::coarse;
-use crate::stats::tally::{Count, Spread, Tally, UeCount};
+use crate::stats::tally::{Count, Distribution, Tally, UeCount};
 
 /// A queue that changes by this many packets in a drop has clearly grown or shrunk.
 const CLEAR_CHANGE: u64 = 8;
@@ -132,8 +132,8 @@ impl<E: Engine> EventLoop<'_, E> {
         tally.sheets[0][Count::CarrierPrbSymbols] +=
             per_prb * u64::from(settings.carrier.prbs) * settings.cells() as u64;
         for ([sinrs, rises], sheet) in self.spreads.iter_mut().zip(&mut tally.sheets) {
-            sinrs.empty_into(sheet, Spread::Sinr);
-            rises.empty_into(sheet, Spread::Interference);
+            sinrs.empty_into(sheet, Distribution::Sinr);
+            rises.empty_into(sheet, Distribution::Interference);
         }
         for (ue, placed) in self.deployment.ues.iter().enumerate() {
             let (
@@ -159,7 +159,7 @@ impl<E: Engine> EventLoop<'_, E> {
             );
             let rate = *bits as f64 / ((slots.end - slots.start) as f64 * frame.slot_seconds());
             recorder.tally.sheets[placed.group].record(
-                Spread::Throughput,
+                Distribution::Throughput,
                 coarse(rate.round() as u64),
                 1,
             );
@@ -167,15 +167,15 @@ impl<E: Engine> EventLoop<'_, E> {
                 // 3GPP's user-perceived throughput, in which a packet that never arrives counts as 0.
                 let rates_bps = packet_rates / frame.symbol_seconds();
                 let mean = coarse((rates_bps / *packets as f64).round() as u64);
-                recorder.tally.sheets[placed.group].record(Spread::PacketThroughput, mean, 1);
+                recorder.tally.sheets[placed.group].record(Distribution::PacketThroughput, mean, 1);
                 recorder.note(UeCount::RatedPackets, *packets as i64);
                 recorder.note(UeCount::PacketRates, rates_bps.round() as i64);
             }
             recorder.note(UeCount::Packets, *packets as i64);
             recorder.note(UeCount::Missed, *missed as i64);
             if settings.network.is_some() {
-                recorder.decibels(Spread::CouplingLoss, placed.loss_db);
-                recorder.decibels(Spread::Power, placed.power_dbm);
+                recorder.decibels(Distribution::CouplingLoss, placed.loss_db);
+                recorder.decibels(Distribution::Power, placed.power_dbm);
                 let (spot, hundredths) =
                     (&placed.spot, |value: f64| (100.0 * value).round() as i64);
                 for (own, value) in [
