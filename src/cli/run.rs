@@ -15,8 +15,9 @@ use crate::report::{check, summary};
 use crate::results::{Destination, Results};
 use crate::scenario::Scenario;
 use crate::study;
+use crate::study::analysis::summary::with_figures;
+use crate::study::run::checkpoint;
 use crate::study::run::state::{RunState, Shard};
-use crate::study::run::stored;
 
 /// A flag that these signals raise, in place of ending the process.
 fn catch(signals: &[i32]) -> Result<Arc<AtomicBool>> {
@@ -60,7 +61,7 @@ fn take_up(
     let same = earlier
         .as_ref()
         .is_ok_and(|earlier| earlier.scenario() == scenario.to_toml() && earlier.done == 1.0);
-    match earlier.and_then(|earlier| stored::resume(scenario, shard, earlier)) {
+    match earlier.and_then(|earlier| checkpoint::resume(scenario, shard, earlier)) {
         Ok(ledger) => {
             let finished = ledger.is_finished();
             note(&format!(
@@ -108,7 +109,7 @@ pub fn run(arguments: &RunArguments) -> Result<()> {
         let (scenario, ledger) = (scenario.clone(), ledger.clone());
         move || {
             study::simulate(&scenario, &ledger);
-            stored::with_figures(&scenario, stored::checkpoint(&scenario, &ledger))
+            with_figures(&scenario, checkpoint::snapshot(&scenario, &ledger))
         }
     };
     let results = supervise(arguments.threads.threads, work, |meter| {
@@ -122,7 +123,7 @@ pub fn run(arguments: &RunArguments) -> Result<()> {
                 || asked
                 || saved_at.elapsed().as_secs_f64() >= arguments.checkpoint_seconds)
         {
-            destination.write(&stored::checkpoint(&scenario, &ledger).into_checkpoint())?;
+            destination.write(&checkpoint::snapshot(&scenario, &ledger).into_checkpoint())?;
             saved_at = Instant::now();
             if asked {
                 meter.note(&format!("wrote a checkpoint to {}", path.display()));
@@ -151,7 +152,7 @@ pub fn run(arguments: &RunArguments) -> Result<()> {
     }
     let saved = match shard {
         _ if written => Ok(()),
-        Some(_) => destination.write(&stored::checkpoint(&scenario, &ledger)),
+        Some(_) => destination.write(&checkpoint::snapshot(&scenario, &ledger)),
         None => destination.write(&results),
     };
     // The figures are printed even if they cannot be saved.
@@ -176,7 +177,7 @@ pub fn merge(shards: &[PathBuf], output: &Path, partial: bool, format: Format) -
         ))
         .help("choose another path with -o"));
     }
-    let results = study::run::merge::merge(shards, partial, |text| warn([text]))?;
+    let results = study::merge::merge(shards, partial, |text| warn([text]))?;
     let mut destination = Destination::claim(output)?;
     destination.keep_unless(&results);
     let kept = destination.keep_earlier;

@@ -14,7 +14,7 @@ use crate::error::{Error, Result};
 use crate::report::summary::summary;
 use crate::report::table::table;
 use crate::results::{Results, progress_of};
-use crate::study::run::merge::ranges;
+use crate::study::merge::ranges;
 
 /// The queue is asked ever more rarely, to spare Slurm's controller.
 const PAUSES: [Duration; 2] = [Duration::from_millis(500), Duration::from_secs(30)];

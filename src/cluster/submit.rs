@@ -11,7 +11,7 @@ use super::{Array, Folder, Jobs, slurm};
 use crate::error::{Error, Result};
 use crate::results::{Destination, NUMBERS_VERSION};
 use crate::scenario::Scenario;
-use crate::study::run::merge::ranges;
+use crate::study::merge::ranges;
 
 pub struct Submission<'a> {
     pub scenario: &'a Scenario,

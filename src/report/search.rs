@@ -10,7 +10,7 @@ use crate::results::{Entry, VariantInfo};
 use crate::scenario::Scenario;
 use crate::scenario::config::SIGNALLED;
 use crate::study::optimize::search::{Finalist, Outcome};
-use crate::study::run::stored::outline;
+use crate::study::run::outline::outline;
 
 /// With groups, each line begins with its group's name.
 fn signalled(finalist: &Finalist) -> Vec<String> {

@@ -1,6 +1,8 @@
 //! Running a scenario: the presearch, the batches, when to stop, and what follows from the tallies.
 
 pub mod analysis;
+pub mod merge;
+mod open;
 pub mod optimize;
 pub mod run;
 
@@ -47,7 +49,7 @@ impl Scenario {
         simulate(self, &ledger);
         Ok(analysis::summary::with_figures(
             self,
-            run::stored::checkpoint(self, &ledger),
+            run::checkpoint::snapshot(self, &ledger),
         ))
     }
 

@@ -10,7 +10,7 @@ use crate::results::{Coordinate, Entry, Results, RunRecord, SweepAxis};
 use crate::scenario::Scenario;
 use crate::stats::interval::Estimate;
 use crate::stats::tally::{PrbCount, UeCount};
-use crate::study::run::stored::setting;
+use crate::study::run::outline::setting;
 
 /// Figures that are drawn for each sweep point, or each target, are drawn for at most so many.
 const MOST_POINTS: usize = 4;

@@ -14,8 +14,8 @@ use crate::sim::uplink::Counts;
 use crate::stats::curve::{Crossing, Curve, Metric, Miss};
 use crate::stats::interval::{Estimate, jackknife};
 use crate::stats::tally::{Count, Folds, Tally};
+use crate::study::run::outline::setting;
 use crate::study::run::runner::stop_of;
-use crate::study::run::stored::setting;
 
 /// With fewer effective failures, the spread of the weights is itself too uncertain for an interval.
 const FEWEST_EFFECTIVE: f64 = 30.0;

@@ -12,9 +12,9 @@ use crate::sim::pusch::metrics::figures;
 use crate::sim::uplink::with_experiment;
 use crate::stats::curve::Crossing;
 use crate::stats::interval::{Estimate, jackknife};
+use crate::study::run::outline::outline;
 use crate::study::run::runner::Runner;
 use crate::study::run::state::{RunState, lock};
-use crate::study::run::stored;
 
 /// What is compared at each SNR where there are no targets.
 const COMPARED: [&str; 2] = ["bler", "throughput_bps"];
@@ -63,7 +63,7 @@ pub fn compare(scenario: &Scenario, ledger: &RunState) -> Result<Results> {
             (0..count).flat_map(|variant| cells(scenario, point, variant, &measurements)),
         )
     };
-    let mut results = stored::outline(scenario);
+    let mut results = outline(scenario);
     results.cells = scenario
         .cases
         .par_iter()

@@ -1,19 +1,15 @@
 //! A ledger as the contents of a file, and the way back.
 
-use std::path::Path;
 use std::sync::Mutex;
 
 use serde::{Deserialize, Serialize};
 
+use super::outline::outline;
 use super::state::{Part, RunState, Shard, lock};
-use crate::error::{Error, Result};
-use crate::results::{ChannelInfo, NUMBERS_VERSION, Results, RunRecord, Setting, VariantInfo};
+use crate::results::{NUMBERS_VERSION, Results, RunRecord};
 use crate::scenario::Scenario;
-use crate::scenario::config::{Config, Stop};
+use crate::scenario::config::Stop;
 use crate::stats::tally::FOLDS;
-use crate::study::analysis::summary;
-
-pub use summary::with_figures;
 
 /// What a file says of the run, beside its tallies.
 #[derive(Debug, Serialize, Deserialize)]
@@ -29,7 +25,7 @@ pub struct State {
 
 impl State {
     /// The state with its runs' tallies, which it takes from `results`.
-    pub fn take(results: &mut Results) -> std::result::Result<Self, String> {
+    pub fn take(results: &mut Results) -> Result<Self, String> {
         let mut state: Self = serde_json::from_str(&results.state)
             .map_err(|_| "it has no record of its run that this version can read")?;
         let runs = Vec::from_iter(state.parts.iter_mut().flat_map(|part| &mut part.runs));
@@ -84,59 +80,8 @@ impl State {
     }
 }
 
-pub fn setting(settings: &Config) -> Setting {
-    let sites = settings
-        .network
-        .iter()
-        .flat_map(|network| &network.geometry.layout.sites);
-    Setting {
-        slot_seconds: settings.carrier.frame.slot_seconds(),
-        members: settings
-            .groups
-            .iter()
-            .map(|group| group.users.count)
-            .collect(),
-        cells: settings.cells(),
-        sites: sites.map(|site| [site.re, site.im]).collect(),
-    }
-}
-
-/// A result with its axes and nothing on them.
-pub fn outline(scenario: &Scenario) -> Results {
-    let first = &scenario.cases[0][0];
-    let info = |(variant, (name, baseline)): (usize, &(String, Option<usize>))| VariantInfo {
-        name: name.clone(),
-        baseline: baseline.map(|baseline| scenario.variants[baseline].0.clone()),
-        standard: scenario
-            .cases
-            .iter()
-            .all(|cases| cases[variant].is_standard()),
-        comparable: !(0..scenario.cases.len()).any(|point| scenario.is_unequal(point, variant)),
-    };
-    let mut results = Results::new(scenario.name(), scenario.to_toml(), first.seed);
-    (results.sweep, results.variants) = (
-        scenario.sweep.clone(),
-        scenario.variants.iter().enumerate().map(info).collect(),
-    );
-    for (kind, goal) in first.channels() {
-        results.channels.push(ChannelInfo {
-            name: kind.name().to_owned(),
-            metric: goal.metric.name().to_owned(),
-            targets: goal.targets.clone(),
-        });
-    }
-    if first.groups.len() > 1 {
-        results.groups = first
-            .groups
-            .iter()
-            .map(|group| group.name.clone())
-            .collect();
-    }
-    results
-}
-
 /// The ledger as it stands, while other threads may be adding to it.
-pub fn checkpoint(scenario: &Scenario, ledger: &RunState) -> Results {
+pub fn snapshot(scenario: &Scenario, ledger: &RunState) -> Results {
     let parts = ledger.parts.iter().map(|part| lock(part).clone()).collect();
     let state = State {
         stop: scenario.cases[0][0].run.stop,
@@ -153,7 +98,7 @@ pub fn resume(
     scenario: &Scenario,
     shard: Option<Shard>,
     mut earlier: Results,
-) -> std::result::Result<RunState, String> {
+) -> Result<RunState, String> {
     if earlier.numbers_version != NUMBERS_VERSION {
         return Err(
             "it is from a version of hopsim whose numbers differ, so this run starts afresh"
@@ -232,70 +177,12 @@ pub fn fits(scenario: &Scenario, parts: &[Part]) -> bool {
 }
 
 impl Results {
-    /// Reads a result file. For a checkpoint or a shard, the figures are those of what it has done.
-    ///
-    /// # Errors
-    /// If it is missing, damaged, not a hopsim result, or of a newer format.
-    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        let mut results = Self::read(path.as_ref())?;
-        if results.cells.is_empty() && results.unfinished.is_some() {
-            if results.numbers_version != NUMBERS_VERSION && results.done < 1.0 {
-                // The stored reason promises that `run` goes on.
-                let share = serde_json::from_str(&results.state)
-                    .ok()
-                    .and_then(|state: State| state.shard);
-                let what = share.map_or(String::new(), |Shard { index, count }| {
-                    format!(" of shard {index}/{count}")
-                });
-                results.unfinished = Some(format!(
-                    "about {:.0} %{what} is done",
-                    (100.0 * results.done).min(99.0)
-                ));
-            }
-            let scenario = results.stored_scenario(path.as_ref(), &[])?;
-            results = with_figures(&scenario, results).without_settings();
-        }
-        Ok(results.with_version_warning())
-    }
-
-    /// The scenario that was run, checked against this result's axes.
-    pub(crate) fn stored_scenario(&self, path: &Path, overrides: &[&str]) -> Result<Scenario> {
-        let damaged = || {
-            Error::input(format!(
-                "{} is damaged: its scenario does not match its figures",
-                path.display()
-            ))
-        };
-        let (plain, scenario) = (
-            Scenario::parse(&self.scenario, &[]).map_err(|_| damaged())?,
-            Scenario::parse(&self.scenario, overrides)?,
-        );
-        let axes = outline(&plain);
-        let same = (
-            &axes.sweep,
-            axes.variants.len(),
-            &axes.channels,
-            &axes.groups,
-        ) == (
-            &self.sweep,
-            self.variants.len(),
-            &self.channels,
-            &self.groups,
-        );
-        if same { Ok(scenario) } else { Err(damaged()) }
-    }
-
     /// Marks tallies as unfinished even if the last batch is in, as their figures are still to come.
     pub(crate) fn into_checkpoint(mut self) -> Self {
         if self.unfinished.is_none() {
             (self.unfinished, self.done) =
                 (Some("the same `hopsim run` finishes it".to_owned()), 0.999);
         }
-        self
-    }
-
-    fn without_settings(mut self) -> Self {
-        self.runs.iter_mut().for_each(|run| run.setting = None);
         self
     }
 }

@@ -3,8 +3,9 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use super::state::{Part, Shard, Share};
-use super::stored::{State, fits, with_figures};
+use super::analysis::summary::with_figures;
+use super::run::checkpoint::{State, fits};
+use super::run::state::{Part, Shard, Share};
 use crate::error::{Error, Result};
 use crate::results::{NUMBERS_VERSION, Results};
 use crate::scenario::Scenario;
