@@ -55,10 +55,10 @@ impl Traffic {
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Service {
     /// A UE is satisfied if at most `max_loss` of its packets are lost or later than `max_delay`.
-    pub max_delay: f64,
+    pub max_delay_seconds: f64,
     pub max_loss: f64,
     /// A packet that has queued for longer is thrown away.
-    pub discard: Option<f64>,
+    pub discard_seconds: Option<f64>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -67,11 +67,20 @@ pub enum Sounding {
     Srs,
 }
 
+/// Which PRBs a HARQ retransmission takes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Retransmission {
+    /// Those of the first transmission.
+    #[default]
+    SamePrbs,
+    /// Any that a new grant gives it.
+    Adaptive,
+}
+
 /// How a scheduler treats a group's UEs.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Policy {
-    /// Whether a retransmission may take other PRBs.
-    pub adaptive: bool,
+    pub retransmission: Retransmission,
     /// Proportional fair, with this memory; `None` serves UEs in turn.
     pub fairness_slots: Option<f32>,
     /// Frequency-selective, and where it knows the channel from.
@@ -92,12 +101,12 @@ impl Policy {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Access {
     /// The only UE, where the scenario puts it.
-    Alone,
+    FixedAllocation,
     Scheduled(Policy),
     /// A standing grant, which at least `sharing` UEs have in common.
     Configured {
         sharing: usize,
-        adaptive: bool,
+        retransmission: Retransmission,
     },
     GrantFree,
 }
@@ -108,11 +117,16 @@ impl Access {
         matches!(self, Self::Scheduled(_))
     }
 
+    /// Whether a retransmission may take other PRBs than the first transmission.
+    pub fn moves_retransmissions(self) -> bool {
+        self.policy().retransmission == Retransmission::Adaptive
+    }
+
     pub fn policy(self) -> Policy {
         match self {
             Self::Scheduled(policy) => policy,
-            Self::Configured { adaptive, .. } => Policy {
-                adaptive,
+            Self::Configured { retransmission, .. } => Policy {
+                retransmission,
                 ..Policy::default()
             },
             _ => Policy::default(),
@@ -174,7 +188,7 @@ pub struct PuschSetup {
     /// Whether a DCI grants each of its blocks.
     pub dynamic_grant: bool,
     /// Where a lone UE's retransmissions may go; `None` if they keep their PRBs, or a scheduler places them.
-    pub retransmission_places: Option<LegalStarts>,
+    pub retransmission_starts: Option<LegalStarts>,
     /// Whether it has allocation type 2.
     pub interlaced: bool,
     pub goal: Goal,
@@ -182,7 +196,7 @@ pub struct PuschSetup {
 
 /// Some UEs, and how their signals reach the cells.
 #[derive(Clone, Debug)]
-pub struct Users {
+pub struct UeSet {
     /// In all cells together.
     pub count: usize,
     /// Empty if they are dropped.
@@ -191,14 +205,22 @@ pub struct Users {
     pub channel: Channel,
 }
 
+/// How the cells get their PUCCH hopping IDs, or the UEs their SRS resources.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Assignment {
+    /// In turn, and alike in every drop.
+    Planned,
+    /// Drawn afresh in each drop.
+    Random,
+}
+
 /// The PUCCH or the SRS.
 #[derive(Clone, Debug)]
 pub struct Control<T> {
-    pub users: Users,
+    pub ues: UeSet,
     /// A cell's UEs take these in turn. The first is the scenario's own.
     pub resources: Vec<T>,
-    /// Whether each drop draws the cells' PUCCH hopping IDs, or the UEs' SRS resources.
-    pub drawn: bool,
+    pub assignment: Assignment,
     pub goal: Goal,
 }
 
@@ -207,12 +229,12 @@ pub struct Control<T> {
 pub struct Group {
     /// Empty in a scenario without groups.
     pub name: String,
-    pub users: Users,
+    pub ues: UeSet,
     pub traffic: Traffic,
     pub service: Service,
     pub access: Access,
     /// These are as in the first cell.
-    pub places: LegalStarts,
+    pub legal_starts: LegalStarts,
     pub pusch: PuschSetup,
     /// The same for the other cells; empty if all hop alike.
     pub other_cells: Vec<(Pusch, LegalStarts)>,
@@ -221,7 +243,7 @@ pub struct Group {
 impl Group {
     /// From a packet's first chance of a grant to its first chance to be sent.
     pub fn grant_delay_slots(&self) -> u64 {
-        if matches!(self.access, Access::Alone | Access::Scheduled(_)) {
+        if matches!(self.access, Access::FixedAllocation | Access::Scheduled(_)) {
             self.pusch.k2_slots
         } else {
             0
@@ -229,13 +251,13 @@ impl Group {
     }
 
     pub fn moves_retransmissions(&self) -> bool {
-        self.access.policy().adaptive || self.pusch.retransmission_places.is_some()
+        self.access.moves_retransmissions() || self.pusch.retransmission_starts.is_some()
     }
 
     /// Whether its retransmissions keep their PRBs, although its grant is dynamic and could move them.
     pub fn could_move_retransmissions(&self) -> bool {
-        let is_granted =
-            self.pusch.dynamic_grant && matches!(self.access, Access::Alone | Access::Scheduled(_));
+        let is_granted = self.pusch.dynamic_grant
+            && matches!(self.access, Access::FixedAllocation | Access::Scheduled(_));
         is_granted && self.pusch.hopping.harq.transmissions > 1 && !self.moves_retransmissions()
     }
 
@@ -243,9 +265,10 @@ impl Group {
         let other = cell
             .checked_sub(1)
             .and_then(|other| self.other_cells.get(other));
-        other.map_or((&self.pusch.hopping, &self.places), |(pusch, places)| {
-            (pusch, places)
-        })
+        other.map_or(
+            (&self.pusch.hopping, &self.legal_starts),
+            |(pusch, places)| (pusch, places),
+        )
     }
 }
 
@@ -272,12 +295,31 @@ pub enum EngineKind {
 pub const SIGNALLED: &str = "signalled";
 
 /// For a channel without targets, unless the scenario gives a number.
-pub const USUAL_TRIALS: u64 = 10_000;
+pub const DEFAULT_TRIALS: u64 = 10_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub enum Stop {
     Trials(u64),
     Precision { db: f64, most_trials: u64 },
+}
+
+/// What steps a PUSCH through its trials.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Driver {
+    /// The single-UE runner where it applies, which draws a channel from its eigenmodes, and the
+    /// event loop elsewhere.
+    Fastest,
+    /// Always the event loop, in which both engines meet the very same channels.
+    EventLoop,
+}
+
+/// How the PUSCH's fading is drawn.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Sampling {
+    /// From its own distribution.
+    Plain,
+    /// Biased towards deep fades, with weights that undo the bias.
+    Importance,
 }
 
 #[derive(Clone, Debug)]
@@ -286,11 +328,8 @@ pub struct Run {
     pub stop: Stop,
     /// Rising; `None` leaves them to the presearch.
     pub snrs_db: Option<Vec<f64>>,
-    /// Whether a lone UE's channels may be drawn from their modes. Without it, both engines meet
-    /// the very same channels.
-    pub shortcut: bool,
-    /// Whether the PUSCH's fading is importance-sampled where it can be.
-    pub importance: bool,
+    pub driver: Driver,
+    pub sampling: Sampling,
     /// Trials in a drop.
     pub drop_trials: u64,
     /// The first drop's slots whose transmissions are kept.
@@ -306,7 +345,7 @@ pub struct BudgetInput {
 }
 
 #[derive(Clone, Debug)]
-pub struct BudgetSettings {
+pub struct BudgetConfig {
     pub terms: Budget,
     pub receive_units: usize,
     pub inputs: Vec<BudgetInput>,
@@ -325,7 +364,7 @@ pub struct Config {
     /// The SRS is judged on at least the PRBs of this level of its bandwidth tree.
     pub srs_judged_level: usize,
     pub run: Run,
-    pub budget: BudgetSettings,
+    pub budget: BudgetConfig,
     /// The name of the hopping mode, if anything hops.
     pub mode: Option<&'static str>,
     /// What follows from the keys, as (subject, statement).
@@ -379,7 +418,7 @@ impl Config {
     }
 
     pub fn ues(&self) -> usize {
-        self.groups.iter().map(|group| group.users.count).sum()
+        self.groups.iter().map(|group| group.ues.count).sum()
     }
 
     pub fn can_collide(&self) -> bool {
@@ -392,9 +431,9 @@ impl Config {
         match group.access {
             Access::Configured { sharing, .. } => {
                 sharing > 1
-                    || group.users.count
+                    || group.ues.count
                         > self.cells()
-                            * group.places.packed.len()
+                            * group.legal_starts.packed.len()
                             * group.pusch.hopping.phases().len()
             }
             access => access == Access::GrantFree,
@@ -402,11 +441,11 @@ impl Config {
     }
 
     /// Whether there is one UE with a full buffer and nothing to adapt to, so that a block needs no past.
-    pub fn is_lone(&self) -> bool {
-        self.network.is_none() && is_lone(&self.groups)
+    pub fn is_single_ue(&self) -> bool {
+        self.network.is_none() && is_single_ue(&self.groups)
     }
 }
 
-pub fn is_lone(groups: &[Group]) -> bool {
-    matches!(groups, [group] if group.access == Access::Alone && group.traffic == Traffic::FullBuffer)
+pub fn is_single_ue(groups: &[Group]) -> bool {
+    matches!(groups, [group] if group.access == Access::FixedAllocation && group.traffic == Traffic::FullBuffer)
 }

@@ -27,7 +27,7 @@ impl Scenario {
                 } else {
                     usize::MAX
                 };
-                (group.users.count.min(room) * segments * group.pusch.config.shape.runs().count())
+                (group.ues.count.min(room) * segments * group.pusch.config.shape.runs().count())
                     as u64
                     * case.run.trace_slots.div_ceil(slots)
             };
@@ -59,7 +59,7 @@ impl Scenario {
             let each = Tally::bytes(
                 case.groups.len().max(1),
                 case.ues(),
-                !case.is_lone() && !case.groups.is_empty(),
+                !case.is_single_ue() && !case.groups.is_empty(),
             );
             case.channels()
                 .map(|(_, goal)| snrs(goal) * each)

@@ -34,7 +34,7 @@ pub fn pucch(settings: &Config, folds: &Folds) -> Vec<MetricValue> {
         Count::RequestsMissed,
         Count::Requests,
     )));
-    list.extend((control.users.count > 1).then_some((
+    list.extend((control.ues.count > 1).then_some((
         "collision_rate",
         Count::Collided,
         Count::Blocks,
@@ -87,7 +87,7 @@ pub fn srs(settings: &Config, folds: &Folds) -> Vec<MetricValue> {
     if settings
         .srs
         .as_ref()
-        .is_some_and(|control| control.users.count > 1)
+        .is_some_and(|control| control.ues.count > 1)
     {
         list.extend([
             ("prb_sharing_rate", Count::PrbShared),

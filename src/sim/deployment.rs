@@ -3,7 +3,7 @@
 use crate::channel::large_scale::coupling::Spot;
 use crate::numeric::stream::Key;
 use crate::numeric::{from_db, to_db};
-use crate::scenario::config::{Config, Users};
+use crate::scenario::config::{Config, UeSet};
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Placed {
@@ -42,7 +42,7 @@ impl Deployment {
     pub fn place<'a>(
         &mut self,
         settings: &Config,
-        groups: impl Iterator<Item = (&'a Users, u16)>,
+        groups: impl Iterator<Item = (&'a UeSet, u16)>,
         key: Key,
         snr: f32,
     ) {
@@ -57,17 +57,16 @@ impl Deployment {
             .network
             .as_ref()
             .map(|network| (network, network.geometry.surroundings(key)));
-        for (index, (users, prbs)) in groups.enumerate() {
+        for (index, (ues, prbs)) in groups.enumerate() {
             let bandwidth = settings.carrier.in_180_khz(prbs);
-            for member in 0..users.count {
+            for member in 0..ues.count {
                 let mut placed = Placed {
                     group: index,
                     snr,
                     ..Placed::default()
                 };
                 if let Some((network, surroundings)) = &mut surroundings {
-                    let (name, fixed) =
-                        (index << 32 | member, users.positions.get(member).copied());
+                    let (name, fixed) = (index << 32 | member, ues.positions.get(member).copied());
                     placed.spot =
                         surroundings.place(name, member % cells, fixed, &mut self.losses_db);
                     let strongest = self
@@ -77,7 +76,7 @@ impl Deployment {
                         .enumerate()
                         .min_by(|a, b| a.1.total_cmp(&b.1));
                     (placed.cell, placed.loss_db) = strongest.unwrap_or_default();
-                    placed.power_dbm = users.power.power_dbm(bandwidth, placed.loss_db);
+                    placed.power_dbm = ues.power.power_dbm(bandwidth, placed.loss_db);
                     let sent_db =
                         placed.power_dbm - network.noise_dbm_per_hz - to_db(180e3 * bandwidth);
                     for (cell, loss_db) in self.losses_db.iter().enumerate() {

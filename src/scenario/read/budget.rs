@@ -4,12 +4,12 @@ use crate::channel::large_scale::link_budget::{Budget, Propagation, noise_densit
 use crate::channel::large_scale::pathloss::{Environment, Glass, Span, wall_loss_db};
 use crate::error::Result;
 use crate::numeric::to_db;
-use crate::scenario::config::{BudgetInput, BudgetSettings, Carrier};
+use crate::scenario::config::{BudgetConfig, BudgetInput, Carrier};
 use crate::scenario::keys::{KEYS, is_inside};
 use crate::scenario::reader::Reader;
 
 /// `chains` is the number of receive antennas that are simulated.
-pub fn read(r: &mut Reader, carrier: &Carrier, chains: usize) -> Result<BudgetSettings> {
+pub fn read(r: &mut Reader, carrier: &Carrier, chains: usize) -> Result<BudgetConfig> {
     let (units, elements) = (
         r.int("budget.receive_units", 1..=4096_usize)?,
         r.int("budget.bs_elements", 1..=65_536_usize)?,
@@ -78,7 +78,7 @@ pub fn read(r: &mut Reader, carrier: &Carrier, chains: usize) -> Result<BudgetSe
     // Stored with the scenario, a default would pass for the user's own value.
     r.used
         .retain(|key, used| used.origin.is_some() || !is_inside(key, "budget"));
-    Ok(BudgetSettings {
+    Ok(BudgetConfig {
         terms,
         receive_units: units,
         inputs,

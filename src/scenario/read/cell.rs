@@ -4,7 +4,9 @@ use super::network::REACH_M;
 use crate::channel::large_scale::coupling::Network;
 use crate::error::Result;
 use crate::numeric::Complex64;
-use crate::scenario::config::{Access, NetworkConfig, Policy, Service, Sounding, Traffic};
+use crate::scenario::config::{
+    Access, NetworkConfig, Policy, Retransmission, Service, Sounding, Traffic,
+};
 use crate::scenario::reader::Reader;
 
 /// The UEs in all cells together, and their positions if those are listed.
@@ -82,9 +84,9 @@ pub fn service(r: &mut Reader, traffic: Traffic, least_wait: f64) -> Result<Serv
         help,
     )?;
     Ok(Service {
-        max_delay: r.float("traffic.max_delay_ms", 0.0..=1e7)? / 1e3,
+        max_delay_seconds: r.float("traffic.max_delay_ms", 0.0..=1e7)? / 1e3,
         max_loss: r.fraction("traffic.max_loss", 0.0..=0.5)?,
-        discard: discard.map(|ms| ms / 1e3),
+        discard_seconds: discard.map(|ms| ms / 1e3),
     })
 }
 
@@ -97,10 +99,13 @@ enum Kind {
 }
 
 /// Whether a retransmission may take other PRBs.
-pub fn adaptive_retransmissions(r: &mut Reader) -> Result<bool> {
+pub fn retransmission(r: &mut Reader) -> Result<Retransmission> {
     r.word(
         "scheduler.retransmission",
-        &[("same-prbs", false), ("adaptive", true)],
+        &[
+            ("same-prbs", Retransmission::SamePrbs),
+            ("adaptive", Retransmission::Adaptive),
+        ],
     )
 }
 
@@ -116,11 +121,11 @@ pub fn access(r: &mut Reader, traffic: Traffic, alone: bool) -> Result<Access> {
     if kind == Kind::GrantFree {
         return Ok(Access::GrantFree);
     }
-    let adaptive = adaptive_retransmissions(r)?;
+    let retransmission = retransmission(r)?;
     if kind == Kind::Configured {
         return Ok(Access::Configured {
             sharing: r.int("scheduler.ues_per_occasion", 1..=1000)?,
-            adaptive,
+            retransmission,
         });
     }
     let (fair, full, key) = (
@@ -139,7 +144,7 @@ pub fn access(r: &mut Reader, traffic: Traffic, alone: bool) -> Result<Access> {
         .default("scheduler.frequency_selective", fair)
         .flag("scheduler.frequency_selective")?;
     let mut policy = Policy {
-        adaptive,
+        retransmission,
         fairness_slots: fair
             .then(|| r.float("scheduler.fairness_slots", 1.0..=10_000.0))
             .transpose()?
@@ -155,7 +160,7 @@ pub fn access(r: &mut Reader, traffic: Traffic, alone: bool) -> Result<Access> {
         policy.delay_slots = r.int("scheduler.measurement_delay_slots", 1..=1000)?;
     }
     Ok(if alone && !policy.measures() {
-        Access::Alone
+        Access::FixedAllocation
     } else {
         Access::Scheduled(policy)
     })

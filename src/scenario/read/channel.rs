@@ -47,7 +47,7 @@ pub fn moving(r: &mut Reader, carrier: &Carrier, channel: &Channel) -> Result<Ch
         );
         r.warn(r.culprit(&["channel.speed_kmh", key]), text);
     }
-    r.fact("movement", format!("maximum Doppler {doppler_hz:.1} Hz"));
+    r.fact("Doppler", format!("maximum Doppler {doppler_hz:.1} Hz"));
     Ok(Channel {
         doppler_hz,
         ..channel.clone()

@@ -7,7 +7,7 @@ use crate::hopping::pucch::Pucch;
 use crate::hopping::srs::Srs;
 use crate::numeric::to_db;
 use crate::scenario::config::{
-    Carrier, ChannelKind, Control, Group, PowerControl, Sounding, Users,
+    Assignment, Carrier, ChannelKind, Control, Group, PowerControl, Sounding, UeSet,
 };
 use crate::scenario::departure::Rule;
 use crate::scenario::reader::Reader;
@@ -19,7 +19,7 @@ fn users(
     context: &Context,
     (key, least): (&str, usize),
     power: impl FnOnce(&mut Reader) -> Result<PowerControl>,
-) -> Result<(Users, usize)> {
+) -> Result<(UeSet, usize)> {
     let cells = context.cells();
     let (count, positions) = match r.has(key) {
         true => (r.int(key, 1..=1000)? * cells, Vec::new()),
@@ -43,13 +43,13 @@ fn users(
         .transpose()?
         .unwrap_or_default();
     // A PUSCH has said the same of its channel.
-    let channel = if r.facts.iter().any(|fact| fact.0 == "movement") {
+    let channel = if r.facts.iter().any(|fact| fact.0 == "Doppler") {
         r.quietly(|r| channel::moving(r, context.carrier, context.channel))?
     } else {
         channel::moving(r, context.carrier, context.channel)?
     };
     Ok((
-        Users {
+        UeSet {
             count,
             positions,
             power,
@@ -141,9 +141,13 @@ pub fn pucch(r: &mut Reader, context: &Context) -> Result<(Control<Pucch>, Optio
     )?;
     Ok((
         Control {
-            users,
+            ues: users,
             resources,
-            drawn,
+            assignment: if drawn {
+                Assignment::Random
+            } else {
+                Assignment::Planned
+            },
             goal,
         },
         mode,
@@ -204,7 +208,7 @@ pub fn srs(r: &mut Reader, context: &Context, groups: &[Group]) -> Result<Contro
         (
             "srs.ues",
             if listened {
-                groups.iter().map(|group| group.users.count).sum()
+                groups.iter().map(|group| group.ues.count).sum()
             } else {
                 0
             },
@@ -251,9 +255,13 @@ pub fn srs(r: &mut Reader, context: &Context, groups: &[Group]) -> Result<Contro
         r.fact("SRS power", format!("equal for all variants; a sounded subcarrier is {boost:.1} dB above the SNR, which is for the whole band"));
     }
     Ok(Control {
-        users,
+        ues: users,
         resources,
-        drawn,
+        assignment: if drawn {
+            Assignment::Random
+        } else {
+            Assignment::Planned
+        },
         goal: run::goal(r, ChannelKind::Srs)?,
     })
 }

@@ -6,7 +6,7 @@ use crate::error::{Error, Result};
 use crate::hopping::pusch::Pusch;
 use crate::link::pusch::Receiver;
 use crate::scenario::config::{
-    Access, Carrier, Group, NetworkConfig, PuschSetup, Service, Traffic, Users,
+    Access, Carrier, Group, NetworkConfig, PuschSetup, Service, Traffic, UeSet,
 };
 use crate::scenario::departure::Rule;
 use crate::scenario::reader::Reader;
@@ -65,7 +65,8 @@ pub fn read(
         let reason = "lets each UE draw its PRBs, which only the base station assigns";
         r.depart_on_purpose(Rule::AssignedPrbs(carrier.rat), "scheduler.kind", reason);
     }
-    let lone = network.is_none() && access == Access::Alone && traffic == Traffic::FullBuffer;
+    let lone =
+        network.is_none() && access == Access::FixedAllocation && traffic == Traffic::FullBuffer;
     let sender = pusch::Sender {
         carrier,
         cell_ids,
@@ -77,7 +78,7 @@ pub fn read(
     let read = pusch::read(r, &sender)?;
     let mut group = Group {
         name: name.to_owned(),
-        users: Users {
+        ues: UeSet {
             count,
             positions,
             power: network
@@ -89,11 +90,11 @@ pub fn read(
         traffic,
         service: Service::default(),
         access,
-        places: read.places,
+        legal_starts: read.places,
         pusch: read.settings,
         other_cells: read.other_cells,
     };
-    if network.is_some() || access != Access::Alone || traffic != Traffic::FullBuffer {
+    if network.is_some() || access != Access::FixedAllocation || traffic != Traffic::FullBuffer {
         group.service = cell::service(
             r,
             traffic,
@@ -106,7 +107,9 @@ pub fn read(
             "has no effect, as pusch.harq_transmissions is 1",
         );
     }
-    if access == Access::Alone && traffic == Traffic::FullBuffer && group.pusch.first_slot.is_none()
+    if access == Access::FixedAllocation
+        && traffic == Traffic::FullBuffer
+        && group.pusch.first_slot.is_none()
     {
         warn_of_late_starts(r, &group.pusch.hopping);
     }
@@ -143,8 +146,8 @@ fn warn_of_late_starts(r: &mut Reader, pusch: &Pusch) {
 }
 
 fn describe_room(r: &mut Reader, group: &Group, per_cell: usize, band: u16) {
-    let (room, pusch) = (group.places.packed.len(), &group.pusch.hopping);
-    if group.access != Access::Alone {
+    let (room, pusch) = (group.legal_starts.packed.len(), &group.pusch.hopping);
+    if group.access != Access::FixedAllocation {
         let left = band - room as u16 * pusch.allocation.shape.len();
         r.fact(
             "room",

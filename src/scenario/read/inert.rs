@@ -14,7 +14,7 @@ pub fn warn(r: &mut Reader, settings: &Config) {
     let Some(first) = settings.groups.first() else {
         return;
     };
-    let lone = settings.is_lone();
+    let lone = settings.is_single_ue();
     let one_ue = settings.ues() == 1;
     let no_drops = "one UE with a full buffer has no drops";
     let metric_key = if r.has("pusch.metric") {

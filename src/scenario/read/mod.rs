@@ -97,12 +97,12 @@ pub fn settings(r: &mut Reader, payloads: &[&Group]) -> Result<Config> {
     }
     let controls = pucch
         .iter()
-        .map(|pucch| (&pucch.0.users, &pucch.0.goal))
-        .chain(srs.iter().map(|srs| (&srs.users, &srs.goal)));
-    let ues = controls.clone().map(|control| control.0.count).fold(
-        groups.iter().map(|group| group.users.count).sum(),
-        usize::max,
-    );
+        .map(|pucch| (&pucch.0.ues, &pucch.0.goal))
+        .chain(srs.iter().map(|srs| (&srs.ues, &srs.goal)));
+    let ues = controls
+        .clone()
+        .map(|control| control.0.count)
+        .fold(groups.iter().map(|group| group.ues.count).sum(), usize::max);
     let key = r.culprit(&["ues.count", "pucch.ues", "srs.ues"]);
     r.require(
         ues <= MOST_UES,

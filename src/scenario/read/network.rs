@@ -151,7 +151,7 @@ pub fn coherent_gain(network: &NetworkConfig, groups: &[Group]) -> f32 {
             .map(|&id| sequence_id(kind, id))
             .collect();
         let dmrs_gain = if sequences.len() < network.cell_ids.len() {
-            2 * group.users.channel.antennas
+            2 * group.ues.channel.antennas
         } else {
             1
         };

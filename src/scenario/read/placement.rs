@@ -62,7 +62,7 @@ impl Placement<'_> {
         let fits = |start: &u16| first_misfit(self.pusch, &[*start]).is_none();
         let mut places = LegalStarts::default();
         match access {
-            Access::Alone => places.packed = vec![start],
+            Access::FixedAllocation => places.packed = vec![start],
             Access::Scheduled(_) => places = legal_places(&checker),
             // These UEs are spread over all slots of the period.
             Access::Configured { .. } => {
@@ -107,7 +107,8 @@ impl Placement<'_> {
             &places.packed[..]
         };
         if let Some(misfit) = first_misfit(self.pusch, must_fit).filter(|_| {
-            matches!(access, Access::Alone | Access::GrantFree) || places.packed.is_empty()
+            matches!(access, Access::FixedAllocation | Access::GrantFree)
+                || places.packed.is_empty()
         }) {
             return Err(self.refuse(r, misfit, must_fit, access));
         }
@@ -199,7 +200,7 @@ impl Placement<'_> {
             .map(|offset| format!("the nearest legal offset is {offset}"))
             .into_iter()
             .collect();
-        if access == Access::Alone && self.mode.start_prb.is_none() {
+        if access == Access::FixedAllocation && self.mode.start_prb.is_none() {
             let legal = StartChecker::new(self.pusch)
                 .starts()
                 .filter(|&other| first_misfit(self.pusch, &[other]).is_none());

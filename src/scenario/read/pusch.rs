@@ -11,7 +11,7 @@ use crate::hopping::rules::Grant;
 use crate::link::pusch::{Coding, PuschConfig, Receiver};
 use crate::phy::dmrs::{Dmrs, DmrsKind};
 use crate::phy::estimation::Estimation;
-use crate::scenario::config::{Access, Carrier, ChannelKind, Policy, PuschSetup};
+use crate::scenario::config::{Access, Carrier, ChannelKind, Policy, PuschSetup, Retransmission};
 use crate::scenario::reader::{Reader, list};
 use crate::standard::{Rat, lte};
 use crate::stats::curve::Metric;
@@ -139,7 +139,9 @@ fn read_grant(r: &mut Reader, sender: &Sender, scale: bool) -> Result<Read> {
         contiguous: fixed.is_none(),
     };
     let (places, start_prb) = placement.places(r, access)?;
-    let retransmission_places = if access == Access::Alone && cell::adaptive_retransmissions(r)? {
+    let retransmission_starts = if access == Access::FixedAllocation
+        && cell::retransmission(r)? == Retransmission::Adaptive
+    {
         Some(
             r.quietly(|r| placement.places(r, Access::Scheduled(Policy::default())))?
                 .0,
@@ -150,7 +152,9 @@ fn read_grant(r: &mut Reader, sender: &Sender, scale: bool) -> Result<Read> {
     placement.warn_if_still(
         r,
         start_prb,
-        start.first_slot.filter(|_| access == Access::Alone),
+        start
+            .first_slot
+            .filter(|_| access == Access::FixedAllocation),
     );
     placement.check_inter_slot(r);
     let goal = run::goal(r, ChannelKind::Pusch)?;
@@ -269,7 +273,7 @@ fn read_grant(r: &mut Reader, sender: &Sender, scale: bool) -> Result<Read> {
         csi_only: start.csi_only,
         hops,
         dynamic_grant: signalling.kind == grant::Kind::Dynamic,
-        retransmission_places,
+        retransmission_starts,
         interlaced: nr && r.has("pusch.interlaces"),
         goal,
     };

@@ -2,7 +2,7 @@
 
 use crate::error::Result;
 use crate::scenario::config::{
-    ChannelKind, EngineKind, Goal, Group, Run, Stop, USUAL_TRIALS, is_lone,
+    ChannelKind, DEFAULT_TRIALS, Driver, EngineKind, Goal, Group, Run, Sampling, Stop, is_single_ue,
 };
 use crate::scenario::reader::Reader;
 use crate::stats::curve::Metric;
@@ -138,7 +138,7 @@ pub fn read(
         "give targets, or the SNRs to run as run.snr_db",
     )?;
     let (drops, key) = (
-        network || !(groups.is_empty() || is_lone(groups)),
+        network || !(groups.is_empty() || is_single_ue(groups)),
         "run.drop_trials",
     );
     let mut drop_trials = if network {
@@ -166,7 +166,7 @@ pub fn read(
         Stop::Trials(drop_trials * r.default("run.drops", 20).int("run.drops", 1..=1_000_000)?)
     } else if !has_targets {
         Stop::Trials(
-            r.default_int("run.trials", USUAL_TRIALS)
+            r.default_int("run.trials", DEFAULT_TRIALS)
                 .int("run.trials", 1..=MOST_TRIALS)?,
         )
     } else {
@@ -188,8 +188,12 @@ pub fn read(
         engine,
         stop,
         snrs_db,
-        shortcut: true,
-        importance,
+        driver: Driver::Fastest,
+        sampling: if importance {
+            Sampling::Importance
+        } else {
+            Sampling::Plain
+        },
         drop_trials,
         trace_slots,
     })
@@ -205,9 +209,9 @@ fn sampling(r: &mut Reader, groups: &[Group], network: bool) -> Result<bool> {
             ("importance", Some(true)),
         ],
     )?;
-    let single = groups
-        .first()
-        .filter(|group| !network && is_lone(groups) && group.pusch.goal.metric == Metric::Bler);
+    let single = groups.first().filter(|group| {
+        !network && is_single_ue(groups) && group.pusch.goal.metric == Metric::Bler
+    });
     let rule = "needs the BLER of one UE's PUSCH with a full buffer and no network";
     r.require(
         single.is_some() || forced != Some(true),
@@ -222,7 +226,7 @@ fn sampling(r: &mut Reader, groups: &[Group], network: bool) -> Result<bool> {
         return Ok(false);
     };
     let obstacle = match () {
-        () if group.users.channel.profile.los_power > 0.0 => "a fixed path does not fade",
+        () if group.ues.channel.profile.los_power > 0.0 => "a fixed path does not fade",
         () if group.pusch.hopping.has_random_hops() => "the hops are drawn",
         () => return Ok(true),
     };
@@ -244,7 +248,7 @@ pub fn check_drop_length(
     let seconds = groups.iter().map(interval).fold(slot_seconds, f64::max)
         * (run.drop_trials + DROP_TRIALS) as f64;
     let rate = |group: &Group| {
-        group.users.count as f64
+        group.ues.count as f64
             / if interval(group) > 0.0 {
                 interval(group)
             } else {

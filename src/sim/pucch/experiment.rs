@@ -14,7 +14,7 @@ use crate::numeric::gaussian::Gaussians;
 use crate::numeric::lanes::WIDE;
 use crate::numeric::stream::{Key, Purpose};
 use crate::numeric::{Complex32, to_db, vectorized};
-use crate::scenario::config::{Config, Control};
+use crate::scenario::config::{Assignment, Config, Control};
 use crate::sim::deployment::Deployment;
 use crate::sim::experiment::{Batching, Experiment, Point, Profile, by_descent};
 use crate::standard::grid::{PrbSet, SUBCARRIERS_PER_PRB as N};
@@ -87,7 +87,7 @@ impl<'a> PucchExperiment<'a> {
                     .map_or(pucch.prbs, |prb| pucch.prbs | PrbSet::run(prb, 1))
             });
             Footprint {
-                channel: &control.users.channel,
+                channel: &control.ues.channel,
                 frame: &settings.carrier.frame,
                 prbs: ends.fold(PrbSet::default(), |a, b| a | b),
                 symbols,
@@ -157,7 +157,7 @@ impl Variant<'_> {
             let (cell, resource) = (deployment.ues[ue].cell, rank % self.control.resources.len());
             let mut pucch = self.control.resources[resource].clone();
             let drawn = drop.purpose(Purpose::Grant).with(cell as u64).below(1024) as u32;
-            pucch.hopping_id = if self.control.drawn {
+            pucch.hopping_id = if self.control.assignment == Assignment::Random {
                 drawn
             } else {
                 self.settings.sequence_id(pucch.hopping_id, cell)
@@ -195,7 +195,7 @@ impl Variant<'_> {
         ) = (&set.senders[ue], buffers);
         let (amplitude, antennas) = (
             set.deployment.snr_at(ue, cell).sqrt(),
-            self.control.users.channel.antennas,
+            self.control.ues.channel.antennas,
         );
         self.modes
             .draw(Path::new(0, set.key, ue as u64, cell).key, weights, None);
@@ -247,7 +247,7 @@ impl Variant<'_> {
             return;
         };
         let (size, snr) = (
-            first.symbols.len() * N * self.control.users.channel.antennas,
+            first.symbols.len() * N * self.control.ues.channel.antennas,
             |ue: &usize| set.deployment.snr_at(*ue, cell),
         );
         buffers.grids.iter_mut().for_each(|grid| grid.clear());
@@ -392,11 +392,8 @@ impl Variant<'_> {
         batches: &[Range<u64>],
         points: &mut [(f32, &mut Tally)],
     ) {
-        let (mut deployment, mut buffers, users) = (
-            Deployment::default(),
-            Buffers::default(),
-            &self.control.users,
-        );
+        let (mut deployment, mut buffers, users) =
+            (Deployment::default(), Buffers::default(), &self.control.ues);
         for trials in batches {
             let drop = root.with(trials.start / batching.size);
             deployment.place(
@@ -447,11 +444,11 @@ impl Experiment for PucchExperiment<'_> {
             times,
             ..
         } = &self.0[variant];
-        let start_db = 16.0 - to_db((N * times.len() * control.users.channel.antennas) as f64);
+        let start_db = 16.0 - to_db((N * times.len() * control.ues.channel.antennas) as f64);
         Profile {
             settings,
             goal: &control.goal,
-            ues: control.users.count,
+            ues: control.ues.count,
             drops: settings.network.is_some(),
             importance: false,
             costly: false,

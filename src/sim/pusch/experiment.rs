@@ -16,7 +16,7 @@ use crate::link::pusch::fast::Fast;
 use crate::numeric::lanes::WIDE;
 use crate::numeric::stream::{Key, Purpose};
 use crate::numeric::to_db;
-use crate::scenario::config::EngineKind;
+use crate::scenario::config::{EngineKind, Sampling};
 use crate::sim::experiment::{Batching, Experiment, Point, Profile};
 use crate::standard::frame::FRAMES;
 use crate::stats::tally::{Count, FEWEST_BATCHES, Tally, Weight};
@@ -229,7 +229,7 @@ impl Experiment for PuschExperiment<'_> {
         );
         let (pusch, antennas) = (
             &population.group.pusch,
-            population.group.users.channel.antennas,
+            population.group.ues.channel.antennas,
         );
         let shannon =
             libm::exp2((pusch.coding.code.tbs as f64 / f64::from(population.elements)).min(10.0))
@@ -239,7 +239,7 @@ impl Experiment for PuschExperiment<'_> {
             goal: &pusch.goal,
             ues: settings.ues(),
             drops: self.has_drops(variant),
-            importance: settings.run.importance && !self.has_drops(variant),
+            importance: settings.run.sampling == Sampling::Importance && !self.has_drops(variant),
             costly: settings.run.engine == EngineKind::BitTrue,
             start_db: to_db(shannon / antennas as f64) + 3.0,
         }

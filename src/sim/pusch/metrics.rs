@@ -41,7 +41,7 @@ fn independent_transmissions(settings: &Config, groups: &[Group], total: &Counte
         return channels;
     }
     let renewals_hz = |group: &Group| {
-        let channel = &group.users.channel;
+        let channel = &group.ues.channel;
         if channel.profile.taps.is_empty() {
             f64::MAX
         } else {
@@ -210,7 +210,10 @@ fn of_drops(settings: &Config, groups: &[Group], folds: &Folds) -> Vec<MetricVal
     {
         let and_discarded = |of: Count| move |sheet: &Counters| sheet[of] + sheet[Count::Discarded];
         // A queue that overflows does so for many packets in a row, however fast the channel changes.
-        let independent = if groups.iter().any(|group| group.service.discard.is_some()) {
+        let independent = if groups
+            .iter()
+            .any(|group| group.service.discard_seconds.is_some())
+        {
             folds.total[Count::Channels] as f64
         } else {
             independent_transmissions(settings, groups, &folds.total)

@@ -24,7 +24,7 @@ use super::experiment::Experiment;
 use super::pattern::{PatternEntry, PatternRequest};
 use super::uplink::{Counts, ExperimentWork, UplinkChannel};
 use crate::channel::large_scale::link_budget::Signal;
-use crate::scenario::config::{Config, Group};
+use crate::scenario::config::{Config, Group, Sampling};
 use experiment::PuschExperiment;
 use metrics::MetricValue;
 use single_ue::Pairing;
@@ -57,7 +57,7 @@ impl UplinkChannel for PuschChannel {
     }
 
     fn wants_importance_sampling(&self, config: &Config) -> bool {
-        config.run.importance
+        config.run.sampling == Sampling::Importance
     }
 
     fn metrics(&self, config: &Config, counts: Counts, group: Option<usize>) -> Vec<MetricValue> {

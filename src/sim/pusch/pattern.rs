@@ -109,7 +109,7 @@ impl Layout<'_> {
         {
             return EarlierHops::default();
         }
-        let homes = &group.places.packed;
+        let homes = &group.legal_starts.packed;
         let start_prb = if self.request.ues.is_some() {
             homes[ue % homes.len()]
         } else {

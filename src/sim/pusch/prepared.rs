@@ -55,7 +55,7 @@ impl<'a> PreparedVariant<'a> {
             let (config, pusch) = (&group.pusch.config, &group.pusch.hopping);
             let link = Link::new(
                 config.clone(),
-                group.users.channel.clone(),
+                group.ues.channel.clone(),
                 settings.receiver,
                 shared,
             );
@@ -71,7 +71,7 @@ impl<'a> PreparedVariant<'a> {
                 group,
                 link,
                 elements,
-                allowed_symbols: config.frame.symbols_within(group.service.max_delay),
+                allowed_symbols: config.frame.symbols_within(group.service.max_delay_seconds),
             }
         };
         let prb_hz = f64::from(settings.carrier.frame.scs_khz) * 1e3 * SUBCARRIERS_PER_PRB as f64;
@@ -90,7 +90,7 @@ impl<'a> PreparedVariant<'a> {
         Self {
             settings,
             band: TapResponse::new(
-                &settings.groups[0].users.channel,
+                &settings.groups[0].ues.channel,
                 if sounded {
                     settings.carrier.prbs.into()
                 } else {
@@ -101,7 +101,7 @@ impl<'a> PreparedVariant<'a> {
             srs: srs.map(|srs| {
                 SrsLink::new(
                     &srs.resources[0],
-                    &srs.users.channel,
+                    &srs.ues.channel,
                     settings.receiver.estimation,
                 )
             }),
@@ -111,11 +111,7 @@ impl<'a> PreparedVariant<'a> {
                 .groups
                 .iter()
                 .map(|group| {
-                    Fading::new(
-                        &group.users.channel,
-                        seconds(block_slots),
-                        seconds(run_slots),
-                    )
+                    Fading::new(&group.ues.channel, seconds(block_slots), seconds(run_slots))
                 })
                 .collect(),
         }

@@ -2,7 +2,7 @@
 
 use crate::hopping::Segment;
 use crate::numeric::stream::{Key, Purpose};
-use crate::scenario::config::Config;
+use crate::scenario::config::{Assignment, Config};
 use crate::standard::grid::{PrbSet, SymbolSet};
 
 type Area = Vec<(SymbolSet, PrbSet)>;
@@ -29,7 +29,7 @@ fn add(area: &mut Area, segment: &Segment) {
 
 impl Reserved {
     pub fn new(settings: &Config) -> Self {
-        let lone_period = if settings.is_lone() {
+        let lone_period = if settings.is_single_ue() {
             settings.groups[0].pusch.hopping.period_slots()
         } else {
             0
@@ -42,7 +42,7 @@ impl Reserved {
             for pucch in control
                 .resources
                 .iter()
-                .take(control.users.count.div_ceil(settings.cells()))
+                .take(control.ues.count.div_ceil(settings.cells()))
             {
                 let parts = pucch
                     .start_slots()
@@ -53,10 +53,10 @@ impl Reserved {
             }
         }
         if let Some(control) = &settings.srs {
-            let used = if control.drawn {
+            let used = if control.assignment == Assignment::Random {
                 usize::MAX
             } else {
-                control.users.count.div_ceil(settings.cells())
+                control.ues.count.div_ceil(settings.cells())
             };
             reserved.srs.resize(
                 control.resources[0].repeats_after_slots() as usize,

@@ -18,7 +18,7 @@ use crate::hopping::rules::Grant;
 use crate::link::pusch::fast::single_ue::{AttemptPlan, Observation, Scratch, SingleUeLink};
 use crate::numeric::lanes::WIDE;
 use crate::numeric::stream::{Key, Purpose};
-use crate::scenario::config::{EngineKind, PuschSetup};
+use crate::scenario::config::{Driver, EngineKind, PuschSetup};
 use crate::sim::experiment::{Point, by_descent};
 use crate::standard::grid::PrbSet;
 use crate::stats::tally::{Count, Tally, Weight};
@@ -231,7 +231,7 @@ fn schedules(prepared: &PreparedVariant, timing: &Timing) -> Option<Vec<Vec<Atte
     let attempts = timing.first_slots.len() * usize::from(settings.hopping.harq.transmissions);
     let is_wanted = Style::of(prepared.settings) == Style::Blocks
         && run.engine == EngineKind::Fast
-        && run.shortcut;
+        && run.driver == Driver::Fastest;
     (is_wanted && attempts <= MOST_ATTEMPTS).then(|| {
         timing
             .first_slots

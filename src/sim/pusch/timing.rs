@@ -36,7 +36,7 @@ pub enum Style {
 
 impl Style {
     pub fn of(settings: &Config) -> Self {
-        match settings.is_lone() {
+        match settings.is_single_ue() {
             true if settings.groups[0].pusch.goal.metric == Metric::ThroughputFraction => {
                 Self::Runs
             }
@@ -170,7 +170,8 @@ impl Timing {
             }
         }
         let load = |group: &Group| {
-            group.users.count.div_ceil(settings.cells()) as f64 / group.places.packed.len() as f64
+            group.ues.count.div_ceil(settings.cells()) as f64
+                / group.legal_starts.packed.len() as f64
         };
         let scheduled = settings
             .groups

@@ -79,14 +79,10 @@ impl<'a> SrsExperiment<'a> {
             control,
             link: SrsLink::new(
                 &control.resources[0],
-                &control.users.channel,
+                &control.ues.channel,
                 cases[at].receiver.estimation,
             ),
-            fading: [Fading::new(
-                &control.users.channel,
-                seconds[at],
-                seconds[at],
-            )],
+            fading: [Fading::new(&control.ues.channel, seconds[at], seconds[at])],
             band: bands[at],
         };
         Self {
@@ -166,7 +162,7 @@ impl Experiment for SrsExperiment<'_> {
         Profile {
             settings,
             goal: &control.goal,
-            ues: control.users.count,
+            ues: control.ues.count,
             drops: settings.network.is_some(),
             importance: false,
             costly: true,
@@ -226,7 +222,7 @@ impl Experiment for SrsExperiment<'_> {
                 let drop = root.with(trials.start / batching.size);
                 deployment.place(
                     settings,
-                    [(&control.users, srs.sounded_prbs())].into_iter(),
+                    [(&control.ues, srs.sounded_prbs())].into_iter(),
                     drop,
                     snr,
                 );
@@ -241,7 +237,7 @@ impl Experiment for SrsExperiment<'_> {
                     }),
                     drop,
                 );
-                tally.sheets[0][Count::Channels] += control.users.count as u64;
+                tally.sheets[0][Count::Channels] += control.ues.count as u64;
                 for key in trials
                     .clone()
                     .map(|trial| drop.purpose(Purpose::Window).with(trial))
@@ -252,7 +248,7 @@ impl Experiment for SrsExperiment<'_> {
                     let now = 2 * slots - key.below(slots as usize / 2) as u64;
                     // Variants that look back over more or fewer hops then agree on the channel that they are judged by.
                     paths.begin_at(now);
-                    for ue in 0..control.users.count {
+                    for ue in 0..control.ues.count {
                         variant.look(
                             &mut air,
                             &Scene {

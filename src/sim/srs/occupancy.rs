@@ -8,7 +8,7 @@ use crate::hopping::srs::{Srs, cyclic_shifts};
 use crate::link::srs::{SrsArrival, SrsEstimator, SrsLink, SrsReception};
 use crate::numeric::Complex32;
 use crate::numeric::stream::{Key, KeyMap, Purpose};
-use crate::scenario::config::{Config, Control};
+use crate::scenario::config::{Assignment, Config, Control};
 use crate::sim::deployment::Deployment;
 use crate::standard::grid::PrbSet;
 
@@ -75,7 +75,7 @@ impl SrsOccupancy {
                 .purpose(Purpose::Grant)
                 .with(sender.name)
                 .below(resources.len());
-            let mut srs = resources[if control.drawn {
+            let mut srs = resources[if control.assignment == Assignment::Random {
                 drawn
             } else {
                 rank % resources.len()

@@ -65,12 +65,12 @@ pub fn cautions(scenario: &Scenario, numbers_version: u32) -> Vec<String> {
         let cases = Vec::from_iter(cases);
         let has_drops = cases
             .iter()
-            .any(|case| !case.groups.is_empty() && !case.is_lone());
+            .any(|case| !case.groups.is_empty() && !case.is_single_ue());
         let timings = has_drops.then(|| Timing::of_variants(&cases, &baselines));
         let srs_prbs = judged_prbs(&cases, &baselines);
         for (variant, &baseline) in baselines.iter().enumerate() {
             let Some(baseline) = baseline else { continue };
-            let drops = timings.as_ref().filter(|_| !cases[variant].is_lone());
+            let drops = timings.as_ref().filter(|_| !cases[variant].is_single_ue());
             let mut texts = vec![baseline_stays_put(cases[variant], cases[baseline])];
             if numbers_version >= OWN_WINDOWS_SINCE {
                 texts.push(

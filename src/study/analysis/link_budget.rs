@@ -78,10 +78,10 @@ fn cautions(settings: &Config, variants: usize) -> impl Iterator<Item = Warning>
             .iter()
             .any(|group| group.pusch.hopping.harq.transmissions > 1),
     );
-    let pusch = settings.groups.first().map(|group| &group.users);
+    let pusch = settings.groups.first().map(|group| &group.ues);
     let users = pusch
-        .or(settings.pucch.as_ref().map(|pucch| &pucch.users))
-        .or(settings.srs.as_ref().map(|srs| &srs.users));
+        .or(settings.pucch.as_ref().map(|pucch| &pucch.ues))
+        .or(settings.srs.as_ref().map(|srs| &srs.ues));
     let (chains, units) = (
         users.map_or(1, |users| users.channel.antennas),
         budget.receive_units,

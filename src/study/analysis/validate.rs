@@ -7,7 +7,7 @@ use super::summary::Measurement;
 use crate::error::Result;
 use crate::results::{Entry, Results};
 use crate::scenario::Scenario;
-use crate::scenario::config::{ChannelKind, Config, EngineKind};
+use crate::scenario::config::{ChannelKind, Config, Driver, EngineKind};
 use crate::sim::pusch::metrics::figures;
 use crate::sim::uplink::with_experiment;
 use crate::stats::curve::Crossing;
@@ -22,7 +22,8 @@ const COMPARED: [&str; 2] = ["bler", "throughput_bps"];
 /// The case on one engine. It goes through the event loop, where both draw the same taps.
 fn on(engine: EngineKind, case: &Config) -> Config {
     let mut case = case.clone();
-    (case.run.engine, case.run.shortcut) = (engine, false);
+    case.run.engine = engine;
+    case.run.driver = Driver::EventLoop;
     case
 }
 

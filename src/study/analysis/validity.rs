@@ -21,7 +21,7 @@ fn outside(group: &Group) -> Option<&'static str> {
             .any(|&target| target < LEAST_COMPARED_BLER)
     {
         Some("a target below 1e-3")
-    } else if group.users.channel.doppler_hz > MOST_DOPPLER * pusch.config.scs_hz() {
+    } else if group.ues.channel.doppler_hz > MOST_DOPPLER * pusch.config.scs_hz() {
         Some("a Doppler shift over 2 % of the subcarrier spacing")
     } else if pusch.hopping.harq.rv_sequence[0] != 0 {
         Some("a first attempt without RV 0")

@@ -141,7 +141,7 @@ impl CandidateFilter<'_> {
                 candidate.toml()
             ))
             .ok()?;
-        let scatters = self.base().carrier.rat == Rat::Lte && !self.base().is_lone();
+        let scatters = self.base().carrier.rat == Rat::Lte && !self.base().is_single_ue();
         let known = |warning: &Warning| {
             self.warnings.iter().any(|known| known.covers(warning))
                 || (scatters && TOLERATED.contains(&warning.kind))
@@ -199,7 +199,7 @@ impl CandidateFilter<'_> {
             .iter_mut()
             .for_each(|candidate| candidate.groups.clone_from(&groups));
         let mut own = self.read_all(alike);
-        if !self.base().is_lone() && own.len() > OFFSETS_IN_DROPS {
+        if !self.base().is_single_ue() && own.len() > OFFSETS_IN_DROPS {
             // Whole allocations apart, where there are enough of those, hops leave no gaps.
             let size = self
                 .base()

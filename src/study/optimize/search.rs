@@ -13,7 +13,7 @@ use super::objective::{Objective, REQUIRED_SNR};
 use crate::error::{Error, Result};
 use crate::numeric::stream::{Key, Purpose};
 use crate::scenario::Scenario;
-use crate::scenario::config::{ChannelKind, Config, EngineKind, Stop};
+use crate::scenario::config::{ChannelKind, Config, EngineKind, Sampling, Stop};
 use crate::sim::Pairing;
 use crate::sim::pusch::with_pusch;
 use crate::stats::interval::{Estimate, Measure};
@@ -72,8 +72,9 @@ impl Search<'_> {
         let case = |&number: &usize| {
             let mut case = self.all[number].1.clone();
             if let Some(stop) = stop {
-                (case.run.stop, case.run.engine, case.run.importance) =
-                    (stop, EngineKind::Fast, false);
+                case.run.stop = stop;
+                case.run.engine = EngineKind::Fast;
+                case.run.sampling = Sampling::Plain;
             }
             case.seed = if stage == 0 {
                 case.seed
@@ -177,7 +178,11 @@ impl Search<'_> {
             settings.run.drop_trials,
         );
         let mut trials = ((blocks / settings.ues() as f64) as u64)
-            .max(if settings.is_lone() { 1024 } else { 4 * drop })
+            .max(if settings.is_single_ue() {
+                1024
+            } else {
+                4 * drop
+            })
             .next_multiple_of(drop);
         field.rotate_left(size / 2);
         for round in 1.. {

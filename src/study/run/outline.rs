@@ -15,7 +15,7 @@ pub fn setting(settings: &Config) -> Setting {
         members: settings
             .groups
             .iter()
-            .map(|group| group.users.count)
+            .map(|group| group.ues.count)
             .collect(),
         cells: settings.cells(),
         sites: sites.map(|site| [site.re, site.im]).collect(),

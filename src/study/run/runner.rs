@@ -13,7 +13,7 @@ use super::presearch;
 use super::presearch::{FAILURES, HIGHEST, LOWEST};
 use super::state::{CrossingEstimate, Part, Plan, Shard, Share, Snr, lock};
 use crate::numeric::stream::Key;
-use crate::scenario::config::{Goal, Stop, USUAL_TRIALS};
+use crate::scenario::config::{DEFAULT_TRIALS, Goal, Stop};
 use crate::sim::experiment::{Experiment, Profile};
 use crate::stats::curve::{Crossing, Curve, Metric, Miss};
 use crate::stats::interval::jackknife;
@@ -32,7 +32,7 @@ pub struct Runner<'a> {
 /// When a channel stops.
 pub fn stop_of(stop: Stop, goal: &Goal) -> Stop {
     match stop {
-        Stop::Precision { .. } if goal.targets.is_empty() => Stop::Trials(USUAL_TRIALS),
+        Stop::Precision { .. } if goal.targets.is_empty() => Stop::Trials(DEFAULT_TRIALS),
         // An SRS's error is a mean, which needs far fewer trials than a rate, and each costs more.
         Stop::Precision { db, most_trials } if goal.metric == Metric::EstimateError => {
             Stop::Precision {

@@ -209,7 +209,7 @@ impl<E: Engine> EventLoop<'_, E> {
 
     /// A UE's SNR after combining, without fading or interference.
     fn mean_snr(&self, ue: usize) -> f32 {
-        self.ues[ue].snr * self.group(ue).users.channel.antennas as f32
+        self.ues[ue].snr * self.group(ue).ues.channel.antennas as f32
     }
 
     /// The information that an attempt is expected to carry on a channel with this SNR.
@@ -418,7 +418,7 @@ impl<E: Engine> EventLoop<'_, E> {
         }
         let (ports, settings) = (&group.pusch.dmrs_ports, self.prepared.settings);
         let may_collide = group.access == Access::GrantFree
-            || (settings.can_collide() && group.access != Access::Alone);
+            || (settings.can_collide() && group.access != Access::FixedAllocation);
         let drawn = ports[if may_collide {
             key.purpose(Purpose::Port).below(ports.len())
         } else {
@@ -527,9 +527,9 @@ impl<E: Engine> EventLoop<'_, E> {
             std::iter::successors(Some(first), |&grant| Some(pusch.postponed(grant)))
         };
         let (placing, patience) = match group.access {
-            Access::Alone | Access::GrantFree => (Placing::Regardless, usize::MAX),
+            Access::FixedAllocation | Access::GrantFree => (Placing::Regardless, usize::MAX),
             access => (
-                if access.policy().adaptive {
+                if access.moves_retransmissions() {
                     Placing::Anywhere
                 } else {
                     Placing::AsGranted

@@ -224,7 +224,7 @@ impl<'a, E: Engine> EventLoop<'a, E> {
         let groups = settings
             .groups
             .iter()
-            .map(|group| (&group.users, group.pusch.config.shape.len()));
+            .map(|group| (&group.ues, group.pusch.config.shape.len()));
         self.deployment
             .place(settings, groups, key, self.sim_drop.snr);
         let (mut next_prbs, symbol_seconds) = (Vec::new(), settings.carrier.frame.symbol_seconds());
@@ -243,7 +243,7 @@ impl<'a, E: Engine> EventLoop<'a, E> {
         }
         for (index, group) in settings.groups.iter().enumerate() {
             let (first, prbs) = (self.ues.len(), usize::from(group.pusch.config.shape.len()));
-            for member in 0..group.users.count {
+            for member in 0..group.ues.count {
                 let (ue, name) = (first + member, (index << 32 | member) as u64);
                 let source = Source::new(
                     group.traffic,

@@ -52,7 +52,7 @@ impl<E: Engine> EventLoop<'_, E> {
         let Some(symbol) = self
             .group(ue)
             .service
-            .discard
+            .discard_seconds
             .and_then(|seconds| self.older_than(seconds))
         else {
             return;
@@ -78,7 +78,7 @@ impl<E: Engine> EventLoop<'_, E> {
             self.discard(ue, closing, tally);
             let (mut queue, mut recorder) = (self.ues[ue].source.clone(), self.recorder(tally, ue));
             let overdue = self
-                .older_than(self.group(ue).service.max_delay)
+                .older_than(self.group(ue).service.max_delay_seconds)
                 .map_or(0, |symbol| queue.pop_until(symbol));
             let (queued, account) = (overdue + queue.pop_until(symbol), &mut self.ues[ue].account);
             let (arrived, before) = (

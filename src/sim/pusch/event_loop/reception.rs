@@ -89,7 +89,7 @@ impl<E: Engine> EventLoop<'_, E> {
             rounds: match settings.receiver.combining {
                 _ if settings.cells() == 1 => 0,
                 Combining::Mrc => 1,
-                Combining::Irc => group.users.channel.antennas.ilog2() as usize + 1,
+                Combining::Irc => group.ues.channel.antennas.ilog2() as usize + 1,
             },
         };
         self.encounter.find(&self.air, number, listener);

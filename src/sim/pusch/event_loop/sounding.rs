@@ -32,7 +32,7 @@ impl<E: Engine> EventLoop<'_, E> {
         let srs = &control.resources[0];
         let sender = |(ue, placed): (&Ue, &crate::sim::deployment::Placed)| {
             let group = &settings.groups[ue.group];
-            let power_dbm = group.users.power.power_dbm(
+            let power_dbm = group.ues.power.power_dbm(
                 settings.carrier.in_180_khz(srs.sounded_prbs()),
                 placed.loss_db,
             );
@@ -62,7 +62,7 @@ impl<E: Engine> EventLoop<'_, E> {
         let (prepared, group, state) = (self.prepared, self.group(ue), &mut self.ues[ue]);
         let (latest, antennas) = (
             self.now as i64 - group.access.policy().delay_slots as i64,
-            group.users.channel.antennas,
+            group.ues.channel.antennas,
         );
         let slot = match source {
             Sounding::Ideal { period_slots } => {

@@ -41,7 +41,7 @@ impl Request<'_> {
         segments: &mut Vec<Segment>,
     ) -> Option<Grant> {
         let (pusch, places) = self.group.in_cell(self.cell);
-        if self.group.access == Access::Alone && !self.earlier.is_empty() {
+        if self.group.access == Access::FixedAllocation && !self.earlier.is_empty() {
             return self
                 .earlier
                 .move_alone(&self.group.pusch, self.grant, segments);
@@ -72,7 +72,7 @@ impl Request<'_> {
                 .then_some(grant)
         };
         match self.group.access {
-            Access::Alone => fits(pusch.allocation.start_prb, drawn),
+            Access::FixedAllocation => fits(pusch.allocation.start_prb, drawn),
             Access::GrantFree => fits(
                 places.packed[self.key.with(0).below(places.packed.len())],
                 drawn,

@@ -115,7 +115,7 @@ impl EarlierHops {
         segments: &mut Vec<Segment>,
     ) -> Option<Grant> {
         let places = settings
-            .retransmission_places
+            .retransmission_starts
             .as_ref()
             .filter(|_| !self.is_empty())?;
         let start_prbs = places.packed.iter().chain(&places.others);
