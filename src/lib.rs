@@ -54,7 +54,7 @@ pub mod internals {
     pub use crate::phy::{Stop, ldpc, turbo};
     pub use crate::scenario::departure::{Rule, broken_rules};
     pub use crate::scenario::keys::KEYS;
-    pub use crate::scenario::schema::reference;
+    pub use crate::scenario::reference::reference;
     pub use crate::standard::frame::Frame;
     pub use crate::standard::{Rat, dmrs, gold, mcs, riv, tbs};
     pub use crate::study::analysis::link_budget::lines_at as budget_lines;

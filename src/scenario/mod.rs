@@ -8,6 +8,7 @@ pub mod keys;
 pub mod profile_csv;
 pub mod read;
 pub mod reader;
+pub mod reference;
 pub mod schema;
 pub mod size;
 pub mod source;

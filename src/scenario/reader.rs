@@ -49,8 +49,6 @@ pub fn nearest_help(given: f64, nearest: impl Display, is_legal: impl Fn(f64) ->
 pub struct Used {
     pub value: Value,
     pub origin: Option<Origin>,
-    /// The words that it could have been.
-    pub choices: Vec<&'static str>,
 }
 
 pub struct Reader<'a> {
@@ -332,9 +330,7 @@ impl<'a> Reader<'a> {
             .get(key)
             .map(|entry| &entry.value)
             .or(self.defaults.get(key));
-        given
-            .cloned()
-            .or_else(|| keys::info(key)?.default.parse().ok())
+        given.cloned().or_else(|| keys::info(key)?.default_value())
     }
 
     /// Of several keys that an error is about, the one that the user set last.
@@ -454,7 +450,6 @@ impl<'a> Reader<'a> {
             Used {
                 value,
                 origin: entry.map(|entry| entry.origin.clone()),
-                choices: Vec::new(),
             },
         );
         Ok(parsed)
@@ -662,7 +657,11 @@ impl<'a> Reader<'a> {
         key: &str,
         choices: &[(&'static str, T)],
     ) -> Result<(&'static str, T)> {
-        let chosen = self.read(key, |value| {
+        debug_assert!(
+            choices.iter().all(|(word, _)| keys::has_choice(key, word)),
+            "{key} does not declare all its choices"
+        );
+        self.read(key, |value| {
             let given = plain(&excerpt(&as_text(value)?));
             let is_offered = |word: &str| choices.iter().any(|choice| choice.0 == word);
             let given = ALIASES
@@ -690,11 +689,6 @@ impl<'a> Reader<'a> {
             } else {
                 Err(complaint)
             }
-        })?;
-        self.used
-            .get_mut(key)
-            .into_iter()
-            .for_each(|used| used.choices = choices.iter().map(|choice| choice.0).collect());
-        Ok(chosen)
+        })
     }
 }

@@ -7,6 +7,10 @@ use super::keys;
 use super::reader::Used;
 use crate::error::{Error, Result, Warning, WarningKind, excerpt};
 
+/// What a key without a condition of its own is for. It goes unused only in these two ways.
+const UNCONDITIONAL: &str = "a PUSCH, which needs [pusch] beside [pucch] or [srs], and for groups \
+                             that do not set it themselves";
+
 type Id = (String, Origin);
 
 #[derive(Debug, Default)]
@@ -32,7 +36,9 @@ impl UnusedKeys {
             };
             if used.contains_key(&entry.name) {
                 self.read.insert(id);
-            } else if keys::info(key).is_some_and(|info| info.when.keys.iter().any(later))
+            } else if keys::info(key)
+                .and_then(|info| info.condition)
+                .is_some_and(|condition| condition.keys.iter().any(later))
                 && entry.origin.layer < Layer::Sweep
             {
                 self.superseded.insert(id);
@@ -55,21 +61,15 @@ impl UnusedKeys {
             let Some(info) = keys::info(key) else {
                 continue;
             };
-            let when = if info.when.text.is_empty() {
-                "a PUSCH, which needs [pusch] beside [pucch] or [srs], and for groups that do not set it themselves"
-            } else {
-                info.when.text
-            };
+            let when = info
+                .condition
+                .map_or(UNCONDITIONAL, |condition| condition.text);
             let text = format!(
                 "{} = {} has no effect here; it is for {when}",
                 entry.name,
                 excerpt(&entry.value.to_string())
             );
-            if !info
-                .default
-                .parse::<toml::Value>()
-                .is_ok_and(|default| default == entry.value)
-            {
+            if info.default_value().as_ref() != Some(&entry.value) {
                 return Err(entry
                     .origin
                     .blame(Error::input(text))

@@ -4,21 +4,13 @@ use toml::Value;
 
 use super::entries::{Entries, Entry};
 use super::keys;
-use super::keys::{hopping_table, is_inside};
+use super::keys::{hopping_table, is_global, is_inside};
 use super::source::{Document, SweepText};
 use crate::error::{Error, Result, excerpt};
 
 const MOST_VARIANTS: usize = 64;
 const MOST_CASES: usize = 10_000;
 const MOST_SWEPT_KEYS: usize = 8;
-
-/// Keys that shape the whole result, which neither a variant nor a sweep may change.
-pub fn is_global(key: &str) -> bool {
-    ["name", "seed", "run"].contains(&key)
-        || is_inside(key, "run")
-        || key.ends_with(".metric")
-        || key.ends_with(".targets")
-}
 
 #[derive(Clone, Debug)]
 pub struct Variant {

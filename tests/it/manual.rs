@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use crate::common::commands::*;
-use hopsim::internals::KEYS;
+use hopsim::internals::{KEYS, reference};
 use tempfile::tempdir;
 
 fn pages() -> Vec<(PathBuf, String)> {
@@ -114,6 +114,61 @@ fn the_scenarios_are_legal_and_the_links_lead_somewhere() {
                 "{}: {link}",
                 path.display()
             );
+        }
+    }
+}
+
+/// The page with the first table under each heading of the reference generated afresh.
+fn with_current_tables(page: &str) -> String {
+    let mut page = page.to_owned();
+    for table in reference() {
+        let section = page
+            .find(&format!("\n{}\n", table.heading))
+            .unwrap_or_else(|| panic!("add the section {} with a table", table.heading));
+        let start = section + page[section..].find("\n|").unwrap() + 1;
+        let length: usize = page[start..]
+            .split_inclusive('\n')
+            .take_while(|line| line.starts_with('|'))
+            .map(str::len)
+            .sum();
+        page.replace_range(start..start + length, &table.markdown);
+    }
+    page
+}
+
+/// `HOPSIM_UPDATE_DOCS=1` rewrites the page's tables from the declarations in `scenario/keys/`.
+#[test]
+fn the_scenario_reference_is_current() {
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("docs/scenario.md");
+    let page = fs::read_to_string(&path).unwrap();
+    let current = with_current_tables(&page);
+    if std::env::var_os("HOPSIM_UPDATE_DOCS").is_some() {
+        fs::write(&path, &current).unwrap();
+        return;
+    }
+    let first_difference = page.lines().zip(current.lines()).find(|(a, b)| a != b);
+    assert!(
+        page == current,
+        "docs/scenario.md is out of date; run this test with HOPSIM_UPDATE_DOCS=1\n\
+         {first_difference:#?}"
+    );
+}
+
+#[test]
+fn the_reference_lists_every_key_with_its_default() {
+    let is_row = |line: &&str| line.starts_with("| `");
+    let rows: usize = reference()
+        .iter()
+        .map(|table| table.markdown.lines().filter(is_row).count())
+        .sum();
+    assert_eq!(rows, KEYS.len(), "a key is listed after an unknown one");
+    for key in KEYS.iter() {
+        assert!(!key.description.is_empty(), "{}", key.name);
+        if let Some(default) = key.default {
+            assert!(key.default_value().is_some(), "{}: {default}", key.name);
+            let shown = key.default_text().replace('"', "'");
+            let expected = format!("`{default}`");
+            assert!(shown.starts_with(&expected), "{}: {shown}", key.name);
         }
     }
 }

@@ -172,28 +172,6 @@ fn bad_input_points_at_its_line_with_the_rule_and_a_way_out() {
     }
 }
 
-#[test]
-fn the_reference_lists_every_key_with_its_default() {
-    let listed = Vec::from_iter(
-        hopsim::internals::reference()
-            .into_iter()
-            .map(|(key, default, _)| (key, default.replace('"', "'"))),
-    );
-    for key in KEYS.iter() {
-        let default = &listed
-            .iter()
-            .find(|(name, _)| name == key.name)
-            .unwrap_or_else(|| panic!("{} is not listed", key.name))
-            .1;
-        assert!(
-            key.default.is_empty() || default.starts_with(&format!("`{}`", key.default)),
-            "{}: {default}",
-            key.name
-        );
-    }
-    assert_eq!(listed.len(), KEYS.len());
-}
-
 /// Settings that are legal alone, and often not together.
 const SETTINGS: &[&str] = &[
     "carrier.rat=lte",

@@ -1,13 +1,11 @@
 //! A list of positions taken in turn. Outside the standard.
 
-use super::{Context, Entry, INTERVAL, Mode, only};
+use super::{Context, Entry, INTERVAL, Mode};
 use crate::error::Result;
 use crate::hopping::rules::{Grant, HopContext, HopError, HopRule};
-use crate::scenario::keys::{KeyInfo, key};
 use crate::scenario::reader::Reader;
 
 pub const MODES: &[Entry] = &[("custom", (None, read))];
-pub const KEYS: &[KeyInfo] = &[key("pusch.hopping.start_prbs", "", only("the mode custom"))];
 
 /// A UE that starts on the list's first PRB follows the list; any other follows it at a distance.
 #[derive(Debug)]

@@ -1,12 +1,11 @@
 //! The keys of LTE's modes.
 
-use super::{Context, Entry, Mode, only};
+use super::{Context, Entry, Mode};
 use crate::error::Result;
 use crate::hopping::rules::HopRule;
 use crate::hopping::rules::lte_type1::{LteType1, Shift};
 use crate::hopping::rules::lte_type2::LteType2;
 use crate::scenario::config::SIGNALLED;
-use crate::scenario::keys::{KeyInfo, key};
 use crate::scenario::read::grant::Dci;
 use crate::scenario::reader::Reader;
 use crate::standard::{Rat, dci, riv};
@@ -14,17 +13,6 @@ use crate::standard::{Rat, dci, riv};
 pub const MODES: &[Entry] = &[
     ("lte-type1", (Some(Rat::Lte), lte_type1)),
     ("lte-type2", (Some(Rat::Lte), lte_type2)),
-];
-
-pub const KEYS: &[KeyInfo] = &[
-    key("pusch.hopping.shift", "'+1/2'", only("the mode lte-type1")),
-    key("pusch.hopping.subbands", "1", only("the mode lte-type2")),
-    key("pusch.hopping.reserved_prbs", "0", only("the LTE modes")),
-    key(
-        "pusch.hopping.intra_subframe",
-        "false",
-        only("the LTE modes"),
-    ),
 ];
 
 /// The largest `pusch-HoppingOffset`.

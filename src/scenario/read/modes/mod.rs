@@ -1,4 +1,5 @@
-//! `pusch.hopping`: the list of modes. Each file beside this one has some modes, with their keys.
+//! `pusch.hopping`: the list of modes. Each file beside this one reads some modes; their keys are
+//! declared in `keys/pusch_hopping.rs`.
 
 mod custom;
 mod lte;
@@ -14,17 +15,11 @@ use crate::hopping::rules::nr::OffsetHopping;
 use crate::hopping::rules::{Fixed, HopRule};
 use crate::scenario::config::Carrier;
 use crate::scenario::departure::Rule;
-use crate::scenario::keys::{KeyInfo, When, when};
 use crate::scenario::reader::Reader;
 use crate::standard::Rat;
 
 /// The files of this folder.
-const FILES: &[(&[Entry], &[KeyInfo])] = &[
-    (nr::MODES, nr::KEYS),
-    (lte::MODES, lte::KEYS),
-    (custom::MODES, custom::KEYS),
-    (random::MODES, random::KEYS),
-];
+const FILES: &[&[Entry]] = &[nr::MODES, lte::MODES, custom::MODES, random::MODES];
 
 pub const MODE: &str = "pusch.hopping.mode";
 pub const CELL_OFFSETS: &str = "pusch.hopping.cell_offsets_prbs";
@@ -40,17 +35,8 @@ fn modes() -> Vec<Entry> {
     let none: Entry = ("none", (None, |_, _| Ok(Mode::new(Fixed, MODE))));
     [none]
         .into_iter()
-        .chain(FILES.iter().flat_map(|file| file.0).copied())
+        .chain(FILES.iter().copied().flatten().copied())
         .collect()
-}
-
-pub fn keys() -> impl Iterator<Item = KeyInfo> {
-    FILES.iter().flat_map(|file| file.1).copied()
-}
-
-/// The condition of a key that belongs to some modes.
-const fn only(text: &'static str) -> When {
-    when(text, &[MODE, "pusch.grant"])
 }
 
 /// What a mode may need to know.

@@ -1,12 +1,11 @@
 //! The keys of NR's modes.
 
-use super::{CELL_OFFSETS, Context, Entry, INTERVAL, MODE, Mode, only};
+use super::{CELL_OFFSETS, Context, Entry, INTERVAL, MODE, Mode};
 use crate::error::Result;
 use crate::hopping::repetition::Repetition;
 use crate::hopping::rules::nr::{NrMode, OffsetHopping};
 use crate::scenario::config::SIGNALLED;
 use crate::scenario::departure::Rule;
-use crate::scenario::keys::{KeyInfo, When, key};
 use crate::scenario::read::grant::Kind;
 use crate::scenario::reader::Reader;
 use crate::standard::{Rat, dci};
@@ -15,20 +14,6 @@ pub const MODES: &[Entry] = &[
     ("intra-slot", (Some(Rat::Nr), intra_slot)),
     ("inter-slot", (Some(Rat::Nr), inter_slot)),
     ("inter-repetition", (Some(Rat::Nr), inter_repetition)),
-];
-
-const OFFSETS: When = only("the NR modes; Msg3 and MsgA take bits");
-
-pub const KEYS: &[KeyInfo] = &[
-    key("pusch.hopping.offset_prbs", "", OFFSETS),
-    key("pusch.hopping.offsets_prbs", "", OFFSETS),
-    key(CELL_OFFSETS, "", OFFSETS),
-    key("pusch.hopping.bits", "", only("NR Msg3 and MsgA")),
-    key(
-        INTERVAL,
-        "",
-        only("the modes inter-slot, custom and random"),
-    ),
 ];
 
 fn is_type_b(context: &Context) -> bool {

@@ -4,11 +4,9 @@ use super::{Context, Entry, INTERVAL, MODE, Mode};
 use crate::error::Result;
 use crate::hopping::rules::{Grant, HopContext, HopError, HopRule};
 use crate::numeric::stream::Key;
-use crate::scenario::keys::KeyInfo;
 use crate::scenario::reader::Reader;
 
 pub const MODES: &[Entry] = &[("random", (None, read))];
-pub const KEYS: &[KeyInfo] = &[];
 
 /// UEs that share a draw move together, so a scheduler can keep them apart.
 #[derive(Debug)]

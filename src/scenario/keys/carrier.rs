@@ -1,0 +1,107 @@
+//! `[carrier]`: the numerology, the bandwidth part and the TDD pattern.
+
+use super::conditions::NR;
+use super::declaration::{Condition, Table, condition, key};
+
+const TDD: Condition = condition("NR with carrier.tdd", &["carrier.rat", "carrier.tdd"]);
+
+pub const TABLE: Table = Table {
+    keys: &[
+        key(
+            "carrier.rat",
+            "or `\"lte\"`, where a slot means a subframe of 14 symbols",
+        )
+        .default("'nr'")
+        .choices(&["nr", "lte"]),
+        key("carrier.frequency_ghz", "Sets the Doppler shift of a speed").default("3.5"),
+        key("carrier.scs_khz", "15, 30, 60, 120, 480 or 960")
+            .default("30")
+            .shown_default("`30`; LTE 15"),
+        key(
+            "carrier.prbs",
+            "The uplink bandwidth part: 1 to 275, LTE 6 to 110",
+        )
+        .default("106")
+        .shown_default("`106`; LTE 100"),
+        key(
+            "carrier.bandwidth_mhz",
+            "or a channel bandwidth of TS 38.104 or TS 36.104",
+        ),
+        key(
+            "carrier.cell_id",
+            "Seeds scrambling, sequences and LTE type 2",
+        )
+        .default("0"),
+        key(
+            "carrier.bwp_start_prb",
+            "The bandwidth part's first common RB",
+        )
+        .default("0")
+        .when(NR),
+        key(
+            "carrier.initial_bwp_prbs",
+            "For Msg3, MsgA, DCI 0_0 and common PUCCH resources; it begins at PRB 0",
+        )
+        .shown_default("`prbs`")
+        .when(NR),
+        key(
+            "carrier.rb_sets",
+            "Shared spectrum: `[[first PRB, count], ...]`. Hops must stay in one set; see [Shared \
+             spectrum](hopping.md#shared-spectrum)",
+        )
+        .when(NR),
+        key(
+            "carrier.tdd",
+            "Slots as `\"DDDSU\"` or `\"7D1S2U\"`; `F` is flexible. The pattern must divide 20 ms",
+        )
+        .shown_default("FDD")
+        .only_for("NR; LTE has carrier.tdd_config", &["carrier.rat"]),
+        key(
+            "carrier.special_slot",
+            "Downlink, gap and uplink symbols. The uplink may use the gap",
+        )
+        .default("[10, 2, 2]")
+        .only_for("a carrier.tdd with an S slot", TDD.keys),
+        key("carrier.tdd_config", "LTE: 1 to 6")
+            .shown_default("FDD")
+            .only_for("LTE; NR has carrier.tdd", &["carrier.rat"]),
+        key(
+            "carrier.switching_symbols",
+            "Symbols after each downlink run that repetition type B avoids",
+        )
+        .default("0")
+        .when(TDD),
+        key(
+            "carrier.ssb.symbols",
+            "SSB symbols, in downlink or flexible slots. No uplink channel uses them",
+        )
+        .when(TDD),
+        key(
+            "carrier.ssb.slots",
+            "The slots of the period that have them",
+        )
+        .default("[0]")
+        .only_for("carrier.ssb.symbols", TDD.keys),
+        key(
+            "carrier.ssb.period_slots",
+            "The period of the SSB bursts: 5, 10, 20, 40, 80 or 160 ms",
+        )
+        .shown_default("20 ms")
+        .only_for("carrier.ssb.symbols", TDD.keys),
+        key(
+            "carrier.coreset0.symbols",
+            "CORESET 0 symbols, which repetition type B avoids",
+        )
+        .when(TDD),
+        key(
+            "carrier.coreset0.slots",
+            "The slots of the period that have them",
+        )
+        .default("[0]")
+        .only_for("carrier.coreset0.symbols", TDD.keys),
+        key("carrier.coreset0.period_slots", "Its period")
+            .shown_default("20 ms")
+            .only_for("carrier.coreset0.symbols", TDD.keys),
+    ],
+    alternatives: &[&[&["carrier.prbs"], &["carrier.bandwidth_mhz"]]],
+};

@@ -1,0 +1,10 @@
+//! The conditions that keys of several tables share.
+
+use super::declaration::{Condition, condition};
+
+pub const NR: Condition = condition("NR", &["carrier.rat"]);
+pub const DROPS: Condition = condition(
+    "several UEs, packet traffic or a network",
+    &["ues.count", "scheduler.kind", "traffic.kind"],
+);
+pub const NETWORK: Condition = condition("a scenario with [network]", &[]);
