@@ -4,8 +4,8 @@ pub mod destination;
 pub mod file;
 pub mod lock;
 
-use std::fmt;
-
+pub use crate::scenario::axis::{Coordinate, SweepAxis};
+pub use crate::scenario::keys::ALL_GROUPS;
 pub use destination::Destination;
 pub use file::read::progress_of;
 
@@ -18,62 +18,6 @@ pub const FORMAT_VERSION: u32 = 1;
 /// Raise this with every change that moves a simulated number, so that old counts are never mixed
 /// with new ones. `tests/formats.rs` fails when it is due.
 pub const NUMBERS_VERSION: u32 = 2;
-
-/// Stands for all groups of UEs along the `group` axis.
-pub const ALL_GROUPS: &str = "all";
-
-/// The value of a swept key.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub enum Coordinate {
-    /// A number.
-    Number(f64),
-    /// A word, or a list or table as TOML.
-    Text(String),
-}
-
-impl fmt::Display for Coordinate {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Number(number) => number.fmt(f),
-            Self::Text(text) => text.fmt(f),
-        }
-    }
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub struct SweepAxis {
-    pub key: String,
-    pub values: Vec<Coordinate>,
-}
-
-impl SweepAxis {
-    pub fn points(axes: &[Self]) -> usize {
-        axes.iter().map(|axis| axis.values.len()).product()
-    }
-
-    /// Which value of each axis a point takes. The last axis runs fastest.
-    pub fn steps(axes: &[Self], point: usize) -> Vec<usize> {
-        (0..axes.len())
-            .map(|at| point / Self::points(&axes[at + 1..]) % axes[at].values.len())
-            .collect()
-    }
-
-    pub fn values(axes: &[Self], point: usize) -> Vec<(String, Coordinate)> {
-        axes.iter()
-            .zip(Self::steps(axes, point))
-            .map(|(axis, step)| (axis.key.clone(), axis.values[step].clone()))
-            .collect()
-    }
-
-    /// "key = value" for each axis.
-    pub fn labels(axes: &[Self], point: usize) -> Vec<String> {
-        Self::values(axes, point)
-            .into_iter()
-            .map(|(key, value)| format!("{key} = {}", crate::error::excerpt(&value.to_string())))
-            .collect()
-    }
-}
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct VariantInfo {

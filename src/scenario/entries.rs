@@ -7,7 +7,6 @@ use toml::Value;
 
 use super::keys;
 use crate::error::{Error, Result, excerpt};
-use crate::results::ALL_GROUPS;
 
 /// Later layers override earlier ones.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -86,11 +85,11 @@ impl Entries {
         }
         let (group, key) = keys::split_group(name);
         if !group.is_empty() {
-            let own = &group["group.".len()..group.len() - 1];
+            let own = keys::group_name(group);
             let plain = own
                 .chars()
                 .all(|c| c.is_ascii_alphanumeric() || "-_".contains(c));
-            if !plain || !(1..=40).contains(&own.len()) || own == ALL_GROUPS {
+            if !plain || !(1..=40).contains(&own.len()) || own == keys::ALL_GROUPS {
                 let error = Error::input(format!("a group cannot be named \"{}\"", excerpt(own)));
                 return Err(entry
                     .origin

@@ -1,5 +1,6 @@
 //! From a scenario's text to checked, immutable settings for every variant and sweep point.
 
+pub mod axis;
 pub mod built_in;
 pub mod config;
 pub mod departure;
@@ -21,7 +22,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use crate::error::{Error, Result, Warning, WarningKind, Warnings};
-use crate::results::{Coordinate, SweepAxis};
+use axis::{Coordinate, SweepAxis};
 use config::Config;
 use departure::Rule;
 use entries::Layer;

@@ -1,11 +1,11 @@
 //! How large a scenario's result will be, and the limits on that.
 
 use super::Scenario;
+use super::axis::SweepAxis;
 use super::config;
 use super::config::Config;
 use crate::error::{Error, Result};
 use crate::hopping::legal_starts::StartChecker;
-use crate::results::SweepAxis;
 use crate::stats::tally::Tally;
 
 const MOST_TRACE_ROWS: u64 = 5_000_000;
