@@ -82,11 +82,11 @@ impl Scenario {
     /// If an option is out of range, or nothing can be sent in the chosen slot.
     pub fn pattern(&self, options: &PatternOptions) -> Result<Vec<Segment>> {
         let mut all = Vec::new();
-        for (settings, (name, _)) in self.cases[0].iter().zip(&self.variants) {
+        for (settings, variant) in self.cases[0].iter().zip(&self.variants) {
             let mut segments = segments(settings, &checked_request(settings, options)?)?;
             segments.sort_by_key(|segment| (segment.running_slot, segment.start_symbol));
             all.extend(segments.into_iter().map(|segment| Segment {
-                variant: name.clone(),
+                variant: variant.name.clone(),
                 ..segment
             }));
         }

@@ -40,8 +40,7 @@ pub struct Scenario {
     /// As it was written, with its overrides.
     document: Arc<Document>,
     pub(crate) warnings: Warnings,
-    /// Each variant's name and baseline.
-    pub(crate) variants: Vec<(String, Option<usize>)>,
+    pub(crate) variants: Vec<Variant>,
     pub(crate) sweep: Vec<SweepAxis>,
     /// By sweep point, the last key running fastest, then variant.
     pub(crate) cases: Vec<Vec<Config>>,
@@ -100,13 +99,13 @@ impl Scenario {
 
     /// The names of the variants, `none` first.
     pub fn variants(&self) -> impl Iterator<Item = &str> {
-        self.variants.iter().map(|variant| variant.0.as_str())
+        self.variants.iter().map(|variant| variant.name.as_str())
     }
 
     /// Names a case in a message; empty if the scenario has only one.
     pub(crate) fn case_name(&self, point: usize, variant: usize) -> String {
         let name =
-            (self.variants.len() > 1).then(|| format!("variant {}", self.variants[variant].0));
+            (self.variants.len() > 1).then(|| format!("variant {}", self.variants[variant].name));
         reader::list(
             name.into_iter()
                 .chain(SweepAxis::labels(&self.sweep, point)),
@@ -123,7 +122,10 @@ impl Scenario {
             .variants()
             .position(|known| known == name)
             .ok_or_else(unknown)?;
-        self.variants = vec![(name.to_owned(), None)];
+        self.variants = vec![Variant {
+            baseline: None,
+            ..self.variants.swap_remove(index)
+        }];
         self.cases
             .iter_mut()
             .for_each(|cases| *cases = vec![cases.swap_remove(index)]);
@@ -197,18 +199,12 @@ impl Scenario {
         let mut variants = variants::variants(&document)?;
         let axes = variants::axes(&document, &variants)?;
         let sweep: Vec<SweepAxis> = axes.iter().map(coordinates).collect();
-        let listed = |variants: &[Variant]| {
-            variants
-                .iter()
-                .map(|variant| (variant.name.clone(), variant.baseline))
-                .collect()
-        };
         let mut scenario = Self {
             name,
             text: String::new(),
             document: document.clone(),
             warnings: Warnings::default(),
-            variants: listed(&variants),
+            variants: variants.clone(),
             sweep,
             cases: Vec::new(),
         };
@@ -320,7 +316,7 @@ impl Scenario {
         }
         scenario.check_trace()?;
         scenario.name_implied_variant(&mut variants);
-        scenario.variants = listed(&variants);
+        scenario.variants = variants.clone();
         // An implied variant that does not hop is gone by now.
         warned
             .iter_mut()
@@ -379,14 +375,14 @@ impl Scenario {
                 .map(|group| (group.pusch.coding.code.tbs, group.pusch.config.shape.len()))
         };
         self.variants[variant]
-            .1
+            .baseline
             .is_some_and(|baseline| !size(variant).eq(size(baseline)))
     }
 
     fn warn_of_unequal_pairs(&mut self) {
         for variant in 1..self.variants.len() {
             if (0..self.cases.len()).any(|point| self.is_unequal(point, variant)) {
-                let name = &self.variants[variant].0;
+                let name = &self.variants[variant].name;
                 let text = format!(
                     "variant {name} differs from its baseline in payload or PRB count, so its \
                      gain is not that of hopping alone"

@@ -54,7 +54,10 @@ impl Scenario {
     }
 
     fn baselines(&self) -> Vec<Option<usize>> {
-        self.variants.iter().map(|variant| variant.1).collect()
+        self.variants
+            .iter()
+            .map(|variant| variant.baseline)
+            .collect()
     }
 
     /// The sweep point and the channel of one of a ledger's parts.

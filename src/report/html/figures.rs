@@ -361,7 +361,7 @@ impl Source<'_> {
             if let Some(own) = self.results.groups.get(group) {
                 let settings = &mut scenario.cases[0][0];
                 settings.groups = vec![settings.groups.swap_remove(group)];
-                scenario.variants[0].0 = format!("{name}, group {own}");
+                scenario.variants[0].name = format!("{name}, group {own}");
             }
             let first = scenario.pattern(&PatternOptions::default()).ok()?;
             // A transmission within one slot may hop only from one to the next.

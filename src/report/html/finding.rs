@@ -231,7 +231,7 @@ impl Field<'_> {
         let pairs = || {
             found
                 .iter()
-                .filter_map(|&variant| Some((variant, scenario.variants[variant].1?)))
+                .filter_map(|&variant| Some((variant, scenario.variants[variant].baseline?)))
         };
         // What hopping itself does comes before any other comparison.
         let Some((best, baseline)) = pairs()
@@ -253,7 +253,7 @@ impl Field<'_> {
         let others = || {
             found.iter().copied().filter(|&other| {
                 other != best
-                    && scenario.variants[other].1 == Some(baseline)
+                    && scenario.variants[other].baseline == Some(baseline)
                     && self.hops[other] == self.hops[best]
             })
         };

@@ -125,8 +125,8 @@ impl Budgets {
                     let lines = |variant: usize, snr: Estimate| {
                         carried(&cases[variant], signals[variant], snr)
                     };
-                    columns.extend(scenario.variants.iter().enumerate().map(
-                        |(variant, &(_, baseline))| {
+                    columns.extend(scenario.baselines().into_iter().enumerate().map(
+                        |(variant, baseline)| {
                             let (own, gain) = (
                                 lines(variant, get(variant, "required_snr_db")),
                                 get(variant, "gain_db"),

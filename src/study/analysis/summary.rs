@@ -165,7 +165,7 @@ fn summarize(scenario: &Scenario, runs: &[RunRecord], finished: bool) -> Summary
         };
         let (own, baseline) = (
             crossings(variant),
-            scenario.variants[variant].1.map(crossings),
+            scenario.variants[variant].baseline.map(crossings),
         );
         for (index, &target) in goal.targets.iter().enumerate() {
             let required = own[index].map_or(Estimate::MISSING, |crossing| {
@@ -221,7 +221,7 @@ fn summarize(scenario: &Scenario, runs: &[RunRecord], finished: bool) -> Summary
         let paired = kind.uplink().runs_in_drops(settings);
         for known in measurements.iter().filter(|known| known.variant == variant) {
             let same = |other: &&Measurement| {
-                Some(other.variant) == scenario.variants[variant].1
+                Some(other.variant) == scenario.variants[variant].baseline
                     && other.snr_db.to_bits() == known.snr_db.to_bits()
             };
             let baseline = measurements.iter().find(same).filter(|_| paired);

@@ -47,7 +47,7 @@ pub fn compare(scenario: &Scenario, ledger: &RunState) -> Result<Results> {
         let baselines: Vec<_> = (0..2 * count)
             .map(|index| {
                 scenario.variants[index % count]
-                    .1
+                    .baseline
                     .map(|baseline| baseline + index / count * count)
             })
             .collect();
@@ -135,7 +135,7 @@ fn cells(
             "required_snr_error_db",
             &[(1.0, fast + variant), (-1.0, variant)],
         );
-        if let Some(baseline) = scenario.variants[variant].1 {
+        if let Some(baseline) = scenario.variants[variant].baseline {
             add(
                 "fast_gain_db",
                 &[(1.0, fast + baseline), (-1.0, fast + variant)],

@@ -3,6 +3,7 @@
 use crate::results::{ChannelInfo, Results, Setting, VariantInfo};
 use crate::scenario::Scenario;
 use crate::scenario::config::Config;
+use crate::scenario::variants::Variant;
 
 /// What a result file needs to know of a case to lay out its tallies.
 pub fn setting(settings: &Config) -> Setting {
@@ -25,9 +26,9 @@ pub fn setting(settings: &Config) -> Setting {
 /// A result with its axes and nothing on them.
 pub fn outline(scenario: &Scenario) -> Results {
     let first = &scenario.cases[0][0];
-    let info = |(variant, (name, baseline)): (usize, &(String, Option<usize>))| VariantInfo {
+    let info = |(variant, Variant { name, baseline, .. }): (usize, &Variant)| VariantInfo {
         name: name.clone(),
-        baseline: baseline.map(|baseline| scenario.variants[baseline].0.clone()),
+        baseline: baseline.map(|baseline| scenario.variants[baseline].name.clone()),
         standard: scenario
             .cases
             .iter()
