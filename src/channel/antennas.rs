@@ -7,7 +7,7 @@ use crate::numeric::lanes::ComplexLanes;
 
 /// Turns independent antennas into correlated ones.
 #[derive(Clone, Debug)]
-pub struct Mixer {
+pub struct AntennaMixer {
     antennas: usize,
     /// The square root of the correlation matrix; empty for the identity.
     root: Vec<f32>,
@@ -26,7 +26,7 @@ pub(super) fn correlation(channel: &Channel) -> Option<SymmetricEigen<f64, Dyn>>
     Some(eigen)
 }
 
-impl Mixer {
+impl AntennaMixer {
     pub fn new(channel: &Channel) -> Self {
         let n = channel.antennas;
         let Some(eigen) = correlation(channel) else {

@@ -102,6 +102,10 @@ impl Profile {
         }
     }
 
+    pub fn has_los(&self) -> bool {
+        self.los_power > 0.0
+    }
+
     /// The Rayleigh taps, then the fixed path if there is one.
     pub fn paths(&self) -> impl Iterator<Item = Tap> + Clone {
         let los = (self.los_power > 0.0).then_some(Tap {

@@ -11,7 +11,7 @@ use statrs::distribution::{ContinuousCDF, Gamma};
 
 use crate::channel::Channel;
 use crate::channel::fading::eigenmodes::Vector;
-use crate::channel::fading::sinusoids::turn;
+use crate::channel::fading::response::delay_phasor;
 use crate::hopping::pucch::{Pucch, cover_phase};
 use crate::numeric::gaussian::Gaussians;
 use crate::numeric::lanes::{Lanes, WIDE};
@@ -140,7 +140,7 @@ impl Detector {
             channel.profile.mean_delay(),
             f64::from(pucch.frame.scs_khz) * 1e3,
         );
-        let timing = std::array::from_fn(|k| narrow(turn(delay, k as f64 * scs_hz)));
+        let timing = std::array::from_fn(|k| narrow(delay_phasor(delay, k as f64 * scs_hz)));
         Self {
             antennas: channel.antennas,
             messages,

@@ -8,8 +8,8 @@ use std::sync::Arc;
 use super::cache::Cache;
 use crate::channel::Channel;
 use crate::channel::fading::basis::FrequencyBasis;
-use crate::channel::fading::sinusoids::{TapResponse, turn};
-use crate::channel::fading::source::{Path, Paths, Time};
+use crate::channel::fading::response::{TapResponse, delay_phasor};
+use crate::channel::fading::source::{LinkId, TapSource, Time};
 use crate::hopping::SequenceSegment;
 use crate::hopping::srs::{Srs, cyclic_shifts};
 use crate::numeric::gaussian::Gaussians;
@@ -17,7 +17,7 @@ use crate::numeric::lanes::WIDE;
 use crate::numeric::stream::{Key, KeyMap};
 use crate::numeric::{Complex32, even_parts, narrow, phasor, vectorized};
 use crate::phy::combining::dot;
-use crate::phy::estimation::{Estimation, WIDEST_CHUNK_PRBS, group_response};
+use crate::phy::estimation::{Estimation, MAX_BAND_PRBS, group_response};
 use crate::standard::grid::SUBCARRIERS_PER_PRB;
 use crate::standard::low_papr;
 
@@ -56,7 +56,7 @@ pub struct SrsLink {
 #[derive(Clone, Copy, Debug)]
 pub struct SrsArrival<'a> {
     pub part: &'a SequenceSegment,
-    pub path: Path,
+    pub link_id: LinkId,
     /// On a sounded subcarrier.
     pub snr: f32,
 }
@@ -84,7 +84,7 @@ impl SrsLink {
         );
         let on_comb = |offset| {
             TapResponse::new(channel, length, |k, delay| {
-                turn(delay, (offset + k * comb) as f64 * scs_hz)
+                delay_phasor(delay, (offset + k * comb) as f64 * scs_hz)
             })
         };
         let points = POINTS_PER_PRB * usize::from(srs.sounded_prbs());
@@ -96,7 +96,7 @@ impl SrsLink {
             length,
             combs: (0..comb).map(on_comb).collect(),
             points: TapResponse::new(channel, points, |point, delay| {
-                turn(delay, subcarrier_of(point) * scs_hz)
+                delay_phasor(delay, subcarrier_of(point) * scs_hz)
             }),
             filters: Cache::default(),
         }
@@ -137,10 +137,9 @@ impl SrsLink {
             );
             let at_groups =
                 Vec::from_iter((0..groups.len()).map(|g| basis.row(|delay| group(g, delay))));
-            let at_points =
-                Vec::from_iter(points.clone().map(|point| {
-                    basis.row(|delay| turn(delay, subcarrier_of(point) * self.scs_hz))
-                }));
+            let at_points = Vec::from_iter(points.clone().map(|point| {
+                basis.row(|delay| delay_phasor(delay, subcarrier_of(point) * self.scs_hz))
+            }));
             let mode = |(mode, mean_power): (usize, &f64)| {
                 let power = mean_power * groups.len() as f64;
                 let column = |rows: &[Vec<_>]| {
@@ -158,7 +157,7 @@ impl SrsLink {
         };
         let (groups, chunks) = (
             self.length.div_ceil(spread),
-            (self.length * self.comb).div_ceil(WIDEST_CHUNK_PRBS * SUBCARRIERS_PER_PRB),
+            (self.length * self.comb).div_ceil(MAX_BAND_PRBS * SUBCARRIERS_PER_PRB),
         );
         self.filters.get(Key::of((offset, spread)), || {
             even_parts(groups, chunks.min(groups)).map(chunk).collect()
@@ -201,7 +200,7 @@ impl SrsEstimator {
         &mut self,
         link: &SrsLink,
         hearing: &SrsReception,
-        paths: &mut Paths,
+        channels: &mut dyn TapSource,
         estimate: &mut [Complex32],
     ) -> f32 {
         let (own, antennas, points) = (
@@ -212,8 +211,8 @@ impl SrsEstimator {
         let share = f32::from(own.symbols) / hearing.symbols as f32;
         if link.estimation == Estimation::Perfect {
             self.response.resize(estimate.len(), Complex32::ZERO);
-            let gains = paths.gains(
-                hearing.wanted.path,
+            let gains = channels.gains(
+                hearing.wanted.link_id,
                 Time::at(0.5 * (own.begins() + own.ends() - 1) as f64),
                 own.prbs.first(),
                 share,
@@ -226,7 +225,7 @@ impl SrsEstimator {
             return 0.0;
         }
         let (offset, groups) = (
-            self.despread(link, hearing, paths),
+            self.despread(link, hearing, channels),
             link.length.div_ceil(hearing.spread),
         );
         let pairs = estimate
@@ -263,7 +262,12 @@ impl SrsEstimator {
     }
 
     /// Receives the stretch, and leaves each group's part of the hop's mean. Returns the comb offset.
-    fn despread(&mut self, link: &SrsLink, hearing: &SrsReception, paths: &mut Paths) -> usize {
+    fn despread(
+        &mut self,
+        link: &SrsLink,
+        hearing: &SrsReception,
+        channels: &mut dyn TapSource,
+    ) -> usize {
         let (wanted, size) = (&hearing.wanted, link.channel.antennas * link.length);
         let (own, offset) = (
             &wanted.part.segment,
@@ -286,8 +290,8 @@ impl SrsEstimator {
                 origin: (own.begins() - u64::from(own.start_symbol)) as f64,
                 parts: &parts,
             };
-            let gains = paths.gains(
-                voice.path,
+            let gains = channels.gains(
+                voice.link_id,
                 time,
                 own.prbs.first(),
                 (voice.snr / wanted.snr).sqrt(),

@@ -25,7 +25,7 @@ pub struct Dmrs {
 
 /// What tells one UE's signal from another's.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Sender {
+pub struct UeIdentity {
     pub cell_id: u16,
     pub rnti: u16,
     pub port: u8,

@@ -6,7 +6,7 @@
 
 use std::f32::consts::FRAC_1_SQRT_2;
 
-use super::dmrs::{Dmrs, DmrsKind, Sender};
+use super::dmrs::{Dmrs, DmrsKind, UeIdentity};
 use crate::numeric::stream::{Key, KeyMap};
 use crate::numeric::{Complex32, narrow, phasor};
 use crate::standard::gold;
@@ -35,7 +35,7 @@ pub fn sequence_id(kind: DmrsKind, cell_id: u16) -> u16 {
 #[derive(Clone, Copy, Debug)]
 pub struct DmrsSymbol<'a> {
     pub layout: Dmrs,
-    pub sender: Sender,
+    pub sender: UeIdentity,
     pub prbs: &'a PrbSet,
     /// In LTE, the subframe.
     pub slot_in_frame: u64,
@@ -171,7 +171,7 @@ mod tests {
                 shares_symbol: false,
                 bwp_start_prb: 3,
             },
-            sender: Sender {
+            sender: UeIdentity {
                 cell_id,
                 rnti: 1,
                 port,

@@ -14,12 +14,12 @@ use super::combining::stands_out;
 use super::dmrs::{Dmrs, GROUP};
 use crate::channel::Channel;
 use crate::channel::fading::basis::FrequencyBasis;
-use crate::channel::fading::sinusoids::turn;
+use crate::channel::fading::response::delay_phasor;
 use crate::numeric::{Complex32, Complex64, even_parts, narrow};
 use crate::standard::grid::{PrbSet, SUBCARRIERS_PER_PRB};
 
 /// MMSE filters at most this many PRBs at once, as a base station's would.
-pub const WIDEST_CHUNK_PRBS: usize = 8;
+pub const MAX_BAND_PRBS: usize = 8;
 /// Modes weaker than this are left out.
 const FLOOR: f64 = 1e-6;
 
@@ -91,7 +91,7 @@ pub fn filter_noise(energy: f32, explained: f32, freedom: f32, floor: f32) -> f3
 pub fn group_response(offsets: &[usize], first: f64, scs_hz: f64, delay: f64) -> Complex64 {
     offsets
         .iter()
-        .map(|&k| turn(delay, (first + k as f64) * scs_hz))
+        .map(|&k| delay_phasor(delay, (first + k as f64) * scs_hz))
         .sum::<Complex64>()
         / offsets.len() as f64
 }
@@ -170,7 +170,7 @@ impl FrequencyFilter {
     pub fn synthesis(&self, subcarrier: f64) -> Vec<Complex32> {
         match &self.basis {
             Some(basis) => {
-                let row = basis.row(|delay| turn(delay, subcarrier * self.scs_hz));
+                let row = basis.row(|delay| delay_phasor(delay, subcarrier * self.scs_hz));
                 row.into_iter()
                     .zip(&self.powers)
                     .map(|(value, power)| narrow(value) / power.sqrt())
@@ -187,7 +187,7 @@ impl FrequencyFilter {
 
 /// Adjacent PRBs that are estimated together.
 #[derive(Clone, Debug)]
-pub struct Chunk {
+pub struct EstimationBand {
     /// Counted over the allocated subcarriers only.
     pub subcarriers: Range<usize>,
     /// The first subcarrier's distance from the allocation's first, gaps included.
@@ -196,20 +196,20 @@ pub struct Chunk {
 }
 
 /// Cuts an allocation into chunks, with the filters for the pilots on `comb`.
-pub fn chunks(
+pub fn estimation_bands(
     estimation: Estimation,
     channel: &Channel,
     shape: &PrbSet,
     pilots: Dmrs,
     comb: usize,
     scs_hz: f64,
-) -> Vec<Chunk> {
+) -> Vec<EstimationBand> {
     let widest = match estimation {
         Estimation::Perfect => usize::MAX,
         Estimation::Ls => 1,
-        Estimation::Mmse => WIDEST_CHUNK_PRBS,
+        Estimation::Mmse => MAX_BAND_PRBS,
     };
-    let mut chunks: Vec<Chunk> = Vec::new();
+    let mut chunks: Vec<EstimationBand> = Vec::new();
     for run in shape.runs() {
         for part in even_parts(run.len(), run.len().div_ceil(widest)) {
             let (first, width) = (
@@ -227,7 +227,7 @@ pub fn chunks(
                 )),
             };
             let position = (usize::from(run.start) + part.start) * SUBCARRIERS_PER_PRB;
-            chunks.push(Chunk {
+            chunks.push(EstimationBand {
                 subcarriers: first..first + width,
                 position,
                 filter,

@@ -187,7 +187,7 @@ impl TimeBasis {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::channel::fading::sinusoids::turn;
+    use crate::channel::fading::response::delay_phasor;
     use crate::channel::profile::MODELS;
 
     #[test]
@@ -211,10 +211,10 @@ mod tests {
         let frequency = FrequencyBasis::new(
             channel.profile.taps.clone(),
             48,
-            |k, delay| turn(delay, k as f64 * 30e3),
+            |k, delay| delay_phasor(delay, k as f64 * 30e3),
             1e-7,
         );
-        let row = |hz: f64| frequency.row(|delay| turn(delay, hz));
+        let row = |hz: f64| frequency.row(|delay| delay_phasor(delay, hz));
         let got: Complex64 = row(1.2e6)
             .iter()
             .zip(row(0.1e6))
@@ -223,7 +223,7 @@ mod tests {
         let want: Complex64 = channel
             .profile
             .paths()
-            .map(|tap| turn(tap.delay_seconds, 1.1e6) * tap.power)
+            .map(|tap| delay_phasor(tap.delay_seconds, 1.1e6) * tap.power)
             .sum();
         assert!(frequency.powers.len() < 10 && (got - want).norm() < 1e-5);
     }
@@ -248,10 +248,11 @@ mod tests {
             .sum();
         assert!((got - libm::j0(std::f64::consts::TAU * 200.0 * 9e-3)).abs() < 1e-6);
 
-        let hop = |first_hz: f64| move |k: usize, delay| turn(delay, first_hz + k as f64 * 30e3);
+        let hop =
+            |first_hz: f64| move |k: usize, delay| delay_phasor(delay, first_hz + k as f64 * 30e3);
         let near = FrequencyBasis::new(channel.profile.taps.clone(), 48, hop(0.0), 1e-7);
         let both = near.extended(48, hop(19e6), 1e-7);
-        let row = |basis: &FrequencyBasis, hz: f64| basis.row(|delay| turn(delay, hz));
+        let row = |basis: &FrequencyBasis, hz: f64| basis.row(|delay| delay_phasor(delay, hz));
         assert!(row(&both, 0.1e6).starts_with(&row(&near, 0.1e6)));
         let got: Complex64 = row(&both, 20e6)
             .iter()
@@ -261,7 +262,7 @@ mod tests {
         let want: Complex64 = channel
             .profile
             .paths()
-            .map(|tap| turn(tap.delay_seconds, 19.9e6) * tap.power)
+            .map(|tap| delay_phasor(tap.delay_seconds, 19.9e6) * tap.power)
             .sum();
         assert!((got - want).norm() < 1e-5);
     }

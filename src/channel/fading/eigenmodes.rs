@@ -6,9 +6,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use super::basis::{FrequencyBasis, TimeBasis};
-use super::importance::{Mixture, Tilt};
-use super::sinusoids::turn;
-use crate::channel::antennas::{Mixer, plane_wave};
+use super::importance::{ImportanceSampler, Mixture};
+use super::response::delay_phasor;
+use crate::channel::antennas::{AntennaMixer, plane_wave};
 use crate::channel::{Channel, LOS_DOPPLER};
 use crate::numeric::gaussian::Gaussians;
 use crate::numeric::lanes::{ComplexLanes, Lanes, WIDE};
@@ -41,12 +41,12 @@ struct Term {
 
 /// The modes of one channel over everything that a variant sends.
 #[derive(Debug)]
-pub struct Modes {
+pub struct Eigenmodes {
     channel: Channel,
     scs_khz: u16,
     prbs: PrbSet,
     symbols: BTreeSet<u64>,
-    mixer: Mixer,
+    mixer: AntennaMixer,
     frequency: FrequencyBasis,
     time: TimeBasis,
     /// For each frequency mode, the time modes that it is paired with.
@@ -86,7 +86,7 @@ impl Stream {
 
 /// Sixteen channels.
 #[derive(Default)]
-pub struct Weights {
+pub struct ModeWeights {
     /// By antenna, frequency mode and time mode.
     gaussians: Vec<Vector>,
     line_of_sight: Vec<Vector>,
@@ -94,7 +94,7 @@ pub struct Weights {
     scratch: Vec<Vector>,
 }
 
-impl Modes {
+impl Eigenmodes {
     /// `None` if it takes more than `most` modes in time. A `baseline` on another channel plays no part.
     pub fn new(
         footprint: &Footprint,
@@ -125,7 +125,7 @@ impl Modes {
             .flat_map(|prb| [1, 4, 7, 10].map(|k| usize::from(prb) * SUBCARRIERS_PER_PRB + k))
             .collect();
         let point = |i: usize, delay| {
-            turn(
+            delay_phasor(
                 delay,
                 subcarriers[i] as f64 * f64::from(frame.scs_khz) * 1e3,
             )
@@ -163,7 +163,7 @@ impl Modes {
             scs_khz: frame.scs_khz,
             prbs,
             symbols: symbols.clone(),
-            mixer: Mixer::new(channel),
+            mixer: AntennaMixer::new(channel),
             frequency,
             time,
             pairs: depths.iter().sum(),
@@ -183,8 +183,8 @@ impl Modes {
     pub fn draw(
         &self,
         key: Key,
-        weights: &mut Weights,
-        tilt: Option<(&Tilt, &Mixture, [Option<usize>; WIDE])>,
+        weights: &mut ModeWeights,
+        tilt: Option<(&ImportanceSampler, &Mixture, [Option<usize>; WIDE])>,
     ) -> Lanes<WIDE> {
         weights
             .gaussians
@@ -225,7 +225,7 @@ impl Modes {
     pub fn row(&self, seconds: f64, hz: f64) -> Vec<Complex64> {
         let (times, frequencies) = (
             self.time.row(seconds),
-            self.frequency.row(|delay| turn(delay, hz)),
+            self.frequency.row(|delay| delay_phasor(delay, hz)),
         );
         frequencies
             .iter()
@@ -273,7 +273,7 @@ impl Modes {
     #[inline(always)]
     pub fn read(
         &self,
-        weights: &Weights,
+        weights: &ModeWeights,
         time: &TimeRow,
         frequency_rows: &[Complex32],
         columns: &mut Vec<Vector>,

@@ -40,7 +40,7 @@ impl GaussianPool {
 
     /// The next Gaussians of unit power from the hand `state`, a linear congruential generator.
     #[inline(always)]
-    pub fn deal(&self, state: &mut u64) -> ComplexLanes<WIDE> {
+    pub fn sample(&self, state: &mut u64) -> ComplexLanes<WIDE> {
         *state = state.wrapping_mul(0xd134_2543_de82_ef95).wrapping_add(1);
         let read = |bits: u64| {
             Lanes(

@@ -8,7 +8,7 @@
 use nalgebra::DMatrix;
 
 use crate::channel::Channel;
-use crate::channel::antennas::Mixer;
+use crate::channel::antennas::AntennaMixer;
 use crate::hopping::Segment;
 use crate::numeric::lanes::{ComplexLanes, Lanes, exp_negative};
 use crate::numeric::stream::Key;
@@ -68,7 +68,7 @@ pub fn tuned_mixture(contributions: &[Vec<u128>]) -> Mixture {
 }
 
 /// The component that a trial is drawn from; `None` leaves its channel as it comes.
-pub fn pick(mixture: &Mixture, key: Key) -> Option<usize> {
+pub fn draw_component(mixture: &Mixture, key: Key) -> Option<usize> {
     let mut left = (key.below(1 << 24) as f32 / (1 << 24) as f32 - UNTILTED) / (1.0 - UNTILTED);
     let last = mixture
         .iter()
@@ -90,10 +90,10 @@ struct Subset {
 }
 
 #[derive(Debug)]
-pub struct Tilt {
+pub struct ImportanceSampler {
     subsets: Vec<Subset>,
     /// The array's eigenmodes: their powers, and the way from them to the antennas.
-    antennas: (Vec<f32>, Mixer),
+    antennas: (Vec<f32>, AntennaMixer),
 }
 
 impl Subset {
@@ -161,7 +161,7 @@ impl Subset {
     }
 }
 
-impl Tilt {
+impl ImportanceSampler {
     /// For a block that is sent on `segments`. `row(symbol, subcarrier)` is what each of an antenna's
     /// Gaussians adds to the channel there.
     pub fn new(
@@ -169,7 +169,7 @@ impl Tilt {
         segments: &[Segment],
         row: impl Fn(f64, f64) -> Vec<Complex64>,
     ) -> Self {
-        let antennas = Mixer::eigenmodes(channel);
+        let antennas = AntennaMixer::eigenmodes(channel);
         let subset = |wanted: &dyn Fn(&Segment) -> bool| {
             let mut points = Vec::new();
             for segment in segments.iter().filter(|segment| wanted(segment)) {

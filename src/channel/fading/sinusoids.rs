@@ -1,71 +1,65 @@
 //! One Gaussian process per tap and antenna, which can be read at any time and frequency.
 //!
-//! A tap is a sum of the waves of [`crate::channel::fading::doppler`], each with a Gaussian weight, so it is exactly
-//! Rayleigh at every instant.
+//! A tap's gain is g(t) = sum over k of w_k u_k(t), with the waves u_k of [`super::doppler`] and
+//! independent complex Gaussian weights w_k, so it is exactly Rayleigh at every instant. A
+//! line-of-sight (LOS) path is a plane wave of constant amplitude.
 
 use super::doppler::{Doppler, Instant};
 use super::gaussian_pool::GaussianPool;
+use super::response::{TapGains, delay_phasor};
 use crate::channel::Channel;
-use crate::channel::antennas::{Mixer, plane_wave};
+use crate::channel::antennas::{AntennaMixer, plane_wave};
 use crate::numeric::gaussian::Gaussians;
 use crate::numeric::lanes::{ComplexLanes, WIDE};
 use crate::numeric::stream::Key;
-use crate::numeric::{Complex32, Complex64, narrow, phasor, vectorized};
+use crate::numeric::{Complex32, Complex64, narrow, vectorized};
 
-/// How channels are drawn and read.
+/// The fading model of a group of UEs: how its links' weights are drawn, and turned into gains.
 #[derive(Clone, Debug)]
 pub struct Fading {
     channel: Channel,
-    mixer: Mixer,
+    mixer: AntennaMixer,
     doppler: Doppler,
 }
 
-/// The random weights of one channel in one epoch.
+/// The random weights of one link in one epoch.
 #[derive(Clone, Debug, Default)]
 pub struct Draw {
-    /// By antenna, wave and tap.
+    /// By antenna, wave and tap. The antennas are already correlated.
     weights: Vec<ComplexLanes<WIDE>>,
+    /// The LOS path's phasor at each antenna.
     line_of_sight: Vec<ComplexLanes<1>>,
     scratch: Vec<ComplexLanes<WIDE>>,
 }
 
-/// Where a channel's weights come from.
+/// Where a link's weights come from.
 #[derive(Clone, Copy, Debug)]
-pub enum Weights<'a> {
-    Drawn(&'a Draw),
-    Dealt(&'a GaussianPool, Key),
+pub enum WaveWeights<'a> {
+    Stored(&'a Draw),
+    /// The link's key picks the places in the pool.
+    Pooled(&'a GaussianPool, Key),
 }
 
-/// The gain of each path at one instant, by antenna, before its share of the power.
+/// The result of [`Fading::gains`], and its working memory.
 #[derive(Clone, Debug, Default)]
-pub struct Gains {
-    values: Vec<ComplexLanes<WIDE>>,
-    paths: usize,
-    blocks: usize,
-    fixed: Vec<ComplexLanes<1>>,
+pub struct GainBuffers {
+    pub gains: TapGains,
+    line_of_sight: Vec<ComplexLanes<1>>,
     scratch: Vec<ComplexLanes<WIDE>>,
 }
 
-/// What each path contributes at a set of frequencies, `L` of them side by side.
-#[derive(Clone, Debug)]
-pub struct TapResponse<const L: usize> {
-    /// By block of points, then path.
-    blocks: Vec<ComplexLanes<L>>,
-    points: usize,
-}
-
 impl Fading {
-    /// The correlation is J0 over `block_seconds`, the life of a transport block, and over the whole
-    /// run of `run_seconds` if that needs few waves.
+    /// The time correlation is J0 over `block_seconds`, the life of a transport block, and over the
+    /// whole run of `run_seconds` if that needs few waves.
     pub fn new(channel: &Channel, block_seconds: f64, run_seconds: f64) -> Self {
-        let doppler = Doppler::new(channel, block_seconds, run_seconds);
         Self {
             channel: channel.clone(),
-            mixer: Mixer::new(channel),
-            doppler,
+            mixer: AntennaMixer::new(channel),
+            doppler: Doppler::new(channel, block_seconds, run_seconds),
         }
     }
 
+    /// The Rayleigh taps lie side by side in this many blocks of lanes.
     fn tap_blocks(&self) -> usize {
         self.channel.profile.taps.len().div_ceil(WIDE)
     }
@@ -77,18 +71,19 @@ impl Fading {
             * size_of::<ComplexLanes<WIDE>>()
     }
 
-    /// `reshape` may change the independent Gaussians, which are by antenna.
+    /// Draws a link's weights for an epoch. `bias` may change the Gaussians, which are by antenna,
+    /// while they are still independent.
     pub fn draw(
         &self,
-        key: Key,
+        link: Key,
         epoch: u64,
         draw: &mut Draw,
-        reshape: impl FnOnce(&mut [ComplexLanes<WIDE>]),
+        bias: impl FnOnce(&mut [ComplexLanes<WIDE>]),
     ) {
         let antennas = self.channel.antennas;
-        if self.channel.profile.los_power > 0.0 {
+        if self.channel.profile.has_los() {
             let mut phases = [Complex32::ZERO; 2];
-            Gaussians::new(key).fill(&mut phases, 1.0);
+            Gaussians::new(link).fill(&mut phases, 1.0);
             draw.line_of_sight.resize(antennas, ComplexLanes::ZERO);
             plane_wave(
                 ComplexLanes::splat(phases[0]),
@@ -96,29 +91,23 @@ impl Fading {
                 &mut draw.line_of_sight,
             );
         }
-        // A stream for each antenna, so that more antennas or waves leave the first ones as they were.
+        // Each antenna has its own stream, so more antennas or waves leave the first as they were.
         let size = self.doppler.waves * self.tap_blocks();
         draw.weights.resize(antennas * size, ComplexLanes::ZERO);
         for (antenna, weights) in draw.weights.chunks_exact_mut(size.max(1)).enumerate() {
-            Gaussians::new(stream(key, epoch, antenna)).fill_lanes(weights);
+            Gaussians::new(weight_stream(link, epoch, antenna)).fill_lanes(weights);
         }
-        reshape(&mut draw.weights);
+        bias(&mut draw.weights);
         vectorized!(self.mixer.mix(&mut draw.weights, &mut draw.scratch));
     }
 
-    /// What each of an antenna's Gaussians of the first epoch, lane by lane, adds to the channel at a
-    /// time and frequency.
+    /// What each of an antenna's Gaussians of the first epoch, lane by lane, adds to the channel at
+    /// a time and frequency.
     pub fn row(&self, seconds: f64, hz: f64) -> Vec<Complex64> {
-        let taps = self
-            .channel
-            .profile
-            .taps
-            .iter()
-            .map(|tap| turn(tap.delay_seconds, hz) * tap.power.sqrt());
-        let taps = Vec::from_iter(
-            taps.chain(std::iter::repeat(Complex64::ZERO))
-                .take(self.tap_blocks() * WIDE),
-        );
+        let mut taps = vec![Complex64::ZERO; self.tap_blocks() * WIDE];
+        for (response, tap) in taps.iter_mut().zip(&self.channel.profile.taps) {
+            *response = delay_phasor(tap.delay_seconds, hz) * tap.power.sqrt();
+        }
         let epoch = &self.instant([(seconds, 1.0)]).epochs[0];
         let waves = epoch.waves[..self.doppler.waves]
             .iter()
@@ -128,165 +117,120 @@ impl Fading {
             .collect()
     }
 
-    /// The sum of `parts`, each a time in seconds and its weight.
+    /// The waves summed over `parts`, each a time in seconds and its weight.
     pub fn instant(&self, parts: impl IntoIterator<Item = (f64, f32)>) -> Instant {
         self.doppler.instant(parts)
     }
 
-    /// What moves each path to the frequency `hz`, for [`Self::gains`].
-    pub fn turns(&self, hz: f64) -> Vec<ComplexLanes<WIDE>> {
-        let mut turns = vec![ComplexLanes::ZERO; self.tap_blocks()];
+    /// Each Rayleigh tap's [`delay_phasor`] at the frequency `hz`, for [`Self::gains`].
+    pub fn delay_phasors(&self, hz: f64) -> Vec<ComplexLanes<WIDE>> {
+        let mut phasors = vec![ComplexLanes::ZERO; self.tap_blocks()];
         for (i, tap) in self.channel.profile.taps.iter().enumerate() {
-            turns[i / WIDE].set_lane(i % WIDE, narrow(turn(tap.delay_seconds, hz)));
+            phasors[i / WIDE].set_lane(i % WIDE, narrow(delay_phasor(tap.delay_seconds, hz)));
         }
-        turns
+        phasors
     }
 
-    /// The gains of a channel of this amplitude, with frequencies counted from that of `turns`.
-    /// It is called for each of the instant's epochs in turn, with the weights of the `nth`.
+    /// Builds a link's gains times `amplitude`, with frequencies counted from that of `phasors`.
+    /// It must be called for each of the instant's epochs in order, with the weights of the `nth`.
     #[inline(always)]
     pub fn gains(
         &self,
-        weights: Weights,
+        weights: WaveWeights,
         instant: &Instant,
         nth: usize,
-        turns: &[ComplexLanes<WIDE>],
+        phasors: &[ComplexLanes<WIDE>],
         amplitude: f32,
-        gains: &mut Gains,
+        buffers: &mut GainBuffers,
     ) {
         let profile = &self.channel.profile;
         let epoch = &instant.epochs[nth];
         let waves = &epoch.waves[..self.doppler.waves];
-        let (taps, blocks) = (profile.taps.len(), self.tap_blocks());
-        gains.paths = taps + usize::from(profile.los_power > 0.0);
-        gains.blocks = gains.paths.div_ceil(WIDE);
-        gains
-            .values
-            .resize(self.channel.antennas * gains.blocks, ComplexLanes::ZERO);
+        let blocks = self.tap_blocks();
+        let paths = profile.taps.len() + usize::from(profile.has_los());
+        buffers.gains.resize(self.channel.antennas, paths);
         for antenna in 0..self.channel.antennas {
-            for (block, &turn) in turns.iter().enumerate() {
+            for (block, &phasor) in phasors.iter().enumerate() {
                 let mut sum = ComplexLanes::ZERO;
                 match weights {
-                    Weights::Drawn(draw) => {
+                    WaveWeights::Stored(draw) => {
                         let weights =
                             &draw.weights[antenna * waves.len() * blocks..][..waves.len() * blocks];
                         for (index, &wave) in waves.iter().enumerate() {
                             sum += weights[index * blocks + block] * wave;
                         }
                     }
-                    Weights::Dealt(deck, key) => {
-                        let mut hand = stream(key, epoch.number, antenna * blocks + block).bits();
+                    WaveWeights::Pooled(pool, link) => {
+                        let stream = weight_stream(link, epoch.number, antenna * blocks + block);
+                        let mut state = stream.bits();
                         for &wave in waves {
-                            sum += deck.deal(&mut hand) * wave;
+                            sum += pool.sample(&mut state) * wave;
                         }
                     }
                 }
-                let value = &mut gains.values[antenna * gains.blocks + block];
+                let gain = buffers.gains.block_mut(antenna, block);
                 if nth == 0 {
-                    *value = sum * turn * amplitude;
+                    *gain = sum * phasor * amplitude;
                 } else {
-                    *value += sum * turn * amplitude;
+                    *gain += sum * phasor * amplitude;
                 }
             }
         }
         if nth + 1 < instant.epochs.len() {
             return;
         }
-        let fixed = match weights {
-            Weights::Drawn(draw) => &draw.line_of_sight[..],
-            Weights::Dealt(deck, key) => {
-                self.mixer.mix(&mut gains.values, &mut gains.scratch);
-                if gains.paths == taps {
-                    return;
-                }
-                let phases = deck.deal(&mut key.bits());
-                gains
-                    .fixed
+        // A stored draw has correlated antennas already; the pool's Gaussians are independent.
+        if let WaveWeights::Pooled(..) = weights {
+            self.mixer
+                .mix(&mut buffers.gains.values, &mut buffers.scratch);
+        }
+        if profile.has_los() {
+            self.set_los_gains(weights, instant, amplitude, buffers);
+        }
+    }
+
+    /// Sets the gains of the LOS path, which follows the Rayleigh taps.
+    #[inline(always)]
+    fn set_los_gains(
+        &self,
+        weights: WaveWeights,
+        instant: &Instant,
+        amplitude: f32,
+        buffers: &mut GainBuffers,
+    ) {
+        let phasors = match weights {
+            WaveWeights::Stored(draw) => &draw.line_of_sight,
+            WaveWeights::Pooled(pool, link) => {
+                let phases = pool.sample(&mut link.bits());
+                buffers
+                    .line_of_sight
                     .resize(self.channel.antennas, ComplexLanes::ZERO);
                 plane_wave(
                     ComplexLanes::splat(phases.lane(0)),
                     ComplexLanes::splat(phases.lane(1)),
-                    &mut gains.fixed,
+                    &mut buffers.line_of_sight,
                 );
-                &gains.fixed
+                &buffers.line_of_sight
             }
         };
-        for (antenna, wave) in fixed.iter().enumerate().filter(|_| gains.paths > taps) {
-            gains.values[antenna * gains.blocks + taps / WIDE].set_lane(
-                taps % WIDE,
-                wave.lane(0) * instant.line_of_sight * amplitude,
-            );
+        let path = self.channel.profile.taps.len();
+        for (antenna, phasor) in phasors.iter().enumerate() {
+            let gain = phasor.lane(0) * instant.line_of_sight * amplitude;
+            buffers.gains.set(antenna, path, gain);
         }
     }
 }
 
-/// One of the streams that a channel's weights in an epoch come from.
+/// One of the random streams that a link's weights in an epoch come from.
 #[inline(always)]
-fn stream(channel: Key, epoch: u64, index: usize) -> Key {
-    channel.with((epoch + 1) << 16 | index as u64)
-}
-
-/// The factor by which a path of this delay turns at `hz`.
-pub fn turn(delay_seconds: f64, hz: f64) -> Complex64 {
-    phasor(-hz * delay_seconds)
-}
-
-impl<const L: usize> TapResponse<L> {
-    /// `point(i, delay)` is the response of point i to a unit path of that delay.
-    pub fn new(channel: &Channel, points: usize, point: impl Fn(usize, f64) -> Complex64) -> Self {
-        let mut blocks = Vec::new();
-        for first in (0..points).step_by(L) {
-            for path in channel.profile.paths() {
-                let mut block = ComplexLanes::ZERO;
-                for i in first..points.min(first + L) {
-                    block.set_lane(
-                        i - first,
-                        narrow(point(i, path.delay_seconds) * path.power.sqrt()),
-                    );
-                }
-                blocks.push(block);
-            }
-        }
-        Self { blocks, points }
-    }
-
-    /// The channel of one antenna at the points of one block.
-    #[inline(always)]
-    pub fn block(&self, gains: &Gains, antenna: usize, block: usize) -> ComplexLanes<L> {
-        let mut sum = ComplexLanes::ZERO;
-        let paths = self.blocks[block * gains.paths..][..gains.paths].chunks(WIDE);
-        for (paths, gains) in paths.zip(&gains.values[antenna * gains.blocks..]) {
-            for (lane, &path) in paths.iter().enumerate() {
-                sum += path * gains.lane(lane);
-            }
-        }
-        sum
-    }
-
-    /// Appends the channel at every point, by block and antenna.
-    pub fn append(&self, gains: &Gains, out: &mut Vec<ComplexLanes<L>>) {
-        let antennas = gains.values.len() / gains.blocks;
-        vectorized!(for block in 0..self.points.div_ceil(L) {
-            for antenna in 0..antennas {
-                out.push(self.block(gains, antenna, block));
-            }
-        });
-    }
-
-    /// Writes the channel at every point to `out`, antenna by antenna.
-    #[inline(always)]
-    pub fn respond(&self, gains: &Gains, out: &mut [Complex32]) {
-        for (antenna, out) in out.chunks_exact_mut(self.points).enumerate() {
-            for (block, out) in out.chunks_mut(L).enumerate() {
-                self.block(gains, antenna, block).store(out);
-            }
-        }
-    }
+fn weight_stream(link: Key, epoch: u64, index: usize) -> Key {
+    link.with((epoch + 1) << 16 | index as u64)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::channel::fading::response::TapResponse;
     use crate::channel::profile::MODELS;
 
     const DRAWS: usize = 20_000;
@@ -304,25 +248,27 @@ mod tests {
     /// For each draw, the response of every antenna at `hz` and `seconds`.
     fn responses(channel: &Channel, seconds: f64, hz: f64) -> Vec<Vec<Complex32>> {
         let fading = Fading::new(channel, 0.03, 0.03);
-        let steering = TapResponse::<1>::new(channel, 1, |_, delay| turn(delay, 0.25 * hz));
-        let (instant, turns) = (fading.instant([(seconds, 1.0)]), fading.turns(0.75 * hz));
-        let (mut draw, mut gains) = (Draw::default(), Gains::default());
-        let decks =
-            Vec::from_iter((0..DRAWS as u64 / 200).map(|deck| GaussianPool::new(Key::new(deck))));
+        let response = TapResponse::<1>::new(channel, 1, |_, delay| delay_phasor(delay, 0.25 * hz));
+        let instant = fading.instant([(seconds, 1.0)]);
+        let phasors = fading.delay_phasors(0.75 * hz);
+        let mut draw = Draw::default();
+        let mut buffers = GainBuffers::default();
+        let pools =
+            Vec::from_iter((0..DRAWS as u64 / 200).map(|pool| GaussianPool::new(Key::new(pool))));
         let one = |trial| {
             let mut out = vec![Complex32::ZERO; channel.antennas];
             let key = Key::new(5).with(trial);
             for (nth, epoch) in instant.epochs.iter().enumerate() {
                 fading.draw(key, epoch.number, &mut draw, |_| {});
-                // Every other channel is dealt, so that the tests hold for both kinds.
+                // Every other channel is pooled, so that the tests hold for both kinds.
                 let weights = if trial % 2 == 0 {
-                    Weights::Drawn(&draw)
+                    WaveWeights::Stored(&draw)
                 } else {
-                    Weights::Dealt(&decks[trial as usize / 200], key)
+                    WaveWeights::Pooled(&pools[trial as usize / 200], key)
                 };
-                fading.gains(weights, &instant, nth, &turns, 1.0, &mut gains);
+                fading.gains(weights, &instant, nth, &phasors, 1.0, &mut buffers);
             }
-            steering.respond(&gains, &mut out);
+            response.respond(&buffers.gains, &mut out);
             out
         };
         (0..DRAWS as u64).map(one).collect()

@@ -1,42 +1,55 @@
-//! The fading channels of one trial or drop, drawn when first asked for.
+//! Where the PUSCH engines and the SRS get their channels from.
+//!
+//! A new kind of channel, such as a clustered or a recorded one, is one more [`TapSource`].
 
-use super::doppler::Instant;
-use super::gaussian_pool::GaussianPool;
-use super::importance::{Mixture, Tilt};
-use super::sinusoids::{Draw, Fading, Gains, Weights};
-use crate::numeric::lanes::{ComplexLanes, WIDE};
-use crate::numeric::stream::{Key, KeyMap, Purpose};
-use crate::numeric::vectorized;
-use crate::standard::frame::Frame;
-use crate::standard::grid::{MAX_PRBS, SUBCARRIERS_PER_PRB, SYMBOLS_PER_SLOT};
+use super::importance::{ImportanceSampler, Mixture};
+use super::response::TapGains;
+use crate::numeric::stream::{Key, Purpose};
 
-/// Instants that are remembered. All UEs of a slot ask for the same few.
-const INSTANTS: usize = 512;
-/// The draws that are kept of one path: its first epoch, which may be tilted and so cannot be drawn
-/// again, and the latest odd and even ones.
-const DRAWS_PER_PATH: usize = 3;
+/// Where each part of a [`LinkId`] lies in its key. The UE's number takes the low bits.
+const GROUP_SHIFT: u32 = 32;
+const PORT_SHIFT: u32 = 40;
+const CELL_SHIFT: u32 = 48;
 
-/// The channel from one UE to one base station.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Path {
-    /// Which of the [`Fading`]s it follows.
-    pub fading: usize,
-    pub key: Key,
+/// The radio link from one antenna port of a UE to the antennas of one cell.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct LinkId {
+    /// The UE's group, which sets the link's Doppler shift.
+    pub group: usize,
+    /// The UE's number within its group.
+    pub ue: u32,
+    /// The SRS port. The PUSCH and the PUCCH are sent on port 0.
+    pub tx_port: u8,
+    pub cell: usize,
 }
 
-impl Path {
-    /// `name` has the UE's group from bit 32, and its SRS port from bit 40.
-    pub fn new(fading: usize, episode: Key, name: u64, cell: usize) -> Self {
+impl LinkId {
+    /// Port 0 of the UE whose `ue_name` is `group << 32 | number in the group`.
+    pub fn new(ue_name: u64, cell: usize) -> Self {
         Self {
-            fading,
-            key: episode
-                .purpose(Purpose::Fading)
-                .with(name | (cell as u64) << 48),
+            group: (ue_name >> GROUP_SHIFT) as usize,
+            ue: ue_name as u32,
+            tx_port: 0,
+            cell,
         }
+    }
+
+    pub fn on_port(self, tx_port: u8) -> Self {
+        Self { tx_port, ..self }
+    }
+
+    /// The key of this link's fading in a drop. It does not depend on what other links there are.
+    #[inline]
+    pub fn key(self, drop: Key) -> Key {
+        let packed = u64::from(self.ue)
+            | (self.group as u64) << GROUP_SHIFT
+            | u64::from(self.tx_port) << PORT_SHIFT
+            | (self.cell as u64) << CELL_SHIFT;
+        drop.purpose(Purpose::Fading).with(packed)
     }
 }
 
-/// A time in symbols, or a weighted sum of the channel at several.
+/// A time in OFDM symbols, or a weighted sum of the channel at several times.
 #[derive(Clone, Copy, Debug)]
 pub struct Time<'a> {
     pub origin: f64,
@@ -53,162 +66,45 @@ impl Time<'_> {
     }
 }
 
-#[derive(Debug, Default)]
-struct Kept {
-    name: Key,
-    epoch: Option<u64>,
-    draw: Draw,
+/// What selects one realisation of all links' fading.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Realization {
+    /// The drop's or trial's key, from which [`LinkId::key`] derives each link's.
+    pub key: Key,
+    /// The key of any random numbers that all links share.
+    pub shared_key: Key,
+    /// The slot from which the fading counts its time. Variants meet the same fades from there on,
+    /// wherever they begin and however long they last.
+    pub first_slot: u64,
 }
 
-/// The draws of recent paths. One that has been pushed out is drawn again from its key, so the
-/// capacity changes no result.
-#[derive(Debug, Default)]
-struct Draws {
-    capacity: usize,
-    places: KeyMap<usize>,
-    kept: Vec<Kept>,
-    drawn: usize,
+/// The fading of every link of a drop.
+///
+/// The gains must depend only on the realisation and the arguments, not on what was read before:
+/// variants read different links in different orders, and are compared on the same fades.
+pub trait TapSource: Send {
+    /// Replaces all links' fading with another realisation. It is called before any is read.
+    fn begin(&mut self, realization: Realization);
+
+    /// The gain of each path of the link's delay profile at each antenna, times `amplitude`. The
+    /// phases are those at the first subcarrier of `prb`.
+    fn gains(&mut self, link: LinkId, time: Time, prb: u16, amplitude: f32) -> &TapGains;
+
+    /// `None` if this source cannot bias its draws towards deep fades.
+    fn importance_sampling(&mut self) -> Option<&mut dyn ImportanceSampling> {
+        None
+    }
 }
 
-impl Draws {
-    fn get(
+/// The capability of a [`TapSource`] whose links are linear in independent Gaussians.
+pub trait ImportanceSampling {
+    /// Draws a link that has not been read yet from a `component` of the `mixture`, or without bias
+    /// for `None`. Returns the likelihood ratio by which the trial must be weighted.
+    fn draw_biased(
         &mut self,
-        fading: &Fading,
-        path: Key,
-        epoch: u64,
-        reshape: impl FnOnce(&mut [ComplexLanes<WIDE>]),
-    ) -> &Draw {
-        let name = if epoch == 0 {
-            path
-        } else {
-            path.with(epoch % 2)
-        };
-        let place = self
-            .places
-            .get(&name)
-            .copied()
-            .unwrap_or_else(|| self.make_room(name));
-        let kept = &mut self.kept[place];
-        if kept.epoch.replace(epoch) != Some(epoch) {
-            fading.draw(path, epoch, &mut kept.draw, reshape);
-        }
-        &kept.draw
-    }
-
-    fn make_room(&mut self, name: Key) -> usize {
-        let place = self.drawn % self.capacity;
-        if place == self.kept.len() {
-            self.kept.push(Kept::default());
-        } else if self.drawn >= self.capacity {
-            self.places.remove(&self.kept[place].name);
-        }
-        self.drawn += 1;
-        self.kept[place].name = name;
-        self.kept[place].epoch = None;
-        self.places.insert(name, place);
-        place
-    }
-}
-
-#[derive(Debug)]
-pub struct Paths<'a> {
-    fadings: &'a [Fading],
-    symbol_seconds: f64,
-    prb_hz: f64,
-    /// The symbol from which the channels count their time.
-    first_symbol: f64,
-    /// With a deck, nothing is drawn.
-    deck: Option<GaussianPool>,
-    draws: Draws,
-    instants: KeyMap<Instant>,
-    turns: Vec<Option<Vec<ComplexLanes<WIDE>>>>,
-    gains: Gains,
-}
-
-impl<'a> Paths<'a> {
-    /// The `fadings` may differ in Doppler only. At most `budget_bytes` of draws are kept.
-    pub fn new(fadings: &'a [Fading], frame: &Frame, budget_bytes: usize) -> Self {
-        let draw_bytes = fadings.iter().map(Fading::draw_bytes).max().unwrap_or(1);
-        Self {
-            fadings,
-            symbol_seconds: frame.symbol_seconds(),
-            prb_hz: f64::from(frame.scs_khz) * 1e3 * SUBCARRIERS_PER_PRB as f64,
-            first_symbol: 0.0,
-            deck: None,
-            draws: Draws {
-                capacity: (budget_bytes / draw_bytes).max(DRAWS_PER_PATH),
-                ..Draws::default()
-            },
-            instants: KeyMap::default(),
-            turns: vec![None; usize::from(MAX_PRBS)],
-            gains: Gains::default(),
-        }
-    }
-
-    /// Forgets the draws and keeps their memory. A network's paths come from a `deck`.
-    pub fn clear(&mut self, deck: Option<Key>) {
-        self.draws.places.clear();
-        self.draws.drawn = 0;
-        self.deck = deck.map(GaussianPool::new);
-    }
-
-    /// Counts the channels' time from this slot. Variants meet the same fades from there on, wherever
-    /// they begin and however long they last.
-    pub fn begin_at(&mut self, slot: u64) {
-        self.first_symbol = (slot * u64::from(SYMBOLS_PER_SLOT)) as f64;
-    }
-
-    /// A path's gains, with frequencies counted from the start of `prb`.
-    pub fn gains(&mut self, path: Path, time: Time, prb: u16, amplitude: f32) -> &Gains {
-        let fading = &self.fadings[path.fading];
-        if self.instants.len() >= INSTANTS {
-            self.instants.clear();
-        }
-        let origin = time.origin - self.first_symbol;
-        let parts = time
-            .parts
-            .iter()
-            .map(|&(after, weight)| ((origin + after) * self.symbol_seconds, weight));
-        let name = |key: Key, (seconds, weight): (f64, f32)| {
-            key.with(seconds.to_bits()).with(weight.to_bits().into())
-        };
-        let name = parts.clone().fold(Key::new(path.fading as u64), name);
-        let instant = self
-            .instants
-            .entry(name)
-            .or_insert_with(|| fading.instant(parts));
-        let turns = self.turns[usize::from(prb)]
-            .get_or_insert_with(|| fading.turns(f64::from(prb) * self.prb_hz));
-        for (nth, epoch) in instant.epochs.iter().enumerate() {
-            let weights = match &self.deck {
-                Some(deck) => Weights::Dealt(deck, path.key),
-                None => Weights::Drawn(self.draws.get(fading, path.key, epoch.number, |_| {})),
-            };
-            vectorized!(fading.gains(weights, instant, nth, turns, amplitude, &mut self.gains));
-        }
-        &self.gains
-    }
-
-    /// Draws the first epoch of a path that has not been read yet, tilted by `pick`, and returns its weight.
-    pub fn draw_tilted(
-        &mut self,
-        path: Path,
-        tilt: &Tilt,
+        link: LinkId,
+        sampler: &ImportanceSampler,
         mixture: &Mixture,
-        pick: Option<usize>,
-    ) -> f32 {
-        let mut weight = 0.0;
-        self.draws
-            .get(&self.fadings[path.fading], path.key, 0, |blocks| {
-                let mut singles = Vec::from_iter(blocks.iter().flat_map(|block| {
-                    (0..WIDE).map(|lane| ComplexLanes::<1>::splat(block.lane(lane)))
-                }));
-                weight = tilt.apply(mixture, [pick], &mut singles, &mut Vec::new()).0[0];
-                singles
-                    .iter()
-                    .enumerate()
-                    .for_each(|(at, single)| blocks[at / WIDE].set_lane(at % WIDE, single.lane(0)));
-            });
-        weight
-    }
+        component: Option<usize>,
+    ) -> f32;
 }

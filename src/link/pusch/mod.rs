@@ -6,13 +6,13 @@ pub mod fast;
 use std::sync::OnceLock;
 
 use crate::channel::Channel;
-use crate::channel::fading::source::{Path, Paths};
+use crate::channel::fading::source::{LinkId, TapSource};
 use crate::channel::spatial::SpatialCovariance;
 use crate::hopping::Segment;
 use crate::numeric::stream::Key;
 use crate::phy::code::{Code, RateMatchParams};
 use crate::phy::combining::Combining;
-use crate::phy::dmrs::{Dmrs, DmrsKind, Sender};
+use crate::phy::dmrs::{Dmrs, DmrsKind, UeIdentity};
 use crate::phy::dmrs_sequence::DmrsSymbol;
 use crate::phy::estimation::Estimation;
 use crate::standard::frame::Frame;
@@ -157,7 +157,7 @@ pub struct Transmission<'a> {
     pub link: &'a Link,
     pub coding: &'a Coding,
     pub segments: &'a [Segment],
-    pub sender: Sender,
+    pub sender: UeIdentity,
     /// Keys the block's payload and noise.
     pub block: Key,
 }
@@ -181,7 +181,7 @@ impl Transmission<'_> {
 pub struct Arrival<'a, S> {
     pub transmission: Transmission<'a>,
     pub signal: &'a S,
-    pub path: Path,
+    pub link_id: LinkId,
     /// The mean energy of a data element over the thermal noise, per antenna.
     pub snr: f32,
 }
@@ -243,7 +243,7 @@ pub trait Engine: Default {
     fn receive(
         &mut self,
         reception: &Reception<Self::Signal>,
-        paths: &mut Paths,
+        channels: &mut dyn TapSource,
         soft: &mut Self::SoftBuffer,
     ) -> Outcome;
 }

@@ -4,9 +4,9 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::channel::fading::eigenmodes::{Footprint, Modes, TimeRow, Vector, Weights};
-use crate::channel::fading::sinusoids::turn;
-use crate::channel::fading::source::Path;
+use crate::channel::fading::eigenmodes::{Eigenmodes, Footprint, ModeWeights, TimeRow, Vector};
+use crate::channel::fading::response::delay_phasor;
+use crate::channel::fading::source::LinkId;
 use crate::hopping::pucch::Pucch;
 use crate::link::cache::Cache;
 use crate::link::pucch::{Detector, Symbol, Verdict, waveform};
@@ -26,7 +26,7 @@ struct Variant<'a> {
     detector: Detector,
     /// The first slots that trials take in turn, each with its threshold.
     starts: Vec<(u64, f32)>,
-    modes: Arc<Modes>,
+    modes: Arc<Eigenmodes>,
     /// By rising time, and by PRB.
     times: Vec<(u64, TimeRow)>,
     prbs: Vec<Vec<Complex32>>,
@@ -44,7 +44,7 @@ struct Sender {
 
 #[derive(Default)]
 struct Buffers {
-    weights: Weights,
+    weights: ModeWeights,
     columns: Vec<Vector>,
     /// By symbol, subcarrier and antenna: one UE, all of them, and the noise.
     grids: [Vec<Vector>; 3],
@@ -98,10 +98,10 @@ impl<'a> PucchExperiment<'a> {
             Cache::default(),
         );
         let modes = by_descent(baselines, |variant, baseline| {
-            Modes::new(&footprints[variant], baseline, usize::MAX)
+            Eigenmodes::new(&footprints[variant], baseline, usize::MAX)
                 .expect("there is no limit on the modes")
         });
-        let variant = |(at, modes): (usize, Arc<Modes>)| {
+        let variant = |(at, modes): (usize, Arc<Eigenmodes>)| {
             let ((settings, control), footprint) = (controls[at], &footprints[at]);
             let (first, frame) = (&control.resources[0], footprint.frame);
             let detector = Detector::new(first, footprint.channel);
@@ -128,7 +128,7 @@ impl<'a> PucchExperiment<'a> {
                 subcarriers
                     .flat_map(|k| {
                         modes.frequency_row(move |delay| {
-                            turn(delay, k as f64 * f64::from(frame.scs_khz) * 1e3)
+                            delay_phasor(delay, k as f64 * f64::from(frame.scs_khz) * 1e3)
                         })
                     })
                     .collect()
@@ -198,7 +198,7 @@ impl Variant<'_> {
             self.control.ues.channel.antennas,
         );
         self.modes
-            .draw(Path::new(0, set.key, ue as u64, cell).key, weights, None);
+            .draw(LinkId::new(ue as u64, cell).key(set.key), weights, None);
         own.clear();
         vectorized!(for symbol in &sender.symbols {
             let (time, first) = (

@@ -8,7 +8,7 @@ use super::prepared::{PreparedVariant, first_symbol, lone_attempts, undisturbed}
 use super::single_ue::{Buffers, Pairing, SingleUeRunner};
 use super::timing::{Style, Timing, first_slot_index};
 use crate::channel::fading::importance;
-use crate::channel::fading::importance::Tilt;
+use crate::channel::fading::importance::ImportanceSampler;
 use crate::link::cache::Cache;
 use crate::link::pusch::Engine;
 use crate::link::pusch::bit_true::BitTrue;
@@ -36,7 +36,7 @@ pub struct PuschExperiment<'a> {
     baselines: &'a [Option<usize>],
     pairing: Pairing,
     shortcut: OnceLock<SingleUeRunner<'a>>,
-    tilts: Cache<Tilt>,
+    tilts: Cache<ImportanceSampler>,
     /// Idle workers, each with the variant that it is set up for.
     workers: Mutex<Vec<(Option<usize>, Worker<'a>)>>,
 }
@@ -109,7 +109,7 @@ impl<'a> PuschExperiment<'a> {
         };
         let (prepared, pick) = (
             &self.worlds[point.variant],
-            importance::pick(mixture, sim_drop.key.purpose(Purpose::Importance)),
+            importance::draw_component(mixture, sim_drop.key.purpose(Purpose::Importance)),
         );
         let tilt = self
             .tilts
@@ -127,15 +127,18 @@ impl<'a> PuschExperiment<'a> {
                         k * link.config.scs_hz(),
                     )
                 };
-                Tilt::new(
+                ImportanceSampler::new(
                     &link.channel,
                     &Vec::from_iter(attempts.flat_map(|attempt| attempt.1)),
                     row,
                 )
             });
         let (mut own, mut weight) = (self.tally(point.variant, 1), 0.0);
-        events.run(sim_drop, &mut own, |paths, path| {
-            weight = paths.draw_tilted(path, &tilt, mixture, pick)
+        events.run(sim_drop, &mut own, |channels, link_id| {
+            // A source without importance sampling draws without bias, at a weight of 1.
+            weight = channels.importance_sampling().map_or(1.0, |source| {
+                source.draw_biased(link_id, &tilt, mixture, pick)
+            })
         });
         tally.sheets[0][Count::Drawn] += 1;
         if own.sheets[0][Count::Errors] > 0 {

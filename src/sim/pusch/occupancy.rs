@@ -3,7 +3,7 @@
 use crate::hopping::Segment;
 use crate::numeric::stream::{Key, KeyMap};
 use crate::numeric::vectorized;
-use crate::phy::dmrs::Sender;
+use crate::phy::dmrs::UeIdentity;
 use crate::sim::deployment::Reach;
 use crate::sim::pool::Pool;
 use crate::standard::grid::{PrbSet, SymbolSet};
@@ -15,7 +15,7 @@ pub struct OnAir<S> {
     /// The HARQ process, valid until the reception.
     pub block: usize,
     pub key: Key,
-    pub sender: Sender,
+    pub sender: UeIdentity,
     /// Its place on the ladder of link adaptation, if it has one.
     pub mcs_rank: Option<usize>,
     pub segments: Vec<Segment>,

@@ -2,7 +2,8 @@
 
 use super::reserved::Reserved;
 use super::scheduler::EarlierHops;
-use crate::channel::fading::sinusoids::{Fading, TapResponse, turn};
+use crate::channel::fading::response::{TapResponse, delay_phasor};
+use crate::channel::fading::sinusoids::Fading;
 use crate::hopping::Segment;
 use crate::hopping::legal_starts::StartChecker;
 use crate::hopping::pusch::Pusch;
@@ -75,7 +76,7 @@ impl<'a> PreparedVariant<'a> {
             }
         };
         let prb_hz = f64::from(settings.carrier.frame.scs_khz) * 1e3 * SUBCARRIERS_PER_PRB as f64;
-        let middle = |prb: usize, delay| turn(delay, (prb as f64 + 5.5 / 12.0) * prb_hz);
+        let middle = |prb: usize, delay| delay_phasor(delay, (prb as f64 + 5.5 / 12.0) * prb_hz);
         let soundings = || {
             settings
                 .groups

@@ -9,9 +9,9 @@ use super::prepared::{PreparedVariant, airtime, first_symbol, lone_attempts};
 use super::record::Recorder;
 use super::scheduler::EarlierHops;
 use super::timing::{Style, Timing, first_slot_index};
-use crate::channel::fading::eigenmodes::{Footprint, Modes, Weights};
+use crate::channel::fading::eigenmodes::{Eigenmodes, Footprint, ModeWeights};
 use crate::channel::fading::importance;
-use crate::channel::fading::importance::Tilt;
+use crate::channel::fading::importance::ImportanceSampler;
 use crate::hopping::Segment;
 use crate::hopping::pusch::Pusch;
 use crate::hopping::rules::Grant;
@@ -51,7 +51,7 @@ struct Variant<'a> {
     tbs: usize,
     /// The attempts for each first slot.
     schedules: Vec<Vec<Attempt>>,
-    tilts: Vec<OnceLock<Tilt>>,
+    tilts: Vec<OnceLock<ImportanceSampler>>,
 }
 
 pub struct SingleUeRunner<'a> {
@@ -62,7 +62,7 @@ pub struct SingleUeRunner<'a> {
 
 #[derive(Default)]
 pub struct Buffers {
-    weights: Weights,
+    weights: ModeWeights,
     scratch: Scratch,
     /// By attempt.
     observed: Vec<(Vec<Segment>, Observation)>,
@@ -104,7 +104,7 @@ impl<'a> SingleUeRunner<'a> {
                 return None;
             }
             let known = baseline.map(|baseline| &baseline.link.modes);
-            let modes = Modes::new(footprints[index].as_ref()?, known, MOST_TIME_MODES)?;
+            let modes = Eigenmodes::new(footprints[index].as_ref()?, known, MOST_TIME_MODES)?;
             Some(Variant::new(
                 &worlds[index],
                 schedules[index].take()?,
@@ -158,7 +158,7 @@ impl<'a> SingleUeRunner<'a> {
                 (observed, plain) = (0, u32::MAX);
                 if let Some(mixture) = mixture {
                     picks = std::array::from_fn(|lane| {
-                        importance::pick(
+                        importance::draw_component(
                             mixture,
                             key.purpose(Purpose::Importance).with(lane as u64),
                         )
@@ -280,7 +280,7 @@ impl<'a> Variant<'a> {
     fn new(
         prepared: &'a PreparedVariant<'a>,
         schedules: Vec<Vec<Attempt>>,
-        modes: Arc<Modes>,
+        modes: Arc<Eigenmodes>,
     ) -> Self {
         let population = &prepared.populations[0];
         let settings = &population.group.pusch;
@@ -294,7 +294,7 @@ impl<'a> Variant<'a> {
         }
     }
 
-    fn tilt(&self, schedule: usize) -> &Tilt {
+    fn tilt(&self, schedule: usize) -> &ImportanceSampler {
         self.tilts[schedule].get_or_init(|| {
             let (attempts, link) = (
                 &self.schedules[schedule],
@@ -309,7 +309,7 @@ impl<'a> Variant<'a> {
                     .modes
                     .row((symbol - origin) * seconds, k * link.config.scs_hz())
             };
-            Tilt::new(
+            ImportanceSampler::new(
                 &link.channel,
                 &Vec::from_iter(
                     attempts

@@ -5,7 +5,8 @@ use std::ops::Range;
 
 use super::occupancy::{Scene, Sender, SrsOccupancy};
 use crate::channel::fading::sinusoids::Fading;
-use crate::channel::fading::source::{Path, Paths, Time};
+use crate::channel::fading::source::{Realization, TapSource, Time};
+use crate::channel::fading::tdl_source::tdl_source;
 use crate::hopping::srs::Srs;
 use crate::link::srs::{POINTS_PER_PRB, SrsLink};
 use crate::numeric::stream::{Key, Purpose};
@@ -98,7 +99,7 @@ impl Variant<'_> {
         air: &mut SrsOccupancy,
         scene: &Scene,
         (ue, now): (usize, u64),
-        paths: &mut Paths,
+        channels: &mut dyn TapSource,
         sheet: &mut Counters,
     ) {
         let (srs, cell) = (air.resource(ue), scene.deployment.ues[ue].cell);
@@ -111,12 +112,12 @@ impl Variant<'_> {
                 .next()
                 .map_or(now, |slot| slot + 1)
         };
-        let path: Path = air.path(scene, (ue, 0), cell);
+        let link_id = air.link_id(ue, 0, cell);
         let (mut truth, mut slots) = (vec![Complex32::ZERO; scene.link.estimate_size()], None);
         let (mut error, mut sounded, mut age) = (0.0, 0, 0);
-        air.hear(scene, ue, 0..now, paths, |hop, paths| {
-            let gains = paths.gains(
-                path,
+        air.hear(scene, ue, 0..now, channels, |hop, channels| {
+            let gains = channels.gains(
+                link_id,
                 Time::at(first_symbol(now) as f64),
                 hop.prbs.first(),
                 1.0,
@@ -211,7 +212,7 @@ impl Experiment for SrsExperiment<'_> {
                 &settings.carrier.frame,
                 self.tally(index, 1),
             );
-            let mut paths = Paths::new(fading, frame, CHANNEL_BYTES);
+            let mut channels = tdl_source(fading, frame, settings.network.is_some(), CHANNEL_BYTES);
             // Power control sets the power on the sounded PRBs; without it, the SNR is for the whole band.
             let boost = srs.power_boost(if settings.network.is_some() {
                 srs.sounded_prbs()
@@ -230,11 +231,7 @@ impl Experiment for SrsExperiment<'_> {
                     settings,
                     control,
                     &deployment,
-                    (0..).map(|name| Sender {
-                        name,
-                        fading: 0,
-                        boost,
-                    }),
+                    (0..).map(|name| Sender { name, boost }),
                     drop,
                 );
                 tally.sheets[0][Count::Channels] += control.ues.count as u64;
@@ -242,12 +239,15 @@ impl Experiment for SrsExperiment<'_> {
                     .clone()
                     .map(|trial| drop.purpose(Purpose::Window).with(trial))
                 {
-                    paths.clear(settings.network.as_ref().map(|_| key));
                     // Late in the frame numbers, so that the hops before it are not cut by their wrap.
                     let slots = FRAMES * frame.slots_per_frame();
                     let now = 2 * slots - key.below(slots as usize / 2) as u64;
                     // Variants that look back over more or fewer hops then agree on the channel that they are judged by.
-                    paths.begin_at(now);
+                    channels.begin(Realization {
+                        key,
+                        shared_key: key,
+                        first_slot: now,
+                    });
                     for ue in 0..control.ues.count {
                         variant.look(
                             &mut air,
@@ -257,7 +257,7 @@ impl Experiment for SrsExperiment<'_> {
                                 key,
                             },
                             (ue, now),
-                            &mut paths,
+                            &mut *channels,
                             &mut tally.sheets[0],
                         );
                     }

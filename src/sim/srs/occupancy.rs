@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::channel::fading::source::{Path, Paths};
+use crate::channel::fading::source::{LinkId, TapSource};
 use crate::hopping::SequenceSegment;
 use crate::hopping::srs::{Srs, cyclic_shifts};
 use crate::link::srs::{SrsArrival, SrsEstimator, SrsLink, SrsReception};
@@ -18,7 +18,7 @@ const SLOTS: usize = 256;
 #[derive(Clone, Copy, Debug)]
 pub struct Sender {
     pub name: u64,
-    pub fading: usize,
+
     /// Its SNR on a sounded subcarrier, over the deployment's.
     pub boost: f32,
 }
@@ -26,7 +26,7 @@ pub struct Sender {
 pub struct Scene<'a> {
     pub link: &'a SrsLink,
     pub deployment: &'a Deployment,
-    /// Keys channels and noise.
+    /// Keys the noise.
     pub key: Key,
 }
 
@@ -113,8 +113,8 @@ impl SrsOccupancy {
         scene: &Scene,
         ue: usize,
         slots: Range<u64>,
-        paths: &mut Paths,
-        mut each: impl FnMut(&Hop, &mut Paths),
+        channels: &mut dyn TapSource,
+        mut each: impl FnMut(&Hop, &mut dyn TapSource),
     ) {
         let (
             Self {
@@ -155,22 +155,22 @@ impl SrsOccupancy {
             }
         }
         for parts in &hops {
-            self.receive(scene, ue, parts, paths);
-            each(&self.hop, paths);
+            self.receive(scene, ue, parts, channels);
+            each(&self.hop, channels);
         }
     }
 
-    pub fn path(&self, scene: &Scene, (ue, port): (usize, u8), cell: usize) -> Path {
-        let sender = self.ues[ue].0;
-        Path::new(
-            sender.fading,
-            scene.key,
-            sender.name | u64::from(port) << 40,
-            cell,
-        )
+    pub fn link_id(&self, ue: usize, port: u8, cell: usize) -> LinkId {
+        LinkId::new(self.ues[ue].0.name, cell).on_port(port)
     }
 
-    fn receive(&mut self, scene: &Scene, ue: usize, parts: &[SequenceSegment], paths: &mut Paths) {
+    fn receive(
+        &mut self,
+        scene: &Scene,
+        ue: usize,
+        parts: &[SequenceSegment],
+        channels: &mut dyn TapSource,
+    ) {
         let (cell, first) = (scene.deployment.ues[ue].cell, &parts[0].segment);
         let mut estimate = std::mem::take(&mut self.hop.estimate);
         estimate.clear();
@@ -189,7 +189,7 @@ impl SrsOccupancy {
         for part in parts {
             let voice = |ue: usize, part| SrsArrival {
                 part,
-                path: self.path(scene, (ue, SequenceSegment::port(part)), cell),
+                link_id: self.link_id(ue, SequenceSegment::port(part), cell),
                 snr: scene.deployment.snr_at(ue, cell) * self.ues[ue].0.boost,
             };
             let (mut others, mut foreign) = (Vec::new(), Vec::new());
@@ -260,7 +260,7 @@ impl SrsOccupancy {
             };
             hop.missed += self
                 .sounder
-                .listen(scene.link, &hearing, paths, &mut hop.estimate);
+                .listen(scene.link, &hearing, channels, &mut hop.estimate);
         }
         self.hop = hop;
     }

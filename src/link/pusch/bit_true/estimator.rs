@@ -8,12 +8,14 @@ use crate::numeric::stream::{Key, KeyMap};
 use crate::numeric::{Complex32, vectorized};
 use crate::phy::combining::dot;
 use crate::phy::dmrs::GROUP;
-use crate::phy::estimation::{Chunk, Estimation, TimeFilter, chunks, filter_noise};
+use crate::phy::estimation::{
+    Estimation, EstimationBand, TimeFilter, estimation_bands, filter_noise,
+};
 use crate::standard::grid::SUBCARRIERS_PER_PRB;
 
 #[derive(Debug)]
 pub struct ChunkPlan {
-    chunk: Chunk,
+    chunk: EstimationBand,
     /// By mode, then subcarrier.
     synthesis: Vec<Complex32>,
 }
@@ -44,7 +46,7 @@ pub struct Estimator {
 
 fn chunk_plans(link: &Link, comb: usize) -> &[ChunkPlan] {
     link.bit_true().chunks[comb].get_or_init(|| {
-        let plan = |chunk: Chunk| {
+        let plan = |chunk: EstimationBand| {
             let rows: Vec<_> = (0..chunk.subcarriers.len())
                 .map(|k| chunk.filter.synthesis(k as f64))
                 .collect();
@@ -54,7 +56,7 @@ fn chunk_plans(link: &Link, comb: usize) -> &[ChunkPlan] {
             ChunkPlan { chunk, synthesis }
         };
         let config = &link.config;
-        chunks(
+        estimation_bands(
             link.receiver.estimation,
             &link.channel,
             &config.shape,

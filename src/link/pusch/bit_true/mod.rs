@@ -12,8 +12,8 @@ pub mod transmitter;
 use std::sync::OnceLock;
 
 use super::{Engine, Link, Outcome, Reception, Transmission};
-use crate::channel::fading::sinusoids::{TapResponse, turn};
-use crate::channel::fading::source::Paths;
+use crate::channel::fading::response::{TapResponse, delay_phasor};
+use crate::channel::fading::source::TapSource;
 use crate::numeric::Complex32;
 use crate::numeric::gaussian::Gaussians;
 use crate::numeric::lanes::{Lanes, WIDE, ln};
@@ -42,7 +42,7 @@ impl Link {
                 usize::from(prbs[k / SUBCARRIERS_PER_PRB]) * SUBCARRIERS_PER_PRB
                     + k % SUBCARRIERS_PER_PRB
             };
-            let point = |k, delay| turn(delay, position(k) as f64 * self.config.scs_hz());
+            let point = |k, delay| delay_phasor(delay, position(k) as f64 * self.config.scs_hz());
             Plans {
                 steering: TapResponse::new(&self.channel, self.config.subcarriers(), point),
                 chunks: Default::default(),
@@ -72,7 +72,7 @@ impl Engine for BitTrue {
     fn receive(
         &mut self,
         reception: &Reception<Self::Signal>,
-        paths: &mut Paths,
+        channels: &mut dyn TapSource,
         soft: &mut SoftBuffer,
     ) -> Outcome {
         let transmission = &reception.wanted.transmission;
@@ -86,7 +86,7 @@ impl Engine for BitTrue {
         let mut first = 0;
         for window in transmission.segments.chunk_by(|a, b| a.window == b.window) {
             self.air
-                .listen(reception, first..first + window.len(), paths, &mut noise);
+                .listen(reception, first..first + window.len(), channels, &mut noise);
             self.estimator
                 .observe(transmission, window, &self.air, &mut self.transmitter);
             self.equalizer

@@ -3,8 +3,8 @@
 use std::f64::consts::TAU;
 use std::ops::Range;
 
-use crate::channel::fading::sinusoids::Gains;
-use crate::channel::fading::source::{Paths, Time};
+use crate::channel::fading::response::TapGains;
+use crate::channel::fading::source::{TapSource, Time};
 use crate::channel::spatial::SpatialCovariance;
 use crate::hopping::Segment;
 use crate::link::pusch::{Arrival, Link, Reception};
@@ -80,7 +80,7 @@ impl RxGrid {
         &mut self,
         reception: &Reception<Vec<Complex32>>,
         window: Range<usize>,
-        paths: &mut Paths,
+        channels: &mut dyn TapSource,
         noise: &mut Gaussians,
     ) {
         let (wanted, link) = (&reception.wanted, reception.wanted.transmission.link);
@@ -123,8 +123,8 @@ impl RxGrid {
                 end.resize(self.symbol_size, Complex32::ZERO);
                 respond(
                     link,
-                    paths.gains(
-                        wanted.path,
+                    channels.gains(
+                        wanted.link_id,
                         running(segment, symbol),
                         segment.prbs.first(),
                         1.0,
@@ -160,8 +160,8 @@ impl RxGrid {
                 if !slow {
                     respond(
                         link,
-                        paths.gains(
-                            wanted.path,
+                        channels.gains(
+                            wanted.link_id,
                             running(segment, symbol),
                             segment.prbs.first(),
                             1.0,
@@ -189,7 +189,7 @@ impl RxGrid {
                     }
                 });
                 for other in reception.others {
-                    self.interfere(wanted, segment, (symbol, count), other, paths);
+                    self.interfere(wanted, segment, (symbol, count), other, channels);
                 }
                 count += 1;
             }
@@ -203,7 +203,7 @@ impl RxGrid {
         segment: &Segment,
         (symbol, count): (u8, usize),
         other: &Arrival<Vec<Complex32>>,
-        paths: &mut Paths,
+        channels: &mut dyn TapSource,
     ) {
         let hits =
             |theirs: &Segment| theirs.overlaps(segment) && theirs.symbol_set().contains(symbol);
@@ -215,8 +215,8 @@ impl RxGrid {
             &other.transmission.segments[index],
             signal_at(other, index, symbol),
         );
-        let gains = paths.gains(
-            other.path,
+        let gains = channels.gains(
+            other.link_id,
             running(segment, symbol),
             segment.prbs.first(),
             (other.snr / wanted.snr).sqrt(),
@@ -283,7 +283,7 @@ impl Lumped<'_> {
     }
 }
 
-fn respond(link: &Link, gains: &Gains, out: &mut [Complex32]) {
+fn respond(link: &Link, gains: &TapGains, out: &mut [Complex32]) {
     vectorized!(link.bit_true().steering.respond(gains, out));
 }
 

@@ -2,7 +2,7 @@
 
 use super::sampling::{FrequencyPlan, FrequencySample};
 use super::symbols::{Columns, LaneUse};
-use crate::channel::fading::sinusoids::{TapResponse, turn};
+use crate::channel::fading::response::{TapResponse, delay_phasor};
 use crate::link::pusch::Link;
 use crate::numeric::lanes::{ComplexLanes, Lanes, WIDE};
 use crate::numeric::{Complex32, Complex64};
@@ -100,7 +100,7 @@ impl Blocks {
         }
         let steering = |positions: &[Option<f64>], point: usize, delay: f64| {
             positions[point].map_or(Complex64::ZERO, |position| {
-                turn(delay, position * config.scs_hz())
+                delay_phasor(delay, position * config.scs_hz())
             })
         };
         let subcarriers_of = |prb: u16| {

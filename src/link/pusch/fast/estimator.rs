@@ -6,7 +6,7 @@ use super::blocks::{L, ModeValues, Vector};
 use super::dmrs_grid::DmrsGrid;
 use super::sampler::Job;
 use super::sampling::Window;
-use crate::channel::fading::source::{Paths, Time};
+use crate::channel::fading::source::{TapSource, Time};
 use crate::numeric::Complex32;
 use crate::numeric::gaussian::Gaussians;
 use crate::numeric::lanes::{ComplexLanes, Lanes};
@@ -66,14 +66,14 @@ impl Estimator {
         &mut self,
         job: Job,
         window: &Window,
-        paths: &mut Paths,
+        channels: &mut dyn TapSource,
         gaussians: &mut Gaussians,
     ) {
         self.begin(job, window);
         let first_prb = job.segment(window.segments.start).prbs.first();
         for parts in &window.modes[..self.time_modes] {
-            let gains = paths.gains(
-                job.reception.wanted.path,
+            let gains = channels.gains(
+                job.reception.wanted.link_id,
                 Time {
                     origin: job.origin,
                     parts,

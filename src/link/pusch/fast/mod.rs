@@ -31,7 +31,7 @@ use rand::RngExt;
 use rand_distr::StandardNormal;
 
 use super::{Coding, Engine, Link, Outcome, Reception, Transmission};
-use crate::channel::fading::source::Paths;
+use crate::channel::fading::source::TapSource;
 use crate::hopping::Segment;
 use crate::link::cache::Cache;
 use crate::numeric::lanes::Lanes;
@@ -209,7 +209,7 @@ impl Engine for Fast {
     fn receive(
         &mut self,
         reception: &Reception<()>,
-        paths: &mut Paths,
+        channels: &mut dyn TapSource,
         soft: &mut SoftBuffer,
     ) -> Outcome {
         let transmission = &reception.wanted.transmission;
@@ -230,9 +230,14 @@ impl Engine for Fast {
         let comb = transmission.link.config.dmrs.comb(transmission.sender.port);
         let blocks = transmission.link.fast().blocks[comb]
             .get_or_init(|| Blocks::new(transmission.link, comb));
-        let mean_capacity =
-            self.sampler
-                .sample(reception, blocks, time, demapper, paths, &mut soft.samples);
+        let mean_capacity = self.sampler.sample(
+            reception,
+            blocks,
+            time,
+            demapper,
+            channels,
+            &mut soft.samples,
+        );
         vectorized!(self.demap(blocks, soft));
         let code = &self.histories[soft.history].code;
         soft.segments.extend_from_slice(transmission.segments);

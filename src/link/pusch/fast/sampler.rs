@@ -9,7 +9,7 @@ use super::dmrs_grid::{DmrsGrid, Measurement, PrbVector};
 use super::estimator::Estimator;
 use super::interferers::{Hit, InterferenceLog, Signature};
 use super::sampling::{FrequencyPlan, TimePlan, TimeSample, Window};
-use crate::channel::fading::source::{Paths, Time};
+use crate::channel::fading::source::{TapSource, Time};
 use crate::hopping::Segment;
 use crate::link::pusch::{Link, LumpedInterference, Reception};
 use crate::numeric::gaussian::Gaussians;
@@ -117,7 +117,7 @@ impl Sampler {
         blocks: &Blocks,
         time: &TimePlan,
         demapper: &Demapper,
-        paths: &mut Paths,
+        channels: &mut dyn TapSource,
         out: &mut Samples,
     ) -> f32 {
         let transmission = &reception.wanted.transmission;
@@ -144,13 +144,13 @@ impl Sampler {
             if needs_grid {
                 vectorized!(self.grid.begin(job, window, &mut noise));
             }
-            self.read_channels(job, time, window, needs_grid, paths);
+            self.read_channels(job, time, window, needs_grid, channels);
             if needs_grid {
                 vectorized!(self.estimator.observe_grid(job, window, &self.grid));
             } else if job.link.receiver.estimation != Estimation::Perfect {
                 vectorized!(
                     self.estimator
-                        .observe_in_noise(job, window, paths, &mut noise)
+                        .observe_in_noise(job, window, channels, &mut noise)
                 );
             }
             for segment in window.segments.clone() {
@@ -220,7 +220,7 @@ impl Sampler {
         time: &TimePlan,
         window: &Window,
         with_grid: bool,
-        paths: &mut Paths,
+        channels: &mut dyn TapSource,
     ) {
         self.channels.clear();
         for (segment, sources) in window.segments.clone().zip(&self.segment_sources) {
@@ -241,8 +241,12 @@ impl Sampler {
                 source.first = self.channels.len();
                 if is_still {
                     let middle = own.begins() as f64 + f64::from(own.symbols - 1) / 2.0;
-                    let gains =
-                        paths.gains(arrival.path, Time::at(middle), own.prbs.first(), amplitude);
+                    let gains = channels.gains(
+                        arrival.link_id,
+                        Time::at(middle),
+                        own.prbs.first(),
+                        amplitude,
+                    );
                     job.blocks.samples.append(gains, &mut self.channels);
                     self.subcarriers.clear();
                     job.blocks.subcarriers.append(gains, &mut self.subcarriers);
@@ -250,7 +254,8 @@ impl Sampler {
                     source.stride = job.blocks.blocks.len() * job.link.channel.antennas;
                     for sample in samples {
                         let at = Time::at(job.origin + sample.time);
-                        let gains = paths.gains(arrival.path, at, own.prbs.first(), amplitude);
+                        let gains =
+                            channels.gains(arrival.link_id, at, own.prbs.first(), amplitude);
                         job.blocks.samples.append(gains, &mut self.channels);
                     }
                 }
@@ -263,7 +268,8 @@ impl Sampler {
                     }
                     if !is_still {
                         let at = Time::at(job.origin + dmrs.time);
-                        let gains = paths.gains(arrival.path, at, own.prbs.first(), amplitude);
+                        let gains =
+                            channels.gains(arrival.link_id, at, own.prbs.first(), amplitude);
                         self.subcarriers.clear();
                         job.blocks.subcarriers.append(gains, &mut self.subcarriers);
                     }

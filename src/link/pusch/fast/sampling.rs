@@ -7,14 +7,16 @@
 use std::f64::consts::TAU;
 use std::ops::Range;
 
-use crate::channel::fading::sinusoids::turn;
+use crate::channel::fading::response::delay_phasor;
 use crate::channel::profile::Tap;
 use crate::hopping::Segment;
 use crate::link::pusch::{Link, PuschConfig};
 use crate::numeric::stream::Key;
 use crate::numeric::{Complex32, Complex64, even_parts};
 use crate::phy::dmrs::GROUP;
-use crate::phy::estimation::{Chunk, Estimation, TimeFilter, chunks, group_response};
+use crate::phy::estimation::{
+    Estimation, EstimationBand, TimeFilter, estimation_bands, group_response,
+};
 use crate::standard::grid::{SUBCARRIERS_PER_PRB, SYMBOLS_PER_SLOT, SymbolSet};
 
 /// The widest cell, in radians of 2 pi x bandwidth x delay spread, and of Doppler phase.
@@ -61,7 +63,7 @@ pub struct FrequencySample {
 
 #[derive(Clone, Debug)]
 pub struct SampledChunk {
-    pub chunk: Chunk,
+    pub chunk: EstimationBand,
     pub samples: Range<usize>,
     /// Its modes among those of all chunks.
     pub modes: Range<usize>,
@@ -101,11 +103,11 @@ impl FrequencyPlan {
         };
         if estimation == Estimation::Ls {
             let step = |path: Tap| {
-                path.power * (turn(path.delay_seconds, config.scs_hz()) - 1.0).norm_sqr()
+                path.power * (delay_phasor(path.delay_seconds, config.scs_hz()) - 1.0).norm_sqr()
             };
             plan.ls_residual = link.channel.profile.paths().map(step).sum::<f64>() as f32;
         }
-        for chunk in chunks(
+        for chunk in estimation_bands(
             estimation,
             &link.channel,
             &config.shape,

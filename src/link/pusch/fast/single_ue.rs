@@ -8,8 +8,8 @@ use super::demapper::{Demapper, Llr, TINY};
 use super::mismatch::BitClass;
 use super::sampling::{SampledChunk, TimePlan, Window};
 use super::symbols::{Columns, LaneUse, RowSum};
-use crate::channel::fading::eigenmodes::{Modes, TimeRow, Vector, Weights};
-use crate::channel::fading::sinusoids::turn;
+use crate::channel::fading::eigenmodes::{Eigenmodes, ModeWeights, TimeRow, Vector};
+use crate::channel::fading::response::delay_phasor;
 use crate::hopping::Segment;
 use crate::link::pusch::{Coding, Link};
 use crate::numeric::gaussian::Gaussians;
@@ -84,7 +84,7 @@ impl Scratch {
 pub struct SingleUeLink<'a> {
     link: &'a Link,
     coding: &'a Coding,
-    pub modes: Arc<Modes>,
+    pub modes: Arc<Eigenmodes>,
     demapper: Demapper,
     columns: Columns<WIDE>,
     /// By first PRB.
@@ -92,7 +92,7 @@ pub struct SingleUeLink<'a> {
 }
 
 impl<'a> SingleUeLink<'a> {
-    pub fn new(link: &'a Link, coding: &'a Coding, modes: Arc<Modes>) -> Self {
+    pub fn new(link: &'a Link, coding: &'a Coding, modes: Arc<Eigenmodes>) -> Self {
         Self {
             link,
             coding,
@@ -164,7 +164,7 @@ impl<'a> SingleUeLink<'a> {
             };
             for sample in &plan.samples {
                 rows.samples.extend(self.modes.frequency_row(|delay| {
-                    turn(delay, (origin + sample.position) * config.scs_hz())
+                    delay_phasor(delay, (origin + sample.position) * config.scs_hz())
                 }));
             }
             for mode in 0..plan.modes {
@@ -182,7 +182,7 @@ impl<'a> SingleUeLink<'a> {
         &self,
         plan: &AttemptPlan,
         segments: &[Segment],
-        weights: &Weights,
+        weights: &ModeWeights,
         noise: Key,
         scratch: &mut Scratch,
         out: &mut Observation,

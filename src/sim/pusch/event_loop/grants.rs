@@ -6,7 +6,7 @@ use crate::hopping::rules::Grant;
 use crate::link::pusch::{Engine, Transmission};
 use crate::numeric::lanes::ln;
 use crate::numeric::stream::{Key, Purpose};
-use crate::phy::dmrs::Sender;
+use crate::phy::dmrs::UeIdentity;
 use crate::scenario::config::Access;
 use crate::sim::pusch::event_queue::Event;
 use crate::sim::pusch::occupancy::Occupant;
@@ -425,7 +425,7 @@ impl<E: Engine> EventLoop<'_, E> {
             0
         }];
         let port = state.occasion.map_or(drawn, |occasion| occasion.1);
-        transmission.sender = Sender {
+        transmission.sender = UeIdentity {
             cell_id: settings.cell_id(state.cell),
             rnti: ue as u16 + 1,
             port,

@@ -18,7 +18,8 @@ use super::scheduler::link_adaptation::Olla;
 use super::scheduler::selective::Sounding;
 use super::scheduler::{EarlierHops, ReservationGrid};
 use super::traffic::Source;
-use crate::channel::fading::source::{Path, Paths};
+use crate::channel::fading::source::{LinkId, Realization, TapSource};
+use crate::channel::fading::tdl_source::tdl_source;
 use crate::hopping::rules::Grant;
 use crate::link::pusch::{Arrival, Engine};
 use crate::numeric::stream::{Key, Purpose};
@@ -90,8 +91,8 @@ impl Busy {
 }
 
 impl Ue {
-    fn path(&self, sim_drop: Key, cell: usize) -> Path {
-        Path::new(self.group, sim_drop, self.name, cell)
+    fn link_id(&self, cell: usize) -> LinkId {
+        LinkId::new(self.name, cell)
     }
 }
 
@@ -129,7 +130,7 @@ struct HarqProcess<S> {
 pub struct EventLoop<'a, E: Engine> {
     prepared: &'a PreparedVariant<'a>,
     engine: E,
-    paths: Paths<'a>,
+    channels: Box<dyn TapSource + 'a>,
     sim_drop: SimDrop,
     now: u64,
     event_queue: EventQueue,
@@ -152,9 +153,10 @@ impl<'a, E: Engine> EventLoop<'a, E> {
         Self {
             prepared,
             engine: E::default(),
-            paths: Paths::new(
+            channels: tdl_source(
                 &prepared.fadings,
                 &prepared.settings.carrier.frame,
+                prepared.settings.network.is_some(),
                 channel_bytes,
             ),
             sim_drop: SimDrop::default(),
@@ -176,15 +178,15 @@ impl<'a, E: Engine> EventLoop<'a, E> {
         }
     }
 
-    /// `prepare` may draw the first UE's path itself.
+    /// `prepare` may draw the first UE's link itself.
     pub fn run(
         &mut self,
         sim_drop: SimDrop,
         tally: &mut Tally,
-        prepare: impl FnOnce(&mut Paths, Path),
+        prepare: impl FnOnce(&mut dyn TapSource, LinkId),
     ) {
         self.begin(sim_drop, tally);
-        prepare(&mut self.paths, self.ues[0].path(self.sim_drop.key, 0));
+        prepare(&mut *self.channels, self.ues[0].link_id(0));
         let mut subjects = Vec::new();
         while let Some((slot, event)) = self.event_queue.take(&mut subjects) {
             if slot >= self.sim_drop.measured.end && self.unfinished == 0 && event != Event::Census
@@ -214,13 +216,11 @@ impl<'a, E: Engine> EventLoop<'a, E> {
         self.ues.clear();
         self.blocks.clear();
         self.air.clear();
-        self.paths.clear(
-            settings
-                .network
-                .as_ref()
-                .map(|_| key.purpose(Purpose::Fading)),
-        );
-        self.paths.begin_at(self.sim_drop.fading_slot);
+        self.channels.begin(Realization {
+            key,
+            shared_key: key.purpose(Purpose::Fading),
+            first_slot: self.sim_drop.fading_slot,
+        });
         let groups = settings
             .groups
             .iter()

@@ -110,7 +110,7 @@ impl<E: Engine> EventLoop<'_, E> {
                     block,
                 },
                 signal: &transmission.signal,
-                path: self.ues[transmission.ue].path(self.sim_drop.key, cell),
+                link_id: self.ues[transmission.ue].link_id(cell),
                 snr,
             }
         };
@@ -134,7 +134,7 @@ impl<E: Engine> EventLoop<'_, E> {
         };
         let outcome = self
             .engine
-            .receive(&reception, &mut self.paths, &mut block.soft);
+            .receive(&reception, &mut *self.channels, &mut block.soft);
         self.arrivals = recycle(others);
         outcome
     }

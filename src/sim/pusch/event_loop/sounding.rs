@@ -43,7 +43,6 @@ impl<E: Engine> EventLoop<'_, E> {
             };
             Sender {
                 name: ue.name,
-                fading: ue.group,
                 boost: more * srs.power_boost(group.pusch.config.shape.len()),
             }
         };
@@ -79,10 +78,8 @@ impl<E: Engine> EventLoop<'_, E> {
         if state.sounding.slot == Some(slot) {
             return;
         }
-        let (path, powers) = (
-            state.path(self.sim_drop.key, state.cell),
-            &mut state.sounding.powers,
-        );
+        let link_id = state.link_id(state.cell);
+        let powers = &mut state.sounding.powers;
         if let (Sounding::Srs, Some(link)) = (source, &prepared.srs) {
             powers.resize(prepared.settings.carrier.prbs.into(), antennas as f32);
             let scene = Scene {
@@ -93,7 +90,7 @@ impl<E: Engine> EventLoop<'_, E> {
             let slots = (state.sounding.slot.unwrap_or(-1) + 1) as u64..(slot + 1) as u64;
             self.listening
                 .air
-                .hear(&scene, ue, slots, &mut self.paths, |hop, _| {
+                .hear(&scene, ue, slots, &mut *self.channels, |hop, _| {
                     for (nth, prb) in hop.prbs.iter().enumerate() {
                         let points = hop
                             .estimate
@@ -112,7 +109,8 @@ impl<E: Engine> EventLoop<'_, E> {
             );
             responses.clear();
             prepared.band.append(
-                self.paths.gains(path, Time::at(last_symbol as f64), 0, 1.0),
+                self.channels
+                    .gains(link_id, Time::at(last_symbol as f64), 0, 1.0),
                 responses,
             );
             powers.clear();
