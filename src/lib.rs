@@ -56,7 +56,7 @@ pub mod internals {
     pub use crate::scenario::keys::KEYS;
     pub use crate::scenario::reference::reference;
     pub use crate::standard::frame::Frame;
-    pub use crate::standard::{Rat, dmrs, gold, mcs, riv, tbs};
+    pub use crate::standard::{Rat, dmrs, gold, mcs, riv, tbs, units};
     pub use crate::study::analysis::link_budget::lines_at as budget_lines;
     pub use crate::study::analysis::validate::rows as validate;
 }

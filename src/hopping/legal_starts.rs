@@ -1,96 +1,114 @@
-//! The positions at which an allocation can hop without breaking a rule.
+//! The values of RB_start from which an allocation can hop without breaking a rule.
+//!
+//! No formula covers every mode, so each start is simply tried in every slot of the period.
 
+use super::Segment;
 use super::pusch::Pusch;
 use super::rules::{Grant, HopError};
 use crate::standard::grid::PrbSet;
 
-/// First slots that are tried for each position; every rule repeats well within them.
+/// The most first slots that are tried for each start; every rule repeats well within them.
 const MOST_SLOTS: usize = 320;
+/// A first transmission and one retransmission are tried: hops depend only on the parity of the
+/// attempt, and on whether it is the first.
+const TRIED_ATTEMPTS: u8 = 2;
 
-/// What a scheduler chooses from.
+/// The starts that a scheduler chooses from.
 #[derive(Clone, Debug, Default)]
 pub struct LegalStarts {
-    /// Starts that do not overlap, as many as fit from the bottom of the band up.
+    /// Starts whose allocations do not overlap, as many as fit from the bottom of the band up.
     pub packed: Vec<u16>,
     /// The other legal starts, for filling gaps.
     pub others: Vec<u16>,
-    /// By start: bit j is set if entry j of the offset list is legal there.
-    choices: Vec<u8>,
+    /// For each start, bit j is set if entry j of the offset list is legal there.
+    choice_masks: Vec<u8>,
 }
 
 impl LegalStarts {
+    /// Whether entry `choice` of the offset list is legal from `start`.
     pub fn allows(&self, start: u16, choice: usize) -> bool {
-        self.choices[usize::from(start)] >> choice & 1 == 1
+        self.choice_masks[usize::from(start)] >> choice & 1 == 1
     }
 }
 
-/// Tries positions of one PUSCH.
+/// A HARQ attempt and the slot in which it begins.
+#[derive(Clone, Copy)]
+struct TimedAttempt {
+    slot: u64,
+    attempt: u8,
+}
+
+/// Tries starts of one PUSCH against a list of attempts.
 pub struct StartChecker<'a> {
     pusch: &'a Pusch,
-    /// (slot, attempt).
-    moments: Vec<(u64, u8)>,
+    attempts: Vec<TimedAttempt>,
 }
 
 impl<'a> StartChecker<'a> {
+    /// Tries attempts in all slots in which they can begin.
     pub fn new(pusch: &'a Pusch) -> Self {
         let from = pusch.timing.period.map_or(0, |period| period.offset);
-        let of = |attempt: u8| {
+        let in_every_slot = |attempt: u8| {
             (from..from + pusch.period_slots())
                 .filter(move |&slot| pusch.can_begin(slot, attempt))
                 .take(MOST_SLOTS)
-                .map(move |slot| (slot, attempt))
+                .map(move |slot| TimedAttempt { slot, attempt })
         };
-        Self {
-            pusch,
-            moments: (0..pusch.harq.transmissions.min(2)).flat_map(of).collect(),
-        }
+        let attempts = (0..pusch.harq.transmissions.min(TRIED_ATTEMPTS))
+            .flat_map(in_every_slot)
+            .collect();
+        Self { pusch, attempts }
     }
 
-    /// Tries only the attempts of a block that begins in `first_slot`, with no one in its way.
+    /// Tries only the attempts of a block that begins in `first_slot` and is never postponed.
     pub fn pinned(pusch: &'a Pusch, first_slot: u64) -> Self {
-        let next = |&(slot, attempt): &(u64, u8)| {
-            let last_slot = pusch.last_slot(slot, attempt)?;
-            Some((pusch.retransmission_slot(slot, last_slot), attempt + 1))
+        let first = TimedAttempt {
+            slot: first_slot,
+            attempt: 0,
         };
-        let moments = std::iter::successors(Some((first_slot, 0)), next)
-            .take(pusch.harq.transmissions.into());
-        Self {
-            pusch,
-            moments: moments.collect(),
-        }
+        let retransmission = |&TimedAttempt { slot, attempt }: &TimedAttempt| {
+            let last_slot = pusch.last_slot(slot, attempt)?;
+            Some(TimedAttempt {
+                slot: pusch.retransmission_slot(slot, last_slot),
+                attempt: attempt + 1,
+            })
+        };
+        let attempts = std::iter::successors(Some(first), retransmission)
+            .take(pusch.harq.transmissions.into())
+            .collect();
+        Self { pusch, attempts }
     }
 
-    /// The fewest nominal repetitions that an attempt has room for. A late start is no loss here.
+    /// The fewest nominal repetitions that an attempt has room for, counting those that a late
+    /// start skips.
     pub fn fewest_repetitions(&self) -> Option<u8> {
-        self.moments
+        self.attempts
             .iter()
-            .map(|&(slot, attempt)| self.pusch.usable_repetitions(slot, attempt))
+            .map(|timed| self.pusch.usable_repetitions(timed.slot, timed.attempt))
             .min()
     }
 
-    /// Calls `each` with the PRBs of every segment that a UE at `start_prb` would send, at any time.
+    /// Calls `each` with the number and the segments of every tried attempt from `start_prb`.
     ///
     /// # Errors
-    /// If one does not fit.
+    /// If a hop does not fit.
     pub fn visit(
         &self,
         start_prb: u16,
         choice: usize,
-        mut each: impl FnMut(u8, &[crate::hopping::Segment]),
+        mut each: impl FnMut(u8, &[Segment]),
     ) -> Result<(), HopError> {
         let mut segments = Vec::new();
-        for &(slot, attempt) in &self.moments {
-            self.pusch.transmit(
-                &Grant {
-                    slot,
-                    start_prb,
-                    choice,
-                    attempt,
-                    draw: slot,
-                    ..Grant::default()
-                },
-                &mut segments,
-            )?;
+        for &TimedAttempt { slot, attempt } in &self.attempts {
+            let grant = Grant {
+                slot,
+                start_prb,
+                choice,
+                attempt,
+                draw: slot,
+                ..Grant::default()
+            };
+            self.pusch.transmit(&grant, &mut segments)?;
             each(attempt, &segments);
         }
         Ok(())
@@ -102,43 +120,46 @@ impl<'a> StartChecker<'a> {
         self.visit(start_prb, choice, |_, _| {})
     }
 
-    /// Every start at which the allocation itself lies in the band.
+    /// Every start at which the allocation lies in the band before hopping.
     pub fn starts(&self) -> impl Iterator<Item = u16> + use<> {
         let allocation = self.pusch.allocation;
-        (allocation.start_prb % allocation.step..=self.pusch.bwp_prbs - allocation.shape.end())
-            .step_by(usize::from(allocation.step))
+        let lowest = allocation.start_prb % allocation.step;
+        let highest = self.pusch.bwp_prbs - allocation.shape.end();
+        (lowest..=highest).step_by(usize::from(allocation.step))
     }
 
-    /// Of `starts`, as many as fit without overlap.
+    /// Those of `starts` whose allocation overlaps none that was kept before it.
     pub fn pack(&self, starts: impl Iterator<Item = u16>) -> Vec<u16> {
+        let mut packed = Vec::new();
         let mut used = PrbSet::default();
-        let fits = |&start: &u16| {
+        for start in starts {
             let prbs = self.pusch.allocation.shape.shifted(start);
-            !used.overlaps(&prbs) && {
+            if !used.overlaps(&prbs) {
                 used = used | prbs;
-                true
+                packed.push(start);
             }
-        };
-        starts.filter(fits).collect()
+        }
+        packed
     }
 
-    /// The legal starts among those that a grant can `carry`.
-    pub fn legal_starts(&self, carry: impl Fn(u16) -> bool) -> LegalStarts {
-        let mut choices = vec![0; usize::from(self.pusch.bwp_prbs)];
-        for start in self.starts().filter(|&start| carry(start)) {
-            choices[usize::from(start)] = (0..self.pusch.rule.choices())
+    /// The legal starts among those that a grant can signal.
+    pub fn legal_starts(&self, can_signal: impl Fn(u16) -> bool) -> LegalStarts {
+        let mut choice_masks = vec![0; usize::from(self.pusch.bwp_prbs)];
+        for start in self.starts().filter(|&start| can_signal(start)) {
+            choice_masks[usize::from(start)] = (0..self.pusch.rule.choices())
                 .map(|choice| u8::from(self.check(start, choice).is_ok()) << choice)
                 .sum();
         }
-        let legal = || {
-            self.starts()
-                .filter(|&start| choices[usize::from(start)] != 0)
-        };
-        let packed = self.pack(legal());
+        let mut others: Vec<u16> = self
+            .starts()
+            .filter(|&start| choice_masks[usize::from(start)] != 0)
+            .collect();
+        let packed = self.pack(others.iter().copied());
+        others.retain(|start| !packed.contains(start));
         LegalStarts {
-            others: legal().filter(|start| !packed.contains(start)).collect(),
             packed,
-            choices,
+            others,
+            choice_masks,
         }
     }
 }

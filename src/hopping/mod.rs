@@ -1,6 +1,15 @@
-//! From a grant and a slot to segments: which symbols and PRBs a UE sends on.
+//! From a grant to [`Segment`]s: the symbols and PRBs on which a UE transmits.
 //!
-//! Every mode yields the same [`Segment`]s, and nothing downstream asks which mode made them.
+//! Every channel and hopping mode yields the same segments, and nothing downstream asks which mode
+//! made them. [`pusch::Pusch::transmit`] builds those of a PUSCH in three steps:
+//!
+//! 1. **When.** [`repetition`] lays out the transmission occasions of repetition type A or B.
+//! 2. **Where.** A [`rules::HopRule`] gives each of them its first PRB. The NR modes (intra-slot,
+//!    inter-slot and, for type B, inter-repetition) are in [`rules::nr`].
+//! 3. **With which phase.** [`bundling`] marks the segments whose DM-RS may be estimated jointly.
+//!
+//! [`legal_starts`] finds the allocations whose hops all fit the band. [`pucch`] and [`srs`] have
+//! hopping rules of their own, which also move their sequences.
 
 pub mod bundling;
 pub mod legal_starts;
@@ -12,24 +21,33 @@ pub mod srs;
 
 use crate::standard::grid::{PrbSet, SYMBOLS_PER_SLOT, SymbolSet};
 
+/// The cap on the joint period of hops, TDD pattern and grant occasions, which can be too long to
+/// walk through. It is one cycle of the frame number at 30 kHz.
+const LONGEST_PERIOD_SLOTS: u64 = 20_480;
+
 /// Consecutive symbols of one slot on one set of PRBs.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Segment {
-    /// Counted on from slot 0 of frame 0.
+    /// The running slot number, counted on from slot 0 of frame 0.
     pub slot: u64,
     pub start_symbol: u8,
     pub symbols: u8,
     pub prbs: PrbSet,
+    /// The symbols that carry DM-RS.
     pub dmrs: SymbolSet,
-    /// The nominal repetition.
+    /// The nominal repetition, from 0.
     pub repetition: u8,
+    /// The hop number: 0 on the first position and 1 on the second, if the mode has only two.
     pub hop: u32,
+    /// The redundancy version.
     pub rv: u8,
-    /// Segments of one occasion are rate-matched together.
+    /// The transmission occasion; under type B, the actual repetition. The segments of one
+    /// occasion are rate-matched together.
     pub occasion: u8,
-    /// For a transport block over several slots, how many of them came before.
+    /// For a transport block over multiple slots (TBoMS), which of them this is. Otherwise 0.
     pub slot_in_block: u8,
-    /// The receiver may pool the DM-RS of segments in one window.
+    /// The actual time-domain window. The receiver may estimate the channel jointly from the DM-RS
+    /// of all segments in one window.
     pub window: u8,
 }
 
@@ -38,7 +56,7 @@ impl Segment {
         SymbolSet::run(self.start_symbol, self.symbols)
     }
 
-    /// The running number of the first symbol.
+    /// The running number of the first symbol, counted on from slot 0 of frame 0.
     pub fn begins(&self) -> u64 {
         self.slot * u64::from(SYMBOLS_PER_SLOT) + u64::from(self.start_symbol)
     }
@@ -56,19 +74,22 @@ impl Segment {
     }
 }
 
-/// A PUCCH or SRS segment with the sequence that it carries.
+/// A PUCCH or SRS segment with the low-PAPR sequence that it carries.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct SequenceSegment {
     pub segment: Segment,
+    /// The sequence group, 0 to 29.
     pub u: u32,
+    /// The base sequence within the group, 0 or 1.
     pub v: u32,
-    /// One per symbol.
+    /// The cyclic shift on each symbol.
     pub cyclic_shifts: Vec<u8>,
     /// For an SRS: the antenna port, counted from 0, and its comb offset.
     pub port_and_comb: Option<(u8, u8)>,
 }
 
 impl SequenceSegment {
+    /// The antenna port, counted from 0. A PUCCH has only port 0.
     pub fn port(&self) -> u8 {
         self.port_and_comb.map_or(0, |(port, _)| port)
     }

@@ -3,13 +3,14 @@
 
 use std::ops::Range;
 
-use super::bundling::Bundling;
-use super::{Segment, SequenceSegment};
+use super::bundling::{Bundling, NominalWindows};
+use super::{LONGEST_PERIOD_SLOTS, Segment, SequenceSegment};
 use crate::numeric::lcm;
 use crate::standard::frame::Frame;
 use crate::standard::gold;
 use crate::standard::grid::{PrbSet, SymbolSet};
 use crate::standard::shared_spectrum::interlace_count;
+use crate::standard::units::{Slot, SlotInFrame, Symbol};
 
 /// `pucch-GroupHopping`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -56,8 +57,8 @@ pub struct Pucch {
 }
 
 /// (u, v), TS 38.211 §6.3.2.2.1.
-pub fn group_and_number(mode: GroupHopping, n_id: u32, n_s: u64, n_hop: u64) -> (u32, u32) {
-    let (f_ss, k) = (n_id % 30, 2 * n_s + n_hop);
+pub fn group_and_number(mode: GroupHopping, n_id: u32, n_s: SlotInFrame, n_hop: u64) -> (u32, u32) {
+    let (f_ss, k) = (n_id % 30, 2 * n_s.0 + n_hop);
     match mode {
         GroupHopping::Neither => (f_ss, 0),
         GroupHopping::Enable => ((gold::byte(n_id / 30, k) + f_ss) % 30, 0),
@@ -67,8 +68,8 @@ pub fn group_and_number(mode: GroupHopping, n_id: u32, n_s: u64, n_hop: u64) -> 
 
 /// The shift, in twelfths of a turn, on `symbol` of the slot; `m` is m_0 + m_cs + m_int.
 /// TS 38.211 §6.3.2.2.2.
-pub fn cyclic_shift(n_id: u32, n_s: u64, symbol: u8, m: u32) -> u8 {
-    ((m + gold::byte(n_id, 14 * n_s + u64::from(symbol))) % 12) as u8
+pub fn cyclic_shift(n_id: u32, n_s: SlotInFrame, symbol: Symbol, m: u32) -> u8 {
+    ((m + gold::byte(n_id, 14 * n_s.0 + u64::from(symbol.0))) % 12) as u8
 }
 
 /// m_cs of format 0 for HARQ bits read as a number, first bit highest, TS 38.213 §9.2.3 and §9.2.5.1.
@@ -123,7 +124,7 @@ impl Pucch {
             .periods()
             .into_iter()
             .fold(self.frame.slots_per_frame(), lcm)
-            .min(20_480);
+            .min(LONGEST_PERIOD_SLOTS);
         (0..period).filter(|&slot| self.can_begin(slot)).collect()
     }
 
@@ -319,7 +320,12 @@ impl Pucch {
             }
         }
         if let Some(bundling) = self.bundling {
-            bundling.number_windows(&self.frame, segments[0].slot, true, &mut segments);
+            bundling.number_windows(
+                &self.frame,
+                Slot(segments[0].slot),
+                NominalWindows::FromNextTransmission,
+                &mut segments,
+            );
         }
         segments
             .into_iter()
@@ -329,7 +335,7 @@ impl Pucch {
 
     /// An interlaced format 0 or 1 has a sequence for each PRB.
     fn with_sequences(&self, segment: Segment) -> Vec<SequenceSegment> {
-        let n_s = self.frame.slot_in_frame(segment.slot);
+        let n_s = SlotInFrame(self.frame.slot_in_frame(segment.slot));
         let (u, v) = group_and_number(
             self.group_hopping,
             self.hopping_id,
@@ -341,7 +347,7 @@ impl Pucch {
             let cyclic_shifts = segment
                 .symbol_set()
                 .iter()
-                .map(|symbol| cyclic_shift(self.hopping_id, n_s, symbol, m))
+                .map(|symbol| cyclic_shift(self.hopping_id, n_s, Symbol(symbol), m))
                 .collect();
             SequenceSegment {
                 segment: Segment { prbs, ..segment },

@@ -3,6 +3,10 @@
 use std::fmt;
 
 use super::riv;
+use super::units::Slot;
+
+/// From this many PRBs on, a grant has two hopping bits in place of one.
+const TWO_HOP_BITS_PRBS: u16 = 50;
 
 /// A frequency-domain resource assignment, from its most significant bit: an optional type bit,
 /// zeros, the hopping bits and the RIV. TS 38.212 §7.3.1.1.
@@ -10,8 +14,11 @@ use super::riv;
 pub struct FrequencyAssignment {
     /// With `dynamicSwitch`, the size of the type 0 bitmap that shares the field.
     pub switch_bitmap_bits: Option<u32>,
+    /// N_UL,hop, the number of hopping bits.
     pub hop_bits: u32,
+    /// Their value, which selects the offset.
     pub hop_value: u32,
+    /// The number of bits that are left for the RIV.
     pub riv_bits: u32,
     pub riv: u32,
     /// The size of the field in a random access response, which pads or cuts it.
@@ -42,11 +49,13 @@ impl FrequencyAssignment {
         }
     }
 
+    /// Whether the RIV fits the bits that are left for it.
     pub fn fits(self) -> bool {
         self.riv < 1 << self.riv_bits
     }
 }
 
+/// The bits, part by part, and what they mean.
 impl fmt::Display for FrequencyAssignment {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let used = self.hop_bits + self.riv_bits;
@@ -56,6 +65,7 @@ impl fmt::Display for FrequencyAssignment {
             .unwrap_or(0)
             .saturating_sub(used);
         let type_bit = u32::from(self.switch_bitmap_bits.is_some());
+        // Each part is a value and its number of bits.
         let parts = [
             (1, type_bit),
             (0, zeros),
@@ -78,23 +88,23 @@ impl fmt::Display for FrequencyAssignment {
 /// N_UL,hop for a bandwidth part or LTE carrier of this size, TS 38.214 §6.3.1 and
 /// TS 36.213 table 8.4-1.
 pub fn hop_bits(prbs: u16) -> u32 {
-    if prbs < 50 { 1 } else { 2 }
+    if prbs < TWO_HOP_BITS_PRBS { 1 } else { 2 }
 }
 
-/// The offset of Msg3 and MsgA modulo the initial bandwidth part, TS 38.213 table 8.3-1.
-/// `None` for the reserved value.
+/// The hopping offset in PRBs that the hopping bits `value` select for Msg3 and MsgA, modulo an
+/// initial bandwidth part of `prbs` PRBs, TS 38.213 table 8.3-1. `None` for the reserved value.
 pub fn random_access_offset(prbs: u16, value: u32) -> Option<u16> {
     match value {
         0 => Some(prbs / 2),
         1 => Some(prbs / 4),
-        2 if prbs >= 50 => Some(prbs - prbs / 4),
+        2 if prbs >= TWO_HOP_BITS_PRBS => Some(prbs - prbs / 4),
         _ => None,
     }
 }
 
 /// K_s, the slot of a PUSCH granted in PDCCH slot `n`, TS 38.214 §6.1.2.1.
-pub fn first_slot(n: u64, pdcch_scs_khz: u16, pusch_scs_khz: u16, k2: u64) -> u64 {
-    n * u64::from(pusch_scs_khz) / u64::from(pdcch_scs_khz) + k2
+pub fn first_slot(n: Slot, pdcch_scs_khz: u16, pusch_scs_khz: u16, k2: u64) -> Slot {
+    Slot(n.0 * u64::from(pusch_scs_khz) / u64::from(pdcch_scs_khz) + k2)
 }
 
 /// K2 of a PUSCH that carries only CSI: the largest entry `m` of the triggered reports' offset
@@ -143,6 +153,6 @@ mod tests {
     fn csi_only_takes_the_latest_report() {
         assert_eq!(csi_only_k2(&[vec![2, 7], vec![4, 3]], 1), Some(7));
         assert_eq!(csi_only_k2(&[vec![2, 7], vec![4]], 1), None);
-        assert_eq!(first_slot(3, 30, 15, 4), 5);
+        assert_eq!(first_slot(Slot(3), 30, 15, 4), Slot(5));
     }
 }

@@ -170,6 +170,15 @@ impl SymbolSet {
     pub fn iter(self) -> impl Iterator<Item = u8> + Clone {
         (0..SYMBOLS_PER_SLOT).filter(move |&symbol| self.contains(symbol))
     }
+
+    /// The stretches of consecutive symbols, earliest first.
+    pub fn runs(self) -> impl Iterator<Item = Range<u8>> {
+        let starts = self.without(self.shifted(1));
+        starts.iter().map(move |start| {
+            let length = (self.0 >> start).trailing_ones() as u8;
+            start..start + length
+        })
+    }
 }
 
 impl FromIterator<u8> for SymbolSet {

@@ -12,6 +12,7 @@ pub mod riv;
 pub mod shared_spectrum;
 pub mod tables;
 pub mod tbs;
+pub mod units;
 
 /// The radio access technology.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

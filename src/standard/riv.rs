@@ -1,9 +1,16 @@
 //! Resource indication values, TS 38.214 §6.1.2.2.2 (uplink) and §5.1.2.2.2 (downlink), and the
 //! SLIV of §6.1.2.1, which is the same code over 14 symbols.
 
-/// The value for `length` units from `start`, out of `size`; `None` if they do not fit.
+use super::units::{Prb, PrbCount};
+
+/// The value for L = `length` units from S = `start`, out of M = `size`; `None` if they do not fit.
+///
+/// It is M (L - 1) + S. Lengths above half of M are mirrored into the values that the short ones
+/// leave unused, which saves a bit.
 pub fn encode(size: u16, start: u16, length: u16) -> Option<u32> {
-    let (m, s, l) = (u32::from(size), u32::from(start), u32::from(length));
+    let m = u32::from(size);
+    let s = u32::from(start);
+    let l = u32::from(length);
     (l >= 1 && s + l <= m).then(|| {
         if l - 1 <= m / 2 {
             m * (l - 1) + s
@@ -13,26 +20,26 @@ pub fn encode(size: u16, start: u16, length: u16) -> Option<u32> {
     })
 }
 
-/// (start, length); `None` if `riv` is too large.
+/// The start and the length; `None` if `riv` is too large.
 pub fn decode(size: u16, riv: u32) -> Option<(u16, u16)> {
     let m = u32::from(size);
     (riv < count(size)).then(|| {
-        let (a, b) = (riv / m, riv % m);
-        let (start, length) = if a + b < m {
-            (b, a + 1)
+        let quotient = riv / m;
+        let remainder = riv % m;
+        if quotient + remainder < m {
+            (remainder as u16, (quotient + 1) as u16)
         } else {
-            (m - 1 - b, m - a + 1)
-        };
-        (start as u16, length as u16)
+            ((m - 1 - remainder) as u16, (m - quotient + 1) as u16)
+        }
     })
 }
 
-/// How many values there are.
+/// The number of values for `size` units.
 pub fn count(size: u16) -> u32 {
     u32::from(size) * (u32::from(size) + 1) / 2
 }
 
-/// Bits that hold every value.
+/// The number of bits that hold every value.
 pub fn width(size: u16) -> u32 {
     count(size).next_power_of_two().ilog2()
 }
@@ -40,8 +47,10 @@ pub fn width(size: u16) -> u32 {
 /// Resource block groups aligned to the common RB grid, TS 38.214 §6.1.2.2.1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct RbGroups {
+    /// The common RB on which the bandwidth part begins.
     pub bwp_start: u16,
     pub bwp_prbs: u16,
+    /// P, the PRBs in a group. The first and the last group may have fewer.
     pub size: u16,
 }
 
@@ -68,6 +77,7 @@ impl RbGroups {
             .min(self.bwp_prbs)
     }
 
+    /// The group that begins on `prb`.
     fn group_at(self, prb: u16) -> Option<u16> {
         (0..=self.count()).find(|&group| self.edge(group) == prb)
     }
@@ -108,24 +118,26 @@ impl RivForm {
         }
     }
 
-    /// The RIV of `prbs` PRBs from `start`; `None` if this form cannot say it.
-    pub fn encode(self, start: u16, prbs: u16) -> Option<u32> {
-        let unit = |prb: u16| match self {
+    /// The RIV of `length` PRBs from `start`; `None` if this form cannot signal them.
+    pub fn encode(self, start: Prb, length: PrbCount) -> Option<u32> {
+        let unit = |Prb(prb): Prb| match self {
             Self::Grouped(groups) => groups.group_at(prb),
             _ => prb.is_multiple_of(self.step()).then(|| prb / self.step()),
         };
-        let (first, end) = (unit(start)?, unit(start + prbs)?);
+        let first = unit(start)?;
+        let end = unit(start + length)?;
         encode(self.size(), first, end - first)
     }
 
-    /// (first PRB, PRB count).
-    pub fn decode(self, riv: u32) -> Option<(u16, u16)> {
+    /// The PRBs that `riv` signals; `None` if it is too large.
+    pub fn decode(self, riv: u32) -> Option<(Prb, PrbCount)> {
         let prb = |unit: u16| match self {
             Self::Grouped(groups) => groups.edge(unit),
             _ => unit * self.step(),
         };
-        decode(self.size(), riv)
-            .map(|(start, length)| (prb(start), prb(start + length) - prb(start)))
+        let (first, units) = decode(self.size(), riv)?;
+        let start = prb(first);
+        Some((Prb(start), PrbCount(prb(first + units) - start)))
     }
 }
 
@@ -152,15 +164,15 @@ mod tests {
                 initial_prbs: 24,
                 active_prbs,
             };
-            assert_eq!(form.decode(24 * 2 + 5), Some((5 * k, 3 * k)));
-            assert_eq!(form.encode(5 * k, 3 * k), Some(53));
+            assert_eq!(form.decode(24 * 2 + 5), Some((Prb(5 * k), PrbCount(3 * k))));
+            assert_eq!(form.encode(Prb(5 * k), PrbCount(3 * k)), Some(53));
         }
         assert_eq!(
             RivForm::Scaled {
                 initial_prbs: 24,
                 active_prbs: 106
             }
-            .encode(2, 4),
+            .encode(Prb(2), PrbCount(4)),
             None
         );
     }
@@ -174,14 +186,13 @@ mod tests {
             size: 4,
         });
         assert_eq!(form.size(), 7);
-        assert_eq!(
-            (form.decode(0), form.decode(6), form.decode(7 + 1)),
-            (Some((0, 1)), Some((21, 4)), Some((1, 8)))
-        );
+        assert_eq!(form.decode(0), Some((Prb(0), PrbCount(1))));
+        assert_eq!(form.decode(6), Some((Prb(21), PrbCount(4))));
+        assert_eq!(form.decode(7 + 1), Some((Prb(1), PrbCount(8))));
         for riv in 0..count(7) {
             let (start, prbs) = form.decode(riv).unwrap();
             assert_eq!(form.encode(start, prbs), Some(riv));
         }
-        assert_eq!(form.encode(4, 4), None);
+        assert_eq!(form.encode(Prb(4), PrbCount(4)), None);
     }
 }

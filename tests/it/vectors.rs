@@ -6,12 +6,13 @@ use std::fmt::Debug;
 use std::path::PathBuf;
 use std::str::FromStr;
 
-use hopsim::internals::dmrs::{DmrsConfig, Mapping};
+use hopsim::internals::dmrs::{DmrsConfig, Mapping, SlotHop};
 use hopsim::internals::lte_type1::{LteType1, Shift};
 use hopsim::internals::lte_type2::LteType2;
 use hopsim::internals::mcs::McsTable;
 use hopsim::internals::pucch::{self, GroupHopping};
 use hopsim::internals::srs::{Partial, SequenceHopping, Srs, Tree};
+use hopsim::internals::units::{PrbCount, SlotInFrame, Symbol, SymbolCount};
 use hopsim::internals::{Code, Frame, Grant, HopContext, HopRule, RateMatchParams, gold, riv, tbs};
 
 #[derive(Debug)]
@@ -85,19 +86,15 @@ fn lte_slots(
         ..Grant::default()
     };
     let place = |half| {
-        rule.place(
-            HopContext {
-                n_f,
-                n_s,
-                half,
-                tx_nb: row.get("current_tx_nb"),
-                ..HopContext::default()
-            },
-            &grant,
-            row.get("length"),
-        )
-        .unwrap()
-        .1
+        let at = HopContext {
+            n_f,
+            n_s: SlotInFrame(n_s),
+            half,
+            current_tx_nb: row.get("current_tx_nb"),
+            ..HopContext::default()
+        };
+        let hop = rule.hop(at, &grant, PrbCount(row.get("length"))).unwrap();
+        hop.start.0
     };
     (
         [0, u32::from(rule.splits_slot())].map(place),
@@ -148,12 +145,12 @@ vectors! {
             "enable" => GroupHopping::Enable,
             _ => GroupHopping::Disable,
         };
-        (pucch::group_and_number(mode, row.get("n_id"), row.get("slot"), row.get("hop")), (row.get("out_u"), row.get("out_v")))
+        (pucch::group_and_number(mode, row.get("n_id"), SlotInFrame(row.get("slot")), row.get("hop")), (row.get("out_u"), row.get("out_v")))
     }
 
     nr_pucch_cyclic_shift(row) {
         let m = row.get::<u32>("m0") + row.get::<u32>("m_cs");
-        (pucch::cyclic_shift(row.get("n_id"), row.get("slot"), row.get("symbol"), m), row.get::<u8>("out_cyclic_shift"))
+        (pucch::cyclic_shift(row.get("n_id"), SlotInFrame(row.get("slot")), Symbol(row.get("symbol")), m), row.get::<u8>("out_cyclic_shift"))
     }
 
     nr_srs_hopping(row) {
@@ -199,16 +196,19 @@ vectors! {
         };
         let mcs = table.get(row.get("mcs"), row.text("mcs_table").starts_with("tp_"), false).unwrap();
         let overhead = row.get::<u32>("dmrs_re_per_prb") + row.get::<u32>("x_overhead");
-        let elements = tbs::resource_elements(row.get("n_symbols"), overhead, row.get("n_prb"), 1);
+        let elements = tbs::resource_elements(SymbolCount(row.get("n_symbols")), overhead, PrbCount(row.get("n_prb")), 1);
         (tbs::transport_block_size(elements, mcs, row.get("layers")), row.get::<u32>("out_tbs"))
     }
 
     nr_pusch_dmrs_positions(row) {
         let mapping = if row.text("mapping_type") == "A" { Mapping::A { l0: row.get("type_a_position") } } else { Mapping::B };
         let dmrs = DmrsConfig { mapping, additional: row.get("additional_position"), double: false };
-        let (start, length): (u8, u8) = (row.get("start_symbol"), row.get("length"));
+        let start = Symbol(row.get("start_symbol"));
+        let length = SymbolCount(row.get("length"));
         let symbols = if row.text("intra_slot_hopping") == "on" {
-            dmrs.hop_positions(false, start, length / 2).unwrap() | dmrs.hop_positions(true, start + length / 2, length - length / 2).unwrap()
+            let first = SymbolCount(length.0 / 2);
+            let second = SymbolCount(length.0 - first.0);
+            dmrs.hop_positions(SlotHop::First, start, first).unwrap() | dmrs.hop_positions(SlotHop::Second, start + first, second).unwrap()
         } else {
             dmrs.positions(start, length).unwrap()
         };

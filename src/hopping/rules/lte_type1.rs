@@ -1,8 +1,12 @@
 //! LTE type 1 PUSCH hopping, TS 36.213 §8.4.1.
+//!
+//! The second hop lies a quarter or half of the hopping band from the first, modulo that band. The
+//! hopping band is the carrier without the PRBs at its edges that are reserved for the PUCCH.
 
-use super::{Grant, HopContext, HopError, HopRule};
+use super::{Grant, Hop, HopContext, HopError, HopRule};
+use crate::standard::units::{Prb, PrbCount};
 
-/// The second hop's distance as a part of the hopping band, TS 36.213 table 8.4-2. The order is
+/// The second hop's distance as a fraction of the hopping band, TS 36.213 table 8.4-2. The order is
 /// that of the hopping bits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Shift {
@@ -13,45 +17,63 @@ pub enum Shift {
 
 #[derive(Debug)]
 pub struct LteType1 {
+    /// N_RB^UL.
     pub carrier_prbs: u16,
-    /// `pusch-HoppingOffset`, as signalled.
+    /// `pusch-HoppingOffset` as signalled: the reserved PRBs of both edges together.
     pub reserved_prbs: u16,
     pub shift: Shift,
+    /// Whether the UE hops between the slots of a subframe, and not between transmissions.
     pub intra_subframe: bool,
 }
 
 impl LteType1 {
-    /// N_RB^PUSCH.
+    /// N_RB^PUSCH, the width of the hopping band in PRBs.
     pub fn band(&self) -> u16 {
         self.carrier_prbs
             .saturating_sub(self.reserved_prbs.next_multiple_of(2) + self.carrier_prbs % 2)
     }
-}
 
-impl HopRule for LteType1 {
-    fn place(&self, at: HopContext, grant: &Grant, prbs: u16) -> Result<(u32, u16), HopError> {
-        let (edge, band) = (self.reserved_prbs.div_ceil(2), self.band());
-        let inside = |start: u16| {
-            let last = self.carrier_prbs - edge - 1;
-            if start >= edge && start + prbs - 1 <= last {
-                Ok(start)
-            } else {
-                Err(HopError::OutsideHoppingBand { first: edge, last })
-            }
-        };
-        let first = inside(grant.start_prb)?;
+    /// The reserved PRBs at each edge of the carrier.
+    fn edge_prbs(&self) -> u16 {
+        self.reserved_prbs.div_ceil(2)
+    }
+
+    fn second_hop(&self, first_hop: Prb) -> Prb {
+        let band = self.band();
+        let edge = self.edge_prbs();
         let distance = match self.shift {
             Shift::PlusQuarter => band / 4,
             Shift::MinusQuarter => band - band / 4,
             Shift::PlusHalf => band / 2,
         };
-        let second = inside((first - edge + distance) % band + edge)?;
-        let hop = if self.intra_subframe {
+        Prb((first_hop.0 - edge + distance) % band + edge)
+    }
+
+    /// Refuses a hop that reaches into the reserved PRBs.
+    fn check(&self, start: Prb, width: PrbCount) -> Result<(), HopError> {
+        let first = self.edge_prbs();
+        let last = self.carrier_prbs - first - 1;
+        if start.0 >= first && start.0 + width.0 - 1 <= last {
+            Ok(())
+        } else {
+            Err(HopError::OutsideHoppingBand { first, last })
+        }
+    }
+}
+
+impl HopRule for LteType1 {
+    fn hop(&self, at: HopContext, grant: &Grant, width: PrbCount) -> Result<Hop, HopError> {
+        let first = grant.rb_start();
+        self.check(first, width)?;
+        let second = self.second_hop(first);
+        self.check(second, width)?;
+        let number = if self.intra_subframe {
             at.half
         } else {
-            at.tx_nb % 2
+            at.current_tx_nb % 2
         };
-        Ok((hop, if hop == 0 { first } else { second }))
+        let start = if number == 0 { first } else { second };
+        Ok(Hop { number, start })
     }
 
     fn splits_slot(&self) -> bool {

@@ -1,4 +1,6 @@
-//! The standard's PUSCH hopping modes, each a [`HopRule`].
+//! Where a PUSCH is sent: the standard's frequency hopping modes, each a [`HopRule`].
+//!
+//! A rule is a pure function from a [`Grant`] and a moment, the [`HopContext`], to a [`Hop`].
 
 pub mod lte_type1;
 pub mod lte_type2;
@@ -6,16 +8,18 @@ pub mod nr;
 
 use std::fmt::Debug;
 
-/// What the scheduler, or the UE itself, chose for one attempt.
+use crate::standard::units::{Prb, PrbCount, Slot, SlotInFrame};
+
+/// What the scheduler, or the UE itself, chose for one HARQ attempt.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Grant {
-    /// The first slot.
+    /// The running number of the attempt's first slot.
     pub slot: u64,
-    /// RB_start, or the first VRB.
+    /// RB_start; in LTE type 2 hopping, the first VRB.
     pub start_prb: u16,
-    /// The entry of the offset list.
+    /// The entry of the offset list that the DCI's hopping bits select.
     pub choice: usize,
-    /// Random bits for modes that draw their hops.
+    /// Random bits, for modes that draw their hops.
     pub draw: u64,
     /// 0 for the first transmission of a block.
     pub attempt: u8,
@@ -25,19 +29,37 @@ pub struct Grant {
     pub phase: u32,
 }
 
+impl Grant {
+    /// RB_start, the first PRB before hopping.
+    pub fn rb_start(&self) -> Prb {
+        Prb(self.start_prb)
+    }
+}
+
 /// When a segment is sent, in every count that some rule depends on.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct HopContext {
-    pub slot: u64,
-    /// The slot's number in its frame; in LTE the subframe's.
-    pub n_s: u64,
+    pub slot: Slot,
+    pub n_s: SlotInFrame,
+    /// The system frame number.
     pub n_f: u64,
-    /// 1 in the second part of a slot that the rule splits.
+    /// 1 in the second part of a slot that the rule splits, and otherwise 0.
     pub half: u32,
-    /// The nominal repetition.
-    pub repetition: u32,
-    /// CURRENT_TX_NB, TS 36.321 §5.4.2.2.
-    pub tx_nb: u32,
+    /// The nominal repetition, from 0. Under type B, all actual repetitions that were cut from one
+    /// nominal repetition have the same value.
+    pub nominal_repetition: u32,
+    /// LTE's CURRENT_TX_NB, TS 36.321 §5.4.2.2.
+    pub current_tx_nb: u32,
+}
+
+/// Where a rule puts a segment.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Hop {
+    /// The UE keeps its phase only while this number stays the same. It must not depend on the
+    /// grant's position.
+    pub number: u32,
+    /// The lowest PRB.
+    pub start: Prb,
 }
 
 /// Why a grant cannot be sent.
@@ -47,34 +69,37 @@ pub enum HopError {
     LeavesBand { last_prb: u16 },
     /// A hop lies outside the PRBs `first..=last` that LTE hops within.
     OutsideHoppingBand { first: u16, last: u16 },
-    /// The VRBs lie in two sub-bands of this size.
+    /// The VRBs lie in two sub-bands of this many PRBs.
     StraddlesSubbands { size: u16 },
     /// The hops do not lie in one RB set of shared spectrum.
     CrossesRbSets,
 }
 
-/// Where a PUSCH goes at each moment.
+/// A PUSCH frequency hopping mode.
 pub trait HopRule: Debug + Send + Sync {
-    /// The hop's number and its lowest PRB, for an allocation that spans `prbs`. The UE keeps its
-    /// phase only while the number stays the same, which must not depend on the grant's position.
-    fn place(&self, at: HopContext, grant: &Grant, prbs: u16) -> Result<(u32, u16), HopError>;
+    /// The hop at one moment, for an allocation that spans `width` from its lowest PRB to its
+    /// highest. The caller checks that the hop lies in the bandwidth part.
+    ///
+    /// # Errors
+    /// If the mode has limits of its own, and the allocation breaks them.
+    fn hop(&self, at: HopContext, grant: &Grant, width: PrbCount) -> Result<Hop, HopError>;
 
-    /// Whether each slot is cut into two hops.
+    /// Whether each slot is split into two hops.
     fn splits_slot(&self) -> bool {
         false
     }
 
-    /// Slots after which the hops repeat.
+    /// The number of slots after which the hops repeat.
     fn period_slots(&self) -> u64 {
         1
     }
 
-    /// Values of [`Grant::choice`].
+    /// The number of values that [`Grant::choice`] can take.
     fn choices(&self) -> usize {
         1
     }
 
-    /// Whether [`Grant::draw`] matters.
+    /// Whether the hops depend on [`Grant::draw`].
     fn draws(&self) -> bool {
         false
     }
@@ -90,7 +115,10 @@ pub trait HopRule: Debug + Send + Sync {
 pub struct Fixed;
 
 impl HopRule for Fixed {
-    fn place(&self, _: HopContext, grant: &Grant, _: u16) -> Result<(u32, u16), HopError> {
-        Ok((0, grant.start_prb))
+    fn hop(&self, _: HopContext, grant: &Grant, _: PrbCount) -> Result<Hop, HopError> {
+        Ok(Hop {
+            number: 0,
+            start: grant.rb_start(),
+        })
     }
 }

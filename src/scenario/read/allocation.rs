@@ -12,6 +12,7 @@ use crate::standard::grid::{MAX_PRBS, PrbSet};
 use crate::standard::shared_spectrum::{
     LEAST_INTERLACE_PRBS, are_adjacent, can_grant_interlaces, interlace_count,
 };
+use crate::standard::units::{Prb, PrbCount};
 use crate::standard::{Rat, is_dft_size, is_fr2, lte, riv};
 
 /// The allocation, and for a kind that cannot hop, its key and the clause that says so.
@@ -92,7 +93,9 @@ fn contiguous(r: &mut Reader, signalling: &Signalling) -> Result<Allocation> {
     let (start_prb, prbs) = match r.given("pusch.riv", |r, key| {
         r.int_by(key, 0..=riv::count(form.size()) - 1, "TS 38.214 §6.1.2.2.2")
     })? {
-        Some(riv) => form.decode(riv).unwrap_or((0, 1)),
+        Some(riv) => form
+            .decode(riv)
+            .map_or((0, 1), |(Prb(start), PrbCount(prbs))| (start, prbs)),
         None => (
             r.int("pusch.start_prb", 0..=MAX_PRBS - 1)?,
             r.int("pusch.prbs", 1..=MAX_PRBS)?,

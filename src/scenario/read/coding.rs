@@ -9,6 +9,7 @@ use crate::phy::ldpc::BaseGraph;
 use crate::scenario::config::PuschSetup;
 use crate::scenario::reader::Reader;
 use crate::standard::mcs::McsTable;
+use crate::standard::units::{PrbCount, SymbolCount};
 use crate::standard::{lte, tbs};
 
 const LARGEST_TBS: usize = 1_300_000;
@@ -181,9 +182,9 @@ pub fn nr(
     }
     let (timing, prbs) = (&pusch.timing, pusch.allocation.shape.len());
     let counted = tbs::resource_elements(
-        timing.symbols,
+        SymbolCount(timing.symbols),
         dmrs_per_prb + overhead,
-        prbs,
+        PrbCount(prbs),
         timing.slots_per_block(),
     );
     r.require(

@@ -113,8 +113,8 @@ pub fn count(r: &mut Reader, pusch: &Pusch, estimated: bool) -> Result<u8> {
     )?;
     if let (DmrsRule::Fixed(symbols), true) = (pusch.dmrs, estimated) {
         let covered = pusch
-            .hops(timing.start_symbol, timing.symbols)
-            .all(|(_, start, length)| symbols.overlaps(SymbolSet::run(start, length)));
+            .nominal_parts()
+            .all(|part| symbols.overlaps(part.symbol_set()));
         r.require(
             covered,
             "pusch.dmrs_symbols",

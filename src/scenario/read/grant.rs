@@ -7,6 +7,7 @@ use crate::standard::Rat;
 use crate::standard::dci;
 use crate::standard::dci::FrequencyAssignment;
 use crate::standard::riv::{RbGroups, RivForm};
+use crate::standard::units::{Prb, PrbCount, Slot};
 
 pub const SEARCH_SPACE: &str = "pusch.search_space";
 
@@ -203,7 +204,7 @@ impl Signalling {
     ) -> Option<FrequencyAssignment> {
         let field = FrequencyAssignment::new(
             self.form.size(),
-            self.form.encode(start_prb, prbs)?,
+            self.form.encode(Prb(start_prb), PrbCount(prbs))?,
             hop_bits,
             hop_value,
         );
@@ -322,12 +323,8 @@ pub fn start(r: &mut Reader, carrier: &Carrier, signalling: &Signalling) -> Resu
                 &[15, 30, 60, 120, 480, 960],
                 "TS 38.211 §4.2",
             )?;
-        start.first_slot = Some(dci::first_slot(
-            n,
-            pdcch,
-            carrier.frame.scs_khz,
-            start.k2_slots,
-        ));
+        let Slot(slot) = dci::first_slot(Slot(n), pdcch, carrier.frame.scs_khz, start.k2_slots);
+        start.first_slot = Some(slot);
     }
     Ok(start)
 }

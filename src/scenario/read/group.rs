@@ -127,8 +127,8 @@ fn warn_of_late_starts(r: &mut Reader, pusch: &Pusch) {
     let late = |slot: &u64| {
         pusch
             .timing
-            .place_in_period(&pusch.frame, *slot, 0)
-            .is_some_and(|(_, skipped)| skipped > 0)
+            .block_start(&pusch.frame, *slot, 0)
+            .is_some_and(|start| start.first_occasion > 0)
     };
     let starts = if pusch.timing.period.is_some() {
         pusch.start_slots(pusch.period_slots())

@@ -15,6 +15,7 @@ use crate::scenario::departure::Rule;
 use crate::scenario::reader::Reader;
 use crate::standard::Rat;
 use crate::standard::shared_spectrum::{ends_in_guard_band, is_in_one_rb_set};
+use crate::standard::units::{Prb, PrbCount};
 
 pub struct Placement<'a> {
     pub carrier: &'a Carrier,
@@ -259,7 +260,7 @@ impl Placement<'_> {
         let help = nearest.map_or("use another format".to_owned(), |(start, prbs)| {
             format!("the nearest that it can carry is {prbs} PRBs from PRB {start}")
         });
-        let cause = match signalling.form.encode(start, prbs) {
+        let cause = match signalling.form.encode(Prb(start), PrbCount(prbs)) {
             Some(riv) => format!("RIV {riv} does not fit beside {} hopping bits", bits.0),
             None => format!(
                 "it counts {} steps of {} PRBs",

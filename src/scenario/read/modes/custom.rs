@@ -2,8 +2,9 @@
 
 use super::{Context, Entry, INTERVAL, Mode};
 use crate::error::Result;
-use crate::hopping::rules::{Grant, HopContext, HopError, HopRule};
+use crate::hopping::rules::{Grant, Hop, HopContext, HopError, HopRule};
 use crate::scenario::reader::Reader;
+use crate::standard::units::PrbCount;
 
 pub const MODES: &[Entry] = &[("custom", (None, read))];
 
@@ -16,18 +17,18 @@ struct Custom {
 }
 
 impl HopRule for Custom {
-    fn place(
+    fn hop(
         &self,
         at: HopContext,
         grant: &Grant,
-        _: u16,
-    ) -> std::result::Result<(u32, u16), HopError> {
-        let hop = (at.slot / self.interval_slots % self.start_prbs.len() as u64) as usize;
-        Ok((
-            hop as u32,
-            (grant.start_prb + self.start_prbs[hop] + self.bwp_prbs - self.start_prbs[0])
-                % self.bwp_prbs,
-        ))
+        _: PrbCount,
+    ) -> std::result::Result<Hop, HopError> {
+        let entry = (at.slot.0 / self.interval_slots % self.start_prbs.len() as u64) as usize;
+        let offset = PrbCount(self.start_prbs[entry] + self.bwp_prbs - self.start_prbs[0]);
+        Ok(Hop {
+            number: entry as u32,
+            start: (grant.rb_start() + offset) % PrbCount(self.bwp_prbs),
+        })
     }
 
     fn period_slots(&self) -> u64 {

@@ -2,9 +2,10 @@
 
 use super::{Context, Entry, INTERVAL, MODE, Mode};
 use crate::error::Result;
-use crate::hopping::rules::{Grant, HopContext, HopError, HopRule};
+use crate::hopping::rules::{Grant, Hop, HopContext, HopError, HopRule};
 use crate::numeric::stream::Key;
 use crate::scenario::reader::Reader;
+use crate::standard::units::PrbCount;
 
 pub const MODES: &[Entry] = &[("random", (None, read))];
 
@@ -16,15 +17,21 @@ struct Random {
 }
 
 impl HopRule for Random {
-    fn place(
+    fn hop(
         &self,
         at: HopContext,
         grant: &Grant,
-        prbs: u16,
-    ) -> std::result::Result<(u32, u16), HopError> {
-        let (hop, positions) = (at.slot / self.interval_slots, self.bwp_prbs - prbs + 1);
-        let shift = Key::new(grant.draw).with(hop).below(usize::from(positions)) as u16;
-        Ok((hop as u32, (grant.start_prb + shift) % positions))
+        width: PrbCount,
+    ) -> std::result::Result<Hop, HopError> {
+        let interval = at.slot.0 / self.interval_slots;
+        let positions = self.bwp_prbs - width.0 + 1;
+        let offset = Key::new(grant.draw)
+            .with(interval)
+            .below(usize::from(positions)) as u16;
+        Ok(Hop {
+            number: interval as u32,
+            start: (grant.rb_start() + PrbCount(offset)) % PrbCount(positions),
+        })
     }
 
     fn period_slots(&self) -> u64 {
