@@ -49,6 +49,7 @@ pub mod internals {
     pub use crate::cli::main;
     pub use crate::hopping::rules::{Grant, HopContext, HopRule, lte_type1, lte_type2};
     pub use crate::hopping::{pucch, srs};
+    pub use crate::metrics::Metric;
     pub use crate::numeric::stream::Key;
     pub use crate::phy::code::{BlockCode, Code, Decoder, RateMatchParams};
     pub use crate::phy::{Stop, ldpc, turbo};

@@ -2,6 +2,7 @@
 
 pub mod budget;
 pub mod check;
+mod columns;
 pub mod grid;
 pub mod html;
 mod numbers;

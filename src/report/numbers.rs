@@ -1,5 +1,6 @@
 //! Estimates as text.
 
+use crate::metrics::label_of;
 use crate::stats::interval::Estimate;
 use crate::study::optimize::objective::Objective;
 
@@ -16,19 +17,8 @@ fn decimals(size: f64) -> usize {
     (2 - size.log10().floor() as i32).max(0) as usize
 }
 
-pub fn metric_name(metric: &str) -> &str {
-    match metric {
-        "bler" => "BLER",
-        "throughput_fraction" => "throughput fraction",
-        "ack_missed" => "ACK missed",
-        "nack_to_ack" => "NACK to ACK",
-        "estimate_error" => "estimate error",
-        other => other,
-    }
-}
-
 pub fn target_name(metric: &str, target: f64) -> String {
-    let metric = metric_name(metric);
+    let metric = label_of(metric);
     if target >= 1e-3 {
         format!("{metric} {} %", (target * 1e8).round() / 1e6)
     } else {

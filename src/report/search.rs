@@ -5,7 +5,7 @@ use serde_json::json;
 use super::numbers::{decibels, measured, yardstick_name};
 use super::rows::{Record, record_of};
 use super::table::table;
-use crate::metrics::CHANGE;
+use crate::metrics::{Form, Metric};
 use crate::results::{Entry, VariantInfo};
 use crate::scenario::Scenario;
 use crate::scenario::config::SIGNALLED;
@@ -66,9 +66,9 @@ fn variants(scenario: &Scenario, finalists: &[Finalist]) -> String {
 pub fn tables(scenario: &Scenario, outcome: &Outcome) -> String {
     let (yardstick, by_snr) = (&outcome.objective, outcome.objective.target.is_some());
     let (value, change) = if by_snr {
-        ("required SNR, dB", "gain, dB")
+        (Metric::RequiredSnr.heading(), Metric::Gain.heading())
     } else {
-        (yardstick.metric.as_str(), "change")
+        (yardstick.metric.to_string(), "change".to_owned())
     };
     let line = |(rank, finalist): (usize, &Finalist)| {
         let (value, change) = match by_snr {
@@ -98,7 +98,7 @@ pub fn tables(scenario: &Scenario, outcome: &Outcome) -> String {
             tie.to_owned(),
         ]
     };
-    let header = ["rank", "setting", value, change, ""]
+    let header = ["rank", "setting", &value, &change, ""]
         .map(str::to_owned)
         .to_vec();
     let rows = Vec::from_iter(
@@ -152,10 +152,10 @@ pub fn records(scenario: &Scenario, outcome: &Outcome) -> Vec<Record> {
     let mut records = Vec::new();
     for (variant, finalist) in outcome.finalists.iter().enumerate() {
         let change = match yardstick.target {
-            Some(_) => ("gain_db".to_owned(), finalist.change.negated()),
-            None => (format!("{}{CHANGE}", yardstick.metric), finalist.change),
+            Some(_) => (Metric::Gain.to_string(), finalist.change.negated()),
+            None => (yardstick.metric.row_name(Form::Change), finalist.change),
         };
-        for (metric, estimate) in [(yardstick.metric.clone(), finalist.estimate)]
+        for (metric, estimate) in [(yardstick.metric.to_string(), finalist.estimate)]
             .into_iter()
             .chain(finalist.candidate.hops().then_some(change))
         {

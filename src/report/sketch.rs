@@ -1,6 +1,6 @@
 //! A small error-rate curve for the terminal.
 
-use super::numbers::metric_name;
+use crate::metrics::label_of;
 use crate::results::{Results, SweepAxis};
 
 const WIDTH: usize = 60;
@@ -69,7 +69,7 @@ pub fn sketch(results: &Results) -> String {
             + "\n"
     };
     let title = Vec::from_iter(
-        [metric_name(metric).to_owned()]
+        [label_of(metric).to_owned()]
             .into_iter()
             .chain(SweepAxis::labels(&results.sweep, 0)),
     )

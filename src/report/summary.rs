@@ -1,96 +1,11 @@
 //! The summary that `run`, `show` and `validate` print.
 
+use super::columns::{self, Column};
 use super::numbers::{decibels, measured, number, target_name};
 use super::table::table;
-use crate::metrics::CHANGE;
+use crate::metrics::{CHANGE, Form, Metric};
 use crate::results::{ALL_GROUPS, Entry, Results, SweepAxis};
 use crate::stats::interval::Estimate;
-
-/// (heading, metric, percentile, the factor from its unit to the heading's).
-type Column = (&'static str, &'static str, Option<f64>, f64);
-
-const BLER: Column = ("BLER, %", "bler", None, 100.0);
-const THROUGHPUT: Column = ("kbit/s per UE", "throughput_bps", None, 1e-3);
-const LATENCY: Column = ("99 % latency, ms", "latency_ms", Some(99.0), 1.0);
-const PACKET_THROUGHPUT: Column = (
-    "5 % UPT, kbit/s",
-    "ue_packet_throughput_bps",
-    Some(5.0),
-    1e-3,
-);
-const COLLISIONS: [Column; 3] = [
-    ("collided, %", "collision_rate", None, 100.0),
-    ("on every hop, %", "full_collision_rate", None, 100.0),
-    ("again, %", "repeat_collision_rate", None, 100.0),
-];
-const SERVICE: [Column; 6] = [
-    BLER,
-    ("satisfied UEs, %", "satisfied_fraction", None, 100.0),
-    THROUGHPUT,
-    ("5 % UE, kbit/s", "ue_throughput_bps", Some(5.0), 1e-3),
-    PACKET_THROUGHPUT,
-    LATENCY,
-];
-const RADIO: [Column; 5] = [
-    (
-        "median coupling loss, dB",
-        "coupling_loss_db",
-        Some(50.0),
-        1.0,
-    ),
-    ("5 % SINR, dB", "sinr_db", Some(5.0), 1.0),
-    ("median SINR, dB", "sinr_db", Some(50.0), 1.0),
-    (
-        "median IoT, dB",
-        "interference_over_thermal_db",
-        Some(50.0),
-        1.0,
-    ),
-    ("unusable PRBs, %", "unusable_prb_fraction", None, 100.0),
-];
-const NEIGHBOURS: [Column; 3] = [
-    ("collided, %", "neighbour_collision_rate", None, 100.0),
-    (
-        "on every hop, %",
-        "neighbour_full_collision_rate",
-        None,
-        100.0,
-    ),
-    ("again, %", "neighbour_repeat_collision_rate", None, 100.0),
-];
-
-const OVERLAPS: [Column; 2] = [
-    ("hops on PUCCH, %", "pucch_overlap_rate", None, 100.0),
-    ("hops on SRS, %", "srs_overlap_rate", None, 100.0),
-];
-const PUCCH: [Column; 4] = [
-    ("ACK missed, %", "ack_missed", None, 100.0),
-    ("NACK to ACK, %", "nack_to_ack", None, 100.0),
-    ("DTX to ACK, %", "dtx_to_ack", None, 100.0),
-    ("request missed, %", "request_missed", None, 100.0),
-];
-const SRS: [Column; 4] = [
-    ("estimate error, %", "estimate_error", None, 100.0),
-    ("age, ms", "estimate_age_ms", None, 1.0),
-    ("whole band in, ms", "sounding_time_ms", None, 1.0),
-    ("sounded, %", "sounded_fraction", None, 100.0),
-];
-const SHARING: [Column; 3] = [
-    ("same PRBs, %", "prb_sharing_rate", None, 100.0),
-    ("and comb, %", "comb_sharing_rate", None, 100.0),
-    ("and code, %", "collision_rate", None, 100.0),
-];
-const NEIGHBOUR_SHARING: [Column; 4] = [
-    ("same PRBs, %", "neighbour_prb_sharing_rate", None, 100.0),
-    ("and comb, %", "neighbour_comb_sharing_rate", None, 100.0),
-    ("and code, %", "neighbour_collision_rate", None, 100.0),
-    (
-        "on every symbol, %",
-        "neighbour_full_collision_rate",
-        None,
-        100.0,
-    ),
-];
 
 /// The cells of one variant and group at one sweep point.
 struct Case<'a> {
@@ -120,7 +35,7 @@ impl Case<'_> {
         let required = Vec::from_iter(
             self.cells
                 .iter()
-                .filter(|cell| cell.metric == "required_snr_db")
+                .filter(|cell| cell.metric == Metric::RequiredSnr)
                 .map(|cell| cell.estimate.value),
         );
         let nearest = |wanted: &f64| {
@@ -185,7 +100,7 @@ impl<'a> Tables<'a> {
     fn titled(
         &self,
         title: &str,
-        header: &[&str],
+        header: &[String],
         left: usize,
         lines: impl Iterator<Item = Vec<String>>,
     ) -> String {
@@ -195,7 +110,7 @@ impl<'a> Tables<'a> {
             .iter()
             .map(|axis| axis.key.as_str())
             .chain(["variant"])
-            .chain(header.iter().copied());
+            .chain(header.iter().map(String::as_str));
         let rows: Vec<Vec<String>> = [keys.map(str::to_owned).collect()]
             .into_iter()
             .chain(lines)
@@ -208,11 +123,11 @@ impl<'a> Tables<'a> {
     }
 
     /// A line for each variant with some figures in dB at a target.
-    fn at_target(&self, metric: &str, target: f64, columns: &[(&str, &str, bool)]) -> String {
+    fn at_target(&self, metric: &str, target: f64, columns: &[Column]) -> String {
         let line = |case: &Case| {
             let values = columns
                 .iter()
-                .map(|column| case.decibels(column.1, target, column.2));
+                .map(|column| case.decibels(&column.row_name(), target, column.is_signed()));
             case.labels.iter().cloned().chain(values).collect()
         };
         let lines = self
@@ -222,28 +137,24 @@ impl<'a> Tables<'a> {
             .map(line);
         self.titled(
             &target_name(metric, target),
-            &Vec::from_iter(columns.iter().map(|column| column.0)),
+            &Vec::from_iter(columns.iter().map(Column::heading)),
             0,
             lines,
         )
     }
 
-    /// Whether a metric is there, unless it counts collisions or gaps that never occurred.
-    fn has(&self, metric: &str) -> bool {
-        let optional = metric.contains("collision") || metric.contains("unusable");
-        self.cases.iter().any(|case| {
-            case.get(metric, |cell| !optional || cell.estimate.value.abs() > 0.0)
-                .is_some()
-        })
+    /// Whether a column has anything to show.
+    fn has(&self, column: &Column) -> bool {
+        let name = column.row_name();
+        let is_shown = |cell: &Entry| !column.is_hidden_if_zero || cell.estimate.value.abs() > 0.0;
+        self.cases
+            .iter()
+            .any(|case| case.get(&name, is_shown).is_some())
     }
 
-    /// A line for each variant, group and SNR, with those of `columns` that exist. `suffix` picks their changes.
-    fn figures(&self, title: &str, columns: &[Column], suffix: &str) -> String {
-        let columns = Vec::from_iter(
-            columns
-                .iter()
-                .filter(|column| self.has(&format!("{}{suffix}", column.1))),
-        );
+    /// A line for each variant, group and SNR, with those of `columns` that exist.
+    fn figures(&self, title: &str, columns: &[Column]) -> String {
+        let columns = Vec::from_iter(columns.iter().filter(|column| self.has(column)));
         let (listed, grouped) = (
             self.results
                 .scenario
@@ -252,22 +163,18 @@ impl<'a> Tables<'a> {
             !self.results.groups.is_empty(),
         );
         let line = |case: &Case, snr: Option<f64>| {
-            let value = |&&(heading, metric, percentile, factor): &&Column| {
-                let estimate = case.get(&format!("{metric}{suffix}"), |cell| {
-                    (cell.snr_db, cell.percentile) == (snr, percentile)
+            let value = |column: &&Column| {
+                let estimate = case.get(&column.row_name(), |cell| {
+                    cell.snr_db == snr && cell.percentile == column.percentile
                 })?;
-                // These come without intervals where SNRs make the table long.
-                let plain = snr.is_some()
-                    && [THROUGHPUT.1, PACKET_THROUGHPUT.1, LATENCY.1].contains(&metric)
-                    && estimate.value.is_finite();
-                Some(if plain {
-                    number(estimate.value * factor)
-                } else {
-                    measured(
-                        estimate.scaled(factor),
-                        !suffix.is_empty() || heading == "difference",
-                    )
-                })
+                let factor = column.metric.unit().display_scale;
+                Some(
+                    if snr.is_some() && column.is_brief && estimate.value.is_finite() {
+                        number(estimate.value * factor)
+                    } else {
+                        measured(estimate.scaled(factor), column.is_signed())
+                    },
+                )
             };
             let values = Vec::from_iter(columns.iter().map(value));
             let group = grouped.then(|| {
@@ -300,7 +207,8 @@ impl<'a> Tables<'a> {
             .then_some("group")
             .into_iter()
             .chain(by_snr.then_some("SNR, dB"))
-            .chain(columns.iter().map(|column| column.0));
+            .map(str::to_owned)
+            .chain(columns.iter().map(|column| column.heading()));
         let lines = self.cases.iter().flat_map(|case| {
             let all = self
                 .cases
@@ -323,56 +231,74 @@ impl<'a> Tables<'a> {
             .cases
             .iter()
             .all(|case| case.cells.iter().all(|cell| cell.snr_db.is_none()));
-        self.figures(if network { "Reception" } else { "By SNR" }, columns, "")
-            + &self.figures("Meetings in the cell", &SHARING, "")
+        self.figures(if network { "Reception" } else { "By SNR" }, columns)
+            + &self.figures("Resource sharing in the cell", &columns::SHARING)
             + &self.figures(
-                "Meetings with neighbours above the noise",
-                &NEIGHBOUR_SHARING,
-                "",
+                "Resource sharing with neighbours above the noise",
+                &columns::NEIGHBOUR_SHARING,
             )
-            + &self.figures("Change against the baseline", &columns[..3], CHANGE)
+            + &self.figures(
+                "Change against the baseline",
+                &columns::changes(&columns[..3]),
+            )
     }
 
     fn pusch(&self) -> String {
-        if self.has("coupling_loss_db") {
+        if self.has(&columns::COUPLING_LOSS) {
             let sections = [
-                ("Service", &SERVICE[..]),
-                ("Radio", &RADIO),
-                ("Collisions in the cell", &COLLISIONS),
-                ("Collisions with neighbours above the noise", &NEIGHBOURS),
-            ];
-            let changes = [
-                SERVICE[0], SERVICE[1], SERVICE[2], SERVICE[3], SERVICE[4], RADIO[1],
+                ("Service", &columns::SERVICE[..]),
+                ("Radio", &columns::RADIO),
+                ("Collisions in the cell", &columns::COLLISIONS),
+                (
+                    "Collisions with neighbours above the noise",
+                    &columns::NEIGHBOUR_COLLISIONS,
+                ),
             ];
             return sections
-                .map(|(title, columns)| self.figures(title, columns, ""))
+                .map(|(title, columns)| self.figures(title, columns))
                 .concat()
-                + &self.figures("Change against the baseline", &changes, CHANGE);
+                + &self.figures(
+                    "Change against the baseline",
+                    &columns::changes(&columns::NETWORK_CHANGES),
+                );
         }
-        let crowded = self.has("collision_rate");
+        let crowded = self.has(&columns::COLLIDED);
         let listed = self
             .results
             .scenario
             .lines()
             .any(|line| line.starts_with("snr_db ="));
         let columns = [
-            &[BLER][..],
-            if crowded { &COLLISIONS[..] } else { &[] },
-            &[THROUGHPUT, PACKET_THROUGHPUT, LATENCY],
+            &[columns::BLER][..],
+            if crowded {
+                &columns::COLLISIONS[..]
+            } else {
+                &[]
+            },
+            &[
+                columns::THROUGHPUT,
+                columns::PACKET_THROUGHPUT,
+                columns::LATENCY,
+            ],
         ]
         .concat();
         if crowded || listed {
-            self.figures("By SNR", &columns, "")
+            self.figures("By SNR", &columns)
         } else {
             String::new()
         }
     }
 }
 
+/// Whether a row is a gain. `validate` has one for the fast engine wherever it has any.
+fn is_gain(name: &str) -> bool {
+    name == Metric::Gain.name() || name == Metric::Gain.row_name(Form::Fast)
+}
+
 fn notes(results: &Results) -> String {
     let mut notes = String::from("\n± is a 95 % interval.");
     if results.cells.iter().any(|cell| {
-        cell.metric.contains("gain") || (cell.metric.ends_with(CHANGE) && cell.snr_db.is_none())
+        is_gain(&cell.metric) || (cell.metric.ends_with(CHANGE) && cell.snr_db.is_none())
     }) {
         let others = results.variants.iter().filter_map(|variant| {
             Some(format!(
@@ -395,14 +321,14 @@ fn notes(results: &Results) -> String {
     if results
         .cells
         .iter()
-        .any(|cell| cell.metric == "estimate_error" && cell.snr_db.is_some())
+        .any(|cell| cell.metric == Metric::EstimateError && cell.snr_db.is_some())
     {
         notes += "\nThe SRS has equal UE power in all variants. Its SNR is for that power spread over the whole band.";
     }
     if results
         .cells
         .iter()
-        .any(|cell| cell.metric == PACKET_THROUGHPUT.1)
+        .any(|cell| cell.metric == Metric::UePacketThroughput)
     {
         notes += "\nUPT, the user-perceived throughput, is a UE's mean of packet size over latency. The other throughputs are bits over a whole drop, so they follow the offered load.";
     }
@@ -440,30 +366,27 @@ pub fn summary(results: &Results) -> String {
     let mut text = heading(results, "");
     for (index, channel) in results.channels.iter().enumerate() {
         let tables = Tables::new(results, index);
-        let columns = [
-            ("required SNR, dB", "required_snr_db", false),
-            ("gain, dB", "gain_db", true),
-        ];
         text.extend(channel.targets.iter().map(|&target| {
             tables.at_target(
                 &channel.metric,
                 target,
-                &columns[..results.variants.len().min(2)],
+                &columns::AT_TARGET[..results.variants.len().min(2)],
             )
         }));
         text += &match channel.name.as_str() {
             "pusch" => {
-                tables.pusch() + &tables.figures("Beside the control channels", &OVERLAPS, "")
+                tables.pusch()
+                    + &tables.figures("Overlap with the control channels", &columns::OVERLAPS)
             }
-            "pucch" => tables.control(&PUCCH),
-            _ => tables.control(&SRS),
+            "pucch" => tables.control(&columns::PUCCH),
+            _ => tables.control(&columns::SRS),
         };
     }
     let rates = || {
         results
             .cells
             .iter()
-            .filter(|cell| cell.metric == "collision_rate")
+            .filter(|cell| cell.metric == Metric::CollisionRate)
             .map(|cell| cell.estimate)
     };
     let collisions = match () {
@@ -472,7 +395,7 @@ pub fn summary(results: &Results) -> String {
             && results
                 .cells
                 .iter()
-                .all(|cell| !cell.metric.starts_with("neighbour_prb")) =>
+                .all(|cell| cell.metric != Metric::NeighbourPrbSharingRate) =>
         {
             "One UE, so no collisions.\n"
         }
@@ -489,13 +412,16 @@ pub fn comparison(results: &Results) -> String {
         results.name
     );
     let columns = [
-        ("SNR, fast", "fast_required_snr_db", false),
-        ("SNR, bit-true", "bit_true_required_snr_db", false),
-        ("difference, dB", "required_snr_error_db", true),
-        ("gain, fast", "fast_gain_db", true),
-        ("gain, bit-true", "bit_true_gain_db", true),
-        ("difference, dB", "gain_error_db", true),
-    ];
+        columns::on_both_engines(
+            Metric::RequiredSnr,
+            ["SNR, fast", "SNR, bit-true", "difference, dB"],
+        ),
+        columns::on_both_engines(
+            Metric::Gain,
+            ["gain, fast", "gain, bit-true", "difference, dB"],
+        ),
+    ]
+    .concat();
     text.extend(channel.targets.iter().map(|&target| {
         tables.at_target(
             &channel.metric,
@@ -503,27 +429,9 @@ pub fn comparison(results: &Results) -> String {
             &columns[..3 * results.variants.len().min(2)],
         )
     }));
-    for (title, [fast, exact, error], factor) in [
-        (BLER.0, ["fast_bler", "bit_true_bler", "bler_error"], BLER.3),
-        (
-            THROUGHPUT.0,
-            [
-                "fast_throughput_bps",
-                "bit_true_throughput_bps",
-                "throughput_bps_error",
-            ],
-            THROUGHPUT.3,
-        ),
-    ] {
-        text += &tables.figures(
-            title,
-            &[
-                ("fast", fast, None, factor),
-                ("bit-true", exact, None, factor),
-                ("difference", error, None, factor),
-            ],
-            "",
-        );
+    for column in [columns::BLER, columns::THROUGHPUT] {
+        let compared = columns::on_both_engines(column.metric, ["fast", "bit-true", "difference"]);
+        text += &tables.figures(&column.heading(), &compared);
     }
     text + &notes(results)
 }

@@ -12,7 +12,7 @@ use crate::link::pusch::{Coding, PuschConfig, Receiver};
 use crate::numeric::{Complex64, to_db};
 use crate::standard::Rat;
 use crate::standard::frame::Frame;
-use crate::stats::curve::Metric;
+use crate::stats::curve::TargetMetric;
 
 #[derive(Clone, Debug)]
 pub struct Carrier {
@@ -166,7 +166,7 @@ pub struct NetworkConfig {
 /// The rates at which required SNRs are sought.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Goal {
-    pub metric: Metric,
+    pub metric: TargetMetric,
     pub targets: Vec<f64>,
 }
 

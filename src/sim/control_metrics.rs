@@ -1,14 +1,15 @@
 //! The metrics of a PUCCH and of an SRS at one SNR.
 
 use super::pusch::metrics::MetricValue;
+use crate::metrics::Metric;
 use crate::scenario::config::Config;
-use crate::stats::curve::Metric;
+use crate::stats::curve::TargetMetric;
 use crate::stats::interval::{Measure, proportion, ratio};
 use crate::stats::tally::{Count, Folds, ONE};
 
 fn shares<'a>(
     folds: &'a Folds,
-    list: &'a [(&'static str, Count, Count)],
+    list: &'a [(Metric, Count, Count)],
 ) -> impl Iterator<Item = MetricValue> + 'a {
     list.iter().map(|&(metric, events, chances)| {
         (
@@ -23,41 +24,41 @@ pub fn pucch(settings: &Config, folds: &Folds) -> Vec<MetricValue> {
     let Some(control) = &settings.pucch else {
         return Vec::new();
     };
-    let mut list = vec![("ack_missed", Count::AcksMissed, Count::Acks)];
+    let mut list = vec![(Metric::AckMissed, Count::AcksMissed, Count::Acks)];
     list.extend((control.resources[0].bits > 0).then_some((
-        "nack_to_ack",
+        Metric::NackToAck,
         Count::NacksToAck,
         Count::Nacks,
     )));
     list.extend(control.resources[0].with_request.then_some((
-        "request_missed",
+        Metric::RequestMissed,
         Count::RequestsMissed,
         Count::Requests,
     )));
     list.extend((control.ues.count > 1).then_some((
-        "collision_rate",
+        Metric::CollisionRate,
         Count::Collided,
         Count::Blocks,
     )));
     if settings.cells() > 1 {
         list.extend([
             (
-                "neighbour_prb_sharing_rate",
+                Metric::NeighbourPrbSharingRate,
                 Count::NeighbourPrbShared,
                 Count::Blocks,
             ),
             (
-                "neighbour_collision_rate",
+                Metric::NeighbourCollisionRate,
                 Count::NeighbourCollided,
                 Count::Blocks,
             ),
             (
-                "neighbour_full_collision_rate",
+                Metric::NeighbourFullCollisionRate,
                 Count::NeighbourFullyCollided,
                 Count::Blocks,
             ),
             (
-                "neighbour_overlap_fraction",
+                Metric::NeighbourOverlapFraction,
                 Count::NeighbourPrbSymbolsHit,
                 Count::PrbSymbols,
             ),
@@ -70,9 +71,9 @@ pub fn pucch(settings: &Config, folds: &Folds) -> Vec<MetricValue> {
     );
     shares(folds, &list)
         .chain([
-            ("dtx_to_ack", None, silent),
+            (Metric::DtxToAck, None, silent),
             (
-                "blocks",
+                Metric::Blocks,
                 None,
                 Measure::exact(folds.total[Count::Blocks] as f64),
             ),
@@ -81,7 +82,7 @@ pub fn pucch(settings: &Config, folds: &Folds) -> Vec<MetricValue> {
 }
 
 pub fn srs(settings: &Config, folds: &Folds) -> Vec<MetricValue> {
-    let (frame, error) = (&settings.carrier.frame, Metric::EstimateError);
+    let (frame, error) = (&settings.carrier.frame, TargetMetric::EstimateError);
     let mean = |sum: Count, over: Count| ratio(folds, |sheet| sheet[sum], |sheet| sheet[over]);
     let mut list = Vec::new();
     if settings
@@ -90,21 +91,21 @@ pub fn srs(settings: &Config, folds: &Folds) -> Vec<MetricValue> {
         .is_some_and(|control| control.ues.count > 1)
     {
         list.extend([
-            ("prb_sharing_rate", Count::PrbShared),
-            ("comb_sharing_rate", Count::CombShared),
-            ("collision_rate", Count::Collided),
+            (Metric::PrbSharingRate, Count::PrbShared),
+            (Metric::CombSharingRate, Count::CombShared),
+            (Metric::CollisionRate, Count::Collided),
         ]);
     }
     if settings.cells() > 1 {
         list.extend([
-            ("neighbour_prb_sharing_rate", Count::NeighbourPrbShared),
-            ("neighbour_comb_sharing_rate", Count::NeighbourCombShared),
-            ("neighbour_collision_rate", Count::NeighbourCollided),
+            (Metric::NeighbourPrbSharingRate, Count::NeighbourPrbShared),
+            (Metric::NeighbourCombSharingRate, Count::NeighbourCombShared),
+            (Metric::NeighbourCollisionRate, Count::NeighbourCollided),
         ]);
     }
     let own = [
         (
-            error.name(),
+            error.reported(),
             ratio(
                 folds,
                 |sheet| error.failures(sheet),
@@ -112,18 +113,21 @@ pub fn srs(settings: &Config, folds: &Folds) -> Vec<MetricValue> {
             ),
         ),
         (
-            "estimate_age_ms",
+            Metric::EstimateAge,
             mean(Count::AgeSymbols, Count::Blocks).scaled(1e3 * frame.symbol_seconds()),
         ),
         (
-            "sounding_time_ms",
+            Metric::SoundingTime,
             mean(Count::SoundingSlots, Count::WholeBands).scaled(1e3 * frame.slot_seconds()),
         ),
         (
-            "sounded_fraction",
+            Metric::SoundedFraction,
             mean(Count::SoundedShare, Count::Blocks).divided_by(ONE as f64),
         ),
-        ("blocks", Measure::exact(folds.total[Count::Blocks] as f64)),
+        (
+            Metric::Blocks,
+            Measure::exact(folds.total[Count::Blocks] as f64),
+        ),
     ];
     let list = Vec::from_iter(
         list.into_iter()
@@ -138,7 +142,7 @@ pub fn srs(settings: &Config, folds: &Folds) -> Vec<MetricValue> {
 /// Why a figure is missing, if one is.
 pub fn gaps(figures: &[MetricValue]) -> Option<String> {
     match figures.iter().find(|figure| !figure.2.estimate.half_width().is_finite())? {
-        ("sounding_time_ms", _, measure) if measure.estimate.value.is_nan() => {
+        (Metric::SoundingTime, _, measure) if measure.estimate.value.is_nan() => {
             Some("the SRS never sounds all of the band on which the variants are compared, so it has no sounding time; the rest counts as wholly in error".to_owned())
         }
         _ => Some("too few trials for some figure or its interval; run more".to_owned()),

@@ -1,10 +1,11 @@
 //! Where a failure rate crosses a target.
 
 use super::tally::{Count, Counters, Folds, ONE};
+use crate::metrics::Metric;
 
 /// The rate that `run.targets` apply to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Metric {
+pub enum TargetMetric {
     Bler,
     ThroughputFraction,
     AckMissed,
@@ -12,13 +13,13 @@ pub enum Metric {
     EstimateError,
 }
 
-impl Metric {
+impl TargetMetric {
     pub const ALL: [(&str, Self); 5] = [
-        ("bler", Self::Bler),
-        ("throughput_fraction", Self::ThroughputFraction),
-        ("ack_missed", Self::AckMissed),
-        ("nack_to_ack", Self::NackToAck),
-        ("estimate_error", Self::EstimateError),
+        (Metric::Bler.name(), Self::Bler),
+        (Metric::ThroughputFraction.name(), Self::ThroughputFraction),
+        (Metric::AckMissed.name(), Self::AckMissed),
+        (Metric::NackToAck.name(), Self::NackToAck),
+        (Metric::EstimateError.name(), Self::EstimateError),
     ];
 
     /// Apart from the first and last, those of TS 38.104 §8.
@@ -26,8 +27,19 @@ impl Metric {
         [&[0.1, 0.01][..], &[0.7], &[0.01], &[0.001], &[0.1]][self as usize]
     }
 
+    /// The metric under which the rate is reported.
+    pub fn reported(self) -> Metric {
+        match self {
+            Self::Bler => Metric::Bler,
+            Self::ThroughputFraction => Metric::ThroughputFraction,
+            Self::AckMissed => Metric::AckMissed,
+            Self::NackToAck => Metric::NackToAck,
+            Self::EstimateError => Metric::EstimateError,
+        }
+    }
+
     pub fn name(self) -> &'static str {
-        Self::ALL[self as usize].0
+        self.reported().name()
     }
 
     /// A target as a rate that falls with the SNR.
@@ -83,7 +95,7 @@ impl Metric {
 /// Failure rates by rising SNR.
 #[derive(Clone, Debug)]
 pub struct Curve<'a> {
-    pub metric: Metric,
+    pub metric: TargetMetric,
     pub points: Vec<(f64, &'a Folds)>,
 }
 
@@ -97,14 +109,14 @@ pub enum Miss {
 /// Two neighbouring points either side of a target.
 #[derive(Clone, Copy, Debug)]
 pub struct Crossing<'a> {
-    metric: Metric,
+    metric: TargetMetric,
     rate: f64,
     pub points: [(f64, &'a Folds); 2],
 }
 
 impl<'a> Curve<'a> {
     /// Leaves out the points at which nothing has been counted.
-    pub fn new(metric: Metric, points: impl Iterator<Item = (f64, &'a Folds)>) -> Self {
+    pub fn new(metric: TargetMetric, points: impl Iterator<Item = (f64, &'a Folds)>) -> Self {
         Self {
             metric,
             points: points

@@ -1,11 +1,12 @@
 //! Which figures a result has, and what goes into each.
 
 use super::chart::{Axis, Style};
-use super::finding::{in_words, yardstick};
+use super::finding::yardstick;
 use super::plots;
 use super::plots::{Layout, Series};
+use crate::metrics::{Metric, label_of};
 use crate::pattern::PatternOptions;
-use crate::report::numbers::{decibels, measured, metric_name, target_name};
+use crate::report::numbers::{decibels, measured, target_name};
 use crate::results::{Coordinate, Entry, Results, RunRecord, SweepAxis};
 use crate::scenario::Scenario;
 use crate::stats::interval::Estimate;
@@ -29,7 +30,7 @@ pub struct Source<'a> {
 /// One figure of every variant and sweep point, by which they are compared.
 struct Headline {
     channel: usize,
-    metric: String,
+    metric: Metric,
     target: Option<f64>,
     snr_db: Option<f64>,
 }
@@ -92,7 +93,7 @@ impl Source<'_> {
     pub fn curves(&self) -> Vec<Drawn> {
         let draw = |channel: usize, point: usize| {
             let info = &self.results.channels[channel];
-            let log = info.metric != "throughput_fraction";
+            let log = info.metric != Metric::ThroughputFraction;
             // A point without errors has no place on a logarithmic axis.
             let shown = |cell: &&Entry| !log || cell.estimate.value > 0.0;
             let all = self.series(|variant| {
@@ -102,7 +103,7 @@ impl Source<'_> {
                     .collect()
             });
             let (name, values) = (
-                metric_name(&info.metric),
+                label_of(&info.metric),
                 Series::values(&all).chain(info.targets.iter().copied()),
             );
             let axes = [
@@ -144,9 +145,9 @@ impl Source<'_> {
             let (usual, metric) = (
                 yardstick(self.scenario, self.results, channel),
                 if self.results.variants.len() > 1 {
-                    "gain_db"
+                    Metric::Gain
                 } else {
-                    "required_snr_db"
+                    Metric::RequiredSnr
                 },
             );
             let at_targets = targets
@@ -154,7 +155,7 @@ impl Source<'_> {
                 .take(MOST_TARGETS)
                 .map(move |&target| Headline {
                     channel,
-                    metric: metric.to_owned(),
+                    metric,
                     target: Some(target),
                     snr_db: None,
                 });
@@ -168,20 +169,18 @@ impl Source<'_> {
         (0..self.results.channels.len()).flat_map(of).collect()
     }
 
-    /// In the unit of [`in_words`]. `None` if the variant has no such row.
+    /// In the metric's shown unit. `None` if the variant has no such row.
     fn value(&self, line: &Headline, point: usize, variant: usize) -> Option<Estimate> {
         let cell = self
-            .cells((point, line.channel, variant), None, &line.metric)
+            .cells((point, line.channel, variant), None, line.metric.name())
             .find(|cell| (cell.target, cell.snr_db) == (line.target, line.snr_db))?;
-        Some(cell.estimate.scaled(in_words(&line.metric).1))
+        Some(cell.estimate.scaled(line.metric.unit().display_scale))
     }
 
     /// The subject of a title, and the label of the axis.
     fn names(&self, line: &Headline) -> (String, String) {
-        let ((what, _, unit), goal) = (
-            in_words(&line.metric),
-            &self.results.channels[line.channel].metric,
-        );
+        let what = line.metric.info().phrase;
+        let goal = &self.results.channels[line.channel].metric;
         let at = line
             .target
             .map(|target| format!(" at {}", target_name(goal, target)))
@@ -189,13 +188,8 @@ impl Source<'_> {
                 .snr_db
                 .map(|snr_db| format!(" at an SNR of {snr_db} dB")));
         (
-            format!(
-                "{}{}{}",
-                what[..1].to_uppercase(),
-                &what[1..],
-                at.unwrap_or_default()
-            ),
-            format!("{what}, {unit}"),
+            capitalised(what) + &at.unwrap_or_default(),
+            line.metric.unit().heading(what),
         )
     }
 
@@ -214,7 +208,7 @@ impl Source<'_> {
             );
             let text = |estimate| {
                 if line.target.is_some() {
-                    decibels(estimate, line.metric == "gain_db")
+                    decibels(estimate, line.metric == Metric::Gain)
                 } else {
                     measured(estimate, false)
                 }
@@ -291,7 +285,7 @@ impl Source<'_> {
         let (y, title) = (
             Axis::linear(
                 &label,
-                Series::bounds(&all).chain((line.metric == "gain_db").then_some(0.0)),
+                Series::bounds(&all).chain((line.metric == Metric::Gain).then_some(0.0)),
             ),
             self.title(&subject, line.channel, self.labels_without(&[key])),
         );
@@ -454,38 +448,29 @@ impl Source<'_> {
 
     pub fn distributions(&self) -> Vec<Drawn> {
         let kinds = [
-            ("sinr_db", "SINR", 1.0, "dB", "transmissions"),
-            ("ue_throughput_bps", "UE throughput", 1e-3, "kbit/s", "UEs"),
-            (
-                "ue_packet_throughput_bps",
-                "User-perceived throughput",
-                1e-3,
-                "kbit/s",
-                "UEs",
-            ),
-            ("latency_ms", "Latency", 1.0, "ms", "packets"),
-            (
-                "interference_over_thermal_db",
-                "Interference over thermal",
-                1.0,
-                "dB",
-                "transmissions",
-            ),
-            ("coupling_loss_db", "Coupling loss", 1.0, "dB", "UEs"),
+            (Metric::Sinr, "transmissions"),
+            (Metric::UeThroughput, "UEs"),
+            (Metric::UePacketThroughput, "UEs"),
+            (Metric::Latency, "packets"),
+            (Metric::InterferenceOverThermal, "transmissions"),
+            (Metric::CouplingLoss, "UEs"),
         ];
         let last_snr = self.scenario.cases[0][0]
             .run
             .snrs_db
             .as_ref()
             .and_then(|snrs| snrs.last().copied());
-        let draw = |(metric, subject, factor, unit, whom): (&str, &str, f64, &str, &str),
-                    group: Option<usize>| {
+        let draw = |(metric, whom): (Metric, &str), group: Option<usize>| {
+            let subject = &capitalised(metric.info().phrase);
             let point = |cell: &Entry| {
-                Some((cell.percentile?, cell.estimate.scaled(factor)))
-                    .filter(|_| cell.snr_db == last_snr)
+                Some((
+                    cell.percentile?,
+                    cell.estimate.scaled(metric.unit().display_scale),
+                ))
+                .filter(|_| cell.snr_db == last_snr)
             };
             let all = self.series(|variant| {
-                self.cells((0, 0, variant), group, metric)
+                self.cells((0, 0, variant), group, metric.name())
                     .filter_map(point)
                     .collect()
             });
@@ -498,7 +483,7 @@ impl Source<'_> {
                 super::chart::extent(Series::values(&all))?,
             );
             let axes = [
-                Axis::linear(&format!("{subject}, {unit}"), Series::bounds(&all)),
+                Axis::linear(&metric.unit().heading(subject), Series::bounds(&all)),
                 Axis::linear(&format!("{whom} below, %"), [0.0, 100.0]),
             ];
             (low < high && all[0].points.len() > 10).then(|| {
@@ -561,4 +546,8 @@ impl Source<'_> {
 
 fn words(axis: &SweepAxis) -> Vec<String> {
     axis.values.iter().map(Coordinate::to_string).collect()
+}
+
+fn capitalised(phrase: &str) -> String {
+    phrase[..1].to_uppercase() + &phrase[1..]
 }

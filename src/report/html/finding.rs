@@ -1,25 +1,11 @@
 //! What a result says, in sentences.
 
-use crate::report::numbers::{decibels, measured, metric_name, target_name};
+use crate::metrics::{Metric, Unit};
+use crate::report::numbers::{decibels, measured, target_name};
 use crate::results::{Results, SweepAxis};
 use crate::scenario::Scenario;
 use crate::stats::interval::{Estimate, Measure};
 use crate::study::optimize::objective::Objective;
-
-/// A metric in words, and the factor and unit in which people give it.
-pub fn in_words(metric: &str) -> (&str, f64, &'static str) {
-    match metric {
-        "required_snr_db" => ("required SNR", 1.0, "dB"),
-        "gain_db" => ("gain", 1.0, "dB"),
-        "throughput_bps" => ("throughput per UE", 1e-3, "kbit/s"),
-        "satisfied_fraction" => ("share of satisfied UEs", 100.0, "%"),
-        "throughput_fraction" => ("throughput fraction", 100.0, "%"),
-        "ack_missed" => ("rate of missed ACKs", 100.0, "%"),
-        "nack_to_ack" => ("rate of NACKs taken for ACKs", 100.0, "%"),
-        "estimate_error" => ("channel-estimate error", 100.0, "%"),
-        other => (metric_name(other), 100.0, "%"),
-    }
-}
 
 /// The variants of one channel at one sweep point.
 struct Field<'a> {
@@ -51,18 +37,18 @@ impl Field<'_> {
     }
 
     fn amount(&self, estimate: Estimate, is_change: bool) -> String {
-        let (_, factor, unit) = in_words(&self.yardstick.metric);
-        let text = if unit == "dB" {
+        let unit = self.yardstick.metric.unit();
+        let text = if unit == Unit::DECIBELS {
             decibels(estimate, false)
         } else {
-            measured(estimate.scaled(factor), is_change)
+            measured(estimate.scaled(unit.display_scale), is_change)
         };
         format!(
             "{text} {}",
-            if is_change && unit == "%" {
+            if is_change && unit == Unit::PERCENT {
                 "percentage points"
             } else {
-                unit
+                unit.shown
             }
         )
     }
@@ -72,7 +58,7 @@ impl Field<'_> {
         let (own, other, what) = (
             &self.measures[variant],
             &self.measures[baseline],
-            in_words(&self.yardstick.metric).0,
+            self.yardstick.metric.info().phrase,
         );
         let (name, against) = (
             self.name(variant),
@@ -131,7 +117,7 @@ impl Field<'_> {
     }
 
     fn collisions(&self, variant: usize, baseline: usize) -> Option<String> {
-        let rates = |variant: usize, metric: &'static str| {
+        let rates = |variant: usize, metric: Metric| {
             self.results
                 .cells_of(self.place.0, self.place.1, variant)
                 .iter()
@@ -142,20 +128,20 @@ impl Field<'_> {
             .yardstick
             .snr_db
             .unwrap_or(self.measures[variant].estimate.value);
-        let common = rates(variant, "collision_rate")
+        let common = rates(variant, Metric::CollisionRate)
             .filter_map(|cell| cell.snr_db)
             .filter(|&snr_db| {
-                rates(baseline, "collision_rate").any(|cell| cell.snr_db == Some(snr_db))
+                rates(baseline, Metric::CollisionRate).any(|cell| cell.snr_db == Some(snr_db))
             });
         let snr_db = common.min_by(|a, b| (a - near).abs().total_cmp(&(b - near).abs()));
-        let rate = |variant: usize, metric: &'static str| {
+        let rate = |variant: usize, metric: Metric| {
             rates(variant, metric)
                 .find(|cell| cell.snr_db == snr_db)
-                .map(|cell| cell.estimate.scaled(100.0))
+                .map(|cell| cell.estimate.scaled(metric.unit().display_scale))
         };
         let kinds = [
-            ("collision_rate", "in their cell"),
-            ("neighbour_collision_rate", "with another cell's"),
+            (Metric::CollisionRate, "in their cell"),
+            (Metric::NeighbourCollisionRate, "with another cell's"),
         ];
         let (own, other, whom) = kinds.into_iter().find_map(|(metric, whom)| {
             Some((rate(variant, metric)?, rate(baseline, metric)?, whom))
@@ -177,7 +163,7 @@ impl Field<'_> {
             self.results
                 .cells_of(point, channel, variant)
                 .iter()
-                .find(|cell| cell.metric == "gain_db" && cell.target == self.yardstick.target)
+                .find(|cell| cell.metric == Metric::Gain && cell.target == self.yardstick.target)
         };
         let gains = Vec::from_iter(
             (0..points)
@@ -224,7 +210,7 @@ impl Field<'_> {
             at.map_or(String::new(), |at| format!(" at {at}"))
         );
         let (what, mut found) = (
-            in_words(&self.yardstick.metric).0,
+            self.yardstick.metric.info().phrase,
             self.yardstick.ranking(&self.measures),
         );
         found.retain(|&variant| self.measures[variant].estimate.value.is_finite());

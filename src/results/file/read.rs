@@ -8,7 +8,7 @@ use super::datasets::{read_attribute as attribute, read_texts as texts};
 use super::layout::{INNER_AXES, Layout};
 use super::tallies;
 use crate::error::{Error, Result};
-use crate::metrics;
+
 use crate::results::{
     ALL_GROUPS, ChannelInfo, Coordinate, Entry, FORMAT_VERSION, Results, SweepAxis, VariantInfo,
 };
@@ -196,9 +196,18 @@ fn read(file: &hdf5::File) -> hdf5::Result<Results> {
     {
         return Err("an axis is empty".into());
     }
-    for (metric, _) in metrics::all().filter(|metric| reported.link_exists(&metric.0)) {
+    // The file says which metrics it has, as another version may have written it.
+    for metric in reported.member_names()? {
         let indices = reported.dataset(&metric)?;
         let axes = attribute(&indices, "axes")?;
+        let is_known = |name: &str| INNER_AXES.iter().any(|axis| axis.0 == name);
+        if !axes.split_whitespace().all(is_known) {
+            results.warnings.push(format!(
+                "{} is left out, as it runs along an axis that this hopsim lacks; update hopsim",
+                crate::error::excerpt(&metric)
+            ));
+            continue;
+        }
         let has = INNER_AXES.map(|axis| axes.split(' ').any(|name| name == axis.0));
         let part = |suffix: &str| {
             let dataset = group.dataset(&format!("{metric}{suffix}"))?;

@@ -1,5 +1,6 @@
 //! Writing a result file. `docs/results.md` describes the format.
 
+use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use hdf5::{Dataset, Group};
@@ -64,6 +65,14 @@ pub fn file_bytes(results: &Results) -> hdf5::Result<Vec<u8>> {
     image(&file).map(crate::results::file::checksum::sealed)
 }
 
+/// Every name that has rows, in the order of rows.
+fn metric_names(results: &Results) -> Vec<&str> {
+    let names = BTreeSet::from_iter(results.cells.iter().map(|cell| cell.metric.as_str()));
+    let mut names = Vec::from_iter(names);
+    names.sort_by_key(|name| metrics::rank(name));
+    names
+}
+
 fn write_figures(group: &Group, reported: &Group, results: &Results) -> hdf5::Result<()> {
     let (layout, mut outer) = (Layout::of(results), Vec::new());
     for axis in &results.sweep {
@@ -110,7 +119,8 @@ fn write_figures(group: &Group, reported: &Group, results: &Results) -> hdf5::Re
                 .transpose()
         });
     let inner: Vec<Option<Dataset>> = inner.collect::<hdf5::Result<_>>()?;
-    for (metric, units) in metrics::all() {
+    for metric in metric_names(results) {
+        let units = metrics::stored_unit(metric).unwrap_or("");
         let cells: Vec<&Entry> = results
             .cells
             .iter()
@@ -150,7 +160,7 @@ fn write_figures(group: &Group, reported: &Group, results: &Results) -> hdf5::Re
             .filter(|(_, has)| *has)
             .map(|(axis, _)| axis.0)
             .collect();
-        let listed = array(reported, &metric, &[], &indices, "")?;
+        let listed = array(reported, metric, &[], &indices, "")?;
         attribute(&listed, "axes", &text(&names.join(" ")))?;
     }
     Ok(())

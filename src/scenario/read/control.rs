@@ -12,6 +12,7 @@ use crate::scenario::config::{
 use crate::scenario::departure::Rule;
 use crate::scenario::reader::Reader;
 use crate::standard::shared_spectrum::{ends_in_guard_band, is_in_one_rb_set, rb_set_of};
+use crate::stats::curve::TargetMetric;
 
 /// By default they are the scenario's UEs; with groups, one in each cell, but no fewer than `least`. Also returns how many a cell may have to serve.
 fn users(
@@ -132,7 +133,7 @@ pub fn pucch(r: &mut Reader, context: &Context) -> Result<(Control<Pucch>, Optio
     let drawn = context.network.is_some()
         && r.word("pucch.hopping_ids", &[("planned", false), ("random", true)])?;
     let goal = run::goal(r, ChannelKind::Pucch)?;
-    let has_nacks = own.bits > 0 || goal.metric.name() != "nack_to_ack";
+    let has_nacks = own.bits > 0 || goal.metric != TargetMetric::NackToAck;
     r.require(
         has_nacks,
         "pucch.bits",

@@ -3,7 +3,7 @@
 use crate::phy::combining::Combining;
 use crate::scenario::config::{Access, Config};
 use crate::scenario::reader::Reader;
-use crate::stats::curve::Metric;
+use crate::stats::curve::TargetMetric;
 
 /// The defaults of `pusch.harq_processes` and `scheduler.fairness_slots`.
 const USUAL_PROCESSES: u8 = 16;
@@ -50,12 +50,12 @@ pub fn warn(r: &mut Reader, settings: &Config) {
         ),
         (
             metric_key,
-            settings.network.is_some() && first.pusch.goal.metric != Metric::Bler,
+            settings.network.is_some() && first.pusch.goal.metric != TargetMetric::Bler,
             "a network has no targets",
         ),
         (
             "run.drop_trials",
-            lone && first.pusch.goal.metric == Metric::Bler,
+            lone && first.pusch.goal.metric == TargetMetric::Bler,
             no_drops,
         ),
         (

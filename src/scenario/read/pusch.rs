@@ -14,7 +14,7 @@ use crate::phy::estimation::Estimation;
 use crate::scenario::config::{Access, Carrier, ChannelKind, Policy, PuschSetup, Retransmission};
 use crate::scenario::reader::{Reader, list};
 use crate::standard::{Rat, lte};
-use crate::stats::curve::Metric;
+use crate::stats::curve::TargetMetric;
 
 pub struct Read {
     pub settings: PuschSetup,
@@ -161,7 +161,7 @@ fn read_grant(r: &mut Reader, sender: &Sender, scale: bool) -> Result<Read> {
     // In drops, and in the runs that measure throughput, only the very first block begins in the pinned slot.
     let attempts = match start
         .first_slot
-        .filter(|_| lone && goal.metric != Metric::ThroughputFraction)
+        .filter(|_| lone && goal.metric != TargetMetric::ThroughputFraction)
     {
         Some(slot) => StartChecker::pinned(&hopping, slot),
         None => StartChecker::new(&hopping),

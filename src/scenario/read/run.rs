@@ -5,7 +5,7 @@ use crate::scenario::config::{
     ChannelKind, DEFAULT_TRIALS, Driver, EngineKind, Goal, Group, Run, Sampling, Stop, is_single_ue,
 };
 use crate::scenario::reader::Reader;
-use crate::stats::curve::Metric;
+use crate::stats::curve::TargetMetric;
 use crate::stats::tally::FEWEST_BATCHES;
 
 const MOST_TRIALS: u64 = 1_000_000_000_000;
@@ -23,9 +23,9 @@ const NETWORK_DROP_TRIALS: u64 = 100;
 /// A channel's own metric and targets, or else those of `[run]` if they suit it, or else its usual ones.
 pub fn goal(r: &mut Reader, kind: ChannelKind) -> Result<Goal> {
     let ([metric_key, targets_key], choices) = match kind {
-        ChannelKind::Pusch => (["pusch.metric", "pusch.targets"], &Metric::ALL[..2]),
-        ChannelKind::Pucch => (["pucch.metric", "pucch.targets"], &Metric::ALL[2..4]),
-        ChannelKind::Srs => (["srs.metric", "srs.targets"], &Metric::ALL[4..]),
+        ChannelKind::Pusch => (["pusch.metric", "pusch.targets"], &TargetMetric::ALL[..2]),
+        ChannelKind::Pucch => (["pucch.metric", "pucch.targets"], &TargetMetric::ALL[2..4]),
+        ChannelKind::Srs => (["srs.metric", "srs.targets"], &TargetMetric::ALL[4..]),
     };
     let several = ["pusch", "pucch", "srs", "group"]
         .iter()
@@ -36,7 +36,7 @@ pub fn goal(r: &mut Reader, kind: ChannelKind) -> Result<Goal> {
     let shares = kind == ChannelKind::Pusch && !(r.has_table("pucch") || r.has_table("srs"));
     let suits = !r.has("run.metric")
         || !several
-        || r.peek("run.metric", &Metric::ALL)
+        || r.peek("run.metric", &TargetMetric::ALL)
             .is_none_or(|metric| choices.iter().any(|own| own.1 == metric));
     let pick = |r: &Reader, own, common| {
         if !r.has(own) && suits && (shares || r.has(common)) {
@@ -82,7 +82,7 @@ pub fn goal(r: &mut Reader, kind: ChannelKind) -> Result<Goal> {
             "list each once",
         )?;
     }
-    if metric == Metric::Bler && targets.iter().any(|&target| target > 0.9) {
+    if metric == TargetMetric::Bler && targets.iter().any(|&target| target > 0.9) {
         r.warn(
             key,
             "asks that nearly all blocks fail; a reliability of 99.9 % is the target 0.001",
@@ -210,7 +210,7 @@ fn sampling(r: &mut Reader, groups: &[Group], network: bool) -> Result<bool> {
         ],
     )?;
     let single = groups.first().filter(|group| {
-        !network && is_single_ue(groups) && group.pusch.goal.metric == Metric::Bler
+        !network && is_single_ue(groups) && group.pusch.goal.metric == TargetMetric::Bler
     });
     let rule = "needs the BLER of one UE's PUSCH with a full buffer and no network";
     r.require(

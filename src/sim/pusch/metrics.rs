@@ -1,8 +1,9 @@
 //! The metrics of one variant at one SNR.
 
 use super::timing::Style;
+use crate::metrics::Metric;
 use crate::scenario::config::{Config, Group, Traffic};
-use crate::stats::curve::Metric;
+use crate::stats::curve::TargetMetric;
 use crate::stats::interval::{Measure, percentile, proportion, proportion_among, ratio};
 use crate::stats::queues::queues_grow;
 use crate::stats::tally::{Count, Counters, DB_STEP, Distribution, Folds};
@@ -11,10 +12,10 @@ use crate::stats::tally::{Count, Counters, DB_STEP, Distribution, Folds};
 const LATENCY_PERCENTILES: [f64; 5] = [50.0, 90.0, 95.0, 99.0, 99.9];
 
 /// While queues grow, these depend on how long a drop is, and are not given.
-const OF_STEADY_QUEUES: [&str; 2] = ["latency_ms", "ue_packet_throughput_bps"];
+const OF_STEADY_QUEUES: [Metric; 2] = [Metric::Latency, Metric::UePacketThroughput];
 
 /// (metric, percentile, measure).
-pub type MetricValue = (&'static str, Option<f64>, Measure);
+pub type MetricValue = (Metric, Option<f64>, Measure);
 
 fn count(count: Count) -> impl Fn(&Counters) -> u64 {
     move |sheet| sheet[count]
@@ -61,12 +62,12 @@ pub fn figures(settings: &Config, groups: &[Group], folds: &Folds) -> Vec<Metric
     let mut add = |metric, measure| figures.push((metric, None, measure));
     let weighted = folds.is_weighted().then(|| {
         Measure::jackknife(folds.filled(), |omitted| {
-            Metric::Bler.measured(folds, omitted)
+            TargetMetric::Bler.measured(folds, omitted)
         })
         .at_least(0.0)
     });
     add(
-        "bler",
+        Metric::Bler,
         weighted.unwrap_or_else(|| {
             proportion_among(
                 folds,
@@ -78,15 +79,15 @@ pub fn figures(settings: &Config, groups: &[Group], folds: &Folds) -> Vec<Metric
     );
     if folds.total[Count::Drawn] > 0 {
         add(
-            "effective_sample_size",
+            Metric::EffectiveSampleSize,
             Measure::exact(folds.total.effective_failures()),
         );
     }
     // On fresh channels it would not be the figure that the 3GPP tests mean.
     if style != Style::Blocks {
-        let metric = Metric::ThroughputFraction;
+        let metric = TargetMetric::ThroughputFraction;
         add(
-            metric.name(),
+            metric.reported(),
             proportion_among(
                 folds,
                 |sheet| metric.failures(sheet),
@@ -97,49 +98,53 @@ pub fn figures(settings: &Config, groups: &[Group], folds: &Folds) -> Vec<Metric
         );
     }
     add(
-        "throughput_bps",
+        Metric::Throughput,
         ratio(folds, count(Count::DeliveredBits), count(Count::UeSlots))
             .scaled(1.0 / frame.slot_seconds()),
     );
     add(
-        "harq_attempts",
+        Metric::HarqAttempts,
         ratio(folds, count(Count::Transmissions), count(Count::Blocks)),
     );
     let retransmits = groups
         .iter()
         .any(|group| group.pusch.hopping.harq.transmissions > 1);
     let own = [
-        ("collision_rate", Count::Collided, Count::Transmissions),
+        (Metric::CollisionRate, Count::Collided, Count::Transmissions),
         (
-            "full_collision_rate",
+            Metric::FullCollisionRate,
             Count::FullyCollided,
             Count::Transmissions,
         ),
-        ("overlap_fraction", Count::PrbSymbolsHit, Count::PrbSymbols),
         (
-            "repeat_collision_rate",
+            Metric::OverlapFraction,
+            Count::PrbSymbolsHit,
+            Count::PrbSymbols,
+        ),
+        (
+            Metric::RepeatCollisionRate,
             Count::CollidedAgain,
             Count::Retransmissions,
         ),
     ];
     let neighbours = [
         (
-            "neighbour_collision_rate",
+            Metric::NeighbourCollisionRate,
             Count::NeighbourCollided,
             Count::Transmissions,
         ),
         (
-            "neighbour_full_collision_rate",
+            Metric::NeighbourFullCollisionRate,
             Count::NeighbourFullyCollided,
             Count::Transmissions,
         ),
         (
-            "neighbour_overlap_fraction",
+            Metric::NeighbourOverlapFraction,
             Count::NeighbourPrbSymbolsHit,
             Count::PrbSymbols,
         ),
         (
-            "neighbour_repeat_collision_rate",
+            Metric::NeighbourRepeatCollisionRate,
             Count::NeighbourCollidedAgain,
             Count::Retransmissions,
         ),
@@ -165,18 +170,22 @@ pub fn figures(settings: &Config, groups: &[Group], folds: &Folds) -> Vec<Metric
     }
     for (metric, hops, there) in [
         (
-            "pucch_overlap_rate",
+            Metric::PucchOverlapRate,
             Count::HopsOnPucch,
             settings.pucch.is_some(),
         ),
-        ("srs_overlap_rate", Count::HopsOnSrs, settings.srs.is_some()),
+        (
+            Metric::SrsOverlapRate,
+            Count::HopsOnSrs,
+            settings.srs.is_some(),
+        ),
     ] {
         if there {
             add(metric, share(hops, Count::Hops));
         }
     }
     add(
-        "blocks",
+        Metric::Blocks,
         Measure::exact(folds.total[Count::Blocks].max(folds.total[Count::Drawn]) as f64),
     );
     let mut latencies = LATENCY_PERCENTILES.to_vec();
@@ -187,7 +196,7 @@ pub fn figures(settings: &Config, groups: &[Group], folds: &Folds) -> Vec<Metric
     for percent in latencies {
         let latency = percentile(folds, Distribution::Latency, percent);
         figures.push((
-            "latency_ms",
+            Metric::Latency,
             Some(percent),
             latency.scaled(1e3 * frame.symbol_seconds()),
         ));
@@ -200,7 +209,7 @@ pub fn figures(settings: &Config, groups: &[Group], folds: &Folds) -> Vec<Metric
 
 fn of_drops(settings: &Config, groups: &[Group], folds: &Folds) -> Vec<MetricValue> {
     let mut figures = vec![(
-        "satisfied_fraction",
+        Metric::SatisfiedFraction,
         None,
         proportion(folds, count(Count::UesSatisfied), count(Count::UesJudged)),
     )];
@@ -224,12 +233,12 @@ fn of_drops(settings: &Config, groups: &[Group], folds: &Folds) -> Vec<MetricVal
             and_discarded(Count::Blocks),
             independent,
         );
-        figures.push(("packet_loss_rate", None, lost));
+        figures.push((Metric::PacketLossRate, None, lost));
     }
     if groups.len() == settings.groups.len() {
         for (metric, used) in [
-            ("prb_load", Count::PrbSymbols),
-            ("unusable_prb_fraction", Count::UnusablePrbSymbols),
+            (Metric::PrbLoad, Count::PrbSymbols),
+            (Metric::UnusablePrbFraction, Count::UnusablePrbSymbols),
         ] {
             figures.push((
                 metric,
@@ -240,7 +249,7 @@ fn of_drops(settings: &Config, groups: &[Group], folds: &Folds) -> Vec<MetricVal
     }
     figures.extend(every_fifth().map(|percent| {
         (
-            "ue_throughput_bps",
+            Metric::UeThroughput,
             Some(percent),
             percentile(folds, Distribution::Throughput, percent),
         )
@@ -249,14 +258,14 @@ fn of_drops(settings: &Config, groups: &[Group], folds: &Folds) -> Vec<MetricVal
     if folds.total.distributions[Distribution::PacketThroughput as usize].total() > 0 {
         let at = |percent| percentile(folds, Distribution::PacketThroughput, percent);
         figures.extend(
-            every_fifth().map(|percent| ("ue_packet_throughput_bps", Some(percent), at(percent))),
+            every_fifth().map(|percent| (Metric::UePacketThroughput, Some(percent), at(percent))),
         );
     }
     let distributions = [
-        ("coupling_loss_db", Distribution::CouplingLoss),
-        ("ue_power_dbm", Distribution::Power),
-        ("sinr_db", Distribution::Sinr),
-        ("interference_over_thermal_db", Distribution::Interference),
+        (Metric::CouplingLoss, Distribution::CouplingLoss),
+        (Metric::UePower, Distribution::Power),
+        (Metric::Sinr, Distribution::Sinr),
+        (Metric::InterferenceOverThermal, Distribution::Interference),
     ];
     for (metric, spread) in distributions
         .into_iter()

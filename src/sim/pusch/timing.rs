@@ -7,7 +7,7 @@ use super::scheduler::link_adaptation::SETTLING_BLOCKS;
 use crate::numeric::lcm;
 use crate::scenario::config::{Config, Group, Sounding, Traffic};
 use crate::sim::experiment::by_descent;
-use crate::stats::curve::Metric;
+use crate::stats::curve::TargetMetric;
 use crate::stats::tally::FOLDS;
 
 /// First slots from which a block's length is worked out.
@@ -37,7 +37,7 @@ pub enum Style {
 impl Style {
     pub fn of(settings: &Config) -> Self {
         match settings.is_single_ue() {
-            true if settings.groups[0].pusch.goal.metric == Metric::ThroughputFraction => {
+            true if settings.groups[0].pusch.goal.metric == TargetMetric::ThroughputFraction => {
                 Self::Runs
             }
             true => Self::Blocks,

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use crate::channel::large_scale::link_budget::{LINES, Signal};
 use crate::error::{Error, Result, Warning, WarningKind};
+use crate::metrics::Metric;
 use crate::results::Results;
 use crate::scenario::Scenario;
 use crate::scenario::config::{ChannelKind, Config};
@@ -116,7 +117,7 @@ impl Budgets {
                     continue;
                 };
                 for &target in &goal.targets {
-                    let get = |variant: usize, metric: &str| {
+                    let get = |variant: usize, metric: Metric| {
                         let mut cells = results.cells_of(point, channel, variant).iter();
                         cells
                             .find(|cell| cell.metric == metric && cell.target == Some(target))
@@ -128,12 +129,12 @@ impl Budgets {
                     columns.extend(scenario.baselines().into_iter().enumerate().map(
                         |(variant, baseline)| {
                             let (own, gain) = (
-                                lines(variant, get(variant, "required_snr_db")),
-                                get(variant, "gain_db"),
+                                lines(variant, get(variant, Metric::RequiredSnr)),
+                                get(variant, Metric::Gain),
                             );
                             // The gain's interval is the paired one, and narrower than the two SNRs' together.
                             let change = |baseline: usize| {
-                                let snr = get(baseline, "required_snr_db");
+                                let snr = get(baseline, Metric::RequiredSnr);
                                 let moved = lines(
                                     variant,
                                     Estimate {

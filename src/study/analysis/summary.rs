@@ -5,13 +5,13 @@ use rayon::prelude::*;
 use super::comparisons;
 use super::validity;
 use crate::error::{Warning, WarningKind};
-use crate::metrics::CHANGE;
+use crate::metrics::{Form, Metric};
 use crate::results::{Entry, Results, RunRecord};
 use crate::scenario::Scenario;
 use crate::scenario::config::{ChannelKind, Config, Stop};
 use crate::sim::pusch::metrics::MetricValue;
 use crate::sim::uplink::Counts;
-use crate::stats::curve::{Crossing, Curve, Metric, Miss};
+use crate::stats::curve::{Crossing, Curve, Miss, TargetMetric};
 use crate::stats::interval::{Estimate, jackknife};
 use crate::stats::tally::{Count, Folds, Tally};
 use crate::study::run::outline::setting;
@@ -58,7 +58,11 @@ impl<'a> Measurement<'a> {
     }
 }
 
-pub fn curve<'a>(measurements: &'a [Measurement], variant: usize, metric: Metric) -> Curve<'a> {
+pub fn curve<'a>(
+    measurements: &'a [Measurement],
+    variant: usize,
+    metric: TargetMetric,
+) -> Curve<'a> {
     Curve::new(
         metric,
         measurements
@@ -84,7 +88,7 @@ pub fn difference(
 /// Why a required SNR is missing or rough, if it is.
 fn trouble(
     settings: &Config,
-    metric: Metric,
+    metric: TargetMetric,
     target: f64,
     crossing: &Result<Crossing, Miss>,
 ) -> Option<String> {
@@ -155,9 +159,9 @@ fn summarize(scenario: &Scenario, runs: &[RunRecord], finished: bool) -> Summary
             channel,
             ..Entry::default()
         };
-        let mut add = |metric: &str, target, estimate| {
+        let mut add = |metric: Metric, target, estimate| {
             summary.cells.push(Entry {
-                metric: metric.to_owned(),
+                metric: metric.name().to_owned(),
                 target,
                 estimate,
                 ..place.clone()
@@ -171,10 +175,10 @@ fn summarize(scenario: &Scenario, runs: &[RunRecord], finished: bool) -> Summary
             let required = own[index].map_or(Estimate::MISSING, |crossing| {
                 jackknife(crossing.filled(), |omitted| crossing.snr_db(omitted))
             });
-            add("required_snr_db", Some(target), required);
+            add(Metric::RequiredSnr, Some(target), required);
             if let Some(baseline) = &baseline {
                 add(
-                    "gain_db",
+                    Metric::Gain,
                     Some(target),
                     difference(
                         baseline[index].as_ref().ok(),
@@ -191,11 +195,15 @@ fn summarize(scenario: &Scenario, runs: &[RunRecord], finished: bool) -> Summary
         by_size.sort_by(|&a, &b| goal.targets[a].total_cmp(&goal.targets[b]));
         if let (&[smallest, next, ..], true) = (
             &by_size[..],
-            ![Metric::ThroughputFraction, Metric::EstimateError].contains(&goal.metric),
+            ![
+                TargetMetric::ThroughputFraction,
+                TargetMetric::EstimateError,
+            ]
+            .contains(&goal.metric),
         ) {
             let decades = libm::log10(goal.targets[next] / goal.targets[smallest]);
             add(
-                "diversity_order",
+                Metric::DiversityOrder,
                 None,
                 difference(own[smallest].as_ref().ok(), own[next].as_ref().ok(), |db| {
                     10.0 * decades / db
@@ -312,17 +320,17 @@ fn cells_at(
             let snr_db = Some(known.snr_db).filter(|snr_db| snr_db.is_finite());
             let cell = Entry {
                 group,
-                metric: metric.to_owned(),
+                metric: metric.name().to_owned(),
                 snr_db,
                 percentile,
                 estimate: measure.estimate,
                 ..place.clone()
             };
-            let other = others
-                .iter()
-                .find(|other| (other.0, other.1) == (metric, percentile) && metric != "blocks");
+            let other = others.iter().find(|other| {
+                (other.0, other.1) == (metric, percentile) && metric != Metric::Blocks
+            });
             cells.extend(other.map(|other| Entry {
-                metric: format!("{metric}{CHANGE}"),
+                metric: metric.row_name(Form::Change),
                 estimate: measure.minus(&other.2),
                 ..cell.clone()
             }));

@@ -5,6 +5,7 @@ use rayon::prelude::*;
 use super::summary;
 use super::summary::Measurement;
 use crate::error::Result;
+use crate::metrics::{Form, Metric};
 use crate::results::{Entry, Results};
 use crate::scenario::Scenario;
 use crate::scenario::config::{ChannelKind, Config, Driver, EngineKind};
@@ -17,7 +18,7 @@ use crate::study::run::runner::Runner;
 use crate::study::run::state::{RunState, lock};
 
 /// What is compared at each SNR where there are no targets.
-const COMPARED: [&str; 2] = ["bler", "throughput_bps"];
+const COMPARED: [Metric; 2] = [Metric::Bler, Metric::Throughput];
 
 /// The case on one engine. It goes through the event loop, where both draw the same taps.
 fn on(engine: EngineKind, case: &Config) -> Config {
@@ -96,7 +97,7 @@ fn cells(
         Vec::new(),
     );
     for &target in &goal.targets {
-        let mut add = |metric: &str, terms: &[(f64, usize)]| {
+        let mut add = |metric: Metric, form: Form, terms: &[(f64, usize)]| {
             let crossing = |&(sign, variant): &(f64, usize)| {
                 Some((
                     sign,
@@ -123,26 +124,33 @@ fn cells(
             cells.push(Entry {
                 point,
                 variant,
-                metric: metric.to_owned(),
+                metric: metric.row_name(form),
                 target: Some(target),
                 estimate,
                 ..Entry::default()
             });
         };
-        add("fast_required_snr_db", &[(1.0, fast + variant)]);
-        add("bit_true_required_snr_db", &[(1.0, variant)]);
+        add(Metric::RequiredSnr, Form::Fast, &[(1.0, fast + variant)]);
+        add(Metric::RequiredSnr, Form::BitTrue, &[(1.0, variant)]);
         add(
-            "required_snr_error_db",
+            Metric::RequiredSnr,
+            Form::EngineError,
             &[(1.0, fast + variant), (-1.0, variant)],
         );
         if let Some(baseline) = scenario.variants[variant].baseline {
             add(
-                "fast_gain_db",
+                Metric::Gain,
+                Form::Fast,
                 &[(1.0, fast + baseline), (-1.0, fast + variant)],
             );
-            add("bit_true_gain_db", &[(1.0, baseline), (-1.0, variant)]);
             add(
-                "gain_error_db",
+                Metric::Gain,
+                Form::BitTrue,
+                &[(1.0, baseline), (-1.0, variant)],
+            );
+            add(
+                Metric::Gain,
+                Form::EngineError,
                 &[
                     (1.0, fast + baseline),
                     (-1.0, fast + variant),
@@ -168,9 +176,9 @@ fn cells(
                 .filter(|pair| COMPARED.contains(&pair.0.0))
             {
                 let all = [
-                    (format!("fast_{metric}"), rough.estimate),
-                    (format!("bit_true_{metric}"), exact.estimate),
-                    (format!("{metric}_error"), rough.minus(exact)),
+                    (metric.row_name(Form::Fast), rough.estimate),
+                    (metric.row_name(Form::BitTrue), exact.estimate),
+                    (metric.row_name(Form::EngineError), rough.minus(exact)),
                 ];
                 cells.extend(all.map(|(metric, estimate)| Entry {
                     point,

@@ -3,7 +3,7 @@
 
 use crate::scenario::config::{Config, EngineKind, Group, Traffic};
 use crate::sim::pusch::timing::Style;
-use crate::stats::curve::Metric;
+use crate::stats::curve::TargetMetric;
 
 /// Below this, decoder error floors may show, which the fast engine does not model.
 const LEAST_COMPARED_BLER: f64 = 1e-3;
@@ -13,7 +13,7 @@ const MOST_DOPPLER: f64 = 0.02;
 /// What takes a group outside the compared range, if anything does.
 fn outside(group: &Group) -> Option<&'static str> {
     let pusch = &group.pusch;
-    if pusch.goal.metric == Metric::Bler
+    if pusch.goal.metric == TargetMetric::Bler
         && pusch
             .goal
             .targets
@@ -43,7 +43,7 @@ pub fn cautions<'a>(cases: impl Iterator<Item = &'a Config> + Clone) -> Vec<Stri
         let counts = |group: &Group| {
             group.traffic == Traffic::FullBuffer
                 && group.pusch.hopping.harq.transmissions > 1
-                && group.pusch.goal.metric == Metric::Bler
+                && group.pusch.goal.metric == TargetMetric::Bler
         };
         Style::of(case) == Style::Drops && case.network.is_none() && case.groups.iter().any(counts)
     };

@@ -1,16 +1,15 @@
 //! One figure by which any two variants can be compared, as a paired difference.
 
+use crate::metrics::{Better, Metric};
 use crate::results::Results;
 use crate::scenario::config::{ChannelKind, Config, Traffic};
 use crate::stats::interval::Measure;
 use crate::study::analysis::summary::{Measurement, curve, figures_of};
 
-pub const REQUIRED_SNR: &str = "required_snr_db";
-
 #[derive(Clone, Debug, PartialEq)]
 pub struct Objective {
     pub kind: ChannelKind,
-    pub metric: String,
+    pub metric: Metric,
     /// For a required SNR.
     pub target: Option<f64>,
     /// For any other metric, outside a network.
@@ -32,16 +31,18 @@ impl Objective {
             .copied()
             .min_by(|a, b| hardness(a).total_cmp(&hardness(b)));
         let metric = match () {
-            () if target.is_some() => REQUIRED_SNR,
-            () if kind != ChannelKind::Pusch || settings.network.is_none() => goal.metric.name(),
+            () if target.is_some() => Metric::RequiredSnr,
+            () if kind != ChannelKind::Pusch || settings.network.is_none() => {
+                goal.metric.reported()
+            }
             () if settings
                 .groups
                 .iter()
                 .all(|group| group.traffic == Traffic::FullBuffer) =>
             {
-                "throughput_bps"
+                Metric::Throughput
             }
-            () => "satisfied_fraction",
+            () => Metric::SatisfiedFraction,
         };
         let snr_db = settings
             .run
@@ -51,21 +52,18 @@ impl Objective {
             .filter(|_| target.is_none());
         Self {
             kind,
-            metric: metric.to_owned(),
+            metric,
             target,
             snr_db,
             percentile: None,
         }
     }
 
-    /// 1 if less is better, and -1 if more is.
+    /// 1 if less is better, and -1 if more is. A metric with no better side is ranked lowest first.
     pub fn sign(&self) -> f64 {
-        if self.metric.contains("throughput")
-            || ["satisfied_fraction", "sinr_db"].contains(&self.metric.as_str())
-        {
-            -1.0
-        } else {
-            1.0
+        match self.metric.info().better {
+            Better::Lower | Better::Neither => 1.0,
+            Better::Higher => -1.0,
         }
     }
 
@@ -77,7 +75,7 @@ impl Objective {
                 .find(|known| self.snr_db.is_none_or(|snr_db| snr_db == known.snr_db))?;
             let mut figures = figures_of(self.kind, settings, known, None).into_iter();
             return figures
-                .find(|figure| (figure.0, figure.1) == (self.metric.as_str(), self.percentile))
+                .find(|figure| (figure.0, figure.1) == (self.metric, self.percentile))
                 .map(|figure| figure.2);
         };
         let (_, goal) = settings.channels().find(|channel| channel.0 == self.kind)?;

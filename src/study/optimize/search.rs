@@ -9,8 +9,9 @@ use std::sync::Mutex;
 
 pub use super::candidates::Candidate;
 use super::candidates::candidates;
-use super::objective::{Objective, REQUIRED_SNR};
+use super::objective::Objective;
 use crate::error::{Error, Result};
+use crate::metrics::Metric;
 use crate::numeric::stream::{Key, Purpose};
 use crate::scenario::Scenario;
 use crate::scenario::config::{ChannelKind, Config, EngineKind, Sampling, Stop};
@@ -61,7 +62,7 @@ struct Search<'a> {
 }
 
 impl Search<'_> {
-    /// Runs some candidates together. Stage 0 has the scenario's seed, and each other its own.
+    /// Each candidate's value of the objective.
     fn run(
         &self,
         field: &[usize],
@@ -69,6 +70,23 @@ impl Search<'_> {
         stage: u64,
         stop: Option<Stop>,
     ) -> Result<Vec<Measure>> {
+        self.simulate(field, objective, stage, stop, |case, own| {
+            objective
+                .measure(case, own)
+                .ok_or_else(|| unknown(objective.metric.name(), case, &own[0]))
+        })
+    }
+
+    /// Runs some candidates together, and gives each one's measurements to `read`. Stage 0 has the
+    /// scenario's seed, and each other its own.
+    fn simulate<T>(
+        &self,
+        field: &[usize],
+        objective: &Objective,
+        stage: u64,
+        stop: Option<Stop>,
+        read: impl Fn(&Config, &[Measurement]) -> Result<T>,
+    ) -> Result<Vec<T>> {
         let case = |&number: &usize| {
             let mut case = self.all[number].1.clone();
             if let Some(stop) = stop {
@@ -107,9 +125,7 @@ impl Search<'_> {
                 runs.iter()
                     .map(|run| Measurement::new(run.variant, run.snr_db, run.trials, &run.tally)),
             );
-            objective
-                .measure(case, &own)
-                .ok_or_else(|| unknown(objective, case, &own[0]))
+            read(case, &own)
         };
         part.runs
             .chunk_by(|a, b| a.variant == b.variant)
@@ -121,7 +137,7 @@ impl Search<'_> {
     fn required_snr(&self, number: usize, target: f64, stage: u64) -> Result<Option<f64>> {
         let objective = Objective {
             kind: ChannelKind::Pusch,
-            metric: REQUIRED_SNR.to_owned(),
+            metric: Metric::RequiredSnr,
             target: Some(target),
             snr_db: None,
             percentile: None,
@@ -166,7 +182,7 @@ impl Search<'_> {
             .map(|target| metric.failure_rate(metric.failure_rate(target).max(RAREST)));
         let mut objective = if target.is_some() {
             Objective {
-                metric: metric.name().to_owned(),
+                metric: metric.reported(),
                 target: None,
                 ..goal.clone()
             }
@@ -242,7 +258,7 @@ impl Search<'_> {
             .next_multiple_of(settings.run.drop_trials);
         for &snr_db in settings.run.snrs_db.iter().flatten().rev() {
             let bler = Objective {
-                metric: "bler".to_owned(),
+                metric: Metric::Bler,
                 target: None,
                 snr_db: Some(snr_db),
                 ..usual.clone()
@@ -269,19 +285,18 @@ impl Search<'_> {
                 .as_ref()
                 .and_then(|snrs| snrs.last().copied()),
         );
-        let metric = options
-            .metric
-            .clone()
-            .unwrap_or(if options.target.is_some() {
-                REQUIRED_SNR.to_owned()
-            } else {
-                usual.metric.clone()
-            });
+        let unasked = if options.target.is_some() {
+            Metric::RequiredSnr
+        } else {
+            usual.metric
+        };
+        let name = options.metric.as_deref().unwrap_or(unasked.name());
+        let metric = Metric::named(name);
         let target = options
             .target
             .or(usual.target)
             .filter(|_| settings.network.is_none());
-        if metric == REQUIRED_SNR {
+        if let Some(metric @ Metric::RequiredSnr) = metric {
             let lacking =
                 Error::input("a required SNR needs a target, no percentile and no [network]")
                     .help("give --target, or another --metric");
@@ -312,27 +327,35 @@ impl Search<'_> {
             }
             _ => self.telling_snr(&usual)?,
         };
-        let objective = Objective {
-            metric,
+        let place = Objective {
             target: None,
             snr_db,
             percentile: options.percentile,
             ..usual
         };
-        self.run(&[0], &objective, 100, Some(Stop::Trials(1)))
-            .map(|_| objective)
+        // One trial shows which metrics the scenario has.
+        let measured = self.simulate(&[0], &place, 100, Some(Stop::Trials(1)), |case, own| {
+            metric
+                .map(|metric| Objective {
+                    metric,
+                    ..place.clone()
+                })
+                .filter(|objective| objective.measure(case, own).is_some())
+                .ok_or_else(|| unknown(name, case, &own[0]))
+        });
+        Ok(measured?.swap_remove(0))
     }
 }
 
-fn unknown(objective: &Objective, settings: &Config, known: &Measurement) -> Error {
+fn unknown(name: &str, settings: &Config, known: &Measurement) -> Error {
     let figures = figures_of(ChannelKind::Pusch, settings, known, None);
     let percentiles = Vec::from_iter(
         figures
             .iter()
-            .filter(|figure| figure.0 == objective.metric)
+            .filter(|figure| figure.0.name() == name)
             .map(|figure| figure.1.map_or("none".to_owned(), |at| at.to_string())),
     );
-    let mut names = Vec::from_iter(figures.iter().map(|figure| figure.0));
+    let mut names = Vec::from_iter(figures.iter().map(|figure| figure.0.name()));
     names.dedup();
     let (problem, choices) = if percentiles.is_empty() {
         ("is not measured in this scenario", names.join(", "))
@@ -341,7 +364,7 @@ fn unknown(objective: &Objective, settings: &Config, known: &Measurement) -> Err
     };
     Error::input(format!(
         "--metric {} {problem}",
-        crate::error::excerpt(&objective.metric)
+        crate::error::excerpt(name)
     ))
     .help(format!("choose from {choices}"))
 }

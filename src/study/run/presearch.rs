@@ -9,7 +9,7 @@ use super::state::{CrossingEstimate, Part, Plan, Share, Snr, lock};
 use crate::channel::fading::importance::{Mixture, even_mixture, tuned_mixture};
 use crate::numeric::stream::{Key, Purpose};
 use crate::sim::experiment::{Experiment, Profile};
-use crate::stats::curve::Metric;
+use crate::stats::curve::TargetMetric;
 use crate::stats::interval::jackknife;
 use crate::stats::tally::Count;
 
@@ -69,8 +69,10 @@ pub fn plan(
         start,
         weighted: false,
     };
-    let smooth =
-        listed.is_none() && !profile.costly && !profile.drops && goal.metric != Metric::NackToAck;
+    let smooth = listed.is_none()
+        && !profile.costly
+        && !profile.drops
+        && goal.metric != TargetMetric::NackToAck;
     let top = smooth.then(|| presearch.find(0.6)).filter(|top| top.found);
     let rates = Vec::from_iter(
         goal.targets
@@ -260,7 +262,7 @@ impl Presearch<'_> {
                         jackknife(folds.filled(), |omitted| metric.measured(&folds, omitted))
                             .half_width()
                             / (2.0 * rate);
-                    let least = if metric == Metric::EstimateError {
+                    let least = if metric == TargetMetric::EstimateError {
                         0.0
                     } else {
                         1.0 / (failures + 0.5)
@@ -333,7 +335,7 @@ impl Presearch<'_> {
             straighten(low.rate) - straighten(high.rate),
         );
         // Throughput has a corner wherever one attempt fewer is needed.
-        let widest = if metric == Metric::ThroughputFraction {
+        let widest = if metric == TargetMetric::ThroughputFraction {
             Snr::PER_DB / 2
         } else {
             2 * Snr::PER_DB
@@ -346,7 +348,7 @@ impl Presearch<'_> {
             slope: fall * f64::from(Snr::PER_DB) / width,
             // A count of failures falls with the rate; a weighted one, or a mean, hardly does.
             spread: low.spread
-                * if self.weighted || metric == Metric::EstimateError {
+                * if self.weighted || metric == TargetMetric::EstimateError {
                     1.0
                 } else {
                     low.rate / wanted

@@ -15,7 +15,7 @@ use super::state::{CrossingEstimate, Part, Plan, Shard, Share, Snr, lock};
 use crate::numeric::stream::Key;
 use crate::scenario::config::{DEFAULT_TRIALS, Goal, Stop};
 use crate::sim::experiment::{Experiment, Profile};
-use crate::stats::curve::{Crossing, Curve, Metric, Miss};
+use crate::stats::curve::{Crossing, Curve, Miss, TargetMetric};
 use crate::stats::interval::jackknife;
 use crate::stats::tally::{FOLDS, Folds};
 
@@ -34,7 +34,7 @@ pub fn stop_of(stop: Stop, goal: &Goal) -> Stop {
     match stop {
         Stop::Precision { .. } if goal.targets.is_empty() => Stop::Trials(DEFAULT_TRIALS),
         // An SRS's error is a mean, which needs far fewer trials than a rate, and each costs more.
-        Stop::Precision { db, most_trials } if goal.metric == Metric::EstimateError => {
+        Stop::Precision { db, most_trials } if goal.metric == TargetMetric::EstimateError => {
             Stop::Precision {
                 db,
                 most_trials: (most_trials / 100).max(100),
