@@ -38,14 +38,21 @@ static BASES: LazyLock<Vec<Vec<Complex32>>> = LazyLock::new(|| {
         .collect()
 });
 
+/// What selects the low-PAPR sequence of a symbol.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct SequenceCode {
+    /// u.
+    pub group: u32,
+    pub cyclic_shift: u8,
+}
+
 /// One PRB on one symbol, without the message.
 #[derive(Clone, Debug)]
 pub struct Symbol {
     /// From the start of the first slot.
     pub time: u64,
     pub prb: u16,
-    /// The sequence group and the cyclic shift.
-    pub code: (u32, u8),
+    pub code: SequenceCode,
     pub values: [Complex32; N],
     pub carries_data: bool,
     /// Symbols of one branch are added coherently.
@@ -90,7 +97,10 @@ pub fn waveform(pucch: &Pucch, first_slot: u64) -> Vec<Symbol> {
             symbols.push(Symbol {
                 time: (segment.slot - first_slot) * u64::from(SYMBOLS_PER_SLOT) + u64::from(l),
                 prb,
-                code: (part.u, shift),
+                code: SequenceCode {
+                    group: part.u,
+                    cyclic_shift: shift,
+                },
                 values: std::array::from_fn(|k| {
                     BASES[part.u as usize][k] * TWELFTHS[k * usize::from(shift) % N] * cover
                 }),

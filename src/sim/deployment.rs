@@ -1,6 +1,6 @@
 //! One drop's UEs: where they are, which cell serves them, and how strongly each cell hears them.
 
-use crate::channel::large_scale::coupling::Spot;
+use crate::channel::large_scale::coupling::UeLocation;
 use crate::numeric::stream::Key;
 use crate::numeric::{from_db, to_db};
 use crate::scenario::config::{Config, UeSet};
@@ -9,7 +9,7 @@ use crate::scenario::config::{Config, UeSet};
 pub struct Placed {
     pub group: usize,
     pub cell: usize,
-    pub spot: Spot,
+    pub spot: UeLocation,
     /// To the serving cell, antenna gain included.
     pub loss_db: f64,
     pub power_dbm: f64,
@@ -56,7 +56,7 @@ impl Deployment {
         let mut surroundings = settings
             .network
             .as_ref()
-            .map(|network| (network, network.geometry.surroundings(key)));
+            .map(|network| (network, network.geometry.in_drop(key)));
         for (index, (ues, prbs)) in groups.enumerate() {
             let bandwidth = settings.carrier.in_180_khz(prbs);
             for member in 0..ues.count {

@@ -1,18 +1,33 @@
-//! The large-scale loss from each UE of a drop to each cell, TR 38.901 §7.4 and §7.8.1.
+//! The coupling loss from each UE of a drop to each cell, TR 38.901 §7.4 and §7.8.1.
+//!
+//! Coupling loss = path loss + penetration loss + shadow fading - base station antenna gain.
 
 use rand::RngExt;
 use rand_distr::StandardNormal;
 
 use super::layout::Layout;
-use super::pathloss::{Environment, Glass, Span, high_ue_term, wall_loss_db};
+use super::pathloss::{Environment, Glass, LinkGeometry, high_ue_term, wall_loss};
 use super::sector::Antenna;
+use super::shadowing::ShadowField;
+use super::units::Db;
+use crate::numeric::Complex64;
 use crate::numeric::stream::{Key, KeyMap, Purpose};
-use crate::numeric::{Complex64, phasor};
 
-/// Waves in a shadowing field.
-const WAVES: usize = 24;
-const OUTDOOR_HEIGHT_M: f64 = 1.5;
+/// A UE's height above its floor, and the floors of a building, table 7.2-1.
+const UE_HEIGHT_M: f64 = 1.5;
+const FLOOR_HEIGHT_M: f64 = 3.0;
+const FLOORS: std::ops::RangeInclusive<i32> = 4..=8;
+/// The penetration losses of §7.4.3.
+const CAR_LOSS: Db = Db(9.0);
+const CAR_LOSS_DEVIATION: Db = Db(5.0);
+const INDOOR_LOSS_PER_M: Db = Db(0.5);
+/// The farthest that an indoor UE is from the outer wall, §7.4.3.
+const RURAL_DEPTH_M: f64 = 10.0;
+const URBAN_DEPTH_M: f64 = 25.0;
+/// A UE at a listed position may stand closer than the path loss models reach.
+const MIN_GROUND_DISTANCE_M: f64 = 1.0;
 
+/// The sites of a network and the propagation between them and their UEs.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Network {
     pub layout: Layout,
@@ -22,57 +37,33 @@ pub struct Network {
     pub bs_height_m: f64,
     pub min_distance_m: f64,
     pub indoor_fraction: f64,
-    /// Of the indoor UEs.
+    /// The share of the indoor UEs that are behind a high-loss wall.
     pub high_loss_fraction: f64,
-    /// Of the outdoor UEs.
+    /// The share of the outdoor UEs that are in a car.
     pub in_car_fraction: f64,
     pub glass: Glass,
-    /// `None` draws it.
+    /// `None` draws it for each link.
     pub line_of_sight: Option<bool>,
     pub shadowing: bool,
 }
 
-/// Where a UE is.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Spot {
+pub struct UeLocation {
+    /// In metres, as x + jy.
     pub position: Complex64,
     pub height_m: f64,
-    /// How far it is from the outer wall; `None` outdoors.
+    /// How far the UE is from the outer wall; `None` outdoors.
     pub indoor_m: Option<f64>,
-    penetration_db: f64,
+    penetration: Db,
 }
 
-/// A Gaussian field of unit variance whose correlation, over many draws, is exp(-distance).
+/// The large-scale propagation of one drop.
 #[derive(Debug)]
-struct Field([(Complex64, Complex64); WAVES]);
-
-impl Field {
-    fn new(key: Key) -> Self {
-        let mut rng = key.rng();
-        Self(std::array::from_fn(|_| {
-            // That correlation's spectrum has the share 1 - 1/sqrt(1 + k^2) within radius k.
-            let outside = 1.0 - rng.random::<f64>();
-            let turns = (1.0 / (outside * outside) - 1.0).sqrt() / std::f64::consts::TAU;
-            let weight = Complex64::new(rng.sample(StandardNormal), rng.sample(StandardNormal));
-            (phasor(rng.random()) * turns, weight / (WAVES as f64).sqrt())
-        }))
-    }
-
-    fn at(&self, point: Complex64) -> f64 {
-        self.0
-            .iter()
-            .map(|(wave, weight)| (weight * phasor((wave * point).re)).re)
-            .sum()
-    }
-}
-
-/// One drop's surroundings.
-#[derive(Debug)]
-pub struct Surroundings<'a> {
+pub struct DropGeometry<'a> {
     network: &'a Network,
     key: Key,
     /// One for each site and correlation distance. A site's sectors share it.
-    fields: KeyMap<Field>,
+    shadow_fields: KeyMap<ShadowField>,
 }
 
 impl Network {
@@ -80,16 +71,16 @@ impl Network {
         self.layout.sites.len() * self.antenna.sectors
     }
 
-    pub fn surroundings(&self, drop: Key) -> Surroundings<'_> {
-        Surroundings {
+    pub fn in_drop(&self, drop: Key) -> DropGeometry<'_> {
+        DropGeometry {
             network: self,
             key: drop.purpose(Purpose::Geometry),
-            fields: KeyMap::default(),
+            shadow_fields: KeyMap::default(),
         }
     }
 }
 
-impl Surroundings<'_> {
+impl DropGeometry<'_> {
     /// Puts a UE at `fixed`, or else somewhere in the area of `cell`, and fills `losses_db` with
     /// its coupling loss to every cell.
     pub fn place(
@@ -98,130 +89,114 @@ impl Surroundings<'_> {
         cell: usize,
         fixed: Option<Complex64>,
         losses_db: &mut Vec<f64>,
-    ) -> Spot {
-        let (network, key) = (self.network, self.key.with(ue as u64));
-        let spot = self.spot(key, cell, fixed);
+    ) -> UeLocation {
+        let network = self.network;
+        let key = self.key.with(ue as u64);
+        let location = self.draw_location(key, cell, fixed);
         losses_db.clear();
         for site in 0..network.layout.sites.len() {
-            let offset = network.layout.offset(site, spot.position);
-            let (loss_db, span) = self.loss_db(&spot, site, offset, key.with(site as u64));
-            let azimuth = libm::atan2(offset.im, offset.re).to_degrees();
-            let depression =
-                libm::atan2(span.bs_height_m - spot.height_m, span.ground_m).to_degrees();
-            losses_db.extend(
-                network
-                    .antenna
-                    .gains_db(azimuth, depression)
-                    .map(|gain| loss_db - gain),
-            );
+            let offset = network.layout.offset(site, location.position);
+            let ground_m = offset.norm_sqr().sqrt().max(MIN_GROUND_DISTANCE_M);
+            let loss = self.draw_loss(&location, site, offset, ground_m, key.with(site as u64));
+            let rise_m = network.bs_height_m - location.height_m;
+            let azimuth_deg = libm::atan2(offset.im, offset.re).to_degrees();
+            let depression_deg = libm::atan2(rise_m, ground_m).to_degrees();
+            let gains = network.antenna.gains(azimuth_deg, depression_deg);
+            losses_db.extend(gains.map(|gain| (loss - gain).0));
         }
-        spot
+        location
     }
 
-    /// §7.4.3, and the floors of table 7.2-1.
-    fn spot(&self, key: Key, cell: usize, fixed: Option<Complex64>) -> Spot {
-        let (network, mut rng) = (self.network, key.rng());
-        let [indoor, kind, depth, other_depth]: [f64; 4] = rng.random();
-        let (floors, scatter) = (
-            rng.random_range(4..=8),
-            rng.sample::<f64, _>(StandardNormal),
-        );
-        let (floor, sectors) = (rng.random_range(0..floors), network.antenna.sectors);
+    /// Every number is drawn whether it is needed or not, so that scenarios that differ in the
+    /// share of indoor UEs still put them in the same places.
+    fn draw_location(&self, key: Key, cell: usize, fixed: Option<Complex64>) -> UeLocation {
+        let network = self.network;
+        let mut rng = key.rng();
+        let [indoor_draw, enclosure_draw, depth, other_depth]: [f64; 4] = rng.random();
+        let floors = rng.random_range(FLOORS);
+        let normal: f64 = rng.sample(StandardNormal);
+        let floor = rng.random_range(0..floors);
         let position = fixed.unwrap_or_else(|| {
-            network.layout.draw_point(
-                cell / sectors,
-                (cell % sectors, sectors),
-                network.min_distance_m,
-                &mut rng,
-            )
+            let sectors = network.antenna.sectors;
+            let sector = (sectors != 1).then_some(cell % sectors);
+            network
+                .layout
+                .draw_point(cell / sectors, sector, network.min_distance_m, &mut rng)
         });
-        if indoor >= network.indoor_fraction {
-            let penetration_db = if kind < network.in_car_fraction {
-                9.0 + 5.0 * scatter
+        if indoor_draw >= network.indoor_fraction {
+            let penetration = if enclosure_draw < network.in_car_fraction {
+                CAR_LOSS + CAR_LOSS_DEVIATION * normal
             } else {
-                0.0
+                Db::ZERO
             };
-            return Spot {
+            return UeLocation {
                 position,
-                height_m: OUTDOOR_HEIGHT_M,
+                height_m: UE_HEIGHT_M,
                 indoor_m: None,
-                penetration_db,
+                penetration,
             };
         }
         let rural = network.environment == Environment::Rma;
-        let indoor_m = depth.min(other_depth) * if rural { 10.0 } else { 25.0 };
-        let (wall_db, deviation) = wall_loss_db(
-            network.frequency_ghz,
-            (kind < network.high_loss_fraction).then_some(network.glass),
-        );
-        Spot {
+        let indoor_m = depth.min(other_depth) * if rural { RURAL_DEPTH_M } else { URBAN_DEPTH_M };
+        let floor = if rural { 0 } else { floor };
+        let coated = (enclosure_draw < network.high_loss_fraction).then_some(network.glass);
+        let wall = wall_loss(network.frequency_ghz, coated);
+        UeLocation {
             position,
-            height_m: OUTDOOR_HEIGHT_M + if rural { 0.0 } else { 3.0 * f64::from(floor) },
+            height_m: UE_HEIGHT_M + FLOOR_HEIGHT_M * f64::from(floor),
             indoor_m: Some(indoor_m),
-            penetration_db: wall_db + 0.5 * indoor_m + deviation * scatter,
+            penetration: wall.mean + INDOOR_LOSS_PER_M * indoor_m + wall.deviation * normal,
         }
     }
 
-    fn loss_db(&mut self, spot: &Spot, site: usize, offset: Complex64, key: Key) -> (f64, Span) {
-        let (network, environment) = (self.network, self.network.environment);
-        let [sight, clutter, level]: [f64; 3] = key.rng().random();
-        // A listed UE may stand closer than the models reach.
-        let ground_m = offset.norm_sqr().sqrt().max(1.0);
-        let mut span = Span {
+    /// The loss to a site before its antenna's gain. `offset` leads from the site to the UE.
+    fn draw_loss(
+        &mut self,
+        ue: &UeLocation,
+        site: usize,
+        offset: Complex64,
+        ground_m: f64,
+        key: Key,
+    ) -> Db {
+        let network = self.network;
+        let environment = network.environment;
+        let [los_draw, clutter_draw, level_draw]: [f64; 3] = key.rng().random();
+        let mut link = LinkGeometry {
             frequency_ghz: network.frequency_ghz,
             ground_m,
             bs_height_m: network.bs_height_m,
-            ue_height_m: spot.height_m,
+            ue_height_m: ue.height_m,
             clutter_height_m: 1.0,
         };
+        // Table 7.4.1-1, note 1: h_E is 1 m with probability 1 / (1 + C), and otherwise uniform
+        // over 12 m, 15 m and so on up to 1.5 m below the UE.
         if environment == Environment::Uma
-            && clutter * (1.0 + high_ue_term(ground_m, spot.height_m)) > 1.0
+            && clutter_draw * (1.0 + high_ue_term(ground_m, ue.height_m)) > 1.0
         {
-            span.clutter_height_m = 12.0 + 3.0 * (level * ((spot.height_m - 10.5) / 3.0)).floor();
+            let levels = (ue.height_m - 10.5) / 3.0;
+            link.clutter_height_m = 12.0 + 3.0 * (level_draw * levels).floor();
         }
-        let outdoor_m = ground_m - spot.indoor_m.unwrap_or(0.0);
+        let outdoor_m = ground_m - ue.indoor_m.unwrap_or(0.0);
         let los = network
             .line_of_sight
-            .unwrap_or(sight < environment.los_probability(outdoor_m, spot.height_m));
-        let mut loss_db = environment.loss_db(&span, los) + spot.penetration_db;
-        if network.shadowing {
-            let (deviation, reach_m) = environment.shadowing(&span, los, spot.indoor_m.is_some());
-            let key = self
-                .key
-                .purpose(Purpose::Fading)
-                .with(site as u64)
-                .with(reach_m as u64);
-            loss_db += deviation
-                * self
-                    .fields
-                    .entry(key)
-                    .or_insert_with(|| Field::new(key))
-                    .at(offset / reach_m);
+            .unwrap_or(los_draw < environment.los_probability(outdoor_m, ue.height_m));
+        let loss = environment.path_loss(&link, los) + ue.penetration;
+        if !network.shadowing {
+            return loss;
         }
-        (loss_db, span)
+        let shadowing = environment.shadowing(&link, los, ue.indoor_m.is_some());
+        let field = self.shadow_field(site, shadowing.correlation_m);
+        loss + shadowing.deviation * field.at(offset / shadowing.correlation_m)
     }
-}
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn shadowing_has_unit_variance_and_an_exponential_correlation() {
-        const DRAWS: u64 = 20_000;
-        for distance in [0.0, 0.3, 1.0, 2.5] {
-            let product = |field: Field| {
-                field.at(Complex64::new(3.0, 1.0)) * field.at(Complex64::new(3.0, 1.0 + distance))
-            };
-            let got = (0..DRAWS)
-                .map(|draw| product(Field::new(Key::new(draw))))
-                .sum::<f64>()
-                / DRAWS as f64;
-            // Such a product has a variance of at most 2; four standard errors.
-            assert!(
-                (got - (-distance).exp()).abs() < 4.0 * (2.0 / DRAWS as f64).sqrt(),
-                "{distance}: {got}"
-            );
-        }
+    fn shadow_field(&mut self, site: usize, correlation_m: f64) -> &ShadowField {
+        let key = self
+            .key
+            .purpose(Purpose::Fading)
+            .with(site as u64)
+            .with(correlation_m as u64);
+        self.shadow_fields
+            .entry(key)
+            .or_insert_with(|| ShadowField::new(key))
     }
 }

@@ -5,41 +5,47 @@ use rand::{Rng, RngExt};
 use super::sector::Antenna;
 use crate::numeric::{Complex64, phasor};
 
+/// The neighbours of a site on a hexagonal grid.
+const NEIGHBOURS: usize = 6;
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct Layout {
     pub sites: Vec<Complex64>,
-    /// The shifts under which the layout repeats, 0 among them.
+    /// The shifts under which the layout repeats with wrap-around, 0 among them.
     images: Vec<Complex64>,
+    /// The inter-site distance.
     pub isd_m: f64,
 }
 
-/// The way to neighbour `k`. Sectors point at neighbouring sites.
-fn step(k: usize) -> Complex64 {
+/// The unit vector towards neighbour `k`. Sectors point at neighbouring sites.
+fn towards(k: usize) -> Complex64 {
     phasor((30.0 + 60.0 * k as f64) / 360.0)
 }
 
 impl Layout {
     /// 1, 7 or 19 sites on a hexagonal grid.
     pub fn hexagonal(count: usize, isd_m: f64, wrap_around: bool) -> Self {
-        let outer = (0..6).flat_map(|k| [2.0 * step(k), step(k) + step(k + 1)]);
-        let sites = [Complex64::ZERO]
-            .into_iter()
-            .chain((0..6).map(step))
-            .chain(outer)
-            .take(count);
-        let rings = if count > 7 { 2.0 } else { 1.0 };
-        let images = (0..if wrap_around && count > 1 { 6 } else { 0 })
-            .map(|k| (rings + 1.0) * step(k) + rings * step(k + 1));
+        let mut sites = vec![Complex64::ZERO];
+        sites.extend((0..NEIGHBOURS).map(towards));
+        for k in 0..NEIGHBOURS {
+            sites.extend([2.0 * towards(k), towards(k) + towards(k + 1)]);
+        }
+        sites.truncate(count);
+
+        let mut images = vec![Complex64::ZERO];
+        if wrap_around && count > 1 {
+            let rings = if count > 1 + NEIGHBOURS { 2.0 } else { 1.0 };
+            let image = |k| (rings + 1.0) * towards(k) + rings * towards(k + 1);
+            images.extend((0..NEIGHBOURS).map(|k| image(k) * isd_m));
+        }
         Self {
-            sites: sites.map(|site| site * isd_m).collect(),
-            images: [Complex64::ZERO]
-                .into_iter()
-                .chain(images.map(|image| image * isd_m))
-                .collect(),
+            sites: sites.into_iter().map(|site| site * isd_m).collect(),
+            images,
             isd_m,
         }
     }
 
+    /// Sites at given points, without wrap-around. `isd_m` sizes the hexagons that UEs fall in.
     pub fn listed(sites: Vec<Complex64>, isd_m: f64) -> Self {
         Self {
             sites,
@@ -52,38 +58,38 @@ impl Layout {
         self.images.len() > 1
     }
 
-    /// From the nearest image of a site to a point.
+    /// The vector from the nearest image of a site to a point.
     pub fn offset(&self, site: usize, point: Complex64) -> Complex64 {
-        let offsets = self
-            .images
+        self.images
             .iter()
-            .map(|image| point - self.sites[site] - image);
-        offsets
+            .map(|image| point - self.sites[site] - image)
             .min_by(|a, b| a.norm_sqr().total_cmp(&b.norm_sqr()))
             .expect("the layout is its own image")
     }
 
-    /// A uniform point in a sector's part of its site's hexagon, at least `least_m` from the site.
+    /// A uniform point in a site's hexagon, or in a `sector`'s third of it, at least
+    /// `min_distance_m` from the site.
     pub fn draw_point(
         &self,
         site: usize,
-        (sector, sectors): (usize, usize),
-        least_m: f64,
+        sector: Option<usize>,
+        min_distance_m: f64,
         rng: &mut impl Rng,
     ) -> Complex64 {
         let radius = self.isd_m / 3_f64.sqrt();
-        let facing = phasor(-Antenna::boresight_deg(sector) / 360.0);
+        let to_boresight = sector.map(|sector| phasor(-Antenna::boresight_deg(sector) / 360.0));
         loop {
             let point = Complex64::new(
                 rng.random_range(-radius..radius),
                 rng.random_range(-radius..radius),
             );
-            let inside = (0..3).all(|k| (point * step(k).conj()).re.abs() <= 0.5 * self.isd_m);
             let distance = point.norm_sqr().sqrt();
-            if inside
-                && distance >= least_m
-                && (sectors == 1 || (point * facing).re >= 0.5 * distance)
-            {
+            let in_hexagon =
+                (0..3).all(|k| (point * towards(k).conj()).re.abs() <= 0.5 * self.isd_m);
+            // A sector reaches 60 degrees from its boresight, where the cosine is 0.5.
+            let in_sector =
+                to_boresight.is_none_or(|rotation| (point * rotation).re >= 0.5 * distance);
+            if in_hexagon && in_sector && distance >= min_distance_m {
                 return self.sites[site] + point;
             }
         }

@@ -1,114 +1,125 @@
 //! The uplink link budget. Numbers in brackets are the rows of RAN1's template for NR coverage.
+//!
+//! From a required SNR it gives three losses that the link can bear. The maximum coupling loss
+//! (MCL) lies between the antenna connectors, the maximum isotropic loss (MIL) adds the antennas'
+//! gains, and the maximum path loss (MPL) takes off the margins for shadowing and penetration.
+
+use std::f64::consts::{LOG10_E, SQRT_2};
 
 use libm::{erfc, exp, log10, pow};
 
-use super::pathloss::{Environment, Span};
-use crate::numeric::{bisect, from_db, to_db};
+use super::pathloss::{Environment, LinkGeometry};
+use super::units::{Db, Dbm};
+use crate::numeric::bisect;
 
-/// A regular hexagon's area over the square of its radius.
-const HEXAGON: f64 = 2.598_076_211_353_316;
-/// The longest range that is sought.
-const FARTHEST_M: f64 = 1e7;
+/// A regular hexagon's area over the square of its radius: 3 sqrt(3) / 2.
+const HEXAGON_AREA: f64 = 2.598_076_211_353_316;
+/// The ranges that are searched, far beyond those for which the models hold.
+const MIN_RANGE_M: f64 = 0.01;
+const LOG10_MIN_RANGE_M: f64 = -2.0;
+const MAX_RANGE_M: f64 = 1e7;
+/// Enough to bring a bisection near the precision of an f64.
+const HALVINGS: usize = 50;
 
+/// The path loss model that turns a loss into a range.
 #[derive(Clone, Copy, Debug)]
 pub struct Propagation {
     pub environment: Environment,
     pub line_of_sight: bool,
-    /// Its ground distance is what the budget finds.
-    pub span: Span,
+    /// Its ground distance is unused, being what the budget finds.
+    pub geometry: LinkGeometry,
 }
 
 impl Propagation {
-    fn loss_db(&self, ground_m: f64) -> f64 {
-        self.environment.loss_db(
-            &Span {
-                ground_m,
-                ..self.span
-            },
-            self.line_of_sight,
-        )
+    fn geometry_at(&self, ground_m: f64) -> LinkGeometry {
+        LinkGeometry {
+            ground_m,
+            ..self.geometry
+        }
+    }
+
+    fn path_loss(&self, ground_m: f64) -> Db {
+        self.environment
+            .path_loss(&self.geometry_at(ground_m), self.line_of_sight)
     }
 
     /// The n of a loss that grows as 10 n log(distance), taken at 1 km.
-    fn exponent(&self) -> f64 {
-        let distance = |ground_m| {
-            Span {
-                ground_m,
-                ..self.span
-            }
-            .distance_m()
-        };
-        (self.loss_db(1001.0) - self.loss_db(1000.0)) / to_db(distance(1001.0) / distance(1000.0))
+    fn path_loss_exponent(&self) -> f64 {
+        let distance = |ground_m| self.geometry_at(ground_m).distance_m();
+        let rise = self.path_loss(1001.0) - self.path_loss(1000.0);
+        rise.0 / Db::from_ratio(distance(1001.0) / distance(1000.0)).0
     }
 
-    /// The margin at the edge of a round cell with which `share` of its area is covered (Jakes).
-    pub fn shadow_margin_db(&self, share: f64, deviation_db: f64) -> f64 {
-        let (b, tail) = (
-            10.0 * self.exponent() * std::f64::consts::LOG10_E / deviation_db,
-            |x: f64| 0.5 * erfc(x / std::f64::consts::SQRT_2),
-        );
-        let covered =
-            |a: f64| tail(a) + exp((2.0 - 2.0 * a * b) / (b * b)) * tail((2.0 - a * b) / b);
-        if deviation_db > 0.0 {
-            bisect(-100.0..100.0, 50, |margin| {
-                covered(-margin / deviation_db) >= share
-            })
-        } else {
-            0.0
+    /// The margin at the edge of a round cell with which `share` of its area is covered.
+    ///
+    /// By Jakes' formula that share is Q(a) + exp((2 - 2ab) / b^2) Q((2 - ab) / b), where
+    /// a = -margin / deviation and b = 10 n log10(e) / deviation.
+    pub fn shadow_margin(&self, share: f64, deviation: Db) -> Db {
+        if deviation <= Db::ZERO {
+            return Db::ZERO;
         }
+        let b = 10.0 * self.path_loss_exponent() * LOG10_E / deviation.0;
+        let q = |x: f64| 0.5 * erfc(x / SQRT_2);
+        let covered = |a: f64| q(a) + exp((2.0 - 2.0 * a * b) / (b * b)) * q((2.0 - a * b) / b);
+        Db(bisect(-100.0..100.0, HALVINGS, |margin_db| {
+            covered(-margin_db / deviation.0) >= share
+        }))
     }
 
-    /// The ground distance at which the path loss is `loss_db` (30); NaN if it never is.
-    pub fn range_m(&self, loss_db: f64) -> f64 {
-        let found = (self.loss_db(0.01)..self.loss_db(FARTHEST_M)).contains(&loss_db);
-        if found {
-            pow(
-                10.0,
-                bisect(-2.0..log10(FARTHEST_M), 50, |log| {
-                    self.loss_db(pow(10.0, log)) >= loss_db
-                }),
-            )
-        } else {
-            f64::NAN
+    /// The ground distance at which the path loss is `loss` (30); NaN if it never is.
+    fn range_m(&self, loss: Db) -> f64 {
+        if !(self.path_loss(MIN_RANGE_M)..self.path_loss(MAX_RANGE_M)).contains(&loss) {
+            return f64::NAN;
         }
+        let reaches = |log_m| self.path_loss(pow(10.0, log_m)) >= loss;
+        let log_m = bisect(LOG10_MIN_RANGE_M..log10(MAX_RANGE_M), HALVINGS, reaches);
+        pow(10.0, log_m)
     }
 
+    /// Whether the path loss model holds at this range and frequency.
     pub fn is_valid(&self, range_m: f64) -> bool {
-        self.environment
-            .valid_distances_m(self.line_of_sight)
-            .contains(&range_m)
-            && self
-                .environment
-                .valid_frequencies_ghz()
-                .contains(&self.span.frequency_ghz)
+        let distances = self.environment.valid_distances_m(self.line_of_sight);
+        let frequencies = self.environment.valid_frequencies_ghz();
+        distances.contains(&range_m) && frequencies.contains(&self.geometry.frequency_ghz)
     }
 }
 
-/// The terms that do not depend on the simulated SNR, in dB and dBm.
+/// Control channels have a coverage target of their own.
+#[derive(Clone, Copy, Debug)]
+pub struct ShadowMargins {
+    pub data: Db,
+    pub control: Db,
+}
+
+/// The terms that do not depend on the simulated SNR.
 #[derive(Clone, Copy, Debug)]
 pub struct Budget {
-    /// (3) and (9).
-    pub power: f64,
-    pub eirp: f64,
-    /// (11), (11bis) and (12).
-    pub antenna_gain: f64,
-    pub combining_gain: f64,
-    pub feeder_loss: f64,
-    /// (16), per hertz.
-    pub noise_density: f64,
-    /// (20) and (21).
-    pub implementation_margin: f64,
-    pub harq_gain: f64,
-    /// (25), for data and for control channels.
-    pub shadow_margins: [f64; 2],
+    /// The UE's transmit power (3).
+    pub power: Dbm,
+    /// (9).
+    pub eirp: Dbm,
+    /// The gain of the elements behind one TXRU (11).
+    pub antenna_gain: Db,
+    /// The gain of the TXRUs beyond the antennas that are simulated (11bis).
+    pub combining_gain: Db,
+    /// (12).
+    pub feeder_loss: Db,
+    /// Noise and interference in one hertz (16).
+    pub noise_density: Dbm,
+    /// (20).
+    pub implementation_margin: Db,
+    /// (21).
+    pub harq_gain: Db,
+    /// (25).
+    pub shadow_margins: ShadowMargins,
     /// (27).
-    pub penetration: f64,
-    /// (26) and (28).
-    pub other_gains: f64,
+    pub penetration: Db,
+    /// The handover gain (26) and other gains (28).
+    pub other_gains: Db,
     pub propagation: Propagation,
 }
 
-/// What differs between the channels of one scenario.
+/// What differs between the physical channels of one scenario.
 #[derive(Clone, Copy, Debug)]
 pub struct Signal {
     pub bandwidth_hz: f64,
@@ -117,9 +128,10 @@ pub struct Signal {
     pub takes_harq_gain: bool,
 }
 
-/// The noise figure does not apply to the interference.
-pub fn noise_density(thermal_dbm: f64, figure_db: f64, interference_dbm: Option<f64>) -> f64 {
-    to_db(from_db(thermal_dbm + figure_db) + interference_dbm.map_or(0.0, from_db))
+/// The power in one hertz. The noise figure does not apply to the interference.
+pub fn noise_density(thermal: Dbm, noise_figure: Db, interference: Option<Dbm>) -> Dbm {
+    let noise = (thermal + noise_figure).milliwatts();
+    Dbm::from_milliwatts(noise + interference.map_or(0.0, Dbm::milliwatts))
 }
 
 /// The lines of a budget: metric and label.
@@ -131,13 +143,13 @@ pub const LINES: [(&str, &str); 18] = [
     ("implementation_margin_db", "implementation margin, dB"),
     ("harq_gain_db", "HARQ gain, dB"),
     ("sensitivity_dbm", "sensitivity, dBm"),
-    ("combining_gain_db", "gain of further receive units, dB"),
+    ("combining_gain_db", "gain of further TXRUs, dB"),
     ("mcl_db", "MCL, dB"),
     ("antenna_gain_db", "antenna gain less feeder loss, dB"),
     ("mil_db", "MIL, dB"),
     ("shadow_margin_db", "shadow margin, dB"),
     ("penetration_db", "penetration margin, dB"),
-    ("other_gains_db", "site choice and other gains, dB"),
+    ("other_gains_db", "handover and other gains, dB"),
     ("mpl_db", "MPL, dB"),
     ("range_m", "range, m"),
     ("cell_area_km2", "cell area, km²"),
@@ -147,45 +159,43 @@ pub const LINES: [(&str, &str); 18] = [
 impl Budget {
     /// The value of each of [`LINES`].
     pub fn lines(&self, signal: Signal, snr_db: f64) -> [f64; LINES.len()] {
-        let (noise, harq_gain) = (
-            self.noise_density + to_db(signal.bandwidth_hz),
-            if signal.takes_harq_gain {
-                self.harq_gain
-            } else {
-                0.0
-            },
-        );
-        let sensitivity = noise + snr_db + self.implementation_margin - harq_gain;
-        let (antenna, shadow) = (
-            self.antenna_gain - self.feeder_loss,
-            self.shadow_margins[usize::from(signal.is_control)],
-        );
-        let (mcl, mil) = (
-            self.power - sensitivity + self.combining_gain,
-            self.eirp + antenna + self.combining_gain - sensitivity,
-        );
-        let mpl = mil - shadow - self.penetration + self.other_gains;
-        let range = self.propagation.range_m(mpl);
-        let area = HEXAGON * range * range / 1e6;
+        let noise = self.noise_density + Db::from_ratio(signal.bandwidth_hz);
+        let harq_gain = if signal.takes_harq_gain {
+            self.harq_gain
+        } else {
+            Db::ZERO
+        };
+        let shadow_margin = if signal.is_control {
+            self.shadow_margins.control
+        } else {
+            self.shadow_margins.data
+        };
+        let sensitivity = noise + Db(snr_db) + self.implementation_margin - harq_gain;
+        let antenna_gain = self.antenna_gain - self.feeder_loss;
+        let mcl = self.power - sensitivity + self.combining_gain;
+        let mil = self.eirp + antenna_gain + self.combining_gain - sensitivity;
+        let mpl = mil - shadow_margin - self.penetration + self.other_gains;
+        let range_m = self.propagation.range_m(mpl);
+        let area_km2 = HEXAGON_AREA * range_m * range_m / 1e6;
         [
-            self.eirp,
+            self.eirp.0,
             signal.bandwidth_hz / 1e3,
-            noise,
+            noise.0,
             snr_db,
-            self.implementation_margin,
-            harq_gain,
-            sensitivity,
-            self.combining_gain,
-            mcl,
-            antenna,
-            mil,
-            shadow,
-            self.penetration,
-            self.other_gains,
-            mpl,
-            range,
-            area,
-            1.0 / area,
+            self.implementation_margin.0,
+            harq_gain.0,
+            sensitivity.0,
+            self.combining_gain.0,
+            mcl.0,
+            antenna_gain.0,
+            mil.0,
+            shadow_margin.0,
+            self.penetration.0,
+            self.other_gains.0,
+            mpl.0,
+            range_m,
+            area_km2,
+            1.0 / area_km2,
         ]
     }
 }

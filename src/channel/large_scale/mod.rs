@@ -5,3 +5,5 @@ pub mod layout;
 pub mod link_budget;
 pub mod pathloss;
 pub mod sector;
+pub mod shadowing;
+pub mod units;

@@ -1,12 +1,26 @@
 //! A base station's antenna: a column of the elements of TR 38.901 table 7.3-1.
+//!
+//! Its gain is the element's pattern times the array factor sin^2(N x) / (N sin^2 x) of N elements,
+//! where x is half the phase step between them.
 
-use crate::numeric::{phasor, to_db};
+use super::units::Db;
+use crate::numeric::phasor;
+
+/// The element of table 7.3-1: its gain over an isotropic one, its 3 dB beamwidth in both planes,
+/// and the floor of its pattern.
+const ELEMENT_GAIN: Db = Db(8.0);
+const BEAMWIDTH_DEG: f64 = 65.0;
+const MAX_ATTENUATION_DB: f64 = 30.0;
+/// Below this sine the array factor is 0 / 0, and takes its limit N.
+const MAIN_LOBE_SINE: f64 = 1e-9;
+/// The depth of the array factor's nulls, which keeps the gain in dB finite.
+const MIN_ARRAY_FACTOR: f64 = 1e-9;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Antenna {
-    /// 1 has isotropic elements.
+    /// A site with a single sector has isotropic elements.
     pub sectors: usize,
-    /// Half a wavelength apart.
+    /// They are half a wavelength apart.
     pub elements: usize,
     /// The electrical tilt below the horizon.
     pub tilt_deg: f64,
@@ -18,29 +32,38 @@ impl Antenna {
         30.0 + 120.0 * sector as f64
     }
 
-    /// The gain in dBi of each sector, towards a point this far below the horizon.
-    pub fn gains_db(self, azimuth_deg: f64, depression_deg: f64) -> impl Iterator<Item = f64> {
+    /// Each sector's gain over an isotropic antenna, towards a point this far below the horizon.
+    pub fn gains(self, azimuth_deg: f64, depression_deg: f64) -> impl Iterator<Item = Db> {
+        let array = self.array_gain(depression_deg);
+        (0..self.sectors)
+            .map(move |sector| array + self.element_gain(sector, azimuth_deg, depression_deg))
+    }
+
+    fn array_gain(self, depression_deg: f64) -> Db {
         let sine = |degrees: f64| phasor(degrees / 360.0).im;
-        let (half_step, n) = (
-            0.25 * (sine(depression_deg) - sine(self.tilt_deg)),
-            self.elements as f64,
-        );
-        let (above, below) = (phasor(n * half_step).im, phasor(half_step).im);
-        let column = to_db(if below.abs() < 1e-9 {
+        let half_step_cycles = 0.25 * (sine(depression_deg) - sine(self.tilt_deg));
+        let n = self.elements as f64;
+        let sin_nx = phasor(n * half_step_cycles).im;
+        let sin_x = phasor(half_step_cycles).im;
+        Db::from_ratio(if sin_x.abs() < MAIN_LOBE_SINE {
             n
         } else {
-            (above * above / (n * below * below)).max(1e-9)
-        });
-        let cut = |degrees: f64| (12.0 * (degrees / 65.0) * (degrees / 65.0)).min(30.0);
-        (0..self.sectors).map(move |sector| {
-            let off = (azimuth_deg - Self::boresight_deg(sector) + 180.0).rem_euclid(360.0) - 180.0;
-            column
-                + if self.sectors == 1 {
-                    0.0
-                } else {
-                    8.0 - (cut(depression_deg) + cut(off)).min(30.0)
-                }
+            (sin_nx * sin_nx / (n * sin_x * sin_x)).max(MIN_ARRAY_FACTOR)
         })
+    }
+
+    fn element_gain(self, sector: usize, azimuth_deg: f64, depression_deg: f64) -> Db {
+        if self.sectors == 1 {
+            return Db::ZERO;
+        }
+        let off_boresight_deg =
+            (azimuth_deg - Self::boresight_deg(sector) + 180.0).rem_euclid(360.0) - 180.0;
+        let cut_db = |degrees: f64| {
+            let widths = degrees / BEAMWIDTH_DEG;
+            (12.0 * widths * widths).min(MAX_ATTENUATION_DB)
+        };
+        let attenuation_db = cut_db(depression_deg) + cut_db(off_boresight_deg);
+        ELEMENT_GAIN - Db(attenuation_db.min(MAX_ATTENUATION_DB))
     }
 }
 
@@ -55,21 +78,16 @@ mod tests {
             elements: 10,
             tilt_deg: 0.0,
         };
-        let gains = |azimuth, depression| antenna.gains_db(azimuth, depression).collect::<Vec<_>>();
-        assert!(
-            (gains(150.0, 0.0)[1] - 18.0).abs() < 1e-9 && (gains(-2.5, 0.0)[0] - 15.0).abs() < 1e-9
-        );
-        assert!(
-            (gains(210.0, 0.0)[0] + 12.0).abs() < 1e-9
-                && gains(30.0, 0.2_f64.asin().to_degrees())[0] < -60.0
-        );
+        let gains = |azimuth, depression| antenna.gains(azimuth, depression).collect::<Vec<_>>();
+        assert!((gains(150.0, 0.0)[1].0 - 18.0).abs() < 1e-9);
+        assert!((gains(-2.5, 0.0)[0].0 - 15.0).abs() < 1e-9);
+        assert!((gains(210.0, 0.0)[0].0 + 12.0).abs() < 1e-9);
+        assert!(gains(30.0, 0.2_f64.asin().to_degrees())[0] < Db(-60.0));
         let tilted = Antenna {
             sectors: 1,
             elements: 4,
             tilt_deg: 12.0,
-        }
-        .gains_db(77.0, 12.0)
-        .next();
-        assert!((tilted.unwrap() - 6.0206).abs() < 1e-4);
+        };
+        assert!((tilted.gains(77.0, 12.0).next().unwrap().0 - 6.0206).abs() < 1e-4);
     }
 }

@@ -1,9 +1,9 @@
 //! `[budget]`.
 
-use crate::channel::large_scale::link_budget::{Budget, Propagation, noise_density};
-use crate::channel::large_scale::pathloss::{Environment, Glass, Span, wall_loss_db};
+use crate::channel::large_scale::link_budget::{Budget, Propagation, ShadowMargins, noise_density};
+use crate::channel::large_scale::pathloss::{Environment, Glass, LinkGeometry, wall_loss};
+use crate::channel::large_scale::units::{Db, Dbm};
 use crate::error::Result;
-use crate::numeric::to_db;
 use crate::scenario::config::{BudgetConfig, BudgetInput, Carrier};
 use crate::scenario::keys::{KEYS, is_inside};
 use crate::scenario::reader::Reader;
@@ -44,22 +44,27 @@ pub fn read(r: &mut Reader, carrier: &Carrier, chains: usize) -> Result<BudgetCo
         r.float("budget.bs_element_gain_dbi", -40.0..=60.0)?,
     );
     let other_gain = r.float("budget.other_gain_db", -100.0..=100.0)?;
-    let mut db = |key| r.float(key, 0.0..=100.0);
+    let mut db = |key| r.float(key, 0.0..=100.0).map(Db);
     let terms = Budget {
-        power,
-        eirp: power + ue_gain + to_db(ue_elements.into())
+        power: Dbm(power),
+        eirp: Dbm(power) + Db(ue_gain) + Db::from_ratio(ue_elements.into())
             - db("budget.ue_shortfall_db")?
             - db("budget.ue_loss_db")?,
-        antenna_gain: bs_gain + to_db(elements as f64 / units as f64)
+        antenna_gain: Db(bs_gain) + Db::from_ratio(elements as f64 / units as f64)
             - db("budget.subarray_shortfall_db")?,
-        combining_gain: to_db(units as f64 / chains as f64) - db("budget.combining_shortfall_db")?,
+        combining_gain: Db::from_ratio(units as f64 / chains as f64)
+            - db("budget.combining_shortfall_db")?,
         feeder_loss: db("budget.feeder_loss_db")?,
-        noise_density: noise_density(thermal, db("budget.noise_figure_db")?, interference),
+        noise_density: noise_density(
+            Dbm(thermal),
+            db("budget.noise_figure_db")?,
+            interference.map(Dbm),
+        ),
         implementation_margin: db("budget.implementation_margin_db")?,
         harq_gain: db("budget.harq_gain_db")?,
         shadow_margins,
         penetration,
-        other_gains: db("budget.site_choice_gain_db")? + other_gain,
+        other_gains: db("budget.site_choice_gain_db")? + Db(other_gain),
         propagation,
     };
     let keys = KEYS
@@ -91,7 +96,7 @@ fn propagation(r: &mut Reader, carrier: &Carrier) -> Result<Propagation> {
         .default("budget.bs_height_m", environment.usual_height_m())
         .float("budget.bs_height_m", 2.0..=150.0)?;
     let ue_height_m = r.float("budget.ue_height_m", 1.1..=22.5)?;
-    let span = Span {
+    let geometry = LinkGeometry {
         frequency_ghz: carrier.frequency_ghz,
         ground_m: 0.0,
         bs_height_m,
@@ -104,22 +109,25 @@ fn propagation(r: &mut Reader, carrier: &Carrier) -> Result<Propagation> {
             "budget.line_of_sight",
             &[("never", false), ("always", true)],
         )?,
-        span,
+        geometry,
     })
 }
 
-fn shadow_margins(r: &mut Reader, propagation: &Propagation) -> Result<[f64; 2]> {
+fn shadow_margins(r: &mut Reader, propagation: &Propagation) -> Result<ShadowMargins> {
     if let Some(margin) = r.given("budget.shadow_margin_db", |r, key| {
         r.float(key, -30.0..=60.0)
     })? {
-        return Ok([margin; 2]);
+        return Ok(ShadowMargins {
+            data: Db(margin),
+            control: Db(margin),
+        });
     }
-    let (usual, _) =
+    let usual =
         propagation
             .environment
-            .shadowing(&propagation.span, propagation.line_of_sight, false);
+            .shadowing(&propagation.geometry, propagation.line_of_sight, false);
     let deviation = r
-        .default("budget.shadowing_db", usual)
+        .default("budget.shadowing_db", usual.deviation.0)
         .float("budget.shadowing_db", 0.0..=20.0)?;
     r.require(
         deviation == 0.0 || deviation >= 1.0,
@@ -129,17 +137,17 @@ fn shadow_margins(r: &mut Reader, propagation: &Propagation) -> Result<[f64; 2]>
     )?;
     let mut margin = |key| {
         r.fraction(key, 0.5..=0.9999)
-            .map(|share| propagation.shadow_margin_db(share, deviation))
+            .map(|share| propagation.shadow_margin(share, Db(deviation)))
     };
-    Ok([
-        margin("budget.coverage_fraction")?,
-        margin("budget.control_coverage_fraction")?,
-    ])
+    Ok(ShadowMargins {
+        data: margin("budget.coverage_fraction")?,
+        control: margin("budget.control_coverage_fraction")?,
+    })
 }
 
-fn penetration(r: &mut Reader, propagation: &Propagation) -> Result<f64> {
+fn penetration(r: &mut Reader, propagation: &Propagation) -> Result<Db> {
     if let Some(loss) = r.given("budget.penetration_db", |r, key| r.float(key, 0.0..=100.0))? {
-        return Ok(loss);
+        return Ok(Db(loss));
     }
     // RMa has only the low-loss wall, TR 38.901 §7.4.3.1.
     r.default(
@@ -159,13 +167,13 @@ fn penetration(r: &mut Reader, propagation: &Propagation) -> Result<f64> {
         ],
     )?
     else {
-        return Ok(0.0);
+        return Ok(Db::ZERO);
     };
-    Ok(wall_loss_db(
-        propagation.span.frequency_ghz,
+    Ok(wall_loss(
+        propagation.geometry.frequency_ghz,
         coated
             .then(|| r.word("budget.coated_glass", &Glass::ALL))
             .transpose()?,
     )
-    .0)
+    .mean)
 }

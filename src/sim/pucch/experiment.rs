@@ -273,7 +273,7 @@ impl Variant<'_> {
                 .symbols
                 .iter()
                 .zip(&first.symbols)
-                .any(|(a, b)| a.code.0 == b.code.0)
+                .any(|(a, b)| a.code.group == b.code.group)
             {
                 _ if other.hopping_id == first.hopping_id => N * first.symbols.len(),
                 true => N,

@@ -87,7 +87,7 @@ fn cautions(settings: &Config, variants: usize) -> impl Iterator<Item = Warning>
         users.map_or(1, |users| users.channel.antennas),
         budget.receive_units,
     );
-    let twice = (harq && budget.terms.harq_gain > 0.0).then(|| {
+    let twice = (harq && budget.terms.harq_gain.0 > 0.0).then(|| {
         "budget.harq_gain_db is left out: HARQ was simulated, so its gain is in the required SNR already".to_owned()
     });
     let many = (units > chains && variants > 1).then(|| {
