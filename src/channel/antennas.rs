@@ -1,21 +1,19 @@
 //! Correlation across a uniform linear array, TS 38.104 §G.2.3.1.
+//!
+//! Of n antennas, i and j have the correlation R_ij = a^(((i - j) / (n - 1))^2), where a is that of
+//! the outermost two.
 
 use nalgebra::{DMatrix, Dyn, SymmetricEigen};
 
 use super::Channel;
-use crate::numeric::lanes::ComplexLanes;
+use crate::numeric::lanes::{ComplexLanes, Lanes};
 
-/// Turns independent antennas into correlated ones.
-#[derive(Clone, Debug)]
-pub struct AntennaMixer {
-    antennas: usize,
-    /// The square root of the correlation matrix; empty for the identity.
-    root: Vec<f32>,
-}
-
-/// `None` for the identity.
-pub(super) fn correlation(channel: &Channel) -> Option<SymmetricEigen<f64, Dyn>> {
-    let n = Some(channel.antennas).filter(|&n| n > 1 && channel.correlation > 0.0)?;
+/// The eigendecomposition of R; `None` if R is the identity.
+pub(super) fn correlation_eigen(channel: &Channel) -> Option<SymmetricEigen<f64, Dyn>> {
+    let n = channel.antennas;
+    if n <= 1 || channel.correlation <= 0.0 {
+        return None;
+    }
     let entry = |i: usize, j: usize| {
         let distance = i.abs_diff(j) as f64 / (n - 1) as f64;
         libm::pow(channel.correlation, distance * distance)
@@ -26,44 +24,42 @@ pub(super) fn correlation(channel: &Channel) -> Option<SymmetricEigen<f64, Dyn>>
     Some(eigen)
 }
 
+/// Multiplies the antennas' values by a real matrix.
+#[derive(Clone, Debug)]
+pub struct AntennaMixer {
+    antennas: usize,
+    /// By row; empty for the identity.
+    matrix: Vec<f32>,
+}
+
 impl AntennaMixer {
+    /// The square root of R, which turns independent antennas into correlated ones.
     pub fn new(channel: &Channel) -> Self {
         let n = channel.antennas;
-        let Some(eigen) = correlation(channel) else {
-            return Self {
-                antennas: n,
-                root: Vec::new(),
-            };
+        let Some(eigen) = correlation_eigen(channel) else {
+            return Self::identity(n);
         };
-        let (values, vectors) = (&eigen.eigenvalues, &eigen.eigenvectors);
-        let root = (0..n * n).map(|at| {
+        let vectors = &eigen.eigenvectors;
+        Self::from_fn(n, |i, j| {
             (0..n)
-                .map(|k| vectors[(at / n, k)] * values[k].sqrt() * vectors[(at % n, k)])
-                .sum::<f64>() as f32
-        });
+                .map(|k| vectors[(i, k)] * eigen.eigenvalues[k].sqrt() * vectors[(j, k)])
+                .sum()
+        })
+    }
+
+    fn identity(antennas: usize) -> Self {
         Self {
-            antennas: n,
-            root: root.collect(),
+            antennas,
+            matrix: Vec::new(),
         }
     }
 
-    /// The power of each of the array's eigenmodes, and the rotation from them to the antennas.
-    pub fn eigenmodes(channel: &Channel) -> (Vec<f32>, Self) {
-        let n = channel.antennas;
-        let Some(eigen) = correlation(channel) else {
-            return (vec![1.0; n], Self::new(channel));
-        };
-        let root = (0..n * n)
-            .map(|at| eigen.eigenvectors[(at / n, at % n)] as f32)
-            .collect();
-        (
-            eigen
-                .eigenvalues
-                .iter()
-                .map(|&power| power as f32)
-                .collect(),
-            Self { antennas: n, root },
-        )
+    fn from_fn(antennas: usize, entry: impl Fn(usize, usize) -> f64) -> Self {
+        let entries = (0..antennas * antennas).map(|at| entry(at / antennas, at % antennas) as f32);
+        Self {
+            antennas,
+            matrix: entries.collect(),
+        }
     }
 
     /// Mixes `values`, which hold an equal block for each antenna.
@@ -73,18 +69,16 @@ impl AntennaMixer {
         values: &mut [ComplexLanes<L>],
         scratch: &mut Vec<ComplexLanes<L>>,
     ) {
-        if self.root.is_empty() || values.is_empty() {
+        if self.matrix.is_empty() || values.is_empty() {
             return;
         }
         scratch.clear();
         scratch.extend_from_slice(values);
         let block = values.len() / self.antennas;
-        for (mixed, weights) in values
-            .chunks_exact_mut(block)
-            .zip(self.root.chunks_exact(self.antennas))
-        {
+        let rows = self.matrix.chunks_exact(self.antennas);
+        for (mixed, row) in values.chunks_exact_mut(block).zip(rows) {
             mixed.fill(ComplexLanes::ZERO);
-            for (source, &weight) in scratch.chunks_exact(block).zip(weights) {
+            for (source, &weight) in scratch.chunks_exact(block).zip(row) {
                 for (sum, &value) in mixed.iter_mut().zip(source) {
                     *sum += value * weight;
                 }
@@ -93,17 +87,40 @@ impl AntennaMixer {
     }
 }
 
-/// The fixed path at each antenna: a plane wave whose phase, and phase step along the array, are
-/// those of the Gaussians `first` and `step`.
+/// The eigenmodes of R.
+#[derive(Debug)]
+pub struct ArrayModes {
+    pub powers: Vec<f32>,
+    /// The rotation from the modes to the antennas.
+    pub to_antennas: AntennaMixer,
+}
+
+impl ArrayModes {
+    pub fn new(channel: &Channel) -> Self {
+        let n = channel.antennas;
+        match correlation_eigen(channel) {
+            Some(eigen) => Self {
+                powers: Vec::from_iter(eigen.eigenvalues.iter().map(|&power| power as f32)),
+                to_antennas: AntennaMixer::from_fn(n, |i, j| eigen.eigenvectors[(i, j)]),
+            },
+            None => Self {
+                powers: vec![1.0; n],
+                to_antennas: AntennaMixer::identity(n),
+            },
+        }
+    }
+}
+
+/// The line-of-sight path at each antenna: a plane wave whose phase, and phase step along the
+/// array, are those of the Gaussians `first` and `step`.
 #[inline(always)]
 pub fn plane_wave<const L: usize>(
     first: ComplexLanes<L>,
     step: ComplexLanes<L>,
     out: &mut [ComplexLanes<L>],
 ) {
-    let one = crate::numeric::lanes::Lanes::ONE;
-    let step = step.scale(one / step.power().sqrt());
-    let mut wave = first.scale(one / first.power().sqrt());
+    let step = step.scale(Lanes::ONE / step.power().sqrt());
+    let mut wave = first.scale(Lanes::ONE / first.power().sqrt());
     for value in out {
         *value = wave;
         wave = step.conj_mul(wave);

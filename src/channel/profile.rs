@@ -1,8 +1,9 @@
-//! Power delay profiles.
+//! Power delay profiles: those of the 3GPP models, and those that a user lists.
 
 use super::tables;
 use crate::numeric::from_db;
 
+/// The most taps that a user's profile may have.
 pub const MOST_TAPS: usize = 512;
 /// Early taps that together have less than this share of the power are too weak for a receiver to
 /// set its timing by. The first tap of every 3GPP model has more.
@@ -11,11 +12,13 @@ const UNDETECTED_SHARE: f64 = 0.01;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Tap {
     pub delay_seconds: f64,
+    /// The linear share of the mean power.
     pub power: f64,
 }
 
-/// Rayleigh taps and a fixed path at delay 0, whose mean powers sum to 1. Delays count from the first
-/// path that a receiver detects, as timing advance takes out the rest; only weaker ones are earlier.
+/// Rayleigh taps and a line-of-sight (LOS) path at delay 0, whose mean powers sum to 1. Delays
+/// count from the first path that a receiver detects, as timing advance takes out the rest; only
+/// weaker ones are earlier.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Profile {
     pub taps: Vec<Tap>,
@@ -25,40 +28,51 @@ pub struct Profile {
 /// A channel model that needs no taps from the user.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Model {
+    /// (delay, power in dB).
     taps: &'static [(f64, f64)],
     los_db: Option<f64>,
     /// Whether the delays are in units of a delay spread that the user chooses.
     pub scalable: bool,
 }
 
-const fn model(taps: &'static [(f64, f64)], los_db: Option<f64>, scalable: bool) -> Model {
+/// A model whose delays are in units of the delay spread.
+const fn scalable(taps: &'static [(f64, f64)], los_db: Option<f64>) -> Model {
     Model {
         taps,
         los_db,
-        scalable,
+        scalable: true,
+    }
+}
+
+/// A model whose delays are in nanoseconds.
+const fn fixed(taps: &'static [(f64, f64)], los_db: Option<f64>) -> Model {
+    Model {
+        taps,
+        los_db,
+        scalable: false,
     }
 }
 
 pub const MODELS: [(&str, Model); 13] = [
-    ("TDL-A", model(&tables::TDL_A, None, true)),
-    ("TDL-B", model(&tables::TDL_B, None, true)),
-    ("TDL-C", model(&tables::TDL_C, None, true)),
+    ("TDL-A", scalable(&tables::TDL_A, None)),
+    ("TDL-B", scalable(&tables::TDL_B, None)),
+    ("TDL-C", scalable(&tables::TDL_C, None)),
     (
         "TDL-D",
-        model(&tables::TDL_D, Some(tables::TDL_D_LOS_DB), true),
+        scalable(&tables::TDL_D, Some(tables::TDL_D_LOS_DB)),
     ),
     (
         "TDL-E",
-        model(&tables::TDL_E, Some(tables::TDL_E_LOS_DB), true),
+        scalable(&tables::TDL_E, Some(tables::TDL_E_LOS_DB)),
     ),
-    ("TDLA30", model(&tables::TDLA30, None, false)),
-    ("TDLB100", model(&tables::TDLB100, None, false)),
-    ("TDLC300", model(&tables::TDLC300, None, false)),
-    ("EPA", model(&tables::EPA, None, false)),
-    ("EVA", model(&tables::EVA, None, false)),
-    ("ETU", model(&tables::ETU, None, false)),
-    ("AWGN", model(&[], Some(0.0), false)),
-    ("flat", model(&[(0.0, 0.0)], None, false)),
+    ("TDLA30", fixed(&tables::TDLA30, None)),
+    ("TDLB100", fixed(&tables::TDLB100, None)),
+    ("TDLC300", fixed(&tables::TDLC300, None)),
+    ("EPA", fixed(&tables::EPA, None)),
+    ("EVA", fixed(&tables::EVA, None)),
+    ("ETU", fixed(&tables::ETU, None)),
+    ("AWGN", fixed(&[], Some(0.0))),
+    ("flat", fixed(&[(0.0, 0.0)], None)),
 ];
 
 impl Model {
@@ -76,28 +90,27 @@ impl Profile {
     /// From (delay in ns, power in dB) pairs. Only the mean power is scaled to 1: scaling each draw
     /// would erase the fades that hopping escapes.
     pub fn new(taps: impl Iterator<Item = (f64, f64)>, los_db: Option<f64>) -> Self {
-        let taps = Vec::from_iter(taps.map(|(ns, db)| (ns, from_db(db))));
+        let (delays_ns, powers): (Vec<f64>, Vec<f64>) =
+            taps.map(|(ns, db)| (ns, from_db(db))).unzip();
+        let taps = || delays_ns.iter().copied().zip(powers.iter().copied());
         let los = los_db.map_or(0.0, from_db);
-        let total = los + taps.iter().map(|(_, power)| power).sum::<f64>();
-        // The fixed path comes with the earliest tap.
-        let power_by = |ns: f64| {
-            los + taps
-                .iter()
-                .filter(|tap| tap.0 <= ns)
-                .map(|tap| tap.1)
-                .sum::<f64>()
+        let total = los + powers.iter().sum::<f64>();
+        // The LOS path arrives with the earliest tap.
+        let power_until = |until_ns: f64| {
+            let arrived = taps().filter(|&(ns, _)| ns <= until_ns);
+            los + arrived.map(|(_, power)| power).sum::<f64>()
         };
-        let detected = taps
+        let first_ns = delays_ns
             .iter()
-            .map(|&(ns, _)| ns)
-            .filter(|&ns| power_by(ns) >= UNDETECTED_SHARE * total);
-        let first_ns = detected.fold(f64::INFINITY, f64::min);
-        let tap = |&(ns, power): &(f64, f64)| Tap {
+            .copied()
+            .filter(|&ns| power_until(ns) >= UNDETECTED_SHARE * total)
+            .fold(f64::INFINITY, f64::min);
+        let tap = |(ns, power): (f64, f64)| Tap {
             delay_seconds: (ns - first_ns) * 1e-9,
             power: power / total,
         };
         Self {
-            taps: taps.iter().map(tap).collect(),
+            taps: taps().map(tap).collect(),
             los_power: los / total,
         }
     }
@@ -106,15 +119,16 @@ impl Profile {
         self.los_power > 0.0
     }
 
-    /// The Rayleigh taps, then the fixed path if there is one.
+    /// The Rayleigh taps, then the LOS path if there is one.
     pub fn paths(&self) -> impl Iterator<Item = Tap> + Clone {
-        let los = (self.los_power > 0.0).then_some(Tap {
+        let los = self.has_los().then_some(Tap {
             delay_seconds: 0.0,
             power: self.los_power,
         });
         self.taps.iter().copied().chain(los)
     }
 
+    /// The power-weighted mean delay in seconds.
     pub fn mean_delay(&self) -> f64 {
         self.paths().map(|tap| tap.power * tap.delay_seconds).sum()
     }

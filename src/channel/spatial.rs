@@ -4,7 +4,7 @@
 //! on correlated antennas it arrives in the wanted UE's own beams, where the array cannot suppress it.
 
 use super::Channel;
-use super::antennas::correlation;
+use super::antennas::correlation_eigen;
 
 /// Eigenmodes under this share of the whole array's power are left out.
 const WEAKEST_BEAM: f64 = 1e-5;
@@ -19,28 +19,21 @@ pub struct SpatialCovariance {
 
 impl SpatialCovariance {
     pub fn of(channel: &Channel) -> Self {
-        let Some(eigen) = correlation(channel) else {
+        let Some(eigen) = correlation_eigen(channel) else {
             return Self {
                 white: 1.0,
                 beams: Vec::new(),
             };
         };
-        // The fixed path comes from a random direction, so over many UEs it is white.
+        // The line-of-sight path comes from a random direction, so over many UEs it is white.
         let white = channel.profile.los_power;
         let mut beams = Vec::new();
-        for (value, vector) in eigen
-            .eigenvalues
-            .iter()
-            .zip(eigen.eigenvectors.column_iter())
-        {
+        let vectors = eigen.eigenvectors.column_iter();
+        for (value, vector) in eigen.eigenvalues.iter().zip(vectors) {
             let power = value * (1.0 - white);
             if power > WEAKEST_BEAM * channel.antennas as f64 {
-                beams.push(
-                    vector
-                        .iter()
-                        .map(|entry| (entry * power.sqrt()) as f32)
-                        .collect(),
-                );
+                let beam = vector.iter().map(|entry| (entry * power.sqrt()) as f32);
+                beams.push(beam.collect());
             }
         }
         Self {

@@ -9,13 +9,21 @@ use crate::channel::Channel;
 use crate::channel::profile::Tap;
 use crate::numeric::Complex64;
 
-/// Eigenmodes in frequency, as combinations of paths.
+/// The indices of the eigenvalues above `floor`, largest first.
+pub fn strongest_modes(eigenvalues: &[f64], floor: f64) -> Vec<usize> {
+    let mut order = Vec::from_iter((0..eigenvalues.len()).filter(|&k| eigenvalues[k] > floor));
+    order.sort_by(|&a, &b| eigenvalues[b].total_cmp(&eigenvalues[a]));
+    order
+}
+
+/// Eigenmodes in frequency (a Karhunen-Loève basis), as combinations of paths.
 #[derive(Clone, Debug)]
 pub struct FrequencyBasis {
     paths: Vec<Tap>,
     /// Paths by modes.
     vectors: DMatrix<Complex64>,
-    /// Each mode's mean power over the points: those of a basis that was extended, then the strongest first.
+    /// Each mode's mean power over the points. The modes of a basis that was extended come first,
+    /// and the others follow from the strongest down.
     pub powers: Vec<f64>,
 }
 
@@ -43,21 +51,11 @@ impl FrequencyBasis {
         point: impl Fn(usize, f64) -> Complex64,
         floor: f64,
     ) -> Self {
-        let paths = self.paths.clone();
-        let n = paths.len();
+        let n = self.paths.len();
         if n == 0 {
             return self.clone();
         }
-        let mut gram = DMatrix::<Complex64>::zeros(n, n);
-        for i in 0..points {
-            let row: Vec<Complex64> = paths
-                .iter()
-                .map(|path| point(i, path.delay_seconds) * path.power.sqrt())
-                .collect();
-            for (at, entry) in gram.iter_mut().enumerate() {
-                *entry += row[at % n].conj() * row[at / n] / points as f64;
-            }
-        }
+        let mut gram = self.gram_matrix(points, point);
         let known = self.vectors.ncols();
         let mut powers = Vec::from_iter(
             self.vectors
@@ -65,42 +63,67 @@ impl FrequencyBasis {
                 .map(|mode| mode.dotc(&(&gram * mode)).re),
         );
         if known > 0 {
-            // Only what the known modes leave unexplained.
+            // The new modes span only what the known ones leave unexplained.
             let projection = DMatrix::identity(n, n) - &self.vectors * self.vectors.adjoint();
             gram = &projection * gram * &projection;
         }
         let eigen = gram.symmetric_eigen();
-        let mut order: Vec<usize> = (0..n).filter(|&k| eigen.eigenvalues[k] > floor).collect();
-        order.sort_by(|&a, &b| eigen.eigenvalues[b].total_cmp(&eigen.eigenvalues[a]));
+        let order = strongest_modes(eigen.eigenvalues.as_slice(), floor);
         powers.extend(order.iter().map(|&k| eigen.eigenvalues[k]));
         let entry = |path: usize, mode: usize| match mode.checked_sub(known) {
             None => self.vectors[(path, mode)],
             Some(added) => eigen.eigenvectors[(path, order[added])],
         };
         Self {
-            paths,
+            paths: self.paths.clone(),
             vectors: DMatrix::from_fn(n, powers.len(), entry),
             powers,
         }
     }
 
-    /// What each mode contributes at a point whose response to a unit path is `point(delay)`.
-    pub fn row(&self, point: impl Fn(f64) -> Complex64) -> Vec<Complex64> {
-        let paths: Vec<Complex64> = self
-            .paths
+    /// The mean over the points of r^H r, where r is the row of [`Self::path_responses`].
+    fn gram_matrix(
+        &self,
+        points: usize,
+        point: impl Fn(usize, f64) -> Complex64,
+    ) -> DMatrix<Complex64> {
+        let n = self.paths.len();
+        let mut gram = DMatrix::<Complex64>::zeros(n, n);
+        for i in 0..points {
+            let row = self.path_responses(|delay| point(i, delay));
+            for (at, entry) in gram.iter_mut().enumerate() {
+                *entry += row[at % n].conj() * row[at / n] / points as f64;
+            }
+        }
+        gram
+    }
+
+    /// What each path contributes at a point, at its RMS amplitude.
+    fn path_responses(&self, point: impl Fn(f64) -> Complex64) -> Vec<Complex64> {
+        self.paths
             .iter()
             .map(|path| point(path.delay_seconds) * path.power.sqrt())
-            .collect();
-        self.vectors
-            .column_iter()
-            .map(|mode| {
-                mode.iter()
-                    .zip(&paths)
-                    .map(|(weight, path)| weight * path)
-                    .sum()
-            })
             .collect()
     }
+
+    /// What each mode contributes at a point whose response to a unit path is `point(delay)`.
+    pub fn row(&self, point: impl Fn(f64) -> Complex64) -> Vec<Complex64> {
+        let paths = self.path_responses(point);
+        let mut row = Vec::with_capacity(self.vectors.ncols());
+        for mode in self.vectors.column_iter() {
+            let terms = mode.iter().zip(&paths).map(|(weight, path)| weight * path);
+            row.push(terms.sum());
+        }
+        row
+    }
+}
+
+/// An instant at which the Cholesky factor gained a mode.
+#[derive(Clone, Debug)]
+struct Pivot {
+    seconds: f64,
+    /// Its row of the factor, up to the diagonal.
+    row: Vec<f64>,
 }
 
 /// Modes in time, from a pivoted Cholesky factor of the J0 covariance, whose cost grows with the
@@ -108,70 +131,73 @@ impl FrequencyBasis {
 #[derive(Clone, Debug)]
 pub struct TimeBasis {
     channel: Channel,
-    /// Each pivot's time and its row of the factor.
-    pivots: Vec<(f64, Vec<f64>)>,
+    pivots: Vec<Pivot>,
     /// The largest power that each mode has at any instant.
     pub powers: Vec<f64>,
 }
 
 impl TimeBasis {
-    /// Leaves out less than `floor` at every instant; `None` if that takes more than `most` modes.
-    pub fn new(channel: &Channel, seconds: &[f64], floor: f64, most: usize) -> Option<Self> {
-        Self {
+    /// Leaves out less power than `floor` at every instant; `None` if that exceeds `max_modes`.
+    pub fn new(channel: &Channel, seconds: &[f64], floor: f64, max_modes: usize) -> Option<Self> {
+        let empty = Self {
             channel: channel.clone(),
             pivots: Vec::new(),
             powers: Vec::new(),
-        }
-        .extended(seconds, floor, most)
+        };
+        empty.extended(seconds, floor, max_modes)
     }
 
     /// These modes, followed by those that other instants need besides.
-    pub fn extended(&self, seconds: &[f64], floor: f64, most: usize) -> Option<Self> {
+    pub fn extended(&self, seconds: &[f64], floor: f64, max_modes: usize) -> Option<Self> {
         let mut rows = Vec::from_iter(seconds.iter().map(|&at| self.row(at)));
-        let mut left = Vec::from_iter(
+        // The power at each instant that the modes so far leave unexplained.
+        let mut residuals = Vec::from_iter(
             rows.iter()
                 .map(|row| 1.0 - row.iter().map(|entry| entry * entry).sum::<f64>()),
         );
-        let largest = |mode: usize| {
+        let largest_power = |mode: usize| {
             rows.iter()
                 .map(|row| row[mode] * row[mode])
                 .fold(0.0, f64::max)
         };
         let mut basis = Self {
-            powers: (0..self.pivots.len()).map(largest).collect(),
+            powers: (0..self.pivots.len()).map(largest_power).collect(),
             ..self.clone()
         };
-        let least_explained =
-            |left: &[f64]| (0..left.len()).max_by(|&a, &b| left[a].total_cmp(&left[b]));
-        // The middle instant first, which leaves the least for the second mode.
+        let least_explained = |residuals: &[f64]| {
+            (0..residuals.len()).max_by(|&a, &b| residuals[a].total_cmp(&residuals[b]))
+        };
+        // The middle instant comes first, as it leaves the least for the second mode.
         let mut pivot = if self.pivots.is_empty() {
             seconds.len() / 2
         } else {
-            least_explained(&left)?
+            least_explained(&residuals)?
         };
-        while left[pivot] > floor {
-            if basis.pivots.len() == most {
+        while residuals[pivot] > floor {
+            if basis.pivots.len() == max_modes {
                 return None;
             }
-            basis.powers.push(left[pivot]);
-            basis.pivots.push((
-                seconds[pivot],
-                [&rows[pivot][..], &[left[pivot].sqrt()]].concat(),
-            ));
-            for ((row, left), &at) in rows.iter_mut().zip(&mut left).zip(seconds) {
+            basis.powers.push(residuals[pivot]);
+            basis.pivots.push(Pivot {
+                seconds: seconds[pivot],
+                row: [&rows[pivot][..], &[residuals[pivot].sqrt()]].concat(),
+            });
+            for ((row, residual), &at) in rows.iter_mut().zip(&mut residuals).zip(seconds) {
                 let entry = basis.next_entry(at, row);
                 row.push(entry);
-                *left -= entry * entry;
+                *residual -= entry * entry;
             }
-            pivot = least_explained(&left)?;
+            pivot = least_explained(&residuals)?;
         }
         Some(basis)
     }
 
+    /// One step of forward substitution: the entry of an instant's row that follows the `known`.
     fn next_entry(&self, seconds: f64, known: &[f64]) -> f64 {
-        let (at, factor) = &self.pivots[known.len()];
-        let explained: f64 = known.iter().zip(factor).map(|(a, b)| a * b).sum();
-        (self.channel.time_correlation(seconds - at) - explained) / factor[known.len()]
+        let pivot = &self.pivots[known.len()];
+        let explained: f64 = known.iter().zip(&pivot.row).map(|(a, b)| a * b).sum();
+        let correlation = self.channel.time_correlation(seconds - pivot.seconds);
+        (correlation - explained) / pivot.row[known.len()]
     }
 
     /// What each mode contributes at an instant.

@@ -14,9 +14,11 @@ use std::f64::consts::{SQRT_2, TAU};
 use crate::channel::{Channel, LOS_DOPPLER};
 use crate::numeric::{Complex32, narrow, phasor};
 
-/// Waves that a long run has at least, and that any has at most.
+/// The waves of a run that is too long to be exact throughout, unless its blocks need more.
 const LONG_RUN_WAVES: usize = 16;
-const MOST_WAVES: usize = 64;
+const MAX_WAVES: usize = 64;
+/// The error in the correlation that counts as exact: about the precision of an f32.
+const CORRELATION_TOLERANCE: f64 = 1e-7;
 /// The Doppler phase of an epoch, for each wave. With it, time averages settle about as fast as
 /// those of a process with the exact spectrum.
 const EPOCH_RADIANS_PER_WAVE: f64 = 8.0;
@@ -24,22 +26,27 @@ const EPOCH_RADIANS_PER_WAVE: f64 = 8.0;
 /// would widen the spectrum more. Over a block's life, the mean correlation is within 0.015 of J0.
 const CROSS_FADE: f64 = 0.375;
 
-/// The fewest waves that hold the correlation to 1e-7 for `x` radians of Doppler phase.
+/// The fewest waves that keep the correlation exact for `x` radians of Doppler phase. Beyond one,
+/// they come in pairs.
 fn waves_for(x: f64) -> usize {
-    let enough = |&n: &usize| x < 2.0 * n as f64 && 2.0 * libm::jn(2 * n as i32, x).abs() < 1e-7;
+    let enough = |&n: &usize| {
+        x < 2.0 * n as f64 && 2.0 * libm::jn(2 * n as i32, x).abs() < CORRELATION_TOLERANCE
+    };
     [1].into_iter()
-        .chain((2..MOST_WAVES).step_by(2))
+        .chain((2..MAX_WAVES).step_by(2))
         .find(enough)
-        .unwrap_or(MOST_WAVES)
+        .unwrap_or(MAX_WAVES)
 }
 
+/// The waves of one Doppler spectrum.
 #[derive(Clone, Debug)]
 pub struct Doppler {
     doppler_hz: f64,
     pub waves: usize,
     /// The Doppler shift of each pair of sinusoids.
     shifts_hz: Vec<f64>,
-    /// By pair of sinusoids, then wave. Even waves are made of the cosines, and odd ones of the sines.
+    /// By pair of sinusoids, then wave. Even waves are made of the cosines, and odd ones of the
+    /// sines.
     transform: Vec<f32>,
     epochs_per_second: f64,
 }
@@ -48,7 +55,7 @@ pub struct Doppler {
 #[derive(Clone, Debug)]
 pub struct Epoch {
     pub number: u64,
-    pub waves: [f32; MOST_WAVES],
+    pub waves: [f32; MAX_WAVES],
 }
 
 /// The waves at one instant, which every channel shares, or a weighted sum of instants.
@@ -56,27 +63,24 @@ pub struct Epoch {
 pub struct Instant {
     /// Never empty.
     pub epochs: Vec<Epoch>,
+    /// The phasor of the line-of-sight path's Doppler shift.
     pub line_of_sight: Complex32,
 }
 
 impl Instant {
+    /// Adds `weight` times `waves` to the epoch with this number.
     fn add(&mut self, number: u64, waves: &[f32], weight: f32) {
-        let at = self
-            .epochs
-            .iter()
-            .position(|epoch| epoch.number == number)
-            .unwrap_or_else(|| {
-                self.epochs.push(Epoch {
-                    number,
-                    waves: [0.0; MOST_WAVES],
-                });
-                self.epochs.len() - 1
+        let known = self.epochs.iter().position(|epoch| epoch.number == number);
+        let at = known.unwrap_or_else(|| {
+            self.epochs.push(Epoch {
+                number,
+                waves: [0.0; MAX_WAVES],
             });
-        self.epochs[at]
-            .waves
-            .iter_mut()
-            .zip(waves)
-            .for_each(|(sum, wave)| *sum += wave * weight);
+            self.epochs.len() - 1
+        });
+        for (sum, wave) in self.epochs[at].waves.iter_mut().zip(waves) {
+            *sum += wave * weight;
+        }
     }
 }
 
@@ -85,7 +89,7 @@ impl Doppler {
     pub fn new(channel: &Channel, block_seconds: f64, run_seconds: f64) -> Self {
         let needed = |seconds| waves_for(channel.doppler_phase(seconds));
         let waves = needed(block_seconds).max(needed(run_seconds).min(LONG_RUN_WAVES));
-        // The nodes' angles, in turns.
+        // The nodes' angles, in cycles.
         let angles = || (0..waves / 2).map(|pair| (2 * pair + 1) as f64 / (4 * waves) as f64);
         let entry = |angle: f64, wave: usize| {
             let scale = if wave == 0 { 2.0 } else { 2.0 * SQRT_2 };
@@ -105,16 +109,13 @@ impl Doppler {
         }
     }
 
-    fn waves_at(&self, seconds: f64) -> [f32; MOST_WAVES] {
-        let mut waves = [0.0; MOST_WAVES];
+    fn waves_at(&self, seconds: f64) -> [f32; MAX_WAVES] {
+        let mut waves = [0.0; MAX_WAVES];
         if self.waves == 1 {
             waves[0] = 1.0;
         }
-        for (&shift, row) in self
-            .shifts_hz
-            .iter()
-            .zip(self.transform.chunks_exact(self.waves))
-        {
+        let rows = self.transform.chunks_exact(self.waves);
+        for (&shift, row) in self.shifts_hz.iter().zip(rows) {
             let sinusoid = narrow(phasor(shift * seconds));
             for ([even, odd], [for_even, for_odd]) in
                 waves.as_chunks_mut().0.iter_mut().zip(row.as_chunks().0)
@@ -135,8 +136,10 @@ impl Doppler {
         for (seconds, weight) in parts {
             let waves = &self.waves_at(seconds)[..self.waves];
             let epochs = (seconds * self.epochs_per_second).max(0.0);
+            // How far the cross-fade has come, from 0 to 1; negative before it begins.
             let faded = (epochs.fract() - (1.0 - CROSS_FADE)) / CROSS_FADE;
             if faded > 0.0 {
+                // A cosine and a sine keep the sum of the two powers at 1.
                 let shares = narrow(phasor(0.25 * faded));
                 sum.add(epochs as u64, waves, weight * shares.re);
                 sum.add(epochs as u64 + 1, waves, weight * shares.im);

@@ -1,6 +1,12 @@
-//! Channels drawn from their few modes instead of tap by tap, sixteen at a time. That is the same in
-//! distribution. A variant's modes begin with its baseline's and take the same Gaussians, so the two
-//! meet the same channels, and neither depends on any other variant.
+//! Channels drawn from their few eigenmodes instead of tap by tap, sixteen trials at a time.
+//!
+//! H(t, f) = sum over time modes i and frequency modes j of w_ij a_i(t) b_j(f), with the bases of
+//! [`super::basis`] and independent Gaussians w_ij. That is the same in distribution as the sum of
+//! taps. It needs a covariance that is a Kronecker product; a PUSCH without [`Eigenmodes`] runs in
+//! the event loop, on a [`super::source::TapSource`].
+//!
+//! A variant's modes begin with its baseline's and take the same Gaussians, so the two meet the
+//! same channels, and neither depends on any other variant.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -17,9 +23,19 @@ use crate::numeric::{Complex32, Complex64, narrow, phasor, vectorized};
 use crate::standard::frame::Frame;
 use crate::standard::grid::{PrbSet, SUBCARRIERS_PER_PRB};
 
+/// One complex value in each of sixteen trials.
 pub type Vector = ComplexLanes<WIDE>;
 
-/// All that one variant may send.
+/// The Gaussians that a line-of-sight (LOS) path takes for its phase and its direction.
+const LOS_GAUSSIANS: usize = 2;
+/// A mode is left out if it lies 25 dB below the deepest fades that matter, and 40 dB below the
+/// mean power.
+const FLOOR_OVER_FADE_DEPTH: f64 = 0.003;
+const MAX_FLOOR: f64 = 1e-4;
+/// The subcarriers of each PRB that the frequency modes are fitted to.
+const FITTED_SUBCARRIERS: [usize; 4] = [1, 4, 7, 10];
+
+/// All the resources that one variant may send on.
 pub struct Footprint<'a> {
     pub channel: &'a Channel,
     pub frame: &'a Frame,
@@ -28,10 +44,40 @@ pub struct Footprint<'a> {
     pub symbols: BTreeSet<u64>,
 }
 
-/// The Gaussians that a fixed path takes for its phase and its direction.
-const LOS_GAUSSIANS: usize = 2;
+impl Footprint<'_> {
+    fn time_basis(
+        &self,
+        baseline: Option<&TimeBasis>,
+        floor: f64,
+        max_modes: usize,
+    ) -> Option<TimeBasis> {
+        let in_seconds = |&symbol: &u64| symbol as f64 * self.frame.symbol_seconds();
+        let seconds = Vec::from_iter(self.symbols.iter().map(in_seconds));
+        match baseline {
+            Some(baseline) => baseline.extended(&seconds, floor, max_modes),
+            None => TimeBasis::new(self.channel, &seconds, floor, max_modes),
+        }
+    }
 
-/// What one Gaussian weights.
+    fn frequency_basis(&self, baseline: Option<&FrequencyBasis>, floor: f64) -> FrequencyBasis {
+        let of_prb =
+            |prb: u16| FITTED_SUBCARRIERS.map(|k| usize::from(prb) * SUBCARRIERS_PER_PRB + k);
+        let subcarriers = Vec::from_iter(self.prbs.iter().flat_map(of_prb));
+        let point = |i: usize, delay| {
+            let hz = subcarriers[i] as f64 * f64::from(self.frame.scs_khz) * 1e3;
+            delay_phasor(delay, hz)
+        };
+        match baseline {
+            Some(baseline) => baseline.extended(subcarriers.len(), point, floor),
+            None => {
+                let taps = self.channel.profile.taps.clone();
+                FrequencyBasis::new(taps, subcarriers.len(), point, floor)
+            }
+        }
+    }
+}
+
+/// What one Gaussian weights. The order of the fields is that of the random stream.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 struct Term {
     time_mode: usize,
@@ -39,7 +85,7 @@ struct Term {
     antenna: usize,
 }
 
-/// The modes of one channel over everything that a variant sends.
+/// The modes of one channel over a variant's [`Footprint`].
 #[derive(Debug)]
 pub struct Eigenmodes {
     channel: Channel,
@@ -49,24 +95,32 @@ pub struct Eigenmodes {
     mixer: AntennaMixer,
     frequency: FrequencyBasis,
     time: TimeBasis,
-    /// For each frequency mode, the time modes that it is paired with.
-    depths: Vec<usize>,
+    /// For each frequency mode, the number of time modes that it is paired with.
+    time_mode_counts: Vec<usize>,
+    /// Their sum, which is the number of Gaussians of one antenna.
     pairs: usize,
-    /// The place in the random stream of each term of this variant and of its baselines.
-    places: BTreeMap<Term, usize>,
+    /// The index in the random stream of each term of this variant and of its baselines.
+    stream_indices: BTreeMap<Term, usize>,
     /// Those of its own terms, by antenna, frequency mode and time mode.
-    own_places: Vec<usize>,
+    own_indices: Vec<usize>,
+}
+
+/// The value of each time mode, and of the LOS path's phasor, at one time.
+#[derive(Debug)]
+pub struct TimeRow {
+    modes: Vec<f32>,
+    line_of_sight: Complex32,
 }
 
 /// The Gaussians of one key, which are drawn once for all variants.
 #[derive(Default)]
-struct Stream {
+struct GaussianStream {
     source: Option<(Key, Gaussians)>,
     drawn: Vec<Vector>,
 }
 
-impl Stream {
-    /// At least the first `count`.
+impl GaussianStream {
+    /// At least the first `count` Gaussians of `key`.
     #[inline(always)]
     fn first(&mut self, key: Key, count: usize) -> &[Vector] {
         if self.source.take_if(|(known, _)| *known != key).is_some() {
@@ -84,92 +138,64 @@ impl Stream {
     }
 }
 
-/// Sixteen channels.
+/// The random weights of sixteen channels.
 #[derive(Default)]
 pub struct ModeWeights {
     /// By antenna, frequency mode and time mode.
     gaussians: Vec<Vector>,
+    /// By antenna; empty without a LOS path.
     line_of_sight: Vec<Vector>,
-    stream: Stream,
+    stream: GaussianStream,
     scratch: Vec<Vector>,
 }
 
 impl Eigenmodes {
-    /// `None` if it takes more than `most` modes in time. A `baseline` on another channel plays no part.
+    /// `None` if it takes more than `max_time_modes`. A `baseline` on another channel is ignored.
     pub fn new(
         footprint: &Footprint,
         baseline: Option<&Arc<Self>>,
-        most: usize,
+        max_time_modes: usize,
     ) -> Option<Arc<Self>> {
-        let &Footprint {
-            channel,
-            frame,
-            prbs,
-            ref symbols,
-        } = footprint;
+        let channel = footprint.channel;
         let baseline = baseline.filter(|baseline| baseline.channel == *channel);
         if let Some(baseline) = baseline.filter(|baseline| baseline.covers(footprint)) {
             return Some(Arc::clone(baseline));
         }
-        let floor = (0.003 * channel.fade_depth()).min(1e-4);
-        let seconds: Vec<f64> = symbols
-            .iter()
-            .map(|&symbol| symbol as f64 * frame.symbol_seconds())
-            .collect();
-        let time = match baseline {
-            Some(baseline) => baseline.time.extended(&seconds, floor, most)?,
-            None => TimeBasis::new(channel, &seconds, floor, most)?,
-        };
-        let subcarriers: Vec<usize> = prbs
-            .iter()
-            .flat_map(|prb| [1, 4, 7, 10].map(|k| usize::from(prb) * SUBCARRIERS_PER_PRB + k))
-            .collect();
-        let point = |i: usize, delay| {
-            delay_phasor(
-                delay,
-                subcarriers[i] as f64 * f64::from(frame.scs_khz) * 1e3,
-            )
-        };
-        let frequency = match baseline {
-            Some(baseline) => baseline.frequency.extended(subcarriers.len(), point, floor),
-            None => FrequencyBasis::new(
-                channel.profile.taps.clone(),
-                subcarriers.len(),
-                point,
-                floor,
-            ),
-        };
-        let depth = |power: &f64| {
+        let floor = (FLOOR_OVER_FADE_DEPTH * channel.fade_depth()).min(MAX_FLOOR);
+        let time =
+            footprint.time_basis(baseline.map(|modes| &modes.time), floor, max_time_modes)?;
+        let frequency = footprint.frequency_basis(baseline.map(|modes| &modes.frequency), floor);
+        let time_modes_for = |frequency_power: &f64| {
             time.powers
                 .iter()
-                .rposition(|other| power * other > floor)
+                .rposition(|time_power| frequency_power * time_power > floor)
                 .map_or(0, |last| last + 1)
         };
-        let depths = Vec::from_iter(frequency.powers.iter().map(depth));
+        let time_mode_counts = Vec::from_iter(frequency.powers.iter().map(time_modes_for));
 
         let mut terms = Vec::new();
         for antenna in 0..channel.antennas {
-            for (frequency_mode, &depth) in depths.iter().enumerate() {
-                terms.extend((0..depth).map(|time_mode| Term {
+            for (frequency_mode, &count) in time_mode_counts.iter().enumerate() {
+                terms.extend((0..count).map(|time_mode| Term {
                     time_mode,
                     frequency_mode,
                     antenna,
                 }));
             }
         }
-        let places = place_in_stream(&terms, baseline.map(|baseline| &baseline.places));
+        let stream_indices = index_terms(&terms, baseline.map(|modes| &modes.stream_indices));
         Some(Arc::new(Self {
             channel: channel.clone(),
-            scs_khz: frame.scs_khz,
-            prbs,
-            symbols: symbols.clone(),
+            scs_khz: footprint.frame.scs_khz,
+            prbs: footprint.prbs,
+            symbols: footprint.symbols.clone(),
             mixer: AntennaMixer::new(channel),
             frequency,
             time,
-            pairs: depths.iter().sum(),
-            depths,
-            own_places: terms.iter().map(|term| places[term]).collect(),
-            places,
+            pairs: time_mode_counts.iter().sum(),
+            time_mode_counts,
+            own_indices: terms.iter().map(|term| stream_indices[term]).collect(),
+            stream_indices,
         }))
     }
 
@@ -179,74 +205,68 @@ impl Eigenmodes {
             && self.symbols.is_superset(&footprint.symbols)
     }
 
-    /// With a tilt, each lane is drawn as its pick says. Returns the weights that undo that.
+    /// Draws sixteen channels, and returns their likelihood ratios. With `importance` sampling,
+    /// each lane is drawn from the given component of the mixture; without it the ratios are 1.
     pub fn draw(
         &self,
         key: Key,
         weights: &mut ModeWeights,
-        tilt: Option<(&ImportanceSampler, &Mixture, [Option<usize>; WIDE])>,
+        importance: Option<(&ImportanceSampler, &Mixture, [Option<usize>; WIDE])>,
     ) -> Lanes<WIDE> {
-        weights
-            .gaussians
-            .resize(self.own_places.len(), Vector::ZERO);
-        weights.line_of_sight.resize(
-            if self.channel.profile.los_power > 0.0 {
-                self.channel.antennas
-            } else {
-                0
-            },
-            Vector::ZERO,
-        );
+        let has_los = self.channel.profile.has_los();
+        let los_antennas = if has_los { self.channel.antennas } else { 0 };
+        let first_term = if has_los { LOS_GAUSSIANS } else { 0 };
+        let ModeWeights {
+            gaussians,
+            line_of_sight,
+            stream,
+            scratch,
+        } = weights;
+        gaussians.resize(self.own_indices.len(), Vector::ZERO);
+        line_of_sight.resize(los_antennas, Vector::ZERO);
         vectorized!({
-            let fixed = if weights.line_of_sight.is_empty() {
-                0
-            } else {
-                LOS_GAUSSIANS
-            };
-            let stream = weights.stream.first(key, fixed + self.places.len());
-            if fixed > 0 {
-                plane_wave(stream[0], stream[1], &mut weights.line_of_sight);
+            let stream = stream.first(key, first_term + self.stream_indices.len());
+            if has_los {
+                plane_wave(stream[0], stream[1], line_of_sight);
             }
-            for (value, &place) in weights.gaussians.iter_mut().zip(&self.own_places) {
-                *value = stream[fixed + place];
+            for (value, &index) in gaussians.iter_mut().zip(&self.own_indices) {
+                *value = stream[first_term + index];
             }
-            let undo = match tilt {
-                Some((tilt, mixture, picks)) => {
-                    tilt.apply(mixture, picks, &mut weights.gaussians, &mut weights.scratch)
+            let ratios = match importance {
+                Some((sampler, mixture, components)) => {
+                    sampler.apply(mixture, components, gaussians, scratch)
                 }
                 None => Lanes::ONE,
             };
-            self.mixer.mix(&mut weights.gaussians, &mut weights.scratch);
-            undo
+            self.mixer.mix(gaussians, scratch);
+            ratios
         })
     }
 
     /// What each of an antenna's Gaussians adds to the channel at a time and frequency.
     pub fn row(&self, seconds: f64, hz: f64) -> Vec<Complex64> {
-        let (times, frequencies) = (
-            self.time.row(seconds),
-            self.frequency.row(|delay| delay_phasor(delay, hz)),
-        );
+        let times = self.time.row(seconds);
+        let frequencies = self.frequency.row(|delay| delay_phasor(delay, hz));
         frequencies
             .iter()
-            .zip(&self.depths)
-            .flat_map(|(value, &depth)| times[..depth].iter().map(move |time| value * time))
+            .zip(&self.time_mode_counts)
+            .flat_map(|(value, &count)| times[..count].iter().map(move |time| value * time))
             .collect()
     }
 
-    /// Frequency modes, with the fixed path as one more.
-    fn columns(&self) -> usize {
-        self.depths.len() + usize::from(self.channel.profile.los_power > 0.0)
+    /// The length of a frequency row: the frequency modes, with the LOS path as one more.
+    fn row_length(&self) -> usize {
+        self.time_mode_counts.len() + usize::from(self.channel.profile.has_los())
     }
 
-    /// The row of a weighted sum of instants, given in seconds.
+    /// The row of a sum of `instants`, each a time in seconds and its weight.
     pub fn time_row(&self, instants: impl Iterator<Item = (f64, f64)>) -> TimeRow {
-        let (mut modes, mut line_of_sight) = (vec![0.0; self.time.powers.len()], Complex64::ZERO);
+        let mut modes = vec![0.0; self.time.powers.len()];
+        let mut line_of_sight = Complex64::ZERO;
         for (seconds, weight) in instants {
-            modes
-                .iter_mut()
-                .zip(self.time.row(seconds))
-                .for_each(|(sum, value)| *sum += weight * value);
+            for (sum, value) in modes.iter_mut().zip(self.time.row(seconds)) {
+                *sum += weight * value;
+            }
             line_of_sight += phasor(LOS_DOPPLER * self.channel.doppler_hz * seconds) * weight;
         }
         TimeRow {
@@ -255,52 +275,53 @@ impl Eigenmodes {
         }
     }
 
-    /// The row of a point whose response to a unit path is `point(delay)`.
+    /// The row of a frequency point whose response to a unit path is `point(delay)`.
     pub fn frequency_row(
         &self,
         point: impl Fn(f64) -> Complex64,
     ) -> impl Iterator<Item = Complex32> {
-        let line_of_sight = (self.channel.profile.los_power > 0.0)
-            .then(|| point(0.0) * self.channel.profile.los_power.sqrt());
-        self.frequency
-            .row(point)
-            .into_iter()
-            .chain(line_of_sight)
-            .map(narrow)
+        let profile = &self.channel.profile;
+        let line_of_sight = profile
+            .has_los()
+            .then(|| point(0.0) * profile.los_power.sqrt());
+        let modes = self.frequency.row(point);
+        modes.into_iter().chain(line_of_sight).map(narrow)
     }
 
-    /// Appends the channel at one time row and at each of `frequency_rows`, by point and antenna.
+    /// Appends the channel at one time and at each of `frequency_rows`, by point and antenna.
+    /// `amplitudes` is working memory, for the frequency modes' amplitudes at that time.
     #[inline(always)]
     pub fn read(
         &self,
         weights: &ModeWeights,
         time: &TimeRow,
         frequency_rows: &[Complex32],
-        columns: &mut Vec<Vector>,
+        amplitudes: &mut Vec<Vector>,
         out: &mut Vec<Vector>,
     ) {
-        let (antennas, width, first) = (self.channel.antennas, self.columns(), out.len());
-        out.resize(
-            first + frequency_rows.len() / width * antennas,
-            Vector::ZERO,
-        );
-        columns.resize(width, Vector::ZERO);
+        let antennas = self.channel.antennas;
+        let row_length = self.row_length();
+        let points = frequency_rows.len() / row_length;
+        let first = out.len();
+        out.resize(first + points * antennas, Vector::ZERO);
+        amplitudes.resize(row_length, Vector::ZERO);
         for antenna in 0..antennas {
             let mut gaussians = &weights.gaussians[antenna * self.pairs..];
-            for (column, &depth) in columns.iter_mut().zip(&self.depths) {
+            for (amplitude, &count) in amplitudes.iter_mut().zip(&self.time_mode_counts) {
                 let mut sum = Vector::ZERO;
-                for (&gaussian, &value) in gaussians[..depth].iter().zip(&time.modes) {
+                for (&gaussian, &value) in gaussians[..count].iter().zip(&time.modes) {
                     sum += gaussian * value;
                 }
-                (*column, gaussians) = (sum, &gaussians[depth..]);
+                *amplitude = sum;
+                gaussians = &gaussians[count..];
             }
             if let Some(&wave) = weights.line_of_sight.get(antenna) {
-                columns[width - 1] = wave * time.line_of_sight;
+                amplitudes[row_length - 1] = wave * time.line_of_sight;
             }
-            for (point, row) in frequency_rows.chunks_exact(width).enumerate() {
+            for (point, row) in frequency_rows.chunks_exact(row_length).enumerate() {
                 let mut sum = Vector::ZERO;
-                for (&column, &value) in columns.iter().zip(row) {
-                    sum += column * value;
+                for (&amplitude, &value) in amplitudes.iter().zip(row) {
+                    sum += amplitude * value;
                 }
                 out[first + point * antennas + antenna] = sum;
             }
@@ -308,24 +329,15 @@ impl Eigenmodes {
     }
 }
 
-/// Numbers the `terms` that a baseline lacks on from those that it has.
-fn place_in_stream(
-    terms: &[Term],
-    baseline: Option<&BTreeMap<Term, usize>>,
-) -> BTreeMap<Term, usize> {
-    let mut places = baseline.cloned().unwrap_or_default();
-    let mut added = Vec::from_iter(terms.iter().filter(|term| !places.contains_key(term)));
-    // Without a baseline they stay by antenna, so that more antennas leave the first ones as they were.
+/// Gives each term its index in the random stream. Those that the baseline lacks follow its own.
+fn index_terms(terms: &[Term], baseline: Option<&BTreeMap<Term, usize>>) -> BTreeMap<Term, usize> {
+    let mut indices = baseline.cloned().unwrap_or_default();
+    let mut added = Vec::from_iter(terms.iter().filter(|term| !indices.contains_key(term)));
+    // Without a baseline they stay by antenna, so that more antennas leave the first as they were.
     // With one the slowest time mode comes first, so that variants on the same hops agree in it.
     if baseline.is_some() {
         added.sort_unstable();
     }
-    places.extend(added.into_iter().copied().zip(places.len()..));
-    places
-}
-
-#[derive(Debug)]
-pub struct TimeRow {
-    modes: Vec<f32>,
-    line_of_sight: Complex32,
+    indices.extend(added.into_iter().copied().zip(indices.len()..));
+    indices
 }

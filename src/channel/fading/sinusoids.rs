@@ -336,10 +336,12 @@ mod tests {
             }
         }
         let rice = channel("TDL-D", 0.0);
-        let (h, scattered) = (responses(&rice, 0.186, 1e6), 1.0 - rice.profile.los_power);
+        let h = responses(&rice, 0.186, 1e6);
+        let scattered = 1.0 - rice.profile.los_power;
         for below in [0.3, 0.8, 1.5] {
             // A non-central chi-square is a Poisson mixture of gamma distributions.
-            let (k, x) = (rice.profile.los_power / scattered, below / scattered);
+            let k = rice.profile.los_power / scattered;
+            let x = below / scattered;
             let poisson = |n: f64| (n * k.ln() - k - libm::lgamma(n + 1.0)).exp();
             let want = (0..80)
                 .map(f64::from)
@@ -388,10 +390,8 @@ mod tests {
 
     #[test]
     fn antennas_correlate_as_the_standard_says() {
-        let (low, high) = (
-            responses(&channel("EPA", 0.0), 0.0, 0.0),
-            responses(&channel("EPA", 0.9), 0.186, 0.0),
-        );
+        let low = responses(&channel("EPA", 0.0), 0.0, 0.0);
+        let high = responses(&channel("EPA", 0.9), 0.186, 0.0);
         for (antenna, want) in [(1, 0.9883), (2, 0.9542), (3, 0.9)] {
             assert_correlation(&low, &low, antenna, Complex64::ZERO);
             assert_correlation(&high, &high, antenna, want.into());
