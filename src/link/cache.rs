@@ -4,8 +4,11 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use crate::numeric::stream::{Key, KeyMap};
 
+/// A value that one thread builds while the map's lock is free for the others.
+type Entry<T> = Arc<OnceLock<Arc<T>>>;
+
 #[derive(Debug)]
-pub struct Cache<T>(Mutex<KeyMap<Arc<OnceLock<Arc<T>>>>>);
+pub struct Cache<T>(Mutex<KeyMap<Entry<T>>>);
 
 impl<T> Default for Cache<T> {
     fn default() -> Self {
@@ -16,13 +19,10 @@ impl<T> Default for Cache<T> {
 impl<T> Cache<T> {
     /// Different keys are built side by side; a second thread with the same key waits.
     pub fn get(&self, key: Key, build: impl FnOnce() -> T) -> Arc<T> {
-        let cell = Arc::clone(
-            self.0
-                .lock()
-                .unwrap_or_else(PoisonError::into_inner)
-                .entry(key)
-                .or_default(),
-        );
-        Arc::clone(cell.get_or_init(|| Arc::new(build())))
+        let entry = {
+            let mut entries = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+            Arc::clone(entries.entry(key).or_default())
+        };
+        Arc::clone(entry.get_or_init(|| Arc::new(build())))
     }
 }

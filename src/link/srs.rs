@@ -1,8 +1,10 @@
 //! The SRS on its comb (TS 38.211 §6.4.1.4.2), and the channel estimate that one hop gives.
 //!
-//! The receiver despreads over as few subcarriers as separate the cyclic shifts of its cell. LS holds
-//! each result over them; MMSE is a Wiener filter over a few PRBs, as for the PUSCH.
+//! The receiver despreads over groups of as few subcarriers as separate the cyclic shifts of its
+//! cell. LS holds each group's result over it; MMSE is a Wiener filter over a few PRBs, as for the
+//! PUSCH in [`crate::phy::estimation`].
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::cache::Cache;
@@ -15,26 +17,33 @@ use crate::hopping::srs::{Srs, cyclic_shifts};
 use crate::numeric::gaussian::Gaussians;
 use crate::numeric::lanes::WIDE;
 use crate::numeric::stream::{Key, KeyMap};
-use crate::numeric::{Complex32, even_parts, narrow, phasor, vectorized};
+use crate::numeric::{Complex32, Complex64, even_parts, narrow, phasor, vectorized};
 use crate::phy::combining::dot;
-use crate::phy::estimation::{Estimation, MAX_BAND_PRBS, group_response};
+use crate::phy::estimation::{Estimation, MAX_BAND_PRBS, MODE_FLOOR, group_response};
 use crate::standard::grid::SUBCARRIERS_PER_PRB;
 use crate::standard::low_papr;
 
-/// The channel is estimated at the middle of each half PRB.
+/// The channel is estimated at the middle of each half PRB, which is called a point.
 pub const POINTS_PER_PRB: usize = 2;
 
 fn subcarrier_of(point: usize) -> f64 {
     (point as f64 + 0.5) * (SUBCARRIERS_PER_PRB / POINTS_PER_PRB) as f64 - 0.5
 }
 
-/// A Wiener filter over some adjacent groups.
+/// The Wiener filter of one band of adjacent groups.
 #[derive(Debug)]
-struct Chunk {
-    groups: std::ops::Range<usize>,
-    points: std::ops::Range<usize>,
-    /// For each mode: its power, its weights on the groups, and its values at the points.
-    modes: Vec<(f32, Vec<Complex32>, Vec<Complex32>)>,
+struct BandFilter {
+    groups: Range<usize>,
+    points: Range<usize>,
+    modes: Vec<FilterMode>,
+}
+
+/// An eigenmode of the channel's covariance over a band's groups.
+#[derive(Debug)]
+struct FilterMode {
+    power: f32,
+    at_groups: Vec<Complex32>,
+    at_points: Vec<Complex32>,
 }
 
 /// What is worked out once for an SRS on a channel.
@@ -43,45 +52,60 @@ pub struct SrsLink {
     channel: Channel,
     estimation: Estimation,
     scs_hz: f64,
+    /// K_TC, the distance between sounded subcarriers.
     comb: usize,
+    /// The sounded subcarriers of one hop.
     length: usize,
-    /// For each comb offset, every sounded subcarrier.
+    /// For each comb offset, the response at every sounded subcarrier.
     combs: Vec<TapResponse<WIDE>>,
-    /// The points of one hop.
+    /// The response at the points of one hop.
     pub points: TapResponse<WIDE>,
-    filters: Cache<Vec<Chunk>>,
+    /// By comb offset and group size.
+    filters: Cache<Vec<BandFilter>>,
 }
 
-/// One port of one UE, as a base station hears it.
+/// One port of one UE, as a base station receives it.
 #[derive(Clone, Copy, Debug)]
 pub struct SrsArrival<'a> {
     pub part: &'a SequenceSegment,
     pub link_id: LinkId,
-    /// On a sounded subcarrier.
+    /// Linear, on a sounded subcarrier.
     pub snr: f32,
 }
 
-/// One stretch of a hop, with everything on its PRBs and comb.
+/// The symbols of a hop that have one sequence, with everything on their PRBs and comb. Powers are
+/// linear, in units of the thermal noise.
 pub struct SrsReception<'a> {
     pub wanted: SrsArrival<'a>,
     pub others: &'a [SrsArrival<'a>],
-    /// Noise and lumped interference; and the same with the mean power of other cells, which the filter is set for.
+    /// The power of the noise and of the weak interferers that are treated as noise.
     pub white: f32,
+    /// The power that the Wiener filter is set for: the noise and all other cells' mean.
     pub assumed: f32,
-    /// Subcarriers that are despread together.
+    /// The sounded subcarriers in a group, which are despread together.
     pub spread: usize,
     /// The symbols of the whole hop.
     pub symbols: usize,
     pub noise: Key,
 }
 
+impl SrsReception<'_> {
+    fn comb_offset(&self) -> usize {
+        let port_and_comb = self.wanted.part.port_and_comb;
+        port_and_comb.map_or(0, |(_, comb)| usize::from(comb))
+    }
+
+    /// This reception's share of its hop's symbols.
+    fn share_of_hop(&self) -> f32 {
+        f32::from(self.wanted.part.segment.symbols) / self.symbols as f32
+    }
+}
+
 impl SrsLink {
     pub fn new(srs: &Srs, channel: &Channel, estimation: Estimation) -> Self {
-        let (scs_hz, comb, length) = (
-            f64::from(srs.frame.scs_khz) * 1e3,
-            usize::from(srs.comb),
-            srs.length(),
-        );
+        let scs_hz = f64::from(srs.frame.scs_khz) * 1e3;
+        let comb = usize::from(srs.comb);
+        let length = srs.length();
         let on_comb = |offset| {
             TapResponse::new(channel, length, |k, delay| {
                 delay_phasor(delay, (offset + k * comb) as f64 * scs_hz)
@@ -102,207 +126,239 @@ impl SrsLink {
         }
     }
 
+    /// The points of one hop.
     pub fn point_count(&self) -> usize {
         self.length * self.comb * POINTS_PER_PRB / SUBCARRIERS_PER_PRB
     }
 
+    /// The length of one hop's estimate, which is by antenna and point.
     pub fn estimate_size(&self) -> usize {
         self.channel.antennas * self.point_count()
     }
 
-    /// The group that lies on a point.
-    fn group_at(&self, point: usize, spread: usize) -> usize {
-        (subcarrier_of(point) as usize / (self.comb * spread)).min(self.length.div_ceil(spread) - 1)
+    fn group_count(&self, group_size: usize) -> usize {
+        self.length.div_ceil(group_size)
     }
 
-    fn filter(&self, offset: usize, spread: usize) -> Arc<Vec<Chunk>> {
-        let chunk = |groups: std::ops::Range<usize>| {
-            let on = |point: &usize| groups.contains(&self.group_at(*point, spread));
-            let first = (0..self.point_count()).find(on).unwrap_or(0);
-            let points = first..first + (first..self.point_count()).take_while(on).count();
-            let group = |g: usize, delay| {
-                let members = ((groups.start + g) * spread..self.length).take(spread);
-                group_response(
-                    &Vec::from_iter(members.map(|k| k * self.comb)),
-                    offset as f64,
-                    self.scs_hz,
-                    delay,
-                )
-            };
-            let basis = FrequencyBasis::new(
-                self.channel.profile.paths().collect(),
-                groups.len(),
-                group,
-                1e-6,
-            );
-            let at_groups =
-                Vec::from_iter((0..groups.len()).map(|g| basis.row(|delay| group(g, delay))));
-            let at_points = Vec::from_iter(points.clone().map(|point| {
-                basis.row(|delay| delay_phasor(delay, subcarrier_of(point) * self.scs_hz))
-            }));
-            let mode = |(mode, mean_power): (usize, &f64)| {
-                let power = mean_power * groups.len() as f64;
-                let column = |rows: &[Vec<_>]| {
-                    rows.iter()
-                        .map(|row| narrow(row[mode] / power.sqrt()))
-                        .collect()
-                };
-                (power as f32, column(&at_groups), column(&at_points))
-            };
-            Chunk {
-                modes: basis.powers.iter().enumerate().map(mode).collect(),
-                groups,
-                points,
-            }
+    /// The group that lies on a point.
+    fn group_at(&self, point: usize, group_size: usize) -> usize {
+        let group = subcarrier_of(point) as usize / (self.comb * group_size);
+        group.min(self.group_count(group_size) - 1)
+    }
+
+    /// The Wiener filters that together cover a hop.
+    fn filters(&self, comb_offset: usize, group_size: usize) -> Arc<Vec<BandFilter>> {
+        self.filters.get(Key::of((comb_offset, group_size)), || {
+            let groups = self.group_count(group_size);
+            let bands = (self.length * self.comb).div_ceil(MAX_BAND_PRBS * SUBCARRIERS_PER_PRB);
+            even_parts(groups, bands.min(groups))
+                .map(|groups| self.band_filter(groups, comb_offset, group_size))
+                .collect()
+        })
+    }
+
+    fn band_filter(
+        &self,
+        groups: Range<usize>,
+        comb_offset: usize,
+        group_size: usize,
+    ) -> BandFilter {
+        let in_band = |point: &usize| groups.contains(&self.group_at(*point, group_size));
+        let first = (0..self.point_count()).find(in_band).unwrap_or(0);
+        let points = first..first + (first..self.point_count()).take_while(in_band).count();
+
+        let of_group = |g: usize, delay| {
+            let members = ((groups.start + g) * group_size..self.length).take(group_size);
+            let subcarriers = Vec::from_iter(members.map(|k| k * self.comb));
+            group_response(&subcarriers, comb_offset as f64, self.scs_hz, delay)
         };
-        let (groups, chunks) = (
-            self.length.div_ceil(spread),
-            (self.length * self.comb).div_ceil(MAX_BAND_PRBS * SUBCARRIERS_PER_PRB),
+        let of_point = |point, delay| delay_phasor(delay, subcarrier_of(point) * self.scs_hz);
+        let paths = self.channel.profile.paths().collect();
+        let basis = FrequencyBasis::new(paths, groups.len(), of_group, MODE_FLOOR);
+        let group_rows =
+            Vec::from_iter((0..groups.len()).map(|g| basis.row(|delay| of_group(g, delay))));
+        let point_rows = Vec::from_iter(
+            points
+                .clone()
+                .map(|point| basis.row(|delay| of_point(point, delay))),
         );
-        self.filters.get(Key::of((offset, spread)), || {
-            even_parts(groups, chunks.min(groups)).map(chunk).collect()
+
+        let mut modes = Vec::new();
+        for (mode, mean_power) in basis.powers.iter().enumerate() {
+            let power = mean_power * groups.len() as f64;
+            let column = |rows: &[Vec<Complex64>]| {
+                Vec::from_iter(rows.iter().map(|row| narrow(row[mode] / power.sqrt())))
+            };
+            modes.push(FilterMode {
+                power: power as f32,
+                at_groups: column(&group_rows),
+                at_points: column(&point_rows),
+            });
+        }
+        BandFilter {
+            groups,
+            points,
+            modes,
+        }
+    }
+}
+
+/// The low-PAPR sequences that have been used, with their cyclic shifts.
+#[derive(Debug, Default)]
+struct Sequences(KeyMap<Vec<Complex32>>);
+
+impl Sequences {
+    fn get(&mut self, link: &SrsLink, part: &SequenceSegment) -> &[Complex32] {
+        let shift = part.cyclic_shifts[0];
+        let key = Key::of((link.length, link.comb, part.u, part.v, shift));
+        self.0.entry(key).or_insert_with(|| {
+            let max_shifts = f64::from(cyclic_shifts(link.comb as u8));
+            low_papr::phases(part.u, part.v, link.length)
+                .enumerate()
+                .map(|(k, cycles)| {
+                    narrow(phasor(cycles + k as f64 * f64::from(shift) / max_shifts))
+                })
+                .collect()
         })
     }
 }
 
+/// The receiver, and its working memory.
 #[derive(Debug, Default)]
 pub struct SrsEstimator {
-    sequences: KeyMap<Vec<Complex32>>,
-    /// By antenna and subcarrier, or antenna and group.
+    sequences: Sequences,
+    /// By antenna and sounded subcarrier.
     received: Vec<Complex32>,
+    /// One link's channel.
     response: Vec<Complex32>,
+    /// By antenna and group.
     despread: Vec<Complex32>,
 }
 
 impl SrsEstimator {
-    fn sequence<'a>(
-        sequences: &'a mut KeyMap<Vec<Complex32>>,
-        link: &SrsLink,
-        part: &SequenceSegment,
-    ) -> &'a [Complex32] {
-        let (shift, most) = (
-            part.cyclic_shifts[0],
-            f64::from(cyclic_shifts(link.comb as u8)),
-        );
-        sequences
-            .entry(Key::of((link.length, link.comb, part.u, part.v, shift)))
-            .or_insert_with(|| {
-                let phases = low_papr::phases(part.u, part.v, link.length).enumerate();
-                phases
-                    .map(|(k, turns)| narrow(phasor(turns + k as f64 * f64::from(shift) / most)))
-                    .collect()
-            })
-    }
-
-    /// Adds this stretch's part of its hop's estimate to `estimate`, which is by antenna and point.
-    /// Returns its part of the power that MMSE expects to have missed.
+    /// Adds this reception's part of its hop's estimate to `estimate`, which is by antenna and
+    /// point. Returns its part of the mean squared error that MMSE expects; the others expect none.
     pub fn listen(
         &mut self,
         link: &SrsLink,
-        hearing: &SrsReception,
+        reception: &SrsReception,
         channels: &mut dyn TapSource,
         estimate: &mut [Complex32],
     ) -> f32 {
-        let (own, antennas, points) = (
-            &hearing.wanted.part.segment,
-            link.channel.antennas,
-            link.point_count(),
-        );
-        let share = f32::from(own.symbols) / hearing.symbols as f32;
         if link.estimation == Estimation::Perfect {
-            self.response.resize(estimate.len(), Complex32::ZERO);
-            let gains = channels.gains(
-                hearing.wanted.link_id,
-                Time::at(0.5 * (own.begins() + own.ends() - 1) as f64),
-                own.prbs.first(),
-                share,
-            );
-            vectorized!(link.points.respond(gains, &mut self.response));
-            estimate
-                .iter_mut()
-                .zip(&self.response)
-                .for_each(|(sum, value)| *sum += value);
+            self.add_true_channel(link, reception, channels, estimate);
             return 0.0;
         }
-        let (offset, groups) = (
-            self.despread(link, hearing, channels),
-            link.length.div_ceil(hearing.spread),
-        );
-        let pairs = estimate
-            .chunks_exact_mut(points)
-            .zip(self.despread.chunks_exact(groups));
+        self.receive(link, reception, channels);
+        self.despread(link, reception);
         if link.estimation == Estimation::Ls {
-            for (estimate, despread) in pairs {
-                estimate.iter_mut().enumerate().for_each(|(point, sum)| {
-                    *sum += despread[link.group_at(point, hearing.spread)]
-                });
-            }
+            self.add_ls_estimate(link, reception, estimate);
             return 0.0;
         }
-        let noise =
-            hearing.assumed / (hearing.wanted.snr * (hearing.spread * hearing.symbols) as f32);
-        let (chunks, mut explained) = (link.filter(offset, hearing.spread), 0.0);
-        for (estimate, despread) in pairs {
-            for chunk in chunks.iter() {
-                for (power, weights, values) in &chunk.modes {
-                    let shrink = link.estimation.shrink(*power, noise);
-                    if shrink > 0.0 {
-                        let amplitude = dot(weights, &despread[chunk.groups.clone()]) * shrink;
-                        estimate[chunk.points.clone()]
-                            .iter_mut()
-                            .zip(values)
-                            .for_each(|(sum, value)| *sum += amplitude * value);
-                        explained +=
-                            shrink * power * chunk.points.len() as f32 / chunk.groups.len() as f32;
+        self.add_mmse_estimate(link, reception, estimate)
+    }
+
+    fn add_true_channel(
+        &mut self,
+        link: &SrsLink,
+        reception: &SrsReception,
+        channels: &mut dyn TapSource,
+        estimate: &mut [Complex32],
+    ) {
+        let own = &reception.wanted.part.segment;
+        let middle = Time::at(0.5 * (own.begins() + own.ends() - 1) as f64);
+        let share = reception.share_of_hop();
+        let gains = channels.gains(reception.wanted.link_id, middle, own.prbs.first(), share);
+        self.response.resize(estimate.len(), Complex32::ZERO);
+        vectorized!(link.points.respond(gains, &mut self.response));
+        for (sum, value) in estimate.iter_mut().zip(&self.response) {
+            *sum += value;
+        }
+    }
+
+    fn add_ls_estimate(
+        &self,
+        link: &SrsLink,
+        reception: &SrsReception,
+        estimate: &mut [Complex32],
+    ) {
+        let by_antenna = self
+            .despread
+            .chunks_exact(link.group_count(reception.spread));
+        for (estimate, despread) in estimate
+            .chunks_exact_mut(link.point_count())
+            .zip(by_antenna)
+        {
+            for (point, sum) in estimate.iter_mut().enumerate() {
+                *sum += despread[link.group_at(point, reception.spread)];
+            }
+        }
+    }
+
+    /// Returns this reception's part of the expected mean squared error.
+    fn add_mmse_estimate(
+        &self,
+        link: &SrsLink,
+        reception: &SrsReception,
+        estimate: &mut [Complex32],
+    ) -> f32 {
+        let processing_gain = (reception.spread * reception.symbols) as f32;
+        let noise = reception.assumed / (reception.wanted.snr * processing_gain);
+        let filters = link.filters(reception.comb_offset(), reception.spread);
+        let by_antenna = self
+            .despread
+            .chunks_exact(link.group_count(reception.spread));
+        // The channel's power that the filter recovers, summed over antennas and points.
+        let mut explained = 0.0;
+        for (estimate, despread) in estimate
+            .chunks_exact_mut(link.point_count())
+            .zip(by_antenna)
+        {
+            for band in filters.iter() {
+                let observed = &despread[band.groups.clone()];
+                let estimate = &mut estimate[band.points.clone()];
+                for mode in &band.modes {
+                    let weight = link.estimation.shrink(mode.power, noise);
+                    if weight > 0.0 {
+                        let amplitude = dot(&mode.at_groups, observed) * weight;
+                        for (sum, value) in estimate.iter_mut().zip(&mode.at_points) {
+                            *sum += amplitude * value;
+                        }
+                        explained += weight * mode.power * band.points.len() as f32
+                            / band.groups.len() as f32;
                     }
                 }
             }
         }
-        share * (1.0 - explained / (antennas * points) as f32).max(0.0)
+        reception.share_of_hop() * (1.0 - explained / link.estimate_size() as f32).max(0.0)
     }
 
-    /// Receives the stretch, and leaves each group's part of the hop's mean. Returns the comb offset.
-    fn despread(
-        &mut self,
-        link: &SrsLink,
-        hearing: &SrsReception,
-        channels: &mut dyn TapSource,
-    ) -> usize {
-        let (wanted, size) = (&hearing.wanted, link.channel.antennas * link.length);
-        let (own, offset) = (
-            &wanted.part.segment,
-            wanted
-                .part
-                .port_and_comb
-                .map_or(0, |(_, comb)| usize::from(comb)),
-        );
+    /// Fills `received` with noise and all arrivals, scaled to the wanted UE's amplitude. The
+    /// sequence is the same on all symbols, so they are added before despreading.
+    fn receive(&mut self, link: &SrsLink, reception: &SrsReception, channels: &mut dyn TapSource) {
+        let wanted = &reception.wanted;
+        let own = &wanted.part.segment;
+        let comb = &link.combs[reception.comb_offset()];
+        let size = link.channel.antennas * link.length;
         self.received.resize(size, Complex32::ZERO);
         self.response.resize(size, Complex32::ZERO);
-        // The sequence stays the same over a stretch, so its symbols are added before despreading.
-        Gaussians::new(hearing.noise).fill(
-            &mut self.received,
-            (hearing.white * f32::from(own.symbols) / wanted.snr).sqrt(),
-        );
-        for voice in [wanted].into_iter().chain(hearing.others) {
-            let symbols = voice.part.segment.symbol_set() & own.symbol_set();
+        let noise_power = reception.white * f32::from(own.symbols) / wanted.snr;
+        Gaussians::new(reception.noise).fill(&mut self.received, noise_power.sqrt());
+        for arrival in [wanted].into_iter().chain(reception.others) {
+            let symbols = arrival.part.segment.symbol_set() & own.symbol_set();
             let parts = Vec::from_iter(symbols.iter().map(|symbol| (f64::from(symbol), 1.0)));
             let time = Time {
                 origin: (own.begins() - u64::from(own.start_symbol)) as f64,
                 parts: &parts,
             };
-            let gains = channels.gains(
-                voice.link_id,
-                time,
-                own.prbs.first(),
-                (voice.snr / wanted.snr).sqrt(),
-            );
-            let sent = Self::sequence(&mut self.sequences, link, voice.part);
+            let amplitude = (arrival.snr / wanted.snr).sqrt();
+            let gains = channels.gains(arrival.link_id, time, own.prbs.first(), amplitude);
+            let sent = self.sequences.get(link, arrival.part);
             vectorized!({
-                link.combs[offset].respond(gains, &mut self.response);
-                for (received, response) in self
-                    .received
-                    .chunks_exact_mut(link.length)
-                    .zip(self.response.chunks_exact(link.length))
+                comb.respond(gains, &mut self.response);
+                let responses = self.response.chunks_exact(link.length);
+                for (received, response) in
+                    self.received.chunks_exact_mut(link.length).zip(responses)
                 {
                     for ((sum, h), x) in received.iter_mut().zip(response).zip(sent) {
                         *sum += h * x;
@@ -310,16 +366,19 @@ impl SrsEstimator {
                 }
             });
         }
-        let sent = Self::sequence(&mut self.sequences, link, wanted.part);
+    }
+
+    /// Fills `despread` with this reception's part of each group's mean over the hop.
+    fn despread(&mut self, link: &SrsLink, reception: &SrsReception) {
+        let sent = self.sequences.get(link, reception.wanted.part);
         self.despread.clear();
         for received in self.received.chunks_exact(link.length) {
             let groups = sent
-                .chunks(hearing.spread)
-                .zip(received.chunks(hearing.spread));
+                .chunks(reception.spread)
+                .zip(received.chunks(reception.spread));
             self.despread.extend(groups.map(|(sent, received)| {
-                dot(sent, received) / (sent.len() * hearing.symbols) as f32
+                dot(sent, received) / (sent.len() * reception.symbols) as f32
             }));
         }
-        offset
     }
 }

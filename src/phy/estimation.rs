@@ -1,9 +1,10 @@
 //! Linear channel estimators, as filters that both engines apply.
 //!
-//! Each takes one despread observation per pilot group and DM-RS symbol of a window, projects them
-//! on orthonormal modes in frequency and in time, shrinks each pair of modes, and sums the modes
-//! at the wanted place. For MMSE the modes are the eigenvectors of the channel's long-term
-//! covariance, so that only the shrinking depends on the SNR. For LS they are the pilots themselves.
+//! Each takes one despread observation per DM-RS group and DM-RS symbol of a window, projects them
+//! on orthonormal modes in frequency and in time, weights each pair of modes, and sums the modes at
+//! the wanted place. For MMSE the modes are the eigenvectors of the channel's long-term covariance,
+//! so that only the Wiener weights p / (p + noise) depend on the SNR. For LS the modes are the
+//! observations themselves, and the weights are 1.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -13,20 +14,22 @@ use nalgebra::DMatrix;
 use super::combining::stands_out;
 use super::dmrs::{Dmrs, GROUP};
 use crate::channel::Channel;
-use crate::channel::fading::basis::FrequencyBasis;
+use crate::channel::fading::basis::{FrequencyBasis, strongest_modes};
 use crate::channel::fading::response::delay_phasor;
 use crate::numeric::{Complex32, Complex64, even_parts, narrow};
 use crate::standard::grid::{PrbSet, SUBCARRIERS_PER_PRB};
 
 /// MMSE filters at most this many PRBs at once, as a base station's would.
 pub const MAX_BAND_PRBS: usize = 8;
-/// Modes weaker than this are left out.
-const FLOOR: f64 = 1e-6;
+/// Modes that lie 60 dB below the channel's mean power are left out.
+pub const MODE_FLOOR: f64 = 1e-6;
+/// A mode 25 dB below the noise adds nothing to an MMSE estimate.
+const MIN_MODE_SNR: f32 = 0.003;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Estimation {
     Perfect,
-    /// Each pilot group's value, held over its subcarriers and interpolated linearly in time.
+    /// Each DM-RS group's value, held over its subcarriers and interpolated linearly in time.
     Ls,
     Mmse,
 }
@@ -37,13 +40,14 @@ impl Estimation {
     #[inline(always)]
     pub fn shrink(self, power: f32, noise: f32) -> f32 {
         match self {
-            Self::Mmse if power < 0.003 * noise => 0.0,
+            Self::Mmse if power < MIN_MODE_SNR * noise => 0.0,
             Self::Mmse => power / (power + noise),
-            _ => 1.0,
+            Self::Perfect | Self::Ls => 1.0,
         }
     }
 
-    /// [`Self::expectation`] for LS. Taken at face value, a noisy estimate would make the LLRs far too confident.
+    /// [`Self::expectation`] for LS. Taken at face value, a noisy estimate would make the LLRs far
+    /// too confident, so it is scaled to the channel's conditional mean.
     #[inline(always)]
     pub fn unfiltered(synthesis: &[f32], noise: f32) -> (f32, f32) {
         let error = noise * synthesis.iter().map(|v| v * v).sum::<f32>();
@@ -51,7 +55,7 @@ impl Estimation {
     }
 
     /// The factor to put on the estimate, and the mean squared error that is then expected across a
-    /// chunk, at an instant where the time modes have the values `synthesis`.
+    /// band, at an instant where the time modes have the values `synthesis`.
     #[inline(always)]
     pub fn expectation(
         self,
@@ -64,52 +68,64 @@ impl Estimation {
             return Self::unfiltered(synthesis, noise);
         }
         let mut explained = 0.0;
-        for (time_power, v) in time.powers.iter().zip(synthesis) {
-            for (power, spread) in frequency.powers.iter().zip(&frequency.mean_squares) {
-                explained +=
-                    self.shrink(time_power * power, noise) * time_power * power * v * v * spread;
+        for (time_power, value) in time.powers.iter().zip(synthesis) {
+            for (power, mean_square) in frequency.powers.iter().zip(&frequency.mean_squares) {
+                let weight = self.shrink(time_power * power, noise);
+                explained += weight * time_power * power * value * value * mean_square;
             }
         }
         (1.0, (1.0 - explained).max(0.0))
     }
 }
 
-/// The noise in a despread group that a chunk's filter is set for. Of the observations' `energy`, the
-/// filter for the thermal `floor` has `explained` a part, which leaves `freedom` degrees of freedom.
-/// If the rest stands out, it is interference.
+/// The noise in a despread group that a band's filter is set for. Of the observations' `energy`,
+/// the filter for the thermal `floor` has `explained` a part, which leaves `freedom` degrees of
+/// freedom. If the rest stands out, it is interference.
 pub fn filter_noise(energy: f32, explained: f32, freedom: f32, floor: f32) -> f32 {
+    /// The share of the energy that rounding may leave unexplained, and that is no interference.
     const ROUNDING: f32 = 1e-5;
+    /// With fewer degrees of freedom the rest says too little.
+    const MIN_FREEDOM: f32 = 2.0;
     let measured = (energy - explained - ROUNDING * energy) / freedom.max(1.0);
-    if freedom >= 2.0 && stands_out(measured, floor, freedom as usize) {
+    if freedom >= MIN_FREEDOM && stands_out(measured, floor, freedom as usize) {
         measured
     } else {
         floor
     }
 }
 
-/// The response of the despread pilot group that begins at subcarrier `first` to a unit path.
+/// The response to a unit path of a despread group: the mean over the subcarriers at `offsets`
+/// from subcarrier `first`.
 pub fn group_response(offsets: &[usize], first: f64, scs_hz: f64, delay: f64) -> Complex64 {
-    offsets
+    let sum: Complex64 = offsets
         .iter()
         .map(|&k| delay_phasor(delay, (first + k as f64) * scs_hz))
-        .sum::<Complex64>()
-        / offsets.len() as f64
+        .sum();
+    sum / offsets.len() as f64
 }
 
-/// The modes across one chunk of adjacent PRBs.
+/// The entries of the identity matrix of size `n`, by row.
+fn identity(n: usize) -> impl Iterator<Item = f32> {
+    (0..n * n).map(move |at| f32::from(at / n == at % n))
+}
+
+/// The modes across one band of adjacent PRBs.
 #[derive(Debug)]
 pub struct FrequencyFilter {
+    /// The DM-RS groups of the band.
     pub groups: usize,
     pub powers: Vec<f32>,
-    /// By mode, then group.
+    /// The projection of the observations on the modes: by mode, then group.
     pub analysis: Vec<Complex32>,
-    /// Each mode's mean square over the chunk.
+    /// Each mode's mean square over the band's subcarriers.
     pub mean_squares: Vec<f32>,
+    /// For MMSE only.
     basis: Option<FrequencyBasis>,
     scs_hz: f64,
 }
 
 impl FrequencyFilter {
+    /// `offsets` are the subcarriers of a group that carry the DM-RS.
     fn new(
         estimation: Estimation,
         channel: &Channel,
@@ -127,61 +143,56 @@ impl FrequencyFilter {
             basis: None,
             scs_hz,
         };
-        if estimation == Estimation::Ls {
-            filter.powers = vec![1.0; groups];
-            filter.analysis = (0..groups * groups)
-                .map(|at| Complex32::from(f32::from(at / groups == at % groups)))
-                .collect();
-        } else if estimation == Estimation::Mmse {
-            let group =
-                |g: usize, delay| group_response(offsets, (g * GROUP) as f64, scs_hz, delay);
-            let basis =
-                FrequencyBasis::new(channel.profile.paths().collect(), groups, group, FLOOR);
-            let rows: Vec<_> = (0..groups)
-                .map(|g| basis.row(|delay| group(g, delay)))
-                .collect();
-            for (mode, mean_power) in basis.powers.iter().enumerate() {
-                let power = mean_power * groups as f64;
-                filter.powers.push(power as f32);
-                filter.analysis.extend(
-                    rows.iter()
-                        .map(|row| narrow(row[mode].conj() / power.sqrt())),
-                );
+        match estimation {
+            Estimation::Perfect => {}
+            Estimation::Ls => {
+                filter.powers = vec![1.0; groups];
+                filter.analysis = identity(groups).map(Complex32::from).collect();
             }
-            filter.basis = Some(basis);
+            Estimation::Mmse => filter.add_eigenmodes(channel, offsets),
         }
         filter.mean_squares = vec![0.0; filter.modes()];
         for k in 0..subcarriers {
             let values = filter.synthesis(k as f64);
-            filter
-                .mean_squares
-                .iter_mut()
-                .zip(values)
-                .for_each(|(sum, v)| *sum += v.norm_sqr() / subcarriers as f32);
+            for (sum, value) in filter.mean_squares.iter_mut().zip(values) {
+                *sum += value.norm_sqr() / subcarriers as f32;
+            }
         }
         filter
+    }
+
+    fn add_eigenmodes(&mut self, channel: &Channel, offsets: &[usize]) {
+        let scs_hz = self.scs_hz;
+        let group = |g: usize, delay| group_response(offsets, (g * GROUP) as f64, scs_hz, delay);
+        let paths = channel.profile.paths().collect();
+        let basis = FrequencyBasis::new(paths, self.groups, group, MODE_FLOOR);
+        let rows = Vec::from_iter((0..self.groups).map(|g| basis.row(|delay| group(g, delay))));
+        for (mode, mean_power) in basis.powers.iter().enumerate() {
+            let power = mean_power * self.groups as f64;
+            self.powers.push(power as f32);
+            let weights = rows.iter().map(|row| row[mode].conj() / power.sqrt());
+            self.analysis.extend(weights.map(narrow));
+        }
+        self.basis = Some(basis);
     }
 
     pub fn modes(&self) -> usize {
         self.powers.len()
     }
 
-    /// Each mode's value at a subcarrier, counted from the chunk's first.
+    /// Each mode's value at a subcarrier, counted from the band's first.
     pub fn synthesis(&self, subcarrier: f64) -> Vec<Complex32> {
-        match &self.basis {
-            Some(basis) => {
-                let row = basis.row(|delay| delay_phasor(delay, subcarrier * self.scs_hz));
-                row.into_iter()
-                    .zip(&self.powers)
-                    .map(|(value, power)| narrow(value) / power.sqrt())
-                    .collect()
-            }
-            None => (0..self.modes())
-                .map(|group| {
-                    Complex32::from(f32::from(group == subcarrier.round() as usize / GROUP))
-                })
-                .collect(),
-        }
+        let Some(basis) = &self.basis else {
+            let own_group = subcarrier.round() as usize / GROUP;
+            return (0..self.modes())
+                .map(|group| Complex32::from(f32::from(group == own_group)))
+                .collect();
+        };
+        let row = basis.row(|delay| delay_phasor(delay, subcarrier * self.scs_hz));
+        row.into_iter()
+            .zip(&self.powers)
+            .map(|(value, power)| narrow(value) / power.sqrt())
+            .collect()
     }
 }
 
@@ -195,86 +206,92 @@ pub struct EstimationBand {
     pub filter: Arc<FrequencyFilter>,
 }
 
-/// Cuts an allocation into chunks, with the filters for the pilots on `comb`.
+/// Cuts an allocation into bands, with the filters for the DM-RS on `comb`. Bands of one width
+/// share their filter.
 pub fn estimation_bands(
     estimation: Estimation,
     channel: &Channel,
     shape: &PrbSet,
-    pilots: Dmrs,
+    dmrs: Dmrs,
     comb: usize,
     scs_hz: f64,
 ) -> Vec<EstimationBand> {
-    let widest = match estimation {
+    let max_prbs = match estimation {
         Estimation::Perfect => usize::MAX,
         Estimation::Ls => 1,
         Estimation::Mmse => MAX_BAND_PRBS,
     };
-    let mut chunks: Vec<EstimationBand> = Vec::new();
+    let new_filter =
+        |prbs| FrequencyFilter::new(estimation, channel, prbs, dmrs.offsets(comb), scs_hz);
+    let mut bands: Vec<EstimationBand> = Vec::new();
     for run in shape.runs() {
-        for part in even_parts(run.len(), run.len().div_ceil(widest)) {
-            let (first, width) = (
-                chunks.last().map_or(0, |last| last.subcarriers.end),
-                part.len() * SUBCARRIERS_PER_PRB,
-            );
-            let filter = match chunks.iter().find(|known| known.subcarriers.len() == width) {
+        for prbs in even_parts(run.len(), run.len().div_ceil(max_prbs)) {
+            let first = bands.last().map_or(0, |last| last.subcarriers.end);
+            let width = prbs.len() * SUBCARRIERS_PER_PRB;
+            let filter = match bands.iter().find(|known| known.subcarriers.len() == width) {
                 Some(known) => Arc::clone(&known.filter),
-                None => Arc::new(FrequencyFilter::new(
-                    estimation,
-                    channel,
-                    part.len(),
-                    pilots.offsets(comb),
-                    scs_hz,
-                )),
+                None => Arc::new(new_filter(prbs.len())),
             };
-            let position = (usize::from(run.start) + part.start) * SUBCARRIERS_PER_PRB;
-            chunks.push(EstimationBand {
+            bands.push(EstimationBand {
                 subcarriers: first..first + width,
-                position,
+                position: (usize::from(run.start) + prbs.start) * SUBCARRIERS_PER_PRB,
                 filter,
             });
         }
     }
-    chunks
+    bands
+}
+
+/// What extends the MMSE time modes from the DM-RS symbols to any other time.
+#[derive(Clone, Debug)]
+struct WienerInterpolator {
+    doppler_radians_per_symbol: f64,
+    /// The eigenvectors of the DM-RS symbols' J0 covariance, each over its eigenvalue.
+    vectors: DMatrix<f64>,
 }
 
 /// The modes across the DM-RS symbols of one window.
 #[derive(Clone, Debug)]
 pub struct TimeFilter {
     pub powers: Vec<f32>,
-    /// By mode, then DM-RS symbol.
+    /// The projection of the observations on the modes: by mode, then DM-RS symbol.
     pub analysis: Vec<f32>,
-    /// The DM-RS symbols' times, in symbols.
-    pilots: Vec<f64>,
-    /// For MMSE: the Doppler phase per symbol, and the eigenvectors over their eigenvalues.
-    smoothing: Option<(f64, DMatrix<f64>)>,
+    /// In symbols.
+    dmrs_times: Vec<f64>,
+    /// For MMSE only.
+    wiener: Option<WienerInterpolator>,
 }
 
 impl TimeFilter {
-    /// `pilots` must rise, and may be empty only for perfect estimation.
+    /// `dmrs_times` must rise, and may be empty only for perfect estimation.
     pub fn new(
         estimation: Estimation,
         channel: &Channel,
         symbol_seconds: f64,
-        pilots: Vec<f64>,
+        dmrs_times: Vec<f64>,
     ) -> Self {
-        let n = pilots.len();
-        if estimation != Estimation::Mmse {
-            let modes = if estimation == Estimation::Ls { n } else { 0 };
-            let analysis = (0..modes * n)
-                .map(|at| f32::from(at / n == at % n))
-                .collect();
-            return Self {
-                powers: vec![1.0; modes],
-                analysis,
-                pilots,
-                smoothing: None,
-            };
+        let modes = match estimation {
+            Estimation::Perfect => 0,
+            Estimation::Ls => dmrs_times.len(),
+            Estimation::Mmse => {
+                return Self::mmse(channel.doppler_phase(symbol_seconds), dmrs_times);
+            }
+        };
+        Self {
+            powers: vec![1.0; modes],
+            analysis: identity(modes).collect(),
+            dmrs_times,
+            wiener: None,
         }
-        let phase = channel.doppler_phase(symbol_seconds);
-        let eigen = DMatrix::from_fn(n, n, |i, j| libm::j0(phase * (pilots[i] - pilots[j])))
-            .symmetric_eigen();
-        let mut order: Vec<usize> = (0..n).filter(|&k| eigen.eigenvalues[k] > FLOOR).collect();
-        order.sort_by(|&a, &b| eigen.eigenvalues[b].total_cmp(&eigen.eigenvalues[a]));
+    }
+
+    fn mmse(doppler_radians_per_symbol: f64, dmrs_times: Vec<f64>) -> Self {
+        let n = dmrs_times.len();
+        let covariance = |i: usize, j: usize| {
+            libm::j0(doppler_radians_per_symbol * (dmrs_times[i] - dmrs_times[j]))
+        };
+        let eigen = DMatrix::from_fn(n, n, covariance).symmetric_eigen();
+        let order = strongest_modes(eigen.eigenvalues.as_slice(), MODE_FLOOR);
         let mut vectors = eigen.eigenvectors.select_columns(&order);
         let analysis = vectors.iter().map(|&value| value as f32).collect();
         for (mut vector, &k) in vectors.column_iter_mut().zip(&order) {
@@ -283,8 +300,11 @@ impl TimeFilter {
         Self {
             powers: order.iter().map(|&k| eigen.eigenvalues[k] as f32).collect(),
             analysis,
-            pilots,
-            smoothing: Some((phase, vectors)),
+            dmrs_times,
+            wiener: Some(WienerInterpolator {
+                doppler_radians_per_symbol,
+                vectors,
+            }),
         }
     }
 
@@ -294,32 +314,33 @@ impl TimeFilter {
 
     /// Each mode's value at a time in symbols.
     pub fn synthesis(&self, symbol: f64) -> Vec<f32> {
-        if let Some((phase, vectors)) = &self.smoothing {
-            let correlations: Vec<f64> = self
-                .pilots
-                .iter()
-                .map(|pilot| libm::j0(phase * (symbol - pilot)))
-                .collect();
-            return vectors
-                .column_iter()
-                .map(|mode| {
-                    mode.iter()
-                        .zip(&correlations)
-                        .map(|(a, b)| a * b)
-                        .sum::<f64>() as f32
-                })
-                .collect();
+        let Some(wiener) = &self.wiener else {
+            return self.linear_weights(symbol);
+        };
+        let correlation =
+            |dmrs: &f64| libm::j0(wiener.doppler_radians_per_symbol * (symbol - dmrs));
+        let correlations = Vec::from_iter(self.dmrs_times.iter().map(correlation));
+        let mut values = Vec::with_capacity(self.modes());
+        for mode in wiener.vectors.column_iter() {
+            let value: f64 = mode.iter().zip(&correlations).map(|(a, b)| a * b).sum();
+            values.push(value as f32);
         }
+        values
+    }
+
+    /// Interpolates linearly between the DM-RS symbols, and holds the outermost ones beyond them.
+    fn linear_weights(&self, symbol: f64) -> Vec<f32> {
+        let times = &self.dmrs_times;
         let mut weights = vec![0.0; self.modes()];
-        match self.pilots.partition_point(|&pilot| pilot <= symbol) {
+        match times.partition_point(|&dmrs| dmrs <= symbol) {
             _ if weights.is_empty() => {}
             0 => weights[0] = 1.0,
             next if next == weights.len() => weights[next - 1] = 1.0,
             next => {
-                weights[next] = ((symbol - self.pilots[next - 1])
-                    / (self.pilots[next] - self.pilots[next - 1]))
-                    as f32;
-                weights[next - 1] = 1.0 - weights[next];
+                let previous = next - 1;
+                weights[next] =
+                    ((symbol - times[previous]) / (times[next] - times[previous])) as f32;
+                weights[previous] = 1.0 - weights[next];
             }
         }
         weights
