@@ -8,6 +8,11 @@ use super::ldpc::{BaseGraph, Ldpc};
 use super::turbo;
 use super::turbo::Turbo;
 
+/// NR checks a larger transport block with 24 bits, and a smaller one with 16.
+const MAX_CRC16_TBS: usize = 3824;
+/// Z of TS 36.212: the largest turbo code block.
+const MAX_TURBO_BLOCK: usize = 6144;
+
 /// The code of one code block.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum BlockCode {
@@ -32,7 +37,8 @@ impl BlockCode {
         }
     }
 
-    /// Codeword positions in the order of the circular buffer, once round from version `rv`.
+    /// Codeword positions in the order of the circular buffer, once round from the start of the
+    /// redundancy version `rv`.
     pub fn circular_buffer(&self, rv: u8) -> Vec<u32> {
         match self {
             Self::Ldpc(code) => code.circular_buffer(rv),
@@ -40,7 +46,7 @@ impl BlockCode {
         }
     }
 
-    /// The codeword's first `reach` bits are sure to be written.
+    /// Writes at least the first `reach` bits of the codeword; the rest may be left out for speed.
     pub fn encode(&self, input: &[u8], word: &mut [u8], reach: usize) {
         match self {
             Self::Ldpc(code) => code.encode(input, word, reach),
@@ -69,68 +75,91 @@ impl Decoder {
 /// The coding of a transport block, as equal code blocks.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Code {
+    /// The transport block size in bits, without its CRC.
     pub tbs: usize,
+    /// C, the number of code blocks.
     pub blocks: usize,
     pub block: BlockCode,
     transport_crc: &'static Crc,
 }
 
-/// What one occasion has room for.
+/// What rate matching needs to know of one transmission occasion.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct RateMatchParams {
     /// Modulation symbols.
     pub elements: usize,
+    /// Bits in a modulation symbol.
     pub qm: u8,
+    /// The redundancy version.
     pub rv: u8,
-    /// Earlier slots of the same size that the circular buffer has been read for.
+    /// For a block over several slots (TBoMS): the earlier slots of the same size, after whose bits
+    /// this one reads on in the circular buffer.
     pub continues: u8,
     /// OFDM symbols with data: the columns of LTE's channel interleaver.
     pub data_symbols: usize,
 }
 
-/// (C, K') for `bits` bits in blocks of at most `largest`; `None` if the blocks would be unequal.
-fn segment(bits: usize, largest: usize) -> Option<(usize, usize)> {
-    if bits <= largest {
-        return Some((1, bits));
+/// The result of code block segmentation.
+struct Segmentation {
+    /// C.
+    blocks: usize,
+    /// K', with the code block's CRC.
+    block_bits: usize,
+}
+
+impl Segmentation {
+    /// Cuts `bits` into blocks of at most `max_block_bits`; `None` if they would be unequal.
+    fn new(bits: usize, max_block_bits: usize) -> Option<Self> {
+        if bits <= max_block_bits {
+            return Some(Self {
+                blocks: 1,
+                block_bits: bits,
+            });
+        }
+        let blocks = bits.div_ceil(max_block_bits - CRC24B.bits);
+        bits.is_multiple_of(blocks).then(|| Self {
+            blocks,
+            block_bits: bits / blocks + CRC24B.bits,
+        })
     }
-    let blocks = bits.div_ceil(largest - CRC24B.bits);
-    bits.is_multiple_of(blocks)
-        .then(|| (blocks, bits / blocks + CRC24B.bits))
+}
+
+/// TS 38.212 §6.2.2: base graph 2 is for small blocks and low rates.
+fn base_graph(tbs: usize, rate: f64) -> BaseGraph {
+    if tbs <= 292 || (tbs <= 3824 && rate <= 0.67) || rate <= 0.25 {
+        BaseGraph::Two
+    } else {
+        BaseGraph::One
+    }
 }
 
 impl Code {
-    /// `rate` picks the base graph (TS 38.212 §6.2.2), and `tbs_lbrm` limits the buffer. `None` for
-    /// a size that cannot be cut into equal blocks, as every size of the standard can.
+    /// `rate` picks the base graph, and `tbs_lbrm` sets the buffer of limited-buffer rate matching.
+    /// `None` for a size that cannot be cut into equal blocks, as every size of the standard can.
     pub fn nr(tbs: usize, rate: f64, tbs_lbrm: Option<usize>) -> Option<Self> {
-        let transport_crc = if tbs > 3824 { &CRC24A } else { &CRC16 };
-        let graph = if tbs <= 292 || (tbs <= 3824 && rate <= 0.67) || rate <= 0.25 {
-            BaseGraph::Two
-        } else {
-            BaseGraph::One
-        };
-        let (blocks, input_bits) = segment(tbs + transport_crc.bits, graph.largest_block())?;
+        let transport_crc = if tbs > MAX_CRC16_TBS { &CRC24A } else { &CRC16 };
+        let transport_bits = tbs + transport_crc.bits;
+        let graph = base_graph(tbs, rate);
+        let Segmentation { blocks, block_bits } =
+            Segmentation::new(transport_bits, graph.largest_block())?;
+        // N_ref = TBS_LBRM / (C R_LBRM), with R_LBRM = 2/3.
         let buffer_limit = tbs_lbrm.map(|size| 3 * size / (2 * blocks));
-        let block = BlockCode::Ldpc(Ldpc::new(
-            graph,
-            input_bits,
-            tbs + transport_crc.bits,
-            buffer_limit,
-        ));
         Some(Self {
             tbs,
             blocks,
-            block,
+            block: BlockCode::Ldpc(Ldpc::new(graph, block_bits, transport_bits, buffer_limit)),
             transport_crc,
         })
     }
 
     /// `None` for a size that needs filler bits or unequal blocks, as no size of the standard does.
     pub fn lte(tbs: usize) -> Option<Self> {
-        let (blocks, input_bits) = segment(tbs + CRC24A.bits, 6144)?;
+        let Segmentation { blocks, block_bits } =
+            Segmentation::new(tbs + CRC24A.bits, MAX_TURBO_BLOCK)?;
         Some(Self {
             tbs,
             blocks,
-            block: BlockCode::Turbo(Turbo::new(input_bits)?),
+            block: BlockCode::Turbo(Turbo::new(block_bits)?),
             transport_crc: &CRC24A,
         })
     }
@@ -154,8 +183,10 @@ impl Code {
         bits.resize(self.information_bits(), 0);
         self.transport_crc.attach(bits);
         if self.blocks > 1 {
-            let (size, share) = (self.block.input_bits(), bits.len() / self.blocks);
+            let size = self.block.input_bits();
+            let share = bits.len() / self.blocks;
             bits.resize(self.blocks * size, 0);
+            // The last block moves first, so that none overwrites bits that have yet to move.
             for block in (0..self.blocks).rev() {
                 bits.copy_within(block * share..(block + 1) * share, block * size);
                 CRC24B.attach(&mut bits[block * size..][..size]);
@@ -166,42 +197,51 @@ impl Code {
     /// Replaces `words` with the codeword of each block of `inputs`, up to bit `reach`.
     pub fn encode(&self, inputs: &[u8], words: &mut Vec<u8>, reach: usize) {
         words.resize(self.blocks * self.block.word_bits(), 0);
-        for (input, word) in inputs
-            .chunks_exact(self.block.input_bits())
-            .zip(words.chunks_exact_mut(self.block.word_bits()))
-        {
+        let inputs = inputs.chunks_exact(self.block.input_bits());
+        for (input, word) in inputs.zip(words.chunks_exact_mut(self.block.word_bits())) {
             self.block.encode(input, word, reach);
         }
     }
 
     /// For each bit of an occasion, in the order of modulation, its place in the joined codewords.
-    pub fn bit_map(&self, room: RateMatchParams) -> Vec<u32> {
-        let (qm, buffer) = (usize::from(room.qm), self.block.circular_buffer(room.rv));
-        let mut map = Vec::with_capacity(room.elements * qm);
+    pub fn bit_map(&self, params: RateMatchParams) -> Vec<u32> {
+        let qm = usize::from(params.qm);
+        let buffer = self.block.circular_buffer(params.rv);
+        // The last blocks take one each of the modulation symbols that are left over.
+        let shorter_blocks = self.blocks - params.elements % self.blocks;
+        let mut map = Vec::with_capacity(params.elements * qm);
         for block in 0..self.blocks {
-            let elements = room.elements / self.blocks
-                + usize::from(block >= self.blocks - room.elements % self.blocks);
-            let skipped = usize::from(room.continues) * elements * qm;
-            let selected = |k: usize| {
-                (block * self.block.word_bits()) as u32 + buffer[(skipped + k) % buffer.len()]
-            };
+            let elements = params.elements / self.blocks + usize::from(block >= shorter_blocks);
+            let bits = elements * qm;
+            let word_start = (block * self.block.word_bits()) as u32;
+            let skipped = usize::from(params.continues) * bits;
+            let selected = |k: usize| word_start + buffer[(skipped + k) % buffer.len()];
             match self.block {
                 // The bit interleaver, TS 38.212 §5.4.2.2.
                 BlockCode::Ldpc(_) => {
-                    map.extend((0..elements * qm).map(|k| selected(k % qm * elements + k / qm)))
+                    map.extend((0..bits).map(|k| selected(k % qm * elements + k / qm)))
                 }
-                BlockCode::Turbo(_) => map.extend((0..elements * qm).map(selected)),
+                BlockCode::Turbo(_) => map.extend((0..bits).map(selected)),
             }
         }
-        if let BlockCode::Turbo(_) = self.block {
-            // The channel interleaver, TS 36.212 §5.2.2.8: symbols go in by row and out by column.
-            let rows = room.elements / room.data_symbols;
-            map = (0..map.len())
-                .map(|k| map[(k / qm % rows * room.data_symbols + k / qm / rows) * qm + k % qm])
-                .collect();
+        match self.block {
+            BlockCode::Ldpc(_) => map,
+            BlockCode::Turbo(_) => lte_channel_interleave(&map, params),
         }
-        map
     }
+}
+
+/// TS 36.212 §5.2.2.8: modulation symbols go in by row and out by column.
+fn lte_channel_interleave(bits: &[u32], params: RateMatchParams) -> Vec<u32> {
+    let qm = usize::from(params.qm);
+    let columns = params.data_symbols;
+    let rows = params.elements / columns;
+    let source = |k: usize| {
+        let row = k / qm % rows;
+        let column = k / qm / rows;
+        bits[(row * columns + column) * qm + k % qm]
+    };
+    (0..bits.len()).map(source).collect()
 }
 
 #[cfg(test)]

@@ -1,4 +1,7 @@
-//! Antenna weights against interference.
+//! Antenna combining against noise and interference of covariance R.
+//!
+//! For a channel h, interference rejection combining (IRC) has the weights w = R^-1 h and the SINR
+//! h^H R^-1 h. Maximum ratio combining (MRC) has w along h, and the SINR |h|^4 / (h^H R h).
 
 use nalgebra::{Cholesky, DMatrix, DVectorViewMut, Dyn};
 
@@ -24,9 +27,11 @@ pub fn threshold(samples: usize) -> f32 {
     1.0 + 3.0 / (samples as f32).sqrt()
 }
 
-/// The diagonal loading, in noise floors, of a covariance estimated from `samples` vectors.
+/// The diagonal loading, in noise floors, of a covariance estimated from `samples` vectors. It
+/// keeps IRC from steering nulls at the estimate's own error, which grows as antennas / samples.
 pub fn loading(antennas: usize, samples: usize) -> f32 {
-    (2.0 * antennas as f32 / samples as f32).max(0.3)
+    const MIN_LOADING: f32 = 0.3;
+    (2.0 * antennas as f32 / samples as f32).max(MIN_LOADING)
 }
 
 /// The covariance of noise and interference across the antennas, as the receiver believes it.
@@ -35,6 +40,7 @@ pub struct InterferenceCovariance {
     combining: Combining,
     /// Only the lower triangle is kept.
     covariance: DMatrix<Complex32>,
+    /// For IRC only. If R cannot be factored, the receiver falls back on MRC.
     factor: Option<Cholesky<Complex32, Dyn>>,
 }
 
@@ -53,17 +59,12 @@ impl InterferenceCovariance {
 
     /// Adds `weight` v v^H.
     pub fn add(&mut self, v: &[Complex32], weight: f32) {
-        for (j, column) in self
-            .covariance
-            .as_mut_slice()
-            .chunks_exact_mut(v.len())
-            .enumerate()
-        {
+        let columns = self.covariance.as_mut_slice().chunks_exact_mut(v.len());
+        for (j, column) in columns.enumerate() {
             let right = v[j].conj() * weight;
-            column[j..]
-                .iter_mut()
-                .zip(&v[j..])
-                .for_each(|(entry, left)| *entry += left * right);
+            for (entry, left) in column[j..].iter_mut().zip(&v[j..]) {
+                *entry += left * right;
+            }
         }
     }
 
@@ -80,8 +81,11 @@ impl InterferenceCovariance {
     pub fn finish(&mut self, noise: f32) {
         let antennas = self.covariance.nrows();
         let noise = noise.max(DEEPEST_NULL * antennas as f32 * self.power());
-        (0..antennas).for_each(|a| self.covariance[(a, a)] += noise);
+        for a in 0..antennas {
+            self.covariance[(a, a)] += noise;
+        }
         if self.combining == Combining::Irc {
+            // The last factor's memory is used again.
             let mut storage = self
                 .factor
                 .take()
@@ -98,19 +102,24 @@ impl InterferenceCovariance {
         if let Some(factor) = &self.factor {
             factor.solve_mut(&mut DVectorViewMut::from_slice(w, h.len()));
         } else {
-            let mut disturbed = 0.0;
-            for (j, column) in self.covariance.as_slice().chunks_exact(h.len()).enumerate() {
-                let below: Complex32 = column[j + 1..]
-                    .iter()
-                    .zip(&h[j + 1..])
-                    .map(|(entry, h)| h.conj() * entry)
-                    .sum();
-                disturbed += column[j].re * h[j].norm_sqr() + 2.0 * (below * h[j]).re;
-            }
-            let scale = dot(h, h).re / disturbed.max(f32::MIN_POSITIVE);
+            let scale = dot(h, h).re / self.power_along(h).max(f32::MIN_POSITIVE);
             w.iter_mut().for_each(|w| *w *= scale);
         }
         dot(w, h).re
+    }
+
+    /// h^H R h.
+    fn power_along(&self, h: &[Complex32]) -> f32 {
+        let mut power = 0.0;
+        for (j, column) in self.covariance.as_slice().chunks_exact(h.len()).enumerate() {
+            let below_diagonal: Complex32 = column[j + 1..]
+                .iter()
+                .zip(&h[j + 1..])
+                .map(|(entry, h)| h.conj() * entry)
+                .sum();
+            power += column[j].re * h[j].norm_sqr() + 2.0 * (below_diagonal * h[j]).re;
+        }
+        power
     }
 }
 
@@ -135,17 +144,19 @@ mod tests {
             Complex32::new(0.9, 0.2),
             Complex32::new(-0.5, 0.6),
         ];
-        let (own, other, cross, noise) =
-            (dot(&h, &h).re, dot(&g, &g).re, dot(&h, &g).norm_sqr(), 0.1);
+        let own = dot(&h, &h).re;
+        let other = dot(&g, &g).re;
+        let cross = dot(&h, &g).norm_sqr();
+        let noise = 0.1;
         let cases = [
             (Combining::Mrc, own * own / (noise * own + cross)),
             (Combining::Irc, (own - cross / (noise + other)) / noise),
         ];
         for (combining, want) in cases {
-            let mut disturbance = InterferenceCovariance::new(combining, 3);
-            disturbance.add(&g, 1.0);
-            disturbance.finish(noise);
-            assert!((disturbance.weights(&h, &mut [Complex32::ZERO; 3]) / want - 1.0).abs() < 1e-5);
+            let mut covariance = InterferenceCovariance::new(combining, 3);
+            covariance.add(&g, 1.0);
+            covariance.finish(noise);
+            assert!((covariance.weights(&h, &mut [Complex32::ZERO; 3]) / want - 1.0).abs() < 1e-5);
         }
     }
 }

@@ -3,7 +3,8 @@
 #[derive(Debug, PartialEq, Eq, Hash)]
 pub struct Crc {
     pub bits: usize,
-    /// The register, kept in the top bits of a word, after each byte value and then 0 to 3 zero bytes.
+    /// For taking four bytes at a time: the register after each byte value and then 0 to 3 zero
+    /// bytes. The register, like the polynomial, is kept in the top bits of a word.
     tables: [[u32; 256]; 4],
     polynomial: u32,
 }
@@ -12,16 +13,25 @@ pub static CRC24A: Crc = Crc::new(24, 0x86_4cfb);
 pub static CRC24B: Crc = Crc::new(24, 0x80_0063);
 pub static CRC16: Crc = Crc::new(16, 0x1021);
 
+/// Shifts the register by one bit.
 const fn step(register: u32, polynomial: u32) -> u32 {
     register << 1 ^ if register >> 31 == 1 { polynomial } else { 0 }
+}
+
+/// Packs eight bits into a byte, the first one highest.
+fn pack(bits: [u8; 8]) -> u8 {
+    // The product gathers them in its top byte.
+    (u64::from_le_bytes(bits).wrapping_mul(0x8040_2010_0804_0201) >> 56) as u8
 }
 
 impl Crc {
     const fn new(bits: usize, polynomial: u32) -> Self {
         let polynomial = polynomial << (32 - bits);
-        let (mut tables, mut byte) = ([[0; 256]; 4], 0);
+        let mut tables = [[0; 256]; 4];
+        let mut byte = 0;
         while byte < 256 {
-            let (mut register, mut bit) = ((byte as u32) << 24, 0);
+            let mut register = (byte as u32) << 24;
+            let mut bit = 0;
             while bit < 32 {
                 register = step(register, polynomial);
                 tables[bit / 8][byte] = register;
@@ -36,25 +46,21 @@ impl Crc {
         }
     }
 
+    /// The register after `bits`, starting from zero.
     fn register(&self, bits: &[u8]) -> u32 {
         let (words, rest) = bits.as_chunks::<32>();
-        let register = words.iter().fold(0, |register: u32, word| {
-            let entry = |(at, &byte): (usize, &[u8; 8])| {
-                // The product gathers the eight bits in the top byte, the first one highest.
-                let packed =
-                    (u64::from_le_bytes(byte).wrapping_mul(0x8040_2010_0804_0201) >> 56) as u8;
-                self.tables[3 - at][usize::from(register.to_be_bytes()[at] ^ packed)]
-            };
-            word.as_chunks()
-                .0
-                .iter()
-                .enumerate()
-                .map(entry)
-                .fold(0, |sum, term| sum ^ term)
-        });
-        rest.iter().fold(register, |register, &bit| {
-            step(register ^ u32::from(bit) << 31, self.polynomial)
-        })
+        let mut register = 0_u32;
+        for word in words {
+            let before = register.to_be_bytes();
+            register = 0;
+            for (at, &byte) in word.as_chunks::<8>().0.iter().enumerate() {
+                register ^= self.tables[3 - at][usize::from(before[at] ^ pack(byte))];
+            }
+        }
+        for &bit in rest {
+            register = step(register ^ u32::from(bit) << 31, self.polynomial);
+        }
+        register
     }
 
     /// Overwrites the end of `bits` with the parity of the rest.
@@ -66,6 +72,7 @@ impl Crc {
         }
     }
 
+    /// Whether `bits` end in the parity of the rest.
     pub fn holds(&self, bits: &[u8]) -> bool {
         self.register(bits) == 0
     }

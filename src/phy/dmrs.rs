@@ -1,6 +1,7 @@
 //! PUSCH DM-RS, TS 38.211 §6.4.1.1 (type 1) and TS 36.211 §5.5.2.1.
 //!
-//! This file has their layout; `dmrs_sequence.rs` has the values. In both, the four ports are orthogonal over each group of four subcarriers.
+//! This file has their layout; `dmrs_sequence.rs` has the values. In NR and in LTE, the four ports
+//! are orthogonal over each group of four subcarriers.
 
 /// Subcarriers over which the ports are orthogonal.
 pub const GROUP: usize = 4;
@@ -20,6 +21,7 @@ pub struct Dmrs {
     pub kind: DmrsKind,
     /// With one CDM group, the odd subcarriers of a DM-RS symbol carry data.
     pub shares_symbol: bool,
+    /// The bandwidth part's first common resource block.
     pub bwp_start_prb: u16,
 }
 
@@ -28,6 +30,7 @@ pub struct Dmrs {
 pub struct UeIdentity {
     pub cell_id: u16,
     pub rnti: u16,
+    /// The DM-RS port, 0 to 3.
     pub port: u8,
 }
 
@@ -50,13 +53,14 @@ impl Dmrs {
         }
     }
 
-    /// The pilot energy in a group over that of a data element, TS 38.214 table 6.2.2-1.
+    /// The DM-RS energy in a group over that of a data element, TS 38.214 table 6.2.2-1.
     pub fn group_energy(self) -> f32 {
         if self.shares_symbol { 2.0 } else { 4.0 }
     }
 
     /// The energy that a port's DM-RS symbols put on each comb, over that of a data element.
     pub fn comb_energies(self, port: u8) -> [f32; 2] {
+        // Data on the other comb, or an LTE sequence, fills every subcarrier.
         let filled = self.shares_symbol || self.kind == DmrsKind::Lte;
         [0, 1].map(|comb| {
             if filled {

@@ -19,8 +19,10 @@ const SEQUENCE_GROUPS: u16 = 30;
 /// n_DMRS^(2) for the four ports: the multiples of 3 in TS 36.211 table 5.5.2.1.1-1.
 const LTE_PORT_SHIFTS: [usize; 4] = [0, 6, 3, 9];
 const LTE_SYMBOLS_PER_SLOT: u8 = 7;
+/// Six QPSK symbols.
+const GOLD_BITS_PER_PRB: u32 = 12;
 /// Gold sequences that are kept, at about half a kilobyte each. A network can ask for far more.
-const MOST_GOLD_SEQUENCES: usize = 1 << 13;
+const MAX_CACHED_GOLD_SEQUENCES: usize = 1 << 13;
 
 /// What a cell ID contributes to the DM-RS. Cells that agree in this send the same sequences.
 pub fn sequence_id(kind: DmrsKind, cell_id: u16) -> u16 {
@@ -46,6 +48,17 @@ impl DmrsSymbol<'_> {
     fn sequence_id(&self) -> u16 {
         sequence_id(self.layout.kind, self.sender.cell_id)
     }
+
+    /// The amplitude of the even and the odd elements in NR. Odd ports negate every second one,
+    /// TS 38.211 table 6.4.1.1.3-1.
+    fn frequency_cover(&self) -> [f32; 2] {
+        let amplitude = (self.layout.group_energy() / 2.0).sqrt();
+        if self.sender.port % 2 == 1 {
+            [amplitude, -amplitude]
+        } else {
+            [amplitude, amplitude]
+        }
+    }
 }
 
 /// Makes DM-RS symbols, and remembers the sequences behind them.
@@ -55,38 +68,27 @@ pub struct DmrsSequences {
     gold: KeyMap<Vec<u16>>,
     /// Low-PAPR sequences, with their cyclic shift.
     low_papr: KeyMap<Vec<Complex32>>,
+    /// n_PN, by cell and slot.
     lte_cell_shifts: KeyMap<usize>,
 }
 
 impl DmrsSequences {
     /// Fills `out`, the allocation's subcarriers, with zeros between the DM-RS elements.
     pub fn write(&mut self, dmrs: &DmrsSymbol, out: &mut [Complex32]) {
-        let port = dmrs.sender.port;
-        if dmrs.layout.kind == DmrsKind::Lte {
-            let shift = (self.lte_cell_shift(dmrs) + LTE_PORT_SHIFTS[usize::from(port)])
-                % SUBCARRIERS_PER_PRB;
-            return out.copy_from_slice(self.low_papr(dmrs, out.len(), shift));
+        match dmrs.layout.kind {
+            DmrsKind::Gold => self.write_gold(dmrs, out),
+            DmrsKind::LowPapr => self.write_low_papr(dmrs, out),
+            DmrsKind::Lte => self.write_lte(dmrs, out),
         }
-        let amplitude = (dmrs.layout.group_energy() / 2.0).sqrt();
-        // Odd ports negate every second element, TS 38.211 table 6.4.1.1.3-1.
-        let cover = [
-            amplitude,
-            if port % 2 == 1 { -amplitude } else { amplitude },
-        ];
-        let comb = dmrs.layout.comb(port);
+    }
+
+    fn write_gold(&mut self, dmrs: &DmrsSymbol, out: &mut [Complex32]) {
+        let cover = dmrs.frequency_cover();
+        let comb = dmrs.layout.comb(dmrs.sender.port);
         out.fill(Complex32::ZERO);
-        if dmrs.layout.kind == DmrsKind::LowPapr {
-            for (n, value) in self.low_papr(dmrs, out.len() / 2, 0).iter().enumerate() {
-                out[2 * n + comb] = value * cover[n % 2];
-            }
-            return;
-        }
         let words = self.gold(dmrs);
-        for (prb, out) in dmrs
-            .prbs
-            .iter()
-            .zip(out.as_chunks_mut::<SUBCARRIERS_PER_PRB>().0)
-        {
+        let (by_prb, _) = out.as_chunks_mut::<SUBCARRIERS_PER_PRB>();
+        for (prb, out) in dmrs.prbs.iter().zip(by_prb) {
             for n in 0..SUBCARRIERS_PER_PRB / 2 {
                 let bits = words[usize::from(prb)] >> (2 * n);
                 let qpsk =
@@ -96,21 +98,37 @@ impl DmrsSequences {
         }
     }
 
+    fn write_low_papr(&mut self, dmrs: &DmrsSymbol, out: &mut [Complex32]) {
+        let cover = dmrs.frequency_cover();
+        let comb = dmrs.layout.comb(dmrs.sender.port);
+        out.fill(Complex32::ZERO);
+        for (n, value) in self.low_papr(dmrs, out.len() / 2, 0).iter().enumerate() {
+            out[2 * n + comb] = value * cover[n % 2];
+        }
+    }
+
+    fn write_lte(&mut self, dmrs: &DmrsSymbol, out: &mut [Complex32]) {
+        let port_shift = LTE_PORT_SHIFTS[usize::from(dmrs.sender.port)];
+        let shift = (self.lte_cell_shift(dmrs) + port_shift) % SUBCARRIERS_PER_PRB;
+        out.copy_from_slice(self.low_papr(dmrs, out.len(), shift));
+    }
+
     /// TS 38.211 §6.4.1.1.1.1. The sequence counts from common resource block 0.
     fn gold(&mut self, dmrs: &DmrsSymbol) -> &[u16] {
-        if self.gold.len() > MOST_GOLD_SEQUENCES {
+        if self.gold.len() > MAX_CACHED_GOLD_SEQUENCES {
             self.gold.clear();
         }
         let id = u64::from(dmrs.sequence_id());
-        let c_init = (((14 * dmrs.slot_in_frame + u64::from(dmrs.symbol) + 1) * (2 * id + 1))
-            << 17)
-            + 2 * id;
-        let first_bit = 12 * u64::from(dmrs.layout.bwp_start_prb);
+        let symbol_in_frame = 14 * dmrs.slot_in_frame + u64::from(dmrs.symbol);
+        let c_init = (((symbol_in_frame + 1) * (2 * id + 1)) << 17) + 2 * id;
+        let first_bit = u64::from(GOLD_BITS_PER_PRB) * u64::from(dmrs.layout.bwp_start_prb);
         self.gold
             .entry(Key::new(c_init).with(first_bit))
             .or_insert_with(|| {
                 let mut gold = Gold::at(c_init as u32, first_bit);
-                (0..MAX_PRBS).map(|_| gold.take(12) as u16).collect()
+                (0..MAX_PRBS)
+                    .map(|_| gold.take(GOLD_BITS_PER_PRB) as u16)
+                    .collect()
             })
     }
 
@@ -121,8 +139,8 @@ impl DmrsSequences {
         self.low_papr
             .entry(Key::of((is_lte, group, length, shift)))
             .or_insert_with(|| {
-                let shifted = |(n, turns): (usize, f64)| {
-                    narrow(phasor(turns + (n * shift % 12) as f64 / 12.0))
+                let shifted = |(n, cycles): (usize, f64)| {
+                    narrow(phasor(cycles + (n * shift % 12) as f64 / 12.0))
                 };
                 if is_lte {
                     low_papr::lte_phases(group, 0, length)
@@ -221,8 +239,8 @@ mod tests {
         // Cell 100 has group 10, and these shifts in the first four slots.
         for (slot, shift) in [2.0, 10.0, 6.0, 10.0].into_iter().enumerate() {
             let sent = symbol(DmrsKind::Lte, 100, 0, slot as u64 / 2, [3, 10][slot % 2]);
-            for (n, turns) in low_papr::phases(10, 0, 72).enumerate() {
-                assert!((sent[n] - narrow(phasor(turns + n as f64 * shift / 12.0))).norm() < 1e-5);
+            for (n, cycles) in low_papr::phases(10, 0, 72).enumerate() {
+                assert!((sent[n] - narrow(phasor(cycles + n as f64 * shift / 12.0))).norm() < 1e-5);
             }
         }
     }

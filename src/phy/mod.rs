@@ -1,5 +1,5 @@
 //! The parts of a real transmitter and receiver. Bits are bytes holding 0 or 1, and a positive
-//! log-likelihood ratio (LLR) speaks for 0.
+//! log-likelihood ratio (LLR) favours 0.
 
 pub mod code;
 pub mod combining;
@@ -17,30 +17,29 @@ use fearless_simd::prelude::*;
 /// When a decoder stops.
 #[derive(Clone, Copy)]
 pub enum Stop<'a> {
-    /// As soon as this takes the bits, or nothing more is to be gained.
+    /// As soon as this check, such as a CRC, accepts the bits, or nothing more is to be gained.
     When(&'a dyn Fn(&[u8]) -> bool),
     /// After so many iterations, for a benchmark. The bits are then taken as they are.
     After(usize),
 }
 
 impl Stop<'_> {
+    /// Whether the decoder may stop before its last iteration.
     fn is_early(self) -> bool {
         matches!(self, Self::When(_))
     }
 
     fn iterations(self, usual: usize) -> usize {
-        if let Self::After(iterations) = self {
-            iterations
-        } else {
-            usual
+        match self {
+            Self::When(_) => usual,
+            Self::After(iterations) => iterations,
         }
     }
 
     fn accepts(self, bits: &[u8]) -> bool {
-        if let Self::When(accept) = self {
-            accept(bits)
-        } else {
-            true
+        match self {
+            Self::When(accept) => accept(bits),
+            Self::After(_) => true,
         }
     }
 }
@@ -61,7 +60,10 @@ const LLR_SCALE: f32 = 32.0;
 fn quantize(llr: f32, limit: i16) -> i16 {
     // Adding 1.5 x 2^23 rounds to a whole number and leaves it in the low bits.
     const ROUND: f32 = 12_582_912.0;
-    let (scaled, limit) = (llr * LLR_SCALE, f32::from(limit));
+    let scaled = llr * LLR_SCALE;
+    let limit = f32::from(limit);
+    // Unlike `clamp`, plain comparisons map a NaN to a number.
     let scaled = if scaled > -limit { scaled } else { -limit };
-    (if scaled < limit { scaled } else { limit } + ROUND).to_bits() as i16
+    let scaled = if scaled < limit { scaled } else { limit };
+    (scaled + ROUND).to_bits() as i16
 }

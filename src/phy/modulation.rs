@@ -1,6 +1,8 @@
 //! pi/2-BPSK to 256QAM, TS 38.211 §5.1, and their exact soft demapper.
 //!
 //! Bits and LLRs lie in planes: the first bit of every symbol, then the second, and so on.
+//! The axes of square QAM are independent, so a bit's LLR is ln(S_0 / S_1), where S_b sums
+//! exp(-SINR (x - a)^2) over the amplitudes a of its axis whose label has that bit equal to b.
 
 use std::f32::consts::{FRAC_1_SQRT_2, SQRT_2};
 
@@ -15,14 +17,15 @@ pub fn levels(qm: u8) -> usize {
     usize::from(qm).div_ceil(2)
 }
 
-/// The smallest amplitude on an axis.
+/// The smallest amplitude on an axis, for a mean symbol power of 1.
 fn unit(qm: u8) -> f32 {
     (1.5 / ((1 << (2 * levels(qm))) - 1) as f32).sqrt()
 }
 
 /// The amplitude on one axis for each label, whose bit l is the axis's level l.
 pub fn amplitudes(qm: u8) -> [f32; 1 << MOST_LEVELS] {
-    let (levels, scale) = (levels(qm), unit(qm));
+    let levels = levels(qm);
+    let scale = unit(qm);
     std::array::from_fn(|label| {
         let sign = |level: usize| 1.0 - 2.0 * (label >> level & 1) as f32;
         scale
@@ -34,22 +37,15 @@ pub fn amplitudes(qm: u8) -> [f32; 1 << MOST_LEVELS] {
 
 /// Replaces `out` with the symbols of `bits`.
 pub fn modulate(qm: u8, bits: &[u8], out: &mut Vec<Complex32>) {
-    let (count, levels, sign) = (bits.len() / usize::from(qm), levels(qm), |bit: u8| {
-        1.0 - 2.0 * f32::from(bit)
-    });
+    let count = bits.len() / usize::from(qm);
+    let levels = levels(qm);
+    let sign = |bit: u8| 1.0 - 2.0 * f32::from(bit);
     out.clear();
     if qm == 1 {
-        let turn = |i: usize| {
-            Complex32::new(
-                if i.is_multiple_of(2) {
-                    FRAC_1_SQRT_2
-                } else {
-                    -FRAC_1_SQRT_2
-                },
-                FRAC_1_SQRT_2,
-            )
-        };
-        return out.extend(bits.iter().enumerate().map(|(i, &bit)| turn(i) * sign(bit)));
+        // pi/2-BPSK rotates every second symbol by a quarter of a cycle.
+        let points = [FRAC_1_SQRT_2, -FRAC_1_SQRT_2].map(|re| Complex32::new(re, FRAC_1_SQRT_2));
+        let symbol = |(i, &bit): (usize, &u8)| points[i % 2] * sign(bit);
+        return out.extend(bits.iter().enumerate().map(symbol));
     }
     out.resize(count, Complex32::ZERO);
     vectorized!(for level in (0..levels).rev() {
@@ -74,7 +70,8 @@ pub fn demap(qm: u8, symbols: &[Complex32], sinrs: &[f32], llrs: &mut Vec<f32>) 
         2 => {
             let (first, second) = llrs.split_at_mut(symbols.len());
             for ((first, second), (x, sinr)) in first.iter_mut().zip(second).zip(pairs) {
-                (*first, *second) = (2.0 * SQRT_2 * sinr * x.re, 2.0 * SQRT_2 * sinr * x.im);
+                *first = 2.0 * SQRT_2 * sinr * x.re;
+                *second = 2.0 * SQRT_2 * sinr * x.im;
             }
         }
         4 => demap_qam::<2>(symbols, sinrs, llrs),
@@ -85,12 +82,21 @@ pub fn demap(qm: u8, symbols: &[Complex32], sinrs: &[f32], llrs: &mut Vec<f32>) 
 
 #[inline(always)]
 fn demap_qam<const LEVELS: usize>(symbols: &[Complex32], sinrs: &[f32], llrs: &mut [f32]) {
-    let (amplitudes, count) = (amplitudes(2 * LEVELS as u8), symbols.len());
+    let amplitudes = amplitudes(2 * LEVELS as u8);
+    let count = symbols.len();
     for (block, (symbols, sinrs)) in symbols.chunks(WIDE).zip(sinrs.chunks(WIDE)).enumerate() {
-        let (mut own, mut sinr) = ([Complex32::ZERO; WIDE], Lanes::<WIDE>::ZERO);
+        let mut own = [Complex32::ZERO; WIDE];
+        let mut sinr = Lanes::<WIDE>::ZERO;
+        // A whole block is copied at a fixed length; the last one is padded.
         match (symbols.as_array(), sinrs.as_array()) {
-            (Some(symbols), Some(sinrs)) => (own, sinr.0) = (*symbols, *sinrs),
-            _ => (0..symbols.len()).for_each(|i| (own[i], sinr.0[i]) = (symbols[i], sinrs[i])),
+            (Some(symbols), Some(sinrs)) => {
+                own = *symbols;
+                sinr.0 = *sinrs;
+            }
+            _ => (0..symbols.len()).for_each(|i| {
+                own[i] = symbols[i];
+                sinr.0[i] = sinrs[i];
+            }),
         }
         // The barrier keeps the arithmetic from being reshaped around the split.
         let axes = std::hint::black_box([
@@ -98,6 +104,8 @@ fn demap_qam<const LEVELS: usize>(symbols: &[Complex32], sinrs: &[f32], llrs: &m
             Lanes(own.map(|symbol| symbol.im)),
         ]);
         for (axis, x) in axes.into_iter().enumerate() {
+            // -(x - a)^2 is (2x - a) a but for a term that cancels. The largest is taken out, so
+            // that no exponential overflows.
             let mut best = Lanes::splat(f32::MIN);
             for &a in &amplitudes[..1 << LEVELS] {
                 best = best.max((x * 2.0 - a) * a);
@@ -110,10 +118,9 @@ fn demap_qam<const LEVELS: usize>(symbols: &[Complex32], sinrs: &[f32], llrs: &m
                 }
             }
             for (level, [zero, one]) in sums.into_iter().enumerate() {
-                let (ratio, out) = (
-                    (zero / one).map(ln),
-                    &mut llrs[(2 * level + axis) * count + block * WIDE..][..symbols.len()],
-                );
+                let ratio = (zero / one).map(ln);
+                let plane = 2 * level + axis;
+                let out = &mut llrs[plane * count + block * WIDE..][..symbols.len()];
                 match out.as_mut_array() {
                     Some(out) => *out = ratio.0,
                     None => out.copy_from_slice(&ratio.0[..symbols.len()]),
@@ -154,9 +161,11 @@ mod tests {
 
     #[test]
     fn llrs_equal_the_sum_over_the_whole_constellation() {
-        let (symbol, sinr) = (Complex32::new(0.41, -0.83), 6.0);
+        let symbol = Complex32::new(0.41, -0.83);
+        let sinr = 6.0;
         for qm in [2, 4, 6, 8] {
-            let (points, mut llrs) = (constellation(qm), Vec::new());
+            let points = constellation(qm);
+            let mut llrs = Vec::new();
             demap(qm, &[symbol], &[sinr], &mut llrs);
             for (bit, got) in llrs.into_iter().enumerate() {
                 let sum = |value| -> f32 {

@@ -4,26 +4,33 @@ use super::code::{Code, RateMatchParams};
 use crate::numeric::vectorized;
 
 /// Runs that are shorter on average are moved bit by bit.
-const SHORTEST_RUN: usize = 8;
-/// As in a real soft buffer, one copy of a bit counts for no more, so that a misled one can be outvoted.
+const MIN_MEAN_RUN: usize = 8;
+/// As in a real soft buffer, each copy of a bit is clipped, so that others can outvote a wrong one.
 pub const LARGEST_LLR: f32 = 20.0;
 
+/// Consecutive positions in the joined codewords.
 #[derive(Debug)]
-enum Places {
-    /// (first, length).
-    Runs(Vec<(u32, u32)>),
+struct Run {
+    first: u32,
+    length: u32,
+}
+
+#[derive(Debug)]
+enum Positions {
+    Runs(Vec<Run>),
     Singles(Vec<u32>),
 }
 
-/// For each bit of the planes, its place in the joined codewords.
+/// For each bit of the planes, its position in the joined codewords.
 #[derive(Debug)]
 pub struct RateMatchMap {
-    places: Places,
-    /// How much of a codeword is read.
+    positions: Positions,
+    /// No codeword is read beyond this many bits.
     pub reach: usize,
 }
 
-/// Items that are given symbol by symbol, plane by plane.
+/// Reorders items that are given symbol by symbol into planes: the first of every symbol, then the
+/// second, and so on.
 pub fn in_planes<T: Copy>(items: &[T], qm: u8) -> impl Iterator<Item = T> {
     (0..usize::from(qm)).flat_map(move |plane| {
         items
@@ -33,67 +40,66 @@ pub fn in_planes<T: Copy>(items: &[T], qm: u8) -> impl Iterator<Item = T> {
 }
 
 impl RateMatchMap {
-    pub fn new(code: &Code, room: RateMatchParams) -> Self {
-        let singles = Vec::from_iter(in_planes(&code.bit_map(room), room.qm));
-        let runs = Vec::from_iter(
-            singles
-                .chunk_by(|a, b| a + 1 == *b)
-                .map(|run| (run[0], run.len() as u32)),
-        );
+    pub fn new(code: &Code, params: RateMatchParams) -> Self {
+        let singles = Vec::from_iter(in_planes(&code.bit_map(params), params.qm));
+        let runs = Vec::from_iter(singles.chunk_by(|a, b| a + 1 == *b).map(|run| Run {
+            first: run[0],
+            length: run.len() as u32,
+        }));
         let reach = singles
             .iter()
-            .map(|&place| place as usize % code.block.word_bits() + 1)
+            .map(|&position| position as usize % code.block.word_bits() + 1)
             .max()
             .unwrap_or(0);
-        Self {
-            places: if runs.len() * SHORTEST_RUN <= singles.len() {
-                Places::Runs(runs)
-            } else {
-                Places::Singles(singles)
-            },
-            reach,
-        }
+        let positions = if runs.len() * MIN_MEAN_RUN <= singles.len() {
+            Positions::Runs(runs)
+        } else {
+            Positions::Singles(singles)
+        };
+        Self { positions, reach }
     }
 
     /// Replaces `bits` with those of `words`, scrambled.
     pub fn gather(&self, words: &[u8], scrambling: &[u8], bits: &mut Vec<u8>) {
         bits.clear();
-        match &self.places {
-            Places::Runs(runs) => runs.iter().for_each(|&(first, length)| {
-                bits.extend_from_slice(&words[first as usize..][..length as usize])
-            }),
-            Places::Singles(places) => {
-                bits.extend(places.iter().map(|&place| words[place as usize]))
+        match &self.positions {
+            Positions::Runs(runs) => {
+                for run in runs {
+                    bits.extend_from_slice(&words[run.first as usize..][..run.length as usize]);
+                }
+            }
+            Positions::Singles(positions) => {
+                bits.extend(positions.iter().map(|&position| words[position as usize]));
             }
         }
-        bits.iter_mut()
-            .zip(scrambling)
-            .for_each(|(bit, flip)| *bit ^= flip);
+        for (bit, flip) in bits.iter_mut().zip(scrambling) {
+            *bit ^= flip;
+        }
     }
 
-    /// Descrambles `llrs`, and adds them to the codewords' `sums`.
+    /// Descrambles `llrs`, and adds them to the codewords' `sums`. Adding into the sums of earlier
+    /// transmissions is the soft combining of HARQ and of repetitions.
     pub fn scatter(&self, llrs: &mut [f32], scrambling: &[u8], sums: &mut [f32]) {
         vectorized!({
-            llrs.iter_mut().zip(scrambling).for_each(|(llr, &flip)| {
-                *llr = f32::from_bits(
-                    llr.clamp(-LARGEST_LLR, LARGEST_LLR).to_bits() ^ u32::from(flip) << 31,
-                )
-            });
+            for (llr, &flip) in llrs.iter_mut().zip(scrambling) {
+                let sign_bit = u32::from(flip) << 31;
+                *llr = f32::from_bits(llr.clamp(-LARGEST_LLR, LARGEST_LLR).to_bits() ^ sign_bit);
+            }
             let mut rest = &*llrs;
-            match &self.places {
-                Places::Runs(runs) => {
-                    for &(first, length) in runs {
-                        let own = rest.split_off(..length as usize).unwrap_or_default();
-                        sums[first as usize..]
-                            .iter_mut()
-                            .zip(own)
-                            .for_each(|(sum, llr)| *sum += llr);
+            match &self.positions {
+                Positions::Runs(runs) => {
+                    for run in runs {
+                        let own = rest.split_off(..run.length as usize).unwrap_or_default();
+                        for (sum, llr) in sums[run.first as usize..].iter_mut().zip(own) {
+                            *sum += llr;
+                        }
                     }
                 }
-                Places::Singles(places) => places
-                    .iter()
-                    .zip(rest)
-                    .for_each(|(&place, llr)| sums[place as usize] += llr),
+                Positions::Singles(positions) => {
+                    for (&position, llr) in positions.iter().zip(rest) {
+                        sums[position as usize] += llr;
+                    }
+                }
             }
         });
     }

@@ -2,6 +2,9 @@
 //!
 //! The check rule is the exact one with its correction term approximated by a parabola. Min-sum
 //! would be faster, and would lose several tenths of a dB at the low rates of cell-edge packets.
+//!
+//! A belief is a bit's a-posteriori LLR, and a message is what one check adds to it. Both are in
+//! steps of 1/32.
 
 use fearless_simd::prelude::*;
 
@@ -12,15 +15,22 @@ use crate::phy::{Stop, headroom, quantize};
 /// About as good as 50 flooding iterations.
 pub const ITERATIONS: usize = 25;
 
-const LARGEST_DEGREE: usize = 19;
+const MAX_ROW_DEGREE: usize = 19;
 /// Three of the widest vectors.
-const MOST_LANES: usize = 96;
+const MAX_LANES: usize = 96;
 /// LLRs and messages stop at 20, so that a bit with 30 checks stays within 16 bits.
-const LIMIT: i16 = 640;
-const KNOWN: i16 = 4 * LIMIT;
-/// Decoding has come to rest if the beliefs of the first columns move by less than this part, twice running.
-const AT_REST: u32 = 256;
+const LLR_LIMIT: i16 = 640;
+/// The belief in a filler bit, which no message can overturn.
+const FILLER_LLR: i16 = 4 * LLR_LIMIT;
+/// Decoding has stalled if the summed beliefs of the watched columns move by at most one part in
+/// `STALL_DIVISOR`, in `STALL_ITERATIONS` iterations running.
+const STALL_DIVISOR: u32 = 256;
+const STALL_ITERATIONS: u32 = 2;
 const WATCHED_COLUMNS: usize = 4;
+/// Values in a cache line, to which the buffers are aligned.
+const LINE: usize = 32;
+/// 3.3 in fixed point: where the check rule's correction term falls to zero.
+const CORRECTION_RANGE: u16 = 106;
 
 /// Where a column's beliefs are. They are written twice in a row, so that any rotation can be read
 /// in one piece, and to the two halves of the column's storage in turn.
@@ -33,6 +43,7 @@ struct Column {
 }
 
 impl Column {
+    /// The index from which the column reads as rotated by `shift`.
     #[inline(always)]
     fn read_at(self, shift: usize, z: usize) -> usize {
         self.front
@@ -61,10 +72,9 @@ type Scratch<S, const N: usize> = [[<S as Simd>::i16s; N]; 2];
 #[inline(always)]
 fn box_plus<S: Simd>(simd: S, a: S::i16s, b: S::i16s) -> S::i16s {
     let low = a.min(b);
-    let (near, far) = (
-        headroom(simd, 106, a.max(b) - low),
-        headroom(simd, 106, a + b),
-    );
+    let near = headroom(simd, CORRECTION_RANGE, a.max(b) - low);
+    let far = headroom(simd, CORRECTION_RANGE, a + b);
+    // The shift divides by 16 and by the 32 steps of a unit, and 256 rounds to the nearest.
     low - ((near * near - far * far + 256) >> 9)
 }
 
@@ -103,12 +113,14 @@ impl Decoder {
         stop: Stop,
     ) -> bool {
         self.load(code, llrs, N * S::i16s::LEN);
-        let mut scratch = [[[S::i16s::splat(simd, 0); N]; 2]; LARGEST_DEGREE];
-        let (mut strength, mut resting) = (0_u32, 0);
+        let mut scratch = [[[S::i16s::splat(simd, 0); N]; 2]; MAX_ROW_DEGREE];
+        let mut reliability = 0_u32;
+        let mut stalled = 0;
         for iteration in 1..=stop.iterations(ITERATIONS) {
             let mut first_message = 0;
             for at in 0..self.rows.len() {
-                let (row, z) = (self.rows[at], code.z);
+                let row = self.rows[at];
+                let z = code.z;
                 // Most rows are short, and with its length known one stays in registers.
                 first_message = match &code.rows[row][..] {
                     edges if row < CORE => {
@@ -126,14 +138,14 @@ impl Decoder {
                     edges => self.update(simd, z, (edges, true), first_message, &mut scratch),
                 };
             }
-            let before = std::mem::replace(&mut strength, self.strength(code.z));
-            resting = if AT_REST * strength.abs_diff(before) <= before {
-                resting + 1
+            let before = std::mem::replace(&mut reliability, self.reliability(code.z));
+            stalled = if STALL_DIVISOR * reliability.abs_diff(before) <= before {
+                stalled + 1
             } else {
                 0
             };
-            let last =
-                iteration == stop.iterations(ITERATIONS) || (resting == 2 && stop.is_early());
+            let last = iteration == stop.iterations(ITERATIONS)
+                || (stalled == STALL_ITERATIONS && stop.is_early());
             if last || (stop.is_early() && self.core_holds(simd, code)) {
                 self.decide(code.z, bits);
                 if stop.accepts(bits) {
@@ -146,12 +158,15 @@ impl Decoder {
         false
     }
 
+    /// Quantises the channel LLRs into the beliefs, lists the active rows and zeroes their messages.
     #[inline(always)]
     fn load(&mut self, code: &Ldpc, llrs: &[f32], lanes: usize) {
-        let (z, first_parity) = (code.z, code.graph.input_columns());
-        let half = (2 * z + MOST_LANES).next_multiple_of(32);
-        self.beliefs.resize(2 * half * code.graph.columns() + 32, 0);
-        let aligned = self.beliefs.as_ptr().align_offset(64).min(31);
+        let z = code.z;
+        let first_parity = code.graph.input_columns();
+        let half = (2 * z + MAX_LANES).next_multiple_of(LINE);
+        self.beliefs
+            .resize(2 * half * code.graph.columns() + LINE, 0);
+        let aligned = self.beliefs.as_ptr().align_offset(2 * LINE).min(LINE - 1);
         self.columns.clear();
         self.rows.clear();
         self.rows.extend(0..CORE);
@@ -170,7 +185,7 @@ impl Decoder {
             beliefs
                 .iter_mut()
                 .zip(llrs)
-                .for_each(|(belief, &llr)| *belief = quantize(llr, LIMIT));
+                .for_each(|(belief, &llr)| *belief = quantize(llr, LLR_LIMIT));
             if extension {
                 self.rows.push(column - first_parity);
             } else {
@@ -179,7 +194,7 @@ impl Decoder {
                 } else {
                     z
                 };
-                beliefs[fillers..].fill(KNOWN);
+                beliefs[fillers..].fill(FILLER_LLR);
                 copy.copy_from_slice(beliefs);
             }
         }
@@ -190,7 +205,7 @@ impl Decoder {
             .sum();
         self.messages.clear();
         self.messages
-            .resize(edges * z.next_multiple_of(lanes) + 32, 0);
+            .resize(edges * z.next_multiple_of(lanes) + LINE, 0);
     }
 
     /// Updates one row, and returns where the next row's messages begin. A row's `own_parity` is in
@@ -204,22 +219,23 @@ impl Decoder {
         first_message: usize,
         scratch: &mut [Scratch<S, N>],
     ) -> usize {
-        let (zero, len, lanes) = (S::i16s::splat(simd, 0), S::i16s::LEN, N * S::i16s::LEN);
+        let zero = S::i16s::splat(simd, 0);
+        let len = S::i16s::LEN;
+        let lanes = N * len;
         let load = |from: &[i16], n: usize| S::i16s::from_slice(simd, &from[n * len..][..len]);
         let (shared, parity) = edges.split_at(edges.len() - usize::from(own_parity));
-        let (degree, groups, aligned) = (
-            shared.len(),
-            z.div_ceil(lanes),
-            self.messages.as_ptr().align_offset(64).min(31),
-        );
-        let (messages, scratch) = (
-            &mut self.messages[aligned + first_message..][..groups * degree * lanes],
-            &mut scratch[..degree],
-        );
+        let degree = shared.len();
+        let groups = z.div_ceil(lanes);
+        let aligned = self.messages.as_ptr().align_offset(2 * LINE).min(LINE - 1);
+        let messages = &mut self.messages[aligned + first_message..][..groups * degree * lanes];
+        let scratch = &mut scratch[..degree];
         // Downwards: the last group overshoots Z, and the first group's second copy mends that.
         for (group, messages) in messages.chunks_exact_mut(degree * lanes).enumerate().rev() {
             let at = group * lanes;
-            let (mut signs, mut running) = ([zero; N], [S::i16s::splat(simd, LIMIT); N]);
+            // The forward pass takes each old message out of its belief, and gathers the product of
+            // the signs and the box-plus of the edges before each.
+            let mut signs = [zero; N];
+            let mut running = [S::i16s::splat(simd, LLR_LIMIT); N];
             if let Some(edge) = parity.first() {
                 let beliefs = &self.beliefs[self.columns[edge.column].front + at..][..lanes];
                 for n in 0..N {
@@ -236,15 +252,17 @@ impl Decoder {
                 let beliefs =
                     &self.beliefs[self.columns[edge.column].read_at(edge.shift, z) + at..][..lanes];
                 for n in 0..N {
-                    (inputs[n], before[n]) = (load(beliefs, n) - load(messages, n), running[n]);
+                    inputs[n] = load(beliefs, n) - load(messages, n);
+                    before[n] = running[n];
                     signs[n] ^= inputs[n];
                 }
                 for n in (0..N).filter(|_| e + 1 < degree) {
                     running[n] = box_plus(simd, running[n], inputs[n].abs());
                 }
             }
+            // The backward pass joins that with the edges after each, which gives its new message.
             let mut after = [zero; N];
-            for (e, ((edge, messages), &[inputs, mut sizes])) in shared
+            for (e, ((edge, messages), &[inputs, mut magnitudes])) in shared
                 .iter()
                 .zip(messages.chunks_exact_mut(lanes))
                 .zip(&*scratch)
@@ -255,19 +273,18 @@ impl Decoder {
                     (0..N).for_each(|n| after[n] = inputs[n].abs());
                 } else {
                     for n in 0..N {
-                        sizes[n] = box_plus(simd, sizes[n], after[n]);
+                        magnitudes[n] = box_plus(simd, magnitudes[n], after[n]);
                     }
                     for n in (0..N).filter(|_| e > 0) {
                         after[n] = box_plus(simd, after[n], inputs[n].abs());
                     }
                 }
-                let (out, mut sums) = (
-                    &mut self.beliefs[self.columns[edge.column].back + at..][..z + lanes],
-                    inputs,
-                );
+                let out = &mut self.beliefs[self.columns[edge.column].back + at..][..z + lanes];
+                let mut sums = inputs;
                 for n in 0..N {
+                    // All ones where the message is negative, with which the next line negates it.
                     let negative = (signs[n] ^ inputs[n]) >> 15;
-                    let message = (sizes[n] ^ negative) - negative;
+                    let message = (magnitudes[n] ^ negative) - negative;
                     message.store_slice(&mut messages[n * len..][..len]);
                     sums[n] += message;
                     sums[n].store_slice(&mut out[n * len..][..len]);
@@ -288,13 +305,14 @@ impl Decoder {
         first_message + groups * degree * lanes
     }
 
+    /// The sum of the magnitudes of the watched columns' beliefs.
     #[inline(always)]
-    fn strength(&self, z: usize) -> u32 {
+    fn reliability(&self, z: usize) -> u32 {
         let mut sum = 0;
         for column in &self.columns[..WATCHED_COLUMNS] {
             sum += self.beliefs[column.front..][..z]
                 .iter()
-                .map(|belief| u32::from(belief.unsigned_abs().min(KNOWN as u16)))
+                .map(|belief| u32::from(belief.unsigned_abs().min(FILLER_LLR as u16)))
                 .sum::<u32>();
         }
         sum
@@ -306,15 +324,18 @@ impl Decoder {
         let len = S::i16s::LEN;
         for edges in &code.rows[..CORE] {
             for at in (0..code.z).step_by(len) {
-                let (mut signs, mut least) = (S::i16s::splat(simd, 0), S::i16s::splat(simd, 1));
+                let mut signs = S::i16s::splat(simd, 0);
+                let mut least = S::i16s::splat(simd, 1);
                 for edge in edges {
                     let from = self.columns[edge.column].read_at(edge.shift, code.z) + at;
                     let beliefs = S::i16s::from_slice(simd, &self.beliefs[from..][..len]);
-                    (signs, least) = (signs ^ beliefs, least.min(beliefs.abs()));
+                    signs ^= beliefs;
+                    least = least.min(beliefs.abs());
                 }
-                if (signs | (least - 1)).simd_lt(0).to_bitmask() & ((1 << len.min(code.z - at)) - 1)
-                    != 0
-                {
+                // A check fails if its parity is odd or one of its beliefs is zero.
+                let failed = (signs | (least - 1)).simd_lt(0).to_bitmask();
+                let within_z = (1 << len.min(code.z - at)) - 1;
+                if failed & within_z != 0 {
                     return false;
                 }
             }
@@ -322,6 +343,7 @@ impl Decoder {
         true
     }
 
+    /// Writes the hard decisions.
     #[inline(always)]
     fn decide(&self, z: usize, bits: &mut [u8]) {
         for (column, bits) in self.columns.iter().zip(bits.chunks_mut(z)) {

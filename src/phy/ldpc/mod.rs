@@ -1,4 +1,7 @@
 //! The NR LDPC code, TS 38.212 §5.3.2.
+//!
+//! Each entry of a base graph is lifted to a cyclically shifted identity matrix of size Z, so a
+//! column stands for Z bits and a row for Z parity checks.
 
 mod decoder;
 
@@ -10,9 +13,9 @@ use crate::standard::tables::ldpc::{BASE_GRAPH_1, BASE_GRAPH_2};
 pub const CORE: usize = 4;
 /// Columns that are never sent.
 const PUNCTURED: usize = 2;
-const LARGEST_Z: usize = 384;
+const MAX_LIFTING_SIZE: usize = 384;
 /// The encoder adds so many bits at a time.
-const BLOCK: usize = 64;
+const XOR_WIDTH: usize = 64;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum BaseGraph {
@@ -30,7 +33,7 @@ impl BaseGraph {
     }
 
     pub fn largest_block(self) -> usize {
-        self.input_columns() * LARGEST_Z
+        self.input_columns() * MAX_LIFTING_SIZE
     }
 }
 
@@ -44,12 +47,13 @@ pub struct Edge {
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Ldpc {
     pub graph: BaseGraph,
+    /// The lifting size.
     pub z: usize,
     /// K'. Fillers take the rest of the input columns.
     pub input_bits: usize,
-    /// N_cb.
+    /// N_cb, the length of the circular buffer.
     buffer_bits: usize,
-    /// By column; in a row beyond the core, the last is its own parity.
+    /// Each row's edges in the order of their columns. Beyond the core, the last is its own parity.
     pub rows: Vec<Vec<Edge>>,
 }
 
@@ -61,6 +65,7 @@ impl Ldpc {
         transport_bits: usize,
         buffer_limit: Option<usize>,
     ) -> Self {
+        // K_b, the input columns that the lifting size is chosen for.
         let k_b = match (graph, transport_bits) {
             (BaseGraph::One, _) => 22,
             (_, 641..) => 10,
@@ -68,20 +73,21 @@ impl Ldpc {
             (_, 193..) => 8,
             _ => 6,
         };
+        // Each set of lifting sizes is a 2^j for one a, and has shifts of its own.
         let sizes = [2, 3, 5, 7, 9, 11, 13, 15]
             .into_iter()
             .enumerate()
             .flat_map(|(set, a)| (0..8).map(move |j| (a << j, set)));
         let (z, set) = sizes
-            .filter(|&(z, _)| z <= LARGEST_Z && k_b * z >= input_bits)
+            .filter(|&(z, _)| z <= MAX_LIFTING_SIZE && k_b * z >= input_bits)
             .min()
             .expect("a code block fits its base graph");
         let mut rows = vec![Vec::new(); graph.columns() - graph.input_columns()];
-        for (row, column, shifts) in if graph == BaseGraph::One {
-            &BASE_GRAPH_1[..]
-        } else {
-            &BASE_GRAPH_2[..]
-        } {
+        let entries = match graph {
+            BaseGraph::One => &BASE_GRAPH_1[..],
+            BaseGraph::Two => &BASE_GRAPH_2[..],
+        };
+        for (row, column, shifts) in entries {
             rows[usize::from(*row)].push(Edge {
                 column: usize::from(*column),
                 shift: usize::from(shifts[set]) % z,
@@ -101,18 +107,20 @@ impl Ldpc {
         self.graph.columns() * self.z
     }
 
+    /// The positions of the filler bits, which are known zeros and never sent.
     pub fn fillers(&self) -> std::ops::Range<usize> {
         self.input_bits..self.graph.input_columns() * self.z
     }
 
     /// TS 38.212 §5.4.2.1.
     pub fn circular_buffer(&self, rv: u8) -> Vec<u32> {
-        let a = if self.graph == BaseGraph::One {
-            [0, 17, 33, 56]
-        } else {
-            [0, 13, 25, 43]
-        }[usize::from(rv)];
-        let k0 = a * self.buffer_bits / ((self.graph.columns() - PUNCTURED) * self.z) * self.z;
+        // Where each redundancy version starts in a full buffer, in columns.
+        let starts = match self.graph {
+            BaseGraph::One => [0, 17, 33, 56],
+            BaseGraph::Two => [0, 13, 25, 43],
+        };
+        let full = (self.graph.columns() - PUNCTURED) * self.z;
+        let k0 = starts[usize::from(rv)] * self.buffer_bits / full * self.z;
         let positions = (k0..self.buffer_bits)
             .chain(0..k0)
             .map(|k| k + PUNCTURED * self.z);
@@ -124,7 +132,9 @@ impl Ldpc {
 
     /// Parity columns beyond bit `reach` are left as they are.
     pub fn encode(&self, input: &[u8], word: &mut [u8], reach: usize) {
-        let (z, first_parity) = (self.z, self.graph.input_columns());
+        let z = self.z;
+        let first_parity = self.graph.input_columns();
+        let core_end = first_parity + CORE;
         word[..input.len()].copy_from_slice(input);
         word[self.fillers()].fill(0);
         // Summed over the core, the double diagonal cancels and leaves the first parity column,
@@ -134,54 +144,43 @@ impl Ldpc {
             .filter(|edge| edge.column == first_parity)
             .fold(0, |odd, edge| odd ^ edge.shift);
         // Written twice in a row, a column can be read at any rotation in one piece.
-        let (mut doubled, known) = (
-            vec![0; 2 * z * (first_parity + CORE) + BLOCK],
-            first_parity + CORE,
-        );
-        let mut sum = [0; LARGEST_Z];
-        for column in 0..self.graph.columns().min(reach.div_ceil(z).max(known)) {
+        let mut doubled = vec![0; 2 * z * core_end + XOR_WIDTH];
+        let mut sum = [0; MAX_LIFTING_SIZE];
+        for column in 0..self.graph.columns().min(reach.div_ceil(z).max(core_end)) {
             let own = &mut word[column * z..][..z];
             if column == first_parity {
-                add_up(&doubled, z, core(), column, &mut sum);
+                sum_edges(&doubled, z, core(), column, &mut sum);
                 sum[..z].rotate_right(shift);
             } else if column > first_parity {
-                add_up(
-                    &doubled,
-                    z,
-                    self.rows[column - first_parity - usize::from(column < known)].iter(),
-                    column,
-                    &mut sum,
-                );
+                // In the core, each row gives the next parity column; beyond it, its own.
+                let row = column - first_parity - usize::from(column < core_end);
+                sum_edges(&doubled, z, self.rows[row].iter(), column, &mut sum);
             }
             if column >= first_parity {
                 own.copy_from_slice(&sum[..z]);
             }
-            doubled
-                .chunks_exact_mut(z)
-                .take(2 * known)
-                .skip(2 * column)
-                .take(2)
-                .for_each(|copy| copy.copy_from_slice(own));
+            if column < core_end {
+                for copy in doubled[2 * z * column..][..2 * z].chunks_exact_mut(z) {
+                    copy.copy_from_slice(own);
+                }
+            }
         }
     }
 }
 
-/// Fills `sum` with that of the `edges` into columns before `column`.
-fn add_up<'a>(
+/// Fills `sum` with the XOR of the shifted columns of those `edges` that lie before `column`.
+fn sum_edges<'a>(
     doubled: &[u8],
     z: usize,
     edges: impl Iterator<Item = &'a Edge>,
     column: usize,
-    sum: &mut [u8; LARGEST_Z],
+    sum: &mut [u8; MAX_LIFTING_SIZE],
 ) {
-    let sum = &mut sum.as_chunks_mut::<BLOCK>().0[..z.div_ceil(BLOCK)];
-    sum.fill([0; BLOCK]);
+    let sum = &mut sum.as_chunks_mut::<XOR_WIDTH>().0[..z.div_ceil(XOR_WIDTH)];
+    sum.fill([0; XOR_WIDTH]);
     for edge in edges.filter(|edge| edge.column < column) {
-        for (sum, bits) in sum.iter_mut().zip(
-            doubled[2 * z * edge.column + edge.shift..]
-                .as_chunks::<BLOCK>()
-                .0,
-        ) {
+        let (shifted, _) = doubled[2 * z * edge.column + edge.shift..].as_chunks::<XOR_WIDTH>();
+        for (sum, bits) in sum.iter_mut().zip(shifted) {
             *sum = std::array::from_fn(|at| sum[at] ^ bits[at]);
         }
     }
@@ -198,7 +197,7 @@ mod tests {
     fn codewords_of_every_lifting_size_meet_every_check() {
         for graph in [BaseGraph::One, BaseGraph::Two] {
             let mut seen = BTreeSet::new();
-            for z in 2..=LARGEST_Z {
+            for z in 2..=MAX_LIFTING_SIZE {
                 let code = Ldpc::new(graph, graph.input_columns() * z - 1, 1000, None);
                 if !seen.insert(code.z) {
                     continue;

@@ -4,7 +4,7 @@
 use fearless_simd::prelude::*;
 use fearless_simd::u8x64;
 
-use super::{Turbo, tail_input, transition};
+use super::{TAIL_STEPS, Turbo, tail_input, transition};
 use crate::numeric::dispatch;
 use crate::phy::{Stop, headroom, quantize};
 
@@ -13,12 +13,19 @@ pub const ITERATIONS: usize = 8;
 const LANES: usize = 32;
 const STATES: usize = 8;
 /// The shortest window if all parity was received, and if little was. They cost up to 0.07 dB.
-const SHORTEST_WINDOW: (usize, usize) = (32, 128);
+const MIN_WINDOW_FULL_PARITY: usize = 32;
+const MIN_WINDOW_PUNCTURED: usize = 128;
+/// In steps of 1/32, channel LLRs stop at 20 and extrinsic ones at 32, so metrics fit 16 bits.
 const CHANNEL_LIMIT: i16 = 640;
 const EXTRINSIC_LIMIT: i16 = 1024;
+/// The metric of a state that the encoder cannot be in.
 const IMPOSSIBLE: i16 = -8000;
-/// With so many LLRs below 1, the block is all but certain to be wrong, and its CRC is not worked out.
-const MOST_DOUBTS: u32 = 16;
+/// 2.6 in fixed point: where the correction term of [`max_star`] falls to zero.
+const CORRECTION_RANGE: u16 = 84;
+/// A bit is unreliable if its LLR is below 1. With so many of them the block is all but certain to
+/// be wrong, and its CRC is not worked out.
+const MAX_UNRELIABLE_BITS: u32 = 16;
+const RELIABLE_LLR: i16 = 32;
 
 /// One step of every window.
 #[derive(Clone, Copy, Debug, Default)]
@@ -32,16 +39,19 @@ type Metrics = [Row; STATES];
 struct Constituent {
     parity: Vec<Row>,
     extrinsic: Vec<Row>,
+    /// The forward metrics at each window's start, and the backward metrics at its end.
     first_alpha: Metrics,
     last_beta: Metrics,
 }
 
-/// The interleaver at one step. Being a permutation polynomial, it has all windows read the same step.
+/// The interleaver at one step. Being a permutation polynomial, it has all windows read the same
+/// step.
 #[derive(Clone, Copy, Debug)]
 struct Shuffle {
     step: usize,
-    /// The bytes that each lane takes, on the way there and back.
-    ways: [[u8; 2 * LANES]; 2],
+    /// The bytes that each lane takes, into the interleaved order and back.
+    interleave: [u8; 2 * LANES],
+    deinterleave: [u8; 2 * LANES],
 }
 
 #[derive(Debug, Default)]
@@ -60,7 +70,7 @@ pub struct Decoder {
 /// ln(exp(a) + exp(b)), with ln(1 + exp(-x)) taken as max(0, 2.6 - x) / 4.
 #[inline(always)]
 fn max_star<S: Simd>(simd: S, a: S::i16s, b: S::i16s) -> S::i16s {
-    a.max(b) + (headroom(simd, 84, (a - b).abs()) >> 2)
+    a.max(b) + (headroom(simd, CORRECTION_RANGE, (a - b).abs()) >> 2)
 }
 
 impl Row {
@@ -109,6 +119,7 @@ impl Decoder {
         stop: Stop,
     ) -> bool {
         self.load(code, llrs);
+        // Odd half-iterations run the first constituent decoder, and even ones the second.
         let halves = 2 * stop.iterations(ITERATIONS);
         for half in 1..=halves {
             let Self {
@@ -126,27 +137,28 @@ impl Decoder {
                     1 => systematic[step].plus(&returned[step]),
                     _ => systematic[shuffle.step]
                         .plus(&first.extrinsic[shuffle.step])
-                        .shuffled(simd, &shuffle.ways[0]),
+                        .shuffled(simd, &shuffle.interleave),
                 };
             }
-            if half % 2 == 1 {
+            let constituent = if half % 2 == 1 {
                 &mut *first
             } else {
                 &mut *second
-            }
-            .run(simd, input, betas, *windows);
+            };
+            constituent.run(simd, input, betas, *windows);
             for (extrinsic, shuffle) in second
                 .extrinsic
                 .iter()
                 .zip(&*shuffles)
                 .filter(|_| half % 2 == 0)
             {
-                returned[shuffle.step] = extrinsic.shuffled(simd, &shuffle.ways[1]);
+                returned[shuffle.step] = extrinsic.shuffled(simd, &shuffle.deinterleave);
             }
             if half < halves && !stop.is_early() {
                 continue;
             }
-            let mut doubts = [0_u16; LANES];
+            // `input` now takes the a-posteriori LLRs.
+            let mut unreliable = [0_u16; LANES];
             for (((sum, systematic), returned), extrinsic) in input
                 .iter_mut()
                 .zip(&*systematic)
@@ -154,20 +166,15 @@ impl Decoder {
                 .zip(&first.extrinsic)
             {
                 *sum = systematic.plus(returned).plus(extrinsic);
-                doubts
-                    .iter_mut()
-                    .zip(sum.0)
-                    .for_each(|(count, llr)| *count += u16::from(llr.wrapping_abs() < 32));
+                unreliable.iter_mut().zip(sum.0).for_each(|(count, llr)| {
+                    *count += u16::from(llr.wrapping_abs() < RELIABLE_LLR)
+                });
             }
-            if half == halves
-                || doubts[..*windows]
-                    .iter()
-                    .map(|&count| u32::from(count))
-                    .sum::<u32>()
-                    < MOST_DOUBTS
-            {
+            let counts = unreliable[..*windows].iter().map(|&count| u32::from(count));
+            if half == halves || counts.sum::<u32>() < MAX_UNRELIABLE_BITS {
                 for (window, bits) in bits.chunks_exact_mut(input.len()).enumerate() {
-                    // A tie counts as 1, or a block with no information would pass the CRC as all zeros.
+                    // A tie counts as 1, or a block with no information would pass the CRC as all
+                    // zeros.
                     bits.iter_mut()
                         .zip(&*input)
                         .for_each(|(bit, sum)| *bit = u8::from(sum.0[window % LANES] <= 0));
@@ -183,34 +190,43 @@ impl Decoder {
     /// The number of windows depends on the block and its rate, and never on the CPU.
     #[inline(always)]
     fn plan(&mut self, code: &Turbo, llrs: &[f32]) {
-        let (k, parity) = (code.input_bits, &llrs[code.stream_bits()..]);
+        let k = code.input_bits;
+        let parity = &llrs[code.stream_bits()..];
         let received = parity.iter().map(|&llr| u32::from(llr != 0.0)).sum::<u32>() as usize;
-        let shortest = (SHORTEST_WINDOW.0 * parity.len() / received.max(1)).min(SHORTEST_WINDOW.1);
+        let shortest =
+            (MIN_WINDOW_FULL_PARITY * parity.len() / received.max(1)).min(MIN_WINDOW_PUNCTURED);
         let most = (k / shortest)
             .min(LANES / 2)
-            .max((k / SHORTEST_WINDOW.1).min(LANES));
+            .max((k / MIN_WINDOW_PUNCTURED).min(LANES));
         let windows = (1..=most).rfind(|windows| k % windows == 0).unwrap_or(1);
-        if (self.windows, self.shuffles.len()) != (windows, k / windows) {
-            let (steps, read) = (k / windows, |bit: usize| usize::from(code.interleaver[bit]));
+        let steps = k / windows;
+        if self.windows != windows || self.shuffles.len() != steps {
+            let read = |bit: usize| usize::from(code.interleaver[bit]);
             let shuffle = |step: usize| {
-                let mut ways = [std::array::from_fn(|byte| byte as u8); 2];
+                let mut interleave: [u8; 2 * LANES] = std::array::from_fn(|byte| byte as u8);
+                let mut deinterleave = interleave;
                 for byte in 0..2 * windows {
                     let from = 2 * (read(byte / 2 * steps + step) / steps) + byte % 2;
-                    (ways[0][byte], ways[1][from]) = (from as u8, byte as u8);
+                    interleave[byte] = from as u8;
+                    deinterleave[from] = byte as u8;
                 }
                 Shuffle {
                     step: read(step) % steps,
-                    ways,
+                    interleave,
+                    deinterleave,
                 }
             };
-            (self.windows, self.shuffles) = (windows, (0..steps).map(shuffle).collect());
+            self.windows = windows;
+            self.shuffles = (0..steps).map(shuffle).collect();
         }
     }
 
+    /// Quantises the LLRs into their windows, and sets the metrics at the trellis's two ends.
     #[inline(always)]
     fn load(&mut self, code: &Turbo, llrs: &[f32]) {
         self.plan(code, llrs);
-        let (steps, windows) = (self.shuffles.len(), self.windows);
+        let steps = self.shuffles.len();
+        let windows = self.windows;
         let [first, second] = &mut self.constituents;
         for rows in [
             &mut self.systematic,
@@ -241,13 +257,14 @@ impl Decoder {
         }
         self.betas.resize(steps, Metrics::default());
         for (encoder, constituent) in self.constituents.iter_mut().enumerate() {
-            (constituent.first_alpha, constituent.last_beta) = Default::default();
+            constituent.first_alpha = Metrics::default();
+            constituent.last_beta = Metrics::default();
             let tail = |bit: usize| self.quantized[code.tail_position(encoder, bit)];
             for start in 1..STATES {
                 constituent.first_alpha[start].0[0] = IMPOSSIBLE;
                 // From each state, one path of three steps leads to zero.
                 let mut state = start;
-                for step in 0..3 {
+                for step in 0..TAIL_STEPS {
                     let x = tail_input(state);
                     let (next, z) = transition(state, x);
                     constituent.last_beta[start].0[windows - 1] -=
@@ -263,7 +280,8 @@ impl Constituent {
     /// One pass of the BCJR algorithm over all windows.
     #[inline(always)]
     fn run<S: Simd>(&mut self, simd: S, input: &[Row], betas: &mut [Metrics], windows: usize) {
-        let (mut last_alpha, mut first_beta) = (self.first_alpha, self.last_beta);
+        let mut last_alpha = self.first_alpha;
+        let mut first_beta = self.last_beta;
         for lane in (0..LANES)
             .step_by(S::i16s::LEN)
             .filter(|&lane| lane < windows)
@@ -271,6 +289,7 @@ impl Constituent {
             self.backwards(simd, lane, input, betas, &mut first_beta);
             self.forwards(simd, lane, input, betas, &mut last_alpha);
         }
+        // Each window starts the next pass where its neighbours ended this one.
         for state in 0..STATES {
             self.first_alpha[state].0[1..].copy_from_slice(&last_alpha[state].0[..LANES - 1]);
             let tail = self.last_beta[state].0[windows - 1];
@@ -279,7 +298,8 @@ impl Constituent {
         }
     }
 
-    /// Moves `ends` from the windows' last steps to their first. A branch costs the LLR of each of its bits that is 1.
+    /// Moves `ends` from the windows' last steps to their first. A branch costs the LLR of each of
+    /// its bits that is 1.
     #[inline(always)]
     fn backwards<S: Simd>(
         &self,
@@ -293,14 +313,19 @@ impl Constituent {
         let mut beta = [zero; STATES];
         (0..STATES).for_each(|state| beta[state] = ends[state].get(simd, lane));
         for ((stored, x), z) in betas.iter_mut().zip(input).zip(&self.parity).rev() {
-            let (x, z) = (x.get(simd, lane), z.get(simd, lane));
-            let (cost, after) = ([[zero, z], [x, x + z]], beta);
+            let x = x.get(simd, lane);
+            let z = z.get(simd, lane);
+            // By input bit, then parity bit.
+            let cost = [[zero, z], [x, x + z]];
+            let after = beta;
             for state in 0..STATES {
                 stored[state].set::<S>(lane, after[state]);
-                let ((next0, z0), (next1, z1)) = (transition(state, 0), transition(state, 1));
+                let (next0, z0) = transition(state, 0);
+                let (next1, z1) = transition(state, 1);
                 beta[state] =
                     max_star(simd, after[next0] - cost[0][z0], after[next1] - cost[1][z1]);
             }
+            // Metrics are kept relative to state 0, so that they cannot overflow.
             for state in (0..STATES).rev() {
                 beta[state] -= beta[0];
             }
@@ -327,7 +352,8 @@ impl Constituent {
             .zip(&self.parity)
             .zip(&mut self.extrinsic)
         {
-            let (x, parity_cost) = (x.get(simd, lane), [zero, z.get(simd, lane)]);
+            let x = x.get(simd, lane);
+            let parity_cost = [zero, z.get(simd, lane)];
             // Each state is reached once with input 0 and once with input 1.
             let mut reached = [[zero; STATES]; 2];
             for (state, &alpha) in alpha.iter().enumerate() {

@@ -8,6 +8,11 @@ pub use decoder::{Decoder, ITERATIONS};
 
 use crate::standard::tables::lte::QPP;
 
+/// The steps that bring a constituent encoder back to state zero.
+const TAIL_STEPS: usize = 3;
+/// The columns of the sub-block interleaver.
+const SUBBLOCK_COLUMNS: usize = 32;
+
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Turbo {
     /// K.
@@ -28,10 +33,12 @@ pub const fn tail_input(state: usize) -> usize {
 }
 
 impl Turbo {
-    /// `None` if no interleaver has this size.
+    /// `None` if no quadratic permutation polynomial (QPP) interleaver has this size.
     pub fn new(input_bits: usize) -> Option<Self> {
         let &(k, f1, f2) = QPP.iter().find(|row| usize::from(row.0) == input_bits)?;
-        let (k, f1, f2) = (u64::from(k), u64::from(f1), u64::from(f2));
+        let k = u64::from(k);
+        let f1 = u64::from(f1);
+        let f2 = u64::from(f2);
         Some(Self {
             input_bits,
             interleaver: (0..k).map(|i| ((f1 * i + f2 * i * i) % k) as u16).collect(),
@@ -56,32 +63,33 @@ impl Turbo {
         for encoder in 0..2 {
             let mut state = 0;
             for (i, &other) in self.interleaver.iter().enumerate() {
-                let (next, z) = transition(
-                    state,
-                    usize::from(input[if encoder == 0 { i } else { usize::from(other) }]),
-                );
-                (state, word[(1 + encoder) * self.stream_bits() + i]) = (next, z as u8);
+                let bit = if encoder == 0 { i } else { usize::from(other) };
+                let (next, z) = transition(state, usize::from(input[bit]));
+                word[(1 + encoder) * self.stream_bits() + i] = z as u8;
+                state = next;
             }
-            for step in 0..3 {
+            for step in 0..TAIL_STEPS {
                 let x = tail_input(state);
                 let (next, z) = transition(state, x);
                 word[self.tail_position(encoder, 2 * step)] = x as u8;
-                (state, word[self.tail_position(encoder, 2 * step + 1)]) = (next, z as u8);
+                word[self.tail_position(encoder, 2 * step + 1)] = z as u8;
+                state = next;
             }
         }
     }
 
+    /// Codeword positions once round the circular buffer from the redundancy version `rv`. The
+    /// buffer holds the interleaved systematic stream, and then the two parity streams interlaced.
     pub fn circular_buffer(&self, rv: u8) -> Vec<u32> {
-        let rows = self.stream_bits().div_ceil(32);
-        let (size, dummies) = (32 * rows, 32 * rows - self.stream_bits());
+        let rows = self.stream_bits().div_ceil(SUBBLOCK_COLUMNS);
+        let size = SUBBLOCK_COLUMNS * rows;
+        let dummies = size - self.stream_bits();
         let position = |w: usize| {
-            let (stream, k) = if w < size {
-                (0, w)
-            } else {
-                (1 + (w - size) % 2, (w - size) / 2)
-            };
+            let stream = if w < size { 0 } else { 1 + (w - size) % 2 };
+            let k = if w < size { w } else { (w - size) / 2 };
+            // The columns' permutation reverses the five bits of their number.
             let column = usize::from(((k / rows) as u8).reverse_bits() >> 3);
-            let y = (column + 32 * (k % rows) + usize::from(stream == 2)) % size;
+            let y = (column + SUBBLOCK_COLUMNS * (k % rows) + usize::from(stream == 2)) % size;
             y.checked_sub(dummies)
                 .map(|bit| (stream * self.stream_bits() + bit) as u32)
         };
