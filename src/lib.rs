@@ -53,7 +53,8 @@ pub mod internals {
     pub use crate::numeric::stream::Key;
     pub use crate::phy::code::{BlockCode, Code, Decoder, RateMatchParams};
     pub use crate::phy::{Stop, ldpc, turbo};
-    pub use crate::scenario::departure::{Rule, broken_rules};
+    pub use crate::scenario::broken_rules;
+    pub use crate::scenario::departure::Rule;
     pub use crate::scenario::keys::KEYS;
     pub use crate::scenario::reference::reference;
     pub use crate::standard::frame::Frame;

@@ -1,6 +1,5 @@
 //! Settings that hopsim runs although the standard does not allow them.
 
-use super::Scenario;
 use crate::standard::Rat;
 
 /// A rule of the standard that a scenario may break and still run.
@@ -101,16 +100,4 @@ pub struct Departure {
     pub rule: Rule,
     /// `None` for a key whose very purpose is to leave the standard.
     pub warning: Option<String>,
-}
-
-/// The rules that a variant breaks at the first sweep point; `None` if there is no such variant.
-pub fn broken_rules(scenario: &Scenario, variant: &str) -> Option<Vec<Rule>> {
-    let index = scenario.variants().position(|name| name == variant)?;
-    Some(
-        scenario.cases[0][index]
-            .departures
-            .iter()
-            .map(|departure| departure.rule)
-            .collect(),
-    )
 }

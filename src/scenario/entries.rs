@@ -8,6 +8,8 @@ use toml::Value;
 use super::keys;
 use crate::error::{Error, Result, excerpt};
 
+const LONGEST_GROUP_NAME: usize = 40;
+
 /// Later layers override earlier ones.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Layer {
@@ -17,16 +19,40 @@ pub enum Layer {
     Variant,
 }
 
+/// Where a key was given.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Origin {
     pub layer: Layer,
-    /// "file:line", and the text there.
-    pub place: Arc<(String, String)>,
+    /// Shared, as every case copies its entries.
+    line: Arc<Line>,
+}
+
+#[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
+struct Line {
+    /// "file:line", or "--set".
+    place: String,
+    text: String,
 }
 
 impl Origin {
+    pub fn new(layer: Layer, place: String, text: String) -> Self {
+        let line = Arc::new(Line { place, text });
+        Self { layer, line }
+    }
+
+    /// What is written there.
+    pub fn text(&self) -> &str {
+        &self.line.text
+    }
+
+    /// Points an error at this place.
     pub fn blame(&self, error: Error) -> Error {
-        error.at(self.place.0.clone(), &self.place.1)
+        error.at(self.line.place.clone(), &self.line.text)
+    }
+
+    /// The error of bad input at this place.
+    pub fn refuse(&self, message: impl Into<String>, help: impl Into<String>) -> Error {
+        self.blame(Error::input(message)).help(help)
     }
 }
 
@@ -58,10 +84,12 @@ impl Entry {
     }
 }
 
+/// Entries by their dotted key. Every key is a declared one, or one of [`keys::SWITCHES`].
 #[derive(Clone, Debug, Default)]
 pub struct Entries(BTreeMap<String, Entry>);
 
 impl Entries {
+    /// The entry, or the entries inside it if it is a table.
     pub fn of(entry: Entry) -> Result<Self> {
         let mut entries = Self::default();
         entry
@@ -83,36 +111,19 @@ impl Entries {
         if keys::info(name).is_none() {
             return Err(entry.origin.blame(keys::unknown(name)));
         }
-        let (group, key) = keys::split_group(name);
-        if !group.is_empty() {
-            let own = keys::group_name(group);
-            let plain = own
-                .chars()
-                .all(|c| c.is_ascii_alphanumeric() || "-_".contains(c));
-            if !plain || !(1..=40).contains(&own.len()) || own == keys::ALL_GROUPS {
-                let error = Error::input(format!("a group cannot be named \"{}\"", excerpt(own)));
-                return Err(entry
-                    .origin
-                    .blame(error)
-                    .help("use up to 40 letters, digits, - and _, and not \"all\""));
-            }
-            if !keys::is_for_groups(key) {
-                let error = Error::input(format!("{key} is the same for all groups"));
-                return Err(entry.origin.blame(error).help("set it outside the group"));
-            }
-        }
-        if let Some(other) = keys::alternatives(name)
+        check_group(&entry)?;
+        let clash = keys::alternatives(name)
             .chain([name.to_owned()])
-            .find(|other| self.0.contains_key(other))
-        {
-            let error = Error::input(format!("{name} and {other} say the same thing"))
-                .help("keep one of them");
-            return Err(entry.origin.blame(error));
+            .find(|other| self.0.contains_key(other));
+        if let Some(other) = clash {
+            let message = format!("{name} and {other} say the same thing");
+            return Err(entry.origin.refuse(message, "keep one of them"));
         }
         self.0.insert(name.to_owned(), entry);
         Ok(())
     }
 
+    /// Lets each of the `later` keys replace this one's, and its alternatives too.
     pub fn overlay(&mut self, later: &Self) {
         for (name, entry) in &later.0 {
             keys::alternatives(name).for_each(|other| self.remove(&other));
@@ -192,4 +203,27 @@ impl Entries {
             .filter(|(name, _)| !keys::SWITCHES.contains(&name.as_str()))
             .map(|(name, entry)| (name.as_str(), entry))
     }
+}
+
+/// If a key is a group's, the group's name must be legal and groups must be able to differ in it.
+fn check_group(entry: &Entry) -> Result<()> {
+    let (prefix, key) = keys::split_group(&entry.name);
+    if prefix.is_empty() {
+        return Ok(());
+    }
+    let name = keys::group_name(prefix);
+    let is_plain = name
+        .chars()
+        .all(|c| c.is_ascii_alphanumeric() || "-_".contains(c));
+    if !is_plain || !(1..=LONGEST_GROUP_NAME).contains(&name.len()) || name == keys::ALL_GROUPS {
+        return Err(entry.origin.refuse(
+            format!("a group cannot be named \"{}\"", excerpt(name)),
+            format!("use up to {LONGEST_GROUP_NAME} letters, digits, - and _, and not \"all\""),
+        ));
+    }
+    if !keys::is_for_groups(key) {
+        let message = format!("{key} is the same for all groups");
+        return Err(entry.origin.refuse(message, "set it outside the group"));
+    }
+    Ok(())
 }

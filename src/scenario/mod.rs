@@ -1,45 +1,55 @@
-//! From a scenario's text to checked, immutable settings for every variant and sweep point.
+//! From a scenario's text to a checked, immutable configuration for every variant and sweep point.
+//!
+//! 1. `syntax` turns the text into a `document` of dotted `entries`, each one of the declared
+//!    `keys`. The `--set` options are applied to it.
+//! 2. `variants` and `sweep` check what is varied, and `cases` combines them.
+//! 3. For each case, `read` asks a `reader` for the keys and builds a `config`.
+//! 4. `unused_keys` refuses what no case read, and `stored` writes what was read as TOML.
 
 pub mod axis;
 pub mod built_in;
+mod cases;
 pub mod config;
 pub mod departure;
-pub mod entries;
+mod document;
+mod entries;
 pub mod keys;
-pub mod profile_csv;
+mod profile_csv;
 pub mod read;
 pub mod reader;
 pub mod reference;
 pub mod schema;
-pub mod size;
-pub mod source;
-pub mod stored;
-pub mod unused_keys;
+mod size;
+mod stored;
+mod sweep;
+mod syntax;
+mod text_file;
+mod unused_keys;
 pub mod variants;
 
-use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 
-use crate::error::{Error, Result, Warning, WarningKind, Warnings};
-use axis::{Coordinate, SweepAxis};
+use crate::error::{Error, Result, Warning, WarningKind, Warnings, excerpt};
+use axis::SweepAxis;
+use cases::{Cases, Plan, SharedWarning};
 use config::Config;
 use departure::Rule;
+use document::Document;
 use entries::Layer;
-use reader::Reader;
-use source::Document;
-use stored::Readings;
-use unused_keys::UnusedKeys;
-use variants::{Axis, Variant};
+use sweep::SweptKey;
+use variants::Variant;
 
 /// A study: every combination of its variants and swept values, checked and ready to run.
 #[derive(Clone, Debug)]
 pub struct Scenario {
     name: String,
+    /// The stored form, with the defaults filled in.
     text: String,
     /// As it was written, with its overrides.
     document: Arc<Document>,
     pub(crate) warnings: Warnings,
+    /// `none` first.
     pub(crate) variants: Vec<Variant>,
     pub(crate) sweep: Vec<SweepAxis>,
     /// By sweep point, the last key running fastest, then variant.
@@ -56,17 +66,16 @@ impl Scenario {
         let stem = path
             .file_stem()
             .map_or("scenario".into(), |stem| stem.to_string_lossy());
-        let document = Document::parse(&path.display().to_string(), &source::read_text(path)?)?;
+        let label = path.display().to_string();
+        let document = syntax::parse(&label, &text_file::read_text(path)?)?;
         let is_empty = overrides.is_empty() && document.is_empty();
-        let mut scenario =
-            Self::build(document, (&stem, path.parent().unwrap_or(path)), overrides)?;
-        scenario.warnings.extend(is_empty.then(|| {
-            let text = format!(
-                "{} sets nothing, so every key has its default",
-                path.display()
-            );
-            Warning::new(WarningKind::DoubtfulSetting, text)
-        }));
+        let folder = path.parent().unwrap_or(path);
+        let mut scenario = Self::build(document, &stem, folder, overrides)?;
+        if is_empty {
+            let text = format!("{label} sets nothing, so every key has its default");
+            let warning = Warning::new(WarningKind::DoubtfulSetting, text);
+            scenario.warnings.push(warning);
+        }
         Ok(scenario)
     }
 
@@ -75,11 +84,8 @@ impl Scenario {
     /// # Errors
     /// If a key is unknown, out of range or at odds with another.
     pub fn parse(text: &str, overrides: &[&str]) -> Result<Self> {
-        Self::build(
-            Document::parse("scenario", text)?,
-            ("scenario", Path::new("")),
-            overrides,
-        )
+        let document = syntax::parse("scenario", text)?;
+        Self::build(document, "scenario", Path::new(""), overrides)
     }
 
     /// The key `name`, or else the file's stem.
@@ -126,9 +132,9 @@ impl Scenario {
             baseline: None,
             ..self.variants.swap_remove(index)
         }];
-        self.cases
-            .iter_mut()
-            .for_each(|cases| *cases = vec![cases.swap_remove(index)]);
+        for cases in &mut self.cases {
+            *cases = vec![cases.swap_remove(index)];
+        }
         Ok(())
     }
 
@@ -144,49 +150,44 @@ impl Scenario {
         self.first_error(|case| case.undecodable.clone())
     }
 
+    /// The error of the first case that has one. It names the case, unless that is the very first.
     fn first_error(&self, error_of: impl Fn(&Config) -> Option<Error>) -> Result<()> {
         for (point, cases) in self.cases.iter().enumerate() {
-            if let Some((variant, error)) = cases
-                .iter()
-                .enumerate()
-                .find_map(|(variant, case)| Some((variant, error_of(case)?)))
-            {
-                return Err(if point + variant > 0 {
-                    error.within(&self.case_name(point, variant))
-                } else {
-                    error
-                });
+            for (variant, case) in cases.iter().enumerate() {
+                match error_of(case) {
+                    Some(error) if point == 0 && variant == 0 => return Err(error),
+                    Some(error) => return Err(error.within(&self.case_name(point, variant))),
+                    None => {}
+                }
             }
         }
         Ok(())
     }
 
+    /// `stem` is the default name, and paths in the document count from `folder`.
     fn build(
         mut document: Document,
-        (stem, folder): (&str, &Path),
+        stem: &str,
+        folder: &Path,
         overrides: &[&str],
     ) -> Result<Self> {
         document.set(overrides)?;
         document.read_profiles(folder)?;
-        let name = document.base.get("name").map_or(
-            Ok(crate::error::excerpt(stem).replace(char::REPLACEMENT_CHARACTER, "_")),
-            variants::name_of,
-        )?;
-        Self::of_document(name, Arc::new(document), Layer::File)
+        let name = match document.base.get("name") {
+            Some(entry) => variants::name_of(entry)?,
+            None => excerpt(stem).replace(char::REPLACEMENT_CHARACTER, "_"),
+        };
+        Self::of_document(name, document, Layer::File)
     }
 
     /// What a run would be if `text`, a `[[variant]]`, stood in place of this scenario's variants.
     pub(crate) fn with_variant(&self, text: &str) -> Result<Self> {
-        let variants = Document::parse("variant", text)?.variants;
-        // Keys that only the other variants needed are now idle.
-        Self::of_document(
-            self.name.clone(),
-            Arc::new(Document {
-                variants,
-                ..Document::clone(&self.document)
-            }),
-            Layer::Variant,
-        )
+        let document = Document {
+            variants: syntax::parse("variant", text)?.variants,
+            ..Document::clone(&self.document)
+        };
+        // Keys that only the other variants needed are now unused, and must be let off.
+        Self::of_document(self.name.clone(), document, Layer::Variant)
     }
 
     /// Whether the file or an override has a key or a table, outside the variants.
@@ -194,165 +195,96 @@ impl Scenario {
         self.document.base.has_table(name)
     }
 
-    /// Idle keys are refused from the layer `strict_from` on.
-    fn of_document(name: String, document: Arc<Document>, strict_from: Layer) -> Result<Self> {
-        let mut variants = variants::variants(&document)?;
-        let axes = variants::axes(&document, &variants)?;
-        let sweep: Vec<SweepAxis> = axes.iter().map(coordinates).collect();
+    /// Unused keys are refused from the layer `strict_from` on.
+    fn of_document(name: String, document: Document, strict_from: Layer) -> Result<Self> {
+        let variants = variants::read(&document)?;
+        let swept_keys = sweep::read(&document, &variants)?;
+        let axes = Vec::from_iter(swept_keys.iter().map(SweptKey::axis));
+        let cases = Cases::read(&Plan {
+            base: &document.base,
+            variants: &variants,
+            swept_keys: &swept_keys,
+            axes: &axes,
+        })?;
+        let unused_key_warnings = cases.unused_keys.finish(&document.base, strict_from)?;
+
         let mut scenario = Self {
             name,
             text: String::new(),
-            document: document.clone(),
+            document: Arc::new(document),
             warnings: Warnings::default(),
-            variants: variants.clone(),
-            sweep,
-            cases: Vec::new(),
+            variants,
+            sweep: axes,
+            cases: cases.configs,
         };
-
-        // Baselines first, as a variant carries its baseline's payload.
-        let mut order: Vec<usize> = (0..variants.len()).collect();
-        order.sort_by_key(|&index| {
-            std::iter::successors(Some(index), |&at| variants[at].baseline).count()
-        });
-        let (mut idle, mut readings) = (
-            UnusedKeys::default(),
-            vec![Readings::default(); variants.len()],
-        );
-        let mut warned: Vec<(Warning, Vec<(usize, usize)>)> = Vec::new();
-        let mut note = |warning: Warning, case: (usize, usize)| match warned
-            .iter_mut()
-            .find(|known| known.0 == warning)
-        {
-            Some(known) => known.1.push(case),
-            None => warned.push((warning, vec![case])),
-        };
-        for point in 0..SweepAxis::points(&scenario.sweep) {
-            let mut cases = BTreeMap::new();
-            for &index in &order {
-                let variant = &variants[index];
-                let entries = variants::entries(
-                    &document,
-                    &axes,
-                    &SweepAxis::steps(&scenario.sweep, point),
-                    index,
-                    variant,
-                );
-                let sizes_own = |group: &str| {
-                    let sets = |key: &str| {
-                        variant
-                            .own
-                            .get(key)
-                            .or(variant.own.get(&format!("group.{group}.{key}")))
-                            .is_some()
-                    };
-                    sets("pusch.mcs") || sets("pusch.tbs")
-                };
-                let mut reader = Reader::new(&entries);
-                let baseline: Option<&Config> = variant.baseline.map(|baseline| &cases[&baseline]);
-                let payloads = baseline
-                    .iter()
-                    .flat_map(|case| &case.groups)
-                    .filter(|group| !sizes_own(&group.name));
-                let case = read::settings(&mut reader, &Vec::from_iter(payloads));
-                let place = reader::list(
-                    (index > 0 && !variant.name.is_empty())
-                        .then(|| format!("variant {}", variant.name))
-                        .into_iter()
-                        .chain(SweepAxis::labels(&scenario.sweep, point)),
-                );
-                cases.insert(
-                    index,
-                    case.map_err(|error| {
-                        if place.is_empty() {
-                            error
-                        } else {
-                            error.within(&place)
-                        }
-                    })?,
-                );
-                let resizes = |key: &&str| {
-                    ["pusch.mcs_table", "pusch.x_overhead"].contains(key) && !sizes_own("")
-                };
-                if let Some(key) = variant
-                    .own
-                    .iter()
-                    .map(|(key, _)| key)
-                    .find(resizes)
-                    .filter(|_| reader.used["run.payload"].value.as_str() == Some("equal"))
-                {
-                    reader.warn(key, "does not change the block size, as a variant carries its baseline's; set pusch.mcs too, or run.payload = \"standard\"");
-                }
-                reader
-                    .warnings
-                    .into_iter()
-                    .for_each(|warning| note(warning, (point, index)));
-                idle.add(&entries, &reader.used);
-                readings[index].add(reader.used, reader.unsettled);
-            }
-            let cases = Vec::from_iter(cases.into_values());
-            departure_warnings(&cases).for_each(|(index, warning)| note(warning, (point, index)));
-            scenario.cases.push(cases);
-            if point == 0 {
-                scenario.check_memory()?;
-            }
-        }
-        let shape = |case: &Config| {
-            (
-                case.network.is_some(),
-                Vec::from_iter(case.channels().map(|channel| channel.0)),
-                Vec::from_iter(case.groups.iter().map(|group| group.name.clone())),
-            )
-        };
-        if scenario
-            .cases
-            .iter()
-            .flatten()
-            .any(|case| shape(case) != shape(&scenario.cases[0][0]))
-        {
-            return Err(Error::input(
-                "a variant or sweep adds [network], a channel or a group, which would change the shape of the result",
-            )
-            .help("set it above the first [[variant]], and vary its keys"));
-        }
-        scenario.check_trace()?;
-        scenario.name_implied_variant(&mut variants);
-        scenario.variants = variants.clone();
-        // An implied variant that does not hop is gone by now.
-        warned
-            .iter_mut()
-            .for_each(|(_, cases)| cases.retain(|&(_, variant)| variant < variants.len()));
-        scenario.warnings = warned
-            .into_iter()
-            .map(|(warning, cases)| scenario.with_cases(warning, &cases))
-            .collect();
-        scenario
-            .warnings
-            .extend(idle.finish(&document.base, strict_from)?);
+        scenario.name_implied_variant();
+        scenario.add_case_warnings(cases.warnings);
+        scenario.warnings.extend(unused_key_warnings);
         scenario.warn_of_unequal_pairs();
-        scenario.text = stored::text(&scenario.name, &variants, &readings, &axes);
+        scenario.text = stored::text(
+            &scenario.name,
+            &scenario.variants,
+            &cases.readings,
+            &swept_keys,
+        );
         Ok(scenario)
     }
 
-    /// A scenario that hops and lists no variants has one, named after its mode.
-    fn name_implied_variant(&mut self, variants: &mut Vec<Variant>) {
-        if variants.last().is_some_and(|last| last.name.is_empty()) {
-            let mode = self.cases[0][1].mode;
-            match self
-                .cases
-                .iter()
-                .all(|cases| cases[1].mode == mode)
-                .then_some(mode)
-            {
-                Some(None) => {
-                    variants.pop();
-                    self.cases.iter_mut().for_each(|cases| cases.truncate(1));
+    /// Names the implied variant after its mode, or drops it if it turns out not to hop.
+    fn name_implied_variant(&mut self) {
+        if !self.variants.last().is_some_and(Variant::is_implied) {
+            return;
+        }
+        let mode = self.cases[0][1].mode;
+        let mode_is_swept = self.cases.iter().any(|cases| cases[1].mode != mode);
+        match mode {
+            _ if mode_is_swept => self.variants[1].name = "hopping".to_owned(),
+            Some(mode) => self.variants[1].name = mode.to_owned(),
+            None => {
+                self.variants.pop();
+                for cases in &mut self.cases {
+                    cases.truncate(1);
                 }
-                same => variants[1].name = same.flatten().unwrap_or("hopping").to_owned(),
             }
         }
     }
 
-    /// Says which cases a warning is about, unless it is about all.
+    fn add_case_warnings(&mut self, warnings: Vec<SharedWarning>) {
+        for SharedWarning { warning, mut cases } in warnings {
+            // An implied variant that does not hop is gone by now.
+            cases.retain(|&(_, variant)| variant < self.variants.len());
+            let warning = self.with_cases(warning, &cases);
+            self.warnings.push(warning);
+        }
+    }
+
+    /// The most rows that the trace can have, for each SNR if a presearch picks those.
+    pub(crate) fn trace_rows(&self) -> u64 {
+        size::trace_rows(&self.cases)
+    }
+
+    /// An estimate of the memory that a run's counts take.
+    pub(crate) fn tally_bytes(&self) -> f64 {
+        size::tally_bytes(&self.cases[0], &self.sweep)
+    }
+
+    /// Whether a stored scenario differs from this one only in when it stops and in its link
+    /// budget.
+    pub(crate) fn simulates_as(&self, stored: &str) -> bool {
+        self.equals_but_for(stored, "")
+    }
+
+    /// [`Self::simulates_as`], with one more key of `[run]` left aside.
+    pub(crate) fn equals_but_for(&self, stored: &str, run_key: &str) -> bool {
+        let simulated = |text: &str| stored::simulated_part(text, run_key);
+        // Storing a stored scenario again may move a default from one place to another.
+        let stored_again = |text: &str| simulated(Self::parse(text, &[]).ok()?.to_toml());
+        simulated(stored) == simulated(&self.text)
+            || stored_again(stored).is_some_and(|other| Some(other) == stored_again(&self.text))
+    }
+
+    /// Says which cases a warning is about, unless it is about all. Each is a (sweep point,
+    /// variant).
     pub(crate) fn with_cases(&self, warning: Warning, cases: &[(usize, usize)]) -> Warning {
         let cases = match cases {
             _ if cases.len() >= self.cases.len() * self.variants.len() => None,
@@ -394,45 +326,14 @@ impl Scenario {
     }
 }
 
-/// The warnings of the variants that are outside the standard at one sweep point, each with its variant.
-fn departure_warnings(cases: &[Config]) -> impl Iterator<Item = (usize, Warning)> {
-    // The user cannot make the variant `none` hop. Beside one that does, its mark says enough.
-    let some_pucch_hops = cases
-        .iter()
-        .filter_map(|case| case.pucch.as_ref())
-        .any(|pucch| pucch.resources[0].second_prb().is_some());
-    cases.iter().enumerate().flat_map(move |(index, case)| {
-        let excused = (index == 0 && some_pucch_hops).then_some(Rule::CommonPucchHopping);
-        let departures = case
+/// The rules that a variant breaks at the first sweep point; `None` if there is no such variant.
+pub fn broken_rules(scenario: &Scenario, variant: &str) -> Option<Vec<Rule>> {
+    let index = scenario.variants().position(|name| name == variant)?;
+    Some(
+        scenario.cases[0][index]
             .departures
             .iter()
-            .filter(move |departure| Some(departure.rule) != excused);
-        departures
-            .filter_map(|departure| departure.warning.as_deref())
-            .map(move |text| (index, Warning::new(WarningKind::OutsideStandard, text)))
-    })
-}
-
-/// Numbers if every value is one, and text otherwise.
-fn coordinates(axis: &Axis) -> SweepAxis {
-    let number = |value: &toml::Value| {
-        value
-            .as_float()
-            .or(value.as_integer().map(|whole| whole as f64))
-            .map(Coordinate::Number)
-    };
-    let text = |value: &toml::Value| {
-        Coordinate::Text(value.as_str().map_or(value.to_string(), str::to_owned))
-    };
-    let values = axis
-        .text
-        .values
-        .iter()
-        .map(number)
-        .collect::<Option<_>>()
-        .unwrap_or_else(|| axis.text.values.iter().map(text).collect());
-    SweepAxis {
-        key: axis.text.key.clone(),
-        values,
-    }
+            .map(|departure| departure.rule)
+            .collect(),
+    )
 }

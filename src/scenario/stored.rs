@@ -1,16 +1,20 @@
 //! A scenario written out again with its defaults filled in, so that it gives the same cases.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::fmt::Write;
 
-use toml::Value;
+use toml::{Table, Value};
 
-use super::Scenario;
 use super::entries::Layer;
-use super::keys;
-use super::keys::KEYS;
+use super::keys::{self, KEYS};
 use super::reader::Used;
-use super::variants::{Axis, Variant};
+use super::sweep::SweptKey;
+use super::variants::Variant;
+
+/// The keys of `[run]` that only say when it stops.
+const STOPPING_KEYS: [&str; 4] = ["trials", "drops", "precision_db", "max_trials"];
+
+/// Keys with their values.
+type Values<'a> = BTreeMap<&'a str, &'a Value>;
 
 /// What one variant read, over all sweep points.
 #[derive(Clone, Debug, Default)]
@@ -21,6 +25,7 @@ pub struct Readings {
 }
 
 impl Readings {
+    /// Notes what the variant read at one sweep point.
     pub fn add(&mut self, used: BTreeMap<String, Used>, unsettled: BTreeSet<String>) {
         self.unsettled.extend(unsettled);
         for (key, used) in used {
@@ -28,147 +33,127 @@ impl Readings {
                 .values
                 .entry(key.clone())
                 .or_insert_with(|| used.clone());
-            let swept = |used: &Used| {
-                used.origin
-                    .as_ref()
-                    .is_some_and(|origin| origin.layer == Layer::Sweep)
-            };
-            if swept(known) && !swept(&used) {
+            if used.is_given_in(Layer::Sweep) {
+                continue;
+            }
+            if known.is_given_in(Layer::Sweep) {
                 *known = used;
-            } else if known.value != used.value && !swept(&used) {
+            } else if known.value != used.value {
                 self.unsettled.insert(key);
             }
         }
     }
 
-    /// A swept value is kept only in a hopping table, where it marks the variants that it reaches.
+    /// The keys that can be written down. A swept value is kept only in a hopping table, where it
+    /// marks the variants that the sweep reaches.
     fn settled(&self) -> impl Iterator<Item = (&str, &Used)> {
-        let swept = |used: &Used| {
-            used.origin
-                .as_ref()
-                .is_some_and(|origin| origin.layer == Layer::Sweep)
-        };
-        let keep = move |(key, used): &(&String, &Used)| {
-            !self.unsettled.contains(*key) && (!swept(used) || keys::hopping_table(key).is_some())
-        };
         self.values
             .iter()
-            .filter(keep)
             .map(|(key, used)| (key.as_str(), used))
+            .filter(|(key, _)| !self.unsettled.contains(*key))
+            .filter(|(key, used)| {
+                !used.is_given_in(Layer::Sweep) || keys::hopping_table(key).is_some()
+            })
+    }
+
+    fn is_given(&self, key: &str) -> bool {
+        let used = self.values.get(key);
+        used.is_some_and(|used| used.origin.is_some())
+    }
+
+    fn has_given_key_in(&self, table: &str) -> bool {
+        self.values
+            .iter()
+            .any(|(key, used)| keys::is_inside(key, table) && used.origin.is_some())
     }
 }
 
-/// Keys in the order of the reference.
-fn sorted<'a>(values: impl Iterator<Item = (&'a str, &'a Used)>) -> Vec<(&'a str, &'a Value)> {
-    let mut values: Vec<_> = values.map(|(key, used)| (key, &used.value)).collect();
-    values.sort_by_key(|(name, _)| {
+/// The scenario as TOML. `readings` are by variant.
+pub fn text(name: &str, variants: &[Variant], readings: &[Readings], sweep: &[SweptKey]) -> String {
+    let mut lines = vec![format!("name = {}", Value::from(name))];
+
+    let common = common_values(readings);
+    let mut open_table = "";
+    for (key, value) in in_declared_order(&common) {
+        let (table, rest) = key.split_once('.').unwrap_or(("", key));
+        if table != open_table {
+            lines.push(format!("\n[{table}]"));
+            open_table = table;
+        }
+        lines.push(format!("{rest} = {value}"));
+    }
+
+    for (variant, readings) in variants.iter().zip(readings).skip(1) {
+        let baseline = &variants[variant.baseline.unwrap_or(0)];
+        lines.push("\n[[variant]]".to_owned());
+        lines.push(format!("name = {}", Value::from(&*variant.name)));
+        lines.push(format!("baseline = {}", Value::from(&*baseline.name)));
+        for (key, value) in in_declared_order(&variant_values(readings, &common)) {
+            lines.push(format!("{key} = {value}"));
+        }
+    }
+
+    if !sweep.is_empty() {
+        lines.push("\n[sweep]".to_owned());
+    }
+    for swept in sweep {
+        let key = Value::from(swept.text.key.as_str());
+        let values = Value::from(swept.text.values.clone());
+        lines.push(format!("{key} = {values}"));
+    }
+    lines.join("\n") + "\n"
+}
+
+/// What is written for all variants: what `none` read. One of its defaults is left out if it is
+/// unsettled in any variant, or if it is an alternative to a key that was given.
+fn common_values(readings: &[Readings]) -> Values<'_> {
+    let none = &readings[0];
+    let is_common_default = |key: &str| {
+        let is_unsettled = readings.iter().any(|any| any.unsettled.contains(key));
+        !is_unsettled && !keys::alternatives(key).any(|other| none.is_given(&other))
+    };
+    none.settled()
+        .filter(|(key, _)| keys::hopping_table(key).is_none())
+        .filter(|(key, _)| none.is_given(key) || is_common_default(key))
+        .map(|(key, used)| (key, &used.value))
+        .collect()
+}
+
+/// What is written for one variant: its own keys, and those that differ from the common ones.
+fn variant_values<'a>(readings: &'a Readings, common: &Values) -> Values<'a> {
+    // Written down, the defaults of a hopping table would make a channel hop that did not.
+    let would_start_hopping =
+        |key: &str| keys::hopping_table(key).is_some_and(|table| !readings.has_given_key_in(table));
+    readings
+        .settled()
+        .filter(|(key, _)| !keys::is_inside(key, "run") && !would_start_hopping(key))
+        .filter(|(key, used)| {
+            used.is_given_in(Layer::Variant) || common.get(*key).copied() != Some(&used.value)
+        })
+        .map(|(key, used)| (key, &used.value))
+        .collect()
+}
+
+/// The keys without a group first, then those of each group.
+fn in_declared_order<'a>(values: &Values<'a>) -> Vec<(&'a str, &'a Value)> {
+    let mut values = Vec::from_iter(values.iter().map(|(&key, &value)| (key, value)));
+    values.sort_by_key(|&(name, _)| {
         let (group, key) = keys::split_group(name);
         (group, KEYS.iter().position(|known| known.name == key))
     });
     values
 }
 
-pub fn text(name: &str, variants: &[Variant], readings: &[Readings], axes: &[Axis]) -> String {
-    // A default is written for all only if it is no alternative to, and as settled as, what others read.
-    let given = |key: &str| {
-        readings[0]
-            .values
-            .get(key)
-            .is_some_and(|used| used.origin.is_some())
-    };
-    let shared = |key: &str| {
-        given(key)
-            || readings
-                .iter()
-                .all(|variant| !variant.unsettled.contains(key))
-    };
-    let clashes = |key: &str| !given(key) && keys::alternatives(key).any(|other| given(&other));
-    let base: BTreeMap<&str, &Used> = readings[0]
-        .settled()
-        .filter(|(key, _)| keys::hopping_table(key).is_none() && shared(key) && !clashes(key))
-        .collect();
-
-    let (mut text, mut table) = (format!("name = {}\n", Value::from(name)), "");
-    for (key, value) in sorted(base.iter().map(|(key, used)| (*key, *used))) {
-        let (own, rest) = key.split_once('.').unwrap_or(("", key));
-        if std::mem::replace(&mut table, own) != own {
-            let _ = writeln!(text, "\n[{own}]");
-        }
-        let _ = writeln!(text, "{rest} = {value}");
-    }
-    for (variant, readings) in variants.iter().zip(readings).skip(1) {
-        let baseline = &variants[variant.baseline.unwrap_or(0)].name;
-        let _ = writeln!(
-            text,
-            "\n[[variant]]\nname = {}\nbaseline = {}",
-            Value::from(variant.name.as_str()),
-            Value::from(baseline.as_str())
-        );
-        let hops = |key: &str| {
-            keys::hopping_table(key).is_none_or(|table| {
-                readings
-                    .values
-                    .iter()
-                    .any(|(other, used)| keys::is_inside(other, table) && used.origin.is_some())
-            })
-        };
-        let differs = |(key, used): &(&str, &Used)| {
-            let own = used
-                .origin
-                .as_ref()
-                .is_some_and(|origin| origin.layer == Layer::Variant);
-            !keys::is_inside(key, "run")
-                && hops(key)
-                && (own
-                    || base
-                        .get(key)
-                        .is_none_or(|common| common.value != used.value))
-        };
-        for (key, value) in sorted(readings.settled().filter(differs)) {
-            let _ = writeln!(text, "{key} = {value}");
+/// A stored scenario without its link budget, its stopping rule, and one more key of `[run]`.
+pub fn simulated_part(text: &str, ignored_run_key: &str) -> Option<Table> {
+    let mut scenario: Table = text.parse().ok()?;
+    scenario.remove("budget");
+    if let Some(Value::Array(variants)) = scenario.get_mut("variant") {
+        for variant in variants.iter_mut().filter_map(Value::as_table_mut) {
+            variant.remove("budget");
         }
     }
-    if !axes.is_empty() {
-        text.push_str("\n[sweep]\n");
-    }
-    for axis in axes {
-        let _ = writeln!(
-            text,
-            "{} = {}",
-            Value::from(axis.text.key.as_str()),
-            Value::from(axis.text.values.clone())
-        );
-    }
-    text
-}
-
-impl Scenario {
-    /// Whether a stored scenario differs from this one only in when it stops and in its link budget.
-    pub(crate) fn simulates_as(&self, stored: &str) -> bool {
-        self.equals_but_for(stored, "")
-    }
-
-    /// The same, with one `more` key of `[run]` left aside.
-    pub(crate) fn equals_but_for(&self, stored: &str, more: &str) -> bool {
-        let essence = |text: &str| {
-            let mut table: toml::Table = text.parse().ok()?;
-            let variants = table
-                .get_mut("variant")
-                .and_then(toml::Value::as_array_mut)
-                .into_iter()
-                .flatten();
-            variants
-                .filter_map(toml::Value::as_table_mut)
-                .for_each(|variant| drop(variant.remove("budget")));
-            table.remove("budget");
-            table.get_mut("run")?.as_table_mut()?.retain(|key, _| {
-                !["trials", "drops", "precision_db", "max_trials", more].contains(&key)
-            });
-            Some(table)
-        };
-        // Storing a stored scenario again may move a default from one place to another.
-        let settled = |text: &str| essence(Self::parse(text, &[]).ok()?.to_toml());
-        essence(stored) == essence(&self.text)
-            || settled(stored).is_some_and(|stored| Some(stored) == settled(&self.text))
-    }
+    let run = scenario.get_mut("run")?.as_table_mut()?;
+    run.retain(|key, _| !STOPPING_KEYS.contains(&key) && key != ignored_run_key);
+    Some(scenario)
 }

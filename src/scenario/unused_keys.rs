@@ -5,90 +5,115 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::entries::{Entries, Entry, Layer, Origin};
 use super::keys;
 use super::reader::Used;
-use crate::error::{Error, Result, Warning, WarningKind, excerpt};
+use crate::error::{Result, Warning, WarningKind, excerpt};
 
 /// What a key without a condition of its own is for. It goes unused only in these two ways.
 const UNCONDITIONAL: &str = "a PUSCH, which needs [pusch] beside [pucch] or [srs], and for groups \
                              that do not set it themselves";
 
-type Id = (String, Origin);
+/// One place where a key is given. The same key may be given in several variants.
+#[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
+struct Mention {
+    key: String,
+    origin: Origin,
+}
 
+impl Mention {
+    fn of(entry: &Entry) -> Self {
+        Self {
+            key: entry.name.clone(),
+            origin: entry.origin.clone(),
+        }
+    }
+}
+
+/// What became of each given key in some case. One key may be in several of the sets.
 #[derive(Debug, Default)]
 pub struct UnusedKeys {
-    unread: BTreeMap<Id, (String, Entry)>,
-    read: BTreeSet<Id>,
-    /// Left idle by a later override of a key that they depend on.
-    superseded: BTreeSet<Id>,
+    read: BTreeSet<Mention>,
+    /// Left unused by a later override of a key that they depend on.
+    superseded: BTreeSet<Mention>,
+    unread: BTreeMap<Mention, Entry>,
 }
 
 impl UnusedKeys {
     /// Notes one case.
     pub fn add(&mut self, entries: &Entries, used: &BTreeMap<String, Used>) {
-        for (key, entry) in entries.iter().filter(|(key, _)| *key != "name") {
-            let id = (entry.name.clone(), entry.origin.clone());
-            let is_later = |other: &str| {
-                entries
-                    .get(other)
-                    .is_some_and(|other| other.origin.layer > entry.origin.layer)
-            };
-            let later = |other: &&str| {
-                is_later(other) || is_later(&format!("{}{other}", keys::split_group(key).0))
-            };
+        for (_, entry) in entries.iter().filter(|(key, _)| *key != "name") {
+            let mention = Mention::of(entry);
             if used.contains_key(&entry.name) {
-                self.read.insert(id);
-            } else if keys::info(key)
-                .and_then(|info| info.condition)
-                .is_some_and(|condition| condition.keys.iter().any(later))
-                && entry.origin.layer < Layer::Sweep
-            {
-                self.superseded.insert(id);
+                self.read.insert(mention);
+            } else if is_superseded(entry, entries) {
+                self.superseded.insert(mention);
             } else {
-                self.unread.insert(id, (key.to_owned(), entry.clone()));
+                self.unread.insert(mention, entry.clone());
             }
         }
     }
 
-    /// Refuses a key that no case read, unless it only spells out the default. `base` is the file
-    /// with its `--set` options, and layers before `from` are let off.
-    pub fn finish(mut self, base: &Entries, from: Layer) -> Result<Vec<Warning>> {
+    /// Refuses a key that no case read, or warns if it only spells out the default. `base` is the
+    /// file with its `--set` options. Keys from layers before `strict_from` are let off.
+    pub fn finish(self, base: &Entries, strict_from: Layer) -> Result<Vec<Warning>> {
         let mut warnings = Vec::new();
-        self.unread.retain(|(_, origin), _| origin.layer >= from);
-        for (_, (key, entry)) in self
-            .unread
-            .iter()
-            .filter(|(id, _)| !self.read.contains(id) && !self.superseded.contains(id))
-        {
-            let Some(info) = keys::info(key) else {
-                continue;
-            };
-            let when = info
-                .condition
-                .map_or(UNCONDITIONAL, |condition| condition.text);
-            let text = format!(
-                "{} = {} has no effect here; it is for {when}",
-                entry.name,
-                excerpt(&entry.value.to_string())
-            );
-            if info.default_value().as_ref() != Some(&entry.value) {
-                return Err(entry
-                    .origin
-                    .blame(Error::input(text))
-                    .help("remove it, or change the setting that it depends on"));
+        for (mention, entry) in &self.unread {
+            let is_excused = self.read.contains(mention) || self.superseded.contains(mention);
+            if entry.origin.layer >= strict_from && !is_excused {
+                warnings.extend(warn_or_refuse(entry)?);
             }
-            warnings.push(unused(key, text));
         }
-        for (key, entry) in base.iter().filter(|(key, entry)| {
-            entry.origin.layer == Layer::Set && from <= Layer::Set && *key != "name"
-        }) {
-            let id = (entry.name.clone(), entry.origin.clone());
-            if !self.read.contains(&id) && !self.unread.contains_key(&id) {
-                let text =
-                    format!("--set {key} has no effect: the sweep or every variant overrides it");
-                warnings.push(unused(key, text));
+        if strict_from <= Layer::Set {
+            for (key, entry) in base.iter() {
+                if entry.origin.layer == Layer::Set && key != "name" && self.is_overridden(entry) {
+                    let text = format!(
+                        "--set {key} has no effect: the sweep or every variant overrides it"
+                    );
+                    warnings.push(unused(key, text));
+                }
             }
         }
         Ok(warnings)
     }
+
+    /// Whether every case replaced or superseded the entry.
+    fn is_overridden(&self, entry: &Entry) -> bool {
+        let mention = Mention::of(entry);
+        !self.read.contains(&mention) && !self.unread.contains_key(&mention)
+    }
+}
+
+/// Whether a later layer sets a key that decides if `entry` is read. A key of the sweep or of a
+/// variant is never excused in this way.
+fn is_superseded(entry: &Entry, entries: &Entries) -> bool {
+    let (group, _) = keys::split_group(&entry.name);
+    let is_later = |key: &str| {
+        let other = entries.get(key);
+        other.is_some_and(|other| other.origin.layer > entry.origin.layer)
+    };
+    let deciding_keys = keys::info(&entry.name)
+        .and_then(|info| info.condition)
+        .map_or(&[][..], |condition| condition.keys);
+    entry.origin.layer < Layer::Sweep
+        && deciding_keys
+            .iter()
+            .any(|key| is_later(key) || is_later(&format!("{group}{key}")))
+}
+
+fn warn_or_refuse(entry: &Entry) -> Result<Option<Warning>> {
+    let Some(info) = keys::info(&entry.name) else {
+        return Ok(None);
+    };
+    let text = format!(
+        "{} = {} has no effect here; it is for {}",
+        entry.name,
+        excerpt(&entry.value.to_string()),
+        info.condition
+            .map_or(UNCONDITIONAL, |condition| condition.text),
+    );
+    if info.default_value().as_ref() != Some(&entry.value) {
+        let help = "remove it, or change the setting that it depends on";
+        return Err(entry.origin.refuse(text, help));
+    }
+    Ok(Some(unused(&entry.name, text)))
 }
 
 /// The warning that `key` has no effect.
