@@ -33,7 +33,7 @@ pub const TABLE: Table = Table {
     keys: &[
         key(
             "pusch.start_prb",
-            "Places a lone UE; with more, the scheduler does. LTE: RB_START, or the first VRB",
+            "Places a single UE; with more, the scheduler does. LTE: RB_START, or the first VRB",
         )
         .default("0"),
         key(
@@ -141,7 +141,7 @@ pub const TABLE: Table = Table {
         .when(NR),
         key(
             "pusch.dmrs_cdm_groups",
-            "2: no data on DM-RS symbols, pilots 3 dB up. 1: data between them, 0 dB; the default \
+            "2: no data on DM-RS symbols, DM-RS 3 dB up. 1: data between them, 0 dB; the default \
              where there would be no data otherwise",
         )
         .default("2")
@@ -257,7 +257,7 @@ pub const TABLE: Table = Table {
         .when(NR),
         key(
             "pusch.first_slot",
-            "Pins the slot in which a lone UE, or a drop, begins",
+            "Pins the slot in which a single UE, or a drop, begins",
         )
         .shown_default("each in turn"),
         key(

@@ -30,7 +30,7 @@ pub const TABLE: Table = Table {
         key("pusch.hopping.offset_prbs", "1 to 274").when(NR_OFFSETS),
         key(
             "pusch.hopping.offsets_prbs",
-            "or up to four to choose from; a lone or grant-free UE draws one for each attempt",
+            "or up to four to choose from; a single or grant-free UE draws one for each attempt",
         )
         .when(NR_OFFSETS),
         key(

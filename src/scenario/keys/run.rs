@@ -78,7 +78,7 @@ pub const TABLE: Table = Table {
         .default("0")
         .when(DROPS),
         key("run.snr_db", "The SNRs to run")
-            .shown_default("from a pilot run")
+            .shown_default("from a presearch")
             .when(FREE_SNR),
         key(
             "run.payload",
