@@ -18,30 +18,43 @@ use tempfile::{TempDir, tempdir};
 use crate::common::commands::hopsim;
 use crate::common::try_scenario;
 
-/// A name and a part of a scenario file. The table's settings override it.
-type Context = (&'static str, &'static str);
+/// A part of a scenario file, which the table's settings override.
+struct Context {
+    name: &'static str,
+    text: &'static str,
+}
 
-const CROWDS: [Context; 3] = [
-    ("lone", "run = { trials = 48, targets = [], snr_db = -2 }"),
-    (
-        "cell",
-        "ues.count = 3\nrun = { trials = 16, drop_trials = 8, targets = [], snr_db = -2 }",
-    ),
-    (
-        "network",
-        "network.sites = 1\nues.count = 2\nrun = { trials = 16, drop_trials = 8 }",
-    ),
+const DEPLOYMENTS: [Context; 3] = [
+    Context {
+        name: "single-ue",
+        text: "run = { trials = 48, targets = [], snr_db = -2 }",
+    },
+    Context {
+        name: "cell",
+        text: "ues.count = 3\nrun = { trials = 16, drop_trials = 8, targets = [], snr_db = -2 }",
+    },
+    Context {
+        name: "network",
+        text: "network.sites = 1\nues.count = 2\nrun = { trials = 16, drop_trials = 8 }",
+    },
 ];
 const CARRIERS: [Context; 2] = [
-    ("nr", "carrier.prbs = 25"),
-    ("lte", "carrier = { rat = 'lte', prbs = 25 }"),
+    Context {
+        name: "nr",
+        text: "carrier.prbs = 25",
+    },
+    Context {
+        name: "lte",
+        text: "carrier = { rat = 'lte', prbs = 25 }",
+    },
 ];
 
+/// A line of `common/keys.txt`.
 struct Entry {
     key: &'static str,
     needs: &'static str,
     values: Vec<&'static str>,
-    /// The crowds and carriers in which it rightly changes nothing.
+    /// The deployments and carriers in which it rightly changes nothing.
     idle_in: Vec<&'static str>,
 }
 
@@ -201,26 +214,29 @@ fn budget(scenario: &Scenario, dir: &TempDir) -> Option<String> {
 #[test]
 fn every_key_that_is_accepted_without_a_warning_changes_some_output() {
     let wanted = std::env::var("HOPSIM_KEYS").unwrap_or_default();
-    let (dir, mut known, mut faults) = (folder(), Rows::new(), Vec::new());
+    let dir = folder();
+    let mut known = Rows::new();
+    let mut faults = Vec::new();
     for entry in entries()
         .iter()
         .filter(|entry| wanted.split(',').any(|start| entry.key.starts_with(start)))
     {
         let mut effective = false;
-        for (crowd, crowd_keys) in CROWDS {
-            for (rat, carrier_keys) in CARRIERS {
-                if entry.idle_in.contains(&crowd) || entry.idle_in.contains(&rat) {
+        for deployment in DEPLOYMENTS {
+            for carrier in CARRIERS {
+                let place = [deployment.name, carrier.name];
+                if place.iter().any(|name| entry.idle_in.contains(name)) {
                     continue;
                 }
                 let changes = has_effect(
                     entry,
-                    &format!("{crowd_keys}\n{carrier_keys}"),
+                    &format!("{}\n{}", deployment.text, carrier.text),
                     &dir,
                     &mut known,
                 );
                 effective |= changes == Some(true);
                 if changes == Some(false) {
-                    faults.push(format!("{} changes nothing: {crowd}, {rat}", entry.key));
+                    faults.push(format!("{} changes nothing in {place:?}", entry.key));
                 }
             }
         }
@@ -250,8 +266,8 @@ fn random_scenario(seed: u64, entries: &[Entry], dir: &TempDir) -> Scenario {
     let mut rng = Key::new(seed).rng();
     let file = format!(
         "{}\n{}",
-        CROWDS.choose(&mut rng).unwrap().1,
-        CARRIERS[usize::from(rng.random_bool(0.25))].1
+        DEPLOYMENTS.choose(&mut rng).unwrap().text,
+        CARRIERS[usize::from(rng.random_bool(0.25))].text
     );
     let mut keys = format!("seed={seed}");
     let mut extend = |additions: &[&str]| {
@@ -280,8 +296,8 @@ fn random_scenario(seed: u64, entries: &[Entry], dir: &TempDir) -> Scenario {
     read(&file, &keys, dir).unwrap()
 }
 
-/// Whether a command came to its end. It may refuse, and is cut off after so much CPU time, as extreme
-/// values make even a few trials long.
+/// Whether a command came to its end. It may refuse, and is cut off after so much CPU time, as
+/// extreme values make even a few trials long.
 fn completes(arguments: &str, cpu_seconds: u32, dir: &TempDir) -> bool {
     let script = format!("ulimit -t {cpu_seconds}; exec \"$0\" {arguments}");
     let mut command = Command::new("sh");
@@ -333,7 +349,8 @@ fn no_legal_scenario_panics() {
     let seeds = first.parse::<u64>().unwrap()..end.parse().unwrap();
     let cpu_seconds = if chosen.is_some() { 5 } else { 1 };
     let entries = entries();
-    let (mut panicked, mut ran) = (Vec::new(), 0);
+    let mut panicked = Vec::new();
+    let mut ran = 0;
     for seed in seeds.clone() {
         match catch_unwind(|| exercise(seed, &entries, cpu_seconds)) {
             Ok(completed) => ran += usize::from(completed),

@@ -30,8 +30,8 @@ fn blocks(page: &str) -> impl Iterator<Item = (&str, &str)> {
         .map(|block| block.split_once('\n').unwrap())
 }
 
-/// Each page's `hopsim` lines run in order in a new folder, but for those that need Slurm. A `text` block
-/// that follows them is part of what they print.
+/// Each page's `hopsim` lines run in order in a new folder, but for those that need Slurm.
+/// A `text` block that follows them is part of what they print.
 #[test]
 fn the_commands_of_each_page_run_and_print_what_it_shows() {
     let folder = Path::new(env!("CARGO_BIN_EXE_hopsim")).parent().unwrap();
@@ -42,7 +42,8 @@ fn the_commands_of_each_page_run_and_print_what_it_shows() {
     };
     let mut count = 0;
     for (_, page) in pages() {
-        let (dir, mut printed) = (tempdir().unwrap(), String::new());
+        let dir = tempdir().unwrap();
+        let mut printed = String::new();
         for (language, text) in blocks(&page) {
             if language == "text" && !printed.is_empty() {
                 text.lines().for_each(|line| assert_has(&printed, line));
