@@ -1,5 +1,5 @@
 //! NR PUCCH formats 0, 1, 3 and 4: PRB hopping (TS 38.213 §9.2.1, §9.2.6) and group, sequence and
-//! cyclic-shift hopping (TS 38.211 §6.3.2.2).
+//! cyclic-shift hopping (TS 38.211 §6.3.2.2). Begin at [`Pucch::transmit`].
 
 use std::ops::Range;
 
@@ -8,19 +8,25 @@ use super::{LONGEST_PERIOD_SLOTS, Segment, SequenceSegment};
 use crate::numeric::lcm;
 use crate::standard::frame::Frame;
 use crate::standard::gold;
-use crate::standard::grid::{PrbSet, SymbolSet};
+use crate::standard::grid::{PrbSet, SYMBOLS_PER_SLOT, SymbolSet};
+use crate::standard::low_papr::SEQUENCE_GROUPS;
 use crate::standard::shared_spectrum::interlace_count;
 use crate::standard::units::{Slot, SlotInFrame, Symbol};
+
+/// A sequence of one PRB has this many cyclic shifts.
+const CYCLIC_SHIFTS: u8 = 12;
 
 /// `pucch-GroupHopping`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum GroupHopping {
     Neither,
+    /// Turns group hopping on.
     Enable,
     /// Turns group hopping off and sequence hopping on.
     Disable,
 }
 
+/// When a PUCCH moves to `secondHopPRB`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum PrbHopping {
     None,
@@ -33,43 +39,55 @@ pub enum PrbHopping {
     },
 }
 
+/// One PUCCH resource, and the size of the UCI that it carries.
 #[derive(Clone, Debug)]
 pub struct Pucch {
     pub frame: Frame,
     pub format: u8,
-    /// The first hop; several runs for an interlace.
+    /// The PRBs of the first hop; several runs for an interlace.
     pub prbs: PrbSet,
     pub interlaced: bool,
     pub start_symbol: u8,
     pub symbols: u8,
+    /// The number of UCI bits.
     pub bits: u8,
     /// Whether format 0 carries a scheduling request beside its bits.
     pub with_request: bool,
-    /// m_0.
+    /// m_0, the initial cyclic shift.
     pub cyclic_shift: u8,
+    /// The index of the orthogonal cover code (OCC).
     pub occ: u8,
     pub additional_dmrs: bool,
     pub group_hopping: GroupHopping,
+    /// n_ID, which seeds sequence and cyclic-shift hopping.
     pub hopping_id: u32,
     pub repetitions: u8,
     pub bundling: Option<Bundling>,
     pub hopping: PrbHopping,
 }
 
-/// (u, v), TS 38.211 §6.3.2.2.1.
+/// The sequence group u and the base sequence number v, TS 38.211 §6.3.2.2.1. `n_hop` is 1 on the
+/// second hop of intra-slot hopping, and otherwise 0.
 pub fn group_and_number(mode: GroupHopping, n_id: u32, n_s: SlotInFrame, n_hop: u64) -> (u32, u32) {
-    let (f_ss, k) = (n_id % 30, 2 * n_s.0 + n_hop);
+    let f_ss = n_id % SEQUENCE_GROUPS;
+    let seed = n_id / SEQUENCE_GROUPS;
+    let hop_in_frame = 2 * n_s.0 + n_hop;
     match mode {
         GroupHopping::Neither => (f_ss, 0),
-        GroupHopping::Enable => ((gold::byte(n_id / 30, k) + f_ss) % 30, 0),
-        GroupHopping::Disable => (f_ss, gold::bit(32 * (n_id / 30) + f_ss, k)),
+        GroupHopping::Enable => {
+            let f_gh = gold::byte(seed, hop_in_frame);
+            ((f_gh + f_ss) % SEQUENCE_GROUPS, 0)
+        }
+        GroupHopping::Disable => (f_ss, gold::bit(32 * seed + f_ss, hop_in_frame)),
     }
 }
 
-/// The shift, in twelfths of a turn, on `symbol` of the slot; `m` is m_0 + m_cs + m_int.
-/// TS 38.211 §6.3.2.2.2.
+/// The cyclic shift on `symbol`, in twelfths of a turn per subcarrier, TS 38.211 §6.3.2.2.2. `m` is
+/// m_0 + m_cs + m_int.
 pub fn cyclic_shift(n_id: u32, n_s: SlotInFrame, symbol: Symbol, m: u32) -> u8 {
-    ((m + gold::byte(n_id, 14 * n_s.0 + u64::from(symbol.0))) % 12) as u8
+    let symbol_in_frame = u64::from(SYMBOLS_PER_SLOT) * n_s.0 + u64::from(symbol.0);
+    let n_cs = gold::byte(n_id, symbol_in_frame);
+    ((m + n_cs) % u32::from(CYCLIC_SHIFTS)) as u8
 }
 
 /// m_cs of format 0 for HARQ bits read as a number, first bit highest, TS 38.213 §9.2.3 and §9.2.5.1.
@@ -92,7 +110,9 @@ pub fn cover_phase(n_sf: u8, i: u8, m: u8) -> u8 {
     }
 }
 
-/// (first PRB, second PRB, which initial cyclic shift) of common resource `r`, TS 38.213 §9.2.1.
+/// The first hop's PRB, the second hop's PRB and the index of the initial cyclic shift of common
+/// resource `r`, in a set with this many `shifts`, TS 38.213 §9.2.1. The hops mirror each other
+/// across the band: resources 0 to 7 begin at its lower edge, and 8 to 15 at its upper one.
 pub fn common_resource(
     r: u16,
     prb_offset: u16,
@@ -110,6 +130,7 @@ pub fn common_resource(
 }
 
 impl Pucch {
+    /// Whether all its symbols are free for the uplink in `slot`.
     pub fn can_begin(&self, slot: u64) -> bool {
         !self
             .frame
@@ -128,69 +149,72 @@ impl Pucch {
         (0..period).filter(|&slot| self.can_begin(slot)).collect()
     }
 
-    /// m_cs of format 0 for each message. A message is the HARQ bits, and above them the request.
+    /// m_cs of format 0 for each message; other formats have the single value 0. A message is the
+    /// HARQ bits read as a number, with the scheduling request as the next higher bit.
     pub fn message_shifts(&self) -> Vec<u8> {
-        let messages = if self.format == 0 {
+        let messages: u8 = if self.format == 0 {
             1 << (self.bits + u8::from(self.with_request))
         } else {
             1
         };
         (0..messages)
             .map(|message| {
-                format0_shift(
-                    self.bits,
-                    message % (1 << self.bits),
-                    message >> self.bits == 1,
-                )
+                let harq_value = message % (1 << self.bits);
+                let positive_sr = message >> self.bits == 1;
+                format0_shift(self.bits, harq_value, positive_sr)
             })
             .collect()
     }
 
-    /// The cover codes that format 1 has on every hop.
+    /// The number of cover codes that format 1 has on every hop, for both data and DM-RS. Other
+    /// formats have 1.
     pub fn cover_codes(&self) -> u8 {
-        let (hops, dmrs) = (
-            self.hops()
-                .into_iter()
-                .map(|(start, count)| SymbolSet::run(start, count)),
-            self.dmrs(),
-        );
-        hops.flat_map(|hop| [hop.without(dmrs).len(), (hop & dmrs).len()])
+        if self.format != 1 {
+            return 1;
+        }
+        let dmrs = self.dmrs();
+        self.hops()
+            .into_iter()
+            .map(|(start, length)| SymbolSet::run(start, length))
+            .map(|hop| hop.without(dmrs).len().min((hop & dmrs).len()))
             .min()
-            .filter(|_| self.format == 1)
             .unwrap_or(1)
     }
 
-    /// The orthogonal resources on its PRBs, itself first: shifts `spacing` apart, then further cover codes.
+    /// The orthogonal resources on its PRBs, itself first. Cyclic shifts `spacing` apart are used
+    /// up first, then the next of `covers` cover codes.
     pub fn orthogonal_resources(&self, spacing: u8, covers: u8) -> Vec<Self> {
-        let (mut used, messages) = (0_u16, self.message_shifts());
-        let is_free = |first: &u8| {
-            let own = messages
-                .iter()
-                .fold(0, |own, shift| own | 1 << ((first + shift) % 12));
-            used & own == 0 && {
-                used |= own;
-                true
-            }
-        };
-        let shifts = Vec::from_iter(
-            (0..12 / spacing)
-                .map(|step| (self.cyclic_shift + step * spacing) % 12)
-                .filter(is_free),
-        );
-        let codes = (0..covers).flat_map(|step| {
-            shifts
-                .iter()
-                .map(move |&shift| ((self.occ + step) % covers, shift))
-        });
-        codes
-            .map(|(occ, cyclic_shift)| Self {
-                occ,
+        let shifts = self.free_cyclic_shifts(spacing);
+        let mut resources = Vec::new();
+        for step in 0..covers {
+            resources.extend(shifts.iter().map(|&cyclic_shift| Self {
+                occ: (self.occ + step) % covers,
                 cyclic_shift,
                 ..self.clone()
-            })
-            .collect()
+            }));
+        }
+        resources
     }
 
+    /// Initial cyclic shifts, its own first, such that no two UEs' messages share a shift.
+    fn free_cyclic_shifts(&self, spacing: u8) -> Vec<u8> {
+        let message_shifts = self.message_shifts();
+        let mut free = Vec::new();
+        let mut used_mask = 0_u16;
+        for step in 0..CYCLIC_SHIFTS / spacing {
+            let m_0 = (self.cyclic_shift + step * spacing) % CYCLIC_SHIFTS;
+            let needed_mask = message_shifts.iter().fold(0_u16, |mask, m_cs| {
+                mask | 1 << ((m_0 + m_cs) % CYCLIC_SHIFTS)
+            });
+            if used_mask & needed_mask == 0 {
+                used_mask |= needed_mask;
+                free.push(m_0);
+            }
+        }
+        free
+    }
+
+    /// The first PRB of the second hop, if it hops.
     pub fn second_prb(&self) -> Option<u16> {
         match self.hopping {
             PrbHopping::None => None,
@@ -200,35 +224,32 @@ impl Pucch {
         }
     }
 
+    /// The PRBs of hop 0 or 1. Without hopping, both are the same.
+    fn prbs_of_hop(&self, hop: u32) -> PrbSet {
+        match self.second_prb() {
+            Some(second_prb) if hop == 1 => PrbSet::run(second_prb, self.prbs.len()),
+            _ => self.prbs,
+        }
+    }
+
     /// The PRBs of all its hops.
     pub fn all_prbs(&self) -> PrbSet {
-        self.second_prb().map_or(self.prbs, |second| {
-            self.prbs | PrbSet::run(second, self.prbs.len())
-        })
+        self.prbs_of_hop(0) | self.prbs_of_hop(1)
     }
 
     /// The same resource `steps` PRBs nearer to the middle of `band` on each hop.
     pub fn moved_inwards(&self, steps: u16, band: &Range<u16>) -> Self {
         let width = band.end - band.start;
         let inwards = |prb: u16| {
-            let within = prb - band.start;
-            band.start
-                + (within
-                    + if 2 * within < width {
-                        steps
-                    } else {
-                        width - steps
-                    })
-                    % width
+            let within_band = prb - band.start;
+            let in_lower_half = 2 * within_band < width;
+            let shift = if in_lower_half { steps } else { width - steps };
+            band.start + (within_band + shift) % width
         };
-        let mut moved = Self {
-            prbs: if steps == 0 {
-                self.prbs
-            } else {
-                PrbSet::run(inwards(self.prbs.first()), 1)
-            },
-            ..self.clone()
-        };
+        let mut moved = self.clone();
+        if steps > 0 {
+            moved.prbs = PrbSet::run(inwards(self.prbs.first()), 1);
+        }
         if let PrbHopping::IntraSlot { second_prb } | PrbHopping::InterSlot { second_prb, .. } =
             &mut moved.hopping
         {
@@ -237,21 +258,23 @@ impl Pucch {
         moved
     }
 
-    /// The symbols of each hop within a slot.
+    /// The first symbol and the length of each hop within a slot.
     pub fn hops(&self) -> Vec<(u8, u8)> {
-        let first = self.symbols / 2;
+        let first_length = self.symbols / 2;
         match self.hopping {
-            PrbHopping::IntraSlot { .. } => {
-                vec![
-                    (self.start_symbol, first),
-                    (self.start_symbol + first, self.symbols - first),
-                ]
-            }
+            PrbHopping::IntraSlot { .. } => vec![
+                (self.start_symbol, first_length),
+                (
+                    self.start_symbol + first_length,
+                    self.symbols - first_length,
+                ),
+            ],
             _ => vec![(self.start_symbol, self.symbols)],
         }
     }
 
-    /// TS 38.211 §6.4.1.3.1.2 and table 6.4.1.3.3.2-1.
+    /// The DM-RS symbols: none in format 0, every second one in format 1 (TS 38.211 §6.4.1.3.1.2),
+    /// and those of table 6.4.1.3.3.2-1 in formats 3 and 4.
     pub fn dmrs(&self) -> SymbolSet {
         let positions: &[u8] = match (self.format, self.symbols, self.additional_dmrs) {
             (0, ..) => &[],
@@ -284,32 +307,24 @@ impl Pucch {
         if self.repetitions == 1 && !self.can_begin(first_slot) {
             return Vec::new();
         }
+        let usable_slots = (first_slot..).filter(|&slot| self.can_begin(slot));
         let mut segments = Vec::new();
-        for (repetition, slot) in
-            (0..self.repetitions).zip((first_slot..).filter(|&slot| self.can_begin(slot)))
-        {
+        for (repetition, slot) in (0..self.repetitions).zip(usable_slots) {
             for (half, (start_symbol, symbols)) in self.hops().into_iter().enumerate() {
-                let (hop, second_prb) = match self.hopping {
-                    PrbHopping::None => (0, 0),
-                    PrbHopping::IntraSlot { second_prb } => (half as u32, second_prb),
-                    // Unlike the PUSCH's, this count starts with the transmission.
-                    PrbHopping::InterSlot {
-                        second_prb,
-                        interval_slots,
-                    } => (
-                        ((slot - first_slot) / interval_slots % 2) as u32,
-                        second_prb,
-                    ),
+                let hop = match self.hopping {
+                    PrbHopping::None => 0,
+                    PrbHopping::IntraSlot { .. } => half as u32,
+                    // The slots count from the first repetition, not from the start of the frame
+                    // as for the PUSCH.
+                    PrbHopping::InterSlot { interval_slots, .. } => {
+                        ((slot - first_slot) / interval_slots % 2) as u32
+                    }
                 };
                 segments.push(Segment {
                     slot,
                     start_symbol,
                     symbols,
-                    prbs: if hop == 0 {
-                        self.prbs
-                    } else {
-                        PrbSet::run(second_prb, self.prbs.len())
-                    },
+                    prbs: self.prbs_of_hop(hop),
                     dmrs: self.dmrs() & SymbolSet::run(start_symbol, symbols),
                     repetition,
                     hop,
@@ -320,12 +335,9 @@ impl Pucch {
             }
         }
         if let Some(bundling) = self.bundling {
-            bundling.number_windows(
-                &self.frame,
-                Slot(segments[0].slot),
-                NominalWindows::FromNextTransmission,
-                &mut segments,
-            );
+            let first_window = Slot(segments[0].slot);
+            let windows = NominalWindows::FromNextTransmission;
+            bundling.number_windows(&self.frame, first_window, windows, &mut segments);
         }
         segments
             .into_iter()
@@ -333,40 +345,37 @@ impl Pucch {
             .collect()
     }
 
-    /// An interlaced format 0 or 1 has a sequence for each PRB.
+    /// A segment with its sequence. An interlaced format 0 or 1 has one for each PRB.
     fn with_sequences(&self, segment: Segment) -> Vec<SequenceSegment> {
-        let n_s = SlotInFrame(self.frame.slot_in_frame(segment.slot));
-        let (u, v) = group_and_number(
-            self.group_hopping,
-            self.hopping_id,
-            n_s,
-            u64::from(segment.start_symbol != self.start_symbol),
-        );
-        let one = |prbs: PrbSet, m_int: u32| {
-            let m = u32::from(self.cyclic_shift) + m_int;
-            let cyclic_shifts = segment
-                .symbol_set()
-                .iter()
-                .map(|symbol| cyclic_shift(self.hopping_id, n_s, Symbol(symbol), m))
-                .collect();
-            SequenceSegment {
-                segment: Segment { prbs, ..segment },
-                u,
-                v,
-                cyclic_shifts,
-                port_and_comb: None,
-            }
+        if !(self.interlaced && self.format < 2) {
+            return vec![self.with_sequence(segment, 0)];
+        }
+        let on_prb = |prb: u16| {
+            // n_IRB counts from the start of the BWP, not of the RB set, TS 38.211 §4.4.4.6.
+            let n_irb = u32::from(prb / interlace_count(self.frame.scs_khz));
+            let prbs = PrbSet::run(prb, 1);
+            self.with_sequence(Segment { prbs, ..segment }, 5 * n_irb)
         };
-        if self.interlaced && self.format < 2 {
-            // n_IRB counts from the start of the bandwidth part, not of the RB set. TS 38.211 §4.4.4.6.
-            let n_irb = |prb: u16| u32::from(prb / interlace_count(self.frame.scs_khz));
-            segment
-                .prbs
-                .iter()
-                .map(|prb| one(PrbSet::run(prb, 1), 5 * n_irb(prb)))
-                .collect()
-        } else {
-            vec![one(segment.prbs, 0)]
+        segment.prbs.iter().map(on_prb).collect()
+    }
+
+    /// `m_int` is the extra cyclic shift of a PRB in an interlace.
+    fn with_sequence(&self, segment: Segment, m_int: u32) -> SequenceSegment {
+        let n_s = SlotInFrame(self.frame.slot_in_frame(segment.slot));
+        let n_hop = u64::from(segment.start_symbol != self.start_symbol);
+        let (u, v) = group_and_number(self.group_hopping, self.hopping_id, n_s, n_hop);
+        let m = u32::from(self.cyclic_shift) + m_int;
+        let cyclic_shifts = segment
+            .symbol_set()
+            .iter()
+            .map(|symbol| cyclic_shift(self.hopping_id, n_s, Symbol(symbol), m))
+            .collect();
+        SequenceSegment {
+            segment,
+            u,
+            v,
+            cyclic_shifts,
+            port_and_comb: None,
         }
     }
 }

@@ -1,75 +1,112 @@
-//! NR SRS hopping, TS 38.211 §6.4.1.4.
+//! NR SRS hopping, TS 38.211 §6.4.1.4. Begin at [`Srs::transmit`].
+//!
+//! The sounding band is a tree: level b splits each sub-band of level b - 1 into N_b parts of
+//! m_SRS,b PRBs. The UE sends on one sub-band of level B_SRS. Down to level b_hop its branch is
+//! fixed; below that the branch follows the counter n_SRS, so that every sub-band is sounded in
+//! turn. The comb offset and the sequence may hop as well.
 
 use super::{Segment, SequenceSegment};
 use crate::numeric::lcm;
 use crate::standard::frame::{FRAMES, Frame};
 use crate::standard::gold;
-use crate::standard::grid::{PrbSet, SymbolSet};
+use crate::standard::grid::{PrbSet, SUBCARRIERS_PER_PRB, SYMBOLS_PER_SLOT, SymbolSet};
+use crate::standard::low_papr::SEQUENCE_GROUPS;
 use crate::standard::tables::nr::SRS_BANDWIDTHS;
+
+/// n_RRC counts in steps of this many PRBs.
+const POSITION_STEP_PRBS: u16 = 4;
+/// Only sequences of at least this length have a second base sequence to hop to.
+const SHORTEST_HOPPING_SEQUENCE: usize = 72;
+/// The pattern of comb offset hopping restarts after this many frames.
+const COMB_HOPPING_FRAMES: u64 = 128;
 
 /// The bandwidth tree and where in it the UE is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Tree {
+    /// The row of table 6.4.1.4.3-1.
     pub c_srs: usize,
+    /// The level whose sub-bands the UE sends on.
     pub b_srs: usize,
+    /// The level within one of whose sub-bands it hops. From `b_srs` on, it does not hop.
     pub b_hop: usize,
-    /// n_RRC.
+    /// n_RRC, `freqDomainPosition`.
     pub position: u16,
 }
 
 impl Tree {
-    /// m_SRS,b.
+    /// m_SRS,b, the PRBs of a sub-band at level `b`.
     pub fn prbs(self, b: usize) -> u16 {
         SRS_BANDWIDTHS[self.c_srs][b].0
     }
 
+    /// N_b, the sub-bands at level `b` within one of the level above.
     fn branches(self, b: usize) -> u64 {
         u64::from(SRS_BANDWIDTHS[self.c_srs][b].1)
     }
 
-    /// The product of N_j for j = b_hop + 1 ..= `b`.
-    fn product(self, b: usize) -> u64 {
+    /// The sub-bands at level `b` in the hopping band: the product of N_j for j = b_hop + 1 to b.
+    fn subbands(self, b: usize) -> u64 {
         (self.b_hop + 1..=b).map(|j| self.branches(j)).product()
     }
 
-    /// Hops that it takes to sound the whole hopping band.
+    /// The number of hops that it takes to sound the whole hopping band.
     pub fn cycle(self) -> u64 {
-        self.product(self.b_srs)
+        self.subbands(self.b_srs)
     }
 
     /// The first PRB of hop `n_srs`, counted from the tree's start, §6.4.1.4.3.
     pub fn start_prb(self, n_srs: u64) -> u16 {
-        let index = |b: usize| {
-            let n = self.branches(b);
-            let f = if b <= self.b_hop {
-                0
-            } else if n.is_multiple_of(2) {
-                let (within, below) = (n_srs % self.product(b), self.product(b - 1));
-                n / 2 * (within / below) + within / (2 * below)
-            } else {
-                n / 2 * (n_srs / self.product(b - 1))
-            };
-            ((f + u64::from(4 * self.position / self.prbs(b))) % n) as u16
-        };
-        (0..=self.b_srs).map(|b| self.prbs(b) * index(b)).sum()
+        (0..=self.b_srs)
+            .map(|b| self.prbs(b) * self.branch(b, n_srs))
+            .sum()
+    }
+
+    /// n_b, the branch that hop `n_srs` takes at level `b`.
+    fn branch(self, b: usize, n_srs: u64) -> u16 {
+        let configured = u64::from(POSITION_STEP_PRBS * self.position / self.prbs(b));
+        ((self.branch_offset(b, n_srs) + configured) % self.branches(b)) as u16
+    }
+
+    /// F_b(n_SRS). Each step crosses about half of the branches, so that successive hops lie far
+    /// apart.
+    fn branch_offset(self, b: usize, n_srs: u64) -> u64 {
+        if b <= self.b_hop {
+            return 0;
+        }
+        let branches = self.branches(b);
+        let hops_per_step = self.subbands(b - 1);
+        if branches.is_multiple_of(2) {
+            let in_cycle = n_srs % self.subbands(b);
+            branches / 2 * (in_cycle / hops_per_step) + in_cycle / (2 * hops_per_step)
+        } else {
+            branches / 2 * (n_srs / hops_per_step)
+        }
     }
 }
 
-/// Partial sounding: one `factor`-th of each sub-band.
+/// Partial frequency sounding: only one `factor`-th of each sub-band is sent.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Partial {
+    /// P_F.
     pub factor: u16,
+    /// k_F, which of the parts is sent.
     pub index: u16,
+    /// Whether the part changes after each hopping cycle.
     pub start_rb_hopping: bool,
 }
 
+/// Pseudo-random hopping of the comb offset.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct CombHopping {
+    /// The seed of the Gold sequence.
     pub id: u32,
+    /// The values that may be added to the configured comb offset.
     pub offsets: Vec<u8>,
+    /// Whether the offset stays the same over the R repeated symbols, or changes on each.
     pub per_repetition: bool,
 }
 
+/// `groupOrSequenceHopping`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum SequenceHopping {
     Neither,
@@ -77,21 +114,25 @@ pub enum SequenceHopping {
     Sequence,
 }
 
+/// One SRS resource.
 #[derive(Clone, Debug)]
 pub struct Srs {
     pub frame: Frame,
     pub tree: Tree,
     /// The tree's first PRB in the bandwidth part.
     pub first_prb: u16,
+    /// K_TC: the SRS takes every `comb`-th subcarrier.
     pub comb: u8,
     pub comb_offset: u8,
     pub cyclic_shift: u8,
     pub ports: u8,
+    /// Whether eight ports are sent as two sets of four on alternate symbols.
     pub ports8_tdm: bool,
     pub start_symbol: u8,
     pub symbols: u8,
+    /// R, the repetition factor.
     pub repetition: u8,
-    /// (T_SRS, T_offset); `None` for an aperiodic resource.
+    /// T_SRS and T_offset, in slots; `None` for an aperiodic resource.
     pub period: Option<(u64, u64)>,
     pub partial: Partial,
     pub comb_hopping: Option<CombHopping>,
@@ -99,7 +140,7 @@ pub struct Srs {
     pub sequence_hopping: SequenceHopping,
 }
 
-/// n_SRS^cs,max.
+/// n_SRS^cs,max, the number of cyclic shifts on a comb.
 pub fn cyclic_shifts(comb: u8) -> u8 {
     match comb {
         2 => 8,
@@ -108,74 +149,100 @@ pub fn cyclic_shifts(comb: u8) -> u8 {
     }
 }
 
+/// Whether `next` follows `previous` at once, on the same hop, sequence, port and comb.
+fn is_continuation(previous: &SequenceSegment, next: &SequenceSegment) -> bool {
+    previous.segment.ends() == next.segment.begins()
+        && previous.segment.hop == next.segment.hop
+        && previous.u == next.u
+        && previous.v == next.v
+        && previous.port_and_comb == next.port_and_comb
+}
+
 impl Srs {
+    /// The PRBs that one symbol sounds.
     pub fn sounded_prbs(&self) -> u16 {
         self.tree.prbs(self.tree.b_srs) / self.partial.factor
     }
 
     /// M, the sequence length.
     pub fn length(&self) -> usize {
-        12 * usize::from(self.sounded_prbs()) / usize::from(self.comb)
+        SUBCARRIERS_PER_PRB * usize::from(self.sounded_prbs()) / usize::from(self.comb)
     }
 
-    /// A port's power on a subcarrier, over what the UE's whole power would give on all subcarriers of `prbs`.
+    fn ports_per_symbol(&self) -> u8 {
+        if self.ports8_tdm { 4 } else { self.ports }
+    }
+
+    /// One port's power per subcarrier, as a linear ratio to that of the UE's whole power spread
+    /// over `prbs` PRBs.
     pub fn power_boost(&self, prbs: u16) -> f32 {
-        12.0 * f32::from(prbs)
-            / (self.length() * usize::from(if self.ports8_tdm { 4 } else { self.ports })) as f32
+        let shares = self.length() * usize::from(self.ports_per_symbol());
+        SUBCARRIERS_PER_PRB as f32 * f32::from(prbs) / shares as f32
     }
 
-    /// Symbols that stay on one hop, s x R.
+    /// The number of symbols that stay on one hop, s x R.
     pub fn symbols_per_hop(&self) -> u8 {
-        self.repetition * if self.ports8_tdm { 2 } else { 1 }
+        let port_sets = if self.ports8_tdm { 2 } else { 1 };
+        port_sets * self.repetition
     }
 
-    /// The count of occasions before `slot`, if it is one. It follows the clock, so it restarts
-    /// when the frame number wraps.
+    /// The number of slots after which the frame number wraps.
+    fn frame_cycle_slots(&self) -> u64 {
+        FRAMES * self.frame.slots_per_frame()
+    }
+
+    /// The number of occasions before `slot`, if it is one itself. The count follows the clock, so
+    /// it restarts when the frame number wraps.
     fn occasion(&self, slot: u64) -> Option<u64> {
         let Some((period, offset)) = self.period else {
             return Some(0);
         };
-        let t = (slot % (FRAMES * self.frame.slots_per_frame())).checked_sub(offset)?;
-        t.is_multiple_of(period).then_some(t / period)
+        let elapsed_slots = (slot % self.frame_cycle_slots()).checked_sub(offset)?;
+        elapsed_slots
+            .is_multiple_of(period)
+            .then_some(elapsed_slots / period)
     }
 
-    /// Slots after which its PRBs and the TDD pattern repeat, or else the frame number does.
+    /// The number of slots after which its PRBs and the TDD pattern repeat, or else the frame
+    /// number does.
     pub fn repeats_after_slots(&self) -> u64 {
-        let turns = if self.partial.start_rb_hopping {
+        let cycles = if self.partial.start_rb_hopping {
             self.partial.factor.into()
         } else {
             1
         };
-        let own = self
+        let hopping_slots = self
             .period
-            .map_or(1, |(period, _)| period * self.tree.cycle() * turns);
+            .map_or(1, |(period, _)| period * self.tree.cycle() * cycles);
         self.frame
             .periods()
             .into_iter()
-            .fold(own, lcm)
-            .min(FRAMES * self.frame.slots_per_frame())
+            .fold(hopping_slots, lcm)
+            .min(self.frame_cycle_slots())
     }
 
-    /// The occasions before `slot`, latest first, back to where they repeat. An aperiodic SRS has one.
+    /// The slots of the occasions before `slot`, latest first, back to where they repeat. An
+    /// aperiodic SRS has one.
     pub fn occasions_before(&self, slot: u64) -> impl Iterator<Item = u64> {
         let (period, offset) = self.period.unwrap_or((1, 0));
         let latest = slot
             .checked_sub(offset + 1)
-            .map(|since| offset + since / period * period);
-        let all = std::iter::successors(latest, move |slot| slot.checked_sub(period))
-            .take((self.repeats_after_slots() / period + 1) as usize);
-        all.filter(|&slot| self.can_begin(slot))
-            .take(if self.period.is_some() { usize::MAX } else { 1 })
+            .map(|elapsed_slots| offset + elapsed_slots / period * period);
+        let most_occasions = if self.period.is_some() { usize::MAX } else { 1 };
+        std::iter::successors(latest, move |slot| slot.checked_sub(period))
+            .take((self.repeats_after_slots() / period + 1) as usize)
+            .filter(|&slot| self.can_begin(slot))
+            .take(most_occasions)
     }
 
-    /// The branch of the tree at level `b` that it lies in.
+    /// The sub-band at level `b` of the tree that its configured position lies in.
     pub fn band(&self, b: usize) -> PrbSet {
-        let branch = Tree {
+        let unhopped = Tree {
             b_srs: b,
             b_hop: b,
             ..self.tree
         };
-        PrbSet::run(self.first_prb + branch.start_prb(0), branch.prbs(b))
+        PrbSet::run(self.first_prb + unhopped.start_prb(0), unhopped.prbs(b))
     }
 
     /// The PRBs that it moves over, if it does. Start-RB hopping alone moves within one sub-band.
@@ -187,165 +254,215 @@ impl Srs {
     /// The orthogonal resources on its symbols, itself first. Comb offsets are used up first, then
     /// sub-bands, then cyclic shifts, each as far from the earlier ones as it can be.
     pub fn orthogonal_resources(&self) -> Vec<Self> {
-        let (tree, most) = (self.tree, cyclic_shifts(self.comb));
-        let mut steps = Vec::from_iter(0..most);
-        steps.sort_by_key(|&step| {
-            [1, 2, 4, 8, 3, 6, 12]
-                .into_iter()
-                .position(|order| (step * order) % most == 0)
-        });
-        let (mut all, mut used) = (Vec::new(), Vec::new());
-        for step in steps {
-            let mut codes = Vec::new();
-            for comb_offset in (0..self.comb).map(|offset| (self.comb_offset + offset) % self.comb)
-            {
-                let own = Self {
-                    comb_offset,
-                    cyclic_shift: (self.cyclic_shift + step) % most,
-                    ..self.clone()
-                };
-                let ports = (0..self.ports).map(|port| own.port_resources(port));
-                let ports = Vec::from_iter(
-                    ports.map(|(shift, comb)| (shift, (comb_offset + comb) % self.comb)),
-                );
-                if ports.iter().all(|port| !used.contains(port)) {
-                    used.extend(ports);
-                    codes.push(own);
-                }
-            }
-            for band in 0..tree.prbs(0) / tree.prbs(tree.b_srs) {
-                let position = if band == 0 {
-                    tree.position
-                } else {
-                    (tree.position + band * tree.prbs(tree.b_srs) / 4) % (tree.prbs(0) / 4)
-                };
-                all.extend(codes.iter().map(|own| Self {
-                    tree: Tree { position, ..tree },
-                    ..own.clone()
+        let mut resources = Vec::new();
+        let mut used = Vec::new();
+        for cyclic_shift in self.cyclic_shifts_farthest_first() {
+            let on_free_combs = self.claim_combs(cyclic_shift, &mut used);
+            for tree in self.every_subband() {
+                resources.extend(on_free_combs.iter().map(|resource| Self {
+                    tree,
+                    ..resource.clone()
                 }));
             }
         }
-        all
+        resources
     }
 
-    /// Only the symbols that meet the downlink are dropped, TS 38.213 §11.1.
+    /// Its own cyclic shift, then the one half a turn away, then those a quarter away, and so on.
+    fn cyclic_shifts_farthest_first(&self) -> Vec<u8> {
+        const TURN_DIVISORS: [u8; 7] = [1, 2, 4, 8, 3, 6, 12];
+        let count = cyclic_shifts(self.comb);
+        let mut distances = Vec::from_iter(0..count);
+        distances.sort_by_key(|&distance| {
+            TURN_DIVISORS
+                .into_iter()
+                .position(|divisor| (distance * divisor).is_multiple_of(count))
+        });
+        distances
+            .into_iter()
+            .map(|distance| (self.cyclic_shift + distance) % count)
+            .collect()
+    }
+
+    /// The resources with this cyclic shift whose ports need none of the `used` pairs of cyclic
+    /// shift and comb offset. Their own pairs are added to `used`.
+    fn claim_combs(&self, cyclic_shift: u8, used: &mut Vec<(u8, u8)>) -> Vec<Self> {
+        let mut claimed = Vec::new();
+        for distance in 0..self.comb {
+            let comb_offset = (self.comb_offset + distance) % self.comb;
+            let resource = Self {
+                comb_offset,
+                cyclic_shift,
+                ..self.clone()
+            };
+            let needed: Vec<(u8, u8)> = (0..self.ports)
+                .map(|port| resource.port_resources(port))
+                .map(|(shift, comb_step)| (shift, (comb_offset + comb_step) % self.comb))
+                .collect();
+            if needed.iter().all(|pair| !used.contains(pair)) {
+                used.extend(needed);
+                claimed.push(resource);
+            }
+        }
+        claimed
+    }
+
+    /// Its tree with the position moved to each sub-band in turn, its own first.
+    fn every_subband(&self) -> impl Iterator<Item = Tree> + use<> {
+        let tree = self.tree;
+        let subband_prbs = tree.prbs(tree.b_srs);
+        let positions = tree.prbs(0) / POSITION_STEP_PRBS;
+        let others = (1..tree.prbs(0) / subband_prbs).map(move |subband| Tree {
+            position: (tree.position + subband * subband_prbs / POSITION_STEP_PRBS) % positions,
+            ..tree
+        });
+        std::iter::once(tree).chain(others)
+    }
+
+    /// Only the symbols that collide with the downlink are dropped, TS 38.213 §11.1.
     fn sent_symbols(&self, slot: u64) -> SymbolSet {
         SymbolSet::run(self.start_symbol, self.symbols).without(self.frame.blocked(slot))
     }
 
+    /// Whether `slot` is an occasion with a symbol to send.
     pub fn can_begin(&self, slot: u64) -> bool {
         self.occasion(slot).is_some() && !self.sent_symbols(slot).is_empty()
     }
 
-    /// The resource in `slot`, port by port: a segment for each stretch of symbols that keeps its
-    /// PRBs, sequence and comb.
+    /// The resource in `slot`, in time order: for each port, a segment for each run of symbols that
+    /// keeps its PRBs, sequence and comb.
     pub fn transmit(&self, slot: u64) -> Vec<SequenceSegment> {
         let Some(occasion) = self.occasion(slot) else {
             return Vec::new();
         };
-        let mut out: Vec<SequenceSegment> = Vec::new();
+        let mut parts: Vec<SequenceSegment> = Vec::new();
         for port in 0..self.ports {
             for symbol in self.sent_symbols(slot).iter() {
                 let l = symbol - self.start_symbol;
+                // With TDM, ports 0, 1, 4 and 5 take the even symbols, and the rest the odd ones.
                 if self.ports8_tdm && port / 2 % 2 != l % 2 {
                     continue;
                 }
                 let next = self.on_symbol(slot, occasion, l, port);
-                let same = |last: &SequenceSegment| {
-                    let key = |s: &SequenceSegment| (s.segment.hop, s.u, s.v, s.port_and_comb);
-                    key(last) == key(&next) && last.segment.ends() == next.segment.begins()
-                };
-                match out.last_mut() {
-                    Some(last) if same(last) => {
+                match parts.last_mut() {
+                    Some(last) if is_continuation(last, &next) => {
                         last.segment.symbols += 1;
                         last.cyclic_shifts.extend(next.cyclic_shifts);
                     }
-                    _ => out.push(next),
+                    _ => parts.push(next),
                 }
             }
         }
-        out.sort_by_key(|part| part.segment.start_symbol);
-        out
+        parts.sort_by_key(|part| part.segment.start_symbol);
+        parts
     }
 
+    /// What one port sends on symbol `l` of the resource, counted from its first.
     fn on_symbol(&self, slot: u64, occasion: u64, l: u8, port: u8) -> SequenceSegment {
-        let per_hop = self.symbols_per_hop();
-        let n_srs = occasion * u64::from(self.symbols / per_hop) + u64::from(l / per_hop);
-        let Partial {
-            factor,
-            index,
-            start_rb_hopping,
-        } = self.partial;
-        let turn = if start_rb_hopping {
-            n_srs / self.tree.cycle() % u64::from(factor)
-        } else {
-            0
-        };
-        let k_hop = if factor == 4 {
-            [0, 2, 1, 3][turn as usize]
-        } else {
-            turn as u16
-        };
-        let start = self.first_prb
-            + self.tree.start_prb(n_srs)
-            + self.sounded_prbs() * ((index + k_hop) % factor);
-
-        let x = 14 * self.frame.slot_in_frame(slot) + u64::from(self.start_symbol + l);
-        let (f_gh, v) = match self.sequence_hopping {
-            SequenceHopping::Group => (gold::byte(self.sequence_id, x), 0),
-            SequenceHopping::Sequence if self.length() >= 72 => (0, gold::bit(self.sequence_id, x)),
-            _ => (0, 0),
-        };
-        let (shift, comb_step) = self.port_resources(port);
-        let comb = (self.comb_offset + comb_step + self.comb_hop(slot, l)) % self.comb;
+        let symbols_per_hop = self.symbols_per_hop();
+        let hops_per_slot = u64::from(self.symbols / symbols_per_hop);
+        let n_srs = occasion * hops_per_slot + u64::from(l / symbols_per_hop);
+        let start_prb =
+            self.first_prb + self.tree.start_prb(n_srs) + self.partial_offset_prbs(n_srs);
+        let (u, v) = self.group_and_number(slot, l);
+        let (cyclic_shift, comb_step) = self.port_resources(port);
+        let comb_offset = (self.comb_offset + comb_step + self.comb_hop(slot, l)) % self.comb;
         SequenceSegment {
             segment: Segment {
                 slot,
                 start_symbol: self.start_symbol + l,
                 symbols: 1,
-                prbs: PrbSet::run(start, self.sounded_prbs()),
+                prbs: PrbSet::run(start_prb, self.sounded_prbs()),
                 hop: n_srs as u32,
                 ..Segment::default()
             },
-            u: (f_gh + self.sequence_id) % 30,
+            u,
             v,
-            cyclic_shifts: vec![shift],
-            port_and_comb: Some((port, comb)),
+            cyclic_shifts: vec![cyclic_shift],
+            port_and_comb: Some((port, comb_offset)),
         }
+    }
+
+    /// Where partial sounding begins within the sub-band of hop `n_srs`.
+    fn partial_offset_prbs(&self, n_srs: u64) -> u16 {
+        let Partial {
+            factor,
+            index,
+            start_rb_hopping,
+        } = self.partial;
+        let cycle = if start_rb_hopping {
+            n_srs / self.tree.cycle() % u64::from(factor)
+        } else {
+            0
+        };
+        let k_hop = if factor == 4 {
+            [0, 2, 1, 3][cycle as usize]
+        } else {
+            cycle as u16
+        };
+        self.sounded_prbs() * ((index + k_hop) % factor)
+    }
+
+    /// The sequence group u and the base sequence number v on symbol `l`, §6.4.1.4.2.
+    fn group_and_number(&self, slot: u64, l: u8) -> (u32, u32) {
+        let id = self.sequence_id;
+        let symbol_in_frame = self.symbol_number(self.frame.slot_in_frame(slot), l);
+        match self.sequence_hopping {
+            SequenceHopping::Group => {
+                let f_gh = gold::byte(id, symbol_in_frame);
+                ((f_gh + id) % SEQUENCE_GROUPS, 0)
+            }
+            SequenceHopping::Sequence if self.length() >= SHORTEST_HOPPING_SEQUENCE => {
+                (id % SEQUENCE_GROUPS, gold::bit(id, symbol_in_frame))
+            }
+            _ => (id % SEQUENCE_GROUPS, 0),
+        }
+    }
+
+    /// The number of OFDM symbols before symbol `l` of the resource, after `slots` whole slots.
+    fn symbol_number(&self, slots: u64, l: u8) -> u64 {
+        u64::from(SYMBOLS_PER_SLOT) * slots + u64::from(self.start_symbol + l)
     }
 
     /// A port's cyclic shift (§6.4.1.4.2) and its distance from the configured comb offset.
     pub fn port_resources(&self, port: u8) -> (u8, u8) {
-        let (ports, p) = if self.ports8_tdm {
-            (4, port % 2 + 2 * (port / 4))
+        let ports = self.ports_per_symbol();
+        // The port's number among those that share its symbols.
+        let p = if self.ports8_tdm {
+            port % 2 + 2 * (port / 4)
         } else {
-            (self.ports, port)
+            port
         };
-        let (comb, n_cs, n_max) = (self.comb, self.cyclic_shift, cyclic_shifts(self.comb));
-        let g = match (ports, comb) {
+        let n_cs = self.cyclic_shift;
+        let n_max = cyclic_shifts(self.comb);
+        // Where the shifts cannot be spread evenly over the ports, several ports share one and
+        // take different combs.
+        let ports_per_shift = match (ports, self.comb) {
             (8, 8) => 4,
             (4, 8) | (8, 4) => 2,
             _ => 1,
         };
-        let step = match (ports, comb) {
+        let comb_step = match (ports, self.comb) {
             (8, 8) => 2 * (p % 4),
-            (4 | 8, _) if g == 2 || n_cs >= n_max / 2 => p % 2 * (comb / 2),
+            (4 | 8, _) if ports_per_shift == 2 || n_cs >= n_max / 2 => p % 2 * (self.comb / 2),
             _ => 0,
         };
-        ((n_cs + n_max * (p / g) / (ports / g)) % n_max, step)
+        let shift_step = n_max * (p / ports_per_shift) / (ports / ports_per_shift);
+        ((n_cs + shift_step) % n_max, comb_step)
     }
 
-    /// f_coh.
+    /// f_coh, what comb offset hopping adds on symbol `l`.
     fn comb_hop(&self, slot: u64, l: u8) -> u8 {
-        self.comb_hopping.as_ref().map_or(0, |hopping| {
-            let l = if hopping.per_repetition {
-                l - l % self.repetition
-            } else {
-                l
-            };
-            let t = 14 * (slot % (128 * self.frame.slots_per_frame()))
-                + u64::from(self.start_symbol + l);
-            hopping.offsets[gold::byte(hopping.id, t) as usize % hopping.offsets.len()]
-        })
+        let Some(hopping) = &self.comb_hopping else {
+            return 0;
+        };
+        let l = if hopping.per_repetition {
+            l - l % self.repetition
+        } else {
+            l
+        };
+        let slot_in_pattern = slot % (COMB_HOPPING_FRAMES * self.frame.slots_per_frame());
+        let draw = gold::byte(hopping.id, self.symbol_number(slot_in_pattern, l));
+        hopping.offsets[draw as usize % hopping.offsets.len()]
     }
 }

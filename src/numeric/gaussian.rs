@@ -1,10 +1,13 @@
 //! Complex Gaussians of unit power, sixteen at a time.
+//!
+//! By the Box-Muller transform, z = sqrt(-ln u) exp(j phi), with u uniform in (0, 1) and phi
+//! uniform over a turn.
 
 use super::lanes::{ComplexLanes, WIDE, ln};
 use super::stream::Key;
 use super::{Complex32, vectorized};
 
-/// One xoshiro128++ generator per lane, followed by the Box-Muller transform.
+/// A stream of Gaussians, from one xoshiro128++ generator per lane.
 pub struct Gaussians {
     state: [[u32; WIDE]; 4],
 }
@@ -16,12 +19,14 @@ impl Gaussians {
         for (pair, [low, high]) in state.as_chunks_mut::<2>().0.iter_mut().enumerate() {
             for (lane, (low, high)) in low.iter_mut().zip(high).enumerate() {
                 let bits = key.with((pair * WIDE + lane) as u64).bits();
-                (*low, *high) = (bits as u32, (bits >> 32) as u32);
+                *low = bits as u32;
+                *high = (bits >> 32) as u32;
             }
         }
         Self { state }
     }
 
+    /// One step of xoshiro128++ in each lane.
     #[inline(always)]
     fn words(&mut self) -> [u32; WIDE] {
         let [a, b, c, d] = &mut self.state;
@@ -39,16 +44,20 @@ impl Gaussians {
         out
     }
 
+    /// The next Gaussian of each lane.
     #[inline(always)]
     pub fn draw(&mut self) -> ComplexLanes<WIDE> {
+        // The top 23 bits of a word pick one of 2^23 equal steps, and its middle is taken.
         const STEP: f32 = 1.0 / (1 << 23) as f32;
-        let (radii, angles) = (self.words(), self.words());
+        let radii = self.words();
+        let angles = self.words();
         let mut z = ComplexLanes::ZERO;
         for i in 0..WIDE {
             let radius = (-ln(((radii[i] >> 9) as i32 as f32 + 0.5) * STEP)).sqrt();
             // An angle in the right half plane; the lowest bit mirrors it into the left one.
             let x = ((angles[i] as i32 >> 9) as f32 + 0.5) * (STEP * std::f32::consts::PI);
             let x2 = x * x;
+            // Taylor series, whose last coefficients make up for the terms that are left out.
             let sin = x
                 * (1.0
                     + x2 * (-1.0 / 6.0
@@ -60,6 +69,7 @@ impl Gaussians {
         z
     }
 
+    /// Fills `out` with Gaussians of unit power.
     pub fn fill_lanes(&mut self, out: &mut [ComplexLanes<WIDE>]) {
         vectorized!(for z in out {
             *z = self.draw();

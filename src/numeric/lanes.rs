@@ -1,4 +1,6 @@
-//! Fixed-width vectors of `f32`. Lanes never mix and nothing is fused, so every SIMD level rounds
+//! Fixed-width vectors of `f32`, for SIMD kernels.
+//!
+//! Every operation works lane by lane and no multiply-add is fused, so every SIMD level rounds
 //! alike.
 
 use std::ops::{Add, AddAssign, Div, Mul, Sub};
@@ -10,6 +12,7 @@ pub const WIDE: usize = 16;
 /// Adding 1.5 x 2^23 rounds to a whole number and leaves it in the low bits.
 const ROUNDING: f32 = 12_582_912.0;
 
+/// A real number in each of `L` lanes.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Lanes<const L: usize>(pub [f32; L]);
 
@@ -59,15 +62,16 @@ impl<const L: usize> Lanes<L> {
         self.map(f32::sqrt)
     }
 
-    /// For a place in a table of `steps` steps: the whole number of the knot below, and the way from
-    /// there to the next. Places outside the table, and NaN, go to its ends.
+    /// Splits a position in a table of `steps` intervals into the index of the knot below it and
+    /// the fraction of the interval beyond that knot. Positions outside the table, and NaN, go to
+    /// its ends.
     #[inline(always)]
     pub fn split_at_knot(self, steps: usize) -> (Self, Self) {
-        let place = self.at_least(0.0).at_most(steps as f32);
-        let knot = (((place - 0.5) + ROUNDING) - ROUNDING)
+        let position = self.at_least(0.0).at_most(steps as f32);
+        let knot = (((position - 0.5) + ROUNDING) - ROUNDING)
             .at_least(0.0)
             .at_most(steps as f32 - 1.0);
-        (knot, place - knot)
+        (knot, position - knot)
     }
 
     /// Small whole numbers as integers.
@@ -169,9 +173,11 @@ impl<const L: usize> ComplexLanes<L> {
 
     #[inline(always)]
     pub fn set_lane(&mut self, i: usize, z: Complex32) {
-        (self.re.0[i], self.im.0[i]) = (z.re, z.im);
+        self.re.0[i] = z.re;
+        self.im.0[i] = z.im;
     }
 
+    /// The squared magnitude.
     #[inline(always)]
     pub fn power(self) -> Lanes<L> {
         self.re * self.re + self.im * self.im
@@ -196,9 +202,11 @@ impl<const L: usize> ComplexLanes<L> {
 }
 
 impl ComplexLanes<WIDE> {
+    /// The lower and the upper half of the lanes.
     #[inline(always)]
     pub fn halves(self) -> [ComplexLanes<{ WIDE / 2 }>; 2] {
-        let (re, im) = (self.re.0.as_chunks().0, self.im.0.as_chunks().0);
+        let re = self.re.0.as_chunks().0;
+        let im = self.im.0.as_chunks().0;
         [
             ComplexLanes {
                 re: Lanes(re[0]),
@@ -276,6 +284,9 @@ impl<const L: usize> Sub for ComplexLanes<L> {
 
 /// Natural logarithm of a positive, normal number, to 2e-7 relative. It has no branch or call, so
 /// that loops over it vectorise.
+///
+/// With x = m 2^e and m between sqrt(1/2) and sqrt(2), ln x = e ln 2 + 2 atanh(s), where
+/// s = (m - 1) / (m + 1). The series of atanh is cut after s^7.
 #[inline(always)]
 pub fn ln(x: f32) -> f32 {
     const SQRT_HALF_BITS: i32 = 0x3f35_04f3;
@@ -287,7 +298,9 @@ pub fn ln(x: f32) -> f32 {
         + exponent as f32 * std::f32::consts::LN_2
 }
 
-/// exp(x) for x <= 0, to 1e-4 relative; it stops falling at exp(-60).
+/// exp(x) for x <= 0, to 1e-4 relative; it stops falling at exp(-60), well above the subnormals.
+///
+/// With x = k ln 2 + r and k whole, exp(x) = 2^k exp(r). The series of exp(r) is cut after r^4.
 #[inline(always)]
 pub fn exp_negative(x: f32) -> f32 {
     let x = if x > -60.0 { x } else { -60.0 };

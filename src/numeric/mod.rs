@@ -32,7 +32,7 @@ macro_rules! dispatch {
     };
 }
 
-/// The same for plain loops, which the compiler vectorises.
+/// Like `dispatch!`, for plain loops that the compiler vectorises by itself.
 macro_rules! vectorized {
     ($body:expr) => {
         $crate::numeric::with_wide_registers(
@@ -43,7 +43,8 @@ macro_rules! vectorized {
 }
 pub(crate) use {dispatch, vectorized};
 
-/// Plain loops gain nothing from the levels below AVX2, and each level is compiled anew.
+/// Runs `work` with AVX-512 or AVX2 where the CPU has it. Plain loops gain nothing from the levels
+/// below those, and each level is one more copy to compile.
 #[inline(always)]
 pub fn with_wide_registers<T>(work: impl FnOnce() -> T) -> T {
     match *SIMD_LEVEL {
@@ -61,10 +62,12 @@ fn with_narrow_registers<T>(work: impl FnOnce() -> T) -> T {
     work()
 }
 
+/// The linear power ratio of a value in dB.
 pub fn from_db(db: f64) -> f64 {
     libm::pow(10.0, db / 10.0)
 }
 
+/// A linear power ratio in dB.
 pub fn to_db(ratio: f64) -> f64 {
     10.0 * libm::log10(ratio)
 }
@@ -75,11 +78,12 @@ pub fn phasor(turns: f64) -> Complex64 {
     Complex64::new(cos, sin)
 }
 
+/// Rounds to single precision.
 pub fn narrow(z: Complex64) -> Complex32 {
     Complex32::new(z.re as f32, z.im as f32)
 }
 
-/// Where `enough` turns true within `range`, after so many halvings.
+/// The point in `range` at which `enough` turns from false to true, found by bisection.
 pub fn bisect(
     mut range: std::ops::Range<f64>,
     halvings: usize,
@@ -87,21 +91,23 @@ pub fn bisect(
 ) -> f64 {
     for _ in 0..halvings {
         let middle = 0.5 * (range.start + range.end);
-        *if enough(middle) {
-            &mut range.end
+        if enough(middle) {
+            range.end = middle;
         } else {
-            &mut range.start
-        } = middle;
+            range.start = middle;
+        }
     }
     0.5 * (range.start + range.end)
 }
 
+/// The greatest common divisor.
+fn gcd(a: u64, b: u64) -> u64 {
+    if b == 0 { a } else { gcd(b, a % b) }
+}
+
+/// The least common multiple, or `u64::MAX` if it is larger.
 pub fn lcm(a: u64, b: u64) -> u64 {
-    let (mut x, mut y) = (a, b);
-    while y != 0 {
-        (x, y) = (y, x % y);
-    }
-    (a / x).saturating_mul(b)
+    (a / gcd(a, b)).saturating_mul(b)
 }
 
 /// Cuts `0..total` into `parts` runs whose lengths differ by at most one.

@@ -1,4 +1,7 @@
 //! Random streams keyed by what they are for, never by thread, variant or order of use.
+//!
+//! So a result does not depend on how the work is split, and all variants of a scenario see the
+//! same channels and traffic (common random numbers).
 
 use std::collections::HashMap;
 use std::hash::{BuildHasherDefault, Hash, Hasher};
@@ -20,7 +23,9 @@ pub enum Purpose {
     Calibration = 9,
     Window = 10,
     Geometry = 11,
+    /// The PRB from which a cell or a UE begins to look for an allocation.
     Home = 12,
+    /// The component of the importance-sampling mixture.
     Importance = 13,
     Search = 14,
 }
@@ -29,9 +34,10 @@ pub enum Purpose {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Key(u64);
 
+/// A map from keys, which are already well mixed and so are not hashed again.
 pub type KeyMap<T> = HashMap<Key, T, BuildHasherDefault<Unhashed>>;
 
-/// A key is its own hash.
+/// The hasher of a [`KeyMap`]: a key is its own hash.
 #[derive(Debug, Default)]
 pub struct Unhashed(u64);
 
@@ -48,6 +54,7 @@ impl Hasher for Unhashed {
 }
 
 impl Key {
+    /// The root of all streams of one seed.
     pub fn new(seed: u64) -> Self {
         Self(0).with(seed)
     }
@@ -71,11 +78,13 @@ impl Key {
         Self(z ^ (z >> 31))
     }
 
+    /// The child for `purpose`. Its index counts down from the top, clear of the numbered children.
     #[inline(always)]
     pub fn purpose(self, purpose: Purpose) -> Self {
         self.with(u64::MAX - 1 - purpose as u64)
     }
 
+    /// 64 uniform random bits.
     #[inline(always)]
     pub fn bits(self) -> u64 {
         self.0
@@ -86,6 +95,7 @@ impl Key {
         ((u128::from(self.0) * count as u128) >> 64) as usize
     }
 
+    /// A generator, for a stream of many draws.
     pub fn rng(self) -> Xoshiro256PlusPlus {
         Xoshiro256PlusPlus::seed_from_u64(self.0)
     }

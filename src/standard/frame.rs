@@ -5,11 +5,13 @@ use super::grid::{SYMBOLS_PER_SLOT, SymbolSet};
 /// Frames are numbered modulo this.
 pub const FRAMES: u64 = 1024;
 
-/// Symbols of each slot, repeating from slot 0 of frame 0.
+/// A set of symbols for each slot of a period, which repeats from slot 0 of frame 0. An empty
+/// pattern has no symbols in any slot.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct SymbolPattern(pub Vec<SymbolSet>);
 
 impl SymbolPattern {
+    /// The symbols in the slot with this running number.
     pub fn at(&self, slot: u64) -> SymbolSet {
         match self.0.len() as u64 {
             0 => SymbolSet::NONE,
@@ -17,6 +19,7 @@ impl SymbolPattern {
         }
     }
 
+    /// The period in slots.
     pub fn period(&self) -> u64 {
         self.0.len().max(1) as u64
     }
@@ -26,16 +29,20 @@ impl SymbolPattern {
 /// subframe.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Frame {
+    /// The subcarrier spacing.
     pub scs_khz: u16,
     /// Semi-static downlink symbols; empty in FDD.
     pub downlink: SymbolPattern,
+    /// The symbols of SS/PBCH blocks.
     pub ssb: SymbolPattern,
+    /// The symbols of CORESET 0.
     pub coreset0: SymbolPattern,
     /// `numberOfInvalidSymbolsForDL-UL-Switching`, in symbols of this carrier.
     pub switching_symbols: u8,
 }
 
 impl Frame {
+    /// A carrier on which every symbol is uplink.
     pub fn fdd(scs_khz: u16) -> Self {
         let none = SymbolPattern::default;
         Self {
@@ -64,9 +71,11 @@ impl Frame {
         self.slot_seconds() / f64::from(SYMBOLS_PER_SLOT)
     }
 
-    /// The whole symbols in a time.
+    /// The number of whole symbols in a time.
     pub fn symbols_within(&self, seconds: f64) -> u64 {
-        (seconds / self.symbol_seconds() + 1e-6) as u64
+        // A time of exactly n symbols must not be rounded down to n - 1.
+        const ROUNDING_SYMBOLS: f64 = 1e-6;
+        (seconds / self.symbol_seconds() + ROUNDING_SYMBOLS) as u64
     }
 
     /// n_s, the slot's number within its frame.
@@ -74,7 +83,7 @@ impl Frame {
         slot % self.slots_per_frame()
     }
 
-    /// n_f.
+    /// n_f, the system frame number.
     pub fn frame_number(&self, slot: u64) -> u64 {
         slot / self.slots_per_frame() % FRAMES
     }
@@ -84,39 +93,42 @@ impl Frame {
         self.downlink.at(slot) | self.ssb.at(slot)
     }
 
-    /// The symbols of some slots that are not [`Self::blocked`].
+    /// The number of symbols in `slots` that are not [`Self::blocked`].
     pub fn uplink_symbols(&self, slots: std::ops::Range<u64>) -> u64 {
-        let (period, length) = (
-            self.downlink.period() * self.ssb.period(),
-            slots.end - slots.start,
-        );
-        let sum = |count: u64| {
-            (0..count)
-                .map(|n| u64::from(SYMBOLS_PER_SLOT - self.blocked(slots.start + n).len()))
+        let in_first = |count: u64| {
+            (slots.start..slots.start + count)
+                .map(|slot| u64::from(SYMBOLS_PER_SLOT - self.blocked(slot).len()))
                 .sum::<u64>()
         };
-        sum(length % period)
-            + if length < period {
-                0
-            } else {
-                length / period * sum(period)
-            }
+        let period = self.downlink.period() * self.ssb.period();
+        let length = slots.end - slots.start;
+        let in_whole_periods = if length < period {
+            0
+        } else {
+            length / period * in_first(period)
+        };
+        in_whole_periods + in_first(length % period)
     }
 
-    /// Symbols that repetition type B goes around, before any invalid-symbol pattern,
-    /// TS 38.214 §6.1.2.1.
+    /// The symbols that are invalid for repetition type B even without an invalid-symbol pattern:
+    /// downlink, SSB, CORESET 0 and the switching gap, TS 38.214 §6.1.2.1.
     pub fn invalid_for_type_b(&self, slot: u64) -> SymbolSet {
-        let mut invalid = self.blocked(slot) | self.coreset0.at(slot);
-        if self.switching_symbols > 0 {
-            // One period on, so that slot 0 has symbols before it.
-            let first = (slot + 8 * self.downlink.period()) * u64::from(SYMBOLS_PER_SLOT);
-            let follows_downlink = |&symbol: &u8| {
-                (1..=u64::from(self.switching_symbols))
-                    .any(|back| self.is_downlink(first + u64::from(symbol) - back))
-            };
-            invalid = invalid | SymbolSet::ALL.iter().filter(follows_downlink).collect();
+        self.blocked(slot) | self.coreset0.at(slot) | self.switching_gap(slot)
+    }
+
+    /// The symbols of `slot` that come at most `switching_symbols` after a downlink symbol.
+    fn switching_gap(&self, slot: u64) -> SymbolSet {
+        if self.switching_symbols == 0 {
+            return SymbolSet::NONE;
         }
-        invalid
+        // The same slot some TDD periods later, so that even slot 0 has symbols before it.
+        let later_slot = slot + 8 * self.downlink.period();
+        let first_symbol = later_slot * u64::from(SYMBOLS_PER_SLOT);
+        let follows_downlink = |&symbol: &u8| {
+            (1..=u64::from(self.switching_symbols))
+                .any(|back| self.is_downlink(first_symbol + u64::from(symbol) - back))
+        };
+        SymbolSet::ALL.iter().filter(follows_downlink).collect()
     }
 
     /// Whether the symbol with this running number is downlink.
@@ -127,15 +139,15 @@ impl Frame {
             .contains((symbol % per_slot) as u8)
     }
 
-    /// Whether the UE receives or monitors on the symbol with this running number: it is downlink, or a
-    /// flexible one with an SSB or CORESET 0.
+    /// Whether the UE receives or monitors on the symbol with this running number: it is downlink,
+    /// or a flexible one with an SSB or CORESET 0.
     pub fn is_for_reception(&self, symbol: u64) -> bool {
         let per_slot = u64::from(SYMBOLS_PER_SLOT);
         let slot = symbol / per_slot;
         (self.blocked(slot) | self.coreset0.at(slot)).contains((symbol % per_slot) as u8)
     }
 
-    /// The periods of everything above.
+    /// The periods in slots of the TDD, SSB and CORESET 0 patterns.
     pub fn periods(&self) -> [u64; 3] {
         [
             self.downlink.period(),

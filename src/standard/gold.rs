@@ -1,8 +1,18 @@
-//! The Gold sequence c(n), TS 38.211 §5.2.1 and TS 36.211 §7.2.
+//! The pseudo-random Gold sequence c(n), TS 38.211 §5.2.1 and TS 36.211 §7.2.
+//!
+//! ```text
+//! c(n)       = x1(n + N_c) + x2(n + N_c)                    mod 2
+//! x1(n + 31) = x1(n + 3) + x1(n)                            mod 2
+//! x2(n + 31) = x2(n + 3) + x2(n + 2) + x2(n + 1) + x2(n)    mod 2
+//! ```
 
-/// Both registers can move this far at once, as their taps lie in the lowest four bits.
+/// N_c, the bits that are skipped after initialisation.
+const SKIPPED_BITS: u64 = 1600;
+
+/// Both registers can advance by this many bits at once, as their taps lie in the lowest four bits.
 const STRIDE: u32 = 28;
 
+/// The two 31-bit shift registers, each with its next bit in the lowest place.
 #[derive(Clone, Debug)]
 pub struct Gold {
     x1: u32,
@@ -16,7 +26,7 @@ impl Gold {
             x1: 1,
             x2: c_init & 0x7fff_ffff,
         };
-        let n = n + 1600;
+        let n = n + SKIPPED_BITS;
         for _ in 0..n / u64::from(STRIDE) {
             gold.take(STRIDE);
         }
@@ -27,7 +37,8 @@ impl Gold {
     /// The next `count` bits (at most 28), the first in the lowest place.
     #[inline]
     pub fn take(&mut self, count: u32) -> u32 {
-        let (x1, x2, mask) = (self.x1, self.x2, (1 << count) - 1);
+        let Self { x1, x2 } = *self;
+        let mask = (1 << count) - 1;
         self.x1 = x1 >> count | ((x1 ^ x1 >> 3) & mask) << (31 - count);
         self.x2 = x2 >> count | ((x2 ^ x2 >> 1 ^ x2 >> 2 ^ x2 >> 3) & mask) << (31 - count);
         (x1 ^ x2) & mask

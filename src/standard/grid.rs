@@ -1,20 +1,25 @@
-//! Sets of PRBs and of symbols.
+//! The resource grid: its dimensions, and sets of PRBs and of symbols as bit masks.
 
 use std::ops::{BitAnd, BitOr, Range};
 
 pub const SYMBOLS_PER_SLOT: u8 = 14;
 pub const SUBCARRIERS_PER_PRB: usize = 12;
+/// The widest NR carrier.
 pub const MAX_PRBS: u16 = 275;
 
-/// PRBs, counted from the start of the bandwidth part.
+/// A set of PRBs, counted from the start of the bandwidth part. PRB n is bit n mod 64 of word
+/// n / 64.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct PrbSet([u64; 5]);
 
 impl PrbSet {
+    /// `count` adjacent PRBs from `start`.
+    ///
     /// # Panics
     /// If the run ends beyond PRB 319.
     pub fn run(start: u16, count: u16) -> Self {
         assert!(start + count <= 320, "PRB out of range");
+        // The bits of `word` that stand for PRBs below `prb`.
         let below = |prb: u16, word: usize| match usize::from(prb).saturating_sub(64 * word) {
             bits @ 0..64 => (1_u64 << bits) - 1,
             _ => u64::MAX,
@@ -60,8 +65,10 @@ impl PrbSet {
         })
     }
 
+    /// The PRBs, lowest first.
     pub fn iter(&self) -> impl Iterator<Item = u16> + use<> {
-        let (mut words, mut at) = (self.0, 0);
+        let mut words = self.0;
+        let mut at = 0;
         std::iter::from_fn(move || {
             while *words.get(at)? == 0 {
                 at += 1;
@@ -87,7 +94,8 @@ impl PrbSet {
 
     /// The set moved up by `prbs`.
     pub fn shifted(&self, prbs: u16) -> Self {
-        let (words, bits) = (usize::from(prbs / 64), u32::from(prbs % 64));
+        let words = usize::from(prbs / 64);
+        let bits = u32::from(prbs % 64);
         let word = |i: Option<usize>| i.map_or(0, |i| self.0[i]);
         Self(std::array::from_fn(|i| {
             word(i.checked_sub(words)) << bits
@@ -117,7 +125,7 @@ impl BitOr for PrbSet {
     }
 }
 
-/// Symbols of one slot, counted from its start.
+/// A set of symbols of one slot, counted from its start.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct SymbolSet(u16);
 
@@ -138,6 +146,7 @@ impl SymbolSet {
         self.0.count_ones() as u8
     }
 
+    /// The mask in which bit n stands for symbol n.
     pub fn bits(self) -> u16 {
         self.0
     }
@@ -150,7 +159,7 @@ impl SymbolSet {
         self.0 & other.0 != 0
     }
 
-    /// The share of these symbols that are in `other`.
+    /// The fraction of these symbols that are in `other`.
     pub fn part_in(self, other: Self) -> f32 {
         match self & other {
             Self::NONE => 0.0,
@@ -163,6 +172,7 @@ impl SymbolSet {
         Self(self.0 & !other.0)
     }
 
+    /// The set moved later by `symbols`, cut at the end of the slot.
     pub fn shifted(self, symbols: u8) -> Self {
         Self(self.0 << symbols) & Self::ALL
     }
@@ -219,10 +229,8 @@ mod tests {
             let set = PrbSet::run(start, count).shifted(shift);
             let want = start + shift..start + shift + count;
             assert!(set.iter().eq(want.clone()));
-            assert_eq!(
-                (set.first(), set.end(), set.len()),
-                (want.start, want.end, count)
-            );
+            assert_eq!(set.first()..set.end(), want);
+            assert_eq!(set.len(), count);
         }
         let comb: PrbSet = [1, 2, 63, 64, 200].into_iter().collect();
         assert_eq!(comb.runs().collect::<Vec<_>>(), [1..3, 63..65, 200..201]);

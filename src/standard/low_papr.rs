@@ -2,22 +2,38 @@
 
 use super::tables::low_papr::{LTE_PHI_12, LTE_PHI_24, PHI_6, PHI_12, PHI_18, PHI_24};
 
-/// The phases, in turns, of base sequence `v` of group `u`. `length` is a multiple of 6.
-pub fn phases(u: u32, v: u32, length: usize) -> impl Iterator<Item = f64> {
+/// The number of sequence groups u.
+pub const SEQUENCE_GROUPS: u32 = 30;
+
+/// N_ZC, the largest prime below `length`.
+fn zadoff_chu_length(length: usize) -> u64 {
     let is_prime = |n: &u64| {
         (2..)
-            .take_while(|d| d * d <= *n)
-            .all(|d| !n.is_multiple_of(d))
+            .take_while(|divisor| divisor * divisor <= *n)
+            .all(|divisor| !n.is_multiple_of(divisor))
     };
-    let n_zc = (2..length as u64).rev().find(is_prime).unwrap_or(1);
-    // q_bar is N_ZC (u + 1) / 31; all of this is in whole numbers.
+    (2..length as u64).rev().find(is_prime).unwrap_or(1)
+}
+
+/// The root q = floor(q_bar + 1/2) + v (-1)^floor(2 q_bar), where q_bar = N_ZC (u + 1) / 31. It is
+/// worked out in whole numbers.
+fn zadoff_chu_root(u: u32, v: u32, n_zc: u64) -> u64 {
     let q_bar_x31 = n_zc * u64::from(u + 1);
     let nearest = (2 * q_bar_x31 + 31) / 62;
-    let q = if (2 * q_bar_x31 / 31) % 2 == 0 {
+    if (2 * q_bar_x31 / 31).is_multiple_of(2) {
         nearest + u64::from(v)
     } else {
         nearest - u64::from(v)
-    };
+    }
+}
+
+/// The phases, in turns, of base sequence `v` of group `u`. `length` is a multiple of 6.
+///
+/// Short sequences are tabulated in eighths of a turn. From length 36 on, a sequence is the cyclic
+/// extension of the Zadoff-Chu sequence exp(-j pi q m (m + 1) / N_ZC).
+pub fn phases(u: u32, v: u32, length: usize) -> impl Iterator<Item = f64> {
+    let n_zc = zadoff_chu_length(length);
+    let q = zadoff_chu_root(u, v, n_zc);
     let group = u as usize;
     (0..length).map(move |n| match length {
         6 => f64::from(PHI_6[group][n]) / 8.0,
@@ -32,7 +48,8 @@ pub fn phases(u: u32, v: u32, length: usize) -> impl Iterator<Item = f64> {
     })
 }
 
-/// The same in LTE, which has tables of its own for one and two PRBs. `length` is a multiple of 12.
+/// [`phases`] in LTE, which has tables of its own for one and two PRBs. `length` is a multiple
+/// of 12.
 pub fn lte_phases(u: u32, v: u32, length: usize) -> impl Iterator<Item = f64> {
     phases(u, v, length)
         .enumerate()

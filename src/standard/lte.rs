@@ -31,6 +31,7 @@ pub fn tdd_downlink(configuration: usize) -> SymbolPattern {
         "DSUDDDDDDD",
         "DSUUUDSUUD",
     ];
+    // A special subframe carries no PUSCH either.
     let symbols = |kind| {
         if kind == 'U' {
             SymbolSet::NONE
@@ -42,7 +43,8 @@ pub fn tdd_downlink(configuration: usize) -> SymbolPattern {
 }
 
 /// Synchronous HARQ processes, TS 36.213 §8.0 and table 8-1. The processes take the uplink
-/// subframes (or bundles) in turn, which fixes the round trip. `None` where bundling is not defined.
+/// subframes (or bundles) in turn, which fixes the round trip. `None` where bundling is not
+/// defined.
 pub fn harq_processes(
     tdd_configuration: Option<usize>,
     bundling: bool,
@@ -58,13 +60,12 @@ pub fn harq_processes(
     }
 }
 
-/// (Qm, TBS), TS 36.213 §8.6. `None` for an MCS that only signals a redundancy version.
+/// The modulation order and the transport block size in bits, TS 36.213 §8.6. `None` for an MCS
+/// that only signals a redundancy version.
 pub fn modulation_and_size(mcs: usize, prbs: u16) -> Option<(u8, u32)> {
     let &(qm, i_tbs) = MCS.get(mcs)?;
-    Some((
-        qm,
-        TBS.get(usize::from(prbs).checked_sub(1)?)?[usize::from(i_tbs)],
-    ))
+    let sizes = TBS.get(usize::from(prbs).checked_sub(1)?)?;
+    Some((qm, sizes[usize::from(i_tbs)]))
 }
 
 /// The RBG size P, TS 36.213 table 7.1.6.1-1.

@@ -2,6 +2,7 @@
 
 use super::tables::nr;
 
+/// `mcs-Table`, or `mcs-TableTransformPrecoder`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum McsTable {
     Qam64,
@@ -9,6 +10,7 @@ pub enum McsTable {
     Qam64LowSe,
 }
 
+/// A modulation order and a target code rate.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Mcs {
     /// Bits per modulation symbol.
@@ -24,7 +26,8 @@ impl Mcs {
 }
 
 impl McsTable {
-    /// The rows that are not reserved for retransmissions.
+    /// Q_m and the code rate in 2048ths of each row that is not reserved for retransmissions, with
+    /// or without transform precoding.
     pub fn rows(self, precoded: bool) -> &'static [(u8, u16)] {
         match (self, precoded) {
             (Self::Qam64, false) => &nr::MCS_QAM64,
@@ -44,6 +47,7 @@ impl McsTable {
         }
     }
 
+    /// The MCS with this index; `None` if it is reserved. pi/2-BPSK halves Q_m and doubles the rate.
     pub fn get(self, index: usize, precoded: bool, pi2_bpsk: bool) -> Option<Mcs> {
         let &(qm, rate_x2048) = self.rows(precoded).get(index)?;
         Some(if precoded && pi2_bpsk && index < self.pi2_bpsk_rows() {

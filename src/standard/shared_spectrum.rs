@@ -24,12 +24,13 @@ pub fn interlace_count(scs_khz: u16) -> u16 {
     150 / scs_khz
 }
 
-/// Whether rising interlaces follow each other without a gap.
+/// Whether interlaces, in ascending order, follow each other without a gap.
 pub fn are_adjacent(interlaces: &[u16]) -> bool {
     interlaces.windows(2).all(|pair| pair[0] + 1 == pair[1])
 }
 
-/// Whether a grant can give these rising interlaces. At 30 kHz it has a bitmap, and so can give any.
+/// Whether a grant can signal these interlaces, given in ascending order. At 30 kHz it has a
+/// bitmap, and so can signal any.
 pub fn can_grant_interlaces(scs_khz: u16, interlaces: &[u16]) -> bool {
     scs_khz == 30 || are_adjacent(interlaces) || LISTED_INTERLACES.contains(&interlaces)
 }
@@ -47,8 +48,8 @@ pub fn is_in_one_rb_set(rb_sets: &[Range<u16>], prbs: PrbSet) -> bool {
     rb_sets.is_empty() || rb_set_of(rb_sets, prbs).is_some()
 }
 
-/// Whether an allocation begins or ends outside the RB sets. A UE gains access to whole RB sets, and
-/// may use a guard band only between two that it sends in.
+/// Whether an allocation begins or ends outside the RB sets. A UE gains access to whole RB sets,
+/// and may use a guard band only between two that it sends in.
 pub fn ends_in_guard_band(rb_sets: &[Range<u16>], prbs: PrbSet) -> bool {
     [prbs.first(), prbs.end() - 1]
         .into_iter()
