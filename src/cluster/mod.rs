@@ -1,5 +1,9 @@
-//! Runs on Slurm. All that is known of one lies in a folder beside its result.
+//! Runs on Slurm: a job array simulates the shards, and one more job merges them.
+//!
+//! Everything about a run is kept in a [`Folder`] beside its result, so any login node can show
+//! its status or submit what is unfinished.
 
+mod sbatch;
 mod scripts;
 mod slurm;
 pub mod status;
@@ -25,14 +29,17 @@ struct Array {
 /// What has been sent to Slurm.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 struct Jobs {
+    /// The number of shards.
     shards: u32,
     /// Oldest first.
     arrays: Vec<Array>,
+    /// The number of the job that merges the shards.
     merge: Option<u64>,
+    /// The cluster's name, if it is not the local one.
     cluster: Option<String>,
     /// Whether the user told sbatch where the logs go.
     logs_elsewhere: bool,
-    /// That of the hopsim which submitted them. The first release did not note it.
+    /// The [`NUMBERS_VERSION`] of the hopsim that submitted them. The first release did not note it.
     #[serde(default = "first_numbers_version")]
     numbers_version: u32,
 }
@@ -47,6 +54,8 @@ impl Jobs {
     }
 }
 
+/// `FILE.h5.shards/`, which holds the scenario, the scripts, the job numbers, the shards and the
+/// logs of the result `FILE.h5`.
 pub struct Folder {
     output: PathBuf,
     path: PathBuf,
@@ -77,22 +86,23 @@ impl Folder {
         };
         match fs::read(&path) {
             Err(cause) if cause.kind() == std::io::ErrorKind::NotFound => Ok(None),
-            other => serde_json::from_slice(&other.map_err(|cause| damaged(&cause))?)
-                .map_err(|cause| damaged(&cause)),
+            Err(cause) => Err(damaged(&cause)),
+            Ok(bytes) => serde_json::from_slice(&bytes).map_err(|cause| damaged(&cause)),
         }
     }
 
     /// Writes a file whole or not at all.
-    fn put(&self, name: &str, text: &str) -> Result<()> {
-        let (path, temporary) = (self.path.join(name), self.path.join(format!(".{name}.tmp")));
+    fn write(&self, name: &str, text: &str) -> Result<()> {
+        let path = self.path.join(name);
+        let temporary = self.path.join(format!(".{name}.tmp"));
         let written = fs::create_dir_all(&self.path)
             .and_then(|()| fs::write(&temporary, text))
             .and_then(|()| fs::rename(&temporary, &path));
         written.map_err(|cause| Error::failure(format!("cannot write {}: {cause}", path.display())))
     }
 
-    fn put_jobs(&self, jobs: &Jobs) -> Result<()> {
-        self.put(
+    fn write_jobs(&self, jobs: &Jobs) -> Result<()> {
+        self.write(
             "jobs.json",
             &serde_json::to_string(jobs).expect("jobs have no maps"),
         )

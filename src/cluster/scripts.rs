@@ -1,12 +1,15 @@
-//! The batch scripts. Paths stand only in the shell's part, in single quotes; Slurm's own lines hold
-//! nothing of the user's.
+//! The batch scripts.
+//!
+//! Paths appear only in the shell commands, where they can be quoted. The `#SBATCH` lines hold no
+//! text from the user.
 
 /// A task that never gets far within its time limit is not requeued for ever.
 const MOST_RESTARTS: u32 = 200;
 
+/// The log of all jobs where they cannot each have one; see [`log_pattern`].
 pub const SHARED_LOG: &str = "jobs.log";
 
-/// One word for the shell.
+/// `text` as one word for the shell.
 pub fn quoted(text: &str) -> String {
     if !text.is_empty()
         && text
@@ -19,8 +22,8 @@ pub fn quoted(text: &str) -> String {
     }
 }
 
-/// sbatch's file-name pattern for a log in `folder`. A backslash anywhere turns off all replacement,
-/// so in such a folder the jobs share one log.
+/// sbatch's file-name pattern for a log in `folder`. A backslash anywhere turns off all
+/// replacement, so in such a folder the jobs share one log.
 pub fn log_pattern(folder: &str, name: &str) -> String {
     if folder.contains('\\') {
         format!("{}/{SHARED_LOG}", folder.replace('\\', r"\\"))
@@ -29,8 +32,10 @@ pub fn log_pattern(folder: &str, name: &str) -> String {
     }
 }
 
+/// The script of an array task, which simulates one shard.
 pub fn shard(program: &str, folder: &str, shards: u32, checkpoint_seconds: f64) -> String {
-    let (program, folder) = (quoted(program), quoted(folder));
+    let program = quoted(program);
+    let folder = quoted(folder);
     format!(
         r#"#!/bin/bash
 # One of {shards} shards of a hopsim run. Its number is the array index plus the first argument.
@@ -69,8 +74,11 @@ exit "$status"
     )
 }
 
+/// The script of the job that merges the shards into `output`.
 pub fn merge(program: &str, folder: &str, shards: u32, output: &str) -> String {
-    let [program, folder, output] = [program, folder, output].map(quoted);
+    let program = quoted(program);
+    let folder = quoted(folder);
+    let output = quoted(output);
     format!(
         "#!/bin/bash
 # Joins the shards of a hopsim run once all have ended. It names any that is unfinished.

@@ -8,13 +8,14 @@ use crate::error::{Error, Result};
 /// slurm.conf's default for MaxArraySize.
 const USUAL_ARRAY_SIZE: u32 = 1001;
 
+/// Runs one of Slurm's programs, and returns its standard output.
 fn call(program: &str, arguments: &[String], cluster: Option<&str>) -> Result<String> {
     let mut command = Command::new(program);
     command
         .args(cluster.map(|name| format!("--clusters={name}")))
         .args(arguments)
         .stdin(Stdio::null());
-    // These would hide jobs from the list.
+    // The user's SQUEUE_ variables could hide jobs from the list.
     for (name, _) in
         std::env::vars_os().filter(|(name, _)| name.as_encoded_bytes().starts_with(b"SQUEUE_"))
     {
@@ -35,13 +36,22 @@ fn call(program: &str, arguments: &[String], cluster: Option<&str>) -> Result<St
     }
 }
 
-/// The job's number, and its cluster if that is not the local one.
-pub fn sbatch(arguments: &[String]) -> Result<(u64, Option<String>)> {
+/// A job that sbatch has accepted.
+pub struct Submitted {
+    pub job: u64,
+    /// `None` for the local cluster.
+    pub cluster: Option<String>,
+}
+
+pub fn sbatch(arguments: &[String]) -> Result<Submitted> {
     let answer = call("sbatch", arguments, None)?;
     // A site's wrapper may print more than the number.
     let job = answer.lines().rev().find_map(|line| {
         let mut words = line.trim().split(';');
-        Some((words.next()?.parse().ok()?, words.next().map(str::to_owned)))
+        Some(Submitted {
+            job: words.next()?.parse().ok()?,
+            cluster: words.next().map(str::to_owned),
+        })
     });
     job.ok_or_else(|| {
         Error::failure(format!(
@@ -57,9 +67,11 @@ pub fn cancel(job: u64, cluster: Option<&str>) -> Result<()> {
 
 /// The most tasks of an array that counts from 0. If Slurm does not tell, it is the default.
 pub fn array_size() -> u32 {
-    size_in(&call("scontrol", &["show".to_owned(), "config".to_owned()], None).unwrap_or_default())
+    let arguments = ["show", "config"].map(str::to_owned);
+    size_in(&call("scontrol", &arguments, None).unwrap_or_default())
 }
 
+/// The array size in the output of `scontrol show config`.
 fn size_in(config: &str) -> u32 {
     let value = |key: &str| {
         let rest = config.split_once(key)?.1.trim_start_matches([' ', '=']);
@@ -73,16 +85,18 @@ fn size_in(config: &str) -> u32 {
         .min(value("max_array_tasks").unwrap_or(u32::MAX))
 }
 
+/// What squeue says of a job or an array task.
 #[derive(Clone, Debug)]
-pub struct Entry {
+pub struct QueueEntry {
     pub state: String,
+    /// Why it is waiting.
     pub reason: String,
 }
 
-impl Entry {
-    /// The states that squeue's manual lists as final.
+impl QueueEntry {
+    /// Whether its state is one that squeue's manual lists as final.
     pub fn has_ended(&self) -> bool {
-        let ends = [
+        let final_states = [
             "BOOT_FAIL",
             "CANCELLED",
             "COMPLETED",
@@ -94,12 +108,12 @@ impl Entry {
             "REVOKED",
             "TIMEOUT",
         ];
-        ends.contains(&self.state.as_str())
+        final_states.contains(&self.state.as_str())
     }
 }
 
-/// By job and array task.
-pub type Queue = BTreeMap<(u64, Option<u32>), Entry>;
+/// The entries by job number and, within an array, task index.
+pub type Queue = BTreeMap<(u64, Option<u32>), QueueEntry>;
 
 /// The user's jobs, with those that ended in the last minutes.
 pub fn queue(cluster: Option<&str>) -> Result<Queue> {
@@ -118,7 +132,7 @@ pub fn queue(cluster: Option<&str>) -> Result<Queue> {
         };
         Some((
             (job.parse().ok()?, task.parse().ok()),
-            Entry {
+            QueueEntry {
                 state: state.to_owned(),
                 reason: reason.to_owned(),
             },

@@ -7,27 +7,48 @@ use std::path::{Path, PathBuf};
 
 use super::scripts::SHARED_LOG;
 use super::slurm;
-use super::slurm::Entry;
+use super::slurm::{Queue, QueueEntry};
 use super::{Folder, Jobs};
 use crate::error::{Error, Result};
 use crate::results::progress_of;
 use crate::scenario::Scenario;
+
+/// The reason for a failure is looked for in this much of the end of a log.
+const LOG_TAIL_BYTES: u64 = 8192;
+/// A reason is cut to this length, so that it fits a table.
+const LONGEST_REASON_CHARS: usize = 300;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum State {
     Done,
     Running,
     Waiting,
+    /// Unfinished, and not in the queue.
     Failed,
     /// Slurm did not answer.
     Unknown,
 }
 
 impl State {
+    const ALL: [Self; 5] = [
+        Self::Done,
+        Self::Running,
+        Self::Waiting,
+        Self::Failed,
+        Self::Unknown,
+    ];
+
     pub fn name(self) -> &'static str {
-        ["done", "running", "waiting", "failed", "unknown"][self as usize]
+        match self {
+            Self::Done => "done",
+            Self::Running => "running",
+            Self::Waiting => "waiting",
+            Self::Failed => "failed",
+            Self::Unknown => "unknown",
+        }
     }
 
+    /// Whether the task may still make progress.
     pub fn is_active(self) -> bool {
         !matches!(self, Self::Done | Self::Failed)
     }
@@ -37,197 +58,232 @@ impl State {
 #[derive(Clone, Debug)]
 pub struct Task {
     pub state: State,
+    /// The fraction of its work that its file holds.
     pub done: f64,
+    /// Why it waits or has failed.
     pub reason: String,
     pub log: Option<PathBuf>,
     /// Its job, while that is in the queue.
     pub job: Option<u64>,
 }
 
+/// Where a submitted run stands.
 pub struct Status {
     pub shards: Vec<Task>,
     pub merge: Task,
-    /// Why the queue is unknown, if it is.
-    pub silence: Option<Error>,
+    /// Why the queue could not be read, if it could not.
+    pub queue_error: Option<Error>,
 }
 
-/// The last complaint of a log's last start. Slurm's own says more than that a signal came.
-fn complaint(log: &Path) -> Option<String> {
-    let (mut file, mut tail) = (fs::File::open(log).ok()?, Vec::new());
-    file.seek(SeekFrom::Start(
-        file.metadata().ok()?.len().saturating_sub(8192),
-    ))
-    .and_then(|_| file.read_to_end(&mut tail))
-    .ok()?;
+/// The job that was last submitted for a task.
+#[derive(Clone, Copy)]
+struct JobId {
+    job: u64,
+    /// The index within an array; `None` for the merge.
+    array_task: Option<u32>,
+}
+
+impl JobId {
+    fn log_name(self) -> String {
+        match self.array_task {
+            Some(task) => format!("task-{}_{task}.log", self.job),
+            None => format!("merge-{}.log", self.job),
+        }
+    }
+}
+
+/// The line of a log that best explains why its last start failed. One from Slurm, on a
+/// cancellation or a lack of memory, is preferred to hopsim's, which only knows that a signal came.
+fn logged_failure(log: &Path) -> Option<String> {
+    let mut file = fs::File::open(log).ok()?;
+    let tail_start = file.metadata().ok()?.len().saturating_sub(LOG_TAIL_BYTES);
+    file.seek(SeekFrom::Start(tail_start)).ok()?;
+    let mut tail = Vec::new();
+    file.read_to_end(&mut tail).ok()?;
     let tail = String::from_utf8_lossy(&tail);
-    let lines = || {
+    // The script begins each start with a line "shard I/N starts on ...".
+    let latest_first = || {
         tail.lines()
             .rev()
             .take_while(|line| !line.starts_with("shard "))
     };
-    let line = lines()
+    let line = latest_first()
         .find(|line| line.contains("***") || line.contains("oom"))
-        .or(lines().find(|line| line.contains("error:")))
-        .or(lines().next())?;
+        .or(latest_first().find(|line| line.contains("error:")))
+        .or(latest_first().next())?;
     let text = line
         .split_once("error:")
-        .map_or(line, |parts| parts.1)
+        .map_or(line, |(_, message)| message)
         .trim_matches([' ', '*']);
-    Some(text.chars().filter(|c| !c.is_control()).take(300).collect())
+    Some(
+        text.chars()
+            .filter(|c| !c.is_control())
+            .take(LONGEST_REASON_CHARS)
+            .collect(),
+    )
 }
 
-fn task(
-    done: f64,
-    job: Option<u64>,
-    entry: Option<&Entry>,
-    log: Option<PathBuf>,
-    silent: bool,
-) -> Task {
-    let (state, reason) = match entry {
-        _ if done >= 1.0 => (State::Done, String::new()),
-        _ if job.is_none() => (State::Failed, "it was never submitted".to_owned()),
-        _ if silent => (State::Unknown, String::new()),
-        Some(entry) if ["RUNNING", "COMPLETING"].contains(&entry.state.as_str()) => {
-            (State::Running, String::new())
-        }
-        Some(entry) if entry.state == "PENDING" => (State::Waiting, entry.reason.clone()),
-        Some(entry) if !entry.has_ended() => (State::Waiting, entry.state.clone()),
-        _ => {
-            let causes = Vec::from_iter(
-                entry
-                    .map(|entry| entry.state.clone())
-                    .into_iter()
-                    .chain(log.as_deref().and_then(complaint)),
-            );
-            (
-                State::Failed,
-                if causes.is_empty() {
-                    "it left the queue without a word".to_owned()
-                } else {
-                    causes.join(": ")
-                },
-            )
-        }
-    };
-    Task {
-        state,
-        done,
-        reason,
-        log,
-        job: job.filter(|_| entry.is_some_and(|entry| !entry.has_ended())),
+/// Why a job ended unfinished: its final state in Slurm, and what its log says.
+fn failure_reason(entry: Option<&QueueEntry>, log: Option<&Path>) -> String {
+    let mut causes = Vec::from_iter(entry.map(|entry| entry.state.clone()));
+    causes.extend(log.and_then(logged_failure));
+    if causes.is_empty() {
+        "it left the queue without a word".to_owned()
+    } else {
+        causes.join(": ")
     }
+}
+
+/// Everything that the state of a task is read from.
+struct Evidence<'a> {
+    folder: &'a Folder,
+    jobs: &'a Jobs,
+    /// `None` if Slurm did not answer.
+    queue: Option<&'a Queue>,
+    /// The scenario as the tasks read it.
+    frozen: &'a Scenario,
+    /// The scenario's text as another version wrote it, which may fill in fewer defaults.
+    other_versions_toml: Option<String>,
+}
+
+impl Evidence<'_> {
+    /// The fraction of the work that a result file holds; 0 if it is not from this run.
+    fn done(&self, path: &Path) -> f64 {
+        let Ok(found) = progress_of(path) else {
+            return 0.0;
+        };
+        let is_same_scenario = found.scenario == self.frozen.to_toml()
+            || Some(&found.scenario) == self.other_versions_toml.as_ref();
+        if is_same_scenario && found.numbers_version == self.jobs.numbers_version {
+            found.done
+        } else {
+            0.0
+        }
+    }
+
+    fn log(&self, id: JobId) -> Option<PathBuf> {
+        if self.jobs.logs_elsewhere {
+            return None;
+        }
+        let own = self.folder.path.join(id.log_name());
+        let shared = self.folder.path.join(SHARED_LOG);
+        [own, shared].into_iter().find(|log| log.exists())
+    }
+
+    fn task(&self, done: f64, id: Option<JobId>) -> Task {
+        let entry = id.and_then(|id| self.queue?.get(&(id.job, id.array_task)));
+        let log = id.and_then(|id| self.log(id));
+        let (state, reason) = match entry {
+            _ if done >= 1.0 => (State::Done, String::new()),
+            _ if id.is_none() => (State::Failed, "it was never submitted".to_owned()),
+            _ if self.queue.is_none() => (State::Unknown, String::new()),
+            Some(entry) if ["RUNNING", "COMPLETING"].contains(&entry.state.as_str()) => {
+                (State::Running, String::new())
+            }
+            Some(entry) if entry.state == "PENDING" => (State::Waiting, entry.reason.clone()),
+            Some(entry) if !entry.has_ended() => (State::Waiting, entry.state.clone()),
+            _ => (State::Failed, failure_reason(entry, log.as_deref())),
+        };
+        let is_queued = entry.is_some_and(|entry| !entry.has_ended());
+        Task {
+            state,
+            done,
+            reason,
+            log,
+            job: id.filter(|_| is_queued).map(|id| id.job),
+        }
+    }
+}
+
+/// The latest job of each shard that was ever submitted.
+fn latest_jobs(jobs: &Jobs) -> BTreeMap<u32, JobId> {
+    let mut latest = BTreeMap::new();
+    for array in &jobs.arrays {
+        for &task in &array.tasks {
+            let id = JobId {
+                job: array.job,
+                array_task: Some(task),
+            };
+            latest.insert(array.offset.saturating_add(task), id);
+        }
+    }
+    latest
 }
 
 impl Status {
     pub fn of(folder: &Folder) -> Result<Self> {
-        let unknown = || {
-            Error::input(format!(
+        let Some(jobs) = folder.jobs()? else {
+            let error = Error::input(format!(
                 "{} was not submitted: there is no {}",
                 folder.output.display(),
                 folder.path.join("jobs.json").display()
-            ))
-            .help("give the result's path, as `hopsim submit` printed it; `hopsim show` tells how far a local run is")
+            ));
+            return Err(error.help(
+                "give the result's path, as `hopsim submit` printed it; \
+                 `hopsim show` tells how far a local run is",
+            ));
         };
-        Ok(Self::of_jobs(
-            folder,
-            &folder.jobs()?.ok_or_else(unknown)?,
-            &Scenario::load(folder.scenario(), &[])?,
-        ))
+        let frozen = Scenario::load(folder.scenario(), &[])?;
+        Ok(Self::of_jobs(folder, &jobs, &frozen))
     }
 
     /// `frozen` is the scenario as the tasks read it.
     pub(super) fn of_jobs(folder: &Folder, jobs: &Jobs, frozen: &Scenario) -> Self {
         // The queue is read first, so that a task that ends meanwhile is seen as done, not as lost.
         let queue = if jobs.arrays.is_empty() && jobs.merge.is_none() {
-            Ok(BTreeMap::new())
+            Ok(Queue::new())
         } else {
             slurm::queue(jobs.cluster.as_deref())
         };
-        let (silence, queue) = (queue.as_ref().err().cloned(), queue.unwrap_or_default());
-        // A later version fills in more defaults than the one that wrote the shards.
-        let as_written = fs::read_to_string(folder.scenario())
-            .ok()
-            .filter(|_| jobs.is_from_another_version());
-        let done = |path: &Path| {
-            progress_of(path)
+        let evidence = Evidence {
+            folder,
+            jobs,
+            queue: queue.as_ref().ok(),
+            frozen,
+            other_versions_toml: fs::read_to_string(folder.scenario())
                 .ok()
-                .filter(|found| {
-                    found.scenario == frozen.to_toml()
-                        || Some(&found.scenario) == as_written.as_ref()
-                })
-                .filter(|found| found.numbers_version == jobs.numbers_version)
-                .map_or(0.0, |found| found.done)
+                .filter(|_| jobs.is_from_another_version()),
         };
-        let log = |name: String| {
-            [&name, SHARED_LOG]
-                .map(|name| folder.path.join(name))
-                .into_iter()
-                .find(|log| !jobs.logs_elsewhere && log.exists())
-        };
-        let places = jobs.arrays.iter().flat_map(|array| {
-            array
-                .tasks
-                .iter()
-                .map(|&task| (array.offset.saturating_add(task), (array.job, task)))
+        let merge_job = jobs.merge.map(|job| JobId {
+            job,
+            array_task: None,
         });
-        let latest = BTreeMap::from_iter(places);
-        let shard = |index: u32| {
-            let place = latest.get(&index);
-            let entry = place.and_then(|&(job, task)| queue.get(&(job, Some(task))));
-            let log = place.and_then(|(job, task)| log(format!("task-{job}_{task}.log")));
-            task(
-                done(&folder.shard(index, jobs.shards)),
-                place.map(|place| place.0),
-                entry,
-                log,
-                silence.is_some(),
-            )
-        };
-        let (entry, merge_log) = (
-            jobs.merge.and_then(|job| queue.get(&(job, None))),
-            jobs.merge.and_then(|job| log(format!("merge-{job}.log"))),
-        );
-        let merge = task(
-            done(&folder.output).floor(),
-            jobs.merge,
-            entry,
-            merge_log,
-            silence.is_some(),
-        );
+        // A partial result at the output is no progress of the merge.
+        let merge = evidence.task(evidence.done(&folder.output).floor(), merge_job);
+        let latest = latest_jobs(jobs);
+        let shards = (0..jobs.shards)
+            .map(|index| {
+                let done = evidence.done(&folder.shard(index, jobs.shards));
+                evidence.task(done, latest.get(&index).copied())
+            })
+            .collect();
         Self {
-            shards: (0..jobs.shards).map(shard).collect(),
+            shards,
             merge,
-            silence,
+            queue_error: queue.err(),
         }
     }
 
+    /// The shards, then the merge.
+    pub fn tasks(&self) -> impl Iterator<Item = &Task> {
+        self.shards.iter().chain([&self.merge])
+    }
+
+    /// The fraction of the shards' work that is saved.
     pub fn done(&self) -> f64 {
         self.shards.iter().map(|task| task.done).sum::<f64>() / self.shards.len() as f64
     }
 
-    /// "3 done, 1 running".
+    /// The number of shards in each state, such as "3 done, 1 running".
     pub fn counts(&self) -> String {
-        let count = |state: State| {
-            Some(
-                self.shards
-                    .iter()
-                    .filter(|task| task.state == state)
-                    .count(),
-            )
-            .filter(|&count| count > 0)
-            .map(|count| format!("{count} {}", state.name()))
+        let counted = |state: State| {
+            let count = self
+                .shards
+                .iter()
+                .filter(|task| task.state == state)
+                .count();
+            (count > 0).then(|| format!("{count} {}", state.name()))
         };
-        Vec::from_iter(
-            [
-                State::Done,
-                State::Running,
-                State::Waiting,
-                State::Failed,
-                State::Unknown,
-            ]
-            .into_iter()
-            .filter_map(count),
-        )
-        .join(", ")
+        Vec::from_iter(State::ALL.into_iter().filter_map(counted)).join(", ")
     }
 }

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeSet;
 use std::fs;
-use std::path::Path;
 
+use super::sbatch::{MERGE_SCRIPT, SHARD_SCRIPT, absolute};
 use super::scripts;
 use super::scripts::quoted;
 use super::status::{State, Status};
@@ -13,298 +13,259 @@ use crate::results::{Destination, NUMBERS_VERSION};
 use crate::scenario::Scenario;
 use crate::study::merge::ranges;
 
+/// What to do when sbatch refuses a job.
+const RETRY_HELP: &str = "mend that and submit again; what was sent is not sent twice";
+
+/// What `hopsim submit` was asked for.
 pub struct Submission<'a> {
     pub scenario: &'a Scenario,
     pub folder: &'a Folder,
     pub shards: u32,
     pub checkpoint_seconds: f64,
+    /// The most tasks of an array that may run at once.
     pub max_running: Option<u32>,
-    /// The user's arguments to sbatch.
-    pub passed: &'a [String],
+    /// The user's own arguments to sbatch.
+    pub user_arguments: &'a [String],
 }
 
-fn absolute(path: &Path) -> Result<String> {
-    let text = std::path::absolute(path)
-        .ok()
-        .and_then(|path| path.to_str().map(str::to_owned));
-    text.ok_or_else(|| Error::input(format!("{} has no full path in UTF-8", path.display())))
+/// How a submission leaves its result.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Outcome {
+    /// The result was complete already.
+    Complete,
+    /// Jobs in the queue will make it.
+    Queued,
+}
+
+/// The text of both batch scripts.
+struct Scripts {
+    shard: String,
+    merge: String,
+}
+
+/// What a submission finds in its folder.
+struct Earlier {
+    /// The jobs to build on.
+    jobs: Jobs,
+    status: Status,
+    /// Whether the folder holds the shards of a different run, which must be moved aside.
+    is_other_run: bool,
+}
+
+/// The shards that are neither done nor in the queue.
+fn unfinished_shards(status: &Status) -> Vec<u32> {
+    if status.merge.state == State::Done {
+        return Vec::new();
+    }
+    (0..)
+        .zip(&status.shards)
+        .filter(|(_, task)| task.state == State::Failed)
+        .map(|(index, _)| index)
+        .collect()
+}
+
+/// A call of sbatch as a shell comment.
+fn commented_command(arguments: &[String]) -> String {
+    let words = Vec::from_iter(arguments.iter().map(|word| quoted(word))).join(" ");
+    format!("# sbatch {}\n", words.replace('\n', "\n# "))
 }
 
 impl Submission<'_> {
-    fn passes(&self, long: &str, short: &str) -> bool {
-        self.passed
-            .iter()
-            .any(|word| word.split('=').next() == Some(long) || word.starts_with(short))
-    }
-
-    fn check_passed(&self) -> Result<()> {
-        let ours = [
-            ("--array", "-a", "use --shards and --max-running"),
-            ("--wait", "-W", "give --wait before the --"),
-            ("--wrap", "--wrap", "leave it out"),
-        ];
-        match ours
-            .into_iter()
-            .find(|(long, short, _)| self.passes(long, short))
-        {
-            Some((long, _, help)) => Err(Error::input(format!(
-                "sbatch's {long} cannot be passed on, as hopsim lays out the jobs"
-            ))
-            .help(help)),
-            None => Ok(()),
-        }
-    }
-
-    /// (file name, text).
-    fn scripts(&self) -> Result<[(&'static str, String); 2]> {
-        let program = std::env::current_exe()
-            .map_err(|cause| Error::failure(format!("cannot find this program: {cause}")))?;
-        let (program, folder) = (absolute(&program)?, absolute(&self.folder.path)?);
-        Ok([
-            (
-                "shard.sh",
-                scripts::shard(&program, &folder, self.shards, self.checkpoint_seconds),
-            ),
-            (
-                "merge.sh",
-                scripts::merge(
-                    &program,
-                    &folder,
-                    self.shards,
-                    &absolute(&self.folder.output)?,
-                ),
-            ),
-        ])
-    }
-
-    /// sbatch's arguments. Later ones win, so the user's follow all that they may change.
-    fn arguments(
-        &self,
-        own: Option<String>,
-        script: &str,
-        offset: Option<u32>,
-    ) -> Result<Vec<String>> {
-        let folder = absolute(&self.folder.path)?;
-        let name = format!(
-            "--job-name=hopsim-{}{}",
-            self.scenario.name(),
-            if offset.is_some() { "" } else { "-merge" }
-        );
-        let log = scripts::log_pattern(
-            &folder,
-            if offset.is_some() {
-                "task-%A_%a.log"
-            } else {
-                "merge-%j.log"
-            },
-        );
-        let words = [name, format!("--output={log}")]
-            .into_iter()
-            .chain(self.passed.iter().cloned())
-            .chain(own);
-        Ok(words
-            .chain(["--parsable".to_owned(), format!("{folder}/{script}")])
-            .chain(offset.map(|offset| offset.to_string()))
-            .collect())
-    }
-
-    /// The arrays that run these shards, each with its arguments.
-    fn arrays(&self, shards: &[u32]) -> Result<Vec<(Array, Vec<String>)>> {
-        let size = slurm::array_size();
-        if size == 0 {
-            return Err(Error::failure("this cluster has no job arrays")
-                .help("submit `hopsim run --shard I/N` as single jobs"));
-        }
-        let array = |shards: &[u32]| {
-            let offset = shards[0] / size * size;
-            let tasks = Vec::from_iter(shards.iter().map(|shard| shard - offset));
-            let run = |run: &[u32]| {
-                if run.len() > 1 {
-                    format!("{}-{}", run[0], run[run.len() - 1])
-                } else {
-                    run[0].to_string()
-                }
-            };
-            let list = Vec::from_iter(tasks.chunk_by(|a, b| a + 1 == *b).map(run)).join(",");
-            let own = format!(
-                "--array={list}{}",
-                self.max_running
-                    .map_or(String::new(), |most| format!("%{most}"))
-            );
-            Ok((
-                Array {
-                    job: 0,
-                    offset,
-                    tasks,
-                },
-                self.arguments(Some(own), "shard.sh", Some(offset))?,
-            ))
-        };
-        shards
-            .chunk_by(|a, b| a / size == b / size)
-            .map(array)
-            .collect()
-    }
-
-    /// The jobs to build on and where they stand, and whether the folder holds another run.
-    fn earlier(&self) -> Result<(Jobs, Status, bool)> {
-        let (frozen, fresh) = (
-            Scenario::parse(self.scenario.to_toml(), &[])?,
-            Jobs {
-                shards: self.shards,
-                numbers_version: NUMBERS_VERSION,
-                ..Jobs::default()
-            },
-        );
-        let jobs = self.folder.jobs()?.unwrap_or(fresh.clone());
-        let status = Status::of_jobs(self.folder, &jobs, &frozen);
-        if let Some(error) = status.silence {
-            return Err(error);
-        }
-        let text = fs::read_to_string(self.folder.scenario()).unwrap_or_default();
-        // Another version's shards can be merged, but not added to.
-        let lacks_only_merge = status.merge.state != State::Done && status.done() >= 1.0;
-        let outdated = jobs.is_from_another_version() && !lacks_only_merge;
-        let same = jobs.shards == self.shards && text == self.scenario.to_toml();
-        if (same && !outdated) || !self.folder.scenario().exists() {
-            return Ok((jobs, status, false));
-        }
-        let active = BTreeSet::from_iter(
-            status
-                .shards
-                .iter()
-                .chain([&status.merge])
-                .filter_map(|task| task.job),
-        );
-        if !active.is_empty() {
-            let jobs = Vec::from_iter(active.iter().map(u64::to_string)).join(" ");
-            let error = Error::input(format!(
-                "{} is being made from another scenario or number of shards, or by another version",
-                self.folder.output.display()
-            ));
-            return Err(error.help(format!(
-                "wait for it, end it with `scancel {jobs}`, or choose another path with -o"
-            )));
-        }
-        let mut status = Status::of_jobs(self.folder, &fresh, &frozen);
-        status
-            .shards
-            .iter_mut()
-            .for_each(|task| task.state = State::Failed);
-        // With more trials or another budget, each task builds on its shard.
-        let foreign = jobs.shards != self.shards
-            || jobs.is_from_another_version()
-            || !self.scenario.simulates_as(&text);
-        Ok((fresh, status, foreign))
-    }
-
-    fn unfinished(status: &Status) -> Vec<u32> {
-        (0..)
-            .zip(&status.shards)
-            .filter(|(_, task)| task.state == State::Failed && status.merge.state != State::Done)
-            .map(|(index, _)| index)
-            .collect()
-    }
-
     /// The scripts, and the commands that would submit them.
     pub fn dry_run(&self) -> Result<String> {
-        self.check_passed()?;
-        let line = |words: &[String]| {
-            format!(
-                "# sbatch {}\n",
-                Vec::from_iter(words.iter().map(|word| quoted(word)))
-                    .join(" ")
-                    .replace('\n', "\n# ")
-            )
-        };
-        let [(_, shard), (_, merge)] = self.scripts()?;
-        let arrays: String = self
-            .arrays(&Self::unfinished(&self.earlier()?.1))?
-            .iter()
-            .map(|array| line(&array.1))
-            .collect();
-        let last = line(&self.arguments(
-            Some("--dependency=afterany:ARRAY_JOBS".to_owned()),
-            "merge.sh",
-            None,
-        )?);
-        Ok(format!("{shard}\n{merge}\n{arrays}{last}"))
+        self.check_user_arguments()?;
+        let Scripts { shard, merge } = self.scripts()?;
+        let mut text = format!("{shard}\n{merge}\n");
+        for array in self.plan_arrays(&unfinished_shards(&self.earlier()?.status))? {
+            text += &commented_command(&array.arguments);
+        }
+        text += &commented_command(&self.merge_arguments(&["ARRAY_JOBS".to_owned()])?);
+        Ok(text)
     }
 
-    /// Returns whether there is anything to wait for. `tell` hears of each step.
-    pub fn send(&self, tell: impl Fn(String)) -> Result<bool> {
-        self.check_passed()?;
+    /// Submits the unfinished shards and a merge that waits for them. `tell` is given a line for
+    /// the user at each step.
+    pub fn send(&self, tell: impl Fn(String)) -> Result<Outcome> {
+        self.check_user_arguments()?;
         // The claim finds an unwritable output, and keeps a second `submit` out.
-        let (claim, folder) = (Destination::claim(&self.folder.output)?, self.folder);
-        let (mut jobs, status, foreign) = self.earlier()?;
-        let wanted = Self::unfinished(&status);
-        if wanted.is_empty() && status.merge.state != State::Failed {
-            let state = if status.merge.state == State::Done {
-                "is complete"
-            } else {
-                "has all its unfinished shards in the queue"
-            };
+        let claim = Destination::claim(&self.folder.output)?;
+        let Earlier {
+            mut jobs,
+            status,
+            is_other_run,
+        } = self.earlier()?;
+        let unfinished = unfinished_shards(&status);
+        if unfinished.is_empty() && status.merge.state != State::Failed {
+            let output = self.folder.output.display();
+            if status.merge.state == State::Done {
+                tell(format!("nothing to submit: {output} is complete"));
+                return Ok(Outcome::Complete);
+            }
             tell(format!(
-                "nothing to submit: {} {state}",
-                folder.output.display()
+                "nothing to submit: {output} has all its unfinished shards in the queue"
             ));
-            return Ok(status.merge.state != State::Done);
+            return Ok(Outcome::Queued);
         }
-        if foreign {
-            let free = (1..)
-                .map(|number| folder.path.with_extension(format!("shards.{number}")))
-                .find(|path| !path.exists())
-                .unwrap_or_default();
-            fs::rename(&folder.path, &free).map_err(|cause| {
-                Error::failure(format!("cannot move {}: {cause}", folder.path.display()))
-            })?;
-            tell(format!(
-                "kept the shards of an earlier, different run in {}",
-                free.display()
-            ));
+        if is_other_run {
+            self.move_folder_aside(&tell)?;
         }
-        folder.put("scenario.toml", self.scenario.to_toml())?;
-        self.scripts()?
-            .iter()
-            .try_for_each(|(name, text)| folder.put(name, text))?;
-        jobs.logs_elsewhere = self.passes("--output", "-o");
+        self.write_inputs()?;
+        jobs.logs_elsewhere = self.user_passes("--output", "-o");
+        // An earlier merge would not wait for the new arrays.
         if let Some(job) = status.merge.job {
             slurm::cancel(job, jobs.cluster.as_deref())?;
         }
         jobs.merge = None;
-        folder.put_jobs(&jobs)?;
+        self.folder.write_jobs(&jobs)?;
+
         let mut awaited = BTreeSet::from_iter(status.shards.iter().filter_map(|task| task.job));
-        let again = "mend that and submit again; what was sent is not sent twice";
-        for (mut array, arguments) in self.arrays(&wanted)? {
-            (array.job, jobs.cluster) =
-                slurm::sbatch(&arguments).map_err(|error| error.or_help(again))?;
-            tell(format!(
-                "submitted job {} for shards {}",
-                array.job,
-                ranges(&Vec::from_iter(
-                    array.tasks.iter().map(|task| task + array.offset)
-                ))
-            ));
-            awaited.insert(array.job);
-            jobs.arrays.push(array);
-            folder.put_jobs(&jobs)?;
-        }
+        awaited.extend(self.send_arrays(&unfinished, &mut jobs, &tell)?);
+        // The merge claims the output itself, and may begin at once.
         drop(claim);
-        // With `afterok`, one failed shard would leave the merge in the queue for ever.
-        let after = (!awaited.is_empty()).then(|| {
-            awaited
-                .iter()
-                .fold("--dependency=afterany".to_owned(), |text, job| {
-                    format!("{text}:{job}")
-                })
-        });
-        let (job, cluster) = slurm::sbatch(&self.arguments(after, "merge.sh", None)?)
-            .map_err(|error| error.or_help(again))?;
-        (jobs.merge, jobs.cluster) = (Some(job), cluster);
+        self.send_merge(&awaited, &mut jobs, &tell)?;
+        Ok(Outcome::Queued)
+    }
+
+    /// Submits `shards`, and returns the numbers of their jobs. Each is recorded at once, so that
+    /// it is not sent again if a later one is refused.
+    fn send_arrays(
+        &self,
+        shards: &[u32],
+        jobs: &mut Jobs,
+        tell: impl Fn(String),
+    ) -> Result<Vec<u64>> {
+        let mut sent = Vec::new();
+        for array in self.plan_arrays(shards)? {
+            let slurm::Submitted { job, cluster } =
+                slurm::sbatch(&array.arguments).map_err(|error| error.or_help(RETRY_HELP))?;
+            let its_shards = Vec::from_iter(array.tasks.iter().map(|task| task + array.offset));
+            tell(format!(
+                "submitted job {job} for shards {}",
+                ranges(&its_shards)
+            ));
+            sent.push(job);
+            jobs.cluster = cluster;
+            jobs.arrays.push(Array {
+                job,
+                offset: array.offset,
+                tasks: array.tasks,
+            });
+            self.folder.write_jobs(jobs)?;
+        }
+        Ok(sent)
+    }
+
+    fn send_merge(
+        &self,
+        awaited: &BTreeSet<u64>,
+        jobs: &mut Jobs,
+        tell: impl Fn(String),
+    ) -> Result<()> {
+        let arguments =
+            self.merge_arguments(&Vec::from_iter(awaited.iter().map(u64::to_string)))?;
+        let slurm::Submitted { job, cluster } =
+            slurm::sbatch(&arguments).map_err(|error| error.or_help(RETRY_HELP))?;
+        jobs.merge = Some(job);
+        jobs.cluster = cluster;
         tell(format!(
             "submitted job {job} for the merge; follow it with `hopsim status {}`",
-            quoted(&folder.output.to_string_lossy())
+            quoted(&self.folder.output.to_string_lossy())
         ));
-        folder.put_jobs(&jobs).map(|()| true)
+        self.folder.write_jobs(jobs)
+    }
+
+    fn scripts(&self) -> Result<Scripts> {
+        let program = std::env::current_exe()
+            .map_err(|cause| Error::failure(format!("cannot find this program: {cause}")))?;
+        let program = absolute(&program)?;
+        let folder = absolute(&self.folder.path)?;
+        let output = absolute(&self.folder.output)?;
+        Ok(Scripts {
+            shard: scripts::shard(&program, &folder, self.shards, self.checkpoint_seconds),
+            merge: scripts::merge(&program, &folder, self.shards, &output),
+        })
+    }
+
+    /// Writes what the jobs read: the scenario and the scripts.
+    fn write_inputs(&self) -> Result<()> {
+        self.folder
+            .write("scenario.toml", self.scenario.to_toml())?;
+        let Scripts { shard, merge } = self.scripts()?;
+        self.folder.write(SHARD_SCRIPT, &shard)?;
+        self.folder.write(MERGE_SCRIPT, &merge)
+    }
+
+    /// Renames the folder to the first free `FILE.h5.shards.N`.
+    fn move_folder_aside(&self, tell: impl Fn(String)) -> Result<()> {
+        let path = &self.folder.path;
+        let free = (1..)
+            .map(|number| path.with_extension(format!("shards.{number}")))
+            .find(|candidate| !candidate.exists())
+            .unwrap_or_default();
+        fs::rename(path, &free)
+            .map_err(|cause| Error::failure(format!("cannot move {}: {cause}", path.display())))?;
+        tell(format!(
+            "kept the shards of an earlier, different run in {}",
+            free.display()
+        ));
+        Ok(())
+    }
+
+    /// Reads what earlier submissions left, and decides whether this one continues them.
+    fn earlier(&self) -> Result<Earlier> {
+        let frozen = Scenario::parse(self.scenario.to_toml(), &[])?;
+        let no_jobs = Jobs {
+            shards: self.shards,
+            numbers_version: NUMBERS_VERSION,
+            ..Jobs::default()
+        };
+        let jobs = self.folder.jobs()?.unwrap_or(no_jobs.clone());
+        let status = Status::of_jobs(self.folder, &jobs, &frozen);
+        if let Some(error) = status.queue_error {
+            return Err(error);
+        }
+        let earlier_toml = fs::read_to_string(self.folder.scenario()).unwrap_or_default();
+        // Another version's shards can be merged, but not added to.
+        let lacks_only_merge = status.merge.state != State::Done && status.done() >= 1.0;
+        let is_outdated = jobs.is_from_another_version() && !lacks_only_merge;
+        let is_same = jobs.shards == self.shards && earlier_toml == self.scenario.to_toml();
+        if (is_same && !is_outdated) || !self.folder.scenario().exists() {
+            return Ok(Earlier {
+                jobs,
+                status,
+                is_other_run: false,
+            });
+        }
+        self.check_queue_is_clear(&status)?;
+        // Every shard is submitted anew. If only the trials or the budget changed, each task
+        // builds on the file of its shard.
+        let mut status = Status::of_jobs(self.folder, &no_jobs, &frozen);
+        for task in &mut status.shards {
+            task.state = State::Failed;
+        }
+        let is_other_run = jobs.shards != self.shards
+            || jobs.is_from_another_version()
+            || !self.scenario.simulates_as(&earlier_toml);
+        Ok(Earlier {
+            jobs: no_jobs,
+            status,
+            is_other_run,
+        })
+    }
+
+    /// Refuses to replace a run whose jobs are still in the queue.
+    fn check_queue_is_clear(&self, status: &Status) -> Result<()> {
+        let queued = BTreeSet::from_iter(status.tasks().filter_map(|task| task.job));
+        if queued.is_empty() {
+            return Ok(());
+        }
+        let jobs = Vec::from_iter(queued.iter().map(u64::to_string)).join(" ");
+        let error = Error::input(format!(
+            "{} is being made from another scenario or number of shards, or by another version",
+            self.folder.output.display()
+        ));
+        Err(error.help(format!(
+            "wait for it, end it with `scancel {jobs}`, or choose another path with -o"
+        )))
     }
 }
