@@ -7,7 +7,10 @@ use crate::scenario::config::Config;
 use crate::sim::pattern::{HORIZON_SLOTS, PatternEntry, PatternRequest, Start};
 use crate::standard::frame::{FRAMES, Frame};
 
+/// The most slots that can be shown: one cycle of the frame number at 30 kHz.
 const MOST_SLOTS: u32 = 20_480;
+/// LTE's `maxHARQ-Tx` allows 28 transmissions.
+const LAST_ATTEMPT: u32 = 27;
 
 /// Which transmissions to show. By default, the first that one UE can send.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -82,8 +85,8 @@ impl Scenario {
     /// If an option is out of range, or nothing can be sent in the chosen slot.
     pub fn pattern(&self, options: &PatternOptions) -> Result<Vec<Segment>> {
         let mut all = Vec::new();
-        for (settings, variant) in self.cases[0].iter().zip(&self.variants) {
-            let mut segments = segments(settings, &checked_request(settings, options)?)?;
+        for (config, variant) in self.cases[0].iter().zip(&self.variants) {
+            let mut segments = segments(config, &checked_request(config, options)?)?;
             segments.sort_by_key(|segment| (segment.running_slot, segment.start_symbol));
             all.extend(segments.into_iter().map(|segment| Segment {
                 variant: variant.name.clone(),
@@ -96,7 +99,7 @@ impl Scenario {
             .map(|group| group.pusch.hopping.rule.choices() as u32)
             .max()
             .unwrap_or(1);
-        within(
+        check_range(
             "--offset-index",
             options.offset_index.unwrap_or(0),
             0,
@@ -106,32 +109,29 @@ impl Scenario {
     }
 }
 
-fn within(flag: &str, value: u32, first: u32, last: u32) -> Result<()> {
-    let error = || {
-        Error::input(format!(
-            "{flag} {value} is out of range; choose {first} to {last}"
-        ))
-        .help(format!(
-            "the nearest legal value is {}",
-            value.clamp(first, last)
-        ))
-    };
-    (first..=last)
-        .contains(&value)
-        .then_some(())
-        .ok_or_else(error)
+/// Refuses a flag whose value is outside `first..=last`.
+fn check_range(flag: &str, value: u32, first: u32, last: u32) -> Result<()> {
+    if (first..=last).contains(&value) {
+        return Ok(());
+    }
+    let nearest = value.clamp(first, last);
+    let error = Error::input(format!(
+        "{flag} {value} is out of range; choose {first} to {last}"
+    ));
+    Err(error.help(format!("the nearest legal value is {nearest}")))
 }
 
+/// The options as a request to one variant, if they are in range for it.
 fn checked_request(config: &Config, options: &PatternOptions) -> Result<PatternRequest> {
     let slots_per_frame = config.carrier.frame.slots_per_frame();
     let frame = options.frame.unwrap_or(0);
     let slot = options.slot.unwrap_or(0);
-    within("--frame", frame, 0, FRAMES as u32 - 1)?;
-    within("--slot", slot, 0, slots_per_frame as u32 - 1)?;
-    within("--attempt", options.attempt, 0, 27)?;
-    within("--slots", options.slots.unwrap_or(1), 1, MOST_SLOTS)?;
+    check_range("--frame", frame, 0, FRAMES as u32 - 1)?;
+    check_range("--slot", slot, 0, slots_per_frame as u32 - 1)?;
+    check_range("--attempt", options.attempt, 0, LAST_ATTEMPT)?;
+    check_range("--slots", options.slots.unwrap_or(1), 1, MOST_SLOTS)?;
     let most_ues = config.ues().max(1) as u32;
-    within("--ues", options.ues.unwrap_or(1), 1, most_ues)
+    check_range("--ues", options.ues.unwrap_or(1), 1, most_ues)
         .map_err(|error| error.help("the most is ues.count; raise it with --set ues.count=N"))?;
     let running_slot = u64::from(frame) * slots_per_frame + u64::from(slot);
     let start = if options.slot.is_some() {
@@ -164,6 +164,7 @@ fn segments(config: &Config, request: &PatternRequest) -> Result<Vec<Segment>> {
     Ok(segments)
 }
 
+/// The error for a slot without a transmission, which names the next slot that has one.
 fn nothing_can_begin(config: &Config, request: &PatternRequest) -> Error {
     let frame = &config.carrier.frame;
     let flags = |slot: u64| {

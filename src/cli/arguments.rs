@@ -1,4 +1,4 @@
-//! The command line's grammar.
+//! The command line's grammar. The doc comments here are the text of `--help`.
 
 use std::path::PathBuf;
 
@@ -39,7 +39,8 @@ pub enum Command {
     Pattern(PatternArguments),
     /// Simulate a scenario, write the result as HDF5 and print its summary
     ///
-    /// Run again, it goes on from its checkpoint, or extends the result to more trials or a finer precision.
+    /// Run again, it goes on from its checkpoint, or extends the result to more trials or a finer
+    /// precision.
     #[command(
         after_help = "Examples:\n  hopsim run quickstart.toml --set channel.speed_kmh=120 --format csv\n  hopsim run quickstart.toml --shard 0/4"
     )]
@@ -155,10 +156,10 @@ pub struct RunArguments {
     #[arg(short, long, value_name = "FILE.h5")]
     pub output: Option<PathBuf>,
     /// Do share I of N, counted from 0
-    #[arg(long, value_name = "I/N", value_parser = shard)]
+    #[arg(long, value_name = "I/N", value_parser = parse_shard)]
     pub shard: Option<Shard>,
     /// Seconds between checkpoints
-    #[arg(long, value_name = "T", default_value_t = 60.0, value_parser = seconds)]
+    #[arg(long, value_name = "T", default_value_t = 60.0, value_parser = parse_seconds)]
     pub checkpoint_seconds: f64,
     #[command(flatten)]
     pub threads: Threads,
@@ -187,7 +188,7 @@ pub struct OptimizeArguments {
     #[arg(long)]
     pub metric: Option<String>,
     /// The rate that the required SNR is for [default: the scenario's hardest]
-    #[arg(long, value_name = "RATE", value_parser = rate)]
+    #[arg(long, value_name = "RATE", value_parser = parse_rate)]
     pub target: Option<f64>,
     /// For a metric that is a distribution, such as latency_ms
     #[arg(long, requires = "metric")]
@@ -209,7 +210,7 @@ pub struct SubmitArguments {
     #[arg(short, long, value_name = "FILE.h5")]
     pub output: Option<PathBuf>,
     /// Seconds between checkpoints
-    #[arg(long, value_name = "T", default_value_t = 60.0, value_parser = seconds)]
+    #[arg(long, value_name = "T", default_value_t = 60.0, value_parser = parse_seconds)]
     pub checkpoint_seconds: f64,
     /// The most tasks of an array that may run at once
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
@@ -223,34 +224,6 @@ pub struct SubmitArguments {
     /// Passed on to sbatch
     #[arg(last = true, value_name = "SBATCH ARGS")]
     pub sbatch: Vec<String>,
-}
-
-fn shard(text: &str) -> Result<Shard, String> {
-    let numbers = text
-        .split_once('/')
-        .and_then(|(index, count)| Some((index.trim().parse().ok()?, count.trim().parse().ok()?)));
-    match numbers {
-        Some((index, count @ ..=1_000_000)) if index < count => Ok(Shard { index, count }),
-        Some((_, count @ 1..=1_000_000)) => Err(format!(
-            "shards count from 0, so the last is {}/{count}",
-            count - 1
-        )),
-        _ => Err("write it as in 0/4, with 1 to 1000000 shards".to_owned()),
-    }
-}
-
-fn rate(text: &str) -> Result<f64, &'static str> {
-    text.parse()
-        .ok()
-        .filter(|rate| (1e-9..=1.0 - 1e-9).contains(rate))
-        .ok_or("give a rate between 1e-9 and 1, such as 0.1 for 10 %")
-}
-
-fn seconds(text: &str) -> Result<f64, &'static str> {
-    text.parse()
-        .ok()
-        .filter(|seconds: &f64| *seconds > 0.0 && seconds.is_finite())
-        .ok_or("give a number of seconds above 0")
 }
 
 #[derive(Debug, Args)]
@@ -308,4 +281,32 @@ pub enum PatternFormat {
     Grid,
     Csv,
     Svg,
+}
+
+fn parse_shard(text: &str) -> Result<Shard, String> {
+    let numbers = text
+        .split_once('/')
+        .and_then(|(index, count)| Some((index.trim().parse().ok()?, count.trim().parse().ok()?)));
+    match numbers {
+        Some((index, count @ ..=1_000_000)) if index < count => Ok(Shard { index, count }),
+        Some((_, count @ 1..=1_000_000)) => Err(format!(
+            "shards count from 0, so the last is {}/{count}",
+            count - 1
+        )),
+        _ => Err("write it as in 0/4, with 1 to 1000000 shards".to_owned()),
+    }
+}
+
+fn parse_rate(text: &str) -> Result<f64, &'static str> {
+    text.parse()
+        .ok()
+        .filter(|rate| (1e-9..=1.0 - 1e-9).contains(rate))
+        .ok_or("give a rate between 1e-9 and 1, such as 0.1 for 10 %")
+}
+
+fn parse_seconds(text: &str) -> Result<f64, &'static str> {
+    text.parse()
+        .ok()
+        .filter(|seconds: &f64| *seconds > 0.0 && seconds.is_finite())
+        .ok_or("give a number of seconds above 0")
 }

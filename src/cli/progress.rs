@@ -1,4 +1,4 @@
-//! A bar on a terminal, and occasional plain lines in a log.
+//! Progress of a long command: a bar on a terminal, and occasional plain lines in a log.
 
 use std::io::IsTerminal;
 use std::sync::mpsc::{RecvTimeoutError, channel};
@@ -9,18 +9,34 @@ use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
 use super::note;
 use crate::error::{Error, Result};
 
+/// The resolution of the bar.
 const STEPS: f64 = 1000.0;
+/// How often progress is shown and signals are looked at.
 const TICK: Duration = Duration::from_millis(50);
 /// Log lines come after this long, then ever more rarely.
 const FIRST_LINE: Duration = Duration::from_secs(10);
 const LONGEST_PAUSE: Duration = Duration::from_secs(300);
 
+/// With a smaller fraction of the work done since the start, the time left is not estimated.
+const LEAST_PROGRESS: f64 = 1e-4;
+/// The stack of each worker thread, well above the default of 2 MiB.
+const STACK_BYTES: usize = 32 << 20;
+
+/// The fraction of the work that was done at some time.
+#[derive(Clone, Copy)]
+struct Reading {
+    done: f64,
+    at: Instant,
+}
+
 pub struct Meter {
+    /// `None` if standard error is no terminal.
     bar: Option<ProgressBar>,
     began: Instant,
+    /// The time from `began` to the next line in a log.
     next_line: Duration,
-    /// The first share that was known, and when. A resumed run does not begin at 0.
-    first: Option<(f64, Instant)>,
+    /// The time left is extrapolated from here, as a resumed run does not begin at 0.
+    first: Option<Reading>,
 }
 
 impl Meter {
@@ -37,6 +53,7 @@ impl Meter {
         }
     }
 
+    /// Shows the fraction that is done, with a message.
     pub fn say(&mut self, done: f64, message: String) {
         if let Some(bar) = &self.bar {
             bar.set_position((done * STEPS) as u64);
@@ -50,23 +67,26 @@ impl Meter {
         }
     }
 
-    /// Shows the share that is done, with the time left. `None` stands for the presearch.
+    /// Shows the fraction that is done, with the time left. `None` stands for the presearch.
     pub fn show(&mut self, done: Option<f64>) {
         let Some(done) = done else {
             return self.say(0.0, "finding the SNR range".to_owned());
         };
-        let (first, since) = *self.first.get_or_insert((done, Instant::now()));
-        let left = (done - first > 1e-4).then(|| {
-            since
-                .elapsed()
-                .mul_f64((1.0 - done).max(0.0) / (done - first))
+        let first = *self.first.get_or_insert(Reading {
+            done,
+            at: Instant::now(),
         });
-        let left = left.map_or(String::new(), |left| {
-            format!(", about {} left", HumanDuration(left))
-        });
+        let progress = done - first.done;
+        let left = if progress > LEAST_PROGRESS {
+            let time_left = first.at.elapsed().mul_f64((1.0 - done).max(0.0) / progress);
+            format!(", about {} left", HumanDuration(time_left))
+        } else {
+            String::new()
+        };
         self.say(done, format!("{:.0} %{left}", 100.0 * done));
     }
 
+    /// Writes a line to standard error without garbling the bar.
     pub fn note(&self, text: &str) {
         self.bar
             .as_ref()
@@ -89,11 +109,11 @@ pub fn supervise<T: Send + 'static>(
 ) -> Result<T> {
     let pool = rayon::ThreadPoolBuilder::new()
         .num_threads(threads.map_or(0, usize::from))
-        .stack_size(32 << 20)
-        .build();
-    let pool =
-        pool.map_err(|cause| Error::failure(format!("cannot start the threads: {cause}")))?;
-    let ((sender, outcome), mut meter) = (channel(), Meter::new());
+        .stack_size(STACK_BYTES)
+        .build()
+        .map_err(|cause| Error::failure(format!("cannot start the threads: {cause}")))?;
+    let (sender, outcome) = channel();
+    let mut meter = Meter::new();
     std::thread::spawn(move || sender.send(pool.install(work)));
     loop {
         match outcome.recv_timeout(TICK) {

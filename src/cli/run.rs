@@ -8,8 +8,8 @@ use std::time::Instant;
 use signal_hook::consts::{SIGINT, SIGTERM, SIGUSR1, SIGXFSZ};
 
 use super::arguments::{Format, RunArguments};
-use super::progress::supervise;
-use super::{load, note, print, render, warn};
+use super::progress::{Meter, supervise};
+use super::{load, note, print, render, warn, warn_of_run};
 use crate::error::{Error, Result};
 use crate::report::{check, summary};
 use crate::results::{Destination, Results};
@@ -29,7 +29,8 @@ fn catch(signals: &[i32]) -> Result<Arc<AtomicBool>> {
     Ok(flag)
 }
 
-/// A name cannot lead out of the folder.
+/// `results/NAME.h5`, or that of a shard. Characters with which the name could lead out of the
+/// folder are replaced.
 pub fn default_output(name: &str, shard: Option<Shard>) -> PathBuf {
     let stem: String = name
         .chars()
@@ -41,39 +42,53 @@ pub fn default_output(name: &str, shard: Option<Shard>) -> PathBuf {
             }
         })
         .collect();
-    let share = shard.map_or(String::new(), |Shard { index, count }| {
+    let suffix = shard.map_or(String::new(), |Shard { index, count }| {
         format!(".shard-{index}-of-{count}")
     });
-    Path::new("results").join(format!("{stem}{share}.h5"))
+    Path::new("results").join(format!("{stem}{suffix}.h5"))
 }
 
-/// The ledger to go on from, and whether the file has all of it already.
-fn take_up(
+/// What a run begins with.
+struct StartingPoint {
+    state: RunState,
+    /// Whether the output already holds this scenario's complete result, so nothing is written.
+    is_saved: bool,
+}
+
+/// Resumes from the file at `path` if there is one. A file that cannot be resumed is kept under
+/// another name.
+fn starting_point(
     scenario: &Scenario,
     shard: Option<Shard>,
     path: &Path,
     destination: &mut Destination,
-) -> (RunState, bool) {
+) -> StartingPoint {
+    let from_scratch = || StartingPoint {
+        state: RunState::new(scenario, shard),
+        is_saved: false,
+    };
     if !destination.is_taken() {
-        return (RunState::new(scenario, shard), false);
+        return from_scratch();
     }
     let earlier = Results::read(path).map_err(|_| "this version cannot read it".to_owned());
-    let same = earlier
+    let is_same_and_complete = earlier
         .as_ref()
         .is_ok_and(|earlier| earlier.scenario() == scenario.to_toml() && earlier.done == 1.0);
     match earlier.and_then(|earlier| checkpoint::resume(scenario, shard, earlier)) {
-        Ok(ledger) => {
-            let finished = ledger.is_finished();
-            note(&format!(
-                "{} {}",
-                if finished {
-                    "nothing is left to simulate for"
-                } else {
-                    "going on from"
-                },
-                path.display()
-            ));
-            (ledger, finished && same)
+        Ok(state) => {
+            let is_finished = state.is_finished();
+            if is_finished {
+                note(&format!(
+                    "nothing is left to simulate for {}",
+                    path.display()
+                ));
+            } else {
+                note(&format!("going on from {}", path.display()));
+            }
+            StartingPoint {
+                state,
+                is_saved: is_finished && is_same_and_complete,
+            }
         }
         Err(reason) => {
             destination.keep_earlier = true;
@@ -82,102 +97,126 @@ fn take_up(
                 path.display(),
                 destination.kept_path().display()
             ));
-            (RunState::new(scenario, shard), false)
+            from_scratch()
         }
     }
 }
 
+/// Decides when a run writes a checkpoint and when it stops.
+struct Checkpoints<'a> {
+    path: &'a Path,
+    interval_seconds: f64,
+    last_written: Instant,
+    /// Raised by SIGUSR1.
+    checkpoint_requested: Arc<AtomicBool>,
+    /// Raised by SIGINT and SIGTERM.
+    stop_requested: Arc<AtomicBool>,
+    /// See [`StartingPoint::is_saved`].
+    is_saved: bool,
+}
+
+impl Checkpoints<'_> {
+    /// Calls `write` if a checkpoint is due.
+    ///
+    /// # Errors
+    /// If that fails, or a signal has asked the run to stop.
+    fn poll(&mut self, meter: &Meter, write: impl FnOnce() -> Result<()>) -> Result<()> {
+        let is_stopping = self.stop_requested.load(Ordering::Relaxed);
+        let is_requested = self.checkpoint_requested.swap(false, Ordering::Relaxed);
+        let is_time = self.last_written.elapsed().as_secs_f64() >= self.interval_seconds;
+        let path = self.path.display();
+        if !self.is_saved && (is_stopping || is_requested || is_time) {
+            write()?;
+            self.last_written = Instant::now();
+            if is_requested {
+                meter.note(&format!("wrote a checkpoint to {path}"));
+            }
+        }
+        if is_stopping {
+            let error = Error::failure(format!("stopped by a signal; {path} has the work so far"));
+            return Err(error.help("the same command goes on from there"));
+        }
+        Ok(())
+    }
+}
+
 pub fn run(arguments: &RunArguments) -> Result<()> {
+    let checkpoint_requested = catch(&[SIGUSR1])?;
     // With SIGXFSZ caught, a limit on file size is an error like a full disk.
-    let (asked, _) = (catch(&[SIGUSR1])?, catch(&[SIGXFSZ])?);
-    let (scenario, shard) = (Arc::new(load(&arguments.source)?), arguments.shard);
+    catch(&[SIGXFSZ])?;
+    let scenario = Arc::new(load(&arguments.source)?);
     scenario.check_runnable()?;
+    let shard = arguments.shard;
     let path = arguments
         .output
         .clone()
         .unwrap_or_else(|| default_output(scenario.name(), shard));
     let mut destination = Destination::claim(&path)?;
-    let (stopped, (ledger, written)) = (
-        catch(&[SIGINT, SIGTERM])?,
-        take_up(&scenario, shard, &path, &mut destination),
-    );
+    let stop_requested = catch(&[SIGINT, SIGTERM])?;
+    let StartingPoint { state, is_saved } =
+        starting_point(&scenario, shard, &path, &mut destination);
     if let Some(size) = check::trace_size(&scenario) {
         note(&format!("the trace will have {size}"));
     }
-    let (ledger, mut saved_at) = (Arc::new(ledger), Instant::now());
+
+    let state = Arc::new(state);
+    let mut checkpoints = Checkpoints {
+        path: &path,
+        interval_seconds: arguments.checkpoint_seconds,
+        last_written: Instant::now(),
+        checkpoint_requested,
+        stop_requested,
+        is_saved,
+    };
     let work = {
-        let (scenario, ledger) = (scenario.clone(), ledger.clone());
+        let scenario = scenario.clone();
+        let state = state.clone();
         move || {
-            study::simulate(&scenario, &ledger);
-            with_figures(&scenario, checkpoint::snapshot(&scenario, &ledger))
+            study::simulate(&scenario, &state);
+            with_figures(&scenario, checkpoint::snapshot(&scenario, &state))
         }
     };
     let results = supervise(arguments.threads.threads, work, |meter| {
-        meter.show(ledger.fraction());
-        let (stopping, asked) = (
-            stopped.load(Ordering::Relaxed),
-            asked.swap(false, Ordering::Relaxed),
-        );
-        if !written
-            && (stopping
-                || asked
-                || saved_at.elapsed().as_secs_f64() >= arguments.checkpoint_seconds)
-        {
-            destination.write(&checkpoint::snapshot(&scenario, &ledger).into_checkpoint())?;
-            saved_at = Instant::now();
-            if asked {
-                meter.note(&format!("wrote a checkpoint to {}", path.display()));
-            }
-        }
-        let error = || {
-            Error::failure(format!(
-                "stopped by a signal; {} has the work so far",
-                path.display()
-            ))
-        };
-        if stopping {
-            Err(error().help("the same command goes on from there"))
-        } else {
-            Ok(())
-        }
+        meter.show(state.fraction());
+        checkpoints.poll(meter, || {
+            destination.write(&checkpoint::snapshot(&scenario, &state).into_checkpoint())
+        })
     })?;
+
     // What one shard lacks says nothing of the whole.
     if shard.is_none() {
-        warn(
-            results
-                .warnings()
-                .iter()
-                .filter(|warning| !scenario.warnings().contains(warning)),
-        );
+        warn_of_run(&scenario, &results);
     }
     let saved = match shard {
-        _ if written => Ok(()),
-        Some(_) => destination.write(&checkpoint::snapshot(&scenario, &ledger)),
+        _ if is_saved => Ok(()),
+        Some(_) => destination.write(&checkpoint::snapshot(&scenario, &state)),
         None => destination.write(&results),
     };
-    // The figures are printed even if they cannot be saved.
+    // The summary is printed even if the result cannot be saved.
     let printed = print(&render(&results, arguments.format.format, summary::summary));
     saved?;
-    if !written {
+    if !is_saved {
         note(&format!("wrote {}", path.display()));
     }
     printed
 }
 
-pub fn merge(shards: &[PathBuf], output: &Path, partial: bool, format: Format) -> Result<()> {
+/// Whether both paths lead to one existing file.
+fn is_same_file(a: &Path, b: &Path) -> bool {
+    a.canonicalize()
+        .is_ok_and(|a| b.canonicalize().is_ok_and(|b| a == b))
+}
+
+pub fn merge(shards: &[PathBuf], output: &Path, allow_partial: bool, format: Format) -> Result<()> {
     catch(&[SIGXFSZ])?;
-    if output.canonicalize().is_ok_and(|output| {
-        shards
-            .iter()
-            .any(|shard| shard.canonicalize().is_ok_and(|shard| shard == output))
-    }) {
+    if shards.iter().any(|shard| is_same_file(output, shard)) {
         return Err(Error::input(format!(
             "{} is both a shard and the output",
             output.display()
         ))
         .help("choose another path with -o"));
     }
-    let results = study::merge::merge(shards, partial, |text| warn([text]))?;
+    let results = study::merge::merge(shards, allow_partial, |text| warn([text]))?;
     let mut destination = Destination::claim(output)?;
     destination.keep_unless(&results);
     let kept = destination.keep_earlier;

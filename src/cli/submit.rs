@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::arguments::SubmitArguments;
 use super::progress::Meter;
 use super::run::default_output;
-use super::{load, note, warn};
+use super::{load, note, warn, warn_of_run};
 use crate::cluster::Folder;
 use crate::cluster::status::{State, Status, Task};
 use crate::cluster::submit::{Outcome, Submission};
@@ -59,12 +59,7 @@ pub fn submit(arguments: &SubmitArguments) -> Result<String> {
         wait(folder, &output)?;
     }
     let results = Results::open(&output)?;
-    warn(
-        results
-            .warnings()
-            .iter()
-            .filter(|warning| !scenario.warnings().contains(warning)),
-    );
+    warn_of_run(&scenario, &results);
     Ok(summary(&results))
 }
 

@@ -1,33 +1,39 @@
-//! `budget`, `report` and `optimize`.
+//! `budget`, `report`, `optimize` and `validate`: the commands that draw conclusions.
 
 use std::fs;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
-use super::arguments::{Format, OptimizeArguments, Stored};
+use super::arguments::{Format, OptimizeArguments, Source, Stored};
 use super::progress::supervise;
-use super::{as_format, load, note, warn};
+use super::{as_format, load, note, render, warn};
 use crate::error::{Error, Result, WarningKind, excerpt};
-use crate::report::{budget, html, search};
+use crate::report::{budget, html, search, summary};
 use crate::results::Results;
 use crate::scenario::Scenario;
 use crate::study;
 use crate::study::analysis::link_budget::Budgets;
-use crate::study::analysis::validity;
+use crate::study::analysis::{validate, validity};
 use crate::study::optimize::search::RankingOptions;
-use crate::study::run::state::lock;
+use crate::study::run::state::{RunState, lock};
 
-/// A result, and its scenario with the budget's inputs changed.
+/// Whether a `--set` assignment is to a key of `[budget]`, which may be quoted.
+fn sets_budget_key(assignment: &str) -> bool {
+    let table = assignment
+        .trim_start_matches([' ', '"', '\''])
+        .split(['.', '=', ' ', '"'])
+        .next();
+    table == Some("budget")
+}
+
+/// A result, and its scenario with the link budget's inputs changed as `--set` says.
 fn open(stored: &Stored) -> Result<(Results, Scenario)> {
-    let is_budget = |assignment: &&String| {
-        assignment
-            .trim_start_matches([' ', '"', '\''])
-            .split(['.', '=', ' ', '"'])
-            .next()
-            == Some("budget")
-    };
-    if let Some(other) = stored.set.iter().find(|assignment| !is_budget(assignment)) {
+    if let Some(other) = stored
+        .set
+        .iter()
+        .find(|assignment| !sets_budget_key(assignment))
+    {
         return Err(
             Error::input(format!("--set {} is not a key of [budget]", excerpt(other)))
                 .help("any other key needs a new `hopsim run`"),
@@ -67,16 +73,19 @@ pub fn budget(stored: &Stored, format: Format) -> Result<String> {
     ))
 }
 
+/// Whether `path` is a file that is empty or begins like HTML or SVG.
+fn is_markup(path: &Path) -> bool {
+    let mut first_byte = Vec::new();
+    path.is_file()
+        && fs::File::open(path)
+            .and_then(|file| file.take(1).read_to_end(&mut first_byte))
+            .is_ok()
+        && b"<".starts_with(&first_byte)
+}
+
 /// Writes markup whole or not at all, and never over a file of another kind.
 fn write_markup(path: &Path, text: &str) -> Result<()> {
-    let mut start = Vec::new();
-    if path.exists()
-        && !(path.is_file()
-            && fs::File::open(path)
-                .and_then(|file| file.take(1).read_to_end(&mut start))
-                .is_ok()
-            && b"<".starts_with(&start))
-    {
+    if path.exists() && !is_markup(path) {
         return Err(Error::input(format!(
             "cannot write {}: it exists and is no page or figure",
             path.display()
@@ -95,10 +104,8 @@ fn write_markup(path: &Path, text: &str) -> Result<()> {
 }
 
 pub fn report(stored: &Stored, output: Option<PathBuf>, folder: Option<&Path>) -> Result<String> {
-    let ((results, scenario), path) = (
-        open(stored)?,
-        output.unwrap_or_else(|| stored.file.with_extension("html")),
-    );
+    let (results, scenario) = open(stored)?;
+    let path = output.unwrap_or_else(|| stored.file.with_extension("html"));
     if results.cells.is_empty() {
         return Err(
             Error::input(format!("{} has no figures yet", stored.file.display()))
@@ -120,6 +127,14 @@ pub fn report(stored: &Stored, output: Option<PathBuf>, folder: Option<&Path>) -
     Ok(format!("{}\n", path.display()))
 }
 
+/// How far a search has come.
+#[derive(Clone)]
+struct SearchProgress {
+    /// The fraction of the work that is done.
+    done: f64,
+    activity: String,
+}
+
 pub fn optimize(arguments: &OptimizeArguments) -> Result<String> {
     let scenario = Arc::new(load(&arguments.source)?);
     let options = RankingOptions {
@@ -127,18 +142,22 @@ pub fn optimize(arguments: &OptimizeArguments) -> Result<String> {
         target: arguments.target,
         percentile: arguments.percentile,
     };
-    let news = Arc::new(Mutex::new((0.0, "listing the legal settings".to_owned())));
+    let progress = Arc::new(Mutex::new(SearchProgress {
+        done: 0.0,
+        activity: "listing the legal settings".to_owned(),
+    }));
     let work = {
-        let (scenario, news) = (scenario.clone(), news.clone());
+        let scenario = scenario.clone();
+        let progress = progress.clone();
         move || {
-            study::optimize::search::optimize(&scenario, &options, &|done, text| {
-                *lock(&news) = (done, text)
+            study::optimize::search::optimize(&scenario, &options, &|done, activity| {
+                *lock(&progress) = SearchProgress { done, activity };
             })
         }
     };
     let outcome = supervise(arguments.threads.threads, work, |meter| {
-        let (done, text) = lock(&news).clone();
-        meter.say(done, text);
+        let SearchProgress { done, activity } = lock(&progress).clone();
+        meter.say(done, activity);
         Ok(())
     })??;
     warn(validity::cautions(
@@ -149,4 +168,20 @@ pub fn optimize(arguments: &OptimizeArguments) -> Result<String> {
         || search::tables(&scenario, &outcome),
         || search::records(&scenario, &outcome).into_iter(),
     ))
+}
+
+/// Runs both engines on the same channels, and compares them.
+pub fn compare_engines(source: &Source, threads: Option<u16>, format: Format) -> Result<String> {
+    let scenario = load(source)?;
+    let state = Arc::new(RunState::new(&scenario, None));
+    let work = {
+        let state = state.clone();
+        move || validate::compare(&scenario, &state)
+    };
+    let results = supervise(threads, work, |meter| {
+        meter.show(state.fraction());
+        Ok(())
+    })??;
+    warn(results.warnings());
+    Ok(render(&results, format, summary::comparison))
 }
