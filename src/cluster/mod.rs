@@ -39,7 +39,8 @@ struct Jobs {
     cluster: Option<String>,
     /// Whether the user told sbatch where the logs go.
     logs_elsewhere: bool,
-    /// The [`NUMBERS_VERSION`] of the hopsim that submitted them. The first release did not note it.
+    /// The [`NUMBERS_VERSION`] of the hopsim that submitted them. The first release did not
+    /// note it.
     #[serde(default = "first_numbers_version")]
     numbers_version: u32,
 }

@@ -90,7 +90,8 @@ pub fn cyclic_shift(n_id: u32, n_s: SlotInFrame, symbol: Symbol, m: u32) -> u8 {
     ((m + n_cs) % u32::from(CYCLIC_SHIFTS)) as u8
 }
 
-/// m_cs of format 0 for HARQ bits read as a number, first bit highest, TS 38.213 §9.2.3 and §9.2.5.1.
+/// m_cs of format 0 for HARQ bits read as a number, first bit highest, TS 38.213 §9.2.3 and
+/// §9.2.5.1.
 pub fn format0_shift(bits: u8, value: u8, positive_sr: bool) -> u8 {
     match bits {
         0 => 0,

@@ -47,7 +47,8 @@ impl McsTable {
         }
     }
 
-    /// The MCS with this index; `None` if it is reserved. pi/2-BPSK halves Q_m and doubles the rate.
+    /// The MCS with this index; `None` if it is reserved. pi/2-BPSK halves Q_m and doubles the
+    /// rate.
     pub fn get(self, index: usize, precoded: bool, pi2_bpsk: bool) -> Option<Mcs> {
         let &(qm, rate_x2048) = self.rows(precoded).get(index)?;
         Some(if precoded && pi2_bpsk && index < self.pi2_bpsk_rows() {
