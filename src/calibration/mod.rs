@@ -1,19 +1,24 @@
-//! Measures the fast engine's constants with the bit-true chain. Each table rests on those before
-//! it: `turbo`, then `codes`, then `confidence`.
+//! Measures the fast engine's tables with the real decoders, on the binary Gaussian channel.
+//!
+//! Each table rests on those before it: `turbo` (`turbo.rs`), then `codes` (`backoff.rs`), then
+//! `confidence` (`confidence.rs`).
 
-mod codes;
+mod backoff;
+mod confidence;
+mod test_codes;
+mod turbo;
 
 use crate::error::{Error, Result};
 
-/// The source text of one file under `link/fast/calibrated`.
+/// The source text of one file under `link/pusch/fast/calibrated`.
 ///
 /// # Errors
 /// If there is no such table.
 pub fn calibrate(table: &str) -> Result<String> {
     let body = match table {
-        "turbo" => codes::turbo_curve(),
-        "codes" => codes::backoffs(),
-        "confidence" => codes::common_factor_losses(),
+        "turbo" => turbo::table(),
+        "codes" => backoff::table(),
+        "confidence" => confidence::table(),
         _ => return Err(Error::input("name a table: turbo, codes or confidence")),
     };
     Ok(format!("//! Written by `make calibrate`.\n\n{body}"))

@@ -1,4 +1,5 @@
-//! Did this transmission arrive? A receiver model for each physical channel.
+//! Link-level models: what the base station's receiver makes of one transmission on the PUSCH, the
+//! PUCCH or the SRS. Who sends when and where is decided in `sim`.
 
 pub mod cache;
 pub mod pucch;

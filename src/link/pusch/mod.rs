@@ -1,23 +1,35 @@
-//! Did this transmission arrive? Two engines answer behind one interface.
+//! The PUSCH link: whether a transport block decodes, given all that the base station receives.
+//!
+//! Two engines answer behind the [`Engine`] trait. [`bit_true`] sends real coded bits into a real
+//! receiver. [`fast`] predicts what that receiver would do from a few samples of the channel.
+//!
+//! An *attempt* is one HARQ transmission of a transport block. It has one or more *occasions*,
+//! such as repetitions, each rate-matched by itself with its redundancy version. An occasion has a
+//! [`Segment`] for each hop. The simulation decides when to retransmit, and keeps an
+//! [`Engine::SoftBuffer`] for each HARQ process. Each engine's `harq.rs` says how it combines.
 
 pub mod bit_true;
 pub mod fast;
 
+use std::iter::StepBy;
+use std::ops::Range;
 use std::sync::OnceLock;
 
 use crate::channel::Channel;
 use crate::channel::fading::source::{LinkId, TapSource};
 use crate::channel::spatial::SpatialCovariance;
 use crate::hopping::Segment;
-use crate::numeric::stream::Key;
+use crate::numeric::gaussian::Gaussians;
+use crate::numeric::stream::{Key, Purpose};
 use crate::phy::code::{Code, RateMatchParams};
 use crate::phy::combining::Combining;
 use crate::phy::dmrs::{Dmrs, DmrsKind, UeIdentity};
 use crate::phy::dmrs_sequence::DmrsSymbol;
-use crate::phy::estimation::Estimation;
+use crate::phy::estimation::{Estimation, EstimationBand, TimeFilter, estimation_bands};
 use crate::standard::frame::Frame;
 use crate::standard::grid::{PrbSet, SUBCARRIERS_PER_PRB, SymbolSet};
 
+/// The base station's algorithms.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Receiver {
     pub combining: Combining,
@@ -28,6 +40,7 @@ pub struct Receiver {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Coding {
     pub code: Code,
+    /// The modulation order, in bits per symbol.
     pub qm: u8,
     /// Tells codings apart in caches.
     key: Key,
@@ -50,11 +63,12 @@ pub struct PuschConfig {
     /// The PRBs of one hop, moved down to PRB 0.
     pub shape: PrbSet,
     pub dmrs: Dmrs,
-    /// MsgA scrambles with its preamble index.
+    /// Whether it is a MsgA, which scrambles with its preamble index.
     pub msga: bool,
 }
 
 impl PuschConfig {
+    /// The number of allocated subcarriers.
     pub fn subcarriers(&self) -> usize {
         usize::from(self.shape.len()) * SUBCARRIERS_PER_PRB
     }
@@ -63,29 +77,35 @@ impl PuschConfig {
         f64::from(self.frame.scs_khz) * 1e3
     }
 
+    /// Whether transform precoding is on, which makes the waveform DFT-s-OFDM.
     pub fn is_precoded(&self) -> bool {
         self.dmrs.kind != DmrsKind::Gold
     }
 
+    /// The symbols of a segment that carry any data.
     pub fn data_symbols(&self, segment: &Segment) -> SymbolSet {
-        segment.symbol_set().without(if self.dmrs.shares_symbol {
+        let dmrs_only = if self.dmrs.shares_symbol {
             SymbolSet::NONE
         } else {
             segment.dmrs
-        })
+        };
+        segment.symbol_set().without(dmrs_only)
     }
 
-    /// The subcarriers of a data symbol that carry data, counted over the allocated ones.
-    pub fn data_subcarriers(
-        &self,
-        segment: &Segment,
-        symbol: u8,
-    ) -> std::iter::StepBy<std::ops::Range<usize>> {
-        let shared = usize::from(segment.dmrs.contains(symbol));
-        (shared..self.subcarriers()).step_by(1 + shared)
+    /// The subcarriers of a data symbol that carry data, counted over the allocated ones. Beside
+    /// the DM-RS, those are the odd ones.
+    pub fn data_subcarriers(&self, segment: &Segment, symbol: u8) -> StepBy<Range<usize>> {
+        let has_dmrs = usize::from(segment.dmrs.contains(symbol));
+        (has_dmrs..self.subcarriers()).step_by(1 + has_dmrs)
     }
 
-    /// Each occasion of a transmission: its segments, and what it has room for.
+    /// The receiver measures interference on the subcarriers of a DM-RS symbol that carry no data:
+    /// on all of them, or on every second.
+    fn measured_subcarrier_step(&self) -> usize {
+        1 + usize::from(self.dmrs.shares_symbol)
+    }
+
+    /// Each occasion of an attempt: its segments, and how it is rate-matched.
     pub fn occasions<'a>(
         &'a self,
         segments: &'a [Segment],
@@ -93,37 +113,41 @@ impl PuschConfig {
     ) -> impl Iterator<Item = (&'a [Segment], RateMatchParams)> {
         segments
             .chunk_by(|a, b| a.occasion == b.occasion)
-            .map(move |parts| {
-                let mut room = RateMatchParams {
-                    elements: 0,
-                    qm,
-                    rv: parts[0].rv,
-                    continues: parts[0].slot_in_block,
-                    data_symbols: 0,
-                };
-                for part in parts {
-                    for symbol in self.data_symbols(part).iter() {
-                        room.elements += self.data_subcarriers(part, symbol).len();
-                        room.data_symbols += 1;
-                    }
-                }
-                (parts, room)
-            })
+            .map(move |occasion| (occasion, self.rate_match_params(occasion, qm)))
+    }
+
+    fn rate_match_params(&self, occasion: &[Segment], qm: u8) -> RateMatchParams {
+        let mut params = RateMatchParams {
+            elements: 0,
+            qm,
+            rv: occasion[0].rv,
+            continues: occasion[0].slot_in_block,
+            data_symbols: 0,
+        };
+        for segment in occasion {
+            for symbol in self.data_symbols(segment).iter() {
+                params.elements += self.data_subcarriers(segment, symbol).len();
+                params.data_symbols += 1;
+            }
+        }
+        params
     }
 }
 
-/// A format, a channel and a receiver, with what each engine has worked out for them.
+/// A PUSCH configuration, a channel model and a receiver, which all UEs of one group share.
 #[derive(Debug)]
 pub struct Link {
     pub config: PuschConfig,
     pub channel: Channel,
     pub receiver: Receiver,
-    /// If other UEs may cover a part of the allocation: the symbols at which any of them begins or ends.
+    /// The symbols at which another UE's transmission can begin or end. `None` if no other UE can
+    /// overlap the allocation.
     pub overlap_edges: Option<SymbolSet>,
     /// How lumped interference is spread over the antennas.
     pub lumped_covariance: SpatialCovariance,
-    fast: OnceLock<fast::Plans>,
-    bit_true: OnceLock<bit_true::Plans>,
+    // What each engine works out for the link when it first meets it.
+    fast: OnceLock<fast::plans::Plans>,
+    bit_true: OnceLock<bit_true::plans::Plans>,
 }
 
 impl Link {
@@ -149,6 +173,28 @@ impl Link {
     fn key(&self) -> Key {
         Key::new(std::ptr::from_ref(self) as u64)
     }
+
+    /// The channel estimator's filters in frequency, for a DM-RS on `comb`.
+    fn estimation_bands(&self, comb: usize) -> Vec<EstimationBand> {
+        estimation_bands(
+            self.receiver.estimation,
+            &self.channel,
+            &self.config.shape,
+            self.config.dmrs,
+            comb,
+            self.config.scs_hz(),
+        )
+    }
+
+    /// The channel estimator's filter in time, for DM-RS at these times, in symbols.
+    fn time_filter(&self, dmrs_times: Vec<f64>) -> TimeFilter {
+        TimeFilter::new(
+            self.receiver.estimation,
+            &self.channel,
+            self.config.frame.symbol_seconds(),
+            dmrs_times,
+        )
+    }
 }
 
 /// One attempt of one transport block.
@@ -158,7 +204,7 @@ pub struct Transmission<'a> {
     pub coding: &'a Coding,
     pub segments: &'a [Segment],
     pub sender: UeIdentity,
-    /// Keys the block's payload and noise.
+    /// Keys the transport block's payload and noise. It is the same in all its attempts.
     pub block: Key,
 }
 
@@ -174,76 +220,110 @@ impl Transmission<'_> {
             symbol,
         }
     }
+
+    fn dmrs_comb(&self) -> usize {
+        self.link.config.dmrs.comb(self.sender.port)
+    }
+
+    fn occasions(&self) -> impl Iterator<Item = (&[Segment], RateMatchParams)> {
+        self.link.config.occasions(self.segments, self.coding.qm)
+    }
+
+    /// Where one symbol of one segment lies among all its resource elements, which are by
+    /// segment, symbol and allocated subcarrier.
+    fn elements_of(&self, segment: usize, symbol: u8) -> Range<usize> {
+        let width = self.link.config.subcarriers();
+        let in_earlier_segments: usize = self.segments[..segment]
+            .iter()
+            .map(|earlier| usize::from(earlier.symbols))
+            .sum();
+        let in_segment = usize::from(symbol - self.segments[segment].start_symbol);
+        let first = (in_earlier_segments + in_segment) * width;
+        first..first + width
+    }
 }
 
-/// A burst as it reaches one base station.
+/// A transmission as it reaches one base station.
 #[derive(Debug)]
 pub struct Arrival<'a, S> {
     pub transmission: Transmission<'a>,
     pub signal: &'a S,
+    /// Names the fading channel from the UE to that base station.
     pub link_id: LinkId,
-    /// The mean energy of a data element over the thermal noise, per antenna.
+    /// The mean energy of a data element over the thermal noise, per antenna; linear.
     pub snr: f32,
 }
 
-/// Interference that counts as Gaussian noise on one PRB of one segment, over the thermal noise.
+/// The interferers on one PRB of one segment that are weak enough to count as Gaussian noise.
+/// The powers are linear, over the thermal noise.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct LumpedInterference {
+    /// On the elements that carry the wanted UE's data.
     pub data: f32,
     /// On the elements that carry the wanted UE's DM-RS.
     pub dmrs: f32,
 }
 
 impl LumpedInterference {
-    /// Its power on each subcarrier of the PRB. On a DM-RS symbol, `dmrs_comb` has the wanted comb's
-    /// offsets: what that comb gets more than the mean, the other comb gets less.
+    /// Its power on each subcarrier of the PRB. On a DM-RS symbol, `dmrs_comb` has the subcarrier
+    /// offsets of the wanted comb. What that comb gets more than the mean, the other gets less.
     pub fn by_subcarrier(self, dmrs_comb: Option<&[usize]>) -> [f32; SUBCARRIERS_PER_PRB] {
         let other_comb = (2.0 * self.data - self.dmrs).max(0.0);
-        let pair = [0, 1].map(|k| match dmrs_comb {
+        let even_and_odd = [0, 1].map(|k| match dmrs_comb {
             None => self.data,
             Some(offsets) if offsets.contains(&k) => self.dmrs,
             Some(_) => other_comb,
         });
-        std::array::from_fn(|k| pair[k % 2])
+        std::array::from_fn(|k| even_and_odd[k % 2])
     }
 }
 
 /// What came of one attempt.
 #[derive(Clone, Copy, Debug)]
 pub struct Outcome {
+    /// Whether the transport block decodes from this attempt and the earlier ones together.
     pub decoded: bool,
-    /// The mean of ln(1 + SINR) over the data elements, as the receiver measures it after combining.
+    /// The mean of ln(1 + SINR) over this attempt's data elements, as the receiver measures it
+    /// after combining the antennas.
     pub mean_capacity: f32,
 }
 
-/// Everything that a base station hears while it receives one burst.
+/// Everything that reaches a base station while it receives one transmission.
 #[derive(Debug)]
 pub struct Reception<'a, S> {
     pub wanted: Arrival<'a, S>,
-    /// Bursts that share resource elements with it.
+    /// The interferers that are simulated one by one, each through its own channel.
     pub others: &'a [Arrival<'a, S>],
-    /// The weak bursts together, for each allocated PRB of each segment. Empty if there are none.
+    /// The weak interferers together, by segment and allocated PRB. Empty if there are none.
     pub lumped: &'a [LumpedInterference],
-    /// Attempt 0 starts a new block.
+    /// Attempt 0 starts a new transport block, and so clears the soft buffer.
     pub attempt: u8,
     /// Whether no further attempt will follow.
     pub is_last_attempt: bool,
 }
 
-/// A way to decide whether transport blocks arrive.
+impl<S> Reception<'_, S> {
+    /// The random stream for this attempt's noise.
+    fn noise(&self) -> Gaussians {
+        let of_block = self.wanted.transmission.block.purpose(Purpose::Noise);
+        Gaussians::new(of_block.with(self.attempt.into()))
+    }
+}
+
+/// A way to decide whether transport blocks decode.
 pub trait Engine: Default {
-    /// What a burst leaves on the air for receivers to hear.
+    /// What a transmission puts on the air, for its own receiver and for those that it disturbs.
     type Signal: Default;
-    /// What a receiver keeps of a block between attempts.
+    /// What the receiver keeps in one HARQ process between attempts.
     type SoftBuffer: Default;
 
     fn send(&mut self, transmission: &Transmission, signal: &mut Self::Signal);
 
-    /// Adds the attempt to `soft`, and tries to decode the block.
+    /// Combines the attempt with the earlier ones in `soft_buffer`, and tries to decode the block.
     fn receive(
         &mut self,
         reception: &Reception<Self::Signal>,
         channels: &mut dyn TapSource,
-        soft: &mut Self::SoftBuffer,
+        soft_buffer: &mut Self::SoftBuffer,
     ) -> Outcome;
 }

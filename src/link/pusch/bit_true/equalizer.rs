@@ -1,278 +1,306 @@
 //! From received symbols to equalised ones with their SINRs: interference measurement, antenna
 //! combining and, under transform precoding, MMSE equalisation and the inverse DFT.
+//!
+//! The combining weights w are scaled so that the gain w^H h that the receiver expects equals the
+//! SINR that it expects. In white noise of power N they are h / N; `phy/combining.rs` has the rest.
 
 use rustfft::FftDirection;
 
+use super::dft::Dft;
 use super::estimator::Estimator;
 use super::rx_grid::RxGrid;
-use super::transmitter::Dft;
 use crate::hopping::Segment;
 use crate::link::pusch::Link;
+use crate::numeric::stream::Key;
 use crate::numeric::{Complex32, vectorized};
 use crate::phy::combining::{InterferenceCovariance, dot, loading, stands_out};
 use crate::phy::estimation::Estimation;
 use crate::standard::grid::SUBCARRIERS_PER_PRB;
 
+/// Keeps divisions finite on a dead channel.
+const TINY: f32 = 1e-20;
+
+/// What the receiver has measured on one PRB's DM-RS.
+struct PrbInterference {
+    /// Whether the residuals stand out from the thermal noise. If not, `covariance` is stale.
+    is_detected: bool,
+    covariance: InterferenceCovariance,
+}
+
+/// How far into its window a segment begins.
+#[derive(Clone, Copy, Default)]
+struct WindowOffset {
+    symbols: usize,
+    dmrs_symbols: usize,
+}
+
 #[derive(Default)]
 pub struct Equalizer {
     /// The data elements of the attempt so far, at unit gain.
     pub symbols: Vec<Complex32>,
+    /// The SINR that the receiver expects of each.
     pub sinrs: Vec<f32>,
-    /// For each PRB, and whether interference was found there.
-    disturbances: Vec<(InterferenceCovariance, bool)>,
-    link: Option<crate::numeric::stream::Key>,
+    /// The link that the buffers below are sized for.
+    link: Option<Key>,
+    /// For each PRB.
+    interference: Vec<PrbInterference>,
+    /// The channel estimate on one symbol, by antenna and subcarrier.
     estimate: Vec<Complex32>,
-    errors: Vec<f32>,
-    /// By DM-RS element of the segment's PRB, then antenna; PRB by PRB.
+    /// For each PRB, the expected estimation error. Combining turns it into all the white noise.
+    white_noise: Vec<f32>,
+    /// For each PRB: by DM-RS element of the segment, then antenna.
     residuals: Vec<Vec<Complex32>>,
-    /// w^H y and w^H h on each subcarrier of a symbol.
+    /// w^H y on each subcarrier of a symbol.
     combined: Vec<Complex32>,
+    /// w^H h there.
     gains: Vec<f32>,
-    vectors: [Vec<Complex32>; 2],
+    /// One subcarrier's value on each antenna.
+    antenna_values: Vec<Complex32>,
+    weights: Vec<Complex32>,
     dft: Dft,
 }
 
 /// Fills `out` with subcarrier `k` of each antenna.
 fn gather(values: &[Complex32], k: usize, out: &mut [Complex32]) {
     let width = values.len() / out.len();
-    out.iter_mut()
-        .enumerate()
-        .for_each(|(antenna, out)| *out = values[antenna * width + k]);
+    for (antenna, out) in out.iter_mut().enumerate() {
+        *out = values[antenna * width + k];
+    }
 }
 
 impl Equalizer {
+    /// Begins an attempt.
     pub fn begin(&mut self, link: &Link) {
         self.symbols.clear();
         self.sinrs.clear();
-        if self.link.replace(link.key()) != Some(link.key()) {
-            let (antennas, width, prbs) = (
-                link.channel.antennas,
-                link.config.subcarriers(),
-                usize::from(link.config.shape.len()),
-            );
-            self.disturbances = (0..prbs)
-                .map(|_| {
-                    (
-                        InterferenceCovariance::new(link.receiver.combining, antennas),
-                        false,
-                    )
-                })
-                .collect();
-            self.estimate.resize(antennas * width, Complex32::ZERO);
-            self.errors.resize(prbs, 0.0);
-            self.residuals.resize(prbs, Vec::new());
-            self.combined.resize(width, Complex32::ZERO);
-            self.gains.resize(width, 0.0);
-            self.vectors
-                .iter_mut()
-                .for_each(|vector| vector.resize(antennas, Complex32::ZERO));
+        if self.link.replace(link.key()) == Some(link.key()) {
+            return;
         }
+        let antennas = link.channel.antennas;
+        let width = link.config.subcarriers();
+        let prbs = usize::from(link.config.shape.len());
+        let undetected = |_| PrbInterference {
+            is_detected: false,
+            covariance: InterferenceCovariance::new(link.receiver.combining, antennas),
+        };
+        self.interference = (0..prbs).map(undetected).collect();
+        self.estimate.resize(antennas * width, Complex32::ZERO);
+        self.white_noise.resize(prbs, 0.0);
+        self.residuals.resize(prbs, Vec::new());
+        self.combined.resize(width, Complex32::ZERO);
+        self.gains.resize(width, 0.0);
+        self.antenna_values.resize(antennas, Complex32::ZERO);
+        self.weights.resize(antennas, Complex32::ZERO);
     }
 
     /// Appends the data elements of one window.
-    pub fn add(&mut self, link: &Link, window: &[Segment], air: &RxGrid, estimator: &Estimator) {
-        let perfect = link.receiver.estimation == Estimation::Perfect;
-        let (mut first, mut first_dmrs) = (0, 0);
+    pub fn add(&mut self, link: &Link, window: &[Segment], grid: &RxGrid, estimator: &Estimator) {
+        let knows_channels = link.receiver.estimation == Estimation::Perfect;
+        let mut offset = WindowOffset::default();
         for segment in window {
-            if !perfect {
-                self.measure(link, segment, (first, first_dmrs), air, estimator);
+            if !knows_channels {
+                self.find_residuals(link, segment, offset, grid, estimator);
+                self.measure_interference(link.channel.antennas, grid.noise);
             }
             for symbol in link.config.data_symbols(segment).iter() {
-                let at = first + usize::from(symbol - segment.start_symbol);
-                if perfect {
-                    self.combine_knowing_all(link, air, at);
+                let in_window = offset.symbols + usize::from(symbol - segment.start_symbol);
+                if knows_channels {
+                    self.combine_with_true_channels(link, grid, in_window);
                 } else {
-                    vectorized!(estimator.estimate(link, at, &mut self.estimate, &mut self.errors));
-                    self.combine_as_measured(air, at);
+                    self.estimate_channel(link, estimator, in_window);
+                    self.combine_as_measured(grid, in_window);
                 }
                 self.equalize(link, segment, symbol);
             }
-            (first, first_dmrs) = (
-                first + usize::from(segment.symbols),
-                first_dmrs + usize::from(segment.dmrs.len()),
-            );
+            offset.symbols += usize::from(segment.symbols);
+            offset.dmrs_symbols += usize::from(segment.dmrs.len());
         }
     }
 
-    /// Looks for interference in what is left of each PRB's DM-RS symbols once the estimated pilots
-    /// are taken out. Subcarriers that are kept empty count too: other ports show there.
-    fn measure(
+    fn estimate_channel(&mut self, link: &Link, estimator: &Estimator, symbol: usize) {
+        vectorized!(estimator.estimate(link, symbol, &mut self.estimate, &mut self.white_noise));
+    }
+
+    /// Takes the estimated DM-RS out of a segment's DM-RS symbols. Subcarriers that are kept empty
+    /// count too, as other ports show there.
+    fn find_residuals(
         &mut self,
         link: &Link,
         segment: &Segment,
-        (first, first_dmrs): (usize, usize),
-        air: &RxGrid,
+        offset: WindowOffset,
+        grid: &RxGrid,
         estimator: &Estimator,
     ) {
-        let (width, antennas) = (link.config.subcarriers(), link.channel.antennas);
+        let width = link.config.subcarriers();
+        let antennas = link.channel.antennas;
         self.residuals.iter_mut().for_each(Vec::clear);
         for (nth, symbol) in segment.dmrs.iter().enumerate() {
-            let at = first + usize::from(symbol - segment.start_symbol);
-            vectorized!(estimator.estimate(link, at, &mut self.estimate, &mut self.errors));
-            let (received, sent) = (air.received(at), estimator.pilots(first_dmrs + nth, width));
-            for k in (0..width).step_by(1 + usize::from(link.config.dmrs.shares_symbol)) {
+            let in_window = offset.symbols + usize::from(symbol - segment.start_symbol);
+            self.estimate_channel(link, estimator, in_window);
+            let received = grid.received(in_window);
+            let sent = estimator.sent_dmrs(offset.dmrs_symbols + nth, width);
+            for k in (0..width).step_by(link.config.measured_subcarrier_step()) {
                 let residual = (0..antennas)
                     .map(|a| received[a * width + k] - self.estimate[a * width + k] * sent[k]);
                 self.residuals[k / SUBCARRIERS_PER_PRB].extend(residual);
             }
         }
-        for (((disturbance, found), residuals), error) in self
-            .disturbances
-            .iter_mut()
-            .zip(&self.residuals)
-            .zip(&self.errors)
-        {
-            let power =
-                residuals.iter().map(Complex32::norm_sqr).sum::<f32>() / residuals.len() as f32;
-            *found = stands_out(power, air.noise, residuals.len());
-            if *found {
+    }
+
+    /// Takes the sample covariance of the residuals on each PRB where they stand out.
+    fn measure_interference(&mut self, antennas: usize, thermal: f32) {
+        let prbs = self.interference.iter_mut().zip(&self.residuals);
+        for ((prb, residuals), error) in prbs.zip(&self.white_noise) {
+            let energy: f32 = residuals.iter().map(Complex32::norm_sqr).sum();
+            let power = energy / residuals.len() as f32;
+            prb.is_detected = stands_out(power, thermal, residuals.len());
+            if prb.is_detected {
                 let samples = residuals.len() / antennas;
-                disturbance.clear();
-                residuals
-                    .chunks_exact(antennas)
-                    .for_each(|residual| disturbance.add(residual, 1.0 / samples as f32));
-                disturbance.finish(error + loading(antennas, samples) * air.noise);
+                prb.covariance.clear();
+                for residual in residuals.chunks_exact(antennas) {
+                    prb.covariance.add(residual, 1.0 / samples as f32);
+                }
+                prb.covariance
+                    .finish(error + loading(antennas, samples) * thermal);
             }
         }
     }
 
-    fn combine_as_measured(&mut self, air: &RxGrid, at: usize) {
-        self.errors.iter_mut().for_each(|error| *error += air.noise);
-        vectorized!(match_filter(
+    /// Combines the antennas with the estimated channel and the measured interference.
+    fn combine_as_measured(&mut self, grid: &RxGrid, symbol: usize) {
+        for error in &mut self.white_noise {
+            *error += grid.noise;
+        }
+        vectorized!(matched_filter(
             &self.estimate,
-            air.received(at),
-            &self.errors,
+            grid.received(symbol),
+            &self.white_noise,
             &mut self.combined,
             &mut self.gains
         ));
-        let [vector, weights] = &mut self.vectors;
-        for (prb, (disturbance, _)) in self
-            .disturbances
-            .iter()
-            .enumerate()
-            .filter(|(_, (_, found))| *found)
-        {
+        for (prb, interference) in self.interference.iter().enumerate() {
+            if !interference.is_detected {
+                continue;
+            }
             for k in prb * SUBCARRIERS_PER_PRB..(prb + 1) * SUBCARRIERS_PER_PRB {
-                gather(&self.estimate, k, vector);
-                self.gains[k] = disturbance.weights(vector, weights);
-                gather(air.received(at), k, vector);
-                self.combined[k] = dot(weights, vector);
+                gather(&self.estimate, k, &mut self.antenna_values);
+                self.gains[k] = interference
+                    .covariance
+                    .weights(&self.antenna_values, &mut self.weights);
+                gather(grid.received(symbol), k, &mut self.antenna_values);
+                self.combined[k] = dot(&self.weights, &self.antenna_values);
             }
         }
     }
 
-    /// Perfect estimation knows the interferers' channels as well.
-    fn combine_knowing_all(&mut self, link: &Link, air: &RxGrid, at: usize) {
-        let lumped = air.lumped(at, self.errors.len());
-        let floors = &mut self.errors;
-        for (floor, power) in floors.iter_mut().zip(lumped) {
-            *floor = air.noise + link.lumped_covariance.white * power;
+    /// Combines the antennas under perfect estimation, which knows the interferers' channels too.
+    fn combine_with_true_channels(&mut self, link: &Link, grid: &RxGrid, symbol: usize) {
+        let lumped = grid.lumped(symbol, self.white_noise.len());
+        let beams = &link.lumped_covariance.beams;
+        for (white, power) in self.white_noise.iter_mut().zip(lumped) {
+            *white = grid.noise + link.lumped_covariance.white * power;
         }
-        vectorized!(match_filter(
-            air.channel(at),
-            air.received(at),
-            floors,
+        vectorized!(matched_filter(
+            grid.wanted_channel(symbol),
+            grid.received(symbol),
+            &self.white_noise,
             &mut self.combined,
             &mut self.gains
         ));
-        let [vector, weights] = &mut self.vectors;
-        let disturbance = &mut self.disturbances[0].0;
+        let values = &mut self.antenna_values;
+        let covariance = &mut self.interference[0].covariance;
         let is_coloured = |k: usize| {
-            (lumped[k / SUBCARRIERS_PER_PRB] > 0.0 && !link.lumped_covariance.beams.is_empty())
-                || air
-                    .interferers(at)
+            (lumped[k / SUBCARRIERS_PER_PRB] > 0.0 && !beams.is_empty())
+                || grid
+                    .interferer_channels(symbol)
                     .any(|channel| channel[k] != Complex32::ZERO)
         };
         for k in (0..self.gains.len()).filter(|&k| is_coloured(k)) {
-            disturbance.clear();
-            for channel in air.interferers(at) {
-                gather(channel, k, vector);
-                disturbance.add(vector, 1.0);
+            let prb = k / SUBCARRIERS_PER_PRB;
+            covariance.clear();
+            for channel in grid.interferer_channels(symbol) {
+                gather(channel, k, values);
+                covariance.add(values, 1.0);
             }
-            for beam in &link.lumped_covariance.beams {
-                vector
-                    .iter_mut()
-                    .zip(beam)
-                    .for_each(|(entry, &weight)| *entry = weight.into());
-                disturbance.add(vector, lumped[k / SUBCARRIERS_PER_PRB]);
+            for beam in beams {
+                for (value, &weight) in values.iter_mut().zip(beam) {
+                    *value = weight.into();
+                }
+                covariance.add(values, lumped[prb]);
             }
-            disturbance.finish(floors[k / SUBCARRIERS_PER_PRB]);
-            gather(air.channel(at), k, vector);
-            self.gains[k] = disturbance.weights(vector, weights);
-            gather(air.received(at), k, vector);
-            self.combined[k] = dot(weights, vector);
+            covariance.finish(self.white_noise[prb]);
+            gather(grid.wanted_channel(symbol), k, values);
+            self.gains[k] = covariance.weights(values, &mut self.weights);
+            gather(grid.received(symbol), k, values);
+            self.combined[k] = dot(&self.weights, values);
         }
     }
 
+    /// Brings one combined symbol to unit gain, and appends its data elements.
     fn equalize(&mut self, link: &Link, segment: &Segment, symbol: u8) {
-        const TINY: f32 = 1e-20;
         if link.config.is_precoded() {
-            // `lost` is the part of a symbol that the MMSE equaliser does not bring back.
-            let (mut kept, mut lost) = (TINY, TINY);
-            for (value, gain) in self.combined.iter_mut().zip(&self.gains) {
-                let weight = 1.0 / (1.0 + gain);
-                *value *= weight;
-                (kept, lost) = (kept + gain * weight, lost + weight);
+            self.equalize_dft_s_ofdm();
+        } else if segment.dmrs.contains(symbol) {
+            for k in link.config.data_subcarriers(segment, symbol) {
+                self.symbols
+                    .push(self.combined[k] * (1.0 / (self.gains[k] + TINY)));
+                self.sinrs.push(self.gains[k]);
             }
-            self.dft.apply(
-                FftDirection::Inverse,
-                &mut self.combined,
-                self.gains.len() as f32 / kept,
-            );
-            self.symbols.extend_from_slice(&self.combined);
-            self.sinrs.resize(self.symbols.len(), kept / lost);
-        } else if !segment.dmrs.contains(symbol) {
+        } else {
             vectorized!(
-                self.combined
-                    .iter_mut()
-                    .zip(&self.gains)
-                    .for_each(|(value, gain)| *value *= 1.0 / (gain + TINY))
+                for (value, gain) in self.combined.iter_mut().zip(&self.gains) {
+                    *value *= 1.0 / (gain + TINY);
+                }
             );
             self.symbols.extend_from_slice(&self.combined);
             self.sinrs.extend_from_slice(&self.gains);
-        } else {
-            let subcarriers = link.config.data_subcarriers(segment, symbol);
-            self.symbols.extend(
-                subcarriers
-                    .clone()
-                    .map(|k| self.combined[k] * (1.0 / (self.gains[k] + TINY))),
-            );
-            self.sinrs.extend(subcarriers.map(|k| self.gains[k]));
         }
+    }
+
+    /// The MMSE equaliser and the inverse DFT. With the SINR g on each subcarrier, every
+    /// modulation symbol comes out with the SINR sum(g / (1 + g)) / sum(1 / (1 + g)).
+    fn equalize_dft_s_ofdm(&mut self) {
+        let mut signal = TINY;
+        let mut error = TINY;
+        for (value, gain) in self.combined.iter_mut().zip(&self.gains) {
+            let weight = 1.0 / (1.0 + gain);
+            *value *= weight;
+            signal += gain * weight;
+            error += weight;
+        }
+        let to_unit_gain = self.gains.len() as f32 / signal;
+        self.dft
+            .apply(FftDirection::Inverse, &mut self.combined, to_unit_gain);
+        self.symbols.extend_from_slice(&self.combined);
+        self.sinrs.resize(self.symbols.len(), signal / error);
     }
 }
 
 /// Maximum-ratio combining in white noise, whose power is given for each PRB.
 #[inline(always)]
-fn match_filter(
+fn matched_filter(
     channel: &[Complex32],
     received: &[Complex32],
     noises: &[f32],
     combined: &mut [Complex32],
     gains: &mut [f32],
 ) {
+    let width = gains.len();
     combined.fill(Complex32::ZERO);
     gains.fill(0.0);
     for (channel, received) in channel
-        .chunks_exact(gains.len())
-        .zip(received.chunks_exact(gains.len()))
+        .chunks_exact(width)
+        .zip(received.chunks_exact(width))
     {
-        for (((combined, gain), h), y) in combined
-            .iter_mut()
-            .zip(gains.iter_mut())
-            .zip(channel)
-            .zip(received)
-        {
+        let outputs = combined.iter_mut().zip(gains.iter_mut());
+        for (((combined, gain), h), y) in outputs.zip(channel).zip(received) {
             *combined += h.conj() * y;
             *gain += h.norm_sqr();
         }
     }
-    let prbs = combined
-        .as_chunks_mut::<SUBCARRIERS_PER_PRB>()
-        .0
-        .iter_mut()
-        .zip(gains.as_chunks_mut::<SUBCARRIERS_PER_PRB>().0);
-    for ((combined, gains), noise) in prbs.zip(noises) {
+    let combined_by_prb = combined.as_chunks_mut::<SUBCARRIERS_PER_PRB>().0;
+    let gains_by_prb = gains.as_chunks_mut::<SUBCARRIERS_PER_PRB>().0;
+    for ((combined, gains), noise) in combined_by_prb.iter_mut().zip(gains_by_prb).zip(noises) {
         let scale = 1.0 / noise;
         combined.iter_mut().for_each(|value| *value *= scale);
         gains.iter_mut().for_each(|gain| *gain *= scale);

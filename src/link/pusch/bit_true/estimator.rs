@@ -1,5 +1,10 @@
-//! Channel estimation from the DM-RS of one window.
+//! Channel estimation from the DM-RS of one window, with the filters of `phy/estimation.rs`.
+//!
+//! Each DM-RS group is despread, which separates the ports. Band by band, the groups are then
+//! projected on the filter's modes in time and frequency, each mode is shrunk according to its
+//! SNR, and the modes are summed on every resource element.
 
+use super::plans::BandPlan;
 use super::rx_grid::RxGrid;
 use super::transmitter::Transmitter;
 use crate::hopping::Segment;
@@ -8,18 +13,37 @@ use crate::numeric::stream::{Key, KeyMap};
 use crate::numeric::{Complex32, vectorized};
 use crate::phy::combining::dot;
 use crate::phy::dmrs::GROUP;
-use crate::phy::estimation::{
-    Estimation, EstimationBand, TimeFilter, estimation_bands, filter_noise,
-};
+use crate::phy::estimation::{Estimation, TimeFilter, filter_noise};
 use crate::standard::grid::SUBCARRIERS_PER_PRB;
 
-#[derive(Debug)]
-pub struct ChunkPlan {
-    chunk: EstimationBand,
-    /// By mode, then subcarrier.
-    synthesis: Vec<Complex32>,
+/// One OFDM symbol of a window.
+struct WindowSymbol<'a> {
+    segment: &'a Segment,
+    /// Its number in the slot.
+    number: u8,
+    /// In symbols from the window's start.
+    time: f64,
 }
 
+impl WindowSymbol<'_> {
+    fn is_dmrs(&self) -> bool {
+        self.segment.dmrs.contains(self.number)
+    }
+}
+
+fn symbols_of(window: &[Segment]) -> impl Iterator<Item = WindowSymbol<'_>> {
+    window.iter().flat_map(|segment| {
+        let start = segment.begins() - window[0].begins();
+        let times = (start..).zip(segment.symbol_set().iter());
+        times.map(move |(time, number)| WindowSymbol {
+            segment,
+            number,
+            time: time as f64,
+        })
+    })
+}
+
+/// The filter in time for all windows of one shape.
 #[derive(Debug)]
 struct WindowPlan {
     filter: TimeFilter,
@@ -27,224 +51,197 @@ struct WindowPlan {
     synthesis: Vec<Vec<f32>>,
 }
 
+impl WindowPlan {
+    /// Equal for windows that differ only in where and when they begin.
+    fn key_of(link: &Link, window: &[Segment]) -> Key {
+        window.iter().fold(link.key(), |key, segment| {
+            let start = segment.begins() - window[0].begins();
+            let shape = (start, segment.start_symbol, segment.symbols, segment.dmrs);
+            key.with(Key::of(shape).bits())
+        })
+    }
+
+    fn new(link: &Link, window: &[Segment]) -> Self {
+        let dmrs_times = symbols_of(window)
+            .filter(WindowSymbol::is_dmrs)
+            .map(|symbol| symbol.time);
+        let filter = link.time_filter(dmrs_times.collect());
+        let synthesis = symbols_of(window)
+            .map(|symbol| filter.synthesis(symbol.time))
+            .collect();
+        Self { filter, synthesis }
+    }
+}
+
 #[derive(Debug, Default)]
 pub struct Estimator {
-    windows: KeyMap<WindowPlan>,
-    window: Key,
+    window_plans: KeyMap<WindowPlan>,
+    /// The current window among `window_plans`.
+    window_key: Key,
     comb: usize,
-    /// What was sent on each DM-RS symbol, with zeros between the pilots.
-    pilots: Vec<Complex32>,
+    /// What was sent on each DM-RS symbol, with zeros off its comb.
+    sent_dmrs: Vec<Complex32>,
     /// By antenna, DM-RS symbol and group.
     despread: Vec<Complex32>,
-    /// For one chunk: by antenna, time mode and frequency mode.
+    /// For one band: by antenna, time mode and frequency mode.
     amplitudes: Vec<Complex32>,
-    /// The noise in a despread group that each chunk's filter was set for.
+    /// For each band, the noise power in a despread group that its filter was set for.
     noises: Vec<f32>,
-    /// By time mode, antenna and subcarrier.
+    /// The estimate, by time mode, antenna and subcarrier.
     responses: Vec<Complex32>,
 }
 
-fn chunk_plans(link: &Link, comb: usize) -> &[ChunkPlan] {
-    link.bit_true().chunks[comb].get_or_init(|| {
-        let plan = |chunk: EstimationBand| {
-            let rows: Vec<_> = (0..chunk.subcarriers.len())
-                .map(|k| chunk.filter.synthesis(k as f64))
-                .collect();
-            let synthesis = (0..chunk.filter.modes())
-                .flat_map(|mode| rows.iter().map(move |row| row[mode]))
-                .collect();
-            ChunkPlan { chunk, synthesis }
-        };
-        let config = &link.config;
-        estimation_bands(
-            link.receiver.estimation,
-            &link.channel,
-            &config.shape,
-            config.dmrs,
-            comb,
-            config.scs_hz(),
-        )
-        .into_iter()
-        .map(plan)
-        .collect()
-    })
-}
-
-/// Each symbol of a window: its segment, its number in the slot, and its time from the window's start.
-fn symbols(window: &[Segment]) -> impl Iterator<Item = (&Segment, u8, f64)> {
-    window.iter().flat_map(|segment| {
-        let since = segment.begins() - window[0].begins();
-        (since..)
-            .zip(segment.symbol_set().iter())
-            .map(move |(time, symbol)| (segment, symbol, time as f64))
-    })
-}
-
 impl Estimator {
-    /// What was sent on the window's `nth` DM-RS symbol.
-    pub fn pilots(&self, nth: usize, width: usize) -> &[Complex32] {
-        &self.pilots[nth * width..][..width]
+    /// What was sent on the window's `nth` DM-RS symbol, which has `width` subcarriers.
+    pub fn sent_dmrs(&self, nth: usize, width: usize) -> &[Complex32] {
+        &self.sent_dmrs[nth * width..][..width]
     }
 
+    /// Filters a window's DM-RS, after which [`Self::estimate`] gives the channel on its symbols.
     pub fn observe(
         &mut self,
         transmission: &Transmission,
         window: &[Segment],
-        air: &RxGrid,
+        grid: &RxGrid,
         transmitter: &mut Transmitter,
     ) {
         let link = transmission.link;
         if link.receiver.estimation == Estimation::Perfect {
             return;
         }
-        let shape = |key: Key, s: &Segment| {
-            key.with(
-                Key::of((
-                    s.begins() - window[0].begins(),
-                    s.start_symbol,
-                    s.symbols,
-                    s.dmrs,
-                ))
-                .bits(),
-            )
-        };
-        (self.window, self.comb) = (
-            window.iter().fold(link.key(), shape),
-            link.config.dmrs.comb(transmission.sender.port),
-        );
-        self.windows.entry(self.window).or_insert_with(|| {
-            let pilots = symbols(window)
-                .filter(|(segment, symbol, _)| segment.dmrs.contains(*symbol))
-                .map(|(.., time)| time)
-                .collect();
-            let filter = TimeFilter::new(
-                link.receiver.estimation,
-                &link.channel,
-                link.config.frame.symbol_seconds(),
-                pilots,
-            );
-            WindowPlan {
-                synthesis: symbols(window)
-                    .map(|(.., time)| filter.synthesis(time))
-                    .collect(),
-                filter,
-            }
-        });
-        self.despread(transmission, window, air, transmitter);
+        self.window_key = WindowPlan::key_of(link, window);
+        self.comb = transmission.dmrs_comb();
+        let window_plan = self
+            .window_plans
+            .entry(self.window_key)
+            .or_insert_with(|| WindowPlan::new(link, window));
+        let values = window_plan.filter.modes() * link.channel.antennas * link.config.subcarriers();
+        self.despread(transmission, window, grid, transmitter);
         self.noises.clear();
         self.responses.clear();
-        self.responses.resize(
-            self.windows[&self.window].filter.modes()
-                * link.channel.antennas
-                * link.config.subcarriers(),
-            Complex32::ZERO,
-        );
-        for plan in chunk_plans(link, self.comb) {
-            vectorized!(self.filter(link, plan, air.noise / link.config.dmrs.group_energy()));
+        self.responses.resize(values, Complex32::ZERO);
+        let noise_floor = grid.noise / link.config.dmrs.group_energy();
+        for plan in BandPlan::all(link, self.comb) {
+            vectorized!({
+                let energy = self.project(link, plan);
+                self.shrink_and_sum(link, plan, energy, noise_floor);
+            });
         }
     }
 
+    /// Correlates each DM-RS group with what was sent.
     fn despread(
         &mut self,
         transmission: &Transmission,
         window: &[Segment],
-        air: &RxGrid,
+        grid: &RxGrid,
         transmitter: &mut Transmitter,
     ) {
-        let (config, antennas) = (
-            &transmission.link.config,
-            transmission.link.channel.antennas,
-        );
-        let (width, groups) = (config.subcarriers(), config.subcarriers() / GROUP);
-        let count: usize = window
+        let config = &transmission.link.config;
+        let antennas = transmission.link.channel.antennas;
+        let width = config.subcarriers();
+        let groups = width / GROUP;
+        let dmrs_count: usize = window
             .iter()
             .map(|segment| usize::from(segment.dmrs.len()))
             .sum();
-        self.pilots.resize(count * width, Complex32::ZERO);
+        self.sent_dmrs.resize(dmrs_count * width, Complex32::ZERO);
         self.despread
-            .resize(antennas * count * groups, Complex32::ZERO);
-        let dmrs = symbols(window)
+            .resize(antennas * dmrs_count * groups, Complex32::ZERO);
+        let dmrs_symbols = symbols_of(window)
             .enumerate()
-            .filter(|(_, (segment, symbol, _))| segment.dmrs.contains(*symbol));
-        for (nth, ((at, (segment, symbol, _)), sent)) in
-            dmrs.zip(self.pilots.chunks_exact_mut(width)).enumerate()
-        {
-            sent.copy_from_slice(transmitter.pilots(transmission, segment, symbol));
-            for (antenna, received) in air.received(at).chunks_exact(width).enumerate() {
-                let out = &mut self.despread[(antenna * count + nth) * groups..][..groups];
-                for ((out, sent), received) in out
-                    .iter_mut()
-                    .zip(sent.as_chunks::<GROUP>().0)
-                    .zip(received.as_chunks::<GROUP>().0)
-                {
+            .filter(|(_, symbol)| symbol.is_dmrs());
+        for (nth, (in_window, symbol)) in dmrs_symbols.enumerate() {
+            let sent = &mut self.sent_dmrs[nth * width..][..width];
+            sent.copy_from_slice(transmitter.dmrs(transmission, symbol.segment, symbol.number));
+            let sent = sent.as_chunks::<GROUP>().0;
+            for (antenna, received) in grid.received(in_window).chunks_exact(width).enumerate() {
+                let received = received.as_chunks::<GROUP>().0;
+                let out = &mut self.despread[(antenna * dmrs_count + nth) * groups..][..groups];
+                for ((out, sent), received) in out.iter_mut().zip(sent).zip(received) {
                     *out = dot(sent, received) / config.dmrs.group_energy();
                 }
             }
         }
     }
 
+    /// Fills `amplitudes` for one band, and returns the energy of its despread groups.
     #[inline(always)]
-    fn filter(&mut self, link: &Link, plan: &ChunkPlan, floor: f32) {
-        let (time, frequency, estimation) = (
-            &self.windows[&self.window].filter,
-            &*plan.chunk.filter,
-            link.receiver.estimation,
-        );
-        let (antennas, width) = (link.channel.antennas, link.config.subcarriers());
-        let (count, pairs) = (
-            time.analysis.len() / time.modes(),
-            time.modes() * frequency.modes(),
-        );
+    fn project(&mut self, link: &Link, plan: &BandPlan) -> f32 {
+        let time = &self.window_plans[&self.window_key].filter;
+        let frequency = &*plan.band.filter;
+        let dmrs_count = time.analysis.len() / time.modes();
+        let mode_pairs = time.modes() * frequency.modes();
         self.amplitudes.clear();
-        self.amplitudes.resize(antennas * pairs, Complex32::ZERO);
+        self.amplitudes
+            .resize(link.channel.antennas * mode_pairs, Complex32::ZERO);
         let mut energy = 0.0;
-        for (row, despread) in self.despread.chunks_exact(width / GROUP).enumerate() {
-            let despread = &despread[plan.chunk.subcarriers.start / GROUP..][..frequency.groups];
+        let rows = self
+            .despread
+            .chunks_exact(link.config.subcarriers() / GROUP);
+        for (row, despread) in rows.enumerate() {
+            let antenna = row / dmrs_count;
+            let nth = row % dmrs_count;
+            let despread = &despread[plan.band.subcarriers.start / GROUP..][..frequency.groups];
             energy += dot(despread, despread).re;
-            for (j, analysis) in frequency
-                .analysis
-                .chunks_exact(frequency.groups)
-                .enumerate()
-            {
+            let analyses = frequency.analysis.chunks_exact(frequency.groups);
+            for (frequency_mode, analysis) in analyses.enumerate() {
                 let amplitude: Complex32 = analysis.iter().zip(despread).map(|(a, z)| a * z).sum();
-                for i in 0..time.modes() {
-                    self.amplitudes[row / count * pairs + i * frequency.modes() + j] +=
-                        amplitude * time.analysis[i * count + row % count];
+                for time_mode in 0..time.modes() {
+                    let pair = time_mode * frequency.modes() + frequency_mode;
+                    self.amplitudes[antenna * mode_pairs + pair] +=
+                        amplitude * time.analysis[time_mode * dmrs_count + nth];
                 }
             }
         }
-        // What the filter cannot explain shows interference, and it is then set for that instead.
+        energy
+    }
+
+    /// Weights one band's `amplitudes` and adds them to `responses`.
+    #[inline(always)]
+    fn shrink_and_sum(&mut self, link: &Link, plan: &BandPlan, energy: f32, noise_floor: f32) {
+        let time = &self.window_plans[&self.window_key].filter;
+        let frequency = &*plan.band.filter;
+        let estimation = link.receiver.estimation;
+        let antennas = link.channel.antennas;
+        let width = link.config.subcarriers();
+        let dmrs_count = time.analysis.len() / time.modes();
+        let mode_pairs = time.modes() * frequency.modes();
         let power = |pair: usize| {
             time.powers[pair / frequency.modes()] * frequency.powers[pair % frequency.modes()]
         };
+
+        // What the filter cannot explain shows interference, and it is then set for that instead.
         let mut explained = 0.0;
-        let mut freedom = (antennas * count * frequency.groups) as f32;
-        for (at, amplitude) in self.amplitudes.iter().enumerate() {
-            let weight = estimation.shrink(power(at % pairs), floor);
+        let mut degrees_of_freedom = (antennas * dmrs_count * frequency.groups) as f32;
+        for (index, amplitude) in self.amplitudes.iter().enumerate() {
+            let weight = estimation.shrink(power(index % mode_pairs), noise_floor);
             explained += weight * amplitude.norm_sqr();
-            freedom -= weight;
+            degrees_of_freedom -= weight;
         }
-        let noise = filter_noise(energy, explained, freedom, floor);
+        let noise = filter_noise(energy, explained, degrees_of_freedom, noise_floor);
         self.noises.push(noise);
-        for (at, &amplitude) in self.amplitudes.iter().enumerate() {
-            let (antenna, i, j) = (
-                at / pairs,
-                at % pairs / frequency.modes(),
-                at % frequency.modes(),
-            );
-            let weight = estimation.shrink(power(at % pairs), noise);
+
+        for (index, &amplitude) in self.amplitudes.iter().enumerate() {
+            let antenna = index / mode_pairs;
+            let pair = index % mode_pairs;
+            let time_mode = pair / frequency.modes();
+            let frequency_mode = pair % frequency.modes();
+            let weight = estimation.shrink(power(pair), noise);
             if weight > 0.0 {
-                let out = &mut self.responses[(i * antennas + antenna) * width..]
-                    [plan.chunk.subcarriers.clone()];
-                let (amplitude, synthesis) = (amplitude * weight, &plan.synthesis[j * out.len()..]);
-                out.iter_mut()
-                    .zip(synthesis)
-                    .for_each(|(out, value)| *out += value * amplitude);
+                let response = &mut self.responses[(time_mode * antennas + antenna) * width..];
+                let out = &mut response[plan.band.subcarriers.clone()];
+                let shrunk = amplitude * weight;
+                let synthesis = &plan.synthesis[frequency_mode * out.len()..];
+                for (out, value) in out.iter_mut().zip(synthesis) {
+                    *out += value * shrunk;
+                }
             }
         }
     }
 
-    /// The estimate on one symbol of the window, and the error that is expected on each PRB.
+    /// Writes the estimate on one symbol of the window, by antenna and subcarrier, and the squared
+    /// error that the receiver expects on each PRB.
     #[inline(always)]
     pub fn estimate(
         &self,
@@ -253,39 +250,30 @@ impl Estimator {
         channel: &mut [Complex32],
         errors: &mut [f32],
     ) {
-        let plan = &self.windows[&self.window];
+        let window = &self.window_plans[&self.window_key];
+        let time_modes = &window.synthesis[symbol];
         channel.fill(Complex32::ZERO);
-        for (response, &weight) in self
-            .responses
-            .chunks_exact(channel.len())
-            .zip(&plan.synthesis[symbol])
-        {
+        for (response, &weight) in self.responses.chunks_exact(channel.len()).zip(time_modes) {
             if weight != 0.0 {
-                channel
-                    .iter_mut()
-                    .zip(response)
-                    .for_each(|(sum, value)| *sum += value * weight);
+                for (sum, value) in channel.iter_mut().zip(response) {
+                    *sum += value * weight;
+                }
             }
         }
-        for (ChunkPlan { chunk, .. }, &noise) in
-            chunk_plans(link, self.comb).iter().zip(&self.noises)
+        let estimation = link.receiver.estimation;
+        for (BandPlan { band, .. }, &noise) in
+            BandPlan::all(link, self.comb).iter().zip(&self.noises)
         {
-            let (scale, error) = link.receiver.estimation.expectation(
-                &chunk.filter,
-                &plan.filter,
-                &plan.synthesis[symbol],
-                noise,
-            );
-            errors[chunk.subcarriers.start / SUBCARRIERS_PER_PRB
-                ..chunk.subcarriers.end / SUBCARRIERS_PER_PRB]
-                .fill(error);
-            for antenna in channel
-                .chunks_exact_mut(link.config.subcarriers())
-                .filter(|_| scale != 1.0)
-            {
-                antenna[chunk.subcarriers.clone()]
-                    .iter_mut()
-                    .for_each(|value| *value *= scale);
+            let (scale, error) =
+                estimation.expectation(&band.filter, &window.filter, time_modes, noise);
+            let first_prb = band.subcarriers.start / SUBCARRIERS_PER_PRB;
+            errors[first_prb..band.subcarriers.end / SUBCARRIERS_PER_PRB].fill(error);
+            if scale != 1.0 {
+                for antenna in channel.chunks_exact_mut(link.config.subcarriers()) {
+                    for value in &mut antenna[band.subcarriers.clone()] {
+                        *value *= scale;
+                    }
+                }
             }
         }
     }

@@ -1,63 +1,62 @@
-//! The real chain: coded bits on resource elements, through the channel, into a real receiver.
+//! The bit-true engine: coded bits on resource elements, through the channel, into a real receiver.
+//!
+//! | Step | File |
+//! |---|---|
+//! | CRC, encoding, rate matching, scrambling, modulation and mapping | `transmitter.rs` |
+//! | y = h x + interference + noise, on each resource element and antenna | `rx_grid.rs` |
+//! | Channel estimation from the DM-RS | `estimator.rs` |
+//! | MRC or IRC, and the MMSE equaliser of DFT-s-OFDM | `equalizer.rs` |
+//! | Demapping, HARQ combining and decoding | `harq.rs` |
 //!
 //! The channel multiplies each resource element, so there is no inter-carrier or inter-symbol
 //! interference. Signals are scaled so that the wanted UE's data has unit mean energy.
 
-pub mod equalizer;
-pub mod estimator;
-pub mod rx_grid;
-pub mod soft_buffer;
+pub mod dft;
+mod equalizer;
+mod estimator;
+pub mod harq;
+pub mod plans;
+mod rx_grid;
 pub mod transmitter;
 
-use std::sync::OnceLock;
-
-use super::{Engine, Link, Outcome, Reception, Transmission};
-use crate::channel::fading::response::{TapResponse, delay_phasor};
+use super::{Engine, Outcome, Reception, Transmission};
 use crate::channel::fading::source::TapSource;
 use crate::numeric::Complex32;
-use crate::numeric::gaussian::Gaussians;
-use crate::numeric::lanes::{Lanes, WIDE, ln};
-use crate::numeric::stream::Purpose;
-use crate::standard::grid::SUBCARRIERS_PER_PRB;
+use crate::numeric::lanes::{Lanes, ln};
 use equalizer::Equalizer;
-use estimator::{ChunkPlan, Estimator};
+use estimator::Estimator;
+use harq::{SoftBuffer, SoftDecoder};
 use rx_grid::RxGrid;
-use soft_buffer::{SoftBuffer, SoftDecoder};
 use transmitter::Transmitter;
 
-/// What the bit-true engine works out once for a link.
-#[derive(Debug)]
-pub struct Plans {
-    /// Every allocated subcarrier.
-    steering: TapResponse<WIDE>,
-    /// The estimator's chunks for each comb.
-    chunks: [OnceLock<Vec<ChunkPlan>>; 2],
-}
-
-impl Link {
-    fn bit_true(&self) -> &Plans {
-        self.bit_true.get_or_init(|| {
-            let prbs: Vec<u16> = self.config.shape.iter().collect();
-            let position = |k: usize| {
-                usize::from(prbs[k / SUBCARRIERS_PER_PRB]) * SUBCARRIERS_PER_PRB
-                    + k % SUBCARRIERS_PER_PRB
-            };
-            let point = |k, delay| delay_phasor(delay, position(k) as f64 * self.config.scs_hz());
-            Plans {
-                steering: TapResponse::new(&self.channel, self.config.subcarriers(), point),
-                chunks: Default::default(),
-            }
-        })
-    }
-}
-
+/// The engine's working space, which one thread reuses for all its receptions.
 #[derive(Default)]
 pub struct BitTrue {
     transmitter: Transmitter,
-    air: RxGrid,
+    grid: RxGrid,
     estimator: Estimator,
     equalizer: Equalizer,
     decoder: SoftDecoder,
+}
+
+impl BitTrue {
+    /// Leaves the attempt's data symbols and their SINRs in the equaliser. It goes window by
+    /// window, since the segments of one window share their channel estimate.
+    fn equalize(&mut self, reception: &Reception<Vec<Complex32>>, channels: &mut dyn TapSource) {
+        let transmission = &reception.wanted.transmission;
+        let mut noise = reception.noise();
+        self.equalizer.begin(transmission.link);
+        let mut first_segment = 0;
+        for window in transmission.segments.chunk_by(|a, b| a.window == b.window) {
+            let segments = first_segment..first_segment + window.len();
+            self.grid.receive(reception, segments, channels, &mut noise);
+            self.estimator
+                .observe(transmission, window, &self.grid, &mut self.transmitter);
+            self.equalizer
+                .add(transmission.link, window, &self.grid, &self.estimator);
+            first_segment += window.len();
+        }
+    }
 }
 
 impl Engine for BitTrue {
@@ -73,54 +72,43 @@ impl Engine for BitTrue {
         &mut self,
         reception: &Reception<Self::Signal>,
         channels: &mut dyn TapSource,
-        soft: &mut SoftBuffer,
+        soft_buffer: &mut SoftBuffer,
     ) -> Outcome {
         let transmission = &reception.wanted.transmission;
-        let mut noise = Gaussians::new(
-            transmission
-                .block
-                .purpose(Purpose::Noise)
-                .with(reception.attempt.into()),
-        );
-        self.equalizer.begin(transmission.link);
-        let mut first = 0;
-        for window in transmission.segments.chunk_by(|a, b| a.window == b.window) {
-            self.air
-                .listen(reception, first..first + window.len(), channels, &mut noise);
-            self.estimator
-                .observe(transmission, window, &self.air, &mut self.transmitter);
-            self.equalizer
-                .add(transmission.link, window, &self.air, &self.estimator);
-            first += window.len();
-        }
+        self.equalize(reception, channels);
         if reception.attempt == 0 {
-            soft.clear(&transmission.coding.code);
+            soft_buffer.clear(&transmission.coding.code);
         }
         self.decoder.combine(
             &mut self.transmitter,
             transmission,
             &self.equalizer.symbols,
             &self.equalizer.sinrs,
-            soft,
+            soft_buffer,
         );
-        // The SINR changes little from one element to the next, so every seventh stretch will do.
-        let (sinrs, mut sum) = (
-            self.equalizer.sinrs.as_chunks::<4>().0.iter().step_by(7),
-            Lanes::ZERO,
-        );
-        sinrs
-            .clone()
-            .for_each(|&sinrs| sum += (Lanes(sinrs) + 1.0).map(ln));
-        let mean_capacity = sum.total() / (4 * sinrs.len().max(1)) as f32;
         let decoded = self.decoder.decode(
             &mut self.transmitter,
             transmission,
-            soft,
+            soft_buffer,
             reception.is_last_attempt,
         );
         Outcome {
             decoded,
-            mean_capacity,
+            mean_capacity: mean_capacity(&self.equalizer.sinrs),
         }
     }
+}
+
+/// The mean of ln(1 + SINR) over the data elements.
+fn mean_capacity(sinrs: &[f32]) -> f32 {
+    // The SINR changes little from one element to the next, so every seventh run of four will do.
+    const RUN: usize = 4;
+    const RUN_STEP: usize = 7;
+    let runs = sinrs.as_chunks::<RUN>().0.iter().step_by(RUN_STEP);
+    let elements = RUN * runs.len().max(1);
+    let mut sum = Lanes::ZERO;
+    for &run in runs {
+        sum += (Lanes(run) + 1.0).map(ln);
+    }
+    sum.total() / elements as f32
 }

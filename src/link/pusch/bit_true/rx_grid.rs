@@ -1,57 +1,51 @@
-//! What the antennas pick up during one window: every UE's signal through its channel, and noise.
+//! What the antennas pick up during one window. On each resource element and antenna,
+//!
+//! ```text
+//! y = h x + sum over the interferers of g s + lumped interference + thermal noise
+//! ```
 
 use std::f64::consts::TAU;
 use std::ops::Range;
 
+use super::plans::Plans;
 use crate::channel::fading::response::TapGains;
 use crate::channel::fading::source::{TapSource, Time};
-use crate::channel::spatial::SpatialCovariance;
 use crate::hopping::Segment;
-use crate::link::pusch::{Arrival, Link, Reception};
+use crate::link::pusch::{Arrival, Link, LumpedInterference, Reception, Transmission};
 use crate::numeric::gaussian::Gaussians;
 use crate::numeric::{Complex32, vectorized};
 use crate::phy::estimation::Estimation;
 use crate::standard::grid::SUBCARRIERS_PER_PRB;
 
-/// A channel whose fastest path turns by less than this within a segment, in radians, is read at the
-/// segment's ends and is a straight line between them. The error is then below -58 dB.
-const SLOW_TURN: f64 = 0.1;
+/// A channel whose Doppler phase over a segment stays below this, in radians, is read at the
+/// segment's ends and interpolated linearly between them. The error is then below -58 dB.
+const MAX_INTERPOLATED_RADIANS: f64 = 0.1;
+
+type SignalArrival<'a> = Arrival<'a, Vec<Complex32>>;
 
 /// A symbol's values are by antenna, then allocated subcarrier. Symbols count through the window.
 #[derive(Debug, Default)]
 pub struct RxGrid {
-    /// The thermal noise.
+    /// The power of the thermal noise, with the wanted UE's mean power as 1.
     pub noise: f32,
+    /// The number of values in one symbol.
     symbol_size: usize,
     received: Vec<Complex32>,
-    /// The rest is known only to a perfect estimator: the wanted channel, ...
-    channels: Vec<Complex32>,
-    /// ... each interferer's channel where it hits, with its symbol, ...
-    hit_symbols: Vec<usize>,
-    hits: Vec<Complex32>,
-    /// ... and the power of the lumped interference on each PRB of each symbol.
-    lumped: Vec<f32>,
-    lumped_powers: Vec<f32>,
-    response: Vec<Complex32>,
-    ends: [Vec<Complex32>; 2],
-}
 
-/// Where a symbol of one of its segments begins in a burst's signal.
-fn signal_at<'a>(
-    arrival: &Arrival<'a, Vec<Complex32>>,
-    segment: usize,
-    symbol: u8,
-) -> &'a [Complex32] {
-    let (segments, width) = (
-        arrival.transmission.segments,
-        arrival.transmission.link.config.subcarriers(),
-    );
-    let before: usize = segments[..segment]
-        .iter()
-        .map(|earlier| usize::from(earlier.symbols))
-        .sum();
-    &arrival.signal[(before + usize::from(symbol - segments[segment].start_symbol)) * width..]
-        [..width]
+    // Only a receiver with perfect estimation may read these four.
+    wanted_channels: Vec<Complex32>,
+    /// One symbol's worth for each interferer on each symbol, zero on the PRBs that it misses.
+    interferer_channels: Vec<Complex32>,
+    /// The symbol that each of those belongs to, rising.
+    interferer_symbols: Vec<usize>,
+    /// The power of the lumped interference, by symbol and PRB.
+    lumped: Vec<f32>,
+
+    /// The lumped interference over the thermal noise, on each subcarrier of the current symbol.
+    lumped_by_subcarrier: Vec<f32>,
+    scratch: Vec<Complex32>,
+    /// The wanted channel on the first and the last symbol of the current segment.
+    segment_ends: [Vec<Complex32>; 2],
 }
 
 impl RxGrid {
@@ -59,236 +53,231 @@ impl RxGrid {
         &self.received[symbol * self.symbol_size..][..self.symbol_size]
     }
 
-    pub fn channel(&self, symbol: usize) -> &[Complex32] {
-        &self.channels[symbol * self.symbol_size..][..self.symbol_size]
+    pub fn wanted_channel(&self, symbol: usize) -> &[Complex32] {
+        &self.wanted_channels[symbol * self.symbol_size..][..self.symbol_size]
     }
 
-    pub fn interferers(&self, symbol: usize) -> impl Iterator<Item = &[Complex32]> {
-        let first = self.hit_symbols.partition_point(|&hit| hit < symbol);
-        let count = self.hit_symbols[first..].partition_point(|&hit| hit == symbol);
-        self.hits[first * self.symbol_size..]
+    pub fn interferer_channels(&self, symbol: usize) -> impl Iterator<Item = &[Complex32]> {
+        let first = self.interferer_symbols.partition_point(|&at| at < symbol);
+        let count = self.interferer_symbols[first..].partition_point(|&at| at == symbol);
+        self.interferer_channels[first * self.symbol_size..]
             .chunks_exact(self.symbol_size)
             .take(count)
     }
 
+    /// The power of the lumped interference on each of the `prbs` allocated PRBs.
     pub fn lumped(&self, symbol: usize, prbs: usize) -> &[f32] {
         &self.lumped[symbol * prbs..][..prbs]
     }
 
-    /// Receives the segments `window` of the wanted burst.
-    pub fn listen(
+    /// Receives the segments `window` of the wanted transmission.
+    pub fn receive(
         &mut self,
         reception: &Reception<Vec<Complex32>>,
         window: Range<usize>,
         channels: &mut dyn TapSource,
         noise: &mut Gaussians,
     ) {
-        let (wanted, link) = (&reception.wanted, reception.wanted.transmission.link);
-        let (width, prbs) = (
-            link.config.subcarriers(),
-            usize::from(link.config.shape.len()),
-        );
-        (self.noise, self.symbol_size) = (1.0 / wanted.snr, width * link.channel.antennas);
-        let symbols: usize = wanted.transmission.segments[window.clone()]
+        let wanted = &reception.wanted;
+        let transmission = &wanted.transmission;
+        let link = transmission.link;
+        let prbs = usize::from(link.config.shape.len());
+        self.begin(wanted, window.clone());
+        let mut in_window = 0;
+        for index in window {
+            let segment = &transmission.segments[index];
+            let lumped = reception.lumped.get(index * prbs..(index + 1) * prbs);
+            let is_interpolated = can_interpolate(link, segment);
+            if is_interpolated {
+                self.read_segment_ends(wanted, segment, channels);
+            }
+            for symbol in segment.symbol_set().iter() {
+                let values = in_window * self.symbol_size..(in_window + 1) * self.symbol_size;
+                noise.fill(&mut self.received[values.clone()], self.noise.sqrt());
+                let lumped_power =
+                    |prb: usize| self.noise * lumped.map_or(0.0, |all| all[prb].data);
+                self.lumped.extend((0..prbs).map(lumped_power));
+                if let Some(lumped) = lumped {
+                    self.spread_lumped(transmission, segment.dmrs.contains(symbol), lumped);
+                    self.add_lumped(link, values.clone(), noise);
+                }
+
+                let channel = &mut self.wanted_channels[values.clone()];
+                if is_interpolated {
+                    let progress =
+                        f32::from(symbol - segment.start_symbol) / f32::from(segment.symbols - 1);
+                    vectorized!(interpolate(&self.segment_ends, progress, channel));
+                } else {
+                    read_wanted_channel(wanted, segment, symbol, channels, channel);
+                }
+                let sent = sent_on(wanted, index, symbol);
+                let received = &mut self.received[values];
+                vectorized!({
+                    let antennas = received.chunks_exact_mut(sent.len());
+                    for (received, channel) in antennas.zip(channel.chunks_exact(sent.len())) {
+                        add_product(received, channel, sent);
+                    }
+                });
+
+                for other in reception.others {
+                    self.add_interferer(wanted, segment, symbol, in_window, other, channels);
+                }
+                in_window += 1;
+            }
+        }
+    }
+
+    fn begin(&mut self, wanted: &SignalArrival, window: Range<usize>) {
+        let link = wanted.transmission.link;
+        self.noise = 1.0 / wanted.snr;
+        self.symbol_size = link.config.subcarriers() * link.channel.antennas;
+        let symbols: usize = wanted.transmission.segments[window]
             .iter()
             .map(|segment| usize::from(segment.symbols))
             .sum();
         self.received
             .resize(symbols * self.symbol_size, Complex32::ZERO);
-        self.channels
+        self.wanted_channels
             .resize(symbols * self.symbol_size, Complex32::ZERO);
-        self.hit_symbols.clear();
-        self.hits.clear();
+        self.interferer_symbols.clear();
+        self.interferer_channels.clear();
         self.lumped.clear();
-        let mut count = 0;
-        for index in window {
-            let segment = &wanted.transmission.segments[index];
-            let background = reception.lumped.get(index * prbs..(index + 1) * prbs);
-            let (last, span) = (
-                segment.start_symbol + segment.symbols - 1,
-                f32::from(segment.symbols - 1),
-            );
-            let slow = span > 1.0
-                && TAU
-                    * link.channel.doppler_hz
-                    * link.config.frame.symbol_seconds()
-                    * f64::from(span)
-                    < SLOW_TURN;
-            for (end, symbol) in self
-                .ends
-                .iter_mut()
-                .zip([segment.start_symbol, last])
-                .filter(|_| slow)
-            {
-                end.resize(self.symbol_size, Complex32::ZERO);
-                respond(
-                    link,
-                    channels.gains(
-                        wanted.link_id,
-                        running(segment, symbol),
-                        segment.prbs.first(),
-                        1.0,
-                    ),
-                    end,
-                );
-            }
-            for symbol in segment.symbol_set().iter() {
-                let at = count * self.symbol_size..(count + 1) * self.symbol_size;
-                let (received, channel) = (&mut self.received[at.clone()], &mut self.channels[at]);
-                noise.fill(received, self.noise.sqrt());
-                let lumped =
-                    |prb: usize| self.noise * background.map_or(0.0, |extra| extra[prb].data);
-                self.lumped.extend((0..prbs).map(lumped));
-                if let Some(background) = background {
-                    let dmrs_comb = link
-                        .config
-                        .dmrs
-                        .offsets(link.config.dmrs.comb(wanted.transmission.sender.port));
-                    let dmrs_comb = segment.dmrs.contains(symbol).then_some(dmrs_comb);
-                    let powers = background
-                        .iter()
-                        .flat_map(|extra| extra.by_subcarrier(dmrs_comb));
-                    self.lumped_powers.clear();
-                    self.lumped_powers.extend(powers);
-                    self.response.resize(width, Complex32::ZERO);
-                    let lumped = Lumped {
-                        powers: &self.lumped_powers,
-                        thermal: self.noise,
-                    };
-                    lumped.add(&link.lumped_covariance, noise, &mut self.response, received);
-                }
-                if !slow {
-                    respond(
-                        link,
-                        channels.gains(
-                            wanted.link_id,
-                            running(segment, symbol),
-                            segment.prbs.first(),
-                            1.0,
-                        ),
-                        channel,
-                    );
-                }
-                let (sent, share) = (
-                    signal_at(wanted, index, symbol),
-                    f32::from(symbol - segment.start_symbol) / span,
-                );
-                vectorized!({
-                    if slow {
-                        channel
-                            .iter_mut()
-                            .zip(&self.ends[0])
-                            .zip(&self.ends[1])
-                            .for_each(|((own, first), last)| *own = first + (last - first) * share);
-                    }
-                    for (received, channel) in received
-                        .chunks_exact_mut(width)
-                        .zip(channel.chunks_exact(width))
-                    {
-                        add_product(received, channel, sent);
-                    }
-                });
-                for other in reception.others {
-                    self.interfere(wanted, segment, (symbol, count), other, channels);
-                }
-                count += 1;
-            }
-        }
     }
 
-    /// Adds what `other` sends on one symbol of `segment`, the window's `count`-th.
-    fn interfere(
+    fn read_segment_ends(
         &mut self,
-        wanted: &Arrival<Vec<Complex32>>,
+        wanted: &SignalArrival,
         segment: &Segment,
-        (symbol, count): (u8, usize),
-        other: &Arrival<Vec<Complex32>>,
         channels: &mut dyn TapSource,
     ) {
-        let hits =
-            |theirs: &Segment| theirs.overlaps(segment) && theirs.symbol_set().contains(symbol);
-        let Some(index) = other.transmission.segments.iter().position(hits) else {
-            return;
-        };
-        let (link, theirs, sent) = (
-            wanted.transmission.link,
-            &other.transmission.segments[index],
-            signal_at(other, index, symbol),
-        );
-        let gains = channels.gains(
-            other.link_id,
-            running(segment, symbol),
-            segment.prbs.first(),
-            (other.snr / wanted.snr).sqrt(),
-        );
-        self.response.resize(self.symbol_size, Complex32::ZERO);
-        respond(link, gains, &mut self.response);
-        let received =
-            self.received[count * self.symbol_size..].chunks_exact_mut(link.config.subcarriers());
-        for (received, response) in
-            received.zip(self.response.chunks_exact_mut(link.config.subcarriers()))
-        {
-            let mut their_prbs = theirs
-                .prbs
-                .iter()
-                .zip(sent.chunks_exact(SUBCARRIERS_PER_PRB))
-                .peekable();
-            let own_prbs = received
-                .chunks_exact_mut(SUBCARRIERS_PER_PRB)
-                .zip(response.chunks_exact_mut(SUBCARRIERS_PER_PRB));
-            for (prb, (received, response)) in segment.prbs.iter().zip(own_prbs) {
-                while their_prbs.next_if(|&(theirs, _)| theirs < prb).is_some() {}
-                match their_prbs.next_if(|&(theirs, _)| theirs == prb) {
-                    Some((_, sent)) => add_product(received, response, sent),
-                    None => response.fill(Complex32::ZERO),
-                }
-            }
-        }
-        if link.receiver.estimation == Estimation::Perfect {
-            self.hit_symbols.push(count);
-            self.hits.extend_from_slice(&self.response);
+        let symbols = [
+            segment.start_symbol,
+            segment.start_symbol + segment.symbols - 1,
+        ];
+        for (end, symbol) in self.segment_ends.iter_mut().zip(symbols) {
+            end.resize(self.symbol_size, Complex32::ZERO);
+            read_wanted_channel(wanted, segment, symbol, channels, end);
         }
     }
-}
 
-/// The weak UEs of other cells on one symbol.
-struct Lumped<'a> {
-    /// Their power on each subcarrier, over the thermal noise.
-    powers: &'a [f32],
-    thermal: f32,
-}
+    /// Fills `lumped_by_subcarrier` for one symbol from the powers on each PRB.
+    fn spread_lumped(&mut self, wanted: &Transmission, is_dmrs: bool, prbs: &[LumpedInterference]) {
+        let comb_offsets = wanted.link.config.dmrs.offsets(wanted.dmrs_comb());
+        let dmrs_comb = is_dmrs.then_some(comb_offsets);
+        self.lumped_by_subcarrier.clear();
+        self.lumped_by_subcarrier
+            .extend(prbs.iter().flat_map(|prb| prb.by_subcarrier(dmrs_comb)));
+    }
 
-impl Lumped<'_> {
-    /// Adds them to `received`, which holds only the thermal noise so far.
-    fn add(
-        &self,
-        covariance: &SpatialCovariance,
-        gaussians: &mut Gaussians,
-        scratch: &mut [Complex32],
-        received: &mut [Complex32],
-    ) {
-        for antenna in received.chunks_exact_mut(self.powers.len()) {
-            for (value, power) in antenna.iter_mut().zip(self.powers) {
+    /// Adds the lumped interference to one symbol's `values`, which hold only thermal noise so far.
+    /// Its spatially white part scales that noise, and each of its beams takes a draw of its own.
+    fn add_lumped(&mut self, link: &Link, values: Range<usize>, gaussians: &mut Gaussians) {
+        let covariance = &link.lumped_covariance;
+        let powers = &self.lumped_by_subcarrier;
+        let received = &mut self.received[values];
+        for antenna in received.chunks_exact_mut(powers.len()) {
+            for (value, power) in antenna.iter_mut().zip(powers) {
                 *value *= (1.0 + covariance.white * power).sqrt();
             }
         }
+        self.scratch
+            .resize(link.config.subcarriers(), Complex32::ZERO);
         for beam in &covariance.beams {
-            gaussians.fill(scratch, self.thermal.sqrt());
-            for (antenna, weight) in received.chunks_exact_mut(self.powers.len()).zip(beam) {
-                for ((value, draw), power) in antenna.iter_mut().zip(&*scratch).zip(self.powers) {
+            gaussians.fill(&mut self.scratch, self.noise.sqrt());
+            for (antenna, weight) in received.chunks_exact_mut(powers.len()).zip(beam) {
+                for ((value, draw), power) in antenna.iter_mut().zip(&self.scratch).zip(powers) {
                     *value += draw * (weight * power.sqrt());
                 }
             }
         }
     }
+
+    /// Adds what `other` sends on one symbol of the wanted `segment`. That symbol has the number
+    /// `symbol` in its slot, and `in_window` in the grid.
+    fn add_interferer(
+        &mut self,
+        wanted: &SignalArrival,
+        segment: &Segment,
+        symbol: u8,
+        in_window: usize,
+        other: &SignalArrival,
+        channels: &mut dyn TapSource,
+    ) {
+        let overlaps =
+            |theirs: &Segment| theirs.overlaps(segment) && theirs.symbol_set().contains(symbol);
+        let Some(index) = other.transmission.segments.iter().position(overlaps) else {
+            return;
+        };
+        let link = wanted.transmission.link;
+        let width = link.config.subcarriers();
+        let theirs = &other.transmission.segments[index];
+        let sent = sent_on(other, index, symbol);
+        let amplitude = (other.snr / wanted.snr).sqrt();
+        let time = time_of(segment, symbol);
+        let gains = channels.gains(other.link_id, time, segment.prbs.first(), amplitude);
+        self.scratch.resize(self.symbol_size, Complex32::ZERO);
+        frequency_response(link, gains, &mut self.scratch);
+
+        let antennas = self.received[in_window * self.symbol_size..].chunks_exact_mut(width);
+        for (received, channel) in antennas.zip(self.scratch.chunks_exact_mut(width)) {
+            let sent_by_prb = sent.chunks_exact(SUBCARRIERS_PER_PRB);
+            let mut their_prbs = theirs.prbs.iter().zip(sent_by_prb).peekable();
+            let own_prbs = received
+                .chunks_exact_mut(SUBCARRIERS_PER_PRB)
+                .zip(channel.chunks_exact_mut(SUBCARRIERS_PER_PRB));
+            for (prb, (received, channel)) in segment.prbs.iter().zip(own_prbs) {
+                while their_prbs.next_if(|&(theirs, _)| theirs < prb).is_some() {}
+                match their_prbs.next_if(|&(theirs, _)| theirs == prb) {
+                    Some((_, sent)) => add_product(received, channel, sent),
+                    None => channel.fill(Complex32::ZERO),
+                }
+            }
+        }
+        if link.receiver.estimation == Estimation::Perfect {
+            self.interferer_symbols.push(in_window);
+            self.interferer_channels.extend_from_slice(&self.scratch);
+        }
+    }
 }
 
-fn respond(link: &Link, gains: &TapGains, out: &mut [Complex32]) {
-    vectorized!(link.bit_true().steering.respond(gains, out));
+/// What a UE sends on one symbol of one of its segments, by allocated subcarrier.
+fn sent_on<'a>(arrival: &SignalArrival<'a>, segment: usize, symbol: u8) -> &'a [Complex32] {
+    &arrival.signal[arrival.transmission.elements_of(segment, symbol)]
+}
+
+/// Whether the channel changes so slowly that a straight line through the segment will do.
+fn can_interpolate(link: &Link, segment: &Segment) -> bool {
+    let steps = segment.symbols - 1;
+    let radians =
+        TAU * link.channel.doppler_hz * link.config.frame.symbol_seconds() * f64::from(steps);
+    steps > 1 && radians < MAX_INTERPOLATED_RADIANS
+}
+
+#[inline(always)]
+fn interpolate([first, last]: &[Vec<Complex32>; 2], progress: f32, out: &mut [Complex32]) {
+    for ((out, first), last) in out.iter_mut().zip(first).zip(last) {
+        *out = first + (last - first) * progress;
+    }
+}
+
+fn read_wanted_channel(
+    wanted: &SignalArrival,
+    segment: &Segment,
+    symbol: u8,
+    channels: &mut dyn TapSource,
+    out: &mut [Complex32],
+) {
+    let time = time_of(segment, symbol);
+    let gains = channels.gains(wanted.link_id, time, segment.prbs.first(), 1.0);
+    frequency_response(wanted.transmission.link, gains, out);
+}
+
+fn frequency_response(link: &Link, gains: &TapGains, out: &mut [Complex32]) {
+    vectorized!(Plans::of(link).response.respond(gains, out));
 }
 
 /// The running number of a symbol, which is the time at which its channel is read.
-fn running(segment: &Segment, symbol: u8) -> Time<'static> {
+fn time_of(segment: &Segment, symbol: u8) -> Time<'static> {
     Time::at((segment.begins() + u64::from(symbol - segment.start_symbol)) as f64)
 }
 

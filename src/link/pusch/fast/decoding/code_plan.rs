@@ -1,0 +1,104 @@
+//! The decoding rule for a transport block after some attempts: all its code blocks must decode.
+
+use super::code_block::{CodeBlockPlan, Verdict};
+use super::composition::Received;
+use super::llr_scaling::BitClass;
+use crate::link::pusch::fast::combining::bit_copies::{BitCopies, SymbolRow};
+use crate::link::pusch::fast::demapping::llr::Llr;
+use crate::link::pusch::fast::lane_use::LaneUse;
+use crate::link::pusch::fast::sampling::frequency::FrequencyPlan;
+use crate::link::pusch::fast::sampling::time::TimePlan;
+use crate::link::pusch::{Coding, Link};
+use crate::numeric::lanes::Lanes;
+
+/// Its methods take LLRs by row, frequency sample and level, and in `noise_draws` a standard normal
+/// draw for each code block. `classes` is working space.
+#[derive(Clone, Debug)]
+pub struct CodePlan {
+    /// The distinct symbols that were sent, each with its copies.
+    pub rows: Vec<SymbolRow>,
+    code_blocks: Vec<CodeBlockPlan>,
+}
+
+impl CodePlan {
+    pub fn new(
+        link: &Link,
+        frequency: &FrequencyPlan,
+        coding: &Coding,
+        attempts: &[&TimePlan],
+    ) -> Self {
+        let BitCopies { layout, copies } = BitCopies::new(link, frequency, coding, attempts);
+        let word_bits = coding.code.block.word_bits() as u32;
+        let start_of =
+            |block: u32| copies.partition_point(|copy| copy.position < block * word_bits);
+        let plan = |block: u32| {
+            let own = &copies[start_of(block)..start_of(block + 1)];
+            CodeBlockPlan::new(coding, &layout, own)
+        };
+        Self {
+            code_blocks: (0..coding.code.blocks as u32).map(plan).collect(),
+            rows: layout.rows,
+        }
+    }
+
+    /// For a trial in each lane, whose receiver knows the channel so that a bit SNR says all. Bit i
+    /// of the result is set if lane i decodes.
+    #[inline(always)]
+    pub fn decodes_matched<const L: usize>(
+        &self,
+        bit_snrs: &[Lanes<L>],
+        noise_draws: &[Lanes<L>],
+    ) -> u32 {
+        let mut decoded = u32::MAX;
+        let mut received = Received::NOTHING;
+        for (block, &noise_draw) in self.code_blocks.iter().zip(noise_draws) {
+            decoded &= block.decodes_matched(bit_snrs, noise_draw, &mut received);
+        }
+        decoded
+    }
+
+    /// The same for any receiver.
+    #[inline(always)]
+    pub fn decodes_trials<const L: usize>(
+        &self,
+        llrs: &[Llr<L>],
+        noise_draws: &[Lanes<L>],
+        classes: &mut Vec<BitClass<L>>,
+    ) -> u32 {
+        let mut decoded = u32::MAX;
+        for (block, &noise_draw) in self.code_blocks.iter().zip(noise_draws) {
+            block.combine_trials(llrs, classes);
+            decoded &= block.decodes(classes, LaneUse::Trials, noise_draw);
+        }
+        decoded
+    }
+
+    /// For one reception. If the receiver `is_misled`, only a clear case is decided.
+    #[inline(always)]
+    pub fn verdict<const L: usize>(
+        &self,
+        llrs: &[Llr<1>],
+        noise_draws: &[f32],
+        is_misled: bool,
+        classes: &mut Vec<BitClass<L>>,
+    ) -> Verdict {
+        let mut verdict = Verdict::Decoded;
+        for (block, &noise_draw) in self.code_blocks.iter().zip(noise_draws) {
+            block.combine_one_reception(llrs, classes);
+            let noise_draw = Lanes::splat(noise_draw);
+            let own = if is_misled {
+                block.clear_verdict(classes, noise_draw)
+            } else if block.decodes(classes, LaneUse::OneReception, noise_draw) & 1 == 1 {
+                Verdict::Decoded
+            } else {
+                Verdict::Failed
+            };
+            match own {
+                Verdict::Failed => return own,
+                Verdict::Doubtful => verdict = own,
+                Verdict::Decoded => {}
+            }
+        }
+        verdict
+    }
+}

@@ -1,0 +1,151 @@
+//! The fast engine's steps for one reception of the event loop.
+
+use super::combining::symbol_copies::RowSum;
+use super::decoding::code_block::Verdict;
+use super::decoding::llr_scaling::BitClass;
+use super::demapping::llr::Llr;
+use super::harq::{Histories, History, SoftBuffer};
+use super::plans::lane_layout;
+use super::receiver::context::Context;
+use super::receiver::interferers::Repeats;
+use super::receiver::layout::{L, LaneLayout};
+use super::receiver::sampler::Sampler;
+use super::replay::{Attempt, Replay};
+use crate::channel::fading::source::TapSource;
+use crate::link::pusch::{Engine, Outcome, Reception, Transmission};
+use crate::numeric::lanes::Lanes;
+use crate::numeric::vectorized;
+
+/// The engine's working space, which one thread reuses for all its receptions.
+#[derive(Default)]
+pub struct Fast {
+    histories: Histories,
+    sampler: Sampler,
+    row_sum: RowSum<L>,
+    repeats: Repeats,
+    /// One row's LLRs, by column and level.
+    row_llrs: Vec<Llr<L>>,
+    /// By row of symbols, frequency sample and level.
+    llrs: Vec<Llr<1>>,
+    classes: Vec<BitClass<L>>,
+    replay: Replay,
+}
+
+impl Engine for Fast {
+    /// No signal is made: a receiver reads all that it needs from the [`Transmission`].
+    type Signal = ();
+    type SoftBuffer = SoftBuffer;
+
+    fn send(&mut self, _: &Transmission, _: &mut ()) {}
+
+    fn receive(
+        &mut self,
+        reception: &Reception<()>,
+        channels: &mut dyn TapSource,
+        soft_buffer: &mut SoftBuffer,
+    ) -> Outcome {
+        let transmission = &reception.wanted.transmission;
+        let earlier = if reception.attempt == 0 {
+            soft_buffer.begin_block(transmission);
+            None
+        } else {
+            Some(soft_buffer.history)
+        };
+        soft_buffer.history = self.histories.extend(earlier, transmission);
+        soft_buffer
+            .segments
+            .extend_from_slice(transmission.segments);
+
+        // Add this attempt's samples to the soft buffer.
+        let History { time, demapper, .. } = &self.histories[soft_buffer.history];
+        let layout = lane_layout(transmission.link, transmission.dmrs_comb());
+        let context = Context::new(reception, layout, demapper);
+        let mean_capacity = self
+            .sampler
+            .sample(context, time, channels, &mut soft_buffer.samples);
+
+        // Decide from the samples of all attempts so far.
+        vectorized!(self.combine_and_demap(layout, soft_buffer));
+        let code = &self.histories[soft_buffer.history].code;
+        let verdict = vectorized!(code.verdict(
+            &self.llrs,
+            &soft_buffer.noise_draws,
+            soft_buffer.samples.is_misled,
+            &mut self.classes
+        ));
+        let decoded = match verdict {
+            Verdict::Decoded => true,
+            Verdict::Failed => false,
+            Verdict::Doubtful => self.replay(transmission, layout, soft_buffer),
+        };
+        Outcome {
+            decoded,
+            mean_capacity,
+        }
+    }
+}
+
+impl Fast {
+    /// Fills `llrs` with those of each distinct symbol, summed over its copies in all attempts.
+    #[inline(always)]
+    fn combine_and_demap(&mut self, layout: &LaneLayout, soft_buffer: &SoftBuffer) {
+        let History { code, demapper, .. } = &self.histories[soft_buffer.history];
+        let samples = &soft_buffer.samples;
+        let columns = &layout.columns;
+        self.llrs.clear();
+        for row in &code.rows {
+            self.row_sum.sum_copies(columns, row, &samples.combined);
+            samples
+                .interference
+                .correct(columns, row, &mut self.row_sum, &mut self.repeats);
+            self.row_llrs.clear();
+            self.row_sum.demap(
+                columns,
+                demapper,
+                row,
+                &samples.combined,
+                &mut self.row_llrs,
+            );
+            let by_column = self.row_llrs.chunks_exact(demapper.levels.count());
+            for (levels, column) in by_column.zip(&layout.sample_columns) {
+                // After the inverse DFT, all lanes hold the same.
+                let lanes = if columns.is_precoded {
+                    1
+                } else {
+                    column.samples
+                };
+                for lane in 0..lanes {
+                    let of_lane = |llr: &Llr<L>| Llr {
+                        mean: Lanes([llr.mean.0[lane]]),
+                        variance: Lanes([llr.variance.0[lane]]),
+                    };
+                    self.llrs.extend(levels.iter().map(of_lane));
+                }
+            }
+        }
+    }
+
+    /// Asks the real decoder about the block's attempts so far, of which `latest` is the last.
+    fn replay(
+        &mut self,
+        latest: &Transmission,
+        layout: &LaneLayout,
+        soft_buffer: &SoftBuffer,
+    ) -> bool {
+        let mut remaining = &soft_buffer.segments[..];
+        let times = self.histories.attempts(soft_buffer.history);
+        let attempts = times.into_iter().map(|time| {
+            let segments = remaining
+                .split_off(..time.segments.len())
+                .unwrap_or_default();
+            Attempt {
+                transmission: Transmission {
+                    segments,
+                    ..*latest
+                },
+                time,
+            }
+        });
+        self.replay.decodes(attempts, layout, &soft_buffer.samples)
+    }
+}

@@ -1,0 +1,57 @@
+//! What the fast engine works out once for a link, and all threads share.
+
+use std::sync::{Arc, OnceLock};
+
+use super::decoding::code_plan::CodePlan;
+use super::receiver::layout::LaneLayout;
+use super::sampling::frequency::FrequencyPlan;
+use super::sampling::time::TimePlan;
+use crate::hopping::Segment;
+use crate::link::cache::Cache;
+use crate::link::pusch::{Coding, Link};
+
+#[derive(Debug)]
+pub struct Plans {
+    /// For DM-RS comb 0. The samples lie at the same places for either comb.
+    frequency: FrequencyPlan,
+    /// For each DM-RS comb.
+    layouts: [OnceLock<LaneLayout>; 2],
+    times: Cache<TimePlan>,
+    codes: Cache<CodePlan>,
+}
+
+fn plans_of(link: &Link) -> &Plans {
+    link.fast.get_or_init(|| Plans {
+        frequency: FrequencyPlan::new(link, 0),
+        layouts: Default::default(),
+        times: Cache::default(),
+        codes: Cache::default(),
+    })
+}
+
+pub fn frequency_plan(link: &Link) -> &FrequencyPlan {
+    &plans_of(link).frequency
+}
+
+/// For a UE whose DM-RS is on `comb`.
+pub fn lane_layout(link: &Link, comb: usize) -> &LaneLayout {
+    plans_of(link).layouts[comb].get_or_init(|| LaneLayout::new(link, comb))
+}
+
+/// For an attempt on these segments.
+pub fn time_plan(link: &Link, segments: &[Segment]) -> Arc<TimePlan> {
+    let key = TimePlan::key_of(segments);
+    plans_of(link)
+        .times
+        .get(key, || TimePlan::new(link, segments))
+}
+
+/// For a transport block after these attempts, the first one first.
+pub fn code_plan(link: &Link, coding: &Coding, attempts: &[&TimePlan]) -> Arc<CodePlan> {
+    let key = attempts
+        .iter()
+        .fold(coding.key, |key, attempt| key.with(attempt.key.bits()));
+    plans_of(link).codes.get(key, || {
+        CodePlan::new(link, frequency_plan(link), coding, attempts)
+    })
+}

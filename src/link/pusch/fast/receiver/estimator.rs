@@ -1,0 +1,257 @@
+//! The channel estimator on one window's DM-RS. Lanes hold its modes in frequency.
+//!
+//! It applies the filters of `phy/estimation.rs`: project on the modes, shrink each, and sum them.
+
+use super::context::Context;
+use super::dmrs_grid::DmrsGrid;
+use super::layout::{L, ModeValues, Vector};
+use crate::channel::fading::source::{TapSource, Time};
+use crate::link::pusch::fast::sampling::time::Window;
+use crate::numeric::Complex32;
+use crate::numeric::gaussian::Gaussians;
+use crate::numeric::lanes::{ComplexLanes, Lanes};
+use crate::phy::dmrs::GROUP;
+use crate::phy::estimation::{Estimation, filter_noise};
+use crate::standard::grid::SUBCARRIERS_PER_PRB;
+
+const GROUPS_PER_PRB: usize = SUBCARRIERS_PER_PRB / GROUP;
+
+#[derive(Debug, Default)]
+pub struct Estimator {
+    /// For each band, the noise power in a despread group that its filter is set for.
+    noises: Vec<f32>,
+    /// The number of time modes that are not all noise.
+    time_modes: usize,
+    /// By time mode, vector of frequency modes and antenna.
+    amplitudes: Vec<Vector>,
+    /// By time mode and band: the share of the channel's power that the filter recovers.
+    recovered: Vec<f32>,
+    /// One DM-RS symbol, by antenna and group.
+    despread: Vec<Complex32>,
+    /// For each band, the energy of the despread groups.
+    energies: Vec<f32>,
+}
+
+/// The power of the thermal noise in a despread group.
+fn noise_floor(context: Context) -> f32 {
+    context.thermal / context.link.config.dmrs.group_energy()
+}
+
+impl Estimator {
+    #[inline(always)]
+    fn begin(&mut self, context: Context, window: &Window) {
+        let bands = context.frequency.bands.iter();
+        let strongest_in_frequency = bands
+            .filter_map(|sampled| sampled.band.filter.powers.first().copied())
+            .fold(0.0, f32::max);
+        let estimation = context.link.receiver.estimation;
+        let is_above_noise = |power: &&f32| {
+            estimation.shrink(*power * strongest_in_frequency, noise_floor(context)) > 0.0
+        };
+        self.time_modes = window
+            .filter
+            .powers
+            .iter()
+            .take_while(is_above_noise)
+            .count();
+        self.amplitudes.clear();
+        self.noises.clear();
+    }
+
+    /// For a window without interference. White noise stays white over the modes, so the channel
+    /// can be read on them directly.
+    #[inline(always)]
+    pub fn observe_in_noise(
+        &mut self,
+        context: Context,
+        window: &Window,
+        channels: &mut dyn TapSource,
+        gaussians: &mut Gaussians,
+    ) {
+        self.begin(context, window);
+        let first_prb = context.segment(window.segments.start).prbs.first();
+        for parts in &window.modes[..self.time_modes] {
+            let time = Time {
+                origin: context.origin,
+                parts,
+            };
+            let gains = channels.gains(context.reception.wanted.link_id, time, first_prb, 1.0);
+            context
+                .layout
+                .mode_response
+                .append(gains, &mut self.amplitudes);
+        }
+        let deviation = noise_floor(context).sqrt();
+        // One draw fills two vectors.
+        for pair in self.amplitudes.chunks_mut(2) {
+            for (amplitude, noise) in pair.iter_mut().zip(gaussians.draw().halves()) {
+                *amplitude += noise * deviation;
+            }
+        }
+        self.noises
+            .resize(context.frequency.bands.len(), noise_floor(context));
+        self.shrink(context, window);
+    }
+
+    /// For a window whose DM-RS symbols have been received element by element.
+    #[inline(always)]
+    pub fn observe_grid(&mut self, context: Context, window: &Window, grid: &DmrsGrid) {
+        self.begin(context, window);
+        let antennas = context.link.channel.antennas;
+        let vectors = &context.layout.mode_vectors;
+        let groups = context.prbs() * GROUPS_PER_PRB;
+        self.amplitudes
+            .resize(self.time_modes * vectors.len() * antennas, Vector::ZERO);
+        self.energies.clear();
+        self.energies.resize(context.frequency.bands.len(), 0.0);
+        for nth in 0..window.dmrs.len() {
+            self.despread(context, grid, nth);
+            for (index, modes) in vectors.iter().enumerate() {
+                for (antenna, despread) in self.despread.chunks_exact(groups).enumerate() {
+                    let despread = &despread[modes.first_group..];
+                    let mut amplitude = Vector::ZERO;
+                    for (&weights, &group) in modes.analysis.iter().zip(despread) {
+                        amplitude += weights * group;
+                    }
+                    for time_mode in 0..self.time_modes {
+                        let weight = window.filter.analysis[time_mode * window.dmrs.len() + nth];
+                        let first = (time_mode * vectors.len() + index) * antennas;
+                        self.amplitudes[first + antenna] += amplitude * weight;
+                    }
+                }
+            }
+        }
+        self.measure_noise(context, window);
+        self.shrink(context, window);
+    }
+
+    /// Correlates each group of one DM-RS symbol with what was sent, which separates the ports.
+    #[inline(always)]
+    fn despread(&mut self, context: Context, grid: &DmrsGrid, nth: usize) {
+        let antennas = context.link.channel.antennas;
+        let groups = context.prbs() * GROUPS_PER_PRB;
+        let scale = 1.0 / context.link.config.dmrs.group_energy();
+        self.despread.resize(antennas * groups, Complex32::ZERO);
+        for (prb, modes) in context.layout.prb_modes.iter().enumerate() {
+            let index = nth * context.prbs() + prb;
+            for antenna in 0..antennas {
+                let product = grid.sent[index].conj_mul(grid.received[index * antennas + antenna]);
+                // The barrier keeps the product from being reshaped around the sums across lanes.
+                let product = std::hint::black_box(product);
+                for group in 0..GROUPS_PER_PRB {
+                    let sum: Complex32 = (0..GROUP).map(|k| product.lane(group * GROUP + k)).sum();
+                    let value = sum * scale;
+                    self.despread[antenna * groups + prb * GROUPS_PER_PRB + group] = value;
+                    self.energies[modes.band] += value.norm_sqr();
+                }
+            }
+        }
+    }
+
+    /// What a band's filter cannot explain shows interference, and the filter is then set for that.
+    #[inline(always)]
+    fn measure_noise(&mut self, context: Context, window: &Window) {
+        let estimation = context.link.receiver.estimation;
+        let antennas = context.link.channel.antennas;
+        let vectors = context.layout.mode_vectors.len();
+        let floor = noise_floor(context);
+        let time_powers = &window.filter.powers[..self.time_modes];
+        for (sampled, &energy) in context.frequency.bands.iter().zip(&self.energies) {
+            let filter = &sampled.band.filter;
+            let mut explained = 0.0;
+            let mut degrees_of_freedom = (antennas * window.dmrs.len() * filter.groups) as f32;
+            for (time_mode, time_power) in time_powers.iter().enumerate() {
+                for (mode, power) in sampled.modes.clone().zip(&filter.powers) {
+                    let weight = estimation.shrink(time_power * power, floor);
+                    let first = (time_mode * vectors + mode / L) * antennas;
+                    for amplitude in &self.amplitudes[first..][..antennas] {
+                        explained += weight * amplitude.lane(mode % L).norm_sqr();
+                    }
+                    degrees_of_freedom -= weight * antennas as f32;
+                }
+            }
+            self.noises
+                .push(filter_noise(energy, explained, degrees_of_freedom, floor));
+        }
+    }
+
+    /// Weights each mode according to its SNR.
+    #[inline(always)]
+    fn shrink(&mut self, context: Context, window: &Window) {
+        let estimation = context.link.receiver.estimation;
+        let bands = context.frequency.bands.len();
+        self.recovered.clear();
+        self.recovered.resize(self.time_modes * bands, 0.0);
+        let mut amplitudes = self
+            .amplitudes
+            .chunks_exact_mut(context.link.channel.antennas);
+        for (time_mode, &time_power) in window.filter.powers[..self.time_modes].iter().enumerate() {
+            for (modes, amplitudes) in context.layout.mode_vectors.iter().zip(amplitudes.by_ref()) {
+                let noises = Lanes(modes.bands.map(|band| self.noises[band]));
+                let weights = (modes.powers * time_power)
+                    .zip(noises, |power, noise| estimation.shrink(power, noise));
+                let recovered = weights * modes.subcarrier_powers * time_power;
+                for (&band, power) in modes.bands.iter().zip(recovered.0) {
+                    self.recovered[time_mode * bands + band] += power;
+                }
+                for amplitude in amplitudes {
+                    *amplitude = amplitude.scale(weights);
+                }
+            }
+        }
+    }
+
+    /// Appends each antenna's estimate at the points of `modes`, at the instant where the time
+    /// modes have the values `synthesis`. Returns the squared error that the receiver expects.
+    #[inline(always)]
+    pub fn estimate<const N: usize>(
+        &self,
+        context: Context,
+        modes: &ModeValues<N>,
+        synthesis: &[f32],
+        out: &mut Vec<ComplexLanes<N>>,
+    ) -> f32 {
+        let antennas = context.link.channel.antennas;
+        let vectors = context.layout.mode_vectors.len();
+        let weights = &synthesis[..self.time_modes];
+        let (scale, error) = if context.link.receiver.estimation == Estimation::Mmse {
+            (1.0, self.mmse_error(context, modes.band, weights))
+        } else {
+            Estimation::unfiltered(weights, self.noises[modes.band])
+        };
+        let band_modes = context.frequency.bands[modes.band].modes.clone();
+        for antenna in 0..antennas {
+            let mut estimate = ComplexLanes::ZERO;
+            // The amplitudes at this instant of the vector of modes that holds `mode`.
+            let mut amplitudes = Vector::ZERO;
+            for (mode, &value) in band_modes.clone().zip(&modes.values) {
+                if mode == band_modes.start || mode % L == 0 {
+                    amplitudes = Vector::ZERO;
+                    for (time_mode, &weight) in weights.iter().enumerate() {
+                        let first = (time_mode * vectors + mode / L) * antennas;
+                        amplitudes += self.amplitudes[first + antenna] * weight;
+                    }
+                }
+                estimate += value * amplitudes.lane(mode % L);
+            }
+            out.push(estimate * scale);
+        }
+        error
+    }
+
+    /// The share of the channel's power that the filter misses, where its time modes are `weights`.
+    #[inline(always)]
+    fn mmse_error(&self, context: Context, band: usize, weights: &[f32]) -> f32 {
+        let by_time_mode = self
+            .recovered
+            .iter()
+            .skip(band)
+            .step_by(context.frequency.bands.len());
+        let recovered: f32 = weights
+            .iter()
+            .zip(by_time_mode)
+            .map(|(weight, power)| weight * weight * power)
+            .sum();
+        (1.0 - recovered).max(0.0)
+    }
+}

@@ -1,0 +1,243 @@
+//! The samples in time, and the channel estimator's modes there.
+//!
+//! Times are in symbols from the start of the attempt's first slot. Widths are in radians of
+//! Doppler phase.
+
+use std::ops::Range;
+
+use super::quadrature::place_samples;
+use crate::hopping::Segment;
+use crate::link::pusch::Link;
+use crate::numeric::stream::Key;
+use crate::phy::estimation::{Estimation, TimeFilter};
+use crate::standard::grid::{SYMBOLS_PER_SLOT, SymbolSet};
+
+/// The widest bin.
+const BIN_RADIANS: f64 = 0.5;
+/// With one DM-RS symbol the estimate cannot follow the channel, and its error grows with each
+/// symbol. That takes narrower bins.
+const BIN_RADIANS_WITH_ONE_DMRS: f64 = 0.2;
+/// One sample will do for a segment over which the channel's mean squared change stays under this
+/// share of the power in a fade.
+const NEGLIGIBLE_CHANGE: f64 = 0.05;
+/// Over more than this, the halves of a segment can fade apart.
+const COHERENT_RADIANS: f64 = 1.0;
+
+/// The mean squared change of a Rayleigh channel of unit power about the middle of a short time.
+pub fn mean_squared_change(radians: f64) -> f64 {
+    radians * radians / 24.0
+}
+
+#[derive(Clone, Debug)]
+pub struct TimeSample {
+    pub segment: usize,
+    pub time: f64,
+    /// The data symbols that it stands for.
+    pub symbols: SymbolSet,
+    /// Samples of one *branch* fade together, as far as the decoding threshold is concerned. A
+    /// segment is one diversity branch, or two if the channel changes fast.
+    pub branch: usize,
+    /// The value here of each of its window's modes.
+    pub synthesis: Vec<f32>,
+}
+
+/// One DM-RS symbol of a window.
+#[derive(Clone, Debug)]
+pub struct DmrsTime {
+    pub segment: usize,
+    /// Its number in the slot.
+    pub symbol: u8,
+    pub time: f64,
+    /// The value here of each of its window's modes.
+    pub synthesis: Vec<f32>,
+}
+
+/// Segments whose DM-RS the receiver pools.
+#[derive(Clone, Debug)]
+pub struct Window {
+    pub segments: Range<usize>,
+    pub dmrs: Vec<DmrsTime>,
+    pub filter: TimeFilter,
+    /// Each of the filter's modes as a sum over the DM-RS symbols: (time, weight).
+    pub modes: Vec<Vec<(f64, f32)>>,
+    /// Its samples among those of the attempt.
+    pub samples: Range<usize>,
+}
+
+impl Window {
+    /// Which of its DM-RS symbols lie in one segment.
+    pub fn dmrs_of(&self, segment: usize) -> Range<usize> {
+        let first = self.dmrs.partition_point(|dmrs| dmrs.segment < segment);
+        first..self.dmrs.partition_point(|dmrs| dmrs.segment <= segment)
+    }
+}
+
+/// The samples of one attempt in time. It holds for any attempt of the same shape.
+#[derive(Clone, Debug)]
+pub struct TimePlan {
+    pub key: Key,
+    /// One such attempt. Its first slot and its PRBs mean nothing here.
+    pub segments: Vec<Segment>,
+    pub samples: Vec<TimeSample>,
+    pub windows: Vec<Window>,
+}
+
+/// 0 for a segment on the attempt's first hop and on every second one after it, and else 1.
+pub fn hop_parity(segments: &[Segment], segment: &Segment) -> u8 {
+    (segment.hop ^ segments[0].hop) as u8 & 1
+}
+
+fn time_of(segments: &[Segment], segment: usize, symbol: u8) -> f64 {
+    let slots = segments[segment].slot - segments[0].slot;
+    (slots * u64::from(SYMBOLS_PER_SLOT) + u64::from(symbol)) as f64
+}
+
+/// The number of bins for a segment that lasts `radians`, in a window with `window_dmrs` DM-RS
+/// symbols. Zero stands for a single sample.
+fn bins_in_segment(link: &Link, segment: &Segment, radians: f64, window_dmrs: usize) -> usize {
+    let estimation = link.receiver.estimation;
+    let is_static = mean_squared_change(radians) < NEGLIGIBLE_CHANGE * link.channel.fade_depth();
+    let mut bins = if is_static {
+        0
+    } else {
+        (radians / BIN_RADIANS).ceil() as usize
+    };
+    // The noise in an LS estimate changes from one DM-RS symbol to the next on any channel.
+    if estimation == Estimation::Ls && window_dmrs > 1 {
+        bins = bins.max(usize::from(segment.dmrs.len()));
+    }
+    if estimation != Estimation::Perfect && window_dmrs == 1 && !is_static {
+        bins = bins.max((radians / BIN_RADIANS_WITH_ONE_DMRS).ceil() as usize);
+    }
+    bins
+}
+
+impl TimePlan {
+    /// Equal for attempts that differ only in where and when they begin.
+    pub fn key_of(segments: &[Segment]) -> Key {
+        segments.iter().fold(Key::default(), |key, segment| {
+            let bytes = [
+                segment.start_symbol,
+                segment.symbols,
+                segment.rv,
+                segment.occasion,
+                segment.slot_in_block,
+                segment.window,
+                hop_parity(segments, segment),
+                0,
+            ];
+            let slots = segment.slot - segments[0].slot;
+            key.with(u64::from_le_bytes(bytes))
+                .with(slots << 16 | u64::from(segment.dmrs.bits()))
+        })
+    }
+
+    pub fn new(link: &Link, segments: &[Segment]) -> Self {
+        let mut plan = Self {
+            key: Self::key_of(segments),
+            segments: segments.to_vec(),
+            samples: Vec::new(),
+            windows: Vec::new(),
+        };
+        let mut first_segment = 0;
+        let mut next_branch = 0;
+        for pooled in segments.chunk_by(|a, b| a.window == b.window) {
+            let mut window = plan.begin_window(link, first_segment..first_segment + pooled.len());
+            for index in window.segments.clone() {
+                let symbols: Vec<u8> = link.config.data_symbols(&segments[index]).iter().collect();
+                if !symbols.is_empty() {
+                    plan.sample_segment(link, &window, index, &symbols, next_branch);
+                    // Each half of the segment has a number, whether or not it uses it.
+                    next_branch += 2;
+                }
+            }
+            window.samples.end = plan.samples.len();
+            plan.windows.push(window);
+            first_segment += pooled.len();
+        }
+        plan
+    }
+
+    pub fn samples_of(&self, segment: usize) -> &[TimeSample] {
+        let first = self
+            .samples
+            .partition_point(|sample| sample.segment < segment);
+        let end = self
+            .samples
+            .partition_point(|sample| sample.segment <= segment);
+        &self.samples[first..end]
+    }
+
+    /// A window with its DM-RS and its filter, but no samples yet.
+    fn begin_window(&self, link: &Link, segments: Range<usize>) -> Window {
+        let mut dmrs = Vec::new();
+        for segment in segments.clone() {
+            dmrs.extend(self.segments[segment].dmrs.iter().map(|symbol| DmrsTime {
+                segment,
+                symbol,
+                time: time_of(&self.segments, segment, symbol),
+                synthesis: Vec::new(),
+            }));
+        }
+        let filter = link.time_filter(dmrs.iter().map(|dmrs| dmrs.time).collect());
+        for dmrs in &mut dmrs {
+            dmrs.synthesis = filter.synthesis(dmrs.time);
+        }
+        let weighted_times = |weights: &[f32]| {
+            let terms = dmrs
+                .iter()
+                .zip(weights)
+                .map(|(dmrs, &weight)| (dmrs.time, weight));
+            terms.filter(|&(_, weight)| weight != 0.0).collect()
+        };
+        let analyses = filter.analysis.chunks_exact(dmrs.len().max(1));
+        let modes = analyses.map(weighted_times).collect();
+        Window {
+            segments,
+            dmrs,
+            filter,
+            modes,
+            samples: self.samples.len()..self.samples.len(),
+        }
+    }
+
+    /// Appends the samples for the data `symbols` of segment `index`.
+    fn sample_segment(
+        &mut self,
+        link: &Link,
+        window: &Window,
+        index: usize,
+        symbols: &[u8],
+        first_branch: usize,
+    ) {
+        let segment = &self.segments[index];
+        let seconds = f64::from(segment.symbols) * link.config.frame.symbol_seconds();
+        let radians = link.channel.doppler_phase(seconds);
+        let bins = bins_in_segment(link, segment, radians, window.dmrs.len());
+        // No sample reaches over an interferer's edge, so that it is covered wholly or not at all.
+        let has_edge_between = |a: u8, b: u8| {
+            link.overlap_edges
+                .is_some_and(|edges| edges.overlaps(SymbolSet::run(a + 1, b - a)))
+        };
+        let mut symbols_before = 0;
+        for piece in symbols.chunk_by(|&a, &b| !has_edge_between(a, b)) {
+            let times: Vec<f64> = piece
+                .iter()
+                .map(|&symbol| time_of(&self.segments, index, symbol))
+                .collect();
+            let piece_bins = (bins * piece.len()).div_ceil(symbols.len());
+            place_samples(&times, piece_bins, |time, part| {
+                let is_in_second_half = 2 * (symbols_before + part.start) >= symbols.len();
+                self.samples.push(TimeSample {
+                    segment: index,
+                    time,
+                    symbols: piece[part].iter().copied().collect(),
+                    branch: first_branch
+                        + usize::from(radians > COHERENT_RADIANS && is_in_second_half),
+                    synthesis: window.filter.synthesis(time),
+                });
+            });
+            symbols_before += piece.len();
+        }
+    }
+}
