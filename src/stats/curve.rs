@@ -1,6 +1,11 @@
-//! Where a failure rate crosses a target.
+//! An error rate against the SNR, and the SNR at which it crosses a target.
+//!
+//! The crossing is interpolated between the two points either side of it, linearly in the SNR in dB
+//! and in y = ln(-ln(1 - p)). The outage probability of flat Rayleigh fading,
+//! p = 1 - exp(-threshold / SNR), is a straight line on this scale, and so is any p ∝ SNR^-d while
+//! p is small.
 
-use super::tally::{Count, Counters, Folds, ONE};
+use super::tally::{Count, Counters, FoldMask, Folds, ONE};
 use crate::metrics::Metric;
 
 /// The rate that `run.targets` apply to.
@@ -10,6 +15,7 @@ pub enum TargetMetric {
     ThroughputFraction,
     AckMissed,
     NackToAck,
+    /// The mean error of the SRS channel estimate. It is no probability, and may exceed 1.
     EstimateError,
 }
 
@@ -22,9 +28,15 @@ impl TargetMetric {
         (Metric::EstimateError.name(), Self::EstimateError),
     ];
 
-    /// Apart from the first and last, those of TS 38.104 §8.
+    /// The default targets. Those of the throughput and the PUCCH are from TS 38.104 §8.
     pub fn usual_targets(self) -> &'static [f64] {
-        [&[0.1, 0.01][..], &[0.7], &[0.01], &[0.001], &[0.1]][self as usize]
+        match self {
+            Self::Bler => &[0.1, 0.01],
+            Self::ThroughputFraction => &[0.7],
+            Self::AckMissed => &[0.01],
+            Self::NackToAck => &[0.001],
+            Self::EstimateError => &[0.1],
+        }
     }
 
     /// The metric under which the rate is reported.
@@ -51,58 +63,72 @@ impl TargetMetric {
         }
     }
 
-    pub fn chances(self, sheet: &Counters) -> u64 {
+    /// The denominator of the failure rate.
+    pub fn chances(self, counters: &Counters) -> u64 {
         match self {
-            Self::Bler => sheet[Count::Blocks],
-            Self::ThroughputFraction => sheet[Count::Transmissions],
-            Self::AckMissed => sheet[Count::Acks],
-            Self::NackToAck => sheet[Count::Nacks],
-            Self::EstimateError => sheet[Count::Blocks] * ONE,
+            Self::Bler => counters[Count::Blocks],
+            Self::ThroughputFraction => counters[Count::Transmissions],
+            Self::AckMissed => counters[Count::Acks],
+            Self::NackToAck => counters[Count::Nacks],
+            Self::EstimateError => counters[Count::Blocks] * ONE,
         }
     }
 
-    pub fn failures(self, sheet: &Counters) -> u64 {
+    /// The numerator of the failure rate.
+    pub fn failures(self, counters: &Counters) -> u64 {
         match self {
             Self::Bler | Self::ThroughputFraction => {
-                self.chances(sheet) - (sheet[Count::Blocks] - sheet[Count::Errors])
+                let delivered = counters[Count::Blocks] - counters[Count::Errors];
+                self.chances(counters) - delivered
             }
-            Self::AckMissed => sheet[Count::AcksMissed],
-            Self::NackToAck => sheet[Count::NacksToAck],
-            Self::EstimateError => sheet[Count::EstimateError],
+            Self::AckMissed => counters[Count::AcksMissed],
+            Self::NackToAck => counters[Count::NacksToAck],
+            Self::EstimateError => counters[Count::EstimateError],
         }
     }
 
-    /// The scale on which curves are interpolated. On it, flat Rayleigh fading is a straight line.
+    /// A failure rate on the scale on which curves are interpolated.
     pub fn straighten(self, rate: f64) -> f64 {
-        libm::log(if self == Self::EstimateError {
-            rate
+        if self == Self::EstimateError {
+            libm::log(rate)
         } else {
-            -libm::log1p(-rate)
-        })
+            libm::log(-libm::log1p(-rate))
+        }
     }
 
+    /// The failure rate over all folds but `omitted`. Under importance sampling it is the sum of
+    /// the failures' weights over the number of trials.
     pub fn measured(self, folds: &Folds, omitted: Option<usize>) -> f64 {
         if folds.is_weighted() {
-            let weight = folds.total.weights()[0]
-                - omitted.map_or(0.0, |fold| folds.folds[fold].weights()[0]);
-            return weight / folds.sum(omitted, |sheet| sheet[Count::Drawn]);
+            let omitted_weight = omitted.map_or(0.0, |fold| folds.folds[fold].failure_weight());
+            let weight = folds.total.failure_weight() - omitted_weight;
+            return weight / folds.sum(omitted, |counters| counters[Count::Drawn]);
         }
-        folds.sum(omitted, |sheet| self.failures(sheet))
-            / folds.sum(omitted, |sheet| self.chances(sheet))
+        folds.sum(omitted, |counters| self.failures(counters))
+            / folds.sum(omitted, |counters| self.chances(counters))
     }
 }
 
-/// Failure rates by rising SNR.
-#[derive(Clone, Debug)]
-pub struct Curve<'a> {
-    pub metric: TargetMetric,
-    pub points: Vec<(f64, &'a Folds)>,
+/// What was counted at one SNR.
+#[derive(Clone, Copy, Debug)]
+pub struct CurvePoint<'a> {
+    pub snr_db: f64,
+    pub folds: &'a Folds,
 }
 
-/// Why a curve has no crossing.
+/// One variant's failure rates, by rising SNR.
+#[derive(Clone, Debug)]
+pub struct Curve<'a> {
+    metric: TargetMetric,
+    points: Vec<CurvePoint<'a>>,
+}
+
+/// Why a curve does not cross a target.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Miss {
-    AlwaysAbove,
+pub enum NoCrossing {
+    /// The failure rate is still at or above the target at the highest SNR.
+    EndsAbove,
+    /// The failure rate is below the target at every SNR.
     AlwaysBelow,
 }
 
@@ -110,61 +136,66 @@ pub enum Miss {
 #[derive(Clone, Copy, Debug)]
 pub struct Crossing<'a> {
     metric: TargetMetric,
-    rate: f64,
-    pub points: [(f64, &'a Folds); 2],
+    target_rate: f64,
+    /// The lower SNR, at which the failure rate is at or above the target.
+    pub before: CurvePoint<'a>,
+    /// The higher SNR, at which it is below.
+    pub after: CurvePoint<'a>,
 }
 
 impl<'a> Curve<'a> {
     /// Leaves out the points at which nothing has been counted.
-    pub fn new(metric: TargetMetric, points: impl Iterator<Item = (f64, &'a Folds)>) -> Self {
-        Self {
-            metric,
-            points: points
-                .filter(|point| metric.chances(&point.1.total) > 0)
-                .collect(),
-        }
+    pub fn new(metric: TargetMetric, points: impl Iterator<Item = CurvePoint<'a>>) -> Self {
+        let points = points
+            .filter(|point| metric.chances(&point.folds.total) > 0)
+            .collect();
+        Self { metric, points }
     }
 
     /// The crossing after which the curve stays below the target.
-    pub fn crossing(&self, target: f64) -> Result<Crossing<'a>, Miss> {
-        let rate = self.metric.failure_rate(target);
+    pub fn crossing(&self, target: f64) -> Result<Crossing<'a>, NoCrossing> {
+        let target_rate = self.metric.failure_rate(target);
         let last_above = self
             .points
             .iter()
-            .rposition(|point| self.metric.measured(point.1, None) >= rate)
-            .ok_or(Miss::AlwaysBelow)?;
-        let below = *self.points.get(last_above + 1).ok_or(Miss::AlwaysAbove)?;
+            .rposition(|point| self.metric.measured(point.folds, None) >= target_rate)
+            .ok_or(NoCrossing::AlwaysBelow)?;
+        let after = self.points.get(last_above + 1);
         Ok(Crossing {
             metric: self.metric,
-            rate,
-            points: [self.points[last_above], below],
+            target_rate,
+            before: self.points[last_above],
+            after: *after.ok_or(NoCrossing::EndsAbove)?,
         })
     }
 }
 
 impl Crossing<'_> {
-    pub fn filled(&self) -> u64 {
-        self.points[0].1.filled() | self.points[1].1.filled()
+    /// The folds that hold anything at either point.
+    pub fn filled(&self) -> FoldMask {
+        self.before.folds.filled() | self.after.folds.filled()
     }
 
-    /// How far the straightened rate falls between the points; infinite if one has all failures or none.
+    fn straightened(&self, point: CurvePoint, omitted: Option<usize>) -> f64 {
+        let rate = self.metric.measured(point.folds, omitted);
+        self.metric.straighten(rate)
+    }
+
+    /// How far the straightened rate falls between the points. It is infinite if everything failed
+    /// at one of them, or nothing.
     pub fn fall(&self) -> f64 {
-        let [high, low] = self
-            .points
-            .map(|point| self.metric.straighten(self.metric.measured(point.1, None)));
-        high - low
+        self.straightened(self.before, None) - self.straightened(self.after, None)
     }
 
-    /// The SNR at the target; NaN if the points cannot tell.
+    /// The SNR at the target, from all folds but `omitted`; NaN if the points cannot tell.
     pub fn snr_db(&self, omitted: Option<usize>) -> f64 {
-        let [(x0, y0), (x1, y1)] = self.points.map(|(snr_db, folds)| {
-            (
-                snr_db,
-                self.metric.straighten(self.metric.measured(folds, omitted)),
-            )
-        });
-        if (y0 - y1).is_finite() && y0 > y1 {
-            x0 + (x1 - x0) * (y0 - self.metric.straighten(self.rate)) / (y0 - y1)
+        let before = self.straightened(self.before, omitted);
+        let after = self.straightened(self.after, omitted);
+        let fall = before - after;
+        if fall.is_finite() && before > after {
+            let width_db = self.after.snr_db - self.before.snr_db;
+            let target = self.metric.straighten(self.target_rate);
+            self.before.snr_db + width_db * (before - target) / fall
         } else {
             f64::NAN
         }

@@ -3,7 +3,7 @@
 /// Values below 2^this have a bin each; larger ones keep this many leading bits.
 const EXACT_BITS: u32 = 9;
 
-/// Rounds a large value by at most 0.2 %, so that a wide range takes few bins.
+/// The middle of the bin of `value`. It is at most 0.2 % away, and a wide range takes few bins.
 pub fn coarse(value: u64) -> i64 {
     let dropped = (64 - value.leading_zeros()).saturating_sub(EXACT_BITS);
     ((value >> dropped << dropped) + (1 << dropped) / 2) as i64
@@ -23,18 +23,17 @@ impl Histogram {
     }
 
     pub fn merge(&mut self, other: &Self) {
-        other
-            .0
-            .iter()
-            .for_each(|&(bin, count)| self.add(bin, count));
+        for &(bin, count) in &other.0 {
+            self.add(bin, count);
+        }
     }
 
+    /// Takes back the counts of `other`, which was merged before.
     pub fn remove(&mut self, other: &Self) {
         for (bin, count) in &other.0 {
-            self.0
-                .binary_search_by_key(bin, |entry| entry.0)
-                .into_iter()
-                .for_each(|at| self.0[at].1 -= count);
+            if let Ok(at) = self.0.binary_search_by_key(bin, |entry| entry.0) {
+                self.0[at].1 -= count;
+            }
         }
         self.0.retain(|entry| entry.1 > 0);
     }
@@ -43,6 +42,7 @@ impl Histogram {
         self.0.iter().map(|entry| entry.1).sum()
     }
 
+    /// The number of samples that do not exceed `value`.
     pub fn count_up_to(&self, value: i64) -> u64 {
         self.0
             .iter()
@@ -53,7 +53,8 @@ impl Histogram {
 
     /// The smallest value that at least this share of the counts do not exceed.
     pub fn quantile(&self, share: f64) -> Option<i64> {
-        let (wanted, mut seen) = (share.min(1.0) * self.total() as f64, 0);
+        let wanted = share.min(1.0) * self.total() as f64;
+        let mut seen = 0;
         let reaches = |entry: &&(i64, u64)| {
             seen += entry.1;
             seen as f64 >= wanted

@@ -1,169 +1,217 @@
-//! Joining shards, one file at a time.
+//! Joining the shards of a run. They are read one at a time, so that memory holds only their sum.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use super::analysis::summary::with_figures;
-use super::run::checkpoint::{State, fits};
+use super::run::checkpoint::{Checkpoint, fits};
 use super::run::state::{Part, Shard, Share};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, excerpt};
 use crate::results::{NUMBERS_VERSION, Results};
 use crate::scenario::Scenario;
+use crate::scenario::config::Stop;
 
-/// "0, 3 to 7", cut short if it is long.
+/// Rising numbers as "0, 3 to 7", cut short if that is long.
 pub fn ranges(numbers: &[u32]) -> String {
-    let text = |run: &[u32]| {
-        if run.len() > 1 {
-            format!("{} to {}", run[0], run[run.len() - 1])
-        } else {
-            run[0].to_string()
-        }
+    let text = |consecutive: &[u32]| match consecutive {
+        [first, .., last] => format!("{first} to {last}"),
+        _ => consecutive[0].to_string(),
     };
-    crate::error::excerpt(
-        &Vec::from_iter(numbers.chunk_by(|a, b| a + 1 == *b).map(text)).join(", "),
-    )
+    let ranges = Vec::from_iter(numbers.chunk_by(|a, b| a + 1 == *b).map(text));
+    excerpt(&ranges.join(", "))
 }
 
-/// The shard that the others must match, with its scenario and its number of shards.
-type First<'a> = (&'a Path, Scenario, Results, State, u32);
-
-fn read(path: &Path) -> Result<(Results, State, Shard)> {
-    let mut results = Results::read(path)?;
-    let refuse =
-        |cause: &str| Error::input(format!("{} cannot be merged: {cause}", path.display()));
-    let state = State::take(&mut results).map_err(|cause| refuse(&cause))?;
-    let shard = state
-        .shard
-        .filter(|shard| shard.index < shard.count)
-        .ok_or_else(|| {
-            refuse("it is not a shard").help("`hopsim run --shard I/N` writes shards")
-        })?;
-    Ok((results, state, shard))
+/// Adds up shard files. With `partial`, shards may be missing, unfinished or unreadable, and `warn`
+/// is told of those that are unreadable.
+pub fn merge(paths: &[PathBuf], partial: bool, warn: impl Fn(String)) -> Result<Results> {
+    let mut merger = Merger {
+        partial,
+        ..Merger::default()
+    };
+    for path in paths {
+        match Results::read(path) {
+            Ok(results) => merger.add(ShardFile::new(path, results)?)?,
+            Err(error) if partial => warn(format!("left out: {}", error.message())),
+            Err(error) => return Err(error),
+        }
+    }
+    merger.finish()
 }
 
-fn add(sum: &mut Part, part: Part) {
+/// The contents of one shard's file.
+struct ShardFile<'a> {
+    path: &'a Path,
+    /// Its tallies have moved into `parts`.
+    results: Results,
+    shard: Shard,
+    stop: Stop,
+    parts: Vec<Part>,
+}
+
+impl<'a> ShardFile<'a> {
+    fn new(path: &'a Path, mut results: Results) -> Result<Self> {
+        let name = path.display();
+        let refuse = |cause: &str| Error::input(format!("{name} cannot be merged: {cause}"));
+        let checkpoint = Checkpoint::take(&mut results).map_err(|cause| refuse(&cause))?;
+        let Some(shard) = checkpoint.shard.filter(|shard| shard.index < shard.count) else {
+            return Err(refuse("it is not a shard").help("`hopsim run --shard I/N` writes shards"));
+        };
+        // It may have counts that this version would drop.
+        if results.numbers_version > NUMBERS_VERSION {
+            let message = format!("{name} is from a later version of hopsim, whose numbers differ");
+            return Err(Error::input(message).help("update hopsim"));
+        }
+        Ok(Self {
+            path,
+            results,
+            shard,
+            stop: checkpoint.stop,
+            parts: checkpoint.parts,
+        })
+    }
+}
+
+/// The first shard that was read, which all others must match.
+struct Reference<'a> {
+    path: &'a Path,
+    scenario: Scenario,
+    scenario_text: String,
+    numbers_version: u32,
+    shard_count: u32,
+    stop: Stop,
+}
+
+impl<'a> Reference<'a> {
+    fn new(file: &ShardFile<'a>) -> Result<Self> {
+        Ok(Self {
+            path: file.path,
+            scenario: file.results.stored_scenario(file.path, &[])?,
+            scenario_text: file.results.scenario.clone(),
+            numbers_version: file.results.numbers_version,
+            shard_count: file.shard.count,
+            stop: file.stop,
+        })
+    }
+
+    /// Refuses a shard of another run than the one whose parts so far are `sum`.
+    fn check(&self, file: &ShardFile, sum: &[Part]) -> Result<()> {
+        let both = format!("{} and {}", file.path.display(), self.path.display());
+        if file.results.numbers_version != self.numbers_version {
+            let message = format!("{both} are from versions of hopsim whose numbers differ");
+            return Err(Error::input(message)
+                .help("run the older shards again, so that all come from one version"));
+        }
+        let plans_differ = file.parts.iter().zip(sum).any(|(own, other)| {
+            !own.runs.is_empty() && !other.runs.is_empty() && own.plans != other.plans
+        });
+        let origins = if file.shard.count != self.shard_count {
+            "runs with different numbers of shards"
+        } else if file.results.scenario != self.scenario_text || plans_differ {
+            "different scenarios"
+        } else {
+            return Ok(());
+        };
+        Err(Error::input(format!("{both} belong to {origins}")).help("leave out the foreign one"))
+    }
+}
+
+/// The shards that have been added so far.
+#[derive(Default)]
+struct Merger<'a> {
+    partial: bool,
+    reference: Option<Reference<'a>>,
+    sum: Vec<Part>,
+    /// The file of each shard, by its index.
+    seen: BTreeMap<u32, &'a Path>,
+    /// The indices of the shards that have not done all their work.
+    unfinished: Vec<u32>,
+    /// The share of the whole run that is done.
+    done: f64,
+}
+
+impl<'a> Merger<'a> {
+    fn add(&mut self, file: ShardFile<'a>) -> Result<()> {
+        if let Some(reference) = &self.reference {
+            reference.check(&file, &self.sum)?;
+        }
+        let name = file.path.display();
+        let Shard { index, count } = file.shard;
+        if let Some(other) = self.seen.insert(index, file.path) {
+            let other = other.display();
+            let message = format!("shard {index}/{count} is there twice: {other} and {name}");
+            return Err(Error::input(message).help("give each once"));
+        }
+        if file.results.done < 1.0 {
+            if !self.partial {
+                let percent = 100.0 * file.results.done;
+                let message = format!("{name} (shard {index}/{count}) is only {percent:.0} % done");
+                return Err(Error::input(message)
+                    .help("run it again to finish it, or merge with --allow-partial"));
+            }
+            self.unfinished.push(index);
+        }
+        self.done += file.results.done / f64::from(count);
+        let reference = match self.reference {
+            Some(ref reference) => reference,
+            None => self.reference.insert(Reference::new(&file)?),
+        };
+        if !fits(&reference.scenario, &file.parts) {
+            return Err(Error::input(format!(
+                "{name} is damaged: its record does not match its scenario"
+            )));
+        }
+        self.sum.resize(file.parts.len(), Part::default());
+        for (sum, part) in self.sum.iter_mut().zip(file.parts) {
+            add_part(sum, part);
+        }
+        Ok(())
+    }
+
+    fn finish(mut self) -> Result<Results> {
+        let Some(reference) = self.reference else {
+            return Err(Error::input("there is no shard to merge"));
+        };
+        let count = reference.shard_count;
+        let missing = Vec::from_iter((0..count).filter(|index| !self.seen.contains_key(index)));
+        if !missing.is_empty() && !self.partial {
+            let error = Error::input(format!("missing of {count} shards: {}", ranges(&missing)));
+            return Err(error.help("run them, or merge what there is with --allow-partial"));
+        }
+        let mut incomplete = self.unfinished;
+        incomplete.extend(missing);
+        incomplete.sort_unstable();
+        // The sum is recorded like the work of a single process, so that a run can extend it.
+        for part in &mut self.sum {
+            part.finished = incomplete.is_empty();
+            for run in &mut part.runs {
+                run.requested = run.trials;
+                run.share = Share::ALL;
+                run.cursors = vec![run.trials];
+            }
+        }
+        let checkpoint = Checkpoint {
+            stop: reference.stop,
+            shard: None,
+            lacking: (!incomplete.is_empty())
+                .then(|| format!("all or part of shards {} of {count}", ranges(&incomplete))),
+            merged: true,
+            parts: self.sum,
+        };
+        let mut merged = checkpoint.into_results(&reference.scenario, self.done);
+        merged.numbers_version = reference.numbers_version;
+        Ok(with_figures(&reference.scenario, merged).with_version_warning())
+    }
+}
+
+fn add_part(sum: &mut Part, part: Part) {
     if sum.runs.is_empty() {
         *sum = part;
         return;
     }
     for run in part.runs {
-        if let Ok(at) = sum.find(run.variant, run.snr) {
+        if let Ok(at) = sum.find(run.id()) {
             sum.runs[at].tally.merge(0, &run.tally);
             sum.runs[at].trials += run.trials;
         }
     }
-}
-
-/// With `partial`, shards may be missing, unfinished or unreadable; `warn` hears of the last.
-pub fn merge(paths: &[PathBuf], partial: bool, warn: impl Fn(String)) -> Result<Results> {
-    let (mut first, mut sum) = (None::<First>, Vec::<Part>::new());
-    let (mut seen, mut unfinished, mut done) = (BTreeMap::<u32, &Path>::new(), Vec::new(), 0.0);
-    for path in paths {
-        let (results, mut state, shard) = match read(path) {
-            Err(error) if partial && Results::read(path).is_err() => {
-                warn(format!("left out: {}", error.message()));
-                continue;
-            }
-            other => other?,
-        };
-        let (parts, name) = (std::mem::take(&mut state.parts), path.display());
-        // It may have counts that this version would drop.
-        if results.numbers_version > NUMBERS_VERSION {
-            return Err(Error::input(format!(
-                "{name} is from a later version of hopsim, whose numbers differ"
-            ))
-            .help("update hopsim"));
-        }
-        if let Some((other, _, known, _, count)) = &first {
-            if known.numbers_version != results.numbers_version {
-                let other = other.display();
-                return Err(Error::input(format!(
-                    "{name} and {other} are from versions of hopsim whose numbers differ"
-                ))
-                .help("run the older shards again, so that all come from one version"));
-            }
-            let plans_differ = parts
-                .iter()
-                .zip(&sum)
-                .any(|(a, b)| !a.runs.is_empty() && !b.runs.is_empty() && a.plans != b.plans);
-            if known.scenario != results.scenario || *count != shard.count || plans_differ {
-                let what = if *count == shard.count {
-                    "different scenarios"
-                } else {
-                    "runs with different numbers of shards"
-                };
-                return Err(Error::input(format!(
-                    "{name} and {} belong to {what}",
-                    other.display()
-                ))
-                .help("leave out the foreign one"));
-            }
-        }
-        if let Some(other) = seen.insert(shard.index, path) {
-            return Err(Error::input(format!(
-                "shard {}/{} is there twice: {} and {name}",
-                shard.index,
-                shard.count,
-                other.display()
-            ))
-            .help("give each once"));
-        }
-        if results.done < 1.0 && !partial {
-            let error = Error::input(format!(
-                "{name} (shard {}/{}) is only {:.0} % done",
-                shard.index,
-                shard.count,
-                100.0 * results.done
-            ));
-            return Err(error.help("run it again to finish it, or merge with --allow-partial"));
-        }
-        unfinished.extend((results.done < 1.0).then_some(shard.index));
-        done += results.done / f64::from(shard.count);
-        let (_, scenario, ..) = match first {
-            Some(ref first) => first,
-            None => first.insert((
-                path,
-                results.stored_scenario(path, &[])?,
-                results,
-                state,
-                shard.count,
-            )),
-        };
-        if !fits(scenario, &parts) {
-            return Err(Error::input(format!(
-                "{name} is damaged: its record does not match its scenario"
-            )));
-        }
-        sum.resize(parts.len(), Part::default());
-        sum.iter_mut()
-            .zip(parts)
-            .for_each(|(sum, part)| add(sum, part));
-    }
-    let (_, scenario, known, state, count) =
-        first.ok_or_else(|| Error::input("there is no shard to merge"))?;
-    let missing = Vec::from_iter((0..count).filter(|index| !seen.contains_key(index)));
-    if !missing.is_empty() && !partial {
-        let error = Error::input(format!("missing of {count} shards: {}", ranges(&missing)));
-        return Err(error.help("run them, or merge what there is with --allow-partial"));
-    }
-    unfinished.extend(missing);
-    unfinished.sort_unstable();
-    for part in &mut sum {
-        part.finished = unfinished.is_empty();
-        part.runs.iter_mut().for_each(|run| {
-            (run.wanted, run.share, run.cursors) = (run.trials, Share::ALL, vec![run.trials])
-        });
-    }
-    let lacking = (!unfinished.is_empty())
-        .then(|| format!("all or part of shards {} of {count}", ranges(&unfinished)));
-    let mut merged = State {
-        shard: None,
-        lacking,
-        merged: true,
-        parts: sum,
-        ..state
-    }
-    .into_results(&scenario, done);
-    merged.numbers_version = known.numbers_version;
-    Ok(with_figures(&scenario, merged).with_version_warning())
 }

@@ -1,9 +1,18 @@
-//! Running a scenario: the presearch, the batches, when to stop, and what follows from the tallies.
+//! Running a scenario, and what follows from its tallies.
+//!
+//! Each module imports only those above it in this list.
+//!
+//! - [`parts`] cuts a study into parts that are run independently.
+//! - [`run`] chooses SNRs and numbers of trials, runs the batches, and keeps checkpoints.
+//! - [`analysis`] turns tallies into required SNRs, gains, link budgets and warnings.
+//! - [`optimize`] searches for the best legal hopping setting.
+//! - [`merge`] joins shards, and [`open`] reads a result back.
 
 pub mod analysis;
 pub mod merge;
 mod open;
 pub mod optimize;
+mod parts;
 pub mod run;
 
 use rayon::prelude::*;
@@ -11,30 +20,30 @@ use rayon::prelude::*;
 use crate::error::Result;
 use crate::results::Results;
 use crate::scenario::Scenario;
-use crate::scenario::config::ChannelKind;
 use crate::sim::uplink::with_experiment;
-use run::runner::Runner;
-use run::state::RunState;
+use run::runner::{Runner, ShardPlace};
+use run::state::{RunState, lock};
 
-/// Does what the ledger lacks, on the current rayon pool. The number of threads changes no number.
-pub fn simulate(scenario: &Scenario, ledger: &RunState) {
+/// Does the work that `state` still lacks, on the current rayon pool. The number of threads changes
+/// no result.
+pub fn simulate(scenario: &Scenario, state: &RunState) {
     let baselines = scenario.baselines();
-    ledger
+    state
         .parts
         .par_iter()
         .enumerate()
-        .filter(|(_, part)| !run::state::lock(part).finished)
+        .filter(|(_, part)| !lock(part).finished)
         .for_each(|(number, part)| {
-            let (point, _, kind) = scenario.part(number);
-            let shard = ledger
-                .shard
-                .map(|shard| (shard, [number, ledger.parts.len()]));
-            with_experiment(
-                kind,
-                &Vec::from_iter(&scenario.cases[point]),
-                &baselines,
-                |experiment| Runner::new(experiment, &baselines, part).run(shard),
-            );
+            let id = scenario.part(number);
+            let shard = state.shard.map(|shard| ShardPlace {
+                shard,
+                part: number,
+                parts: state.parts.len(),
+            });
+            let variants = Vec::from_iter(&scenario.cases[id.point]);
+            with_experiment(id.kind, &variants, &baselines, |experiment| {
+                Runner::new(experiment, &baselines, part).run(shard);
+            });
         });
 }
 
@@ -45,28 +54,9 @@ impl Scenario {
     /// If the scenario has a pattern but nothing that can be simulated.
     pub fn run(&self) -> Result<Results> {
         self.check_runnable()?;
-        let ledger = RunState::new(self, None);
-        simulate(self, &ledger);
-        Ok(analysis::summary::with_figures(
-            self,
-            run::checkpoint::snapshot(self, &ledger),
-        ))
-    }
-
-    fn baselines(&self) -> Vec<Option<usize>> {
-        self.variants
-            .iter()
-            .map(|variant| variant.baseline)
-            .collect()
-    }
-
-    /// The sweep point and the channel of one of a ledger's parts.
-    fn part(&self, number: usize) -> (usize, usize, ChannelKind) {
-        let channels = Vec::from_iter(self.cases[0][0].channels());
-        (
-            number / channels.len(),
-            number % channels.len(),
-            channels[number % channels.len()].0,
-        )
+        let state = RunState::new(self, None);
+        simulate(self, &state);
+        let tallies = run::checkpoint::snapshot(self, &state);
+        Ok(analysis::summary::with_figures(self, tallies))
     }
 }

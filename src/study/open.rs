@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::analysis::summary::with_figures;
-use super::run::checkpoint::State;
+use super::run::checkpoint::Checkpoint;
 use super::run::outline::outline;
 use super::run::state::Shard;
 use crate::error::{Error, Result};
@@ -16,23 +16,20 @@ impl Results {
     /// # Errors
     /// If it is missing, damaged, not a hopsim result, or of a newer format.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        let mut results = Self::read(path.as_ref())?;
-        if results.cells.is_empty() && results.unfinished.is_some() {
+        let path = path.as_ref();
+        let mut results = Self::read(path)?;
+        let has_only_tallies = results.cells.is_empty() && results.unfinished.is_some();
+        if has_only_tallies {
             if results.numbers_version != NUMBERS_VERSION && results.done < 1.0 {
-                // The stored reason promises that `run` goes on.
-                let share = serde_json::from_str(&results.state)
-                    .ok()
-                    .and_then(|state: State| state.shard);
-                let what = share.map_or(String::new(), |Shard { index, count }| {
-                    format!(" of shard {index}/{count}")
-                });
-                results.unfinished = Some(format!(
-                    "about {:.0} %{what} is done",
-                    (100.0 * results.done).min(99.0)
-                ));
+                // The stored reason promises that `hopsim run` goes on, which this version cannot.
+                results.unfinished = Some(progress(&results));
             }
-            let scenario = results.stored_scenario(path.as_ref(), &[])?;
-            results = with_figures(&scenario, results).without_settings();
+            let scenario = results.stored_scenario(path, &[])?;
+            results = with_figures(&scenario, results);
+            // Results that were read from a file are not to be saved again.
+            for run in &mut results.runs {
+                run.setting = None;
+            }
         }
         Ok(results.with_version_warning())
     }
@@ -45,27 +42,29 @@ impl Results {
                 path.display()
             ))
         };
-        let (plain, scenario) = (
-            Scenario::parse(&self.scenario, &[]).map_err(|_| damaged())?,
-            Scenario::parse(&self.scenario, overrides)?,
-        );
-        let axes = outline(&plain);
-        let same = (
-            &axes.sweep,
-            axes.variants.len(),
-            &axes.channels,
-            &axes.groups,
-        ) == (
-            &self.sweep,
-            self.variants.len(),
-            &self.channels,
-            &self.groups,
-        );
-        if same { Ok(scenario) } else { Err(damaged()) }
+        let as_run = Scenario::parse(&self.scenario, &[]).map_err(|_| damaged())?;
+        let scenario = Scenario::parse(&self.scenario, overrides)?;
+        let axes = outline(&as_run);
+        let matches = axes.sweep == self.sweep
+            && axes.variants.len() == self.variants.len()
+            && axes.channels == self.channels
+            && axes.groups == self.groups;
+        if matches {
+            Ok(scenario)
+        } else {
+            Err(damaged())
+        }
     }
+}
 
-    fn without_settings(mut self) -> Self {
-        self.runs.iter_mut().for_each(|run| run.setting = None);
-        self
-    }
+/// How far an unfinished result has come.
+fn progress(results: &Results) -> String {
+    let shard = serde_json::from_str(&results.state)
+        .ok()
+        .and_then(|checkpoint: Checkpoint| checkpoint.shard);
+    let of_shard = shard.map_or(String::new(), |Shard { index, count }| {
+        format!(" of shard {index}/{count}")
+    });
+    let percent = (100.0 * results.done).min(99.0);
+    format!("about {percent:.0} %{of_shard} is done")
 }

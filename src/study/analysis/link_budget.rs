@@ -1,4 +1,7 @@
-//! A result's link budgets: the required SNRs, carried through with their intervals.
+//! A result's link budgets: from each required SNR to the maximum path loss (MPL) and the range.
+//!
+//! [`crate::channel::large_scale::link_budget`] has the equations. This module carries the
+//! confidence intervals through them, and compares variants and physical channels.
 
 use std::path::Path;
 
@@ -10,6 +13,11 @@ use crate::scenario::Scenario;
 use crate::scenario::config::{ChannelKind, Config};
 use crate::stats::interval::Estimate;
 
+/// The names of the two lines that conclusions are drawn from.
+const MPL: &str = "mpl_db";
+const RANGE: &str = "range_m";
+
+/// One value for each of [`LINES`].
 type Lines = [Estimate; LINES.len()];
 
 /// The budget of one variant, channel and target.
@@ -20,17 +28,22 @@ pub struct Column {
     pub channel: usize,
     pub target: f64,
     pub lines: Lines,
-    /// Against its baseline's column.
+    /// Each line minus that of its baseline's column.
     pub changes: Option<Lines>,
     /// Whether the path-loss model holds at its range.
     pub valid: bool,
-    /// Whether it has the least path loss of several channels, each at its first target.
+    /// Whether it limits the coverage: of several channels, each at its first target, it has the
+    /// least MPL or cannot be told from the one that has.
     pub limits: bool,
 }
 
 impl Column {
     pub fn line(&self, metric: &str) -> Estimate {
         self.lines[line_number(metric)]
+    }
+
+    fn has(&self, metric: &str) -> bool {
+        self.line(metric).value.is_finite()
     }
 }
 
@@ -41,223 +54,239 @@ pub fn line_number(metric: &str) -> usize {
         .expect("the budget has this line")
 }
 
+/// The budget of a scenario's PUSCH for a given required SNR, as (metric, value).
+pub fn lines_at(scenario: &Scenario, snr_db: f64) -> impl Iterator<Item = (&'static str, f64)> {
+    let config = &scenario.cases[0][0];
+    let signal = ChannelKind::Pusch.uplink().budget_signal(config);
+    let values = signal.map(|signal| config.budget.terms.lines(signal, snr_db));
+    let names = LINES.into_iter().map(|line| line.0);
+    names.zip(values.into_iter().flatten())
+}
+
 pub struct Budgets {
     /// By sweep point, channel, target and variant.
     pub columns: Vec<Column>,
     pub warnings: Vec<Warning>,
 }
 
-/// The budget of a scenario's PUSCH for a given required SNR, as (metric, value).
-pub fn lines_at(scenario: &Scenario, snr_db: f64) -> impl Iterator<Item = (&'static str, f64)> {
-    let settings = &scenario.cases[0][0];
-    LINES.into_iter().map(|line| line.0).zip(
-        ChannelKind::Pusch
-            .uplink()
-            .budget_signal(settings)
-            .into_iter()
-            .flat_map(move |signal| settings.budget.terms.lines(signal, snr_db)),
-    )
-}
-
-/// Each line is monotonic in the SNR, so the ends of the SNR's interval give those of the line's.
-fn carried(settings: &Config, signal: Signal, snr: Estimate) -> Lines {
-    let [value, a, b] =
-        [snr.value, snr.low, snr.high].map(|snr_db| settings.budget.terms.lines(signal, snr_db));
-    let sorted = |a: f64, b: f64| if a > b { (b, a) } else { (a, b) };
-    std::array::from_fn(|at| Estimate {
-        value: value[at],
-        low: sorted(a[at], b[at]).0,
-        high: sorted(a[at], b[at]).1,
-    })
-}
-
-fn cautions(settings: &Config, variants: usize) -> impl Iterator<Item = Warning> {
-    let (budget, harq) = (
-        &settings.budget,
-        settings
-            .groups
-            .iter()
-            .any(|group| group.pusch.hopping.harq.transmissions > 1),
-    );
-    let pusch = settings.groups.first().map(|group| &group.ues);
-    let users = pusch
-        .or(settings.pucch.as_ref().map(|pucch| &pucch.ues))
-        .or(settings.srs.as_ref().map(|srs| &srs.ues));
-    let (chains, units) = (
-        users.map_or(1, |users| users.channel.antennas),
-        budget.receive_units,
-    );
-    let twice = (harq && budget.terms.harq_gain.0 > 0.0).then(|| {
-        "budget.harq_gain_db is left out: HARQ was simulated, so its gain is in the required SNR already".to_owned()
-    });
-    let many = (units > chains && variants > 1).then(|| {
-        format!("the hopping gain was found with {chains} receive antennas and overstates that of {units} receive units, which have more diversity of their own; simulate more with receiver.antennas, or lower budget.receive_units")
-    });
-    twice
-        .into_iter()
-        .chain(many)
-        .map(|text| Warning::new(WarningKind::DoubtfulSetting, text))
-}
-
 impl Budgets {
     /// `scenario` is the one that gave `results`, with any `[budget]`.
     pub fn new(scenario: &Scenario, results: &Results) -> Self {
-        let (mut columns, mut warnings) = (Vec::<Column>::new(), Vec::new());
-        for (point, cases) in scenario.cases.iter().enumerate() {
-            let first = columns.len();
-            for (channel, (kind, goal)) in cases[0].channels().enumerate() {
-                let Some(signals) = cases
-                    .iter()
-                    .map(|case| kind.uplink().budget_signal(case))
-                    .collect::<Option<Vec<Signal>>>()
-                else {
-                    warnings.push(
-                        Warning::new(WarningKind::NoLinkBudget, "the PUSCH has no budget, as its groups of UEs differ in PRBs or HARQ; run each group alone"),
-                    );
-                    continue;
-                };
-                for &target in &goal.targets {
-                    let get = |variant: usize, metric: Metric| {
-                        let mut cells = results.cells_of(point, channel, variant).iter();
-                        cells
-                            .find(|cell| cell.metric == metric && cell.target == Some(target))
-                            .map_or(Estimate::MISSING, |cell| cell.estimate)
-                    };
-                    let lines = |variant: usize, snr: Estimate| {
-                        carried(&cases[variant], signals[variant], snr)
-                    };
-                    columns.extend(scenario.baselines().into_iter().enumerate().map(
-                        |(variant, baseline)| {
-                            let (own, gain) = (
-                                lines(variant, get(variant, Metric::RequiredSnr)),
-                                get(variant, Metric::Gain),
-                            );
-                            // The gain's interval is the paired one, and narrower than the two SNRs' together.
-                            let change = |baseline: usize| {
-                                let snr = get(baseline, Metric::RequiredSnr);
-                                let moved = lines(
-                                    variant,
-                                    Estimate {
-                                        value: snr.value - gain.value,
-                                        low: snr.value - gain.high,
-                                        high: snr.value - gain.low,
-                                    },
-                                );
-                                let before = lines(baseline, snr).map(|line| line.value);
-                                std::array::from_fn(|at| Estimate {
-                                    value: moved[at].value - before[at],
-                                    low: moved[at].low - before[at],
-                                    high: moved[at].high - before[at],
-                                })
-                            };
-                            let valid = cases[variant]
-                                .budget
-                                .terms
-                                .propagation
-                                .is_valid(own[line_number("range_m")].value);
-                            Column {
-                                point,
-                                variant,
-                                channel,
-                                target,
-                                lines: own,
-                                changes: baseline.map(change),
-                                valid,
-                                limits: false,
-                            }
-                        },
-                    ));
-                }
-            }
-            (0..cases.len())
-                .for_each(|variant| mark_limit(&mut columns[first..], variant, results));
-            warnings.extend(cases.iter().flat_map(|case| cautions(case, cases.len())));
-        }
-        let found = |metric: &str| {
-            columns
-                .iter()
-                .filter(|column| column.line(metric).value.is_finite())
-                .count()
+        let mut budgets = Self {
+            columns: Vec::new(),
+            warnings: Vec::new(),
         };
-        let notes = [
-            (
-                found("mpl_db") < columns.len(),
-                WarningKind::MissingFigure,
-                "some required SNR was not found, so its budget is missing; `hopsim show` says why",
-            ),
-            (
-                found("range_m") < found("mpl_db"),
-                WarningKind::MissingFigure,
-                "some range is missing, as the path loss is never as small or as large as the MPL",
-            ),
-            (
-                columns
-                    .iter()
-                    .any(|column| !column.valid && column.line("range_m").value.is_finite()),
-                WarningKind::OutsideValidatedRange,
-                "some range is outside the distances or frequencies that the path-loss model is valid for (TR 38.901 §7.4.1)",
-            ),
-        ];
-        warnings.extend(
-            notes
-                .into_iter()
-                .filter(|note| note.0)
-                .map(|note| Warning::new(note.1, note.2)),
-        );
-        warnings.sort();
-        warnings.dedup();
-        Self { columns, warnings }
+        for point in 0..scenario.cases.len() {
+            budgets.add_point(scenario, results, point);
+        }
+        budgets.warn_of_gaps();
+        budgets.warnings.sort();
+        budgets.warnings.dedup();
+        budgets
     }
 
     /// # Errors
     /// If there is no budget at all.
     pub fn require(self, path: &Path) -> Result<Self> {
-        let cause = match self
-            .warnings
-            .iter()
-            .find(|warning| warning.kind == WarningKind::NoLinkBudget)
-        {
-            _ if self
-                .columns
-                .iter()
-                .any(|column| column.line("mpl_db").value.is_finite()) =>
-            {
-                return Ok(self);
-            }
+        if self.columns.iter().any(|column| column.has(MPL)) {
+            return Ok(self);
+        }
+        let mut warnings = self.warnings.iter();
+        let cause = match warnings.find(|warning| warning.kind == WarningKind::NoLinkBudget) {
             Some(warning) => warning.text.as_str(),
             None if self.columns.is_empty() => {
                 "a budget needs a link study with run.targets, and no [network]"
             }
             None => "none was found; `hopsim show` says why",
         };
-        Err(Error::input(format!(
-            "{} has no required SNR to build a link budget on",
-            path.display()
-        ))
-        .help(cause))
+        let path = path.display();
+        let message = format!("{path} has no required SNR to build a link budget on");
+        Err(Error::input(message).help(cause))
+    }
+
+    fn warn(&mut self, kind: WarningKind, text: impl Into<String>) {
+        self.warnings.push(Warning::new(kind, text));
+    }
+
+    fn add_point(&mut self, scenario: &Scenario, results: &Results, point: usize) {
+        let cases = &scenario.cases[point];
+        let first = self.columns.len();
+        for (channel, (kind, goal)) in cases[0].channels().enumerate() {
+            let signals = cases.iter().map(|case| kind.uplink().budget_signal(case));
+            let Some(signals) = signals.collect::<Option<Vec<Signal>>>() else {
+                self.warn(
+                    WarningKind::NoLinkBudget,
+                    "the PUSCH has no budget, as its groups of UEs differ in PRBs or HARQ; run \
+                     each group alone",
+                );
+                continue;
+            };
+            for &target in &goal.targets {
+                let source = ColumnSource {
+                    results,
+                    cases,
+                    signals: &signals,
+                    point,
+                    channel,
+                    target,
+                };
+                for (variant, baseline) in scenario.baselines().into_iter().enumerate() {
+                    self.columns.push(source.column(variant, baseline));
+                }
+            }
+        }
+        for (variant, case) in cases.iter().enumerate() {
+            mark_limiting_channel(&mut self.columns[first..], variant, results);
+            self.warn_of_harq_gain(case);
+            if cases.len() > 1 {
+                self.warn_of_antennas(case);
+            }
+        }
+    }
+
+    fn warn_of_harq_gain(&mut self, config: &Config) {
+        let mut groups = config.groups.iter();
+        let simulates_harq = groups.any(|group| group.pusch.hopping.harq.transmissions > 1);
+        if simulates_harq && config.budget.terms.harq_gain.0 > 0.0 {
+            self.warn(
+                WarningKind::DoubtfulSetting,
+                "budget.harq_gain_db is left out: HARQ was simulated, so its gain is in the \
+                 required SNR already",
+            );
+        }
+    }
+
+    fn warn_of_antennas(&mut self, config: &Config) {
+        let pusch_ues = config.groups.first().map(|group| &group.ues);
+        let ues = pusch_ues
+            .or(config.pucch.as_ref().map(|pucch| &pucch.ues))
+            .or(config.srs.as_ref().map(|srs| &srs.ues));
+        let antennas = ues.map_or(1, |ues| ues.channel.antennas);
+        let txrus = config.budget.receive_units;
+        if txrus > antennas {
+            let text = format!(
+                "the hopping gain was found with {antennas} receive antennas and overstates that \
+                 of {txrus} TXRUs, which have more diversity of their own; simulate more with \
+                 receiver.antennas, or lower budget.receive_units"
+            );
+            self.warn(WarningKind::DoubtfulFigure, text);
+        }
+    }
+
+    fn warn_of_gaps(&mut self) {
+        let with = |metric: &str| self.columns.iter().filter(|own| own.has(metric)).count();
+        let with_mpl = with(MPL);
+        let with_range = with(RANGE);
+        if with_mpl < self.columns.len() {
+            self.warn(
+                WarningKind::MissingFigure,
+                "some required SNR was not found, so its budget is missing; `hopsim show` says why",
+            );
+        }
+        if with_range < with_mpl {
+            self.warn(
+                WarningKind::MissingFigure,
+                "some range is missing, as the path loss is never as small or as large as the MPL",
+            );
+        }
+        if self.columns.iter().any(|own| !own.valid && own.has(RANGE)) {
+            self.warn(
+                WarningKind::OutsideValidatedRange,
+                "some range is outside the distances or frequencies that the path-loss model is \
+                 valid for (TR 38.901 §7.4.1)",
+            );
+        }
     }
 }
 
-/// No channel is named while another's path loss is unknown.
-fn mark_limit(columns: &mut [Column], variant: usize, results: &Results) {
-    let is_first = |column: &&mut Column| {
+/// What the columns of one sweep point, channel and target are made from.
+struct ColumnSource<'a> {
+    results: &'a Results,
+    /// By variant, like `signals`.
+    cases: &'a [Config],
+    signals: &'a [Signal],
+    point: usize,
+    channel: usize,
+    target: f64,
+}
+
+impl ColumnSource<'_> {
+    fn column(&self, variant: usize, baseline: Option<usize>) -> Column {
+        let lines = self.lines(variant, self.estimate(variant, Metric::RequiredSnr));
+        let propagation = &self.cases[variant].budget.terms.propagation;
+        Column {
+            point: self.point,
+            variant,
+            channel: self.channel,
+            target: self.target,
+            lines,
+            changes: baseline.map(|baseline| self.changes(variant, baseline)),
+            valid: propagation.is_valid(lines[line_number(RANGE)].value),
+            limits: false,
+        }
+    }
+
+    fn estimate(&self, variant: usize, metric: Metric) -> Estimate {
+        self.results
+            .cells_of(self.point, self.channel, variant)
+            .iter()
+            .find(|entry| entry.metric == metric && entry.target == Some(self.target))
+            .map_or(Estimate::MISSING, |entry| entry.estimate)
+    }
+
+    /// Each line is monotonic in the SNR, so the ends of the SNR's interval give those of the line.
+    fn lines(&self, variant: usize, snr_db: Estimate) -> Lines {
+        let terms = &self.cases[variant].budget.terms;
+        let values = terms.lines(self.signals[variant], snr_db.value);
+        let at_low = terms.lines(self.signals[variant], snr_db.low);
+        let at_high = terms.lines(self.signals[variant], snr_db.high);
+        std::array::from_fn(|line| {
+            let falls = at_low[line] > at_high[line];
+            Estimate {
+                value: values[line],
+                low: if falls { at_high[line] } else { at_low[line] },
+                high: if falls { at_low[line] } else { at_high[line] },
+            }
+        })
+    }
+
+    /// Each line minus the baseline's. The intervals come from that of the gain, which is paired
+    /// and therefore narrower than those of the two SNRs together.
+    fn changes(&self, variant: usize, baseline: usize) -> Lines {
+        let gain = self.estimate(variant, Metric::Gain);
+        let baseline_snr = self.estimate(baseline, Metric::RequiredSnr);
+        let own_snr = Estimate {
+            value: baseline_snr.value - gain.value,
+            low: baseline_snr.value - gain.high,
+            high: baseline_snr.value - gain.low,
+        };
+        let own = self.lines(variant, own_snr);
+        let before = self.lines(baseline, baseline_snr);
+        std::array::from_fn(|line| Estimate {
+            value: own[line].value - before[line].value,
+            low: own[line].low - before[line].value,
+            high: own[line].high - before[line].value,
+        })
+    }
+}
+
+/// Sets [`Column::limits`] for one variant. No channel is named while another's MPL is unknown.
+fn mark_limiting_channel(columns: &mut [Column], variant: usize, results: &Results) {
+    let is_at_first_target = |column: &&mut Column| {
         column.variant == variant
             && results.channels[column.channel].targets.first() == Some(&column.target)
     };
-    let firsts = Vec::from_iter(columns.iter_mut().filter(is_first));
-    if firsts.len() > 1
-        && firsts
-            .iter()
-            .all(|column| column.line("mpl_db").value.is_finite())
-    {
-        let least = firsts
-            .iter()
-            .map(|column| column.line("mpl_db"))
-            .min_by(|a, b| a.value.total_cmp(&b.value))
-            .unwrap_or_default();
-        firsts.into_iter().for_each(|column| {
-            column.limits = column.line("mpl_db").value == least.value
-                || column.line("mpl_db").low <= least.high
-        });
+    let compared = Vec::from_iter(columns.iter_mut().filter(is_at_first_target));
+    if compared.len() < 2 || !compared.iter().all(|column| column.has(MPL)) {
+        return;
+    }
+    let least = compared
+        .iter()
+        .map(|column| column.line(MPL))
+        .min_by(|a, b| a.value.total_cmp(&b.value))
+        .unwrap_or_default();
+    for column in compared {
+        let mpl = column.line(MPL);
+        column.limits = mpl.value == least.value || mpl.low <= least.high;
     }
 }

@@ -1,25 +1,49 @@
-//! Figures that may not mean what they seem to, above all where the fast engine has not been held
-//! to the bit-true one. `docs/validation.md` has that range.
+//! Warnings of figures that a scenario's settings make less reliable than they seem, above all
+//! where the fast engine has not been held to the bit-true one. See `docs/validation.md`.
 
+use std::collections::BTreeSet;
+
+use crate::error::{Warning, WarningKind};
 use crate::scenario::config::{Config, EngineKind, Group, Traffic};
 use crate::sim::pusch::timing::Style;
 use crate::stats::curve::TargetMetric;
 
-/// Below this, decoder error floors may show, which the fast engine does not model.
+/// Below this BLER the decoder may have an error floor, which the fast engine does not model.
 const LEAST_COMPARED_BLER: f64 = 1e-3;
-/// Over the subcarrier spacing. Beyond it, symbols far from the DM-RS mislead the decoder.
+/// The maximum Doppler shift over the subcarrier spacing. Beyond it, symbols far from the DM-RS
+/// mislead the decoder.
 const MOST_DOPPLER: f64 = 0.02;
 
-/// What takes a group outside the compared range, if anything does.
-fn outside(group: &Group) -> Option<&'static str> {
+pub fn cautions<'a>(cases: impl Iterator<Item = &'a Config>) -> Vec<Warning> {
+    let cases = Vec::from_iter(cases);
+    let reasons: BTreeSet<&str> = cases
+        .iter()
+        .filter(|case| case.run.engine == EngineKind::Fast)
+        .flat_map(|case| case.groups.iter().filter_map(outside_compared_range))
+        .collect();
+    let mut warnings = Vec::new();
+    for reason in reasons {
+        let text = format!(
+            "with {reason}, the fast engine is outside the range in which it agrees with the \
+             bit-true one; `hopsim validate` compares them on this scenario"
+        );
+        warnings.push(Warning::new(WarningKind::OutsideValidatedRange, text));
+    }
+    if cases.iter().any(|case| favours_good_channels(case)) {
+        let text = "with full buffers and HARQ, UEs in good channels send more blocks, so in slow \
+                    fading the BLER is lower than a single UE's";
+        warnings.push(Warning::new(WarningKind::DoubtfulFigure, text));
+    }
+    let network = cases.iter().find(|case| case.network.is_some());
+    warnings.extend(network.and_then(|case| short_drops(case)));
+    warnings
+}
+
+/// What takes a group outside the range in which the engines were compared, if anything does.
+fn outside_compared_range(group: &Group) -> Option<&'static str> {
     let pusch = &group.pusch;
-    if pusch.goal.metric == TargetMetric::Bler
-        && pusch
-            .goal
-            .targets
-            .iter()
-            .any(|&target| target < LEAST_COMPARED_BLER)
-    {
+    let is_rare = |target: &f64| *target < LEAST_COMPARED_BLER;
+    if pusch.goal.metric == TargetMetric::Bler && pusch.goal.targets.iter().any(is_rare) {
         Some("a target below 1e-3")
     } else if group.ues.channel.doppler_hz > MOST_DOPPLER * pusch.config.scs_hz() {
         Some("a Doppler shift over 2 % of the subcarrier spacing")
@@ -30,43 +54,33 @@ fn outside(group: &Group) -> Option<&'static str> {
     }
 }
 
-pub fn cautions<'a>(cases: impl Iterator<Item = &'a Config> + Clone) -> Vec<String> {
-    let fast = cases
-        .clone()
-        .filter(|case| case.run.engine == EngineKind::Fast);
-    let mut reasons: Vec<&str> = fast
-        .flat_map(|case| case.groups.iter().filter_map(outside))
-        .collect();
-    reasons.sort_unstable();
-    reasons.dedup();
-    let weighted = |case: &Config| {
-        let counts = |group: &Group| {
-            group.traffic == Traffic::FullBuffer
-                && group.pusch.hopping.harq.transmissions > 1
-                && group.pusch.goal.metric == TargetMetric::Bler
-        };
-        Style::of(case) == Style::Drops && case.network.is_none() && case.groups.iter().any(counts)
+/// Whether the BLER is a mean over blocks of which UEs in good channels send more.
+fn favours_good_channels(case: &Config) -> bool {
+    let is_paced_by_harq = |group: &Group| {
+        group.traffic == Traffic::FullBuffer
+            && group.pusch.hopping.harq.transmissions > 1
+            && group.pusch.goal.metric == TargetMetric::Bler
     };
-    let weighting = "with full buffers and HARQ, UEs in good channels send more blocks, so in slow fading the BLER is lower than a lone link's";
-    let weighting = cases.clone().any(weighted).then(|| weighting.to_owned());
-    reasons.iter().map(|reason| format!("with {reason}, the fast engine is outside the range in which it agrees with the bit-true one; `hopsim validate` compares them on this scenario")).chain(weighting).chain(short_drops(cases)).collect()
+    Style::of(case) == Style::Drops
+        && case.network.is_none()
+        && case.groups.iter().any(is_paced_by_harq)
 }
 
-/// A loss target cannot be finer than one of a UE's packets in a drop.
-fn short_drops<'a>(mut cases: impl Iterator<Item = &'a Config>) -> Option<String> {
-    let case = cases.find(|case| case.network.is_some())?;
-    let packets = case
+/// A UE's packet loss cannot be resolved more finely than one of its packets in a drop.
+fn short_drops(case: &Config) -> Option<Warning> {
+    let least_loss = case
         .groups
         .iter()
-        .filter(|group| group.traffic != Traffic::FullBuffer && group.service.max_loss > 0.0);
-    let finest = packets
+        .filter(|group| group.traffic != Traffic::FullBuffer && group.service.max_loss > 0.0)
         .map(|group| group.service.max_loss)
         .reduce(f64::min)?;
-    (finest * (case.run.drop_trials as f64) < 1.0).then(|| {
-        format!(
-            "a drop has about {} packets per UE, too few to tell a loss of {finest} from none, so satisfied_fraction is rough; raise run.drop_trials to {} or more",
-            case.run.drop_trials,
-            (2.0 / finest).ceil()
-        )
+    let packets = case.run.drop_trials;
+    (least_loss * (packets as f64) < 1.0).then(|| {
+        let enough = (2.0 / least_loss).ceil();
+        let text = format!(
+            "a drop has about {packets} packets per UE, too few to tell a loss of {least_loss} \
+             from none, so satisfied_fraction is rough; raise run.drop_trials to {enough} or more"
+        );
+        Warning::new(WarningKind::DoubtfulFigure, text)
     })
 }

@@ -1,60 +1,53 @@
-//! One figure by which any two variants can be compared, as a paired difference.
+//! The one figure by which variants are ranked. Any two are compared by its paired difference.
 
 use crate::metrics::{Better, Metric};
 use crate::results::Results;
-use crate::scenario::config::{ChannelKind, Config, Traffic};
+use crate::scenario::config::{ChannelKind, Config, Group, Traffic};
+use crate::stats::gain::required_snr_db;
 use crate::stats::interval::Measure;
-use crate::study::analysis::summary::{Measurement, curve, figures_of};
+use crate::study::analysis::measurement::{Measurement, curve};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Objective {
     pub kind: ChannelKind,
     pub metric: Metric,
-    /// For a required SNR.
+    /// The target of a required SNR; `None` for any other metric.
     pub target: Option<f64>,
-    /// For any other metric, outside a network.
+    /// The SNR at which any other metric is taken; `None` in a network.
     pub snr_db: Option<f64>,
     pub percentile: Option<f64>,
 }
 
 impl Objective {
-    /// The required SNR at a channel's hardest target; without targets, its main metric at the highest SNR.
-    pub fn usual(settings: &Config, channel: usize) -> Self {
-        let (kind, goal) = settings
+    /// The required SNR at a channel's hardest target. Without targets, it is the channel's main
+    /// metric at the highest SNR.
+    pub fn usual(config: &Config, channel: usize) -> Self {
+        let (kind, goal) = config
             .channels()
             .nth(channel)
             .expect("the channel is the scenario's");
-        let hardness = |target: &f64| goal.metric.failure_rate(*target);
+        let failure_rate = |target: &f64| goal.metric.failure_rate(*target);
         let target = goal
             .targets
             .iter()
             .copied()
-            .min_by(|a, b| hardness(a).total_cmp(&hardness(b)));
-        let metric = match () {
-            () if target.is_some() => Metric::RequiredSnr,
-            () if kind != ChannelKind::Pusch || settings.network.is_none() => {
-                goal.metric.reported()
-            }
-            () if settings
-                .groups
-                .iter()
-                .all(|group| group.traffic == Traffic::FullBuffer) =>
-            {
-                Metric::Throughput
-            }
-            () => Metric::SatisfiedFraction,
+            .min_by(|a, b| failure_rate(a).total_cmp(&failure_rate(b)));
+        let has_full_buffer = |group: &Group| group.traffic == Traffic::FullBuffer;
+        let metric = if target.is_some() {
+            Metric::RequiredSnr
+        } else if kind != ChannelKind::Pusch || config.network.is_none() {
+            goal.metric.reported()
+        } else if config.groups.iter().all(has_full_buffer) {
+            Metric::Throughput
+        } else {
+            Metric::SatisfiedFraction
         };
-        let snr_db = settings
-            .run
-            .snrs_db
-            .as_ref()
-            .and_then(|snrs| snrs.last().copied())
-            .filter(|_| target.is_none());
+        let highest_snr_db = config.run.snrs_db.iter().flatten().next_back().copied();
         Self {
             kind,
             metric,
             target,
-            snr_db,
+            snr_db: highest_snr_db.filter(|_| target.is_none()),
             percentile: None,
         }
     }
@@ -67,57 +60,60 @@ impl Objective {
         }
     }
 
-    /// `own` are one variant's measurements, by rising SNR. `None` if they have no such metric.
-    pub fn measure(&self, settings: &Config, own: &[Measurement]) -> Option<Measure> {
-        let Some(target) = self.target else {
-            let known = own
-                .iter()
-                .find(|known| self.snr_db.is_none_or(|snr_db| snr_db == known.snr_db))?;
-            let mut figures = figures_of(self.kind, settings, known, None).into_iter();
-            return figures
-                .find(|figure| (figure.0, figure.1) == (self.metric, self.percentile))
-                .map(|figure| figure.2);
-        };
-        let (_, goal) = settings.channels().find(|channel| channel.0 == self.kind)?;
-        let crossing = curve(own, own.first()?.variant, goal.metric).crossing(target);
-        Some(crossing.map_or(Measure::MISSING, |crossing| {
-            Measure::jackknife(crossing.filled(), |omitted| crossing.snr_db(omitted))
-        }))
+    /// The figure for one variant, from its `measurements` by rising SNR. `None` if they have no
+    /// such metric.
+    pub fn measure(&self, config: &Config, measurements: &[Measurement]) -> Option<Measure> {
+        if let Some(target) = self.target {
+            let (_, goal) = config.channels().find(|(kind, _)| *kind == self.kind)?;
+            let variant = measurements.first()?.variant;
+            let crossing = curve(measurements, variant, goal.metric).crossing(target);
+            return Some(crossing.map_or(Measure::MISSING, |crossing| required_snr_db(&crossing)));
+        }
+        let at_snr = measurements
+            .iter()
+            .find(|own| self.snr_db.is_none_or(|snr_db| snr_db == own.snr_db))?;
+        at_snr
+            .metrics(self.kind, config, None)
+            .into_iter()
+            .find(|(metric, percentile, _)| {
+                *metric == self.metric && *percentile == self.percentile
+            })
+            .map(|(_, _, measure)| measure)
     }
 
-    /// The same from a result's tallies, for each variant of `cases`, which are those of one sweep point.
+    /// The figure for each variant of one sweep point, which are `cases`, from a result's tallies.
     pub fn measure_all(
         &self,
         cases: &[Config],
         results: &Results,
         (point, channel): (usize, usize),
     ) -> Vec<Measure> {
-        let measure = |(variant, settings): (usize, &Config)| {
-            let runs = results
+        let measure = |(variant, config): (usize, &Config)| {
+            let measurements: Vec<Measurement> = results
                 .runs
                 .iter()
-                .filter(|run| (run.point, run.channel, run.variant) == (point, channel, variant));
-            let own = Vec::from_iter(
-                runs.map(|run| Measurement::new(variant, run.snr_db, run.trials, &run.tally)),
-            );
-            self.measure(settings, &own).unwrap_or(Measure::MISSING)
+                .filter(|run| run.point == point && run.channel == channel)
+                .filter(|run| run.variant == variant)
+                .map(Measurement::of_record)
+                .collect();
+            self.measure(config, &measurements)
+                .unwrap_or(Measure::MISSING)
         };
         cases.iter().enumerate().map(measure).collect()
     }
 
-    /// The numbers of `measures` from best to worst. Those that were not found come last.
+    /// The indices of `measures` from best to worst. Those that were not found come last.
     pub fn ranking(&self, measures: &[Measure]) -> Vec<usize> {
-        let badness = |at: &usize| {
-            Some(self.sign() * measures[*at].estimate.value)
-                .filter(|value| !value.is_nan())
-                .unwrap_or(f64::INFINITY)
+        let badness = |index: usize| {
+            let value = self.sign() * measures[index].estimate.value;
+            if value.is_nan() { f64::INFINITY } else { value }
         };
         let mut order = Vec::from_iter(0..measures.len());
-        order.sort_by(|a, b| badness(a).total_cmp(&badness(b)));
+        order.sort_by(|&a, &b| badness(a).total_cmp(&badness(b)));
         order
     }
 
-    /// Whether `better` beats `other` by over `margin` times the half-interval of their difference.
+    /// Whether `better` beats `other` by over `margin` times the half-width of their difference.
     pub fn beats(&self, better: &Measure, other: &Measure, margin: f64) -> bool {
         let gap = other.minus(better);
         self.sign() * gap.value > margin * gap.half_width()

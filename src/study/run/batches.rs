@@ -1,7 +1,8 @@
 //! Running the batches that a part still lacks, on all threads.
 //!
-//! Batch b belongs to fold b mod 64, and a task is some batches of one fold. Each fold's tasks are
-//! entered in order, so the part is a whole checkpoint between any two.
+//! Batch b belongs to fold b mod 64, and a task is some batches of one fold. Tasks may end in any
+//! order, but those of one fold are added to the tallies in order. One cursor for each fold then
+//! says exactly what is counted, so the part is a valid checkpoint whenever it is not locked.
 
 use std::collections::{BTreeSet, VecDeque};
 use std::ops::Range;
@@ -9,28 +10,113 @@ use std::sync::Mutex;
 
 use rayon::prelude::*;
 
-use super::state::{Part, Run, Share, Snr, lock};
+use super::state::{Part, Run, RunId, Share, SnrIndex, lock};
 use crate::numeric::stream::Key;
 use crate::numeric::{from_db, lcm};
 use crate::sim::experiment::{Batching, Experiment, Point};
 use crate::stats::tally::{FOLDS, Folds, Tally};
 
-/// Some runs that all lack a stretch of one fold.
+/// The size of a task: enough to outweigh handing it out, and little enough for an early
+/// checkpoint. The first is in trials times UEs, for batches that run in SIMD lanes.
+const BLOCKS_PER_TASK_IN_LANES: u64 = 4096;
+const TRIALS_PER_TASK: u64 = 32;
+
+/// A range of trials that some runs all lack, of which it runs those of one fold.
 #[derive(Clone)]
 struct Task {
     fold: usize,
     batching: Batching,
     /// The most batches that it runs before another task has its turn.
     most_batches: u64,
+    /// Indices into the part's runs.
     runs: Vec<usize>,
     share: Share,
     trials: Range<u64>,
 }
 
 impl Task {
-    /// From one of its batches to the next.
+    /// The distance between the numbers of its batches, which are of one fold and one shard.
     fn stride(&self) -> u64 {
         lcm(FOLDS as u64, self.share.every)
+    }
+
+    /// Keeps at most `most_batches`, and returns the rest if there is any.
+    fn split_off_rest(&mut self) -> Option<Self> {
+        let size = self.batching.size;
+        let cut = (self.trials.start / size + self.most_batches * self.stride()) * size;
+        if cut >= self.trials.end {
+            return None;
+        }
+        let mut rest = self.clone();
+        rest.trials.start = cut;
+        self.trials.end = cut;
+        Some(rest)
+    }
+
+    /// Its batches, each as the numbers of its trials. The last may be cut short.
+    fn batches(&self) -> Vec<Range<u64>> {
+        let size = self.batching.size;
+        let start = self.trials.start / size;
+        let end = self.trials.end.div_ceil(size);
+        let first_in_fold = start + (self.fold as u64).wrapping_sub(start) % FOLDS as u64;
+        let first = (first_in_fold..end.min(start + self.stride()))
+            .step_by(FOLDS)
+            .find(|&batch| self.share.has(batch));
+        let Some(first) = first else {
+            return Vec::new();
+        };
+        (first..end)
+            .step_by(self.stride() as usize)
+            .map(|batch| batch * size..self.trials.end.min((batch + 1) * size))
+            .collect()
+    }
+}
+
+/// The tasks that are still to be handed out. Each inner queue holds those of one fold of some
+/// runs, in order, and the queues take turns so that all folds fill evenly.
+struct TaskQueues(VecDeque<VecDeque<Task>>);
+
+impl TaskQueues {
+    fn pop(&mut self) -> Option<Task> {
+        loop {
+            let mut queue = self.0.pop_front()?;
+            if let Some(mut task) = queue.pop_front() {
+                if let Some(rest) = task.split_off_rest() {
+                    queue.push_front(rest);
+                }
+                self.0.push_back(queue);
+                return Some(task);
+            }
+        }
+    }
+}
+
+/// A task that has been run, and may have to wait for earlier ones of its fold.
+struct FinishedTask {
+    task: Task,
+    trials: u64,
+    /// One for each of the task's runs, or none if it had no batch.
+    tallies: Vec<Tally>,
+}
+
+impl FinishedTask {
+    /// Whether all that comes before it in its fold is counted.
+    fn is_due(&self, part: &Part) -> bool {
+        let task = &self.task;
+        task.runs
+            .iter()
+            .all(|&run| part.runs[run].cursor(task.fold) == task.trials.start)
+    }
+
+    fn add_to(self, part: &mut Part) {
+        for (nth, &run) in self.task.runs.iter().enumerate() {
+            let run = &mut part.runs[run];
+            if let Some(tally) = self.tallies.get(nth) {
+                run.tally.merge(self.task.fold, tally);
+            }
+            run.trials += self.trials;
+            run.move_cursor(self.task.fold, self.task.trials.end);
+        }
     }
 }
 
@@ -38,19 +124,20 @@ impl Task {
 pub struct BatchExecutor<'a> {
     pub experiment: &'a dyn Experiment,
     pub part: &'a Mutex<Part>,
+    /// The key from which all random streams are derived.
     pub root: Key,
     /// By variant.
     pub batchings: Vec<Batching>,
-    /// The SNRs, if they are not those of the lattice.
-    pub listed: Option<&'a [f64]>,
+    /// The SNRs that the user lists; `None` if they are those of the lattice.
+    pub listed_snrs_db: Option<&'a [f64]>,
 }
 
 impl BatchExecutor<'_> {
-    pub fn decibels(&self, snr: Snr) -> f64 {
-        self.listed
-            .map_or(f64::from(snr.0) / f64::from(Snr::PER_DB), |listed| {
-                listed[snr.0 as usize]
-            })
+    pub fn snr_db(&self, snr: SnrIndex) -> f64 {
+        match self.listed_snrs_db {
+            Some(listed) => listed[snr.0 as usize],
+            None => f64::from(snr.0) / f64::from(SnrIndex::PER_DB),
+        }
     }
 
     pub fn all_in_lanes(&self) -> bool {
@@ -58,210 +145,182 @@ impl BatchExecutor<'_> {
     }
 
     /// The fewest trials that are whole batches in every variant.
-    pub fn common_size(&self) -> u64 {
+    pub fn common_batch_size(&self) -> u64 {
         self.batchings
             .iter()
             .map(|batching| batching.size)
             .fold(1, lcm)
     }
 
-    /// The batches in a task: enough to outweigh handing it out, and few enough for an early checkpoint.
-    fn batches_per_task(&self, variant: usize) -> u64 {
-        let Batching { size, lanes } = self.batchings[variant];
-        let profile = self.experiment.profile(variant);
-        match (lanes, profile.drops) {
-            (true, _) => (4096 / (size * profile.ues as u64)).max(1),
-            (false, true) => 1,
-            (false, false) => (32 / size).max(1),
-        }
-    }
-
-    pub fn folds(&self, variant: usize, snr: Snr) -> Folds {
-        let part = lock(self.part);
-        part.find(variant, snr)
-            .map(|at| part.runs[at].tally.folds(|_| true))
+    /// What a run has counted so far, for all groups of UEs together.
+    pub fn folds(&self, id: RunId) -> Folds {
+        lock(self.part)
+            .run(id)
+            .map(|run| run.tally.folds(|_| true))
             .unwrap_or_default()
     }
 
-    fn point(&self, part: &Part, run: usize) -> Point {
-        let Run {
-            variant, snr_db, ..
-        } = part.runs[run];
-        Point {
-            variant,
-            snr: from_db(snr_db) as f32,
-            mixture: part
-                .plans
-                .get(variant)
-                .and_then(|plan| plan.as_ref()?.mixture),
-        }
-    }
-
-    /// Notes that a run is to have these trials, if it is not to have more already.
-    pub fn wish(&self, part: &mut Part, variant: usize, snr: Snr, (wanted, share): (u64, Share)) {
-        let at = part.find(variant, snr).unwrap_or_else(|at| {
-            let (tally, snr_db) = (self.experiment.tally(variant, FOLDS), self.decibels(snr));
-            part.runs.insert(
-                at,
-                Run {
-                    variant,
-                    snr,
-                    wanted,
-                    share,
-                    cursors: vec![0],
-                    trials: 0,
-                    snr_db,
-                    tally,
-                },
-            );
+    /// Notes that a run is to have its `share` of `trials`, unless more are requested already.
+    pub fn request_trials(&self, part: &mut Part, id: RunId, trials: u64, share: Share) {
+        let at = part.find(id).unwrap_or_else(|at| {
+            let run = Run {
+                variant: id.variant,
+                snr: id.snr,
+                requested: trials,
+                share,
+                cursors: vec![0],
+                trials: 0,
+                snr_db: self.snr_db(id.snr),
+                tally: self.experiment.tally(id.variant, FOLDS),
+            };
+            part.runs.insert(at, run);
             at
         });
-        let batching = self.batchings[variant];
-        let (point, run, size) = (self.point(part, at), &mut part.runs[at], batching.size);
-        let (end, fold) = (run.wanted, (run.wanted / size) as usize % FOLDS);
-        if wanted > end && end % size > 0 {
-            // A batch that was cut short is taken back, and is run again whole.
-            if run.cursor(fold) == end && run.share.has(end / size) {
-                run.trials -= end % size;
-                if end < size {
-                    run.tally = self.experiment.tally(variant, FOLDS);
-                } else {
-                    let batch = end - end % size..end;
-                    run.tally.remove(
-                        fold,
-                        &self.experiment.run(self.root, batching, &[batch], &[point])[0],
-                    );
-                }
-            }
-            run.cursors
-                .iter_mut()
-                .for_each(|cursor| *cursor = (*cursor).min(end - end % size));
+        if trials > part.runs[at].requested {
+            let point = point_of(part, &part.runs[at]);
+            let run = &mut part.runs[at];
+            self.take_back_short_batch(run, point);
+            run.requested = trials;
         }
-        run.wanted = end.max(wanted);
     }
 
-    /// For each fold of each set of runs that go together, the stretches that it lacks, in order.
-    fn streams(&self, part: &Part) -> VecDeque<VecDeque<Task>> {
-        let unfinished = Vec::from_iter(
-            (0..part.runs.len()).filter(|&run| part.runs[run].cursors != [part.runs[run].wanted]),
-        );
-        let (in_lanes, apart): (Vec<usize>, Vec<usize>) = unfinished
-            .into_iter()
-            .partition(|&run| self.batchings[part.runs[run].variant].lanes);
-        let sets = || {
-            in_lanes
-                .chunks(in_lanes.len().max(1))
-                .chain(apart.chunks(1))
-        };
-        let stream = |(fold, runs): (usize, &[usize])| {
-            let variant = part.runs[runs[0]].variant;
-            let most_batches = self.batches_per_task(variant);
-            let lacking = |run: usize| part.runs[run].cursor(fold)..part.runs[run].wanted;
-            let cuts = BTreeSet::from_iter(
-                runs.iter()
-                    .flat_map(|&run| [lacking(run).start, lacking(run).end]),
-            );
-            let stretch = |(&start, &end): (&u64, &u64)| Task {
-                fold,
-                batching: self.batchings[variant],
-                most_batches,
-                share: part.runs[runs[0]].share,
-                runs: runs
-                    .iter()
-                    .copied()
-                    .filter(|&run| lacking(run).contains(&start))
-                    .collect(),
-                trials: start..end,
-            };
-            cuts.iter()
-                .zip(cuts.iter().skip(1))
-                .map(stretch)
-                .filter(|task| !task.runs.is_empty())
-                .collect()
-        };
-        (0..FOLDS)
-            .flat_map(|fold| sets().map(move |runs| (fold, runs)))
-            .map(stream)
-            .collect()
-    }
-
-    /// Runs what has been wished for.
-    pub fn advance(&self) {
-        let (streams, points) = {
-            let part = lock(self.part);
-            (
-                Mutex::new(self.streams(&part)),
-                Vec::from_iter((0..part.runs.len()).map(|run| self.point(&part, run))),
-            )
-        };
-        let next = || {
-            let mut streams = lock(&streams);
-            let mut stream =
-                std::iter::from_fn(|| streams.pop_front()).find(|stream| !stream.is_empty())?;
-            let mut task = stream.pop_front()?;
-            let size = task.batching.size;
-            let end = task
-                .trials
-                .end
-                .min((task.trials.start / size + task.most_batches * task.stride()) * size);
-            if end < task.trials.end {
-                stream.push_front(Task {
-                    trials: end..task.trials.end,
-                    ..task.clone()
-                });
+    /// Undoes a run's last batch if it was cut short, so that it can be run again whole.
+    fn take_back_short_batch(&self, run: &mut Run, point: Point) {
+        let batching = self.batchings[run.variant];
+        let end = run.requested;
+        let batch = end / batching.size;
+        let start = batch * batching.size;
+        if start == end {
+            return;
+        }
+        let fold = batch as usize % FOLDS;
+        let is_counted = run.cursor(fold) == end && run.share.has(batch);
+        if is_counted {
+            run.trials -= end - start;
+            if batch == 0 {
+                // The first batch also leaves a trace, which cannot be subtracted.
+                run.tally = self.experiment.tally(run.variant, FOLDS);
+            } else {
+                let trials = start..end;
+                let tallies = self
+                    .experiment
+                    .run(self.root, batching, &[trials], &[point]);
+                run.tally.remove(fold, &tallies[0]);
             }
-            task.trials.end = end;
-            streams.push_back(stream);
-            Some(task)
-        };
-        let early: Mutex<Vec<(Task, u64, Vec<Tally>)>> = Mutex::default();
+        }
+        for cursor in &mut run.cursors {
+            *cursor = (*cursor).min(start);
+        }
+    }
+
+    /// Runs all the trials that have been requested and are not yet counted.
+    pub fn run_requested(&self) {
+        let part = lock(self.part);
+        let queues = Mutex::new(self.task_queues(&part));
+        let points = Vec::from_iter(part.runs.iter().map(|run| point_of(&part, run)));
+        drop(part);
+
+        // As a function, this holds the lock only while it takes a task.
+        let next_task = || lock(&queues).pop();
+        let waiting: Mutex<Vec<FinishedTask>> = Mutex::default();
         (0..rayon::current_num_threads())
             .into_par_iter()
             .with_max_len(1)
             .for_each(|_| {
-                while let Some(task) = next() {
-                    let size = task.batching.size;
-                    let (first, end) = (task.trials.start / size, task.trials.end.div_ceil(size));
-                    let in_fold = (first + (task.fold as u64).wrapping_sub(first) % FOLDS as u64
-                        ..end.min(first + task.stride()))
-                        .step_by(FOLDS);
-                    let numbers = in_fold
-                        .filter(|&batch| task.share.has(batch))
-                        .take(1)
-                        .flat_map(|batch| (batch..end).step_by(task.stride() as usize));
-                    let batches = Vec::from_iter(
-                        numbers.map(|batch| batch * size..task.trials.end.min((batch + 1) * size)),
-                    );
-                    let own = Vec::from_iter(task.runs.iter().map(|&run| points[run]));
-                    let tallies = if batches.is_empty() {
-                        Vec::new()
-                    } else {
-                        self.experiment
-                            .run(self.root, task.batching, &batches, &own)
-                    };
-                    let (mut early, mut part) = (lock(&early), lock(self.part));
-                    early.push((
-                        task,
-                        batches.iter().map(|trials| trials.end - trials.start).sum(),
-                        tallies,
-                    ));
-                    let is_due = |part: &Part, task: &Task| {
-                        task.runs
-                            .iter()
-                            .all(|&run| part.runs[run].cursor(task.fold) == task.trials.start)
-                    };
-                    while let Some(at) = early.iter().position(|(task, ..)| is_due(&part, task)) {
-                        let (task, trials, tallies) = early.swap_remove(at);
-                        for (nth, &run) in task.runs.iter().enumerate() {
-                            let run = &mut part.runs[run];
-                            tallies
-                                .get(nth)
-                                .inspect(|tally| run.tally.merge(task.fold, tally));
-                            run.trials += trials;
-                            run.move_cursor(task.fold, task.trials.end);
-                        }
+                while let Some(task) = next_task() {
+                    let finished = self.run_task(task, &points);
+                    let mut waiting = lock(&waiting);
+                    let mut part = lock(self.part);
+                    waiting.push(finished);
+                    while let Some(at) = waiting.iter().position(|task| task.is_due(&part)) {
+                        waiting.swap_remove(at).add_to(&mut part);
                     }
                 }
             });
+    }
+
+    /// `points` has an entry for each run of the part.
+    fn run_task(&self, task: Task, points: &[Point]) -> FinishedTask {
+        let batches = task.batches();
+        let points = Vec::from_iter(task.runs.iter().map(|&run| points[run]));
+        let tallies = if batches.is_empty() {
+            Vec::new()
+        } else {
+            self.experiment
+                .run(self.root, task.batching, &batches, &points)
+        };
+        FinishedTask {
+            task,
+            trials: batches.iter().map(|trials| trials.end - trials.start).sum(),
+            tallies,
+        }
+    }
+
+    /// Runs in SIMD lanes share their tasks, so that each channel is drawn once for all of them.
+    /// Every other run has its own.
+    fn task_queues(&self, part: &Part) -> TaskQueues {
+        let (in_lanes, apart): (Vec<usize>, Vec<usize>) = (0..part.runs.len())
+            .filter(|&run| !part.runs[run].is_complete())
+            .partition(|&run| self.batchings[part.runs[run].variant].lanes);
+        let mut queues = VecDeque::new();
+        for fold in 0..FOLDS {
+            if !in_lanes.is_empty() {
+                queues.push_back(self.tasks(part, fold, &in_lanes));
+            }
+            for &run in &apart {
+                queues.push_back(self.tasks(part, fold, &[run]));
+            }
+        }
+        TaskQueues(queues)
+    }
+
+    /// What `runs` lack of one fold, in order. It is cut wherever one of them joins or leaves.
+    fn tasks(&self, part: &Part, fold: usize, runs: &[usize]) -> VecDeque<Task> {
+        let first = &part.runs[runs[0]];
+        let most_batches = self.batches_per_task(first.variant);
+        let lacking = |run: usize| part.runs[run].cursor(fold)..part.runs[run].requested;
+        let cuts = BTreeSet::from_iter(
+            runs.iter()
+                .flat_map(|&run| [lacking(run).start, lacking(run).end]),
+        );
+        let task = |(&start, &end): (&u64, &u64)| Task {
+            fold,
+            batching: self.batchings[first.variant],
+            most_batches,
+            share: first.share,
+            runs: runs
+                .iter()
+                .copied()
+                .filter(|&run| lacking(run).contains(&start))
+                .collect(),
+            trials: start..end,
+        };
+        cuts.iter()
+            .zip(cuts.iter().skip(1))
+            .map(task)
+            .filter(|task| !task.runs.is_empty())
+            .collect()
+    }
+
+    fn batches_per_task(&self, variant: usize) -> u64 {
+        let Batching { size, lanes } = self.batchings[variant];
+        let profile = self.experiment.profile(variant);
+        if lanes {
+            (BLOCKS_PER_TASK_IN_LANES / (size * profile.ues as u64)).max(1)
+        } else if profile.drops {
+            1
+        } else {
+            (TRIALS_PER_TASK / size).max(1)
+        }
+    }
+}
+
+/// What the experiment needs to know of a run.
+fn point_of(part: &Part, run: &Run) -> Point {
+    let plan = part.plans.get(run.variant).and_then(Option::as_ref);
+    Point {
+        variant: run.variant,
+        snr: from_db(run.snr_db) as f32,
+        mixture: plan.and_then(|plan| plan.mixture),
     }
 }

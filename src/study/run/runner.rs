@@ -1,35 +1,35 @@
-//! One channel at one sweep point: which SNRs are run, and for how many trials.
+//! Takes one part from its presearch to its last batch.
 //!
-//! Every decision follows from what the part holds once its wishes are met, so a run that is taken
-//! up from a checkpoint decides alike.
+//! Every decision follows from what the part holds once all requested trials are counted, so a run
+//! that is resumed from a checkpoint decides alike.
 
-use std::collections::BTreeMap;
 use std::sync::Mutex;
 
 use rayon::prelude::*;
 
 use super::batches::BatchExecutor;
-use super::presearch;
-use super::presearch::{FAILURES, HIGHEST, LOWEST};
-use super::state::{CrossingEstimate, Part, Plan, Shard, Share, Snr, lock};
+use super::presearch::{self, ENOUGH_FAILURES, Sizing};
+use super::refine::Refiner;
+use super::state::{CrossingEstimate, Part, Plan, RunId, Shard, Share, TrialRequests, lock};
 use crate::numeric::stream::Key;
 use crate::scenario::config::{DEFAULT_TRIALS, Goal, Stop};
 use crate::sim::experiment::{Experiment, Profile};
-use crate::stats::curve::{Crossing, Curve, Miss, TargetMetric};
-use crate::stats::interval::jackknife;
-use crate::stats::tally::{FOLDS, Folds};
+use crate::stats::curve::TargetMetric;
+use crate::stats::interval::NORMAL_975;
+use crate::stats::tally::FOLDS;
 
-/// The trials wanted for each (variant, SNR).
-pub type Wishes = BTreeMap<(usize, Snr), u64>;
+/// A run under a precision begins with a batch for each fold. If trials are costly, or there are
+/// `MANY_UES`, it begins with only this many batches.
+const FEWEST_COSTLY_BATCHES: u64 = 16;
+const MANY_UES: usize = 100;
+/// The most trials for the SNRs that only draw the curve, away from any target.
+const MOST_CURVE_TRIALS: u64 = 1 << 20;
+/// Where the trials are predicted, this many SNRs around each crossing get all of them.
+const PREDICTED_SNRS: i32 = 4;
+/// A run under a precision is expected to need this many times its first trials.
+const FIRST_WORK_FACTOR: f64 = 10.0;
 
-pub struct Runner<'a> {
-    pub bench: BatchExecutor<'a>,
-    profile: Profile<'a>,
-    baselines: &'a [Option<usize>],
-    stop: Stop,
-}
-
-/// When a channel stops.
+/// When a physical channel with this `goal` stops, if the scenario says `stop`.
 pub fn stop_of(stop: Stop, goal: &Goal) -> Stop {
     match stop {
         Stop::Precision { .. } if goal.targets.is_empty() => Stop::Trials(DEFAULT_TRIALS),
@@ -44,6 +44,44 @@ pub fn stop_of(stop: Stop, goal: &Goal) -> Stop {
     }
 }
 
+/// A shard, and which of the study's parts it is at.
+#[derive(Clone, Copy, Debug)]
+pub struct ShardPlace {
+    pub shard: Shard,
+    /// The part's number.
+    pub part: usize,
+    /// The number of parts.
+    pub parts: usize,
+}
+
+impl ShardPlace {
+    /// The shard's batches of the `nth` of a part's `runs`. Each of N shards takes every N-th
+    /// batch. Which of them has batch 0 rotates over the runs and parts, so that runs of few
+    /// batches do not all fall on the first shards.
+    fn share(self, nth: usize, runs: usize) -> Share {
+        let every = u64::from(self.shard.count);
+        let rotation = (self.part * runs + nth) as u64 * every / (self.parts * runs) as u64;
+        Share {
+            residue: (u64::from(self.shard.index) + rotation) % every,
+            every,
+        }
+    }
+}
+
+/// The work that a part begins with.
+pub struct FirstWork {
+    pub requests: TrialRequests,
+    /// See [`Part::trials_by_target`]. It is empty if the scenario gives the number of trials.
+    trials_by_target: Vec<u64>,
+}
+
+pub struct Runner<'a> {
+    pub executor: BatchExecutor<'a>,
+    profile: Profile<'a>,
+    baselines: &'a [Option<usize>],
+    stop: Stop,
+}
+
 impl<'a> Runner<'a> {
     pub fn new(
         experiment: &'a dyn Experiment,
@@ -51,337 +89,232 @@ impl<'a> Runner<'a> {
         part: &'a Mutex<Part>,
     ) -> Self {
         let profile = experiment.profile(0);
-        let (settings, stop) = (
-            profile.settings,
-            stop_of(profile.settings.run.stop, profile.goal),
-        );
-        // A network has one point, whose SNR nothing reads.
-        let listed = if settings.network.is_some() {
+        let config = profile.settings;
+        let stop = stop_of(config.run.stop, profile.goal);
+        // A network has one run for each variant, whose SNR nothing reads.
+        let listed_snrs_db = if config.network.is_some() {
             Some(&[f64::NAN][..])
         } else {
-            settings.run.snrs_db.as_deref()
+            config.run.snrs_db.as_deref()
         };
-        let trials = if let Stop::Trials(trials) = stop {
-            Some(trials)
-        } else {
-            None
+        let given_trials = match stop {
+            Stop::Trials(trials) => Some(trials),
+            Stop::Precision { .. } => None,
         };
-        let batchings = (0..baselines.len())
-            .map(|variant| experiment.batching(variant, trials))
-            .collect();
+        let executor = BatchExecutor {
+            experiment,
+            part,
+            root: Key::new(config.seed),
+            batchings: (0..baselines.len())
+                .map(|variant| experiment.batching(variant, given_trials))
+                .collect(),
+            listed_snrs_db,
+        };
         Self {
-            bench: BatchExecutor {
-                experiment,
-                part,
-                root: Key::new(settings.seed),
-                batchings,
-                listed,
-            },
+            executor,
             profile,
             baselines,
             stop,
         }
     }
 
-    /// `shard` comes with the part's number, and the number of parts.
-    pub fn run(&self, shard: Option<(Shard, [usize; 2])>) {
-        let plans = self.plans(shard.is_some());
-        {
-            let mut part = lock(self.bench.part);
-            // Very few trials are cut differently, and cannot be built on.
-            if part.batchings != self.bench.batchings {
-                part.batchings.clone_from(&self.bench.batchings);
-                part.runs.clear();
-            }
-            part.finished = false;
-            if part.goals.is_empty() || part.runs.is_empty() || shard.is_some() {
-                let (wishes, goals) = self.first_wishes(&plans, shard.is_some());
-                self.enter(&mut part, &wishes, shard);
-                (part.outlook, part.goals) = (
-                    if goals.is_empty() || shard.is_some() {
-                        1.0
-                    } else {
-                        10.0
-                    },
-                    goals,
-                );
-            }
-        }
-        self.bench.advance();
+    /// Does what the part lacks, or one shard's share of that.
+    pub fn run(&self, shard: Option<ShardPlace>) {
+        let sizing = match shard {
+            Some(_) => self.shard_sizing(),
+            None if matches!(self.stop, Stop::Trials(_)) => Sizing::Given,
+            None => Sizing::Adaptive,
+        };
+        let plans = self.plans(sizing);
+        self.begin(&plans, sizing, shard);
+        self.executor.run_requested();
         if let (Stop::Precision { db, most_trials }, None) = (self.stop, shard) {
-            while self.refine(&plans, db, self.whole(most_trials)) {
-                self.bench.advance();
+            let refiner = Refiner {
+                executor: &self.executor,
+                goal: self.profile.goal,
+                baselines: self.baselines,
+                plans: &plans,
+                precision_db: db,
+                most_trials: self.cap_in_whole_batches(most_trials),
+            };
+            while refiner.request_more() {
+                self.executor.run_requested();
             }
         }
-        lock(self.bench.part).finished = true;
+        lock(self.executor.part).finished = true;
     }
 
-    /// Runs the presearches that are not on record. `sized` work is fixed by the presearch alone.
-    pub fn plans(&self, sized: bool) -> Vec<Plan> {
-        let by_trials = matches!(self.stop, Stop::Trials(_));
-        lock(self.bench.part)
-            .plans
-            .resize(self.baselines.len(), None);
+    /// How the trials are decided where all of them must be known in advance.
+    pub fn shard_sizing(&self) -> Sizing {
+        match self.stop {
+            Stop::Trials(_) => Sizing::Given,
+            Stop::Precision { .. } => Sizing::Predicted,
+        }
+    }
+
+    /// Each variant's plan. Only the presearches that the part has no record of are run.
+    pub fn plans(&self, sizing: Sizing) -> Vec<Plan> {
+        let executor = &self.executor;
+        let variants = self.baselines.len();
+        lock(executor.part).plans.resize(variants, None);
         let plan = |variant: usize| {
-            let known = lock(self.bench.part).plans[variant].clone();
-            let plan = known.unwrap_or_else(|| {
+            let recorded = lock(executor.part).plans[variant].clone();
+            let plan = recorded.unwrap_or_else(|| {
                 presearch::plan(
-                    self.bench.experiment,
+                    executor.experiment,
                     variant,
-                    self.bench.listed,
-                    [by_trials || sized, !by_trials && sized],
+                    executor.listed_snrs_db,
+                    sizing,
                 )
             });
-            lock(self.bench.part).plans[variant] = Some(plan.clone());
+            lock(executor.part).plans[variant] = Some(plan.clone());
             plan
         };
-        (0..self.baselines.len())
-            .into_par_iter()
-            .map(plan)
-            .collect()
+        (0..variants).into_par_iter().map(plan).collect()
     }
 
-    fn whole(&self, trials: u64) -> u64 {
-        let size = self.bench.common_size();
-        (trials / size).max(2) * size
-    }
-
-    /// The work to begin with, and under a precision the trials for each target. If `sized`, it is all the work.
-    pub fn first_wishes(&self, plans: &[Plan], sized: bool) -> (Wishes, Vec<u64>) {
-        let all = |trials: u64| {
-            Wishes::from_iter((0..).zip(plans).flat_map(|(variant, plan)| {
-                plan.snrs.iter().map(move |&snr| ((variant, snr), trials))
-            }))
-        };
-        let (db, most) = match self.stop {
-            Stop::Trials(trials) => return (all(trials), Vec::new()),
-            Stop::Precision { db, most_trials } => (db, self.whole(most_trials)),
-        };
-        let (
-            Profile {
-                goal, ues, costly, ..
-            },
-            size,
-        ) = (self.profile, self.bench.common_size());
-        let fewest = size
-            * if ues >= 100 || costly {
-                16
-            } else {
-                FOLDS as u64
+    /// Requests the first trials, unless an adaptive run is resumed, which has its own requests.
+    fn begin(&self, plans: &[Plan], sizing: Sizing, shard: Option<ShardPlace>) {
+        let mut part = lock(self.executor.part);
+        // Very few trials are cut into smaller batches, which a longer run cannot build on.
+        if part.batchings != self.executor.batchings {
+            part.batchings.clone_from(&self.executor.batchings);
+            part.runs.clear();
+        }
+        part.finished = false;
+        if !part.trials_by_target.is_empty() && !part.runs.is_empty() && shard.is_none() {
+            return;
+        }
+        let work = self.first_work(plans, sizing);
+        for (nth, (&id, &trials)) in work.requests.iter().enumerate() {
+            let share = match shard {
+                None => Share::ALL,
+                // Runs in SIMD lanes are run together, so they must have the same batches.
+                Some(shard) if self.executor.batchings[id.variant].lanes => shard.share(0, 1),
+                Some(shard) => shard.share(nth, work.requests.len()),
             };
-        let round = |trials: f64| {
-            (trials as u64)
-                .clamp(fewest.min(most), most)
-                .next_multiple_of(size)
-        };
-        let guesses = |target: usize| {
-            (0..).zip(plans).filter_map(move |(variant, plan)| {
-                Some((
-                    variant,
-                    *plan.guesses.get(target).filter(|guess| guess.found)?,
-                ))
-            })
-        };
-        let first = |(target, &value): (usize, &f64)| {
-            let rate = goal.metric.failure_rate(value);
-            let plain = 1.0 / (rate.min(1.0 - rate) * ues as f64);
-            let own = |plan: &Plan| {
-                plan.mixture
-                    .and(plan.guesses.get(target))
-                    .map_or(plain, |guess| guess.spread.min(plain))
-            };
-            round(FAILURES * plans.iter().map(own).fold(0.0, f64::max))
-        };
-        let mut goals = Vec::from_iter(goal.targets.iter().enumerate().map(first));
-        // The curve between the targets is cheap in lanes, and should be smooth.
-        let base = if self.bench.all_in_lanes() {
-            goals.iter().map(|trials| (4 * trials).min(most)).max()
+            self.executor.request_trials(&mut part, id, trials, share);
+        }
+        part.remaining_work_factor = if sizing == Sizing::Adaptive {
+            FIRST_WORK_FACTOR
         } else {
-            goals.iter().copied().min()
+            1.0
         };
-        let mut wishes = all(base
-            .unwrap_or(size)
-            .min(most.min(1 << 20).next_multiple_of(size)));
-        for (target, trials) in goals.iter_mut().enumerate().filter(|_| sized) {
-            // Twice what one required SNR needs: a gain has two, and the presearch is rough.
-            let needed = |(_, guess): (usize, CrossingEstimate)| {
-                2.0 * guess.spread * (1.96 / (guess.slope * db)) * (1.96 / (guess.slope * db))
-            };
-            *trials = round(guesses(target).map(needed).fold(*trials as f64, f64::max));
-            let near = Vec::from_iter(
-                guesses(target)
-                    .flat_map(|(variant, guess)| guess.around(4).map(move |snr| (variant, snr))),
-            );
-            for (_, wanted) in wishes
-                .iter_mut()
-                .filter(|(point, _)| self.bench.listed.is_some() || near.contains(point))
-            {
-                *wanted = (*wanted).max(*trials);
-            }
-        }
-        (wishes, goals)
+        part.trials_by_target = work.trials_by_target;
     }
 
-    /// A shard takes every N-th batch of each run. The runs' first batches are spread evenly over the
-    /// shards, for runs of few batches. Those that go in lanes together have them in common.
-    fn enter(&self, part: &mut Part, wishes: &Wishes, shard: Option<(Shard, [usize; 2])>) {
-        for (nth, (&(variant, snr), &trials)) in wishes.iter().enumerate() {
-            let apart = if self.bench.batchings[variant].lanes {
-                1
-            } else {
-                wishes.len()
-            };
-            let share = |(shard, [number, parts]): (Shard, [usize; 2])| {
-                let every = u64::from(shard.count);
-                Share {
-                    residue: (u64::from(shard.index)
-                        + (number * apart + nth % apart) as u64 * every / (parts * apart) as u64)
-                        % every,
-                    every,
-                }
-            };
-            self.bench.wish(
-                part,
-                variant,
-                snr,
-                (trials, shard.map_or(Share::ALL, share)),
-            );
-        }
-    }
-
-    /// Gives more trials to the points either side of each crossing, alike in every variant so
-    /// that gains stay paired. Returns whether there is more to do.
-    fn refine(&self, plans: &[Plan], precision_db: f64, most: u64) -> bool {
-        let (mut part, size) = (lock(self.bench.part), self.bench.common_size());
-        let folds = Vec::from_iter(part.runs.iter().map(|run| run.tally.folds(|_| true)));
-        let (view, mut goals) = (
-            View {
-                part: &part,
-                folds: &folds,
-                runner: self,
+    /// The work to begin with. Unless the `sizing` is adaptive, it is all the work.
+    pub fn first_work(&self, plans: &[Plan], sizing: Sizing) -> FirstWork {
+        match self.stop {
+            Stop::Trials(trials) => FirstWork {
+                requests: at_every_snr(plans, trials),
+                trials_by_target: Vec::new(),
             },
-            part.goals.clone(),
-        );
-        let (mut wishes, mut outlook) = (Wishes::new(), 1.0_f64);
-        for (target, trials) in goals.iter_mut().enumerate() {
-            let of = |(variant, plan): (usize, &Plan)| {
-                let guess = plan
-                    .guesses
-                    .get(target)
-                    .filter(|guess| guess.found && self.bench.listed.is_none());
-                view.needed(variant, target, guess)
-                    .into_iter()
-                    .map(move |snr| (variant, snr))
-            };
-            let needed = Vec::from_iter(plans.iter().enumerate().flat_map(of));
-            let counts = needed.iter().map(|point| {
-                part.find(point.0, point.1)
-                    .map_or(0, |at| part.runs[at].trials)
-            });
-            let widest = if counts.clone().all(|count| count >= *trials) {
-                view.widest(target)
-            } else {
-                0.0
-            };
-            if widest > precision_db && *trials < most {
-                let (had, factor) = (
-                    counts.min().unwrap_or(*trials) as f64,
-                    1.1 * (widest / precision_db) * (widest / precision_db),
+            Stop::Precision { db, most_trials } => {
+                let cap = self.cap_in_whole_batches(most_trials);
+                let trials_by_target = Vec::from_iter(
+                    (0..self.profile.goal.targets.len())
+                        .map(|target| self.rounded(self.trials_to_see(plans, target), cap)),
                 );
-                *trials = ((had * factor.clamp(1.15, 8.0)) as u64)
-                    .next_multiple_of(size)
-                    .min(most);
-                outlook = outlook.max((factor / 8.0).min(most as f64 / *trials as f64));
-            }
-            for point in needed {
-                wishes
-                    .entry(point)
-                    .and_modify(|known| *known = (*known).max(*trials))
-                    .or_insert(*trials);
+                let mut work = FirstWork {
+                    requests: at_every_snr(plans, self.curve_trials(&trials_by_target, cap)),
+                    trials_by_target,
+                };
+                if sizing == Sizing::Predicted {
+                    self.add_predicted_trials(&mut work, plans, db, cap);
+                }
+                work
             }
         }
-        self.enter(&mut part, &wishes, None);
-        (part.goals, part.outlook) = (goals, outlook);
-        part.missing() > 0
-    }
-}
-
-/// A part's curves as they stand.
-struct View<'a> {
-    part: &'a Part,
-    folds: &'a [Folds],
-    runner: &'a Runner<'a>,
-}
-
-impl View<'_> {
-    fn crossing(&self, variant: usize, target: usize) -> Result<Crossing<'_>, Miss> {
-        let own = self
-            .part
-            .runs
-            .iter()
-            .zip(self.folds)
-            .filter(|(run, _)| run.variant == variant);
-        let goal = self.runner.profile.goal;
-        Curve::new(goal.metric, own.map(|(run, folds)| (run.snr_db, folds)))
-            .crossing(goal.targets[target])
     }
 
-    /// The SNRs that a variant's crossing rests on, or that may bring it into view.
-    fn needed(&self, variant: usize, target: usize, guess: Option<&CrossingEstimate>) -> Vec<Snr> {
-        let runs = || self.part.runs.iter().filter(|run| run.variant == variant);
-        let beyond = |snr: Option<i32>| {
-            snr.map(Snr)
-                .filter(|snr| (LOWEST..=HIGHEST).contains(snr))
-                .into_iter()
-                .collect()
+    /// The trials in which every variant fails often enough at a target to fix its rate roughly.
+    fn trials_to_see(&self, plans: &[Plan], target: usize) -> f64 {
+        let goal = self.profile.goal;
+        let rate = goal.metric.failure_rate(goal.targets[target]);
+        let plain_variance = 1.0 / (rate.min(1.0 - rate) * self.profile.ues as f64);
+        let relative_variance = |plan: &Plan| match plan.crossings.get(target) {
+            Some(crossing) if plan.mixture.is_some() => {
+                crossing.relative_variance.min(plain_variance)
+            }
+            _ => plain_variance,
         };
-        match (self.crossing(variant, target), guess) {
-            (Ok(crossing), _) => {
-                let [low, high] = crossing.points.map(|point| {
-                    runs()
-                        .find(|run| run.snr_db == point.0)
-                        .map_or(Snr(0), |run| run.snr)
-                });
-                let steep =
-                    high.0 - low.0 > 1 && crossing.fall().is_finite() && crossing.fall() > 2.5;
-                let coarse = guess.is_some_and(|guess| high.0 - low.0 > guess.step || steep);
-                [low, high]
-                    .into_iter()
-                    .chain(coarse.then_some(Snr((low.0 + high.0).div_euclid(2))))
-                    .collect()
+        ENOUGH_FAILURES * plans.iter().map(relative_variance).fold(0.0, f64::max)
+    }
+
+    /// The trials that every planned SNR gets. In SIMD lanes a smooth curve costs little.
+    fn curve_trials(&self, trials_by_target: &[u64], cap: u64) -> u64 {
+        let batch_size = self.executor.common_batch_size();
+        let trials = if self.executor.all_in_lanes() {
+            let generous = trials_by_target.iter().map(|trials| (4 * trials).min(cap));
+            generous.max()
+        } else {
+            trials_by_target.iter().copied().min()
+        };
+        let most = cap.min(MOST_CURVE_TRIALS).next_multiple_of(batch_size);
+        trials.unwrap_or(batch_size).min(most)
+    }
+
+    /// Raises the trials around each crossing to what the presearch predicts for `precision_db`.
+    fn add_predicted_trials(
+        &self,
+        work: &mut FirstWork,
+        plans: &[Plan],
+        precision_db: f64,
+        cap: u64,
+    ) {
+        for (target, trials) in work.trials_by_target.iter_mut().enumerate() {
+            let mut needed = *trials as f64;
+            let mut near_crossings = Vec::new();
+            for (variant, plan) in plans.iter().enumerate() {
+                if let Some(crossing) = plan.found(target) {
+                    needed = needed.max(predicted_trials(crossing, precision_db));
+                    let snrs = crossing.around(PREDICTED_SNRS);
+                    near_crossings.extend(snrs.map(|snr| RunId { variant, snr }));
+                }
             }
-            (Err(Miss::AlwaysAbove), Some(guess)) => {
-                beyond(runs().next_back().map(|last| last.snr.0 + guess.step))
+            *trials = self.rounded(needed, cap);
+            for (id, requested) in &mut work.requests {
+                if self.executor.listed_snrs_db.is_some() || near_crossings.contains(id) {
+                    *requested = (*requested).max(*trials);
+                }
             }
-            (Err(Miss::AlwaysBelow), Some(guess)) => {
-                beyond(runs().next().map(|first| first.snr.0 - guess.step))
-            }
-            (Err(_), None) => Vec::new(),
         }
     }
 
-    /// The widest half-interval among a target's required SNRs and gains.
-    fn widest(&self, target: usize) -> f64 {
-        let mut widest = 0.0_f64;
-        for (variant, baseline) in self.runner.baselines.iter().enumerate() {
-            let Ok(own) = self.crossing(variant, target) else {
-                continue;
-            };
-            let required = jackknife(own.filled(), |omitted| own.snr_db(omitted)).half_width();
-            // Listed SNRs that are too far apart may never show a failure below the target.
-            if required.is_nan() && self.runner.bench.listed.is_none() {
-                return f64::INFINITY;
-            }
-            widest = widest.max(required);
-            if let Some(Ok(other)) = baseline.map(|baseline| self.crossing(baseline, target)) {
-                widest = widest.max(
-                    jackknife(own.filled() | other.filled(), |omitted| {
-                        other.snr_db(omitted) - own.snr_db(omitted)
-                    })
-                    .half_width(),
-                );
-            }
-        }
-        widest
+    /// `run.max_trials`, rounded down to whole batches. An interval needs at least two.
+    fn cap_in_whole_batches(&self, most_trials: u64) -> u64 {
+        let batch_size = self.executor.common_batch_size();
+        (most_trials / batch_size).max(2) * batch_size
     }
+
+    /// `trials` in whole batches: enough of them for the jackknife, and no more than the `cap`.
+    fn rounded(&self, trials: f64, cap: u64) -> u64 {
+        let batch_size = self.executor.common_batch_size();
+        let fewest_batches = if self.profile.ues >= MANY_UES || self.profile.costly {
+            FEWEST_COSTLY_BATCHES
+        } else {
+            FOLDS as u64
+        };
+        (trials as u64)
+            .clamp((batch_size * fewest_batches).min(cap), cap)
+            .next_multiple_of(batch_size)
+    }
+}
+
+fn at_every_snr(plans: &[Plan], trials: u64) -> TrialRequests {
+    let mut requests = TrialRequests::new();
+    for (variant, plan) in plans.iter().enumerate() {
+        for &snr in &plan.snrs {
+            requests.insert(RunId { variant, snr }, trials);
+        }
+    }
+    requests
+}
+
+/// After n trials a required SNR has the half-width 1.96 sqrt(relative variance / n) / slope. This
+/// is twice the n for `precision_db`, as a gain rests on two such SNRs and the presearch is rough.
+fn predicted_trials(crossing: &CrossingEstimate, precision_db: f64) -> f64 {
+    let scale = NORMAL_975 / (crossing.slope * precision_db);
+    2.0 * crossing.relative_variance * scale * scale
 }

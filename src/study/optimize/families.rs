@@ -1,0 +1,209 @@
+//! The hopping settings that the standard offers, before it is known which of them a scenario
+//! allows. They come in families, whose members differ only in their first hopping key.
+
+use toml::{Table, Value};
+
+use super::candidate::{Assignment, Candidate, group_prefix};
+use crate::scenario::Scenario;
+use crate::scenario::config::Config;
+use crate::standard::Rat;
+
+/// The values of pusch-FrequencyHoppingInterval, TS 38.331. The reader knows which of them TDD has.
+const INTERVALS_SLOTS: [u64; 10] = [2, 4, 5, 6, 8, 10, 12, 14, 16, 20];
+/// In TDD, the intervals are those that divide this many slots.
+const LONGEST_TDD_INTERVAL_SLOTS: u64 = 20;
+/// The lengths of the lists of offsets that are tried: for the UEs of a cell, and for the cells.
+const UE_LIST_LENGTHS: [u16; 2] = [2, 4];
+const CELL_LIST_LENGTHS: [u16; 2] = [3, 7];
+
+pub type Family = Vec<Candidate>;
+
+/// All families. The first holds only the scenario without hopping.
+pub fn families(scenario: &Scenario) -> Vec<Family> {
+    let config = &scenario.cases[0][0];
+    let stored: Table = scenario.to_toml().parse().unwrap_or_default();
+    let plain = Candidate {
+        mode: "none",
+        payload_lines: payload_lines(config, &stored),
+        ..Candidate::default()
+    };
+    let adaptive = Candidate {
+        adaptive_groups: config
+            .groups
+            .iter()
+            .filter(|group| group.could_move_retransmissions())
+            .map(|group| group.name.clone())
+            .collect(),
+        ..plain.clone()
+    };
+    let built_on = |base: &Candidate| match config.carrier.rat {
+        Rat::Lte => lte_families(base, &stored),
+        Rat::Nr => nr_families(config, base),
+    };
+    let mut all = built_on(&plain);
+    if !adaptive.is_plain() {
+        all.extend(built_on(&adaptive));
+    }
+    all.retain(|family| !family.is_empty());
+    all
+}
+
+/// Under `run.payload = "standard"`, another DM-RS density would bring another block size. These
+/// lines fix it, for the groups without link adaptation.
+fn payload_lines(config: &Config, stored: &Table) -> String {
+    let payload = stored.get("run").and_then(|run| run.get("payload"));
+    if payload.and_then(Value::as_str) != Some("standard") {
+        return String::new();
+    }
+    let mut lines = String::new();
+    for group in &config.groups {
+        if group.pusch.mcs_set.is_empty() {
+            let tbs = group.pusch.coding.code.tbs;
+            lines += &format!("{}pusch.tbs = {tbs}\n", group_prefix(&group.name));
+        }
+    }
+    lines
+}
+
+/// A candidate in one hopping mode, which lacks only the key that a family varies.
+struct Template<'a> {
+    base: &'a Candidate,
+    mode: &'static str,
+    shared_keys: &'a [Assignment],
+}
+
+impl Template<'_> {
+    fn family(&self, key: &'static str, values: impl IntoIterator<Item = impl ToString>) -> Family {
+        let mut family = Family::new();
+        for value in values {
+            let mut hopping_keys = vec![Assignment::new(key, value)];
+            hopping_keys.extend_from_slice(self.shared_keys);
+            family.push(Candidate {
+                mode: self.mode,
+                hopping_keys,
+                ..self.base.clone()
+            });
+        }
+        family
+    }
+}
+
+fn quoted(word: &str) -> String {
+    format!("\"{word}\"")
+}
+
+fn lte_families(base: &Candidate, stored: &Table) -> Vec<Family> {
+    let mut all = vec![vec![base.clone()]];
+    for intra_subframe in [true, false] {
+        let mut shared_keys = vec![Assignment::new("intra_subframe", intra_subframe)];
+        if let Some(prbs) = reserved_prbs(stored) {
+            shared_keys.push(Assignment::new("reserved_prbs", prbs));
+        }
+        let template = |mode| Template {
+            base,
+            mode,
+            shared_keys: &shared_keys,
+        };
+        all.push(template("lte-type1").family("shift", ["+1/2", "+1/4", "-1/4"].map(quoted)));
+        all.push(template("lte-type2").family("subbands", 1..=4));
+    }
+    all
+}
+
+/// The largest pusch-HoppingOffset among the scenario's variants. It keeps hops off the cell's
+/// PUCCH, so it is taken as given and not searched.
+fn reserved_prbs(stored: &Table) -> Option<i64> {
+    let of_table = |table: &Value| {
+        let hopping = table.get("pusch")?.get("hopping")?;
+        hopping.get("reserved_prbs")?.as_integer()
+    };
+    let of_groups = |variant: &Value| {
+        let groups = variant.get("group")?.as_table()?;
+        groups.values().filter_map(of_table).max()
+    };
+    let variants = stored.get("variant")?.as_array()?;
+    variants
+        .iter()
+        .filter_map(|variant| of_table(variant).max(of_groups(variant)))
+        .max()
+        .filter(|&prbs| prbs > 0)
+}
+
+fn nr_families(config: &Config, base: &Candidate) -> Vec<Family> {
+    let offsets = |base: &Candidate, mode: &'static str, shared_keys: &[Assignment]| {
+        let template = Template {
+            base,
+            mode,
+            shared_keys,
+        };
+        offset_families(config, &template)
+    };
+    let bundlings = config
+        .groups
+        .iter()
+        .filter_map(|group| group.pusch.hopping.bundling);
+    let windows_slots = Vec::from_iter(bundlings.map(|bundling| bundling.window_slots));
+    let mut all = vec![vec![base.clone()]];
+    let mut unbundled = base.clone();
+    if !windows_slots.is_empty() {
+        // A UE that can bundle its DM-RS need not, and only without that does it hop in every slot.
+        unbundled = base.with_pusch_key("dmrs_bundling", false);
+        all.push(vec![unbundled.clone()]);
+        all.extend(offsets(base, "inter-repetition", &[]));
+        for slots in INTERVALS_SLOTS {
+            let interval = Assignment::new("interval_slots", slots);
+            all.extend(offsets(base, "inter-slot", &[interval]));
+        }
+        // Without an interval the UE hops by its window's length (TS 38.214 §6.3.1), which can
+        // take more values.
+        if !windows_slots
+            .iter()
+            .all(|&slots| is_interval(config, slots))
+        {
+            all.extend(offsets(base, "inter-slot", &[]));
+        }
+    }
+    for mode in ["intra-slot", "inter-slot", "inter-repetition"] {
+        all.extend(offsets(&unbundled, mode, &[]));
+    }
+    all
+}
+
+fn is_interval(config: &Config, slots: u64) -> bool {
+    INTERVALS_SLOTS.contains(&slots)
+        && (!config.carrier.frame.is_tdd() || LONGEST_TDD_INTERVAL_SLOTS.is_multiple_of(slots))
+}
+
+/// One family for each way to give an NR mode its offset.
+fn offset_families(config: &Config, template: &Template) -> Vec<Family> {
+    let lists = |lengths: [u16; 2]| {
+        lengths
+            .into_iter()
+            .filter_map(|length| even_offsets(config, length))
+    };
+    let mut all = vec![
+        template.family("bits", ["0", "1", "00", "01", "10"].map(quoted)),
+        template.family("offset_prbs", 1..config.carrier.prbs),
+    ];
+    // UEs or cells with offsets of their own separate after a collision on the first hop.
+    if config.can_collide() {
+        all.push(template.family("offsets_prbs", lists(UE_LIST_LENGTHS)));
+    }
+    if config.cells() > 1 {
+        all.push(template.family("cell_offsets_prbs", lists(CELL_LIST_LENGTHS)));
+    }
+    all
+}
+
+/// A TOML list of `length` offsets that are spread evenly over the band, in whole allocations.
+/// `None` if the band has too few allocations.
+fn even_offsets(config: &Config, length: u16) -> Option<String> {
+    let sizes = config
+        .groups
+        .iter()
+        .map(|group| group.pusch.config.shape.len());
+    let allocation_prbs = sizes.max()?;
+    let allocations = config.carrier.prbs / allocation_prbs;
+    let offsets = (1..=length).map(|nth| nth * allocations / (length + 1) * allocation_prbs);
+    (allocations > length).then(|| format!("{:?}", Vec::from_iter(offsets)))
+}

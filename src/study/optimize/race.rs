@@ -1,0 +1,305 @@
+//! Narrowing many candidates down to a few finalists, by successive elimination.
+//!
+//! In each round all candidates that are left run on the same channels. About a third stay, and the
+//! next round has three times the trials. A race for the required SNR is run at a single SNR, the
+//! leader's required one, where the lowest error rate means the lowest required SNR.
+
+use std::collections::BTreeSet;
+use std::sync::Mutex;
+
+use super::legal::LegalCandidate;
+use super::objective::Objective;
+use crate::error::{Error, Result, excerpt};
+use crate::metrics::Metric;
+use crate::numeric::stream::{Key, Purpose};
+use crate::scenario::config::{ChannelKind, Config, EngineKind, Sampling, Stop};
+use crate::sim::Pairing;
+use crate::sim::pusch::with_pusch;
+use crate::stats::interval::Measure;
+use crate::study::analysis::measurement::Measurement;
+use crate::study::run::runner::Runner;
+use crate::study::run::state::{Part, lock};
+
+/// The failures that each candidate is expected to have in the first round.
+const FIRST_FAILURES: f64 = 60.0;
+/// The failure rate that sizes the first round if the objective has no target.
+const ASSUMED_RATE: f64 = 0.01;
+/// The least that the first round runs: trials of a single UE, or else drops.
+const FEWEST_TRIALS: u64 = 1024;
+const FEWEST_DROPS: u64 = 4;
+/// Each round divides the field by this and multiplies the trials by it, so all cost about alike.
+const ELIMINATION: usize = 3;
+const FEWEST_ROUNDS: u64 = 3;
+/// A race aims at no rarer failures than this. The finalists are then ranked at the real target.
+pub const RAREST_RATE: f64 = 1e-3;
+/// A clear loser is behind by this many half-widths, or about three standard errors.
+const CLEAR_MARGIN: f64 = 1.5;
+/// The precision and the cap on blocks with which the SNR of a round is found.
+const LEADER_PRECISION_DB: f64 = 0.2;
+const LEADER_MOST_BLOCKS: u64 = 2_000_000;
+/// If the leader never reaches the target, its best chance is at a high SNR.
+const HIGH_SNR_DB: f64 = 40.0;
+
+/// A stage of the search. Each has random streams of its own, so that noise that favours a
+/// candidate in one stage does not favour it in the next.
+#[derive(Clone, Copy, Debug)]
+pub enum Stage {
+    /// Choosing the objective and its SNR.
+    Setup,
+    /// Finding the SNR for a round, counted from 1.
+    LeaderSnr(u64),
+    Round(u64),
+    /// Ranking the finalists at the real target and on the scenario's engine.
+    Ranking,
+    /// The measurement that is reported. It has the scenario's own seed.
+    Final,
+}
+
+impl Stage {
+    fn seed(self, scenario_seed: u64) -> u64 {
+        let number: u64 = match self {
+            Self::Final => return scenario_seed,
+            Self::Round(round) => round,
+            Self::Ranking => 99,
+            Self::Setup => 100,
+            Self::LeaderSnr(round) => 100 + round,
+        };
+        let key = Key::new(scenario_seed).purpose(Purpose::Search);
+        key.with(number).bits()
+    }
+}
+
+/// How candidates are simulated.
+#[derive(Clone, Copy, Debug)]
+pub enum Effort {
+    /// On the fast engine with plain sampling, until this stop.
+    Quick(Stop),
+    /// With the scenario's own engine, sampling and stop.
+    AsConfigured,
+}
+
+/// Simulates and races candidates. A field is a list of indices into `candidates`.
+pub struct Racer<'a> {
+    pub candidates: Vec<LegalCandidate>,
+    /// Is told the share of the present race that is done, and what is under way.
+    pub progress: &'a (dyn Fn(f64, String) + Sync),
+}
+
+impl Racer<'_> {
+    /// The best of a field, best first: about `finalists` of them, and the best of each mode.
+    pub fn race(
+        &self,
+        mut field: Vec<usize>,
+        objective: &Objective,
+        finalists: usize,
+    ) -> Result<Vec<usize>> {
+        let config = &self.candidates[field[0]].config;
+        let metric = config.groups[0].pusch.goal.metric;
+        // `failure_rate` is its own inverse, so it also turns a rate back into a target.
+        let race_target = objective
+            .target
+            .map(|target| metric.failure_rate(metric.failure_rate(target).max(RAREST_RATE)));
+        let mut round_objective = objective.clone();
+        if race_target.is_some() {
+            round_objective.metric = metric.reported();
+            round_objective.target = None;
+        }
+        let rate = race_target.map_or(ASSUMED_RATE, |target| metric.failure_rate(target));
+        let mut trials = first_trials(config, rate);
+        let starters = field.len();
+        // The first of the field is the leader. To begin with, any from the middle will do.
+        field.rotate_left(starters / 2);
+        for round in 1.. {
+            let done = 1.0 - (field.len() as f64).ln() / (starters as f64 + 1.0).ln();
+            (self.progress)(done, format!("round {round}: {} settings", field.len()));
+            if let Some(target) = race_target {
+                let leader_snr_db =
+                    self.required_snr_db(field[0], target, Stage::LeaderSnr(round))?;
+                round_objective.snr_db = Some(leader_snr_db.unwrap_or(HIGH_SNR_DB));
+            }
+            let effort = Effort::Quick(Stop::Trials(trials));
+            let measures = self.measure(&field, &round_objective, Stage::Round(round), effort)?;
+            let is_last = field.len() <= ELIMINATION * finalists && round >= FEWEST_ROUNDS;
+            let cut = if is_last {
+                Cut::Final(finalists)
+            } else {
+                Cut::Interim((field.len() / ELIMINATION).max(2 * finalists))
+            };
+            field = self.survivors(&field, &round_objective, &measures, cut);
+            if is_last || field.len() == 1 {
+                break;
+            }
+            trials *= ELIMINATION as u64;
+        }
+        if race_target != objective.target || config.run.engine == EngineKind::BitTrue {
+            (self.progress)(0.9, format!("ranking {} settings", field.len()));
+            let measures = self.measure(&field, objective, Stage::Ranking, Effort::AsConfigured)?;
+            let order = self.ranking(&field, objective, &measures);
+            field = order.into_iter().map(|at| field[at]).collect();
+        }
+        Ok(field)
+    }
+
+    /// Those of a field that stay after a round, best first. The best of each mode always does.
+    fn survivors(
+        &self,
+        field: &[usize],
+        objective: &Objective,
+        measures: &[Measure],
+        cut: Cut,
+    ) -> Vec<usize> {
+        let order = self.ranking(field, objective, measures);
+        let leader = &measures[order[0]];
+        let mut modes = BTreeSet::new();
+        let mut survivors = Vec::new();
+        for (rank, &at) in order.iter().enumerate() {
+            let is_best_of_mode = modes.insert(self.candidates[field[at]].candidate.mode);
+            let makes_cut = match cut {
+                Cut::Interim(room) => {
+                    rank < room && !objective.beats(leader, &measures[at], CLEAR_MARGIN)
+                }
+                Cut::Final(room) => rank < room,
+            };
+            if is_best_of_mode || makes_cut {
+                survivors.push(field[at]);
+            }
+        }
+        survivors
+    }
+
+    /// Places in the field from best to worst. Hopping comes first only if it is shown to be better
+    /// than none.
+    fn ranking(&self, field: &[usize], objective: &Objective, measures: &[Measure]) -> Vec<usize> {
+        let mut order = objective.ranking(measures);
+        let best_without_hopping = order.iter().position(|&at| {
+            !self.candidates[field[at]].candidate.hops() && measures[at].estimate.value.is_finite()
+        });
+        if let Some(rank) = best_without_hopping
+            && !objective.beats(&measures[order[0]], &measures[order[rank]], 1.0)
+        {
+            order[..=rank].rotate_right(1);
+        }
+        order
+    }
+
+    /// Roughly the SNR at which one candidate reaches a target; `None` if it never does.
+    pub fn required_snr_db(&self, index: usize, target: f64, stage: Stage) -> Result<Option<f64>> {
+        let objective = Objective {
+            kind: ChannelKind::Pusch,
+            metric: Metric::RequiredSnr,
+            target: Some(target),
+            snr_db: None,
+            percentile: None,
+        };
+        let effort = Effort::Quick(Stop::Precision {
+            db: LEADER_PRECISION_DB,
+            most_trials: LEADER_MOST_BLOCKS / self.candidates[index].config.ues() as u64,
+        });
+        let snr_db = self.measure(&[index], &objective, stage, effort)?[0]
+            .estimate
+            .value;
+        Ok(snr_db.is_finite().then_some(snr_db))
+    }
+
+    /// Each candidate's value of the objective.
+    pub fn measure(
+        &self,
+        field: &[usize],
+        objective: &Objective,
+        stage: Stage,
+        effort: Effort,
+    ) -> Result<Vec<Measure>> {
+        self.simulate(field, objective, stage, effort, |config, measurements| {
+            objective
+                .measure(config, measurements)
+                .ok_or_else(|| unknown_metric(objective.metric.name(), config, &measurements[0]))
+        })
+    }
+
+    /// Runs a field together at the objective's SNR or target, and gives each candidate's
+    /// measurements to `read`. The first of the field is the baseline of the others.
+    pub fn simulate<T>(
+        &self,
+        field: &[usize],
+        objective: &Objective,
+        stage: Stage,
+        effort: Effort,
+        read: impl Fn(&Config, &[Measurement]) -> Result<T>,
+    ) -> Result<Vec<T>> {
+        let configure = |&index: &usize| {
+            let mut config = self.candidates[index].config.clone();
+            if let Effort::Quick(stop) = effort {
+                config.run.stop = stop;
+                config.run.engine = EngineKind::Fast;
+                config.run.sampling = Sampling::Plain;
+            }
+            config.seed = stage.seed(config.seed);
+            config.run.snrs_db = objective.snr_db.map(|snr_db| vec![snr_db]);
+            for group in &mut config.groups {
+                group.pusch.goal.targets = Vec::from_iter(objective.target);
+            }
+            config
+        };
+        let configs = Vec::from_iter(field.iter().map(configure));
+        let variants = Vec::from_iter(&configs);
+        let baselines = Vec::from_iter((0..field.len()).map(|at| (at > 0).then_some(0)));
+        let part = Mutex::<Part>::default();
+        with_pusch(&variants, &baselines, Pairing::AllAlike, |experiment| {
+            Runner::new(experiment, &baselines, &part).run(None);
+        });
+        let part = lock(&part);
+        part.runs
+            .chunk_by(|a, b| a.variant == b.variant)
+            .zip(&configs)
+            .map(|(runs, config)| {
+                let measurements = Vec::from_iter(runs.iter().map(Measurement::of_run));
+                read(config, &measurements)
+            })
+            .collect()
+    }
+}
+
+/// How many candidates stay after a round.
+#[derive(Clone, Copy)]
+enum Cut {
+    /// At most this many, and no clear loser.
+    Interim(usize),
+    /// This many.
+    Final(usize),
+}
+
+/// The trials of the first round, in whole drops, if blocks fail at about this `rate`.
+fn first_trials(config: &Config, rate: f64) -> u64 {
+    let drop_trials = config.run.drop_trials;
+    let fewest = if config.is_single_ue() {
+        FEWEST_TRIALS
+    } else {
+        FEWEST_DROPS * drop_trials
+    };
+    let blocks = FIRST_FAILURES / rate;
+    ((blocks / config.ues() as f64) as u64)
+        .max(fewest)
+        .next_multiple_of(drop_trials)
+}
+
+/// The error for a `--metric` or `--percentile` that a `measurement` does not have.
+pub fn unknown_metric(name: &str, config: &Config, measurement: &Measurement) -> Error {
+    let mut names = Vec::new();
+    let mut percentiles = Vec::new();
+    for (metric, percentile, _) in measurement.metrics(ChannelKind::Pusch, config, None) {
+        names.push(metric.name());
+        if metric.name() == name {
+            percentiles.push(percentile.map_or("none".to_owned(), |at| at.to_string()));
+        }
+    }
+    names.dedup();
+    let refuse = |problem: &str, choices: String| {
+        Error::input(format!("--metric {} {problem}", excerpt(name)))
+            .help(format!("choose from {choices}"))
+    };
+    if percentiles.is_empty() {
+        refuse("is not measured in this scenario", names.join(", "))
+    } else {
+        refuse("needs another --percentile", percentiles.join(", "))
+    }
+}
