@@ -29,8 +29,8 @@ pub struct Channel {
 }
 
 impl Channel {
-    /// The correlation of a Rayleigh tap with itself `seconds` later: J0(2 pi f_D t), as in Clarke's
-    /// model.
+    /// The correlation of a Rayleigh tap with itself `seconds` later: J0(2 pi f_D t), as in
+    /// Clarke's model.
     pub fn time_correlation(&self, seconds: f64) -> f64 {
         libm::j0(self.doppler_phase(seconds))
     }

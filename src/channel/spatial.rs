@@ -1,7 +1,8 @@
 //! The mean covariance of a UE's signal across the receive antennas.
 //!
 //! Weak interferers are summed and treated as Gaussian noise. That noise must keep this covariance:
-//! on correlated antennas it arrives in the wanted UE's own beams, where the array cannot suppress it.
+//! on correlated antennas it arrives in the wanted UE's own beams, where the array cannot suppress
+//! it.
 
 use super::Channel;
 use super::antennas::correlation_eigen;

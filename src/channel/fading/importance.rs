@@ -1,4 +1,4 @@
-//! Importance sampling over the fading: channels are drawn weaker than they come, and weighted back.
+//! Importance sampling of the fading: deep fades are drawn too often, and weighted back.
 //!
 //! A channel is a vector of independent Gaussians, and its mean power E on some resources is a
 //! quadratic form in them. A density in proportion to exp(-theta E) times the true one, which is

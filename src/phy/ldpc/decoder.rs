@@ -158,7 +158,7 @@ impl Decoder {
         false
     }
 
-    /// Quantises the channel LLRs into the beliefs, lists the active rows and zeroes their messages.
+    /// Quantises the LLRs into the beliefs, lists the active rows and zeroes their messages.
     #[inline(always)]
     fn load(&mut self, code: &Ldpc, llrs: &[f32], lanes: usize) {
         let z = code.z;
