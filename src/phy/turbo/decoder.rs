@@ -198,16 +198,18 @@ impl Decoder {
         let most = (k / shortest)
             .min(LANES / 2)
             .max((k / MIN_WINDOW_PUNCTURED).min(LANES));
-        let windows = (1..=most).rfind(|windows| k % windows == 0).unwrap_or(1);
+        let windows = (1..=most)
+            .rfind(|windows| k.is_multiple_of(*windows))
+            .unwrap_or(1);
         let steps = k / windows;
         if self.windows != windows || self.shuffles.len() != steps {
             let read = |bit: usize| usize::from(code.interleaver[bit]);
             let shuffle = |step: usize| {
                 let mut interleave: [u8; 2 * LANES] = std::array::from_fn(|byte| byte as u8);
                 let mut deinterleave = interleave;
-                for byte in 0..2 * windows {
+                for (byte, source) in interleave[..2 * windows].iter_mut().enumerate() {
                     let from = 2 * (read(byte / 2 * steps + step) / steps) + byte % 2;
-                    interleave[byte] = from as u8;
+                    *source = from as u8;
                     deinterleave[from] = byte as u8;
                 }
                 Shuffle {
