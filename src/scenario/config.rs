@@ -1,4 +1,7 @@
-//! The checked settings of one variant at one sweep point. A value that exists here can be run.
+//! The checked configuration of one case, which is one variant at one sweep point.
+//!
+//! `read` builds it from the keys and refuses what is illegal, so the simulator need not check a
+//! value again.
 
 use super::departure::Departure;
 use crate::channel::Channel;
@@ -14,26 +17,34 @@ use crate::standard::Rat;
 use crate::standard::frame::Frame;
 use crate::stats::curve::TargetMetric;
 
+/// The uplink carrier and its active bandwidth part.
 #[derive(Clone, Debug)]
 pub struct Carrier {
     pub rat: Rat,
     pub frequency_ghz: f64,
     pub frame: Frame,
+    /// The size of the active bandwidth part, or of the carrier in LTE.
     pub prbs: u16,
+    /// The physical cell ID.
     pub cell_id: u16,
+    /// The common resource block on which the bandwidth part begins.
     pub bwp_start_prb: u16,
+    /// The size of the initial bandwidth part, in which Msg3 and MsgA are sent.
     pub initial_bwp_prbs: u16,
+    /// The RB sets of shared spectrum, with guard bands between them. Empty on other carriers.
     pub rb_sets: Vec<std::ops::Range<u16>>,
+    /// The uplink-downlink configuration of an LTE TDD carrier.
     pub lte_tdd_config: Option<usize>,
 }
 
 impl Carrier {
-    /// A bandwidth in the unit that power control counts.
+    /// The bandwidth of `prbs` PRBs in units of 180 kHz, as power control counts it.
     pub fn in_180_khz(&self, prbs: u16) -> f64 {
         f64::from(prbs) * f64::from(self.frame.scs_khz / 15)
     }
 }
 
+/// When a UE's packets arrive. `seconds` is the mean time between two of them.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Traffic {
     FullBuffer,
@@ -51,19 +62,23 @@ impl Traffic {
     }
 }
 
-/// What a UE's packets need, in seconds.
+/// The quality of service that a UE's packets need.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Service {
-    /// A UE is satisfied if at most `max_loss` of its packets are lost or later than `max_delay`.
+    /// The packet delay budget.
     pub max_delay_seconds: f64,
+    /// A UE is satisfied if at most this share of its packets is lost or late.
     pub max_loss: f64,
     /// A packet that has queued for longer is thrown away.
     pub discard_seconds: Option<f64>,
 }
 
+/// How a frequency-selective scheduler learns the channel.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Sounding {
+    /// It is told the true channel once in each period.
     Ideal { period_slots: u64 },
+    /// It estimates the channel from the scenario's SRS.
     Srs,
 }
 
@@ -81,33 +96,37 @@ pub enum Retransmission {
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Policy {
     pub retransmission: Retransmission,
-    /// Proportional fair, with this memory; `None` serves UEs in turn.
+    /// The window over which a proportional-fair scheduler averages throughput. `None` is round
+    /// robin.
     pub fairness_slots: Option<f32>,
-    /// Frequency-selective, and where it knows the channel from.
+    /// `None` unless the scheduler is frequency-selective.
     pub sounding: Option<Sounding>,
-    /// Link adaptation, towards this BLER of first attempts.
+    /// The target BLER of first transmissions. `None` without link adaptation.
     pub first_bler: Option<f32>,
-    /// From a measurement to the first transmission that can use it.
+    /// The time from a measurement to the first transmission that can use it.
     pub delay_slots: u64,
 }
 
 impl Policy {
+    /// Whether the scheduler acts on measurements of the channel or of the throughput.
     pub fn measures(self) -> bool {
         self.fairness_slots.is_some() || self.sounding.is_some() || self.first_bler.is_some()
     }
 }
 
-/// How a UE comes by its PRBs.
+/// How a UE gets its PRBs.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Access {
-    /// The only UE, where the scenario puts it.
+    /// It is the only UE, and keeps the scenario's allocation.
     FixedAllocation,
+    /// A scheduler grants each transmission.
     Scheduled(Policy),
-    /// A standing grant, which at least `sharing` UEs have in common.
+    /// A configured grant, or SPS in LTE. At least `sharing` UEs share each occasion.
     Configured {
         sharing: usize,
         retransmission: Retransmission,
     },
+    /// It draws its PRBs at random.
     GrantFree,
 }
 
@@ -122,6 +141,7 @@ impl Access {
         self.policy().retransmission == Retransmission::Adaptive
     }
 
+    /// The default policy stands in where there is no scheduler.
     pub fn policy(self) -> Policy {
         match self {
             Self::Scheduled(policy) => policy,
@@ -143,51 +163,59 @@ pub struct PowerControl {
 }
 
 impl PowerControl {
-    /// The power on `bandwidth` times 180 kHz.
+    /// P = min(P_max, P_0 + 10 log10(M) + α PL), for a `bandwidth` M in units of 180 kHz.
     pub fn power_dbm(self, bandwidth: f64, loss_db: f64) -> f64 {
         self.max_dbm
             .min(self.p0_dbm + to_db(bandwidth) + self.alpha * loss_db)
     }
 }
 
-/// Many cells, or one with path loss.
+/// A deployment with path loss, of one cell or many.
 #[derive(Clone, Debug)]
 pub struct NetworkConfig {
     pub geometry: Network,
+    /// The physical cell ID of each cell.
     pub cell_ids: Vec<u16>,
     /// Thermal noise with the noise figure.
     pub noise_dbm_per_hz: f64,
-    /// An interferer below this share of the noise and interference on its PRBs counts as white noise.
+    /// An interferer below this share of the noise and interference on its PRBs counts as white
+    /// noise.
     pub lump_below: f32,
     /// The same for the PUSCH: lower where a weak interferer adds coherently.
     pub lump_pusch_below: f32,
 }
 
-/// The rates at which required SNRs are sought.
+/// A metric, and the values of it for which the required SNR is sought.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Goal {
     pub metric: TargetMetric,
     pub targets: Vec<f64>,
 }
 
+/// A group's PUSCH.
 #[derive(Clone, Debug)]
 pub struct PuschSetup {
+    /// Its resources in time and frequency, in the first cell.
     pub hopping: Pusch,
     pub config: PuschConfig,
     pub coding: Coding,
     /// What link adaptation chooses from, by rising size.
     pub mcs_set: Vec<Coding>,
-    /// The rate that picked the base graph; a variant with the same payload keeps it.
+    /// The rate that picked the LDPC base graph. A variant with the same payload keeps it.
     pub code_rate: f64,
     pub dmrs_ports: Vec<u8>,
+    /// The slot in which it begins, if the scenario pins that.
     pub first_slot: Option<u64>,
+    /// The time from the grant to the PUSCH.
     pub k2_slots: u64,
+    /// Whether it carries CSI reports and no transport block.
     pub csi_only: bool,
     /// Whether it has a hopping mode.
     pub hops: bool,
     /// Whether a DCI grants each of its blocks.
     pub dynamic_grant: bool,
-    /// Where a lone UE's retransmissions may go; `None` if they keep their PRBs, or a scheduler places them.
+    /// Where the retransmissions of a UE with a fixed allocation may go. `None` if they keep their
+    /// PRBs, or if a scheduler starts them.
     pub retransmission_starts: Option<LegalStarts>,
     /// Whether it has allocation type 2.
     pub interlaced: bool,
@@ -197,9 +225,9 @@ pub struct PuschSetup {
 /// Some UEs, and how their signals reach the cells.
 #[derive(Clone, Debug)]
 pub struct UeSet {
-    /// In all cells together.
+    /// The number in all cells together.
     pub count: usize,
-    /// Empty if they are dropped.
+    /// In metres, as x + jy. Empty if each drop starts the UEs at random.
     pub positions: Vec<Complex64>,
     pub power: PowerControl,
     pub channel: Channel,
@@ -214,7 +242,7 @@ pub enum Assignment {
     Random,
 }
 
-/// The PUCCH or the SRS.
+/// The PUCCH or the SRS: who sends it, and on which resources.
 #[derive(Clone, Debug)]
 pub struct Control<T> {
     pub ues: UeSet,
@@ -233,15 +261,15 @@ pub struct Group {
     pub traffic: Traffic,
     pub service: Service,
     pub access: Access,
-    /// These are as in the first cell.
+    /// The first PRBs that its UEs may take in the first cell.
     pub legal_starts: LegalStarts,
     pub pusch: PuschSetup,
-    /// The same for the other cells; empty if all hop alike.
+    /// The hopping and the legal starts of each further cell. Empty without hopping.
     pub other_cells: Vec<(Pusch, LegalStarts)>,
 }
 
 impl Group {
-    /// From a packet's first chance of a grant to its first chance to be sent.
+    /// The time from a packet's grant to its transmission: K2, or 0 if it needs no grant.
     pub fn grant_delay_slots(&self) -> u64 {
         if matches!(self.access, Access::FixedAllocation | Access::Scheduled(_)) {
             self.pusch.k2_slots
@@ -254,20 +282,21 @@ impl Group {
         self.access.moves_retransmissions() || self.pusch.retransmission_starts.is_some()
     }
 
-    /// Whether its retransmissions keep their PRBs, although its grant is dynamic and could move them.
+    /// Whether its retransmissions keep their PRBs, although a dynamic grant could move them.
     pub fn could_move_retransmissions(&self) -> bool {
         let is_granted = self.pusch.dynamic_grant
             && matches!(self.access, Access::FixedAllocation | Access::Scheduled(_));
         is_granted && self.pusch.hopping.harq.transmissions > 1 && !self.moves_retransmissions()
     }
 
+    /// The hopping and the legal starts in one cell.
     pub fn in_cell(&self, cell: usize) -> (&Pusch, &LegalStarts) {
         let other = cell
             .checked_sub(1)
             .and_then(|other| self.other_cells.get(other));
         other.map_or(
             (&self.pusch.hopping, &self.legal_starts),
-            |(pusch, places)| (pusch, places),
+            |(pusch, starts)| (pusch, starts),
         )
     }
 }
@@ -281,7 +310,11 @@ pub enum ChannelKind {
 
 impl ChannelKind {
     pub fn name(self) -> &'static str {
-        ["pusch", "pucch", "srs"][self as usize]
+        match self {
+            Self::Pusch => "pusch",
+            Self::Pucch => "pucch",
+            Self::Srs => "srs",
+        }
     }
 }
 
@@ -294,12 +327,15 @@ pub enum EngineKind {
 /// The subject of the facts that name an RRC parameter or a field, with its value.
 pub const SIGNALLED: &str = "signalled";
 
-/// For a channel without targets, unless the scenario gives a number.
+/// The trials of a channel without targets, unless the scenario gives a number.
 pub const DEFAULT_TRIALS: u64 = 10_000;
 
+/// When a run ends.
 #[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub enum Stop {
+    /// After this many trials.
     Trials(u64),
+    /// When the confidence intervals are within ±`db`, or after `most_trials`.
     Precision { db: f64, most_trials: u64 },
 }
 
@@ -326,16 +362,17 @@ pub enum Sampling {
 pub struct Run {
     pub engine: EngineKind,
     pub stop: Stop,
-    /// Rising; `None` leaves them to the presearch.
+    /// In rising order. `None` leaves them to the presearch.
     pub snrs_db: Option<Vec<f64>>,
     pub driver: Driver,
     pub sampling: Sampling,
-    /// Trials in a drop.
+    /// The trials of each UE in one drop.
     pub drop_trials: u64,
-    /// The first drop's slots whose transmissions are kept.
+    /// For how many slots of the first drop the transmissions are recorded.
     pub trace_slots: u64,
 }
 
+/// A key of `[budget]` that was read, for the report to list.
 #[derive(Clone, Debug, PartialEq)]
 pub struct BudgetInput {
     pub key: &'static str,
@@ -347,10 +384,12 @@ pub struct BudgetInput {
 #[derive(Clone, Debug)]
 pub struct BudgetConfig {
     pub terms: Budget,
+    /// The base station's TXRUs.
     pub receive_units: usize,
     pub inputs: Vec<BudgetInput>,
 }
 
+/// One variant at one sweep point.
 #[derive(Clone, Debug)]
 pub struct Config {
     pub seed: u64,
@@ -389,7 +428,7 @@ impl Config {
             .map_or(1, |network| network.cell_ids.len())
     }
 
-    /// The channels that it has, with what is sought for each.
+    /// Its physical channels, each with its goal.
     pub fn channels(&self) -> impl Iterator<Item = (ChannelKind, &Goal)> {
         let pusch = self
             .groups
@@ -399,16 +438,18 @@ impl Config {
             .pucch
             .as_ref()
             .map(|control| (ChannelKind::Pucch, &control.goal));
-        pusch.into_iter().chain(pucch).chain(
-            self.srs
-                .as_ref()
-                .map(|control| (ChannelKind::Srs, &control.goal)),
-        )
+        let srs = self
+            .srs
+            .as_ref()
+            .map(|control| (ChannelKind::Srs, &control.goal));
+        pusch.into_iter().chain(pucch).chain(srs)
     }
 
-    /// A sequence ID of the first cell, moved to another as the cell IDs are.
+    /// The sequence ID in `cell`, given the `first` cell's. The two differ as the cell IDs do.
     pub fn sequence_id(&self, first: u32, cell: usize) -> u32 {
-        (first + 1024 + u32::from(self.cell_id(cell)) - u32::from(self.cell_id(0))) % 1024
+        const SEQUENCE_IDS: u32 = 1024;
+        (first + SEQUENCE_IDS + u32::from(self.cell_id(cell)) - u32::from(self.cell_id(0)))
+            % SEQUENCE_IDS
     }
 
     pub fn cell_id(&self, cell: usize) -> u16 {
@@ -417,35 +458,40 @@ impl Config {
             .map_or(self.carrier.cell_id, |network| network.cell_ids[cell])
     }
 
+    /// The number of UEs that send a PUSCH, in all cells together.
     pub fn ues(&self) -> usize {
         self.groups.iter().map(|group| group.ues.count).sum()
     }
 
+    /// Whether two PUSCHs can ever take the same resources.
     pub fn can_collide(&self) -> bool {
         self.ues() > 1
             && (self.cells() > 1 || self.groups.iter().any(|group| !group.access.is_scheduled()))
     }
 
-    /// Whether a group's UEs are meant to meet others of their cell.
+    /// Whether a group's UEs share resources with others of their cell by design.
     pub fn may_share(&self, group: &Group) -> bool {
         match group.access {
             Access::Configured { sharing, .. } => {
-                sharing > 1
-                    || group.ues.count
-                        > self.cells()
-                            * group.legal_starts.packed.len()
-                            * group.pusch.hopping.phases().len()
+                let occasions_per_cell =
+                    group.legal_starts.packed.len() * group.pusch.hopping.phases().len();
+                sharing > 1 || group.ues.count > self.cells() * occasions_per_cell
             }
             access => access == Access::GrantFree,
         }
     }
 
-    /// Whether there is one UE with a full buffer and nothing to adapt to, so that a block needs no past.
+    /// Whether there is one UE with a full buffer and a fixed allocation, outside a network. Its
+    /// transport blocks are then independent, and can be simulated one at a time.
     pub fn is_single_ue(&self) -> bool {
         self.network.is_none() && is_single_ue(&self.groups)
     }
 }
 
+/// [`Config::is_single_ue`] without the condition on the network.
 pub fn is_single_ue(groups: &[Group]) -> bool {
-    matches!(groups, [group] if group.access == Access::FixedAllocation && group.traffic == Traffic::FullBuffer)
+    let [group] = groups else {
+        return false;
+    };
+    group.access == Access::FixedAllocation && group.traffic == Traffic::FullBuffer
 }

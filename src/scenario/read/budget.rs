@@ -1,4 +1,4 @@
-//! `[budget]`.
+//! Reads `[budget]`: the terms of the link budget that turn a required SNR into a path loss.
 
 use crate::channel::large_scale::link_budget::{Budget, Propagation, ShadowMargins, noise_density};
 use crate::channel::large_scale::pathloss::{Environment, Glass, LinkGeometry, wall_loss};
@@ -8,136 +8,142 @@ use crate::scenario::config::{BudgetConfig, BudgetInput, Carrier};
 use crate::scenario::keys::{KEYS, is_inside};
 use crate::scenario::reader::Reader;
 
-/// `chains` is the number of receive antennas that are simulated.
-pub fn read(r: &mut Reader, carrier: &Carrier, chains: usize) -> Result<BudgetConfig> {
-    let (units, elements) = (
-        r.int("budget.receive_units", 1..=4096_usize)?,
-        r.int("budget.bs_elements", 1..=65_536_usize)?,
-    );
+#[derive(Clone, Copy)]
+enum Wall {
+    HighLoss,
+    LowLoss,
+    None,
+}
+
+/// The base station has antenna elements in subarrays, each subarray feeds a TXRU, and only
+/// `simulated_antennas` of the TXRUs are in the link simulation.
+pub fn read(r: &mut Reader, carrier: &Carrier, simulated_antennas: usize) -> Result<BudgetConfig> {
+    let txrus: usize = r.int("budget.receive_units", 1..=4096)?;
+    let bs_elements: usize = r.int("budget.bs_elements", 1..=65_536)?;
     r.require(
-        units >= chains,
+        txrus >= simulated_antennas,
         "budget.receive_units",
-        format!("is below the {chains} antennas that are simulated"),
+        format!("is below the {simulated_antennas} antennas that are simulated"),
         "raise it, or lower receiver.antennas",
     )?;
     r.require(
-        elements >= units,
+        bs_elements >= txrus,
         "budget.bs_elements",
-        format!("is below the {units} receive units"),
+        format!("is below the {txrus} receive units"),
         "each unit has at least one element",
     )?;
-    let (power, ue_elements) = (
-        r.float("budget.ue_power_dbm", -40.0..=55.0)?,
-        r.int("budget.ue_elements", 1..=256_u16)?,
-    );
+    let power = Dbm(r.float("budget.ue_power_dbm", -40.0..=55.0)?);
+    let ue_elements: u16 = r.int("budget.ue_elements", 1..=256)?;
     let interference = r.given("budget.interference_dbm_per_hz", |r, key| {
-        r.float(key, -250.0..=-80.0)
+        r.float(key, -250.0..=-80.0).map(Dbm)
     })?;
-    let thermal = r.float("budget.thermal_noise_dbm_per_hz", -200.0..=-150.0)?;
+    let thermal_noise = Dbm(r.float("budget.thermal_noise_dbm_per_hz", -200.0..=-150.0)?);
     let propagation = propagation(r, carrier)?;
-    let (shadow_margins, penetration) = (
-        shadow_margins(r, &propagation)?,
-        penetration(r, &propagation)?,
-    );
-    let (ue_gain, bs_gain) = (
-        r.float("budget.ue_element_gain_dbi", -40.0..=60.0)?,
-        r.float("budget.bs_element_gain_dbi", -40.0..=60.0)?,
-    );
-    let other_gain = r.float("budget.other_gain_db", -100.0..=100.0)?;
+    let shadow_margins = shadow_margins(r, &propagation)?;
+    let penetration = penetration(r, &propagation)?;
+    let ue_element_gain = Db(r.float("budget.ue_element_gain_dbi", -40.0..=60.0)?);
+    let bs_element_gain = Db(r.float("budget.bs_element_gain_dbi", -40.0..=60.0)?);
+    let other_gain = Db(r.float("budget.other_gain_db", -100.0..=100.0)?);
+
+    let ue_array_gain = Db::from_ratio(ue_elements.into());
+    let subarray_gain = Db::from_ratio(bs_elements as f64 / txrus as f64);
+    let unsimulated_gain = Db::from_ratio(txrus as f64 / simulated_antennas as f64);
     let mut db = |key| r.float(key, 0.0..=100.0).map(Db);
     let terms = Budget {
-        power: Dbm(power),
-        eirp: Dbm(power) + Db(ue_gain) + Db::from_ratio(ue_elements.into())
+        power,
+        eirp: power + ue_element_gain + ue_array_gain
             - db("budget.ue_shortfall_db")?
             - db("budget.ue_loss_db")?,
-        antenna_gain: Db(bs_gain) + Db::from_ratio(elements as f64 / units as f64)
-            - db("budget.subarray_shortfall_db")?,
-        combining_gain: Db::from_ratio(units as f64 / chains as f64)
-            - db("budget.combining_shortfall_db")?,
+        antenna_gain: bs_element_gain + subarray_gain - db("budget.subarray_shortfall_db")?,
+        combining_gain: unsimulated_gain - db("budget.combining_shortfall_db")?,
         feeder_loss: db("budget.feeder_loss_db")?,
-        noise_density: noise_density(
-            Dbm(thermal),
-            db("budget.noise_figure_db")?,
-            interference.map(Dbm),
-        ),
+        noise_density: noise_density(thermal_noise, db("budget.noise_figure_db")?, interference),
         implementation_margin: db("budget.implementation_margin_db")?,
         harq_gain: db("budget.harq_gain_db")?,
         shadow_margins,
         penetration,
-        other_gains: db("budget.site_choice_gain_db")? + Db(other_gain),
+        other_gains: db("budget.site_choice_gain_db")? + other_gain,
         propagation,
     };
-    let keys = KEYS
-        .iter()
-        .map(|key| key.name)
-        .filter(|key| is_inside(key, "budget"));
-    let inputs = keys
-        .filter_map(|key| {
-            r.used.get(key).map(|used| BudgetInput {
-                key,
-                value: used.value.clone(),
-                given: used.origin.is_some(),
-            })
-        })
-        .collect();
-    // Stored with the scenario, a default would pass for the user's own value.
-    r.used
-        .retain(|key, used| used.origin.is_some() || !is_inside(key, "budget"));
     Ok(BudgetConfig {
         terms,
-        receive_units: units,
-        inputs,
+        receive_units: txrus,
+        inputs: take_inputs(r),
     })
+}
+
+/// Lists the keys of `[budget]` that were read, and makes the reader forget their defaults. Stored
+/// with the scenario, a default would pass for the user's own value.
+fn take_inputs(r: &mut Reader) -> Vec<BudgetInput> {
+    let input = |key: &'static str| {
+        let used = r.used.get(key)?;
+        Some(BudgetInput {
+            key,
+            value: used.value.clone(),
+            given: used.origin.is_some(),
+        })
+    };
+    let inputs = KEYS
+        .iter()
+        .map(|key| key.name)
+        .filter(|key| is_inside(key, "budget"))
+        .filter_map(input)
+        .collect();
+    r.used
+        .retain(|key, used| used.origin.is_some() || !is_inside(key, "budget"));
+    inputs
 }
 
 fn propagation(r: &mut Reader, carrier: &Carrier) -> Result<Propagation> {
     let environment = r.word("budget.pathloss", &Environment::ALL)?;
-    let bs_height_m = r
-        .default("budget.bs_height_m", environment.usual_height_m())
-        .float("budget.bs_height_m", 2.0..=150.0)?;
-    let ue_height_m = r.float("budget.ue_height_m", 1.1..=22.5)?;
+    r.default("budget.bs_height_m", environment.usual_height_m());
     let geometry = LinkGeometry {
         frequency_ghz: carrier.frequency_ghz,
+        // The distance is what the budget solves for.
         ground_m: 0.0,
-        bs_height_m,
-        ue_height_m,
+        bs_height_m: r.float("budget.bs_height_m", 2.0..=150.0)?,
+        ue_height_m: r.float("budget.ue_height_m", 1.1..=22.5)?,
         clutter_height_m: 1.0,
     };
+    let line_of_sight = r.word(
+        "budget.line_of_sight",
+        &[("never", false), ("always", true)],
+    )?;
     Ok(Propagation {
         environment,
-        line_of_sight: r.word(
-            "budget.line_of_sight",
-            &[("never", false), ("always", true)],
-        )?,
+        line_of_sight,
         geometry,
     })
 }
 
+/// The margin that is given, or else those that cover the wanted shares of a cell.
 fn shadow_margins(r: &mut Reader, propagation: &Propagation) -> Result<ShadowMargins> {
-    if let Some(margin) = r.given("budget.shadow_margin_db", |r, key| {
-        r.float(key, -30.0..=60.0)
-    })? {
+    let key = "budget.shadow_margin_db";
+    if r.has(key) {
+        let margin = Db(r.float(key, -30.0..=60.0)?);
         return Ok(ShadowMargins {
-            data: Db(margin),
-            control: Db(margin),
+            data: margin,
+            control: margin,
         });
     }
-    let usual =
-        propagation
-            .environment
-            .shadowing(&propagation.geometry, propagation.line_of_sight, false);
-    let deviation = r
-        .default("budget.shadowing_db", usual.deviation.0)
-        .float("budget.shadowing_db", 0.0..=20.0)?;
+    let key = "budget.shadowing_db";
+    let is_indoor = false;
+    let shadowing = propagation.environment.shadowing(
+        &propagation.geometry,
+        propagation.line_of_sight,
+        is_indoor,
+    );
+    r.default(key, shadowing.deviation.0);
+    let deviation_db = r.float(key, 0.0..=20.0)?;
     r.require(
-        deviation == 0.0 || deviation >= 1.0,
-        "budget.shadowing_db",
+        deviation_db == 0.0 || deviation_db >= 1.0,
+        key,
         "is below 1 dB",
         "write 0 for no shadowing",
     )?;
-    let mut margin = |key| {
-        r.fraction(key, 0.5..=0.9999)
-            .map(|share| propagation.shadow_margin(share, Db(deviation)))
+    let mut margin = |key| -> Result<Db> {
+        let coverage = r.fraction(key, 0.5..=0.9999)?;
+        Ok(propagation.shadow_margin(coverage, Db(deviation_db)))
     };
     Ok(ShadowMargins {
         data: margin("budget.coverage_fraction")?,
@@ -145,35 +151,28 @@ fn shadow_margins(r: &mut Reader, propagation: &Propagation) -> Result<ShadowMar
     })
 }
 
+/// The loss that is given, or else the mean loss of an outer wall.
 fn penetration(r: &mut Reader, propagation: &Propagation) -> Result<Db> {
-    if let Some(loss) = r.given("budget.penetration_db", |r, key| r.float(key, 0.0..=100.0))? {
-        return Ok(Db(loss));
+    let key = "budget.penetration_db";
+    if r.has(key) {
+        return r.float(key, 0.0..=100.0).map(Db);
     }
     // RMa has only the low-loss wall, TR 38.901 §7.4.3.1.
-    r.default(
-        "budget.wall",
-        if propagation.environment == Environment::Rma {
-            "low-loss"
-        } else {
-            "high-loss"
-        },
-    );
-    let Some(coated) = r.word(
-        "budget.wall",
-        &[
-            ("high-loss", Some(true)),
-            ("low-loss", Some(false)),
-            ("none", None),
-        ],
-    )?
-    else {
-        return Ok(Db::ZERO);
+    let default = if propagation.environment == Environment::Rma {
+        "low-loss"
+    } else {
+        "high-loss"
     };
-    Ok(wall_loss(
-        propagation.geometry.frequency_ghz,
-        coated
-            .then(|| r.word("budget.coated_glass", &Glass::ALL))
-            .transpose()?,
-    )
-    .mean)
+    r.default("budget.wall", default);
+    let walls = [
+        ("high-loss", Wall::HighLoss),
+        ("low-loss", Wall::LowLoss),
+        ("none", Wall::None),
+    ];
+    let coated_glass = match r.word("budget.wall", &walls)? {
+        Wall::HighLoss => Some(r.word("budget.coated_glass", &Glass::ALL)?),
+        Wall::LowLoss => None,
+        Wall::None => return Ok(Db::ZERO),
+    };
+    Ok(wall_loss(propagation.geometry.frequency_ghz, coated_glass).mean)
 }

@@ -1,23 +1,264 @@
-//! The modulation, size and code of a transport block.
+//! Reads the modulation, the transport block size (TBS) and the channel code of a PUSCH.
+//! TS 38.214 §6.1.4 for NR, and TS 36.213 §8.6 for LTE.
 
-use super::grant::{Kind, Signalling};
+use super::grant::{GrantKind, Signalling};
+use super::waveform::Waveform;
 use crate::error::Result;
+use crate::hopping::Segment;
 use crate::hopping::pusch::Pusch;
-use crate::link::pusch::Coding;
+use crate::link::pusch::{Coding, PuschConfig};
 use crate::phy::code::{BlockCode, Code};
 use crate::phy::ldpc::BaseGraph;
 use crate::scenario::config::PuschSetup;
-use crate::scenario::reader::Reader;
-use crate::standard::mcs::McsTable;
+use crate::scenario::reader::{Reader, list};
+use crate::standard::mcs::{Mcs, McsTable};
 use crate::standard::units::{PrbCount, SymbolCount};
 use crate::standard::{lte, tbs};
 
-const LARGEST_TBS: usize = 1_300_000;
-/// Link adaptation stays below this code rate, above which a receiver can hardly decode.
-const HIGHEST_RATE: f64 = 0.95;
+const MAX_TBS: usize = 1_300_000;
+/// A receiver can hardly decode above this code rate, so link adaptation stays below it.
+const MAX_CODE_RATE: f64 = 0.95;
+/// An LTE subframe has 12 data symbols of 12 subcarriers in each PRB.
+const LTE_DATA_ELEMENTS_PER_PRB: u32 = 144;
+const LTE_CRC_BITS: u32 = 24;
+
+/// The PUSCH whose transport block is to be sized.
+pub struct Sizing<'a> {
+    pub signalling: &'a Signalling,
+    pub pusch: &'a Pusch,
+    pub waveform: Waveform,
+    /// The resource elements of one PRB and repetition that the DM-RS keeps free of data.
+    pub dmrs_per_prb: u32,
+    /// The baseline's PUSCH, if this variant carries its transport block size.
+    pub baseline: Option<&'a PuschSetup>,
+    pub has_link_adaptation: bool,
+}
+
+pub struct TransportFormat {
+    pub coding: Coding,
+    /// The rate that picked the LDPC base graph.
+    pub code_rate: f64,
+    /// With link adaptation, every MCS that it may use.
+    pub mcs_set: Vec<Coding>,
+}
+
+pub fn lte(r: &mut Reader, sizing: &Sizing) -> Result<TransportFormat> {
+    let is_dynamic = sizing.signalling.kind == GrantKind::Dynamic;
+    let last_mcs = if is_dynamic { 28 } else { 15 };
+    let clause = if is_dynamic {
+        "TS 36.213 table 8.6.1-1"
+    } else {
+        "TS 36.213 §6.2, §9.2: these grants have four bits for it"
+    };
+    let mcs = r.int_by("pusch.mcs", 0..=last_mcs, clause)?;
+    let prbs = sizing.pusch.allocation.shape.len();
+    let (qm, standard_tbs) =
+        lte::modulation_and_size(mcs, prbs).expect("the MCS and the PRB count were checked");
+    let ue_max_qm = if r.flag("pusch.qam64")? { 6 } else { 4 };
+    // A TTI bundle is always QPSK, TS 36.213 §8.6.1.
+    let max_qm = if sizing.pusch.timing.repetitions() > 1 {
+        2
+    } else {
+        ue_max_qm
+    };
+
+    let given_tbs = r.given("pusch.tbs", |r, key| r.int(key, 16..=MAX_TBS))?;
+    let baseline_tbs = sizing.baseline.map(|baseline| baseline.coding.code.tbs);
+    let tbs = baseline_tbs.or(given_tbs).unwrap_or(standard_tbs as usize);
+    let code = code_for(r, tbs, "TS 36.212 §5.1.2", Code::lte)?;
+
+    let decodable_coding = |mcs| {
+        let (qm, tbs) = lte::modulation_and_size(mcs, prbs)?;
+        let qm = qm.min(max_qm);
+        let coding = Coding::new(Code::lte(tbs as usize)?, qm);
+        let coded_bits = LTE_DATA_ELEMENTS_PER_PRB * u32::from(prbs * u16::from(qm));
+        (f64::from(tbs + LTE_CRC_BITS) <= MAX_CODE_RATE * f64::from(coded_bits)).then_some(coding)
+    };
+    Ok(TransportFormat {
+        coding: Coding::new(code, qm.min(max_qm)),
+        code_rate: 1.0 / 3.0,
+        mcs_set: mcs_set(r, sizing, (0..=last_mcs).filter_map(decodable_coding)),
+    })
+}
+
+/// One of NR's MCS tables, as the waveform and `tp-pi2BPSK` make it.
+#[derive(Clone, Copy)]
+struct NrMcsTable {
+    table: McsTable,
+    transform_precoded: bool,
+    pi2_bpsk: bool,
+}
+
+impl NrMcsTable {
+    fn read(r: &mut Reader, sizing: &Sizing) -> Result<Self> {
+        let signalling = sizing.signalling;
+        let tables = [
+            ("qam64", McsTable::Qam64),
+            ("qam256", McsTable::Qam256),
+            ("qam64lowse", McsTable::Qam64LowSe),
+        ];
+        let table = r.word("pusch.mcs_table", &tables)?;
+        let is_available = match table {
+            McsTable::Qam64 => true,
+            McsTable::Qam256 => !signalling.is_random_access() && !signalling.is_fallback(),
+            McsTable::Qam64LowSe => !signalling.is_random_access(),
+        };
+        r.require(
+            is_available,
+            "pusch.mcs_table",
+            "is not available to this grant (TS 38.214 §6.1.4.1)",
+            "the nearest legal value is \"qam64\"",
+        )?;
+        let transform_precoded = sizing.waveform.is_transform_precoded();
+        let pi2_bpsk = transform_precoded && r.flag("pusch.pi2_bpsk")?;
+        r.require(
+            !(pi2_bpsk && signalling.is_random_access()),
+            "pusch.pi2_bpsk",
+            "cannot go with Msg3 or MsgA (TS 38.214 §6.1.4.1)",
+            "leave it out",
+        )?;
+        Ok(Self {
+            table,
+            transform_precoded,
+            pi2_bpsk,
+        })
+    }
+
+    fn row_count(self) -> usize {
+        self.table.rows(self.transform_precoded).len()
+    }
+
+    fn row(self, index: usize) -> Option<Mcs> {
+        self.table
+            .get(index, self.transform_precoded, self.pi2_bpsk)
+    }
+
+    fn read_mcs(self, r: &mut Reader, sizing: &Sizing) -> Result<Mcs> {
+        let has_four_bits =
+            sizing.signalling.is_random_access() && sizing.pusch.timing.repetitions() == 1;
+        let index = if has_four_bits {
+            r.int_by(
+                "pusch.mcs",
+                0..=15,
+                "TS 38.213 §8.2: the grant has four bits for it",
+            )?
+        } else {
+            let clause = "TS 38.214 §6.1.4.1; higher rows are for retransmissions";
+            r.int_by("pusch.mcs", 0..=self.row_count() - 1, clause)?
+        };
+        let mcs = self.row(index).expect("the index was checked");
+        if self.pi2_bpsk && mcs.qm > 1 {
+            let rows = self.table.pi2_bpsk_rows();
+            let text = format!(
+                "changes only the first {rows} rows of this MCS table, not pusch.mcs = {index}"
+            );
+            r.warn("pusch.pi2_bpsk", text);
+        }
+        Ok(mcs)
+    }
+}
+
+pub fn nr(r: &mut Reader, sizing: &Sizing) -> Result<TransportFormat> {
+    let timing = &sizing.pusch.timing;
+    let table = NrMcsTable::read(r, sizing)?;
+    let mcs = table.read_mcs(r, sizing)?;
+    let counted_elements = counted_elements(r, sizing)?;
+    let standard_tbs = |mcs| tbs::transport_block_size(counted_elements, mcs, 1) as usize;
+    // Unlike the count that sizes the block, this is what the PUSCH really carries.
+    let data_elements = (12 * u32::from(timing.symbols) - sizing.dmrs_per_prb)
+        * u32::from(sizing.pusch.allocation.shape.len())
+        * u32::from(timing.slots_per_block());
+    let coded_bits = |mcs: Mcs| f64::from(data_elements * u32::from(mcs.qm));
+
+    let given_tbs = r.given("pusch.tbs", |r, key| r.int(key, 8..=MAX_TBS))?;
+    let baseline_tbs = sizing.baseline.map(|baseline| baseline.coding.code.tbs);
+    let tbs = baseline_tbs.or(given_tbs).unwrap_or(standard_tbs(mcs));
+    let code_rate = match sizing.baseline {
+        Some(baseline) => baseline.code_rate,
+        // A size that the MCS would not give has its own rate, and that picks the base graph.
+        None if tbs != standard_tbs(mcs) => tbs as f64 / coded_bits(mcs),
+        None => mcs.rate(),
+    };
+    let lbrm = limited_buffer_tbs(r, sizing.pusch.bwp_prbs, table.table, tbs)?;
+    let code = code_for(r, tbs, "TS 38.212 §5.2.2", |tbs| {
+        Code::nr(tbs, code_rate, lbrm)
+    })?;
+    let suits_slots = |code: &Code| code.blocks == 1 || timing.slots_per_block() == 1;
+    r.require(
+        suits_slots(&code),
+        "pusch.tboms_slots",
+        format!(
+            "allows one code block, but {tbs} bits need {} (TS 38.212 §6.2.3)",
+            code.blocks
+        ),
+        "lower the MCS or the PRB count",
+    )?;
+
+    let decodable_coding = |index| {
+        let mcs = table.row(index)?;
+        let code = Code::nr(standard_tbs(mcs), mcs.rate(), lbrm)?;
+        let is_decodable = input_bits(&code) <= MAX_CODE_RATE * coded_bits(mcs);
+        (is_decodable && suits_slots(&code)).then(|| Coding::new(code, mcs.qm))
+    };
+    let mcs_set = mcs_set(
+        r,
+        sizing,
+        (0..table.row_count()).filter_map(decodable_coding),
+    );
+    Ok(TransportFormat {
+        coding: Coding::new(code, mcs.qm),
+        code_rate,
+        mcs_set,
+    })
+}
+
+/// N_RE of TS 38.214 §6.1.4.2: the resource elements that size the transport block.
+fn counted_elements(r: &mut Reader, sizing: &Sizing) -> Result<u32> {
+    let key = "pusch.x_overhead";
+    let mut overhead = r.one_of(key, &[0, 6, 12, 18], "TS 38.214 §6.1.4.2")?;
+    if overhead > 0 && sizing.signalling.is_random_access() {
+        r.warn(key, "counts as 0 for Msg3 and MsgA (TS 38.214 §6.1.4.2)");
+        overhead = 0;
+    }
+    let timing = &sizing.pusch.timing;
+    let elements = tbs::resource_elements(
+        SymbolCount(timing.symbols),
+        sizing.dmrs_per_prb + overhead,
+        PrbCount(sizing.pusch.allocation.shape.len()),
+        timing.slots_per_block(),
+    );
+    r.require(
+        elements > 0,
+        key,
+        "leaves no resource elements (TS 38.214 §6.1.4.2)",
+        "lower it, or add symbols",
+    )?;
+    Ok(elements)
+}
+
+/// TBS_LBRM, if limited-buffer rate matching is on.
+fn limited_buffer_tbs(
+    r: &mut Reader,
+    bwp_prbs: u16,
+    table: McsTable,
+    tbs: usize,
+) -> Result<Option<usize>> {
+    let key = "pusch.limited_buffer";
+    if !r.flag(key)? {
+        return Ok(None);
+    }
+    let limit = tbs::limited_buffer_size(bwp_prbs, table == McsTable::Qam256, 1) as usize;
+    r.require(
+        tbs <= limit,
+        key,
+        format!("leaves too small a buffer for {tbs} bits (TS 38.212 §5.4.2.1)"),
+        "turn it off, or send fewer bits",
+    )?;
+    Ok(Some(limit))
+}
 
 /// The code for `tbs` bits, or an error that gives the nearest size that has one.
-fn code(
+fn code_for(
     r: &Reader,
     tbs: usize,
     clause: &str,
@@ -36,221 +277,96 @@ fn code(
     })
 }
 
-pub struct Read {
-    pub coding: Coding,
-    /// The rate that picked the base graph.
-    pub code_rate: f64,
-    /// With link adaptation, every MCS that it may use.
-    pub mcs_set: Vec<Coding>,
+/// The bits that enter the encoder, in all code blocks together.
+fn input_bits(code: &Code) -> f64 {
+    (code.blocks * code.block.input_bits()) as f64
 }
 
-/// Keeps the codings that carry more than all before them.
-fn mcs_set(r: &mut Reader, codings: impl Iterator<Item = Coding>) -> Vec<Coding> {
-    let (mut mcs_set, mut size) = (Vec::new(), 0);
+/// What link adaptation chooses from: the `codings` that carry more than all before them.
+fn mcs_set(r: &mut Reader, sizing: &Sizing, codings: impl Iterator<Item = Coding>) -> Vec<Coding> {
+    let mut set = Vec::new();
+    if !sizing.has_link_adaptation {
+        return set;
+    }
+    let mut largest_tbs = 0;
     for coding in codings {
-        if coding.code.tbs > size {
-            size = coding.code.tbs;
-            mcs_set.push(coding);
+        if coding.code.tbs > largest_tbs {
+            largest_tbs = coding.code.tbs;
+            set.push(coding);
         }
     }
+    let statement = format!(
+        "{} sizes up to {largest_tbs} bits; the block below is each UE's first",
+        set.len()
+    );
+    r.fact("link adaptation", statement);
+    set
+}
+
+/// States the transport block and the code rate of the first attempt, which has these `segments`.
+/// It fails if all HARQ transmissions together have fewer coded bits than the block.
+pub fn check_code_rate(
+    r: &mut Reader,
+    pusch: &Pusch,
+    config: &PuschConfig,
+    coding: &Coding,
+    segments: &[Segment],
+) -> Result<()> {
+    let coded_bits = |segments: &[Segment]| -> usize {
+        let occasions = config.occasions(segments, coding.qm);
+        occasions
+            .map(|(_, params)| params.elements * usize::from(params.qm))
+            .sum()
+    };
+    let first_repetition: Vec<Segment> = segments
+        .iter()
+        .filter(|segment| segment.repetition == segments[0].repetition)
+        .copied()
+        .collect();
+    let first_rate = input_bits(&coding.code) / coded_bits(&first_repetition) as f64;
+    let overall_rate = input_bits(&coding.code) / coded_bits(segments) as f64;
+
+    r.fact("transport block", describe(coding));
+    let rates = if first_repetition.len() == segments.len() {
+        format!("{first_rate:.3}")
+    } else {
+        format!("{first_rate:.3} in the first repetition, {overall_rate:.3} in all")
+    };
+    r.fact("code rate", rates);
+    let dmrs_in_first_slot = first_repetition
+        .iter()
+        .filter(|segment| segment.slot == first_repetition[0].slot)
+        .flat_map(|segment| segment.dmrs.iter());
+    r.fact("DM-RS symbols", list(dmrs_in_first_slot));
+    let occasions = segments.chunk_by(|a, b| a.occasion == b.occasion);
     r.fact(
-        "link adaptation",
-        format!(
-            "{} sizes up to {size} bits; the block below is each UE's first",
-            mcs_set.len()
-        ),
+        "redundancy versions",
+        list(occasions.map(|occasion| occasion[0].rv)),
     );
-    mcs_set
-}
 
-/// `payload` is the baseline's, if this variant carries it.
-pub fn lte(
-    r: &mut Reader,
-    signalling: &Signalling,
-    pusch: &Pusch,
-    payload: Option<&PuschSetup>,
-    adapts: bool,
-) -> Result<Read> {
-    let (last, clause) = if signalling.kind == Kind::Dynamic {
-        (28, "TS 36.213 table 8.6.1-1")
-    } else {
-        (
-            15,
-            "TS 36.213 §6.2, §9.2: these grants have four bits for it",
-        )
-    };
-    let mcs = r.int_by("pusch.mcs", 0..=last, clause)?;
-    let (qm, by_rule) = lte::modulation_and_size(mcs, pusch.allocation.shape.len())
-        .expect("the MCS and the PRB count were checked");
-    // TS 36.213 §8.6.1: a bundle is always QPSK.
-    let most = if r.flag("pusch.qam64")? { 6 } else { 4 };
-    let most = if pusch.timing.repetitions() > 1 {
-        2
-    } else {
-        most
-    };
-    let given = r.given("pusch.tbs", |r, key| r.int(key, 16..=LARGEST_TBS))?;
-    let tbs = payload
-        .map(|baseline| baseline.coding.code.tbs)
-        .or(given)
-        .unwrap_or(by_rule as usize);
-    let mcs_rank = |mcs| {
-        let (qm, tbs) = lte::modulation_and_size(mcs, pusch.allocation.shape.len())?;
-        let room = 144 * u32::from(pusch.allocation.shape.len() * u16::from(qm.min(most)));
-        Some(Coding::new(Code::lte(tbs as usize)?, qm.min(most)))
-            .filter(|_| f64::from(tbs + 24) <= HIGHEST_RATE * f64::from(room))
-    };
-    let coding = Coding::new(code(r, tbs, "TS 36.212 §5.1.2", Code::lte)?, qm.min(most));
-    Ok(Read {
-        coding,
-        code_rate: 1.0 / 3.0,
-        mcs_set: if adapts {
-            mcs_set(r, (0..=last).filter_map(mcs_rank))
-        } else {
-            Vec::new()
-        },
-    })
-}
-
-pub fn nr(
-    r: &mut Reader,
-    signalling: &Signalling,
-    pusch: &Pusch,
-    precoded: bool,
-    dmrs_per_prb: u32,
-    payload: Option<&PuschSetup>,
-    adapts: bool,
-) -> Result<Read> {
-    let table = r.word(
-        "pusch.mcs_table",
-        &[
-            ("qam64", McsTable::Qam64),
-            ("qam256", McsTable::Qam256),
-            ("qam64lowse", McsTable::Qam64LowSe),
-        ],
-    )?;
-    let possible = match table {
-        McsTable::Qam64 => true,
-        McsTable::Qam256 => !signalling.is_random_access() && !signalling.is_fallback(),
-        McsTable::Qam64LowSe => !signalling.is_random_access(),
-    };
+    let key = r.culprit(&["pusch.tbs", "pusch.mcs"]);
     r.require(
-        possible,
-        "pusch.mcs_table",
-        "is not available to this grant (TS 38.214 §6.1.4.1)",
-        "the nearest legal value is \"qam64\"",
-    )?;
-    let pi2_bpsk = precoded && r.flag("pusch.pi2_bpsk")?;
-    r.require(
-        !(pi2_bpsk && signalling.is_random_access()),
-        "pusch.pi2_bpsk",
-        "cannot go with Msg3 or MsgA (TS 38.214 §6.1.4.1)",
-        "leave it out",
-    )?;
-    let index = if signalling.is_random_access() && pusch.timing.repetitions() == 1 {
-        r.int_by(
-            "pusch.mcs",
-            0..=15,
-            "TS 38.213 §8.2: the grant has four bits for it",
-        )?
-    } else {
-        r.int_by(
-            "pusch.mcs",
-            0..=table.rows(precoded).len() - 1,
-            "TS 38.214 §6.1.4.1; higher rows are for retransmissions",
-        )?
-    };
-    let mcs = table
-        .get(index, precoded, pi2_bpsk)
-        .expect("the index was checked");
-    if pi2_bpsk && mcs.qm > 1 {
-        r.warn(
-            "pusch.pi2_bpsk",
-            format!(
-                "changes only the first {} rows of this MCS table, not pusch.mcs = {index}",
-                table.pi2_bpsk_rows()
-            ),
-        );
-    }
-    let mut overhead = r.one_of("pusch.x_overhead", &[0, 6, 12, 18], "TS 38.214 §6.1.4.2")?;
-    if overhead > 0 && signalling.is_random_access() {
-        r.warn(
-            "pusch.x_overhead",
-            "counts as 0 for Msg3 and MsgA (TS 38.214 §6.1.4.2)",
-        );
-        overhead = 0;
-    }
-    let (timing, prbs) = (&pusch.timing, pusch.allocation.shape.len());
-    let counted = tbs::resource_elements(
-        SymbolCount(timing.symbols),
-        dmrs_per_prb + overhead,
-        PrbCount(prbs),
-        timing.slots_per_block(),
-    );
-    r.require(
-        counted > 0,
-        "pusch.x_overhead",
-        "leaves no resource elements (TS 38.214 §6.1.4.2)",
-        "lower it, or add symbols",
-    )?;
-    let by_rule = tbs::transport_block_size(counted, mcs, 1) as usize;
-    let coded_bits = (12 * u32::from(timing.symbols) - dmrs_per_prb)
-        * u32::from(prbs)
-        * u32::from(timing.slots_per_block() * mcs.qm);
-    let (tbs, rate) = match (
-        payload,
-        r.given("pusch.tbs", |r, key| r.int(key, 8..=LARGEST_TBS))?,
-    ) {
-        (Some(baseline), _) => (baseline.coding.code.tbs, baseline.code_rate),
-        // A size that the MCS would not give has its own rate, and that picks the base graph.
-        (None, Some(tbs)) if tbs != by_rule => (tbs, tbs as f64 / f64::from(coded_bits)),
-        _ => (by_rule, mcs.rate()),
-    };
-    let lbrm = r
-        .flag("pusch.limited_buffer")?
-        .then(|| tbs::limited_buffer_size(pusch.bwp_prbs, table == McsTable::Qam256, 1) as usize);
-    r.require(
-        lbrm.is_none_or(|lbrm| tbs <= lbrm),
-        "pusch.limited_buffer",
-        format!("leaves too small a buffer for {tbs} bits (TS 38.212 §5.4.2.1)"),
-        "turn it off, or send fewer bits",
-    )?;
-    let code = code(r, tbs, "TS 38.212 §5.2.2", |tbs| Code::nr(tbs, rate, lbrm))?;
-    let help = "lower the MCS or the PRB count";
-    r.require(
-        code.blocks == 1 || timing.slots_per_block() == 1,
-        "pusch.tboms_slots",
+        overall_rate / f64::from(pusch.harq.transmissions) < 1.0,
+        key,
         format!(
-            "allows one code block, but {tbs} bits need {} (TS 38.212 §6.2.3)",
-            code.blocks
+            "puts {} bits into {} coded bits, so no block can ever be decoded",
+            coding.code.tbs,
+            coded_bits(segments)
         ),
-        help,
+        "lower the MCS or the size; if it is the baseline's payload, \
+         run.payload = \"standard\" lets each variant size its own",
     )?;
-    let mcs_rank = |index| {
-        let own = table.get(index, precoded, pi2_bpsk)?;
-        let code = Code::nr(
-            tbs::transport_block_size(counted, own, 1) as usize,
-            own.rate(),
-            lbrm,
-        )?;
-        let room = coded_bits / u32::from(mcs.qm) * u32::from(own.qm);
-        let fits = (code.blocks * code.block.input_bits()) as f64 <= HIGHEST_RATE * f64::from(room);
-        (fits && (code.blocks == 1 || timing.slots_per_block() == 1))
-            .then(|| Coding::new(code, own.qm))
-    };
-    let mcs_set = if adapts {
-        mcs_set(r, (0..table.rows(precoded).len()).filter_map(mcs_rank))
-    } else {
-        Vec::new()
-    };
-    Ok(Read {
-        coding: Coding::new(code, mcs.qm),
-        code_rate: rate,
-        mcs_set,
-    })
+    if overall_rate > MAX_CODE_RATE {
+        let text = format!(
+            "gives the first attempt a code rate of {overall_rate:.2}, \
+             which a receiver can hardly decode"
+        );
+        r.warn(key, text);
+    }
+    Ok(())
 }
 
-pub fn describe(coding: &Coding) -> String {
+fn describe(coding: &Coding) -> String {
     let modulation = match coding.qm {
         1 => "pi/2-BPSK".to_owned(),
         2 => "QPSK".to_owned(),
@@ -258,18 +374,14 @@ pub fn describe(coding: &Coding) -> String {
     };
     let code = match &coding.code.block {
         BlockCode::Ldpc(code) => {
-            format!(
-                "LDPC base graph {}, Z = {}",
-                if code.graph == BaseGraph::One { 1 } else { 2 },
-                code.z
-            )
+            let graph = if code.graph == BaseGraph::One { 1 } else { 2 };
+            format!("LDPC base graph {graph}, Z = {}", code.z)
         }
         BlockCode::Turbo(code) => format!("turbo code, K = {}", code.input_bits),
     };
-    let blocks = if coding.code.blocks > 1 {
-        format!(", {} code blocks", coding.code.blocks)
-    } else {
-        String::new()
+    let blocks = match coding.code.blocks {
+        blocks @ 2.. => format!(", {blocks} code blocks"),
+        _ => String::new(),
     };
     format!("TBS {} bits, {modulation}, {code}{blocks}", coding.code.tbs)
 }

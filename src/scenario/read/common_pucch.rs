@@ -1,4 +1,5 @@
-//! The PUCCH resources before dedicated configuration, TS 38.213 §9.2.1.
+//! Reads the common PUCCH resources, which a UE uses before it has a dedicated configuration
+//! (TS 38.213 §9.2.1).
 
 use crate::error::Result;
 use crate::hopping::pucch::{PrbHopping, Pucch, common_resource};
@@ -11,6 +12,7 @@ use crate::standard::tables::nr::{CommonPucchRow, common_pucch_rows};
 pub const RESOURCE: &str = "pucch.common_resource";
 const OFFSET: &str = "pucch.common_offset_prbs";
 const SHIFTS: &str = "pucch.common_shifts";
+/// The size of a common resource set.
 const RESOURCES: u16 = 16;
 
 /// The set that a scenario describes, and its own resource in it.
@@ -18,8 +20,16 @@ pub struct CommonSet {
     /// r_PUCCH.
     index: u16,
     offset_prbs: u16,
+    /// The initial cyclic shifts.
     shifts: Vec<u8>,
     bwp_prbs: u16,
+}
+
+/// The PRBs of a resource's two hops, and its initial cyclic shift m_0.
+struct Position {
+    first_prb: u16,
+    second_prb: u16,
+    cyclic_shift: u8,
 }
 
 impl CommonSet {
@@ -38,11 +48,11 @@ impl CommonSet {
         let rows = common_pucch_rows(bwp_prbs)
             .into_iter()
             .filter(|row| row.format == format);
-        let usual = rows
+        let default_row = rows
             .min_by_key(|row| row.offset_prbs != offset_prbs)
             .expect("formats 0 and 1 have rows");
         let shifts = r
-            .default(SHIFTS, usual.shifts.to_vec())
+            .default(SHIFTS, default_row.shifts.to_vec())
             .ints(SHIFTS, 0..=11)?;
         Ok(Self {
             index,
@@ -62,19 +72,24 @@ impl CommonSet {
                 help,
             )
         };
-        let (first_prb, second_prb, shift) = self.position(self.index).ok_or_else(outside)?;
-        pucch.prbs = PrbSet::run(first_prb, 1);
-        pucch.cyclic_shift = self.shifts[shift];
-        Ok(second_prb)
+        let position = self.position(self.index).ok_or_else(outside)?;
+        pucch.prbs = PrbSet::run(position.first_prb, 1);
+        pucch.cyclic_shift = position.cyclic_shift;
+        Ok(position.second_prb)
     }
 
-    fn position(&self, index: u16) -> Option<(u16, u16, usize)> {
-        common_resource(
+    fn position(&self, index: u16) -> Option<Position> {
+        let (first_prb, second_prb, shift_index) = common_resource(
             index % RESOURCES,
             self.offset_prbs,
             self.shifts.len() as u16,
             self.bwp_prbs,
-        )
+        )?;
+        Some(Position {
+            first_prb,
+            second_prb,
+            cyclic_shift: self.shifts[shift_index],
+        })
     }
 
     /// How many resources share a PRB.
@@ -85,13 +100,17 @@ impl CommonSet {
     /// The resources in turn from the scenario's own.
     pub fn resources(&self, own: &Pucch) -> Vec<Pucch> {
         let resource = |index: u16| {
-            let (prb, second_prb, shift) = self.position(index)?;
+            let Position {
+                first_prb,
+                second_prb,
+                cyclic_shift,
+            } = self.position(index)?;
             let hopping = own
                 .second_prb()
                 .map_or(PrbHopping::None, |_| PrbHopping::IntraSlot { second_prb });
             Some(Pucch {
-                prbs: PrbSet::run(prb, 1),
-                cyclic_shift: self.shifts[shift],
+                prbs: PrbSet::run(first_prb, 1),
+                cyclic_shift,
                 hopping,
                 ..own.clone()
             })
@@ -130,8 +149,9 @@ impl CommonSet {
         }
     }
 
+    /// The set must be a row of TS 38.213 table 9.2.1-1.
     fn check_row(&self, r: &mut Reader, pucch: &Pucch) {
-        let differences = |row: &CommonPucchRow| {
+        let differing_keys = |row: &CommonPucchRow| {
             let keys = [
                 ("pucch.symbols", row.symbols != pucch.symbols),
                 (
@@ -149,12 +169,13 @@ impl CommonSet {
         let (number, nearest) = (0..)
             .zip(common_pucch_rows(self.bwp_prbs))
             .filter(|(_, row)| row.format == pucch.format)
-            .min_by_key(|(_, row)| differences(row).len())
+            .min_by_key(|(_, row)| differing_keys(row).len())
             .expect("formats 0 and 1 have rows");
-        let keys = differences(&nearest);
+        let keys = differing_keys(&nearest);
         if !keys.is_empty() {
             let help = format!(
-                "the nearest is row {number}, with {} symbols from symbol {}, offset {} and shifts [{}]",
+                "the nearest is row {number}, with {} symbols from symbol {}, \
+                 offset {} and shifts [{}]",
                 nearest.symbols,
                 nearest.start_symbol(),
                 nearest.offset_prbs,
@@ -172,6 +193,7 @@ impl CommonSet {
 /// Warns if one UE's message is the very sequence of another's. Format 0 adds m_cs to the initial
 /// shift, and the table's shifts leave room for only so many bits.
 pub fn warn_of_shared_shifts(r: &mut Reader, in_use: &[Pucch]) {
+    // Bit n is set if some message of the resource has the cyclic shift n.
     let shifts = |pucch: &Pucch| -> u16 {
         pucch
             .message_shifts()
@@ -179,13 +201,15 @@ pub fn warn_of_shared_shifts(r: &mut Reader, in_use: &[Pucch]) {
             .fold(0, |all, m_cs| all | 1 << ((pucch.cyclic_shift + m_cs) % 12))
     };
     let clash = |a: &Pucch, b: &Pucch| a.prbs == b.prbs && shifts(a) & shifts(b) != 0;
-    if in_use
-        .iter()
-        .enumerate()
-        .any(|(at, a)| in_use[..at].iter().any(|b| clash(a, b)))
-    {
-        let text = "puts messages of two UEs on one cyclic shift, so the base station cannot tell them apart \
-                    (TS 38.213 §9.2.1, §9.2.3); format 0 has room for one bit on [0, 3], and for two on [0, 4, 8]";
+    let clashes_with_earlier = |index: usize| {
+        in_use[..index]
+            .iter()
+            .any(|earlier| clash(&in_use[index], earlier))
+    };
+    if (0..in_use.len()).any(clashes_with_earlier) {
+        let text = "puts messages of two UEs on one cyclic shift, so the base station cannot \
+                    tell them apart (TS 38.213 §9.2.1, §9.2.3); format 0 has room for one bit on \
+                    [0, 3], and for two on [0, 4, 8]";
         r.warn(SHIFTS, text);
     }
 }

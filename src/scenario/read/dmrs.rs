@@ -1,238 +1,273 @@
-//! The DM-RS of a PUSCH.
+//! Reads the DM-RS of a PUSCH: its symbols, its CDM groups and its ports.
+//! TS 38.211 §6.4.1.1.3 and TS 38.214 §6.2.2.
 
-use super::grant::{Kind, Signalling};
-use crate::error::Result;
+use super::grant::{GrantKind, Signalling};
+use super::timing::{MappingType, TimeDomain};
+use super::waveform::Waveform;
+use crate::error::{Error, Result};
 use crate::hopping::legal_starts::StartChecker;
 use crate::hopping::pusch::{DmrsRule, Pusch};
 use crate::hopping::repetition::{Repetition, Timing};
-use crate::scenario::config::SIGNALLED;
+use crate::phy::dmrs::{Dmrs, DmrsKind};
+use crate::phy::estimation::Estimation;
+use crate::scenario::config::{Carrier, SIGNALLED};
 use crate::scenario::departure::Rule;
 use crate::scenario::reader::Reader;
+use crate::standard::Rat;
 use crate::standard::dmrs::{DmrsConfig, Mapping};
 use crate::standard::grid::SymbolSet;
 
 const CLAUSE: &str = "TS 38.211 §6.4.1.1.3";
+const SYMBOLS: &str = "pusch.dmrs_symbols";
+const ADDITIONAL: &str = "pusch.dmrs_additional";
+const LENGTH: &str = "pusch.dmrs_length";
+const PORTS: &str = "pusch.dmrs_ports";
 
-pub fn rule(
+/// Where the DM-RS symbols of an NR PUSCH lie.
+pub fn positions(
     r: &mut Reader,
     signalling: &Signalling,
-    timing: &Timing,
-    mapping_a: bool,
+    time: &TimeDomain,
     hops: bool,
 ) -> Result<DmrsRule> {
-    let (key, first) = ("pusch.dmrs_symbols", timing.start_symbol);
-    if r.has(key) {
-        let help = "use pusch.dmrs_additional";
-        r.require(
-            matches!(timing.repetition, Repetition::TypeA { .. }),
-            key,
-            "cannot go with repetition type B, whose pieces vary (TS 38.214 §6.2.2)",
-            help,
-        )?;
-        let symbols = r.ints(
-            key,
-            first..=first + timing.symbols + timing.guard_symbols - 1,
-        )?;
-        r.depart_on_purpose(
-            Rule::DmrsPositions,
-            key,
-            "replaces the tables of DM-RS positions",
-        );
-        return Ok(DmrsRule::Fixed(SymbolSet::from_iter(symbols)));
+    if r.has(SYMBOLS) {
+        return listed_symbols(r, &time.timing).map(DmrsRule::Fixed);
     }
-    let mapping = if mapping_a {
-        Mapping::A {
+    let mapping = match time.mapping {
+        MappingType::A => Mapping::A {
             l0: r.int_by("pusch.dmrs_type_a_position", 2..=3, CLAUSE)?,
-        }
-    } else {
-        Mapping::B
+        },
+        MappingType::B => Mapping::B,
     };
-    let key = "pusch.dmrs_additional";
-    if signalling.is_fallback() {
-        let additional = if hops { 1 } else { 2 };
-        if r.given(key, |r, key| r.int(key, 0..=3))?
-            .is_some_and(|given| given != additional)
-        {
-            r.warn(key, "is overruled: DCI 0_0 and Msg3 use 2 without hopping and 1 with it (TS 38.214 §6.2.2)");
-        }
-        r.int_by(
-            "pusch.dmrs_length",
-            1..=1,
-            "TS 38.214 §6.2.2, for DCI 0_0 and Msg3",
-        )?;
-        return Ok(DmrsRule::Tables(DmrsConfig {
-            mapping,
-            additional,
-            double: false,
-        }));
+    let config = if signalling.is_fallback() {
+        fallback_config(r, mapping, hops)?
+    } else {
+        rrc_config(r, signalling, mapping)?
+    };
+    Ok(DmrsRule::Tables(config))
+}
+
+fn listed_symbols(r: &mut Reader, timing: &Timing) -> Result<SymbolSet> {
+    r.require(
+        matches!(timing.repetition, Repetition::TypeA { .. }),
+        SYMBOLS,
+        "cannot go with repetition type B, whose pieces vary (TS 38.214 §6.2.2)",
+        "use pusch.dmrs_additional",
+    )?;
+    let last = timing.start_symbol + timing.symbols + timing.guard_symbols - 1;
+    let symbols = r.ints(SYMBOLS, timing.start_symbol..=last)?;
+    r.depart_on_purpose(
+        Rule::DmrsPositions,
+        SYMBOLS,
+        "replaces the tables of DM-RS positions",
+    );
+    Ok(SymbolSet::from_iter(symbols))
+}
+
+/// DCI 0_0 and Msg3 have a single-symbol DM-RS whose additional positions follow from hopping.
+fn fallback_config(r: &mut Reader, mapping: Mapping, hops: bool) -> Result<DmrsConfig> {
+    let additional = if hops { 1 } else { 2 };
+    let given = r.given(ADDITIONAL, |r, key| r.int(key, 0..=3))?;
+    if given.is_some_and(|given| given != additional) {
+        let text = "is overruled: DCI 0_0 and Msg3 use 2 without hopping and 1 with it \
+                    (TS 38.214 §6.2.2)";
+        r.warn(ADDITIONAL, text);
     }
-    if signalling.kind == Kind::MsgA {
-        r.default(key, 2);
+    r.int_by(LENGTH, 1..=1, "TS 38.214 §6.2.2, for DCI 0_0 and Msg3")?;
+    Ok(DmrsConfig {
+        mapping,
+        additional,
+        double: false,
+    })
+}
+
+fn rrc_config(r: &mut Reader, signalling: &Signalling, mapping: Mapping) -> Result<DmrsConfig> {
+    let is_msga = signalling.kind == GrantKind::MsgA;
+    if is_msga {
+        r.default(ADDITIONAL, 2);
     }
-    let double = r.int_by(
-        "pusch.dmrs_length",
-        1..=if signalling.has_basic_dmrs() { 1 } else { 2 },
-        "TS 38.214 §6.2.2",
-    )? == 2;
-    let additional = r.int_by(key, 0..=if double { 1 } else { 3 }, CLAUSE)?;
+    let max_length = if signalling.has_basic_dmrs() { 1 } else { 2 };
+    let double = r.int_by(LENGTH, 1..=max_length, "TS 38.214 §6.2.2")? == 2;
+    let max_additional = if double { 1 } else { 3 };
+    let additional = r.int_by(ADDITIONAL, 0..=max_additional, CLAUSE)?;
     r.require(
         !(additional == 3 && mapping == Mapping::A { l0: 3 }),
-        key,
+        ADDITIONAL,
         format!("needs pusch.dmrs_type_a_position = 2 ({CLAUSE})"),
         "the nearest legal value is 2",
     )?;
-    let parameter = if signalling.kind == Kind::MsgA {
+    let parameter = if is_msga {
         "msgA-DMRS-AdditionalPosition"
     } else {
         "dmrs-AdditionalPosition"
     };
-    r.fact(
-        SIGNALLED,
-        if additional == 2 {
-            format!("{parameter} absent, which is pos2")
-        } else {
-            format!("{parameter} = pos{additional}")
-        },
-    );
-    Ok(DmrsRule::Tables(DmrsConfig {
+    let statement = match additional {
+        2 => format!("{parameter} absent, which is pos2"),
+        _ => format!("{parameter} = pos{additional}"),
+    };
+    r.fact(SIGNALLED, statement);
+    Ok(DmrsConfig {
         mapping,
         additional,
         double,
-    }))
+    })
 }
 
-/// Checks that the tables cover the PUSCH, and returns its DM-RS symbols per repetition.
-pub fn count(r: &mut Reader, pusch: &Pusch, estimated: bool) -> Result<u8> {
-    let (timing, split) = (&pusch.timing, pusch.rule.splits_slot());
+/// The DM-RS symbols of a nominal repetition, after checking that each hop has some.
+pub fn symbol_count(r: &Reader, pusch: &Pusch, estimation: Estimation) -> Result<u8> {
+    let timing = &pusch.timing;
     let length_key = r.culprit(&["pusch.symbols", "pusch.sliv"]);
     r.require(
-        !split || timing.symbols >= 2,
+        !pusch.rule.splits_slot() || timing.symbols >= 2,
         length_key,
         "is too short to hop within the slot (TS 38.214 §6.3.1)",
         "the nearest legal length is 2",
     )?;
-    if let (DmrsRule::Fixed(symbols), true) = (pusch.dmrs, estimated) {
-        let covered = pusch
-            .nominal_parts()
-            .all(|part| symbols.overlaps(part.symbol_set()));
+    if let DmrsRule::Fixed(symbols) = pusch.dmrs {
+        let each_hop_has_dmrs = || {
+            pusch
+                .nominal_parts()
+                .all(|part| symbols.overlaps(part.symbol_set()))
+        };
         r.require(
-            covered,
-            "pusch.dmrs_symbols",
+            estimation == Estimation::Perfect || each_hop_has_dmrs(),
+            SYMBOLS,
             "leaves a hop without DM-RS to estimate its channel from",
             "put a symbol in each half, or set receiver.estimation = \"perfect\"",
         )?;
     }
     pusch
         .nominal_dmrs_symbols()
-        .ok_or_else(|| {
-            match pusch.dmrs {
-        DmrsRule::Tables(dmrs) if dmrs.double && split => r.refuse(
-            "pusch.dmrs_length",
-            format!("cannot go with intra-slot hopping ({CLAUSE})"),
-            "the nearest legal value is 1",
-        ),
-        _ if split => r.refuse(
-            length_key,
-            "is too short for intra-slot hopping with mapping type A (TS 38.211 table 6.4.1.1.3-6)",
-            "the nearest legal length is 8; or use pusch.mapping = \"B\"",
-        ),
-        _ => r.refuse(
+        .ok_or_else(|| not_in_tables(r, pusch, length_key))
+}
+
+/// The error for a PUSCH that the tables of DM-RS positions have no entry for.
+fn not_in_tables(r: &Reader, pusch: &Pusch, length_key: &str) -> Error {
+    if !pusch.rule.splits_slot() {
+        r.refuse(
             length_key,
             "is too short for double-symbol DM-RS (TS 38.211 table 6.4.1.1.3-4)",
             "the nearest legal length is 5",
-        ),
+        )
+    } else if is_double_symbol(pusch) {
+        r.refuse(
+            LENGTH,
+            format!("cannot go with intra-slot hopping ({CLAUSE})"),
+            "the nearest legal value is 1",
+        )
+    } else {
+        r.refuse(
+            length_key,
+            "is too short for intra-slot hopping with mapping type A (TS 38.211 table 6.4.1.1.3-6)",
+            "the nearest legal length is 8; or use pusch.mapping = \"B\"",
+        )
     }
-        })
 }
 
-/// Whether data shares the DM-RS symbols. By default it does only where the standard says so, or
-/// where there would be no data otherwise.
-pub fn shares_symbol(
-    r: &mut Reader,
-    signalling: &Signalling,
-    symbols: u8,
-    dmrs_symbols: u8,
-    precoded: bool,
-) -> Result<bool> {
-    let (key, full) = ("pusch.dmrs_cdm_groups", dmrs_symbols == symbols);
-    let usual = if !precoded && (full || (signalling.has_basic_dmrs() && symbols <= 2)) {
-        1
-    } else {
-        2
-    };
-    let allowed = if precoded || signalling.has_basic_dmrs() {
-        usual..=usual
-    } else {
-        1..=2
-    };
-    let shares = r
-        .default_int(key, usual)
-        .int_by(key, allowed, "TS 38.214 §6.2.2")?
-        == 1;
-    let help = if precoded {
-        "add symbols, or use CP-OFDM"
-    } else {
-        "add symbols, or set pusch.dmrs_cdm_groups = 1"
-    };
-    r.require(
-        shares || !full,
-        r.culprit(&[key, "pusch.dmrs_symbols", "pusch.symbols", "pusch.sliv"]),
-        "leaves no room for data: every symbol carries DM-RS",
-        help,
-    )?;
-    Ok(shares)
+fn is_double_symbol(pusch: &Pusch) -> bool {
+    matches!(
+        pusch.dmrs,
+        DmrsRule::Tables(DmrsConfig { double: true, .. })
+    )
 }
 
 /// Every actual repetition of the `attempts` that can occur must have room for its DM-RS.
-pub fn check_pieces(
+pub fn check_actual_repetitions(
     r: &Reader,
     pusch: &Pusch,
     start_prb: u16,
     attempts: &StartChecker,
 ) -> Result<()> {
-    let mut covered = true;
-    if matches!(
-        pusch.dmrs,
-        DmrsRule::Tables(DmrsConfig { double: true, .. })
-    ) {
-        // The position was checked before.
-        let _ = attempts.visit(start_prb, 0, |_, segments| {
-            covered &= segments.iter().all(|segment| !segment.dmrs.is_empty())
-        });
+    if !is_double_symbol(pusch) {
+        return Ok(());
     }
+    let mut all_have_dmrs = true;
+    // The hops were checked before, so the visit cannot fail.
+    let _ = attempts.visit(start_prb, 0, |_, segments| {
+        all_have_dmrs &= segments.iter().all(|segment| !segment.dmrs.is_empty());
+    });
     r.require(
-        covered,
-        "pusch.dmrs_length",
+        all_have_dmrs,
+        LENGTH,
         "needs 5 symbols, and some actual repetition is shorter (TS 38.214 §6.2.2)",
         "the nearest legal value is 1",
     )
 }
 
-pub fn ports(
+/// The DM-RS in frequency: its sequence, and whether data shares its symbols.
+pub fn layout(
+    r: &mut Reader,
+    carrier: &Carrier,
+    signalling: &Signalling,
+    waveform: Waveform,
+    timing: &Timing,
+    dmrs_symbols: u8,
+) -> Result<Dmrs> {
+    let kind = match (carrier.rat, waveform) {
+        (Rat::Nr, Waveform::CpOfdm) => DmrsKind::Gold,
+        (Rat::Nr, Waveform::DftSOfdm) => DmrsKind::LowPapr,
+        (Rat::Lte, _) => DmrsKind::Lte,
+    };
+    let shares_symbol = carrier.rat == Rat::Nr
+        && cdm_groups_without_data(r, signalling, waveform, timing.symbols, dmrs_symbols)? == 1;
+    Ok(Dmrs {
+        kind,
+        shares_symbol,
+        bwp_start_prb: carrier.bwp_start_prb,
+    })
+}
+
+/// With one such group, data takes the other half of each DM-RS symbol. That is the default only
+/// where the standard says so, or where there would be no data otherwise.
+fn cdm_groups_without_data(
     r: &mut Reader,
     signalling: &Signalling,
-    nr: bool,
-    shares_symbol: bool,
-) -> Result<Vec<u8>> {
-    if signalling.has_basic_dmrs() {
-        let ports = r
-            .default("pusch.dmrs_ports", vec![0])
-            .ints("pusch.dmrs_ports", 0..=3)?;
-        let clause = if nr {
-            "TS 38.214 §6.2.2"
-        } else {
-            "TS 36.211 §5.5.2.1.1"
-        };
-        r.require(
-            ports == [0],
-            "pusch.dmrs_ports",
-            format!("cannot go with DCI 0_0 or Msg3, which have one port ({clause})"),
-            "the nearest legal value is [0]",
-        )?;
-        return Ok(ports);
+    waveform: Waveform,
+    symbols: u8,
+    dmrs_symbols: u8,
+) -> Result<u8> {
+    let key = "pusch.dmrs_cdm_groups";
+    let is_all_dmrs = dmrs_symbols == symbols;
+    let is_short_fallback = signalling.has_basic_dmrs() && symbols <= 2;
+    let default = match waveform {
+        Waveform::CpOfdm if is_all_dmrs || is_short_fallback => 1,
+        _ => 2,
+    };
+    let is_fixed = waveform.is_transform_precoded() || signalling.has_basic_dmrs();
+    let allowed = if is_fixed { default..=default } else { 1..=2 };
+    r.default_int(key, default);
+    let groups = r.int_by(key, allowed, "TS 38.214 §6.2.2")?;
+    let help = match waveform {
+        Waveform::CpOfdm => "add symbols, or set pusch.dmrs_cdm_groups = 1",
+        Waveform::DftSOfdm => "add symbols, or use CP-OFDM",
+    };
+    r.require(
+        groups == 1 || !is_all_dmrs,
+        r.culprit(&[key, SYMBOLS, "pusch.symbols", "pusch.sliv"]),
+        "leaves no room for data: every symbol carries DM-RS",
+        help,
+    )?;
+    Ok(groups)
+}
+
+/// The ports that the group's UEs may take. By default they are all that the grant allows.
+pub fn ports(r: &mut Reader, rat: Rat, signalling: &Signalling, layout: &Dmrs) -> Result<Vec<u8>> {
+    if !signalling.has_basic_dmrs() {
+        // Ports 2 and 3 are in the CDM group that data takes if it shares the symbol.
+        let last = if layout.shares_symbol { 1 } else { 3 };
+        r.default(PORTS, Vec::from_iter(0..=i64::from(last)));
+        return r.ints(PORTS, 0..=last);
     }
-    // Ports 2 and 3 are in the CDM group that then carries data.
-    let last = if shares_symbol { 1 } else { 3 };
-    r.default("pusch.dmrs_ports", Vec::from_iter(0..=i64::from(last)))
-        .ints("pusch.dmrs_ports", 0..=last)
+    let ports = r.default(PORTS, vec![0]).ints(PORTS, 0..=3)?;
+    let clause = match rat {
+        Rat::Nr => "TS 38.214 §6.2.2",
+        Rat::Lte => "TS 36.211 §5.5.2.1.1",
+    };
+    r.require(
+        ports == [0],
+        PORTS,
+        format!("cannot go with DCI 0_0 or Msg3, which have one port ({clause})"),
+        "the nearest legal value is [0]",
+    )?;
+    Ok(ports)
 }

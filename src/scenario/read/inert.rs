@@ -1,72 +1,83 @@
-//! Keys that are read, but that the rest of a case leaves without effect.
+//! Warns of keys that are read, but that the rest of a case leaves without effect.
 
+use super::context::CaseContext;
+use crate::hopping::srs::Srs;
 use crate::phy::combining::Combining;
-use crate::scenario::config::{Access, Config};
+use crate::phy::estimation::Estimation;
+use crate::scenario::config::{Access, Config, Control, Run};
 use crate::scenario::reader::Reader;
 use crate::stats::curve::TargetMetric;
 
-/// The defaults of `pusch.harq_processes` and `scheduler.fairness_slots`.
-const USUAL_PROCESSES: u8 = 16;
-const USUAL_FAIRNESS_SLOTS: f32 = 100.0;
+/// The defaults of `pusch.harq_processes` and `scheduler.fairness_slots`. A default draws no
+/// warning, because a stored scenario spells its defaults out.
+const DEFAULT_HARQ_PROCESSES: u8 = 16;
+const DEFAULT_FAIRNESS_SLOTS: f32 = 100.0;
 
-/// Warns of each. Defaults pass, as a stored scenario spells them out.
-pub fn warn(r: &mut Reader, settings: &Config) {
-    let Some(first) = settings.groups.first() else {
+/// The warnings for a case that has only a PUCCH or an SRS.
+pub fn warn_without_pusch(
+    r: &mut Reader,
+    context: &CaseContext,
+    run: &Run,
+    srs: Option<&Control<Srs>>,
+) {
+    let text = "has no effect without a PUSCH";
+    if context.receiver.combining != Combining::Mrc {
+        r.warn("receiver.combining", text);
+    }
+    if context.receiver.estimation != Estimation::Mmse && srs.is_none() {
+        r.warn("receiver.estimation", text);
+    }
+    if run.trace_slots > 0 {
+        r.warn("run.trace_slots", text);
+    }
+    if r.has("run.drop_trials") && context.network.is_none() {
+        r.warn("run.drop_trials", text);
+    }
+}
+
+/// The warnings for a case with a PUSCH.
+pub fn warn(r: &mut Reader, config: &Config) {
+    let Some(group) = config.groups.first() else {
         return;
     };
-    let lone = settings.is_single_ue();
-    let one_ue = settings.ues() == 1;
-    let no_drops = "one UE with a full buffer has no drops";
-    let metric_key = if r.has("pusch.metric") {
-        "pusch.metric"
-    } else {
-        "run.metric"
-    };
-    let candidates = [
-        (
-            "receiver.combining",
-            settings.receiver.combining == Combining::Irc && !settings.can_collide(),
-            "no other UE interferes",
-        ),
-        (
-            "pusch.harq_processes",
-            lone && first.pusch.hopping.harq.processes != USUAL_PROCESSES,
-            "a lone UE with a full buffer is simulated one block at a time",
-        ),
-        (
-            "scheduler.ues_per_occasion",
-            one_ue && matches!(first.access, Access::Configured { sharing: 2.., .. }),
-            "there is one UE",
-        ),
-        (
-            "scheduler.fairness_slots",
-            one_ue
-                && first
-                    .access
-                    .policy()
-                    .fairness_slots
-                    .is_some_and(|slots| slots != USUAL_FAIRNESS_SLOTS),
-            "there is one UE",
-        ),
-        (
-            metric_key,
-            settings.network.is_some() && first.pusch.goal.metric != TargetMetric::Bler,
-            "a network has no targets",
-        ),
-        (
-            "run.drop_trials",
-            lone && first.pusch.goal.metric == TargetMetric::Bler,
-            no_drops,
-        ),
-        (
-            "run.trace_slots",
-            lone && settings.run.trace_slots > 0,
-            no_drops,
-        ),
-    ];
-    for (key, inert, reason) in candidates {
-        if inert && r.has(key) {
-            r.warn(key, format!("has no effect, as {reason}"));
+    let is_single_ue = config.is_single_ue();
+    let seeks_bler = group.pusch.goal.metric == TargetMetric::Bler;
+
+    if config.receiver.combining == Combining::Irc && !config.can_collide() {
+        warn_if_given(r, "receiver.combining", "no other UE interferes");
+    }
+    if is_single_ue && group.pusch.hopping.harq.processes != DEFAULT_HARQ_PROCESSES {
+        let reason = "a lone UE with a full buffer is simulated one block at a time";
+        warn_if_given(r, "pusch.harq_processes", reason);
+    }
+    if config.ues() == 1 {
+        if matches!(group.access, Access::Configured { sharing: 2.., .. }) {
+            warn_if_given(r, "scheduler.ues_per_occasion", "there is one UE");
         }
+        let fairness_slots = group.access.policy().fairness_slots;
+        if fairness_slots.is_some_and(|slots| slots != DEFAULT_FAIRNESS_SLOTS) {
+            warn_if_given(r, "scheduler.fairness_slots", "there is one UE");
+        }
+    }
+    if config.network.is_some() && !seeks_bler {
+        let key = if r.has("pusch.metric") {
+            "pusch.metric"
+        } else {
+            "run.metric"
+        };
+        warn_if_given(r, key, "a network has no targets");
+    }
+    let no_drops = "one UE with a full buffer has no drops";
+    if is_single_ue && seeks_bler {
+        warn_if_given(r, "run.drop_trials", no_drops);
+    }
+    if is_single_ue && config.run.trace_slots > 0 {
+        warn_if_given(r, "run.trace_slots", no_drops);
+    }
+}
+
+fn warn_if_given(r: &mut Reader, key: &str, reason: &str) {
+    if r.has(key) {
+        r.warn(key, format!("has no effect, as {reason}"));
     }
 }

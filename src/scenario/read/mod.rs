@@ -1,186 +1,244 @@
-//! From the keys of one case to its checked settings, a file for each table.
+//! Reads the keys of one case into its checked [`Config`], with a file for each table of the
+//! scenario or part of one.
+//!
+//! A reader answers a value in one of three ways. It refuses what cannot be simulated or what a
+//! clause forbids outright (`require`, `refuse`), marks what runs but breaks a rule of the standard
+//! (`depart`), and warns of what is legal but probably not meant (`warn`). The order of reading
+//! decides which error a user sees first.
 
 mod allocation;
 mod budget;
+mod bundling;
 mod carrier;
-mod cell;
 mod channel;
 mod coding;
 mod common_pucch;
-mod control;
+mod context;
 mod dmrs;
+mod goal;
 mod grant;
+mod grant_period;
 mod group;
+mod harq;
+mod hopping_checks;
 mod inert;
-pub mod modes;
+mod invalid_symbols;
+mod modes;
 mod network;
 mod placement;
 mod pucch;
+mod pucch_resources;
 mod pusch;
 mod run;
+mod scheduler;
+mod slot_offset;
 mod srs;
+mod srs_resources;
+mod tdd;
 mod timing;
+mod traffic;
+mod ues;
+mod waveform;
 
-use super::config::{Config, Group};
+use super::config::{Config, Control, Goal, Group};
 use super::departure::Rule;
 use super::reader::Reader;
 use crate::error::{Error, Result};
-use crate::phy::combining::Combining;
-use crate::phy::estimation::Estimation;
+use crate::hopping::pucch::Pucch;
+use crate::hopping::srs::Srs;
+use context::{CaseContext, Findings};
+use run::{Targets, Workload};
 
-const MOST_GROUPS: usize = 16;
-const MOST_UES: usize = 20_000;
+/// These limits keep a mistyped scenario from exhausting the memory.
+const MAX_GROUPS: usize = 16;
+const MAX_UES: usize = 20_000;
+/// The level of the narrowest sub-bands in the SRS bandwidth tree.
+const DEEPEST_SRS_LEVEL: usize = 3;
 
-/// `payloads` are the baseline's groups whose block size this case carries, unless `run.payload` says otherwise.
-pub fn settings(r: &mut Reader, payloads: &[&Group]) -> Result<Config> {
+/// Reads one case. It carries the transport block size of each of the `baseline_groups`, unless
+/// `run.payload` says otherwise.
+pub fn settings(r: &mut Reader, baseline_groups: &[&Group]) -> Result<Config> {
     let seed = r.int("seed", 0..=i64::MAX as u64)?;
     let carrier = carrier::read(r)?;
-    let (receiver, channel) = (channel::receiver(r)?, channel::read(r, &carrier)?);
+    let receiver = channel::receiver(r)?;
+    let channel = channel::read(r, &carrier)?;
     let mut network = r
         .has_table("network")
         .then(|| network::read(r, &carrier))
         .transpose()?;
     let equal_payload = r.word("run.payload", &[("equal", true), ("standard", false)])?;
-    let (mut groups, mut mode, mut unrunnable, mut undecodable) = (Vec::new(), None, None, None);
-    let context = group::Context {
+    let context = CaseContext {
         carrier: &carrier,
         receiver,
         channel: &channel,
         network: network.as_ref(),
-        groups: r.group_count(),
+        group_count: r.group_count(),
     };
-    if r.has_table("pusch") || r.has_table("group") || !(r.has_table("pucch") || r.has_table("srs"))
-    {
-        if context.groups > MOST_GROUPS {
-            return Err(Error::input(format!(
-                "a scenario has at most {MOST_GROUPS} [group] tables"
-            ))
-            .help("join some"));
-        }
-        let payload = |name: &str| {
-            payloads
-                .iter()
-                .find(|group| equal_payload && group.name == name)
-                .map(|group| &group.pusch)
-        };
-        for read in r.groups(|r, name| group::read(r, name, &context, payload(name)))? {
-            (mode, unrunnable, undecodable) = (
-                mode.or(read.mode),
-                unrunnable.or(read.unrunnable),
-                undecodable.or(read.undecodable),
-            );
-            groups.push(read.group);
-        }
-    }
-    let pucch = r
-        .has_table("pucch")
-        .then(|| control::pucch(r, &context))
-        .transpose()?;
-    if let Some((pucch, _)) = &pucch {
-        check_interlaced_alike(r, &groups, pucch.resources[0].interlaced);
-    }
-    let srs = r
-        .has_table("srs")
-        .then(|| control::srs(r, &context, &groups))
-        .transpose()?;
-    let srs_judged_level = if srs.is_some() {
-        r.int("srs.judged_level", 0..=3)?
-    } else {
-        3
+    let baseline_groups = if equal_payload { baseline_groups } else { &[] };
+    let (uplink, mut findings) = Uplink::read(r, &context, baseline_groups)?;
+
+    let workload = Workload {
+        groups: &uplink.groups,
+        ue_count: uplink.checked_ue_count(r)? as u64,
+        targets: uplink.targets(),
+        has_network: network.is_some(),
     };
-    if pucch
-        .as_ref()
-        .is_some_and(|pucch| pucch.0.resources[0].format > 1)
-    {
-        let rule = "has a pattern but no link results; those are for formats 0 and 1";
-        unrunnable = Some(r.refuse("pucch.format", rule, "`hopsim pattern` shows it"));
-    }
-    let controls = pucch
-        .iter()
-        .map(|pucch| (&pucch.0.ues, &pucch.0.goal))
-        .chain(srs.iter().map(|srs| (&srs.ues, &srs.goal)));
-    let ues = controls
-        .clone()
-        .map(|control| control.0.count)
-        .fold(groups.iter().map(|group| group.ues.count).sum(), usize::max);
-    let key = r.culprit(&["ues.count", "pucch.ues", "srs.ues"]);
-    r.require(
-        ues <= MOST_UES,
-        key,
-        format!("makes {ues} UEs in all, over the limit of {MOST_UES}"),
-        "it counts per cell",
-    )?;
-    let mut goals = groups
-        .iter()
-        .map(|group| &group.pusch.goal)
-        .chain(controls.map(|control| control.1));
-    let has_targets = [
-        goals.clone().any(|goal| !goal.targets.is_empty()),
-        goals.all(|goal| !goal.targets.is_empty()),
-    ];
-    let mode = mode
-        .or(pucch.as_ref().and_then(|pucch| pucch.1))
-        .or(r.has_table("srs.hopping").then_some("hopping"));
-    let run = run::read(r, &groups, ues as u64, has_targets, network.is_some())?;
-    unrunnable =
-        unrunnable.or(run::check_drop_length(r, &groups, &run, carrier.frame.slot_seconds()).err());
-    let unheard = [
-        ("receiver.combining", receiver.combining != Combining::Mrc),
-        (
-            "receiver.estimation",
-            receiver.estimation != Estimation::Mmse && srs.is_none(),
-        ),
-        ("run.trace_slots", run.trace_slots > 0),
-        (
-            "run.drop_trials",
-            r.has("run.drop_trials") && network.is_none(),
-        ),
-    ];
-    for (key, _) in unheard.into_iter().filter(|key| key.1 && groups.is_empty()) {
-        r.warn(key, "has no effect without a PUSCH");
+    let run = run::read(r, &workload)?;
+    let slot_seconds = carrier.frame.slot_seconds();
+    let drop_too_long = run::check_drop_length(r, &uplink.groups, &run, slot_seconds).err();
+    findings.unrunnable = findings.unrunnable.or(drop_too_long);
+    if uplink.groups.is_empty() {
+        inert::warn_without_pusch(r, &context, &run, uplink.srs.as_ref());
     }
     if let Some(network) = &mut network {
-        network.lump_pusch_below = network.lump_below / network::coherent_gain(network, &groups);
+        network.lump_pusch_below =
+            network.lump_below / network::coherent_gain(network, &uplink.groups);
     }
-    let settings = Config {
-        budget: budget::read(r, &carrier, channel.antennas)?,
+    let budget = budget::read(r, &carrier, channel.antennas)?;
+
+    let config = Config {
         seed,
         carrier,
         receiver,
         network,
-        groups,
-        pucch: pucch.map(|pucch| pucch.0),
-        srs,
-        srs_judged_level,
+        groups: uplink.groups,
+        pucch: uplink.pucch,
+        srs: uplink.srs,
+        srs_judged_level: uplink.srs_judged_level,
         run,
-        mode,
+        budget,
+        mode: findings.mode,
         facts: std::mem::take(&mut r.facts),
         departures: std::mem::take(&mut r.departures),
-        unrunnable,
-        undecodable,
+        unrunnable: findings.unrunnable,
+        undecodable: findings.undecodable,
     };
-    inert::warn(r, &settings);
-    Ok(settings)
+    inert::warn(r, &config);
+    Ok(config)
+}
+
+/// The physical channels and signals of a case.
+struct Uplink {
+    groups: Vec<Group>,
+    pucch: Option<Control<Pucch>>,
+    srs: Option<Control<Srs>>,
+    srs_judged_level: usize,
+}
+
+impl Uplink {
+    fn read(
+        r: &mut Reader,
+        context: &CaseContext,
+        baseline_groups: &[&Group],
+    ) -> Result<(Self, Findings)> {
+        let (groups, mut findings) = pusch_groups(r, context, baseline_groups)?;
+
+        let mut pucch = None;
+        if r.has_table("pucch") {
+            let (control, mode) = pucch_resources::read(r, context)?;
+            check_interlaced_alike(r, &groups, &control.resources[0]);
+            findings.mode = findings.mode.or(mode);
+            if control.resources[0].format > 1 {
+                let rule = "has a pattern but no link results; those are for formats 0 and 1";
+                findings.unrunnable =
+                    Some(r.refuse("pucch.format", rule, "`hopsim pattern` shows it"));
+            }
+            pucch = Some(control);
+        }
+
+        let mut srs = None;
+        let mut srs_judged_level = DEEPEST_SRS_LEVEL;
+        if r.has_table("srs") {
+            srs = Some(srs_resources::read(r, context, &groups)?);
+            srs_judged_level = r.int("srs.judged_level", 0..=DEEPEST_SRS_LEVEL)?;
+        }
+        findings.mode = findings
+            .mode
+            .or(r.has_table("srs.hopping").then_some("hopping"));
+
+        Ok((
+            Self {
+                groups,
+                pucch,
+                srs,
+                srs_judged_level,
+            },
+            findings,
+        ))
+    }
+
+    /// The number of UEs on the channel that has the most.
+    fn checked_ue_count(&self, r: &Reader) -> Result<usize> {
+        let on_pusch: usize = self.groups.iter().map(|group| group.ues.count).sum();
+        let on_pucch = self.pucch.as_ref().map_or(0, |pucch| pucch.ues.count);
+        let on_srs = self.srs.as_ref().map_or(0, |srs| srs.ues.count);
+        let ues = on_pusch.max(on_pucch).max(on_srs);
+        r.require(
+            ues <= MAX_UES,
+            r.culprit(&["ues.count", "pucch.ues", "srs.ues"]),
+            format!("makes {ues} UEs in all, over the limit of {MAX_UES}"),
+            "it counts per cell",
+        )?;
+        Ok(ues)
+    }
+
+    fn targets(&self) -> Targets {
+        let mut goals: Vec<&Goal> = self.groups.iter().map(|group| &group.pusch.goal).collect();
+        goals.extend(self.pucch.as_ref().map(|pucch| &pucch.goal));
+        goals.extend(self.srs.as_ref().map(|srs| &srs.goal));
+        match goals.iter().filter(|goal| !goal.targets.is_empty()).count() {
+            0 => Targets::Nowhere,
+            count if count < goals.len() => Targets::SomeChannels,
+            _ => Targets::AllChannels,
+        }
+    }
+}
+
+/// The groups that send a PUSCH. A scenario that names no channel at all has one.
+fn pusch_groups(
+    r: &mut Reader,
+    context: &CaseContext,
+    baseline_groups: &[&Group],
+) -> Result<(Vec<Group>, Findings)> {
+    let mut groups = Vec::new();
+    let mut findings = Findings::default();
+    let names_pusch = r.has_table("pusch") || r.has_table("group");
+    let names_other_channel = r.has_table("pucch") || r.has_table("srs");
+    if names_other_channel && !names_pusch {
+        return Ok((groups, findings));
+    }
+    if context.group_count > MAX_GROUPS {
+        let message = format!("a scenario has at most {MAX_GROUPS} [group] tables");
+        return Err(Error::input(message).help("join some"));
+    }
+    let baseline_of = |name: &str| {
+        let namesake = baseline_groups.iter().find(|group| group.name == name);
+        namesake.map(|group| &group.pusch)
+    };
+    for (group, own) in r.groups(|r, name| group::read(r, name, context, baseline_of(name)))? {
+        groups.push(group);
+        findings = findings.or(own);
+    }
+    Ok((groups, findings))
 }
 
 /// One parameter of the cell, `useInterlacePUCCH-PUSCH`, interlaces both channels.
-fn check_interlaced_alike(r: &mut Reader, groups: &[Group], interlaced_pucch: bool) {
+fn check_interlaced_alike(r: &mut Reader, groups: &[Group], pucch: &Pucch) {
     if groups
         .iter()
-        .any(|group| group.pusch.interlaced != interlaced_pucch)
+        .all(|group| group.pusch.interlaced == pucch.interlaced)
     {
-        let key = if interlaced_pucch {
-            "pucch.interlace"
-        } else {
-            "pusch.interlaces"
-        };
-        let reason =
-            "interlaces only one of the PUSCH and the PUCCH, but a cell interlaces both or neither";
-        r.depart(
-            Rule::InterlacedCell,
-            key,
-            reason,
-            "give both pusch.interlaces and pucch.interlace",
-        );
+        return;
     }
+    let key = if pucch.interlaced {
+        "pucch.interlace"
+    } else {
+        "pusch.interlaces"
+    };
+    r.depart(
+        Rule::InterlacedCell,
+        key,
+        "interlaces only one of the PUSCH and the PUCCH, but a cell interlaces both or neither",
+        "give both pusch.interlaces and pucch.interlace",
+    );
 }

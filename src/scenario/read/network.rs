@@ -1,4 +1,4 @@
-//! `[network]`.
+//! Reads `[network]`: the sites, their antennas, the path loss and the UEs' power control.
 
 use std::collections::BTreeSet;
 
@@ -10,50 +10,138 @@ use crate::error::Result;
 use crate::numeric::from_db;
 use crate::phy::dmrs::DmrsKind;
 use crate::phy::dmrs_sequence::sequence_id;
-use crate::scenario::config::Group;
-use crate::scenario::config::{Carrier, NetworkConfig, PowerControl};
+use crate::scenario::config::{Carrier, Group, NetworkConfig, PowerControl};
 use crate::scenario::reader::Reader;
 use crate::standard::Rat;
 
-const MOST_SITES: usize = 64;
-pub const REACH_M: f64 = 1e6;
+const MAX_SITES: usize = 64;
+/// The largest coordinate of a listed site or UE.
+pub const MAX_COORDINATE_M: f64 = 1e6;
+/// Sites that are closer than this were probably given in another unit.
+const MIN_SITE_DISTANCE_M: f64 = 10.0;
+/// kT at 290 K.
+const THERMAL_NOISE_DBM_PER_HZ: f64 = -174.0;
+/// The values of `Alpha` in TS 38.331.
+const SIGNALLED_ALPHAS: [f64; 8] = [0.0, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0];
+
+/// The defaults of an environment, from TR 38.901 tables 7.2-1 and 7.2-3.
+struct Defaults {
+    isd_m: f64,
+    min_distance_m: f64,
+    tilt_deg: f64,
+    indoor_fraction: f64,
+    high_loss_fraction: f64,
+    in_car_fraction: f64,
+}
+
+impl Defaults {
+    fn of(environment: Environment) -> Self {
+        let urban_macro = Self {
+            isd_m: 500.0,
+            min_distance_m: 35.0,
+            tilt_deg: 12.0,
+            indoor_fraction: 0.8,
+            high_loss_fraction: 0.5,
+            in_car_fraction: 0.0,
+        };
+        match environment {
+            Environment::Uma => urban_macro,
+            Environment::Umi => Self {
+                isd_m: 200.0,
+                min_distance_m: 10.0,
+                ..urban_macro
+            },
+            Environment::Rma => Self {
+                isd_m: 1732.0,
+                min_distance_m: 35.0,
+                tilt_deg: 6.0,
+                indoor_fraction: 0.5,
+                high_loss_fraction: 0.0,
+                in_car_fraction: 1.0,
+            },
+        }
+    }
+}
 
 pub fn read(r: &mut Reader, carrier: &Carrier) -> Result<NetworkConfig> {
     let (name, environment) = r.named("network.pathloss", &Environment::ALL)?;
-    // The set-ups of TR 38.901 tables 7.2-1 and 7.2-3.
-    let (isd, nearest, tilt, indoor, high_loss, in_car) = match environment {
-        Environment::Uma => (500.0, 35.0, 12.0, 0.8, 0.5, 0.0),
-        Environment::Umi => (200.0, 10.0, 12.0, 0.8, 0.5, 0.0),
-        Environment::Rma => (1732.0, 35.0, 6.0, 0.5, 0.0, 1.0),
-    };
-    let mut number = |key, default: f64, range| r.default(key, default).float(key, range);
-    let isd_m = number("network.isd_m", isd, 25.0..=50_000.0)?;
-    let (indoor_fraction, high_loss_fraction, in_car_fraction) = (
-        number("network.indoor_fraction", indoor, 0.0..=1.0)?,
-        number("network.high_loss_fraction", high_loss, 0.0..=1.0)?,
-        number("network.in_car_fraction", in_car, 0.0..=1.0)?,
+    let geometry = geometry(r, carrier, environment)?;
+    warn_outside_pathloss_model(r, &geometry, name);
+    let cell_ids = cell_ids(r, carrier, geometry.cells())?;
+
+    let sites = geometry.layout.sites.len();
+    let sectors = geometry.antenna.sectors;
+    let isd_m = geometry.layout.isd_m;
+    r.fact(
+        "network",
+        format!("{name}, {sites} sites x {sectors} sectors, {isd_m} m apart"),
     );
+
+    let lump_below = from_db(r.float("network.lump_below_db", -100.0..=0.0)?) as f32;
+    let noise_figure_db = r.float("network.noise_figure_db", 0.0..=30.0)?;
+    Ok(NetworkConfig {
+        geometry,
+        cell_ids,
+        noise_dbm_per_hz: THERMAL_NOISE_DBM_PER_HZ + noise_figure_db,
+        lump_below,
+        // It is divided by `coherent_gain` once the groups are known.
+        lump_pusch_below: lump_below,
+    })
+}
+
+fn geometry(r: &mut Reader, carrier: &Carrier, environment: Environment) -> Result<Network> {
+    let defaults = Defaults::of(environment);
+    let mut number = |key, default: f64, range| r.default(key, default).float(key, range);
+    let isd_m = number("network.isd_m", defaults.isd_m, 25.0..=50_000.0)?;
+    let indoor_fraction = number(
+        "network.indoor_fraction",
+        defaults.indoor_fraction,
+        0.0..=1.0,
+    )?;
+    let high_loss_fraction = number(
+        "network.high_loss_fraction",
+        defaults.high_loss_fraction,
+        0.0..=1.0,
+    )?;
+    let in_car_fraction = number(
+        "network.in_car_fraction",
+        defaults.in_car_fraction,
+        0.0..=1.0,
+    )?;
     let bs_height_m = number(
         "network.bs_height_m",
         environment.usual_height_m(),
         2.0..=150.0,
     )?;
+    // The cell edge is at least half an inter-site distance away, and UEs need room inside it.
     let min_distance_m = number(
         "network.min_distance_m",
-        f64::min(nearest, 0.4 * isd_m),
+        f64::min(defaults.min_distance_m, 0.4 * isd_m),
         0.0..=0.45 * isd_m,
     )?;
     let elements = r.int("network.antenna_elements", 1..=64)?;
     let tilt_deg = if elements > 1 {
-        r.default("network.tilt_deg", tilt)
-            .float("network.tilt_deg", -30.0..=60.0)?
+        r.default("network.tilt_deg", defaults.tilt_deg);
+        r.float("network.tilt_deg", -30.0..=60.0)?
     } else {
         0.0
     };
-    let geometry = Network {
-        layout: layout(r, isd_m)?,
+    let layout = layout(r, isd_m)?;
+    let sectors = r.one_of("network.sectors", &[1, 3], "TR 38.901 §7.2")?;
+    let glass = r.word("network.coated_glass", &Glass::ALL)?;
+    let line_of_sight = r.word(
+        "network.line_of_sight",
+        &[
+            ("drawn", None),
+            ("always", Some(true)),
+            ("never", Some(false)),
+        ],
+    )?;
+    let shadowing = r.flag("network.shadowing")?;
+    Ok(Network {
+        layout,
         antenna: Antenna {
-            sectors: r.one_of("network.sectors", &[1, 3], "TR 38.901 §7.2")?,
+            sectors,
             elements,
             tilt_deg,
         },
@@ -64,129 +152,39 @@ pub fn read(r: &mut Reader, carrier: &Carrier) -> Result<NetworkConfig> {
         indoor_fraction,
         high_loss_fraction,
         in_car_fraction,
-        glass: r.word("network.coated_glass", &Glass::ALL)?,
-        line_of_sight: r.word(
-            "network.line_of_sight",
-            &[
-                ("drawn", None),
-                ("always", Some(true)),
-                ("never", Some(false)),
-            ],
-        )?,
-        shadowing: r.flag("network.shadowing")?,
-    };
-    if !environment
-        .valid_frequencies_ghz()
-        .contains(&carrier.frequency_ghz)
-    {
-        r.warn(
-            "carrier.frequency_ghz",
-            format!("is outside the range of the {name} path loss (TR 38.901 §7.4.1)"),
-        );
-    }
-    if !environment
-        .valid_distances_m(false)
-        .contains(&(isd_m / 3_f64.sqrt()))
-    {
-        r.warn(
-            "network.isd_m",
-            format!(
-                "puts the cell edge beyond the 5 km of the {name} path loss (TR 38.901 §7.4.1)"
-            ),
-        );
-    }
-    if environment == Environment::Rma && high_loss_fraction > 0.0 {
-        r.warn(
-            "network.high_loss_fraction",
-            "is outside RMa, which has only the low-loss wall (TR 38.901 §7.4.3.1)",
-        );
-    }
-
-    let ids = if carrier.rat == Rat::Lte { 504 } else { 1008 };
-    let listed = r.given("network.cell_ids", |r, key| r.ints(key, 0..=ids - 1))?;
-    let id = |cell: usize| {
-        listed
-            .as_ref()
-            .map_or((carrier.cell_id + cell as u16) % ids, |listed| {
-                listed[cell % listed.len()]
-            })
-    };
-    let (sites, sectors) = (geometry.layout.sites.len(), geometry.antenna.sectors);
-    r.fact(
-        "network",
-        format!("{name}, {sites} sites x {sectors} sectors, {isd_m} m apart"),
-    );
-    let lump_below = from_db(r.float("network.lump_below_db", -100.0..=0.0)?) as f32;
-    Ok(NetworkConfig {
-        cell_ids: (0..geometry.cells()).map(id).collect(),
-        geometry,
-        noise_dbm_per_hz: -174.0 + r.float("network.noise_figure_db", 0.0..=30.0)?,
-        lump_below,
-        lump_pusch_below: lump_below,
+        glass,
+        line_of_sight,
+        shadowing,
     })
 }
 
-/// How many times more harm a weak PUSCH can do than noise of its power. Repeated symbols add in
-/// amplitude. A UE with the wanted DM-RS enters the channel estimate, and so shares the array gain
-/// and the DM-RS's boost of 3 dB.
-pub fn coherent_gain(network: &NetworkConfig, groups: &[Group]) -> f32 {
-    let gain = |group: &Group| {
-        let pusch = &group.pusch;
-        let kind = pusch.config.dmrs.kind;
-        let versions: BTreeSet<u8> = pusch
-            .hopping
-            .harq
-            .configured_rvs
-            .unwrap_or([0, 2, 3, 1])
-            .into();
-        let repetitions = usize::from(pusch.hopping.timing.repetitions());
-        let copies = if kind == DmrsKind::Lte {
-            1
-        } else {
-            repetitions.div_ceil(versions.len())
-        };
-        let sequences: BTreeSet<u16> = network
-            .cell_ids
-            .iter()
-            .map(|&id| sequence_id(kind, id))
-            .collect();
-        let dmrs_gain = if sequences.len() < network.cell_ids.len() {
-            2 * group.ues.channel.antennas
-        } else {
-            1
-        };
-        copies * dmrs_gain
-    };
-    groups.iter().map(gain).max().unwrap_or(1) as f32
-}
-
+/// The listed sites, or else a hexagonal grid.
 fn layout(r: &mut Reader, isd_m: f64) -> Result<Layout> {
     let key = "network.site_positions_m";
-    let Some(sites) = r.given(key, |r, key| r.points(key, -REACH_M..=REACH_M))? else {
+    if !r.has(key) {
         let count = r.one_of(
             "network.sites",
             &[1, 7, 19],
             "whole rings; or give network.site_positions_m",
         )?;
-        return Ok(Layout::hexagonal(
-            count,
-            isd_m,
-            r.flag("network.wrap_around")?,
-        ));
-    };
+        let wraps = r.flag("network.wrap_around")?;
+        return Ok(Layout::hexagonal(count, isd_m, wraps));
+    }
+    let sites = r.points(key, -MAX_COORDINATE_M..=MAX_COORDINATE_M)?;
     r.require(
-        sites.len() <= MOST_SITES,
+        sites.len() <= MAX_SITES,
         key,
-        format!("has more than {MOST_SITES} sites"),
+        format!("has more than {MAX_SITES} sites"),
         "leave out the farthest",
     )?;
-    let apart = (0..sites.len()).all(|at| {
-        sites[..at]
+    let min_squared = MIN_SITE_DISTANCE_M * MIN_SITE_DISTANCE_M;
+    let is_clear_of_earlier = |index: usize| {
+        sites[..index]
             .iter()
-            .all(|other| (other - sites[at]).norm_sqr() >= 100.0)
-    });
+            .all(|other| (other - sites[index]).norm_sqr() >= min_squared)
+    };
     r.require(
-        apart,
+        (0..sites.len()).all(is_clear_of_earlier),
         key,
         "has two sites within 10 m of each other",
         "the unit is metres, not kilometres or degrees",
@@ -194,21 +192,102 @@ fn layout(r: &mut Reader, isd_m: f64) -> Result<Layout> {
     Ok(Layout::listed(sites, isd_m))
 }
 
+/// Warns where the network leaves the range in which TR 38.901 gives the path loss called `name`.
+fn warn_outside_pathloss_model(r: &mut Reader, geometry: &Network, name: &str) {
+    let environment = geometry.environment;
+    if !environment
+        .valid_frequencies_ghz()
+        .contains(&geometry.frequency_ghz)
+    {
+        let text = format!("is outside the range of the {name} path loss (TR 38.901 §7.4.1)");
+        r.warn("carrier.frequency_ghz", text);
+    }
+    let cell_radius_m = geometry.layout.isd_m / 3_f64.sqrt();
+    if !environment
+        .valid_distances_m(false)
+        .contains(&cell_radius_m)
+    {
+        let text = format!(
+            "puts the cell edge beyond the 5 km of the {name} path loss (TR 38.901 §7.4.1)"
+        );
+        r.warn("network.isd_m", text);
+    }
+    if environment == Environment::Rma && geometry.high_loss_fraction > 0.0 {
+        let text = "is outside RMa, which has only the low-loss wall (TR 38.901 §7.4.3.1)";
+        r.warn("network.high_loss_fraction", text);
+    }
+}
+
+/// The physical cell IDs: the listed ones in turn, or else counting up from the carrier's.
+fn cell_ids(r: &mut Reader, carrier: &Carrier, cells: usize) -> Result<Vec<u16>> {
+    let id_count = match carrier.rat {
+        Rat::Nr => 1008,
+        Rat::Lte => 504,
+    };
+    let listed = r.given("network.cell_ids", |r, key| r.ints(key, 0..=id_count - 1))?;
+    let id = |cell: usize| match &listed {
+        Some(listed) => listed[cell % listed.len()],
+        None => (carrier.cell_id + cell as u16) % id_count,
+    };
+    Ok((0..cells).map(id).collect())
+}
+
+/// How many times more harm a weak PUSCH can do than noise of the same power, in the worst group.
+pub fn coherent_gain(network: &NetworkConfig, groups: &[Group]) -> f32 {
+    let gain = |group: &Group| identical_repetitions(group) * dmrs_reuse_gain(network, group);
+    groups.iter().map(gain).max().unwrap_or(1) as f32
+}
+
+/// The repetitions that carry the very same symbols, and so add in amplitude.
+fn identical_repetitions(group: &Group) -> usize {
+    if group.pusch.config.dmrs.kind == DmrsKind::Lte {
+        return 1;
+    }
+    let pusch = &group.pusch.hopping;
+    let versions = BTreeSet::from(pusch.harq.configured_rvs.unwrap_or([0, 2, 3, 1]));
+    usize::from(pusch.timing.repetitions()).div_ceil(versions.len())
+}
+
+/// An interferer with the wanted DM-RS sequence enters the channel estimate, and so shares the
+/// array gain and the DM-RS's boost of 3 dB.
+fn dmrs_reuse_gain(network: &NetworkConfig, group: &Group) -> usize {
+    let kind = group.pusch.config.dmrs.kind;
+    let sequences: BTreeSet<u16> = network
+        .cell_ids
+        .iter()
+        .map(|&id| sequence_id(kind, id))
+        .collect();
+    if sequences.len() < network.cell_ids.len() {
+        2 * group.ues.channel.antennas
+    } else {
+        1
+    }
+}
+
+/// The power control of the PUSCH, which the SRS follows too.
 pub fn power_control(r: &mut Reader) -> Result<PowerControl> {
     let alpha = r.float("network.alpha", 0.0..=1.0)?;
-    if ![0.0, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0].contains(&alpha) {
-        r.warn(
-            "network.alpha",
-            "cannot be signalled; the standard has 0 and 0.4 to 1 in steps of 0.1 (TS 38.331, Alpha)",
-        );
+    if !SIGNALLED_ALPHAS.contains(&alpha) {
+        let text = "cannot be signalled; the standard has 0 and 0.4 to 1 in steps of 0.1 \
+                    (TS 38.331, Alpha)";
+        r.warn("network.alpha", text);
     }
     Ok(PowerControl {
         p0_dbm: r.float("network.p0_dbm", -218.0..=39.0)?,
         alpha,
-        max_dbm: most_power(r)?,
+        max_dbm: max_power_dbm(r)?,
     })
 }
 
-pub fn most_power(r: &mut Reader) -> Result<f64> {
+/// The power control of the PUCCH, which makes up for all of the path loss (TS 38.213 §7.2.1).
+pub fn pucch_power_control(r: &mut Reader) -> Result<PowerControl> {
+    Ok(PowerControl {
+        p0_dbm: r.float("pucch.p0_dbm", -218.0..=39.0)?,
+        alpha: 1.0,
+        max_dbm: max_power_dbm(r)?,
+    })
+}
+
+fn max_power_dbm(r: &mut Reader) -> Result<f64> {
     r.float("network.ue_power_dbm", -40.0..=55.0)
 }

@@ -1,15 +1,17 @@
-//! Whether a PUSCH's hops fit the band and its grant, and what to do if they do not.
+//! Finds the first PRBs from which a PUSCH's hops fit the band and its grant, and says how to mend
+//! a scenario that has none.
 
 use std::sync::Arc;
 
-use super::grant::{Kind, Signalling};
+use super::allocation::AllocationType;
+use super::grant::{GrantKind, Signalling};
 use super::modes::{MODE, Mode};
 use crate::error::{Error, Result, WarningKind};
 use crate::hopping::legal_starts::{LegalStarts, StartChecker};
 use crate::hopping::pusch::Pusch;
-use crate::hopping::repetition::{Repetition, Timing};
+use crate::hopping::repetition::Timing;
+use crate::hopping::rules::HopError;
 use crate::hopping::rules::nr::OffsetHopping;
-use crate::hopping::rules::{Grant, HopError};
 use crate::scenario::config::{Access, Carrier};
 use crate::scenario::departure::Rule;
 use crate::scenario::reader::Reader;
@@ -17,130 +19,166 @@ use crate::standard::Rat;
 use crate::standard::shared_spectrum::{ends_in_guard_band, is_in_one_rb_set};
 use crate::standard::units::{Prb, PrbCount};
 
+/// A PUSCH that is to be placed in the band.
 pub struct Placement<'a> {
     pub carrier: &'a Carrier,
     pub signalling: &'a Signalling,
     pub pusch: &'a Pusch,
     pub mode: &'a Mode,
-    pub contiguous: bool,
+    pub allocation_type: AllocationType,
 }
 
-/// The first start and list entry at which a hop does not fit.
-fn first_misfit(pusch: &Pusch, starts: &[u16]) -> Option<(u16, usize, HopError)> {
+/// The first PRBs that a group's UEs may take.
+pub struct Starts {
+    pub legal: LegalStarts,
+    /// The one that stands for all in `hopsim check` and `hopsim pattern`.
+    pub shown_prb: u16,
+}
+
+/// A first PRB and an entry of the offset list with which some hop does not fit.
+struct FailedHop {
+    start_prb: u16,
+    choice: usize,
+    error: HopError,
+}
+
+fn first_failed_hop(pusch: &Pusch, starts: &[u16]) -> Option<FailedHop> {
     let checker = StartChecker::new(pusch);
-    let mut all = starts
-        .iter()
-        .flat_map(|&start| (0..pusch.rule.choices()).map(move |choice| (start, choice)));
-    all.find_map(|(start, choice)| Some((start, choice, checker.check(start, choice).err()?)))
+    for &start_prb in starts {
+        for choice in 0..pusch.rule.choices() {
+            if let Err(error) = checker.check(start_prb, choice) {
+                return Some(FailedHop {
+                    start_prb,
+                    choice,
+                    error,
+                });
+            }
+        }
+    }
+    None
 }
 
 impl Placement<'_> {
-    /// The positions that UEs may take, and one of them that stands for all.
-    pub fn places(&self, r: &mut Reader, access: Access) -> Result<(LegalStarts, u16)> {
-        let (checker, start) = (
-            StartChecker::new(self.pusch),
-            self.pusch.allocation.start_prb,
-        );
-        let enforced = self.contiguous && self.signalling.has_field() && self.signalling.is_named();
-        let in_field = |start: u16| {
-            !enforced
-                || self
-                    .signalling
-                    .field(start, self.prbs(), self.mode.bits)
-                    .is_some()
-        };
-        let clear = |start: &u16| self.rb_set_rule(*start).is_none();
-        let carried = |start: u16| in_field(start) && clear(&start);
-        // UEs are kept out of guard bands, unless the allocation fits nowhere else.
-        let legal_places = |checker: &StartChecker| {
-            let places = checker.legal_starts(carried);
-            if places.packed.is_empty() {
-                checker.legal_starts(in_field)
-            } else {
-                places
-            }
-        };
-        let fits = |start: &u16| first_misfit(self.pusch, &[*start]).is_none();
-        let mut places = LegalStarts::default();
-        match access {
-            Access::FixedAllocation => places.packed = vec![start],
-            Access::Scheduled(_) => places = legal_places(&checker),
-            // These UEs are spread over all slots of the period.
+    pub fn starts(&self, r: &mut Reader, access: Access) -> Result<Starts> {
+        let own_start = self.pusch.allocation.start_prb;
+        let legal = match access {
+            Access::FixedAllocation => only(vec![own_start]),
+            Access::Scheduled(_) => self.schedulable_starts(self.pusch),
             Access::Configured { .. } => {
+                // These UEs are spread over all slots of the period, so every slot must work.
                 let timing = Timing {
                     period: None,
                     ..self.pusch.timing.clone()
                 };
-                places = legal_places(&StartChecker::new(&Pusch {
+                self.schedulable_starts(&Pusch {
                     timing,
                     ..self.pusch.clone()
-                }));
+                })
             }
-            // LTE keeps hopping UEs out of some PRBs by design; elsewhere every allocation must work.
-            Access::GrantFree
-                if self.carrier.rat == Rat::Lte
-                    && self.mode.rule.is_standard()
-                    && self.mode.name.is_some() =>
-            {
-                places.packed = checker.pack(checker.starts().filter(fits));
-                let all = checker.pack(checker.starts()).len();
-                if places.packed.len() < all {
-                    r.warn_as(
-                        WarningKind::FewerGrantFreeAllocations,
-                        MODE,
-                        format!(
-                            "leaves grant-free UEs {} of the {all} allocations that they have without hopping",
-                            places.packed.len()
-                        ),
-                    );
-                }
-            }
-            Access::GrantFree => {
-                places.packed = checker.pack(checker.starts());
-                if places.packed.iter().any(clear) {
-                    places.packed.retain(clear);
-                }
-            }
-        }
-        let must_fit = if places.packed.is_empty() {
-            &[start][..]
-        } else {
-            &places.packed[..]
+            Access::GrantFree => only(self.grant_free_starts(r)),
         };
-        if let Some(misfit) = first_misfit(self.pusch, must_fit).filter(|_| {
-            matches!(access, Access::FixedAllocation | Access::GrantFree)
-                || places.packed.is_empty()
-        }) {
-            return Err(self.refuse(r, misfit, must_fit, access));
+
+        // A scheduler's starts have been tried already. If it has none, the scenario's shows why.
+        let candidates = if legal.packed.is_empty() {
+            &[own_start][..]
+        } else {
+            &legal.packed[..]
+        };
+        let are_untried = matches!(access, Access::FixedAllocation | Access::GrantFree)
+            || legal.packed.is_empty();
+        if let Some(failed) = first_failed_hop(self.pusch, candidates).filter(|_| are_untried) {
+            return Err(self.refuse(r, &failed, candidates, access));
         }
-        let shown = [start]
-            .into_iter()
-            .chain(must_fit.iter().copied())
-            .find(|start| fits(start) && carried(*start))
-            .unwrap_or(must_fit[0]);
-        self.check_field(r, shown)?;
-        self.check_rb_sets(r, shown);
+
+        let shown_prb = std::iter::once(own_start)
+            .chain(candidates.iter().copied())
+            .find(|&start| {
+                self.hops_fit(start) && self.can_grant(start) && self.suits_rb_sets(start)
+            })
+            .unwrap_or(candidates[0]);
+        self.check_assignment_field(r, shown_prb)?;
+        self.check_rb_sets(r, shown_prb);
         r.require(
-            !places.packed.is_empty(),
+            !legal.packed.is_empty(),
             self.mode.key,
             "leaves no place in the band where every hop fits",
             "allocate fewer PRBs",
         )?;
-        Ok((places, shown))
+        Ok(Starts { legal, shown_prb })
+    }
+
+    /// A scheduler keeps UEs out of guard bands, unless the allocation fits nowhere else.
+    fn schedulable_starts(&self, pusch: &Pusch) -> LegalStarts {
+        let checker = StartChecker::new(pusch);
+        let starts =
+            checker.legal_starts(|start| self.can_grant(start) && self.suits_rb_sets(start));
+        if starts.packed.is_empty() {
+            checker.legal_starts(|start| self.can_grant(start))
+        } else {
+            starts
+        }
+    }
+
+    /// Grant-free UEs draw from all aligned allocations. Only LTE, which keeps hopping UEs out of
+    /// some PRBs by design, leaves out those whose hops do not fit.
+    fn grant_free_starts(&self, r: &mut Reader) -> Vec<u16> {
+        let checker = StartChecker::new(self.pusch);
+        let mut aligned = checker.pack(checker.starts());
+        let has_lte_hopping = self.carrier.rat == Rat::Lte
+            && self.mode.rule.is_standard()
+            && self.mode.name.is_some();
+        if !has_lte_hopping {
+            if aligned.iter().any(|&start| self.suits_rb_sets(start)) {
+                aligned.retain(|&start| self.suits_rb_sets(start));
+            }
+            return aligned;
+        }
+        let fitting = checker.pack(checker.starts().filter(|&start| self.hops_fit(start)));
+        if fitting.len() < aligned.len() {
+            let text = format!(
+                "leaves grant-free UEs {} of the {} allocations that they have without hopping",
+                fitting.len(),
+                aligned.len()
+            );
+            r.warn_as(WarningKind::FewerGrantFreeAllocations, MODE, text);
+        }
+        fitting
     }
 
     fn prbs(&self) -> u16 {
         self.pusch.allocation.shape.len()
     }
 
+    fn hops_fit(&self, start: u16) -> bool {
+        first_failed_hop(self.pusch, &[start]).is_none()
+    }
+
+    /// Whether a RIV in a field of limited size gives the allocation.
+    fn has_riv_field(&self) -> bool {
+        self.allocation_type == AllocationType::Contiguous && self.signalling.has_assignment_field()
+    }
+
+    /// Whether the message that the scenario names, if it names one, can grant this start.
+    fn can_grant(&self, start: u16) -> bool {
+        let is_limited = self.has_riv_field() && self.signalling.names_its_message();
+        !is_limited
+            || self
+                .signalling
+                .assignment(start, self.prbs(), self.mode.bits)
+                .is_some()
+    }
+
+    fn suits_rb_sets(&self, start: u16) -> bool {
+        self.broken_rb_set_rule(start).is_none()
+    }
+
     /// The rule of shared spectrum that the allocation breaks if it begins on `start`.
-    fn rb_set_rule(&self, start: u16) -> Option<Rule> {
+    fn broken_rb_set_rule(&self, start: u16) -> Option<Rule> {
         let prbs = self.pusch.allocation.shape.shifted(start);
-        if ends_in_guard_band(&self.carrier.rb_sets, prbs) {
+        let rb_sets = &self.carrier.rb_sets;
+        if ends_in_guard_band(rb_sets, prbs) {
             Some(Rule::GuardBand)
-        } else if self.signalling.kind == Kind::MsgA
-            && !is_in_one_rb_set(&self.carrier.rb_sets, prbs)
-        {
+        } else if self.signalling.kind == GrantKind::MsgA && !is_in_one_rb_set(rb_sets, prbs) {
             Some(Rule::MsgARbSet)
         } else {
             None
@@ -148,7 +186,7 @@ impl Placement<'_> {
     }
 
     fn check_rb_sets(&self, r: &mut Reader, start: u16) {
-        let Some(rule) = self.rb_set_rule(start) else {
+        let Some(rule) = self.broken_rb_set_rule(start) else {
             return;
         };
         let last = start + self.pusch.allocation.shape.end() - 1;
@@ -165,50 +203,59 @@ impl Placement<'_> {
         );
     }
 
-    fn refuse(
-        &self,
-        r: &Reader,
-        (start, choice, misfit): (u16, usize, HopError),
-        starts: &[u16],
-        access: Access,
-    ) -> Error {
-        let (last, from) = (self.pusch.bwp_prbs - 1, format!("from PRB {start}"));
-        let clause = if r.quote(MODE).contains('2') {
+    /// The error for a hop that does not fit. Any way out must work for all `starts`.
+    fn refuse(&self, r: &Reader, failed: &FailedHop, starts: &[u16], access: Access) -> Error {
+        let key = match self.mode.key {
+            "pusch.start_prb" => r.culprit(&["pusch.start_prb", "pusch.riv"]),
+            key => key,
+        };
+        let ways_out = self.ways_out(failed, starts, access);
+        r.refuse(key, self.describe(r, failed), ways_out.join("; "))
+    }
+
+    fn describe(&self, r: &Reader, failed: &FailedHop) -> String {
+        let start = failed.start_prb;
+        let is_lte_type2 = r.quote(MODE).contains('2');
+        let lte_clause = if is_lte_type2 {
             "TS 36.211 §5.3.4"
         } else {
             "TS 36.213 §8.4.1"
         };
-        let rule = match misfit {
+        match failed.error {
             HopError::LeavesBand { last_prb } => format!(
-                "ends the hop {from} on PRB {last_prb}, but the bandwidth part ends on PRB {last}; only the first PRB wraps (TS 38.214 §6.3)"
+                "ends the hop from PRB {start} on PRB {last_prb}, but the bandwidth part ends on \
+                 PRB {}; only the first PRB wraps (TS 38.214 §6.3)",
+                self.pusch.bwp_prbs - 1
             ),
             HopError::OutsideHoppingBand { first, last } => {
                 format!(
-                    "puts a hop outside PRBs {first} to {last}, which LTE hops within ({clause})"
+                    "puts a hop outside PRBs {first} to {last}, \
+                     which LTE hops within ({lte_clause})"
                 )
             }
             HopError::StraddlesSubbands { size } => format!(
-                "puts the allocation in two sub-bands of {size} PRBs, so its hops would be torn apart ({clause})"
+                "puts the allocation in two sub-bands of {size} PRBs, \
+                 so its hops would be torn apart ({lte_clause})"
             ),
-            HopError::CrossesRbSets => {
-                format!(
-                    "puts the hops {from} outside one RB set of carrier.rb_sets (TS 38.214 §6.3.1)"
-                )
-            }
-        };
-        let mut ways: Vec<String> = self
-            .nearest_offset(choice, starts)
-            .map(|offset| format!("the nearest legal offset is {offset}"))
-            .into_iter()
-            .collect();
+            HopError::CrossesRbSets => format!(
+                "puts the hops from PRB {start} outside one RB set of carrier.rb_sets \
+                 (TS 38.214 §6.3.1)"
+            ),
+        }
+    }
+
+    fn ways_out(&self, failed: &FailedHop, starts: &[u16], access: Access) -> Vec<String> {
+        let mut ways = Vec::new();
+        if let Some(offset) = self.nearest_legal_offset(failed.choice, starts) {
+            ways.push(format!("the nearest legal offset is {offset}"));
+        }
         if access == Access::FixedAllocation && self.mode.start_prb.is_none() {
-            let legal = StartChecker::new(self.pusch)
+            let nearest = StartChecker::new(self.pusch)
                 .starts()
-                .filter(|&other| first_misfit(self.pusch, &[other]).is_none());
+                .filter(|&start| self.hops_fit(start))
+                .min_by_key(|start| start.abs_diff(failed.start_prb));
             ways.extend(
-                legal
-                    .min_by_key(|other| other.abs_diff(start))
-                    .map(|other| format!("the nearest legal pusch.start_prb is {other}")),
+                nearest.map(|start| format!("the nearest legal pusch.start_prb is {start}")),
             );
         }
         if access == Access::GrantFree {
@@ -216,72 +263,66 @@ impl Placement<'_> {
                 "a grant-free UE may draw any aligned allocation, so each must fit".to_owned(),
             );
         }
-        ways.extend(ways.is_empty().then(|| "allocate fewer PRBs".to_owned()));
-        let key = if self.mode.key == "pusch.start_prb" {
-            r.culprit(&["pusch.start_prb", "pusch.riv"])
-        } else {
-            self.mode.key
-        };
-        r.refuse(key, rule, ways.join("; "))
+        if ways.is_empty() {
+            ways.push("allocate fewer PRBs".to_owned());
+        }
+        ways
     }
 
-    fn nearest_offset(&self, choice: usize, starts: &[u16]) -> Option<u16> {
-        let rule = self.mode.offsets.as_ref()?;
-        let mut candidates: Vec<u16> = (1..self.pusch.bwp_prbs).collect();
-        candidates.sort_by_key(|offset| offset.abs_diff(rule.offsets[choice]));
-        let with = |offset| Pusch {
-            rule: Arc::new(OffsetHopping {
+    /// The offset nearest to entry `choice` of the list with which all `starts` fit.
+    fn nearest_legal_offset(&self, choice: usize, starts: &[u16]) -> Option<u16> {
+        let rule = self.mode.adjustable.as_ref()?;
+        let fits = |&offset: &u16| {
+            let rule = Arc::new(OffsetHopping {
                 offsets: vec![offset],
                 ..rule.clone()
-            }),
-            ..self.pusch.clone()
+            });
+            let pusch = Pusch {
+                rule,
+                ..self.pusch.clone()
+            };
+            first_failed_hop(&pusch, starts).is_none()
         };
-        candidates
-            .into_iter()
-            .find(|&offset| first_misfit(&with(offset), starts).is_none())
+        let mut offsets: Vec<u16> = (1..self.pusch.bwp_prbs).collect();
+        offsets.sort_by_key(|offset| offset.abs_diff(rule.offsets[choice]));
+        offsets.into_iter().find(fits)
     }
 
-    /// States the field that carries the grant. If none can, a named format refuses and any other warns.
-    fn check_field(&self, r: &mut Reader, start: u16) -> Result<()> {
-        let (signalling, prbs, bits) = (self.signalling, self.prbs(), self.mode.bits);
-        if !self.contiguous || !signalling.has_field() || !self.mode.rule.is_standard() {
+    /// States the field that carries the allocation. If it does not fit, a scenario that names its
+    /// message is refused, and any other is marked unless DCI 0_2 can carry it.
+    fn check_assignment_field(&self, r: &mut Reader, start: u16) -> Result<()> {
+        if !self.has_riv_field() || !self.mode.rule.is_standard() {
             return Ok(());
         }
-        let name = signalling.name(self.carrier.rat);
-        if let Some(field) = signalling.field(start, prbs, bits) {
-            r.fact("frequency field", format!("{field} in {name}"));
+        let signalling = self.signalling;
+        let prbs = self.prbs();
+        let bits = self.mode.bits;
+        let message = signalling.message_name(self.carrier.rat);
+        if let Some(field) = signalling.assignment(start, prbs, bits) {
+            r.fact("frequency field", format!("{field} in {message}"));
             return Ok(());
         }
-        let sizes = (1..=signalling.bwp_prbs)
-            .flat_map(|prbs| (0..=signalling.bwp_prbs - prbs).map(move |start| (start, prbs)));
-        let nearest = sizes
-            .filter(|&(start, prbs)| signalling.field(start, prbs, bits).is_some())
-            .min_by_key(|other| (other.1.abs_diff(prbs), other.0.abs_diff(start)));
-        let help = nearest.map_or("use another format".to_owned(), |(start, prbs)| {
-            format!("the nearest that it can carry is {prbs} PRBs from PRB {start}")
-        });
-        let cause = match signalling.form.encode(Prb(start), PrbCount(prbs)) {
-            Some(riv) => format!("RIV {riv} does not fit beside {} hopping bits", bits.0),
-            None => format!(
-                "it counts {} steps of {} PRBs",
-                signalling.form.size(),
-                signalling.form.step()
-            ),
+
+        let form = signalling.riv_form;
+        let cause = match form.encode(Prb(start), PrbCount(prbs)) {
+            Some(riv) => format!("RIV {riv} does not fit beside {} hopping bits", bits.count),
+            None => format!("it counts {} steps of {} PRBs", form.size(), form.step()),
         };
+        let reason = format!("is an allocation that {message} cannot carry: {cause}");
+        let help = self.nearest_grantable_help(start);
         let rule = Rule::GrantField(self.carrier.rat);
         let key = r.culprit(&["pusch.prbs", "pusch.riv", "pusch.start_prb"]);
-        let reason = format!("is an allocation that {name} cannot carry: {cause}");
         r.require(
-            !signalling.is_named(),
+            !signalling.names_its_message(),
             key,
             format!("{reason} ({})", rule.clause()),
             &help,
         )?;
-        if self.carrier.rat == Rat::Nr && signalling.fits_compact(self.carrier, start, prbs, bits) {
-            r.fact(
-                "frequency field",
-                "too long for DCI 0_1; DCI 0_2 can carry it with a coarser pusch.riv_granularity_prbs",
-            );
+
+        if self.carrier.rat == Rat::Nr && signalling.fits_dci_0_2(self.carrier, start, prbs, bits) {
+            let statement = "too long for DCI 0_1; \
+                             DCI 0_2 can carry it with a coarser pusch.riv_granularity_prbs";
+            r.fact("frequency field", statement);
         } else {
             r.depart(
                 rule,
@@ -293,132 +334,29 @@ impl Placement<'_> {
         Ok(())
     }
 
-    /// Warns if some of the `attempts` lose whole repetitions.
-    pub fn warn_if_short(&self, r: &mut Reader, attempts: &StartChecker) {
-        let timing = &self.pusch.timing;
-        let Some(fewest) = attempts
-            .fewest_repetitions()
-            .filter(|&fewest| fewest < timing.repetitions())
-        else {
-            return;
-        };
-        let (cause, keys) = match timing.repetition {
-            // These lose a repetition only where their period ends, which has its own warning.
-            Repetition::TypeA {
-                available_only: true,
-                ..
-            } => return,
-            Repetition::TypeA { .. } => ("the downlink", "pusch.available_slot_counting"),
-            Repetition::TypeB { .. } => ("the downlink or on invalid symbols", "pusch.symbols"),
-        };
-        let start_key = if timing.period.is_some() {
-            "pusch.offset_slots"
-        } else {
-            "pusch.first_slot"
-        };
-        let text = format!(
-            "sends as few as {fewest} from some first slots, as the others fall on {cause} (TS 38.214 §6.1.2.1); see {keys} and {start_key}"
-        );
-        r.warn("pusch.repetitions", text);
-    }
-
-    /// Warns if a configured grant must begin on an omitted occasion, whose redundancy version 0 is then lost.
-    pub fn warn_if_first_omitted(&self, r: &mut Reader, start: u16, attempts: &StartChecker) {
-        if self.pusch.harq.configured_rvs.is_none() {
-            return;
-        }
-        let mut opening_rv = None;
-        // The position was checked before.
-        let _ = attempts.visit(start, 0, |attempt, segments| {
-            opening_rv = opening_rv.or(segments
-                .first()
-                .map(|first| first.rv)
-                .filter(|&rv| attempt == 0 && rv != 0));
-        });
-        if let Some(rv) = opening_rv {
-            let text = format!(
-                "begins some blocks with redundancy version {rv}, as their first occasion is omitted and they may begin on no other (TS 38.214 §6.1.2.3); move the PUSCH, or use \"0000\""
-            );
-            r.warn("pusch.cg_rv_sequence", text);
-        }
-    }
-
-    /// With repetition type A, the standard has inter-slot hopping only for a PUSCH of several slots.
-    pub fn check_inter_slot(&self, r: &mut Reader) {
-        let one_slot = matches!(
-            self.pusch.timing.repetition,
-            Repetition::TypeA {
-                count: 1,
-                slots_per_block: 1,
-                ..
+    /// Names the allocation that the field can carry and that is nearest in size, then in start.
+    fn nearest_grantable_help(&self, own_start: u16) -> String {
+        let bwp_prbs = self.signalling.bwp_prbs;
+        let nearest = (1..=bwp_prbs)
+            .flat_map(|prbs| (0..=bwp_prbs - prbs).map(move |start| (start, prbs)))
+            .filter(|&(start, prbs)| {
+                self.signalling
+                    .assignment(start, prbs, self.mode.bits)
+                    .is_some()
+            })
+            .min_by_key(|&(start, prbs)| (prbs.abs_diff(self.prbs()), start.abs_diff(own_start)));
+        match nearest {
+            Some((start, prbs)) => {
+                format!("the nearest that it can carry is {prbs} PRBs from PRB {start}")
             }
-        );
-        if one_slot && self.mode.name == Some("inter-slot") {
-            let reason = "is defined for a PUSCH of several slots, and here the slot number moves a single-slot one";
-            r.depart(
-                Rule::InterSlotHopping,
-                MODE,
-                reason,
-                "add repetitions, or use \"intra-slot\"",
-            );
+            None => "use another format".to_owned(),
         }
     }
+}
 
-    /// Warns about a legal setting that does not move the UE. A lone one may be `pinned` to a first slot.
-    pub fn warn_if_still(&self, r: &mut Reader, start: u16, pinned: Option<u64>) {
-        if self.mode.name.is_none() {
-            return;
-        }
-        let (mut first, mut between, mut within) = (None, false, false);
-        for choice in 0..self.pusch.rule.choices() {
-            // Positions were checked before.
-            let _ = StartChecker::new(self.pusch).visit(start, choice, |_, segments| {
-                between |= segments
-                    .iter()
-                    .any(|segment| segment.prbs != *first.get_or_insert(segment.prbs));
-                within |= segments.iter().any(|segment| {
-                    segment.hop != segments[0].hop
-                        && (self.pusch.rule.draws() || segment.prbs != segments[0].prbs)
-                });
-            });
-        }
-        if let Some(slot) = pinned.filter(|_| !self.pusch.rule.draws()) {
-            let mut segments = Vec::new();
-            let sent = self
-                .pusch
-                .transmit(
-                    &Grant {
-                        slot,
-                        start_prb: start,
-                        ..Grant::default()
-                    },
-                    &mut segments,
-                )
-                .is_ok();
-            within &= !sent
-                || segments
-                    .iter()
-                    .any(|segment| segment.prbs != segments[0].prbs);
-        }
-        let inter_slot = self.mode.name == Some("inter-slot");
-        let retransmits = self.pusch.harq.transmissions > 1;
-        if !between && !self.pusch.rule.draws() {
-            let cause = if inter_slot && self.carrier.frame.is_tdd() {
-                ": every slot that it can use falls on the same hop"
-            } else {
-                ""
-            };
-            r.warn(MODE, format!("never hops with these settings{cause}"));
-        } else if !within && !retransmits {
-            r.warn_as(WarningKind::NoHopWithinBlock, MODE, "never hops within a transport block, so it brings no diversity; add repetitions or HARQ");
-        } else if !within
-            && inter_slot
-            && matches!(
-                self.pusch.timing.repetition,
-                Repetition::TypeB { count: 1, .. }
-            )
-        {
-            r.warn(MODE, "moves only retransmissions, as no attempt crosses a slot boundary (TS 38.214 §6.3.2)");
-        }
-    }
+/// The starts of UEs that no scheduler places.
+fn only(packed: Vec<u16>) -> LegalStarts {
+    let mut starts = LegalStarts::default();
+    starts.packed = packed;
+    starts
 }

@@ -1,243 +1,223 @@
-//! `[pucch]`.
+//! Reads the scenario's own PUCCH resource from `[pucch]`: its format, symbols, PRBs and hopping.
+//! TS 38.211 §6.3.2 and TS 38.213 §9.2.
 
-use super::allocation::interlaces;
-use super::common_pucch;
-use super::common_pucch::CommonSet;
+use super::allocation::interlace_prbs;
+use super::bundling::{self, BundlingConfig};
+use super::common_pucch::{self, CommonSet};
 use crate::error::Result;
-use crate::hopping::bundling::Bundling;
 use crate::hopping::pucch::{GroupHopping, PrbHopping, Pucch, cover_phase};
+use crate::numeric::lcm;
 use crate::scenario::config::Carrier;
 use crate::scenario::departure::Rule;
 use crate::scenario::reader::{Reader, list};
-use crate::standard::Rat;
-use crate::standard::grid::PrbSet;
+use crate::standard::grid::{PrbSet, SYMBOLS_PER_SLOT};
 use crate::standard::shared_spectrum::rb_set_of;
+use crate::standard::{Rat, is_dft_size};
 
 const MODE: &str = "pucch.hopping.mode";
+const INTERLACE: &str = "pucch.interlace";
+const MAX_FORMAT3_PRBS: u16 = 16;
+/// A shorter sequence has one base sequence in each group, so there is none to hop to.
+const MIN_SEQUENCE_HOPPING_PRBS: usize = 6;
+/// The first slots that are searched for a hop.
+const MAX_CHECKED_SLOTS: u64 = 640;
 
-pub struct Read {
+pub struct PucchResource {
     pub pucch: Pucch,
-    /// The name of its hopping mode.
+    /// The name of its hopping mode, if it hops.
     pub mode: Option<&'static str>,
     /// The set that it is from, if it is a common resource.
     pub common: Option<CommonSet>,
 }
 
-pub fn read(r: &mut Reader, carrier: &Carrier) -> Result<Read> {
+#[derive(Clone, Copy, PartialEq)]
+enum HoppingMode {
+    None,
+    IntraSlot,
+    InterSlot,
+}
+
+pub fn read(r: &mut Reader, carrier: &Carrier) -> Result<PucchResource> {
     r.require(
         carrier.rat == Rat::Nr,
         "carrier.rat",
         "cannot go with [pucch]: only the NR PUCCH is supported",
         "remove [pucch]",
     )?;
-    let format = r.one_of(
-        "pucch.format",
-        &[0, 1, 3, 4],
-        "TS 38.211 §6.3.2.2; format 2 has no sequence to hop",
-    )?;
-    let lengths = if format == 0 { 1..=2 } else { 4..=14 };
-    let symbols: u8 = r.default_int("pucch.symbols", *lengths.end()).int_by(
-        "pucch.symbols",
-        lengths,
-        "TS 38.211 table 6.3.2.1-1",
-    )?;
-    let start_symbol = r.default_int("pucch.start_symbol", 14 - symbols).int_by(
-        "pucch.start_symbol",
-        0..=14 - symbols,
-        "TS 38.213 §9.2.1",
-    )?;
-    let mut pucch = Pucch {
-        frame: carrier.frame.clone(),
-        format,
-        prbs: PrbSet::default(),
-        interlaced: r.has("pucch.interlace"),
-        start_symbol,
-        symbols,
-        bits: if format < 2 {
-            r.int_by(
-                "pucch.bits",
-                0..=2,
-                "TS 38.211 table 6.3.2.1-1; 0 is a scheduling request",
-            )?
-        } else {
-            0
-        },
-        with_request: false,
-        cyclic_shift: 0,
-        occ: 0,
-        additional_dmrs: format > 2 && r.flag("pucch.additional_dmrs")?,
-        group_hopping: r.word(
-            "pucch.group_hopping",
-            &[
-                ("neither", GroupHopping::Neither),
-                ("enable", GroupHopping::Enable),
-                ("disable", GroupHopping::Disable),
-            ],
-        )?,
-        hopping_id: r.default_int("pucch.hopping_id", carrier.cell_id).int_by(
-            "pucch.hopping_id",
-            0..=1023,
-            "TS 38.211 §6.3.2.2.1",
-        )?,
-        repetitions: r.one_of("pucch.repetitions", &[1, 2, 4, 8], "TS 38.213 §9.2.6")?,
-        bundling: None,
-        hopping: PrbHopping::None,
-    };
-    pucch.with_request = format == 0 && pucch.bits > 0 && r.flag("pucch.with_request")?;
-    let common = r
-        .has(common_pucch::RESOURCE)
-        .then(|| CommonSet::read(r, carrier, format))
-        .transpose()?;
-    let second_prb = common
-        .as_ref()
-        .map(|set| set.place(r, &mut pucch))
-        .transpose()?;
-    if common.is_none() {
-        dedicated_resource(r, carrier, &mut pucch)?;
-    }
-    let mut window = None;
-    if r.flag("pucch.dmrs_bundling")? {
-        window = r.given("pucch.bundling_window_slots", |r, key| {
-            r.int_by(key, 2..=8, "TS 38.331, pucch-TimeDomainWindowLength")
-        })?;
-        pucch.bundling = Some(Bundling {
-            window_slots: window.unwrap_or(if carrier.frame.is_tdd() { 16 } else { 32 }),
-            across_gaps: true,
-        });
-    }
-    let mode = if r.has_table("pucch.hopping") {
-        hopping(r, carrier, &mut pucch, second_prb, window)?
+    let mut pucch = unplaced(r, carrier)?;
+    let mut common = None;
+    let mut common_second_prb = None;
+    if r.has(common_pucch::RESOURCE) {
+        let set = CommonSet::read(r, carrier, pucch.format)?;
+        common_second_prb = Some(set.place(r, &mut pucch)?);
+        common = Some(set);
     } else {
-        None
-    };
-    cover_code(r, &mut pucch)?;
-    let period = carrier
-        .frame
-        .periods()
-        .into_iter()
-        .fold(1, crate::numeric::lcm);
-    let rule = format!(
-        "with {} and {} puts the PUCCH on downlink symbols in every slot (TS 38.213 §11.1)",
-        r.quote("pucch.symbols"),
-        r.quote("carrier.tdd")
-    );
-    r.require(
-        (0..period).any(|slot| pucch.can_begin(slot)),
-        "pucch.start_symbol",
-        rule,
-        "move it onto uplink symbols",
-    )?;
-    if pucch.group_hopping == GroupHopping::Disable && pucch.prbs.runs().all(|run| run.len() < 6) {
-        r.warn(
-            "pucch.group_hopping",
-            "turns on sequence hopping, which changes nothing for a sequence shorter than 6 PRBs (TS 38.211 §5.2.2.1)",
-        );
+        place_dedicated(r, carrier, &mut pucch)?;
     }
-    if format == 0 {
-        r.fact(
-            "PUCCH m_cs",
-            list(pucch.message_shifts()) + " for the values of its bits",
-        );
-    } else if format == 1 {
-        r.fact(
-            "PUCCH modulation",
-            ["on-off, for a scheduling request", "BPSK", "QPSK"][usize::from(pucch.bits)],
-        );
-    }
+    let bundling = bundling::pucch(r, &carrier.frame)?;
+    pucch.bundling = bundling.map(|config| config.bundling);
+    let mode = set_hopping(r, carrier, &mut pucch, common_second_prb, bundling)?;
+    set_cover_code(r, &mut pucch)?;
+
+    check_can_begin(r, &pucch)?;
+    warn_of_short_sequence(r, &pucch);
+    describe_payload(r, &pucch);
     if let Some(set) = &common {
         set.check(r, &pucch);
     }
-    Ok(Read {
+    Ok(PucchResource {
         pucch,
         mode,
         common,
     })
 }
 
-/// Sets the PRBs and m_0.
-fn dedicated_resource(r: &mut Reader, carrier: &Carrier, pucch: &mut Pucch) -> Result<()> {
+/// The format, the symbols and the sequence. The PRBs, the codes and the hopping are set later.
+fn unplaced(r: &mut Reader, carrier: &Carrier) -> Result<Pucch> {
+    let format = r.one_of(
+        "pucch.format",
+        &[0, 1, 3, 4],
+        "TS 38.211 §6.3.2.2; format 2 has no sequence to hop",
+    )?;
+    let lengths = if format == 0 {
+        1..=2
+    } else {
+        4..=SYMBOLS_PER_SLOT
+    };
+    r.default_int("pucch.symbols", *lengths.end());
+    let symbols = r.int_by("pucch.symbols", lengths, "TS 38.211 table 6.3.2.1-1")?;
+    let latest_start = SYMBOLS_PER_SLOT - symbols;
+    r.default_int("pucch.start_symbol", latest_start);
+    let start_symbol = r.int_by("pucch.start_symbol", 0..=latest_start, "TS 38.213 §9.2.1")?;
+    let bits = match format {
+        0 | 1 => r.int_by(
+            "pucch.bits",
+            0..=2,
+            "TS 38.211 table 6.3.2.1-1; 0 is a scheduling request",
+        )?,
+        _ => 0,
+    };
+    let additional_dmrs = matches!(format, 3 | 4) && r.flag("pucch.additional_dmrs")?;
+    let group_hopping = r.word(
+        "pucch.group_hopping",
+        &[
+            ("neither", GroupHopping::Neither),
+            ("enable", GroupHopping::Enable),
+            ("disable", GroupHopping::Disable),
+        ],
+    )?;
+    r.default_int("pucch.hopping_id", carrier.cell_id);
+    let hopping_id = r.int_by("pucch.hopping_id", 0..=1023, "TS 38.211 §6.3.2.2.1")?;
+    let repetitions = r.one_of("pucch.repetitions", &[1, 2, 4, 8], "TS 38.213 §9.2.6")?;
+    let with_request = format == 0 && bits > 0 && r.flag("pucch.with_request")?;
+    Ok(Pucch {
+        frame: carrier.frame.clone(),
+        format,
+        prbs: PrbSet::default(),
+        interlaced: r.has(INTERLACE),
+        start_symbol,
+        symbols,
+        bits,
+        with_request,
+        cyclic_shift: 0,
+        occ: 0,
+        additional_dmrs,
+        group_hopping,
+        hopping_id,
+        repetitions,
+        bundling: None,
+        hopping: PrbHopping::None,
+    })
+}
+
+/// Sets the initial cyclic shift m_0 and the PRBs of a dedicated resource.
+fn place_dedicated(r: &mut Reader, carrier: &Carrier, pucch: &mut Pucch) -> Result<()> {
     if pucch.format < 2 {
         pucch.cyclic_shift = r.int_by("pucch.cyclic_shift", 0..=11, "TS 38.213 §9.2.1")?;
     }
-    if pucch.interlaced {
-        r.require(
-            pucch.format < 2,
-            "pucch.interlace",
-            "is supported for formats 0 and 1 (TS 38.211 §6.3.2.2.2)",
-            "the nearest legal pucch.format is 1",
-        )?;
-        pucch.prbs = interlaces(r, carrier, carrier.prbs, "pucch.interlace")?;
-        r.int_by("pucch.interlace", 0..=9, "TS 38.213 §9.2.1: one interlace")?;
-        if !(10..=11).contains(&pucch.prbs.len()) {
-            let reason = format!(
-                "gives {} PRBs, but an interlaced PUCCH has 10 or 11 in one RB set",
-                pucch.prbs.len()
-            );
-            let help = "list an RB set of 20 MHz first in carrier.rb_sets";
-            r.depart(Rule::PucchInterlaceSize, "pucch.interlace", reason, help);
-        }
+    pucch.prbs = if pucch.interlaced {
+        interlaced_prbs(r, carrier, pucch.format)?
     } else {
-        let sizes: Vec<u16> = (1..=16.min(carrier.prbs))
-            .filter(|&prbs| crate::standard::is_dft_size(prbs))
-            .collect();
-        let prbs = if pucch.format == 3 {
-            r.one_of("pucch.prbs", &sizes, "TS 38.211 §6.3.2.6.3")?
-        } else {
-            1
-        };
-        pucch.prbs = PrbSet::run(
-            r.int_by(
-                "pucch.start_prb",
-                0..=carrier.prbs - prbs,
-                "TS 38.213 §9.2.1",
-            )?,
-            prbs,
-        );
-    }
+        contiguous_prbs(r, carrier, pucch.format)?
+    };
     Ok(())
 }
 
-fn hopping(
+fn interlaced_prbs(r: &mut Reader, carrier: &Carrier, format: u8) -> Result<PrbSet> {
+    r.require(
+        format < 2,
+        INTERLACE,
+        "is supported for formats 0 and 1 (TS 38.211 §6.3.2.2.2)",
+        "the nearest legal pucch.format is 1",
+    )?;
+    let prbs = interlace_prbs(r, carrier, carrier.prbs, INTERLACE)?;
+    // Reading the key again as a number refuses a list.
+    r.int_by(INTERLACE, 0..=9, "TS 38.213 §9.2.1: one interlace")?;
+    if !(10..=11).contains(&prbs.len()) {
+        let reason = format!(
+            "gives {} PRBs, but an interlaced PUCCH has 10 or 11 in one RB set",
+            prbs.len()
+        );
+        let help = "list an RB set of 20 MHz first in carrier.rb_sets";
+        r.depart(Rule::PucchInterlaceSize, INTERLACE, reason, help);
+    }
+    Ok(prbs)
+}
+
+fn contiguous_prbs(r: &mut Reader, carrier: &Carrier, format: u8) -> Result<PrbSet> {
+    let count = if format == 3 {
+        let sizes: Vec<u16> = (1..=MAX_FORMAT3_PRBS.min(carrier.prbs))
+            .filter(|&prbs| is_dft_size(prbs))
+            .collect();
+        r.one_of("pucch.prbs", &sizes, "TS 38.211 §6.3.2.6.3")?
+    } else {
+        1
+    };
+    let start_prb = r.int_by(
+        "pucch.start_prb",
+        0..=carrier.prbs - count,
+        "TS 38.213 §9.2.1",
+    )?;
+    Ok(PrbSet::run(start_prb, count))
+}
+
+/// Returns the name of the mode, if the PUCCH hops. A common resource brings its second PRB.
+fn set_hopping(
     r: &mut Reader,
     carrier: &Carrier,
     pucch: &mut Pucch,
-    common: Option<u16>,
-    window: Option<u64>,
+    common_second_prb: Option<u16>,
+    bundling: Option<BundlingConfig>,
 ) -> Result<Option<&'static str>> {
-    let (name, Some(within_slot)) = r.named(
-        MODE,
-        &[
-            ("none", None),
-            ("intra-slot", Some(true)),
-            ("inter-slot", Some(false)),
-        ],
-    )?
-    else {
+    if !r.has_table("pucch.hopping") {
         return Ok(None);
-    };
+    }
+    let modes = [
+        ("none", HoppingMode::None),
+        ("intra-slot", HoppingMode::IntraSlot),
+        ("inter-slot", HoppingMode::InterSlot),
+    ];
+    let (name, mode) = r.named(MODE, &modes)?;
+    if mode == HoppingMode::None {
+        return Ok(None);
+    }
     r.require(
         !pucch.interlaced,
-        "pucch.interlace",
+        INTERLACE,
         "cannot hop (TS 38.213 §9.2.1)",
         "give pucch.start_prb, or remove pucch.hopping",
     )?;
     r.require(
-        within_slot || common.is_none(),
+        mode == HoppingMode::IntraSlot || common_second_prb.is_none(),
         MODE,
         "cannot go with a common resource (TS 38.213 §9.2.1)",
         "the nearest legal mode is \"intra-slot\"",
     )?;
-    let (key, last) = ("pucch.hopping.second_prb", carrier.prbs - pucch.prbs.len());
-    let second_prb = match common {
+    let second_prb = match common_second_prb {
         Some(prb) => prb,
-        None => {
-            let band = rb_set_of(&carrier.rb_sets, pucch.prbs).unwrap_or(0..carrier.prbs);
-            let mirror_image = band.start + band.end - pucch.prbs.end();
-            r.default_int(key, mirror_image)
-                .int_by(key, 0..=last, "TS 38.213 §9.2.1")?
-        }
+        None => dedicated_second_prb(r, carrier, pucch.prbs)?,
     };
-    pucch.hopping = if within_slot {
+    pucch.hopping = if mode == HoppingMode::IntraSlot {
         r.require(
             pucch.symbols > 1,
             "pucch.symbols",
@@ -245,81 +225,135 @@ fn hopping(
             "the nearest legal value is 2",
         )?;
         PrbHopping::IntraSlot { second_prb }
-    } else if pucch.bundling.is_some() {
-        let key = "pucch.hopping.interval_slots";
-        let interval = r
-            .given(key, |r, key| {
-                r.one_of(
-                    key,
-                    &[2, 4, 5, 10],
-                    "TS 38.331, pucch-FrequencyHoppingInterval",
-                )
-            })?
-            .or(window);
-        let missing = || {
-            r.refuse(
-                key,
-                "is needed for hopping with DM-RS bundling (TS 38.213 §9.2.6)",
-                "give it, for example 2, or pucch.bundling_window_slots",
-            )
-        };
-        PrbHopping::InterSlot {
-            second_prb,
-            interval_slots: interval.ok_or_else(missing)?,
-        }
     } else {
         PrbHopping::InterSlot {
             second_prb,
-            interval_slots: 1,
+            interval_slots: hopping_interval(r, bundling)?,
         }
     };
-    let period = carrier
-        .frame
-        .periods()
-        .into_iter()
-        .fold(1, crate::numeric::lcm)
-        .min(640);
-    let moves = |slot: u64| {
-        pucch.can_begin(slot)
-            && pucch
-                .transmit(slot)
-                .iter()
-                .any(|part| part.segment.prbs != pucch.prbs)
-    };
-    if !(0..period).any(moves) {
+    if !ever_hops(pucch) {
         r.warn(MODE, "never hops with these settings");
     }
     Ok(Some(name))
 }
 
-fn cover_code(r: &mut Reader, pucch: &mut Pucch) -> Result<()> {
-    if pucch.format == 1 {
-        let n_sf = pucch.cover_codes();
-        pucch.occ = if r.has("pucch.common_resource") {
-            r.int_by(
-                "pucch.occ",
-                0..=0,
-                "TS 38.213 §9.2.1, for a common resource",
-            )?
-        } else {
-            r.int_by(
-                "pucch.occ",
-                0..=n_sf - 1,
-                "TS 38.211 §6.3.2.4.1: below the data symbols of a hop",
-            )?
-        };
-        r.fact(
-            "PUCCH cover code",
-            format!(
-                "phases {} in steps of 1/{n_sf} turn",
-                list((0..n_sf).map(|m| cover_phase(n_sf, pucch.occ, m)))
-            ),
-        );
-    } else if pucch.format == 4 {
-        let length = r.one_of("pucch.occ_length", &[2, 4], "TS 38.211 §6.3.2.6.3")?;
-        pucch.occ = r.int_by("pucch.occ", 0..=length - 1, "TS 38.211 §6.3.2.6.3")?;
-        // TS 38.211 table 6.4.1.3.3.1-1.
-        pucch.cyclic_shift = [0, 6, 3, 9][usize::from(pucch.occ)];
+/// By default the second hop mirrors the first within its RB set, or else within the band.
+fn dedicated_second_prb(r: &mut Reader, carrier: &Carrier, first_hop: PrbSet) -> Result<u16> {
+    let key = "pucch.hopping.second_prb";
+    let band = rb_set_of(&carrier.rb_sets, first_hop).unwrap_or(0..carrier.prbs);
+    r.default_int(key, band.start + band.end - first_hop.end());
+    r.int_by(key, 0..=carrier.prbs - first_hop.len(), "TS 38.213 §9.2.1")
+}
+
+/// The slots between two hops. Only DM-RS bundling makes them more than one.
+fn hopping_interval(r: &mut Reader, bundling: Option<BundlingConfig>) -> Result<u64> {
+    let Some(bundling) = bundling else {
+        return Ok(1);
+    };
+    let key = "pucch.hopping.interval_slots";
+    let given = r.given(key, |r, key| {
+        r.one_of(
+            key,
+            &[2, 4, 5, 10],
+            "TS 38.331, pucch-FrequencyHoppingInterval",
+        )
+    })?;
+    given.or(bundling.configured_window_slots).ok_or_else(|| {
+        r.refuse(
+            key,
+            "is needed for hopping with DM-RS bundling (TS 38.213 §9.2.6)",
+            "give it, for example 2, or pucch.bundling_window_slots",
+        )
+    })
+}
+
+/// The slots after which the downlink symbols repeat.
+fn frame_period(pucch: &Pucch) -> u64 {
+    pucch.frame.periods().into_iter().fold(1, lcm)
+}
+
+fn ever_hops(pucch: &Pucch) -> bool {
+    let hops_from = |slot: u64| {
+        let parts = pucch.transmit(slot);
+        parts.iter().any(|part| part.segment.prbs != pucch.prbs)
+    };
+    (0..frame_period(pucch).min(MAX_CHECKED_SLOTS))
+        .any(|slot| pucch.can_begin(slot) && hops_from(slot))
+}
+
+/// Sets the orthogonal cover code (OCC), which formats 1 and 4 have.
+fn set_cover_code(r: &mut Reader, pucch: &mut Pucch) -> Result<()> {
+    let key = "pucch.occ";
+    match pucch.format {
+        1 => {
+            let length = pucch.cover_codes();
+            pucch.occ = if r.has(common_pucch::RESOURCE) {
+                r.int_by(key, 0..=0, "TS 38.213 §9.2.1, for a common resource")?
+            } else {
+                r.int_by(
+                    key,
+                    0..=length - 1,
+                    "TS 38.211 §6.3.2.4.1: below the data symbols of a hop",
+                )?
+            };
+            let phases = list((0..length).map(|m| cover_phase(length, pucch.occ, m)));
+            r.fact(
+                "PUCCH cover code",
+                format!("phases {phases} in steps of 1/{length} turn"),
+            );
+        }
+        4 => {
+            let length = r.one_of("pucch.occ_length", &[2, 4], "TS 38.211 §6.3.2.6.3")?;
+            pucch.occ = r.int_by(key, 0..=length - 1, "TS 38.211 §6.3.2.6.3")?;
+            // The cover code also selects the DM-RS's cyclic shift, TS 38.211 table 6.4.1.3.3.1-1.
+            pucch.cyclic_shift = [0, 6, 3, 9][usize::from(pucch.occ)];
+        }
+        _ => {}
     }
     Ok(())
+}
+
+fn check_can_begin(r: &Reader, pucch: &Pucch) -> Result<()> {
+    let rule = format!(
+        "with {} and {} puts the PUCCH on downlink symbols in every slot (TS 38.213 §11.1)",
+        r.quote("pucch.symbols"),
+        r.quote("carrier.tdd")
+    );
+    r.require(
+        (0..frame_period(pucch)).any(|slot| pucch.can_begin(slot)),
+        "pucch.start_symbol",
+        rule,
+        "move it onto uplink symbols",
+    )
+}
+
+/// "disable" turns group hopping off and sequence hopping on.
+fn warn_of_short_sequence(r: &mut Reader, pucch: &Pucch) {
+    let is_short = pucch
+        .prbs
+        .runs()
+        .all(|run| run.len() < MIN_SEQUENCE_HOPPING_PRBS);
+    if pucch.group_hopping == GroupHopping::Disable && is_short {
+        let text = "turns on sequence hopping, which changes nothing for a sequence shorter than \
+                    6 PRBs (TS 38.211 §5.2.2.1)";
+        r.warn("pucch.group_hopping", text);
+    }
+}
+
+fn describe_payload(r: &mut Reader, pucch: &Pucch) {
+    match pucch.format {
+        0 => r.fact(
+            "PUCCH m_cs",
+            list(pucch.message_shifts()) + " for the values of its bits",
+        ),
+        1 => {
+            let modulation = match pucch.bits {
+                0 => "on-off, for a scheduling request",
+                1 => "BPSK",
+                _ => "QPSK",
+            };
+            r.fact("PUCCH modulation", modulation);
+        }
+        _ => {}
+    }
 }

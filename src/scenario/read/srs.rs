@@ -1,4 +1,5 @@
-//! `[srs]`.
+//! Reads the scenario's own SRS resource from `[srs]`: its bandwidth tree, comb, symbols, period
+//! and hopping. TS 38.211 §6.4.1.4.
 
 use crate::error::Result;
 use crate::hopping::srs::{CombHopping, Partial, SequenceHopping, Srs, Tree, cyclic_shifts};
@@ -6,13 +7,16 @@ use crate::numeric::lcm;
 use crate::scenario::config::Carrier;
 use crate::scenario::reader::Reader;
 use crate::standard::Rat;
-use crate::standard::grid::SymbolSet;
+use crate::standard::grid::{SYMBOLS_PER_SLOT, SymbolSet};
 use crate::standard::tables::nr::SRS_BANDWIDTHS;
 
 const CLAUSE: &str = "TS 38.211 §6.4.1.4";
+const B_HOP: &str = "srs.hopping.b_hop";
 const PERIODS: [u64; 17] = [
     1, 2, 4, 5, 8, 10, 16, 20, 32, 40, 64, 80, 160, 320, 640, 1280, 2560,
 ];
+const SYMBOL_COUNTS: [u8; 7] = [1, 2, 4, 8, 10, 12, 14];
+const REPETITION_FACTORS: [u8; 11] = [1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 14];
 
 pub fn read(r: &mut Reader, carrier: &Carrier) -> Result<Srs> {
     r.require(
@@ -21,36 +25,44 @@ pub fn read(r: &mut Reader, carrier: &Carrier) -> Result<Srs> {
         "cannot go with [srs]: only the NR SRS is supported",
         "remove [srs]",
     )?;
-    let (tree, first_prb) = tree(r, carrier)?;
+    let srs = resource(r, carrier)?;
+    r.require(
+        !(srs.ports8_tdm && srs.comb_hopping.is_some()),
+        "srs.hopping.comb_offset",
+        "cannot go with srs.ports8tdm (TS 38.214 §6.2.1)",
+        "turn one of them off",
+    )?;
+    check_can_begin(r, &srs)?;
+    r.fact("SRS", describe(&srs));
+    warn_if_never_hops(r, &srs);
+    Ok(srs)
+}
+
+fn resource(r: &mut Reader, carrier: &Carrier) -> Result<Srs> {
+    let first_prb = first_prb(r, carrier)?;
+    let tree = bandwidth_tree(r, carrier, first_prb)?;
     let comb = r.one_of("srs.comb", &[2, 4, 8], CLAUSE)?;
+
+    // With `ports8tdm`, two sets of four ports take turns in time, so symbols come in pairs.
     let ports8_tdm = r.flag("srs.ports8tdm")?;
-    let ports = r
-        .default("srs.ports", if ports8_tdm { 8 } else { 1 })
-        .one_of(
-            "srs.ports",
-            if ports8_tdm { &[8] } else { &[1, 2, 4, 8] },
-            CLAUSE,
-        )?;
-    let lengths = &[1, 2, 4, 8, 10, 12, 14][usize::from(ports8_tdm)..];
-    let symbols: u8 =
-        r.default_int("srs.symbols", lengths[0])
-            .one_of("srs.symbols", lengths, CLAUSE)?;
-    let share = symbols / if ports8_tdm { 2 } else { 1 };
-    let factors: Vec<u8> = [1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 14]
-        .into_iter()
-        .filter(|&factor| share.is_multiple_of(factor))
-        .collect();
-    let start_symbol = r.default_int("srs.start_symbol", 14 - symbols).int_by(
-        "srs.start_symbol",
-        0..=14 - symbols,
-        CLAUSE,
-    )?;
-    let sequence_id = r.default_int("srs.sequence_id", carrier.cell_id).int_by(
-        "srs.sequence_id",
-        0..=1023,
-        CLAUSE,
-    )?;
-    let srs = Srs {
+    let port_counts: &[u8] = if ports8_tdm { &[8] } else { &[1, 2, 4, 8] };
+    r.default_int("srs.ports", port_counts[0]);
+    let ports = r.one_of("srs.ports", port_counts, CLAUSE)?;
+    let symbol_counts = if ports8_tdm {
+        &SYMBOL_COUNTS[1..]
+    } else {
+        &SYMBOL_COUNTS[..]
+    };
+    r.default_int("srs.symbols", symbol_counts[0]);
+    let symbols = r.one_of("srs.symbols", symbol_counts, CLAUSE)?;
+    let symbols_per_port = if ports8_tdm { symbols / 2 } else { symbols };
+
+    let latest_start = SYMBOLS_PER_SLOT - symbols;
+    r.default_int("srs.start_symbol", latest_start);
+    let start_symbol = r.int_by("srs.start_symbol", 0..=latest_start, CLAUSE)?;
+    r.default_int("srs.sequence_id", carrier.cell_id);
+    let sequence_id = r.int_by("srs.sequence_id", 0..=1023, CLAUSE)?;
+    Ok(Srs {
         frame: carrier.frame.clone(),
         tree,
         first_prb,
@@ -61,158 +73,103 @@ pub fn read(r: &mut Reader, carrier: &Carrier) -> Result<Srs> {
         ports8_tdm,
         start_symbol,
         symbols,
-        repetition: r.default_int("srs.repetition", share).one_of(
-            "srs.repetition",
-            &factors,
-            "TS 38.211 §6.4.1.4.3: it divides the symbols",
-        )?,
-        period: period(r, carrier, SymbolSet::run(start_symbol, symbols))?,
-        partial: partial(r, tree, comb)?,
-        comb_hopping: r
-            .flag("srs.hopping.comb_offset")?
-            .then(|| comb_hopping(r, comb, sequence_id))
-            .transpose()?,
+        repetition: repetition_factor(r, symbols_per_port)?,
+        period: period_and_offset(r, carrier, SymbolSet::run(start_symbol, symbols))?,
+        partial: partial_sounding(r, tree, comb)?,
+        comb_hopping: comb_hopping(r, comb, sequence_id)?,
         sequence_id,
-        sequence_hopping: r.word(
-            "srs.sequence_hopping",
-            &[
-                ("neither", SequenceHopping::Neither),
-                ("group", SequenceHopping::Group),
-                ("sequence", SequenceHopping::Sequence),
-            ],
-        )?,
-    };
-    r.require(
-        !(ports8_tdm && srs.comb_hopping.is_some()),
-        "srs.hopping.comb_offset",
-        "cannot go with srs.ports8tdm (TS 38.214 §6.2.1)",
-        "turn one of them off",
-    )?;
-    let (period, offset) = srs.period.unwrap_or((1, 0));
-    let occasions = carrier.frame.periods().into_iter().fold(period, lcm) / period;
-    let rule = format!(
-        "with {} puts the SRS on downlink symbols on every occasion (TS 38.213 §11.1)",
-        r.quote("carrier.tdd")
-    );
-    let key = if srs.period.is_some() {
-        "srs.offset_slots"
-    } else {
-        "srs.start_symbol"
-    };
-    r.require(
-        (0..occasions).any(|n| srs.can_begin(offset + n * period)),
-        key,
-        rule,
-        "move it into an uplink slot, or onto uplink symbols",
-    )?;
-
-    let sounding = match (tree.cycle(), srs.period) {
-        (1, _) => String::new(),
-        (hops, None) => format!(
-            ", of a cycle of {hops} hops over {} PRBs",
-            tree.prbs(tree.b_hop)
-        ),
-        (hops, Some(_)) => format!(
-            "; {hops} hops sound {} PRBs in {} slots",
-            tree.prbs(tree.b_hop),
-            hops.div_ceil((symbols / srs.symbols_per_hop()).into()) * period
-        ),
-    };
-    r.fact(
-        "SRS",
-        format!(
-            "{} PRBs at a time, sequence length {}{sounding}",
-            srs.sounded_prbs(),
-            srs.length()
-        ),
-    );
-    let moves = tree.cycle() > 1 && (srs.period.is_some() || srs.symbols_per_hop() < symbols);
-    if r.has("srs.hopping.b_hop") && !moves {
-        let cause = if tree.cycle() > 1 {
-            "an aperiodic SRS hops only between repetitions within its slot"
-        } else {
-            "no level between it and srs.b_srs has two sub-bands"
-        };
-        r.warn(
-            "srs.hopping.b_hop",
-            format!("never hops: {cause} ({CLAUSE}.3)"),
-        );
-    }
-    Ok(srs)
+        sequence_hopping: sequence_hopping(r)?,
+    })
 }
 
-/// The tree, and its first PRB in the bandwidth part.
-fn tree(r: &mut Reader, carrier: &Carrier) -> Result<(Tree, u16)> {
+/// The PRB of the bandwidth part on which the tree begins. The shift n_shift counts from common
+/// resource block 0 if that lands in the bandwidth part, and from the part's start if not.
+fn first_prb(r: &mut Reader, carrier: &Carrier) -> Result<u16> {
     let shift: u16 = r.int_by("srs.shift_prbs", 0..=268, CLAUSE)?;
-    // The shift counts from common RB 0 if that lands in the bandwidth part, and from its start if not.
-    let first_prb = shift.checked_sub(carrier.bwp_start_prb).unwrap_or(shift);
-    let widest = SRS_BANDWIDTHS
-        .iter()
-        .rposition(|row| first_prb + row[0].0 <= carrier.prbs);
+    Ok(shift.checked_sub(carrier.bwp_start_prb).unwrap_or(shift))
+}
+
+/// By default the tree is the widest that fits the bandwidth part.
+fn bandwidth_tree(r: &mut Reader, carrier: &Carrier, first_prb: u16) -> Result<Tree> {
+    let widest_row = SRS_BANDWIDTHS.iter().rposition(|levels| {
+        let (root_prbs, _) = levels[0];
+        first_prb + root_prbs <= carrier.prbs
+    });
+    r.default_int("srs.c_srs", widest_row.unwrap_or(0));
     let tree = Tree {
-        c_srs: r.default_int("srs.c_srs", widest.unwrap_or(0)).int_by(
-            "srs.c_srs",
-            0..=63,
-            "TS 38.211 table 6.4.1.4.3-1",
-        )?,
+        c_srs: r.int_by("srs.c_srs", 0..=63, "TS 38.211 table 6.4.1.4.3-1")?,
         b_srs: r.int_by("srs.b_srs", 0..=3, CLAUSE)?,
-        b_hop: r.int_by("srs.hopping.b_hop", 0..=3, CLAUSE)?,
+        b_hop: r.int_by(B_HOP, 0..=3, CLAUSE)?,
         position: r.int_by("srs.position", 0..=67, CLAUSE)?,
     };
-    let end = first_prb
-        + (0..tree.cycle())
-            .map(|n| tree.start_prb(n))
-            .max()
-            .unwrap_or(0)
-        + tree.prbs(tree.b_srs);
-    let help = widest.map_or(
-        "lower srs.shift_prbs; an SRS needs 4 PRBs".to_owned(),
-        |row| format!("the nearest legal srs.c_srs is {row}"),
-    );
+
+    let hop_starts = || (0..tree.cycle()).map(|hop| tree.start_prb(hop));
+    let start = first_prb + hop_starts().min().unwrap_or(0);
+    let end = first_prb + hop_starts().max().unwrap_or(0) + tree.prbs(tree.b_srs);
+    let last = end - 1;
     let rule = format!(
-        "sounds up to PRB {}, but the bandwidth part ends on PRB {} ({CLAUSE}.3)",
-        end - 1,
+        "sounds up to PRB {last}, but the bandwidth part ends on PRB {} ({CLAUSE}.3)",
         carrier.prbs - 1
     );
+    let help = match widest_row {
+        Some(row) => format!("the nearest legal srs.c_srs is {row}"),
+        None => "lower srs.shift_prbs; an SRS needs 4 PRBs".to_owned(),
+    };
     r.require(
         end <= carrier.prbs,
         r.culprit(&["srs.c_srs", "srs.shift_prbs"]),
         rule,
         help,
     )?;
-    let start = first_prb
-        + (0..tree.cycle())
-            .map(|n| tree.start_prb(n))
-            .min()
-            .unwrap_or(0);
-    let inside = tree.cycle() == 1
-        || carrier.rb_sets.is_empty()
-        || carrier
+
+    if tree.cycle() > 1 && !carrier.rb_sets.is_empty() {
+        let rule = format!(
+            "hops over PRBs {start} to {last}, which is not within one RB set \
+             (TS 38.214 §6.2.1.1)"
+        );
+        let is_in_one_rb_set = carrier
             .rb_sets
             .iter()
             .any(|set| set.start <= start && end <= set.end);
-    let rule = format!(
-        "hops over PRBs {start} to {}, which is not within one RB set (TS 38.214 §6.2.1.1)",
-        end - 1
-    );
-    r.require(
-        inside,
-        "srs.hopping.b_hop",
-        rule,
-        "raise it, or lower srs.c_srs",
-    )?;
-    Ok((tree, first_prb))
+        r.require(
+            is_in_one_rb_set,
+            B_HOP,
+            rule,
+            "raise it, or lower srs.c_srs",
+        )?;
+    }
+    Ok(tree)
 }
 
-fn period(r: &mut Reader, carrier: &Carrier, symbols: SymbolSet) -> Result<Option<(u64, u64)>> {
-    if !r.word(
-        "srs.resource_type",
-        &[
-            ("periodic", true),
-            ("semi-persistent", true),
-            ("aperiodic", false),
-        ],
-    )? {
+/// R, the symbols that a port stays on one hop. By default it stays for the whole slot.
+fn repetition_factor(r: &mut Reader, symbols_per_port: u8) -> Result<u8> {
+    let key = "srs.repetition";
+    let factors: Vec<u8> = REPETITION_FACTORS
+        .into_iter()
+        .filter(|&factor| symbols_per_port.is_multiple_of(factor))
+        .collect();
+    r.default_int(key, symbols_per_port);
+    r.one_of(
+        key,
+        &factors,
+        "TS 38.211 §6.4.1.4.3: it divides the symbols",
+    )
+}
+
+/// Both in slots; `None` for an aperiodic SRS. The default offset is the first slot in which the
+/// `symbols` are free for the uplink.
+fn period_and_offset(
+    r: &mut Reader,
+    carrier: &Carrier,
+    symbols: SymbolSet,
+) -> Result<Option<(u64, u64)>> {
+    let types = [
+        ("periodic", true),
+        ("semi-persistent", true),
+        ("aperiodic", false),
+    ];
+    let has_period = r.word("srs.resource_type", &types)?;
+    if !has_period {
         return Ok(None);
     }
     let period = r.one_of(
@@ -220,30 +177,21 @@ fn period(r: &mut Reader, carrier: &Carrier, symbols: SymbolSet) -> Result<Optio
         &PERIODS,
         "TS 38.331, SRS-PeriodicityAndOffset",
     )?;
-    let usable = (0..period)
-        .find(|&slot| !carrier.frame.blocked(slot).overlaps(symbols))
-        .unwrap_or(0);
-    Ok(Some((
-        period,
-        r.default_int("srs.offset_slots", usable).int_by(
-            "srs.offset_slots",
-            0..=period - 1,
-            CLAUSE,
-        )?,
-    )))
+    let first_usable = (0..period).find(|&slot| !carrier.frame.blocked(slot).overlaps(symbols));
+    r.default_int("srs.offset_slots", first_usable.unwrap_or(0));
+    let offset = r.int_by("srs.offset_slots", 0..=period - 1, CLAUSE)?;
+    Ok(Some((period, offset)))
 }
 
-fn partial(r: &mut Reader, tree: Tree, comb: u8) -> Result<Partial> {
-    let whole = 12 * tree.prbs(tree.b_srs) / u16::from(comb);
+/// Partial sounding sends on one P_F-th of each hop's PRBs.
+fn partial_sounding(r: &mut Reader, tree: Tree, comb: u8) -> Result<Partial> {
+    let full_length = 12 * tree.prbs(tree.b_srs) / u16::from(comb);
     let factors: Vec<u16> = [1, 2, 4]
         .into_iter()
-        .filter(|factor| whole.is_multiple_of(6 * factor))
+        .filter(|factor| full_length.is_multiple_of(6 * factor))
         .collect();
-    let factor = r.one_of(
-        "srs.partial_factor",
-        &factors,
-        "TS 38.211 §6.4.1.4.3: the sequence length must stay a multiple of 6",
-    )?;
+    let clause = "TS 38.211 §6.4.1.4.3: the sequence length must stay a multiple of 6";
+    let factor = r.one_of("srs.partial_factor", &factors, clause)?;
     if factor == 1 {
         return Ok(Partial {
             factor,
@@ -258,30 +206,89 @@ fn partial(r: &mut Reader, tree: Tree, comb: u8) -> Result<Partial> {
     })
 }
 
-fn comb_hopping(r: &mut Reader, comb: u8, sequence_id: u32) -> Result<CombHopping> {
-    let mut offsets = r
-        .default(
-            "srs.hopping.comb_offsets",
-            Vec::from_iter(0..i64::from(comb)),
-        )
-        .ints("srs.hopping.comb_offsets", 0..=comb - 1)?;
-    // The subset is signalled as a bitmap.
+fn comb_hopping(r: &mut Reader, comb: u8, sequence_id: u32) -> Result<Option<CombHopping>> {
+    if !r.flag("srs.hopping.comb_offset")? {
+        return Ok(None);
+    }
+    let key = "srs.hopping.comb_offsets";
+    r.default(key, Vec::from_iter(0..i64::from(comb)));
+    let mut offsets = r.ints(key, 0..=comb - 1)?;
+    // The subset is signalled as a bitmap, which has no order and no duplicates.
     offsets.sort_unstable();
     offsets.dedup();
     r.require(
         offsets.len() > 1,
-        "srs.hopping.comb_offsets",
+        key,
         format!("needs two or more offsets ({CLAUSE}.3)"),
         "add one, or leave the key out to use all",
     )?;
-    let id = r.default_int("srs.hopping.comb_id", sequence_id).int_by(
-        "srs.hopping.comb_id",
-        0..=1023,
-        CLAUSE,
-    )?;
-    Ok(CombHopping {
-        id,
+    r.default_int("srs.hopping.comb_id", sequence_id);
+    Ok(Some(CombHopping {
+        id: r.int_by("srs.hopping.comb_id", 0..=1023, CLAUSE)?,
         offsets,
         per_repetition: r.flag("srs.hopping.comb_per_repetition")?,
-    })
+    }))
+}
+
+fn sequence_hopping(r: &mut Reader) -> Result<SequenceHopping> {
+    let choices = [
+        ("neither", SequenceHopping::Neither),
+        ("group", SequenceHopping::Group),
+        ("sequence", SequenceHopping::Sequence),
+    ];
+    r.word("srs.sequence_hopping", &choices)
+}
+
+fn check_can_begin(r: &Reader, srs: &Srs) -> Result<()> {
+    // An aperiodic SRS may be triggered in any slot.
+    let (period, offset) = srs.period.unwrap_or((1, 0));
+    let occasions = srs.frame.periods().into_iter().fold(period, lcm) / period;
+    let key = if srs.period.is_some() {
+        "srs.offset_slots"
+    } else {
+        "srs.start_symbol"
+    };
+    let rule = format!(
+        "with {} puts the SRS on downlink symbols on every occasion (TS 38.213 §11.1)",
+        r.quote("carrier.tdd")
+    );
+    r.require(
+        (0..occasions).any(|occasion| srs.can_begin(offset + occasion * period)),
+        key,
+        rule,
+        "move it into an uplink slot, or onto uplink symbols",
+    )
+}
+
+fn describe(srs: &Srs) -> String {
+    let hops = srs.tree.cycle();
+    let hopping_prbs = srs.tree.prbs(srs.tree.b_hop);
+    let cycle = match srs.period {
+        _ if hops == 1 => String::new(),
+        None => format!(", of a cycle of {hops} hops over {hopping_prbs} PRBs"),
+        Some((period, _)) => {
+            let hops_per_occasion = u64::from(srs.symbols / srs.symbols_per_hop());
+            let slots = hops.div_ceil(hops_per_occasion) * period;
+            format!("; {hops} hops sound {hopping_prbs} PRBs in {slots} slots")
+        }
+    };
+    format!(
+        "{} PRBs at a time, sequence length {}{cycle}",
+        srs.sounded_prbs(),
+        srs.length()
+    )
+}
+
+fn warn_if_never_hops(r: &mut Reader, srs: &Srs) {
+    if !r.has(B_HOP) {
+        return;
+    }
+    let cause = if srs.tree.cycle() == 1 {
+        "no level between it and srs.b_srs has two sub-bands"
+    } else if srs.period.is_none() && srs.symbols_per_hop() >= srs.symbols {
+        "an aperiodic SRS hops only between repetitions within its slot"
+    } else {
+        return;
+    };
+    r.warn(B_HOP, format!("never hops: {cause} ({CLAUSE}.3)"));
 }

@@ -1,14 +1,19 @@
-//! A list of positions taken in turn. Outside the standard.
+//! The mode "custom", which is outside the standard: the hops follow a list of first PRBs.
 
-use super::{Context, Entry, INTERVAL, Mode};
+use super::mode::{INTERVAL, Mode, ModeContext, ModeEntry};
 use crate::error::Result;
 use crate::hopping::rules::{Grant, Hop, HopContext, HopError, HopRule};
 use crate::scenario::reader::Reader;
 use crate::standard::units::PrbCount;
 
-pub const MODES: &[Entry] = &[("custom", (None, read))];
+pub const MODES: &[ModeEntry] = &[ModeEntry {
+    name: "custom",
+    rat: None,
+    read,
+}];
 
-/// A UE that starts on the list's first PRB follows the list; any other follows it at a distance.
+/// A UE that starts on the list's first PRB follows the list. Any other keeps a fixed distance from
+/// it.
 #[derive(Debug)]
 struct Custom {
     start_prbs: Vec<u16>,
@@ -40,22 +45,19 @@ impl HopRule for Custom {
     }
 }
 
-fn read(r: &mut Reader, context: &Context) -> Result<Mode> {
-    let (key, bwp_prbs) = ("pusch.hopping.start_prbs", context.signalling.bwp_prbs);
+fn read(r: &mut Reader, context: &ModeContext) -> Result<Mode> {
+    let key = "pusch.hopping.start_prbs";
+    let bwp_prbs = context.signalling.bwp_prbs;
     let start_prbs = r.ints(key, 0..=bwp_prbs - context.prbs)?;
-    let (start_prb, interval_slots) = (
-        Some(start_prbs[0]),
-        r.default(INTERVAL, 1).int(INTERVAL, 1..=1024)?,
-    );
+    let interval_slots = r.default(INTERVAL, 1).int(INTERVAL, 1..=1024)?;
+    let start_prb = Some(start_prbs[0]);
+    let rule = Custom {
+        start_prbs,
+        interval_slots,
+        bwp_prbs,
+    };
     Ok(Mode {
         start_prb,
-        ..Mode::new(
-            Custom {
-                start_prbs,
-                interval_slots,
-                bwp_prbs,
-            },
-            key,
-        )
+        ..Mode::new(rule, key)
     })
 }

@@ -1,126 +1,81 @@
-//! `pusch.hopping`: the list of modes. Each file beside this one reads some modes; their keys are
-//! declared in `keys/pusch_hopping.rs`.
+//! Reads `[pusch.hopping]`. Each file in [`FAMILIES`] reads the keys of some modes and builds their
+//! hop rule. The keys are declared in `keys/pusch_hopping.rs`.
 
 mod custom;
 mod lte;
+mod mode;
 mod nr;
 mod random;
 
-use std::sync::Arc;
+pub use mode::{CELL_OFFSETS, MODE, Mode, ModeContext};
 
-use super::grant::Signalling;
 use crate::error::Result;
-use crate::hopping::repetition::Timing;
-use crate::hopping::rules::nr::OffsetHopping;
-use crate::hopping::rules::{Fixed, HopRule};
-use crate::scenario::config::Carrier;
+use crate::hopping::rules::Fixed;
 use crate::scenario::departure::Rule;
-use crate::scenario::reader::Reader;
+use crate::scenario::reader::{Reader, list};
 use crate::standard::Rat;
+use mode::ModeEntry;
 
-/// The files of this folder.
-const FILES: &[&[Entry]] = &[nr::MODES, lte::MODES, custom::MODES, random::MODES];
+const FAMILIES: [&[ModeEntry]; 4] = [nr::MODES, lte::MODES, custom::MODES, random::MODES];
 
-pub const MODE: &str = "pusch.hopping.mode";
-pub const CELL_OFFSETS: &str = "pusch.hopping.cell_offsets_prbs";
-const INTERVAL: &str = "pusch.hopping.interval_slots";
+const NO_HOPPING: ModeEntry = ModeEntry {
+    name: "none",
+    rat: None,
+    read: |_, _| Ok(Mode::new(Fixed, MODE)),
+};
 
-/// A mode's name, the technology that has it, and what reads its keys.
-type Entry = (
-    &'static str,
-    (Option<Rat>, fn(&mut Reader, &Context) -> Result<Mode>),
-);
-
-fn modes() -> Vec<Entry> {
-    let none: Entry = ("none", (None, |_, _| Ok(Mode::new(Fixed, MODE))));
-    [none]
-        .into_iter()
-        .chain(FILES.iter().copied().flatten().copied())
-        .collect()
+fn entries() -> impl Iterator<Item = ModeEntry> {
+    std::iter::once(NO_HOPPING).chain(FAMILIES.into_iter().flatten().copied())
 }
 
-/// What a mode may need to know.
-pub struct Context<'a> {
-    pub carrier: &'a Carrier,
-    pub signalling: &'a Signalling,
-    pub timing: &'a Timing,
-    pub prbs: u16,
-    /// The cell's number and ID.
-    pub cell: (usize, u16),
-    /// With DM-RS bundling: the window length, if the scenario sets one.
-    pub bundling: Option<Option<u64>>,
+fn chosen_entry(r: &mut Reader) -> Result<ModeEntry> {
+    let choices: Vec<_> = entries().map(|entry| (entry.name, entry)).collect();
+    r.word(MODE, &choices)
 }
 
-pub struct Mode {
-    /// `None` if it does not hop.
-    pub name: Option<&'static str>,
-    pub rule: Arc<dyn HopRule>,
-    /// The key to change if a hop does not fit.
-    pub key: &'static str,
-    /// The count and value of the hopping bits in the grant.
-    pub bits: (u32, u32),
-    /// Where the mode puts a lone UE, if it decides that.
-    pub start_prb: Option<u16>,
-    /// The rule again, if a user may pick other offsets for it.
-    pub offsets: Option<OffsetHopping>,
-}
-
-impl Mode {
-    fn new(rule: impl HopRule + 'static, key: &'static str) -> Self {
-        Self {
-            name: None,
-            rule: Arc::new(rule),
-            key,
-            bits: (0, 0),
-            start_prb: None,
-            offsets: None,
-        }
-    }
-}
-
-/// Whether the scenario asks for any hopping.
+/// Whether the PUSCH hops. A `[pusch.hopping]` table without a mode takes the default mode.
 pub fn hops(r: &mut Reader) -> Result<bool> {
-    Ok(r.has_table("pusch.hopping")
-        && r.given(MODE, |r, key| r.named(key, &modes()))?
-            .is_none_or(|(name, _)| name != "none"))
+    if !r.has_table("pusch.hopping") {
+        return Ok(false);
+    }
+    Ok(!r.has(MODE) || chosen_entry(r)?.name != NO_HOPPING.name)
 }
 
-pub fn read(r: &mut Reader, context: &Context) -> Result<Mode> {
+pub fn read(r: &mut Reader, context: &ModeContext) -> Result<Mode> {
     if !hops(r)? {
-        return Ok(Mode::new(Fixed, MODE));
+        return (NO_HOPPING.read)(r, context);
     }
-    if context.signalling.is_random_access() && context.carrier.rat == Rat::Nr {
+    let rat = context.carrier.rat;
+    if context.signalling.is_random_access() && rat == Rat::Nr {
+        // Msg3 and MsgA have only one legal mode.
+        let is_repeated = context.timing.repetitions() > 1;
         r.default(
             MODE,
-            if context.timing.repetitions() > 1 {
+            if is_repeated {
                 "inter-slot"
             } else {
                 "intra-slot"
             },
         );
     }
-    let (name, (rat, read)) = r.named(MODE, &modes())?;
-    let own = modes()
-        .into_iter()
-        .filter(|(_, (rat, _))| *rat == Some(context.carrier.rat))
-        .map(|mode| mode.0);
-    let help = format!(
-        "this carrier has {}; or change carrier.rat",
-        crate::scenario::reader::list(own)
-    );
+    let entry = chosen_entry(r)?;
+    let own_modes = entries()
+        .filter(|entry| entry.rat == Some(rat))
+        .map(|entry| entry.name);
     r.require(
-        rat.is_none_or(|rat| rat == context.carrier.rat),
+        entry.rat.is_none_or(|own| own == rat),
         MODE,
         "belongs to the other technology (TS 38.214 §6.3, TS 36.213 §8.4)",
-        help,
+        format!(
+            "this carrier has {}; or change carrier.rat",
+            list(own_modes)
+        ),
     )?;
-    let mode = Mode {
-        name: Some(name),
-        ..read(r, context)?
-    };
+    let mut mode = (entry.read)(r, context)?;
+    mode.name = Some(entry.name);
     if !mode.rule.is_standard() {
         r.depart_on_purpose(
-            Rule::HoppingMode(context.carrier.rat),
+            Rule::HoppingMode(rat),
             MODE,
             "is not one of the standard's modes",
         );

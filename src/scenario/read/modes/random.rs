@@ -1,13 +1,17 @@
-//! A uniformly drawn position for each interval. Outside the standard.
+//! The mode "random", which is outside the standard: each interval has a uniformly drawn position.
 
-use super::{Context, Entry, INTERVAL, MODE, Mode};
+use super::mode::{INTERVAL, MODE, Mode, ModeContext, ModeEntry};
 use crate::error::Result;
 use crate::hopping::rules::{Grant, Hop, HopContext, HopError, HopRule};
 use crate::numeric::stream::Key;
 use crate::scenario::reader::Reader;
 use crate::standard::units::PrbCount;
 
-pub const MODES: &[Entry] = &[("random", (None, read))];
+pub const MODES: &[ModeEntry] = &[ModeEntry {
+    name: "random",
+    rat: None,
+    read,
+}];
 
 /// UEs that share a draw move together, so a scheduler can keep them apart.
 #[derive(Debug)]
@@ -47,12 +51,10 @@ impl HopRule for Random {
     }
 }
 
-fn read(r: &mut Reader, context: &Context) -> Result<Mode> {
-    Ok(Mode::new(
-        Random {
-            interval_slots: r.default(INTERVAL, 1).int(INTERVAL, 1..=1024)?,
-            bwp_prbs: context.signalling.bwp_prbs,
-        },
-        MODE,
-    ))
+fn read(r: &mut Reader, context: &ModeContext) -> Result<Mode> {
+    let rule = Random {
+        interval_slots: r.default(INTERVAL, 1).int(INTERVAL, 1..=1024)?,
+        bwp_prbs: context.signalling.bwp_prbs,
+    };
+    Ok(Mode::new(rule, MODE))
 }

@@ -1,0 +1,179 @@
+//! Reads who sends the PUCCH, and gives each UE of a cell a resource beside the scenario's own.
+
+use super::context::CaseContext;
+use super::pucch::PucchResource;
+use super::ues::{ControlUeKeys, ControlUes};
+use super::{common_pucch, goal, network, pucch, ues};
+use crate::error::Result;
+use crate::hopping::pucch::Pucch;
+use crate::scenario::config::{Assignment, Carrier, ChannelKind, Control};
+use crate::scenario::departure::Rule;
+use crate::scenario::reader::Reader;
+use crate::standard::shared_spectrum::{ends_in_guard_band, is_in_one_rb_set, rb_set_of};
+use crate::stats::curve::TargetMetric;
+
+/// The orthogonal resources of one cell.
+struct Pool {
+    /// As many as a cell may need, from the scenario's own on.
+    resources: Vec<Pucch>,
+    per_prb: usize,
+    capacity: usize,
+}
+
+/// The PUCCH, and the name of its hopping mode.
+pub fn read(
+    r: &mut Reader,
+    context: &CaseContext,
+) -> Result<(Control<Pucch>, Option<&'static str>)> {
+    let carrier = context.carrier;
+    let PucchResource {
+        pucch: own,
+        mode,
+        common,
+    } = pucch::read(r, carrier)?;
+    let keys = ControlUeKeys {
+        count: "pucch.ues",
+        required: 0,
+        power_control: network::pucch_power_control,
+    };
+    let senders = ues::for_control(r, context, &keys)?;
+    let per_cell = senders.per_cell;
+
+    // Only formats 0 and 1 are simulated, so only they need resources for further UEs.
+    let resources = if own.format < 2 {
+        let pool = match &common {
+            Some(set) => common_pool(r, set, &own, per_cell),
+            None => dedicated_pool(r, carrier, &own, &senders)?,
+        };
+        check_capacity(r, &pool, per_cell)?;
+        pool.resources
+    } else {
+        vec![own.clone()]
+    };
+    check_rb_sets(r, carrier, &resources[..per_cell.min(resources.len())]);
+
+    let assignment = match context.network {
+        Some(_) => r.word(
+            "pucch.hopping_ids",
+            &[
+                ("planned", Assignment::Planned),
+                ("random", Assignment::Random),
+            ],
+        )?,
+        None => Assignment::Planned,
+    };
+    let goal = goal::read(r, ChannelKind::Pucch)?;
+    r.require(
+        own.bits > 0 || goal.metric != TargetMetric::NackToAck,
+        "pucch.bits",
+        "is a scheduling request, which has no NACK",
+        "use the metric \"ack_missed\", which counts missed requests",
+    )?;
+    Ok((
+        Control {
+            ues: senders.ues,
+            resources,
+            assignment,
+            goal,
+        },
+        mode,
+    ))
+}
+
+fn common_pool(
+    r: &mut Reader,
+    set: &common_pucch::CommonSet,
+    own: &Pucch,
+    per_cell: usize,
+) -> Pool {
+    let resources = set.resources(own);
+    let capacity = resources.len();
+    common_pucch::warn_of_shared_shifts(r, &resources[..per_cell.min(capacity)]);
+    Pool {
+        resources,
+        per_prb: set.per_prb(),
+        capacity,
+    }
+}
+
+/// Fills a PRB by cyclic shift and cover code, and then moves towards the middle of the band.
+fn dedicated_pool(
+    r: &mut Reader,
+    carrier: &Carrier,
+    own: &Pucch,
+    senders: &ControlUes,
+) -> Result<Pool> {
+    let spacing = r.one_of(
+        "pucch.shift_spacing",
+        &[1, 2, 3, 4, 6],
+        "the twelve cyclic shifts",
+    )?;
+    let on_own_prb = own.orthogonal_resources(spacing, own.cover_codes());
+    let per_prb = on_own_prb.len();
+    // Further UEs stay in the first one's RB set, if it has room for them.
+    let band = rb_set_of(&carrier.rb_sets, own.all_prbs())
+        .filter(|set| set.len() * per_prb >= senders.per_cell)
+        .unwrap_or(0..carrier.prbs);
+    let positions = if own.interlaced {
+        1
+    } else {
+        band.end - band.start
+    };
+    let band = &band;
+    let resources = (0..positions)
+        .flat_map(|steps| {
+            on_own_prb
+                .iter()
+                .map(move |resource| resource.moved_inwards(steps, band))
+        })
+        .take(senders.max_per_cell)
+        .collect();
+    Ok(Pool {
+        resources,
+        per_prb,
+        capacity: per_prb * usize::from(positions),
+    })
+}
+
+fn check_capacity(r: &mut Reader, pool: &Pool, per_cell: usize) -> Result<()> {
+    let Pool {
+        per_prb, capacity, ..
+    } = *pool;
+    r.require(
+        per_cell <= capacity,
+        r.culprit(&["pucch.ues", "ues.count"]),
+        format!("is more than the {capacity} PUCCH resources of a cell"),
+        "lower it, or use dedicated resources with a small pucch.shift_spacing",
+    )?;
+    let prbs = per_cell.div_ceil(per_prb);
+    r.fact(
+        "PUCCH resources",
+        format!("{per_prb} UEs share a PRB; {per_cell} per cell take {prbs}"),
+    );
+    Ok(())
+}
+
+/// In shared spectrum, both hops of a PUCCH lie in one RB set.
+fn check_rb_sets(r: &mut Reader, carrier: &Carrier, in_use: &[Pucch]) {
+    let is_outside = |pucch: &&Pucch| !is_in_one_rb_set(&carrier.rb_sets, pucch.all_prbs());
+    let Some(outside) = in_use.iter().find(is_outside) else {
+        return;
+    };
+    let first_prb = outside.prbs.first();
+    if let Some(second_prb) = outside.second_prb() {
+        let reason = format!(
+            "has no RB set that holds both hops of the PUCCH on PRBs {first_prb} and {second_prb}"
+        );
+        let help = "keep pucch.hopping.second_prb, or a common resource's \
+                    carrier.initial_bwp_prbs, within one";
+        r.depart(Rule::PucchRbSet, "carrier.rb_sets", reason, help);
+    } else if ends_in_guard_band(&carrier.rb_sets, outside.prbs) {
+        let reason = format!("leaves the PUCCH from PRB {first_prb} outside the RB sets");
+        r.depart(
+            Rule::GuardBand,
+            "carrier.rb_sets",
+            reason,
+            "move it into one",
+        );
+    }
+}
