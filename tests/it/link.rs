@@ -114,6 +114,8 @@ fn estimation_errors_cost_both_engines_the_same() {
         format!("{INTER}; receiver.estimation=ls; pusch={{prbs=1, mcs=2, repetitions=4}}"),
         format!("{INTER}; receiver.estimation=ls; pusch={{prbs=1, mcs=14, repetitions=4}}"),
         "receiver.estimation=ls; pusch={prbs=1, mcs=5, harq_transmissions=2, rv_sequence=[0], waveform='dft-s-ofdm'}".to_owned(),
+        // The estimate is interpolated from slot to slot.
+        "channel={model='flat', doppler_hz=0}; receiver={antennas=4, estimation='ls', correlation='high'}; pusch={prbs=1, mcs=7, repetitions=8, dmrs_additional=0, dmrs_bundling=true}".to_owned(),
         // Near the error floor of LS, where the receiver takes its own residuals for interference.
         "receiver={antennas=1, estimation='ls'}; pusch={prbs=3, mcs=16}".to_owned(),
         "channel={model='TDL-A', delay_spread_ns=100, doppler_hz=320}; receiver.antennas=1; pusch={prbs=6, mcs=11, symbols=4, mapping='B'}".to_owned(),

@@ -88,8 +88,10 @@ mod tests {
 
     #[test]
     fn an_llr_of_the_right_size_has_the_mutual_information() {
+        // Linear interpolation is off by an eighth of the squared step times the curvature. That is largest
+        // near a mean of 4: 0.28^2 x 0.2 / 8 = 2e-3, or 0.05 dB. The series for J adds 5e-4.
         for snr in (-20..20).map(|db| 10_f32.powf(db as f32 / 10.0)) {
-            assert!((gmi(snr, snr) - information(Lanes([snr])).0[0]).abs() < 1.5e-3, "{snr}");
+            assert!((gmi(snr, snr) - information(Lanes([snr])).0[0]).abs() < 2.5e-3, "{snr}");
         }
     }
 

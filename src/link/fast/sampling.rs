@@ -240,20 +240,23 @@ impl TimePlan {
                 let radians = link.channel.doppler_phase(f64::from(segment.symbols) * symbol_seconds);
                 let still = radians * radians / 24.0 < 0.05 * link.channel.fade_depth();
                 let mut cells = if still { 0 } else { (radians / CELL_RADIANS_IN_TIME).ceil() as usize };
-                if estimation == Estimation::Ls && pilots.len() > 1 {
-                    cells = cells.max(usize::from(segment.dmrs.len()));
-                }
                 // With one DM-RS symbol the estimate cannot follow the channel, and its error grows with each symbol.
                 if estimation != Estimation::Perfect && pilots.len() == 1 && !still {
                     cells = cells.max((radians / CELL_RADIANS_BEHIND_ONE_DMRS).ceil() as usize);
                 }
                 // Over more than a radian, the halves of a segment can fade apart.
                 let (halves, mut before) = (radians > 1.0, 0);
-                // An interferer covers a sample wholly or not at all.
-                let cut = |a: &u8, b: &u8| link.shared.is_some_and(|cuts| cuts.meets(SymbolSet::run(a + 1, b - a)));
-                for piece in symbols.chunk_by(|a, b| !cut(a, b)) {
+                // An interferer covers a sample wholly or not at all. An LS estimate is a straight line
+                // only from one DM-RS symbol to the next, so its noise is a parabola only there.
+                let is_interpolated = estimation == Estimation::Ls && pilots.len() > 1;
+                let corners = if is_interpolated { segment.dmrs } else { SymbolSet::NONE };
+                let cuts = link.shared.unwrap_or(SymbolSet::NONE) | corners;
+                for piece in symbols.chunk_by(|&a, &b| !cuts.meets(SymbolSet::run(a + 1, b - a))) {
                     let times: Vec<f64> = piece.iter().map(|&symbol| time(index, symbol)).collect();
-                    place_samples(&times, (cells * piece.len()).div_ceil(symbols.len()), |time, part| {
+                    let is_between_dmrs =
+                        is_interpolated && (pilots[0].2..pilots[pilots.len() - 1].2).contains(&times[0]);
+                    let cells = (cells * piece.len()).div_ceil(symbols.len()).max(usize::from(is_between_dmrs));
+                    place_samples(&times, cells, |time, part| {
                         let source = source + usize::from(halves && 2 * (before + part.start) >= symbols.len());
                         let (symbols, synthesis) = (piece[part].iter().copied().collect(), filter.synthesis(time));
                         plan.samples.push(TimeSample { segment: index, time, symbols, source, synthesis });
