@@ -15,6 +15,7 @@ mod link;
 mod manual;
 mod network;
 mod patterns;
+mod pinned;
 mod rare;
 mod report;
 mod retransmissions;
