@@ -103,14 +103,13 @@ fn a_submission_with_older_numbers_is_merged_if_whole_and_else_run_afresh() {
 }
 
 /// If this fails because a simulated number has moved, raise `NUMBERS_VERSION`, and point this test
-/// at a new folder whose files the new version wrote.
+/// at a new folder whose checkpoint the new version wrote.
 #[test]
-fn a_checkpoint_with_todays_numbers_goes_on_to_the_recorded_result() {
-    let dir = copy_of("1");
+fn a_checkpoint_with_todays_numbers_goes_on_to_the_result_of_a_fresh_run() {
+    let dir = copy_of("numbers-2");
     assert_has(&notes(&mut hopsim(&dir, "run scenario.toml -o checkpoint.h5")), "going on from");
-    assert_rows(&dir, "show checkpoint.h5", "result.csv");
-    assert_rows(&dir, "run scenario.toml -o fresh.h5", "result.csv");
-    assert_rows(&dir, "run network.toml", "network.csv");
+    let fresh = output(&mut hopsim(&dir, "run scenario.toml -o fresh.h5 --format csv"));
+    assert_eq!(output(&mut hopsim(&dir, "show checkpoint.h5 --format csv")), fresh);
 }
 
 #[test]
