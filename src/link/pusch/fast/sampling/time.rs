@@ -102,10 +102,6 @@ fn bins_in_segment(link: &Link, segment: &Segment, radians: f64, window_dmrs: us
     } else {
         (radians / BIN_RADIANS).ceil() as usize
     };
-    // The noise in an LS estimate changes from one DM-RS symbol to the next on any channel.
-    if estimation == Estimation::Ls && window_dmrs > 1 {
-        bins = bins.max(usize::from(segment.dmrs.len()));
-    }
     if estimation != Estimation::Perfect && window_dmrs == 1 && !is_static {
         bins = bins.max((radians / BIN_RADIANS_WITH_ONE_DMRS).ceil() as usize);
     }
@@ -215,17 +211,24 @@ impl TimePlan {
         let radians = link.channel.doppler_phase(seconds);
         let bins = bins_in_segment(link, segment, radians, window.dmrs.len());
         // No sample reaches over an interferer's edge, so that it is covered wholly or not at all.
-        let has_edge_between = |a: u8, b: u8| {
-            link.overlap_edges
-                .is_some_and(|edges| edges.overlaps(SymbolSet::run(a + 1, b - a)))
-        };
+        let mut cuts = link.overlap_edges.unwrap_or(SymbolSet::NONE);
+        // An LS estimate is a straight line only from one DM-RS symbol to the next. Its noise is a
+        // parabola there, on any channel, and has a corner at each.
+        let mut interpolated = 0.0..0.0;
+        if let (Estimation::Ls, [first, .., last]) = (link.receiver.estimation, &window.dmrs[..]) {
+            cuts = cuts | segment.dmrs;
+            interpolated = first.time..last.time;
+        }
         let mut symbols_before = 0;
-        for piece in symbols.chunk_by(|&a, &b| !has_edge_between(a, b)) {
+        for piece in symbols.chunk_by(|&a, &b| !cuts.overlaps(SymbolSet::run(a + 1, b - a))) {
             let times: Vec<f64> = piece
                 .iter()
                 .map(|&symbol| time_of(&self.segments, index, symbol))
                 .collect();
-            let piece_bins = (bins * piece.len()).div_ceil(symbols.len());
+            let fewest_bins = usize::from(interpolated.contains(&times[0]));
+            let piece_bins = (bins * piece.len())
+                .div_ceil(symbols.len())
+                .max(fewest_bins);
             place_samples(&times, piece_bins, |time, part| {
                 let is_in_second_half = 2 * (symbols_before + part.start) >= symbols.len();
                 self.samples.push(TimeSample {
