@@ -11,6 +11,7 @@ mod every_key;
 mod fading;
 mod files;
 mod formats;
+mod limits;
 mod link;
 mod manual;
 mod network;
