@@ -16,7 +16,7 @@ use crate::error::{Error, Result};
 pub struct Destination {
     path: PathBuf,
     temporary: PathBuf,
-    claim: OutputLock,
+    lock: OutputLock,
     /// Whether the first write moves what is there to `NAME.prev.h5`, and that to a numbered name.
     pub keep_earlier: bool,
 }
@@ -49,13 +49,13 @@ impl Destination {
         let beside = |ending: &str| {
             path.with_file_name(OsString::from_iter([".".as_ref(), name, ending.as_ref()]))
         };
-        let claim = fs::create_dir_all(path.parent().unwrap_or(path))
+        let lock = fs::create_dir_all(path.parent().unwrap_or(path))
             .and_then(|()| OutputLock::take(beside(".claim")))
             .map_err(refuse)?;
         Ok(Self {
             path: path.to_owned(),
             temporary: beside(".tmp"),
-            claim,
+            lock,
             keep_earlier: false,
         })
     }
@@ -79,6 +79,18 @@ impl Destination {
         self.keep_earlier = self.is_taken() && !progress_of(&self.path).is_ok_and(is_outdone);
     }
 
+    /// Moves the present file to [`Self::kept_path`], and what is there to the first free number.
+    fn set_aside(&self) -> io::Result<()> {
+        let kept = self.kept_path();
+        let mut numbered = (2..).map(|number| self.path.with_extension(format!("prev{number}.h5")));
+        if kept.exists()
+            && let Some(free) = numbered.find(|path| !path.exists())
+        {
+            fs::rename(&kept, free)?;
+        }
+        fs::rename(&self.path, kept)
+    }
+
     pub fn write(&mut self, results: &Results) -> Result<()> {
         let failed = |cause: &dyn std::fmt::Display| {
             Error::failure(format!("cannot write {}: {cause}", self.path.display()))
@@ -86,7 +98,7 @@ impl Destination {
         };
         let bytes = file_bytes(results).map_err(|cause| failed(&cause))?;
         let held = || {
-            if self.claim.is_held() {
+            if self.lock.is_held() {
                 Ok(())
             } else {
                 Err(io::Error::other("another run has taken it over"))
@@ -94,24 +106,14 @@ impl Destination {
         };
         let steps = || {
             held()?;
-            // A new file, in case a run that lost its claim still has the old one open.
+            // A new file, in case a run that lost its lock still has the old one open.
             let _ = fs::remove_file(&self.temporary);
             let mut file = fs::File::create_new(&self.temporary)?;
             file.write_all(&bytes)
                 .and_then(|()| file.sync_all())
                 .and_then(|()| held())?;
             if self.keep_earlier {
-                let mut older =
-                    (2..).map(|number| self.path.with_extension(format!("prev{number}.h5")));
-                if let Some(free) = self
-                    .kept_path()
-                    .exists()
-                    .then(|| older.find(|path| !path.exists()))
-                    .flatten()
-                {
-                    fs::rename(self.kept_path(), free)?;
-                }
-                fs::rename(&self.path, self.kept_path())?;
+                self.set_aside()?;
             }
             fs::rename(&self.temporary, &self.path)
         };
@@ -123,7 +125,7 @@ impl Destination {
 
 impl Drop for Destination {
     fn drop(&mut self) {
-        if self.claim.is_held() {
+        if self.lock.is_held() {
             // After a successful write it is gone already.
             let _ = fs::remove_file(&self.temporary);
         }

@@ -16,7 +16,7 @@ use crate::stats::tally::Tally;
 pub const FORMAT_VERSION: u32 = 1;
 
 /// Raise this with every change that moves a simulated number, so that old counts are never mixed
-/// with new ones. `tests/formats.rs` fails when it is due.
+/// with new ones. `tests/it/formats.rs` fails when it is due.
 pub const NUMBERS_VERSION: u32 = 2;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -50,13 +50,15 @@ pub struct ChannelInfo {
     pub targets: Vec<f64>,
 }
 
-/// One figure, by the numbers of its sweep point and variant.
+/// One value of a metric. It becomes a [`Row`] when its indices are replaced by names.
 #[derive(Clone, Debug, Default)]
 pub struct Entry {
     pub point: usize,
     pub variant: usize,
     pub channel: usize,
+    /// `None` for all UEs together.
     pub group: Option<usize>,
+    /// A name, as a file from another version may have metrics that this one lacks.
     pub metric: String,
     pub target: Option<f64>,
     pub snr_db: Option<f64>,
@@ -160,15 +162,15 @@ impl Results {
         }
     }
 
-    /// Puts the cells in the order of sweep point, channel, variant, group and metric, and keeps it within those.
+    /// Orders the entries by sweep point, channel, variant, group and metric. The sort is stable.
     pub(crate) fn sort(&mut self) {
-        self.cells.sort_by_cached_key(|cell| {
+        self.cells.sort_by_cached_key(|entry| {
             (
-                cell.point,
-                cell.channel,
-                cell.variant,
-                cell.group,
-                crate::metrics::rank(&cell.metric),
+                entry.point,
+                entry.channel,
+                entry.variant,
+                entry.group,
+                crate::metrics::rank(&entry.metric),
             )
         });
     }
@@ -176,7 +178,9 @@ impl Results {
     /// Adds a warning if another version of hopsim did the simulation.
     pub(crate) fn with_version_warning(mut self) -> Self {
         let warning = format!(
-            "this was simulated by a version of hopsim whose numbers differ (numbers_version {}), so it cannot be continued or extended; `hopsim run` keeps the file and starts afresh",
+            "this was simulated by a version of hopsim whose numbers differ (numbers_version \
+             {}), so it cannot be continued or extended; `hopsim run` keeps the file and starts \
+             afresh",
             self.numbers_version
         );
         if self.numbers_version != NUMBERS_VERSION && !self.warnings.contains(&warning) {
@@ -191,13 +195,12 @@ impl Results {
             .fold(0, |sum, run| sum.saturating_add(run.trials))
     }
 
-    /// The figures of one variant, for all its groups of UEs.
+    /// The entries of one variant, for all its groups of UEs. They must have been sorted.
     pub(crate) fn cells_of(&self, point: usize, channel: usize, variant: usize) -> &[Entry] {
-        let (wanted, place) = ((point, channel, variant), |cell: &Entry| {
-            (cell.point, cell.channel, cell.variant)
-        });
-        &self.cells[self.cells.partition_point(|cell| place(cell) < wanted)
-            ..self.cells.partition_point(|cell| place(cell) <= wanted)]
+        let wanted = (point, channel, variant);
+        let place = |entry: &Entry| (entry.point, entry.channel, entry.variant);
+        &self.cells[self.cells.partition_point(|entry| place(entry) < wanted)
+            ..self.cells.partition_point(|entry| place(entry) <= wanted)]
     }
 
     /// The scenario's name.
@@ -222,23 +225,23 @@ impl Results {
 
     /// Every figure.
     pub fn rows(&self) -> impl Iterator<Item = Row> {
-        self.cells.iter().map(|cell| self.row(cell))
+        self.cells.iter().map(|entry| self.row(entry))
     }
 
-    pub(crate) fn row(&self, cell: &Entry) -> Row {
+    pub(crate) fn row(&self, entry: &Entry) -> Row {
         let known = |value: f64| value.is_finite().then_some(value);
         Row {
-            sweep: SweepAxis::values(&self.sweep, cell.point),
-            variant: self.variants[cell.variant].name.clone(),
-            channel: self.channels[cell.channel].name.clone(),
-            group: cell.group.map(|group| self.groups[group].clone()),
-            metric: cell.metric.clone(),
-            target: cell.target,
-            snr_db: cell.snr_db,
-            percentile: cell.percentile,
-            value: known(cell.estimate.value),
-            low: known(cell.estimate.low),
-            high: known(cell.estimate.high),
+            sweep: SweepAxis::values(&self.sweep, entry.point),
+            variant: self.variants[entry.variant].name.clone(),
+            channel: self.channels[entry.channel].name.clone(),
+            group: entry.group.map(|group| self.groups[group].clone()),
+            metric: entry.metric.clone(),
+            target: entry.target,
+            snr_db: entry.snr_db,
+            percentile: entry.percentile,
+            value: known(entry.estimate.value),
+            low: known(entry.estimate.low),
+            high: known(entry.estimate.high),
         }
     }
 }

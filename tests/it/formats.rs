@@ -177,6 +177,37 @@ fn a_checkpoint_with_todays_numbers_goes_on_to_the_recorded_result() {
 }
 
 #[test]
+fn a_metric_that_only_another_version_knows_keeps_its_rows() {
+    let dir = copy_of("1");
+    let path = dir.path().join("result.h5");
+    let rows_of = |metric: &str| {
+        let results = hopsim::Results::open(&path).unwrap();
+        let rows = results.rows().filter(|row| row.metric == metric);
+        Vec::from_iter(rows.map(|row| (row.variant, row.snr_db, row.value, row.low, row.high)))
+    };
+    let before = rows_of("harq_attempts");
+    assert!(!before.is_empty());
+
+    let file = hdf5::File::open_rw(&path).unwrap();
+    for name in [
+        "reported/METRIC",
+        "results/METRIC",
+        "results/METRIC_low",
+        "results/METRIC_high",
+    ] {
+        file.relink(
+            &name.replace("METRIC", "harq_attempts"),
+            &name.replace("METRIC", "papr_db"),
+        )
+        .unwrap();
+    }
+    file.close().unwrap();
+    assert_eq!(rows_of("papr_db"), before);
+    output(&mut hopsim(&dir, "show result.h5"));
+    output(&mut hopsim(&dir, "report result.h5"));
+}
+
+#[test]
 fn a_newer_format_is_refused() {
     let dir = copy_of("1");
     hdf5::File::open_rw(dir.path().join("result.h5"))

@@ -6,6 +6,26 @@ use hdf5::{Dataset, Group, H5Type, Location};
 use super::raw::{attach, make_scale};
 use crate::results::Coordinate;
 
+/// A smaller array gains too little from compression.
+const MOST_UNCOMPRESSED: usize = 4096;
+
+/// The ending of a scenario key, and the unit that it stands for.
+const KEY_UNITS: [(&str, &str); 13] = [
+    ("_m", "m"),
+    ("_db", "dB"),
+    ("_dbm", "dBm"),
+    ("_deg", "degree"),
+    ("_ns", "ns"),
+    ("_ms", "ms"),
+    ("_kmh", "km/h"),
+    ("_hz", "Hz"),
+    ("_khz", "kHz"),
+    ("_mhz", "MHz"),
+    ("_ghz", "GHz"),
+    ("prbs", "PRB"),
+    ("_slots", "slot"),
+];
+
 pub fn text(text: &str) -> VarLenUnicode {
     text.replace('\0', "")
         .parse()
@@ -34,7 +54,7 @@ pub fn array<T: H5Type>(
         axes.iter().map(|axis| axis.size()).collect()
     };
     let builder = group.new_dataset::<T>().shape(shape);
-    let compress = values.len() > 4096 && hdf5::filters::deflate_available();
+    let compress = values.len() > MOST_UNCOMPRESSED && hdf5::filters::deflate_available();
     let dataset = if compress {
         builder.deflate(1).create(name)?
     } else {
@@ -50,6 +70,7 @@ pub fn array<T: H5Type>(
     Ok(dataset)
 }
 
+/// An axis, as an HDF5 dimension scale.
 pub fn scale<T: H5Type>(
     group: &Group,
     name: &str,
@@ -60,6 +81,7 @@ pub fn scale<T: H5Type>(
     make_scale(&dataset, name).map(|()| dataset)
 }
 
+/// An axis whose coordinates count from 0.
 pub fn numbered(group: &Group, name: &str, count: usize) -> hdf5::Result<Dataset> {
     scale(group, name, &Vec::from_iter(0..count as u32), "")
 }
@@ -78,31 +100,16 @@ pub fn coordinates(
             None
         }
     };
-    let units = [
-        ("_m", "m"),
-        ("_db", "dB"),
-        ("_dbm", "dBm"),
-        ("_deg", "degree"),
-        ("_ns", "ns"),
-        ("_ms", "ms"),
-        ("_kmh", "km/h"),
-        ("_hz", "Hz"),
-        ("_khz", "kHz"),
-        ("_mhz", "MHz"),
-        ("_ghz", "GHz"),
-        ("prbs", "PRB"),
-        ("_slots", "slot"),
-    ];
     match values.iter().map(number).collect::<Option<Vec<f64>>>() {
         Some(numbers) => array(
             group,
             key,
             axes,
             &numbers,
-            units
+            KEY_UNITS
                 .iter()
-                .find(|unit| key.ends_with(unit.0))
-                .map_or("1", |unit| unit.1),
+                .find(|(ending, _)| key.ends_with(ending))
+                .map_or("1", |&(_, unit)| unit),
         ),
         None => array(
             group,

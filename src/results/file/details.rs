@@ -44,7 +44,8 @@ impl<'a> Table<'a> {
         units: &str,
         value: impl Fn(&RunRecord, &Setting, usize) -> Option<f64>,
     ) -> hdf5::Result<()> {
-        let (width, value) = (self.axes[1].size(), &value);
+        let width = self.axes[1].size();
+        let value = &value;
         let row = |run: &'a RunRecord| {
             (0..width).map(move |at| {
                 run.setting
@@ -83,12 +84,13 @@ impl RunRecord {
     }
 }
 
+fn site_count(run: &RunRecord) -> usize {
+    run.setting
+        .as_ref()
+        .map_or(0, |setting| setting.sites.len())
+}
+
 pub fn write(file: &File, results: &Results) -> hdf5::Result<()> {
-    let sites = |run: &RunRecord| {
-        run.setting
-            .as_ref()
-            .map_or(0, |setting| setting.sites.len())
-    };
     if results
         .runs
         .iter()
@@ -96,6 +98,17 @@ pub fn write(file: &File, results: &Results) -> hdf5::Result<()> {
     {
         return Ok(());
     }
+    write_prbs(file, results)?;
+    let ues = Table::new(file, results, "ue", |run| run.tally.ues.len())?;
+    write_ue_metrics(&ues)?;
+    if results.runs.iter().any(|run| site_count(run) > 0) {
+        write_ue_locations(&ues)?;
+        write_sites(file, results)?;
+    }
+    Ok(())
+}
+
+fn write_prbs(file: &File, results: &Results) -> hdf5::Result<()> {
     let prbs = Table::new(file, results, "prb", |run| run.tally.prbs.len())?;
     let counts = [
         ("occupancy", PrbCount::Used),
@@ -106,9 +119,10 @@ pub fn write(file: &File, results: &Results) -> hdf5::Result<()> {
         prbs.add(name, "1", |run, setting, prb| {
             run.occupancy(setting.cells, prb, count)
         })
-    })?;
+    })
+}
 
-    let ues = Table::new(file, results, "ue", |run| run.tally.ues.len())?;
+fn write_ue_metrics(ues: &Table) -> hdf5::Result<()> {
     ues.add("group", "", |_, setting, ue| {
         (0..setting.members.len())
             .find(|&group| ue < setting.members[..=group].iter().sum())
@@ -124,7 +138,7 @@ pub fn write(file: &File, results: &Results) -> hdf5::Result<()> {
     ues.add("packet_throughput_bps", "bit/s", |run, _, ue| {
         Some(run.of_ue(ue, UeCount::PacketRates)? / run.of_ue(ue, UeCount::RatedPackets)?)
     })?;
-    for (name, above, below) in [
+    for (name, numerator, denominator) in [
         ("bler", UeCount::Errors, UeCount::Blocks),
         ("missed_fraction", UeCount::Missed, UeCount::Packets),
         ("harq_attempts", UeCount::Transmissions, UeCount::Blocks),
@@ -136,12 +150,14 @@ pub fn write(file: &File, results: &Results) -> hdf5::Result<()> {
         ),
     ] {
         ues.add(name, "1", |run, _, ue| {
-            Some(run.of_ue(ue, above)? / run.of_ue(ue, below)?)
+            Some(run.of_ue(ue, numerator)? / run.of_ue(ue, denominator)?)
         })?;
     }
-    if results.runs.iter().all(|run| sites(run) == 0) {
-        return Ok(());
-    }
+    Ok(())
+}
+
+/// Lengths and levels are counted in hundredths of their units.
+fn write_ue_locations(ues: &Table) -> hdf5::Result<()> {
     for (name, units, count, step) in [
         ("cell", "", UeCount::Cell, 1.0),
         ("indoor", "", UeCount::Indoor, 1.0),
@@ -153,7 +169,11 @@ pub fn write(file: &File, results: &Results) -> hdf5::Result<()> {
     ] {
         ues.add(name, units, |run, _, ue| Some(run.of_ue(ue, count)? * step))?;
     }
-    let sites = Table::new(file, results, "site", sites)?;
+    Ok(())
+}
+
+fn write_sites(file: &File, results: &Results) -> hdf5::Result<()> {
+    let sites = Table::new(file, results, "site", site_count)?;
     ["x_m", "y_m"]
         .into_iter()
         .enumerate()

@@ -1,21 +1,64 @@
-//! Where a figure sits in the arrays under `/results`.
+//! Where an entry sits in the arrays under `/results`.
+//!
+//! The axes are the swept keys, then `variant`, `channel` and `group`, then those of the inner axes
+//! that the metric has. The last axis runs fastest.
 
 use crate::results::{Entry, Results};
 
-/// The axes that may follow the swept keys, `variant`, `channel` and `group`, with their units.
-pub const INNER_AXES: [(&str, &str); 3] = [("target", "1"), ("snr_db", "dB"), ("percentile", "%")];
+/// An axis that only some metrics have.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum InnerAxis {
+    Target,
+    Snr,
+    Percentile,
+}
 
-/// The coordinates along [`INNER_AXES`].
-pub struct Layout(pub [Vec<f64>; 3]);
+impl InnerAxis {
+    /// In the order of an array's axes.
+    pub const ALL: [Self; 3] = [Self::Target, Self::Snr, Self::Percentile];
 
-impl Entry {
-    pub(super) fn inner(&self) -> [Option<f64>; 3] {
-        [self.target, self.snr_db, self.percentile]
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Target => "target",
+            Self::Snr => "snr_db",
+            Self::Percentile => "percentile",
+        }
+    }
+
+    pub fn unit(self) -> &'static str {
+        match self {
+            Self::Target => "1",
+            Self::Snr => "dB",
+            Self::Percentile => "%",
+        }
+    }
+
+    /// The axes on which an entry has a coordinate.
+    pub fn of(entry: &Entry) -> Vec<Self> {
+        Self::ALL
+            .into_iter()
+            .filter(|axis| axis.coordinate(entry).is_some())
+            .collect()
+    }
+
+    fn coordinate(self, entry: &Entry) -> Option<f64> {
+        match self {
+            Self::Target => entry.target,
+            Self::Snr => entry.snr_db,
+            Self::Percentile => entry.percentile,
+        }
     }
 }
 
-/// The lengths of the variant, channel and group axes. The last two are left out at length 1.
-fn middle(results: &Results) -> [usize; 3] {
+/// The coordinates along the inner axes.
+pub struct Layout {
+    pub targets: Vec<f64>,
+    pub snrs_db: Vec<f64>,
+    pub percentiles: Vec<f64>,
+}
+
+/// The lengths of the variant, channel and group axes. All UEs together are the first group.
+fn middle_lengths(results: &Results) -> [usize; 3] {
     [
         results.variants.len(),
         results.channels.len(),
@@ -24,80 +67,91 @@ fn middle(results: &Results) -> [usize; 3] {
 }
 
 impl Layout {
+    /// Targets keep the scenario's order, and the other coordinates rise.
     pub fn of(results: &Results) -> Self {
-        let union = |axis: usize| {
-            let mut values: Vec<f64> = results
-                .cells
-                .iter()
-                .filter_map(|cell| cell.inner()[axis])
-                .collect();
+        let union = |axis: InnerAxis| {
+            let mut values = Vec::from_iter(
+                results
+                    .cells
+                    .iter()
+                    .filter_map(|entry| axis.coordinate(entry)),
+            );
             values.sort_by(f64::total_cmp);
             values.dedup();
             values
         };
         let mut targets = Vec::new();
         for target in results.channels.iter().flat_map(|channel| &channel.targets) {
-            targets.extend(Some(*target).filter(|target| !targets.contains(target)));
+            if !targets.contains(target) {
+                targets.push(*target);
+            }
         }
-        Self([targets, union(1), union(2)])
+        Self {
+            targets,
+            snrs_db: union(InnerAxis::Snr),
+            percentiles: union(InnerAxis::Percentile),
+        }
     }
 
-    /// The shape of a metric that has the inner axes `has`.
-    pub fn shape(&self, results: &Results, has: [bool; 3]) -> Vec<usize> {
-        let [variants, rest @ ..] = middle(results);
-        let outer = results
-            .sweep
-            .iter()
-            .map(|axis| axis.values.len())
-            .chain([variants]);
-        let inner = self
-            .0
-            .iter()
-            .zip(has)
-            .filter(|(_, has)| *has)
-            .map(|(values, _)| values.len());
-        outer
-            .chain(rest.into_iter().filter(|&length| length > 1))
-            .chain(inner)
-            .collect()
+    pub fn coordinates(&self, axis: InnerAxis) -> &[f64] {
+        match axis {
+            InnerAxis::Target => &self.targets,
+            InnerAxis::Snr => &self.snrs_db,
+            InnerAxis::Percentile => &self.percentiles,
+        }
     }
 
-    pub fn index(&self, results: &Results, cell: &Entry) -> usize {
-        let middle = middle(results).into_iter().zip([
-            cell.variant,
-            cell.channel,
-            cell.group.map_or(0, |group| group + 1),
-        ]);
-        let inner = self
-            .0
-            .iter()
-            .zip(cell.inner())
-            .filter_map(|(values, value)| {
-                Some((
-                    values.len(),
-                    values.iter().position(|&known| Some(known) == value)?,
-                ))
-            });
-        middle
-            .chain(inner)
-            .fold(cell.point, |index, (length, at)| index * length + at)
+    /// The shape of a metric that has the axes `inner`. The channel and group axes are left out at
+    /// length 1.
+    pub fn shape(&self, results: &Results, inner: &[InnerAxis]) -> Vec<usize> {
+        let [variants, channels, groups] = middle_lengths(results);
+        let mut shape = Vec::from_iter(results.sweep.iter().map(|axis| axis.values.len()));
+        shape.push(variants);
+        shape.extend([channels, groups].into_iter().filter(|&length| length > 1));
+        shape.extend(inner.iter().map(|&axis| self.coordinates(axis).len()));
+        shape
     }
 
-    /// The cell at an index, without its figure.
-    pub fn place(&self, results: &Results, has: [bool; 3], mut index: usize) -> Entry {
-        let mut next = |length: usize| {
-            let at = index % length;
+    /// An entry's index in its metric's flattened array.
+    pub fn index(&self, results: &Results, entry: &Entry) -> usize {
+        let [variants, channels, groups] = middle_lengths(results);
+        let mut index = entry.point * variants + entry.variant;
+        index = index * channels + entry.channel;
+        index = index * groups + entry.group.map_or(0, |group| group + 1);
+        for axis in InnerAxis::ALL {
+            let values = self.coordinates(axis);
+            let coordinate = axis.coordinate(entry);
+            if let Some(position) = values.iter().position(|&value| Some(value) == coordinate) {
+                index = index * values.len() + position;
+            }
+        }
+        index
+    }
+
+    /// The inverse of [`Self::index`]: the entry there, without its metric and value.
+    pub fn place(&self, results: &Results, inner: &[InnerAxis], mut index: usize) -> Entry {
+        // Takes the fastest of the remaining axes off the index.
+        let mut pop = |length: usize| {
+            let position = index % length;
             index /= length;
-            at
+            position
         };
-        let [percentile, snr_db, target] =
-            [2, 1, 0].map(|axis| has[axis].then(|| self.0[axis][next(self.0[axis].len())]));
-        let [group, channel, variant] = [2, 1, 0].map(|axis| next(middle(results)[axis]));
+        let mut pop_inner = |axis: InnerAxis| {
+            let values = self.coordinates(axis);
+            inner.contains(&axis).then(|| values[pop(values.len())])
+        };
+        let percentile = pop_inner(InnerAxis::Percentile);
+        let snr_db = pop_inner(InnerAxis::Snr);
+        let target = pop_inner(InnerAxis::Target);
+        let [variants, channels, groups] = middle_lengths(results);
+        let group = pop(groups).checked_sub(1);
+        let channel = pop(channels);
+        let variant = pop(variants);
         Entry {
             point: index,
             variant,
             channel,
-            group: group.checked_sub(1),
+            group,
             target,
             snr_db,
             percentile,

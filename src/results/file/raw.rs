@@ -25,7 +25,8 @@ fn checked(status: herr_t) -> hdf5::Result<()> {
 
 pub fn make_scale(dataset: &Dataset, name: &str) -> hdf5::Result<()> {
     let name = CString::new(name).map_err(|cause| cause.to_string())?;
-    // SAFETY: the borrow keeps the handle open, the name ends in NUL, and `sync` holds the library's lock.
+    // SAFETY: the borrow keeps the handle open, the name ends in NUL, and `sync` holds the
+    // library's lock.
     checked(hdf5::sync::sync(|| unsafe {
         H5DSset_scale(dataset.id(), name.as_ptr())
     }))
@@ -47,7 +48,8 @@ pub fn image(file: &hdf5::File) -> hdf5::Result<Vec<u8>> {
         } else {
             bytes.as_mut_ptr().cast()
         };
-        // SAFETY: the borrow keeps the file open, the buffer is null or as long as stated, and `sync` holds the library's lock.
+        // SAFETY: the borrow keeps the file open, the buffer is null or as long as stated, and
+        // `sync` holds the library's lock.
         let size = hdf5::sync::sync(|| unsafe {
             hdf5_metno_sys::h5f::H5Fget_file_image(file.id(), buffer, bytes.len())
         });
@@ -65,27 +67,28 @@ pub fn image(file: &hdf5::File) -> hdf5::Result<Vec<u8>> {
 
 /// Jenkins's hash, which the HDF5 format uses for its metadata. `bytes` is not empty.
 fn lookup3(bytes: &[u8]) -> u32 {
-    let (mut state, last) = (
-        [0xdead_beef_u32.wrapping_add(bytes.len() as u32); 3],
-        (bytes.len() - 1) / 12,
-    );
+    let mut state = [0xdead_beef_u32.wrapping_add(bytes.len() as u32); 3];
+    let last = (bytes.len() - 1) / 12;
     for (number, block) in bytes.chunks(12).enumerate() {
         for (at, &byte) in block.iter().enumerate() {
             state[at / 4] = state[at / 4].wrapping_add(u32::from(byte) << (8 * (at % 4)));
         }
-        for (step, turn) in [4, 6, 8, 16, 19, 4]
+        // lookup3's `mix`, after each block but the last.
+        for (step, rotation) in [4, 6, 8, 16, 19, 4]
             .into_iter()
             .enumerate()
             .filter(|_| number < last)
         {
             let [x, y, z] = [0, 1, 2].map(|next| (step + next) % 3);
-            state[x] = state[x].wrapping_sub(state[z]) ^ state[z].rotate_left(turn);
+            state[x] = state[x].wrapping_sub(state[z]) ^ state[z].rotate_left(rotation);
             state[z] = state[z].wrapping_add(state[y]);
         }
     }
-    for (step, turn) in [14, 11, 25, 16, 4, 14, 24].into_iter().enumerate() {
-        let (x, y) = ((step + 2) % 3, (step + 1) % 3);
-        state[x] = (state[x] ^ state[y]).wrapping_sub(state[y].rotate_left(turn));
+    // lookup3's `final`.
+    for (step, rotation) in [14, 11, 25, 16, 4, 14, 24].into_iter().enumerate() {
+        let x = (step + 2) % 3;
+        let y = (step + 1) % 3;
+        state[x] = (state[x] ^ state[y]).wrapping_sub(state[y].rotate_left(rotation));
     }
     state[2]
 }

@@ -2,10 +2,12 @@
 
 use std::path::Path;
 
+use hdf5::Group;
+
 use super::checksum;
 use super::checksum::Checksum;
 use super::datasets::{read_attribute as attribute, read_texts as texts};
-use super::layout::{INNER_AXES, Layout};
+use super::layout::{InnerAxis, Layout};
 use super::tallies;
 use crate::error::{Error, Result};
 
@@ -14,18 +16,19 @@ use crate::results::{
 };
 use crate::stats::interval::Estimate;
 
-/// Opens a file without locking it, as a shared file system may have no locks, and checks its format.
+/// Opens a file and checks its format. It takes no lock, as a shared file system may have none.
 fn open(path: &Path) -> Result<(hdf5::File, Checksum)> {
-    let (shown, help) = (path.display(), "`hopsim run SCENARIO` writes one");
+    let shown = path.display();
+    let help = "`hopsim run SCENARIO` writes one";
     let unreadable = |cause: std::io::Error| Error::input(format!("cannot read {shown}: {cause}"));
     if !path.metadata().map_err(unreadable)?.is_file() {
         return Err(Error::input(format!("{shown} is not a file"))
             .help("give a result, such as results/quickstart.h5"));
     }
-    let seal = std::fs::File::open(path)
+    let checksum = std::fs::File::open(path)
         .and_then(checksum::inspect)
         .map_err(unreadable)?;
-    if seal == Checksum::Broken {
+    if checksum == Checksum::Broken {
         return Err(damaged(
             path,
             "its checksum is wrong, or it is cut off".into(),
@@ -48,7 +51,7 @@ fn open(path: &Path) -> Result<(hdf5::File, Checksum)> {
         ));
         return Err(error.help("update hopsim"));
     }
-    Ok((file, seal))
+    Ok((file, checksum))
 }
 
 fn damaged(path: &Path, cause: hdf5::Error) -> Error {
@@ -60,7 +63,7 @@ fn damaged(path: &Path, cause: hdf5::Error) -> Error {
     .help("copy it afresh, or run its scenario again")
 }
 
-/// How far a file is.
+/// How far the run that wrote a file has got.
 pub struct Progress {
     pub scenario: String,
     pub numbers_version: u32,
@@ -87,10 +90,10 @@ pub fn progress_of(path: &Path) -> Result<Progress> {
 impl Results {
     /// What a file holds. A checkpoint or a shard has tallies, and no figures.
     pub(crate) fn read(path: &Path) -> Result<Self> {
-        let (file, seal) = open(path)?;
+        let (file, checksum) = open(path)?;
         let mut results = read(&file).map_err(|cause| damaged(path, cause))?;
         results.warnings.extend(
-            (seal == Checksum::Absent).then(|| {
+            (checksum == Checksum::Absent).then(|| {
                 "another program has changed this file, so its checksum is gone".to_owned()
             }),
         );
@@ -99,146 +102,172 @@ impl Results {
 }
 
 fn read(file: &hdf5::File) -> hdf5::Result<Results> {
-    let (group, reported, variants) = (
-        file.group("results")?,
-        file.group("reported")?,
-        file.group("variants")?,
-    );
-    let inner = |axis: usize| {
-        if group.link_exists(INNER_AXES[axis].0) {
-            group.dataset(INNER_AXES[axis].0)?.read_raw::<f64>()
-        } else {
-            Ok(Vec::new())
-        }
-    };
-    let layout = Layout([inner(0)?, inner(1)?, inner(2)?]);
+    let arrays = file.group("results")?;
     let mut results = Results::new(
         &attribute(file, "name")?,
         &attribute(file, "scenario")?,
         file.attr("seed")?.read_scalar()?,
     );
-    if file
-        .attr("complete")?
-        .read_scalar::<u8>()
-        .or_else(|_| file.attr("complete")?.read_scalar::<bool>().map(u8::from))?
-        == 0
-    {
-        results.unfinished = Some(attribute(file, "incomplete")?).map(|why| {
-            if why.is_empty() {
-                "it is marked so".to_owned()
-            } else {
-                why
-            }
-        });
-    }
+    results.unfinished = read_unfinished(file)?;
     results.numbers_version = file.attr("numbers_version")?.read_scalar()?;
     results.done = file.attr("done")?.read_scalar()?;
     results.state = String::from_utf8_lossy(&file.dataset("state/json")?.read_raw()?).into_owned();
-    let channels = file.group("channels")?;
-    for ((name, metric), targets) in texts(&channels, "channel")?
-        .into_iter()
-        .zip(texts(&channels, "metric")?)
-        .zip(texts(&channels, "targets")?)
-    {
-        let targets = targets
-            .split_whitespace()
-            .map(str::parse)
-            .collect::<std::result::Result<_, _>>();
-        results.channels.push(ChannelInfo {
-            name,
-            metric,
-            targets: targets.map_err(|_| "a target is not a number")?,
-        });
-    }
-    if group.link_exists("group") {
-        results.groups = texts(&group, "group")?
-            .into_iter()
-            .filter(|name| name != ALL_GROUPS)
-            .collect();
+    results.channels = read_channels(&file.group("channels")?)?;
+    if arrays.link_exists("group") {
+        results.groups = texts(&arrays, "group")?;
+        results.groups.retain(|name| name != ALL_GROUPS);
     }
     results.warnings = attribute(file, "warnings")?
         .lines()
         .map(str::to_owned)
         .collect();
     for key in attribute(file, "swept_keys")?.lines() {
-        let values = match group.dataset(key)?.read_raw::<f64>() {
-            Ok(numbers) => numbers.into_iter().map(Coordinate::Number).collect(),
-            Err(_) => texts(&group, key)?
-                .into_iter()
-                .map(Coordinate::Text)
-                .collect(),
-        };
-        results.sweep.push(SweepAxis {
-            key: key.to_owned(),
-            values,
-        });
+        results.sweep.push(read_swept_key(&arrays, key)?);
     }
-    let flags = variants
-        .dataset("standard")?
-        .read_raw::<u8>()?
-        .into_iter()
-        .zip(variants.dataset("comparable")?.read_raw::<u8>()?);
-    for ((name, baseline), (standard, comparable)) in texts(&variants, "variant")?
-        .into_iter()
-        .zip(texts(&variants, "baseline")?)
-        .zip(flags)
-    {
-        results.variants.push(VariantInfo {
-            name,
-            baseline: Some(baseline).filter(|name| !name.is_empty()),
-            standard: standard != 0,
-            comparable: comparable != 0,
-        });
-    }
+    results.variants = read_variants(&file.group("variants")?)?;
     if results.variants.is_empty()
         || results.channels.is_empty()
         || SweepAxis::points(&results.sweep) == 0
     {
         return Err("an axis is empty".into());
     }
-    // The file says which metrics it has, as another version may have written it.
+    read_metrics(&arrays, &file.group("reported")?, &mut results)?;
+    results.runs = tallies::read(file, &results)?;
+    results.sort();
+    Ok(results)
+}
+
+/// Why the result is incomplete, if it is.
+fn read_unfinished(file: &hdf5::File) -> hdf5::Result<Option<String>> {
+    let complete = file.attr("complete")?;
+    let flag = complete
+        .read_scalar::<u8>()
+        .or_else(|_| complete.read_scalar::<bool>().map(u8::from))?;
+    if flag != 0 {
+        return Ok(None);
+    }
+    let why = attribute(file, "incomplete")?;
+    Ok(Some(if why.is_empty() {
+        "it is marked so".to_owned()
+    } else {
+        why
+    }))
+}
+
+fn read_channels(group: &Group) -> hdf5::Result<Vec<ChannelInfo>> {
+    let names = texts(group, "channel")?;
+    let metrics = texts(group, "metric")?;
+    let targets = texts(group, "targets")?;
+    let mut channels = Vec::new();
+    for ((name, metric), targets) in names.into_iter().zip(metrics).zip(targets) {
+        let targets = targets
+            .split_whitespace()
+            .map(str::parse)
+            .collect::<std::result::Result<_, _>>()
+            .map_err(|_| "a target is not a number")?;
+        channels.push(ChannelInfo {
+            name,
+            metric,
+            targets,
+        });
+    }
+    Ok(channels)
+}
+
+fn read_swept_key(arrays: &Group, key: &str) -> hdf5::Result<SweepAxis> {
+    let values = match arrays.dataset(key)?.read_raw::<f64>() {
+        Ok(numbers) => numbers.into_iter().map(Coordinate::Number).collect(),
+        Err(_) => texts(arrays, key)?
+            .into_iter()
+            .map(Coordinate::Text)
+            .collect(),
+    };
+    Ok(SweepAxis {
+        key: key.to_owned(),
+        values,
+    })
+}
+
+fn read_variants(group: &Group) -> hdf5::Result<Vec<VariantInfo>> {
+    let standard = group.dataset("standard")?.read_raw::<u8>()?;
+    let comparable = group.dataset("comparable")?.read_raw::<u8>()?;
+    let names = texts(group, "variant")?;
+    let baselines = texts(group, "baseline")?;
+    let mut variants = Vec::new();
+    let flags = standard.into_iter().zip(comparable);
+    for ((name, baseline), (standard, comparable)) in names.into_iter().zip(baselines).zip(flags) {
+        variants.push(VariantInfo {
+            name,
+            baseline: Some(baseline).filter(|name| !name.is_empty()),
+            standard: standard != 0,
+            comparable: comparable != 0,
+        });
+    }
+    Ok(variants)
+}
+
+fn read_layout(arrays: &Group) -> hdf5::Result<Layout> {
+    let coordinates = |axis: InnerAxis| {
+        if arrays.link_exists(axis.name()) {
+            arrays.dataset(axis.name())?.read_raw::<f64>()
+        } else {
+            Ok(Vec::new())
+        }
+    };
+    Ok(Layout {
+        targets: coordinates(InnerAxis::Target)?,
+        snrs_db: coordinates(InnerAxis::Snr)?,
+        percentiles: coordinates(InnerAxis::Percentile)?,
+    })
+}
+
+/// Adds the entries. The file says which metrics it has, as another version may have written it.
+fn read_metrics(arrays: &Group, reported: &Group, results: &mut Results) -> hdf5::Result<()> {
+    let layout = read_layout(arrays)?;
     for metric in reported.member_names()? {
         let indices = reported.dataset(&metric)?;
         let axes = attribute(&indices, "axes")?;
-        let is_known = |name: &str| INNER_AXES.iter().any(|axis| axis.0 == name);
-        if !axes.split_whitespace().all(is_known) {
+        let names = Vec::from_iter(axes.split_whitespace());
+        let inner = Vec::from_iter(
+            InnerAxis::ALL
+                .into_iter()
+                .filter(|axis| names.contains(&axis.name())),
+        );
+        if inner.len() < names.len() {
             results.warnings.push(format!(
                 "{} is left out, as it runs along an axis that this hopsim lacks; update hopsim",
                 crate::error::excerpt(&metric)
             ));
             continue;
         }
-        let has = INNER_AXES.map(|axis| axes.split(' ').any(|name| name == axis.0));
+        let shape = layout.shape(results, &inner);
         let part = |suffix: &str| {
-            let dataset = group.dataset(&format!("{metric}{suffix}"))?;
-            if dataset.shape() == layout.shape(&results, has) {
+            let dataset = arrays.dataset(&format!("{metric}{suffix}"))?;
+            if dataset.shape() == shape {
                 dataset.read_raw::<f64>()
             } else {
                 Err(format!("{metric} does not match its axes").into())
             }
         };
-        let (values, lows, highs) = (part("")?, part("_low")?, part("_high")?);
-        for index in indices
-            .read_raw::<u64>()?
-            .into_iter()
-            .map(|index| index as usize)
-        {
+        let values = part("")?;
+        let lows = part("_low")?;
+        let highs = part("_high")?;
+        for index in indices.read_raw::<u64>()? {
+            let index = index as usize;
             let value = *values
                 .get(index)
                 .ok_or_else(|| format!("{metric} is shorter than its list of rows"))?;
-            let estimate = Estimate {
-                value,
-                low: lows[index],
-                high: highs[index],
-            };
-            results.cells.push(Entry {
+            let entry = Entry {
                 metric: metric.clone(),
-                estimate,
-                ..layout.place(&results, has, index)
-            });
+                estimate: Estimate {
+                    value,
+                    low: lows[index],
+                    high: highs[index],
+                },
+                ..layout.place(results, &inner, index)
+            };
+            results.cells.push(entry);
         }
     }
-    results.runs = tallies::read(file, &results)?;
-    results.sort();
-    Ok(results)
+    Ok(())
 }

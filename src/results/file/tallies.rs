@@ -19,11 +19,11 @@ const RUN_COLUMNS: [&str; 8] = [
     "trace_rows",
 ];
 
-/// The axis `run`, one entry for each sweep point, channel, variant and SNR that was run, and what each is.
+/// The axis `run`, with an entry for each sweep point, channel, variant and SNR that was run, and
+/// the arrays that say what each is.
 pub fn run_axis(group: &Group, results: &Results) -> hdf5::Result<Dataset> {
-    let (axis, runs) = (numbered(group, "run", results.runs.len())?, || {
-        results.runs.iter()
-    });
+    let axis = numbered(group, "run", results.runs.len())?;
+    let runs = || results.runs.iter();
     for (at, swept) in results.sweep.iter().enumerate() {
         let values =
             runs().map(|run| &swept.values[SweepAxis::steps(&results.sweep, run.point)[at]]);
@@ -68,14 +68,43 @@ fn padded<T: Clone + Default>(
     results.runs.iter().flat_map(own).collect()
 }
 
+/// An axis whose coordinates are names.
+fn named_axis(group: &Group, axis: &str, names: &[&str]) -> hdf5::Result<Dataset> {
+    scale(group, axis, &texts(names.iter().copied()), "")
+}
+
+/// A run's values of [`RUN_COLUMNS`].
+fn run_row(run: &RunRecord) -> [u64; RUN_COLUMNS.len()] {
+    let tally = &run.tally;
+    [
+        run.point,
+        run.variant,
+        run.channel,
+        run.trials as usize,
+        tally.groups,
+        tally.prbs.len(),
+        tally.ues.len(),
+        tally.trace.len(),
+    ]
+    .map(|number| number as u64)
+}
+
 pub fn write(file: &File, results: &Results) -> hdf5::Result<()> {
     if results.runs.is_empty() {
         return Ok(());
     }
     let group = &file.create_group("tallies")?;
-    let (run, names) = (run_axis(group, results)?, |axis, names: &[&str]| {
-        scale(group, axis, &texts(names.iter().copied()), "")
-    });
+    let run = run_axis(group, results)?;
+    let column = named_axis(group, "run_column", &RUN_COLUMNS)?;
+    let rows = Vec::from_iter(results.runs.iter().flat_map(run_row));
+    array(group, "runs", &[&run, &column], &rows, "")?;
+    write_counts(group, &run, results)?;
+    write_histograms(group, results)?;
+    write_trace(file, results)
+}
+
+/// The counts of each group and fold, of each PRB and of each UE.
+fn write_counts(group: &Group, run: &Dataset, results: &Results) -> hdf5::Result<()> {
     let most = |size: fn(&Tally) -> usize| {
         results
             .runs
@@ -85,35 +114,8 @@ pub fn write(file: &File, results: &Results) -> hdf5::Result<()> {
             .unwrap_or(0)
             .max(1)
     };
-    let row = |RunRecord {
-                   point,
-                   variant,
-                   channel,
-                   trials,
-                   tally,
-                   ..
-               }: &RunRecord| {
-        [
-            *point,
-            *variant,
-            *channel,
-            *trials as usize,
-            tally.groups,
-            tally.prbs.len(),
-            tally.ues.len(),
-            tally.trace.len(),
-        ]
-        .map(|n| n as u64)
-    };
-    array(
-        group,
-        "runs",
-        &[&run, &names("run_column", &RUN_COLUMNS)?],
-        &Vec::from_iter(results.runs.iter().flat_map(row)),
-        "",
-    )?;
-
-    let (groups, width) = (most(|tally| tally.groups), Count::NAMES.len());
+    let groups = most(|tally| tally.groups);
+    let width = Count::NAMES.len();
     let counts = padded(results, groups * FOLDS * width, |tally| {
         (0..tally.groups)
             .flat_map(|group| tally.sheets[group..].iter().step_by(tally.groups))
@@ -121,16 +123,14 @@ pub fn write(file: &File, results: &Results) -> hdf5::Result<()> {
             .collect()
     });
     let axes = [
-        &run,
+        run,
         &numbered(group, "group", groups)?,
         &numbered(group, "fold", FOLDS)?,
-        &names("count", Count::NAMES)?,
+        &named_axis(group, "count", Count::NAMES)?,
     ];
     array(group, "counts", &axes, &counts, "1")?;
-    let (prbs, ues) = (
-        most(|tally| tally.prbs.len()),
-        most(|tally| tally.ues.len()),
-    );
+    let prbs = most(|tally| tally.prbs.len());
+    let ues = most(|tally| tally.ues.len());
     let counts = padded(results, prbs * PrbCount::NAMES.len(), |tally| {
         tally.prbs.concat()
     });
@@ -138,9 +138,9 @@ pub fn write(file: &File, results: &Results) -> hdf5::Result<()> {
         group,
         "prb_counts",
         &[
-            &run,
+            run,
             &numbered(group, "prb", prbs)?,
-            &names("prb_count", PrbCount::NAMES)?,
+            &named_axis(group, "prb_count", PrbCount::NAMES)?,
         ],
         &counts,
         "1",
@@ -152,20 +152,30 @@ pub fn write(file: &File, results: &Results) -> hdf5::Result<()> {
         group,
         "ue_counts",
         &[
-            &run,
+            run,
             &numbered(group, "ue", ues)?,
-            &names("ue_count", UeCount::NAMES)?,
+            &named_axis(group, "ue_count", UeCount::NAMES)?,
         ],
         &counts,
         "1",
     )?;
 
-    let column = names("bin_column", &["run", "group", "fold", "value", "count"])?;
+    Ok(())
+}
+
+/// Each distribution as the rows of its occupied bins.
+fn write_histograms(group: &Group, results: &Results) -> hdf5::Result<()> {
+    let column = named_axis(
+        group,
+        "bin_column",
+        &["run", "group", "fold", "value", "count"],
+    )?;
     for (at, name) in Distribution::NAMES.iter().enumerate() {
         let mut bins: Vec<[i64; 5]> = Vec::new();
         for (run, tally) in (0..).zip(results.runs.iter().map(|run| &run.tally)) {
             for (index, sheet) in tally.sheets.iter().enumerate() {
-                let (group, fold) = ((index % tally.groups) as i64, (index / tally.groups) as i64);
+                let group = (index % tally.groups) as i64;
+                let fold = (index / tally.groups) as i64;
                 bins.extend(
                     sheet.distributions[at]
                         .0
@@ -187,7 +197,7 @@ pub fn write(file: &File, results: &Results) -> hdf5::Result<()> {
             )?;
         }
     }
-    write_trace(file, results)
+    Ok(())
 }
 
 fn write_trace(file: &File, results: &Results) -> hdf5::Result<()> {
@@ -220,60 +230,66 @@ fn write_trace(file: &File, results: &Results) -> hdf5::Result<()> {
     })
 }
 
-/// An array whose last axis is named, as (values, their shape, the place of each of `known` on that axis).
-type Named<T> = (Vec<T>, Vec<usize>, Vec<Option<usize>>);
-
-fn read_named<T: hdf5::H5Type>(
-    group: &Group,
-    name: &str,
-    axis: &str,
-    known: &[&str],
-    rank: usize,
-) -> hdf5::Result<Named<T>> {
-    let (dataset, names) = (group.dataset(name)?, read_texts(group, axis)?);
-    if dataset.ndim() != rank || dataset.shape()[rank - 1] != names.len() {
-        return Err(format!("{name} does not match its axes").into());
-    }
-    Ok((
-        dataset.read_raw()?,
-        dataset.shape(),
-        known
-            .iter()
-            .map(|known| names.iter().position(|name| name == known))
-            .collect(),
-    ))
+/// An array whose last axis has names for coordinates.
+struct NamedColumns<T> {
+    values: Vec<T>,
+    shape: Vec<usize>,
+    /// Where each name that this version knows lies on the last axis, if the file has it.
+    columns: Vec<Option<usize>>,
 }
 
-/// Fills `out` from the row at `place` of the axes before the last.
-fn fill<T: Copy + Default>(
-    (values, shape, columns): &Named<T>,
-    place: &[usize],
-    out: &mut [T],
-) -> hdf5::Result<()> {
-    if place.iter().zip(shape).any(|(at, length)| at >= length) {
-        return Err("a tally is smaller than its run says".into());
+impl<T: hdf5::H5Type + Copy + Default> NamedColumns<T> {
+    fn read(
+        group: &Group,
+        name: &str,
+        axis: &str,
+        known: &[&str],
+        rank: usize,
+    ) -> hdf5::Result<Self> {
+        let dataset = group.dataset(name)?;
+        let names = read_texts(group, axis)?;
+        if dataset.ndim() != rank || dataset.shape()[rank - 1] != names.len() {
+            return Err(format!("{name} does not match its axes").into());
+        }
+        Ok(Self {
+            values: dataset.read_raw()?,
+            shape: dataset.shape(),
+            columns: known
+                .iter()
+                .map(|known| names.iter().position(|name| name == known))
+                .collect(),
+        })
     }
-    let row = place
-        .iter()
-        .zip(shape)
-        .fold(0, |row, (at, length)| row * length + at)
-        * shape[place.len()];
-    out.iter_mut().zip(columns).for_each(|(out, column)| {
-        *out = column.map_or(T::default(), |column| values[row + column])
-    });
-    Ok(())
+
+    /// Fills `out` from the row at `place` on the axes before the last. What the file lacks is zero.
+    fn fill(&self, place: &[usize], out: &mut [T]) -> hdf5::Result<()> {
+        let mut row = 0;
+        for (position, length) in place.iter().zip(&self.shape) {
+            if position >= length {
+                return Err("a tally is smaller than its run says".into());
+            }
+            row = row * length + position;
+        }
+        let start = row * self.shape[place.len()];
+        for (out, column) in out.iter_mut().zip(&self.columns) {
+            *out = column.map_or(T::default(), |column| self.values[start + column]);
+        }
+        Ok(())
+    }
 }
 
 pub fn read(file: &File, results: &Results) -> hdf5::Result<Vec<RunRecord>> {
     if !file.link_exists("tallies") {
         return Ok(Vec::new());
     }
-    let (group, mut runs) = (&file.group("tallies")?, Vec::new());
-    let table = read_named::<u64>(group, "runs", "run_column", &RUN_COLUMNS, 2)?;
-    let counts = read_named(group, "counts", "count", Count::NAMES, 4)?;
-    let prb_counts = read_named(group, "prb_counts", "prb_count", PrbCount::NAMES, 3)?;
-    let ue_counts = read_named(group, "ue_counts", "ue_count", UeCount::NAMES, 3)?;
-    let (trace, mut traced) = (read_trace(file)?, 0_usize);
+    let group = &file.group("tallies")?;
+    let table = NamedColumns::<u64>::read(group, "runs", "run_column", &RUN_COLUMNS, 2)?;
+    let counts = NamedColumns::read(group, "counts", "count", Count::NAMES, 4)?;
+    let prb_counts = NamedColumns::read(group, "prb_counts", "prb_count", PrbCount::NAMES, 3)?;
+    let ue_counts = NamedColumns::read(group, "ue_counts", "ue_count", UeCount::NAMES, 3)?;
+    let trace = read_trace(file)?;
+    let mut unread_trace = &trace[..];
+    let mut runs = Vec::new();
     for (run, snr_db) in group
         .dataset("snr_db")?
         .read_raw::<f64>()?
@@ -281,50 +297,57 @@ pub fn read(file: &File, results: &Results) -> hdf5::Result<Vec<RunRecord>> {
         .enumerate()
     {
         let mut row = [0; RUN_COLUMNS.len()];
-        fill(&table, &[run], &mut row)?;
-        let [point, variant, channel, _, groups, prbs, ues, rows] = row.map(|n| n as usize);
-        let limits = [
-            SweepAxis::points(&results.sweep),
-            results.variants.len(),
-            results.channels.len(),
-        ];
-        let fits = (1..=counts.1[1]).contains(&groups)
-            && prbs <= prb_counts.1[1]
-            && ues <= ue_counts.1[1]
-            && rows <= trace.len() - traced;
-        if !fits
-            || [point, variant, channel]
-                .iter()
-                .zip(limits)
-                .any(|(at, limit)| *at >= limit)
-        {
+        table.fill(&[run], &mut row)?;
+        let [
+            point,
+            variant,
+            channel,
+            trials,
+            groups,
+            prbs,
+            ues,
+            trace_rows,
+        ] = row.map(|number| number as usize);
+        let fits = point < SweepAxis::points(&results.sweep)
+            && variant < results.variants.len()
+            && channel < results.channels.len()
+            && (1..=counts.shape[1]).contains(&groups)
+            && prbs <= prb_counts.shape[1]
+            && ues <= ue_counts.shape[1]
+            && trace_rows <= unread_trace.len();
+        if !fits {
             return Err(format!("run {run} lies outside the axes").into());
         }
         let mut tally = Tally::new(FOLDS, groups, prbs, ues);
-        (0..).zip(&mut tally.sheets).try_for_each(|(at, sheet)| {
-            fill(
-                &counts,
-                &[run, at % groups, at / groups],
-                &mut sheet.counts.0,
-            )
-        })?;
-        (0..)
-            .zip(&mut tally.prbs)
-            .try_for_each(|(prb, own)| fill(&prb_counts, &[run, prb], own))?;
-        (0..)
-            .zip(&mut tally.ues)
-            .try_for_each(|(ue, own)| fill(&ue_counts, &[run, ue], own))?;
-        (tally.trace, traced) = (trace[traced..][..rows].to_vec(), traced + rows);
+        for (index, counters) in tally.sheets.iter_mut().enumerate() {
+            counts.fill(
+                &[run, index % groups, index / groups],
+                &mut counters.counts.0,
+            )?;
+        }
+        for (prb, own) in tally.prbs.iter_mut().enumerate() {
+            prb_counts.fill(&[run, prb], own)?;
+        }
+        for (ue, own) in tally.ues.iter_mut().enumerate() {
+            ue_counts.fill(&[run, ue], own)?;
+        }
+        tally.trace = unread_trace[..trace_rows].to_vec();
+        unread_trace = &unread_trace[trace_rows..];
         runs.push(RunRecord {
             point,
             variant,
             channel,
             snr_db,
-            trials: row[3],
+            trials: trials as u64,
             tally,
             setting: None,
         });
     }
+    read_histograms(group, &mut runs)?;
+    Ok(runs)
+}
+
+fn read_histograms(group: &Group, runs: &mut [RunRecord]) -> hdf5::Result<()> {
     for (at, name) in Distribution::NAMES
         .iter()
         .enumerate()
@@ -342,7 +365,7 @@ pub fn read(file: &File, results: &Results) -> hdf5::Result<Vec<RunRecord>> {
                 .add(value, count as u64);
         }
     }
-    Ok(runs)
+    Ok(())
 }
 
 fn read_trace(file: &File) -> hdf5::Result<Vec<[i64; TRACE_COLUMNS.len()]>> {

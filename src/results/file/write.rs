@@ -6,9 +6,9 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use hdf5::{Dataset, Group};
 
 use super::datasets::{array, attribute, coordinates, scale, text, texts};
-use super::layout::{INNER_AXES, Layout};
+use super::layout::{InnerAxis, Layout};
 use super::raw::{image, make_scale};
-use super::{details, tallies};
+use super::{checksum, details, tallies};
 use crate::metrics;
 use crate::results::{ALL_GROUPS, Entry, FORMAT_VERSION, Results};
 
@@ -19,34 +19,8 @@ pub fn file_bytes(results: &Results) -> hdf5::Result<Vec<u8>> {
     let file = hdf5::File::with_options()
         .with_fapl(|access| access.libver_v18().core_filebacked(false))
         .create(name)?;
-    attribute(&file, "format_version", &FORMAT_VERSION)?;
-    attribute(&file, "seed", &results.seed)?;
-    attribute(&file, "complete", &u8::from(results.is_complete()))?;
-    attribute(&file, "numbers_version", &results.numbers_version)?;
-    attribute(&file, "trials", &results.trials())?;
-    attribute(&file, "done", &results.done)?;
-    for (name, value) in [
-        ("hopsim_version", env!("CARGO_PKG_VERSION")),
-        ("name", &results.name),
-        ("scenario", &results.scenario),
-        ("incomplete", results.unfinished.as_deref().unwrap_or("")),
-    ] {
-        attribute(&file, name, &text(value))?;
-    }
-    attribute(
-        &file,
-        "swept_keys",
-        &text(
-            &results
-                .sweep
-                .iter()
-                .map(|axis| axis.key.as_str())
-                .collect::<Vec<_>>()
-                .join("\n"),
-        ),
-    )?;
-    attribute(&file, "warnings", &text(&results.warnings.join("\n")))?;
-    write_figures(
+    write_attributes(&file, results)?;
+    write_metrics(
         &file.create_group("results")?,
         &file.create_group("reported")?,
         results,
@@ -62,105 +36,101 @@ pub fn file_bytes(results: &Results) -> hdf5::Result<Vec<u8>> {
         results.state.as_bytes(),
         "",
     )?;
-    image(&file).map(crate::results::file::checksum::sealed)
+    image(&file).map(checksum::append)
+}
+
+fn write_attributes(file: &hdf5::File, results: &Results) -> hdf5::Result<()> {
+    attribute(file, "format_version", &FORMAT_VERSION)?;
+    attribute(file, "seed", &results.seed)?;
+    attribute(file, "complete", &u8::from(results.is_complete()))?;
+    attribute(file, "numbers_version", &results.numbers_version)?;
+    attribute(file, "trials", &results.trials())?;
+    attribute(file, "done", &results.done)?;
+    let swept_keys = Vec::from_iter(results.sweep.iter().map(|axis| axis.key.as_str()));
+    for (name, value) in [
+        ("hopsim_version", env!("CARGO_PKG_VERSION")),
+        ("name", &results.name),
+        ("scenario", &results.scenario),
+        ("incomplete", results.unfinished.as_deref().unwrap_or("")),
+        ("swept_keys", &swept_keys.join("\n")),
+        ("warnings", &results.warnings.join("\n")),
+    ] {
+        attribute(file, name, &text(value))?;
+    }
+    Ok(())
 }
 
 /// Every name that has rows, in the order of rows.
 fn metric_names(results: &Results) -> Vec<&str> {
-    let names = BTreeSet::from_iter(results.cells.iter().map(|cell| cell.metric.as_str()));
+    let names = BTreeSet::from_iter(results.cells.iter().map(|entry| entry.metric.as_str()));
     let mut names = Vec::from_iter(names);
     names.sort_by_key(|name| metrics::rank(name));
     names
 }
 
-fn write_figures(group: &Group, reported: &Group, results: &Results) -> hdf5::Result<()> {
-    let (layout, mut outer) = (Layout::of(results), Vec::new());
-    for axis in &results.sweep {
-        outer.push(coordinates(
-            group,
-            &axis.key,
-            &[],
-            &Vec::from_iter(&axis.values),
-        )?);
-        make_scale(&outer[outer.len() - 1], &axis.key)?;
+/// The axes that every metric has: the swept keys, `variant`, and `channel` and `group` if there
+/// are several.
+fn write_outer_axes(group: &Group, results: &Results) -> hdf5::Result<Vec<Dataset>> {
+    let mut axes = Vec::new();
+    for swept in &results.sweep {
+        let axis = coordinates(group, &swept.key, &[], &Vec::from_iter(&swept.values))?;
+        make_scale(&axis, &swept.key)?;
+        axes.push(axis);
     }
-    outer.push(scale(
-        group,
-        "variant",
-        &texts(results.variants.iter().map(|variant| variant.name.as_str())),
-        "",
-    )?);
+    let variants = texts(results.variants.iter().map(|variant| variant.name.as_str()));
+    axes.push(scale(group, "variant", &variants, "")?);
     if results.channels.len() > 1 {
-        outer.push(scale(
-            group,
-            "channel",
-            &texts(results.channels.iter().map(|channel| channel.name.as_str())),
-            "",
-        )?);
+        let channels = texts(results.channels.iter().map(|channel| channel.name.as_str()));
+        axes.push(scale(group, "channel", &channels, "")?);
     }
     if !results.groups.is_empty() {
-        outer.push(scale(
-            group,
-            "group",
-            &texts(
-                [ALL_GROUPS]
-                    .into_iter()
-                    .chain(results.groups.iter().map(String::as_str)),
-            ),
-            "",
-        )?);
+        let names = results.groups.iter().map(String::as_str);
+        let groups = texts([ALL_GROUPS].into_iter().chain(names));
+        axes.push(scale(group, "group", &groups, "")?);
     }
-    let inner = INNER_AXES
-        .iter()
-        .zip(&layout.0)
-        .map(|((name, units), values)| {
-            (!values.is_empty())
-                .then(|| scale(group, name, values, units))
-                .transpose()
-        });
-    let inner: Vec<Option<Dataset>> = inner.collect::<hdf5::Result<_>>()?;
-    for metric in metric_names(results) {
-        let units = metrics::stored_unit(metric).unwrap_or("");
-        let cells: Vec<&Entry> = results
-            .cells
-            .iter()
-            .filter(|cell| cell.metric == metric)
-            .collect();
-        let Some(has) = cells
-            .first()
-            .map(|cell| cell.inner().map(|value| value.is_some()))
-        else {
-            continue;
-        };
-        let axes: Vec<&Dataset> = outer
-            .iter()
-            .chain(
-                inner
-                    .iter()
-                    .zip(has)
-                    .filter(|(_, has)| *has)
-                    .filter_map(|(axis, _)| axis.as_ref()),
-            )
-            .collect();
-        let indices: Vec<u64> = cells
-            .iter()
-            .map(|cell| layout.index(results, cell) as u64)
-            .collect();
-        let mut values = vec![f64::NAN; layout.shape(results, has).iter().product()];
-        for (part, suffix) in ["", "_low", "_high"].into_iter().enumerate() {
-            cells.iter().zip(&indices).for_each(|(cell, &at)| {
-                values[at as usize] =
-                    [cell.estimate.value, cell.estimate.low, cell.estimate.high][part]
-            });
-            array(group, &format!("{metric}{suffix}"), &axes, &values, units)?;
+    Ok(axes)
+}
+
+/// Each metric's arrays go into `group`. The indices of its rows go into `reported`, as a NaN alone
+/// does not tell "not found" from "not run".
+fn write_metrics(group: &Group, reported: &Group, results: &Results) -> hdf5::Result<()> {
+    let layout = Layout::of(results);
+    let outer_scales = write_outer_axes(group, results)?;
+    let mut inner_scales = Vec::new();
+    for axis in InnerAxis::ALL {
+        let values = layout.coordinates(axis);
+        if !values.is_empty() {
+            inner_scales.push((axis, scale(group, axis.name(), values, axis.unit())?));
         }
-        let names: Vec<&str> = INNER_AXES
+    }
+    for metric in metric_names(results) {
+        let entries = Vec::from_iter(results.cells.iter().filter(|entry| entry.metric == metric));
+        let inner = InnerAxis::of(entries[0]);
+        let own_scales = inner_scales
             .iter()
-            .zip(has)
-            .filter(|(_, has)| *has)
-            .map(|(axis, _)| axis.0)
-            .collect();
+            .filter(|(axis, _)| inner.contains(axis))
+            .map(|(_, scale)| scale);
+        let axes = Vec::from_iter(outer_scales.iter().chain(own_scales));
+        let indices = Vec::from_iter(
+            entries
+                .iter()
+                .map(|entry| layout.index(results, entry) as u64),
+        );
+
+        let units = metrics::stored_unit(metric).unwrap_or("");
+        let mut values = vec![f64::NAN; layout.shape(results, &inner).iter().product()];
+        let mut write_part = |suffix: &str, part: fn(&Entry) -> f64| {
+            for (entry, &index) in entries.iter().zip(&indices) {
+                values[index as usize] = part(entry);
+            }
+            array(group, &format!("{metric}{suffix}"), &axes, &values, units).map(drop)
+        };
+        write_part("", |entry| entry.estimate.value)?;
+        write_part("_low", |entry| entry.estimate.low)?;
+        write_part("_high", |entry| entry.estimate.high)?;
+
         let listed = array(reported, metric, &[], &indices, "")?;
+        let names = Vec::from_iter(inner.iter().map(|axis| axis.name()));
         attribute(&listed, "axes", &text(&names.join(" ")))?;
     }
     Ok(())
