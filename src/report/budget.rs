@@ -1,122 +1,146 @@
-//! Link budgets as tables and as rows.
+//! Link budgets as tables and as rows. `study::analysis::link_budget` works them out.
 
-use serde_json::{Value, json};
+use serde_json::json;
 
 use super::numbers::{decibels, fixed, measured, target_name};
 use super::rows::{Record, record_of};
 use super::table::table;
 use crate::channel::large_scale::link_budget::LINES;
-use crate::metrics::CHANGE;
+use crate::metrics::{CHANGE, Metric};
 use crate::results::{Entry, Results, SweepAxis};
 use crate::scenario::Scenario;
 use crate::scenario::config::BudgetInput;
 use crate::stats::interval::Estimate;
 use crate::study::analysis::link_budget::{Budgets, Column, line_number};
 
-/// The lines that follow from the simulation; those from the range on rest on the path-loss model.
+/// The maximum path loss (MPL), by which channels and variants are compared.
+const MPL: &str = "mpl_db";
+/// This line and those after it rest on the path-loss model.
+const RANGE: &str = "range_m";
+/// The lines that follow from the simulation, and so have an interval.
 const SIMULATED: [&str; 8] = [
-    "required_snr_db",
+    Metric::RequiredSnr.name(),
     "sensitivity_dbm",
     "mcl_db",
     "mil_db",
-    "mpl_db",
-    "range_m",
+    MPL,
+    RANGE,
     "cell_area_km2",
     "sites_per_km2",
 ];
 const OUTSIDE: &str = "outside the path-loss model's validity";
 
-/// A title, and rows of which the first is the header.
-pub type Sheet = (String, Vec<Vec<String>>);
+/// The lines whose change is shown as a percentage, with their labels.
+const RELATIVE_CHANGES: [(&str, &str); 3] = [
+    (RANGE, "change in range, %"),
+    ("cell_area_km2", "change in area, %"),
+    ("sites_per_km2", "change in sites, %"),
+];
 
-fn is_marked(column: &Column, line: usize) -> bool {
-    line >= line_number("range_m") && !column.valid && column.lines[line].value.is_finite()
+pub struct TitledTable {
+    pub title: String,
+    /// The first is the header.
+    pub rows: Vec<Vec<String>>,
 }
 
-fn sheet(results: &Results, columns: &[Column]) -> Sheet {
-    let row = |label: &str, cell: &dyn Fn(&Column) -> String| {
-        [label.to_owned()]
-            .into_iter()
-            .chain(columns.iter().map(cell))
-            .collect()
+/// Whether a line's value lies outside the path-loss model's validity.
+fn is_marked(column: &Column, line: usize) -> bool {
+    line >= line_number(RANGE) && !column.valid && column.lines[line].value.is_finite()
+}
+
+fn line_text(column: &Column, line: usize, name: &str) -> String {
+    let estimate = column.lines[line];
+    if line >= line_number(RANGE) {
+        measured(estimate, false) + if is_marked(column, line) { " ?" } else { "" }
+    } else if SIMULATED.contains(&name) {
+        decibels(estimate, false)
+    } else {
+        format!("{:.2}", estimate.value)
+    }
+}
+
+/// `None` for a variant without a baseline.
+fn change_of(column: &Column, name: &str) -> Option<Estimate> {
+    column.changes.map(|changes| changes[line_number(name)])
+}
+
+fn relative_change_text(column: &Column, name: &str) -> String {
+    change_of(column, name).map_or(String::new(), |change| {
+        let baseline = column.line(name).value - change.value;
+        fixed(change.scaled(100.0 / baseline), 1, true)
+    })
+}
+
+fn title_at(results: &Results, subject: String, point: usize) -> String {
+    let mut parts = vec![subject];
+    parts.extend(SweepAxis::labels(&results.sweep, point));
+    parts.join(", ")
+}
+
+/// The budget of one channel and target, with a column for each variant.
+fn budget_table(results: &Results, columns: &[Column]) -> TitledTable {
+    let row = |label: &str, text: &dyn Fn(&Column) -> String| {
+        let mut row = vec![label.to_owned()];
+        row.extend(columns.iter().map(text));
+        row
     };
-    let mut rows: Vec<Vec<String>> = vec![row("", &|column| {
+    let mut rows = vec![row("", &|column| {
         results.variants[column.variant].marked_name()
     })];
-    rows.extend(LINES.iter().enumerate().map(|(at, (metric, label))| {
-        row(label, &|column| match column.lines[at] {
-            line if at >= line_number("range_m") => {
-                measured(line, false) + if is_marked(column, at) { " ?" } else { "" }
-            }
-            line if SIMULATED.contains(metric) => decibels(line, false),
-            line => format!("{:.2}", line.value),
-        })
-    }));
-    let changes = [
-        ("mpl_db", "change in MPL, dB"),
-        ("range_m", "change in range, %"),
-        ("cell_area_km2", "change in area, %"),
-        ("sites_per_km2", "change in sites, %"),
-    ];
-    for (metric, label) in changes.into_iter().filter(|_| columns.len() > 1) {
-        let at = line_number(metric);
-        rows.push(row(
-            label,
-            &|column| match column.changes.map(|changes| changes[at]) {
-                None => String::new(),
-                Some(change) if metric == "mpl_db" => decibels(change, true),
-                Some(change) => fixed(
-                    change.scaled(100.0 / (column.lines[at].value - change.value)),
-                    1,
-                    true,
-                ),
-            },
-        ));
+    for (line, &(name, label)) in LINES.iter().enumerate() {
+        rows.push(row(label, &|column| line_text(column, line, name)));
+    }
+    if columns.len() > 1 {
+        rows.push(row("change in MPL, dB", &|column| {
+            change_of(column, MPL).map_or(String::new(), |change| decibels(change, true))
+        }));
+        for (name, label) in RELATIVE_CHANGES {
+            rows.push(row(label, &|column| relative_change_text(column, name)));
+        }
     }
     let channel = &results.channels[columns[0].channel];
-    let title = [
-        channel.name.to_uppercase(),
-        target_name(&channel.metric, columns[0].target),
-    ]
-    .into_iter()
-    .chain(SweepAxis::labels(&results.sweep, columns[0].point));
-    (Vec::from_iter(title).join(", "), rows)
+    let target = target_name(&channel.metric, columns[0].target);
+    let subject = format!("{}, {target}", channel.name.to_uppercase());
+    TitledTable {
+        title: title_at(results, subject, columns[0].point),
+        rows,
+    }
 }
 
-fn limits(results: &Results, columns: &[Column]) -> Option<Sheet> {
-    let row = |variant: usize| {
-        let mut limiting = Vec::from_iter(
-            columns
-                .iter()
-                .filter(|column| column.limits && column.variant == variant),
-        );
-        limiting.sort_by(|a, b| a.line("mpl_db").value.total_cmp(&b.line("mpl_db").value));
-        let names = Vec::from_iter(
-            limiting
-                .iter()
-                .map(|column| results.channels[column.channel].name.to_uppercase()),
-        )
-        .join(" or ");
-        let least = limiting.first()?;
-        Some(vec![
-            results.variants[variant].marked_name(),
-            names,
-            decibels(least.line("mpl_db"), false),
-            measured(least.line("range_m"), false) + if least.valid { "" } else { " ?" },
-        ])
-    };
-    let header = ["variant", "limited by", "MPL, dB", "range, m"]
-        .map(str::to_owned)
-        .to_vec();
-    let rows = Vec::from_iter(
-        [header]
-            .into_iter()
-            .chain((0..results.variants.len()).filter_map(row)),
+/// The channels that limit a variant's coverage. There are several if their MPLs cannot be told
+/// apart.
+fn limit_row(results: &Results, columns: &[Column], variant: usize) -> Option<Vec<String>> {
+    let mut limiting = Vec::from_iter(
+        columns
+            .iter()
+            .filter(|column| column.limits && column.variant == variant),
     );
-    let title = ["The channel that limits coverage, each at its first target".to_owned()]
-        .into_iter()
-        .chain(SweepAxis::labels(&results.sweep, columns[0].point));
-    (rows.len() > 1).then(|| (Vec::from_iter(title).join(", "), rows))
+    limiting.sort_by(|a, b| a.line(MPL).value.total_cmp(&b.line(MPL).value));
+    let least = limiting.first()?;
+    let names = Vec::from_iter(
+        limiting
+            .iter()
+            .map(|column| results.channels[column.channel].name.to_uppercase()),
+    );
+    Some(vec![
+        results.variants[variant].marked_name(),
+        names.join(" or "),
+        decibels(least.line(MPL), false),
+        measured(least.line(RANGE), false) + if least.valid { "" } else { " ?" },
+    ])
+}
+
+fn limit_table(results: &Results, columns: &[Column]) -> Option<TitledTable> {
+    let header = ["variant", "limited by", "MPL, dB", "range, m"];
+    let mut rows = vec![header.map(str::to_owned).to_vec()];
+    rows.extend(
+        (0..results.variants.len()).filter_map(|variant| limit_row(results, columns, variant)),
+    );
+    let subject = "The channel that limits coverage, each at its first target".to_owned();
+    (rows.len() > 1).then(|| TitledTable {
+        title: title_at(results, subject, columns[0].point),
+        rows,
+    })
 }
 
 fn source(input: &BudgetInput) -> &'static str {
@@ -124,19 +148,15 @@ fn source(input: &BudgetInput) -> &'static str {
 }
 
 fn text(input: &BudgetInput) -> String {
-    input.value.as_str().map_or_else(
-        || {
-            input
-                .value
-                .as_float()
-                .map_or(input.value.to_string(), |number| number.to_string())
-        },
-        str::to_owned,
-    )
+    match &input.value {
+        toml::Value::String(word) => word.clone(),
+        toml::Value::Float(number) => number.to_string(),
+        other => other.to_string(),
+    }
 }
 
 /// Each input once; one that variants or a sweep change has a line for each of its values.
-pub fn inputs(scenario: &Scenario) -> Sheet {
+pub fn inputs(scenario: &Scenario) -> TitledTable {
     let mut all: Vec<&BudgetInput> = Vec::new();
     for input in scenario
         .cases
@@ -145,37 +165,31 @@ pub fn inputs(scenario: &Scenario) -> Sheet {
         .flat_map(|case| &case.budget.inputs)
     {
         if !all.contains(&input) {
-            all.insert(
-                all.iter()
-                    .rposition(|other| other.key == input.key)
-                    .map_or(all.len(), |at| at + 1),
-                input,
-            );
+            let last_of_key = all.iter().rposition(|other| other.key == input.key);
+            all.insert(last_of_key.map_or(all.len(), |index| index + 1), input);
         }
     }
-    let rows = all
-        .into_iter()
-        .map(|input| vec![input.key.to_owned(), text(input), source(input).to_owned()]);
-    (
-        "Inputs".to_owned(),
-        [["key", "value", "source"].map(str::to_owned).to_vec()]
-            .into_iter()
-            .chain(rows)
-            .collect(),
-    )
+    let mut rows = vec![["key", "value", "source"].map(str::to_owned).to_vec()];
+    rows.extend(
+        all.into_iter()
+            .map(|input| vec![input.key.to_owned(), text(input), source(input).to_owned()]),
+    );
+    TitledTable {
+        title: "Inputs".to_owned(),
+        rows,
+    }
 }
 
-pub fn sheets(results: &Results, columns: &[Column]) -> Vec<Sheet> {
-    let of_point = |columns: &[Column]| {
-        let sheets = columns
-            .chunk_by(|a, b| (a.channel, a.target) == (b.channel, b.target))
-            .map(|columns| sheet(results, columns));
-        Vec::from_iter(sheets.chain(limits(results, columns)))
-    };
-    columns
-        .chunk_by(|a, b| a.point == b.point)
-        .flat_map(of_point)
-        .collect()
+/// For each sweep point, the budget of each channel and target, and the limiting channel.
+pub fn budget_tables(results: &Results, columns: &[Column]) -> Vec<TitledTable> {
+    let mut tables = Vec::new();
+    for at_point in columns.chunk_by(|a, b| a.point == b.point) {
+        for variants in at_point.chunk_by(|a, b| a.channel == b.channel && a.target == b.target) {
+            tables.push(budget_table(results, variants));
+        }
+        tables.extend(limit_table(results, at_point));
+    }
+    tables
 }
 
 pub fn notes(results: &Results, budgets: &Budgets) -> String {
@@ -189,7 +203,8 @@ pub fn notes(results: &Results, budgets: &Budgets) -> String {
         String::new()
     };
     format!(
-        "± is the simulation's 95 % interval. Changes are against each variant's baseline. A cell is one site's hexagon.\n{mark}{}",
+        "± is the simulation's 95 % interval. Changes are against each variant's baseline. A cell \
+         is one site's hexagon.\n{mark}{}",
         super::summary::marks(results)
     )
 }
@@ -197,9 +212,9 @@ pub fn notes(results: &Results, budgets: &Budgets) -> String {
 pub fn tables(scenario: &Scenario, results: &Results, budgets: &Budgets) -> String {
     let all = [inputs(scenario)]
         .into_iter()
-        .chain(sheets(results, &budgets.columns));
+        .chain(budget_tables(results, &budgets.columns));
     let tables: String = all
-        .map(|(title, rows)| format!("\n{title}\n{}", table(&rows, 1)))
+        .map(|TitledTable { title, rows }| format!("\n{title}\n{}", table(&rows, 1)))
         .collect();
     format!(
         "{}{tables}\n{}",
@@ -212,69 +227,80 @@ pub fn tables(scenario: &Scenario, results: &Results, budgets: &Budgets) -> Stri
 pub fn records(scenario: &Scenario, results: &Results, budgets: &Budgets) -> Vec<Record> {
     let mut records = Vec::new();
     for column in &budgets.columns {
-        let place = Entry {
-            point: column.point,
-            variant: column.variant,
-            channel: column.channel,
-            ..Entry::default()
-        };
-        let mut add = |metric: String, target, estimate, source: &str, note: Option<String>| {
+        let mut rows = Vec::new();
+        // The inputs are the same for each of a channel's targets.
+        if results.channels[column.channel].targets.first() == Some(&column.target) {
+            let inputs = &scenario.cases[column.point][column.variant].budget.inputs;
+            rows.extend(inputs.iter().map(input_row));
+        }
+        rows.extend(line_rows(column));
+        for row in rows {
+            let entry = Entry {
+                point: column.point,
+                variant: column.variant,
+                channel: column.channel,
+                metric: row.name,
+                target: row.target,
+                estimate: row.estimate,
+                ..Entry::default()
+            };
             records.push(record_of(
                 results,
-                &Entry {
-                    metric,
-                    target,
-                    estimate,
-                    ..place.clone()
-                },
-                [
-                    ("source", json!(source)),
-                    ("note", note.map_or(Value::Null, Value::from)),
-                ],
+                &entry,
+                [("source", json!(row.source)), ("note", json!(row.note))],
             ));
-        };
-        let first = results.channels[column.channel].targets.first() == Some(&column.target);
-        for input in scenario.cases[column.point][column.variant]
-            .budget
-            .inputs
-            .iter()
-            .filter(|_| first)
-        {
-            let number = input
-                .value
-                .as_float()
-                .or(input.value.as_integer().map(|whole| whole as f64));
-            add(
-                input.key.to_owned(),
-                None,
-                number.map_or(Estimate::MISSING, Estimate::exact),
-                source(input),
-                number.is_none().then(|| text(input)),
-            );
-        }
-        for (at, &(metric, _)) in LINES.iter().enumerate() {
-            let note = is_marked(column, at)
-                .then_some(OUTSIDE)
-                .or((column.limits && metric == "mpl_db").then_some("limits coverage"))
-                .map(str::to_owned);
-            let simulated = SIMULATED.contains(&metric);
-            add(
-                metric.to_owned(),
-                Some(column.target),
-                column.lines[at],
-                if simulated { "simulated" } else { "derived" },
-                note.clone(),
-            );
-            if let Some(changes) = column.changes.filter(|_| simulated) {
-                add(
-                    format!("{metric}{CHANGE}"),
-                    Some(column.target),
-                    changes[at],
-                    "simulated",
-                    note.filter(|_| is_marked(column, at)),
-                );
-            }
         }
     }
     records
+}
+
+/// An input, a line or a line's change.
+struct BudgetRow {
+    name: String,
+    target: Option<f64>,
+    estimate: Estimate,
+    source: &'static str,
+    note: Option<String>,
+}
+
+/// An input that is not a number has its value in the note.
+fn input_row(input: &BudgetInput) -> BudgetRow {
+    let number = input
+        .value
+        .as_float()
+        .or(input.value.as_integer().map(|whole| whole as f64));
+    BudgetRow {
+        name: input.key.to_owned(),
+        target: None,
+        estimate: number.map_or(Estimate::MISSING, Estimate::exact),
+        source: source(input),
+        note: number.is_none().then(|| text(input)),
+    }
+}
+
+fn line_rows(column: &Column) -> Vec<BudgetRow> {
+    let mut rows = Vec::new();
+    for (line, &(name, _)) in LINES.iter().enumerate() {
+        let is_simulated = SIMULATED.contains(&name);
+        let source = if is_simulated { "simulated" } else { "derived" };
+        let outside = is_marked(column, line).then_some(OUTSIDE);
+        let limiting = (column.limits && name == MPL).then_some("limits coverage");
+        rows.push(BudgetRow {
+            name: name.to_owned(),
+            target: Some(column.target),
+            estimate: column.lines[line],
+            source,
+            note: outside.or(limiting).map(str::to_owned),
+        });
+        if let Some(changes) = column.changes.filter(|_| is_simulated) {
+            rows.push(BudgetRow {
+                name: format!("{name}{CHANGE}"),
+                target: Some(column.target),
+                estimate: changes[line],
+                source,
+                note: outside.map(str::to_owned),
+            });
+        }
+    }
+    rows
 }

@@ -9,6 +9,9 @@ use crate::stats::tally::TRACE_COLUMNS;
 use crate::study::run::cost;
 use crate::study::run::cost::Cost;
 
+const MEBIBYTE: f64 = 1024.0 * 1024.0;
+
+/// What all variants share, then what is each one's own. A fact is a subject and a statement, and
 /// `more` are further facts about the whole.
 pub fn facts(scenario: &Scenario, more: &[(String, String)]) -> String {
     let cases = &scenario.cases[0];
@@ -47,8 +50,10 @@ pub fn facts(scenario: &Scenario, more: &[(String, String)]) -> String {
     text
 }
 
+/// The facts on how much is simulated.
 fn size(scenario: &Scenario) -> Vec<(String, String)> {
-    let (cases, first) = (&scenario.cases[0], &scenario.cases[0][0]);
+    let cases = &scenario.cases[0];
+    let first = &cases[0];
     if let Err(error) = scenario.check_runnable() {
         return vec![(
             "run".to_owned(),
@@ -58,17 +63,10 @@ fn size(scenario: &Scenario) -> Vec<(String, String)> {
             ),
         )];
     }
-    let snrs = first
-        .run
-        .snrs_db
-        .as_ref()
-        .map_or("SNRs found by a presearch".to_owned(), |snrs| {
-            format!("{} SNRs", snrs.len())
-        });
-    let snrs = if first.network.is_some() {
-        "the SNRs that power control gives".to_owned()
-    } else {
-        snrs
+    let snrs = match &first.run.snrs_db {
+        _ if first.network.is_some() => "the SNRs that power control gives".to_owned(),
+        Some(snrs_db) => format!("{} SNRs", snrs_db.len()),
+        None => "SNRs found by a presearch".to_owned(),
     };
     let engine = if first.run.engine == EngineKind::Fast {
         "fast"
@@ -83,12 +81,12 @@ fn size(scenario: &Scenario) -> Vec<(String, String)> {
     };
     let style = match Style::of(first) {
         _ if first.groups.is_empty() => "each trial on fresh channels".to_owned(),
-        Style::Blocks => "a lone UE; each block meets a fresh channel".to_owned(),
-        Style::Runs => "a lone UE; runs of one HARQ process on a continuing channel".to_owned(),
+        Style::Blocks => "a single UE; each block meets a fresh channel".to_owned(),
+        Style::Runs => "a single UE; runs of one HARQ process on a continuing channel".to_owned(),
         Style::Drops => {
             let timing = Timing::new(first);
             format!(
-                "{} UEs, in drops of up to {} slots after {} to settle",
+                "{} UEs, in drops of up to {} slots after {} of warm-up",
                 first.ues(),
                 timing.longest_drop_slots(),
                 timing.warm_up_slots
@@ -119,7 +117,8 @@ pub fn cost(scenario: &Scenario) -> Vec<(String, String)> {
         ..7200.0 => format!("about {:.0} min", seconds / 60.0),
         _ => format!("about {:.0} h", seconds / 3600.0),
     };
-    let slow = "unknown, as even a sample takes over 3 s; `hopsim run` estimates it as it goes, and can be stopped and resumed";
+    let slow = "unknown, as even a sample takes over 3 s; `hopsim run` estimates it as it \
+                goes, and can be stopped and resumed";
     let cpu = cost::estimate(scenario).map_or(
         slow.to_owned(),
         |Cost {
@@ -135,7 +134,7 @@ pub fn cost(scenario: &Scenario) -> Vec<(String, String)> {
     );
     let memory = format!(
         "about {:.0} MiB on one thread, for a whole run or a shard",
-        cost::bytes(scenario) / f64::from(1 << 20)
+        cost::bytes(scenario) / MEBIBYTE
     );
     vec![("CPU time".to_owned(), cpu), ("memory".to_owned(), memory)]
 }
@@ -149,8 +148,7 @@ pub fn trace_size(scenario: &Scenario) -> Option<String> {
         } else {
             ""
         };
-    let mebibytes =
-        (rows * size_of::<[i64; TRACE_COLUMNS.len()]>() as u64) as f64 / f64::from(1 << 20);
+    let mebibytes = (rows * size_of::<[i64; TRACE_COLUMNS.len()]>() as u64) as f64 / MEBIBYTE;
     (rows > 0).then(|| {
         format!(
             "at most {rows} rows{each}, {} MiB before compression",

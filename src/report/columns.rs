@@ -84,8 +84,6 @@ const MEDIAN: f64 = 50.0;
 /// The percentile that stands for the cell edge.
 const CELL_EDGE: f64 = 5.0;
 
-pub const AT_TARGET: [Column; 2] = [Column::of(Metric::RequiredSnr), Column::of(Metric::Gain)];
-
 pub const BLER: Column = Column::of(Metric::Bler);
 pub const THROUGHPUT: Column = Column::of(Metric::Throughput)
     .headed("kbit/s per UE")

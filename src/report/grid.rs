@@ -2,19 +2,33 @@
 
 use std::collections::BTreeSet;
 
-use super::picture::{Panel, panels};
+use super::picture::{ClosedSymbols, Panel, panels};
 use crate::pattern::Segment;
 use crate::scenario::Scenario;
 
-const LEGEND: &str = "0-9, a-w PUSCH data, by repetition (by UE if there are several)   C PUCCH   S SRS   # DM-RS\nX collision   - downlink   / invalid   . unused   Slots are frame:slot.\n";
+const LEGEND: &str = "0-9, a-w PUSCH data, by repetition (by UE if there are several)   C PUCCH   \
+                      S SRS   # DM-RS\n\
+                      X collision   - downlink   / invalid   . unused   Slots are frame:slot.\n";
+/// The characters of a line that are not slots, and those of a slot with its border.
+const MARGIN: usize = 12;
+const SLOT_WIDTH: usize = 15;
+/// Repetitions and UEs are numbered 0-9 and a-w, as an x would look like a collision.
+const RADIX: u32 = 33;
+
+// The parameters of ANSI escape sequences.
+const BOLD_RED: &str = "1;31";
+const BOLD_YELLOW: &str = "1;33";
+const CYAN: &str = "36";
+const GREEN: &str = "32";
+const FAINT: &str = "2";
 
 /// Colour only repeats what the characters say.
 pub fn grid(scenario: &Scenario, segments: &[Segment], width: usize, colour: bool) -> String {
-    let per_line = (width.saturating_sub(12) / 15).max(1);
+    let per_line = (width.saturating_sub(MARGIN) / SLOT_WIDTH).max(1);
     let mut text = String::new();
     for panel in panels(scenario, segments) {
         text += &format!("{}\n", panel.title());
-        // Where the slots do not fit one line, those without anything of the UE are left out.
+        // Where the slots do not fit two lines, those without anything of the UE are left out.
         let used: BTreeSet<u64> = panel
             .segments
             .iter()
@@ -32,80 +46,95 @@ pub fn grid(scenario: &Scenario, segments: &[Segment], width: usize, colour: boo
     text + LEGEND
 }
 
+/// Some slots side by side. A band is a run of PRBs within which no segment begins or ends.
 fn block(panel: &Panel, slots: &[u64], colour: bool) -> String {
     let edges = panel
         .segments
         .iter()
         .flat_map(|segment| [segment.start_prb, segment.prb_range().end])
-        .chain([0, panel.settings.carrier.prbs.into()]);
-    let (edges, several) = (
-        Vec::from_iter(BTreeSet::from_iter(edges)),
-        panel.has_several_ues(),
-    );
+        .chain([0, panel.config.carrier.prbs.into()]);
+    let edges = Vec::from_iter(BTreeSet::from_iter(edges));
+    let by_ue = panel.has_several_ues();
     let header: String = slots
         .iter()
         .map(|&slot| format!("|{:<14}", panel.slot_label(slot)))
         .collect();
     let mut text = format!("{:>10} {header}|\n", "PRBs");
     for band in edges.windows(2).rev() {
-        text += &format!(
-            "{:>10} ",
-            if band[1] - band[0] == 1 {
-                band[0].to_string()
-            } else {
-                format!("{}-{}", band[0], band[1] - 1)
-            }
-        );
+        let first_prb = band[0];
+        let last_prb = band[1] - 1;
+        let label = if first_prb == last_prb {
+            first_prb.to_string()
+        } else {
+            format!("{first_prb}-{last_prb}")
+        };
+        text += &format!("{label:>10} ");
         for &slot in slots {
-            let first = panel
-                .segments
-                .partition_point(|segment| segment.running_slot < slot);
-            let in_slot = panel.segments[first..]
-                .iter()
-                .take_while(|segment| segment.running_slot == slot);
-            let (here, (downlink, invalid)) = (
-                Vec::from_iter(in_slot.filter(|segment| segment.prb_range().contains(&band[0]))),
-                panel.closed(slot),
-            );
+            let segments = segments_on(panel, slot, first_prb);
+            let closed = panel.closed(slot);
             text.push('|');
             for symbol in 0..14 {
-                let mut on = here
-                    .iter()
-                    .filter(|segment| segment.symbol_range().contains(&symbol.into()));
-                let (mark, code) = match on.next() {
-                    Some(first)
-                        if on.any(|other| {
-                            (other.ue, &other.channel) != (first.ue, &first.channel)
-                        }) =>
-                    {
-                        ('X', "1;31")
-                    }
-                    Some(first) if first.dmrs_symbols.contains(&symbol.into()) => ('#', "1;33"),
-                    Some(first) if first.channel == "pusch" => (
-                        char::from_digit(
-                            if several {
-                                first.ue
-                            } else {
-                                first.repetition.unwrap_or(0)
-                            } % 33,
-                            33,
-                        )
-                        .unwrap_or('?'),
-                        "36",
-                    ),
-                    Some(first) => (if first.channel == "srs" { 'S' } else { 'C' }, "32"),
-                    None if downlink.contains(symbol) => ('-', "2"),
-                    None if invalid.contains(symbol) => ('/', "2"),
-                    None => ('.', "2"),
-                };
-                text += &if colour {
-                    format!("\x1b[{code}m{mark}\x1b[0m")
+                let (mark, style) = mark(&segments, closed, symbol, by_ue);
+                if colour {
+                    text += &format!("\x1b[{style}m{mark}\x1b[0m");
                 } else {
-                    mark.to_string()
-                };
+                    text.push(mark);
+                }
             }
         }
         text += "|\n";
     }
     text + "\n"
+}
+
+fn segments_on<'a>(panel: &Panel<'a>, slot: u64, prb: u32) -> Vec<&'a Segment> {
+    let first = panel
+        .segments
+        .partition_point(|segment| segment.running_slot < slot);
+    panel.segments[first..]
+        .iter()
+        .copied()
+        .take_while(|segment| segment.running_slot == slot)
+        .filter(|segment| segment.prb_range().contains(&prb))
+        .collect()
+}
+
+/// A symbol's character and its ANSI style. `segments` are those on the band in that slot.
+fn mark(
+    segments: &[&Segment],
+    closed: ClosedSymbols,
+    symbol: u8,
+    by_ue: bool,
+) -> (char, &'static str) {
+    let mut on_symbol = segments
+        .iter()
+        .filter(|segment| segment.symbol_range().contains(&symbol.into()));
+    let Some(first) = on_symbol.next() else {
+        let mark = if closed.downlink.contains(symbol) {
+            '-'
+        } else if closed.invalid.contains(symbol) {
+            '/'
+        } else {
+            '.'
+        };
+        return (mark, FAINT);
+    };
+    if on_symbol.any(|other| other.ue != first.ue || other.channel != first.channel) {
+        return ('X', BOLD_RED);
+    }
+    if first.dmrs_symbols.contains(&symbol.into()) {
+        return ('#', BOLD_YELLOW);
+    }
+    match first.channel.as_str() {
+        "pusch" => {
+            let number = if by_ue {
+                first.ue
+            } else {
+                first.repetition.unwrap_or(0)
+            };
+            (char::from_digit(number % RADIX, RADIX).unwrap_or('?'), CYAN)
+        }
+        "srs" => ('S', GREEN),
+        _ => ('C', GREEN),
+    }
 }

@@ -1,6 +1,11 @@
 //! Results and patterns as people and programs read them.
+//!
+//! - A result: `summary` and `sketch` for the terminal, `rows` for programs, `html` for a page.
+//! - A hop pattern: `grid` for the terminal, and `svg`.
+//! - What one command found: `check`, `budget` and `search`.
 
 pub mod budget;
+mod channel_tables;
 pub mod check;
 mod columns;
 pub mod grid;

@@ -4,45 +4,57 @@ use crate::metrics::label_of;
 use crate::stats::interval::Estimate;
 use crate::study::optimize::objective::Objective;
 
-/// Three significant digits.
+/// Smaller values are written with an exponent.
+const LEAST_PLAIN: f64 = 0.01;
+
+/// Three significant digits, or two with an exponent.
 pub fn number(value: f64) -> String {
     match value.abs() {
         0.0 => "0".to_owned(),
-        size if size >= 0.01 => format!("{value:.0$}", decimals(size)),
+        size if size >= LEAST_PLAIN => format!("{value:.0$}", decimals(size)),
         _ => format!("{value:.1e}"),
     }
 }
 
+/// The decimals that give three significant digits.
 fn decimals(size: f64) -> usize {
     (2 - size.log10().floor() as i32).max(0) as usize
 }
 
+/// Such as "BLER 1 %".
 pub fn target_name(metric: &str, target: f64) -> String {
     let metric = label_of(metric);
     if target >= 1e-3 {
+        // Rounding keeps 0.07 from showing as 7.000000000000001.
         format!("{metric} {} %", (target * 1e8).round() / 1e6)
     } else {
         format!("{metric} {target:e}")
     }
 }
 
-/// `goal` is the metric that a target applies to.
-pub fn yardstick_name(yardstick: &Objective, goal: &str) -> String {
-    let percentile = yardstick
-        .percentile
-        .map_or(String::new(), |percent| format!(" at percentile {percent}"));
-    let snr = yardstick
-        .snr_db
-        .map_or(String::new(), |snr_db| format!(" at an SNR of {snr_db} dB"));
-    yardstick
-        .target
-        .map_or(format!("{}{percentile}{snr}", yardstick.metric), |target| {
-            format!("the SNR required for {}", target_name(goal, target))
-        })
+/// `target_metric` is the name of the metric that a target applies to.
+pub fn objective_name(objective: &Objective, target_metric: &str) -> String {
+    if let Some(target) = objective.target {
+        return format!(
+            "the SNR required for {}",
+            target_name(target_metric, target)
+        );
+    }
+    let mut name = objective.metric.to_string();
+    if let Some(percent) = objective.percentile {
+        name += &format!(" at percentile {percent}");
+    }
+    if let Some(snr_db) = objective.snr_db {
+        name += &format!(" at an SNR of {snr_db} dB");
+    }
+    name
 }
 
+/// The value and the half-width of its interval, with a given number of decimals.
 pub fn fixed(estimate: Estimate, decimals: usize, signed: bool) -> String {
-    let (value, half) = (estimate.value + 0.0, estimate.half_width());
+    // Adding zero turns -0 into 0.
+    let value = estimate.value + 0.0;
+    let half = estimate.half_width();
     let value = if signed {
         format!("{value:+.decimals$}")
     } else {
@@ -59,10 +71,11 @@ pub fn decibels(estimate: Estimate, signed: bool) -> String {
     fixed(estimate, 2, signed)
 }
 
-/// With the digits that it has. An event that was never seen is given by its upper bound, and a rare
-/// one with that bound, as a ± would reach below 0 and stop short of it.
+/// With as many digits as its interval supports. An event that was never seen is given by its upper
+/// bound, and a rare one with that bound, as a ± would reach below 0 and stop short of it.
 pub fn measured(estimate: Estimate, signed: bool) -> String {
-    let (size, half) = (estimate.value.abs(), estimate.half_width());
+    let size = estimate.value.abs();
+    let half = estimate.half_width();
     match estimate {
         Estimate { value, .. } if value.is_nan() => "-".to_owned(),
         Estimate {
@@ -82,7 +95,9 @@ pub fn measured(estimate: Estimate, signed: bool) -> String {
             format!("{} (< {})", number(value), number(high))
         }
         _ if size == 0.0 && half == 0.0 => "0".to_owned(),
-        Estimate { value, .. } if size.max(half) < 0.01 => format!("{value:.1e} ± {half:.0e}"),
+        Estimate { value, .. } if size.max(half) < LEAST_PLAIN => {
+            format!("{value:.1e} ± {half:.0e}")
+        }
         // The interval's first digits, and up to four of the value.
         _ if half > 0.0 => fixed(
             estimate,

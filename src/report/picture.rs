@@ -8,10 +8,18 @@ use crate::scenario::Scenario;
 use crate::scenario::config::Config;
 use crate::standard::grid::SymbolSet;
 
-/// One variant's segments.
+/// The symbols of a slot in which the UE cannot transmit.
+#[derive(Clone, Copy)]
+pub struct ClosedSymbols {
+    pub downlink: SymbolSet,
+    /// The others that it must leave out.
+    pub invalid: SymbolSet,
+}
+
+/// One variant's segments, in the order of time.
 pub struct Panel<'a> {
     pub name: &'a str,
-    pub settings: &'a Config,
+    pub config: &'a Config,
     pub segments: Vec<&'a Segment>,
     /// The same for every panel.
     pub slots: Range<u64>,
@@ -20,9 +28,9 @@ pub struct Panel<'a> {
 pub fn panels<'a>(scenario: &'a Scenario, segments: &'a [Segment]) -> Vec<Panel<'a>> {
     let slots = || segments.iter().map(|segment| segment.running_slot);
     let slots = slots().min().unwrap_or(0)..slots().max().unwrap_or(0) + 1;
-    let panel = |(name, settings): (&'a str, &'a Config)| Panel {
+    let panel = |(name, config): (&'a str, &'a Config)| Panel {
         name,
-        settings,
+        config,
         segments: segments
             .iter()
             .filter(|segment| segment.variant == name)
@@ -38,7 +46,7 @@ pub fn panels<'a>(scenario: &'a Scenario, segments: &'a [Segment]) -> Vec<Panel<
 
 impl Panel<'_> {
     pub fn title(&self) -> String {
-        let standard = self.settings.is_standard();
+        let standard = self.config.is_standard();
         format!(
             "{}{}",
             crate::error::cut_short(self.name, 48),
@@ -50,11 +58,10 @@ impl Panel<'_> {
         )
     }
 
-    /// Downlink symbols, and the others that the UE must leave out.
-    pub fn closed(&self, slot: u64) -> (SymbolSet, SymbolSet) {
-        let frame = &self.settings.carrier.frame;
+    pub fn closed(&self, slot: u64) -> ClosedSymbols {
+        let frame = &self.config.carrier.frame;
         let invalid = match self
-            .settings
+            .config
             .groups
             .first()
             .map(|group| &group.pusch.hopping.timing.repetition)
@@ -64,14 +71,15 @@ impl Panel<'_> {
             }) => frame.invalid_for_type_b(slot) | invalid_pattern.at(slot),
             _ => frame.blocked(slot),
         };
-        (
-            frame.downlink.at(slot),
-            invalid.without(frame.downlink.at(slot)),
-        )
+        let downlink = frame.downlink.at(slot);
+        ClosedSymbols {
+            downlink,
+            invalid: invalid.without(downlink),
+        }
     }
 
     pub fn slot_label(&self, slot: u64) -> String {
-        let frame = &self.settings.carrier.frame;
+        let frame = &self.config.carrier.frame;
         format!("{}:{}", frame.frame_number(slot), frame.slot_in_frame(slot))
     }
 

@@ -5,11 +5,17 @@ use serde_json::{Map, Value, json};
 use crate::pattern::Segment;
 use crate::results::{Coordinate, Entry, Results, Row};
 
+/// A row's columns, in order.
 pub type Record = Map<String, Value>;
+
+/// Below this, a whole number is exact as an `f64`, and is written without a decimal point.
+const EXACT_INTEGERS: f64 = 1e15;
+/// The last columns of a pattern, which are given only on request.
+const OPTIONAL_PATTERN_COLUMNS: usize = 4;
 
 fn record(row: Row) -> Record {
     let coordinate = |value| match value {
-        Coordinate::Number(number) if number.fract() == 0.0 && number.abs() < 1e15 => {
+        Coordinate::Number(number) if number.fract() == 0.0 && number.abs() < EXACT_INTEGERS => {
             json!(number as i64)
         }
         Coordinate::Number(number) => json!(number),
@@ -38,14 +44,14 @@ fn record(row: Row) -> Record {
         .collect()
 }
 
-/// A figure's row, with `more` columns. In an incomplete result, a last column says so.
+/// An entry's row, with `more` columns. In an incomplete result, a last column says so.
 pub fn record_of<const N: usize>(
     results: &Results,
-    cell: &Entry,
+    entry: &Entry,
     more: [(&str, Value); N],
 ) -> Record {
     let mark = (!results.is_complete()).then_some(("complete", json!(false)));
-    record(results.row(cell))
+    record(results.row(entry))
         .into_iter()
         .chain(
             more.into_iter()
@@ -59,7 +65,7 @@ pub fn records(results: &Results) -> impl Iterator<Item = Record> {
     results
         .cells
         .iter()
-        .map(|cell| record_of(results, cell, []))
+        .map(|entry| record_of(results, entry, []))
 }
 
 /// An array with one row on each line.
@@ -72,25 +78,44 @@ pub fn json(records: impl Iterator<Item = Record>) -> String {
 
 /// With `all_columns`, also the UE, the bundling window, and an SRS's port and comb offset.
 pub fn pattern_csv(segments: &[Segment], all_columns: bool) -> String {
-    let record = |s: &Segment| {
-        let columns = json!({
-            "variant": s.variant, "channel": s.channel, "frame": s.frame, "slot": s.slot, "repetition": s.repetition, "hop": s.hop,
-            "start_symbol": s.start_symbol, "symbols": s.symbols, "start_prb": s.start_prb, "prbs": s.prbs, "rv": s.rv, "tbs": s.tbs,
-            "dmrs_symbols": s.dmrs_symbols, "u": s.u, "v": s.v, "cyclic_shifts": s.cyclic_shifts,
-            "ue": s.ue, "window": s.window, "port": s.port, "comb_offset": s.comb_offset,
-        });
+    let record = |segment: &Segment| {
+        let columns = [
+            ("variant", json!(segment.variant)),
+            ("channel", json!(segment.channel)),
+            ("frame", json!(segment.frame)),
+            ("slot", json!(segment.slot)),
+            ("repetition", json!(segment.repetition)),
+            ("hop", json!(segment.hop)),
+            ("start_symbol", json!(segment.start_symbol)),
+            ("symbols", json!(segment.symbols)),
+            ("start_prb", json!(segment.start_prb)),
+            ("prbs", json!(segment.prbs)),
+            ("rv", json!(segment.rv)),
+            ("tbs", json!(segment.tbs)),
+            ("dmrs_symbols", json!(segment.dmrs_symbols)),
+            ("u", json!(segment.u)),
+            ("v", json!(segment.v)),
+            ("cyclic_shifts", json!(segment.cyclic_shifts)),
+            ("ue", json!(segment.ue)),
+            ("window", json!(segment.window)),
+            ("port", json!(segment.port)),
+            ("comb_offset", json!(segment.comb_offset)),
+        ];
+        let shown = if all_columns {
+            columns.len()
+        } else {
+            columns.len() - OPTIONAL_PATTERN_COLUMNS
+        };
         columns
-            .as_object()
-            .cloned()
-            .unwrap_or_default()
             .into_iter()
-            .take(if all_columns { 20 } else { 16 })
+            .take(shown)
+            .map(|(name, value)| (name.to_owned(), value))
             .collect()
     };
     csv(segments.iter().map(record))
 }
 
-fn cell(value: &Value) -> String {
+fn csv_field(value: &Value) -> String {
     match value {
         Value::Null => String::new(),
         // A spreadsheet would take these for formulas; the apostrophe keeps them text.
@@ -98,7 +123,7 @@ fn cell(value: &Value) -> String {
             format!("'{text}")
         }
         Value::String(text) => text.clone(),
-        Value::Array(items) => items.iter().map(cell).collect::<Vec<_>>().join(" "),
+        Value::Array(items) => items.iter().map(csv_field).collect::<Vec<_>>().join(" "),
         other => other.to_string(),
     }
 }
@@ -112,7 +137,7 @@ pub fn csv(records: impl Iterator<Item = Record>) -> String {
             Ok(())
         };
         header
-            .and_then(|()| writer.write_record(record.values().map(cell)))
+            .and_then(|()| writer.write_record(record.values().map(csv_field)))
             .expect("rows of one length are written to memory");
     }
     String::from_utf8_lossy(&writer.into_inner().unwrap_or_default()).into_owned()

@@ -2,17 +2,19 @@
 
 use serde_json::json;
 
-use super::numbers::{decibels, measured, yardstick_name};
+use super::numbers::{decibels, measured, objective_name};
 use super::rows::{Record, record_of};
 use super::table::table;
 use crate::metrics::{Form, Metric};
 use crate::results::{Entry, VariantInfo};
 use crate::scenario::Scenario;
 use crate::scenario::config::SIGNALLED;
+use crate::study::optimize::objective::Objective;
 use crate::study::optimize::search::{Finalist, Outcome};
 use crate::study::run::outline::outline;
 
-/// With groups, each line begins with its group's name.
+/// The RRC and DCI fields that set a finalist up. With groups, each line begins with its group's
+/// name.
 fn signalled(finalist: &Finalist) -> Vec<String> {
     finalist
         .settings
@@ -22,166 +24,158 @@ fn signalled(finalist: &Finalist) -> Vec<String> {
         .collect()
 }
 
-/// The winner, and the tuned baseline if that is not `none`, under names that the scenario does not have yet.
-fn variants(scenario: &Scenario, finalists: &[Finalist]) -> String {
-    let free = |stem: &str| {
-        let mut names = [stem.to_owned()]
-            .into_iter()
-            .chain((2..).map(|number| format!("{stem}-{number}")));
-        names
-            .find(|name| scenario.variants().all(|known| known != name))
-            .unwrap_or_default()
-    };
-    let block = |name: &str, baseline: &str, finalist: &Finalist| {
-        let comments: String = signalled(finalist)
-            .iter()
-            .map(|line| format!("#   {line}\n"))
-            .collect();
-        format!(
-            "[[variant]]\nname = \"{name}\"\n{baseline}{}{}{comments}",
-            finalist.candidate.toml(),
-            if comments.is_empty() {
-                ""
-            } else {
-                "# RRC and DCI:\n"
-            }
-        )
-    };
-    match finalists[1..]
-        .iter()
-        .find(|finalist| !finalist.candidate.hops() && !finalist.candidate.is_plain())
-    {
-        None => block(&free("best"), "", &finalists[0]),
-        Some(tuned) => {
-            block(
-                &free("best"),
-                &format!("baseline = \"{}\"\n", free("tuned-none")),
-                &finalists[0],
-            ) + "\n"
-                + &block(&free("tuned-none"), "", tuned)
-        }
+/// `stem`, with a number if the scenario already has a variant of that name.
+fn free_name(scenario: &Scenario, stem: &str) -> String {
+    let numbered = (2..).map(|number| format!("{stem}-{number}"));
+    let mut names = std::iter::once(stem.to_owned()).chain(numbered);
+    names
+        .find(|name| scenario.variants().all(|known| known != name))
+        .unwrap_or_default()
+}
+
+fn variant_toml(name: &str, baseline: Option<&str>, finalist: &Finalist) -> String {
+    let mut text = format!("[[variant]]\nname = \"{name}\"\n");
+    if let Some(baseline) = baseline {
+        text += &format!("baseline = \"{baseline}\"\n");
     }
+    text += &finalist.candidate.toml();
+    let fields = signalled(finalist);
+    if !fields.is_empty() {
+        text += "# RRC and DCI:\n";
+        text.extend(fields.iter().map(|line| format!("#   {line}\n")));
+    }
+    text
+}
+
+/// The winner, and the tuned baseline if that is not `none`, to be pasted into the scenario.
+fn variants_toml(scenario: &Scenario, finalists: &[Finalist]) -> String {
+    let best = free_name(scenario, "best");
+    let is_tuned =
+        |finalist: &&Finalist| !finalist.candidate.hops() && !finalist.candidate.is_plain();
+    let Some(tuned) = finalists[1..].iter().find(is_tuned) else {
+        return variant_toml(&best, None, &finalists[0]);
+    };
+    let baseline = free_name(scenario, "tuned-none");
+    variant_toml(&best, Some(&baseline), &finalists[0])
+        + "\n"
+        + &variant_toml(&baseline, None, tuned)
+}
+
+fn header(objective: &Objective) -> Vec<String> {
+    let [value, change] = match objective.target {
+        Some(_) => [Metric::RequiredSnr.heading(), Metric::Gain.heading()],
+        None => [objective.metric.to_string(), "change".to_owned()],
+    };
+    vec![
+        "rank".to_owned(),
+        "setting".to_owned(),
+        value,
+        change,
+        String::new(),
+    ]
+}
+
+/// `rank` counts from 1.
+fn line(objective: &Objective, rank: usize, finalist: &Finalist) -> Vec<String> {
+    let value = match objective.target {
+        Some(_) => decibels(finalist.estimate, false),
+        None => measured(finalist.estimate, false),
+    };
+    let change = match objective.target {
+        _ if !finalist.candidate.hops() => "baseline".to_owned(),
+        Some(_) => decibels(finalist.change.negated(), true),
+        None => measured(finalist.change, true),
+    };
+    let tie = if rank > 1 && finalist.ties {
+        "ties with 1"
+    } else {
+        ""
+    };
+    vec![
+        rank.to_string(),
+        finalist.candidate.name(),
+        value,
+        change,
+        tie.to_owned(),
+    ]
 }
 
 pub fn tables(scenario: &Scenario, outcome: &Outcome) -> String {
-    let (yardstick, by_snr) = (&outcome.objective, outcome.objective.target.is_some());
-    let (value, change) = if by_snr {
-        (Metric::RequiredSnr.heading(), Metric::Gain.heading())
-    } else {
-        (yardstick.metric.to_string(), "change".to_owned())
-    };
-    let line = |(rank, finalist): (usize, &Finalist)| {
-        let (value, change) = match by_snr {
-            true => (
-                decibels(finalist.estimate, false),
-                decibels(finalist.change.negated(), true),
-            ),
-            false => (
-                measured(finalist.estimate, false),
-                measured(finalist.change, true),
-            ),
-        };
-        let tie = if rank > 0 && finalist.ties {
-            "ties with 1"
-        } else {
-            ""
-        };
-        vec![
-            (rank + 1).to_string(),
-            finalist.candidate.name(),
-            value,
-            if finalist.candidate.hops() {
-                change
-            } else {
-                "baseline".to_owned()
-            },
-            tie.to_owned(),
-        ]
-    };
-    let header = ["rank", "setting", &value, &change, ""]
-        .map(str::to_owned)
-        .to_vec();
-    let rows = Vec::from_iter(
-        [header]
-            .into_iter()
-            .chain(outcome.finalists.iter().enumerate().map(line)),
+    let objective = &outcome.objective;
+    let mut rows = vec![header(objective)];
+    rows.extend(
+        (1..)
+            .zip(&outcome.finalists)
+            .map(|(rank, finalist)| line(objective, rank, finalist)),
     );
-    let still = outcome
+    let target_metric = scenario.cases[0][0].groups[0].pusch.goal.metric;
+    let baseline_ties = outcome
         .finalists
         .iter()
         .any(|finalist| finalist.ties && !finalist.candidate.hops());
     format!(
-        "{}: the best of {} legal settings by {}\n\n{}\n± is a 95 % interval. The rank is from the search, and the figures are from fresh trials.\n\
-         The baseline is the best setting that does not hop.{}\n\n{}",
+        "{}: the best of {} legal settings by {}\n\n{}\n\
+         ± is a 95 % interval. The rank is from the search, and the figures are from fresh \
+         trials.\nThe baseline is the best setting that does not hop.{}\n\n{}",
         scenario.name(),
         outcome.searched,
-        yardstick_name(
-            yardstick,
-            scenario.cases[0][0].groups[0].pusch.goal.metric.name()
-        ),
+        objective_name(objective, target_metric.name()),
         table(&rows, 2),
-        if still {
+        if baseline_ties {
             " No hopping setting was shown to beat it."
         } else {
             ""
         },
-        variants(scenario, &outcome.finalists)
+        variants_toml(scenario, &outcome.finalists)
     )
 }
 
-/// Rows like a result's, with the columns `rank`, `ties`, `setting` and `signalled`. The tuned baseline is the variant `none`.
-pub fn records(scenario: &Scenario, outcome: &Outcome) -> Vec<Record> {
-    let (mut results, yardstick) = (outline(scenario), &outcome.objective);
-    let name = |finalist: &Finalist| {
-        if finalist.candidate.hops() {
+/// The tuned baseline is the variant `none`.
+fn as_variant(finalist: &Finalist) -> VariantInfo {
+    VariantInfo {
+        name: if finalist.candidate.hops() {
             finalist.candidate.name()
         } else {
             "none".to_owned()
-        }
-    };
-    results.variants = outcome
-        .finalists
-        .iter()
-        .map(|finalist| VariantInfo {
-            name: name(finalist),
-            baseline: None,
-            standard: true,
-            comparable: true,
-        })
-        .collect();
+        },
+        baseline: None,
+        standard: true,
+        comparable: true,
+    }
+}
+
+/// Rows like a result's, with the columns `rank`, `ties`, `setting` and `signalled`.
+pub fn records(scenario: &Scenario, outcome: &Outcome) -> Vec<Record> {
+    let objective = &outcome.objective;
+    let mut results = outline(scenario);
+    results.variants = outcome.finalists.iter().map(as_variant).collect();
     let mut records = Vec::new();
     for (variant, finalist) in outcome.finalists.iter().enumerate() {
-        let change = match yardstick.target {
-            Some(_) => (Metric::Gain.to_string(), finalist.change.negated()),
-            None => (yardstick.metric.row_name(Form::Change), finalist.change),
-        };
-        for (metric, estimate) in [(yardstick.metric.to_string(), finalist.estimate)]
-            .into_iter()
-            .chain(finalist.candidate.hops().then_some(change))
-        {
-            let cell = Entry {
+        let setting = finalist.candidate.toml().trim().replace('\n', "; ");
+        let more = [
+            ("rank", json!(variant + 1)),
+            ("ties", json!(finalist.ties)),
+            ("setting", json!(setting)),
+            ("signalled", json!(signalled(finalist).join("; "))),
+        ];
+        let mut add = |metric: String, estimate| {
+            let entry = Entry {
                 variant,
                 metric,
                 estimate,
-                target: yardstick.target,
-                snr_db: yardstick.snr_db,
-                percentile: yardstick.percentile,
+                target: objective.target,
+                snr_db: objective.snr_db,
+                percentile: objective.percentile,
                 ..Entry::default()
             };
-            let (setting, signalled) = (
-                finalist.candidate.toml().trim().replace('\n', "; "),
-                signalled(finalist).join("; "),
-            );
-            records.push(record_of(
-                &results,
-                &cell,
-                [
-                    ("rank", json!(variant + 1)),
-                    ("ties", json!(finalist.ties)),
-                    ("setting", json!(setting)),
-                    ("signalled", json!(signalled)),
-                ],
-            ));
+            records.push(record_of(&results, &entry, more.clone()));
+        };
+        add(objective.metric.to_string(), finalist.estimate);
+        if finalist.candidate.hops() {
+            match objective.target {
+                Some(_) => add(Metric::Gain.to_string(), finalist.change.negated()),
+                None => add(objective.metric.row_name(Form::Change), finalist.change),
+            }
         }
     }
     records

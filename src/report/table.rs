@@ -7,7 +7,7 @@ pub fn table(rows: &[Vec<String>], left: usize) -> String {
     let width = |column: usize| {
         rows.iter()
             .filter_map(|row| row.get(column))
-            .map(|cell| cell.width())
+            .map(|text| text.width())
             .max()
             .unwrap_or(0)
     };
@@ -15,7 +15,7 @@ pub fn table(rows: &[Vec<String>], left: usize) -> String {
         .map(width)
         .collect();
     let line = |row: &Vec<String>| {
-        let cell = |(column, text): (usize, &String)| {
+        let padded = |(column, text): (usize, &String)| {
             let padding = " ".repeat(widths[column] - text.width());
             if column < left {
                 format!("{text}{padding}")
@@ -25,7 +25,7 @@ pub fn table(rows: &[Vec<String>], left: usize) -> String {
         };
         row.iter()
             .enumerate()
-            .map(cell)
+            .map(padded)
             .collect::<Vec<_>>()
             .join("   ")
             .trim_end()

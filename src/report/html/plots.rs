@@ -1,187 +1,260 @@
 //! The kinds of figure: curves with bands, values with intervals, a heat map and a map.
+//!
+//! Lengths are in SVG pixels.
 
-use maud::html;
+use maud::{Markup, html};
 
-use super::chart::{Axis, Chart, INK, Style, extent, fitted, shade, short, width_of};
-use crate::report::numbers::number;
+use super::chart::{Axis, Chart, INK, Legend, Style, extent, fitted, shade, short, width_of};
+use crate::report::numbers::{measured, number};
 use crate::stats::interval::Estimate;
 
 const HEIGHT: f64 = 290.0;
 /// A longer curve has no marks on its points.
 const MOST_MARKS: usize = 40;
+/// At most so many words fit along the horizontal axis, and along the vertical one.
+pub const MOST_COLUMN_LABELS: usize = 8;
+const MOST_ROW_LABELS: usize = 14;
+/// A value beyond any axis, which is drawn at the axis's end.
+const OFF_AXIS: f64 = 1e300;
+/// A lower tile of a heat map has no room for its value.
+const LEAST_TEXT_HEIGHT: f64 = 15.0;
+
+pub struct CurvePoint {
+    /// The independent variable: an SNR, a swept value, a PRB or a percentile.
+    pub place: f64,
+    pub estimate: Estimate,
+}
 
 pub struct Series {
     pub style: Style,
     pub name: String,
-    pub points: Vec<(f64, Estimate)>,
+    pub points: Vec<CurvePoint>,
 }
 
 impl Series {
     pub fn places(all: &[Self]) -> impl Iterator<Item = f64> {
         all.iter()
             .flat_map(|series| &series.points)
-            .map(|point| point.0)
+            .map(|point| point.place)
     }
 
     pub fn values(all: &[Self]) -> impl Iterator<Item = f64> {
         all.iter()
             .flat_map(|series| &series.points)
-            .map(|point| point.1.value)
+            .map(|point| point.estimate.value)
     }
 
+    /// The values and the ends of their intervals.
     pub fn bounds(all: &[Self]) -> impl Iterator<Item = f64> {
         all.iter()
             .flat_map(|series| &series.points)
-            .flat_map(|point| [point.1.value, point.1.low, point.1.high])
+            .flat_map(|point| with_interval(point.estimate))
     }
+}
+
+fn with_interval(estimate: Estimate) -> [f64; 3] {
+    [estimate.value, estimate.low, estimate.high]
 }
 
 /// How curves are laid out.
 #[derive(Clone, Copy, Default)]
 pub struct Layout<'a> {
-    /// Values run along the horizontal axis, as in a distribution.
+    /// Values run along the horizontal axis, as in a CDF.
     pub sideways: bool,
     /// Values that get a line across the figure.
     pub levels: &'a [f64],
 }
 
 /// A curve has a gap where a value is missing.
-pub fn curves(title: &str, [x, y]: [Axis; 2], all: &[Series], layout: Layout) -> String {
-    let (chart, turned) = (
-        Chart::new(title, x, y, Some(HEIGHT)),
-        |place: f64, value: f64| {
-            if layout.sideways {
-                (value, place)
-            } else {
-                (place, value)
-            }
-        },
-    );
+pub fn curves(title: &str, x: Axis, y: Axis, all: &[Series], layout: Layout) -> String {
+    let chart = Chart::new(title, x, y, Some(HEIGHT));
+    let is_missing = |point: &CurvePoint| !point.estimate.value.is_finite();
     let body = html! {
         @for &level in layout.levels {
-            polyline points=(chart.points([(-1e300, level), (1e300, level)])) stroke="#777777" stroke-dasharray="3 4" {}
+            @let line = chart.points([(-OFF_AXIS, level), (OFF_AXIS, level)]);
+            polyline points=(line) stroke="#777777" stroke-dasharray="3 4" {}
         }
         @for series in all {
-            @for stretch in series.points.split(|point| !point.1.value.is_finite()).filter(|stretch| !stretch.is_empty()) {
-                @let bounded = || stretch.iter().filter(|point| point.1.half_width().is_finite());
-                @let band = chart.points(bounded().map(|(at, value)| turned(*at, value.low)).chain(bounded().rev().map(|(at, value)| turned(*at, value.high))));
-                polygon class="band" points=(band) fill=(series.style.colour()) fill-opacity="0.17" stroke=[(stretch.len() == 1).then(|| series.style.colour())] {}
-                (series.style.line(&chart.points(stretch.iter().map(|(at, value)| turned(*at, value.value)))))
-                @for (x, y) in stretch.iter().filter(|_| stretch.len() <= MOST_MARKS).map(|(at, value)| turned(*at, value.value)) {
-                    @let (x, y) = chart.at(x, y);
-                    (series.style.mark(x, y))
-                }
+            @for points in series.points.split(is_missing).filter(|points| !points.is_empty()) {
+                (unbroken_curve(&chart, series.style, points, layout))
             }
         }
     };
     chart.svg(
         &body,
-        chart.legend(&Vec::from_iter(
-            all.iter().map(|series| (series.style, series.name.clone())),
-        )),
+        Legend::of_series(
+            all.iter()
+                .map(|series| (series.style, series.name.as_str())),
+        ),
     )
 }
 
-/// A line for each name, with the value's interval and `text` above it.
-pub fn intervals(
-    title: &str,
-    label: &str,
-    rows: &[(Style, String, Estimate)],
-    text: impl Fn(Estimate) -> String,
-) -> String {
-    let x = Axis::linear(
-        label,
-        rows.iter()
-            .flat_map(|row| [row.2.value, row.2.low, row.2.high, 0.0]),
-    );
-    let y = Axis::words(
-        "",
-        &Vec::from_iter(rows.iter().rev().map(|row| row.1.clone())),
-        170.0,
-        usize::MAX,
-    );
-    let chart = Chart::new(title, x, y, Some(42.0 * rows.len() as f64 + 14.0));
-    let (left, right) = (chart.at(-1e300, 0.0).0, chart.at(1e300, 0.0).0);
-    let body = html! {
-        polyline points=(chart.points([(0.0, -1.0), (0.0, 1e9)])) stroke=(INK) {}
-        @for (row, &(style, _, estimate)) in (0..).map(f64::from).zip(rows.iter().rev()) {
-            @let ((x, y), text) = (chart.at(if estimate.value.is_finite() { estimate.value } else { 0.0 }, row), text(estimate));
-            @let half = width_of(&text) / 2.0 + 2.0;
-            polyline points=(chart.points([(estimate.low, row), (estimate.high, row)])) stroke=(style.colour()) stroke-width="2.5" {}
-            @if estimate.value.is_finite() { (style.mark(x, y)) }
-            text x=(short(x.min(right - half).max(left + half))) y=(y - 8.0) text-anchor="middle" font-size="12" { (text) }
+/// The band of the intervals, the line and the marks.
+fn unbroken_curve(chart: &Chart, style: Style, points: &[CurvePoint], layout: Layout) -> Markup {
+    let oriented = |place: f64, value: f64| {
+        if layout.sideways {
+            (value, place)
+        } else {
+            (place, value)
         }
     };
-    chart.svg(&body, (html! {}, 0.0))
+    let bounded = || {
+        points
+            .iter()
+            .filter(|point| point.estimate.half_width().is_finite())
+    };
+    let lower_edge = bounded().map(|point| oriented(point.place, point.estimate.low));
+    let upper_edge = bounded()
+        .rev()
+        .map(|point| oriented(point.place, point.estimate.high));
+    let band = chart.points(lower_edge.chain(upper_edge));
+    // The band of a single point has no area, so only its outline shows.
+    let outline = (points.len() == 1).then(|| style.colour());
+    let line = || {
+        points
+            .iter()
+            .map(|point| oriented(point.place, point.estimate.value))
+    };
+    html! {
+        polygon class="band" points=(band) fill=(style.colour()) fill-opacity="0.17"
+            stroke=[outline] {}
+        (style.line(&chart.points(line())))
+        @if points.len() <= MOST_MARKS {
+            @for (x, y) in line().map(|(x, y)| chart.at(x, y)) { (style.mark(x, y)) }
+        }
+    }
 }
 
-/// `keys` are the names and values of the two axes; `values` has the second running fastest.
+/// A value with its interval, on a line of its own.
+pub struct Bar {
+    pub style: Style,
+    pub name: String,
+    pub estimate: Estimate,
+    /// It is written above the bar.
+    pub text: String,
+}
+
+/// The first bar is at the top.
+pub fn intervals(title: &str, label: &str, bars: &[Bar]) -> String {
+    let x = Axis::linear(
+        label,
+        bars.iter()
+            .flat_map(|bar| with_interval(bar.estimate))
+            .chain([0.0]),
+    );
+    let names = Vec::from_iter(bars.iter().rev().map(|bar| bar.name.clone()));
+    let y = Axis::words("", &names, 170.0, usize::MAX);
+    let chart = Chart::new(title, x, y, Some(42.0 * bars.len() as f64 + 14.0));
+    let body = html! {
+        polyline points=(chart.points([(0.0, -OFF_AXIS), (0.0, OFF_AXIS)])) stroke=(INK) {}
+        @for (row, bar) in bars.iter().rev().enumerate() { (interval(&chart, bar, row as f64)) }
+    };
+    chart.svg(&body, Legend::none())
+}
+
+fn interval(chart: &Chart, bar: &Bar, row: f64) -> Markup {
+    let Estimate { value, low, high } = bar.estimate;
+    let (x, y) = chart.at(if value.is_finite() { value } else { 0.0 }, row);
+    // The text stays within the axes.
+    let (left, _) = chart.at(-OFF_AXIS, 0.0);
+    let (right, _) = chart.at(OFF_AXIS, 0.0);
+    let half_text = width_of(&bar.text) / 2.0 + 2.0;
+    let text_x = short(x.min(right - half_text).max(left + half_text));
+    html! {
+        polyline points=(chart.points([(low, row), (high, row)])) stroke=(bar.style.colour())
+            stroke-width="2.5" {}
+        @if value.is_finite() { (bar.style.mark(x, y)) }
+        text x=(text_x) y=(y - 8.0) text-anchor="middle" font-size="12" { (bar.text) }
+    }
+}
+
+/// An axis of a heat map.
+pub struct WordAxis<'a> {
+    pub label: &'a str,
+    pub words: Vec<String>,
+}
+
+/// `values` are given column by column, each from the bottom.
 pub fn heat_map(
     title: &str,
     label: &str,
-    [across, up]: [(&str, Vec<String>); 2],
+    across: &WordAxis,
+    up: &WordAxis,
     values: &[Estimate],
 ) -> String {
-    let (columns, rows) = (across.1.len(), up.1.len());
-    let (x, y) = (
-        Axis::words(across.0, &across.1, 440.0 / columns.min(8) as f64, 8),
-        Axis::words(up.0, &up.1, 110.0, 14),
-    );
+    let columns = across.words.len();
+    let rows = up.words.len();
+    let room = 440.0 / columns.min(MOST_COLUMN_LABELS) as f64;
+    let x = Axis::words(across.label, &across.words, room, MOST_COLUMN_LABELS);
+    let y = Axis::words(up.label, &up.words, 110.0, MOST_ROW_LABELS);
     let chart = Chart::new(title, x, y, Some((45.0 * rows as f64).clamp(150.0, HEIGHT)));
-    let ((low, high), width, height) = (
-        extent(values.iter().map(|value| value.value)).unwrap_or((0.0, 0.0)),
-        chart.width / columns as f64,
-        chart.height / rows as f64,
-    );
+    let (low, high) = extent(values.iter().map(|estimate| estimate.value)).unwrap_or((0.0, 0.0));
+    let size = (chart.width / columns as f64, chart.height / rows as f64);
     let body = html! {
-        @for (at, estimate) in values.iter().enumerate() {
-            @let ((x, y), share) = (chart.at((at / rows) as f64, (at % rows) as f64), (estimate.value - low) / (high - low));
-            @let (known, text) = (estimate.value.is_finite(), crate::report::numbers::measured(*estimate, false));
-            rect x=(short(x - width / 2.0)) y=(short(y - height / 2.0)) width=(short(width + 0.2)) height=(short(height + 0.2)) fill=(if known { shade(share) } else { "white".to_owned() }) { title { (text) } }
-            @let text = if width_of(&text) < width || !known { text } else { number(estimate.value) };
-            @if height >= 15.0 && fitted(&text, width + 6.0) == text {
-                text x=(x) y=(y + 4.0) text-anchor="middle" font-size="12" fill=(if share < 0.5 { "white" } else { "black" }) { (text) }
-            }
+        @for (index, &estimate) in values.iter().enumerate() {
+            @let centre = chart.at((index / rows) as f64, (index % rows) as f64);
+            (tile(centre, size, estimate, (estimate.value - low) / (high - low)))
         }
     };
-    chart.svg(&body, chart.scale(label, [low, high].map(number)))
+    chart.svg(&body, Legend::of_shades(label, &number(low), &number(high)))
 }
 
-/// Sites as triangles, and UEs as dots shaded by a value. Both are at [x, y] in metres.
-pub fn map(title: &str, label: &str, sites: &[[f64; 2]], ues: &[([f64; 2], f64)]) -> String {
-    let spans = [0, 1].map(|at| {
-        extent(
-            sites
-                .iter()
-                .chain(ues.iter().map(|ue| &ue.0))
-                .map(|point| point[at]),
-        )
-        .unwrap_or((0.0, 0.0))
-    });
-    // Both axes get the same length, so that distances are true.
-    let reach = 1.06
-        * spans
-            .iter()
-            .map(|span| (span.1 - span.0) / 2.0)
-            .fold(10.0, f64::max);
-    let [x, y] = [("x, m", spans[0]), ("y, m", spans[1])].map(|(name, span)| {
-        Axis::exact(
-            name,
-            (span.0 + span.1) / 2.0 - reach,
-            (span.0 + span.1) / 2.0 + reach,
-        )
-    });
-    let (chart, (low, high)) = (
-        Chart::new(title, x, y, None),
-        extent(ues.iter().map(|ue| ue.1)).unwrap_or((0.0, 0.0)),
-    );
-    let body = html! {
-        @for ((x, y), value) in ues.iter().map(|&([x, y], value)| (chart.at(x, y), value)) {
-            circle cx=(x) cy=(y) r="3.2" fill=(shade((value - low) / (high - low))) stroke=(INK) stroke-width="0.4" {}
+/// One value of a heat map, which lies at `share` of the range of all. Its text has the interval
+/// where there is room.
+fn tile((x, y): (f64, f64), (width, height): (f64, f64), estimate: Estimate, share: f64) -> Markup {
+    let is_found = estimate.value.is_finite();
+    let fill = if is_found {
+        shade(share)
+    } else {
+        "white".to_owned()
+    };
+    let full_text = measured(estimate, false);
+    let text = if width_of(&full_text) < width || !is_found {
+        full_text.clone()
+    } else {
+        number(estimate.value)
+    };
+    let ink = if share < 0.5 { "white" } else { "black" };
+    html! {
+        // Tiles overlap a little, so that no seams show.
+        rect x=(short(x - width / 2.0)) y=(short(y - height / 2.0)) width=(short(width + 0.2))
+            height=(short(height + 0.2)) fill=(fill) { title { (full_text) } }
+        @if height >= LEAST_TEXT_HEIGHT && fitted(&text, width + 6.0) == text {
+            text x=(x) y=(y + 4.0) text-anchor="middle" font-size="12" fill=(ink) { (text) }
         }
-        @for (x, y) in sites.iter().map(|&[x, y]| chart.at(x, y)) {
+    }
+}
+
+/// A UE on a map.
+pub struct Dot {
+    pub position_m: [f64; 2],
+    pub value: f64,
+}
+
+/// Sites as triangles, and UEs as dots shaded by their value. Positions are [x, y].
+pub fn map(title: &str, label: &str, sites_m: &[[f64; 2]], ues: &[Dot]) -> String {
+    let span = |dimension: usize| {
+        let positions = sites_m.iter().chain(ues.iter().map(|ue| &ue.position_m));
+        extent(positions.map(|position| position[dimension])).unwrap_or((0.0, 0.0))
+    };
+    // Both axes get the same length, so that distances are true.
+    let half_spans_m = [span(0), span(1)].map(|(low, high)| (high - low) / 2.0);
+    let reach_m = 1.06 * half_spans_m.into_iter().fold(10.0, f64::max);
+    let axis = |label: &str, (low, high): (f64, f64)| {
+        let middle = (low + high) / 2.0;
+        Axis::exact(label, middle - reach_m, middle + reach_m)
+    };
+    let chart = Chart::new(title, axis("x, m", span(0)), axis("y, m", span(1)), None);
+    let (low, high) = extent(ues.iter().map(|ue| ue.value)).unwrap_or((0.0, 0.0));
+    let body = html! {
+        @for ue in ues {
+            @let (x, y) = chart.at(ue.position_m[0], ue.position_m[1]);
+            @let fill = shade((ue.value - low) / (high - low));
+            circle cx=(x) cy=(y) r="3.2" fill=(fill) stroke=(INK) stroke-width="0.4" {}
+        }
+        @for (x, y) in sites_m.iter().map(|&[x, y]| chart.at(x, y)) {
             path d={ "M" (x) " " (y) "m0-8l7 13h-14z" } fill="#d55e00" stroke="white" {}
         }
     };
-    chart.svg(&body, chart.scale(label, [low, high].map(number)))
+    chart.svg(&body, Legend::of_shades(label, &number(low), &number(high)))
 }
