@@ -261,7 +261,7 @@ impl<T: hdf5::H5Type + Copy + Default> NamedColumns<T> {
         })
     }
 
-    /// Fills `out` from the row at `place` on the axes before the last. What the file lacks is zero.
+    /// Fills `out` from the row at `place` on the other axes. What the file lacks is zero.
     fn fill(&self, place: &[usize], out: &mut [T]) -> hdf5::Result<()> {
         let mut row = 0;
         for (position, length) in place.iter().zip(&self.shape) {
