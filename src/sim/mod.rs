@@ -4,9 +4,9 @@
 //! gets an [`experiment::Experiment`] and runs its batches. They share the placing of UEs in
 //! [`deployment`]. What happens within one reception is in [`crate::link`].
 
-pub mod control_metrics;
 pub mod deployment;
 pub mod experiment;
+pub mod metrics;
 pub mod pattern;
 pub mod pool;
 pub mod pucch;

@@ -4,10 +4,10 @@
 //! [`ChannelKind::uplink`] is the one place that lists them.
 
 use super::experiment::Experiment;
+use super::metrics::MetricValue;
 use super::pattern::{PatternEntry, PatternRequest};
 use super::pucch::PucchChannel;
 use super::pusch::PuschChannel;
-use super::pusch::metrics::MetricValue;
 use super::srs::SrsChannel;
 use crate::channel::large_scale::link_budget::Signal;
 use crate::scenario::config::{ChannelKind, Config};

@@ -1,10 +1,10 @@
 //! The PUCCH, in one cell or many.
 
 pub mod experiment;
+mod metrics;
 
-use super::control_metrics;
+use super::metrics::MetricValue;
 use super::pattern::{PatternEntry, PatternRequest};
-use super::pusch::metrics::MetricValue;
 use super::uplink::{Counts, ExperimentWork, UplinkChannel};
 use crate::channel::large_scale::link_budget::Signal;
 use crate::hopping::pucch::Pucch;
@@ -39,11 +39,11 @@ impl UplinkChannel for PucchChannel {
     }
 
     fn metrics(&self, config: &Config, counts: Counts, _group: Option<usize>) -> Vec<MetricValue> {
-        control_metrics::pucch(config, counts.folds)
+        metrics::values(config, counts.folds)
     }
 
     fn warnings(&self, config: &Config, counts: Counts) -> Vec<String> {
-        Vec::from_iter(control_metrics::gaps(&self.metrics(config, counts, None)))
+        Vec::from_iter(metrics::warning(&self.metrics(config, counts, None)))
     }
 
     fn budget_signal(&self, config: &Config) -> Option<Signal> {

@@ -3,6 +3,7 @@
 use super::timing::Style;
 use crate::metrics::Metric;
 use crate::scenario::config::{Config, Group, Traffic};
+use crate::sim::metrics::MetricValue;
 use crate::stats::curve::TargetMetric;
 use crate::stats::interval::{Measure, percentile, proportion, proportion_among, ratio};
 use crate::stats::queues::queues_grow;
@@ -13,9 +14,6 @@ const LATENCY_PERCENTILES: [f64; 5] = [50.0, 90.0, 95.0, 99.0, 99.9];
 
 /// While queues grow, these depend on how long a drop is, and are not given.
 const OF_STEADY_QUEUES: [Metric; 2] = [Metric::Latency, Metric::UePacketThroughput];
-
-/// (metric, percentile, measure).
-pub type MetricValue = (Metric, Option<f64>, Measure);
 
 fn count(count: Count) -> impl Fn(&Counters) -> u64 {
     move |sheet| sheet[count]

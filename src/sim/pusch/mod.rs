@@ -21,12 +21,12 @@ pub mod traffic;
 pub mod warnings;
 
 use super::experiment::Experiment;
+use super::metrics::MetricValue;
 use super::pattern::{PatternEntry, PatternRequest};
 use super::uplink::{Counts, ExperimentWork, UplinkChannel};
 use crate::channel::large_scale::link_budget::Signal;
 use crate::scenario::config::{Config, Group, Sampling};
 use experiment::PuschExperiment;
-use metrics::MetricValue;
 use single_ue::Pairing;
 use timing::{Style, Timing};
 

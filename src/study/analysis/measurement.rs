@@ -2,7 +2,7 @@
 
 use crate::results::RunRecord;
 use crate::scenario::config::{ChannelKind, Config};
-use crate::sim::pusch::metrics::MetricValue;
+use crate::sim::metrics::MetricValue;
 use crate::sim::uplink::Counts;
 use crate::stats::curve::{Curve, CurvePoint, TargetMetric};
 use crate::stats::tally::{Folds, Tally};

@@ -1,0 +1,56 @@
+//! What the channels share in turning counts into metrics. Each has its formulas in its own
+//! `metrics.rs`, and [`crate::metrics`] has the names and units.
+
+use crate::metrics::Metric;
+use crate::stats::interval::{Measure, proportion, ratio};
+use crate::stats::tally::{Count, Folds};
+
+/// A metric, its percentile if it is a distribution, and its value.
+pub type MetricValue = (Metric, Option<f64>, Measure);
+
+/// The warning for a value that [`first_incomplete`] finds, unless a channel knows a better reason.
+pub const TOO_FEW_TRIALS: &str = "too few trials for some figure or its interval; run more";
+
+#[derive(Default)]
+pub struct MetricList(Vec<MetricValue>);
+
+impl MetricList {
+    pub fn add(&mut self, metric: Metric, measure: Measure) {
+        self.0.push((metric, None, measure));
+    }
+
+    pub fn add_percentiles(
+        &mut self,
+        metric: Metric,
+        percents: impl Iterator<Item = f64>,
+        measure: impl Fn(f64) -> Measure,
+    ) {
+        self.0
+            .extend(percents.map(|percent| (metric, Some(percent), measure(percent))));
+    }
+
+    pub fn into_values(self) -> Vec<MetricValue> {
+        self.0
+    }
+}
+
+/// The share of `chances` in which one of `events` happened.
+pub fn share(folds: &Folds, events: Count, chances: Count) -> Measure {
+    proportion(
+        folds,
+        |counters| counters[events],
+        |counters| counters[chances],
+    )
+}
+
+/// The mean of `sum` for each one of `per`.
+pub fn mean(folds: &Folds, sum: Count, per: Count) -> Measure {
+    ratio(folds, |counters| counters[sum], |counters| counters[per])
+}
+
+/// The first value that is missing or has no interval.
+pub fn first_incomplete(values: &[MetricValue]) -> Option<&MetricValue> {
+    values
+        .iter()
+        .find(|(_, _, measure)| !measure.estimate.half_width().is_finite())
+}

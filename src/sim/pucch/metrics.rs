@@ -1,0 +1,68 @@
+//! The PUCCH's metrics for one variant at one SNR, from its counts.
+
+use crate::metrics::Metric;
+use crate::scenario::config::Config;
+use crate::sim::metrics::{MetricList, MetricValue, TOO_FEW_TRIALS, first_incomplete, share};
+use crate::stats::interval::{Measure, proportion};
+use crate::stats::tally::{Count, Folds};
+
+pub fn values(config: &Config, folds: &Folds) -> Vec<MetricValue> {
+    let Some(control) = &config.pucch else {
+        return Vec::new();
+    };
+    let pucch = &control.resources[0];
+    let of_occasions = |events| share(folds, events, Count::Blocks);
+    let mut list = MetricList::default();
+    list.add(
+        Metric::AckMissed,
+        share(folds, Count::AcksMissed, Count::Acks),
+    );
+    if pucch.bits > 0 {
+        list.add(
+            Metric::NackToAck,
+            share(folds, Count::NacksToAck, Count::Nacks),
+        );
+    }
+    if pucch.with_request {
+        list.add(
+            Metric::RequestMissed,
+            share(folds, Count::RequestsMissed, Count::Requests),
+        );
+    }
+    if control.ues.count > 1 {
+        list.add(Metric::CollisionRate, of_occasions(Count::Collided));
+    }
+    if config.cells() > 1 {
+        list.add(
+            Metric::NeighbourPrbSharingRate,
+            of_occasions(Count::NeighbourPrbShared),
+        );
+        list.add(
+            Metric::NeighbourCollisionRate,
+            of_occasions(Count::NeighbourCollided),
+        );
+        list.add(
+            Metric::NeighbourFullCollisionRate,
+            of_occasions(Count::NeighbourFullyCollided),
+        );
+        let overlap = share(folds, Count::NeighbourPrbSymbolsHit, Count::PrbSymbols);
+        list.add(Metric::NeighbourOverlapFraction, overlap);
+    }
+    // Every bit is also received once without its UE, which is DTX.
+    let dtx_to_ack = proportion(
+        folds,
+        |counters| counters[Count::FalseAcks],
+        |counters| counters[Count::Acks] + counters[Count::Nacks],
+    );
+    list.add(Metric::DtxToAck, dtx_to_ack);
+    list.add(
+        Metric::Blocks,
+        Measure::exact(folds.total[Count::Blocks] as f64),
+    );
+    list.into_values()
+}
+
+/// Why one of `values` is missing, if one is.
+pub fn warning(values: &[MetricValue]) -> Option<String> {
+    first_incomplete(values).map(|_| TOO_FEW_TRIALS.to_owned())
+}
