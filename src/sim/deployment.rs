@@ -1,113 +1,160 @@
 //! One drop's UEs: where they are, which cell serves them, and how strongly each cell hears them.
+//!
+//! A UE is served by the cell to which its coupling loss is least. In decibels, its mean SNR at a
+//! cell is its transmit power, less the coupling loss and the thermal noise in its bandwidth.
 
+use super::interference::PuschLumping;
 use crate::channel::large_scale::coupling::UeLocation;
 use crate::numeric::stream::Key;
 use crate::numeric::{from_db, to_db};
 use crate::scenario::config::{Config, UeSet};
 
+/// Mean SNRs are kept this close to 0 dB, so that an `f32` holds the square of a ratio of two.
+const SNR_LIMIT_DB: f64 = 80.0;
+
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Placed {
-    pub group: usize,
+pub struct PlacedUe {
+    /// The serving cell.
     pub cell: usize,
-    pub spot: UeLocation,
-    /// To the serving cell, antenna gain included.
+    pub location: UeLocation,
+    /// The coupling loss to the serving cell, antenna gain included.
     pub loss_db: f64,
     pub power_dbm: f64,
-    /// Its mean SNR there.
+    /// The mean SNR at the serving cell, linear.
     pub snr: f32,
 }
 
-/// How strongly the cells hear one UE, as mean SNRs.
+/// A UE's mean SNR at one cell, linear.
+#[derive(Clone, Copy, Debug)]
+pub struct CellSnr {
+    pub cell: u32,
+    pub snr: f32,
+}
+
+/// How strongly the cells hear one UE.
 #[derive(Clone, Copy, Debug)]
 pub struct Reach<'a> {
-    /// (cell, SNR) for its own cell, and for those in which it can be too strong to lump.
-    pub near: &'a [(u32, f32)],
-    /// By cell, with 0 for the near ones; empty if there is one cell.
+    /// Its own cell, and those in which it can be too strong to lump.
+    pub near: &'a [CellSnr],
+    /// Its mean SNR by cell, with 0 for the near ones; empty if there is one cell.
     pub far: &'a [f32],
 }
 
 #[derive(Debug, Default)]
 pub struct Deployment {
-    pub ues: Vec<Placed>,
-    near: Vec<(u32, f32)>,
-    /// Where each UE begins in `near`, and the last ends.
-    bounds: Vec<usize>,
+    pub ues: Vec<PlacedUe>,
+    /// The near cells of one UE after another.
+    near: Vec<CellSnr>,
+    /// Where each UE begins in `near`, and where the last ends.
+    near_bounds: Vec<usize>,
+    /// `far_cells` SNRs for each UE.
     far: Vec<f32>,
     far_cells: usize,
+    /// From the UE that is being placed to each cell.
     losses_db: Vec<f64>,
 }
 
+/// Keys a UE's random streams by its group and its number there, so that they do not depend on the
+/// sizes of other groups.
+pub fn stream_id(group: usize, member: usize) -> usize {
+    group << 32 | member
+}
+
 impl Deployment {
-    /// Places `groups`, each with the PRBs that it sends on. Without a network, every UE arrives at `snr`.
+    /// Places `groups`, each given with the number of PRBs that it sends on. Without a network,
+    /// every UE arrives at `snr`.
     pub fn place<'a>(
         &mut self,
-        settings: &Config,
+        config: &Config,
         groups: impl Iterator<Item = (&'a UeSet, u16)>,
         key: Key,
         snr: f32,
     ) {
-        let cells = settings.cells();
-        self.ues.clear();
-        self.near.clear();
-        self.far.clear();
-        self.bounds.clear();
-        self.bounds.push(0);
-        self.far_cells = if cells > 1 { cells } else { 0 };
-        let mut surroundings = settings
+        let cells = config.cells();
+        self.clear(cells);
+        let mut geometry = config
             .network
             .as_ref()
             .map(|network| (network, network.geometry.in_drop(key)));
-        for (index, (ues, prbs)) in groups.enumerate() {
-            let bandwidth = settings.carrier.in_180_khz(prbs);
+        for (group, (ues, prbs)) in groups.enumerate() {
+            let bandwidth = config.carrier.in_180_khz(prbs);
             for member in 0..ues.count {
-                let mut placed = Placed {
-                    group: index,
+                let mut placed = PlacedUe {
                     snr,
-                    ..Placed::default()
+                    ..PlacedUe::default()
                 };
-                if let Some((network, surroundings)) = &mut surroundings {
-                    let (name, fixed) = (index << 32 | member, ues.positions.get(member).copied());
-                    placed.spot =
-                        surroundings.place(name, member % cells, fixed, &mut self.losses_db);
-                    let strongest = self
-                        .losses_db
-                        .iter()
-                        .copied()
-                        .enumerate()
-                        .min_by(|a, b| a.1.total_cmp(&b.1));
-                    (placed.cell, placed.loss_db) = strongest.unwrap_or_default();
+                if let Some((network, geometry)) = &mut geometry {
+                    placed.location = geometry.place(
+                        stream_id(group, member),
+                        member % cells,
+                        ues.positions.get(member).copied(),
+                        &mut self.losses_db,
+                    );
+                    (placed.cell, placed.loss_db) = self.least_loss();
                     placed.power_dbm = ues.power.power_dbm(bandwidth, placed.loss_db);
-                    let sent_db =
+                    let transmit_snr_db =
                         placed.power_dbm - network.noise_dbm_per_hz - to_db(180e3 * bandwidth);
-                    for (cell, loss_db) in self.losses_db.iter().enumerate() {
-                        // Single precision must still hold the square of a ratio of two of these.
-                        let snr = from_db((sent_db - loss_db).clamp(-80.0, 80.0)) as f32;
-                        let near = cell == placed.cell || snr >= network.lump_pusch_below;
-                        placed.snr = if cell == placed.cell { snr } else { placed.snr };
-                        self.near.extend(near.then_some((cell as u32, snr)));
-                        self.far
-                            .extend((cells > 1).then_some(if near { 0.0 } else { snr }));
-                    }
+                    self.add_reach(config, &mut placed, transmit_snr_db);
                 } else {
-                    self.near.push((0, snr));
+                    self.near.push(CellSnr { cell: 0, snr });
                 }
-                self.bounds.push(self.near.len());
+                self.near_bounds.push(self.near.len());
                 self.ues.push(placed);
             }
         }
     }
 
+    fn clear(&mut self, cells: usize) {
+        self.ues.clear();
+        self.near.clear();
+        self.far.clear();
+        self.near_bounds.clear();
+        self.near_bounds.push(0);
+        self.far_cells = if cells > 1 { cells } else { 0 };
+    }
+
+    /// The cell to which the UE that is being placed has the least loss, and that loss in dB.
+    fn least_loss(&self) -> (usize, f64) {
+        let by_cell = self.losses_db.iter().copied().enumerate();
+        by_cell
+            .min_by(|(_, a), (_, b)| a.total_cmp(b))
+            .unwrap_or_default()
+    }
+
+    /// Notes a UE's SNR at each cell. `transmit_snr_db` is what it would be without any loss.
+    fn add_reach(&mut self, config: &Config, placed: &mut PlacedUe, transmit_snr_db: f64) {
+        let lumping = PuschLumping::new(config);
+        for (cell, loss_db) in self.losses_db.iter().enumerate() {
+            let snr_db = (transmit_snr_db - loss_db).clamp(-SNR_LIMIT_DB, SNR_LIMIT_DB);
+            let snr = from_db(snr_db) as f32;
+            if cell == placed.cell {
+                placed.snr = snr;
+            }
+            let is_near = cell == placed.cell || lumping.may_simulate(snr);
+            if is_near {
+                self.near.push(CellSnr {
+                    cell: cell as u32,
+                    snr,
+                });
+            }
+            if self.far_cells > 0 {
+                self.far.push(if is_near { 0.0 } else { snr });
+            }
+        }
+    }
+
+    /// A UE's mean SNR at any cell, linear.
     pub fn snr_at(&self, ue: usize, cell: usize) -> f32 {
         let Reach { near, far } = self.reach(ue);
         near.iter()
-            .find(|near| near.0 as usize == cell)
-            .map_or_else(|| far[cell], |near| near.1)
+            .find(|near| near.cell as usize == cell)
+            .map_or_else(|| far[cell], |near| near.snr)
     }
 
     /// Each UE's number among those of its cell.
     pub fn ranks(&self) -> Vec<usize> {
         let mut counts = vec![0; self.far_cells.max(1)];
-        let next = |placed: &Placed| {
+        let next = |placed: &PlacedUe| {
             counts[placed.cell] += 1;
             counts[placed.cell] - 1
         };
@@ -116,7 +163,7 @@ impl Deployment {
 
     pub fn reach(&self, ue: usize) -> Reach<'_> {
         Reach {
-            near: &self.near[self.bounds[ue]..self.bounds[ue + 1]],
+            near: &self.near[self.near_bounds[ue]..self.near_bounds[ue + 1]],
             far: &self.far[ue * self.far_cells..][..self.far_cells],
         }
     }

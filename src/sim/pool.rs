@@ -6,12 +6,13 @@ use std::ops::{Index, IndexMut};
 pub struct Pool<T> {
     items: Vec<T>,
     free: Vec<usize>,
+    /// The records from this number on have not been taken since the last clearing.
     handed_out: usize,
 }
 
 impl<T: Default> Pool<T> {
-    /// A record that may still hold its last contents. The numbers depend only on the calls since
-    /// [`Self::clear`].
+    /// The number of a free record, which may still hold its last contents. The numbers depend only
+    /// on the calls since [`Self::clear`].
     pub fn take(&mut self) -> usize {
         self.free.pop().unwrap_or_else(|| {
             self.handed_out += 1;

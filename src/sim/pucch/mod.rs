@@ -2,6 +2,8 @@
 
 pub mod experiment;
 mod metrics;
+mod prepared;
+mod reception;
 
 use super::metrics::MetricValue;
 use super::pattern::{PatternEntry, PatternRequest};

@@ -1,22 +1,28 @@
-//! The queue of timed events.
+//! The queue of timed events that drives the event loop.
 
 use std::collections::BTreeMap;
 
-/// Within a slot, events happen in this order. Each is about one UE, block, cell or transmission.
+/// Within a slot, events happen in this order. Each has a *subject*: the number of what it is
+/// about.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Event {
-    /// The measured window opens or closes.
-    Census,
+    /// The measured window opens or closes. The subject is unused.
+    WindowEdge,
+    /// A UE's next packet can be sent from now on.
     Arrival,
+    /// A HARQ process learns the outcome of its latest attempt.
     Feedback,
+    /// A cell grants new blocks.
     Grants,
+    /// A transmission ends.
     Reception,
 }
 
-/// Events of one slot and kind share an entry, as a network has hundreds.
+/// Events of one slot and kind share an entry, as a network has hundreds of them.
 #[derive(Debug, Default)]
 pub struct EventQueue {
     entries: BTreeMap<(u64, Event), Vec<usize>>,
+    /// Empty lists of subjects, kept for their memory.
     spare: Vec<Vec<usize>>,
 }
 
@@ -28,7 +34,7 @@ impl EventQueue {
             .push(subject);
     }
 
-    /// The earliest events. Their subjects replace those in `subjects`.
+    /// The slot and kind of the earliest events. Their subjects replace those in `subjects`.
     pub fn take(&mut self, subjects: &mut Vec<usize>) -> Option<(u64, Event)> {
         let (when, next) = self.entries.pop_first()?;
         subjects.clear();

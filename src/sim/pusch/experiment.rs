@@ -1,14 +1,14 @@
-//! The PUSCH's batches, each through the event loop or the shortcut for a lone UE.
+//! The PUSCH's batches, each run by the event loop or, for a single UE, in SIMD lanes.
 
 use std::ops::Range;
 use std::sync::{Mutex, OnceLock, PoisonError};
 
 use super::event_loop::{EventLoop, SimDrop};
-use super::prepared::{PreparedVariant, first_symbol, lone_attempts, undisturbed};
-use super::single_ue::{Buffers, Pairing, SingleUeRunner};
+use super::prepared::{PreparedVariant, first_symbol, single_ue_attempts, undisturbed_attempts};
+use super::single_ue::{Buffers, LaneSet, Pairing, SingleUeRunner};
 use super::timing::{Style, Timing, first_slot_index};
-use crate::channel::fading::importance;
-use crate::channel::fading::importance::ImportanceSampler;
+use crate::channel::fading::importance::{self, ImportanceSampler, Mixture};
+use crate::hopping::pusch::Pusch;
 use crate::link::cache::Cache;
 use crate::link::pusch::Engine;
 use crate::link::pusch::bit_true::BitTrue;
@@ -16,235 +16,297 @@ use crate::link::pusch::fast::Fast;
 use crate::numeric::lanes::WIDE;
 use crate::numeric::stream::{Key, Purpose};
 use crate::numeric::to_db;
-use crate::scenario::config::{EngineKind, Sampling};
+use crate::scenario::config::{Config, EngineKind, Sampling};
 use crate::sim::experiment::{Batching, Experiment, Point, Profile};
 use crate::standard::frame::FRAMES;
 use crate::stats::tally::{Count, FEWEST_BATCHES, Tally, Weight};
 
-/// Drawn channels that all threads together may keep.
+/// The memory that all threads together may keep drawn channels in.
 const CHANNEL_BYTES: usize = 64 << 20;
+/// The presearch starts this far above the Shannon limit.
+const START_ABOVE_SHANNON_DB: f64 = 3.0;
+/// No modulation carries more bits in a resource element.
+const MOST_BITS_PER_ELEMENT: f64 = 10.0;
 
+/// One thread's memory, which is kept from batch to batch.
 enum Worker<'a> {
     Lanes(Box<Buffers>),
     Fast(Box<EventLoop<'a, Fast>>),
     BitTrue(Box<EventLoop<'a, BitTrue>>),
 }
 
+/// What a worker is set up for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Job {
+    Lanes,
+    EventLoop { variant: usize },
+}
+
 pub struct PuschExperiment<'a> {
     timings: &'a [Timing],
-    worlds: &'a [PreparedVariant<'a>],
+    variants: &'a [PreparedVariant<'a>],
     baselines: &'a [Option<usize>],
     pairing: Pairing,
-    shortcut: OnceLock<SingleUeRunner<'a>>,
-    tilts: Cache<ImportanceSampler>,
-    /// Idle workers, each with the variant that it is set up for.
-    workers: Mutex<Vec<(Option<usize>, Worker<'a>)>>,
+    single_ue_runner: OnceLock<SingleUeRunner<'a>>,
+    /// By variant and first slot.
+    samplers: Cache<ImportanceSampler>,
+    idle_workers: Mutex<Vec<(Job, Worker<'a>)>>,
 }
 
 impl<'a> PuschExperiment<'a> {
     pub fn new(
         timings: &'a [Timing],
-        worlds: &'a [PreparedVariant<'a>],
+        variants: &'a [PreparedVariant<'a>],
         baselines: &'a [Option<usize>],
         pairing: Pairing,
     ) -> Self {
         Self {
             timings,
-            worlds,
+            variants,
             baselines,
             pairing,
-            shortcut: OnceLock::new(),
-            tilts: Cache::default(),
-            workers: Mutex::default(),
+            single_ue_runner: OnceLock::new(),
+            samplers: Cache::default(),
+            idle_workers: Mutex::default(),
         }
     }
 
+    /// Whether the trials of a batch share their channels.
     fn has_drops(&self, variant: usize) -> bool {
-        Style::of(self.worlds[variant].settings) != Style::Blocks
+        Style::of(self.variants[variant].config) != Style::Blocks
     }
 
-    fn shortcut(&self) -> &SingleUeRunner<'a> {
-        self.shortcut.get_or_init(|| {
-            SingleUeRunner::new(self.worlds, self.timings, self.baselines, self.pairing)
+    fn single_ue_runner(&self) -> &SingleUeRunner<'a> {
+        self.single_ue_runner.get_or_init(|| {
+            SingleUeRunner::new(self.variants, self.timings, self.baselines, self.pairing)
         })
     }
 
-    fn with_worker(&self, variant: Option<usize>, work: impl FnOnce(&mut Worker<'a>)) {
-        let idle = {
-            let mut workers = self.workers.lock().unwrap_or_else(PoisonError::into_inner);
-            // Any other idle worker is dropped, so that there are never more than threads.
-            let at = workers
-                .iter()
-                .position(|(own, _)| *own == variant)
-                .or(workers.len().checked_sub(1));
-            at.map(|at| workers.swap_remove(at))
-                .filter(|(own, _)| *own == variant)
-        };
-        let bytes = CHANNEL_BYTES / rayon::current_num_threads();
-        let mut worker = idle.map(|idle| idle.1).unwrap_or_else(|| {
-            match variant.map(|variant| &self.worlds[variant]) {
-                None => Worker::Lanes(Box::default()),
-                Some(prepared) if prepared.settings.run.engine == EngineKind::Fast => {
-                    Worker::Fast(Box::new(EventLoop::new(prepared, bytes)))
-                }
-                Some(prepared) => Worker::BitTrue(Box::new(EventLoop::new(prepared, bytes))),
-            }
-        });
+    fn with_worker(&self, job: Job, work: impl FnOnce(&mut Worker<'a>)) {
+        let mut worker = self
+            .take_idle_worker(job)
+            .unwrap_or_else(|| self.new_worker(job));
         work(&mut worker);
-        self.workers
+        let mut idle = self
+            .idle_workers
             .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .push((variant, worker));
+            .unwrap_or_else(PoisonError::into_inner);
+        idle.push((job, worker));
     }
 
-    fn run_episode<E: Engine>(
+    fn take_idle_worker(&self, job: Job) -> Option<Worker<'a>> {
+        let mut idle = self
+            .idle_workers
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner);
+        if let Some(position) = idle.iter().position(|(own, _)| *own == job) {
+            return Some(idle.swap_remove(position).1);
+        }
+        // Another job's worker makes way, so that there are never more workers than threads.
+        idle.pop();
+        None
+    }
+
+    fn new_worker(&self, job: Job) -> Worker<'a> {
+        let Job::EventLoop { variant } = job else {
+            return Worker::Lanes(Box::default());
+        };
+        let prepared = &self.variants[variant];
+        let bytes = CHANNEL_BYTES / rayon::current_num_threads();
+        match prepared.config.run.engine {
+            EngineKind::Fast => Worker::Fast(Box::new(EventLoop::new(prepared, bytes))),
+            EngineKind::BitTrue => Worker::BitTrue(Box::new(EventLoop::new(prepared, bytes))),
+        }
+    }
+
+    fn run_in_lanes(
         &self,
-        events: &mut EventLoop<'a, E>,
-        sim_drop: SimDrop,
+        root: Key,
+        batches: &[Range<u64>],
+        points: &[Point],
+        tallies: &mut [Tally],
+    ) {
+        let runner = self.single_ue_runner();
+        self.with_worker(Job::Lanes, |worker| {
+            let Worker::Lanes(buffers) = worker else {
+                unreachable!("the worker was made for this job");
+            };
+            for trials in batches {
+                for first in trials.clone().step_by(WIDE) {
+                    let number = first / WIDE as u64;
+                    let set = LaneSet {
+                        key: root.with(number),
+                        number,
+                        trials: (trials.end - first).min(WIDE as u64) as u32,
+                    };
+                    runner.run(buffers, set, points, tallies);
+                }
+            }
+        });
+    }
+
+    fn run_drops<E: Engine>(
+        &self,
+        event_loop: &mut EventLoop<'a, E>,
+        drops: impl Iterator<Item = SimDrop>,
         point: &Point,
         tally: &mut Tally,
     ) {
-        let Some(mixture) = &point.mixture else {
-            return events.run(sim_drop, tally, |_, _| {});
-        };
-        let (prepared, pick) = (
-            &self.worlds[point.variant],
-            importance::draw_component(mixture, sim_drop.key.purpose(Purpose::Importance)),
-        );
-        let tilt = self
-            .tilts
-            .get(Key::of((point.variant, sim_drop.first_slot)), || {
-                let (link, pusch) = (
-                    &prepared.populations[0].link,
-                    &prepared.populations[0].group.pusch.hopping,
-                );
-                let attempts =
-                    lone_attempts(&prepared.populations[0].group.pusch, sim_drop.first_slot);
-                let origin = first_symbol(sim_drop.first_slot) as f64;
-                let row = |symbol: f64, k: f64| {
-                    prepared.fadings[0].row(
-                        (symbol - origin) * pusch.frame.symbol_seconds(),
-                        k * link.config.scs_hz(),
-                    )
-                };
-                ImportanceSampler::new(
-                    &link.channel,
-                    &Vec::from_iter(attempts.flat_map(|attempt| attempt.1)),
-                    row,
-                )
-            });
-        let (mut own, mut weight) = (self.tally(point.variant, 1), 0.0);
-        events.run(sim_drop, &mut own, |channels, link_id| {
-            // A source without importance sampling draws without bias, at a weight of 1.
-            weight = channels.importance_sampling().map_or(1.0, |source| {
-                source.draw_biased(link_id, &tilt, mixture, pick)
-            })
-        });
-        tally.sheets[0][Count::Drawn] += 1;
-        if own.sheets[0][Count::Errors] > 0 {
-            tally.weigh(&Weight::new(weight), pick);
-        }
-        if pick.is_none() {
-            tally.merge(0, &own);
+        for sim_drop in drops {
+            match &point.mixture {
+                None => event_loop.run(sim_drop, tally, |_, _| {}),
+                Some(mixture) => {
+                    self.run_weighted(event_loop, sim_drop, point.variant, mixture, tally)
+                }
+            }
         }
     }
 
-    /// The episodes of one batch.
-    fn episodes(
+    /// Runs a single UE's block under importance sampling. Every failure counts with its weight,
+    /// and only the blocks whose channels were drawn without bias count towards the other metrics.
+    fn run_weighted<E: Engine>(
+        &self,
+        event_loop: &mut EventLoop<'a, E>,
+        sim_drop: SimDrop,
+        variant: usize,
+        mixture: &Mixture,
+        tally: &mut Tally,
+    ) {
+        let component =
+            importance::draw_component(mixture, sim_drop.key.purpose(Purpose::Importance));
+        let first_slot = sim_drop.first_slot;
+        let sampler = self.samplers.get(Key::of((variant, first_slot)), || {
+            importance_sampler(&self.variants[variant], first_slot)
+        });
+        let mut block_tally = self.tally(variant, 1);
+        let mut weight = 0.0;
+        event_loop.run(sim_drop, &mut block_tally, |channels, link_id| {
+            // A source without importance sampling draws without bias, at a weight of 1.
+            weight = channels.importance_sampling().map_or(1.0, |source| {
+                source.draw_biased(link_id, &sampler, mixture, component)
+            });
+        });
+        tally.sheets[0][Count::Drawn] += 1;
+        if block_tally.sheets[0][Count::Errors] > 0 {
+            tally.weigh(&Weight::new(weight), component);
+        }
+        if component.is_none() {
+            tally.merge(0, &block_tally);
+        }
+    }
+
+    /// The drops of one batch: one for each trial if a trial is a block, and otherwise one in all.
+    fn drops(
         &self,
         root: Key,
         batching: Batching,
         trials: Range<u64>,
-        variant: usize,
-        snr: f32,
+        point: Point,
     ) -> impl Iterator<Item = SimDrop> {
-        let settings = self.worlds[variant].settings;
-        let timing = &self.timings[variant];
-        let (style, count, batch) = (
-            Style::of(settings),
-            trials.end - trials.start,
-            trials.start / batching.size,
-        );
+        let config = self.variants[point.variant].config;
+        let timing = &self.timings[point.variant];
+        let style = Style::of(config);
+        let trial_count = trials.end - trials.start;
+        let batch = trials.start / batching.size;
         let numbers = if style == Style::Blocks {
             trials
         } else {
             batch..batch + 1
         };
         numbers.map(move |number| {
-            let mut first_slot =
-                timing.first_slots[first_slot_index(number, timing.first_slots.len())];
+            let key = root.with(number);
+            let first_slot = if style == Style::Drops {
+                first_slot_of_drop(config, number * timing.drop_slots(batching.size))
+            } else {
+                timing.first_slots[first_slot_index(number, timing.first_slots.len())]
+            };
             let measured = match style {
                 Style::Blocks => first_slot..first_slot + 1,
-                // A fixed count of chances, not of blocks: bad channels would take more of those.
                 Style::Runs => {
-                    let pusch = &settings.groups[0].pusch.hopping;
-                    let mut chances = undisturbed(pusch, first_slot).map(|(grant, _)| grant.slot);
-                    let start = chances
-                        .nth(usize::from(pusch.harq.transmissions - 1))
-                        .unwrap_or(first_slot);
-                    start..chances.nth(count as usize - 1).unwrap_or(start + 1)
+                    window_of_run(&config.groups[0].pusch.hopping, first_slot, trial_count)
                 }
-                // Drops follow each other in time, so that together they see every slot number.
                 Style::Drops => {
-                    let tiled = number * timing.drop_slots(batching.size)
-                        % (FRAMES * settings.carrier.frame.slots_per_frame());
-                    first_slot = settings.groups[0].pusch.first_slot.unwrap_or(
-                        tiled
-                            + settings
-                                .groups
-                                .iter()
-                                .filter_map(|group| group.pusch.hopping.timing.period)
-                                .map(|period| period.offset)
-                                .max()
-                                .unwrap_or(0),
-                    );
-                    let start = first_slot
-                        + timing.warm_up_slots
-                        + root
-                            .with(number)
-                            .purpose(Purpose::Window)
-                            .below(timing.cycle_slots as usize) as u64;
-                    start..start + timing.drop_slots(count)
+                    let phase = key
+                        .purpose(Purpose::Window)
+                        .below(timing.cycle_slots as usize);
+                    let start = first_slot + timing.warm_up_slots + phase as u64;
+                    start..start + timing.drop_slots(trial_count)
                 }
             };
+            let fading_slot = if style == Style::Drops {
+                measured.start - timing.fading_lead_slots
+            } else {
+                first_slot
+            };
             SimDrop {
-                key: root.with(number),
-                first: number == 0,
+                key,
+                is_first: number == 0,
                 first_slot,
-                fading_slot: if style == Style::Drops {
-                    measured.start - timing.fading_lead_slots
-                } else {
-                    first_slot
-                },
+                fading_slot,
                 measured,
-                snr,
+                snr: point.snr,
                 stop_and_wait: style != Style::Drops,
             }
         })
     }
 }
 
+/// Drops follow each other in time, so that together they see every slot number. Earlier drops
+/// have measured `elapsed_slots`.
+fn first_slot_of_drop(config: &Config, elapsed_slots: u64) -> u64 {
+    let periods = config
+        .groups
+        .iter()
+        .filter_map(|group| group.pusch.hopping.timing.period);
+    let latest_offset = periods.map(|period| period.offset).max().unwrap_or(0);
+    let slot = elapsed_slots % (FRAMES * config.carrier.frame.slots_per_frame());
+    config.groups[0]
+        .pusch
+        .first_slot
+        .unwrap_or(slot + latest_offset)
+}
+
+/// The slots that a run of one HARQ process measures, after the attempts of a first block. It has a
+/// fixed number of occasions and not of blocks, as blocks on bad channels would take longer.
+fn window_of_run(pusch: &Pusch, first_slot: u64, occasions: u64) -> Range<u64> {
+    let mut slots = undisturbed_attempts(pusch, first_slot).map(|(grant, _)| grant.slot);
+    let start = slots
+        .nth(usize::from(pusch.harq.transmissions - 1))
+        .unwrap_or(first_slot);
+    let end = slots.nth(occasions as usize - 1).unwrap_or(start + 1);
+    start..end
+}
+
+/// The sampler that fades the resources of a single UE's block from `first_slot`.
+fn importance_sampler(prepared: &PreparedVariant, first_slot: u64) -> ImportanceSampler {
+    let link = &prepared.groups[0].link;
+    let setup = &prepared.groups[0].group.pusch;
+    let attempts = single_ue_attempts(setup, first_slot);
+    let segments = Vec::from_iter(attempts.flat_map(|(_, segments)| segments));
+    let origin = first_symbol(first_slot) as f64;
+    let row = |symbol: f64, subcarrier: f64| {
+        let seconds = (symbol - origin) * setup.hopping.frame.symbol_seconds();
+        prepared.fadings[0].row(seconds, subcarrier * link.config.scs_hz())
+    };
+    ImportanceSampler::new(&link.channel, &segments, row)
+}
+
 impl Experiment for PuschExperiment<'_> {
     fn profile(&self, variant: usize) -> Profile<'_> {
-        let (settings, population) = (
-            self.worlds[variant].settings,
-            &self.worlds[variant].populations[0],
-        );
-        let (pusch, antennas) = (
-            &population.group.pusch,
-            population.group.ues.channel.antennas,
-        );
-        let shannon =
-            libm::exp2((pusch.coding.code.tbs as f64 / f64::from(population.elements)).min(10.0))
-                - 1.0;
+        let config = self.variants[variant].config;
+        let first = &self.variants[variant].groups[0];
+        let pusch = &first.group.pusch;
+        let bits_per_element = pusch.coding.code.tbs as f64 / f64::from(first.data_elements);
+        let shannon_snr = libm::exp2(bits_per_element.min(MOST_BITS_PER_ELEMENT)) - 1.0;
+        let antennas = first.group.ues.channel.antennas;
         Profile {
-            settings,
+            settings: config,
             goal: &pusch.goal,
-            ues: settings.ues(),
+            ues: config.ues(),
             drops: self.has_drops(variant),
-            importance: settings.run.sampling == Sampling::Importance && !self.has_drops(variant),
-            costly: settings.run.engine == EngineKind::BitTrue,
-            start_db: to_db(shannon / antennas as f64) + 3.0,
+            importance: config.run.sampling == Sampling::Importance && !self.has_drops(variant),
+            costly: config.run.engine == EngineKind::BitTrue,
+            start_db: to_db(shannon_snr / antennas as f64) + START_ABOVE_SHANNON_DB,
         }
     }
 
@@ -257,7 +319,7 @@ impl Experiment for PuschExperiment<'_> {
         }
         let fills_lanes =
             trials.is_none_or(|trials| trials.div_ceil(FEWEST_BATCHES) >= WIDE as u64);
-        let lanes = fills_lanes && self.shortcut().serves(variant);
+        let lanes = fills_lanes && self.single_ue_runner().serves(variant);
         Batching {
             size: if lanes { WIDE as u64 } else { 1 },
             lanes,
@@ -265,12 +327,12 @@ impl Experiment for PuschExperiment<'_> {
     }
 
     fn tally(&self, variant: usize, folds: usize) -> Tally {
-        let settings = self.worlds[variant].settings;
+        let config = self.variants[variant].config;
         Tally::new(
             folds,
-            settings.groups.len(),
-            settings.carrier.prbs.into(),
-            settings.ues(),
+            config.groups.len(),
+            config.carrier.prbs.into(),
+            config.ues(),
         )
     }
 
@@ -281,43 +343,25 @@ impl Experiment for PuschExperiment<'_> {
         batches: &[Range<u64>],
         points: &[Point],
     ) -> Vec<Tally> {
-        let mut tallies: Vec<Tally> = points
-            .iter()
-            .map(|point| self.tally(point.variant, 1))
-            .collect();
+        let mut tallies = Vec::from_iter(points.iter().map(|point| self.tally(point.variant, 1)));
         if batching.lanes {
-            let shortcut = self.shortcut();
-            self.with_worker(None, |worker| {
-                let Worker::Lanes(buffers) = worker else {
-                    return;
-                };
-                for trials in batches {
-                    for first in trials.clone().step_by(WIDE) {
-                        shortcut.run(
-                            buffers,
-                            root,
-                            first / WIDE as u64,
-                            (trials.end - first).min(WIDE as u64) as u32,
-                            points,
-                            &mut tallies,
-                        );
-                    }
-                }
-            });
+            self.run_in_lanes(root, batches, points, &mut tallies);
             return tallies;
         }
         for (point, tally) in points.iter().zip(&mut tallies) {
-            self.with_worker(Some(point.variant), |worker| {
-                for sim_drop in batches.iter().flat_map(|trials| {
-                    self.episodes(root, batching, trials.clone(), point.variant, point.snr)
-                }) {
-                    match worker {
-                        Worker::Fast(events) => self.run_episode(events, sim_drop, point, tally),
-                        Worker::BitTrue(events) => self.run_episode(events, sim_drop, point, tally),
-                        Worker::Lanes(_) => {}
-                    }
-                }
-            });
+            let drops = batches
+                .iter()
+                .flat_map(|trials| self.drops(root, batching, trials.clone(), *point));
+            self.with_worker(
+                Job::EventLoop {
+                    variant: point.variant,
+                },
+                |worker| match worker {
+                    Worker::Fast(event_loop) => self.run_drops(event_loop, drops, point, tally),
+                    Worker::BitTrue(event_loop) => self.run_drops(event_loop, drops, point, tally),
+                    Worker::Lanes(_) => unreachable!("the worker was made for this job"),
+                },
+            );
         }
         tallies
     }

@@ -1,280 +1,284 @@
-//! The metrics of one variant at one SNR.
+//! The PUSCH's metrics for one variant at one SNR, from its counts.
 
+use super::record::{CollisionCounts, OTHER_CELLS, OWN_CELL};
 use super::timing::Style;
 use crate::metrics::Metric;
 use crate::scenario::config::{Config, Group, Traffic};
-use crate::sim::metrics::MetricValue;
+use crate::sim::metrics::{MetricList, MetricValue, mean, share};
 use crate::stats::curve::TargetMetric;
-use crate::stats::interval::{Measure, percentile, proportion, proportion_among, ratio};
+use crate::stats::interval::{Measure, percentile, proportion_among};
 use crate::stats::queues::queues_grow;
 use crate::stats::tally::{Count, Counters, DB_STEP, Distribution, Folds};
 
-/// A lone link's latency has these; a drop's has every fifth as well.
+/// The percentiles of a single UE's latency.
 const LATENCY_PERCENTILES: [f64; 5] = [50.0, 90.0, 95.0, 99.0, 99.9];
-
+/// In drops, the latency has these as well as every fifth.
+const LATENCY_TAIL_PERCENTILES: [f64; 2] = [99.0, 99.9];
 /// While queues grow, these depend on how long a drop is, and are not given.
 const OF_STEADY_QUEUES: [Metric; 2] = [Metric::Latency, Metric::UePacketThroughput];
 
-fn count(count: Count) -> impl Fn(&Counters) -> u64 {
-    move |sheet| sheet[count]
+/// The metrics of the collisions with one kind of UE.
+struct CollisionMetrics {
+    counts: CollisionCounts,
+    rate: Metric,
+    full_rate: Metric,
+    overlap_fraction: Metric,
+    repeat_rate: Metric,
 }
 
+const IN_OWN_CELL: CollisionMetrics = CollisionMetrics {
+    counts: OWN_CELL,
+    rate: Metric::CollisionRate,
+    full_rate: Metric::FullCollisionRate,
+    overlap_fraction: Metric::OverlapFraction,
+    repeat_rate: Metric::RepeatCollisionRate,
+};
+
+const WITH_OTHER_CELLS: CollisionMetrics = CollisionMetrics {
+    counts: OTHER_CELLS,
+    rate: Metric::NeighbourCollisionRate,
+    full_rate: Metric::NeighbourFullCollisionRate,
+    overlap_fraction: Metric::NeighbourOverlapFraction,
+    repeat_rate: Metric::NeighbourRepeatCollisionRate,
+};
+
+/// The metrics of `groups`, whose counts `folds` hold.
+pub fn figures(config: &Config, groups: &[Group], folds: &Folds) -> Vec<MetricValue> {
+    let mut list = MetricList::default();
+    let counted = Counted {
+        config,
+        groups,
+        folds,
+    };
+    counted.add_link_metrics(&mut list);
+    counted.add_collisions(&IN_OWN_CELL, config.ues() > 1, &mut list);
+    if config.network.is_some() {
+        counted.add_collisions(&WITH_OTHER_CELLS, config.cells() > 1, &mut list);
+    }
+    counted.add_control_overlaps(&mut list);
+    let blocks = folds.total[Count::Blocks].max(folds.total[Count::Drawn]);
+    list.add(Metric::Blocks, Measure::exact(blocks as f64));
+    if Style::of(config) == Style::Drops {
+        counted.add_service(&mut list);
+        if config.network.is_some() {
+            counted.add_radio_conditions(&mut list);
+        }
+        counted.add_latency(every_fifth().chain(LATENCY_TAIL_PERCENTILES), &mut list);
+    } else {
+        counted.add_latency(LATENCY_PERCENTILES.into_iter(), &mut list);
+    }
+    let mut values = list.into_values();
+    if queues_grow(folds) {
+        withhold_for_growing_queues(&mut values);
+    }
+    values
+}
+
+pub fn withhold_for_growing_queues(values: &mut [MetricValue]) {
+    for (metric, _, measure) in values {
+        if OF_STEADY_QUEUES.contains(metric) {
+            *measure = Measure::MISSING;
+        }
+    }
+}
+
+/// The percentiles 5, 10, ..., 95.
 fn every_fifth() -> impl Iterator<Item = f64> {
     (1..20).map(|step| f64::from(5 * step))
 }
 
-pub fn withhold_for_growing_queues(figures: &mut [MetricValue]) {
-    for (_, _, measure) in figures
-        .iter_mut()
-        .filter(|(metric, ..)| OF_STEADY_QUEUES.contains(metric))
-    {
-        *measure = Measure::MISSING;
-    }
+/// Some groups of UEs with their counts.
+struct Counted<'a> {
+    config: &'a Config,
+    groups: &'a [Group],
+    folds: &'a Folds,
 }
 
-/// The transmissions whose fates are surely independent. A UE keeps its place and those that it
-/// collides with for a whole drop; without either, its channel is a new one after each Doppler period.
-fn independent_transmissions(settings: &Config, groups: &[Group], total: &Counters) -> f64 {
-    let channels = total[Count::Channels] as f64;
-    if settings.network.is_some() || settings.can_collide() {
-        return channels;
-    }
-    let renewals_hz = |group: &Group| {
-        let channel = &group.ues.channel;
-        if channel.profile.taps.is_empty() {
-            f64::MAX
-        } else {
-            channel.doppler_hz
+impl Counted<'_> {
+    /// The number of transmissions whose fates are surely independent. A UE keeps its position and
+    /// the UEs that it collides with for a whole drop. Without either, its channel is a new one
+    /// after each Doppler period.
+    fn independent_transmissions(&self) -> f64 {
+        let channels = self.folds.total[Count::Channels] as f64;
+        if self.config.network.is_some() || self.config.can_collide() {
+            return channels;
         }
-    };
-    let seconds = total[Count::UeSlots] as f64 * settings.carrier.frame.slot_seconds();
-    channels.max(seconds * groups.iter().map(renewals_hz).fold(f64::MAX, f64::min))
-}
+        let renewal_hz = |group: &Group| {
+            let channel = &group.ues.channel;
+            if channel.profile.taps.is_empty() {
+                f64::MAX
+            } else {
+                channel.doppler_hz
+            }
+        };
+        let slowest_hz = self.groups.iter().map(renewal_hz).fold(f64::MAX, f64::min);
+        let seconds =
+            self.folds.total[Count::UeSlots] as f64 * self.config.carrier.frame.slot_seconds();
+        channels.max(seconds * slowest_hz)
+    }
 
-/// `groups` are those that `folds` hold.
-pub fn figures(settings: &Config, groups: &[Group], folds: &Folds) -> Vec<MetricValue> {
-    let (frame, style) = (&settings.carrier.frame, Style::of(settings));
-    let share = |events: Count, chances: Count| proportion(folds, count(events), count(chances));
-    let independent = independent_transmissions(settings, groups, &folds.total);
-    let mut figures = Vec::new();
-    let mut add = |metric, measure| figures.push((metric, None, measure));
-    let weighted = folds.is_weighted().then(|| {
-        Measure::jackknife(folds.filled(), |omitted| {
-            TargetMetric::Bler.measured(folds, omitted)
-        })
-        .at_least(0.0)
-    });
-    add(
-        Metric::Bler,
-        weighted.unwrap_or_else(|| {
-            proportion_among(
+    fn bler(&self) -> Measure {
+        let folds = self.folds;
+        if folds.is_weighted() {
+            let weighted = |omitted| TargetMetric::Bler.measured(folds, omitted);
+            return Measure::jackknife(folds.filled(), weighted).at_least(0.0);
+        }
+        proportion_among(
+            folds,
+            |counters| counters[Count::Errors],
+            |counters| counters[Count::Blocks],
+            self.independent_transmissions(),
+        )
+    }
+
+    fn add_link_metrics(&self, list: &mut MetricList) {
+        let folds = self.folds;
+        list.add(Metric::Bler, self.bler());
+        if folds.total[Count::Drawn] > 0 {
+            list.add(
+                Metric::EffectiveSampleSize,
+                Measure::exact(folds.total.effective_failures()),
+            );
+        }
+        // With a fresh channel for each block, it would not be what the 3GPP tests measure.
+        if Style::of(self.config) != Style::Blocks {
+            let metric = TargetMetric::ThroughputFraction;
+            let lost_fraction = proportion_among(
                 folds,
-                count(Count::Errors),
-                count(Count::Blocks),
-                independent,
-            )
-        }),
-    );
-    if folds.total[Count::Drawn] > 0 {
-        add(
-            Metric::EffectiveSampleSize,
-            Measure::exact(folds.total.effective_failures()),
+                |counters| metric.failures(counters),
+                |counters| metric.chances(counters),
+                self.independent_transmissions(),
+            );
+            list.add(metric.reported(), lost_fraction.complement());
+        }
+        let slots_per_second = 1.0 / self.config.carrier.frame.slot_seconds();
+        let bits_per_slot = mean(folds, Count::DeliveredBits, Count::UeSlots);
+        list.add(Metric::Throughput, bits_per_slot.scaled(slots_per_second));
+        list.add(
+            Metric::HarqAttempts,
+            mean(folds, Count::Transmissions, Count::Blocks),
         );
     }
-    // On fresh channels it would not be the figure that the 3GPP tests mean.
-    if style != Style::Blocks {
-        let metric = TargetMetric::ThroughputFraction;
-        add(
-            metric.reported(),
-            proportion_among(
-                folds,
-                |sheet| metric.failures(sheet),
-                |sheet| metric.chances(sheet),
-                independent,
-            )
-            .complement(),
+
+    fn add_collisions(
+        &self,
+        metrics: &CollisionMetrics,
+        are_possible: bool,
+        list: &mut MetricList,
+    ) {
+        // With no one to collide with, there is nothing to estimate.
+        let rate = |events, chances| {
+            if are_possible {
+                share(self.folds, events, chances)
+            } else {
+                Measure::exact(0.0)
+            }
+        };
+        let counts = &metrics.counts;
+        list.add(metrics.rate, rate(counts.collided, Count::Transmissions));
+        list.add(
+            metrics.full_rate,
+            rate(counts.fully_collided, Count::Transmissions),
         );
-    }
-    add(
-        Metric::Throughput,
-        ratio(folds, count(Count::DeliveredBits), count(Count::UeSlots))
-            .scaled(1.0 / frame.slot_seconds()),
-    );
-    add(
-        Metric::HarqAttempts,
-        ratio(folds, count(Count::Transmissions), count(Count::Blocks)),
-    );
-    let retransmits = groups
-        .iter()
-        .any(|group| group.pusch.hopping.harq.transmissions > 1);
-    let own = [
-        (Metric::CollisionRate, Count::Collided, Count::Transmissions),
-        (
-            Metric::FullCollisionRate,
-            Count::FullyCollided,
-            Count::Transmissions,
-        ),
-        (
-            Metric::OverlapFraction,
-            Count::PrbSymbolsHit,
-            Count::PrbSymbols,
-        ),
-        (
-            Metric::RepeatCollisionRate,
-            Count::CollidedAgain,
-            Count::Retransmissions,
-        ),
-    ];
-    let neighbours = [
-        (
-            Metric::NeighbourCollisionRate,
-            Count::NeighbourCollided,
-            Count::Transmissions,
-        ),
-        (
-            Metric::NeighbourFullCollisionRate,
-            Count::NeighbourFullyCollided,
-            Count::Transmissions,
-        ),
-        (
-            Metric::NeighbourOverlapFraction,
-            Count::NeighbourPrbSymbolsHit,
-            Count::PrbSymbols,
-        ),
-        (
-            Metric::NeighbourRepeatCollisionRate,
-            Count::NeighbourCollidedAgain,
-            Count::Retransmissions,
-        ),
-    ];
-    for (kind, possible) in [
-        (own, settings.ues() > 1),
-        (neighbours, settings.cells() > 1),
-    ]
-    .iter()
-    .take(1 + usize::from(settings.network.is_some()))
-    {
-        for &(metric, events, chances) in &kind[..3 + usize::from(retransmits)] {
-            // With no one to meet there is nothing to estimate.
-            add(
-                metric,
-                if *possible {
-                    share(events, chances)
-                } else {
-                    Measure::exact(0.0)
-                },
+        list.add(
+            metrics.overlap_fraction,
+            rate(counts.prb_symbols_hit, Count::PrbSymbols),
+        );
+        if self
+            .groups
+            .iter()
+            .any(|group| group.pusch.hopping.harq.transmissions > 1)
+        {
+            list.add(
+                metrics.repeat_rate,
+                rate(counts.collided_again, Count::Retransmissions),
             );
         }
     }
-    for (metric, hops, there) in [
-        (
-            Metric::PucchOverlapRate,
-            Count::HopsOnPucch,
-            settings.pucch.is_some(),
-        ),
-        (
-            Metric::SrsOverlapRate,
-            Count::HopsOnSrs,
-            settings.srs.is_some(),
-        ),
-    ] {
-        if there {
-            add(metric, share(hops, Count::Hops));
-        }
-    }
-    add(
-        Metric::Blocks,
-        Measure::exact(folds.total[Count::Blocks].max(folds.total[Count::Drawn]) as f64),
-    );
-    let mut latencies = LATENCY_PERCENTILES.to_vec();
-    if style == Style::Drops {
-        figures.extend(of_drops(settings, groups, folds));
-        latencies = every_fifth().chain([99.0, 99.9]).collect();
-    }
-    for percent in latencies {
-        let latency = percentile(folds, Distribution::Latency, percent);
-        figures.push((
-            Metric::Latency,
-            Some(percent),
-            latency.scaled(1e3 * frame.symbol_seconds()),
-        ));
-    }
-    if queues_grow(folds) {
-        withhold_for_growing_queues(&mut figures);
-    }
-    figures
-}
 
-fn of_drops(settings: &Config, groups: &[Group], folds: &Folds) -> Vec<MetricValue> {
-    let mut figures = vec![(
-        Metric::SatisfiedFraction,
-        None,
-        proportion(folds, count(Count::UesSatisfied), count(Count::UesJudged)),
-    )];
-    if groups
-        .iter()
-        .any(|group| group.traffic != Traffic::FullBuffer)
-    {
-        let and_discarded = |of: Count| move |sheet: &Counters| sheet[of] + sheet[Count::Discarded];
-        // A queue that overflows does so for many packets in a row, however fast the channel changes.
-        let independent = if groups
-            .iter()
-            .any(|group| group.service.discard_seconds.is_some())
-        {
-            folds.total[Count::Channels] as f64
-        } else {
-            independent_transmissions(settings, groups, &folds.total)
-        };
-        let lost = proportion_among(
-            folds,
-            and_discarded(Count::Errors),
-            and_discarded(Count::Blocks),
-            independent,
-        );
-        figures.push((Metric::PacketLossRate, None, lost));
-    }
-    if groups.len() == settings.groups.len() {
-        for (metric, used) in [
-            (Metric::PrbLoad, Count::PrbSymbols),
-            (Metric::UnusablePrbFraction, Count::UnusablePrbSymbols),
-        ] {
-            figures.push((
-                metric,
-                None,
-                ratio(folds, count(used), count(Count::CarrierPrbSymbols)),
-            ));
+    fn add_control_overlaps(&self, list: &mut MetricList) {
+        if self.config.pucch.is_some() {
+            list.add(
+                Metric::PucchOverlapRate,
+                share(self.folds, Count::HopsOnPucch, Count::Hops),
+            );
+        }
+        if self.config.srs.is_some() {
+            list.add(
+                Metric::SrsOverlapRate,
+                share(self.folds, Count::HopsOnSrs, Count::Hops),
+            );
         }
     }
-    figures.extend(every_fifth().map(|percent| {
-        (
-            Metric::UeThroughput,
-            Some(percent),
-            percentile(folds, Distribution::Throughput, percent),
-        )
-    }));
-    // Full buffers have no packets, and older files do not have their throughput.
-    if folds.total.distributions[Distribution::PacketThroughput as usize].total() > 0 {
-        let at = |percent| percentile(folds, Distribution::PacketThroughput, percent);
-        figures.extend(
-            every_fifth().map(|percent| (Metric::UePacketThroughput, Some(percent), at(percent))),
+
+    /// How well the UEs of drops are served, and how the band is used.
+    fn add_service(&self, list: &mut MetricList) {
+        let folds = self.folds;
+        list.add(
+            Metric::SatisfiedFraction,
+            share(folds, Count::UesSatisfied, Count::UesJudged),
         );
+        if self
+            .groups
+            .iter()
+            .any(|group| group.traffic != Traffic::FullBuffer)
+        {
+            list.add(Metric::PacketLossRate, self.packet_loss_rate());
+        }
+        // The band belongs to all groups together.
+        if self.groups.len() == self.config.groups.len() {
+            let of_band = |count| mean(folds, count, Count::CarrierPrbSymbols);
+            list.add(Metric::PrbLoad, of_band(Count::PrbSymbols));
+            list.add(
+                Metric::UnusablePrbFraction,
+                of_band(Count::UnusablePrbSymbols),
+            );
+        }
+        list.add_percentiles(Metric::UeThroughput, every_fifth(), |percent| {
+            percentile(folds, Distribution::Throughput, percent)
+        });
+        // Full buffers have no packets, and older files do not have their throughput.
+        if folds.total.distributions[Distribution::PacketThroughput as usize].total() > 0 {
+            list.add_percentiles(Metric::UePacketThroughput, every_fifth(), |percent| {
+                percentile(folds, Distribution::PacketThroughput, percent)
+            });
+        }
     }
-    let distributions = [
-        (Metric::CouplingLoss, Distribution::CouplingLoss),
-        (Metric::UePower, Distribution::Power),
-        (Metric::Sinr, Distribution::Sinr),
-        (Metric::InterferenceOverThermal, Distribution::Interference),
-    ];
-    for (metric, spread) in distributions
-        .into_iter()
-        .filter(|_| settings.network.is_some())
-    {
-        let at = |percent| {
-            percentile(folds, spread, percent)
-                .rounded_to(DB_STEP as f64)
-                .divided_by(100.0)
+
+    fn packet_loss_rate(&self) -> Measure {
+        let discards = self
+            .groups
+            .iter()
+            .any(|group| group.service.discard_seconds.is_some());
+        // A queue that overflows does so for many packets in a row, however fast the channel is.
+        let independent = if discards {
+            self.folds.total[Count::Channels] as f64
+        } else {
+            self.independent_transmissions()
         };
-        figures.extend(every_fifth().map(|percent| (metric, Some(percent), at(percent))));
+        let lost = |counters: &Counters| counters[Count::Errors] + counters[Count::Discarded];
+        let all = |counters: &Counters| counters[Count::Blocks] + counters[Count::Discarded];
+        proportion_among(self.folds, lost, all, independent)
     }
-    figures
+
+    fn add_radio_conditions(&self, list: &mut MetricList) {
+        for (metric, distribution) in [
+            (Metric::CouplingLoss, Distribution::CouplingLoss),
+            (Metric::UePower, Distribution::Power),
+            (Metric::Sinr, Distribution::Sinr),
+            (Metric::InterferenceOverThermal, Distribution::Interference),
+        ] {
+            list.add_percentiles(metric, every_fifth(), |percent| {
+                let hundredths_db = percentile(self.folds, distribution, percent);
+                hundredths_db.rounded_to(DB_STEP as f64).divided_by(100.0)
+            });
+        }
+    }
+
+    fn add_latency(&self, percents: impl Iterator<Item = f64>, list: &mut MetricList) {
+        let symbol_ms = 1e3 * self.config.carrier.frame.symbol_seconds();
+        list.add_percentiles(Metric::Latency, percents, |percent| {
+            percentile(self.folds, Distribution::Latency, percent).scaled(symbol_ms)
+        });
+    }
 }

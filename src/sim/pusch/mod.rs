@@ -7,6 +7,7 @@
 pub mod event_loop;
 pub mod event_queue;
 pub mod experiment;
+pub mod harq;
 pub mod interferers;
 pub mod metrics;
 pub mod occupancy;
@@ -18,6 +19,7 @@ pub mod scheduler;
 pub mod single_ue;
 pub mod timing;
 pub mod traffic;
+pub mod ue;
 pub mod warnings;
 
 use super::experiment::Experiment;

@@ -1,28 +1,44 @@
-//! Who is on which PRBs and symbols in which slot.
+//! Who sends a PUSCH on which PRBs and symbols of which slot.
+//!
+//! The segments of a slot that have the same PRBs, symbols and DM-RS symbols form one [`Tile`].
+//! Most UEs of a network share a few tiles, so a reception visits those that it overlaps, not every
+//! UE.
 
+use std::ops::Range;
+
+use super::harq::TransportBlock;
 use crate::hopping::Segment;
 use crate::numeric::stream::{Key, KeyMap};
 use crate::numeric::vectorized;
 use crate::phy::dmrs::UeIdentity;
-use crate::sim::deployment::Reach;
+use crate::sim::deployment::{CellSnr, Reach};
 use crate::sim::pool::Pool;
 use crate::standard::grid::{PrbSet, SymbolSet};
 
-/// One attempt. It outlives its own reception until everyone it overlaps has been received too.
+/// Ends a list of [`NearEntry`]s.
+const NO_ENTRY: u32 = u32::MAX;
+
+/// One attempt. It is kept until every transmission in its slots has been received. `S` is the link
+/// engine's signal.
 #[derive(Debug, Default)]
 pub struct OnAir<S> {
-    pub ue: usize,
-    /// The HARQ process, valid until the reception.
-    pub block: usize,
-    pub key: Key,
+    pub block: TransportBlock,
+    /// The number of its HARQ process, which is valid until its own reception.
+    pub process: usize,
     pub sender: UeIdentity,
-    /// Its place on the ladder of link adaptation, if it has one.
-    pub mcs_rank: Option<usize>,
     pub segments: Vec<Segment>,
     pub signal: S,
-    /// For each segment, the number of its slot's record and of its tile there.
-    tiles: Vec<(usize, usize)>,
+    /// One for each segment.
+    tiles: Vec<TileNumber>,
+    /// Its slots in which some transmission has not been received yet.
     live_slots: usize,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct TileNumber {
+    /// The number of the slot's record in [`Occupancy::slots`].
+    record: usize,
+    tile: usize,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -30,83 +46,117 @@ pub struct Occupant {
     pub transmission: u32,
     pub ue: u32,
     pub cell: u32,
-    /// What its DM-RS symbols put on each comb.
-    pub combs: [f32; 2],
+    /// The energy that its DM-RS symbols put on each comb, over that of its data.
+    pub comb_energies: [f32; 2],
 }
 
-/// All segments of a slot that have one shape and place. Most UEs of a network share a few.
+/// An entry in the linked list of a tile's occupants that are near one cell.
+#[derive(Debug)]
+struct NearEntry {
+    occupant: Occupant,
+    /// The occupant's mean SNR at that cell.
+    snr: f32,
+    previous: u32,
+}
+
 #[derive(Debug, Default)]
 pub struct Tile {
     pub prbs: PrbSet,
     pub symbols: SymbolSet,
     pub dmrs: SymbolSet,
-    /// A list for each cell of those that are near it: (occupant, SNR there, the entry before).
-    near: Vec<(Occupant, f32, u32)>,
+    /// The lists of all cells.
+    near: Vec<NearEntry>,
+    /// By cell, the last entry of its list.
     last_near: Vec<u32>,
-    /// For each comb and cell, what the DM-RS of the others adds up to. Their data is the mean of both.
+    /// By comb and cell, the sum of the DM-RS powers of the occupants that are not near. The power
+    /// of their data is the mean of both combs.
     far: [Vec<f32>; 2],
     /// The tiles that share a resource element with it, itself among them.
-    neighbours: Vec<usize>,
+    overlapping: Vec<usize>,
 }
-
-const NO_ENTRY: u32 = u32::MAX;
 
 impl Tile {
     /// The occupants that are near a cell, each with its SNR there.
     pub fn near(&self, cell: usize) -> impl Iterator<Item = (&Occupant, f32)> {
-        let entry = |at: u32| self.near.get(at as usize);
-        std::iter::successors(entry(self.last_near[cell]), move |last| entry(last.2))
-            .map(|(occupant, snr, _)| (occupant, *snr))
+        let entry = |number: u32| self.near.get(number as usize);
+        std::iter::successors(entry(self.last_near[cell]), move |last| {
+            entry(last.previous)
+        })
+        .map(|entry| (&entry.occupant, entry.snr))
     }
 
+    /// The power of the other occupants at a cell, by comb.
     pub fn far(&self, cell: usize) -> [f32; 2] {
         [self.far[0][cell], self.far[1][cell]]
     }
 
-    fn add(&mut self, occupant: Occupant, reach: Reach) {
-        for &(cell, snr) in reach.near {
-            let before =
-                std::mem::replace(&mut self.last_near[cell as usize], self.near.len() as u32);
-            self.near.push((occupant, snr, before));
+    fn has_shape_of(&self, segment: &Segment) -> bool {
+        self.symbols == segment.symbol_set()
+            && self.dmrs == segment.dmrs
+            && self.prbs == segment.prbs
+    }
+
+    /// Makes it an empty tile in the shape of `segment`.
+    fn reset(&mut self, segment: &Segment, far_cells: usize) {
+        self.prbs = segment.prbs;
+        self.symbols = segment.symbol_set();
+        self.dmrs = segment.dmrs;
+        self.near.clear();
+        self.last_near.clear();
+        self.last_near.resize(far_cells.max(1), NO_ENTRY);
+        for sums in &mut self.far {
+            sums.clear();
+            sums.resize(far_cells, 0.0);
         }
-        for (sums, energy) in self
-            .far
-            .iter_mut()
-            .zip(occupant.combs)
-            .filter(|(sums, energy)| *energy > 0.0 && !sums.is_empty())
-        {
-            vectorized!(
-                sums.iter_mut()
-                    .zip(reach.far)
-                    .for_each(|(sum, snr)| *sum += snr * energy)
-            );
+        self.overlapping.clear();
+    }
+
+    fn add(&mut self, occupant: Occupant, reach: Reach) {
+        for &CellSnr { cell, snr } in reach.near {
+            let number = self.near.len() as u32;
+            let previous = std::mem::replace(&mut self.last_near[cell as usize], number);
+            self.near.push(NearEntry {
+                occupant,
+                snr,
+                previous,
+            });
+        }
+        for (sums, energy) in self.far.iter_mut().zip(occupant.comb_energies) {
+            if energy > 0.0 && !sums.is_empty() {
+                vectorized!(
+                    sums.iter_mut()
+                        .zip(reach.far)
+                        .for_each(|(sum, snr)| *sum += snr * energy)
+                );
+            }
         }
     }
 }
 
 #[derive(Debug, Default)]
-struct Slot {
+struct SlotRecord {
+    /// Those beyond the length of `spans` are kept only for their memory.
     tiles: Vec<Tile>,
-    /// The first PRB and the end of each tile that is in use.
-    spans: Vec<(u16, u16)>,
+    /// From the lowest to the highest PRB of each tile, which is quicker to compare than its PRBs.
+    spans: Vec<Range<u16>>,
     transmissions: Vec<usize>,
+    /// How many of these have not been received yet.
     unreceived: usize,
 }
 
-impl Slot {
+impl SlotRecord {
+    fn clear(&mut self) {
+        self.spans.clear();
+        self.transmissions.clear();
+        self.unreceived = 0;
+    }
+
+    /// The number of a segment's tile, which is added if it is new.
     fn tile_of(&mut self, segment: &Segment, far_cells: usize) -> usize {
-        let (span, symbols) = (
-            (segment.prbs.first(), segment.prbs.end()),
-            segment.symbol_set(),
-        );
-        let same = |tile: &Tile| {
-            (tile.symbols, tile.dmrs) == (symbols, segment.dmrs) && tile.prbs == segment.prbs
-        };
-        if let Some(known) = self
-            .spans
-            .iter()
-            .zip(&self.tiles)
-            .position(|(other, tile)| *other == span && same(tile))
+        let span = segment.prbs.first()..segment.prbs.end();
+        let mut in_use = self.spans.iter().zip(&self.tiles);
+        if let Some(known) =
+            in_use.position(|(other, tile)| *other == span && tile.has_shape_of(segment))
         {
             return known;
         }
@@ -114,29 +164,20 @@ impl Slot {
         if self.tiles.len() == number {
             self.tiles.push(Tile::default());
         }
-        let (earlier, [tile, ..]) = self.tiles.split_at_mut(number) else {
-            unreachable!("it was just made")
-        };
-        (tile.prbs, tile.symbols, tile.dmrs) = (segment.prbs, symbols, segment.dmrs);
-        tile.near.clear();
-        tile.last_near.clear();
-        tile.last_near.resize(far_cells.max(1), NO_ENTRY);
-        for sums in &mut tile.far {
-            sums.clear();
-            sums.resize(far_cells, 0.0);
-        }
-        tile.neighbours.clear();
-        for (at, (other, &(first, end))) in earlier.iter_mut().zip(&self.spans).enumerate() {
-            if first < span.1
-                && span.0 < end
-                && other.symbols.overlaps(symbols)
-                && other.prbs.overlaps(&segment.prbs)
+        let (earlier, rest) = self.tiles.split_at_mut(number);
+        let tile = &mut rest[0];
+        tile.reset(segment, far_cells);
+        for (other_number, (other, other_span)) in earlier.iter_mut().zip(&self.spans).enumerate() {
+            if other_span.start < span.end
+                && span.start < other_span.end
+                && other.symbols.overlaps(tile.symbols)
+                && other.prbs.overlaps(&tile.prbs)
             {
-                other.neighbours.push(number);
-                tile.neighbours.push(at);
+                other.overlapping.push(number);
+                tile.overlapping.push(other_number);
             }
         }
-        tile.neighbours.push(number);
+        tile.overlapping.push(number);
         self.spans.push(span);
         number
     }
@@ -145,77 +186,74 @@ impl Slot {
 #[derive(Debug, Default)]
 pub struct Occupancy<S> {
     pub transmissions: Pool<OnAir<S>>,
-    slots: Pool<Slot>,
-    places: KeyMap<usize>,
+    slots: Pool<SlotRecord>,
+    record_of_slot: KeyMap<usize>,
 }
 
 impl<S: Default> Occupancy<S> {
     pub fn clear(&mut self) {
         self.transmissions.clear();
         self.slots.clear();
-        self.places.clear();
+        self.record_of_slot.clear();
     }
 
     /// Puts a transmission on all its slots.
     pub fn enter(&mut self, occupant: Occupant, reach: Reach) {
         let number = occupant.transmission as usize;
-        let transmission = &mut self.transmissions[number];
-        transmission.live_slots = 0;
-        transmission.tiles.clear();
-        for segments in transmission.segments.chunk_by(|a, b| a.slot == b.slot) {
-            let place = *self
-                .places
+        let on_air = &mut self.transmissions[number];
+        on_air.live_slots = 0;
+        on_air.tiles.clear();
+        for segments in on_air.segments.chunk_by(|a, b| a.slot == b.slot) {
+            let record = *self
+                .record_of_slot
                 .entry(Key::new(segments[0].slot))
                 .or_insert_with(|| {
-                    let place = self.slots.take();
-                    let slot = &mut self.slots[place];
-                    slot.spans.clear();
-                    slot.transmissions.clear();
-                    slot.unreceived = 0;
-                    place
+                    let record = self.slots.take();
+                    self.slots[record].clear();
+                    record
                 });
-            let slot = &mut self.slots[place];
+            let slot = &mut self.slots[record];
             for segment in segments {
                 let tile = slot.tile_of(segment, reach.far.len());
                 slot.tiles[tile].add(occupant, reach);
-                transmission.tiles.push((place, tile));
+                on_air.tiles.push(TileNumber { record, tile });
             }
             slot.transmissions.push(number);
             slot.unreceived += 1;
-            transmission.live_slots += 1;
+            on_air.live_slots += 1;
         }
     }
 
-    /// The tiles that one segment of an unreceived transmission meets, its own among them.
-    pub fn around(&self, number: usize, segment: usize) -> impl Iterator<Item = &Tile> {
-        let (place, tile) = self.transmissions[number].tiles[segment];
-        let tiles = &self.slots[place].tiles;
-        tiles[tile]
-            .neighbours
-            .iter()
-            .map(|&neighbour| &tiles[neighbour])
+    /// The tiles that one segment of an unreceived transmission overlaps, its own among them.
+    pub fn overlapping_tiles(&self, number: usize, segment: usize) -> impl Iterator<Item = &Tile> {
+        let TileNumber { record, tile } = self.transmissions[number].tiles[segment];
+        let tiles = &self.slots[record].tiles;
+        tiles[tile].overlapping.iter().map(|&other| &tiles[other])
     }
 
     /// Notes that a transmission has been received, and frees what no one needs any more.
     pub fn leave(&mut self, number: usize) {
-        let mut previous = None;
-        for at in 0..self.transmissions[number].tiles.len() {
-            let place = self.transmissions[number].tiles[at].0;
-            if previous.replace(place) == Some(place) {
+        let mut previous_record = None;
+        for segment in 0..self.transmissions[number].tiles.len() {
+            let record = self.transmissions[number].tiles[segment].record;
+            if previous_record.replace(record) == Some(record) {
                 continue;
             }
-            self.slots[place].unreceived -= 1;
-            if self.slots[place].unreceived == 0 {
-                self.places
-                    .remove(&Key::new(self.transmissions[number].segments[at].slot));
-                for &other in &self.slots[place].transmissions {
-                    self.transmissions[other].live_slots -= 1;
-                    if self.transmissions[other].live_slots == 0 {
-                        self.transmissions.give_back(other);
-                    }
-                }
-                self.slots.give_back(place);
+            self.slots[record].unreceived -= 1;
+            if self.slots[record].unreceived == 0 {
+                self.free_slot(self.transmissions[number].segments[segment].slot, record);
             }
         }
+    }
+
+    fn free_slot(&mut self, slot: u64, record: usize) {
+        self.record_of_slot.remove(&Key::new(slot));
+        for &number in &self.slots[record].transmissions {
+            self.transmissions[number].live_slots -= 1;
+            if self.transmissions[number].live_slots == 0 {
+                self.transmissions.give_back(number);
+            }
+        }
+        self.slots.give_back(record);
     }
 }

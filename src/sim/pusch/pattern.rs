@@ -91,7 +91,7 @@ impl Layout<'_> {
             grant,
             key,
             home: ue as usize,
-            keep_place: false,
+            keeps_prbs: false,
             earlier: &earlier,
         };
         let is_free = |segments: &[Segment]| is_grant_free || self.reservations.is_free(segments);

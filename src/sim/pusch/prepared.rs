@@ -1,6 +1,8 @@
-//! One variant, made ready to simulate.
+//! What is worked out once for a variant and shared by all its trials: its links, its fading
+//! models, and the attempts of a block that no other UE gets in the way of.
 
-use super::reserved::Reserved;
+use super::harq::TransportBlock;
+use super::reserved::ControlResources;
 use super::scheduler::EarlierHops;
 use crate::channel::fading::response::{TapResponse, delay_phasor};
 use crate::channel::fading::sinusoids::Fading;
@@ -8,169 +10,189 @@ use crate::hopping::Segment;
 use crate::hopping::legal_starts::StartChecker;
 use crate::hopping::pusch::Pusch;
 use crate::hopping::rules::Grant;
-use crate::link::pusch::{Coding, Link};
+use crate::link::pusch::{Coding, Link, Transmission};
 use crate::link::srs::SrsLink;
 use crate::numeric::lanes::WIDE;
+use crate::phy::dmrs::UeIdentity;
 use crate::scenario::config::{Config, Group, PuschSetup, Sounding};
 use crate::standard::grid::{SUBCARRIERS_PER_PRB, SYMBOLS_PER_SLOT, SymbolSet};
+
+/// From a PRB's first subcarrier to its middle, in PRBs.
+const PRB_MIDDLE: f64 = 5.5 / 12.0;
 
 /// A group of UEs with its link.
 #[derive(Debug)]
 pub struct PreparedGroup<'a> {
     pub group: &'a Group,
     pub link: Link,
-    /// The data elements of an attempt.
-    pub elements: f32,
+    /// The resource elements that carry an attempt's data.
+    pub data_elements: f32,
     /// The longest latency that is in time.
     pub allowed_symbols: u64,
 }
 
-impl PreparedGroup<'_> {
-    /// The coding on a rung of link adaptation, or the scenario's own.
+impl<'a> PreparedGroup<'a> {
+    fn new(config: &Config, group: &'a Group, segment_edges: Option<SymbolSet>) -> Self {
+        let link_config = &group.pusch.config;
+        let pusch = &group.pusch.hopping;
+        let (_, first_segments) = pusch
+            .next_start_slot(0, 0)
+            .and_then(|slot| undisturbed_attempts(pusch, slot).next())
+            .unwrap_or_default();
+        // The number of elements is the same for every modulation order.
+        let occasions = link_config.occasions(&first_segments, 2);
+        Self {
+            group,
+            link: Link::new(
+                link_config.clone(),
+                group.ues.channel.clone(),
+                config.receiver,
+                segment_edges,
+            ),
+            data_elements: occasions
+                .map(|(_, rate_match)| rate_match.elements as f32)
+                .sum(),
+            allowed_symbols: link_config
+                .frame
+                .symbols_within(group.service.max_delay_seconds),
+        }
+    }
+
+    /// The coding of an entry of link adaptation's MCS set, or else the scenario's own.
     pub fn coding(&self, mcs_rank: Option<usize>) -> &Coding {
-        mcs_rank.map_or(&self.group.pusch.coding, |mcs_rank| {
-            &self.group.pusch.mcs_set[mcs_rank]
-        })
+        let pusch = &self.group.pusch;
+        mcs_rank.map_or(&pusch.coding, |mcs_rank| &pusch.mcs_set[mcs_rank])
+    }
+
+    /// One attempt of a block, as the link engines take it.
+    pub fn transmission<'t>(
+        &'t self,
+        block: &TransportBlock,
+        segments: &'t [Segment],
+        sender: UeIdentity,
+    ) -> Transmission<'t> {
+        Transmission {
+            link: &self.link,
+            coding: self.coding(block.mcs_rank),
+            segments,
+            sender,
+            block: block.key,
+        }
     }
 }
 
 #[derive(Debug)]
 pub struct PreparedVariant<'a> {
-    pub settings: &'a Config,
-    pub populations: Vec<PreparedGroup<'a>>,
-    /// One for each population.
+    pub config: &'a Config,
+    pub groups: Vec<PreparedGroup<'a>>,
+    /// One for each group.
     pub fadings: Vec<Fading>,
-    /// The middle of every PRB, for sounding.
+    /// The taps' response in the middle of every PRB, for ideal sounding; otherwise empty.
     pub band: TapResponse<WIDE>,
-    /// If a scheduler listens to the SRS.
+    /// `None` unless a scheduler listens to the SRS.
     pub srs: Option<SrsLink>,
-    pub reserved: Reserved,
+    pub reserved: ControlResources,
 }
 
 impl<'a> PreparedVariant<'a> {
-    /// The channel is exact over `block_slots` and good over `run_slots`.
-    pub fn new(settings: &'a Config, block_slots: u64, run_slots: u64) -> Self {
-        let seconds = |slots: u64| slots as f64 * settings.carrier.frame.slot_seconds();
-        let shared = settings.can_collide().then(|| edges(settings));
-        let population = |group: &'a Group| {
-            let (config, pusch) = (&group.pusch.config, &group.pusch.hopping);
-            let link = Link::new(
-                config.clone(),
-                group.ues.channel.clone(),
-                settings.receiver,
-                shared,
-            );
-            let first = pusch
-                .next_start_slot(0, 0)
-                .and_then(|slot| undisturbed(pusch, slot).next())
-                .unwrap_or_default();
-            let elements = config
-                .occasions(&first.1, 2)
-                .map(|(_, room)| room.elements as f32)
-                .sum();
-            PreparedGroup {
-                group,
-                link,
-                elements,
-                allowed_symbols: config.frame.symbols_within(group.service.max_delay_seconds),
-            }
+    /// The fading's correlation in time is exact over `block_slots`, and close over `run_slots`.
+    pub fn new(config: &'a Config, block_slots: u64, run_slots: u64) -> Self {
+        let seconds = |slots: u64| slots as f64 * config.carrier.frame.slot_seconds();
+        let fading = |group: &Group| {
+            Fading::new(&group.ues.channel, seconds(block_slots), seconds(run_slots))
         };
-        let prb_hz = f64::from(settings.carrier.frame.scs_khz) * 1e3 * SUBCARRIERS_PER_PRB as f64;
-        let middle = |prb: usize, delay| delay_phasor(delay, (prb as f64 + 5.5 / 12.0) * prb_hz);
-        let soundings = || {
-            settings
+        let edges = config.can_collide().then(|| segment_edges(config));
+        let listens_to_srs = soundings(config).any(|sounding| sounding == Sounding::Srs);
+        let srs = config.srs.as_ref().filter(|_| listens_to_srs);
+        Self {
+            config,
+            groups: config
                 .groups
                 .iter()
-                .filter_map(|group| group.access.policy().sounding)
-        };
-        let sounded = soundings().any(|sounding| sounding != Sounding::Srs);
-        let srs = settings
-            .srs
-            .as_ref()
-            .filter(|_| soundings().any(|sounding| sounding == Sounding::Srs));
-        Self {
-            settings,
-            band: TapResponse::new(
-                &settings.groups[0].ues.channel,
-                if sounded {
-                    settings.carrier.prbs.into()
-                } else {
-                    0
-                },
-                middle,
-            ),
+                .map(|group| PreparedGroup::new(config, group, edges))
+                .collect(),
+            fadings: config.groups.iter().map(fading).collect(),
+            band: ideally_sounded_band(config),
             srs: srs.map(|srs| {
                 SrsLink::new(
                     &srs.resources[0],
                     &srs.ues.channel,
-                    settings.receiver.estimation,
+                    config.receiver.estimation,
                 )
             }),
-            reserved: Reserved::new(settings),
-            populations: settings.groups.iter().map(population).collect(),
-            fadings: settings
-                .groups
-                .iter()
-                .map(|group| {
-                    Fading::new(&group.ues.channel, seconds(block_slots), seconds(run_slots))
-                })
-                .collect(),
+            reserved: ControlResources::new(config),
         }
     }
 }
 
-/// The symbols at which some UE's segment begins, or after which one ends.
-fn edges(settings: &Config) -> SymbolSet {
+fn soundings(config: &Config) -> impl Iterator<Item = Sounding> {
+    config
+        .groups
+        .iter()
+        .filter_map(|group| group.access.policy().sounding)
+}
+
+fn ideally_sounded_band(config: &Config) -> TapResponse<WIDE> {
+    let is_needed = soundings(config).any(|sounding| sounding != Sounding::Srs);
+    let prbs = if is_needed {
+        config.carrier.prbs.into()
+    } else {
+        0
+    };
+    let prb_hz = f64::from(config.carrier.frame.scs_khz) * 1e3 * SUBCARRIERS_PER_PRB as f64;
+    let phasor = |prb: usize, delay| delay_phasor(delay, (prb as f64 + PRB_MIDDLE) * prb_hz);
+    TapResponse::new(&config.groups[0].ues.channel, prbs, phasor)
+}
+
+/// The symbols in which interference can change: where some UE's segment begins, or has just ended.
+fn segment_edges(config: &Config) -> SymbolSet {
     let mut edges = SymbolSet::NONE;
-    for group in &settings.groups {
-        // The position was checked with the scenario.
-        let _ = StartChecker::new(&group.pusch.hopping).visit(
-            group.pusch.hopping.allocation.start_prb,
-            0,
-            |_, segments| {
-                edges = edges
-                    | segments
-                        .iter()
-                        .flat_map(|s| [s.start_symbol, s.start_symbol + s.symbols])
-                        .collect();
-            },
-        );
+    for group in &config.groups {
+        let pusch = &group.pusch.hopping;
+        // This start PRB was checked with the scenario.
+        let _ = StartChecker::new(pusch).visit(pusch.allocation.start_prb, 0, |_, segments| {
+            let ends =
+                |segment: &Segment| [segment.start_symbol, segment.start_symbol + segment.symbols];
+            edges = edges | segments.iter().flat_map(ends).collect();
+        });
     }
     edges
 }
 
 /// The attempts of a block that begins in `first_slot` and keeps failing, with no one in its way.
 /// After the last attempt comes the first of the same HARQ process's next block.
-pub fn undisturbed(pusch: &Pusch, first_slot: u64) -> impl Iterator<Item = (Grant, Vec<Segment>)> {
+pub fn undisturbed_attempts(
+    pusch: &Pusch,
+    first_slot: u64,
+) -> impl Iterator<Item = (Grant, Vec<Segment>)> {
     let mut next = Grant {
         slot: first_slot,
         start_prb: pusch.allocation.start_prb,
         ..Grant::default()
     };
     std::iter::from_fn(move || {
-        let (grant, mut segments) = (next, Vec::new());
+        let grant = next;
+        let mut segments = Vec::new();
         pusch.transmit(&grant, &mut segments).ok()?;
+        let earliest_slot = pusch.retransmission_slot(grant.slot, segments.last()?.slot);
         next.attempt = (grant.attempt + 1) % pusch.harq.transmissions;
-        next.slot = pusch.next_start_slot(
-            pusch.retransmission_slot(grant.slot, segments.last()?.slot),
-            next.attempt,
-        )?;
+        next.slot = pusch.next_start_slot(earliest_slot, next.attempt)?;
         Some((grant, segments))
     })
 }
 
-/// The attempts of one such block of a lone UE, with adaptive retransmissions in their places.
-pub fn lone_attempts(
-    settings: &PuschSetup,
+/// The attempts of one such block of a single UE, with adaptive retransmissions in their places.
+pub fn single_ue_attempts(
+    setup: &PuschSetup,
     first_slot: u64,
 ) -> impl Iterator<Item = (Grant, Vec<Segment>)> {
-    let pusch = &settings.hopping;
+    let pusch = &setup.hopping;
     let mut earlier = EarlierHops::default();
-    undisturbed(pusch, first_slot)
+    undisturbed_attempts(pusch, first_slot)
         .take(pusch.harq.transmissions.into())
         .map(move |(grant, mut segments)| {
             let grant = earlier
-                .move_alone(settings, grant, &mut segments)
+                .move_single_ue(setup, grant, &mut segments)
                 .unwrap_or(grant);
             earlier.add(&segments);
             (grant, segments)
@@ -183,6 +205,7 @@ pub fn airtime(pusch: &Pusch, first_slot: u64, segments: &[Segment]) -> u64 {
     pusch.next_start_slot(after, 0).unwrap_or(after) - first_slot
 }
 
+/// The running number of a slot's first symbol.
 pub fn first_symbol(slot: u64) -> u64 {
     slot * u64::from(SYMBOLS_PER_SLOT)
 }

@@ -1,103 +1,95 @@
-//! The PRBs and symbols that a cell keeps for its PUCCH and SRS.
+//! The PRBs and symbols that a cell keeps for its PUCCH and SRS. PUSCH hops that land on them are
+//! counted, but their interference is not simulated.
 
+use std::collections::BTreeSet;
+
+use super::scheduler::SlotReservations;
 use crate::hopping::Segment;
+use crate::hopping::pucch::Pucch;
+use crate::hopping::srs::Srs;
 use crate::numeric::stream::{Key, Purpose};
-use crate::scenario::config::{Assignment, Config};
-use crate::standard::grid::{PrbSet, SymbolSet};
+use crate::scenario::config::{Assignment, Config, Control};
 
-type Area = Vec<(SymbolSet, PrbSet)>;
+/// A PUCCH that hops between slots has been on both its PRBs after this many occasions.
+const PUCCH_OCCASIONS: usize = 2;
 
 #[derive(Debug, Default)]
-pub struct Reserved {
-    /// In every slot, as an acknowledgement may be due in any.
-    pucch: Area,
+pub struct ControlResources {
+    /// These are kept in every slot, as an acknowledgement may be due in any.
+    pucch: SlotReservations,
     /// For each slot of the SRS's cycle.
-    srs: Vec<Area>,
-    /// A lone UE's trials begin within one period of its own pattern. They stand for all such periods.
-    lone_period: u64,
+    srs: Vec<SlotReservations>,
+    /// The period of a single UE's hop pattern, in slots; otherwise 0.
+    single_ue_period: u64,
 }
 
-fn add(area: &mut Area, segment: &Segment) {
-    match area
-        .iter_mut()
-        .find(|(symbols, _)| *symbols == segment.symbol_set())
-    {
-        Some((_, prbs)) => *prbs = *prbs | segment.prbs,
-        None => area.push((segment.symbol_set(), segment.prbs)),
-    }
-}
-
-impl Reserved {
-    pub fn new(settings: &Config) -> Self {
-        let lone_period = if settings.is_single_ue() {
-            settings.groups[0].pusch.hopping.period_slots()
-        } else {
-            0
-        };
-        let mut reserved = Self {
-            lone_period,
-            ..Self::default()
-        };
-        if let Some(control) = &settings.pucch {
-            for pucch in control
-                .resources
-                .iter()
-                .take(control.ues.count.div_ceil(settings.cells()))
-            {
-                let parts = pucch
-                    .start_slots()
-                    .into_iter()
-                    .take(2)
-                    .flat_map(|slot| pucch.transmit(slot));
-                parts.for_each(|part| add(&mut reserved.pucch, &part.segment));
-            }
+impl ControlResources {
+    pub fn new(config: &Config) -> Self {
+        let mut resources = Self::default();
+        if config.is_single_ue() {
+            resources.single_ue_period = config.groups[0].pusch.hopping.period_slots();
         }
-        if let Some(control) = &settings.srs {
-            let used = if control.assignment == Assignment::Random {
-                usize::MAX
-            } else {
-                control.ues.count.div_ceil(settings.cells())
-            };
-            reserved.srs.resize(
-                control.resources[0].repeats_after_slots() as usize,
-                Area::new(),
-            );
-            // The first comb and shift of each place stand for the rest.
-            let mut places = std::collections::BTreeSet::new();
-            for srs in control
-                .resources
-                .iter()
-                .take(used)
-                .filter(|srs| places.insert((srs.period, srs.tree.position)))
-            {
-                for (slot, area) in (0..).zip(&mut reserved.srs) {
-                    srs.transmit(slot)
-                        .iter()
-                        .for_each(|part| add(area, &part.segment));
+        if let Some(control) = &config.pucch {
+            resources.add_pucch(control, config.cells());
+        }
+        if let Some(control) = &config.srs {
+            resources.add_srs(control, config.cells());
+        }
+        resources
+    }
+
+    fn add_pucch(&mut self, control: &Control<Pucch>, cells: usize) {
+        for pucch in control
+            .resources
+            .iter()
+            .take(control.ues.count.div_ceil(cells))
+        {
+            for slot in pucch.start_slots().into_iter().take(PUCCH_OCCASIONS) {
+                for part in pucch.transmit(slot) {
+                    self.pucch.add(&part.segment);
                 }
             }
         }
-        reserved
+    }
+
+    fn add_srs(&mut self, control: &Control<Srs>, cells: usize) {
+        let in_use = if control.assignment == Assignment::Random {
+            control.resources.len()
+        } else {
+            control.ues.count.div_ceil(cells)
+        };
+        let cycle_slots = control.resources[0].repeats_after_slots() as usize;
+        self.srs.resize(cycle_slots, SlotReservations::default());
+        // Resources that differ only in comb and cyclic shift take the same PRBs and symbols.
+        let mut seen = BTreeSet::new();
+        for srs in control.resources.iter().take(in_use) {
+            if !seen.insert((srs.period, srs.tree.position)) {
+                continue;
+            }
+            for (slot, reservations) in (0..).zip(&mut self.srs) {
+                for part in srs.transmit(slot) {
+                    reservations.add(&part.segment);
+                }
+            }
+        }
     }
 
     pub fn is_empty(&self) -> bool {
         self.pucch.is_empty() && self.srs.is_empty()
     }
 
-    /// Whether a segment lands on the PUCCH, and on the SRS.
-    pub fn hit_by(&self, segment: &Segment, sim_drop: Key) -> [bool; 2] {
-        let hits = |area: &Area| {
-            area.iter().any(|(symbols, prbs)| {
-                symbols.overlaps(segment.symbol_set()) && prbs.overlaps(&segment.prbs)
-            })
-        };
-        let slot = segment.slot
-            + self.lone_period * sim_drop.purpose(Purpose::Window).below(self.srs.len()) as u64;
-        [
-            hits(&self.pucch),
-            (slot as usize)
-                .checked_rem(self.srs.len())
-                .is_some_and(|slot| hits(&self.srs[slot])),
-        ]
+    pub fn overlaps_pucch(&self, segment: &Segment) -> bool {
+        self.pucch.overlaps(segment)
+    }
+
+    /// A single UE's trials all begin within one period of its own pattern. They stand for all such
+    /// periods, so each trial is moved by a random number of them against the SRS's cycle.
+    pub fn overlaps_srs(&self, segment: &Segment, drop_key: Key) -> bool {
+        if self.srs.is_empty() {
+            return false;
+        }
+        let periods = drop_key.purpose(Purpose::Window).below(self.srs.len()) as u64;
+        let slot = segment.slot + self.single_ue_period * periods;
+        self.srs[slot as usize % self.srs.len()].overlaps(segment)
     }
 }

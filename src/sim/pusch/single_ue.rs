@@ -1,123 +1,154 @@
-//! The event loop's result for a lone UE on the fast engine, sixteen trials at a time.
+//! A single UE's blocks on the fast engine, sixteen trials at a time, with the event loop's
+//! statistics.
 //!
-//! With no one in its way, a UE's schedule depends only on its first slot, so it is worked out once.
+//! With no one in its way, a UE's attempts depend only on its first slot, so they are worked out
+//! once. Each trial takes one SIMD lane, and a set of lanes is a bit mask. All SNRs of a variant
+//! see the same channels and noise, which are read once.
 
 use std::collections::BTreeSet;
 use std::sync::{Arc, OnceLock};
 
-use super::prepared::{PreparedVariant, airtime, first_symbol, lone_attempts};
+use super::prepared::{PreparedVariant, airtime, first_symbol, single_ue_attempts};
 use super::record::Recorder;
 use super::scheduler::EarlierHops;
 use super::timing::{Style, Timing, first_slot_index};
 use crate::channel::fading::eigenmodes::{Eigenmodes, Footprint, ModeWeights};
-use crate::channel::fading::importance;
-use crate::channel::fading::importance::ImportanceSampler;
+use crate::channel::fading::importance::{self, ImportanceSampler, Mixture};
 use crate::hopping::Segment;
-use crate::hopping::pusch::Pusch;
 use crate::hopping::rules::Grant;
 use crate::link::pusch::fast::single_ue::{AttemptPlan, Observation, Scratch, SingleUeLink};
 use crate::numeric::lanes::WIDE;
 use crate::numeric::stream::{Key, Purpose};
 use crate::scenario::config::{Driver, EngineKind, PuschSetup};
-use crate::sim::experiment::{Point, by_descent};
+use crate::sim::experiment::{Point, baselines_first};
 use crate::standard::grid::PrbSet;
 use crate::stats::tally::{Count, Tally, Weight};
 
-/// Schedules with more attempts than this in all go through the event loop.
+/// A variant with more attempts than this, over all first slots, goes through the event loop.
 const MOST_ATTEMPTS: usize = 4096;
-/// With more modes in time than this, the event loop's taps are cheaper.
+/// With more eigenmodes in time than this, the event loop's taps are cheaper.
 const MOST_TIME_MODES: usize = 48;
 
 /// Whose channels a variant meets on all that it sends.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Pairing {
-    /// Its baseline's. Its figures then depend on no other variant.
+    /// Its baseline's. Its metrics then depend on no other variant.
     WithBaseline,
-    /// Every other's, as a race among many near settings needs. All are on one channel.
+    /// Every other variant's, as a search among many similar ones needs.
     AllAlike,
+}
+
+/// Up to sixteen trials that run together.
+#[derive(Clone, Copy)]
+pub struct LaneSet {
+    pub key: Key,
+    pub number: u64,
+    /// The number of lanes that are in use.
+    pub trials: u32,
 }
 
 struct Attempt {
     grant: Grant,
     segments: Vec<Segment>,
-    airtime: u64,
+    airtime_slots: u64,
     plan: OnceLock<AttemptPlan>,
 }
 
+/// The attempts of a block that begins in one slot.
+struct Schedule {
+    attempts: Vec<Attempt>,
+    sampler: OnceLock<ImportanceSampler>,
+}
+
 struct Variant<'a> {
-    pusch: &'a Pusch,
-    link: SingleUeLink<'a>,
     prepared: &'a PreparedVariant<'a>,
-    tbs: usize,
-    /// The attempts for each first slot.
-    schedules: Vec<Vec<Attempt>>,
-    tilts: Vec<OnceLock<ImportanceSampler>>,
+    setup: &'a PuschSetup,
+    link: SingleUeLink<'a>,
+    /// One for each first slot.
+    schedules: Vec<Schedule>,
+}
+
+/// How each lane's channel was drawn under importance sampling.
+struct LaneWeights {
+    /// The mixture's component; `None` for a channel without bias.
+    components: [Option<usize>; WIDE],
+    weights: [Weight; WIDE],
+    unbiased_lanes: u32,
+}
+
+#[derive(Default)]
+struct ObservedAttempt {
+    segments: Vec<Segment>,
+    observation: Observation,
+}
+
+#[derive(Default)]
+pub struct Buffers {
+    mode_weights: ModeWeights,
+    scratch: Scratch,
+    /// By attempt. The first `observed_count` are of the present variant and set.
+    observed: Vec<ObservedAttempt>,
+    observed_count: usize,
+    /// The hops of those attempts, if hops are random.
+    earlier_hops: EarlierHops,
 }
 
 pub struct SingleUeRunner<'a> {
     /// `None` for those that go through the event loop.
     variants: Vec<Option<Variant<'a>>>,
-    code_blocks: usize,
-}
-
-#[derive(Default)]
-pub struct Buffers {
-    weights: ModeWeights,
-    scratch: Scratch,
-    /// By attempt.
-    observed: Vec<(Vec<Segment>, Observation)>,
-    /// Of the attempts observed so far, where hops are drawn.
-    hops: EarlierHops,
+    most_code_blocks: usize,
 }
 
 impl<'a> SingleUeRunner<'a> {
     pub fn new(
-        worlds: &'a [PreparedVariant<'a>],
+        prepared: &'a [PreparedVariant<'a>],
         timings: &[Timing],
         baselines: &[Option<usize>],
         pairing: Pairing,
     ) -> Self {
         let mut schedules = Vec::from_iter(
-            worlds
+            prepared
                 .iter()
                 .zip(timings)
                 .map(|(prepared, timing)| schedules(prepared, timing)),
         );
         let mut footprints = Vec::from_iter(
-            worlds
+            prepared
                 .iter()
                 .zip(&schedules)
                 .map(|(prepared, schedules)| Some(footprint(prepared, schedules.as_ref()?))),
         );
-        if let (Pairing::AllAlike, [Some(first), others @ ..]) = (pairing, &mut footprints[..]) {
+        if pairing == Pairing::AllAlike
+            && let [Some(first), others @ ..] = &mut footprints[..]
+        {
+            // The others take over the first variant's eigenmodes, if those cover them.
             for other in others.iter().flatten() {
                 first.prbs = first.prbs | other.prbs;
                 first.symbols.extend(&other.symbols);
             }
         }
-        let variants = by_descent(baselines, |index, baseline: Option<&Option<Variant>>| {
+        let variants = baselines_first(baselines, |index, baseline: Option<&Option<Variant>>| {
             let baseline = baseline.and_then(Option::as_ref);
-            // A lone baseline in the event loop meets other channels, so its variants follow it there.
-            let has_lone_baseline =
-                baselines[index].is_some_and(|at| Style::of(worlds[at].settings) == Style::Blocks);
-            if has_lone_baseline && baseline.is_none() {
+            // The event loop draws other channels, so the variants of a baseline follow it there.
+            let has_single_ue_baseline = baselines[index]
+                .is_some_and(|baseline| Style::of(prepared[baseline].config) == Style::Blocks);
+            if has_single_ue_baseline && baseline.is_none() {
                 return None;
             }
             let known = baseline.map(|baseline| &baseline.link.modes);
             let modes = Eigenmodes::new(footprints[index].as_ref()?, known, MOST_TIME_MODES)?;
             Some(Variant::new(
-                &worlds[index],
+                &prepared[index],
                 schedules[index].take()?,
                 modes,
             ))
         });
-        let code_blocks = worlds
+        let code_blocks = prepared
             .iter()
-            .map(|prepared| prepared.populations[0].group.pusch.coding.code.blocks)
-            .max();
+            .map(|prepared| prepared.groups[0].group.pusch.coding.code.blocks);
         Self {
             variants,
-            code_blocks: code_blocks.unwrap_or(1),
+            most_code_blocks: code_blocks.max().unwrap_or(1),
         }
     }
 
@@ -125,140 +156,86 @@ impl<'a> SingleUeRunner<'a> {
         self.variants[variant].is_some()
     }
 
-    /// Runs the first `trials` lanes of set `number` for points that are sorted by variant.
+    /// Runs one set of trials at each of `points`, which are sorted by variant.
     pub fn run(
         &self,
         buffers: &mut Buffers,
-        root: Key,
-        number: u64,
-        trials: u32,
+        set: LaneSet,
         points: &[Point],
         tallies: &mut [Tally],
     ) {
-        let key = root.with(number);
-        buffers.scratch.draw_noise(key, self.code_blocks);
-        let (mut drawn, mut current, mut observed) = (None, usize::MAX, 0);
-        let (mut picks, mut weights, mut plain) =
-            ([None; WIDE], [Weight::default(); WIDE], u32::MAX);
-        for (
-            &Point {
-                variant: index,
-                snr,
-                ref mixture,
-            },
-            tally,
-        ) in points.iter().zip(tallies)
-        {
-            let variant = self.variants[index]
+        buffers.scratch.draw_noise(set.key, self.most_code_blocks);
+        // The eigenmodes whose weights are in the buffers, if they were drawn without bias.
+        let mut drawn_modes: Option<&Arc<Eigenmodes>> = None;
+        let mut tallies = tallies.iter_mut();
+        for of_variant in points.chunk_by(|a, b| a.variant == b.variant) {
+            let variant = self.variants[of_variant[0].variant]
                 .as_ref()
                 .expect("only variants that it serves run in lanes");
-            let schedule = first_slot_index(number, variant.schedules.len());
-            let (attempts, modes) = (&variant.schedules[schedule], &variant.link.modes);
-            if std::mem::replace(&mut current, index) != index {
-                (observed, plain) = (0, u32::MAX);
-                if let Some(mixture) = mixture {
-                    picks = std::array::from_fn(|lane| {
-                        importance::draw_component(
-                            mixture,
-                            key.purpose(Purpose::Importance).with(lane as u64),
-                        )
-                    });
-                    let tilt = Some((variant.tilt(schedule), mixture, picks));
-                    weights = modes
-                        .draw(key.purpose(Purpose::Fading), &mut buffers.weights, tilt)
-                        .0
-                        .map(Weight::new);
-                    (drawn, plain) = (
-                        None,
-                        (0..WIDE)
-                            .map(|lane| u32::from(picks[lane].is_none()) << lane)
-                            .sum(),
-                    );
-                } else if !drawn
-                    .replace(modes)
-                    .is_some_and(|drawn| Arc::ptr_eq(drawn, modes))
-                {
-                    modes.draw(key.purpose(Purpose::Fading), &mut buffers.weights, None);
-                }
+            let schedule =
+                &variant.schedules[first_slot_index(set.number, variant.schedules.len())];
+            let modes = &variant.link.modes;
+            let mut lane_weights = None;
+            if let Some(mixture) = &of_variant[0].mixture {
+                lane_weights = Some(variant.draw_biased(schedule, mixture, set.key, buffers));
+                drawn_modes = None;
+            } else if !drawn_modes.is_some_and(|drawn| Arc::ptr_eq(drawn, modes)) {
+                modes.draw(
+                    set.key.purpose(Purpose::Fading),
+                    &mut buffers.mode_weights,
+                    None,
+                );
+                drawn_modes = Some(modes);
             }
-            let (mut recorder, mut alive) = (
-                Recorder {
-                    tally,
-                    group: 0,
-                    ue: Some(0),
-                },
-                (1_u32 << trials) - 1,
-            );
-            let counted = |lanes: u32| u64::from((lanes & plain).count_ones());
-            recorder.add(Count::Channels, counted(alive));
-            for (k, attempt) in attempts.iter().enumerate() {
-                let plan = variant.plan(attempts, k);
-                if k == observed {
-                    variant.observe(attempt, plan, key, buffers);
-                    observed += 1;
+            let counted_lanes = lane_weights
+                .as_ref()
+                .map_or(u32::MAX, |drawn| drawn.unbiased_lanes);
+            buffers.observed_count = 0;
+            for (point, tally) in of_variant.iter().zip(&mut tallies) {
+                let lost_lanes =
+                    variant.send_blocks(schedule, set, point.snr, counted_lanes, buffers, tally);
+                if let Some(drawn) = &lane_weights {
+                    tally.sheets[0][Count::Drawn] += u64::from(set.trials);
+                    for lane in (0..WIDE).filter(|lane| lost_lanes >> lane & 1 == 1) {
+                        tally.weigh(&drawn.weights[lane], drawn.components[lane]);
+                    }
                 }
-                let (segments, seen) = &buffers.observed[k];
-                let decoded = alive
-                    & variant
-                        .link
-                        .receive(plan, seen, snr, k == 0, &mut buffers.scratch);
-                recorder.sent(segments, k as u8, counted(alive));
-                recorder.landed(&variant.prepared.reserved, segments, key, counted(alive));
-                recorder.slots(attempt.airtime * counted(alive));
-                let latency =
-                    segments[segments.len() - 1].ends() - attempts[0].segments[0].begins();
-                recorder.delivered(variant.tbs, latency, counted(decoded));
-                alive &= !decoded;
-                if alive == 0 {
-                    break;
-                }
-            }
-            recorder.lost(counted(alive));
-            if mixture.is_some() {
-                recorder.add(Count::Drawn, trials.into());
-                (0..WIDE)
-                    .filter(|lane| alive >> lane & 1 == 1)
-                    .for_each(|lane| tally.weigh(&weights[lane], picks[lane]));
             }
         }
     }
 }
 
-/// The attempts for each first slot. `None` if the shortcut is not for this variant, or they are too many.
-fn schedules(prepared: &PreparedVariant, timing: &Timing) -> Option<Vec<Vec<Attempt>>> {
-    let run = &prepared.settings.run;
-    let settings = &prepared.populations[0].group.pusch;
-    let attempts = timing.first_slots.len() * usize::from(settings.hopping.harq.transmissions);
-    let is_wanted = Style::of(prepared.settings) == Style::Blocks
+/// One for each first slot. `None` if the variant cannot run in lanes, or has too many attempts.
+fn schedules(prepared: &PreparedVariant, timing: &Timing) -> Option<Vec<Schedule>> {
+    let run = &prepared.config.run;
+    let setup = &prepared.groups[0].group.pusch;
+    let attempts = timing.first_slots.len() * usize::from(setup.hopping.harq.transmissions);
+    let can_run_in_lanes = Style::of(prepared.config) == Style::Blocks
         && run.engine == EngineKind::Fast
-        && run.driver == Driver::Fastest;
-    (is_wanted && attempts <= MOST_ATTEMPTS).then(|| {
-        timing
-            .first_slots
-            .iter()
-            .map(|&slot| schedule(settings, slot))
-            .collect()
-    })
+        && run.driver == Driver::Fastest
+        && attempts <= MOST_ATTEMPTS;
+    let schedule = |&first_slot: &u64| Schedule::new(setup, first_slot);
+    can_run_in_lanes.then(|| timing.first_slots.iter().map(schedule).collect())
 }
 
-fn footprint<'a>(prepared: &'a PreparedVariant, schedules: &[Vec<Attempt>]) -> Footprint<'a> {
-    let pusch = &prepared.populations[0].group.pusch.hopping;
-    let channel = &prepared.populations[0].link.channel;
+/// The PRBs and symbols on which any of the schedules needs the channel.
+fn footprint<'a>(prepared: &'a PreparedVariant, schedules: &[Schedule]) -> Footprint<'a> {
+    let pusch = &prepared.groups[0].group.pusch.hopping;
     let mut all = Footprint {
-        channel,
+        channel: &prepared.groups[0].link.channel,
         frame: &pusch.frame,
         prbs: PrbSet::default(),
         symbols: BTreeSet::new(),
     };
-    for attempts in schedules {
-        let origin = first_symbol(attempts[0].grant.slot);
-        for segment in attempts.iter().flat_map(|attempt| &attempt.segments) {
-            all.prbs = all.prbs
-                | if pusch.has_random_hops() {
-                    PrbSet::run(0, pusch.bwp_prbs)
-                } else {
-                    segment.prbs
-                };
+    for schedule in schedules {
+        let origin = first_symbol(schedule.first_slot());
+        for segment in schedule.segments() {
+            let prbs = if pusch.has_random_hops() {
+                PrbSet::run(0, pusch.bwp_prbs)
+            } else {
+                segment.prbs
+            };
+            all.prbs = all.prbs | prbs;
             all.symbols
                 .extend(segment.begins() - origin..segment.ends() - origin);
         }
@@ -266,108 +243,200 @@ fn footprint<'a>(prepared: &'a PreparedVariant, schedules: &[Vec<Attempt>]) -> F
     all
 }
 
-fn schedule(settings: &PuschSetup, first_slot: u64) -> Vec<Attempt> {
-    let attempt = |(grant, segments): (Grant, Vec<Segment>)| Attempt {
-        airtime: airtime(&settings.hopping, grant.slot, &segments),
-        grant,
-        segments,
-        plan: OnceLock::new(),
-    };
-    lone_attempts(settings, first_slot).map(attempt).collect()
+impl Schedule {
+    fn new(setup: &PuschSetup, first_slot: u64) -> Self {
+        let attempt = |(grant, segments): (Grant, Vec<Segment>)| Attempt {
+            airtime_slots: airtime(&setup.hopping, grant.slot, &segments),
+            grant,
+            segments,
+            plan: OnceLock::new(),
+        };
+        Self {
+            attempts: single_ue_attempts(setup, first_slot).map(attempt).collect(),
+            sampler: OnceLock::new(),
+        }
+    }
+
+    fn first_slot(&self) -> u64 {
+        self.attempts[0].grant.slot
+    }
+
+    fn segments(&self) -> impl Iterator<Item = &Segment> {
+        self.attempts.iter().flat_map(|attempt| &attempt.segments)
+    }
 }
 
 impl<'a> Variant<'a> {
     fn new(
         prepared: &'a PreparedVariant<'a>,
-        schedules: Vec<Vec<Attempt>>,
+        schedules: Vec<Schedule>,
         modes: Arc<Eigenmodes>,
     ) -> Self {
-        let population = &prepared.populations[0];
-        let settings = &population.group.pusch;
+        let group = &prepared.groups[0];
+        let setup = &group.group.pusch;
         Self {
-            pusch: &settings.hopping,
-            link: SingleUeLink::new(&population.link, &settings.coding, modes),
             prepared,
-            tbs: settings.coding.code.tbs,
-            tilts: Vec::from_iter(schedules.iter().map(|_| OnceLock::new())),
+            setup,
+            link: SingleUeLink::new(&group.link, &setup.coding, modes),
             schedules,
         }
     }
 
-    fn tilt(&self, schedule: usize) -> &ImportanceSampler {
-        self.tilts[schedule].get_or_init(|| {
-            let (attempts, link) = (
-                &self.schedules[schedule],
-                &self.prepared.populations[0].link,
-            );
-            let (origin, seconds) = (
-                first_symbol(attempts[0].grant.slot) as f64,
-                self.pusch.frame.symbol_seconds(),
-            );
-            let row = |symbol: f64, k: f64| {
-                self.link
-                    .modes
-                    .row((symbol - origin) * seconds, k * link.config.scs_hz())
+    /// Sends one block in each lane until it is decoded or out of attempts, and returns the lanes
+    /// that lost theirs. Only `counted_lanes` are added to the tally.
+    fn send_blocks(
+        &self,
+        schedule: &Schedule,
+        set: LaneSet,
+        snr: f32,
+        counted_lanes: u32,
+        buffers: &mut Buffers,
+        tally: &mut Tally,
+    ) -> u32 {
+        let mut recorder = Recorder {
+            tally,
+            group: 0,
+            ue: Some(0),
+        };
+        let count = |lanes: u32| u64::from((lanes & counted_lanes).count_ones());
+        let mut undecoded = (1_u32 << set.trials) - 1;
+        recorder.add(Count::Channels, count(undecoded));
+        for (number, attempt) in schedule.attempts.iter().enumerate() {
+            let plan = self.plan(schedule, number);
+            if number == buffers.observed_count {
+                self.observe(attempt, plan, set.key, buffers);
+            }
+            let ObservedAttempt {
+                segments,
+                observation,
+            } = &buffers.observed[number];
+            let decoded = undecoded
+                & self
+                    .link
+                    .receive(plan, observation, snr, number == 0, &mut buffers.scratch);
+            recorder.sent(segments, number as u8, count(undecoded));
+            recorder.control_overlaps(&self.prepared.reserved, segments, set.key, count(undecoded));
+            recorder.slots(attempt.airtime_slots * count(undecoded));
+            let latency_symbols =
+                segments[segments.len() - 1].ends() - schedule.attempts[0].segments[0].begins();
+            recorder.delivered(self.setup.coding.code.tbs, latency_symbols, count(decoded));
+            undecoded &= !decoded;
+            if undecoded == 0 {
+                break;
+            }
+        }
+        recorder.lost(count(undecoded));
+        undecoded
+    }
+
+    /// Draws each lane's channel from a component of `mixture`.
+    fn draw_biased(
+        &self,
+        schedule: &Schedule,
+        mixture: &Mixture,
+        key: Key,
+        buffers: &mut Buffers,
+    ) -> LaneWeights {
+        let components: [_; WIDE] = std::array::from_fn(|lane| {
+            importance::draw_component(mixture, key.purpose(Purpose::Importance).with(lane as u64))
+        });
+        let bias = Some((self.sampler(schedule), mixture, components));
+        let weights = self.link.modes.draw(
+            key.purpose(Purpose::Fading),
+            &mut buffers.mode_weights,
+            bias,
+        );
+        LaneWeights {
+            components,
+            weights: weights.0.map(Weight::new),
+            unbiased_lanes: (0..WIDE)
+                .map(|lane| u32::from(components[lane].is_none()) << lane)
+                .sum(),
+        }
+    }
+
+    fn sampler<'s>(&self, schedule: &'s Schedule) -> &'s ImportanceSampler {
+        schedule.sampler.get_or_init(|| {
+            let link = &self.prepared.groups[0].link;
+            let origin = first_symbol(schedule.first_slot()) as f64;
+            let symbol_seconds = self.setup.hopping.frame.symbol_seconds();
+            let row = |symbol: f64, subcarrier: f64| {
+                self.link.modes.row(
+                    (symbol - origin) * symbol_seconds,
+                    subcarrier * link.config.scs_hz(),
+                )
             };
             ImportanceSampler::new(
                 &link.channel,
-                &Vec::from_iter(
-                    attempts
-                        .iter()
-                        .flat_map(|attempt| attempt.segments.iter().copied()),
-                ),
+                &Vec::from_iter(schedule.segments().copied()),
                 row,
             )
         })
     }
 
     /// Late attempts are planned only if some block needs them.
-    fn plan<'b>(&self, attempts: &'b [Attempt], k: usize) -> &'b AttemptPlan {
-        attempts[k].plan.get_or_init(|| {
-            let earlier: Vec<&AttemptPlan> =
-                (0..k).map(|earlier| self.plan(attempts, earlier)).collect();
+    fn plan<'s>(&self, schedule: &'s Schedule, number: usize) -> &'s AttemptPlan {
+        let attempt = &schedule.attempts[number];
+        attempt.plan.get_or_init(|| {
+            let earlier = Vec::from_iter((0..number).map(|earlier| self.plan(schedule, earlier)));
             self.link
-                .plan(attempts[0].grant.slot, &attempts[k].segments, &earlier)
+                .plan(schedule.first_slot(), &attempt.segments, &earlier)
         })
     }
 
-    /// The sixteen trials share their drawn hops; the jackknife keeps them in one fold.
+    /// Reads the next attempt's channel and noise into the buffers.
     fn observe(&self, attempt: &Attempt, plan: &AttemptPlan, key: Key, buffers: &mut Buffers) {
-        let k = usize::from(attempt.grant.attempt);
-        if buffers.observed.len() == k {
-            buffers.observed.push(Default::default());
+        let number = usize::from(attempt.grant.attempt);
+        if buffers.observed.len() == number {
+            buffers.observed.push(ObservedAttempt::default());
         }
-        let (segments, seen) = &mut buffers.observed[k];
-        if self.pusch.has_random_hops() {
-            let draw = key.purpose(Purpose::Grant);
-            let grant = Grant {
-                choice: draw.with(k as u64).below(self.pusch.rule.choices()),
-                draw: draw.bits(),
-                ..attempt.grant
-            };
-            if k == 0 {
-                buffers.hops.clear();
-            }
-            if buffers
-                .hops
-                .move_alone(&self.prepared.populations[0].group.pusch, grant, segments)
-                .is_none()
-            {
-                self.pusch
-                    .transmit(&grant, segments)
-                    .expect("every offset was checked with the scenario");
-            }
-            buffers.hops.add(segments);
+        let ObservedAttempt {
+            segments,
+            observation,
+        } = &mut buffers.observed[number];
+        if self.setup.hopping.has_random_hops() {
+            self.draw_hops(attempt.grant, key, &mut buffers.earlier_hops, segments);
         } else {
             segments.clone_from(&attempt.segments);
         }
+        let noise_key = key.purpose(Purpose::Noise).with(number as u64);
         self.link.observe(
             plan,
             segments,
-            &buffers.weights,
-            key.purpose(Purpose::Noise).with(k as u64),
+            &buffers.mode_weights,
+            noise_key,
             &mut buffers.scratch,
-            seen,
+            observation,
         );
+        buffers.observed_count += 1;
+    }
+
+    /// The sixteen trials share their random hops, so the jackknife keeps them in one fold.
+    fn draw_hops(
+        &self,
+        planned: Grant,
+        key: Key,
+        earlier: &mut EarlierHops,
+        segments: &mut Vec<Segment>,
+    ) {
+        let pusch = &self.setup.hopping;
+        let key = key.purpose(Purpose::Grant);
+        let grant = Grant {
+            choice: key.with(planned.attempt.into()).below(pusch.rule.choices()),
+            draw: key.bits(),
+            ..planned
+        };
+        if grant.attempt == 0 {
+            earlier.clear();
+        }
+        if earlier
+            .move_single_ue(self.setup, grant, segments)
+            .is_none()
+        {
+            pusch
+                .transmit(&grant, segments)
+                .expect("every offset was checked with the scenario");
+        }
+        earlier.add(segments);
     }
 }

@@ -1,9 +1,12 @@
 //! The SRS's batches. A trial looks at each UE's band at a random time, on fresh channels, and
-//! compares it with the latest estimate of each part.
+//! compares the channel H with the latest estimate of each part of the band.
+//!
+//! The error is the mean of |H - estimate|^2 over the band and the antennas, where H has a mean
+//! power of 1. It holds noise, interference and the ageing of the estimate.
 
 use std::ops::Range;
 
-use super::occupancy::{Scene, Sender, SrsOccupancy};
+use super::occupancy::{HopEstimate, Sharing, SrsContext, SrsOccupancy, SrsSender};
 use crate::channel::fading::sinusoids::Fading;
 use crate::channel::fading::source::{Realization, TapSource, Time};
 use crate::channel::fading::tdl_source::tdl_source;
@@ -13,78 +16,71 @@ use crate::numeric::stream::{Key, Purpose};
 use crate::numeric::{Complex32, vectorized};
 use crate::scenario::config::{Config, Control};
 use crate::sim::deployment::Deployment;
-use crate::sim::experiment::{Batching, Experiment, Point, Profile, by_descent};
+use crate::sim::experiment::{Batching, Experiment, Point, Profile, baselines_first};
 use crate::sim::pusch::prepared::first_symbol;
 use crate::standard::frame::FRAMES;
 use crate::stats::tally::{Count, Counters, ONE, Tally};
 
+/// The memory that one thread may keep drawn channels in.
 const CHANNEL_BYTES: usize = 16 << 20;
-/// Keeps the sums in range where LS runs on little but noise.
+/// Keeps the sums in range where the LS estimate is little but noise.
 const LARGEST_ERROR: f32 = 1e4;
-const SHARED: [[Count; 3]; 2] = [
-    [Count::PrbShared, Count::CombShared, Count::Collided],
-    [
-        Count::NeighbourPrbShared,
-        Count::NeighbourCombShared,
-        Count::NeighbourCollided,
-    ],
-];
+/// The SNR at which the presearch starts.
+const START_DB: f64 = -8.0;
 
 struct Variant<'a> {
-    settings: &'a Config,
+    config: &'a Config,
     control: &'a Control<Srs>,
     link: SrsLink,
-    fading: [Fading; 1],
-    /// It is judged on this many PRBs.
-    band: u16,
+    fading: Fading,
+    /// See [`judged_prbs`].
+    judged_prbs: u16,
 }
 
 pub struct SrsExperiment<'a> {
     variants: Vec<Variant<'a>>,
 }
 
-/// The PRBs on which each of the variants `cases` is judged: the widest of its own hopping band, the level
-/// that the scenario asks for, and what its baseline is judged on if that has a carrier like its own.
-pub fn judged_prbs(cases: &[&Config], baselines: &[Option<usize>]) -> Vec<u16> {
-    by_descent(baselines, |variant, baseline: Option<&u16>| {
-        let level = |srs: &Srs| {
-            srs.tree
-                .b_hop
-                .min(srs.tree.b_srs)
-                .min(cases[variant].srs_judged_level)
-        };
-        let width = |srs: &Srs| srs.tree.prbs(level(srs)).min(cases[variant].carrier.prbs);
-        let own = cases[variant]
-            .srs
-            .as_ref()
-            .map_or(0, |control| width(&control.resources[0]));
-        let is_alike = baselines[variant]
-            .is_some_and(|at| cases[at].carrier.prbs == cases[variant].carrier.prbs);
-        baseline
-            .filter(|_| is_alike)
-            .map_or(own, |&prbs| prbs.max(own))
+/// The number of PRBs on which each variant is judged. It is the widest of its own hopping band,
+/// the level of the bandwidth tree that the scenario asks for, and what its baseline is judged on
+/// if that has a carrier like its own.
+pub fn judged_prbs(variants: &[&Config], baselines: &[Option<usize>]) -> Vec<u16> {
+    baselines_first(baselines, |variant, baseline_prbs: Option<&u16>| {
+        let config = variants[variant];
+        let own_prbs = config.srs.as_ref().map_or(0, |control| {
+            let tree = &control.resources[0].tree;
+            let level = tree.b_hop.min(tree.b_srs).min(config.srs_judged_level);
+            tree.prbs(level).min(config.carrier.prbs)
+        });
+        let has_like_carrier = baselines[variant]
+            .is_some_and(|baseline| variants[baseline].carrier.prbs == config.carrier.prbs);
+        match baseline_prbs {
+            Some(&prbs) if has_like_carrier => prbs.max(own_prbs),
+            _ => own_prbs,
+        }
     })
 }
 
 impl<'a> SrsExperiment<'a> {
-    pub fn new(cases: &[&'a Config], baselines: &[Option<usize>]) -> Self {
-        let controls = Vec::from_iter(cases.iter().filter_map(|settings| settings.srs.as_ref()));
-        let bands = judged_prbs(cases, baselines);
-        let seconds = by_descent(baselines, |variant, baseline: Option<&f64>| {
+    pub fn new(variants: &[&'a Config], baselines: &[Option<usize>]) -> Self {
+        let controls = Vec::from_iter(variants.iter().filter_map(|config| config.srs.as_ref()));
+        let judged_prbs = judged_prbs(variants, baselines);
+        // The fading must be exact over the age of the oldest estimate.
+        let spans_seconds = baselines_first(baselines, |variant, baseline: Option<&f64>| {
             let srs = &controls[variant].resources[0];
             let own = (srs.repeats_after_slots() + 1) as f64 * srs.frame.slot_seconds();
             baseline.map_or(own, |seconds| seconds.max(own))
         });
-        let variant = |(at, control): (usize, &'a Control<Srs>)| Variant {
-            settings: cases[at],
-            control,
-            link: SrsLink::new(
-                &control.resources[0],
-                &control.ues.channel,
-                cases[at].receiver.estimation,
-            ),
-            fading: [Fading::new(&control.ues.channel, seconds[at], seconds[at])],
-            band: bands[at],
+        let variant = |(index, control): (usize, &'a Control<Srs>)| {
+            let config = variants[index];
+            let channel = &control.ues.channel;
+            Variant {
+                config,
+                control,
+                link: SrsLink::new(&control.resources[0], channel, config.receiver.estimation),
+                fading: Fading::new(channel, spans_seconds[index], spans_seconds[index]),
+                judged_prbs: judged_prbs[index],
+            }
         };
         Self {
             variants: controls.into_iter().enumerate().map(variant).collect(),
@@ -92,98 +88,193 @@ impl<'a> SrsExperiment<'a> {
     }
 }
 
+/// What the latest hops tell of one UE's band.
+#[derive(Default)]
+struct BandEstimate {
+    /// The sum over the sounded frequency points and the antennas.
+    squared_error: f32,
+    sounded_prbs: u16,
+    /// The sum of the estimate's age over the sounded PRBs.
+    age_symbols: u64,
+    latest_slot: Option<u64>,
+    earliest_slot: u64,
+}
+
+impl BandEstimate {
+    /// Takes in a hop that is earlier than those so far. `truth` is its channel at `now_symbol`.
+    fn add(&mut self, hop: &HopEstimate, truth: &[Complex32], now_symbol: u64) {
+        let pairs = truth.iter().zip(&hop.estimate);
+        self.squared_error += pairs
+            .map(|(h, estimate)| (h - estimate).norm_sqr())
+            .sum::<f32>();
+        self.sounded_prbs += hop.prbs.len();
+        self.age_symbols += (now_symbol - hop.end_symbol) * u64::from(hop.prbs.len());
+        self.latest_slot.get_or_insert(hop.slot);
+        self.earliest_slot = hop.slot;
+    }
+}
+
+fn count_hop(hop: &HopEstimate, counters: &mut Counters) {
+    counters[Count::Transmissions] += 1;
+    for (level, in_own_cell, with_other_cells) in [
+        (Sharing::Prbs, Count::PrbShared, Count::NeighbourPrbShared),
+        (Sharing::Comb, Count::CombShared, Count::NeighbourCombShared),
+        (
+            Sharing::CyclicShift,
+            Count::Collided,
+            Count::NeighbourCollided,
+        ),
+    ] {
+        counters[in_own_cell] += u64::from(hop.shared_in_own_cell >= level);
+        counters[with_other_cells] += u64::from(hop.shared_with_other_cells >= level);
+    }
+}
+
 impl Variant<'_> {
-    /// Counts one UE's band as it is at the start of slot `now`.
-    fn look(
+    fn run(
         &self,
-        air: &mut SrsOccupancy,
-        scene: &Scene,
-        (ue, now): (usize, u64),
-        channels: &mut dyn TapSource,
-        sheet: &mut Counters,
+        root: Key,
+        batching: Batching,
+        batches: &[Range<u64>],
+        snr: f32,
+        occupancy: &mut SrsOccupancy,
+        counters: &mut Counters,
     ) {
-        let (srs, cell) = (air.resource(ue), scene.deployment.ues[ue].cell);
-        let (band, period) = (self.band, srs.period.map(|(period, _)| period));
-        // An aperiodic SRS is asked for when it is needed.
-        let now = if period.is_some() {
-            now
+        let config = self.config;
+        let ues = &self.control.ues;
+        let srs = &self.control.resources[0];
+        let has_network = config.network.is_some();
+        let fadings = std::slice::from_ref(&self.fading);
+        let mut channels = tdl_source(fadings, &config.carrier.frame, has_network, CHANNEL_BYTES);
+        let mut deployment = Deployment::default();
+        // Power control sets the power on the sounded PRBs. Without it, the SNR is for the carrier.
+        let boost = srs.power_boost(if has_network {
+            srs.sounded_prbs()
         } else {
-            srs.occasions_before(now)
-                .next()
-                .map_or(now, |slot| slot + 1)
-        };
-        let link_id = air.link_id(ue, 0, cell);
-        let (mut truth, mut slots) = (vec![Complex32::ZERO; scene.link.estimate_size()], None);
-        let (mut error, mut sounded, mut age) = (0.0, 0, 0);
-        air.hear(scene, ue, 0..now, channels, |hop, channels| {
-            let gains = channels.gains(
-                link_id,
-                Time::at(first_symbol(now) as f64),
-                hop.prbs.first(),
-                1.0,
-            );
-            vectorized!(scene.link.points.respond(gains, &mut truth));
-            error += truth
-                .iter()
-                .zip(&hop.estimate)
-                .map(|(h, estimate)| (h - estimate).norm_sqr())
-                .sum::<f32>();
-            sounded += hop.prbs.len();
-            age += (first_symbol(now) - hop.ends) * u64::from(hop.prbs.len());
-            slots = Some((slots.map_or(hop.slot, |(latest, _)| latest), hop.slot));
-            sheet[Count::Transmissions] += 1;
-            SHARED
-                .as_flattened()
-                .iter()
-                .zip(hop.shared.as_flattened())
-                .for_each(|(&count, &shared)| sheet[count] += u64::from(shared));
+            config.carrier.prbs
         });
-        let antennas = scene.link.estimate_size() / scene.link.point_count();
-        // Where nothing was sounded, the estimate is 0 and the error is the channel's mean power.
-        let error = (error / (antennas * POINTS_PER_PRB) as f32 + f32::from(band - sounded))
-            / f32::from(band);
-        sheet[Count::Blocks] += 1;
-        sheet[Count::EstimateError] += (error.min(LARGEST_ERROR) * ONE as f32).round() as u64;
-        sheet[Count::SoundedShare] += ONE * u64::from(sounded) / u64::from(band);
-        sheet[Count::AgeSymbols] += (age + u64::from(sounded / 2))
-            .checked_div(sounded.into())
-            .unwrap_or(0);
-        if let Some((latest, earliest)) = slots.filter(|_| sounded == band) {
-            sheet[Count::WholeBands] += 1;
-            sheet[Count::SoundingSlots] += latest - earliest + period.unwrap_or(1);
+        for trials in batches {
+            let drop_key = root.with(trials.start / batching.size);
+            deployment.place(
+                config,
+                [(ues, srs.sounded_prbs())].into_iter(),
+                drop_key,
+                snr,
+            );
+            let senders = (0..).map(|stream_id| SrsSender { stream_id, boost });
+            occupancy.assign(config, self.control, &deployment, senders, drop_key);
+            counters[Count::Channels] += ues.count as u64;
+            for trial in trials.clone() {
+                let key = drop_key.purpose(Purpose::Window).with(trial);
+                let now = self.draw_slot(key);
+                // With the fading's time counted from now, variants that look back over more or
+                // fewer hops are judged by the same channel.
+                channels.begin(Realization {
+                    key,
+                    shared_key: key,
+                    first_slot: now,
+                });
+                let context = SrsContext {
+                    link: &self.link,
+                    deployment: &deployment,
+                    key,
+                };
+                for ue in 0..ues.count {
+                    let band =
+                        estimate_band(occupancy, &context, ue, now, &mut *channels, counters);
+                    self.count_band(&band, occupancy.resource(ue), counters);
+                }
+            }
         }
     }
+
+    /// A slot late in the cycle of frame numbers, so that their wrap cuts none of the hops before
+    /// it.
+    fn draw_slot(&self, key: Key) -> u64 {
+        let cycle_slots = FRAMES * self.config.carrier.frame.slots_per_frame();
+        2 * cycle_slots - key.below(cycle_slots as usize / 2) as u64
+    }
+
+    fn count_band(&self, band: &BandEstimate, srs: &Srs, counters: &mut Counters) {
+        let antennas = self.link.estimate_size() / self.link.point_count();
+        let sounded_error = band.squared_error / (antennas * POINTS_PER_PRB) as f32;
+        // Where nothing was sounded, the estimate is 0 and the error is the channel's mean power.
+        let unsounded_error = f32::from(self.judged_prbs - band.sounded_prbs);
+        let error = (sounded_error + unsounded_error) / f32::from(self.judged_prbs);
+        let sounded_prbs = u64::from(band.sounded_prbs);
+        let rounded_mean_age = (band.age_symbols + sounded_prbs / 2).checked_div(sounded_prbs);
+        counters[Count::Blocks] += 1;
+        counters[Count::EstimateError] += (error.min(LARGEST_ERROR) * ONE as f32).round() as u64;
+        counters[Count::SoundedShare] += ONE * sounded_prbs / u64::from(self.judged_prbs);
+        counters[Count::AgeSymbols] += rounded_mean_age.unwrap_or(0);
+        if let Some(latest_slot) = band.latest_slot
+            && band.sounded_prbs == self.judged_prbs
+        {
+            let period_slots = srs.period.map_or(1, |(period, _)| period);
+            counters[Count::WholeBands] += 1;
+            counters[Count::SoundingSlots] += latest_slot - band.earliest_slot + period_slots;
+        }
+    }
+}
+
+/// What is known of one UE's band at the start of slot `now`. It counts the hops that this rests
+/// on.
+fn estimate_band(
+    occupancy: &mut SrsOccupancy,
+    context: &SrsContext,
+    ue: usize,
+    mut now: u64,
+    channels: &mut dyn TapSource,
+    counters: &mut Counters,
+) -> BandEstimate {
+    let srs = occupancy.resource(ue);
+    if srs.period.is_none() {
+        // An aperiodic SRS is asked for when it is needed, so it is judged in the slot after it.
+        now = srs
+            .occasions_before(now)
+            .next()
+            .map_or(now, |slot| slot + 1);
+    }
+    let now_symbol = first_symbol(now);
+    let link_id = occupancy.link_id(ue, 0, context.deployment.ues[ue].cell);
+    let mut truth = vec![Complex32::ZERO; context.link.estimate_size()];
+    let mut band = BandEstimate::default();
+    occupancy.estimate_latest_hops(context, ue, 0..now, channels, |hop, channels| {
+        let gains = channels.gains(link_id, Time::at(now_symbol as f64), hop.prbs.first(), 1.0);
+        vectorized!(context.link.points.respond(gains, &mut truth));
+        band.add(hop, &truth, now_symbol);
+        count_hop(hop, counters);
+    });
+    band
 }
 
 impl Experiment for SrsExperiment<'_> {
     fn profile(&self, variant: usize) -> Profile<'_> {
         let Variant {
-            settings, control, ..
+            config, control, ..
         } = self.variants[variant];
         Profile {
-            settings,
+            settings: config,
             goal: &control.goal,
             ues: control.ues.count,
-            drops: settings.network.is_some(),
+            drops: config.network.is_some(),
             importance: false,
             costly: true,
-            start_db: -8.0,
+            start_db: START_DB,
         }
     }
 
-    fn batching(&self, variant: usize, _: Option<u64>) -> Batching {
-        let settings = self.variants[variant].settings;
-        Batching {
-            size: if settings.network.is_some() {
-                settings.run.drop_trials
-            } else {
-                1
-            },
-            lanes: false,
-        }
+    fn batching(&self, variant: usize, _trials: Option<u64>) -> Batching {
+        let config = self.variants[variant].config;
+        let size = if config.network.is_some() {
+            config.run.drop_trials
+        } else {
+            1
+        };
+        Batching { size, lanes: false }
     }
 
-    fn tally(&self, _: usize, folds: usize) -> Tally {
+    fn tally(&self, _variant: usize, folds: usize) -> Tally {
         Tally::new(folds, 1, 0, 0)
     }
 
@@ -194,77 +285,20 @@ impl Experiment for SrsExperiment<'_> {
         batches: &[Range<u64>],
         points: &[Point],
     ) -> Vec<Tally> {
-        let (mut deployment, mut air) = (Deployment::default(), SrsOccupancy::default());
-        let point = |&Point {
-                         variant: index,
-                         snr,
-                         ..
-                     }: &Point| {
-            let variant @ Variant {
-                settings,
-                control,
-                link,
-                fading,
-                ..
-            } = &self.variants[index];
-            let (srs, frame, mut tally) = (
-                &control.resources[0],
-                &settings.carrier.frame,
-                self.tally(index, 1),
+        // All points share it for the sequences that its estimator has generated.
+        let mut occupancy = SrsOccupancy::default();
+        let run_point = |point: &Point| {
+            let mut tally = self.tally(point.variant, 1);
+            self.variants[point.variant].run(
+                root,
+                batching,
+                batches,
+                point.snr,
+                &mut occupancy,
+                &mut tally.sheets[0],
             );
-            let mut channels = tdl_source(fading, frame, settings.network.is_some(), CHANNEL_BYTES);
-            // Power control sets the power on the sounded PRBs; without it, the SNR is for the whole band.
-            let boost = srs.power_boost(if settings.network.is_some() {
-                srs.sounded_prbs()
-            } else {
-                settings.carrier.prbs
-            });
-            for trials in batches {
-                let drop = root.with(trials.start / batching.size);
-                deployment.place(
-                    settings,
-                    [(&control.ues, srs.sounded_prbs())].into_iter(),
-                    drop,
-                    snr,
-                );
-                air.assign(
-                    settings,
-                    control,
-                    &deployment,
-                    (0..).map(|name| Sender { name, boost }),
-                    drop,
-                );
-                tally.sheets[0][Count::Channels] += control.ues.count as u64;
-                for key in trials
-                    .clone()
-                    .map(|trial| drop.purpose(Purpose::Window).with(trial))
-                {
-                    // Late in the frame numbers, so that the hops before it are not cut by their wrap.
-                    let slots = FRAMES * frame.slots_per_frame();
-                    let now = 2 * slots - key.below(slots as usize / 2) as u64;
-                    // Variants that look back over more or fewer hops then agree on the channel that they are judged by.
-                    channels.begin(Realization {
-                        key,
-                        shared_key: key,
-                        first_slot: now,
-                    });
-                    for ue in 0..control.ues.count {
-                        variant.look(
-                            &mut air,
-                            &Scene {
-                                link,
-                                deployment: &deployment,
-                                key,
-                            },
-                            (ue, now),
-                            &mut *channels,
-                            &mut tally.sheets[0],
-                        );
-                    }
-                }
-            }
             tally
         };
-        points.iter().map(point).collect()
+        points.iter().map(run_point).collect()
     }
 }

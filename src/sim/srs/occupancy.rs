@@ -1,4 +1,5 @@
-//! The SRS of all UEs of a drop: who has which resource, who meets whom, and what each cell estimates.
+//! The SRS of all UEs of a drop: who has which resource, who shares a hop with whom, and what each
+//! cell estimates from it.
 
 use std::ops::Range;
 
@@ -10,258 +11,347 @@ use crate::numeric::Complex32;
 use crate::numeric::stream::{Key, KeyMap, Purpose};
 use crate::scenario::config::{Assignment, Config, Control};
 use crate::sim::deployment::Deployment;
+use crate::sim::interference::{SrsLumping, THERMAL_NOISE, is_above_noise};
 use crate::standard::grid::PrbSet;
 
-/// Slots whose transmissions are remembered.
-const SLOTS: usize = 256;
+/// The transmissions of about this many slots are remembered, which bounds their memory.
+const REMEMBERED_SLOTS: usize = 256;
 
 #[derive(Clone, Copy, Debug)]
-pub struct Sender {
-    pub name: u64,
-
-    /// Its SNR on a sounded subcarrier, over the deployment's.
+pub struct SrsSender {
+    /// See [`crate::sim::deployment::stream_id`].
+    pub stream_id: u64,
+    /// Its SNR on a sounded subcarrier, over its SNR in the deployment.
     pub boost: f32,
 }
 
-pub struct Scene<'a> {
+#[derive(Debug)]
+struct SrsUe {
+    sender: SrsSender,
+    resource: Srs,
+}
+
+/// What one port of one UE sends on some symbols of a slot.
+#[derive(Debug)]
+struct Sent {
+    ue: usize,
+    part: SequenceSegment,
+}
+
+/// What all receptions of a trial have in common.
+pub struct SrsContext<'a> {
     pub link: &'a SrsLink,
     pub deployment: &'a Deployment,
     /// Keys the noise.
     pub key: Key,
 }
 
-/// What one hop gave.
+/// The most that another UE has in common with a hop. Each step includes those before it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Sharing {
+    #[default]
+    Nothing,
+    Prbs,
+    Comb,
+    CyclicShift,
+}
+
+impl Sharing {
+    /// Between two parts that overlap.
+    fn between(a: &SequenceSegment, b: &SequenceSegment) -> Self {
+        let comb = |part: &SequenceSegment| part.port_and_comb.map(|(_, comb)| comb);
+        if comb(a) != comb(b) {
+            Self::Prbs
+        } else if a.cyclic_shifts[0] != b.cyclic_shifts[0] {
+            Self::Comb
+        } else {
+            Self::CyclicShift
+        }
+    }
+}
+
+/// What the serving cell has learnt from one hop.
 #[derive(Debug, Default)]
-pub struct Hop {
+pub struct HopEstimate {
     pub slot: u64,
-    /// The running number of the symbol after it.
-    pub ends: u64,
+    /// The running number of the symbol after the hop.
+    pub end_symbol: u64,
     pub prbs: PrbSet,
-    /// Of port 0, by antenna and point.
+    /// The channel of port 0, by antenna and frequency point.
     pub estimate: Vec<Complex32>,
-    /// The power that the estimator expects to have missed.
-    pub missed: f32,
-    /// In its cell, then in others above the noise: whether a UE shared its PRBs, also its comb, and also its shift.
-    pub shared: [[bool; 3]; 2],
+    /// The channel power that the estimator expects to have missed.
+    pub missed_power: f32,
+    pub shared_in_own_cell: Sharing,
+    /// Only UEs that arrive above the noise count.
+    pub shared_with_other_cells: Sharing,
+}
+
+/// The other signals on the comb of one part of a hop.
+#[derive(Default)]
+struct OnComb<'a> {
+    /// The UE's own other ports are among these.
+    own_cell: Vec<SrsArrival<'a>>,
+    other_cells: Vec<SrsArrival<'a>>,
 }
 
 #[derive(Debug, Default)]
 pub struct SrsOccupancy {
-    ues: Vec<(Sender, Srs)>,
-    /// For each cell, the subcarriers that tell its cyclic shifts apart.
-    spreads: Vec<usize>,
-    lump_below: f32,
-    /// Each slot's (UE, stretch), by first PRB.
-    slots: KeyMap<Vec<(usize, SequenceSegment)>>,
-    sounder: SrsEstimator,
-    hop: Hop,
+    ues: Vec<SrsUe>,
+    /// For each cell, the subcarriers over which its cyclic shifts are orthogonal.
+    despreading_lengths: Vec<usize>,
+    lumping: SrsLumping,
+    /// What is sent in each slot, sorted by first PRB.
+    slots: KeyMap<Vec<Sent>>,
+    estimator: SrsEstimator,
+    /// The latest result, kept for its memory.
+    hop: HopEstimate,
 }
 
 impl SrsOccupancy {
+    /// Gives each UE of the deployment a resource, with the sequence IDs of its cell.
     pub fn assign(
         &mut self,
-        settings: &Config,
+        config: &Config,
         control: &Control<Srs>,
         deployment: &Deployment,
-        senders: impl Iterator<Item = Sender>,
+        senders: impl Iterator<Item = SrsSender>,
         key: Key,
     ) {
-        let (resources, most) = (&control.resources, cyclic_shifts(control.resources[0].comb));
-        let mut shifts = vec![Vec::new(); settings.cells()];
+        let resources = &control.resources;
+        let mut shifts_by_cell = vec![Vec::new(); config.cells()];
         self.ues.clear();
         self.slots.clear();
         for ((sender, placed), rank) in senders.zip(&deployment.ues).zip(deployment.ranks()) {
-            let drawn = key
-                .purpose(Purpose::Grant)
-                .with(sender.name)
-                .below(resources.len());
-            let mut srs = resources[if control.assignment == Assignment::Random {
-                drawn
+            let number = if control.assignment == Assignment::Random {
+                key.purpose(Purpose::Grant)
+                    .with(sender.stream_id)
+                    .below(resources.len())
             } else {
                 rank % resources.len()
-            }]
-            .clone();
-            srs.sequence_id = settings.sequence_id(srs.sequence_id, placed.cell);
-            srs.comb_hopping
-                .iter_mut()
-                .for_each(|hopping| hopping.id = settings.sequence_id(hopping.id, placed.cell));
-            shifts[placed.cell].extend((0..srs.ports).map(|port| srs.port_resources(port).0));
-            self.ues.push((sender, srs));
-        }
-        let spread = |shifts: &Vec<u8>| {
-            let separates = |&n: &u8| {
-                shifts.iter().all(|shift| {
-                    (u32::from(shift + most - shifts[0]) * u32::from(n)).is_multiple_of(most.into())
-                })
             };
-            usize::from((1..=most).find(separates).unwrap_or(most))
-        };
-        self.spreads = shifts.iter().map(spread).collect();
-        self.lump_below = settings
-            .network
-            .as_ref()
-            .map_or(0.0, |network| network.lump_below);
+            let mut resource = resources[number].clone();
+            resource.sequence_id = config.sequence_id(resource.sequence_id, placed.cell);
+            if let Some(hopping) = &mut resource.comb_hopping {
+                hopping.id = config.sequence_id(hopping.id, placed.cell);
+            }
+            let shifts = (0..resource.ports).map(|port| resource.port_resources(port).0);
+            shifts_by_cell[placed.cell].extend(shifts);
+            self.ues.push(SrsUe { sender, resource });
+        }
+        let shift_count = cyclic_shifts(resources[0].comb);
+        self.despreading_lengths = shifts_by_cell
+            .iter()
+            .map(|shifts| despreading_length(shifts, shift_count))
+            .collect();
+        self.lumping = SrsLumping::new(config);
     }
 
     pub fn resource(&self, ue: usize) -> &Srs {
-        &self.ues[ue].1
+        &self.ues[ue].resource
+    }
+
+    pub fn link_id(&self, ue: usize, port: u8, cell: usize) -> LinkId {
+        LinkId::new(self.ues[ue].sender.stream_id, cell).on_port(port)
     }
 
     /// Calls `each` for the latest hop within `slots` on each part of the UE's band, latest first.
-    pub fn hear(
+    pub fn estimate_latest_hops(
         &mut self,
-        scene: &Scene,
+        context: &SrsContext,
         ue: usize,
         slots: Range<u64>,
         channels: &mut dyn TapSource,
-        mut each: impl FnMut(&Hop, &mut dyn TapSource),
+        mut each: impl FnMut(&HopEstimate, &mut dyn TapSource),
     ) {
-        let (
-            Self {
-                ues, slots: known, ..
-            },
-            mut covered,
-        ) = (&mut *self, PrbSet::default());
-        let (srs, mut hops) = (&ues[ue].1, Vec::new());
-        if known.len() > SLOTS {
-            known.clear();
+        if self.slots.len() > REMEMBERED_SLOTS {
+            self.slots.clear();
         }
-        let band = srs.band(srs.tree.b_hop.min(srs.tree.b_srs));
-        for slot in srs
-            .occasions_before(slots.end)
-            .take_while(|&slot| slot >= slots.start)
-        {
-            let mut own = srs.transmit(slot);
-            own.retain(|part| part.port() == 0);
-            for parts in own.chunk_by(|a, b| a.segment.prbs == b.segment.prbs).rev() {
-                if !covered.overlaps(&parts[0].segment.prbs) {
-                    covered = covered | parts[0].segment.prbs;
-                    hops.push(parts.to_vec());
-                    known.entry(Key::new(slot)).or_insert_with(|| {
-                        let mut all = Vec::from_iter((0..ues.len()).flat_map(|ue| {
-                            ues[ue]
-                                .1
-                                .transmit(slot)
-                                .into_iter()
-                                .map(move |part| (ue, part))
-                        }));
-                        all.sort_by_key(|(_, part)| part.segment.prbs.first());
-                        all
-                    });
-                }
-            }
-            if covered == band {
-                break;
-            }
-        }
-        for parts in &hops {
-            self.receive(scene, ue, parts, channels);
+        for parts in latest_hops(self.resource(ue), slots) {
+            let slot = parts[0].segment.slot;
+            self.slots
+                .entry(Key::new(slot))
+                .or_insert_with(|| sent_in_slot(&self.ues, slot));
+            self.receive(context, ue, &parts, channels);
             each(&self.hop, channels);
         }
     }
 
-    pub fn link_id(&self, ue: usize, port: u8, cell: usize) -> LinkId {
-        LinkId::new(self.ues[ue].0.name, cell).on_port(port)
-    }
-
+    /// Estimates the channel from the `parts` of one hop, into `self.hop`.
     fn receive(
         &mut self,
-        scene: &Scene,
+        context: &SrsContext,
         ue: usize,
         parts: &[SequenceSegment],
         channels: &mut dyn TapSource,
     ) {
-        let (cell, first) = (scene.deployment.ues[ue].cell, &parts[0].segment);
-        let mut estimate = std::mem::take(&mut self.hop.estimate);
-        estimate.clear();
-        estimate.resize(scene.link.estimate_size(), Complex32::ZERO);
-        let mut hop = Hop {
+        let cell = context.deployment.ues[ue].cell;
+        let first = &parts[0].segment;
+        let mut hop = HopEstimate {
             slot: first.slot,
-            ends: parts[parts.len() - 1].segment.ends(),
+            end_symbol: parts[parts.len() - 1].segment.ends(),
             prbs: first.prbs,
-            estimate,
-            ..Hop::default()
+            estimate: std::mem::take(&mut self.hop.estimate),
+            ..HopEstimate::default()
         };
-        let all = &self.slots[&Key::new(first.slot)];
-        let from = all.partition_point(|(_, part)| part.segment.prbs.first() < first.prbs.first());
-        let here = &all
-            [from..from + all[from..].partition_point(|(_, part)| part.segment.prbs == first.prbs)];
+        hop.estimate.clear();
+        hop.estimate
+            .resize(context.link.estimate_size(), Complex32::ZERO);
+        let on_same_prbs = on_prbs(&self.slots[&Key::new(first.slot)], first.prbs);
+        let hop_symbols = parts
+            .iter()
+            .map(|part| usize::from(part.segment.symbols))
+            .sum();
+        let noise_key = context
+            .key
+            .purpose(Purpose::Noise)
+            .with(self.ues[ue].sender.stream_id);
         for part in parts {
-            let voice = |ue: usize, part| SrsArrival {
-                part,
-                link_id: self.link_id(ue, SequenceSegment::port(part), cell),
-                snr: scene.deployment.snr_at(ue, cell) * self.ues[ue].0.boost,
-            };
-            let (mut others, mut foreign) = (Vec::new(), Vec::new());
-            for (other, theirs) in here.iter().filter(|(other, theirs)| {
-                theirs.segment.overlaps(&part.segment) && (*other, theirs.port()) != (ue, 0)
-            }) {
-                let (voice, is_foreign) = (
-                    voice(*other, theirs),
-                    scene.deployment.ues[*other].cell != cell,
-                );
-                let on_comb = theirs.port_and_comb.map(|both| both.1)
-                    == part.port_and_comb.map(|both| both.1);
-                if *other != ue && (!is_foreign || voice.snr > 1.0) {
-                    let now = [
-                        true,
-                        on_comb,
-                        on_comb && theirs.cyclic_shifts[0] == part.cyclic_shifts[0],
-                    ];
-                    hop.shared[usize::from(is_foreign)]
-                        .iter_mut()
-                        .zip(now)
-                        .for_each(|(ever, now)| *ever |= now);
-                }
-                if on_comb {
-                    if is_foreign {
-                        &mut foreign
-                    } else {
-                        &mut others
-                    }
-                    .push(voice);
-                }
-            }
-            let mean = |voice: &SrsArrival| {
-                voice.snr
+            let on_comb = self.others_on_comb(context, ue, part, on_same_prbs, &mut hop);
+            let mean_power = |other: &SrsArrival| {
+                other.snr
                     * part
                         .segment
                         .symbol_set()
-                        .part_in(voice.part.segment.symbol_set())
+                        .part_in(other.part.segment.symbol_set())
             };
-            let assumed = 1.0 + foreign.iter().map(mean).sum::<f32>();
-            // The filter gathers a UE on the same sequence group as it does the wanted one.
-            let matters = |voice: &SrsArrival| {
-                voice.snr * if voice.part.u == part.u { 64.0 } else { 1.0 }
-                    >= self.lump_below * assumed
+            let noise_and_interference =
+                THERMAL_NOISE + on_comb.other_cells.iter().map(mean_power).sum::<f32>();
+            let is_lumped = |other: &SrsArrival| {
+                self.lumping
+                    .lumps(other.snr, other.part.u == part.u, noise_and_interference)
             };
-            let white = 1.0
-                + foreign
-                    .iter()
-                    .filter(|voice| !matters(voice))
-                    .map(mean)
-                    .sum::<f32>();
-            others.extend(foreign.into_iter().filter(matters));
-            let hearing = SrsReception {
-                wanted: voice(ue, part),
-                others: &others,
-                white,
-                assumed,
-                spread: self.spreads[cell],
-                symbols: parts
-                    .iter()
-                    .map(|part| usize::from(part.segment.symbols))
-                    .sum(),
-                noise: scene
-                    .key
-                    .purpose(Purpose::Noise)
-                    .with(self.ues[ue].0.name)
-                    .with(part.segment.begins()),
+            let lumped = on_comb.other_cells.iter().filter(|other| is_lumped(other));
+            let white_noise = THERMAL_NOISE + lumped.map(mean_power).sum::<f32>();
+            let mut simulated = on_comb.own_cell;
+            simulated.extend(
+                on_comb
+                    .other_cells
+                    .into_iter()
+                    .filter(|other| !is_lumped(other)),
+            );
+            let reception = SrsReception {
+                wanted: self.arrival(context, ue, part, cell),
+                others: &simulated,
+                white: white_noise,
+                assumed: noise_and_interference,
+                spread: self.despreading_lengths[cell],
+                symbols: hop_symbols,
+                noise: noise_key.with(part.segment.begins()),
             };
-            hop.missed += self
-                .sounder
-                .listen(scene.link, &hearing, channels, &mut hop.estimate);
+            hop.missed_power +=
+                self.estimator
+                    .listen(context.link, &reception, channels, &mut hop.estimate);
         }
         self.hop = hop;
     }
+
+    fn arrival<'p>(
+        &self,
+        context: &SrsContext,
+        ue: usize,
+        part: &'p SequenceSegment,
+        cell: usize,
+    ) -> SrsArrival<'p> {
+        SrsArrival {
+            part,
+            link_id: self.link_id(ue, part.port(), cell),
+            snr: context.deployment.snr_at(ue, cell) * self.ues[ue].sender.boost,
+        }
+    }
+
+    /// Those of `candidates` that interfere with a part from port 0 of `ue`. It also notes in `hop`
+    /// what other UEs share with that part.
+    fn others_on_comb<'p>(
+        &self,
+        context: &SrsContext,
+        ue: usize,
+        part: &SequenceSegment,
+        candidates: &'p [Sent],
+        hop: &mut HopEstimate,
+    ) -> OnComb<'p> {
+        let cell = context.deployment.ues[ue].cell;
+        let mut on_comb = OnComb::default();
+        for other in candidates {
+            let is_wanted = other.ue == ue && other.part.port() == 0;
+            if is_wanted || !other.part.segment.overlaps(&part.segment) {
+                continue;
+            }
+            let arrival = self.arrival(context, other.ue, &other.part, cell);
+            let sharing = Sharing::between(&other.part, part);
+            let arrivals = if context.deployment.ues[other.ue].cell == cell {
+                if other.ue != ue {
+                    hop.shared_in_own_cell = hop.shared_in_own_cell.max(sharing);
+                }
+                &mut on_comb.own_cell
+            } else {
+                if is_above_noise(arrival.snr) {
+                    hop.shared_with_other_cells = hop.shared_with_other_cells.max(sharing);
+                }
+                &mut on_comb.other_cells
+            };
+            if sharing >= Sharing::Comb {
+                arrivals.push(arrival);
+            }
+        }
+        on_comb
+    }
+}
+
+/// The fewest subcarriers over which any two of `shifts`, out of `shift_count`, are orthogonal.
+fn despreading_length(shifts: &[u8], shift_count: u8) -> usize {
+    let separates = |&subcarriers: &u8| {
+        shifts.iter().all(|shift| {
+            let distance = u32::from(shift + shift_count - shifts[0]);
+            (distance * u32::from(subcarriers)).is_multiple_of(shift_count.into())
+        })
+    };
+    usize::from((1..=shift_count).find(separates).unwrap_or(shift_count))
+}
+
+/// Port 0's latest hop within `slots` on each part of the hopping band, latest first.
+fn latest_hops(srs: &Srs, slots: Range<u64>) -> Vec<Vec<SequenceSegment>> {
+    let band = srs.band(srs.tree.b_hop.min(srs.tree.b_srs));
+    let mut covered = PrbSet::default();
+    let mut hops = Vec::new();
+    for slot in srs
+        .occasions_before(slots.end)
+        .take_while(|&slot| slot >= slots.start)
+    {
+        let mut sent = srs.transmit(slot);
+        sent.retain(|part| part.port() == 0);
+        for parts in sent.chunk_by(|a, b| a.segment.prbs == b.segment.prbs).rev() {
+            let prbs = parts[0].segment.prbs;
+            if !covered.overlaps(&prbs) {
+                covered = covered | prbs;
+                hops.push(parts.to_vec());
+            }
+        }
+        if covered == band {
+            break;
+        }
+    }
+    hops
+}
+
+/// All that is sent in a slot, sorted by first PRB.
+fn sent_in_slot(ues: &[SrsUe], slot: u64) -> Vec<Sent> {
+    let mut all = Vec::new();
+    for (ue, state) in ues.iter().enumerate() {
+        all.extend(
+            state
+                .resource
+                .transmit(slot)
+                .into_iter()
+                .map(|part| Sent { ue, part }),
+        );
+    }
+    all.sort_by_key(|sent| sent.part.segment.prbs.first());
+    all
+}
+
+/// Those of a slot's parts that lie on `prbs`. All UEs hop in one tree, so others do not overlap.
+fn on_prbs(sorted: &[Sent], prbs: PrbSet) -> &[Sent] {
+    let below = sorted.partition_point(|sent| sent.part.segment.prbs.first() < prbs.first());
+    let rest = &sorted[below..];
+    &rest[..rest.partition_point(|sent| sent.part.segment.prbs == prbs)]
 }

@@ -1,238 +1,196 @@
-//! The end of a transmission: who it met, whether it arrived, and what follows.
+//! A block's fourth step, taken for each attempt: the attempt is decoded among its interferers, and
+//! counted.
 
-use super::{EventLoop, HarqProcess};
-use crate::hopping::pusch::RoundTrip;
-use crate::link::pusch::{Arrival, Engine, Outcome, Reception, Transmission};
-use crate::numeric::lanes::ln;
-use crate::phy::combining::Combining;
+use super::EventLoop;
+use crate::link::pusch::{Arrival, Engine, Outcome, Reception};
+use crate::sim::interference::PuschLumping;
 use crate::sim::pool::recycle;
 use crate::sim::pusch::event_queue::Event;
-use crate::sim::pusch::interferers::{Collisions, Listener};
+use crate::sim::pusch::harq::TransportBlock;
+use crate::sim::pusch::interferers::Listener;
 use crate::sim::pusch::prepared::airtime;
-use crate::sim::pusch::record::{NEIGHBOURS, OWN};
-use crate::sim::pusch::scheduler::link_adaptation::{DB, Report, sinr_of};
+use crate::sim::pusch::record::{OTHER_CELLS, OWN_CELL};
+use crate::sim::pusch::scheduler::link_adaptation::{Report, sinr_of};
 use crate::stats::tally::Tally;
 
-/// Subframes from an LTE PUSCH to its acknowledgement, at the least.
-const LTE_FEEDBACK: u64 = 4;
+/// In the trace, this stands for the UE that a segment collided with if there was none.
+const NO_UE: i64 = -1;
 
 impl<E: Engine> EventLoop<'_, E> {
-    /// At the end of a transmission's last slot, everyone that it can meet is on the air.
+    /// Receives transmission `number` at the end of its last slot, by when every transmission that
+    /// can overlap it is on the air.
     pub(super) fn receive(&mut self, number: usize, tally: &mut Tally) {
-        let id = self.air.transmissions[number].block;
-        let HarqProcess {
-            ue,
-            grant,
-            measured,
-            expected_snr,
-            ..
-        } = self.blocks[id];
-        let (pusch, policy) = (
-            &self.group(ue).pusch.hopping,
-            self.group(ue).access.policy(),
-        );
-        let (last, reported) = (
-            grant.attempt + 1 == pusch.harq.transmissions,
-            grant.attempt == 0 && policy.measures(),
-        );
-        let traced = self.sim_drop.first
-            && self.now.wrapping_sub(self.sim_drop.measured.start)
-                < self.prepared.settings.run.trace_slots;
-        // An uncounted block's last attempt has no effect on anything.
-        let outcome = (measured || !last || reported || traced).then(|| self.decode(number, last));
-        let (decoded, sinr) = outcome.map_or((false, 1.0), |outcome| {
-            (outcome.decoded, sinr_of(outcome.mean_capacity))
-        });
-        self.blocks[id].finished = decoded || last;
-        if reported {
-            self.ues[ue].adaptation.report(Report {
-                slot: self.now + policy.delay_slots,
-                ratio: sinr / expected_snr,
-                decoded,
-            });
-        }
-        if traced {
-            self.trace(number, decoded, tally);
-        }
-        if measured {
-            self.count(number, sinr, tally);
-            if decoded || last {
-                let end = self.air.transmissions[number]
-                    .segments
-                    .last()
-                    .map(|last| last.ends());
-                self.finish(id, end.filter(|_| decoded), tally);
+        let process_number = self.occupancy.transmissions[number].process;
+        let process = &self.harq[process_number];
+        let block = process.block;
+        let group = self.group(block.ue);
+        let pusch = &group.pusch.hopping;
+        let policy = group.access.policy();
+        let is_last_attempt = process.is_last_attempt(pusch);
+        let is_reported = process.grant.attempt == 0 && policy.measures();
+        let is_traced = self.is_tracing();
+
+        // The last attempt of a block that is not measured may have no effect on anything.
+        let has_effect = block.is_measured || !is_last_attempt || is_reported || is_traced;
+        let outcome = has_effect.then(|| self.decode(number, is_last_attempt));
+        let decoded = outcome.is_some_and(|outcome| outcome.decoded);
+        self.harq[process_number].needs_retransmission = !decoded && !is_last_attempt;
+        if let Some(outcome) = outcome {
+            let sinr = sinr_of(outcome.mean_capacity);
+            if is_reported {
+                self.ues[block.ue].olla.report(Report {
+                    slot: self.now + policy.delay_slots,
+                    sinr_per_snr: sinr / block.expected_snr,
+                    decoded,
+                });
+            }
+            if is_traced {
+                self.trace(number, decoded, tally);
+            }
+            if block.is_measured {
+                self.count_attempt(number, sinr, tally);
+                if decoded {
+                    let segments = &self.occupancy.transmissions[number].segments;
+                    self.count_delivered(&block, segments[segments.len() - 1].ends(), tally);
+                } else if is_last_attempt {
+                    self.count_lost(&block, tally);
+                }
             }
         }
-        self.air.leave(number);
-        let feedback = match pusch.harq.round_trip {
-            _ if pusch.harq.transmissions == 1 && !self.sim_drop.stop_and_wait => self.now + 1,
-            RoundTrip::Synchronous { .. } if !(decoded || last) => self.now + LTE_FEEDBACK,
-            RoundTrip::Synchronous { .. } => pusch.retransmission_slot(grant.slot, self.now),
-            RoundTrip::AtLeast { slots } => self.now + 1 + slots,
-        };
-        self.event_queue.add(feedback, Event::Feedback, id);
+
+        self.occupancy.leave(number);
+        let slot = self.harq[process_number].feedback_slot(pusch, self.sim_drop.stop_and_wait);
+        self.events.add(slot, Event::Feedback, process_number);
     }
 
-    fn decode(&mut self, number: usize, last: bool) -> Outcome {
-        let spare = std::mem::take(&mut self.arrivals);
-        let (settings, own) = (self.prepared.settings, &self.air.transmissions[number]);
-        let (cell, group) = (self.ues[own.ue].cell, self.group(own.ue));
+    /// Finds a transmission's interferers, and has the link engine combine it with the block's
+    /// earlier attempts in the process's soft buffer and decode the result.
+    fn decode(&mut self, number: usize, is_last_attempt: bool) -> Outcome {
+        let config = self.prepared.config;
+        let wanted = &self.occupancy.transmissions[number];
+        let ue = &self.ues[wanted.block.ue];
+        let group = self.group(wanted.block.ue);
         let listener = Listener {
-            cell,
-            comb: group.pusch.config.dmrs.comb(own.sender.port),
-            lump_below: settings
-                .network
-                .as_ref()
-                .map_or(0.0, |network| network.lump_pusch_below),
-            // IRC takes out the strongest interferers, which lays bare the next.
-            rounds: match settings.receiver.combining {
-                _ if settings.cells() == 1 => 0,
-                Combining::Mrc => 1,
-                Combining::Irc => group.ues.channel.antennas.ilog2() as usize + 1,
-            },
+            cell: ue.cell,
+            comb: group.pusch.config.dmrs.comb(wanted.sender.port),
+            lumping: PuschLumping::new(config),
+            rounds: PuschLumping::rounds(config, group.ues.channel.antennas),
         };
-        self.encounter.find(&self.air, number, listener);
+        self.interferers.find(&self.occupancy, number, listener);
+
         let arrival = |number: usize, snr: f32| {
-            let transmission = &self.air.transmissions[number];
-            let population = &self.prepared.populations[self.ues[transmission.ue].group];
-            let (segments, sender, block) = (
-                &transmission.segments[..],
-                transmission.sender,
-                transmission.key,
-            );
+            let on_air = &self.occupancy.transmissions[number];
+            let sender = &self.ues[on_air.block.ue];
+            let prepared = &self.prepared.groups[sender.group];
             Arrival {
-                transmission: Transmission {
-                    link: &population.link,
-                    coding: population.coding(transmission.mcs_rank),
-                    segments,
-                    sender,
-                    block,
-                },
-                signal: &transmission.signal,
-                link_id: self.ues[transmission.ue].link_id(cell),
+                transmission: prepared.transmission(&on_air.block, &on_air.segments, on_air.sender),
+                signal: &on_air.signal,
+                link_id: sender.link_id(listener.cell),
                 snr,
             }
         };
-        let mut others = recycle(spare);
-        others.extend(
-            self.encounter
-                .others
-                .iter()
-                .map(|&(other, snr)| arrival(other as usize, snr)),
-        );
-        let (wanted, block) = (
-            arrival(number, self.ues[own.ue].snr),
-            &mut self.blocks[own.block],
-        );
+        let mut others = recycle(std::mem::take(&mut self.spare_arrivals));
+        let simulated = self.interferers.simulated.iter();
+        others.extend(simulated.map(|other| arrival(other.transmission as usize, other.snr)));
+        let process = &mut self.harq[wanted.process];
         let reception = Reception {
-            wanted,
+            wanted: arrival(number, ue.snr),
             others: &others,
-            lumped: &self.encounter.background,
-            attempt: block.grant.attempt,
-            is_last_attempt: last,
+            lumped: &self.interferers.lumped,
+            attempt: process.grant.attempt,
+            is_last_attempt,
         };
-        let outcome = self
-            .engine
-            .receive(&reception, &mut *self.channels, &mut block.soft);
-        self.arrivals = recycle(others);
+        let outcome =
+            self.engine
+                .receive(&reception, &mut *self.channels, &mut process.soft_buffer);
+        self.spare_arrivals = recycle(others);
         outcome
     }
 
-    /// Counts one attempt of a measured block.
-    fn count(&mut self, number: usize, sinr: f32, tally: &mut Tally) {
-        let transmission = &self.air.transmissions[number];
-        let (mut recorder, segments) = (
-            self.recorder(tally, transmission.ue),
-            &transmission.segments,
-        );
-        let (pusch, block) = (
-            &self.group(transmission.ue).pusch.hopping,
-            &mut self.blocks[transmission.block],
-        );
-        recorder.sent(segments, block.grant.attempt, 1);
-        recorder.landed(&self.prepared.reserved, segments, self.sim_drop.key, 1);
-        let earlier = block.met.len();
-        for (kind, collisions) in [
-            (OWN, &self.encounter.own),
-            (NEIGHBOURS, &self.encounter.neighbours),
+    /// Counts the attempt of a measured block that has just been decoded.
+    fn count_attempt(&mut self, number: usize, sinr: f32, tally: &mut Tally) {
+        let on_air = &self.occupancy.transmissions[number];
+        let segments = &on_air.segments;
+        let pusch = &self.group(on_air.block.ue).pusch.hopping;
+        let mut recorder = self.recorder(tally, on_air.block.ue);
+        let process = &mut self.harq[on_air.process];
+        recorder.sent(segments, process.grant.attempt, 1);
+        recorder.control_overlaps(&self.prepared.reserved, segments, self.sim_drop.key, 1);
+        let earlier_count = process.collided_ues.len();
+        for (counts, collisions) in [
+            (&OWN_CELL, &self.interferers.own_cell),
+            (&OTHER_CELLS, &self.interferers.other_cells),
         ] {
-            let again = earlier > 0
-                && collisions
-                    .met
-                    .iter()
-                    .any(|(_, ue, _)| block.met[..earlier].contains(ue));
-            recorder.met(kind, segments, collisions, again);
-            if !block.finished {
-                block.met.extend(collisions.met.iter().map(|(_, ue, _)| ue));
+            let earlier_ues = &process.collided_ues[..earlier_count];
+            let is_repeat =
+                earlier_count > 0 && collisions.ues().any(|ue| earlier_ues.contains(&ue));
+            recorder.collided(counts, segments, collisions, is_repeat);
+            if process.needs_retransmission {
+                process.collided_ues.extend(collisions.ues());
             }
         }
         if self.sim_drop.stop_and_wait {
-            recorder.slots(airtime(pusch, block.grant.slot, segments));
+            recorder.slots(airtime(pusch, process.grant.slot, segments));
         }
-        if self.prepared.settings.network.is_some() {
-            let [sinrs, rises] = &mut self.spreads[recorder.group];
-            sinrs.add(DB * ln(sinr));
-            rises.add(DB * ln(1.0 + self.encounter.interference));
+        if self.prepared.config.network.is_some() {
+            self.levels[recorder.group].add(sinr, self.interferers.mean_interference);
         }
     }
 
-    /// Counts a measured block that was delivered by the symbol `end`, or lost.
-    pub(super) fn finish(&mut self, id: usize, end: Option<u64>, tally: &mut Tally) {
-        let HarqProcess {
-            ue,
-            arrival,
-            mcs_rank,
-            ..
-        } = self.blocks[id];
-        let (mut recorder, population) = (
-            self.recorder(tally, ue),
-            &self.prepared.populations[self.ues[ue].group],
-        );
-        let (account, bits) = (
-            &mut self.ues[ue].account,
-            population.coding(mcs_rank).code.tbs,
-        );
-        match end {
-            Some(end) => recorder.delivered(bits, end - arrival, 1),
-            None => recorder.lost(1),
-        }
-        account.packets += 1;
-        account.bits += end.map_or(0, |_| bits as u64);
-        account.packet_rates += end.map_or(0.0, |end| bits as f64 / (end - arrival) as f64);
-        account.missed +=
-            u64::from(end.is_none_or(|end| end - arrival > population.allowed_symbols));
-        self.unfinished -= 1;
+    /// Counts a measured block that was decoded by `end_symbol`.
+    fn count_delivered(&mut self, block: &TransportBlock, end_symbol: u64, tally: &mut Tally) {
+        let prepared = self.prepared_group(block.ue);
+        let bits = prepared.coding(block.mcs_rank).code.tbs;
+        let latency_symbols = end_symbol - block.arrival_symbol;
+        self.recorder(tally, block.ue)
+            .delivered(bits, latency_symbols, 1);
+        self.ues[block.ue]
+            .account
+            .add_delivered(bits, latency_symbols, prepared.allowed_symbols);
+        self.harq.settle_measured_block();
     }
 
-    /// A row for each run of PRBs of each segment, in the order of [`crate::stats::tally::TRACE_COLUMNS`].
+    /// Counts a measured block that will not be sent again.
+    pub(super) fn count_lost(&mut self, block: &TransportBlock, tally: &mut Tally) {
+        self.recorder(tally, block.ue).lost(1);
+        self.ues[block.ue].account.add_missed(1);
+        self.harq.settle_measured_block();
+    }
+
+    /// The trace covers the first measured slots of the first drop.
+    fn is_tracing(&self) -> bool {
+        let slots_measured = self.now.checked_sub(self.sim_drop.measured.start);
+        self.sim_drop.is_first
+            && slots_measured.is_some_and(|slots| slots < self.prepared.config.run.trace_slots)
+    }
+
+    /// Adds a row for each run of PRBs of each segment, in the order of
+    /// [`crate::stats::tally::TRACE_COLUMNS`].
     fn trace(&self, number: usize, decoded: bool, tally: &mut Tally) {
-        let transmission = &self.air.transmissions[number];
-        let (ue, block) = (&self.ues[transmission.ue], &self.blocks[transmission.block]);
-        let tbs = self.prepared.populations[ue.group]
+        let on_air = &self.occupancy.transmissions[number];
+        let block = &on_air.block;
+        let tbs = self
+            .prepared_group(block.ue)
             .coding(block.mcs_rank)
             .code
             .tbs;
-        for (index, segment) in transmission.segments.iter().enumerate() {
-            let strongest = |collisions: &Collisions| {
-                let met = collisions.met.iter().filter(|met| met.0 as usize == index);
-                met.max_by(|a, b| a.2.total_cmp(&b.2))
-                    .map_or(-1, |met| met.1.into())
-            };
+        for (index, segment) in on_air.segments.iter().enumerate() {
+            let in_own_cell = self.interferers.own_cell.strongest_ue(index);
+            let in_other_cells = self.interferers.other_cells.strongest_ue(index);
             tally.trace.extend(segment.prbs.runs().map(|run| {
                 [
                     segment.slot as i64,
-                    ue.cell as i64,
-                    transmission.ue as i64,
-                    block.grant.attempt.into(),
+                    self.ues[block.ue].cell as i64,
+                    block.ue as i64,
+                    self.harq[on_air.process].grant.attempt.into(),
                     segment.start_symbol.into(),
                     segment.symbols.into(),
                     run.start.into(),
                     run.len() as i64,
                     tbs as i64,
                     decoded.into(),
-                    strongest(&self.encounter.own),
-                    strongest(&self.encounter.neighbours),
+                    in_own_cell.map_or(NO_UE, i64::from),
+                    in_other_cells.map_or(NO_UE, i64::from),
                 ]
             }));
         }

@@ -1,54 +1,47 @@
-//! What a frequency-selective scheduler learns of each UE's channel: the truth of some slots ago, or
-//! what the SRS gave.
+//! What a frequency-selective scheduler learns of each UE's channel: its true response of some
+//! slots ago, or the estimate from its SRS.
 
-use super::{EventLoop, Ue};
-use crate::channel::fading::eigenmodes::Vector;
+use super::EventLoop;
 use crate::channel::fading::source::Time;
 use crate::link::pusch::Engine;
-use crate::link::srs::POINTS_PER_PRB;
+use crate::link::srs::{POINTS_PER_PRB, SrsLink};
 use crate::numeric::from_db;
 use crate::numeric::lanes::Lanes;
 use crate::scenario::config::Sounding;
-use crate::sim::srs::occupancy::{Scene, Sender, SrsOccupancy};
+use crate::sim::deployment::PlacedUe;
+use crate::sim::pusch::ue::Ue;
+use crate::sim::srs::occupancy::{HopEstimate, SrsContext, SrsSender};
 use crate::standard::grid::SYMBOLS_PER_SLOT;
 
-#[derive(Debug, Default)]
-pub struct Listening {
-    responses: Vec<Vector>,
-    air: SrsOccupancy,
-}
+/// Stands for the slot of a UE's latest SRS before it has sent any.
+const BEFORE_FIRST_SLOT: i64 = -1;
 
 impl<E: Engine> EventLoop<'_, E> {
-    /// Every UE sends the SRS. Without a network it has the power of the UE's PUSCH.
-    pub(super) fn hand_out_srs(&mut self) {
-        let settings = self.prepared.settings;
-        let Some(control) = settings
-            .srs
-            .as_ref()
-            .filter(|_| self.prepared.srs.is_some())
-        else {
+    /// Gives every UE an SRS resource, if some scheduler listens to the SRS. Without a network, an
+    /// SRS has the power of its UE's PUSCH.
+    pub(super) fn assign_srs(&mut self) {
+        let config = self.prepared.config;
+        let Some(control) = config.srs.as_ref().filter(|_| self.prepared.srs.is_some()) else {
             return;
         };
         let srs = &control.resources[0];
-        let sender = |(ue, placed): (&Ue, &crate::sim::deployment::Placed)| {
-            let group = &settings.groups[ue.group];
-            let power_dbm = group.ues.power.power_dbm(
-                settings.carrier.in_180_khz(srs.sounded_prbs()),
-                placed.loss_db,
-            );
-            let more = if settings.network.is_some() {
+        let sender = |(ue, placed): (&Ue, &PlacedUe)| {
+            let group = &config.groups[ue.group];
+            let power_over_pusch = if config.network.is_some() {
+                let bandwidth = config.carrier.in_180_khz(srs.sounded_prbs());
+                let power_dbm = group.ues.power.power_dbm(bandwidth, placed.loss_db);
                 from_db(power_dbm - placed.power_dbm) as f32
             } else {
                 1.0
             };
-            Sender {
-                name: ue.name,
-                boost: more * srs.power_boost(group.pusch.config.shape.len()),
+            SrsSender {
+                stream_id: ue.stream_id,
+                boost: power_over_pusch * srs.power_boost(group.pusch.config.shape.len()),
             }
         };
         let senders = self.ues.iter().zip(&self.deployment.ues).map(sender);
-        self.listening.air.assign(
-            settings,
+        self.srs_occupancy.assign(
+            config,
             control,
             &self.deployment,
             senders,
@@ -56,75 +49,90 @@ impl<E: Engine> EventLoop<'_, E> {
         );
     }
 
-    /// Brings what is known of a UE's channel up to date.
-    pub(super) fn sound(&mut self, ue: usize, source: Sounding) {
-        let (prepared, group, state) = (self.prepared, self.group(ue), &mut self.ues[ue]);
-        let (latest, antennas) = (
-            self.now as i64 - group.access.policy().delay_slots as i64,
-            group.ues.channel.antennas,
-        );
-        let slot = match source {
+    /// Brings what the scheduler knows of a UE's channel up to date.
+    pub(super) fn update_channel_knowledge(&mut self, ue: usize, sounding: Sounding) {
+        let slot = self.latest_sounding_slot(ue, sounding);
+        if self.ues[ue].channel_knowledge.slot == Some(slot) {
+            return;
+        }
+        match &self.prepared.srs {
+            Some(link) if sounding == Sounding::Srs => self.estimate_powers(ue, link, slot),
+            _ => self.read_true_powers(ue, slot),
+        }
+        let state = &mut self.ues[ue];
+        state
+            .channel_knowledge
+            .renew(slot, state.snr * state.olla.sinr_per_snr());
+    }
+
+    /// The slot of the latest sounding whose result has reached the scheduler.
+    fn latest_sounding_slot(&self, ue: usize, sounding: Sounding) -> i64 {
+        let latest = self.now as i64 - self.group(ue).access.policy().delay_slots as i64;
+        match sounding {
+            // The UEs take the slots of the period in turn.
             Sounding::Ideal { period_slots } => {
                 latest - (latest + ue as i64).rem_euclid(period_slots as i64)
             }
-            Sounding::Srs => self
-                .listening
-                .air
-                .resource(ue)
-                .occasions_before((latest + 1).max(0) as u64)
-                .next()
-                .map_or(-1, |slot| slot as i64),
-        };
-        if state.sounding.slot == Some(slot) {
-            return;
-        }
-        let link_id = state.link_id(state.cell);
-        let powers = &mut state.sounding.powers;
-        if let (Sounding::Srs, Some(link)) = (source, &prepared.srs) {
-            powers.resize(prepared.settings.carrier.prbs.into(), antennas as f32);
-            let scene = Scene {
-                link,
-                deployment: &self.deployment,
-                key: self.sim_drop.key,
-            };
-            let slots = (state.sounding.slot.unwrap_or(-1) + 1) as u64..(slot + 1) as u64;
-            self.listening
-                .air
-                .hear(&scene, ue, slots, &mut *self.channels, |hop, _| {
-                    for (nth, prb) in hop.prbs.iter().enumerate() {
-                        let points = hop
-                            .estimate
-                            .chunks_exact(link.point_count())
-                            .flat_map(|all| &all[nth * POINTS_PER_PRB..][..POINTS_PER_PRB]);
-                        powers[usize::from(prb)] = points
-                            .map(|value| value.norm_sqr() + hop.missed)
-                            .sum::<f32>()
-                            / POINTS_PER_PRB as f32;
-                    }
-                });
-        } else {
-            let (last_symbol, responses) = (
-                (slot + 1) * i64::from(SYMBOLS_PER_SLOT) - 1,
-                &mut self.listening.responses,
-            );
-            responses.clear();
-            prepared.band.append(
-                self.channels
-                    .gains(link_id, Time::at(last_symbol as f64), 0, 1.0),
-                responses,
-            );
-            powers.clear();
-            for values in responses.chunks_exact(antennas) {
-                powers.extend(
-                    values
-                        .iter()
-                        .fold(Lanes::ZERO, |sum, value| sum + value.power())
-                        .0,
-                );
+            Sounding::Srs => {
+                let srs = self.srs_occupancy.resource(ue);
+                let occasion = srs.occasions_before((latest + 1).max(0) as u64).next();
+                occasion.map_or(BEFORE_FIRST_SLOT, |slot| slot as i64)
             }
         }
-        state
-            .sounding
-            .renew(slot, state.snr * state.adaptation.ratio());
     }
+
+    /// Takes in the SRS hops that a UE has sent since the last update, up to `slot`.
+    fn estimate_powers(&mut self, ue: usize, link: &SrsLink, slot: i64) {
+        let antennas = self.group(ue).ues.channel.antennas;
+        let knowledge = &mut self.ues[ue].channel_knowledge;
+        let known_slot = knowledge.slot.unwrap_or(BEFORE_FIRST_SLOT);
+        let new_slots = (known_slot + 1) as u64..(slot + 1) as u64;
+        let powers = &mut knowledge.powers;
+        // A PRB that has not been sounded yet is taken to have the channel's mean power.
+        powers.resize(self.prepared.config.carrier.prbs.into(), antennas as f32);
+        let context = SrsContext {
+            link,
+            deployment: &self.deployment,
+            key: self.sim_drop.key,
+        };
+        let channels = &mut *self.channels;
+        self.srs_occupancy
+            .estimate_latest_hops(&context, ue, new_slots, channels, |hop, _| {
+                for (nth, prb) in hop.prbs.iter().enumerate() {
+                    powers[usize::from(prb)] = expected_power(hop, link, nth);
+                }
+            });
+    }
+
+    /// Reads the power on every PRB from the channel itself, in the last symbol of `slot`.
+    fn read_true_powers(&mut self, ue: usize, slot: i64) {
+        let antennas = self.group(ue).ues.channel.antennas;
+        let state = &mut self.ues[ue];
+        let last_symbol = (slot + 1) * i64::from(SYMBOLS_PER_SLOT) - 1;
+        let time = Time::at(last_symbol as f64);
+        let gains = self.channels.gains(state.link_id(state.cell), time, 0, 1.0);
+        self.sounded_responses.clear();
+        self.prepared
+            .band
+            .append(gains, &mut self.sounded_responses);
+        let powers = &mut state.channel_knowledge.powers;
+        powers.clear();
+        // Each lane holds one PRB.
+        for by_antenna in self.sounded_responses.chunks_exact(antennas) {
+            let sum = by_antenna
+                .iter()
+                .fold(Lanes::ZERO, |sum, value| sum + value.power());
+            powers.extend(sum.0);
+        }
+    }
+}
+
+/// The channel power that is expected on the `nth` PRB of a hop, summed over the antennas.
+fn expected_power(hop: &HopEstimate, link: &SrsLink, nth: usize) -> f32 {
+    let by_antenna = hop.estimate.chunks_exact(link.point_count());
+    let points = by_antenna.flat_map(|all| &all[nth * POINTS_PER_PRB..][..POINTS_PER_PRB]);
+    let sum: f32 = points
+        .map(|value| value.norm_sqr() + hop.missed_power)
+        .sum();
+    sum / POINTS_PER_PRB as f32
 }

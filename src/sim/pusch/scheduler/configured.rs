@@ -1,201 +1,239 @@
-//! Configured grants: the occasion that each UE is given, and keeping other grants clear of them.
+//! Configured grants: the occasions that each UE is given, and keeping other grants clear of them.
+
+use std::ops::RangeInclusive;
 
 use rand::seq::SliceRandom;
 
 use super::ReservationGrid;
 use crate::hopping::Segment;
 use crate::hopping::rules::Grant;
-use crate::numeric::lcm;
 use crate::numeric::stream::Key;
 use crate::scenario::config::{Carrier, Group};
+use crate::sim::pusch::timing::common_period;
 use crate::standard::grid::SymbolSet;
 
-/// Occasions are kept apart over this many slots at the least, in which every mode repeats.
+/// Grants are kept apart over at least this many slots, in which every hopping mode repeats.
 const PROBED_SLOTS: u64 = 40;
+/// Bounds the slots that are probed when the groups' periods have no small common multiple.
 const LONGEST_JOINT_PERIOD: u64 = 2560;
 
-/// One cell's occasions.
+/// What one UE is configured with.
+#[derive(Clone, Copy, Debug)]
+pub struct ConfiguredGrant {
+    /// Its PRBs, hop offset and place in the period. The slot is set for each block.
+    pub grant: Grant,
+    pub dmrs_port: u8,
+}
+
+/// A grant that one or more UEs of a group hold.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+struct HeldGrant {
+    group: usize,
+    grant: Grant,
+}
+
+impl HeldGrant {
+    /// Grants that agree in this have their occasions in the same slots.
+    fn timing(&self) -> (usize, u32) {
+        (self.group, self.grant.phase)
+    }
+}
+
+/// One cell's configured grants.
 #[derive(Debug, Default)]
 pub struct ConfiguredGrants {
-    /// (group, grant), each once.
-    occasions: Vec<(usize, Grant)>,
-    /// They are in the cell's bookings up to this slot.
-    booked_to: u64,
+    /// Each grant once, sorted by its timing.
+    held: Vec<HeldGrant>,
+    /// The occasions before this slot are in the cell's reservations.
+    reserved_until: u64,
+    /// The occasions of the first periods, by which new grants are kept apart from earlier ones.
     probe: ReservationGrid,
-    /// Whether some UEs share an occasion for lack of room.
-    short: bool,
+    /// Whether more UEs share a grant than were meant to, for lack of room.
+    is_overbooked: bool,
     segments: Vec<Segment>,
 }
 
 /// The UEs of one group in one cell.
 pub struct Members<'a> {
-    pub group: (usize, &'a Group),
+    pub group_index: usize,
+    pub group: &'a Group,
     pub cell: usize,
     /// See [`joint_period`].
-    pub period: u64,
+    pub joint_period: u64,
     pub count: usize,
+    /// How many UEs are meant to share one grant.
     pub sharing: usize,
-    /// Shuffles the occasions, so that cells do not all begin with the same.
-    pub order: Option<Key>,
+    /// Shuffles the grants and ports, so that cells do not all begin with the same.
+    pub shuffle_key: Option<Key>,
+}
+
+impl Members<'_> {
+    /// The entries of the offset list that are legal from a start PRB.
+    fn legal_choices(&self, start_prb: u16) -> impl Iterator<Item = usize> + Clone {
+        let (pusch, legal_starts) = self.group.in_cell(self.cell);
+        (0..pusch.rule.choices()).filter(move |&choice| legal_starts.allows(start_prb, choice))
+    }
+
+    /// Every grant that they could be given, in the order of preference.
+    fn candidates(&self, template: Grant) -> Vec<Grant> {
+        let (pusch, legal_starts) = self.group.in_cell(self.cell);
+        let mut candidates = Vec::new();
+        // Filling the band before the period leaves each allocation slots for its retransmissions.
+        for phase in pusch.phases() {
+            for &start_prb in &legal_starts.packed {
+                let choice = self.legal_choices(start_prb).next().unwrap_or(0);
+                candidates.push(Grant {
+                    start_prb,
+                    phase,
+                    choice,
+                    ..template
+                });
+            }
+        }
+        if let Some(key) = self.shuffle_key {
+            candidates.shuffle(&mut key.rng());
+        }
+        candidates
+    }
 }
 
 /// The slots after which the occasions of all groups repeat.
 pub fn joint_period(groups: &[Group]) -> u64 {
     let periods = groups
         .iter()
-        .filter_map(|group| group.pusch.hopping.timing.period)
-        .map(|period| period.slots);
+        .filter_map(|group| group.pusch.hopping.timing.period);
     periods.fold(1, |all, own| {
-        Some(lcm(all, own))
-            .filter(|&both| both <= LONGEST_JOINT_PERIOD)
-            .unwrap_or(all.max(own))
+        common_period(all, own.slots, LONGEST_JOINT_PERIOD)
     })
 }
 
 impl ConfiguredGrants {
     pub fn reset(&mut self, slot: u64) {
-        self.occasions.clear();
-        (self.booked_to, self.short) = (slot, false);
+        self.held.clear();
+        self.reserved_until = slot;
+        self.is_overbooked = false;
         self.probe.reset(slot);
     }
 
     pub fn is_empty(&self) -> bool {
-        self.occasions.is_empty()
+        self.held.is_empty()
     }
 
-    /// A grant and a DM-RS port for each UE. Occasions are kept apart for as long as there is room.
-    /// UEs on one occasion differ in their port and in their entry of the offset list.
-    pub fn assign(&mut self, members: &Members, template: Grant) -> Vec<(Grant, u8)> {
-        let (index, group) = members.group;
-        let (pusch, places) = group.in_cell(members.cell);
-        let choices = |start: u16| {
-            (0..pusch.rule.choices()).filter(move |&choice| places.allows(start, choice))
-        };
-        let grant = |start_prb, phase| Grant {
-            start_prb,
-            phase,
-            choice: choices(start_prb).next().unwrap_or(0),
-            ..template
-        };
-        let phases = pusch.phases();
-        // Across the band first, which leaves each allocation slots for its retransmissions.
-        let mut candidates = Vec::from_iter(
-            phases
-                .iter()
-                .flat_map(|&phase| places.packed.iter().map(move |&start| grant(start, phase))),
-        );
-        members
-            .order
-            .inspect(|key| candidates.shuffle(&mut key.rng()));
-        let (period, mut footprint, mut chosen) = (
-            pusch.timing.period.map_or(1, |period| period.slots),
-            Vec::new(),
-            Vec::new(),
-        );
-        for &candidate in &candidates {
-            if chosen.len() * members.sharing >= members.count {
+    /// A grant for each UE. Grants are kept apart for as long as there is room. UEs that share one
+    /// differ in their DM-RS port and in their entry of the offset list.
+    pub fn assign(&mut self, members: &Members, template: Grant) -> Vec<ConfiguredGrant> {
+        let chosen = self.choose(members, &members.candidates(template));
+        let ports = &members.group.pusch.dmrs_ports;
+        let mut assigned = Vec::with_capacity(members.count);
+        for member in 0..members.count {
+            let number = member % chosen.len();
+            // The UE's number among those that share its grant.
+            let rank = member / chosen.len();
+            let shared = chosen[number];
+            let choice = members
+                .legal_choices(shared.start_prb)
+                .cycle()
+                .nth(rank)
+                .unwrap_or(0);
+            let grant = Grant { choice, ..shared };
+            let held = HeldGrant {
+                group: members.group_index,
+                grant,
+            };
+            if !self.held.contains(&held) {
+                self.held.push(held);
+            }
+            let first_port = members
+                .shuffle_key
+                .map_or(0, |key| key.with(number as u64).below(ports.len()));
+            let dmrs_port = ports[(first_port + rank) % ports.len()];
+            assigned.push(ConfiguredGrant { grant, dmrs_port });
+        }
+        self.held.sort_by_key(HeldGrant::timing);
+        assigned
+    }
+
+    /// As many candidates as the UEs need, of those that overlap no other grant.
+    fn choose(&mut self, members: &Members, candidates: &[Grant]) -> Vec<Grant> {
+        let needed = members.count.div_ceil(members.sharing);
+        let mut chosen = Vec::new();
+        let mut occasions = Vec::new();
+        for &candidate in candidates {
+            if chosen.len() >= needed {
                 break;
             }
-            // Only the first slots of the grant's periods need trying.
-            let origin =
-                pusch.timing.period.map_or(0, |period| period.offset) + u64::from(candidate.phase);
-            let first = origin
-                + template
-                    .slot
-                    .saturating_sub(origin)
-                    .next_multiple_of(period);
-            footprint.clear();
-            for slot in (first..template.slot + PROBED_SLOTS.max(2 * members.period))
-                .step_by(period as usize)
-            {
-                if pusch
-                    .transmit(&Grant { slot, ..candidate }, &mut self.segments)
-                    .is_ok()
-                {
-                    footprint.extend_from_slice(&self.segments);
-                }
-            }
-            if self.probe.is_free(&footprint) {
-                self.probe.book(&footprint);
+            self.probe_occasions(members, candidate, &mut occasions);
+            if self.probe.is_free(&occasions) {
+                self.probe.book(&occasions);
                 chosen.push(candidate);
             }
         }
-        self.short |= chosen.len() * members.sharing < members.count;
+        self.is_overbooked |= chosen.len() < needed;
         if chosen.is_empty() {
             // Other groups have taken all the room, and this one collides with them.
-            chosen.extend(
-                candidates
-                    .iter()
-                    .take(members.count.div_ceil(members.sharing)),
-            );
+            chosen.extend(candidates.iter().take(needed));
         }
-        let member = |member: usize| {
-            let (own, rank, ports) = (
-                chosen[member % chosen.len()],
-                member / chosen.len(),
-                &group.pusch.dmrs_ports,
-            );
-            let choice = choices(own.start_prb).cycle().nth(rank).unwrap_or(0);
-            let grant = Grant { choice, ..own };
-            if !self.occasions.contains(&(index, grant)) {
-                self.occasions.push((index, grant));
-            }
-            let first = members.order.map_or(0, |key| {
-                key.with((member % chosen.len()) as u64).below(ports.len())
-            });
-            (grant, ports[(first + rank) % ports.len()])
-        };
-        let grants = (0..members.count).map(member).collect();
-        self.occasions
-            .sort_by_key(|(group, grant)| (*group, grant.phase));
-        grants
+        chosen
     }
 
-    /// If occasions are short, the PRB-symbols of a mean slot that none of them covers. `now` is the slot of [`Self::assign`].
+    /// Fills `occasions` with what a grant sends in the probed slots, from its own slot on.
+    fn probe_occasions(&mut self, members: &Members, grant: Grant, occasions: &mut Vec<Segment>) {
+        let (pusch, _) = members.group.in_cell(members.cell);
+        let period = pusch.timing.period.map_or(1, |period| period.slots);
+        let origin = pusch.timing.period.map_or(0, |period| period.offset) + u64::from(grant.phase);
+        let first = origin + grant.slot.saturating_sub(origin).next_multiple_of(period);
+        let end = grant.slot + PROBED_SLOTS.max(2 * members.joint_period);
+        occasions.clear();
+        // Only the first slot of each period needs trying.
+        for slot in (first..end).step_by(period as usize) {
+            if pusch
+                .transmit(&Grant { slot, ..grant }, &mut self.segments)
+                .is_ok()
+            {
+                occasions.extend_from_slice(&self.segments);
+            }
+        }
+    }
+
+    /// If UEs lacked room, the mean PRB-symbols per slot that no grant covers; otherwise 0. `now`
+    /// is the slot of [`Self::assign`].
     pub fn unusable(&self, groups: &[Group], carrier: &Carrier, now: u64) -> f64 {
+        if !self.is_overbooked {
+            return 0.0;
+        }
         let wanted = groups.iter().fold(SymbolSet::NONE, |all, group| {
             all | group.pusch.hopping.timing.first_symbols()
         });
         let period = joint_period(groups);
-        let slots =
-            now + period..now + period + period * (PROBED_SLOTS / period).saturating_sub(1).max(1);
-        let empty = |slot: u64| {
-            let symbols = wanted.without(carrier.frame.blocked(slot));
-            u64::from(symbols.len()) * u64::from(carrier.prbs) - self.probe.taken(slot, symbols)
-        };
-        if self.short {
-            slots.clone().map(empty).sum::<u64>() as f64 / (slots.end - slots.start) as f64
-        } else {
-            0.0
-        }
+        // The first period is left out, as it lacks the repetitions of occasions before it.
+        let first = now + period;
+        let slots = period * (PROBED_SLOTS / period).saturating_sub(1).max(1);
+        let free: u64 = (first..first + slots)
+            .map(|slot| self.probe.free_prb_symbols(carrier, slot, wanted))
+            .sum();
+        free as f64 / slots as f64
     }
 
-    /// Books every occasion that begins from `now` to `last`, whether it will be used or not.
-    pub fn book(
+    /// Reserves every occasion that begins in `slots`, whether it will be used or not.
+    pub fn reserve(
         &mut self,
         groups: &[Group],
         cell: usize,
-        (now, last): (u64, u64),
-        bookings: &mut ReservationGrid,
+        slots: RangeInclusive<u64>,
+        reservations: &mut ReservationGrid,
     ) {
-        for slot in self.booked_to.max(now)..=last {
-            for alike in self
-                .occasions
-                .chunk_by(|a, b| (a.0, a.1.phase) == (b.0, b.1.phase))
-            {
-                for &(group, grant) in alike {
+        for slot in self.reserved_until.max(*slots.start())..=*slots.end() {
+            for simultaneous in self.held.chunk_by(|a, b| a.timing() == b.timing()) {
+                for &HeldGrant { group, grant } in simultaneous {
                     let (pusch, _) = groups[group].in_cell(cell);
-                    if pusch
-                        .transmit(&Grant { slot, ..grant }, &mut self.segments)
-                        .is_err()
-                        || self.segments.is_empty()
-                    {
+                    let sent = pusch.transmit(&Grant { slot, ..grant }, &mut self.segments);
+                    if sent.is_err() || self.segments.is_empty() {
                         break;
                     }
-                    bookings.book(&self.segments);
+                    reservations.book(&self.segments);
                 }
             }
-            self.booked_to = slot + 1;
+            self.reserved_until = slot + 1;
         }
     }
 }

@@ -1,24 +1,42 @@
-//! What a scheduler has learnt of one UE from its receptions, and the rate that follows.
+//! Link adaptation: what a scheduler has learnt from one UE's first attempts, and the MCS that
+//! follows.
+//!
+//! An inner loop averages c = ln(measured SINR / expected SNR). The outer loop (OLLA) moves a
+//! margin m down by a step after a failure, and up by step * BLER / (1 - BLER) after a success, so
+//! that it rests at the target BLER. A block on N resource elements of a channel with a given SNR
+//! takes the largest MCS whose bits are at most
+//!
+//! ```text
+//! N * log2(1 + SNR * exp(c) * 10^(m / 10))
+//! ```
 
 use std::collections::VecDeque;
 
 use crate::link::pusch::Coding;
 use crate::numeric::lanes::{exp_negative, ln};
 
-/// Decibels in a factor of e.
-pub const DB: f32 = 4.342_945;
-/// The weight of the newest measurement.
-const NEWEST: f32 = 0.15;
+/// The decibels in a power ratio of e.
+pub const DB_PER_E: f32 = 4.342_945;
+/// The weight of the newest report in the inner loop's average.
+const NEWEST_WEIGHT: f32 = 0.15;
 /// The outer loop's margin against capacity: where it starts, and its bounds.
 const FIRST_MARGIN_DB: f32 = -3.0;
-const MARGINS_DB: (f32, f32) = (-20.0, 3.0);
-/// Its step after a failure; the first steps are larger.
+const LEAST_MARGIN_DB: f32 = -20.0;
+const GREATEST_MARGIN_DB: f32 = 3.0;
+/// Its step after a failure, once it has settled.
 const STEP_DB: f32 = 0.5;
-/// Blocks after which both loops have settled.
+/// To settle quickly, the step for report n is at least `EARLY_STEPS_DB / (n + EARLY_REPORTS)`.
+const EARLY_STEPS_DB: f32 = 16.0;
+const EARLY_REPORTS: f32 = 8.0;
+/// The blocks after which both loops have settled.
 pub const SETTLING_BLOCKS: f64 = 40.0;
+/// Below this many nats, exp(x) - 1 would lose its precision, and a series takes its place.
+const SERIES_BELOW_NATS: f32 = 0.1;
+/// Keeps the logarithm of a measured SINR finite.
+const LEAST_SINR: f32 = 1e-8;
 
-/// exp(x), roughly.
-pub fn exp(x: f32) -> f32 {
+/// An approximation of exp(x).
+fn exp(x: f32) -> f32 {
     if x <= 0.0 {
         exp_negative(x)
     } else {
@@ -28,80 +46,74 @@ pub fn exp(x: f32) -> f32 {
 
 /// The SINR at which ln(1 + SINR) is `mean_capacity`.
 pub fn sinr_of(mean_capacity: f32) -> f32 {
-    if mean_capacity < 0.1 {
-        (mean_capacity * (1.0 + 0.5 * mean_capacity)).max(1e-8)
+    if mean_capacity < SERIES_BELOW_NATS {
+        (mean_capacity * (1.0 + 0.5 * mean_capacity)).max(LEAST_SINR)
     } else {
         exp(mean_capacity) - 1.0
     }
 }
 
+/// What the receiver tells the scheduler of a first attempt.
 #[derive(Clone, Copy, Debug)]
 pub struct Report {
     /// The first slot in which the scheduler knows of it.
     pub slot: u64,
-    /// The measured SINR over the SNR that the channel was thought to give.
-    pub ratio: f32,
+    /// The measured SINR over the SNR that the channel was expected to give.
+    pub sinr_per_snr: f32,
     pub decoded: bool,
 }
 
+/// One UE's two loops.
 #[derive(Debug, Default)]
 pub struct Olla {
-    reports: VecDeque<Report>,
-    count: f32,
-    /// The mean logarithm of the reports' ratios: what interference, estimation and old soundings cost.
+    /// The reports that are still on their way to the scheduler.
+    pending: VecDeque<Report>,
+    /// The number of reports that have been taken in.
+    reports: f32,
+    /// The inner loop's c: what interference, estimation errors and old soundings cost.
     correction: f32,
-    margin_db: f32,
-    /// The mean rate that it has been served at, as of a slot.
-    served: (f32, u64),
+    /// The outer loop's margin, less [`FIRST_MARGIN_DB`].
+    margin_change_db: f32,
 }
 
 impl Olla {
     pub fn report(&mut self, report: Report) {
-        self.reports.push_back(report);
+        self.pending.push_back(report);
     }
 
-    /// Takes in the reports that are due. Failures lower the margin and successes raise it, in
-    /// steps that balance at `first_bler`.
+    /// Takes in the reports that are due. `first_bler` is the target BLER of first attempts.
     pub fn catch_up(&mut self, now: u64, first_bler: Option<f32>) {
-        while let Some(report) = self.reports.pop_front_if(|report| report.slot <= now) {
-            self.count += 1.0;
-            self.correction += (ln(report.ratio) - self.correction) * NEWEST.max(1.0 / self.count);
-            let (step, target) = (
-                STEP_DB.max(16.0 / (self.count + 8.0)),
-                first_bler.unwrap_or(0.0),
-            );
-            self.margin_db += if report.decoded {
-                step * target / (1.0 - target)
+        let target = first_bler.unwrap_or(0.0);
+        while let Some(report) = self.pending.pop_front_if(|report| report.slot <= now) {
+            self.reports += 1.0;
+            let weight = NEWEST_WEIGHT.max(1.0 / self.reports);
+            self.correction += (ln(report.sinr_per_snr) - self.correction) * weight;
+            let step_db = STEP_DB.max(EARLY_STEPS_DB / (self.reports + EARLY_REPORTS));
+            let change_db = if report.decoded {
+                step_db * target / (1.0 - target)
             } else {
-                -step
+                -step_db
             };
-            self.margin_db = self.margin_db.clamp(
-                MARGINS_DB.0 - FIRST_MARGIN_DB,
-                MARGINS_DB.1 - FIRST_MARGIN_DB,
+            self.margin_change_db = (self.margin_change_db + change_db).clamp(
+                LEAST_MARGIN_DB - FIRST_MARGIN_DB,
+                GREATEST_MARGIN_DB - FIRST_MARGIN_DB,
             );
         }
     }
 
     /// The SINR that is expected for each unit of the channel's SNR.
-    pub fn ratio(&self) -> f32 {
+    pub fn sinr_per_snr(&self) -> f32 {
         exp(self.correction)
     }
 
-    /// The highest rung that `elements` can carry at this channel SNR; `None` before any report.
+    /// The last entry of `mcs_set` that `elements` resource elements can carry at this channel SNR,
+    /// or else the first. `None` before any report, or without a set.
     pub fn mcs_rank(&self, mcs_set: &[Coding], elements: f32, snr: f32) -> Option<usize> {
-        let sinr = snr * exp(self.correction + (FIRST_MARGIN_DB + self.margin_db) / DB);
+        let margin_db = FIRST_MARGIN_DB + self.margin_change_db;
+        let sinr = snr * exp(self.correction + margin_db / DB_PER_E);
         let bits = elements * ln(1.0 + sinr) * std::f32::consts::LOG2_E;
         let fitting =
             mcs_set.partition_point(|coding| coding.code.information_bits() as f32 <= bits);
-        (self.count > 0.0 && !mcs_set.is_empty()).then(|| fitting.saturating_sub(1))
-    }
-
-    /// The mean rate over the last `memory` slots.
-    pub fn mean_rate(&self, now: u64, memory: f32) -> f32 {
-        self.served.0 * exp_negative(-((now - self.served.1) as f32) / memory)
-    }
-
-    pub fn serve(&mut self, now: u64, memory: f32, rate: f32) {
-        self.served = (self.mean_rate(now, memory) + rate / memory, now);
+        (self.reports > 0.0 && !mcs_set.is_empty()).then(|| fitting.saturating_sub(1))
     }
 }

@@ -1,98 +1,362 @@
 //! Where in the band an attempt goes, and at which rate.
+//!
+//! The [`Scheduler`] holds each cell's queue and what the cell has granted. In a *round*, one cell
+//! grants the new blocks of one slot. Retransmissions are booked between rounds.
 
 pub mod configured;
+pub mod fairness;
 pub mod link_adaptation;
-pub mod reservations;
-pub mod retransmission;
+mod placement;
+mod reservations;
+mod retransmission;
 pub mod selective;
 
-pub use reservations::ReservationGrid;
+pub use placement::Request;
+pub use reservations::{ReservationGrid, SlotReservations};
 pub use retransmission::EarlierHops;
 
+use std::collections::VecDeque;
+
+use super::ue::Ue;
 use crate::hopping::Segment;
 use crate::hopping::rules::Grant;
-use crate::numeric::stream::Key;
-use crate::scenario::config::{Access, Group};
-use crate::standard::grid::PrbSet;
+use crate::numeric::stream::{Key, Purpose};
+use crate::scenario::config::{Access, Config};
+use crate::standard::grid::{PrbSet, SymbolSet};
+use configured::ConfiguredGrants;
+use fairness::Ranking;
+use selective::Offers;
 
-/// A search for room for one attempt.
-pub struct Request<'a> {
-    pub group: &'a Group,
-    pub cell: usize,
-    /// The slot and attempt; for a retransmission, also where the block was last sent.
+/// Configured grants may hold the band for ever, so beside them a retransmission looks for room in
+/// only this many of its occasions.
+const OCCASIONS_BESIDE_CONFIGURED_GRANTS: usize = 40;
+
+/// How an attempt is placed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Placing {
+    /// Wherever the scheduler finds room.
+    Anywhere,
+    /// Where its grant says, if there is room.
+    AsGranted,
+    /// Where its grant or the UE's own draw says, whoever else is there.
+    Regardless,
+}
+
+/// An attempt that is to be booked.
+pub struct Booking<'a> {
+    pub block_key: Key,
     pub grant: Grant,
-    /// Keys what is drawn for this attempt.
-    pub key: Key,
-    /// Which of the group's packed positions is tried first.
-    pub home: usize,
-    /// Whether a UE with a grant must stay where `grant` has it.
-    pub keep_place: bool,
+    pub placing: Placing,
     /// What an adaptive retransmission keeps away from; empty for any other attempt.
     pub earlier: &'a EarlierHops,
 }
 
-impl Request<'_> {
-    /// Fills `segments` and returns the grant, or `None` if there is no room in this slot. Starts
-    /// in `taken` are passed over, and those that prove taken are added to it.
-    pub fn place(
-        &self,
-        mut is_free: impl FnMut(&[Segment]) -> bool,
-        taken: &mut PrbSet,
+impl Booking<'_> {
+    /// Keys what is drawn for this attempt.
+    fn key(&self) -> Key {
+        self.block_key
+            .purpose(Purpose::Grant)
+            .with(self.grant.attempt.into())
+    }
+}
+
+/// Why an attempt cannot be booked in a slot.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Refusal {
+    /// It would overlap another attempt of the same UE in time.
+    UeBusy,
+    NoRoom,
+}
+
+/// How room for a retransmission is looked for.
+pub struct RetransmissionSearch {
+    /// These are tried in turn in each occasion.
+    pub placings: &'static [Placing],
+    pub most_occasions: usize,
+}
+
+/// One cell's queue, and what it has granted.
+#[derive(Debug, Default)]
+pub struct CellGrants {
+    /// The UEs with a packet, in the order of their turns.
+    pub queue: VecDeque<usize>,
+    /// Whether its next round is in the event queue, or under way.
+    pub has_pending_round: bool,
+    pub configured: ConfiguredGrants,
+    reservations: ReservationGrid,
+}
+
+/// Whether a group's UEs can begin blocks in the present round.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+enum Admission {
+    #[default]
+    Open,
+    /// Its PUSCH cannot begin in this slot.
+    NoOccasion,
+    /// One of its UEs found no room, so the others would not either.
+    BandFull,
+}
+
+/// What is known of one group during a round.
+#[derive(Debug, Default)]
+struct GroupRound {
+    admission: Admission,
+    /// The start PRBs that have been granted or found taken.
+    taken_starts: PrbSet,
+    /// The number of PRBs that its new blocks have been given.
+    granted_prbs: u16,
+    offers: Offers,
+    /// Whether `offers` are those of this round.
+    has_listed_offers: bool,
+}
+
+/// The grant state of all cells of a drop.
+#[derive(Debug)]
+pub struct Scheduler<'a> {
+    config: &'a Config,
+    pub cells: Vec<CellGrants>,
+    /// The fields from here on belong to the present round.
+    groups: Vec<GroupRound>,
+    /// The UEs that have left the queue. They join it again with their next packets.
+    pub dequeued: Vec<usize>,
+    pub ranking: Ranking,
+}
+
+impl<'a> Scheduler<'a> {
+    pub fn new(config: &'a Config) -> Self {
+        Self {
+            config,
+            cells: (0..config.cells()).map(|_| CellGrants::default()).collect(),
+            groups: config
+                .groups
+                .iter()
+                .map(|_| GroupRound::default())
+                .collect(),
+            dequeued: Vec::new(),
+            ranking: Ranking::default(),
+        }
+    }
+
+    /// Forgets everything, for a drop that begins in `slot`.
+    pub fn reset(&mut self, slot: u64) {
+        for cell in &mut self.cells {
+            cell.queue.clear();
+            cell.has_pending_round = false;
+            cell.configured.reset(slot);
+            cell.reservations.reset(slot);
+        }
+    }
+
+    pub fn begin_round(&mut self, cell: usize, now: u64) {
+        self.cells[cell].reservations.advance(now);
+        for (round, group) in self.groups.iter_mut().zip(&self.config.groups) {
+            // Each UE with a configured grant has occasions of its own.
+            let has_occasion = matches!(group.access, Access::Configured { .. })
+                || group.pusch.hopping.can_begin(now, 0)
+                || group.pusch.first_slot == Some(now);
+            round.admission = if has_occasion {
+                Admission::Open
+            } else {
+                Admission::NoOccasion
+            };
+            round.taken_starts = PrbSet::default();
+            round.granted_prbs = 0;
+            round.has_listed_offers = false;
+        }
+    }
+
+    pub fn end_round(&mut self, cell: usize) {
+        self.dequeued.clear();
+        self.cells[cell].has_pending_round = false;
+    }
+
+    /// Whether a group's UEs can still begin blocks in this round.
+    pub fn is_open(&self, group: usize) -> bool {
+        self.groups[group].admission == Admission::Open
+    }
+
+    /// The UE at a position in a cell's queue; `None` at its end, or once no group is open.
+    pub fn candidate(&self, cell: usize, position: usize) -> Option<usize> {
+        let ue = *self.cells[cell].queue.get(position)?;
+        (0..self.groups.len())
+            .any(|group| self.is_open(group))
+            .then_some(ue)
+    }
+
+    /// Takes `ue`, which is at `position`, out of a cell's queue.
+    pub fn dequeue(&mut self, cell: usize, position: usize, ue: usize) {
+        self.cells[cell].queue.remove(position);
+        self.dequeued.push(ue);
+    }
+
+    /// Takes the UEs `dequeued[first..]` out of a cell's queue in one pass, and sorts them.
+    pub fn remove_dequeued(&mut self, cell: usize, first: usize) {
+        let ues = &mut self.dequeued[first..];
+        if !ues.is_empty() {
+            ues.sort_unstable();
+            self.cells[cell]
+                .queue
+                .retain(|ue| ues.binary_search(ue).is_err());
+        }
+    }
+
+    /// Lists the offers for a UE's group, unless this round has done so.
+    pub fn list_offers(&mut self, ue: &Ue, template: Grant) {
+        let round = &mut self.groups[ue.group];
+        if !round.has_listed_offers {
+            round.has_listed_offers = true;
+            let (pusch, legal_starts) = self.config.groups[ue.group].in_cell(ue.cell);
+            round.offers.list(pusch, legal_starts, template);
+        }
+    }
+
+    pub fn offers(&mut self, group: usize) -> &mut Offers {
+        &mut self.groups[group].offers
+    }
+
+    /// The PRB-symbols of this slot that stay empty although a UE is waiting for room.
+    pub fn unusable_prb_symbols(&self, cell: usize, now: u64) -> u64 {
+        let mut wanted = SymbolSet::NONE;
+        for (round, group) in self.groups.iter().zip(&self.config.groups) {
+            if round.admission == Admission::BandFull {
+                wanted = wanted | group.pusch.hopping.timing.first_symbols();
+            }
+        }
+        if wanted.is_empty() {
+            return 0;
+        }
+        self.cells[cell]
+            .reservations
+            .free_prb_symbols(&self.config.carrier, now, wanted)
+    }
+
+    /// Brings the reservations of a UE's cell up to `now`, and says how to look for room in them.
+    pub fn begin_retransmission_search(&mut self, now: u64, ue: &Ue) -> RetransmissionSearch {
+        let cell = &mut self.cells[ue.cell];
+        cell.reservations.advance(now);
+        let access = self.config.groups[ue.group].access;
+        if matches!(access, Access::FixedAllocation | Access::GrantFree) {
+            return RetransmissionSearch {
+                placings: &[Placing::Regardless],
+                most_occasions: usize::MAX,
+            };
+        }
+        let placings: &[Placing] = if !access.moves_retransmissions() {
+            &[Placing::AsGranted]
+        } else if access.policy().sounding.is_some() {
+            // PRBs that were picked for their channel are tried first.
+            &[Placing::AsGranted, Placing::Anywhere]
+        } else {
+            &[Placing::Anywhere]
+        };
+        let most_occasions = if cell.configured.is_empty() {
+            usize::MAX
+        } else {
+            OCCASIONS_BESIDE_CONFIGURED_GRANTS
+        };
+        RetransmissionSearch {
+            placings,
+            most_occasions,
+        }
+    }
+
+    /// Finds room for an attempt that begins in its grant's slot, and reserves it. Fills `segments`
+    /// and returns the completed grant.
+    pub fn book(
+        &mut self,
+        now: u64,
+        ue: &mut Ue,
+        booking: &Booking,
+        segments: &mut Vec<Segment>,
+    ) -> Result<Grant, Refusal> {
+        let grant = self
+            .find_room(now, ue, booking, segments)
+            .ok_or(Refusal::NoRoom)?;
+        let slots = booking.grant.slot..segments.last().map_or(0, |last| last.slot + 1);
+        if ue.granted_slots.overlaps(&slots) {
+            return Err(Refusal::UeBusy);
+        }
+        ue.granted_slots.add(now, slots, grant.attempt);
+        let group = &self.config.groups[ue.group];
+        if grant.attempt == 0 && group.access.is_scheduled() {
+            let round = &mut self.groups[ue.group];
+            round.taken_starts.insert(grant.start_prb);
+            round.granted_prbs += group.pusch.config.shape.len();
+        }
+        if matches!(
+            group.access,
+            Access::Scheduled(_) | Access::Configured { .. }
+        ) {
+            self.cells[ue.cell].reservations.book(segments);
+        }
+        Ok(grant)
+    }
+
+    fn find_room(
+        &mut self,
+        now: u64,
+        ue: &Ue,
+        booking: &Booking,
         segments: &mut Vec<Segment>,
     ) -> Option<Grant> {
-        let (pusch, places) = self.group.in_cell(self.cell);
-        if self.group.access == Access::FixedAllocation && !self.earlier.is_empty() {
-            return self
-                .earlier
-                .move_alone(&self.group.pusch, self.grant, segments);
-        }
-        if !self.keep_place && !self.earlier.is_empty() {
-            // A start between the packed ones would take the room of two allocations, so it is the last resort.
-            return [&places.packed, &places.others]
-                .into_iter()
-                .find_map(|starts| {
-                    self.earlier.farthest(
-                        (pusch, places),
-                        starts,
-                        self.grant,
-                        &mut is_free,
-                        segments,
-                    )
-                });
-        }
-        let choices = pusch.rule.choices();
-        let drawn = self.key.with(1).below(choices);
-        let mut fits = |start_prb: u16, choice: usize| {
-            let grant = Grant {
-                start_prb,
-                choice,
-                ..self.grant
-            };
-            (pusch.transmit(&grant, segments).is_ok() && !segments.is_empty() && is_free(segments))
-                .then_some(grant)
-        };
-        match self.group.access {
-            Access::FixedAllocation => fits(pusch.allocation.start_prb, drawn),
-            Access::GrantFree => fits(
-                places.packed[self.key.with(0).below(places.packed.len())],
-                drawn,
-            ),
-            _ if self.keep_place => fits(self.grant.start_prb, self.grant.choice),
-            _ => {
-                let (before, from_home) = places.packed.split_at(self.home % places.packed.len());
-                for &start in from_home.iter().chain(before).chain(&places.others) {
-                    if !taken.contains(start) {
-                        let mut legal = (0..choices)
-                            .map(|i| (drawn + i) % choices)
-                            .filter(|&choice| places.allows(start, choice));
-                        if let Some(grant) = legal.find_map(|choice| fits(start, choice)) {
-                            return Some(grant);
-                        }
-                        taken.insert(start);
-                    }
-                }
-                None
+        let groups = &self.config.groups;
+        let group = &groups[ue.group];
+        let CellGrants {
+            configured,
+            reservations,
+            ..
+        } = &mut self.cells[ue.cell];
+        let is_free = |segments: &[Segment]| {
+            if booking.placing == Placing::Regardless {
+                return true;
             }
+            if !configured.is_empty() {
+                let last_slot = segments[segments.len() - 1].slot;
+                configured.reserve(groups, ue.cell, now..=last_slot, reservations);
+            }
+            reservations.is_free(segments)
+        };
+        let request = Request {
+            group,
+            cell: ue.cell,
+            grant: booking.grant,
+            key: booking.key(),
+            home: ue.home,
+            keeps_prbs: booking.placing != Placing::Anywhere,
+            earlier: booking.earlier,
+        };
+        if booking.grant.attempt > 0 || booking.placing != Placing::Anywhere {
+            return request.place(is_free, &mut PrbSet::default(), segments);
+        }
+        // A round's searches for new blocks all begin in one slot, so they share what they find.
+        let round = &mut self.groups[ue.group];
+        let may_fit =
+            round.granted_prbs + group.pusch.config.shape.len() <= self.config.carrier.prbs;
+        let grant = if may_fit {
+            request.place(is_free, &mut round.taken_starts, segments)
+        } else {
+            None
+        };
+        if grant.is_none() {
+            round.admission = Admission::BandFull;
+        }
+        grant
+    }
+
+    /// An attempt's DM-RS port: that of the UE's configured grant, or else a random one if it may
+    /// collide with another.
+    pub fn dmrs_port(&self, ue: &Ue, booking: &Booking) -> u8 {
+        if let Some(configured) = ue.configured_grant {
+            return configured.dmrs_port;
+        }
+        let group = &self.config.groups[ue.group];
+        let ports = &group.pusch.dmrs_ports;
+        let may_collide = group.access == Access::GrantFree
+            || (self.config.can_collide() && group.access != Access::FixedAllocation);
+        if may_collide {
+            ports[booking.key().purpose(Purpose::Port).below(ports.len())]
+        } else {
+            ports[0]
         }
     }
 }

@@ -3,69 +3,107 @@
 use std::collections::VecDeque;
 
 use crate::hopping::Segment;
+use crate::scenario::config::Carrier;
 use crate::standard::grid::{PrbSet, SymbolSet};
+
+/// Some PRBs on some symbols.
+#[derive(Clone, Debug)]
+struct Patch {
+    symbols: SymbolSet,
+    prbs: PrbSet,
+}
+
+/// The resources that are taken in one slot.
+#[derive(Clone, Debug, Default)]
+pub struct SlotReservations(Vec<Patch>);
+
+impl SlotReservations {
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    fn clear(&mut self) {
+        self.0.clear();
+    }
+
+    pub fn add(&mut self, segment: &Segment) {
+        let symbols = segment.symbol_set();
+        match self.0.iter_mut().find(|patch| patch.symbols == symbols) {
+            Some(patch) => patch.prbs = patch.prbs | segment.prbs,
+            None => self.0.push(Patch {
+                symbols,
+                prbs: segment.prbs,
+            }),
+        }
+    }
+
+    pub fn overlaps(&self, segment: &Segment) -> bool {
+        self.0.iter().any(|patch| {
+            patch.symbols.overlaps(segment.symbol_set()) && patch.prbs.overlaps(&segment.prbs)
+        })
+    }
+
+    /// The PRB-symbols that are taken on `symbols`.
+    fn prb_symbols(&self, symbols: SymbolSet) -> u64 {
+        let prbs_on = |symbol| {
+            let patches = self.0.iter().filter(|patch| patch.symbols.contains(symbol));
+            patches.fold(PrbSet::default(), |all, patch| all | patch.prbs)
+        };
+        symbols
+            .iter()
+            .map(|symbol| u64::from(prbs_on(symbol).len()))
+            .sum()
+    }
+}
 
 #[derive(Debug, Default)]
 pub struct ReservationGrid {
     first_slot: u64,
-    slots: VecDeque<Vec<(SymbolSet, PrbSet)>>,
+    slots: VecDeque<SlotReservations>,
 }
 
 impl ReservationGrid {
     pub fn reset(&mut self, slot: u64) {
-        self.slots.iter_mut().for_each(Vec::clear);
+        self.slots.iter_mut().for_each(SlotReservations::clear);
         self.first_slot = slot;
     }
 
-    /// Forgets the slots before `slot`.
+    /// Forgets the slots before `slot`, and keeps their memory for later ones.
     pub fn advance(&mut self, slot: u64) {
         let passed = (slot - self.first_slot).min(self.slots.len() as u64) as usize;
-        self.slots.iter_mut().take(passed).for_each(Vec::clear);
+        self.slots
+            .iter_mut()
+            .take(passed)
+            .for_each(SlotReservations::clear);
         self.slots.rotate_left(passed);
         self.first_slot = slot;
     }
 
-    fn at(&self, slot: u64) -> impl Iterator<Item = &(SymbolSet, PrbSet)> {
-        self.slots
-            .get((slot - self.first_slot) as usize)
-            .into_iter()
-            .flatten()
+    fn at(&self, slot: u64) -> Option<&SlotReservations> {
+        self.slots.get((slot - self.first_slot) as usize)
     }
 
     pub fn is_free(&self, segments: &[Segment]) -> bool {
         segments.iter().all(|segment| {
-            self.at(segment.slot).all(|(symbols, prbs)| {
-                !(symbols.overlaps(segment.symbol_set()) && prbs.overlaps(&segment.prbs))
-            })
+            self.at(segment.slot)
+                .is_none_or(|taken| !taken.overlaps(segment))
         })
     }
 
-    /// The PRB-symbols that are taken on some `symbols` of a slot.
-    pub fn taken(&self, slot: u64, symbols: SymbolSet) -> u64 {
-        let on = |symbol| {
-            self.at(slot)
-                .filter(|taken| taken.0.contains(symbol))
-                .fold(PrbSet::default(), |all, taken| all | taken.1)
-        };
-        symbols
-            .iter()
-            .map(|symbol| u64::from(on(symbol).len()))
-            .sum()
+    /// The PRB-symbols of a slot that are free, on those of `symbols` that are uplink.
+    pub fn free_prb_symbols(&self, carrier: &Carrier, slot: u64, symbols: SymbolSet) -> u64 {
+        let symbols = symbols.without(carrier.frame.blocked(slot));
+        let taken = self.at(slot).map_or(0, |taken| taken.prb_symbols(symbols));
+        u64::from(symbols.len()) * u64::from(carrier.prbs) - taken
     }
 
     pub fn book(&mut self, segments: &[Segment]) {
         for segment in segments {
-            let at = (segment.slot - self.first_slot) as usize;
-            if self.slots.len() <= at {
-                self.slots.resize(at + 1, Vec::new());
+            let index = (segment.slot - self.first_slot) as usize;
+            if self.slots.len() <= index {
+                self.slots.resize(index + 1, SlotReservations::default());
             }
-            match self.slots[at]
-                .iter_mut()
-                .find(|(symbols, _)| *symbols == segment.symbol_set())
-            {
-                Some((_, prbs)) => *prbs = *prbs | segment.prbs,
-                None => self.slots[at].push((segment.symbol_set(), segment.prbs)),
-            }
+            self.slots[index].add(segment);
         }
     }
 }

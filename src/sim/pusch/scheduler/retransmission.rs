@@ -1,4 +1,5 @@
-//! Adaptive retransmissions: each goes as far from the block's earlier attempts as the band allows.
+//! Adaptive retransmissions: each goes as far from the block's earlier attempts as the band allows,
+//! for the most frequency diversity.
 
 use std::cmp::Reverse;
 
@@ -13,7 +14,8 @@ use crate::standard::grid::PrbSet;
 
 /// No block's attempts span more slots than this.
 const LONGEST_BLOCK_SLOTS: u64 = 1 << 16;
-/// The crowding of two hops on the same PRBs. It is large enough to tell all distances in a band apart.
+/// The crowding of two hops on the same PRBs. It is large enough to tell all distances in a band
+/// apart.
 const FULL_CROWDING: u64 = 1 << 20;
 
 /// The lowest PRB of each hop of a block's attempts so far.
@@ -25,9 +27,10 @@ pub struct EarlierHops {
 /// How far an attempt lies from the earlier ones. More is better.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 struct Clearance {
-    /// From any of its hops to the nearest earlier one.
+    /// The least distance from one of its hops to an earlier one.
     nearest_prbs: u16,
-    /// Breaks ties, as in a band that is used up: the sum of 1 / (1 + distance) over all pairs of hops.
+    /// The sum of 1 / (1 + distance) over all pairs of hops. It breaks ties, as in a band that the
+    /// block has used all of.
     crowding: Reverse<u64>,
 }
 
@@ -77,7 +80,8 @@ impl EarlierHops {
     /// these. It fills `segments`.
     pub fn farthest<'a>(
         &self,
-        (pusch, places): (&Pusch, &LegalStarts),
+        pusch: &Pusch,
+        legal_starts: &LegalStarts,
         start_prbs: impl IntoIterator<Item = &'a u16>,
         template: Grant,
         mut is_free: impl FnMut(&[Segment]) -> bool,
@@ -86,7 +90,7 @@ impl EarlierHops {
         let mut best: Option<(Clearance, Grant)> = None;
         for &start_prb in start_prbs {
             for choice in
-                (0..pusch.rule.choices()).filter(|&choice| places.allows(start_prb, choice))
+                (0..pusch.rule.choices()).filter(|&choice| legal_starts.allows(start_prb, choice))
             {
                 let grant = Grant {
                     start_prb,
@@ -106,21 +110,22 @@ impl EarlierHops {
         pusch.transmit(&grant, segments).ok().map(|()| grant)
     }
 
-    /// Where a lone UE's next attempt goes. `None`, with `segments` untouched, if it is the first
+    /// Where a single UE's next attempt goes. `None`, with `segments` untouched, if it is the first
     /// or retransmissions keep their PRBs.
-    pub fn move_alone(
+    pub fn move_single_ue(
         &self,
-        settings: &PuschSetup,
+        setup: &PuschSetup,
         template: Grant,
         segments: &mut Vec<Segment>,
     ) -> Option<Grant> {
-        let places = settings
+        let legal_starts = setup
             .retransmission_starts
             .as_ref()
             .filter(|_| !self.is_empty())?;
-        let start_prbs = places.packed.iter().chain(&places.others);
+        let start_prbs = legal_starts.packed.iter().chain(&legal_starts.others);
         self.farthest(
-            (&settings.hopping, places),
+            &setup.hopping,
+            legal_starts,
             start_prbs,
             template,
             |_| true,
@@ -128,7 +133,8 @@ impl EarlierHops {
         )
     }
 
-    /// The attempts before `shown`, of a block that began on the PRBs of that grant, with no one in its way.
+    /// The hops of the attempts before `shown`, for a block that began on the PRBs of that grant
+    /// with no one in its way.
     pub fn before(group: &Group, shown: Grant) -> Self {
         let mut earlier = Self::default();
         let mut segments = Vec::new();
@@ -145,7 +151,7 @@ impl EarlierHops {
                 grant,
                 key: Key::default(),
                 home: 0,
-                keep_place: false,
+                keeps_prbs: false,
                 earlier: &earlier,
             };
             let sent = match attempt {
@@ -196,6 +202,7 @@ fn slots_leading_to(pusch: &Pusch, shown: Grant) -> Vec<u64> {
         LONGEST_BLOCK_SLOTS.next_multiple_of(pusch.period_slots())
     };
     let due = shown.slot + delay;
+    // Bisection finds the latest first slot that is in time.
     let mut in_time = 0;
     let mut late = due + 1;
     while late - in_time > 1 {

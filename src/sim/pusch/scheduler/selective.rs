@@ -1,5 +1,7 @@
-//! Frequency-selective scheduling: what is known of a UE's channel across the band, and the place
+//! Frequency-selective scheduling: what is known of a UE's channel across the band, and the grant
 //! whose hops look best.
+//!
+//! A grant is judged by the mean of ln(1 + SINR) over the PRBs of all its hops.
 
 use std::ops::Range;
 
@@ -11,105 +13,131 @@ use crate::hopping::rules::Grant;
 use crate::numeric::lanes::ln;
 use crate::numeric::vectorized;
 
+/// Far below this SINR, the capacities of PRBs would be too small to tell apart in an `f32`.
+const LEAST_SINR_PER_POWER: f32 = 1e-3;
+
 /// A UE's channel on each PRB, as last sounded.
 #[derive(Debug, Default)]
-pub struct Sounding {
-    /// When it was taken.
+pub struct ChannelKnowledge {
+    /// The slot of that sounding.
     pub slot: Option<i64>,
-    /// Summed over the antennas.
+    /// The channel's power by PRB, summed over the antennas.
     pub powers: Vec<f32>,
-    /// The SINR for a unit of channel power that `sums` assume.
-    scale: f32,
-    /// The sum of ln(1 + SINR) over the PRBs below each.
-    sums: Vec<f32>,
+    /// The SINR for a unit of channel power that `capacity_below` assumes.
+    sinr_per_power: f32,
+    /// For each PRB, the sum of ln(1 + SINR) over the PRBs below it.
+    capacity_below: Vec<f32>,
 }
 
-impl Sounding {
+impl ChannelKnowledge {
     /// Takes in new `powers`.
-    pub fn renew(&mut self, slot: i64, scale: f32) {
-        (self.slot, self.scale) = (Some(slot), scale.max(1e-3));
-        self.sums.resize(self.powers.len() + 1, 0.0);
+    pub fn renew(&mut self, slot: i64, sinr_per_power: f32) {
+        let sinr_per_power = sinr_per_power.max(LEAST_SINR_PER_POWER);
+        self.slot = Some(slot);
+        self.sinr_per_power = sinr_per_power;
+        let sums = &mut self.capacity_below;
+        sums.resize(self.powers.len() + 1, 0.0);
         vectorized!(
-            self.sums[1..]
+            sums[1..]
                 .iter_mut()
                 .zip(&self.powers)
-                .for_each(|(mean_capacity, power)| *mean_capacity = ln(1.0 + self.scale * power))
+                .for_each(|(capacity, power)| *capacity = ln(1.0 + sinr_per_power * power))
         );
-        for prb in 1..self.sums.len() {
-            self.sums[prb] += self.sums[prb - 1];
+        for prb in 1..sums.len() {
+            sums[prb] += sums[prb - 1];
         }
+    }
+
+    /// The sum of ln(1 + SINR) over adjacent PRBs.
+    fn capacity_on(&self, prbs: &Range<u16>) -> f32 {
+        self.capacity_below[usize::from(prbs.end)] - self.capacity_below[usize::from(prbs.start)]
     }
 }
 
-/// The places that a group may take in one slot, with the PRBs that their hops land on.
+#[derive(Debug)]
+struct Offer {
+    grant: Grant,
+    /// Its part of [`Offers::runs`].
+    runs: Range<usize>,
+}
+
+/// The grants that a group's UEs may be given in one slot, with the PRBs that their hops land on.
 #[derive(Debug, Default)]
 pub struct Offers {
-    /// The grant, and its stretch of `runs`.
-    open: Vec<(Grant, Range<usize>)>,
-    runs: Vec<(u16, u16)>,
-    /// PRBs in the runs of each.
-    prbs: f32,
+    open: Vec<Offer>,
+    /// The runs of adjacent PRBs of one offer after another.
+    runs: Vec<Range<u16>>,
+    /// The number of PRBs in all runs of an offer.
+    prbs_per_offer: f32,
     segments: Vec<Segment>,
 }
 
 impl Offers {
-    pub fn list(&mut self, (pusch, places): (&Pusch, &LegalStarts), template: Grant) {
+    /// Opens an offer for each packed start PRB and legal entry of the offset list.
+    pub fn list(&mut self, pusch: &Pusch, legal_starts: &LegalStarts, template: Grant) {
         self.open.clear();
         self.runs.clear();
-        let contiguous = pusch.allocation.shape.len() == pusch.allocation.shape.end();
-        for &start_prb in &places.packed {
-            for choice in
-                (0..pusch.rule.choices()).filter(|&choice| places.allows(start_prb, choice))
-            {
-                let (grant, first) = (
-                    Grant {
-                        start_prb,
-                        choice,
-                        ..template
-                    },
-                    self.runs.len(),
-                );
-                if pusch.transmit(&grant, &mut self.segments).is_ok() && !self.segments.is_empty() {
-                    for prbs in self.segments.iter().map(|segment| &segment.prbs) {
-                        if contiguous {
-                            self.runs.push((prbs.first(), prbs.end()));
-                        } else {
-                            self.runs
-                                .extend(prbs.runs().map(|run| (run.start, run.end)));
-                        }
-                    }
-                    self.open.push((grant, first..self.runs.len()));
-                    self.prbs =
-                        self.segments.len() as f32 * f32::from(pusch.allocation.shape.len());
+        for &start_prb in &legal_starts.packed {
+            for choice in 0..pusch.rule.choices() {
+                if legal_starts.allows(start_prb, choice) {
+                    self.add(
+                        pusch,
+                        Grant {
+                            start_prb,
+                            choice,
+                            ..template
+                        },
+                    );
                 }
             }
         }
     }
 
-    /// The number of the best open offer, and the channel power that stands for all its hops.
-    pub fn best(&self, sounding: &Sounding) -> Option<(usize, f32)> {
-        let mut best = (usize::MAX, -1.0);
-        let on = |&(first, end): &(u16, u16)| {
-            sounding.sums[usize::from(end)] - sounding.sums[usize::from(first)]
-        };
-        for (number, (_, runs)) in self.open.iter().enumerate() {
-            let mean_capacity = self.runs[runs.start + 1..runs.end]
-                .iter()
-                .fold(on(&self.runs[runs.start]), |sum, run| sum + on(run));
-            best = if mean_capacity > best.1 {
-                (number, mean_capacity)
-            } else {
-                best
-            };
+    fn add(&mut self, pusch: &Pusch, grant: Grant) {
+        if pusch.transmit(&grant, &mut self.segments).is_err() || self.segments.is_empty() {
+            return;
         }
-        (best.0 != usize::MAX).then(|| (best.0, sinr_of(best.1 / self.prbs) / sounding.scale))
+        let shape = &pusch.allocation.shape;
+        let is_contiguous = shape.len() == shape.end();
+        let first_run = self.runs.len();
+        for segment in &self.segments {
+            if is_contiguous {
+                self.runs.push(segment.prbs.first()..segment.prbs.end());
+            } else {
+                self.runs.extend(segment.prbs.runs());
+            }
+        }
+        self.open.push(Offer {
+            grant,
+            runs: first_run..self.runs.len(),
+        });
+        self.prbs_per_offer = self.segments.len() as f32 * f32::from(shape.len());
+    }
+
+    /// The number of the best open offer, and the flat channel power with the same capacity.
+    pub fn best(&self, knowledge: &ChannelKnowledge) -> Option<(usize, f32)> {
+        let mut best_number = None;
+        let mut best_capacity = -1.0;
+        for (number, Offer { runs, .. }) in self.open.iter().enumerate() {
+            let mut capacity = knowledge.capacity_on(&self.runs[runs.start]);
+            for run in &self.runs[runs.start + 1..runs.end] {
+                capacity += knowledge.capacity_on(run);
+            }
+            if capacity > best_capacity {
+                best_number = Some(number);
+                best_capacity = capacity;
+            }
+        }
+        let number = best_number?;
+        let sinr = sinr_of(best_capacity / self.prbs_per_offer);
+        Some((number, sinr / knowledge.sinr_per_power))
     }
 
     pub fn grant(&self, number: usize) -> Grant {
-        self.open[number].0
+        self.open[number].grant
     }
 
-    /// Closes an offer that was granted or proved taken.
+    /// Closes an offer that was granted or proved taken. Another takes its number.
     pub fn close(&mut self, number: usize) {
         self.open.swap_remove(number);
     }

@@ -1,0 +1,141 @@
+//! Which UEs of other cells are weak enough to count as white noise.
+//!
+//! Simulating every interferer through its own fading channel would take most of a network's run
+//! time, so the weak ones are *lumped*: replaced by white noise of their mean power. All three
+//! channels lump an interferer if
+//!
+//! ```text
+//! G * snr < threshold * (1 + I)
+//! ```
+//!
+//! Powers are linear, over the thermal noise. `snr` is the interferer's mean power at the receiving
+//! cell, and `threshold` is `network.lump_below_db`. G is the gain with which the receiver may add
+//! it up coherently, and I is the interference that it hides in. The channels differ in these two:
+//!
+//! | Channel | G | I |
+//! |---|---|---|
+//! | PUSCH | One value for the scenario, held in its threshold | The UEs that are still lumped |
+//! | PUCCH | The resource elements that are despread together | All UEs of other cells |
+//! | SRS | 64 in the same sequence group, else 1 | All UEs of other cells on the comb |
+//!
+//! UEs of the receiving cell are never lumped.
+
+use crate::phy::combining::Combining;
+use crate::scenario::config::Config;
+use crate::standard::grid::SUBCARRIERS_PER_PRB;
+
+/// The thermal noise, which is the unit of all powers here.
+pub const THERMAL_NOISE: f32 = 1.0;
+/// The gain allowed for an SRS in the wanted one's sequence group, which the estimator's filter
+/// adds up as it does the wanted signal.
+const SRS_SAME_GROUP_GAIN: f32 = 64.0;
+
+/// Whether a UE of another cell, with this power, is strong enough to be counted as a collision.
+#[inline]
+pub fn is_above_noise(snr: f32) -> bool {
+    snr > THERMAL_NOISE
+}
+
+/// The rule for the PUSCH.
+#[derive(Clone, Copy, Debug)]
+pub struct PuschLumping {
+    threshold: f32,
+}
+
+impl PuschLumping {
+    #[inline]
+    pub fn new(config: &Config) -> Self {
+        let network = config.network.as_ref();
+        Self {
+            threshold: network.map_or(0.0, |network| network.lump_pusch_below),
+        }
+    }
+
+    /// The power from which an interferer is simulated, beside this much lumped interference.
+    #[inline]
+    pub fn least_simulated_snr(self, lumped: f32) -> f32 {
+        self.threshold * (THERMAL_NOISE + lumped)
+    }
+
+    /// Whether a UE with this power is simulated when nothing else interferes. If not, it never is.
+    #[inline]
+    pub fn may_simulate(self, snr: f32) -> bool {
+        snr >= self.threshold
+    }
+
+    /// How often the rule is applied to the UEs that are still lumped. IRC nulls the strongest
+    /// interferers, after which the next strongest matter.
+    #[inline]
+    pub fn rounds(config: &Config, antennas: usize) -> usize {
+        if config.cells() == 1 {
+            return 0;
+        }
+        match config.receiver.combining {
+            Combining::Mrc => 1,
+            Combining::Irc => antennas.ilog2() as usize + 1,
+        }
+    }
+}
+
+/// How much of its sequences an interfering PUCCH has in common with the wanted one.
+#[derive(Clone, Copy, Debug)]
+pub enum SharedSequences {
+    /// It has the same hopping ID, and so the same base sequence on all of this many symbols.
+    OnAllSymbols(usize),
+    OnSomeSymbol,
+    Never,
+}
+
+/// The rule for the PUCCH.
+#[derive(Clone, Copy, Debug)]
+pub struct PucchLumping {
+    threshold: f32,
+}
+
+impl PucchLumping {
+    pub fn new(config: &Config) -> Self {
+        Self {
+            threshold: lumping_threshold(config),
+        }
+    }
+
+    pub fn lumps(self, snr: f32, shared: SharedSequences, noise_and_interference: f32) -> bool {
+        let despreading_gain = match shared {
+            SharedSequences::OnAllSymbols(symbols) => SUBCARRIERS_PER_PRB * symbols,
+            SharedSequences::OnSomeSymbol => SUBCARRIERS_PER_PRB,
+            SharedSequences::Never => 1,
+        };
+        snr * (despreading_gain as f32) < self.threshold * noise_and_interference
+    }
+}
+
+/// The rule for the SRS.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct SrsLumping {
+    threshold: f32,
+}
+
+impl SrsLumping {
+    pub fn new(config: &Config) -> Self {
+        Self {
+            threshold: lumping_threshold(config),
+        }
+    }
+
+    pub fn lumps(self, snr: f32, in_same_group: bool, noise_and_interference: f32) -> bool {
+        let gain = if in_same_group {
+            SRS_SAME_GROUP_GAIN
+        } else {
+            1.0
+        };
+        snr * gain < self.threshold * noise_and_interference
+    }
+}
+
+/// Without a network nothing is lumped.
+fn lumping_threshold(config: &Config) -> f32 {
+    config
+        .network
+        .as_ref()
+        .map_or(0.0, |network| network.lump_below)
+}

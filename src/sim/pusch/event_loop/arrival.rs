@@ -1,0 +1,42 @@
+//! A block's first step: its packet arrives, and its UE queues for a grant.
+
+use super::EventLoop;
+use crate::link::pusch::Engine;
+use crate::sim::pusch::event_queue::Event;
+use crate::standard::grid::SYMBOLS_PER_SLOT;
+
+impl<E: Engine> EventLoop<'_, E> {
+    /// The first slot in which a UE's next packet can be sent; 0 for a full buffer.
+    pub(super) fn ready_slot(&self, ue: usize) -> u64 {
+        let delay = self.group(ue).grant_delay_slots();
+        let arrival_symbol = self.ues[ue].packets.head();
+        arrival_symbol.map_or(0, |symbol| {
+            symbol.div_ceil(u64::from(SYMBOLS_PER_SLOT)) + delay
+        })
+    }
+
+    /// Lets a UE join its cell's queue as soon as its next packet can be sent.
+    pub(super) fn await_packet(&mut self, ue: usize) {
+        let slot = self.ready_slot(ue);
+        if slot > self.now {
+            self.events.add(slot, Event::Arrival, ue);
+        } else {
+            self.join_queue(ue);
+        }
+    }
+
+    pub(super) fn join_queue(&mut self, ue: usize) {
+        let cell = self.ues[ue].cell;
+        self.scheduler.cells[cell].queue.push_back(ue);
+        self.request_grants(cell, self.now);
+    }
+
+    /// Has a cell make a round of grants in `slot`, unless one is pending already.
+    pub(super) fn request_grants(&mut self, cell: usize, slot: u64) {
+        let cell_grants = &mut self.scheduler.cells[cell];
+        if !cell_grants.has_pending_round {
+            cell_grants.has_pending_round = true;
+            self.events.add(slot, Event::Grants, cell);
+        }
+    }
+}
