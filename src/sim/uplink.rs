@@ -15,7 +15,7 @@ use crate::stats::tally::{Folds, Tally};
 
 /// What was counted for one variant at one SNR.
 #[derive(Clone, Copy)]
-pub struct Counts<'a> {
+pub struct Tallied<'a> {
     pub tally: &'a Tally,
     /// The same, with all groups of UEs together.
     pub folds: &'a Folds,
@@ -53,10 +53,10 @@ pub trait UplinkChannel {
     }
 
     /// The metrics of one group of UEs, or of all UEs if `group` is `None`.
-    fn metrics(&self, config: &Config, counts: Counts, group: Option<usize>) -> Vec<MetricValue>;
+    fn metrics(&self, config: &Config, tallied: Tallied, group: Option<usize>) -> Vec<MetricValue>;
 
     /// Why some of those metrics are missing or need care.
-    fn warnings(&self, config: &Config, counts: Counts) -> Vec<String>;
+    fn warnings(&self, config: &Config, tallied: Tallied) -> Vec<String>;
 
     /// The signal that its required SNR refers to; `None` if that SNR fits no link budget.
     fn budget_signal(&self, config: &Config) -> Option<Signal>;

@@ -7,7 +7,7 @@ mod reception;
 
 use super::metrics::MetricValue;
 use super::pattern::{PatternEntry, PatternRequest};
-use super::uplink::{Counts, ExperimentWork, UplinkChannel};
+use super::uplink::{ExperimentWork, Tallied, UplinkChannel};
 use crate::channel::large_scale::link_budget::Signal;
 use crate::hopping::pucch::Pucch;
 use crate::scenario::config::Config;
@@ -40,12 +40,17 @@ impl UplinkChannel for PucchChannel {
         work(&PucchExperiment::new(variants, baselines));
     }
 
-    fn metrics(&self, config: &Config, counts: Counts, _group: Option<usize>) -> Vec<MetricValue> {
-        metrics::values(config, counts.folds)
+    fn metrics(
+        &self,
+        config: &Config,
+        tallied: Tallied,
+        _group: Option<usize>,
+    ) -> Vec<MetricValue> {
+        metrics::values(config, tallied.folds)
     }
 
-    fn warnings(&self, config: &Config, counts: Counts) -> Vec<String> {
-        Vec::from_iter(metrics::warning(&self.metrics(config, counts, None)))
+    fn warnings(&self, config: &Config, tallied: Tallied) -> Vec<String> {
+        Vec::from_iter(metrics::warning(&self.metrics(config, tallied, None)))
     }
 
     fn budget_signal(&self, config: &Config) -> Option<Signal> {

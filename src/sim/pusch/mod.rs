@@ -25,7 +25,7 @@ pub mod warnings;
 use super::experiment::Experiment;
 use super::metrics::MetricValue;
 use super::pattern::{PatternEntry, PatternRequest};
-use super::uplink::{Counts, ExperimentWork, UplinkChannel};
+use super::uplink::{ExperimentWork, Tallied, UplinkChannel};
 use crate::channel::large_scale::link_budget::Signal;
 use crate::scenario::config::{Config, Group, Sampling};
 use experiment::PuschExperiment;
@@ -62,20 +62,20 @@ impl UplinkChannel for PuschChannel {
         config.run.sampling == Sampling::Importance
     }
 
-    fn metrics(&self, config: &Config, counts: Counts, group: Option<usize>) -> Vec<MetricValue> {
+    fn metrics(&self, config: &Config, tallied: Tallied, group: Option<usize>) -> Vec<MetricValue> {
         if let Some(group) = group {
-            let folds = counts.tally.folds(|own| own == group);
+            let folds = tallied.tally.folds(|own| own == group);
             return metrics::figures(config, &config.groups[group..=group], &folds);
         }
-        let mut values = metrics::figures(config, &config.groups, counts.folds);
-        if counts.tally.groups > 1 && warnings::queues_grow_in_some_group(counts.tally) {
+        let mut values = metrics::figures(config, &config.groups, tallied.folds);
+        if tallied.tally.groups > 1 && warnings::queues_grow_in_some_group(tallied.tally) {
             metrics::withhold_for_growing_queues(&mut values);
         }
         values
     }
 
-    fn warnings(&self, config: &Config, counts: Counts) -> Vec<String> {
-        warnings::all(config, counts)
+    fn warnings(&self, config: &Config, tallied: Tallied) -> Vec<String> {
+        warnings::all(config, tallied)
     }
 
     /// Groups of UEs that differ in bandwidth or HARQ have a joint SNR that fits no budget.

@@ -1,22 +1,22 @@
 //! Why some of the PUSCH's metrics at one SNR are missing or need care.
 
 use crate::scenario::config::{Access, Config, Traffic};
-use crate::sim::uplink::Counts;
+use crate::sim::uplink::Tallied;
 use crate::stats::interval::FEWEST_ALIKE;
 use crate::stats::queues::queues_grow;
 use crate::stats::tally::{Count, Tally};
 
-pub fn all(config: &Config, counts: Counts) -> Vec<String> {
+pub fn all(config: &Config, tallied: Tallied) -> Vec<String> {
     let mut warnings = Vec::new();
     for (index, group) in config.groups.iter().enumerate() {
-        match of_group(config, counts, index) {
+        match of_group(config, tallied, index) {
             Some(text) if group.name.is_empty() => warnings.push(text),
             Some(text) => warnings.push(format!("group {}: {text}", group.name)),
             None => {}
         }
     }
     for (name, hops) in [("PUCCH", Count::HopsOnPucch), ("SRS", Count::HopsOnSrs)] {
-        if counts.folds.total[hops] > 0 {
+        if tallied.folds.total[hops] > 0 {
             warnings.push(format!(
                 "some PUSCH hops land on {name} resources; {}_overlap_rate counts them, and their \
                  interference is not simulated",
@@ -32,9 +32,9 @@ pub fn queues_grow_in_some_group(tally: &Tally) -> bool {
 }
 
 /// The gravest thing that is wrong with one group's metrics.
-fn of_group(config: &Config, counts: Counts, index: usize) -> Option<String> {
+fn of_group(config: &Config, tallied: Tallied, index: usize) -> Option<String> {
     let group = &config.groups[index];
-    let folds = counts.tally.folds(|own| own == index);
+    let folds = tallied.tally.folds(|own| own == index);
     let total = &folds.total;
     let there = if config.network.is_some() {
         ""
@@ -56,7 +56,7 @@ fn of_group(config: &Config, counts: Counts, index: usize) -> Option<String> {
     }
     // Growth that shows only in all groups together is reported once, with the first.
     let only_joint_queues_grow =
-        index == 0 && queues_grow(counts.folds) && !queues_grow_in_some_group(counts.tally);
+        index == 0 && queues_grow(tallied.folds) && !queues_grow_in_some_group(tallied.tally);
     if queues_grow(&folds) || only_joint_queues_grow {
         return Some(format!(
             "queues keep growing{there}: for some UEs the load is over or close to what can be \

@@ -6,7 +6,7 @@ pub mod occupancy;
 
 use super::metrics::MetricValue;
 use super::pattern::{PatternEntry, PatternRequest};
-use super::uplink::{Counts, ExperimentWork, UplinkChannel};
+use super::uplink::{ExperimentWork, Tallied, UplinkChannel};
 use crate::channel::large_scale::link_budget::Signal;
 use crate::hopping::srs::Srs;
 use crate::scenario::config::Config;
@@ -39,12 +39,17 @@ impl UplinkChannel for SrsChannel {
         work(&SrsExperiment::new(variants, baselines));
     }
 
-    fn metrics(&self, config: &Config, counts: Counts, _group: Option<usize>) -> Vec<MetricValue> {
-        metrics::values(config, counts.folds)
+    fn metrics(
+        &self,
+        config: &Config,
+        tallied: Tallied,
+        _group: Option<usize>,
+    ) -> Vec<MetricValue> {
+        metrics::values(config, tallied.folds)
     }
 
-    fn warnings(&self, config: &Config, counts: Counts) -> Vec<String> {
-        Vec::from_iter(metrics::warning(&self.metrics(config, counts, None)))
+    fn warnings(&self, config: &Config, tallied: Tallied) -> Vec<String> {
+        Vec::from_iter(metrics::warning(&self.metrics(config, tallied, None)))
     }
 
     fn budget_signal(&self, config: &Config) -> Option<Signal> {

@@ -3,7 +3,7 @@
 use crate::results::RunRecord;
 use crate::scenario::config::{ChannelKind, Config};
 use crate::sim::metrics::MetricValue;
-use crate::sim::uplink::Counts;
+use crate::sim::uplink::Tallied;
 use crate::stats::curve::{Curve, CurvePoint, TargetMetric};
 use crate::stats::tally::{Folds, Tally};
 use crate::study::run::state::Run;
@@ -43,8 +43,8 @@ impl<'a> Measurement<'a> {
         self.snr_db.is_finite().then_some(self.snr_db)
     }
 
-    pub fn counts(&self) -> Counts<'_> {
-        Counts {
+    pub fn counts(&self) -> Tallied<'_> {
+        Tallied {
             tally: self.tally,
             folds: &self.folds,
         }
