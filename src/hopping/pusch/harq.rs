@@ -15,7 +15,7 @@ pub enum RoundTrip {
 
 /// The HARQ configuration.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Harq {
+pub struct HarqConfig {
     /// The most attempts of a block, the first included.
     pub transmissions: u8,
     pub processes: u8,
@@ -26,7 +26,7 @@ pub struct Harq {
     pub configured_rvs: Option<[u8; 4]>,
 }
 
-impl Harq {
+impl HarqConfig {
     /// The redundancy version of an occasion with the RV index `n`.
     pub(super) fn redundancy_version(&self, attempt: u8, n: u8) -> u8 {
         let n = usize::from(n);

@@ -15,7 +15,7 @@ use crate::standard::frame::Frame;
 use crate::standard::grid::{PrbSet, SymbolSet};
 use crate::standard::shared_spectrum::is_in_one_rb_set;
 use crate::standard::units::{Prb, PrbCount, Slot, SlotInFrame, Symbol, SymbolCount};
-pub use harq::{Harq, RoundTrip};
+pub use harq::{HarqConfig, RoundTrip};
 use start::OccasionRange;
 
 /// The frequency-domain resource allocation: the PRBs of one hop, wherever it is put.
@@ -64,7 +64,7 @@ pub struct Pusch {
     pub timing: Timing,
     pub dmrs: DmrsRule,
     pub bundling: Option<Bundling>,
-    pub harq: Harq,
+    pub harq: HarqConfig,
     pub rule: Arc<dyn HopRule>,
 }
 

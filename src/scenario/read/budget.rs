@@ -29,7 +29,7 @@ pub fn read(r: &mut Reader, carrier: &Carrier, simulated_antennas: usize) -> Res
     r.require(
         bs_elements >= txrus,
         "budget.bs_elements",
-        format!("is below the {txrus} receive units"),
+        format!("is below the {txrus} TXRUs"),
         "each unit has at least one element",
     )?;
     let power = Dbm(r.float("budget.ue_power_dbm", -40.0..=55.0)?);

@@ -2,7 +2,7 @@
 
 use super::grant::GrantKind;
 use crate::error::Result;
-use crate::hopping::pusch::{Harq, RoundTrip};
+use crate::hopping::pusch::{HarqConfig, RoundTrip};
 use crate::scenario::departure::Rule;
 use crate::scenario::reader::Reader;
 
@@ -12,9 +12,9 @@ const RV_SEQUENCE: &str = "pusch.rv_sequence";
 const MAX_TRANSMISSIONS: u8 = 28;
 
 /// Synchronous HARQ, in which each transmission is a bundle of `subframes`, or a single one.
-pub fn lte(r: &mut Reader, processes: u8, subframes: u8) -> Result<Harq> {
+pub fn lte(r: &mut Reader, processes: u8, subframes: u8) -> Result<HarqConfig> {
     let clause = "TS 36.331: maxHARQ-Tx is at most 28 subframes";
-    Ok(Harq {
+    Ok(HarqConfig {
         transmissions: r.int_by(TRANSMISSIONS, 1..=MAX_TRANSMISSIONS / subframes, clause)?,
         processes,
         round_trip: RoundTrip::Synchronous {
@@ -41,7 +41,7 @@ pub fn configured_rvs(r: &mut Reader) -> Result<[u8; 4]> {
 }
 
 /// Asynchronous HARQ.
-pub fn nr(r: &mut Reader, kind: GrantKind, configured_rvs: Option<[u8; 4]>) -> Result<Harq> {
+pub fn nr(r: &mut Reader, kind: GrantKind, configured_rvs: Option<[u8; 4]>) -> Result<HarqConfig> {
     let transmissions = if kind == GrantKind::MsgA {
         r.int_by(
             TRANSMISSIONS,
@@ -73,7 +73,7 @@ pub fn nr(r: &mut Reader, kind: GrantKind, configured_rvs: Option<[u8; 4]>) -> R
             "leave the key out",
         );
     }
-    Ok(Harq {
+    Ok(HarqConfig {
         transmissions,
         processes,
         round_trip,

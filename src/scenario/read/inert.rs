@@ -47,7 +47,7 @@ pub fn warn(r: &mut Reader, config: &Config) {
         warn_if_given(r, "receiver.combining", "no other UE interferes");
     }
     if is_single_ue && group.pusch.hopping.harq.processes != DEFAULT_HARQ_PROCESSES {
-        let reason = "a lone UE with a full buffer is simulated one block at a time";
+        let reason = "a single UE with a full buffer is simulated one block at a time";
         warn_if_given(r, "pusch.harq_processes", reason);
     }
     if config.ues() == 1 {

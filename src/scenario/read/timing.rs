@@ -5,7 +5,7 @@ use super::grant::{Dci, GrantKind, Signalling};
 use super::slot_offset::CSI_REPORT_OFFSETS;
 use super::{grant_period, harq, invalid_symbols};
 use crate::error::Result;
-use crate::hopping::pusch::Harq;
+use crate::hopping::pusch::HarqConfig;
 use crate::hopping::repetition::{Repetition, Timing};
 use crate::scenario::config::Carrier;
 use crate::scenario::departure::Rule;
@@ -40,7 +40,7 @@ enum RepetitionType {
 /// When a PUSCH and its retransmissions are sent.
 pub struct TimeDomain {
     pub timing: Timing,
-    pub harq: Harq,
+    pub harq: HarqConfig,
     pub mapping: MappingType,
 }
 
