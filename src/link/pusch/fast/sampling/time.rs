@@ -94,7 +94,7 @@ fn time_of(segments: &[Segment], segment: usize, symbol: u8) -> f64 {
 
 /// The number of bins for a segment that lasts `radians`, in a window with `window_dmrs` DM-RS
 /// symbols. Zero stands for a single sample.
-fn bins_in_segment(link: &Link, segment: &Segment, radians: f64, window_dmrs: usize) -> usize {
+fn bins_in_segment(link: &Link, radians: f64, window_dmrs: usize) -> usize {
     let estimation = link.receiver.estimation;
     let is_static = mean_squared_change(radians) < NEGLIGIBLE_CHANGE * link.channel.fade_depth();
     let mut bins = if is_static {
@@ -209,7 +209,7 @@ impl TimePlan {
         let segment = &self.segments[index];
         let seconds = f64::from(segment.symbols) * link.config.frame.symbol_seconds();
         let radians = link.channel.doppler_phase(seconds);
-        let bins = bins_in_segment(link, segment, radians, window.dmrs.len());
+        let bins = bins_in_segment(link, radians, window.dmrs.len());
         // No sample reaches over an interferer's edge, so that it is covered wholly or not at all.
         let mut cuts = link.overlap_edges.unwrap_or(SymbolSet::NONE);
         // An LS estimate is a straight line only from one DM-RS symbol to the next. Its noise is a
