@@ -17,6 +17,17 @@
 //! assert!(gain > Some(0.0));
 //! # Ok::<(), hopsim::Error>(())
 //! ```
+//!
+//! # Reading the source
+//!
+//! | Module | Its job | For example |
+//! |---|---|---|
+//! | `scenario` | Reads and checks the input | |
+//! | `hopping` | Places a transmission on the grid | Repetition type B: `repetition.rs` |
+//! | `sim` | Schedules the UEs | The life of a block: `pusch/event_loop/` |
+//! | `link` | Receives, with `channel` and `phy` | HARQ combining: `pusch/*/harq.rs` |
+//! | `study` | Chooses SNRs and runs the trials | |
+//! | `stats` | Gives the intervals | That of a gain: `gain.rs` |
 
 mod calibration;
 mod channel;

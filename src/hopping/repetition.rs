@@ -7,7 +7,8 @@
 //! and invalid symbols then cut each into one or more *actual* repetitions, which are the
 //! occasions. The redundancy version counts actual repetitions, whereas inter-repetition hopping
 //! ([`super::rules::nr`]) counts nominal ones, so the pieces of a nominal repetition share their
-//! PRBs. With S = 4, L = 7 and K = 3:
+//! PRBs. The example has S = 4, L = 7, K = 3 and rv_id = 0, without invalid symbols or DM-RS
+//! bundling. Its first slot is even; an odd one swaps the inter-slot hops.
 //!
 //! ```text
 //! slot                      0      0      1      1
@@ -71,7 +72,8 @@ pub enum LateStart {
     Never,
     /// `repK-RV` 0303: the even ones, which have RV 0.
     Even,
-    /// `repK-RV` 0000: any, except the last of 8 or more single-slot repetitions.
+    /// `repK-RV` 0000: any, except those of the last nominal repetition when K is 8 or more.
+    /// A transport block over several slots has no such exception.
     Any,
 }
 

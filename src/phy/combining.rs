@@ -2,6 +2,8 @@
 //!
 //! For a channel h, interference rejection combining (IRC) has the weights w = R^-1 h and the SINR
 //! h^H R^-1 h. Maximum ratio combining (MRC) has w along h, and the SINR |h|^4 / (h^H R h).
+//!
+//! HARQ combining is in `link/pusch/bit_true/harq.rs` and `link/pusch/fast/harq.rs`.
 
 use nalgebra::{Cholesky, DMatrix, DVectorViewMut, Dyn};
 

@@ -6,6 +6,8 @@
 //! gain = required SNR of the baseline - required SNR of the variant        (dB)
 //! ```
 //!
+//! Trials are counted in folds: fold i has every 64th batch, from batch i on.
+//!
 //! The interval of the gain is not built from those of the two SNRs. Random streams are never keyed
 //! by variant, so fold i holds the same fading and traffic in both variants, and much of their
 //! Monte-Carlo noise is common. The whole gain, with both interpolations, is therefore computed
@@ -26,6 +28,8 @@ pub fn required_snr_db(crossing: &Crossing) -> Measure {
 }
 
 /// How much less SNR `variant` needs than `baseline`, with the interval of the paired difference.
+/// There is no interval if leaving out a fold leaves a point without failures, or a curve that no
+/// longer falls.
 pub fn gain_db(baseline: &Crossing, variant: &Crossing) -> Estimate {
     jackknife(baseline.filled() | variant.filled(), |omitted| {
         baseline.snr_db(omitted) - variant.snr_db(omitted)

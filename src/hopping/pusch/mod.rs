@@ -129,7 +129,8 @@ impl Pusch {
         Ok(())
     }
 
-    /// The moment of a segment that [`Self::push_segments`] made.
+    /// The slot and repetition counts from which a rule picks the hop. `segment.hop` must still
+    /// hold the half of the slot that [`Self::push_segments`] put there.
     fn hop_context(&self, segment: &Segment, grant: &Grant) -> HopContext {
         let nominal_repetition = u32::from(segment.repetition);
         // CURRENT_TX_NB counts every subframe of a TTI bundle, in skipped HARQ rounds too.

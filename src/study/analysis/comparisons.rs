@@ -1,4 +1,6 @@
 //! Warnings of comparisons with a baseline that may not mean what they seem to.
+//!
+//! The gains themselves come from [`crate::stats::gain`].
 
 use std::collections::BTreeMap;
 

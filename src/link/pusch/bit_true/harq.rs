@@ -8,9 +8,10 @@
 //! LLR(bit) = sum of the LLRs of all its copies, over all occasions of all attempts
 //! ```
 //!
-//! A repeated redundancy version adds to the same positions (Chase combining), and another one
-//! fills positions that were still 0 (incremental redundancy). Repetitions within an attempt and
-//! retransmissions are thus combined alike.
+//! A repeated redundancy version adds to the same positions (Chase combining). Another one starts
+//! elsewhere in the circular buffer: it fills positions that were still 0 (incremental redundancy),
+//! and adds where it overlaps earlier ones. Repetitions within an attempt and retransmissions are
+//! thus combined alike.
 
 use super::transmitter::Transmitter;
 use crate::link::pusch::Transmission;

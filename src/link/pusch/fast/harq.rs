@@ -10,7 +10,8 @@
 //!    sends when it repeats a redundancy version, and demaps the sum.
 //! 3. `combine_copies` in `decoding/code_block.rs` adds the LLR means and variances of a bit's
 //!    copies in different symbols.
-//! 4. The information in different bits adds, and is compared with the code block's threshold.
+//! 4. The information in different bits adds within each *part*, which is the bits that the same
+//!    diversity branches carried. `decoding/threshold.rs` decides from these sums.
 //!
 //! So a repeated bit gains SNR (Chase combining, steps 2 and 3), and a new bit brings information
 //! of its own (incremental redundancy, step 4). Repetitions within an attempt are combined alike.

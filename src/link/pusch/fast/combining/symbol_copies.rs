@@ -16,7 +16,8 @@ use crate::numeric::lanes::Lanes;
 #[derive(Debug, Default)]
 pub struct RowSum<const L: usize> {
     pub sums: Vec<Combined<L>>,
-    /// [`Symbol::cumulant`] for each column; empty without interferers.
+    /// Minus the interference's fourth cumulant, which says how far it is from Gaussian, for each
+    /// vector of frequency samples in [`Columns`]. It is empty without interferers.
     pub cumulants: Vec<Lanes<L>>,
     /// [`Symbol::copy_shares`] for one column.
     copy_shares: Vec<Lanes<L>>,
