@@ -4,7 +4,7 @@ use super::table::table;
 use crate::results::SweepAxis;
 use crate::scenario::Scenario;
 use crate::scenario::config::{EngineKind, Stop};
-use crate::sim::pusch::timing::{Style, Timing};
+use crate::sim::pusch::timing::{Timing, TrialKind};
 use crate::stats::tally::TRACE_COLUMNS;
 use crate::study::run::cost;
 use crate::study::run::cost::Cost;
@@ -79,11 +79,13 @@ fn size(scenario: &Scenario) -> Vec<(String, String)> {
             format!("until the intervals are ±{db} dB, at most {most_trials}")
         }
     };
-    let style = match Style::of(first) {
+    let style = match TrialKind::of(first) {
         _ if first.groups.is_empty() => "each trial on fresh channels".to_owned(),
-        Style::Blocks => "a single UE; each block meets a fresh channel".to_owned(),
-        Style::Runs => "a single UE; runs of one HARQ process on a continuing channel".to_owned(),
-        Style::Drops => {
+        TrialKind::Blocks => "a single UE; each block meets a fresh channel".to_owned(),
+        TrialKind::Runs => {
+            "a single UE; runs of one HARQ process on a continuing channel".to_owned()
+        }
+        TrialKind::Drops => {
             let timing = Timing::new(first);
             format!(
                 "{} UEs, in drops of up to {} slots after {} of warm-up",

@@ -5,8 +5,12 @@ use crate::metrics::Metric;
 use crate::stats::interval::{Measure, proportion, ratio};
 use crate::stats::tally::{Count, Folds};
 
-/// A metric, its percentile if it is a distribution, and its value.
-pub type MetricValue = (Metric, Option<f64>, Measure);
+pub struct MetricValue {
+    pub metric: Metric,
+    /// Given for a metric that is a distribution.
+    pub percentile: Option<f64>,
+    pub measure: Measure,
+}
 
 /// The warning for a value that [`first_incomplete`] finds, unless a channel knows a better reason.
 pub const TOO_FEW_TRIALS: &str = "too few trials for some figure or its interval; run more";
@@ -16,7 +20,11 @@ pub struct MetricList(Vec<MetricValue>);
 
 impl MetricList {
     pub fn add(&mut self, metric: Metric, measure: Measure) {
-        self.0.push((metric, None, measure));
+        self.0.push(MetricValue {
+            metric,
+            percentile: None,
+            measure,
+        });
     }
 
     pub fn add_percentiles(
@@ -25,8 +33,11 @@ impl MetricList {
         percents: impl Iterator<Item = f64>,
         measure: impl Fn(f64) -> Measure,
     ) {
-        self.0
-            .extend(percents.map(|percent| (metric, Some(percent), measure(percent))));
+        self.0.extend(percents.map(|percent| MetricValue {
+            metric,
+            percentile: Some(percent),
+            measure: measure(percent),
+        }));
     }
 
     pub fn into_values(self) -> Vec<MetricValue> {
@@ -52,5 +63,5 @@ pub fn mean(folds: &Folds, sum: Count, per: Count) -> Measure {
 pub fn first_incomplete(values: &[MetricValue]) -> Option<&MetricValue> {
     values
         .iter()
-        .find(|(_, _, measure)| !measure.estimate.half_width().is_finite())
+        .find(|value| !value.measure.estimate.half_width().is_finite())
 }

@@ -71,9 +71,9 @@ impl RunRecord {
     pub fn occupancy(&self, cells: usize, prb: usize, count: PrbCount) -> Option<f64> {
         let ue_slots: u64 = self
             .tally
-            .sheets
+            .counters
             .iter()
-            .map(|sheet| sheet[Count::UeSlots])
+            .map(|counters| counters[Count::UeSlots])
             .sum();
         let cell_symbols = 14.0 * ue_slots as f64 * cells as f64 / self.tally.ues.len() as f64;
         Some(self.tally.prbs.get(prb)?[count as usize] as f64 / cell_symbols)

@@ -118,8 +118,8 @@ fn write_counts(group: &Group, run: &Dataset, results: &Results) -> hdf5::Result
     let width = Count::NAMES.len();
     let counts = padded(results, groups * FOLDS * width, |tally| {
         (0..tally.groups)
-            .flat_map(|group| tally.sheets[group..].iter().step_by(tally.groups))
-            .flat_map(|sheet| sheet.counts.0)
+            .flat_map(|group| tally.counters[group..].iter().step_by(tally.groups))
+            .flat_map(|counters| counters.counts.0)
             .collect()
     });
     let axes = [
@@ -173,11 +173,11 @@ fn write_histograms(group: &Group, results: &Results) -> hdf5::Result<()> {
     for (at, name) in Distribution::NAMES.iter().enumerate() {
         let mut bins: Vec<[i64; 5]> = Vec::new();
         for (run, tally) in (0..).zip(results.runs.iter().map(|run| &run.tally)) {
-            for (index, sheet) in tally.sheets.iter().enumerate() {
+            for (index, counters) in tally.counters.iter().enumerate() {
                 let group = (index % tally.groups) as i64;
                 let fold = (index / tally.groups) as i64;
                 bins.extend(
-                    sheet.distributions[at]
+                    counters.distributions[at]
                         .0
                         .iter()
                         .map(|&(value, count)| [run, group, fold, value, count as i64]),
@@ -319,7 +319,7 @@ pub fn read(file: &File, results: &Results) -> hdf5::Result<Vec<RunRecord>> {
             return Err(format!("run {run} lies outside the axes").into());
         }
         let mut tally = Tally::new(FOLDS, groups, prbs, ues);
-        for (index, counters) in tally.sheets.iter_mut().enumerate() {
+        for (index, counters) in tally.counters.iter_mut().enumerate() {
             counts.fill(
                 &[run, index % groups, index / groups],
                 &mut counters.counts.0,
@@ -361,7 +361,7 @@ fn read_histograms(group: &Group, runs: &mut [RunRecord]) -> hdf5::Result<()> {
                 (group as usize) < tally.groups && (fold as usize) < FOLDS && count >= 0
             });
             let tally = tally.ok_or_else(|| format!("a bin of {name} lies outside the axes"))?;
-            tally.sheets[fold as usize * tally.groups + group as usize].distributions[at]
+            tally.counters[fold as usize * tally.groups + group as usize].distributions[at]
                 .add(value, count as u64);
         }
     }

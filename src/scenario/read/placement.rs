@@ -215,7 +215,10 @@ impl Placement<'_> {
 
     fn describe(&self, r: &Reader, failed: &FailedHop) -> String {
         let start = failed.start_prb;
-        let is_lte_type2 = r.quote(MODE).contains('2');
+        let mode = r.value(MODE);
+        let mode = mode.as_ref().and_then(|mode| mode.as_str());
+        // The name may be in any letter case, with or without its dash.
+        let is_lte_type2 = mode.is_some_and(|name| name.ends_with('2'));
         let lte_clause = if is_lte_type2 {
             "TS 36.211 §5.3.4"
         } else {

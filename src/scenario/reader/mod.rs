@@ -144,7 +144,7 @@ impl<'a> Reader<'a> {
     }
 
     /// The value that was given, or else the default.
-    fn value(&self, key: &str) -> Option<Value> {
+    pub fn value(&self, key: &str) -> Option<Value> {
         let given = self.entries.get(key).map(|entry| &entry.value);
         given
             .or(self.defaults.get(key))

@@ -177,7 +177,7 @@ impl Experiment for PucchExperiment<'_> {
             let mut counters = Vec::from_iter(of_variant.iter().zip(&mut unused_tallies).map(
                 |(point, tally)| SnrCounters {
                     snr: if has_network { 1.0 } else { point.snr },
-                    counters: &mut tally.sheets[0],
+                    counters: &mut tally.counters[0],
                 },
             ));
             prepared.run(root, batching, batches, &mut counters);

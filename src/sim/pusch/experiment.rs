@@ -6,7 +6,7 @@ use std::sync::{Mutex, OnceLock, PoisonError};
 use super::event_loop::{EventLoop, SimDrop};
 use super::prepared::{PreparedVariant, first_symbol, single_ue_attempts, undisturbed_attempts};
 use super::single_ue::{Buffers, LaneSet, Pairing, SingleUeRunner};
-use super::timing::{Style, Timing, first_slot_index};
+use super::timing::{Timing, TrialKind, first_slot_index};
 use crate::channel::fading::importance::{self, ImportanceSampler, Mixture};
 use crate::hopping::pusch::Pusch;
 use crate::link::cache::Cache;
@@ -73,7 +73,7 @@ impl<'a> PuschExperiment<'a> {
 
     /// Whether the trials of a batch share their channels.
     fn has_drops(&self, variant: usize) -> bool {
-        Style::of(self.variants[variant].config) != Style::Blocks
+        TrialKind::of(self.variants[variant].config) != TrialKind::Blocks
     }
 
     fn single_ue_runner(&self) -> &SingleUeRunner<'a> {
@@ -186,8 +186,8 @@ impl<'a> PuschExperiment<'a> {
                 source.draw_biased(link_id, &sampler, mixture, component)
             });
         });
-        tally.sheets[0][Count::Drawn] += 1;
-        if block_tally.sheets[0][Count::Errors] > 0 {
+        tally.counters[0][Count::Drawn] += 1;
+        if block_tally.counters[0][Count::Errors] > 0 {
             tally.weigh(&Weight::new(weight), component);
         }
         if component.is_none() {
@@ -205,27 +205,27 @@ impl<'a> PuschExperiment<'a> {
     ) -> impl Iterator<Item = SimDrop> {
         let config = self.variants[point.variant].config;
         let timing = &self.timings[point.variant];
-        let style = Style::of(config);
+        let trial_kind = TrialKind::of(config);
         let trial_count = trials.end - trials.start;
         let batch = trials.start / batching.size;
-        let numbers = if style == Style::Blocks {
+        let numbers = if trial_kind == TrialKind::Blocks {
             trials
         } else {
             batch..batch + 1
         };
         numbers.map(move |number| {
             let key = root.with(number);
-            let first_slot = if style == Style::Drops {
+            let first_slot = if trial_kind == TrialKind::Drops {
                 first_slot_of_drop(config, number * timing.drop_slots(batching.size))
             } else {
                 timing.first_slots[first_slot_index(number, timing.first_slots.len())]
             };
-            let measured = match style {
-                Style::Blocks => first_slot..first_slot + 1,
-                Style::Runs => {
+            let measured = match trial_kind {
+                TrialKind::Blocks => first_slot..first_slot + 1,
+                TrialKind::Runs => {
                     window_of_run(&config.groups[0].pusch.hopping, first_slot, trial_count)
                 }
-                Style::Drops => {
+                TrialKind::Drops => {
                     let phase = key
                         .purpose(Purpose::Window)
                         .below(timing.cycle_slots as usize);
@@ -233,7 +233,7 @@ impl<'a> PuschExperiment<'a> {
                     start..start + timing.drop_slots(trial_count)
                 }
             };
-            let fading_slot = if style == Style::Drops {
+            let fading_slot = if trial_kind == TrialKind::Drops {
                 measured.start - timing.fading_lead_slots
             } else {
                 first_slot
@@ -245,7 +245,7 @@ impl<'a> PuschExperiment<'a> {
                 fading_slot,
                 measured,
                 snr: point.snr,
-                stop_and_wait: style != Style::Drops,
+                stop_and_wait: trial_kind != TrialKind::Drops,
             }
         })
     }

@@ -1,7 +1,7 @@
 //! The PUSCH's metrics for one variant at one SNR, from its counts.
 
 use super::record::{CollisionCounts, OTHER_CELLS, OWN_CELL};
-use super::timing::Style;
+use super::timing::TrialKind;
 use crate::metrics::Metric;
 use crate::scenario::config::{Config, Group, Traffic};
 use crate::sim::metrics::{MetricList, MetricValue, mean, share};
@@ -43,7 +43,7 @@ const WITH_OTHER_CELLS: CollisionMetrics = CollisionMetrics {
 };
 
 /// The metrics of `groups`, whose counts `folds` hold.
-pub fn figures(config: &Config, groups: &[Group], folds: &Folds) -> Vec<MetricValue> {
+pub fn values(config: &Config, groups: &[Group], folds: &Folds) -> Vec<MetricValue> {
     let mut list = MetricList::default();
     let counted = Counted {
         config,
@@ -58,7 +58,7 @@ pub fn figures(config: &Config, groups: &[Group], folds: &Folds) -> Vec<MetricVa
     counted.add_control_overlaps(&mut list);
     let blocks = folds.total[Count::Blocks].max(folds.total[Count::Drawn]);
     list.add(Metric::Blocks, Measure::exact(blocks as f64));
-    if Style::of(config) == Style::Drops {
+    if TrialKind::of(config) == TrialKind::Drops {
         counted.add_service(&mut list);
         if config.network.is_some() {
             counted.add_radio_conditions(&mut list);
@@ -75,7 +75,10 @@ pub fn figures(config: &Config, groups: &[Group], folds: &Folds) -> Vec<MetricVa
 }
 
 pub fn withhold_for_growing_queues(values: &mut [MetricValue]) {
-    for (metric, _, measure) in values {
+    for MetricValue {
+        metric, measure, ..
+    } in values
+    {
         if OF_STEADY_QUEUES.contains(metric) {
             *measure = Measure::MISSING;
         }
@@ -141,7 +144,7 @@ impl Counted<'_> {
             );
         }
         // With a fresh channel for each block, it would not be what the 3GPP tests measure.
-        if Style::of(self.config) != Style::Blocks {
+        if TrialKind::of(self.config) != TrialKind::Blocks {
             let metric = TargetMetric::ThroughputFraction;
             let lost_fraction = proportion_among(
                 folds,

@@ -30,7 +30,7 @@ use crate::channel::large_scale::link_budget::Signal;
 use crate::scenario::config::{Config, Group, Sampling};
 use experiment::PuschExperiment;
 use single_ue::Pairing;
-use timing::{Style, Timing};
+use timing::{Timing, TrialKind};
 
 pub struct PuschChannel;
 
@@ -55,7 +55,7 @@ impl UplinkChannel for PuschChannel {
     }
 
     fn runs_in_drops(&self, config: &Config) -> bool {
-        Style::of(config) == Style::Drops
+        TrialKind::of(config) == TrialKind::Drops
     }
 
     fn wants_importance_sampling(&self, config: &Config) -> bool {
@@ -65,9 +65,9 @@ impl UplinkChannel for PuschChannel {
     fn metrics(&self, config: &Config, tallied: Tallied, group: Option<usize>) -> Vec<MetricValue> {
         if let Some(group) = group {
             let folds = tallied.tally.folds(|own| own == group);
-            return metrics::figures(config, &config.groups[group..=group], &folds);
+            return metrics::values(config, &config.groups[group..=group], &folds);
         }
-        let mut values = metrics::figures(config, &config.groups, tallied.folds);
+        let mut values = metrics::values(config, &config.groups, tallied.folds);
         if tallied.tally.groups > 1 && warnings::queues_grow_in_some_group(tallied.tally) {
             metrics::withhold_for_growing_queues(&mut values);
         }

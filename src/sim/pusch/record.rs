@@ -99,7 +99,7 @@ impl Recorder<'_> {
     /// Adds to a count of the group.
     #[inline]
     pub fn add(&mut self, count: Count, amount: u64) {
-        self.tally.sheets[self.group][count] += amount;
+        self.tally.counters[self.group][count] += amount;
     }
 
     #[inline]
@@ -116,7 +116,7 @@ impl Recorder<'_> {
     }
 
     pub fn sample(&mut self, distribution: Distribution, value: i64) {
-        self.tally.sheets[self.group].record(distribution, value, 1);
+        self.tally.counters[self.group].record(distribution, value, 1);
     }
 
     pub fn sample_db(&mut self, distribution: Distribution, db: f64) {
@@ -203,7 +203,11 @@ impl Recorder<'_> {
             UeCount::DeliveredBits,
             times * bits as u64,
         );
-        self.tally.sheets[self.group].record(Distribution::Latency, coarse(latency_symbols), times);
+        self.tally.counters[self.group].record(
+            Distribution::Latency,
+            coarse(latency_symbols),
+            times,
+        );
     }
 
     #[inline]

@@ -11,7 +11,7 @@ use std::sync::{Arc, OnceLock};
 use super::prepared::{PreparedVariant, airtime, first_symbol, single_ue_attempts};
 use super::record::Recorder;
 use super::scheduler::EarlierHops;
-use super::timing::{Style, Timing, first_slot_index};
+use super::timing::{Timing, TrialKind, first_slot_index};
 use crate::channel::fading::eigenmodes::{Eigenmodes, Footprint, ModeWeights};
 use crate::channel::fading::importance::{self, ImportanceSampler, Mixture};
 use crate::hopping::Segment;
@@ -130,8 +130,9 @@ impl<'a> SingleUeRunner<'a> {
         let variants = baselines_first(baselines, |index, baseline: Option<&Option<Variant>>| {
             let baseline = baseline.and_then(Option::as_ref);
             // The event loop draws other channels, so the variants of a baseline follow it there.
-            let has_single_ue_baseline = baselines[index]
-                .is_some_and(|baseline| Style::of(prepared[baseline].config) == Style::Blocks);
+            let has_single_ue_baseline = baselines[index].is_some_and(|baseline| {
+                TrialKind::of(prepared[baseline].config) == TrialKind::Blocks
+            });
             if has_single_ue_baseline && baseline.is_none() {
                 return None;
             }
@@ -195,7 +196,7 @@ impl<'a> SingleUeRunner<'a> {
                 let lost_lanes =
                     variant.send_blocks(schedule, set, point.snr, counted_lanes, buffers, tally);
                 if let Some(drawn) = &lane_weights {
-                    tally.sheets[0][Count::Drawn] += u64::from(set.trials);
+                    tally.counters[0][Count::Drawn] += u64::from(set.trials);
                     for lane in (0..WIDE).filter(|lane| lost_lanes >> lane & 1 == 1) {
                         tally.weigh(&drawn.weights[lane], drawn.components[lane]);
                     }
@@ -210,7 +211,7 @@ fn schedules(prepared: &PreparedVariant, timing: &Timing) -> Option<Vec<Schedule
     let run = &prepared.config.run;
     let setup = &prepared.groups[0].group.pusch;
     let attempts = timing.first_slots.len() * usize::from(setup.hopping.harq.transmissions);
-    let can_run_in_lanes = Style::of(prepared.config) == Style::Blocks
+    let can_run_in_lanes = TrialKind::of(prepared.config) == TrialKind::Blocks
         && run.engine == EngineKind::Fast
         && run.driver == Driver::Fastest
         && attempts <= MOST_ATTEMPTS;

@@ -39,7 +39,7 @@ const UNBOUNDED_SLOTS: u64 = u64::MAX >> 20;
 
 /// What a trial is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Style {
+pub enum TrialKind {
     /// A single UE's block on a fresh channel.
     Blocks,
     /// A single UE's transmission, in a run of one HARQ process on a continuing channel.
@@ -48,7 +48,7 @@ pub enum Style {
     Drops,
 }
 
-impl Style {
+impl TrialKind {
     pub fn of(config: &Config) -> Self {
         if !config.is_single_ue() {
             Self::Drops
@@ -65,7 +65,7 @@ impl Style {
 pub struct Timing {
     /// The slots in which a single UE's trials begin in turn.
     pub first_slots: Vec<u64>,
-    style: Style,
+    trial_kind: TrialKind,
     /// The life of a block that needs every attempt.
     block_slots: u64,
     /// The time in which each UE of a drop sends about one block.
@@ -95,7 +95,9 @@ impl Timing {
     pub fn of_variants(variants: &[&Config], baselines: &[Option<usize>]) -> Vec<Self> {
         baselines_first(baselines, |variant, baseline: Option<&Self>| {
             let mut timing = Self::new(variants[variant]);
-            if let Some(baseline) = baseline.filter(|baseline| baseline.style == timing.style) {
+            if let Some(baseline) =
+                baseline.filter(|baseline| baseline.trial_kind == timing.trial_kind)
+            {
                 timing.follow(baseline);
             }
             timing
@@ -113,7 +115,7 @@ impl Timing {
         };
         let mut timing = Self {
             first_slots: first_slots(&config.groups[0]),
-            style: Style::of(config),
+            trial_kind: TrialKind::of(config),
             block_slots: 1,
             slots_per_block: 1.0,
             window_slots_per_trial: 1.0,
@@ -142,7 +144,7 @@ impl Timing {
     /// compare fairly.
     fn follow(&mut self, baseline: &Self) {
         self.block_slots = self.block_slots.max(baseline.block_slots);
-        if self.style != Style::Drops {
+        if self.trial_kind != TrialKind::Drops {
             return;
         }
         self.cycle_slots = window_period(self.cycle_slots, baseline.cycle_slots);
@@ -212,7 +214,7 @@ impl Timing {
     }
 
     pub fn prepared<'a>(&self, config: &'a Config) -> PreparedVariant<'a> {
-        let run_slots = if self.style == Style::Blocks {
+        let run_slots = if self.trial_kind == TrialKind::Blocks {
             self.block_slots
         } else {
             self.run_slots

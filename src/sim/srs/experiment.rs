@@ -295,7 +295,7 @@ impl Experiment for SrsExperiment<'_> {
                 batches,
                 point.snr,
                 &mut occupancy,
-                &mut tally.sheets[0],
+                &mut tally.counters[0],
             );
             tally
         };

@@ -67,7 +67,9 @@ pub fn values(config: &Config, folds: &Folds) -> Vec<MetricValue> {
 
 /// Why one of `values` is missing, if one is.
 pub fn warning(values: &[MetricValue]) -> Option<String> {
-    let (metric, _, measure) = first_incomplete(values)?;
+    let MetricValue {
+        metric, measure, ..
+    } = first_incomplete(values)?;
     let text = if *metric == Metric::SoundingTime && measure.estimate.value.is_nan() {
         "the SRS never sounds all of the band on which the variants are compared, so it has no \
          sounding time; the rest counts as wholly in error"

@@ -8,7 +8,7 @@ use crate::stats::tally::{Count, Distribution, FOLDS, Tally};
 fn measured(seed: u64, channels: u64, blocks: u64, p: f64) -> Estimate {
     let mut rng = Key::new(seed).rng();
     let mut tally = Tally::new(FOLDS, 1, 0, 0);
-    for counters in &mut tally.sheets {
+    for counters in &mut tally.counters {
         counters[Count::Channels] = channels;
         counters[Count::Blocks] = channels * blocks;
         counters[Count::Errors] =
@@ -25,12 +25,12 @@ fn measured(seed: u64, channels: u64, blocks: u64, p: f64) -> Estimate {
 #[test]
 fn a_percentile_beyond_the_samples_has_no_upper_bound() {
     let mut tally = Tally::new(FOLDS, 1, 0, 0);
-    for counters in &mut tally.sheets {
+    for counters in &mut tally.counters {
         counters[Count::Channels] = 5;
         counters[Count::Blocks] = 5;
     }
     (0..320).for_each(|sample| {
-        tally.sheets[sample % FOLDS].distributions[Distribution::Latency as usize]
+        tally.counters[sample % FOLDS].distributions[Distribution::Latency as usize]
             .add(sample as i64, 1)
     });
     let [middle, tail] = [50.0, 99.9]
@@ -50,7 +50,7 @@ fn an_error_free_point_has_the_exact_upper_bound() {
 /// A fold for each of `errors`, with `channels` channels of `blocks` blocks.
 fn rate(errors: &[u64], channels: u64, blocks: u64) -> Measure {
     let mut tally = Tally::new(FOLDS, 1, 0, 0);
-    for (counters, &errors) in tally.sheets.iter_mut().zip(errors) {
+    for (counters, &errors) in tally.counters.iter_mut().zip(errors) {
         counters[Count::Channels] = channels;
         counters[Count::Blocks] = channels * blocks;
         counters[Count::Errors] = errors;

@@ -105,7 +105,7 @@ pub struct Tally {
     /// The number of groups of UEs.
     pub groups: usize,
     /// By fold, then group of UEs. While batches are being counted there is one fold.
-    pub sheets: Vec<Counters>,
+    pub counters: Vec<Counters>,
     pub prbs: Vec<[u64; PrbCount::NAMES.len()]>,
     pub ues: Vec<[i64; UeCount::NAMES.len()]>,
     /// The failures' importance weights, by the tilt that drew them. Only the presearch reads
@@ -119,7 +119,7 @@ impl Tally {
     pub fn new(folds: usize, groups: usize, prbs: usize, ues: usize) -> Self {
         Self {
             groups,
-            sheets: vec![Counters::default(); folds * groups],
+            counters: vec![Counters::default(); folds * groups],
             prbs: vec![Default::default(); prbs],
             ues: vec![Default::default(); ues],
             by_tilt: Vec::new(),
@@ -129,9 +129,9 @@ impl Tally {
 
     /// Adds `other`, whose first fold is this one's `fold`.
     pub fn merge(&mut self, fold: usize, other: &Self) {
-        self.sheets[fold * self.groups..]
+        self.counters[fold * self.groups..]
             .iter_mut()
-            .zip(&other.sheets)
+            .zip(&other.counters)
             .for_each(|(own, other)| own.merge(other));
         add(self.prbs.as_flattened_mut(), other.prbs.as_flattened());
         add(self.ues.as_flattened_mut(), other.ues.as_flattened());
@@ -143,9 +143,9 @@ impl Tally {
 
     /// Takes back a batch other than the first, which was added to `fold`.
     pub fn remove(&mut self, fold: usize, other: &Self) {
-        for (own, other) in self.sheets[fold * self.groups..]
+        for (own, other) in self.counters[fold * self.groups..]
             .iter_mut()
-            .zip(&other.sheets)
+            .zip(&other.counters)
         {
             subtract(&mut own.counts.0, &other.counts.0);
             own.distributions
@@ -160,7 +160,7 @@ impl Tally {
     /// Counts a failure under importance sampling, in a tally of one fold and one group.
     #[inline]
     pub fn weigh(&mut self, weight: &Weight, tilt: Option<usize>) {
-        let counters = &mut self.sheets[0];
+        let counters = &mut self.counters[0];
         for (count, limb) in WEIGHT_COUNTS.into_iter().zip(weight.plain) {
             counters[count] += limb;
         }
@@ -185,7 +185,7 @@ impl Tally {
     /// The folds of the groups that `wanted` picks, with those groups added together.
     pub fn folds(&self, wanted: impl Fn(usize) -> bool) -> Folds {
         let mut folds = Folds::default();
-        for groups in self.sheets.chunks_exact(self.groups) {
+        for groups in self.counters.chunks_exact(self.groups) {
             let mut fold = Counters::default();
             for (group, counters) in groups.iter().enumerate() {
                 if wanted(group) {

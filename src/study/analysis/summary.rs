@@ -10,6 +10,7 @@ use crate::metrics::{Form, Metric};
 use crate::results::{Entry, Results, RunRecord};
 use crate::scenario::Scenario;
 use crate::scenario::config::{ChannelKind, Config, Goal, Stop};
+use crate::sim::metrics::MetricValue;
 use crate::stats::curve::{Crossing, NoCrossing, TargetMetric};
 use crate::stats::gain::{diversity_order, gain_db, required_snr_db};
 use crate::stats::interval::Estimate;
@@ -249,7 +250,12 @@ impl<'a> MeasuredPart<'a> {
     ) {
         let metrics = |of: &Measurement| of.metrics(self.kind, &self.cases[of.variant], group);
         let baseline_metrics = baseline.map(metrics).unwrap_or_default();
-        for (metric, percentile, measure) in metrics(own) {
+        for MetricValue {
+            metric,
+            percentile,
+            measure,
+        } in metrics(own)
+        {
             let entry = Entry {
                 group,
                 snr_db: own.row_snr_db(),
@@ -258,9 +264,12 @@ impl<'a> MeasuredPart<'a> {
             };
             let partner = baseline_metrics
                 .iter()
-                .find(|(other, at, _)| *other == metric && *at == percentile)
+                .find(|other| other.metric == metric && other.percentile == percentile)
                 .filter(|_| metric != Metric::Blocks);
-            if let Some((_, _, partner)) = partner {
+            if let Some(MetricValue {
+                measure: partner, ..
+            }) = partner
+            {
                 summary.entries.push(Entry {
                     metric: metric.row_name(Form::Change),
                     estimate: measure.minus(partner),

@@ -13,7 +13,7 @@ use crate::metrics::{Form, Metric};
 use crate::results::{Entry, Results, Row};
 use crate::scenario::Scenario;
 use crate::scenario::config::{ChannelKind, Config, Driver, EngineKind, Goal};
-use crate::sim::pusch::metrics::figures;
+use crate::sim::pusch::metrics::values;
 use crate::sim::uplink::with_experiment;
 use crate::stats::interval::{Estimate, jackknife};
 use crate::study::run::outline::outline;
@@ -204,12 +204,15 @@ impl Comparison<'_> {
                 .iter()
                 .filter(move |own| own.variant == index)
         };
-        let metrics = |own: &Measurement| figures(config, &config.groups, &own.folds);
+        let metrics = |own: &Measurement| values(config, &config.groups, &own.folds);
         let mut entries = Vec::new();
         for (bit_true, fast) in of(variant).zip(of(self.fast(variant))) {
             let snr_db = bit_true.row_snr_db();
             let pairs = metrics(bit_true).into_iter().zip(metrics(fast));
-            for ((metric, _, bit_true), (_, _, fast)) in pairs {
+            for (bit_true, fast) in pairs {
+                let metric = bit_true.metric;
+                let bit_true = bit_true.measure;
+                let fast = fast.measure;
                 let entry = |form: Form, estimate: Estimate| Entry {
                     snr_db,
                     ..self.entry(variant, metric.row_name(form), estimate)

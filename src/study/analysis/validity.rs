@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 
 use crate::error::{Warning, WarningKind};
 use crate::scenario::config::{Config, EngineKind, Group, Traffic};
-use crate::sim::pusch::timing::Style;
+use crate::sim::pusch::timing::TrialKind;
 use crate::stats::curve::TargetMetric;
 
 /// Below this BLER the decoder may have an error floor, which the fast engine does not model.
@@ -61,7 +61,7 @@ fn favours_good_channels(case: &Config) -> bool {
             && group.pusch.hopping.harq.transmissions > 1
             && group.pusch.goal.metric == TargetMetric::Bler
     };
-    Style::of(case) == Style::Drops
+    TrialKind::of(case) == TrialKind::Drops
         && case.network.is_none()
         && case.groups.iter().any(is_paced_by_harq)
 }

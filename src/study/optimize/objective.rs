@@ -75,10 +75,8 @@ impl Objective {
         at_snr
             .metrics(self.kind, config, None)
             .into_iter()
-            .find(|(metric, percentile, _)| {
-                *metric == self.metric && *percentile == self.percentile
-            })
-            .map(|(_, _, measure)| measure)
+            .find(|value| value.metric == self.metric && value.percentile == self.percentile)
+            .map(|value| value.measure)
     }
 
     /// The figure for each variant of one sweep point, which are `cases`, from a result's tallies.

@@ -14,6 +14,7 @@ use crate::metrics::Metric;
 use crate::numeric::stream::{Key, Purpose};
 use crate::scenario::config::{ChannelKind, Config, EngineKind, Sampling, Stop};
 use crate::sim::Pairing;
+use crate::sim::metrics::MetricValue;
 use crate::sim::pusch::with_pusch;
 use crate::stats::interval::Measure;
 use crate::study::analysis::measurement::Measurement;
@@ -286,7 +287,10 @@ fn first_trials(config: &Config, rate: f64) -> u64 {
 pub fn unknown_metric(name: &str, config: &Config, measurement: &Measurement) -> Error {
     let mut names = Vec::new();
     let mut percentiles = Vec::new();
-    for (metric, percentile, _) in measurement.metrics(ChannelKind::Pusch, config, None) {
+    for MetricValue {
+        metric, percentile, ..
+    } in measurement.metrics(ChannelKind::Pusch, config, None)
+    {
         names.push(metric.name());
         if metric.name() == name {
             percentiles.push(percentile.map_or("none".to_owned(), |at| at.to_string()));

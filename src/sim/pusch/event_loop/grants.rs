@@ -42,7 +42,7 @@ impl<E: Engine> EventLoop<'_, E> {
         self.serve_in_turn(cell, tally);
         self.serve_by_priority(cell);
         if self.is_measuring() {
-            tally.sheets[0][Count::UnusablePrbSymbols] +=
+            tally.counters[0][Count::UnusablePrbSymbols] +=
                 self.scheduler.unusable_prb_symbols(cell, self.now);
         }
         for position in 0..self.scheduler.dequeued.len() {

@@ -103,7 +103,7 @@ impl<E: Engine> EventLoop<'_, E> {
             }
         }
         for of_cell in balances.chunks_exact(groups) {
-            for (counters, balance) in tally.sheets.iter_mut().zip(of_cell) {
+            for (counters, balance) in tally.counters.iter_mut().zip(of_cell) {
                 match balance.cmp(&0) {
                     Ordering::Greater => counters[Count::CellsGrown] += 1,
                     Ordering::Less => counters[Count::CellsShrunk] += 1,
@@ -120,9 +120,9 @@ impl<E: Engine> EventLoop<'_, E> {
             .carrier
             .frame
             .uplink_symbols(self.sim_drop.measured.clone());
-        tally.sheets[0][Count::CarrierPrbSymbols] +=
+        tally.counters[0][Count::CarrierPrbSymbols] +=
             symbols * u64::from(config.carrier.prbs) * config.cells() as u64;
-        for (levels, counters) in self.levels.iter_mut().zip(&mut tally.sheets) {
+        for (levels, counters) in self.levels.iter_mut().zip(&mut tally.counters) {
             levels.empty_into(counters);
         }
         for (ue, placed) in self.deployment.ues.iter().enumerate() {

@@ -174,6 +174,6 @@ impl<E: Engine> EventLoop<'_, E> {
             })
             .sum();
         let slots = self.sim_drop.measured.end - self.sim_drop.measured.start;
-        tally.sheets[0][Count::UnusablePrbSymbols] += (per_slot * slots as f64).round() as u64;
+        tally.counters[0][Count::UnusablePrbSymbols] += (per_slot * slots as f64).round() as u64;
     }
 }
