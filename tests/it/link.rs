@@ -181,10 +181,9 @@ fn the_fast_engine_warns_outside_the_compared_range() {
     let late_start = "pusch.rv_sequence=[3]";
     assert!(warnings(late_start).contains("a first attempt without RV 0"));
     assert_eq!(warnings(&format!("{late_start}; run.engine=bit-true")), "");
-    assert_eq!(
-        warnings("receiver={antennas=16, estimation='ls'}; pusch={prbs=1, mcs=14, repetitions=2}"),
-        ""
-    );
+    let ls_qam = "receiver.estimation=ls; pusch={prbs=1, mcs=14, repetitions=2}";
+    assert_eq!(warnings(&format!("{ls_qam}; receiver.antennas=8")), "");
+    assert!(warnings(&format!("{ls_qam}; receiver.antennas=16")).contains("more than 8 antennas"));
 }
 
 #[test]

@@ -4,6 +4,7 @@
 use std::collections::BTreeSet;
 
 use crate::error::{Warning, WarningKind};
+use crate::phy::estimation::Estimation;
 use crate::scenario::config::{Config, EngineKind, Group, Traffic};
 use crate::sim::pusch::timing::TrialKind;
 use crate::stats::curve::TargetMetric;
@@ -13,13 +14,19 @@ const LEAST_COMPARED_BLER: f64 = 1e-3;
 /// The maximum Doppler shift over the subcarrier spacing. Beyond it, symbols far from the DM-RS
 /// mislead the decoder.
 const MOST_DOPPLER: f64 = 0.02;
+/// On more antennas each LS estimate is nearly all noise, which moves QAM's thresholds far off.
+const MOST_ANTENNAS_FOR_LS_QAM: usize = 8;
 
 pub fn cautions<'a>(cases: impl Iterator<Item = &'a Config>) -> Vec<Warning> {
     let cases = Vec::from_iter(cases);
     let reasons: BTreeSet<&str> = cases
         .iter()
         .filter(|case| case.run.engine == EngineKind::Fast)
-        .flat_map(|case| case.groups.iter().filter_map(outside_compared_range))
+        .flat_map(|case| {
+            case.groups
+                .iter()
+                .filter_map(|group| outside_compared_range(case, group))
+        })
         .collect();
     let mut warnings = Vec::new();
     for reason in reasons {
@@ -40,7 +47,7 @@ pub fn cautions<'a>(cases: impl Iterator<Item = &'a Config>) -> Vec<Warning> {
 }
 
 /// What takes a group outside the range in which the engines were compared, if anything does.
-fn outside_compared_range(group: &Group) -> Option<&'static str> {
+fn outside_compared_range(case: &Config, group: &Group) -> Option<&'static str> {
     let pusch = &group.pusch;
     let is_rare = |target: &f64| *target < LEAST_COMPARED_BLER;
     if pusch.goal.metric == TargetMetric::Bler && pusch.goal.targets.iter().any(is_rare) {
@@ -49,6 +56,11 @@ fn outside_compared_range(group: &Group) -> Option<&'static str> {
         Some("a Doppler shift over 2 % of the subcarrier spacing")
     } else if pusch.hopping.harq.rv_sequence[0] != 0 {
         Some("a first attempt without RV 0")
+    } else if case.receiver.estimation == Estimation::Ls
+        && pusch.coding.qm > 2
+        && group.ues.channel.antennas > MOST_ANTENNAS_FOR_LS_QAM
+    {
+        Some("LS estimation of QAM on more than 8 antennas")
     } else {
         None
     }
