@@ -1,5 +1,6 @@
 //! Many UEs in the event loop, against closed forms.
 
+use crate::common::AtLeastOne;
 use crate::common::{assert_near, error, row, run, scenario, value};
 
 const CLEAN: &str =
@@ -104,12 +105,14 @@ fn round_robin_never_collides_in_any_mode() {
         assert!(
             rows.iter()
                 .filter(|row| row.metric == "collision_rate")
+                .at_least_one()
                 .all(|row| row.value == Some(0.0)),
             "{mode}"
         );
         assert!(
             rows.iter()
                 .filter(|row| row.metric == "harq_attempts")
+                .at_least_one()
                 .all(|row| row.value > Some(1.0)),
             "{mode}"
         );
@@ -169,6 +172,7 @@ fn latency_is_the_wait_for_an_uplink_slot_and_the_time_on_air() {
     for latency in rows
         .iter()
         .filter(|row| row.metric == "latency_ms" && row.percentile < Some(99.0))
+        .at_least_one()
     {
         assert_near(
             latency,
@@ -220,6 +224,7 @@ fn a_queue_that_grows_is_reported_instead_of_a_latency() {
         overloaded
             .rows()
             .filter(|row| row.metric == "latency_ms")
+            .at_least_one()
             .all(|row| row.value.is_none())
     );
 }

@@ -1,5 +1,6 @@
 //! PUCCH and SRS against theory.
 
+use crate::common::AtLeastOne;
 use crate::common::{assert_near, error, row, run, scenario, try_scenario, value};
 use statrs::distribution::{ContinuousCDF, Gamma};
 
@@ -35,6 +36,7 @@ fn noise_alone_gives_one_per_cent_of_false_acks() {
         // A threshold that is found on noise is good to half a per cent of the rate.
         rows.iter()
             .filter(|row| row.metric == "dtx_to_ack")
+            .at_least_one()
             .for_each(|row| assert_near(row, 0.01, 1e-4));
     }
 }
@@ -143,10 +145,12 @@ fn ues_on_one_prb_are_orthogonal_until_delay_spread_or_doppler_grow() {
         let rows = at(&format!("{flat}; {full}"));
         rows.iter()
             .filter(|row| row.metric == "dtx_to_ack")
+            .at_least_one()
             .for_each(|row| assert_near(row, 0.01, 1e-4));
         assert!(
             rows.iter()
                 .filter(|row| row.metric == "nack_to_ack")
+                .at_least_one()
                 .all(|row| row.value == Some(0.0))
         );
     }

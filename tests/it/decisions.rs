@@ -2,6 +2,7 @@
 
 use std::fs;
 
+use crate::common::AtLeastOne;
 use crate::common::commands::*;
 use hopsim::internals::budget_lines;
 use serde_json::Value;
@@ -157,6 +158,7 @@ fn no_gain_is_counted_twice_and_the_limiting_channel_is_named() {
         lines
             .iter()
             .filter(|row| row["metric"] == "harq_gain_db")
+            .at_least_one()
             .all(|row| row["value"] == 0.0)
     );
     let firsts = || {
@@ -259,6 +261,7 @@ fn the_baseline_is_tuned_so_that_a_flat_channel_shows_no_gain() {
         found
             .iter()
             .filter(|row| row["metric"] == "gain_db")
+            .at_least_one()
             .all(|row| ends(row)[1] < 0.2),
         "{found:?}"
     );

@@ -1,5 +1,6 @@
 //! Many cells, schedulers and groups, against closed forms.
 
+use crate::common::AtLeastOne;
 use crate::common::{
     assert_near, error, percentile, row, run, scenario, segments_at, try_scenario, value,
 };
@@ -386,6 +387,7 @@ fn groups_share_a_cell_without_colliding() {
         assert!(
             rows.iter()
                 .filter(|row| row.metric == "collision_rate")
+                .at_least_one()
                 .all(|row| row.value == Some(0.0)),
             "{cell}"
         );
@@ -489,6 +491,7 @@ fn configured_grants_keep_apart_while_there_is_room_and_count_what_hopping_waste
         assert!(
             rows.iter()
                 .filter(|row| row.metric == "collision_rate")
+                .at_least_one()
                 .all(|row| row.value == Some(0.0)),
             "{keys}"
         );

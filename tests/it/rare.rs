@@ -56,7 +56,13 @@ fn weights_change_no_rate_on_a_selective_channel() {
         for (want, got) in plain
             .iter()
             .filter(|row| row.target.is_some())
-            .zip(weighted.iter().filter(|row| row.target.is_some()))
+            .at_least_one()
+            .zip(
+                weighted
+                    .iter()
+                    .filter(|row| row.target.is_some())
+                    .at_least_one(),
+            )
         {
             assert!(
                 (got.value.unwrap() - want.value.unwrap()).abs()

@@ -1,5 +1,6 @@
 //! What is concluded from the counts of a drop: growing queues, intervals and packet throughput.
 
+use crate::common::AtLeastOne;
 use crate::common::{percentile, row, run, scenario, value};
 
 const CLEAN: &str =
@@ -82,6 +83,7 @@ fn two_drops_give_no_interval_of_zero_width() {
         for row in rows
             .iter()
             .filter(|row| row.metric != "blocks" && row.low.is_some())
+            .at_least_one()
         {
             assert!(
                 row.high.is_none_or(|high| high - row.low.unwrap() > 1e-6),

@@ -74,3 +74,15 @@ pub fn last_variant(scenario: &Scenario, mut segments: Vec<Segment>) -> Vec<Segm
     segments.retain(|segment| Some(segment.variant.as_str()) == scenario.variants().last());
     segments
 }
+
+/// A check of every row that matches would pass if none did.
+pub trait AtLeastOne: Iterator + Sized {
+    #[track_caller]
+    fn at_least_one(self) -> std::iter::Peekable<Self> {
+        let mut items = self.peekable();
+        assert!(items.peek().is_some(), "no row matches");
+        items
+    }
+}
+
+impl<I: Iterator> AtLeastOne for I {}
