@@ -7,13 +7,13 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::cache::Cache;
 use crate::channel::Channel;
 use crate::channel::fading::basis::FrequencyBasis;
 use crate::channel::fading::response::{TapResponse, delay_phasor};
 use crate::channel::fading::source::{LinkId, TapSource, Time};
 use crate::hopping::SequenceSegment;
 use crate::hopping::srs::{Srs, cyclic_shifts};
+use crate::numeric::cache::Cache;
 use crate::numeric::gaussian::Gaussians;
 use crate::numeric::lanes::WIDE;
 use crate::numeric::stream::{Key, KeyMap};

@@ -1,5 +1,6 @@
 //! Arithmetic that gives the same bits on every CPU: lanes, keyed random streams, small helpers.
 
+pub mod cache;
 pub mod gaussian;
 pub mod lanes;
 pub mod stream;

@@ -7,8 +7,8 @@ use super::receiver::layout::LaneLayout;
 use super::sampling::frequency::FrequencyPlan;
 use super::sampling::time::TimePlan;
 use crate::hopping::Segment;
-use crate::link::cache::Cache;
 use crate::link::pusch::{Coding, Link};
+use crate::numeric::cache::Cache;
 
 #[derive(Debug)]
 pub struct Plans {

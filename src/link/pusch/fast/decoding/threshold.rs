@@ -16,8 +16,8 @@ use nalgebra::{DMatrix, DVector};
 
 use super::composition::{Composition, Received};
 use super::finite_length::Backoff;
-use crate::link::cache::Cache;
 use crate::link::pusch::fast::demapping::llr::TINY;
+use crate::numeric::cache::Cache;
 use crate::numeric::lanes::Lanes;
 use crate::numeric::stream::Key;
 use crate::phy::code::BlockCode;

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use crate::numeric::stream::{Key, KeyMap};
+use super::stream::{Key, KeyMap};
 
 /// A value that one thread builds while the map's lock is free for the others.
 type Entry<T> = Arc<OnceLock<Arc<T>>>;
