@@ -221,6 +221,73 @@ def extreme_codes(rng: Random) -> Keys:
     return keys | {"channel.speed_kmh": 3, "run.targets": [0.1], "run.precision_db": 0.3}
 
 
+def on_a_panel(rng: Random, keys: Keys, drawn_models: list[str]) -> Keys:
+    """The same scenario on a spatial channel."""
+    replaced = ("channel.", "receiver.antennas", "receiver.correlation")
+    keys = {key: value for key, value in keys.items() if key == "channel.speed_kmh" or not key.startswith(replaced)}
+    if rng.random() < 0.5:
+        keys["channel.model"] = rng.choice(["CDL-A", "CDL-B", "CDL-C", "CDL-D", "CDL-E"])
+        keys["channel.delay_spread_ns"] = rng.choice([30, 100, 300, 600])
+        if rng.random() < 0.3:
+            keys["channel.asd_deg"] = rng.choice([5, 15])
+    else:
+        keys["channel.model"] = rng.choice(drawn_models)
+        if keys["channel.model"] != "drawn":
+            keys["channel.line_of_sight"] = rng.choice(["never", "never", "always", "drawn"])
+    rows, columns, rows_per_port = rng.choice([(1, 1, 1), (1, 2, 1), (8, 2, 8), (4, 4, 4), (2, 4, 1), (12, 8, 3)])
+    keys |= {"receiver.array.rows": rows, "receiver.array.columns": columns, "receiver.array.rows_per_port": rows_per_port}
+    if "network.sectors" in keys:
+        keys["receiver.array.element"] = "isotropic"
+    return keys
+
+
+def real_radio(rng: Random, keys: Keys) -> Keys:
+    """The same scenario with some impairments, and perhaps more antennas at the UE or a robust filter."""
+    choices: list[Keys] = [
+        {
+            "hardware.frequency_error_ppm": 0.1,
+            "hardware.frequency_correction": rng.choice(["estimated", "estimated", "none", "perfect"]),
+        },
+        {"hardware.phase_drift_deg": 25},
+        {"hardware.timing_error_ns": rng.choice([130, 260])},
+        {"hardware.evm_percent": rng.choice([3.5, 8, 12.5])},
+        {"hardware.transient_us": 10},
+        {"hardware.mpr": True},
+        {"transmitter.antennas": rng.choice([2, 4]), "transmitter.precoding": rng.choice(["codebook", "cyclic-delay", "cycling"])},
+    ]
+    keys = dict(keys)
+    for chosen in choices:
+        if rng.random() < 0.4:
+            keys |= chosen
+    if rng.random() < 0.2:
+        keys["hardware.preset"] = "3gpp-limits"
+    if keys["receiver.estimation"] == "mmse" and rng.random() < 0.3:
+        keys["receiver.filter"] = "robust"
+    return keys
+
+
+DRAWN_MODELS = ["UMa", "UMa", "UMi", "RMa", "InH", "InF-SH", "InF-DL"]
+
+
+def panel_link(rng: Random) -> Keys:
+    keys = on_a_panel(rng, link(rng), DRAWN_MODELS)
+    return real_radio(rng, keys) if rng.random() < 0.5 else keys
+
+
+def hardware_link(rng: Random) -> Keys:
+    return real_radio(rng, link(rng))
+
+
+def real_cell(rng: Random) -> Keys:
+    keys = cell(rng)
+    return real_radio(rng, on_a_panel(rng, keys, DRAWN_MODELS) if rng.random() < 0.7 else keys)
+
+
+def real_network(rng: Random) -> Keys:
+    keys = network(rng)
+    return real_radio(rng, on_a_panel(rng, keys, ["drawn"]) if rng.random() < 0.7 else keys)
+
+
 FAMILIES: dict[str, Callable[[Random], Keys]] = {
     "links": link,
     "cells": cell,
@@ -230,4 +297,8 @@ FAMILIES: dict[str, Callable[[Random], Keys]] = {
     "fast-fading": fast_fading,
     "long-delays": long_delays,
     "extreme-codes": extreme_codes,
+    "panel-links": panel_link,
+    "hardware-links": hardware_link,
+    "real-cells": real_cell,
+    "real-networks": real_network,
 }

@@ -40,6 +40,7 @@ mod metrics;
 mod numeric;
 mod pattern;
 mod phy;
+mod radio;
 mod report;
 mod results;
 mod scenario;

@@ -242,3 +242,36 @@ fn rows(frame: &Frame, channel: &str, entry: &PatternEntry) -> Vec<Segment> {
         })
         .collect()
 }
+
+/// The distances in PRBs over which a variant's first UE hops, rising. A mode with many, such as a
+/// random one, has none that would stand for it.
+pub(crate) fn hop_offsets(scenario: &Scenario, variant: &str) -> Vec<usize> {
+    /// A transmission within one slot may hop only from one to the next.
+    const SLOTS: u32 = 40;
+    const MOST_OFFSETS: usize = 4;
+    let mut scenario = scenario.clone();
+    let options = PatternOptions {
+        slots: Some(SLOTS),
+        ..PatternOptions::default()
+    };
+    let segments = scenario
+        .keep_variant(variant)
+        .and_then(|()| scenario.pattern(&options))
+        .unwrap_or_default();
+    let mut own = Vec::from_iter(
+        segments
+            .iter()
+            .filter(|segment| segment.channel == segments[0].channel && segment.ue == 0),
+    );
+    // The runs of an allocation with gaps have a row each, and move together.
+    own.dedup_by_key(|segment| (segment.running_slot, segment.start_symbol));
+    let distances = own
+        .windows(2)
+        .map(|pair| pair[0].start_prb.abs_diff(pair[1].start_prb) as usize);
+    let offsets = std::collections::BTreeSet::from_iter(distances.filter(|&distance| distance > 0));
+    if offsets.len() > MOST_OFFSETS {
+        Vec::new()
+    } else {
+        offsets.into_iter().collect()
+    }
+}

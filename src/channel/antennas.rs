@@ -10,13 +10,16 @@ use crate::numeric::lanes::{ComplexLanes, Lanes};
 
 /// The eigendecomposition of R; `None` if R is the identity.
 pub(super) fn correlation_eigen(channel: &Channel) -> Option<SymmetricEigen<f64, Dyn>> {
-    let n = channel.antennas;
-    if n <= 1 || channel.correlation <= 0.0 {
+    eigen_of(channel.antennas, channel.correlation)
+}
+
+fn eigen_of(n: usize, correlation: f64) -> Option<SymmetricEigen<f64, Dyn>> {
+    if n <= 1 || correlation <= 0.0 {
         return None;
     }
     let entry = |i: usize, j: usize| {
         let distance = i.abs_diff(j) as f64 / (n - 1) as f64;
-        libm::pow(channel.correlation, distance * distance)
+        libm::pow(correlation, distance * distance)
     };
     let mut eigen = DMatrix::from_fn(n, n, entry).symmetric_eigen();
     // The matrix is nearly singular, and rounding leaves some eigenvalues just below zero.
@@ -24,41 +27,63 @@ pub(super) fn correlation_eigen(channel: &Channel) -> Option<SymmetricEigen<f64,
     Some(eigen)
 }
 
+/// An eigenvalue of R under this share of their sum is rounding noise.
+const LEAST_EIGENVALUE: f64 = 1e-12;
+
 /// Multiplies the antennas' values by a real matrix.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct AntennaMixer {
-    antennas: usize,
-    /// By row; empty for the identity.
-    matrix: Vec<f32>,
+    /// The matrix is the product of these, and the first is applied first. The identity has none.
+    factors: Vec<Matrix>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+struct Matrix {
+    columns: usize,
+    /// By row.
+    entries: Vec<f32>,
+}
+
+impl Matrix {
+    fn from_fn(rows: usize, columns: usize, entry: impl Fn(usize, usize) -> f64) -> Self {
+        let entries = (0..rows * columns).map(|at| entry(at / columns, at % columns) as f32);
+        Self {
+            columns,
+            entries: entries.collect(),
+        }
+    }
 }
 
 impl AntennaMixer {
     /// The square root of R, which turns independent antennas into correlated ones.
-    pub fn new(channel: &Channel) -> Self {
-        let n = channel.antennas;
-        let Some(eigen) = correlation_eigen(channel) else {
-            return Self::identity(n);
+    pub fn new(antennas: usize, correlation: f64) -> Self {
+        let n = antennas;
+        let Some(eigen) = eigen_of(n, correlation) else {
+            return Self::default();
         };
         let vectors = &eigen.eigenvectors;
-        Self::from_fn(n, |i, j| {
-            (0..n)
-                .map(|k| vectors[(i, k)] * eigen.eigenvalues[k].sqrt() * vectors[(j, k)])
-                .sum()
-        })
-    }
-
-    fn identity(antennas: usize) -> Self {
+        let root = |k: usize| eigen.eigenvalues[k].sqrt();
+        let kept =
+            Vec::from_iter((0..n).filter(|&k| eigen.eigenvalues[k] > LEAST_EIGENVALUE * n as f64));
+        if 2 * kept.len() >= n {
+            return Self::from_fn(n, |i, j| {
+                (0..n)
+                    .map(|k| vectors[(i, k)] * root(k) * vectors[(j, k)])
+                    .sum()
+            });
+        }
+        // R has about six eigenmodes however many antennas there are, so it pays to go by them.
         Self {
-            antennas,
-            matrix: Vec::new(),
+            factors: vec![
+                Matrix::from_fn(kept.len(), n, |k, j| root(kept[k]) * vectors[(j, kept[k])]),
+                Matrix::from_fn(n, kept.len(), |i, k| vectors[(i, kept[k])]),
+            ],
         }
     }
 
     fn from_fn(antennas: usize, entry: impl Fn(usize, usize) -> f64) -> Self {
-        let entries = (0..antennas * antennas).map(|at| entry(at / antennas, at % antennas) as f32);
         Self {
-            antennas,
-            matrix: entries.collect(),
+            factors: vec![Matrix::from_fn(antennas, antennas, entry)],
         }
     }
 
@@ -69,18 +94,20 @@ impl AntennaMixer {
         values: &mut [ComplexLanes<L>],
         scratch: &mut Vec<ComplexLanes<L>>,
     ) {
-        if self.matrix.is_empty() || values.is_empty() {
+        let Some(first) = self.factors.first().filter(|_| !values.is_empty()) else {
             return;
-        }
-        scratch.clear();
-        scratch.extend_from_slice(values);
-        let block = values.len() / self.antennas;
-        let rows = self.matrix.chunks_exact(self.antennas);
-        for (mixed, row) in values.chunks_exact_mut(block).zip(rows) {
-            mixed.fill(ComplexLanes::ZERO);
-            for (source, &weight) in scratch.chunks_exact(block).zip(row) {
-                for (sum, &value) in mixed.iter_mut().zip(source) {
-                    *sum += value * weight;
+        };
+        let block = values.len() / first.columns;
+        for matrix in &self.factors {
+            scratch.clear();
+            scratch.extend_from_slice(&values[..matrix.columns * block]);
+            let rows = matrix.entries.chunks_exact(matrix.columns);
+            for (mixed, row) in values.chunks_exact_mut(block).zip(rows) {
+                mixed.fill(ComplexLanes::ZERO);
+                for (source, &weight) in scratch.chunks_exact(block).zip(row) {
+                    for (sum, &value) in mixed.iter_mut().zip(source) {
+                        *sum += value * weight;
+                    }
                 }
             }
         }
@@ -93,6 +120,7 @@ pub struct ArrayModes {
     pub powers: Vec<f32>,
     /// The rotation from the modes to the antennas.
     pub to_antennas: AntennaMixer,
+    pub from_antennas: AntennaMixer,
 }
 
 impl ArrayModes {
@@ -102,11 +130,17 @@ impl ArrayModes {
             Some(eigen) => Self {
                 powers: Vec::from_iter(eigen.eigenvalues.iter().map(|&power| power as f32)),
                 to_antennas: AntennaMixer::from_fn(n, |i, j| eigen.eigenvectors[(i, j)]),
+                from_antennas: AntennaMixer::from_fn(n, |i, j| eigen.eigenvectors[(j, i)]),
             },
-            None => Self {
-                powers: vec![1.0; n],
-                to_antennas: AntennaMixer::identity(n),
-            },
+            None => Self::uncorrelated(n),
+        }
+    }
+
+    pub fn uncorrelated(antennas: usize) -> Self {
+        Self {
+            powers: vec![1.0; antennas],
+            to_antennas: AntennaMixer::default(),
+            from_antennas: AntennaMixer::default(),
         }
     }
 }

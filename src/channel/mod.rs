@@ -1,13 +1,20 @@
 //! The radio channel: small-scale [`fading`] on the time-frequency grid, with its delay [`profile`]
-//! and the correlation of its [`antennas`], and the [`large_scale`] losses of a network.
+//! and the correlation of its [`antennas`], or with [`clusters`] of rays that meet a [`panel`]; and
+//! the [`large_scale`] losses of a network.
 
 pub mod antennas;
+pub mod clusters;
 pub mod fading;
 pub mod large_scale;
+pub mod panel;
 pub mod profile;
 pub mod spatial;
 pub mod tables;
 
+use std::sync::Arc;
+
+use crate::numeric::{Complex64, phasor};
+use clusters::SpatialModel;
 use profile::Profile;
 
 /// The Doppler shift of a line-of-sight path over the maximum, TR 38.901 §7.7.2.
@@ -20,24 +27,60 @@ const SPEED_OF_LIGHT_M_PER_S: f64 = 299_792_458.0;
 /// The statistics of the channel between one UE and the base station.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Channel {
+    /// On a spatial channel, the mean over its links at a port.
     pub profile: Profile,
-    /// The maximum of the classical Doppler spectrum.
+    /// The maximum Doppler shift.
     pub doppler_hz: f64,
+    /// The branches that the receiver combines: antennas, ports or beams.
     pub antennas: usize,
     /// The correlation between the two outermost antennas.
     pub correlation: f64,
+    /// `None` for a tapped delay line.
+    pub spatial: Option<Spatial>,
+}
+
+/// A spatial channel, and how it is received.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Spatial {
+    pub model: Arc<SpatialModel>,
+    /// The number of beams; `None` for port by port.
+    pub beams: Option<usize>,
 }
 
 impl Channel {
+    /// The base station's antennas or ports, which is a link's mean power at all of them together.
+    pub fn ports(&self) -> usize {
+        self.spatial
+            .as_ref()
+            .map_or(self.antennas, |spatial| spatial.model.spec.panel.ports())
+    }
+
+    /// Whether links differ in more than their fading, so that trials on one are not independent.
+    pub fn has_geometries(&self) -> bool {
+        self.spatial
+            .as_ref()
+            .is_some_and(|spatial| spatial.model.only_link.is_none())
+    }
+
     /// The correlation of a Rayleigh tap with itself `seconds` later: J0(2 pi f_D t), as in
     /// Clarke's model.
     pub fn time_correlation(&self, seconds: f64) -> f64 {
         libm::j0(self.doppler_phase(seconds))
     }
 
+    /// A tapped delay line's LOS path at a time, without its random phase; `None` if it has none.
+    pub fn line_of_sight_at(&self, seconds: f64) -> Option<Complex64> {
+        let amplitude = self.profile.los_power.sqrt();
+        self.profile
+            .has_los()
+            .then(|| phasor(LOS_DOPPLER * self.doppler_hz * seconds) * amplitude)
+    }
+
     /// A cautious count of the diversity branches: correlated antennas count as one.
     pub fn independent_antennas(&self) -> f64 {
-        if self.correlation == 0.0 {
+        if let Some(spatial) = &self.spatial {
+            spatial.model.diversity().min(self.antennas as f64)
+        } else if self.correlation == 0.0 {
             self.antennas as f64
         } else {
             1.0

@@ -76,6 +76,11 @@ pub const MODELS: [(&str, Model); 13] = [
 ];
 
 impl Model {
+    /// Whether it has a line of sight beside taps that fade.
+    pub fn is_rician(self) -> bool {
+        self.los_db.is_some() && !self.taps.is_empty()
+    }
+
     /// `delay_spread_ns` counts only for a scalable model.
     pub fn profile(self, delay_spread_ns: f64) -> Profile {
         let unit = if self.scalable { delay_spread_ns } else { 1.0 };
@@ -113,6 +118,80 @@ impl Profile {
             taps: taps().map(tap).collect(),
             los_power: los / total,
         }
+    }
+
+    /// From (delay in ns, power in dB) pairs whose delays stay as they are.
+    pub fn from_zero(taps: impl Iterator<Item = (f64, f64)>, los_db: Option<f64>) -> Self {
+        let tap = |(ns, db): (f64, f64)| Tap {
+            delay_seconds: ns * 1e-9,
+            power: from_db(db),
+        };
+        Self {
+            taps: taps.map(tap).collect(),
+            los_power: los_db.map_or(0.0, from_db),
+        }
+        .normalised()
+    }
+
+    /// With its powers scaled to sum to 1.
+    pub fn normalised(mut self) -> Self {
+        let total: f64 = self.paths().map(|tap| tap.power).sum();
+        self.los_power /= total;
+        self.taps.iter_mut().for_each(|tap| tap.power /= total);
+        self
+    }
+
+    /// With a LOS path that is this much stronger than all the taps together, TR 38.901 §7.7.6.
+    pub fn with_k_factor(mut self, k_factor_db: f64) -> Self {
+        self.los_power = from_db(k_factor_db) * (1.0 - self.los_power);
+        self.normalised()
+    }
+
+    /// With its delays scaled to this RMS spread. A flat profile stays flat.
+    pub fn with_delay_spread(mut self, seconds: f64) -> Self {
+        let own = self.delay_spread();
+        if own > 0.0 {
+            self.taps
+                .iter_mut()
+                .for_each(|tap| tap.delay_seconds *= seconds / own);
+        }
+        self
+    }
+
+    /// With its taps merged into at most `bins`, each at its mean delay. `place` maps a delay to
+    /// 0..1, which the bins share evenly; the outermost also take what lies beyond.
+    pub fn binned(self, bins: usize, place: impl Fn(f64) -> f64) -> Self {
+        let mut powers = vec![0.0; bins];
+        let mut moments = vec![0.0; bins];
+        for tap in &self.taps {
+            let bin = ((place(tap.delay_seconds) * bins as f64) as usize).min(bins - 1);
+            powers[bin] += tap.power;
+            moments[bin] += tap.power * tap.delay_seconds;
+        }
+        let filled = powers
+            .into_iter()
+            .zip(moments)
+            .filter(|&(power, _)| power > 0.0);
+        let tap = |(power, moment): (f64, f64)| Tap {
+            delay_seconds: moment / power,
+            power,
+        };
+        Self {
+            taps: filled.map(tap).collect(),
+            ..self
+        }
+    }
+
+    /// The delay in seconds by which this share of the power has arrived.
+    pub fn delay_of_share(&self, share: f64) -> f64 {
+        let mut paths = Vec::from_iter(self.paths());
+        paths.sort_by(|a, b| a.delay_seconds.total_cmp(&b.delay_seconds));
+        let mut arrived = 0.0;
+        let last = paths.iter().find(|tap| {
+            arrived += tap.power;
+            arrived >= share
+        });
+        last.or(paths.last()).map_or(0.0, |tap| tap.delay_seconds)
     }
 
     pub fn has_los(&self) -> bool {

@@ -6,25 +6,45 @@
 
 use super::Channel;
 use super::antennas::correlation_eigen;
+use crate::numeric::Complex32;
 
 /// Eigenmodes under this share of the whole array's power are left out.
 const WEAKEST_BEAM: f64 = 1e-5;
 
-/// R = `white` I + the sum of b b^T over the `beams`. Its diagonal is 1.
+/// R = `white` I + the sum of b b^H over the `beams`. Its diagonal is 1 at antennas.
 #[derive(Clone, Debug)]
 pub struct SpatialCovariance {
     pub white: f32,
-    /// Eigenvectors, each scaled by the root of its power. Uncorrelated antennas have none.
-    pub beams: Vec<Vec<f32>>,
+    /// Uncorrelated antennas have none.
+    pub beams: Vec<Vec<Complex32>>,
 }
 
 impl SpatialCovariance {
+    pub const WHITE: Self = Self {
+        white: 1.0,
+        beams: Vec::new(),
+    };
+
+    /// From the entries of an `n` x `n` covariance, by row.
+    pub fn from_matrix(matrix: &[Complex32], n: usize) -> Self {
+        let floor = WEAKEST_BEAM as f32 * n as f32;
+        Self {
+            white: 0.0,
+            beams: leading_factors(n, |i, j| matrix[i * n + j], floor),
+        }
+    }
+
+    /// The mean of the diagonal.
+    pub fn mean_power(&self) -> f32 {
+        let of_beam = |beam: &Vec<Complex32>| {
+            beam.iter().map(Complex32::norm_sqr).sum::<f32>() / beam.len() as f32
+        };
+        self.white + self.beams.iter().map(of_beam).sum::<f32>()
+    }
+
     pub fn of(channel: &Channel) -> Self {
         let Some(eigen) = correlation_eigen(channel) else {
-            return Self {
-                white: 1.0,
-                beams: Vec::new(),
-            };
+            return Self::WHITE;
         };
         // The line-of-sight path comes from a random direction, so over many UEs it is white.
         let white = channel.profile.los_power;
@@ -34,7 +54,7 @@ impl SpatialCovariance {
             let power = value * (1.0 - white);
             if power > WEAKEST_BEAM * channel.antennas as f64 {
                 let beam = vector.iter().map(|entry| (entry * power.sqrt()) as f32);
-                beams.push(beam.collect());
+                beams.push(beam.map(Complex32::from).collect());
             }
         }
         Self {
@@ -42,6 +62,40 @@ impl SpatialCovariance {
             beams,
         }
     }
+}
+
+/// Vectors b whose b b^H sum to an `n` x `n` covariance, but for at most `floor` of its trace: the
+/// columns of its pivoted Cholesky factor. Only the entries that those need are asked for.
+pub fn leading_factors(
+    n: usize,
+    entry: impl Fn(usize, usize) -> Complex32,
+    floor: f32,
+) -> Vec<Vec<Complex32>> {
+    /// The share of the trace below which single precision leaves only rounding.
+    const ROUNDING: f32 = 1e-5;
+    let mut residuals = Vec::from_iter((0..n).map(|i| entry(i, i).re));
+    let floor = floor.max(ROUNDING * residuals.iter().sum::<f32>());
+    let mut factors: Vec<Vec<Complex32>> = Vec::new();
+    while residuals.iter().sum::<f32>() > floor {
+        let pivot = (0..n)
+            .max_by(|&a, &b| residuals[a].total_cmp(&residuals[b]))
+            .unwrap_or(0);
+        let mut factor = Vec::from_iter((0..n).map(|i| entry(i, pivot)));
+        for earlier in &factors {
+            let weight = earlier[pivot].conj();
+            for (value, earlier) in factor.iter_mut().zip(earlier) {
+                *value -= earlier * weight;
+            }
+        }
+        let scale = 1.0 / residuals[pivot].sqrt();
+        for (value, residual) in factor.iter_mut().zip(&mut residuals) {
+            *value *= scale;
+            *residual -= value.norm_sqr();
+        }
+        residuals[pivot] = 0.0;
+        factors.push(factor);
+    }
+    factors
 }
 
 #[cfg(test)]
@@ -56,6 +110,7 @@ mod tests {
             doppler_hz: 0.0,
             antennas: 4,
             correlation: 0.9,
+            spatial: None,
         };
         let covariance = SpatialCovariance::of(&channel);
         // TS 38.104 table G.2.3.1.2-2.
@@ -63,7 +118,7 @@ mod tests {
             let got: f32 = covariance
                 .beams
                 .iter()
-                .map(|beam| beam[0] * beam[antenna])
+                .map(|beam| (beam[0] * beam[antenna]).re)
                 .sum();
             assert!((got - want).abs() < 2e-4, "{got} is not {want}");
         }

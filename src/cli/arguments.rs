@@ -37,6 +37,11 @@ pub enum Command {
         after_help = "Example:\n  hopsim pattern quickstart.toml --slots 4 --format svg > hops.svg"
     )]
     Pattern(PatternArguments),
+    /// Describe a scenario's channel, and export draws of it
+    #[command(
+        after_help = "Example:\n  hopsim channel coverage-voice.toml --draws 1000 --step 6 -o channels.h5"
+    )]
+    Channel(ChannelArguments),
     /// Simulate a scenario, write the result as HDF5 and print its summary
     ///
     /// Run again, it goes on from its checkpoint, or extends the result to more trials or a finer
@@ -233,6 +238,29 @@ pub struct Source {
     /// Override a scenario key with a TOML value or a bare word; may be repeated
     #[arg(long, value_name = "KEY=VALUE")]
     pub set: Vec<String>,
+}
+
+#[derive(Debug, Args)]
+pub struct ChannelArguments {
+    #[command(flatten)]
+    pub source: Source,
+    /// The links to draw
+    #[arg(long, value_name = "N", default_value_t = 1000, value_parser = clap::value_parser!(u64).range(1..=10_000_000))]
+    pub draws: u64,
+    /// Export every K-th subcarrier of the bandwidth part [default: 12]
+    #[arg(long, value_name = "K", requires = "output", value_parser = clap::value_parser!(u16).range(1..))]
+    pub step: Option<u16>,
+    /// Export the channel at the start of each of N slots [default: one instant]
+    #[arg(long, value_name = "N", requires = "output", value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
+    pub slots: Option<u32>,
+    /// The variant whose channel it is [default: the first]
+    #[arg(long)]
+    pub variant: Option<String>,
+    /// Write the draws to this file
+    #[arg(short, long, value_name = "FILE.h5")]
+    pub output: Option<PathBuf>,
+    #[command(flatten)]
+    pub threads: Threads,
 }
 
 #[derive(Debug, Args)]

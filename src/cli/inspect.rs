@@ -1,15 +1,21 @@
-//! `init`, `check`, `pattern` and `show`: the commands that need no long simulation.
+//! `init`, `check`, `pattern`, `channel` and `show`: the commands that need no long simulation.
 
 use std::fs::File;
 use std::io::{ErrorKind, IsTerminal, Write};
 use std::path::Path;
 
-use super::arguments::{Format, PatternArguments, PatternFormat, Source};
+use super::arguments::{ChannelArguments, Format, PatternArguments, PatternFormat, Source};
+use super::progress::thread_pool;
 use super::{load, note, render, warn};
 use crate::error::{Error, Result};
 use crate::pattern::PatternOptions;
-use crate::report::{check, grid, rows, sketch, summary, svg};
+use crate::report::{self, check, grid, rows, sketch, summary, svg};
 use crate::results::Results;
+use crate::scenario::Scenario;
+use crate::standard::grid::SUBCARRIERS_PER_PRB;
+use crate::study::analysis::channel_statistics::ChannelStatistics;
+use crate::study::channel_draws::{ChannelDraws, Grid};
+use crate::study::channel_export::export;
 
 use crate::scenario::built_in::BUILT_IN;
 use crate::study::analysis::validity;
@@ -66,14 +72,47 @@ pub fn show(file: &Path, format: Format) -> Result<String> {
     }))
 }
 
-pub fn pattern(arguments: &PatternArguments) -> Result<String> {
-    let mut scenario = load(&arguments.source)?;
+/// Loads a scenario of which only the first sweep point is shown.
+fn load_first_point(source: &Source) -> Result<Scenario> {
+    let scenario = load(source)?;
     if !scenario.sweep.is_empty() {
+        let labels = crate::results::SweepAxis::labels(&scenario.sweep, 0);
         note(&format!(
             "showing the first sweep point: {}",
-            crate::results::SweepAxis::labels(&scenario.sweep, 0).join(", ")
+            labels.join(", ")
         ));
     }
+    Ok(scenario)
+}
+
+pub fn channel(arguments: &ChannelArguments) -> Result<String> {
+    let scenario = load_first_point(&arguments.source)?;
+    let variant = arguments
+        .variant
+        .as_ref()
+        .map_or(Ok(0), |name| scenario.variant_index(name))?;
+    let config = &scenario.cases[0][variant];
+    thread_pool(arguments.threads.threads)?.install(|| {
+        if let Some(path) = &arguments.output {
+            let grid = Grid {
+                step: arguments.step.map_or(SUBCARRIERS_PER_PRB, usize::from),
+                slots: arguments.slots.unwrap_or(1) as usize,
+            };
+            export(
+                &ChannelDraws::new(config, grid),
+                arguments.draws,
+                scenario.to_toml(),
+                path,
+            )?;
+            note(&format!("wrote {}", path.display()));
+        }
+        let statistics = ChannelStatistics::new(config, arguments.draws);
+        Ok(report::channel::describe(&scenario, variant, &statistics))
+    })
+}
+
+pub fn pattern(arguments: &PatternArguments) -> Result<String> {
+    let mut scenario = load_first_point(&arguments.source)?;
     if let Some(name) = &arguments.variant {
         scenario.keep_variant(name)?;
     }

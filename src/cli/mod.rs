@@ -95,6 +95,7 @@ fn execute(command: Command) -> Result<()> {
         Command::Init { name: Some(name) } => inspect::init(&name)?,
         Command::Check { source } => inspect::check_scenario(&source)?,
         Command::Pattern(arguments) => inspect::pattern(&arguments)?,
+        Command::Channel(arguments) => inspect::channel(&arguments)?,
         Command::Show { file, format } => inspect::show(&file, format.format)?,
         Command::Run(arguments) => return run::run(&arguments),
         Command::Merge {

@@ -107,11 +107,7 @@ pub fn supervise<T: Send + 'static>(
     work: impl FnOnce() -> T + Send + 'static,
     mut tick: impl FnMut(&mut Meter) -> Result<()>,
 ) -> Result<T> {
-    let pool = rayon::ThreadPoolBuilder::new()
-        .num_threads(threads.map_or(0, usize::from))
-        .stack_size(STACK_BYTES)
-        .build()
-        .map_err(|cause| Error::failure(format!("cannot start the threads: {cause}")))?;
+    let pool = thread_pool(threads)?;
     let (sender, outcome) = channel();
     let mut meter = Meter::new();
     std::thread::spawn(move || sender.send(pool.install(work)));
@@ -127,4 +123,13 @@ pub fn supervise<T: Send + 'static>(
             }
         }
     }
+}
+
+/// `None` takes all cores.
+pub fn thread_pool(threads: Option<u16>) -> Result<rayon::ThreadPool> {
+    rayon::ThreadPoolBuilder::new()
+        .num_threads(threads.map_or(0, usize::from))
+        .stack_size(STACK_BYTES)
+        .build()
+        .map_err(|cause| Error::failure(format!("cannot start the threads: {cause}")))
 }

@@ -7,21 +7,27 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::prior::assumed_channel;
+use super::pusch::Receiver;
 use crate::channel::Channel;
 use crate::channel::fading::basis::FrequencyBasis;
 use crate::channel::fading::response::{TapResponse, delay_phasor};
-use crate::channel::fading::source::{LinkId, TapSource, Time};
+use crate::channel::fading::source::{LinkId, Time};
 use crate::hopping::SequenceSegment;
 use crate::hopping::srs::{Srs, cyclic_shifts};
 use crate::numeric::cache::Cache;
 use crate::numeric::gaussian::Gaussians;
 use crate::numeric::lanes::WIDE;
-use crate::numeric::stream::{Key, KeyMap};
+use crate::numeric::stream::{Key, KeyMap, Purpose};
 use crate::numeric::{Complex32, Complex64, even_parts, narrow, phasor, vectorized};
 use crate::phy::combining::dot;
-use crate::phy::estimation::{Estimation, MAX_BAND_PRBS, MODE_FLOOR, group_response};
+use crate::phy::estimation::{BranchPowers, Estimation, MAX_BAND_PRBS, MODE_FLOOR, group_response};
+use crate::radio::Radio;
+use crate::radio::emission::Launch;
+use crate::radio::propagation::Propagation;
 use crate::standard::grid::SUBCARRIERS_PER_PRB;
 use crate::standard::low_papr;
+use crate::standard::mpr::Modulation;
 
 /// The channel is estimated at the middle of each half PRB, which is called a point.
 pub const POINTS_PER_PRB: usize = 2;
@@ -49,7 +55,11 @@ struct FilterMode {
 /// What is worked out once for an SRS on a channel.
 #[derive(Debug)]
 pub struct SrsLink {
+    /// What the filter is designed for. It has the true number of branches.
     channel: Channel,
+    pub radio: Radio,
+    /// The power of the EVM, over the signal's.
+    distortion: f32,
     estimation: Estimation,
     scs_hz: f64,
     /// K_TC, the distance between sounded subcarriers.
@@ -69,6 +79,7 @@ pub struct SrsLink {
 pub struct SrsArrival<'a> {
     pub part: &'a SequenceSegment,
     pub link_id: LinkId,
+    pub launch: Launch,
     /// Linear, on a sounded subcarrier.
     pub snr: f32,
 }
@@ -87,6 +98,7 @@ pub struct SrsReception<'a> {
     /// The symbols of the whole hop.
     pub symbols: usize,
     pub noise: Key,
+    pub beam_powers: BranchPowers<'a>,
 }
 
 impl SrsReception<'_> {
@@ -102,26 +114,32 @@ impl SrsReception<'_> {
 }
 
 impl SrsLink {
-    pub fn new(srs: &Srs, channel: &Channel, estimation: Estimation) -> Self {
-        let scs_hz = f64::from(srs.frame.scs_khz) * 1e3;
+    pub fn new(srs: &Srs, channel: &Channel, radio: &Radio, receiver: Receiver) -> Self {
+        let scs_hz = srs.frame.scs_hz();
         let comb = usize::from(srs.comb);
         let length = srs.length();
         let on_comb = |offset| {
-            TapResponse::new(channel, length, |k, delay| {
-                delay_phasor(delay, (offset + k * comb) as f64 * scs_hz)
-            })
+            let hz = (0..length).map(|k| Some((offset + k * comb) as f64 * scs_hz));
+            TapResponse::at(channel, &Vec::from_iter(hz))
         };
         let points = POINTS_PER_PRB * usize::from(srs.sounded_prbs());
         Self {
-            channel: channel.clone(),
-            estimation,
+            channel: assumed_channel(channel, radio, receiver.filter, &srs.frame),
+            radio: radio.clone(),
+            distortion: radio.hardware.distortion(
+                &srs.frame,
+                Modulation::LOW_PAPR_SEQUENCE.qm,
+                0.0,
+            ),
+            estimation: receiver.estimation,
             scs_hz,
             comb,
             length,
             combs: (0..comb).map(on_comb).collect(),
-            points: TapResponse::new(channel, points, |point, delay| {
-                delay_phasor(delay, subcarrier_of(point) * scs_hz)
-            }),
+            points: TapResponse::at(
+                channel,
+                &Vec::from_iter((0..points).map(|point| Some(subcarrier_of(point) * scs_hz))),
+            ),
             filters: Cache::default(),
         }
     }
@@ -229,6 +247,8 @@ pub struct SrsEstimator {
     sequences: Sequences,
     /// By antenna and sounded subcarrier.
     received: Vec<Complex32>,
+    /// One UE's sequence with its EVM.
+    distorted: Vec<Complex32>,
     /// One link's channel.
     response: Vec<Complex32>,
     /// By antenna and group.
@@ -242,7 +262,7 @@ impl SrsEstimator {
         &mut self,
         link: &SrsLink,
         reception: &SrsReception,
-        channels: &mut dyn TapSource,
+        channels: &mut Propagation,
         estimate: &mut [Complex32],
     ) -> f32 {
         if link.estimation == Estimation::Perfect {
@@ -262,13 +282,19 @@ impl SrsEstimator {
         &mut self,
         link: &SrsLink,
         reception: &SrsReception,
-        channels: &mut dyn TapSource,
+        channels: &mut Propagation,
         estimate: &mut [Complex32],
     ) {
         let own = &reception.wanted.part.segment;
         let middle = Time::at(0.5 * (own.begins() + own.ends() - 1) as f64);
         let share = reception.share_of_hop();
-        let gains = channels.gains(reception.wanted.link_id, middle, own.prbs.first(), share);
+        let gains = channels.gains(
+            reception.wanted.link_id,
+            reception.wanted.launch,
+            middle,
+            own.prbs.first(),
+            share,
+        );
         self.response.resize(estimate.len(), Complex32::ZERO);
         vectorized!(link.points.respond(gains, &mut self.response));
         for (sum, value) in estimate.iter_mut().zip(&self.response) {
@@ -303,17 +329,20 @@ impl SrsEstimator {
         estimate: &mut [Complex32],
     ) -> f32 {
         let processing_gain = (reception.spread * reception.symbols) as f32;
-        let noise = reception.assumed / (reception.wanted.snr * processing_gain);
+        let thermal = reception.assumed / (reception.wanted.snr * processing_gain);
         let filters = link.filters(reception.comb_offset(), reception.spread);
         let by_antenna = self
             .despread
             .chunks_exact(link.group_count(reception.spread));
         // The channel's power that the filter recovers, summed over antennas and points.
         let mut explained = 0.0;
-        for (estimate, despread) in estimate
+        for (branch, (estimate, despread)) in estimate
             .chunks_exact_mut(link.point_count())
             .zip(by_antenna)
+            .enumerate()
         {
+            let power = reception.beam_powers.of(branch);
+            let noise = thermal / power + link.distortion / processing_gain;
             for band in filters.iter() {
                 let observed = &despread[band.groups.clone()];
                 let estimate = &mut estimate[band.points.clone()];
@@ -324,18 +353,19 @@ impl SrsEstimator {
                         for (sum, value) in estimate.iter_mut().zip(&mode.at_points) {
                             *sum += amplitude * value;
                         }
-                        explained += weight * mode.power * band.points.len() as f32
+                        explained += weight * power * mode.power * band.points.len() as f32
                             / band.groups.len() as f32;
                     }
                 }
             }
         }
-        reception.share_of_hop() * (1.0 - explained / link.estimate_size() as f32).max(0.0)
+        reception.share_of_hop()
+            * (reception.beam_powers.mean() - explained / link.estimate_size() as f32).max(0.0)
     }
 
     /// Fills `received` with noise and all arrivals, scaled to the wanted UE's amplitude. The
     /// sequence is the same on all symbols, so they are added before despreading.
-    fn receive(&mut self, link: &SrsLink, reception: &SrsReception, channels: &mut dyn TapSource) {
+    fn receive(&mut self, link: &SrsLink, reception: &SrsReception, channels: &mut Propagation) {
         let wanted = &reception.wanted;
         let own = &wanted.part.segment;
         let comb = &link.combs[reception.comb_offset()];
@@ -344,7 +374,7 @@ impl SrsEstimator {
         self.response.resize(size, Complex32::ZERO);
         let noise_power = reception.white * f32::from(own.symbols) / wanted.snr;
         Gaussians::new(reception.noise).fill(&mut self.received, noise_power.sqrt());
-        for arrival in [wanted].into_iter().chain(reception.others) {
+        for (number, arrival) in (0..).zip([wanted].into_iter().chain(reception.others)) {
             let symbols = arrival.part.segment.symbol_set() & own.symbol_set();
             let parts = Vec::from_iter(symbols.iter().map(|symbol| (f64::from(symbol), 1.0)));
             let time = Time {
@@ -352,8 +382,26 @@ impl SrsEstimator {
                 parts: &parts,
             };
             let amplitude = (arrival.snr / wanted.snr).sqrt();
-            let gains = channels.gains(arrival.link_id, time, own.prbs.first(), amplitude);
-            let sent = self.sequences.get(link, arrival.part);
+            let gains = channels.gains(
+                arrival.link_id,
+                arrival.launch,
+                time,
+                own.prbs.first(),
+                amplitude,
+            );
+            let mut sent = self.sequences.get(link, arrival.part);
+            if link.distortion > 0.0 {
+                // The gains are a sum over the symbols, in which the distortion averages out.
+                let amplitude = (link.distortion / parts.len() as f32).sqrt();
+                self.distorted.resize(sent.len(), Complex32::ZERO);
+                Gaussians::new(reception.noise.purpose(Purpose::Hardware).with(number))
+                    .fill(&mut self.distorted, amplitude);
+                self.distorted
+                    .iter_mut()
+                    .zip(sent)
+                    .for_each(|(sum, value)| *sum += value);
+                sent = &self.distorted;
+            }
             vectorized!({
                 comb.respond(gains, &mut self.response);
                 let responses = self.response.chunks_exact(link.length);

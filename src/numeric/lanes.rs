@@ -74,6 +74,51 @@ impl<const L: usize> Lanes<L> {
         (knot, position - knot)
     }
 
+    /// The first of `values`, followed by zeros if they are too few.
+    #[inline(always)]
+    pub fn padded(values: &[f32]) -> Self {
+        Self(std::array::from_fn(|lane| {
+            values.get(lane).copied().unwrap_or(0.0)
+        }))
+    }
+
+    /// Less the nearest whole number, which must be under 2^22.
+    #[inline(always)]
+    pub fn wrapped(self) -> Self {
+        self - ((self + ROUNDING) - ROUNDING)
+    }
+
+    /// Times `factor` and less the nearest whole number. The product is taken in double precision,
+    /// so a phase of many turns keeps its fraction.
+    #[inline(always)]
+    pub fn wrapped_product(self, factor: f64) -> Self {
+        const DOUBLE_ROUNDING: f64 = 1.5 * (1_u64 << 52) as f64;
+        self.map(|value| {
+            let product = f64::from(value) * factor;
+            (product - ((product + DOUBLE_ROUNDING) - DOUBLE_ROUNDING)) as f32
+        })
+    }
+
+    /// exp(j 2 pi x), to 1e-6: the square of the Taylor series for half the angle.
+    #[inline(always)]
+    pub fn phasor(self) -> ComplexLanes<L> {
+        let x = self.wrapped() * std::f32::consts::PI;
+        let x2 = x * x;
+        let mut sin = Lanes::splat(-1.0 / 39_916_800.0);
+        for coefficient in [1.0 / 362_880.0, -1.0 / 5040.0, 1.0 / 120.0, -1.0 / 6.0, 1.0] {
+            sin = sin * x2 + coefficient;
+        }
+        sin = sin * x;
+        let mut cos = Lanes::splat(-1.0 / 3_628_800.0);
+        for coefficient in [1.0 / 40_320.0, -1.0 / 720.0, 1.0 / 24.0, -0.5, 1.0] {
+            cos = cos * x2 + coefficient;
+        }
+        ComplexLanes {
+            re: cos * cos - sin * sin,
+            im: sin * cos * 2.0,
+        }
+    }
+
     /// Small whole numbers as integers.
     #[inline(always)]
     pub fn indices(self) -> [u32; L] {
@@ -175,6 +220,13 @@ impl<const L: usize> ComplexLanes<L> {
     pub fn set_lane(&mut self, i: usize, z: Complex32) {
         self.re.0[i] = z.re;
         self.im.0[i] = z.im;
+    }
+
+    /// The sum over the lanes. The barrier keeps the arithmetic before it in vectors.
+    #[inline(always)]
+    pub fn total(self) -> Complex32 {
+        let values = std::hint::black_box(self);
+        Complex32::new(values.re.total(), values.im.total())
     }
 
     /// The squared magnitude.
@@ -313,6 +365,21 @@ pub fn exp_negative(x: f32) -> f32 {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn phasors_agree_with_libm_even_after_many_turns() {
+        for i in -3000..3000 {
+            let value = i as f32 / 997.0;
+            for factor in [1.0, 1e7] {
+                let got = Lanes([value]).wrapped_product(factor).phasor().lane(0);
+                let want = crate::numeric::phasor(f64::from(value) * factor);
+                assert!(
+                    (got - crate::numeric::narrow(want)).norm() < 1e-6,
+                    "{value}"
+                );
+            }
+        }
+    }
 
     #[test]
     fn ln_and_exp_agree_with_libm() {

@@ -28,6 +28,8 @@ pub enum Purpose {
     /// The component of the importance-sampling mixture.
     Importance = 13,
     Search = 14,
+    /// The UE's frequency, phase and timing errors, and its distortion.
+    Hardware = 15,
 }
 
 /// A path from the seed to one stream, such as (seed, trial, purpose, UE).

@@ -24,6 +24,13 @@ pub fn stands_out(power: f32, floor: f32, samples: usize) -> bool {
     power > floor * threshold(samples)
 }
 
+/// The floor of the residuals: the thermal noise, and the UE's own `distortion` on a channel with
+/// this `power` at an antenna. The distortion is the same at all antennas, so it averages out less
+/// than noise does, and gets twice the room.
+pub fn residual_floor(thermal: f32, distortion: f32, power: f32) -> f32 {
+    thermal + 2.0 * distortion * power
+}
+
 /// Three standard deviations above the mean of `samples` noise powers, in noise floors.
 pub fn threshold(samples: usize) -> f32 {
     1.0 + 3.0 / (samples as f32).sqrt()

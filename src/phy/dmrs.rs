@@ -53,6 +53,16 @@ impl Dmrs {
         }
     }
 
+    /// The mean squared distance, in subcarriers, of a group's DM-RS elements from their middle.
+    /// LTE has them on all four subcarriers, and NR on every second.
+    pub fn group_spread(self) -> f32 {
+        if self.kind == DmrsKind::Lte {
+            1.25
+        } else {
+            1.0
+        }
+    }
+
     /// The DM-RS energy in a group over that of a data element, TS 38.214 table 6.2.2-1.
     pub fn group_energy(self) -> f32 {
         if self.shares_symbol { 2.0 } else { 4.0 }

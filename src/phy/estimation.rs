@@ -78,6 +78,60 @@ impl Estimation {
     }
 }
 
+/// The wanted UE's mean power in each of the receiver's beams. It is empty for antennas or ports,
+/// which all have 1. A filter for a beam of power p is that for 1, in 1 / p times the noise.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct BranchPowers<'a>(pub &'a [f32]);
+
+/// Branches that have the same filter.
+#[derive(Clone, Debug)]
+pub struct BranchGroup {
+    pub branches: Range<usize>,
+    pub power: f32,
+    /// Times the filter's error on a channel of unit power, this is the group's part of the error
+    /// that the combiner meets. That is the mean over the branches, weighted by their powers.
+    pub error_weight: f32,
+}
+
+impl BranchPowers<'_> {
+    #[inline(always)]
+    pub fn of(self, branch: usize) -> f32 {
+        self.0.get(branch).copied().unwrap_or(1.0)
+    }
+
+    #[inline(always)]
+    pub fn strongest(self) -> f32 {
+        self.of(0)
+    }
+
+    #[inline(always)]
+    pub fn mean(self) -> f32 {
+        if self.0.is_empty() {
+            1.0
+        } else {
+            self.0.iter().sum::<f32>() / self.0.len() as f32
+        }
+    }
+
+    /// Each beam by itself, or else all of the `branches` together.
+    #[inline(always)]
+    pub fn groups(self, branches: usize) -> impl Iterator<Item = BranchGroup> {
+        let total: f32 = self.0.iter().sum();
+        (0..self.0.len().max(1)).map(move |beam| match self.0.get(beam) {
+            Some(&power) => BranchGroup {
+                branches: beam..beam + 1,
+                power,
+                error_weight: power * power / total,
+            },
+            None => BranchGroup {
+                branches: 0..branches,
+                power: 1.0,
+                error_weight: 1.0,
+            },
+        })
+    }
+}
+
 /// The noise in a despread group that a band's filter is set for. Of the observations' `energy`,
 /// the filter for the thermal `floor` has `explained` a part, which leaves `freedom` degrees of
 /// freedom. If the rest stands out, it is interference.
@@ -257,7 +311,7 @@ pub struct TimeFilter {
     /// The projection of the observations on the modes: by mode, then DM-RS symbol.
     pub analysis: Vec<f32>,
     /// In symbols.
-    dmrs_times: Vec<f64>,
+    pub dmrs_times: Vec<f64>,
     /// For MMSE only.
     wiener: Option<WienerInterpolator>,
 }

@@ -7,6 +7,7 @@ pub mod crc;
 pub mod dmrs;
 pub mod dmrs_sequence;
 pub mod estimation;
+pub mod frequency_error;
 pub mod ldpc;
 pub mod modulation;
 pub mod rate_matching;

@@ -2,9 +2,10 @@
 //!
 //! - A result: `summary` and `sketch` for the terminal, `rows` for programs, `html` for a page.
 //! - A hop pattern: `grid` for the terminal, and `svg`.
-//! - What one command found: `check`, `budget` and `search`.
+//! - What one command found: `check`, `channel`, `budget` and `search`.
 
 pub mod budget;
+pub mod channel;
 mod channel_tables;
 pub mod check;
 mod columns;

@@ -13,8 +13,10 @@ use crate::hopping::pusch::Pusch;
 use crate::hopping::srs::Srs;
 use crate::link::pusch::{Coding, PuschConfig, Receiver};
 use crate::numeric::{Complex64, to_db};
+use crate::radio::Radio;
 use crate::standard::Rat;
 use crate::standard::frame::Frame;
+use crate::standard::grid::SUBCARRIERS_PER_PRB;
 use crate::stats::curve::TargetMetric;
 
 /// The uplink carrier and its active bandwidth part.
@@ -38,6 +40,10 @@ pub struct Carrier {
 }
 
 impl Carrier {
+    pub fn subcarriers(&self) -> usize {
+        usize::from(self.prbs) * SUBCARRIERS_PER_PRB
+    }
+
     /// The bandwidth of `prbs` PRBs in units of 180 kHz, as power control counts it.
     pub fn in_180_khz(&self, prbs: u16) -> f64 {
         f64::from(prbs) * f64::from(self.frame.scs_khz / 15)
@@ -395,6 +401,7 @@ pub struct Config {
     pub seed: u64,
     pub carrier: Carrier,
     pub receiver: Receiver,
+    pub radio: Radio,
     pub network: Option<NetworkConfig>,
     /// The UEs that send a PUSCH.
     pub groups: Vec<Group>,
@@ -443,6 +450,20 @@ impl Config {
             .as_ref()
             .map(|control| (ChannelKind::Srs, &control.goal));
         pusch.into_iter().chain(pucch).chain(srs)
+    }
+
+    /// The fading channel of [`Self::first_ues`].
+    pub fn channel(&self) -> &Channel {
+        &self.first_ues().channel
+    }
+
+    /// Those of its first group, or else of its first physical channel.
+    pub fn first_ues(&self) -> &UeSet {
+        let pusch_ues = self.groups.first().map(|group| &group.ues);
+        let ues = pusch_ues
+            .or(self.pucch.as_ref().map(|pucch| &pucch.ues))
+            .or(self.srs.as_ref().map(|srs| &srs.ues));
+        ues.expect("a case has some physical channel")
     }
 
     /// The sequence ID in `cell`, given the `first` cell's. The two differ as the cell IDs do.

@@ -118,16 +118,18 @@ impl Scenario {
         )
     }
 
+    pub(crate) fn variant_index(&self, name: &str) -> Result<usize> {
+        self.variants()
+            .position(|known| known == name)
+            .ok_or_else(|| {
+                Error::input(format!("there is no variant \"{name}\""))
+                    .help(format!("choose from {}", reader::list(self.variants())))
+            })
+    }
+
     /// Keeps one variant, for showing its pattern.
     pub(crate) fn keep_variant(&mut self, name: &str) -> Result<()> {
-        let unknown = || {
-            Error::input(format!("there is no variant \"{name}\""))
-                .help(format!("choose from {}", reader::list(self.variants())))
-        };
-        let index = self
-            .variants()
-            .position(|known| known == name)
-            .ok_or_else(unknown)?;
+        let index = self.variant_index(name)?;
         self.variants = vec![Variant {
             baseline: None,
             ..self.variants.swap_remove(index)

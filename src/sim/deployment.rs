@@ -3,8 +3,11 @@
 //! A UE is served by the cell to which its coupling loss is least. In decibels, its mean SNR at a
 //! cell is its transmit power, less the coupling loss and the thermal noise in its bandwidth.
 
+use std::sync::Arc;
+
 use super::interference::PuschLumping;
-use crate::channel::large_scale::coupling::UeLocation;
+use crate::channel::large_scale::coupling::{PanelGains, UeLocation};
+use crate::channel::large_scale::place::DropPlaces;
 use crate::numeric::stream::Key;
 use crate::numeric::{from_db, to_db};
 use crate::scenario::config::{Config, UeSet};
@@ -20,6 +23,8 @@ pub struct PlacedUe {
     /// The coupling loss to the serving cell, antenna gain included.
     pub loss_db: f64,
     pub power_dbm: f64,
+    /// How far that is below its limit. Without a network, a UE is at its limit.
+    pub headroom_db: f64,
     /// The mean SNR at the serving cell, linear.
     pub snr: f32,
 }
@@ -43,6 +48,8 @@ pub struct Reach<'a> {
 #[derive(Debug, Default)]
 pub struct Deployment {
     pub ues: Vec<PlacedUe>,
+    /// For a spatial channel in a network.
+    pub places: Option<Arc<DropPlaces>>,
     /// The near cells of one UE after another.
     near: Vec<CellSnr>,
     /// Where each UE begins in `near`, and where the last ends.
@@ -76,7 +83,13 @@ impl Deployment {
             .network
             .as_ref()
             .map(|network| (network, network.geometry.in_drop(key)));
+        let mut places = None;
         for (group, (ues, prbs)) in groups.enumerate() {
+            let panel = ues
+                .channel
+                .spatial
+                .as_ref()
+                .map(|spatial| &spatial.model.spec as &dyn PanelGains);
             let bandwidth = config.carrier.in_180_khz(prbs);
             for member in 0..ues.count {
                 let mut placed = PlacedUe {
@@ -88,10 +101,18 @@ impl Deployment {
                         stream_id(group, member),
                         member % cells,
                         ues.positions.get(member).copied(),
+                        panel,
                         &mut self.losses_db,
                     );
+                    if panel.is_some() {
+                        let sectors = network.geometry.antenna.sectors;
+                        places
+                            .get_or_insert_with(|| DropPlaces::new(cells / sectors, sectors))
+                            .add(group, &geometry.links);
+                    }
                     (placed.cell, placed.loss_db) = self.least_loss();
                     placed.power_dbm = ues.power.power_dbm(bandwidth, placed.loss_db);
+                    placed.headroom_db = ues.power.max_dbm - placed.power_dbm;
                     let transmit_snr_db =
                         placed.power_dbm - network.noise_dbm_per_hz - to_db(180e3 * bandwidth);
                     self.add_reach(config, &mut placed, transmit_snr_db);
@@ -102,6 +123,7 @@ impl Deployment {
                 self.ues.push(placed);
             }
         }
+        self.places = places.map(Arc::new);
     }
 
     fn clear(&mut self, cells: usize) {

@@ -2,6 +2,9 @@
 
 use super::grid::{SYMBOLS_PER_SLOT, SymbolSet};
 
+/// The normal cyclic prefix as a share of the useful symbol, TS 38.211 §5.3.1.
+pub const CYCLIC_PREFIX_SHARE: f64 = 144.0 / 2048.0;
+
 /// Frames are numbered modulo this.
 pub const FRAMES: u64 = 1024;
 
@@ -56,6 +59,14 @@ impl Frame {
 
     pub fn is_tdd(&self) -> bool {
         !self.downlink.0.is_empty()
+    }
+
+    pub fn scs_hz(&self) -> f64 {
+        f64::from(self.scs_khz) * 1e3
+    }
+
+    pub fn prefix_seconds(&self) -> f64 {
+        CYCLIC_PREFIX_SHARE / self.scs_hz()
     }
 
     pub fn slots_per_frame(&self) -> u64 {

@@ -1,5 +1,6 @@
 //! 3GPP arithmetic and tables. Nothing here is random or does I/O.
 
+pub mod codebook;
 pub mod dci;
 pub mod dmrs;
 pub mod frame;
@@ -8,6 +9,7 @@ pub mod grid;
 pub mod low_papr;
 pub mod lte;
 pub mod mcs;
+pub mod mpr;
 pub mod riv;
 pub mod shared_spectrum;
 pub mod tables;

@@ -9,6 +9,8 @@
 //! - [`merge`] joins shards, and [`open`] reads a result back.
 
 pub mod analysis;
+pub mod channel_draws;
+pub mod channel_export;
 pub mod merge;
 mod open;
 pub mod optimize;

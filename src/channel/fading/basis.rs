@@ -7,7 +7,8 @@ use nalgebra::DMatrix;
 
 use crate::channel::Channel;
 use crate::channel::profile::Tap;
-use crate::numeric::Complex64;
+use crate::numeric::lanes::{ComplexLanes, Lanes, WIDE};
+use crate::numeric::{Complex32, Complex64, narrow};
 
 /// The indices of the eigenvalues above `floor`, largest first.
 pub fn strongest_modes(eigenvalues: &[f64], floor: f64) -> Vec<usize> {
@@ -106,6 +107,16 @@ impl FrequencyBasis {
             .collect()
     }
 
+    /// By path and mode: the mode's amplitude in a channel in which only that path has one, of 1.
+    pub fn projection(&self) -> Vec<Complex32> {
+        let mut entries = Vec::new();
+        for (path, row) in self.paths.iter().zip(self.vectors.row_iter()) {
+            let amplitude = path.power.sqrt().max(f64::MIN_POSITIVE);
+            entries.extend(row.iter().map(|entry| narrow(entry.conj() / amplitude)));
+        }
+        entries
+    }
+
     /// What each mode contributes at a point whose response to a unit path is `point(delay)`.
     pub fn row(&self, point: impl Fn(f64) -> Complex64) -> Vec<Complex64> {
         let paths = self.path_responses(point);
@@ -200,6 +211,22 @@ impl TimeBasis {
         (correlation - explained) / pivot.row[known.len()]
     }
 
+    /// Fills `out` with the modes' amplitudes in a wave of unit amplitude. Its Doppler shift is
+    /// `share` of the maximum, so it lies within the spectrum that the modes are made for.
+    #[inline(always)]
+    pub fn amplitudes_of_wave(&self, share: Lanes<WIDE>, out: &mut Vec<ComplexLanes<WIDE>>) {
+        out.clear();
+        for pivot in &self.pivots {
+            let mut rest = share
+                .wrapped_product(self.channel.doppler_hz * pivot.seconds)
+                .phasor();
+            for (&amplitude, &entry) in out.iter().zip(&pivot.row) {
+                rest = rest - amplitude * entry as f32;
+            }
+            out.push(rest * (1.0 / pivot.row[out.len()]) as f32);
+        }
+    }
+
     /// What each mode contributes at an instant.
     pub fn row(&self, seconds: f64) -> Vec<f64> {
         let mut row = Vec::new();
@@ -223,6 +250,7 @@ mod tests {
             doppler_hz: 200.0,
             antennas: 1,
             correlation: 0.0,
+            spatial: None,
         };
         let seconds: Vec<f64> = (0..200).map(|i| f64::from(i) * 35e-6).collect();
         let time = TimeBasis::new(&channel, &seconds, 1e-7, 64).unwrap();
@@ -261,6 +289,7 @@ mod tests {
             doppler_hz: 200.0,
             antennas: 1,
             correlation: 0.0,
+            spatial: None,
         };
         let seconds = Vec::from_iter((0..900).map(|i| f64::from(i) * 35e-6));
         let slot = TimeBasis::new(&channel, &seconds[..14], 1e-8, 64).unwrap();

@@ -167,6 +167,7 @@ mod tests {
             doppler_hz: 1.0 / TAU,
             antennas: 1,
             correlation: 0.0,
+            spatial: None,
         };
         Doppler::new(&channel, block, run)
     }

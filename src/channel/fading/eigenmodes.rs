@@ -2,8 +2,7 @@
 //!
 //! H(t, f) = sum over time modes i and frequency modes j of w_ij a_i(t) b_j(f), with the bases of
 //! [`super::basis`] and independent Gaussians w_ij. That is the same in distribution as the sum of
-//! taps. It needs a covariance that is a Kronecker product; a PUSCH without [`Eigenmodes`] runs in
-//! the event loop, on a [`super::source::TapSource`].
+//! taps. It needs a covariance that is a Kronecker product, as a tapped delay line has.
 //!
 //! A variant's modes begin with its baseline's and take the same Gaussians, so the two meet the
 //! same channels, and neither depends on any other variant.
@@ -12,12 +11,14 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use super::basis::{FrequencyBasis, TimeBasis};
-use super::importance::{ImportanceSampler, Mixture};
+use super::importance::{Bias, ImportanceSampler, LogRatios, Row};
 use super::response::delay_phasor;
 use crate::channel::antennas::{AntennaMixer, plane_wave};
+use crate::channel::profile::Tap;
 use crate::channel::{Channel, LOS_DOPPLER};
+use crate::numeric::cache::Cache;
 use crate::numeric::gaussian::Gaussians;
-use crate::numeric::lanes::{ComplexLanes, Lanes, WIDE};
+use crate::numeric::lanes::{ComplexLanes, WIDE};
 use crate::numeric::stream::Key;
 use crate::numeric::{Complex32, Complex64, narrow, phasor, vectorized};
 use crate::standard::frame::Frame;
@@ -45,7 +46,12 @@ pub struct Footprint<'a> {
 }
 
 impl Footprint<'_> {
-    fn time_basis(
+    /// The share of the mean power below which a mode is left out.
+    pub(super) fn floor(&self) -> f64 {
+        (FLOOR_OVER_FADE_DEPTH * self.channel.fade_depth()).min(MAX_FLOOR)
+    }
+
+    pub(super) fn time_basis(
         &self,
         baseline: Option<&TimeBasis>,
         floor: f64,
@@ -59,7 +65,12 @@ impl Footprint<'_> {
         }
     }
 
-    fn frequency_basis(&self, baseline: Option<&FrequencyBasis>, floor: f64) -> FrequencyBasis {
+    pub(super) fn frequency_basis(
+        &self,
+        paths: Vec<Tap>,
+        baseline: Option<&FrequencyBasis>,
+        floor: f64,
+    ) -> FrequencyBasis {
         let of_prb =
             |prb: u16| FITTED_SUBCARRIERS.map(|k| usize::from(prb) * SUBCARRIERS_PER_PRB + k);
         let subcarriers = Vec::from_iter(self.prbs.iter().flat_map(of_prb));
@@ -69,11 +80,32 @@ impl Footprint<'_> {
         };
         match baseline {
             Some(baseline) => baseline.extended(subcarriers.len(), point, floor),
-            None => {
-                let taps = self.channel.profile.taps.clone();
-                FrequencyBasis::new(taps, subcarriers.len(), point, floor)
-            }
+            None => FrequencyBasis::new(paths, subcarriers.len(), point, floor),
         }
+    }
+}
+
+/// The resources on which some modes hold.
+#[derive(Debug)]
+pub(super) struct Reach {
+    scs_khz: u16,
+    prbs: PrbSet,
+    symbols: BTreeSet<u64>,
+}
+
+impl Reach {
+    pub fn of(footprint: &Footprint) -> Self {
+        Self {
+            scs_khz: footprint.frame.scs_khz,
+            prbs: footprint.prbs,
+            symbols: footprint.symbols.clone(),
+        }
+    }
+
+    pub fn covers(&self, footprint: &Footprint) -> bool {
+        self.scs_khz == footprint.frame.scs_khz
+            && self.prbs | footprint.prbs == self.prbs
+            && self.symbols.is_superset(&footprint.symbols)
     }
 }
 
@@ -89,9 +121,7 @@ struct Term {
 #[derive(Debug)]
 pub struct Eigenmodes {
     channel: Channel,
-    scs_khz: u16,
-    prbs: PrbSet,
-    symbols: BTreeSet<u64>,
+    reach: Reach,
     mixer: AntennaMixer,
     frequency: FrequencyBasis,
     time: TimeBasis,
@@ -103,13 +133,37 @@ pub struct Eigenmodes {
     stream_indices: BTreeMap<Term, usize>,
     /// Those of its own terms, by antenna, frequency mode and time mode.
     own_indices: Vec<usize>,
+    /// By [`super::importance::BiasedBlock::key`].
+    samplers: Cache<ImportanceSampler>,
 }
 
 /// The value of each time mode, and of the LOS path's phasor, at one time.
 #[derive(Debug)]
 pub struct TimeRow {
-    modes: Vec<f32>,
+    pub(super) modes: Vec<f32>,
     line_of_sight: Complex32,
+}
+
+impl TimeRow {
+    /// For a sum of `instants`, each a time in seconds and its weight.
+    pub(super) fn new(
+        basis: &TimeBasis,
+        doppler_hz: f64,
+        instants: impl Iterator<Item = (f64, f64)>,
+    ) -> Self {
+        let mut modes = vec![0.0; basis.powers.len()];
+        let mut line_of_sight = Complex64::ZERO;
+        for (seconds, weight) in instants {
+            for (sum, value) in modes.iter_mut().zip(basis.row(seconds)) {
+                *sum += weight * value;
+            }
+            line_of_sight += phasor(LOS_DOPPLER * doppler_hz * seconds) * weight;
+        }
+        Self {
+            modes: modes.into_iter().map(|value| value as f32).collect(),
+            line_of_sight: narrow(line_of_sight),
+        }
+    }
 }
 
 /// The Gaussians of one key, which are drawn once for all variants.
@@ -158,13 +212,17 @@ impl Eigenmodes {
     ) -> Option<Arc<Self>> {
         let channel = footprint.channel;
         let baseline = baseline.filter(|baseline| baseline.channel == *channel);
-        if let Some(baseline) = baseline.filter(|baseline| baseline.covers(footprint)) {
+        if let Some(baseline) = baseline.filter(|baseline| baseline.reach.covers(footprint)) {
             return Some(Arc::clone(baseline));
         }
-        let floor = (FLOOR_OVER_FADE_DEPTH * channel.fade_depth()).min(MAX_FLOOR);
+        let floor = footprint.floor();
         let time =
             footprint.time_basis(baseline.map(|modes| &modes.time), floor, max_time_modes)?;
-        let frequency = footprint.frequency_basis(baseline.map(|modes| &modes.frequency), floor);
+        let frequency = footprint.frequency_basis(
+            channel.profile.taps.clone(),
+            baseline.map(|modes| &modes.frequency),
+            floor,
+        );
         let time_modes_for = |frequency_power: &f64| {
             time.powers
                 .iter()
@@ -186,10 +244,9 @@ impl Eigenmodes {
         let stream_indices = index_terms(&terms, baseline.map(|modes| &modes.stream_indices));
         Some(Arc::new(Self {
             channel: channel.clone(),
-            scs_khz: footprint.frame.scs_khz,
-            prbs: footprint.prbs,
-            symbols: footprint.symbols.clone(),
-            mixer: AntennaMixer::new(channel),
+            reach: Reach::of(footprint),
+            samplers: Cache::default(),
+            mixer: AntennaMixer::new(channel.antennas, channel.correlation),
             frequency,
             time,
             pairs: time_mode_counts.iter().sum(),
@@ -199,20 +256,22 @@ impl Eigenmodes {
         }))
     }
 
-    fn covers(&self, footprint: &Footprint) -> bool {
-        self.scs_khz == footprint.frame.scs_khz
-            && self.prbs | footprint.prbs == self.prbs
-            && self.symbols.is_superset(&footprint.symbols)
-    }
-
-    /// Draws sixteen channels, and returns their likelihood ratios. With `importance` sampling,
-    /// each lane is drawn from the given component of the mixture; without it the ratios are 1.
+    /// Draws sixteen channels. With a bias, it adds to their log-likelihood ratios.
     pub fn draw(
         &self,
         key: Key,
         weights: &mut ModeWeights,
-        importance: Option<(&ImportanceSampler, &Mixture, [Option<usize>; WIDE])>,
-    ) -> Lanes<WIDE> {
+        bias: Option<(Bias, &mut LogRatios<WIDE>)>,
+    ) {
+        let bias = bias.map(|(bias, logs)| {
+            let sampler = self.samplers.get(bias.block.key, || {
+                ImportanceSampler::of_taps(&self.channel, bias.block, |seconds, hz| Row {
+                    gaussians: self.row(seconds, hz),
+                    fixed: Vec::from_iter(self.channel.line_of_sight_at(seconds)),
+                })
+            });
+            (sampler, bias.components, logs)
+        });
         let has_los = self.channel.profile.has_los();
         let los_antennas = if has_los { self.channel.antennas } else { 0 };
         let first_term = if has_los { LOS_GAUSSIANS } else { 0 };
@@ -232,19 +291,15 @@ impl Eigenmodes {
             for (value, &index) in gaussians.iter_mut().zip(&self.own_indices) {
                 *value = stream[first_term + index];
             }
-            let ratios = match importance {
-                Some((sampler, mixture, components)) => {
-                    sampler.apply(mixture, components, gaussians, scratch)
-                }
-                None => Lanes::ONE,
-            };
+            if let Some((sampler, components, logs)) = bias {
+                sampler.bias(components, gaussians, line_of_sight, logs, scratch);
+            }
             self.mixer.mix(gaussians, scratch);
-            ratios
-        })
+        });
     }
 
     /// What each of an antenna's Gaussians adds to the channel at a time and frequency.
-    pub fn row(&self, seconds: f64, hz: f64) -> Vec<Complex64> {
+    fn row(&self, seconds: f64, hz: f64) -> Vec<Complex64> {
         let times = self.time.row(seconds);
         let frequencies = self.frequency.row(|delay| delay_phasor(delay, hz));
         frequencies
@@ -261,18 +316,7 @@ impl Eigenmodes {
 
     /// The row of a sum of `instants`, each a time in seconds and its weight.
     pub fn time_row(&self, instants: impl Iterator<Item = (f64, f64)>) -> TimeRow {
-        let mut modes = vec![0.0; self.time.powers.len()];
-        let mut line_of_sight = Complex64::ZERO;
-        for (seconds, weight) in instants {
-            for (sum, value) in modes.iter_mut().zip(self.time.row(seconds)) {
-                *sum += weight * value;
-            }
-            line_of_sight += phasor(LOS_DOPPLER * self.channel.doppler_hz * seconds) * weight;
-        }
-        TimeRow {
-            modes: modes.into_iter().map(|value| value as f32).collect(),
-            line_of_sight: narrow(line_of_sight),
-        }
+        TimeRow::new(&self.time, self.channel.doppler_hz, instants)
     }
 
     /// The row of a frequency point whose response to a unit path is `point(delay)`.

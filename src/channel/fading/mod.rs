@@ -1,18 +1,27 @@
-//! Small-scale fading on a tapped delay line.
+//! Small-scale fading.
 //!
 //! A receiver asks a [`source::TapSource`] for the gains of a link's paths at some time, and a
-//! [`response::TapResponse`] turns those into the channel on its subcarriers. The built-in sources
-//! are in [`tdl_source`], and sum the Doppler waves of [`sinusoids`].
+//! [`response::TapResponse`] turns those into the channel on its subcarriers. [`model`] picks the
+//! source. Where no other UE gets in the way, [`lane_fading`] draws sixteen channels at once.
 //!
-//! Two shortcuts rest on the covariance being a Kronecker product of frequency, time and antennas,
-//! and a source need offer neither: [`eigenmodes`] draws sixteen channels at once, and
-//! [`importance`] draws deep fades more often than they occur.
+//! | Channel | One link at any time | Sixteen at once |
+//! |---|---|---|
+//! | Tapped delay line | [`tdl_source`], from the Doppler waves of [`sinusoids`] | [`eigenmodes`] |
+//! | Clusters on a panel | [`ray_source`] | [`cluster_modes`] |
+//!
+//! All but the rays are linear in Gaussians, so [`importance`] can draw their deep fades more often
+//! than they occur.
 
 pub mod basis;
+mod biased_source;
+pub mod cluster_modes;
 pub mod doppler;
 pub mod eigenmodes;
 pub mod gaussian_pool;
 pub mod importance;
+pub mod lane_fading;
+pub mod model;
+pub mod ray_source;
 pub mod response;
 pub mod sinusoids;
 pub mod source;

@@ -1,10 +1,11 @@
 //! From the gains of a link's paths to its frequency response.
 //!
 //! H(f) = sum over paths p of g_p sqrt(P_p) exp(-j 2 pi f tau_p), where the gain g_p fades with
-//! unit mean power, and the delay profile gives the power P_p and the delay tau_p.
+//! unit mean power, and the delay profile gives the power P_p and the delay tau_p. A link with
+//! delays of its own has no profile, and its gains hold the powers too.
 
 use crate::channel::Channel;
-use crate::numeric::lanes::{ComplexLanes, WIDE};
+use crate::numeric::lanes::{ComplexLanes, Lanes, WIDE};
 use crate::numeric::{Complex32, Complex64, narrow, phasor, vectorized};
 
 /// exp(-j 2 pi f tau): the response at the frequency `hz` of a unit path with this delay.
@@ -17,7 +18,9 @@ pub fn delay_phasor(delay_seconds: f64, hz: f64) -> Complex64 {
 #[derive(Clone, Debug, Default)]
 pub struct TapGains {
     /// By antenna, then block of `WIDE` paths.
-    pub(super) values: Vec<ComplexLanes<WIDE>>,
+    pub values: Vec<ComplexLanes<WIDE>>,
+    /// Of each path, in seconds. Empty if they are those of the profile.
+    pub delays: Vec<f32>,
     paths: usize,
     /// Blocks for each antenna.
     blocks: usize,
@@ -31,6 +34,14 @@ impl TapGains {
         self.blocks = paths.div_ceil(WIDE);
         self.values
             .resize(antennas * self.blocks, ComplexLanes::ZERO);
+    }
+
+    pub fn antennas(&self) -> usize {
+        self.values.len() / self.blocks
+    }
+
+    pub fn paths(&self) -> usize {
+        self.paths
     }
 
     /// The gains of `WIDE` consecutive paths at one antenna.
@@ -52,10 +63,31 @@ pub struct TapResponse<const L: usize> {
     /// By block of points, then path.
     blocks: Vec<ComplexLanes<L>>,
     points: usize,
+    /// By block, each point's frequency and its weight, which is 0 in an unused lane. Empty if the
+    /// points are not single frequencies.
+    frequencies: Vec<[Lanes<L>; 2]>,
 }
 
 impl<const L: usize> TapResponse<L> {
-    /// `point(i, delay)` is the response of point i to a unit path of that delay in seconds.
+    /// For points at these frequencies in Hz. `None` is an unused lane.
+    pub fn at(channel: &Channel, hz: &[Option<f64>]) -> Self {
+        let point =
+            |point: usize, delay| hz[point].map_or(Complex64::ZERO, |hz| delay_phasor(delay, hz));
+        let of_block = |hz: &[Option<f64>]| {
+            let lane = |lane: usize| hz.get(lane).copied().flatten();
+            [
+                Lanes(std::array::from_fn(|at| lane(at).unwrap_or(0.0) as f32)),
+                Lanes(std::array::from_fn(|at| f32::from(lane(at).is_some()))),
+            ]
+        };
+        Self {
+            frequencies: hz.chunks(L).map(of_block).collect(),
+            ..Self::new(channel, hz.len(), point)
+        }
+    }
+
+    /// `point(i, delay)` is the response of point i to a unit path of that delay in seconds. This
+    /// serves only gains on the profile's delays.
     pub fn new(channel: &Channel, points: usize, point: impl Fn(usize, f64) -> Complex64) -> Self {
         let mut blocks = Vec::new();
         for first in (0..points).step_by(L) {
@@ -68,12 +100,16 @@ impl<const L: usize> TapResponse<L> {
                 blocks.push(block);
             }
         }
-        Self { blocks, points }
+        Self {
+            blocks,
+            points,
+            frequencies: Vec::new(),
+        }
     }
 
     /// The channel of one antenna at the points of one block.
     #[inline(always)]
-    pub fn block(&self, gains: &TapGains, antenna: usize, block: usize) -> ComplexLanes<L> {
+    fn block(&self, gains: &TapGains, antenna: usize, block: usize) -> ComplexLanes<L> {
         let mut sum = ComplexLanes::ZERO;
         let paths = self.blocks[block * gains.paths..][..gains.paths].chunks(WIDE);
         for (paths, gains) in paths.zip(&gains.values[antenna * gains.blocks..]) {
@@ -86,7 +122,10 @@ impl<const L: usize> TapResponse<L> {
 
     /// Appends the channel at every point, by block and antenna.
     pub fn append(&self, gains: &TapGains, out: &mut Vec<ComplexLanes<L>>) {
-        let antennas = gains.values.len() / gains.blocks;
+        if !gains.delays.is_empty() {
+            return self.append_own_delays(gains, out);
+        }
+        let antennas = gains.antennas();
         vectorized!(for block in 0..self.points.div_ceil(L) {
             for antenna in 0..antennas {
                 out.push(self.block(gains, antenna, block));
@@ -94,9 +133,48 @@ impl<const L: usize> TapResponse<L> {
         });
     }
 
+    fn append_own_delays(&self, gains: &TapGains, out: &mut Vec<ComplexLanes<L>>) {
+        debug_assert_eq!(self.frequencies.len(), self.points.div_ceil(L));
+        let antennas = gains.antennas();
+        vectorized!(for &[hz, is_used] in &self.frequencies {
+            let first = out.len();
+            out.resize(first + antennas, ComplexLanes::ZERO);
+            for (block, delays) in gains.delays.chunks(WIDE).enumerate() {
+                let mut phasors = [ComplexLanes::ZERO; WIDE];
+                for (phasor, &delay) in phasors.iter_mut().zip(delays) {
+                    *phasor = (hz * -delay).phasor();
+                }
+                for (antenna, out) in out[first..].iter_mut().enumerate() {
+                    let gains = &gains.values[antenna * gains.blocks + block];
+                    let mut sum = ComplexLanes::ZERO;
+                    for (lane, &phasor) in phasors[..delays.len()].iter().enumerate() {
+                        sum += phasor * gains.lane(lane);
+                    }
+                    *out += sum.scale(is_used);
+                }
+            }
+        });
+    }
+
+    fn respond_own_delays(&self, gains: &TapGains, out: &mut [Complex32]) {
+        let antennas = gains.antennas();
+        let mut values = Vec::with_capacity(self.frequencies.len() * antennas);
+        self.append_own_delays(gains, &mut values);
+        vectorized!(
+            for (antenna, out) in out.chunks_exact_mut(self.points).enumerate() {
+                for (block, out) in out.chunks_mut(L).enumerate() {
+                    values[block * antennas + antenna].store(out);
+                }
+            }
+        );
+    }
+
     /// Writes the channel at every point to `out`, antenna by antenna.
     #[inline(always)]
     pub fn respond(&self, gains: &TapGains, out: &mut [Complex32]) {
+        if !gains.delays.is_empty() {
+            return self.respond_own_delays(gains, out);
+        }
         for (antenna, out) in out.chunks_exact_mut(self.points).enumerate() {
             for (block, out) in out.chunks_mut(L).enumerate() {
                 self.block(gains, antenna, block).store(out);

@@ -4,22 +4,28 @@
 //! independent complex Gaussian weights w_k, so it is exactly Rayleigh at every instant. A
 //! line-of-sight (LOS) path is a plane wave of constant amplitude.
 
+use std::sync::Arc;
+
 use super::doppler::{Doppler, Instant};
 use super::gaussian_pool::GaussianPool;
+use super::importance::{BiasedBlock, ImportanceSampler, Row};
 use super::response::{TapGains, delay_phasor};
 use crate::channel::Channel;
 use crate::channel::antennas::{AntennaMixer, plane_wave};
+use crate::numeric::cache::Cache;
 use crate::numeric::gaussian::Gaussians;
 use crate::numeric::lanes::{ComplexLanes, WIDE};
 use crate::numeric::stream::Key;
 use crate::numeric::{Complex32, Complex64, narrow, vectorized};
 
 /// The fading model of a group of UEs: how its links' weights are drawn, and turned into gains.
-#[derive(Clone, Debug)]
+#[derive(Debug)]
 pub struct Fading {
     channel: Channel,
     mixer: AntennaMixer,
     doppler: Doppler,
+    /// By [`BiasedBlock::key`].
+    samplers: Cache<ImportanceSampler>,
 }
 
 /// The random weights of one link in one epoch.
@@ -54,7 +60,8 @@ impl Fading {
     pub fn new(channel: &Channel, block_seconds: f64, run_seconds: f64) -> Self {
         Self {
             channel: channel.clone(),
-            mixer: AntennaMixer::new(channel),
+            mixer: AntennaMixer::new(channel.antennas, channel.correlation),
+            samplers: Cache::default(),
             doppler: Doppler::new(channel, block_seconds, run_seconds),
         }
     }
@@ -72,13 +79,13 @@ impl Fading {
     }
 
     /// Draws a link's weights for an epoch. `bias` may change the Gaussians, which are by antenna,
-    /// while they are still independent.
+    /// while they are still independent. It is also given the LOS path at each antenna.
     pub fn draw(
         &self,
         link: Key,
         epoch: u64,
         draw: &mut Draw,
-        bias: impl FnOnce(&mut [ComplexLanes<WIDE>]),
+        bias: impl FnOnce(&mut [ComplexLanes<WIDE>], &[ComplexLanes<1>]),
     ) {
         let antennas = self.channel.antennas;
         if self.channel.profile.has_los() {
@@ -97,13 +104,23 @@ impl Fading {
         for (antenna, weights) in draw.weights.chunks_exact_mut(size.max(1)).enumerate() {
             Gaussians::new(weight_stream(link, epoch, antenna)).fill_lanes(weights);
         }
-        bias(&mut draw.weights);
+        bias(&mut draw.weights, &draw.line_of_sight);
         vectorized!(self.mixer.mix(&mut draw.weights, &mut draw.scratch));
+    }
+
+    /// The sampler that fades the first epoch on a block's resources.
+    pub fn sampler(&self, block: &BiasedBlock) -> Arc<ImportanceSampler> {
+        self.samplers.get(block.key, || {
+            ImportanceSampler::of_taps(&self.channel, block, |seconds, hz| Row {
+                gaussians: self.row(seconds, hz),
+                fixed: Vec::from_iter(self.channel.line_of_sight_at(seconds)),
+            })
+        })
     }
 
     /// What each of an antenna's Gaussians of the first epoch, lane by lane, adds to the channel at
     /// a time and frequency.
-    pub fn row(&self, seconds: f64, hz: f64) -> Vec<Complex64> {
+    fn row(&self, seconds: f64, hz: f64) -> Vec<Complex64> {
         let mut taps = vec![Complex64::ZERO; self.tap_blocks() * WIDE];
         for (response, tap) in taps.iter_mut().zip(&self.channel.profile.taps) {
             *response = delay_phasor(tap.delay_seconds, hz) * tap.power.sqrt();
@@ -242,6 +259,7 @@ mod tests {
             doppler_hz: 100.0,
             antennas: 4,
             correlation,
+            spatial: None,
         }
     }
 
@@ -259,7 +277,7 @@ mod tests {
             let mut out = vec![Complex32::ZERO; channel.antennas];
             let key = Key::new(5).with(trial);
             for (nth, epoch) in instant.epochs.iter().enumerate() {
-                fading.draw(key, epoch.number, &mut draw, |_| {});
+                fading.draw(key, epoch.number, &mut draw, |_, _| {});
                 // Every other channel is pooled, so that the tests hold for both kinds.
                 let weights = if trial % 2 == 0 {
                     WaveWeights::Stored(&draw)

@@ -1,9 +1,14 @@
 //! Where the PUSCH engines and the SRS get their channels from.
 //!
-//! A new kind of channel, such as a clustered or a recorded one, is one more [`TapSource`].
+//! A new kind of channel, such as a recorded one, is one more [`TapSource`].
 
-use super::importance::{ImportanceSampler, Mixture};
+use std::sync::Arc;
+
+use super::importance::{BiasedBlock, Mixture};
 use super::response::TapGains;
+use crate::channel::clusters::SpatialLink;
+use crate::channel::clusters::beams::Beams;
+use crate::channel::large_scale::place::DropPlaces;
 use crate::numeric::stream::{Key, Purpose};
 
 /// Where each part of a [`LinkId`] lies in its key. The UE's number takes the low bits.
@@ -18,7 +23,7 @@ pub struct LinkId {
     pub group: usize,
     /// The UE's number within its group.
     pub ue: u32,
-    /// The SRS port. The PUSCH and the PUCCH are sent on port 0.
+    /// The UE's antenna, or the SRS port.
     pub tx_port: u8,
     pub cell: usize,
 }
@@ -80,13 +85,27 @@ pub struct Realization {
 
 /// The fading of every link of a drop.
 ///
-/// The gains must depend only on the realisation and the arguments, not on what was read before:
-/// variants read different links in different orders, and are compared on the same fades.
+/// The gains must depend only on the realisation, the beams and the arguments, not on what was
+/// read before: variants read different links in different orders, and are compared on the same fades.
 pub trait TapSource: Send {
     /// Replaces all links' fading with another realisation. It is called before any is read.
     fn begin(&mut self, realization: Realization);
 
-    /// The gain of each path of the link's delay profile at each antenna, times `amplitude`. The
+    /// Gives a spatial channel the geometry of a network's drop.
+    fn place(&mut self, _places: &Arc<DropPlaces>) {}
+
+    /// Turns the receiver towards a link, and returns the branches in which it reads all links from
+    /// now on. `None` for the antennas of a tapped delay line.
+    fn steer(&mut self, _link: LinkId) -> Option<Arc<Beams>> {
+        None
+    }
+
+    /// A link's rays; `None` on a tapped delay line.
+    fn geometry(&self, _link: LinkId) -> Option<SpatialLink> {
+        None
+    }
+
+    /// The gain of each of the link's paths in each branch, times `amplitude`. The
     /// phases are those at the first subcarrier of `prb`.
     fn gains(&mut self, link: LinkId, time: Time, prb: u16, amplitude: f32) -> &TapGains;
 
@@ -98,12 +117,12 @@ pub trait TapSource: Send {
 
 /// The capability of a [`TapSource`] whose links are linear in independent Gaussians.
 pub trait ImportanceSampling {
-    /// Draws a link that has not been read yet from a `component` of the `mixture`, or without bias
-    /// for `None`. Returns the likelihood ratio by which the trial must be weighted.
+    /// Draws a link that has not been read yet, with all its antennas, from a `component` of the
+    /// `mixture`, or without bias for `None`. Returns the likelihood ratio by which the trial must be weighted.
     fn draw_biased(
         &mut self,
         link: LinkId,
-        sampler: &ImportanceSampler,
+        block: &BiasedBlock,
         mixture: &Mixture,
         component: Option<usize>,
     ) -> f32;

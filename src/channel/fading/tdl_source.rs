@@ -6,13 +6,14 @@
 
 use super::doppler::Instant;
 use super::gaussian_pool::GaussianPool;
-use super::importance::{ImportanceSampler, Mixture};
+use super::importance::{BiasedBlock, LogRatios, Mixture};
 use super::response::TapGains;
 use super::sinusoids::{Draw, Fading, GainBuffers, WaveWeights};
 use super::source::{ImportanceSampling, LinkId, Realization, TapSource, Time};
 use crate::numeric::lanes::{ComplexLanes, WIDE};
 use crate::numeric::stream::{Key, KeyMap};
 use crate::numeric::vectorized;
+use crate::standard::codebook::MAX_TX_ANTENNAS;
 use crate::standard::frame::Frame;
 use crate::standard::grid::{MAX_PRBS, SUBCARRIERS_PER_PRB, SYMBOLS_PER_SLOT};
 
@@ -41,7 +42,9 @@ pub fn tdl_source<'a>(
         let draw_bytes = fadings.iter().map(Fading::draw_bytes).max().unwrap_or(1);
         Box::new(StoredSource {
             waves,
-            draws: DrawCache::new((budget_bytes / draw_bytes).max(DRAWS_PER_LINK)),
+            draws: DrawCache::new(
+                (budget_bytes / draw_bytes).max(DRAWS_PER_LINK * MAX_TX_ANTENNAS),
+            ),
             buffers: GainBuffers::default(),
         })
     }
@@ -70,7 +73,7 @@ impl TapSource for StoredSource<'_> {
         } = self.waves.at(link.group, time, prb);
         let buffers = &mut self.buffers;
         for (nth, epoch) in instant.epochs.iter().enumerate() {
-            let weights = WaveWeights::Stored(self.draws.get(fading, key, epoch.number, |_| {}));
+            let weights = WaveWeights::Stored(self.draws.get(fading, key, epoch.number, |_, _| {}));
             vectorized!(fading.gains(weights, instant, nth, phasors, amplitude, buffers));
         }
         &buffers.gains
@@ -86,25 +89,33 @@ impl ImportanceSampling for StoredSource<'_> {
     fn draw_biased(
         &mut self,
         link: LinkId,
-        sampler: &ImportanceSampler,
+        block: &BiasedBlock,
         mixture: &Mixture,
         component: Option<usize>,
     ) -> f32 {
         let fading = &self.waves.fadings[link.group];
-        let key = link.key(self.waves.realization.key);
-        let mut likelihood_ratio = 0.0;
-        self.draws.get(fading, key, 0, |blocks| {
-            // The sampler's lanes are trials, whereas a draw's lanes are the taps of one trial.
-            let mut gaussians = Vec::from_iter(blocks.iter().flat_map(|block| {
-                (0..WIDE).map(|lane| ComplexLanes::<1>::splat(block.lane(lane)))
-            }));
-            let ratios = sampler.apply(mixture, [component], &mut gaussians, &mut Vec::new());
-            likelihood_ratio = ratios.0[0];
-            for (at, gaussian) in gaussians.iter().enumerate() {
-                blocks[at / WIDE].set_lane(at % WIDE, gaussian.lane(0));
-            }
-        });
-        likelihood_ratio
+        let sampler = fading.sampler(block);
+        let mut logs = LogRatios::default();
+        for antenna in 0..block.tx_antennas {
+            let key = link.on_port(antenna as u8).key(self.waves.realization.key);
+            self.draws.get(fading, key, 0, |blocks, line_of_sight| {
+                // The sampler's lanes are trials, whereas a draw's lanes are the taps of one trial.
+                let mut gaussians = Vec::from_iter(blocks.iter().flat_map(|block| {
+                    (0..WIDE).map(|lane| ComplexLanes::<1>::splat(block.lane(lane)))
+                }));
+                sampler.bias(
+                    [component],
+                    &mut gaussians,
+                    line_of_sight,
+                    &mut logs,
+                    &mut Vec::new(),
+                );
+                for (at, gaussian) in gaussians.iter().enumerate() {
+                    blocks[at / WIDE].set_lane(at % WIDE, gaussian.lane(0));
+                }
+            });
+        }
+        logs.likelihood_ratios(mixture).0[0]
     }
 }
 
@@ -161,7 +172,7 @@ impl<'a> WaveCache<'a> {
         Self {
             fadings,
             symbol_seconds: frame.symbol_seconds(),
-            prb_hz: f64::from(frame.scs_khz) * 1e3 * SUBCARRIERS_PER_PRB as f64,
+            prb_hz: frame.scs_hz() * SUBCARRIERS_PER_PRB as f64,
             realization: Realization::default(),
             instants: KeyMap::default(),
             phasors: vec![None; usize::from(MAX_PRBS)],
@@ -238,7 +249,7 @@ impl DrawCache {
         fading: &Fading,
         link: Key,
         epoch: u64,
-        bias: impl FnOnce(&mut [ComplexLanes<WIDE>]),
+        bias: impl FnOnce(&mut [ComplexLanes<WIDE>], &[ComplexLanes<1>]),
     ) -> &Draw {
         let name = if epoch == 0 {
             link

@@ -7,6 +7,7 @@ use rand_distr::StandardNormal;
 
 use super::layout::Layout;
 use super::pathloss::{Environment, Glass, LinkGeometry, high_ue_term, wall_loss};
+use super::place::LinkPlace;
 use super::sector::Antenna;
 use super::shadowing::ShadowField;
 use super::units::Db;
@@ -57,6 +58,12 @@ pub struct UeLocation {
     penetration: Db,
 }
 
+/// An antenna whose gain depends on all of a link's rays, and not only on the line of sight.
+pub trait PanelGains {
+    /// Gives `each` the gain of a port in every sector of the link's site.
+    fn for_each_sector(&self, link: &LinkPlace, sectors: usize, each: &mut dyn FnMut(Db));
+}
+
 /// The large-scale propagation of one drop.
 #[derive(Debug)]
 pub struct DropGeometry<'a> {
@@ -64,6 +71,8 @@ pub struct DropGeometry<'a> {
     key: Key,
     /// One for each site and correlation distance. A site's sectors share it.
     shadow_fields: KeyMap<ShadowField>,
+    /// From the UE that was placed last to each site.
+    pub links: Vec<LinkPlace>,
 }
 
 impl Network {
@@ -76,33 +85,52 @@ impl Network {
             network: self,
             key: drop.purpose(Purpose::Geometry),
             shadow_fields: KeyMap::default(),
+            links: Vec::new(),
         }
     }
 }
 
 impl DropGeometry<'_> {
     /// Puts a UE at `fixed`, or else somewhere in the area of `cell`, and fills `losses_db` with
-    /// its coupling loss to every cell.
+    /// its coupling loss to every cell. A `panel` takes the place of the sector antenna.
     pub fn place(
         &mut self,
         ue: usize,
         cell: usize,
         fixed: Option<Complex64>,
+        panel: Option<&dyn PanelGains>,
         losses_db: &mut Vec<f64>,
     ) -> UeLocation {
         let network = self.network;
         let key = self.key.with(ue as u64);
         let location = self.draw_location(key, cell, fixed);
         losses_db.clear();
+        self.links.clear();
         for site in 0..network.layout.sites.len() {
             let offset = network.layout.offset(site, location.position);
-            let ground_m = offset.norm_sqr().sqrt().max(MIN_GROUND_DISTANCE_M);
-            let loss = self.draw_loss(&location, site, offset, ground_m, key.with(site as u64));
-            let rise_m = network.bs_height_m - location.height_m;
-            let azimuth_deg = libm::atan2(offset.im, offset.re).to_degrees();
-            let depression_deg = libm::atan2(rise_m, ground_m).to_degrees();
-            let gains = network.antenna.gains(azimuth_deg, depression_deg);
-            losses_db.extend(gains.map(|gain| (loss - gain).0));
+            let mut link = LinkPlace {
+                key: key.with(site as u64).purpose(Purpose::Fading),
+                ue_key: key.purpose(Purpose::Fading),
+                azimuth_deg: libm::atan2(offset.im, offset.re).to_degrees(),
+                ground_m: offset.norm_sqr().sqrt().max(MIN_GROUND_DISTANCE_M),
+                bs_height_m: network.bs_height_m,
+                ue_height_m: location.height_m,
+                is_behind_wall: location.indoor_m.is_some(),
+                ..LinkPlace::default()
+            };
+            let loss = self.draw_loss(&location, site, offset, &mut link, key.with(site as u64));
+            let mut add_cell = |gain: Db| losses_db.push((loss - gain).0);
+            if let Some(panel) = panel {
+                panel.for_each_sector(&link, network.antenna.sectors, &mut add_cell);
+            } else {
+                let rise_m = network.bs_height_m - location.height_m;
+                let depression_deg = libm::atan2(rise_m, link.ground_m).to_degrees();
+                network
+                    .antenna
+                    .gains(link.azimuth_deg, depression_deg)
+                    .for_each(add_cell);
+            }
+            self.links.push(link);
         }
         location
     }
@@ -149,15 +177,17 @@ impl DropGeometry<'_> {
         }
     }
 
-    /// The loss to a site before its antenna's gain. `offset` leads from the site to the UE.
+    /// The loss to a site before its antenna's gain. `offset` leads from the site to the UE. It
+    /// notes the line of sight and the shadow fading in `place`.
     fn draw_loss(
         &mut self,
         ue: &UeLocation,
         site: usize,
         offset: Complex64,
-        ground_m: f64,
+        place: &mut LinkPlace,
         key: Key,
     ) -> Db {
+        let ground_m = place.ground_m;
         let network = self.network;
         let environment = network.environment;
         let [los_draw, clutter_draw, level_draw]: [f64; 3] = key.rng().random();
@@ -177,16 +207,19 @@ impl DropGeometry<'_> {
             link.clutter_height_m = 12.0 + 3.0 * (level_draw * levels).floor();
         }
         let outdoor_m = ground_m - ue.indoor_m.unwrap_or(0.0);
-        let los = network
-            .line_of_sight
-            .unwrap_or(los_draw < environment.los_probability(outdoor_m, ue.height_m));
+        let los = network.line_of_sight.unwrap_or(
+            los_draw < environment.los_probability(outdoor_m, network.bs_height_m, ue.height_m),
+        );
+        place.line_of_sight = los;
         let loss = environment.path_loss(&link, los) + ue.penetration;
         if !network.shadowing {
             return loss;
         }
         let shadowing = environment.shadowing(&link, los, ue.indoor_m.is_some());
         let field = self.shadow_field(site, shadowing.correlation_m);
-        loss + shadowing.deviation * field.at(offset / shadowing.correlation_m)
+        let deviations = field.at(offset / shadowing.correlation_m);
+        place.shadow_fading = Some(-deviations);
+        loss + shadowing.deviation * deviations
     }
 
     fn shadow_field(&mut self, site: usize, correlation_m: f64) -> &ShadowField {

@@ -7,14 +7,16 @@ use std::ops::RangeInclusive;
 
 use libm::{exp, log10, pow};
 
+use super::indoor::Hall;
 use super::units::Db;
 
-/// Urban macro, urban micro (street canyon) and rural macro.
+/// Urban macro, urban micro (street canyon), rural macro, and the inside of a hall.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Environment {
     Uma,
     Umi,
     Rma,
+    Indoor(Hall),
 }
 
 /// What the path loss between one base station and one UE depends on.
@@ -63,37 +65,50 @@ pub fn high_ue_term(ground_m: f64, ue_height_m: f64) -> f64 {
 impl Environment {
     pub const ALL: [(&str, Self); 3] = [("UMa", Self::Uma), ("UMi", Self::Umi), ("RMa", Self::Rma)];
 
+    pub const WITH_HALLS: [(&str, Self); 8] = [
+        Self::ALL[0],
+        Self::ALL[1],
+        Self::ALL[2],
+        ("InH", Self::Indoor(Hall::Office)),
+        ("InF-SL", Self::Indoor(Hall::SparseLow)),
+        ("InF-DL", Self::Indoor(Hall::DenseLow)),
+        ("InF-SH", Self::Indoor(Hall::SparseHigh)),
+        ("InF-DH", Self::Indoor(Hall::DenseHigh)),
+    ];
+
     /// The base station's height that the model assumes.
     pub fn usual_height_m(self) -> f64 {
         match self {
             Self::Uma => 25.0,
             Self::Umi => 10.0,
             Self::Rma => 35.0,
+            Self::Indoor(hall) => hall.bs_height_m(),
         }
     }
 
     /// The ground distances that the model is for.
     pub fn valid_distances_m(self, line_of_sight: bool) -> RangeInclusive<f64> {
-        if self == Self::Rma && line_of_sight {
-            10.0..=10_000.0
-        } else {
-            10.0..=5000.0
+        match self {
+            Self::Indoor(hall) => 1.0..=hall.max_distance_m(),
+            Self::Rma if line_of_sight => 10.0..=10_000.0,
+            _ => 10.0..=5000.0,
         }
     }
 
     pub fn valid_frequencies_ghz(self) -> RangeInclusive<f64> {
         match self {
             Self::Rma => 0.5..=30.0,
-            Self::Uma | Self::Umi => 0.5..=100.0,
+            _ => 0.5..=100.0,
         }
     }
 
     /// Table 7.4.2-1. `outdoor_m` is the part of the ground distance that lies outdoors.
-    pub fn los_probability(self, outdoor_m: f64, ue_height_m: f64) -> f64 {
+    pub fn los_probability(self, outdoor_m: f64, bs_height_m: f64, ue_height_m: f64) -> f64 {
         let urban =
             |decay_m: f64| 18.0 / outdoor_m + (1.0 - 18.0 / outdoor_m) * exp(-outdoor_m / decay_m);
         match self {
             Self::Rma => exp(-(outdoor_m - 10.0).max(0.0) / 1000.0),
+            Self::Indoor(hall) => hall.los_probability(outdoor_m, bs_height_m, ue_height_m),
             _ if outdoor_m <= 18.0 => 1.0,
             Self::Uma => urban(63.0) * (1.0 + high_ue_term(outdoor_m, ue_height_m)),
             Self::Umi => urban(36.0),
@@ -103,6 +118,7 @@ impl Environment {
     /// d_BP, the ground distance beyond which the LOS loss grows by 40 dB a decade.
     fn breakpoint_m(self, link: &LinkGeometry) -> f64 {
         let heights = match self {
+            Self::Indoor(_) => f64::INFINITY,
             Self::Rma => 2.0 * PI * link.bs_height_m * link.ue_height_m,
             Self::Uma | Self::Umi => {
                 4.0 * (link.bs_height_m - link.clutter_height_m)
@@ -137,6 +153,7 @@ impl Environment {
         };
         let before_breakpoint = link.ground_m <= d_bp;
         match self {
+            Self::Indoor(hall) => hall.loss_db(d, f, true),
             Self::Uma if before_breakpoint => 28.0 + 22.0 * log10(d) + 20.0 * log10(f),
             Self::Uma => 28.0 + 40.0 * log10(d) + 20.0 * log10(f) - 9.0 * beyond(),
             Self::Umi if before_breakpoint => 32.4 + 21.0 * log10(d) + 20.0 * log10(f),
@@ -153,6 +170,7 @@ impl Environment {
         let h_bs = link.bs_height_m;
         let h_ut = link.ue_height_m;
         match self {
+            Self::Indoor(hall) => hall.loss_db(link.distance_m(), link.frequency_ghz, false),
             Self::Uma => 13.54 + 39.08 * log_d + 20.0 * log_f - 0.6 * (h_ut - 1.5),
             Self::Umi => 22.4 + 35.3 * log_d + 21.3 * log_f - 0.3 * (h_ut - 1.5),
             Self::Rma => {
@@ -172,6 +190,10 @@ impl Environment {
             correlation_m,
         };
         match self {
+            Self::Indoor(hall) => {
+                let (deviation_db, correlation_m) = hall.shadowing(line_of_sight);
+                fading(deviation_db, correlation_m)
+            }
             Self::Rma if indoor || !line_of_sight => fading(8.0, 120.0),
             Self::Rma if link.ground_m <= self.breakpoint_m(link) => fading(4.0, 37.0),
             Self::Rma => fading(6.0, 37.0),

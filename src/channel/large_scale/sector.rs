@@ -8,9 +8,9 @@ use crate::numeric::phasor;
 
 /// The element of table 7.3-1: its gain over an isotropic one, its 3 dB beamwidth in both planes,
 /// and the floor of its pattern.
-const ELEMENT_GAIN: Db = Db(8.0);
-const BEAMWIDTH_DEG: f64 = 65.0;
-const MAX_ATTENUATION_DB: f64 = 30.0;
+pub const ELEMENT_GAIN: Db = Db(8.0);
+pub const BEAMWIDTH_DEG: f64 = 65.0;
+pub const MAX_ATTENUATION_DB: f64 = 30.0;
 /// Below this sine the array factor is 0 / 0, and takes its limit N.
 const MAIN_LOBE_SINE: f64 = 1e-9;
 /// The depth of the array factor's nulls, which keeps the gain in dB finite.

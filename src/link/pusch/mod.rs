@@ -15,8 +15,11 @@ use std::iter::StepBy;
 use std::ops::Range;
 use std::sync::OnceLock;
 
+use super::prior::{FilterDesign, arriving_profile, assumed_channel};
 use crate::channel::Channel;
-use crate::channel::fading::source::{LinkId, TapSource};
+use crate::channel::fading::response::{TapGains, TapResponse};
+use crate::channel::fading::source::{LinkId, Time};
+use crate::channel::profile::Profile;
 use crate::channel::spatial::SpatialCovariance;
 use crate::hopping::Segment;
 use crate::numeric::gaussian::Gaussians;
@@ -25,15 +28,26 @@ use crate::phy::code::{Code, RateMatchParams};
 use crate::phy::combining::Combining;
 use crate::phy::dmrs::{Dmrs, DmrsKind, UeIdentity};
 use crate::phy::dmrs_sequence::DmrsSymbol;
-use crate::phy::estimation::{Estimation, EstimationBand, TimeFilter, estimation_bands};
+use crate::phy::estimation::{
+    BranchPowers, Estimation, EstimationBand, TimeFilter, estimation_bands,
+};
+use crate::phy::frequency_error::SearchRange;
+use crate::radio::Radio;
+use crate::radio::emission::Emission;
+use crate::radio::hardware::{FrequencyCorrection, SymbolLoss};
+use crate::radio::propagation::Propagation;
+use crate::radio::transmitter::{Precoding, SOUNDED_POINTS, sounded_subcarriers};
+use crate::standard::codebook::{Precoder, precoders};
 use crate::standard::frame::Frame;
 use crate::standard::grid::{PrbSet, SUBCARRIERS_PER_PRB, SymbolSet};
+use crate::standard::mpr::Modulation;
 
 /// The base station's algorithms.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Receiver {
     pub combining: Combining,
     pub estimation: Estimation,
+    pub filter: FilterDesign,
 }
 
 /// The modulation and code of a transport block.
@@ -74,12 +88,19 @@ impl PuschConfig {
     }
 
     pub fn scs_hz(&self) -> f64 {
-        f64::from(self.frame.scs_khz) * 1e3
+        self.frame.scs_hz()
     }
 
     /// Whether transform precoding is on, which makes the waveform DFT-s-OFDM.
     pub fn is_precoded(&self) -> bool {
         self.dmrs.kind != DmrsKind::Gold
+    }
+
+    pub fn modulation(&self, coding: &Coding) -> Modulation {
+        Modulation {
+            is_precoded: self.is_precoded(),
+            qm: coding.qm,
+        }
     }
 
     /// The symbols of a segment that carry any data.
@@ -134,17 +155,25 @@ impl PuschConfig {
     }
 }
 
-/// A PUSCH configuration, a channel model and a receiver, which all UEs of one group share.
+/// A PUSCH configuration, a radio, a channel model and a receiver, which all UEs of one group share.
 #[derive(Debug)]
 pub struct Link {
     pub config: PuschConfig,
+    pub radio: Radio,
+    /// The precoders that a grant chooses from; empty without a codebook.
+    pub codebook: Vec<Precoder>,
     pub channel: Channel,
+    /// The channel's profile with the radio's delays.
+    arriving: Profile,
+    /// What the receiver's filters are designed for.
+    assumed: Channel,
     pub receiver: Receiver,
     /// The symbols at which another UE's transmission can begin or end. `None` if no other UE can
     /// overlap the allocation.
     pub overlap_edges: Option<SymbolSet>,
-    /// How lumped interference is spread over the antennas.
+    /// How lumped interference is spread over the antennas of a tapped delay line.
     pub lumped_covariance: SpatialCovariance,
+    sounded: OnceLock<TapResponse<SOUNDED_POINTS>>,
     // What each engine works out for the link when it first meets it.
     fast: OnceLock<fast::plans::Plans>,
     bit_true: OnceLock<bit_true::plans::Plans>,
@@ -153,13 +182,25 @@ pub struct Link {
 impl Link {
     pub fn new(
         config: PuschConfig,
+        radio: Radio,
         channel: Channel,
         receiver: Receiver,
         overlap_edges: Option<SymbolSet>,
     ) -> Self {
         let lumped_covariance = SpatialCovariance::of(&channel);
+        let codebook = match radio.transmitter.precoding {
+            Precoding::Codebook(coherence) => {
+                precoders(radio.transmitter.antennas, coherence, config.is_precoded())
+            }
+            _ => Vec::new(),
+        };
         Self {
+            arriving: arriving_profile(&channel, &radio),
+            assumed: assumed_channel(&channel, &radio, receiver.filter, &config.frame),
+            codebook,
+            sounded: OnceLock::new(),
             config,
+            radio,
             channel,
             receiver,
             overlap_edges,
@@ -167,6 +208,79 @@ impl Link {
             fast: OnceLock::new(),
             bit_true: OnceLock::new(),
         }
+    }
+
+    /// The precoder that a grant on `segments` gets from the codebook, if there is one.
+    pub fn choose_precoder(
+        &self,
+        link_id: LinkId,
+        segments: &[Segment],
+        channels: &mut Propagation,
+    ) -> Option<Precoder> {
+        (!self.codebook.is_empty()).then(|| {
+            let sounded = self.sounded.get_or_init(|| {
+                let hz =
+                    sounded_subcarriers(&self.config.shape).map(|k| Some(k * self.config.scs_hz()));
+                TapResponse::at(&self.channel, &hz)
+            });
+            let time = Time::at(segments[0].begins() as f64);
+            channels.best_precoder(
+                link_id,
+                &self.codebook,
+                sounded,
+                time,
+                segments[0].prbs.first(),
+            )
+        })
+    }
+
+    /// `None` unless the receiver estimates a frequency error.
+    fn frequency_search(&self) -> Option<SearchRange> {
+        let frame = &self.config.frame;
+        let max_turns_per_symbol = self.radio.hardware.searched_turns_per_symbol(frame);
+        (max_turns_per_symbol > 0.0 && self.receiver.estimation != Estimation::Perfect).then(|| {
+            SearchRange {
+                max_turns_per_symbol,
+                doppler_radians_per_symbol: self.assumed.doppler_phase(frame.symbol_seconds()),
+            }
+        })
+    }
+
+    /// The most phase in radians that a UE's channel, with its frequency error, gathers in so many
+    /// symbols.
+    fn phase_change(&self, symbols: u8) -> f64 {
+        let seconds = f64::from(symbols) * self.config.frame.symbol_seconds();
+        self.channel.doppler_phase(seconds)
+            + std::f64::consts::TAU * self.radio.hardware.frequency_error_hz * seconds
+    }
+
+    /// The UE's distortion that the receiver allows for, over the signal's power.
+    fn allowed_distortion(&self, coding: &Coding) -> f32 {
+        if !self.radio.hardware.distorts() {
+            return 0.0;
+        }
+        self.radio
+            .hardware
+            .mean_distortion(&self.config.frame, coding.qm)
+    }
+
+    fn loss(&self, segments: &[Segment], index: usize, symbol: u8) -> SymbolLoss {
+        self.radio
+            .hardware
+            .loss(&self.config.frame, segments, index, symbol)
+    }
+
+    /// The mean error that transients leave on the DM-RS of the segments `window`.
+    fn dmrs_error(&self, segments: &[Segment], window: Range<usize>) -> f32 {
+        let mut error = 0.0;
+        let mut symbols = 0.0_f32;
+        for index in window {
+            for symbol in segments[index].dmrs.iter() {
+                error += self.loss(segments, index, symbol).error();
+                symbols += 1.0;
+            }
+        }
+        error / symbols.max(1.0)
     }
 
     /// Tells links apart in the caches of an engine, which never outlives them.
@@ -178,7 +292,7 @@ impl Link {
     fn estimation_bands(&self, comb: usize) -> Vec<EstimationBand> {
         estimation_bands(
             self.receiver.estimation,
-            &self.channel,
+            &self.assumed,
             &self.config.shape,
             self.config.dmrs,
             comb,
@@ -190,7 +304,7 @@ impl Link {
     fn time_filter(&self, dmrs_times: Vec<f64>) -> TimeFilter {
         TimeFilter::new(
             self.receiver.estimation,
-            &self.channel,
+            &self.assumed,
             self.config.frame.symbol_seconds(),
             dmrs_times,
         )
@@ -204,6 +318,7 @@ pub struct Transmission<'a> {
     pub coding: &'a Coding,
     pub segments: &'a [Segment],
     pub sender: UeIdentity,
+    pub emission: &'a Emission,
     /// Keys the transport block's payload and noise. It is the same in all its attempts.
     pub block: Key,
 }
@@ -218,6 +333,15 @@ impl Transmission<'_> {
             prbs: &segment.prbs,
             slot_in_frame: config.frame.slot_in_frame(segment.slot),
             symbol,
+        }
+    }
+
+    /// Its frequency error in turns per symbol if the receiver is told it, and else 0.
+    fn known_frequency_error(&self) -> f32 {
+        if self.link.radio.hardware.frequency_correction == FrequencyCorrection::Perfect {
+            self.emission.turns_per_symbol
+        } else {
+            0.0
         }
     }
 
@@ -250,8 +374,24 @@ pub struct Arrival<'a, S> {
     pub signal: &'a S,
     /// Names the fading channel from the UE to that base station.
     pub link_id: LinkId,
-    /// The mean energy of a data element over the thermal noise, per antenna; linear.
+    /// The mean energy of a data element over the thermal noise, per port; linear. MPR is in it.
     pub snr: f32,
+}
+
+impl<S> Arrival<'_, S> {
+    /// Its channel on one of its segments, at a running symbol number and from `prb` on.
+    #[inline(always)]
+    fn gains<'c>(
+        &self,
+        channels: &'c mut Propagation,
+        segment: usize,
+        symbol: f64,
+        prb: u16,
+        amplitude: f32,
+    ) -> &'c TapGains {
+        let launch = self.transmission.emission.launch(segment, symbol);
+        channels.gains(self.link_id, launch, Time::at(symbol), prb, amplitude)
+    }
 }
 
 /// The interferers on one PRB of one segment that are weak enough to count as Gaussian noise.
@@ -296,6 +436,9 @@ pub struct Reception<'a, S> {
     pub others: &'a [Arrival<'a, S>],
     /// The weak interferers together, by segment and allocated PRB. Empty if there are none.
     pub lumped: &'a [LumpedInterference],
+    /// How they are spread over the receiver's branches.
+    pub lumped_covariance: &'a SpatialCovariance,
+    pub beam_powers: BranchPowers<'a>,
     /// Attempt 0 starts a new transport block, and so clears the soft buffer.
     pub attempt: u8,
     /// Whether no further attempt will follow.
@@ -320,10 +463,11 @@ pub trait Engine: Default {
     fn send(&mut self, transmission: &Transmission, signal: &mut Self::Signal);
 
     /// Combines the attempt with the earlier ones in `soft_buffer`, and tries to decode the block.
+    /// The `channels` have been steered towards the wanted UE.
     fn receive(
         &mut self,
         reception: &Reception<Self::Signal>,
-        channels: &mut dyn TapSource,
+        channels: &mut Propagation,
         soft_buffer: &mut Self::SoftBuffer,
     ) -> Outcome;
 }

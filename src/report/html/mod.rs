@@ -18,12 +18,12 @@ use crate::study::analysis::link_budget::Budgets;
 use figures::{Drawn, Source};
 
 const ASSUMPTIONS: [&str; 4] = [
-    "The SNR is the mean energy of a data resource element over the noise, per receive antenna, \
-     on the allocated PRBs.",
+    "The SNR is the mean energy of a data resource element over the noise, per receive antenna or \
+     port, on the allocated PRBs and at the UE's nominal power.",
     "Variants see the same channels and traffic, so gains and changes are paired differences.",
     "The intervals cover Monte-Carlo noise only, and not the error of the models.",
-    "A UE has one antenna and one layer, radio hardware is ideal, and there is no interference \
-     between symbols or subcarriers.",
+    "A UE sends one layer. Its hardware is ideal but for what is listed below, and there is no \
+     interference between symbols.",
 ];
 
 /// The page may load nothing and run nothing, whatever a scenario's names hold.
@@ -122,6 +122,12 @@ impl<'a> Report<'a> {
                     "Where one UE transmits, at the first sweep point."
                 },
                 source.hop_patterns(),
+            ),
+            section(
+                "Channel",
+                "How alike the channel is on two hops. A hop gains by what the correlation of the power \
+                 falls. Upright lines mark the variants' offsets.",
+                source.correlation(),
             ),
             section(
                 "Collisions per PRB",

@@ -1,29 +1,38 @@
-//! `[channel]`: the delay profile and the Doppler shift of the fading.
+//! `[channel]`: the delay profile or the clusters, and the Doppler shift of the fading.
 
+use super::conditions::SPATIAL;
 use super::declaration::{Condition, Table, condition, key};
 
 const CUSTOM_MODEL: Condition = condition("channel.model = \"custom\"", &["channel.model"]);
 const FADING: Condition = condition("a channel that fades", &["channel.model"]);
+const CDL: Condition = condition("the models CDL-A to CDL-E", &["channel.model"]);
+const PLACED: Condition = condition("a CDL or drawn model without a network", &["channel.model"]);
+const DRAWN: Condition = condition(
+    "a drawn model such as UMa, without a network",
+    &["channel.model"],
+);
 
 pub const TABLE: Table = Table {
     keys: &[
         key(
             "channel.model",
             "`TDL-A` to `TDL-E`, `TDLA30`, `TDLB100`, `TDLC300`, `EPA`, `EVA`, `ETU`, `AWGN`, \
-             `flat`, `custom`",
+             `flat`, `custom`. On a [panel](radio.md): `CDL-A` to `CDL-E`; the drawn models `UMa`, \
+             `UMi`, `RMa`, `InH`, `InF-SL`, `InF-DL`, `InF-SH`, `InF-DH`; in a network, `drawn`",
         )
         .default("'TDL-C'")
         .choices(&[
             "TDL-A", "TDL-B", "TDL-C", "TDL-D", "TDL-E", "TDLA30", "TDLB100", "TDLC300", "EPA",
-            "EVA", "ETU", "AWGN", "flat", "custom",
+            "EVA", "ETU", "AWGN", "flat", "custom", "CDL-A", "CDL-B", "CDL-C", "CDL-D", "CDL-E",
+            "UMa", "UMi", "RMa", "InH", "InF-SL", "InF-DL", "InF-SH", "InF-DH", "drawn",
         ]),
         key(
             "channel.delay_spread_ns",
-            "For `TDL-A` to `TDL-E`; at most 100 000",
+            "For the TDL and CDL models A to E; at most 100 000",
         )
         .shown_default("300")
         .only_for(
-            "the models TDL-A to TDL-E; the others have fixed delays",
+            "the models TDL-A to TDL-E and CDL-A to CDL-E; the others have their own delays",
             &["channel.model"],
         ),
         key(
@@ -46,6 +55,70 @@ pub const TABLE: Table = Table {
             .default("3")
             .when(FADING),
         key("channel.doppler_hz", "or the maximum Doppler shift").when(FADING),
+        key(
+            "channel.k_factor_db",
+            "The line of sight's power over that of all other paths",
+        )
+        .shown_default("the model's")
+        .only_for(
+            "the TDL and CDL models D and E, and custom",
+            &["channel.model"],
+        ),
+        key(
+            "channel.line_of_sight",
+            "`always`, or `drawn` for each link",
+        )
+        .default("'never'")
+        .choices(&["never", "always", "drawn"])
+        .when(DRAWN),
+        key(
+            "channel.distance_m",
+            "Over the ground, to a UE that is 1.5 m high",
+        )
+        .shown_default("200 in UMa, 100 in UMi, 1000 in RMa, 20 in InH, 50 in InF")
+        .when(DRAWN),
+        key("channel.bs_height_m", "Of the panel")
+            .shown_default("the model's")
+            .when(DRAWN),
+        key("channel.indoor", "Whether the link is outdoor-to-indoor")
+            .default("false")
+            .only_for("UMa, UMi and RMa without a network", &["channel.model"]),
+        key(
+            "channel.azimuth_deg",
+            "The UE's mean direction from the boresight. Groups may differ in it",
+        )
+        .shown_default("0, or the CDL's own")
+        .when(PLACED),
+        key(
+            "channel.sector_deg",
+            "The width around it over which UEs are spread",
+        )
+        .shown_default("120 for several UEs without an azimuth; else 0")
+        .when(PLACED),
+        key(
+            "channel.zenith_deg",
+            "A CDL's mean zenith angle at the panel; 90 is the horizon",
+        )
+        .shown_default("the model's")
+        .only_for("a CDL without a network", &["channel.model"]),
+        key("channel.asd_deg", "A CDL's spread in azimuth at the panel")
+            .shown_default("the model's")
+            .when(CDL),
+        key("channel.zsd_deg", "That in zenith")
+            .shown_default("the model's")
+            .when(CDL),
+        key("channel.asa_deg", "Its spread in azimuth at the UE")
+            .shown_default("the model's")
+            .when(CDL),
+        key("channel.zsa_deg", "That in zenith")
+            .shown_default("the model's")
+            .when(CDL),
+        key(
+            "channel.travel_deg",
+            "The azimuth towards which UEs move; 0 is away from the panel's face",
+        )
+        .shown_default("drawn")
+        .when(SPATIAL),
     ],
     alternatives: &[
         &[

@@ -8,3 +8,4 @@ pub const DROPS: Condition = condition(
     &["ues.count", "scheduler.kind", "traffic.kind"],
 );
 pub const NETWORK: Condition = condition("a scenario with [network]", &[]);
+pub const SPATIAL: Condition = condition("the CDL and drawn channel models", &["channel.model"]);

@@ -13,6 +13,7 @@ mod network;
 mod pucch;
 mod pusch;
 mod pusch_hopping;
+mod radio;
 mod receiver;
 mod run;
 mod scheduler;
@@ -33,6 +34,8 @@ const TABLES: &[Table] = &[
     carrier::TABLE,
     channel::TABLE,
     receiver::TABLE,
+    radio::TRANSMITTER,
+    radio::HARDWARE,
     pusch::TABLE,
     pusch_hopping::TABLE,
     pucch::TABLE,
@@ -82,6 +85,7 @@ pub fn is_for_groups(key: &str) -> bool {
     let single = [
         "channel.speed_kmh",
         "channel.doppler_hz",
+        "channel.azimuth_deg",
         "network.p0_dbm",
         "network.alpha",
         "network.ue_power_dbm",

@@ -65,12 +65,20 @@ pub const TABLE: Table = Table {
             "network.antenna_elements",
             "In the column behind each receive antenna",
         )
-        .default("10"),
+        .default("10")
+        .only_for(
+            "a scenario without receiver.array",
+            &["receiver.array.rows", "receiver.array.columns"],
+        ),
         key("network.tilt_deg", "Electrical, below the horizon")
             .shown_default("12, 12, 6")
             .only_for(
-                "network.antenna_elements above 1",
-                &["network.antenna_elements"],
+                "network.antenna_elements above 1, without receiver.array",
+                &[
+                    "network.antenna_elements",
+                    "receiver.array.rows",
+                    "receiver.array.columns",
+                ],
             ),
         key("network.noise_figure_db", "Of the base stations").default("5"),
         key("network.p0_dbm", "Per 180 kHz").default("-80"),

@@ -1,9 +1,12 @@
 //! Reads `[budget]`: the terms of the link budget that turn a required SNR into a path loss.
 
+use super::radio;
+use crate::channel::Channel;
+use crate::channel::clusters::SpatialModel;
 use crate::channel::large_scale::link_budget::{Budget, Propagation, ShadowMargins, noise_density};
 use crate::channel::large_scale::pathloss::{Environment, Glass, LinkGeometry, wall_loss};
 use crate::channel::large_scale::units::{Db, Dbm};
-use crate::error::Result;
+use crate::error::{Result, WarningKind};
 use crate::scenario::config::{BudgetConfig, BudgetInput, Carrier};
 use crate::scenario::keys::{KEYS, is_inside};
 use crate::scenario::reader::Reader;
@@ -15,9 +18,51 @@ enum Wall {
     None,
 }
 
+/// The base station's lines of the budget.
+struct Antennas {
+    txrus: usize,
+    /// That of one TXRU.
+    gain: Db,
+    /// That of the TXRUs which are not simulated.
+    combining_gain: Db,
+}
+
+/// A simulated panel has all the TXRUs, and its port gain holds the elements, the sub-arrays, their
+/// pointing and the polarisation.
+fn simulated_antennas(r: &mut Reader, model: &SpatialModel) -> Result<Antennas> {
+    for key in [
+        "budget.bs_elements",
+        "budget.receive_units",
+        "budget.bs_element_gain_dbi",
+        "budget.subarray_shortfall_db",
+        "budget.combining_shortfall_db",
+    ] {
+        leave_out(r, key, "the simulated panel gives the antenna gain")?;
+    }
+    Ok(Antennas {
+        txrus: model.spec.panel.ports(),
+        gain: Db(model.survey.port_gain_db),
+        combining_gain: Db::ZERO,
+    })
+}
+
+/// Warns of a line of the budget that is given although the simulation has it.
+fn leave_out(r: &mut Reader, key: &'static str, reason: &str) -> Result<()> {
+    if r.given(key, |r, key| r.float(key, -40.0..=65_536.0))?
+        .is_some()
+    {
+        r.warn_as(
+            WarningKind::UnusedBudgetKey,
+            key,
+            format!("is left out, as {reason}"),
+        );
+    }
+    Ok(())
+}
+
 /// The base station has antenna elements in subarrays, each subarray feeds a TXRU, and only
 /// `simulated_antennas` of the TXRUs are in the link simulation.
-pub fn read(r: &mut Reader, carrier: &Carrier, simulated_antennas: usize) -> Result<BudgetConfig> {
+fn listed_antennas(r: &mut Reader, simulated_antennas: usize) -> Result<Antennas> {
     let txrus: usize = r.int("budget.receive_units", 1..=4096)?;
     let bs_elements: usize = r.int("budget.bs_elements", 1..=65_536)?;
     r.require(
@@ -32,8 +77,34 @@ pub fn read(r: &mut Reader, carrier: &Carrier, simulated_antennas: usize) -> Res
         format!("is below the {txrus} TXRUs"),
         "each unit has at least one element",
     )?;
-    let power = Dbm(r.float("budget.ue_power_dbm", -40.0..=55.0)?);
-    let ue_elements: u16 = r.int("budget.ue_elements", 1..=256)?;
+    let element_gain = Db(r.float("budget.bs_element_gain_dbi", -40.0..=60.0)?);
+    let subarray_gain = Db::from_ratio(bs_elements as f64 / txrus as f64);
+    let unsimulated_gain = Db::from_ratio(txrus as f64 / simulated_antennas as f64);
+    let mut db = |key| r.float(key, 0.0..=100.0).map(Db);
+    Ok(Antennas {
+        txrus,
+        gain: element_gain + subarray_gain - db("budget.subarray_shortfall_db")?,
+        combining_gain: unsimulated_gain - db("budget.combining_shortfall_db")?,
+    })
+}
+
+pub fn read(
+    r: &mut Reader,
+    carrier: &Carrier,
+    channel: &Channel,
+    tx_antennas: usize,
+) -> Result<BudgetConfig> {
+    let antennas = match &channel.spatial {
+        Some(spatial) => simulated_antennas(r, &spatial.model)?,
+        None => listed_antennas(r, channel.antennas)?,
+    };
+    let power = Dbm(radio::ue_power_dbm(r, "budget.ue_power_dbm")?);
+    let ue_elements: u16 = if tx_antennas == 1 {
+        r.int("budget.ue_elements", 1..=256)?
+    } else {
+        leave_out(r, "budget.ue_elements", "the UE's antennas are simulated")?;
+        1
+    };
     let interference = r.given("budget.interference_dbm_per_hz", |r, key| {
         r.float(key, -250.0..=-80.0).map(Dbm)
     })?;
@@ -42,20 +113,17 @@ pub fn read(r: &mut Reader, carrier: &Carrier, simulated_antennas: usize) -> Res
     let shadow_margins = shadow_margins(r, &propagation)?;
     let penetration = penetration(r, &propagation)?;
     let ue_element_gain = Db(r.float("budget.ue_element_gain_dbi", -40.0..=60.0)?);
-    let bs_element_gain = Db(r.float("budget.bs_element_gain_dbi", -40.0..=60.0)?);
     let other_gain = Db(r.float("budget.other_gain_db", -100.0..=100.0)?);
 
     let ue_array_gain = Db::from_ratio(ue_elements.into());
-    let subarray_gain = Db::from_ratio(bs_elements as f64 / txrus as f64);
-    let unsimulated_gain = Db::from_ratio(txrus as f64 / simulated_antennas as f64);
     let mut db = |key| r.float(key, 0.0..=100.0).map(Db);
     let terms = Budget {
         power,
         eirp: power + ue_element_gain + ue_array_gain
             - db("budget.ue_shortfall_db")?
             - db("budget.ue_loss_db")?,
-        antenna_gain: bs_element_gain + subarray_gain - db("budget.subarray_shortfall_db")?,
-        combining_gain: unsimulated_gain - db("budget.combining_shortfall_db")?,
+        antenna_gain: antennas.gain,
+        combining_gain: antennas.combining_gain,
         feeder_loss: db("budget.feeder_loss_db")?,
         noise_density: noise_density(thermal_noise, db("budget.noise_figure_db")?, interference),
         implementation_margin: db("budget.implementation_margin_db")?,
@@ -67,7 +135,7 @@ pub fn read(r: &mut Reader, carrier: &Carrier, simulated_antennas: usize) -> Res
     };
     Ok(BudgetConfig {
         terms,
-        receive_units: txrus,
+        receive_units: antennas.txrus,
         inputs: take_inputs(r),
     })
 }

@@ -1,8 +1,13 @@
 //! Reads `[channel]` and `[receiver]`: the delay profile, the Doppler shift and the antennas.
 
-use crate::channel::profile::{MODELS, MOST_TAPS, Profile};
+use super::{clusters, panel};
+use crate::channel::clusters::cdl_tables::CDL_MODELS;
+use crate::channel::large_scale::coupling::Network;
+use crate::channel::large_scale::pathloss::Environment;
+use crate::channel::profile::{MODELS, MOST_TAPS, Model, Profile};
 use crate::channel::{Channel, doppler_hz};
 use crate::error::Result;
+use crate::link::prior::FilterDesign;
 use crate::link::pusch::Receiver;
 use crate::phy::combining::Combining;
 use crate::phy::estimation::Estimation;
@@ -18,52 +23,140 @@ const MAX_DOPPLER_SHARE: f64 = 0.05;
 /// Inter-symbol interference is not simulated, and matters if more than this share of the power
 /// arrives after the cyclic prefix.
 const MAX_LATE_POWER_SHARE: f64 = 0.1;
-/// The normal cyclic prefix as a share of the useful symbol, TS 38.211 §5.3.1.
-const CYCLIC_PREFIX_SHARE: f64 = 144.0 / 2048.0;
+/// The correlation of the outermost antennas at the base station and at the UE, TS 38.104
+/// §G.2.3.1.2.
+const CORRELATIONS: [(&str, [f64; 2]); 3] = [
+    ("low", [0.0, 0.0]),
+    ("medium", [0.9, 0.3]),
+    ("high", [0.9, 0.9]),
+];
 
-pub fn receiver(r: &mut Reader) -> Result<Receiver> {
+#[derive(Clone, Copy)]
+enum Kind {
+    Taps(Model),
+    Custom,
+    Clusters(clusters::Kind),
+}
+
+pub fn receiver(r: &mut Reader, carrier: &Carrier) -> Result<Receiver> {
     let combiners = [("mrc", Combining::Mrc), ("irc", Combining::Irc)];
     let estimators = [
         ("mmse", Estimation::Mmse),
         ("ls", Estimation::Ls),
         ("perfect", Estimation::Perfect),
     ];
+    let combining = r.word("receiver.combining", &combiners)?;
+    let estimation = r.word("receiver.estimation", &estimators)?;
+    let filter = if estimation == Estimation::Mmse {
+        filter(r, carrier)?
+    } else {
+        FilterDesign::Matched
+    };
     Ok(Receiver {
-        combining: r.word("receiver.combining", &combiners)?,
-        estimation: r.word("receiver.estimation", &estimators)?,
+        combining,
+        estimation,
+        filter,
+    })
+}
+
+fn filter(r: &mut Reader, carrier: &Carrier) -> Result<FilterDesign> {
+    let choices = [("matched", false), ("robust", true)];
+    if r.given("receiver.filter", |r, key| r.word(key, &choices))? != Some(true) {
+        return Ok(FilterDesign::Matched);
+    }
+    // Beyond this, the DM-RS groups are too far apart to follow the channel.
+    let most_ns = (0.25e9 / carrier.frame.scs_hz()).floor();
+    let delay_ns = r.given("receiver.filter_delay_ns", |r, key| {
+        r.float(key, 0.0..=most_ns)
+    })?;
+    Ok(FilterDesign::Robust {
+        max_delay_seconds: delay_ns.map(|ns| ns * 1e-9),
+        speed_kmh: r.given("receiver.filter_speed_kmh", |r, key| {
+            r.float(key, 0.0..=30_000.0)
+        })?,
+        doppler_hz_per_kmh: doppler_hz(1.0, carrier.frequency_ghz),
     })
 }
 
 /// The channel of a UE that stands still. [`with_doppler`] gives it a group's speed.
-pub fn read(r: &mut Reader, carrier: &Carrier) -> Result<Channel> {
-    let models: Vec<_> = MODELS
+pub fn read(r: &mut Reader, carrier: &Carrier, network: Option<&Network>) -> Result<Channel> {
+    let mut models = Vec::from_iter(MODELS.map(|(name, model)| (name, Kind::Taps(model))));
+    models.push(("custom", Kind::Custom));
+    let spatial = CDL_MODELS
+        .map(|(name, table)| (name, clusters::Kind::Cdl(table)))
         .into_iter()
-        .map(|(name, model)| (name, Some(model)))
-        .chain([("custom", None)])
-        .collect();
-    let (name, model) = r.named("channel.model", &models)?;
-    let profile = match model {
-        Some(model) if model.scalable => model.profile(delay_spread_ns(r)?),
-        Some(model) => model.profile(0.0),
-        None => custom_profile(r)?,
+        .chain(Environment::WITH_HALLS.map(|(name, own)| (name, clusters::Kind::Drawn(own))))
+        .chain([("drawn", clusters::Kind::OfNetwork)]);
+    models.extend(spatial.map(|(name, kind)| (name, Kind::Clusters(kind))));
+    let (name, kind) = r.named("channel.model", &models)?;
+    let channel = match kind {
+        Kind::Taps(model) => {
+            let profile = model_profile(r, model)?;
+            tapped_delay_line(r, name, profile)?
+        }
+        Kind::Custom => {
+            let profile = custom_profile(r)?;
+            tapped_delay_line(r, name, profile)?
+        }
+        Kind::Clusters(kind) => clusters::read(r, carrier, network, name, kind)?,
     };
-    warn_of_late_paths(r, carrier, &profile);
+    warn_of_late_paths(r, carrier, &channel.profile);
+    Ok(channel)
+}
+
+fn model_profile(r: &mut Reader, model: Model) -> Result<Profile> {
+    let spread_ns = if model.scalable {
+        delay_spread_ns(r)?
+    } else {
+        0.0
+    };
+    let profile = model.profile(spread_ns);
+    let given = if model.is_rician() {
+        k_factor_db(r)?
+    } else {
+        None
+    };
+    Ok(match given {
+        Some(db) => profile
+            .with_k_factor(db)
+            .with_delay_spread(spread_ns * 1e-9),
+        None => profile,
+    })
+}
+
+pub fn k_factor_db(r: &mut Reader) -> Result<Option<f64>> {
+    r.given("channel.k_factor_db", |r, key| r.float(key, -30.0..=40.0))
+}
+
+fn tapped_delay_line(r: &mut Reader, name: &str, profile: Profile) -> Result<Channel> {
+    r.require(
+        !r.has_table(panel::ARRAY),
+        "channel.model",
+        "has no directions, so it cannot meet the panel of receiver.array",
+        "take a CDL or a drawn model such as \"UMa\", or give receiver.antennas in the panel's place",
+    )?;
     let spread_ns = profile.delay_spread() * 1e9;
     r.fact(
         "channel",
         format!("{name}, RMS delay spread {spread_ns:.0} ns"),
     );
-
     let antennas = r.int("receiver.antennas", 1..=64)?;
-    // Medium and high differ only at the UE, which has one antenna here (TS 38.104 §G.2.3.1.2).
-    let correlations = [("low", 0.0), ("medium", 0.9), ("high", 0.9)];
-    let correlation = r.word("receiver.correlation", &correlations)?;
+    let [correlation, _] = r.word("receiver.correlation", &CORRELATIONS)?;
     Ok(Channel {
         profile,
         doppler_hz: 0.0,
         antennas,
         correlation,
+        spatial: None,
     })
+}
+
+/// That of the UE's outermost antennas on a tapped delay line.
+pub fn ue_correlation(r: &Reader, channel: &Channel) -> f64 {
+    let given = r.peek("receiver.correlation", &CORRELATIONS);
+    given
+        .filter(|_| channel.spatial.is_none())
+        .map_or(0.0, |[_, at_ue]| at_ue)
 }
 
 /// The channel with the maximum Doppler shift that is given, or that follows from the speed.
@@ -95,11 +188,11 @@ pub fn with_doppler(r: &mut Reader, carrier: &Carrier, channel: &Channel) -> Res
     );
     Ok(Channel {
         doppler_hz,
-        ..channel.clone()
+        ..clusters::of_group(r, channel)?
     })
 }
 
-fn delay_spread_ns(r: &mut Reader) -> Result<f64> {
+pub fn delay_spread_ns(r: &mut Reader) -> Result<f64> {
     let key = "channel.delay_spread_ns";
     let spread_ns = r.default(key, 300).float(key, 0.0..=100_000.0)?;
     if spread_ns > 0.0 && spread_ns < 1.0 {
@@ -111,8 +204,7 @@ fn delay_spread_ns(r: &mut Reader) -> Result<f64> {
 }
 
 fn warn_of_late_paths(r: &mut Reader, carrier: &Carrier, profile: &Profile) {
-    let scs_hz = f64::from(carrier.frame.scs_khz) * 1e3;
-    let prefix_seconds = CYCLIC_PREFIX_SHARE / scs_hz;
+    let prefix_seconds = carrier.frame.prefix_seconds();
     let late_power: f64 = profile
         .paths()
         .filter(|tap| tap.delay_seconds > prefix_seconds)
@@ -166,7 +258,11 @@ fn custom_profile(r: &mut Reader) -> Result<Profile> {
         let text = "rises with every delay, like losses; a weaker tap has a lower number";
         r.warn("channel.powers_db", text);
     }
-    Ok(Profile::new(taps.into_iter(), None))
+    let profile = Profile::new(taps.into_iter(), None);
+    Ok(match k_factor_db(r)? {
+        Some(db) => profile.with_k_factor(db),
+        None => profile,
+    })
 }
 
 fn warn_of_wrong_units(r: &mut Reader, delays_ns: &[f64], powers_db: &[f64]) {

@@ -4,6 +4,7 @@ use super::context::CaseContext;
 use crate::hopping::srs::Srs;
 use crate::phy::combining::Combining;
 use crate::phy::estimation::Estimation;
+use crate::radio::transmitter::Precoding;
 use crate::scenario::config::{Access, Config, Control, Run};
 use crate::scenario::reader::Reader;
 use crate::stats::curve::TargetMetric;
@@ -35,8 +36,28 @@ pub fn warn_without_pusch(
     }
 }
 
-/// The warnings for a case with a PUSCH.
+/// The warnings for an impairment or a precoding that none of the case's channels can show.
+fn warn_of_radio(r: &mut Reader, config: &Config) {
+    let has_pusch = !config.groups.is_empty();
+    if !has_pusch && matches!(config.radio.transmitter.precoding, Precoding::Codebook(_)) {
+        let text = "has a codebook for the PUSCH only, so all is sent from the first antenna; \
+                    see transmitter.precoding";
+        r.warn("transmitter.antennas", text);
+    }
+    if !has_pusch && config.pucch.is_none() {
+        for key in [
+            "hardware.frequency_error_ppm",
+            "hardware.phase_drift_deg",
+            "hardware.transient_us",
+        ] {
+            warn_if_given(r, key, "the SRS is judged without it");
+        }
+    }
+}
+
+/// The warnings for a whole case.
 pub fn warn(r: &mut Reader, config: &Config) {
+    warn_of_radio(r, config);
     let Some(group) = config.groups.first() else {
         return;
     };

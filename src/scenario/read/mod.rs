@@ -11,6 +11,7 @@ mod budget;
 mod bundling;
 mod carrier;
 mod channel;
+mod clusters;
 mod coding;
 mod common_pucch;
 mod context;
@@ -25,10 +26,12 @@ mod inert;
 mod invalid_symbols;
 mod modes;
 mod network;
+mod panel;
 mod placement;
 mod pucch;
 mod pucch_resources;
 mod pusch;
+mod radio;
 mod run;
 mod scheduler;
 mod slot_offset;
@@ -46,6 +49,7 @@ use super::reader::Reader;
 use crate::error::{Error, Result};
 use crate::hopping::pucch::Pucch;
 use crate::hopping::srs::Srs;
+use crate::radio::Radio;
 use context::{CaseContext, Findings};
 use run::{Targets, Workload};
 
@@ -60,12 +64,20 @@ const DEEPEST_SRS_LEVEL: usize = 3;
 pub fn settings(r: &mut Reader, baseline_groups: &[&Group]) -> Result<Config> {
     let seed = r.int("seed", 0..=i64::MAX as u64)?;
     let carrier = carrier::read(r)?;
-    let receiver = channel::receiver(r)?;
-    let channel = channel::read(r, &carrier)?;
+    let receiver = channel::receiver(r, &carrier)?;
     let mut network = r
         .has_table("network")
         .then(|| network::read(r, &carrier))
         .transpose()?;
+    let channel = channel::read(
+        r,
+        &carrier,
+        network.as_ref().map(|network| &network.geometry),
+    )?;
+    let radio = Radio {
+        transmitter: radio::transmitter(r, &carrier, channel::ue_correlation(r, &channel))?,
+        hardware: radio::hardware(r, &carrier)?,
+    };
     let equal_payload = r.word("run.payload", &[("equal", true), ("standard", false)])?;
     let context = CaseContext {
         carrier: &carrier,
@@ -94,12 +106,13 @@ pub fn settings(r: &mut Reader, baseline_groups: &[&Group]) -> Result<Config> {
         network.lump_pusch_below =
             network.lump_below / network::coherent_gain(network, &uplink.groups);
     }
-    let budget = budget::read(r, &carrier, channel.antennas)?;
+    let budget = budget::read(r, &carrier, &channel, radio.transmitter.antennas)?;
 
     let config = Config {
         seed,
         carrier,
         receiver,
+        radio,
         network,
         groups: uplink.groups,
         pucch: uplink.pucch,

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use super::{panel, radio};
 use crate::channel::large_scale::coupling::Network;
 use crate::channel::large_scale::layout::Layout;
 use crate::channel::large_scale::pathloss::{Environment, Glass};
@@ -45,7 +46,7 @@ impl Defaults {
             in_car_fraction: 0.0,
         };
         match environment {
-            Environment::Uma => urban_macro,
+            Environment::Uma | Environment::Indoor(_) => urban_macro,
             Environment::Umi => Self {
                 isd_m: 200.0,
                 min_distance_m: 10.0,
@@ -119,13 +120,7 @@ fn geometry(r: &mut Reader, carrier: &Carrier, environment: Environment) -> Resu
         f64::min(defaults.min_distance_m, 0.4 * isd_m),
         0.0..=0.45 * isd_m,
     )?;
-    let elements = r.int("network.antenna_elements", 1..=64)?;
-    let tilt_deg = if elements > 1 {
-        r.default("network.tilt_deg", defaults.tilt_deg);
-        r.float("network.tilt_deg", -30.0..=60.0)?
-    } else {
-        0.0
-    };
+    let (elements, tilt_deg) = column(r, defaults.tilt_deg)?;
     let layout = layout(r, isd_m)?;
     let sectors = r.one_of("network.sectors", &[1, 3], "TR 38.901 §7.2")?;
     let glass = r.word("network.coated_glass", &Glass::ALL)?;
@@ -156,6 +151,20 @@ fn geometry(r: &mut Reader, carrier: &Carrier, environment: Environment) -> Resu
         line_of_sight,
         shadowing,
     })
+}
+
+/// The elements behind a port, and their tilt. A panel has its own.
+fn column(r: &mut Reader, usual_tilt_deg: f64) -> Result<(usize, f64)> {
+    if r.has_table(panel::ARRAY) {
+        let panel = r.quietly(|r| panel::read(r, None))?;
+        return Ok((panel.rows_per_port, panel.tilt_deg));
+    }
+    let elements = r.int("network.antenna_elements", 1..=64)?;
+    if elements == 1 {
+        return Ok((1, 0.0));
+    }
+    r.default("network.tilt_deg", usual_tilt_deg);
+    Ok((elements, r.float("network.tilt_deg", -30.0..=60.0)?))
 }
 
 /// The listed sites, or else a hexagonal grid.
@@ -258,7 +267,7 @@ fn dmrs_reuse_gain(network: &NetworkConfig, group: &Group) -> usize {
         .map(|&id| sequence_id(kind, id))
         .collect();
     if sequences.len() < network.cell_ids.len() {
-        2 * group.ues.channel.antennas
+        2 * group.ues.channel.ports()
     } else {
         1
     }
@@ -289,5 +298,5 @@ pub fn pucch_power_control(r: &mut Reader) -> Result<PowerControl> {
 }
 
 fn max_power_dbm(r: &mut Reader) -> Result<f64> {
-    r.float("network.ue_power_dbm", -40.0..=55.0)
+    radio::ue_power_dbm(r, "network.ue_power_dbm")
 }

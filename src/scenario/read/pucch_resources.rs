@@ -3,7 +3,7 @@
 use super::context::CaseContext;
 use super::pucch::PucchResource;
 use super::ues::{ControlUeKeys, ControlUes};
-use super::{common_pucch, goal, network, pucch, ues};
+use super::{common_pucch, goal, network, panel, pucch, ues};
 use crate::error::Result;
 use crate::hopping::pucch::Pucch;
 use crate::scenario::config::{Assignment, Carrier, ChannelKind, Control};
@@ -36,7 +36,8 @@ pub fn read(
         required: 0,
         power_control: network::pucch_power_control,
     };
-    let senders = ues::for_control(r, context, &keys)?;
+    let mut senders = ues::for_control(r, context, &keys)?;
+    panel::for_energy_detector(r, &mut senders.ues.channel);
     let per_cell = senders.per_cell;
 
     // Only formats 0 and 1 are simulated, so only they need resources for further UEs.

@@ -104,7 +104,7 @@ fn sampling(r: &mut Reader, workload: &Workload) -> Result<Sampling> {
     let Some(group) = eligible.filter(wants_importance) else {
         return Ok(Sampling::Plain);
     };
-    let obstacle = if group.ues.channel.profile.los_power > 0.0 {
+    let obstacle = if group.ues.channel.profile.taps.is_empty() {
         "a fixed path does not fade"
     } else if group.pusch.hopping.has_random_hops() {
         "the hops are drawn"

@@ -4,7 +4,8 @@
 use std::ops::Range;
 
 use super::prepared::PreparedPucch;
-use super::reception::{Buffers, PucchSender, SnrCounters, TrialSet};
+use super::reception::{Buffers, SnrCounters, TrialSet};
+use super::sender::{PucchSender, RealRadio};
 use crate::link::pucch::waveform;
 use crate::numeric::lanes::WIDE;
 use crate::numeric::stream::{Key, Purpose};
@@ -51,6 +52,9 @@ impl PreparedPucch<'_> {
             // In a network, the trials of a drop share the UEs' positions.
             let independent_trials = if self.config.network.is_some() {
                 1
+            } else if ues.channel.has_geometries() {
+                // The lanes share their clusters.
+                (trials.end - trials.start).div_ceil(WIDE as u64)
             } else {
                 trials.end - trials.start
             };
@@ -59,7 +63,7 @@ impl PreparedPucch<'_> {
             }
             for first in trials.clone().step_by(WIDE) {
                 let key = drop_key.purpose(Purpose::Window).with(first);
-                let occasion = self.occasions[key.below(self.occasions.len())];
+                let occasion = &self.occasions[key.below(self.occasions.len())];
                 let senders = self.senders(&deployment, drop_key, key, occasion.slot);
                 let set = TrialSet {
                     prepared: self,
@@ -67,7 +71,7 @@ impl PreparedPucch<'_> {
                     senders: &senders,
                     key,
                     lanes: (1 << (trials.end - first).min(WIDE as u64)) - 1,
-                    threshold: occasion.threshold,
+                    decision: &occasion.decision,
                 };
                 let first_prb = |ue: usize| senders[ue].symbols[0].prb;
                 let mut by_prb = Vec::from_iter(0..senders.len());
@@ -109,6 +113,13 @@ impl PreparedPucch<'_> {
                 resource,
                 hopping_id: pucch.hopping_id,
                 symbols: waveform(&pucch, slot),
+                radio: RealRadio::new(
+                    &self.config.radio,
+                    &pucch,
+                    slot,
+                    set_key.with(ue as u64),
+                    deployment.ues[ue].headroom_db,
+                ),
                 bits,
                 modulation,
             }
@@ -130,7 +141,7 @@ impl Experiment for PucchExperiment<'_> {
             symbols,
             ..
         } = &self.variants[variant];
-        let samples = SUBCARRIERS_PER_PRB * symbols.len() * control.ues.channel.antennas;
+        let samples = SUBCARRIERS_PER_PRB * symbols.len() * control.ues.channel.ports();
         Profile {
             settings: config,
             goal: &control.goal,

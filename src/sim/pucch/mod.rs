@@ -4,6 +4,7 @@ pub mod experiment;
 mod metrics;
 mod prepared;
 mod reception;
+mod sender;
 
 use super::metrics::MetricValue;
 use super::pattern::{PatternEntry, PatternRequest};

@@ -1,26 +1,22 @@
 //! What is worked out once for a PUCCH variant: its detector with its thresholds, and the
-//! eigenmodes of its fading on the symbols and PRBs that it uses.
+//! modes of its fading on the symbols and PRBs that it uses.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use crate::channel::fading::eigenmodes::{Eigenmodes, Footprint, TimeRow};
-use crate::channel::fading::response::delay_phasor;
+use crate::channel::fading::eigenmodes::{Footprint, TimeRow};
+use crate::channel::fading::lane_fading::{FrequencyPoints, LaneFading};
 use crate::hopping::pucch::Pucch;
-use crate::link::pucch::{Detector, waveform};
-use crate::numeric::Complex32;
+use crate::link::pucch::{Decision, Detector, waveform};
 use crate::numeric::cache::Cache;
-use crate::numeric::stream::Key;
 use crate::scenario::config::{Config, Control};
 use crate::sim::experiment::baselines_first;
 use crate::standard::grid::{PrbSet, SUBCARRIERS_PER_PRB};
 
 /// A slot in which the PUCCH can begin.
-#[derive(Clone, Copy)]
 pub struct Occasion {
     pub slot: u64,
-    /// The detector's DTX threshold there, at a noise power of 1.
-    pub threshold: f32,
+    pub decision: Arc<Decision>,
 }
 
 pub struct PreparedPucch<'a> {
@@ -28,13 +24,13 @@ pub struct PreparedPucch<'a> {
     pub control: &'a Control<Pucch>,
     pub detector: Detector,
     pub occasions: Vec<Occasion>,
-    pub modes: Arc<Eigenmodes>,
+    pub fading: LaneFading,
     /// The symbols in which the channel is needed, rising, each counted as the waveform does.
     pub symbols: Vec<u64>,
-    /// The eigenmodes in each of those symbols.
+    /// The modes in each of those symbols.
     time_rows: Vec<TimeRow>,
-    /// By PRB, the eigenmodes on its subcarriers; empty for a PRB that is not used.
-    pub frequency_rows: Vec<Vec<Complex32>>,
+    /// By PRB, its subcarriers; none for a PRB that is not used.
+    pub subcarriers: Vec<FrequencyPoints>,
 }
 
 impl<'a> PreparedPucch<'a> {
@@ -46,48 +42,41 @@ impl<'a> PreparedPucch<'a> {
                 .zip(&controls)
                 .map(|(config, control)| footprint(config, control)),
         );
-        let modes = baselines_first(baselines, |variant, baseline| {
-            Eigenmodes::new(&footprints[variant], baseline, usize::MAX)
+        let fadings = baselines_first(baselines, |variant, baseline| {
+            LaneFading::new(&footprints[variant], baseline, usize::MAX)
                 .expect("there is no limit on the modes")
         });
-        let thresholds = Cache::default();
-        let prepare = |(index, modes): (usize, Arc<Eigenmodes>)| {
+        let decisions = Cache::default();
+        let prepare = |(index, fading): (usize, LaneFading)| {
             Self::new(
                 variants[index],
                 controls[index],
                 &footprints[index],
-                modes,
-                &thresholds,
+                fading,
+                &decisions,
             )
         };
-        modes.into_iter().enumerate().map(prepare).collect()
+        fadings.into_iter().enumerate().map(prepare).collect()
     }
 
     fn new(
         config: &'a Config,
         control: &'a Control<Pucch>,
         footprint: &Footprint,
-        modes: Arc<Eigenmodes>,
-        thresholds: &Cache<f32>,
+        fading: LaneFading,
+        decisions: &Cache<Decision>,
     ) -> Self {
         let pucch = &control.resources[0];
-        let detector = Detector::new(pucch, footprint.channel);
+        let detector = Detector::new(pucch, footprint.channel, &config.radio);
         let occasion = |slot: u64| {
-            let shape = Detector::shape(&waveform(pucch, slot));
-            let key = Key::of((
-                &shape,
-                pucch.format,
-                pucch.bits,
-                pucch.with_request,
-                footprint.channel.antennas,
-            ));
+            let symbols = waveform(pucch, slot);
             Occasion {
                 slot,
-                threshold: *thresholds.get(key, || detector.threshold(&shape)),
+                decision: decisions.get(detector.key_of(&symbols), || detector.decision(&symbols)),
             }
         };
         let time_row = |&symbol: &u64| {
-            modes.time_row([(symbol as f64 * footprint.frame.symbol_seconds(), 1.0)].into_iter())
+            fading.time_row([(symbol as f64 * footprint.frame.symbol_seconds(), 1.0)].into_iter())
         };
         Self {
             config,
@@ -95,10 +84,10 @@ impl<'a> PreparedPucch<'a> {
             occasions: pucch.start_slots().into_iter().map(occasion).collect(),
             symbols: footprint.symbols.iter().copied().collect(),
             time_rows: footprint.symbols.iter().map(time_row).collect(),
-            frequency_rows: (0..config.carrier.prbs)
-                .map(|prb| frequency_rows(&modes, footprint, prb))
+            subcarriers: (0..config.carrier.prbs)
+                .map(|prb| subcarriers(&fading, footprint, prb))
                 .collect(),
-            modes,
+            fading,
             detector,
         }
     }
@@ -131,14 +120,11 @@ fn footprint<'a>(config: &'a Config, control: &'a Control<Pucch>) -> Footprint<'
     }
 }
 
-fn frequency_rows(modes: &Eigenmodes, footprint: &Footprint, prb: u16) -> Vec<Complex32> {
+fn subcarriers(fading: &LaneFading, footprint: &Footprint, prb: u16) -> FrequencyPoints {
     if !footprint.prbs.contains(prb) {
-        return Vec::new();
+        return FrequencyPoints::default();
     }
     let first = usize::from(prb) * SUBCARRIERS_PER_PRB;
-    let row = |subcarrier: usize| {
-        let hz = subcarrier as f64 * f64::from(footprint.frame.scs_khz) * 1e3;
-        modes.frequency_row(move |delay| delay_phasor(delay, hz))
-    };
-    (first..first + SUBCARRIERS_PER_PRB).flat_map(row).collect()
+    let in_hz = |subcarrier: usize| subcarrier as f64 * footprint.frame.scs_hz();
+    fading.points_at((first..first + SUBCARRIERS_PER_PRB).map(in_hz).collect())
 }

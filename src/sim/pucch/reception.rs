@@ -3,43 +3,28 @@
 //! The signals and the noise are correlated apart, and the detector scales the signals' part, so
 //! one pass serves all SNRs. Each trial takes one SIMD lane, and a set of lanes is a bit mask.
 
+use std::sync::Arc;
+
 use super::prepared::PreparedPucch;
-use crate::channel::fading::eigenmodes::{ModeWeights, Vector};
+use super::sender::PucchSender;
+use crate::channel::clusters::CellLink;
+use crate::channel::clusters::beams::Beams;
+use crate::channel::fading::cluster_modes::Viewpoint;
+use crate::channel::fading::eigenmodes::Vector;
+use crate::channel::fading::lane_fading::{LaneChannels, PathRows};
+use crate::channel::fading::ray_source::cell_link;
 use crate::channel::fading::source::LinkId;
-use crate::link::pucch::{Symbol, Verdict};
+use crate::link::pucch::{Decision, Verdict};
 use crate::numeric::gaussian::Gaussians;
+use crate::numeric::lanes::{Lanes, WIDE};
 use crate::numeric::stream::{Key, Purpose};
 use crate::numeric::vectorized;
+use crate::radio::hardware::FrequencyCorrection;
+use crate::radio::lanes::{LaneReader, Reading};
 use crate::sim::deployment::Deployment;
-use crate::sim::interference::{PucchLumping, SharedSequences, THERMAL_NOISE, is_above_noise};
+use crate::sim::interference::{PucchLumping, THERMAL_NOISE, is_above_noise};
 use crate::standard::grid::SUBCARRIERS_PER_PRB;
 use crate::stats::tally::{Count, Counters};
-
-/// One UE in one set of trials.
-pub struct PucchSender {
-    pub cell: usize,
-    /// Its number among the cell's resources.
-    pub resource: usize,
-    pub hopping_id: u32,
-    pub symbols: Vec<Symbol>,
-    /// For each HARQ-ACK bit and then the scheduling request, the lanes in which it is 1.
-    pub bits: [u32; 3],
-    /// What each lane's message multiplies the subcarriers of a data symbol by.
-    pub modulation: [Vector; SUBCARRIERS_PER_PRB],
-}
-
-impl PucchSender {
-    fn sequences_shared_with(&self, wanted: &Self) -> SharedSequences {
-        let mut pairs = self.symbols.iter().zip(&wanted.symbols);
-        if self.hopping_id == wanted.hopping_id {
-            SharedSequences::OnAllSymbols(wanted.symbols.len())
-        } else if pairs.any(|(a, b)| a.code.group == b.code.group) {
-            SharedSequences::OnSomeSymbol
-        } else {
-            SharedSequences::Never
-        }
-    }
-}
 
 /// The counts of one SNR.
 pub struct SnrCounters<'a> {
@@ -51,8 +36,9 @@ pub struct SnrCounters<'a> {
 /// Grids are by symbol, subcarrier and antenna.
 #[derive(Default)]
 pub struct Buffers {
-    mode_weights: ModeWeights,
-    columns: Vec<Vector>,
+    channels: LaneChannels,
+    reader: LaneReader,
+    path_rows: PathRows,
     /// The latest UE that was propagated.
     ue_grid: Vec<Vector>,
     /// The sum of all simulated UEs.
@@ -62,6 +48,17 @@ pub struct Buffers {
     own_correlations: Vec<Vec<Vector>>,
     sum_correlations: Vec<Vector>,
     noise_correlations: Vec<Vector>,
+}
+
+/// The UEs on one PRB, as one cell sees them.
+struct Listening<'a> {
+    cell: usize,
+    served: &'a [usize],
+    foreign: &'a [usize],
+    /// Those of the served that are received together, in the same branches.
+    wanted: &'a [usize],
+    /// `None` on a tapped delay line.
+    beams: Option<Arc<Beams>>,
 }
 
 /// Powers at one cell on one PRB, over the thermal noise.
@@ -110,8 +107,7 @@ pub struct TrialSet<'a> {
     pub key: Key,
     /// The lanes that are in use.
     pub lanes: u32,
-    /// See [`super::prepared::Occasion::threshold`].
-    pub threshold: f32,
+    pub decision: &'a Decision,
 }
 
 impl TrialSet<'_> {
@@ -126,21 +122,72 @@ impl TrialSet<'_> {
         let (served, foreign): (Vec<usize>, Vec<usize>) = on_prb
             .iter()
             .partition(|&&ue| self.senders[ue].cell == cell);
-        if served.is_empty() {
-            return;
+        let channel = &self.prepared.control.ues.channel;
+        let has_own_beams = channel.has_geometries()
+            && channel
+                .spatial
+                .as_ref()
+                .is_some_and(|spatial| spatial.beams.is_some());
+        let together = if has_own_beams {
+            1
+        } else {
+            served.len().max(1)
+        };
+        for wanted in served.chunks(together) {
+            let link = LinkId::new(wanted[0] as u64, cell);
+            let listening = Listening {
+                cell,
+                served: &served,
+                foreign: &foreign,
+                wanted,
+                beams: self
+                    .prepared
+                    .fading
+                    .beams_of(link.key(self.key), self.cell_link(link)),
+            };
+            self.receive_together(&listening, buffers, points);
         }
-        let levels = self.fill_grids(cell, &served, &foreign, buffers);
+    }
+
+    fn cell_link(&self, link: LinkId) -> Option<CellLink> {
+        let places = self.deployment.places.as_ref();
+        places.map(|places| cell_link(places, link))
+    }
+
+    /// A UE's mean SNR at a cell, with its MPR.
+    fn snr(&self, ue: usize, cell: usize) -> f32 {
+        self.deployment.snr_at(ue, cell) * self.senders[ue].power()
+    }
+
+    /// Each lane's frequency error per symbol, if the detector is told it.
+    fn known_turns(&self, ue: usize) -> Option<Lanes<WIDE>> {
+        let is_told = self.prepared.config.radio.hardware.frequency_correction
+            == FrequencyCorrection::Perfect;
+        let radio = self.senders[ue].radio.as_ref().filter(|_| is_told);
+        radio.map(|radio| radio.emissions.turns_per_symbol)
+    }
+
+    fn receive_together(
+        &self,
+        listening: &Listening,
+        buffers: &mut Buffers,
+        points: &mut [SnrCounters],
+    ) {
+        let levels = self.fill_grids(listening, buffers);
         let detector = &self.prepared.detector;
-        let threshold = self.threshold * levels.noise_and_interference / levels.white_noise;
-        for (&ue, correlations) in served.iter().zip(&mut buffers.own_correlations) {
+        let threshold =
+            self.decision.threshold * levels.noise_and_interference / levels.white_noise;
+        for (&ue, correlations) in listening.wanted.iter().zip(&mut buffers.own_correlations) {
             let sender = &self.senders[ue];
             detector.correlate(
                 &sender.symbols,
+                self.known_turns(ue),
                 &buffers.sum_grid,
                 &mut buffers.sum_correlations,
             );
             detector.correlate(
                 &sender.symbols,
+                self.known_turns(ue),
                 &buffers.noise_grid,
                 &mut buffers.noise_correlations,
             );
@@ -148,11 +195,17 @@ impl TrialSet<'_> {
             for (own, &sum) in correlations.iter_mut().zip(&buffers.sum_correlations) {
                 *own = sum - *own;
             }
-            let collisions = self.collisions(ue, &served, &foreign);
+            let collisions = self.collisions(ue, listening.served, listening.foreign);
             for point in points.iter_mut() {
                 let amplitude = (point.snr / levels.white_noise).sqrt();
                 let decide = |signal: &[Vector]| {
-                    detector.decide(signal, amplitude, &buffers.noise_correlations, threshold)
+                    detector.decide(
+                        self.decision,
+                        signal,
+                        amplitude,
+                        &buffers.noise_correlations,
+                        threshold,
+                    )
                 };
                 let when_sent = decide(&buffers.sum_correlations);
                 let in_dtx = decide(correlations);
@@ -162,15 +215,16 @@ impl TrialSet<'_> {
         }
     }
 
-    /// Fills the grids of the sum and of the noise, and the served UEs' own correlations.
-    fn fill_grids(
-        &self,
-        cell: usize,
-        served: &[usize],
-        foreign: &[usize],
-        buffers: &mut Buffers,
-    ) -> Levels {
-        let first = &self.senders[served[0]];
+    /// Fills the grids of the sum and of the noise, and the wanted UEs' own correlations.
+    fn fill_grids(&self, listening: &Listening, buffers: &mut Buffers) -> Levels {
+        let &Listening {
+            cell,
+            served,
+            foreign,
+            wanted,
+            ..
+        } = listening;
+        let first = &self.senders[wanted[0]];
         let antennas = self.prepared.control.ues.channel.antennas;
         for grid in [&mut buffers.sum_grid, &mut buffers.noise_grid] {
             grid.clear();
@@ -179,77 +233,106 @@ impl TrialSet<'_> {
                 Vector::ZERO,
             );
         }
-        if buffers.own_correlations.len() < served.len() {
-            buffers.own_correlations.resize(served.len(), Vec::new());
+        if buffers.own_correlations.len() < wanted.len() {
+            buffers.own_correlations.resize(wanted.len(), Vec::new());
         }
-        for (index, &ue) in served.iter().enumerate() {
-            self.propagate(ue, cell, buffers);
-            self.prepared.detector.correlate(
-                &self.senders[ue].symbols,
-                &buffers.ue_grid,
-                &mut buffers.own_correlations[index],
-            );
+        for &ue in served {
+            self.propagate(ue, listening, buffers);
+            if let Some(index) = wanted.iter().position(|&own| own == ue) {
+                self.prepared.detector.correlate(
+                    &self.senders[ue].symbols,
+                    self.known_turns(ue),
+                    &buffers.ue_grid,
+                    &mut buffers.own_correlations[index],
+                );
+            }
         }
 
-        let snr = |ue: usize| self.deployment.snr_at(ue, cell);
+        // Other cells' UEs come from the same few directions as the wanted one's beams.
+        let in_beams = listening
+            .beams
+            .as_ref()
+            .map_or(1.0, |beams| beams.lumped.mean_power());
         let lumping = PucchLumping::new(self.prepared.config);
-        let noise_and_interference = THERMAL_NOISE + foreign.iter().map(|&ue| snr(ue)).sum::<f32>();
+        let interference: f32 = foreign.iter().map(|&ue| self.snr(ue, cell)).sum();
         let mut white_noise = THERMAL_NOISE;
         for &ue in foreign {
             let shared = self.senders[ue].sequences_shared_with(first);
-            if lumping.lumps(snr(ue), shared, noise_and_interference) {
-                white_noise += snr(ue);
+            if lumping.lumps(self.snr(ue, cell), shared, THERMAL_NOISE + interference) {
+                white_noise += in_beams * self.snr(ue, cell);
             } else {
-                self.propagate(ue, cell, buffers);
+                self.propagate(ue, listening, buffers);
             }
         }
-        let noise_key = self.key.purpose(Purpose::Noise).with(served[0] as u64);
+        let noise_key = self.key.purpose(Purpose::Noise).with(wanted[0] as u64);
         Gaussians::new(noise_key).fill_lanes(&mut buffers.noise_grid);
         Levels {
-            noise_and_interference,
+            noise_and_interference: THERMAL_NOISE + in_beams * interference,
             white_noise,
         }
     }
 
     /// Leaves a UE's signal at a cell in the UE's grid, and adds it to the sum.
-    fn propagate(&self, ue: usize, cell: usize, buffers: &mut Buffers) {
+    fn propagate(&self, ue: usize, listening: &Listening, buffers: &mut Buffers) {
         let prepared = self.prepared;
+        let fading = &prepared.fading;
+        let radio = &prepared.config.radio;
         let sender = &self.senders[ue];
-        let amplitude = self.deployment.snr_at(ue, cell).sqrt();
-        let antennas = prepared.control.ues.channel.antennas;
         let Buffers {
-            mode_weights,
-            columns,
+            channels,
+            reader,
+            path_rows,
             ue_grid,
             sum_grid,
             ..
         } = buffers;
-        prepared.modes.draw(
-            LinkId::new(ue as u64, cell).key(self.key),
-            mode_weights,
+        let link = LinkId::new(ue as u64, listening.cell);
+        let viewpoint = Viewpoint {
+            link: self.cell_link(link),
+            beams: listening.beams.as_ref(),
+        };
+        fading.draw(
+            link.key(self.key),
+            radio.transmitter.antennas,
+            viewpoint,
             None,
+            channels,
         );
         ue_grid.clear();
-        vectorized!(for symbol in &sender.symbols {
-            let first = ue_grid.len();
-            let time_row = prepared.time_row(symbol.time);
-            let frequency_rows = &prepared.frequency_rows[usize::from(symbol.prb)];
-            prepared
-                .modes
-                .read(mode_weights, time_row, frequency_rows, columns, ue_grid);
-            let own = ue_grid[first..].chunks_exact_mut(antennas);
-            let all = sum_grid[first..].chunks_exact_mut(antennas);
-            for (subcarrier, (values, sums)) in own.zip(all).enumerate() {
-                let unmodulated = symbol.values[subcarrier] * amplitude;
-                let sent = if symbol.carries_data {
-                    sender.modulation[subcarrier] * unmodulated
-                } else {
-                    Vector::splat(unmodulated)
+        for on_prb in sender.symbols.chunk_by(|a, b| a.prb == b.prb) {
+            let subcarriers = &prepared.subcarriers[usize::from(on_prb[0].prb)];
+            let rows = fading.rows(channels, subcarriers, path_rows);
+            for symbol in on_prb {
+                let time_row = prepared.time_row(symbol.time);
+                let Some(real) = &sender.radio else {
+                    fading.read(channels, 0, time_row, rows, &mut reader.scratch, ue_grid);
+                    continue;
                 };
-                for (value, sum) in values.iter_mut().zip(sums) {
-                    *value = *value * sent;
-                    *sum += *value;
-                }
+                let reading = Reading {
+                    segment: symbol.segment,
+                    symbol: symbol.time as f64,
+                    hz: &subcarriers.hz,
+                    width_hz: 0.0,
+                };
+                reader.read_antennas(radio, fading, channels, time_row, rows);
+                reader.append_layer(radio, &real.emissions, reading, ue_grid);
+            }
+        }
+
+        let amplitude = self.snr(ue, listening.cell).sqrt();
+        let antennas = prepared.control.ues.channel.antennas;
+        let elements = ue_grid
+            .chunks_exact_mut(antennas)
+            .zip(sum_grid.chunks_exact_mut(antennas));
+        vectorized!(for (element, (values, sums)) in elements.enumerate() {
+            let sent = sender.sent(
+                element / SUBCARRIERS_PER_PRB,
+                element % SUBCARRIERS_PER_PRB,
+                amplitude,
+            );
+            for (value, sum) in values.iter_mut().zip(sums) {
+                *value = *value * sent;
+                *sum += *value;
             }
         });
     }
@@ -257,7 +340,7 @@ impl TrialSet<'_> {
     fn collisions(&self, ue: usize, served: &[usize], foreign: &[usize]) -> Collisions {
         let sender = &self.senders[ue];
         let is_audible = |other: usize| {
-            is_above_noise(self.deployment.snr_at(other, sender.cell) * SUBCARRIERS_PER_PRB as f32)
+            is_above_noise(self.snr(other, sender.cell) * SUBCARRIERS_PER_PRB as f32)
         };
         let audible = Vec::from_iter(foreign.iter().copied().filter(|&other| is_audible(other)));
         let is_hit = |&symbol: &usize| {

@@ -4,10 +4,10 @@ use std::ops::Range;
 use std::sync::{Mutex, OnceLock, PoisonError};
 
 use super::event_loop::{EventLoop, SimDrop};
-use super::prepared::{PreparedVariant, first_symbol, single_ue_attempts, undisturbed_attempts};
+use super::prepared::{PreparedVariant, single_ue_attempts, undisturbed_attempts};
 use super::single_ue::{Buffers, LaneSet, Pairing, SingleUeRunner};
 use super::timing::{Timing, TrialKind, first_slot_index};
-use crate::channel::fading::importance::{self, ImportanceSampler, Mixture};
+use crate::channel::fading::importance::{self, BiasedBlock, Mixture};
 use crate::hopping::pusch::Pusch;
 use crate::link::pusch::Engine;
 use crate::link::pusch::bit_true::BitTrue;
@@ -49,7 +49,7 @@ pub struct PuschExperiment<'a> {
     pairing: Pairing,
     single_ue_runner: OnceLock<SingleUeRunner<'a>>,
     /// By variant and first slot.
-    samplers: Cache<ImportanceSampler>,
+    biased_blocks: Cache<BiasedBlock>,
     idle_workers: Mutex<Vec<(Job, Worker<'a>)>>,
 }
 
@@ -66,7 +66,7 @@ impl<'a> PuschExperiment<'a> {
             baselines,
             pairing,
             single_ue_runner: OnceLock::new(),
-            samplers: Cache::default(),
+            biased_blocks: Cache::default(),
             idle_workers: Mutex::default(),
         }
     }
@@ -175,15 +175,15 @@ impl<'a> PuschExperiment<'a> {
         let component =
             importance::draw_component(mixture, sim_drop.key.purpose(Purpose::Importance));
         let first_slot = sim_drop.first_slot;
-        let sampler = self.samplers.get(Key::of((variant, first_slot)), || {
-            importance_sampler(&self.variants[variant], first_slot)
+        let block = self.biased_blocks.get(Key::of((variant, first_slot)), || {
+            biased_block(&self.variants[variant], first_slot)
         });
         let mut block_tally = self.tally(variant, 1);
         let mut weight = 0.0;
         event_loop.run(sim_drop, &mut block_tally, |channels, link_id| {
             // A source without importance sampling draws without bias, at a weight of 1.
             weight = channels.importance_sampling().map_or(1.0, |source| {
-                source.draw_biased(link_id, &sampler, mixture, component)
+                source.draw_biased(link_id, &block, mixture, component)
             });
         });
         tally.counters[0][Count::Drawn] += 1;
@@ -277,18 +277,17 @@ fn window_of_run(pusch: &Pusch, first_slot: u64, occasions: u64) -> Range<u64> {
     start..end
 }
 
-/// The sampler that fades the resources of a single UE's block from `first_slot`.
-fn importance_sampler(prepared: &PreparedVariant, first_slot: u64) -> ImportanceSampler {
-    let link = &prepared.groups[0].link;
-    let setup = &prepared.groups[0].group.pusch;
-    let attempts = single_ue_attempts(setup, first_slot);
+/// The resources of a single UE's block from `first_slot`.
+fn biased_block(prepared: &PreparedVariant, first_slot: u64) -> BiasedBlock {
+    let config = prepared.config;
+    let attempts = single_ue_attempts(&config.groups[0].pusch, first_slot);
     let segments = Vec::from_iter(attempts.flat_map(|(_, segments)| segments));
-    let origin = first_symbol(first_slot) as f64;
-    let row = |symbol: f64, subcarrier: f64| {
-        let seconds = (symbol - origin) * setup.hopping.frame.symbol_seconds();
-        prepared.fadings[0].row(seconds, subcarrier * link.config.scs_hz())
-    };
-    ImportanceSampler::new(&link.channel, &segments, row)
+    BiasedBlock::new(
+        &segments,
+        first_slot,
+        &config.carrier.frame,
+        config.radio.transmitter.antennas,
+    )
 }
 
 impl Experiment for PuschExperiment<'_> {
@@ -298,7 +297,7 @@ impl Experiment for PuschExperiment<'_> {
         let pusch = &first.group.pusch;
         let bits_per_element = pusch.coding.code.tbs as f64 / f64::from(first.data_elements);
         let shannon_snr = libm::exp2(bits_per_element.min(MOST_BITS_PER_ELEMENT)) - 1.0;
-        let antennas = first.group.ues.channel.antennas;
+        let antennas = first.group.ues.channel.ports();
         Profile {
             settings: config,
             goal: &pusch.goal,

@@ -100,7 +100,7 @@ struct Counted<'a> {
 impl Counted<'_> {
     /// The number of transmissions whose fates are surely independent. A UE keeps its position and
     /// the UEs that it collides with for a whole drop. Without either, its channel is a new one
-    /// after each Doppler period.
+    /// after each Doppler period, unless it keeps clusters that were drawn.
     fn independent_transmissions(&self) -> f64 {
         let channels = self.folds.total[Count::Channels] as f64;
         if self.config.network.is_some() || self.config.can_collide() {
@@ -108,7 +108,9 @@ impl Counted<'_> {
         }
         let renewal_hz = |group: &Group| {
             let channel = &group.ues.channel;
-            if channel.profile.taps.is_empty() {
+            if channel.has_geometries() {
+                0.0
+            } else if channel.profile.taps.is_empty() {
                 f64::MAX
             } else {
                 channel.doppler_hz

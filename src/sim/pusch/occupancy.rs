@@ -11,6 +11,7 @@ use crate::hopping::Segment;
 use crate::numeric::stream::{Key, KeyMap};
 use crate::numeric::vectorized;
 use crate::phy::dmrs::UeIdentity;
+use crate::radio::emission::Emission;
 use crate::sim::deployment::{CellSnr, Reach};
 use crate::sim::pool::Pool;
 use crate::standard::grid::{PrbSet, SymbolSet};
@@ -27,6 +28,7 @@ pub struct OnAir<S> {
     pub process: usize,
     pub sender: UeIdentity,
     pub segments: Vec<Segment>,
+    pub emission: Emission,
     pub signal: S,
     /// One for each segment.
     tiles: Vec<TileNumber>,
@@ -48,6 +50,8 @@ pub struct Occupant {
     pub cell: u32,
     /// The energy that its DM-RS symbols put on each comb, over that of its data.
     pub comb_energies: [f32; 2],
+    /// The share of its power that MPR leaves.
+    pub power: f32,
 }
 
 /// An entry in the linked list of a tile's occupants that are near one cell.
@@ -117,11 +121,12 @@ impl Tile {
             let previous = std::mem::replace(&mut self.last_near[cell as usize], number);
             self.near.push(NearEntry {
                 occupant,
-                snr,
+                snr: snr * occupant.power,
                 previous,
             });
         }
         for (sums, energy) in self.far.iter_mut().zip(occupant.comb_energies) {
+            let energy = energy * occupant.power;
             if energy > 0.0 && !sums.is_empty() {
                 vectorized!(
                     sums.iter_mut()

@@ -1,11 +1,11 @@
 //! What is worked out once for a variant and shared by all its trials: its links, its fading
 //! models, and the attempts of a block that no other UE gets in the way of.
 
-use super::harq::TransportBlock;
+use super::occupancy::OnAir;
 use super::reserved::ControlResources;
 use super::scheduler::EarlierHops;
-use crate::channel::fading::response::{TapResponse, delay_phasor};
-use crate::channel::fading::sinusoids::Fading;
+use crate::channel::fading::model::FadingModel;
+use crate::channel::fading::response::TapResponse;
 use crate::hopping::Segment;
 use crate::hopping::legal_starts::StartChecker;
 use crate::hopping::pusch::Pusch;
@@ -13,8 +13,7 @@ use crate::hopping::rules::Grant;
 use crate::link::pusch::{Coding, Link, Transmission};
 use crate::link::srs::SrsLink;
 use crate::numeric::lanes::WIDE;
-use crate::phy::dmrs::UeIdentity;
-use crate::scenario::config::{Config, Group, PuschSetup, Sounding};
+use crate::scenario::config::{Config, Group, PuschSetup, Sampling, Sounding};
 use crate::standard::grid::{SUBCARRIERS_PER_PRB, SYMBOLS_PER_SLOT, SymbolSet};
 
 /// From a PRB's first subcarrier to its middle, in PRBs.
@@ -45,6 +44,7 @@ impl<'a> PreparedGroup<'a> {
             group,
             link: Link::new(
                 link_config.clone(),
+                config.radio.clone(),
                 group.ues.channel.clone(),
                 config.receiver,
                 segment_edges,
@@ -65,18 +65,14 @@ impl<'a> PreparedGroup<'a> {
     }
 
     /// One attempt of a block, as the link engines take it.
-    pub fn transmission<'t>(
-        &'t self,
-        block: &TransportBlock,
-        segments: &'t [Segment],
-        sender: UeIdentity,
-    ) -> Transmission<'t> {
+    pub fn transmission<'t, S>(&'t self, on_air: &'t OnAir<S>) -> Transmission<'t> {
         Transmission {
             link: &self.link,
-            coding: self.coding(block.mcs_rank),
-            segments,
-            sender,
-            block: block.key,
+            coding: self.coding(on_air.block.mcs_rank),
+            segments: &on_air.segments,
+            sender: on_air.sender,
+            emission: &on_air.emission,
+            block: on_air.block.key,
         }
     }
 }
@@ -85,8 +81,7 @@ impl<'a> PreparedGroup<'a> {
 pub struct PreparedVariant<'a> {
     pub config: &'a Config,
     pub groups: Vec<PreparedGroup<'a>>,
-    /// One for each group.
-    pub fadings: Vec<Fading>,
+    pub fading: FadingModel,
     /// The taps' response in the middle of every PRB, for ideal sounding; otherwise empty.
     pub band: TapResponse<WIDE>,
     /// `None` unless a scheduler listens to the SRS.
@@ -98,8 +93,11 @@ impl<'a> PreparedVariant<'a> {
     /// The fading's correlation in time is exact over `block_slots`, and close over `run_slots`.
     pub fn new(config: &'a Config, block_slots: u64, run_slots: u64) -> Self {
         let seconds = |slots: u64| slots as f64 * config.carrier.frame.slot_seconds();
-        let fading = |group: &Group| {
-            Fading::new(&group.ues.channel, seconds(block_slots), seconds(run_slots))
+        let fading = if config.run.sampling == Sampling::Importance {
+            FadingModel::biased(config.channel(), &config.carrier.frame, block_slots)
+        } else {
+            let channels = config.groups.iter().map(|group| &group.ues.channel);
+            FadingModel::new(channels, seconds(block_slots), seconds(run_slots))
         };
         let edges = config.can_collide().then(|| segment_edges(config));
         let listens_to_srs = soundings(config).any(|sounding| sounding == Sounding::Srs);
@@ -111,13 +109,14 @@ impl<'a> PreparedVariant<'a> {
                 .iter()
                 .map(|group| PreparedGroup::new(config, group, edges))
                 .collect(),
-            fadings: config.groups.iter().map(fading).collect(),
+            fading,
             band: ideally_sounded_band(config),
             srs: srs.map(|srs| {
                 SrsLink::new(
                     &srs.resources[0],
                     &srs.ues.channel,
-                    config.receiver.estimation,
+                    &config.radio,
+                    config.receiver,
                 )
             }),
             reserved: ControlResources::new(config),
@@ -134,14 +133,10 @@ fn soundings(config: &Config) -> impl Iterator<Item = Sounding> {
 
 fn ideally_sounded_band(config: &Config) -> TapResponse<WIDE> {
     let is_needed = soundings(config).any(|sounding| sounding != Sounding::Srs);
-    let prbs = if is_needed {
-        config.carrier.prbs.into()
-    } else {
-        0
-    };
-    let prb_hz = f64::from(config.carrier.frame.scs_khz) * 1e3 * SUBCARRIERS_PER_PRB as f64;
-    let phasor = |prb: usize, delay| delay_phasor(delay, (prb as f64 + PRB_MIDDLE) * prb_hz);
-    TapResponse::new(&config.groups[0].ues.channel, prbs, phasor)
+    let prbs = if is_needed { config.carrier.prbs } else { 0 };
+    let prb_hz = config.carrier.frame.scs_hz() * SUBCARRIERS_PER_PRB as f64;
+    let middles = (0..prbs).map(|prb| Some((f64::from(prb) + PRB_MIDDLE) * prb_hz));
+    TapResponse::at(config.channel(), &Vec::from_iter(middles))
 }
 
 /// The symbols in which interference can change: where some UE's segment begins, or has just ended.

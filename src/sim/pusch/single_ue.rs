@@ -6,19 +6,22 @@
 //! see the same channels and noise, which are read once.
 
 use std::collections::BTreeSet;
-use std::sync::{Arc, OnceLock};
+use std::sync::OnceLock;
 
 use super::prepared::{PreparedVariant, airtime, first_symbol, single_ue_attempts};
 use super::record::Recorder;
 use super::scheduler::EarlierHops;
 use super::timing::{Timing, TrialKind, first_slot_index};
-use crate::channel::fading::eigenmodes::{Eigenmodes, Footprint, ModeWeights};
-use crate::channel::fading::importance::{self, ImportanceSampler, Mixture};
+use crate::channel::fading::cluster_modes::Viewpoint;
+use crate::channel::fading::eigenmodes::Footprint;
+use crate::channel::fading::importance::{self, Bias, BiasedBlock, Mixture};
+use crate::channel::fading::lane_fading::{LaneChannels, LaneFading};
 use crate::hopping::Segment;
 use crate::hopping::rules::Grant;
-use crate::link::pusch::fast::single_ue::{AttemptPlan, Observation, Scratch, SingleUeLink};
-use crate::numeric::lanes::WIDE;
+use crate::link::pusch::fast::single_ue::{AttemptPlan, Drawn, Observation, Scratch, SingleUeLink};
+use crate::numeric::lanes::{Lanes, WIDE};
 use crate::numeric::stream::{Key, Purpose};
+use crate::radio::emission::Sending;
 use crate::scenario::config::{Driver, EngineKind, PuschSetup};
 use crate::sim::experiment::{Point, baselines_first};
 use crate::standard::grid::PrbSet;
@@ -57,7 +60,7 @@ struct Attempt {
 /// The attempts of a block that begins in one slot.
 struct Schedule {
     attempts: Vec<Attempt>,
-    sampler: OnceLock<ImportanceSampler>,
+    biased_block: OnceLock<BiasedBlock>,
 }
 
 struct Variant<'a> {
@@ -84,7 +87,7 @@ struct ObservedAttempt {
 
 #[derive(Default)]
 pub struct Buffers {
-    mode_weights: ModeWeights,
+    channels: LaneChannels,
     scratch: Scratch,
     /// By attempt. The first `observed_count` are of the present variant and set.
     observed: Vec<ObservedAttempt>,
@@ -136,12 +139,12 @@ impl<'a> SingleUeRunner<'a> {
             if has_single_ue_baseline && baseline.is_none() {
                 return None;
             }
-            let known = baseline.map(|baseline| &baseline.link.modes);
-            let modes = Eigenmodes::new(footprints[index].as_ref()?, known, MOST_TIME_MODES)?;
+            let known = baseline.map(|baseline| &baseline.link.fading);
+            let fading = LaneFading::new(footprints[index].as_ref()?, known, MOST_TIME_MODES)?;
             Some(Variant::new(
                 &prepared[index],
                 schedules[index].take()?,
-                modes,
+                fading,
             ))
         });
         let code_blocks = prepared
@@ -166,8 +169,8 @@ impl<'a> SingleUeRunner<'a> {
         tallies: &mut [Tally],
     ) {
         buffers.scratch.draw_noise(set.key, self.most_code_blocks);
-        // The eigenmodes whose weights are in the buffers, if they were drawn without bias.
-        let mut drawn_modes: Option<&Arc<Eigenmodes>> = None;
+        // The variant whose channels are in the buffers, if they were drawn without bias.
+        let mut drawn_for: Option<&Variant> = None;
         let mut tallies = tallies.iter_mut();
         for of_variant in points.chunk_by(|a, b| a.variant == b.variant) {
             let variant = self.variants[of_variant[0].variant]
@@ -175,18 +178,13 @@ impl<'a> SingleUeRunner<'a> {
                 .expect("only variants that it serves run in lanes");
             let schedule =
                 &variant.schedules[first_slot_index(set.number, variant.schedules.len())];
-            let modes = &variant.link.modes;
             let mut lane_weights = None;
             if let Some(mixture) = &of_variant[0].mixture {
                 lane_weights = Some(variant.draw_biased(schedule, mixture, set.key, buffers));
-                drawn_modes = None;
-            } else if !drawn_modes.is_some_and(|drawn| Arc::ptr_eq(drawn, modes)) {
-                modes.draw(
-                    set.key.purpose(Purpose::Fading),
-                    &mut buffers.mode_weights,
-                    None,
-                );
-                drawn_modes = Some(modes);
+                drawn_for = None;
+            } else if !drawn_for.is_some_and(|drawn| drawn.has_channels_for(variant)) {
+                variant.draw(set.key, None, buffers);
+                drawn_for = Some(variant);
             }
             let counted_lanes = lane_weights
                 .as_ref()
@@ -254,7 +252,7 @@ impl Schedule {
         };
         Self {
             attempts: single_ue_attempts(setup, first_slot).map(attempt).collect(),
-            sampler: OnceLock::new(),
+            biased_block: OnceLock::new(),
         }
     }
 
@@ -271,14 +269,14 @@ impl<'a> Variant<'a> {
     fn new(
         prepared: &'a PreparedVariant<'a>,
         schedules: Vec<Schedule>,
-        modes: Arc<Eigenmodes>,
+        fading: LaneFading,
     ) -> Self {
         let group = &prepared.groups[0];
         let setup = &group.group.pusch;
         Self {
             prepared,
             setup,
-            link: SingleUeLink::new(&group.link, &setup.coding, modes),
+            link: SingleUeLink::new(&group.link, &setup.coding, fading),
             schedules,
         }
     }
@@ -301,7 +299,13 @@ impl<'a> Variant<'a> {
         };
         let count = |lanes: u32| u64::from((lanes & counted_lanes).count_ones());
         let mut undecoded = (1_u32 << set.trials) - 1;
-        recorder.add(Count::Channels, count(undecoded));
+        // The lanes share their geometry.
+        let most_channels = if self.prepared.config.channel().has_geometries() {
+            1
+        } else {
+            u64::MAX
+        };
+        recorder.add(Count::Channels, count(undecoded).min(most_channels));
         for (number, attempt) in schedule.attempts.iter().enumerate() {
             let plan = self.plan(schedule, number);
             if number == buffers.observed_count {
@@ -330,6 +334,26 @@ impl<'a> Variant<'a> {
         undecoded
     }
 
+    fn tx_antennas(&self) -> usize {
+        self.prepared.config.radio.transmitter.antennas
+    }
+
+    fn has_channels_for(&self, other: &Self) -> bool {
+        self.link.fading.is_same(&other.link.fading) && self.tx_antennas() >= other.tx_antennas()
+    }
+
+    /// Draws a set's channels into the buffers, and returns their likelihood ratios.
+    fn draw(&self, key: Key, bias: Option<Bias>, buffers: &mut Buffers) -> Lanes<WIDE> {
+        let key = key.purpose(Purpose::Fading);
+        self.link.fading.draw(
+            key,
+            self.tx_antennas(),
+            Viewpoint::default(),
+            bias,
+            &mut buffers.channels,
+        )
+    }
+
     /// Draws each lane's channel from a component of `mixture`.
     fn draw_biased(
         &self,
@@ -341,11 +365,23 @@ impl<'a> Variant<'a> {
         let components: [_; WIDE] = std::array::from_fn(|lane| {
             importance::draw_component(mixture, key.purpose(Purpose::Importance).with(lane as u64))
         });
-        let bias = Some((self.sampler(schedule), mixture, components));
-        let weights = self.link.modes.draw(
-            key.purpose(Purpose::Fading),
-            &mut buffers.mode_weights,
-            bias,
+        let block = schedule.biased_block.get_or_init(|| {
+            let segments = Vec::from_iter(schedule.segments().copied());
+            BiasedBlock::new(
+                &segments,
+                schedule.first_slot(),
+                &self.setup.hopping.frame,
+                self.tx_antennas(),
+            )
+        });
+        let weights = self.draw(
+            key,
+            Some(Bias {
+                block,
+                mixture,
+                components,
+            }),
+            buffers,
         );
         LaneWeights {
             components,
@@ -354,25 +390,6 @@ impl<'a> Variant<'a> {
                 .map(|lane| u32::from(components[lane].is_none()) << lane)
                 .sum(),
         }
-    }
-
-    fn sampler<'s>(&self, schedule: &'s Schedule) -> &'s ImportanceSampler {
-        schedule.sampler.get_or_init(|| {
-            let link = &self.prepared.groups[0].link;
-            let origin = first_symbol(schedule.first_slot()) as f64;
-            let symbol_seconds = self.setup.hopping.frame.symbol_seconds();
-            let row = |symbol: f64, subcarrier: f64| {
-                self.link.modes.row(
-                    (symbol - origin) * symbol_seconds,
-                    subcarrier * link.config.scs_hz(),
-                )
-            };
-            ImportanceSampler::new(
-                &link.channel,
-                &Vec::from_iter(schedule.segments().copied()),
-                row,
-            )
-        })
     }
 
     /// Late attempts are planned only if some block needs them.
@@ -400,15 +417,21 @@ impl<'a> Variant<'a> {
         } else {
             segments.clone_from(&attempt.segments);
         }
-        let noise_key = key.purpose(Purpose::Noise).with(number as u64);
-        self.link.observe(
-            plan,
+        let sending = Sending {
+            frame: &self.setup.hopping.frame,
             segments,
-            &buffers.mode_weights,
-            noise_key,
-            &mut buffers.scratch,
-            observation,
-        );
+            modulation: self.setup.config.modulation(&self.setup.coding),
+            block: key,
+            attempt: attempt.grant.attempt,
+            headroom_db: 0.0,
+        };
+        let drawn = Drawn {
+            channels: &buffers.channels,
+            sending: &sending,
+            noise: key.purpose(Purpose::Noise).with(number as u64),
+        };
+        self.link
+            .observe(plan, drawn, &mut buffers.scratch, observation);
         buffers.observed_count += 1;
     }
 

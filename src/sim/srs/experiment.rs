@@ -1,19 +1,19 @@
 //! The SRS's batches. A trial looks at each UE's band at a random time, on fresh channels, and
 //! compares the channel H with the latest estimate of each part of the band.
 //!
-//! The error is the mean of |H - estimate|^2 over the band and the antennas, where H has a mean
-//! power of 1. It holds noise, interference and the ageing of the estimate.
+//! The error is the mean of |H - estimate|^2 over the band and the antennas, over the mean power
+//! of H there. On a panel both are taken in the receiver's beams. It holds noise, interference and the ageing of the estimate.
 
 use std::ops::Range;
 
 use super::occupancy::{HopEstimate, Sharing, SrsContext, SrsOccupancy, SrsSender};
-use crate::channel::fading::sinusoids::Fading;
-use crate::channel::fading::source::{Realization, TapSource, Time};
-use crate::channel::fading::tdl_source::tdl_source;
+use crate::channel::fading::model::FadingModel;
+use crate::channel::fading::source::{Realization, Time};
 use crate::hopping::srs::Srs;
 use crate::link::srs::{POINTS_PER_PRB, SrsLink};
 use crate::numeric::stream::{Key, Purpose};
 use crate::numeric::{Complex32, vectorized};
+use crate::radio::propagation::Propagation;
 use crate::scenario::config::{Config, Control};
 use crate::sim::deployment::Deployment;
 use crate::sim::experiment::{Batching, Experiment, Point, Profile, baselines_first};
@@ -32,7 +32,7 @@ struct Variant<'a> {
     config: &'a Config,
     control: &'a Control<Srs>,
     link: SrsLink,
-    fading: Fading,
+    fading: FadingModel,
     /// See [`judged_prbs`].
     judged_prbs: u16,
 }
@@ -77,8 +77,17 @@ impl<'a> SrsExperiment<'a> {
             Variant {
                 config,
                 control,
-                link: SrsLink::new(&control.resources[0], channel, config.receiver.estimation),
-                fading: Fading::new(channel, spans_seconds[index], spans_seconds[index]),
+                link: SrsLink::new(
+                    &control.resources[0],
+                    channel,
+                    &config.radio,
+                    config.receiver,
+                ),
+                fading: FadingModel::new(
+                    [channel].into_iter(),
+                    spans_seconds[index],
+                    spans_seconds[index],
+                ),
                 judged_prbs: judged_prbs[index],
             }
         };
@@ -106,7 +115,8 @@ impl BandEstimate {
         let pairs = truth.iter().zip(&hop.estimate);
         self.squared_error += pairs
             .map(|(h, estimate)| (h - estimate).norm_sqr())
-            .sum::<f32>();
+            .sum::<f32>()
+            / hop.mean_power;
         self.sounded_prbs += hop.prbs.len();
         self.age_symbols += (now_symbol - hop.end_symbol) * u64::from(hop.prbs.len());
         self.latest_slot.get_or_insert(hop.slot);
@@ -144,8 +154,9 @@ impl Variant<'_> {
         let ues = &self.control.ues;
         let srs = &self.control.resources[0];
         let has_network = config.network.is_some();
-        let fadings = std::slice::from_ref(&self.fading);
-        let mut channels = tdl_source(fadings, &config.carrier.frame, has_network, CHANNEL_BYTES);
+        let frame = &config.carrier.frame;
+        let source = self.fading.source(frame, has_network, CHANNEL_BYTES);
+        let mut channels = Propagation::new(source, &config.radio, &ues.channel.profile, frame);
         let mut deployment = Deployment::default();
         // Power control sets the power on the sounded PRBs. Without it, the SNR is for the carrier.
         let boost = srs.power_boost(if has_network {
@@ -161,7 +172,16 @@ impl Variant<'_> {
                 drop_key,
                 snr,
             );
-            let senders = (0..).map(|stream_id| SrsSender { stream_id, boost });
+            if let Some(places) = &deployment.places {
+                channels.source.place(places);
+            }
+            let senders = (0..)
+                .zip(&deployment.ues)
+                .map(|(stream_id, placed)| SrsSender {
+                    stream_id,
+                    boost,
+                    headroom_db: placed.headroom_db,
+                });
             occupancy.assign(config, self.control, &deployment, senders, drop_key);
             counters[Count::Channels] += ues.count as u64;
             for trial in trials.clone() {
@@ -169,7 +189,7 @@ impl Variant<'_> {
                 let now = self.draw_slot(key);
                 // With the fading's time counted from now, variants that look back over more or
                 // fewer hops are judged by the same channel.
-                channels.begin(Realization {
+                channels.source.begin(Realization {
                     key,
                     shared_key: key,
                     first_slot: now,
@@ -180,8 +200,7 @@ impl Variant<'_> {
                     key,
                 };
                 for ue in 0..ues.count {
-                    let band =
-                        estimate_band(occupancy, &context, ue, now, &mut *channels, counters);
+                    let band = estimate_band(occupancy, &context, ue, now, &mut channels, counters);
                     self.count_band(&band, occupancy.resource(ue), counters);
                 }
             }
@@ -224,7 +243,7 @@ fn estimate_band(
     context: &SrsContext,
     ue: usize,
     mut now: u64,
-    channels: &mut dyn TapSource,
+    channels: &mut Propagation,
     counters: &mut Counters,
 ) -> BandEstimate {
     let srs = occupancy.resource(ue);
@@ -237,10 +256,17 @@ fn estimate_band(
     }
     let now_symbol = first_symbol(now);
     let link_id = occupancy.link_id(ue, 0, context.deployment.ues[ue].cell);
+    let launch = occupancy.launch(context, ue);
     let mut truth = vec![Complex32::ZERO; context.link.estimate_size()];
     let mut band = BandEstimate::default();
     occupancy.estimate_latest_hops(context, ue, 0..now, channels, |hop, channels| {
-        let gains = channels.gains(link_id, Time::at(now_symbol as f64), hop.prbs.first(), 1.0);
+        let gains = channels.gains(
+            link_id,
+            launch,
+            Time::at(now_symbol as f64),
+            hop.prbs.first(),
+            1.0,
+        );
         vectorized!(context.link.points.respond(gains, &mut truth));
         band.add(hop, &truth, now_symbol);
         count_hop(hop, counters);

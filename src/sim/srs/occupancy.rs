@@ -3,16 +3,20 @@
 
 use std::ops::Range;
 
-use crate::channel::fading::source::{LinkId, TapSource};
+use crate::channel::fading::source::LinkId;
 use crate::hopping::SequenceSegment;
 use crate::hopping::srs::{Srs, cyclic_shifts};
 use crate::link::srs::{SrsArrival, SrsEstimator, SrsLink, SrsReception};
 use crate::numeric::Complex32;
 use crate::numeric::stream::{Key, KeyMap, Purpose};
+use crate::phy::estimation::BranchPowers;
+use crate::radio::emission::Launch;
+use crate::radio::propagation::Propagation;
 use crate::scenario::config::{Assignment, Config, Control};
 use crate::sim::deployment::Deployment;
 use crate::sim::interference::{SrsLumping, THERMAL_NOISE, is_above_noise};
 use crate::standard::grid::PrbSet;
+use crate::standard::mpr::Modulation;
 
 /// The transmissions of about this many slots are remembered, which bounds their memory.
 const REMEMBERED_SLOTS: usize = 256;
@@ -23,6 +27,8 @@ pub struct SrsSender {
     pub stream_id: u64,
     /// Its SNR on a sounded subcarrier, over its SNR in the deployment.
     pub boost: f32,
+    /// How far below its power limit it sends.
+    pub headroom_db: f64,
 }
 
 #[derive(Debug)]
@@ -79,7 +85,9 @@ pub struct HopEstimate {
     pub prbs: PrbSet,
     /// The channel of port 0, by antenna and frequency point.
     pub estimate: Vec<Complex32>,
-    /// The channel power that the estimator expects to have missed.
+    /// The channel's mean power in a branch, which is 1 at a port.
+    pub mean_power: f32,
+    /// How much of that the estimator expects to have missed.
     pub missed_power: f32,
     pub shared_in_own_cell: Sharing,
     /// Only UEs that arrive above the noise count.
@@ -154,14 +162,23 @@ impl SrsOccupancy {
         LinkId::new(self.ues[ue].sender.stream_id, cell).on_port(port)
     }
 
+    pub fn launch(&self, context: &SrsContext, ue: usize) -> Launch {
+        let SrsUe { sender, resource } = &self.ues[ue];
+        Launch::of_srs(
+            &context.link.radio,
+            resource.ports,
+            context.key.with(sender.stream_id),
+        )
+    }
+
     /// Calls `each` for the latest hop within `slots` on each part of the UE's band, latest first.
     pub fn estimate_latest_hops(
         &mut self,
         context: &SrsContext,
         ue: usize,
         slots: Range<u64>,
-        channels: &mut dyn TapSource,
-        mut each: impl FnMut(&HopEstimate, &mut dyn TapSource),
+        channels: &mut Propagation,
+        mut each: impl FnMut(&HopEstimate, &mut Propagation),
     ) {
         if self.slots.len() > REMEMBERED_SLOTS {
             self.slots.clear();
@@ -182,11 +199,18 @@ impl SrsOccupancy {
         context: &SrsContext,
         ue: usize,
         parts: &[SequenceSegment],
-        channels: &mut dyn TapSource,
+        channels: &mut Propagation,
     ) {
         let cell = context.deployment.ues[ue].cell;
         let first = &parts[0].segment;
+        let beams = channels.source.steer(self.link_id(ue, 0, cell));
+        let beam_powers = BranchPowers(beams.as_ref().map_or(&[], |beams| &beams.powers));
+        // Other cells' UEs come from the same few directions as the wanted one's beams.
+        let in_beams = beams
+            .as_ref()
+            .map_or(1.0, |beams| beams.lumped.mean_power());
         let mut hop = HopEstimate {
+            mean_power: beam_powers.mean(),
             slot: first.slot,
             end_symbol: parts[parts.len() - 1].segment.ends(),
             prbs: first.prbs,
@@ -214,14 +238,14 @@ impl SrsOccupancy {
                         .symbol_set()
                         .part_in(other.part.segment.symbol_set())
             };
-            let noise_and_interference =
-                THERMAL_NOISE + on_comb.other_cells.iter().map(mean_power).sum::<f32>();
+            let interference: f32 = on_comb.other_cells.iter().map(mean_power).sum();
+            let noise_and_interference = THERMAL_NOISE + interference;
             let is_lumped = |other: &SrsArrival| {
                 self.lumping
                     .lumps(other.snr, other.part.u == part.u, noise_and_interference)
             };
             let lumped = on_comb.other_cells.iter().filter(|other| is_lumped(other));
-            let white_noise = THERMAL_NOISE + lumped.map(mean_power).sum::<f32>();
+            let white_noise = THERMAL_NOISE + in_beams * lumped.map(mean_power).sum::<f32>();
             let mut simulated = on_comb.own_cell;
             simulated.extend(
                 on_comb
@@ -233,7 +257,8 @@ impl SrsOccupancy {
                 wanted: self.arrival(context, ue, part, cell),
                 others: &simulated,
                 white: white_noise,
-                assumed: noise_and_interference,
+                assumed: THERMAL_NOISE + in_beams * interference,
+                beam_powers,
                 spread: self.despreading_lengths[cell],
                 symbols: hop_symbols,
                 noise: noise_key.with(part.segment.begins()),
@@ -252,10 +277,18 @@ impl SrsOccupancy {
         part: &'p SequenceSegment,
         cell: usize,
     ) -> SrsArrival<'p> {
+        let sender = self.ues[ue].sender;
+        let hardware = &context.link.radio.hardware;
+        let back_off = hardware.back_off(
+            Modulation::LOW_PAPR_SEQUENCE,
+            &part.segment.prbs,
+            sender.headroom_db,
+        );
         SrsArrival {
             part,
+            launch: self.launch(context, ue),
             link_id: self.link_id(ue, part.port(), cell),
-            snr: context.deployment.snr_at(ue, cell) * self.ues[ue].sender.boost,
+            snr: context.deployment.snr_at(ue, cell) * sender.boost * back_off,
         }
     }
 

@@ -157,17 +157,13 @@ impl Budgets {
     }
 
     fn warn_of_antennas(&mut self, config: &Config) {
-        let pusch_ues = config.groups.first().map(|group| &group.ues);
-        let ues = pusch_ues
-            .or(config.pucch.as_ref().map(|pucch| &pucch.ues))
-            .or(config.srs.as_ref().map(|srs| &srs.ues));
-        let antennas = ues.map_or(1, |ues| ues.channel.antennas);
+        let antennas = config.channel().ports();
         let txrus = config.budget.receive_units;
         if txrus > antennas {
             let text = format!(
                 "the hopping gain was found with {antennas} receive antennas and overstates that \
-                 of {txrus} TXRUs, which have more diversity of their own; simulate more with \
-                 receiver.antennas, or lower budget.receive_units"
+                 of {txrus} TXRUs, which have more diversity of their own; simulate the panel \
+                 with receiver.array and a CDL or drawn channel, or lower budget.receive_units"
             );
             self.warn(WarningKind::DoubtfulFigure, text);
         }

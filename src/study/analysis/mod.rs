@@ -3,6 +3,7 @@
 //! [`summary`] makes the rows of a result. Its warnings come from [`shortfalls`], [`comparisons`]
 //! and [`validity`]. [`link_budget`] builds on those rows, and [`validate`] compares the engines.
 
+pub mod channel_statistics;
 mod comparisons;
 pub mod link_budget;
 pub mod measurement;

@@ -4,16 +4,19 @@
 //! The combining weights w are scaled so that the gain w^H h that the receiver expects equals the
 //! SINR that it expects. In white noise of power N they are h / N; `phy/combining.rs` has the rest.
 
+use std::ops::Range;
+
 use rustfft::FftDirection;
 
 use super::dft::Dft;
 use super::estimator::Estimator;
 use super::rx_grid::RxGrid;
+use crate::channel::spatial::SpatialCovariance;
 use crate::hopping::Segment;
-use crate::link::pusch::Link;
+use crate::link::pusch::{Link, Reception};
 use crate::numeric::stream::Key;
 use crate::numeric::{Complex32, vectorized};
-use crate::phy::combining::{InterferenceCovariance, dot, loading, stands_out};
+use crate::phy::combining::{InterferenceCovariance, dot, loading, residual_floor, stands_out};
 use crate::phy::estimation::Estimation;
 use crate::standard::grid::SUBCARRIERS_PER_PRB;
 
@@ -93,23 +96,37 @@ impl Equalizer {
         self.weights.resize(antennas, Complex32::ZERO);
     }
 
-    /// Appends the data elements of one window.
-    pub fn add(&mut self, link: &Link, window: &[Segment], grid: &RxGrid, estimator: &Estimator) {
+    /// Appends the data elements of the wanted segments `window`.
+    pub fn add<S>(
+        &mut self,
+        reception: &Reception<S>,
+        window: Range<usize>,
+        grid: &RxGrid,
+        estimator: &Estimator,
+    ) {
+        let transmission = &reception.wanted.transmission;
+        let link = transmission.link;
+        let distortion = link.allowed_distortion(transmission.coding);
+        let on_dmrs = distortion + link.dmrs_error(transmission.segments, window.clone());
         let knows_channels = link.receiver.estimation == Estimation::Perfect;
         let mut offset = WindowOffset::default();
-        for segment in window {
+        for index in window {
+            let segment = &transmission.segments[index];
             if !knows_channels {
                 self.find_residuals(link, segment, offset, grid, estimator);
-                self.measure_interference(link.channel.antennas, grid.noise);
+                self.measure_interference(link.channel.antennas, grid.noise, on_dmrs);
             }
             for symbol in link.config.data_symbols(segment).iter() {
                 let in_window = offset.symbols + usize::from(symbol - segment.start_symbol);
                 if knows_channels {
-                    self.combine_with_true_channels(link, grid, in_window);
+                    self.combine_with_true_channels(reception.lumped_covariance, grid, in_window);
                 } else {
                     self.estimate_channel(link, estimator, in_window);
                     self.combine_as_measured(grid, in_window);
                 }
+                self.allow_for(
+                    distortion + link.loss(transmission.segments, index, symbol).error(),
+                );
                 self.equalize(link, segment, symbol);
             }
             offset.symbols += usize::from(segment.symbols);
@@ -148,12 +165,25 @@ impl Equalizer {
     }
 
     /// Takes the sample covariance of the residuals on each PRB where they stand out.
-    fn measure_interference(&mut self, antennas: usize, thermal: f32) {
+    /// The UE's own `distortion` does not count as interference.
+    fn measure_interference(&mut self, antennas: usize, thermal: f32, distortion: f32) {
         let prbs = self.interference.iter_mut().zip(&self.residuals);
-        for ((prb, residuals), error) in prbs.zip(&self.white_noise) {
+        for (number, ((prb, residuals), error)) in prbs.zip(&self.white_noise).enumerate() {
+            let mut floor = thermal;
+            if distortion > 0.0 {
+                let by_antenna = self.estimate.chunks_exact(self.gains.len());
+                let on_prb = by_antenna
+                    .flat_map(|all| &all[number * SUBCARRIERS_PER_PRB..][..SUBCARRIERS_PER_PRB]);
+                let energy: f32 = on_prb.map(Complex32::norm_sqr).sum();
+                floor = residual_floor(
+                    thermal,
+                    distortion,
+                    energy / (antennas * SUBCARRIERS_PER_PRB) as f32,
+                );
+            }
             let energy: f32 = residuals.iter().map(Complex32::norm_sqr).sum();
             let power = energy / residuals.len() as f32;
-            prb.is_detected = stands_out(power, thermal, residuals.len());
+            prb.is_detected = stands_out(power, floor, residuals.len());
             if prb.is_detected {
                 let samples = residuals.len() / antennas;
                 prb.covariance.clear();
@@ -194,11 +224,16 @@ impl Equalizer {
     }
 
     /// Combines the antennas under perfect estimation, which knows the interferers' channels too.
-    fn combine_with_true_channels(&mut self, link: &Link, grid: &RxGrid, symbol: usize) {
+    fn combine_with_true_channels(
+        &mut self,
+        spread: &SpatialCovariance,
+        grid: &RxGrid,
+        symbol: usize,
+    ) {
         let lumped = grid.lumped(symbol, self.white_noise.len());
-        let beams = &link.lumped_covariance.beams;
+        let beams = &spread.beams;
         for (white, power) in self.white_noise.iter_mut().zip(lumped) {
-            *white = grid.noise + link.lumped_covariance.white * power;
+            *white = grid.noise + spread.white * power;
         }
         vectorized!(matched_filter(
             grid.wanted_channel(symbol),
@@ -223,16 +258,25 @@ impl Equalizer {
                 covariance.add(values, 1.0);
             }
             for beam in beams {
-                for (value, &weight) in values.iter_mut().zip(beam) {
-                    *value = weight.into();
-                }
-                covariance.add(values, lumped[prb]);
+                covariance.add(beam, lumped[prb]);
             }
             covariance.finish(self.white_noise[prb]);
             gather(grid.wanted_channel(symbol), k, values);
             self.gains[k] = covariance.weights(values, &mut self.weights);
             gather(grid.received(symbol), k, values);
             self.combined[k] = dot(&self.weights, values);
+        }
+    }
+
+    /// The UE's distortion comes through the channel with its signal, so it leaves the direction of
+    /// the weights alone, and turns an SINR g into g / (1 + `distortion` g).
+    fn allow_for(&mut self, distortion: f32) {
+        if distortion > 0.0 {
+            for (value, gain) in self.combined.iter_mut().zip(&mut self.gains) {
+                let factor = 1.0 / (1.0 + distortion * *gain);
+                *value *= factor;
+                *gain *= factor;
+            }
         }
     }
 

@@ -2,18 +2,23 @@
 //!
 //! Each DM-RS group is despread, which separates the ports. Band by band, the groups are then
 //! projected on the filter's modes in time and frequency, each mode is shrunk according to its
-//! SNR, and the modes are summed on every resource element.
+//! SNR, and the modes are summed on every resource element. A frequency error that the receiver
+//! finds or is told is taken out before the filter in time, and put back after it.
+
+use std::ops::Range;
 
 use super::plans::BandPlan;
 use super::rx_grid::RxGrid;
 use super::transmitter::Transmitter;
 use crate::hopping::Segment;
-use crate::link::pusch::{Link, Transmission};
+use crate::link::pusch::{Link, Reception, Transmission};
+use crate::numeric::lanes::{ComplexLanes, Lanes};
 use crate::numeric::stream::{Key, KeyMap};
-use crate::numeric::{Complex32, vectorized};
+use crate::numeric::{Complex32, narrow, phasor, vectorized};
 use crate::phy::combining::dot;
 use crate::phy::dmrs::GROUP;
-use crate::phy::estimation::{Estimation, TimeFilter, filter_noise};
+use crate::phy::estimation::{BranchPowers, Estimation, TimeFilter, filter_noise};
+use crate::phy::frequency_error::FrequencySearch;
 use crate::standard::grid::SUBCARRIERS_PER_PRB;
 
 /// One OFDM symbol of a window.
@@ -49,6 +54,8 @@ struct WindowPlan {
     filter: TimeFilter,
     /// The value of each time mode, for each symbol of the window.
     synthesis: Vec<Vec<f32>>,
+    /// The time of each of those symbols.
+    times: Vec<f64>,
 }
 
 impl WindowPlan {
@@ -69,7 +76,11 @@ impl WindowPlan {
         let synthesis = symbols_of(window)
             .map(|symbol| filter.synthesis(symbol.time))
             .collect();
-        Self { filter, synthesis }
+        Self {
+            filter,
+            synthesis,
+            times: symbols_of(window).map(|symbol| symbol.time).collect(),
+        }
     }
 }
 
@@ -89,6 +100,10 @@ pub struct Estimator {
     noises: Vec<f32>,
     /// The estimate, by time mode, antenna and subcarrier.
     responses: Vec<Complex32>,
+    search: FrequencySearch<1>,
+    /// The frequency error that the receiver believes in.
+    turns_per_symbol: f32,
+    beam_powers: Vec<f32>,
 }
 
 impl Estimator {
@@ -97,14 +112,22 @@ impl Estimator {
         &self.sent_dmrs[nth * width..][..width]
     }
 
-    /// Filters a window's DM-RS, after which [`Self::estimate`] gives the channel on its symbols.
-    pub fn observe(
+    /// Begins an attempt.
+    pub fn begin(&mut self) {
+        self.search.clear();
+    }
+
+    /// Filters the DM-RS of the wanted `segments`, which are one window. After that,
+    /// [`Self::estimate`] gives the channel on their symbols.
+    pub fn observe<S>(
         &mut self,
-        transmission: &Transmission,
-        window: &[Segment],
+        reception: &Reception<S>,
+        segments: Range<usize>,
         grid: &RxGrid,
         transmitter: &mut Transmitter,
     ) {
+        let transmission = &reception.wanted.transmission;
+        let window = &transmission.segments[segments.clone()];
         let link = transmission.link;
         if link.receiver.estimation == Estimation::Perfect {
             return;
@@ -120,7 +143,20 @@ impl Estimator {
         self.noises.clear();
         self.responses.clear();
         self.responses.resize(values, Complex32::ZERO);
-        let noise_floor = grid.noise / link.config.dmrs.group_energy();
+        self.beam_powers.clear();
+        self.beam_powers.extend_from_slice(reception.beam_powers.0);
+        let distortion = link.allowed_distortion(transmission.coding)
+            + link.dmrs_error(transmission.segments, segments);
+        let noise_floor = (grid.noise + distortion * reception.beam_powers.mean())
+            / link.config.dmrs.group_energy();
+        self.turns_per_symbol = transmission.known_frequency_error();
+        if let Some(range) = link.frequency_search() {
+            self.search_window(link, noise_floor);
+            self.turns_per_symbol = self.search.estimate(range, |product| product).0[0];
+        }
+        if self.turns_per_symbol != 0.0 {
+            self.turn_back(link);
+        }
         for plan in BandPlan::all(link, self.comb) {
             vectorized!({
                 let energy = self.project(link, plan);
@@ -162,6 +198,43 @@ impl Estimator {
                     *out = dot(sent, received) / config.dmrs.group_energy();
                 }
             }
+        }
+    }
+
+    /// Gives the search for the frequency error each mode of each antenna.
+    fn search_window(&mut self, link: &Link, noise: f32) {
+        let times = &self.window_plans[&self.window_key].filter.dmrs_times;
+        let groups = link.config.subcarriers() / GROUP;
+        let mut values = Vec::with_capacity(times.len());
+        self.search.begin_window(times);
+        for BandPlan { band, .. } in BandPlan::all(link, self.comb) {
+            let analyses = band.filter.analysis.chunks_exact(band.filter.groups);
+            for (analysis, mode_power) in analyses.zip(&band.filter.powers) {
+                for (antenna, symbols) in
+                    self.despread.chunks_exact(times.len() * groups).enumerate()
+                {
+                    let amplitude = |despread: &[Complex32]| {
+                        let in_band = &despread[band.subcarriers.start / GROUP..];
+                        ComplexLanes::splat(analysis.iter().zip(in_band).map(|(a, z)| a * z).sum())
+                    };
+                    values.clear();
+                    values.extend(symbols.chunks_exact(groups).map(amplitude));
+                    let power = mode_power * BranchPowers(&self.beam_powers).of(antenna);
+                    self.search.add(times, &values, Lanes([power]), noise);
+                }
+            }
+        }
+    }
+
+    /// Takes the frequency error out of the despread groups.
+    fn turn_back(&mut self, link: &Link) {
+        let times = &self.window_plans[&self.window_key].filter.dmrs_times;
+        let symbols = self
+            .despread
+            .chunks_exact_mut(link.config.subcarriers() / GROUP);
+        for (despread, time) in symbols.zip(times.iter().cycle()) {
+            let rotation = narrow(phasor(-f64::from(self.turns_per_symbol) * time));
+            despread.iter_mut().for_each(|value| *value *= rotation);
         }
     }
 
@@ -207,15 +280,19 @@ impl Estimator {
         let width = link.config.subcarriers();
         let dmrs_count = time.analysis.len() / time.modes();
         let mode_pairs = time.modes() * frequency.modes();
-        let power = |pair: usize| {
-            time.powers[pair / frequency.modes()] * frequency.powers[pair % frequency.modes()]
+        let power = |index: usize| {
+            let pair = index % mode_pairs;
+            let in_branch = BranchPowers(&self.beam_powers).of(index / mode_pairs);
+            time.powers[pair / frequency.modes()]
+                * frequency.powers[pair % frequency.modes()]
+                * in_branch
         };
 
         // What the filter cannot explain shows interference, and it is then set for that instead.
         let mut explained = 0.0;
         let mut degrees_of_freedom = (antennas * dmrs_count * frequency.groups) as f32;
         for (index, amplitude) in self.amplitudes.iter().enumerate() {
-            let weight = estimation.shrink(power(index % mode_pairs), noise_floor);
+            let weight = estimation.shrink(power(index), noise_floor);
             explained += weight * amplitude.norm_sqr();
             degrees_of_freedom -= weight;
         }
@@ -227,7 +304,7 @@ impl Estimator {
             let pair = index % mode_pairs;
             let time_mode = pair / frequency.modes();
             let frequency_mode = pair % frequency.modes();
-            let weight = estimation.shrink(power(pair), noise);
+            let weight = estimation.shrink(power(index), noise);
             if weight > 0.0 {
                 let response = &mut self.responses[(time_mode * antennas + antenna) * width..];
                 let out = &mut response[plan.band.subcarriers.clone()];
@@ -260,21 +337,36 @@ impl Estimator {
                 }
             }
         }
+        if self.turns_per_symbol != 0.0 {
+            let rotation = narrow(phasor(
+                f64::from(self.turns_per_symbol) * window.times[symbol],
+            ));
+            channel.iter_mut().for_each(|value| *value *= rotation);
+        }
         let estimation = link.receiver.estimation;
+        let width = link.config.subcarriers();
         for (BandPlan { band, .. }, &noise) in
             BandPlan::all(link, self.comb).iter().zip(&self.noises)
         {
-            let (scale, error) =
-                estimation.expectation(&band.filter, &window.filter, time_modes, noise);
-            let first_prb = band.subcarriers.start / SUBCARRIERS_PER_PRB;
-            errors[first_prb..band.subcarriers.end / SUBCARRIERS_PER_PRB].fill(error);
-            if scale != 1.0 {
-                for antenna in channel.chunks_exact_mut(link.config.subcarriers()) {
-                    for value in &mut antenna[band.subcarriers.clone()] {
-                        *value *= scale;
+            let mut mean_error = 0.0;
+            for group in BranchPowers(&self.beam_powers).groups(link.channel.antennas) {
+                let (scale, error) = estimation.expectation(
+                    &band.filter,
+                    &window.filter,
+                    time_modes,
+                    noise / group.power,
+                );
+                mean_error += error * group.error_weight;
+                if scale != 1.0 {
+                    for antenna in group.branches {
+                        for value in &mut channel[antenna * width..][band.subcarriers.clone()] {
+                            *value *= scale;
+                        }
                     }
                 }
             }
+            let first_prb = band.subcarriers.start / SUBCARRIERS_PER_PRB;
+            errors[first_prb..band.subcarriers.end / SUBCARRIERS_PER_PRB].fill(mean_error);
         }
     }
 }

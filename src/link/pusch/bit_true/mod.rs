@@ -3,6 +3,7 @@
 //! | Step | File |
 //! |---|---|
 //! | CRC, encoding, rate matching, scrambling, modulation and mapping | `transmitter.rs` |
+//! | The EVM and the transients of the UE's hardware | `distortion.rs` |
 //! | y = h x + interference + noise, on each resource element and antenna | `rx_grid.rs` |
 //! | Channel estimation from the DM-RS | `estimator.rs` |
 //! | MRC or IRC, and the MMSE equaliser of DFT-s-OFDM | `equalizer.rs` |
@@ -12,6 +13,7 @@
 //! interference. Signals are scaled so that the wanted UE's data has unit mean energy.
 
 pub mod dft;
+mod distortion;
 mod equalizer;
 mod estimator;
 pub mod harq;
@@ -20,9 +22,9 @@ mod rx_grid;
 pub mod transmitter;
 
 use super::{Engine, Outcome, Reception, Transmission};
-use crate::channel::fading::source::TapSource;
 use crate::numeric::Complex32;
 use crate::numeric::lanes::{Lanes, ln};
+use crate::radio::propagation::Propagation;
 use equalizer::Equalizer;
 use estimator::Estimator;
 use harq::{SoftBuffer, SoftDecoder};
@@ -42,18 +44,24 @@ pub struct BitTrue {
 impl BitTrue {
     /// Leaves the attempt's data symbols and their SINRs in the equaliser. It goes window by
     /// window, since the segments of one window share their channel estimate.
-    fn equalize(&mut self, reception: &Reception<Vec<Complex32>>, channels: &mut dyn TapSource) {
+    fn equalize(&mut self, reception: &Reception<Vec<Complex32>>, channels: &mut Propagation) {
         let transmission = &reception.wanted.transmission;
         let mut noise = reception.noise();
         self.equalizer.begin(transmission.link);
+        self.estimator.begin();
         let mut first_segment = 0;
         for window in transmission.segments.chunk_by(|a, b| a.window == b.window) {
             let segments = first_segment..first_segment + window.len();
-            self.grid.receive(reception, segments, channels, &mut noise);
-            self.estimator
-                .observe(transmission, window, &self.grid, &mut self.transmitter);
+            self.grid
+                .receive(reception, segments.clone(), channels, &mut noise);
+            self.estimator.observe(
+                reception,
+                segments.clone(),
+                &self.grid,
+                &mut self.transmitter,
+            );
             self.equalizer
-                .add(transmission.link, window, &self.grid, &self.estimator);
+                .add(reception, segments, &self.grid, &self.estimator);
             first_segment += window.len();
         }
     }
@@ -66,12 +74,13 @@ impl Engine for BitTrue {
 
     fn send(&mut self, transmission: &Transmission, signal: &mut Self::Signal) {
         self.transmitter.send(transmission, signal);
+        distortion::distort(transmission, signal);
     }
 
     fn receive(
         &mut self,
         reception: &Reception<Self::Signal>,
-        channels: &mut dyn TapSource,
+        channels: &mut Propagation,
         soft_buffer: &mut SoftBuffer,
     ) -> Outcome {
         let transmission = &reception.wanted.transmission;

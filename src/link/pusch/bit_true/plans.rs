@@ -2,7 +2,7 @@
 
 use std::sync::OnceLock;
 
-use crate::channel::fading::response::{TapResponse, delay_phasor};
+use crate::channel::fading::response::TapResponse;
 use crate::link::pusch::Link;
 use crate::numeric::Complex32;
 use crate::numeric::lanes::WIDE;
@@ -33,13 +33,16 @@ impl Plans {
     fn new(link: &Link) -> Self {
         let config = &link.config;
         let prbs: Vec<u16> = config.shape.iter().collect();
-        let phasor = |k: usize, delay| {
+        let hz_of = |k: usize| {
             let prb = usize::from(prbs[k / SUBCARRIERS_PER_PRB]);
             let position = prb * SUBCARRIERS_PER_PRB + k % SUBCARRIERS_PER_PRB;
-            delay_phasor(delay, position as f64 * config.scs_hz())
+            Some(position as f64 * config.scs_hz())
         };
         Self {
-            response: TapResponse::new(&link.channel, config.subcarriers(), phasor),
+            response: TapResponse::at(
+                &link.channel,
+                &Vec::from_iter((0..config.subcarriers()).map(hz_of)),
+            ),
             bands: Default::default(),
         }
     }

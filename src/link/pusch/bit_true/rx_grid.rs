@@ -4,20 +4,20 @@
 //! y = h x + sum over the interferers of g s + lumped interference + thermal noise
 //! ```
 
-use std::f64::consts::TAU;
 use std::ops::Range;
 
 use super::plans::Plans;
 use crate::channel::fading::response::TapGains;
-use crate::channel::fading::source::{TapSource, Time};
+use crate::channel::spatial::SpatialCovariance;
 use crate::hopping::Segment;
 use crate::link::pusch::{Arrival, Link, LumpedInterference, Reception, Transmission};
 use crate::numeric::gaussian::Gaussians;
 use crate::numeric::{Complex32, vectorized};
 use crate::phy::estimation::Estimation;
+use crate::radio::propagation::Propagation;
 use crate::standard::grid::SUBCARRIERS_PER_PRB;
 
-/// A channel whose Doppler phase over a segment stays below this, in radians, is read at the
+/// A channel whose phase over a segment stays below this, in radians, is read at the
 /// segment's ends and interpolated linearly between them. The error is then below -58 dB.
 const MAX_INTERPOLATED_RADIANS: f64 = 0.1;
 
@@ -75,7 +75,7 @@ impl RxGrid {
         &mut self,
         reception: &Reception<Vec<Complex32>>,
         window: Range<usize>,
-        channels: &mut dyn TapSource,
+        channels: &mut Propagation,
         noise: &mut Gaussians,
     ) {
         let wanted = &reception.wanted;
@@ -89,7 +89,7 @@ impl RxGrid {
             let lumped = reception.lumped.get(index * prbs..(index + 1) * prbs);
             let is_interpolated = can_interpolate(link, segment);
             if is_interpolated {
-                self.read_segment_ends(wanted, segment, channels);
+                self.read_segment_ends(wanted, index, channels);
             }
             for symbol in segment.symbol_set().iter() {
                 let values = in_window * self.symbol_size..(in_window + 1) * self.symbol_size;
@@ -99,7 +99,7 @@ impl RxGrid {
                 self.lumped.extend((0..prbs).map(lumped_power));
                 if let Some(lumped) = lumped {
                     self.spread_lumped(transmission, segment.dmrs.contains(symbol), lumped);
-                    self.add_lumped(link, values.clone(), noise);
+                    self.add_lumped(reception.lumped_covariance, values.clone(), noise);
                 }
 
                 let channel = &mut self.wanted_channels[values.clone()];
@@ -108,7 +108,7 @@ impl RxGrid {
                         f32::from(symbol - segment.start_symbol) / f32::from(segment.symbols - 1);
                     vectorized!(interpolate(&self.segment_ends, progress, channel));
                 } else {
-                    read_wanted_channel(wanted, segment, symbol, channels, channel);
+                    read_wanted_channel(wanted, index, symbol, channels, channel);
                 }
                 let sent = sent_on(wanted, index, symbol);
                 let received = &mut self.received[values];
@@ -147,16 +147,17 @@ impl RxGrid {
     fn read_segment_ends(
         &mut self,
         wanted: &SignalArrival,
-        segment: &Segment,
-        channels: &mut dyn TapSource,
+        index: usize,
+        channels: &mut Propagation,
     ) {
+        let segment = &wanted.transmission.segments[index];
         let symbols = [
             segment.start_symbol,
             segment.start_symbol + segment.symbols - 1,
         ];
         for (end, symbol) in self.segment_ends.iter_mut().zip(symbols) {
             end.resize(self.symbol_size, Complex32::ZERO);
-            read_wanted_channel(wanted, segment, symbol, channels, end);
+            read_wanted_channel(wanted, index, symbol, channels, end);
         }
     }
 
@@ -171,8 +172,12 @@ impl RxGrid {
 
     /// Adds the lumped interference to one symbol's `values`, which hold only thermal noise so far.
     /// Its spatially white part scales that noise, and each of its beams takes a draw of its own.
-    fn add_lumped(&mut self, link: &Link, values: Range<usize>, gaussians: &mut Gaussians) {
-        let covariance = &link.lumped_covariance;
+    fn add_lumped(
+        &mut self,
+        covariance: &SpatialCovariance,
+        values: Range<usize>,
+        gaussians: &mut Gaussians,
+    ) {
         let powers = &self.lumped_by_subcarrier;
         let received = &mut self.received[values];
         for antenna in received.chunks_exact_mut(powers.len()) {
@@ -180,8 +185,7 @@ impl RxGrid {
                 *value *= (1.0 + covariance.white * power).sqrt();
             }
         }
-        self.scratch
-            .resize(link.config.subcarriers(), Complex32::ZERO);
+        self.scratch.resize(powers.len(), Complex32::ZERO);
         for beam in &covariance.beams {
             gaussians.fill(&mut self.scratch, self.noise.sqrt());
             for (antenna, weight) in received.chunks_exact_mut(powers.len()).zip(beam) {
@@ -201,7 +205,7 @@ impl RxGrid {
         symbol: u8,
         in_window: usize,
         other: &SignalArrival,
-        channels: &mut dyn TapSource,
+        channels: &mut Propagation,
     ) {
         let overlaps =
             |theirs: &Segment| theirs.overlaps(segment) && theirs.symbol_set().contains(symbol);
@@ -214,7 +218,7 @@ impl RxGrid {
         let sent = sent_on(other, index, symbol);
         let amplitude = (other.snr / wanted.snr).sqrt();
         let time = time_of(segment, symbol);
-        let gains = channels.gains(other.link_id, time, segment.prbs.first(), amplitude);
+        let gains = other.gains(channels, index, time, segment.prbs.first(), amplitude);
         self.scratch.resize(self.symbol_size, Complex32::ZERO);
         frequency_response(link, gains, &mut self.scratch);
 
@@ -248,9 +252,7 @@ fn sent_on<'a>(arrival: &SignalArrival<'a>, segment: usize, symbol: u8) -> &'a [
 /// Whether the channel changes so slowly that a straight line through the segment will do.
 fn can_interpolate(link: &Link, segment: &Segment) -> bool {
     let steps = segment.symbols - 1;
-    let radians =
-        TAU * link.channel.doppler_hz * link.config.frame.symbol_seconds() * f64::from(steps);
-    steps > 1 && radians < MAX_INTERPOLATED_RADIANS
+    steps > 1 && link.phase_change(steps) < MAX_INTERPOLATED_RADIANS
 }
 
 #[inline(always)]
@@ -262,13 +264,19 @@ fn interpolate([first, last]: &[Vec<Complex32>; 2], progress: f32, out: &mut [Co
 
 fn read_wanted_channel(
     wanted: &SignalArrival,
-    segment: &Segment,
+    index: usize,
     symbol: u8,
-    channels: &mut dyn TapSource,
+    channels: &mut Propagation,
     out: &mut [Complex32],
 ) {
-    let time = time_of(segment, symbol);
-    let gains = channels.gains(wanted.link_id, time, segment.prbs.first(), 1.0);
+    let segment = &wanted.transmission.segments[index];
+    let gains = wanted.gains(
+        channels,
+        index,
+        time_of(segment, symbol),
+        segment.prbs.first(),
+        1.0,
+    );
     frequency_response(wanted.transmission.link, gains, out);
 }
 
@@ -277,8 +285,8 @@ fn frequency_response(link: &Link, gains: &TapGains, out: &mut [Complex32]) {
 }
 
 /// The running number of a symbol, which is the time at which its channel is read.
-fn time_of(segment: &Segment, symbol: u8) -> Time<'static> {
-    Time::at((segment.begins() + u64::from(symbol - segment.start_symbol)) as f64)
+fn time_of(segment: &Segment, symbol: u8) -> f64 {
+    (segment.begins() + u64::from(symbol - segment.start_symbol)) as f64
 }
 
 #[inline(always)]

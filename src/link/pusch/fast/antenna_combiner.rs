@@ -9,6 +9,7 @@ use std::ops::AddAssign;
 use crate::numeric::Complex32;
 use crate::numeric::lanes::{ComplexLanes, Lanes};
 use crate::phy::combining::{Combining, DEEPEST_NULL};
+use crate::radio::hardware::SymbolLoss;
 
 /// Keeps the MRC weights finite on a dead channel.
 const LEAST_POWER: f32 = 1e-20;
@@ -58,6 +59,42 @@ impl<const L: usize> Combined<L> {
             gain: self.gain.scale(factor),
             disturbance: self.disturbance * factor * factor,
         }
+    }
+}
+
+/// What a UE's hardware has done to some of its symbols. Powers are over the signal's.
+#[derive(Clone, Copy, Debug)]
+pub struct Distortion<const L: usize> {
+    /// The EVM and the leakage of the frequency error.
+    pub power: Lanes<L>,
+    /// What the receiver allows for in their place.
+    pub allowed: f32,
+    pub loss: SymbolLoss,
+}
+
+impl<const L: usize> Distortion<L> {
+    /// Its power behind a combiner that gives the signal this `gain`. It comes through the same
+    /// channel, so it fades with the signal, and no antenna helps against it.
+    #[inline(always)]
+    pub fn behind(self, gain: ComplexLanes<L>) -> Lanes<L> {
+        gain.power() * (self.power + self.loss.leakage())
+    }
+
+    /// The factor on the weights with which the receiver allows for it.
+    #[inline(always)]
+    pub fn allowance(self, expected: Lanes<L>) -> Lanes<L> {
+        Lanes::ONE / (expected * (self.allowed + self.loss.error()) + 1.0)
+    }
+
+    #[inline(always)]
+    pub fn apply(self, clean: Combined<L>) -> Combined<L> {
+        let disturbance = clean.disturbance + self.behind(clean.gain);
+        Combined::new(
+            clean.expected,
+            clean.gain * self.loss.amplitude(),
+            disturbance,
+        )
+        .scaled(self.allowance(clean.expected))
     }
 }
 

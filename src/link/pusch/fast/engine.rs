@@ -11,10 +11,10 @@ use super::receiver::interferers::Repeats;
 use super::receiver::layout::{L, LaneLayout};
 use super::receiver::sampler::Sampler;
 use super::replay::{Attempt, Replay};
-use crate::channel::fading::source::TapSource;
 use crate::link::pusch::{Engine, Outcome, Reception, Transmission};
 use crate::numeric::lanes::Lanes;
 use crate::numeric::vectorized;
+use crate::radio::propagation::Propagation;
 
 /// The engine's working space, which one thread reuses for all its receptions.
 #[derive(Default)]
@@ -41,7 +41,7 @@ impl Engine for Fast {
     fn receive(
         &mut self,
         reception: &Reception<()>,
-        channels: &mut dyn TapSource,
+        channels: &mut Propagation,
         soft_buffer: &mut SoftBuffer,
     ) -> Outcome {
         let transmission = &reception.wanted.transmission;

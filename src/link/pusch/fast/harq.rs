@@ -88,7 +88,7 @@ impl Histories {
             None => link.key().with(transmission.coding.key.bits()),
             Some(earlier) => Key::new(earlier.0 as u64),
         };
-        let key = origin.with(TimePlan::key_of(transmission.segments).bits());
+        let key = origin.with(TimePlan::key_of(link, transmission.segments).bits());
         if let Some(&known) = self.ids.get(&key) {
             return known;
         }

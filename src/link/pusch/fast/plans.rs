@@ -40,7 +40,7 @@ pub fn lane_layout(link: &Link, comb: usize) -> &LaneLayout {
 
 /// For an attempt on these segments.
 pub fn time_plan(link: &Link, segments: &[Segment]) -> Arc<TimePlan> {
-    let key = TimePlan::key_of(segments);
+    let key = TimePlan::key_of(link, segments);
     plans_of(link)
         .times
         .get(key, || TimePlan::new(link, segments))

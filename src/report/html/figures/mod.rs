@@ -2,6 +2,7 @@
 //!
 //! This file has what all figures share, the error-rate curves and the hop patterns.
 
+mod channel;
 mod comparisons;
 mod ues;
 
@@ -43,12 +44,17 @@ impl Source<'_> {
     }
 
     fn title(&self, subject: &str, channel: usize, labels: Vec<String>) -> String {
+        if self.results.channels.len() == 1 {
+            return self.title_of_all_channels(subject, labels);
+        }
+        let name = self.results.channels[channel].name.to_uppercase();
+        self.title_of_all_channels(&format!("{name}, {subject}"), labels)
+    }
+
+    fn title_of_all_channels(&self, subject: &str, labels: Vec<String>) -> String {
         let mut parts = Vec::new();
         if !self.results.is_complete() {
             parts.push("INCOMPLETE".to_owned());
-        }
-        if self.results.channels.len() > 1 {
-            parts.push(self.results.channels[channel].name.to_uppercase());
         }
         parts.push(subject.to_owned());
         parts.extend(labels);

@@ -243,7 +243,7 @@ impl<E: Engine> EventLoop<'_, E> {
 
     /// A UE's SNR after combining, without fading or interference.
     fn mean_snr(&self, ue: usize) -> f32 {
-        self.ues[ue].snr * self.group(ue).ues.channel.antennas as f32
+        self.ues[ue].snr * self.group(ue).ues.channel.ports() as f32
     }
 
     /// The information in nats that an attempt is expected to carry on a channel with this SNR.

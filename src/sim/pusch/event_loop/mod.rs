@@ -35,9 +35,9 @@ use super::scheduler::Scheduler;
 use super::ue::Ue;
 use crate::channel::fading::eigenmodes::Vector;
 use crate::channel::fading::source::{LinkId, TapSource};
-use crate::channel::fading::tdl_source::tdl_source;
 use crate::link::pusch::{Arrival, Engine};
 use crate::numeric::stream::Key;
+use crate::radio::propagation::Propagation;
 use crate::scenario::config::Group;
 use crate::sim::deployment::Deployment;
 use crate::sim::srs::occupancy::SrsOccupancy;
@@ -65,7 +65,7 @@ pub struct SimDrop {
 pub struct EventLoop<'a, E: Engine> {
     prepared: &'a PreparedVariant<'a>,
     engine: E,
-    channels: Box<dyn TapSource + 'a>,
+    channels: Propagation<'a>,
     sim_drop: SimDrop,
     /// The present slot.
     now: u64,
@@ -89,15 +89,14 @@ impl<'a, E: Engine> EventLoop<'a, E> {
     /// Drawn channels may take up `channel_bytes` of memory.
     pub fn new(prepared: &'a PreparedVariant<'a>, channel_bytes: usize) -> Self {
         let config = prepared.config;
+        let frame = &config.carrier.frame;
+        let source = prepared
+            .fading
+            .source(frame, config.network.is_some(), channel_bytes);
         Self {
             prepared,
             engine: E::default(),
-            channels: tdl_source(
-                &prepared.fadings,
-                &config.carrier.frame,
-                config.network.is_some(),
-                channel_bytes,
-            ),
+            channels: Propagation::new(source, &config.radio, &config.channel().profile, frame),
             sim_drop: SimDrop::default(),
             now: 0,
             events: EventQueue::default(),
@@ -123,7 +122,7 @@ impl<'a, E: Engine> EventLoop<'a, E> {
         draw_first_link: impl FnOnce(&mut dyn TapSource, LinkId),
     ) {
         self.begin_drop(sim_drop, tally);
-        draw_first_link(&mut *self.channels, self.ues[0].link_id(0));
+        draw_first_link(&mut *self.channels.source, self.ues[0].link_id(0));
         let mut subjects = Vec::new();
         while let Some((slot, event)) = self.events.take(&mut subjects) {
             let is_over =

@@ -3,6 +3,7 @@
 
 use super::EventLoop;
 use crate::link::pusch::{Arrival, Engine, Outcome, Reception};
+use crate::phy::estimation::BranchPowers;
 use crate::sim::interference::PuschLumping;
 use crate::sim::pool::recycle;
 use crate::sim::pusch::event_queue::Event;
@@ -83,7 +84,7 @@ impl<E: Engine> EventLoop<'_, E> {
             let sender = &self.ues[on_air.block.ue];
             let prepared = &self.prepared.groups[sender.group];
             Arrival {
-                transmission: prepared.transmission(&on_air.block, &on_air.segments, on_air.sender),
+                transmission: prepared.transmission(on_air),
                 signal: &on_air.signal,
                 link_id: sender.link_id(listener.cell),
                 snr,
@@ -93,16 +94,22 @@ impl<E: Engine> EventLoop<'_, E> {
         let simulated = self.interferers.simulated.iter();
         others.extend(simulated.map(|other| arrival(other.transmission as usize, other.snr)));
         let process = &mut self.harq[wanted.process];
+        let beams = self.channels.source.steer(ue.link_id(ue.cell));
+        let link = &self.prepared.groups[ue.group].link;
         let reception = Reception {
-            wanted: arrival(number, ue.snr),
+            wanted: arrival(number, ue.snr * wanted.emission.power),
+            lumped_covariance: beams
+                .as_ref()
+                .map_or(&link.lumped_covariance, |beams| &beams.lumped),
+            beam_powers: BranchPowers(beams.as_ref().map_or(&[], |beams| &beams.powers)),
             others: &others,
             lumped: &self.interferers.lumped,
             attempt: process.grant.attempt,
             is_last_attempt,
         };
-        let outcome =
-            self.engine
-                .receive(&reception, &mut *self.channels, &mut process.soft_buffer);
+        let outcome = self
+            .engine
+            .receive(&reception, &mut self.channels, &mut process.soft_buffer);
         self.spare_arrivals = recycle(others);
         outcome
     }

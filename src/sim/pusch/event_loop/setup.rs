@@ -32,7 +32,7 @@ impl<E: Engine> EventLoop<'_, E> {
         self.harq.clear();
         self.occupancy.clear();
         self.scheduler.reset(self.now);
-        self.channels.begin(Realization {
+        self.channels.source.begin(Realization {
             key,
             shared_key: key.purpose(Purpose::Fading),
             first_slot: self.sim_drop.fading_slot,
@@ -43,6 +43,9 @@ impl<E: Engine> EventLoop<'_, E> {
             .map(|group| (&group.ues, group.pusch.config.shape.len()));
         self.deployment
             .place(config, groups, key, self.sim_drop.snr);
+        if let Some(places) = &self.deployment.places {
+            self.channels.source.place(places);
+        }
 
         let mut next_prbs: Vec<usize> = (0..config.cells())
             .map(|cell| self.draw_first_prb(cell))

@@ -7,6 +7,7 @@ use crate::link::pusch::Engine;
 use crate::link::srs::{POINTS_PER_PRB, SrsLink};
 use crate::numeric::from_db;
 use crate::numeric::lanes::Lanes;
+use crate::radio::emission::Launch;
 use crate::scenario::config::Sounding;
 use crate::sim::deployment::PlacedUe;
 use crate::sim::pusch::ue::Ue;
@@ -27,15 +28,17 @@ impl<E: Engine> EventLoop<'_, E> {
         let srs = &control.resources[0];
         let sender = |(ue, placed): (&Ue, &PlacedUe)| {
             let group = &config.groups[ue.group];
-            let power_over_pusch = if config.network.is_some() {
+            let mut power_over_pusch = 1.0;
+            let mut headroom_db = 0.0;
+            if config.network.is_some() {
                 let bandwidth = config.carrier.in_180_khz(srs.sounded_prbs());
                 let power_dbm = group.ues.power.power_dbm(bandwidth, placed.loss_db);
-                from_db(power_dbm - placed.power_dbm) as f32
-            } else {
-                1.0
-            };
+                power_over_pusch = from_db(power_dbm - placed.power_dbm) as f32;
+                headroom_db = group.ues.power.max_dbm - power_dbm;
+            }
             SrsSender {
                 stream_id: ue.stream_id,
+                headroom_db,
                 boost: power_over_pusch * srs.power_boost(group.pusch.config.shape.len()),
             }
         };
@@ -83,19 +86,19 @@ impl<E: Engine> EventLoop<'_, E> {
 
     /// Takes in the SRS hops that a UE has sent since the last update, up to `slot`.
     fn estimate_powers(&mut self, ue: usize, link: &SrsLink, slot: i64) {
-        let antennas = self.group(ue).ues.channel.antennas;
+        let ports = self.group(ue).ues.channel.ports();
         let knowledge = &mut self.ues[ue].channel_knowledge;
         let known_slot = knowledge.slot.unwrap_or(BEFORE_FIRST_SLOT);
         let new_slots = (known_slot + 1) as u64..(slot + 1) as u64;
         let powers = &mut knowledge.powers;
         // A PRB that has not been sounded yet is taken to have the channel's mean power.
-        powers.resize(self.prepared.config.carrier.prbs.into(), antennas as f32);
+        powers.resize(self.prepared.config.carrier.prbs.into(), ports as f32);
         let context = SrsContext {
             link,
             deployment: &self.deployment,
             key: self.sim_drop.key,
         };
-        let channels = &mut *self.channels;
+        let channels = &mut self.channels;
         self.srs_occupancy
             .estimate_latest_hops(&context, ue, new_slots, channels, |hop, _| {
                 for (nth, prb) in hop.prbs.iter().enumerate() {
@@ -110,7 +113,13 @@ impl<E: Engine> EventLoop<'_, E> {
         let state = &mut self.ues[ue];
         let last_symbol = (slot + 1) * i64::from(SYMBOLS_PER_SLOT) - 1;
         let time = Time::at(last_symbol as f64);
-        let gains = self.channels.gains(state.link_id(state.cell), time, 0, 1.0);
+        let link_id = state.link_id(state.cell);
+        let launch = Launch {
+            precoder: Some(self.prepared.config.radio.transmitter.fixed_precoder()),
+            ..Launch::IDEAL
+        };
+        self.channels.source.steer(link_id);
+        let gains = self.channels.gains(link_id, launch, time, 0, 1.0);
         self.sounded_responses.clear();
         self.prepared
             .band

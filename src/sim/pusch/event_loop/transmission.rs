@@ -4,6 +4,7 @@ use super::EventLoop;
 use crate::hopping::rules::Grant;
 use crate::link::pusch::Engine;
 use crate::phy::dmrs::UeIdentity;
+use crate::radio::emission::Sending;
 use crate::sim::pusch::event_queue::Event;
 use crate::sim::pusch::occupancy::Occupant;
 use crate::sim::pusch::scheduler::{Booking, Refusal};
@@ -54,8 +55,26 @@ impl<E: Engine> EventLoop<'_, E> {
         let on_air = &mut self.occupancy.transmissions[booked.transmission];
         on_air.process = process_number;
         on_air.block = block;
-        let transmission = prepared.transmission(&block, &on_air.segments, on_air.sender);
-        self.engine.send(&transmission, &mut on_air.signal);
+        let link = &prepared.link;
+        let sending = Sending {
+            frame: &link.config.frame,
+            segments: &on_air.segments,
+            modulation: link.config.modulation(prepared.coding(block.mcs_rank)),
+            block: block.key,
+            attempt: booked.grant.attempt,
+            headroom_db: self.deployment.ues[block.ue].headroom_db,
+        };
+        on_air.emission.plan(&link.radio, &sending);
+        let ue = &self.ues[block.ue];
+        if let Some(precoder) =
+            link.choose_precoder(ue.link_id(ue.cell), &on_air.segments, &mut self.channels)
+        {
+            on_air.emission.set_precoder(precoder);
+        }
+        let mut signal = std::mem::take(&mut on_air.signal);
+        self.engine
+            .send(&prepared.transmission(on_air), &mut signal);
+        on_air.signal = signal;
 
         let process = &mut self.harq[process_number];
         process.grant = booked.grant;
@@ -68,6 +87,7 @@ impl<E: Engine> EventLoop<'_, E> {
             ue: block.ue as u32,
             cell: self.ues[block.ue].cell as u32,
             comb_energies: prepared.link.config.dmrs.comb_energies(on_air.sender.port),
+            power: on_air.emission.power,
         };
         self.occupancy
             .enter(occupant, self.deployment.reach(block.ue));

@@ -27,6 +27,8 @@ pub struct Context<'a> {
     pub origin: f64,
     /// The power of the thermal noise, with the wanted UE's mean power as 1.
     pub thermal: f32,
+    /// That of the wanted UE which the receiver allows for.
+    pub allowed_distortion: f32,
 }
 
 impl<'a> Context<'a> {
@@ -44,6 +46,7 @@ impl<'a> Context<'a> {
             demapper,
             origin: (transmission.segments[0].slot * u64::from(SYMBOLS_PER_SLOT)) as f64,
             thermal: 1.0 / reception.wanted.snr,
+            allowed_distortion: transmission.link.allowed_distortion(transmission.coding),
         }
     }
 

@@ -38,6 +38,8 @@ fn prb_vector(subcarriers: &[Complex32]) -> PrbVector {
 pub struct DmrsGrid {
     /// The wanted UE's DM-RS, by DM-RS symbol and PRB.
     pub sent: Vec<PrbVector>,
+    /// The same as it leaves hardware that distorts; otherwise empty.
+    distorted: Vec<PrbVector>,
     /// By DM-RS symbol, PRB and antenna.
     pub received: Vec<PrbVector>,
     sequences: DmrsSequences,
@@ -51,9 +53,10 @@ impl DmrsGrid {
     pub fn begin(&mut self, context: Context, window: &Window, gaussians: &mut Gaussians) {
         let transmission = &context.reception.wanted.transmission;
         let config = &context.link.config;
-        let covariance = &context.link.lumped_covariance;
+        let covariance = context.reception.lumped_covariance;
         let comb_offsets = config.dmrs.offsets(transmission.dmrs_comb());
         self.sent.clear();
+        self.distorted.clear();
         self.received.clear();
         self.sequence.resize(config.subcarriers(), Complex32::ZERO);
         for dmrs in &window.dmrs {
@@ -61,6 +64,12 @@ impl DmrsGrid {
             self.sequences.write(&symbol, &mut self.sequence);
             for (prb, sent) in self.sequence.chunks_exact(SUBCARRIERS_PER_PRB).enumerate() {
                 self.sent.push(prb_vector(sent));
+                if context.link.radio.hardware.distorts() {
+                    let power = transmission.emission.distortion + dmrs.loss.leakage();
+                    let distortion = gaussians.draw().scale(subcarrier_mask(0, 1) * power.sqrt());
+                    self.distorted
+                        .push(prb_vector(sent) * dmrs.loss.amplitude() + distortion);
+                }
                 let mut lumped = Lanes::ZERO;
                 if let Some(on_prb) = context.lumped(dmrs.segment).get(prb) {
                     let powers = on_prb.by_subcarrier(Some(comb_offsets));
@@ -91,7 +100,12 @@ impl DmrsGrid {
     pub fn add_wanted(&mut self, context: Context, nth: usize, channel: &[PrbVector]) {
         let antennas = context.link.channel.antennas;
         let received = self.received[nth * channel.len()..].chunks_exact_mut(antennas);
-        let sent = &self.sent[nth * context.prbs()..];
+        let all = if self.distorted.is_empty() {
+            &self.sent
+        } else {
+            &self.distorted
+        };
+        let sent = &all[nth * context.prbs()..];
         for ((received, channel), &sent) in received.zip(channel.chunks_exact(antennas)).zip(sent) {
             for (received, &channel) in received.iter_mut().zip(channel) {
                 *received += channel * sent;
@@ -144,6 +158,20 @@ impl DmrsGrid {
                 sent += Gaussians::new(content.purpose(Purpose::Payload))
                     .draw()
                     .scale(mask);
+            }
+            if other.link.radio.hardware.distorts() {
+                let loss = other.link.loss(other.segments, overlap.segment, symbol);
+                let power = other.emission.distortion + loss.leakage();
+                let element = (theirs.begins() + u64::from(symbol)) << 16 | u64::from(prb);
+                let key = other
+                    .block
+                    .purpose(Purpose::Hardware)
+                    .purpose(Purpose::Noise)
+                    .with(element);
+                sent = sent * loss.amplitude()
+                    + Gaussians::new(key)
+                        .draw()
+                        .scale(subcarrier_mask(0, 1) * power.sqrt());
             }
             let received =
                 &mut self.received[nth * channel.len() + own_index * antennas..][..antennas];

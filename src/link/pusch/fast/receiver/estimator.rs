@@ -1,53 +1,74 @@
 //! The channel estimator on one window's DM-RS. Lanes hold its modes in frequency.
 //!
 //! It applies the filters of `phy/estimation.rs`: project on the modes, shrink each, and sum them.
+//! A frequency error that the receiver finds or is told is taken out first, and put back after.
 
 use super::context::Context;
 use super::dmrs_grid::DmrsGrid;
 use super::layout::{L, ModeValues, Vector};
-use crate::channel::fading::source::{TapSource, Time};
+use crate::channel::fading::source::Time;
 use crate::link::pusch::fast::sampling::time::Window;
-use crate::numeric::Complex32;
 use crate::numeric::gaussian::Gaussians;
 use crate::numeric::lanes::{ComplexLanes, Lanes};
+use crate::numeric::{Complex32, narrow, phasor};
 use crate::phy::dmrs::GROUP;
 use crate::phy::estimation::{Estimation, filter_noise};
+use crate::phy::frequency_error::FrequencySearch;
+use crate::radio::emission::Launch;
+use crate::radio::propagation::Propagation;
 use crate::standard::grid::SUBCARRIERS_PER_PRB;
 
 const GROUPS_PER_PRB: usize = SUBCARRIERS_PER_PRB / GROUP;
 
 #[derive(Debug, Default)]
 pub struct Estimator {
+    /// The power in a despread group of the thermal noise and of the UE's own distortion.
+    floor: f32,
     /// For each band, the noise power in a despread group that its filter is set for.
     noises: Vec<f32>,
     /// The number of time modes that are not all noise.
     time_modes: usize,
     /// By time mode, vector of frequency modes and antenna.
     amplitudes: Vec<Vector>,
-    /// By time mode and band: the share of the channel's power that the filter recovers.
+    /// The same by DM-RS symbol, before the filter in time.
+    by_symbol: Vec<Vector>,
+    /// The error of an estimate that is always 0.
+    unfiltered_error: f32,
+    /// By time mode and band: how much of that the filter recovers.
     recovered: Vec<f32>,
+    search: FrequencySearch<L>,
+    /// The frequency error that the receiver believes in.
+    turns_per_symbol: f32,
     /// One DM-RS symbol, by antenna and group.
     despread: Vec<Complex32>,
     /// For each band, the energy of the despread groups.
     energies: Vec<f32>,
 }
 
-/// The power of the thermal noise in a despread group.
-fn noise_floor(context: Context) -> f32 {
-    context.thermal / context.link.config.dmrs.group_energy()
-}
-
 impl Estimator {
+    /// Begins an attempt.
+    pub fn begin_attempt(&mut self, context: Context) {
+        self.search.clear();
+        self.turns_per_symbol = context
+            .reception
+            .wanted
+            .transmission
+            .known_frequency_error();
+    }
+
     #[inline(always)]
     fn begin(&mut self, context: Context, window: &Window) {
+        let powers = context.reception.beam_powers;
+        let distortion = (context.allowed_distortion + window.dmrs_error) * powers.mean();
+        self.floor = (context.thermal + distortion) / context.link.config.dmrs.group_energy();
         let bands = context.frequency.bands.iter();
         let strongest_in_frequency = bands
             .filter_map(|sampled| sampled.band.filter.powers.first().copied())
-            .fold(0.0, f32::max);
+            .fold(0.0, f32::max)
+            * powers.strongest();
         let estimation = context.link.receiver.estimation;
-        let is_above_noise = |power: &&f32| {
-            estimation.shrink(*power * strongest_in_frequency, noise_floor(context)) > 0.0
-        };
+        let is_above_noise =
+            |power: &&f32| estimation.shrink(*power * strongest_in_frequency, self.floor) > 0.0;
         self.time_modes = window
             .filter
             .powers
@@ -58,14 +79,14 @@ impl Estimator {
         self.noises.clear();
     }
 
-    /// For a window without interference. White noise stays white over the modes, so the channel
+    /// For a window of an ideal radio without interference. White noise stays white over the modes, so the channel
     /// can be read on them directly.
     #[inline(always)]
     pub fn observe_in_noise(
         &mut self,
         context: Context,
         window: &Window,
-        channels: &mut dyn TapSource,
+        channels: &mut Propagation,
         gaussians: &mut Gaussians,
     ) {
         self.begin(context, window);
@@ -75,13 +96,19 @@ impl Estimator {
                 origin: context.origin,
                 parts,
             };
-            let gains = channels.gains(context.reception.wanted.link_id, time, first_prb, 1.0);
+            let gains = channels.gains(
+                context.reception.wanted.link_id,
+                Launch::IDEAL,
+                time,
+                first_prb,
+                1.0,
+            );
             context
                 .layout
                 .mode_response
                 .append(gains, &mut self.amplitudes);
         }
-        let deviation = noise_floor(context).sqrt();
+        let deviation = self.floor.sqrt();
         // One draw fills two vectors.
         for pair in self.amplitudes.chunks_mut(2) {
             for (amplitude, noise) in pair.iter_mut().zip(gaussians.draw().halves()) {
@@ -89,7 +116,7 @@ impl Estimator {
             }
         }
         self.noises
-            .resize(context.frequency.bands.len(), noise_floor(context));
+            .resize(context.frequency.bands.len(), self.floor);
         self.shrink(context, window);
     }
 
@@ -104,25 +131,61 @@ impl Estimator {
             .resize(self.time_modes * vectors.len() * antennas, Vector::ZERO);
         self.energies.clear();
         self.energies.resize(context.frequency.bands.len(), 0.0);
+        self.by_symbol.clear();
         for nth in 0..window.dmrs.len() {
             self.despread(context, grid, nth);
-            for (index, modes) in vectors.iter().enumerate() {
-                for (antenna, despread) in self.despread.chunks_exact(groups).enumerate() {
-                    let despread = &despread[modes.first_group..];
+            for modes in vectors {
+                for despread in self.despread.chunks_exact(groups) {
                     let mut amplitude = Vector::ZERO;
-                    for (&weights, &group) in modes.analysis.iter().zip(despread) {
+                    for (&weights, &group) in
+                        modes.analysis.iter().zip(&despread[modes.first_group..])
+                    {
                         amplitude += weights * group;
                     }
-                    for time_mode in 0..self.time_modes {
-                        let weight = window.filter.analysis[time_mode * window.dmrs.len() + nth];
-                        let first = (time_mode * vectors.len() + index) * antennas;
-                        self.amplitudes[first + antenna] += amplitude * weight;
-                    }
+                    self.by_symbol.push(amplitude);
+                }
+            }
+        }
+        self.take_out_frequency_error(context, window);
+        let size = vectors.len() * antennas;
+        for (nth, values) in self.by_symbol.chunks_exact(size).enumerate() {
+            for (time_mode, sums) in self.amplitudes.chunks_exact_mut(size).enumerate() {
+                let weight = window.filter.analysis[time_mode * window.dmrs.len() + nth];
+                for (sum, &value) in sums.iter_mut().zip(values) {
+                    *sum += value * weight;
                 }
             }
         }
         self.measure_noise(context, window);
         self.shrink(context, window);
+    }
+
+    #[inline(always)]
+    fn take_out_frequency_error(&mut self, context: Context, window: &Window) {
+        let antennas = context.link.channel.antennas;
+        let size = context.layout.mode_vectors.len() * antennas;
+        let times = &window.filter.dmrs_times;
+        if let Some(range) = context.link.frequency_search() {
+            let mut values = Vec::with_capacity(times.len());
+            self.search.begin_window(times);
+            for branch in 0..size {
+                values.clear();
+                values.extend(self.by_symbol.iter().skip(branch).step_by(size));
+                let mode_powers = context.layout.mode_vectors[branch / antennas].powers;
+                let powers = mode_powers * context.reception.beam_powers.of(branch % antennas);
+                self.search.add(times, &values, powers, self.floor);
+            }
+            let over_modes = |product: Vector| ComplexLanes::<1>::splat(product.total());
+            self.turns_per_symbol = self.search.estimate(range, over_modes).0[0];
+        }
+        if self.turns_per_symbol != 0.0 {
+            for (values, time) in self.by_symbol.chunks_exact_mut(size).zip(times) {
+                let rotation = narrow(phasor(-f64::from(self.turns_per_symbol) * time));
+                for value in values {
+                    *value = *value * rotation;
+                }
+            }
+        }
     }
 
     /// Correlates each group of one DM-RS symbol with what was sent, which separates the ports.
@@ -154,7 +217,7 @@ impl Estimator {
         let estimation = context.link.receiver.estimation;
         let antennas = context.link.channel.antennas;
         let vectors = context.layout.mode_vectors.len();
-        let floor = noise_floor(context);
+        let floor = self.floor;
         let time_powers = &window.filter.powers[..self.time_modes];
         for (sampled, &energy) in context.frequency.bands.iter().zip(&self.energies) {
             let filter = &sampled.band.filter;
@@ -162,12 +225,14 @@ impl Estimator {
             let mut degrees_of_freedom = (antennas * window.dmrs.len() * filter.groups) as f32;
             for (time_mode, time_power) in time_powers.iter().enumerate() {
                 for (mode, power) in sampled.modes.clone().zip(&filter.powers) {
-                    let weight = estimation.shrink(time_power * power, floor);
                     let first = (time_mode * vectors + mode / L) * antennas;
-                    for amplitude in &self.amplitudes[first..][..antennas] {
-                        explained += weight * amplitude.lane(mode % L).norm_sqr();
+                    for group in context.reception.beam_powers.groups(antennas) {
+                        let weight = estimation.shrink(time_power * power * group.power, floor);
+                        degrees_of_freedom -= weight * group.branches.len() as f32;
+                        for amplitude in &self.amplitudes[first..][group.branches] {
+                            explained += weight * amplitude.lane(mode % L).norm_sqr();
+                        }
                     }
-                    degrees_of_freedom -= weight * antennas as f32;
                 }
             }
             self.noises
@@ -182,26 +247,31 @@ impl Estimator {
         let bands = context.frequency.bands.len();
         self.recovered.clear();
         self.recovered.resize(self.time_modes * bands, 0.0);
-        let mut amplitudes = self
-            .amplitudes
-            .chunks_exact_mut(context.link.channel.antennas);
+        let antennas = context.link.channel.antennas;
+        let groups = || context.reception.beam_powers.groups(antennas);
+        self.unfiltered_error = groups().map(|group| group.error_weight).sum();
+        let mut amplitudes = self.amplitudes.chunks_exact_mut(antennas);
         for (time_mode, &time_power) in window.filter.powers[..self.time_modes].iter().enumerate() {
             for (modes, amplitudes) in context.layout.mode_vectors.iter().zip(amplitudes.by_ref()) {
                 let noises = Lanes(modes.bands.map(|band| self.noises[band]));
-                let weights = (modes.powers * time_power)
-                    .zip(noises, |power, noise| estimation.shrink(power, noise));
-                let recovered = weights * modes.subcarrier_powers * time_power;
+                let mut recovered = Lanes::ZERO;
+                for group in groups() {
+                    let weights = (modes.powers * time_power * group.power)
+                        .zip(noises, |power, noise| estimation.shrink(power, noise));
+                    recovered +=
+                        weights * modes.subcarrier_powers * time_power * group.error_weight;
+                    for amplitude in &mut amplitudes[group.branches] {
+                        *amplitude = amplitude.scale(weights);
+                    }
+                }
                 for (&band, power) in modes.bands.iter().zip(recovered.0) {
                     self.recovered[time_mode * bands + band] += power;
-                }
-                for amplitude in amplitudes {
-                    *amplitude = amplitude.scale(weights);
                 }
             }
         }
     }
 
-    /// Appends each antenna's estimate at the points of `modes`, at the instant where the time
+    /// Appends each antenna's estimate at the points of `modes`, at the `symbol` where the time
     /// modes have the values `synthesis`. Returns the squared error that the receiver expects.
     #[inline(always)]
     pub fn estimate<const N: usize>(
@@ -209,16 +279,13 @@ impl Estimator {
         context: Context,
         modes: &ModeValues<N>,
         synthesis: &[f32],
+        symbol: f64,
         out: &mut Vec<ComplexLanes<N>>,
     ) -> f32 {
         let antennas = context.link.channel.antennas;
         let vectors = context.layout.mode_vectors.len();
         let weights = &synthesis[..self.time_modes];
-        let (scale, error) = if context.link.receiver.estimation == Estimation::Mmse {
-            (1.0, self.mmse_error(context, modes.band, weights))
-        } else {
-            Estimation::unfiltered(weights, self.noises[modes.band])
-        };
+        let first_estimate = out.len();
         let band_modes = context.frequency.bands[modes.band].modes.clone();
         for antenna in 0..antennas {
             let mut estimate = ComplexLanes::ZERO;
@@ -234,12 +301,31 @@ impl Estimator {
                 }
                 estimate += value * amplitudes.lane(mode % L);
             }
-            out.push(estimate * scale);
+            out.push(estimate);
         }
-        error
+        let estimates = &mut out[first_estimate..];
+        if self.turns_per_symbol != 0.0 {
+            let rotation = narrow(phasor(f64::from(self.turns_per_symbol) * symbol));
+            for estimate in estimates.iter_mut() {
+                *estimate = *estimate * rotation;
+            }
+        }
+        if context.link.receiver.estimation == Estimation::Mmse {
+            return self.mmse_error(context, modes.band, weights);
+        }
+        let mut mean_error = 0.0;
+        for group in context.reception.beam_powers.groups(antennas) {
+            let (scale, error) =
+                Estimation::unfiltered(weights, self.noises[modes.band] / group.power);
+            mean_error += error * group.error_weight;
+            for estimate in &mut estimates[group.branches] {
+                *estimate = *estimate * scale;
+            }
+        }
+        mean_error
     }
 
-    /// The share of the channel's power that the filter misses, where its time modes are `weights`.
+    /// The channel's power that the filter misses, where its time modes are `weights`.
     #[inline(always)]
     fn mmse_error(&self, context: Context, band: usize, weights: &[f32]) -> f32 {
         let by_time_mode = self
@@ -252,6 +338,6 @@ impl Estimator {
             .zip(by_time_mode)
             .map(|(weight, power)| weight * weight * power)
             .sum();
-        (1.0 - recovered).max(0.0)
+        (self.unfiltered_error - recovered).max(0.0)
     }
 }

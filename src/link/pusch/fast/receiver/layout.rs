@@ -1,13 +1,13 @@
 //! How the event loop packs a link's frequency samples, estimator modes and subcarriers into the
 //! lanes of SIMD vectors.
 
-use crate::channel::fading::response::{TapResponse, delay_phasor};
+use crate::channel::fading::response::TapResponse;
 use crate::link::pusch::Link;
 use crate::link::pusch::fast::demapping::columns::Columns;
 use crate::link::pusch::fast::lane_use::LaneUse;
 use crate::link::pusch::fast::sampling::frequency::{FrequencyPlan, FrequencySample};
+use crate::numeric::Complex32;
 use crate::numeric::lanes::{ComplexLanes, Lanes, WIDE};
-use crate::numeric::{Complex32, Complex64};
 use crate::phy::dmrs::GROUP;
 use crate::standard::grid::SUBCARRIERS_PER_PRB;
 
@@ -181,9 +181,6 @@ impl LaneLayout {
 
 /// `positions` are in subcarriers from the allocation's first. `None` is an unused lane.
 fn response_at<const N: usize>(link: &Link, positions: &[Option<f64>]) -> TapResponse<N> {
-    TapResponse::new(&link.channel, positions.len(), |point, delay| {
-        positions[point].map_or(Complex64::ZERO, |position| {
-            delay_phasor(delay, position * link.config.scs_hz())
-        })
-    })
+    let in_hz = |position: &Option<f64>| position.map(|position| position * link.config.scs_hz());
+    TapResponse::at(&link.channel, &Vec::from_iter(positions.iter().map(in_hz)))
 }

@@ -7,11 +7,11 @@
 use super::context::Context;
 use super::dmrs_grid::{DmrsGrid, PrbVector, subcarrier_mask};
 use super::estimator::Estimator;
-use crate::link::pusch::fast::antenna_combiner::triangle;
+use crate::link::pusch::fast::antenna_combiner::{dot, triangle};
 use crate::link::pusch::fast::sampling::time::Window;
 use crate::numeric::Complex32;
 use crate::numeric::lanes::Lanes;
-use crate::phy::combining::{loading, stands_out};
+use crate::phy::combining::{loading, residual_floor, stands_out};
 use crate::standard::grid::SUBCARRIERS_PER_PRB;
 
 #[derive(Debug, Default)]
@@ -41,6 +41,7 @@ impl Measurement {
         let symbols = window.dmrs_of(segment);
         let samples = symbols.len() * SUBCARRIERS_PER_PRB / step;
         let values = samples * antennas;
+        let distortion = context.allowed_distortion + window.dmrs_error;
         self.loadings.clear();
         self.covariances
             .resize(context.prbs() * triangle(antennas), Complex32::ZERO);
@@ -49,12 +50,25 @@ impl Measurement {
             let modes = &context.layout.prb_modes[prb];
             let mut error = 0.0;
             let mut energy = Lanes::ZERO;
+            let mut floor = context.thermal;
             self.residuals.clear();
             for nth in symbols.clone() {
                 // The estimates are appended, and then turned into residuals in place.
                 let first = self.residuals.len();
-                let synthesis = &window.dmrs[nth].synthesis;
-                error = estimator.estimate(context, modes, synthesis, &mut self.residuals);
+                let dmrs = &window.dmrs[nth];
+                error = estimator.estimate(
+                    context,
+                    modes,
+                    &dmrs.synthesis,
+                    dmrs.time,
+                    &mut self.residuals,
+                );
+                if distortion > 0.0 {
+                    let estimate = &self.residuals[first..];
+                    let power = dot(estimate, estimate).total().re
+                        / (antennas * SUBCARRIERS_PER_PRB) as f32;
+                    floor = residual_floor(context.thermal, distortion, power);
+                }
                 let index = nth * context.prbs() + prb;
                 let received = &grid.received[index * antennas..];
                 for (residual, &received) in self.residuals[first..].iter_mut().zip(received) {
@@ -62,7 +76,7 @@ impl Measurement {
                     energy += residual.power();
                 }
             }
-            if values > 0 && stands_out(energy.total() / values as f32, context.thermal, values) {
+            if values > 0 && stands_out(energy.total() / values as f32, floor, values) {
                 self.loadings
                     .push(Some(error + loading(antennas, samples) * context.thermal));
                 sample_covariance(&self.residuals, antennas, samples, covariance);

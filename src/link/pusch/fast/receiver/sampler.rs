@@ -13,16 +13,18 @@ use super::interferers::Signature;
 use super::layout::{L, SampleColumn, Vector};
 use super::measurement::Measurement;
 use super::samples::Samples;
-use crate::channel::fading::source::{TapSource, Time};
 use crate::hopping::Segment;
 use crate::link::pusch::Arrival;
-use crate::link::pusch::fast::antenna_combiner::{Combined, LaneCombiner, dot, triangle};
+use crate::link::pusch::fast::antenna_combiner::{
+    Combined, Distortion, LaneCombiner, dot, triangle,
+};
 use crate::link::pusch::fast::demapping::llr::TINY;
 use crate::link::pusch::fast::sampling::time::{TimePlan, TimeSample, Window, mean_squared_change};
 use crate::numeric::gaussian::Gaussians;
 use crate::numeric::lanes::{Lanes, ln};
-use crate::numeric::{Complex32, vectorized};
+use crate::numeric::vectorized;
 use crate::phy::estimation::Estimation;
+use crate::radio::propagation::Propagation;
 
 /// A channel is read once for a whole segment if its mean squared change there stays under this
 /// share of the thermal noise.
@@ -35,7 +37,7 @@ enum DmrsModel {
     Unused,
     /// There is only thermal noise, which is drawn on the estimator's modes.
     Modes,
-    /// The receiver can find more than thermal noise, so every DM-RS element is simulated.
+    /// The receiver can find more than thermal noise, or the link has delays of its own, so every DM-RS element is simulated.
     Grid,
 }
 
@@ -84,10 +86,11 @@ impl Sampler {
         &mut self,
         context: Context,
         time: &TimePlan,
-        channels: &mut dyn TapSource,
+        channels: &mut Propagation,
         out: &mut Samples,
     ) -> f32 {
         let mut noise = context.reception.noise();
+        self.estimator.begin_attempt(context);
         let mut capacity = 0.0;
         let mut symbols = 0.0;
         for window in &time.windows {
@@ -149,7 +152,12 @@ impl Sampler {
             .clone()
             .flat_map(|segment| context.lumped(segment))
             .any(|on_prb| on_prb.data > 0.0);
-        if has_interferers || has_lumped || context.frequency.leaves_residuals(context.thermal) {
+        let is_plain = context.link.radio.is_ideal() && context.link.channel.spatial.is_none();
+        if has_interferers
+            || has_lumped
+            || !is_plain
+            || context.frequency.leaves_residuals(context.thermal)
+        {
             DmrsModel::Grid
         } else {
             DmrsModel::Modes
@@ -163,7 +171,7 @@ impl Sampler {
         time: &TimePlan,
         window: &Window,
         model: DmrsModel,
-        channels: &mut dyn TapSource,
+        channels: &mut Propagation,
         noise: &mut Gaussians,
     ) {
         if model == DmrsModel::Grid {
@@ -191,7 +199,7 @@ impl Sampler {
         time: &TimePlan,
         window: &Window,
         model: DmrsModel,
-        channels: &mut dyn TapSource,
+        channels: &mut Propagation,
     ) {
         let layout = context.layout;
         let has_grid = model == DmrsModel::Grid;
@@ -201,17 +209,17 @@ impl Sampler {
             let first_prb = own.prbs.first();
             let samples = time.samples_of(segment);
             for ue in &mut self.ues[ues.clone()] {
-                let arrival = match ue.overlap {
-                    None => &context.reception.wanted,
-                    Some(overlap) => &context.reception.others[overlap.other],
+                let (arrival, theirs) = match ue.overlap {
+                    None => (&context.reception.wanted, segment),
+                    Some(overlap) => (&context.reception.others[overlap.other], overlap.segment),
                 };
                 let amplitude = (arrival.snr * context.thermal).sqrt();
                 let is_read_once =
                     has_grid && is_static(context, arrival, own) && !samples.is_empty();
                 ue.first = self.channel_values.len();
                 if is_read_once {
-                    let middle = Time::at(own.begins() as f64 + f64::from(own.symbols - 1) / 2.0);
-                    let gains = channels.gains(arrival.link_id, middle, first_prb, amplitude);
+                    let middle = own.begins() as f64 + f64::from(own.symbols - 1) / 2.0;
+                    let gains = arrival.gains(channels, theirs, middle, first_prb, amplitude);
                     layout
                         .sample_response
                         .append(gains, &mut self.channel_values);
@@ -222,8 +230,8 @@ impl Sampler {
                 } else {
                     ue.stride = layout.sample_columns.len() * context.link.channel.antennas;
                     for sample in samples {
-                        let at = Time::at(context.origin + sample.time);
-                        let gains = channels.gains(arrival.link_id, at, first_prb, amplitude);
+                        let at = context.origin + sample.time;
+                        let gains = arrival.gains(channels, theirs, at, first_prb, amplitude);
                         layout
                             .sample_response
                             .append(gains, &mut self.channel_values);
@@ -242,8 +250,8 @@ impl Sampler {
                         continue;
                     }
                     if !is_read_once {
-                        let at = Time::at(context.origin + dmrs.time);
-                        let gains = channels.gains(arrival.link_id, at, first_prb, amplitude);
+                        let at = context.origin + dmrs.time;
+                        let gains = arrival.gains(channels, theirs, at, first_prb, amplitude);
                         self.dmrs_channel.clear();
                         layout
                             .subcarrier_response
@@ -286,11 +294,16 @@ impl Sampler {
             .clone()
             .map(|(overlap, _)| Signature::of(context, sample, overlap));
         let amplitudes = out.interference.add(signatures, columns);
+        let distortion = link.radio.hardware.distorts().then(|| Distortion {
+            power: Lanes::splat(context.reception.wanted.transmission.emission.distortion),
+            allowed: context.allowed_distortion,
+            loss: sample.loss,
+        });
         let lumped_by_prb = context.lumped(sample.segment);
         let beams = if lumped_by_prb.is_empty() {
             &[]
         } else {
-            &link.lumped_covariance.beams[..]
+            &context.reception.lumped_covariance.beams[..]
         };
         for (index, column) in context.layout.sample_columns.iter().enumerate() {
             let channel_of = |ue: &UeChannel| {
@@ -300,7 +313,7 @@ impl Sampler {
             if !lumped_by_prb.is_empty() {
                 lumped = Lanes(column.prbs.map(|prb| lumped_by_prb[prb].data)) * context.thermal;
             }
-            let white = lumped * link.lumped_covariance.white + context.thermal;
+            let white = lumped * context.reception.lumped_covariance.white + context.thermal;
 
             // What the receiver believes gives the weights.
             self.combiner.clear(antennas);
@@ -313,10 +326,8 @@ impl Sampler {
                 }
                 for beam in beams {
                     self.beam.clear();
-                    self.beam.extend(
-                        beam.iter()
-                            .map(|&weight| Vector::splat(Complex32::from(weight))),
-                    );
+                    self.beam
+                        .extend(beam.iter().map(|&weight| Vector::splat(weight)));
                     self.combiner.add(&self.beam, lumped);
                 }
                 white
@@ -325,6 +336,7 @@ impl Sampler {
                     context,
                     &column.modes,
                     &sample.synthesis,
+                    sample.time,
                     &mut self.estimate,
                 );
                 let noise = context.thermal + error;
@@ -345,31 +357,38 @@ impl Sampler {
             for beam in beams {
                 let mut response = Vector::ZERO;
                 for (&weight, &entry) in weights.iter().zip(beam) {
-                    response += weight * entry;
+                    response += weight * entry.conj();
                 }
                 disturbance += response.power() * lumped;
             }
             let expected = dot(weights, &self.estimate).re;
+            let gain = dot(weights, channel_of(&wanted));
+            let distorted = distortion.map_or(Lanes::ZERO, |distortion| distortion.behind(gain));
             out.noise_amplitudes
-                .push(disturbance.sqrt() / (expected + TINY));
+                .push((disturbance + distorted).sqrt() / (expected + TINY));
             for (interferer, (overlap, ue)) in interferers.clone().enumerate() {
                 let covered = covered_share(context, column, sample, overlap);
                 let amplitude = dot(weights, channel_of(ue)).scale(covered.sqrt());
-                amplitudes[interferer * columns + index] = amplitude;
                 disturbance += amplitude.power();
+                let kept = &mut amplitudes[interferer * columns + index];
+                *kept = amplitude;
+                if let Some(distortion) = distortion {
+                    let other = &context.reception.others[overlap.other].transmission;
+                    disturbance += amplitude.power() * other.emission.distortion;
+                    *kept = amplitude.scale(distortion.allowance(expected));
+                }
             }
-            let gain = dot(weights, channel_of(&wanted));
+            let clean = Combined::new(expected, gain, disturbance);
             out.combined
-                .push(Combined::new(expected, gain, disturbance));
+                .push(distortion.map_or(clean, |distortion| distortion.apply(clean)));
         }
     }
 }
 
 /// Whether a UE's channel changes too little over the wanted `segment` to show above the noise.
 fn is_static(context: Context, arrival: &Arrival<()>, segment: &Segment) -> bool {
-    let seconds = f64::from(segment.symbols) * context.link.config.frame.symbol_seconds();
-    let radians = arrival.transmission.link.channel.doppler_phase(seconds);
-    let antennas = context.link.channel.antennas as f64;
+    let radians = arrival.transmission.link.phase_change(segment.symbols);
+    let antennas = context.link.channel.ports() as f64;
     mean_squared_change(radians) * f64::from(arrival.snr) * antennas < NEGLIGIBLE_CHANGE
 }
 

@@ -68,7 +68,7 @@ pub struct FrequencyPlan {
 fn bins_in_allocation(link: &Link) -> f64 {
     let config = &link.config;
     let radians =
-        TAU * config.subcarriers() as f64 * config.scs_hz() * link.channel.profile.delay_spread();
+        TAU * config.subcarriers() as f64 * config.scs_hz() * link.arriving.delay_spread();
     let bins = (radians / BIN_RADIANS).max((radians / NARROW_BIN_RADIANS).min(NARROW_BINS));
     let refinement = if config.is_precoded() {
         (ANTENNAS_THAT_FILL_NULLS / link.channel.independent_antennas()).max(1.0)
@@ -83,7 +83,7 @@ fn change_per_subcarrier(link: &Link) -> f32 {
     let change = |tap: Tap| {
         tap.power * (delay_phasor(tap.delay_seconds, link.config.scs_hz()) - 1.0).norm_sqr()
     };
-    link.channel.profile.paths().map(change).sum::<f64>() as f32
+    link.arriving.paths().map(change).sum::<f64>() as f32
 }
 
 impl FrequencyPlan {
@@ -147,6 +147,18 @@ impl FrequencyPlan {
         self.bands.partition_point(|band| band.modes.end <= mode)
     }
 
+    /// The first DM-RS group in one of the modes, counted over all bands, and the weights in that
+    /// mode of the groups from there on.
+    #[inline(always)]
+    pub fn analysis(&self, mode: usize) -> (usize, &[Complex32]) {
+        let SampledBand { band, modes, .. } = &self.bands[self.band_of(mode)];
+        let groups = band.filter.groups;
+        (
+            band.subcarriers.start / GROUP,
+            &band.filter.analysis[(mode - modes.start) * groups..][..groups],
+        )
+    }
+
     /// What a tap of unit gain and this `delay`, in seconds, adds to one of the estimator's modes,
     /// if the allocation begins at subcarrier `origin`.
     pub fn mode_response(
@@ -156,9 +168,8 @@ impl FrequencyPlan {
         origin: f64,
         delay: f64,
     ) -> Complex64 {
-        let SampledBand { band, modes, .. } = &self.bands[self.band_of(mode)];
-        let groups = band.filter.groups;
-        let weights = &band.filter.analysis[(mode - modes.start) * groups..][..groups];
+        let band = &self.bands[self.band_of(mode)].band;
+        let (_, weights) = self.analysis(mode);
         let offsets = config.dmrs.offsets(self.comb);
         let through_group = |(group, weight): (usize, &Complex32)| {
             let first_subcarrier = origin + (band.position + group * GROUP) as f64;

@@ -10,6 +10,7 @@ use crate::hopping::Segment;
 use crate::link::pusch::Link;
 use crate::numeric::stream::Key;
 use crate::phy::estimation::{Estimation, TimeFilter};
+use crate::radio::hardware::{FrequencyCorrection, SymbolLoss, follows_hop};
 use crate::standard::grid::{SYMBOLS_PER_SLOT, SymbolSet};
 
 /// The widest bin.
@@ -17,6 +18,8 @@ const BIN_RADIANS: f64 = 0.5;
 /// With one DM-RS symbol the estimate cannot follow the channel, and its error grows with each
 /// symbol. That takes narrower bins.
 const BIN_RADIANS_WITH_ONE_DMRS: f64 = 0.2;
+/// The widest bin at the largest frequency error, which few blocks have.
+const FREQUENCY_ERROR_BIN_RADIANS: f64 = 0.8;
 /// One sample will do for a segment over which the channel's mean squared change stays under this
 /// share of the power in a fade.
 const NEGLIGIBLE_CHANGE: f64 = 0.05;
@@ -37,6 +40,8 @@ pub struct TimeSample {
     /// Samples of one *branch* fade together, as far as the decoding threshold is concerned. A
     /// segment is one diversity branch, or two if the channel changes fast.
     pub branch: usize,
+    /// A symbol with a transient has a sample to itself.
+    pub loss: SymbolLoss,
     /// The value here of each of its window's modes.
     pub synthesis: Vec<f32>,
 }
@@ -48,6 +53,7 @@ pub struct DmrsTime {
     /// Its number in the slot.
     pub symbol: u8,
     pub time: f64,
+    pub loss: SymbolLoss,
     /// The value here of each of its window's modes.
     pub synthesis: Vec<f32>,
 }
@@ -57,6 +63,8 @@ pub struct DmrsTime {
 pub struct Window {
     pub segments: Range<usize>,
     pub dmrs: Vec<DmrsTime>,
+    /// The mean error that transients leave on those.
+    pub dmrs_error: f32,
     pub filter: TimeFilter,
     /// Each of the filter's modes as a sum over the DM-RS symbols: (time, weight).
     pub modes: Vec<Vec<(f64, f32)>>,
@@ -92,9 +100,9 @@ fn time_of(segments: &[Segment], segment: usize, symbol: u8) -> f64 {
     (slots * u64::from(SYMBOLS_PER_SLOT) + u64::from(symbol)) as f64
 }
 
-/// The number of bins for a segment that lasts `radians`, in a window with `window_dmrs` DM-RS
+/// The number of bins for a segment of `seconds` and `radians`, in a window with `window_dmrs` DM-RS
 /// symbols. Zero stands for a single sample.
-fn bins_in_segment(link: &Link, radians: f64, window_dmrs: usize) -> usize {
+fn bins_in_segment(link: &Link, seconds: f64, radians: f64, window_dmrs: usize) -> usize {
     let estimation = link.receiver.estimation;
     let is_static = mean_squared_change(radians) < NEGLIGIBLE_CHANGE * link.channel.fade_depth();
     let mut bins = if is_static {
@@ -105,32 +113,45 @@ fn bins_in_segment(link: &Link, radians: f64, window_dmrs: usize) -> usize {
     if estimation != Estimation::Perfect && window_dmrs == 1 && !is_static {
         bins = bins.max((radians / BIN_RADIANS_WITH_ONE_DMRS).ceil() as usize);
     }
+    // What a receiver leaves of a frequency error turns the phase from symbol to symbol.
+    let hardware = &link.radio.hardware;
+    if estimation != Estimation::Perfect
+        && hardware.frequency_correction != FrequencyCorrection::Perfect
+    {
+        let turned = std::f64::consts::TAU * hardware.frequency_error_hz * seconds;
+        bins = bins.max((turned / FREQUENCY_ERROR_BIN_RADIANS).ceil() as usize);
+    }
     bins
 }
 
 impl TimePlan {
     /// Equal for attempts that differ only in where and when they begin.
-    pub fn key_of(segments: &[Segment]) -> Key {
-        segments.iter().fold(Key::default(), |key, segment| {
-            let bytes = [
-                segment.start_symbol,
-                segment.symbols,
-                segment.rv,
-                segment.occasion,
-                segment.slot_in_block,
-                segment.window,
-                hop_parity(segments, segment),
-                0,
-            ];
-            let slots = segment.slot - segments[0].slot;
-            key.with(u64::from_le_bytes(bytes))
-                .with(slots << 16 | u64::from(segment.dmrs.bits()))
-        })
+    pub fn key_of(link: &Link, segments: &[Segment]) -> Key {
+        segments
+            .iter()
+            .enumerate()
+            .fold(Key::default(), |key, (index, segment)| {
+                let bytes = [
+                    segment.start_symbol,
+                    segment.symbols,
+                    segment.rv,
+                    segment.occasion,
+                    segment.slot_in_block,
+                    segment.window,
+                    hop_parity(segments, segment),
+                    u8::from(
+                        link.radio.hardware.transient_seconds > 0.0 && follows_hop(segments, index),
+                    ),
+                ];
+                let slots = segment.slot - segments[0].slot;
+                key.with(u64::from_le_bytes(bytes))
+                    .with(slots << 16 | u64::from(segment.dmrs.bits()))
+            })
     }
 
     pub fn new(link: &Link, segments: &[Segment]) -> Self {
         let mut plan = Self {
-            key: Self::key_of(segments),
+            key: Self::key_of(link, segments),
             segments: segments.to_vec(),
             samples: Vec::new(),
             windows: Vec::new(),
@@ -172,6 +193,7 @@ impl TimePlan {
                 segment,
                 symbol,
                 time: time_of(&self.segments, segment, symbol),
+                loss: link.loss(&self.segments, segment, symbol),
                 synthesis: Vec::new(),
             }));
         }
@@ -189,6 +211,7 @@ impl TimePlan {
         let analyses = filter.analysis.chunks_exact(dmrs.len().max(1));
         let modes = analyses.map(weighted_times).collect();
         Window {
+            dmrs_error: link.dmrs_error(&self.segments, segments.clone()),
             segments,
             dmrs,
             filter,
@@ -209,7 +232,7 @@ impl TimePlan {
         let segment = &self.segments[index];
         let seconds = f64::from(segment.symbols) * link.config.frame.symbol_seconds();
         let radians = link.channel.doppler_phase(seconds);
-        let bins = bins_in_segment(link, radians, window.dmrs.len());
+        let bins = bins_in_segment(link, seconds, radians, window.dmrs.len());
         // No sample reaches over an interferer's edge, so that it is covered wholly or not at all.
         let mut cuts = link.overlap_edges.unwrap_or(SymbolSet::NONE);
         // An LS estimate is a straight line only from one DM-RS symbol to the next. Its noise is a
@@ -218,6 +241,13 @@ impl TimePlan {
         if let (Estimation::Ls, [first, .., last]) = (link.receiver.estimation, &window.dmrs[..]) {
             cuts = cuts | segment.dmrs;
             interpolated = first.time..last.time;
+        }
+        let loss_of = |symbol: u8| link.loss(&self.segments, index, symbol);
+        for &symbol in symbols
+            .iter()
+            .filter(|&&symbol| loss_of(symbol) != SymbolLoss::NONE)
+        {
+            cuts = cuts | SymbolSet::from_iter([symbol, symbol + 1]);
         }
         let mut symbols_before = 0;
         for piece in symbols.chunk_by(|&a, &b| !cuts.overlaps(SymbolSet::run(a + 1, b - a))) {
@@ -237,6 +267,7 @@ impl TimePlan {
                     symbols: piece[part].iter().copied().collect(),
                     branch: first_branch
                         + usize::from(radians > COHERENT_RADIANS && is_in_second_half),
+                    loss: loss_of(piece[0]),
                     synthesis: window.filter.synthesis(time),
                 });
             });

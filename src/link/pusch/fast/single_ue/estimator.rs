@@ -4,6 +4,7 @@
 //! DM-RS is observed on the modes directly. Each is shrunk according to its SNR, and their sum is
 //! the estimate.
 
+use super::derotation::GroupNoise;
 use super::observation::Observation;
 use crate::channel::fading::eigenmodes::Vector;
 use crate::link::pusch::Link;
@@ -13,13 +14,29 @@ use crate::link::pusch::fast::sampling::frequency::{FrequencyPlan, SampledBand};
 use crate::link::pusch::fast::sampling::time::{TimePlan, Window};
 use crate::numeric::Complex32;
 use crate::numeric::lanes::{Lanes, WIDE};
-use crate::phy::combining::{loading, threshold};
-use crate::phy::dmrs::{DmrsKind, GROUP};
+use crate::phy::combining::{loading, residual_floor, threshold};
+use crate::phy::dmrs::GROUP;
+use crate::phy::estimation::BranchPowers;
 
-/// The mean squared distance, in subcarriers, of a group's DM-RS elements from their middle. LTE
-/// has them on all four subcarriers, and NR on every second.
-const LTE_GROUP_SPREAD: f32 = 1.25;
-const NR_GROUP_SPREAD: f32 = 1.0;
+/// What the receiver expects beside the UE's signal, whose mean power at a port is 1.
+#[derive(Clone, Copy, Debug)]
+pub struct Noise {
+    pub thermal: f32,
+    /// The UE's own, over its signal.
+    pub distortion: f32,
+}
+
+impl Noise {
+    #[inline(always)]
+    pub fn in_group(self, link: &Link, window: &Window, powers: BranchPowers) -> GroupNoise {
+        let energy = link.config.dmrs.group_energy();
+        GroupNoise {
+            thermal: self.thermal / energy,
+            assumed: (self.thermal + (self.distortion + window.dmrs_error) * powers.mean())
+                / energy,
+        }
+    }
+}
 
 /// One window's DM-RS, and what the receiver knows about it.
 #[derive(Clone, Copy)]
@@ -33,12 +50,18 @@ struct WindowDmrs<'a> {
     noise: &'a [Vector],
     /// The power of the thermal noise, with the UE's mean power as 1.
     thermal: f32,
+    /// The UE's own on the DM-RS, over its signal.
+    distortion: f32,
+    in_group: GroupNoise,
+    powers: BranchPowers<'a>,
 }
 
 #[derive(Debug, Default)]
 pub struct Estimator {
     /// One band's estimate at one instant, by frequency mode and antenna.
     amplitudes: Vec<Vector>,
+    /// For each antenna, the modes of those that are not all noise.
+    modes: Vec<usize>,
     /// The estimate at one sample, by antenna. It is kept only where residuals are measured.
     estimate: Vec<Vector>,
     /// The channel's change per subcarrier, between the DM-RS groups of one PRB.
@@ -55,11 +78,13 @@ impl Estimator {
         link: &Link,
         time: &TimePlan,
         observation: &Observation,
-        thermal: f32,
+        noise: Noise,
         out: &mut Vec<Combined<WIDE>>,
     ) {
         let frequency = frequency_plan(link);
         let antennas = link.channel.antennas;
+        let thermal = noise.thermal;
+        let powers = BranchPowers(&observation.beam_powers);
         let measures_residuals = frequency.leaves_residuals(thermal);
         let mut first_dmrs = 0;
         for window in &time.windows {
@@ -70,6 +95,9 @@ impl Estimator {
                 channel: &observation.dmrs[first_dmrs..],
                 noise: &observation.dmrs_noise[first_dmrs..],
                 thermal,
+                distortion: noise.distortion + window.dmrs_error,
+                in_group: noise.in_group(link, window, powers),
+                powers,
             };
             for time_index in window.samples.clone() {
                 let sample = &time.samples[time_index];
@@ -101,35 +129,58 @@ impl Estimator {
         let estimation = dmrs.link.receiver.estimation;
         let filter = &band.band.filter;
         let time_powers = &dmrs.window.filter.powers;
-        let noise = dmrs.thermal / dmrs.link.config.dmrs.group_energy();
+        let deviation = dmrs.in_group.thermal.sqrt();
         // The modes come strongest first, so those that are all noise are the last.
-        let is_above_noise = |power: &&f32| estimation.shrink(time_powers[0] * *power, noise) > 0.0;
-        let modes = filter.powers.iter().take_while(is_above_noise).count();
-        let (scale, error) = estimation.expectation(filter, &dmrs.window.filter, synthesis, noise);
+        let modes_above = |noise: f32| {
+            let is_above_noise =
+                |power: &&f32| estimation.shrink(time_powers[0] * *power, noise) > 0.0;
+            filter.powers.iter().take_while(is_above_noise).count()
+        };
         self.amplitudes.clear();
-        self.amplitudes.resize(modes * antennas, Vector::ZERO);
-        for (time_mode, (time_power, &value)) in time_powers.iter().zip(synthesis).enumerate() {
-            for (mode, sums) in self.amplitudes.chunks_exact_mut(antennas).enumerate() {
-                let weight =
-                    scale * value * estimation.shrink(time_power * filter.powers[mode], noise);
-                if weight != 0.0 {
-                    let first =
-                        (time_mode * dmrs.frequency.modes + band.modes.start + mode) * antennas;
-                    let by_antenna = sums.iter_mut().zip(&dmrs.channel[first..]);
-                    for ((sum, &channel), &draw) in by_antenna.zip(&dmrs.noise[first..]) {
-                        *sum += channel * weight + draw * (weight * noise.sqrt());
+        self.amplitudes.resize(
+            modes_above(dmrs.in_group.assumed / dmrs.powers.strongest()) * antennas,
+            Vector::ZERO,
+        );
+        self.modes.clear();
+        let mut mean_error = 0.0;
+        for group in dmrs.powers.groups(antennas) {
+            let noise = dmrs.in_group.assumed / group.power;
+            let modes = modes_above(noise);
+            self.modes.resize(group.branches.end, modes);
+            let (scale, error) =
+                estimation.expectation(filter, &dmrs.window.filter, synthesis, noise);
+            mean_error += error * group.error_weight;
+            for (time_mode, (time_power, &value)) in time_powers.iter().zip(synthesis).enumerate() {
+                for (mode, sums) in self
+                    .amplitudes
+                    .chunks_exact_mut(antennas)
+                    .take(modes)
+                    .enumerate()
+                {
+                    let weight =
+                        scale * value * estimation.shrink(time_power * filter.powers[mode], noise);
+                    if weight != 0.0 {
+                        let first = (time_mode * dmrs.frequency.modes + band.modes.start + mode)
+                            * antennas
+                            + group.branches.start;
+                        let by_antenna = sums[group.branches.clone()]
+                            .iter_mut()
+                            .zip(&dmrs.channel[first..]);
+                        for ((sum, &channel), &draw) in by_antenna.zip(&dmrs.noise[first..]) {
+                            *sum += channel * weight + draw * (weight * deviation);
+                        }
                     }
                 }
             }
         }
-        error
+        mean_error
     }
 
     /// One antenna's estimate at the sample where the frequency modes have the values `modes`.
     #[inline(always)]
     fn estimate_at(&self, modes: &[Complex32], antenna: usize, antennas: usize) -> Vector {
         let mut estimate = Vector::ZERO;
-        for (mode, &value) in modes.iter().enumerate() {
+        for (mode, &value) in modes[..self.modes[antenna]].iter().enumerate() {
             estimate += self.amplitudes[mode * antennas + antenna] * value;
         }
         estimate
@@ -194,11 +245,7 @@ impl Estimator {
         let thermal = dmrs.thermal;
         let symbols = dmrs.window.dmrs_of(segment);
         let measured_per_group = GROUP / config.measured_subcarrier_step();
-        let spread = if config.dmrs.kind == DmrsKind::Lte {
-            LTE_GROUP_SPREAD
-        } else {
-            NR_GROUP_SPREAD
-        };
+        let spread = config.dmrs.group_spread();
         let samples = symbols.len() * prb.modes.len() * measured_per_group;
         self.slopes.clear();
         for nth in symbols {
@@ -212,9 +259,24 @@ impl Estimator {
         let noise = thermal * (measured_per_group - 1) as f32 / measured_per_group as f32;
         let slopes = self.slopes.len() as f32;
         let power = dot(&self.slopes, &self.slopes).re * (spread / slopes) + noise;
+        let mut floor = Lanes::splat(thermal);
+        if dmrs.distortion > 0.0 {
+            let first = (dmrs.window.dmrs_of(segment).start * dmrs.frequency.modes
+                + prb.modes.start)
+                * antennas;
+            let on_prb = dmrs
+                .channel
+                .get(first..first + prb.modes.len() * antennas)
+                .unwrap_or_default();
+            let own = dot(on_prb, on_prb).re / on_prb.len().max(1) as f32;
+            // The distortion is in the residuals too, and takes up its part of the room.
+            floor = own
+                .map(|own| residual_floor(thermal, dmrs.distortion, own) - dmrs.distortion * own);
+        }
         // 1 in the lanes where the residuals stand out, and 0 in the others.
-        let detected =
-            power.map(|power| f32::from(power > thermal * threshold(samples * antennas)));
+        let detected = power.zip(floor * threshold(samples * antennas), |power, least| {
+            f32::from(power > least)
+        });
         self.combiner.clear(antennas);
         for slope in self.slopes.chunks_exact(antennas) {
             self.combiner

@@ -2,15 +2,16 @@
 //!
 //! An attempt is planned once ([`SingleUeLink::plan`]). Each batch of trials reads its channel from
 //! a few eigenmodes ([`SingleUeLink::observe`], `observation.rs`), and can then be received at any
-//! number of SNRs ([`SingleUeLink::receive`], `estimator.rs`). HARQ combining and decoding are
+//! number of SNRs ([`SingleUeLink::receive`], `derotation.rs`, `estimator.rs`). HARQ combining and decoding are
 //! those of the event loop, which `../harq.rs` describes; the soft buffer is in [`Scratch`].
 
+mod derotation;
 mod estimator;
 mod observation;
 
 use std::sync::Arc;
 
-use super::antenna_combiner::Combined;
+use super::antenna_combiner::{Combined, Distortion};
 use super::combining::symbol_copies::RowSum;
 use super::decoding::code_plan::CodePlan;
 use super::decoding::llr_scaling::BitClass;
@@ -20,17 +21,18 @@ use super::demapping::llr::{Llr, TINY};
 use super::lane_use::LaneUse;
 use super::plans::{code_plan, frequency_plan, time_plan};
 use super::sampling::time::TimePlan;
-use crate::channel::fading::eigenmodes::{Eigenmodes, ModeWeights, Vector};
+use crate::channel::fading::lane_fading::LaneFading;
 use crate::hopping::Segment;
 use crate::link::pusch::{Coding, Link};
 use crate::numeric::gaussian::Gaussians;
 use crate::numeric::lanes::{Lanes, WIDE};
 use crate::numeric::stream::{Key, Purpose};
 use crate::numeric::vectorized;
-use crate::phy::estimation::Estimation;
-use estimator::Estimator;
-pub use observation::Observation;
-use observation::{ChannelReader, TimeRows};
+use crate::phy::estimation::{BranchPowers, Estimation};
+use derotation::Derotation;
+use estimator::{Estimator, Noise};
+use observation::{ChannelReader, ReaderScratch, TimeRows};
+pub use observation::{Drawn, Observation};
 
 /// What is worked out once for one attempt of one schedule.
 #[derive(Debug)]
@@ -50,7 +52,8 @@ pub struct Scratch {
     sinrs: Vec<Lanes<WIDE>>,
     /// A standard normal draw for each code block, kept over the attempts.
     noise_draws: Vec<Lanes<WIDE>>,
-    channel_scratch: Vec<Vector>,
+    reader: ReaderScratch,
+    derotation: Derotation,
     estimator: Estimator,
     row_sum: RowSum<WIDE>,
     copy_shares: Vec<Lanes<WIDE>>,
@@ -76,20 +79,20 @@ impl Scratch {
 pub struct SingleUeLink<'a> {
     link: &'a Link,
     coding: &'a Coding,
-    pub modes: Arc<Eigenmodes>,
+    pub fading: LaneFading,
     reader: ChannelReader<'a>,
     demapper: Demapper,
     columns: Columns<WIDE>,
 }
 
 impl<'a> SingleUeLink<'a> {
-    pub fn new(link: &'a Link, coding: &'a Coding, modes: Arc<Eigenmodes>) -> Self {
+    pub fn new(link: &'a Link, coding: &'a Coding, fading: LaneFading) -> Self {
         let samples = &frequency_plan(link).samples;
         Self {
             link,
             coding,
-            reader: ChannelReader::new(link, Arc::clone(&modes)),
-            modes,
+            reader: ChannelReader::new(link, fading.clone()),
+            fading,
             demapper: Demapper::new(coding.qm),
             columns: Columns {
                 shares: samples
@@ -119,20 +122,16 @@ impl<'a> SingleUeLink<'a> {
         }
     }
 
-    /// Reads the channel under `segments`, and draws the noise on the DM-RS from `noise`.
+    /// Reads the channel of one attempt, and draws the noise on its DM-RS.
     pub fn observe(
         &self,
         plan: &AttemptPlan,
-        segments: &[Segment],
-        weights: &ModeWeights,
-        noise: Key,
+        drawn: Drawn,
         scratch: &mut Scratch,
         out: &mut Observation,
     ) {
-        let scratch = &mut scratch.channel_scratch;
         self.reader
-            .read(&plan.time, &plan.rows, segments, weights, scratch, out);
-        out.draw_dmrs_noise(noise);
+            .read(&plan.time, &plan.rows, drawn, &mut scratch.reader, out);
     }
 
     /// Combines an attempt at this linear SNR with the earlier ones in `scratch`, or starts a block
@@ -150,15 +149,19 @@ impl<'a> SingleUeLink<'a> {
             scratch.sinrs.clear();
         }
         let earlier = scratch.combined.len();
+        let radio = &self.link.radio;
+        let snr = if radio.is_ideal() {
+            snr
+        } else {
+            snr * observation.emissions.power()
+        };
+        let noise = Noise {
+            thermal: 1.0 / snr,
+            distortion: self.link.allowed_distortion(self.coding),
+        };
         if self.link.receiver.estimation != Estimation::Perfect {
-            vectorized!(scratch.estimator.estimate_and_combine(
-                self.link,
-                &plan.time,
-                observation,
-                1.0 / snr,
-                &mut scratch.combined
-            ));
-        } else if self.columns.is_precoded {
+            self.estimate_and_combine(&plan.time, observation, noise, scratch);
+        } else if self.columns.is_precoded || radio.hardware.distorts() {
             vectorized!(for sinr in self.mrc_sinrs(observation, snr) {
                 scratch.combined.push(Combined::exact(sinr));
             });
@@ -171,11 +174,47 @@ impl<'a> SingleUeLink<'a> {
             });
         }
         vectorized!({
-            for samples in scratch.combined[earlier..].chunks_exact_mut(self.columns.count()) {
+            let by_time = scratch.combined[earlier..].chunks_exact_mut(self.columns.count());
+            for (samples, time_sample) in by_time.zip(&plan.time.samples) {
+                if radio.hardware.distorts() {
+                    let distortion = Distortion {
+                        power: observation.emissions.distortion,
+                        allowed: noise.distortion,
+                        loss: time_sample.loss,
+                    };
+                    for sample in samples.iter_mut() {
+                        *sample = distortion.apply(*sample);
+                    }
+                }
                 self.columns.equalize(&self.demapper, samples, &mut []);
             }
             self.decode(&plan.code, scratch)
         })
+    }
+
+    fn estimate_and_combine(
+        &self,
+        time: &TimePlan,
+        observation: &Observation,
+        noise: Noise,
+        scratch: &mut Scratch,
+    ) {
+        let link = self.link;
+        let Scratch {
+            derotation,
+            estimator,
+            combined,
+            ..
+        } = scratch;
+        let mut observation = observation;
+        if let Some(range) = link.frequency_search() {
+            let powers = BranchPowers(&observation.beam_powers);
+            vectorized!(derotation.run(link, time, observation, range, |window| {
+                noise.in_group(link, window, powers)
+            }));
+            observation = &derotation.result;
+        }
+        vectorized!(estimator.estimate_and_combine(link, time, observation, noise, combined));
     }
 
     /// The SINR at each sample behind a combiner that knows the channel: SNR x |h|^2.

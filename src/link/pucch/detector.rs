@@ -1,30 +1,27 @@
-//! PUCCH formats 0 and 1 on the resource grid (TS 38.211 §6.3.2.3, §6.3.2.4, §6.4.1.3.1), and their
-//! detector. Each lane holds one trial.
+//! The detector of PUCCH formats 0 and 1. Each lane holds one trial.
 //!
 //! The detector is non-coherent between diversity branches. For each message m it forms
 //! E_m = sum over branches and antennas of |x_m^H y|^2, where x_m is that message's waveform on one
 //! hop or bundling window, and it picks the largest if that passes a threshold.
+//!
+//! A detector that estimates the frequency error keeps a window's slots apart, and adds them up for
+//! each of some errors. It takes the best message of all, against a threshold that allows for that.
 
 use std::f32::consts::FRAC_1_SQRT_2;
-use std::sync::LazyLock;
 
 use statrs::distribution::{ContinuousCDF, Gamma};
 
+use super::waveform::{N, Symbol, shift_ramp};
 use crate::channel::Channel;
 use crate::channel::fading::eigenmodes::Vector;
 use crate::channel::fading::response::delay_phasor;
-use crate::hopping::Segment;
-use crate::hopping::pucch::{Pucch, cover_phase};
+use crate::hopping::pucch::Pucch;
 use crate::numeric::gaussian::Gaussians;
 use crate::numeric::lanes::{Lanes, WIDE};
 use crate::numeric::stream::{Key, Purpose};
 use crate::numeric::{Complex32, bisect, narrow, phasor, vectorized};
-use crate::standard::grid::{SUBCARRIERS_PER_PRB, SYMBOLS_PER_SLOT};
-use crate::standard::low_papr;
+use crate::radio::Radio;
 
-/// The length of the sequences.
-const N: usize = SUBCARRIERS_PER_PRB;
-const SEQUENCE_GROUPS: u32 = 30;
 /// Two HARQ-ACK bits and a scheduling request.
 const MAX_MESSAGE_BITS: usize = 3;
 const ALL_LANES: u32 = (1 << WIDE) - 1;
@@ -33,99 +30,10 @@ const DTX_TO_ACK: f64 = 0.01;
 /// A threshold without a closed form is found from this many trials of noise, which hold its false
 /// alarm rate to about half a per cent of itself.
 const NOISE_TRIALS: usize = 1 << 21;
-
-/// exp(j 2 pi k / N).
-static ROOTS_OF_UNITY: LazyLock<[Complex32; N]> =
-    LazyLock::new(|| std::array::from_fn(|k| narrow(phasor(k as f64 / N as f64))));
-/// By sequence group.
-static BASE_SEQUENCES: LazyLock<Vec<Vec<Complex32>>> = LazyLock::new(|| {
-    let sequence = |u| low_papr::phases(u, 0, N).map(|cycles| narrow(phasor(cycles)));
-    (0..SEQUENCE_GROUPS)
-        .map(|u| sequence(u).collect())
-        .collect()
-});
-
-/// The phase ramp across the subcarriers that a cyclic shift is.
-fn shift_ramp(cyclic_shift: u8) -> [Complex32; N] {
-    std::array::from_fn(|k| ROOTS_OF_UNITY[k * usize::from(cyclic_shift) % N])
-}
-
-/// What selects the low-PAPR sequence of a symbol.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct SequenceCode {
-    /// u.
-    pub group: u32,
-    pub cyclic_shift: u8,
-}
-
-/// One PRB on one OFDM symbol, before the message modulates it.
-#[derive(Clone, Debug)]
-pub struct Symbol {
-    /// In symbols from the start of the first slot.
-    pub time: u64,
-    pub prb: u16,
-    pub code: SequenceCode,
-    pub values: [Complex32; N],
-    /// False for the DM-RS.
-    pub carries_data: bool,
-    /// The symbols of one diversity branch are added coherently.
-    branch: usize,
-}
-
-/// The symbols of a PUCCH that begins in `first_slot`, with its repetitions.
-pub fn waveform(pucch: &Pucch, first_slot: u64) -> Vec<Symbol> {
-    let mut symbols = Vec::new();
-    let mut branches = Vec::new();
-    for part in pucch.transmit(first_slot) {
-        let segment = &part.segment;
-        let prb = segment.prbs.first();
-        // Format 0 has no DM-RS to bundle, so each of its segments stands alone.
-        let window = if pucch.format == 0 {
-            segment.begins()
-        } else {
-            segment.window.into()
-        };
-        let known = branches.iter().position(|&branch| branch == (window, prb));
-        let branch = known.unwrap_or_else(|| {
-            branches.push((window, prb));
-            branches.len() - 1
-        });
-        let slot_start = (segment.slot - first_slot) * u64::from(SYMBOLS_PER_SLOT);
-        let base = &BASE_SEQUENCES[part.u as usize];
-        for (l, &cyclic_shift) in segment.symbol_set().iter().zip(&part.cyclic_shifts) {
-            let ramp = shift_ramp(cyclic_shift);
-            let cover = orthogonal_cover(pucch, segment, l);
-            symbols.push(Symbol {
-                time: slot_start + u64::from(l),
-                prb,
-                code: SequenceCode {
-                    group: part.u,
-                    cyclic_shift,
-                },
-                values: std::array::from_fn(|k| base[k] * ramp[k] * cover),
-                carries_data: !segment.dmrs.contains(l),
-                branch,
-            });
-        }
-    }
-    symbols
-}
-
-/// The orthogonal cover code (OCC) on symbol `l`. A hop's data and its DM-RS are spread apart.
-fn orthogonal_cover(pucch: &Pucch, segment: &Segment, l: u8) -> Complex32 {
-    let spread_over = if segment.dmrs.contains(l) {
-        segment.dmrs
-    } else {
-        segment.symbol_set().without(segment.dmrs)
-    };
-    let earlier = spread_over.iter().filter(|&other| other < l).count() as u8;
-    let phase = cover_phase(spread_over.len(), pucch.occ, earlier);
-    if phase == 0 {
-        Complex32::ONE
-    } else {
-        narrow(phasor(f64::from(phase) / f64::from(spread_over.len())))
-    }
-}
+/// A search costs more for each trial; these hold the rate to 1.4 % of itself.
+const SEARCH_NOISE_TRIALS: usize = 1 << 18;
+/// From one frequency error that is tried to the next, a window's phase turns by at most this.
+const SEARCH_STEP_TURNS: f64 = 1.0 / 3.0;
 
 /// A word for each bit of a message, lowest first. Bit i of each word belongs to lane i.
 type MessageBits = [u32; MAX_MESSAGE_BITS];
@@ -138,17 +46,56 @@ pub struct Verdict {
     pub bits: MessageBits,
 }
 
-/// The numbers of symbols in one diversity branch.
+/// Symbols that are correlated together: a diversity branch, or in a search one segment of it.
 #[derive(Clone, Copy, Debug, Default, Hash)]
-pub struct BranchSize {
+struct Piece {
+    branch: usize,
+    /// That of its first symbol, from the branch's first.
+    time: u64,
     dmrs: usize,
     data: usize,
+}
+
+/// How the detector decides on one waveform.
+#[derive(Clone, Debug)]
+pub struct Decision {
+    /// The energy in unit noise that meets [`DTX_TO_ACK`].
+    pub threshold: f32,
+    pieces: Vec<Piece>,
+    /// By frequency error that is tried, then piece. Empty if each branch is one piece.
+    rotations: Vec<Complex32>,
+}
+
+impl Decision {
+    fn branches(&self) -> usize {
+        self.pieces
+            .iter()
+            .map(|piece| piece.branch + 1)
+            .max()
+            .unwrap_or(0)
+    }
 }
 
 /// The message with the most energy in each lane.
 struct BestMessage {
     energy: Lanes<WIDE>,
     bits: MessageBits,
+}
+
+impl BestMessage {
+    const NONE: Self = Self {
+        energy: Lanes([-1.0; WIDE]),
+        bits: [0; MAX_MESSAGE_BITS],
+    };
+
+    #[inline(always)]
+    fn keep_better(&mut self, energy: Lanes<WIDE>, bits: MessageBits) {
+        let better = energy.above(self.energy);
+        for (own, other) in self.bits.iter_mut().zip(bits) {
+            *own = *own & !better | other & better;
+        }
+        self.energy = self.energy.max(energy);
+    }
 }
 
 #[derive(Debug)]
@@ -162,10 +109,12 @@ pub struct Detector {
     timing: [Complex32; N],
     /// With none, the PUCCH is a scheduling request, which counts as one bit that is always set.
     harq_bits: u8,
+    /// The largest frequency error that it tries, in turns per symbol.
+    searched_turns: f64,
 }
 
 impl Detector {
-    pub fn new(pucch: &Pucch, channel: &Channel) -> Self {
+    pub fn new(pucch: &Pucch, channel: &Channel, radio: &Radio) -> Self {
         let messages = if pucch.format == 0 {
             pucch.message_shifts().into_iter().map(shift_ramp).collect()
         } else {
@@ -177,14 +126,15 @@ impl Detector {
                 .map(|message| [modulated(message); N])
                 .collect()
         };
-        let delay = channel.profile.mean_delay();
-        let scs_hz = f64::from(pucch.frame.scs_khz) * 1e3;
+        let delay = radio.transmitter.spread(&channel.profile).mean_delay();
+        let scs_hz = pucch.frame.scs_hz();
         Self {
             antennas: channel.antennas,
             messages,
             has_dmrs: pucch.format == 1,
             timing: std::array::from_fn(|k| narrow(delay_phasor(delay, k as f64 * scs_hz))),
             harq_bits: pucch.bits,
+            searched_turns: radio.hardware.searched_turns_per_symbol(&pucch.frame),
         }
     }
 
@@ -217,14 +167,29 @@ impl Detector {
         }
     }
 
+    fn piece_of(&self, symbol: &Symbol) -> usize {
+        if self.searched_turns > 0.0 {
+            symbol.segment
+        } else {
+            symbol.branch
+        }
+    }
+
     /// Replaces `out` with the correlations of a grid, which is by symbol, subcarrier and antenna.
-    /// Unit noise on the grid leaves unit noise in each message's sum.
-    pub fn correlate(&self, symbols: &[Symbol], grid: &[Vector], out: &mut Vec<Vector>) {
+    /// Unit noise on the grid leaves unit noise in each message's sum. `known_turns` is each lane's
+    /// frequency error per symbol, if the detector is told it.
+    pub fn correlate(
+        &self,
+        symbols: &[Symbol],
+        known_turns: Option<Lanes<WIDE>>,
+        grid: &[Vector],
+        out: &mut Vec<Vector>,
+    ) {
         let antennas = self.antennas;
         let correlators = self.correlators();
-        let branches = symbols.iter().map(|symbol| symbol.branch + 1).max();
+        let pieces = symbols.iter().map(|symbol| self.piece_of(symbol) + 1).max();
         out.clear();
-        out.resize(branches.unwrap_or(0) * antennas * correlators, Vector::ZERO);
+        out.resize(pieces.unwrap_or(0) * antennas * correlators, Vector::ZERO);
         // Format 1 correlates with the unmodulated sequence only.
         let patterns = if self.has_dmrs {
             &[[Complex32::ONE; N]][..]
@@ -250,7 +215,11 @@ impl Detector {
                         for (k, &weight) in weights.iter().enumerate() {
                             sum += received[k * antennas + antenna] * weight;
                         }
-                        out[(symbol.branch * antennas + antenna) * correlators + correlator] += sum;
+                        if let Some(turns) = known_turns {
+                            sum = sum * turns.wrapped_product(-(symbol.time as f64)).phasor();
+                        }
+                        out[(self.piece_of(symbol) * antennas + antenna) * correlators
+                            + correlator] += sum;
                     }
                 }
             }
@@ -261,10 +230,7 @@ impl Detector {
     #[inline(always)]
     fn best_message(&self, signal: &[Vector], amplitude: f32, noise: &[Vector]) -> BestMessage {
         let correlators = self.correlators();
-        let mut best = BestMessage {
-            energy: Lanes::splat(-1.0),
-            bits: MessageBits::default(),
-        };
+        let mut best = BestMessage::NONE;
         for (index, message) in self.messages.iter().enumerate() {
             let mut energy = Lanes::ZERO;
             let noises = noise.chunks_exact(correlators);
@@ -276,12 +242,39 @@ impl Detector {
                 }
                 energy += sum.power();
             }
-            let better = energy.above(best.energy);
-            for (bit, lanes) in best.bits.iter_mut().enumerate() {
-                let ones = if index >> bit & 1 == 1 { better } else { 0 };
-                *lanes = *lanes & !better | ones;
+            best.keep_better(
+                energy,
+                std::array::from_fn(|bit| (index as u32 >> bit & 1) * ALL_LANES),
+            );
+        }
+        best
+    }
+
+    /// The same over all frequency errors that the `decision` tries.
+    #[inline(always)]
+    fn best_of_search(
+        &self,
+        decision: &Decision,
+        signal: &[Vector],
+        amplitude: f32,
+        noise: &[Vector],
+    ) -> BestMessage {
+        if decision.rotations.is_empty() {
+            return self.best_message(signal, amplitude, noise);
+        }
+        let size = self.antennas * self.correlators();
+        let mut sums = vec![Vector::ZERO; decision.branches() * size];
+        let mut best = BestMessage::NONE;
+        for rotations in decision.rotations.chunks_exact(decision.pieces.len()) {
+            sums.fill(Vector::ZERO);
+            for (number, (piece, &rotation)) in decision.pieces.iter().zip(rotations).enumerate() {
+                for (at, sum) in sums[piece.branch * size..][..size].iter_mut().enumerate() {
+                    *sum += (signal[number * size + at] * amplitude + noise[number * size + at])
+                        * rotation;
+                }
             }
-            best.energy = best.energy.max(energy);
+            let own = self.best_message(&sums, 0.0, &sums);
+            best.keep_better(own.energy, own.bits);
         }
         best
     }
@@ -289,13 +282,14 @@ impl Detector {
     /// Detects a message in the correlations `signal` x `amplitude` + `noise`.
     pub fn decide(
         &self,
+        decision: &Decision,
         signal: &[Vector],
         amplitude: f32,
         noise: &[Vector],
         threshold: f32,
     ) -> Verdict {
         vectorized!({
-            let best = self.best_message(signal, amplitude, noise);
+            let best = self.best_of_search(decision, signal, amplitude, noise);
             Verdict {
                 detected: best.energy.above(Lanes::splat(threshold)),
                 bits: best.bits,
@@ -303,22 +297,64 @@ impl Detector {
         })
     }
 
-    /// The sizes of the branches, which is all of a waveform that the threshold depends on.
-    pub fn shape(symbols: &[Symbol]) -> Vec<BranchSize> {
-        let mut shape = Vec::new();
+    fn pieces(&self, symbols: &[Symbol]) -> Vec<Piece> {
+        let mut pieces = Vec::new();
         for symbol in symbols {
-            shape.resize(shape.len().max(symbol.branch + 1), BranchSize::default());
+            if self.piece_of(symbol) == pieces.len() {
+                let first = symbols.iter().find(|first| first.branch == symbol.branch);
+                pieces.push(Piece {
+                    branch: symbol.branch,
+                    time: symbol.time - first.map_or(0, |first| first.time),
+                    ..Piece::default()
+                });
+            }
+            let piece = &mut pieces[self.piece_of(symbol)];
             if symbol.carries_data {
-                shape[symbol.branch].data += 1;
+                piece.data += 1;
             } else {
-                shape[symbol.branch].dmrs += 1;
+                piece.dmrs += 1;
             }
         }
-        shape
+        pieces
     }
 
-    /// The energy threshold in unit noise that meets [`DTX_TO_ACK`].
-    pub fn threshold(&self, shape: &[BranchSize]) -> f32 {
+    /// Equal for waveforms and detectors that have the same [`Decision`].
+    pub fn key_of(&self, symbols: &[Symbol]) -> Key {
+        let own = (
+            self.antennas,
+            self.messages.len(),
+            self.has_dmrs,
+            self.harq_bits,
+            self.searched_turns.to_bits(),
+        );
+        Key::of((self.pieces(symbols), own))
+    }
+
+    pub fn decision(&self, symbols: &[Symbol]) -> Decision {
+        let pieces = self.pieces(symbols);
+        let longest = pieces.iter().map(|piece| piece.time).max().unwrap_or(0);
+        let tries =
+            (2.0 * self.searched_turns * longest as f64 / SEARCH_STEP_TURNS).ceil() as usize;
+        let mut rotations = Vec::new();
+        for nth in 0..tries {
+            let turns = self.searched_turns * ((2 * nth + 1) as f64 / tries as f64 - 1.0);
+            rotations.extend(
+                pieces
+                    .iter()
+                    .map(|piece| narrow(phasor(-turns * piece.time as f64))),
+            );
+        }
+        let mut decision = Decision {
+            threshold: 0.0,
+            pieces,
+            rotations,
+        };
+        decision.threshold = self.threshold(&decision);
+        decision
+    }
+
+    fn threshold(&self, decision: &Decision) -> f32 {
+        let shape = &decision.pieces;
         // Only half the bits of a false HARQ message are ACKs.
         let false_alarm_rate = if self.harq_bits == 0 {
             DTX_TO_ACK
@@ -328,10 +364,10 @@ impl Detector {
         let messages_are_orthogonal = !self.has_dmrs
             || self.harq_bits == 0
             || (self.harq_bits == 1 && shape.iter().all(|size| size.dmrs == size.data));
-        if messages_are_orthogonal {
+        if messages_are_orthogonal && decision.rotations.is_empty() {
             self.closed_form_threshold(shape.len(), false_alarm_rate)
         } else {
-            self.simulated_threshold(shape, false_alarm_rate)
+            self.simulated_threshold(decision, false_alarm_rate)
         }
     }
 
@@ -348,24 +384,34 @@ impl Detector {
         }) as f32
     }
 
-    /// The quantile of the best message's energy over [`NOISE_TRIALS`] trials of format 1.
-    fn simulated_threshold(&self, shape: &[BranchSize], false_alarm_rate: f64) -> f32 {
+    /// The quantile of the best message's energy over many trials of format 1 on noise.
+    fn simulated_threshold(&self, decision: &Decision, false_alarm_rate: f64) -> f32 {
         // The RMS noise of each correlator.
         let mut scales = Vec::new();
-        for size in shape {
-            let scale = |symbols: usize| (symbols as f32 / (size.dmrs + size.data) as f32).sqrt();
+        let trials = if decision.rotations.is_empty() {
+            NOISE_TRIALS
+        } else {
+            SEARCH_NOISE_TRIALS
+        };
+        for size in &decision.pieces {
+            let in_branch = decision
+                .pieces
+                .iter()
+                .filter(|other| other.branch == size.branch);
+            let all: usize = in_branch.map(|other| other.dmrs + other.data).sum();
+            let scale = |symbols: usize| (symbols as f32 / all as f32).sqrt();
             scales.extend([scale(size.dmrs), scale(size.data)].repeat(self.antennas));
         }
         let mut gaussians = Gaussians::new(Key::new(0).purpose(Purpose::Calibration));
         let mut noise = vec![Vector::ZERO; scales.len()];
-        let mut energies = Vec::with_capacity(NOISE_TRIALS);
-        vectorized!(while energies.len() < NOISE_TRIALS {
+        let mut energies = Vec::with_capacity(trials);
+        vectorized!(while energies.len() < trials {
             for (value, &scale) in noise.iter_mut().zip(&scales) {
                 *value = gaussians.draw() * scale;
             }
-            energies.extend(self.best_message(&noise, 0.0, &noise).energy.0);
+            energies.extend(self.best_of_search(decision, &noise, 0.0, &noise).energy.0);
         });
-        let rank = ((1.0 - false_alarm_rate) * NOISE_TRIALS as f64) as usize;
+        let rank = ((1.0 - false_alarm_rate) * trials as f64) as usize;
         let (_, quantile, _) = energies.select_nth_unstable_by(rank, f32::total_cmp);
         *quantile
     }
