@@ -134,6 +134,7 @@ fn information_at_exit_threshold(code: &BlockCode, sent: &[u32]) -> Option<Recei
         kinds: vec![kind],
         parts: 1,
         hops: vec![0],
+        precoders: vec![0],
     };
     let threshold_db = composition.exit_threshold_db(&[1.0], EVEN_HALVINGS)?;
     Some(composition.information_by_part(&[1.0], threshold_db))

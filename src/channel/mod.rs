@@ -48,6 +48,12 @@ pub struct Spatial {
 }
 
 impl Channel {
+    /// Whether each link has clusters of its own, as in TR 38.901 §7.5.
+    pub fn is_drawn(&self) -> bool {
+        let spatial = self.spatial.as_ref();
+        spatial.is_some_and(|spatial| !spatial.model.spec.model.has_fixed_delays())
+    }
+
     /// The base station's antennas or ports, which is a link's mean power at all of them together.
     pub fn ports(&self) -> usize {
         self.spatial

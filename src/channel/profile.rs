@@ -189,7 +189,7 @@ impl Profile {
         let mut arrived = 0.0;
         let last = paths.iter().find(|tap| {
             arrived += tap.power;
-            arrived >= share
+            share < 1.0 && arrived >= share
         });
         last.or(paths.last()).map_or(0.0, |tap| tap.delay_seconds)
     }

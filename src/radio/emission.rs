@@ -5,7 +5,7 @@ use rand::RngExt;
 
 use super::Radio;
 use super::hardware::Drift;
-use super::transmitter::FIRST_ANTENNA;
+use super::transmitter::{FIRST_ANTENNA, phase_windows};
 use crate::hopping::Segment;
 use crate::numeric::stream::{Key, Purpose};
 use crate::numeric::{Complex32, narrow, phasor};
@@ -114,11 +114,6 @@ fn either_way(key: Key) -> f64 {
     2.0 * key.rng().random::<f64>() - 1.0
 }
 
-/// The segments over which the UE keeps its phase and its precoder, TS 38.214 §6.1.7.
-fn windows(segments: &[Segment]) -> impl Iterator<Item = &[Segment]> {
-    segments.chunk_by(|a, b| a.window == b.window && a.prbs == b.prbs)
-}
-
 impl Emission {
     /// An ideal radio leaves the default as it is.
     pub fn plan(&mut self, radio: &Radio, sending: &Sending) {
@@ -127,13 +122,11 @@ impl Emission {
         }
         self.origin = (sending.segments[0].slot * u64::from(SYMBOLS_PER_SLOT)) as f64;
         self.set_powers(radio, sending);
-        let firsts = Vec::from_iter(windows(sending.segments).map(|window| &window[0]));
-        let mut own = self.segments.iter_mut();
-        for (nth, window) in windows(sending.segments).enumerate() {
-            let precoder = radio.transmitter.precoder(&firsts, nth, sending.attempt);
-            for segment in own.by_ref().take(window.len()) {
-                segment.precoder = precoder;
-            }
+        let places = radio
+            .transmitter
+            .places_in_cycle(sending.segments, sending.attempt);
+        for (segment, place) in self.segments.iter_mut().zip(places) {
+            segment.precoder = radio.transmitter.precoder(place);
         }
         self.draw_errors(radio, sending);
     }
@@ -184,7 +177,7 @@ impl Emission {
         let first_symbol = sending.segments[0].begins();
         let draw = |segment: &Segment| either_way(key.with(segment.begins() - first_symbol));
         let mut own = self.segments.iter_mut();
-        for window in windows(sending.segments) {
+        for window in phase_windows(sending.segments) {
             let drift = hardware.drift(window[window.len() - 1].slot - window[0].slot + 1);
             let first_turns = 0.5 * draw(&window[0]);
             let mut turns = first_turns;

@@ -64,33 +64,34 @@ impl Transmitter {
         }
     }
 
-    /// That of the `nth` of an attempt's bundling `windows`, each given by its first segment.
-    ///
-    /// The cycle moves on from one hop position to the next, and with each return to a position.
-    /// Were it to count windows only, each of two hops would always meet the same precoder.
-    pub fn precoder(&self, windows: &[&Segment], nth: usize, attempt: u8) -> Precoder {
-        if self.antennas == 1 || self.precoding != Precoding::Cycling {
-            return self.fixed_precoder();
+    /// That at a place in the cycle, or else the fixed one.
+    pub fn precoder(&self, place: usize) -> Precoder {
+        if self.cycles() {
+            orthogonal_precoder(self.antennas, place)
+        } else {
+            self.fixed_precoder()
         }
-        let visits = |prbs: &PrbSet, until: usize| {
-            windows[..until]
-                .iter()
-                .filter(|window| window.prbs == *prbs)
-                .count()
-        };
-        let own = &windows[nth].prbs;
-        let first_visit = windows
-            .iter()
-            .position(|window| window.prbs == *own)
-            .unwrap_or(0);
-        let earlier_positions = (0..first_visit)
-            .filter(|&at| visits(&windows[at].prbs, at) == 0)
-            .count();
-        let in_earlier_attempts = usize::from(attempt) * visits(own, windows.len());
-        orthogonal_precoder(
-            self.antennas,
-            earlier_positions + in_earlier_attempts + visits(own, nth),
-        )
+    }
+
+    pub fn cycles(&self) -> bool {
+        self.antennas > 1 && self.precoding == Precoding::Cycling
+    }
+
+    /// The place in the cycle of each of an attempt's segments; all 0 without cycling.
+    ///
+    /// Each window takes the next place, and each round begins one place later than the last. Two
+    /// hops would otherwise each meet only half of the precoders.
+    pub fn places_in_cycle(&self, segments: &[Segment], attempt: u8) -> Vec<usize> {
+        if !self.cycles() {
+            return vec![0; segments.len()];
+        }
+        let first = usize::from(attempt) * phase_windows(segments).count();
+        let mut places = Vec::new();
+        for (number, window) in (first..).zip(phase_windows(segments)) {
+            let place = (number + number / self.antennas) % self.antennas;
+            places.resize(places.len() + window.len(), place);
+        }
+        places
     }
 
     /// The delay profile that the receiver meets: one copy for each antenna's delay.
@@ -111,6 +112,11 @@ impl Transmitter {
         }
         .normalised()
     }
+}
+
+/// The segments over which the UE keeps its phase and its precoder, TS 38.214 §6.1.7.
+pub fn phase_windows(segments: &[Segment]) -> impl Iterator<Item = &[Segment]> {
+    segments.chunk_by(|a, b| a.window == b.window && a.prbs == b.prbs)
 }
 
 /// Where an allocation of this `shape` is sounded, in subcarriers from its first.
@@ -151,18 +157,17 @@ mod tests {
             antennas: 2,
             ..Transmitter::default()
         };
-        let on = |prb| Segment {
-            prbs: PrbSet::run(prb, 4),
-            ..Segment::default()
+        let cycle = |first_prbs: &[u16], attempt| {
+            let segment = |(window, &prb)| Segment {
+                window,
+                prbs: PrbSet::run(prb, 4),
+                ..Segment::default()
+            };
+            transmitter
+                .places_in_cycle(&Vec::from_iter((0..).zip(first_prbs).map(segment)), attempt)
         };
-        let [low, high] = [on(0), on(50)];
-        let cycle = |windows: &[&Segment], attempt| {
-            let is_second =
-                |nth| transmitter.precoder(windows, nth, attempt) == orthogonal_precoder(2, 1);
-            Vec::from_iter((0..windows.len()).map(|nth| u8::from(is_second(nth))))
-        };
-        assert_eq!(cycle(&[&low, &low, &low], 0), [0, 1, 0]);
-        assert_eq!(cycle(&[&low, &high, &low, &high], 0), [0, 1, 1, 0]);
-        assert_eq!(cycle(&[&low, &high], 1), [1, 0]);
+        assert_eq!(cycle(&[0, 0, 0, 0], 0), [0, 1, 1, 0]);
+        assert_eq!(cycle(&[0, 50, 0, 50], 0), [0, 1, 1, 0]);
+        assert_eq!(cycle(&[0, 50], 1), [1, 0]);
     }
 }

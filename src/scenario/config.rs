@@ -166,6 +166,8 @@ pub struct PowerControl {
     pub p0_dbm: f64,
     pub alpha: f64,
     pub max_dbm: f64,
+    /// What the MPR counts from: the power of the UE's class, or a higher `max_dbm`.
+    pub rated_dbm: f64,
 }
 
 impl PowerControl {

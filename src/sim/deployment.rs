@@ -112,7 +112,7 @@ impl Deployment {
                     }
                     (placed.cell, placed.loss_db) = self.least_loss();
                     placed.power_dbm = ues.power.power_dbm(bandwidth, placed.loss_db);
-                    placed.headroom_db = ues.power.max_dbm - placed.power_dbm;
+                    placed.headroom_db = ues.power.rated_dbm - placed.power_dbm;
                     let transmit_snr_db =
                         placed.power_dbm - network.noise_dbm_per_hz - to_db(180e3 * bandwidth);
                     self.add_reach(config, &mut placed, transmit_snr_db);

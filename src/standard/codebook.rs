@@ -62,7 +62,8 @@ const FOUR_COHERENT_CP_OFDM: [Precoder; 16] = [
 
 /// The precoders that use as many antennas as the UE can keep coherent, each scaled to unit power.
 ///
-/// One that uses fewer loses power with them (TS 38.213 §7.1), and so never beats the best of these.
+/// That is a UE with `ul-FullPowerTransmission`. Any other loses the share of the power that its
+/// silent antennas would have sent (TS 38.213 §7.1).
 pub fn precoders(antennas: usize, coherence: Coherence, is_precoded: bool) -> Vec<Precoder> {
     let table: &[Precoder] = match (antennas, coherence) {
         (_, Coherence::None) => &ONE_ANTENNA[..antennas],

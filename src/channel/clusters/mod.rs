@@ -161,6 +161,8 @@ pub struct Pose {
     pub travel: f32,
     /// Of the line from its first pair of antennas to the next, half a wavelength away.
     pub array_axis: f32,
+    /// The phase in turns from one pair's transmit chains to the next's, which no UE calibrates.
+    pub pair_phase: f32,
 }
 
 impl SpatialSpec {
@@ -323,13 +325,14 @@ impl SpatialModel {
     }
 
     pub fn pose(&self, place: &LinkPlace) -> Pose {
-        let [travel, array_axis]: [f32; 2] = place.ue_key.rng().random();
+        let [travel, array_axis, pair_phase]: [f32; 3] = place.ue_key.rng().random();
         Pose {
             travel: self
                 .spec
                 .travel_deg
                 .map_or(travel, |degrees| (degrees / 360.0) as f32),
             array_axis,
+            pair_phase,
         }
     }
 

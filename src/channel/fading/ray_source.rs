@@ -47,7 +47,7 @@ impl FadingLink {
         let geometry = model.link(link);
         let pose = model.pose(&link.place);
         let polarisation = usize::from(tx_antenna % 2);
-        let wavelengths = 0.5 * f32::from(tx_antenna / 2);
+        let pair = f32::from(tx_antenna / 2);
         let mut gaussians = Gaussians::new(phases);
         let mut rays = Vec::with_capacity(geometry.clusters.rays.len());
         vectorized!(for (ray, arriving) in
@@ -57,8 +57,8 @@ impl FadingLink {
             for (part, amplitude) in amplitudes.iter_mut().enumerate() {
                 let power = arriving.power(polarisation, part);
                 *amplitude = amplitude.scale((power / amplitude.power()).sqrt());
-                if wavelengths > 0.0 {
-                    let turns = ray.cosine_at_ue(pose.array_axis) * wavelengths;
+                if pair > 0.0 {
+                    let turns = (ray.cosine_at_ue(pose.array_axis) * 0.5 + pose.pair_phase) * pair;
                     *amplitude = *amplitude * turns.phasor();
                 }
             }

@@ -76,6 +76,15 @@ impl Environment {
         ("InF-DH", Self::Indoor(Hall::DenseHigh)),
     ];
 
+    pub fn name(self) -> &'static str {
+        let named = Self::WITH_HALLS.iter().find(|(_, own)| *own == self);
+        named.map_or("", |(name, _)| name)
+    }
+
+    pub fn is_indoor(self) -> bool {
+        matches!(self, Self::Indoor(_))
+    }
+
     /// The base station's height that the model assumes.
     pub fn usual_height_m(self) -> f64 {
         match self {

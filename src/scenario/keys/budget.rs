@@ -43,9 +43,9 @@ pub const TABLE: Table = Table {
             "For a PUSCH that was simulated without HARQ",
         )
         .default("0"),
-        key("budget.pathloss", "`UMi`, `RMa`")
+        key("budget.pathloss", "`UMi`, `RMa`, `InH`, `InF-SL`, `InF-DL`, `InF-SH`, `InF-DH`. A drawn channel makes its own the default")
             .default("'UMa'")
-            .choices(&["UMa", "UMi", "RMa"]),
+            .choices(&["UMa", "UMi", "RMa", "InH", "InF-SL", "InF-DL", "InF-SH", "InF-DH"]),
         key("budget.line_of_sight", "or `always`")
             .default("'never'")
             .choices(&["never", "always"]),
@@ -71,7 +71,7 @@ pub const TABLE: Table = Table {
         ),
         key(
             "budget.wall",
-            "`high-loss` by default, in RMa `low-loss`; or `none`. No indoor distance is counted",
+            "`high-loss` by default, in RMa `low-loss`, and in a hall `none`. No indoor distance is counted",
         )
         .choices(&["high-loss", "low-loss", "none"]),
         key(

@@ -15,7 +15,7 @@ pub const TRANSMITTER: Table = Table {
         .only_for("transmitter.antennas above 1", &["transmitter.antennas"]),
         key(
             "transmitter.coherence",
-            "`partial`, within pairs of 4 antennas; or `none`, which selects one antenna at full power",
+            "`partial` selects a pair of 4 antennas, and `none` one antenna, each at full power",
         )
         .default("'full'")
         .choices(&["full", "partial", "none"])

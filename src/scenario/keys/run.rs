@@ -88,7 +88,7 @@ pub const TABLE: Table = Table {
         .choices(&["equal", "standard"]),
         key(
             "run.sampling",
-            "`plain` or `importance`; see [rare errors](models.md#rare-errors)",
+            "`plain` or `importance`; see [rare errors](statistics.md#rare-errors)",
         )
         .default("'auto'")
         .choices(&["auto", "plain", "importance"]),

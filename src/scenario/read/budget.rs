@@ -2,6 +2,7 @@
 
 use super::radio;
 use crate::channel::Channel;
+use crate::channel::clusters::ClusterModel;
 use crate::channel::clusters::SpatialModel;
 use crate::channel::large_scale::link_budget::{Budget, Propagation, ShadowMargins, noise_density};
 use crate::channel::large_scale::pathloss::{Environment, Glass, LinkGeometry, wall_loss};
@@ -109,7 +110,7 @@ pub fn read(
         r.float(key, -250.0..=-80.0).map(Dbm)
     })?;
     let thermal_noise = Dbm(r.float("budget.thermal_noise_dbm_per_hz", -200.0..=-150.0)?);
-    let propagation = propagation(r, carrier)?;
+    let propagation = propagation(r, carrier, channel)?;
     let shadow_margins = shadow_margins(r, &propagation)?;
     let penetration = penetration(r, &propagation)?;
     let ue_element_gain = Db(r.float("budget.ue_element_gain_dbi", -40.0..=60.0)?);
@@ -162,14 +163,23 @@ fn take_inputs(r: &mut Reader) -> Vec<BudgetInput> {
     inputs
 }
 
-fn propagation(r: &mut Reader, carrier: &Carrier) -> Result<Propagation> {
-    let environment = r.word("budget.pathloss", &Environment::ALL)?;
+fn propagation(r: &mut Reader, carrier: &Carrier, channel: &Channel) -> Result<Propagation> {
+    if let Some(ClusterModel::Drawn { environment, .. }) = channel
+        .spatial
+        .as_ref()
+        .map(|spatial| &spatial.model.spec.model)
+    {
+        r.default("budget.pathloss", environment.name());
+    }
+    let environment = r.word("budget.pathloss", &Environment::WITH_HALLS)?;
     r.default("budget.bs_height_m", environment.usual_height_m());
+    // Outdoors the path loss needs a base station above the clutter, which is 1 m high.
+    let least_height_m = if environment.is_indoor() { 1.5 } else { 2.0 };
     let geometry = LinkGeometry {
         frequency_ghz: carrier.frequency_ghz,
         // The distance is what the budget solves for.
         ground_m: 0.0,
-        bs_height_m: r.float("budget.bs_height_m", 2.0..=150.0)?,
+        bs_height_m: r.float("budget.bs_height_m", least_height_m..=150.0)?,
         ue_height_m: r.float("budget.ue_height_m", 1.1..=22.5)?,
         clutter_height_m: 1.0,
     };
@@ -226,10 +236,10 @@ fn penetration(r: &mut Reader, propagation: &Propagation) -> Result<Db> {
         return r.float(key, 0.0..=100.0).map(Db);
     }
     // RMa has only the low-loss wall, TR 38.901 §7.4.3.1.
-    let default = if propagation.environment == Environment::Rma {
-        "low-loss"
-    } else {
-        "high-loss"
+    let default = match propagation.environment {
+        Environment::Rma => "low-loss",
+        Environment::Indoor(_) => "none",
+        Environment::Uma | Environment::Umi => "high-loss",
     };
     r.default("budget.wall", default);
     let walls = [

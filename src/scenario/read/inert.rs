@@ -52,6 +52,11 @@ fn warn_of_radio(r: &mut Reader, config: &Config) {
         ] {
             warn_if_given(r, key, "the SRS is judged without it");
         }
+        if r.has("hardware.preset") && config.radio.hardware.transient_seconds > 0.0 {
+            let text =
+                "gives the SRS its timing error, EVM and MPR, but no frequency error or transient";
+            r.warn("hardware.preset", text);
+        }
     }
 }
 

@@ -284,7 +284,7 @@ pub fn power_control(r: &mut Reader) -> Result<PowerControl> {
     Ok(PowerControl {
         p0_dbm: r.float("network.p0_dbm", -218.0..=39.0)?,
         alpha,
-        max_dbm: max_power_dbm(r)?,
+        ..power_limits(r)?
     })
 }
 
@@ -293,10 +293,15 @@ pub fn pucch_power_control(r: &mut Reader) -> Result<PowerControl> {
     Ok(PowerControl {
         p0_dbm: r.float("pucch.p0_dbm", -218.0..=39.0)?,
         alpha: 1.0,
-        max_dbm: max_power_dbm(r)?,
+        ..power_limits(r)?
     })
 }
 
-fn max_power_dbm(r: &mut Reader) -> Result<f64> {
-    radio::ue_power_dbm(r, "network.ue_power_dbm")
+fn power_limits(r: &mut Reader) -> Result<PowerControl> {
+    let max_dbm = radio::ue_power_dbm(r, "network.ue_power_dbm")?;
+    Ok(PowerControl {
+        max_dbm,
+        rated_dbm: radio::power_class(r)?.max_dbm().max(max_dbm),
+        ..PowerControl::default()
+    })
 }

@@ -105,7 +105,7 @@ fn cyclic_delay_seconds(r: &mut Reader, carrier: &Carrier, antennas: usize) -> R
     ))
 }
 
-fn power_class(r: &mut Reader) -> Result<PowerClass> {
+pub fn power_class(r: &mut Reader) -> Result<PowerClass> {
     let clause = "TS 38.101-1 §6.2.1";
     let class = r.given("hardware.power_class", |r, key| {
         r.one_of(key, &[2, 3], clause)

@@ -1,5 +1,6 @@
 //! Reads `[run]`: the engine, the SNRs, the length of a drop and when to stop.
 
+use crate::channel::Channel;
 use crate::error::Result;
 use crate::scenario::config::{
     DEFAULT_TRIALS, Driver, EngineKind, Group, Run, Sampling, Stop, is_single_ue,
@@ -72,6 +73,15 @@ pub fn read(r: &mut Reader, workload: &Workload) -> Result<Run> {
     })
 }
 
+/// Each fresh geometry needs tilts of its own, which cost ten times as much as its trials.
+fn rare_bler(channel: &Channel) -> f64 {
+    if channel.is_drawn() {
+        RARE_BLER / 10.0
+    } else {
+        RARE_BLER
+    }
+}
+
 /// Importance sampling is the default for rare errors. Where it cannot work, a warning says why.
 fn sampling(r: &mut Reader, workload: &Workload) -> Result<Sampling> {
     let key = "run.sampling";
@@ -99,7 +109,7 @@ fn sampling(r: &mut Reader, workload: &Workload) -> Result<Sampling> {
             .goal
             .targets
             .iter()
-            .any(|&target| target < RARE_BLER),
+            .any(|&target| target < rare_bler(&group.ues.channel)),
     };
     let Some(group) = eligible.filter(wants_importance) else {
         return Ok(Sampling::Plain);

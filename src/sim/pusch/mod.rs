@@ -10,6 +10,7 @@ pub mod experiment;
 pub mod harq;
 pub mod interferers;
 pub mod metrics;
+pub mod mismatch;
 pub mod occupancy;
 pub mod pattern;
 pub mod prepared;

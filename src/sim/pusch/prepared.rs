@@ -204,3 +204,9 @@ pub fn airtime(pusch: &Pusch, first_slot: u64, segments: &[Segment]) -> u64 {
 pub fn first_symbol(slot: u64) -> u64 {
     slot * u64::from(SYMBOLS_PER_SLOT)
 }
+
+/// The segments of the earliest block's first attempt, if there is a slot in which it can begin.
+pub fn first_attempt(pusch: &Pusch) -> Option<Vec<Segment>> {
+    let (_, segments) = undisturbed_attempts(pusch, pusch.next_start_slot(0, 0)?).next()?;
+    Some(segments)
+}

@@ -8,6 +8,7 @@
 use std::collections::BTreeSet;
 use std::sync::OnceLock;
 
+use super::mismatch::Mismatch;
 use super::prepared::{PreparedVariant, airtime, first_symbol, single_ue_attempts};
 use super::record::Recorder;
 use super::scheduler::EarlierHops;
@@ -212,7 +213,8 @@ fn schedules(prepared: &PreparedVariant, timing: &Timing) -> Option<Vec<Schedule
     let can_run_in_lanes = TrialKind::of(prepared.config) == TrialKind::Blocks
         && run.engine == EngineKind::Fast
         && run.driver == Driver::Fastest
-        && attempts <= MOST_ATTEMPTS;
+        && attempts <= MOST_ATTEMPTS
+        && Mismatch::of(prepared.config, prepared.groups[0].group) == Mismatch::Negligible;
     let schedule = |&first_slot: &u64| Schedule::new(setup, first_slot);
     can_run_in_lanes.then(|| timing.first_slots.iter().map(schedule).collect())
 }

@@ -5,7 +5,10 @@ use std::collections::BTreeSet;
 
 use crate::error::{Warning, WarningKind};
 use crate::phy::estimation::Estimation;
+use crate::radio::transmitter::phase_windows;
 use crate::scenario::config::{Config, EngineKind, Group, Traffic};
+use crate::sim::pusch::mismatch::Mismatch;
+use crate::sim::pusch::prepared::first_attempt;
 use crate::sim::pusch::timing::TrialKind;
 use crate::stats::curve::TargetMetric;
 
@@ -16,6 +19,8 @@ const LEAST_COMPARED_BLER: f64 = 1e-3;
 const MOST_DOPPLER: f64 = 0.02;
 /// On more antennas each LS estimate is nearly all noise, which moves QAM's thresholds far off.
 const MOST_ANTENNAS_FOR_LS_QAM: usize = 8;
+/// A direct ray can leave several of more precoders in nulls, which the decoding threshold misjudges.
+const MOST_CYCLING_ANTENNAS_WITH_LOS: usize = 2;
 
 pub fn cautions<'a>(cases: impl Iterator<Item = &'a Config>) -> Vec<Warning> {
     let cases = Vec::from_iter(cases);
@@ -35,6 +40,17 @@ pub fn cautions<'a>(cases: impl Iterator<Item = &'a Config>) -> Vec<Warning> {
              bit-true one; `hopsim validate` compares them on this scenario"
         );
         warnings.push(Warning::new(WarningKind::OutsideValidatedRange, text));
+    }
+    if cases.iter().any(|case| leaves_lanes(case)) {
+        let text = "the estimator is not designed for this radio or channel, and finds residuals on \
+                    the DM-RS; those are simulated block by block, which is about 20 times slower";
+        warnings.push(Warning::new(WarningKind::DoubtfulSetting, text));
+    }
+    if cases.iter().any(|case| has_unfinished_cycle(case)) {
+        let text = "the precoder changes only between hops, slots and bundling windows, and some \
+                    variant has fewer of those than antennas; part of a hop's gain is then that of \
+                    a further precoder, which transmitter.precoding = \"cyclic-delay\" gives without a hop";
+        warnings.push(Warning::new(WarningKind::DoubtfulFigure, text));
     }
     if cases.iter().any(|case| favours_good_channels(case)) {
         let text = "with full buffers and HARQ, UEs in good channels send more blocks, so in slow \
@@ -61,9 +77,40 @@ fn outside_compared_range(case: &Config, group: &Group) -> Option<&'static str> 
         && group.ues.channel.antennas > MOST_ANTENNAS_FOR_LS_QAM
     {
         Some("LS estimation of QAM on more than 8 antennas")
+    } else if case.radio.transmitter.cycles()
+        && case.radio.transmitter.antennas > MOST_CYCLING_ANTENNAS_WITH_LOS
+        && group.ues.channel.profile.has_los()
+    {
+        Some("precoder cycling over 4 antennas with a line of sight")
+    } else if Mismatch::of(case, group) == Mismatch::Severe {
+        Some("an error of the radio so large that the estimator loses the channel")
     } else {
         None
     }
+}
+
+fn leaves_lanes(case: &Config) -> bool {
+    case.run.engine == EngineKind::Fast
+        && TrialKind::of(case) == TrialKind::Blocks
+        && Mismatch::of(case, &case.groups[0]) != Mismatch::Negligible
+}
+
+/// Whether a first attempt ends before it has used each precoder of a cycle.
+fn has_unfinished_cycle(case: &Config) -> bool {
+    let transmitter = &case.radio.transmitter;
+    let of_pusch = case
+        .groups
+        .iter()
+        .filter_map(|group| first_attempt(&group.pusch.hopping));
+    let of_pucch = case.pucch.iter().filter_map(|control| {
+        let pucch = &control.resources[0];
+        let parts = pucch.transmit(*pucch.start_slots().first()?);
+        Some(Vec::from_iter(parts.into_iter().map(|part| part.segment)))
+    });
+    transmitter.cycles()
+        && of_pusch
+            .chain(of_pucch)
+            .any(|segments| phase_windows(&segments).count() < transmitter.antennas)
 }
 
 /// Whether the BLER is a mean over blocks of which UEs in good channels send more.

@@ -12,8 +12,9 @@ use crate::scenario::Scenario;
 use crate::scenario::config::Config;
 use crate::standard::Rat;
 
-/// With several UEs a trial costs far more, so a family keeps at most this many offsets.
-const MOST_OFFSETS_IN_DROPS: usize = 12;
+/// With several UEs a trial costs far more, and on a drawn channel the gain is smooth in the offset.
+/// There a family keeps at most this many offsets.
+const MOST_SPACED_OFFSETS: usize = 12;
 /// Only offsets of whole allocations are kept then, if there are at least this many.
 const FEWEST_ALIGNED_OFFSETS: usize = 4;
 /// The highest value of `pusch.dmrs_additional`.
@@ -137,7 +138,8 @@ impl<'a> CandidateFilter<'a> {
             candidate.groups.clone_from(&groups);
         }
         let mut legal = self.read_all(family);
-        if !self.base().is_single_ue() && legal.len() > MOST_OFFSETS_IN_DROPS {
+        let tries_all = self.base().is_single_ue() && !self.base().groups[0].ues.channel.is_drawn();
+        if !tries_all && legal.len() > MOST_SPACED_OFFSETS {
             legal = self.thinned_out(legal);
         }
         let at_other_densities = self.at_other_dmrs_densities(&legal);
@@ -190,7 +192,7 @@ impl<'a> CandidateFilter<'a> {
         if family.iter().filter(|legal| is_aligned(legal)).count() >= FEWEST_ALIGNED_OFFSETS {
             family.retain(is_aligned);
         }
-        let step = family.len().div_ceil(MOST_OFFSETS_IN_DROPS);
+        let step = family.len().div_ceil(MOST_SPACED_OFFSETS);
         family.into_iter().skip(step / 2).step_by(step).collect()
     }
 

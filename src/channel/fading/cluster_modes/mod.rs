@@ -34,6 +34,7 @@ use weights::draws_of;
 /// A CDL in one direction has only the UE's side left to draw. It takes that from this many, whose
 /// directions of travel are evenly spaced.
 const POSES: usize = 32;
+const POSE_STEP: usize = 13;
 /// A spatial channel has many more terms than a tapped delay line, so each must be this much weaker
 /// to be left out.
 const TERM_FLOOR_SHARE: f64 = 0.1;
@@ -183,6 +184,8 @@ impl ClusterModes {
         let link = self.poses[number].get_or_init(|| {
             let cell_link = model.draw_place(Key::new(number as u64));
             let mut pose = model.pose(&cell_link.place);
+            // A step that is coprime with the count spaces these evenly too, in another order.
+            pose.pair_phase = (POSE_STEP * number % POSES) as f32 / POSES as f32;
             if model.spec.travel_deg.is_none() {
                 pose.travel = number as f32 / POSES as f32;
             }

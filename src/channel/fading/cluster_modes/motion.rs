@@ -53,9 +53,9 @@ fn rows(rays: &[Ray], pose: Pose, time: &TimeBasis, antenna_pairs: usize) -> Vec
             pairs[0][number] = amplitude.scale(share);
         }
         if antenna_pairs > 1 {
-            let half_a_wavelength = (ray.cosine_at_ue(pose.array_axis) * 0.5).phasor();
+            let to_next_pair = (ray.cosine_at_ue(pose.array_axis) * 0.5 + pose.pair_phase).phasor();
             for pairs in rows.chunks_exact_mut(antenna_pairs) {
-                pairs[1][number] = pairs[0][number] * half_a_wavelength;
+                pairs[1][number] = pairs[0][number] * to_next_pair;
             }
         }
     }

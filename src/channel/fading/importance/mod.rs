@@ -36,7 +36,7 @@ const UNBIASED_SHARE: f32 = 0.125;
 const MAX_POINTS: usize = 96;
 /// On a spatial channel each branch of each point is a row, and it has about this many.
 const CLUSTER_ROWS: usize = 128;
-const CLUSTER_POINTS: [usize; 2] = [6, 20];
+const CLUSTER_POINTS: [usize; 2] = [6, 12];
 /// The halvings of the search for each level's theta. Any theta is valid, so a sampler that serves
 /// only one geometry makes do with few.
 const HALVINGS: usize = 30;

@@ -12,6 +12,8 @@ const MAX_MODES: usize = 24;
 const MAX_LEADING_MODES: usize = 64;
 /// Weaker eigenmodes are rounding noise.
 const MODE_FLOOR: f64 = 1e-7;
+/// No tilt that a real target needs reaches a weaker direction.
+const LEADING_MODE_FLOOR: f32 = 1e-5;
 
 /// What each of a channel's random numbers adds to it at one point.
 #[derive(Clone, Debug)]
@@ -103,7 +105,7 @@ impl Mode {
                     largest = power;
                 }
             }
-            if largest <= MODE_FLOOR as f32 {
+            if largest <= LEADING_MODE_FLOOR {
                 break;
             }
             let mut direction = vec![ComplexLanes::ZERO; size.div_ceil(WIDE)];

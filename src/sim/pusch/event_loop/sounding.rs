@@ -34,7 +34,7 @@ impl<E: Engine> EventLoop<'_, E> {
                 let bandwidth = config.carrier.in_180_khz(srs.sounded_prbs());
                 let power_dbm = group.ues.power.power_dbm(bandwidth, placed.loss_db);
                 power_over_pusch = from_db(power_dbm - placed.power_dbm) as f32;
-                headroom_db = group.ues.power.max_dbm - power_dbm;
+                headroom_db = group.ues.power.rated_dbm - power_dbm;
             }
             SrsSender {
                 stream_id: ue.stream_id,

@@ -35,6 +35,8 @@ pub struct Branch {
     number: usize,
     /// The parity of its hop, 0 or 1.
     pub hop: u8,
+    /// Its precoder's place in the cycle; 0 without cycling.
+    pub precoder: u8,
 }
 
 /// How the LLRs of all attempts are laid out.
@@ -100,7 +102,7 @@ impl BitCopies {
             levels: levels(coding.qm),
             llrs_per_row: levels(coding.qm) * samples_per_row,
             rows: Vec::new(),
-            branches: branches(attempts),
+            branches: branches(link, attempts),
         };
         let mut copies = Vec::new();
         for occasion in distinct_occasions(link, coding.qm, attempts) {
@@ -129,13 +131,18 @@ impl BitCopies {
 }
 
 /// The branch of each time sample of the attempts.
-fn branches(attempts: &[&TimePlan]) -> Vec<Branch> {
+fn branches(link: &Link, attempts: &[&TimePlan]) -> Vec<Branch> {
     let mut branches: Vec<Branch> = Vec::new();
-    for attempt in attempts {
+    for (number, attempt) in (0..).zip(attempts) {
+        let precoders = link
+            .radio
+            .transmitter
+            .places_in_cycle(&attempt.segments, number);
         let first = branches.last().map_or(0, |last| last.number + 1);
         branches.extend(attempt.samples.iter().map(|sample| Branch {
             number: first + sample.branch,
             hop: hop_parity(&attempt.segments, &attempt.segments[sample.segment]),
+            precoder: precoders[sample.segment] as u8,
         }));
     }
     branches

@@ -126,6 +126,7 @@ impl CodeBlockPlan {
                 .iter()
                 .map(|branch| branch.hop ^ branches[0].hop)
                 .collect(),
+            precoders: branches.iter().map(|branch| branch.precoder).collect(),
         });
         let code_rate = code.input_bits() as f32 / distinct_bits as f32;
         Self {

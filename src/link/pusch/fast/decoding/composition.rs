@@ -11,6 +11,7 @@ use crate::numeric::lanes::Lanes;
 use crate::numeric::stream::{Key, Purpose};
 use crate::numeric::{bisect, from_db};
 use crate::phy::code::BlockCode;
+use crate::standard::codebook::MAX_TX_ANTENNAS;
 
 /// The most parts that a code block's bits are put in. Each costs time in every reception.
 pub const MAX_PARTS: usize = 12;
@@ -54,6 +55,11 @@ const SPREADS: [Spread; 6] = [
         within_hop_db: 8.0,
     },
 ];
+/// Under precoder cycling: the standard deviations of the power between the precoders, and between
+/// the hops of one. A direct ray can leave a precoder in a null that is far deeper than a fade.
+const CYCLING_SPREADS_DB: [[f64; 2]; 4] = [[3.0, 3.0], [6.0, 1.0], [4.0, 6.0], [12.0, 1.0]];
+/// Cycling takes this many times the probes.
+const CYCLING_PROBES: usize = 3;
 /// The number of random probes grows with the parts, as the number of fitted slopes does.
 const BASE_PROBES: usize = 24;
 const PROBES_PER_PART: usize = 9;
@@ -92,6 +98,8 @@ pub struct Composition<'a> {
     pub parts: usize,
     /// For each branch, 0 or 1: branches on the same hop tend to fade together.
     pub hops: Vec<u8>,
+    /// For each branch, its place in a cycle of precoders. Those fade apart even on one hop.
+    pub precoders: Vec<u8>,
 }
 
 /// The information received in each part, in bits, and its variance up to a factor.
@@ -120,6 +128,12 @@ impl Received<1> {
 
 /// In these methods, each branch arrives with its entry of `gains` times the SINR `sinr_db`.
 impl Composition<'_> {
+    pub fn cycles_precoders(&self) -> bool {
+        self.precoders
+            .iter()
+            .any(|&precoder| precoder != self.precoders[0])
+    }
+
     /// Uneven receptions to fit the threshold to, as the power gain of each branch.
     pub fn probes(&self) -> Vec<Vec<f32>> {
         let gain = |db: f64| from_db(db) as f32;
@@ -131,6 +145,27 @@ impl Composition<'_> {
         }
         let mut rng = Key::new(0).purpose(Purpose::Calibration).rng();
         let mut normal = || rng.sample::<f64, _>(StandardNormal);
+        let count = BASE_PROBES + PROBES_PER_PART * self.parts;
+        if self.cycles_precoders() {
+            let probe = |&[between_precoders_db, between_hops_db]: &[f64; 2]| {
+                let of_precoders_db: [[f64; 2]; MAX_TX_ANTENNAS] = std::array::from_fn(|_| {
+                    let common_db = between_precoders_db * normal();
+                    [(); 2].map(|()| common_db + between_hops_db * normal())
+                });
+                let branches = self.precoders.iter().zip(&self.hops);
+                branches
+                    .map(|(&precoder, &hop)| {
+                        gain(of_precoders_db[usize::from(precoder)][usize::from(hop)] + normal())
+                    })
+                    .collect()
+            };
+            return CYCLING_SPREADS_DB
+                .iter()
+                .cycle()
+                .take(CYCLING_PROBES * count)
+                .map(probe)
+                .collect();
+        }
         let probe = |spread: &Spread| {
             let hops_db = [
                 spread.between_hops_db * normal(),
@@ -141,7 +176,6 @@ impl Composition<'_> {
                 .map(|&hop| gain(hops_db[usize::from(hop)] + spread.within_hop_db * normal()))
                 .collect()
         };
-        let count = BASE_PROBES + PROBES_PER_PART * self.parts;
         SPREADS.iter().cycle().take(count).map(probe).collect()
     }
 

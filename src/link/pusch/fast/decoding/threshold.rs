@@ -105,7 +105,11 @@ impl DecodingThreshold {
             width: backoff.width,
         };
         if parts > 1 {
-            threshold.terms = fit_terms(parts, &even, &threshold.probe(composition));
+            threshold.terms = fit_terms(
+                FitShape::of(composition),
+                &even,
+                &threshold.probe(composition),
+            );
         }
         threshold
     }
@@ -191,13 +195,21 @@ struct FitShape {
 }
 
 impl FitShape {
-    fn of(parts: usize) -> Self {
+    fn of(composition: &Composition) -> Self {
+        let parts = composition.parts;
         if parts == 2 {
             // One part's lead is the other's lag, so one term will do, and it can be fine.
             Self {
                 terms: 1,
                 knots: &[0.0, 0.3, 0.55, 0.75, 0.9],
                 ridge: 1e-5,
+            }
+        } else if composition.cycles_precoders() {
+            // The need rises steeply only as a part that the code cannot spare all but vanishes.
+            Self {
+                terms: parts,
+                knots: &[0.0, 0.4, 0.65, 0.85],
+                ridge: 2e-4,
             }
         } else {
             Self {
@@ -239,8 +251,7 @@ impl LeadTerm {
 }
 
 /// Ridge regression of the extra information needed on hinges in each part's lead.
-fn fit_terms(parts: usize, even: &Received<1>, probes: &[Received<1>]) -> Vec<LeadTerm> {
-    let shape = FitShape::of(parts);
+fn fit_terms(shape: FitShape, even: &Received<1>, probes: &[Received<1>]) -> Vec<LeadTerm> {
     let mut terms: Vec<LeadTerm> = (0..shape.terms)
         .map(|part| LeadTerm::flat(part, shape.knots, even, probes))
         .collect();
