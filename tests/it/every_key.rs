@@ -248,7 +248,7 @@ fn every_key_that_is_accepted_without_a_warning_changes_some_output() {
 }
 
 /// Two of these open a random scenario, so that the keys which depend on them come up often.
-const OPENINGS: [&str; 10] = [
+const OPENINGS: [&str; 12] = [
     "",
     "pusch.harq_transmissions=3",
     "PUCCH",
@@ -258,6 +258,8 @@ const OPENINGS: [&str; 10] = [
     "scheduler.kind=configured-grant",
     "scheduler.kind=proportional-fair",
     "run.engine=bit-true",
+    "channel.model=UMa; receiver.antennas=8",
+    "hardware.preset=3gpp-limits; transmitter.antennas=2",
     "group={a={ues.count=2, channel.speed_kmh=200}, b={ues.count=1, traffic.kind='poisson', pusch.prbs=2}}",
 ];
 

@@ -109,7 +109,7 @@ fn where_weights_cannot_work_it_falls_back_with_a_warning() {
             .warnings()
             .concat()
     };
-    assert!(warnings("channel.model=TDL-D").contains("falls back on plain sampling"));
+    assert!(warnings("channel.model=AWGN").contains("falls back on plain sampling"));
     assert!(
         warnings("pusch={repetitions=2, hopping.mode='random'}").contains("the hops are drawn")
     );
