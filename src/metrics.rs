@@ -133,6 +133,14 @@ metrics! {
         phrase: "gain",
         definition: "The baseline's required SNR less the variant's.",
     }
+    Capacity {
+        name: "capacity",
+        unit: NUMBER,
+        better: Higher,
+        label: "capacity",
+        phrase: "capacity",
+        definition: "The largest value of a load key at which a limit is met.",
+    }
     DiversityOrder {
         name: "diversity_order",
         unit: NUMBER,
@@ -220,6 +228,14 @@ metrics! {
         label: "packet loss",
         phrase: "packet loss rate",
         definition: "Packets that failed or were discarded.",
+    }
+    LateOrLostRate {
+        name: "late_or_lost_rate",
+        unit: PERCENT,
+        better: Lower,
+        label: "late or lost",
+        phrase: "share of late or lost packets",
+        definition: "Packets that failed, were discarded, or took longer than their delay budget.",
     }
     SatisfiedFraction {
         name: "satisfied_fraction",

@@ -1,22 +1,21 @@
-//! `budget`, `report`, `optimize` and `validate`: the commands that draw conclusions.
+//! `budget`, `report` and `validate`: the commands that draw conclusions from a run.
 
 use std::fs;
 use std::io::Read;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
-use super::arguments::{Format, OptimizeArguments, Source, Stored};
+use super::arguments::{Format, FurtherStudies, Source, Stored};
 use super::progress::supervise;
-use super::{as_format, load, note, render, warn};
+use super::{as_format, load, note, render, searches, warn};
 use crate::error::{Error, Result, WarningKind, excerpt};
-use crate::report::{budget, html, search, summary};
+use crate::report::{budget, html, summary};
 use crate::results::Results;
 use crate::scenario::Scenario;
-use crate::study;
 use crate::study::analysis::link_budget::Budgets;
-use crate::study::analysis::{validate, validity};
-use crate::study::optimize::search::RankingOptions;
-use crate::study::run::state::{RunState, lock};
+use crate::study::analysis::validate;
+use crate::study::objective::MetricChoice;
+use crate::study::run::state::RunState;
 
 /// Whether a `--set` assignment is to a key of `[budget]`, which may be quoted.
 fn sets_budget_key(assignment: &str) -> bool {
@@ -103,7 +102,12 @@ fn write_markup(path: &Path, text: &str) -> Result<()> {
     })
 }
 
-pub fn report(stored: &Stored, output: Option<PathBuf>, folder: Option<&Path>) -> Result<String> {
+pub fn report(
+    stored: &Stored,
+    output: Option<PathBuf>,
+    folder: Option<&Path>,
+    further: &FurtherStudies,
+) -> Result<String> {
     let (results, scenario) = open(stored)?;
     let path = output.unwrap_or_else(|| stored.file.with_extension("html"));
     if results.cells.is_empty() {
@@ -112,7 +116,25 @@ pub fn report(stored: &Stored, output: Option<PathBuf>, folder: Option<&Path>) -
                 .help("the same `hopsim run` goes on"),
         );
     }
-    let report = html::Report::new(&scenario, &results);
+    let threads = further.threads.threads;
+    let studies = html::Studies {
+        sensitivity: further
+            .sensitivity
+            .then(|| {
+                searches::find_sensitivity(
+                    &scenario,
+                    MetricChoice::default(),
+                    &further.vary,
+                    threads,
+                )
+            })
+            .transpose()?,
+        capacities: further
+            .capacity
+            .then(|| searches::find_capacities(&scenario, &further.load, threads))
+            .transpose()?,
+    };
+    let report = html::Report::new(&scenario, &results, &studies);
     write_markup(&path, &report.page())?;
     if let Some(folder) = folder {
         report
@@ -125,49 +147,6 @@ pub fn report(stored: &Stored, output: Option<PathBuf>, folder: Option<&Path>) -
         ));
     }
     Ok(format!("{}\n", path.display()))
-}
-
-/// How far a search has come.
-#[derive(Clone)]
-struct SearchProgress {
-    /// The fraction of the work that is done.
-    done: f64,
-    activity: String,
-}
-
-pub fn optimize(arguments: &OptimizeArguments) -> Result<String> {
-    let scenario = Arc::new(load(&arguments.source)?);
-    let options = RankingOptions {
-        metric: arguments.metric.clone(),
-        target: arguments.target,
-        percentile: arguments.percentile,
-    };
-    let progress = Arc::new(Mutex::new(SearchProgress {
-        done: 0.0,
-        activity: "listing the legal settings".to_owned(),
-    }));
-    let work = {
-        let scenario = scenario.clone();
-        let progress = progress.clone();
-        move || {
-            study::optimize::search::optimize(&scenario, &options, &|done, activity| {
-                *lock(&progress) = SearchProgress { done, activity };
-            })
-        }
-    };
-    let outcome = supervise(arguments.threads.threads, work, |meter| {
-        let SearchProgress { done, activity } = lock(&progress).clone();
-        meter.say(done, activity);
-        Ok(())
-    })??;
-    warn(validity::cautions(
-        outcome.finalists.iter().map(|finalist| &finalist.settings),
-    ));
-    Ok(as_format(
-        arguments.format.format,
-        || search::tables(&scenario, &outcome),
-        || search::records(&scenario, &outcome).into_iter(),
-    ))
 }
 
 /// Runs both engines on the same channels, and compares them.

@@ -79,12 +79,24 @@ pub enum Command {
         /// Also write each figure as SVG into this folder
         #[arg(long, value_name = "FOLDER")]
         figures: Option<PathBuf>,
+        #[command(flatten)]
+        further: FurtherStudies,
     },
-    /// Rank the hopping settings that the standard allows for a scenario's PUSCH
+    /// Rank the hopping settings that the standard allows for a scenario's PUSCH, PUCCH and SRS
     #[command(
         after_help = "Examples:\n  hopsim optimize quickstart.toml --target 0.1\n  hopsim optimize voice-cell.toml --metric latency_ms --percentile 99"
     )]
     Optimize(OptimizeArguments),
+    /// Run a study again with one assumption changed at a time, and say whether its answer holds
+    #[command(
+        after_help = "Examples:\n  hopsim sensitivity quickstart.toml\n  hopsim sensitivity quickstart.toml --vary 'channel.speed_kmh=[60,250]' --vary 'pusch.mcs=[0,9]'"
+    )]
+    Sensitivity(SensitivityArguments),
+    /// Find the largest load at which each variant meets a limit
+    #[command(
+        after_help = "Examples:\n  hopsim capacity voice-cell.toml\n  hopsim capacity grant-free.toml --metric bler --limit 0.05"
+    )]
+    Capacity(CapacityArguments),
     /// Run both engines on the same channels and print how far apart they are
     #[command(after_help = "Example:\n  hopsim validate quickstart.toml --set 'run.targets=[0.1]'")]
     Validate {
@@ -186,22 +198,96 @@ pub struct Stored {
 }
 
 #[derive(Debug, Args)]
-pub struct OptimizeArguments {
-    #[command(flatten)]
-    pub source: Source,
-    /// What to rank by, such as collision_rate [default: required_snr_db if there are targets]
+pub struct MetricOptions {
+    /// What to compare variants by, such as collision_rate [default: the metric that decides]
     #[arg(long)]
     pub metric: Option<String>,
-    /// The rate that the required SNR is for [default: the scenario's hardest]
+    /// The rate that a required SNR is for [default: the scenario's hardest]
     #[arg(long, value_name = "RATE", value_parser = parse_rate)]
     pub target: Option<f64>,
     /// For a metric that is a distribution, such as latency_ms
     #[arg(long, requires = "metric")]
     pub percentile: Option<f64>,
+}
+
+#[derive(Debug, Args)]
+pub struct OptimizeArguments {
+    #[command(flatten)]
+    pub source: Source,
+    #[command(flatten)]
+    pub metric: MetricOptions,
+    /// Search only this channel
+    #[arg(long, value_enum, ignore_case = true)]
+    pub channel: Option<Channel>,
+    /// Rank on the profile's exact delays, and not over a spread of them
+    #[arg(long)]
+    pub exact_delays: bool,
     #[command(flatten)]
     pub threads: Threads,
     #[command(flatten)]
     pub format: FormatOption,
+}
+
+#[derive(Debug, Args)]
+pub struct SensitivityArguments {
+    #[command(flatten)]
+    pub source: Source,
+    /// Try these values for a key, in place of the usual ones; an empty list tries none. May be repeated
+    #[arg(long, value_name = "KEY=[V1,V2]")]
+    pub vary: Vec<String>,
+    #[command(flatten)]
+    pub metric: MetricOptions,
+    #[command(flatten)]
+    pub threads: Threads,
+    #[command(flatten)]
+    pub format: FormatOption,
+}
+
+#[derive(Debug, Args)]
+pub struct LoadOptions {
+    /// The load to search [default: ues.count, of the largest group]
+    #[arg(long)]
+    pub key: Option<String>,
+    /// The metric that has a limit [default: satisfied_fraction]
+    #[arg(long)]
+    pub metric: Option<String>,
+    /// That limit, such as 0.01 for 1 % [default: 0.95 of the UEs, or traffic.max_loss of the packets]
+    #[arg(long, allow_negative_numbers = true)]
+    pub limit: Option<f64>,
+    /// For a metric that is a distribution, such as latency_ms
+    #[arg(long, requires = "metric")]
+    pub percentile: Option<f64>,
+}
+
+#[derive(Debug, Args)]
+pub struct CapacityArguments {
+    #[command(flatten)]
+    pub source: Source,
+    #[command(flatten)]
+    pub load: LoadOptions,
+    #[command(flatten)]
+    pub threads: Threads,
+    #[command(flatten)]
+    pub format: FormatOption,
+}
+
+/// What a report simulates besides the stored result.
+#[derive(Debug, Args)]
+#[command(group = clap::ArgGroup::new("load").args(["key", "metric", "limit"]).multiple(true).requires("capacity"))]
+pub struct FurtherStudies {
+    /// Run `hopsim sensitivity`, and add its verdict and a tornado plot
+    #[arg(long)]
+    pub sensitivity: bool,
+    /// As for `hopsim sensitivity`
+    #[arg(long, value_name = "KEY=[V1,V2]", requires = "sensitivity")]
+    pub vary: Vec<String>,
+    /// Run `hopsim capacity`, and open the page with its answer
+    #[arg(long)]
+    pub capacity: bool,
+    #[command(flatten)]
+    pub load: LoadOptions,
+    #[command(flatten)]
+    pub threads: Threads,
 }
 
 #[derive(Debug, Args)]
@@ -293,6 +379,13 @@ pub struct PatternArguments {
     pub all_columns: bool,
     #[arg(long, value_enum, ignore_case = true, default_value_t)]
     pub format: PatternFormat,
+}
+
+#[derive(Clone, Copy, Debug, ValueEnum)]
+pub enum Channel {
+    Pusch,
+    Pucch,
+    Srs,
 }
 
 #[derive(Clone, Copy, Debug, Default, ValueEnum)]

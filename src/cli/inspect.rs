@@ -31,7 +31,7 @@ pub fn list_built_in() -> String {
             .next()
             .unwrap_or_default()
             .trim_start_matches("# ");
-        format!("{name:<22}{title}\n")
+        format!("{name:<26}{title}\n")
     };
     BUILT_IN.iter().map(line).collect::<String>()
         + "\n`hopsim init NAME` writes NAME.toml, ready to edit and run.\n"

@@ -5,6 +5,7 @@ mod arguments;
 mod inspect;
 mod progress;
 mod run;
+mod searches;
 mod submit;
 
 use std::io::{ErrorKind, Write};
@@ -111,8 +112,11 @@ fn execute(command: Command) -> Result<()> {
             stored,
             output,
             figures,
-        } => analysis::report(&stored, output, figures.as_deref())?,
-        Command::Optimize(arguments) => analysis::optimize(&arguments)?,
+            further,
+        } => analysis::report(&stored, output, figures.as_deref(), &further)?,
+        Command::Optimize(arguments) => searches::optimize(&arguments)?,
+        Command::Sensitivity(arguments) => searches::sensitivity(&arguments)?,
+        Command::Capacity(arguments) => searches::capacity(&arguments)?,
         Command::Validate {
             source,
             threads,

@@ -109,8 +109,15 @@ impl<const L: usize> Lanes<L> {
             sin = sin * x2 + coefficient;
         }
         sin = sin * x;
-        let mut cos = Lanes::splat(-1.0 / 3_628_800.0);
-        for coefficient in [1.0 / 40_320.0, -1.0 / 720.0, 1.0 / 24.0, -0.5, 1.0] {
+        let mut cos = Lanes::splat(1.0 / 479_001_600.0);
+        for coefficient in [
+            -1.0 / 3_628_800.0,
+            1.0 / 40_320.0,
+            -1.0 / 720.0,
+            1.0 / 24.0,
+            -0.5,
+            1.0,
+        ] {
             cos = cos * x2 + coefficient;
         }
         ComplexLanes {

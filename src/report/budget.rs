@@ -4,8 +4,10 @@ use serde_json::json;
 
 use super::numbers::{decibels, fixed, measured, target_name};
 use super::rows::{Record, record_of};
-use super::table::table;
+use super::table::TitledTable;
+use super::words;
 use crate::channel::large_scale::link_budget::LINES;
+use crate::error::excerpt;
 use crate::metrics::{CHANGE, Metric};
 use crate::results::{Entry, Results, SweepAxis};
 use crate::scenario::Scenario;
@@ -37,12 +39,6 @@ const RELATIVE_CHANGES: [(&str, &str); 3] = [
     ("sites_per_km2", "change in sites, %"),
 ];
 
-pub struct TitledTable {
-    pub title: String,
-    /// The first is the header.
-    pub rows: Vec<Vec<String>>,
-}
-
 /// Whether a line's value lies outside the path-loss model's validity.
 fn is_marked(column: &Column, line: usize) -> bool {
     line >= line_number(RANGE) && !column.valid && column.lines[line].value.is_finite()
@@ -73,7 +69,7 @@ fn relative_change_text(column: &Column, name: &str) -> String {
 
 fn title_at(results: &Results, subject: String, point: usize) -> String {
     let mut parts = vec![subject];
-    parts.extend(SweepAxis::labels(&results.sweep, point));
+    parts.extend(words::sweep_settings(&results.sweep, point));
     parts.join(", ")
 }
 
@@ -101,10 +97,7 @@ fn budget_table(results: &Results, columns: &[Column]) -> TitledTable {
     let channel = &results.channels[columns[0].channel];
     let target = target_name(&channel.metric, columns[0].target);
     let subject = format!("{}, {target}", channel.name.to_uppercase());
-    TitledTable {
-        title: title_at(results, subject, columns[0].point),
-        rows,
-    }
+    TitledTable::new(title_at(results, subject, columns[0].point), rows)
 }
 
 /// The channels that limit a variant's coverage. There are several if their MPLs cannot be told
@@ -137,10 +130,7 @@ fn limit_table(results: &Results, columns: &[Column]) -> Option<TitledTable> {
         (0..results.variants.len()).filter_map(|variant| limit_row(results, columns, variant)),
     );
     let subject = "The channel that limits coverage, each at its first target".to_owned();
-    (rows.len() > 1).then(|| TitledTable {
-        title: title_at(results, subject, columns[0].point),
-        rows,
-    })
+    (rows.len() > 1).then(|| TitledTable::new(title_at(results, subject, columns[0].point), rows))
 }
 
 fn source(input: &BudgetInput) -> &'static str {
@@ -174,10 +164,7 @@ pub fn inputs(scenario: &Scenario) -> TitledTable {
         all.into_iter()
             .map(|input| vec![input.key.to_owned(), text(input), source(input).to_owned()]),
     );
-    TitledTable {
-        title: "Inputs".to_owned(),
-        rows,
-    }
+    TitledTable::new("Inputs".to_owned(), rows)
 }
 
 /// For each sweep point, the budget of each channel and target, and the limiting channel.
@@ -192,6 +179,30 @@ pub fn budget_tables(results: &Results, columns: &[Column]) -> Vec<TitledTable> 
     tables
 }
 
+/// The three losses and the range of every sweep point, channel, target and variant.
+pub fn overview(results: &Results, columns: &[Column]) -> TitledTable {
+    let lines = ["mcl_db", "mil_db", MPL, RANGE];
+    let mut header = Vec::from_iter(results.sweep.iter().map(|axis| words::key_label(&axis.key)));
+    header.extend(["channel", "variant"].map(str::to_owned));
+    let text_columns = header.len();
+    header.extend(["MCL, dB", "MIL, dB", "MPL, dB", "range, m"].map(str::to_owned));
+    let mut rows = vec![header];
+    for column in columns {
+        let swept = SweepAxis::values(&results.sweep, column.point);
+        let mut row = Vec::from_iter(swept.iter().map(|(_, value)| excerpt(&value.to_string())));
+        let channel = &results.channels[column.channel];
+        row.push(format!(
+            "{}, {}",
+            channel.name.to_uppercase(),
+            target_name(&channel.metric, column.target)
+        ));
+        row.push(results.variants[column.variant].marked_name());
+        row.extend(lines.map(|name| line_text(column, line_number(name), name)));
+        rows.push(row);
+    }
+    TitledTable::new("The budget over the sweep".to_owned(), rows).with_text_columns(text_columns)
+}
+
 pub fn notes(results: &Results, budgets: &Budgets) -> String {
     let marked = budgets
         .columns
@@ -204,7 +215,8 @@ pub fn notes(results: &Results, budgets: &Budgets) -> String {
     };
     format!(
         "± is the simulation's 95 % interval. Changes are against each variant's baseline. A cell \
-         is one site's hexagon.\n{mark}{}",
+         is one site's hexagon.\nThe MCL lies between the antenna connectors, the MIL adds the antennas' gains, \
+         and the MPL takes off the margins.\n{mark}{}",
         super::summary::marks(results)
     )
 }
@@ -213,9 +225,7 @@ pub fn tables(scenario: &Scenario, results: &Results, budgets: &Budgets) -> Stri
     let all = [inputs(scenario)]
         .into_iter()
         .chain(budget_tables(results, &budgets.columns));
-    let tables: String = all
-        .map(|TitledTable { title, rows }| format!("\n{title}\n{}", table(&rows, 1)))
-        .collect();
+    let tables: String = all.map(|table| table.text()).collect();
     format!(
         "{}{tables}\n{}",
         super::summary::heading(results, ": link budget"),

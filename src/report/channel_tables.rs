@@ -3,7 +3,7 @@
 
 use super::columns::Column;
 use super::numbers::{decibels, measured, number, target_name};
-use super::table::table;
+use super::table::TitledTable;
 use crate::error::excerpt;
 use crate::metrics::Metric;
 use crate::results::{ALL_GROUPS, Entry, Results, SweepAxis};
@@ -129,7 +129,7 @@ impl<'a> ChannelTables<'a> {
     }
 
     /// A table for each of the channel's targets, with a line for each variant.
-    pub fn at_targets(&self, columns: &[Column]) -> String {
+    pub fn at_targets(&self, columns: &[Column]) -> Vec<TitledTable> {
         let targets = &self.results.channels[self.channel].targets;
         targets
             .iter()
@@ -137,7 +137,7 @@ impl<'a> ChannelTables<'a> {
             .collect()
     }
 
-    fn at_target(&self, target: f64, columns: &[Column]) -> String {
+    fn at_target(&self, target: f64, columns: &[Column]) -> TitledTable {
         let line = |case: &Case| {
             let values = columns
                 .iter()
@@ -159,12 +159,12 @@ impl<'a> ChannelTables<'a> {
         )
     }
 
-    /// A line for each variant, group and SNR, with those of `columns` that exist. Empty if none
+    /// A line for each variant, group and SNR, with those of `columns` that exist. `None` if none
     /// does.
-    pub fn metrics(&self, title: &str, columns: &[Column]) -> String {
+    pub fn metrics(&self, title: &str, columns: &[Column]) -> Option<TitledTable> {
         let columns = Vec::from_iter(columns.iter().copied().filter(|column| self.has(column)));
         if columns.is_empty() {
-            return String::new();
+            return None;
         }
         let has_groups = !self.results.groups.is_empty();
         let mut header = Vec::new();
@@ -182,7 +182,7 @@ impl<'a> ChannelTables<'a> {
                 lines.extend(self.line(case, snr_db, &columns));
             }
         }
-        self.titled(title, header, usize::from(has_groups), lines)
+        Some(self.titled(title, header, usize::from(has_groups), lines))
     }
 
     /// The SNRs worth a line: all that the user listed, or else the nearest to each required one.
@@ -238,7 +238,7 @@ impl<'a> ChannelTables<'a> {
         header: Vec<String>,
         text_columns: usize,
         lines: Vec<Vec<String>>,
-    ) -> String {
+    ) -> TitledTable {
         let mut headings = Vec::from_iter(self.results.sweep.iter().map(|axis| axis.key.clone()));
         headings.push("variant".to_owned());
         let flush_left = headings.len() + text_columns;
@@ -254,6 +254,6 @@ impl<'a> ChannelTables<'a> {
         } else {
             String::new()
         };
-        format!("\n{prefix}{title}\n{}", table(&rows, flush_left))
+        TitledTable::new(format!("{prefix}{title}"), rows).with_text_columns(flush_left)
     }
 }

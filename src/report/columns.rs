@@ -94,15 +94,17 @@ pub const PACKET_THROUGHPUT: Column = Column::of(Metric::UePacketThroughput)
 pub const LATENCY: Column = Column::of(Metric::Latency).at_percentile(99.0).brief();
 pub const COLLIDED: Column = Column::of(Metric::CollisionRate).hidden_if_zero();
 pub const COUPLING_LOSS: Column = Column::of(Metric::CouplingLoss).at_percentile(MEDIAN);
-const SATISFIED: Column = Column::of(Metric::SatisfiedFraction);
+pub const SATISFIED: Column = Column::of(Metric::SatisfiedFraction);
+pub const LATE_OR_LOST: Column = Column::of(Metric::LateOrLostRate);
 const EDGE_THROUGHPUT: Column = Column::of(Metric::UeThroughput)
     .at_percentile(CELL_EDGE)
     .headed("5 % UE, kbit/s");
 const EDGE_SINR: Column = Column::of(Metric::Sinr).at_percentile(CELL_EDGE);
 
-pub const SERVICE: [Column; 6] = [
+pub const SERVICE: [Column; 7] = [
     BLER,
     SATISFIED,
+    LATE_OR_LOST,
     THROUGHPUT,
     EDGE_THROUGHPUT,
     PACKET_THROUGHPUT,
@@ -116,9 +118,10 @@ pub const RADIO: [Column; 5] = [
     Column::of(Metric::UnusablePrbFraction).hidden_if_zero(),
 ];
 /// Those whose change against the baseline is shown for a network.
-pub const NETWORK_CHANGES: [Column; 6] = [
+pub const NETWORK_CHANGES: [Column; 7] = [
     BLER,
     SATISFIED,
+    LATE_OR_LOST,
     THROUGHPUT,
     EDGE_THROUGHPUT,
     PACKET_THROUGHPUT,

@@ -2,7 +2,7 @@
 
 use crate::metrics::label_of;
 use crate::stats::interval::Estimate;
-use crate::study::optimize::objective::Objective;
+use crate::study::objective::Objective;
 
 /// Smaller values are written with an exponent.
 const LEAST_PLAIN: f64 = 0.01;

@@ -6,10 +6,11 @@ use super::numbers::{decibels, measured, objective_name};
 use super::rows::{Record, record_of};
 use super::table::table;
 use crate::metrics::{Form, Metric};
-use crate::results::{Entry, VariantInfo};
+use crate::results::{Entry, SweepAxis, VariantInfo};
 use crate::scenario::Scenario;
 use crate::scenario::config::SIGNALLED;
-use crate::study::optimize::objective::Objective;
+use crate::scenario::keys::hopping_table;
+use crate::study::objective::Objective;
 use crate::study::optimize::search::{Finalist, Outcome};
 use crate::study::run::outline::outline;
 
@@ -100,7 +101,29 @@ fn line(objective: &Objective, rank: usize, finalist: &Finalist) -> Vec<String> 
     ]
 }
 
-pub fn tables(scenario: &Scenario, outcome: &Outcome) -> String {
+pub fn tables(scenario: &Scenario, outcomes: &[Outcome]) -> String {
+    let texts = Vec::from_iter(outcomes.iter().map(|outcome| tables_of(scenario, outcome)));
+    texts.join("\n")
+}
+
+/// The scenario's name, with the channel and the sweep point where it has several.
+fn subject(scenario: &Scenario, outcome: &Outcome) -> String {
+    let mut parts = vec![scenario.name().to_owned()];
+    if scenario.cases[0][0].channels().count() > 1 {
+        parts.push(outcome.objective.kind.name().to_uppercase());
+    }
+    let labels = SweepAxis::labels(&scenario.sweep, outcome.point)
+        .into_iter()
+        .zip(&scenario.sweep);
+    parts.extend(
+        labels
+            .filter(|(_, axis)| hopping_table(&axis.key).is_none())
+            .map(|(label, _)| label),
+    );
+    parts.join(", ")
+}
+
+fn tables_of(scenario: &Scenario, outcome: &Outcome) -> String {
     let objective = &outcome.objective;
     let mut rows = vec![header(objective)];
     rows.extend(
@@ -108,7 +131,14 @@ pub fn tables(scenario: &Scenario, outcome: &Outcome) -> String {
             .zip(&outcome.finalists)
             .map(|(rank, finalist)| line(objective, rank, finalist)),
     );
-    let target_metric = scenario.cases[0][0].groups[0].pusch.goal.metric;
+    let target_metric = scenario.cases[0][0]
+        .goal(objective.kind)
+        .map_or("", |goal| goal.metric.name());
+    let ranking = if outcome.is_ranked_over_delays {
+        "\nThe rank is over a spread of the profile's delays, and the figures are for its own; --exact-delays ranks on those."
+    } else {
+        ""
+    };
     let baseline_ties = outcome
         .finalists
         .iter()
@@ -116,10 +146,10 @@ pub fn tables(scenario: &Scenario, outcome: &Outcome) -> String {
     format!(
         "{}: the best of {} legal settings by {}\n\n{}\n\
          ± is a 95 % interval. The rank is from the search, and the figures are from fresh \
-         trials.\nThe baseline is the best setting that does not hop.{}\n\n{}",
-        scenario.name(),
+         trials.{ranking}\nThe baseline is the best setting that does not hop.{}\n\n{}",
+        subject(scenario, outcome),
         outcome.searched,
-        objective_name(objective, target_metric.name()),
+        objective_name(objective, target_metric),
         table(&rows, 2),
         if baseline_ties {
             " No hopping setting was shown to beat it."
@@ -145,7 +175,20 @@ fn as_variant(finalist: &Finalist) -> VariantInfo {
 }
 
 /// Rows like a result's, with the columns `rank`, `ties`, `setting` and `signalled`.
-pub fn records(scenario: &Scenario, outcome: &Outcome) -> Vec<Record> {
+pub fn records(scenario: &Scenario, outcomes: &[Outcome]) -> Vec<Record> {
+    let mut records = Vec::from_iter(
+        outcomes
+            .iter()
+            .flat_map(|outcome| records_of(scenario, outcome)),
+    );
+    // A swept hopping key was searched over.
+    for record in &mut records {
+        record.retain(|column, _| hopping_table(column).is_none());
+    }
+    records
+}
+
+fn records_of(scenario: &Scenario, outcome: &Outcome) -> Vec<Record> {
     let objective = &outcome.objective;
     let mut results = outline(scenario);
     results.variants = outcome.finalists.iter().map(as_variant).collect();
@@ -160,6 +203,8 @@ pub fn records(scenario: &Scenario, outcome: &Outcome) -> Vec<Record> {
         ];
         let mut add = |metric: String, estimate| {
             let entry = Entry {
+                point: outcome.point,
+                channel: outcome.channel,
                 variant,
                 metric,
                 estimate,

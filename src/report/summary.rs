@@ -2,6 +2,7 @@
 
 use super::channel_tables::ChannelTables;
 use super::columns::{self, Column};
+use super::table::TitledTable;
 use crate::metrics::{CHANGE, Form, Metric};
 use crate::results::{Entry, Results};
 
@@ -10,24 +11,37 @@ const CHANGES_TITLE: &str = "Change against the baseline";
 const CONTROL_CHANGES: usize = 3;
 
 pub fn summary(results: &Results) -> String {
-    let mut text = heading(results, "");
+    heading(results, "") + &as_text(tables(results)) + &footnotes(results)
+}
+
+fn as_text(tables: impl IntoIterator<Item = TitledTable>) -> String {
+    tables.into_iter().map(|table| table.text()).collect()
+}
+
+pub fn tables(results: &Results) -> Vec<TitledTable> {
+    let mut all = Vec::new();
     for (index, channel) in results.channels.iter().enumerate() {
         let tables = ChannelTables::new(results, index);
         let mut at_target = vec![Column::of(Metric::RequiredSnr)];
         if has_gains(results) {
             at_target.push(Column::of(Metric::Gain));
         }
-        text += &tables.at_targets(&at_target);
-        text += &match channel.name.as_str() {
+        all.extend(tables.at_targets(&at_target));
+        let further = match channel.name.as_str() {
             "pusch" => pusch_tables(&tables),
             "pucch" => control_tables(&tables, &columns::PUCCH),
             _ => control_tables(&tables, &columns::SRS),
         };
+        all.extend(further.into_iter().flatten());
     }
+    all
+}
+
+pub fn footnotes(results: &Results) -> String {
     if results.cells.is_empty() {
-        return text;
+        return String::new();
     }
-    text + &notes(results) + collision_note(results)
+    notes(results) + collision_note(results)
 }
 
 /// The summary of `validate`.
@@ -47,10 +61,10 @@ pub fn comparison(results: &Results) -> String {
             ["gain, fast", "gain, bit-true", "difference, dB"],
         ));
     }
-    text += &tables.at_targets(&at_target);
+    text += &as_text(tables.at_targets(&at_target));
     for column in [columns::BLER, columns::THROUGHPUT] {
         let compared = columns::on_both_engines(column.metric, ["fast", "bit-true", "difference"]);
-        text += &tables.metrics(&column.heading(), &compared);
+        text += &as_text(tables.metrics(&column.heading(), &compared));
     }
     text + &notes(results)
 }
@@ -80,18 +94,19 @@ fn has_gains(results: &Results) -> bool {
     results.variants.len() > 1
 }
 
-fn pusch_tables(tables: &ChannelTables) -> String {
+fn pusch_tables(tables: &ChannelTables) -> Vec<Option<TitledTable>> {
     let is_network = tables.has(&columns::COUPLING_LOSS);
-    let text = if is_network {
+    let mut all = if is_network {
         network_tables(tables)
     } else {
-        table_by_snr(tables)
+        vec![table_by_snr(tables)]
     };
-    text + &tables.metrics("Overlap with the control channels", &columns::OVERLAPS)
+    all.push(tables.metrics("Overlap with the control channels", &columns::OVERLAPS));
+    all
 }
 
-fn network_tables(tables: &ChannelTables) -> String {
-    [
+fn network_tables(tables: &ChannelTables) -> Vec<Option<TitledTable>> {
+    vec![
         tables.metrics("Service", &columns::SERVICE),
         tables.metrics("Radio", &columns::RADIO),
         tables.metrics("Collisions in the cell", &columns::COLLISIONS),
@@ -101,16 +116,18 @@ fn network_tables(tables: &ChannelTables) -> String {
         ),
         tables.metrics(CHANGES_TITLE, &columns::changes(&columns::NETWORK_CHANGES)),
     ]
-    .concat()
 }
 
-/// Empty if the required SNRs say it all: no UEs collide, and the user listed no SNRs.
-fn table_by_snr(tables: &ChannelTables) -> String {
+/// `None` if the required SNRs say it all: no UEs collide, and the user listed no SNRs.
+fn table_by_snr(tables: &ChannelTables) -> Option<TitledTable> {
     let has_collisions = tables.has(&columns::COLLIDED);
     if !has_collisions && !tables.has_listed_snrs {
-        return String::new();
+        return None;
     }
     let mut shown = vec![columns::BLER];
+    if tables.has(&columns::LATE_OR_LOST) {
+        shown.extend([columns::SATISFIED, columns::LATE_OR_LOST]);
+    }
     if has_collisions {
         shown.extend(columns::COLLISIONS);
     }
@@ -123,13 +140,13 @@ fn table_by_snr(tables: &ChannelTables) -> String {
 }
 
 /// The tables of a PUCCH or an SRS, whose own metrics are `reception`.
-fn control_tables(tables: &ChannelTables, reception: &[Column]) -> String {
+fn control_tables(tables: &ChannelTables, reception: &[Column]) -> Vec<Option<TitledTable>> {
     let title = if tables.is_by_snr() {
         "By SNR"
     } else {
         "Reception"
     };
-    [
+    vec![
         tables.metrics(title, reception),
         tables.metrics("Resource sharing in the cell", &columns::SHARING),
         tables.metrics(
@@ -141,7 +158,6 @@ fn control_tables(tables: &ChannelTables, reception: &[Column]) -> String {
             &columns::changes(&reception[..CONTROL_CHANGES]),
         ),
     ]
-    .concat()
 }
 
 fn entries_of(results: &Results, metric: Metric) -> impl Iterator<Item = &Entry> {

@@ -2,6 +2,37 @@
 
 use unicode_width::UnicodeWidthStr;
 
+/// A table for the terminal or for a page.
+pub struct TitledTable {
+    pub title: String,
+    /// The first is the header.
+    pub rows: Vec<Vec<String>>,
+    /// So many of the first columns hold words, and are flush left.
+    pub text_columns: usize,
+}
+
+impl TitledTable {
+    pub fn new(title: String, rows: Vec<Vec<String>>) -> Self {
+        Self {
+            title,
+            rows,
+            text_columns: 1,
+        }
+    }
+
+    pub fn with_text_columns(self, text_columns: usize) -> Self {
+        Self {
+            text_columns,
+            ..self
+        }
+    }
+
+    /// With an empty line before it.
+    pub fn text(&self) -> String {
+        format!("\n{}\n{}", self.title, table(&self.rows, self.text_columns))
+    }
+}
+
 /// Aligns `rows`, the first of which is the header. The first `left` columns are flush left.
 pub fn table(rows: &[Vec<String>], left: usize) -> String {
     let width = |column: usize| {

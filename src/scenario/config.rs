@@ -56,6 +56,57 @@ pub enum Traffic {
     FullBuffer,
     Periodic { seconds: f64 },
     Poisson { seconds: f64 },
+    Voice(Voice),
+}
+
+/// A talker: a Markov chain of talk spurts and pauses, which takes a step with each frame.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Voice {
+    pub frame_seconds: f64,
+    /// The share of the time in talk spurts.
+    pub activity: f64,
+    /// Their mean length.
+    pub spurt_seconds: f64,
+}
+
+impl Voice {
+    /// In a pause, the first frame and then every eighth is a silence descriptor (SID), as in AMR.
+    pub const FRAMES_PER_SID: u32 = 8;
+
+    pub fn chance_to_pause(self) -> f64 {
+        self.frame_seconds / self.spurt_seconds
+    }
+
+    pub fn chance_to_talk(self) -> f64 {
+        self.chance_to_pause() * self.activity / (1.0 - self.activity)
+    }
+
+    fn packets_per_frame(self) -> f64 {
+        let stays_silent = libm::pow(1.0 - self.chance_to_talk(), Self::FRAMES_PER_SID.into());
+        let sids_per_pause = 1.0 / (1.0 - stays_silent);
+        self.activity * (1.0 + self.chance_to_pause() * sids_per_pause)
+    }
+}
+
+/// How packets go into transport blocks.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Packaging {
+    pub packet_bits: u64,
+    pub sid_bits: u64,
+    /// What each packet, or piece of one, takes of a block besides.
+    pub header_bits: u64,
+    /// Whether RLC sends the pieces of a lost block again.
+    pub is_acknowledged: bool,
+}
+
+impl Packaging {
+    pub fn bits_of(self, is_sid: bool) -> u64 {
+        if is_sid {
+            self.sid_bits
+        } else {
+            self.packet_bits
+        }
+    }
 }
 
 impl Traffic {
@@ -64,6 +115,7 @@ impl Traffic {
         match self {
             Self::FullBuffer => 0.0,
             Self::Periodic { seconds } | Self::Poisson { seconds } => seconds,
+            Self::Voice(voice) => voice.frame_seconds / voice.packets_per_frame(),
         }
     }
 }
@@ -75,6 +127,8 @@ pub struct Service {
     pub max_delay_seconds: f64,
     /// A UE is satisfied if at most this share of its packets is lost or late.
     pub max_loss: f64,
+    /// A UE with fewer packets in a drop cannot be judged by that.
+    pub fewest_packets: u64,
     /// A packet that has queued for longer is thrown away.
     pub discard_seconds: Option<f64>,
 }
@@ -160,7 +214,7 @@ impl Access {
     }
 }
 
-/// Open-loop power control, TS 38.213 §7.1.1.
+/// Power control, TS 38.213 §7.1.1.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct PowerControl {
     pub p0_dbm: f64,
@@ -168,13 +222,22 @@ pub struct PowerControl {
     pub max_dbm: f64,
     /// What the MPR counts from: the power of the UE's class, or a higher `max_dbm`.
     pub rated_dbm: f64,
+    /// What a closed loop aims for, after combining. `None` leaves the loop open.
+    pub target_sinr_db: Option<f64>,
 }
 
 impl PowerControl {
-    /// P = min(P_max, P_0 + 10 log10(M) + α PL), for a `bandwidth` M in units of 180 kHz.
+    /// The closed loop moves the power by at most this much either way.
+    pub const MOST_OFFSET_DB: f64 = 30.0;
+
+    /// P_0 + 10 log10(M) + α PL, for a `bandwidth` M in units of 180 kHz.
+    pub fn wanted_dbm(self, bandwidth: f64, loss_db: f64) -> f64 {
+        self.p0_dbm + to_db(bandwidth) + self.alpha * loss_db
+    }
+
+    /// What the open loop gives, within the UE's limit.
     pub fn power_dbm(self, bandwidth: f64, loss_db: f64) -> f64 {
-        self.max_dbm
-            .min(self.p0_dbm + to_db(bandwidth) + self.alpha * loss_db)
+        self.max_dbm.min(self.wanted_dbm(bandwidth, loss_db))
     }
 }
 
@@ -238,6 +301,8 @@ pub struct UeSet {
     /// In metres, as x + jy. Empty if each drop starts the UEs at random.
     pub positions: Vec<Complex64>,
     pub power: PowerControl,
+    /// The fewest PRBs that they send on, if that is fewer than their nominal number.
+    pub fewest_prbs: Option<u16>,
     pub channel: Channel,
 }
 
@@ -267,6 +332,7 @@ pub struct Group {
     pub name: String,
     pub ues: UeSet,
     pub traffic: Traffic,
+    pub packaging: Packaging,
     pub service: Service,
     pub access: Access,
     /// The first PRBs that its UEs may take in the first cell.
@@ -274,9 +340,22 @@ pub struct Group {
     pub pusch: PuschSetup,
     /// The hopping and the legal starts of each further cell. Empty without hopping.
     pub other_cells: Vec<(Pusch, LegalStarts)>,
+    /// The same group on each smaller number of PRBs that its scheduler may grant, widest first.
+    pub narrower: Vec<Group>,
 }
 
 impl Group {
+    /// Width 0 is its own, and each further one is narrower.
+    pub fn at_width(&self, width: usize) -> &Self {
+        width.checked_sub(1).map_or(self, |at| &self.narrower[at])
+    }
+
+    /// The blocks of the scenario's own size that a packet fills; at least 1.
+    pub fn blocks_per_packet(&self) -> f64 {
+        let room = self.pusch.coding.code.tbs as u64 - self.packaging.header_bits;
+        (self.packaging.packet_bits as f64 / room as f64).max(1.0)
+    }
+
     /// The time from a packet's grant to its transmission: K2, or 0 if it needs no grant.
     pub fn grant_delay_slots(&self) -> u64 {
         if matches!(self.access, Access::FixedAllocation | Access::Scheduled(_)) {
@@ -452,6 +531,42 @@ impl Config {
             .as_ref()
             .map(|control| (ChannelKind::Srs, &control.goal));
         pusch.into_iter().chain(pucch).chain(srs)
+    }
+
+    pub fn goal(&self, kind: ChannelKind) -> Option<&Goal> {
+        self.channels()
+            .find(|(own, _)| *own == kind)
+            .map(|(_, goal)| goal)
+    }
+
+    /// Gives every physical channel these targets.
+    pub fn set_targets(&mut self, targets: &[f64]) {
+        let of_groups = self.groups.iter_mut().map(|group| &mut group.pusch.goal);
+        let of_pucch = self.pucch.iter_mut().map(|pucch| &mut pucch.goal);
+        let of_srs = self.srs.iter_mut().map(|srs| &mut srs.goal);
+        for goal in of_groups.chain(of_pucch).chain(of_srs) {
+            goal.targets = targets.to_vec();
+        }
+    }
+
+    /// Those of all its UEs, on every physical channel.
+    pub fn fading_channels_mut(&mut self) -> impl Iterator<Item = &mut Channel> {
+        let of_groups = self.groups.iter_mut().map(|group| &mut group.ues);
+        let of_pucch = self.pucch.iter_mut().map(|pucch| &mut pucch.ues);
+        let of_srs = self.srs.iter_mut().map(|srs| &mut srs.ues);
+        of_groups
+            .chain(of_pucch)
+            .chain(of_srs)
+            .map(|ues| &mut ues.channel)
+    }
+
+    /// The UEs that send one physical channel, in all cells together.
+    pub fn ues_on(&self, kind: ChannelKind) -> usize {
+        match kind {
+            ChannelKind::Pusch => self.ues(),
+            ChannelKind::Pucch => self.pucch.as_ref().map_or(0, |pucch| pucch.ues.count),
+            ChannelKind::Srs => self.srs.as_ref().map_or(0, |srs| srs.ues.count),
+        }
     }
 
     /// The fading channel of [`Self::first_ues`].

@@ -131,6 +131,13 @@ impl Entries {
         }
     }
 
+    /// Makes all keys count as given in `layer`.
+    pub fn move_to(&mut self, layer: Layer) {
+        self.0
+            .values_mut()
+            .for_each(|entry| entry.origin.layer = layer);
+    }
+
     pub fn remove(&mut self, name: &str) {
         self.0.remove(name);
     }

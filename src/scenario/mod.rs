@@ -11,6 +11,7 @@ pub mod built_in;
 mod cases;
 pub mod config;
 pub mod departure;
+mod derived;
 mod document;
 mod entries;
 pub mod keys;
@@ -180,16 +181,6 @@ impl Scenario {
             None => excerpt(stem).replace(char::REPLACEMENT_CHARACTER, "_"),
         };
         Self::of_document(name, document, Layer::File)
-    }
-
-    /// What a run would be if `text`, a `[[variant]]`, stood in place of this scenario's variants.
-    pub(crate) fn with_variant(&self, text: &str) -> Result<Self> {
-        let document = Document {
-            variants: syntax::parse("variant", text)?.variants,
-            ..Document::clone(&self.document)
-        };
-        // Keys that only the other variants needed are now unused, and must be let off.
-        Self::of_document(self.name.clone(), document, Layer::Variant)
     }
 
     /// Whether the file or an override has a key or a table, outside the variants.

@@ -6,11 +6,12 @@
 use std::sync::Arc;
 
 use super::interference::PuschLumping;
+use super::pusch::scheduler::power::BlockPower;
 use crate::channel::large_scale::coupling::{PanelGains, UeLocation};
 use crate::channel::large_scale::place::DropPlaces;
 use crate::numeric::stream::Key;
 use crate::numeric::{from_db, to_db};
-use crate::scenario::config::{Config, UeSet};
+use crate::scenario::config::{Config, PowerControl, UeSet};
 
 /// Mean SNRs are kept this close to 0 dB, so that an `f32` holds the square of a ratio of two.
 const SNR_LIMIT_DB: f64 = 80.0;
@@ -67,6 +68,20 @@ pub fn stream_id(group: usize, member: usize) -> usize {
     group << 32 | member
 }
 
+/// How far a closed loop and a narrower allocation can raise a UE's power on each resource element.
+fn most_gain(config: &Config, ues: &UeSet, placed: &PlacedUe, prbs: u16) -> f32 {
+    let control = ues.power;
+    if control.target_sinr_db.is_none() && ues.fewest_prbs.is_none() {
+        return 1.0;
+    }
+    let offset_db = control
+        .target_sinr_db
+        .map_or(0.0, |_| PowerControl::MOST_OFFSET_DB);
+    let bandwidths =
+        [ues.fewest_prbs.unwrap_or(prbs), prbs].map(|prbs| config.carrier.in_180_khz(prbs));
+    BlockPower::controlled(control, placed, offset_db, bandwidths).gain
+}
+
 impl Deployment {
     /// Places `groups`, each given with the number of PRBs that it sends on. Without a network,
     /// every UE arrives at `snr`.
@@ -115,7 +130,8 @@ impl Deployment {
                     placed.headroom_db = ues.power.rated_dbm - placed.power_dbm;
                     let transmit_snr_db =
                         placed.power_dbm - network.noise_dbm_per_hz - to_db(180e3 * bandwidth);
-                    self.add_reach(config, &mut placed, transmit_snr_db);
+                    let most_gain = most_gain(config, ues, &placed, prbs);
+                    self.add_reach(config, &mut placed, transmit_snr_db, most_gain);
                 } else {
                     self.near.push(CellSnr { cell: 0, snr });
                 }
@@ -144,7 +160,13 @@ impl Deployment {
     }
 
     /// Notes a UE's SNR at each cell. `transmit_snr_db` is what it would be without any loss.
-    fn add_reach(&mut self, config: &Config, placed: &mut PlacedUe, transmit_snr_db: f64) {
+    fn add_reach(
+        &mut self,
+        config: &Config,
+        placed: &mut PlacedUe,
+        transmit_snr_db: f64,
+        most_gain: f32,
+    ) {
         let lumping = PuschLumping::new(config);
         for (cell, loss_db) in self.losses_db.iter().enumerate() {
             let snr_db = (transmit_snr_db - loss_db).clamp(-SNR_LIMIT_DB, SNR_LIMIT_DB);
@@ -152,7 +174,7 @@ impl Deployment {
             if cell == placed.cell {
                 placed.snr = snr;
             }
-            let is_near = cell == placed.cell || lumping.may_simulate(snr);
+            let is_near = cell == placed.cell || lumping.may_simulate(snr * most_gain);
             if is_near {
                 self.near.push(CellSnr {
                     cell: cell as u32,

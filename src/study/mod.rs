@@ -5,17 +5,21 @@
 //! - [`parts`] cuts a study into parts that are run independently.
 //! - [`run`] chooses SNRs and numbers of trials, runs the batches, and keeps checkpoints.
 //! - [`analysis`] turns tallies into required SNRs, gains, link budgets and warnings.
-//! - [`optimize`] searches for the best legal hopping setting.
+//! - [`optimize`] searches for the best legal hopping setting, [`sensitivity`] changes one assumption at
+//!   a time, and [`capacity`] searches the load. Each compares variants by an [`objective`].
 //! - [`merge`] joins shards, and [`open`] reads a result back.
 
 pub mod analysis;
+pub mod capacity;
 pub mod channel_draws;
 pub mod channel_export;
 pub mod merge;
+pub mod objective;
 mod open;
 pub mod optimize;
 mod parts;
 pub mod run;
+pub mod sensitivity;
 
 use rayon::prelude::*;
 
@@ -25,6 +29,9 @@ use crate::scenario::Scenario;
 use crate::sim::uplink::with_experiment;
 use run::runner::{Runner, ShardPlace};
 use run::state::{RunState, lock};
+
+/// Is told the share of a search that is done, and what is under way.
+pub type Progress<'a> = &'a (dyn Fn(f64, String) + Sync);
 
 /// Does the work that `state` still lacks, on the current rayon pool. The number of threads changes
 /// no result.

@@ -1,10 +1,10 @@
 //! The commands, as a user runs them.
 
+use crate::common::commands::notes;
 use std::fs;
 use std::path::Path;
 
 use crate::common::commands::{hopsim, output, quickstart, refusal};
-use assert_cmd::assert::OutputAssertExt;
 use tempfile::tempdir;
 
 #[test]
@@ -26,10 +26,13 @@ fn every_built_in_scenario_is_offered_and_runs_without_warnings() {
             .to_owned();
         assert!(listing.contains(&format!("{name} ")), "{name}");
         output(&mut hopsim(&dir, &format!("init {name}")));
-        hopsim(&dir, &format!("check {name}.toml"))
-            .assert()
-            .success()
-            .stderr("");
+        // One study shows on purpose how a receiver fails, and is warned of that.
+        let warnings = notes(&mut hopsim(&dir, &format!("check {name}.toml")));
+        assert_eq!(
+            warnings.is_empty(),
+            name != "bundling-frequency-error",
+            "{name}: {warnings}"
+        );
         assert!(output(&mut hopsim(&dir, &format!("pattern {name}.toml"))).contains("PRBs |"));
         assert!(
             output(&mut hopsim(

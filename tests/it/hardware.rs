@@ -126,16 +126,21 @@ fn a_transient_blanks_a_part_of_the_symbol_on_either_side_of_the_hop() {
     );
     // Half of 32 µs on each side, of which the cyclic prefix takes 2.34 µs after the hop.
     let blank = [16e-6 * 30e3, (16e-6 - 2.34e-6) * 30e3];
-    let capacity = |snr: f64, x: f64| (1.0 + (1.0 - x).powi(2) / (1.0 / snr + x * (1.0 - x))).ln();
-    // The slack is for a real code against the capacity, on two weak symbols of twelve.
+    // The receiver does not know the amplitude that is left. It weights a symbol by 1 / (N + x), and
+    // at this low rate the symbols add as in a matched filter.
+    let sinr = |snr_db: f64| {
+        let noise = from_db(-snr_db);
+        let symbols = || blank.into_iter().chain([0.0; 10]);
+        let amplitude: f64 = symbols().map(|x| (1.0 - x) / (noise + x)).sum();
+        let power: f64 = symbols()
+            .map(|x| (noise + x * (1.0 - x)) / (noise + x).powi(2))
+            .sum();
+        amplitude * amplitude / (12.0 * power)
+    };
+    // The slack is for a real code, whose bits do not all count alike.
     assert_costs(&keys, "hardware.transient_us=32", 0.1, |snr_db| {
-        let needed = 12.0 * capacity(from_db(snr_db), 0.0);
-        let suffices = |db: &f64| {
-            let snr = from_db(*db);
-            10.0 * capacity(snr, 0.0) + capacity(snr, blank[0]) + capacity(snr, blank[1]) >= needed
-        };
         let mut higher = (0..2000).map(|step| snr_db + f64::from(step) / 1000.0);
-        higher.find(suffices).unwrap()
+        higher.find(|&db| sinr(db) >= from_db(snr_db)).unwrap()
     });
 }
 

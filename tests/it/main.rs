@@ -1,5 +1,6 @@
 //! The integration tests, as one binary: each further binary would link the whole crate again.
 
+mod answers;
 mod cell;
 mod cli;
 mod collisions;
@@ -16,6 +17,7 @@ mod limits;
 mod link;
 mod manual;
 mod network;
+mod packets;
 mod panels;
 mod patterns;
 mod pinned;

@@ -69,59 +69,109 @@ fn hostile() -> String {
 /// Each kind of report, with the figures that it should have.
 fn kinds() -> [(String, &'static [&'static str]); 5] {
     [
-        (hostile(), &["curve", "variants", "hops"]),
+        (hostile(), &["curve", "variants", "hops", "correlation"]),
         (
             format!(
                 "{HOP}\nrun = {{ trials = 4000, targets = 0.1 }}\n[sweep]\n'channel.model' = ['EPA', 'ETU']\n'receiver.antennas' = [1, 2, 4]"
             ),
-            &["curve", "variants", "sweep", "heat-map", "hops"],
+            &["curve", "sweep", "heat-map", "hops", "correlation"],
         ),
         (
             format!(
                 "{HOP}\npusch.prbs = 1\nues.count = 30\nscheduler.kind = 'grant-free'\nrun = {{ snr_db = [0, 9], targets = [], trials = 200 }}"
             ),
-            &["curve", "variants", "hops", "collisions", "distribution"],
+            &[
+                "curve",
+                "variants",
+                "hops",
+                "correlation",
+                "collisions",
+                "distribution",
+            ],
         ),
         (
             format!(
                 "{HOP}\nnetwork.sites = 1\nues.count = 8\nrun = {{ drops = 4, drop_trials = 20 }}"
             ),
-            &["variants", "hops", "collisions", "distribution", "map"],
+            &[
+                "variants",
+                "hops",
+                "correlation",
+                "collisions",
+                "distribution",
+                "map",
+            ],
         ),
         (
             "pucch.hopping.mode = 'intra-slot'\nsrs.hopping.b_hop = 0\nrun.trials = 2000"
                 .to_owned(),
-            &["curve", "variants", "hops"],
+            &["curve", "hops", "correlation"],
         ),
     ]
 }
 
 #[test]
 fn each_kind_of_result_has_its_figures_and_fits_a_wide_and_a_narrow_window() {
-    let browser = std::env::var_os("HOPSIM_TEST_BROWSER");
-    if browser.is_none() {
+    if std::env::var_os("HOPSIM_TEST_BROWSER").is_none() {
         say_skipped("the reports in a browser; `make test-browser` looks at them");
     }
     for (text, wanted) in kinds() {
         let (dir, page) = report(&text);
         assert_eq!(figures(&dir), wanted, "{text}");
-        let Some(browser) = &browser else { continue };
-        fs::write(dir.path().join("probe.html"), PROBE).unwrap();
-        // The sandbox cannot start under root, and the pages are our own.
-        let flags = "--headless --no-sandbox --disable-gpu --no-first-run --disable-background-networking --disable-component-update \
-                     --user-data-dir=profile --allow-file-access-from-files --dump-dom probe.html";
-        let seen = output(
-            Command::new(browser)
-                .args(flags.split_whitespace())
-                .arg("--host-resolver-rules=MAP * ~NOTFOUND")
-                .current_dir(&dir),
+        look_in_browser(&dir, &page);
+    }
+}
+
+/// Checks `r.html` in a wide and a narrow window, if there is a browser.
+fn look_in_browser(dir: &TempDir, page: &str) {
+    let Some(browser) = std::env::var_os("HOPSIM_TEST_BROWSER") else {
+        return;
+    };
+    fs::write(dir.path().join("probe.html"), PROBE).unwrap();
+    // The sandbox cannot start under root, and the pages are our own.
+    let flags = "--headless --no-sandbox --disable-gpu --no-first-run --disable-background-networking --disable-component-update \
+                 --user-data-dir=profile --allow-file-access-from-files --dump-dom probe.html";
+    let seen = output(
+        Command::new(browser)
+            .args(flags.split_whitespace())
+            .arg("--host-resolver-rules=MAP * ~NOTFOUND")
+            .current_dir(dir),
+    );
+    for width in [1280, 360] {
+        assert_has(
+            &seen,
+            &format!("{width}: {} figures, sound", page.matches("<svg").count()),
         );
-        for width in [1280, 360] {
-            assert_has(
-                &seen,
-                &format!("{width}: {} figures, sound", page.matches("<svg").count()),
-            );
+    }
+}
+
+/// Each built-in scenario, shortened by some keys, has the conclusion of `common/conclusions.txt`.
+#[test]
+fn each_built_in_scenario_comes_to_its_conclusion() {
+    let table = fs::read_to_string("tests/it/common/conclusions.txt").unwrap();
+    let lines = Vec::from_iter(table.lines().filter(|line| !line.starts_with('#')));
+    assert_eq!(lines.len(), fs::read_dir("scenarios").unwrap().count());
+    for line in lines {
+        let columns = Vec::from_iter(line.split('|').map(str::trim));
+        let dir = tempdir().unwrap();
+        let name = columns[0];
+        output(&mut hopsim(&dir, &format!("init {name}")));
+        let keys = String::from_iter(
+            columns[1]
+                .split_whitespace()
+                .map(|key| format!(" --set {key}")),
+        );
+        output(&mut hopsim(&dir, &format!("run {name}.toml -o r.h5{keys}")));
+        output(&mut hopsim(&dir, &format!("report r.h5 {}", columns[2])));
+        let page = fs::read_to_string(dir.path().join("r.html")).unwrap();
+        let finding = page.split("<p class=\"finding\">").nth(1).unwrap();
+        let mut rest = finding.split("</p>").next().unwrap();
+        for words in columns[3].split('…').map(str::trim) {
+            assert_has(rest, words);
+            rest = rest.split_once(words).unwrap().1;
         }
+        assert!(page.contains("<table>"), "{name}");
+        look_in_browser(&dir, &page);
     }
 }
 

@@ -28,6 +28,19 @@ const URBAN_DEPTH_M: f64 = 25.0;
 /// A UE at a listed position may stand closer than the path loss models reach.
 const MIN_GROUND_DISTANCE_M: f64 = 1.0;
 
+fn greatest_depth_m(environment: Environment) -> f64 {
+    if environment == Environment::Rma {
+        RURAL_DEPTH_M
+    } else {
+        URBAN_DEPTH_M
+    }
+}
+
+/// What the way from the outer wall costs a UE that is as far in as any.
+pub fn deepest_indoor_loss(environment: Environment) -> Db {
+    INDOOR_LOSS_PER_M * greatest_depth_m(environment)
+}
+
 /// The sites of a network and the propagation between them and their UEs.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Network {
@@ -159,13 +172,16 @@ impl DropGeometry<'_> {
             };
             return UeLocation {
                 position,
-                height_m: UE_HEIGHT_M,
+                height_m: match network.environment {
+                    Environment::Indoor(hall) => hall.ue_height_m(),
+                    _ => UE_HEIGHT_M,
+                },
                 indoor_m: None,
                 penetration,
             };
         }
         let rural = network.environment == Environment::Rma;
-        let indoor_m = depth.min(other_depth) * if rural { RURAL_DEPTH_M } else { URBAN_DEPTH_M };
+        let indoor_m = depth.min(other_depth) * greatest_depth_m(network.environment);
         let floor = if rural { 0 } else { floor };
         let coated = (enclosure_draw < network.high_loss_fraction).then_some(network.glass);
         let wall = wall_loss(network.frequency_ghz, coated);

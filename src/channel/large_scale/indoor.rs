@@ -57,6 +57,21 @@ impl Hall {
         }
     }
 
+    pub fn ue_height_m(self) -> f64 {
+        if self == Self::Office { 1.0 } else { 1.5 }
+    }
+
+    pub fn site_spacing_m(self) -> f64 {
+        match self {
+            Self::Office | Self::SparseLow | Self::DenseHigh => 20.0,
+            Self::DenseLow | Self::SparseHigh => 50.0,
+        }
+    }
+
+    pub fn is_above_clutter(self) -> bool {
+        matches!(self, Self::SparseHigh | Self::DenseHigh)
+    }
+
     pub fn los_probability(self, ground_m: f64, bs_height_m: f64, ue_height_m: f64) -> f64 {
         let clutter = match self {
             Self::Office if ground_m <= 5.0 => return 1.0,
@@ -66,7 +81,7 @@ impl Hall {
             Self::DenseLow | Self::DenseHigh => DENSE,
         };
         let mut decay_m = -clutter.size_m / log(1.0 - clutter.density);
-        if matches!(self, Self::SparseHigh | Self::DenseHigh) {
+        if self.is_above_clutter() {
             decay_m *= (bs_height_m - ue_height_m) / (clutter.height_m - ue_height_m);
         }
         exp(-ground_m / decay_m)

@@ -15,6 +15,8 @@ pub struct Layout {
     images: Vec<Complex64>,
     /// The inter-site distance.
     pub isd_m: f64,
+    /// The length and width of a hall whose middle is the origin. `None` outdoors.
+    floor_m: Option<[f64; 2]>,
 }
 
 /// The unit vector towards neighbour `k`. Sectors point at neighbouring sites.
@@ -42,6 +44,7 @@ impl Layout {
             sites: sites.into_iter().map(|site| site * isd_m).collect(),
             images,
             isd_m,
+            floor_m: None,
         }
     }
 
@@ -51,7 +54,25 @@ impl Layout {
             sites,
             images: vec![Complex64::ZERO],
             isd_m,
+            floor_m: None,
         }
+    }
+
+    pub fn in_hall(floor_m: [f64; 2], sites: Vec<Complex64>, isd_m: f64) -> Self {
+        Self {
+            floor_m: Some(floor_m),
+            ..Self::listed(sites, isd_m)
+        }
+    }
+
+    /// As many sites as fit on a square grid in the middle of a hall.
+    pub fn on_ceiling(floor_m: [f64; 2], isd_m: f64) -> Self {
+        let [xs, ys] = floor_m.map(|side_m| {
+            let count = (side_m / isd_m) as usize;
+            (0..count).map(move |nth| (nth as f64 - 0.5 * (count - 1) as f64) * isd_m)
+        });
+        let sites = ys.flat_map(|y| xs.clone().map(move |x| Complex64::new(x, y)));
+        Self::in_hall(floor_m, sites.collect(), isd_m)
     }
 
     pub fn wraps(&self) -> bool {
@@ -68,7 +89,7 @@ impl Layout {
     }
 
     /// A uniform point in a site's hexagon, or in a `sector`'s third of it, at least
-    /// `min_distance_m` from the site.
+    /// `min_distance_m` from the site. In a hall it is anywhere on the floor.
     pub fn draw_point(
         &self,
         site: usize,
@@ -76,6 +97,15 @@ impl Layout {
         min_distance_m: f64,
         rng: &mut impl Rng,
     ) -> Complex64 {
+        while let Some([length_m, width_m]) = self.floor_m {
+            let [x, y]: [f64; 2] = rng.random();
+            let point = Complex64::new((x - 0.5) * length_m, (y - 0.5) * width_m);
+            let is_clear =
+                |site: &Complex64| (point - site).norm_sqr() >= min_distance_m * min_distance_m;
+            if self.sites.iter().all(is_clear) {
+                return point;
+            }
+        }
         let radius = self.isd_m / 3_f64.sqrt();
         let to_boresight = sector.map(|sector| phasor(-Antenna::boresight_deg(sector) / 360.0));
         loop {

@@ -30,6 +30,15 @@ pub struct Propagation {
     pub geometry: LinkGeometry,
 }
 
+/// How the loss of UEs at one distance varies around the path loss and the wall's mean.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Spread {
+    /// Of all that is log-normal.
+    pub deviation: Db,
+    /// What the deepest place indoors adds, TR 38.901 §7.4.3.1.
+    pub deepest: Db,
+}
+
 impl Propagation {
     fn geometry_at(&self, ground_m: f64) -> LinkGeometry {
         LinkGeometry {
@@ -50,19 +59,38 @@ impl Propagation {
         rise.0 / Db::from_ratio(distance(1001.0) / distance(1000.0)).0
     }
 
-    /// The margin at the edge of a round cell with which `share` of its area is covered.
+    /// The share of a round cell's area that is covered with this margin at its edge.
     ///
-    /// By Jakes' formula that share is Q(a) + exp((2 - 2ab) / b^2) Q((2 - ab) / b), where
-    /// a = -margin / deviation and b = 10 n log10(e) / deviation.
-    pub fn shadow_margin(&self, share: f64, deviation: Db) -> Db {
-        if deviation <= Db::ZERO {
+    /// By Jakes' formula that is Q(a) + exp((2 - 2ab) / b^2) Q((2 - ab) / b), where a = -margin / deviation
+    /// and b = 10 n log10(e) / deviation. Here it is averaged over the depth of an indoor UE.
+    pub fn covered_share(&self, margin: Db, spread: Spread) -> f64 {
+        const DEPTHS: u32 = 50;
+        let slope_db = 10.0 * self.path_loss_exponent() * LOG10_E;
+        let b = slope_db / spread.deviation.0;
+        let q = |x: f64| 0.5 * erfc(x / SQRT_2);
+        let covered = |margin: Db| {
+            if spread.deviation <= Db::ZERO {
+                return exp(2.0 * margin.0.min(0.0) / slope_db);
+            }
+            let a = -margin.0 / spread.deviation.0;
+            q(a) + exp((2.0 - 2.0 * a * b) / (b * b)) * q((2.0 - a * b) / b)
+        };
+        if spread.deepest == Db::ZERO {
+            return covered(margin);
+        }
+        // The depth is the lesser of two uniform draws, whose density is 2 (1 - x).
+        let depths = (0..DEPTHS).map(|step| (f64::from(step) + 0.5) / f64::from(DEPTHS));
+        let weighted = depths.map(|x| 2.0 * (1.0 - x) * covered(margin - spread.deepest * x));
+        weighted.sum::<f64>() / f64::from(DEPTHS)
+    }
+
+    /// The margin with which `share` of the area is covered.
+    pub fn shadow_margin(&self, share: f64, spread: Spread) -> Db {
+        if spread == Spread::default() {
             return Db::ZERO;
         }
-        let b = 10.0 * self.path_loss_exponent() * LOG10_E / deviation.0;
-        let q = |x: f64| 0.5 * erfc(x / SQRT_2);
-        let covered = |a: f64| q(a) + exp((2.0 - 2.0 * a * b) / (b * b)) * q((2.0 - a * b) / b);
         Db(bisect(-100.0..100.0, HALVINGS, |margin_db| {
-            covered(-margin_db / deviation.0) >= share
+            self.covered_share(Db(margin_db), spread) >= share
         }))
     }
 
@@ -84,11 +112,20 @@ impl Propagation {
     }
 }
 
+#[derive(Clone, Copy, Debug)]
+pub struct ShadowMargin {
+    pub margin: Db,
+    /// The share of the area that it is meant for; `None` if the margin itself was given.
+    pub wanted_share: Option<f64>,
+    /// The share that it covers, with the wall's spread and the way indoors.
+    pub covered_share: f64,
+}
+
 /// Control channels have a coverage target of their own.
 #[derive(Clone, Copy, Debug)]
 pub struct ShadowMargins {
-    pub data: Db,
-    pub control: Db,
+    pub data: ShadowMargin,
+    pub control: ShadowMargin,
 }
 
 /// The terms that do not depend on the simulated SNR.
@@ -135,7 +172,7 @@ pub fn noise_density(thermal: Dbm, noise_figure: Db, interference: Option<Dbm>) 
 }
 
 /// The lines of a budget: metric and label.
-pub const LINES: [(&str, &str); 18] = [
+pub const LINES: [(&str, &str); 19] = [
     ("eirp_dbm", "EIRP, dBm"),
     ("bandwidth_khz", "occupied bandwidth, kHz"),
     ("noise_dbm", "noise and interference, dBm"),
@@ -144,13 +181,14 @@ pub const LINES: [(&str, &str); 18] = [
     ("harq_gain_db", "HARQ gain, dB"),
     ("sensitivity_dbm", "sensitivity, dBm"),
     ("combining_gain_db", "gain of further TXRUs, dB"),
-    ("mcl_db", "MCL, dB"),
+    ("mcl_db", "maximum coupling loss (MCL), dB"),
     ("antenna_gain_db", "antenna gain less feeder loss, dB"),
-    ("mil_db", "MIL, dB"),
+    ("mil_db", "maximum isotropic loss (MIL), dB"),
     ("shadow_margin_db", "shadow margin, dB"),
     ("penetration_db", "penetration margin, dB"),
+    ("covered_percent", "area that these two margins cover, %"),
     ("other_gains_db", "handover and other gains, dB"),
-    ("mpl_db", "MPL, dB"),
+    ("mpl_db", "maximum path loss (MPL), dB"),
     ("range_m", "range, m"),
     ("cell_area_km2", "cell area, km²"),
     ("sites_per_km2", "sites per km²"),
@@ -165,7 +203,11 @@ impl Budget {
         } else {
             Db::ZERO
         };
-        let shadow_margin = if signal.is_control {
+        let ShadowMargin {
+            margin: shadow_margin,
+            covered_share,
+            ..
+        } = if signal.is_control {
             self.shadow_margins.control
         } else {
             self.shadow_margins.data
@@ -191,6 +233,7 @@ impl Budget {
             mil.0,
             shadow_margin.0,
             self.penetration.0,
+            100.0 * covered_share,
             self.other_gains.0,
             mpl.0,
             range_m,

@@ -1,4 +1,4 @@
-//! The kinds of figure: curves with bands, values with intervals, a heat map and a map.
+//! The kinds of figure: curves with bands, values with intervals, a tornado, a heat map and a map.
 //!
 //! Lengths are in SVG pixels.
 
@@ -32,6 +32,18 @@ pub struct Series {
 }
 
 impl Series {
+    /// Whether any has more than a single point.
+    pub fn make_curves(all: &[Self]) -> bool {
+        let found = |series: &Self| {
+            series
+                .points
+                .iter()
+                .filter(|point| point.estimate.value.is_finite())
+                .count()
+        };
+        all.iter().any(|series| found(series) > 1)
+    }
+
     pub fn places(all: &[Self]) -> impl Iterator<Item = f64> {
         all.iter()
             .flat_map(|series| &series.points)
@@ -168,9 +180,70 @@ fn interval(chart: &Chart, bar: &Bar, row: f64) -> Markup {
     }
 }
 
+/// How far one assumption moves a value: its name, and the value under each of its settings.
+pub struct Swing {
+    pub name: String,
+    pub settings: Vec<(String, f64)>,
+}
+
+/// A bar for each swing, from the value `as_given` to its furthest settings, which are named. The
+/// first is at the top, and the band is the interval as given.
+pub fn tornado(title: &str, label: &str, as_given: Estimate, swings: &[Swing]) -> String {
+    let values = swings
+        .iter()
+        .flat_map(|swing| &swing.settings)
+        .map(|setting| setting.1);
+    let x = Axis::linear(label, values.chain(with_interval(as_given)).chain([0.0]));
+    let names = Vec::from_iter(swings.iter().rev().map(|swing| swing.name.clone()));
+    let y = Axis::words("", &names, 170.0, usize::MAX);
+    let chart = Chart::new(title, x, y, Some(36.0 * swings.len() as f64 + 14.0));
+    let upright = |x: f64| chart.points([(x, -OFF_AXIS), (x, OFF_AXIS)]);
+    let Estimate { value, low, high } = as_given;
+    let body = html! {
+        @if as_given.half_width().is_finite() {
+            @let corners = [(low, -OFF_AXIS), (low, OFF_AXIS), (high, OFF_AXIS), (high, -OFF_AXIS)];
+            polygon points=(chart.points(corners)) fill="#777777" fill-opacity="0.15" {}
+        }
+        polyline points=(upright(0.0)) stroke=(INK) {}
+        polyline points=(upright(value)) stroke="#777777" stroke-dasharray="3 4" {}
+        @for (row, swing) in swings.iter().rev().enumerate() { (swing_bars(&chart, swing, value, row as f64)) }
+    };
+    chart.svg(&body, Legend::none())
+}
+
+fn swing_bars(chart: &Chart, swing: &Swing, centre: f64, row: f64) -> Markup {
+    let (left, y) = chart.at(-OFF_AXIS, row);
+    let (right, _) = chart.at(OFF_AXIS, row);
+    let (middle, _) = chart.at(centre, row);
+    // Each side's text stays on its side of the middle, so that the two never meet.
+    let side = |sign: f64, style: Style| {
+        let beyond = swing
+            .settings
+            .iter()
+            .filter(|(_, value)| sign * (value - centre) > 0.0);
+        let (name, value) = beyond.max_by(|a, b| (sign * a.1).total_cmp(&(sign * b.1)))?;
+        let (end, _) = chart.at(*value, row);
+        let edge = if sign > 0.0 { right } else { left };
+        let text = fitted(name, ((edge - middle).abs() - 4.0).max(60.0));
+        let half = width_of(&text) / 2.0 + 3.0;
+        let text_x = (middle + sign * ((end - middle).abs() - half).max(half))
+            .clamp(left + half, right - half);
+        Some(html! {
+            rect x=(short(end.min(middle))) y=(short(y - 2.0)) width=(short((end - middle).abs())) height="12" fill=(style.colour()) {}
+            text x=(short(text_x)) y=(short(y - 6.0)) text-anchor="middle" font-size="11" { (text) }
+        })
+    };
+    html! {
+        @for bar in [side(-1.0, Style(2)), side(1.0, Style(1))].into_iter().flatten() { (bar) }
+        @for (name, value) in &swing.settings {
+            circle cx=(chart.at(*value, row).0) cy=(short(y + 4.0)) r="2.5" fill=(INK) { title { (name) ": " (number(*value)) } }
+        }
+    }
+}
+
 /// An axis of a heat map.
-pub struct WordAxis<'a> {
-    pub label: &'a str,
+pub struct WordAxis {
+    pub label: String,
     pub words: Vec<String>,
 }
 
@@ -185,8 +258,8 @@ pub fn heat_map(
     let columns = across.words.len();
     let rows = up.words.len();
     let room = 440.0 / columns.min(MOST_COLUMN_LABELS) as f64;
-    let x = Axis::words(across.label, &across.words, room, MOST_COLUMN_LABELS);
-    let y = Axis::words(up.label, &up.words, 110.0, MOST_ROW_LABELS);
+    let x = Axis::words(&across.label, &across.words, room, MOST_COLUMN_LABELS);
+    let y = Axis::words(&up.label, &up.words, 110.0, MOST_ROW_LABELS);
     let chart = Chart::new(title, x, y, Some((45.0 * rows as f64).clamp(150.0, HEIGHT)));
     let (low, high) = extent(values.iter().map(|estimate| estimate.value)).unwrap_or((0.0, 0.0));
     let size = (chart.width / columns as f64, chart.height / rows as f64);

@@ -65,13 +65,16 @@ pub const TABLE: Table = Table {
             "The same for the PUCCH and the SRS",
         )
         .default("0.95"),
+        key("budget.indoor_margin", "The shadow margin also allows for the wall's spread and the way indoors")
+            .default("false")
+            .only_for("a wall, without budget.shadow_margin_db", &["budget.wall", "budget.penetration_db", "budget.shadow_margin_db", "budget.pathloss"]),
         key(
             "budget.shadow_margin_db",
             "or the margin itself, in place of the three above",
         ),
         key(
             "budget.wall",
-            "`high-loss` by default, in RMa `low-loss`, and in a hall `none`. No indoor distance is counted",
+            "`high-loss` by default, in RMa `low-loss`, and in a hall `none`.",
         )
         .choices(&["high-loss", "low-loss", "none"]),
         key(

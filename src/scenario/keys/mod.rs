@@ -88,6 +88,7 @@ pub fn is_for_groups(key: &str) -> bool {
         "channel.azimuth_deg",
         "network.p0_dbm",
         "network.alpha",
+        "network.target_sinr_db",
         "network.ue_power_dbm",
     ];
     let in_table = ["ues", "traffic", "scheduler", "pusch"]

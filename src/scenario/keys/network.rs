@@ -4,10 +4,11 @@ use super::declaration::{Condition, Table, condition, key};
 
 const RANDOM_POSITIONS: Condition =
     condition("UEs that are dropped at random", &["ues.positions_m"]);
+const OUTDOORS: Condition = condition("the path losses UMa, UMi and RMa", &["network.pathloss"]);
 
 pub const TABLE: Table = Table {
     keys: &[
-        key("network.sites", "1, 7 or 19 on a hexagonal grid").default("7"),
+        key("network.sites", "1, 7 or 19 on a hexagonal grid").default("7").when(OUTDOORS),
         key(
             "network.site_positions_m",
             "or their places as `[[x, y], ...]`, without wrap-around",
@@ -27,15 +28,16 @@ pub const TABLE: Table = Table {
             "Surrounds 7 or 19 sites with images of themselves",
         )
         .default("true")
-        .only_for("a hexagonal layout", &["network.site_positions_m"]),
+        .only_for("a hexagonal layout", &["network.site_positions_m", "network.pathloss"]),
         key(
             "network.cell_ids",
             "Taken in turn; cells count site by site",
         )
         .shown_default("up from `carrier.cell_id`"),
-        key("network.pathloss", "`UMi`, `RMa`")
+        key("network.pathloss", "`UMi`, `RMa`; or a [hall](network.md#halls): `InH`, `InF-SL`, `InF-DL`, `InF-SH`, `InF-DH`")
             .default("'UMa'")
-            .choices(&["UMa", "UMi", "RMa"]),
+            .choices(&["UMa", "UMi", "RMa", "InH", "InF-SL", "InF-DL", "InF-SH", "InF-DH"]),
+        key("network.hall_m", "A hall's length and width").shown_default("the model's").only_for("a hall", &["network.pathloss"]),
         key("network.line_of_sight", "`always`, `never`")
             .default("'drawn'")
             .choices(&["drawn", "always", "never"]),
@@ -44,19 +46,19 @@ pub const TABLE: Table = Table {
             "network.indoor_fraction",
             "The share of UEs that are indoors",
         )
-        .shown_default("0.8, 0.8, 0.5"),
+        .shown_default("0.8, 0.8, 0.5").when(OUTDOORS),
         key(
             "network.high_loss_fraction",
             "Of the indoor UEs, those behind the high-loss wall",
         )
-        .shown_default("0.5, 0.5, 0"),
+        .shown_default("0.5, 0.5, 0").when(OUTDOORS),
         key(
             "network.coated_glass",
             "or `v16`: the edition of TR 38.901 for that wall",
         )
         .default("'v19'")
-        .choices(&["v19", "v16"]),
-        key("network.in_car_fraction", "Of the outdoor UEs").shown_default("0, 0, 1"),
+        .choices(&["v19", "v16"]).when(OUTDOORS),
+        key("network.in_car_fraction", "Of the outdoor UEs").shown_default("0, 0, 1").when(OUTDOORS),
         key("network.min_distance_m", "From a UE to its site")
             .shown_default("35, 10, 35")
             .when(RANDOM_POSITIONS),
@@ -87,6 +89,9 @@ pub const TABLE: Table = Table {
             "The share of the path loss that power control makes up for",
         )
         .default("0.8"),
+        key("network.target_sinr_db", "A closed loop steers each UE's PUSCH to this SINR after combining")
+            .shown_default("an open loop")
+            .only_for("a PUSCH", &[]),
         key("network.ue_power_dbm", "The cap").default("23"),
         key(
             "network.lump_below_db",

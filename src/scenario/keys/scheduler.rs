@@ -71,6 +71,12 @@ pub const TABLE: Table = Table {
         .shown_default("on for proportional fair with full buffers")
         .when(SCHEDULED),
         key(
+            "scheduler.min_prbs",
+            "Grants shrink from `pusch.prbs` down to this, to suit the UE's power headroom, its buffer and the room that is left",
+        )
+        .shown_default("`pusch.prbs`")
+        .when(SCHEDULED),
+        key(
             "scheduler.first_bler",
             "What link adaptation aims for on first attempts",
         )

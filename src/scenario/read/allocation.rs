@@ -2,6 +2,7 @@
 
 use super::carrier::prb_ranges;
 use super::grant::{self, Dci, GrantKind, Signalling};
+use super::scheduler::MIN_PRBS;
 use super::waveform::Waveform;
 use crate::error::Result;
 use crate::hopping::pusch::Allocation;
@@ -82,6 +83,30 @@ pub fn read(
         check_dft_size(r, carrier.rat, allocation.shape.len(), signalling.bwp_prbs)?;
     }
     Ok(allocation)
+}
+
+/// Cuts an allocation down to the `prbs` that a scheduler may grant in its place.
+pub fn narrow(
+    r: &Reader,
+    rat: Rat,
+    waveform: Waveform,
+    allocation: &mut Allocation,
+    prbs: u16,
+) -> Result<()> {
+    r.require(
+        AllocationType::of(r, rat) == AllocationType::Contiguous,
+        MIN_PRBS,
+        "needs a contiguous allocation",
+        "give pusch.prbs",
+    )?;
+    r.require(
+        !waveform.is_transform_precoded() || is_dft_size(prbs),
+        MIN_PRBS,
+        "is no size for transform precoding, which needs 2^a 3^b 5^c",
+        "choose such a number, as 1 to 6 all are",
+    )?;
+    allocation.shape = PrbSet::run(0, prbs);
+    Ok(())
 }
 
 /// The allocation of `prbs`, which a scheduler may move in multiples of `step` PRBs.

@@ -4,7 +4,10 @@ use super::radio;
 use crate::channel::Channel;
 use crate::channel::clusters::ClusterModel;
 use crate::channel::clusters::SpatialModel;
-use crate::channel::large_scale::link_budget::{Budget, Propagation, ShadowMargins, noise_density};
+use crate::channel::large_scale::coupling::deepest_indoor_loss;
+use crate::channel::large_scale::link_budget::{
+    Budget, Propagation, ShadowMargin, ShadowMargins, Spread, noise_density,
+};
 use crate::channel::large_scale::pathloss::{Environment, Glass, LinkGeometry, wall_loss};
 use crate::channel::large_scale::units::{Db, Dbm};
 use crate::error::{Result, WarningKind};
@@ -111,8 +114,8 @@ pub fn read(
     })?;
     let thermal_noise = Dbm(r.float("budget.thermal_noise_dbm_per_hz", -200.0..=-150.0)?);
     let propagation = propagation(r, carrier, channel)?;
-    let shadow_margins = shadow_margins(r, &propagation)?;
-    let penetration = penetration(r, &propagation)?;
+    let (penetration, wall_deviation) = penetration(r, &propagation)?;
+    let shadow_margins = shadow_margins(r, &propagation, wall_deviation)?;
     let ue_element_gain = Db(r.float("budget.ue_element_gain_dbi", -40.0..=60.0)?);
     let other_gain = Db(r.float("budget.other_gain_db", -100.0..=100.0)?);
 
@@ -194,24 +197,46 @@ fn propagation(r: &mut Reader, carrier: &Carrier, channel: &Channel) -> Result<P
     })
 }
 
-/// The margin that is given, or else those that cover the wanted shares of a cell.
-fn shadow_margins(r: &mut Reader, propagation: &Propagation) -> Result<ShadowMargins> {
+/// The margin that is given, or else those that cover the wanted shares of a cell. UEs are behind a
+/// wall if that has a `wall_deviation`.
+fn shadow_margins(
+    r: &mut Reader,
+    propagation: &Propagation,
+    wall_deviation: Option<Db>,
+) -> Result<ShadowMargins> {
+    let Propagation {
+        environment,
+        geometry,
+        line_of_sight,
+    } = propagation;
+    let usual = |is_indoor| {
+        environment
+            .shadowing(geometry, *line_of_sight, is_indoor)
+            .deviation
+    };
+    let whole_spread = |shadowing: Option<Db>| Spread {
+        deviation: Db(libm::hypot(
+            shadowing.unwrap_or(usual(wall_deviation.is_some())).0,
+            wall_deviation.unwrap_or(Db::ZERO).0,
+        )),
+        deepest: wall_deviation.map_or(Db::ZERO, |_| deepest_indoor_loss(*environment)),
+    };
     let key = "budget.shadow_margin_db";
     if r.has(key) {
         let margin = Db(r.float(key, -30.0..=60.0)?);
+        let given = ShadowMargin {
+            margin,
+            wanted_share: None,
+            covered_share: propagation.covered_share(margin, whole_spread(None)),
+        };
         return Ok(ShadowMargins {
-            data: margin,
-            control: margin,
+            data: given,
+            control: given,
         });
     }
+    let covers_indoors = wall_deviation.is_some() && r.flag("budget.indoor_margin")?;
     let key = "budget.shadowing_db";
-    let is_indoor = false;
-    let shadowing = propagation.environment.shadowing(
-        &propagation.geometry,
-        propagation.line_of_sight,
-        is_indoor,
-    );
-    r.default(key, shadowing.deviation.0);
+    r.default(key, usual(covers_indoors).0);
     let deviation_db = r.float(key, 0.0..=20.0)?;
     r.require(
         deviation_db == 0.0 || deviation_db >= 1.0,
@@ -219,9 +244,23 @@ fn shadow_margins(r: &mut Reader, propagation: &Propagation) -> Result<ShadowMar
         "is below 1 dB",
         "write 0 for no shadowing",
     )?;
-    let mut margin = |key| -> Result<Db> {
-        let coverage = r.fraction(key, 0.5..=0.9999)?;
-        Ok(propagation.shadow_margin(coverage, Db(deviation_db)))
+    let whole = whole_spread(r.has(key).then_some(Db(deviation_db)));
+    let allowed_for = if covers_indoors {
+        whole
+    } else {
+        Spread {
+            deviation: Db(deviation_db),
+            deepest: Db::ZERO,
+        }
+    };
+    let mut margin = |key| -> Result<ShadowMargin> {
+        let share = r.fraction(key, 0.5..=0.9999)?;
+        let margin = propagation.shadow_margin(share, allowed_for);
+        Ok(ShadowMargin {
+            margin,
+            wanted_share: Some(share),
+            covered_share: propagation.covered_share(margin, whole),
+        })
     };
     Ok(ShadowMargins {
         data: margin("budget.coverage_fraction")?,
@@ -229,11 +268,11 @@ fn shadow_margins(r: &mut Reader, propagation: &Propagation) -> Result<ShadowMar
     })
 }
 
-/// The loss that is given, or else the mean loss of an outer wall.
-fn penetration(r: &mut Reader, propagation: &Propagation) -> Result<Db> {
+/// The loss that is given, or else the mean loss of an outer wall with its deviation.
+fn penetration(r: &mut Reader, propagation: &Propagation) -> Result<(Db, Option<Db>)> {
     let key = "budget.penetration_db";
     if r.has(key) {
-        return r.float(key, 0.0..=100.0).map(Db);
+        return Ok((Db(r.float(key, 0.0..=100.0)?), None));
     }
     // RMa has only the low-loss wall, TR 38.901 §7.4.3.1.
     let default = match propagation.environment {
@@ -250,7 +289,8 @@ fn penetration(r: &mut Reader, propagation: &Propagation) -> Result<Db> {
     let coated_glass = match r.word("budget.wall", &walls)? {
         Wall::HighLoss => Some(r.word("budget.coated_glass", &Glass::ALL)?),
         Wall::LowLoss => None,
-        Wall::None => return Ok(Db::ZERO),
+        Wall::None => return Ok((Db::ZERO, None)),
     };
-    Ok(wall_loss(propagation.geometry.frequency_ghz, coated_glass).mean)
+    let wall = wall_loss(propagation.geometry.frequency_ghz, coated_glass);
+    Ok((wall.mean, Some(wall.deviation)))
 }

@@ -31,6 +31,8 @@ pub struct Sizing<'a> {
     pub dmrs_per_prb: u32,
     /// The baseline's PUSCH, if this variant carries its transport block size.
     pub baseline: Option<&'a PuschSetup>,
+    /// Whether it has fewer PRBs than `pusch.tbs` is for.
+    pub is_narrowed: bool,
     pub has_link_adaptation: bool,
 }
 
@@ -64,7 +66,9 @@ pub fn lte(r: &mut Reader, sizing: &Sizing) -> Result<TransportFormat> {
 
     let given_tbs = r.given("pusch.tbs", |r, key| r.int(key, 16..=MAX_TBS))?;
     let baseline_tbs = sizing.baseline.map(|baseline| baseline.coding.code.tbs);
-    let tbs = baseline_tbs.or(given_tbs).unwrap_or(standard_tbs as usize);
+    let tbs = baseline_tbs
+        .or(given_tbs.filter(|_| !sizing.is_narrowed))
+        .unwrap_or(standard_tbs as usize);
     let code = code_for(r, tbs, "TS 36.212 §5.1.2", Code::lte)?;
 
     let decodable_coding = |mcs| {
@@ -172,7 +176,9 @@ pub fn nr(r: &mut Reader, sizing: &Sizing) -> Result<TransportFormat> {
 
     let given_tbs = r.given("pusch.tbs", |r, key| r.int(key, 8..=MAX_TBS))?;
     let baseline_tbs = sizing.baseline.map(|baseline| baseline.coding.code.tbs);
-    let tbs = baseline_tbs.or(given_tbs).unwrap_or(standard_tbs(mcs));
+    let tbs = baseline_tbs
+        .or(given_tbs.filter(|_| !sizing.is_narrowed))
+        .unwrap_or(standard_tbs(mcs));
     let code_rate = match sizing.baseline {
         Some(baseline) => baseline.code_rate,
         // A size that the MCS would not give has its own rate, and that picks the base graph.

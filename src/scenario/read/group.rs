@@ -6,9 +6,10 @@ use super::ues::Population;
 use super::{channel, network, pusch, scheduler, traffic, ues};
 use crate::error::{Error, Result};
 use crate::hopping::pusch::Pusch;
-use crate::scenario::config::{Access, Group, PuschSetup, Service, Traffic, UeSet};
+use crate::link::pusch::Coding;
+use crate::scenario::config::{Access, Group, Packaging, PuschSetup, Service, Traffic, UeSet};
 use crate::scenario::departure::Rule;
-use crate::scenario::reader::Reader;
+use crate::scenario::reader::{Reader, list};
 use crate::standard::Rat;
 
 /// `baseline` is the PUSCH whose transport block size the group carries, if there is one.
@@ -37,6 +38,7 @@ pub fn read(
         access,
         is_single_ue,
         baseline,
+        narrowed_prbs: None,
     };
     let PlacedPusch {
         setup,
@@ -44,7 +46,7 @@ pub fn read(
         other_cells,
         findings,
     } = pusch::read(r, &sender)?;
-    let power = ues::power_control(r, context, network::power_control)?;
+    let power = ues::power_control(r, context, network::pusch_power_control)?;
     let channel = channel::with_doppler(r, carrier, context.channel)?;
     let mut group = Group {
         name: name.to_owned(),
@@ -52,20 +54,43 @@ pub fn read(
             count,
             positions,
             power,
+            fewest_prbs: None,
             channel,
         },
         traffic,
+        packaging: Packaging::default(),
         service: Service::default(),
         access,
         legal_starts,
         pusch: setup,
         other_cells,
+        narrower: Vec::new(),
     };
     if !is_single_ue {
         let grant_wait_seconds =
             (group.grant_delay_slots() + 1) as f64 * carrier.frame.slot_seconds();
         group.service = traffic::service(r, traffic, grant_wait_seconds)?;
     }
+    group.narrower = narrower_groups(r, &group, &sender)?;
+    let narrowest = group.at_width(group.narrower.len());
+    let block_bits = |coding: &Coding| coding.code.tbs as u64;
+    let least_bits = narrowest
+        .pusch
+        .mcs_set
+        .iter()
+        .chain([&narrowest.pusch.coding])
+        .map(block_bits)
+        .min();
+    let own_bits = block_bits(&group.pusch.coding);
+    group.ues.fewest_prbs = group
+        .narrower
+        .last()
+        .map(|last| last.pusch.config.shape.len());
+    group.packaging = traffic::packaging(
+        r,
+        traffic,
+        [own_bits, least_bits.unwrap_or(own_bits).min(own_bits)],
+    )?;
 
     if group.moves_retransmissions() && group.pusch.hopping.harq.transmissions == 1 {
         r.warn(
@@ -78,6 +103,37 @@ pub fn read(
     }
     describe_capacity(r, &group, context);
     Ok((group, findings))
+}
+
+/// The group on each smaller number of PRBs. One that its hopping does not suit is left out, unless
+/// it is the least.
+fn narrower_groups(r: &mut Reader, group: &Group, sender: &Sender) -> Result<Vec<Group>> {
+    let widths = scheduler::narrower_widths(r, group.access, group.pusch.config.shape.len())?;
+    let mut groups = Vec::new();
+    for &prbs in &widths {
+        let sender = Sender {
+            baseline: None,
+            narrowed_prbs: Some(prbs),
+            ..*sender
+        };
+        match r.aside(|r| pusch::read(r, &sender)) {
+            Ok(placed) => groups.push(Group {
+                legal_starts: placed.legal_starts,
+                pusch: placed.setup,
+                other_cells: placed.other_cells,
+                ..group.clone()
+            }),
+            Err(error) if widths.last() == Some(&prbs) => {
+                return Err(error.within(&r.quote(scheduler::MIN_PRBS)));
+            }
+            Err(_) => {}
+        }
+    }
+    if !groups.is_empty() {
+        let widths = groups.iter().map(|group| group.pusch.config.shape.len());
+        r.fact("narrower grants", format!("{} PRBs", list(widths)));
+    }
+    Ok(groups)
 }
 
 /// What the kind of access implies for the grant.

@@ -20,6 +20,7 @@ mod goal;
 mod grant;
 mod grant_period;
 mod group;
+mod hall;
 mod harq;
 mod hopping_checks;
 mod inert;

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::{panel, radio};
+use super::{hall, panel, radio};
 use crate::channel::large_scale::coupling::Network;
 use crate::channel::large_scale::layout::Layout;
 use crate::channel::large_scale::pathloss::{Environment, Glass};
@@ -15,7 +15,7 @@ use crate::scenario::config::{Carrier, Group, NetworkConfig, PowerControl};
 use crate::scenario::reader::Reader;
 use crate::standard::Rat;
 
-const MAX_SITES: usize = 64;
+pub const MAX_SITES: usize = 64;
 /// The largest coordinate of a listed site or UE.
 pub const MAX_COORDINATE_M: f64 = 1e6;
 /// Sites that are closer than this were probably given in another unit.
@@ -65,8 +65,11 @@ impl Defaults {
 }
 
 pub fn read(r: &mut Reader, carrier: &Carrier) -> Result<NetworkConfig> {
-    let (name, environment) = r.named("network.pathloss", &Environment::ALL)?;
-    let geometry = geometry(r, carrier, environment)?;
+    let (name, environment) = r.named("network.pathloss", &Environment::WITH_HALLS)?;
+    let geometry = match environment {
+        Environment::Indoor(kind) => hall::geometry(r, carrier, kind)?,
+        _ => geometry(r, carrier, environment)?,
+    };
     warn_outside_pathloss_model(r, &geometry, name);
     let cell_ids = cell_ids(r, carrier, geometry.cells())?;
 
@@ -124,14 +127,7 @@ fn geometry(r: &mut Reader, carrier: &Carrier, environment: Environment) -> Resu
     let layout = layout(r, isd_m)?;
     let sectors = r.one_of("network.sectors", &[1, 3], "TR 38.901 §7.2")?;
     let glass = r.word("network.coated_glass", &Glass::ALL)?;
-    let line_of_sight = r.word(
-        "network.line_of_sight",
-        &[
-            ("drawn", None),
-            ("always", Some(true)),
-            ("never", Some(false)),
-        ],
-    )?;
+    let line_of_sight = line_of_sight(r)?;
     let shadowing = r.flag("network.shadowing")?;
     Ok(Network {
         layout,
@@ -153,8 +149,18 @@ fn geometry(r: &mut Reader, carrier: &Carrier, environment: Environment) -> Resu
     })
 }
 
+/// `None` draws it for each link.
+pub fn line_of_sight(r: &mut Reader) -> Result<Option<bool>> {
+    let choices = [
+        ("drawn", None),
+        ("always", Some(true)),
+        ("never", Some(false)),
+    ];
+    r.word("network.line_of_sight", &choices)
+}
+
 /// The elements behind a port, and their tilt. A panel has its own.
-fn column(r: &mut Reader, usual_tilt_deg: f64) -> Result<(usize, f64)> {
+pub fn column(r: &mut Reader, usual_tilt_deg: f64) -> Result<(usize, f64)> {
     if r.has_table(panel::ARRAY) {
         let panel = r.quietly(|r| panel::read(r, None))?;
         return Ok((panel.rows_per_port, panel.tilt_deg));
@@ -212,9 +218,10 @@ fn warn_outside_pathloss_model(r: &mut Reader, geometry: &Network, name: &str) {
         r.warn("carrier.frequency_ghz", text);
     }
     let cell_radius_m = geometry.layout.isd_m / 3_f64.sqrt();
-    if !environment
-        .valid_distances_m(false)
-        .contains(&cell_radius_m)
+    if !environment.is_indoor()
+        && !environment
+            .valid_distances_m(false)
+            .contains(&cell_radius_m)
     {
         let text = format!(
             "puts the cell edge beyond the 5 km of the {name} path loss (TR 38.901 §7.4.1)"
@@ -273,7 +280,7 @@ fn dmrs_reuse_gain(network: &NetworkConfig, group: &Group) -> usize {
     }
 }
 
-/// The power control of the PUSCH, which the SRS follows too.
+/// The open loop of the PUSCH, which the SRS follows too.
 pub fn power_control(r: &mut Reader) -> Result<PowerControl> {
     let alpha = r.float("network.alpha", 0.0..=1.0)?;
     if !SIGNALLED_ALPHAS.contains(&alpha) {
@@ -285,6 +292,16 @@ pub fn power_control(r: &mut Reader) -> Result<PowerControl> {
         p0_dbm: r.float("network.p0_dbm", -218.0..=39.0)?,
         alpha,
         ..power_limits(r)?
+    })
+}
+
+/// The same with the closed loop, if there is one.
+pub fn pusch_power_control(r: &mut Reader) -> Result<PowerControl> {
+    Ok(PowerControl {
+        target_sinr_db: r.given("network.target_sinr_db", |r, key| {
+            r.float(key, -20.0..=40.0)
+        })?,
+        ..power_control(r)?
     })
 }
 

@@ -36,6 +36,8 @@ pub struct Sender<'a> {
     pub is_single_ue: bool,
     /// The baseline's PUSCH, if this variant carries its transport block size.
     pub baseline: Option<&'a PuschSetup>,
+    /// Fewer PRBs than the scenario's, which a scheduler may grant in their place.
+    pub narrowed_prbs: Option<u16>,
 }
 
 /// A group's PUSCH, with the first PRBs that its UEs may take in each cell.
@@ -61,7 +63,7 @@ pub fn read(r: &mut Reader, sender: &Sender) -> Result<PlacedPusch> {
 
 fn read_sized(r: &mut Reader, sender: &Sender, sizing: UeSpecificSizing) -> Result<PlacedPusch> {
     let carrier = sender.case.carrier;
-    let mut resources = Resources::read(r, sender.case, sizing)?;
+    let mut resources = Resources::read(r, sender, sizing)?;
     let signalling = resources.signalling;
     let dmrs_symbols = dmrs::symbol_count(r, &resources.pusch, sender.case.receiver.estimation)?;
     let SlotOffset {
@@ -145,13 +147,17 @@ struct Resources {
 }
 
 impl Resources {
-    fn read(r: &mut Reader, case: &CaseContext, sizing: UeSpecificSizing) -> Result<Self> {
+    fn read(r: &mut Reader, sender: &Sender, sizing: UeSpecificSizing) -> Result<Self> {
+        let case = sender.case;
         let carrier = case.carrier;
         let hops = modes::hops(r)?;
         let signalling = grant::read(r, carrier, sizing)?;
         let waveform = waveform::read(r, carrier.rat)?;
         let allocation_type = AllocationType::of(r, carrier.rat);
         let mut allocation = allocation::read(r, carrier, &signalling, waveform)?;
+        if let Some(prbs) = sender.narrowed_prbs {
+            allocation::narrow(r, carrier.rat, waveform, &mut allocation, prbs)?;
+        }
         if hops {
             allocation_type.check_can_hop(r)?;
         }
@@ -319,6 +325,7 @@ fn transport_format(
         waveform: resources.waveform,
         dmrs_per_prb,
         baseline: sender.baseline,
+        is_narrowed: sender.narrowed_prbs.is_some(),
         has_link_adaptation: sender.access.policy().first_bler.is_some(),
     };
     match sender.case.carrier.rat {

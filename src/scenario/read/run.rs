@@ -19,6 +19,10 @@ const MAX_DROP_PACKETS: f64 = 1e9;
 const DROP_TRIALS: u64 = 24;
 /// A network reports figures for each UE, which takes more blocks per UE.
 const NETWORK_DROP_TRIALS: u64 = 100;
+/// By default a drop has twice the packets that judging a UE takes, if that is no more than this.
+const MOST_PACKETS_TO_JUDGE: u64 = 2000;
+/// Files per UE in a drop. Each is as many blocks as a whole drop has otherwise.
+const DROP_FILES: u64 = 4;
 
 /// Which of a case's physical channels have target rates.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -175,6 +179,18 @@ fn drop_trials(r: &mut Reader, workload: &Workload, trials: Option<u64>) -> Resu
     } else {
         DROP_TRIALS
     };
+    let groups = workload.groups;
+    let packets_to_judge = groups
+        .iter()
+        .map(|group| 2 * (group.service.fewest_packets + 1));
+    let affordable = packets_to_judge.filter(|&packets| packets <= MOST_PACKETS_TO_JUDGE);
+    default = affordable.fold(default, u64::max);
+    if groups
+        .iter()
+        .any(|group| group.blocks_per_packet() >= NETWORK_DROP_TRIALS as f64)
+    {
+        default = DROP_FILES;
+    }
     if let Some(trials) = trials.filter(|_| workload.has_drops()) {
         // A short run has shorter drops, so that there are enough for a confidence interval.
         default = default.min(trials.div_ceil(FEWEST_BATCHES));

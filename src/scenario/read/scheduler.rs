@@ -4,6 +4,8 @@ use crate::error::Result;
 use crate::scenario::config::{Access, Policy, Retransmission, Sounding, Traffic};
 use crate::scenario::reader::Reader;
 
+pub const MIN_PRBS: &str = "scheduler.min_prbs";
+
 #[derive(Clone, Copy, PartialEq)]
 enum SchedulerKind {
     RoundRobin,
@@ -29,7 +31,7 @@ pub fn access(r: &mut Reader, traffic: Traffic, is_only_ue: bool) -> Result<Acce
         },
         SchedulerKind::RoundRobin | SchedulerKind::ProportionalFair => {
             let policy = policy(r, kind, traffic)?;
-            if is_only_ue && !policy.measures() {
+            if is_only_ue && !policy.measures() && !r.has(MIN_PRBS) {
                 Access::FixedAllocation
             } else {
                 Access::Scheduled(policy)
@@ -57,12 +59,6 @@ fn policy(r: &mut Reader, kind: SchedulerKind, traffic: Traffic) -> Result<Polic
 
     let key = "scheduler.link_adaptation";
     let adapts_mcs = r.default(key, is_fair && has_full_buffer).flag(key)?;
-    r.require(
-        has_full_buffer || !adapts_mcs,
-        key,
-        "needs full buffers, as a packet is one transport block of a fixed size",
-        "leave it out",
-    )?;
     let key = "scheduler.frequency_selective";
     let is_frequency_selective = r.default(key, is_fair).flag(key)?;
 
@@ -95,4 +91,18 @@ fn sounding(r: &mut Reader) -> Result<Sounding> {
     }
     let period_slots = r.int("scheduler.sounding_period_slots", 1..=2560)?;
     Ok(Sounding::Ideal { period_slots })
+}
+
+/// The numbers of PRBs below `prbs` that a scheduler may grant, widest first.
+pub fn narrower_widths(r: &mut Reader, access: Access, prbs: u16) -> Result<Vec<u16>> {
+    /// They are under 2 dB apart but for the last, and all suit transform precoding.
+    const WIDTHS: [u16; 16] = [256, 192, 128, 96, 64, 48, 32, 24, 16, 12, 8, 6, 4, 3, 2, 1];
+    if !access.is_scheduled() || !r.has(MIN_PRBS) {
+        return Ok(Vec::new());
+    }
+    let fewest = r.int(MIN_PRBS, 1..=prbs)?;
+    let between = WIDTHS
+        .into_iter()
+        .filter(|&width| fewest < width && width < prbs);
+    Ok(between.chain((fewest < prbs).then_some(fewest)).collect())
 }

@@ -144,6 +144,7 @@ pub fn for_control(
     };
     Ok(ControlUes {
         ues: UeSet {
+            fewest_prbs: None,
             count,
             positions,
             power,

@@ -89,6 +89,14 @@ impl<'a> Reader<'a> {
         Ok(groups)
     }
 
+    /// Reads with the same keys and defaults, and leaves no trace.
+    pub fn aside<T>(&self, read: impl FnOnce(&mut Reader) -> T) -> T {
+        read(&mut Self {
+            defaults: self.defaults.clone(),
+            ..Self::new(self.entries)
+        })
+    }
+
     /// Counts what a group has read as read in the whole case.
     fn adopt_used_keys(&mut self, group: &Reader, prefix: &str) {
         for (key, used) in &group.used {

@@ -7,7 +7,9 @@
 
 use std::ops::{Index, IndexMut};
 
+use super::buffer::Piece;
 use super::scheduler::EarlierHops;
+use super::scheduler::power::BlockPower;
 use super::ue::Ue;
 use crate::hopping::pusch::{Pusch, RoundTrip};
 use crate::hopping::rules::Grant;
@@ -23,8 +25,15 @@ pub struct TransportBlock {
     pub ue: usize,
     /// Keys its random streams.
     pub key: Key,
-    /// The symbol from which its latency counts.
-    pub arrival_symbol: u64,
+    /// The symbol on which its first attempt begins.
+    pub first_symbol: u64,
+    /// Its bits that are no header or padding.
+    pub payload_bits: u64,
+    /// Which of its group's numbers of PRBs it has; see [`Group::at_width`].
+    ///
+    /// [`Group::at_width`]: crate::scenario::config::Group::at_width
+    pub width: usize,
+    pub power: BlockPower,
     /// Whether it began in the measured window.
     pub is_measured: bool,
     /// Its entry in the MCS set of link adaptation; `None` for the scenario's own MCS.
@@ -37,6 +46,8 @@ pub struct TransportBlock {
 #[derive(Debug, Default)]
 pub struct HarqProcess<S> {
     pub block: TransportBlock,
+    /// What it carries of packets; empty for a full buffer.
+    pub pieces: Vec<Piece>,
     /// The grant of the latest attempt.
     pub grant: Grant,
     /// The slot in which that attempt ends.
@@ -89,14 +100,11 @@ impl<S> HarqProcess<S> {
 #[derive(Debug, Default)]
 pub struct Harq<S> {
     processes: Pool<HarqProcess<S>>,
-    /// The measured blocks that have been neither delivered nor lost yet.
-    pending_measured_blocks: usize,
 }
 
 impl<S: Default> Harq<S> {
     pub fn clear(&mut self) {
         self.processes.clear();
-        self.pending_measured_blocks = 0;
     }
 
     /// Puts a new block into one of its UE's free processes, and returns the process's number.
@@ -104,10 +112,10 @@ impl<S: Default> Harq<S> {
         let number = self.processes.take();
         let process = &mut self.processes[number];
         process.block = block;
+        process.pieces.clear();
         process.collided_ues.clear();
         process.earlier_hops.clear();
         ue.free_processes -= 1;
-        self.pending_measured_blocks += usize::from(block.is_measured);
         number
     }
 
@@ -115,15 +123,6 @@ impl<S: Default> Harq<S> {
     pub fn close(&mut self, ue: &mut Ue, number: usize) {
         self.processes.give_back(number);
         ue.free_processes += 1;
-    }
-
-    /// Notes that a measured block has been delivered or lost.
-    pub fn settle_measured_block(&mut self) {
-        self.pending_measured_blocks -= 1;
-    }
-
-    pub fn has_pending_measured_blocks(&self) -> bool {
-        self.pending_measured_blocks > 0
     }
 }
 

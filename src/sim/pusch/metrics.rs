@@ -15,7 +15,7 @@ const LATENCY_PERCENTILES: [f64; 5] = [50.0, 90.0, 95.0, 99.0, 99.9];
 /// In drops, the latency has these as well as every fifth.
 const LATENCY_TAIL_PERCENTILES: [f64; 2] = [99.0, 99.9];
 /// While queues grow, these depend on how long a drop is, and are not given.
-const OF_STEADY_QUEUES: [Metric; 2] = [Metric::Latency, Metric::UePacketThroughput];
+pub const OF_STEADY_QUEUES: [Metric; 2] = [Metric::Latency, Metric::UePacketThroughput];
 
 /// The metrics of the collisions with one kind of UE.
 struct CollisionMetrics {
@@ -69,20 +69,25 @@ pub fn values(config: &Config, groups: &[Group], folds: &Folds) -> Vec<MetricVal
     }
     let mut values = list.into_values();
     if queues_grow(folds) {
-        withhold_for_growing_queues(&mut values);
+        withhold(&mut values, &OF_STEADY_QUEUES);
     }
     values
 }
 
-pub fn withhold_for_growing_queues(values: &mut [MetricValue]) {
+pub fn withhold(values: &mut [MetricValue], metrics: &[Metric]) {
     for MetricValue {
         metric, measure, ..
     } in values
     {
-        if OF_STEADY_QUEUES.contains(metric) {
+        if metrics.contains(metric) {
             *measure = Measure::MISSING;
         }
     }
+}
+
+/// Whether most UEs had too few packets in a drop to be held to their limit on losses.
+pub fn has_too_few_packets(total: &Counters) -> bool {
+    total[Count::UesUnjudged] > total[Count::UesJudged]
 }
 
 /// The percentiles 5, 10, ..., 95.
@@ -219,10 +224,16 @@ impl Counted<'_> {
     /// How well the UEs of drops are served, and how the band is used.
     fn add_service(&self, list: &mut MetricList) {
         let folds = self.folds;
-        list.add(
-            Metric::SatisfiedFraction,
-            share(folds, Count::UesSatisfied, Count::UesJudged),
-        );
+        let satisfied = if has_too_few_packets(&folds.total) {
+            Measure::MISSING
+        } else {
+            share(folds, Count::UesSatisfied, Count::UesJudged)
+        };
+        list.add(Metric::SatisfiedFraction, satisfied);
+        // Older files have not counted these.
+        if folds.total[Count::PacketsJudged] > 0 {
+            list.add(Metric::LateOrLostRate, self.late_or_lost_rate());
+        }
         if self
             .groups
             .iter()
@@ -261,9 +272,36 @@ impl Counted<'_> {
         } else {
             self.independent_transmissions()
         };
-        let lost = |counters: &Counters| counters[Count::Errors] + counters[Count::Discarded];
-        let all = |counters: &Counters| counters[Count::Blocks] + counters[Count::Discarded];
-        proportion_among(self.folds, lost, all, independent)
+        // In older files a packet is a block.
+        let [sent, lost] = if self.folds.total[Count::PacketsSent] > 0 {
+            [Count::PacketsSent, Count::PacketsLost]
+        } else {
+            [Count::Blocks, Count::Errors]
+        };
+        let with_discarded = |count| move |all: &Counters| all[count] + all[Count::Discarded];
+        proportion_among(
+            self.folds,
+            with_discarded(lost),
+            with_discarded(sent),
+            independent,
+        )
+    }
+
+    /// A queue makes many packets late in a row, however fast the channel is. Where all were in
+    /// time, only the channels limit what is known.
+    fn late_or_lost_rate(&self) -> Measure {
+        let total = &self.folds.total;
+        let independent = if total[Count::PacketsMissed] > total[Count::PacketsLost] {
+            total[Count::Channels] as f64
+        } else {
+            self.independent_transmissions()
+        };
+        proportion_among(
+            self.folds,
+            |counters| counters[Count::PacketsMissed],
+            |counters| counters[Count::PacketsJudged],
+            independent,
+        )
     }
 
     fn add_radio_conditions(&self, list: &mut MetricList) {

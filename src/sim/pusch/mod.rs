@@ -4,6 +4,7 @@
 //! slot by slot. [`single_ue`] is a faster way to the same statistics for one UE with a full
 //! buffer.
 
+pub mod buffer;
 pub mod event_loop;
 pub mod event_queue;
 pub mod experiment;
@@ -28,6 +29,7 @@ use super::metrics::MetricValue;
 use super::pattern::{PatternEntry, PatternRequest};
 use super::uplink::{ExperimentWork, Tallied, UplinkChannel};
 use crate::channel::large_scale::link_budget::Signal;
+use crate::metrics::Metric;
 use crate::scenario::config::{Config, Group, Sampling};
 use experiment::PuschExperiment;
 use single_ue::Pairing;
@@ -70,7 +72,10 @@ impl UplinkChannel for PuschChannel {
         }
         let mut values = metrics::values(config, &config.groups, tallied.folds);
         if tallied.tally.groups > 1 && warnings::queues_grow_in_some_group(tallied.tally) {
-            metrics::withhold_for_growing_queues(&mut values);
+            metrics::withhold(&mut values, &metrics::OF_STEADY_QUEUES);
+        }
+        if tallied.tally.groups > 1 && warnings::some_group_has_too_few_packets(tallied.tally) {
+            metrics::withhold(&mut values, &[Metric::SatisfiedFraction]);
         }
         values
     }

@@ -36,6 +36,13 @@ pub struct OnAir<S> {
     live_slots: usize,
 }
 
+impl<S> OnAir<S> {
+    /// The power of its resource elements over its UE's nominal one.
+    pub fn power(&self) -> f32 {
+        self.emission.power * self.block.power.gain
+    }
+}
+
 #[derive(Clone, Copy, Debug)]
 struct TileNumber {
     /// The number of the slot's record in [`Occupancy::slots`].
@@ -50,7 +57,7 @@ pub struct Occupant {
     pub cell: u32,
     /// The energy that its DM-RS symbols put on each comb, over that of its data.
     pub comb_energies: [f32; 2],
-    /// The share of its power that MPR leaves.
+    /// See [`OnAir::power`].
     pub power: f32,
 }
 

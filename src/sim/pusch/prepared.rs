@@ -4,6 +4,7 @@
 use super::occupancy::OnAir;
 use super::reserved::ControlResources;
 use super::scheduler::EarlierHops;
+use crate::channel::Channel;
 use crate::channel::fading::model::FadingModel;
 use crate::channel::fading::response::TapResponse;
 use crate::hopping::Segment;
@@ -28,10 +29,17 @@ pub struct PreparedGroup<'a> {
     pub data_elements: f32,
     /// The longest latency that is in time.
     pub allowed_symbols: u64,
+    /// One for each of [`Group::narrower`].
+    narrower: Vec<PreparedGroup<'a>>,
 }
 
 impl<'a> PreparedGroup<'a> {
-    fn new(config: &Config, group: &'a Group, segment_edges: Option<SymbolSet>) -> Self {
+    fn new(
+        config: &Config,
+        group: &'a Group,
+        channel: &Channel,
+        segment_edges: Option<SymbolSet>,
+    ) -> Self {
         let link_config = &group.pusch.config;
         let pusch = &group.pusch.hopping;
         let (_, first_segments) = pusch
@@ -45,7 +53,7 @@ impl<'a> PreparedGroup<'a> {
             link: Link::new(
                 link_config.clone(),
                 config.radio.clone(),
-                group.ues.channel.clone(),
+                channel.clone(),
                 config.receiver,
                 segment_edges,
             ),
@@ -55,7 +63,16 @@ impl<'a> PreparedGroup<'a> {
             allowed_symbols: link_config
                 .frame
                 .symbols_within(group.service.max_delay_seconds),
+            narrower: group
+                .narrower
+                .iter()
+                .map(|narrower| Self::new(config, narrower, channel, segment_edges))
+                .collect(),
         }
+    }
+
+    pub fn at_width(&self, width: usize) -> &Self {
+        width.checked_sub(1).map_or(self, |at| &self.narrower[at])
     }
 
     /// The coding of an entry of link adaptation's MCS set, or else the scenario's own.
@@ -66,9 +83,10 @@ impl<'a> PreparedGroup<'a> {
 
     /// One attempt of a block, as the link engines take it.
     pub fn transmission<'t, S>(&'t self, on_air: &'t OnAir<S>) -> Transmission<'t> {
+        let own = self.at_width(on_air.block.width);
         Transmission {
-            link: &self.link,
-            coding: self.coding(on_air.block.mcs_rank),
+            link: &own.link,
+            coding: own.coding(on_air.block.mcs_rank),
             segments: &on_air.segments,
             sender: on_air.sender,
             emission: &on_air.emission,
@@ -107,7 +125,7 @@ impl<'a> PreparedVariant<'a> {
             groups: config
                 .groups
                 .iter()
-                .map(|group| PreparedGroup::new(config, group, edges))
+                .map(|group| PreparedGroup::new(config, group, &group.ues.channel, edges))
                 .collect(),
             fading,
             band: ideally_sounded_band(config),

@@ -195,19 +195,16 @@ impl Recorder<'_> {
         }
     }
 
+    /// Counts blocks that were decoded, with their payload.
     #[inline]
-    pub fn delivered(&mut self, bits: usize, latency_symbols: u64, times: u64) {
+    pub fn decoded(&mut self, bits: u64, times: u64) {
         self.add_to_both(Count::Blocks, UeCount::Blocks, times);
-        self.add_to_both(
-            Count::DeliveredBits,
-            UeCount::DeliveredBits,
-            times * bits as u64,
-        );
-        self.tally.counters[self.group].record(
-            Distribution::Latency,
-            coarse(latency_symbols),
-            times,
-        );
+        self.add_to_both(Count::DeliveredBits, UeCount::DeliveredBits, times * bits);
+    }
+
+    #[inline]
+    pub fn latency(&mut self, symbols: u64, times: u64) {
+        self.tally.counters[self.group].record(Distribution::Latency, coarse(symbols), times);
     }
 
     #[inline]

@@ -326,7 +326,8 @@ impl<'a> Variant<'a> {
             recorder.slots(attempt.airtime_slots * count(undecoded));
             let latency_symbols =
                 segments[segments.len() - 1].ends() - schedule.attempts[0].segments[0].begins();
-            recorder.delivered(self.setup.coding.code.tbs, latency_symbols, count(decoded));
+            recorder.decoded(self.setup.coding.code.tbs as u64, count(decoded));
+            recorder.latency(latency_symbols, count(decoded));
             undecoded &= !decoded;
             if undecoded == 0 {
                 break;

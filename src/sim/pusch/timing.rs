@@ -31,6 +31,7 @@ const LONGEST_HOP_PERIOD: u64 = 20_480;
 /// The bounds on the packets per UE in which a queue is given time to settle.
 const FEWEST_SETTLING_PACKETS: f64 = 24.0;
 const MOST_SETTLING_PACKETS: f64 = 2000.0;
+const FEWEST_SETTLING_FILES: f64 = 2.0;
 /// A queue at load p forgets its start in about p / (1 - p)^2 packets. It gets this many times
 /// that.
 const RELAXATION_TIMES: f64 = 4.0;
@@ -169,8 +170,15 @@ impl Timing {
         let block = BlockTimes::probe(pusch, first_slots);
         self.block_slots = self.block_slots.max(block.life_slots);
 
-        let service_slots = block.service_slots(config, group);
+        let service_slots = block.service_slots(config, group) * group.blocks_per_packet();
         let arrival_slots = group.traffic.interval_seconds() / pusch.frame.slot_seconds();
+        // With link adaptation the scenario's own block says nothing of how long a packet takes.
+        let is_unknown = group.access.policy().first_bler.is_some() && arrival_slots > 0.0;
+        let service_slots = if is_unknown {
+            service_slots.min(arrival_slots)
+        } else {
+            service_slots
+        };
         self.slots_per_block = self.slots_per_block.max(service_slots).max(arrival_slots);
 
         for period in [
@@ -190,7 +198,7 @@ impl Timing {
         let blocks_overlap =
             pusch.harq.transmissions > 1 || (config.can_collide() && self.block_slots > 1);
         let interference_slots = if blocks_overlap {
-            2.0 * (self.block_slots as f64 + service_slots)
+            2.0 * (self.block_slots as f64 + service_slots / group.blocks_per_packet())
         } else {
             0.0
         };
@@ -280,14 +288,27 @@ impl BlockTimes {
 /// The packets per UE after which a group's queues and link adaptation have settled. `load` is the
 /// rate of arrivals over that of service; an overloaded queue never settles, and gets the least.
 fn settling_packets(group: &Group, load: f64) -> f64 {
+    let has_loops = group.access.policy().measures() || group.ues.power.target_sinr_db.is_some();
+    let adapts =
+        group.access.policy().first_bler.is_some() || group.ues.power.target_sinr_db.is_some();
+    let fewest_blocks = if adapts {
+        SETTLING_BLOCKS
+    } else {
+        FEWEST_SETTLING_PACKETS
+    };
+    // A file of many blocks settles the loops by itself.
+    let fewest = (fewest_blocks / group.blocks_per_packet()).max(FEWEST_SETTLING_FILES);
     match group.traffic {
-        Traffic::FullBuffer if group.access.policy().measures() => SETTLING_BLOCKS,
+        Traffic::FullBuffer if has_loops => SETTLING_BLOCKS,
         Traffic::FullBuffer => 0.0,
         Traffic::Poisson { .. } if load < 1.0 => {
             let packets = RELAXATION_TIMES * load / ((1.0 - load) * (1.0 - load));
-            packets.clamp(FEWEST_SETTLING_PACKETS, MOST_SETTLING_PACKETS)
+            packets.clamp(
+                fewest,
+                (MOST_SETTLING_PACKETS / group.blocks_per_packet()).max(fewest),
+            )
         }
-        _ => FEWEST_SETTLING_PACKETS,
+        _ => fewest,
     }
 }
 

@@ -2,9 +2,11 @@
 
 use std::ops::Range;
 
+use super::buffer::Buffer;
 use super::scheduler::configured::ConfiguredGrant;
 use super::scheduler::fairness::ServedRate;
 use super::scheduler::link_adaptation::Olla;
+use super::scheduler::power::PowerLoop;
 use super::scheduler::selective::ChannelKnowledge;
 use super::traffic::PacketSource;
 use crate::channel::fading::source::LinkId;
@@ -19,6 +21,9 @@ pub struct Ue {
     /// The mean SNR per antenna at the serving cell, linear.
     pub snr: f32,
     pub packets: PacketSource,
+    pub buffer: Buffer,
+    /// Whether it is in its cell's queue for a grant.
+    pub is_queued: bool,
     /// The blocks that it has begun. This number keys the next one's random streams.
     pub blocks_begun: u64,
     pub free_processes: u8,
@@ -27,6 +32,7 @@ pub struct Ue {
     pub granted_slots: GrantedSlots,
     pub configured_grant: Option<ConfiguredGrant>,
     pub olla: Olla,
+    pub power_loop: PowerLoop,
     pub served_rate: ServedRate,
     pub channel_knowledge: ChannelKnowledge,
     pub account: Account,
@@ -96,10 +102,9 @@ impl Account {
         }
     }
 
-    pub fn add_delivered(&mut self, bits: usize, latency_symbols: u64, allowed_symbols: u64) {
+    pub fn add_delivered(&mut self, bits: u64, latency_symbols: u64, allowed_symbols: u64) {
         self.packets += 1;
         self.missed += u64::from(latency_symbols > allowed_symbols);
-        self.delivered_bits += bits as u64;
         self.packet_rates += bits as f64 / latency_symbols as f64;
     }
 

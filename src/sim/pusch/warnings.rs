@@ -1,6 +1,7 @@
 //! Why some of the PUSCH's metrics at one SNR are missing or need care.
 
-use crate::scenario::config::{Access, Config, Traffic};
+use super::metrics::has_too_few_packets;
+use crate::scenario::config::{Access, Config, Group, Traffic};
 use crate::sim::uplink::Tallied;
 use crate::stats::interval::FEWEST_ALIKE;
 use crate::stats::queues::queues_grow;
@@ -9,10 +10,15 @@ use crate::stats::tally::{Count, Tally};
 pub fn all(config: &Config, tallied: Tallied) -> Vec<String> {
     let mut warnings = Vec::new();
     for (index, group) in config.groups.iter().enumerate() {
-        match of_group(config, tallied, index) {
-            Some(text) if group.name.is_empty() => warnings.push(text),
-            Some(text) => warnings.push(format!("group {}: {text}", group.name)),
-            None => {}
+        for text in [
+            of_group(config, tallied, index),
+            of_verdicts(group, tallied, index),
+        ] {
+            match text {
+                Some(text) if group.name.is_empty() => warnings.push(text),
+                Some(text) => warnings.push(format!("group {}: {text}", group.name)),
+                None => {}
+            }
         }
     }
     for (name, hops) in [("PUCCH", Count::HopsOnPucch), ("SRS", Count::HopsOnSrs)] {
@@ -29,6 +35,23 @@ pub fn all(config: &Config, tallied: Tallied) -> Vec<String> {
 
 pub fn queues_grow_in_some_group(tally: &Tally) -> bool {
     (0..tally.groups).any(|group| queues_grow(&tally.folds(|own| own == group)))
+}
+
+pub fn some_group_has_too_few_packets(tally: &Tally) -> bool {
+    (0..tally.groups).any(|group| has_too_few_packets(&tally.folds(|own| own == group).total))
+}
+
+/// Why a group's UEs are not called satisfied or otherwise, if they are not.
+fn of_verdicts(group: &Group, tallied: Tallied, index: usize) -> Option<String> {
+    has_too_few_packets(&tallied.tally.folds(|own| own == index).total).then(|| {
+        let max_loss = group.service.max_loss;
+        let enough = (2.0 / max_loss).ceil();
+        format!(
+            "a UE has too few packets in a drop to be held to traffic.max_loss = {max_loss}, so no \
+             satisfied_fraction is given; read late_or_lost_rate, which pools all UEs, or raise \
+             run.drop_trials to {enough}"
+        )
+    })
 }
 
 /// The gravest thing that is wrong with one group's metrics.

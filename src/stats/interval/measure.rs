@@ -70,6 +70,31 @@ impl Measure {
         }
     }
 
+    /// The sum of (weight, measure) over the same folds, with the jackknife's interval.
+    pub fn weighted_sum(terms: &[(f64, &Self)]) -> Self {
+        let filled = terms.iter().fold(0, |all, (_, own)| all | own.filled);
+        let sum = Self::jackknife(filled, |omitted| {
+            let value =
+                |own: &Self| own.estimate.value + omitted.map_or(0.0, |fold| own.shifts[fold]);
+            terms.iter().map(|(weight, own)| weight * value(own)).sum()
+        });
+        let resolutions = terms
+            .iter()
+            .map(|(weight, own)| weight.abs() * own.resolution);
+        Self {
+            resolution: resolutions.fold(0.0, f64::max),
+            ..sum
+        }
+    }
+
+    /// The same noise around another value.
+    pub fn moved_to(self, value: f64) -> Self {
+        Self {
+            estimate: Estimate::exact(value).widened(self.estimate.half_width()),
+            ..self
+        }
+    }
+
     /// Whether a one-sided t-test at the significance level `risk` finds the value above 0.
     pub fn is_positive(&self, risk: f64) -> bool {
         let value = self.estimate.value;
@@ -83,6 +108,18 @@ impl Measure {
             shifts: self.shifts.map(|shift| shift * factor),
             rounding: self.rounding * factor.abs(),
             resolution: self.resolution * factor.abs(),
+            unseen_below: factor.abs()
+                * if factor < 0.0 {
+                    self.unseen_above
+                } else {
+                    self.unseen_below
+                },
+            unseen_above: factor.abs()
+                * if factor < 0.0 {
+                    self.unseen_below
+                } else {
+                    self.unseen_above
+                },
             ..self
         }
     }

@@ -56,7 +56,7 @@ named! {
         /// These two belong to cells, and are kept with the first group.
         CarrierPrbSymbols = "carrier_prb_symbols",
         UnusablePrbSymbols = "unusable_prb_symbols",
-        /// Each packet that is queued before the measurement, or arrives in it, becomes a block, is
+        /// Each packet that is queued before the measurement, or arrives in it, is begun, is
         /// discarded, or is still queued after it.
         QueuedBefore = "packets_queued_before",
         Arrived = "packets_arrived",
@@ -106,6 +106,14 @@ named! {
         CombShared = "comb_shared",
         NeighbourPrbShared = "neighbour_prb_shared",
         NeighbourCombShared = "neighbour_comb_shared",
+        /// UEs that had too few packets in a drop to be judged.
+        UesUnjudged = "ues_unjudged",
+        /// Packets that were begun, and those of them that never arrived whole.
+        PacketsSent = "packets_sent",
+        PacketsLost = "packets_lost",
+        /// Packets whose fate is known, and those of them that were lost, discarded or late.
+        PacketsJudged = "packets_judged",
+        PacketsMissed = "packets_missed",
     }
 }
 

@@ -54,7 +54,7 @@ pub fn cautions(scenario: &Scenario, numbers_version: u32) -> Vec<Warning> {
 }
 
 /// Hopping is credited with diversity that the baseline's scheduler could have had as well.
-fn baseline_stays_put(own: &Config, baseline: &Config) -> Option<String> {
+pub fn baseline_stays_put(own: &Config, baseline: &Config) -> Option<String> {
     // A frequency-selective scheduler stays on the PRBs that it picked by design.
     let stays_put = |group: &Group| {
         !group.pusch.hops

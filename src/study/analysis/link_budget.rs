@@ -42,6 +42,21 @@ impl Column {
         self.lines[line_number(metric)]
     }
 
+    /// Whether its margins fall clearly short of the share of the area that they are meant for.
+    pub fn covers_less_than_wanted(&self, config: &Config) -> bool {
+        /// Three percentage points are within what the models can tell.
+        const SLACK: f64 = 0.03;
+        let margins = config.budget.terms.shadow_margins;
+        let is_data = self.channel == 0 && !config.groups.is_empty();
+        let own = if is_data {
+            margins.data
+        } else {
+            margins.control
+        };
+        own.wanted_share
+            .is_some_and(|wanted| own.covered_share < wanted - SLACK)
+    }
+
     fn has(&self, metric: &str) -> bool {
         self.line(metric).value.is_finite()
     }
@@ -134,6 +149,16 @@ impl Budgets {
                     self.columns.push(source.column(variant, baseline));
                 }
             }
+        }
+        if self.columns[first..]
+            .iter()
+            .any(|own| own.covers_less_than_wanted(&cases[own.variant]))
+        {
+            self.warn(
+                WarningKind::DoubtfulFigure,
+                "the shadow margin leaves out the wall's spread and the way indoors, so less of the \
+                 area is covered than was asked for; budget.indoor_margin = true allows for them",
+            );
         }
         for (variant, case) in cases.iter().enumerate() {
             mark_limiting_channel(&mut self.columns[first..], variant, results);

@@ -4,7 +4,8 @@
 //! and [`validity`]. [`link_budget`] builds on those rows, and [`validate`] compares the engines.
 
 pub mod channel_statistics;
-mod comparisons;
+pub mod comparisons;
+pub mod deciding;
 pub mod link_budget;
 pub mod measurement;
 mod shortfalls;

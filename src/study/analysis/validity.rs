@@ -57,9 +57,12 @@ pub fn cautions<'a>(cases: impl Iterator<Item = &'a Config>) -> Vec<Warning> {
                     fading the BLER is lower than a single UE's";
         warnings.push(Warning::new(WarningKind::DoubtfulFigure, text));
     }
-    let network = cases.iter().find(|case| case.network.is_some());
-    warnings.extend(network.and_then(|case| short_drops(case)));
     warnings
+}
+
+pub fn is_outside_compared_range(case: &Config) -> bool {
+    let is_outside = |group| outside_compared_range(case, group).is_some();
+    case.run.engine == EngineKind::Fast && case.groups.iter().any(is_outside)
 }
 
 /// What takes a group outside the range in which the engines were compared, if anything does.
@@ -123,23 +126,4 @@ fn favours_good_channels(case: &Config) -> bool {
     TrialKind::of(case) == TrialKind::Drops
         && case.network.is_none()
         && case.groups.iter().any(is_paced_by_harq)
-}
-
-/// A UE's packet loss cannot be resolved more finely than one of its packets in a drop.
-fn short_drops(case: &Config) -> Option<Warning> {
-    let least_loss = case
-        .groups
-        .iter()
-        .filter(|group| group.traffic != Traffic::FullBuffer && group.service.max_loss > 0.0)
-        .map(|group| group.service.max_loss)
-        .reduce(f64::min)?;
-    let packets = case.run.drop_trials;
-    (least_loss * (packets as f64) < 1.0).then(|| {
-        let enough = (2.0 / least_loss).ceil();
-        let text = format!(
-            "a drop has about {packets} packets per UE, too few to tell a loss of {least_loss} \
-             from none, so satisfied_fraction is rough; raise run.drop_trials to {enough} or more"
-        );
-        Warning::new(WarningKind::DoubtfulFigure, text)
-    })
 }

@@ -1,5 +1,7 @@
 //! A hopping setting that is tried, held as the TOML that a user would paste into a scenario.
 
+use crate::scenario::config::ChannelKind;
+
 /// A scenario key and its value as TOML.
 #[derive(Clone, Debug)]
 pub struct Assignment {
@@ -23,37 +25,51 @@ pub struct GroupChoice {
     pub applies: bool,
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub struct Candidate {
+    pub kind: ChannelKind,
     /// The hopping mode; `none` if it does not hop.
     pub mode: &'static str,
     /// The rest of its `hopping` table. The first key is the one that its family varies.
     pub(super) hopping_keys: Vec<Assignment>,
-    /// Its other keys under `pusch`.
-    pub(super) pusch_keys: Vec<Assignment>,
+    /// Its other keys under its channel's table.
+    pub(super) channel_keys: Vec<Assignment>,
     /// Empty if the keys are written once for all groups.
     pub(super) groups: Vec<GroupChoice>,
     /// The groups whose retransmissions it makes adaptive. A scenario without groups has one with
     /// an empty name.
     pub(super) adaptive_groups: Vec<String>,
-    /// Lines of TOML that keep the transport block size that of the baseline.
-    pub(super) payload_lines: String,
+    /// Lines of TOML that keep it comparable: the baseline's block size, or the SRS's judged band.
+    pub(super) fixed_lines: String,
 }
 
 impl Candidate {
+    /// The channel as it is without hopping.
+    pub(super) fn plain(kind: ChannelKind) -> Self {
+        Self {
+            kind,
+            mode: "none",
+            hopping_keys: Vec::new(),
+            channel_keys: Vec::new(),
+            groups: Vec::new(),
+            adaptive_groups: Vec::new(),
+            fixed_lines: String::new(),
+        }
+    }
+
     pub fn hops(&self) -> bool {
         self.mode != "none"
     }
 
     /// Whether it is the scenario's own variant `none`.
     pub fn is_plain(&self) -> bool {
-        !self.hops() && self.pusch_keys.is_empty() && self.adaptive_groups.is_empty()
+        !self.hops() && self.channel_keys.is_empty() && self.adaptive_groups.is_empty()
     }
 
-    /// The same with one more key under `pusch`.
-    pub(super) fn with_pusch_key(&self, key: &'static str, value: impl ToString) -> Self {
+    /// The same with one more key under its channel's table.
+    pub(super) fn with_channel_key(&self, key: &'static str, value: impl ToString) -> Self {
         let mut candidate = self.clone();
-        candidate.pusch_keys.push(Assignment::new(key, value));
+        candidate.channel_keys.push(Assignment::new(key, value));
         candidate
     }
 
@@ -61,11 +77,11 @@ impl Candidate {
     pub fn toml(&self) -> String {
         let mut text = String::new();
         if self.groups.is_empty() {
-            text += &self.pusch_lines("pusch");
+            text += &self.channel_lines(self.kind.name());
         }
         for GroupChoice { name, applies } in &self.groups {
             text += &if *applies {
-                self.pusch_lines(&format!("group.{name}.pusch"))
+                self.channel_lines(&format!("group.{name}.pusch"))
             } else {
                 format!("group.{name}.pusch.hopping = {{ mode = \"none\" }}\n")
             };
@@ -74,16 +90,19 @@ impl Candidate {
             text += &group_prefix(name);
             text += "scheduler.retransmission = \"adaptive\"\n";
         }
-        text + &self.payload_lines
+        text + &self.fixed_lines
     }
 
-    fn pusch_lines(&self, table: &str) -> String {
-        let mut text = format!("{table}.hopping = {{ mode = \"{}\"", self.mode);
-        for Assignment { key, value } in &self.hopping_keys {
-            text += &format!(", {key} = {value}");
-        }
-        text += " }\n";
-        for Assignment { key, value } in &self.pusch_keys {
+    fn channel_lines(&self, table: &str) -> String {
+        // The SRS has no modes. It hops by its keys alone.
+        let first = match self.kind {
+            ChannelKind::Srs => (!self.hops()).then(|| Assignment::new("b_hop", 3)),
+            _ => Some(Assignment::new("mode", format!("\"{}\"", self.mode))),
+        };
+        let keys = first.iter().chain(&self.hopping_keys);
+        let keys = Vec::from_iter(keys.map(|Assignment { key, value }| format!("{key} = {value}")));
+        let mut text = format!("{table}.hopping = {{ {} }}\n", keys.join(", "));
+        for Assignment { key, value } in &self.channel_keys {
             text += &format!("{table}.{key} = {value}\n");
         }
         text
@@ -92,7 +111,7 @@ impl Candidate {
     /// Its name in a table of results.
     pub fn name(&self) -> String {
         let mut name = self.mode.to_owned();
-        for Assignment { key, value } in self.hopping_keys.iter().chain(&self.pusch_keys) {
+        for Assignment { key, value } in self.hopping_keys.iter().chain(&self.channel_keys) {
             name += &format!(" {key}={}", value.replace('"', ""));
         }
         let chosen = self.groups.iter().filter(|group| group.applies);

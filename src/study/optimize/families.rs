@@ -5,13 +5,17 @@ use toml::{Table, Value};
 
 use super::candidate::{Assignment, Candidate, group_prefix};
 use crate::scenario::Scenario;
-use crate::scenario::config::Config;
+use crate::scenario::config::{ChannelKind, Config};
 use crate::standard::Rat;
 
 /// The values of pusch-FrequencyHoppingInterval, TS 38.331. The reader knows which of them TDD has.
 const INTERVALS_SLOTS: [u64; 10] = [2, 4, 5, 6, 8, 10, 12, 14, 16, 20];
 /// In TDD, the intervals are those that divide this many slots.
 const LONGEST_TDD_INTERVAL_SLOTS: u64 = 20;
+/// The values of pucch-FrequencyHoppingInterval.
+const PUCCH_INTERVALS_SLOTS: [u64; 4] = [2, 4, 5, 10];
+/// The levels of the SRS's bandwidth tree.
+const SRS_LEVELS: usize = 4;
 /// The lengths of the lists of offsets that are tried: for the UEs of a cell, and for the cells.
 const UE_LIST_LENGTHS: [u16; 2] = [2, 4];
 const CELL_LIST_LENGTHS: [u16; 2] = [3, 7];
@@ -19,13 +23,85 @@ const CELL_LIST_LENGTHS: [u16; 2] = [3, 7];
 pub type Family = Vec<Candidate>;
 
 /// All families. The first holds only the scenario without hopping.
-pub fn families(scenario: &Scenario) -> Vec<Family> {
+pub fn families(scenario: &Scenario, kind: ChannelKind) -> Vec<Family> {
+    match kind {
+        ChannelKind::Pusch => pusch_families(scenario),
+        ChannelKind::Pucch => pucch_families(&scenario.cases[0][0]),
+        ChannelKind::Srs => srs_families(scenario),
+    }
+}
+
+/// Each mode to each second PRB, and with bundling at each interval. A common resource has one way to hop.
+fn pucch_families(config: &Config) -> Vec<Family> {
+    let plain = Candidate::plain(ChannelKind::Pucch);
+    let mut all = vec![vec![plain.clone()]];
+    let intervals =
+        PUCCH_INTERVALS_SLOTS.map(|slots| vec![Assignment::new("interval_slots", slots)]);
+    let ways = [("intra-slot", Vec::new()), ("inter-slot", Vec::new())];
+    for (mode, shared_keys) in ways
+        .into_iter()
+        .chain(intervals.map(|keys| ("inter-slot", keys)))
+    {
+        let template = Template {
+            base: &plain,
+            mode,
+            shared_keys: &shared_keys,
+        };
+        all.push(template.family("second_prb", 0..config.carrier.prbs));
+        // The default is the mirror image of the first hop, which keeps the band's middle free.
+        all.push(vec![Candidate {
+            mode,
+            hopping_keys: shared_keys.clone(),
+            ..plain.clone()
+        }]);
+    }
+    all
+}
+
+/// Each width of a hop, with and without the hopping of the start RB and of the comb, against an SRS
+/// that sounds the band at once. That is the widest band on which a variant of the scenario hops, or the whole tree.
+fn srs_families(scenario: &Scenario) -> Vec<Family> {
+    let level = |config: &Config| {
+        let tree = &config.srs.as_ref()?.resources[0].tree;
+        Some(tree.b_hop.min(config.srs_judged_level)).filter(|&level| level < tree.b_srs)
+    };
+    let level = scenario.cases[0]
+        .iter()
+        .filter_map(level)
+        .min()
+        .unwrap_or(0);
+    let plain = Candidate {
+        fixed_lines: format!("srs.judged_level = {level}\n"),
+        ..Candidate::plain(ChannelKind::Srs)
+    };
+    let mut all = vec![vec![plain.clone()]];
+    if scenario.number_of("srs.b_srs") != Some(level as f64) {
+        all.push(vec![plain.with_channel_key("b_srs", level)]);
+    }
+    for b_srs in level + 1..SRS_LEVELS {
+        for more in [
+            &[][..],
+            &["start_rb"],
+            &["comb_offset"],
+            &["start_rb", "comb_offset"],
+        ] {
+            let template = Template {
+                base: &plain.with_channel_key("b_srs", b_srs),
+                mode: "hopping",
+                shared_keys: &Vec::from_iter(more.iter().map(|key| Assignment::new(key, true))),
+            };
+            all.push(template.family("b_hop", [level]));
+        }
+    }
+    all
+}
+
+fn pusch_families(scenario: &Scenario) -> Vec<Family> {
     let config = &scenario.cases[0][0];
     let stored: Table = scenario.to_toml().parse().unwrap_or_default();
     let plain = Candidate {
-        mode: "none",
-        payload_lines: payload_lines(config, &stored),
-        ..Candidate::default()
+        fixed_lines: payload_lines(config, &stored),
+        ..Candidate::plain(ChannelKind::Pusch)
     };
     let adaptive = Candidate {
         adaptive_groups: config
@@ -147,7 +223,7 @@ fn nr_families(config: &Config, base: &Candidate) -> Vec<Family> {
     let mut unbundled = base.clone();
     if !windows_slots.is_empty() {
         // A UE that can bundle its DM-RS need not, and only without that does it hop in every slot.
-        unbundled = base.with_pusch_key("dmrs_bundling", false);
+        unbundled = base.with_channel_key("dmrs_bundling", false);
         all.push(vec![unbundled.clone()]);
         all.extend(offsets(base, "inter-repetition", &[]));
         for slots in INTERVALS_SLOTS {

@@ -9,11 +9,11 @@ use super::candidate::{Candidate, GroupChoice};
 use super::families::{Family, families};
 use crate::error::{Error, Result, Warning, WarningKind, Warnings};
 use crate::scenario::Scenario;
-use crate::scenario::config::Config;
+use crate::scenario::config::{ChannelKind, Config};
 use crate::standard::Rat;
 
 /// With several UEs a trial costs far more, and on a drawn channel the gain is smooth in the offset.
-/// There a family keeps at most this many offsets.
+/// There, and for the PUCCH, a family keeps at most this many offsets.
 const MOST_SPACED_OFFSETS: usize = 12;
 /// Only offsets of whole allocations are kept then, if there are at least this many.
 const FEWEST_ALIGNED_OFFSETS: usize = 4;
@@ -33,30 +33,19 @@ pub struct LegalCandidate {
 }
 
 /// All legal candidates. The first is the scenario without hopping.
-pub fn legal_candidates(scenario: &Scenario) -> Result<Vec<LegalCandidate>> {
-    if scenario.cases[0][0].groups.is_empty() {
-        return Err(Error::input(
-            "optimize searches the PUSCH's hopping, and the scenario has no PUSCH",
-        )
-        .help("compare PUCCH and SRS settings with a [sweep]"));
-    }
-    if !scenario.sweep.is_empty() {
-        return Err(
-            Error::input("optimize searches one case, and the scenario has a [sweep]")
-                .help("drop it with --set 'sweep={}', and give the swept keys one value"),
-        );
-    }
-    let families = families(scenario);
+pub fn legal_candidates(scenario: &Scenario, kind: ChannelKind) -> Result<Vec<LegalCandidate>> {
+    let families = families(scenario, kind);
     let filter = CandidateFilter::new(scenario, &families[0][0])?;
     let all = Vec::from_iter(families.into_iter().flat_map(|family| filter.legal(family)));
     let has_plain = all.first().is_some_and(|first| first.candidate.is_plain());
     if has_plain && all.iter().any(|legal| legal.candidate.hops()) {
         return Ok(all);
     }
-    Err(
-        Error::input("no hopping setting is legal and free of warnings for this PUSCH")
-            .help("give a variant a hopping table, and `hopsim check` says what is in the way"),
-    )
+    Err(Error::input(format!(
+        "no hopping setting is legal and free of warnings for this {}",
+        kind.name().to_uppercase()
+    ))
+    .help("give a variant a hopping table, and `hopsim check` says what is in the way"))
 }
 
 /// The scenario with two variants: `none`, and the candidate.
@@ -86,10 +75,10 @@ struct CandidateFilter<'a> {
 
 impl<'a> CandidateFilter<'a> {
     fn new(scenario: &'a Scenario, plain: &Candidate) -> Result<Self> {
-        let no_group_hops = Candidate {
-            groups: choose_groups(scenario, |_| false),
-            ..plain.clone()
-        };
+        let mut no_group_hops = plain.clone();
+        if plain.kind == ChannelKind::Pusch {
+            no_group_hops.groups = choose_groups(scenario, |_| false);
+        }
         let without_hopping = with_candidate(scenario, &no_group_hops)?;
         without_hopping.check_runnable()?;
         Ok(Self {
@@ -130,6 +119,14 @@ impl<'a> CandidateFilter<'a> {
 
     /// The legal members of a family, at each DM-RS density.
     fn legal(&self, mut family: Family) -> Vec<LegalCandidate> {
+        if family
+            .first()
+            .is_some_and(|first| first.kind != ChannelKind::Pusch)
+        {
+            let legal = self.read_all(family);
+            let step = legal.len().div_ceil(MOST_SPACED_OFFSETS).max(1);
+            return legal.into_iter().skip(step / 2).step_by(step).collect();
+        }
         let groups = self.groups_for(&family);
         if !groups.is_empty() && groups.iter().all(|group| !group.applies) {
             return Vec::new();
@@ -211,7 +208,7 @@ impl<'a> CandidateFilter<'a> {
             let changed = |legal: &LegalCandidate| {
                 legal
                     .candidate
-                    .with_pusch_key("dmrs_additional", additional)
+                    .with_channel_key("dmrs_additional", additional)
             };
             let Some(config) = self.read(&changed(first)) else {
                 continue;

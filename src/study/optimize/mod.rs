@@ -1,11 +1,11 @@
 //! The search for the best legal hopping setting.
 //!
 //! [`families`] lists what the standard offers, each as a [`candidate`], and [`legal`] keeps those
-//! that the scenario allows. [`search`] races them by an [`objective`].
+//! that the scenario allows. [`search`] races them by an objective, over a [`spread`] of delays.
 
 mod candidate;
 mod families;
 mod legal;
-pub mod objective;
 mod race;
 pub mod search;
+pub mod spread;

@@ -8,16 +8,22 @@ use std::collections::BTreeSet;
 use std::sync::Mutex;
 
 use super::legal::LegalCandidate;
-use super::objective::Objective;
+use super::spread;
 use crate::error::{Error, Result, excerpt};
 use crate::metrics::Metric;
 use crate::numeric::stream::{Key, Purpose};
+use crate::scenario::Scenario;
 use crate::scenario::config::{ChannelKind, Config, EngineKind, Sampling, Stop};
 use crate::sim::Pairing;
+use crate::sim::experiment::Experiment;
 use crate::sim::metrics::MetricValue;
 use crate::sim::pusch::with_pusch;
+use crate::sim::uplink::with_experiment;
+use crate::stats::curve::TargetMetric;
 use crate::stats::interval::Measure;
+use crate::study::Progress;
 use crate::study::analysis::measurement::Measurement;
+use crate::study::objective::Objective;
 use crate::study::run::runner::Runner;
 use crate::study::run::state::{Part, lock};
 
@@ -31,6 +37,10 @@ const FEWEST_DROPS: u64 = 4;
 /// Each round divides the field by this and multiplies the trials by it, so all cost about alike.
 const ELIMINATION: usize = 3;
 const FEWEST_ROUNDS: u64 = 3;
+/// A round is run at more stretches of the delays than the one before, up to this many. The finalists
+/// are ranked at a rare target on that many.
+const MOST_STRETCHES: usize = 9;
+const FINAL_STRETCHES: usize = 3;
 /// A race aims at no rarer failures than this. The finalists are then ranked at the real target.
 pub const RAREST_RATE: f64 = 1e-3;
 /// A clear loser is behind by this many half-widths, or about three standard errors.
@@ -81,9 +91,11 @@ pub enum Effort {
 
 /// Simulates and races candidates. A field is a list of indices into `candidates`.
 pub struct Racer<'a> {
+    pub kind: ChannelKind,
     pub candidates: Vec<LegalCandidate>,
-    /// Is told the share of the present race that is done, and what is under way.
-    pub progress: &'a (dyn Fn(f64, String) + Sync),
+    /// The scenario whose delays are stretched for the ranking; `None` ranks on its exact delays.
+    pub spread_of: Option<&'a Scenario>,
+    pub progress: Progress<'a>,
 }
 
 impl Racer<'_> {
@@ -95,7 +107,9 @@ impl Racer<'_> {
         finalists: usize,
     ) -> Result<Vec<usize>> {
         let config = &self.candidates[field[0]].config;
-        let metric = config.groups[0].pusch.goal.metric;
+        let metric = config
+            .goal(self.kind)
+            .map_or(TargetMetric::Bler, |goal| goal.metric);
         // `failure_rate` is its own inverse, so it also turns a rate back into a target.
         let race_target = objective
             .target
@@ -106,7 +120,7 @@ impl Racer<'_> {
             round_objective.target = None;
         }
         let rate = race_target.map_or(ASSUMED_RATE, |target| metric.failure_rate(target));
-        let mut trials = first_trials(config, rate);
+        let mut trials = first_trials(config, self.kind, rate);
         let starters = field.len();
         // The first of the field is the leader. To begin with, any from the middle will do.
         field.rotate_left(starters / 2);
@@ -118,8 +132,14 @@ impl Racer<'_> {
                     self.required_snr_db(field[0], target, Stage::LeaderSnr(round))?;
                 round_objective.snr_db = Some(leader_snr_db.unwrap_or(HIGH_SNR_DB));
             }
-            let effort = Effort::Quick(Stop::Trials(trials));
-            let measures = self.measure(&field, &round_objective, Stage::Round(round), effort)?;
+            let stretches = (2 * round as usize + 1).min(MOST_STRETCHES);
+            let measures = self.measure_over_delays(
+                &field,
+                &round_objective,
+                Stage::Round(round),
+                Some(trials),
+                stretches,
+            )?;
             let is_last = field.len() <= ELIMINATION * finalists && round >= FEWEST_ROUNDS;
             let cut = if is_last {
                 Cut::Final(finalists)
@@ -134,7 +154,8 @@ impl Racer<'_> {
         }
         if race_target != objective.target || config.run.engine == EngineKind::BitTrue {
             (self.progress)(0.9, format!("ranking {} settings", field.len()));
-            let measures = self.measure(&field, objective, Stage::Ranking, Effort::AsConfigured)?;
+            let measures =
+                self.measure_over_delays(&field, objective, Stage::Ranking, None, FINAL_STRETCHES)?;
             let order = self.ranking(&field, objective, &measures);
             field = order.into_iter().map(|at| field[at]).collect();
         }
@@ -186,7 +207,7 @@ impl Racer<'_> {
     /// Roughly the SNR at which one candidate reaches a target; `None` if it never does.
     pub fn required_snr_db(&self, index: usize, target: f64, stage: Stage) -> Result<Option<f64>> {
         let objective = Objective {
-            kind: ChannelKind::Pusch,
+            kind: self.kind,
             metric: Metric::RequiredSnr,
             target: Some(target),
             snr_db: None,
@@ -194,7 +215,8 @@ impl Racer<'_> {
         };
         let effort = Effort::Quick(Stop::Precision {
             db: LEADER_PRECISION_DB,
-            most_trials: LEADER_MOST_BLOCKS / self.candidates[index].config.ues() as u64,
+            most_trials: LEADER_MOST_BLOCKS
+                / self.candidates[index].config.ues_on(self.kind) as u64,
         });
         let snr_db = self.measure(&[index], &objective, stage, effort)?[0]
             .estimate
@@ -202,7 +224,51 @@ impl Racer<'_> {
         Ok(snr_db.is_finite().then_some(snr_db))
     }
 
-    /// Each candidate's value of the objective.
+    /// The mean of each candidate's value over so many `stretches` of the delays. They share the `trials`,
+    /// and without those each is run as the scenario asks.
+    fn measure_over_delays(
+        &self,
+        field: &[usize],
+        objective: &Objective,
+        stage: Stage,
+        trials: Option<u64>,
+        stretches: usize,
+    ) -> Result<Vec<Measure>> {
+        let effort = |runs: usize| {
+            let drop_trials = self.candidates[field[0]].config.run.drop_trials;
+            let share = |trials: u64| trials.div_ceil(runs as u64).next_multiple_of(drop_trials);
+            trials.map_or(Effort::AsConfigured, |trials| {
+                Effort::Quick(Stop::Trials(share(trials).max(2 * drop_trials)))
+            })
+        };
+        let Some(scenario) = self.spread_of else {
+            return self.measure(field, objective, stage, effort(1));
+        };
+        let mut by_stretch = Vec::new();
+        for (nth, donor) in (0..).zip(spread::stretched(scenario, stretches)) {
+            let adjust = |config: &mut Config| {
+                spread::take_channels(config, &donor);
+                config.seed = Key::new(config.seed).with(nth).bits();
+            };
+            let read = |config: &Config, own: &[Measurement]| self.read(objective, config, own);
+            by_stretch.push(self.simulate(
+                field,
+                objective,
+                (stage, effort(stretches)),
+                adjust,
+                read,
+            )?);
+        }
+        let weight = 1.0 / stretches as f64;
+        let mean = |at: usize| {
+            Measure::weighted_sum(&Vec::from_iter(
+                by_stretch.iter().map(|own| (weight, &own[at])),
+            ))
+        };
+        Ok((0..field.len()).map(mean).collect())
+    }
+
+    /// Each candidate's value of the objective, on the scenario's own channel.
     pub fn measure(
         &self,
         field: &[usize],
@@ -210,11 +276,14 @@ impl Racer<'_> {
         stage: Stage,
         effort: Effort,
     ) -> Result<Vec<Measure>> {
-        self.simulate(field, objective, stage, effort, |config, measurements| {
-            objective
-                .measure(config, measurements)
-                .ok_or_else(|| unknown_metric(objective.metric.name(), config, &measurements[0]))
-        })
+        let read = |config: &Config, own: &[Measurement]| self.read(objective, config, own);
+        self.simulate(field, objective, (stage, effort), |_| {}, read)
+    }
+
+    fn read(&self, objective: &Objective, config: &Config, own: &[Measurement]) -> Result<Measure> {
+        objective
+            .measure(config, own)
+            .ok_or_else(|| unknown_metric(objective.metric.name(), self.kind, config, &own[0]))
     }
 
     /// Runs a field together at the objective's SNR or target, and gives each candidate's
@@ -223,8 +292,8 @@ impl Racer<'_> {
         &self,
         field: &[usize],
         objective: &Objective,
-        stage: Stage,
-        effort: Effort,
+        (stage, effort): (Stage, Effort),
+        adjust: impl Fn(&mut Config),
         read: impl Fn(&Config, &[Measurement]) -> Result<T>,
     ) -> Result<Vec<T>> {
         let configure = |&index: &usize| {
@@ -236,18 +305,20 @@ impl Racer<'_> {
             }
             config.seed = stage.seed(config.seed);
             config.run.snrs_db = objective.snr_db.map(|snr_db| vec![snr_db]);
-            for group in &mut config.groups {
-                group.pusch.goal.targets = Vec::from_iter(objective.target);
-            }
+            config.set_targets(objective.target.as_slice());
+            adjust(&mut config);
             config
         };
         let configs = Vec::from_iter(field.iter().map(configure));
         let variants = Vec::from_iter(&configs);
         let baselines = Vec::from_iter((0..field.len()).map(|at| (at > 0).then_some(0)));
         let part = Mutex::<Part>::default();
-        with_pusch(&variants, &baselines, Pairing::AllAlike, |experiment| {
-            Runner::new(experiment, &baselines, &part).run(None);
-        });
+        let run =
+            |experiment: &dyn Experiment| Runner::new(experiment, &baselines, &part).run(None);
+        match self.kind {
+            ChannelKind::Pusch => with_pusch(&variants, &baselines, Pairing::AllAlike, run),
+            kind => with_experiment(kind, &variants, &baselines, run),
+        }
         let part = lock(&part);
         part.runs
             .chunk_by(|a, b| a.variant == b.variant)
@@ -270,26 +341,31 @@ enum Cut {
 }
 
 /// The trials of the first round, in whole drops, if blocks fail at about this `rate`.
-fn first_trials(config: &Config, rate: f64) -> u64 {
+fn first_trials(config: &Config, kind: ChannelKind, rate: f64) -> u64 {
     let drop_trials = config.run.drop_trials;
-    let fewest = if config.is_single_ue() {
+    let fewest = if !kind.uplink().runs_in_drops(config) {
         FEWEST_TRIALS
     } else {
         FEWEST_DROPS * drop_trials
     };
     let blocks = FIRST_FAILURES / rate;
-    ((blocks / config.ues() as f64) as u64)
+    ((blocks / config.ues_on(kind) as f64) as u64)
         .max(fewest)
         .next_multiple_of(drop_trials)
 }
 
 /// The error for a `--metric` or `--percentile` that a `measurement` does not have.
-pub fn unknown_metric(name: &str, config: &Config, measurement: &Measurement) -> Error {
+pub fn unknown_metric(
+    name: &str,
+    kind: ChannelKind,
+    config: &Config,
+    measurement: &Measurement,
+) -> Error {
     let mut names = Vec::new();
     let mut percentiles = Vec::new();
     for MetricValue {
         metric, percentile, ..
-    } in measurement.metrics(ChannelKind::Pusch, config, None)
+    } in measurement.metrics(kind, config, None)
     {
         names.push(metric.name());
         if metric.name() == name {

@@ -6,13 +6,15 @@
 
 use super::candidate::Candidate;
 use super::legal::legal_candidates;
-use super::objective::Objective;
 use super::race::{Effort, RAREST_RATE, Racer, Stage, unknown_metric};
+use super::spread::has_fixed_delays;
 use crate::error::{Error, Result};
 use crate::metrics::Metric;
 use crate::scenario::Scenario;
-use crate::scenario::config::{Config, Stop};
+use crate::scenario::config::{ChannelKind, Config, Stop};
 use crate::stats::interval::{Estimate, Measure};
+use crate::study::Progress;
+use crate::study::objective::{MetricChoice, Objective};
 
 const FINALISTS: usize = 6;
 /// The index of the scenario without hopping among the candidates.
@@ -20,12 +22,13 @@ const PLAIN: usize = 0;
 /// Enough blocks to see a few failures at [`RAREST_RATE`].
 const PROBE_BLOCKS: u64 = 5000;
 
-/// What the user asks to rank by.
 #[derive(Clone, Debug, Default)]
-pub struct RankingOptions {
-    pub metric: Option<String>,
-    pub target: Option<f64>,
-    pub percentile: Option<f64>,
+pub struct SearchOptions {
+    pub choice: MetricChoice,
+    /// The one channel to search; `None` for all.
+    pub kind: Option<ChannelKind>,
+    /// Whether the ranking is on the profile's exact delays, and not over a spread of them.
+    pub has_exact_delays: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -40,7 +43,11 @@ pub struct Finalist {
     pub ties: bool,
 }
 
+/// The search of one physical channel at one sweep point.
 pub struct Outcome {
+    pub point: usize,
+    pub channel: usize,
+    pub is_ranked_over_delays: bool,
     pub objective: Objective,
     /// The number of legal candidates.
     pub searched: usize,
@@ -48,17 +55,55 @@ pub struct Outcome {
     pub finalists: Vec<Finalist>,
 }
 
-/// `progress` is told the share of the present race that is done, and what is under way.
+/// Searches each channel at each sweep point. Swept hopping keys are searched over, like the rest.
+///
+/// Among several channels, one that cannot hop or lacks the metric is left out.
 pub fn optimize(
     scenario: &Scenario,
-    options: &RankingOptions,
-    progress: &(dyn Fn(f64, String) + Sync),
+    options: &SearchOptions,
+    progress: Progress,
+) -> Result<Vec<Outcome>> {
+    let kinds = Vec::from_iter(scenario.cases[0][0].channels().map(|(kind, _)| kind));
+    if let Some(kind) = options.kind.filter(|kind| !kinds.contains(kind)) {
+        let name = kind.name();
+        return Err(
+            Error::input(format!("--channel {name} is not in the scenario"))
+                .help(format!("add a [{name}] table")),
+        );
+    }
+    let mut outcomes = Vec::new();
+    for point in scenario.points_apart_from_hopping() {
+        let at_point = scenario.at_point(point)?;
+        let wanted = kinds
+            .iter()
+            .enumerate()
+            .filter(|(_, kind)| options.kind.is_none_or(|own| own == **kind));
+        let (found, mut failed): (Vec<_>, Vec<_>) = wanted
+            .map(|(channel, &kind)| search(&at_point, (point, channel, kind), options, progress))
+            .partition(Result::is_ok);
+        if found.is_empty() {
+            return failed.swap_remove(0).map(|outcome| vec![outcome]);
+        }
+        outcomes.extend(found.into_iter().flatten());
+    }
+    Ok(outcomes)
+}
+
+fn search(
+    scenario: &Scenario,
+    (point, channel, kind): (usize, usize, ChannelKind),
+    options: &SearchOptions,
+    progress: Progress,
 ) -> Result<Outcome> {
+    let is_ranked_over_delays =
+        !options.has_exact_delays && has_fixed_delays(scenario.cases[0][0].channel());
     let racer = Racer {
-        candidates: legal_candidates(scenario)?,
+        kind,
+        candidates: legal_candidates(scenario, kind)?,
+        spread_of: is_ranked_over_delays.then_some(scenario),
         progress,
     };
-    let objective = choose_objective(&racer, options)?;
+    let objective = choose_objective(&racer, channel, &options.choice)?;
     let (mut starters, without_hopping): (Vec<usize>, Vec<usize>) =
         (0..racer.candidates.len()).partition(|&index| racer.candidates[index].candidate.hops());
     // Hopping is compared with the best that can be done without it.
@@ -94,6 +139,9 @@ pub fn optimize(
         ties: measure.estimate.value.is_finite() && !objective.beats(winner, measure, 1.0),
     };
     Ok(Outcome {
+        point,
+        channel,
+        is_ranked_over_delays,
         finalists: field.iter().zip(&measures).map(finalist).collect(),
         searched: racer.candidates.len(),
         objective,
@@ -101,9 +149,9 @@ pub fn optimize(
 }
 
 /// The scenario's usual objective, as changed by the user's options.
-fn choose_objective(racer: &Racer, options: &RankingOptions) -> Result<Objective> {
+fn choose_objective(racer: &Racer, channel: usize, options: &MetricChoice) -> Result<Objective> {
     let config = &racer.candidates[PLAIN].config;
-    let usual = Objective::usual(config, 0);
+    let usual = Objective::usual(config, channel);
     let name = match &options.metric {
         Some(name) => name.as_str(),
         None if options.target.is_some() => Metric::RequiredSnr.name(),
@@ -145,15 +193,21 @@ fn choose_objective(racer: &Racer, options: &RankingOptions) -> Result<Objective
     };
     // One trial shows which metrics the scenario has.
     let effort = Effort::Quick(Stop::Trials(1));
-    let mut checked = racer.simulate(&[PLAIN], &at_snr, Stage::Setup, effort, |config, own| {
-        metric
-            .map(|metric| Objective {
-                metric,
-                ..at_snr.clone()
-            })
-            .filter(|objective| objective.measure(config, own).is_some())
-            .ok_or_else(|| unknown_metric(name, config, &own[0]))
-    })?;
+    let mut checked = racer.simulate(
+        &[PLAIN],
+        &at_snr,
+        (Stage::Setup, effort),
+        |_| {},
+        |config, own| {
+            metric
+                .map(|metric| Objective {
+                    metric,
+                    ..at_snr.clone()
+                })
+                .filter(|objective| objective.measure(config, own).is_some())
+                .ok_or_else(|| unknown_metric(name, racer.kind, config, &own[0]))
+        },
+    )?;
     Ok(checked.swap_remove(0))
 }
 
@@ -173,13 +227,17 @@ fn snr_at_target_db(racer: &Racer, target: f64) -> Result<f64> {
 fn highest_failing_snr_db(racer: &Racer, usual: &Objective) -> Result<Option<f64>> {
     let config = &racer.candidates[PLAIN].config;
     let listed = config.run.snrs_db.as_deref().unwrap_or_default();
-    let trials = (PROBE_BLOCKS / config.ues() as u64)
+    let trials = (PROBE_BLOCKS / config.ues_on(racer.kind) as u64)
         .max(1)
         .next_multiple_of(config.run.drop_trials);
     let effort = Effort::Quick(Stop::Trials(trials));
+    let failures = match config.goal(racer.kind) {
+        Some(goal) if racer.kind != ChannelKind::Pusch => goal.metric.reported(),
+        _ => Metric::Bler,
+    };
     for &snr_db in listed.iter().rev() {
         let bler = Objective {
-            metric: Metric::Bler,
+            metric: failures,
             target: None,
             snr_db: Some(snr_db),
             ..usual.clone()

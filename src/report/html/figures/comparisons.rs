@@ -1,15 +1,16 @@
 //! The figures that compare variants by one number: side by side, and over the sweep.
 
-use super::{Drawn, MOST_VARIANTS, Source, subject_of};
+use super::{Drawn, MOST_SERIES, MOST_VARIANTS, Source, subject_of};
 use crate::metrics::Metric;
 use crate::report::html::chart::{Axis, Style, extent};
-use crate::report::html::finding::objective;
 use crate::report::html::plots::{
     self, Bar, CurvePoint, Layout, MOST_COLUMN_LABELS, Series, WordAxis,
 };
 use crate::report::numbers::{decibels, measured, target_name};
+use crate::report::words;
 use crate::results::{Coordinate, SweepAxis};
 use crate::stats::interval::Estimate;
+use crate::study::analysis::deciding::deciding_objective;
 
 /// A figure that is drawn for each target is drawn for at most so many.
 const MOST_TARGETS: usize = 3;
@@ -53,7 +54,7 @@ impl Source<'_> {
                 });
             }
             if info.targets.is_empty() {
-                let objective = objective(self.scenario, self.results, channel);
+                let objective = deciding_objective(self.scenario, self.results, channel);
                 headlines.push(Headline {
                     channel,
                     metric: objective.metric,
@@ -88,10 +89,11 @@ impl Source<'_> {
         self.title(&subject, headline.channel, labels)
     }
 
-    /// The variants side by side, at the first sweep point.
+    /// The variants side by side, unless a sweep has them.
     pub fn by_variant(&self) -> Vec<Drawn> {
         self.headlines()
             .iter()
+            .filter(|_| self.scenario.cases.len() == 1)
             .filter_map(|headline| self.bars(headline))
             .collect()
     }
@@ -112,20 +114,25 @@ impl Source<'_> {
         };
         let bars = Vec::from_iter((0..self.results.variants.len()).filter_map(bar));
         let title = self.headline_title(headline, self.sweep_labels(0));
-        (!bars.is_empty()).then(|| Drawn {
+        (bars.len() > 1).then(|| Drawn {
             kind: "variants",
             svg: plots::intervals(&title, &headline.axis_label(), &bars),
         })
     }
 
-    /// A curve along each swept key, and heat maps over the first two. The keys that a figure does
-    /// not run along have their first values.
+    /// Curves along each swept key, with one for each value of another, and heat maps over the first
+    /// two. Any further keys have their first values.
     pub fn sweeps(&self) -> Vec<Drawn> {
         let sweep = &self.results.sweep;
         let keys = Vec::from_iter((0..sweep.len()).filter(|&key| sweep[key].values.len() > 1));
         let mut figures = Vec::new();
         for headline in self.headlines() {
-            figures.extend(keys.iter().filter_map(|&key| self.along(&headline, key)));
+            for &key in &keys {
+                match keys.iter().find(|&&other| other != key) {
+                    None => figures.extend(self.along(&headline, key)),
+                    Some(&other) => figures.extend(self.overlaid(&headline, key, other)),
+                }
+            }
             if let [across, up, ..] = keys[..] {
                 let maps = (0..self.results.variants.len())
                     .filter_map(|variant| self.heat_map(&headline, across, up, variant));
@@ -149,37 +156,88 @@ impl Source<'_> {
             .collect()
     }
 
-    fn along(&self, headline: &Headline, key: usize) -> Option<Drawn> {
+    /// A variant's values along a key, from the sweep point `first` on.
+    fn points_along(
+        &self,
+        headline: &Headline,
+        key: usize,
+        first: usize,
+        variant: usize,
+    ) -> Vec<CurvePoint> {
         let axis = &self.results.sweep[key];
         let numbers = numbers(axis);
-        let all = self.series(|variant| {
-            let point = |step: usize| {
-                Some(CurvePoint {
-                    place: numbers
-                        .as_ref()
-                        .map_or(step as f64, |numbers| numbers[step]),
-                    estimate: self.value(headline, step * self.stride(key), variant)?,
-                })
+        let point = |step: usize| {
+            Some(CurvePoint {
+                place: numbers
+                    .as_ref()
+                    .map_or(step as f64, |numbers| numbers[step]),
+                estimate: self.value(headline, first + step * self.stride(key), variant)?,
+            })
+        };
+        let mut points = Vec::from_iter((0..axis.values.len()).filter_map(point));
+        points.sort_by(|a, b| a.place.total_cmp(&b.place));
+        points
+    }
+
+    /// A curve for each variant.
+    fn along(&self, headline: &Headline, key: usize) -> Option<Drawn> {
+        let all = self.series(|variant| self.points_along(headline, key, 0, variant));
+        self.sweep_figure(headline, key, &all, self.labels_without(&[key]))
+    }
+
+    /// For each variant, a curve for each of some values of the `other` key.
+    fn overlaid(&self, headline: &Headline, key: usize, other: usize) -> Vec<Drawn> {
+        let axis = &self.results.sweep[other];
+        let steps = (0..axis.values.len()).step_by(axis.values.len().div_ceil(MOST_SERIES));
+        let figure = |variant: usize| {
+            let series = |(nth, step): (usize, usize)| Series {
+                style: Style(nth),
+                name: words::setting(&axis.key, &axis.values[step].to_string()),
+                points: self.points_along(headline, key, step * self.stride(other), variant),
             };
-            let mut points = Vec::from_iter((0..axis.values.len()).filter_map(point));
-            points.sort_by(|a, b| a.place.total_cmp(&b.place));
-            points
-        });
-        if all.is_empty() {
+            let mut labels = vec![self.results.variants[variant].marked_name()];
+            labels.extend(self.labels_without(&[key, other]));
+            self.sweep_figure(
+                headline,
+                key,
+                &Vec::from_iter(steps.clone().enumerate().map(series)),
+                labels,
+            )
+        };
+        (0..self.results.variants.len())
+            .filter_map(figure)
+            .take(MOST_VARIANTS)
+            .collect()
+    }
+
+    fn sweep_figure(
+        &self,
+        headline: &Headline,
+        key: usize,
+        all: &[Series],
+        labels: Vec<String>,
+    ) -> Option<Drawn> {
+        if !Series::make_curves(all) {
             return None;
         }
-        let x = if numbers.is_some() {
-            numeric_axis(axis, &all)
+        let axis = &self.results.sweep[key];
+        let x = if numbers(axis).is_some() {
+            numeric_axis(axis, all)
         } else {
             let room = WORDS_WIDTH / axis.values.len().min(MOST_COLUMN_LABELS) as f64;
-            Axis::words(&axis.key, &words(axis), room, MOST_COLUMN_LABELS)
+            Axis::words(
+                &words::key_label(&axis.key),
+                &value_words(axis),
+                room,
+                MOST_COLUMN_LABELS,
+            )
         };
         let no_gain = (headline.metric == Metric::Gain).then_some(0.0);
-        let y = Axis::linear(&headline.axis_label(), Series::bounds(&all).chain(no_gain));
-        let title = self.headline_title(headline, self.labels_without(&[key]));
+        let y = Axis::linear(&headline.axis_label(), Series::bounds(all).chain(no_gain));
+        let title = self.headline_title(headline, labels);
         Some(Drawn {
             kind: "sweep",
-            svg: plots::curves(&title, x, y, &all, Layout::default()),
+            svg: plots::curves(&title, x, y, all, Layout::default()),
         })
     }
 
@@ -191,8 +249,8 @@ impl Source<'_> {
         variant: usize,
     ) -> Option<Drawn> {
         let word_axis = |key: usize| WordAxis {
-            label: &self.results.sweep[key].key,
-            words: words(&self.results.sweep[key]),
+            label: words::key_label(&self.results.sweep[key].key),
+            words: value_words(&self.results.sweep[key]),
         };
         let columns = word_axis(across);
         let rows = word_axis(up);
@@ -214,12 +272,13 @@ impl Source<'_> {
 }
 
 fn numeric_axis(axis: &SweepAxis, all: &[Series]) -> Axis {
+    let label = words::key_label(&axis.key);
     let is_short = axis.values.len() <= LOG_AXIS_MOST_VALUES;
     match extent(Series::places(all)) {
         Some((low, high)) if is_short && low > 0.0 && high >= LOG_AXIS_RATIO * low => {
-            Axis::log(&axis.key, [low, high])
+            Axis::log(&label, [low, high])
         }
-        _ => Axis::linear(&axis.key, Series::places(all)),
+        _ => Axis::linear(&label, Series::places(all)),
     }
 }
 
@@ -232,6 +291,6 @@ fn numbers(axis: &SweepAxis) -> Option<Vec<f64>> {
     axis.values.iter().map(number).collect()
 }
 
-fn words(axis: &SweepAxis) -> Vec<String> {
+fn value_words(axis: &SweepAxis) -> Vec<String> {
     axis.values.iter().map(Coordinate::to_string).collect()
 }

@@ -4,6 +4,7 @@
 
 mod channel;
 mod comparisons;
+mod studies;
 mod ues;
 
 use super::chart::{Axis, Style};
@@ -11,13 +12,16 @@ use super::plots::{self, CurvePoint, Layout, Series};
 use crate::metrics::{Better, Metric, label_of};
 use crate::pattern::PatternOptions;
 use crate::report::svg::svg;
-use crate::results::{Entry, Results, SweepAxis};
+use crate::report::words;
+use crate::results::{Entry, Results};
 use crate::scenario::Scenario;
 
 /// A figure that is drawn for each sweep point is drawn for at most so many.
 const MOST_POINTS: usize = 4;
 /// A figure that is drawn for each variant is drawn for at most so many.
 const MOST_VARIANTS: usize = 6;
+/// More curves than this in one figure cannot be told apart.
+const MOST_SERIES: usize = 6;
 /// The slots that are drawn of a pattern in which one transmission shows no hop.
 const LONG_PATTERN_SLOTS: u32 = 40;
 
@@ -62,7 +66,7 @@ impl Source<'_> {
     }
 
     fn sweep_labels(&self, point: usize) -> Vec<String> {
-        SweepAxis::labels(&self.results.sweep, point)
+        words::sweep_settings(&self.results.sweep, point)
     }
 
     /// A series for each variant that has any value.
@@ -83,18 +87,26 @@ impl Source<'_> {
             .collect()
     }
 
-    /// The metric that each channel's targets apply to, against the SNR.
+    /// The metric that each channel's targets apply to, against the SNR. Sweep points are overlaid: in
+    /// one figure if that stays legible, and else in one for each variant.
     pub fn curves(&self) -> Vec<Drawn> {
+        let variants = Vec::from_iter(0..self.results.variants.len());
+        let points = self.shown_points();
+        let together = if points.len() == 1 || points.len() * variants.len() <= MOST_SERIES {
+            variants.len()
+        } else {
+            1
+        };
         let mut figures = Vec::new();
         for channel in 0..self.results.channels.len() {
-            for point in self.shown_points() {
-                figures.extend(self.curve(channel, point));
+            for own in variants.chunks(together).take(MOST_VARIANTS) {
+                figures.extend(self.curve(channel, &points, own));
             }
         }
         figures
     }
 
-    fn curve(&self, channel: usize, point: usize) -> Option<Drawn> {
+    fn curve(&self, channel: usize, points: &[usize], variants: &[usize]) -> Option<Drawn> {
         let info = &self.results.channels[channel];
         // Error rates span decades, and a success rate does not.
         let is_log =
@@ -105,17 +117,32 @@ impl Source<'_> {
                 estimate: entry.estimate,
             })
         };
-        let all = self.series(|variant| {
-            self.results
-                .cells_of(point, channel, variant)
-                .iter()
-                .filter(|entry| entry.metric == info.metric && entry.group.is_none())
-                // A point without errors has no place on a logarithmic axis.
-                .filter(|entry| !is_log || entry.estimate.value > 0.0)
-                .filter_map(curve_point)
-                .collect()
-        });
-        if all.is_empty() {
+        let mut all = Vec::new();
+        let mut labels = Vec::new();
+        for &variant in variants {
+            let name = self.results.variants[variant].marked_name();
+            for &point in points {
+                let entries = self.results.cells_of(point, channel, variant).iter();
+                let curve = entries
+                    .filter(|entry| entry.metric == info.metric && entry.group.is_none())
+                    // A point without errors has no place on a logarithmic axis.
+                    .filter(|entry| !is_log || entry.estimate.value > 0.0)
+                    .filter_map(curve_point);
+                let mut parts = self.sweep_labels(point);
+                if variants.len() > 1 || parts.is_empty() {
+                    parts.insert(0, name.clone());
+                } else {
+                    labels = vec![name.clone()];
+                }
+                all.push(Series {
+                    style: Style(all.len()),
+                    name: parts.join(", "),
+                    points: curve.collect(),
+                });
+            }
+        }
+        all.retain(|series| !series.points.is_empty());
+        if !Series::make_curves(&all) {
             return None;
         }
         let label = label_of(&info.metric);
@@ -126,11 +153,7 @@ impl Source<'_> {
         } else {
             Axis::linear(label, values.chain([0.0, 1.0]))
         };
-        let title = self.title(
-            &format!("{label} against SNR"),
-            channel,
-            self.sweep_labels(point),
-        );
+        let title = self.title(&format!("{label} against SNR"), channel, labels);
         let layout = Layout {
             levels: &info.targets,
             ..Layout::default()
@@ -183,6 +206,5 @@ impl Source<'_> {
 
 /// A metric's phrase at the start of a title.
 fn subject_of(metric: Metric) -> String {
-    let (first, rest) = metric.info().phrase.split_at(1);
-    first.to_uppercase() + rest
+    words::capitalised(metric.info().phrase)
 }

@@ -6,8 +6,11 @@ use crate::sim::pusch::event_queue::Event;
 use crate::standard::grid::SYMBOLS_PER_SLOT;
 
 impl<E: Engine> EventLoop<'_, E> {
-    /// The first slot in which a UE's next packet can be sent; 0 for a full buffer.
+    /// The first slot in which a UE's next packet can be sent; 0 for a full buffer, or if it has begun one.
     pub(super) fn ready_slot(&self, ue: usize) -> u64 {
+        if self.ues[ue].buffer.has_unsent_bits() {
+            return 0;
+        }
         let delay = self.group(ue).grant_delay_slots();
         let arrival_symbol = self.ues[ue].packets.head();
         arrival_symbol.map_or(0, |symbol| {
@@ -17,6 +20,7 @@ impl<E: Engine> EventLoop<'_, E> {
 
     /// Lets a UE join its cell's queue as soon as its next packet can be sent.
     pub(super) fn await_packet(&mut self, ue: usize) {
+        self.ues[ue].is_queued = false;
         let slot = self.ready_slot(ue);
         if slot > self.now {
             self.events.add(slot, Event::Arrival, ue);
@@ -25,7 +29,11 @@ impl<E: Engine> EventLoop<'_, E> {
         }
     }
 
+    /// A UE may be there already, with a piece that RLC sends again.
     pub(super) fn join_queue(&mut self, ue: usize) {
+        if std::mem::replace(&mut self.ues[ue].is_queued, true) {
+            return;
+        }
         let cell = self.ues[ue].cell;
         self.scheduler.cells[cell].queue.push_back(ue);
         self.request_grants(cell, self.now);

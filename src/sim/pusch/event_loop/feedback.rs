@@ -21,11 +21,12 @@ impl<E: Engine> EventLoop<'_, E> {
                 self.transmit(process_number, booked);
                 return;
             }
-            if block.is_measured {
-                self.count_lost(&block, tally);
-            }
+            self.end_block(process_number, None, tally);
         }
         self.harq.close(&mut self.ues[block.ue], process_number);
+        if self.ues[block.ue].buffer.has_unsent_bits() {
+            self.join_queue(block.ue);
+        }
         let cell = self.ues[block.ue].cell;
         if !self.scheduler.cells[cell].queue.is_empty() {
             self.request_grants(cell, self.now);
@@ -42,6 +43,7 @@ impl<E: Engine> EventLoop<'_, E> {
         let process = &self.harq[process_number];
         let ue = process.block.ue;
         let block_key = process.block.key;
+        let width = process.block.width;
         let pusch = &self.group(ue).pusch.hopping;
         let earliest = process.earliest_retransmission(pusch);
         let search = self
@@ -57,6 +59,7 @@ impl<E: Engine> EventLoop<'_, E> {
                 ue,
                 &Booking {
                     block_key,
+                    width,
                     grant,
                     placing,
                     earlier,

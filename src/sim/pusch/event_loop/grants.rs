@@ -7,7 +7,7 @@ use crate::hopping::rules::Grant;
 use crate::link::pusch::Engine;
 use crate::numeric::lanes::ln;
 use crate::numeric::stream::{Key, Purpose};
-use crate::sim::pusch::harq::TransportBlock;
+use crate::sim::pusch::harq::{HarqProcess, TransportBlock};
 use crate::sim::pusch::scheduler::{Booking, EarlierHops, Placing, Refusal};
 use crate::stats::tally::{Count, Tally};
 
@@ -31,6 +31,8 @@ struct BestOffer {
 /// A first attempt for which there is room.
 struct FirstAttempt {
     booked: Booked,
+    width: usize,
+    /// At the UE's nominal power.
     expected_snr: f32,
 }
 
@@ -85,10 +87,11 @@ impl<E: Engine> EventLoop<'_, E> {
         let Some(memory_slots) = policy.fairness_slots else {
             return self.begin_block(ue);
         };
+        let width = self.choose_width(ue);
         let snr = self
-            .best_offer(ue)
+            .best_offer(ue, width)
             .map_or(self.mean_snr(ue), |offer| offer.snr);
-        let rate = self.expected_rate(ue, snr);
+        let rate = self.expected_rate(ue, width, snr * self.block_power(ue, width).gain);
         let priority = self.ues[ue].served_rate.priority(now, memory_slots, rate);
         self.scheduler.ranking.add(ue, priority);
         Turn::KeepsPlace
@@ -108,8 +111,8 @@ impl<E: Engine> EventLoop<'_, E> {
         self.scheduler.remove_dequeued(cell, served_in_turn);
     }
 
-    /// Turns a UE's next packet into a transport block and sends its first attempt, if there is
-    /// room for that.
+    /// Makes a transport block of a UE's next packets and sends its first attempt, if there is room
+    /// for that.
     fn begin_block(&mut self, ue: usize) -> Turn {
         let state = &self.ues[ue];
         let key = self
@@ -117,50 +120,90 @@ impl<E: Engine> EventLoop<'_, E> {
             .key
             .with(state.stream_id)
             .with(state.blocks_begun);
-        let Ok(FirstAttempt {
+        let Some(FirstAttempt {
             booked,
+            width,
             expected_snr,
-        }) = self.book_first_attempt(ue, key)
+        }) = self.book_widest(ue, key)
         else {
             return Turn::KeepsPlace;
         };
-        let prepared = self.prepared_group(ue);
-        if let Some(memory_slots) = prepared.group.access.policy().fairness_slots {
-            let rate = self.expected_rate(ue, expected_snr);
+        let group = self.group(ue);
+        let power = self.block_power(ue, width);
+        let expected_snr = expected_snr * power.gain;
+        if let Some(memory_slots) = group.access.policy().fairness_slots {
+            let rate = self.expected_rate(ue, width, expected_snr);
             self.ues[ue].served_rate.add(self.now, memory_slots, rate);
         }
-        let is_measured = self.is_measuring();
-        let start_symbol = self.occupancy.transmissions[booked.transmission].segments[0].begins();
-        let state = &mut self.ues[ue];
+        let mcs_rank = self.choose_mcs(ue, width, expected_snr);
+        let coding = self.prepared_group(ue).at_width(width).coding(mcs_rank);
         let block = TransportBlock {
             ue,
             key,
-            // A full buffer's packet arrives as it is sent.
-            arrival_symbol: state.packets.head().unwrap_or(start_symbol),
-            is_measured,
-            mcs_rank: state.olla.mcs_rank(
-                &prepared.group.pusch.mcs_set,
-                prepared.data_elements,
-                expected_snr,
-            ),
+            first_symbol: self.occupancy.transmissions[booked.transmission].segments[0].begins(),
+            payload_bits: coding.code.tbs as u64,
+            width,
+            power,
+            is_measured: self.is_measuring(),
+            mcs_rank,
             expected_snr,
         };
-        state.packets.pop();
+        let state = &mut self.ues[ue];
         state.blocks_begun += 1;
+        if let Some(target_db) = group.ues.power.target_sinr_db {
+            state.power_loop.command(self.now, target_db, power);
+        }
         let process = self.harq.open(state, block);
+        self.open_measurements += usize::from(block.is_measured);
+        if state.packets.head().is_some() {
+            self.fill_block(process);
+        }
         self.transmit(process, booked);
         Turn::LeavesQueue
     }
 
+    /// Puts as much of its UE's packets into a new block as it has room for.
+    fn fill_block(&mut self, process: usize) {
+        let ue = self.harq[process].block.ue;
+        let filling = self.filling(ue);
+        let state = &mut self.ues[ue];
+        let HarqProcess { block, pieces, .. } = &mut self.harq[process];
+        let begun = state
+            .buffer
+            .fill(&mut state.packets, filling, block.payload_bits, pieces);
+        block.payload_bits = pieces.iter().map(|piece| piece.bits).sum();
+        if filling.is_measuring {
+            self.open_measurements += begun;
+        }
+    }
+
+    /// Books the width that suits the UE, or else the widest narrower one that has room.
+    fn book_widest(&mut self, ue: usize, block_key: Key) -> Option<FirstAttempt> {
+        for width in self.choose_width(ue)..=self.group(ue).narrower.len() {
+            match self.book_first_attempt(ue, width, block_key) {
+                Ok(attempt) => return Some(attempt),
+                Err(Refusal::UeBusy) => break,
+                Err(Refusal::NoRoom) => {}
+            }
+        }
+        None
+    }
+
     /// Tries the offers of frequency-selective scheduling, best first, and then what the UE's kind
     /// of access allows.
-    fn book_first_attempt(&mut self, ue: usize, block_key: Key) -> Result<FirstAttempt, Refusal> {
+    fn book_first_attempt(
+        &mut self,
+        ue: usize,
+        width: usize,
+        block_key: Key,
+    ) -> Result<FirstAttempt, Refusal> {
         let earlier = &EarlierHops::default();
         let group = self.ues[ue].group;
-        while let Some(offer) = self.best_offer(ue) {
-            let grant = self.scheduler.offers(group).grant(offer.number);
+        while let Some(offer) = self.best_offer(ue, width) {
+            let grant = self.scheduler.offers(group, width).grant(offer.number);
             let booking = Booking {
                 block_key,
+                width,
                 grant,
                 placing: Placing::AsGranted,
                 earlier,
@@ -170,10 +213,11 @@ impl<E: Engine> EventLoop<'_, E> {
                 // The offer stays open for other UEs.
                 return Err(Refusal::UeBusy);
             }
-            self.scheduler.offers(group).close(offer.number);
+            self.scheduler.offers(group, width).close(offer.number);
             if let Ok(booked) = result {
                 return Ok(FirstAttempt {
                     booked,
+                    width,
                     expected_snr: offer.snr,
                 });
             }
@@ -194,6 +238,7 @@ impl<E: Engine> EventLoop<'_, E> {
             ue,
             &Booking {
                 block_key,
+                width,
                 grant,
                 placing,
                 earlier,
@@ -201,19 +246,20 @@ impl<E: Engine> EventLoop<'_, E> {
         )?;
         Ok(FirstAttempt {
             booked,
+            width,
             expected_snr: self.mean_snr(ue),
         })
     }
 
     /// `None` if no offer is open, or the UE's scheduling is not frequency-selective.
-    fn best_offer(&mut self, ue: usize) -> Option<BestOffer> {
+    fn best_offer(&mut self, ue: usize, width: usize) -> Option<BestOffer> {
         self.update_channel_knowledge(ue, self.group(ue).access.policy().sounding?);
         let template = self.new_grant(ue, Key::default());
         let state = &self.ues[ue];
-        self.scheduler.list_offers(state, template);
+        self.scheduler.list_offers(state, width, template);
         let (number, power) = self
             .scheduler
-            .offers(state.group)
+            .offers(state.group, width)
             .best(&state.channel_knowledge)?;
         Some(BestOffer {
             number,
@@ -242,13 +288,13 @@ impl<E: Engine> EventLoop<'_, E> {
     }
 
     /// A UE's SNR after combining, without fading or interference.
-    fn mean_snr(&self, ue: usize) -> f32 {
+    pub(super) fn mean_snr(&self, ue: usize) -> f32 {
         self.ues[ue].snr * self.group(ue).ues.channel.ports() as f32
     }
 
     /// The information in nats that an attempt is expected to carry on a channel with this SNR.
-    fn expected_rate(&self, ue: usize, snr: f32) -> f32 {
+    fn expected_rate(&self, ue: usize, width: usize, snr: f32) -> f32 {
         let sinr = (snr * self.ues[ue].olla.sinr_per_snr()).max(LEAST_EXPECTED_SINR);
-        self.prepared_group(ue).data_elements * ln(1.0 + sinr)
+        self.prepared_group(ue).at_width(width).data_elements * ln(1.0 + sinr)
     }
 }

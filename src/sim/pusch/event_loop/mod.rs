@@ -6,8 +6,10 @@
 //! |---|---|---|
 //! | [`Event::Arrival`] | `arrival.rs` | A UE has a packet, and joins its cell's queue. |
 //! | [`Event::Grants`] | `grants.rs` | The [`Scheduler`] finds PRBs; [`Harq`] opens a process. |
+//! | | `format.rs` | It has a width, a power and an MCS, and is filled from the UE's packets. |
 //! | | `transmission.rs` | The attempt is booked and enters the [`Occupancy`] of its slots. |
 //! | [`Event::Reception`] | `reception.rs` | It is combined with earlier attempts and decoded. |
+//! | | `delivery.rs` | If that is its end, it is counted with the packets that it completes. |
 //! | [`Event::Feedback`] | `feedback.rs` | The process is freed, or the next attempt is sent. |
 //!
 //! A retransmission goes from the last step back to `transmission.rs`. Beside these, `setup.rs`
@@ -15,7 +17,9 @@
 //! the queues and each UE's service.
 
 mod arrival;
+mod delivery;
 mod feedback;
+mod format;
 mod grants;
 mod queue_stats;
 mod reception;
@@ -74,6 +78,8 @@ pub struct EventLoop<'a, E: Engine> {
     ues: Vec<Ue>,
     scheduler: Scheduler<'a>,
     harq: Harq<E::SoftBuffer>,
+    /// The measured blocks and packets whose fate is not known yet.
+    open_measurements: usize,
     occupancy: Occupancy<E::Signal>,
     srs_occupancy: SrsOccupancy,
     /// Those of the latest reception.
@@ -104,6 +110,7 @@ impl<'a, E: Engine> EventLoop<'a, E> {
             ues: Vec::new(),
             scheduler: Scheduler::new(config),
             harq: Harq::default(),
+            open_measurements: 0,
             occupancy: Occupancy::default(),
             srs_occupancy: SrsOccupancy::default(),
             interferers: Interferers::default(),
@@ -113,7 +120,7 @@ impl<'a, E: Engine> EventLoop<'a, E> {
         }
     }
 
-    /// Runs a drop until every measured block is delivered or lost. `draw_first_link` may draw the
+    /// Runs a drop until every measured block and packet is delivered or lost. `draw_first_link` may draw the
     /// first UE's channel itself, for importance sampling.
     pub fn run(
         &mut self,
@@ -125,8 +132,7 @@ impl<'a, E: Engine> EventLoop<'a, E> {
         draw_first_link(&mut *self.channels.source, self.ues[0].link_id(0));
         let mut subjects = Vec::new();
         while let Some((slot, event)) = self.events.take(&mut subjects) {
-            let is_over =
-                slot >= self.sim_drop.measured.end && !self.harq.has_pending_measured_blocks();
+            let is_over = slot >= self.sim_drop.measured.end && self.open_measurements == 0;
             if is_over && event != Event::WindowEdge {
                 break;
             }

@@ -4,6 +4,7 @@
 use std::cmp::Ordering;
 
 use super::EventLoop;
+use super::delivery::count_packet;
 use crate::link::pusch::Engine;
 use crate::scenario::config::Traffic;
 use crate::sim::deployment::PlacedUe;
@@ -63,7 +64,15 @@ impl<E: Engine> EventLoop<'_, E> {
         let Some(symbol) = timer_seconds.and_then(|seconds| self.older_than(seconds)) else {
             return;
         };
-        let discarded = self.ues[ue].packets.pop_until(symbol);
+        let mut recorder = self.recorder(tally, ue);
+        let state = &mut self.ues[ue];
+        state.buffer.discard_until(symbol, |packet| {
+            if packet.is_measured {
+                self.open_measurements -= 1;
+                count_packet(&packet, 0, 0, &mut state.account, &mut recorder);
+            }
+        });
+        let discarded = state.packets.pop_until(symbol);
         if is_counted {
             self.ues[ue].account.add_missed(discarded);
             self.recorder(tally, ue).add(Count::Discarded, discarded);
@@ -146,8 +155,17 @@ impl<E: Engine> EventLoop<'_, E> {
         let is_satisfied =
             has_packets && account.missed as f64 <= group.service.max_loss * account.packets as f64;
         // A UE that had nothing to send is not judged, but a full buffer always has something.
-        recorder.add(Count::UesJudged, u64::from(has_packets || has_full_buffer));
-        recorder.add(Count::UesSatisfied, u64::from(is_satisfied));
+        let is_starved = has_full_buffer && !has_packets;
+        if is_starved || account.packets >= group.service.fewest_packets.max(1) {
+            recorder.add(Count::UesJudged, 1);
+            recorder.add(Count::UesSatisfied, u64::from(is_satisfied));
+        } else if has_packets {
+            recorder.add(Count::UesUnjudged, 1);
+        }
+        if !has_full_buffer {
+            recorder.add(Count::PacketsJudged, account.packets);
+            recorder.add(Count::PacketsMissed, account.missed);
+        }
 
         let throughput_bps = account.delivered_bits as f64 / (slots as f64 * frame.slot_seconds());
         recorder.sample(

@@ -7,7 +7,6 @@ use crate::phy::estimation::BranchPowers;
 use crate::sim::interference::PuschLumping;
 use crate::sim::pool::recycle;
 use crate::sim::pusch::event_queue::Event;
-use crate::sim::pusch::harq::TransportBlock;
 use crate::sim::pusch::interferers::Listener;
 use crate::sim::pusch::prepared::airtime;
 use crate::sim::pusch::record::{OTHER_CELLS, OWN_CELL};
@@ -28,11 +27,23 @@ impl<E: Engine> EventLoop<'_, E> {
         let pusch = &group.pusch.hopping;
         let policy = group.access.policy();
         let is_last_attempt = process.is_last_attempt(pusch);
-        let is_reported = process.grant.attempt == 0 && policy.measures();
+        let is_first_attempt = process.grant.attempt == 0;
+        let is_reported = is_first_attempt && policy.measures();
+        let steers_power = is_first_attempt && group.ues.power.target_sinr_db.is_some();
         let is_traced = self.is_tracing();
 
         // The last attempt of a block that is not measured may have no effect on anything.
-        let has_effect = block.is_measured || !is_last_attempt || is_reported || is_traced;
+        let buffer = &self.ues[block.ue].buffer;
+        let has_effect = block.is_measured
+            || !is_last_attempt
+            || is_reported
+            || steers_power
+            || is_traced
+            || group.packaging.is_acknowledged
+            || process
+                .pieces
+                .iter()
+                .any(|piece| buffer.is_of_measured_packet(piece));
         let outcome = has_effect.then(|| self.decode(number, is_last_attempt));
         let decoded = outcome.is_some_and(|outcome| outcome.decoded);
         self.harq[process_number].needs_retransmission = !decoded && !is_last_attempt;
@@ -45,18 +56,23 @@ impl<E: Engine> EventLoop<'_, E> {
                     decoded,
                 });
             }
+            if steers_power {
+                let slot = self.now + policy.delay_slots.max(1);
+                self.ues[block.ue]
+                    .power_loop
+                    .report(slot, sinr, block.power);
+            }
             if is_traced {
                 self.trace(number, decoded, tally);
             }
             if block.is_measured {
                 self.count_attempt(number, sinr, tally);
-                if decoded {
-                    let segments = &self.occupancy.transmissions[number].segments;
-                    self.count_delivered(&block, segments[segments.len() - 1].ends(), tally);
-                } else if is_last_attempt {
-                    self.count_lost(&block, tally);
-                }
             }
+        }
+        if decoded || is_last_attempt {
+            let segments = &self.occupancy.transmissions[number].segments;
+            let end_symbol = decoded.then(|| segments[segments.len() - 1].ends());
+            self.end_block(process_number, end_symbol, tally);
         }
 
         self.occupancy.leave(number);
@@ -95,9 +111,11 @@ impl<E: Engine> EventLoop<'_, E> {
         others.extend(simulated.map(|other| arrival(other.transmission as usize, other.snr)));
         let process = &mut self.harq[wanted.process];
         let beams = self.channels.source.steer(ue.link_id(ue.cell));
-        let link = &self.prepared.groups[ue.group].link;
+        let link = &self.prepared.groups[ue.group]
+            .at_width(wanted.block.width)
+            .link;
         let reception = Reception {
-            wanted: arrival(number, ue.snr * wanted.emission.power),
+            wanted: arrival(number, ue.snr * wanted.power()),
             lumped_covariance: beams
                 .as_ref()
                 .map_or(&link.lumped_covariance, |beams| &beams.lumped),
@@ -144,26 +162,6 @@ impl<E: Engine> EventLoop<'_, E> {
         }
     }
 
-    /// Counts a measured block that was decoded by `end_symbol`.
-    fn count_delivered(&mut self, block: &TransportBlock, end_symbol: u64, tally: &mut Tally) {
-        let prepared = self.prepared_group(block.ue);
-        let bits = prepared.coding(block.mcs_rank).code.tbs;
-        let latency_symbols = end_symbol - block.arrival_symbol;
-        self.recorder(tally, block.ue)
-            .delivered(bits, latency_symbols, 1);
-        self.ues[block.ue]
-            .account
-            .add_delivered(bits, latency_symbols, prepared.allowed_symbols);
-        self.harq.settle_measured_block();
-    }
-
-    /// Counts a measured block that will not be sent again.
-    pub(super) fn count_lost(&mut self, block: &TransportBlock, tally: &mut Tally) {
-        self.recorder(tally, block.ue).lost(1);
-        self.ues[block.ue].account.add_missed(1);
-        self.harq.settle_measured_block();
-    }
-
     /// The trace covers the first measured slots of the first drop.
     fn is_tracing(&self) -> bool {
         let slots_measured = self.now.checked_sub(self.sim_drop.measured.start);
@@ -178,6 +176,7 @@ impl<E: Engine> EventLoop<'_, E> {
         let block = &on_air.block;
         let tbs = self
             .prepared_group(block.ue)
+            .at_width(block.width)
             .coding(block.mcs_rank)
             .code
             .tbs;

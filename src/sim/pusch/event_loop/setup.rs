@@ -7,11 +7,13 @@ use crate::link::pusch::Engine;
 use crate::numeric::stream::Purpose;
 use crate::scenario::config::Access;
 use crate::sim::deployment::stream_id;
+use crate::sim::pusch::buffer::Buffer;
 use crate::sim::pusch::event_queue::Event;
 use crate::sim::pusch::prepared::first_symbol;
 use crate::sim::pusch::scheduler::configured::{Members, joint_period};
 use crate::sim::pusch::scheduler::fairness::ServedRate;
 use crate::sim::pusch::scheduler::link_adaptation::Olla;
+use crate::sim::pusch::scheduler::power::PowerLoop;
 use crate::sim::pusch::scheduler::selective::ChannelKnowledge;
 use crate::sim::pusch::traffic::PacketSource;
 use crate::sim::pusch::ue::{Account, GrantedSlots, Ue};
@@ -30,6 +32,7 @@ impl<E: Engine> EventLoop<'_, E> {
         self.events.clear();
         self.ues.clear();
         self.harq.clear();
+        self.open_measurements = 0;
         self.occupancy.clear();
         self.scheduler.reset(self.now);
         self.channels.source.begin(Realization {
@@ -108,12 +111,15 @@ impl<E: Engine> EventLoop<'_, E> {
             snr: placed.snr,
             account: Account::new(packets.clone()),
             packets,
+            buffer: Buffer::default(),
+            is_queued: false,
             blocks_begun: 0,
             free_processes,
             home: next_prbs[placed.cell].div_ceil(prbs),
             granted_slots: GrantedSlots::default(),
             configured_grant: None,
             olla: Olla::default(),
+            power_loop: PowerLoop::default(),
             served_rate: ServedRate::default(),
             channel_knowledge: ChannelKnowledge::default(),
         });

@@ -55,14 +55,15 @@ impl<E: Engine> EventLoop<'_, E> {
         let on_air = &mut self.occupancy.transmissions[booked.transmission];
         on_air.process = process_number;
         on_air.block = block;
-        let link = &prepared.link;
+        let own = prepared.at_width(block.width);
+        let link = &own.link;
         let sending = Sending {
             frame: &link.config.frame,
             segments: &on_air.segments,
-            modulation: link.config.modulation(prepared.coding(block.mcs_rank)),
+            modulation: link.config.modulation(own.coding(block.mcs_rank)),
             block: block.key,
             attempt: booked.grant.attempt,
-            headroom_db: self.deployment.ues[block.ue].headroom_db,
+            headroom_db: block.power.headroom_db,
         };
         on_air.emission.plan(&link.radio, &sending);
         let ue = &self.ues[block.ue];
@@ -87,7 +88,7 @@ impl<E: Engine> EventLoop<'_, E> {
             ue: block.ue as u32,
             cell: self.ues[block.ue].cell as u32,
             comb_energies: prepared.link.config.dmrs.comb_energies(on_air.sender.port),
-            power: on_air.emission.power,
+            power: on_air.power(),
         };
         self.occupancy
             .enter(occupant, self.deployment.reach(block.ue));

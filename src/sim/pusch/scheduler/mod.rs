@@ -7,6 +7,7 @@ pub mod configured;
 pub mod fairness;
 pub mod link_adaptation;
 mod placement;
+pub mod power;
 mod reservations;
 mod retransmission;
 pub mod selective;
@@ -45,6 +46,8 @@ pub enum Placing {
 /// An attempt that is to be booked.
 pub struct Booking<'a> {
     pub block_key: Key,
+    /// See [`crate::scenario::config::Group::at_width`].
+    pub width: usize,
     pub grant: Grant,
     pub placing: Placing,
     /// What an adaptive retransmission keeps away from; empty for any other attempt.
@@ -87,24 +90,29 @@ pub struct CellGrants {
 }
 
 /// Whether a group's UEs can begin blocks in the present round.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Admission {
-    #[default]
     Open,
     /// Its PUSCH cannot begin in this slot.
     NoOccasion,
-    /// One of its UEs found no room, so the others would not either.
+    /// One of its UEs found no room even for its narrowest allocation, so the others would not either.
     BandFull,
 }
 
 /// What is known of one group during a round.
-#[derive(Debug, Default)]
+#[derive(Debug)]
 struct GroupRound {
     admission: Admission,
-    /// The start PRBs that have been granted or found taken.
-    taken_starts: PrbSet,
     /// The number of PRBs that its new blocks have been given.
     granted_prbs: u16,
+    widths: Vec<WidthRound>,
+}
+
+/// What is known of one of a group's widths during a round.
+#[derive(Debug, Default)]
+struct WidthRound {
+    /// The start PRBs that have been granted or found taken.
+    taken_starts: PrbSet,
     offers: Offers,
     /// Whether `offers` are those of this round.
     has_listed_offers: bool,
@@ -130,7 +138,13 @@ impl<'a> Scheduler<'a> {
             groups: config
                 .groups
                 .iter()
-                .map(|_| GroupRound::default())
+                .map(|group| GroupRound {
+                    admission: Admission::Open,
+                    granted_prbs: 0,
+                    widths: (0..=group.narrower.len())
+                        .map(|_| WidthRound::default())
+                        .collect(),
+                })
                 .collect(),
             dequeued: Vec::new(),
             ranking: Ranking::default(),
@@ -159,9 +173,11 @@ impl<'a> Scheduler<'a> {
             } else {
                 Admission::NoOccasion
             };
-            round.taken_starts = PrbSet::default();
             round.granted_prbs = 0;
-            round.has_listed_offers = false;
+            for width in &mut round.widths {
+                width.taken_starts = PrbSet::default();
+                width.has_listed_offers = false;
+            }
         }
     }
 
@@ -201,17 +217,19 @@ impl<'a> Scheduler<'a> {
     }
 
     /// Lists the offers for a UE's group, unless this round has done so.
-    pub fn list_offers(&mut self, ue: &Ue, template: Grant) {
-        let round = &mut self.groups[ue.group];
+    pub fn list_offers(&mut self, ue: &Ue, width: usize, template: Grant) {
+        let round = &mut self.groups[ue.group].widths[width];
         if !round.has_listed_offers {
             round.has_listed_offers = true;
-            let (pusch, legal_starts) = self.config.groups[ue.group].in_cell(ue.cell);
+            let (pusch, legal_starts) = self.config.groups[ue.group]
+                .at_width(width)
+                .in_cell(ue.cell);
             round.offers.list(pusch, legal_starts, template);
         }
     }
 
-    pub fn offers(&mut self, group: usize) -> &mut Offers {
-        &mut self.groups[group].offers
+    pub fn offers(&mut self, group: usize, width: usize) -> &mut Offers {
+        &mut self.groups[group].widths[width].offers
     }
 
     /// The PRB-symbols of this slot that stay empty although a UE is waiting for room.
@@ -277,10 +295,12 @@ impl<'a> Scheduler<'a> {
             return Err(Refusal::UeBusy);
         }
         ue.granted_slots.add(now, slots, grant.attempt);
-        let group = &self.config.groups[ue.group];
+        let group = self.config.groups[ue.group].at_width(booking.width);
         if grant.attempt == 0 && group.access.is_scheduled() {
             let round = &mut self.groups[ue.group];
-            round.taken_starts.insert(grant.start_prb);
+            round.widths[booking.width]
+                .taken_starts
+                .insert(grant.start_prb);
             round.granted_prbs += group.pusch.config.shape.len();
         }
         if matches!(
@@ -300,7 +320,7 @@ impl<'a> Scheduler<'a> {
         segments: &mut Vec<Segment>,
     ) -> Option<Grant> {
         let groups = &self.config.groups;
-        let group = &groups[ue.group];
+        let group = groups[ue.group].at_width(booking.width);
         let CellGrants {
             configured,
             reservations,
@@ -333,11 +353,15 @@ impl<'a> Scheduler<'a> {
         let may_fit =
             round.granted_prbs + group.pusch.config.shape.len() <= self.config.carrier.prbs;
         let grant = if may_fit {
-            request.place(is_free, &mut round.taken_starts, segments)
+            request.place(
+                is_free,
+                &mut round.widths[booking.width].taken_starts,
+                segments,
+            )
         } else {
             None
         };
-        if grant.is_none() {
+        if grant.is_none() && booking.width + 1 == round.widths.len() {
             round.admission = Admission::BandFull;
         }
         grant

@@ -7,6 +7,14 @@ use crate::stats::gain::required_snr_db;
 use crate::stats::interval::Measure;
 use crate::study::analysis::measurement::{Measurement, curve};
 
+/// What the user asks to compare variants by.
+#[derive(Clone, Debug, Default)]
+pub struct MetricChoice {
+    pub metric: Option<String>,
+    pub target: Option<f64>,
+    pub percentile: Option<f64>,
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct Objective {
     pub kind: ChannelKind,
@@ -33,14 +41,21 @@ impl Objective {
             .copied()
             .min_by(|a, b| failure_rate(a).total_cmp(&failure_rate(b)));
         let has_full_buffer = |group: &Group| group.traffic == Traffic::FullBuffer;
+        let adapts = |group: &Group| group.access.policy().first_bler.is_some();
+        let can_be_judged = |group: &Group| group.service.fewest_packets <= config.run.drop_trials;
+        let groups = || config.groups.iter();
         let metric = if target.is_some() {
             Metric::RequiredSnr
-        } else if kind != ChannelKind::Pusch || config.network.is_none() {
+        } else if kind != ChannelKind::Pusch || (config.network.is_none() && !groups().any(adapts))
+        {
             goal.metric.reported()
-        } else if config.groups.iter().all(has_full_buffer) {
+        } else if groups().all(has_full_buffer) {
+            // Link adaptation pins the BLER.
             Metric::Throughput
-        } else {
+        } else if groups().all(can_be_judged) {
             Metric::SatisfiedFraction
+        } else {
+            Metric::LateOrLostRate
         };
         let highest_snr_db = config.run.snrs_db.iter().flatten().next_back().copied();
         Self {
@@ -64,7 +79,7 @@ impl Objective {
     /// such metric.
     pub fn measure(&self, config: &Config, measurements: &[Measurement]) -> Option<Measure> {
         if let Some(target) = self.target {
-            let (_, goal) = config.channels().find(|(kind, _)| *kind == self.kind)?;
+            let goal = config.goal(self.kind)?;
             let variant = measurements.first()?.variant;
             let crossing = curve(measurements, variant, goal.metric).crossing(target);
             return Some(crossing.map_or(Measure::MISSING, |crossing| required_snr_db(&crossing)));
