@@ -228,7 +228,9 @@ impl Submission<'_> {
         // Another version's shards can be merged, but not added to.
         let lacks_only_merge = status.merge.state != State::Done && status.done() >= 1.0;
         let is_outdated = jobs.is_from_another_version() && !lacks_only_merge;
-        let is_same = jobs.shards == self.shards && earlier_toml == self.scenario.to_toml();
+        let is_same = jobs.shards == self.shards
+            && (earlier_toml == self.scenario.to_toml()
+                || jobs.is_from_another_version() && self.scenario.was_stored_as(&earlier_toml));
         if (is_same && !is_outdated) || !self.folder.scenario().exists() {
             return Ok(Earlier {
                 jobs,

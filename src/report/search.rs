@@ -87,7 +87,9 @@ fn line(objective: &Objective, rank: usize, finalist: &Finalist) -> Vec<String> 
         Some(_) => decibels(finalist.change.negated(), true),
         None => measured(finalist.change, true),
     };
-    let tie = if rank > 1 && finalist.ties {
+    let tie = if finalist.is_ahead {
+        "ahead of 1 here"
+    } else if rank > 1 && finalist.ties {
         "ties with 1"
     } else {
         ""
@@ -142,7 +144,8 @@ fn tables_of(scenario: &Scenario, outcome: &Outcome) -> String {
     let baseline_ties = outcome
         .finalists
         .iter()
-        .any(|finalist| finalist.ties && !finalist.candidate.hops());
+        .any(|finalist| finalist.ties && !finalist.candidate.hops())
+        && !outcome.finalists.iter().any(|finalist| finalist.is_ahead);
     format!(
         "{}: the best of {} legal settings by {}\n\n{}\n\
          ± is a 95 % interval. The rank is from the search, and the figures are from fresh \

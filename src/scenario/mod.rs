@@ -29,6 +29,7 @@ mod unused_keys;
 pub mod variants;
 
 use std::path::Path;
+use std::slice;
 use std::sync::Arc;
 
 use crate::error::{Error, Result, Warning, WarningKind, Warnings, excerpt};
@@ -265,6 +266,19 @@ impl Scenario {
     /// budget.
     pub(crate) fn simulates_as(&self, stored: &str) -> bool {
         self.equals_but_for(stored, "")
+    }
+
+    /// Whether an earlier release stored this very scenario, with the shorter drops that were then
+    /// the default for packets.
+    pub(crate) fn was_stored_as(&self, stored: &str) -> bool {
+        let key = "run.drop_trials";
+        let Ok(earlier) = Self::parse(stored, &[]) else {
+            return false;
+        };
+        let setting = format!("{key}={}", earlier.cases[0][0].run.drop_trials);
+        let text =
+            |scenario: &Self| Some(scenario.with_settings(slice::from_ref(&setting)).ok()?.text);
+        !self.gives(key) && text(self).is_some_and(|own| Some(own) == text(&earlier))
     }
 
     /// [`Self::simulates_as`], with one more key of `[run]` left aside.

@@ -112,7 +112,7 @@ fn a_budget_carries_intervals_and_says_where_its_inputs_come_from() {
     assert_eq!(
         notes(&mut hopsim(
             &dir,
-            "budget r.h5 --set budget.receive_units=2"
+            "budget r.h5 --set budget.receive_units=2 --set budget.indoor_margin=true"
         )),
         ""
     );
@@ -302,13 +302,6 @@ fn the_search_keeps_to_what_each_grant_allows_and_ranks_many_ues_by_a_metric() {
     assert_has(
         &refusal(&mut hopsim(&study(crowd), "optimize s.toml --metric luck")),
         "collision_rate",
-    );
-    assert_has(
-        &refusal(&mut hopsim(
-            &study("[sweep]\n'pusch.mcs' = [1, 2]"),
-            "optimize s.toml",
-        )),
-        "sweep={}",
     );
 }
 

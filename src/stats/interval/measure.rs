@@ -87,6 +87,14 @@ impl Measure {
         }
     }
 
+    /// The same measure with its folds moved up by `folds`, round the end. Independent runs of a few
+    /// folds each then add up to one of many folds, whose interval is far better known.
+    pub fn in_later_folds(mut self, folds: usize) -> Self {
+        self.filled = self.filled.rotate_left((folds % FOLDS) as u32);
+        self.shifts.rotate_right(folds % FOLDS);
+        self
+    }
+
     /// The same noise around another value.
     pub fn moved_to(self, value: f64) -> Self {
         Self {

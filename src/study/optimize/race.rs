@@ -21,6 +21,7 @@ use crate::sim::pusch::with_pusch;
 use crate::sim::uplink::with_experiment;
 use crate::stats::curve::TargetMetric;
 use crate::stats::interval::Measure;
+use crate::stats::tally::FOLDS;
 use crate::study::Progress;
 use crate::study::analysis::measurement::Measurement;
 use crate::study::objective::Objective;
@@ -259,11 +260,14 @@ impl Racer<'_> {
                 read,
             )?);
         }
-        let weight = 1.0 / stretches as f64;
         let mean = |at: usize| {
-            Measure::weighted_sum(&Vec::from_iter(
-                by_stretch.iter().map(|own| (weight, &own[at])),
-            ))
+            let apart = by_stretch
+                .iter()
+                .enumerate()
+                .map(|(nth, own)| own[at].clone().in_later_folds(nth * FOLDS / stretches));
+            let apart = Vec::from_iter(apart);
+            let terms = apart.iter().map(|own| (1.0 / stretches as f64, own));
+            Measure::weighted_sum(&Vec::from_iter(terms))
         };
         Ok((0..field.len()).map(mean).collect())
     }

@@ -41,6 +41,8 @@ pub struct Finalist {
     pub change: Estimate,
     /// Whether the winner fails to beat it.
     pub ties: bool,
+    /// Whether it beats the winner on the fresh trials, which have the profile's exact delays.
+    pub is_ahead: bool,
 }
 
 /// The search of one physical channel at one sweep point.
@@ -137,6 +139,7 @@ fn search(
         estimate: measure.estimate,
         change: measure.minus(&measures[baseline_rank]),
         ties: measure.estimate.value.is_finite() && !objective.beats(winner, measure, 1.0),
+        is_ahead: objective.beats(measure, winner, 1.0),
     };
     Ok(Outcome {
         point,
