@@ -123,6 +123,7 @@ impl Racer<'_> {
         let rate = race_target.map_or(ASSUMED_RATE, |target| metric.failure_rate(target));
         let mut trials = first_trials(config, self.kind, rate);
         let starters = field.len();
+        let mut is_undecided = false;
         // The first of the field is the leader. To begin with, any from the middle will do.
         field.rotate_left(starters / 2);
         for round in 1.. {
@@ -147,13 +148,17 @@ impl Racer<'_> {
             } else {
                 Cut::Interim((field.len() / ELIMINATION).max(2 * finalists))
             };
+            is_undecided = round_objective.ranking(&measures)[0]
+                != self.ranking(&field, &round_objective, &measures)[0];
             field = self.survivors(&field, &round_objective, &measures, cut);
             if is_last || field.len() == 1 {
                 break;
             }
             trials *= ELIMINATION as u64;
         }
-        if race_target != objective.target || config.run.engine == EngineKind::BitTrue {
+        // Hopping that leads, but is not yet shown to beat none, gets the precision that was asked for.
+        let is_raced_elsewhere = race_target != objective.target || config.run.engine == EngineKind::BitTrue;
+        if is_raced_elsewhere || is_undecided {
             (self.progress)(0.9, format!("ranking {} settings", field.len()));
             let measures =
                 self.measure_over_delays(&field, objective, Stage::Ranking, None, FINAL_STRETCHES)?;
