@@ -147,6 +147,9 @@ pub fn run(arguments: &RunArguments) -> Result<()> {
     let scenario = Arc::new(load(&arguments.source)?);
     scenario.check_runnable()?;
     let shard = arguments.shard;
+    if shard.is_some() {
+        scenario.check_shardable()?;
+    }
     let path = arguments
         .output
         .clone()

@@ -29,6 +29,7 @@ const MOST_IDLE_POLLS: u32 = 3;
 pub fn submit(arguments: &SubmitArguments) -> Result<String> {
     let scenario = load(&arguments.source)?;
     scenario.check_runnable()?;
+    scenario.check_shardable()?;
     let output = arguments
         .output
         .clone()

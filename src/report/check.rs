@@ -75,6 +75,14 @@ fn size(scenario: &Scenario) -> Vec<(String, String)> {
     };
     let trials = match first.run.stop {
         Stop::Trials(trials) => format!("{trials} for each UE, variant and SNR"),
+        Stop::Relative {
+            percent,
+            most_trials,
+        } => {
+            format!(
+                "until each rate is within ±{percent} %, or {most_trials} for each UE, variant and SNR"
+            )
+        }
         Stop::Precision { db, most_trials } => {
             format!("until the intervals are ±{db} dB, at most {most_trials}")
         }

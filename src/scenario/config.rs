@@ -424,6 +424,8 @@ pub enum Stop {
     Trials(u64),
     /// When the confidence intervals are within ±`db`, or after `most_trials`.
     Precision { db: f64, most_trials: u64 },
+    /// When the interval of each rate is within ±`percent` of it, or after `most_trials`.
+    Relative { percent: f64, most_trials: u64 },
 }
 
 /// What steps a PUSCH through its trials.

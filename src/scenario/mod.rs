@@ -149,6 +149,17 @@ impl Scenario {
     }
 
     /// # Errors
+    /// If the work cannot be fixed in advance, as shards need.
+    pub(crate) fn check_shardable(&self) -> Result<()> {
+        if matches!(self.cases[0][0].run.stop, config::Stop::Relative { .. }) {
+            let message = "run.precision_percent cannot be cut into shards, as no shard sees the whole interval";
+            return Err(Error::input(message)
+                .help("give run.trials or run.drops; four times as many halve the interval"));
+        }
+        Ok(())
+    }
+
+    /// # Errors
     /// If some case has more bits than room for them.
     pub(crate) fn check_decodable(&self) -> Result<()> {
         self.first_error(|case| case.undecodable.clone())

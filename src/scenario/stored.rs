@@ -11,7 +11,13 @@ use super::sweep::SweptKey;
 use super::variants::Variant;
 
 /// The keys of `[run]` that only say when it stops.
-const STOPPING_KEYS: [&str; 4] = ["trials", "drops", "precision_db", "max_trials"];
+const STOPPING_KEYS: [&str; 5] = [
+    "trials",
+    "drops",
+    "precision_db",
+    "precision_percent",
+    "max_trials",
+];
 
 /// Keys with their values.
 type Values<'a> = BTreeMap<&'a str, &'a Value>;

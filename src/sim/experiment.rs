@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use crate::channel::fading::importance::Mixture;
 use crate::numeric::stream::Key;
-use crate::scenario::config::{Config, Goal};
+use crate::scenario::config::{ChannelKind, Config, Goal};
 use crate::stats::tally::Tally;
 
 /// How trials are cut into batches.
@@ -32,6 +32,7 @@ pub struct Point {
 /// What a study needs to know of a variant to choose its SNRs and its number of trials.
 #[derive(Clone, Copy, Debug)]
 pub struct Profile<'a> {
+    pub kind: ChannelKind,
     pub settings: &'a Config,
     pub goal: &'a Goal,
     pub ues: usize,

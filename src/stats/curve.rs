@@ -13,6 +13,7 @@ use crate::metrics::Metric;
 pub enum TargetMetric {
     Bler,
     ThroughputFraction,
+    LateOrLost,
     AckMissed,
     NackToAck,
     /// The mean error of the SRS channel estimate. It is no probability, and may exceed 1.
@@ -20,9 +21,10 @@ pub enum TargetMetric {
 }
 
 impl TargetMetric {
-    pub const ALL: [(&str, Self); 5] = [
+    pub const ALL: [(&str, Self); 6] = [
         (Metric::Bler.name(), Self::Bler),
         (Metric::ThroughputFraction.name(), Self::ThroughputFraction),
+        (Metric::LateOrLostRate.name(), Self::LateOrLost),
         (Metric::AckMissed.name(), Self::AckMissed),
         (Metric::NackToAck.name(), Self::NackToAck),
         (Metric::EstimateError.name(), Self::EstimateError),
@@ -33,7 +35,7 @@ impl TargetMetric {
         match self {
             Self::Bler => &[0.1, 0.01],
             Self::ThroughputFraction => &[0.7],
-            Self::AckMissed => &[0.01],
+            Self::LateOrLost | Self::AckMissed => &[0.01],
             Self::NackToAck => &[0.001],
             Self::EstimateError => &[0.1],
         }
@@ -44,6 +46,7 @@ impl TargetMetric {
         match self {
             Self::Bler => Metric::Bler,
             Self::ThroughputFraction => Metric::ThroughputFraction,
+            Self::LateOrLost => Metric::LateOrLostRate,
             Self::AckMissed => Metric::AckMissed,
             Self::NackToAck => Metric::NackToAck,
             Self::EstimateError => Metric::EstimateError,
@@ -68,6 +71,7 @@ impl TargetMetric {
         match self {
             Self::Bler => counters[Count::Blocks],
             Self::ThroughputFraction => counters[Count::Transmissions],
+            Self::LateOrLost => counters[Count::PacketsJudged],
             Self::AckMissed => counters[Count::Acks],
             Self::NackToAck => counters[Count::Nacks],
             Self::EstimateError => counters[Count::Blocks] * ONE,
@@ -81,6 +85,7 @@ impl TargetMetric {
                 let delivered = counters[Count::Blocks] - counters[Count::Errors];
                 self.chances(counters) - delivered
             }
+            Self::LateOrLost => counters[Count::PacketsMissed],
             Self::AckMissed => counters[Count::AcksMissed],
             Self::NackToAck => counters[Count::NacksToAck],
             Self::EstimateError => counters[Count::EstimateError],
@@ -99,10 +104,13 @@ impl TargetMetric {
     /// The failure rate over all folds but `omitted`. Under importance sampling it is the sum of
     /// the failures' weights over the number of trials.
     pub fn measured(self, folds: &Folds, omitted: Option<usize>) -> f64 {
+        if folds.is_weighted() && self == Self::LateOrLost {
+            return folds.with_weighted_errors(omitted, |counters| self.failures(counters))
+                / folds.sum(omitted, |counters| self.chances(counters));
+        }
         if folds.is_weighted() {
-            let omitted_weight = omitted.map_or(0.0, |fold| folds.folds[fold].failure_weight());
-            let weight = folds.total.failure_weight() - omitted_weight;
-            return weight / folds.sum(omitted, |counters| counters[Count::Drawn]);
+            return folds.with_weighted_errors(omitted, |counters| counters[Count::Errors])
+                / folds.sum(omitted, |counters| counters[Count::Drawn]);
         }
         folds.sum(omitted, |counters| self.failures(counters))
             / folds.sum(omitted, |counters| self.chances(counters))

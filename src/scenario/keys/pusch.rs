@@ -353,7 +353,7 @@ pub const TABLE: Table = Table {
             .only_for("pusch.grant = \"msga\"", &["pusch.grant"]),
         key("pusch.metric", "What `targets` apply to")
             .shown_default("`run.metric`")
-            .choices(&["bler", "throughput_fraction"]),
+            .choices(&["bler", "throughput_fraction", "late_or_lost_rate"]),
         key(
             "pusch.targets",
             "The rates at which required SNRs are sought",

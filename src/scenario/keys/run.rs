@@ -15,12 +15,12 @@ pub const TABLE: Table = Table {
             .choices(&["fast", "bit-true"]),
         key(
             "run.metric",
-            "What the targets apply to: also `throughput_fraction`, `ack_missed`, `nack_to_ack`, \
+            "What the targets or `precision_percent` apply to: also `throughput_fraction`, `late_or_lost_rate`, `ack_missed`, `nack_to_ack`, \
              `estimate_error`. It and `targets` apply to the channels that have this metric and \
              do not set their own",
         )
         .default("'bler'")
-        .choices(&["bler", "throughput_fraction"])
+        .choices(&["bler", "throughput_fraction", "late_or_lost_rate", "ack_missed", "nack_to_ack", "estimate_error"])
         .only_for(
             "a channel that has this metric and does not set its own",
             &["pusch.metric", "pucch.metric", "srs.metric"],
@@ -47,14 +47,18 @@ pub const TABLE: Table = Table {
         key(
             "run.max_trials",
             "The cap on a run to `precision_db`: 2e8 for one UE, 1e7 over the UEs for more, 2e6 \
-             over the UEs when bit-true. An SRS stops at a hundredth of it",
+             over the UEs when bit-true. An SRS stops at a hundredth of it. For `precision_percent`, 1e8 over the UEs",
         )
         .shown_default("by the engine")
         .only_for(
-            "a run that stops at run.precision_db",
+            "a run that stops at a precision",
             &["run.trials", "run.targets"],
         )
         .listed_after("run.trace_slots"),
+        key(
+            "run.precision_percent",
+            "or until the interval of `metric` is within this share of it, at each of `snr_db` or in a network",
+        ),
         key(
             "run.trials",
             "or this many transport blocks or occasions for each UE, variant and SNR; 10 000 \
@@ -66,7 +70,7 @@ pub const TABLE: Table = Table {
         key(
             "run.drop_trials",
             "Blocks per UE that a drop is sized for; fewer by default if `trials` would give \
-             under 16 drops",
+             under 16 drops. More if [judging a UE](traffic.md#verdicts) takes that",
         )
         .shown_default("24; network 100")
         .when(DROPS),
@@ -93,5 +97,5 @@ pub const TABLE: Table = Table {
         .default("'auto'")
         .choices(&["auto", "plain", "importance"]),
     ],
-    alternatives: &[&[&["run.precision_db"], &["run.trials"], &["run.drops"]]],
+    alternatives: &[&[&["run.precision_db"], &["run.trials"], &["run.drops"], &["run.precision_percent"]]],
 };

@@ -22,17 +22,17 @@ impl GoalKeys {
             ChannelKind::Pusch => Self {
                 metric: "pusch.metric",
                 targets: "pusch.targets",
-                choices: &TargetMetric::ALL[..2],
+                choices: &TargetMetric::ALL[..3],
             },
             ChannelKind::Pucch => Self {
                 metric: "pucch.metric",
                 targets: "pucch.targets",
-                choices: &TargetMetric::ALL[2..4],
+                choices: &TargetMetric::ALL[3..5],
             },
             ChannelKind::Srs => Self {
                 metric: "srs.metric",
                 targets: "srs.targets",
-                choices: &TargetMetric::ALL[4..],
+                choices: &TargetMetric::ALL[5..],
             },
         }
     }
@@ -71,7 +71,7 @@ fn run_metric_suits(r: &Reader, own: &GoalKeys) -> bool {
 
 fn targets(r: &mut Reader, key: &'static str, metric: TargetMetric) -> Result<Vec<f64>> {
     let has_network = r.has_table("network");
-    let default = if has_network {
+    let default = if has_network || r.has("run.precision_percent") {
         Vec::new()
     } else {
         metric.usual_targets().to_vec()

@@ -11,6 +11,7 @@ use crate::scenario::config::{Access, Group, Packaging, PuschSetup, Service, Tra
 use crate::scenario::departure::Rule;
 use crate::scenario::reader::{Reader, list};
 use crate::standard::Rat;
+use crate::stats::curve::TargetMetric;
 
 /// `baseline` is the PUSCH whose transport block size the group carries, if there is one.
 pub fn read(
@@ -92,6 +93,14 @@ pub fn read(
         [own_bits, least_bits.unwrap_or(own_bits).min(own_bits)],
     )?;
 
+    r.require(
+        group.pusch.goal.metric != TargetMetric::LateOrLost
+            || traffic != Traffic::FullBuffer
+            || context.group_count > 1,
+        r.culprit(&["pusch.metric", "run.metric"]),
+        "counts packets, and a full buffer has none",
+        "give traffic.kind, or take the metric \"bler\"",
+    )?;
     if group.moves_retransmissions() && group.pusch.hopping.harq.transmissions == 1 {
         r.warn(
             "scheduler.retransmission",

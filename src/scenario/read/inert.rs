@@ -5,7 +5,7 @@ use crate::hopping::srs::Srs;
 use crate::phy::combining::Combining;
 use crate::phy::estimation::Estimation;
 use crate::radio::transmitter::Precoding;
-use crate::scenario::config::{Access, Config, Control, Run};
+use crate::scenario::config::{Access, Config, Control, Run, Stop};
 use crate::scenario::reader::Reader;
 use crate::stats::curve::TargetMetric;
 
@@ -85,7 +85,8 @@ pub fn warn(r: &mut Reader, config: &Config) {
             warn_if_given(r, "scheduler.fairness_slots", "there is one UE");
         }
     }
-    if config.network.is_some() && !seeks_bler {
+    let is_watched = matches!(config.run.stop, Stop::Relative { .. });
+    if config.network.is_some() && !seeks_bler && !is_watched {
         let key = if r.has("pusch.metric") {
             "pusch.metric"
         } else {

@@ -34,6 +34,7 @@ mod pucch_resources;
 mod pusch;
 mod radio;
 mod run;
+mod sampling;
 mod scheduler;
 mod slot_offset;
 mod srs;

@@ -1,17 +1,15 @@
 //! Reads `[run]`: the engine, the SNRs, the length of a drop and when to stop.
 
-use crate::channel::Channel;
+use super::sampling;
 use crate::error::Result;
-use crate::scenario::config::{
-    DEFAULT_TRIALS, Driver, EngineKind, Group, Run, Sampling, Stop, is_single_ue,
-};
+use crate::scenario::config::{DEFAULT_TRIALS, Driver, EngineKind, Group, Run, Stop, is_single_ue};
 use crate::scenario::reader::Reader;
-use crate::stats::curve::TargetMetric;
 use crate::stats::tally::FEWEST_BATCHES;
 
 const MAX_TRIALS: u64 = 1_000_000_000_000;
-/// Below this target BLER, importance sampling pays.
-const RARE_BLER: f64 = 1e-3;
+const PERCENT: &str = "run.precision_percent";
+/// The default cap on a run to that precision, for all UEs together.
+const MOST_BLOCKS_FOR_RATES: u64 = 100_000_000;
 /// A drop with more packets than this draws a warning.
 const LONG_DROP_PACKETS: f64 = 3e7;
 const MAX_DROP_PACKETS: f64 = 1e9;
@@ -53,7 +51,7 @@ pub fn read(r: &mut Reader, workload: &Workload) -> Result<Run> {
         ("bit-true", EngineKind::BitTrue),
     ];
     let engine = r.word("run.engine", &engines)?;
-    let sampling = sampling(r, workload)?;
+    let sampling = sampling::read(r, workload)?;
     let snrs_db = snrs_db(r, workload)?;
     let trials = r.given("run.trials", |r, key| r.int(key, 1..=MAX_TRIALS))?;
     let drop_trials = drop_trials(r, workload, trials)?;
@@ -75,61 +73,6 @@ pub fn read(r: &mut Reader, workload: &Workload) -> Result<Run> {
         drop_trials,
         trace_slots,
     })
-}
-
-/// Each fresh geometry needs tilts of its own, which cost ten times as much as its trials.
-fn rare_bler(channel: &Channel) -> f64 {
-    if channel.is_drawn() {
-        RARE_BLER / 10.0
-    } else {
-        RARE_BLER
-    }
-}
-
-/// Importance sampling is the default for rare errors. Where it cannot work, a warning says why.
-fn sampling(r: &mut Reader, workload: &Workload) -> Result<Sampling> {
-    let key = "run.sampling";
-    let choices = [
-        ("auto", None),
-        ("plain", Some(Sampling::Plain)),
-        ("importance", Some(Sampling::Importance)),
-    ];
-    let chosen = r.word(key, &choices)?;
-    let eligible = workload.groups.first().filter(|group| {
-        !workload.has_network
-            && is_single_ue(workload.groups)
-            && group.pusch.goal.metric == TargetMetric::Bler
-    });
-    r.require(
-        eligible.is_some() || chosen != Some(Sampling::Importance),
-        key,
-        "needs the BLER of one UE's PUSCH with a full buffer and no network",
-        "leave it out",
-    )?;
-    let wants_importance = |group: &&Group| match chosen {
-        Some(sampling) => sampling == Sampling::Importance,
-        None => group
-            .pusch
-            .goal
-            .targets
-            .iter()
-            .any(|&target| target < rare_bler(&group.ues.channel)),
-    };
-    let Some(group) = eligible.filter(wants_importance) else {
-        return Ok(Sampling::Plain);
-    };
-    let obstacle = if group.ues.channel.profile.taps.is_empty() {
-        "a fixed path does not fade"
-    } else if group.pusch.hopping.has_random_hops() {
-        "the hops are drawn"
-    } else {
-        return Ok(Sampling::Importance);
-    };
-    r.warn(
-        key,
-        format!("falls back on plain sampling, as {obstacle}; rare errors then take long"),
-    );
-    Ok(Sampling::Plain)
 }
 
 /// The listed SNRs in rising order, each once.
@@ -174,7 +117,7 @@ fn snrs_db(r: &mut Reader, workload: &Workload) -> Result<Option<Vec<f64>>> {
 /// The blocks per UE in one drop. `trials` is the length of the run, if that is given.
 fn drop_trials(r: &mut Reader, workload: &Workload, trials: Option<u64>) -> Result<u64> {
     let key = "run.drop_trials";
-    let mut default = if workload.has_network {
+    let mut default = if workload.has_network && !r.has(PERCENT) {
         NETWORK_DROP_TRIALS
     } else {
         DROP_TRIALS
@@ -209,6 +152,22 @@ fn default_stop(
     engine: EngineKind,
     drop_trials: u64,
 ) -> Result<Stop> {
+    if r.has(PERCENT) {
+        r.require(
+            workload.targets == Targets::Nowhere,
+            PERCENT,
+            "is for rates at given SNRs, and there are targets",
+            "give run.precision_db, or set run.targets = []",
+        )?;
+        r.default_int(
+            "run.max_trials",
+            (MOST_BLOCKS_FOR_RATES / workload.ue_count).max(100),
+        );
+        return Ok(Stop::Relative {
+            percent: r.float(PERCENT, 0.1..=90.0)?,
+            most_trials: r.int("run.max_trials", 100..=MAX_TRIALS)?,
+        });
+    }
     if workload.has_network || r.has("run.drops") {
         let drops: u64 = r.default("run.drops", 20).int("run.drops", 1..=1_000_000)?;
         return Ok(Stop::Trials(drop_trials * drops));

@@ -10,6 +10,7 @@ use crate::link::pucch::waveform;
 use crate::numeric::lanes::WIDE;
 use crate::numeric::stream::{Key, Purpose};
 use crate::numeric::to_db;
+use crate::scenario::config::ChannelKind;
 use crate::scenario::config::{Assignment, Config};
 use crate::sim::deployment::Deployment;
 use crate::sim::experiment::{Batching, Experiment, Point, Profile};
@@ -143,6 +144,7 @@ impl Experiment for PucchExperiment<'_> {
         } = &self.variants[variant];
         let samples = SUBCARRIERS_PER_PRB * symbols.len() * control.ues.channel.ports();
         Profile {
+            kind: ChannelKind::Pucch,
             settings: config,
             goal: &control.goal,
             ues: control.ues.count,

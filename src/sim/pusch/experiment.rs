@@ -16,6 +16,7 @@ use crate::numeric::cache::Cache;
 use crate::numeric::lanes::WIDE;
 use crate::numeric::stream::{Key, Purpose};
 use crate::numeric::to_db;
+use crate::scenario::config::ChannelKind;
 use crate::scenario::config::{Config, EngineKind, Sampling};
 use crate::sim::experiment::{Batching, Experiment, Point, Profile};
 use crate::standard::frame::FRAMES;
@@ -153,7 +154,11 @@ impl<'a> PuschExperiment<'a> {
         tally: &mut Tally,
     ) {
         for sim_drop in drops {
-            match &point.mixture {
+            match point
+                .mixture
+                .as_ref()
+                .filter(|_| sim_drop.mixture.is_none())
+            {
                 None => event_loop.run(sim_drop, tally, |_, _| {}),
                 Some(mixture) => {
                     self.run_weighted(event_loop, sim_drop, point.variant, mixture, tally)
@@ -246,6 +251,7 @@ impl<'a> PuschExperiment<'a> {
                 measured,
                 snr: point.snr,
                 stop_and_wait: trial_kind != TrialKind::Drops,
+                mixture: point.mixture.filter(|_| trial_kind == TrialKind::Drops),
             }
         })
     }
@@ -299,11 +305,12 @@ impl Experiment for PuschExperiment<'_> {
         let shannon_snr = libm::exp2(bits_per_element.min(MOST_BITS_PER_ELEMENT)) - 1.0;
         let antennas = first.group.ues.channel.ports();
         Profile {
+            kind: ChannelKind::Pusch,
             settings: config,
             goal: &pusch.goal,
             ues: config.ues(),
             drops: self.has_drops(variant),
-            importance: config.run.sampling == Sampling::Importance && !self.has_drops(variant),
+            importance: config.run.sampling == Sampling::Importance,
             costly: config.run.engine == EngineKind::BitTrue,
             start_db: to_db(shannon_snr / antennas as f64) + START_ABOVE_SHANNON_DB,
         }

@@ -127,11 +127,24 @@ impl Counted<'_> {
         channels.max(seconds * slowest_hz)
     }
 
+    /// A rate under importance sampling. The weights find deep fades, but no rare place in a drop,
+    /// collision or queue, so its upper end allows for those that `counts_queues` or the drop may hold.
+    fn weighted(&self, counts_queues: bool, rate: impl Fn(Option<usize>) -> f64) -> Measure {
+        let total = &self.folds.total;
+        let measure = Measure::jackknife(self.folds.filled(), rate).at_least(0.0);
+        if self.config.network.is_some() {
+            measure.allowing_for_unseen(total[Count::Channels] as f64)
+        } else if counts_queues || total[Count::Collided] > 0 {
+            measure.allowing_for_unseen(total[Count::Blocks] as f64)
+        } else {
+            measure
+        }
+    }
+
     fn bler(&self) -> Measure {
         let folds = self.folds;
         if folds.is_weighted() {
-            let weighted = |omitted| TargetMetric::Bler.measured(folds, omitted);
-            return Measure::jackknife(folds.filled(), weighted).at_least(0.0);
+            return self.weighted(false, |omitted| TargetMetric::Bler.measured(folds, omitted));
         }
         proportion_among(
             folds,
@@ -279,6 +292,13 @@ impl Counted<'_> {
             [Count::Blocks, Count::Errors]
         };
         let with_discarded = |count| move |all: &Counters| all[count] + all[Count::Discarded];
+        if self.folds.is_weighted() {
+            return self.weighted(discards, |omitted| {
+                self.folds
+                    .with_weighted_errors(omitted, with_discarded(lost))
+                    / self.folds.sum(omitted, with_discarded(sent))
+            });
+        }
         proportion_among(
             self.folds,
             with_discarded(lost),
@@ -290,6 +310,11 @@ impl Counted<'_> {
     /// A queue makes many packets late in a row, however fast the channel is. Where all were in
     /// time, only the channels limit what is known.
     fn late_or_lost_rate(&self) -> Measure {
+        if self.folds.is_weighted() {
+            return self.weighted(true, |omitted| {
+                TargetMetric::LateOrLost.measured(self.folds, omitted)
+            });
+        }
         let total = &self.folds.total;
         let independent = if total[Count::PacketsMissed] > total[Count::PacketsLost] {
             total[Count::Channels] as f64

@@ -100,6 +100,8 @@ pub struct PreparedVariant<'a> {
     pub config: &'a Config,
     pub groups: Vec<PreparedGroup<'a>>,
     pub fading: FadingModel,
+    /// By group, for importance sampling in drops; otherwise empty.
+    pub shadow_fadings: Vec<FadingModel>,
     /// The taps' response in the middle of every PRB, for ideal sounding; otherwise empty.
     pub band: TapResponse<WIDE>,
     /// `None` unless a scheduler listens to the SRS.
@@ -111,8 +113,16 @@ impl<'a> PreparedVariant<'a> {
     /// The fading's correlation in time is exact over `block_slots`, and close over `run_slots`.
     pub fn new(config: &'a Config, block_slots: u64, run_slots: u64) -> Self {
         let seconds = |slots: u64| slots as f64 * config.carrier.frame.slot_seconds();
-        let fading = if config.run.sampling == Sampling::Importance {
-            FadingModel::biased(config.channel(), &config.carrier.frame, block_slots)
+        let is_biased = config.run.sampling == Sampling::Importance;
+        let biased = |group: &Group| {
+            FadingModel::biased(&group.ues.channel, &config.carrier.frame, block_slots)
+        };
+        let with_shadows = config
+            .groups
+            .iter()
+            .filter(|_| is_biased && !config.is_single_ue());
+        let fading = if is_biased && config.is_single_ue() {
+            biased(&config.groups[0])
         } else {
             let channels = config.groups.iter().map(|group| &group.ues.channel);
             FadingModel::new(channels, seconds(block_slots), seconds(run_slots))
@@ -128,6 +138,7 @@ impl<'a> PreparedVariant<'a> {
                 .map(|group| PreparedGroup::new(config, group, &group.ues.channel, edges))
                 .collect(),
             fading,
+            shadow_fadings: with_shadows.map(biased).collect(),
             band: ideally_sounded_band(config),
             srs: srs.map(|srs| {
                 SrsLink::new(

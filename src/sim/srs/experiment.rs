@@ -14,6 +14,7 @@ use crate::link::srs::{POINTS_PER_PRB, SrsLink};
 use crate::numeric::stream::{Key, Purpose};
 use crate::numeric::{Complex32, vectorized};
 use crate::radio::propagation::Propagation;
+use crate::scenario::config::ChannelKind;
 use crate::scenario::config::{Config, Control};
 use crate::sim::deployment::Deployment;
 use crate::sim::experiment::{Batching, Experiment, Point, Profile, baselines_first};
@@ -280,6 +281,7 @@ impl Experiment for SrsExperiment<'_> {
             config, control, ..
         } = self.variants[variant];
         Profile {
+            kind: ChannelKind::Srs,
             settings: config,
             goal: &control.goal,
             ues: control.ues.count,

@@ -56,8 +56,7 @@ pub fn proportion_among(
         (share * (1.0 - share) / (deviation * deviation)).min(chances)
     };
     let seen = clopper_pearson(share, effective_chances);
-    // This solves (1 - p)^independent = 2.5 % for p.
-    let no_event_bound = -libm::expm1(libm::log(LOWER_LEVEL) / independent);
+    let no_event_bound = no_event_bound(independent);
     let estimate = Estimate {
         value: share,
         low: seen.low.min(1.0 - no_event_bound),
@@ -70,6 +69,20 @@ pub fn proportion_among(
         unseen_below: seen.low - estimate.low,
         unseen_above: estimate.high - seen.high,
         ..measure
+    }
+}
+
+/// The p for which (1 - p)^independent is 2.5 %.
+fn no_event_bound(independent: f64) -> f64 {
+    -libm::expm1(libm::log(LOWER_LEVEL) / independent)
+}
+
+impl Measure {
+    /// Allows a rate for events that so many `independent` chances may not have met.
+    pub fn allowing_for_unseen(mut self, independent: f64) -> Self {
+        self.unseen_above = (no_event_bound(independent) - self.estimate.high).max(0.0);
+        self.estimate.high += self.unseen_above;
+        self
     }
 }
 

@@ -160,7 +160,13 @@ impl Tally {
     /// Counts a failure under importance sampling, in a tally of one fold and one group.
     #[inline]
     pub fn weigh(&mut self, weight: &Weight, tilt: Option<usize>) {
-        let counters = &mut self.counters[0];
+        self.weigh_in(0, weight, tilt);
+    }
+
+    /// The same for one of several groups.
+    #[inline]
+    pub fn weigh_in(&mut self, group: usize, weight: &Weight, tilt: Option<usize>) {
+        let counters = &mut self.counters[group];
         for (count, limb) in WEIGHT_COUNTS.into_iter().zip(weight.plain) {
             counters[count] += limb;
         }
@@ -207,6 +213,19 @@ pub struct Folds {
 }
 
 impl Folds {
+    /// A count that includes the blocks that failed, with the failures' weights in their place.
+    pub fn with_weighted_errors(
+        &self,
+        omitted: Option<usize>,
+        count: impl Fn(&Counters) -> u64,
+    ) -> f64 {
+        let omitted_weight = omitted.map_or(0.0, |fold| self.folds[fold].failure_weight());
+        let others = self.sum(omitted, |counters| {
+            count(counters) - counters[Count::Errors]
+        });
+        self.total.failure_weight() - omitted_weight + others
+    }
+
     /// A sum over all folds but `omitted`.
     pub fn sum(&self, omitted: Option<usize>, of: impl Fn(&Counters) -> u64) -> f64 {
         (of(&self.total) - omitted.map_or(0, |fold| of(&self.folds[fold]))) as f64

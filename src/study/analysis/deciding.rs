@@ -5,6 +5,7 @@ use crate::metrics::{Better, Metric};
 use crate::results::{Entry, Results};
 use crate::scenario::Scenario;
 use crate::scenario::config::{ChannelKind, Traffic};
+use crate::stats::curve::TargetMetric;
 use crate::study::objective::{MetricChoice, Objective};
 
 /// A variant's entries for all UEs together, at the first sweep point.
@@ -44,7 +45,12 @@ pub fn deciding_objective(scenario: &Scenario, results: &Results, channel: usize
         .groups
         .iter()
         .any(|group| group.traffic != Traffic::FullBuffer);
-    if objective.kind == ChannelKind::Pusch && has_packets {
+    if config
+        .goal(objective.kind)
+        .is_some_and(|goal| goal.metric == TargetMetric::LateOrLost)
+    {
+        objective.metric = Metric::LateOrLostRate;
+    } else if objective.kind == ChannelKind::Pusch && has_packets {
         objective.metric = packet_metric(results, channel);
     }
     objective.snr_db = telling_snr_db(results, channel, objective.metric).or(objective.snr_db);

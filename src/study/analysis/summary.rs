@@ -15,6 +15,7 @@ use crate::stats::curve::{Crossing, NoCrossing, TargetMetric};
 use crate::stats::gain::{diversity_order, gain_db, required_snr_db};
 use crate::stats::interval::Estimate;
 use crate::study::run::outline::setting;
+use crate::study::run::relative::{precision_percent, watched_rate};
 use crate::study::run::runner::stop_of;
 
 /// Adds the figures and warnings that follow from a result's tallies.
@@ -30,6 +31,7 @@ pub fn with_figures(scenario: &Scenario, mut results: Results) -> Results {
             // A run that is still under way cannot have fallen short of its precision.
             if is_finished {
                 part.check_precision(&mut summary);
+                part.check_relative_precision(&mut summary);
             }
             summary
         })
@@ -277,6 +279,31 @@ impl<'a> MeasuredPart<'a> {
                 });
             }
             summary.entries.push(entry);
+        }
+    }
+
+    /// Warns of each variant with a rate that is short of `run.precision_percent`.
+    fn check_relative_precision(&self, summary: &mut Summary) {
+        let Stop::Relative {
+            percent,
+            most_trials,
+        } = self.cases[0].run.stop
+        else {
+            return;
+        };
+        for own in &self.measurements {
+            if precision_percent(watched_rate(self.kind, &self.cases[own.variant], own.tally))
+                > percent
+            {
+                let name = self.goal.metric.name();
+                let text = format!(
+                    "{name} is too rare to be known to ±{percent} % from the cap of {most_trials} trials; read its upper bound, or raise run.max_trials"
+                );
+                summary.warn(
+                    own.variant,
+                    [Warning::new(WarningKind::DoubtfulFigure, text)],
+                );
+            }
         }
     }
 

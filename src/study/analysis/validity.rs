@@ -69,7 +69,9 @@ pub fn is_outside_compared_range(case: &Config) -> bool {
 fn outside_compared_range(case: &Config, group: &Group) -> Option<&'static str> {
     let pusch = &group.pusch;
     let is_rare = |target: &f64| *target < LEAST_COMPARED_BLER;
-    if pusch.goal.metric == TargetMetric::Bler && pusch.goal.targets.iter().any(is_rare) {
+    if pusch.goal.metric != TargetMetric::ThroughputFraction
+        && pusch.goal.targets.iter().any(is_rare)
+    {
         Some("a target below 1e-3")
     } else if group.ues.channel.doppler_hz > MOST_DOPPLER * pusch.config.scs_hz() {
         Some("a Doppler shift over 2 % of the subcarrier spacing")

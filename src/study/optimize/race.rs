@@ -157,7 +157,8 @@ impl Racer<'_> {
             trials *= ELIMINATION as u64;
         }
         // Hopping that leads, but is not yet shown to beat none, gets the precision that was asked for.
-        let is_raced_elsewhere = race_target != objective.target || config.run.engine == EngineKind::BitTrue;
+        let is_raced_elsewhere =
+            race_target != objective.target || config.run.engine == EngineKind::BitTrue;
         if is_raced_elsewhere || is_undecided {
             (self.progress)(0.9, format!("ranking {} settings", field.len()));
             let measures =

@@ -107,6 +107,7 @@ impl Checkpoint {
                     most_trials: new_most_trials,
                 },
             ) => self.shard.is_none() || (new_db <= db && new_most_trials >= most_trials),
+            (Stop::Relative { .. }, Stop::Relative { .. }) => true,
             _ => false,
         }
     }

@@ -15,5 +15,6 @@ pub mod cost;
 pub mod outline;
 pub mod presearch;
 pub mod refine;
+pub mod relative;
 pub mod runner;
 pub mod state;

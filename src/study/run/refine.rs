@@ -21,6 +21,13 @@ const MOST_GROWTH: f64 = 8.0;
 /// 12, an SNR is added between its two points.
 const STEEP_FALL: f64 = 2.5;
 
+/// For an interval that is `excess` times too wide: the factor on the trials in the next round, and
+/// about that in the rounds after it.
+pub fn growth(excess: f64) -> (f64, f64) {
+    let whole = MARGIN * excess * excess;
+    (whole.clamp(LEAST_GROWTH, MOST_GROWTH), whole / MOST_GROWTH)
+}
+
 /// Decides, round by round, what a part still needs.
 pub struct Refiner<'a> {
     pub executor: &'a BatchExecutor<'a>,
@@ -53,14 +60,12 @@ impl Refiner<'_> {
                 0.0
             };
             if widest_db > self.precision_db && *trials < self.most_trials {
-                let excess = widest_db / self.precision_db;
-                let growth = MARGIN * excess * excess;
-                let grown = fewest_counted as f64 * growth.clamp(LEAST_GROWTH, MOST_GROWTH);
+                let (now, later) = growth(widest_db / self.precision_db);
+                let grown = fewest_counted as f64 * now;
                 *trials = (grown as u64)
                     .next_multiple_of(self.executor.common_batch_size())
                     .min(self.most_trials);
-                let later_growth =
-                    (growth / MOST_GROWTH).min(self.most_trials as f64 / *trials as f64);
+                let later_growth = later.min(self.most_trials as f64 / *trials as f64);
                 remaining_work_factor = remaining_work_factor.max(later_growth);
             }
             for id in needed {

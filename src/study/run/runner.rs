@@ -10,6 +10,7 @@ use rayon::prelude::*;
 use super::batches::BatchExecutor;
 use super::presearch::{self, ENOUGH_FAILURES, Sizing};
 use super::refine::Refiner;
+use super::relative;
 use super::state::{CrossingEstimate, Part, Plan, RunId, Shard, Share, TrialRequests, lock};
 use crate::numeric::stream::Key;
 use crate::scenario::config::{DEFAULT_TRIALS, Goal, Stop};
@@ -99,7 +100,7 @@ impl<'a> Runner<'a> {
         };
         let given_trials = match stop {
             Stop::Trials(trials) => Some(trials),
-            Stop::Precision { .. } => None,
+            Stop::Precision { .. } | Stop::Relative { .. } => None,
         };
         let executor = BatchExecutor {
             experiment,
@@ -141,6 +142,19 @@ impl<'a> Runner<'a> {
                 self.executor.run_requested();
             }
         }
+        if let Stop::Relative {
+            percent,
+            most_trials,
+        } = self.stop
+        {
+            while relative::request_more(
+                &self.executor,
+                percent,
+                self.cap_in_whole_batches(most_trials),
+            ) {
+                self.executor.run_requested();
+            }
+        }
         lock(self.executor.part).finished = true;
     }
 
@@ -148,7 +162,7 @@ impl<'a> Runner<'a> {
     pub fn shard_sizing(&self) -> Sizing {
         match self.stop {
             Stop::Trials(_) => Sizing::Given,
-            Stop::Precision { .. } => Sizing::Predicted,
+            Stop::Precision { .. } | Stop::Relative { .. } => Sizing::Predicted,
         }
     }
 
@@ -208,6 +222,13 @@ impl<'a> Runner<'a> {
         match self.stop {
             Stop::Trials(trials) => FirstWork {
                 requests: at_every_snr(plans, trials),
+                trials_by_target: Vec::new(),
+            },
+            Stop::Relative { most_trials, .. } => FirstWork {
+                requests: at_every_snr(
+                    plans,
+                    self.rounded(0.0, self.cap_in_whole_batches(most_trials)),
+                ),
                 trials_by_target: Vec::new(),
             },
             Stop::Precision { db, most_trials } => {

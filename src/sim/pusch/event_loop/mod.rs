@@ -14,7 +14,7 @@
 //!
 //! A retransmission goes from the last step back to `transmission.rs`. Beside these, `setup.rs`
 //! begins a drop, `sounding.rs` tells the scheduler about the channels, and `queue_stats.rs` counts
-//! the queues and each UE's service.
+//! the queues and each UE's service. `shadow.rs` has importance sampling.
 
 mod arrival;
 mod delivery;
@@ -24,6 +24,7 @@ mod grants;
 mod queue_stats;
 mod reception;
 mod setup;
+mod shadow;
 mod sounding;
 mod transmission;
 
@@ -38,6 +39,7 @@ use super::record::{LevelHistograms, Recorder};
 use super::scheduler::Scheduler;
 use super::ue::Ue;
 use crate::channel::fading::eigenmodes::Vector;
+use crate::channel::fading::importance::Mixture;
 use crate::channel::fading::source::{LinkId, TapSource};
 use crate::link::pusch::{Arrival, Engine};
 use crate::numeric::stream::Key;
@@ -46,6 +48,7 @@ use crate::scenario::config::Group;
 use crate::sim::deployment::Deployment;
 use crate::sim::srs::occupancy::SrsOccupancy;
 use crate::stats::tally::Tally;
+use shadow::Shadows;
 
 /// One stretch of simulated time on freshly drawn channels.
 #[derive(Clone, Debug, Default)]
@@ -63,6 +66,8 @@ pub struct SimDrop {
     /// Whether there is a single UE with one HARQ process. Its time is counted as airtime, as if
     /// other processes filled the waits.
     pub stop_and_wait: bool,
+    /// What the shadows' channels are drawn from; `None` for no shadows.
+    pub mixture: Option<Mixture>,
 }
 
 /// Runs one variant's drops, one after another, on the link engine `E`.
@@ -70,6 +75,7 @@ pub struct EventLoop<'a, E: Engine> {
     prepared: &'a PreparedVariant<'a>,
     engine: E,
     channels: Propagation<'a>,
+    shadows: Shadows<'a, E>,
     sim_drop: SimDrop,
     /// The present slot.
     now: u64,
@@ -96,13 +102,24 @@ impl<'a, E: Engine> EventLoop<'a, E> {
     pub fn new(prepared: &'a PreparedVariant<'a>, channel_bytes: usize) -> Self {
         let config = prepared.config;
         let frame = &config.carrier.frame;
+        let propagation =
+            |source| Propagation::new(source, &config.radio, &config.channel().profile, frame);
         let source = prepared
             .fading
             .source(frame, config.network.is_some(), channel_bytes);
+        let shadow_sources = prepared
+            .shadow_fadings
+            .iter()
+            .map(|fading| fading.source(frame, false, 0));
         Self {
             prepared,
             engine: E::default(),
-            channels: Propagation::new(source, &config.radio, &config.channel().profile, frame),
+            channels: propagation(source),
+            shadows: Shadows {
+                channels: shadow_sources.map(propagation).collect(),
+                signal: E::Signal::default(),
+                soft_buffer: E::SoftBuffer::default(),
+            },
             sim_drop: SimDrop::default(),
             now: 0,
             events: EventQueue::default(),

@@ -67,6 +67,9 @@ impl<E: Engine> EventLoop<'_, E> {
             }
             if block.is_measured {
                 self.count_attempt(number, sinr, tally);
+                if let Some(mixture) = self.sim_drop.mixture.filter(|_| is_first_attempt) {
+                    self.weigh_block(number, decoded, &mixture, tally);
+                }
             }
         }
         if decoded || is_last_attempt {
