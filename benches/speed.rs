@@ -26,7 +26,7 @@ fn simulate(bencher: Bencher, text: &str, overrides: &[&str]) {
     let run = || scenario.run().expect("the scenario can be run");
     let blocks: f64 = run()
         .rows()
-        .filter(|row| row.metric == "blocks")
+        .filter(|row| row.metric == "blocks" && row.group.is_none())
         .filter_map(|row| row.value)
         .sum();
     bencher
@@ -89,15 +89,6 @@ mod blocks {
     }
 
     #[divan::bench]
-    fn fast_grant_free(bencher: Bencher) {
-        simulate(
-            bencher,
-            include_str!("../scenarios/grant-free.toml"),
-            &["run.trials=500"],
-        );
-    }
-
-    #[divan::bench]
     fn fast_1000_ues(bencher: Bencher) {
         simulate(
             bencher,
@@ -137,6 +128,53 @@ mod blocks {
             W1,
             &[&BIT_TRUE[..], &W2, &["run.trials=2000"]].concat(),
         );
+    }
+}
+
+/// The built-in studies with many UEs, and the same in networks of other kinds.
+#[divan::bench_group(sample_count = 3, sample_size = 1)]
+mod event_loop {
+    use super::*;
+
+    const NETWORK: &str =
+        "network.sites = 7\nues.count = 10\nrun = { drops = 2, drop_trials = 100 }";
+
+    #[divan::bench(args = ["factory", "urban-macro", "lte-voice-network", "voice-cell", "grant-free", "configured-grant"])]
+    fn built_in(bencher: Bencher, name: &str) {
+        let path = format!("{}/scenarios/{name}.toml", env!("CARGO_MANIFEST_DIR"));
+        let text = std::fs::read_to_string(path).expect("the scenario exists");
+        let is_network = text.contains("[network]");
+        simulate(
+            bencher,
+            &text,
+            if is_network { &["run.drops=2"] } else { &[] },
+        );
+    }
+
+    /// Blocks, PUCCH occasions or soundings of 21 cells.
+    #[divan::bench(args = ["pusch", "drawn", "drawn, 64 ports", "pucch", "srs"])]
+    fn network(bencher: Bencher, name: &str) {
+        let overrides: &[&str] = match name {
+            "drawn" => &["channel.model=drawn"],
+            "drawn, 64 ports" => &[
+                "channel.model=drawn",
+                "receiver.array={rows=12, columns=8, rows_per_port=3}",
+            ],
+            "pucch" => &["pucch.format=1"],
+            "srs" => &["srs.c_srs=9"],
+            _ => &[],
+        };
+        simulate(bencher, NETWORK, overrides);
+    }
+
+    /// A cell of 50 sensors that lose about one packet in 100 000, to ±20 %.
+    #[divan::bench]
+    fn five_nines(bencher: Bencher) {
+        let text = "ues.count = 50\nreceiver.antennas = 4\nscheduler.kind = 'configured-grant'\n\
+            pusch = { grant = 'cg-type1', period_slots = 4, repetitions = 2 }\n\
+            traffic = { kind = 'periodic', period_ms = 10, max_delay_ms = 5 }\n\
+            run = { snr_db = [1], metric = 'late_or_lost_rate', precision_percent = 20 }";
+        simulate(bencher, text, &[]);
     }
 }
 

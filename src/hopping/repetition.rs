@@ -193,6 +193,32 @@ impl Timing {
         })
     }
 
+    /// A slot from `slot` on, before which [`Self::block_start`] finds none.
+    pub fn earliest_start(&self, slot: u64, phase: u32) -> u64 {
+        let Some(period) = self
+            .period
+            .filter(|_| !self.is_type_b() && !self.counts_available_slots())
+        else {
+            return slot;
+        };
+        let first_slot = period.offset + u64::from(phase);
+        let Some(slots_into_period) = slot
+            .checked_sub(first_slot)
+            .map(|slots| slots % period.slots)
+        else {
+            return first_slot;
+        };
+        let open_slots = match period.late {
+            LateStart::Never => 1,
+            LateStart::Even | LateStart::Any => self.repetitions() * self.slots_per_block(),
+        };
+        if slots_into_period < u64::from(open_slots) {
+            slot
+        } else {
+            slot - slots_into_period + period.slots
+        }
+    }
+
     /// Whether a configured grant's block may begin on `occasion`.
     fn may_begin_on(&self, occasion: Occasion, late: LateStart) -> bool {
         let allowed = match late {

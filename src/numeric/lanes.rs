@@ -47,6 +47,12 @@ impl<const L: usize> Lanes<L> {
         self.zip(other, |a, b| if a > b { a } else { b })
     }
 
+    /// The smaller, likewise.
+    #[inline(always)]
+    pub fn min(self, other: Self) -> Self {
+        self.zip(other, |a, b| if a < b { a } else { b })
+    }
+
     #[inline(always)]
     pub fn at_least(self, floor: f32) -> Self {
         self.max(Self::splat(floor))
@@ -183,8 +189,9 @@ impl<const L: usize> AddAssign for Lanes<L> {
     }
 }
 
-/// A complex number in each lane.
+/// A complex number in each lane. It is aligned so that no AVX register is read from two cache lines.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[repr(align(32))]
 pub struct ComplexLanes<const L: usize> {
     pub re: Lanes<L>,
     pub im: Lanes<L>,

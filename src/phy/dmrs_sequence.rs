@@ -33,6 +33,15 @@ pub fn sequence_id(kind: DmrsKind, cell_id: u16) -> u16 {
     }
 }
 
+/// Whether two cells send the same sequence, but perhaps for a cyclic shift.
+pub fn share_base_sequence(kind: DmrsKind, cell_id: u16, other_id: u16) -> bool {
+    if kind == DmrsKind::Gold {
+        cell_id == other_id
+    } else {
+        cell_id % SEQUENCE_GROUPS == other_id % SEQUENCE_GROUPS
+    }
+}
+
 /// One DM-RS symbol of one UE.
 #[derive(Clone, Copy, Debug)]
 pub struct DmrsSymbol<'a> {

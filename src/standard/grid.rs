@@ -34,7 +34,9 @@ impl PrbSet {
     }
 
     pub fn len(&self) -> u16 {
-        self.0.iter().map(|word| word.count_ones() as u16).sum()
+        // Most words are empty, and a portable build counts bits without the instruction for it.
+        let words = self.0.iter().filter(|&&word| word != 0);
+        words.map(|word| word.count_ones() as u16).sum()
     }
 
     pub fn insert(&mut self, prb: u16) {

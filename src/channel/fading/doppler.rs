@@ -12,11 +12,14 @@
 use std::f64::consts::{SQRT_2, TAU};
 
 use crate::channel::{Channel, LOS_DOPPLER};
+use crate::numeric::lanes::{ComplexLanes, Lanes, WIDE};
 use crate::numeric::{Complex32, narrow, phasor};
 
 /// The waves of a run that is too long to be exact throughout, unless its blocks need more.
 const LONG_RUN_WAVES: usize = 16;
 const MAX_WAVES: usize = 64;
+/// The pairs of sinusoids in one vector.
+const PAIRS: usize = WIDE / 2;
 /// The error in the correlation that counts as exact: about the precision of an f32.
 const CORRELATION_TOLERANCE: f64 = 1e-7;
 /// The Doppler phase of an epoch, for each wave. With it, time averages settle about as fast as
@@ -43,11 +46,12 @@ fn waves_for(x: f64) -> usize {
 pub struct Doppler {
     doppler_hz: f64,
     pub waves: usize,
+    has_line_of_sight: bool,
     /// The Doppler shift of each pair of sinusoids.
-    shifts_hz: Vec<f64>,
-    /// By pair of sinusoids, then wave. Even waves are made of the cosines, and odd ones of the
-    /// sines.
-    transform: Vec<f32>,
+    shifts_hz: Vec<Lanes<PAIRS>>,
+    /// By pair of sinusoids and vector of waves: the factors on its cosine and its sine. Even waves are
+    /// made of the cosines, and odd ones of the sines.
+    transform: Vec<ComplexLanes<WIDE>>,
     epochs_per_second: f64,
 }
 
@@ -59,9 +63,9 @@ pub struct Epoch {
 }
 
 /// The waves at one instant, which every channel shares, or a weighted sum of instants.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Instant {
-    /// Never empty.
+    /// Never empty, once it has been filled.
     pub epochs: Vec<Epoch>,
     /// The phasor of the line-of-sight path's Doppler shift.
     pub line_of_sight: Complex32,
@@ -69,6 +73,7 @@ pub struct Instant {
 
 impl Instant {
     /// Adds `weight` times `waves` to the epoch with this number.
+    #[inline(always)]
     fn add(&mut self, number: u64, waves: &[f32], weight: f32) {
         let known = self.epochs.iter().position(|epoch| epoch.number == number);
         let at = known.unwrap_or_else(|| {
@@ -96,32 +101,54 @@ impl Doppler {
             (scale / waves as f64 * phasor(wave as f64 * angle).re) as f32
         };
         let epoch_radians = EPOCH_RADIANS_PER_WAVE * waves.max(LONG_RUN_WAVES) as f64;
+        let shifts_hz =
+            Vec::from_iter(angles().map(|angle| (channel.doppler_hz * phasor(angle).re) as f32));
+        let factors = |angle: f64, first: usize| {
+            let of_parity = |parity: usize| {
+                let is_made = |wave: usize| wave < waves && wave % 2 == parity;
+                Lanes(std::array::from_fn(|lane| {
+                    f32::from(is_made(first + lane)) * entry(angle, first + lane)
+                }))
+            };
+            ComplexLanes {
+                re: of_parity(0),
+                im: of_parity(1),
+            }
+        };
         Self {
             doppler_hz: channel.doppler_hz,
             waves,
-            shifts_hz: angles()
-                .map(|angle| channel.doppler_hz * phasor(angle).re)
-                .collect(),
+            has_line_of_sight: channel.profile.has_los(),
+            shifts_hz: shifts_hz.chunks(PAIRS).map(Lanes::padded).collect(),
             transform: angles()
-                .flat_map(|angle| (0..waves).map(move |wave| entry(angle, wave)))
+                .flat_map(|angle| {
+                    (0..waves)
+                        .step_by(WIDE)
+                        .map(move |first| factors(angle, first))
+                })
                 .collect(),
             epochs_per_second: TAU * channel.doppler_hz / epoch_radians,
         }
     }
 
-    fn waves_at(&self, seconds: f64) -> [f32; MAX_WAVES] {
-        let mut waves = [0.0; MAX_WAVES];
+    #[inline(always)]
+    fn waves_at(&self, seconds: f64) -> [Lanes<WIDE>; MAX_WAVES / WIDE] {
+        let mut waves = [Lanes::ZERO; MAX_WAVES / WIDE];
         if self.waves == 1 {
-            waves[0] = 1.0;
+            waves[0].0[0] = 1.0;
         }
-        let rows = self.transform.chunks_exact(self.waves);
-        for (&shift, row) in self.shifts_hz.iter().zip(rows) {
-            let sinusoid = narrow(phasor(shift * seconds));
-            for ([even, odd], [for_even, for_odd]) in
-                waves.as_chunks_mut().0.iter_mut().zip(row.as_chunks().0)
-            {
-                *even += for_even * sinusoid.re;
-                *odd += for_odd * sinusoid.im;
+        let vectors = self.waves.div_ceil(WIDE);
+        for (shifts_hz, rows) in self
+            .shifts_hz
+            .iter()
+            .zip(self.transform.chunks(PAIRS * vectors))
+        {
+            let sinusoids = shifts_hz.wrapped_product(seconds).phasor();
+            for (pair, row) in rows.chunks_exact(vectors).enumerate() {
+                let sinusoid = sinusoids.lane(pair);
+                for (waves, factors) in waves.iter_mut().zip(row) {
+                    *waves += factors.re * sinusoid.re + factors.im * sinusoid.im;
+                }
             }
         }
         waves
@@ -129,29 +156,38 @@ impl Doppler {
 
     /// The sum of `parts`, each a time in seconds and its weight.
     pub fn instant(&self, parts: impl IntoIterator<Item = (f64, f32)>) -> Instant {
-        let mut sum = Instant {
-            epochs: Vec::with_capacity(2),
-            line_of_sight: Complex32::ZERO,
-        };
+        let mut sum = Instant::default();
+        self.fill(parts, &mut sum);
+        sum
+    }
+
+    /// The same, in memory that is used again.
+    #[inline(always)]
+    pub fn fill(&self, parts: impl IntoIterator<Item = (f64, f32)>, sum: &mut Instant) {
+        sum.epochs.clear();
+        sum.line_of_sight = Complex32::ZERO;
         for (seconds, weight) in parts {
-            let waves = &self.waves_at(seconds)[..self.waves];
+            let waves = self.waves_at(seconds).map(|vector| vector.0);
+            let waves = &waves.as_flattened()[..self.waves];
             let epochs = (seconds * self.epochs_per_second).max(0.0);
             // How far the cross-fade has come, from 0 to 1; negative before it begins.
-            let faded = (epochs.fract() - (1.0 - CROSS_FADE)) / CROSS_FADE;
+            let faded = (epochs - (epochs as u64) as f64 - (1.0 - CROSS_FADE)) / CROSS_FADE;
             if faded > 0.0 {
                 // A cosine and a sine keep the sum of the two powers at 1.
-                let shares = narrow(phasor(0.25 * faded));
+                let shares = Lanes([0.25 * faded as f32]).phasor().lane(0);
                 sum.add(epochs as u64, waves, weight * shares.re);
                 sum.add(epochs as u64 + 1, waves, weight * shares.im);
             } else {
                 sum.add(epochs as u64, waves, weight);
             }
-            sum.line_of_sight += narrow(phasor(LOS_DOPPLER * self.doppler_hz * seconds)) * weight;
+            if self.has_line_of_sight {
+                sum.line_of_sight +=
+                    narrow(phasor(LOS_DOPPLER * self.doppler_hz * seconds)) * weight;
+            }
         }
         if sum.epochs.is_empty() {
             sum.add(0, &[], 0.0);
         }
-        sum
     }
 }
 

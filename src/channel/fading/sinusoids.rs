@@ -23,7 +23,7 @@ use crate::numeric::{Complex32, Complex64, narrow, vectorized};
 pub struct Fading {
     channel: Channel,
     mixer: AntennaMixer,
-    doppler: Doppler,
+    pub doppler: Doppler,
     /// By [`BiasedBlock::key`].
     samplers: Cache<ImportanceSampler>,
 }
@@ -46,12 +46,35 @@ pub enum WaveWeights<'a> {
     Pooled(&'a GaussianPool, Key),
 }
 
-/// The result of [`Fading::gains`], and its working memory.
+/// The results of [`Fading::sum_waves`] and [`GainBuffers::turned`], and their working memory.
 #[derive(Clone, Debug, Default)]
 pub struct GainBuffers {
-    pub gains: TapGains,
+    /// At the frequency 0, with unit amplitude.
+    gains: TapGains,
+    turned: TapGains,
     line_of_sight: Vec<ComplexLanes<1>>,
     scratch: Vec<ComplexLanes<WIDE>>,
+}
+
+impl GainBuffers {
+    /// The gains times `amplitude`, with frequencies counted from that of the `phasors`.
+    #[inline(always)]
+    pub fn turned(&mut self, phasors: &[ComplexLanes<WIDE>], amplitude: f32) -> &TapGains {
+        self.turned
+            .resize(self.gains.antennas(), self.gains.paths());
+        let by_antenna = self.gains.values.chunks_exact(phasors.len());
+        for (turned, gains) in self
+            .turned
+            .values
+            .chunks_exact_mut(phasors.len())
+            .zip(by_antenna)
+        {
+            for ((turned, &gain), &phasor) in turned.iter_mut().zip(gains).zip(phasors) {
+                *turned = gain * phasor * amplitude;
+            }
+        }
+        &self.turned
+    }
 }
 
 impl Fading {
@@ -125,7 +148,7 @@ impl Fading {
         for (response, tap) in taps.iter_mut().zip(&self.channel.profile.taps) {
             *response = delay_phasor(tap.delay_seconds, hz) * tap.power.sqrt();
         }
-        let epoch = &self.instant([(seconds, 1.0)]).epochs[0];
+        let epoch = &self.doppler.instant([(seconds, 1.0)]).epochs[0];
         let waves = epoch.waves[..self.doppler.waves]
             .iter()
             .map(|&wave| if epoch.number == 0 { wave } else { 0.0 });
@@ -134,30 +157,26 @@ impl Fading {
             .collect()
     }
 
-    /// The waves summed over `parts`, each a time in seconds and its weight.
-    pub fn instant(&self, parts: impl IntoIterator<Item = (f64, f32)>) -> Instant {
-        self.doppler.instant(parts)
-    }
-
-    /// Each Rayleigh tap's [`delay_phasor`] at the frequency `hz`, for [`Self::gains`].
+    /// Each path's [`delay_phasor`] at the frequency `hz`, for [`GainBuffers::turned`].
     pub fn delay_phasors(&self, hz: f64) -> Vec<ComplexLanes<WIDE>> {
-        let mut phasors = vec![ComplexLanes::ZERO; self.tap_blocks()];
-        for (i, tap) in self.channel.profile.taps.iter().enumerate() {
+        let profile = &self.channel.profile;
+        let paths = profile.taps.len() + usize::from(profile.has_los());
+        // The LOS path has no delay.
+        let mut phasors = vec![ComplexLanes::splat(Complex32::ONE); paths.div_ceil(WIDE)];
+        for (i, tap) in profile.taps.iter().enumerate() {
             phasors[i / WIDE].set_lane(i % WIDE, narrow(delay_phasor(tap.delay_seconds, hz)));
         }
         phasors
     }
 
-    /// Builds a link's gains times `amplitude`, with frequencies counted from that of `phasors`.
-    /// It must be called for each of the instant's epochs in order, with the weights of the `nth`.
+    /// Builds a link's gains. It must be called for each of the instant's epochs in order, with the
+    /// weights of the `nth`.
     #[inline(always)]
-    pub fn gains(
+    pub fn sum_waves(
         &self,
         weights: WaveWeights,
         instant: &Instant,
         nth: usize,
-        phasors: &[ComplexLanes<WIDE>],
-        amplitude: f32,
         buffers: &mut GainBuffers,
     ) {
         let profile = &self.channel.profile;
@@ -167,7 +186,7 @@ impl Fading {
         let paths = profile.taps.len() + usize::from(profile.has_los());
         buffers.gains.resize(self.channel.antennas, paths);
         for antenna in 0..self.channel.antennas {
-            for (block, &phasor) in phasors.iter().enumerate() {
+            for block in 0..blocks {
                 let mut sum = ComplexLanes::ZERO;
                 match weights {
                     WaveWeights::Stored(draw) => {
@@ -187,9 +206,9 @@ impl Fading {
                 }
                 let gain = buffers.gains.block_mut(antenna, block);
                 if nth == 0 {
-                    *gain = sum * phasor * amplitude;
+                    *gain = sum;
                 } else {
-                    *gain += sum * phasor * amplitude;
+                    *gain += sum;
                 }
             }
         }
@@ -202,19 +221,13 @@ impl Fading {
                 .mix(&mut buffers.gains.values, &mut buffers.scratch);
         }
         if profile.has_los() {
-            self.set_los_gains(weights, instant, amplitude, buffers);
+            self.set_los_gains(weights, instant, buffers);
         }
     }
 
     /// Sets the gains of the LOS path, which follows the Rayleigh taps.
     #[inline(always)]
-    fn set_los_gains(
-        &self,
-        weights: WaveWeights,
-        instant: &Instant,
-        amplitude: f32,
-        buffers: &mut GainBuffers,
-    ) {
+    fn set_los_gains(&self, weights: WaveWeights, instant: &Instant, buffers: &mut GainBuffers) {
         let phasors = match weights {
             WaveWeights::Stored(draw) => &draw.line_of_sight,
             WaveWeights::Pooled(pool, link) => {
@@ -232,7 +245,7 @@ impl Fading {
         };
         let path = self.channel.profile.taps.len();
         for (antenna, phasor) in phasors.iter().enumerate() {
-            let gain = phasor.lane(0) * instant.line_of_sight * amplitude;
+            let gain = phasor.lane(0) * instant.line_of_sight;
             buffers.gains.set(antenna, path, gain);
         }
     }
@@ -267,7 +280,7 @@ mod tests {
     fn responses(channel: &Channel, seconds: f64, hz: f64) -> Vec<Vec<Complex32>> {
         let fading = Fading::new(channel, 0.03, 0.03);
         let response = TapResponse::<1>::new(channel, 1, |_, delay| delay_phasor(delay, 0.25 * hz));
-        let instant = fading.instant([(seconds, 1.0)]);
+        let instant = fading.doppler.instant([(seconds, 1.0)]);
         let phasors = fading.delay_phasors(0.75 * hz);
         let mut draw = Draw::default();
         let mut buffers = GainBuffers::default();
@@ -284,9 +297,9 @@ mod tests {
                 } else {
                     WaveWeights::Pooled(&pools[trial as usize / 200], key)
                 };
-                fading.gains(weights, &instant, nth, &phasors, 1.0, &mut buffers);
+                fading.sum_waves(weights, &instant, nth, &mut buffers);
             }
-            response.respond(&buffers.gains, &mut out);
+            response.respond(buffers.turned(&phasors, 1.0), &mut out);
             out
         };
         (0..DRAWS as u64).map(one).collect()

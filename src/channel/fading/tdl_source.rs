@@ -18,7 +18,7 @@ use crate::standard::frame::Frame;
 use crate::standard::grid::{MAX_PRBS, SUBCARRIERS_PER_PRB, SYMBOLS_PER_SLOT};
 
 /// Instants that are remembered. All UEs of a slot ask for the same few.
-const MAX_CACHED_INSTANTS: usize = 512;
+const CACHED_INSTANTS: usize = 256;
 /// The draws that are stored of one link: its first epoch, which may be biased and so cannot be
 /// drawn again, and the latest odd and even ones.
 const DRAWS_PER_LINK: usize = 3;
@@ -60,23 +60,27 @@ struct StoredSource<'a> {
 
 impl TapSource for StoredSource<'_> {
     fn begin(&mut self, realization: Realization) {
-        self.waves.realization = realization;
+        self.waves.begin(realization);
         self.draws.clear();
     }
 
     fn gains(&mut self, link: LinkId, time: Time, prb: u16, amplitude: f32) -> &TapGains {
-        let key = link.key(self.waves.realization.key);
-        let Waves {
-            fading,
-            instant,
-            phasors,
-        } = self.waves.at(link.group, time, prb);
-        let buffers = &mut self.buffers;
-        for (nth, epoch) in instant.epochs.iter().enumerate() {
-            let weights = WaveWeights::Stored(self.draws.get(fading, key, epoch.number, |_, _| {}));
-            vectorized!(fading.gains(weights, instant, nth, phasors, amplitude, buffers));
-        }
-        &buffers.gains
+        vectorized!({
+            let Waves {
+                fading,
+                key,
+                instant,
+                phasors,
+            } = self.waves.at(link, time, prb);
+            if let Some(instant) = instant {
+                for (nth, epoch) in instant.epochs.iter().enumerate() {
+                    let weights =
+                        WaveWeights::Stored(self.draws.get(fading, key, epoch.number, |_, _| {}));
+                    fading.sum_waves(weights, instant, nth, &mut self.buffers);
+                }
+            }
+            self.buffers.turned(phasors, amplitude)
+        })
     }
 
     fn importance_sampling(&mut self) -> Option<&mut dyn ImportanceSampling> {
@@ -129,29 +133,39 @@ struct PooledSource<'a> {
 
 impl TapSource for PooledSource<'_> {
     fn begin(&mut self, realization: Realization) {
-        self.waves.realization = realization;
+        self.waves.begin(realization);
         self.pool = GaussianPool::new(realization.shared_key);
     }
 
     fn gains(&mut self, link: LinkId, time: Time, prb: u16, amplitude: f32) -> &TapGains {
-        let weights = WaveWeights::Pooled(&self.pool, link.key(self.waves.realization.key));
-        let Waves {
-            fading,
-            instant,
-            phasors,
-        } = self.waves.at(link.group, time, prb);
-        let buffers = &mut self.buffers;
-        for nth in 0..instant.epochs.len() {
-            vectorized!(fading.gains(weights, instant, nth, phasors, amplitude, buffers));
-        }
-        &buffers.gains
+        vectorized!({
+            let Waves {
+                fading,
+                key,
+                instant,
+                phasors,
+            } = self.waves.at(link, time, prb);
+            if let Some(instant) = instant {
+                for nth in 0..instant.epochs.len() {
+                    fading.sum_waves(
+                        WaveWeights::Pooled(&self.pool, key),
+                        instant,
+                        nth,
+                        &mut self.buffers,
+                    );
+                }
+            }
+            self.buffers.turned(phasors, amplitude)
+        })
     }
 }
 
-/// What all links of a group share at one time and PRB.
+/// What one link is read with at one time and PRB.
 struct Waves<'a> {
     fading: &'a Fading,
-    instant: &'a Instant,
+    key: Key,
+    /// `None` if the latest reading was of the same link at the same time, so that its sums still hold.
+    instant: Option<&'a Instant>,
     phasors: &'a [ComplexLanes<WIDE>],
 }
 
@@ -162,7 +176,10 @@ struct WaveCache<'a> {
     symbol_seconds: f64,
     prb_hz: f64,
     realization: Realization,
-    instants: KeyMap<Instant>,
+    /// Each with its fingerprint, which also picks its place.
+    instants: Vec<(Option<Key>, Instant)>,
+    /// The link that was read last, and the fingerprint of its time.
+    latest: Option<(LinkId, Key)>,
     /// By PRB.
     phasors: Vec<Option<Vec<ComplexLanes<WIDE>>>>,
 }
@@ -174,17 +191,20 @@ impl<'a> WaveCache<'a> {
             symbol_seconds: frame.symbol_seconds(),
             prb_hz: frame.scs_hz() * SUBCARRIERS_PER_PRB as f64,
             realization: Realization::default(),
-            instants: KeyMap::default(),
+            instants: vec![(None, Instant::default()); CACHED_INSTANTS],
+            latest: None,
             phasors: vec![None; usize::from(MAX_PRBS)],
         }
     }
 
+    fn begin(&mut self, realization: Realization) {
+        self.realization = realization;
+        self.latest = None;
+    }
+
     #[inline(always)]
-    fn at(&mut self, group: usize, time: Time, prb: u16) -> Waves<'_> {
-        let fading = &self.fadings[group];
-        if self.instants.len() >= MAX_CACHED_INSTANTS {
-            self.instants.clear();
-        }
+    fn at(&mut self, link: LinkId, time: Time, prb: u16) -> Waves<'_> {
+        let fading = &self.fadings[link.group];
         let first_symbol = self.realization.first_slot * u64::from(SYMBOLS_PER_SLOT);
         let origin = time.origin - first_symbol as f64;
         let parts = time
@@ -194,16 +214,18 @@ impl<'a> WaveCache<'a> {
         let with_part = |key: Key, (seconds, weight): (f64, f32)| {
             key.with(seconds.to_bits()).with(weight.to_bits().into())
         };
-        let fingerprint = parts.clone().fold(Key::new(group as u64), with_part);
-        let instant = self
-            .instants
-            .entry(fingerprint)
-            .or_insert_with(|| fading.instant(parts));
+        let fingerprint = parts.clone().fold(Key::new(link.group as u64), with_part);
+        let (held, instant) = &mut self.instants[fingerprint.below(CACHED_INSTANTS)];
+        if held.replace(fingerprint) != Some(fingerprint) {
+            fading.doppler.fill(parts, instant);
+        }
+        let is_new = self.latest.replace((link, fingerprint)) != Some((link, fingerprint));
         let phasors = self.phasors[usize::from(prb)]
             .get_or_insert_with(|| fading.delay_phasors(f64::from(prb) * self.prb_hz));
         Waves {
             fading,
-            instant,
+            key: link.key(self.realization.key),
+            instant: is_new.then_some(instant),
             phasors,
         }
     }

@@ -424,8 +424,8 @@ pub struct Outcome {
     /// Whether the transport block decodes from this attempt and the earlier ones together.
     pub decoded: bool,
     /// The mean of ln(1 + SINR) over this attempt's data elements, as the receiver measures it
-    /// after combining the antennas.
-    pub mean_capacity: f32,
+    /// after combining the antennas. It is there at least if [`Reception::needs_sinr`].
+    pub mean_capacity: Option<f32>,
 }
 
 /// Everything that reaches a base station while it receives one transmission.
@@ -443,6 +443,8 @@ pub struct Reception<'a, S> {
     pub attempt: u8,
     /// Whether no further attempt will follow.
     pub is_last_attempt: bool,
+    /// If not, only whether the block decodes is asked for.
+    pub needs_sinr: bool,
 }
 
 impl<S> Reception<'_, S> {

@@ -24,6 +24,9 @@ use crate::stats::tally::{Count, FEWEST_BATCHES, Tally, Weight};
 
 /// The memory that all threads together may keep drawn channels in.
 const CHANNEL_BYTES: usize = 64 << 20;
+/// In UEs times antennas. Their channels take a megabyte or two.
+const LINKS_OF_SMALL_DROP: usize = 128;
+const SPARE_WORKERS_PER_THREAD: usize = 4;
 /// The presearch starts this far above the Shannon limit.
 const START_ABOVE_SHANNON_DB: f64 = 3.0;
 /// No modulation carries more bits in a resource element.
@@ -101,11 +104,28 @@ impl<'a> PuschExperiment<'a> {
             .lock()
             .unwrap_or_else(PoisonError::into_inner);
         if let Some(position) = idle.iter().position(|(own, _)| *own == job) {
-            return Some(idle.swap_remove(position).1);
+            return Some(idle.remove(position).1);
         }
-        // Another job's worker makes way, so that there are never more workers than threads.
-        idle.pop();
+        // The one that has been idle longest makes way, which bounds the memory.
+        if !idle.is_empty() && idle.len() >= self.spare_workers() {
+            idle.remove(0);
+        }
         None
+    }
+
+    /// The workers that are kept beyond one for each thread. A small drop is over in about the time
+    /// that a new worker takes to warm up, so each variant then keeps its own.
+    fn spare_workers(&self) -> usize {
+        let is_small = |variant: &PreparedVariant| {
+            let config = variant.config;
+            config.channel().spatial.is_none()
+                && config.ues() * config.channel().antennas <= LINKS_OF_SMALL_DROP
+        };
+        if self.variants.iter().all(is_small) {
+            SPARE_WORKERS_PER_THREAD * rayon::current_num_threads()
+        } else {
+            0
+        }
     }
 
     fn new_worker(&self, job: Job) -> Worker<'a> {

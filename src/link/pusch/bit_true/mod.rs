@@ -103,7 +103,9 @@ impl Engine for BitTrue {
         );
         Outcome {
             decoded,
-            mean_capacity: mean_capacity(&self.equalizer.sinrs),
+            mean_capacity: reception
+                .needs_sinr
+                .then(|| mean_capacity(&self.equalizer.sinrs)),
         }
     }
 }

@@ -5,6 +5,7 @@ use super::decoding::code_block::Verdict;
 use super::decoding::llr_scaling::BitClass;
 use super::demapping::llr::Llr;
 use super::harq::{Histories, History, SoftBuffer};
+use super::margin::Margin;
 use super::plans::lane_layout;
 use super::receiver::context::Context;
 use super::receiver::interferers::Repeats;
@@ -20,6 +21,7 @@ use crate::radio::propagation::Propagation;
 #[derive(Default)]
 pub struct Fast {
     histories: Histories,
+    margin: Margin,
     sampler: Sampler,
     row_sum: RowSum<L>,
     repeats: Repeats,
@@ -45,21 +47,34 @@ impl Engine for Fast {
         soft_buffer: &mut SoftBuffer,
     ) -> Outcome {
         let transmission = &reception.wanted.transmission;
-        let earlier = if reception.attempt == 0 {
-            soft_buffer.begin_block(transmission);
-            None
-        } else {
-            Some(soft_buffer.history)
-        };
+        let earlier = (reception.attempt > 0).then_some(soft_buffer.history);
         soft_buffer.history = self.histories.extend(earlier, transmission);
+        let History {
+            time,
+            code,
+            demapper,
+            margin,
+            ..
+        } = &self.histories[soft_buffer.history];
+        let layout = lane_layout(transmission.link, transmission.dmrs_comb());
+        let context = Context::new(reception, layout, demapper);
+        if let Some(plan) = &**margin
+            && !reception.needs_sinr
+            && let Some(decoded) = self.margin.verdict(context, plan, code, channels)
+        {
+            return Outcome {
+                decoded,
+                mean_capacity: None,
+            };
+        }
+
+        // Add this attempt's samples to the soft buffer.
+        if earlier.is_none() {
+            soft_buffer.begin_block(transmission);
+        }
         soft_buffer
             .segments
             .extend_from_slice(transmission.segments);
-
-        // Add this attempt's samples to the soft buffer.
-        let History { time, demapper, .. } = &self.histories[soft_buffer.history];
-        let layout = lane_layout(transmission.link, transmission.dmrs_comb());
-        let context = Context::new(reception, layout, demapper);
         let mean_capacity = self
             .sampler
             .sample(context, time, channels, &mut soft_buffer.samples);
@@ -80,7 +95,7 @@ impl Engine for Fast {
         };
         Outcome {
             decoded,
-            mean_capacity,
+            mean_capacity: Some(mean_capacity),
         }
     }
 }

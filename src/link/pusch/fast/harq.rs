@@ -24,7 +24,8 @@ use rand_distr::StandardNormal;
 
 use super::decoding::code_plan::CodePlan;
 use super::demapping::demapper::Demapper;
-use super::plans::{code_plan, time_plan};
+use super::margin::{self, MarginPlan};
+use super::plans::{code_plan, margin_plan, time_plan};
 use super::receiver::samples::Samples;
 use super::sampling::time::TimePlan;
 use crate::hopping::Segment;
@@ -48,14 +49,17 @@ pub struct SoftBuffer {
 impl SoftBuffer {
     /// Makes it ready for a new transport block.
     pub fn begin_block(&mut self, transmission: &Transmission) {
-        let mut rng = transmission.block.purpose(Purpose::Decoder).rng();
-        let code_blocks = transmission.coding.code.blocks;
         self.samples.clear();
         self.segments.clear();
         self.noise_draws.clear();
-        self.noise_draws
-            .extend((0..code_blocks).map(|_| rng.sample::<f32, _>(StandardNormal)));
+        self.noise_draws.extend(noise_draws(transmission));
     }
+}
+
+/// See [`SoftBuffer::noise_draws`].
+pub fn noise_draws(transmission: &Transmission) -> impl Iterator<Item = f32> {
+    let mut rng = transmission.block.purpose(Purpose::Decoder).rng();
+    (0..transmission.coding.code.blocks).map(move |_| rng.sample(StandardNormal))
 }
 
 /// Names a [`History`] among the [`Histories`] of one engine.
@@ -71,6 +75,8 @@ pub struct History {
     /// For all attempts together.
     pub code: Arc<CodePlan>,
     pub demapper: Demapper,
+    /// Only a first attempt can have one.
+    pub margin: Arc<Option<MarginPlan>>,
 }
 
 /// The histories that one thread has met. They spare it the locks of the link's shared plans.
@@ -96,11 +102,17 @@ impl Histories {
         let mut attempts = earlier.map_or_else(Vec::new, |earlier| self.attempts(earlier));
         attempts.push(&time);
         let code = code_plan(link, transmission.coding, &attempts);
+        let margin = if earlier.is_none() && *margin::IS_ALLOWED {
+            margin_plan(link, transmission.coding, &time, &code)
+        } else {
+            Arc::default()
+        };
         let id = HistoryId(self.histories.len());
         self.histories.push(History {
             earlier,
             time,
             code,
+            margin,
             demapper: Demapper::new(transmission.coding.qm),
         });
         self.ids.insert(key, id);

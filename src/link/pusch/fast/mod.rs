@@ -15,6 +15,8 @@
 //!    threshold, which comes from EXIT analysis and from the measured tables in `calibrated/`.
 //!    Where an interferer has misled the receiver, `replay.rs` asks the real decoder.
 //!
+//! `margin/` lets a first attempt skip these steps where it decodes beyond doubt.
+//!
 //! Whatever does not depend on the fading or the noise is a *plan*, which `plans.rs` keeps for each
 //! link. `single_ue/` takes the same steps for a UE without interferers, on many trials at once.
 //! `lane_use.rs` tells apart what the two put in the lanes of a SIMD vector.
@@ -27,6 +29,7 @@ pub mod demapping;
 mod engine;
 mod harq;
 mod lane_use;
+mod margin;
 pub mod plans;
 mod receiver;
 mod replay;

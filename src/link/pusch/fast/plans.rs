@@ -3,6 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use super::decoding::code_plan::CodePlan;
+use super::margin::MarginPlan;
 use super::receiver::layout::LaneLayout;
 use super::sampling::frequency::FrequencyPlan;
 use super::sampling::time::TimePlan;
@@ -18,6 +19,7 @@ pub struct Plans {
     layouts: [OnceLock<LaneLayout>; 2],
     times: Cache<TimePlan>,
     codes: Cache<CodePlan>,
+    margins: Cache<Option<MarginPlan>>,
 }
 
 fn plans_of(link: &Link) -> &Plans {
@@ -26,6 +28,7 @@ fn plans_of(link: &Link) -> &Plans {
         layouts: Default::default(),
         times: Cache::default(),
         codes: Cache::default(),
+        margins: Cache::default(),
     })
 }
 
@@ -53,5 +56,18 @@ pub fn code_plan(link: &Link, coding: &Coding, attempts: &[&TimePlan]) -> Arc<Co
         .fold(coding.key, |key, attempt| key.with(attempt.key.bits()));
     plans_of(link).codes.get(key, || {
         CodePlan::new(link, frequency_plan(link), coding, attempts)
+    })
+}
+
+/// For a transport block's first attempt.
+pub(super) fn margin_plan(
+    link: &Link,
+    coding: &Coding,
+    time: &TimePlan,
+    code: &CodePlan,
+) -> Arc<Option<MarginPlan>> {
+    let key = coding.key.with(time.key.bits());
+    plans_of(link).margins.get(key, || {
+        MarginPlan::new(link, coding, lane_layout(link, 0), time, code)
     })
 }

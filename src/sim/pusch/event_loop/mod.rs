@@ -154,6 +154,9 @@ impl<'a, E: Engine> EventLoop<'a, E> {
                 break;
             }
             self.now = slot;
+            if event == Event::Arrival {
+                self.fetch_ues(&subjects);
+            }
             for &subject in &subjects {
                 match event {
                     Event::WindowEdge => self.count_queues(tally),

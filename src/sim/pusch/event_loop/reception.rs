@@ -3,6 +3,7 @@
 
 use super::EventLoop;
 use crate::link::pusch::{Arrival, Engine, Outcome, Reception};
+use crate::numeric::stream::{Key, Purpose};
 use crate::phy::estimation::BranchPowers;
 use crate::sim::interference::PuschLumping;
 use crate::sim::pool::recycle;
@@ -15,6 +16,10 @@ use crate::stats::tally::Tally;
 
 /// In the trace, this stands for the UE that a segment collided with if there was none.
 const NO_UE: i64 = -1;
+/// A SINR takes the whole receiver, and a drop's places decide its distribution far more than the
+/// number of samples does. So a large drop samples at least about this many attempts at random.
+const SINR_SAMPLES_PER_DROP: usize = 1000;
+const MOST_ATTEMPTS_PER_SINR_SAMPLE: usize = 32;
 
 impl<E: Engine> EventLoop<'_, E> {
     /// Receives transmission `number` at the end of its last slot, by when every transmission that
@@ -31,6 +36,8 @@ impl<E: Engine> EventLoop<'_, E> {
         let is_reported = is_first_attempt && policy.measures();
         let steers_power = is_first_attempt && group.ues.power.target_sinr_db.is_some();
         let is_traced = self.is_tracing();
+        let is_sinr_sampled =
+            block.is_measured && self.is_sinr_sampled(block.key, process.grant.attempt);
 
         // The last attempt of a block that is not measured may have no effect on anything.
         let buffer = &self.ues[block.ue].buffer;
@@ -44,11 +51,12 @@ impl<E: Engine> EventLoop<'_, E> {
                 .pieces
                 .iter()
                 .any(|piece| buffer.is_of_measured_packet(piece));
-        let outcome = has_effect.then(|| self.decode(number, is_last_attempt));
+        let needs_sinr = is_reported || steers_power || is_sinr_sampled;
+        let outcome = has_effect.then(|| self.decode(number, is_last_attempt, needs_sinr));
         let decoded = outcome.is_some_and(|outcome| outcome.decoded);
         self.harq[process_number].needs_retransmission = !decoded && !is_last_attempt;
-        if let Some(outcome) = outcome {
-            let sinr = sinr_of(outcome.mean_capacity);
+        if let Some(mean_capacity) = outcome.and_then(|outcome| outcome.mean_capacity) {
+            let sinr = sinr_of(mean_capacity);
             if is_reported {
                 self.ues[block.ue].olla.report(Report {
                     slot: self.now + policy.delay_slots,
@@ -62,14 +70,17 @@ impl<E: Engine> EventLoop<'_, E> {
                     .power_loop
                     .report(slot, sinr, block.power);
             }
-            if is_traced {
-                self.trace(number, decoded, tally);
+            if is_sinr_sampled {
+                self.levels[self.ues[block.ue].group].add(sinr, self.interferers.mean_interference);
             }
-            if block.is_measured {
-                self.count_attempt(number, sinr, tally);
-                if let Some(mixture) = self.sim_drop.mixture.filter(|_| is_first_attempt) {
-                    self.weigh_block(number, decoded, &mixture, tally);
-                }
+        }
+        if is_traced {
+            self.trace(number, decoded, tally);
+        }
+        if block.is_measured {
+            self.count_attempt(number, tally);
+            if let Some(mixture) = self.sim_drop.mixture.filter(|_| is_first_attempt) {
+                self.weigh_block(number, decoded, &mixture, tally);
             }
         }
         if decoded || is_last_attempt {
@@ -85,7 +96,7 @@ impl<E: Engine> EventLoop<'_, E> {
 
     /// Finds a transmission's interferers, and has the link engine combine it with the block's
     /// earlier attempts in the process's soft buffer and decode the result.
-    fn decode(&mut self, number: usize, is_last_attempt: bool) -> Outcome {
+    fn decode(&mut self, number: usize, is_last_attempt: bool, needs_sinr: bool) -> Outcome {
         let config = self.prepared.config;
         let wanted = &self.occupancy.transmissions[number];
         let ue = &self.ues[wanted.block.ue];
@@ -127,6 +138,7 @@ impl<E: Engine> EventLoop<'_, E> {
             lumped: &self.interferers.lumped,
             attempt: process.grant.attempt,
             is_last_attempt,
+            needs_sinr,
         };
         let outcome = self
             .engine
@@ -136,7 +148,7 @@ impl<E: Engine> EventLoop<'_, E> {
     }
 
     /// Counts the attempt of a measured block that has just been decoded.
-    fn count_attempt(&mut self, number: usize, sinr: f32, tally: &mut Tally) {
+    fn count_attempt(&mut self, number: usize, tally: &mut Tally) {
         let on_air = &self.occupancy.transmissions[number];
         let segments = &on_air.segments;
         let pusch = &self.group(on_air.block.ue).pusch.hopping;
@@ -160,9 +172,19 @@ impl<E: Engine> EventLoop<'_, E> {
         if self.sim_drop.stop_and_wait {
             recorder.slots(airtime(pusch, process.grant.slot, segments));
         }
-        if self.prepared.config.network.is_some() {
-            self.levels[recorder.group].add(sinr, self.interferers.mean_interference);
-        }
+    }
+
+    /// Whether an attempt counts towards a network's distributions of SINR and interference.
+    fn is_sinr_sampled(&self, block_key: Key, attempt: u8) -> bool {
+        let config = self.prepared.config;
+        let blocks = self.ues.len() * config.run.drop_trials as usize;
+        let one_in = (blocks / SINR_SAMPLES_PER_DROP).clamp(1, MOST_ATTEMPTS_PER_SINR_SAMPLE);
+        config.network.is_some()
+            && block_key
+                .purpose(Purpose::Window)
+                .with(attempt.into())
+                .below(one_in)
+                == 0
     }
 
     /// The trace covers the first measured slots of the first drop.

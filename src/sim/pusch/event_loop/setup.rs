@@ -29,7 +29,7 @@ impl<E: Engine> EventLoop<'_, E> {
         let key = sim_drop.key;
         self.now = sim_drop.first_slot;
         self.sim_drop = sim_drop;
-        self.events.clear();
+        self.events.reset(self.now);
         self.ues.clear();
         self.harq.clear();
         self.open_measurements = 0;

@@ -145,6 +145,7 @@ impl<E: Engine> EventLoop<'_, E> {
                 beam_powers: BranchPowers(beams.as_ref().map_or(&[], |beams| &beams.powers)),
                 attempt,
                 is_last_attempt: usize::from(attempt) + 1 == attempts.len(),
+                needs_sinr: false,
             };
             if self
                 .engine

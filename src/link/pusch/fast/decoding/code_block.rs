@@ -17,9 +17,9 @@ use super::llr_scaling::{BitClass, CommonFactorLoss, best_scale};
 use super::threshold::DecodingThreshold;
 use crate::link::pusch::Coding;
 use crate::link::pusch::fast::combining::bit_copies::{BitCopy, Branch, LlrLayout};
-use crate::link::pusch::fast::demapping::gmi::GMI;
+use crate::link::pusch::fast::demapping::gmi::{GMI, best_bit_snr, least_bit_snr, most_bit_snr};
 use crate::link::pusch::fast::demapping::information::information;
-use crate::link::pusch::fast::demapping::llr::{Llr, TINY};
+use crate::link::pusch::fast::demapping::llr::Llr;
 use crate::link::pusch::fast::lane_use::LaneUse;
 use crate::numeric::lanes::Lanes;
 
@@ -212,6 +212,28 @@ impl CodeBlockPlan {
         self.threshold.decodes(received, noise_draw)
     }
 
+    /// The same for one reception, with a group in each lane.
+    #[inline(always)]
+    pub fn decodes_one_matched<const L: usize>(&self, bit_snrs: &[f32], noise_draw: f32) -> bool {
+        let mut received = Received::<1>::NOTHING;
+        for (part, groups) in self.parts.iter().enumerate() {
+            let mut sum = InformationSum::<L>::ZERO;
+            for groups in groups.chunks(L) {
+                let mut snrs = Lanes::ZERO;
+                let mut bits = Lanes::ZERO;
+                for (lane, group) in groups.iter().enumerate() {
+                    let copies = self.copy_llrs[group.copies.clone()].iter();
+                    snrs.0[lane] = copies.map(|&copy| bit_snrs[copy as usize]).sum();
+                    bits.0[lane] = group.bits;
+                }
+                sum.add(information(snrs), bits);
+            }
+            received.parts[part] = Lanes([sum.bits.total()]);
+            received.variances[part] = Lanes([sum.variance.total()]);
+        }
+        self.threshold.decodes(&mut received, Lanes([noise_draw])) == 1
+    }
+
     /// A block decodes if its LLRs hold enough as they are, or with the factor that they share
     /// taken out, wholly or by half, at what that factor costs the decoder. `classes` are sorted by
     /// part. Bit i of the result is set if lane i decodes.
@@ -222,10 +244,20 @@ impl CodeBlockPlan {
         lanes: LaneUse,
         noise_draw: Lanes<L>,
     ) -> u32 {
+        // Two bounds settle most blocks, at a sixth of the cost of the table each.
         let all_lanes = u32::MAX >> (32 - L);
-        let mut decoded = 0;
+        let mut at_least = information_of(classes, lanes, least_bit_snr);
+        let mut decoded = self.threshold.decodes(&mut at_least, noise_draw);
+        if decoded == all_lanes {
+            return decoded;
+        }
+        let mut at_most = information_of(classes, lanes, most_bit_snr);
+        let possible = self.threshold.decodes(&mut at_most, noise_draw);
         let mut scale = Lanes::ONE;
         for rescaling in [Rescaling::None, Rescaling::Whole, Rescaling::Half] {
+            if possible & !decoded == 0 {
+                break;
+            }
             scale = match rescaling {
                 Rescaling::None => scale,
                 Rescaling::Whole => best_scale(classes, lanes),
@@ -236,10 +268,7 @@ impl CodeBlockPlan {
                 Rescaling::Whole | Rescaling::Half => self.common_factor.kept(Lanes::ONE / scale),
             };
             let mut received = scaled_information(classes, lanes, scale, kept);
-            decoded |= self.threshold.decodes(&mut received, noise_draw);
-            if decoded == all_lanes {
-                break;
-            }
+            decoded |= possible & self.threshold.decodes(&mut received, noise_draw);
         }
         decoded
     }
@@ -258,17 +287,12 @@ impl CodeBlockPlan {
         if self.threshold.decodes(&mut at_worst, noise_draw) & 1 == 1 {
             return Verdict::Decoded;
         }
-        let mut at_best = Received::NOTHING;
-        for part in classes.chunk_by(|a, b| a.part == b.part) {
-            let mut sum = InformationSum::ZERO;
-            for class in part {
-                let Llr { mean, variance } = class.llr;
-                let snr_at_best_scale = mean * mean.at_least(0.0) / (variance + TINY);
-                sum.add(information(snr_at_best_scale * SURE_TO_FAIL), class.bits);
-            }
-            at_best.parts[part[0].part] = lanes.sum(sum.bits);
-            at_best.variances[part[0].part] = lanes.sum(sum.variance);
-        }
+        let mut at_best = information_of(
+            classes,
+            lanes,
+            #[inline(always)]
+            |llr| best_bit_snr(llr) * SURE_TO_FAIL,
+        );
         if self.threshold.decodes(&mut at_best, noise_draw) & 1 == 1 {
             Verdict::Doubtful
         } else {
@@ -296,6 +320,25 @@ impl<const L: usize> InformationSum<L> {
         self.bits += bits;
         self.variance += (bits - bits * per_bit).at_least(0.0);
     }
+}
+
+/// What each part holds if its bits have the `bit_snr` of their LLRs.
+#[inline(always)]
+fn information_of<const L: usize>(
+    classes: &[BitClass<L>],
+    lanes: LaneUse,
+    bit_snr: impl Fn(Llr<L>) -> Lanes<L>,
+) -> Received<L> {
+    let mut received = Received::NOTHING;
+    for part in classes.chunk_by(|a, b| a.part == b.part) {
+        let mut sum = InformationSum::ZERO;
+        for class in part {
+            sum.add(information(bit_snr(class.llr)), class.bits);
+        }
+        received.parts[part[0].part] = lanes.sum(sum.bits);
+        received.variances[part[0].part] = lanes.sum(sum.variance);
+    }
+    received
 }
 
 /// What each part holds if its LLRs are multiplied by `scale` and keep a share `kept` of their SNR.

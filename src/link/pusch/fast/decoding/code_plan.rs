@@ -57,7 +57,22 @@ impl CodePlan {
         decoded
     }
 
-    /// The same for any receiver.
+    /// The same for one reception.
+    #[inline(always)]
+    pub fn decodes_one_matched<const L: usize>(
+        &self,
+        bit_snrs: &[f32],
+        noise_draws: impl Iterator<Item = f32>,
+    ) -> bool {
+        for (block, noise_draw) in self.code_blocks.iter().zip(noise_draws) {
+            if !block.decodes_one_matched::<L>(bit_snrs, noise_draw) {
+                return false;
+            }
+        }
+        true
+    }
+
+    /// For a trial in each lane, with any receiver.
     #[inline(always)]
     pub fn decodes_trials<const L: usize>(
         &self,

@@ -19,7 +19,7 @@ const DECODED_SNR: f32 = 12.0;
 const STALLED_SNR: f32 = 1e-3;
 /// The most edges in one row of a base graph.
 const MAX_CHECK_DEGREE: usize = 19;
-/// The coefficients of the rational function in [`reciprocal`].
+/// The coefficients of the rational function in [`take_reciprocals`].
 const RECIPROCAL: [f32; 4] = [1.38591, 1.12826, 0.00891, 0.63862];
 
 /// A value for each slice of a base graph's column.
@@ -68,12 +68,30 @@ fn turbo_converges(systematic: f32, parity: f32) -> bool {
     true
 }
 
-/// The bit SNR that carries 1 - J(s). Parity checks add these, as bits add SNRs.
+/// Replaces each bit SNR s by the one that carries 1 - J(s). Parity checks add these, as bits add SNRs.
+///
+/// Each step is a long chain with a division, so all values take one step before the next begins.
+#[inline(always)]
+fn take_reciprocals(snrs: &mut [Slices]) {
+    for value in snrs.iter_mut() {
+        *value = information(value.at_least(1e-9));
+    }
+    for value in snrs.iter_mut() {
+        *value = value.map(|bits| -ln(bits));
+    }
+    // With u = -ln J, the inverse of J is nearly 2 ln 2 times u, and this ratio mends the rest.
+    for value in snrs {
+        let u = *value;
+        *value = u * (u * (u * RECIPROCAL[2] + RECIPROCAL[1]) + RECIPROCAL[0])
+            / (u * RECIPROCAL[3] + 1.0);
+    }
+}
+
 #[inline(always)]
 fn reciprocal(snr: Slices) -> Slices {
-    // With u = -ln J, the inverse of J is nearly 2 ln 2 times u, and this ratio mends the rest.
-    let u = information(snr.at_least(1e-9)).map(|bits| -ln(bits));
-    u * (u * (u * RECIPROCAL[2] + RECIPROCAL[1]) + RECIPROCAL[0]) / (u * RECIPROCAL[3] + 1.0)
+    let mut snrs = [snr];
+    take_reciprocals(&mut snrs);
+    snrs[0]
 }
 
 /// The bit SNR of each slice of one column, from the channel and all checks together.
@@ -91,6 +109,13 @@ struct CheckEdge {
     /// In slices.
     shift: usize,
     message: Slices,
+}
+
+struct Check {
+    edges: Vec<CheckEdge>,
+    /// A check beyond the core has a parity bit of its own, which needs no edge: it always sends the
+    /// channel's message, of which this is the [`reciprocal`].
+    own_parity: Slices,
 }
 
 /// What the channel alone tells of each column.
@@ -119,9 +144,9 @@ fn channel_snrs(code: &Ldpc, received: &[f32]) -> Vec<VariableNode> {
     nodes
 }
 
-/// The edges of each check that can help: the core's, and those whose parity bits were sent.
+/// Each check that can help: the core's, and those whose parity bits were sent.
 #[inline(always)]
-fn active_checks(code: &Ldpc, received: &[f32]) -> Vec<Vec<CheckEdge>> {
+fn active_checks(code: &Ldpc, received: &[f32], nodes: &[VariableNode]) -> Vec<Check> {
     let n = slices(code);
     let parity_of = |row: usize| &received[(code.graph.input_columns() + row) * n..][..n];
     let in_slices = |edge: &Edge| CheckEdge {
@@ -129,9 +154,21 @@ fn active_checks(code: &Ldpc, received: &[f32]) -> Vec<Vec<CheckEdge>> {
         shift: (edge.shift * n + code.z / 2) / code.z % n,
         message: Slices::ZERO,
     };
+    let check = |row: usize| {
+        let own_column = (row >= CORE).then_some(code.graph.input_columns() + row);
+        let edges = code.rows[row]
+            .iter()
+            .filter(|edge| Some(edge.column) != own_column);
+        Check {
+            edges: edges.map(in_slices).collect(),
+            own_parity: own_column.map_or(Slices::ZERO, |column| {
+                reciprocal(Slices::padded(&nodes[column].snrs))
+            }),
+        }
+    };
     (0..code.rows.len())
         .filter(|&row| row < CORE || parity_of(row).iter().any(|&bits| bits > 0.0))
-        .map(|row| code.rows[row].iter().map(in_slices).collect())
+        .map(check)
         .collect()
 }
 
@@ -145,24 +182,32 @@ fn ldpc_converges(code: &Ldpc, received: &[f32]) -> bool {
     let input_columns = code.graph.input_columns();
     let n = slices(code);
     let mut nodes = channel_snrs(code, received);
-    let mut checks = active_checks(code, received);
+    let mut checks = active_checks(code, received, &nodes);
     let mut extrinsic = [Slices::ZERO; MAX_CHECK_DEGREE];
-    let mut reciprocals = [Slices::ZERO; MAX_CHECK_DEGREE];
+    let mut messages = [Slices::ZERO; MAX_CHECK_DEGREE];
     let mut previous_progress = 0.0;
     for _ in 0..ITERATIONS {
-        for edges in &mut checks {
-            let mut sum = Slices::ZERO;
+        for Check { edges, own_parity } in &mut checks {
+            let mut sum = *own_parity;
             for (i, edge) in edges.iter().enumerate() {
                 let node = &nodes[edge.column];
                 let wrap = if edge.shift < node.rotation { n } else { 0 };
                 let rotated = &node.snrs[edge.shift + wrap - node.rotation..][..WIDE];
                 extrinsic[i].0.copy_from_slice(rotated);
                 extrinsic[i] = extrinsic[i] - edge.message;
-                reciprocals[i] = reciprocal(extrinsic[i]);
-                sum += reciprocals[i];
+                messages[i] = extrinsic[i];
             }
+            let messages = &mut messages[..edges.len()];
+            take_reciprocals(messages);
+            for &own in messages.iter() {
+                sum += own;
+            }
+            for own in messages.iter_mut() {
+                *own = sum - *own;
+            }
+            take_reciprocals(messages);
             for (i, edge) in edges.iter_mut().enumerate() {
-                edge.message = reciprocal(sum - reciprocals[i]);
+                edge.message = messages[i];
                 let node = &mut nodes[edge.column];
                 for start in [0, n] {
                     node.snrs[start..][..WIDE].copy_from_slice(&(extrinsic[i] + edge.message).0);

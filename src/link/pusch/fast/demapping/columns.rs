@@ -78,7 +78,9 @@ impl<const L: usize> Columns<L> {
             for column in 0..self.count() {
                 let clipping = demapper.clipping(samples[column]);
                 samples[column].disturbance += clipping.noise;
-                self.scale(samples, amplitudes, column, clipping.weight);
+                if let Some(weight) = clipping.weight {
+                    self.scale(samples, amplitudes, column, weight);
+                }
             }
             return;
         }
@@ -90,7 +92,9 @@ impl<const L: usize> Columns<L> {
         let clipping = demapper.clipping(self.inverse_dft(samples));
         for column in 0..self.count() {
             samples[column].disturbance += clipping.noise;
-            self.scale(samples, amplitudes, column, clipping.weight);
+            if let Some(weight) = clipping.weight {
+                self.scale(samples, amplitudes, column, weight);
+            }
         }
     }
 

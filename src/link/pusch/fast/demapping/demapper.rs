@@ -32,8 +32,8 @@ pub struct Symbol<'a, const L: usize> {
 /// What the limit on an LLR, [`LARGEST_LLR`], does to one copy of a symbol.
 #[derive(Clone, Copy)]
 pub struct Clipping<const L: usize> {
-    /// A factor on its weight among the copies.
-    pub weight: Lanes<L>,
+    /// A factor on its weight among the copies; `None` for 1 in all lanes.
+    pub weight: Option<Lanes<L>>,
     /// The soft information that is lost, as noise to add before that factor.
     pub noise: Lanes<L>,
 }
@@ -43,7 +43,7 @@ pub struct Clipping<const L: usize> {
 pub struct Demapper {
     pub levels: Levels,
     /// The SNR between neighbouring points, over the SINR: 1 for QPSK and 1/5 for 16QAM.
-    neighbour_snr: f32,
+    pub neighbour_snr: f32,
     /// 1 if a phase error mixes the other axis into this one.
     phase_weight: f32,
     /// For 16QAM and above.
@@ -81,8 +81,14 @@ impl Demapper {
             HARD_DECISION_LOSS
         };
         let loss = variance * full_loss / (variance + HALF_CLIPPED);
+        let mean_square = mean * mean + variance * (loss + 1.0);
+        let is_clipped = mean_square.above(Lanes::ONE) != 0;
         Clipping {
-            weight: Lanes::ONE / (mean * mean + variance * (loss + 1.0)).at_least(1.0).sqrt(),
+            weight: if is_clipped {
+                Some(Lanes::ONE / mean_square.at_least(1.0).sqrt())
+            } else {
+                None
+            },
             noise: noise * loss,
         }
     }

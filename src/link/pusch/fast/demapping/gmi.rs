@@ -6,7 +6,7 @@
 use std::f64::consts::{LN_2, TAU};
 use std::sync::LazyLock;
 
-use super::llr::Llr;
+use super::llr::{Llr, TINY};
 use crate::numeric::lanes::Lanes;
 
 /// Clipping in the decoder bounds the harm of a misleading LLR, in bits.
@@ -19,6 +19,28 @@ const MEAN_STEPS: usize = 128;
 const DEVIATION_STEPS: usize = 64;
 /// The last knot of an axis lies just short of infinity.
 const AXIS_END: f32 = 0.995;
+
+/// The bounds below leave this share of the SNR for the table's own error.
+const BOUND_SLACK: f32 = 0.02;
+
+/// The bit SNR of an LLR at the scale that suits it best.
+#[inline(always)]
+pub fn best_bit_snr<const L: usize>(llr: Llr<L>) -> Lanes<L> {
+    llr.mean * llr.mean.at_least(0.0) / (llr.variance + TINY)
+}
+
+/// A bit SNR whose information no scale of this LLR exceeds.
+#[inline(always)]
+pub fn most_bit_snr<const L: usize>(llr: Llr<L>) -> Lanes<L> {
+    best_bit_snr(llr) * (1.0 + BOUND_SLACK)
+}
+
+/// A bit SNR whose information this LLR has at least. It is the tangent to the best one at the right
+/// scale, where the variance equals the mean. A mean that misleads counts double.
+#[inline(always)]
+pub fn least_bit_snr<const L: usize>(llr: Llr<L>) -> Lanes<L> {
+    (llr.mean + llr.mean.at_most(0.0)) * (2.0 - BOUND_SLACK) - llr.variance
+}
 
 /// The GMI of an [`Llr`] with this mean and root of the variance, by integration over the noise.
 fn integrate(mean: f64, deviation: f64) -> f64 {
@@ -110,6 +132,27 @@ mod tests {
                 (gmi(snr, snr) - information(Lanes([snr])).0[0]).abs() < 2.5e-3,
                 "{snr}"
             );
+        }
+    }
+
+    #[test]
+    fn the_bounds_hold_for_llrs_of_any_size() {
+        let sizes = || (-20..=15).map(|db| 10_f64.powf(f64::from(db) / 10.0));
+        for mean in sizes().chain(sizes().map(|size| -size)) {
+            for variance in sizes() {
+                let llr = Llr {
+                    mean: Lanes([mean as f32]),
+                    variance: Lanes([variance as f32]),
+                };
+                let [least, most] = [least_bit_snr(llr), most_bit_snr(llr)]
+                    .map(|snr| f64::from(information(snr).0[0]));
+                let exact = integrate(mean, variance.sqrt()).max(MOST_MISLEADING);
+                // The series for J is good to 5e-4, and so is the integral.
+                assert!(
+                    least - 1e-3 < exact && exact < most + 1e-3,
+                    "{mean}, {variance}: {least} {exact} {most}"
+                );
+            }
         }
     }
 

@@ -44,6 +44,8 @@ impl<const N: usize> ModeValues<N> {
 pub struct SampleColumn {
     /// The number of lanes in use.
     pub samples: usize,
+    /// 0 in those lanes, and infinite in the others.
+    pub unused: Lanes<L>,
     pub modes: ModeValues<L>,
     /// Each sample's PRB, as its distance from the allocation's first.
     pub prb_offsets: [u16; L],
@@ -56,11 +58,13 @@ impl SampleColumn {
         let points = samples.iter().map(|sample| sample.synthesis.clone());
         let mut column = Self {
             samples: samples.len(),
+            unused: Lanes::splat(f32::INFINITY),
             modes: ModeValues::new(plan, band, points),
             prb_offsets: [0; L],
             prbs: [0; L],
         };
         for (lane, sample) in samples.iter().enumerate() {
+            column.unused.0[lane] = 0.0;
             column.prb_offsets[lane] = (sample.position as usize / SUBCARRIERS_PER_PRB) as u16;
             column.prbs[lane] = sample.subcarriers.start / SUBCARRIERS_PER_PRB;
         }

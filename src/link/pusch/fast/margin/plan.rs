@@ -1,0 +1,201 @@
+//! What the test for an ample margin knows in advance about first attempts of one shape.
+
+use super::rule::MatchedRule;
+use crate::link::prior::FilterDesign;
+use crate::link::pusch::fast::decoding::code_plan::CodePlan;
+use crate::link::pusch::fast::demapping::demapper::Demapper;
+use crate::link::pusch::fast::receiver::layout::LaneLayout;
+use crate::link::pusch::fast::sampling::time::{TimePlan, mean_squared_change};
+use crate::link::pusch::{Coding, Link};
+use crate::numeric::lanes::Lanes;
+use crate::numeric::{bisect, from_db};
+use crate::phy::combining::Combining;
+use crate::phy::estimation::Estimation;
+use crate::standard::grid::{SUBCARRIERS_PER_PRB, SYMBOLS_PER_SLOT};
+
+/// The estimate's error is taken as this many times its mean.
+const ERROR_ALLOWANCE: f32 = 2.5;
+/// A channel is read once for a time in which its Doppler phase stays under this, in radians.
+const STEADY_RADIANS: f64 = 0.15;
+/// Over one segment it may change this much, as the only other way is the whole receiver.
+const MOST_RADIANS: f64 = 0.3;
+/// What the channel changes meanwhile counts as noise, this many times over.
+const DRIFT_ALLOWANCE: f64 = 4.0;
+/// [`MarginPlan::sure_sinr`] holds up to this standard normal draw of the decoder's noise.
+const WORST_NOISE_DRAW: f32 = 5.0;
+const HIGHEST_SINR_DB: f64 = 60.0;
+/// IRC on a covariance from few samples must keep this share of the SINR, or nothing is sure.
+const LEAST_IRC_SHARE: f32 = 0.5;
+/// The table of errors has two steps to an octave, from this noise up.
+const LEAST_NOISE: f32 = 1.0 / (1 << 20) as f32;
+const NOISE_STEPS: u32 = 64;
+/// The bits of an `f32` below its exponent and the first bit of its mantissa.
+const STEP_SHIFT: u32 = 22;
+
+#[derive(Debug)]
+pub struct MarginPlan {
+    /// For each segment, when its channel is read, in symbols from the start of the attempt's first slot.
+    pub symbols: Vec<f64>,
+    /// The channel's change around that time, as noise.
+    pub drift: f32,
+    /// An interferer that moves faster cannot be read at those times alone.
+    pub most_doppler_hz: f64,
+    /// Whether some estimate pools several segments.
+    pub is_bundled: bool,
+    /// The share of the SINR that is left where interference is measured; 0 if nothing is sure there.
+    pub share_under_interference: f32,
+    /// The most copies of one symbol. An interferer that repeats with them adds in amplitude.
+    pub most_copies: f32,
+    /// The most DM-RS symbols of a segment that carry one sequence, so that a leak does not average out.
+    pub repeated_sequences: f32,
+    /// The segment of each time sample.
+    pub sample_segments: Vec<usize>,
+    /// The block decodes if all its samples have this SINR.
+    pub sure_sinr: f32,
+    /// See [`Self::estimate_error`].
+    errors: Vec<f32>,
+}
+
+impl MarginPlan {
+    /// `None` for a link whose losses the bound does not cover.
+    pub fn new(
+        link: &Link,
+        coding: &Coding,
+        layout: &LaneLayout,
+        time: &TimePlan,
+        code: &CodePlan,
+    ) -> Option<Self> {
+        let is_covered = link.radio.is_ideal()
+            && link.channel.spatial.is_none()
+            && link.receiver.estimation != Estimation::Ls
+            && link.receiver.filter == FilterDesign::Matched;
+        let (symbols, span) = reading_times(link, time).filter(|_| is_covered)?;
+        let radians = link.phase_change(1) * span;
+        let sample_segments = Vec::from_iter(time.samples.iter().map(|sample| sample.segment));
+
+        let demapper = Demapper::new(coding.qm);
+        let decodes_at = |db: f64| {
+            let sinrs =
+                vec![Lanes::splat(from_db(db) as f32); symbols.len() * layout.columns.count()];
+            let draws = std::iter::repeat_n(WORST_NOISE_DRAW, coding.code.blocks);
+            MatchedRule::default().decodes(
+                (layout, &demapper, code),
+                &sample_segments,
+                &sinrs,
+                draws,
+            )
+        };
+        if !decodes_at(HIGHEST_SINR_DB) {
+            return None;
+        }
+        let sure_sinr = from_db(bisect(-HIGHEST_SINR_DB..HIGHEST_SINR_DB, 12, decodes_at)) as f32;
+
+        let noise_above =
+            |step: u32| f32::from_bits(LEAST_NOISE.to_bits() + ((step + 1) << STEP_SHIFT));
+        let most_dmrs_symbols = time
+            .segments
+            .iter()
+            .map(|segment| segment.dmrs.len())
+            .max()
+            .unwrap_or(1);
+        let copies = code.rows.iter().map(|row| row.time_samples.len());
+        let radians_per_hz = std::f64::consts::TAU * link.config.frame.symbol_seconds() * span;
+        Some(Self {
+            drift: (DRIFT_ALLOWANCE * mean_squared_change(radians)) as f32,
+            most_doppler_hz: MOST_RADIANS / radians_per_hz,
+            is_bundled: time.windows.len() < time.segments.len(),
+            share_under_interference: share_under_interference(link, time),
+            repeated_sequences: if link.config.is_precoded() {
+                most_dmrs_symbols.into()
+            } else {
+                1.0
+            },
+            most_copies: copies.max().unwrap_or(1) as f32,
+            errors: (0..NOISE_STEPS)
+                .map(|step| worst_error(link, layout, time, noise_above(step)))
+                .collect(),
+            symbols,
+            sample_segments,
+            sure_sinr,
+        })
+    }
+
+    /// The error that is allowed for in one antenna's estimate, with this noise on a DM-RS element.
+    #[inline(always)]
+    pub fn estimate_error(&self, noise: f32) -> f32 {
+        let step = noise.to_bits().saturating_sub(LEAST_NOISE.to_bits()) >> STEP_SHIFT;
+        self.errors
+            .get(step as usize)
+            .copied()
+            .unwrap_or(f32::INFINITY)
+    }
+}
+
+/// When each segment's channel is read, and the most symbols that one reading stands for. `None` if
+/// the channel changes too fast.
+fn reading_times(link: &Link, time: &TimePlan) -> Option<(Vec<f64>, f64)> {
+    let segments = &time.segments;
+    let origin = segments[0].slot * u64::from(SYMBOLS_PER_SLOT);
+    let radians_per_symbol = link.phase_change(1);
+    let mut symbols = Vec::new();
+    let mut longest = 0.0_f64;
+    while let Some(first) = segments.get(symbols.len()) {
+        let span_to = |last: usize| (segments[last].ends() - first.begins()) as f64;
+        let later = symbols.len() + 1..segments.len();
+        let steady = later.take_while(|&last| span_to(last) * radians_per_symbol < STEADY_RADIANS);
+        let last = steady.last().unwrap_or(symbols.len());
+        symbols.resize(
+            last + 1,
+            (first.begins() - origin) as f64 + (span_to(last) - 1.0) / 2.0,
+        );
+        longest = longest.max(span_to(last));
+    }
+    (longest * radians_per_symbol < MOST_RADIANS).then_some((symbols, longest))
+}
+
+/// IRC with a covariance from n samples on M antennas keeps (n - M + 2) / (n + 1) of the SINR on average,
+/// by Reed, Mallett and Brennan. One sample less allows for those that the estimate takes.
+fn share_under_interference(link: &Link, time: &TimePlan) -> f32 {
+    if !link.lumped_covariance.beams.is_empty() {
+        return 0.0;
+    }
+    if link.receiver.combining == Combining::Mrc || link.receiver.estimation == Estimation::Perfect
+    {
+        return 1.0;
+    }
+    let fewest_symbols = time
+        .segments
+        .iter()
+        .map(|segment| segment.dmrs.len())
+        .min()
+        .unwrap_or(0);
+    let samples = (usize::from(fewest_symbols) * SUBCARRIERS_PER_PRB
+        / link.config.measured_subcarrier_step()) as f32;
+    let share = (samples - link.channel.antennas as f32 + 1.0) / (samples + 1.0);
+    if share < LEAST_IRC_SHARE { 0.0 } else { share }
+}
+
+/// The allowance for the worst band and time. An MMSE estimate with the error e is as good as an
+/// unbiased one with e / (1 - e).
+fn worst_error(link: &Link, layout: &LaneLayout, time: &TimePlan, noise: f32) -> f32 {
+    let estimation = link.receiver.estimation;
+    if estimation == Estimation::Perfect {
+        return 0.0;
+    }
+    let in_group = noise / link.config.dmrs.group_energy();
+    let mut worst = 0.0_f32;
+    for window in &time.windows {
+        for sample in &time.samples[window.samples.clone()] {
+            for sampled in &layout.frequency.bands {
+                let (_, error) = estimation.expectation(
+                    &sampled.band.filter,
+                    &window.filter,
+                    &sample.synthesis,
+                    in_group,
+                );
+                worst = worst.max(error);
+            }
+        }
+    }
+    ERROR_ALLOWANCE * worst / (1.0 - worst)
+}
