@@ -7,7 +7,6 @@ use crate::scenario::config::{EngineKind, Stop};
 use crate::sim::pusch::timing::{Timing, TrialKind};
 use crate::stats::tally::TRACE_COLUMNS;
 use crate::study::run::cost;
-use crate::study::run::cost::Cost;
 
 const MEBIBYTE: f64 = 1024.0 * 1024.0;
 
@@ -127,21 +126,25 @@ pub fn cost(scenario: &Scenario) -> Vec<(String, String)> {
         ..7200.0 => format!("about {:.0} min", seconds / 60.0),
         _ => format!("about {:.0} h", seconds / 3600.0),
     };
-    let slow = "unknown, as even a sample takes over 3 s; `hopsim run` estimates it as it \
-                goes, and can be stopped and resumed";
-    let cpu = cost::estimate(scenario).map_or(
-        slow.to_owned(),
-        |Cost {
-             cpu_seconds,
-             presearch_seconds,
-         }| {
-            format!(
-                "{} on this machine; each shard repeats a presearch of {}",
-                time(cpu_seconds),
-                time(presearch_seconds)
-            )
-        },
+    let slow = format!(
+        "unknown, as even a sample takes over {} s; `hopsim run` estimates it as it goes, and can be stopped and resumed",
+        cost::TIME_LIMIT.as_secs()
     );
+    let cpu = cost::estimate(scenario).map_or(slow, |cost| {
+        let [run, in_shards, presearch] = [cost.run, cost.in_shards, cost.presearch].map(time);
+        if cost.at_cap > 0.0 {
+            let at_cap = time(cost.at_cap.max(cost.run));
+            return format!(
+                "from {run} on this machine, to {at_cap} if the rate is too rare for run.max_trials"
+            );
+        }
+        let shards = if in_shards == run {
+            String::new()
+        } else {
+            format!(", or {in_shards} in shards")
+        };
+        format!("{run} on this machine{shards}; each shard repeats a presearch of {presearch}")
+    });
     let memory = format!(
         "about {:.0} MiB on one thread, for a whole run or a shard",
         cost::bytes(scenario) / MEBIBYTE

@@ -268,6 +268,10 @@ impl Scenario {
         size::trace_rows(&self.cases)
     }
 
+    pub(crate) fn trace_bytes(&self) -> f64 {
+        size::trace_bytes(&self.cases)
+    }
+
     /// An estimate of the memory that a run's counts take.
     pub(crate) fn tally_bytes(&self) -> f64 {
         size::tally_bytes(&self.cases[0], &self.sweep)

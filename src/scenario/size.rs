@@ -4,7 +4,7 @@ use super::axis::SweepAxis;
 use super::config::{Config, Goal, Group};
 use crate::error::{Error, Result};
 use crate::hopping::legal_starts::StartChecker;
-use crate::stats::tally::Tally;
+use crate::stats::tally::{TRACE_COLUMNS, Tally};
 
 const MOST_TRACE_ROWS: u64 = 5_000_000;
 const MOST_GIBIBYTES: f64 = 16.0;
@@ -23,6 +23,16 @@ pub fn trace_rows(cases: &[Vec<Config>]) -> u64 {
         }
     }
     rows
+}
+
+/// The most memory that one copy of the trace takes.
+pub fn trace_bytes(cases: &[Vec<Config>]) -> f64 {
+    let case = &cases[0][0];
+    let snrs = match case.groups.first() {
+        Some(group) if case.run.snrs_db.is_none() => snr_count(case, &group.pusch.goal),
+        _ => 1,
+    };
+    trace_rows(cases) as f64 * (snrs * size_of::<[i64; TRACE_COLUMNS.len()]>()) as f64
 }
 
 /// A row is one run of adjacent PRBs in one segment of a transmission.

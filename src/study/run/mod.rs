@@ -18,3 +18,4 @@ pub mod refine;
 pub mod relative;
 pub mod runner;
 pub mod state;
+mod stopwatch;
