@@ -113,5 +113,12 @@ fn where_weights_cannot_work_it_falls_back_with_a_warning() {
     assert!(
         warnings("pusch={repetitions=2, hopping.mode='random'}").contains("the hops are drawn")
     );
-    assert!(try_scenario("", "ues.count=3; run.sampling=importance").is_err());
+    assert!(warnings("ues.count=3; pusch.harq_transmissions=2").contains("retransmissions"));
+    assert!(
+        try_scenario(
+            "",
+            "run={metric='throughput_fraction', sampling='importance'}"
+        )
+        .is_err()
+    );
 }

@@ -85,7 +85,12 @@ pub fn warn(r: &mut Reader, config: &Config) {
             warn_if_given(r, "scheduler.fairness_slots", "there is one UE");
         }
     }
-    let is_watched = matches!(config.run.stop, Stop::Relative { .. });
+    // The late and lost packets also lead the report.
+    let counts_packets = config
+        .groups
+        .iter()
+        .any(|group| group.pusch.goal.metric == TargetMetric::LateOrLost);
+    let is_watched = counts_packets || matches!(config.run.stop, Stop::Relative { .. });
     if config.network.is_some() && !seeks_bler && !is_watched {
         let key = if r.has("pusch.metric") {
             "pusch.metric"

@@ -3,6 +3,7 @@
 use super::metrics::has_too_few_packets;
 use crate::scenario::config::{Access, Config, Group, Traffic};
 use crate::sim::uplink::Tallied;
+use crate::stats::curve::TargetMetric;
 use crate::stats::interval::FEWEST_ALIKE;
 use crate::stats::queues::queues_grow;
 use crate::stats::tally::{Count, Tally};
@@ -43,7 +44,9 @@ pub fn some_group_has_too_few_packets(tally: &Tally) -> bool {
 
 /// Why a group's UEs are not called satisfied or otherwise, if they are not.
 fn of_verdicts(group: &Group, tallied: Tallied, index: usize) -> Option<String> {
-    has_too_few_packets(&tallied.tally.folds(|own| own == index).total).then(|| {
+    let is_asked_for = group.pusch.goal.metric != TargetMetric::LateOrLost;
+    let total = &tallied.tally.folds(|own| own == index).total;
+    (is_asked_for && has_too_few_packets(total)).then(|| {
         let max_loss = group.service.max_loss;
         let enough = (2.0 / max_loss).ceil();
         format!(

@@ -1,0 +1,69 @@
+//! The fast engine's shortcut for receptions beyond doubt, against its whole receiver.
+
+use std::fs;
+
+use tempfile::tempdir;
+
+use crate::common::commands::*;
+use crate::common::scenario;
+
+/// The lost blocks in each row of the BLER.
+fn errors(keys: &str, shortcut: &str) -> Vec<f64> {
+    let dir = tempdir().unwrap();
+    fs::write(dir.path().join("s.toml"), scenario(keys).to_toml()).unwrap();
+    let printed = output(hopsim(&dir, "run s.toml --format json").env("HOPSIM_SHORTCUT", shortcut));
+    let rows: Vec<serde_json::Value> = serde_json::from_str(&printed).unwrap();
+    let values = |metric: &'static str| {
+        let own = rows.iter().filter(move |row| row["metric"] == metric);
+        own.map(|row| row["value"].as_f64().unwrap())
+    };
+    values("bler")
+        .zip(values("blocks"))
+        .map(|(bler, blocks)| (bler * blocks).round())
+        .collect()
+}
+
+/// Without feedback, both runs send the same blocks through the same fades and noise.
+#[test]
+fn the_shortcut_misjudges_fewer_than_one_lost_block_in_five_hundred() {
+    let cell = "carrier.prbs=12; ues.count=5; run={snr_db=[-6, 0, 10], targets=[], drops=40, drop_trials=20}";
+    let network = "network.sites=1; ues.count=6; carrier.prbs=25; run={drops=12, drop_trials=200}";
+    let cases = [
+        (
+            cell,
+            "pusch={prbs=1, mcs=2, hopping={mode='intra-slot', offset_prbs=6}}",
+        ),
+        (
+            cell,
+            "pusch={prbs=2, mcs=20}; receiver.antennas=8; channel.model=TDL-D",
+        ),
+        (
+            cell,
+            "pusch={prbs=2, repetitions=4, waveform='dft-s-ofdm', rv_sequence=[0]}; channel.speed_kmh=20",
+        ),
+        (
+            cell,
+            "pusch.prbs=2; scheduler.kind=grant-free; receiver.antennas=4",
+        ),
+        // Two interferers on one port look like one to IRC.
+        (
+            cell,
+            "pusch={prbs=3, waveform='dft-s-ofdm'}; scheduler.kind=grant-free; receiver.combining=irc",
+        ),
+        (network, "pusch.mcs=13; receiver.combining=irc"),
+        (
+            network,
+            "carrier.rat=lte; channel.model=ETU; pusch={prbs=2, mcs=10}; network.cell_ids=[0, 30, 1]",
+        ),
+    ];
+    for (deployment, link) in cases {
+        let keys = format!("{deployment}; {link}");
+        let [quick, whole] = ["on", "off"].map(|shortcut| errors(&keys, shortcut));
+        let misjudged: f64 = quick.iter().zip(&whole).map(|(a, b)| (a - b).abs()).sum();
+        let lost: f64 = whole.iter().sum();
+        assert!(
+            lost > 500.0 && misjudged < lost / 500.0,
+            "{keys}: {quick:?} against {whole:?}"
+        );
+    }
+}
