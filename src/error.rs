@@ -230,3 +230,8 @@ pub(crate) fn cut_short(text: &str, longest: usize) -> String {
     }
     short
 }
+
+/// "1 port" or "2 ports", for a noun whose plural ends in s.
+pub fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}

@@ -35,6 +35,8 @@ mod cli;
 mod cluster;
 mod error;
 mod hopping;
+mod import;
+mod input;
 mod link;
 mod metrics;
 mod numeric;
@@ -50,6 +52,7 @@ mod stats;
 mod study;
 
 pub use crate::error::Error;
+pub use crate::import::{Imported, import};
 pub use crate::pattern::{PatternOptions, Segment};
 pub use crate::results::{Coordinate, Results, Row};
 pub use crate::scenario::Scenario;
@@ -70,7 +73,7 @@ pub mod internals {
     pub use crate::scenario::keys::KEYS;
     pub use crate::scenario::reference::reference;
     pub use crate::standard::frame::Frame;
-    pub use crate::standard::{Rat, dmrs, gold, mcs, riv, tbs, units};
+    pub use crate::standard::{Rat, dmrs, gold, low_papr, mcs, riv, tbs, units};
     pub use crate::study::analysis::link_budget::lines_at as budget_lines;
     pub use crate::study::analysis::validate::rows as validate;
 }

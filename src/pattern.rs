@@ -26,7 +26,8 @@ pub struct PatternOptions {
     pub slots: Option<u32>,
     /// The entry of `offsets_prbs`, from 0.
     pub offset_index: Option<u32>,
-    /// Shows the PUSCH of this many UEs, placed by the scenario's scheduler.
+    /// Shows this many UEs: the PUSCH as the scenario's scheduler places it, and the PUCCH and the
+    /// SRS on their resources in turn.
     pub ues: Option<u32>,
 }
 
@@ -130,7 +131,8 @@ fn checked_request(config: &Config, options: &PatternOptions) -> Result<PatternR
     check_range("--slot", slot, 0, slots_per_frame as u32 - 1)?;
     check_range("--attempt", options.attempt, 0, LAST_ATTEMPT)?;
     check_range("--slots", options.slots.unwrap_or(1), 1, MOST_SLOTS)?;
-    let most_ues = config.ues().max(1) as u32;
+    let by_channel = config.channels().map(|(kind, _)| config.ues_on(kind));
+    let most_ues = by_channel.max().unwrap_or(1) as u32;
     check_range("--ues", options.ues.unwrap_or(1), 1, most_ues)
         .map_err(|error| error.help("the most is ues.count; raise it with --set ues.count=N"))?;
     let running_slot = u64::from(frame) * slots_per_frame + u64::from(slot);
@@ -154,7 +156,11 @@ fn checked_request(config: &Config, options: &PatternOptions) -> Result<PatternR
 fn segments(config: &Config, request: &PatternRequest) -> Result<Vec<Segment>> {
     let mut segments = Vec::new();
     for (kind, _) in config.channels() {
-        for entry in kind.uplink().pattern(config, request) {
+        let ues = request.ues.map(|ues| ues.min(config.ues_on(kind) as u32));
+        for entry in kind
+            .uplink()
+            .pattern(config, &PatternRequest { ues, ..*request })
+        {
             segments.extend(rows(&config.carrier.frame, kind.name(), &entry));
         }
     }
@@ -215,8 +221,9 @@ fn rows(frame: &Frame, channel: &str, entry: &PatternEntry) -> Vec<Segment> {
             row.tbs = *tbs;
             segment.prbs
         }
-        PatternEntry::Sequence(part) => {
+        PatternEntry::Sequence { part, ue } => {
             row = blank(&part.segment);
+            row.ue = *ue;
             row.u = Some(part.u);
             row.v = Some(part.v);
             row.cyclic_shifts = part

@@ -1,6 +1,6 @@
 //! The radio channel: small-scale [`fading`] on the time-frequency grid, with its delay [`profile`]
-//! and the correlation of its [`antennas`], or with [`clusters`] of rays that meet a [`panel`]; and
-//! the [`large_scale`] losses of a network.
+//! and the correlation of its [`antennas`], or with [`clusters`] of rays that meet a [`panel`], or
+//! [`recorded`] in a file; and the [`large_scale`] losses of a network.
 
 pub mod antennas;
 pub mod clusters;
@@ -8,6 +8,7 @@ pub mod fading;
 pub mod large_scale;
 pub mod panel;
 pub mod profile;
+pub mod recorded;
 pub mod spatial;
 pub mod tables;
 
@@ -16,6 +17,7 @@ use std::sync::Arc;
 use crate::numeric::{Complex64, phasor};
 use clusters::SpatialModel;
 use profile::Profile;
+use recorded::Recording;
 
 /// The Doppler shift of a line-of-sight path over the maximum, TR 38.901 §7.7.2.
 pub const LOS_DOPPLER: f64 = 0.7;
@@ -35,8 +37,9 @@ pub struct Channel {
     pub antennas: usize,
     /// The correlation between the two outermost antennas.
     pub correlation: f64,
-    /// `None` for a tapped delay line.
+    /// A tapped delay line has neither of these two.
     pub spatial: Option<Spatial>,
+    pub recording: Option<Arc<Recording>>,
 }
 
 /// A spatial channel, and how it is received.
@@ -48,6 +51,16 @@ pub struct Spatial {
 }
 
 impl Channel {
+    /// Whether it is Gaussian, with the taps of its profile.
+    pub fn is_tapped_delay_line(&self) -> bool {
+        self.spatial.is_none() && self.recording.is_none()
+    }
+
+    /// The jackknife's folds that are independent, if a file's snapshots allow fewer than all.
+    pub fn independent_folds(&self) -> Option<usize> {
+        self.recording.as_deref().map(Recording::groups)
+    }
+
     /// Whether each link has clusters of its own, as in TR 38.901 §7.5.
     pub fn is_drawn(&self) -> bool {
         let spatial = self.spatial.as_ref();
@@ -86,7 +99,7 @@ impl Channel {
     pub fn independent_antennas(&self) -> f64 {
         if let Some(spatial) = &self.spatial {
             spatial.model.diversity().min(self.antennas as f64)
-        } else if self.correlation == 0.0 {
+        } else if self.correlation == 0.0 && self.recording.is_none() {
             self.antennas as f64
         } else {
             1.0

@@ -181,7 +181,7 @@ impl fmt::Display for Panel {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::channel::large_scale::sector::Antenna;
+    use crate::channel::large_scale::sector::{Facing, Sector};
     use crate::numeric::to_db;
 
     #[test]
@@ -196,10 +196,14 @@ mod tests {
             column_spacing: 0.5,
             element: Element::Sector,
         };
-        let antenna = Antenna {
-            sectors: 3,
-            elements: 10,
-            tilt_deg: 12.0,
+        let sector = Sector {
+            site: 0,
+            height_m: 25.0,
+            facing: Facing {
+                bearing_deg: 0.0,
+                tilt_deg: 12.0,
+            },
+            is_omni: false,
         };
         for (azimuth_deg, depression_deg) in
             [(0.0, 12.0), (40.0, 5.0), (-170.0, 30.0), (10.0, -8.0)]
@@ -209,8 +213,9 @@ mod tests {
                 zenith: Lanes::splat(((90.0 + depression_deg) / -360.0) as f32),
             };
             let got = to_db(panel.gain(direction).0[0].into());
-            let want = antenna.gains(30.0 + azimuth_deg, depression_deg).next();
-            assert!((got - want.unwrap().0).abs() < 0.01, "{azimuth_deg}");
+            let want = sector.array_gain(10, depression_deg)
+                + sector.element_gain(azimuth_deg, depression_deg);
+            assert!((got - want.0).abs() < 0.01, "{azimuth_deg}");
         }
     }
 }

@@ -111,6 +111,7 @@ mod tests {
             antennas: 4,
             correlation: 0.9,
             spatial: None,
+            recording: None,
         };
         let covariance = SpatialCovariance::of(&channel);
         // TS 38.104 table G.2.3.1.2-2.

@@ -108,7 +108,7 @@ pub fn report(
     folder: Option<&Path>,
     further: &FurtherStudies,
 ) -> Result<String> {
-    let (results, scenario) = open(stored)?;
+    let (results, mut scenario) = open(stored)?;
     let path = output.unwrap_or_else(|| stored.file.with_extension("html"));
     if results.cells.is_empty() {
         return Err(
@@ -117,6 +117,10 @@ pub fn report(
         );
     }
     let threads = further.threads.threads;
+    if (further.sensitivity || further.capacity) && scenario.check_runnable().is_err() {
+        // These simulate, so they need any file of channels.
+        scenario = Scenario::parse(scenario.to_toml(), &[])?;
+    }
     let studies = html::Studies {
         sensitivity: further
             .sensitivity

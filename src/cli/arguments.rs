@@ -26,6 +26,17 @@ pub enum Command {
         /// The scenario to write
         name: Option<String>,
     },
+    /// Turn a decoded RRC dump into a scenario, with a comment on where each value came from
+    ///
+    /// It reads ASN.1 value notation, JSON, XER and Wireshark's text, also amid the lines of a log.
+    #[command(after_help = "Example:\n  hopsim import gnb.log -o cell.toml")]
+    Import {
+        /// NR's SIB1 with RRCSetup or RRCReconfiguration, or LTE's SIB2
+        dump: PathBuf,
+        /// Write the scenario to this new file [default: standard output]
+        #[arg(short, long, value_name = "SCENARIO.toml")]
+        output: Option<PathBuf>,
+    },
     /// Validate a scenario, and print what follows from it and what the run will cost
     #[command(after_help = "Example:\n  hopsim check quickstart.toml --set pusch.mcs=10")]
     Check {
@@ -368,7 +379,7 @@ pub struct PatternArguments {
     /// The entry of offsets_prbs to use, from 0
     #[arg(long, conflicts_with = "ues")]
     pub offset_index: Option<u32>,
-    /// Show this many UEs, placed by the scenario's scheduler
+    /// Show this many UEs, placed by the scenario's scheduler or on their PUCCH and SRS resources
     #[arg(long)]
     pub ues: Option<u32>,
     /// Show only this variant
@@ -401,6 +412,7 @@ pub enum PatternFormat {
     #[default]
     Grid,
     Csv,
+    Json,
     Svg,
 }
 

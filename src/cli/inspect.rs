@@ -1,6 +1,6 @@
-//! `init`, `check`, `pattern`, `channel` and `show`: the commands that need no long simulation.
+//! `init`, `import`, `check`, `pattern`, `channel` and `show`: the commands that need no long simulation.
 
-use std::fs::File;
+use std::fs::{self, File};
 use std::io::{ErrorKind, IsTerminal, Write};
 use std::path::Path;
 
@@ -48,13 +48,41 @@ pub fn init(name: &str) -> Result<String> {
         return Err(error.help("`hopsim init` lists them"));
     };
     let path = format!("{name}.toml");
-    match File::create_new(&path).and_then(|mut file| file.write_all(text.as_bytes())) {
-        Ok(()) => Ok(format!("wrote {path}; run it with `hopsim run {path}`\n")),
-        Err(cause) if cause.kind() == ErrorKind::AlreadyExists => {
-            Err(Error::input(format!("{path} exists already")).help("move it away first"))
+    write_new(Path::new(&path), text)?;
+    Ok(format!("wrote {path}; run it with `hopsim run {path}`\n"))
+}
+
+/// Writes a scenario whole or not at all, and never over one that the user may have edited.
+fn write_new(path: &Path, text: &str) -> Result<()> {
+    let shown = path.display();
+    let failed = |cause: std::io::Error| format!("cannot write {shown}: {cause}");
+    let is_blank = fs::metadata(path).is_ok_and(|old| old.len() == 0 && !old.is_dir());
+    let opened = File::options().write(true).create_new(!is_blank).open(path);
+    let mut file = opened.map_err(|cause| match cause.kind() {
+        ErrorKind::AlreadyExists => {
+            Error::input(format!("{shown} exists already")).help("move it away first")
         }
-        Err(cause) => Err(Error::failure(format!("cannot write {path}: {cause}"))),
-    }
+        ErrorKind::NotFound => Error::input(failed(cause)),
+        _ => Error::failure(failed(cause)),
+    })?;
+    file.write_all(text.as_bytes()).map_err(|cause| {
+        if !is_blank {
+            // Whatever went wrong matters more than a file that is left behind.
+            let _ = fs::remove_file(path);
+        }
+        Error::failure(failed(cause))
+    })
+}
+
+pub fn import(dump: &Path, output: Option<&Path>) -> Result<String> {
+    let imported = crate::import(dump)?;
+    warn(&imported.warnings);
+    let Some(path) = output else {
+        return Ok(imported.text);
+    };
+    write_new(path, &imported.text)?;
+    note(&format!("wrote {}", path.display()));
+    Ok(String::new())
 }
 
 pub fn check_scenario(source: &Source) -> Result<String> {
@@ -134,7 +162,11 @@ pub fn pattern(arguments: &PatternArguments) -> Result<String> {
         ues,
     })?;
     Ok(match arguments.format {
-        PatternFormat::Csv => rows::pattern_csv(&segments, arguments.all_columns || ues.is_some()),
+        PatternFormat::Csv => rows::csv(rows::pattern_records(
+            &segments,
+            arguments.all_columns || ues.is_some(),
+        )),
+        PatternFormat::Json => rows::json(rows::pattern_records(&segments, true)),
         PatternFormat::Svg => svg::svg(&scenario, &segments),
         PatternFormat::Grid => {
             let colour = std::io::stdout().is_terminal() && std::env::var_os("NO_COLOR").is_none();

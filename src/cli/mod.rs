@@ -94,6 +94,7 @@ fn execute(command: Command) -> Result<()> {
     let text = match command {
         Command::Init { name: None } => inspect::list_built_in(),
         Command::Init { name: Some(name) } => inspect::init(&name)?,
+        Command::Import { dump, output } => inspect::import(&dump, output.as_deref())?,
         Command::Check { source } => inspect::check_scenario(&source)?,
         Command::Pattern(arguments) => inspect::pattern(&arguments)?,
         Command::Channel(arguments) => inspect::channel(&arguments)?,

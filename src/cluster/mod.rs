@@ -16,6 +16,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result};
+use crate::input::checksum::files_in;
 use crate::results::NUMBERS_VERSION;
 
 /// A job array. Its task t runs shard `offset` + t.
@@ -100,6 +101,32 @@ impl Folder {
             .and_then(|()| fs::write(&temporary, text))
             .and_then(|()| fs::rename(&temporary, &path));
         written.map_err(|cause| Error::failure(format!("cannot write {}: {cause}", path.display())))
+    }
+
+    /// Copies a file or a folder whole or not at all. The `name` has its checksum, so a copy that is
+    /// there already will do.
+    fn copy_in(&self, source: &Path, name: &str) -> Result<()> {
+        let path = self.path.join(name);
+        let temporary = self.path.join(format!(".{name}.tmp"));
+        let copy = || {
+            fs::create_dir_all(if source.is_dir() {
+                &temporary
+            } else {
+                &self.path
+            })?;
+            for file in files_in(source)? {
+                let inside = file.file_name().filter(|_| source.is_dir());
+                fs::copy(
+                    &file,
+                    inside.map_or(temporary.clone(), |name| temporary.join(name)),
+                )?;
+            }
+            fs::rename(&temporary, &path)
+        };
+        if path.exists() {
+            return Ok(());
+        }
+        copy().map_err(|cause| Error::failure(format!("cannot write {}: {cause}", path.display())))
     }
 
     fn write_jobs(&self, jobs: &Jobs) -> Result<()> {

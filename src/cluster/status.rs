@@ -10,6 +10,7 @@ use super::slurm;
 use super::slurm::{Queue, QueueEntry};
 use super::{Folder, Jobs};
 use crate::error::{Error, Result};
+use crate::input::text::read_text;
 use crate::results::progress_of;
 use crate::scenario::Scenario;
 
@@ -223,7 +224,7 @@ impl Status {
                  `hopsim show` tells how far a local run is",
             ));
         };
-        let frozen = Scenario::load(folder.scenario(), &[])?;
+        let frozen = Scenario::of_stored(&read_text(&folder.scenario())?, &[])?;
         Ok(Self::of_jobs(folder, &jobs, &frozen))
     }
 

@@ -186,8 +186,11 @@ impl Submission<'_> {
         })
     }
 
-    /// Writes what the jobs read: the scenario and the scripts.
+    /// Writes what the jobs read: the scenario, its files of channels, and the scripts.
     fn write_inputs(&self) -> Result<()> {
+        for (source, name) in self.scenario.files_to_copy() {
+            self.folder.copy_in(source, &name)?;
+        }
         self.folder
             .write("scenario.toml", self.scenario.to_toml())?;
         let Scripts { shard, merge } = self.scripts()?;
@@ -213,7 +216,7 @@ impl Submission<'_> {
 
     /// Reads what earlier submissions left, and decides whether this one continues them.
     fn earlier(&self) -> Result<Earlier> {
-        let frozen = Scenario::parse(self.scenario.to_toml(), &[])?;
+        let frozen = Scenario::of_stored(self.scenario.to_toml(), &[])?;
         let no_jobs = Jobs {
             shards: self.shards,
             numbers_version: NUMBERS_VERSION,

@@ -11,12 +11,11 @@ use crate::standard::frame::{FRAMES, Frame};
 use crate::standard::gold;
 use crate::standard::grid::{PrbSet, SUBCARRIERS_PER_PRB, SYMBOLS_PER_SLOT, SymbolSet};
 use crate::standard::low_papr::SEQUENCE_GROUPS;
+use crate::standard::low_papr::{SHORTEST_HOPPING_SEQUENCE, SequenceHopping};
 use crate::standard::tables::nr::SRS_BANDWIDTHS;
 
 /// n_RRC counts in steps of this many PRBs.
 const POSITION_STEP_PRBS: u16 = 4;
-/// Only sequences of at least this length have a second base sequence to hop to.
-const SHORTEST_HOPPING_SEQUENCE: usize = 72;
 /// The pattern of comb offset hopping restarts after this many frames.
 const COMB_HOPPING_FRAMES: u64 = 128;
 
@@ -104,14 +103,6 @@ pub struct CombHopping {
     pub offsets: Vec<u8>,
     /// Whether the offset stays the same over the R repeated symbols, or changes on each.
     pub per_repetition: bool,
-}
-
-/// `groupOrSequenceHopping`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum SequenceHopping {
-    Neither,
-    Group,
-    Sequence,
 }
 
 /// One SRS resource.

@@ -9,12 +9,11 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use nalgebra::DMatrix;
-
 use super::combining::stands_out;
-use super::dmrs::{Dmrs, GROUP};
+use super::dmrs::Dmrs;
+use super::time_filter::TimeFilter;
 use crate::channel::Channel;
-use crate::channel::fading::basis::{FrequencyBasis, strongest_modes};
+use crate::channel::fading::basis::FrequencyBasis;
 use crate::channel::fading::response::delay_phasor;
 use crate::numeric::{Complex32, Complex64, even_parts, narrow};
 use crate::standard::grid::{PrbSet, SUBCARRIERS_PER_PRB};
@@ -168,6 +167,7 @@ fn identity(n: usize) -> impl Iterator<Item = f32> {
 pub struct FrequencyFilter {
     /// The DM-RS groups of the band.
     pub groups: usize,
+    group_size: usize,
     pub powers: Vec<f32>,
     /// The projection of the observations on the modes: by mode, then group.
     pub analysis: Vec<Complex32>,
@@ -179,18 +179,19 @@ pub struct FrequencyFilter {
 }
 
 impl FrequencyFilter {
-    /// `offsets` are the subcarriers of a group that carry the DM-RS.
     fn new(
         estimation: Estimation,
         channel: &Channel,
         prbs: usize,
-        offsets: &[usize],
+        dmrs: Dmrs,
+        comb: usize,
         scs_hz: f64,
     ) -> Self {
         let subcarriers = prbs * SUBCARRIERS_PER_PRB;
-        let groups = subcarriers / GROUP;
+        let groups = subcarriers / dmrs.group_size();
         let mut filter = Self {
             groups,
+            group_size: dmrs.group_size(),
             powers: Vec::new(),
             analysis: Vec::new(),
             mean_squares: Vec::new(),
@@ -203,7 +204,7 @@ impl FrequencyFilter {
                 filter.powers = vec![1.0; groups];
                 filter.analysis = identity(groups).map(Complex32::from).collect();
             }
-            Estimation::Mmse => filter.add_eigenmodes(channel, offsets),
+            Estimation::Mmse => filter.add_eigenmodes(channel, dmrs.offsets(comb)),
         }
         filter.mean_squares = vec![0.0; filter.modes()];
         for k in 0..subcarriers {
@@ -215,9 +216,11 @@ impl FrequencyFilter {
         filter
     }
 
+    /// `offsets` are the subcarriers of a group that carry the DM-RS.
     fn add_eigenmodes(&mut self, channel: &Channel, offsets: &[usize]) {
         let scs_hz = self.scs_hz;
-        let group = |g: usize, delay| group_response(offsets, (g * GROUP) as f64, scs_hz, delay);
+        let size = self.group_size;
+        let group = |g: usize, delay| group_response(offsets, (g * size) as f64, scs_hz, delay);
         let paths = channel.profile.paths().collect();
         let basis = FrequencyBasis::new(paths, self.groups, group, MODE_FLOOR);
         let rows = Vec::from_iter((0..self.groups).map(|g| basis.row(|delay| group(g, delay))));
@@ -237,7 +240,7 @@ impl FrequencyFilter {
     /// Each mode's value at a subcarrier, counted from the band's first.
     pub fn synthesis(&self, subcarrier: f64) -> Vec<Complex32> {
         let Some(basis) = &self.basis else {
-            let own_group = subcarrier.round() as usize / GROUP;
+            let own_group = subcarrier.round() as usize / self.group_size;
             return (0..self.modes())
                 .map(|group| Complex32::from(f32::from(group == own_group)))
                 .collect();
@@ -260,6 +263,19 @@ pub struct EstimationBand {
     pub filter: Arc<FrequencyFilter>,
 }
 
+impl EstimationBand {
+    /// Counted over the groups of all bands.
+    #[inline(always)]
+    pub fn first_group(&self) -> usize {
+        self.subcarriers.start / self.filter.group_size
+    }
+
+    /// The first subcarrier of each of its groups, counted from the allocation's first.
+    pub fn group_starts(&self) -> impl Iterator<Item = usize> {
+        (0..self.filter.groups).map(|group| self.position + group * self.filter.group_size)
+    }
+}
+
 /// Cuts an allocation into bands, with the filters for the DM-RS on `comb`. Bands of one width
 /// share their filter.
 pub fn estimation_bands(
@@ -275,8 +291,7 @@ pub fn estimation_bands(
         Estimation::Ls => 1,
         Estimation::Mmse => MAX_BAND_PRBS,
     };
-    let new_filter =
-        |prbs| FrequencyFilter::new(estimation, channel, prbs, dmrs.offsets(comb), scs_hz);
+    let new_filter = |prbs| FrequencyFilter::new(estimation, channel, prbs, dmrs, comb, scs_hz);
     let mut bands: Vec<EstimationBand> = Vec::new();
     for run in shape.runs() {
         for prbs in even_parts(run.len(), run.len().div_ceil(max_prbs)) {
@@ -294,109 +309,4 @@ pub fn estimation_bands(
         }
     }
     bands
-}
-
-/// What extends the MMSE time modes from the DM-RS symbols to any other time.
-#[derive(Clone, Debug)]
-struct WienerInterpolator {
-    doppler_radians_per_symbol: f64,
-    /// The eigenvectors of the DM-RS symbols' J0 covariance, each over its eigenvalue.
-    vectors: DMatrix<f64>,
-}
-
-/// The modes across the DM-RS symbols of one window.
-#[derive(Clone, Debug)]
-pub struct TimeFilter {
-    pub powers: Vec<f32>,
-    /// The projection of the observations on the modes: by mode, then DM-RS symbol.
-    pub analysis: Vec<f32>,
-    /// In symbols.
-    pub dmrs_times: Vec<f64>,
-    /// For MMSE only.
-    wiener: Option<WienerInterpolator>,
-}
-
-impl TimeFilter {
-    /// `dmrs_times` must rise, and may be empty only for perfect estimation.
-    pub fn new(
-        estimation: Estimation,
-        channel: &Channel,
-        symbol_seconds: f64,
-        dmrs_times: Vec<f64>,
-    ) -> Self {
-        let modes = match estimation {
-            Estimation::Perfect => 0,
-            Estimation::Ls => dmrs_times.len(),
-            Estimation::Mmse => {
-                return Self::mmse(channel.doppler_phase(symbol_seconds), dmrs_times);
-            }
-        };
-        Self {
-            powers: vec![1.0; modes],
-            analysis: identity(modes).collect(),
-            dmrs_times,
-            wiener: None,
-        }
-    }
-
-    fn mmse(doppler_radians_per_symbol: f64, dmrs_times: Vec<f64>) -> Self {
-        let n = dmrs_times.len();
-        let covariance = |i: usize, j: usize| {
-            libm::j0(doppler_radians_per_symbol * (dmrs_times[i] - dmrs_times[j]))
-        };
-        let eigen = DMatrix::from_fn(n, n, covariance).symmetric_eigen();
-        let order = strongest_modes(eigen.eigenvalues.as_slice(), MODE_FLOOR);
-        let mut vectors = eigen.eigenvectors.select_columns(&order);
-        let analysis = vectors.iter().map(|&value| value as f32).collect();
-        for (mut vector, &k) in vectors.column_iter_mut().zip(&order) {
-            vector /= eigen.eigenvalues[k];
-        }
-        Self {
-            powers: order.iter().map(|&k| eigen.eigenvalues[k] as f32).collect(),
-            analysis,
-            dmrs_times,
-            wiener: Some(WienerInterpolator {
-                doppler_radians_per_symbol,
-                vectors,
-            }),
-        }
-    }
-
-    pub fn modes(&self) -> usize {
-        self.powers.len()
-    }
-
-    /// Each mode's value at a time in symbols.
-    pub fn synthesis(&self, symbol: f64) -> Vec<f32> {
-        let Some(wiener) = &self.wiener else {
-            return self.linear_weights(symbol);
-        };
-        let correlation =
-            |dmrs: &f64| libm::j0(wiener.doppler_radians_per_symbol * (symbol - dmrs));
-        let correlations = Vec::from_iter(self.dmrs_times.iter().map(correlation));
-        let mut values = Vec::with_capacity(self.modes());
-        for mode in wiener.vectors.column_iter() {
-            let value: f64 = mode.iter().zip(&correlations).map(|(a, b)| a * b).sum();
-            values.push(value as f32);
-        }
-        values
-    }
-
-    /// Interpolates linearly between the DM-RS symbols, and holds the outermost ones beyond them.
-    fn linear_weights(&self, symbol: f64) -> Vec<f32> {
-        let times = &self.dmrs_times;
-        let mut weights = vec![0.0; self.modes()];
-        match times.partition_point(|&dmrs| dmrs <= symbol) {
-            _ if weights.is_empty() => {}
-            0 => weights[0] = 1.0,
-            next if next == weights.len() => weights[next - 1] = 1.0,
-            next => {
-                let previous = next - 1;
-                weights[next] =
-                    ((symbol - times[previous]) / (times[next] - times[previous])) as f32;
-                weights[previous] = 1.0 - weights[next];
-            }
-        }
-        weights
-    }
 }

@@ -11,6 +11,7 @@ pub mod frequency_error;
 pub mod ldpc;
 pub mod modulation;
 pub mod rate_matching;
+pub mod time_filter;
 pub mod turbo;
 
 use fearless_simd::prelude::*;

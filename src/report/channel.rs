@@ -6,7 +6,14 @@ use crate::scenario::Scenario;
 use crate::study::analysis::channel_statistics::{ChannelStatistics, OverLinks};
 
 /// The facts of `hopsim check` that are about the channel.
-const SUBJECTS: [&str; 5] = ["channel", "antennas", "beams", "transmitter", "Doppler"];
+const SUBJECTS: [&str; 6] = [
+    "channel",
+    "file",
+    "antennas",
+    "beams",
+    "transmitter",
+    "Doppler",
+];
 const SHOWN_EIGENVALUES: usize = 12;
 
 /// For the first sweep point of one `variant`.
@@ -24,7 +31,9 @@ pub fn describe(scenario: &Scenario, variant: usize, statistics: &ChannelStatist
         "delay spread",
         over_links(statistics.delay_spread_ns, 0, "ns"),
     );
-    add("K-factor", k_factor(statistics));
+    if config.channel().recording.is_none() {
+        add("K-factor", k_factor(statistics));
+    }
     if config.channel().spatial.is_some() {
         add("port gain", over_links(statistics.port_gain_db, 1, "dB"));
     }

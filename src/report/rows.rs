@@ -77,8 +77,8 @@ pub fn json(records: impl Iterator<Item = Record>) -> String {
 }
 
 /// With `all_columns`, also the UE, the bundling window, and an SRS's port and comb offset.
-pub fn pattern_csv(segments: &[Segment], all_columns: bool) -> String {
-    let record = |segment: &Segment| {
+pub fn pattern_records(segments: &[Segment], all_columns: bool) -> impl Iterator<Item = Record> {
+    let record = move |segment: &Segment| {
         let columns = [
             ("variant", json!(segment.variant)),
             ("channel", json!(segment.channel)),
@@ -112,7 +112,7 @@ pub fn pattern_csv(segments: &[Segment], all_columns: bool) -> String {
             .map(|(name, value)| (name.to_owned(), value))
             .collect()
     };
-    csv(segments.iter().map(record))
+    segments.iter().map(record)
 }
 
 fn csv_field(value: &Value) -> String {

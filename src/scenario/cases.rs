@@ -8,6 +8,7 @@ use super::axis::SweepAxis;
 use super::config::Config;
 use super::departure::Rule;
 use super::entries::{Entries, Entry};
+use super::files::{Files, Record};
 use super::keys::{hopping_table, is_inside};
 use super::reader::{Reader, list};
 use super::stored::Readings;
@@ -21,6 +22,7 @@ use crate::error::{Error, Result, Warning, WarningKind};
 pub struct Plan<'a> {
     /// The keys outside the variants and the sweep.
     pub base: &'a Entries,
+    pub files: &'a Files,
     pub variants: &'a [Variant],
     pub swept_keys: &'a [SweptKey],
     pub axes: &'a [SweepAxis],
@@ -33,6 +35,8 @@ pub struct Cases {
     /// By variant.
     pub readings: Vec<Readings>,
     pub unused_keys: UnusedKeys,
+    /// The files, with what the cases found in those of channels.
+    pub records: BTreeMap<String, Record>,
     /// Each warning once, in the order in which they first arose.
     pub warnings: Vec<SharedWarning>,
 }
@@ -49,6 +53,7 @@ impl Cases {
             configs: Vec::new(),
             readings: vec![Readings::default(); plan.variants.len()],
             unused_keys: UnusedKeys::default(),
+            records: plan.files.records.clone(),
             warnings: Vec::new(),
         };
         // Baselines come first, as a variant carries its baseline's payload.
@@ -92,13 +97,18 @@ impl Cases {
             .iter()
             .flat_map(|config| &config.groups)
             .filter(|group| !sets_block_size(variant, &group.name));
-        let mut reader = Reader::new(&entries);
+        let mut reader = Reader::new(&entries, plan.files);
         let config = read::settings(&mut reader, &Vec::from_iter(payloads))
             .map_err(|error| plan.name_case(error, point, index))?;
         warn_of_carried_block_size(&mut reader, variant);
 
         for warning in reader.warnings {
             self.note(warning, point, index);
+        }
+        for (file, description, summary) in reader.readings {
+            let readings = &mut self.records.entry(file).or_default().readings;
+            let known = readings.entry(description).or_insert(summary);
+            known.ports = known.ports.max(summary.ports);
         }
         self.unused_keys.add(&entries, &reader.used);
         self.readings[index].add(reader.used, reader.unsettled);
@@ -204,7 +214,14 @@ fn judge_srs_on_its_hopping_band(common: &mut Entries) {
 
 /// Whether a variant sizes a group's transport block itself, in place of carrying its baseline's.
 fn sets_block_size(variant: &Variant, group: &str) -> bool {
-    ["pusch.mcs", "pusch.tbs"].into_iter().any(|key| {
+    [
+        "pusch.mcs",
+        "pusch.tbs",
+        "pusch.code_rate",
+        "pusch.modulation",
+    ]
+    .into_iter()
+    .any(|key| {
         let groups_key = format!("group.{group}.{key}");
         variant.own.get(key).is_some() || variant.own.get(&groups_key).is_some()
     })

@@ -475,6 +475,8 @@ pub struct BudgetConfig {
     pub terms: Budget,
     /// The base station's TXRUs.
     pub receive_units: usize,
+    /// What replaces the first channel's required SNR without hopping, at its first target.
+    pub baseline_snr_db: Option<f64>,
     pub inputs: Vec<BudgetInput>,
 }
 

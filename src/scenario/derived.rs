@@ -1,11 +1,14 @@
 //! Scenarios that a search makes from the user's: one sweep point of it, or it with a key changed.
 
+use std::path::Path;
+
 use toml::{Table, Value};
 
 use super::Scenario;
 use super::axis::SweepAxis;
 use super::document::Document;
 use super::entries::Layer;
+use super::files::FILE_KEYS;
 use super::keys::{hopping_table, is_inside};
 use super::{sweep, syntax};
 use crate::error::{Error, Result, WarningKind};
@@ -67,6 +70,14 @@ impl Scenario {
         document.base.remove_where(|key| is_inside(key, "budget"));
         document.base.move_to(Layer::File);
         document.set(&Vec::from_iter(settings.iter().map(String::as_str)))?;
+        let names_file = |setting: &String| {
+            FILE_KEYS
+                .iter()
+                .any(|key| setting.starts_with(key.trim_end_matches(".path")))
+        };
+        if settings.iter().any(names_file) {
+            document.read_files(Path::new(""))?;
+        }
         let changed = Self::of_document(self.name.clone(), document, Layer::Set)?;
         let is_new = |text: &str| self.warnings.iter().all(|known| known.text != text);
         let mut warnings = changed.warnings.iter();

@@ -1,15 +1,15 @@
-//! A scenario as it was written, with the `--set` options and the delay profiles that it names.
+//! A scenario as it was written, with the `--set` options and the files that it names.
 
 use std::path::Path;
 
 use toml::Value;
 
-use super::entries::{Entries, Entry, Layer, Origin};
-use super::text_file::read_text;
-use super::{keys, profile_csv};
+use super::entries::{COMMAND_LINE, Entries, Entry, Layer, Origin};
+use super::files::{FILE_KEYS, Files, ProfileOptions};
+use super::keys;
+use super::read::COMMON_ROW;
+use super::reader::number;
 use crate::error::{Result, excerpt};
-
-const PROFILE_CSV: &str = "channel.profile_csv";
 
 /// One `[[variant]]`.
 #[derive(Clone, Debug)]
@@ -34,6 +34,7 @@ pub struct Document {
     pub base: Entries,
     pub variants: Vec<VariantText>,
     pub sweep: Vec<SweepText>,
+    pub files: Files,
 }
 
 impl Document {
@@ -91,29 +92,88 @@ impl Document {
         Ok(())
     }
 
-    /// Puts the taps of each `channel.profile_csv` in its place, so that the stored scenario needs
-    /// no file. `folder` is the scenario's.
-    pub fn read_profiles(&mut self, folder: &Path) -> Result<()> {
-        let has_profile = |value: &Value| value.get("profile_csv").is_some();
-        let swept_profile = self
-            .sweep
+    /// Every key that is given anywhere, with each of its swept values.
+    fn mentions(&self) -> Vec<Entry> {
+        let listed = self
+            .variants
             .iter()
-            .find(|swept| swept.key == PROFILE_CSV || swept.values.iter().any(has_profile));
-        if let Some(swept) = swept_profile {
-            let message = format!("{PROFILE_CSV} cannot be swept");
-            return Err(swept.origin.refuse(message, "give each file a [[variant]]"));
+            .map(|variant| &variant.entries)
+            .chain([&self.base]);
+        let listed = listed
+            .flat_map(Entries::iter)
+            .map(|(_, entry)| entry.clone());
+        listed
+            .chain(self.sweep.iter().flat_map(SweepText::entries))
+            .collect()
+    }
+
+    /// Reads the files that it names, and puts the keys of each delay profile and site list in its
+    /// place. `folder` is the scenario's.
+    pub fn read_files(&mut self, folder: &Path) -> Result<()> {
+        let mentions = self.mentions();
+        let all = |key: &'static str| mentions.iter().filter(move |entry| entry.name == key);
+        let floors_db = all("channel.noise_floor_db").filter_map(|entry| number(&entry.value).ok());
+        let options = ProfileOptions {
+            noise_floor_db: floors_db.filter(|&db| db < 0.0).reduce(f64::min),
+            mentions_direct_ray: all("channel.direct_ray")
+                .chain(all("channel.k_factor_db"))
+                .count()
+                > 0,
+        };
+        for entry in FILE_KEYS.into_iter().flat_map(all) {
+            self.files.load(entry, folder, options)?;
         }
-        read_profile(&mut self.base, folder)?;
+        self.files.expand(&mut self.base, &Entries::default())?;
         for variant in &mut self.variants {
-            read_profile(&mut variant.entries, folder)?;
+            self.files.expand(&mut variant.entries, &self.base)?;
         }
         Ok(())
+    }
+
+    /// A PUCCH on a row of common resources hops (TS 38.213 §9.2.1), unless the scenario says itself
+    /// where it does.
+    pub fn imply_common_hopping(&mut self) -> Result<()> {
+        let mentions = self.mentions();
+        let row = mentions.iter().find(|entry| entry.name == COMMON_ROW);
+        let Some(row) = row.filter(|_| {
+            mentions
+                .iter()
+                .all(|entry| !keys::is_inside(&entry.name, "pucch.hopping"))
+        }) else {
+            return Ok(());
+        };
+        let hopping = Entries::of(Entry {
+            name: "pucch.hopping.mode".to_owned(),
+            value: "intra-slot".into(),
+            origin: row.origin.clone(),
+        })?;
+        let has_row = |variant: &&mut VariantText| variant.entries.get(COMMON_ROW).is_some();
+        let with_row = Vec::from_iter(self.variants.iter_mut().filter(has_row));
+        if with_row.is_empty() || self.base.get(COMMON_ROW).is_some() {
+            self.base.overlay(&hopping);
+        }
+        with_row
+            .into_iter()
+            .for_each(|variant| variant.entries.overlay(&hopping));
+        Ok(())
+    }
+}
+
+impl SweepText {
+    /// What its values set, one after another.
+    pub fn entries(&self) -> impl Iterator<Item = Entry> {
+        let entry = |value: &Value| Entry {
+            name: self.key.clone(),
+            value: value.clone(),
+            origin: self.origin.clone(),
+        };
+        self.values.iter().map(entry).flat_map(Entry::flattened)
     }
 }
 
 /// Reads `KEY=VALUE`. The value is TOML, or else a bare word.
 fn parse_assignment(assignment: &str) -> Result<Entry> {
-    let origin = Origin::new(Layer::Set, "--set".to_owned(), excerpt(assignment));
+    let origin = Origin::new(Layer::Set, COMMAND_LINE.to_owned(), excerpt(assignment));
     let Some((key, value)) = assignment.split_once('=') else {
         return Err(origin.refuse("--set needs KEY=VALUE", "for example --set pusch.mcs=5"));
     };
@@ -123,41 +183,4 @@ fn parse_assignment(assignment: &str) -> Result<Entry> {
         value: value.parse().unwrap_or_else(|_| Value::from(value)),
         origin,
     })
-}
-
-/// A path in the file counts from `folder`, and one on the command line from the working folder.
-fn read_profile(entries: &mut Entries, folder: &Path) -> Result<()> {
-    let Some(Entry { value, origin, .. }) = entries.get(PROFILE_CSV).cloned() else {
-        return Ok(());
-    };
-    let path = value.as_str().map(|name| match origin.layer {
-        Layer::Set => name.into(),
-        _ => folder.join(name),
-    });
-    let Some(path) = path.filter(|path| path.is_file()) else {
-        let value = excerpt(&value.to_string());
-        return Err(origin.refuse(
-            format!("{PROFILE_CSV} = {value} is not a file"),
-            "the path counts from the scenario's folder",
-        ));
-    };
-    let profile = profile_csv::parse(&path.display().to_string(), &read_text(&path)?)?;
-    let mut implied = vec![
-        ("channel.delays_ns", Value::from(profile.delays_ns)),
-        ("channel.powers_db", Value::from(profile.powers_db)),
-    ];
-    let overrides_model = entries
-        .get("channel.model")
-        .is_none_or(|model| model.origin.layer < origin.layer);
-    if overrides_model {
-        implied.push(("channel.model", Value::from("custom")));
-    }
-    for (name, value) in implied {
-        entries.overlay(&Entries::of(Entry {
-            name: name.to_owned(),
-            value,
-            origin: origin.clone(),
-        })?);
-    }
-    Ok(())
 }

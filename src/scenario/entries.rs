@@ -5,10 +5,13 @@ use std::sync::Arc;
 
 use toml::Value;
 
+use super::files::CHANNEL_FILE;
 use super::keys;
 use crate::error::{Error, Result, excerpt};
 
 const LONGEST_GROUP_NAME: usize = 40;
+/// The place of a key that an option gives.
+pub const COMMAND_LINE: &str = "--set";
 
 /// Later layers override earlier ones.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -40,6 +43,10 @@ impl Origin {
         Self { layer, line }
     }
 
+    pub fn is_command_line(&self) -> bool {
+        self.line.place == COMMAND_LINE
+    }
+
     /// What is written there.
     pub fn text(&self) -> &str {
         &self.line.text
@@ -65,10 +72,16 @@ pub struct Entry {
 }
 
 impl Entry {
-    /// One entry for each value inside a table.
+    /// One entry for each value inside a table, unless a key takes that table as its value.
     pub fn flattened(self) -> Vec<Self> {
         match self.value {
-            Value::Table(table) if !table.is_empty() => {
+            Value::String(_) if self.name == "channel.file" => {
+                vec![Self {
+                    name: CHANNEL_FILE.to_owned(),
+                    ..self
+                }]
+            }
+            Value::Table(table) if !table.is_empty() && keys::info(&self.name).is_none() => {
                 let inner = |(key, value)| {
                     Self {
                         name: format!("{}.{key}", self.name),

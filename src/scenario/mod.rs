@@ -14,8 +14,9 @@ pub mod departure;
 mod derived;
 mod document;
 mod entries;
+mod files;
 pub mod keys;
-mod profile_csv;
+mod other_names;
 pub mod read;
 pub mod reader;
 pub mod reference;
@@ -24,7 +25,6 @@ mod size;
 mod stored;
 mod sweep;
 mod syntax;
-mod text_file;
 mod unused_keys;
 pub mod variants;
 
@@ -33,6 +33,7 @@ use std::slice;
 use std::sync::Arc;
 
 use crate::error::{Error, Result, Warning, WarningKind, Warnings, excerpt};
+use crate::input::text::read_text;
 use axis::SweepAxis;
 use cases::{Cases, Plan, SharedWarning};
 use config::Config;
@@ -69,10 +70,10 @@ impl Scenario {
             .file_stem()
             .map_or("scenario".into(), |stem| stem.to_string_lossy());
         let label = path.display().to_string();
-        let document = syntax::parse(&label, &text_file::read_text(path)?)?;
+        let document = syntax::parse(&label, &read_text(path)?)?;
         let is_empty = overrides.is_empty() && document.is_empty();
         let folder = path.parent().unwrap_or(path);
-        let mut scenario = Self::build(document, &stem, folder, overrides)?;
+        let mut scenario = Self::build(document, &stem, Some(folder), overrides)?;
         if is_empty {
             let text = format!("{label} sets nothing, so every key has its default");
             let warning = Warning::new(WarningKind::DoubtfulSetting, text);
@@ -81,13 +82,29 @@ impl Scenario {
         Ok(scenario)
     }
 
-    /// The same from text. A `channel.profile_csv` is then sought from the working folder.
+    /// The same from text. The files that it names are then sought from the working folder.
     ///
     /// # Errors
     /// If a key is unknown, out of range or at odds with another.
     pub fn parse(text: &str, overrides: &[&str]) -> Result<Self> {
         let document = syntax::parse("scenario", text)?;
-        Self::build(document, "scenario", Path::new(""), overrides)
+        Self::build(document, "scenario", Some(Path::new("")), overrides)
+    }
+
+    /// From the text that [`Self::to_toml`] gave, without reading any file. A channel that came from
+    /// one can be shown, but not simulated.
+    pub(crate) fn of_stored(text: &str, overrides: &[&str]) -> Result<Self> {
+        Self::build(
+            syntax::parse("scenario", text)?,
+            "scenario",
+            None,
+            overrides,
+        )
+    }
+
+    /// Each file of channels, with the name under which the stored scenario finds a copy beside it.
+    pub(crate) fn files_to_copy(&self) -> impl Iterator<Item = (&Path, String)> {
+        self.document.files.to_copy()
     }
 
     /// The key `name`, or else the file's stem.
@@ -179,15 +196,19 @@ impl Scenario {
         Ok(())
     }
 
-    /// `stem` is the default name, and paths in the document count from `folder`.
+    /// `stem` is the default name, and paths in the document count from `folder`. Without one, no
+    /// file is read.
     fn build(
         mut document: Document,
         stem: &str,
-        folder: &Path,
+        folder: Option<&Path>,
         overrides: &[&str],
     ) -> Result<Self> {
         document.set(overrides)?;
-        document.read_profiles(folder)?;
+        if let Some(folder) = folder {
+            document.read_files(folder)?;
+        }
+        document.imply_common_hopping()?;
         let name = match document.base.get("name") {
             Some(entry) => variants::name_of(entry)?,
             None => excerpt(stem).replace(char::REPLACEMENT_CHARACTER, "_"),
@@ -207,6 +228,7 @@ impl Scenario {
         let axes = Vec::from_iter(swept_keys.iter().map(SweptKey::axis));
         let cases = Cases::read(&Plan {
             base: &document.base,
+            files: &document.files,
             variants: &variants,
             swept_keys: &swept_keys,
             axes: &axes,
@@ -216,8 +238,8 @@ impl Scenario {
         let mut scenario = Self {
             name,
             text: String::new(),
+            warnings: document.files.warnings.iter().cloned().collect(),
             document: Arc::new(document),
-            warnings: Warnings::default(),
             variants,
             sweep: axes,
             cases: cases.configs,
@@ -231,7 +253,7 @@ impl Scenario {
             &scenario.variants,
             &cases.readings,
             &swept_keys,
-        );
+        ) + &stored::files(cases.records, &swept_keys);
         Ok(scenario)
     }
 
@@ -287,12 +309,13 @@ impl Scenario {
     /// the default for packets.
     pub(crate) fn was_stored_as(&self, stored: &str) -> bool {
         let key = "run.drop_trials";
-        let Ok(earlier) = Self::parse(stored, &[]) else {
+        let Ok(earlier) = Self::of_stored(stored, &[]) else {
             return false;
         };
         let setting = format!("{key}={}", earlier.cases[0][0].run.drop_trials);
-        let text =
-            |scenario: &Self| Some(scenario.with_settings(slice::from_ref(&setting)).ok()?.text);
+        let text = |scenario: &Self| {
+            stored::without_files(&scenario.with_settings(slice::from_ref(&setting)).ok()?.text)
+        };
         !self.gives(key) && text(self).is_some_and(|own| Some(own) == text(&earlier))
     }
 
@@ -300,7 +323,7 @@ impl Scenario {
     pub(crate) fn equals_but_for(&self, stored: &str, run_key: &str) -> bool {
         let simulated = |text: &str| stored::simulated_part(text, run_key);
         // Storing a stored scenario again may move a default from one place to another.
-        let stored_again = |text: &str| simulated(Self::parse(text, &[]).ok()?.to_toml());
+        let stored_again = |text: &str| simulated(Self::of_stored(text, &[]).ok()?.to_toml());
         simulated(stored) == simulated(&self.text)
             || stored_again(stored).is_some_and(|other| Some(other) == stored_again(&self.text))
     }

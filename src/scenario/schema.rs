@@ -30,6 +30,7 @@ pub fn schema() -> String {
         "description": "Keys with lists of values. Every combination is run.",
     });
     schema["properties"]["group"] = groups;
+    schema["properties"]["files"] = json!({ "type": "object", "description": "What a stored scenario keeps of the files that it names." });
     schema["$schema"] = json!("http://json-schema.org/draft-07/schema#");
     schema["title"] = json!("hopsim scenario");
     format!("{schema:#}\n")

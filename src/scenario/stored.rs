@@ -5,7 +5,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use toml::{Table, Value};
 
 use super::entries::Layer;
+use super::files::Record;
 use super::keys::{self, KEYS};
+use super::read::COMMON_ROW;
 use super::reader::Used;
 use super::sweep::SweptKey;
 use super::variants::Variant;
@@ -78,7 +80,12 @@ impl Readings {
 pub fn text(name: &str, variants: &[Variant], readings: &[Readings], sweep: &[SweptKey]) -> String {
     let mut lines = vec![format!("name = {}", Value::from(name))];
 
-    let common = common_values(readings);
+    let mut common = common_values(readings);
+    // Read again, a row of common resources would make a PUCCH hop that was told not to.
+    let no_hopping = Value::from("none");
+    if variants.len() == 1 && readings[0].is_given(COMMON_ROW) {
+        common.insert("pucch.hopping.mode", &no_hopping);
+    }
     let mut open_table = "";
     for (key, value) in in_declared_order(&common) {
         let (table, rest) = key.split_once('.').unwrap_or(("", key));
@@ -108,6 +115,37 @@ pub fn text(name: &str, variants: &[Variant], readings: &[Readings], sweep: &[Sw
         lines.push(format!("{key} = {values}"));
     }
     lines.join("\n") + "\n"
+}
+
+/// The table `[files]`; empty if no file was read.
+pub fn files(mut records: BTreeMap<String, Record>, sweep: &[SweptKey]) -> String {
+    let swept = Vec::from_iter(sweep.iter().flat_map(|swept| swept.text.entries()));
+    for (name, record) in &mut records {
+        if swept.iter().all(|entry| entry.value.as_str() != Some(name)) {
+            record.keys.clear();
+        }
+    }
+    if records.is_empty() {
+        return String::new();
+    }
+    let text = toml::to_string(&BTreeMap::from([("files", records)]));
+    format!("\n{}", text.expect("records are tables"))
+}
+
+/// A stored scenario without the records of files whose contents stand in it anyway.
+pub fn without_files(text: &str) -> Option<Table> {
+    let mut scenario: Table = text.parse().ok()?;
+    if let Some(Value::Table(mut files)) = scenario.remove("files") {
+        files.retain(|_, record| record.get("keys").or(record.get("readings")).is_some());
+        for record in files
+            .iter_mut()
+            .filter_map(|(_, record)| record.as_table_mut())
+        {
+            record.remove("readings");
+        }
+        scenario.extend((!files.is_empty()).then(|| ("files".to_owned(), files.into())));
+    }
+    Some(scenario)
 }
 
 /// What is written for all variants: what `none` read. One of its defaults is left out if it is
@@ -152,7 +190,7 @@ fn in_declared_order<'a>(values: &Values<'a>) -> Vec<(&'a str, &'a Value)> {
 
 /// A stored scenario without its link budget, its stopping rule, and one more key of `[run]`.
 pub fn simulated_part(text: &str, ignored_run_key: &str) -> Option<Table> {
-    let mut scenario: Table = text.parse().ok()?;
+    let mut scenario = without_files(text)?;
     scenario.remove("budget");
     if let Some(Value::Array(variants)) = scenario.get_mut("variant") {
         for variant in variants.iter_mut().filter_map(Value::as_table_mut) {

@@ -52,7 +52,7 @@ pub fn read(document: &Document, variants: &[Variant]) -> Result<Vec<SweptKey>> 
     for text in &document.sweep {
         cases = cases.saturating_mul(text.values.len());
         check_size(text, cases, swept_keys.len())?;
-        let steps = steps(text)?;
+        let steps = steps(text, document)?;
         check_values(text, &steps, &swept_keys)?;
         let reaches = reached_variants(text, &steps, document, variants)?;
         swept_keys.push(SweptKey {
@@ -87,13 +87,15 @@ fn check_size(text: &SweepText, cases: usize, earlier_keys: usize) -> Result<()>
     Ok(())
 }
 
-fn steps(text: &SweepText) -> Result<Vec<Entries>> {
+fn steps(text: &SweepText, document: &Document) -> Result<Vec<Entries>> {
     let step = |value: &Value| {
-        Entries::of(Entry {
+        let mut entries = Entries::of(Entry {
             name: text.key.clone(),
             value: value.clone(),
             origin: text.origin.clone(),
-        })
+        })?;
+        document.files.expand(&mut entries, &document.base)?;
+        Ok(entries)
     };
     text.values.iter().map(step).collect()
 }

@@ -6,6 +6,7 @@ use toml::{Spanned, Value};
 
 use super::document::{Document, VariantText};
 use super::entries::{Entries, Entry, Layer, Origin};
+use super::keys;
 use crate::error::{Error, Result, excerpt};
 
 /// The quotation marks that word processors put in place of straight ones.
@@ -32,6 +33,11 @@ pub fn parse(label: &str, text: &str) -> Result<Document> {
                     "write [[variant]], with double brackets, above each",
                 ));
             }
+            ("files", _) => document.files.add_stored(Entry {
+                name: "files".to_owned(),
+                value: source.value(value)?,
+                origin: source.origin(key.span().start, Layer::File),
+            })?,
             (name, _) => {
                 let mut add = |entry| document.add(entry);
                 source.walk(name.to_owned(), (key, value), Layer::File, &mut add)?;
@@ -101,18 +107,22 @@ impl<'a> Source<'a> {
         each: &mut dyn FnMut(Entry) -> Result<()>,
     ) -> Result<()> {
         match value.get_ref() {
-            DeValue::Table(table) if !table.is_empty() => {
+            DeValue::Table(table) if !table.is_empty() && keys::info(&name).is_none() => {
                 for (inner_key, inner_value) in in_written_order(table) {
                     let inner_name = format!("{name}.{}", inner_key.get_ref());
                     self.walk(inner_name, (inner_key, inner_value), layer, each)?;
                 }
                 Ok(())
             }
-            _ => each(Entry {
-                name,
-                value: self.value(value)?,
-                origin: self.origin(key.span().start, layer),
-            }),
+            _ => {
+                let origin = self.origin(key.span().start, layer);
+                let entry = Entry {
+                    name,
+                    value: self.value(value)?,
+                    origin,
+                };
+                entry.flattened().into_iter().try_for_each(each)
+            }
         }
     }
 

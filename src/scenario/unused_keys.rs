@@ -95,7 +95,8 @@ fn is_superseded(entry: &Entry, entries: &Entries) -> bool {
     entry.origin.layer < Layer::Sweep
         && deciding_keys
             .iter()
-            .any(|key| is_later(key) || is_later(&format!("{group}{key}")))
+            .flat_map(|&key| keys::alternatives(key).chain([key.to_owned()]))
+            .any(|key| is_later(&key) || is_later(&format!("{group}{key}")))
 }
 
 fn warn_or_refuse(entry: &Entry) -> Result<Option<Warning>> {

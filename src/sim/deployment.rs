@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::interference::PuschLumping;
 use super::pusch::scheduler::power::BlockPower;
-use crate::channel::large_scale::coupling::{PanelGains, UeLocation};
+use crate::channel::large_scale::coupling::{Network, PanelGains, UeLocation};
 use crate::channel::large_scale::place::DropPlaces;
 use crate::numeric::stream::Key;
 use crate::numeric::{from_db, to_db};
@@ -120,9 +120,13 @@ impl Deployment {
                         &mut self.losses_db,
                     );
                     if panel.is_some() {
-                        let sectors = network.geometry.antenna.sectors;
+                        let Network {
+                            layout, sectors, ..
+                        } = &network.geometry;
                         places
-                            .get_or_insert_with(|| DropPlaces::new(cells / sectors, sectors))
+                            .get_or_insert_with(|| {
+                                DropPlaces::new(layout.sites.len(), Arc::clone(sectors))
+                            })
                             .add(group, &geometry.links);
                     }
                     (placed.cell, placed.loss_db) = self.least_loss();

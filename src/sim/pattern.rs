@@ -1,6 +1,7 @@
 //! What the channels share in laying out their transmissions, when nothing is simulated.
 
 use crate::hopping::{Segment, SequenceSegment};
+use crate::scenario::config::Control;
 
 /// How far ahead a channel's first occasion is looked for.
 pub const HORIZON_SLOTS: u64 = 41_000;
@@ -35,7 +36,7 @@ pub struct PatternRequest {
     pub attempt: u8,
     /// The entry of the PUSCH's list of hop offsets.
     pub offset_index: usize,
-    /// The number of UEs whose PUSCH the scheduler places; `None` for the scenario's allocation.
+    /// The number of UEs, each with its own resources; `None` for the scenario's allocation.
     pub ues: Option<u32>,
 }
 
@@ -49,7 +50,7 @@ pub enum PatternEntry {
         tbs: Option<u32>,
     },
     /// A low-PAPR sequence: a PUCCH, or one port of an SRS.
-    Sequence(SequenceSegment),
+    Sequence { part: SequenceSegment, ue: u32 },
 }
 
 impl PatternRequest {
@@ -74,19 +75,33 @@ impl PatternRequest {
         }
     }
 
-    /// The pattern of a channel that sends sequences.
-    pub fn sequences(
+    /// The pattern of a channel that sends sequences. Its UEs take the resources in turn.
+    pub fn sequences<T>(
         &self,
-        can_begin: impl Fn(u64) -> bool,
-        transmit: impl Fn(u64) -> Vec<SequenceSegment>,
+        control: Option<&Control<T>>,
+        can_begin: impl Fn(&T, u64) -> bool,
+        transmit: impl Fn(&T, u64) -> Vec<SequenceSegment>,
     ) -> Vec<PatternEntry> {
+        let Some(control) = control else {
+            return Vec::new();
+        };
+        let ues = self.ues.unwrap_or(1);
         let mut entries = Vec::new();
-        self.for_each_occasion(can_begin, |slot| {
-            let parts = transmit(slot);
-            let last_slot = parts.last().map(|part| part.segment.slot);
-            entries.extend(parts.into_iter().map(PatternEntry::Sequence));
-            last_slot
-        });
+        for (ue, resource) in (0..ues).zip(control.resources.iter().cycle()) {
+            self.for_each_occasion(
+                |slot| can_begin(resource, slot),
+                |slot| {
+                    let parts = transmit(resource, slot);
+                    let last_slot = parts.last().map(|part| part.segment.slot);
+                    entries.extend(
+                        parts
+                            .into_iter()
+                            .map(|part| PatternEntry::Sequence { part, ue }),
+                    );
+                    last_slot
+                },
+            );
+        }
         entries
     }
 }

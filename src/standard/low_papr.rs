@@ -4,6 +4,8 @@ use super::tables::low_papr::{LTE_PHI_12, LTE_PHI_24, PHI_6, PHI_12, PHI_18, PHI
 
 /// The number of sequence groups u.
 pub const SEQUENCE_GROUPS: u32 = 30;
+/// A group has two base sequences from this length on, and one below it.
+pub const SHORTEST_HOPPING_SEQUENCE: usize = 72;
 
 /// N_ZC, the largest prime below `length`.
 fn zadoff_chu_length(length: usize) -> u64 {
@@ -58,6 +60,26 @@ pub fn lte_phases(u: u32, v: u32, length: usize) -> impl Iterator<Item = f64> {
             24 => f64::from(LTE_PHI_24[u as usize][n]) / 8.0,
             _ => zadoff_chu,
         })
+}
+
+/// Whether the base sequence changes with time, as in `groupOrSequenceHopping`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum SequenceHopping {
+    #[default]
+    Neither,
+    /// The group u hops.
+    Group,
+    /// The number v within the group hops.
+    Sequence,
+}
+
+impl SequenceHopping {
+    /// The words that scenarios use.
+    pub const WORDS: [(&'static str, Self); 3] = [
+        ("neither", Self::Neither),
+        ("group", Self::Group),
+        ("sequence", Self::Sequence),
+    ];
 }
 
 #[cfg(test)]

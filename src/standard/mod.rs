@@ -1,5 +1,6 @@
 //! 3GPP arithmetic and tables. Nothing here is random or does I/O.
 
+pub mod arfcn;
 pub mod codebook;
 pub mod dci;
 pub mod dmrs;

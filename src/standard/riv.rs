@@ -3,6 +3,9 @@
 
 use super::units::{Prb, PrbCount};
 
+/// The size over which `locationAndBandwidth` is such a value, TS 38.213 §12.
+pub const BWP_SIZE: u16 = 275;
+
 /// The value for L = `length` units from S = `start`, out of M = `size`; `None` if they do not fit.
 ///
 /// It is M (L - 1) + S. Lengths above half of M are mirrored into the values that the short ones

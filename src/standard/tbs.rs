@@ -31,6 +31,16 @@ pub fn resource_elements(symbols: SymbolCount, overhead: u32, prbs: PrbCount, sl
 pub fn transport_block_size(n_re: u32, mcs: Mcs, layers: u32) -> u32 {
     let n_info_x2048 =
         u64::from(n_re) * u64::from(mcs.rate_x2048) * u64::from(mcs.qm) * u64::from(layers);
+    quantized_size(n_info_x2048, mcs)
+}
+
+/// The same for a code rate that no table has. `mcs` has the nearest.
+pub fn size_at_rate(n_re: u32, mcs: Mcs, rate: f64) -> u32 {
+    let n_info = f64::from(n_re * u32::from(mcs.qm)) * rate;
+    quantized_size((2048.0 * n_info + 1e-3) as u64, mcs)
+}
+
+fn quantized_size(n_info_x2048: u64, mcs: Mcs) -> u32 {
     if n_info_x2048 <= LARGEST_SMALL_TBS * 2048 {
         small_size((n_info_x2048 / 2048) as u32)
     } else {

@@ -7,6 +7,7 @@
 
 use std::ops::Range;
 
+use nalgebra::DMatrix;
 use rayon::prelude::*;
 
 use crate::channel::Channel;
@@ -18,7 +19,7 @@ use crate::channel::fading::source::{LinkId, Realization, Time};
 use crate::channel::profile::Profile;
 use crate::numeric::lanes::WIDE;
 use crate::numeric::stream::Key;
-use crate::numeric::{Complex32, to_db, vectorized};
+use crate::numeric::{Complex32, Complex64, to_db, vectorized};
 use crate::radio::emission::Launch;
 use crate::radio::propagation::Propagation;
 use crate::scenario::config::{Config, UeSet};
@@ -129,6 +130,7 @@ impl<'a> ChannelDraws<'a> {
             key,
             shared_key: key,
             first_slot: 0,
+            batch: numbers.start / BATCH,
         });
         let mut deployment = Deployment::default();
         let mut ues = self.ues.clone();
@@ -195,6 +197,10 @@ impl<'a> ChannelDraws<'a> {
                     PanelCovariance::of(&spec.panel, &geometry.arrivals, spec.tx_antennas)
                         .eigenvalues();
             }
+        } else if channel.recording.is_some() {
+            if number < DECOMPOSED_DRAWS {
+                draw.eigenvalues = port_eigenvalues(&draw.response, channel.ports());
+            }
         } else if number == 0 {
             draw.eigenvalues = ArrayModes::new(channel)
                 .powers
@@ -205,4 +211,20 @@ impl<'a> ChannelDraws<'a> {
         }
         draw
     }
+}
+
+/// Those of a response's covariance across its ports, largest first. They sum to the ports.
+fn port_eigenvalues(response: &[Complex32], ports: usize) -> Vec<f64> {
+    let by_port = DMatrix::from_column_slice(response.len() / ports, ports, response);
+    let by_port = by_port.map(|value| Complex64::new(value.re.into(), value.im.into()));
+    let covariance = by_port.ad_mul(&by_port);
+    let scale = ports as f64 / covariance.trace().re.max(f64::MIN_POSITIVE);
+    let mut values = Vec::from_iter(
+        covariance
+            .symmetric_eigenvalues()
+            .iter()
+            .map(|value| value.max(0.0) * scale),
+    );
+    values.sort_by(|a, b| b.total_cmp(a));
+    values
 }

@@ -7,12 +7,11 @@ use ndarray::ArrayView3;
 
 use super::channel_draws::ChannelDraws;
 use crate::error::{Error, Result};
+use crate::input::arrays::CHANNEL_MARK as MARK;
 use crate::numeric::Complex32;
 use crate::results::file::datasets::{array, attribute, numbered, scale, text};
 use crate::results::file::raw::attach;
 
-/// The attribute that marks such a file, with the version of its format.
-const MARK: &str = "hopsim_channel_version";
 const BUDGET_BYTES: usize = 32 << 20;
 /// These catch a mistyped number before it fills the disk or the memory.
 const MAX_FILE_BYTES: f64 = 64e9;

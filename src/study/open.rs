@@ -42,8 +42,8 @@ impl Results {
                 path.display()
             ))
         };
-        let as_run = Scenario::parse(&self.scenario, &[]).map_err(|_| damaged())?;
-        let scenario = Scenario::parse(&self.scenario, overrides)?;
+        let as_run = Scenario::of_stored(&self.scenario, &[]).map_err(|_| damaged())?;
+        let scenario = Scenario::of_stored(&self.scenario, overrides)?;
         let axes = outline(&as_run);
         let matches = axes.sweep == self.sweep
             && axes.variants.len() == self.variants.len()

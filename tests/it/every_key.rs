@@ -5,16 +5,19 @@ use std::collections::HashMap;
 use std::fs;
 use std::os::unix::process::ExitStatusExt;
 use std::panic::catch_unwind;
+use std::path::Path;
 use std::process::Command;
 use std::sync::LazyLock;
 
 use hopsim::internals::{KEYS, Key};
 use hopsim::{PatternOptions, Row, Scenario};
+use num_complex::Complex64;
 use rand::RngExt;
 use rand::seq::IndexedRandom;
 use signal_hook::consts::{SIGKILL, SIGXCPU};
 use tempfile::{TempDir, tempdir};
 
+use crate::common::arrays::{Array, npz};
 use crate::common::commands::hopsim;
 use crate::common::try_scenario;
 
@@ -80,7 +83,7 @@ fn entries() -> Vec<Entry> {
         .collect()
 }
 
-/// A folder with the file that `PROFILE` stands for.
+/// A folder with the files that `PROFILE`, `SITES` and `CHANNELS` stand for.
 fn folder() -> TempDir {
     let dir = tempdir().unwrap();
     fs::write(
@@ -88,20 +91,59 @@ fn folder() -> TempDir {
         "delay_ns,power_db\n2100,0\n2,-40\n2900,-4\n",
     )
     .unwrap();
+    fs::write(
+        dir.path().join("sites.csv"),
+        "x_m,y_m,azimuth_deg\n0,0,90\n300,0,270\n",
+    )
+    .unwrap();
+    write_channels(&dir.path().join("channels.npz"));
     dir
+}
+
+/// The arrays `h` and `other`, the real `x` and `y`, and the delays `tau` and `late`, each 8 x 2 x 64.
+fn write_channels(path: &Path) {
+    let mut rng = Key::new(1).rng();
+    let mut array = |scale: f64, is_complex: bool| {
+        let mut draw = |_: &[usize]| Complex64::new(rng.random(), rng.random()) * scale;
+        let values = Array::of(&[8, 2, 64], &mut draw);
+        if is_complex {
+            values.npy()
+        } else {
+            values.real_npy()
+        }
+    };
+    let arrays = [
+        ("h", array(1.0, true)),
+        ("other", array(1.0, true)),
+        ("x", array(1.0, false)),
+        ("y", array(1.0, false)),
+        ("tau", array(1e-7, false)),
+        ("late", array(1e-6, false)),
+    ];
+    fs::write(path, npz(&arrays)).unwrap();
 }
 
 /// Spells out the table's words in capitals, and reads the scenario.
 fn read(file: &str, keys: &str, dir: &TempDir) -> Option<Scenario> {
     let network = file.contains("network");
+    let path_of = |name: &str| dir.path().join(name).to_string_lossy().into_owned();
+    let file_keys = format!(
+        "channel.file={{path='{}', dataset='h'",
+        path_of("channels.npz")
+    );
     let spelled = keys.split(';').map(str::trim).map(|key| match key {
         "PUCCH" if network => "pucch.p0_dbm=-128".to_owned(),
         "PUCCH" => "pucch={}; run.snr_db=-14".to_owned(),
         "SRS" => "srs={}".to_owned(),
+        "TAPS" => format!("{file_keys}, axes=['draw', 'port', 'tap'], tap_ns=5}}"),
+        "BINS" => format!("{file_keys}, axes=['draw', 'port', 'frequency'], spacing_khz=400}}"),
+        "PATHS" => format!("{file_keys}, axes=['draw', 'port', 'path'], delays='tau'}}"),
         _ if key.starts_with("SNR=") && network => String::new(),
         _ => key
             .replace("SNR=", "run.snr_db=")
-            .replace("PROFILE", &dir.path().join("taps.csv").to_string_lossy()),
+            .replace("PROFILE", &path_of("taps.csv"))
+            .replace("SITES", &path_of("sites.csv"))
+            .replace("CHANNELS", &path_of("channels.npz")),
     });
     try_scenario(file, &Vec::from_iter(spelled).join("; ")).ok()
 }

@@ -7,11 +7,12 @@ use std::path::PathBuf;
 use std::str::FromStr;
 
 use hopsim::internals::dmrs::{DmrsConfig, Mapping, SlotHop};
+use hopsim::internals::low_papr::SequenceHopping;
 use hopsim::internals::lte_type1::{LteType1, Shift};
 use hopsim::internals::lte_type2::LteType2;
 use hopsim::internals::mcs::McsTable;
 use hopsim::internals::pucch::{self, GroupHopping};
-use hopsim::internals::srs::{Partial, SequenceHopping, Srs, Tree};
+use hopsim::internals::srs::{Partial, Srs, Tree};
 use hopsim::internals::units::{PrbCount, SlotInFrame, Symbol, SymbolCount};
 use hopsim::internals::{Code, Frame, Grant, HopContext, HopRule, RateMatchParams, gold, riv, tbs};
 

@@ -28,8 +28,8 @@ use rand::RngExt;
 
 use super::large_scale::coupling::{Network, PanelGains};
 use super::large_scale::pathloss::Environment;
-use super::large_scale::place::LinkPlace;
-use super::large_scale::sector::Antenna;
+use super::large_scale::place::{CellLink, LinkPlace};
+use super::large_scale::sector::{Facing, Sector};
 use super::large_scale::units::Db;
 use super::panel::Panel;
 use super::profile::{Profile, Tap};
@@ -189,21 +189,36 @@ impl SpatialSpec {
         cdl.draw(direction, &mut place.key.rng())
     }
 
-    /// The linear port gain of some clusters at a panel that faces `bearing_deg`.
-    pub fn port_gain(&self, clusters: &Clusters, bearing_deg: f64) -> f64 {
-        let gain = clusters.port_gain(&self.panel, bearing_deg, self.tx_antennas);
+    /// The linear port gain of some clusters at a panel with this `facing`.
+    pub fn port_gain(&self, clusters: &Clusters, facing: Facing) -> f64 {
+        let gain = clusters.port_gain(&self.tilted(facing), facing.bearing_deg, self.tx_antennas);
         gain.max(LEAST_PORT_GAIN)
     }
 
-    fn link(&self, place: &LinkPlace, bearing_deg: f64) -> SpatialLink {
-        let clusters = self.clusters(place);
-        let port_gain = self.port_gain(&clusters, bearing_deg);
-        self.scaled_link(clusters, bearing_deg, port_gain)
+    fn tilted(&self, facing: Facing) -> Panel {
+        Panel {
+            tilt_deg: facing.tilt_deg,
+            ..self.panel
+        }
     }
 
-    fn scaled_link(&self, clusters: Clusters, bearing_deg: f64, port_gain: f64) -> SpatialLink {
+    /// That of the panel without a network.
+    fn own_facing(&self) -> Facing {
+        Facing {
+            bearing_deg: 0.0,
+            tilt_deg: self.panel.tilt_deg,
+        }
+    }
+
+    fn link(&self, &CellLink { ref place, facing }: &CellLink) -> SpatialLink {
+        let clusters = self.clusters(place);
+        let port_gain = self.port_gain(&clusters, facing);
+        self.scaled_link(clusters, facing, port_gain)
+    }
+
+    fn scaled_link(&self, clusters: Clusters, facing: Facing, port_gain: f64) -> SpatialLink {
         SpatialLink {
-            arrivals: clusters.arrivals(&self.panel, bearing_deg, port_gain),
+            arrivals: clusters.arrivals(&self.tilted(facing), facing.bearing_deg, port_gain),
             clusters,
             port_gain,
         }
@@ -218,19 +233,17 @@ impl SpatialSpec {
         };
         (alone.sector_deg == 0.0).then(|| {
             let clusters = cdl.all_pairings(alone.direction);
-            let port_gain = self.port_gain(&clusters, 0.0);
-            self.scaled_link(clusters, 0.0, port_gain)
+            let port_gain = self.port_gain(&clusters, self.own_facing());
+            self.scaled_link(clusters, self.own_facing(), port_gain)
         })
     }
 }
 
 impl PanelGains for SpatialSpec {
-    fn for_each_sector(&self, link: &LinkPlace, sectors: usize, each: &mut dyn FnMut(Db)) {
+    fn for_each_sector(&self, link: &LinkPlace, sectors: &[Sector], each: &mut dyn FnMut(Db)) {
         let clusters = self.clusters(link);
-        for sector in 0..sectors {
-            each(Db::from_ratio(
-                self.port_gain(&clusters, Antenna::boresight_deg(sector)),
-            ));
+        for sector in sectors {
+            each(Db::from_ratio(self.port_gain(&clusters, sector.facing)));
         }
     }
 }
@@ -250,14 +263,6 @@ impl PartialEq for SpatialModel {
     fn eq(&self, other: &Self) -> bool {
         self.spec == other.spec
     }
-}
-
-/// A link and the cell that receives it.
-#[derive(Clone, Copy, Debug)]
-pub struct CellLink {
-    pub place: LinkPlace,
-    /// The azimuth that the cell's panel faces.
-    pub bearing_deg: f64,
 }
 
 impl SpatialModel {
@@ -310,7 +315,7 @@ impl SpatialModel {
         };
         CellLink {
             place: alone.draw(&self.spec.model, key),
-            bearing_deg: 0.0,
+            facing: self.spec.own_facing(),
         }
     }
 
@@ -318,9 +323,10 @@ impl SpatialModel {
         match &self.only_link {
             Some(only) => {
                 let clusters = self.spec.clusters(&link.place);
-                self.spec.scaled_link(clusters, 0.0, only.port_gain)
+                self.spec
+                    .scaled_link(clusters, self.spec.own_facing(), only.port_gain)
             }
-            None => self.spec.link(&link.place, link.bearing_deg),
+            None => self.spec.link(link),
         }
     }
 

@@ -6,8 +6,7 @@
 use super::covariance::PanelCovariance;
 use super::{ClusterModel, Placement, SpatialLink, SpatialSpec};
 use crate::channel::large_scale::coupling::Network;
-use crate::channel::large_scale::place::LinkPlace;
-use crate::channel::large_scale::sector::Antenna;
+use crate::channel::large_scale::place::CellLink;
 use crate::channel::profile::{Profile, Tap};
 use crate::numeric::stream::{Key, Purpose};
 use crate::numeric::to_db;
@@ -42,13 +41,16 @@ impl Survey {
             (None, Placement::Alone(alone)) => {
                 for nth in 0..LINKS {
                     let place = alone.draw(&spec.model, key.with(nth as u64));
-                    sample.add(&spec.link(&place, 0.0));
+                    sample.add(&spec.link(&CellLink {
+                        place,
+                        facing: spec.own_facing(),
+                    }));
                 }
             }
             (None, Placement::Network(network)) => {
                 let ues = NetworkSample::new(network, key);
-                for (place, bearing_deg) in &ues.serving {
-                    sample.add(&spec.link(place, *bearing_deg));
+                for link in &ues.serving {
+                    sample.add(&spec.link(link));
                 }
                 interference = ues.interference(spec);
             }
@@ -120,17 +122,16 @@ impl<'a> SampleSums<'a> {
     }
 }
 
-/// Links of UEs that are dropped in a network, each with the bearing of its cell.
+/// Links of UEs that are dropped in a network.
 struct NetworkSample {
-    serving: Vec<(LinkPlace, f64)>,
-    interfering: Vec<(LinkPlace, f64)>,
+    serving: Vec<CellLink>,
+    interfering: Vec<CellLink>,
 }
 
 impl NetworkSample {
     /// A UE counts as served by the cell that the plain sector antenna would give it.
     fn new(network: &Network, key: Key) -> Self {
         let cells = network.cells();
-        let sectors = network.antenna.sectors;
         let mut geometry = network.in_drop(key);
         let mut losses_db = Vec::new();
         let mut sample = Self {
@@ -139,10 +140,7 @@ impl NetworkSample {
         };
         for ue in 0..LINKS {
             geometry.place(ue, ue % cells, None, None, &mut losses_db);
-            let link_to = |cell: usize| {
-                let bearing_deg = Antenna::boresight_deg(cell % sectors);
-                (geometry.links[cell / sectors], bearing_deg)
-            };
+            let link_to = |cell: usize| CellLink::new(&geometry.links, &network.sectors[cell]);
             let serving = (0..cells).min_by(|&a, &b| losses_db[a].total_cmp(&losses_db[b]));
             let serving = serving.unwrap_or(0);
             sample.serving.push(link_to(serving));
@@ -159,14 +157,11 @@ impl NetworkSample {
         if self.interfering.is_empty() {
             return None;
         }
-        let gain = |(place, bearing_deg): &(LinkPlace, f64)| {
-            spec.clusters(place)
-                .port_gain(&spec.panel, *bearing_deg, spec.tx_antennas)
-        };
+        let gain = |link: &CellLink| spec.port_gain(&spec.clusters(&link.place), link.facing);
         let total: f64 = self.interfering.iter().map(gain).sum();
         let mut covariance = PanelCovariance::zero(&spec.panel);
-        for (place, bearing_deg) in &self.interfering {
-            let link = spec.link(place, *bearing_deg);
+        for link in &self.interfering {
+            let link = spec.link(link);
             covariance.add(
                 &link.arrivals,
                 spec.tx_antennas,

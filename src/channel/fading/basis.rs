@@ -251,6 +251,7 @@ mod tests {
             antennas: 1,
             correlation: 0.0,
             spatial: None,
+            recording: None,
         };
         let seconds: Vec<f64> = (0..200).map(|i| f64::from(i) * 35e-6).collect();
         let time = TimeBasis::new(&channel, &seconds, 1e-7, 64).unwrap();
@@ -290,6 +291,7 @@ mod tests {
             antennas: 1,
             correlation: 0.0,
             spatial: None,
+            recording: None,
         };
         let seconds = Vec::from_iter((0..900).map(|i| f64::from(i) * 35e-6));
         let slot = TimeBasis::new(&channel, &seconds[..14], 1e-8, 64).unwrap();

@@ -204,6 +204,7 @@ mod tests {
             antennas: 1,
             correlation: 0.0,
             spatial: None,
+            recording: None,
         };
         Doppler::new(&channel, block, run)
     }

@@ -138,13 +138,24 @@ pub struct Eigenmodes {
 }
 
 /// The value of each time mode, and of the LOS path's phasor, at one time.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct TimeRow {
     pub(super) modes: Vec<f32>,
     line_of_sight: Complex32,
+    /// A recorded channel has no modes, and keeps the (seconds, weight) themselves.
+    pub(super) instants: Vec<(f64, f32)>,
 }
 
 impl TimeRow {
+    pub(super) fn of_instants(instants: impl Iterator<Item = (f64, f64)>) -> Self {
+        Self {
+            instants: instants
+                .map(|(seconds, weight)| (seconds, weight as f32))
+                .collect(),
+            ..Self::default()
+        }
+    }
+
     /// For a sum of `instants`, each a time in seconds and its weight.
     pub(super) fn new(
         basis: &TimeBasis,
@@ -162,6 +173,7 @@ impl TimeRow {
         Self {
             modes: modes.into_iter().map(|value| value as f32).collect(),
             line_of_sight: narrow(line_of_sight),
+            instants: Vec::new(),
         }
     }
 }

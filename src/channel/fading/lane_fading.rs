@@ -1,22 +1,25 @@
-//! Sixteen trials' channels at once, of either kind: what the single-UE driver and the PUCCH read.
+//! Sixteen trials' channels at once, of any kind: what the single-UE driver and the PUCCH read.
 
 use std::sync::Arc;
 
 use super::cluster_modes::{ClusterModes, ClusterWeights, Viewpoint};
 use super::eigenmodes::{Eigenmodes, Footprint, ModeWeights, TimeRow, Vector};
 use super::importance::{Bias, LogRatios};
+use super::recorded_source::RecordedLanes;
 use super::response::delay_phasor;
-use crate::channel::clusters::CellLink;
 use crate::channel::clusters::beams::Beams;
 use crate::channel::clusters::rays::MAX_PATHS;
+use crate::channel::large_scale::place::CellLink;
+use crate::channel::recorded::Recording;
 use crate::numeric::lanes::{Lanes, WIDE};
 use crate::numeric::stream::Key;
-use crate::numeric::{Complex32, Complex64, vectorized};
+use crate::numeric::{Complex32, Complex64, narrow, vectorized};
 
 #[derive(Clone, Debug)]
 pub enum LaneFading {
     Taps(Arc<Eigenmodes>),
     Clusters(Arc<ClusterModes>),
+    Recorded(Arc<Recording>),
 }
 
 /// What has been drawn.
@@ -25,6 +28,7 @@ pub struct LaneChannels {
     /// For each antenna of the UE.
     taps: Vec<ModeWeights>,
     clusters: ClusterWeights,
+    recorded: RecordedLanes,
 }
 
 /// Points in frequency at which a channel is read. Each is the channel at one frequency, or a
@@ -61,9 +65,11 @@ impl LaneFading {
         let (taps, clusters) = match baseline {
             Some(Self::Taps(modes)) => (Some(modes), None),
             Some(Self::Clusters(modes)) => (None, Some(modes)),
-            None => (None, None),
+            _ => (None, None),
         };
-        if footprint.channel.spatial.is_some() {
+        if let Some(recording) = &footprint.channel.recording {
+            Some(Self::Recorded(Arc::clone(recording)))
+        } else if footprint.channel.spatial.is_some() {
             ClusterModes::new(footprint, clusters, max_time_modes, true).map(Self::Clusters)
         } else {
             Eigenmodes::new(footprint, taps, max_time_modes).map(Self::Taps)
@@ -75,6 +81,7 @@ impl LaneFading {
         match (self, other) {
             (Self::Taps(a), Self::Taps(b)) => Arc::ptr_eq(a, b),
             (Self::Clusters(a), Self::Clusters(b)) => Arc::ptr_eq(a, b),
+            (Self::Recorded(a), Self::Recorded(b)) => a == b,
             _ => false,
         }
     }
@@ -93,6 +100,12 @@ impl LaneFading {
             Self::Taps(modes) => modes,
             Self::Clusters(modes) => {
                 return modes.draw(key, viewpoint, bias, &mut channels.clusters);
+            }
+            Self::Recorded(recording) => {
+                channels
+                    .recorded
+                    .draw(recording, viewpoint.pick, tx_antennas);
+                return Lanes::ONE;
             }
         };
         if channels.taps.len() < tx_antennas {
@@ -120,7 +133,7 @@ impl LaneFading {
     /// The branches of the link that [`Self::draw`] would give; `None` on a tapped delay line.
     pub fn beams_of(&self, key: Key, link: Option<CellLink>) -> Option<Arc<Beams>> {
         match self {
-            Self::Taps(_) => None,
+            Self::Taps(_) | Self::Recorded(_) => None,
             Self::Clusters(modes) => Some(modes.beams(key, link)),
         }
     }
@@ -128,7 +141,7 @@ impl LaneFading {
     /// The mean power in each beam of what has been drawn; empty for antennas or ports.
     pub fn beam_powers<'a>(&self, channels: &'a LaneChannels) -> &'a [f32] {
         match self {
-            Self::Taps(_) => &[],
+            Self::Taps(_) | Self::Recorded(_) => &[],
             Self::Clusters(_) => &channels.clusters.beams().powers,
         }
     }
@@ -138,6 +151,7 @@ impl LaneFading {
         match self {
             Self::Taps(modes) => modes.time_row(instants),
             Self::Clusters(modes) => modes.time_row(instants),
+            Self::Recorded(_) => TimeRow::of_instants(instants),
         }
     }
 
@@ -180,6 +194,10 @@ impl LaneFading {
                 Self::Clusters(modes) => {
                     rows.extend(modes.frequency_row(|delay| response(point, delay)))
                 }
+                Self::Recorded(recording) => {
+                    let delays = recording.delays.iter();
+                    rows.extend(delays.map(|&delay| narrow(response(point, delay.into()))));
+                }
             }
         }
         rows
@@ -217,6 +235,11 @@ impl LaneFading {
             }
             Self::Clusters(modes) => {
                 vectorized!(modes.read(&channels.clusters, tx_antenna, time, rows, at_time, out))
+            }
+            Self::Recorded(recording) => {
+                channels
+                    .recorded
+                    .read(recording, tx_antenna, &time.instants, rows, at_time, out);
             }
         }
     }

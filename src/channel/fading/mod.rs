@@ -8,8 +8,9 @@
 //! |---|---|---|
 //! | Tapped delay line | [`tdl_source`], from the Doppler waves of [`sinusoids`] | [`eigenmodes`] |
 //! | Clusters on a panel | [`ray_source`] | [`cluster_modes`] |
+//! | From a file | `recorded_source` | The same |
 //!
-//! All but the rays are linear in Gaussians, so [`importance`] can draw their deep fades more often
+//! All but the rays and the files are linear in Gaussians, so [`importance`] can draw their deep fades more often
 //! than they occur.
 
 pub mod basis;
@@ -22,6 +23,7 @@ pub mod importance;
 pub mod lane_fading;
 pub mod model;
 pub mod ray_source;
+mod recorded_source;
 pub mod response;
 pub mod sinusoids;
 pub mod source;

@@ -6,10 +6,12 @@ use super::biased_source::BiasedClusterSource;
 use super::cluster_modes::ClusterModes;
 use super::eigenmodes::Footprint;
 use super::ray_source::RaySource;
+use super::recorded_source::RecordedSource;
 use super::sinusoids::Fading;
 use super::source::TapSource;
 use super::tdl_source::tdl_source;
 use crate::channel::Channel;
+use crate::channel::recorded::Recording;
 use crate::standard::frame::Frame;
 use crate::standard::grid::{PrbSet, SYMBOLS_PER_SLOT};
 
@@ -19,6 +21,7 @@ pub enum FadingModel {
     /// One for each group.
     Taps(Vec<Fading>),
     Rays(Vec<Channel>),
+    Recorded(Arc<Recording>),
     /// A single UE's blocks under importance sampling.
     BiasedClusters(Arc<ClusterModes>),
 }
@@ -32,6 +35,12 @@ impl FadingModel {
         run_seconds: f64,
     ) -> Self {
         let mut channels = channels.peekable();
+        if let Some(recording) = channels
+            .peek()
+            .and_then(|channel| channel.recording.clone())
+        {
+            return Self::Recorded(recording);
+        }
         if channels
             .peek()
             .is_some_and(|channel| channel.spatial.is_some())
@@ -70,6 +79,7 @@ impl FadingModel {
         match self {
             Self::Taps(fadings) => tdl_source(fadings, frame, is_network, budget_bytes),
             Self::Rays(channels) => Box::new(RaySource::new(channels, frame, budget_bytes)),
+            Self::Recorded(recording) => Box::new(RecordedSource::new(recording, frame)),
             Self::BiasedClusters(modes) => Box::new(BiasedClusterSource::new(modes, frame)),
         }
     }

@@ -10,9 +10,8 @@ use super::response::TapGains;
 use super::source::{LinkId, Realization, TapSource, Time};
 use crate::channel::clusters::beams::Beams;
 use crate::channel::clusters::rays::{MAX_PATHS, RAYS};
-use crate::channel::clusters::{CellLink, SpatialLink, SpatialModel};
-use crate::channel::large_scale::place::DropPlaces;
-use crate::channel::large_scale::sector::Antenna;
+use crate::channel::clusters::{SpatialLink, SpatialModel};
+use crate::channel::large_scale::place::{CellLink, DropPlaces};
 use crate::channel::panel::{Panel, Steering};
 use crate::channel::{Channel, Spatial};
 use crate::numeric::gaussian::Gaussians;
@@ -175,17 +174,9 @@ impl<'a> Geometry<'a> {
 
     fn cell_link(&self, link: LinkId) -> CellLink {
         match &self.places {
-            Some(places) => cell_link(places, link),
+            Some(places) => places.link(link.group, link.ue as usize, link.cell),
             None => self.spatial(link).model.draw_place(self.key(link)),
         }
-    }
-}
-
-/// A link of a network's drop.
-pub fn cell_link(places: &DropPlaces, link: LinkId) -> CellLink {
-    CellLink {
-        place: places.get(link.group, link.ue as usize, link.cell / places.sectors),
-        bearing_deg: Antenna::boresight_deg(link.cell % places.sectors),
     }
 }
 

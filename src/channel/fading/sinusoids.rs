@@ -273,6 +273,7 @@ mod tests {
             antennas: 4,
             correlation,
             spatial: None,
+            recording: None,
         }
     }
 

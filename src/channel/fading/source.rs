@@ -1,6 +1,6 @@
 //! Where the PUSCH engines and the SRS get their channels from.
 //!
-//! A new kind of channel, such as a recorded one, is one more [`TapSource`].
+//! A new kind of channel is one more [`TapSource`].
 
 use std::sync::Arc;
 
@@ -81,6 +81,8 @@ pub struct Realization {
     /// The slot from which the fading counts its time. Variants meet the same fades from there on,
     /// wherever they begin and however long they last.
     pub first_slot: u64,
+    /// The number of its batch, which chooses among the snapshots of a recorded channel.
+    pub batch: u64,
 }
 
 /// The fading of every link of a drop.

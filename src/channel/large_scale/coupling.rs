@@ -2,13 +2,15 @@
 //!
 //! Coupling loss = path loss + penetration loss + shadow fading - base station antenna gain.
 
+use std::sync::Arc;
+
 use rand::RngExt;
 use rand_distr::StandardNormal;
 
 use super::layout::Layout;
 use super::pathloss::{Environment, Glass, LinkGeometry, high_ue_term, wall_loss};
 use super::place::LinkPlace;
-use super::sector::Antenna;
+use super::sector::{Antenna, Sector};
 use super::shadowing::ShadowField;
 use super::units::Db;
 use crate::numeric::Complex64;
@@ -46,9 +48,10 @@ pub fn deepest_indoor_loss(environment: Environment) -> Db {
 pub struct Network {
     pub layout: Layout,
     pub antenna: Antenna,
+    /// By cell, and so site by site.
+    pub sectors: Arc<[Sector]>,
     pub environment: Environment,
     pub frequency_ghz: f64,
-    pub bs_height_m: f64,
     pub min_distance_m: f64,
     pub indoor_fraction: f64,
     /// The share of the indoor UEs that are behind a high-loss wall.
@@ -73,8 +76,8 @@ pub struct UeLocation {
 
 /// An antenna whose gain depends on all of a link's rays, and not only on the line of sight.
 pub trait PanelGains {
-    /// Gives `each` the gain of a port in every sector of the link's site.
-    fn for_each_sector(&self, link: &LinkPlace, sectors: usize, each: &mut dyn FnMut(Db));
+    /// Gives `each` the gain of a port in each of some sectors of the link's site.
+    fn for_each_sector(&self, link: &LinkPlace, sectors: &[Sector], each: &mut dyn FnMut(Db));
 }
 
 /// The large-scale propagation of one drop.
@@ -90,7 +93,7 @@ pub struct DropGeometry<'a> {
 
 impl Network {
     pub fn cells(&self) -> usize {
-        self.layout.sites.len() * self.antenna.sectors
+        self.sectors.len()
     }
 
     pub fn in_drop(&self, drop: Key) -> DropGeometry<'_> {
@@ -119,14 +122,19 @@ impl DropGeometry<'_> {
         let location = self.draw_location(key, cell, fixed);
         losses_db.clear();
         self.links.clear();
-        for site in 0..network.layout.sites.len() {
+        // Sectors at other heights share the site's draws, and differ only in their geometry.
+        for sectors in network
+            .sectors
+            .chunk_by(|a, b| (a.site, a.height_m) == (b.site, b.height_m))
+        {
+            let Sector { site, height_m, .. } = sectors[0];
             let offset = network.layout.offset(site, location.position);
             let mut link = LinkPlace {
                 key: key.with(site as u64).purpose(Purpose::Fading),
                 ue_key: key.purpose(Purpose::Fading),
                 azimuth_deg: libm::atan2(offset.im, offset.re).to_degrees(),
                 ground_m: offset.norm_sqr().sqrt().max(MIN_GROUND_DISTANCE_M),
-                bs_height_m: network.bs_height_m,
+                bs_height_m: height_m,
                 ue_height_m: location.height_m,
                 is_behind_wall: location.indoor_m.is_some(),
                 ..LinkPlace::default()
@@ -134,16 +142,20 @@ impl DropGeometry<'_> {
             let loss = self.draw_loss(&location, site, offset, &mut link, key.with(site as u64));
             let mut add_cell = |gain: Db| losses_db.push((loss - gain).0);
             if let Some(panel) = panel {
-                panel.for_each_sector(&link, network.antenna.sectors, &mut add_cell);
+                panel.for_each_sector(&link, sectors, &mut add_cell);
             } else {
-                let rise_m = network.bs_height_m - location.height_m;
+                let rise_m = height_m - location.height_m;
                 let depression_deg = libm::atan2(rise_m, link.ground_m).to_degrees();
-                network
-                    .antenna
-                    .gains(link.azimuth_deg, depression_deg)
-                    .for_each(add_cell);
+                for alike in sectors.chunk_by(|a, b| a.facing.tilt_deg == b.facing.tilt_deg) {
+                    let array = alike[0].array_gain(network.antenna.elements, depression_deg);
+                    for sector in alike {
+                        add_cell(array + sector.element_gain(link.azimuth_deg, depression_deg));
+                    }
+                }
             }
-            self.links.push(link);
+            if self.links.len() == site {
+                self.links.push(link);
+            }
         }
         location
     }
@@ -158,11 +170,9 @@ impl DropGeometry<'_> {
         let normal: f64 = rng.sample(StandardNormal);
         let floor = rng.random_range(0..floors);
         let position = fixed.unwrap_or_else(|| {
-            let sectors = network.antenna.sectors;
-            let sector = (sectors != 1).then_some(cell % sectors);
             network
                 .layout
-                .draw_point(cell / sectors, sector, network.min_distance_m, &mut rng)
+                .draw_point(&network.sectors[cell], network.min_distance_m, &mut rng)
         });
         if indoor_draw >= network.indoor_fraction {
             let penetration = if enclosure_draw < network.in_car_fraction {
@@ -210,7 +220,7 @@ impl DropGeometry<'_> {
         let mut link = LinkGeometry {
             frequency_ghz: network.frequency_ghz,
             ground_m,
-            bs_height_m: network.bs_height_m,
+            bs_height_m: place.bs_height_m,
             ue_height_m: ue.height_m,
             clutter_height_m: 1.0,
         };
@@ -224,7 +234,7 @@ impl DropGeometry<'_> {
         }
         let outdoor_m = ground_m - ue.indoor_m.unwrap_or(0.0);
         let los = network.line_of_sight.unwrap_or(
-            los_draw < environment.los_probability(outdoor_m, network.bs_height_m, ue.height_m),
+            los_draw < environment.los_probability(outdoor_m, place.bs_height_m, ue.height_m),
         );
         place.line_of_sight = los;
         let loss = environment.path_loss(&link, los) + ue.penetration;

@@ -2,7 +2,7 @@
 
 use rand::{Rng, RngExt};
 
-use super::sector::Antenna;
+use super::sector::Sector;
 use crate::numeric::{Complex64, phasor};
 
 /// The neighbours of a site on a hexagonal grid.
@@ -88,12 +88,11 @@ impl Layout {
             .expect("the layout is its own image")
     }
 
-    /// A uniform point in a site's hexagon, or in a `sector`'s third of it, at least
+    /// A uniform point in the third of its site's hexagon that a `sector` faces, at least
     /// `min_distance_m` from the site. In a hall it is anywhere on the floor.
     pub fn draw_point(
         &self,
-        site: usize,
-        sector: Option<usize>,
+        sector: &Sector,
         min_distance_m: f64,
         rng: &mut impl Rng,
     ) -> Complex64 {
@@ -107,7 +106,7 @@ impl Layout {
             }
         }
         let radius = self.isd_m / 3_f64.sqrt();
-        let to_boresight = sector.map(|sector| phasor(-Antenna::boresight_deg(sector) / 360.0));
+        let to_boresight = (!sector.is_omni).then(|| phasor(-sector.facing.bearing_deg / 360.0));
         loop {
             let point = Complex64::new(
                 rng.random_range(-radius..radius),
@@ -120,7 +119,7 @@ impl Layout {
             let in_sector =
                 to_boresight.is_none_or(|rotation| (point * rotation).re >= 0.5 * distance);
             if in_hexagon && in_sector && distance >= min_distance_m {
-                return self.sites[site] + point;
+                return self.sites[sector.site] + point;
             }
         }
     }

@@ -1,5 +1,8 @@
 //! Where a UE is as one site sees it: all that its clusters are drawn from.
 
+use std::sync::Arc;
+
+use super::sector::{Facing, Sector};
 use crate::numeric::stream::Key;
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -28,17 +31,37 @@ impl LinkPlace {
     }
 }
 
+/// A link to one cell.
+#[derive(Clone, Copy, Debug)]
+pub struct CellLink {
+    pub place: LinkPlace,
+    pub facing: Facing,
+}
+
+impl CellLink {
+    /// `to_sites` has a UE's link to each site.
+    pub fn new(to_sites: &[LinkPlace], sector: &Sector) -> Self {
+        Self {
+            place: LinkPlace {
+                bs_height_m: sector.height_m,
+                ..to_sites[sector.site]
+            },
+            facing: sector.facing,
+        }
+    }
+}
+
 /// The links of all UEs of a network's drop.
 #[derive(Clone, Debug, Default)]
 pub struct DropPlaces {
-    pub sectors: usize,
+    sectors: Arc<[Sector]>,
     sites: usize,
     /// By group, UE and site.
     groups: Vec<Vec<LinkPlace>>,
 }
 
 impl DropPlaces {
-    pub fn new(sites: usize, sectors: usize) -> Self {
+    pub fn new(sites: usize, sectors: Arc<[Sector]>) -> Self {
         Self {
             sectors,
             sites,
@@ -53,7 +76,10 @@ impl DropPlaces {
         self.groups[group].extend_from_slice(links);
     }
 
-    pub fn get(&self, group: usize, member: usize, site: usize) -> LinkPlace {
-        self.groups[group][member * self.sites + site]
+    pub fn link(&self, group: usize, member: usize, cell: usize) -> CellLink {
+        CellLink::new(
+            &self.groups[group][member * self.sites..],
+            &self.sectors[cell],
+        )
     }
 }

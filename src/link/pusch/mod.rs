@@ -11,7 +11,6 @@
 pub mod bit_true;
 pub mod fast;
 
-use std::iter::StepBy;
 use std::ops::Range;
 use std::sync::OnceLock;
 
@@ -26,12 +25,11 @@ use crate::numeric::gaussian::Gaussians;
 use crate::numeric::stream::{Key, Purpose};
 use crate::phy::code::{Code, RateMatchParams};
 use crate::phy::combining::Combining;
-use crate::phy::dmrs::{Dmrs, DmrsKind, UeIdentity};
+use crate::phy::dmrs::{Dmrs, DmrsKind, SubcarrierSet, UeIdentity};
 use crate::phy::dmrs_sequence::DmrsSymbol;
-use crate::phy::estimation::{
-    BranchPowers, Estimation, EstimationBand, TimeFilter, estimation_bands,
-};
+use crate::phy::estimation::{BranchPowers, Estimation, EstimationBand, estimation_bands};
 use crate::phy::frequency_error::SearchRange;
+use crate::phy::time_filter::TimeFilter;
 use crate::radio::Radio;
 use crate::radio::emission::Emission;
 use crate::radio::hardware::{FrequencyCorrection, SymbolLoss};
@@ -77,6 +75,8 @@ pub struct PuschConfig {
     /// The PRBs of one hop, moved down to PRB 0.
     pub shape: PrbSet,
     pub dmrs: Dmrs,
+    /// The comb of the DM-RS port that a UE takes if it is alone.
+    pub first_comb: usize,
     /// Whether it is a MsgA, which scrambles with its preamble index.
     pub msga: bool,
 }
@@ -105,7 +105,7 @@ impl PuschConfig {
 
     /// The symbols of a segment that carry any data.
     pub fn data_symbols(&self, segment: &Segment) -> SymbolSet {
-        let dmrs_only = if self.dmrs.shares_symbol {
+        let dmrs_only = if self.dmrs.shares_symbol() {
             SymbolSet::NONE
         } else {
             segment.dmrs
@@ -113,17 +113,27 @@ impl PuschConfig {
         segment.symbol_set().without(dmrs_only)
     }
 
-    /// The subcarriers of a data symbol that carry data, counted over the allocated ones. Beside
-    /// the DM-RS, those are the odd ones.
-    pub fn data_subcarriers(&self, segment: &Segment, symbol: u8) -> StepBy<Range<usize>> {
-        let has_dmrs = usize::from(segment.dmrs.contains(symbol));
-        (has_dmrs..self.subcarriers()).step_by(1 + has_dmrs)
+    /// The subcarriers of a data symbol that carry data, counted over the allocated ones.
+    pub fn data_subcarriers(
+        &self,
+        segment: &Segment,
+        symbol: u8,
+    ) -> impl Iterator<Item = usize> + use<> {
+        self.data_in_prb(segment, symbol).over(self.subcarriers())
     }
 
-    /// The receiver measures interference on the subcarriers of a DM-RS symbol that carry no data:
-    /// on all of them, or on every second.
-    fn measured_subcarrier_step(&self) -> usize {
-        1 + usize::from(self.dmrs.shares_symbol)
+    fn data_in_prb(&self, segment: &Segment, symbol: u8) -> SubcarrierSet {
+        if segment.dmrs.contains(symbol) {
+            self.dmrs.data_subcarriers()
+        } else {
+            SubcarrierSet::ALL
+        }
+    }
+
+    /// The DM-RS groups of one symbol.
+    #[inline(always)]
+    fn dmrs_groups(&self) -> usize {
+        self.subcarriers() / self.dmrs.group_size()
     }
 
     /// Each occasion of an attempt: its segments, and how it is rate-matched.
@@ -147,7 +157,8 @@ impl PuschConfig {
         };
         for segment in occasion {
             for symbol in self.data_symbols(segment).iter() {
-                params.elements += self.data_subcarriers(segment, symbol).len();
+                params.elements +=
+                    self.data_in_prb(segment, symbol).count() * usize::from(self.shape.len());
                 params.data_symbols += 1;
             }
         }
@@ -302,11 +313,14 @@ impl Link {
 
     /// The channel estimator's filter in time, for DM-RS at these times, in symbols.
     fn time_filter(&self, dmrs_times: Vec<f64>) -> TimeFilter {
+        // A UE that is alone has no other port to be told from.
+        let is_covered = self.config.dmrs.has_time_cover && self.overlap_edges.is_some();
         TimeFilter::new(
             self.receiver.estimation,
             &self.assumed,
             self.config.frame.symbol_seconds(),
             dmrs_times,
+            1 + usize::from(is_covered),
         )
     }
 }
@@ -333,6 +347,7 @@ impl Transmission<'_> {
             prbs: &segment.prbs,
             slot_in_frame: config.frame.slot_in_frame(segment.slot),
             symbol,
+            is_second: config.dmrs.is_double && symbol > 0 && segment.dmrs.contains(symbol - 1),
         }
     }
 
@@ -405,16 +420,22 @@ pub struct LumpedInterference {
 }
 
 impl LumpedInterference {
-    /// Its power on each subcarrier of the PRB. On a DM-RS symbol, `dmrs_comb` has the subcarrier
-    /// offsets of the wanted comb. What that comb gets more than the mean, the other gets less.
-    pub fn by_subcarrier(self, dmrs_comb: Option<&[usize]>) -> [f32; SUBCARRIERS_PER_PRB] {
-        let other_comb = (2.0 * self.data - self.dmrs).max(0.0);
-        let even_and_odd = [0, 1].map(|k| match dmrs_comb {
-            None => self.data,
-            Some(offsets) if offsets.contains(&k) => self.dmrs,
-            Some(_) => other_comb,
-        });
-        std::array::from_fn(|k| even_and_odd[k % 2])
+    /// Its power on each subcarrier of the PRB. On a DM-RS symbol, `comb` is the wanted UE's. What
+    /// that comb gets more than the mean, the others get less.
+    #[inline(always)]
+    pub fn by_subcarrier(self, comb: Option<SubcarrierSet>) -> [f32; SUBCARRIERS_PER_PRB] {
+        let Some(comb) = comb else {
+            return [self.data; SUBCARRIERS_PER_PRB];
+        };
+        let combs = SUBCARRIERS_PER_PRB as f32 / comb.count() as f32;
+        let on_others = (combs * self.data - self.dmrs).max(0.0) / (combs - 1.0).max(1.0);
+        std::array::from_fn(|k| {
+            if comb.contains(k) {
+                self.dmrs
+            } else {
+                on_others
+            }
+        })
     }
 }
 

@@ -43,9 +43,15 @@ pub const TABLE: Table = Table {
             "For a PUSCH that was simulated without HARQ",
         )
         .default("0"),
-        key("budget.pathloss", "`UMi`, `RMa`, `InH`, `InF-SL`, `InF-DL`, `InF-SH`, `InF-DH`. A drawn channel makes its own the default")
-            .default("'UMa'")
-            .choices(&["UMa", "UMi", "RMa", "InH", "InF-SL", "InF-DL", "InF-SH", "InF-DH"]),
+        key(
+            "budget.pathloss",
+            "`UMi`, `RMa`, `InH`, `InF-SL`, `InF-DL`, `InF-SH`, `InF-DH`. A drawn channel makes \
+             its own the default",
+        )
+        .default("'UMa'")
+        .choices(&[
+            "UMa", "UMi", "RMa", "InH", "InF-SL", "InF-DL", "InF-SH", "InF-DH",
+        ]),
         key("budget.line_of_sight", "or `always`")
             .default("'never'")
             .choices(&["never", "always"]),
@@ -65,9 +71,20 @@ pub const TABLE: Table = Table {
             "The same for the PUCCH and the SRS",
         )
         .default("0.95"),
-        key("budget.indoor_margin", "The shadow margin also allows for the wall's spread and the way indoors")
-            .default("false")
-            .only_for("a wall, without budget.shadow_margin_db", &["budget.wall", "budget.penetration_db", "budget.shadow_margin_db", "budget.pathloss"]),
+        key(
+            "budget.indoor_margin",
+            "The shadow margin also allows for the wall's spread and the way indoors",
+        )
+        .default("false")
+        .only_for(
+            "a wall, without budget.shadow_margin_db",
+            &[
+                "budget.wall",
+                "budget.penetration_db",
+                "budget.shadow_margin_db",
+                "budget.pathloss",
+            ],
+        ),
         key(
             "budget.shadow_margin_db",
             "or the margin itself, in place of the three above",
@@ -90,8 +107,38 @@ pub const TABLE: Table = Table {
         ),
         key("budget.site_choice_gain_db", "From choosing the best site").default("0"),
         key("budget.other_gain_db", "Added to the MPL").default("0"),
+        key(
+            "budget.bs_antenna_gain_dbi",
+            "or the whole antenna's gain as on its data sheet, in place of the five above",
+        )
+        .listed_after("budget.combining_shortfall_db"),
+        key(
+            "budget.interference_margin_db",
+            "or the rise of the noise by interference",
+        )
+        .listed_after("budget.interference_dbm_per_hz"),
+        key(
+            "budget.baseline_snr_db",
+            "A vendor's required SNR without hopping, for the first channel's first target. The \
+             variants keep their simulated gains against it",
+        )
+        .shown_default("the simulated one"),
     ],
     alternatives: &[
+        &[
+            &[
+                "budget.bs_elements",
+                "budget.receive_units",
+                "budget.bs_element_gain_dbi",
+                "budget.subarray_shortfall_db",
+                "budget.combining_shortfall_db",
+            ],
+            &["budget.bs_antenna_gain_dbi"],
+        ],
+        &[
+            &["budget.interference_dbm_per_hz"],
+            &["budget.interference_margin_db"],
+        ],
         &[
             &[
                 "budget.shadowing_db",

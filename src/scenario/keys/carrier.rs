@@ -37,7 +37,10 @@ pub const TABLE: Table = Table {
             "The bandwidth part's first common RB",
         )
         .default("0")
-        .when(NR),
+        .only_for(
+            "NR without carrier.location_and_bandwidth",
+            &["carrier.rat", "carrier.location_and_bandwidth"],
+        ),
         key(
             "carrier.initial_bwp_prbs",
             "For Msg3, MsgA, DCI 0_0 and common PUCCH resources; it begins at PRB 0",
@@ -46,8 +49,8 @@ pub const TABLE: Table = Table {
         .when(NR),
         key(
             "carrier.rb_sets",
-            "Shared spectrum: `[[first PRB, count], ...]`. Hops must stay in one set; see [Shared \
-             spectrum](hopping.md#shared-spectrum)",
+            "Shared spectrum: `[[first PRB, count], ...]`. Hops must stay in one set; see \
+             [Shared spectrum](hopping.md#shared-spectrum)",
         )
         .when(NR),
         key(
@@ -102,6 +105,32 @@ pub const TABLE: Table = Table {
         key("carrier.coreset0.period_slots", "Its period")
             .shown_default("20 ms")
             .only_for("carrier.coreset0.symbols", TDD.keys),
+        key(
+            "carrier.arfcn",
+            "or an NR-ARFCN; in LTE, the uplink's EARFCN",
+        )
+        .listed_after("carrier.frequency_ghz"),
+        key(
+            "carrier.location_and_bandwidth",
+            "or RRC's value for the PRBs and `bwp_start_prb`, where `offsetToCarrier` is 0",
+        )
+        .when(NR)
+        .listed_after("carrier.bandwidth_mhz"),
+        key(
+            "carrier.tdd_patterns",
+            "or one or two patterns as in RRC: `[{ period_ms = 5, dl_slots = 7, dl_symbols = 6, \
+             ul_slots = 2, ul_symbols = 4 }]`",
+        )
+        .only_for("NR; LTE has carrier.tdd_config", &["carrier.rat"])
+        .listed_after("carrier.tdd"),
     ],
-    alternatives: &[&[&["carrier.prbs"], &["carrier.bandwidth_mhz"]]],
+    alternatives: &[
+        &[
+            &["carrier.prbs"],
+            &["carrier.bandwidth_mhz"],
+            &["carrier.location_and_bandwidth"],
+        ],
+        &[&["carrier.frequency_ghz"], &["carrier.arfcn"]],
+        &[&["carrier.tdd"], &["carrier.tdd_patterns"]],
+    ],
 };

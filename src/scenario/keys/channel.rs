@@ -4,6 +4,7 @@ use super::conditions::SPATIAL;
 use super::declaration::{Condition, Table, condition, key};
 
 const CUSTOM_MODEL: Condition = condition("channel.model = \"custom\"", &["channel.model"]);
+const FILE: Condition = condition("channel.file", &["channel.model"]);
 const FADING: Condition = condition("a channel that fades", &["channel.model"]);
 const CDL: Condition = condition("the models CDL-A to CDL-E", &["channel.model"]);
 const PLACED: Condition = condition("a CDL or drawn model without a network", &["channel.model"]);
@@ -17,8 +18,9 @@ pub const TABLE: Table = Table {
         key(
             "channel.model",
             "`TDL-A` to `TDL-E`, `TDLA30`, `TDLB100`, `TDLC300`, `EPA`, `EVA`, `ETU`, `AWGN`, \
-             `flat`, `custom`. On a [panel](radio.md): `CDL-A` to `CDL-E`; the drawn models `UMa`, \
-             `UMi`, `RMa`, `InH`, `InF-SL`, `InF-DL`, `InF-SH`, `InF-DH`; in a network, `drawn`",
+             `flat`, `custom`. On a [panel](radio.md): `CDL-A` to `CDL-E`; the drawn models \
+             `UMa`, `UMi`, `RMa`, `InH`, `InF-SL`, `InF-DL`, `InF-SH`, `InF-DH`; in a network, \
+             `drawn`",
         )
         .default("'TDL-C'")
         .choices(&[
@@ -48,7 +50,7 @@ pub const TABLE: Table = Table {
         .when(CUSTOM_MODEL),
         key(
             "channel.profile_csv",
-            "or both from a [CSV file](#a-measured-delay-profile); it implies `custom`",
+            "or both from a [CSV file](channel-files.md#a-delay-profile); it implies `custom`",
         )
         .when(CUSTOM_MODEL),
         key("channel.speed_kmh", "The UE's speed")
@@ -119,6 +121,64 @@ pub const TABLE: Table = Table {
         )
         .shown_default("drawn")
         .when(SPATIAL),
+        key(
+            "channel.direct_ray",
+            "For `custom`, in place of `k_factor_db`: the first tap is a line of sight, and \
+             does not fade",
+        )
+        .shown_default("`false`")
+        .when(CUSTOM_MODEL)
+        .listed_after("channel.k_factor_db"),
+        key(
+            "channel.noise_floor_db",
+            "Below the peak of the profile. What is weaker is left out",
+        )
+        .shown_default("found in a file")
+        .only_for(
+            "custom, and a file of taps or responses",
+            &["channel.model"],
+        )
+        .listed_after("channel.profile_csv"),
+        key(
+            "channel.file.path",
+            "[Measured or ray-traced channels](channel-files.md), in place of `model`. `file = \
+             \"PATH\"` is short for it",
+        ),
+        key("channel.file.dataset", "The array with the channels")
+            .shown_default("the only complex one")
+            .when(FILE),
+        key(
+            "channel.file.imaginary",
+            "The one with their imaginary parts, if those are apart",
+        )
+        .when(FILE),
+        key(
+            "channel.file.axes",
+            "Its axes in order: `draw`, `port`, `tx`, `time`, `complex`, and one of \
+             `frequency`, `tap` and `path`",
+        )
+        .when(FILE),
+        key("channel.file.spacing_khz", "From one frequency to the next").when(FILE),
+        key(
+            "channel.file.bins",
+            "The first and the last usable frequency, counted from 0",
+        )
+        .shown_default("found")
+        .when(FILE),
+        key("channel.file.tap_ns", "From one tap to the next").when(FILE),
+        key(
+            "channel.file.delays",
+            "The array with the paths' delays, in seconds",
+        )
+        .when(FILE),
+        key("channel.file.time_step_ms", "From one instant to the next").when(FILE),
+        key(
+            "channel.file.normalise",
+            "`mean` scales all snapshots alike; `draw` takes out each one's path loss",
+        )
+        .shown_default("`\"mean\"`")
+        .choices(&["mean", "draw"])
+        .when(FILE),
     ],
     alternatives: &[
         &[
@@ -126,5 +186,7 @@ pub const TABLE: Table = Table {
             &["channel.profile_csv"],
         ],
         &[&["channel.speed_kmh"], &["channel.doppler_hz"]],
+        &[&["channel.k_factor_db"], &["channel.direct_ray"]],
+        &[&["channel.model"], &["channel.file.path"]],
     ],
 };

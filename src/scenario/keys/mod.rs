@@ -27,6 +27,7 @@ use std::sync::LazyLock;
 pub use declaration::KeyInfo;
 use declaration::Table;
 
+use super::other_names::meant_key;
 use crate::error::{Error, excerpt};
 
 const TABLES: &[Table] = &[
@@ -60,10 +61,6 @@ pub const SWITCHES: [&str; 4] = ["pusch", "pucch", "srs", "network"];
 
 /// Stands for all groups of UEs in a result, so no group may have this name.
 pub const ALL_GROUPS: &str = "all";
-
-/// A key is suggested for an unknown name only above this likeness, which runs from 0 to 2.
-/// Below it a suggestion would more often mislead than help.
-const LEAST_LIKENESS: f64 = 1.15;
 
 /// Splits `group.NAME.KEY` into the prefix `group.NAME.` and the key. The prefix of any other
 /// name is empty.
@@ -172,23 +169,11 @@ pub fn unknown(name: &str) -> Error {
         return Error::input(format!("{key} is a table, not a value"))
             .help(format!("set a key inside it, such as {example}"));
     }
-    match most_alike(&excerpt(key).to_lowercase()) {
-        Some(known) => error.help(format!("did you mean {}{known}?", excerpt(group))),
+    match meant_key(&excerpt(key)) {
+        Some((known, "")) => error.help(format!("did you mean {}{known}?", excerpt(group))),
+        Some((known, note)) => {
+            error.help(format!("did you mean {}{known}? {note}", excerpt(group)))
+        }
         None => error.help("docs/scenario.md lists every key"),
     }
-}
-
-/// The last part of a name counts on its own too, which finds a key that is in the wrong table.
-fn most_alike(name: &str) -> Option<&'static str> {
-    fn last_part(name: &str) -> &str {
-        name.rsplit('.').next().unwrap_or_default()
-    }
-    let likeness = |known: &str| {
-        strsim::normalized_damerau_levenshtein(name, known)
-            + strsim::jaro_winkler(last_part(name), last_part(known))
-    };
-    KEYS.iter()
-        .map(|key| key.name)
-        .max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
-        .filter(|known| likeness(known) > LEAST_LIKENESS)
 }

@@ -3,12 +3,23 @@
 use super::conditions::NETWORK;
 use super::declaration::{Condition, Table, condition, key};
 
-const FORMAT_KEYS: &[&str] = &["pucch.format", "pucch.common_resource", "pucch.interlace"];
+const FORMAT_KEYS: &[&str] = &[
+    "pucch.format",
+    "pucch.common_resource",
+    "pucch.resource_common",
+    "pucch.interlace",
+];
+const NO_ROW: Condition = condition(
+    "a PUCCH without pucch.resource_common",
+    &["pucch.resource_common"],
+);
 const COMMON_RESOURCE: Condition = condition("pucch.common_resource", FORMAT_KEYS);
 
 pub const TABLE: Table = Table {
     keys: &[
-        key("pucch.format", "0, 1, 3 or 4").default("1"),
+        key("pucch.format", "0, 1, 3 or 4")
+            .default("1")
+            .when(NO_ROW),
         key("pucch.start_prb", "The PRB of the first hop").default("0"),
         key("pucch.prbs", "Format 3")
             .default("1")
@@ -20,7 +31,7 @@ pub const TABLE: Table = Table {
         ),
         key(
             "pucch.common_resource",
-            "or a resource before dedicated configuration, 0 to 15; see [Common \
+            "or r_PUCCH, a resource before dedicated configuration, 0 to 15; see [Common \
              resources](control.md#common-resources)",
         ),
         key("pucch.common_offset_prbs", "Its set's PRB offset")
@@ -28,14 +39,18 @@ pub const TABLE: Table = Table {
             .when(COMMON_RESOURCE),
         key(
             "pucch.common_shifts",
-            "Its set's initial cyclic shifts; by default those of the table's first row with that \
-             format and offset, so `[0, 3]` for format 0",
+            "Its set's initial cyclic shifts; by default those of the table's first row with \
+             that format and offset, so `[0, 3]` for format 0",
         )
         .default("[0, 6]")
         .shown_default("`[0, 6]`, or by format and offset")
         .when(COMMON_RESOURCE),
-        key("pucch.start_symbol", "The first symbol in the slot").shown_default("ends on 13"),
-        key("pucch.symbols", "The length, DM-RS included").shown_default("14; format 0: 2"),
+        key("pucch.start_symbol", "The first symbol in the slot")
+            .shown_default("ends on 13")
+            .when(NO_ROW),
+        key("pucch.symbols", "The length, DM-RS included")
+            .shown_default("14; format 0: 2")
+            .when(NO_ROW),
         key(
             "pucch.bits",
             "Formats 0 and 1: 1 or 2, or 0 for a scheduling request",
@@ -119,8 +134,8 @@ pub const TABLE: Table = Table {
         ]),
         key(
             "pucch.hopping.second_prb",
-            "The PRB of the second hop. In shared spectrum the default is mirrored within the RB \
-             set",
+            "The PRB of the second hop. In shared spectrum the default is mirrored within the \
+             RB set",
         )
         .shown_default("the mirror image")
         .only_for(
@@ -136,10 +151,16 @@ pub const TABLE: Table = Table {
             "the mode inter-slot with pucch.dmrs_bundling",
             &["pucch.hopping.mode", "pucch.dmrs_bundling"],
         ),
+        key(
+            "pucch.resource_common",
+            "SIB1's `pucch-ResourceCommon`: the row that sets the format, the symbols, the \
+             offset and the shifts. It hops, and `common_resource` is 0 by default",
+        )
+        .listed_after("pucch.common_resource"),
     ],
     alternatives: &[&[
         &["pucch.start_prb"],
         &["pucch.interlace"],
-        &["pucch.common_resource"],
+        &["pucch.common_resource", "pucch.resource_common"],
     ]],
 };

@@ -59,8 +59,8 @@ pub const TABLE: Table = Table {
             ),
         key(
             "pusch.interlaces",
-            "or NR type 2, within the first RB set. It cannot hop. At 15 kHz: adjacent ones, or a \
-             set of TS 38.214 table 6.1.2.2.3-1",
+            "or NR type 2, within the first RB set. It cannot hop. At 15 kHz: adjacent ones, or \
+             a set of TS 38.214 table 6.1.2.2.3-1",
         )
         .when(NR),
         key(
@@ -141,17 +141,20 @@ pub const TABLE: Table = Table {
         .when(NR),
         key(
             "pusch.dmrs_cdm_groups",
-            "2: no data on DM-RS symbols, DM-RS 3 dB up. 1: data between them, 0 dB; the default \
-             where there would be no data otherwise",
+            "The CDM groups without data. With 1, 2 or 3 the DM-RS is 0, 3 or 4.8 dB above the \
+             data",
         )
         .default("2")
+        .shown_default("all; 1 where there would be no data otherwise")
         .when(NR),
         key(
             "pusch.dmrs_ports",
             "A UE that may collide draws one for each attempt, and those on one configured \
-             occasion take them in turn; others use the first. Msg3 and DCI 0_0: `[0]`",
+             occasion take them in turn; others use the first. Double symbols add ports 4 to 7, \
+             or 6 to 11 in type 2",
         )
-        .default("[0, 1, 2, 3]"),
+        .default("[0, 1, 2, 3]")
+        .shown_default("all of a single symbol; Msg3 and DCI 0_0 `[0]`"),
         key(
             "pusch.dmrs_bundling",
             "Pools DM-RS over the slots of a window",
@@ -250,8 +253,8 @@ pub const TABLE: Table = Table {
         .only_for("NR; LTE has its own timing", NR.keys),
         key(
             "pusch.rv_sequence",
-            "The version that opens each attempt; repetitions go on in the order 0, 2, 3, 1. Msg3 \
-             and MsgA begin with 0",
+            "The version that opens each attempt; repetitions go on in the order 0, 2, 3, 1. \
+             Msg3 and MsgA begin with 0",
         )
         .default("[0, 2, 3, 1]")
         .when(NR),
@@ -269,15 +272,15 @@ pub const TABLE: Table = Table {
         .choices(&["dynamic", "cg-type1", "cg-type2", "msg3", "msga", "sps"]),
         key(
             "pusch.dci",
-            "`\"0_0\"`, `\"0_1\"`, `\"0_2\"`; LTE: `\"0\"`, `\"4\"`. Naming it enforces its field \
-             sizes; otherwise a grant that no DCI could carry only warns",
+            "`\"0_0\"`, `\"0_1\"`, `\"0_2\"`; LTE: `\"0\"`, `\"4\"`. Naming it enforces its \
+             field sizes; otherwise a grant that no DCI could carry only warns",
         )
         .choices(&["0_0", "0_1", "0_2", "0", "4"])
         .only_for("grants that a DCI carries or activates", &["pusch.grant"]),
         key(
             "pusch.search_space",
-            "DCI 0_0: the RIV spans the active bandwidth part, or with `common` the initial one. \
-             `ue-scaled` scales it from the initial to the active one; see \
+            "DCI 0_0: the RIV spans the active bandwidth part, or with `common` the initial \
+             one. `ue-scaled` scales it from the initial to the active one; see \
              [Grants](hopping.md#grants)",
         )
         .default("'ue'")
@@ -359,8 +362,52 @@ pub const TABLE: Table = Table {
             "The rates at which required SNRs are sought",
         )
         .shown_default("`run.targets`"),
+        key(
+            "pusch.code_rate",
+            "or a target code rate, such as 0.45 or `\"490/1024\"`, that sizes the block as an \
+             MCS does",
+        )
+        .listed_after("pusch.mcs"),
+        key(
+            "pusch.modulation",
+            "With `code_rate`: `pi/2-BPSK`, `16QAM`, `64QAM`, `256QAM`",
+        )
+        .shown_default("`\"QPSK\"`")
+        .choices(&["pi/2-BPSK", "QPSK", "16QAM", "64QAM", "256QAM"])
+        .listed_after("pusch.code_rate"),
+        key(
+            "pusch.dmrs_type",
+            "or 2, which has three CDM groups; for CP-OFDM",
+        )
+        .shown_default("`1`")
+        .when(NR)
+        .listed_after("pusch.dmrs_symbols"),
+        key(
+            "pusch.sequence_hopping",
+            "Of the DM-RS, in LTE and under transform precoding: `group`, `sequence`",
+        )
+        .shown_default("`\"neither\"`")
+        .choices(&["neither", "group", "sequence"])
+        .listed_after("pusch.dmrs_ports"),
+        key(
+            "pusch.sequence_id",
+            "`scramblingID0` or `nPUSCH-Identity` in the first cell. Other cells' differ as \
+             their IDs do",
+        )
+        .shown_default("the cell ID")
+        .when(NR)
+        .listed_after("pusch.sequence_hopping"),
+        key("pusch.group_assignment", "`groupAssignmentPUSCH`, 0 to 29")
+            .shown_default("`0`")
+            .when(LTE)
+            .listed_after("pusch.sequence_id"),
+        key("pusch.cyclic_shift", "The cell's `cyclicShift`, 0 to 7")
+            .shown_default("`0`")
+            .when(LTE)
+            .listed_after("pusch.group_assignment"),
     ],
     alternatives: &[
+        &[&["pusch.mcs"], &["pusch.code_rate", "pusch.modulation"]],
         &[
             &["pusch.start_prb", "pusch.prbs"],
             &["pusch.riv"],

@@ -14,8 +14,8 @@ pub const TABLE: Table = Table {
     keys: &[
         key(
             "pusch.hopping.mode",
-            "`intra-slot`, `inter-slot`, `inter-repetition`, `lte-type1`, `lte-type2`, `custom`, \
-             `random`, `none`",
+            "`intra-slot`, `inter-slot`, `inter-repetition`, `lte-type1`, `lte-type2`, \
+             `custom`, `random`, `none`",
         )
         .choices(&[
             "none",

@@ -15,12 +15,19 @@ pub const TABLE: Table = Table {
             .choices(&["fast", "bit-true"]),
         key(
             "run.metric",
-            "What the targets or `precision_percent` apply to: also `throughput_fraction`, `late_or_lost_rate`, `ack_missed`, `nack_to_ack`, \
-             `estimate_error`. It and `targets` apply to the channels that have this metric and \
-             do not set their own",
+            "What the targets or `precision_percent` apply to: also `throughput_fraction`, \
+             `late_or_lost_rate`, `ack_missed`, `nack_to_ack`, `estimate_error`. It and \
+             `targets` apply to the channels that have this metric and do not set their own",
         )
         .default("'bler'")
-        .choices(&["bler", "throughput_fraction", "late_or_lost_rate", "ack_missed", "nack_to_ack", "estimate_error"])
+        .choices(&[
+            "bler",
+            "throughput_fraction",
+            "late_or_lost_rate",
+            "ack_missed",
+            "nack_to_ack",
+            "estimate_error",
+        ])
         .only_for(
             "a channel that has this metric and does not set its own",
             &["pusch.metric", "pucch.metric", "srs.metric"],
@@ -47,7 +54,8 @@ pub const TABLE: Table = Table {
         key(
             "run.max_trials",
             "The cap on a run to `precision_db`: 2e8 for one UE, 1e7 over the UEs for more, 2e6 \
-             over the UEs when bit-true. An SRS stops at a hundredth of it. For `precision_percent`, 1e8 over the UEs",
+             over the UEs when bit-true. An SRS stops at a hundredth of it. For \
+             `precision_percent`, 1e8 over the UEs",
         )
         .shown_default("by the engine")
         .only_for(
@@ -57,7 +65,8 @@ pub const TABLE: Table = Table {
         .listed_after("run.trace_slots"),
         key(
             "run.precision_percent",
-            "or until the interval of `metric` is within this share of it, at each of `snr_db` or in a network",
+            "or until the interval of `metric` is within this share of it, at each of `snr_db` \
+             or in a network",
         ),
         key(
             "run.trials",
@@ -81,9 +90,12 @@ pub const TABLE: Table = Table {
         )
         .default("0")
         .when(DROPS),
-        key("run.snr_db", "The SNRs to run")
-            .shown_default("from a presearch")
-            .when(FREE_SNR),
+        key(
+            "run.snr_db",
+            "The SNRs to run: a list, `{ from = -4, to = 6, step = 2 }`, or `\"-4:2:6\"`",
+        )
+        .shown_default("from a presearch")
+        .when(FREE_SNR),
         key(
             "run.payload",
             "`standard` lets each variant size its own block",
@@ -97,5 +109,10 @@ pub const TABLE: Table = Table {
         .default("'auto'")
         .choices(&["auto", "plain", "importance"]),
     ],
-    alternatives: &[&[&["run.precision_db"], &["run.trials"], &["run.drops"], &["run.precision_percent"]]],
+    alternatives: &[&[
+        &["run.precision_db"],
+        &["run.trials"],
+        &["run.drops"],
+        &["run.precision_percent"],
+    ]],
 };

@@ -72,7 +72,8 @@ pub const TABLE: Table = Table {
         .when(SCHEDULED),
         key(
             "scheduler.min_prbs",
-            "Grants shrink from `pusch.prbs` down to this, to suit the UE's power headroom, its buffer and the room that is left",
+            "Grants shrink from `pusch.prbs` down to this, to suit the UE's power headroom, its \
+             buffer and the room that is left",
         )
         .shown_default("`pusch.prbs`")
         .when(SCHEDULED),

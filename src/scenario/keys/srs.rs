@@ -86,6 +86,11 @@ pub const TABLE: Table = Table {
         )
         .default("false")
         .when(COMB_HOPPING),
+        key(
+            "srs.start_position",
+            "or RRC's `startPosition`, which counts back from symbol 13",
+        )
+        .listed_after("srs.start_symbol"),
     ],
-    alternatives: &[],
+    alternatives: &[&[&["srs.start_symbol"], &["srs.start_position"]]],
 };

@@ -7,8 +7,8 @@ pub const TABLE: Table = Table {
     keys: &[
         key(
             "ues.count",
-            "Per cell. In a network they are dropped in each cell's area, and the strongest cell \
-             serves",
+            "Per cell. In a network they are dropped in each cell's area, and the strongest \
+             cell serves",
         )
         .default("1")
         .only_for("a scenario without groups; each group has its own", &[]),

@@ -15,6 +15,10 @@ use crate::scenario::config::{BudgetConfig, BudgetInput, Carrier};
 use crate::scenario::keys::{KEYS, is_inside};
 use crate::scenario::reader::Reader;
 
+const WHOLE_GAIN: &str = "budget.bs_antenna_gain_dbi";
+/// No single element has more gain than this.
+const MOST_ELEMENT_GAIN: Db = Db(11.0);
+
 #[derive(Clone, Copy)]
 enum Wall {
     HighLoss,
@@ -35,6 +39,7 @@ struct Antennas {
 /// pointing and the polarisation.
 fn simulated_antennas(r: &mut Reader, model: &SpatialModel) -> Result<Antennas> {
     for key in [
+        WHOLE_GAIN,
         "budget.bs_elements",
         "budget.receive_units",
         "budget.bs_element_gain_dbi",
@@ -67,6 +72,14 @@ fn leave_out(r: &mut Reader, key: &'static str, reason: &str) -> Result<()> {
 /// The base station has antenna elements in subarrays, each subarray feeds a TXRU, and only
 /// `simulated_antennas` of the TXRUs are in the link simulation.
 fn listed_antennas(r: &mut Reader, simulated_antennas: usize) -> Result<Antennas> {
+    if r.has(WHOLE_GAIN) {
+        // Each simulated antenna is then one port of such an antenna.
+        return Ok(Antennas {
+            txrus: simulated_antennas,
+            gain: Db(r.float(WHOLE_GAIN, -40.0..=60.0)?),
+            combining_gain: Db::ZERO,
+        });
+    }
     let txrus: usize = r.int("budget.receive_units", 1..=4096)?;
     let bs_elements: usize = r.int("budget.bs_elements", 1..=65_536)?;
     r.require(
@@ -84,6 +97,19 @@ fn listed_antennas(r: &mut Reader, simulated_antennas: usize) -> Result<Antennas
     let element_gain = Db(r.float("budget.bs_element_gain_dbi", -40.0..=60.0)?);
     let subarray_gain = Db::from_ratio(bs_elements as f64 / txrus as f64);
     let unsimulated_gain = Db::from_ratio(txrus as f64 / simulated_antennas as f64);
+    if element_gain > MOST_ELEMENT_GAIN && bs_elements > simulated_antennas {
+        let whole = element_gain + subarray_gain + unsimulated_gain;
+        let text = format!(
+            "is one of {bs_elements} elements, and makes {:.1} dB in all; is it a whole antenna's gain? \
+             That goes in {WHOLE_GAIN}",
+            whole.0
+        );
+        r.warn_as(
+            WarningKind::UnusedBudgetKey,
+            "budget.bs_element_gain_dbi",
+            text,
+        );
+    }
     let mut db = |key| r.float(key, 0.0..=100.0).map(Db);
     Ok(Antennas {
         txrus,
@@ -112,6 +138,10 @@ pub fn read(
     let interference = r.given("budget.interference_dbm_per_hz", |r, key| {
         r.float(key, -250.0..=-80.0).map(Dbm)
     })?;
+    let interference_margin = r.given("budget.interference_margin_db", |r, key| {
+        r.float(key, 0.0..=60.0)
+    })?;
+    let interference_margin = Db(interference_margin.unwrap_or(0.0));
     let thermal_noise = Dbm(r.float("budget.thermal_noise_dbm_per_hz", -200.0..=-150.0)?);
     let propagation = propagation(r, carrier, channel)?;
     let (penetration, wall_deviation) = penetration(r, &propagation)?;
@@ -129,7 +159,8 @@ pub fn read(
         antenna_gain: antennas.gain,
         combining_gain: antennas.combining_gain,
         feeder_loss: db("budget.feeder_loss_db")?,
-        noise_density: noise_density(thermal_noise, db("budget.noise_figure_db")?, interference),
+        noise_density: noise_density(thermal_noise, db("budget.noise_figure_db")?, interference)
+            + interference_margin,
         implementation_margin: db("budget.implementation_margin_db")?,
         harq_gain: db("budget.harq_gain_db")?,
         shadow_margins,
@@ -140,6 +171,9 @@ pub fn read(
     Ok(BudgetConfig {
         terms,
         receive_units: antennas.txrus,
+        baseline_snr_db: r.given("budget.baseline_snr_db", |r, key| {
+            r.float(key, -60.0..=80.0)
+        })?,
         inputs: take_inputs(r),
     })
 }

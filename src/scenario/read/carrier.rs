@@ -9,30 +9,78 @@ use crate::scenario::reader::{Reader, list, nearest_help};
 use crate::standard::frame::Frame;
 use crate::standard::grid::MAX_PRBS;
 use crate::standard::tables::nr::{BANDWIDTHS_FR1, BANDWIDTHS_FR2};
-use crate::standard::{Rat, is_fr2, lte};
+use crate::standard::{Rat, arfcn, is_fr2, lte, riv};
 
 /// The subcarrier spacings of NR's data and control channels, TS 38.211 §4.2.
 pub const NR_SPACINGS_KHZ: [u16; 6] = [15, 30, 60, 120, 480, 960];
 /// No 3GPP band lies above this, so a higher number was probably meant in MHz.
 const HIGHEST_BAND_GHZ: f64 = 100.0;
 const BANDWIDTH: &str = "carrier.bandwidth_mhz";
+const ARFCN: &str = "carrier.arfcn";
+const LOCATION: &str = "carrier.location_and_bandwidth";
 
 pub fn read(r: &mut Reader) -> Result<Carrier> {
     let rat = r.word("carrier.rat", &[("nr", Rat::Nr), ("lte", Rat::Lte)])?;
-    let frequency_ghz = r.float("carrier.frequency_ghz", 0.01..=100_000.0)?;
-    if frequency_ghz > HIGHEST_BAND_GHZ {
-        let text = format!(
-            "is above every 3GPP band; if that is MHz, write {}",
-            frequency_ghz / 1000.0
-        );
-        r.warn("carrier.frequency_ghz", text);
-    }
+    let frequency_ghz = frequency_ghz(r, rat)?;
     let carrier = match rat {
         Rat::Nr => nr(r, frequency_ghz)?,
         Rat::Lte => lte(r, frequency_ghz)?,
     };
     r.fact("carrier", describe(&carrier));
     Ok(carrier)
+}
+
+fn frequency_ghz(r: &mut Reader, rat: Rat) -> Result<f64> {
+    if r.has(ARFCN) {
+        return frequency_of_arfcn(r, rat);
+    }
+    let frequency_ghz = r.float("carrier.frequency_ghz", 0.01..=100_000.0)?;
+    if frequency_ghz > HIGHEST_BAND_GHZ {
+        let text = format!(
+            "is above every 3GPP band; if that is MHz, write {}, and if it is a channel number, \
+             give {ARFCN}",
+            frequency_ghz / 1000.0
+        );
+        r.warn("carrier.frequency_ghz", text);
+    }
+    Ok(frequency_ghz)
+}
+
+fn frequency_of_arfcn(r: &mut Reader, rat: Rat) -> Result<f64> {
+    if rat == Rat::Lte {
+        let number = r.int_by(ARFCN, 0..=arfcn::LAST_LTE, "TS 36.104 §5.7.3")?;
+        let found = arfcn::lte_uplink(number).map(|(_, ghz)| ghz);
+        let help = "an FDD cell has another number for its downlink; or give carrier.frequency_ghz";
+        return found.ok_or_else(|| r.refuse(ARFCN, "is no uplink EARFCN of a known band", help));
+    }
+    let number = r.int_by(ARFCN, 0..=arfcn::LAST_NR, "TS 38.104 §5.4.2.1")?;
+    let found = arfcn::nr_ghz(number).filter(|_| arfcn::is_in_nr_band(number));
+    let help = "an EARFCN needs carrier.rat = \"lte\", and a GSCN is no ARFCN";
+    found.ok_or_else(|| r.refuse(ARFCN, "lies in no NR band", help))
+}
+
+/// The first common resource block of the bandwidth part, and its PRBs.
+fn bandwidth_part(r: &mut Reader, frequency_ghz: f64, scs_khz: u16) -> Result<(u16, u16)> {
+    if r.has(LOCATION) {
+        let value = r.int_by(LOCATION, 0..=riv::count(riv::BWP_SIZE) - 1, "TS 38.213 §12")?;
+        let (start, prbs) =
+            riv::decode(riv::BWP_SIZE, value).expect("every value in range decodes");
+        r.fact(
+            "bandwidth part",
+            format!("{prbs} PRBs from common RB {start}"),
+        );
+        return Ok((start, prbs));
+    }
+    let prbs = if r.has(BANDWIDTH) {
+        prbs_of_bandwidth(
+            r,
+            &nr_bandwidths(frequency_ghz, scs_khz),
+            "TS 38.104 §5.3.2",
+        )?
+    } else {
+        r.int_by("carrier.prbs", 1..=MAX_PRBS, "TS 38.211 §4.4.2")?
+    };
+    Ok((r.int("carrier.bwp_start_prb", 0..=2473)?, prbs))
 }
 
 fn describe(carrier: &Carrier) -> String {
@@ -110,22 +158,13 @@ fn lte(r: &mut Reader, frequency_ghz: f64) -> Result<Carrier> {
 
 fn nr(r: &mut Reader, frequency_ghz: f64) -> Result<Carrier> {
     let scs_khz = r.one_of("carrier.scs_khz", &NR_SPACINGS_KHZ, "TS 38.211 §4.2")?;
-    let prbs = if r.has(BANDWIDTH) {
-        prbs_of_bandwidth(
-            r,
-            &nr_bandwidths(frequency_ghz, scs_khz),
-            "TS 38.104 §5.3.2",
-        )?
-    } else {
-        r.int_by("carrier.prbs", 1..=MAX_PRBS, "TS 38.211 §4.4.2")?
-    };
-    let frame = if r.has("carrier.tdd") {
+    let (bwp_start_prb, prbs) = bandwidth_part(r, frequency_ghz, scs_khz)?;
+    let frame = if r.has(tdd::key(r)) {
         tdd::frame(r, scs_khz)?
     } else {
         Frame::fdd(scs_khz)
     };
     let cell_id = r.int_by("carrier.cell_id", 0..=1007, "TS 38.211 §7.4.2.1")?;
-    let bwp_start_prb = r.int("carrier.bwp_start_prb", 0..=2473)?;
     r.default_int("carrier.initial_bwp_prbs", prbs);
     let initial_bwp_prbs = r.int("carrier.initial_bwp_prbs", 1..=MAX_PRBS)?;
     let rb_sets = r.given("carrier.rb_sets", |r, key| prb_ranges(r, key, prbs))?;

@@ -1,6 +1,6 @@
 //! Reads `[channel]` and `[receiver]`: the delay profile, the Doppler shift and the antennas.
 
-use super::{clusters, panel};
+use super::{channel_file, clusters, panel};
 use crate::channel::clusters::cdl_tables::CDL_MODELS;
 use crate::channel::large_scale::coupling::Network;
 use crate::channel::large_scale::pathloss::Environment;
@@ -12,6 +12,7 @@ use crate::link::pusch::Receiver;
 use crate::phy::combining::Combining;
 use crate::phy::estimation::Estimation;
 use crate::scenario::config::Carrier;
+use crate::scenario::files::CHANNEL_FILE;
 use crate::scenario::reader::Reader;
 
 /// The heading under which `hopsim check` states the Doppler shift.
@@ -80,6 +81,11 @@ fn filter(r: &mut Reader, carrier: &Carrier) -> Result<FilterDesign> {
 
 /// The channel of a UE that stands still. [`with_doppler`] gives it a group's speed.
 pub fn read(r: &mut Reader, carrier: &Carrier, network: Option<&Network>) -> Result<Channel> {
+    if r.has_table("channel.file") {
+        let channel = channel_file::read(r, carrier)?;
+        warn_of_late_paths(r, carrier, &channel.profile);
+        return Ok(channel);
+    }
     let mut models = Vec::from_iter(MODELS.map(|(name, model)| (name, Kind::Taps(model))));
     models.push(("custom", Kind::Custom));
     let spatial = CDL_MODELS
@@ -128,6 +134,15 @@ pub fn k_factor_db(r: &mut Reader) -> Result<Option<f64>> {
     r.given("channel.k_factor_db", |r, key| r.float(key, -30.0..=40.0))
 }
 
+pub fn noise_floor_db(r: &mut Reader) -> Result<Option<f64>> {
+    r.given("channel.noise_floor_db", |r, key| {
+        let floor_db = r.float(key, -200.0..=200.0)?;
+        let help = format!("it counts from the peak, as in {}", -floor_db.max(20.0));
+        r.require(floor_db < 0.0, key, "is not below the peak", help)?;
+        Ok(floor_db)
+    })
+}
+
 fn tapped_delay_line(r: &mut Reader, name: &str, profile: Profile) -> Result<Channel> {
     r.require(
         !r.has_table(panel::ARRAY),
@@ -148,6 +163,7 @@ fn tapped_delay_line(r: &mut Reader, name: &str, profile: Profile) -> Result<Cha
         antennas,
         correlation,
         spatial: None,
+        recording: None,
     })
 }
 
@@ -155,12 +171,16 @@ fn tapped_delay_line(r: &mut Reader, name: &str, profile: Profile) -> Result<Cha
 pub fn ue_correlation(r: &Reader, channel: &Channel) -> f64 {
     let given = r.peek("receiver.correlation", &CORRELATIONS);
     given
-        .filter(|_| channel.spatial.is_none())
+        .filter(|_| channel.is_tapped_delay_line())
         .map_or(0.0, |[_, at_ue]| at_ue)
 }
 
 /// The channel with the maximum Doppler shift that is given, or that follows from the speed.
 pub fn with_doppler(r: &mut Reader, carrier: &Carrier, channel: &Channel) -> Result<Channel> {
+    if let Some(recording) = &channel.recording {
+        channel_file::note_motion(r, recording)?;
+        return Ok(channel.clone());
+    }
     let key = "channel.doppler_hz";
     let fades = !channel.profile.taps.is_empty();
     let doppler_hz = match r.given(key, |r, key| r.float(key, 0.0..=100_000.0))? {
@@ -213,6 +233,7 @@ fn warn_of_late_paths(r: &mut Reader, carrier: &Carrier, profile: &Profile) {
     if late_power > MAX_LATE_POWER_SHARE {
         let key = r.culprit(&[
             "channel.delay_spread_ns",
+            CHANNEL_FILE,
             "channel.delays_ns",
             "channel.model",
         ]);
@@ -257,6 +278,15 @@ fn custom_profile(r: &mut Reader) -> Result<Profile> {
     if taps.len() > 2 && taps.is_sorted_by(|(_, earlier), (_, later)| earlier < later) {
         let text = "rises with every delay, like losses; a weaker tap has a lower number";
         r.warn("channel.powers_db", text);
+    }
+    if let Some(floor_db) = noise_floor_db(r)? {
+        let peak_db = taps.iter().map(|tap| tap.1).fold(f64::MIN, f64::max);
+        taps.retain(|tap| tap.1 >= peak_db + floor_db - 1e-6);
+    }
+    if r.given("channel.direct_ray", Reader::flag)? == Some(true) {
+        let (first_ns, direct_db) = taps.remove(0);
+        let later = taps.into_iter().map(|(ns, db)| (ns - first_ns, db));
+        return Ok(Profile::from_zero(later, Some(direct_db)));
     }
     let profile = Profile::new(taps.into_iter(), None);
     Ok(match k_factor_db(r)? {

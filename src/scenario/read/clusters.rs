@@ -46,7 +46,7 @@ pub fn read(
     let panel = panel::read(r, network.map(|network| network.antenna))?;
     let placement = match network {
         Some(network) => {
-            if network.antenna.sectors == 1 && panel.element == Element::Sector {
+            if network.antenna.is_omni && panel.element == Element::Sector {
                 let text = "covers a third of the site, which has one sector; write \"isotropic\"";
                 r.warn("receiver.array.element", text);
             }

@@ -7,6 +7,7 @@ use crate::error::Result;
 use crate::hopping::Segment;
 use crate::hopping::pusch::Pusch;
 use crate::link::pusch::{Coding, PuschConfig};
+use crate::numeric::to_db;
 use crate::phy::code::{BlockCode, Code};
 use crate::phy::ldpc::BaseGraph;
 use crate::scenario::config::PuschSetup;
@@ -16,6 +17,8 @@ use crate::standard::units::{PrbCount, SymbolCount};
 use crate::standard::{lte, tbs};
 
 const MAX_TBS: usize = 1_300_000;
+const CODE_RATE: &str = "pusch.code_rate";
+const MODULATION: &str = "pusch.modulation";
 /// A receiver can hardly decode above this code rate, so link adaptation stays below it.
 const MAX_CODE_RATE: f64 = 0.95;
 /// An LTE subframe has 12 data symbols of 12 subcarriers in each PRB.
@@ -44,6 +47,32 @@ pub struct TransportFormat {
     pub mcs_set: Vec<Coding>,
 }
 
+/// The bits in a symbol and the code rate, if the scenario gives those in place of an MCS.
+fn given_rate(r: &mut Reader, legal_qm: &[u8]) -> Result<Option<(u8, f64)>> {
+    if !r.has(CODE_RATE) && !r.has(MODULATION) {
+        return Ok(None);
+    }
+    let all = [
+        ("pi/2-BPSK", 1),
+        ("QPSK", 2),
+        ("16QAM", 4),
+        ("64QAM", 6),
+        ("256QAM", 8),
+    ];
+    let legal = Vec::from_iter(all.into_iter().filter(|(_, qm)| legal_qm.contains(qm)));
+    let qm = r.default(MODULATION, "QPSK").word(MODULATION, &legal)?;
+    Ok(Some((qm, r.ratio(CODE_RATE, 0.01..=MAX_CODE_RATE)?)))
+}
+
+/// The size that the turbo code has nearest to `bits`, with its CRC left out.
+fn nearest_lte_size(bits: f64) -> u32 {
+    let wanted = (bits as u32).saturating_sub(LTE_CRC_BITS).max(16);
+    let mut nearby = (0..wanted).flat_map(|step| [wanted - step, wanted + step]);
+    nearby
+        .find(|&size| size % 8 == 0 && Code::lte(size as usize).is_some())
+        .unwrap_or(wanted)
+}
+
 pub fn lte(r: &mut Reader, sizing: &Sizing) -> Result<TransportFormat> {
     let is_dynamic = sizing.signalling.kind == GrantKind::Dynamic;
     let last_mcs = if is_dynamic { 28 } else { 15 };
@@ -52,16 +81,23 @@ pub fn lte(r: &mut Reader, sizing: &Sizing) -> Result<TransportFormat> {
     } else {
         "TS 36.213 §6.2, §9.2: these grants have four bits for it"
     };
-    let mcs = r.int_by("pusch.mcs", 0..=last_mcs, clause)?;
     let prbs = sizing.pusch.allocation.shape.len();
-    let (qm, standard_tbs) =
-        lte::modulation_and_size(mcs, prbs).expect("the MCS and the PRB count were checked");
     let ue_max_qm = if r.flag("pusch.qam64")? { 6 } else { 4 };
     // A TTI bundle is always QPSK, TS 36.213 §8.6.1.
     let max_qm = if sizing.pusch.timing.repetitions() > 1 {
         2
     } else {
         ue_max_qm
+    };
+    let (qm, standard_tbs) = match given_rate(r, &[2, 4, 6][..usize::from(max_qm / 2)])? {
+        Some((qm, rate)) => {
+            let coded_bits = LTE_DATA_ELEMENTS_PER_PRB * u32::from(prbs * u16::from(qm));
+            (qm, nearest_lte_size(rate * f64::from(coded_bits)))
+        }
+        None => {
+            let mcs = r.int_by("pusch.mcs", 0..=last_mcs, clause)?;
+            lte::modulation_and_size(mcs, prbs).expect("the MCS and the PRB count were checked")
+        }
     };
 
     let given_tbs = r.given("pusch.tbs", |r, key| r.int(key, 16..=MAX_TBS))?;
@@ -165,9 +201,20 @@ impl NrMcsTable {
 pub fn nr(r: &mut Reader, sizing: &Sizing) -> Result<TransportFormat> {
     let timing = &sizing.pusch.timing;
     let table = NrMcsTable::read(r, sizing)?;
-    let mcs = table.read_mcs(r, sizing)?;
+    let legal_qm = &[1, 2, 4, 6, 8][usize::from(!table.transform_precoded)..];
+    let (mcs, rate) = match given_rate(r, legal_qm)? {
+        Some((qm, rate)) => (
+            Mcs {
+                qm,
+                rate_x2048: (2048.0 * rate).ceil() as u16,
+            },
+            rate,
+        ),
+        None => table.read_mcs(r, sizing).map(|mcs| (mcs, mcs.rate()))?,
+    };
     let counted_elements = counted_elements(r, sizing)?;
     let standard_tbs = |mcs| tbs::transport_block_size(counted_elements, mcs, 1) as usize;
+    let own_tbs = tbs::size_at_rate(counted_elements, mcs, rate) as usize;
     // Unlike the count that sizes the block, this is what the PUSCH really carries.
     let data_elements = (12 * u32::from(timing.symbols) - sizing.dmrs_per_prb)
         * u32::from(sizing.pusch.allocation.shape.len())
@@ -178,12 +225,12 @@ pub fn nr(r: &mut Reader, sizing: &Sizing) -> Result<TransportFormat> {
     let baseline_tbs = sizing.baseline.map(|baseline| baseline.coding.code.tbs);
     let tbs = baseline_tbs
         .or(given_tbs.filter(|_| !sizing.is_narrowed))
-        .unwrap_or(standard_tbs(mcs));
+        .unwrap_or(own_tbs);
     let code_rate = match sizing.baseline {
         Some(baseline) => baseline.code_rate,
         // A size that the MCS would not give has its own rate, and that picks the base graph.
-        None if tbs != standard_tbs(mcs) => tbs as f64 / coded_bits(mcs),
-        None => mcs.rate(),
+        None if tbs != own_tbs => tbs as f64 / coded_bits(mcs),
+        None => rate,
     };
     let lbrm = limited_buffer_tbs(r, sizing.pusch.bwp_prbs, table.table, tbs)?;
     let code = code_for(r, tbs, "TS 38.212 §5.2.2", |tbs| {
@@ -339,6 +386,10 @@ pub fn check_code_rate(
         format!("{first_rate:.3} in the first repetition, {overall_rate:.3} in all")
     };
     r.fact("code rate", rates);
+    state_eb_n0(
+        r,
+        coded_bits(segments) as f64 / f64::from(coding.qm) / coding.code.tbs as f64,
+    );
     let dmrs_in_first_slot = first_repetition
         .iter()
         .filter(|segment| segment.slot == first_repetition[0].slot)
@@ -350,7 +401,7 @@ pub fn check_code_rate(
         list(occasions.map(|occasion| occasion[0].rv)),
     );
 
-    let key = r.culprit(&["pusch.tbs", "pusch.mcs"]);
+    let key = r.culprit(&["pusch.tbs", "pusch.mcs", CODE_RATE]);
     r.require(
         overall_rate / f64::from(pusch.harq.transmissions) < 1.0,
         key,
@@ -370,6 +421,20 @@ pub fn check_code_rate(
         r.warn(key, text);
     }
     Ok(())
+}
+
+/// Eb/N0 is the SNR times the data elements that a bit of the block takes in its first attempt.
+fn state_eb_n0(r: &mut Reader, elements_per_bit: f64) {
+    const MOST_SHOWN: usize = 8;
+    let offset_db = to_db(elements_per_bit);
+    let mut statement = format!("SNR {offset_db:+.2} dB, at each antenna and without the DM-RS");
+    let snrs_db = r
+        .aside(|r| r.floats_or_range("run.snr_db", -60.0..=80.0))
+        .unwrap_or_default();
+    for snr_db in snrs_db.into_iter().take(MOST_SHOWN) {
+        statement += &format!("; {:.2} at {snr_db}", snr_db + offset_db);
+    }
+    r.fact("Eb/N0", statement);
 }
 
 fn describe(coding: &Coding) -> String {

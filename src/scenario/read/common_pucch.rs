@@ -10,6 +10,7 @@ use crate::standard::grid::PrbSet;
 use crate::standard::tables::nr::{CommonPucchRow, common_pucch_rows};
 
 pub const RESOURCE: &str = "pucch.common_resource";
+pub const ROW: &str = "pucch.resource_common";
 const OFFSET: &str = "pucch.common_offset_prbs";
 const SHIFTS: &str = "pucch.common_shifts";
 /// The size of a common resource set.
@@ -32,10 +33,65 @@ struct Position {
     cyclic_shift: u8,
 }
 
+pub fn is_common(r: &Reader) -> bool {
+    r.has(RESOURCE) || r.has(ROW)
+}
+
+fn bwp_prbs(carrier: &Carrier) -> u16 {
+    carrier.initial_bwp_prbs.min(carrier.prbs)
+}
+
+/// The row of TS 38.213 table 9.2.1-1 that the scenario names, if it does.
+pub fn named_row(r: &mut Reader, carrier: &Carrier) -> Result<Option<CommonPucchRow>> {
+    let rows = common_pucch_rows(bwp_prbs(carrier));
+    let Some(number) = r.given(ROW, |r, key| {
+        r.int_by(key, 0..=rows.len() - 1, "TS 38.213 table 9.2.1-1")
+    })?
+    else {
+        return Ok(None);
+    };
+    let row = rows[number];
+    let fixed = [
+        ("pucch.format", vec![row.format.into()]),
+        ("pucch.symbols", vec![row.symbols.into()]),
+        ("pucch.start_symbol", vec![row.start_symbol().into()]),
+        (OFFSET, vec![row.offset_prbs]),
+        (
+            SHIFTS,
+            row.shifts.iter().map(|&shift| shift.into()).collect(),
+        ),
+    ];
+    // A variant's row replaces what the scenario gives before it.
+    for (key, own) in fixed {
+        if r.has(key) && r.culprit(&[key, ROW]) == key {
+            let given = if key == SHIFTS {
+                r.ints(key, 0..=11)?
+            } else {
+                vec![r.int(key, 0..=u16::MAX)?]
+            };
+            r.require(
+                given == own,
+                key,
+                format!("is not the {} of row {number}", list(&own)),
+                "leave it out",
+            )?;
+        }
+    }
+    Ok(Some(row))
+}
+
 impl CommonSet {
-    /// By default the shifts are those of the table's first row with this format and offset.
-    pub fn read(r: &mut Reader, carrier: &Carrier, format: u8) -> Result<Self> {
-        let index = r.int_by(RESOURCE, 0..=RESOURCES - 1, "TS 38.213 §9.2.1")?;
+    /// Without a named `row`, the shifts are by default those of the table's first row with this
+    /// format and offset.
+    pub fn read(
+        r: &mut Reader,
+        carrier: &Carrier,
+        format: u8,
+        row: Option<CommonPucchRow>,
+    ) -> Result<Self> {
+        let index =
+            r.default(RESOURCE, 0)
+                .int_by(RESOURCE, 0..=RESOURCES - 1, "TS 38.213 §9.2.1")?;
         let rule = "has format 0 or 1 (TS 38.213 table 9.2.1-1)";
         r.require(
             format < 2,
@@ -43,17 +99,24 @@ impl CommonSet {
             rule,
             "the nearest legal pucch.format is 1",
         )?;
-        let bwp_prbs = carrier.initial_bwp_prbs.min(carrier.prbs);
-        let offset_prbs = r.int(OFFSET, 0..=carrier.prbs / 4 + 4)?;
-        let rows = common_pucch_rows(bwp_prbs)
-            .into_iter()
-            .filter(|row| row.format == format);
-        let default_row = rows
-            .min_by_key(|row| row.offset_prbs != offset_prbs)
-            .expect("formats 0 and 1 have rows");
-        let shifts = r
-            .default(SHIFTS, default_row.shifts.to_vec())
-            .ints(SHIFTS, 0..=11)?;
+        let bwp_prbs = bwp_prbs(carrier);
+        let (offset_prbs, shifts) = match row {
+            Some(row) => (row.offset_prbs, row.shifts.to_vec()),
+            None => {
+                let offset_prbs = r.int(OFFSET, 0..=carrier.prbs / 4 + 4)?;
+                let rows = common_pucch_rows(bwp_prbs)
+                    .into_iter()
+                    .filter(|row| row.format == format);
+                let default_row = rows
+                    .min_by_key(|row| row.offset_prbs != offset_prbs)
+                    .expect("formats 0 and 1 have rows");
+                (
+                    offset_prbs,
+                    r.default(SHIFTS, default_row.shifts.to_vec())
+                        .ints(SHIFTS, 0..=11)?,
+                )
+            }
+        };
         Ok(Self {
             index,
             offset_prbs,
@@ -172,7 +235,19 @@ impl CommonSet {
             .min_by_key(|(_, row)| differing_keys(row).len())
             .expect("formats 0 and 1 have rows");
         let keys = differing_keys(&nearest);
-        if !keys.is_empty() {
+        if keys.is_empty() {
+            let row = format!(
+                "row {number} of TS 38.213 table 9.2.1-1, which is format {} on {} symbols",
+                pucch.format, pucch.symbols
+            );
+            r.fact("common PUCCH", format!("resource {} of {row}", self.index));
+            if ![ROW, "pucch.format", "pucch.symbols", OFFSET, SHIFTS]
+                .iter()
+                .any(|key| r.has(key))
+            {
+                r.warn(RESOURCE, format!("is r_PUCCH, and is taken from {row}; SIB1's pucch-ResourceCommon goes in {ROW}"));
+            }
+        } else {
             let help = format!(
                 "the nearest is row {number}, with {} symbols from symbol {}, \
                  offset {} and shifts [{}]",

@@ -1,19 +1,15 @@
-//! Reads the DM-RS of a PUSCH: its symbols, its CDM groups and its ports.
-//! TS 38.211 §6.4.1.1.3 and TS 38.214 §6.2.2.
+//! Reads which symbols of a PUSCH carry DM-RS, TS 38.211 §6.4.1.1.3 and TS 38.214 §6.2.2.
 
 use super::grant::{GrantKind, Signalling};
 use super::timing::{MappingType, TimeDomain};
-use super::waveform::Waveform;
 use crate::error::{Error, Result};
 use crate::hopping::legal_starts::StartChecker;
 use crate::hopping::pusch::{DmrsRule, Pusch};
 use crate::hopping::repetition::{Repetition, Timing};
-use crate::phy::dmrs::{Dmrs, DmrsKind};
 use crate::phy::estimation::Estimation;
-use crate::scenario::config::{Carrier, SIGNALLED};
+use crate::scenario::config::SIGNALLED;
 use crate::scenario::departure::Rule;
 use crate::scenario::reader::Reader;
-use crate::standard::Rat;
 use crate::standard::dmrs::{DmrsConfig, Mapping};
 use crate::standard::grid::SymbolSet;
 
@@ -21,7 +17,6 @@ const CLAUSE: &str = "TS 38.211 §6.4.1.1.3";
 const SYMBOLS: &str = "pusch.dmrs_symbols";
 const ADDITIONAL: &str = "pusch.dmrs_additional";
 const LENGTH: &str = "pusch.dmrs_length";
-const PORTS: &str = "pusch.dmrs_ports";
 
 /// Where the DM-RS symbols of an NR PUSCH lie.
 pub fn positions(
@@ -164,7 +159,7 @@ fn not_in_tables(r: &Reader, pusch: &Pusch, length_key: &str) -> Error {
     }
 }
 
-fn is_double_symbol(pusch: &Pusch) -> bool {
+pub fn is_double_symbol(pusch: &Pusch) -> bool {
     matches!(
         pusch.dmrs,
         DmrsRule::Tables(DmrsConfig { double: true, .. })
@@ -192,82 +187,4 @@ pub fn check_actual_repetitions(
         "needs 5 symbols, and some actual repetition is shorter (TS 38.214 §6.2.2)",
         "the nearest legal value is 1",
     )
-}
-
-/// The DM-RS in frequency: its sequence, and whether data shares its symbols.
-pub fn layout(
-    r: &mut Reader,
-    carrier: &Carrier,
-    signalling: &Signalling,
-    waveform: Waveform,
-    timing: &Timing,
-    dmrs_symbols: u8,
-) -> Result<Dmrs> {
-    let kind = match (carrier.rat, waveform) {
-        (Rat::Nr, Waveform::CpOfdm) => DmrsKind::Gold,
-        (Rat::Nr, Waveform::DftSOfdm) => DmrsKind::LowPapr,
-        (Rat::Lte, _) => DmrsKind::Lte,
-    };
-    let shares_symbol = carrier.rat == Rat::Nr
-        && cdm_groups_without_data(r, signalling, waveform, timing.symbols, dmrs_symbols)? == 1;
-    Ok(Dmrs {
-        kind,
-        shares_symbol,
-        bwp_start_prb: carrier.bwp_start_prb,
-    })
-}
-
-/// With one such group, data takes the other half of each DM-RS symbol. That is the default only
-/// where the standard says so, or where there would be no data otherwise.
-fn cdm_groups_without_data(
-    r: &mut Reader,
-    signalling: &Signalling,
-    waveform: Waveform,
-    symbols: u8,
-    dmrs_symbols: u8,
-) -> Result<u8> {
-    let key = "pusch.dmrs_cdm_groups";
-    let is_all_dmrs = dmrs_symbols == symbols;
-    let is_short_fallback = signalling.has_basic_dmrs() && symbols <= 2;
-    let default = match waveform {
-        Waveform::CpOfdm if is_all_dmrs || is_short_fallback => 1,
-        _ => 2,
-    };
-    let is_fixed = waveform.is_transform_precoded() || signalling.has_basic_dmrs();
-    let allowed = if is_fixed { default..=default } else { 1..=2 };
-    r.default_int(key, default);
-    let groups = r.int_by(key, allowed, "TS 38.214 §6.2.2")?;
-    let help = match waveform {
-        Waveform::CpOfdm => "add symbols, or set pusch.dmrs_cdm_groups = 1",
-        Waveform::DftSOfdm => "add symbols, or use CP-OFDM",
-    };
-    r.require(
-        groups == 1 || !is_all_dmrs,
-        r.culprit(&[key, SYMBOLS, "pusch.symbols", "pusch.sliv"]),
-        "leaves no room for data: every symbol carries DM-RS",
-        help,
-    )?;
-    Ok(groups)
-}
-
-/// The ports that the group's UEs may take. By default they are all that the grant allows.
-pub fn ports(r: &mut Reader, rat: Rat, signalling: &Signalling, layout: &Dmrs) -> Result<Vec<u8>> {
-    if !signalling.has_basic_dmrs() {
-        // Ports 2 and 3 are in the CDM group that data takes if it shares the symbol.
-        let last = if layout.shares_symbol { 1 } else { 3 };
-        r.default(PORTS, Vec::from_iter(0..=i64::from(last)));
-        return r.ints(PORTS, 0..=last);
-    }
-    let ports = r.default(PORTS, vec![0]).ints(PORTS, 0..=3)?;
-    let clause = match rat {
-        Rat::Nr => "TS 38.214 §6.2.2",
-        Rat::Lte => "TS 36.211 §5.5.2.1.1",
-    };
-    r.require(
-        ports == [0],
-        PORTS,
-        format!("cannot go with DCI 0_0 or Msg3, which have one port ({clause})"),
-        "the nearest legal value is [0]",
-    )?;
-    Ok(ports)
 }

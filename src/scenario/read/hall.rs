@@ -1,6 +1,7 @@
 //! Reads a `[network]` in an office or a factory, TR 38.901 tables 7.2-2, 7.2-4 and 7.8-7.
 
 use super::network::{MAX_SITES, column, line_of_sight};
+use super::sites::{self, Usual};
 use crate::channel::large_scale::coupling::Network;
 use crate::channel::large_scale::indoor::Hall;
 use crate::channel::large_scale::layout::Layout;
@@ -11,7 +12,7 @@ use crate::scenario::config::Carrier;
 use crate::scenario::reader::Reader;
 
 const FLOOR: &str = "network.hall_m";
-const SITES: &str = "network.site_positions_m";
+const SITES: &str = sites::POSITIONS;
 /// The tilt of a column on the ceiling, if the scenario gives it several elements.
 const TILT_DEG: f64 = 12.0;
 
@@ -31,16 +32,28 @@ pub fn geometry(r: &mut Reader, carrier: &Carrier, hall: Hall) -> Result<Network
     r.default("network.antenna_elements", 1);
     let (elements, tilt_deg) = column(r, TILT_DEG)?;
     r.default("network.sectors", 1);
+    let lowest_m = if hall.is_above_clutter() {
+        hall.ue_height_m() + 0.1
+    } else {
+        1.5
+    };
+    let usual = Usual {
+        height_m: bs_height_m,
+        tilt_deg,
+        can_tilt: elements > 1,
+        legal_heights_m: lowest_m.min(bs_height_m)..=25.0,
+    };
+    let sectors = sites::sectors(r, layout.sites.len(), &usual)?;
     Ok(Network {
         layout,
         antenna: Antenna {
-            sectors: r.one_of("network.sectors", &[1, 3], "TR 38.901 §7.2")?,
+            is_omni: sectors.iter().all(|sector| sector.is_omni),
             elements,
             tilt_deg,
         },
+        sectors: sectors.into(),
         environment: Environment::Indoor(hall),
         frequency_ghz: carrier.frequency_ghz,
-        bs_height_m,
         min_distance_m,
         // All are in the hall, so no wall or car lies between.
         indoor_fraction: 0.0,
@@ -67,7 +80,7 @@ fn layout(r: &mut Reader, hall: Hall) -> Result<Layout> {
     };
     let shorter_m = floor_m[0].min(floor_m[1]);
     let (layout, key) = if r.has(SITES) {
-        let sites = r.points(SITES, -500.0..=500.0)?;
+        let sites = Vec::from_iter(sites::listed(r)?.iter().map(|site| site.position));
         r.require(
             sites
                 .iter()

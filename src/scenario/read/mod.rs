@@ -11,11 +11,14 @@ mod budget;
 mod bundling;
 mod carrier;
 mod channel;
+mod channel_file;
 mod clusters;
 mod coding;
 mod common_pucch;
 mod context;
 mod dmrs;
+mod dmrs_ports;
+mod file_layout;
 mod goal;
 mod grant;
 mod grant_period;
@@ -36,6 +39,7 @@ mod radio;
 mod run;
 mod sampling;
 mod scheduler;
+mod sites;
 mod slot_offset;
 mod srs;
 mod srs_resources;
@@ -52,6 +56,7 @@ use crate::error::{Error, Result};
 use crate::hopping::pucch::Pucch;
 use crate::hopping::srs::Srs;
 use crate::radio::Radio;
+pub use common_pucch::ROW as COMMON_ROW;
 use context::{CaseContext, Findings};
 use run::{Targets, Workload};
 
@@ -96,6 +101,7 @@ pub fn settings(r: &mut Reader, baseline_groups: &[&Group]) -> Result<Config> {
         ue_count: uplink.checked_ue_count(r)? as u64,
         targets: uplink.targets(),
         has_network: network.is_some(),
+        snapshots: channel.recording.as_ref().map(|own| own.summary.snapshots),
     };
     let run = run::read(r, &workload)?;
     let slot_seconds = carrier.frame.slot_seconds();
@@ -110,7 +116,7 @@ pub fn settings(r: &mut Reader, baseline_groups: &[&Group]) -> Result<Config> {
     }
     let budget = budget::read(r, &carrier, &channel, radio.transmitter.antennas)?;
 
-    let config = Config {
+    let mut config = Config {
         seed,
         carrier,
         receiver,
@@ -128,6 +134,7 @@ pub fn settings(r: &mut Reader, baseline_groups: &[&Group]) -> Result<Config> {
         unrunnable: findings.unrunnable,
         undecodable: findings.undecodable,
     };
+    channel_file::check_case(r, &mut config)?;
     inert::warn(r, &config);
     Ok(config)
 }

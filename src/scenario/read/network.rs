@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use super::sites::{self, Usual};
 use super::{hall, panel, radio};
 use crate::channel::large_scale::coupling::Network;
 use crate::channel::large_scale::layout::Layout;
@@ -16,8 +17,8 @@ use crate::scenario::reader::Reader;
 use crate::standard::Rat;
 
 pub const MAX_SITES: usize = 64;
-/// The largest coordinate of a listed site or UE.
-pub const MAX_COORDINATE_M: f64 = 1e6;
+/// The largest coordinate of a listed site or UE, which leaves room for a national grid.
+pub const MAX_COORDINATE_M: f64 = 1e8;
 /// Sites that are closer than this were probably given in another unit.
 const MIN_SITE_DISTANCE_M: f64 = 10.0;
 /// kT at 290 K.
@@ -74,11 +75,16 @@ pub fn read(r: &mut Reader, carrier: &Carrier) -> Result<NetworkConfig> {
     let cell_ids = cell_ids(r, carrier, geometry.cells())?;
 
     let sites = geometry.layout.sites.len();
-    let sectors = geometry.antenna.sectors;
+    let cells = geometry.cells();
+    let sectors = if cells.is_multiple_of(sites) {
+        format!("x {}", cells / sites)
+    } else {
+        format!("with {cells}")
+    };
     let isd_m = geometry.layout.isd_m;
     r.fact(
         "network",
-        format!("{name}, {sites} sites x {sectors} sectors, {isd_m} m apart"),
+        format!("{name}, {sites} sites {sectors} sectors, {isd_m} m apart"),
     );
 
     let lump_below = from_db(r.float("network.lump_below_db", -100.0..=0.0)?) as f32;
@@ -125,20 +131,26 @@ fn geometry(r: &mut Reader, carrier: &Carrier, environment: Environment) -> Resu
     )?;
     let (elements, tilt_deg) = column(r, defaults.tilt_deg)?;
     let layout = layout(r, isd_m)?;
-    let sectors = r.one_of("network.sectors", &[1, 3], "TR 38.901 §7.2")?;
+    let usual = Usual {
+        height_m: bs_height_m,
+        tilt_deg,
+        can_tilt: elements > 1,
+        legal_heights_m: 2.0..=150.0,
+    };
+    let sectors = sites::sectors(r, layout.sites.len(), &usual)?;
     let glass = r.word("network.coated_glass", &Glass::ALL)?;
     let line_of_sight = line_of_sight(r)?;
     let shadowing = r.flag("network.shadowing")?;
     Ok(Network {
         layout,
         antenna: Antenna {
-            sectors,
+            is_omni: sectors.iter().all(|sector| sector.is_omni),
             elements,
             tilt_deg,
         },
+        sectors: sectors.into(),
         environment,
         frequency_ghz: carrier.frequency_ghz,
-        bs_height_m,
         min_distance_m,
         indoor_fraction,
         high_loss_fraction,
@@ -185,13 +197,7 @@ fn layout(r: &mut Reader, isd_m: f64) -> Result<Layout> {
         let wraps = r.flag("network.wrap_around")?;
         return Ok(Layout::hexagonal(count, isd_m, wraps));
     }
-    let sites = r.points(key, -MAX_COORDINATE_M..=MAX_COORDINATE_M)?;
-    r.require(
-        sites.len() <= MAX_SITES,
-        key,
-        format!("has more than {MAX_SITES} sites"),
-        "leave out the farthest",
-    )?;
+    let sites = Vec::from_iter(sites::listed(r)?.iter().map(|site| site.position));
     let min_squared = MIN_SITE_DISTANCE_M * MIN_SITE_DISTANCE_M;
     let is_clear_of_earlier = |index: usize| {
         sites[..index]
@@ -267,11 +273,10 @@ fn identical_repetitions(group: &Group) -> usize {
 /// An interferer with the wanted DM-RS sequence enters the channel estimate, and so shares the
 /// array gain and the DM-RS's boost of 3 dB.
 fn dmrs_reuse_gain(network: &NetworkConfig, group: &Group) -> usize {
-    let kind = group.pusch.config.dmrs.kind;
     let sequences: BTreeSet<u16> = network
         .cell_ids
         .iter()
-        .map(|&id| sequence_id(kind, id))
+        .map(|&id| sequence_id(group.pusch.config.dmrs, id))
         .collect();
     if sequences.len() < network.cell_ids.len() {
         2 * group.ues.channel.ports()

@@ -49,7 +49,7 @@ pub fn read(r: &mut Reader, sector: Option<Antenna>) -> Result<Panel> {
         panel.rows_per_port = sector.elements;
         panel.tilt_deg = sector.tilt_deg;
         panel.row_spacing = 0.5;
-        if sector.sectors == 1 {
+        if sector.is_omni {
             panel.element = Element::Isotropic;
         }
     }
@@ -165,6 +165,7 @@ pub fn in_beams(model: Arc<SpatialModel>, beams: Option<usize>) -> Channel {
         antennas: beams.unwrap_or(model.spec.panel.ports()),
         correlation: 0.0,
         spatial: Some(Spatial { model, beams }),
+        recording: None,
     }
 }
 

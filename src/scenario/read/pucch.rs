@@ -12,6 +12,7 @@ use crate::scenario::departure::Rule;
 use crate::scenario::reader::{Reader, list};
 use crate::standard::grid::{PrbSet, SYMBOLS_PER_SLOT};
 use crate::standard::shared_spectrum::rb_set_of;
+use crate::standard::tables::nr::CommonPucchRow;
 use crate::standard::{Rat, is_dft_size};
 
 const MODE: &str = "pucch.hopping.mode";
@@ -44,11 +45,12 @@ pub fn read(r: &mut Reader, carrier: &Carrier) -> Result<PucchResource> {
         "cannot go with [pucch]: only the NR PUCCH is supported",
         "remove [pucch]",
     )?;
-    let mut pucch = unplaced(r, carrier)?;
+    let row = common_pucch::named_row(r, carrier)?;
+    let mut pucch = unplaced(r, carrier, row)?;
     let mut common = None;
     let mut common_second_prb = None;
-    if r.has(common_pucch::RESOURCE) {
-        let set = CommonSet::read(r, carrier, pucch.format)?;
+    if common_pucch::is_common(r) {
+        let set = CommonSet::read(r, carrier, pucch.format, row)?;
         common_second_prb = Some(set.place(r, &mut pucch)?);
         common = Some(set);
     } else {
@@ -72,8 +74,8 @@ pub fn read(r: &mut Reader, carrier: &Carrier) -> Result<PucchResource> {
     })
 }
 
-/// The format, the symbols and the sequence. The PRBs, the codes and the hopping are set later.
-fn unplaced(r: &mut Reader, carrier: &Carrier) -> Result<Pucch> {
+/// The format, the first symbol and the number of symbols.
+fn format_and_symbols(r: &mut Reader) -> Result<[u8; 3]> {
     let format = r.one_of(
         "pucch.format",
         &[0, 1, 3, 4],
@@ -89,6 +91,15 @@ fn unplaced(r: &mut Reader, carrier: &Carrier) -> Result<Pucch> {
     let latest_start = SYMBOLS_PER_SLOT - symbols;
     r.default_int("pucch.start_symbol", latest_start);
     let start_symbol = r.int_by("pucch.start_symbol", 0..=latest_start, "TS 38.213 §9.2.1")?;
+    Ok([format, start_symbol, symbols])
+}
+
+/// The format, the symbols and the sequence. The PRBs, the codes and the hopping are set later.
+fn unplaced(r: &mut Reader, carrier: &Carrier, row: Option<CommonPucchRow>) -> Result<Pucch> {
+    let [format, start_symbol, symbols] = match row {
+        Some(row) => [row.format, row.start_symbol(), row.symbols],
+        None => format_and_symbols(r)?,
+    };
     let bits = match format {
         0 | 1 => r.int_by(
             "pucch.bits",
@@ -287,7 +298,7 @@ fn set_cover_code(r: &mut Reader, pucch: &mut Pucch) -> Result<()> {
     match pucch.format {
         1 => {
             let length = pucch.cover_codes();
-            pucch.occ = if r.has(common_pucch::RESOURCE) {
+            pucch.occ = if common_pucch::is_common(r) {
                 r.int_by(key, 0..=0, "TS 38.213 §9.2.1, for a common resource")?
             } else {
                 r.int_by(
@@ -317,7 +328,7 @@ fn check_can_begin(r: &Reader, pucch: &Pucch) -> Result<()> {
     let rule = format!(
         "with {} and {} puts the PUCCH on downlink symbols in every slot (TS 38.213 §11.1)",
         r.quote("pucch.symbols"),
-        r.quote("carrier.tdd")
+        r.quote(super::tdd::key(r))
     );
     r.require(
         (0..frame_period(pucch)).any(|slot| pucch.can_begin(slot)),

@@ -5,6 +5,7 @@ use super::allocation::AllocationType;
 use super::bundling::BundlingConfig;
 use super::coding::{Sizing, TransportFormat};
 use super::context::{CaseContext, Findings};
+use super::dmrs_ports::{self, DmrsPorts};
 use super::grant::{GrantKind, Signalling, UeSpecificSizing};
 use super::modes::{Mode, ModeContext};
 use super::placement::{Placement, Starts};
@@ -77,21 +78,25 @@ fn read_sized(r: &mut Reader, sender: &Sender, sizing: UeSpecificSizing) -> Resu
     resources.pusch.allocation.start_prb = placed.starts.shown_prb;
     let pusch = &resources.pusch;
 
+    let DmrsPorts {
+        dmrs,
+        ports: dmrs_ports,
+    } = dmrs_ports::read(
+        r,
+        carrier,
+        &signalling,
+        resources.waveform,
+        pusch,
+        dmrs_symbols,
+    )?;
     let config = PuschConfig {
         frame: carrier.frame.clone(),
         shape: pusch.allocation.shape,
-        dmrs: dmrs::layout(
-            r,
-            carrier,
-            &signalling,
-            resources.waveform,
-            &pusch.timing,
-            dmrs_symbols,
-        )?,
+        dmrs,
+        first_comb: dmrs.comb(dmrs_ports[0]),
         msga: signalling.kind == GrantKind::MsgA,
     };
-    let dmrs_subcarriers = if config.dmrs.shares_symbol { 6 } else { 12 };
-    let dmrs_per_prb = u32::from(dmrs_symbols) * dmrs_subcarriers;
+    let dmrs_per_prb = u32::from(dmrs_symbols) * dmrs.free_subcarriers().count() as u32;
     let TransportFormat {
         coding,
         code_rate,
@@ -109,7 +114,6 @@ fn read_sized(r: &mut Reader, sender: &Sender, sizing: UeSpecificSizing) -> Resu
     } else {
         findings.undecodable = coding::check_code_rate(r, pusch, &config, &coding, &segments).err();
     }
-    let dmrs_ports = dmrs::ports(r, carrier.rat, &signalling, &config.dmrs)?;
 
     let setup = PuschSetup {
         hopping: resources.pusch,

@@ -10,6 +10,8 @@ const MAX_TRIALS: u64 = 1_000_000_000_000;
 const PERCENT: &str = "run.precision_percent";
 /// The default cap on a run to that precision, for all UEs together.
 const MOST_BLOCKS_FOR_RATES: u64 = 100_000_000;
+/// By then the snapshots of a file set the interval, and not the trials.
+const TRIALS_PER_SNAPSHOT: u64 = 32;
 /// A drop with more packets than this draws a warning.
 const LONG_DROP_PACKETS: f64 = 3e7;
 const MAX_DROP_PACKETS: f64 = 1e9;
@@ -37,6 +39,8 @@ pub struct Workload<'a> {
     pub ue_count: u64,
     pub targets: Targets,
     pub has_network: bool,
+    /// Those of a channel from a file.
+    pub snapshots: Option<usize>,
 }
 
 impl Workload<'_> {
@@ -98,7 +102,7 @@ fn snrs_db(r: &mut Reader, workload: &Workload) -> Result<Option<Vec<f64>>> {
         )?;
         return Ok(None);
     }
-    let mut snrs_db = r.floats(key, -60.0..=80.0)?;
+    let mut snrs_db = r.floats_or_range(key, -60.0..=80.0)?;
     r.require(
         !snrs_db.is_empty(),
         key,
@@ -182,7 +186,16 @@ fn default_stop(
         _ if workload.ue_count == 1 => 200_000_000,
         _ => 10_000_000,
     };
-    r.default_int("run.max_trials", max_blocks / workload.ue_count);
+    let of_file = workload
+        .snapshots
+        .map(|count| (TRIALS_PER_SNAPSHOT * count as u64).max(2 * DEFAULT_TRIALS));
+    r.default_int(
+        "run.max_trials",
+        max_blocks
+            .min(of_file.unwrap_or(u64::MAX))
+            .div_euclid(workload.ue_count)
+            .max(100),
+    );
     let most_trials = r.int("run.max_trials", 100..=MAX_TRIALS)?;
     let db = r.float("run.precision_db", 0.001..=10.0)?;
     Ok(Stop::Precision { db, most_trials })

@@ -74,6 +74,8 @@ fn obstacle(group: &Group, workload: &Workload) -> Option<&'static str> {
     let waits_for_room = !(is_lone && has_packets && group.service.discard_seconds.is_none());
     if group.ues.channel.profile.taps.is_empty() {
         Some("a fixed path does not fade")
+    } else if group.ues.channel.recording.is_some() {
+        Some("a file's snapshots cannot be biased")
     } else if pusch.hopping.has_random_hops() {
         Some("the hops are drawn")
     } else if is_single_ue(workload.groups) && !workload.has_network {

@@ -88,6 +88,7 @@ pub fn first_slot(r: &Reader, rat: Rat, pusch: &Pusch, pinned_slot: Option<u64>)
             "pusch.offset_slots",
             "pusch.invalid_symbols",
             "carrier.tdd",
+            "carrier.tdd_patterns",
             "carrier.tdd_config",
         ]);
         let rule = format!(

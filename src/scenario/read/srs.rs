@@ -2,12 +2,13 @@
 //! and hopping. TS 38.211 §6.4.1.4.
 
 use crate::error::Result;
-use crate::hopping::srs::{CombHopping, Partial, SequenceHopping, Srs, Tree, cyclic_shifts};
+use crate::hopping::srs::{CombHopping, Partial, Srs, Tree, cyclic_shifts};
 use crate::numeric::lcm;
 use crate::scenario::config::Carrier;
 use crate::scenario::reader::Reader;
 use crate::standard::Rat;
 use crate::standard::grid::{SYMBOLS_PER_SLOT, SymbolSet};
+use crate::standard::low_papr::SequenceHopping;
 use crate::standard::tables::nr::SRS_BANDWIDTHS;
 
 const CLAUSE: &str = "TS 38.211 §6.4.1.4";
@@ -58,8 +59,17 @@ fn resource(r: &mut Reader, carrier: &Carrier) -> Result<Srs> {
     let symbols_per_port = if ports8_tdm { symbols / 2 } else { symbols };
 
     let latest_start = SYMBOLS_PER_SLOT - symbols;
-    r.default_int("srs.start_symbol", latest_start);
-    let start_symbol = r.int_by("srs.start_symbol", 0..=latest_start, CLAUSE)?;
+    let last = SYMBOLS_PER_SLOT - 1;
+    let start_symbol = match r.given("srs.start_position", |r, key| {
+        r.int_by(key, symbols - 1..=last, CLAUSE)
+    })? {
+        Some(from_end) => last - from_end,
+        None => r.default_int("srs.start_symbol", latest_start).int_by(
+            "srs.start_symbol",
+            0..=latest_start,
+            CLAUSE,
+        )?,
+    };
     r.default_int("srs.sequence_id", carrier.cell_id);
     let sequence_id = r.int_by("srs.sequence_id", 0..=1023, CLAUSE)?;
     Ok(Srs {
@@ -78,7 +88,7 @@ fn resource(r: &mut Reader, carrier: &Carrier) -> Result<Srs> {
         partial: partial_sounding(r, tree, comb)?,
         comb_hopping: comb_hopping(r, comb, sequence_id)?,
         sequence_id,
-        sequence_hopping: sequence_hopping(r)?,
+        sequence_hopping: r.word("srs.sequence_hopping", &SequenceHopping::WORDS)?,
     })
 }
 
@@ -230,15 +240,6 @@ fn comb_hopping(r: &mut Reader, comb: u8, sequence_id: u32) -> Result<Option<Com
     }))
 }
 
-fn sequence_hopping(r: &mut Reader) -> Result<SequenceHopping> {
-    let choices = [
-        ("neither", SequenceHopping::Neither),
-        ("group", SequenceHopping::Group),
-        ("sequence", SequenceHopping::Sequence),
-    ];
-    r.word("srs.sequence_hopping", &choices)
-}
-
 fn check_can_begin(r: &Reader, srs: &Srs) -> Result<()> {
     // An aperiodic SRS may be triggered in any slot.
     let (period, offset) = srs.period.unwrap_or((1, 0));
@@ -246,11 +247,11 @@ fn check_can_begin(r: &Reader, srs: &Srs) -> Result<()> {
     let key = if srs.period.is_some() {
         "srs.offset_slots"
     } else {
-        "srs.start_symbol"
+        r.culprit(&["srs.start_symbol", "srs.start_position"])
     };
     let rule = format!(
         "with {} puts the SRS on downlink symbols on every occasion (TS 38.213 §11.1)",
-        r.quote("carrier.tdd")
+        r.quote(super::tdd::key(r))
     );
     r.require(
         (0..occasions).any(|occasion| srs.can_begin(offset + occasion * period)),

@@ -2,11 +2,20 @@
 
 use crate::error::Result;
 use crate::scenario::departure::Rule;
-use crate::scenario::reader::{Reader, list};
+use crate::scenario::reader::{Field, Reader, list};
 use crate::standard::frame::{Frame, SymbolPattern};
 use crate::standard::grid::{SYMBOLS_PER_SLOT, SymbolSet};
 
 const PATTERN: &str = "carrier.tdd";
+const COUNTS: &str = "carrier.tdd_patterns";
+/// The fields of RRC's `TDD-UL-DL-Pattern`.
+const COUNT_FIELDS: [Field; 5] = [
+    ("period_ms", &["dl-UL-TransmissionPeriodicity"]),
+    ("dl_slots", &["nrofDownlinkSlots"]),
+    ("dl_symbols", &["nrofDownlinkSymbols"]),
+    ("ul_slots", &["nrofUplinkSlots"]),
+    ("ul_symbols", &["nrofUplinkSymbols"]),
+];
 /// Enough for 10 ms at the widest subcarrier spacing.
 const MAX_PATTERN_SLOTS: usize = 640;
 const SSB_PERIODS_MS: [u64; 6] = [5, 10, 20, 40, 80, 160];
@@ -30,8 +39,17 @@ const CORESET0: SignalKeys = SignalKeys {
     period: "carrier.coreset0.period_slots",
 };
 
+/// The key that gives the pattern.
+pub fn key(r: &Reader) -> &'static str {
+    r.culprit(&[PATTERN, COUNTS])
+}
+
 pub fn frame(r: &mut Reader, scs_khz: u16) -> Result<Frame> {
-    let Directions { downlink, uplink } = directions(r)?;
+    let Directions { downlink, uplink } = if r.has(COUNTS) {
+        counted_directions(r, scs_khz)?
+    } else {
+        directions(r)?
+    };
     let mut frame = Frame::fdd(scs_khz);
     frame.downlink = downlink;
     frame.switching_symbols = r.int_by("carrier.switching_symbols", 0..=4, "TS 38.214 §6.1.2.1")?;
@@ -46,6 +64,64 @@ pub fn frame(r: &mut Reader, scs_khz: u16) -> Result<Frame> {
 struct Directions {
     downlink: SymbolPattern,
     uplink: SymbolPattern,
+}
+
+/// One or two patterns in turn, each with its downlink first and its uplink last (TS 38.213 §11.1).
+fn counted_directions(r: &mut Reader, scs_khz: u16) -> Result<Directions> {
+    let patterns = r.records(COUNTS, COUNT_FIELDS)?;
+    let example = "write it as in [{ period_ms = 5, dl_slots = 7, dl_symbols = 6, ul_slots = 2, ul_symbols = 4 }]";
+    r.require(
+        (1..=2).contains(&patterns.len()),
+        COUNTS,
+        "is not one or two patterns",
+        example,
+    )?;
+    let [mut downlink, mut uplink] = [Vec::new(), Vec::new()];
+    let per_slot = f64::from(SYMBOLS_PER_SLOT);
+    for pattern in patterns {
+        let [period_ms, dl_slots, dl_symbols, ul_slots, ul_symbols] =
+            pattern.map(|count| count.unwrap_or(0.0));
+        let slots = period_ms * f64::from(scs_khz / 15);
+        r.require(
+            slots.fract() == 0.0 && (1.0..=MAX_PATTERN_SLOTS as f64).contains(&slots),
+            COUNTS,
+            format!(
+                "has a period that is not 1 to {MAX_PATTERN_SLOTS} whole slots at {scs_khz} kHz"
+            ),
+            example,
+        )?;
+        let are_counts = [dl_slots, dl_symbols, ul_slots, ul_symbols]
+            .iter()
+            .all(|count| count.fract() == 0.0 && *count >= 0.0);
+        let downlink_end = dl_slots * per_slot + dl_symbols;
+        let uplink_start = (slots - ul_slots) * per_slot - ul_symbols;
+        r.require(
+            are_counts && dl_symbols.max(ul_symbols) < per_slot && downlink_end <= uplink_start,
+            COUNTS,
+            format!("has counts that do not fit in the {slots} slots of {period_ms} ms"),
+            "they are whole slots and up to 13 symbols at carrier.scs_khz",
+        )?;
+        for slot in 0..slots as u32 {
+            let symbols_before =
+                |symbol: f64| (symbol - f64::from(slot) * per_slot).clamp(0.0, per_slot) as u8;
+            downlink.push(SymbolSet::run(0, symbols_before(downlink_end)));
+            uplink.push(SymbolSet::ALL.without(SymbolSet::run(0, symbols_before(uplink_start))));
+        }
+    }
+    let letter = |(&down, &up): (&SymbolSet, &SymbolSet)| match (down, up) {
+        (SymbolSet::ALL, _) => 'D',
+        (_, SymbolSet::ALL) => 'U',
+        (SymbolSet::NONE, SymbolSet::NONE) => 'F',
+        _ => 'S',
+    };
+    r.fact(
+        "slots",
+        String::from_iter(downlink.iter().zip(&uplink).map(letter)),
+    );
+    Ok(Directions {
+        downlink: SymbolPattern(downlink),
+        uplink: SymbolPattern(uplink),
+    })
 }
 
 fn directions(r: &mut Reader) -> Result<Directions> {
@@ -141,7 +217,7 @@ fn check_pattern_period(r: &mut Reader, frame: &Frame) {
         let reason =
             format!("lasts {ms} ms, which does not divide 20 ms, and drifts against the frames");
         let help = format!("it has {slots} slots, and needs a number that divides {two_frames}");
-        r.depart(Rule::TddPeriod, PATTERN, reason, help);
+        r.depart(Rule::TddPeriod, key(r), reason, help);
     }
 }
 

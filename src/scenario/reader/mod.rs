@@ -6,6 +6,8 @@
 
 mod messages;
 mod numbers;
+mod stack_words;
+mod tables;
 mod values;
 mod words;
 
@@ -13,11 +15,15 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use toml::Value;
 
-pub use values::{list, nearest_help};
+pub use stack_words::number_after;
+pub use tables::Field;
+pub use values::{list, nearest_help, number};
 
 use super::departure::Departure;
 use super::entries::{Entries, Layer, Origin};
+use super::files::Files;
 use super::keys;
+use crate::channel::recorded::Summary;
 use crate::error::{Result, Warning};
 use values::{Parsed, Whole, to_i64};
 
@@ -40,6 +46,9 @@ impl Used {
 
 pub struct Reader<'a> {
     entries: &'a Entries,
+    pub files: &'a Files,
+    /// What was found in a file of channels: (its name, how it was read, what it held).
+    pub readings: Vec<(String, String, Summary)>,
     /// The defaults that depend on other keys. They win over the declared ones.
     defaults: BTreeMap<&'static str, Value>,
     pub used: BTreeMap<String, Used>,
@@ -52,9 +61,11 @@ pub struct Reader<'a> {
 }
 
 impl<'a> Reader<'a> {
-    pub fn new(entries: &'a Entries) -> Self {
+    pub fn new(entries: &'a Entries, files: &'a Files) -> Self {
         Self {
             entries,
+            files,
+            readings: Vec::new(),
             defaults: BTreeMap::new(),
             used: BTreeMap::new(),
             unsettled: BTreeSet::new(),
@@ -79,7 +90,7 @@ impl<'a> Reader<'a> {
         for prefix in prefixes {
             let name = keys::group_name(prefix);
             let group_entries = entries.of_group(prefix);
-            let mut group_reader = Reader::new(&group_entries);
+            let mut group_reader = Reader::new(&group_entries, self.files);
             let group = read(&mut group_reader, name)
                 .map_err(|error| error.within(&format!("group {name}")))?;
             groups.push(group);
@@ -93,7 +104,7 @@ impl<'a> Reader<'a> {
     pub fn aside<T>(&self, read: impl FnOnce(&mut Reader) -> T) -> T {
         read(&mut Self {
             defaults: self.defaults.clone(),
-            ..Self::new(self.entries)
+            ..Self::new(self.entries, self.files)
         })
     }
 
@@ -151,9 +162,23 @@ impl<'a> Reader<'a> {
         self.has(key).then(|| read(self, key)).transpose()
     }
 
-    /// The value that was given, or else the default.
+    fn slots_per_ms(&self) -> f64 {
+        let is_lte = self.peek("carrier.rat", &[("nr", false), ("lte", true)]) == Some(true);
+        let scs_khz = self
+            .value("carrier.scs_khz")
+            .and_then(|khz| number(&khz).ok());
+        scs_khz.filter(|_| !is_lte).map_or(1.0, |khz| khz / 15.0)
+    }
+
+    /// The value that was given, with a word of RRC's translated, or else the default.
     pub fn value(&self, key: &str) -> Option<Value> {
         let given = self.entries.get(key).map(|entry| &entry.value);
+        let word = given.and_then(Value::as_str);
+        if let Some(meaning) =
+            word.and_then(|word| stack_words::translate(key, word, || self.slots_per_ms()))
+        {
+            return Some(meaning);
+        }
         given
             .or(self.defaults.get(key))
             .cloned()
@@ -177,8 +202,10 @@ impl<'a> Reader<'a> {
             let help = "add it; docs/scenario.md says what it takes";
             return Err(self.refuse(key, "is missing", help));
         };
-        let parsed =
-            parse(&value).map_err(|complaint| self.refuse(key, complaint.rule, complaint.help))?;
+        let parsed = parse(&value).map_err(|complaint| {
+            let help = stack_words::hint(key, &value).unwrap_or(complaint.help);
+            self.refuse(key, complaint.rule, help)
+        })?;
         let used = Used {
             value: stored(&parsed),
             origin: self.entries.get(key).map(|entry| entry.origin.clone()),

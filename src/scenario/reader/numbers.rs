@@ -4,10 +4,10 @@ use std::ops::RangeInclusive;
 
 use toml::Value;
 
-use super::Reader;
 use super::values::{
     Complaint, Parsed, Whole, each, items, list, nearest_help, number, real, to_i64, whole,
 };
+use super::{Reader, tables};
 use crate::error::Result;
 use crate::numeric::Complex64;
 
@@ -86,10 +86,72 @@ impl Reader<'_> {
     }
 
     pub fn floats(&mut self, key: &str, range: RangeInclusive<f64>) -> Result<Vec<f64>> {
+        self.warn_of_decimal_commas(key);
         self.read(
             key,
             |value| each(value, |item| real(item, &range)),
             |numbers| numbers.clone().into(),
+        )
+    }
+
+    /// A list, or a range as `{ from = 0, to = 10, step = 2 }` or in MATLAB's way as `"0:2:10"`.
+    pub fn floats_or_range(&mut self, key: &str, range: RangeInclusive<f64>) -> Result<Vec<f64>> {
+        let Some(steps) = self.value(key).as_ref().and_then(tables::steps) else {
+            return self.floats(key, range);
+        };
+        let parse = |_: &Value| {
+            steps?
+                .into_iter()
+                .map(|step| real(&step.into(), &range))
+                .collect()
+        };
+        self.read(key, parse, |numbers: &Vec<f64>| numbers.clone().into())
+    }
+
+    /// A number, or a fraction such as `"490/1024"`.
+    pub fn ratio(&mut self, key: &str, range: RangeInclusive<f64>) -> Result<f64> {
+        let parse = |value: &Value| match value.as_str().and_then(|text| text.split_once('/')) {
+            Some((above, below)) => real(
+                &(number(&above.into())? / number(&below.into())?).into(),
+                &range,
+            ),
+            None => real(value, &range),
+        };
+        self.read(key, parse, |&number| number.into())
+    }
+
+    /// In `[0,5, 1,5]` the commas without a space were probably meant as decimal marks.
+    fn warn_of_decimal_commas(&mut self, key: &str) {
+        let line = self
+            .entries
+            .get(key)
+            .map_or("", |entry| entry.origin.text());
+        let last_name = key.rsplit('.').next().unwrap_or(key);
+        let list = line
+            .split_once(last_name)
+            .and_then(|(_, rest)| rest.split(['[', ']']).nth(1));
+        let pieces = Vec::from_iter(list.unwrap_or_default().split(", ").map(str::trim));
+        let is_decimal = |piece: &&str| {
+            !piece.contains('.') && piece.replacen(',', ".", 1).parse::<f64>().is_ok()
+        };
+        if pieces.len() > 1
+            && pieces.iter().all(is_decimal)
+            && pieces.iter().any(|piece| piece.contains(','))
+        {
+            let meant = pieces.join(" ").replace(',', ".").replace(' ', ", ");
+            self.warn(
+                key,
+                format!("seems to have decimal commas; if so, write [{meant}]"),
+            );
+        }
+    }
+
+    /// A list of lists. A single number counts as a list of one.
+    pub fn float_lists(&mut self, key: &str, range: RangeInclusive<f64>) -> Result<Vec<Vec<f64>>> {
+        self.read(
+            key,
+            |value| each(value, |inner| each(inner, |item| real(item, &range))),
+            |lists| lists.clone().into(),
         )
     }
 

@@ -6,7 +6,7 @@ use std::ops::RangeInclusive;
 use toml::Value;
 
 /// The longest list that a key may hold.
-const LONGEST_LIST: usize = 1024;
+pub const LONGEST_LIST: usize = 1024;
 /// A number may have been given in a unit that is smaller by one of these, such as Hz for GHz.
 const UNIT_FACTORS: [f64; 3] = [1e9, 1e6, 1e3];
 /// A mistaken unit is suggested only if it leaves at least this much, as any number would fit a

@@ -8,7 +8,11 @@ use crate::error::{Result, excerpt};
 use crate::scenario::keys;
 
 /// Other names of some words: the alias in its [`normalized`] form, and the word.
-const ALIASES: [(&str, &str); 12] = [
+const ALIASES: [(&str, &str); 16] = [
+    ("bpsk", "pi/2-BPSK"),
+    ("qam16", "16QAM"),
+    ("qam64", "64QAM"),
+    ("qam256", "256QAM"),
     ("5g", "nr"),
     ("5gnr", "nr"),
     ("4g", "lte"),
@@ -52,9 +56,23 @@ impl Reader<'_> {
         self.named(key, choices).map(|(_, meaning)| meaning)
     }
 
+    /// The meanings of a list of words.
+    pub fn words<T: Clone>(&mut self, key: &str, choices: &[(&'static str, T)]) -> Result<Vec<T>> {
+        let words = Vec::from_iter(choices.iter().map(|(word, _)| *word));
+        let indices = self.read(
+            key,
+            |value| values::each(value, |item| position(item, &words)),
+            |indices| Vec::from_iter(indices.iter().map(|&index| words[index])).into(),
+        )?;
+        Ok(indices
+            .into_iter()
+            .map(|index| choices[index].1.clone())
+            .collect())
+    }
+
     /// [`Self::word`], without counting as a reading of the key.
     pub fn peek<T: Clone>(&self, key: &str, choices: &[(&'static str, T)]) -> Option<T> {
-        Self::new(self.entries).word(key, choices).ok()
+        Self::new(self.entries, self.files).word(key, choices).ok()
     }
 
     /// [`Self::word`], together with the word in its standard spelling.
@@ -80,7 +98,11 @@ impl Reader<'_> {
 fn flag(value: &Value) -> Parsed<bool> {
     value
         .as_bool()
-        .or_else(|| value.as_str()?.trim().to_lowercase().parse().ok())
+        .or_else(|| match value.as_str()?.trim().to_lowercase().as_str() {
+            "true" | "enabled" => Some(true),
+            "false" | "disabled" => Some(false),
+            _ => None,
+        })
         .ok_or_else(|| Complaint::new("is not true or false", "write true or false"))
 }
 

@@ -70,6 +70,7 @@ impl PreparedPucch<'_> {
                     prepared: self,
                     deployment: &deployment,
                     senders: &senders,
+                    batch: trials.start / batching.size,
                     key,
                     lanes: (1 << (trials.end - first).min(WIDE as u64)) - 1,
                     decision: &occasion.decision,

@@ -27,9 +27,7 @@ impl UplinkChannel for PucchChannel {
     }
 
     fn pattern(&self, config: &Config, request: &PatternRequest) -> Vec<PatternEntry> {
-        first_resource(config).map_or_else(Vec::new, |pucch| {
-            request.sequences(|slot| pucch.can_begin(slot), |slot| pucch.transmit(slot))
-        })
+        request.sequences(config.pucch.as_ref(), Pucch::can_begin, Pucch::transmit)
     }
 
     fn lend_experiment(

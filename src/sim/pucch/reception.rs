@@ -7,13 +7,13 @@ use std::sync::Arc;
 
 use super::prepared::PreparedPucch;
 use super::sender::PucchSender;
-use crate::channel::clusters::CellLink;
 use crate::channel::clusters::beams::Beams;
 use crate::channel::fading::cluster_modes::Viewpoint;
 use crate::channel::fading::eigenmodes::Vector;
 use crate::channel::fading::lane_fading::{LaneChannels, PathRows};
-use crate::channel::fading::ray_source::cell_link;
 use crate::channel::fading::source::LinkId;
+use crate::channel::large_scale::place::CellLink;
+use crate::channel::recorded::Pick;
 use crate::link::pucch::{Decision, Verdict};
 use crate::numeric::gaussian::Gaussians;
 use crate::numeric::lanes::{Lanes, WIDE};
@@ -104,6 +104,8 @@ pub struct TrialSet<'a> {
     pub prepared: &'a PreparedPucch<'a>,
     pub deployment: &'a Deployment,
     pub senders: &'a [PucchSender],
+    /// The number of the batch that they are in.
+    pub batch: u64,
     pub key: Key,
     /// The lanes that are in use.
     pub lanes: u32,
@@ -151,7 +153,7 @@ impl TrialSet<'_> {
 
     fn cell_link(&self, link: LinkId) -> Option<CellLink> {
         let places = self.deployment.places.as_ref();
-        places.map(|places| cell_link(places, link))
+        places.map(|places| places.link(link.group, link.ue as usize, link.cell))
     }
 
     /// A UE's mean SNR at a cell, with its MPR.
@@ -290,6 +292,11 @@ impl TrialSet<'_> {
         let viewpoint = Viewpoint {
             link: self.cell_link(link),
             beams: listening.beams.as_ref(),
+            pick: Pick {
+                batch: self.batch,
+                key: self.key,
+                link,
+            },
         };
         fading.draw(
             link.key(self.key),

@@ -265,6 +265,7 @@ impl<'a> PuschExperiment<'a> {
             };
             SimDrop {
                 key,
+                batch,
                 is_first: number == 0,
                 first_slot,
                 fading_slot,

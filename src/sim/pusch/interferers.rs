@@ -5,6 +5,7 @@
 use super::occupancy::{Occupancy, Occupant, Tile};
 use crate::hopping::Segment;
 use crate::link::pusch::LumpedInterference;
+use crate::phy::dmrs::DmrsType;
 use crate::sim::interference::{PuschLumping, is_above_noise};
 use crate::standard::grid::SymbolSet;
 
@@ -65,7 +66,8 @@ impl Collisions {
 #[derive(Clone, Copy, Debug)]
 pub struct Listener {
     pub cell: usize,
-    /// The comb of the wanted DM-RS.
+    /// The type and comb of the wanted DM-RS.
+    pub dmrs_type: DmrsType,
     pub comb: usize,
     pub lumping: PuschLumping,
     /// See [`PuschLumping::rounds`].
@@ -250,13 +252,14 @@ impl Interferers {
             let symbols = hop.segment.symbol_set();
             let dmrs_symbols = hop.segment.dmrs;
             for tile in occupancy.overlapping_tiles(wanted, hop.index) {
-                let far_by_comb = tile.far(listener.cell);
-                let mut data_power = 0.5 * (far_by_comb[0] + far_by_comb[1]);
-                let mut power_on_comb = far_by_comb[listener.comb];
+                let far = tile.far(listener.cell, listener.dmrs_type, listener.comb);
+                let mut data_power = far.data;
+                let mut power_on_comb = far.dmrs;
                 for (other, snr) in tile.near(listener.cell) {
                     let snr = snr * f32::from(!self.is_simulated[other.transmission as usize]);
                     data_power += snr;
-                    power_on_comb += snr * other.comb_energies[listener.comb];
+                    power_on_comb +=
+                        snr * other.comb_energies.on(listener.dmrs_type, listener.comb);
                 }
                 let on_data = data_power * symbols.part_in(tile.symbols);
                 // The wanted DM-RS meets the tile's data in some symbols, and its DM-RS in others.

@@ -108,6 +108,9 @@ impl Counted<'_> {
     /// after each Doppler period, unless it keeps clusters that were drawn.
     fn independent_transmissions(&self) -> f64 {
         let channels = self.folds.total[Count::Channels] as f64;
+        if let Some(recording) = &self.config.channel().recording {
+            return channels.min(recording.summary.snapshots as f64);
+        }
         if self.config.network.is_some() || self.config.can_collide() {
             return channels;
         }

@@ -8,9 +8,11 @@ use std::ops::Range;
 
 use super::harq::TransportBlock;
 use crate::hopping::Segment;
+use crate::link::pusch::LumpedInterference;
 use crate::numeric::stream::{Key, KeyMap};
 use crate::numeric::vectorized;
 use crate::phy::dmrs::UeIdentity;
+use crate::phy::dmrs::{CombEnergies, DmrsType, MOST_COMBS};
 use crate::radio::emission::Emission;
 use crate::sim::deployment::{CellSnr, Reach};
 use crate::sim::pool::Pool;
@@ -55,8 +57,7 @@ pub struct Occupant {
     pub transmission: u32,
     pub ue: u32,
     pub cell: u32,
-    /// The energy that its DM-RS symbols put on each comb, over that of its data.
-    pub comb_energies: [f32; 2],
+    pub comb_energies: CombEnergies,
     /// See [`OnAir::power`].
     pub power: f32,
 }
@@ -79,9 +80,11 @@ pub struct Tile {
     near: Vec<NearEntry>,
     /// By cell, the last entry of its list.
     last_near: Vec<u32>,
-    /// By comb and cell, the sum of the DM-RS powers of the occupants that are not near. The power
-    /// of their data is the mean of both combs.
-    far: [Vec<f32>; 2],
+    /// By DM-RS type, comb and cell, the sum of the DM-RS powers of the occupants that are not near.
+    /// A comb that nobody uses has no sums.
+    far: [[Vec<f32>; MOST_COMBS]; DmrsType::ALL.len()],
+    /// 0 outside a network, where every occupant is near.
+    far_cells: usize,
     /// The tiles that share a resource element with it, itself among them.
     overlapping: Vec<usize>,
 }
@@ -96,9 +99,24 @@ impl Tile {
         .map(|entry| (&entry.occupant, entry.snr))
     }
 
-    /// The power of the other occupants at a cell, by comb.
-    pub fn far(&self, cell: usize) -> [f32; 2] {
-        [self.far[0][cell], self.far[1][cell]]
+    /// The power of the other occupants at a cell: that of their data, and that of their DM-RS on
+    /// one comb.
+    #[inline(always)]
+    pub fn far(&self, cell: usize, dmrs_type: DmrsType, comb: usize) -> LumpedInterference {
+        let mut power = LumpedInterference::default();
+        for (their_type, sums) in DmrsType::ALL.into_iter().zip(&self.far) {
+            let by_comb = sums
+                .each_ref()
+                .map(|sums| sums.get(cell).copied().unwrap_or(0.0));
+            let mean = by_comb.iter().sum::<f32>() / f32::from(their_type.combs());
+            power.data += mean;
+            power.dmrs += if their_type == dmrs_type {
+                by_comb[comb]
+            } else {
+                mean
+            };
+        }
+        power
     }
 
     fn has_shape_of(&self, segment: &Segment) -> bool {
@@ -115,10 +133,8 @@ impl Tile {
         self.near.clear();
         self.last_near.clear();
         self.last_near.resize(far_cells.max(1), NO_ENTRY);
-        for sums in &mut self.far {
-            sums.clear();
-            sums.resize(far_cells, 0.0);
-        }
+        self.far.as_flattened_mut().iter_mut().for_each(Vec::clear);
+        self.far_cells = far_cells;
         self.overlapping.clear();
     }
 
@@ -132,9 +148,11 @@ impl Tile {
                 previous,
             });
         }
-        for (sums, energy) in self.far.iter_mut().zip(occupant.comb_energies) {
-            let energy = energy * occupant.power;
-            if energy > 0.0 && !sums.is_empty() {
+        let CombEnergies { dmrs_type, by_comb } = occupant.comb_energies;
+        for (sums, energy) in self.far[dmrs_type as usize].iter_mut().zip(by_comb) {
+            let energy = f32::from(energy) * occupant.power;
+            if energy > 0.0 && self.far_cells > 0 {
+                sums.resize(self.far_cells, 0.0);
                 vectorized!(
                     sums.iter_mut()
                         .zip(reach.far)

@@ -17,6 +17,7 @@ use crate::channel::fading::cluster_modes::Viewpoint;
 use crate::channel::fading::eigenmodes::Footprint;
 use crate::channel::fading::importance::{self, Bias, BiasedBlock, Mixture};
 use crate::channel::fading::lane_fading::{LaneChannels, LaneFading};
+use crate::channel::recorded::Pick;
 use crate::hopping::Segment;
 use crate::hopping::rules::Grant;
 use crate::link::pusch::fast::single_ue::{AttemptPlan, Drawn, Observation, Scratch, SingleUeLink};
@@ -181,10 +182,10 @@ impl<'a> SingleUeRunner<'a> {
                 &variant.schedules[first_slot_index(set.number, variant.schedules.len())];
             let mut lane_weights = None;
             if let Some(mixture) = &of_variant[0].mixture {
-                lane_weights = Some(variant.draw_biased(schedule, mixture, set.key, buffers));
+                lane_weights = Some(variant.draw_biased(schedule, mixture, set, buffers));
                 drawn_for = None;
             } else if !drawn_for.is_some_and(|drawn| drawn.has_channels_for(variant)) {
-                variant.draw(set.key, None, buffers);
+                variant.draw(set, None, buffers);
                 drawn_for = Some(variant);
             }
             let counted_lanes = lane_weights
@@ -346,12 +347,20 @@ impl<'a> Variant<'a> {
     }
 
     /// Draws a set's channels into the buffers, and returns their likelihood ratios.
-    fn draw(&self, key: Key, bias: Option<Bias>, buffers: &mut Buffers) -> Lanes<WIDE> {
-        let key = key.purpose(Purpose::Fading);
+    fn draw(&self, set: LaneSet, bias: Option<Bias>, buffers: &mut Buffers) -> Lanes<WIDE> {
+        let key = set.key.purpose(Purpose::Fading);
+        let pick = Pick {
+            batch: set.number,
+            key,
+            ..Pick::default()
+        };
         self.link.fading.draw(
             key,
             self.tx_antennas(),
-            Viewpoint::default(),
+            Viewpoint {
+                pick,
+                ..Viewpoint::default()
+            },
             bias,
             &mut buffers.channels,
         )
@@ -362,12 +371,12 @@ impl<'a> Variant<'a> {
         &self,
         schedule: &Schedule,
         mixture: &Mixture,
-        key: Key,
+        set: LaneSet,
         buffers: &mut Buffers,
     ) -> LaneWeights {
-        let components: [_; WIDE] = std::array::from_fn(|lane| {
-            importance::draw_component(mixture, key.purpose(Purpose::Importance).with(lane as u64))
-        });
+        let key = set.key.purpose(Purpose::Importance);
+        let components: [_; WIDE] =
+            std::array::from_fn(|lane| importance::draw_component(mixture, key.with(lane as u64)));
         let block = schedule.biased_block.get_or_init(|| {
             let segments = Vec::from_iter(schedule.segments().copied());
             BiasedBlock::new(
@@ -378,7 +387,7 @@ impl<'a> Variant<'a> {
             )
         });
         let weights = self.draw(
-            key,
+            set,
             Some(Bias {
                 block,
                 mixture,

@@ -194,6 +194,7 @@ impl Variant<'_> {
                     key,
                     shared_key: key,
                     first_slot: now,
+                    batch: trials.start / batching.size,
                 });
                 let context = SrsContext {
                     link: &self.link,

@@ -25,9 +25,7 @@ impl UplinkChannel for SrsChannel {
     }
 
     fn pattern(&self, config: &Config, request: &PatternRequest) -> Vec<PatternEntry> {
-        first_resource(config).map_or_else(Vec::new, |srs| {
-            request.sequences(|slot| srs.can_begin(slot), |slot| srs.transmit(slot))
-        })
+        request.sequences(config.srs.as_ref(), Srs::can_begin, Srs::transmit)
     }
 
     fn lend_experiment(

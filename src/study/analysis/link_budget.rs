@@ -11,6 +11,7 @@ use crate::metrics::Metric;
 use crate::results::Results;
 use crate::scenario::Scenario;
 use crate::scenario::config::{ChannelKind, Config};
+use crate::scenario::variants::{Variant, baseline_chain};
 use crate::stats::interval::Estimate;
 
 /// The names of the two lines that conclusions are drawn from.
@@ -139,6 +140,7 @@ impl Budgets {
             for &target in &goal.targets {
                 let source = ColumnSource {
                     results,
+                    variants: &scenario.variants,
                     cases,
                     signals: &signals,
                     point,
@@ -223,6 +225,7 @@ impl Budgets {
 /// What the columns of one sweep point, channel and target are made from.
 struct ColumnSource<'a> {
     results: &'a Results,
+    variants: &'a [Variant],
     /// By variant, like `signals`.
     cases: &'a [Config],
     signals: &'a [Signal],
@@ -233,7 +236,7 @@ struct ColumnSource<'a> {
 
 impl ColumnSource<'_> {
     fn column(&self, variant: usize, baseline: Option<usize>) -> Column {
-        let lines = self.lines(variant, self.estimate(variant, Metric::RequiredSnr));
+        let lines = self.lines(variant, self.required_snr(variant));
         let propagation = &self.cases[variant].budget.terms.propagation;
         Column {
             point: self.point,
@@ -244,6 +247,38 @@ impl ColumnSource<'_> {
             changes: baseline.map(|baseline| self.changes(variant, baseline)),
             valid: propagation.is_valid(lines[line_number(RANGE)].value),
             limits: false,
+        }
+    }
+
+    /// The simulated one, or what a vendor's figure for no hopping makes of it. At the first target,
+    /// only the gains are then uncertain.
+    fn required_snr(&self, variant: usize) -> Estimate {
+        let simulated = self.estimate(variant, Metric::RequiredSnr);
+        let given_db = self.cases[variant]
+            .budget
+            .baseline_snr_db
+            .filter(|_| self.channel == 0);
+        let Some(given_db) = given_db else {
+            return simulated;
+        };
+        let first_target = self.results.channels[0].targets[0];
+        let at_first = Self {
+            target: first_target,
+            ..*self
+        };
+        let value = simulated.value + given_db - at_first.estimate(0, Metric::RequiredSnr).value;
+        let gains = baseline_chain(self.variants, variant).filter(|&own| own > 0);
+        let half_width = if self.target == first_target {
+            gains
+                .map(|own| self.estimate(own, Metric::Gain).half_width())
+                .sum()
+        } else {
+            simulated.half_width()
+        };
+        Estimate {
+            value,
+            low: value - half_width,
+            high: value + half_width,
         }
     }
 
@@ -275,7 +310,7 @@ impl ColumnSource<'_> {
     /// and therefore narrower than those of the two SNRs together.
     fn changes(&self, variant: usize, baseline: usize) -> Lines {
         let gain = self.estimate(variant, Metric::Gain);
-        let baseline_snr = self.estimate(baseline, Metric::RequiredSnr);
+        let baseline_snr = self.required_snr(baseline);
         let own_snr = Estimate {
             value: baseline_snr.value - gain.value,
             low: baseline_snr.value - gain.high,

@@ -16,6 +16,8 @@ const FEWEST_EFFECTIVE_FAILURES: f64 = 30.0;
 const COARSE_FALL: f64 = 3.0;
 /// The cap on trials is rounded down to whole batches, so a run with this share of it has met it.
 const NEAR_CAP: f64 = 0.9;
+/// With each snapshot of a file used this often, more trials add little.
+const REUSES_THAT_EXHAUST: u64 = 8;
 
 /// Why a required SNR is missing or rough, if it is.
 pub fn of_required_snr(
@@ -98,8 +100,17 @@ pub fn of_percentile(entry: &Entry) -> Option<Warning> {
 
 /// How to reach a precision that a run with `trials` at its busiest SNR fell short of. Unless it
 /// met the cap, it was sized in advance for shards.
-pub fn precision_remedy(trials: u64, most_trials: u64) -> String {
-    if trials as f64 > NEAR_CAP * most_trials as f64 {
+pub fn precision_remedy(config: &Config, trials: u64, most_trials: u64) -> String {
+    let snapshots = config
+        .channel()
+        .recording
+        .as_ref()
+        .map(|own| own.summary.snapshots);
+    if let Some(count) = snapshots.filter(|&count| trials >= REUSES_THAT_EXHAUST * count as u64) {
+        format!(
+            "the file's {count} snapshots set the interval, and only more of them can narrow it"
+        )
+    } else if trials as f64 > NEAR_CAP * most_trials as f64 {
         format!(
             "it stopped at the cap of {most_trials} trials, so raise run.max_trials and run it \
              again"

@@ -325,7 +325,7 @@ impl<'a> MeasuredPart<'a> {
                 .map(|entry| entry.estimate.half_width())
                 .fold(0.0, f64::max);
             if widest_db > db {
-                let remedy = shortfalls::precision_remedy(trials, most_trials);
+                let remedy = shortfalls::precision_remedy(&self.cases[0], trials, most_trials);
                 let text = format!(
                     "±{widest_db:.3} dB at target {target} is short of run.precision_db = {db}; \
                      {remedy}"

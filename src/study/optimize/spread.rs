@@ -12,7 +12,7 @@ pub const MOST_STRETCH: f64 = 4.0 / 3.0;
 
 /// Whether a ranking on this channel could hang on its exact delays.
 pub fn has_fixed_delays(channel: &Channel) -> bool {
-    !channel.is_drawn() && channel.profile.delay_spread() > 0.0
+    !channel.is_drawn() && channel.recording.is_none() && channel.profile.delay_spread() > 0.0
 }
 
 /// The scenario without hopping at `count` delay spreads, evenly spaced on a logarithmic scale.

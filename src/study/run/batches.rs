@@ -108,11 +108,12 @@ impl FinishedTask {
             .all(|&run| part.runs[run].cursor(task.fold) == task.trials.start)
     }
 
-    fn add_to(self, part: &mut Part) {
+    fn add_to(self, part: &mut Part, executor: &BatchExecutor) {
         for (nth, &run) in self.task.runs.iter().enumerate() {
             let run = &mut part.runs[run];
             if let Some(tally) = self.tallies.get(nth) {
-                run.tally.merge(self.task.fold, tally);
+                run.tally
+                    .merge(executor.counted_in(run.variant, self.task.fold), tally);
             }
             run.trials += self.trials;
             run.move_cursor(self.task.fold, self.task.trials.end);
@@ -138,6 +139,12 @@ impl BatchExecutor<'_> {
             Some(listed) => listed[snr.0 as usize],
             None => f64::from(snr.0) / f64::from(SnrIndex::PER_DB),
         }
+    }
+
+    /// Folds that draw on the same snapshots of a file are not independent, and are counted as one.
+    fn counted_in(&self, variant: usize, fold: usize) -> usize {
+        let channel = self.experiment.profile(variant).settings.channel();
+        fold % channel.independent_folds().unwrap_or(FOLDS)
     }
 
     pub fn all_in_lanes(&self) -> bool {
@@ -205,7 +212,8 @@ impl BatchExecutor<'_> {
                 let tallies = self
                     .experiment
                     .run(self.root, batching, &[trials], &[point]);
-                run.tally.remove(fold, &tallies[0]);
+                run.tally
+                    .remove(self.counted_in(run.variant, fold), &tallies[0]);
             }
         }
         for cursor in &mut run.cursors {
@@ -233,7 +241,7 @@ impl BatchExecutor<'_> {
                     let mut part = lock(self.part);
                     waiting.push(finished);
                     while let Some(at) = waiting.iter().position(|task| task.is_due(&part)) {
-                        waiting.swap_remove(at).add_to(&mut part);
+                        waiting.swap_remove(at).add_to(&mut part, self);
                     }
                 }
             });

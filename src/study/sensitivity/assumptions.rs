@@ -128,7 +128,9 @@ fn usual_changes(scenario: &Scenario) -> Vec<Change> {
     } else {
         &["3", "30", "120"]
     };
-    add("channel.speed_kmh", speeds_kmh);
+    if config.channel().recording.is_none() {
+        add("channel.speed_kmh", speeds_kmh);
+    }
     add("receiver.antennas", &["2", "4", "16"]);
     if config.channel().spatial.is_none() {
         add("receiver.correlation", &["low", "high"]);

@@ -20,7 +20,9 @@ use super::importance::{Bias, BiasedBlock, ImportanceSampler, LogRatios, Row};
 use super::response::delay_phasor;
 use crate::channel::clusters::beams::Beams;
 use crate::channel::clusters::rays::MAX_PATHS;
-use crate::channel::clusters::{CellLink, Pose, SpatialLink};
+use crate::channel::clusters::{Pose, SpatialLink};
+use crate::channel::large_scale::place::CellLink;
+use crate::channel::recorded::Pick;
 use crate::channel::{Channel, Spatial};
 use crate::numeric::cache::Cache;
 use crate::numeric::lanes::{Lanes, WIDE};
@@ -106,6 +108,8 @@ pub struct Viewpoint<'a> {
     pub link: Option<CellLink>,
     /// `None` for the link's own.
     pub beams: Option<&'a Arc<Beams>>,
+    /// For a recorded channel.
+    pub pick: Pick,
 }
 
 impl ClusterModes {

@@ -156,7 +156,7 @@ impl Equalizer {
             self.estimate_channel(link, estimator, in_window);
             let received = grid.received(in_window);
             let sent = estimator.sent_dmrs(offset.dmrs_symbols + nth, width);
-            for k in (0..width).step_by(link.config.measured_subcarrier_step()) {
+            for k in link.config.dmrs.free_subcarriers().over(width) {
                 let residual = (0..antennas)
                     .map(|a| received[a * width + k] - self.estimate[a * width + k] * sent[k]);
                 self.residuals[k / SUBCARRIERS_PER_PRB].extend(residual);

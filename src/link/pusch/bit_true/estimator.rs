@@ -16,9 +16,10 @@ use crate::numeric::lanes::{ComplexLanes, Lanes};
 use crate::numeric::stream::{Key, KeyMap};
 use crate::numeric::{Complex32, narrow, phasor, vectorized};
 use crate::phy::combining::dot;
-use crate::phy::dmrs::GROUP;
-use crate::phy::estimation::{BranchPowers, Estimation, TimeFilter, filter_noise};
+use crate::phy::dmrs::DmrsType;
+use crate::phy::estimation::{BranchPowers, Estimation, filter_noise};
 use crate::phy::frequency_error::FrequencySearch;
+use crate::phy::time_filter::TimeFilter;
 use crate::standard::grid::SUBCARRIERS_PER_PRB;
 
 /// One OFDM symbol of a window.
@@ -165,7 +166,8 @@ impl Estimator {
         }
     }
 
-    /// Correlates each DM-RS group with what was sent.
+    /// Correlates each DM-RS group with what was sent. Under a cover in time, both symbols of a pair
+    /// get their mean.
     fn despread(
         &mut self,
         transmission: &Transmission,
@@ -176,7 +178,7 @@ impl Estimator {
         let config = &transmission.link.config;
         let antennas = transmission.link.channel.antennas;
         let width = config.subcarriers();
-        let groups = width / GROUP;
+        let groups = config.dmrs_groups();
         let dmrs_count: usize = window
             .iter()
             .map(|segment| usize::from(segment.dmrs.len()))
@@ -190,12 +192,24 @@ impl Estimator {
         for (nth, (in_window, symbol)) in dmrs_symbols.enumerate() {
             let sent = &mut self.sent_dmrs[nth * width..][..width];
             sent.copy_from_slice(transmitter.dmrs(transmission, symbol.segment, symbol.number));
-            let sent = sent.as_chunks::<GROUP>().0;
             for (antenna, received) in grid.received(in_window).chunks_exact(width).enumerate() {
-                let received = received.as_chunks::<GROUP>().0;
                 let out = &mut self.despread[(antenna * dmrs_count + nth) * groups..][..groups];
-                for ((out, sent), received) in out.iter_mut().zip(sent).zip(received) {
-                    *out = dot(sent, received) / config.dmrs.group_energy();
+                match config.dmrs.dmrs_type {
+                    DmrsType::One => {
+                        correlate::<4>(sent, received, config.dmrs.group_energy(), out)
+                    }
+                    DmrsType::Two => {
+                        correlate::<6>(sent, received, config.dmrs.group_energy(), out)
+                    }
+                }
+            }
+        }
+        if self.window_plans[&self.window_key].filter.cover_length == 2 {
+            for pair in self.despread.chunks_exact_mut(2 * groups) {
+                let (first, second) = pair.split_at_mut(groups);
+                for (first, second) in first.iter_mut().zip(second) {
+                    *first = (*first + *second) * 0.5;
+                    *second = *first;
                 }
             }
         }
@@ -204,7 +218,7 @@ impl Estimator {
     /// Gives the search for the frequency error each mode of each antenna.
     fn search_window(&mut self, link: &Link, noise: f32) {
         let times = &self.window_plans[&self.window_key].filter.dmrs_times;
-        let groups = link.config.subcarriers() / GROUP;
+        let groups = link.config.dmrs_groups();
         let mut values = Vec::with_capacity(times.len());
         self.search.begin_window(times);
         for BandPlan { band, .. } in BandPlan::all(link, self.comb) {
@@ -214,7 +228,7 @@ impl Estimator {
                     self.despread.chunks_exact(times.len() * groups).enumerate()
                 {
                     let amplitude = |despread: &[Complex32]| {
-                        let in_band = &despread[band.subcarriers.start / GROUP..];
+                        let in_band = &despread[band.first_group()..];
                         ComplexLanes::splat(analysis.iter().zip(in_band).map(|(a, z)| a * z).sum())
                     };
                     values.clear();
@@ -229,9 +243,7 @@ impl Estimator {
     /// Takes the frequency error out of the despread groups.
     fn turn_back(&mut self, link: &Link) {
         let times = &self.window_plans[&self.window_key].filter.dmrs_times;
-        let symbols = self
-            .despread
-            .chunks_exact_mut(link.config.subcarriers() / GROUP);
+        let symbols = self.despread.chunks_exact_mut(link.config.dmrs_groups());
         for (despread, time) in symbols.zip(times.iter().cycle()) {
             let rotation = narrow(phasor(-f64::from(self.turns_per_symbol) * time));
             despread.iter_mut().for_each(|value| *value *= rotation);
@@ -249,13 +261,11 @@ impl Estimator {
         self.amplitudes
             .resize(link.channel.antennas * mode_pairs, Complex32::ZERO);
         let mut energy = 0.0;
-        let rows = self
-            .despread
-            .chunks_exact(link.config.subcarriers() / GROUP);
+        let rows = self.despread.chunks_exact(link.config.dmrs_groups());
         for (row, despread) in rows.enumerate() {
             let antenna = row / dmrs_count;
             let nth = row % dmrs_count;
-            let despread = &despread[plan.band.subcarriers.start / GROUP..][..frequency.groups];
+            let despread = &despread[plan.band.first_group()..][..frequency.groups];
             energy += dot(despread, despread).re;
             let analyses = frequency.analysis.chunks_exact(frequency.groups);
             for (frequency_mode, analysis) in analyses.enumerate() {
@@ -278,7 +288,6 @@ impl Estimator {
         let estimation = link.receiver.estimation;
         let antennas = link.channel.antennas;
         let width = link.config.subcarriers();
-        let dmrs_count = time.analysis.len() / time.modes();
         let mode_pairs = time.modes() * frequency.modes();
         let power = |index: usize| {
             let pair = index % mode_pairs;
@@ -290,7 +299,7 @@ impl Estimator {
 
         // What the filter cannot explain shows interference, and it is then set for that instead.
         let mut explained = 0.0;
-        let mut degrees_of_freedom = (antennas * dmrs_count * frequency.groups) as f32;
+        let mut degrees_of_freedom = (antennas * time.observations() * frequency.groups) as f32;
         for (index, amplitude) in self.amplitudes.iter().enumerate() {
             let weight = estimation.shrink(power(index), noise_floor);
             explained += weight * amplitude.norm_sqr();
@@ -368,5 +377,22 @@ impl Estimator {
             let first_prb = band.subcarriers.start / SUBCARRIERS_PER_PRB;
             errors[first_prb..band.subcarriers.end / SUBCARRIERS_PER_PRB].fill(mean_error);
         }
+    }
+}
+
+/// Despreads each group of `N` subcarriers, whose DM-RS has this `energy`.
+fn correlate<const N: usize>(
+    sent: &[Complex32],
+    received: &[Complex32],
+    energy: f32,
+    out: &mut [Complex32],
+) {
+    let groups = sent
+        .as_chunks::<N>()
+        .0
+        .iter()
+        .zip(received.as_chunks::<N>().0);
+    for (out, (sent, received)) in out.iter_mut().zip(groups) {
+        *out = dot(sent, received) / energy;
     }
 }

@@ -6,6 +6,7 @@ use crate::channel::fading::response::TapResponse;
 use crate::link::pusch::Link;
 use crate::numeric::Complex32;
 use crate::numeric::lanes::WIDE;
+use crate::phy::dmrs::MOST_COMBS;
 use crate::phy::estimation::EstimationBand;
 use crate::standard::grid::SUBCARRIERS_PER_PRB;
 
@@ -14,7 +15,7 @@ pub struct Plans {
     /// Turns tap gains into the channel on every allocated subcarrier.
     pub response: TapResponse<WIDE>,
     /// For each DM-RS comb.
-    bands: [OnceLock<Vec<BandPlan>>; 2],
+    bands: [OnceLock<Vec<BandPlan>>; MOST_COMBS],
 }
 
 /// A band over which the estimator filters, with its modes on every subcarrier.

@@ -163,8 +163,8 @@ impl RxGrid {
 
     /// Fills `lumped_by_subcarrier` for one symbol from the powers on each PRB.
     fn spread_lumped(&mut self, wanted: &Transmission, is_dmrs: bool, prbs: &[LumpedInterference]) {
-        let comb_offsets = wanted.link.config.dmrs.offsets(wanted.dmrs_comb());
-        let dmrs_comb = is_dmrs.then_some(comb_offsets);
+        let comb = wanted.link.config.dmrs.comb_subcarriers(wanted.dmrs_comb());
+        let dmrs_comb = is_dmrs.then_some(comb);
         self.lumped_by_subcarrier.clear();
         self.lumped_by_subcarrier
             .extend(prbs.iter().flat_map(|prb| prb.by_subcarrier(dmrs_comb)));

@@ -102,7 +102,7 @@ impl Transmitter {
                 let start = signal.len();
                 if segment.dmrs.contains(symbol) {
                     signal.extend_from_slice(self.dmrs(transmission, segment, symbol));
-                    if config.dmrs.shares_symbol {
+                    if config.dmrs.shares_symbol() {
                         for k in config.data_subcarriers(segment, symbol) {
                             signal[start + k] = self.symbols[mapped];
                             mapped += 1;

@@ -10,13 +10,14 @@ use super::sampling::time::TimePlan;
 use crate::hopping::Segment;
 use crate::link::pusch::{Coding, Link};
 use crate::numeric::cache::Cache;
+use crate::phy::dmrs::MOST_COMBS;
 
 #[derive(Debug)]
 pub struct Plans {
-    /// For DM-RS comb 0. The samples lie at the same places for either comb.
+    /// For the comb of a lone UE. The samples lie at the same places for every comb.
     frequency: FrequencyPlan,
     /// For each DM-RS comb.
-    layouts: [OnceLock<LaneLayout>; 2],
+    layouts: [OnceLock<LaneLayout>; MOST_COMBS],
     times: Cache<TimePlan>,
     codes: Cache<CodePlan>,
     margins: Cache<Option<MarginPlan>>,
@@ -24,7 +25,7 @@ pub struct Plans {
 
 fn plans_of(link: &Link) -> &Plans {
     link.fast.get_or_init(|| Plans {
-        frequency: FrequencyPlan::new(link, 0),
+        frequency: FrequencyPlan::new(link, link.config.first_comb),
         layouts: Default::default(),
         times: Cache::default(),
         codes: Cache::default(),

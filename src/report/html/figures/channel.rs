@@ -11,11 +11,13 @@ use crate::study::analysis::channel_statistics::{ChannelStatistics, Correlation}
 const DRAWS: u64 = 2000;
 
 impl Source<'_> {
-    /// At the first sweep point. A channel without delay spread has none.
+    /// At the first sweep point. A channel without delay spread has none, and neither has one from a
+    /// file, which a report does not need.
     pub fn correlation(&self) -> Vec<Drawn> {
         let cases = &self.scenario.cases[0];
         let config = &cases[0];
         if config.carrier.prbs < 2
+            || config.channel().recording.is_some()
             || config
                 .radio
                 .transmitter

@@ -109,7 +109,7 @@ fn idealisations(config: &Config) -> Vec<String> {
         .any(|group| group.pusch.hopping.bundling.is_some());
     let assumptions = [
         (
-            channel.spatial.is_none() && channel.antennas > 1 && channel.correlation == 0.0,
+            channel.is_tapped_delay_line() && channel.antennas > 1 && channel.correlation == 0.0,
             "antennas that fade independently",
         ),
         (has_fixed_delays(channel), "one delay profile"),

@@ -54,6 +54,8 @@ use shadow::Shadows;
 #[derive(Clone, Debug, Default)]
 pub struct SimDrop {
     pub key: Key,
+    /// The number of the batch that it is in.
+    pub batch: u64,
     /// Whether it is the run's first drop, of which a trace and each UE's counts are kept.
     pub is_first: bool,
     pub first_slot: u64,

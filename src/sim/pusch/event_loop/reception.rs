@@ -103,6 +103,7 @@ impl<E: Engine> EventLoop<'_, E> {
         let group = self.group(wanted.block.ue);
         let listener = Listener {
             cell: ue.cell,
+            dmrs_type: group.pusch.config.dmrs.dmrs_type,
             comb: group.pusch.config.dmrs.comb(wanted.sender.port),
             lumping: PuschLumping::new(config),
             rounds: PuschLumping::rounds(config, group.ues.channel.antennas),

@@ -39,6 +39,7 @@ impl<E: Engine> EventLoop<'_, E> {
             key,
             shared_key: key.purpose(Purpose::Fading),
             first_slot: self.sim_drop.fading_slot,
+            batch: self.sim_drop.batch,
         });
         let groups = config
             .groups

@@ -94,6 +94,7 @@ impl<E: Engine> EventLoop<'_, E> {
         channels.source.begin(Realization {
             key,
             shared_key: key,
+            batch: self.sim_drop.batch,
             first_slot,
         });
         let biased = BiasedBlock::new(

@@ -2,7 +2,7 @@
 
 use crate::hopping::Segment;
 use crate::link::pusch::Transmission;
-use crate::phy::dmrs::DmrsKind;
+use crate::phy::dmrs::{Dmrs, DmrsKind};
 use crate::phy::dmrs_sequence::share_base_sequence;
 
 /// The share of an orthogonal port's power that leaks, as its channel changes within a DM-RS group.
@@ -28,7 +28,10 @@ impl Leakage {
         let dmrs = wanted.link.config.dmrs;
         let their_dmrs = other.link.config.dmrs;
         // Beside data on its DM-RS symbols, a receiver measures only its own comb.
-        if dmrs.shares_symbol || !own.dmrs.without(theirs.symbol_set()).is_empty() {
+        if dmrs.shares_symbol()
+            || !their_dmrs.has_basic_ports()
+            || !own.dmrs.without(theirs.symbol_set()).is_empty()
+        {
             return Self::Unseen;
         }
         let (sender, their_sender) = (wanted.sender, other.sender);
@@ -37,7 +40,10 @@ impl Leakage {
         if !is_related || !own.dmrs.overlaps(theirs.dmrs) {
             return Self::LikeNoise;
         }
-        let is_aligned = dmrs == their_dmrs
+        let is_aligned = Dmrs {
+            is_double: dmrs.is_double,
+            ..their_dmrs
+        } == dmrs
             && sender.cell_id == their_sender.cell_id
             && (dmrs.kind == DmrsKind::Gold || own.prbs == theirs.prbs);
         if !is_aligned || sender.port == their_sender.port {
@@ -64,6 +70,9 @@ impl Leakage {
 /// overlooks their difference.
 pub fn look_like_one(first: &Transmission, second: &Transmission) -> bool {
     let (own, other) = (first.sender, second.sender);
-    share_base_sequence(first.link.config.dmrs.kind, own.cell_id, other.cell_id)
-        && (own.port == other.port || own.cell_id != other.cell_id)
+    let is_basic =
+        first.link.config.dmrs.has_basic_ports() && second.link.config.dmrs.has_basic_ports();
+    !is_basic
+        || (share_base_sequence(first.link.config.dmrs.kind, own.cell_id, other.cell_id)
+            && (own.port == other.port || own.cell_id != other.cell_id))
 }

@@ -11,7 +11,7 @@ use crate::numeric::lanes::Lanes;
 use crate::numeric::{bisect, from_db};
 use crate::phy::combining::Combining;
 use crate::phy::estimation::Estimation;
-use crate::standard::grid::{SUBCARRIERS_PER_PRB, SYMBOLS_PER_SLOT};
+use crate::standard::grid::SYMBOLS_PER_SLOT;
 
 /// The estimate's error is taken as this many times its mean.
 const ERROR_ALLOWANCE: f32 = 2.5;
@@ -66,7 +66,8 @@ impl MarginPlan {
         code: &CodePlan,
     ) -> Option<Self> {
         let is_covered = link.radio.is_ideal()
-            && link.channel.spatial.is_none()
+            && link.config.dmrs.has_basic_ports()
+            && link.channel.is_tapped_delay_line()
             && link.receiver.estimation != Estimation::Ls
             && link.receiver.filter == FilterDesign::Matched;
         let (symbols, span) = reading_times(link, time).filter(|_| is_covered)?;
@@ -169,8 +170,8 @@ fn share_under_interference(link: &Link, time: &TimePlan) -> f32 {
         .map(|segment| segment.dmrs.len())
         .min()
         .unwrap_or(0);
-    let samples = (usize::from(fewest_symbols) * SUBCARRIERS_PER_PRB
-        / link.config.measured_subcarrier_step()) as f32;
+    let samples =
+        (usize::from(fewest_symbols) * link.config.dmrs.free_subcarriers().count()) as f32;
     let share = (samples - link.channel.antennas as f32 + 1.0) / (samples + 1.0);
     if share < LEAST_IRC_SHARE { 0.0 } else { share }
 }

@@ -11,18 +11,17 @@ use crate::numeric::Complex32;
 use crate::numeric::gaussian::Gaussians;
 use crate::numeric::lanes::{ComplexLanes, Lanes, WIDE};
 use crate::numeric::stream::Purpose;
+use crate::phy::dmrs::SubcarrierSet;
 use crate::phy::dmrs_sequence::DmrsSequences;
 use crate::standard::grid::SUBCARRIERS_PER_PRB;
 
 /// The twelve subcarriers of a PRB, and four lanes of zeros.
 pub type PrbVector = ComplexLanes<WIDE>;
 
-/// 1 on every `step`-th subcarrier of a PRB, from `first`.
+/// 1 on these subcarriers of a PRB, and 0 in the other lanes.
 #[inline(always)]
-pub fn subcarrier_mask(first: usize, step: usize) -> Lanes<WIDE> {
-    Lanes(std::array::from_fn(|k| {
-        f32::from(k < SUBCARRIERS_PER_PRB && k % step == first)
-    }))
+pub fn subcarrier_mask(subcarriers: SubcarrierSet) -> Lanes<WIDE> {
+    Lanes(std::array::from_fn(|k| f32::from(subcarriers.contains(k))))
 }
 
 #[inline(always)]
@@ -54,7 +53,7 @@ impl DmrsGrid {
         let transmission = &context.reception.wanted.transmission;
         let config = &context.link.config;
         let covariance = context.reception.lumped_covariance;
-        let comb_offsets = config.dmrs.offsets(transmission.dmrs_comb());
+        let comb = config.dmrs.comb_subcarriers(transmission.dmrs_comb());
         self.sent.clear();
         self.distorted.clear();
         self.received.clear();
@@ -66,17 +65,19 @@ impl DmrsGrid {
                 self.sent.push(prb_vector(sent));
                 if context.link.radio.hardware.distorts() {
                     let power = transmission.emission.distortion + dmrs.loss.leakage();
-                    let distortion = gaussians.draw().scale(subcarrier_mask(0, 1) * power.sqrt());
+                    let distortion = gaussians
+                        .draw()
+                        .scale(subcarrier_mask(SubcarrierSet::ALL) * power.sqrt());
                     self.distorted
                         .push(prb_vector(sent) * dmrs.loss.amplitude() + distortion);
                 }
                 let mut lumped = Lanes::ZERO;
                 if let Some(on_prb) = context.lumped(dmrs.segment).get(prb) {
-                    let powers = on_prb.by_subcarrier(Some(comb_offsets));
+                    let powers = on_prb.by_subcarrier(Some(comb));
                     lumped.0[..SUBCARRIERS_PER_PRB].copy_from_slice(&powers);
                 }
-                let white_power =
-                    (lumped * covariance.white + subcarrier_mask(0, 1)) * context.thermal;
+                let white_power = (lumped * covariance.white + subcarrier_mask(SubcarrierSet::ALL))
+                    * context.thermal;
                 let white_amplitude = white_power.sqrt();
                 let first = self.received.len();
                 for _ in 0..context.link.channel.antennas {
@@ -136,9 +137,9 @@ impl DmrsGrid {
                 .write(&other.dmrs(theirs, symbol), &mut self.sequence);
         }
         let data_mask = if !sends_dmrs {
-            Some(subcarrier_mask(0, 1))
-        } else if other.link.config.dmrs.shares_symbol {
-            Some(subcarrier_mask(1, 2))
+            Some(subcarrier_mask(SubcarrierSet::ALL))
+        } else if other.link.config.dmrs.shares_symbol() {
+            Some(subcarrier_mask(other.link.config.dmrs.data_subcarriers()))
         } else {
             None
         };
@@ -171,7 +172,7 @@ impl DmrsGrid {
                 sent = sent * loss.amplitude()
                     + Gaussians::new(key)
                         .draw()
-                        .scale(subcarrier_mask(0, 1) * power.sqrt());
+                        .scale(subcarrier_mask(SubcarrierSet::ALL) * power.sqrt());
             }
             let received =
                 &mut self.received[nth * channel.len() + own_index * antennas..][..antennas];

@@ -3,6 +3,8 @@
 //! It applies the filters of `phy/estimation.rs`: project on the modes, shrink each, and sum them.
 //! A frequency error that the receiver finds or is told is taken out first, and put back after.
 
+use std::ops::Range;
+
 use super::context::Context;
 use super::dmrs_grid::DmrsGrid;
 use super::layout::{L, ModeValues, Vector};
@@ -11,14 +13,12 @@ use crate::link::pusch::fast::sampling::time::Window;
 use crate::numeric::gaussian::Gaussians;
 use crate::numeric::lanes::{ComplexLanes, Lanes};
 use crate::numeric::{Complex32, narrow, phasor};
-use crate::phy::dmrs::GROUP;
+use crate::phy::dmrs::DmrsType;
 use crate::phy::estimation::{Estimation, filter_noise};
 use crate::phy::frequency_error::FrequencySearch;
 use crate::radio::emission::Launch;
 use crate::radio::propagation::Propagation;
 use crate::standard::grid::SUBCARRIERS_PER_PRB;
-
-const GROUPS_PER_PRB: usize = SUBCARRIERS_PER_PRB / GROUP;
 
 #[derive(Debug, Default)]
 pub struct Estimator {
@@ -126,14 +126,18 @@ impl Estimator {
         self.begin(context, window);
         let antennas = context.link.channel.antennas;
         let vectors = &context.layout.mode_vectors;
-        let groups = context.prbs() * GROUPS_PER_PRB;
+        let groups = context.link.config.dmrs_groups();
         self.amplitudes
             .resize(self.time_modes * vectors.len() * antennas, Vector::ZERO);
         self.energies.clear();
         self.energies.resize(context.frequency.bands.len(), 0.0);
         self.by_symbol.clear();
         for nth in 0..window.dmrs.len() {
-            self.despread(context, grid, nth);
+            let covered = window.filter.covered_with(nth);
+            match context.link.config.dmrs.dmrs_type {
+                DmrsType::One => self.despread::<4>(context, grid, covered),
+                DmrsType::Two => self.despread::<6>(context, grid, covered),
+            }
             for modes in vectors {
                 for despread in self.despread.chunks_exact(groups) {
                     let mut amplitude = Vector::ZERO;
@@ -188,23 +192,36 @@ impl Estimator {
         }
     }
 
-    /// Correlates each group of one DM-RS symbol with what was sent, which separates the ports.
+    /// Correlates each group of `N` subcarriers with what was sent, which separates the ports. The
+    /// DM-RS `symbols` are one, or the two under a cover in time.
     #[inline(always)]
-    fn despread(&mut self, context: Context, grid: &DmrsGrid, nth: usize) {
+    fn despread<const N: usize>(
+        &mut self,
+        context: Context,
+        grid: &DmrsGrid,
+        symbols: Range<usize>,
+    ) {
         let antennas = context.link.channel.antennas;
-        let groups = context.prbs() * GROUPS_PER_PRB;
-        let scale = 1.0 / context.link.config.dmrs.group_energy();
+        let groups = context.link.config.dmrs_groups();
+        let groups_per_prb = SUBCARRIERS_PER_PRB / N;
+        let scale = 1.0 / (context.link.config.dmrs.group_energy() * symbols.len() as f32);
         self.despread.resize(antennas * groups, Complex32::ZERO);
         for (prb, modes) in context.layout.prb_modes.iter().enumerate() {
-            let index = nth * context.prbs() + prb;
             for antenna in 0..antennas {
-                let product = grid.sent[index].conj_mul(grid.received[index * antennas + antenna]);
+                let on_symbol = |nth: usize| {
+                    let index = nth * context.prbs() + prb;
+                    grid.sent[index].conj_mul(grid.received[index * antennas + antenna])
+                };
+                let mut product = on_symbol(symbols.start);
+                if symbols.len() == 2 {
+                    product += on_symbol(symbols.start + 1);
+                }
                 // The barrier keeps the product from being reshaped around the sums across lanes.
                 let product = std::hint::black_box(product);
-                for group in 0..GROUPS_PER_PRB {
-                    let sum: Complex32 = (0..GROUP).map(|k| product.lane(group * GROUP + k)).sum();
+                for group in 0..groups_per_prb {
+                    let sum: Complex32 = (0..N).map(|k| product.lane(group * N + k)).sum();
                     let value = sum * scale;
-                    self.despread[antenna * groups + prb * GROUPS_PER_PRB + group] = value;
+                    self.despread[antenna * groups + prb * groups_per_prb + group] = value;
                     self.energies[modes.band] += value.norm_sqr();
                 }
             }
@@ -222,7 +239,8 @@ impl Estimator {
         for (sampled, &energy) in context.frequency.bands.iter().zip(&self.energies) {
             let filter = &sampled.band.filter;
             let mut explained = 0.0;
-            let mut degrees_of_freedom = (antennas * window.dmrs.len() * filter.groups) as f32;
+            let mut degrees_of_freedom =
+                (antennas * window.filter.observations() * filter.groups) as f32;
             for (time_mode, time_power) in time_powers.iter().enumerate() {
                 for (mode, power) in sampled.modes.clone().zip(&filter.powers) {
                     let first = (time_mode * vectors + mode / L) * antennas;

@@ -8,7 +8,6 @@ use crate::link::pusch::fast::lane_use::LaneUse;
 use crate::link::pusch::fast::sampling::frequency::{FrequencyPlan, FrequencySample};
 use crate::numeric::Complex32;
 use crate::numeric::lanes::{ComplexLanes, Lanes, WIDE};
-use crate::phy::dmrs::GROUP;
 use crate::standard::grid::SUBCARRIERS_PER_PRB;
 
 /// The lanes in a vector of frequency samples or of modes.
@@ -87,8 +86,7 @@ pub struct ModeVector {
 
 impl ModeVector {
     fn new(plan: &FrequencyPlan, first_mode: usize) -> Self {
-        let first_group_of =
-            |mode: usize| plan.bands[plan.band_of(mode)].band.subcarriers.start / GROUP;
+        let first_group_of = |mode: usize| plan.bands[plan.band_of(mode)].band.first_group();
         let mut vector = Self {
             bands: [0; L],
             powers: Lanes::ZERO,

@@ -36,10 +36,10 @@ impl Measurement {
         estimator: &Estimator,
     ) {
         let antennas = context.link.channel.antennas;
-        let step = context.link.config.measured_subcarrier_step();
-        let mask = subcarrier_mask(0, step);
+        let measured = context.link.config.dmrs.free_subcarriers();
+        let mask = subcarrier_mask(measured);
         let symbols = window.dmrs_of(segment);
-        let samples = symbols.len() * SUBCARRIERS_PER_PRB / step;
+        let samples = symbols.len() * measured.count();
         let values = samples * antennas;
         let distortion = context.allowed_distortion + window.dmrs_error;
         self.loadings.clear();

@@ -152,7 +152,7 @@ impl Sampler {
             .clone()
             .flat_map(|segment| context.lumped(segment))
             .any(|on_prb| on_prb.data > 0.0);
-        let is_plain = context.link.radio.is_ideal() && context.link.channel.spatial.is_none();
+        let is_plain = context.link.radio.is_ideal() && context.link.channel.is_tapped_delay_line();
         if has_interferers
             || has_lumped
             || !is_plain

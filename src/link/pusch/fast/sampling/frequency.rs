@@ -10,7 +10,7 @@ use crate::channel::fading::response::delay_phasor;
 use crate::channel::profile::Tap;
 use crate::link::pusch::{Link, PuschConfig};
 use crate::numeric::{Complex32, Complex64};
-use crate::phy::dmrs::GROUP;
+use crate::phy::dmrs::DmrsType;
 use crate::phy::estimation::{Estimation, EstimationBand, group_response};
 use crate::standard::grid::SUBCARRIERS_PER_PRB;
 
@@ -23,8 +23,6 @@ const NARROW_BINS: f64 = 3.0;
 /// Behind the equaliser of DFT-s-OFDM, a narrow null sets the SINR of the whole symbol. This many
 /// independent antennas fill such nulls; with fewer, the bins are narrower in proportion.
 const ANTENNAS_THAT_FILL_NULLS: f64 = 4.0;
-/// An LS estimate is held over each DM-RS group, so no bin may straddle two groups.
-const GROUPS_PER_PRB: usize = SUBCARRIERS_PER_PRB / GROUP;
 /// The mean LS residual, over the thermal noise, below which it is never taken for interference.
 /// That takes about half the noise, which a Rayleigh channel then reaches once in 20 000 draws.
 const NEGLIGIBLE_LS_RESIDUAL: f32 = 0.05;
@@ -78,6 +76,16 @@ fn bins_in_allocation(link: &Link) -> f64 {
     (bins * refinement).ceil()
 }
 
+/// An LS estimate is held over each DM-RS group, so no bin may straddle two groups. Type 2 measures
+/// at one end or in the middle of six subcarriers, and the error grows too much across them for one bin.
+fn least_ls_bins(link: &Link) -> usize {
+    let dmrs = link.config.dmrs;
+    match dmrs.dmrs_type {
+        DmrsType::One => dmrs.groups_per_prb(),
+        DmrsType::Two => 3 * dmrs.groups_per_prb(),
+    }
+}
+
 /// The channel's mean squared change from one subcarrier to the next.
 fn change_per_subcarrier(link: &Link) -> f32 {
     let change = |tap: Tap| {
@@ -114,7 +122,7 @@ impl FrequencyPlan {
         };
         let mut bins = (all_bins * piece as f64 / all_subcarriers as f64).ceil() as usize;
         if link.receiver.estimation == Estimation::Ls {
-            bins = bins.max(1).next_multiple_of(GROUPS_PER_PRB);
+            bins = bins.max(1).next_multiple_of(least_ls_bins(link));
         }
         for start in (0..band.subcarriers.len()).step_by(piece) {
             let points: Vec<f64> = (start..start + piece).map(|k| k as f64).collect();
@@ -154,7 +162,7 @@ impl FrequencyPlan {
         let SampledBand { band, modes, .. } = &self.bands[self.band_of(mode)];
         let groups = band.filter.groups;
         (
-            band.subcarriers.start / GROUP,
+            band.first_group(),
             &band.filter.analysis[(mode - modes.start) * groups..][..groups],
         )
     }
@@ -171,11 +179,11 @@ impl FrequencyPlan {
         let band = &self.bands[self.band_of(mode)].band;
         let (_, weights) = self.analysis(mode);
         let offsets = config.dmrs.offsets(self.comb);
-        let through_group = |(group, weight): (usize, &Complex32)| {
-            let first_subcarrier = origin + (band.position + group * GROUP) as f64;
+        let through_group = |(start, weight): (usize, &Complex32)| {
+            let first_subcarrier = origin + start as f64;
             Complex64::new(weight.re.into(), weight.im.into())
                 * group_response(offsets, first_subcarrier, config.scs_hz(), delay)
         };
-        weights.iter().enumerate().map(through_group).sum()
+        band.group_starts().zip(weights).map(through_group).sum()
     }
 }

@@ -9,7 +9,8 @@ use super::quadrature::place_samples;
 use crate::hopping::Segment;
 use crate::link::pusch::Link;
 use crate::numeric::stream::Key;
-use crate::phy::estimation::{Estimation, TimeFilter};
+use crate::phy::estimation::Estimation;
+use crate::phy::time_filter::TimeFilter;
 use crate::radio::hardware::{FrequencyCorrection, SymbolLoss, follows_hop};
 use crate::standard::grid::{SYMBOLS_PER_SLOT, SymbolSet};
 

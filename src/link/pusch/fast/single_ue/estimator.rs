@@ -15,7 +15,6 @@ use crate::link::pusch::fast::sampling::time::{TimePlan, Window};
 use crate::numeric::Complex32;
 use crate::numeric::lanes::{Lanes, WIDE};
 use crate::phy::combining::{loading, residual_floor, threshold};
-use crate::phy::dmrs::GROUP;
 use crate::phy::estimation::BranchPowers;
 
 /// What the receiver expects beside the UE's signal, whose mean power at a port is 1.
@@ -244,7 +243,8 @@ impl Estimator {
         let antennas = dmrs.link.channel.antennas;
         let thermal = dmrs.thermal;
         let symbols = dmrs.window.dmrs_of(segment);
-        let measured_per_group = GROUP / config.measured_subcarrier_step();
+        let measured_per_group =
+            config.dmrs.free_subcarriers().count() / config.dmrs.groups_per_prb();
         let spread = config.dmrs.group_spread();
         let samples = symbols.len() * prb.modes.len() * measured_per_group;
         self.slopes.clear();
@@ -252,7 +252,8 @@ impl Estimator {
             let first = (nth * dmrs.frequency.modes + prb.modes.start) * antennas;
             for index in first..first + (prb.modes.len() - 1) * antennas {
                 let to_next_group = dmrs.channel[index + antennas] - dmrs.channel[index];
-                self.slopes.push(to_next_group * (1.0 / GROUP as f32));
+                self.slopes
+                    .push(to_next_group * (1.0 / config.dmrs.group_size() as f32));
             }
         }
         // The estimate has taken up the noise of one subcarrier in each group.

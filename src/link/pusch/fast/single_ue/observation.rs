@@ -19,7 +19,6 @@ use crate::numeric::gaussian::Gaussians;
 use crate::numeric::lanes::Lanes;
 use crate::numeric::stream::{Key, Purpose};
 use crate::numeric::{Complex32, vectorized};
-use crate::phy::dmrs::GROUP;
 use crate::phy::estimation::{Estimation, group_response};
 use crate::radio::emission::Sending;
 use crate::radio::hardware::FrequencyCorrection;
@@ -137,7 +136,7 @@ impl<'a> ChannelReader<'a> {
             let in_hz = |subcarrier: f64| (origin + subcarrier) * config.scs_hz();
             let sample_hz =
                 Vec::from_iter(plan.samples.iter().map(|sample| in_hz(sample.position)));
-            let offsets = config.dmrs.offsets(0);
+            let offsets = config.dmrs.offsets(config.first_comb);
             let middle = offsets.iter().sum::<usize>() as f64 / offsets.len() as f64;
             Place {
                 samples: self.fading.points_at(sample_hz),
@@ -158,7 +157,7 @@ impl<'a> ChannelReader<'a> {
         if plan.modes == 0 {
             return FrequencyPoints::default();
         }
-        let offsets = config.dmrs.offsets(0);
+        let offsets = config.dmrs.offsets(config.first_comb);
         let starts = Vec::from_iter(group_starts(plan));
         let subcarriers = starts
             .iter()
@@ -366,8 +365,9 @@ impl<'a> ChannelReader<'a> {
 
 /// The first subcarrier of each DM-RS group, counted from the allocation's first.
 fn group_starts(plan: &FrequencyPlan) -> impl Iterator<Item = usize> {
-    let bands = plan.bands.iter().map(|sampled| &sampled.band);
-    bands.flat_map(|band| (0..band.filter.groups).map(move |group| band.position + group * GROUP))
+    plan.bands
+        .iter()
+        .flat_map(|sampled| sampled.band.group_starts())
 }
 
 /// Appends the estimator's frequency modes of one DM-RS symbol, which is by group and antenna.
