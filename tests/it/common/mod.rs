@@ -1,8 +1,11 @@
 //! Scenarios as lists of `KEY=VALUE`, and finding things in what they give.
 
+pub mod arrays;
 pub mod commands;
 
+use hopsim::internals::Key;
 use hopsim::{PatternOptions, Row, Scenario, Segment};
+use rand::RngExt;
 
 /// Keys are separated by semicolons.
 pub fn try_scenario(text: &str, keys: &str) -> Result<Scenario, hopsim::Error> {
@@ -86,3 +89,27 @@ pub trait AtLeastOne: Iterator + Sized {
 }
 
 impl<I: Iterator> AtLeastOne for I {}
+
+/// A file with a few bytes changed, lost or doubled, or cut off. Half of the damage is in its header.
+pub fn damaged(bytes: &[u8], key: Key) -> Vec<u8> {
+    const TELLING_BYTES: &[u8] = b"\x00\x01\x7f\x80\xff\n\t 0199e-.,;:'\"<>/{}[]()#!";
+    let mut rng = key.rng();
+    let mut bytes = bytes.to_vec();
+    for _ in 0..rng.random_range(1..4) {
+        let reach = if rng.random() {
+            bytes.len()
+        } else {
+            bytes.len().min(256)
+        };
+        let at = rng.random_range(0..reach);
+        let end = bytes.len().min(at + rng.random_range(1..40));
+        match rng.random_range(0..8) {
+            0 => bytes.truncate(at + 1),
+            1 => drop(bytes.drain(at + 1..end)),
+            2 => drop(bytes.splice(at..at, bytes[at..end].to_vec())),
+            3 => bytes[at] = rng.random(),
+            _ => bytes[at] = TELLING_BYTES[rng.random_range(0..TELLING_BYTES.len())],
+        }
+    }
+    bytes
+}
