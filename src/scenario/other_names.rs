@@ -126,7 +126,11 @@ impl Parts {
 }
 
 fn is_misspelling(written: &str, known: &str) -> bool {
-    strsim::damerau_levenshtein(written, known) <= (known.len() + 1) / LETTERS_PER_MISTAKE
+    // In a short name another letter makes another word, but a doubled letter does not.
+    let mut letters = Vec::from_iter(written.chars());
+    letters.dedup();
+    letters.into_iter().eq(known.chars())
+        || strsim::damerau_levenshtein(written, known) <= (known.len() + 1) / LETTERS_PER_MISTAKE
 }
 
 /// The key that is probably meant by `name`, and what else to know about it.

@@ -11,8 +11,8 @@ fn the_block_is_sized_for_the_subcarriers_that_type_2_leaves_to_data() {
         ));
         assert_eq!(value(&rows, "none", "bler"), 0.0);
         assert_eq!(
-            value(&rows, "none", "throughput_kbps"),
-            bits / 0.5,
+            value(&rows, "none", "throughput_bps"),
+            bits * 2000.0,
             "{groups}"
         );
     }
@@ -61,10 +61,9 @@ fn two_ues_on_the_same_prbs_are_told_apart_by_any_two_ports_but_not_by_one() {
         ] {
             assert_near(&bler(dmrs), wanted, 4.0 * error(&by_frequency_cover));
         }
-        assert!(
-            bler("dmrs_ports=[4]").low.unwrap() > 3.0 * wanted,
-            "{engine}"
-        );
+        // On one port the receiver estimates the sum of the channels, and decodes one UE at most.
+        assert!(by_frequency_cover.high.unwrap() < 0.5, "{engine}");
+        assert!(bler("dmrs_ports=[4]").low.unwrap() > 0.5, "{engine}");
     }
 }
 

@@ -3,6 +3,7 @@
 
 use std::collections::HashMap;
 use std::fs;
+use std::ops::Range;
 use std::os::unix::process::ExitStatusExt;
 use std::panic::catch_unwind;
 use std::path::Path;
@@ -96,16 +97,19 @@ fn folder() -> TempDir {
         "x_m,y_m,azimuth_deg\n0,0,90\n300,0,270\n",
     )
     .unwrap();
-    write_channels(&dir.path().join("channels.npz"));
+    write_channels(&dir.path().join("channels.npz"), 1);
+    write_channels(&dir.path().join("more.npz"), 2);
     dir
 }
 
 /// The arrays `h` and `other`, the real `x` and `y`, and the delays `tau` and `late`, each 8 x 2 x 64.
-fn write_channels(path: &Path) {
-    let mut rng = Key::new(1).rng();
-    let mut array = |scale: f64, is_complex: bool| {
-        let mut draw = |_: &[usize]| Complex64::new(rng.random(), rng.random()) * scale;
-        let values = Array::of(&[8, 2, 64], &mut draw);
+fn write_channels(path: &Path, seed: u64) {
+    let mut rng = Key::new(seed).rng();
+    let mut array = |range: Range<f64>, is_complex: bool| {
+        let mut part = || rng.random_range(range.clone());
+        let values = Array::of(&[8, 2, 64], &mut |_: &[usize]| {
+            Complex64::new(part(), part())
+        });
         if is_complex {
             values.npy()
         } else {
@@ -113,12 +117,12 @@ fn write_channels(path: &Path) {
         }
     };
     let arrays = [
-        ("h", array(1.0, true)),
-        ("other", array(1.0, true)),
-        ("x", array(1.0, false)),
-        ("y", array(1.0, false)),
-        ("tau", array(1e-7, false)),
-        ("late", array(1e-6, false)),
+        ("h", array(-1.0..1.0, true)),
+        ("other", array(-1.0..1.0, true)),
+        ("x", array(-1.0..1.0, false)),
+        ("y", array(-1.0..1.0, false)),
+        ("tau", array(0.0..1e-7, false)),
+        ("late", array(0.0..1e-6, false)),
     ];
     fs::write(path, npz(&arrays)).unwrap();
 }
@@ -143,7 +147,7 @@ fn read(file: &str, keys: &str, dir: &TempDir) -> Option<Scenario> {
             .replace("SNR=", "run.snr_db=")
             .replace("PROFILE", &path_of("taps.csv"))
             .replace("SITES", &path_of("sites.csv"))
-            .replace("CHANNELS", &path_of("channels.npz")),
+            .replace("CHANNELS", &path_of("more.npz")),
     });
     try_scenario(file, &Vec::from_iter(spelled).join("; ")).ok()
 }

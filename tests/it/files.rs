@@ -115,8 +115,10 @@ fn a_delay_profile_reads_the_same_from_any_spreadsheet_and_is_stored() {
         &utf16("\u{feff}delay_ns\tpower_db\r\n0\t0\r\n110\t-3.5\r\n1200\t-10\r\n", u16::to_le_bytes),
     ];
     for file in files {
+        let read = with_profile(file).unwrap();
+        let (settings, _checksums) = read.to_toml().split_once("\n[files.").unwrap();
         assert_eq!(
-            with_profile(file).unwrap().to_toml(),
+            settings,
             clean.to_toml(),
             "{}",
             String::from_utf8_lossy(file)

@@ -539,11 +539,11 @@ fn the_hops_of_a_pucch_stay_in_one_rb_set() {
         &[Rule::PucchRbSet],
     );
     assert_breaks(
-        &format!("{hopping}; pucch.common_resource=0"),
+        &format!("{hopping}; pucch={{format=1, common_resource=0}}"),
         &[Rule::PucchRbSet],
     );
     assert_legal(&format!(
-        "{hopping}; pucch.common_resource=0; carrier.initial_bwp_prbs=50"
+        "{hopping}; pucch={{format=1, common_resource=0}}; carrier.initial_bwp_prbs=50"
     ));
 }
 
@@ -576,7 +576,7 @@ fn an_interlaced_pucch_has_10_or_11_prbs_numbered_in_the_bandwidth_part() {
     );
 }
 
-const COMMON: &str = "pucch={common_resource=0, hopping.mode='intra-slot'}";
+const COMMON: &str = "pucch={format=1, common_resource=0, hopping.mode='intra-slot'}";
 
 #[test]
 fn a_common_pucch_resource_is_a_row_of_the_table() {
@@ -611,7 +611,10 @@ fn a_common_pucch_resource_is_a_row_of_the_table() {
         &format!("{COMMON}; pucch={{format=0, with_request=true}}"),
         &[Rule::CommonPucchPayload],
     );
-    assert_breaks("pucch.common_resource=0", &[Rule::CommonPucchHopping]);
+    assert_breaks(
+        "pucch={format=1, common_resource=0}",
+        &[Rule::CommonPucchHopping],
+    );
     assert_eq!(
         broken_rules(&scenario(COMMON), "none").unwrap(),
         [Rule::CommonPucchHopping]

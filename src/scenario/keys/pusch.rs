@@ -145,7 +145,7 @@ pub const TABLE: Table = Table {
              data",
         )
         .default("2")
-        .shown_default("all; 1 where there would be no data otherwise")
+        .shown_default("`2`; 3 in type 2; 1 where there would be no data otherwise")
         .when(NR),
         key(
             "pusch.dmrs_ports",
