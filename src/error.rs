@@ -3,13 +3,16 @@
 
 use std::fmt;
 
-/// Who can mend an error.
+/// What kind of thing went wrong.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum ErrorKind {
+#[non_exhaustive]
+pub enum ErrorKind {
     /// A scenario, an argument or a file that the user gave is at fault.
     BadInput,
     /// The machine, or another program on it, failed.
     Failure,
+    /// The observer of a job stopped it.
+    Stopped,
 }
 
 /// An error, as a message for the user.
@@ -51,6 +54,16 @@ impl Error {
         Self::new(ErrorKind::Failure, message.into())
     }
 
+    pub(crate) fn stopped(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::Stopped, message.into())
+    }
+
+    /// What a panic becomes.
+    pub(crate) fn fault() -> Self {
+        Self::failure("the simulation failed, which is a fault in hopsim")
+            .help("please report it with the scenario")
+    }
+
     /// Points at the `place` in the user's input where `text` is written.
     pub(crate) fn at(self, place: String, text: &str) -> Self {
         let text = excerpt(text.trim());
@@ -86,8 +99,13 @@ impl Error {
     }
 
     /// What went wrong, without the location and the help.
-    pub(crate) fn message(&self) -> &str {
+    pub fn message(&self) -> &str {
         &self.message
+    }
+
+    /// All that a program should decide by, as the text may change.
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
     }
 
     /// Whether the input is at fault, as opposed to the machine.

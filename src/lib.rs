@@ -1,7 +1,8 @@
 //! A simulator of uplink frequency hopping in 5G NR and LTE.
 //!
 //! Load a [`Scenario`], then run it or ask for its hop pattern. [`Results`] are saved to and read
-//! from HDF5.
+//! from HDF5. A [`Job`] runs with progress, checkpoints and a way to stop, and does all else that
+//! the commands do: searches, validation, reports, merges and runs on Slurm.
 //!
 //! ```
 //! use hopsim::{PatternOptions, Scenario};
@@ -22,6 +23,7 @@
 //!
 //! | Module | Its job | For example |
 //! |---|---|---|
+//! | `api` | What programs and the commands call | |
 //! | `scenario` | Reads and checks the input | |
 //! | `hopping` | Places a transmission on the grid | Repetition type B: `repetition.rs` |
 //! | `sim` | Schedules the UEs | The life of a block: `pusch/event_loop/` |
@@ -29,6 +31,7 @@
 //! | `study` | Chooses SNRs and runs the trials | |
 //! | `stats` | Gives the intervals | That of a gain: `gain.rs` |
 
+mod api;
 mod calibration;
 mod channel;
 mod cli;
@@ -37,9 +40,11 @@ mod error;
 mod hopping;
 mod import;
 mod input;
+mod interrupt;
 mod link;
 mod metrics;
 mod numeric;
+mod output;
 mod pattern;
 mod phy;
 mod radio;
@@ -51,11 +56,24 @@ mod standard;
 mod stats;
 mod study;
 
-pub use crate::error::Error;
+pub use crate::api::{
+    BudgetOptions, ChannelOptions, ChannelResponses, Job, Merged, Observer, Pattern, Progress,
+    Report, ReportOptions, Request, SubmitOptions, Table, status,
+};
+pub use crate::cli::command_line;
+pub use crate::error::{Error, ErrorKind};
 pub use crate::import::{Imported, import};
+pub use crate::input::arrays::ChannelArrays;
 pub use crate::pattern::{PatternOptions, Segment};
+pub use crate::results::arrays::{Axis, Variable};
 pub use crate::results::{Coordinate, Results, Row};
 pub use crate::scenario::Scenario;
+pub use crate::scenario::built_in::{BuiltIn, built_in};
+pub use crate::scenario::schema::schema;
+pub use crate::study::capacity::CapacityOptions;
+pub use crate::study::objective::MetricChoice;
+pub use crate::study::optimize::search::OptimizeOptions;
+pub use crate::study::sensitivity::SensitivityOptions;
 
 /// What the binary, the benchmarks and the tests reach for. It may change in any release.
 #[doc(hidden)]

@@ -546,6 +546,19 @@ fn split_change(name: &str) -> (&str, bool) {
         .map_or((name, false), |stem| (stem, true))
 }
 
+/// The definition of a metric or of its change. It is empty if the table lacks the name.
+pub fn definition_of(name: &str) -> String {
+    let (stem, is_change) = split_change(name);
+    match Metric::named(stem).map(|metric| metric.info().definition) {
+        Some(definition) if is_change => {
+            format!(
+                "The variant's {stem} less its baseline's, on the same draws. {stem}: {definition}"
+            )
+        }
+        definition => definition.unwrap_or_default().to_owned(),
+    }
+}
+
 /// The stored unit of a metric or of its change. `None` if the table lacks the name.
 pub fn stored_unit(name: &str) -> Option<&'static str> {
     let (stem, is_change) = split_change(name);

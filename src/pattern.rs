@@ -29,10 +29,12 @@ pub struct PatternOptions {
     /// Shows this many UEs: the PUSCH as the scenario's scheduler places it, and the PUCCH and the
     /// SRS on their resources in turn.
     pub ues: Option<u32>,
+    /// Shows only this variant.
+    pub variant: Option<String>,
 }
 
 /// Adjacent PRBs in consecutive symbols of one slot.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, serde::Serialize)]
 #[non_exhaustive]
 pub struct Segment {
     /// The variant's name.
@@ -76,6 +78,7 @@ pub struct Segment {
     /// The comb offset of an SRS.
     pub comb_offset: Option<u32>,
     /// The slot, counted on from slot 0 of frame 0.
+    #[serde(skip)]
     pub(crate) running_slot: u64,
 }
 
@@ -85,8 +88,14 @@ impl Scenario {
     /// # Errors
     /// If an option is out of range, or nothing can be sent in the chosen slot.
     pub fn pattern(&self, options: &PatternOptions) -> Result<Vec<Segment>> {
+        let shown = match &options.variant {
+            Some(name) => vec![self.variant_index(name)?],
+            None => (0..self.variants.len()).collect(),
+        };
         let mut all = Vec::new();
-        for (config, variant) in self.cases[0].iter().zip(&self.variants) {
+        for &index in &shown {
+            let config = &self.cases[0][index];
+            let variant = &self.variants[index];
             let mut segments = segments(config, &checked_request(config, options)?)?;
             segments.sort_by_key(|segment| (segment.running_slot, segment.start_symbol));
             all.extend(segments.into_iter().map(|segment| Segment {
@@ -94,9 +103,9 @@ impl Scenario {
                 ..segment
             }));
         }
-        let choices = self.cases[0]
+        let choices = shown
             .iter()
-            .flat_map(|case| &case.groups)
+            .flat_map(|&index| &self.cases[0][index].groups)
             .map(|group| group.pusch.hopping.rule.choices() as u32)
             .max()
             .unwrap_or(1);

@@ -1,105 +1,109 @@
-//! `budget`, `report` and `validate`: the commands that draw conclusions from a run.
+//! `budget`, `report`, `validate` and the searches: the commands that draw conclusions.
 
-use std::fs;
-use std::io::Read;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
-use super::arguments::{Format, FurtherStudies, Source, Stored};
-use super::progress::supervise;
-use super::{as_format, load, note, render, searches, warn};
-use crate::error::{Error, Result, WarningKind, excerpt};
-use crate::report::{budget, html, summary};
-use crate::results::Results;
-use crate::scenario::Scenario;
-use crate::study::analysis::link_budget::Budgets;
-use crate::study::analysis::validate;
-use crate::study::objective::MetricChoice;
-use crate::study::run::state::RunState;
+use super::arguments::{
+    CapacityArguments, Format, FurtherStudies, LoadOptions, MetricOptions, OptimizeArguments,
+    SensitivityArguments, Source, Stored, Threads,
+};
+use super::monitor::Monitor;
+use super::{load, note, tabulate, warn};
+use crate::error::Result;
+use crate::{
+    BudgetOptions, CapacityOptions, Job, MetricChoice, OptimizeOptions, Report, ReportOptions,
+    Results, SensitivityOptions,
+};
 
-/// Whether a `--set` assignment is to a key of `[budget]`, which may be quoted.
-fn sets_budget_key(assignment: &str) -> bool {
-    let table = assignment
-        .trim_start_matches([' ', '"', '\''])
-        .split(['.', '=', ' ', '"'])
-        .next();
-    table == Some("budget")
+/// Where an interrupted search leaves its work.
+const CHECKPOINT_FOLDER: &str = "results";
+
+impl From<&Stored> for BudgetOptions {
+    fn from(stored: &Stored) -> Self {
+        Self {
+            overrides: stored.set.clone(),
+            allow_partial: stored.allow_partial,
+        }
+    }
 }
 
-/// A result, and its scenario with the link budget's inputs changed as `--set` says.
-fn open(stored: &Stored) -> Result<(Results, Scenario)> {
-    if let Some(other) = stored
-        .set
-        .iter()
-        .find(|assignment| !sets_budget_key(assignment))
-    {
-        return Err(
-            Error::input(format!("--set {} is not a key of [budget]", excerpt(other)))
-                .help("any other key needs a new `hopsim run`"),
-        );
+impl From<&MetricOptions> for MetricChoice {
+    fn from(options: &MetricOptions) -> Self {
+        Self {
+            metric: options.metric.clone(),
+            target: options.target,
+            percentile: options.percentile,
+        }
     }
-    let results = Results::open(&stored.file)?;
-    if let Some(why) = results
-        .unfinished
-        .as_ref()
-        .filter(|_| !stored.allow_partial)
-    {
-        return Err(
-            Error::input(format!("{} is incomplete: {why}", stored.file.display()))
-                .help("finish it, or accept it with --allow-partial"),
-        );
+}
+
+impl From<&LoadOptions> for CapacityOptions {
+    fn from(load: &LoadOptions) -> Self {
+        Self {
+            key: load.key.clone(),
+            choice: MetricChoice {
+                metric: load.metric.clone(),
+                target: None,
+                percentile: load.percentile,
+            },
+            limit: load.limit,
+        }
     }
-    let scenario = results.stored_scenario(
-        &stored.file,
-        &Vec::from_iter(stored.set.iter().map(String::as_str)),
-    )?;
-    warn(results.warnings());
-    warn(scenario.warnings.iter().filter(|warning| {
-        warning.kind == WarningKind::UnusedBudgetKey
-            && !results.warnings().contains(&warning.to_string())
-    }));
-    Ok((results, scenario))
+}
+
+/// Gives `work` a job that shows its progress, and that a signal stops with a checkpoint.
+fn search<T>(threads: &Threads, work: impl FnOnce(&mut Job) -> Result<T>) -> Result<T> {
+    let mut monitor = Monitor::with_checkpoints()?;
+    monitor.catch_stops()?;
+    let mut job = Job::new()
+        .threads(threads.count())
+        .checkpoint_folder(CHECKPOINT_FOLDER)
+        .observer(&mut monitor);
+    work(&mut job)
+}
+
+pub fn optimize(arguments: &OptimizeArguments) -> Result<String> {
+    let scenario = load(&arguments.source)?;
+    let options = OptimizeOptions {
+        choice: (&arguments.metric).into(),
+        channel: arguments.channel.map(|own| format!("{own:?}")),
+        has_exact_delays: arguments.exact_delays,
+    };
+    let table = search(&arguments.threads, |job| job.optimize(&scenario, &options))?;
+    Ok(tabulate(&table, arguments.format.format))
+}
+
+pub fn sensitivity(arguments: &SensitivityArguments) -> Result<String> {
+    let scenario = load(&arguments.source)?;
+    let options = SensitivityOptions {
+        choice: (&arguments.metric).into(),
+        varied: arguments.vary.clone(),
+    };
+    let table = search(&arguments.threads, |job| {
+        job.sensitivity(&scenario, &options)
+    })?;
+    Ok(tabulate(&table, arguments.format.format))
+}
+
+pub fn capacity(arguments: &CapacityArguments) -> Result<String> {
+    let scenario = load(&arguments.source)?;
+    let options = (&arguments.load).into();
+    let table = search(&arguments.threads, |job| job.capacity(&scenario, &options))?;
+    Ok(tabulate(&table, arguments.format.format))
+}
+
+pub fn validate(source: &Source, threads: &Threads, format: Format) -> Result<String> {
+    let scenario = load(source)?;
+    let table = Job::new()
+        .threads(threads.count())
+        .observer(&mut Monitor::default())
+        .validate(&scenario)?;
+    Ok(tabulate(&table, format))
 }
 
 pub fn budget(stored: &Stored, format: Format) -> Result<String> {
-    let (results, scenario) = open(stored)?;
-    let budgets = Budgets::new(&scenario, &results).require(&stored.file)?;
-    warn(&budgets.warnings);
-    Ok(as_format(
-        format,
-        || budget::tables(&scenario, &results, &budgets),
-        || budget::records(&scenario, &results, &budgets).into_iter(),
-    ))
-}
-
-/// Whether `path` is a file that is empty or begins like HTML or SVG.
-fn is_markup(path: &Path) -> bool {
-    let mut first_byte = Vec::new();
-    path.is_file()
-        && fs::File::open(path)
-            .and_then(|file| file.take(1).read_to_end(&mut first_byte))
-            .is_ok()
-        && b"<".starts_with(&first_byte)
-}
-
-/// Writes markup whole or not at all, and never over a file of another kind.
-fn write_markup(path: &Path, text: &str) -> Result<()> {
-    if path.exists() && !is_markup(path) {
-        return Err(Error::input(format!(
-            "cannot write {}: it exists and is no page or figure",
-            path.display()
-        ))
-        .help("choose another path"));
-    }
-    let temporary = path.with_added_extension(format!("{}.tmp", std::process::id()));
-    let written = fs::create_dir_all(path.parent().unwrap_or(path))
-        .and_then(|()| fs::write(&temporary, text))
-        .and_then(|()| fs::rename(&temporary, path));
-    written.map_err(|cause| {
-        // It may never have been made.
-        let _ = fs::remove_file(&temporary);
-        Error::failure(format!("cannot write {}: {cause}", path.display()))
-    })
+    let results = Results::open(&stored.file)?;
+    warn(results.warnings());
+    Ok(tabulate(&results.budget(&stored.into())?, format))
 }
 
 pub fn report(
@@ -108,63 +112,25 @@ pub fn report(
     folder: Option<&Path>,
     further: &FurtherStudies,
 ) -> Result<String> {
-    let (results, mut scenario) = open(stored)?;
+    let results = Results::open(&stored.file)?;
+    warn(results.warnings());
     let path = output.unwrap_or_else(|| stored.file.with_extension("html"));
-    if results.cells.is_empty() {
-        return Err(
-            Error::input(format!("{} has no figures yet", stored.file.display()))
-                .help("the same `hopsim run` goes on"),
-        );
-    }
-    let threads = further.threads.threads;
-    if (further.sensitivity || further.capacity) && scenario.check_runnable().is_err() {
-        // These simulate, so they need any file of channels.
-        scenario = Scenario::parse(scenario.to_toml(), &[])?;
-    }
-    let studies = html::Studies {
-        sensitivity: further
-            .sensitivity
-            .then(|| {
-                searches::find_sensitivity(
-                    &scenario,
-                    MetricChoice::default(),
-                    &further.vary,
-                    threads,
-                )
-            })
-            .transpose()?,
-        capacities: further
-            .capacity
-            .then(|| searches::find_capacities(&scenario, &further.load, threads))
-            .transpose()?,
+    Report::check_path(&path)?;
+    let options = ReportOptions {
+        budget: stored.into(),
+        sensitivity: further.sensitivity.then(|| SensitivityOptions {
+            choice: MetricChoice::default(),
+            varied: further.vary.clone(),
+        }),
+        capacity: further.capacity.then(|| (&further.load).into()),
     };
-    let report = html::Report::new(&scenario, &results, &studies);
-    write_markup(&path, &report.page())?;
+    let report = search(&further.threads, |job| job.report(&results, &options))?;
+    warn(&report.warnings);
+    report.save(&path)?;
     if let Some(folder) = folder {
-        report
-            .figures()
-            .try_for_each(|figure| write_markup(&folder.join(&figure.file), &figure.svg))?;
-        note(&format!(
-            "wrote {} figures to {}",
-            report.figures().count(),
-            folder.display()
-        ));
+        report.save_figures(folder)?;
+        let count = report.figures.len();
+        note(&format!("wrote {count} figures to {}", folder.display()));
     }
     Ok(format!("{}\n", path.display()))
-}
-
-/// Runs both engines on the same channels, and compares them.
-pub fn compare_engines(source: &Source, threads: Option<u16>, format: Format) -> Result<String> {
-    let scenario = load(source)?;
-    let state = Arc::new(RunState::new(&scenario, None));
-    let work = {
-        let state = state.clone();
-        move || validate::compare(&scenario, &state)
-    };
-    let results = supervise(threads, work, |meter| {
-        meter.show(state.fraction());
-        Ok(())
-    })??;
-    warn(results.warnings());
-    Ok(render(&results, format, summary::comparison))
 }

@@ -169,6 +169,12 @@ pub struct Threads {
     pub threads: Option<u16>,
 }
 
+impl Threads {
+    pub fn count(&self) -> Option<usize> {
+        self.threads.map(usize::from)
+    }
+}
+
 #[derive(Debug, Args)]
 pub struct FormatOption {
     /// A table to read, or flat rows for programs
@@ -305,7 +311,7 @@ pub struct FurtherStudies {
 pub struct SubmitArguments {
     #[command(flatten)]
     pub source: Source,
-    /// The number of array tasks
+    /// The number of shards, each of which is an array task unless Slurm allows fewer
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=20_000))]
     pub shards: u32,
     /// The result file; shards and logs go to FILE.h5.shards/ [default: results/NAME.h5]
@@ -314,6 +320,9 @@ pub struct SubmitArguments {
     /// Seconds between checkpoints
     #[arg(long, value_name = "T", default_value_t = 60.0, value_parser = parse_seconds)]
     pub checkpoint_seconds: f64,
+    /// Send at most this many tasks, which then take several shards each [default: as many as Slurm accepts]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
+    pub max_tasks: Option<u32>,
     /// The most tasks of an array that may run at once
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
     pub max_running: Option<u32>,
@@ -420,14 +429,8 @@ fn parse_shard(text: &str) -> Result<Shard, String> {
     let numbers = text
         .split_once('/')
         .and_then(|(index, count)| Some((index.trim().parse().ok()?, count.trim().parse().ok()?)));
-    match numbers {
-        Some((index, count @ ..=1_000_000)) if index < count => Ok(Shard { index, count }),
-        Some((_, count @ 1..=1_000_000)) => Err(format!(
-            "shards count from 0, so the last is {}/{count}",
-            count - 1
-        )),
-        _ => Err("write it as in 0/4, with 1 to 1000000 shards".to_owned()),
-    }
+    let (index, count) = numbers.ok_or("write it as in 0/4, with 1 to 1000000 shards")?;
+    Shard::new(index, count).map_err(|error| error.message().to_owned())
 }
 
 fn parse_rate(text: &str) -> Result<f64, &'static str> {

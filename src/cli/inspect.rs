@@ -5,50 +5,32 @@ use std::io::{ErrorKind, IsTerminal, Write};
 use std::path::Path;
 
 use super::arguments::{ChannelArguments, Format, PatternArguments, PatternFormat, Source};
-use super::progress::thread_pool;
-use super::{load, note, render, warn};
+use super::monitor::Monitor;
+use super::{load, note, render, tabulate, warn};
 use crate::error::{Error, Result};
-use crate::pattern::PatternOptions;
-use crate::report::{self, check, grid, rows, sketch, summary, svg};
-use crate::results::Results;
-use crate::scenario::Scenario;
-use crate::standard::grid::SUBCARRIERS_PER_PRB;
-use crate::study::analysis::channel_statistics::ChannelStatistics;
-use crate::study::channel_draws::{ChannelDraws, Grid};
-use crate::study::channel_export::export;
-
-use crate::scenario::built_in::BUILT_IN;
-use crate::study::analysis::validity;
+use crate::{BuiltIn, ChannelOptions, Job, Pattern, PatternOptions, Results, Scenario, built_in};
 
 /// The width of the hop grid if standard output is no terminal.
 const DEFAULT_COLUMNS: usize = 100;
 
-/// Each built-in scenario with the comment on its first line.
+/// The built-in scenarios by topic, each with the comment on its first line.
 pub fn list_built_in() -> String {
-    let line = |(name, text): &(&str, &str)| {
-        let title = text
-            .lines()
-            .next()
-            .unwrap_or_default()
-            .trim_start_matches("# ");
-        format!("{name:<26}{title}\n")
-    };
-    BUILT_IN.iter().map(line).collect::<String>()
-        + "\n`hopsim init NAME` writes NAME.toml, ready to edit and run.\n"
+    let mut text = String::new();
+    for of_topic in built_in().chunk_by(|a, b| a.topic == b.topic) {
+        text += &format!("{}:\n", of_topic[0].topic);
+        for scenario in of_topic {
+            text += &format!("{:<26}{}\n", scenario.name, scenario.title());
+        }
+        text.push('\n');
+    }
+    text + "`hopsim init NAME` writes NAME.toml, ready to edit and run.\n"
 }
 
 /// Writes a built-in scenario to NAME.toml.
 pub fn init(name: &str) -> Result<String> {
-    let name = name
-        .trim_end_matches(".toml")
-        .to_lowercase()
-        .replace('_', "-");
-    let Some((_, text)) = BUILT_IN.iter().find(|(known, _)| *known == name) else {
-        let error = Error::input(format!("there is no built-in scenario \"{name}\""));
-        return Err(error.help("`hopsim init` lists them"));
-    };
-    let path = format!("{name}.toml");
-    write_new(Path::new(&path), text)?;
+    let scenario = BuiltIn::named(name)?;
+    let path = scenario.file_name();
+    write_new(Path::new(&path), scenario.text)?;
     Ok(format!("wrote {path}; run it with `hopsim run {path}`\n"))
 }
 
@@ -85,94 +67,69 @@ pub fn import(dump: &Path, output: Option<&Path>) -> Result<String> {
     Ok(String::new())
 }
 
-pub fn check_scenario(source: &Source) -> Result<String> {
-    let scenario = load(source)?;
-    scenario.check_decodable()?;
-    warn(validity::cautions(scenario.cases.iter().flatten()));
-    Ok(check::facts(&scenario, &check::cost(&scenario)))
+pub fn check(source: &Source) -> Result<String> {
+    let table = Job::new().check(&load(source)?)?;
+    Ok(tabulate(&table, Format::Table))
 }
 
 pub fn show(file: &Path, format: Format) -> Result<String> {
     let results = Results::open(file)?;
     warn(results.warnings());
-    Ok(render(&results, format, |results| {
-        summary::summary(results) + &sketch::sketch(results)
-    }))
+    Ok(match format {
+        Format::Table => results.summary() + &results.sketch(),
+        Format::Csv | Format::Json => render(&results, format),
+    })
 }
 
 /// Loads a scenario of which only the first sweep point is shown.
 fn load_first_point(source: &Source) -> Result<Scenario> {
     let scenario = load(source)?;
-    if !scenario.sweep.is_empty() {
-        let labels = crate::results::SweepAxis::labels(&scenario.sweep, 0);
-        note(&format!(
-            "showing the first sweep point: {}",
-            labels.join(", ")
-        ));
+    if let Some(point) = scenario.first_sweep_point() {
+        note(&format!("showing the first sweep point: {point}"));
     }
     Ok(scenario)
 }
 
 pub fn channel(arguments: &ChannelArguments) -> Result<String> {
     let scenario = load_first_point(&arguments.source)?;
-    let variant = arguments
-        .variant
-        .as_ref()
-        .map_or(Ok(0), |name| scenario.variant_index(name))?;
-    let config = &scenario.cases[0][variant];
-    thread_pool(arguments.threads.threads)?.install(|| {
-        if let Some(path) = &arguments.output {
-            let grid = Grid {
-                step: arguments.step.map_or(SUBCARRIERS_PER_PRB, usize::from),
-                slots: arguments.slots.unwrap_or(1) as usize,
-            };
-            export(
-                &ChannelDraws::new(config, grid),
-                arguments.draws,
-                scenario.to_toml(),
-                path,
-            )?;
-            note(&format!("wrote {}", path.display()));
-        }
-        let statistics = ChannelStatistics::new(config, arguments.draws);
-        Ok(report::channel::describe(&scenario, variant, &statistics))
-    })
+    let usual = ChannelOptions::default();
+    let options = ChannelOptions {
+        draws: arguments.draws,
+        step: arguments.step.map_or(usual.step, usize::from),
+        slots: arguments.slots.map_or(usual.slots, |slots| slots as usize),
+        variant: arguments.variant.clone(),
+    };
+    let mut monitor = Monitor::default();
+    let mut job = Job::new()
+        .threads(arguments.threads.count())
+        .observer(&mut monitor);
+    if let Some(path) = &arguments.output {
+        job = job.output(path);
+    }
+    job.channel(&scenario, &options)
 }
 
 pub fn pattern(arguments: &PatternArguments) -> Result<String> {
-    let mut scenario = load_first_point(&arguments.source)?;
-    if let Some(name) = &arguments.variant {
-        scenario.keep_variant(name)?;
-    }
-    let &PatternArguments {
-        frame,
-        slot,
-        attempt,
-        slots,
-        offset_index,
-        ues,
-        ..
-    } = arguments;
-    let segments = scenario.pattern(&PatternOptions {
-        frame,
-        slot,
-        attempt,
-        slots,
-        offset_index,
-        ues,
-    })?;
+    let scenario = load_first_point(&arguments.source)?;
+    let options = PatternOptions {
+        frame: arguments.frame,
+        slot: arguments.slot,
+        attempt: arguments.attempt,
+        slots: arguments.slots,
+        offset_index: arguments.offset_index,
+        ues: arguments.ues,
+        variant: arguments.variant.clone(),
+    };
+    let pattern = Pattern::new(&scenario, &options)?;
     Ok(match arguments.format {
-        PatternFormat::Csv => rows::csv(rows::pattern_records(
-            &segments,
-            arguments.all_columns || ues.is_some(),
-        )),
-        PatternFormat::Json => rows::json(rows::pattern_records(&segments, true)),
-        PatternFormat::Svg => svg::svg(&scenario, &segments),
+        PatternFormat::Csv => pattern.to_csv(arguments.all_columns || options.ues.is_some()),
+        PatternFormat::Json => pattern.to_json(),
+        PatternFormat::Svg => pattern.to_svg(),
         PatternFormat::Grid => {
             let colour = std::io::stdout().is_terminal() && std::env::var_os("NO_COLOR").is_none();
             let columns = terminal_size::terminal_size_of(std::io::stdout())
                 .map_or(DEFAULT_COLUMNS, |(width, _)| width.0.into());
-            grid::grid(&scenario, &segments, columns, colour)
+            pattern.to_grid(columns, colour)
         }
     })
 }

@@ -3,30 +3,48 @@
 mod analysis;
 mod arguments;
 mod inspect;
+mod monitor;
 mod progress;
 mod run;
-mod searches;
-mod submit;
 
+use std::ffi::OsString;
 use std::io::{ErrorKind, Write};
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
 
 use crate::error::{Error, Result};
-use crate::report::rows;
-use crate::report::rows::Record;
-use crate::results::Results;
-use crate::scenario::Scenario;
+use crate::{Results, Scenario, Table};
 use arguments::{Arguments, Command, Format, Source};
 
-/// Runs the command line, and returns 0 if it is done, 2 for bad input and 1 for anything else.
+/// The `hopsim` binary.
 pub fn main() -> ExitCode {
-    match execute(Arguments::parse().command) {
-        Ok(()) => ExitCode::SUCCESS,
+    let binary = std::env::current_exe().unwrap_or_else(|_| "hopsim".into());
+    let program = vec![binary.to_string_lossy().into_owned()];
+    command_line(program, std::env::args_os().skip(1)).into()
+}
+
+/// Runs the `hopsim` command with these `arguments`, on this process's standard streams and
+/// signals. `program` has the words that start it again on a cluster's node.
+///
+/// Returns the exit status: 0 if it is done, 2 for bad input and 1 for anything else.
+pub fn command_line(program: Vec<String>, arguments: impl IntoIterator<Item = OsString>) -> u8 {
+    let words = [OsString::from("hopsim")].into_iter().chain(arguments);
+    let command = match Arguments::try_parse_from(words) {
+        Ok(arguments) => arguments.command,
+        Err(help_or_error) => {
+            // With the stream closed there is no one left to tell.
+            let _ = help_or_error
+                .print()
+                .and_then(|()| std::io::stdout().flush());
+            return help_or_error.exit_code() as u8;
+        }
+    };
+    match execute(command, program).and_then(|text| print(&text)) {
+        Ok(()) => 0,
         Err(error) => {
             note(&format!("error: {error}"));
-            ExitCode::from(if error.is_bad_input() { 2 } else { 1 })
+            if error.is_bad_input() { 2 } else { 1 }
         }
     }
 }
@@ -56,12 +74,6 @@ fn warn(warnings: impl IntoIterator<Item = impl std::fmt::Display>) {
         .for_each(|warning| note(&format!("warning: {warning}")));
 }
 
-/// Shows the warnings of a result, except those that [`load`] has shown for its scenario.
-fn warn_of_run(scenario: &Scenario, results: &Results) {
-    let is_new = |warning: &&String| !scenario.warnings().contains(warning);
-    warn(results.warnings().iter().filter(is_new));
-}
-
 /// Loads a scenario with its `--set` overrides, and shows its warnings.
 fn load(source: &Source) -> Result<Scenario> {
     let scenario = Scenario::load(
@@ -72,63 +84,62 @@ fn load(source: &Source) -> Result<Scenario> {
     Ok(scenario)
 }
 
-/// The table or the records, as `format` asks. Only that one is built.
-fn as_format<R: Iterator<Item = Record>>(
-    format: Format,
-    table: impl FnOnce() -> String,
-    records: impl FnOnce() -> R,
-) -> String {
+/// Shows a table's warnings, and returns it in a `format`.
+fn tabulate(table: &Table, format: Format) -> String {
+    warn(table.warnings());
     match format {
-        Format::Table => table(),
-        Format::Csv => rows::csv(records()),
-        Format::Json => rows::json(records()),
+        Format::Table => table.to_string(),
+        Format::Csv => table.to_csv(),
+        Format::Json => table.to_json(),
     }
 }
 
-/// A result in `format`; `table` lays out the one for people to read.
-fn render(results: &Results, format: Format, table: fn(&Results) -> String) -> String {
-    as_format(format, || table(results), || rows::records(results))
+fn render(results: &Results, format: Format) -> String {
+    match format {
+        Format::Table => results.summary(),
+        Format::Csv => results.to_csv(),
+        Format::Json => results.to_json(),
+    }
 }
 
-fn execute(command: Command) -> Result<()> {
-    let text = match command {
-        Command::Init { name: None } => inspect::list_built_in(),
-        Command::Init { name: Some(name) } => inspect::init(&name)?,
-        Command::Import { dump, output } => inspect::import(&dump, output.as_deref())?,
-        Command::Check { source } => inspect::check_scenario(&source)?,
-        Command::Pattern(arguments) => inspect::pattern(&arguments)?,
-        Command::Channel(arguments) => inspect::channel(&arguments)?,
-        Command::Show { file, format } => inspect::show(&file, format.format)?,
-        Command::Run(arguments) => return run::run(&arguments),
+/// Returns what is to be printed.
+fn execute(command: Command, program: Vec<String>) -> Result<String> {
+    monitor::treat_size_limit_as_full_disk()?;
+    match command {
+        Command::Init { name: None } => Ok(inspect::list_built_in()),
+        Command::Init { name: Some(name) } => inspect::init(&name),
+        Command::Import { dump, output } => inspect::import(&dump, output.as_deref()),
+        Command::Check { source } => inspect::check(&source),
+        Command::Pattern(arguments) => inspect::pattern(&arguments),
+        Command::Channel(arguments) => inspect::channel(&arguments),
+        Command::Show { file, format } => inspect::show(&file, format.format),
+        Command::Run(arguments) => run::run(&arguments),
         Command::Merge {
             shards,
             output,
             allow_partial,
             format,
-        } => {
-            return run::merge(&shards, &output, allow_partial, format.format);
-        }
-        Command::Budget { stored, format } => analysis::budget(&stored, format.format)?,
+        } => run::merge(&shards, &output, allow_partial, format.format),
+        Command::Budget { stored, format } => analysis::budget(&stored, format.format),
         Command::Report {
             stored,
             output,
             figures,
             further,
-        } => analysis::report(&stored, output, figures.as_deref(), &further)?,
-        Command::Optimize(arguments) => searches::optimize(&arguments)?,
-        Command::Sensitivity(arguments) => searches::sensitivity(&arguments)?,
-        Command::Capacity(arguments) => searches::capacity(&arguments)?,
+        } => analysis::report(&stored, output, figures.as_deref(), &further),
+        Command::Optimize(arguments) => analysis::optimize(&arguments),
+        Command::Sensitivity(arguments) => analysis::sensitivity(&arguments),
+        Command::Capacity(arguments) => analysis::capacity(&arguments),
         Command::Validate {
             source,
             threads,
             format,
-        } => analysis::compare_engines(&source, threads.threads, format.format)?,
-        Command::Submit(arguments) => submit::submit(&arguments)?,
-        Command::Status { file } => submit::status(&file)?,
-        Command::Schema => crate::scenario::schema::schema(),
-        Command::Completions { shell } => completions(shell),
-    };
-    print(&text)
+        } => analysis::validate(&source, &threads, format.format),
+        Command::Submit(arguments) => run::submit(&arguments, program),
+        Command::Status { file } => Ok(tabulate(&crate::status(&file)?, Format::Table)),
+        Command::Schema => Ok(crate::schema()),
+        Command::Completions { shell } => Ok(completions(shell)),
+    }
 }
 
 fn completions(shell: clap_complete::Shell) -> String {

@@ -1,26 +1,21 @@
 //! Progress of a long command: a bar on a terminal, and occasional plain lines in a log.
 
 use std::io::IsTerminal;
-use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::{Duration, Instant};
 
 use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
 
 use super::note;
-use crate::error::{Error, Result};
+use crate::Progress;
 
 /// The resolution of the bar.
 const STEPS: f64 = 1000.0;
-/// How often progress is shown and signals are looked at.
-const TICK: Duration = Duration::from_millis(50);
 /// Log lines come after this long, then ever more rarely.
 const FIRST_LINE: Duration = Duration::from_secs(10);
 const LONGEST_PAUSE: Duration = Duration::from_secs(300);
 
 /// With a smaller fraction of the work done since the start, the time left is not estimated.
 const LEAST_PROGRESS: f64 = 1e-4;
-/// The stack of each worker thread, well above the default of 2 MiB.
-const STACK_BYTES: usize = 32 << 20;
 
 /// The fraction of the work that was done at some time.
 #[derive(Clone, Copy)]
@@ -54,7 +49,7 @@ impl Meter {
     }
 
     /// Shows the fraction that is done, with a message.
-    pub fn say(&mut self, done: f64, message: String) {
+    fn say(&mut self, done: f64, message: String) {
         if let Some(bar) = &self.bar {
             bar.set_position((done * STEPS) as u64);
             bar.set_message(message);
@@ -67,11 +62,12 @@ impl Meter {
         }
     }
 
-    /// Shows the fraction that is done, with the time left. `None` stands for the presearch.
-    pub fn show(&mut self, done: Option<f64>) {
-        let Some(done) = done else {
-            return self.say(0.0, "finding the SNR range".to_owned());
-        };
+    /// Shows what is under way, or else the fraction that is done and the time left.
+    pub fn show(&mut self, progress: &Progress) {
+        let done = progress.done;
+        if let Some(activity) = &progress.activity {
+            return self.say(done, activity.clone());
+        }
         let first = *self.first.get_or_insert(Reading {
             done,
             at: Instant::now(),
@@ -98,38 +94,4 @@ impl Drop for Meter {
     fn drop(&mut self) {
         self.bar.iter().for_each(ProgressBar::finish_and_clear);
     }
-}
-
-/// Does `work` on threads of its own, and calls `tick` until it ends. If `tick` fails, the work is
-/// left to end with the process.
-pub fn supervise<T: Send + 'static>(
-    threads: Option<u16>,
-    work: impl FnOnce() -> T + Send + 'static,
-    mut tick: impl FnMut(&mut Meter) -> Result<()>,
-) -> Result<T> {
-    let pool = thread_pool(threads)?;
-    let (sender, outcome) = channel();
-    let mut meter = Meter::new();
-    std::thread::spawn(move || sender.send(pool.install(work)));
-    loop {
-        match outcome.recv_timeout(TICK) {
-            Ok(value) => return Ok(value),
-            Err(RecvTimeoutError::Timeout) => tick(&mut meter)?,
-            Err(RecvTimeoutError::Disconnected) => {
-                return Err(
-                    Error::failure("the simulation failed, which is a fault in hopsim")
-                        .help("please report it with the scenario"),
-                );
-            }
-        }
-    }
-}
-
-/// `None` takes all cores.
-pub fn thread_pool(threads: Option<u16>) -> Result<rayon::ThreadPool> {
-    rayon::ThreadPoolBuilder::new()
-        .num_threads(threads.map_or(0, usize::from))
-        .stack_size(STACK_BYTES)
-        .build()
-        .map_err(|cause| Error::failure(format!("cannot start the threads: {cause}")))
 }

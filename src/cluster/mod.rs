@@ -3,6 +3,8 @@
 //! Everything about a run is kept in a [`Folder`] beside its result, so any login node can show
 //! its status or submit what is unfinished.
 
+pub mod listing;
+mod polled;
 mod sbatch;
 mod scripts;
 mod slurm;
@@ -19,12 +21,27 @@ use crate::error::{Error, Result};
 use crate::input::checksum::files_in;
 use crate::results::NUMBERS_VERSION;
 
-/// A job array. Its task t runs shard `offset` + t.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+/// A job array. Its task t runs shard `offset` + t, unless it has `bundles`.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 struct Array {
     job: u64,
     offset: u32,
     tasks: Vec<u32>,
+    /// By task, the shards that it runs in turn.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    bundles: Vec<Vec<u32>>,
+}
+
+impl Array {
+    /// Each shard with the task that runs it.
+    fn shards(&self) -> impl Iterator<Item = (u32, u32)> {
+        self.tasks.iter().flat_map(|&task| {
+            let alone = || vec![self.offset.saturating_add(task)];
+            let bundle = self.bundles.get(task as usize).cloned();
+            let shards = bundle.unwrap_or_else(alone).into_iter();
+            shards.map(move |shard| (shard, task))
+        })
+    }
 }
 
 /// What has been sent to Slurm.
@@ -61,6 +78,7 @@ impl Jobs {
 pub struct Folder {
     output: PathBuf,
     path: PathBuf,
+    polled: polled::PolledFiles,
 }
 
 impl Folder {
@@ -68,11 +86,21 @@ impl Folder {
         Self {
             output: output.to_owned(),
             path: OsString::from_iter([output.as_os_str(), ".shards".as_ref()]).into(),
+            polled: polled::PolledFiles::default(),
         }
     }
 
     fn shard(&self, index: u32, count: u32) -> PathBuf {
         self.path.join(format!("shard-{index}-of-{count}.h5"))
+    }
+
+    pub fn shards(&self, count: u32) -> Vec<PathBuf> {
+        (0..count).map(|index| self.shard(index, count)).collect()
+    }
+
+    /// Whether Slurm had no room for a merge job, so that the last task to end is to merge.
+    fn is_merged_by_tasks(&self) -> bool {
+        self.path.join(scripts::MERGE_BY_TASKS).exists()
     }
 
     fn scenario(&self) -> PathBuf {

@@ -3,18 +3,11 @@
 use std::path::Path;
 
 use super::submit::Submission;
-use super::{scripts, slurm};
+use super::{Array, scripts, slurm};
 use crate::error::{Error, Result};
 
 pub const SHARD_SCRIPT: &str = "shard.sh";
 pub const MERGE_SCRIPT: &str = "merge.sh";
-
-/// A job array that is yet to be submitted. Its task t runs shard `offset` + t.
-pub struct PlannedArray {
-    pub offset: u32,
-    pub tasks: Vec<u32>,
-    pub arguments: Vec<String>,
-}
 
 /// The full path as text, since a job begins in another folder.
 pub fn absolute(path: &Path) -> Result<String> {
@@ -58,61 +51,151 @@ impl Submission<'_> {
         Ok(())
     }
 
-    /// The arrays that run `shards`, which are in ascending order. Slurm limits the task index, so
-    /// a large run takes several.
-    pub(super) fn plan_arrays(&self, shards: &[u32]) -> Result<Vec<PlannedArray>> {
-        let size = slurm::array_size();
-        if size == 0 {
-            return Err(Error::failure("this cluster has no job arrays")
-                .help("submit `hopsim run --shard I/N` as single jobs"));
-        }
-        shards
-            .chunk_by(|a, b| a / size == b / size)
-            .map(|shards| self.plan_array(shards, shards[0] / size * size))
-            .collect()
-    }
-
-    fn plan_array(&self, shards: &[u32], offset: u32) -> Result<PlannedArray> {
-        let tasks = Vec::from_iter(shards.iter().map(|shard| shard - offset));
-        let limit = self
-            .max_running
-            .map_or(String::new(), |most| format!("%{most}"));
-        let layout = format!("--array={}{limit}", task_list(&tasks));
-        let mut arguments = self.arguments("", "task-%A_%a.log", Some(layout), SHARD_SCRIPT)?;
-        arguments.push(offset.to_string());
-        Ok(PlannedArray {
-            offset,
-            tasks,
-            arguments,
+    /// The most tasks of an array, on the `cluster` or else on any that the user lets Slurm choose.
+    pub(super) fn array_size(&self, cluster: Option<&str>) -> Result<u32> {
+        let (_, listed) = split_clusters(self.user_arguments);
+        let listed = listed.or_else(|| std::env::var("SBATCH_CLUSTERS").ok());
+        let size = match cluster.or(listed.as_deref()) {
+            Some(names) => names
+                .split(',')
+                .map(|name| slurm::array_size(Some(name)))
+                .min(),
+            None => Some(slurm::array_size(None)),
+        };
+        size.filter(|&size| size > 0).ok_or_else(|| {
+            Error::failure("this cluster has no job arrays")
+                .help("submit `hopsim run --shard I/N` as single jobs")
         })
     }
 
+    pub(super) fn array_arguments(
+        &self,
+        array: &Array,
+        cluster: Option<&str>,
+    ) -> Result<Vec<String>> {
+        let limit = self
+            .max_running
+            .map_or(String::new(), |most| format!("%{most}"));
+        let layout = format!("--array={}{limit}", task_list(&array.tasks));
+        let job = JobKind {
+            name_suffix: "",
+            log_name: "task-%A_%a.log",
+            script: SHARD_SCRIPT,
+        };
+        let mut arguments = self.arguments(&job, Some(layout), cluster)?;
+        arguments.push(array.offset.to_string());
+        arguments.extend(array.bundle_file().map(|(name, _)| name));
+        Ok(arguments)
+    }
+
     /// The arguments for the merge, which waits for the jobs `awaited`.
-    pub(super) fn merge_arguments(&self, awaited: &[String]) -> Result<Vec<String>> {
+    pub(super) fn merge_arguments(
+        &self,
+        awaited: &[String],
+        cluster: Option<&str>,
+    ) -> Result<Vec<String>> {
         // With `afterok`, one failed shard would leave the merge in the queue for ever.
         let dependency =
             (!awaited.is_empty()).then(|| format!("--dependency=afterany:{}", awaited.join(":")));
-        self.arguments("-merge", "merge-%j.log", dependency, MERGE_SCRIPT)
+        let job = JobKind {
+            name_suffix: "-merge",
+            log_name: "merge-%j.log",
+            script: MERGE_SCRIPT,
+        };
+        self.arguments(&job, dependency, cluster)
     }
 
     /// Later options win. So the user's follow the job's name and log, which they may change, and
     /// come before `layout`, which they may not.
+    ///
+    /// Slurm picks one of the user's clusters anew for each call, and a job can only wait for one
+    /// of its own cluster. So once a `cluster` has a job of the run, it gets them all.
     fn arguments(
         &self,
-        name_suffix: &str,
-        log_name: &str,
+        job: &JobKind,
         layout: Option<String>,
-        script: &str,
+        cluster: Option<&str>,
     ) -> Result<Vec<String>> {
         let folder = absolute(&self.folder.path)?;
         let mut arguments = vec![
-            format!("--job-name=hopsim-{}{name_suffix}", self.scenario.name()),
-            format!("--output={}", scripts::log_pattern(&folder, log_name)),
+            format!(
+                "--job-name=hopsim-{}{}",
+                self.scenario.name(),
+                job.name_suffix
+            ),
+            format!("--output={}", scripts::log_pattern(&folder, job.log_name)),
         ];
-        arguments.extend_from_slice(self.user_arguments);
+        match cluster {
+            Some(name) => {
+                arguments.extend(split_clusters(self.user_arguments).0);
+                arguments.push(format!("--clusters={name}"));
+            }
+            None => arguments.extend_from_slice(self.user_arguments),
+        }
         arguments.extend(layout);
         arguments.push("--parsable".to_owned());
-        arguments.push(format!("{folder}/{script}"));
+        arguments.push(format!("{folder}/{}", job.script));
         Ok(arguments)
+    }
+}
+
+struct JobKind {
+    name_suffix: &'static str,
+    log_name: &'static str,
+    script: &'static str,
+}
+
+/// sbatch's `arguments` without the choice of clusters, and that choice.
+fn split_clusters(arguments: &[String]) -> (Vec<String>, Option<String>) {
+    let mut others = Vec::new();
+    let mut clusters = None;
+    let mut words = arguments.iter();
+    while let Some(word) = words.next() {
+        let attached = ["--clusters=", "--cluster=", "-M"]
+            .iter()
+            .find_map(|option| word.strip_prefix(option));
+        if ["--clusters", "--cluster", "-M"].contains(&word.as_str()) {
+            clusters = words.next().cloned();
+        } else if let Some(names) = attached {
+            clusters = Some(names.to_owned());
+        } else {
+            others.push(word.clone());
+        }
+    }
+    (others, clusters)
+}
+
+impl Array {
+    /// The next array for `shards`, which are in ascending order and not empty.
+    ///
+    /// With room for a task each, it takes those whose indices fit one array of this `size`.
+    /// Otherwise `most_tasks` share them all.
+    pub(super) fn plan(shards: &[u32], size: u32, most_tasks: usize) -> Self {
+        if shards.len() <= most_tasks {
+            let offset = shards[0] / size * size;
+            let tasks = shards.iter().map(|shard| shard - offset);
+            return Self {
+                offset,
+                tasks: tasks.take_while(|&task| task < size).collect(),
+                ..Self::default()
+            };
+        }
+        let count = most_tasks.min(size as usize);
+        let bundle = |task: usize| shards.iter().copied().skip(task).step_by(count).collect();
+        Self {
+            tasks: (0..count as u32).collect(),
+            bundles: (0..count).map(bundle).collect(),
+            ..Self::default()
+        }
+    }
+
+    /// The name and the text of the file that has each task's shards on a line. The name has a hash
+    /// of the text, as an earlier array may still be reading its own.
+    pub(super) fn bundle_file(&self) -> Option<(String, String)> {
+        let line =
+            |shards: &Vec<u32>| Vec::from_iter(shards.iter().map(u32::to_string)).join(" ") + "\n";
+        let text: String = self.bundles.iter().map(line).collect();
+        let name = format!("tasks-{:08x}.txt", crc32fast::hash(text.as_bytes()));
+        (!text.is_empty()).then_some((name, text))
     }
 }

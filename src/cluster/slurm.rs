@@ -8,6 +8,16 @@ use crate::error::{Error, Result};
 /// slurm.conf's default for MaxArraySize.
 const USUAL_ARRAY_SIZE: u32 = 1001;
 
+/// Variables that would override the scripts' own lines, or change how the jobs are laid out.
+const OVERRIDING_VARIABLES: [&str; 4] = [
+    "SBATCH_ARRAY_INX",
+    "SBATCH_NO_REQUEUE",
+    "SBATCH_SIGNAL",
+    "SBATCH_WAIT",
+];
+/// A federation's word for a job that a sibling cluster has taken.
+const REVOKED: &str = "REVOKED";
+
 /// Runs one of Slurm's programs, and returns its standard output.
 fn call(program: &str, arguments: &[String], cluster: Option<&str>) -> Result<String> {
     let mut command = Command::new(program);
@@ -19,6 +29,9 @@ fn call(program: &str, arguments: &[String], cluster: Option<&str>) -> Result<St
     for (name, _) in
         std::env::vars_os().filter(|(name, _)| name.as_encoded_bytes().starts_with(b"SQUEUE_"))
     {
+        command.env_remove(name);
+    }
+    for name in OVERRIDING_VARIABLES {
         command.env_remove(name);
     }
     let output = command.output().map_err(|cause| {
@@ -61,14 +74,21 @@ pub fn sbatch(arguments: &[String]) -> Result<Submitted> {
     })
 }
 
+/// Whether sbatch may have refused a job only because the user would have too many in the queue.
+/// Slurm tells that in its text alone, as in AssocMaxSubmitJobLimit or QOSMaxSubmitJobPerUserLimit.
+pub fn is_over_submit_limit(error: &Error) -> bool {
+    let words = ["MaxSubmit", "GrpSubmit", "job submit limit"];
+    words.iter().any(|word| error.message().contains(word))
+}
+
 pub fn cancel(job: u64, cluster: Option<&str>) -> Result<()> {
     call("scancel", &[job.to_string()], cluster).map(drop)
 }
 
 /// The most tasks of an array that counts from 0. If Slurm does not tell, it is the default.
-pub fn array_size() -> u32 {
+pub fn array_size(cluster: Option<&str>) -> u32 {
     let arguments = ["show", "config"].map(str::to_owned);
-    size_in(&call("scontrol", &arguments, None).unwrap_or_default())
+    size_in(&call("scontrol", &arguments, cluster).unwrap_or_default())
 }
 
 /// The array size in the output of `scontrol show config`.
@@ -94,6 +114,16 @@ pub struct QueueEntry {
 }
 
 impl QueueEntry {
+    /// Whether it runs on another cluster of the federation.
+    pub fn is_on_sibling(&self) -> bool {
+        self.state == REVOKED
+    }
+
+    /// Whether it has ended, and not well.
+    pub fn has_failed(&self) -> bool {
+        self.has_ended() && self.state != "COMPLETED"
+    }
+
     /// Whether its state is one that squeue's manual lists as final.
     pub fn has_ended(&self) -> bool {
         let final_states = [
@@ -105,7 +135,6 @@ impl QueueEntry {
             "NODE_FAIL",
             "OUT_OF_MEMORY",
             "PREEMPTED",
-            "REVOKED",
             "TIMEOUT",
         ];
         final_states.contains(&self.state.as_str())
@@ -138,10 +167,13 @@ pub fn queue(cluster: Option<&str>) -> Result<Queue> {
             },
         ))
     };
-    Ok(call("squeue", &arguments, cluster)?
-        .lines()
-        .filter_map(entry)
-        .collect())
+    let answer = call("squeue", &arguments, cluster)?;
+    let mut entries = Vec::from_iter(answer.lines().filter_map(entry));
+    // A federation lists a job once for each cluster. The one that has it comes last, and is kept.
+    entries.sort_by_key(|(_, entry)| !entry.is_on_sibling());
+    let mut queue = Queue::new();
+    queue.extend(entries);
+    Ok(queue)
 }
 
 #[cfg(test)]

@@ -11,7 +11,7 @@ use super::slurm::{Queue, QueueEntry};
 use super::{Folder, Jobs};
 use crate::error::{Error, Result};
 use crate::input::text::read_text;
-use crate::results::progress_of;
+use crate::numeric::stream::Key;
 use crate::scenario::Scenario;
 
 /// The reason for a failure is looked for in this much of the end of a log.
@@ -66,12 +66,16 @@ pub struct Task {
     pub log: Option<PathBuf>,
     /// Its job, while that is in the queue.
     pub job: Option<u64>,
+    /// Whether Slurm says that it ended badly. Otherwise its file may only be slow to show.
+    pub has_failed_job: bool,
 }
 
 /// Where a submitted run stands.
 pub struct Status {
     pub shards: Vec<Task>,
     pub merge: Task,
+    /// Whether the queue had no room for a merge job.
+    pub has_no_merge_job: bool,
     /// Why the queue could not be read, if it could not.
     pub queue_error: Option<Error>,
 }
@@ -150,11 +154,11 @@ struct Evidence<'a> {
 impl Evidence<'_> {
     /// The fraction of the work that a result file holds; 0 if it is not from this run.
     fn done(&self, path: &Path) -> f64 {
-        let Ok(found) = progress_of(path) else {
+        let Some(found) = self.folder.polled.progress_of(path) else {
             return 0.0;
         };
-        let is_same_scenario = found.scenario == self.frozen.to_toml()
-            || Some(&found.scenario) == self.other_versions_toml.as_ref();
+        let is_same_scenario = found.scenario == Key::of(self.frozen.to_toml())
+            || Some(found.scenario) == self.other_versions_toml.as_ref().map(Key::of);
         if is_same_scenario && found.numbers_version == self.jobs.numbers_version {
             found.done
         } else {
@@ -181,6 +185,10 @@ impl Evidence<'_> {
             Some(entry) if ["RUNNING", "COMPLETING"].contains(&entry.state.as_str()) => {
                 (State::Running, String::new())
             }
+            Some(entry) if entry.is_on_sibling() => (
+                State::Running,
+                "on another cluster of the federation".to_owned(),
+            ),
             Some(entry) if entry.state == "PENDING" => (State::Waiting, entry.reason.clone()),
             Some(entry) if !entry.has_ended() => (State::Waiting, entry.state.clone()),
             _ => (State::Failed, failure_reason(entry, log.as_deref())),
@@ -192,6 +200,7 @@ impl Evidence<'_> {
             reason,
             log,
             job: id.filter(|_| is_queued).map(|id| id.job),
+            has_failed_job: entry.is_some_and(QueueEntry::has_failed),
         }
     }
 }
@@ -200,12 +209,12 @@ impl Evidence<'_> {
 fn latest_jobs(jobs: &Jobs) -> BTreeMap<u32, JobId> {
     let mut latest = BTreeMap::new();
     for array in &jobs.arrays {
-        for &task in &array.tasks {
+        for (shard, task) in array.shards() {
             let id = JobId {
                 job: array.job,
                 array_task: Some(task),
             };
-            latest.insert(array.offset.saturating_add(task), id);
+            latest.insert(shard, id);
         }
     }
     latest
@@ -250,17 +259,24 @@ impl Status {
             array_task: None,
         });
         // A partial result at the output is no progress of the merge.
-        let merge = evidence.task(evidence.done(&folder.output).floor(), merge_job);
+        let mut merge = evidence.task(evidence.done(&folder.output).floor(), merge_job);
         let latest = latest_jobs(jobs);
-        let shards = (0..jobs.shards)
+        let shards: Vec<Task> = (0..jobs.shards)
             .map(|index| {
                 let done = evidence.done(&folder.shard(index, jobs.shards));
                 evidence.task(done, latest.get(&index).copied())
             })
             .collect();
+        let has_no_merge_job = merge_job.is_none() && folder.is_merged_by_tasks();
+        let has_queued_task = shards.iter().any(|task| task.job.is_some());
+        if has_no_merge_job && has_queued_task && merge.state == State::Failed {
+            merge.state = State::Waiting;
+            merge.reason = "the last task to end does it".to_owned();
+        }
         Self {
             shards,
             merge,
+            has_no_merge_job,
             queue_error: queue.err(),
         }
     }
@@ -268,6 +284,12 @@ impl Status {
     /// The shards, then the merge.
     pub fn tasks(&self) -> impl Iterator<Item = &Task> {
         self.shards.iter().chain([&self.merge])
+    }
+
+    /// Whether a job that the result needs is known to have failed.
+    pub fn has_certain_failure(&self) -> bool {
+        let has_failed = |task: &Task| task.state == State::Failed && task.has_failed_job;
+        self.tasks().any(has_failed)
     }
 
     /// The fraction of the shards' work that is saved.

@@ -8,34 +8,34 @@ use super::scripts;
 use super::scripts::quoted;
 use super::status::{State, Status};
 use super::{Array, Folder, Jobs, slurm};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, counted};
 use crate::results::{Destination, NUMBERS_VERSION};
 use crate::scenario::Scenario;
 use crate::study::merge::ranges;
 
 /// What to do when sbatch refuses a job.
 const RETRY_HELP: &str = "mend that and submit again; what was sent is not sent twice";
+const LIMIT_HELP: &str = "if the queue is full, submit again when some jobs have ended; what was sent \
+    is not sent twice, and --max-tasks keeps a run within a known limit";
 
 /// What `hopsim submit` was asked for.
 pub struct Submission<'a> {
     pub scenario: &'a Scenario,
     pub folder: &'a Folder,
+    /// The words that start hopsim on a node.
+    pub program: &'a [String],
     pub shards: u32,
     pub checkpoint_seconds: f64,
+    /// The most array tasks to send.
+    pub max_tasks: Option<u32>,
     /// The most tasks of an array that may run at once.
     pub max_running: Option<u32>,
     /// The user's own arguments to sbatch.
     pub user_arguments: &'a [String],
 }
 
-/// How a submission leaves its result.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Outcome {
-    /// The result was complete already.
-    Complete,
-    /// Jobs in the queue will make it.
-    Queued,
-}
+/// Is given a line for the user at each step.
+type Tell<'a> = &'a mut dyn FnMut(String);
 
 /// The text of both batch scripts.
 struct Scripts {
@@ -74,18 +74,22 @@ impl Submission<'_> {
     /// The scripts, and the commands that would submit them.
     pub fn dry_run(&self) -> Result<String> {
         self.check_user_arguments()?;
+        Destination::check(&self.folder.output)?;
         let Scripts { shard, merge } = self.scripts()?;
         let mut text = format!("{shard}\n{merge}\n");
-        for array in self.plan_arrays(&unfinished_shards(&self.earlier()?.status))? {
-            text += &commented_command(&array.arguments);
+        let mut shards = unfinished_shards(&self.earlier()?.status);
+        let size = self.array_size(None)?;
+        while !shards.is_empty() {
+            let array = Array::plan(&shards, size, self.most_tasks());
+            text += &commented_command(&self.array_arguments(&array, None)?);
+            shards.drain(..array.shards().count());
         }
-        text += &commented_command(&self.merge_arguments(&["ARRAY_JOBS".to_owned()])?);
+        text += &commented_command(&self.merge_arguments(&["ARRAY_JOBS".to_owned()], None)?);
         Ok(text)
     }
 
-    /// Submits the unfinished shards and a merge that waits for them. `tell` is given a line for
-    /// the user at each step.
-    pub fn send(&self, tell: impl Fn(String)) -> Result<Outcome> {
+    /// Submits the unfinished shards and a merge that waits for them.
+    pub fn send(&self, tell: Tell) -> Result<()> {
         self.check_user_arguments()?;
         // The claim finds an unwritable output, and keeps a second `submit` out.
         let claim = Destination::claim(&self.folder.output)?;
@@ -99,15 +103,15 @@ impl Submission<'_> {
             let output = self.folder.output.display();
             if status.merge.state == State::Done {
                 tell(format!("nothing to submit: {output} is complete"));
-                return Ok(Outcome::Complete);
+                return Ok(());
             }
             tell(format!(
                 "nothing to submit: {output} has all its unfinished shards in the queue"
             ));
-            return Ok(Outcome::Queued);
+            return Ok(());
         }
         if is_other_run {
-            self.move_folder_aside(&tell)?;
+            self.move_folder_aside(tell)?;
         }
         self.write_inputs()?;
         jobs.logs_elsewhere = self.user_passes("--output", "-o");
@@ -116,68 +120,99 @@ impl Submission<'_> {
             slurm::cancel(job, jobs.cluster.as_deref())?;
         }
         jobs.merge = None;
+        let mut awaited = BTreeSet::from_iter(status.shards.iter().filter_map(|task| task.job));
+        if awaited.is_empty() {
+            // Nothing ties the run to its earlier cluster.
+            jobs.cluster = None;
+        }
         self.folder.write_jobs(&jobs)?;
 
-        let mut awaited = BTreeSet::from_iter(status.shards.iter().filter_map(|task| task.job));
-        awaited.extend(self.send_arrays(&unfinished, &mut jobs, &tell)?);
+        awaited.extend(self.send_arrays(unfinished, &mut jobs, tell)?);
         // The merge claims the output itself, and may begin at once.
         drop(claim);
-        self.send_merge(&awaited, &mut jobs, &tell)?;
-        Ok(Outcome::Queued)
+        self.send_merge(&awaited, &mut jobs, tell)
+    }
+
+    fn most_tasks(&self) -> usize {
+        self.max_tasks.map_or(usize::MAX, |most| most as usize)
     }
 
     /// Submits `shards`, and returns the numbers of their jobs. Each is recorded at once, so that
     /// it is not sent again if a later one is refused.
-    fn send_arrays(
-        &self,
-        shards: &[u32],
-        jobs: &mut Jobs,
-        tell: impl Fn(String),
-    ) -> Result<Vec<u64>> {
+    ///
+    /// MaxSubmitJobs counts every array task, and only sbatch's refusal shows how much room is left.
+    /// So the shards are offered in ever fewer tasks, until they are accepted.
+    fn send_arrays(&self, mut shards: Vec<u32>, jobs: &mut Jobs, tell: Tell) -> Result<Vec<u64>> {
+        let size = self.array_size(jobs.cluster.as_deref())?;
+        let mut most_tasks = self.most_tasks();
         let mut sent = Vec::new();
-        for array in self.plan_arrays(shards)? {
-            let slurm::Submitted { job, cluster } =
-                slurm::sbatch(&array.arguments).map_err(|error| error.or_help(RETRY_HELP))?;
-            let its_shards = Vec::from_iter(array.tasks.iter().map(|task| task + array.offset));
+        while !shards.is_empty() {
+            let array = Array::plan(&shards, size, most_tasks);
+            let tasks = array.tasks.len();
+            let submitted = match self.send_array(&array, jobs.cluster.as_deref()) {
+                Err(error) if slurm::is_over_submit_limit(&error) && tasks > 1 => {
+                    most_tasks = tasks * 2 / 3;
+                    continue;
+                }
+                Err(error) if slurm::is_over_submit_limit(&error) => {
+                    return Err(error.help(LIMIT_HELP));
+                }
+                outcome => outcome.map_err(|error| error.or_help(RETRY_HELP))?,
+            };
+            let job = submitted.job;
+            let its_shards = Vec::from_iter(shards.drain(..array.shards().count()));
+            let shared = if tasks < its_shards.len() {
+                format!(", shared among {}", counted(tasks, "task"))
+            } else {
+                String::new()
+            };
             tell(format!(
-                "submitted job {job} for shards {}",
+                "submitted job {job} for shards {}{shared}",
                 ranges(&its_shards)
             ));
             sent.push(job);
-            jobs.cluster = cluster;
-            jobs.arrays.push(Array {
-                job,
-                offset: array.offset,
-                tasks: array.tasks,
-            });
+            jobs.cluster = submitted.cluster.or(jobs.cluster.take());
+            jobs.arrays.push(Array { job, ..array });
             self.folder.write_jobs(jobs)?;
         }
         Ok(sent)
     }
 
-    fn send_merge(
-        &self,
-        awaited: &BTreeSet<u64>,
-        jobs: &mut Jobs,
-        tell: impl Fn(String),
-    ) -> Result<()> {
-        let arguments =
-            self.merge_arguments(&Vec::from_iter(awaited.iter().map(u64::to_string)))?;
-        let slurm::Submitted { job, cluster } =
-            slurm::sbatch(&arguments).map_err(|error| error.or_help(RETRY_HELP))?;
-        jobs.merge = Some(job);
-        jobs.cluster = cluster;
+    fn send_array(&self, array: &Array, cluster: Option<&str>) -> Result<slurm::Submitted> {
+        if let Some((name, text)) = array.bundle_file() {
+            self.folder.write(&name, &text)?;
+        }
+        slurm::sbatch(&self.array_arguments(array, cluster)?)
+    }
+
+    fn send_merge(&self, awaited: &BTreeSet<u64>, jobs: &mut Jobs, tell: Tell) -> Result<()> {
+        let numbers = Vec::from_iter(awaited.iter().map(u64::to_string));
+        let output = quoted(&self.folder.output.to_string_lossy());
+        let follow = format!("follow it with `hopsim status {output}`");
+        let submitted = match slurm::sbatch(
+            &self.merge_arguments(&numbers, jobs.cluster.as_deref())?,
+        ) {
+            Err(error) if slurm::is_over_submit_limit(&error) && !awaited.is_empty() => {
+                tell(format!(
+                    "the queue has no room for a merge job, so the last task will merge; {follow}"
+                ));
+                return self.folder.write(scripts::MERGE_BY_TASKS, "");
+            }
+            outcome => outcome.map_err(|error| error.or_help(RETRY_HELP))?,
+        };
+        // It is there only if an earlier submission found no room.
+        let _ = fs::remove_file(self.folder.path.join(scripts::MERGE_BY_TASKS));
         tell(format!(
-            "submitted job {job} for the merge; follow it with `hopsim status {}`",
-            quoted(&self.folder.output.to_string_lossy())
+            "submitted job {} for the merge; {follow}",
+            submitted.job
         ));
+        jobs.merge = Some(submitted.job);
+        jobs.cluster = submitted.cluster.or(jobs.cluster.take());
         self.folder.write_jobs(jobs)
     }
 
     fn scripts(&self) -> Result<Scripts> {
-        let program = std::env::current_exe()
-            .map_err(|cause| Error::failure(format!("cannot find this program: {cause}")))?;
-        let program = absolute(&program)?;
+        let program = Vec::from_iter(self.program.iter().map(|word| quoted(word))).join(" ");
         let folder = absolute(&self.folder.path)?;
         let output = absolute(&self.folder.output)?;
         Ok(Scripts {
@@ -199,7 +234,7 @@ impl Submission<'_> {
     }
 
     /// Renames the folder to the first free `FILE.h5.shards.N`.
-    fn move_folder_aside(&self, tell: impl Fn(String)) -> Result<()> {
+    fn move_folder_aside(&self, tell: Tell) -> Result<()> {
         let path = &self.folder.path;
         let free = (1..)
             .map(|number| path.with_extension(format!("shards.{number}")))

@@ -21,10 +21,13 @@ pub fn sha256(path: &Path) -> Result<String> {
                 hasher.update(&chunk[..count]);
             }
         }
-        let bytes = hasher.finalize();
-        Ok(bytes.iter().map(|byte| format!("{byte:02x}")).collect())
+        Ok(hexadecimal(&hasher.finalize()))
     };
     digest().map_err(|cause| Error::input(format!("cannot read {}: {cause}", path.display())))
+}
+
+pub fn hexadecimal(bytes: &[u8]) -> String {
+    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
 }
 
 /// The files of a folder in the order of their names, or else the path itself.

@@ -44,6 +44,13 @@ fn record(row: Row) -> Record {
         .collect()
 }
 
+/// Flat, with a column for each swept key.
+impl serde::Serialize for Row {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        record(self.clone()).serialize(serializer)
+    }
+}
+
 /// An entry's row, with `more` columns. In an incomplete result, a last column says so.
 pub fn record_of<const N: usize>(
     results: &Results,

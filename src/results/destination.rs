@@ -10,6 +10,7 @@ use super::file::write::file_bytes;
 use super::lock::OutputLock;
 use super::{Results, progress_of};
 use crate::error::{Error, Result};
+use crate::output;
 
 /// A place for a result, claimed before the work so that a run never ends with nowhere to write.
 #[derive(Debug)]
@@ -21,37 +22,43 @@ pub struct Destination {
     pub keep_earlier: bool,
 }
 
-impl Destination {
-    pub fn claim(path: &Path) -> Result<Self> {
-        let refuse = |cause: io::Error| {
-            let message = format!("cannot write {}: {cause}", path.display());
-            match cause.kind() {
-                io::ErrorKind::StorageFull
-                | io::ErrorKind::QuotaExceeded
-                | io::ErrorKind::FileTooLarge => Error::failure(message).help("make room"),
-                io::ErrorKind::ResourceBusy => {
-                    Error::input(message).help("wait for it, or choose another path with -o")
-                }
-                _ => Error::input(message).help("choose another path with -o"),
-            }
-        };
-        let name = path
-            .file_name()
-            .filter(|_| !path.is_dir())
-            .ok_or_else(|| refuse(io::Error::other("it is a folder")))?;
-        if path.exists() && !(path.is_file() && is_hdf5_or_empty(path)) {
-            return Err(refuse(io::Error::other(
-                "it exists and is not a result file",
-            )));
+/// The error for an output that cannot be claimed.
+fn refusal(path: &Path, cause: &io::Error) -> Error {
+    let message = format!("cannot write {}: {cause}", path.display());
+    match cause.kind() {
+        io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded | io::ErrorKind::FileTooLarge => {
+            Error::failure(message).help("make room")
         }
-        path.to_str()
-            .ok_or_else(|| refuse(io::Error::other("HDF5 needs a path in UTF-8")))?;
+        io::ErrorKind::ResourceBusy => {
+            Error::input(message).help("wait for it, or choose another path with -o")
+        }
+        _ => Error::input(message).help("choose another path with -o"),
+    }
+}
+
+impl Destination {
+    /// Refuses a path that no result can have. Returns the file behind any symbolic link.
+    pub fn check(given: &Path) -> Result<PathBuf> {
+        let refuse = |cause: &str| refusal(given, &io::Error::other(cause));
+        let path = output::resolve(given).map_err(|cause| refusal(given, &cause))?;
+        if path.exists() && !(path.is_file() && is_hdf5_or_empty(&path)) {
+            return Err(refuse("it exists and is not a result file"));
+        }
+        if path.to_str().is_none() {
+            return Err(refuse("HDF5 needs a path in UTF-8"));
+        }
+        Ok(path)
+    }
+
+    pub fn claim(given: &Path) -> Result<Self> {
+        let path = &Self::check(given)?;
+        let name = path.file_name().unwrap_or_default();
         let beside = |ending: &str| {
             path.with_file_name(OsString::from_iter([".".as_ref(), name, ending.as_ref()]))
         };
         let lock = fs::create_dir_all(path.parent().unwrap_or(path))
             .and_then(|()| OutputLock::take(beside(".claim")))
-            .map_err(refuse)?;
+            .map_err(|cause| refusal(given, &cause))?;
         Ok(Self {
             path: path.to_owned(),
             temporary: beside(".tmp"),
@@ -109,6 +116,7 @@ impl Destination {
             // A new file, in case a run that lost its lock still has the old one open.
             let _ = fs::remove_file(&self.temporary);
             let mut file = fs::File::create_new(&self.temporary)?;
+            output::keep_mode(&self.path, &self.temporary);
             file.write_all(&bytes)
                 .and_then(|()| file.sync_all())
                 .and_then(|()| held())?;
@@ -144,17 +152,19 @@ impl Results {
     /// Writes an HDF5 file. Another scenario's result at that path is kept as `NAME.prev.h5`.
     ///
     /// # Errors
-    /// If the file cannot be written, in which case whatever was there is left as it was, or if
-    /// these results were read from a file.
+    /// If the file cannot be written, in which case whatever was there is left as it was.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        if self.runs.iter().all(|run| run.setting.is_none()) {
-            return Err(
-                Error::input("results that were read from a file cannot be saved again")
-                    .help("copy the file"),
-            );
-        }
         let mut destination = Destination::claim(path.as_ref())?;
         destination.keep_unless(self);
         destination.write(self)
+    }
+
+    /// The bytes of the file that [`Self::save`] would write.
+    ///
+    /// # Errors
+    /// If libhdf5 fails.
+    pub fn to_bytes(&self) -> Result<Vec<u8>> {
+        file_bytes(self)
+            .map_err(|cause| Error::failure(format!("cannot store the result: {cause}")))
     }
 }

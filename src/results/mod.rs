@@ -1,5 +1,6 @@
 //! What a run found, and the HDF5 file that holds it.
 
+pub mod arrays;
 pub mod destination;
 pub mod file;
 pub mod lock;
@@ -8,6 +9,8 @@ pub use crate::scenario::axis::{Coordinate, SweepAxis};
 pub use crate::scenario::keys::ALL_GROUPS;
 pub use destination::Destination;
 pub use file::read::progress_of;
+
+use std::sync::Arc;
 
 use crate::stats::interval::Estimate;
 use crate::stats::tally::Tally;
@@ -18,6 +21,9 @@ pub const FORMAT_VERSION: u32 = 1;
 /// Raise this with every change that moves a simulated number, so that old counts are never mixed
 /// with new ones. `tests/it/formats.rs` fails when it is due.
 pub const NUMBERS_VERSION: u32 = 2;
+
+const EDITED: &str = "another program has changed this file, so its checksum is gone";
+const RESTS_ON_EDITED: &str = "some of these counts come from a file that another program has changed, whose checksum was gone";
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct VariantInfo {
@@ -140,6 +146,10 @@ pub struct Results {
     pub(crate) numbers_version: u32,
     /// What the run needs in order to go on, as JSON.
     pub(crate) state: String,
+    /// What messages call it: its path, if it was read from a file.
+    pub(crate) label: String,
+    /// That file. It may hold more than this version reads, so it is what is saved again.
+    pub(crate) file: Option<Arc<Vec<u8>>>,
 }
 
 impl Results {
@@ -159,6 +169,8 @@ impl Results {
             done: 1.0,
             numbers_version: NUMBERS_VERSION,
             state: String::new(),
+            label: "the result".to_owned(),
+            file: None,
         }
     }
 
@@ -186,6 +198,19 @@ impl Results {
         if self.numbers_version != NUMBERS_VERSION && !self.warnings.contains(&warning) {
             self.warnings.push(warning);
         }
+        self
+    }
+
+    /// Whether another program has changed its file, or one that its counts came from.
+    pub(crate) fn is_edited(&self) -> bool {
+        let mut warnings = self.warnings.iter();
+        warnings.any(|text| text == EDITED || text == RESTS_ON_EDITED)
+    }
+
+    /// A new file gets a checksum of its own, which must not vouch for counts that had lost theirs.
+    pub(crate) fn resting_on_edited_file(mut self, is_so: bool) -> Self {
+        self.warnings
+            .extend(is_so.then(|| RESTS_ON_EDITED.to_owned()));
         self
     }
 

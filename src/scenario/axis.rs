@@ -5,13 +5,24 @@ use std::fmt;
 use crate::error::excerpt;
 
 /// The value of a swept key.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize)]
+#[serde(untagged)]
 #[non_exhaustive]
 pub enum Coordinate {
     /// A number.
     Number(f64),
     /// A word, or a list or table as TOML.
     Text(String),
+}
+
+impl Coordinate {
+    /// `None` for a word.
+    pub fn number(&self) -> Option<f64> {
+        match self {
+            Self::Number(number) => Some(*number),
+            Self::Text(_) => None,
+        }
+    }
 }
 
 impl fmt::Display for Coordinate {

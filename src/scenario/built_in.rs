@@ -1,37 +1,84 @@
 //! The studies under `scenarios/`, which `hopsim init` offers.
 
+use serde::Serialize;
+
+use crate::error::{Error, Result, excerpt};
+
+/// A scenario that comes with hopsim.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct BuiltIn {
+    /// The name that `hopsim init` and [`Scenario::built_in`](crate::Scenario::built_in) take.
+    pub name: &'static str,
+    /// The heading under which it is listed.
+    pub topic: &'static str,
+    /// Its file.
+    pub text: &'static str,
+}
+
 macro_rules! built_in {
-    ($($name:literal),* $(,)?) => {
-        &[$(($name, include_str!(concat!("../../scenarios/", $name, ".toml")))),*]
+    ($($topic:literal: [$($name:literal),* $(,)?],)*) => {
+        &[$($(BuiltIn {
+            name: $name,
+            topic: $topic,
+            text: include_str!(concat!("../../scenarios/", $name, ".toml")),
+        },)*)*]
     };
 }
 
-/// (name, text). The first line of each says what it is for.
-pub const BUILT_IN: &[(&str, &str)] = built_in![
-    "quickstart",
-    "grant-free",
-    "offset-sweep",
-    "coverage-msg3",
-    "coverage-voice",
-    "coverage-data",
-    "ports",
-    "voice-cell",
-    "voice-capacity",
-    "urban-macro",
-    "lte-voice-network",
-    "factory",
-    "factory-five-nines",
-    "selective-scheduling",
-    "calibration-uma",
-    "bundling",
-    "bundling-frequency-error",
-    "type-b",
-    "tboms",
-    "configured-grant",
-    "msg3",
-    "lte",
-    "non-standard",
-    "pucch",
-    "pucch-network",
-    "srs"
+const ALL: &[BuiltIn] = built_in![
+    "First steps": ["quickstart", "grant-free", "offset-sweep"],
+    "Coverage": [
+        "coverage-msg3",
+        "coverage-voice",
+        "coverage-data",
+        "ports",
+        "bundling",
+        "bundling-frequency-error",
+    ],
+    "Cells and networks": [
+        "voice-cell",
+        "voice-capacity",
+        "urban-macro",
+        "factory",
+        "factory-five-nines",
+        "selective-scheduling",
+        "calibration-uma",
+    ],
+    "Hopping modes": ["type-b", "tboms", "configured-grant", "msg3", "non-standard"],
+    "Control channels": ["pucch", "pucch-network", "srs"],
+    "LTE": ["lte", "lte-voice-network"],
 ];
+
+impl BuiltIn {
+    /// The name may be in any case, and may be that of the file.
+    ///
+    /// # Errors
+    /// If none has this name.
+    pub fn named(name: &str) -> Result<&'static Self> {
+        let name = name
+            .trim_end_matches(".toml")
+            .to_lowercase()
+            .replace('_', "-");
+        ALL.iter().find(|known| known.name == name).ok_or_else(|| {
+            let message = format!("there is no built-in scenario \"{}\"", excerpt(&name));
+            Error::input(message).help("`hopsim init` lists them")
+        })
+    }
+
+    /// What it is for, from the comment on its first line.
+    pub fn title(&self) -> &'static str {
+        let first_line = self.text.lines().next().unwrap_or_default();
+        first_line.trim_start_matches("# ")
+    }
+
+    /// `NAME.toml`.
+    pub fn file_name(&self) -> String {
+        format!("{}.toml", self.name)
+    }
+}
+
+/// The scenarios that come with hopsim, by topic.
+pub fn built_in() -> &'static [BuiltIn] {
+    ALL
+}

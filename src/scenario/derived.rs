@@ -23,7 +23,12 @@ impl Scenario {
             ..Document::clone(&self.document)
         };
         // Keys that only the other variants needed are now unused, and must be let off.
-        Self::of_document(self.name.clone(), document, Layer::Variant)
+        Self::of_document(
+            self.name.clone(),
+            self.recipe.clone(),
+            document,
+            Layer::Variant,
+        )
     }
 
     /// The scenario at one point of its sweep. A swept hopping key stays in the sweep, with its one
@@ -47,7 +52,7 @@ impl Scenario {
             }
         }
         document.base.move_to(Layer::File);
-        Self::of_document(self.name.clone(), document, Layer::Set)
+        Self::of_document(self.name.clone(), self.recipe.clone(), document, Layer::Set)
     }
 
     /// The sweep points that differ in more than their hopping.
@@ -78,7 +83,8 @@ impl Scenario {
         if settings.iter().any(names_file) {
             document.read_files(Path::new(""))?;
         }
-        let changed = Self::of_document(self.name.clone(), document, Layer::Set)?;
+        let changed =
+            Self::of_document(self.name.clone(), self.recipe.clone(), document, Layer::Set)?;
         let is_new = |text: &str| self.warnings.iter().all(|known| known.text != text);
         let mut warnings = changed.warnings.iter();
         match warnings.find(|own| own.kind == WarningKind::UnusedKey && is_new(&own.text)) {

@@ -1,6 +1,6 @@
 //! From a scenario's text to a checked, immutable configuration for every variant and sweep point.
 //!
-//! 1. `syntax` turns the text into a `document` of dotted `entries`, each one of the declared
+//! 1. A `recipe` has the text and its changes. `syntax` turns the text into a `document` of dotted `entries`, each one of the declared
 //!    `keys`. The `--set` options are applied to it.
 //! 2. `variants` and `sweep` check what is varied, and `cases` combines them.
 //! 3. For each case, `read` asks a `reader` for the keys and builds a `config`.
@@ -19,6 +19,7 @@ pub mod keys;
 mod other_names;
 pub mod read;
 pub mod reader;
+mod recipe;
 pub mod reference;
 pub mod schema;
 mod size;
@@ -28,18 +29,18 @@ mod syntax;
 mod unused_keys;
 pub mod variants;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::slice;
 use std::sync::Arc;
 
-use crate::error::{Error, Result, Warning, WarningKind, Warnings, excerpt};
-use crate::input::text::read_text;
+use crate::error::{Error, Result, Warning, WarningKind, Warnings};
 use axis::SweepAxis;
 use cases::{Cases, Plan, SharedWarning};
 use config::Config;
 use departure::Rule;
 use document::Document;
 use entries::Layer;
+use recipe::Recipe;
 use sweep::SweptKey;
 use variants::Variant;
 
@@ -49,6 +50,7 @@ pub struct Scenario {
     name: String,
     /// The stored form, with the defaults filled in.
     text: String,
+    recipe: Arc<Recipe>,
     /// As it was written, with its overrides.
     document: Arc<Document>,
     pub(crate) warnings: Warnings,
@@ -60,56 +62,29 @@ pub struct Scenario {
 }
 
 impl Scenario {
-    /// Reads a scenario file. Each of `overrides` is a `KEY=VALUE`, as `--set` takes it.
-    ///
-    /// # Errors
-    /// If the file cannot be read, or a key is unknown, out of range or at odds with another.
-    pub fn load(path: impl AsRef<Path>, overrides: &[&str]) -> Result<Self> {
-        let path = path.as_ref();
-        let stem = path
-            .file_stem()
-            .map_or("scenario".into(), |stem| stem.to_string_lossy());
-        let label = path.display().to_string();
-        let document = syntax::parse(&label, &read_text(path)?)?;
-        let is_empty = overrides.is_empty() && document.is_empty();
-        let folder = path.parent().unwrap_or(path);
-        let mut scenario = Self::build(document, &stem, Some(folder), overrides)?;
-        if is_empty {
-            let text = format!("{label} sets nothing, so every key has its default");
-            let warning = Warning::new(WarningKind::DoubtfulSetting, text);
-            scenario.warnings.push(warning);
-        }
-        Ok(scenario)
-    }
-
-    /// The same from text. The files that it names are then sought from the working folder.
-    ///
-    /// # Errors
-    /// If a key is unknown, out of range or at odds with another.
-    pub fn parse(text: &str, overrides: &[&str]) -> Result<Self> {
-        let document = syntax::parse("scenario", text)?;
-        Self::build(document, "scenario", Some(Path::new("")), overrides)
-    }
-
-    /// From the text that [`Self::to_toml`] gave, without reading any file. A channel that came from
-    /// one can be shown, but not simulated.
-    pub(crate) fn of_stored(text: &str, overrides: &[&str]) -> Result<Self> {
-        Self::build(
-            syntax::parse("scenario", text)?,
-            "scenario",
-            None,
-            overrides,
-        )
-    }
-
     /// Each file of channels, with the name under which the stored scenario finds a copy beside it.
     pub(crate) fn files_to_copy(&self) -> impl Iterator<Item = (&Path, String)> {
         self.document.files.to_copy()
     }
 
+    pub(crate) fn has_channel_in_memory(&self) -> bool {
+        self.document.files.has_arrays()
+    }
+
     /// The key `name`, or else the file's stem.
     pub fn name(&self) -> &str {
         &self.name
+    }
+
+    /// `results/NAME.h5`, where the commands put its result.
+    pub fn default_output(&self) -> PathBuf {
+        Path::new("results").join(format!("{}.h5", self.file_stem()))
+    }
+
+    /// The name, without the characters by which it could lead out of a folder.
+    pub(crate) fn file_stem(&self) -> String {
+        let is_unsafe = |c: char| !c.is_alphanumeric() && !" -_.+".contains(c);
+        self.name.replace(is_unsafe, "_")
     }
 
     /// The scenario with its overrides applied and its defaults filled in, enough to run it again.
@@ -196,24 +171,10 @@ impl Scenario {
         Ok(())
     }
 
-    /// `stem` is the default name, and paths in the document count from `folder`. Without one, no
-    /// file is read.
-    fn build(
-        mut document: Document,
-        stem: &str,
-        folder: Option<&Path>,
-        overrides: &[&str],
-    ) -> Result<Self> {
-        document.set(overrides)?;
-        if let Some(folder) = folder {
-            document.read_files(folder)?;
-        }
-        document.imply_common_hopping()?;
-        let name = match document.base.get("name") {
-            Some(entry) => variants::name_of(entry)?,
-            None => excerpt(stem).replace(char::REPLACEMENT_CHARACTER, "_"),
-        };
-        Self::of_document(name, document, Layer::File)
+    /// The keys that the file and the overrides have, outside the variants.
+    pub(crate) fn given_keys(&self) -> Vec<&str> {
+        let entries = self.document.base.iter();
+        entries.map(|(_, entry)| entry.name.as_str()).collect()
     }
 
     /// Whether the file or an override has a key or a table, outside the variants.
@@ -222,7 +183,12 @@ impl Scenario {
     }
 
     /// Unused keys are refused from the layer `strict_from` on.
-    fn of_document(name: String, document: Document, strict_from: Layer) -> Result<Self> {
+    fn of_document(
+        name: String,
+        recipe: Arc<Recipe>,
+        document: Document,
+        strict_from: Layer,
+    ) -> Result<Self> {
         let variants = variants::read(&document)?;
         let swept_keys = sweep::read(&document, &variants)?;
         let axes = Vec::from_iter(swept_keys.iter().map(SweptKey::axis));
@@ -238,6 +204,7 @@ impl Scenario {
         let mut scenario = Self {
             name,
             text: String::new(),
+            recipe,
             warnings: document.files.warnings.iter().cloned().collect(),
             document: Arc::new(document),
             variants,

@@ -8,6 +8,7 @@ use super::keys::{self, KEYS, KeyInfo};
 
 type Properties = Map<String, Value>;
 
+/// The JSON Schema of scenario files, for completion in editors.
 pub fn schema() -> String {
     let groups = json!({
         "type": "object",

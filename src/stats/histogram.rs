@@ -10,7 +10,7 @@ pub fn coarse(value: u64) -> i64 {
 }
 
 /// (value, count), by rising value.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub struct Histogram(pub Vec<(i64, u64)>);
 
 impl Histogram {

@@ -17,6 +17,7 @@ use crate::channel::fading::model::FadingModel;
 use crate::channel::fading::response::TapResponse;
 use crate::channel::fading::source::{LinkId, Realization, Time};
 use crate::channel::profile::Profile;
+use crate::interrupt;
 use crate::numeric::lanes::WIDE;
 use crate::numeric::stream::Key;
 use crate::numeric::{Complex32, Complex64, to_db, vectorized};
@@ -107,6 +108,7 @@ impl<'a> ChannelDraws<'a> {
     ) -> Result<(), E> {
         let at_once = (budget_bytes / (self.size() * size_of::<Complex32>())).max(1);
         for first in (0..count).step_by(at_once) {
+            interrupt::check();
             let numbers = Vec::from_iter(first..count.min(first + at_once as u64));
             let batches = Vec::from_iter(numbers.chunk_by(|a, b| a / BATCH == b / BATCH));
             let drawn: Vec<Vec<Draw>> = batches

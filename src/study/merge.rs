@@ -11,6 +11,9 @@ use crate::results::{NUMBERS_VERSION, Results};
 use crate::scenario::Scenario;
 use crate::scenario::config::Stop;
 
+/// An error names at most this many faulty shards.
+const MOST_NAMED: usize = 50;
+
 /// Rising numbers as "0, 3 to 7", cut short if that is long.
 pub fn ranges(numbers: &[u32]) -> String {
     let text = |consecutive: &[u32]| match consecutive {
@@ -21,21 +24,51 @@ pub fn ranges(numbers: &[u32]) -> String {
     excerpt(&ranges.join(", "))
 }
 
-/// Adds up shard files. With `partial`, shards may be missing, unfinished or unreadable, and `warn`
-/// is told of those that are unreadable.
-pub fn merge(paths: &[PathBuf], partial: bool, warn: impl Fn(String)) -> Result<Results> {
+/// Adds up shard files. With `partial`, shards may be missing, unfinished or unreadable, and the
+/// reason for leaving out each unreadable one is returned too.
+pub fn merge(paths: &[PathBuf], partial: bool) -> Result<(Results, Vec<String>)> {
     let mut merger = Merger {
         partial,
         ..Merger::default()
     };
+    let mut left_out = Vec::new();
+    let mut faults = Vec::new();
     for path in paths {
         match Results::read(path) {
-            Ok(results) => merger.add(ShardFile::new(path, results)?)?,
-            Err(error) if partial => warn(format!("left out: {}", error.message())),
-            Err(error) => return Err(error),
+            Err(error) if partial => left_out.push(format!("left out: {}", error.message())),
+            read => faults.extend(
+                read.and_then(|results| merger.add(ShardFile::new(path, results)?))
+                    .err(),
+            ),
         }
     }
-    merger.finish()
+    // A faulty file may be the very shard that seems to be missing.
+    let unplaced_files = paths.len() - merger.seen.len() - left_out.len();
+    let missing = merger.missing();
+    if !partial && !missing.is_empty() && (faults.is_empty() || missing.len() > unplaced_files) {
+        let count = merger.seen.len() + missing.len();
+        let error = Error::input(format!("missing of {count} shards: {}", ranges(&missing)));
+        faults.push(error.help("run them, or merge what there is with --allow-partial"));
+    }
+    match &faults[..] {
+        [] => Ok((merger.finish()?, left_out)),
+        [only] => Err(only.clone()),
+        several => Err(listed(several)),
+    }
+}
+
+/// One error that names each of several.
+fn listed(faults: &[Error]) -> Error {
+    let mut lines = vec![format!("the shards have {} faults:", faults.len())];
+    let named = faults.iter().take(MOST_NAMED);
+    lines.extend(named.map(|fault| format!("  {}", fault.message())));
+    if faults.len() > MOST_NAMED {
+        lines.push(format!("  and {} more", faults.len() - MOST_NAMED));
+    }
+    Error::input(lines.join("\n")).help(
+        "run the missing, unfinished and damaged shards again, or merge with --allow-partial; \
+         leave out any that is foreign or doubled",
+    )
 }
 
 /// The contents of one shard's file.
@@ -85,7 +118,7 @@ impl<'a> Reference<'a> {
     fn new(file: &ShardFile<'a>) -> Result<Self> {
         Ok(Self {
             path: file.path,
-            scenario: file.results.stored_scenario(file.path, &[])?,
+            scenario: file.results.stored_scenario(&[])?,
             scenario_text: file.results.scenario.clone(),
             numbers_version: file.results.numbers_version,
             shard_count: file.shard.count,
@@ -127,6 +160,8 @@ struct Merger<'a> {
     unfinished: Vec<u32>,
     /// The share of the whole run that is done.
     done: f64,
+    /// Whether another program has changed any of their files.
+    has_edited_file: bool,
 }
 
 impl<'a> Merger<'a> {
@@ -136,11 +171,16 @@ impl<'a> Merger<'a> {
         }
         let name = file.path.display();
         let Shard { index, count } = file.shard;
-        if let Some(other) = self.seen.insert(index, file.path) {
+        if let Some(other) = self.seen.get(&index) {
             let other = other.display();
             let message = format!("shard {index}/{count} is there twice: {other} and {name}");
             return Err(Error::input(message).help("give each once"));
         }
+        let reference = match self.reference {
+            Some(ref reference) => reference,
+            None => self.reference.insert(Reference::new(&file)?),
+        };
+        self.seen.insert(index, file.path);
         if file.results.done < 1.0 {
             if !self.partial {
                 let percent = 100.0 * file.results.done;
@@ -151,10 +191,7 @@ impl<'a> Merger<'a> {
             self.unfinished.push(index);
         }
         self.done += file.results.done / f64::from(count);
-        let reference = match self.reference {
-            Some(ref reference) => reference,
-            None => self.reference.insert(Reference::new(&file)?),
-        };
+        self.has_edited_file |= file.results.is_edited();
         if !fits(&reference.scenario, &file.parts) {
             return Err(Error::input(format!(
                 "{name} is damaged: its record does not match its scenario"
@@ -167,16 +204,20 @@ impl<'a> Merger<'a> {
         Ok(())
     }
 
+    /// The indices of the shards that have no file.
+    fn missing(&self) -> Vec<u32> {
+        let count = self.reference.as_ref().map_or(0, |own| own.shard_count);
+        (0..count)
+            .filter(|index| !self.seen.contains_key(index))
+            .collect()
+    }
+
     fn finish(mut self) -> Result<Results> {
+        let missing = self.missing();
         let Some(reference) = self.reference else {
             return Err(Error::input("there is no shard to merge"));
         };
         let count = reference.shard_count;
-        let missing = Vec::from_iter((0..count).filter(|index| !self.seen.contains_key(index)));
-        if !missing.is_empty() && !self.partial {
-            let error = Error::input(format!("missing of {count} shards: {}", ranges(&missing)));
-            return Err(error.help("run them, or merge what there is with --allow-partial"));
-        }
         let mut incomplete = self.unfinished;
         incomplete.extend(missing);
         incomplete.sort_unstable();
@@ -197,7 +238,9 @@ impl<'a> Merger<'a> {
             merged: true,
             parts: self.sum,
         };
-        let mut merged = checkpoint.into_results(&reference.scenario, self.done);
+        let mut merged = checkpoint
+            .into_results(&reference.scenario, self.done)
+            .resting_on_edited_file(self.has_edited_file);
         merged.numbers_version = reference.numbers_version;
         Ok(with_figures(&reference.scenario, merged).with_version_warning())
     }

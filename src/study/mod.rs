@@ -6,7 +6,8 @@
 //! - [`run`] chooses SNRs and numbers of trials, runs the batches, and keeps checkpoints.
 //! - [`analysis`] turns tallies into required SNRs, gains, link budgets and warnings.
 //! - [`optimize`] searches for the best legal hopping setting, [`sensitivity`] changes one assumption at
-//!   a time, and [`capacity`] searches the load. Each compares variants by an [`objective`].
+//!   a time, and [`capacity`] searches the load. Each compares variants by an [`objective`],
+//!   and takes its simulations as [`steps`].
 //! - [`merge`] joins shards, and [`open`] reads a result back.
 
 pub mod analysis;
@@ -20,6 +21,7 @@ pub mod optimize;
 mod parts;
 pub mod run;
 pub mod sensitivity;
+pub mod steps;
 
 use rayon::prelude::*;
 
@@ -29,9 +31,6 @@ use crate::scenario::Scenario;
 use crate::sim::uplink::with_experiment;
 use run::runner::{Runner, ShardPlace};
 use run::state::{RunState, lock};
-
-/// Is told the share of a search that is done, and what is under way.
-pub type Progress<'a> = &'a (dyn Fn(f64, String) + Sync);
 
 /// Does the work that `state` still lacks, on the current rayon pool. The number of threads changes
 /// no result.
@@ -56,8 +55,14 @@ pub fn simulate(scenario: &Scenario, state: &RunState) {
         });
 }
 
+/// The result of what `state` has counted.
+pub fn figures_of(scenario: &Scenario, state: &RunState) -> Results {
+    analysis::summary::with_figures(scenario, run::checkpoint::snapshot(scenario, state))
+}
+
 impl Scenario {
-    /// Simulates every variant and sweep point, on the current rayon thread pool.
+    /// Simulates every variant and sweep point, on the current rayon thread pool. A
+    /// [`Job`](crate::Job) does the same with progress, checkpoints and a way to stop.
     ///
     /// # Errors
     /// If the scenario has a pattern but nothing that can be simulated.
@@ -65,7 +70,6 @@ impl Scenario {
         self.check_runnable()?;
         let state = RunState::new(self, None);
         simulate(self, &state);
-        let tallies = run::checkpoint::snapshot(self, &state);
-        Ok(analysis::summary::with_figures(self, tallies))
+        Ok(figures_of(self, &state))
     }
 }

@@ -1,5 +1,6 @@
 //! The one figure by which variants are ranked. Any two are compared by its paired difference.
 
+use crate::error::{Error, Result};
 use crate::metrics::{Better, Metric};
 use crate::results::Results;
 use crate::scenario::config::{ChannelKind, Config, Group, Traffic};
@@ -7,12 +8,29 @@ use crate::stats::gain::required_snr_db;
 use crate::stats::interval::Measure;
 use crate::study::analysis::measurement::{Measurement, curve};
 
-/// What the user asks to compare variants by.
+/// The figure by which a search compares variants.
 #[derive(Clone, Debug, Default)]
+#[non_exhaustive]
 pub struct MetricChoice {
+    /// A metric's name, such as `collision_rate`; by default the one that decides the scenario.
     pub metric: Option<String>,
+    /// The rate that a required SNR is for; by default the scenario's hardest.
     pub target: Option<f64>,
+    /// For a metric that is a distribution, such as `latency_ms`.
     pub percentile: Option<f64>,
+}
+
+impl MetricChoice {
+    pub(crate) fn check(&self) -> Result<()> {
+        if let Some(target) = self.target.filter(|own| !(1e-9..=1.0 - 1e-9).contains(own)) {
+            return Err(Error::input(format!("--target {target} is out of range"))
+                .help("give a rate between 1e-9 and 1, such as 0.1 for 10 %"));
+        }
+        if self.percentile.is_some() && self.metric.is_none() {
+            return Err(Error::input("--percentile needs --metric").help("such as latency_ms"));
+        }
+        Ok(())
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]

@@ -17,29 +17,41 @@ impl Results {
     /// If it is missing, damaged, not a hopsim result, or of a newer format.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        let mut results = Self::read(path)?;
+        let results = Self::read(path)?;
+        let bytes = std::fs::read(path)
+            .map_err(|cause| Error::input(format!("cannot read {}: {cause}", path.display())))?;
+        results.opened_from(bytes)
+    }
+
+    /// The same from the bytes of a file, such as [`Self::to_bytes`] gives.
+    ///
+    /// # Errors
+    /// If they are damaged, not a hopsim result, or of a newer format.
+    pub fn from_bytes(bytes: Vec<u8>) -> Result<Self> {
+        Self::read_bytes(&bytes)?.opened_from(bytes)
+    }
+
+    fn opened_from(self, bytes: Vec<u8>) -> Result<Self> {
+        let mut results = self;
         let has_only_tallies = results.cells.is_empty() && results.unfinished.is_some();
         if has_only_tallies {
             if results.numbers_version != NUMBERS_VERSION && results.done < 1.0 {
                 // The stored reason promises that `hopsim run` goes on, which this version cannot.
                 results.unfinished = Some(progress(&results));
             }
-            let scenario = results.stored_scenario(path, &[])?;
+            let scenario = results.stored_scenario(&[])?;
             results = with_figures(&scenario, results);
-            // Results that were read from a file are not to be saved again.
-            for run in &mut results.runs {
-                run.setting = None;
-            }
         }
+        results.file = Some(bytes.into());
         Ok(results.with_version_warning())
     }
 
     /// The scenario that was run, checked against this result's axes.
-    pub(crate) fn stored_scenario(&self, path: &Path, overrides: &[&str]) -> Result<Scenario> {
+    pub(crate) fn stored_scenario(&self, overrides: &[&str]) -> Result<Scenario> {
         let damaged = || {
             Error::input(format!(
                 "{} is damaged: its scenario does not match its figures",
-                path.display()
+                self.label
             ))
         };
         let as_run = Scenario::of_stored(&self.scenario, &[]).map_err(|_| damaged())?;

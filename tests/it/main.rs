@@ -1,6 +1,7 @@
 //! The integration tests, as one binary: each further binary would link the whole crate again.
 
 mod answers;
+mod big_clusters;
 mod cell;
 mod channel_files;
 mod cli;
@@ -16,10 +17,12 @@ mod files;
 mod formats;
 mod hardware;
 mod import;
+mod jobs;
 mod limits;
 mod link;
 mod manual;
 mod network;
+mod outputs;
 mod packets;
 mod panels;
 mod patterns;

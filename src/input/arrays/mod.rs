@@ -5,6 +5,7 @@
 
 mod hdf5_file;
 mod matlab;
+mod memory;
 mod numbers;
 mod numpy;
 mod table;
@@ -13,9 +14,10 @@ mod touchstone;
 use std::fmt::Display;
 use std::fs::File;
 use std::io::Read;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 pub use hdf5_file::CHANNEL_MARK;
+pub use memory::ChannelArrays;
 
 use crate::error::{Error, Result, excerpt};
 use crate::numeric::Complex32;
@@ -229,9 +231,29 @@ fn checked_count(shape: &[usize], value_bytes: usize, most_bytes: u64) -> Fallib
         })
 }
 
-/// Opens the file or the folder at `path`. `name` is what the user calls it.
-pub fn open(path: &Path, name: &str) -> Result<Box<dyn Container>> {
-    recognise(path, name).map_err(|fault| fault.into_error(name))
+/// Where a channel's arrays are.
+#[derive(Clone, Debug)]
+pub enum Location {
+    /// A file, or a folder of Touchstone files.
+    Path(PathBuf),
+    Memory(Box<ChannelArrays>),
+}
+
+impl Location {
+    pub fn path(&self) -> Option<&Path> {
+        match self {
+            Self::Path(path) => Some(path),
+            Self::Memory(_) => None,
+        }
+    }
+
+    /// `name` is what the user calls it.
+    pub fn open(&self, name: &str) -> Result<Box<dyn Container>> {
+        match self {
+            Self::Path(path) => recognise(path, name).map_err(|fault| fault.into_error(name)),
+            Self::Memory(arrays) => Ok(arrays.clone()),
+        }
+    }
 }
 
 fn recognise(path: &Path, name: &str) -> Fallible<Box<dyn Container>> {

@@ -3,7 +3,6 @@
 //!
 //! Other programs ignore the trailer, and one that edits the file cuts it off.
 
-use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
 
 const MARK: &[u8; 8] = b"hopsim\0\0";
@@ -26,11 +25,12 @@ pub enum Checksum {
     Broken,
 }
 
-pub fn inspect(mut file: File) -> io::Result<Checksum> {
+pub fn inspect(mut file: impl Read + Seek) -> io::Result<Checksum> {
     // The superblock is read up to the address at which the HDF5 data end.
     let mut superblock = [0; 36];
     let mut trailer = [0; LENGTH as usize];
-    let size = file.metadata()?.len();
+    let size = file.seek(SeekFrom::End(0))?;
+    file.rewind()?;
     if size < superblock.len() as u64 {
         return Ok(Checksum::Absent);
     }

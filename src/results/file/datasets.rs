@@ -5,26 +5,10 @@ use hdf5::{Dataset, Group, H5Type, Location};
 
 use super::raw::{attach, make_scale};
 use crate::results::Coordinate;
+use crate::results::arrays::unit_of_key;
 
 /// A smaller array gains too little from compression.
 const MOST_UNCOMPRESSED: usize = 4096;
-
-/// The ending of a scenario key, and the unit that it stands for.
-const KEY_UNITS: [(&str, &str); 13] = [
-    ("_m", "m"),
-    ("_db", "dB"),
-    ("_dbm", "dBm"),
-    ("_deg", "degree"),
-    ("_ns", "ns"),
-    ("_ms", "ms"),
-    ("_kmh", "km/h"),
-    ("_hz", "Hz"),
-    ("_khz", "kHz"),
-    ("_mhz", "MHz"),
-    ("_ghz", "GHz"),
-    ("prbs", "PRB"),
-    ("_slots", "slot"),
-];
 
 pub fn text(text: &str) -> VarLenUnicode {
     text.replace('\0', "")
@@ -93,24 +77,12 @@ pub fn coordinates(
     axes: &[&Dataset],
     values: &[&Coordinate],
 ) -> hdf5::Result<Dataset> {
-    let number = |value: &&Coordinate| {
-        if let Coordinate::Number(number) = value {
-            Some(*number)
-        } else {
-            None
-        }
-    };
-    match values.iter().map(number).collect::<Option<Vec<f64>>>() {
-        Some(numbers) => array(
-            group,
-            key,
-            axes,
-            &numbers,
-            KEY_UNITS
-                .iter()
-                .find(|(ending, _)| key.ends_with(ending))
-                .map_or("1", |&(_, unit)| unit),
-        ),
+    match values
+        .iter()
+        .map(|value| value.number())
+        .collect::<Option<Vec<f64>>>()
+    {
+        Some(numbers) => array(group, key, axes, &numbers, unit_of_key(key)),
         None => array(
             group,
             key,

@@ -1,7 +1,7 @@
 //! HDF5 dimension scales and file images, which the `hdf5` crate does not wrap.
 #![expect(unsafe_code, reason = "these parts of HDF5 have only a C interface")]
 
-use std::ffi::{CString, c_char, c_uint};
+use std::ffi::{CString, c_char, c_uint, c_void};
 
 use hdf5::Dataset;
 use hdf5_metno_sys::h5::herr_t;
@@ -13,6 +13,7 @@ const SUPERBLOCK: usize = 44;
 unsafe extern "C" {
     fn H5DSset_scale(dataset: hid_t, name: *const c_char) -> herr_t;
     fn H5DSattach_scale(dataset: hid_t, scale: hid_t, axis: c_uint) -> herr_t;
+    fn H5LTopen_file_image(bytes: *mut c_void, size: usize, flags: c_uint) -> hid_t;
 }
 
 fn checked(status: herr_t) -> hdf5::Result<()> {
@@ -63,6 +64,18 @@ pub fn image(file: &hdf5::File) -> hdf5::Result<Vec<u8>> {
         bytes[SUPERBLOCK..SUPERBLOCK + 4].copy_from_slice(&checksum.to_le_bytes());
     }
     Ok(bytes)
+}
+
+/// Opens a copy of a file's `bytes` for reading.
+pub fn open_image(bytes: &[u8]) -> hdf5::Result<hdf5::File> {
+    hdf5::sync::sync(|| {
+        // SAFETY: without flags the library copies the bytes and never writes to them. The handle
+        // is new, so the `File` alone owns it. `sync` holds the library's lock.
+        unsafe {
+            let id = H5LTopen_file_image(bytes.as_ptr().cast_mut().cast(), bytes.len(), 0);
+            hdf5::from_id(id)
+        }
+    })
 }
 
 /// Jenkins's hash, which the HDF5 format uses for its metadata. `bytes` is not empty.

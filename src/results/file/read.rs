@@ -1,5 +1,7 @@
 //! Reading a result file.
 
+use std::fmt::Display;
+use std::io::Cursor;
 use std::path::Path;
 
 use hdf5::Group;
@@ -8,18 +10,18 @@ use super::checksum;
 use super::checksum::Checksum;
 use super::datasets::{read_attribute as attribute, read_texts as texts};
 use super::layout::{InnerAxis, Layout};
-use super::tallies;
+use super::{raw, tallies};
 use crate::error::{Error, Result};
 
 use crate::results::{
-    ALL_GROUPS, ChannelInfo, Coordinate, Entry, FORMAT_VERSION, Results, SweepAxis, VariantInfo,
+    ALL_GROUPS, ChannelInfo, Coordinate, EDITED, Entry, FORMAT_VERSION, Results, SweepAxis,
+    VariantInfo,
 };
 use crate::stats::interval::Estimate;
 
 /// Opens a file and checks its format. It takes no lock, as a shared file system may have none.
 fn open(path: &Path) -> Result<(hdf5::File, Checksum)> {
     let shown = path.display();
-    let help = "`hopsim run SCENARIO` writes one";
     let unreadable = |cause: std::io::Error| Error::input(format!("cannot read {shown}: {cause}"));
     if !path.metadata().map_err(unreadable)?.is_file() {
         return Err(Error::input(format!("{shown} is not a file"))
@@ -28,16 +30,28 @@ fn open(path: &Path) -> Result<(hdf5::File, Checksum)> {
     let checksum = std::fs::File::open(path)
         .and_then(checksum::inspect)
         .map_err(unreadable)?;
+    let file = checked(&shown, checksum, || {
+        hdf5::File::with_options()
+            .with_fapl(|access| access.file_locking(false))
+            .open(path)
+    })?;
+    Ok((file, checksum))
+}
+
+/// Lets libhdf5 `open` a file unless its `checksum` is broken, and checks the format.
+fn checked(
+    shown: &dyn Display,
+    checksum: Checksum,
+    open: impl FnOnce() -> hdf5::Result<hdf5::File>,
+) -> Result<hdf5::File> {
+    let help = "`hopsim run SCENARIO` writes one";
     if checksum == Checksum::Broken {
         return Err(damaged(
-            path,
+            shown,
             "its checksum is wrong, or it is cut off".into(),
         ));
     }
-    let file = hdf5::File::with_options()
-        .with_fapl(|access| access.file_locking(false))
-        .open(path);
-    let file = file.map_err(|_| {
+    let file = open().map_err(|_| {
         Error::input(format!("{shown} is not an HDF5 file, or is cut off")).help(help)
     })?;
     let version = file
@@ -51,13 +65,12 @@ fn open(path: &Path) -> Result<(hdf5::File, Checksum)> {
         ));
         return Err(error.help("update hopsim"));
     }
-    Ok((file, checksum))
+    Ok(file)
 }
 
-fn damaged(path: &Path, cause: hdf5::Error) -> Error {
+fn damaged(shown: &dyn Display, cause: hdf5::Error) -> Error {
     Error::input(format!(
-        "{} is damaged: {}",
-        path.display(),
+        "{shown} is damaged: {}",
         crate::error::excerpt(&cause.to_string())
     ))
     .help("copy it afresh, or run its scenario again")
@@ -73,7 +86,7 @@ pub struct Progress {
     pub trials: u64,
 }
 
-/// Reads only the root's attributes.
+/// Takes only the root's attributes, though the checksum needs every byte.
 pub fn progress_of(path: &Path) -> Result<Progress> {
     let (file, _) = open(path)?;
     let read = || {
@@ -84,20 +97,30 @@ pub fn progress_of(path: &Path) -> Result<Progress> {
             trials: file.attr("trials")?.read_scalar()?,
         })
     };
-    read().map_err(|cause| damaged(path, cause))
+    read().map_err(|cause| damaged(&path.display(), cause))
 }
 
 impl Results {
     /// What a file holds. A checkpoint or a shard has tallies, and no figures.
     pub(crate) fn read(path: &Path) -> Result<Self> {
         let (file, checksum) = open(path)?;
-        let mut results = read(&file).map_err(|cause| damaged(path, cause))?;
-        results.warnings.extend(
-            (checksum == Checksum::Absent).then(|| {
-                "another program has changed this file, so its checksum is gone".to_owned()
-            }),
-        );
-        Ok(results)
+        Self::of_file(&file, checksum, path.display().to_string())
+    }
+
+    /// [`Self::read`] from the bytes of a file.
+    pub(crate) fn read_bytes(bytes: &[u8]) -> Result<Self> {
+        let label = "the result";
+        let checksum = checksum::inspect(Cursor::new(bytes)).unwrap_or(Checksum::Broken);
+        let file = checked(&label, checksum, || raw::open_image(bytes))?;
+        Self::of_file(&file, checksum, label.to_owned())
+    }
+
+    fn of_file(file: &hdf5::File, checksum: Checksum, label: String) -> Result<Self> {
+        let mut results = read(file).map_err(|cause| damaged(&label, cause))?;
+        if checksum == Checksum::Absent {
+            results.warnings.push(EDITED.to_owned());
+        }
+        Ok(Self { label, ..results })
     }
 }
 

@@ -1,30 +1,30 @@
 //! Writing a result file. `docs/results.md` describes the format.
 
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use hdf5::{Dataset, Group};
 
-use super::datasets::{array, attribute, coordinates, scale, text, texts};
+use super::datasets::{array, attribute, scale, text, texts};
 use super::layout::{InnerAxis, Layout};
-use super::raw::{image, make_scale};
+use super::raw::image;
 use super::{checksum, details, tallies};
-use crate::metrics;
-use crate::results::{ALL_GROUPS, Entry, FORMAT_VERSION, Results};
+use crate::results::arrays::{Axis, SNR_DEFINITION};
+use crate::results::{Coordinate, Entry, FORMAT_VERSION, Results};
 
 /// The file is built in memory, as libhdf5 does not recover from a full disk.
 pub fn file_bytes(results: &Results) -> hdf5::Result<Vec<u8>> {
+    if let Some(file) = &results.file {
+        return Ok(file.to_vec());
+    }
     static FILES: AtomicU64 = AtomicU64::new(0);
     let name = format!("hopsim-in-memory-{}", FILES.fetch_add(1, Ordering::Relaxed));
     let file = hdf5::File::with_options()
         .with_fapl(|access| access.libver_v18().core_filebacked(false))
         .create(name)?;
     write_attributes(&file, results)?;
-    write_metrics(
-        &file.create_group("results")?,
-        &file.create_group("reported")?,
-        results,
-    )?;
+    write_metrics(&file.create_group("results")?, results)?;
+    write_rows(&file.create_group("reported")?, results)?;
     write_variants(&file.create_group("variants")?, results)?;
     write_channels(&file.create_group("channels")?, results)?;
     tallies::write(&file, results)?;
@@ -52,6 +52,7 @@ fn write_attributes(file: &hdf5::File, results: &Results) -> hdf5::Result<()> {
         ("name", &results.name),
         ("scenario", &results.scenario),
         ("incomplete", results.unfinished.as_deref().unwrap_or("")),
+        ("snr_definition", SNR_DEFINITION),
         ("swept_keys", &swept_keys.join("\n")),
         ("warnings", &results.warnings.join("\n")),
     ] {
@@ -60,77 +61,46 @@ fn write_attributes(file: &hdf5::File, results: &Results) -> hdf5::Result<()> {
     Ok(())
 }
 
-/// Every name that has rows, in the order of rows.
-fn metric_names(results: &Results) -> Vec<&str> {
-    let names = BTreeSet::from_iter(results.cells.iter().map(|entry| entry.metric.as_str()));
-    let mut names = Vec::from_iter(names);
-    names.sort_by_key(|name| metrics::rank(name));
-    names
+fn define(dataset: &Dataset, definition: &str) -> hdf5::Result<()> {
+    if definition.is_empty() {
+        return Ok(());
+    }
+    attribute(dataset, "definition", &text(definition))
 }
 
-/// The axes that every metric has: the swept keys, `variant`, and `channel` and `group` if there
-/// are several.
-fn write_outer_axes(group: &Group, results: &Results) -> hdf5::Result<Vec<Dataset>> {
-    let mut axes = Vec::new();
-    for swept in &results.sweep {
-        let axis = coordinates(group, &swept.key, &[], &Vec::from_iter(&swept.values))?;
-        make_scale(&axis, &swept.key)?;
-        axes.push(axis);
-    }
-    let variants = texts(results.variants.iter().map(|variant| variant.name.as_str()));
-    axes.push(scale(group, "variant", &variants, "")?);
-    if results.channels.len() > 1 {
-        let channels = texts(results.channels.iter().map(|channel| channel.name.as_str()));
-        axes.push(scale(group, "channel", &channels, "")?);
-    }
-    if !results.groups.is_empty() {
-        let names = results.groups.iter().map(String::as_str);
-        let groups = texts([ALL_GROUPS].into_iter().chain(names));
-        axes.push(scale(group, "group", &groups, "")?);
-    }
-    Ok(axes)
-}
-
-/// Each metric's arrays go into `group`. The indices of its rows go into `reported`, as a NaN alone
-/// does not tell "not found" from "not run".
-fn write_metrics(group: &Group, reported: &Group, results: &Results) -> hdf5::Result<()> {
-    let layout = Layout::of(results);
-    let outer_scales = write_outer_axes(group, results)?;
-    let mut inner_scales = Vec::new();
-    for axis in InnerAxis::ALL {
-        let values = layout.coordinates(axis);
-        if !values.is_empty() {
-            inner_scales.push((axis, scale(group, axis.name(), values, axis.unit())?));
+fn write_axis(group: &Group, axis: &Axis) -> hdf5::Result<Dataset> {
+    let numbers: Option<Vec<f64>> = axis.values.iter().map(Coordinate::number).collect();
+    let dataset = match numbers {
+        Some(numbers) => scale(group, &axis.name, &numbers, axis.units)?,
+        None => {
+            let words = axis.values.iter().map(|value| text(&value.to_string()));
+            scale(group, &axis.name, &Vec::from_iter(words), "")?
         }
+    };
+    define(&dataset, axis.definition).map(|()| dataset)
+}
+
+fn write_metrics(group: &Group, results: &Results) -> hdf5::Result<()> {
+    let mut scales = BTreeMap::new();
+    for axis in results.axes() {
+        scales.insert(axis.name.clone(), write_axis(group, &axis)?);
     }
-    for metric in metric_names(results) {
-        let entries = Vec::from_iter(results.cells.iter().filter(|entry| entry.metric == metric));
-        let inner = InnerAxis::of(entries[0]);
-        let own_scales = inner_scales
-            .iter()
-            .filter(|(axis, _)| inner.contains(axis))
-            .map(|(_, scale)| scale);
-        let axes = Vec::from_iter(outer_scales.iter().chain(own_scales));
-        let indices = Vec::from_iter(
-            entries
-                .iter()
-                .map(|entry| layout.index(results, entry) as u64),
-        );
+    for own in results.variables() {
+        let axes = Vec::from_iter(own.axes.iter().map(|name| &scales[name]));
+        let dataset = array(group, &own.name, &axes, &own.values, own.units)?;
+        define(&dataset, &own.definition)?;
+    }
+    Ok(())
+}
 
-        let units = metrics::stored_unit(metric).unwrap_or("");
-        let mut values = vec![f64::NAN; layout.shape(results, &inner).iter().product()];
-        let mut write_part = |suffix: &str, part: fn(&Entry) -> f64| {
-            for (entry, &index) in entries.iter().zip(&indices) {
-                values[index as usize] = part(entry);
-            }
-            array(group, &format!("{metric}{suffix}"), &axes, &values, units).map(drop)
-        };
-        write_part("", |entry| entry.estimate.value)?;
-        write_part("_low", |entry| entry.estimate.low)?;
-        write_part("_high", |entry| entry.estimate.high)?;
-
-        let listed = array(reported, metric, &[], &indices, "")?;
-        let names = Vec::from_iter(inner.iter().map(|axis| axis.name()));
+/// Which elements of each metric are rows, as a NaN alone does not tell "not found" from "not run".
+fn write_rows(group: &Group, results: &Results) -> hdf5::Result<()> {
+    let layout = Layout::of(results);
+    for entries in results.entries_by_metric() {
+        let index = |entry: &&Entry| layout.index(results, entry) as u64;
+        let indices = Vec::from_iter(entries.iter().map(index));
+        let listed = array(group, &entries[0].metric, &[], &indices, "")?;
+        let names = Vec::from_iter(InnerAxis::of(entries[0]).into_iter().map(InnerAxis::name));
         attribute(&listed, "axes", &text(&names.join(" ")))?;
     }
     Ok(())

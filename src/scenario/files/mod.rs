@@ -10,7 +10,7 @@ mod site_header;
 mod sites;
 
 use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 use toml::{Table, Value};
@@ -18,6 +18,7 @@ use toml::{Table, Value};
 use super::entries::{Entries, Entry, Layer};
 use crate::channel::recorded::Summary;
 use crate::error::{Result, Warning, WarningKind, excerpt};
+use crate::input::arrays::{ChannelArrays, Location};
 use crate::input::checksum::sha256;
 use crate::input::text::read_text;
 
@@ -48,7 +49,7 @@ pub struct Record {
 pub struct Files {
     pub records: BTreeMap<String, Record>,
     /// Where the files of channels are. Empty for the scenario of a stored result.
-    locations: BTreeMap<String, PathBuf>,
+    locations: BTreeMap<String, Location>,
     /// How the other files were read, where that may surprise.
     pub warnings: Vec<Warning>,
 }
@@ -120,7 +121,7 @@ impl Files {
                     "to run on the file as it is now, delete its table under [files]",
                 ));
             }
-            self.locations.insert(name.to_owned(), path);
+            self.locations.insert(name.to_owned(), Location::Path(path));
         } else {
             let label = path.display().to_string();
             let text = read_text(&path)?;
@@ -173,8 +174,23 @@ impl Files {
     }
 
     /// `None` if a file of channels is not at hand.
-    pub fn location(&self, name: &str) -> Option<&Path> {
-        self.locations.get(name).map(PathBuf::as_path)
+    pub fn location(&self, name: &str) -> Option<&Location> {
+        self.locations.get(name)
+    }
+
+    /// Lets arrays in memory stand for the file of channels with this `name`.
+    pub fn add_arrays(&mut self, name: &str, arrays: ChannelArrays) {
+        let record = Record {
+            sha256: arrays.sha256(),
+            ..Record::default()
+        };
+        self.records.insert(name.to_owned(), record);
+        let location = Location::Memory(Box::new(arrays));
+        self.locations.insert(name.to_owned(), location);
+    }
+
+    pub fn has_arrays(&self) -> bool {
+        self.locations.values().any(|own| own.path().is_none())
     }
 
     /// Each file of channels, with the name under which a scenario finds a copy beside itself.
@@ -182,7 +198,7 @@ impl Files {
         let copy = |name: &String| copy_name(&self.records[name].sha256);
         self.locations
             .iter()
-            .map(move |(name, path)| (path.as_path(), copy(name)))
+            .filter_map(move |(name, location)| Some((location.path()?, copy(name))))
     }
 
     /// Takes the `[files]` of a stored scenario.

@@ -1,6 +1,5 @@
 //! Reads `channel.file`: a channel that was measured or ray-traced.
 
-use std::path::Path;
 use std::sync::{Arc, LazyLock, Mutex, PoisonError, Weak};
 
 use super::file_layout::Description;
@@ -9,6 +8,7 @@ use crate::channel::Channel;
 use crate::channel::panel::MAX_PORTS;
 use crate::channel::recorded::{Normalisation, Recording, Refusal, Request, convert};
 use crate::error::{Error, Result, Warning, WarningKind, counted, excerpt};
+use crate::input::arrays::Location;
 use crate::numeric::stream::{Key, KeyMap};
 use crate::scenario::config::{Carrier, Config};
 use crate::scenario::files::CHANNEL_FILE as PATH;
@@ -62,7 +62,7 @@ pub fn read(r: &mut Reader, carrier: &Carrier) -> Result<Channel> {
     let record = r.files.records.get(&name).ok_or_else(not_read)?;
     let key = Key::of(format!("{} {description:?} {wishes:?}", record.sha256));
     let recording = match r.files.location(&name) {
-        Some(path) => remembered(key, || load(r, path, key, &description, &wishes))?,
+        Some(location) => remembered(key, || load(r, location, key, &description, &wishes))?,
         None => {
             let mut summary = *record
                 .readings
@@ -102,7 +102,7 @@ fn remembered(key: Key, load: impl FnOnce() -> Result<Recording>) -> Result<Arc<
 
 fn load(
     r: &Reader,
-    path: &Path,
+    location: &Location,
     key: Key,
     description: &Description,
     wishes: &Wishes,
@@ -111,7 +111,7 @@ fn load(
         .value(PATH)
         .and_then(|name| name.as_str().map(excerpt))
         .unwrap_or_default();
-    let opened = description.open(r, path, &name)?;
+    let opened = description.open(r, location, &name)?;
     let snapshots = opened.snapshots;
     let [in_file, tx_antennas] = [snapshots.ports(), snapshots.tx_antennas()];
     let ports = wishes.ports.unwrap_or(in_file);

@@ -1,7 +1,5 @@
 //! Reads how the channels lie in the file of `channel.file`, and finds them there.
 
-use std::path::Path;
-
 use crate::channel::recorded::{Axis, Domain, Snapshots};
 use crate::error::{Error, Result, excerpt};
 use crate::input::arrays::{self, Array, Container, Dataset, OwnLayout};
@@ -72,8 +70,8 @@ impl Description {
         )
     }
 
-    pub fn open(&self, r: &Reader, path: &Path, name: &str) -> Result<Opened> {
-        let container = arrays::open(path, name)?;
+    pub fn open(&self, r: &Reader, location: &arrays::Location, name: &str) -> Result<Opened> {
+        let container = location.open(name)?;
         let mut file = File { name, container };
         let own = file.container.own_layout().filter(|_| self.axes.is_none());
         let Some(mut axes) = self.axes.clone().or(own.as_ref().map(own_axes)) else {

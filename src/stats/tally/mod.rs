@@ -8,6 +8,8 @@ mod weight;
 
 use std::ops::{Index, IndexMut};
 
+use serde::{Deserialize, Serialize};
+
 use super::histogram::Histogram;
 pub use names::{Count, Distribution, PrbCount, TRACE_COLUMNS, UeCount};
 pub use weight::Weight;
@@ -26,7 +28,8 @@ pub const DB_STEP: i64 = 5;
 pub type FoldMask = u64;
 
 /// One number for each [`Count`].
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(into = "Vec<u64>", try_from = "Vec<u64>")]
 pub struct Counts(pub [u64; Count::NAMES.len()]);
 
 impl Default for Counts {
@@ -35,8 +38,22 @@ impl Default for Counts {
     }
 }
 
+impl From<Counts> for Vec<u64> {
+    fn from(counts: Counts) -> Self {
+        counts.0.to_vec()
+    }
+}
+
+impl TryFrom<Vec<u64>> for Counts {
+    type Error = &'static str;
+    fn try_from(counts: Vec<u64>) -> Result<Self, Self::Error> {
+        let counts = counts.try_into();
+        counts.map(Self).map_err(|_| "another version's counts")
+    }
+}
+
 /// The counts and histograms of one group of UEs.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Counters {
     pub counts: Counts,
     pub distributions: [Histogram; Distribution::NAMES.len()],
@@ -100,7 +117,7 @@ fn subtract<T: Copy + std::ops::SubAssign>(sums: &mut [T], values: &[T]) {
 }
 
 /// The counts of one variant at one SNR.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Tally {
     /// The number of groups of UEs.
     pub groups: usize,

@@ -3,8 +3,6 @@
 //! [`crate::channel::large_scale::link_budget`] has the equations. This module carries the
 //! confidence intervals through them, and compares variants and physical channels.
 
-use std::path::Path;
-
 use crate::channel::large_scale::link_budget::{LINES, Signal};
 use crate::error::{Error, Result, Warning, WarningKind};
 use crate::metrics::Metric;
@@ -103,7 +101,7 @@ impl Budgets {
 
     /// # Errors
     /// If there is no budget at all.
-    pub fn require(self, path: &Path) -> Result<Self> {
+    pub fn require(self, label: &str) -> Result<Self> {
         if self.columns.iter().any(|column| column.has(MPL)) {
             return Ok(self);
         }
@@ -115,8 +113,7 @@ impl Budgets {
             }
             None => "none was found; `hopsim show` says why",
         };
-        let path = path.display();
-        let message = format!("{path} has no required SNR to build a link budget on");
+        let message = format!("{label} has no required SNR to build a link budget on");
         Err(Error::input(message).help(cause))
     }
 

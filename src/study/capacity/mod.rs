@@ -6,9 +6,9 @@
 
 mod curve;
 
-use super::Progress;
 use super::analysis::deciding::chosen_objectives;
 use super::objective::{MetricChoice, Objective};
+use super::steps::Steps;
 use crate::error::{Error, Result, excerpt};
 use crate::metrics::{Better, Metric};
 use crate::results::Results;
@@ -30,11 +30,15 @@ const BOUND_REACH: f64 = 4.0;
 /// The keys that count UEs end so.
 const COUNTS: [&str; 3] = ["ues.count", "pucch.ues", "srs.ues"];
 
+/// What `hopsim capacity` searches, and against which limit.
 #[derive(Clone, Debug, Default)]
+#[non_exhaustive]
 pub struct CapacityOptions {
     /// The load key; by default the number of UEs.
     pub key: Option<String>,
+    /// The metric that has a limit; by default `satisfied_fraction`.
     pub choice: MetricChoice,
+    /// By default 0.95 of the UEs, or `traffic.max_loss` of the packets.
     pub limit: Option<f64>,
 }
 
@@ -67,9 +71,10 @@ pub struct Capacities {
 pub fn capacity(
     scenario: &Scenario,
     options: &CapacityOptions,
-    progress: Progress,
+    steps: &Steps,
 ) -> Result<Capacities> {
     scenario.check_runnable()?;
+    options.choice.check()?;
     let key = options.key.clone().unwrap_or_else(|| usual_key(scenario));
     if scenario.sweep.iter().any(|axis| axis.key == key) {
         let message = format!(
@@ -93,7 +98,7 @@ pub fn capacity(
     };
     for point in 0..scenario.cases.len() {
         for at_snr in at_each_snr(&scenario.at_point(point)?, &choice)? {
-            let mut search = Search::begin(&at_snr, &all, (&choice, options.limit), progress)?;
+            let mut search = Search::begin(&at_snr, &all, (&choice, options.limit), steps)?;
             let variants = search.all_variants()?;
             for warning in search.warnings_near(&variants) {
                 if !all.warnings.contains(&warning) {
@@ -171,7 +176,7 @@ struct Search<'a> {
     /// The loads that can be run lie between these two.
     ends: [f64; 2],
     notes: Vec<String>,
-    progress: Progress<'a>,
+    steps: &'a Steps,
 }
 
 impl<'a> Search<'a> {
@@ -180,7 +185,7 @@ impl<'a> Search<'a> {
         scenario: &'a Scenario,
         of: &Capacities,
         (choice, limit): (&MetricChoice, Option<f64>),
-        progress: Progress<'a>,
+        steps: &'a Steps,
     ) -> Result<Self> {
         let key = &of.key;
         let is_count = COUNTS.iter().any(|count| key.ends_with(count));
@@ -196,9 +201,9 @@ impl<'a> Search<'a> {
             return Err(Error::input(message)
                 .help("give it a value to start from, as in --set ues.count=10"));
         };
-        progress(0.0, format!("{key} = {load}"));
+        steps.report(0.0, format!("{key} = {load}"));
         let loaded = scenario.with_settings(&[format!("{key}={load}")])?;
-        let results = loaded.run()?;
+        let results = steps.run(&loaded)?;
         let mut objectives = chosen_objectives(&loaded, &results, choice)?;
         let is_loaded = |kind: ChannelKind| key.starts_with(kind.name());
         let at = objectives.iter().position(|(_, own)| is_loaded(own.kind));
@@ -213,7 +218,7 @@ impl<'a> Search<'a> {
             runs: Vec::new(),
             ends: [load / REACH, load * REACH],
             notes: Vec::new(),
-            progress,
+            steps,
         };
         search.add(load, &loaded, &results);
         if search.objective.metric == Metric::SatisfiedFraction
@@ -280,7 +285,7 @@ impl<'a> Search<'a> {
     fn enclose(&mut self, variant: usize, bound: Bound, step: f64, range: [f64; 2]) -> Result<()> {
         while let Some(load) = self.next_load(self.curve(variant).bracket(bound), step, range) {
             let done = variant as f64 / self.scenario.variants.len() as f64;
-            (self.progress)(
+            self.steps.report(
                 done,
                 format!("run {}: {} = {load}", self.runs.len() + 1, self.key),
             );
@@ -288,7 +293,7 @@ impl<'a> Search<'a> {
                 .scenario
                 .with_settings(&[format!("{}={load}", self.key)]);
             match loaded.and_then(|loaded| loaded.check_runnable().map(|()| loaded)) {
-                Ok(loaded) => self.add(load, &loaded, &loaded.run()?),
+                Ok(loaded) => self.add(load, &loaded, &self.steps.run(&loaded)?),
                 Err(_) if load < self.runs[0].load => self.ends[0] = load,
                 Err(_) if load > self.runs[self.runs.len() - 1].load => self.ends[1] = load,
                 Err(error) => return Err(error),

@@ -5,7 +5,6 @@
 //! leader's required one, where the lowest error rate means the lowest required SNR.
 
 use std::collections::BTreeSet;
-use std::sync::Mutex;
 
 use super::legal::LegalCandidate;
 use super::spread;
@@ -22,11 +21,11 @@ use crate::sim::uplink::with_experiment;
 use crate::stats::curve::TargetMetric;
 use crate::stats::interval::Measure;
 use crate::stats::tally::FOLDS;
-use crate::study::Progress;
 use crate::study::analysis::measurement::Measurement;
 use crate::study::objective::Objective;
 use crate::study::run::runner::Runner;
-use crate::study::run::state::{Part, lock};
+use crate::study::run::state::lock;
+use crate::study::steps::Steps;
 
 /// The failures that each candidate is expected to have in the first round.
 const FIRST_FAILURES: f64 = 60.0;
@@ -96,7 +95,7 @@ pub struct Racer<'a> {
     pub candidates: Vec<LegalCandidate>,
     /// The scenario whose delays are stretched for the ranking; `None` ranks on its exact delays.
     pub spread_of: Option<&'a Scenario>,
-    pub progress: Progress<'a>,
+    pub steps: &'a Steps,
 }
 
 impl Racer<'_> {
@@ -128,7 +127,8 @@ impl Racer<'_> {
         field.rotate_left(starters / 2);
         for round in 1.. {
             let done = 1.0 - (field.len() as f64).ln() / (starters as f64 + 1.0).ln();
-            (self.progress)(done, format!("round {round}: {} settings", field.len()));
+            self.steps
+                .report(done, format!("round {round}: {} settings", field.len()));
             if let Some(target) = race_target {
                 let leader_snr_db =
                     self.required_snr_db(field[0], target, Stage::LeaderSnr(round))?;
@@ -160,7 +160,8 @@ impl Racer<'_> {
         let is_raced_elsewhere =
             race_target != objective.target || config.run.engine == EngineKind::BitTrue;
         if is_raced_elsewhere || is_undecided {
-            (self.progress)(0.9, format!("ranking {} settings", field.len()));
+            self.steps
+                .report(0.9, format!("ranking {} settings", field.len()));
             let measures =
                 self.measure_over_delays(&field, objective, Stage::Ranking, None, FINAL_STRETCHES)?;
             let order = self.ranking(&field, objective, &measures);
@@ -322,14 +323,16 @@ impl Racer<'_> {
         let configs = Vec::from_iter(field.iter().map(configure));
         let variants = Vec::from_iter(&configs);
         let baselines = Vec::from_iter((0..field.len()).map(|at| (at > 0).then_some(0)));
-        let part = Mutex::<Part>::default();
-        let run =
-            |experiment: &dyn Experiment| Runner::new(experiment, &baselines, &part).run(None);
-        match self.kind {
-            ChannelKind::Pusch => with_pusch(&variants, &baselines, Pairing::AllAlike, run),
-            kind => with_experiment(kind, &variants, &baselines, run),
-        }
-        let part = lock(&part);
+        let state = self.steps.next(1, |state| {
+            let run = |experiment: &dyn Experiment| {
+                Runner::new(experiment, &baselines, &state.parts[0]).run(None);
+            };
+            match self.kind {
+                ChannelKind::Pusch => with_pusch(&variants, &baselines, Pairing::AllAlike, run),
+                kind => with_experiment(kind, &variants, &baselines, run),
+            }
+        });
+        let part = lock(&state.parts[0]);
         part.runs
             .chunk_by(|a, b| a.variant == b.variant)
             .zip(&configs)

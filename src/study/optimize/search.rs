@@ -8,13 +8,13 @@ use super::candidate::Candidate;
 use super::legal::legal_candidates;
 use super::race::{Effort, RAREST_RATE, Racer, Stage, unknown_metric};
 use super::spread::has_fixed_delays;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, excerpt};
 use crate::metrics::Metric;
 use crate::scenario::Scenario;
 use crate::scenario::config::{ChannelKind, Config, Stop};
 use crate::stats::interval::{Estimate, Measure};
-use crate::study::Progress;
 use crate::study::objective::{MetricChoice, Objective};
+use crate::study::steps::Steps;
 
 const FINALISTS: usize = 6;
 /// The index of the scenario without hopping among the candidates.
@@ -22,11 +22,14 @@ const PLAIN: usize = 0;
 /// Enough blocks to see a few failures at [`RAREST_RATE`].
 const PROBE_BLOCKS: u64 = 5000;
 
+/// What `hopsim optimize` searches, and what it ranks by.
 #[derive(Clone, Debug, Default)]
-pub struct SearchOptions {
+#[non_exhaustive]
+pub struct OptimizeOptions {
+    /// The figure that the settings are ranked by.
     pub choice: MetricChoice,
-    /// The one channel to search; `None` for all.
-    pub kind: Option<ChannelKind>,
+    /// The one channel to search, which is `pusch`, `pucch` or `srs`; `None` for all.
+    pub channel: Option<String>,
     /// Whether the ranking is on the profile's exact delays, and not over a spread of them.
     pub has_exact_delays: bool,
 }
@@ -62,12 +65,15 @@ pub struct Outcome {
 /// Among several channels, one that cannot hop or lacks the metric is left out.
 pub fn optimize(
     scenario: &Scenario,
-    options: &SearchOptions,
-    progress: Progress,
+    options: &OptimizeOptions,
+    steps: &Steps,
 ) -> Result<Vec<Outcome>> {
     let kinds = Vec::from_iter(scenario.cases[0][0].channels().map(|(kind, _)| kind));
-    if let Some(kind) = options.kind.filter(|kind| !kinds.contains(kind)) {
-        let name = kind.name();
+    options.choice.check()?;
+    let named = options.channel.as_ref().map(|name| name.to_lowercase());
+    let is_wanted = |kind: &ChannelKind| named.as_ref().is_none_or(|name| name == kind.name());
+    if !kinds.iter().any(is_wanted) {
+        let name = excerpt(&named.unwrap_or_default());
         return Err(
             Error::input(format!("--channel {name} is not in the scenario"))
                 .help(format!("add a [{name}] table")),
@@ -76,12 +82,9 @@ pub fn optimize(
     let mut outcomes = Vec::new();
     for point in scenario.points_apart_from_hopping() {
         let at_point = scenario.at_point(point)?;
-        let wanted = kinds
-            .iter()
-            .enumerate()
-            .filter(|(_, kind)| options.kind.is_none_or(|own| own == **kind));
+        let wanted = kinds.iter().enumerate().filter(|(_, kind)| is_wanted(kind));
         let (found, mut failed): (Vec<_>, Vec<_>) = wanted
-            .map(|(channel, &kind)| search(&at_point, (point, channel, kind), options, progress))
+            .map(|(channel, &kind)| search(&at_point, (point, channel, kind), options, steps))
             .partition(Result::is_ok);
         if found.is_empty() {
             return failed.swap_remove(0).map(|outcome| vec![outcome]);
@@ -94,8 +97,8 @@ pub fn optimize(
 fn search(
     scenario: &Scenario,
     (point, channel, kind): (usize, usize, ChannelKind),
-    options: &SearchOptions,
-    progress: Progress,
+    options: &OptimizeOptions,
+    steps: &Steps,
 ) -> Result<Outcome> {
     let is_ranked_over_delays =
         !options.has_exact_delays && has_fixed_delays(scenario.cases[0][0].channel());
@@ -103,7 +106,7 @@ fn search(
         kind,
         candidates: legal_candidates(scenario, kind)?,
         spread_of: is_ranked_over_delays.then_some(scenario),
-        progress,
+        steps,
     };
     let objective = choose_objective(&racer, channel, &options.choice)?;
     let (mut starters, without_hopping): (Vec<usize>, Vec<usize>) =
@@ -122,7 +125,7 @@ fn search(
         .expect("the best of each mode stays in");
 
     // The baseline is run first, so that the run is as long as the gains against it need.
-    progress(0.95, "measuring the finalists on fresh trials".to_owned());
+    steps.report(0.95, "measuring the finalists on fresh trials".to_owned());
     let mut run_order = field.clone();
     run_order[..=baseline_rank].rotate_right(1);
     let mut measures = racer.measure(&run_order, &objective, Stage::Final, Effort::AsConfigured)?;

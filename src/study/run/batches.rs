@@ -11,6 +11,7 @@ use std::sync::Mutex;
 use rayon::prelude::*;
 
 use super::state::{Part, Run, RunId, Share, SnrIndex, lock};
+use crate::interrupt;
 use crate::numeric::stream::Key;
 use crate::numeric::{from_db, lcm};
 use crate::sim::experiment::{Batching, Experiment, Point};
@@ -236,6 +237,7 @@ impl BatchExecutor<'_> {
             .with_max_len(1)
             .for_each(|_| {
                 while let Some(task) = next_task() {
+                    interrupt::check();
                     let finished = self.run_task(task, &points);
                     let mut waiting = lock(&waiting);
                     let mut part = lock(self.part);

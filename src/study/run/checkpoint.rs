@@ -122,7 +122,8 @@ pub fn snapshot(scenario: &Scenario, state: &RunState) -> Results {
         merged: false,
         parts: state.parts.iter().map(|part| lock(part).clone()).collect(),
     };
-    checkpoint.into_results(scenario, state.fraction().unwrap_or(0.0))
+    let results = checkpoint.into_results(scenario, state.fraction().unwrap_or(0.0));
+    results.resting_on_edited_file(state.rests_on_edited_file)
 }
 
 /// The state to go on from, or the reason why an `earlier` result cannot be built on.
@@ -167,6 +168,7 @@ pub fn resume(
     Ok(RunState {
         shard,
         parts: checkpoint.parts.into_iter().map(Mutex::new).collect(),
+        rests_on_edited_file: earlier.is_edited(),
     })
 }
 

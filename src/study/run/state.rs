@@ -7,6 +7,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use serde::{Deserialize, Serialize};
 
 use crate::channel::fading::importance::Mixture;
+use crate::error::{Error, Result};
 use crate::scenario::Scenario;
 use crate::sim::experiment::Batching;
 use crate::stats::tally::{FOLDS, Tally};
@@ -38,6 +39,19 @@ impl SnrIndex {
 pub struct Shard {
     pub index: u32,
     pub count: u32,
+}
+
+impl Shard {
+    pub fn new(index: u32, count: u32) -> Result<Self> {
+        match count {
+            1..=1_000_000 if index < count => Ok(Self { index, count }),
+            1..=1_000_000 => Err(Error::input(format!(
+                "shards count from 0, so the last is {}/{count}",
+                count - 1
+            ))),
+            _ => Err(Error::input("write it as in 0/4, with 1 to 1000000 shards")),
+        }
+    }
 }
 
 /// The batches whose number is `residue` modulo `every`. Asking for more trials therefore moves no
@@ -195,7 +209,7 @@ pub struct Part {
 
 impl Part {
     /// The index of a run, or else the index at which it belongs.
-    pub fn find(&self, id: RunId) -> Result<usize, usize> {
+    pub fn find(&self, id: RunId) -> std::result::Result<usize, usize> {
         self.runs.binary_search_by_key(&id, Run::id)
     }
 
@@ -232,19 +246,27 @@ pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 /// A study in progress, which many threads add to.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct RunState {
     pub shard: Option<Shard>,
     /// By sweep point, then channel.
     pub parts: Vec<Mutex<Part>>,
+    /// Whether it goes on from a file that another program had changed.
+    pub rests_on_edited_file: bool,
 }
 
 impl RunState {
     pub fn new(scenario: &Scenario, shard: Option<Shard>) -> Self {
-        let parts = (0..scenario.part_count()).map(|_| Mutex::default());
         Self {
             shard,
-            parts: parts.collect(),
+            ..Self::with_parts(scenario.part_count())
+        }
+    }
+
+    pub fn with_parts(count: usize) -> Self {
+        Self {
+            parts: (0..count).map(|_| Mutex::default()).collect(),
+            ..Self::default()
         }
     }
 

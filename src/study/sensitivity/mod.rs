@@ -5,9 +5,9 @@
 pub mod assumptions;
 pub mod verdict;
 
-use super::Progress;
 use super::analysis::deciding::chosen_objectives;
 use super::objective::{MetricChoice, Objective};
+use super::steps::Steps;
 use crate::error::{Error, Result};
 use crate::metrics::Metric;
 use crate::results::Results;
@@ -54,18 +54,28 @@ pub struct Sensitivity {
     pub warnings: Vec<String>,
 }
 
-/// `varied` are the `--vary` options.
+/// What `hopsim sensitivity` varies, and what it compares.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct SensitivityOptions {
+    /// The figure whose sensitivity is sought.
+    pub choice: MetricChoice,
+    /// Each is a `KEY=[V1,V2]`, which replaces the values that are tried for that key.
+    pub varied: Vec<String>,
+}
+
 pub fn sensitivity(
     scenario: &Scenario,
-    choice: &MetricChoice,
-    varied: &[String],
-    progress: Progress,
+    options: &SensitivityOptions,
+    steps: &Steps,
 ) -> Result<Sensitivity> {
+    let SensitivityOptions { choice, varied } = options;
+    choice.check()?;
     let changes = assumptions::changes(scenario, varied)?;
-    progress(0.0, "the scenario as given".to_owned());
-    let given = prepared(scenario, choice)?;
+    steps.report(0.0, "the scenario as given".to_owned());
+    let given = prepared(scenario, choice, steps)?;
     let trials = legal_trials(&given, changes)?;
-    let results = given.run()?;
+    let results = steps.run(&given)?;
     let mut comparisons = Vec::new();
     for point in 0..given.cases.len() {
         for (channel, objective) in chosen_objectives(&given, &results, choice)? {
@@ -83,8 +93,8 @@ pub fn sensitivity(
     for (done, (change, changed)) in (1..).zip(&trials) {
         let name = format!("{} = {}", change.key, change.value_text());
         let activity = format!("{done} of {}: {name}", trials.len());
-        progress(f64::from(done) / (trials.len() + 1) as f64, activity);
-        let own = changed.run()?;
+        steps.report(f64::from(done) / (trials.len() + 1) as f64, activity);
+        let own = steps.run(changed)?;
         for comparison in &mut comparisons {
             let Comparison { point, channel, .. } = *comparison;
             let cases = &changed.cases[point];
@@ -109,7 +119,7 @@ pub fn sensitivity(
 }
 
 /// The scenario with the target, the SNR and the precision that all runs share.
-fn prepared(scenario: &Scenario, choice: &MetricChoice) -> Result<Scenario> {
+fn prepared(scenario: &Scenario, choice: &MetricChoice, steps: &Steps) -> Result<Scenario> {
     let config = &scenario.cases[0][0];
     let mut settings = Vec::new();
     if let Some(target) = choice.target {
@@ -126,7 +136,7 @@ fn prepared(scenario: &Scenario, choice: &MetricChoice) -> Result<Scenario> {
     if !is_read_at_an_snr || config.network.is_some() || config.run.snrs_db.is_some() {
         return Ok(scenario);
     }
-    let snr_db = snr_at_target_db(&scenario, &scenario.run()?)?;
+    let snr_db = snr_at_target_db(&scenario, &steps.run(&scenario)?)?;
     scenario.with_settings(&scenario.settings_for_snr(snr_db))
 }
 

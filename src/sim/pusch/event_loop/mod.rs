@@ -41,6 +41,7 @@ use super::ue::Ue;
 use crate::channel::fading::eigenmodes::Vector;
 use crate::channel::fading::importance::Mixture;
 use crate::channel::fading::source::{LinkId, TapSource};
+use crate::interrupt;
 use crate::link::pusch::{Arrival, Engine};
 use crate::numeric::stream::Key;
 use crate::radio::propagation::Propagation;
@@ -155,6 +156,7 @@ impl<'a, E: Engine> EventLoop<'a, E> {
             if is_over && event != Event::WindowEdge {
                 break;
             }
+            interrupt::check();
             self.now = slot;
             if event == Event::Arrival {
                 self.fetch_ues(&subjects);
