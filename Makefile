@@ -1,4 +1,4 @@
-.PHONY: demo test test-slurm test-browser test-install bench calibrate setup
+.PHONY: demo test test-slurm test-browser test-install test-python wheel bench calibrate setup
 
 HOPSIM = cargo run --quiet --release --locked --
 CALIBRATED = src/link/pusch/fast/calibrated
@@ -26,6 +26,12 @@ test-browser: setup
 
 test-install: setup
 	scripts/try-install
+
+wheel:
+	scripts/build-wheel
+
+test-python: wheel
+	scripts/test-python
 
 bench: setup
 	cargo bench --locked
