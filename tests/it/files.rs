@@ -108,7 +108,7 @@ fn a_delay_profile_reads_the_same_from_any_spreadsheet_and_is_stored() {
         b"delay_ns,power_db\n0,0\n110,-3.5\n1200,-10",
         b"\xef\xbb\xbfPower delay profile in ns and dB;;\r\n;;\r\nTap;Delay (\xc2\xb5s);Power (dB)\r\n1;0;0\r\n;;\r\n2;0,11;-3,5\r\n3;1,2;-10\r\n",
         b"sep=;\nLeistung [dB];Verz\xf6gerung [\xb5s]\n0;0\n-3,5;0,110\n-10;1,200\n",
-        b"\"Delay, ns\",\"Power, dB\",note\n0,0,direct\n110,\"-3.5\",\n\"1,200\",-10,\"wall, far\"\n",
+        b"\"Delay, ns\",\"Power, dB\",note\n0,0,floor\n110,\"-3.5\",\n\"1,200\",-10,\"wall, far\"\n",
         b"delayNs;powerdB\n0;0\n110;-3,5\n1.200;-10\n",
         b"# tau/s   P/dB\n0   0\n1.1e-7   \xe2\x88\x923.5\n1.2E-06  -10\n",
         b"delay_ns\tpower_db\n0\t0\n\n110\t-3,5\n1 200\t-10\n\n",

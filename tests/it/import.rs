@@ -156,7 +156,7 @@ fn every_notation_gives_the_typed_scenario_and_no_identity() {
         assert!(imported.warnings.is_empty(), "{:?}", imported.warnings);
         assert!(!imported.text.contains("47123"));
         assert_has(&imported.text, "locationAndBandwidth 13750, line");
-        assert_has(&imported.text, "typeB");
+        assert_has(&imported.text, "Also listed: mapping B, 14 symbols");
         assert_has(&imported.text, "the PUSCH's PRBs and MCS");
     }
 }
