@@ -288,6 +288,54 @@ def real_network(rng: Random) -> Keys:
     return real_radio(rng, on_a_panel(rng, keys, ["drawn"]) if rng.random() < 0.7 else keys)
 
 
+def lte_m_pusch(rng: Random, most_repetitions: int) -> Keys:
+    is_mode_b = rng.random() < 0.5
+    keys: Keys = {
+        "carrier.rat": "lte",
+        "carrier.frequency_ghz": rng.choice([0.7, 0.9, 1.8]),
+        "pusch.ce_mode": "B" if is_mode_b else "A",
+        "pusch.prbs": rng.choice([1, 2] if is_mode_b else [1, 2, 3, 6]),
+        "pusch.mcs": rng.randint(0, 10 if is_mode_b else 15),
+        "pusch.repetitions": min(most_repetitions, rng.choice([8, 32, 128, 256, 512] if is_mode_b else [2, 8, 16, 32])),
+        "pusch.harq_transmissions": rng.choice([1, 1, 2]),
+        "pusch.hopping.mode": "lte-m",
+    }
+    if rng.random() < 0.2:
+        return keys | {"carrier.tdd_config": rng.choice([0, 1, 2]), "pusch.hopping.interval_slots": rng.choice([5, 10, 20])}
+    return keys | {"pusch.hopping.interval_slots": rng.choice([2, 4, 8, 16] if is_mode_b else [1, 2, 4, 8])}
+
+
+def lte_m_link(rng: Random) -> Keys:
+    keys = channel(rng) | receiver(rng) | lte_m_pusch(rng, 512)
+    keys |= {"carrier.prbs": rng.choice([25, 50]), "channel.speed_kmh": rng.choice([0, 1, 3, 30]), "receiver.antennas": 2}
+    if rng.random() < 0.3:
+        keys["hardware.frequency_error_ppm"] = 0.03
+    return keys | {"run.targets": [0.1], "run.precision_db": 0.3}
+
+
+def lte_m_cell(rng: Random) -> Keys:
+    keys = channel(rng) | receiver(rng) | lte_m_pusch(rng, 8)
+    keys |= {"carrier.prbs": 15, "scheduler.kind": "grant-free", "ues.count": rng.choice([4, 6])}
+    return keys | {"run.snr_db": [rng.choice([-5, 5])], "run.targets": [], "run.drops": drops(keys, 300), "run.drop_trials": 2}
+
+
+def sbfd_link(rng: Random) -> Keys:
+    keys = channel(rng) | receiver(rng) | nr_pusch(rng, 106, [1, 2, 4])
+    keys |= {"carrier.tdd": rng.choice(["XXXXU", "DXXXU"]), "carrier.sbfd.configuration": rng.choice([1, 2, 2])}
+    keys |= {"carrier.sbfd.prbs": 24, "carrier.sbfd.noise_rise_db": rng.choice([1, 5]), "pusch.start_prb": 41}
+    return keys | {"run.targets": [0.1], "run.precision_db": 0.3}
+
+
+def shared_grid(rng: Random) -> Keys:
+    """A scheduled cell whose PUSCH lands on its PUCCH and SRS."""
+    keys = channel(rng) | receiver(rng) | nr_pusch(rng, 12, [1, 2, 3])
+    keys |= {"run.channels": "together", "scheduler.avoid_control": False, "ues.count": 6}
+    keys |= {"pucch.format": rng.choice([0, 1, 1, 2, 3, 4]), "pucch.ues": rng.choice([2, 4]), "pucch.hopping.mode": "intra-slot"}
+    if rng.random() < 0.5:
+        keys |= {"srs.b_srs": 0, "srs.period_slots": 2}
+    return keys | {"run.snr_db": [rng.choice([5, 15])], "run.targets": [], "run.drops": drops(keys, 300), "run.drop_trials": 2}
+
+
 FAMILIES: dict[str, Callable[[Random], Keys]] = {
     "links": link,
     "cells": cell,
@@ -301,4 +349,8 @@ FAMILIES: dict[str, Callable[[Random], Keys]] = {
     "hardware-links": hardware_link,
     "real-cells": real_cell,
     "real-networks": real_network,
+    "lte-m-links": lte_m_link,
+    "lte-m-cells": lte_m_cell,
+    "sbfd-links": sbfd_link,
+    "shared-grids": shared_grid,
 }

@@ -157,6 +157,14 @@ metrics! {
         phrase: "BLER",
         definition: "Transport blocks still wrong after all repetitions and HARQ.",
     }
+    UciBler {
+        name: "uci_bler",
+        unit: PERCENT,
+        better: Lower,
+        label: "UCI BLER",
+        phrase: "UCI BLER",
+        definition: "Coded PUCCH payloads that are missed, or have a wrong bit.",
+    }
     AckMissed {
         name: "ack_missed",
         unit: PERCENT,
@@ -380,6 +388,62 @@ metrics! {
         label: "hops on SRS",
         phrase: "share of hops on SRS resources",
         definition: "PUSCH hops that land on the cell's SRS resources.",
+    }
+    PuschCollisionRate {
+        name: "pusch_collision_rate",
+        unit: PERCENT,
+        better: Lower,
+        label: "met PUSCH",
+        phrase: "rate of collisions with the PUSCH",
+        definition: "Transmissions of another channel that meet a PUSCH of their cell.",
+    }
+    PucchCollisionRate {
+        name: "pucch_collision_rate",
+        unit: PERCENT,
+        better: Lower,
+        label: "met PUCCH",
+        phrase: "rate of collisions with the PUCCH",
+        definition: "Transmissions of another channel that meet a PUCCH of their cell.",
+    }
+    SrsCollisionRate {
+        name: "srs_collision_rate",
+        unit: PERCENT,
+        better: Lower,
+        label: "met SRS",
+        phrase: "rate of collisions with the SRS",
+        definition: "Transmissions of another channel that meet an SRS of their cell.",
+    }
+    NeighbourPuschCollisionRate {
+        name: "neighbour_pusch_collision_rate",
+        unit: PERCENT,
+        better: Lower,
+        label: "met neighbours' PUSCH",
+        phrase: "rate of inter-cell collisions with the PUSCH",
+        definition: "Transmissions of another channel that meet another cell's PUSCH above the noise.",
+    }
+    NeighbourPucchCollisionRate {
+        name: "neighbour_pucch_collision_rate",
+        unit: PERCENT,
+        better: Lower,
+        label: "met neighbours' PUCCH",
+        phrase: "rate of inter-cell collisions with the PUCCH",
+        definition: "Transmissions of another channel that meet another cell's PUCCH above the noise.",
+    }
+    NeighbourSrsCollisionRate {
+        name: "neighbour_srs_collision_rate",
+        unit: PERCENT,
+        better: Lower,
+        label: "met neighbours' SRS",
+        phrase: "rate of inter-cell collisions with the SRS",
+        definition: "Transmissions of another channel that meet another cell's SRS above the noise.",
+    }
+    AvoidedPrbs {
+        name: "avoided_prbs",
+        unit: NUMBER,
+        better: Lower,
+        label: "PRBs given up",
+        phrase: "number of PRBs given up to the control channels",
+        definition: "The PRBs per slot that the PUSCH loses by keeping its hops clear of the control resources.",
     }
     PrbLoad {
         name: "prb_load",

@@ -233,8 +233,9 @@ fn rows(frame: &Frame, channel: &str, entry: &PatternEntry) -> Vec<Segment> {
         PatternEntry::Sequence { part, ue } => {
             row = blank(&part.segment);
             row.ue = *ue;
-            row.u = Some(part.u);
-            row.v = Some(part.v);
+            let has_sequence = !part.cyclic_shifts.is_empty();
+            row.u = has_sequence.then_some(part.u);
+            row.v = has_sequence.then_some(part.v);
             row.cyclic_shifts = part
                 .cyclic_shifts
                 .iter()

@@ -53,13 +53,13 @@ impl Bundling {
             }
             segment.window = previous.map_or(0, |previous| {
                 let is_new = is_next_nominal || self.has_event_between(frame, &previous, segment);
-                previous.window + u8::from(is_new)
+                previous.window + u16::from(is_new)
             });
             previous = Some(*segment);
         }
     }
 
-    /// Whether a hop, a long gap or a reception breaks phase continuity between two segments.
+    /// Whether a hop, another kind of slot, a long gap or a reception breaks phase continuity.
     ///
     /// A dropped slot shows as a long gap. An omitted single-symbol repetition of type B is no
     /// event in itself, only a short gap.
@@ -71,6 +71,7 @@ impl Bundling {
             0
         };
         previous.hop != next.hop
+            || frame.is_sbfd(previous.slot) != frame.is_sbfd(next.slot)
             || gap_symbols > longest_gap
             || (previous.ends()..next.begins()).any(|symbol| frame.is_for_reception(symbol))
     }

@@ -29,6 +29,13 @@ impl LegalStarts {
     pub fn allows(&self, start: u16, choice: usize) -> bool {
         self.choice_masks[usize::from(start)] >> choice & 1 == 1
     }
+
+    /// All of them, rising.
+    pub fn all(&self) -> Vec<u16> {
+        let mut all = [&self.packed[..], &self.others[..]].concat();
+        all.sort_unstable();
+        all
+    }
 }
 
 /// A HARQ attempt and the slot in which it begins.
@@ -79,9 +86,18 @@ impl<'a> StartChecker<'a> {
         Self { pusch, attempts }
     }
 
+    /// Leaves out the attempts that begin in SBFD slots, if there are others.
+    pub fn outside_sbfd_slots(mut self) -> Self {
+        let is_plain = |timed: &TimedAttempt| !self.pusch.frame.is_sbfd(timed.slot);
+        if self.attempts.iter().any(is_plain) {
+            self.attempts.retain(is_plain);
+        }
+        self
+    }
+
     /// The fewest nominal repetitions that an attempt has room for, counting those that a late
     /// start skips.
-    pub fn fewest_repetitions(&self) -> Option<u8> {
+    pub fn fewest_repetitions(&self) -> Option<u16> {
         self.attempts
             .iter()
             .map(|timed| self.pusch.usable_repetitions(timed.slot, timed.attempt))
@@ -99,17 +115,23 @@ impl<'a> StartChecker<'a> {
         mut each: impl FnMut(u8, &[Segment]),
     ) -> Result<(), HopError> {
         let mut segments = Vec::new();
-        for &TimedAttempt { slot, attempt } in &self.attempts {
+        let with_delays = |&timed| self.pusch.timing.delays().map(move |delay| (timed, delay));
+        for (TimedAttempt { slot, attempt }, delay_symbols) in
+            self.attempts.iter().flat_map(with_delays)
+        {
             let grant = Grant {
                 slot,
                 start_prb,
                 choice,
                 attempt,
                 draw: slot,
+                delay_symbols,
                 ..Grant::default()
             };
             self.pusch.transmit(&grant, &mut segments)?;
-            each(attempt, &segments);
+            if delay_symbols == 0 || !segments.is_empty() {
+                each(attempt, &segments);
+            }
         }
         Ok(())
     }

@@ -9,13 +9,16 @@
 //! 3. **With which phase.** [`bundling`] marks the segments whose DM-RS may be estimated jointly.
 //!
 //! [`legal_starts`] finds the allocations whose hops all fit the band. [`pucch`] and [`srs`] have
-//! hopping rules of their own, which also move their sequences.
+//! hopping rules of their own, which also move their sequences, and [`reserved`] says what they keep
+//! from the PUSCH.
 
 pub mod bundling;
 pub mod legal_starts;
 pub mod pucch;
 pub mod pusch;
 pub mod repetition;
+pub mod reserved;
+pub mod retuning;
 pub mod rules;
 pub mod srs;
 
@@ -36,19 +39,21 @@ pub struct Segment {
     /// The symbols that carry DM-RS.
     pub dmrs: SymbolSet,
     /// The nominal repetition, from 0.
-    pub repetition: u8,
+    pub repetition: u16,
     /// The hop number: 0 on the first position and 1 on the second, if the mode has only two.
     pub hop: u32,
     /// The redundancy version.
     pub rv: u8,
     /// The transmission occasion; under type B, the actual repetition. The segments of one
     /// occasion are rate-matched together.
-    pub occasion: u8,
+    pub occasion: u16,
     /// For a transport block over multiple slots (TBoMS), which of them this is. Otherwise 0.
     pub slot_in_block: u8,
     /// The actual time-domain window. The receiver may estimate the channel jointly from the DM-RS
     /// of all segments in one window.
-    pub window: u8,
+    pub window: u16,
+    /// Symbols before or after it that are coded and mapped, but not sent.
+    pub punctured: SymbolSet,
 }
 
 impl Segment {
@@ -64,6 +69,24 @@ impl Segment {
     /// The running number of the symbol after the last.
     pub fn ends(&self) -> u64 {
         self.begins() + u64::from(self.symbols)
+    }
+
+    /// Leaves out the slot's last symbol, if it has that.
+    pub fn shorten(&mut self) {
+        self.symbols = self.symbols.min(SYMBOLS_PER_SLOT - 1 - self.start_symbol);
+    }
+
+    /// The same for a symbol that has been mapped already.
+    pub fn puncture_last(&mut self) {
+        let whole = self.symbol_set();
+        self.shorten();
+        self.punctured = self.punctured | whole.without(self.symbol_set());
+    }
+
+    pub fn puncture_first(&mut self) {
+        self.punctured = self.punctured | SymbolSet::run(self.start_symbol, 1);
+        self.start_symbol += 1;
+        self.symbols -= 1;
     }
 
     /// Whether the two share a resource element.
@@ -82,7 +105,7 @@ pub struct SequenceSegment {
     pub u: u32,
     /// The base sequence within the group, 0 or 1.
     pub v: u32,
-    /// The cyclic shift on each symbol.
+    /// The cyclic shift on each symbol. Empty for PUCCH format 2, which has no such sequence.
     pub cyclic_shifts: Vec<u8>,
     /// For an SRS: the antenna port, counted from 0, and its comb offset.
     pub port_and_comb: Option<(u8, u8)>,

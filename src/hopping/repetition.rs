@@ -25,7 +25,7 @@ use crate::standard::grid::{SYMBOLS_PER_SLOT, SymbolSet};
 
 /// With this many repetitions or more, a configured grant's block may not begin on the last one,
 /// TS 38.214 §6.1.2.3.
-const REPETITIONS_THAT_BAR_THE_LAST: u8 = 8;
+const REPETITIONS_THAT_BAR_THE_LAST: u16 = 8;
 
 /// The PUSCH repetition type.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -46,6 +46,12 @@ pub enum Repetition {
         /// `invalidSymbolPattern`, which adds to [`Frame::invalid_for_type_b`].
         invalid_pattern: SymbolPattern,
     },
+    /// LTE-M: the next `count` uplink subframes, TS 36.213 §8.0.
+    LteM {
+        count: u16,
+        /// N_acc. The redundancy version moves on with each such block of absolute subframes.
+        block_subframes: u8,
+    },
 }
 
 /// A transmission occasion: one slot of type A, or one actual repetition of type B. Intra-slot
@@ -56,11 +62,11 @@ pub struct Occasion {
     pub start_symbol: u8,
     pub symbols: u8,
     /// Its number within the attempt. Dropped and omitted occasions are counted too.
-    pub index: u8,
+    pub index: u16,
     /// The nominal repetition that it belongs to.
-    pub nominal_repetition: u8,
+    pub nominal_repetition: u16,
     /// The n that picks the redundancy version in TS 38.214 table 6.1.2.1-2.
-    pub rv_index: u8,
+    pub rv_index: u16,
     /// For a transport block over multiple slots, which of them this is. Otherwise 0.
     pub slot_in_block: u8,
 }
@@ -85,6 +91,8 @@ pub struct Period {
     /// The slot in which the first period begins.
     pub offset: u64,
     pub late: LateStart,
+    /// A period of 2 or 7 symbols, which gives every slot several occasions.
+    pub symbols: Option<u8>,
 }
 
 /// Where a block begins among the occasions of its grant.
@@ -93,7 +101,7 @@ pub struct BlockStart {
     /// The slot that the occasions count from.
     pub origin_slot: u64,
     /// The index of the first occasion that the block may use; above 0 for a late start.
-    pub first_occasion: u8,
+    pub first_occasion: u16,
 }
 
 impl BlockStart {
@@ -122,10 +130,69 @@ pub struct Timing {
 
 impl Timing {
     /// K, the number of nominal repetitions.
-    pub fn repetitions(&self) -> u8 {
+    pub fn repetitions(&self) -> u16 {
         match self.repetition {
-            Repetition::TypeA { count, .. } | Repetition::TypeB { count, .. } => count,
+            Repetition::TypeA { count, .. } | Repetition::TypeB { count, .. } => count.into(),
+            Repetition::LteM { count, .. } => count,
         }
+    }
+
+    /// N x K.
+    pub fn nominal_slots(&self) -> u16 {
+        self.repetitions() * u16::from(self.slots_per_block())
+    }
+
+    /// N_acc in LTE-M, and otherwise 1.
+    pub fn block_subframes(&self) -> u8 {
+        match self.repetition {
+            Repetition::LteM {
+                block_subframes, ..
+            } => block_subframes,
+            _ => 1,
+        }
+    }
+
+    /// The values of [`super::rules::Grant::delay_symbols`], rising.
+    pub fn delays(&self) -> impl Iterator<Item = u8> + use<> {
+        let period = self.period.and_then(|period| period.symbols);
+        (0..SYMBOLS_PER_SLOT).step_by(period.unwrap_or(SYMBOLS_PER_SLOT).into())
+    }
+
+    /// Whether a configured grant's period is shorter than a slot.
+    #[inline]
+    pub fn has_occasions_within_slot(&self) -> bool {
+        self.period.is_some_and(|period| period.symbols.is_some())
+    }
+
+    /// One of those occasions, as a grant that has no others.
+    pub fn delayed(&self, delay_symbols: u8) -> Self {
+        Self {
+            start_symbol: self.start_symbol + delay_symbols,
+            period: self.period.map(|period| Period {
+                symbols: None,
+                ..period
+            }),
+            ..self.clone()
+        }
+    }
+
+    /// The delays of the occasions that the TDD pattern leaves in `slot`. An ordinary grant has
+    /// only 0, whatever the slot is.
+    pub fn usable_delays(&self, frame: &Frame, slot: u64) -> impl Iterator<Item = u8> {
+        self.delays().filter(move |&delay| {
+            !self.has_occasions_within_slot() || self.delayed(delay).is_usable(frame, slot)
+        })
+    }
+
+    /// The slot and the delay of the first occasion that does not begin before the running symbol
+    /// `symbol`. `None` unless the period is shorter than a slot.
+    pub fn occasion_from(&self, symbol: u64) -> Option<(u64, u8)> {
+        let period = u64::from(self.period?.symbols?);
+        let per_slot = u64::from(SYMBOLS_PER_SLOT);
+        let begin = symbol
+            .saturating_sub(self.start_symbol.into())
+            .next_multiple_of(period);
+        Some((begin / per_slot, (begin % per_slot) as u8))
     }
 
     pub fn is_type_b(&self) -> bool {
@@ -138,14 +205,14 @@ impl Timing {
             Repetition::TypeA {
                 slots_per_block, ..
             } => slots_per_block,
-            Repetition::TypeB { .. } => 1,
+            Repetition::TypeB { .. } | Repetition::LteM { .. } => 1,
         }
     }
 
     /// The symbols that an attempt asks for in its first slot.
     pub fn first_symbols(&self) -> SymbolSet {
         let back_to_back = match self.repetition {
-            Repetition::TypeA { .. } => 1,
+            Repetition::TypeA { .. } | Repetition::LteM { .. } => 1,
             Repetition::TypeB { count, .. } => count,
         };
         let symbols = (self.symbols * back_to_back).min(SYMBOLS_PER_SLOT);
@@ -156,6 +223,7 @@ impl Timing {
         match self.repetition {
             Repetition::TypeA { available_only, .. } => available_only,
             Repetition::TypeB { .. } => false,
+            Repetition::LteM { .. } => true,
         }
     }
 
@@ -177,6 +245,10 @@ impl Timing {
         };
         let slots_into_period = slot.checked_sub(period.offset + u64::from(phase))? % period.slots;
         let origin_slot = slot - slots_into_period;
+        // In SBFD configuration 1, the grant keeps to the kind of slot that it first has.
+        if !frame.may_follow(period.offset + u64::from(phase), origin_slot) {
+            return None;
+        }
         // Type B begins with its period even if its first actual repetition is omitted.
         if slots_into_period == 0 && self.is_type_b() {
             return Some(BlockStart::on_time(slot));
@@ -210,7 +282,7 @@ impl Timing {
         };
         let open_slots = match period.late {
             LateStart::Never => 1,
-            LateStart::Even | LateStart::Any => self.repetitions() * self.slots_per_block(),
+            LateStart::Even | LateStart::Any => self.nominal_slots(),
         };
         if slots_into_period < u64::from(open_slots) {
             slot
@@ -238,6 +310,7 @@ impl Timing {
     pub fn occasions(&self, frame: &Frame, first_slot: u64, each: impl FnMut(Occasion)) {
         match &self.repetition {
             Repetition::TypeA { .. } => self.type_a_occasions(frame, first_slot, each),
+            Repetition::LteM { .. } => self.lte_m_occasions(frame, first_slot, each),
             Repetition::TypeB {
                 invalid_pattern, ..
             } => self.type_b_occasions(frame, invalid_pattern, first_slot, each),
@@ -247,12 +320,16 @@ impl Timing {
     /// One occasion in each of N x K slots. One in an unusable slot is dropped, unless only
     /// available slots are counted.
     fn type_a_occasions(&self, frame: &Frame, first_slot: u64, mut each: impl FnMut(Occasion)) {
-        let slots_per_block = self.slots_per_block();
+        let slots_per_block = u16::from(self.slots_per_block());
         let available_only = self.counts_available_slots();
-        let counted_slots =
-            (first_slot..).filter(|&slot| !available_only || self.is_usable(frame, slot));
-        for (index, slot) in (0..self.repetitions() * slots_per_block).zip(counted_slots) {
-            if !self.is_usable(frame, slot) {
+        let mut first_sent = None;
+        let counted_slots = (first_slot..).filter_map(|slot| {
+            let is_sent = self.is_usable(frame, slot)
+                && frame.may_follow(*first_sent.get_or_insert(slot), slot);
+            (is_sent || !available_only).then_some((slot, is_sent))
+        });
+        for (index, (slot, is_sent)) in (0..self.nominal_slots()).zip(counted_slots) {
+            if !is_sent {
                 continue;
             }
             let nominal_repetition = index / slots_per_block;
@@ -263,7 +340,27 @@ impl Timing {
                 index,
                 nominal_repetition,
                 rv_index: nominal_repetition,
-                slot_in_block: index % slots_per_block,
+                slot_in_block: (index % slots_per_block) as u8,
+            });
+        }
+    }
+
+    /// The redundancy version counts absolute subframes, also those that are passed over,
+    /// TS 36.213 §8.6.1.
+    fn lte_m_occasions(&self, frame: &Frame, first_slot: u64, mut each: impl FnMut(Occasion)) {
+        let block_subframes = u64::from(self.block_subframes());
+        let mut first_block = None;
+        let uplink = (first_slot..).filter(|&slot| self.is_usable(frame, slot));
+        for (index, slot) in (0..self.repetitions()).zip(uplink) {
+            let block = slot / block_subframes;
+            each(Occasion {
+                slot,
+                start_symbol: self.start_symbol,
+                symbols: self.symbols,
+                index,
+                nominal_repetition: index,
+                rv_index: (block - *first_block.get_or_insert(block)) as u16,
+                slot_in_block: 0,
             });
         }
     }
@@ -279,6 +376,9 @@ impl Timing {
         let mut actual_repetition = 0;
         for nominal_repetition in 0..self.repetitions() {
             for (slot, nominal_symbols) in self.nominal_symbols(first_slot, nominal_repetition) {
+                if !frame.may_follow(first_slot, slot) {
+                    continue;
+                }
                 let invalid = frame.invalid_for_type_b(slot) | invalid_pattern.at(slot);
                 for run in nominal_symbols.without(invalid).runs() {
                     let symbols = run.end - run.start;
@@ -303,7 +403,7 @@ impl Timing {
 
     /// Each slot that nominal repetition `n` of type B reaches, with its symbols there. It takes
     /// the L symbols from S + n L on, counted from the start of `first_slot`.
-    fn nominal_symbols(&self, first_slot: u64, n: u8) -> impl Iterator<Item = (u64, SymbolSet)> {
+    fn nominal_symbols(&self, first_slot: u64, n: u16) -> impl Iterator<Item = (u64, SymbolSet)> {
         let per_slot = u64::from(SYMBOLS_PER_SLOT);
         let begin = u64::from(self.start_symbol) + u64::from(n) * u64::from(self.symbols);
         let end = begin + u64::from(self.symbols);
@@ -321,7 +421,7 @@ mod tests {
     use super::*;
 
     /// (slot, first symbol, length, nominal repetition, RV index) of each actual repetition.
-    fn actual_repetitions(start_symbol: u8, invalid: SymbolSet) -> Vec<(u64, u8, u8, u8, u8)> {
+    fn actual_repetitions(start_symbol: u8, invalid: SymbolSet) -> Vec<(u64, u8, u8, u16, u16)> {
         let timing = Timing {
             start_symbol,
             symbols: 7,

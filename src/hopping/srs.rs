@@ -1,9 +1,9 @@
-//! NR SRS hopping, TS 38.211 §6.4.1.4. Begin at [`Srs::transmit`].
+//! SRS hopping, TS 38.211 §6.4.1.4 and TS 36.211 §5.5.3. Begin at [`Srs::transmit`].
 //!
 //! The sounding band is a tree: level b splits each sub-band of level b - 1 into N_b parts of
 //! m_SRS,b PRBs. The UE sends on one sub-band of level B_SRS. Down to level b_hop its branch is
 //! fixed; below that the branch follows the counter n_SRS, so that every sub-band is sounded in
-//! turn. The comb offset and the sequence may hop as well.
+//! turn. The comb offset, the cyclic shift and the sequence may hop as well.
 
 use super::{Segment, SequenceSegment};
 use crate::numeric::lcm;
@@ -12,18 +12,18 @@ use crate::standard::gold;
 use crate::standard::grid::{PrbSet, SUBCARRIERS_PER_PRB, SYMBOLS_PER_SLOT, SymbolSet};
 use crate::standard::low_papr::SEQUENCE_GROUPS;
 use crate::standard::low_papr::{SHORTEST_HOPPING_SEQUENCE, SequenceHopping};
-use crate::standard::tables::nr::SRS_BANDWIDTHS;
+use crate::standard::lte::{self, CellSounding};
 
 /// n_RRC counts in steps of this many PRBs.
 const POSITION_STEP_PRBS: u16 = 4;
-/// The pattern of comb offset hopping restarts after this many frames.
+/// The patterns of comb offset and cyclic shift hopping restart after this many frames.
 const COMB_HOPPING_FRAMES: u64 = 128;
 
 /// The bandwidth tree and where in it the UE is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Tree {
-    /// The row of table 6.4.1.4.3-1.
-    pub c_srs: usize,
+    /// m_SRS,b and N_b for each level b: the table's row C_SRS.
+    pub levels: [(u16, u16); 4],
     /// The level whose sub-bands the UE sends on.
     pub b_srs: usize,
     /// The level within one of whose sub-bands it hops. From `b_srs` on, it does not hop.
@@ -35,12 +35,12 @@ pub struct Tree {
 impl Tree {
     /// m_SRS,b, the PRBs of a sub-band at level `b`.
     pub fn prbs(self, b: usize) -> u16 {
-        SRS_BANDWIDTHS[self.c_srs][b].0
+        self.levels[b].0
     }
 
     /// N_b, the sub-bands at level `b` within one of the level above.
     fn branches(self, b: usize) -> u64 {
-        u64::from(SRS_BANDWIDTHS[self.c_srs][b].1)
+        u64::from(self.levels[b].1)
     }
 
     /// The sub-bands at level `b` in the hopping band: the product of N_j for j = b_hop + 1 to b.
@@ -105,6 +105,27 @@ pub struct CombHopping {
     pub per_repetition: bool,
 }
 
+/// Pseudo-random hopping of the cyclic shift, §6.4.1.4.2.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct ShiftHopping {
+    /// The seed of the Gold sequence.
+    pub id: u32,
+    /// K, the steps into which it divides each of the comb's cyclic shifts.
+    pub granularity: u8,
+    /// The steps that may be added to the configured shift.
+    pub offsets: Vec<u8>,
+}
+
+/// What sets an LTE SRS apart.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct LteSrs {
+    pub cell: CellSounding,
+    /// `groupAssignmentPUSCH`, which seeds sequence hopping here too.
+    pub group_assignment: u32,
+    /// Whether it is sent in the UpPTS of special subframes, and not in uplink subframes.
+    pub in_special_subframes: bool,
+}
+
 /// One SRS resource.
 #[derive(Clone, Debug)]
 pub struct Srs {
@@ -127,8 +148,12 @@ pub struct Srs {
     pub period: Option<(u64, u64)>,
     pub partial: Partial,
     pub comb_hopping: Option<CombHopping>,
+    pub shift_hopping: Option<ShiftHopping>,
     pub sequence_id: u32,
     pub sequence_hopping: SequenceHopping,
+    /// Whether it is sent in SBFD slots only, or else never.
+    pub in_sbfd_slots: bool,
+    pub lte: Option<LteSrs>,
 }
 
 /// n_SRS^cs,max, the number of cyclic shifts on a comb.
@@ -140,12 +165,13 @@ pub fn cyclic_shifts(comb: u8) -> u8 {
     }
 }
 
-/// Whether `next` follows `previous` at once, on the same hop, sequence, port and comb.
+/// Whether `next` follows `previous` at once, on the same hop, sequence, shift, port and comb.
 fn is_continuation(previous: &SequenceSegment, next: &SequenceSegment) -> bool {
     previous.segment.ends() == next.segment.begins()
         && previous.segment.hop == next.segment.hop
         && previous.u == next.u
         && previous.v == next.v
+        && previous.cyclic_shifts[0] == next.cyclic_shifts[0]
         && previous.port_and_comb == next.port_and_comb
 }
 
@@ -158,6 +184,12 @@ impl Srs {
     /// M, the sequence length.
     pub fn length(&self) -> usize {
         SUBCARRIERS_PER_PRB * usize::from(self.sounded_prbs()) / usize::from(self.comb)
+    }
+
+    /// The cyclic shifts in a whole turn, in the unit of [`SequenceSegment::cyclic_shifts`].
+    pub fn shift_steps(&self) -> u8 {
+        let hopping = self.shift_hopping.as_ref();
+        cyclic_shifts(self.comb) * hopping.map_or(1, |hopping| hopping.granularity)
     }
 
     fn ports_per_symbol(&self) -> u8 {
@@ -312,7 +344,20 @@ impl Srs {
 
     /// Only the symbols that collide with the downlink are dropped, TS 38.213 §11.1.
     fn sent_symbols(&self, slot: u64) -> SymbolSet {
-        SymbolSet::run(self.start_symbol, self.symbols).without(self.frame.blocked(slot))
+        let own = SymbolSet::run(self.start_symbol, self.symbols);
+        let is_allowed = match self.lte {
+            Some(lte) => lte.cell.has(slot),
+            None => self.frame.is_sbfd(slot) == self.in_sbfd_slots,
+        };
+        if !is_allowed {
+            SymbolSet::NONE
+        } else if !self.lte.is_some_and(|lte| lte.in_special_subframes) {
+            own.without(self.frame.blocked(slot))
+        } else if lte::is_special(&self.frame, slot) {
+            own
+        } else {
+            SymbolSet::NONE
+        }
     }
 
     /// Whether `slot` is an occasion with a symbol to send.
@@ -369,7 +414,7 @@ impl Srs {
             },
             u,
             v,
-            cyclic_shifts: vec![cyclic_shift],
+            cyclic_shifts: vec![self.hopped_shift(cyclic_shift, slot, l)],
             port_and_comb: Some((port, comb_offset)),
         }
     }
@@ -397,14 +442,23 @@ impl Srs {
     /// The sequence group u and the base sequence number v on symbol `l`, §6.4.1.4.2.
     fn group_and_number(&self, slot: u64, l: u8) -> (u32, u32) {
         let id = self.sequence_id;
-        let symbol_in_frame = self.symbol_number(self.frame.slot_in_frame(slot), l);
+        let slot_in_frame = self.frame.slot_in_frame(slot);
+        // LTE's sequence changes with the slot, and the SRS lies in a subframe's second one.
+        let (n, group_seed, number_seed) = match self.lte {
+            Some(lte) => {
+                let seed = id / SEQUENCE_GROUPS;
+                let f_ss = (id + lte.group_assignment) % SEQUENCE_GROUPS;
+                (2 * slot_in_frame + 1, seed, 32 * seed + f_ss)
+            }
+            None => (self.symbol_number(slot_in_frame, l), id, id),
+        };
         match self.sequence_hopping {
             SequenceHopping::Group => {
-                let f_gh = gold::byte(id, symbol_in_frame);
+                let f_gh = gold::byte(group_seed, n);
                 ((f_gh + id) % SEQUENCE_GROUPS, 0)
             }
             SequenceHopping::Sequence if self.length() >= SHORTEST_HOPPING_SEQUENCE => {
-                (id % SEQUENCE_GROUPS, gold::bit(id, symbol_in_frame))
+                (id % SEQUENCE_GROUPS, gold::bit(number_seed, n))
             }
             _ => (id % SEQUENCE_GROUPS, 0),
         }
@@ -452,8 +506,21 @@ impl Srs {
         } else {
             l
         };
+        self.draw(hopping.id, &hopping.offsets, slot, l)
+    }
+
+    /// A port's cyclic `shift` on symbol `l`, with f_csh.
+    fn hopped_shift(&self, shift: u8, slot: u64, l: u8) -> u8 {
+        self.shift_hopping.as_ref().map_or(shift, |hopping| {
+            let f_csh = self.draw(hopping.id, &hopping.offsets, slot, l);
+            (shift * hopping.granularity + f_csh) % self.shift_steps()
+        })
+    }
+
+    /// The one of `offsets` that the Gold sequence of `id` picks for symbol `l`.
+    fn draw(&self, id: u32, offsets: &[u8], slot: u64, l: u8) -> u8 {
         let slot_in_pattern = slot % (COMB_HOPPING_FRAMES * self.frame.slots_per_frame());
-        let draw = gold::byte(hopping.id, self.symbol_number(slot_in_pattern, l));
-        hopping.offsets[draw as usize % hopping.offsets.len()]
+        let byte = gold::byte(id, self.symbol_number(slot_in_pattern, l));
+        offsets[byte as usize % offsets.len()]
     }
 }

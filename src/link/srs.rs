@@ -14,7 +14,7 @@ use crate::channel::fading::basis::FrequencyBasis;
 use crate::channel::fading::response::{TapResponse, delay_phasor};
 use crate::channel::fading::source::{LinkId, Time};
 use crate::hopping::SequenceSegment;
-use crate::hopping::srs::{Srs, cyclic_shifts};
+use crate::hopping::srs::Srs;
 use crate::numeric::cache::Cache;
 use crate::numeric::gaussian::Gaussians;
 use crate::numeric::lanes::WIDE;
@@ -66,6 +66,9 @@ pub struct SrsLink {
     comb: usize,
     /// The sounded subcarriers of one hop.
     length: usize,
+    /// See [`Srs::shift_steps`].
+    shift_steps: u8,
+    is_lte: bool,
     /// For each comb offset, the response at every sounded subcarrier.
     combs: Vec<TapResponse<WIDE>>,
     /// The response at the points of one hop.
@@ -135,6 +138,8 @@ impl SrsLink {
             scs_hz,
             comb,
             length,
+            shift_steps: srs.shift_steps(),
+            is_lte: srs.lte.is_some(),
             combs: (0..comb).map(on_comb).collect(),
             points: TapResponse::at(
                 channel,
@@ -223,20 +228,27 @@ impl SrsLink {
 
 /// The low-PAPR sequences that have been used, with their cyclic shifts.
 #[derive(Debug, Default)]
-struct Sequences(KeyMap<Vec<Complex32>>);
+pub struct Sequences(KeyMap<Vec<Complex32>>);
 
 impl Sequences {
-    fn get(&mut self, link: &SrsLink, part: &SequenceSegment) -> &[Complex32] {
+    pub fn get(&mut self, link: &SrsLink, part: &SequenceSegment) -> &[Complex32] {
         let shift = part.cyclic_shifts[0];
-        let key = Key::of((link.length, link.comb, part.u, part.v, shift));
+        let key = Key::of((
+            link.length,
+            link.shift_steps,
+            link.is_lte,
+            part.u,
+            part.v,
+            shift,
+        ));
         self.0.entry(key).or_insert_with(|| {
-            let max_shifts = f64::from(cyclic_shifts(link.comb as u8));
-            low_papr::phases(part.u, part.v, link.length)
-                .enumerate()
-                .map(|(k, cycles)| {
-                    narrow(phasor(cycles + k as f64 * f64::from(shift) / max_shifts))
-                })
-                .collect()
+            let shifted = |(k, cycles): (usize, f64)| {
+                narrow(phasor(
+                    cycles + k as f64 * f64::from(shift) / f64::from(link.shift_steps),
+                ))
+            };
+            let phases = low_papr::phases_in(link.is_lte, part.u, part.v, link.length);
+            phases.into_iter().enumerate().map(shifted).collect()
         })
     }
 }

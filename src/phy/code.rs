@@ -97,6 +97,29 @@ pub struct RateMatchParams {
     pub continues: u8,
     /// OFDM symbols with data: the columns of LTE's channel interleaver.
     pub data_symbols: usize,
+    /// In LTE, OFDM symbols before and after those, which are mapped but not sent.
+    pub punctured: [u8; 2],
+}
+
+impl RateMatchParams {
+    /// The bits of the punctured symbols before those that are sent.
+    pub fn skipped_bits(self) -> usize {
+        usize::from(self.punctured[0] * self.qm) * self.elements / self.data_symbols.max(1)
+    }
+
+    /// The occasion as it is mapped.
+    pub fn unpunctured(self) -> Self {
+        if self.punctured == [0; 2] {
+            return self;
+        }
+        let data_symbols = self.data_symbols + usize::from(self.punctured[0] + self.punctured[1]);
+        Self {
+            elements: self.elements / self.data_symbols * data_symbols,
+            data_symbols,
+            punctured: [0; 2],
+            ..self
+        }
+    }
 }
 
 /// The result of code block segmentation.
@@ -206,6 +229,10 @@ impl Code {
     /// For each bit of an occasion, in the order of modulation, its place in the joined codewords.
     pub fn bit_map(&self, params: RateMatchParams) -> Vec<u32> {
         let qm = usize::from(params.qm);
+        if params.punctured != [0; 2] {
+            let whole = self.bit_map(params.unpunctured());
+            return whole[params.skipped_bits()..][..params.elements * qm].to_vec();
+        }
         let buffer = self.block.circular_buffer(params.rv);
         // The last blocks take one each of the modulation symbols that are left over.
         let shorter_blocks = self.blocks - params.elements % self.blocks;
@@ -288,6 +315,7 @@ mod tests {
                 rv: 0,
                 continues,
                 data_symbols: 12,
+                punctured: [0; 2],
             });
             map.sort_unstable();
             map

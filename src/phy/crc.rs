@@ -12,6 +12,8 @@ pub struct Crc {
 pub static CRC24A: Crc = Crc::new(24, 0x86_4cfb);
 pub static CRC24B: Crc = Crc::new(24, 0x80_0063);
 pub static CRC16: Crc = Crc::new(16, 0x1021);
+pub static CRC11: Crc = Crc::new(11, 0x621);
+pub static CRC6: Crc = Crc::new(6, 0x21);
 
 /// Shifts the register by one bit.
 const fn step(register: u32, polynomial: u32) -> u32 {

@@ -4,6 +4,7 @@
 pub mod code;
 pub mod combining;
 pub mod crc;
+pub mod dft;
 pub mod dmrs;
 pub mod dmrs_sequence;
 pub mod estimation;
@@ -13,6 +14,7 @@ pub mod modulation;
 pub mod rate_matching;
 pub mod time_filter;
 pub mod turbo;
+pub mod uci;
 
 use fearless_simd::prelude::*;
 

@@ -138,9 +138,12 @@ impl Emission {
         let mut symbols = 0.0;
         for in_slot in sending.segments.chunk_by(|a, b| a.slot == b.slot) {
             let back_off = |segment: &Segment| {
-                radio
-                    .hardware
-                    .back_off(sending.modulation, &segment.prbs, sending.headroom_db)
+                radio.hardware.back_off(
+                    sending.frame,
+                    sending.modulation,
+                    segment,
+                    sending.headroom_db,
+                )
             };
             let power = in_slot.iter().map(back_off).fold(1.0, f32::min);
             for segment in in_slot {

@@ -14,7 +14,6 @@ use std::f64::consts::PI;
 use crate::hopping::Segment;
 use crate::numeric::from_db;
 use crate::standard::frame::{CYCLIC_PREFIX_SHARE, Frame};
-use crate::standard::grid::PrbSet;
 use crate::standard::mpr::{Modulation, Mpr};
 
 /// The EVM limits from pi/2-BPSK to 256QAM, TS 38.101-1 table 6.4.2.1-1.
@@ -71,6 +70,9 @@ pub struct Hardware {
     /// Half of it lies on either side of a hop.
     pub transient_seconds: f64,
     pub mpr: Option<Mpr>,
+    /// What the base station's own transmitter adds to its noise in SBFD slots. The simulation
+    /// weakens all signals there instead, which gives the same SINR.
+    pub sbfd_noise_rise_db: f64,
 }
 
 /// What is left of one symbol on the air. Powers are linear, over that of a data element.
@@ -104,6 +106,7 @@ impl Hardware {
             && !self.distorts()
             && self.timing_error_seconds == 0.0
             && self.mpr.is_none()
+            && self.sbfd_noise_rise_db == 0.0
     }
 
     pub fn has_phase_errors(&self) -> bool {
@@ -185,13 +188,26 @@ impl Hardware {
         }
     }
 
-    /// The linear factor on the power of a UE that is `headroom_db` below its class's limit.
-    pub fn back_off(&self, modulation: Modulation, prbs: &PrbSet, headroom_db: f64) -> f32 {
-        let mpr_db = self.mpr.map_or(0.0, |mpr| mpr.db(modulation, prbs));
-        if mpr_db <= headroom_db {
+    /// The linear factor on a segment's SNR, for a UE that is `headroom_db` below its class's limit.
+    pub fn back_off(
+        &self,
+        frame: &Frame,
+        modulation: Modulation,
+        segment: &Segment,
+        headroom_db: f64,
+    ) -> f32 {
+        let mpr_db = self
+            .mpr
+            .map_or(0.0, |mpr| mpr.db(modulation, &segment.prbs));
+        let rise_db = if frame.is_sbfd(segment.slot) {
+            self.sbfd_noise_rise_db
+        } else {
+            0.0
+        };
+        if mpr_db <= headroom_db && rise_db == 0.0 {
             1.0
         } else {
-            from_db(headroom_db - mpr_db) as f32
+            from_db((headroom_db - mpr_db).min(0.0) - rise_db) as f32
         }
     }
 }

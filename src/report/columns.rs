@@ -137,12 +137,22 @@ pub const NEIGHBOUR_COLLISIONS: [Column; 3] = [
     Column::of(Metric::NeighbourFullCollisionRate).hidden_if_zero(),
     Column::of(Metric::NeighbourRepeatCollisionRate).hidden_if_zero(),
 ];
-pub const OVERLAPS: [Column; 2] = [
+pub const OVERLAPS: [Column; 3] = [
     Column::of(Metric::PucchOverlapRate),
     Column::of(Metric::SrsOverlapRate),
+    Column::of(Metric::AvoidedPrbs),
+];
+pub const OTHER_CHANNELS: [Column; 6] = [
+    Column::of(Metric::PuschCollisionRate),
+    Column::of(Metric::PucchCollisionRate),
+    Column::of(Metric::SrsCollisionRate),
+    Column::of(Metric::NeighbourPuschCollisionRate),
+    Column::of(Metric::NeighbourPucchCollisionRate),
+    Column::of(Metric::NeighbourSrsCollisionRate),
 ];
 
-pub const PUCCH: [Column; 4] = [
+pub const PUCCH: [Column; 5] = [
+    Column::of(Metric::UciBler),
     Column::of(Metric::AckMissed),
     Column::of(Metric::NackToAck),
     Column::of(Metric::DtxToAck),

@@ -33,6 +33,10 @@ pub fn tables(results: &Results) -> Vec<TitledTable> {
             _ => control_tables(&tables, &columns::SRS),
         };
         all.extend(further.into_iter().flatten());
+        all.extend(tables.metrics(
+            "Collisions with the other channels",
+            &columns::OTHER_CHANNELS,
+        ));
     }
     all
 }

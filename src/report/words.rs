@@ -32,7 +32,7 @@ const UNITS: [(&str, &str); 19] = [
 ];
 
 /// The keys whose last part alone would not say what they are.
-const NAMES: [(&str, &str); 24] = [
+const NAMES: [(&str, &str); 25] = [
     ("ues.count", "UEs per cell"),
     ("pucch.ues", "PUCCH UEs per cell"),
     ("srs.ues", "sounding UEs per cell"),
@@ -55,6 +55,10 @@ const NAMES: [(&str, &str); 24] = [
     ("network.isd_m", "inter-site distance"),
     ("network.pathloss", "path loss model"),
     ("scheduler.kind", "scheduler"),
+    (
+        "scheduler.avoid_control",
+        "avoidance of the control channels",
+    ),
     ("traffic.kind", "traffic"),
     ("traffic.max_delay_ms", "delay budget"),
 ];

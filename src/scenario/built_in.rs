@@ -27,27 +27,37 @@ macro_rules! built_in {
 }
 
 const ALL: &[BuiltIn] = built_in![
-    "First steps": ["quickstart", "grant-free", "offset-sweep"],
-    "Coverage": [
+    "Where do I begin?": ["quickstart", "grant-free", "offset-sweep"],
+    "How much further does hopping reach?": [
         "coverage-msg3",
         "coverage-voice",
         "coverage-data",
         "ports",
         "bundling",
         "bundling-frequency-error",
+        "sbfd",
     ],
-    "Cells and networks": [
+    "What does it do to a cell or a network?": [
         "voice-cell",
         "voice-capacity",
         "urban-macro",
         "factory",
         "factory-five-nines",
         "selective-scheduling",
+        "sequence-hopping",
         "calibration-uma",
     ],
-    "Hopping modes": ["type-b", "tboms", "configured-grant", "msg3", "non-standard"],
-    "Control channels": ["pucch", "pucch-network", "srs"],
-    "LTE": ["lte", "lte-voice-network"],
+    "Which mode suits my grant?": ["type-b", "tboms", "configured-grant", "msg3", "non-standard"],
+    "Do the PUCCH and the SRS keep up?": [
+        "pucch",
+        "csi-report",
+        "redcap",
+        "pucch-network",
+        "srs",
+        "srs-network",
+        "shared-grid",
+    ],
+    "And in LTE?": ["lte", "lte-m", "lte-pucch", "lte-voice-network"],
 ];
 
 impl BuiltIn {

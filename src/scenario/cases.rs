@@ -67,6 +67,7 @@ impl Cases {
             cases.configs.push(configs);
         }
         check_same_shape(&cases.configs)?;
+        require_one_pucch_metric(&mut cases.configs);
         size::check_trace(&cases.configs)?;
         Ok(cases)
     }
@@ -120,13 +121,18 @@ impl Cases {
         let some_pucch_hops = configs
             .iter()
             .filter_map(|config| config.pucch.as_ref())
-            .any(|pucch| pucch.resources[0].second_prb().is_some());
+            .flat_map(|control| &control.resources)
+            .any(|pucch| pucch.second_prb().is_some());
         for (index, config) in configs.iter().enumerate() {
             for departure in &config.departures {
                 // The user cannot make the variant `none` hop. Beside one that does, its mark
                 // says enough.
-                let is_excused =
-                    index == 0 && some_pucch_hops && departure.rule == Rule::CommonPucchHopping;
+                let is_excused = index == 0
+                    && some_pucch_hops
+                    && matches!(
+                        departure.rule,
+                        Rule::CommonPucchHopping | Rule::LtePucchHopping
+                    );
                 if let Some(text) = &departure.warning
                     && !is_excused
                 {
@@ -241,6 +247,22 @@ fn warn_of_carried_block_size(reader: &mut Reader, variant: &Variant) {
             "does not change the block size, as a variant carries its baseline's; set pusch.mcs \
              too, or run.payload = \"standard\"",
         );
+    }
+}
+
+/// The PUCCH's default metric follows its format, and only like can be compared with like.
+fn require_one_pucch_metric(configs: &mut [Vec<Config>]) {
+    let metric = |config: &Config| config.pucch.as_ref().map(|control| control.goal.metric);
+    let first = metric(&configs[0][0]);
+    for config in configs
+        .iter_mut()
+        .flatten()
+        .filter(|config| metric(config) != first)
+    {
+        let error =
+            Error::input("a variant or sweep changes pucch.format, and with it the default metric");
+        config.unrunnable =
+            Some(error.help("give pucch.metric = \"ack_missed\", which every format has"));
     }
 }
 

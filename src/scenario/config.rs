@@ -10,6 +10,7 @@ use crate::channel::large_scale::link_budget::Budget;
 use crate::hopping::legal_starts::LegalStarts;
 use crate::hopping::pucch::Pucch;
 use crate::hopping::pusch::Pusch;
+use crate::hopping::reserved::{ControlResources, Cycle};
 use crate::hopping::srs::Srs;
 use crate::link::pusch::{Coding, PuschConfig, Receiver};
 use crate::numeric::{Complex64, to_db};
@@ -17,6 +18,7 @@ use crate::radio::Radio;
 use crate::standard::Rat;
 use crate::standard::frame::Frame;
 use crate::standard::grid::SUBCARRIERS_PER_PRB;
+use crate::standard::lte::CellSounding;
 use crate::stats::curve::TargetMetric;
 
 /// The uplink carrier and its active bandwidth part.
@@ -37,6 +39,8 @@ pub struct Carrier {
     pub rb_sets: Vec<std::ops::Range<u16>>,
     /// The uplink-downlink configuration of an LTE TDD carrier.
     pub lte_tdd_config: Option<usize>,
+    /// The SRS subframes of an LTE cell that has an SRS.
+    pub sounding: Option<CellSounding>,
 }
 
 impl Carrier {
@@ -323,6 +327,47 @@ pub struct Control<T> {
     pub resources: Vec<T>,
     pub assignment: Assignment,
     pub goal: Goal,
+    /// The linear power of each UE after the first, over that one's. With any, only the first counts.
+    pub interferer_gains: Vec<f32>,
+}
+
+/// What a cell keeps for so many UEs on the PUCCH, and so many on the SRS.
+pub fn control_resources(
+    pucch: Option<&Control<Pucch>>,
+    srs: Option<&Control<Srs>>,
+    [pucch_ues, srs_ues]: [usize; 2],
+) -> ControlResources {
+    let of_pucch = |own: &Control<Pucch>| {
+        Cycle::of_pucch(&own.resources[..pucch_ues.min(own.resources.len())])
+    };
+    let of_srs = |own: &Control<Srs>| {
+        let in_use = if own.assignment == Assignment::Random {
+            usize::MAX
+        } else {
+            srs_ues
+        };
+        Cycle::of_srs(&own.resources[..in_use.min(own.resources.len())])
+    };
+    ControlResources {
+        pucch: pucch.map(of_pucch).unwrap_or_default(),
+        srs: srs.map(of_srs).unwrap_or_default(),
+    }
+}
+
+/// Whether the physical channels hear each other.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Grid {
+    Apart,
+    Together {
+        /// Whether the PUSCH keeps clear of its cell's PUCCH and SRS.
+        avoids_control: bool,
+    },
+}
+
+impl Grid {
+    pub const AVOIDING: Self = Self::Together {
+        avoids_control: true,
+    };
 }
 
 /// UEs with one kind of PUSCH.
@@ -342,6 +387,9 @@ pub struct Group {
     pub other_cells: Vec<(Pusch, LegalStarts)>,
     /// The same group on each smaller number of PRBs that its scheduler may grant, widest first.
     pub narrower: Vec<Group>,
+    pub grid: Grid,
+    /// The PRBs per slot that it cannot be granted, as a hop would meet the control resources.
+    pub avoided_prbs: f64,
 }
 
 impl Group {
@@ -388,8 +436,9 @@ impl Group {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum ChannelKind {
+    #[default]
     Pusch,
     Pucch,
     Srs,
@@ -514,6 +563,21 @@ impl Config {
         self.departures.is_empty()
     }
 
+    pub fn grid(&self) -> Grid {
+        self.groups.first().map_or(Grid::Apart, |group| group.grid)
+    }
+
+    pub fn is_together(&self) -> bool {
+        self.grid() != Grid::Apart
+    }
+
+    /// What a cell with the mean number of UEs keeps for its control channels.
+    pub fn mean_control_resources(&self) -> ControlResources {
+        let per_cell = [ChannelKind::Pucch, ChannelKind::Srs]
+            .map(|kind| self.ues_on(kind).div_ceil(self.cells()));
+        control_resources(self.pucch.as_ref(), self.srs.as_ref(), per_cell)
+    }
+
     pub fn cells(&self) -> usize {
         self.network
             .as_ref()
@@ -590,6 +654,9 @@ impl Config {
     /// The sequence ID in `cell`, given the `first` cell's. The two differ as the cell IDs do.
     pub fn sequence_id(&self, first: u32, cell: usize) -> u32 {
         const SEQUENCE_IDS: u32 = 1024;
+        if self.carrier.rat == Rat::Lte {
+            return self.cell_id(cell).into();
+        }
         (first + SEQUENCE_IDS + u32::from(self.cell_id(cell)) - u32::from(self.cell_id(0)))
             % SEQUENCE_IDS
     }
@@ -605,10 +672,14 @@ impl Config {
         self.groups.iter().map(|group| group.ues.count).sum()
     }
 
-    /// Whether two PUSCHs can ever take the same resources.
+    /// Whether a PUSCH can ever meet another signal.
     pub fn can_collide(&self) -> bool {
-        self.ues() > 1
-            && (self.cells() > 1 || self.groups.iter().any(|group| !group.access.is_scheduled()))
+        let is_uncoordinated =
+            self.cells() > 1 || self.groups.iter().any(|group| !group.access.is_scheduled());
+        match self.grid() {
+            Grid::Apart => self.ues() > 1 && is_uncoordinated,
+            Grid::Together { avoids_control } => is_uncoordinated || !avoids_control,
+        }
     }
 
     /// Whether a group's UEs share resources with others of their cell by design.
@@ -635,5 +706,7 @@ pub fn is_single_ue(groups: &[Group]) -> bool {
     let [group] = groups else {
         return false;
     };
-    group.access == Access::FixedAllocation && group.traffic == Traffic::FullBuffer
+    group.access == Access::FixedAllocation
+        && group.traffic == Traffic::FullBuffer
+        && group.grid == Grid::Apart
 }

@@ -51,6 +51,8 @@ pub enum Rule {
     CommonPucchPayload,
     /// A common PUCCH resource hops.
     CommonPucchHopping,
+    /// An LTE PUCCH hops.
+    LtePucchHopping,
     /// An interlaced PUCCH has 10 or 11 PRBs.
     PucchInterlaceSize,
     /// The hops of a PUCCH lie in one RB set.
@@ -89,6 +91,7 @@ impl Rule {
             | Self::CommonPucchHopping
             | Self::PucchInterlaceSize
             | Self::PucchRbSet => "TS 38.213 §9.2.1",
+            Self::LtePucchHopping => "TS 36.211 §5.4.3",
             Self::SrsRbSet => "TS 38.214 §6.2.1.1",
         }
     }

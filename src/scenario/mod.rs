@@ -338,6 +338,11 @@ impl Scenario {
     }
 }
 
+/// The checked settings of the last variant at the first sweep point.
+pub fn last_config(scenario: &Scenario) -> Option<&Config> {
+    scenario.cases.first()?.last()
+}
+
 /// The rules that a variant breaks at the first sweep point; `None` if there is no such variant.
 pub fn broken_rules(scenario: &Scenario, variant: &str) -> Option<Vec<Rule>> {
     let index = scenario.variants().position(|name| name == variant)?;

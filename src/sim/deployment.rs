@@ -199,16 +199,6 @@ impl Deployment {
             .map_or_else(|| far[cell], |near| near.snr)
     }
 
-    /// Each UE's number among those of its cell.
-    pub fn ranks(&self) -> Vec<usize> {
-        let mut counts = vec![0; self.far_cells.max(1)];
-        let next = |placed: &PlacedUe| {
-            counts[placed.cell] += 1;
-            counts[placed.cell] - 1
-        };
-        self.ues.iter().map(next).collect()
-    }
-
     pub fn reach(&self, ue: usize) -> Reach<'_> {
         Reach {
             near: &self.near[self.near_bounds[ue]..self.near_bounds[ue + 1]],

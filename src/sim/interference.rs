@@ -18,11 +18,13 @@
 //! | PUCCH | The resource elements that are despread together | All UEs of other cells |
 //! | SRS | 64 in the same sequence group, else 1 | All UEs of other cells on the comb |
 //!
-//! UEs of the receiving cell are never lumped.
+//! UEs of the receiving cell are never lumped. On a shared grid, the PUCCH applies the PUSCH's rule
+//! to the other channels. The SRS lumps those all, as its mean squared error needs only their power.
 
 use crate::phy::combining::Combining;
-use crate::scenario::config::Config;
+use crate::scenario::config::{ChannelKind, Config};
 use crate::standard::grid::SUBCARRIERS_PER_PRB;
+use crate::stats::tally::{Count, Counters};
 
 /// The thermal noise, which is the unit of all powers here.
 pub const THERMAL_NOISE: f32 = 1.0;
@@ -34,6 +36,52 @@ const SRS_SAME_GROUP_GAIN: f32 = 64.0;
 #[inline]
 pub fn is_above_noise(snr: f32) -> bool {
     snr > THERMAL_NOISE
+}
+
+/// The other channels that a transmission shares a resource element with. Each has an entry for
+/// its own cell, and one for the UEs of other cells that arrive above the noise.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Met([[bool; 2]; 3]);
+
+impl Met {
+    pub const COUNTS: [[Count; 2]; 3] = [
+        [Count::MetPusch, Count::MetNeighbourPusch],
+        [Count::MetPucch, Count::MetNeighbourPucch],
+        [Count::MetSrs, Count::MetNeighbourSrs],
+    ];
+
+    #[inline]
+    pub fn add(&mut self, kind: ChannelKind, is_own_cell: bool, snr: f32) {
+        self.0[kind as usize][usize::from(!is_own_cell)] |= is_own_cell || is_above_noise(snr);
+    }
+
+    pub fn join(&mut self, other: Self) {
+        let pairs = self
+            .0
+            .as_flattened_mut()
+            .iter_mut()
+            .zip(other.0.as_flattened());
+        pairs.for_each(|(own, other)| *own |= other);
+    }
+
+    pub fn count(self, times: u64, counters: &mut Counters) {
+        for (&count, &is_met) in Self::COUNTS
+            .as_flattened()
+            .iter()
+            .zip(self.0.as_flattened())
+        {
+            counters[count] += times * u64::from(is_met);
+        }
+    }
+}
+
+/// What the other channels put on a PUCCH's or an SRS's resources, as means over those.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct OtherChannels {
+    pub power: f32,
+    /// The part of it that is not simulated.
+    pub lumped_power: f32,
+    pub met: Met,
 }
 
 /// The rule for the PUSCH.

@@ -1,7 +1,9 @@
 //! What the channels share in turning counts into metrics. Each has its formulas in its own
 //! `metrics.rs`, and [`crate::metrics`] has the names and units.
 
+use super::interference::Met;
 use crate::metrics::Metric;
+use crate::scenario::config::{ChannelKind, Config};
 use crate::stats::interval::{Measure, proportion, ratio};
 use crate::stats::tally::{Count, Folds};
 
@@ -38,6 +40,37 @@ impl MetricList {
             percentile: Some(percent),
             measure: measure(percent),
         }));
+    }
+
+    /// On a shared grid, how often the channel `own` met each other one. `rate` is that of a count.
+    pub fn add_meetings(
+        &mut self,
+        config: &Config,
+        own: ChannelKind,
+        rate: impl Fn(Count) -> Measure,
+    ) {
+        const METRICS: [[Metric; 2]; 3] = [
+            [
+                Metric::PuschCollisionRate,
+                Metric::NeighbourPuschCollisionRate,
+            ],
+            [
+                Metric::PucchCollisionRate,
+                Metric::NeighbourPucchCollisionRate,
+            ],
+            [Metric::SrsCollisionRate, Metric::NeighbourSrsCollisionRate],
+        ];
+        let others = config
+            .channels()
+            .filter(|&(kind, _)| config.is_together() && kind != own);
+        for (kind, _) in others {
+            let both = METRICS[kind as usize]
+                .into_iter()
+                .zip(Met::COUNTS[kind as usize]);
+            for (metric, count) in both.take(config.cells()) {
+                self.add(metric, rate(count));
+            }
+        }
     }
 
     pub fn into_values(self) -> Vec<MetricValue> {

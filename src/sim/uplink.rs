@@ -7,7 +7,7 @@ use super::experiment::Experiment;
 use super::metrics::MetricValue;
 use super::pattern::{PatternEntry, PatternRequest};
 use super::pucch::PucchChannel;
-use super::pusch::PuschChannel;
+use super::pusch::{PuschChannel, with_shared_grid};
 use super::srs::SrsChannel;
 use crate::channel::large_scale::link_budget::Signal;
 use crate::scenario::config::{ChannelKind, Config};
@@ -44,7 +44,7 @@ pub trait UplinkChannel {
 
     /// Whether trials are grouped in drops, in which a variant is paired with its baseline.
     fn runs_in_drops(&self, config: &Config) -> bool {
-        config.network.is_some()
+        config.network.is_some() || config.is_together()
     }
 
     /// Whether the scenario asks for importance sampling of this channel's fading.
@@ -79,6 +79,9 @@ pub fn with_experiment<T>(
     baselines: &[Option<usize>],
     work: impl FnOnce(&dyn Experiment) -> T,
 ) -> T {
+    if variants[0].is_together() {
+        return with_shared_grid(kind, variants, baselines, work);
+    }
     let mut result = None;
     kind.uplink().lend_experiment(
         variants,

@@ -1,5 +1,7 @@
 //! Slots in time, and which of their symbols the uplink may not use.
 
+use std::ops::Range;
+
 use super::grid::{SYMBOLS_PER_SLOT, SymbolSet};
 
 /// The normal cyclic prefix as a share of the useful symbol, TS 38.211 §5.3.1.
@@ -28,6 +30,18 @@ impl SymbolPattern {
     }
 }
 
+/// Sub-band full duplex (SBFD), TS 38.213 §11.1. In an SBFD slot the base station transmits, and
+/// receives in a sub-band at the same time.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Sbfd {
+    /// For each slot of the TDD pattern, whether it is an SBFD slot.
+    pub slots: Vec<bool>,
+    /// The uplink sub-band, within the bandwidth part.
+    pub prbs: Range<u16>,
+    /// Configuration 2: the repetitions of a transmission may take both kinds of slot.
+    pub mixes_slots: bool,
+}
+
 /// The slot structure of a carrier. Slots count on from slot 0 of frame 0; an LTE slot here is a
 /// subframe.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -42,6 +56,7 @@ pub struct Frame {
     pub coreset0: SymbolPattern,
     /// `numberOfInvalidSymbolsForDL-UL-Switching`, in symbols of this carrier.
     pub switching_symbols: u8,
+    pub sbfd: Option<Sbfd>,
 }
 
 impl Frame {
@@ -54,6 +69,7 @@ impl Frame {
             ssb: none(),
             coreset0: none(),
             switching_symbols: 0,
+            sbfd: None,
         }
     }
 
@@ -104,13 +120,41 @@ impl Frame {
         self.downlink.at(slot) | self.ssb.at(slot)
     }
 
-    /// The number of symbols in `slots` that are not [`Self::blocked`].
-    pub fn uplink_symbols(&self, slots: std::ops::Range<u64>) -> u64 {
-        let in_first = |count: u64| {
-            (slots.start..slots.start + count)
-                .map(|slot| u64::from(SYMBOLS_PER_SLOT - self.blocked(slot).len()))
-                .sum::<u64>()
+    /// The uplink sub-band, if this is an SBFD slot.
+    #[inline]
+    pub fn subband(&self, slot: u64) -> Option<&Range<u16>> {
+        let sbfd = self.sbfd.as_ref()?;
+        sbfd.slots[slot as usize % sbfd.slots.len()].then_some(&sbfd.prbs)
+    }
+
+    #[inline]
+    pub fn is_sbfd(&self, slot: u64) -> bool {
+        self.subband(slot).is_some()
+    }
+
+    /// Whether a transmission that began in `first_slot` may go on in `slot`. In SBFD
+    /// configuration 1 it keeps to one kind of slot.
+    #[inline]
+    pub fn may_follow(&self, first_slot: u64, slot: u64) -> bool {
+        let is_alike = || self.is_sbfd(first_slot) == self.is_sbfd(slot);
+        self.sbfd
+            .as_ref()
+            .is_none_or(|sbfd| sbfd.mixes_slots || is_alike())
+    }
+
+    /// The PRBs that the uplink has in a slot, in a bandwidth part of `bwp_prbs`.
+    pub fn uplink_prbs(&self, slot: u64, bwp_prbs: u16) -> u16 {
+        self.subband(slot)
+            .map_or(bwp_prbs, |prbs| prbs.end - prbs.start)
+    }
+
+    /// The PRB-symbols that the uplink has in `slots`.
+    pub fn uplink_prb_symbols(&self, slots: Range<u64>, bwp_prbs: u16) -> u64 {
+        let in_slot = |slot| {
+            let symbols = SYMBOLS_PER_SLOT - self.blocked(slot).len();
+            u64::from(symbols) * u64::from(self.uplink_prbs(slot, bwp_prbs))
         };
+        let in_first = |count: u64| (slots.start..slots.start + count).map(in_slot).sum::<u64>();
         let period = self.downlink.period() * self.ssb.period();
         let length = slots.end - slots.start;
         let in_whole_periods = if length < period {

@@ -62,6 +62,15 @@ pub fn lte_phases(u: u32, v: u32, length: usize) -> impl Iterator<Item = f64> {
         })
 }
 
+/// [`lte_phases`] or [`phases`].
+pub fn phases_in(is_lte: bool, u: u32, v: u32, length: usize) -> Vec<f64> {
+    if is_lte {
+        lte_phases(u, v, length).collect()
+    } else {
+        phases(u, v, length).collect()
+    }
+}
+
 /// Whether the base sequence changes with time, as in `groupOrSequenceHopping`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum SequenceHopping {

@@ -1,8 +1,8 @@
 //! LTE carriers, transport block sizes and HARQ timing.
 
-use super::frame::SymbolPattern;
-use super::grid::SymbolSet;
-use super::tables::lte::{MCS, TBS};
+use super::frame::{Frame, SymbolPattern};
+use super::grid::{PrbSet, SymbolSet};
+use super::tables::lte::{MCS, SRS_BANDWIDTHS, TBS};
 
 /// (bandwidth in MHz, PRBs), TS 36.104 table 5.6-1.
 pub const BANDWIDTHS: [(f64, u16); 6] = [
@@ -16,6 +16,9 @@ pub const BANDWIDTHS: [(f64, u16); 6] = [
 
 /// The DM-RS symbols of a subframe, TS 36.211 §5.5.2.1.2.
 pub const DMRS_SYMBOLS: [u8; 2] = [3, 10];
+
+/// A subframe has two slots of this many symbols.
+pub const SYMBOLS_PER_HALF: u8 = 7;
 
 /// Subframes in a TTI bundle, TS 36.321 §7.5.
 pub const BUNDLE: u8 = 4;
@@ -40,6 +43,11 @@ pub fn tdd_downlink(configuration: usize) -> SymbolPattern {
         }
     };
     SymbolPattern(PATTERNS[configuration].chars().map(symbols).collect())
+}
+
+/// Whether a subframe is a special one, which always comes just before the uplink subframes.
+pub fn is_special(frame: &Frame, subframe: u64) -> bool {
+    !frame.blocked(subframe).is_empty() && frame.blocked(subframe + 1).is_empty()
 }
 
 /// Synchronous HARQ processes, TS 36.213 §8.0 and table 8-1. The processes take the uplink
@@ -75,5 +83,34 @@ pub fn group_size(prbs: u16) -> u16 {
         11..=26 => 2,
         27..=63 => 3,
         _ => 4,
+    }
+}
+
+/// The bandwidth trees that a carrier's SRS chooses from, TS 36.211 §5.5.3.2.
+pub fn srs_bandwidths(carrier_prbs: u16) -> &'static [[(u16, u16); 4]; 8] {
+    let table = [40, 60, 80].iter().filter(|&&most| carrier_prbs > most);
+    &SRS_BANDWIDTHS[table.count()]
+}
+
+/// The subframes whose last symbol a cell keeps for the SRS, TS 36.211 §5.5.3.3.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct CellSounding {
+    pub period: u64,
+    pub offsets: &'static [u64],
+    /// The m_SRS,0 PRBs that the cell sounds.
+    pub band: PrbSet,
+    /// The period and the offset with which the scenario's own UE sounds.
+    pub own_schedule: (u64, u64),
+}
+
+impl CellSounding {
+    pub fn has(&self, subframe: u64) -> bool {
+        self.offsets.contains(&(subframe % self.period))
+    }
+
+    /// Whether a PUSCH on these PRBs gives up its last symbol, TS 36.211 §5.3.4.
+    pub fn shortens(&self, subframe: u64, prbs: &PrbSet) -> bool {
+        let (period, offset) = self.own_schedule;
+        self.has(subframe) && (subframe % period == offset || self.band.overlaps(prbs))
     }
 }

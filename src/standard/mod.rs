@@ -9,6 +9,7 @@ pub mod gold;
 pub mod grid;
 pub mod low_papr;
 pub mod lte;
+pub mod lte_m;
 pub mod mcs;
 pub mod mpr;
 pub mod riv;

@@ -16,17 +16,19 @@ pub enum TargetMetric {
     LateOrLost,
     AckMissed,
     NackToAck,
+    UciBler,
     /// The mean error of the SRS channel estimate. It is no probability, and may exceed 1.
     EstimateError,
 }
 
 impl TargetMetric {
-    pub const ALL: [(&str, Self); 6] = [
+    pub const ALL: [(&str, Self); 7] = [
         (Metric::Bler.name(), Self::Bler),
         (Metric::ThroughputFraction.name(), Self::ThroughputFraction),
         (Metric::LateOrLostRate.name(), Self::LateOrLost),
         (Metric::AckMissed.name(), Self::AckMissed),
         (Metric::NackToAck.name(), Self::NackToAck),
+        (Metric::UciBler.name(), Self::UciBler),
         (Metric::EstimateError.name(), Self::EstimateError),
     ];
 
@@ -35,7 +37,7 @@ impl TargetMetric {
         match self {
             Self::Bler => &[0.1, 0.01],
             Self::ThroughputFraction => &[0.7],
-            Self::LateOrLost | Self::AckMissed => &[0.01],
+            Self::LateOrLost | Self::AckMissed | Self::UciBler => &[0.01],
             Self::NackToAck => &[0.001],
             Self::EstimateError => &[0.1],
         }
@@ -49,6 +51,7 @@ impl TargetMetric {
             Self::LateOrLost => Metric::LateOrLostRate,
             Self::AckMissed => Metric::AckMissed,
             Self::NackToAck => Metric::NackToAck,
+            Self::UciBler => Metric::UciBler,
             Self::EstimateError => Metric::EstimateError,
         }
     }
@@ -69,7 +72,7 @@ impl TargetMetric {
     /// The denominator of the failure rate.
     pub fn chances(self, counters: &Counters) -> u64 {
         match self {
-            Self::Bler => counters[Count::Blocks],
+            Self::Bler | Self::UciBler => counters[Count::Blocks],
             Self::ThroughputFraction => counters[Count::Transmissions],
             Self::LateOrLost => counters[Count::PacketsJudged],
             Self::AckMissed => counters[Count::Acks],
@@ -81,7 +84,7 @@ impl TargetMetric {
     /// The numerator of the failure rate.
     pub fn failures(self, counters: &Counters) -> u64 {
         match self {
-            Self::Bler | Self::ThroughputFraction => {
+            Self::Bler | Self::UciBler | Self::ThroughputFraction => {
                 let delivered = counters[Count::Blocks] - counters[Count::Errors];
                 self.chances(counters) - delivered
             }

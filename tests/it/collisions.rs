@@ -1,7 +1,6 @@
 //! What interference costs: the fast engine against theory and the bit-true engine, and lumping against none.
 
-use hopsim::Row;
-
+use crate::common::assert_engines_agree;
 use crate::common::{error, percentile, row, run, scenario, try_scenario, value};
 
 /// Two UEs that meet in every transmission.
@@ -13,22 +12,6 @@ const EDGE: &str = "carrier.prbs=6; channel={model='TDL-A', delay_spread_ns=30};
     pusch={prbs=6, mcs=6}; ues.positions_m=[[230, 0], [270, 0]]; run={drops=600, drop_trials=1}; \
     network={site_positions_m=[[0, 0], [500, 0]], sectors=1, antenna_elements=1, indoor_fraction=0, shadowing=false, \
     line_of_sight='never', p0_dbm=-106, alpha=1}";
-
-/// The fast BLER of every variant is within a tenth of the bit-true one, beyond three standard errors.
-#[track_caller]
-fn assert_engines_agree(scenario: &hopsim::Scenario) -> Vec<Row> {
-    let rows = hopsim::internals::validate(scenario).unwrap();
-    for variant in scenario.variants() {
-        let real = value(&rows, variant, "bit_true_bler");
-        let difference = row(&rows, variant, "bler_error");
-        assert!(real > 0.0, "{variant}");
-        assert!(
-            difference.value.unwrap().abs() < 0.1 * real + 3.0 * error(difference),
-            "{real}: {difference:?}"
-        );
-    }
-    rows
-}
 
 #[test]
 fn repeating_the_same_symbols_does_nothing_against_an_interferer_that_repeats_too() {
@@ -144,5 +127,17 @@ fn lumping_holds_where_weak_interferers_are_not_white_noise() {
         );
         let ratio = value(&rows, "none", "bler") / value(&rows, "exact", "bler");
         assert!((ratio - 1.0).abs() < 0.1, "{keys}: {ratio}");
+    }
+}
+
+#[test]
+fn an_lte_m_interferer_adds_in_amplitude_over_a_block_of_mode_b() {
+    // Bits are followed one by one in the first case, and pooled in the second.
+    for pusch in ["mcs=9, repetitions=8", "mcs=4, repetitions=32"] {
+        assert_engines_agree(&scenario(&format!(
+            "carrier={{rat='lte', prbs=6}}; channel={{model='TDL-E', speed_kmh=0}}; receiver.antennas=1; \
+             pusch={{ce_mode='B', prbs=2, {pusch}}}; scheduler.kind=grant-free; ues.count=4; \
+             run={{snr_db=[0], targets=[], drops=120, drop_trials=1}}"
+        )));
     }
 }

@@ -239,7 +239,11 @@ fn budget(scenario: &Scenario, dir: &TempDir) -> Option<String> {
     }
     let control = Scenario::parse(
         scenario.to_toml(),
-        &["pucch.targets=[0.5]", "run.snr_db=[-25, -15, -5]"],
+        &[
+            "pucch.targets=[0.5]",
+            "run.snr_db=[-25, -20, -15, -10, -5]",
+            "run.trials=256",
+        ],
     )
     .ok()?;
     control
@@ -294,12 +298,17 @@ fn every_key_that_is_accepted_without_a_warning_changes_some_output() {
 }
 
 /// Two of these open a random scenario, so that the keys which depend on them come up often.
-const OPENINGS: [&str; 12] = [
+const OPENINGS: [&str; 17] = [
     "",
     "pusch.harq_transmissions=3",
     "PUCCH",
     "SRS",
     "pusch={}; pucch={}; srs={}",
+    "pusch={}; pucch={}; srs={}; run.channels=together",
+    "pusch={}; pucch.format=2; run.channels=together; scheduler.avoid_control=false",
+    "PUCCH; pucch.format=3",
+    "carrier={tdd='XXXXU', sbfd.prbs=12}",
+    "carrier.rat=lte; pusch={ce_mode='A', repetitions=8, hopping.mode='lte-m'}",
     "scheduler.kind=grant-free",
     "scheduler.kind=configured-grant",
     "scheduler.kind=proportional-fair",

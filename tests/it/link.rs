@@ -1,6 +1,7 @@
 //! One link against theory, and each way of simulating it against the others.
 
 use crate::common::{assert_near, error, row, run, scenario, value};
+use crate::common::{assert_step, required_snr};
 use hopsim::Row;
 
 const INTRA: &str = "pusch.hopping={mode='intra-slot', offset_prbs=53}";
@@ -323,4 +324,37 @@ fn throughput_fraction_is_measured_on_a_continuing_channel() {
         1.0 - first + (first - second) / 2.0,
         0.005,
     );
+}
+
+#[test]
+fn the_engines_agree_on_qam_symbols_that_are_sent_many_times() {
+    for keys in [
+        "pusch={mcs=17, repetitions=32}; receiver.estimation=perfect",
+        "pusch={mcs=27, mcs_table='qam256', repetitions=16}",
+    ] {
+        let [fast, real] = ["fast", "bit-true"].map(|engine| {
+            required_snr(&format!("channel.model=AWGN; pusch.prbs=1; {keys}; run={{engine='{engine}', targets=[0.1], precision_db=0.15}}"))
+        });
+        assert_step(&real, &fast, 0.0, 0.2);
+    }
+}
+
+#[test]
+fn the_engines_agree_on_lte_m_with_few_and_with_many_repetitions() {
+    for pusch in [
+        "ce_mode='A', prbs=2, repetitions=4, hopping.interval_slots=1",
+        "ce_mode='B', mcs=0, repetitions=128, hopping.interval_slots=4",
+    ] {
+        let keys = format!(
+            "carrier={{rat='lte', prbs=25}}; channel={{model='ETU', doppler_hz=1}}; \
+             pusch={{{pusch}, hopping.mode='lte-m'}}; run.precision_db=0.5"
+        );
+        for difference in errors(&keys) {
+            assert_near(&difference, 0.0, 0.2);
+        }
+        // A run has the lanes, which thin out a long block's subframes.
+        let in_lanes = required_snr(&format!("{keys}; run.targets=[0.1]"));
+        let in_full = required_snr(&format!("{keys}; run={{targets=[0.1], engine='bit-true'}}"));
+        assert_step(&in_full, &in_lanes, 0.0, 0.2);
+    }
 }

@@ -15,7 +15,7 @@ fn pages() -> Vec<(PathBuf, String)> {
         .read_dir()
         .unwrap()
         .map(|file| file.unwrap().path())
-        .chain([root.join("README.md")]);
+        .chain(["README.md", "CONTRIBUTING.md"].map(|name| root.join(name)));
     paths
         .filter(|path| path.extension().is_some_and(|ending| ending == "md"))
         .map(|path| (path.clone(), fs::read_to_string(path).unwrap()))
@@ -31,7 +31,7 @@ fn blocks(page: &str) -> impl Iterator<Item = (&str, &str)> {
 }
 
 /// Each page's `hopsim` lines run in order in a new folder, but for those that need Slurm.
-/// A `text` block that follows them is part of what they print.
+/// A `text` block that follows them is part of what they print. A `toml NAME.toml` block is a file there.
 #[test]
 fn the_commands_of_each_page_run_and_print_what_it_shows() {
     let folder = Path::new(env!("CARGO_BIN_EXE_hopsim")).parent().unwrap();
@@ -45,6 +45,9 @@ fn the_commands_of_each_page_run_and_print_what_it_shows() {
         let dir = tempdir().unwrap();
         let mut printed = String::new();
         for (language, text) in blocks(&page) {
+            if let Some(name) = language.strip_prefix("toml ") {
+                fs::write(dir.path().join(name), text).unwrap();
+            }
             if language == "text" && !printed.is_empty() {
                 text.lines().for_each(|line| assert_has(&printed, line));
             }

@@ -4,6 +4,7 @@ use std::fs;
 
 use tempfile::tempdir;
 
+use crate::common::AtLeastOne;
 use crate::common::commands::*;
 use crate::common::scenario;
 
@@ -65,5 +66,32 @@ fn the_shortcut_misjudges_fewer_than_one_lost_block_in_five_hundred() {
             lost > 500.0 && misjudged < lost / 500.0,
             "{keys}: {quick:?} against {whole:?}"
         );
+    }
+}
+
+#[test]
+fn every_block_is_lost_far_below_the_noise_and_none_far_above() {
+    let links = [
+        "pusch.waveform=cp-ofdm",
+        "pusch={waveform='dft-s-ofdm', prbs=12, mcs=12}",
+        "pusch={waveform='dft-s-ofdm', repetitions=2}; receiver.estimation=perfect",
+        "carrier.rat=lte; pusch.harq_transmissions=2",
+        "carrier.rat=lte; pusch={ce_mode='B', repetitions=64}; receiver.estimation=ls",
+    ];
+    for (link, ues) in links.iter().flat_map(|link| [(link, 1), (link, 2)]) {
+        let rows = crate::common::run(&format!(
+            "{link}; ues.count={ues}; run={{snr_db=[-60, -50, -45, 60, 80], targets=[], trials=32}}"
+        ));
+        for row in rows
+            .iter()
+            .filter(|row| row.metric == "bler")
+            .at_least_one()
+        {
+            assert_eq!(
+                row.value,
+                Some(f64::from(row.snr_db < Some(0.0))),
+                "{link}: {row:?}"
+            );
+        }
     }
 }

@@ -1,6 +1,8 @@
 //! Every row of the vectors of other implementations. They are not part of the project:
 //! `HOPSIM_REFERENCE=DIR cargo test --test it vectors:: -- --ignored` reads `DIR/vectors/`.
 
+mod more;
+
 use std::collections::HashMap;
 use std::fmt::Debug;
 use std::path::PathBuf;
@@ -14,7 +16,9 @@ use hopsim::internals::mcs::McsTable;
 use hopsim::internals::pucch::{self, GroupHopping};
 use hopsim::internals::srs::{Partial, Srs, Tree};
 use hopsim::internals::units::{PrbCount, SlotInFrame, Symbol, SymbolCount};
-use hopsim::internals::{Code, Frame, Grant, HopContext, HopRule, RateMatchParams, gold, riv, tbs};
+use hopsim::internals::{
+    Code, Frame, Grant, HopContext, HopRule, RateMatchParams, SRS_BANDWIDTHS, gold, riv, tbs,
+};
 
 #[derive(Debug)]
 struct Row(HashMap<String, String>);
@@ -26,6 +30,11 @@ impl Row {
 
     fn get<T: FromStr<Err: Debug>>(&self, column: &str) -> T {
         self.text(column).parse().unwrap()
+    }
+
+    fn list<T: FromStr<Err: Debug>>(&self, column: &str) -> Vec<T> {
+        let words = self.text(column).split_whitespace();
+        words.map(|word| word.parse().unwrap()).collect()
     }
 
     fn bits(&self, column: &str) -> Vec<u8> {
@@ -48,13 +57,14 @@ fn folder() -> PathBuf {
     .join("vectors")
 }
 
-/// A test for each file, and one that no file lacks a test.
+/// A test for each file of a subfolder, and one that no file lacks a test.
 macro_rules! vectors {
-    ($($name:ident($row:ident) $check:block)*) => {
+    (in $subfolder:literal: $($name:ident($row:ident) $check:block)*) => {
         $(#[test]
         #[ignore = "needs HOPSIM_REFERENCE"]
         fn $name() {
-            let mut reader = csv::Reader::from_path(folder().join(concat!(stringify!($name), ".csv"))).expect("the file is there");
+            let path = folder().join($subfolder).join(concat!(stringify!($name), ".csv"));
+            let mut reader = csv::Reader::from_path(path).expect("the file is there");
             let rows: Vec<Row> = reader.deserialize().map(|row| Row(row.unwrap())).collect();
             assert!(!rows.is_empty(), "the file has no rows");
             for $row in &rows {
@@ -66,13 +76,14 @@ macro_rules! vectors {
         #[test]
         #[ignore = "needs HOPSIM_REFERENCE"]
         fn every_file_has_a_test() {
-            for entry in folder().read_dir().unwrap() {
+            for entry in folder().join($subfolder).read_dir().unwrap() {
                 let name = entry.unwrap().file_name().into_string().unwrap();
                 assert!(name.strip_suffix(".csv").is_none_or(|stem| [$(stringify!($name)),*].contains(&stem)), "{name}");
             }
         }
     };
 }
+use vectors;
 
 /// The lowest PRB in both slots of an LTE subframe, as found and as listed.
 fn lte_slots(
@@ -113,6 +124,7 @@ fn coded(row: &Row, code: &Code, data_symbols: usize) -> Vec<u8> {
         rv: row.get("rv"),
         continues: 0,
         data_symbols,
+        punctured: Default::default(),
     };
     code.bit_map(room)
         .into_iter()
@@ -121,6 +133,8 @@ fn coded(row: &Row, code: &Code, data_symbols: usize) -> Vec<u8> {
 }
 
 vectors! {
+    in "":
+
     gold_sequence(row) {
         let mut bits = vec![0; 64];
         gold::Gold::at(row.get("c_init"), row.get("offset")).fill(&mut bits);
@@ -157,7 +171,7 @@ vectors! {
     nr_srs_hopping(row) {
         let srs = Srs {
             frame: Frame::fdd(15 << row.get::<u8>("numerology")),
-            tree: Tree { c_srs: row.get("c_srs"), b_srs: row.get("b_srs"), b_hop: row.get("b_hop"), position: row.get("n_rrc") },
+            tree: Tree { levels: SRS_BANDWIDTHS[row.get::<usize>("c_srs")], b_srs: row.get("b_srs"), b_hop: row.get("b_hop"), position: row.get("n_rrc") },
             // Some rows lie beyond any bandwidth part, so the shift is added afterwards.
             first_prb: 0,
             comb: row.get("comb"),
@@ -171,6 +185,9 @@ vectors! {
             period: (row.text("resource_type") == "periodic").then(|| (row.get("period"), row.get("offset"))),
             partial: Partial { factor: 1, index: 0, start_rb_hopping: false },
             comb_hopping: None,
+            shift_hopping: None,
+            in_sbfd_slots: false,
+            lte: None,
             sequence_id: 0,
             sequence_hopping: SequenceHopping::Neither,
         };

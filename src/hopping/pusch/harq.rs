@@ -28,7 +28,7 @@ pub struct HarqConfig {
 
 impl HarqConfig {
     /// The redundancy version of an occasion with the RV index `n`.
-    pub(super) fn redundancy_version(&self, attempt: u8, n: u8) -> u8 {
+    pub fn redundancy_version(&self, attempt: u8, n: u16) -> u8 {
         let n = usize::from(n);
         match self.configured_rvs {
             Some(rvs) if attempt == 0 => rvs[n % rvs.len()],
@@ -104,6 +104,10 @@ mod tests {
                 10
             );
         }
+        assert_eq!(
+            [2, 3, 4, 7, 8, 9].map(|subframe| round_trip(&["carrier.tdd_config=0"], subframe)),
+            [4 + 7, 7 + 4, 6 + 7, 4 + 7, 7 + 4, 6 + 7]
+        );
         // TS 36.213 tables 9.1.2-1 and 8-2: the wait for the PHICH, then for the PUSCH.
         assert_eq!(
             [2, 3, 4, 7, 8].map(|subframe| round_trip(&["carrier.tdd_config=6"], subframe)),

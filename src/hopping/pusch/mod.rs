@@ -2,21 +2,25 @@
 
 mod harq;
 mod start;
+mod subband;
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use super::Segment;
 use super::bundling::{Bundling, NominalWindows};
-use super::repetition::{Occasion, Timing};
+use super::repetition::{Occasion, Repetition, Timing};
+use super::retuning::puncture_guards;
 use super::rules::{Grant, HopContext, HopError, HopRule};
 use crate::standard::dmrs::{DmrsConfig, SlotHop};
 use crate::standard::frame::Frame;
 use crate::standard::grid::{PrbSet, SymbolSet};
+use crate::standard::lte::CellSounding;
 use crate::standard::shared_spectrum::is_in_one_rb_set;
 use crate::standard::units::{Prb, PrbCount, Slot, SlotInFrame, Symbol, SymbolCount};
 pub use harq::{HarqConfig, RoundTrip};
 use start::OccasionRange;
+pub use subband::SubbandHopping;
 
 /// The frequency-domain resource allocation: the PRBs of one hop, wherever it is put.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -66,6 +70,12 @@ pub struct Pusch {
     pub bundling: Option<Bundling>,
     pub harq: HarqConfig,
     pub rule: Arc<dyn HopRule>,
+    /// Where the hops lie in SBFD slots.
+    pub subband: SubbandHopping,
+    /// In LTE, the cell's SRS, which shortens some subframes.
+    pub sounding: Option<CellSounding>,
+    /// In LTE-M, the symbols that each hop costs.
+    pub retuning_symbols: u8,
 }
 
 impl Pusch {
@@ -75,6 +85,9 @@ impl Pusch {
     /// # Errors
     /// If a hop does not fit.
     pub fn transmit(&self, grant: &Grant, out: &mut Vec<Segment>) -> Result<(), HopError> {
+        if grant.attempt == 0 && self.timing.has_occasions_within_slot() {
+            return self.transmit_within_slot(grant, out);
+        }
         out.clear();
         let Some(range) = self.occasion_range(grant) else {
             return Ok(());
@@ -82,10 +95,43 @@ impl Pusch {
         self.occasions(range, |occasion| self.push_segments(occasion, grant, out));
         self.assign_prbs(grant, out)?;
         self.check_rb_sets(out)?;
+        if let Some(sounding) = &self.sounding {
+            self.leave_room_for_srs(sounding, out);
+        }
+        puncture_guards(out, self.retuning_symbols, self.bwp_prbs);
         if let Some(bundling) = self.bundling {
             self.bundle(bundling, range, out);
         }
         Ok(())
+    }
+
+    /// On the slot's first usable occasion that is not before the grant's.
+    fn transmit_within_slot(&self, grant: &Grant, out: &mut Vec<Segment>) -> Result<(), HopError> {
+        let mut delays = self.timing.usable_delays(&self.frame, grant.slot);
+        let Some(delay) = delays.find(|&delay| delay >= grant.delay_symbols) else {
+            out.clear();
+            return Ok(());
+        };
+        let mut delayed = self.clone();
+        delayed.timing = self.timing.delayed(delay);
+        delayed.transmit(grant, out)
+    }
+
+    /// The last symbol is left out of rate matching. In CE mode B, whose subframes must stay alike,
+    /// it is punctured instead, wherever the PRBs are, TS 36.211 §5.3.4.
+    fn leave_room_for_srs(&self, sounding: &CellSounding, segments: &mut [Segment]) {
+        let is_mode_b = self.timing.block_subframes() > 1;
+        for segment in segments
+            .iter_mut()
+            .filter(|segment| sounding.has(segment.slot))
+        {
+            // Hops that are drawn may land anywhere, and keep one shape for all places.
+            if is_mode_b {
+                segment.puncture_last();
+            } else if self.rule.draws() || sounding.shortens(segment.slot, &segment.prbs) {
+                segment.shorten();
+            }
+        }
     }
 
     /// Adds an occasion as one segment, or as two if the rule hops within the slot. They have no
@@ -107,7 +153,8 @@ impl Pusch {
                 occasion: occasion.index,
                 slot_in_block: occasion.slot_in_block,
                 // Each segment is a window of its own, unless DM-RS bundling joins them later.
-                window: out.len() as u8,
+                window: out.len() as u16,
+                punctured: SymbolSet::NONE,
             });
         }
     }
@@ -115,10 +162,14 @@ impl Pusch {
     /// Asks the hop rule for the hop number and the PRBs of each segment.
     fn assign_prbs(&self, grant: &Grant, segments: &mut [Segment]) -> Result<(), HopError> {
         let width = PrbCount(self.allocation.shape.end());
+        let first_slot = Slot(segments.first().map_or(0, |first| first.slot));
+        let is_mixed = self.frame.sbfd.is_some() && subband::is_mixed(&self.frame, segments);
         for segment in segments {
-            let hop = self
-                .rule
-                .hop(self.hop_context(segment, grant), grant, width)?;
+            let at = self.hop_context(segment, grant, first_slot);
+            let mut hop = self.rule.hop(at, grant, width)?;
+            if let Some(prbs) = self.frame.subband(segment.slot) {
+                hop = self.subband.hop(hop.number, grant, width, prbs, is_mixed)?;
+            }
             let Prb(end) = hop.start + width;
             if end > self.bwp_prbs {
                 return Err(HopError::LeavesBand { last_prb: end - 1 });
@@ -131,13 +182,14 @@ impl Pusch {
 
     /// The slot and repetition counts from which a rule picks the hop. `segment.hop` must still
     /// hold the half of the slot that [`Self::push_segments`] put there.
-    fn hop_context(&self, segment: &Segment, grant: &Grant) -> HopContext {
+    fn hop_context(&self, segment: &Segment, grant: &Grant, first_slot: Slot) -> HopContext {
         let nominal_repetition = u32::from(segment.repetition);
         // CURRENT_TX_NB counts every subframe of a TTI bundle, in skipped HARQ rounds too.
         let earlier_rounds = u32::from(grant.attempt) + grant.skipped;
         let per_round = u32::from(self.timing.repetitions());
         HopContext {
             slot: Slot(segment.slot),
+            first_slot,
             n_s: SlotInFrame(self.frame.slot_in_frame(segment.slot)),
             n_f: self.frame.frame_number(segment.slot),
             half: segment.hop,
@@ -166,7 +218,10 @@ impl Pusch {
     fn bundle(&self, bundling: Bundling, range: OccasionRange, segments: &mut [Segment]) {
         let mut first_window = None;
         let mut windows = NominalWindows::Consecutive;
-        if self.timing.counts_available_slots() {
+        if matches!(self.timing.repetition, Repetition::LteM { .. }) {
+            // The windows keep step with the hops, which fall on absolute subframes.
+            first_window = Some(range.origin_slot - range.origin_slot % bundling.window_slots);
+        } else if self.timing.counts_available_slots() {
             windows = NominalWindows::FromNextTransmission;
             // Follow the windows up to the one that holds the block's first occasion.
             self.timing

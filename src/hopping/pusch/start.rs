@@ -12,7 +12,7 @@ pub(super) struct OccasionRange {
     /// The slot that the occasions count from.
     pub origin_slot: u64,
     /// The index of the first occasion that may be sent.
-    pub first_occasion: u8,
+    pub first_occasion: u16,
     /// Repetitions end with the grant's period, before this slot, TS 38.214 §6.1.2.3.1.
     end_slot: u64,
 }
@@ -62,7 +62,7 @@ impl Pusch {
 
     /// With `repK-RV` 0303, a block waits for an occasion with RV 0 that is not omitted,
     /// TS 38.214 §6.1.2.3.2. `None` if it does not wait, or there is no such occasion.
-    fn first_occasion_with_rv0(&self, range: OccasionRange) -> Option<u8> {
+    fn first_occasion_with_rv0(&self, range: OccasionRange) -> Option<u16> {
         let may_wait = self
             .timing
             .period
@@ -90,6 +90,13 @@ impl Pusch {
 
     /// The last slot that a grant for `slot` takes; `None` if it sends nothing.
     pub fn last_slot(&self, slot: u64, attempt: u8) -> Option<u64> {
+        if attempt == 0 && self.timing.has_occasions_within_slot() {
+            return self
+                .timing
+                .usable_delays(&self.frame, slot)
+                .next()
+                .map(|_| slot);
+        }
         let range = self.occasion_range_at(slot, attempt)?;
         let mut last = None;
         self.occasions(range, |occasion| last = Some(occasion.slot));
@@ -103,16 +110,18 @@ impl Pusch {
 
     /// How many nominal repetitions of a grant for `slot` have symbols to be sent on. Those before
     /// a late start are counted too.
-    pub fn usable_repetitions(&self, slot: u64, attempt: u8) -> u8 {
+    pub fn usable_repetitions(&self, slot: u64, attempt: u8) -> u16 {
         let Some(mut range) = self.occasion_range_at(slot, attempt) else {
             return 0;
         };
         range.first_occasion = 0;
-        let mut usable_mask = 0_u32;
+        let mut count = 0;
+        let mut latest = None;
         self.occasions(range, |occasion| {
-            usable_mask |= 1 << occasion.nominal_repetition
+            let nominal = occasion.nominal_repetition;
+            count += u16::from(latest.replace(nominal) != Some(nominal));
         });
-        usable_mask.count_ones() as u8
+        count
     }
 
     /// The number of slots after which hops, TDD, invalid symbols and grant occasions all repeat.
@@ -121,14 +130,27 @@ impl Pusch {
             Repetition::TypeB {
                 invalid_pattern, ..
             } => invalid_pattern.period(),
-            Repetition::TypeA { .. } => 1,
+            Repetition::TypeA { .. } | Repetition::LteM { .. } => 1,
         };
         let grant_occasions = self.timing.period.map_or(1, |period| period.slots);
         [self.rule.period_slots(), invalid_symbols, grant_occasions]
             .into_iter()
+            .chain(self.lte_periods())
             .chain(self.frame.periods())
             .fold(1, lcm)
             .min(LONGEST_PERIOD_SLOTS)
+    }
+
+    /// The periods of what shapes an LTE subframe: the SRS, and LTE-M's blocks and windows.
+    fn lte_periods(&self) -> [u64; 4] {
+        let is_lte_m = matches!(self.timing.repetition, Repetition::LteM { .. });
+        let windows = self.bundling.filter(|_| is_lte_m);
+        [
+            self.timing.block_subframes().into(),
+            windows.map_or(1, |bundling| bundling.window_slots),
+            self.sounding.map_or(1, |cell| cell.period),
+            self.sounding.map_or(1, |cell| cell.own_schedule.0),
+        ]
     }
 
     /// Whether a scheduler would begin an attempt in `slot`: where the grant's period says, or

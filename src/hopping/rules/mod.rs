@@ -2,6 +2,7 @@
 //!
 //! A rule is a pure function from a [`Grant`] and a moment, the [`HopContext`], to a [`Hop`].
 
+pub mod lte_m;
 pub mod lte_type1;
 pub mod lte_type2;
 pub mod nr;
@@ -27,6 +28,9 @@ pub struct Grant {
     pub skipped: u32,
     /// Slots by which this UE's occasions of a periodic grant follow the first UE's.
     pub phase: u32,
+    /// Symbols by which the first attempt follows the slot's first occasion, where a configured
+    /// grant has several in a slot.
+    pub delay_symbols: u8,
 }
 
 impl Grant {
@@ -40,6 +44,8 @@ impl Grant {
 #[derive(Clone, Copy, Debug, Default)]
 pub struct HopContext {
     pub slot: Slot,
+    /// The first slot that the attempt sends in.
+    pub first_slot: Slot,
     pub n_s: SlotInFrame,
     /// The system frame number.
     pub n_f: u64,
@@ -73,6 +79,10 @@ pub enum HopError {
     StraddlesSubbands { size: u16 },
     /// The hops do not lie in one RB set of shared spectrum.
     CrossesRbSets,
+    /// The allocation is none that an LTE-M grant can give within one narrowband.
+    LeavesNarrowband,
+    /// In an SBFD slot, a hop lies outside the PRBs `first..=last` of the uplink sub-band.
+    LeavesSubband { first: u16, last: u16 },
 }
 
 /// A PUSCH frequency hopping mode.

@@ -11,6 +11,7 @@ use std::f32::consts::FRAC_1_SQRT_2;
 
 use statrs::distribution::{ContinuousCDF, Gamma};
 
+use super::message::SequenceMessage;
 use super::waveform::{N, Symbol, shift_ramp};
 use crate::channel::Channel;
 use crate::channel::fading::eigenmodes::Vector;
@@ -26,7 +27,7 @@ use crate::radio::Radio;
 const MAX_MESSAGE_BITS: usize = 3;
 const ALL_LANES: u32 = (1 << WIDE) - 1;
 /// False ACK bits per bit and occasion on noise alone, TS 38.104 §8.3.1.
-const DTX_TO_ACK: f64 = 0.01;
+pub const DTX_TO_ACK: f64 = 0.01;
 /// A threshold without a closed form is found from this many trials of noise, which hold its false
 /// alarm rate to about half a per cent of itself.
 const NOISE_TRIALS: usize = 1 << 21;
@@ -36,7 +37,7 @@ const SEARCH_NOISE_TRIALS: usize = 1 << 18;
 const SEARCH_STEP_TURNS: f64 = 1.0 / 3.0;
 
 /// A word for each bit of a message, lowest first. Bit i of each word belongs to lane i.
-type MessageBits = [u32; MAX_MESSAGE_BITS];
+pub type MessageBits = [u32; MAX_MESSAGE_BITS];
 
 /// What the detector decided in each lane.
 #[derive(Clone, Copy, Debug, Default)]
@@ -98,39 +99,49 @@ impl BestMessage {
     }
 }
 
+/// What the HARQ bits, read as a number, multiply the data by. TS 38.211 §6.3.2.4.1 and TS 36.211
+/// table 5.4.1-1.
+fn constellation(pucch: &Pucch) -> Vec<Complex32> {
+    let [one, j] = [Complex32::ONE, Complex32::I];
+    match (pucch.format, pucch.lte, pucch.bits) {
+        (0, ..) => vec![one],
+        (_, Some(_), 2) => vec![one, -j, j, -one],
+        (_, Some(_), bits) => [one, -one][..1 << bits].to_vec(),
+        (_, None, bits) => {
+            // BPSK puts its one bit on both axes, and QPSK one on each.
+            let axis = |bit: u8| FRAC_1_SQRT_2 * (1.0 - 2.0 * f32::from(bit & 1));
+            let top_bit = bits.saturating_sub(1);
+            let point = |message: u8| Complex32::new(axis(message >> top_bit), axis(message));
+            (0..1 << bits).map(point).collect()
+        }
+    }
+}
+
 #[derive(Debug)]
 pub struct Detector {
     antennas: usize,
-    /// What each message multiplies the data symbols' subcarriers by.
-    messages: Vec<[Complex32; N]>,
+    /// A message is one of these ramps on all symbols, and one of these `points` on the data. Its
+    /// number has the ramp in its higher bits.
+    ramps: Vec<[Complex32; N]>,
+    points: Vec<Complex32>,
     /// Format 1 has a DM-RS, and format 0 has none.
     has_dmrs: bool,
     /// The phase ramp of the mean delay, which timing advance would take out.
     timing: [Complex32; N],
     /// With none, the PUCCH is a scheduling request, which counts as one bit that is always set.
-    harq_bits: u8,
+    harq_bits: u16,
     /// The largest frequency error that it tries, in turns per symbol.
     searched_turns: f64,
 }
 
 impl Detector {
     pub fn new(pucch: &Pucch, channel: &Channel, radio: &Radio) -> Self {
-        let messages = if pucch.format == 0 {
-            pucch.message_shifts().into_iter().map(shift_ramp).collect()
-        } else {
-            // BPSK puts its one bit on both axes, and QPSK one on each.
-            let axis = |bit: u8| FRAC_1_SQRT_2 * (1.0 - 2.0 * f32::from(bit & 1));
-            let top_bit = pucch.bits.saturating_sub(1);
-            let modulated = |message: u8| Complex32::new(axis(message >> top_bit), axis(message));
-            (0..1 << pucch.bits)
-                .map(|message| [modulated(message); N])
-                .collect()
-        };
         let delay = radio.transmitter.spread(&channel.profile).mean_delay();
         let scs_hz = pucch.frame.scs_hz();
         Self {
             antennas: channel.antennas,
-            messages,
+            ramps: pucch.message_shifts().into_iter().map(shift_ramp).collect(),
+            points: constellation(pucch),
             has_dmrs: pucch.format == 1,
             timing: std::array::from_fn(|k| narrow(delay_phasor(delay, k as f64 * scs_hz))),
             harq_bits: pucch.bits,
@@ -138,33 +149,43 @@ impl Detector {
         }
     }
 
-    /// Draws a message for each lane. Returns its bits, and its factor on each subcarrier.
-    pub fn draw_messages(&self, key: Key) -> (MessageBits, [Vector; N]) {
-        let width = self.messages.len().ilog2() as usize;
-        let mut bits = MessageBits::default();
-        for (bit, lanes) in bits.iter_mut().enumerate().take(width) {
-            *lanes = (key.bits() >> (WIDE * bit)) as u32 & ALL_LANES;
-        }
-        let mut factors = [Vector::ZERO; N];
-        for lane in 0..WIDE {
-            let index: usize = (0..width)
-                .map(|bit| (bits[bit] as usize >> lane & 1) << bit)
-                .sum();
-            for (factor, &value) in factors.iter_mut().zip(&self.messages[index]) {
-                factor.set_lane(lane, value);
-            }
-        }
-        (bits, factors)
+    fn messages(&self) -> usize {
+        self.ramps.len() * self.points.len()
     }
 
-    /// The correlators of each branch and antenna. Format 0 has one for each message. Format 1 has
-    /// one for the DM-RS and then one for the data, from which every message's sum follows.
-    fn correlators(&self) -> usize {
-        if self.has_dmrs {
-            2
-        } else {
-            self.messages.len()
+    /// Draws a message for each lane.
+    pub fn draw_message(&self, key: Key) -> SequenceMessage {
+        let width = self.messages().ilog2() as usize;
+        let mut message = SequenceMessage {
+            bits: MessageBits::default(),
+            on_data: [Vector::ZERO; N],
+            on_dmrs: [Vector::ZERO; N],
+        };
+        for (bit, lanes) in message.bits.iter_mut().enumerate().take(width) {
+            *lanes = (key.bits() >> (WIDE * bit)) as u32 & ALL_LANES;
         }
+        for lane in 0..WIDE {
+            let index: usize = (0..width)
+                .map(|bit| (message.bits[bit] as usize >> lane & 1) << bit)
+                .sum();
+            let point = self.points[index % self.points.len()];
+            for (k, &value) in self.ramps[index / self.points.len()].iter().enumerate() {
+                message.on_data[k].set_lane(lane, value * point);
+                message.on_dmrs[k].set_lane(lane, value);
+            }
+        }
+        message
+    }
+
+    /// Format 1 has a correlator for the DM-RS and then one for the data, from which the sum of
+    /// every point follows.
+    fn correlators_per_ramp(&self) -> usize {
+        1 + usize::from(self.has_dmrs)
+    }
+
+    /// Those of each branch and antenna.
+    fn correlators(&self) -> usize {
+        self.ramps.len() * self.correlators_per_ramp()
     }
 
     fn piece_of(&self, symbol: &Symbol) -> usize {
@@ -190,22 +211,16 @@ impl Detector {
         let pieces = symbols.iter().map(|symbol| self.piece_of(symbol) + 1).max();
         out.clear();
         out.resize(pieces.unwrap_or(0) * antennas * correlators, Vector::ZERO);
-        // Format 1 correlates with the unmodulated sequence only.
-        let patterns = if self.has_dmrs {
-            &[[Complex32::ONE; N]][..]
-        } else {
-            &self.messages[..]
-        };
+        let mut branch_sizes = vec![0; symbols.len()];
+        symbols
+            .iter()
+            .for_each(|symbol| branch_sizes[symbol.branch] += 1);
         vectorized!({
             for (symbol, received) in symbols.iter().zip(grid.chunks_exact(N * antennas)) {
-                let in_branch = symbols.iter().filter(|other| other.branch == symbol.branch);
-                let scale = 1.0 / ((N * in_branch.count()) as f32).sqrt();
-                for (index, pattern) in patterns.iter().enumerate() {
-                    let correlator = if self.has_dmrs {
-                        usize::from(symbol.carries_data)
-                    } else {
-                        index
-                    };
+                let scale = 1.0 / ((N * branch_sizes[symbol.branch]) as f32).sqrt();
+                for (index, pattern) in self.ramps.iter().enumerate() {
+                    let correlator = index * self.correlators_per_ramp()
+                        + usize::from(self.has_dmrs && symbol.carries_data);
                     let mut weights = symbol.values;
                     for k in 0..N {
                         weights[k] = (weights[k] * self.timing[k] * pattern[k]).conj() * scale;
@@ -231,14 +246,15 @@ impl Detector {
     fn best_message(&self, signal: &[Vector], amplitude: f32, noise: &[Vector]) -> BestMessage {
         let correlators = self.correlators();
         let mut best = BestMessage::NONE;
-        for (index, message) in self.messages.iter().enumerate() {
+        for index in 0..self.messages() {
+            let first = index / self.points.len() * self.correlators_per_ramp();
+            let point = self.points[index % self.points.len()];
             let mut energy = Lanes::ZERO;
             let noises = noise.chunks_exact(correlators);
             for (signal, noise) in signal.chunks_exact(correlators).zip(noises) {
-                let first = if self.has_dmrs { 0 } else { index };
                 let mut sum = signal[first] * amplitude + noise[first];
                 if self.has_dmrs {
-                    sum += (signal[1] * amplitude + noise[1]) * message[0].conj();
+                    sum += (signal[first + 1] * amplitude + noise[first + 1]) * point.conj();
                 }
                 energy += sum.power();
             }
@@ -322,7 +338,8 @@ impl Detector {
     pub fn key_of(&self, symbols: &[Symbol]) -> Key {
         let own = (
             self.antennas,
-            self.messages.len(),
+            self.ramps.len(),
+            self.points.len(),
             self.has_dmrs,
             self.harq_bits,
             self.searched_turns.to_bits(),
@@ -374,7 +391,7 @@ impl Detector {
     /// On noise alone, orthogonal messages have independent gamma-distributed energies.
     fn closed_form_threshold(&self, branches: usize, false_alarm_rate: f64) -> f32 {
         let terms = (branches * self.antennas) as f64;
-        let each_below = libm::pow(1.0 - false_alarm_rate, 1.0 / self.messages.len() as f64);
+        let each_below = libm::pow(1.0 - false_alarm_rate, 1.0 / self.messages() as f64);
         let Ok(energy) = Gamma::new(terms, 1.0) else {
             return 0.0;
         };
@@ -400,7 +417,9 @@ impl Detector {
                 .filter(|other| other.branch == size.branch);
             let all: usize = in_branch.map(|other| other.dmrs + other.data).sum();
             let scale = |symbols: usize| (symbols as f32 / all as f32).sqrt();
-            scales.extend([scale(size.dmrs), scale(size.data)].repeat(self.antennas));
+            scales.extend(
+                [scale(size.dmrs), scale(size.data)].repeat(self.antennas * self.ramps.len()),
+            );
         }
         let mut gaussians = Gaussians::new(Key::new(0).purpose(Purpose::Calibration));
         let mut noise = vec![Vector::ZERO; scales.len()];

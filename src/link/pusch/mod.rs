@@ -21,6 +21,7 @@ use crate::channel::fading::source::{LinkId, Time};
 use crate::channel::profile::Profile;
 use crate::channel::spatial::SpatialCovariance;
 use crate::hopping::Segment;
+use crate::numeric::Complex32;
 use crate::numeric::gaussian::Gaussians;
 use crate::numeric::stream::{Key, Purpose};
 use crate::phy::code::{Code, RateMatchParams};
@@ -79,6 +80,10 @@ pub struct PuschConfig {
     pub first_comb: usize,
     /// Whether it is a MsgA, which scrambles with its preamble index.
     pub msga: bool,
+    /// The subframes in a row that LTE scrambles alike: N_acc in LTE-M, and otherwise 1.
+    pub scrambling_subframes: u8,
+    /// Whether it has LTE-M's repetitions, which may be very many.
+    pub is_lte_m: bool,
 }
 
 impl PuschConfig {
@@ -94,6 +99,16 @@ impl PuschConfig {
     /// Whether transform precoding is on, which makes the waveform DFT-s-OFDM.
     pub fn is_precoded(&self) -> bool {
         self.dmrs.kind != DmrsKind::Gold
+    }
+
+    /// The part of the scrambling's seed that depends on the slot, TS 36.211 §5.3.1. NR has none.
+    pub fn scrambling_slot(&self, slot: u64) -> u64 {
+        if self.dmrs.kind == DmrsKind::Lte {
+            self.frame
+                .slot_in_frame(slot - slot % u64::from(self.scrambling_subframes))
+        } else {
+            0
+        }
     }
 
     pub fn modulation(&self, coding: &Coding) -> Modulation {
@@ -154,8 +169,12 @@ impl PuschConfig {
             rv: occasion[0].rv,
             continues: occasion[0].slot_in_block,
             data_symbols: 0,
+            punctured: [0; 2],
         };
         for segment in occasion {
+            for symbol in segment.punctured.iter() {
+                params.punctured[usize::from(symbol > segment.start_symbol)] += 1;
+            }
             for symbol in self.data_symbols(segment).iter() {
                 params.elements +=
                     self.data_in_prb(segment, symbol).count() * usize::from(self.shape.len());
@@ -335,6 +354,9 @@ pub struct Transmission<'a> {
     pub emission: &'a Emission,
     /// Keys the transport block's payload and noise. It is the same in all its attempts.
     pub block: Key,
+    /// A PUCCH or an SRS can stand here as an interferer. These are then its resource elements, in
+    /// the order of [`Self::elements_of`]. Empty for a PUSCH.
+    pub waveform: &'a [Complex32],
 }
 
 impl Transmission<'_> {
@@ -370,7 +392,7 @@ impl Transmission<'_> {
 
     /// Where one symbol of one segment lies among all its resource elements, which are by
     /// segment, symbol and allocated subcarrier.
-    fn elements_of(&self, segment: usize, symbol: u8) -> Range<usize> {
+    pub fn elements_of(&self, segment: usize, symbol: u8) -> Range<usize> {
         let width = self.link.config.subcarriers();
         let in_earlier_segments: usize = self.segments[..segment]
             .iter()
@@ -396,7 +418,7 @@ pub struct Arrival<'a, S> {
 impl<S> Arrival<'_, S> {
     /// Its channel on one of its segments, at a running symbol number and from `prb` on.
     #[inline(always)]
-    fn gains<'c>(
+    pub fn gains<'c>(
         &self,
         channels: &'c mut Propagation,
         segment: usize,
@@ -484,6 +506,9 @@ pub trait Engine: Default {
     type SoftBuffer: Default;
 
     fn send(&mut self, transmission: &Transmission, signal: &mut Self::Signal);
+
+    /// The resource elements of a signal, if the engine makes them.
+    fn elements(signal: &Self::Signal) -> &[Complex32];
 
     /// Combines the attempt with the earlier ones in `soft_buffer`, and tries to decode the block.
     /// The `channels` have been steered towards the wanted UE.

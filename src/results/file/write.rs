@@ -1,4 +1,4 @@
-//! Writing a result file. `docs/results.md` describes the format.
+//! Writing a result file. `docs/result-file.md` describes the format.
 
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicU64, Ordering};

@@ -1,6 +1,6 @@
 //! `[carrier]`: the numerology, the bandwidth part and the TDD pattern.
 
-use super::conditions::NR;
+use super::conditions::{NR, SBFD};
 use super::declaration::{Condition, Table, condition, key};
 
 const TDD: Condition = condition("NR with carrier.tdd", &["carrier.rat", "carrier.tdd"]);
@@ -55,7 +55,8 @@ pub const TABLE: Table = Table {
         .when(NR),
         key(
             "carrier.tdd",
-            "Slots as `\"DDDSU\"` or `\"7D1S2U\"`; `F` is flexible. The pattern must divide 20 ms",
+            "Slots as `\"DDDSU\"` or `\"7D1S2U\"`; `F` is flexible, and `X` has [sub-band full \
+             duplex](sbfd.md). The pattern must divide 20 ms",
         )
         .shown_default("FDD")
         .only_for("NR; LTE has carrier.tdd_config", &["carrier.rat"]),
@@ -65,7 +66,7 @@ pub const TABLE: Table = Table {
         )
         .default("[10, 2, 2]")
         .only_for("a carrier.tdd with an S slot", TDD.keys),
-        key("carrier.tdd_config", "LTE: 1 to 6")
+        key("carrier.tdd_config", "LTE: 0 to 6")
             .shown_default("FDD")
             .only_for("LTE; NR has carrier.tdd", &["carrier.rat"]),
         key(
@@ -123,6 +124,25 @@ pub const TABLE: Table = Table {
         )
         .only_for("NR; LTE has carrier.tdd_config", &["carrier.rat"])
         .listed_after("carrier.tdd"),
+        key("carrier.sbfd.prbs", "The uplink sub-band of the X slots")
+            .shown_default("a fifth of the band")
+            .when(SBFD),
+        key("carrier.sbfd.start_prb", "Its first PRB")
+            .shown_default("in the middle")
+            .when(SBFD),
+        key(
+            "carrier.sbfd.configuration",
+            "With 1, repetitions keep to the kind of slot that they began in. With 2 they take \
+             both kinds",
+        )
+        .default("1")
+        .when(SBFD),
+        key(
+            "carrier.sbfd.noise_rise_db",
+            "What self-interference adds to the base station's noise in the X slots",
+        )
+        .default("1")
+        .when(SBFD),
     ],
     alternatives: &[
         &[

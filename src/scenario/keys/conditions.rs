@@ -9,3 +9,8 @@ pub const DROPS: Condition = condition(
 );
 pub const NETWORK: Condition = condition("a scenario with [network]", &[]);
 pub const SPATIAL: Condition = condition("the CDL and drawn channel models", &["channel.model"]);
+pub const LTE: Condition = condition("LTE", &["carrier.rat"]);
+pub const SBFD: Condition = condition(
+    "a carrier.tdd with an X slot",
+    &["carrier.rat", "carrier.tdd"],
+);

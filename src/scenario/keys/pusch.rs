@@ -1,9 +1,10 @@
 //! `[pusch]`: the allocation, coding, DM-RS, repetitions, HARQ and grant of the PUSCH.
 
-use super::conditions::NR;
+use super::conditions::{LTE, NR};
 use super::declaration::{Condition, Table, condition, key};
 
-const LTE: Condition = condition("LTE", &["carrier.rat"]);
+const LTE_M: Condition = condition("LTE with pusch.ce_mode", &["carrier.rat", "pusch.ce_mode"]);
+const ORDINARY_LTE: Condition = condition("LTE without pusch.ce_mode", LTE_M.keys);
 const DMRS_TABLES: Condition = condition(
     "NR without pusch.dmrs_symbols",
     &["carrier.rat", "pusch.dmrs_symbols"],
@@ -100,7 +101,7 @@ pub const TABLE: Table = Table {
             ),
         key("pusch.qam64", "LTE: whether the UE has 64QAM")
             .default("true")
-            .when(LTE),
+            .when(ORDINARY_LTE),
         key(
             "pusch.x_overhead",
             "0, 6, 12 or 18; it changes the size only, and is 0 for Msg3 and MsgA",
@@ -154,7 +155,7 @@ pub const TABLE: Table = Table {
              or 6 to 11 in type 2",
         )
         .default("[0, 1, 2, 3]")
-        .shown_default("all of a single symbol; Msg3 and DCI 0_0 `[0]`"),
+        .shown_default("`[0, 1, 2, 3]`, to 5 in type 2; Msg3, DCI 0_0 and LTE-M `[0]`"),
         key(
             "pusch.dmrs_bundling",
             "Pools DM-RS over the slots of a window",
@@ -163,10 +164,19 @@ pub const TABLE: Table = Table {
         .when(NR),
         key(
             "pusch.bundling_window_slots",
-            "`pusch-TimeDomainWindowLength`",
+            "`pusch-TimeDomainWindowLength`. In LTE-M, the subframes whose DM-RS the receiver \
+             pools",
         )
-        .shown_default("the longest")
-        .when(BUNDLING),
+        .shown_default("the longest; LTE-M 8 or 16")
+        .only_for(
+            "pusch.dmrs_bundling = true, or LTE-M",
+            &[
+                "carrier.rat",
+                "pusch.dmrs_bundling",
+                "pusch.grant",
+                "pusch.ce_mode",
+            ],
+        ),
         key("pusch.bundling_max_slots", "The UE's capability")
             .shown_default("32; TDD 16")
             .when(BUNDLING),
@@ -179,7 +189,8 @@ pub const TABLE: Table = Table {
         key(
             "pusch.repetitions",
             "1, 2, 3, 4, 7, 8, 12, 16; type A also 20, 24, 28, 32. Type A on `cg-type1`, or on \
-             `cg-type2` with DCI 0_0, has no 3, 7, 20 or 28. LTE: 4 is a TTI bundle",
+             `cg-type2` with DCI 0_0, has no 3, 7, 20 or 28. LTE: 4 is a TTI bundle. LTE-M: up \
+             to 32 in mode A, and 2048 in mode B",
         )
         .default("1"),
         key("pusch.repetition_type", "or `B`")
@@ -217,7 +228,7 @@ pub const TABLE: Table = Table {
         .when(TYPE_B),
         key("pusch.tti_bundling", "or the same by its LTE name")
             .default("false")
-            .when(LTE)
+            .when(ORDINARY_LTE)
             .listed_after("pusch.repetitions"),
         key(
             "pusch.enhanced_harq_pattern",
@@ -241,10 +252,11 @@ pub const TABLE: Table = Table {
         .default("1"),
         key(
             "pusch.harq_rtt_slots",
-            "Whole slots between the end of an attempt and the earliest next. LTE is synchronous",
+            "Whole slots between the end of an attempt and the earliest next. Ordinary LTE is \
+             synchronous",
         )
         .default("8")
-        .only_for("NR; LTE has its own timing", NR.keys),
+        .only_for("NR and LTE-M; LTE has its own timing", LTE_M.keys),
         key(
             "pusch.harq_processes",
             "Blocks that a UE may have under way",
@@ -257,7 +269,8 @@ pub const TABLE: Table = Table {
              Msg3 and MsgA begin with 0",
         )
         .default("[0, 2, 3, 1]")
-        .when(NR),
+        .shown_default("`[0, 2, 3, 1]`; LTE-M `[0]`")
+        .only_for("NR and LTE-M's mode A", LTE_M.keys),
         key(
             "pusch.first_slot",
             "Pins the slot in which a single UE, or a drop, begins",
@@ -276,7 +289,10 @@ pub const TABLE: Table = Table {
              field sizes; otherwise a grant that no DCI could carry only warns",
         )
         .choices(&["0_0", "0_1", "0_2", "0", "4"])
-        .only_for("grants that a DCI carries or activates", &["pusch.grant"]),
+        .only_for(
+            "grants that a DCI carries or activates, outside LTE-M",
+            &["pusch.grant", "pusch.ce_mode"],
+        ),
         key(
             "pusch.search_space",
             "DCI 0_0: the RIV spans the active bandwidth part, or with `common` the initial \
@@ -405,6 +421,37 @@ pub const TABLE: Table = Table {
             .shown_default("`0`")
             .when(LTE)
             .listed_after("pusch.group_assignment"),
+        key(
+            "pusch.ce_mode",
+            "`A` or `B` makes it an [LTE-M](lte.md#lte-m) UE",
+        )
+        .choices(&["A", "B"])
+        .when(LTE),
+        key(
+            "pusch.narrowband",
+            "The narrowband of the first subframe, within which `start_prb` counts",
+        )
+        .default("0")
+        .when(LTE_M),
+        key(
+            "pusch.retuning_symbols",
+            "The symbols that a hop to another narrowband costs: 0, 1 or 2",
+        )
+        .default("2")
+        .when(LTE_M),
+        key(
+            "pusch.period_symbols",
+            "or 2 or 7 symbols, for packet traffic. The PUSCH's symbols are those of the slot's \
+             first occasion",
+        )
+        .when(CONFIGURED_GRANT)
+        .listed_after("pusch.period_slots"),
+        key("pusch.sbfd_shift_prbs", "`sbfd-Config2-PUSCH-RB-Offset`")
+            .shown_default("keeps the PRBs")
+            .only_for(
+                "carrier.sbfd.configuration = 2",
+                &["carrier.tdd", "carrier.sbfd.configuration"],
+            ),
     ],
     alternatives: &[
         &[&["pusch.mcs"], &["pusch.code_rate", "pusch.modulation"]],
@@ -419,5 +466,6 @@ pub const TABLE: Table = Table {
         &[&["pusch.repetitions"], &["pusch.tti_bundling"]],
         &[&["pusch.k2_slots"], &["pusch.csi_report_offsets"]],
         &[&["pusch.first_slot"], &["pusch.dci_slot"]],
+        &[&["pusch.period_slots"], &["pusch.period_symbols"]],
     ],
 };

@@ -14,7 +14,7 @@ pub const TABLE: Table = Table {
     keys: &[
         key(
             "pusch.hopping.mode",
-            "`intra-slot`, `inter-slot`, `inter-repetition`, `lte-type1`, `lte-type2`, \
+            "`intra-slot`, `inter-slot`, `inter-repetition`, `lte-type1`, `lte-type2`, `lte-m`, \
              `custom`, `random`, `none`",
         )
         .choices(&[
@@ -24,6 +24,7 @@ pub const TABLE: Table = Table {
             "inter-repetition",
             "lte-type1",
             "lte-type2",
+            "lte-m",
             "custom",
             "random",
         ]),
@@ -45,9 +46,10 @@ pub const TABLE: Table = Table {
         .when(of_modes("NR Msg3 and MsgA")),
         key(
             "pusch.hopping.interval_slots",
-            "With bundling, N_FH. For `custom` and `random`, 1 by default",
+            "With bundling, N_FH. For `custom` and `random`, 1 by default. In LTE-M 4, or 10 in \
+             TDD",
         )
-        .when(of_modes("the modes inter-slot, custom and random")),
+        .when(of_modes("the modes inter-slot, lte-m, custom and random")),
         key("pusch.hopping.shift", "LTE type 1: `\"+1/4\"`, `\"-1/4\"`")
             .default("'+1/2'")
             .choices(&["+1/2", "+1/4", "-1/4"])
@@ -70,6 +72,18 @@ pub const TABLE: Table = Table {
         key("pusch.hopping.start_prbs", "For `custom`")
             .when(of_modes("the mode custom"))
             .listed_after("pusch.hopping.interval_slots"),
+        key("pusch.hopping.offset_narrowbands", "LTE-M: 1 to 16")
+            .shown_default("half of them")
+            .when(of_modes("the mode lte-m")),
+        key(
+            "pusch.hopping.sbfd_offsets_prbs",
+            "The offset in X slots, or one for each of `offsets_prbs`. With 0 they do not hop",
+        )
+        .shown_default("half the sub-band")
+        .only_for(
+            "the NR modes on a carrier.tdd with an X slot",
+            &["pusch.hopping.mode", "pusch.grant", "carrier.tdd"],
+        ),
     ],
     alternatives: &[&[
         &["pusch.hopping.offset_prbs"],

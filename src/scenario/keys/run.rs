@@ -16,8 +16,8 @@ pub const TABLE: Table = Table {
         key(
             "run.metric",
             "What the targets or `precision_percent` apply to: also `throughput_fraction`, \
-             `late_or_lost_rate`, `ack_missed`, `nack_to_ack`, `estimate_error`. It and \
-             `targets` apply to the channels that have this metric and do not set their own",
+             `late_or_lost_rate`, `ack_missed`, `nack_to_ack`, `uci_bler`, `estimate_error`. It \
+             and `targets` apply to the channels that have this metric and do not set their own",
         )
         .default("'bler'")
         .choices(&[
@@ -26,6 +26,7 @@ pub const TABLE: Table = Table {
             "late_or_lost_rate",
             "ack_missed",
             "nack_to_ack",
+            "uci_bler",
             "estimate_error",
         ])
         .only_for(
@@ -108,6 +109,14 @@ pub const TABLE: Table = Table {
         )
         .default("'auto'")
         .choices(&["auto", "plain", "importance"]),
+        key(
+            "run.channels",
+            "or `together`: the PUSCH, the PUCCH and the SRS are on [one grid](shared-grid.md), \
+             and hear each other",
+        )
+        .shown_default("`\"apart\"`")
+        .choices(&["apart", "together"])
+        .listed_after("run.engine"),
     ],
     alternatives: &[&[
         &["run.precision_db"],

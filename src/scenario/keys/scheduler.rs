@@ -109,6 +109,15 @@ pub const TABLE: Table = Table {
         )
         .default("1")
         .only_for("scheduler.kind = \"configured-grant\"", SCHEDULED.keys),
+        key(
+            "scheduler.avoid_control",
+            "Keeps PUSCH hops clear of the cell's PUCCH and SRS. It holds for all groups",
+        )
+        .default("true")
+        .only_for(
+            "run.channels = \"together\", outside the groups",
+            &["run.channels"],
+        ),
     ],
     alternatives: &[],
 };

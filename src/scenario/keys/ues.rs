@@ -1,6 +1,6 @@
 //! `[ues]`: how many UEs there are, and where.
 
-use super::conditions::NETWORK;
+use super::conditions::{NETWORK, NR};
 use super::declaration::{Table, key};
 
 pub const TABLE: Table = Table {
@@ -17,6 +17,14 @@ pub const TABLE: Table = Table {
             "or, in a network, `[[x, y], ...]` for all UEs",
         )
         .when(NETWORK),
+        key(
+            "ues.redcap",
+            "`redcap` holds the bandwidth part to 20 MHz, and `eredcap` also each hop of the \
+             PUSCH to 5 MHz",
+        )
+        .shown_default("`\"none\"`")
+        .choices(&["none", "redcap", "eredcap"])
+        .only_for("an NR PUSCH; the PUCCH has pucch.redcap_ues", NR.keys),
     ],
     alternatives: &[&[&["ues.count"], &["ues.positions_m"]]],
 };

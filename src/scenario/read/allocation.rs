@@ -73,6 +73,12 @@ pub fn read(
     signalling: &Signalling,
     waveform: Waveform,
 ) -> Result<Allocation> {
+    if let Some(ce_mode) = signalling.ce_mode {
+        return super::lte_m::allocation(r, carrier, ce_mode);
+    }
+    if let Some(sbfd) = &carrier.frame.sbfd {
+        r.default_int("pusch.start_prb", sbfd.prbs.start);
+    }
     let allocation = match AllocationType::of(r, carrier.rat) {
         AllocationType::Contiguous => contiguous(r, signalling)?,
         AllocationType::Bitmap => bitmap(r, carrier, signalling, waveform)?,
@@ -81,6 +87,9 @@ pub fn read(
     };
     if waveform.is_transform_precoded() {
         check_dft_size(r, carrier.rat, allocation.shape.len(), signalling.bwp_prbs)?;
+    }
+    if carrier.rat == Rat::Nr {
+        super::redcap::check_pusch(r, carrier, allocation.shape.len())?;
     }
     Ok(allocation)
 }

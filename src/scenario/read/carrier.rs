@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::tdd;
+use super::{lte_srs, sbfd, tdd};
 use crate::error::Result;
 use crate::scenario::config::Carrier;
 use crate::scenario::reader::{Reader, list, nearest_help};
@@ -134,16 +134,12 @@ fn lte(r: &mut Reader, frequency_ghz: f64) -> Result<Carrier> {
         r.int_by("carrier.prbs", 6..=110, "TS 36.211 §5.2.1")?
     };
     let lte_tdd_config = r.given("carrier.tdd_config", |r, key| {
-        r.int_by(
-            key,
-            1..=6,
-            "TS 36.213 §8.0; configuration 0 is not supported",
-        )
+        r.int_by(key, 0..=6, "TS 36.211 table 4.2-2")
     })?;
     let mut frame = Frame::fdd(scs_khz);
     frame.downlink = lte_tdd_config.map(lte::tdd_downlink).unwrap_or_default();
     let cell_id = r.int_by("carrier.cell_id", 0..=503, "TS 36.211 §6.11")?;
-    Ok(Carrier {
+    let mut carrier = Carrier {
         rat: Rat::Lte,
         frequency_ghz,
         frame,
@@ -153,17 +149,24 @@ fn lte(r: &mut Reader, frequency_ghz: f64) -> Result<Carrier> {
         initial_bwp_prbs: prbs,
         rb_sets: Vec::new(),
         lte_tdd_config,
-    })
+        sounding: None,
+    };
+    if r.has_table("srs") {
+        let srs = r.quietly(|r| lte_srs::read(r, &carrier))?;
+        carrier.sounding = srs.lte.map(|lte| lte.cell);
+    }
+    Ok(carrier)
 }
 
 fn nr(r: &mut Reader, frequency_ghz: f64) -> Result<Carrier> {
     let scs_khz = r.one_of("carrier.scs_khz", &NR_SPACINGS_KHZ, "TS 38.211 §4.2")?;
     let (bwp_start_prb, prbs) = bandwidth_part(r, frequency_ghz, scs_khz)?;
-    let frame = if r.has(tdd::key(r)) {
+    let mut frame = if r.has(tdd::key(r)) {
         tdd::frame(r, scs_khz)?
     } else {
         Frame::fdd(scs_khz)
     };
+    frame.sbfd = sbfd::subband(r, prbs)?;
     let cell_id = r.int_by("carrier.cell_id", 0..=1007, "TS 38.211 §7.4.2.1")?;
     r.default_int("carrier.initial_bwp_prbs", prbs);
     let initial_bwp_prbs = r.int("carrier.initial_bwp_prbs", 1..=MAX_PRBS)?;
@@ -178,6 +181,7 @@ fn nr(r: &mut Reader, frequency_ghz: f64) -> Result<Carrier> {
         initial_bwp_prbs,
         rb_sets: rb_sets.unwrap_or_default(),
         lte_tdd_config: None,
+        sounding: None,
     })
 }
 

@@ -12,11 +12,13 @@ use crate::phy::code::{BlockCode, Code};
 use crate::phy::ldpc::BaseGraph;
 use crate::scenario::config::PuschSetup;
 use crate::scenario::reader::{Reader, list};
+use crate::standard::lte_m::CeMode;
 use crate::standard::mcs::{Mcs, McsTable};
 use crate::standard::units::{PrbCount, SymbolCount};
 use crate::standard::{lte, tbs};
 
 const MAX_TBS: usize = 1_300_000;
+const DEFAULT_MCS: usize = 4;
 const CODE_RATE: &str = "pusch.code_rate";
 const MODULATION: &str = "pusch.modulation";
 /// A receiver can hardly decode above this code rate, so link adaptation stays below it.
@@ -24,6 +26,7 @@ const MAX_CODE_RATE: f64 = 0.95;
 /// An LTE subframe has 12 data symbols of 12 subcarriers in each PRB.
 const LTE_DATA_ELEMENTS_PER_PRB: u32 = 144;
 const LTE_CRC_BITS: u32 = 24;
+const MOST_SHOWN_VERSIONS: usize = 32;
 
 /// The PUSCH whose transport block is to be sized.
 pub struct Sizing<'a> {
@@ -75,19 +78,32 @@ fn nearest_lte_size(bits: f64) -> u32 {
 
 pub fn lte(r: &mut Reader, sizing: &Sizing) -> Result<TransportFormat> {
     let is_dynamic = sizing.signalling.kind == GrantKind::Dynamic;
-    let last_mcs = if is_dynamic { 28 } else { 15 };
-    let clause = if is_dynamic {
-        "TS 36.213 table 8.6.1-1"
-    } else {
-        "TS 36.213 §6.2, §9.2: these grants have four bits for it"
+    let is_msg3 = sizing.signalling.kind == GrantKind::Msg3;
+    let ce_mode = sizing.signalling.ce_mode;
+    let (last_mcs, clause) = match ce_mode {
+        Some(CeMode::A) if is_msg3 => (7, "TS 36.213 table 6-2"),
+        Some(CeMode::B) if is_msg3 => (3, "TS 36.213 table 6-2"),
+        Some(ce_mode) => (ce_mode.last_mcs(), "TS 36.213 table 8.6.1-2"),
+        None if is_dynamic => (28, "TS 36.213 table 8.6.1-1"),
+        None => (
+            15,
+            "TS 36.213 §6.2, §9.2: these grants have four bits for it",
+        ),
     };
     let prbs = sizing.pusch.allocation.shape.len();
-    let ue_max_qm = if r.flag("pusch.qam64")? { 6 } else { 4 };
-    // A TTI bundle is always QPSK, TS 36.213 §8.6.1.
-    let max_qm = if sizing.pusch.timing.repetitions() > 1 {
-        2
-    } else {
-        ue_max_qm
+    let sizing_prbs = ce_mode.map_or(prbs, |ce_mode| ce_mode.sizing_prbs(prbs));
+    let max_qm = match ce_mode {
+        Some(CeMode::A) => 4,
+        Some(CeMode::B) => 2,
+        None => {
+            let ue_max_qm = if r.flag("pusch.qam64")? { 6 } else { 4 };
+            // A TTI bundle is always QPSK, TS 36.213 §8.6.1.
+            if sizing.pusch.timing.repetitions() > 1 {
+                2
+            } else {
+                ue_max_qm
+            }
+        }
     };
     let (qm, standard_tbs) = match given_rate(r, &[2, 4, 6][..usize::from(max_qm / 2)])? {
         Some((qm, rate)) => {
@@ -95,8 +111,12 @@ pub fn lte(r: &mut Reader, sizing: &Sizing) -> Result<TransportFormat> {
             (qm, nearest_lte_size(rate * f64::from(coded_bits)))
         }
         None => {
+            if last_mcs < DEFAULT_MCS {
+                r.default_int("pusch.mcs", last_mcs);
+            }
             let mcs = r.int_by("pusch.mcs", 0..=last_mcs, clause)?;
-            lte::modulation_and_size(mcs, prbs).expect("the MCS and the PRB count were checked")
+            lte::modulation_and_size(mcs, sizing_prbs)
+                .expect("the MCS and the PRB count were checked")
         }
     };
 
@@ -108,10 +128,10 @@ pub fn lte(r: &mut Reader, sizing: &Sizing) -> Result<TransportFormat> {
     let code = code_for(r, tbs, "TS 36.212 §5.1.2", Code::lte)?;
 
     let decodable_coding = |mcs| {
-        let (qm, tbs) = lte::modulation_and_size(mcs, prbs)?;
+        let (qm, tbs) = lte::modulation_and_size(mcs, sizing_prbs)?;
         let qm = qm.min(max_qm);
         let coding = Coding::new(Code::lte(tbs as usize)?, qm);
-        let coded_bits = LTE_DATA_ELEMENTS_PER_PRB * u32::from(prbs * u16::from(qm));
+        let coded_bits = LTE_DATA_ELEMENTS_PER_PRB * u32::from(sizing_prbs * u16::from(qm));
         (f64::from(tbs + LTE_CRC_BITS) <= MAX_CODE_RATE * f64::from(coded_bits)).then_some(coding)
     };
     Ok(TransportFormat {
@@ -396,9 +416,15 @@ pub fn check_code_rate(
         .flat_map(|segment| segment.dmrs.iter());
     r.fact("DM-RS symbols", list(dmrs_in_first_slot));
     let occasions = segments.chunk_by(|a, b| a.occasion == b.occasion);
+    let versions = Vec::from_iter(occasions.map(|occasion| occasion[0].rv));
+    let more = if versions.len() > MOST_SHOWN_VERSIONS {
+        ", and so on"
+    } else {
+        ""
+    };
     r.fact(
         "redundancy versions",
-        list(occasions.map(|occasion| occasion[0].rv)),
+        list(versions.iter().take(MOST_SHOWN_VERSIONS)) + more,
     );
 
     let key = r.culprit(&["pusch.tbs", "pusch.mcs", CODE_RATE]);

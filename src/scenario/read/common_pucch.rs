@@ -2,7 +2,7 @@
 //! (TS 38.213 §9.2.1).
 
 use crate::error::Result;
-use crate::hopping::pucch::{PrbHopping, Pucch, common_resource};
+use crate::hopping::pucch::{PrbHopping, Pucch, common_resource, redcap_resource};
 use crate::scenario::config::Carrier;
 use crate::scenario::departure::Rule;
 use crate::scenario::reader::{Reader, list};
@@ -13,6 +13,7 @@ pub const RESOURCE: &str = "pucch.common_resource";
 pub const ROW: &str = "pucch.resource_common";
 const OFFSET: &str = "pucch.common_offset_prbs";
 const SHIFTS: &str = "pucch.common_shifts";
+const REDCAP_UES: &str = "pucch.redcap_ues";
 /// The size of a common resource set.
 const RESOURCES: u16 = 16;
 
@@ -24,13 +25,43 @@ pub struct CommonSet {
     /// The initial cyclic shifts.
     shifts: Vec<u8>,
     bwp_prbs: u16,
+    redcap: Redcap,
 }
 
-/// The PRBs of a resource's two hops, and its initial cyclic shift m_0.
-struct Position {
-    first_prb: u16,
-    second_prb: u16,
-    cyclic_shift: u8,
+/// A cell's RedCap UEs for which `intra-SlotFH` turns hopping off, TS 38.213 §17.1.
+#[derive(Clone, Copy, Default)]
+struct Redcap {
+    /// They take the first resources.
+    ues: u16,
+    is_at_upper_edge: bool,
+    /// `additionalPRBOffset`.
+    offset_prbs: u16,
+}
+
+impl Redcap {
+    fn read(r: &mut Reader, carrier: &Carrier) -> Result<Self> {
+        let Some(ues) = r.given(REDCAP_UES, |r, key| r.int(key, 0..=RESOURCES))? else {
+            return Ok(Self::default());
+        };
+        if ues > 0 {
+            super::redcap::check_bandwidth(
+                r,
+                carrier,
+                REDCAP_UES,
+                "carrier.initial_bwp_prbs",
+                bwp_prbs(carrier),
+            )?;
+        }
+        Ok(Self {
+            ues,
+            is_at_upper_edge: r.word("pucch.redcap_edge", &[("lower", false), ("upper", true)])?,
+            offset_prbs: r.one_of(
+                "pucch.redcap_offset_prbs",
+                &[0, 2, 3, 4, 6, 8, 9, 10, 12],
+                "TS 38.331, additionalPRBOffset",
+            )?,
+        })
+    }
 }
 
 pub fn is_common(r: &Reader) -> bool {
@@ -122,36 +153,63 @@ impl CommonSet {
             offset_prbs,
             shifts,
             bwp_prbs,
+            redcap: Redcap::read(r, carrier)?,
         })
     }
 
     /// Sets the PRB and m_0 of the scenario's own resource, and returns the PRB of its second hop.
     pub fn place(&self, r: &Reader, pucch: &mut Pucch) -> Result<u16> {
-        let outside = || {
-            let help = "lower it, or pucch.common_offset_prbs";
-            r.refuse(
-                RESOURCE,
-                "lies outside the bandwidth part (TS 38.213 §9.2.1)",
-                help,
-            )
+        let hopping = Pucch {
+            hopping: PrbHopping::IntraSlot { second_prb: 0 },
+            ..pucch.clone()
         };
-        let position = self.position(self.index).ok_or_else(outside)?;
-        pucch.prbs = PrbSet::run(position.first_prb, 1);
-        pucch.cyclic_shift = position.cyclic_shift;
-        Ok(position.second_prb)
+        let places = (0..self.redcap.ues.max(1))
+            .map(|nth| self.resource(&hopping, nth, nth < self.redcap.ues));
+        let own = places
+            .collect::<Option<Vec<_>>>()
+            .and_then(|_| self.resource(&hopping, 0, false));
+        let Some(own) = own else {
+            let rule = "lies outside the bandwidth part, or its uplink sub-band (TS 38.213 §9.2.1)";
+            return Err(r.refuse(RESOURCE, rule, "lower it, or pucch.common_offset_prbs"));
+        };
+        let second_prb = own.second_prb().unwrap_or(0);
+        *pucch = Pucch {
+            hopping: PrbHopping::None,
+            ..own
+        };
+        Ok(second_prb)
     }
 
-    fn position(&self, index: u16) -> Option<Position> {
-        let (first_prb, second_prb, shift_index) = common_resource(
-            index % RESOURCES,
-            self.offset_prbs,
-            self.shifts.len() as u16,
-            self.bwp_prbs,
-        )?;
-        Some(Position {
-            first_prb,
-            second_prb,
-            cyclic_shift: self.shifts[shift_index],
+    /// The `nth` resource from the scenario's own, in the shape of `own`.
+    fn resource(&self, own: &Pucch, nth: u16, is_redcap: bool) -> Option<Pucch> {
+        let index = (self.index + nth) % RESOURCES;
+        let shifts = self.shifts.len() as u16;
+        let within = |prbs: u16| {
+            if !is_redcap {
+                return common_resource(index, self.offset_prbs, shifts, prbs);
+            }
+            let offset = self.offset_prbs + self.redcap.offset_prbs;
+            let (prb, shift) =
+                redcap_resource(index, offset, shifts, prbs, self.redcap.is_at_upper_edge)?;
+            Some((prb, prb, shift))
+        };
+        let (first_prb, second_prb, shift) = within(self.bwp_prbs)?;
+        let mut sbfd_prbs = None;
+        if let Some(sbfd) = &own.frame.sbfd {
+            let (first, second, _) = within(sbfd.prbs.end - sbfd.prbs.start)?;
+            sbfd_prbs = Some([first, second].map(|prb| sbfd.prbs.start + prb));
+        }
+        let hops = own.second_prb().is_some() && !is_redcap;
+        Some(Pucch {
+            prbs: PrbSet::run(first_prb, 1),
+            cyclic_shift: self.shifts[shift],
+            hopping: if hops {
+                PrbHopping::IntraSlot { second_prb }
+            } else {
+                PrbHopping::None
+            },
+            sbfd_prbs,
+            ..own.clone()
         })
     }
 
@@ -162,25 +220,8 @@ impl CommonSet {
 
     /// The resources in turn from the scenario's own.
     pub fn resources(&self, own: &Pucch) -> Vec<Pucch> {
-        let resource = |index: u16| {
-            let Position {
-                first_prb,
-                second_prb,
-                cyclic_shift,
-            } = self.position(index)?;
-            let hopping = own
-                .second_prb()
-                .map_or(PrbHopping::None, |_| PrbHopping::IntraSlot { second_prb });
-            Some(Pucch {
-                prbs: PrbSet::run(first_prb, 1),
-                cyclic_shift,
-                hopping,
-                ..own.clone()
-            })
-        };
-        (self.index..self.index + RESOURCES)
-            .filter_map(resource)
-            .collect()
+        let resource = |nth| self.resource(own, nth, nth < self.redcap.ues);
+        (0..RESOURCES).filter_map(resource).collect()
     }
 
     /// Notes each way in which `pucch` is not what a UE sends on a common resource.
@@ -201,7 +242,15 @@ impl CommonSet {
                 "give pucch.start_prb for a dedicated resource",
             );
         }
-        if pucch.second_prb().is_none() {
+    }
+
+    /// Only the RedCap UEs among a cell's `ues` may stay on one PRB.
+    pub fn check_hopping(&self, r: &mut Reader, pucch: &Pucch, ues: usize) {
+        let is_all_redcap = ues <= self.redcap.ues.into();
+        if pucch.second_prb().is_some() && is_all_redcap {
+            r.warn(REDCAP_UES, "leaves no UE that hops");
+        }
+        if pucch.second_prb().is_none() && !is_all_redcap {
             let reason = "does not hop, but a common resource always does unless the UE is RedCap";
             r.depart(
                 Rule::CommonPucchHopping,

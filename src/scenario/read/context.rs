@@ -3,7 +3,7 @@
 use crate::channel::Channel;
 use crate::error::Error;
 use crate::link::pusch::Receiver;
-use crate::scenario::config::{Carrier, NetworkConfig};
+use crate::scenario::config::{Carrier, Grid, NetworkConfig};
 
 /// The settings that all groups and physical channels of a case share.
 pub struct CaseContext<'a> {
@@ -13,6 +13,7 @@ pub struct CaseContext<'a> {
     pub channel: &'a Channel,
     pub network: Option<&'a NetworkConfig>,
     pub group_count: usize,
+    pub grid: Grid,
 }
 
 impl CaseContext<'_> {

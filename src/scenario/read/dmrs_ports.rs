@@ -161,14 +161,14 @@ fn ports(r: &mut Reader, rat: Rat, signalling: &Signalling, dmrs: Dmrs) -> Resul
 
 fn only_port(r: &mut Reader, rat: Rat) -> Result<Vec<u8>> {
     let ports = r.default(PORTS, vec![0]).ints(PORTS, 0..=11)?;
-    let clause = match rat {
-        Rat::Nr => "TS 38.214 §6.2.2",
-        Rat::Lte => "TS 36.211 §5.5.2.1.1",
+    let (senders, clause) = match rat {
+        Rat::Nr => ("DCI 0_0 or Msg3", "TS 38.214 §6.2.2"),
+        Rat::Lte => ("LTE-M or Msg3", "TS 36.211 §5.5.2.1.1"),
     };
     r.require(
         ports == [0],
         PORTS,
-        format!("cannot go with DCI 0_0 or Msg3, which have one port ({clause})"),
+        format!("cannot go with {senders}, which have one port ({clause})"),
         "the nearest legal value is [0]",
     )?;
     Ok(ports)

@@ -9,6 +9,12 @@ const MAX_TARGETS: usize = 16;
 /// A BLER target above this was probably meant as a reliability.
 const HIGHEST_LIKELY_BLER: f64 = 0.9;
 
+const CODED_PUCCH: [(&str, TargetMetric); 3] = [
+    TargetMetric::ALL[5],
+    TargetMetric::ALL[3],
+    TargetMetric::ALL[4],
+];
+
 /// A channel's own keys, and the metrics that it offers. The first is the default.
 struct GoalKeys {
     metric: &'static str,
@@ -17,7 +23,7 @@ struct GoalKeys {
 }
 
 impl GoalKeys {
-    fn of(kind: ChannelKind) -> Self {
+    fn of(kind: ChannelKind, is_coded: bool) -> Self {
         match kind {
             ChannelKind::Pusch => Self {
                 metric: "pusch.metric",
@@ -27,12 +33,16 @@ impl GoalKeys {
             ChannelKind::Pucch => Self {
                 metric: "pucch.metric",
                 targets: "pucch.targets",
-                choices: &TargetMetric::ALL[3..5],
+                choices: if is_coded {
+                    &CODED_PUCCH
+                } else {
+                    &CODED_PUCCH[1..]
+                },
             },
             ChannelKind::Srs => Self {
                 metric: "srs.metric",
                 targets: "srs.targets",
-                choices: &TargetMetric::ALL[5..],
+                choices: &TargetMetric::ALL[6..],
             },
         }
     }
@@ -40,7 +50,12 @@ impl GoalKeys {
 
 /// A channel takes its own keys, or else those of `[run]` if they suit it, or else its defaults.
 pub fn read(r: &mut Reader, kind: ChannelKind) -> Result<Goal> {
-    let own = GoalKeys::of(kind);
+    read_for(r, kind, false)
+}
+
+/// The same for a PUCCH that `is_coded`, or for any other channel.
+pub fn read_for(r: &mut Reader, kind: ChannelKind, is_coded: bool) -> Result<Goal> {
+    let own = GoalKeys::of(kind, is_coded);
     let run_suits = run_metric_suits(r, &own);
     // A default that is stored under `[run]` would reach the other channels too.
     let is_only_channel =

@@ -6,6 +6,7 @@ use crate::scenario::config::Carrier;
 use crate::scenario::reader::Reader;
 use crate::standard::Rat;
 use crate::standard::dci::FrequencyAssignment;
+use crate::standard::lte_m::CeMode;
 use crate::standard::riv::{RbGroups, RivForm};
 use crate::standard::units::{Prb, PrbCount};
 
@@ -67,6 +68,8 @@ pub struct Signalling {
     pub kind: GrantKind,
     /// The format, if the scenario names one.
     pub dci: Option<Dci>,
+    /// That of an LTE-M UE, whose DCI 6-0A or 6-0B can carry all that the mode allows.
+    pub ce_mode: Option<CeMode>,
     /// The size of the bandwidth part that the PUSCH is sent in. Hops are taken modulo it.
     pub bwp_prbs: u16,
     pub riv_form: RivForm,
@@ -85,7 +88,11 @@ pub fn has_other_sizing(r: &Reader, carrier: &Carrier) -> bool {
 
 pub fn read(r: &mut Reader, carrier: &Carrier, sizing: UeSpecificSizing) -> Result<Signalling> {
     let kind = r.word("pusch.grant", grant_kinds(carrier.rat))?;
-    let dci = dci_format(r, carrier.rat, kind)?;
+    let ce_mode = super::lte_m::ce_mode(r, carrier.rat, "pusch.ce_mode")?;
+    let dci = match ce_mode {
+        Some(_) => None,
+        None => dci_format(r, carrier.rat, kind)?,
+    };
     let is_random_access = matches!(kind, GrantKind::Msg3 | GrantKind::MsgA);
     let bwp_prbs = if is_random_access {
         carrier.initial_bwp_prbs
@@ -125,6 +132,7 @@ pub fn read(r: &mut Reader, carrier: &Carrier, sizing: UeSpecificSizing) -> Resu
     Ok(Signalling {
         kind,
         dci,
+        ce_mode,
         bwp_prbs,
         riv_form,
         switch_bitmap_bits,
@@ -225,9 +233,9 @@ impl Signalling {
             || (self.kind == GrantKind::Dynamic && self.dci == Some(Dci::Nr00))
     }
 
-    /// Whether the DM-RS is single-symbol on port 0, TS 38.214 §6.2.2.
+    /// Whether the DM-RS is single-symbol on port 0, TS 38.214 §6.2.2 and TS 36.211 §5.5.2.1.1.
     pub fn has_basic_dmrs(&self) -> bool {
-        self.kind == GrantKind::Msg3 || self.dci == Some(Dci::Nr00)
+        self.kind == GrantKind::Msg3 || self.dci == Some(Dci::Nr00) || self.ce_mode.is_some()
     }
 
     /// Whether the grant has neither repetition type B nor a block over several slots.
@@ -237,7 +245,7 @@ impl Signalling {
 
     /// Whether a field of limited size carries the allocation, and not RRC.
     pub fn has_assignment_field(&self) -> bool {
-        !matches!(self.kind, GrantKind::ConfiguredType1 | GrantKind::MsgA)
+        !matches!(self.kind, GrantKind::ConfiguredType1 | GrantKind::MsgA) && self.ce_mode.is_none()
     }
 
     /// Whether the scenario says which message has that field.

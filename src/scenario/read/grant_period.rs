@@ -10,6 +10,7 @@ use crate::standard::frame::Frame;
 use crate::standard::grid::SYMBOLS_PER_SLOT;
 
 const PERIOD: &str = "pusch.period_slots";
+const SYMBOLS: &str = "pusch.period_symbols";
 const TOO_SHORT: &str = "is too short for the repetitions (TS 38.214 §6.1.2.3)";
 const SPS_INTERVALS: [u64; 15] = [1, 2, 3, 4, 5, 10, 20, 32, 40, 64, 80, 128, 160, 320, 640];
 /// At most this many periods are checked. The TDD and SSB patterns that the standard allows repeat
@@ -26,6 +27,19 @@ pub fn semi_persistent(r: &mut Reader, frame: &Frame, timing: &Timing) -> Result
         &SPS_INTERVALS,
         "TS 36.331, semiPersistSchedIntervalUL",
     )?;
+    let repetitions = u64::from(timing.repetitions());
+    let shortest = SPS_INTERVALS
+        .into_iter()
+        .find(|&interval| interval >= repetitions);
+    r.require(
+        slots >= repetitions,
+        PERIOD,
+        "is too short for the repetitions (TS 36.321 §5.10.2)",
+        format!(
+            "the nearest legal value is {}",
+            shortest.unwrap_or(repetitions)
+        ),
+    )?;
     if frame.is_tdd() && slots > 10 {
         // TDD rounds a long interval down to whole frames of 10 subframes.
         slots = slots / 10 * 10;
@@ -40,6 +54,15 @@ pub fn configured(
     timing: &Timing,
     rvs: [u8; 4],
 ) -> Result<Option<Period>> {
+    if r.has(SYMBOLS) {
+        r.require(
+            frame.scs_khz <= 120,
+            SYMBOLS,
+            "does not exist above 120 kHz (TS 38.331, periodicity)",
+            "the nearest legal period is pusch.period_slots = 1",
+        )?;
+        return within_slot(r, timing).map(Some);
+    }
     if !r.has(PERIOD) {
         return Ok(None);
     }
@@ -53,6 +76,40 @@ pub fn configured(
         _ => LateStart::Never,
     };
     with_offset(r, frame, timing, slots, late).map(Some)
+}
+
+/// A period of 2 or 7 symbols. The scenario's symbols are those of the slot's first occasion.
+fn within_slot(r: &mut Reader, timing: &Timing) -> Result<Period> {
+    let symbols: u8 = r.one_of(SYMBOLS, &[2, 7], "TS 38.331, periodicity")?;
+    r.require(
+        timing.is_type_b() || timing.nominal_slots() == 1,
+        SYMBOLS,
+        TOO_SHORT,
+        "repeat with pusch.repetition_type = \"B\", or not at all",
+    )?;
+    let end = u16::from(timing.start_symbol) + timing.repetitions() * u16::from(timing.symbols);
+    r.require(
+        end <= symbols.into(),
+        SYMBOLS,
+        format!(
+            "must hold the whole PUSCH, which ends on symbol {} (TS 38.214 §6.1.2.3; an \
+             occasion that straddles two periods is not simulated)",
+            end - 1
+        ),
+        format!("give pusch.mapping = \"B\" and at most {symbols} symbols from symbol 0"),
+    )?;
+    r.require(
+        r.peek("pusch.mapping", &[("B", ())]).is_some() || timing.is_type_b(),
+        SYMBOLS,
+        "needs mapping type B, as type A begins on symbol 0 (TS 38.214 table 6.1.2.1-1)",
+        "set pusch.mapping = \"B\"",
+    )?;
+    Ok(Period {
+        slots: 1,
+        offset: 0,
+        late: LateStart::Never,
+        symbols: Some(symbols),
+    })
 }
 
 /// By default a period begins in its first slot that the PUSCH can use.
@@ -71,11 +128,12 @@ fn with_offset(
         slots,
         offset,
         late,
+        symbols: None,
     };
 
-    let count = u64::from(timing.repetitions() * timing.slots_per_block());
+    let count = u64::from(timing.nominal_slots());
     let needed_slots = match timing.repetition {
-        Repetition::TypeA { .. } => count,
+        Repetition::TypeA { .. } | Repetition::LteM { .. } => count,
         Repetition::TypeB { .. } => {
             (count * u64::from(timing.symbols)).div_ceil(SYMBOLS_PER_SLOT.into())
         }

@@ -7,7 +7,9 @@ use super::{channel, network, pusch, scheduler, traffic, ues};
 use crate::error::{Error, Result};
 use crate::hopping::pusch::Pusch;
 use crate::link::pusch::Coding;
-use crate::scenario::config::{Access, Group, Packaging, PuschSetup, Service, Traffic, UeSet};
+use crate::scenario::config::{
+    Access, Grid, Group, Packaging, PuschSetup, Service, Traffic, UeSet,
+};
 use crate::scenario::departure::Rule;
 use crate::scenario::reader::{Reader, list};
 use crate::standard::Rat;
@@ -28,12 +30,14 @@ pub fn read(
     }
     let Population { count, positions } = ues::population(r, context)?;
     let traffic = traffic::read(r)?;
-    let is_only_ue = count == 1 && context.group_count == 1;
+    // Beside the control channels, even one UE needs a scheduler to keep it clear.
+    let is_only_ue = count == 1 && context.group_count == 1 && context.grid != Grid::AVOIDING;
     let access = scheduler::access(r, traffic, is_only_ue)?;
     apply_access(r, carrier.rat, access);
 
     let sends_back_to_back = access == Access::FixedAllocation && traffic == Traffic::FullBuffer;
-    let is_single_ue = sends_back_to_back && context.network.is_none();
+    let is_single_ue =
+        sends_back_to_back && context.network.is_none() && context.grid == Grid::Apart;
     let sender = Sender {
         case: context,
         access,
@@ -45,7 +49,7 @@ pub fn read(
         setup,
         legal_starts,
         other_cells,
-        findings,
+        mut findings,
     } = pusch::read(r, &sender)?;
     let power = ues::power_control(r, context, network::pusch_power_control)?;
     let channel = channel::with_doppler(r, carrier, context.channel)?;
@@ -66,6 +70,8 @@ pub fn read(
         pusch: setup,
         other_cells,
         narrower: Vec::new(),
+        grid: context.grid,
+        avoided_prbs: 0.0,
     };
     if !is_single_ue {
         let grant_wait_seconds =
@@ -109,6 +115,10 @@ pub fn read(
     }
     if sends_back_to_back && group.pusch.first_slot.is_none() {
         warn_of_late_starts(r, &group.pusch.hopping);
+    }
+    if traffic == Traffic::FullBuffer && group.pusch.hopping.timing.delays().count() > 1 {
+        let rule = "needs packets, as a simulated UE begins at most one block in a slot";
+        findings.unrunnable = Some(r.refuse("pusch.period_symbols", rule, "give traffic.kind"));
     }
     describe_capacity(r, &group, context);
     Ok((group, findings))

@@ -5,6 +5,7 @@ use crate::error::Result;
 use crate::hopping::pusch::{HarqConfig, RoundTrip};
 use crate::scenario::departure::Rule;
 use crate::scenario::reader::Reader;
+use crate::standard::lte_m::CeMode;
 
 const TRANSMISSIONS: &str = "pusch.harq_transmissions";
 const RV_SEQUENCE: &str = "pusch.rv_sequence";
@@ -26,6 +27,34 @@ pub fn lte(r: &mut Reader, processes: u8, subframes: u8) -> Result<HarqConfig> {
         } else {
             vec![0, 2, 3, 1]
         },
+        configured_rvs: None,
+    })
+}
+
+/// LTE-M's asynchronous HARQ, TS 36.213 §8.0. Only in CE mode A does a grant name a redundancy version.
+pub fn lte_m(r: &mut Reader, ce_mode: CeMode, tdd_config: Option<usize>) -> Result<HarqConfig> {
+    // The next grant comes after the attempt, and its PUSCH four subframes after it.
+    const SHORTEST_ROUND_TRIP: u64 = 4;
+    let ordinary_processes = crate::standard::lte::harq_processes(tdd_config, false, false)
+        .expect("only bundling can lack them");
+    let (processes, rv_sequence) = match ce_mode {
+        CeMode::A => (
+            ordinary_processes,
+            r.default(RV_SEQUENCE, vec![0]).ints(RV_SEQUENCE, 0..=3)?,
+        ),
+        CeMode::B => (2, vec![0]),
+    };
+    Ok(HarqConfig {
+        transmissions: r.int(TRANSMISSIONS, 1..=MAX_TRANSMISSIONS)?,
+        processes,
+        round_trip: RoundTrip::AtLeast {
+            slots: r.int_by(
+                "pusch.harq_rtt_slots",
+                SHORTEST_ROUND_TRIP..=2000,
+                "TS 36.213 §8.0",
+            )?,
+        },
+        rv_sequence,
         configured_rvs: None,
     })
 }

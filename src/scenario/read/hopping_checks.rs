@@ -128,13 +128,15 @@ pub fn warn_of_lost_repetitions(r: &mut Reader, timing: &Timing, attempts: &Star
         Repetition::TypeA {
             available_only: true,
             ..
-        } => return,
+        }
+        | Repetition::LteM { .. } => return,
         Repetition::TypeA { .. } => "the downlink",
         Repetition::TypeB { .. } => "the downlink or on invalid symbols",
     };
-    let remedy_key = match timing.repetition {
-        Repetition::TypeA { .. } => "pusch.available_slot_counting",
-        Repetition::TypeB { .. } => "pusch.symbols",
+    let remedy_key = if timing.is_type_b() {
+        "pusch.symbols"
+    } else {
+        "pusch.available_slot_counting"
     };
     let start_key = if timing.period.is_some() {
         "pusch.offset_slots"

@@ -1,11 +1,10 @@
 //! Warns of keys that are read, but that the rest of a case leaves without effect.
 
 use super::context::CaseContext;
-use crate::hopping::srs::Srs;
 use crate::phy::combining::Combining;
 use crate::phy::estimation::Estimation;
 use crate::radio::transmitter::Precoding;
-use crate::scenario::config::{Access, Config, Control, Run, Stop};
+use crate::scenario::config::{Access, Config, Run, Stop};
 use crate::scenario::reader::Reader;
 use crate::stats::curve::TargetMetric;
 
@@ -19,13 +18,13 @@ pub fn warn_without_pusch(
     r: &mut Reader,
     context: &CaseContext,
     run: &Run,
-    srs: Option<&Control<Srs>>,
+    estimates_channel: bool,
 ) {
     let text = "has no effect without a PUSCH";
     if context.receiver.combining != Combining::Mrc {
         r.warn("receiver.combining", text);
     }
-    if context.receiver.estimation != Estimation::Mmse && srs.is_none() {
+    if context.receiver.estimation != Estimation::Mmse && !estimates_channel {
         r.warn("receiver.estimation", text);
     }
     if run.trace_slots > 0 {

@@ -28,17 +28,24 @@ mod harq;
 mod hopping_checks;
 mod inert;
 mod invalid_symbols;
+mod lte_m;
+mod lte_pucch;
+mod lte_srs;
 mod modes;
 mod network;
 mod panel;
 mod placement;
 mod pucch;
+mod pucch_payload;
 mod pucch_resources;
 mod pusch;
 mod radio;
+mod redcap;
 mod run;
 mod sampling;
+mod sbfd;
 mod scheduler;
+mod shared_grid;
 mod sites;
 mod slot_offset;
 mod srs;
@@ -92,6 +99,7 @@ pub fn settings(r: &mut Reader, baseline_groups: &[&Group]) -> Result<Config> {
         channel: &channel,
         network: network.as_ref(),
         group_count: r.group_count(),
+        grid: shared_grid::read(r)?,
     };
     let baseline_groups = if equal_payload { baseline_groups } else { &[] };
     let (uplink, mut findings) = Uplink::read(r, &context, baseline_groups)?;
@@ -108,7 +116,8 @@ pub fn settings(r: &mut Reader, baseline_groups: &[&Group]) -> Result<Config> {
     let drop_too_long = run::check_drop_length(r, &uplink.groups, &run, slot_seconds).err();
     findings.unrunnable = findings.unrunnable.or(drop_too_long);
     if uplink.groups.is_empty() {
-        inert::warn_without_pusch(r, &context, &run, uplink.srs.as_ref());
+        let is_coded = uplink.pucch.iter().any(|own| own.resources[0].is_coded());
+        inert::warn_without_pusch(r, &context, &run, is_coded || uplink.srs.is_some());
     }
     if let Some(network) = &mut network {
         network.lump_pusch_below =
@@ -153,18 +162,13 @@ impl Uplink {
         context: &CaseContext,
         baseline_groups: &[&Group],
     ) -> Result<(Self, Findings)> {
-        let (groups, mut findings) = pusch_groups(r, context, baseline_groups)?;
+        let (mut groups, mut findings) = pusch_groups(r, context, baseline_groups)?;
 
         let mut pucch = None;
         if r.has_table("pucch") {
-            let (control, mode) = pucch_resources::read(r, context)?;
+            let (control, own) = pucch_resources::read(r, context)?;
             check_interlaced_alike(r, &groups, &control.resources[0]);
-            findings.mode = findings.mode.or(mode);
-            if control.resources[0].format > 1 {
-                let rule = "has a pattern but no link results; those are for formats 0 and 1";
-                findings.unrunnable =
-                    Some(r.refuse("pucch.format", rule, "`hopsim pattern` shows it"));
-            }
+            findings = findings.or(own);
             pucch = Some(control);
         }
 
@@ -177,6 +181,7 @@ impl Uplink {
         findings.mode = findings
             .mode
             .or(r.has_table("srs.hopping").then_some("hopping"));
+        shared_grid::make_room(r, context, &mut groups, pucch.as_ref(), srs.as_ref())?;
 
         Ok((
             Self {

@@ -263,7 +263,7 @@ pub fn coherent_gain(network: &NetworkConfig, groups: &[Group]) -> f32 {
 /// The repetitions that carry the very same symbols, and so add in amplitude.
 fn identical_repetitions(group: &Group) -> usize {
     if group.pusch.config.dmrs.kind == DmrsKind::Lte {
-        return 1;
+        return group.pusch.config.scrambling_subframes.into();
     }
     let pusch = &group.pusch.hopping;
     let versions = BTreeSet::from(pusch.harq.configured_rvs.unwrap_or([0, 2, 3, 1]));

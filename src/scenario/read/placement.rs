@@ -63,17 +63,20 @@ impl Placement<'_> {
         let own_start = self.pusch.allocation.start_prb;
         let legal = match access {
             Access::FixedAllocation => only(vec![own_start]),
-            Access::Scheduled(_) => self.schedulable_starts(self.pusch),
+            // It finds out slot by slot whether a start lies in an SBFD slot's sub-band.
+            Access::Scheduled(_) => {
+                self.schedulable_starts(StartChecker::new(self.pusch).outside_sbfd_slots())
+            }
             Access::Configured { .. } => {
                 // These UEs are spread over all slots of the period, so every slot must work.
                 let timing = Timing {
                     period: None,
                     ..self.pusch.timing.clone()
                 };
-                self.schedulable_starts(&Pusch {
+                self.schedulable_starts(StartChecker::new(&Pusch {
                     timing,
                     ..self.pusch.clone()
-                })
+                }))
             }
             Access::GrantFree => only(self.grant_free_starts(r)),
         };
@@ -90,12 +93,19 @@ impl Placement<'_> {
             return Err(self.refuse(r, &failed, candidates, access));
         }
 
+        let has_subband = self.carrier.frame.sbfd.is_some();
         let shown_prb = std::iter::once(own_start)
             .chain(candidates.iter().copied())
+            .chain(legal.others.iter().copied().filter(|_| has_subband))
             .find(|&start| {
                 self.hops_fit(start) && self.can_grant(start) && self.suits_rb_sets(start)
             })
             .unwrap_or(candidates[0]);
+        if has_subband && !self.hops_fit(shown_prb) {
+            let failed =
+                first_failed_hop(self.pusch, &[own_start, shown_prb]).expect("one does not fit");
+            return Err(self.refuse(r, &failed, &[own_start], access));
+        }
         self.check_assignment_field(r, shown_prb)?;
         self.check_rb_sets(r, shown_prb);
         r.require(
@@ -108,8 +118,7 @@ impl Placement<'_> {
     }
 
     /// A scheduler keeps UEs out of guard bands, unless the allocation fits nowhere else.
-    fn schedulable_starts(&self, pusch: &Pusch) -> LegalStarts {
-        let checker = StartChecker::new(pusch);
+    fn schedulable_starts(&self, checker: StartChecker) -> LegalStarts {
         let starts =
             checker.legal_starts(|start| self.can_grant(start) && self.suits_rb_sets(start));
         if starts.packed.is_empty() {
@@ -127,6 +136,9 @@ impl Placement<'_> {
         let has_lte_hopping = self.carrier.rat == Rat::Lte
             && self.mode.rule.is_standard()
             && self.mode.name.is_some();
+        if self.signalling.ce_mode.is_some() || self.carrier.frame.sbfd.is_some() {
+            return checker.pack(checker.starts().filter(|&start| self.hops_fit(start)));
+        }
         if !has_lte_hopping {
             if aligned.iter().any(|&start| self.suits_rb_sets(start)) {
                 aligned.retain(|&start| self.suits_rb_sets(start));
@@ -209,6 +221,14 @@ impl Placement<'_> {
             "pusch.start_prb" => r.culprit(&["pusch.start_prb", "pusch.riv"]),
             key => key,
         };
+        let key = match failed.error {
+            HopError::LeavesSubband { .. } => r.culprit(&[
+                "pusch.start_prb",
+                "pusch.prbs",
+                "pusch.hopping.sbfd_offsets_prbs",
+            ]),
+            _ => key,
+        };
         let ways_out = self.ways_out(failed, starts, access);
         r.refuse(key, self.describe(r, failed), ways_out.join("; "))
     }
@@ -243,6 +263,13 @@ impl Placement<'_> {
             HopError::CrossesRbSets => format!(
                 "puts the hops from PRB {start} outside one RB set of carrier.rb_sets \
                  (TS 38.214 §6.3.1)"
+            ),
+            HopError::LeavesNarrowband => {
+                "is no allocation within one narrowband (TS 36.213 §8.1.1, §8.1.3)".to_owned()
+            }
+            HopError::LeavesSubband { first, last } => format!(
+                "puts a hop from PRB {start} outside the uplink sub-band, PRBs {first} to {last}; \
+                 only the first PRB wraps (TS 38.214 §6.3.3)"
             ),
         }
     }

@@ -1,23 +1,26 @@
-//! Reads the scenario's own PUCCH resource from `[pucch]`: its format, symbols, PRBs and hopping.
+//! Reads the scenario's own NR PUCCH resource from `[pucch]`: its format, symbols, PRBs and hopping.
 //! TS 38.211 §6.3.2 and TS 38.213 §9.2.
 
 use super::allocation::interlace_prbs;
 use super::bundling::{self, BundlingConfig};
 use super::common_pucch::{self, CommonSet};
+use super::{pucch_payload, sbfd};
 use crate::error::Result;
-use crate::hopping::pucch::{GroupHopping, PrbHopping, Pucch, cover_phase};
+use crate::hopping::pucch::{FORMAT4_SHIFTS, GroupHopping, PrbHopping, Pucch, cover_phase};
 use crate::numeric::lcm;
 use crate::scenario::config::Carrier;
 use crate::scenario::departure::Rule;
 use crate::scenario::reader::{Reader, list};
 use crate::standard::grid::{PrbSet, SYMBOLS_PER_SLOT};
+use crate::standard::is_dft_size;
 use crate::standard::shared_spectrum::rb_set_of;
 use crate::standard::tables::nr::CommonPucchRow;
-use crate::standard::{Rat, is_dft_size};
 
-const MODE: &str = "pucch.hopping.mode";
+pub const MODE: &str = "pucch.hopping.mode";
 const INTERLACE: &str = "pucch.interlace";
-const MAX_FORMAT3_PRBS: u16 = 16;
+const MOST_PRBS: u16 = 16;
+/// The periods of a scheduling request and of a CSI report, TS 38.331.
+const PERIODS: [u64; 13] = [1, 2, 4, 5, 8, 10, 16, 20, 40, 80, 160, 320, 640];
 /// A shorter sequence has one base sequence in each group, so there is none to hop to.
 const MIN_SEQUENCE_HOPPING_PRBS: usize = 6;
 /// The first slots that are searched for a hop.
@@ -39,12 +42,6 @@ enum HoppingMode {
 }
 
 pub fn read(r: &mut Reader, carrier: &Carrier) -> Result<PucchResource> {
-    r.require(
-        carrier.rat == Rat::Nr,
-        "carrier.rat",
-        "cannot go with [pucch]: only the NR PUCCH is supported",
-        "remove [pucch]",
-    )?;
     let row = common_pucch::named_row(r, carrier)?;
     let mut pucch = unplaced(r, carrier, row)?;
     let mut common = None;
@@ -60,8 +57,15 @@ pub fn read(r: &mut Reader, carrier: &Carrier) -> Result<PucchResource> {
     pucch.bundling = bundling.map(|config| config.bundling);
     let mode = set_hopping(r, carrier, &mut pucch, common_second_prb, bundling)?;
     set_cover_code(r, &mut pucch)?;
+    if pucch.is_coded() {
+        pucch_payload::read(r, &mut pucch)?;
+    }
+    if common.is_none() {
+        pucch.sbfd_prbs = sbfd::pucch_prbs(r, &pucch)?;
+    }
 
     check_can_begin(r, &pucch)?;
+    set_period(r, &mut pucch)?;
     warn_of_short_sequence(r, &pucch);
     describe_payload(r, &pucch);
     if let Some(set) = &common {
@@ -76,12 +80,8 @@ pub fn read(r: &mut Reader, carrier: &Carrier) -> Result<PucchResource> {
 
 /// The format, the first symbol and the number of symbols.
 fn format_and_symbols(r: &mut Reader) -> Result<[u8; 3]> {
-    let format = r.one_of(
-        "pucch.format",
-        &[0, 1, 3, 4],
-        "TS 38.211 §6.3.2.2; format 2 has no sequence to hop",
-    )?;
-    let lengths = if format == 0 {
+    let format = r.int_by("pucch.format", 0..=4, "TS 38.211 table 6.3.2.1-1")?;
+    let lengths = if matches!(format, 0 | 2) {
         1..=2
     } else {
         4..=SYMBOLS_PER_SLOT
@@ -109,18 +109,24 @@ fn unplaced(r: &mut Reader, carrier: &Carrier, row: Option<CommonPucchRow>) -> R
         _ => 0,
     };
     let additional_dmrs = matches!(format, 3 | 4) && r.flag("pucch.additional_dmrs")?;
-    let group_hopping = r.word(
-        "pucch.group_hopping",
-        &[
-            ("neither", GroupHopping::Neither),
-            ("enable", GroupHopping::Enable),
-            ("disable", GroupHopping::Disable),
-        ],
-    )?;
+    let pi2_bpsk = matches!(format, 3 | 4) && r.flag("pucch.pi2_bpsk")?;
+    let ways = [
+        ("neither", GroupHopping::Neither),
+        ("enable", GroupHopping::Enable),
+        ("disable", GroupHopping::Disable),
+    ];
+    let group_hopping = r.word("pucch.group_hopping", &ways)?;
+    if format == 2 && group_hopping != GroupHopping::Neither {
+        r.warn(
+            "pucch.group_hopping",
+            "has no effect on format 2, whose DM-RS is a Gold sequence",
+        );
+    }
     r.default_int("pucch.hopping_id", carrier.cell_id);
     let hopping_id = r.int_by("pucch.hopping_id", 0..=1023, "TS 38.211 §6.3.2.2.1")?;
     let repetitions = r.one_of("pucch.repetitions", &[1, 2, 4, 8], "TS 38.213 §9.2.6")?;
-    let with_request = format == 0 && bits > 0 && r.flag("pucch.with_request")?;
+    let key = "pucch.with_request";
+    let with_request = (format == 0 || r.has(key)) && bits > 0 && r.flag(key)?;
     Ok(Pucch {
         frame: carrier.frame.clone(),
         format,
@@ -132,12 +138,18 @@ fn unplaced(r: &mut Reader, carrier: &Carrier, row: Option<CommonPucchRow>) -> R
         with_request,
         cyclic_shift: 0,
         occ: 0,
+        occ_length: 1,
+        pi2_bpsk,
         additional_dmrs,
         group_hopping,
         hopping_id,
         repetitions,
         bundling: None,
         hopping: PrbHopping::None,
+        period: None,
+        sbfd_prbs: None,
+        bwp_start_prb: carrier.bwp_start_prb,
+        lte: None,
     })
 }
 
@@ -176,11 +188,19 @@ fn interlaced_prbs(r: &mut Reader, carrier: &Carrier, format: u8) -> Result<PrbS
 }
 
 fn contiguous_prbs(r: &mut Reader, carrier: &Carrier, format: u8) -> Result<PrbSet> {
-    let count = if format == 3 {
-        let sizes: Vec<u16> = (1..=MAX_FORMAT3_PRBS.min(carrier.prbs))
-            .filter(|&prbs| is_dft_size(prbs))
+    let count = if matches!(format, 2 | 3) {
+        let sizes: Vec<u16> = (1..=MOST_PRBS.min(carrier.prbs))
+            .filter(|&prbs| format == 2 || is_dft_size(prbs))
             .collect();
-        r.one_of("pucch.prbs", &sizes, "TS 38.211 §6.3.2.6.3")?
+        r.one_of(
+            "pucch.prbs",
+            &sizes,
+            if format == 2 {
+                "TS 38.213 §9.2.1"
+            } else {
+                "TS 38.211 §6.3.2.6.3"
+            },
+        )?
     } else {
         1
     };
@@ -285,8 +305,10 @@ fn frame_period(pucch: &Pucch) -> u64 {
 
 fn ever_hops(pucch: &Pucch) -> bool {
     let hops_from = |slot: u64| {
-        let parts = pucch.transmit(slot);
-        parts.iter().any(|part| part.segment.prbs != pucch.prbs)
+        pucch
+            .segments(slot)
+            .iter()
+            .any(|segment| segment.prbs != pucch.prbs)
     };
     (0..frame_period(pucch).min(MAX_CHECKED_SLOTS))
         .any(|slot| pucch.can_begin(slot) && hops_from(slot))
@@ -316,12 +338,30 @@ fn set_cover_code(r: &mut Reader, pucch: &mut Pucch) -> Result<()> {
         4 => {
             let length = r.one_of("pucch.occ_length", &[2, 4], "TS 38.211 §6.3.2.6.3")?;
             pucch.occ = r.int_by(key, 0..=length - 1, "TS 38.211 §6.3.2.6.3")?;
-            // The cover code also selects the DM-RS's cyclic shift, TS 38.211 table 6.4.1.3.3.1-1.
-            pucch.cyclic_shift = [0, 6, 3, 9][usize::from(pucch.occ)];
+            pucch.occ_length = length;
+            pucch.cyclic_shift = FORMAT4_SHIFTS[usize::from(pucch.occ)];
         }
         _ => {}
     }
     Ok(())
+}
+
+/// Keeps the PUCCH to some slots, if the scenario says so. By default they are the first that fit.
+pub fn set_period(r: &mut Reader, pucch: &mut Pucch) -> Result<()> {
+    let read = |r: &mut Reader, key| r.one_of(key, &PERIODS, "TS 38.331, periodicityAndOffset");
+    let Some(period) = r.given("pucch.period_slots", read)? else {
+        return Ok(());
+    };
+    let key = "pucch.offset_slots";
+    let first_usable = (0..period).find(|&slot| pucch.fits(slot)).unwrap_or(0);
+    let offset = r.default_int(key, first_usable).int(key, 0..=period - 1)?;
+    pucch.period = Some((period, offset));
+    r.require(
+        !pucch.start_slots().is_empty(),
+        key,
+        "puts every occasion of the PUCCH on downlink symbols (TS 38.213 §11.1)",
+        format!("the nearest legal value is {first_usable}"),
+    )
 }
 
 fn check_can_begin(r: &Reader, pucch: &Pucch) -> Result<()> {
@@ -344,7 +384,7 @@ fn warn_of_short_sequence(r: &mut Reader, pucch: &Pucch) {
         .prbs
         .runs()
         .all(|run| run.len() < MIN_SEQUENCE_HOPPING_PRBS);
-    if pucch.group_hopping == GroupHopping::Disable && is_short {
+    if pucch.group_hopping == GroupHopping::Disable && is_short && pucch.format != 2 {
         let text = "turns on sequence hopping, which changes nothing for a sequence shorter than \
                     6 PRBs (TS 38.211 §5.2.2.1)";
         r.warn("pucch.group_hopping", text);

@@ -12,8 +12,8 @@ use super::placement::{Placement, Starts};
 use super::slot_offset::SlotOffset;
 use super::waveform::Waveform;
 use super::{
-    allocation, bundling, coding, dmrs, goal, grant, hopping_checks, modes, scheduler, slot_offset,
-    timing, waveform,
+    allocation, bundling, coding, dmrs, goal, grant, hopping_checks, lte_m, modes, sbfd, scheduler,
+    slot_offset, timing, waveform,
 };
 use crate::error::{Error, Result};
 use crate::hopping::Segment;
@@ -95,6 +95,8 @@ fn read_sized(r: &mut Reader, sender: &Sender, sizing: UeSpecificSizing) -> Resu
         dmrs,
         first_comb: dmrs.comb(dmrs_ports[0]),
         msga: signalling.kind == GrantKind::MsgA,
+        scrambling_subframes: pusch.timing.block_subframes(),
+        is_lte_m: signalling.ce_mode.is_some(),
     };
     let dmrs_per_prb = u32::from(dmrs_symbols) * dmrs.free_subcarriers().count() as u32;
     let TransportFormat {
@@ -169,9 +171,12 @@ impl Resources {
             Rat::Nr => timing::nr(r, carrier, &signalling, hops)?,
             Rat::Lte => timing::lte(r, carrier, &signalling)?,
         };
-        let bundling = match carrier.rat {
-            Rat::Nr => bundling::pusch(r, &carrier.frame, &signalling)?,
-            Rat::Lte => None,
+        let bundling = match (carrier.rat, signalling.ce_mode) {
+            (Rat::Nr, _) => bundling::pusch(r, &carrier.frame, &signalling)?,
+            (Rat::Lte, Some(ce_mode)) => {
+                Some(lte_m::estimation_window(r, &carrier.frame, ce_mode)?)
+            }
+            (Rat::Lte, None) => None,
         };
         let context = ModeContext {
             carrier,
@@ -203,6 +208,12 @@ impl Resources {
             bundling: bundling.map(|config| config.bundling),
             harq: time.harq,
             rule: mode.rule.clone(),
+            subband: sbfd::pusch_hopping(r, &carrier.frame, &signalling, &mode)?,
+            sounding: carrier.sounding,
+            retuning_symbols: match signalling.ce_mode {
+                Some(_) => lte_m::retuning_symbols(r, "pusch.retuning_symbols")?,
+                None => 0,
+            },
         };
         Ok(Self {
             signalling,

@@ -164,6 +164,7 @@ pub fn hardware(r: &mut Reader, carrier: &Carrier) -> Result<Hardware> {
         phase_drift_deg: level(drift_deg),
         evm: level(evm_percent.map(|percent| percent / 100.0)),
         transient_seconds: transient_us.unwrap_or(limit(transient_limit_us)) * 1e-6,
+        sbfd_noise_rise_db: super::sbfd::noise_rise_db(r, &carrier.frame)?,
         ..Hardware::default()
     };
     if at_limits || ppm.is_some() {

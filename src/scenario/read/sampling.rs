@@ -3,7 +3,7 @@
 use super::run::Workload;
 use crate::channel::Channel;
 use crate::error::Result;
-use crate::scenario::config::{Access, Group, Sampling, Traffic, is_single_ue};
+use crate::scenario::config::{Access, Grid, Group, Sampling, Traffic, is_single_ue};
 use crate::scenario::reader::Reader;
 use crate::stats::curve::TargetMetric;
 
@@ -76,6 +76,8 @@ fn obstacle(group: &Group, workload: &Workload) -> Option<&'static str> {
         Some("a fixed path does not fade")
     } else if group.ues.channel.recording.is_some() {
         Some("a file's snapshots cannot be biased")
+    } else if group.grid != Grid::Apart {
+        Some("the channels share one grid")
     } else if pusch.hopping.has_random_hops() {
         Some("the hops are drawn")
     } else if is_single_ue(workload.groups) && !workload.has_network {

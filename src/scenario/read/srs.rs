@@ -1,8 +1,10 @@
 //! Reads the scenario's own SRS resource from `[srs]`: its bandwidth tree, comb, symbols, period
 //! and hopping. TS 38.211 §6.4.1.4.
 
+use std::ops::Range;
+
 use crate::error::Result;
-use crate::hopping::srs::{CombHopping, Partial, Srs, Tree, cyclic_shifts};
+use crate::hopping::srs::{CombHopping, Partial, ShiftHopping, Srs, Tree, cyclic_shifts};
 use crate::numeric::lcm;
 use crate::scenario::config::Carrier;
 use crate::scenario::reader::Reader;
@@ -13,6 +15,8 @@ use crate::standard::tables::nr::SRS_BANDWIDTHS;
 
 const CLAUSE: &str = "TS 38.211 §6.4.1.4";
 const B_HOP: &str = "srs.hopping.b_hop";
+const SHIFT_HOPPING: &str = "srs.hopping.cyclic_shift";
+const SYMBOL_TYPE: &str = "srs.symbol_type";
 const PERIODS: [u64; 17] = [
     1, 2, 4, 5, 8, 10, 16, 20, 32, 40, 64, 80, 160, 320, 640, 1280, 2560,
 ];
@@ -20,13 +24,17 @@ const SYMBOL_COUNTS: [u8; 7] = [1, 2, 4, 8, 10, 12, 14];
 const REPETITION_FACTORS: [u8; 11] = [1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 14];
 
 pub fn read(r: &mut Reader, carrier: &Carrier) -> Result<Srs> {
+    let srs = match carrier.rat {
+        Rat::Nr => resource(r, carrier)?,
+        Rat::Lte => super::lte_srs::read(r, carrier)?,
+    };
+    check_subband(r, &srs)?;
     r.require(
-        carrier.rat == Rat::Nr,
-        "carrier.rat",
-        "cannot go with [srs]: only the NR SRS is supported",
-        "remove [srs]",
+        !(srs.ports8_tdm && srs.shift_hopping.is_some()),
+        SHIFT_HOPPING,
+        "cannot go with srs.ports8tdm (TS 38.214 §6.2.1)",
+        "turn one of them off",
     )?;
-    let srs = resource(r, carrier)?;
     r.require(
         !(srs.ports8_tdm && srs.comb_hopping.is_some()),
         "srs.hopping.comb_offset",
@@ -40,8 +48,19 @@ pub fn read(r: &mut Reader, carrier: &Carrier) -> Result<Srs> {
 }
 
 fn resource(r: &mut Reader, carrier: &Carrier) -> Result<Srs> {
+    let mut subband = None;
+    if let Some(sbfd) = &carrier.frame.sbfd
+        && r.word(SYMBOL_TYPE, &[("non-sbfd", false), ("sbfd", true)])?
+    {
+        subband = Some(&sbfd.prbs);
+        r.default_int("srs.shift_prbs", carrier.bwp_start_prb + sbfd.prbs.start);
+    }
     let first_prb = first_prb(r, carrier)?;
-    let tree = bandwidth_tree(r, carrier, first_prb)?;
+    let tree = bandwidth_tree(
+        r,
+        carrier,
+        first_prb..subband.map_or(carrier.prbs, |prbs| prbs.end),
+    )?;
     let comb = r.one_of("srs.comb", &[2, 4, 8], CLAUSE)?;
 
     // With `ports8tdm`, two sets of four ports take turns in time, so symbols come in pairs.
@@ -84,11 +103,19 @@ fn resource(r: &mut Reader, carrier: &Carrier) -> Result<Srs> {
         start_symbol,
         symbols,
         repetition: repetition_factor(r, symbols_per_port)?,
-        period: period_and_offset(r, carrier, SymbolSet::run(start_symbol, symbols))?,
+        period: period_and_offset(
+            r,
+            carrier,
+            SymbolSet::run(start_symbol, symbols),
+            subband.is_some(),
+        )?,
         partial: partial_sounding(r, tree, comb)?,
         comb_hopping: comb_hopping(r, comb, sequence_id)?,
+        shift_hopping: shift_hopping(r, comb, sequence_id)?,
         sequence_id,
         sequence_hopping: r.word("srs.sequence_hopping", &SequenceHopping::WORDS)?,
+        in_sbfd_slots: subband.is_some(),
+        lte: None,
     })
 }
 
@@ -99,15 +126,17 @@ fn first_prb(r: &mut Reader, carrier: &Carrier) -> Result<u16> {
     Ok(shift.checked_sub(carrier.bwp_start_prb).unwrap_or(shift))
 }
 
-/// By default the tree is the widest that fits the bandwidth part.
-fn bandwidth_tree(r: &mut Reader, carrier: &Carrier, first_prb: u16) -> Result<Tree> {
+/// By default the tree is the widest that fits the `room` from its first PRB on.
+fn bandwidth_tree(r: &mut Reader, carrier: &Carrier, room: Range<u16>) -> Result<Tree> {
+    let first_prb = room.start;
     let widest_row = SRS_BANDWIDTHS.iter().rposition(|levels| {
         let (root_prbs, _) = levels[0];
-        first_prb + root_prbs <= carrier.prbs
+        first_prb + root_prbs <= room.end
     });
     r.default_int("srs.c_srs", widest_row.unwrap_or(0));
     let tree = Tree {
-        c_srs: r.int_by("srs.c_srs", 0..=63, "TS 38.211 table 6.4.1.4.3-1")?,
+        levels: SRS_BANDWIDTHS
+            [r.int_by("srs.c_srs", 0..=63_usize, "TS 38.211 table 6.4.1.4.3-1")?],
         b_srs: r.int_by("srs.b_srs", 0..=3, CLAUSE)?,
         b_hop: r.int_by(B_HOP, 0..=3, CLAUSE)?,
         position: r.int_by("srs.position", 0..=67, CLAUSE)?,
@@ -172,6 +201,7 @@ fn period_and_offset(
     r: &mut Reader,
     carrier: &Carrier,
     symbols: SymbolSet,
+    in_sbfd_slots: bool,
 ) -> Result<Option<(u64, u64)>> {
     let types = [
         ("periodic", true),
@@ -187,7 +217,10 @@ fn period_and_offset(
         &PERIODS,
         "TS 38.331, SRS-PeriodicityAndOffset",
     )?;
-    let first_usable = (0..period).find(|&slot| !carrier.frame.blocked(slot).overlaps(symbols));
+    let frame = &carrier.frame;
+    let first_usable = (0..period).find(|&slot| {
+        !frame.blocked(slot).overlaps(symbols) && frame.is_sbfd(slot) == in_sbfd_slots
+    });
     r.default_int("srs.offset_slots", first_usable.unwrap_or(0));
     let offset = r.int_by("srs.offset_slots", 0..=period - 1, CLAUSE)?;
     Ok(Some((period, offset)))
@@ -240,6 +273,62 @@ fn comb_hopping(r: &mut Reader, comb: u8, sequence_id: u32) -> Result<Option<Com
     }))
 }
 
+fn shift_hopping(r: &mut Reader, comb: u8, sequence_id: u32) -> Result<Option<ShiftHopping>> {
+    if r.given(SHIFT_HOPPING, |r, key| r.flag(key))? != Some(true) {
+        return Ok(None);
+    }
+    let granularity = 1 + u8::from(r.flag("srs.hopping.finer_shifts")?);
+    let count = cyclic_shifts(comb);
+    let key = "srs.hopping.cyclic_shifts";
+    let mut offsets = Vec::from_iter(0..granularity * count);
+    if r.has(key) {
+        // The subset is signalled as a bitmap, which has no order and no duplicates.
+        offsets = r.ints(key, 0..=count - 1)?;
+        offsets.sort_unstable();
+        offsets.dedup();
+        r.require(
+            granularity == 1 && (2..count.into()).contains(&offsets.len()),
+            key,
+            format!(
+                "must hold 2 to {} of the shifts, and excludes finer ones ({CLAUSE}.2)",
+                count - 1
+            ),
+            "leave the key out to use all",
+        )?;
+    }
+    let key = "srs.hopping.cyclic_shift_id";
+    Ok(Some(ShiftHopping {
+        id: r
+            .default_int(key, sequence_id)
+            .int_by(key, 0..=1023, CLAUSE)?,
+        granularity,
+        offsets,
+    }))
+}
+
+/// Nothing cuts an SRS down to the uplink sub-band, so its whole tree must lie there.
+fn check_subband(r: &Reader, srs: &Srs) -> Result<()> {
+    let Some(sbfd) = srs.frame.sbfd.as_ref().filter(|_| srs.in_sbfd_slots) else {
+        return Ok(());
+    };
+    let [own, room] = [
+        srs.first_prb..srs.first_prb + srs.tree.prbs(0),
+        sbfd.prbs.clone(),
+    ];
+    r.require(
+        room.start <= own.start && own.end <= room.end,
+        r.culprit(&["srs.c_srs", "srs.shift_prbs"]),
+        format!(
+            "sounds PRBs {} to {}, but the uplink sub-band has {} to {} (TS 38.214 §6.2.1.5)",
+            own.start,
+            own.end - 1,
+            room.start,
+            room.end - 1
+        ),
+        "leave srs.c_srs and srs.shift_prbs out for the widest tree that fits",
+    )
+}
+
 fn check_can_begin(r: &Reader, srs: &Srs) -> Result<()> {
     // An aperiodic SRS may be triggered in any slot.
     let (period, offset) = srs.period.unwrap_or((1, 0));
@@ -250,7 +339,7 @@ fn check_can_begin(r: &Reader, srs: &Srs) -> Result<()> {
         r.culprit(&["srs.start_symbol", "srs.start_position"])
     };
     let rule = format!(
-        "with {} puts the SRS on downlink symbols on every occasion (TS 38.213 §11.1)",
+        "with {} puts the SRS on downlink symbols, or in the wrong kind of slot, on every occasion (TS 38.213 §11.1)",
         r.quote(super::tdd::key(r))
     );
     r.require(

@@ -58,6 +58,7 @@ pub fn read(r: &mut Reader, context: &CaseContext, groups: &[Group]) -> Result<C
         resources,
         assignment,
         goal,
+        interferer_gains: Vec::new(),
     })
 }
 

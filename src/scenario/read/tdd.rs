@@ -153,8 +153,16 @@ fn directions(r: &mut Reader) -> Result<Directions> {
     })
 }
 
+/// For each slot of the pattern, whether it is an SBFD slot. Empty without a pattern of letters.
+pub fn sbfd_slots(r: &mut Reader) -> Result<Vec<bool>> {
+    let letters = r
+        .given(PATTERN, |r, _| slot_letters(r))?
+        .unwrap_or_default();
+    Ok(letters.into_iter().map(|letter| letter == 'X').collect())
+}
+
 /// A letter for each slot, from "DDDSU" or, with counts, "7D1S2U". A slot is downlink (D), special
-/// (S), uplink (U) or flexible (F).
+/// (S), uplink (U), flexible (F) or full duplex (X).
 fn slot_letters(r: &mut Reader) -> Result<Vec<char>> {
     let help = "write slots as in \"DDDSU\" or \"7D1S2U\", and leave the key out for FDD";
     let text = r.text(PATTERN)?.to_uppercase();
@@ -166,9 +174,9 @@ fn slot_letters(r: &mut Reader) -> Result<Vec<char>> {
             continue;
         }
         r.require(
-            "DSUF".contains(c),
+            "DSUFX".contains(c),
             PATTERN,
-            "has a slot that is not D, S, U or F",
+            "has a slot that is not D, S, U, F or X",
             help,
         )?;
         letters.extend(std::iter::repeat_n(c, count.take().unwrap_or(1)));

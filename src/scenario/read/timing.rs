@@ -52,11 +52,14 @@ struct StartAndLength {
 }
 
 pub fn lte(r: &mut Reader, carrier: &Carrier, signalling: &Signalling) -> Result<TimeDomain> {
+    if let Some(ce_mode) = signalling.ce_mode {
+        return super::lte_m::timing(r, carrier, signalling, ce_mode);
+    }
     let is_tdd = carrier.frame.is_tdd();
     let is_bundled = if r.has("pusch.tti_bundling") {
         r.flag("pusch.tti_bundling")?
     } else {
-        let clause = "TS 36.321 §5.4.2.1: LTE repeats only in TTI bundles";
+        let clause = "TS 36.321 §5.4.2.1: without pusch.ce_mode, LTE repeats only in TTI bundles";
         r.one_of(REPETITIONS, &[1, lte::BUNDLE], clause)? > 1
     };
     let key = r.culprit(&["pusch.tti_bundling", REPETITIONS]);
@@ -74,7 +77,7 @@ pub fn lte(r: &mut Reader, carrier: &Carrier, signalling: &Signalling) -> Result
     else {
         return Err(r.refuse(
             key,
-            "is not defined in this TDD configuration (TS 36.213 table 8-1)",
+            "is defined only in TDD configurations 0, 1 and 6 (TS 36.213 table 8-1), and simulated in the last two",
             "use carrier.tdd_config = 1 or 6",
         ));
     };

@@ -3,24 +3,24 @@
 
 use std::ops::Range;
 
+use super::lanes::{FreshChannels, LaneBuffers};
 use super::prepared::PreparedPucch;
-use super::reception::{Buffers, SnrCounters, TrialSet};
-use super::sender::{PucchSender, RealRadio};
-use crate::link::pucch::waveform;
+use super::reception::{Buffers, Receptions};
+use super::sender::Occasion;
+use crate::hopping::pucch::Pucch;
 use crate::numeric::lanes::WIDE;
 use crate::numeric::stream::{Key, Purpose};
 use crate::numeric::to_db;
-use crate::scenario::config::ChannelKind;
-use crate::scenario::config::{Assignment, Config};
+use crate::scenario::config::{ChannelKind, Config, Control};
 use crate::sim::deployment::Deployment;
 use crate::sim::experiment::{Batching, Experiment, Point, Profile};
 use crate::standard::grid::SUBCARRIERS_PER_PRB;
-use crate::stats::tally::{Count, Tally};
+use crate::stats::tally::{Count, Counters, Tally};
 
-/// The number of values of `hoppingId`.
-const HOPPING_IDS: usize = 1024;
-/// The presearch starts where the SNR after despreading and combining is this.
+/// The presearch starts where the SNR after despreading and combining is this, for a bit or two.
 const START_DESPREAD_SNR_DB: f64 = 16.0;
+/// A coded payload needs that once for this many bits.
+const BITS_PER_START_SNR: f64 = 8.0;
 
 pub struct PucchExperiment<'a> {
     variants: Vec<PreparedPucch<'a>>,
@@ -41,12 +41,14 @@ impl PreparedPucch<'_> {
         root: Key,
         batching: Batching,
         batches: &[Range<u64>],
-        points: &mut [SnrCounters],
+        snrs: &[f32],
+        counters: &mut [&mut Counters],
     ) {
         let ues = &self.control.ues;
         let prbs = self.control.resources[0].prbs.len();
         let mut deployment = Deployment::default();
         let mut buffers = Buffers::default();
+        let mut lane_buffers = LaneBuffers::default();
         for trials in batches {
             let drop_key = root.with(trials.start / batching.size);
             deployment.place(self.config, [(ues, prbs)].into_iter(), drop_key, 1.0);
@@ -59,101 +61,66 @@ impl PreparedPucch<'_> {
             } else {
                 trials.end - trials.start
             };
-            for point in points.iter_mut() {
-                point.counters[Count::Channels] += ues.count as u64 * independent_trials;
+            for counters in counters.iter_mut() {
+                counters[Count::Channels] += ues.count as u64 * independent_trials;
             }
             for first in trials.clone().step_by(WIDE) {
                 let key = drop_key.purpose(Purpose::Window).with(first);
-                let occasion = &self.occasions[key.below(self.occasions.len())];
-                let senders = self.senders(&deployment, drop_key, key, occasion.slot);
-                let set = TrialSet {
-                    prepared: self,
-                    deployment: &deployment,
-                    senders: &senders,
-                    batch: trials.start / batching.size,
+                let occasion = Occasion {
+                    config: self.config,
+                    control: self.control,
+                    link: &self.link,
+                    drop_key,
                     key,
-                    lanes: (1 << (trials.end - first).min(WIDE as u64)) - 1,
-                    decision: &occasion.decision,
+                    slot: self.start_slots[key.below(self.start_slots.len())],
+                    lanes: (trials.end - first).min(WIDE as u64) as usize,
                 };
-                let first_prb = |ue: usize| senders[ue].symbols[0].prb;
-                let mut by_prb = Vec::from_iter(0..senders.len());
-                by_prb.sort_by_key(|&ue| first_prb(ue));
-                for on_prb in by_prb.chunk_by(|&a, &b| first_prb(a) == first_prb(b)) {
-                    for cell in 0..self.config.cells() {
-                        set.receive(cell, on_prb, &mut buffers, points);
-                    }
-                }
+                let mut receptions = Receptions {
+                    occasion: &occasion,
+                    senders: &occasion.senders(&deployment.ues),
+                    medium: FreshChannels {
+                        prepared: self,
+                        deployment: &deployment,
+                        batch: trials.start / batching.size,
+                        key,
+                        buffers: &mut lane_buffers,
+                    },
+                    buffers: &mut buffers,
+                    snrs,
+                };
+                receptions.run(counters);
             }
         }
     }
+}
 
-    /// What each UE sends from `slot` on. The UEs of a cell take the resources in turn.
-    fn senders(
-        &self,
-        deployment: &Deployment,
-        drop_key: Key,
-        set_key: Key,
-        slot: u64,
-    ) -> Vec<PucchSender> {
-        let sender = |(ue, rank): (usize, usize)| {
-            let cell = deployment.ues[ue].cell;
-            let resource = rank % self.control.resources.len();
-            let mut pucch = self.control.resources[resource].clone();
-            pucch.hopping_id = if self.control.assignment == Assignment::Random {
-                drop_key
-                    .purpose(Purpose::Grant)
-                    .with(cell as u64)
-                    .below(HOPPING_IDS) as u32
-            } else {
-                self.config.sequence_id(pucch.hopping_id, cell)
-            };
-            let (bits, modulation) = self
-                .detector
-                .draw_messages(set_key.purpose(Purpose::Payload).with(ue as u64));
-            PucchSender {
-                cell,
-                resource,
-                hopping_id: pucch.hopping_id,
-                symbols: waveform(&pucch, slot),
-                radio: RealRadio::new(
-                    &self.config.radio,
-                    &pucch,
-                    slot,
-                    set_key.with(ue as u64),
-                    deployment.ues[ue].headroom_db,
-                ),
-                bits,
-                modulation,
-            }
-        };
-        deployment
-            .ranks()
-            .into_iter()
-            .enumerate()
-            .map(sender)
-            .collect()
+/// That of a variant whose PUCCH is simulated by itself.
+pub fn profile<'a>(config: &'a Config, control: &'a Control<Pucch>) -> Profile<'a> {
+    let pucch = &control.resources[0];
+    let symbols = usize::from(pucch.symbols) * usize::from(pucch.repetitions);
+    let prbs = if pucch.is_coded() {
+        pucch.prbs.len().into()
+    } else {
+        1
+    };
+    let samples = SUBCARRIERS_PER_PRB * prbs * symbols * control.ues.channel.ports();
+    let payload = (f64::from(pucch.bits) / BITS_PER_START_SNR).max(1.0);
+    Profile {
+        kind: ChannelKind::Pucch,
+        settings: config,
+        goal: &control.goal,
+        ues: control.ues.count,
+        drops: config.network.is_some(),
+        importance: false,
+        costly: pucch.is_coded(),
+        start_db: START_DESPREAD_SNR_DB - to_db(samples as f64 / payload),
     }
 }
 
 impl Experiment for PucchExperiment<'_> {
     fn profile(&self, variant: usize) -> Profile<'_> {
-        let PreparedPucch {
-            config,
-            control,
-            symbols,
-            ..
-        } = &self.variants[variant];
-        let samples = SUBCARRIERS_PER_PRB * symbols.len() * control.ues.channel.ports();
-        Profile {
-            kind: ChannelKind::Pucch,
-            settings: config,
-            goal: &control.goal,
-            ues: control.ues.count,
-            drops: config.network.is_some(),
-            importance: false,
-            costly: false,
-            start_db: START_DESPREAD_SNR_DB - to_db(samples as f64),
-        }
+        let prepared = &self.variants[variant];
+        profile(prepared.config, prepared.control)
     }
 
     fn batching(&self, variant: usize, _trials: Option<u64>) -> Batching {
@@ -188,13 +155,11 @@ impl Experiment for PucchExperiment<'_> {
             let prepared = &self.variants[of_variant[0].variant];
             // In a network, the deployment sets every UE's SNR.
             let has_network = prepared.config.network.is_some();
-            let mut counters = Vec::from_iter(of_variant.iter().zip(&mut unused_tallies).map(
-                |(point, tally)| SnrCounters {
-                    snr: if has_network { 1.0 } else { point.snr },
-                    counters: &mut tally.counters[0],
-                },
-            ));
-            prepared.run(root, batching, batches, &mut counters);
+            let snr_of = |point: &Point| if has_network { 1.0 } else { point.snr };
+            let snrs = Vec::from_iter(of_variant.iter().map(snr_of));
+            let own_tallies = unused_tallies.by_ref().take(snrs.len());
+            let mut counters = Vec::from_iter(own_tallies.map(|tally| &mut tally.counters[0]));
+            prepared.run(root, batching, batches, &snrs, &mut counters);
         }
         tallies
     }

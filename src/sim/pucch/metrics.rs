@@ -1,10 +1,10 @@
 //! The PUCCH's metrics for one variant at one SNR, from its counts.
 
 use crate::metrics::Metric;
-use crate::scenario::config::Config;
+use crate::scenario::config::{ChannelKind, Config};
 use crate::sim::metrics::{MetricList, MetricValue, TOO_FEW_TRIALS, first_incomplete, share};
 use crate::stats::interval::{Measure, proportion};
-use crate::stats::tally::{Count, Folds};
+use crate::stats::tally::{Count, Counters, Folds};
 
 pub fn values(config: &Config, folds: &Folds) -> Vec<MetricValue> {
     let Some(control) = &config.pucch else {
@@ -13,6 +13,9 @@ pub fn values(config: &Config, folds: &Folds) -> Vec<MetricValue> {
     let pucch = &control.resources[0];
     let of_occasions = |events| share(folds, events, Count::Blocks);
     let mut list = MetricList::default();
+    if pucch.is_coded() {
+        list.add(Metric::UciBler, of_occasions(Count::Errors));
+    }
     list.add(
         Metric::AckMissed,
         share(folds, Count::AcksMissed, Count::Acks),
@@ -48,12 +51,13 @@ pub fn values(config: &Config, folds: &Folds) -> Vec<MetricValue> {
         let overlap = share(folds, Count::NeighbourPrbSymbolsHit, Count::PrbSymbols);
         list.add(Metric::NeighbourOverlapFraction, overlap);
     }
-    // Every bit is also received once without its UE, which is DTX.
-    let dtx_to_ack = proportion(
-        folds,
-        |counters| counters[Count::FalseAcks],
-        |counters| counters[Count::Acks] + counters[Count::Nacks],
-    );
+    list.add_meetings(config, ChannelKind::Pucch, of_occasions);
+    // Older files have tried every bit in DTX, and have not counted that.
+    let tried_bits = |counters: &Counters| match counters[Count::SilentBits] {
+        0 => counters[Count::Acks] + counters[Count::Nacks],
+        bits => bits,
+    };
+    let dtx_to_ack = proportion(folds, |counters| counters[Count::FalseAcks], tried_bits);
     list.add(Metric::DtxToAck, dtx_to_ack);
     list.add(
         Metric::Blocks,

@@ -1,10 +1,12 @@
 //! The PUCCH, in one cell or many.
 
+mod collisions;
 pub mod experiment;
+mod lanes;
 mod metrics;
 mod prepared;
-mod reception;
-mod sender;
+pub mod reception;
+pub mod sender;
 
 use super::metrics::MetricValue;
 use super::pattern::{PatternEntry, PatternRequest};

@@ -1,29 +1,22 @@
-//! What is worked out once for a PUCCH variant: its detector with its thresholds, and the
-//! modes of its fading on the symbols and PRBs that it uses.
+//! What is worked out once for a PUCCH variant: its receiver, and the modes of its fading on the
+//! symbols and PRBs that it uses.
 
 use std::collections::BTreeSet;
-use std::sync::Arc;
 
 use crate::channel::fading::eigenmodes::{Footprint, TimeRow};
 use crate::channel::fading::lane_fading::{FrequencyPoints, LaneFading};
 use crate::hopping::pucch::Pucch;
-use crate::link::pucch::{Decision, Detector, waveform};
-use crate::numeric::cache::Cache;
+use crate::link::pucch::PucchLink;
 use crate::scenario::config::{Config, Control};
 use crate::sim::experiment::baselines_first;
-use crate::standard::grid::{PrbSet, SUBCARRIERS_PER_PRB};
-
-/// A slot in which the PUCCH can begin.
-pub struct Occasion {
-    pub slot: u64,
-    pub decision: Arc<Decision>,
-}
+use crate::standard::grid::{PrbSet, SUBCARRIERS_PER_PRB, SYMBOLS_PER_SLOT};
 
 pub struct PreparedPucch<'a> {
     pub config: &'a Config,
     pub control: &'a Control<Pucch>,
-    pub detector: Detector,
-    pub occasions: Vec<Occasion>,
+    pub link: PucchLink,
+    /// The slots in which the PUCCH can begin.
+    pub start_slots: Vec<u64>,
     pub fading: LaneFading,
     /// The symbols in which the channel is needed, rising, each counted as the waveform does.
     pub symbols: Vec<u64>,
@@ -46,15 +39,8 @@ impl<'a> PreparedPucch<'a> {
             LaneFading::new(&footprints[variant], baseline, usize::MAX)
                 .expect("there is no limit on the modes")
         });
-        let decisions = Cache::default();
         let prepare = |(index, fading): (usize, LaneFading)| {
-            Self::new(
-                variants[index],
-                controls[index],
-                &footprints[index],
-                fading,
-                &decisions,
-            )
+            Self::new(variants[index], controls[index], &footprints[index], fading)
         };
         fadings.into_iter().enumerate().map(prepare).collect()
     }
@@ -64,31 +50,22 @@ impl<'a> PreparedPucch<'a> {
         control: &'a Control<Pucch>,
         footprint: &Footprint,
         fading: LaneFading,
-        decisions: &Cache<Decision>,
     ) -> Self {
         let pucch = &control.resources[0];
-        let detector = Detector::new(pucch, footprint.channel, &config.radio);
-        let occasion = |slot: u64| {
-            let symbols = waveform(pucch, slot);
-            Occasion {
-                slot,
-                decision: decisions.get(detector.key_of(&symbols), || detector.decision(&symbols)),
-            }
-        };
         let time_row = |&symbol: &u64| {
             fading.time_row([(symbol as f64 * footprint.frame.symbol_seconds(), 1.0)].into_iter())
         };
         Self {
             config,
             control,
-            occasions: pucch.start_slots().into_iter().map(occasion).collect(),
+            start_slots: pucch.start_slots(),
             symbols: footprint.symbols.iter().copied().collect(),
             time_rows: footprint.symbols.iter().map(time_row).collect(),
             subcarriers: (0..config.carrier.prbs)
                 .map(|prb| subcarriers(&fading, footprint, prb))
                 .collect(),
             fading,
-            detector,
+            link: PucchLink::new(pucch, footprint.channel, &config.radio, config.receiver),
         }
     }
 
@@ -101,22 +78,19 @@ impl<'a> PreparedPucch<'a> {
 /// The symbols and PRBs on which any of a variant's UEs needs the channel.
 fn footprint<'a>(config: &'a Config, control: &'a Control<Pucch>) -> Footprint<'a> {
     let first = &control.resources[0];
-    let sent = first
-        .start_slots()
-        .into_iter()
-        .flat_map(|slot| waveform(first, slot));
-    let mut prbs = PrbSet::default();
-    for pucch in &control.resources {
-        prbs = prbs | pucch.prbs;
-        if let Some(prb) = pucch.second_prb() {
-            prbs = prbs | PrbSet::run(prb, 1);
+    let mut symbols = BTreeSet::new();
+    for slot in first.start_slots() {
+        let origin = slot * u64::from(SYMBOLS_PER_SLOT);
+        for segment in first.segments(slot) {
+            symbols.extend(segment.begins() - origin..segment.ends() - origin);
         }
     }
+    let all_prbs = control.resources.iter().map(Pucch::all_prbs);
     Footprint {
         channel: &control.ues.channel,
         frame: &config.carrier.frame,
-        prbs,
-        symbols: BTreeSet::from_iter(sent.map(|symbol| symbol.time)),
+        prbs: all_prbs.fold(PrbSet::default(), |all, own| all | own),
+        symbols,
     }
 }
 

@@ -1,224 +1,215 @@
-//! One cell's reception of the PUCCHs on one PRB, for sixteen trials at once.
+//! Every cell's reception of the PUCCHs of one occasion, for up to sixteen trials at once.
 //!
-//! The signals and the noise are correlated apart, and the detector scales the signals' part, so
-//! one pass serves all SNRs. Each trial takes one SIMD lane, and a set of lanes is a bit mask.
+//! The channels come from a [`Medium`]: `lanes.rs` where the PUCCH is simulated by itself, or the
+//! event loop where it shares the grid with the other channels.
 
 use std::sync::Arc;
 
-use super::prepared::PreparedPucch;
-use super::sender::PucchSender;
+use super::collisions::Collisions;
+use super::sender::{Occasion, PucchSender};
 use crate::channel::clusters::beams::Beams;
-use crate::channel::fading::cluster_modes::Viewpoint;
 use crate::channel::fading::eigenmodes::Vector;
-use crate::channel::fading::lane_fading::{LaneChannels, PathRows};
-use crate::channel::fading::source::LinkId;
-use crate::channel::large_scale::place::CellLink;
-use crate::channel::recorded::Pick;
-use crate::link::pucch::{Decision, Verdict};
+use crate::link::pucch::{BitCounts, Heard, Scratch};
 use crate::numeric::gaussian::Gaussians;
-use crate::numeric::lanes::{Lanes, WIDE};
-use crate::numeric::stream::{Key, Purpose};
+use crate::numeric::stream::Purpose;
 use crate::numeric::vectorized;
+use crate::phy::estimation::BranchPowers;
 use crate::radio::hardware::FrequencyCorrection;
-use crate::radio::lanes::{LaneReader, Reading};
-use crate::sim::deployment::Deployment;
-use crate::sim::interference::{PucchLumping, THERMAL_NOISE, is_above_noise};
+use crate::sim::interference::{OtherChannels, PucchLumping, THERMAL_NOISE};
 use crate::standard::grid::SUBCARRIERS_PER_PRB;
 use crate::stats::tally::{Count, Counters};
 
-/// The counts of one SNR.
-pub struct SnrCounters<'a> {
-    /// The factor on every UE's power in the deployment.
-    pub snr: f32,
-    pub counters: &'a mut Counters,
+/// What lies between the UEs and the cells. Grids are by symbol, subcarrier and antenna.
+pub trait Medium {
+    /// A UE's mean SNR at a cell, before its MPR.
+    fn snr_at(&self, ue: usize, cell: usize) -> f32;
+
+    /// Turns a cell's receiver towards one of its UEs. `None` on a tapped delay line.
+    fn steer(&mut self, ue: usize, cell: usize) -> Option<Arc<Beams>>;
+
+    /// Replaces `out` with the channel from a UE to that cell, on all that it sends.
+    fn read_channel(&mut self, ue: usize, sender: &PucchSender, cell: usize, out: &mut Vec<Vector>);
+
+    /// Adds the PUSCH and the SRS to the `sum` on a UE's resources, in its own cell.
+    fn add_other_channels(
+        &mut self,
+        _ue: usize,
+        _sender: &PucchSender,
+        _sum: &mut [Vector],
+    ) -> OtherChannels {
+        OtherChannels::default()
+    }
 }
 
-/// Grids are by symbol, subcarrier and antenna.
 #[derive(Default)]
 pub struct Buffers {
-    channels: LaneChannels,
-    reader: LaneReader,
-    path_rows: PathRows,
     /// The latest UE that was propagated.
     ue_grid: Vec<Vector>,
     /// The sum of all simulated UEs.
     sum_grid: Vec<Vector>,
     noise_grid: Vec<Vector>,
-    /// For each of the cell's UEs, the correlations of its own signal.
-    own_correlations: Vec<Vec<Vector>>,
-    sum_correlations: Vec<Vector>,
-    noise_correlations: Vec<Vector>,
+    /// For each wanted UE, its signal, and its channel if the receiver is told that.
+    own_grids: Vec<[Vec<Vector>; 2]>,
+    scratch: Scratch,
 }
 
-/// The UEs on one PRB, as one cell sees them.
+/// The UEs on some PRBs, as one cell sees them.
 struct Listening<'a> {
     cell: usize,
     served: &'a [usize],
     foreign: &'a [usize],
-    /// Those of the served that are received together, in the same branches.
+    /// Those of the served that are received together, on the same PRBs and in the same branches.
     wanted: &'a [usize],
     /// `None` on a tapped delay line.
     beams: Option<Arc<Beams>>,
 }
 
-/// Powers at one cell on one PRB, over the thermal noise.
+/// Powers at one cell on the wanted PRBs, over the thermal noise.
 struct Levels {
-    /// The noise and all UEs of other cells, which the detector's threshold follows.
+    /// The noise and all but the cell's own PUCCHs, which the receiver's threshold follows.
     noise_and_interference: f32,
     /// The noise and the lumped UEs.
     white_noise: f32,
+    other_channels: OtherChannels,
 }
 
-/// What one UE's occasion has in common with others.
-struct Collisions {
-    /// Whether a UE of its own cell has the same resource.
-    shares_resource: bool,
-    /// Whether a UE of another cell arrives on its PRB above the noise, after despreading a symbol.
-    shares_prb_with_other_cell: bool,
-    symbols: usize,
-    /// The symbols in which such a UE has the same base sequence and cyclic shift.
-    symbols_hit: usize,
-}
-
-impl Collisions {
-    fn count(&self, trials: u64, counters: &mut Counters) {
-        let mut add = |count, per_trial: u64| counters[count] += per_trial * trials;
-        add(Count::Blocks, 1);
-        add(Count::Collided, self.shares_resource.into());
-        add(Count::PrbSymbols, self.symbols as u64);
-        add(
-            Count::NeighbourPrbShared,
-            self.shares_prb_with_other_cell.into(),
-        );
-        add(Count::NeighbourCollided, (self.symbols_hit > 0).into());
-        add(
-            Count::NeighbourFullyCollided,
-            (self.symbols_hit == self.symbols).into(),
-        );
-        add(Count::NeighbourPrbSymbolsHit, self.symbols_hit as u64);
-    }
-}
-
-/// Up to sixteen trials that run together.
-pub struct TrialSet<'a> {
-    pub prepared: &'a PreparedPucch<'a>,
-    pub deployment: &'a Deployment,
+pub struct Receptions<'a, M> {
+    pub occasion: &'a Occasion<'a>,
     pub senders: &'a [PucchSender],
-    /// The number of the batch that they are in.
-    pub batch: u64,
-    pub key: Key,
-    /// The lanes that are in use.
-    pub lanes: u32,
-    pub decision: &'a Decision,
+    pub medium: M,
+    pub buffers: &'a mut Buffers,
+    /// The factors on every UE's power in the deployment.
+    pub snrs: &'a [f32],
 }
 
-impl TrialSet<'_> {
-    /// Receives and counts the UEs of `cell` among `on_prb`, which are all on the same PRBs.
-    pub fn receive(
-        &self,
+impl<M: Medium> Receptions<'_, M> {
+    /// Receives all UEs, and adds to the `counters` of each SNR.
+    pub fn run(&mut self, counters: &mut [&mut Counters]) {
+        let senders = self.senders;
+        let mut by_prbs = Vec::from_iter(0..senders.len());
+        by_prbs.sort_by(|&a, &b| senders[a].footprint().cmp(senders[b].footprint()));
+        let alike = |&a: &usize, &b: &usize| senders[a].footprint().eq(senders[b].footprint());
+        let sets = Vec::from_iter(by_prbs.chunk_by(alike));
+        for set in &sets {
+            // All UEs have the same slots, so only segments of one repetition can meet.
+            let own = &senders[set[0]].segments;
+            let meets = |other: &&&[usize]| {
+                let theirs = &senders[other[0]].segments;
+                own.chunk_by(|a, b| a.slot == b.slot)
+                    .zip(theirs.chunk_by(|a, b| a.slot == b.slot))
+                    .any(|(own, theirs)| own.iter().any(|a| theirs.iter().any(|b| a.overlaps(b))))
+            };
+            let audible = Vec::from_iter(
+                sets.iter()
+                    .filter(meets)
+                    .flat_map(|set| set.iter().copied()),
+            );
+            for cell in 0..self.occasion.config.cells() {
+                self.receive_in_cell(cell, set, &audible, counters);
+            }
+        }
+    }
+
+    /// Receives the cell's UEs among `alike`, which are on the same PRBs as some of the `audible`.
+    fn receive_in_cell(
+        &mut self,
         cell: usize,
-        on_prb: &[usize],
-        buffers: &mut Buffers,
-        points: &mut [SnrCounters],
+        alike: &[usize],
+        audible: &[usize],
+        counters: &mut [&mut Counters],
     ) {
-        let (served, foreign): (Vec<usize>, Vec<usize>) = on_prb
-            .iter()
-            .partition(|&&ue| self.senders[ue].cell == cell);
-        let channel = &self.prepared.control.ues.channel;
-        let has_own_beams = channel.has_geometries()
-            && channel
-                .spatial
-                .as_ref()
-                .is_some_and(|spatial| spatial.beams.is_some());
-        let together = if has_own_beams {
+        let control = self.occasion.control;
+        let is_served = |ue: &usize| self.senders[*ue].cell == cell;
+        // UEs with powers of their own are there only to disturb the first.
+        let is_counted = |ue: &usize| control.interferer_gains.is_empty() || *ue == 0;
+        let all_wanted = Vec::from_iter(alike.iter().copied().filter(is_served).filter(is_counted));
+        if all_wanted.is_empty() {
+            return;
+        }
+        let (served, foreign): (Vec<usize>, Vec<usize>) =
+            audible.iter().partition(|ue| is_served(ue));
+        let channel = &control.ues.channel;
+        let has_beams = channel
+            .spatial
+            .as_ref()
+            .is_some_and(|spatial| spatial.beams.is_some());
+        let together = if channel.has_geometries() && has_beams {
             1
         } else {
-            served.len().max(1)
+            all_wanted.len()
         };
-        for wanted in served.chunks(together) {
-            let link = LinkId::new(wanted[0] as u64, cell);
+        for wanted in all_wanted.chunks(together) {
             let listening = Listening {
                 cell,
                 served: &served,
                 foreign: &foreign,
                 wanted,
-                beams: self
-                    .prepared
-                    .fading
-                    .beams_of(link.key(self.key), self.cell_link(link)),
+                beams: self.medium.steer(wanted[0], cell),
             };
-            self.receive_together(&listening, buffers, points);
+            let levels = self.fill_grids(&listening);
+            for index in 0..wanted.len() {
+                self.receive(&listening, index, &levels, counters);
+            }
         }
-    }
-
-    fn cell_link(&self, link: LinkId) -> Option<CellLink> {
-        let places = self.deployment.places.as_ref();
-        places.map(|places| places.link(link.group, link.ue as usize, link.cell))
     }
 
     /// A UE's mean SNR at a cell, with its MPR.
     fn snr(&self, ue: usize, cell: usize) -> f32 {
-        self.deployment.snr_at(ue, cell) * self.senders[ue].power()
+        let gains = &self.occasion.control.interferer_gains;
+        let gain = ue.checked_sub(1).and_then(|nth| gains.get(nth));
+        self.medium.snr_at(ue, cell) * self.senders[ue].power() * gain.unwrap_or(&1.0)
     }
 
-    /// Each lane's frequency error per symbol, if the detector is told it.
-    fn known_turns(&self, ue: usize) -> Option<Lanes<WIDE>> {
-        let is_told = self.prepared.config.radio.hardware.frequency_correction
-            == FrequencyCorrection::Perfect;
-        let radio = self.senders[ue].radio.as_ref().filter(|_| is_told);
-        radio.map(|radio| radio.emissions.turns_per_symbol)
-    }
-
-    fn receive_together(
-        &self,
+    /// Receives the wanted UE with this `index` from the grids.
+    fn receive(
+        &mut self,
         listening: &Listening,
-        buffers: &mut Buffers,
-        points: &mut [SnrCounters],
+        index: usize,
+        levels: &Levels,
+        counters: &mut [&mut Counters],
     ) {
-        let levels = self.fill_grids(listening, buffers);
-        let detector = &self.prepared.detector;
-        let threshold =
-            self.decision.threshold * levels.noise_and_interference / levels.white_noise;
-        for (&ue, correlations) in listening.wanted.iter().zip(&mut buffers.own_correlations) {
-            let sender = &self.senders[ue];
-            detector.correlate(
-                &sender.symbols,
-                self.known_turns(ue),
-                &buffers.sum_grid,
-                &mut buffers.sum_correlations,
-            );
-            detector.correlate(
-                &sender.symbols,
-                self.known_turns(ue),
-                &buffers.noise_grid,
-                &mut buffers.noise_correlations,
-            );
-            // What is left without the UE's own signal is what the detector sees in DTX.
-            for (own, &sum) in correlations.iter_mut().zip(&buffers.sum_correlations) {
-                *own = sum - *own;
-            }
-            let collisions = self.collisions(ue, listening.served, listening.foreign);
-            for point in points.iter_mut() {
-                let amplitude = (point.snr / levels.white_noise).sqrt();
-                let decide = |signal: &[Vector]| {
-                    detector.decide(
-                        self.decision,
-                        signal,
-                        amplitude,
-                        &buffers.noise_correlations,
-                        threshold,
-                    )
-                };
-                let when_sent = decide(&buffers.sum_correlations);
-                let in_dtx = decide(correlations);
-                self.count_bits(sender, &when_sent, &in_dtx, point.counters);
-                collisions.count(self.lanes.count_ones().into(), point.counters);
-            }
+        let ue = listening.wanted[index];
+        let sender = &self.senders[ue];
+        let foreign = listening
+            .foreign
+            .iter()
+            .map(|&other| (&self.senders[other], self.snr(other, listening.cell)));
+        let others = listening.served.iter().filter(|&&other| other != ue);
+        let collisions = Collisions::of(sender, others.map(|&other| &self.senders[other]), foreign);
+        let is_told = self.occasion.config.radio.hardware.frequency_correction
+            == FrequencyCorrection::Perfect;
+        let radio = sender.radio.as_ref().filter(|_| is_told);
+        let [own, channel] = &self.buffers.own_grids[index];
+        let heard = Heard {
+            symbols: &sender.symbols,
+            message: &sender.message,
+            sum: &self.buffers.sum_grid,
+            own,
+            channel,
+            noise: &self.buffers.noise_grid,
+            own_power: self.snr(ue, listening.cell),
+            white_noise: levels.white_noise,
+            noise_and_interference: levels.noise_and_interference,
+            beam_powers: BranchPowers(listening.beams.as_ref().map_or(&[], |beams| &beams.powers)),
+            known_turns: radio.map(|radio| radio.emissions.turns_per_symbol),
+            lanes: self.occasion.lanes,
+        };
+        let by_snr = self
+            .occasion
+            .link
+            .receive(&heard, self.snrs, &mut self.buffers.scratch);
+        for (bits, counters) in by_snr.into_iter().zip(counters) {
+            count_bits(bits, counters);
+            collisions.count(heard.lanes as u64, counters);
+            levels
+                .other_channels
+                .met
+                .count(heard.lanes as u64, counters);
         }
     }
 
-    /// Fills the grids of the sum and of the noise, and the wanted UEs' own correlations.
-    fn fill_grids(&self, listening: &Listening, buffers: &mut Buffers) -> Levels {
+    /// Fills the grids of the sum, of the noise and of each wanted UE.
+    fn fill_grids(&mut self, listening: &Listening) -> Levels {
         let &Listening {
             cell,
             served,
@@ -227,27 +218,21 @@ impl TrialSet<'_> {
             ..
         } = listening;
         let first = &self.senders[wanted[0]];
-        let antennas = self.prepared.control.ues.channel.antennas;
-        for grid in [&mut buffers.sum_grid, &mut buffers.noise_grid] {
+        let antennas = self.occasion.control.ues.channel.antennas;
+        for grid in [&mut self.buffers.sum_grid, &mut self.buffers.noise_grid] {
             grid.clear();
             grid.resize(
                 first.symbols.len() * SUBCARRIERS_PER_PRB * antennas,
                 Vector::ZERO,
             );
         }
-        if buffers.own_correlations.len() < wanted.len() {
-            buffers.own_correlations.resize(wanted.len(), Vec::new());
+        if self.buffers.own_grids.len() < wanted.len() {
+            self.buffers
+                .own_grids
+                .resize(wanted.len(), Default::default());
         }
         for &ue in served {
-            self.propagate(ue, listening, buffers);
-            if let Some(index) = wanted.iter().position(|&own| own == ue) {
-                self.prepared.detector.correlate(
-                    &self.senders[ue].symbols,
-                    self.known_turns(ue),
-                    &buffers.ue_grid,
-                    &mut buffers.own_correlations[index],
-                );
-            }
+            self.propagate(ue, listening);
         }
 
         // Other cells' UEs come from the same few directions as the wanted one's beams.
@@ -255,145 +240,83 @@ impl TrialSet<'_> {
             .beams
             .as_ref()
             .map_or(1.0, |beams| beams.lumped.mean_power());
-        let lumping = PucchLumping::new(self.prepared.config);
-        let interference: f32 = foreign.iter().map(|&ue| self.snr(ue, cell)).sum();
+        let mean_power = |ue: usize| {
+            let share = first.meetings(&self.senders[ue]).len() as f32 / first.symbols.len() as f32;
+            self.snr(ue, cell) * share
+        };
+        let powers = Vec::from_iter(foreign.iter().map(|&ue| mean_power(ue)));
+        let interference: f32 = powers.iter().sum();
+        let lumping = PucchLumping::new(self.occasion.config);
         let mut white_noise = THERMAL_NOISE;
-        for &ue in foreign {
+        for (&ue, power) in foreign.iter().zip(powers) {
             let shared = self.senders[ue].sequences_shared_with(first);
             if lumping.lumps(self.snr(ue, cell), shared, THERMAL_NOISE + interference) {
-                white_noise += in_beams * self.snr(ue, cell);
+                white_noise += in_beams * power;
             } else {
-                self.propagate(ue, listening, buffers);
+                self.propagate(ue, listening);
             }
         }
-        let noise_key = self.key.purpose(Purpose::Noise).with(wanted[0] as u64);
-        Gaussians::new(noise_key).fill_lanes(&mut buffers.noise_grid);
+        let other_channels =
+            self.medium
+                .add_other_channels(wanted[0], first, &mut self.buffers.sum_grid);
+        let noise_key = self
+            .occasion
+            .key
+            .purpose(Purpose::Noise)
+            .with(wanted[0] as u64);
+        Gaussians::new(noise_key).fill_lanes(&mut self.buffers.noise_grid);
         Levels {
-            noise_and_interference: THERMAL_NOISE + in_beams * interference,
-            white_noise,
+            noise_and_interference: THERMAL_NOISE
+                + in_beams * (interference + other_channels.power),
+            white_noise: white_noise + in_beams * other_channels.lumped_power,
+            other_channels,
         }
     }
 
-    /// Leaves a UE's signal at a cell in the UE's grid, and adds it to the sum.
-    fn propagate(&self, ue: usize, listening: &Listening, buffers: &mut Buffers) {
-        let prepared = self.prepared;
-        let fading = &prepared.fading;
-        let radio = &prepared.config.radio;
+    /// Adds a UE's signal at a cell to the sum, and keeps it if the UE is wanted.
+    fn propagate(&mut self, ue: usize, listening: &Listening) {
         let sender = &self.senders[ue];
+        let amplitude = self.snr(ue, listening.cell).sqrt();
+        let antennas = self.occasion.control.ues.channel.antennas;
         let Buffers {
-            channels,
-            reader,
-            path_rows,
             ue_grid,
             sum_grid,
+            own_grids,
             ..
-        } = buffers;
-        let link = LinkId::new(ue as u64, listening.cell);
-        let viewpoint = Viewpoint {
-            link: self.cell_link(link),
-            beams: listening.beams.as_ref(),
-            pick: Pick {
-                batch: self.batch,
-                key: self.key,
-                link,
-            },
-        };
-        fading.draw(
-            link.key(self.key),
-            radio.transmitter.antennas,
-            viewpoint,
-            None,
-            channels,
-        );
-        ue_grid.clear();
-        for on_prb in sender.symbols.chunk_by(|a, b| a.prb == b.prb) {
-            let subcarriers = &prepared.subcarriers[usize::from(on_prb[0].prb)];
-            let rows = fading.rows(channels, subcarriers, path_rows);
-            for symbol in on_prb {
-                let time_row = prepared.time_row(symbol.time);
-                let Some(real) = &sender.radio else {
-                    fading.read(channels, 0, time_row, rows, &mut reader.scratch, ue_grid);
-                    continue;
-                };
-                let reading = Reading {
-                    segment: symbol.segment,
-                    symbol: symbol.time as f64,
-                    hz: &subcarriers.hz,
-                    width_hz: 0.0,
-                };
-                reader.read_antennas(radio, fading, channels, time_row, rows);
-                reader.append_layer(radio, &real.emissions, reading, ue_grid);
-            }
+        } = &mut *self.buffers;
+        self.medium
+            .read_channel(ue, sender, listening.cell, ue_grid);
+        let index = listening.wanted.iter().position(|&own| own == ue);
+        if let Some(index) = index.filter(|_| self.occasion.link.needs_channel()) {
+            own_grids[index][1].clone_from(ue_grid);
         }
-
-        let amplitude = self.snr(ue, listening.cell).sqrt();
-        let antennas = prepared.control.ues.channel.antennas;
-        let elements = ue_grid
-            .chunks_exact_mut(antennas)
-            .zip(sum_grid.chunks_exact_mut(antennas));
-        vectorized!(for (element, (values, sums)) in elements.enumerate() {
-            let sent = sender.sent(
-                element / SUBCARRIERS_PER_PRB,
-                element % SUBCARRIERS_PER_PRB,
-                amplitude,
-            );
-            for (value, sum) in values.iter_mut().zip(sums) {
-                *value = *value * sent;
-                *sum += *value;
+        let size = SUBCARRIERS_PER_PRB * antennas;
+        let meetings = self.senders[listening.wanted[0]].meetings(sender);
+        vectorized!(for (in_sum, nth) in meetings {
+            let values = ue_grid[nth * size..][..size].chunks_exact_mut(antennas);
+            let sums = sum_grid[in_sum * size..].chunks_exact_mut(antennas);
+            for (subcarrier, (values, sums)) in values.zip(sums).enumerate() {
+                let sent = sender.sent(nth, subcarrier, amplitude);
+                for (value, sum) in values.iter_mut().zip(sums) {
+                    *value = *value * sent;
+                    *sum += *value;
+                }
             }
         });
+        if let Some(index) = index {
+            std::mem::swap(ue_grid, &mut own_grids[index][0]);
+        }
     }
+}
 
-    fn collisions(&self, ue: usize, served: &[usize], foreign: &[usize]) -> Collisions {
-        let sender = &self.senders[ue];
-        let is_audible = |other: usize| {
-            is_above_noise(self.snr(other, sender.cell) * SUBCARRIERS_PER_PRB as f32)
-        };
-        let audible = Vec::from_iter(foreign.iter().copied().filter(|&other| is_audible(other)));
-        let is_hit = |&symbol: &usize| {
-            let code = &sender.symbols[symbol].code;
-            audible
-                .iter()
-                .any(|&other| self.senders[other].symbols[symbol].code == *code)
-        };
-        let has_same_resource =
-            |&other: &usize| other != ue && self.senders[other].resource == sender.resource;
-        Collisions {
-            shares_resource: served.iter().any(has_same_resource),
-            shares_prb_with_other_cell: !audible.is_empty(),
-            symbols: sender.symbols.len(),
-            symbols_hit: (0..sender.symbols.len()).filter(is_hit).count(),
-        }
-    }
-
-    /// Counts the bit errors of a UE that sent, and the false ACKs had it kept silent.
-    fn count_bits(
-        &self,
-        sender: &PucchSender,
-        when_sent: &Verdict,
-        in_dtx: &Verdict,
-        counters: &mut Counters,
-    ) {
-        let pucch = &self.prepared.control.resources[0];
-        let mut add =
-            |count, lanes: u32| counters[count] += u64::from((lanes & self.lanes).count_ones());
-        let ack_bits = usize::from(pucch.bits);
-        for bit in 0..ack_bits.max(1) {
-            // A scheduling request by itself is counted as one bit that is always an ACK.
-            let ack_lanes = |bits: [u32; 3]| if ack_bits == 0 { u32::MAX } else { bits[bit] };
-            let sent_acks = ack_lanes(sender.bits);
-            let detected_acks = when_sent.detected & ack_lanes(when_sent.bits);
-            add(Count::Acks, sent_acks);
-            add(Count::AcksMissed, sent_acks & !detected_acks);
-            add(Count::Nacks, !sent_acks);
-            add(Count::NacksToAck, !sent_acks & detected_acks);
-            add(Count::FalseAcks, in_dtx.detected & ack_lanes(in_dtx.bits));
-        }
-        if pucch.with_request {
-            let sent_requests = sender.bits[ack_bits];
-            let detected_requests = when_sent.detected & when_sent.bits[ack_bits];
-            add(Count::Requests, sent_requests);
-            add(Count::RequestsMissed, sent_requests & !detected_requests);
-        }
-    }
+fn count_bits(bits: BitCounts, counters: &mut Counters) {
+    counters[Count::Acks] += bits.acks;
+    counters[Count::AcksMissed] += bits.acks_missed;
+    counters[Count::Nacks] += bits.nacks;
+    counters[Count::NacksToAck] += bits.nacks_to_ack;
+    counters[Count::SilentBits] += bits.silent_bits;
+    counters[Count::FalseAcks] += bits.false_acks;
+    counters[Count::Requests] += bits.requests;
+    counters[Count::RequestsMissed] += bits.requests_missed;
+    counters[Count::Errors] += bits.wrong_payloads;
 }

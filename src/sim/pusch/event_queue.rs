@@ -15,16 +15,22 @@ pub enum Event {
     Feedback,
     /// A cell grants new blocks.
     Grants,
-    /// A transmission ends.
+    /// A PUCCH or an SRS may begin. The subject is a step of `event_loop/control.rs`.
+    ControlOccasion,
+    /// A PUSCH ends.
     Reception,
+    /// A PUCCH or an SRS ends.
+    ControlReception,
 }
 
-const KINDS: [Event; 5] = [
+const KINDS: [Event; 7] = [
     Event::WindowEdge,
     Event::Arrival,
     Event::Feedback,
     Event::Grants,
+    Event::ControlOccasion,
     Event::Reception,
+    Event::ControlReception,
 ];
 /// The slots from the present one on whose events are kept in a ring.
 const NEAR_SLOTS: u64 = u128::BITS as u64;

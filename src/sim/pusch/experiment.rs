@@ -1,9 +1,10 @@
-//! The PUSCH's batches, each run by the event loop or, for a single UE, in SIMD lanes.
+//! The PUSCH's batches, each run by the event loop or, for a single UE, in SIMD lanes. On a shared
+//! grid, the same drops also give the batches of the PUCCH and of the SRS.
 
 use std::ops::Range;
 use std::sync::{Mutex, OnceLock, PoisonError};
 
-use super::event_loop::{EventLoop, SimDrop};
+use super::event_loop::{EventLoop, SimDrop, Subject};
 use super::prepared::{PreparedVariant, single_ue_attempts, undisturbed_attempts};
 use super::single_ue::{Buffers, LaneSet, Pairing, SingleUeRunner};
 use super::timing::{Timing, TrialKind, first_slot_index};
@@ -19,6 +20,7 @@ use crate::numeric::to_db;
 use crate::scenario::config::ChannelKind;
 use crate::scenario::config::{Config, EngineKind, Sampling};
 use crate::sim::experiment::{Batching, Experiment, Point, Profile};
+use crate::sim::{pucch, srs};
 use crate::standard::frame::FRAMES;
 use crate::stats::tally::{Count, FEWEST_BATCHES, Tally, Weight};
 
@@ -47,6 +49,10 @@ enum Job {
 }
 
 pub struct PuschExperiment<'a> {
+    /// The channel that is counted.
+    kind: ChannelKind,
+    /// By variant; see [`srs::experiment::judged_prbs`].
+    judged_prbs: Vec<u16>,
     timings: &'a [Timing],
     variants: &'a [PreparedVariant<'a>],
     baselines: &'a [Option<usize>],
@@ -59,12 +65,16 @@ pub struct PuschExperiment<'a> {
 
 impl<'a> PuschExperiment<'a> {
     pub fn new(
+        kind: ChannelKind,
         timings: &'a [Timing],
         variants: &'a [PreparedVariant<'a>],
         baselines: &'a [Option<usize>],
         pairing: Pairing,
     ) -> Self {
+        let configs = Vec::from_iter(variants.iter().map(|variant| variant.config));
         Self {
+            kind,
+            judged_prbs: srs::experiment::judged_prbs(&configs, baselines),
             timings,
             variants,
             baselines,
@@ -173,6 +183,11 @@ impl<'a> PuschExperiment<'a> {
         point: &Point,
         tally: &mut Tally,
     ) {
+        if self.kind != ChannelKind::Pusch {
+            let mut of_pusch = self.pusch_tally(point.variant, 1);
+            drops.for_each(|sim_drop| event_loop.run(sim_drop, &mut of_pusch, |_, _| {}));
+            return tally.counters[0].merge(&event_loop.take_control_counts());
+        }
         for sim_drop in drops {
             match point
                 .mixture
@@ -220,6 +235,16 @@ impl<'a> PuschExperiment<'a> {
         }
     }
 
+    fn pusch_tally(&self, variant: usize, folds: usize) -> Tally {
+        let config = self.variants[variant].config;
+        Tally::new(
+            folds,
+            config.groups.len(),
+            config.carrier.prbs.into(),
+            config.ues(),
+        )
+    }
+
     /// The drops of one batch: one for each trial if a trial is a block, and otherwise one in all.
     fn drops(
         &self,
@@ -233,6 +258,16 @@ impl<'a> PuschExperiment<'a> {
         let trial_kind = TrialKind::of(config);
         let trial_count = trials.end - trials.start;
         let batch = trials.start / batching.size;
+        let subject = match self.kind {
+            ChannelKind::Pusch => Subject::Pusch,
+            ChannelKind::Pucch => Subject::Pucch {
+                occasions: trial_count,
+            },
+            ChannelKind::Srs => Subject::Srs {
+                looks: trial_count,
+                judged_prbs: self.judged_prbs[point.variant],
+            },
+        };
         let numbers = if trial_kind == TrialKind::Blocks {
             trials
         } else {
@@ -271,6 +306,7 @@ impl<'a> PuschExperiment<'a> {
                 fading_slot,
                 measured,
                 snr: point.snr,
+                subject,
                 stop_and_wait: trial_kind != TrialKind::Drops,
                 mixture: point.mixture.filter(|_| trial_kind == TrialKind::Drops),
             }
@@ -320,6 +356,24 @@ fn biased_block(prepared: &PreparedVariant, first_slot: u64) -> BiasedBlock {
 impl Experiment for PuschExperiment<'_> {
     fn profile(&self, variant: usize) -> Profile<'_> {
         let config = self.variants[variant].config;
+        let of_control = match self.kind {
+            ChannelKind::Pusch => None,
+            ChannelKind::Pucch => config
+                .pucch
+                .as_ref()
+                .map(|own| pucch::experiment::profile(config, own)),
+            ChannelKind::Srs => config
+                .srs
+                .as_ref()
+                .map(|own| srs::experiment::profile(config, own)),
+        };
+        if let Some(apart) = of_control {
+            return Profile {
+                drops: true,
+                costly: true,
+                ..apart
+            };
+        }
         let first = &self.variants[variant].groups[0];
         let pusch = &first.group.pusch;
         let bits_per_element = pusch.coding.code.tbs as f64 / f64::from(first.data_elements);
@@ -354,13 +408,10 @@ impl Experiment for PuschExperiment<'_> {
     }
 
     fn tally(&self, variant: usize, folds: usize) -> Tally {
-        let config = self.variants[variant].config;
-        Tally::new(
-            folds,
-            config.groups.len(),
-            config.carrier.prbs.into(),
-            config.ues(),
-        )
+        match self.kind {
+            ChannelKind::Pusch => self.pusch_tally(variant, folds),
+            ChannelKind::Pucch | ChannelKind::Srs => Tally::new(folds, 1, 0, 0),
+        }
     }
 
     fn run(

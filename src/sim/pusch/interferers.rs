@@ -2,11 +2,14 @@
 //! rest add up to as white noise. [`crate::sim::interference`] has the rule that parts the last
 //! two.
 
+use std::ops::Range;
+
 use super::occupancy::{Occupancy, Occupant, Tile};
 use crate::hopping::Segment;
 use crate::link::pusch::LumpedInterference;
 use crate::phy::dmrs::DmrsType;
-use crate::sim::interference::{PuschLumping, is_above_noise};
+use crate::scenario::config::ChannelKind;
+use crate::sim::interference::{Met, OtherChannels, PuschLumping, is_above_noise};
 use crate::standard::grid::SymbolSet;
 
 /// One UE's overlap with one segment of the wanted transmission.
@@ -127,6 +130,7 @@ impl<'a> Hop<'a> {
 pub struct Interferers {
     pub own_cell: Collisions,
     pub other_cells: Collisions,
+    pub met: Met,
     pub simulated: Vec<SimulatedInterferer>,
     /// All the others, for each allocated PRB of each segment; empty if there is one cell.
     pub lumped: Vec<LumpedInterference>,
@@ -151,6 +155,7 @@ impl Interferers {
         self.is_simulated[wanted] = true;
         self.simulated.clear();
         self.lumped.clear();
+        self.met = Met::default();
         self.own_cell.reset(prbs_of_all_segments);
         self.other_cells.reset(prbs_of_all_segments);
         for hop in Hop::all(segments) {
@@ -187,6 +192,15 @@ impl Interferers {
 
     /// Notes a tile's collisions with one hop. UEs of the receiving cell are always simulated.
     fn add_collisions(&mut self, wanted: usize, hop: Hop, tile: &Tile, cell: usize) {
+        if tile.kind != ChannelKind::Pusch {
+            for (other, snr) in tile.near(cell) {
+                self.met.add(tile.kind, other.cell as usize == cell, snr);
+                if other.cell as usize == cell {
+                    self.simulate(other, snr);
+                }
+            }
+            return;
+        }
         let mut hits_in_own_cell = false;
         let mut hits_from_other_cells = false;
         for (other, snr) in tile.near(cell) {
@@ -272,4 +286,39 @@ impl Interferers {
             }
         }
     }
+}
+
+/// What the other channels put on some `segments` of the PUCCH or SRS `wanted`, in its `cell`.
+/// `each_near` gets those that are strong enough to be simulated, once for each overlap.
+pub fn other_channels<S: Default>(
+    occupancy: &Occupancy<S>,
+    wanted: usize,
+    segments: Range<usize>,
+    cell: usize,
+    mut each_near: impl FnMut(SimulatedInterferer),
+) -> OtherChannels {
+    let on_air = &occupancy.transmissions[wanted];
+    let size = |segment: &Segment| f32::from(segment.prbs.len() * u16::from(segment.symbols));
+    let total: f32 = on_air.segments[segments.clone()].iter().map(size).sum();
+    let mut heard = OtherChannels::default();
+    for index in segments {
+        let own = &on_air.segments[index];
+        let tiles = occupancy.overlapping_tiles(wanted, index);
+        for tile in tiles.filter(|tile| tile.kind != on_air.kind()) {
+            let symbols = (tile.symbols & own.symbol_set()).len();
+            let share = f32::from((tile.prbs & own.prbs).len() * u16::from(symbols)) / total;
+            let far = share * tile.far(cell, DmrsType::One, 0).data;
+            heard.lumped_power += far;
+            heard.power += far;
+            for (other, snr) in tile.near(cell) {
+                heard.power += share * snr;
+                heard.met.add(tile.kind, other.cell as usize == cell, snr);
+                each_near(SimulatedInterferer {
+                    transmission: other.transmission,
+                    snr,
+                });
+            }
+        }
+    }
+    heard
 }

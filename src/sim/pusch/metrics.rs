@@ -3,7 +3,7 @@
 use super::record::{CollisionCounts, OTHER_CELLS, OWN_CELL};
 use super::timing::TrialKind;
 use crate::metrics::Metric;
-use crate::scenario::config::{Config, Group, Traffic};
+use crate::scenario::config::{ChannelKind, Config, Group, Traffic};
 use crate::sim::metrics::{MetricList, MetricValue, mean, share};
 use crate::stats::curve::TargetMetric;
 use crate::stats::interval::{Measure, percentile, proportion_among};
@@ -234,6 +234,16 @@ impl Counted<'_> {
                 Metric::SrsOverlapRate,
                 share(self.folds, Count::HopsOnSrs, Count::Hops),
             );
+        }
+        let of_attempts = |events| share(self.folds, events, Count::Transmissions);
+        list.add_meetings(self.config, ChannelKind::Pusch, of_attempts);
+        if self.config.is_together() {
+            let most = self
+                .groups
+                .iter()
+                .map(|group| group.avoided_prbs)
+                .fold(0.0, f64::max);
+            list.add(Metric::AvoidedPrbs, Measure::exact(most));
         }
     }
 

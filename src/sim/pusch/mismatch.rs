@@ -7,6 +7,7 @@ use std::f64::consts::TAU;
 
 use super::prepared::first_attempt;
 use crate::link::prior::assumed_channel;
+use crate::link::pusch::fast::repeats_qam_often;
 use crate::phy::estimation::{Estimation, MAX_BAND_PRBS};
 use crate::radio::hardware::{Drift, FrequencyCorrection};
 use crate::scenario::config::{Config, Group};
@@ -58,6 +59,20 @@ impl Mismatch {
             Self::Negligible
         }
     }
+}
+
+/// The other reason to leave the lanes: a block's close cases need the real decoder.
+pub fn needs_real_decoder(group: &Group) -> bool {
+    let pusch = &group.pusch;
+    let harq = &pusch.hopping.harq;
+    let repetitions = pusch.hopping.timing.repetitions();
+    let of_attempt =
+        |attempt| (0..repetitions).map(move |nth| harq.redundancy_version(attempt, nth));
+    repeats_qam_often(
+        &pusch.config,
+        pusch.coding.qm,
+        (0..harq.transmissions).flat_map(of_attempt),
+    )
 }
 
 /// At the largest errors, over a window of so many symbols. A phase that turns evenly through x

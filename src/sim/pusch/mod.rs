@@ -18,19 +18,20 @@ pub mod prepared;
 pub mod record;
 pub mod reserved;
 pub mod scheduler;
+pub mod shared_grid;
 pub mod single_ue;
 pub mod timing;
 pub mod traffic;
 pub mod ue;
 pub mod warnings;
 
-use super::experiment::Experiment;
+use super::experiment::{Experiment, baselines_first};
 use super::metrics::MetricValue;
 use super::pattern::{PatternEntry, PatternRequest};
 use super::uplink::{ExperimentWork, Tallied, UplinkChannel};
 use crate::channel::large_scale::link_budget::Signal;
 use crate::metrics::Metric;
-use crate::scenario::config::{Config, Group, Sampling};
+use crate::scenario::config::{ChannelKind, Config, Group, Sampling};
 use experiment::PuschExperiment;
 use single_ue::Pairing;
 use timing::{Timing, TrialKind};
@@ -107,12 +108,61 @@ pub fn with_pusch<T>(
     work: impl FnOnce(&dyn Experiment) -> T,
 ) -> T {
     let timings = Timing::of_variants(variants, baselines);
+    with_timings(
+        ChannelKind::Pusch,
+        &timings,
+        variants,
+        baselines,
+        pairing,
+        work,
+    )
+}
+
+/// Sets up drops in which all channels hear each other, and of which `kind` is counted.
+pub fn with_shared_grid<T>(
+    kind: ChannelKind,
+    variants: &[&Config],
+    baselines: &[Option<usize>],
+    work: impl FnOnce(&dyn Experiment) -> T,
+) -> T {
+    let mut timings = Timing::of_variants(variants, baselines);
+    if kind == ChannelKind::Srs {
+        let ages = baselines_first(baselines, |variant, of_baseline: Option<&u64>| {
+            let srs = variants[variant].srs.iter();
+            let own: u64 = srs
+                .map(|control| control.resources[0].repeats_after_slots() + 1)
+                .sum();
+            own.max(of_baseline.copied().unwrap_or(0))
+        });
+        timings
+            .iter_mut()
+            .zip(ages)
+            .for_each(|(timing, age)| timing.allow_for_srs(age));
+    }
+    with_timings(
+        kind,
+        &timings,
+        variants,
+        baselines,
+        Pairing::WithBaseline,
+        work,
+    )
+}
+
+fn with_timings<T>(
+    kind: ChannelKind,
+    timings: &[Timing],
+    variants: &[&Config],
+    baselines: &[Option<usize>],
+    pairing: Pairing,
+    work: impl FnOnce(&dyn Experiment) -> T,
+) -> T {
     let prepared: Vec<_> = timings
         .iter()
         .zip(variants)
         .map(|(timing, config)| timing.prepared(config))
         .collect();
     work(&PuschExperiment::new(
-        &timings, &prepared, baselines, pairing,
+        kind, timings, &prepared, baselines, pairing,
     ))
 }

@@ -1,19 +1,22 @@
-//! Who sends a PUSCH on which PRBs and symbols of which slot.
+//! Who sends on which PRBs and symbols of which slot.
 //!
-//! The segments of a slot that have the same PRBs, symbols and DM-RS symbols form one [`Tile`].
+//! The segments of a slot that have the same channel, PRBs, symbols and DM-RS symbols form one [`Tile`].
 //! Most UEs of a network share a few tiles, so a reception visits those that it overlaps, not every
 //! UE.
 
 use std::ops::Range;
 
 use super::harq::TransportBlock;
+use crate::channel::fading::source::LinkId;
 use crate::hopping::Segment;
 use crate::link::pusch::LumpedInterference;
+use crate::numeric::Complex32;
 use crate::numeric::stream::{Key, KeyMap};
 use crate::numeric::vectorized;
 use crate::phy::dmrs::UeIdentity;
 use crate::phy::dmrs::{CombEnergies, DmrsType, MOST_COMBS};
 use crate::radio::emission::Emission;
+use crate::scenario::config::ChannelKind;
 use crate::sim::deployment::{CellSnr, Reach};
 use crate::sim::pool::Pool;
 use crate::standard::grid::{PrbSet, SymbolSet};
@@ -32,13 +35,31 @@ pub struct OnAir<S> {
     pub segments: Vec<Segment>,
     pub emission: Emission,
     pub signal: S,
+    /// `None` for a PUSCH.
+    pub control: Option<ControlSignal>,
     /// One for each segment.
     tiles: Vec<TileNumber>,
     /// Its slots in which some transmission has not been received yet.
     live_slots: usize,
 }
 
+/// A PUCCH, or one port of an SRS.
+#[derive(Debug)]
+pub struct ControlSignal {
+    pub kind: ChannelKind,
+    /// From its antenna port to the first cell.
+    pub link_id: LinkId,
+    /// Its resource elements, by segment, symbol and subcarrier.
+    pub waveform: Vec<Complex32>,
+}
+
 impl<S> OnAir<S> {
+    pub fn kind(&self) -> ChannelKind {
+        self.control
+            .as_ref()
+            .map_or(ChannelKind::Pusch, |control| control.kind)
+    }
+
     /// The power of its resource elements over its UE's nominal one.
     pub fn power(&self) -> f32 {
         self.emission.power * self.block.power.gain
@@ -73,6 +94,7 @@ struct NearEntry {
 
 #[derive(Debug, Default)]
 pub struct Tile {
+    pub kind: ChannelKind,
     pub prbs: PrbSet,
     pub symbols: SymbolSet,
     pub dmrs: SymbolSet,
@@ -119,14 +141,16 @@ impl Tile {
         power
     }
 
-    fn has_shape_of(&self, segment: &Segment) -> bool {
-        self.symbols == segment.symbol_set()
+    fn has_shape_of(&self, kind: ChannelKind, segment: &Segment) -> bool {
+        self.kind == kind
+            && self.symbols == segment.symbol_set()
             && self.dmrs == segment.dmrs
             && self.prbs == segment.prbs
     }
 
     /// Makes it an empty tile in the shape of `segment`.
-    fn reset(&mut self, segment: &Segment, far_cells: usize) {
+    fn reset(&mut self, kind: ChannelKind, segment: &Segment, far_cells: usize) {
+        self.kind = kind;
         self.prbs = segment.prbs;
         self.symbols = segment.symbol_set();
         self.dmrs = segment.dmrs;
@@ -182,11 +206,11 @@ impl SlotRecord {
     }
 
     /// The number of a segment's tile, which is added if it is new.
-    fn tile_of(&mut self, segment: &Segment, far_cells: usize) -> usize {
+    fn tile_of(&mut self, kind: ChannelKind, segment: &Segment, far_cells: usize) -> usize {
         let span = segment.prbs.first()..segment.prbs.end();
         let mut in_use = self.spans.iter().zip(&self.tiles);
         if let Some(known) =
-            in_use.position(|(other, tile)| *other == span && tile.has_shape_of(segment))
+            in_use.position(|(other, tile)| *other == span && tile.has_shape_of(kind, segment))
         {
             return known;
         }
@@ -196,7 +220,7 @@ impl SlotRecord {
         }
         let (earlier, rest) = self.tiles.split_at_mut(number);
         let tile = &mut rest[0];
-        tile.reset(segment, far_cells);
+        tile.reset(kind, segment, far_cells);
         for (other_number, (other, other_span)) in earlier.iter_mut().zip(&self.spans).enumerate() {
             if other_span.start < span.end
                 && span.start < other_span.end
@@ -231,6 +255,7 @@ impl<S: Default> Occupancy<S> {
     pub fn enter(&mut self, occupant: Occupant, reach: Reach) {
         let number = occupant.transmission as usize;
         let on_air = &mut self.transmissions[number];
+        let kind = on_air.kind();
         on_air.live_slots = 0;
         on_air.tiles.clear();
         for segments in on_air.segments.chunk_by(|a, b| a.slot == b.slot) {
@@ -244,7 +269,7 @@ impl<S: Default> Occupancy<S> {
                 });
             let slot = &mut self.slots[record];
             for segment in segments {
-                let tile = slot.tile_of(segment, reach.far.len());
+                let tile = slot.tile_of(kind, segment, reach.far.len());
                 slot.tiles[tile].add(occupant, reach);
                 on_air.tiles.push(TileNumber { record, tile });
             }

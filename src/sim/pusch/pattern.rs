@@ -52,8 +52,22 @@ impl Layout<'_> {
         let mut last_slot = None;
         let mut taken_starts = PrbSet::default();
         self.reservations.advance(slot);
-        for ue in 0..self.request.ues.unwrap_or(1) {
-            let Some(segments) = self.place(slot, ue, &mut taken_starts) else {
+        // A span of slots shows every occasion of each.
+        let delays = setup
+            .hopping
+            .timing
+            .usable_delays(&setup.hopping.frame, slot)
+            .take(if self.request.slots.is_some() {
+                usize::MAX
+            } else {
+                1
+            });
+        let ues = self.request.ues.unwrap_or(1);
+        for (delay_symbols, ue) in delays.flat_map(|delay| (0..ues).map(move |ue| (delay, ue))) {
+            if ue == 0 {
+                taken_starts = PrbSet::default();
+            }
+            let Some(segments) = self.place(slot, delay_symbols, ue, &mut taken_starts) else {
                 continue;
             };
             self.reservations.book(&segments);
@@ -66,7 +80,13 @@ impl Layout<'_> {
     }
 
     /// The segments of one UE's transmission; `None` if there is no room for it.
-    fn place(&self, slot: u64, ue: u32, taken_starts: &mut PrbSet) -> Option<Vec<Segment>> {
+    fn place(
+        &self,
+        slot: u64,
+        delay_symbols: u8,
+        ue: u32,
+        taken_starts: &mut PrbSet,
+    ) -> Option<Vec<Segment>> {
         let pusch = &self.group.pusch.hopping;
         let is_grant_free = self.group.access == Access::GrantFree;
         let key = self.grant_key.with(slot).with(ue.into());
@@ -77,6 +97,7 @@ impl Layout<'_> {
             choice: self.request.offset_index.min(pusch.rule.choices() - 1),
             draw: hop_key.bits(),
             attempt: self.request.attempt,
+            delay_symbols,
             ..Grant::default()
         };
         let earlier = self.earlier_hops(grant, ue as usize);

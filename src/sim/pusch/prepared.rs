@@ -2,8 +2,9 @@
 //! models, and the attempts of a block that no other UE gets in the way of.
 
 use super::occupancy::OnAir;
-use super::reserved::ControlResources;
+use super::reserved::Reserved;
 use super::scheduler::EarlierHops;
+use super::shared_grid::{SharedGrid, control_edges};
 use crate::channel::Channel;
 use crate::channel::fading::model::FadingModel;
 use crate::channel::fading::response::TapResponse;
@@ -91,6 +92,7 @@ impl<'a> PreparedGroup<'a> {
             sender: on_air.sender,
             emission: &on_air.emission,
             block: on_air.block.key,
+            waveform: &[],
         }
     }
 }
@@ -104,9 +106,11 @@ pub struct PreparedVariant<'a> {
     pub shadow_fadings: Vec<FadingModel>,
     /// The taps' response in the middle of every PRB, for ideal sounding; otherwise empty.
     pub band: TapResponse<WIDE>,
-    /// `None` unless a scheduler listens to the SRS.
+    /// `None` unless a scheduler listens to the SRS, or the SRS shares the grid.
     pub srs: Option<SrsLink>,
-    pub reserved: ControlResources,
+    pub reserved: Reserved,
+    /// `None` if the channels are simulated apart.
+    pub shared_grid: Option<SharedGrid<'a>>,
 }
 
 impl<'a> PreparedVariant<'a> {
@@ -121,15 +125,21 @@ impl<'a> PreparedVariant<'a> {
             .groups
             .iter()
             .filter(|_| is_biased && !config.is_single_ue());
+        let listens_to_srs = soundings(config).any(|sounding| sounding == Sounding::Srs);
+        let shared_grid = SharedGrid::new(config, listens_to_srs);
         let fading = if is_biased && config.is_single_ue() {
             biased(&config.groups[0])
         } else {
             let channels = config.groups.iter().map(|group| &group.ues.channel);
+            let of_control = shared_grid.iter().flat_map(SharedGrid::groups);
+            let channels = channels.chain(of_control.map(|(_, link)| &link.channel));
             FadingModel::new(channels, seconds(block_slots), seconds(run_slots))
         };
         let edges = config.can_collide().then(|| segment_edges(config));
-        let listens_to_srs = soundings(config).any(|sounding| sounding == Sounding::Srs);
-        let srs = config.srs.as_ref().filter(|_| listens_to_srs);
+        let srs = config
+            .srs
+            .as_ref()
+            .filter(|_| listens_to_srs || config.is_together());
         Self {
             config,
             groups: config
@@ -148,7 +158,8 @@ impl<'a> PreparedVariant<'a> {
                     config.receiver,
                 )
             }),
-            reserved: ControlResources::new(config),
+            reserved: Reserved::new(config),
+            shared_grid,
         }
     }
 }
@@ -170,7 +181,11 @@ fn ideally_sounded_band(config: &Config) -> TapResponse<WIDE> {
 
 /// The symbols in which interference can change: where some UE's segment begins, or has just ended.
 fn segment_edges(config: &Config) -> SymbolSet {
-    let mut edges = SymbolSet::NONE;
+    let mut edges = if config.is_together() {
+        control_edges(config)
+    } else {
+        SymbolSet::NONE
+    };
     for group in &config.groups {
         let pusch = &group.pusch.hopping;
         // This start PRB was checked with the scenario.

@@ -1,7 +1,7 @@
 //! Adds what happens to a UE's transmissions and blocks to a tally.
 
 use super::interferers::Collisions;
-use super::reserved::ControlResources;
+use super::reserved::Reserved;
 use super::scheduler::link_adaptation::DB_PER_E;
 use crate::hopping::Segment;
 use crate::numeric::lanes::ln;
@@ -149,24 +149,19 @@ impl Recorder<'_> {
     #[inline]
     pub fn control_overlaps(
         &mut self,
-        reserved: &ControlResources,
+        reserved: &Reserved,
         segments: &[Segment],
         drop_key: Key,
         times: u64,
     ) {
-        if reserved.is_empty() {
+        if reserved.resources.is_empty() {
             return;
         }
         for segment in segments {
             self.add(Count::Hops, times);
-            self.add(
-                Count::HopsOnPucch,
-                times * u64::from(reserved.overlaps_pucch(segment)),
-            );
-            self.add(
-                Count::HopsOnSrs,
-                times * u64::from(reserved.overlaps_srs(segment, drop_key)),
-            );
+            let [on_pucch, on_srs] = reserved.overlaps(segment, drop_key);
+            self.add(Count::HopsOnPucch, times * u64::from(on_pucch));
+            self.add(Count::HopsOnSrs, times * u64::from(on_srs));
         }
     }
 

@@ -8,7 +8,7 @@
 use std::collections::BTreeSet;
 use std::sync::OnceLock;
 
-use super::mismatch::Mismatch;
+use super::mismatch::{Mismatch, needs_real_decoder};
 use super::prepared::{PreparedVariant, airtime, first_symbol, single_ue_attempts};
 use super::record::Recorder;
 use super::scheduler::EarlierHops;
@@ -215,6 +215,7 @@ fn schedules(prepared: &PreparedVariant, timing: &Timing) -> Option<Vec<Schedule
         && run.engine == EngineKind::Fast
         && run.driver == Driver::Fastest
         && attempts <= MOST_ATTEMPTS
+        && !needs_real_decoder(prepared.groups[0].group)
         && Mismatch::of(prepared.config, prepared.groups[0].group) == Mismatch::Negligible;
     let schedule = |&first_slot: &u64| Schedule::new(setup, first_slot);
     can_run_in_lanes.then(|| timing.first_slots.iter().map(schedule).collect())

@@ -5,6 +5,7 @@
 
 use super::prepared::{PreparedVariant, airtime, undisturbed_attempts};
 use super::scheduler::link_adaptation::SETTLING_BLOCKS;
+use crate::hopping::pucch::Pucch;
 use crate::hopping::pusch::Pusch;
 use crate::numeric::lcm;
 use crate::scenario::config::{Config, Group, Sounding, Traffic};
@@ -131,6 +132,9 @@ impl Timing {
         for group in &config.groups {
             timing.allow_for(config, group, &first_slots(group));
         }
+        if let Some(control) = config.pucch.as_ref().filter(|_| config.is_together()) {
+            timing.allow_for_pucch(&control.resources[0]);
+        }
         timing.window_slots_per_trial = timing.slots_per_block;
         timing.fading_lead_slots = timing.warm_up_slots;
         if config.network.is_some() {
@@ -204,6 +208,30 @@ impl Timing {
         };
         let warm_up_slots = queue_slots.max(interference_slots).ceil() as u64;
         self.warm_up_slots = self.warm_up_slots.max(warm_up_slots);
+    }
+
+    /// Gives each trial a PUCCH occasion, and puts the PUCCHs on the air before the window opens.
+    fn allow_for_pucch(&mut self, pucch: &Pucch) {
+        let next_occasion =
+            |slot: u64| (slot..).find(|&slot| pucch.can_begin(slot)).unwrap_or(slot);
+        let first = next_occasion(0);
+        let mut slot = first;
+        for _ in 0..PROBED_FIRST_SLOTS {
+            let end = pucch.segments(slot).last().map_or(slot, |last| last.slot) + 1;
+            self.block_slots = self.block_slots.max(end - slot);
+            slot = next_occasion(end);
+        }
+        let spacing = (slot - first) as f64 / PROBED_FIRST_SLOTS as f64;
+        self.slots_per_block = self.slots_per_block.max(spacing);
+        self.warm_up_slots = self.warm_up_slots.max(self.block_slots - 1);
+    }
+
+    /// For drops that judge an SRS, whose estimates may be `age_slots` old.
+    pub fn allow_for_srs(&mut self, age_slots: u64) {
+        self.block_slots = self.block_slots.max(age_slots);
+        self.warm_up_slots += age_slots;
+        self.fading_lead_slots += age_slots;
+        self.run_slots += age_slots;
     }
 
     /// The slots that a drop of so many trials measures.

@@ -1,7 +1,7 @@
 //! Why some of the PUSCH's metrics at one SNR are missing or need care.
 
 use super::metrics::has_too_few_packets;
-use crate::scenario::config::{Access, Config, Group, Traffic};
+use crate::scenario::config::{Access, Config, Grid, Group, Traffic};
 use crate::sim::uplink::Tallied;
 use crate::stats::curve::TargetMetric;
 use crate::stats::interval::FEWEST_ALIKE;
@@ -23,10 +23,17 @@ pub fn all(config: &Config, tallied: Tallied) -> Vec<String> {
         }
     }
     for (name, hops) in [("PUCCH", Count::HopsOnPucch), ("SRS", Count::HopsOnSrs)] {
-        if tallied.folds.total[hops] > 0 {
+        if tallied.folds.total[hops] > 0 && config.grid() == Grid::AVOIDING {
+            warnings.push(format!(
+                "some PUSCH hops land on {name} resources, as a configured or grant-free UE cannot \
+                 move for them; {}_overlap_rate counts them",
+                name.to_lowercase()
+            ));
+        }
+        if tallied.folds.total[hops] > 0 && !config.is_together() {
             warnings.push(format!(
                 "some PUSCH hops land on {name} resources; {}_overlap_rate counts them, and their \
-                 interference is not simulated",
+                 interference is not simulated unless run.channels = \"together\"",
                 name.to_lowercase()
             ));
         }

@@ -1,31 +1,25 @@
 //! The SRS's batches. A trial looks at each UE's band at a random time, on fresh channels, and
 //! compares the channel H with the latest estimate of each part of the band.
-//!
-//! The error is the mean of |H - estimate|^2 over the band and the antennas, over the mean power
-//! of H there. On a panel both are taken in the receiver's beams. It holds noise, interference and the ageing of the estimate.
 
 use std::ops::Range;
 
-use super::occupancy::{HopEstimate, Sharing, SrsContext, SrsOccupancy, SrsSender};
+use super::judging::judge;
+use super::occupancy::{SrsContext, SrsOccupancy, SrsSender};
 use crate::channel::fading::model::FadingModel;
-use crate::channel::fading::source::{Realization, Time};
+use crate::channel::fading::source::Realization;
 use crate::hopping::srs::Srs;
-use crate::link::srs::{POINTS_PER_PRB, SrsLink};
+use crate::link::srs::SrsLink;
 use crate::numeric::stream::{Key, Purpose};
-use crate::numeric::{Complex32, vectorized};
 use crate::radio::propagation::Propagation;
 use crate::scenario::config::ChannelKind;
 use crate::scenario::config::{Config, Control};
 use crate::sim::deployment::Deployment;
 use crate::sim::experiment::{Batching, Experiment, Point, Profile, baselines_first};
-use crate::sim::pusch::prepared::first_symbol;
 use crate::standard::frame::FRAMES;
-use crate::stats::tally::{Count, Counters, ONE, Tally};
+use crate::stats::tally::{Count, Counters, Tally};
 
 /// The memory that one thread may keep drawn channels in.
 const CHANNEL_BYTES: usize = 16 << 20;
-/// Keeps the sums in range where the LS estimate is little but noise.
-const LARGEST_ERROR: f32 = 1e4;
 /// The SNR at which the presearch starts.
 const START_DB: f64 = -8.0;
 
@@ -98,49 +92,6 @@ impl<'a> SrsExperiment<'a> {
     }
 }
 
-/// What the latest hops tell of one UE's band.
-#[derive(Default)]
-struct BandEstimate {
-    /// The sum over the sounded frequency points and the antennas.
-    squared_error: f32,
-    sounded_prbs: u16,
-    /// The sum of the estimate's age over the sounded PRBs.
-    age_symbols: u64,
-    latest_slot: Option<u64>,
-    earliest_slot: u64,
-}
-
-impl BandEstimate {
-    /// Takes in a hop that is earlier than those so far. `truth` is its channel at `now_symbol`.
-    fn add(&mut self, hop: &HopEstimate, truth: &[Complex32], now_symbol: u64) {
-        let pairs = truth.iter().zip(&hop.estimate);
-        self.squared_error += pairs
-            .map(|(h, estimate)| (h - estimate).norm_sqr())
-            .sum::<f32>()
-            / hop.mean_power;
-        self.sounded_prbs += hop.prbs.len();
-        self.age_symbols += (now_symbol - hop.end_symbol) * u64::from(hop.prbs.len());
-        self.latest_slot.get_or_insert(hop.slot);
-        self.earliest_slot = hop.slot;
-    }
-}
-
-fn count_hop(hop: &HopEstimate, counters: &mut Counters) {
-    counters[Count::Transmissions] += 1;
-    for (level, in_own_cell, with_other_cells) in [
-        (Sharing::Prbs, Count::PrbShared, Count::NeighbourPrbShared),
-        (Sharing::Comb, Count::CombShared, Count::NeighbourCombShared),
-        (
-            Sharing::CyclicShift,
-            Count::Collided,
-            Count::NeighbourCollided,
-        ),
-    ] {
-        counters[in_own_cell] += u64::from(hop.shared_in_own_cell >= level);
-        counters[with_other_cells] += u64::from(hop.shared_with_other_cells >= level);
-    }
-}
-
 impl Variant<'_> {
     fn run(
         &self,
@@ -159,12 +110,6 @@ impl Variant<'_> {
         let source = self.fading.source(frame, has_network, CHANNEL_BYTES);
         let mut channels = Propagation::new(source, &config.radio, &ues.channel.profile, frame);
         let mut deployment = Deployment::default();
-        // Power control sets the power on the sounded PRBs. Without it, the SNR is for the carrier.
-        let boost = srs.power_boost(if has_network {
-            srs.sounded_prbs()
-        } else {
-            config.carrier.prbs
-        });
         for trials in batches {
             let drop_key = root.with(trials.start / batching.size);
             deployment.place(
@@ -176,14 +121,9 @@ impl Variant<'_> {
             if let Some(places) = &deployment.places {
                 channels.source.place(places);
             }
-            let senders = (0..)
-                .zip(&deployment.ues)
-                .map(|(stream_id, placed)| SrsSender {
-                    stream_id,
-                    boost,
-                    headroom_db: placed.headroom_db,
-                });
-            occupancy.assign(config, self.control, &deployment, senders, drop_key);
+            let placed = deployment.ues.iter().enumerate();
+            let senders = placed.map(|(ue, placed)| SrsSender::by_itself(config, srs, ue, placed));
+            occupancy.assign(config, self.control, &deployment, 0, senders, drop_key);
             counters[Count::Channels] += ues.count as u64;
             for trial in trials.clone() {
                 let key = drop_key.purpose(Purpose::Window).with(trial);
@@ -201,10 +141,14 @@ impl Variant<'_> {
                     deployment: &deployment,
                     key,
                 };
-                for ue in 0..ues.count {
-                    let band = estimate_band(occupancy, &context, ue, now, &mut channels, counters);
-                    self.count_band(&band, occupancy.resource(ue), counters);
-                }
+                judge(
+                    occupancy,
+                    &context,
+                    now,
+                    self.judged_prbs,
+                    &mut channels,
+                    counters,
+                );
             }
         }
     }
@@ -215,82 +159,26 @@ impl Variant<'_> {
         let cycle_slots = FRAMES * self.config.carrier.frame.slots_per_frame();
         2 * cycle_slots - key.below(cycle_slots as usize / 2) as u64
     }
-
-    fn count_band(&self, band: &BandEstimate, srs: &Srs, counters: &mut Counters) {
-        let antennas = self.link.estimate_size() / self.link.point_count();
-        let sounded_error = band.squared_error / (antennas * POINTS_PER_PRB) as f32;
-        // Where nothing was sounded, the estimate is 0 and the error is the channel's mean power.
-        let unsounded_error = f32::from(self.judged_prbs - band.sounded_prbs);
-        let error = (sounded_error + unsounded_error) / f32::from(self.judged_prbs);
-        let sounded_prbs = u64::from(band.sounded_prbs);
-        let rounded_mean_age = (band.age_symbols + sounded_prbs / 2).checked_div(sounded_prbs);
-        counters[Count::Blocks] += 1;
-        counters[Count::EstimateError] += (error.min(LARGEST_ERROR) * ONE as f32).round() as u64;
-        counters[Count::SoundedShare] += ONE * sounded_prbs / u64::from(self.judged_prbs);
-        counters[Count::AgeSymbols] += rounded_mean_age.unwrap_or(0);
-        if let Some(latest_slot) = band.latest_slot
-            && band.sounded_prbs == self.judged_prbs
-        {
-            let period_slots = srs.period.map_or(1, |(period, _)| period);
-            counters[Count::WholeBands] += 1;
-            counters[Count::SoundingSlots] += latest_slot - band.earliest_slot + period_slots;
-        }
-    }
 }
 
-/// What is known of one UE's band at the start of slot `now`. It counts the hops that this rests
-/// on.
-fn estimate_band(
-    occupancy: &mut SrsOccupancy,
-    context: &SrsContext,
-    ue: usize,
-    mut now: u64,
-    channels: &mut Propagation,
-    counters: &mut Counters,
-) -> BandEstimate {
-    let srs = occupancy.resource(ue);
-    if srs.period.is_none() {
-        // An aperiodic SRS is asked for when it is needed, so it is judged in the slot after it.
-        now = srs
-            .occasions_before(now)
-            .next()
-            .map_or(now, |slot| slot + 1);
+/// That of a variant whose SRS is simulated by itself.
+pub fn profile<'a>(config: &'a Config, control: &'a Control<Srs>) -> Profile<'a> {
+    Profile {
+        kind: ChannelKind::Srs,
+        settings: config,
+        goal: &control.goal,
+        ues: control.ues.count,
+        drops: config.network.is_some(),
+        importance: false,
+        costly: true,
+        start_db: START_DB,
     }
-    let now_symbol = first_symbol(now);
-    let link_id = occupancy.link_id(ue, 0, context.deployment.ues[ue].cell);
-    let launch = occupancy.launch(context, ue);
-    let mut truth = vec![Complex32::ZERO; context.link.estimate_size()];
-    let mut band = BandEstimate::default();
-    occupancy.estimate_latest_hops(context, ue, 0..now, channels, |hop, channels| {
-        let gains = channels.gains(
-            link_id,
-            launch,
-            Time::at(now_symbol as f64),
-            hop.prbs.first(),
-            1.0,
-        );
-        vectorized!(context.link.points.respond(gains, &mut truth));
-        band.add(hop, &truth, now_symbol);
-        count_hop(hop, counters);
-    });
-    band
 }
 
 impl Experiment for SrsExperiment<'_> {
     fn profile(&self, variant: usize) -> Profile<'_> {
-        let Variant {
-            config, control, ..
-        } = self.variants[variant];
-        Profile {
-            kind: ChannelKind::Srs,
-            settings: config,
-            goal: &control.goal,
-            ues: control.ues.count,
-            drops: config.network.is_some(),
-            importance: false,
-            costly: true,
-            start_db: START_DB,
-        }
+        let own = &self.variants[variant];
+        profile(own.config, own.control)
     }
 
     fn batching(&self, variant: usize, _trials: Option<u64>) -> Batching {

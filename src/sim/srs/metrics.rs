@@ -1,7 +1,7 @@
 //! The SRS's metrics for one variant at one SNR, from its counts.
 
 use crate::metrics::Metric;
-use crate::scenario::config::Config;
+use crate::scenario::config::{ChannelKind, Config};
 use crate::sim::metrics::{MetricList, MetricValue, TOO_FEW_TRIALS, first_incomplete, mean, share};
 use crate::stats::curve::TargetMetric;
 use crate::stats::interval::{Measure, ratio};
@@ -62,6 +62,7 @@ pub fn values(config: &Config, folds: &Folds) -> Vec<MetricValue> {
             of_hops(Count::NeighbourCollided),
         );
     }
+    list.add_meetings(config, ChannelKind::Srs, of_hops);
     list.into_values()
 }
 

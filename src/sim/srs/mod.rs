@@ -1,6 +1,7 @@
 //! The SRS, in one cell or many.
 
 pub mod experiment;
+pub mod judging;
 mod metrics;
 pub mod occupancy;
 

@@ -1,21 +1,23 @@
 //! The SRS of all UEs of a drop: who has which resource, who shares a hop with whom, and what each
 //! cell estimates from it.
 
+use std::collections::VecDeque;
 use std::ops::Range;
 
 use crate::channel::fading::source::LinkId;
-use crate::hopping::SequenceSegment;
 use crate::hopping::srs::{Srs, cyclic_shifts};
+use crate::hopping::{Segment, SequenceSegment};
 use crate::link::srs::{SrsArrival, SrsEstimator, SrsLink, SrsReception};
 use crate::numeric::Complex32;
 use crate::numeric::stream::{Key, KeyMap, Purpose};
 use crate::phy::estimation::BranchPowers;
+use crate::radio::Radio;
 use crate::radio::emission::Launch;
 use crate::radio::propagation::Propagation;
 use crate::scenario::config::{Assignment, Config, Control};
-use crate::sim::deployment::Deployment;
-use crate::sim::interference::{SrsLumping, THERMAL_NOISE, is_above_noise};
-use crate::standard::grid::PrbSet;
+use crate::sim::deployment::{Deployment, PlacedUe};
+use crate::sim::interference::{Met, OtherChannels, SrsLumping, THERMAL_NOISE, is_above_noise};
+use crate::standard::grid::{PrbSet, SYMBOLS_PER_SLOT};
 use crate::standard::mpr::Modulation;
 
 /// The transmissions of about this many slots are remembered, which bounds their memory.
@@ -31,10 +33,30 @@ pub struct SrsSender {
     pub headroom_db: f64,
 }
 
+impl SrsSender {
+    /// A UE that sends only the SRS. Power control sets its power on the sounded PRBs. Without it,
+    /// its SNR is for the whole carrier.
+    pub fn by_itself(config: &Config, srs: &Srs, stream_id: usize, placed: &PlacedUe) -> Self {
+        let prbs = if config.network.is_some() {
+            srs.sounded_prbs()
+        } else {
+            config.carrier.prbs
+        };
+        Self {
+            stream_id: stream_id as u64,
+            boost: srs.power_boost(prbs),
+            headroom_db: placed.headroom_db,
+        }
+    }
+}
+
 #[derive(Debug)]
 struct SrsUe {
     sender: SrsSender,
+    cell: usize,
     resource: Srs,
+    /// On a shared grid, what its latest parts met, each by the symbol on which it began.
+    other_channels: VecDeque<(u64, OtherChannels)>,
 }
 
 /// What one port of one UE sends on some symbols of a slot.
@@ -92,6 +114,7 @@ pub struct HopEstimate {
     pub shared_in_own_cell: Sharing,
     /// Only UEs that arrive above the noise count.
     pub shared_with_other_cells: Sharing,
+    pub met: Met,
 }
 
 /// The other signals on the comb of one part of a hop.
@@ -105,6 +128,8 @@ struct OnComb<'a> {
 #[derive(Debug, Default)]
 pub struct SrsOccupancy {
     ues: Vec<SrsUe>,
+    /// The number of the first of those in the deployment.
+    first_ue: usize,
     /// For each cell, the subcarriers over which its cyclic shifts are orthogonal.
     despreading_lengths: Vec<usize>,
     lumping: SrsLumping,
@@ -116,12 +141,13 @@ pub struct SrsOccupancy {
 }
 
 impl SrsOccupancy {
-    /// Gives each UE of the deployment a resource, with the sequence IDs of its cell.
+    /// Gives the deployment's UEs from `first_ue` on a resource, with the sequence IDs of their cells.
     pub fn assign(
         &mut self,
         config: &Config,
         control: &Control<Srs>,
         deployment: &Deployment,
+        first_ue: usize,
         senders: impl Iterator<Item = SrsSender>,
         key: Key,
     ) {
@@ -129,7 +155,11 @@ impl SrsOccupancy {
         let mut shifts_by_cell = vec![Vec::new(); config.cells()];
         self.ues.clear();
         self.slots.clear();
-        for ((sender, placed), rank) in senders.zip(&deployment.ues).zip(deployment.ranks()) {
+        self.first_ue = first_ue;
+        let mut counts = vec![0; config.cells()];
+        for (sender, placed) in senders.zip(&deployment.ues[first_ue..]) {
+            let rank = counts[placed.cell];
+            counts[placed.cell] += 1;
             let number = if control.assignment == Assignment::Random {
                 key.purpose(Purpose::Grant)
                     .with(sender.stream_id)
@@ -142,9 +172,17 @@ impl SrsOccupancy {
             if let Some(hopping) = &mut resource.comb_hopping {
                 hopping.id = config.sequence_id(hopping.id, placed.cell);
             }
+            if let Some(hopping) = &mut resource.shift_hopping {
+                hopping.id = config.sequence_id(hopping.id, placed.cell);
+            }
             let shifts = (0..resource.ports).map(|port| resource.port_resources(port).0);
             shifts_by_cell[placed.cell].extend(shifts);
-            self.ues.push(SrsUe { sender, resource });
+            self.ues.push(SrsUe {
+                sender,
+                cell: placed.cell,
+                resource,
+                other_channels: VecDeque::new(),
+            });
         }
         let shift_count = cyclic_shifts(resources[0].comb);
         self.despreading_lengths = shifts_by_cell
@@ -152,6 +190,52 @@ impl SrsOccupancy {
             .map(|shifts| despreading_length(shifts, shift_count))
             .collect();
         self.lumping = SrsLumping::new(config);
+    }
+
+    pub fn ues(&self) -> usize {
+        self.ues.len()
+    }
+
+    pub fn cell(&self, ue: usize) -> usize {
+        self.ues[ue].cell
+    }
+
+    pub fn in_deployment(&self, ue: usize) -> usize {
+        self.first_ue + ue
+    }
+
+    /// The power of a part on each of its subcarriers, over its UE's in the deployment.
+    pub fn power(&self, radio: &Radio, ue: usize, segment: &Segment) -> f32 {
+        let SrsUe {
+            sender, resource, ..
+        } = &self.ues[ue];
+        let modulation = Modulation::LOW_PAPR_SEQUENCE;
+        sender.boost
+            * radio
+                .hardware
+                .back_off(&resource.frame, modulation, segment, sender.headroom_db)
+    }
+
+    /// Notes what a part of a UE's first port met, and forgets what is over `kept_slots` older.
+    pub fn note_other_channels(
+        &mut self,
+        ue: usize,
+        part: &Segment,
+        heard: OtherChannels,
+        kept_slots: u64,
+    ) {
+        let noted = &mut self.ues[ue].other_channels;
+        let oldest = part
+            .begins()
+            .saturating_sub(kept_slots * u64::from(SYMBOLS_PER_SLOT));
+        noted.drain(..noted.partition_point(|&(symbol, _)| symbol < oldest));
+        noted.push_back((part.begins(), heard));
+    }
+
+    fn other_channels(&self, ue: usize, part: &Segment) -> OtherChannels {
+        let noted = &self.ues[ue].other_channels;
+        let found = noted.binary_search_by_key(&part.begins(), |&(symbol, _)| symbol);
+        found.map_or_else(|_| OtherChannels::default(), |index| noted[index].1)
     }
 
     pub fn resource(&self, ue: usize) -> &Srs {
@@ -163,7 +247,9 @@ impl SrsOccupancy {
     }
 
     pub fn launch(&self, context: &SrsContext, ue: usize) -> Launch {
-        let SrsUe { sender, resource } = &self.ues[ue];
+        let SrsUe {
+            sender, resource, ..
+        } = &self.ues[ue];
         Launch::of_srs(
             &context.link.radio,
             resource.ports,
@@ -201,7 +287,7 @@ impl SrsOccupancy {
         parts: &[SequenceSegment],
         channels: &mut Propagation,
     ) {
-        let cell = context.deployment.ues[ue].cell;
+        let cell = self.cell(ue);
         let first = &parts[0].segment;
         let beams = channels.source.steer(self.link_id(ue, 0, cell));
         let beam_powers = BranchPowers(beams.as_ref().map_or(&[], |beams| &beams.powers));
@@ -238,14 +324,18 @@ impl SrsOccupancy {
                         .symbol_set()
                         .part_in(other.part.segment.symbol_set())
             };
-            let interference: f32 = on_comb.other_cells.iter().map(mean_power).sum();
+            let other_channels = self.other_channels(ue, &part.segment);
+            hop.met.join(other_channels.met);
+            let interference =
+                on_comb.other_cells.iter().map(mean_power).sum::<f32>() + other_channels.power;
             let noise_and_interference = THERMAL_NOISE + interference;
             let is_lumped = |other: &SrsArrival| {
                 self.lumping
                     .lumps(other.snr, other.part.u == part.u, noise_and_interference)
             };
             let lumped = on_comb.other_cells.iter().filter(|other| is_lumped(other));
-            let white_noise = THERMAL_NOISE + in_beams * lumped.map(mean_power).sum::<f32>();
+            let white_noise = THERMAL_NOISE
+                + in_beams * (lumped.map(mean_power).sum::<f32>() + other_channels.power);
             let mut simulated = on_comb.own_cell;
             simulated.extend(
                 on_comb
@@ -277,18 +367,12 @@ impl SrsOccupancy {
         part: &'p SequenceSegment,
         cell: usize,
     ) -> SrsArrival<'p> {
-        let sender = self.ues[ue].sender;
-        let hardware = &context.link.radio.hardware;
-        let back_off = hardware.back_off(
-            Modulation::LOW_PAPR_SEQUENCE,
-            &part.segment.prbs,
-            sender.headroom_db,
-        );
         SrsArrival {
             part,
             launch: self.launch(context, ue),
             link_id: self.link_id(ue, part.port(), cell),
-            snr: context.deployment.snr_at(ue, cell) * sender.boost * back_off,
+            snr: context.deployment.snr_at(self.in_deployment(ue), cell)
+                * self.power(&context.link.radio, ue, &part.segment),
         }
     }
 
@@ -302,7 +386,7 @@ impl SrsOccupancy {
         candidates: &'p [Sent],
         hop: &mut HopEstimate,
     ) -> OnComb<'p> {
-        let cell = context.deployment.ues[ue].cell;
+        let cell = self.cell(ue);
         let mut on_comb = OnComb::default();
         for other in candidates {
             let is_wanted = other.ue == ue && other.part.port() == 0;
@@ -311,7 +395,7 @@ impl SrsOccupancy {
             }
             let arrival = self.arrival(context, other.ue, &other.part, cell);
             let sharing = Sharing::between(&other.part, part);
-            let arrivals = if context.deployment.ues[other.ue].cell == cell {
+            let arrivals = if self.cell(other.ue) == cell {
                 if other.ue != ue {
                     hop.shared_in_own_cell = hop.shared_in_own_cell.max(sharing);
                 }

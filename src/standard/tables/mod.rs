@@ -4,3 +4,4 @@ pub mod ldpc;
 pub mod low_papr;
 pub mod lte;
 pub mod nr;
+pub mod uci;

@@ -114,6 +114,16 @@ named! {
         /// Packets whose fate is known, and those of them that were lost, discarded or late.
         PacketsJudged = "packets_judged",
         PacketsMissed = "packets_missed",
+        /// A PUCCH's bits that were looked for while its UE was silent.
+        SilentBits = "silent_bits",
+        /// On a shared grid, transmissions that met another channel: in their own cell, and from
+        /// another one above the noise.
+        MetPusch = "met_pusch",
+        MetNeighbourPusch = "met_neighbour_pusch",
+        MetPucch = "met_pucch",
+        MetNeighbourPucch = "met_neighbour_pucch",
+        MetSrs = "met_srs",
+        MetNeighbourSrs = "met_neighbour_srs",
     }
 }
 

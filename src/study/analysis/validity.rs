@@ -7,7 +7,7 @@ use crate::error::{Warning, WarningKind};
 use crate::phy::estimation::Estimation;
 use crate::radio::transmitter::phase_windows;
 use crate::scenario::config::{Config, EngineKind, Group, Traffic};
-use crate::sim::pusch::mismatch::Mismatch;
+use crate::sim::pusch::mismatch::{Mismatch, needs_real_decoder};
 use crate::sim::pusch::prepared::first_attempt;
 use crate::sim::pusch::timing::TrialKind;
 use crate::stats::curve::TargetMetric;
@@ -41,7 +41,19 @@ pub fn cautions<'a>(cases: impl Iterator<Item = &'a Config>) -> Vec<Warning> {
         );
         warnings.push(Warning::new(WarningKind::OutsideValidatedRange, text));
     }
-    if cases.iter().any(|case| leaves_lanes(case)) {
+    let single_ues = Vec::from_iter(cases.iter().filter(|case| is_fast_single_ue(case)));
+    if single_ues
+        .iter()
+        .any(|case| needs_real_decoder(&case.groups[0]))
+    {
+        let text = "QAM symbols are sent so many times that blocks near their threshold go through \
+                    the real decoder, which is about as slow as the bit-true engine";
+        warnings.push(Warning::new(WarningKind::DoubtfulSetting, text));
+    }
+    if single_ues
+        .iter()
+        .any(|case| Mismatch::of(case, &case.groups[0]) != Mismatch::Negligible)
+    {
         let text = "the estimator is not designed for this radio or channel, and finds residuals on \
                     the DM-RS; those are simulated block by block, which is about 20 times slower";
         warnings.push(Warning::new(WarningKind::DoubtfulSetting, text));
@@ -94,10 +106,8 @@ fn outside_compared_range(case: &Config, group: &Group) -> Option<&'static str> 
     }
 }
 
-fn leaves_lanes(case: &Config) -> bool {
-    case.run.engine == EngineKind::Fast
-        && TrialKind::of(case) == TrialKind::Blocks
-        && Mismatch::of(case, &case.groups[0]) != Mismatch::Negligible
+fn is_fast_single_ue(case: &Config) -> bool {
+    case.run.engine == EngineKind::Fast && TrialKind::of(case) == TrialKind::Blocks
 }
 
 /// Whether a first attempt ends before it has used each precoder of a cycle.

@@ -1,12 +1,15 @@
 //! The hopping settings that the standard offers, before it is known which of them a scenario
 //! allows. They come in families, whose members differ only in their first hopping key.
 
+use std::collections::BTreeSet;
+
 use toml::{Table, Value};
 
 use super::candidate::{Assignment, Candidate, group_prefix};
 use crate::scenario::Scenario;
 use crate::scenario::config::{ChannelKind, Config};
 use crate::standard::Rat;
+use crate::standard::lte_m::{CeMode, Narrowbands};
 
 /// The values of pusch-FrequencyHoppingInterval, TS 38.331. The reader knows which of them TDD has.
 const INTERVALS_SLOTS: [u64; 10] = [2, 4, 5, 6, 8, 10, 12, 14, 16, 20];
@@ -35,6 +38,25 @@ pub fn families(scenario: &Scenario, kind: ChannelKind) -> Vec<Family> {
 fn pucch_families(config: &Config) -> Vec<Family> {
     let plain = Candidate::plain(ChannelKind::Pucch);
     let mut all = vec![vec![plain.clone()]];
+    let own = config.pucch.as_ref().map(|control| &control.resources[0]);
+    if let Some(lte) = own.and_then(|pucch| pucch.lte) {
+        let template = Template {
+            base: &plain,
+            mode: "lte",
+            shared_keys: &[],
+        };
+        all.push(match lte.ce_mode {
+            Some(ce_mode) => template.family(
+                "interval_slots",
+                ce_mode.hop_intervals(config.carrier.frame.is_tdd()),
+            ),
+            None => vec![Candidate {
+                mode: "lte",
+                ..plain.clone()
+            }],
+        });
+        return all;
+    }
     let intervals =
         PUCCH_INTERVALS_SLOTS.map(|slots| vec![Assignment::new("interval_slots", slots)]);
     let ways = [("intra-slot", Vec::new()), ("inter-slot", Vec::new())];
@@ -58,7 +80,7 @@ fn pucch_families(config: &Config) -> Vec<Family> {
     all
 }
 
-/// Each width of a hop, with and without the hopping of the start RB and of the comb, against an SRS
+/// Each width of a hop, with and without the hopping of the start RB, the comb and the shift, against an SRS
 /// that sounds the band at once. That is the widest band on which a variant of the scenario hops, or the whole tree.
 fn srs_families(scenario: &Scenario) -> Vec<Family> {
     let level = |config: &Config| {
@@ -84,6 +106,7 @@ fn srs_families(scenario: &Scenario) -> Vec<Family> {
             &["start_rb"],
             &["comb_offset"],
             &["start_rb", "comb_offset"],
+            &["cyclic_shift"],
         ] {
             let template = Template {
                 base: &plain.with_channel_key("b_srs", b_srs),
@@ -113,6 +136,7 @@ fn pusch_families(scenario: &Scenario) -> Vec<Family> {
         ..plain.clone()
     };
     let built_on = |base: &Candidate| match config.carrier.rat {
+        Rat::Lte if config.groups[0].pusch.config.is_lte_m => lte_m_families(config, base),
         Rat::Lte => lte_families(base, &stored),
         Rat::Nr => nr_families(config, base),
     };
@@ -184,6 +208,30 @@ fn lte_families(base: &Candidate, stored: &Table) -> Vec<Family> {
         all.push(template("lte-type2").family("subbands", 1..=4));
     }
     all
+}
+
+/// Each offset at each interval. The reader knows which intervals the mode has.
+fn lte_m_families(config: &Config, base: &Candidate) -> Vec<Family> {
+    let is_tdd = config.carrier.frame.is_tdd();
+    let intervals = BTreeSet::from_iter(
+        [CeMode::A, CeMode::B]
+            .into_iter()
+            .flat_map(|mode| mode.hop_intervals(is_tdd)),
+    );
+    let narrowbands = Narrowbands {
+        carrier_prbs: config.carrier.prbs,
+    };
+    let at_interval = |slots: u64| {
+        let template = Template {
+            base,
+            mode: "lte-m",
+            shared_keys: &[Assignment::new("interval_slots", slots)],
+        };
+        template.family("offset_narrowbands", 1..narrowbands.count())
+    };
+    std::iter::once(vec![base.clone()])
+        .chain(intervals.into_iter().map(at_interval))
+        .collect()
 }
 
 /// The largest pusch-HoppingOffset among the scenario's variants. It keeps hops off the cell's

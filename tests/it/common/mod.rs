@@ -61,6 +61,51 @@ pub fn assert_near(row: &Row, want: f64, slack: f64) {
     );
 }
 
+/// The fast BLER of every variant is within a tenth of the bit-true one, beyond three standard errors.
+#[track_caller]
+pub fn assert_engines_agree(scenario: &Scenario) -> Vec<Row> {
+    let rows = hopsim::internals::validate(scenario).unwrap();
+    for variant in scenario.variants() {
+        let real = value(&rows, variant, "bit_true_bler");
+        let difference = row(&rows, variant, "bler_error");
+        assert!(real > 0.0, "{variant}");
+        assert!(
+            difference.value.unwrap().abs() < 0.1 * real + 3.0 * error(difference),
+            "{real}: {difference:?}"
+        );
+    }
+    rows
+}
+
+/// Each scenario is refused with a message that has these words.
+#[track_caller]
+pub fn assert_refused(common: &str, cases: &[(&str, &str)]) {
+    for (keys, wanted) in cases {
+        let refusal = try_scenario("", &format!("{common}; {keys}")).expect_err(keys);
+        commands::assert_has(&refusal.to_string(), wanted);
+    }
+}
+
+/// The row of the SNR that the last variant needs.
+pub fn required_snr(keys: &str) -> Row {
+    let rows = run(keys).into_iter();
+    rows.rev()
+        .find(|row| row.metric == "required_snr_db")
+        .unwrap()
+}
+
+/// `later` is `step` above `earlier`, within four standard errors and `slack`.
+#[track_caller]
+pub fn assert_step(earlier: &Row, later: &Row, step: f64, slack: f64) {
+    let found = later.value.unwrap() - earlier.value.unwrap();
+    let tolerance = 4.0 * error(earlier).hypot(error(later)) + slack;
+    assert!(
+        (found - step).abs() <= tolerance,
+        "{}: {found} is not {step} ± {tolerance}",
+        later.metric
+    );
+}
+
 /// The segments of the last variant, for an attempt that begins in this frame and slot.
 pub fn segments_at(
     scenario: &Scenario,

@@ -8,7 +8,6 @@ use std::ops::Range;
 
 use rustfft::FftDirection;
 
-use super::dft::Dft;
 use super::estimator::Estimator;
 use super::rx_grid::RxGrid;
 use crate::channel::spatial::SpatialCovariance;
@@ -17,6 +16,7 @@ use crate::link::pusch::{Link, Reception};
 use crate::numeric::stream::Key;
 use crate::numeric::{Complex32, vectorized};
 use crate::phy::combining::{InterferenceCovariance, dot, loading, residual_floor, stands_out};
+use crate::phy::dft::Dft;
 use crate::phy::estimation::Estimation;
 use crate::standard::grid::SUBCARRIERS_PER_PRB;
 

@@ -12,7 +12,6 @@
 //! The channel multiplies each resource element, so there is no inter-carrier or inter-symbol
 //! interference. Signals are scaled so that the wanted UE's data has unit mean energy.
 
-pub mod dft;
 mod distortion;
 mod equalizer;
 mod estimator;
@@ -75,6 +74,10 @@ impl Engine for BitTrue {
     fn send(&mut self, transmission: &Transmission, signal: &mut Self::Signal) {
         self.transmitter.send(transmission, signal);
         distortion::distort(transmission, signal);
+    }
+
+    fn elements(signal: &Self::Signal) -> &[Complex32] {
+        signal
     }
 
     fn receive(

@@ -246,7 +246,13 @@ impl RxGrid {
 
 /// What a UE sends on one symbol of one of its segments, by allocated subcarrier.
 fn sent_on<'a>(arrival: &SignalArrival<'a>, segment: usize, symbol: u8) -> &'a [Complex32] {
-    &arrival.signal[arrival.transmission.elements_of(segment, symbol)]
+    let transmission = &arrival.transmission;
+    let all = if transmission.waveform.is_empty() {
+        arrival.signal
+    } else {
+        transmission.waveform
+    };
+    &all[transmission.elements_of(segment, symbol)]
 }
 
 /// Whether the channel changes so slowly that a straight line through the segment will do.

@@ -3,12 +3,12 @@
 use rand::Rng;
 use rustfft::FftDirection;
 
-use super::dft::Dft;
 use crate::hopping::Segment;
 use crate::link::pusch::Transmission;
 use crate::numeric::Complex32;
 use crate::numeric::stream::{Key, KeyMap, Purpose};
 use crate::phy::code::RateMatchParams;
+use crate::phy::dft::Dft;
 use crate::phy::dmrs::DmrsKind;
 use crate::phy::dmrs_sequence::DmrsSequences;
 use crate::phy::modulation::modulate;
@@ -36,6 +36,7 @@ struct PayloadId {
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 struct ScramblingId {
     c_init: u32,
+    skipped_bits: usize,
     elements: usize,
     qm: u8,
 }
@@ -153,6 +154,7 @@ impl Transmitter {
     ) -> BitMapping<'_> {
         let wanted = ScramblingId {
             c_init: scrambling_c_init(transmission, slot),
+            skipped_bits: params.skipped_bits(),
             elements: params.elements,
             qm: params.qm,
         };
@@ -160,7 +162,7 @@ impl Transmitter {
             self.scrambling_id = wanted;
             self.gold
                 .resize(params.elements * usize::from(params.qm), 0);
-            Gold::at(wanted.c_init, 0).fill(&mut self.gold);
+            Gold::at(wanted.c_init, wanted.skipped_bits as u64).fill(&mut self.gold);
             self.scrambling.clear();
             in_planes(&self.gold, params.qm).for_each(|bit| self.scrambling.push(bit));
         }
@@ -206,7 +208,7 @@ fn scrambling_c_init(transmission: &Transmission, slot: u64) -> u32 {
     let rnti = u32::from(transmission.sender.rnti);
     let cell_id = u32::from(transmission.sender.cell_id);
     if config.dmrs.kind == DmrsKind::Lte {
-        let subframe = config.frame.slot_in_frame(slot) as u32;
+        let subframe = config.scrambling_slot(slot) as u32;
         (rnti << 14) + (subframe << 9) + cell_id
     } else if config.msga {
         let preamble_index = rnti % 64;

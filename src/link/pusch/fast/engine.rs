@@ -13,6 +13,7 @@ use super::receiver::layout::{L, LaneLayout};
 use super::receiver::sampler::Sampler;
 use super::replay::{Attempt, Replay};
 use crate::link::pusch::{Engine, Outcome, Reception, Transmission};
+use crate::numeric::Complex32;
 use crate::numeric::lanes::Lanes;
 use crate::numeric::vectorized;
 use crate::radio::propagation::Propagation;
@@ -39,6 +40,10 @@ impl Engine for Fast {
     type SoftBuffer = SoftBuffer;
 
     fn send(&mut self, _: &Transmission, _: &mut ()) {}
+
+    fn elements(_: &()) -> &[Complex32] {
+        &[]
+    }
 
     fn receive(
         &mut self,
@@ -85,7 +90,7 @@ impl Engine for Fast {
         let verdict = vectorized!(code.verdict(
             &self.llrs,
             &soft_buffer.noise_draws,
-            soft_buffer.samples.is_misled,
+            code.repeats_qam_often || soft_buffer.samples.is_misled,
             &mut self.classes
         ));
         let decoded = match verdict {

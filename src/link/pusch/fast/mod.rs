@@ -13,7 +13,8 @@
 //!    Both add over the copies of a bit, and the sums give the information in that bit.
 //! 5. **Decide** (`decoding/`). A code block decodes if its bits hold more information than its
 //!    threshold, which comes from EXIT analysis and from the measured tables in `calibrated/`.
-//!    Where an interferer has misled the receiver, `replay.rs` asks the real decoder.
+//!    Where an interferer has misled the receiver, or QAM symbols were sent many times,
+//!    `replay.rs` asks the real decoder.
 //!
 //! `margin/` lets a first attempt skip these steps where it decodes beyond doubt.
 //!
@@ -36,4 +37,5 @@ mod replay;
 mod sampling;
 pub mod single_ue;
 
+pub use combining::symbol_copies::repeats_qam_often;
 pub use engine::Fast;

@@ -3,9 +3,11 @@
 use std::sync::{Arc, OnceLock};
 
 use super::decoding::code_plan::CodePlan;
+use super::decoding::pooled::is_pooled;
 use super::margin::MarginPlan;
 use super::receiver::layout::LaneLayout;
 use super::sampling::frequency::FrequencyPlan;
+use super::sampling::thinning::thinned_plan;
 use super::sampling::time::TimePlan;
 use crate::hopping::Segment;
 use crate::link::pusch::{Coding, Link};
@@ -48,6 +50,17 @@ pub fn time_plan(link: &Link, segments: &[Segment]) -> Arc<TimePlan> {
     plans_of(link)
         .times
         .get(key, || TimePlan::new(link, segments))
+}
+
+/// The same with as few samples as a lone UE's block needs.
+pub fn lone_time_plan(link: &Link, coding: &Coding, segments: &[Segment]) -> Arc<TimePlan> {
+    if !is_pooled(link, coding, segments) {
+        return time_plan(link, segments);
+    }
+    let key = TimePlan::key_of(link, segments).with(1);
+    plans_of(link)
+        .times
+        .get(key, || thinned_plan(link, segments))
 }
 
 /// For a transport block after these attempts, the first one first.

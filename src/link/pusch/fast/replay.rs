@@ -6,6 +6,8 @@
 //! doubtful ones are decoded. The channel, its estimate and the combining weights stay those that
 //! the fast engine drew.
 
+use std::ops::Range;
+
 use rand::RngExt;
 use rustfft::FftDirection;
 
@@ -15,12 +17,12 @@ use super::receiver::layout::LaneLayout;
 use super::receiver::samples::Samples;
 use super::sampling::time::TimePlan;
 use crate::link::pusch::Transmission;
-use crate::link::pusch::bit_true::dft::Dft;
 use crate::link::pusch::bit_true::harq::{SoftBuffer, SoftDecoder};
 use crate::link::pusch::bit_true::transmitter::Transmitter;
 use crate::numeric::Complex32;
 use crate::numeric::gaussian::Gaussians;
 use crate::numeric::stream::Purpose;
+use crate::phy::dft::Dft;
 use crate::phy::modulation::modulate;
 
 pub struct Attempt<'a> {
@@ -49,6 +51,8 @@ pub struct Replay {
     /// What one interferer sends on that symbol.
     interferer: Vec<Complex32>,
     interferer_bits: Vec<u8>,
+    /// One OFDM symbol of the wanted UE, before its DFT.
+    own_symbols: Vec<Complex32>,
     /// The data elements of one attempt, at unit gain.
     symbols: Vec<Complex32>,
     /// The SINR that the receiver expects of each.
@@ -127,7 +131,8 @@ impl Replay {
             let sinrs = &samples.sinrs[number * columns..][..columns];
             let noise_amplitudes = &samples.noise_amplitudes[number * columns..][..columns];
             for symbol in sample.symbols.iter() {
-                let sent = &self.signal[transmission.elements_of(sample.segment, symbol)];
+                let elements = transmission.elements_of(sample.segment, symbol);
+                let sent = &self.signal[elements.clone()];
                 noise.fill(&mut self.output, 1.0);
                 for ((output, sent), place) in self.output.iter_mut().zip(sent).zip(&self.places) {
                     let own = &combined[place.column];
@@ -138,9 +143,9 @@ impl Replay {
 
                 for (signature, amplitudes) in samples.interference.of(number, columns) {
                     let nth = data_symbols_before(transmission, sample.segment, symbol);
-                    self.draw_interferer(signature, nth, transmission);
-                    let elements = self.output.iter_mut().zip(&self.interferer);
-                    for ((output, sent), place) in elements.zip(&self.places) {
+                    self.draw_interferer(signature, nth, transmission, elements.clone());
+                    let pairs = self.output.iter_mut().zip(&self.interferer);
+                    for ((output, sent), place) in pairs.zip(&self.places) {
                         *output += amplitudes[place.column].lane(place.lane) * sent;
                     }
                 }
@@ -166,10 +171,16 @@ impl Replay {
     }
 
     /// Draws what an interferer sends on the wanted occasion's `nth` data symbol. Its repetitions
-    /// draw the same.
-    fn draw_interferer(&mut self, signature: Signature, nth: u64, wanted: &Transmission) {
+    /// draw the same. `elements` is where the wanted UE's own symbol lies in `signal`.
+    fn draw_interferer(
+        &mut self,
+        signature: Signature,
+        nth: u64,
+        wanted: &Transmission,
+        elements: Range<usize>,
+    ) {
         let width = wanted.link.config.subcarriers();
-        let key = signature.content.purpose(Purpose::Payload).with(nth);
+        let key = signature.bits.purpose(Purpose::Payload).with(nth);
         let Some(qm) = signature.qm else {
             self.interferer.resize(width, Complex32::ZERO);
             Gaussians::new(key).fill(&mut self.interferer, 1.0);
@@ -179,6 +190,16 @@ impl Replay {
         key.rng().fill(&mut self.interferer_bits[..]);
         self.interferer_bits.iter_mut().for_each(|bit| *bit &= 1);
         modulate(qm, &self.interferer_bits, &mut self.interferer);
+        if signature.scrambles_in_step {
+            // The wanted UE's signs follow its scrambling, and the interferer's follow those.
+            self.own_symbols.clear();
+            self.own_symbols.extend_from_slice(&self.signal[elements]);
+            self.inverse_dft
+                .apply(FftDirection::Inverse, &mut self.own_symbols, 1.0);
+            for (value, own) in self.interferer.iter_mut().zip(&self.own_symbols) {
+                *value = Complex32::new(value.re * own.re.signum(), value.im * own.im.signum());
+            }
+        }
         if wanted.link.config.is_precoded() {
             self.dft
                 .apply(FftDirection::Forward, &mut self.interferer, 1.0);

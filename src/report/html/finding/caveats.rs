@@ -1,7 +1,9 @@
 //! What could overturn a finding, although its interval is narrow.
 
 use super::{Finding, Pair};
+use crate::metrics::Metric;
 use crate::phy::estimation::Estimation;
+use crate::report::numbers::measured;
 use crate::report::words::listed;
 use crate::scenario::config::Config;
 use crate::sim::pusch::warnings::queues_grow_in_some_group;
@@ -29,6 +31,13 @@ impl Finding<'_> {
         let cases = &self.scenario.cases[pair.point];
         let [own, baseline] = [&cases[pair.variant], &cases[pair.baseline]];
         sentences.extend(self.on_budget(pair, own));
+        sentences.extend(self.on_shared_grid(pair));
+        if self.hops(pair.point, pair.variant) && airtime(own) != airtime(baseline) {
+            sentences.push(format!(
+                "It also differs from {} in its repetitions or its TDD pattern, so not all of that comes from hopping.",
+                self.name(pair.baseline)
+            ));
+        }
         if baseline_stays_put(own, baseline).is_some() {
             let text = "The baseline retransmits on the same PRBs; a scheduler that moves \
                         retransmissions gets much of hopping's benefit without it.";
@@ -55,6 +64,38 @@ impl Finding<'_> {
                 "This assumes {}; hopsim sensitivity shows whether it holds.",
                 listed(&ideals)
             ));
+        }
+        sentences
+    }
+
+    /// What the PUSCH's figures cost the control channels, or the other way round.
+    fn on_shared_grid(&self, pair: Pair) -> Vec<String> {
+        let of_all_ues = |channel: usize, metric: Metric| {
+            let entries = self
+                .results
+                .cells_of(pair.point, channel, pair.variant)
+                .iter();
+            let mut found =
+                entries.filter(|entry| entry.group.is_none() && entry.metric == metric.name());
+            let estimate = found
+                .next_back()?
+                .estimate
+                .scaled(metric.unit().display_scale);
+            (estimate.value > 0.0).then(|| measured(estimate, false))
+        };
+        let mut sentences = Vec::new();
+        for (number, channel) in self.results.channels.iter().enumerate() {
+            if let Some(percent) = of_all_ues(number, Metric::PuschCollisionRate) {
+                let name = channel.name.to_uppercase();
+                sentences.push(format!(
+                    "There the PUSCH lands on {percent} % of the {name}'s transmissions, so read the {name}'s finding too."
+                ));
+            }
+            if let Some(prbs) = of_all_ues(number, Metric::AvoidedPrbs) {
+                sentences.push(format!(
+                    "Keeping clear of the control channels costs it {prbs} PRBs in a slot."
+                ));
+            }
         }
         sentences
     }
@@ -98,6 +139,15 @@ impl Finding<'_> {
         }
         sentences
     }
+}
+
+/// What decides how long a block is on the air, beside hopping.
+fn airtime(config: &Config) -> (bool, Option<u16>) {
+    let repetitions = config
+        .groups
+        .first()
+        .map(|group| group.pusch.hopping.timing.repetitions());
+    (config.carrier.frame.sbfd.is_some(), repetitions)
 }
 
 /// The assumptions that no real radio meets, and that bear on the comparison.

@@ -3,6 +3,7 @@
 
 mod custom;
 mod lte;
+mod lte_m;
 mod mode;
 mod nr;
 mod random;
@@ -16,12 +17,20 @@ use crate::scenario::reader::{Reader, list};
 use crate::standard::Rat;
 use mode::ModeEntry;
 
-const FAMILIES: [&[ModeEntry]; 4] = [nr::MODES, lte::MODES, custom::MODES, random::MODES];
+const FAMILIES: [&[ModeEntry]; 5] = [
+    nr::MODES,
+    lte::MODES,
+    lte_m::MODES,
+    custom::MODES,
+    random::MODES,
+];
 
 const NO_HOPPING: ModeEntry = ModeEntry {
     name: "none",
     rat: None,
-    read: |_, _| Ok(Mode::new(Fixed, MODE)),
+    read: |_, context| {
+        Ok(lte_m::in_one_narrowband(context).unwrap_or_else(|| Mode::new(Fixed, MODE)))
+    },
 };
 
 fn entries() -> impl Iterator<Item = ModeEntry> {
@@ -58,7 +67,17 @@ pub fn read(r: &mut Reader, context: &ModeContext) -> Result<Mode> {
             },
         );
     }
+    let is_lte_m = context.signalling.ce_mode.is_some();
+    if is_lte_m {
+        r.default(MODE, lte_m::NAME);
+    }
     let entry = chosen_entry(r)?;
+    r.require(
+        !is_lte_m || entry.name == lte_m::NAME,
+        MODE,
+        "cannot go with pusch.ce_mode, whose UE hops between narrowbands (TS 36.211 §5.3.4)",
+        "the nearest legal mode is \"lte-m\"",
+    )?;
     let own_modes = entries()
         .filter(|entry| entry.rat == Some(rat))
         .map(|entry| entry.name);

@@ -26,8 +26,25 @@ impl<E: Engine> EventLoop<'_, E> {
         }
         let delay = self.group(ue).grant_delay_slots();
         let arrival_symbol = self.ues[ue].packets.head();
-        arrival_symbol.map_or(0, |symbol| {
-            symbol.div_ceil(u64::from(SYMBOLS_PER_SLOT)) + delay
+        let timing = &self.group(ue).pusch.hopping.timing;
+        arrival_symbol.map_or(0, |symbol| match timing.occasion_from(symbol) {
+            Some((slot, _)) => slot,
+            None => symbol.div_ceil(u64::from(SYMBOLS_PER_SLOT)) + delay,
+        })
+    }
+
+    /// Where a slot has several occasions, the [`Grant::delay_symbols`] of the first one after the
+    /// UE's next packet has arrived. `None` for any other grant.
+    ///
+    /// [`Grant::delay_symbols`]: crate::hopping::rules::Grant::delay_symbols
+    pub(super) fn delay_in_slot(&self, ue: usize) -> Option<u8> {
+        let state = &self.ues[ue];
+        let timing = &self.group(ue).pusch.hopping.timing;
+        let (slot, delay) = timing.occasion_from(state.packets.head().unwrap_or(0))?;
+        Some(if slot == self.now && !state.buffer.has_unsent_bits() {
+            delay
+        } else {
+            0
         })
     }
 

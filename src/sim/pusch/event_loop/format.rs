@@ -81,9 +81,14 @@ impl<E: Engine> EventLoop<'_, E> {
 
     pub(super) fn filling(&self, ue: usize) -> Filling {
         let group = self.group(ue);
+        let start_symbol = group.pusch.hopping.timing.start_symbol;
+        let in_slot = self
+            .delay_in_slot(ue)
+            .map_or(0, |delay| start_symbol + delay);
         Filling {
             packaging: group.packaging,
-            ready_symbol: first_symbol(self.now.saturating_sub(group.grant_delay_slots())),
+            ready_symbol: first_symbol(self.now.saturating_sub(group.grant_delay_slots()))
+                + u64::from(in_slot),
             is_measuring: self.is_measuring(),
         }
     }

@@ -225,6 +225,7 @@ impl<E: Engine> EventLoop<'_, E> {
         let grant = match self.ues[ue].configured_grant {
             Some(configured) => Grant {
                 slot: self.now,
+                delay_symbols: self.delay_in_slot(ue).unwrap_or(0),
                 ..configured.grant
             },
             None => self.new_grant(ue, block_key),
@@ -277,6 +278,7 @@ impl<E: Engine> EventLoop<'_, E> {
         Grant {
             slot: self.now,
             draw,
+            delay_symbols: self.delay_in_slot(ue).unwrap_or(0),
             ..Grant::default()
         }
     }

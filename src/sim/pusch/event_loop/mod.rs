@@ -15,12 +15,20 @@
 //! A retransmission goes from the last step back to `transmission.rs`. Beside these, `setup.rs`
 //! begins a drop, `sounding.rs` tells the scheduler about the channels, and `queue_stats.rs` counts
 //! the queues and each UE's service. `shadow.rs` has importance sampling.
+//!
+//! # One grid
+//!
+//! Where the channels hear each other, `control.rs` puts the PUCCHs and the SRS into the same
+//! [`Occupancy`], and `pucch_medium.rs` gives the PUCCH's receiver what it finds there. A drop then
+//! counts one of the three channels, its [`Subject`].
 
 mod arrival;
+mod control;
 mod delivery;
 mod feedback;
 mod format;
 mod grants;
+mod pucch_medium;
 mod queue_stats;
 mod reception;
 mod setup;
@@ -48,8 +56,20 @@ use crate::radio::propagation::Propagation;
 use crate::scenario::config::Group;
 use crate::sim::deployment::Deployment;
 use crate::sim::srs::occupancy::SrsOccupancy;
-use crate::stats::tally::Tally;
+use crate::stats::tally::{Counters, Tally};
+use control::ControlState;
 use shadow::Shadows;
+
+/// The channel that a drop counts.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Subject {
+    #[default]
+    Pusch,
+    /// At most so many occasions, spread over the measured slots.
+    Pucch { occasions: u64 },
+    /// At most so many looks at each UE's band, spread likewise.
+    Srs { looks: u64, judged_prbs: u16 },
+}
 
 /// One stretch of simulated time on freshly drawn channels.
 #[derive(Clone, Debug, Default)]
@@ -71,6 +91,7 @@ pub struct SimDrop {
     pub stop_and_wait: bool,
     /// What the shadows' channels are drawn from; `None` for no shadows.
     pub mixture: Option<Mixture>,
+    pub subject: Subject,
 }
 
 /// Runs one variant's drops, one after another, on the link engine `E`.
@@ -91,6 +112,7 @@ pub struct EventLoop<'a, E: Engine> {
     open_measurements: usize,
     occupancy: Occupancy<E::Signal>,
     srs_occupancy: SrsOccupancy,
+    control: ControlState,
     /// Those of the latest reception.
     interferers: Interferers,
     /// This drop's SINRs and interference, by group.
@@ -133,6 +155,7 @@ impl<'a, E: Engine> EventLoop<'a, E> {
             open_measurements: 0,
             occupancy: Occupancy::default(),
             srs_occupancy: SrsOccupancy::default(),
+            control: ControlState::default(),
             interferers: Interferers::default(),
             levels: vec![LevelHistograms::default(); prepared.groups.len()],
             spare_arrivals: Vec::new(),
@@ -167,13 +190,20 @@ impl<'a, E: Engine> EventLoop<'a, E> {
                     Event::Arrival => self.join_queue(subject),
                     Event::Feedback => self.handle_feedback(subject, tally),
                     Event::Grants => self.grant_new_blocks(subject, tally),
+                    Event::ControlOccasion => self.send_control(subject),
                     Event::Reception => self.receive(subject, tally),
+                    Event::ControlReception => self.receive_control(subject),
                 }
             }
         }
         if !self.sim_drop.stop_and_wait {
             self.settle_accounts(tally);
         }
+    }
+
+    /// What the drops since the last call have counted of the PUCCH or the SRS.
+    pub fn take_control_counts(&mut self) -> Counters {
+        std::mem::take(&mut self.control.counts)
     }
 
     fn prepared_group(&self, ue: usize) -> &'a PreparedGroup<'a> {
@@ -184,8 +214,9 @@ impl<'a, E: Engine> EventLoop<'a, E> {
         self.prepared_group(ue).group
     }
 
+    /// Whether a block that begins now is counted.
     fn is_measuring(&self) -> bool {
-        self.sim_drop.measured.contains(&self.now)
+        self.sim_drop.subject == Subject::Pusch && self.sim_drop.measured.contains(&self.now)
     }
 
     /// Each drop of a network has other UEs, so their own counts are kept only for the first.

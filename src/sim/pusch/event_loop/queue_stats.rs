@@ -125,16 +125,15 @@ impl<E: Engine> EventLoop<'_, E> {
     /// Counts what is known only at the end of a drop.
     pub(super) fn settle_accounts(&mut self, tally: &mut Tally) {
         let config = self.prepared.config;
-        let symbols = config
-            .carrier
+        let carrier = &config.carrier;
+        let per_cell = carrier
             .frame
-            .uplink_symbols(self.sim_drop.measured.clone());
-        tally.counters[0][Count::CarrierPrbSymbols] +=
-            symbols * u64::from(config.carrier.prbs) * config.cells() as u64;
+            .uplink_prb_symbols(self.sim_drop.measured.clone(), carrier.prbs);
+        tally.counters[0][Count::CarrierPrbSymbols] += per_cell * config.cells() as u64;
         for (levels, counters) in self.levels.iter_mut().zip(&mut tally.counters) {
             levels.empty_into(counters);
         }
-        for (ue, placed) in self.deployment.ues.iter().enumerate() {
+        for (ue, placed) in self.deployment.ues[..self.ues.len()].iter().enumerate() {
             let mut recorder = self.recorder(tally, ue);
             self.record_service(ue, &mut recorder);
             if config.network.is_some() {

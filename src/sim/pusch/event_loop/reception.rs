@@ -2,16 +2,19 @@
 //! counted.
 
 use super::EventLoop;
-use crate::link::pusch::{Arrival, Engine, Outcome, Reception};
+use crate::channel::fading::source::LinkId;
+use crate::link::pusch::{Arrival, Engine, Outcome, Reception, Transmission};
 use crate::numeric::stream::{Key, Purpose};
 use crate::phy::estimation::BranchPowers;
 use crate::sim::interference::PuschLumping;
 use crate::sim::pool::recycle;
 use crate::sim::pusch::event_queue::Event;
 use crate::sim::pusch::interferers::Listener;
-use crate::sim::pusch::prepared::airtime;
+use crate::sim::pusch::occupancy::OnAir;
+use crate::sim::pusch::prepared::{PreparedVariant, airtime};
 use crate::sim::pusch::record::{OTHER_CELLS, OWN_CELL};
 use crate::sim::pusch::scheduler::link_adaptation::{Report, sinr_of};
+use crate::sim::pusch::ue::Ue;
 use crate::stats::tally::Tally;
 
 /// In the trace, this stands for the UE that a segment collided with if there was none.
@@ -20,6 +23,50 @@ const NO_UE: i64 = -1;
 /// number of samples does. So a large drop samples at least about this many attempts at random.
 const SINR_SAMPLES_PER_DROP: usize = 1000;
 const MOST_ATTEMPTS_PER_SINR_SAMPLE: usize = 32;
+
+/// A transmission of any channel, as it reaches a cell with this mean SNR.
+#[inline(always)]
+pub(super) fn arrival<'t, S>(
+    prepared: &'t PreparedVariant,
+    ues: &[Ue],
+    on_air: &'t OnAir<S>,
+    cell: usize,
+    snr: f32,
+) -> Arrival<'t, S> {
+    let (transmission, link_id) = match on_air.control.as_ref().zip(prepared.shared_grid.as_ref()) {
+        None => {
+            let sender = &ues[on_air.block.ue];
+            (
+                prepared.groups[sender.group].transmission(on_air),
+                sender.link_id(cell),
+            )
+        }
+        Some((control, grid)) => {
+            let transmission = Transmission {
+                link: grid.link(control.kind),
+                coding: &grid.coding,
+                segments: &on_air.segments,
+                sender: on_air.sender,
+                emission: &on_air.emission,
+                block: on_air.block.key,
+                waveform: &control.waveform,
+            };
+            (
+                transmission,
+                LinkId {
+                    cell,
+                    ..control.link_id
+                },
+            )
+        }
+    };
+    Arrival {
+        transmission,
+        signal: &on_air.signal,
+        link_id,
+        snr,
+    }
+}
 
 impl<E: Engine> EventLoop<'_, E> {
     /// Receives transmission `number` at the end of its last slot, by when every transmission that
@@ -112,14 +159,7 @@ impl<E: Engine> EventLoop<'_, E> {
 
         let arrival = |number: usize, snr: f32| {
             let on_air = &self.occupancy.transmissions[number];
-            let sender = &self.ues[on_air.block.ue];
-            let prepared = &self.prepared.groups[sender.group];
-            Arrival {
-                transmission: prepared.transmission(on_air),
-                signal: &on_air.signal,
-                link_id: sender.link_id(listener.cell),
-                snr,
-            }
+            arrival(self.prepared, &self.ues, on_air, listener.cell, snr)
         };
         let mut others = recycle(std::mem::take(&mut self.spare_arrivals));
         let simulated = self.interferers.simulated.iter();
@@ -156,7 +196,15 @@ impl<E: Engine> EventLoop<'_, E> {
         let mut recorder = self.recorder(tally, on_air.block.ue);
         let process = &mut self.harq[on_air.process];
         recorder.sent(segments, process.grant.attempt, 1);
-        recorder.control_overlaps(&self.prepared.reserved, segments, self.sim_drop.key, 1);
+        if self.prepared.shared_grid.is_some() {
+            let cell = &self.scheduler.cells[self.ues[on_air.block.ue].cell];
+            recorder.control_overlaps(&cell.reserved, segments, self.sim_drop.key, 1);
+            self.interferers
+                .met
+                .count(1, &mut recorder.tally.counters[recorder.group]);
+        } else {
+            recorder.control_overlaps(&self.prepared.reserved, segments, self.sim_drop.key, 1);
+        }
         let earlier_count = process.collided_ues.len();
         for (counts, collisions) in [
             (&OWN_CELL, &self.interferers.own_cell),

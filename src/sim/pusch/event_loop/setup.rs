@@ -15,6 +15,7 @@ use crate::sim::pusch::scheduler::fairness::ServedRate;
 use crate::sim::pusch::scheduler::link_adaptation::Olla;
 use crate::sim::pusch::scheduler::power::PowerLoop;
 use crate::sim::pusch::scheduler::selective::ChannelKnowledge;
+use crate::sim::pusch::shared_grid::SharedGrid;
 use crate::sim::pusch::traffic::PacketSource;
 use crate::sim::pusch::ue::{Account, GrantedSlots, Ue};
 use crate::stats::tally::{Count, Tally};
@@ -45,6 +46,12 @@ impl<E: Engine> EventLoop<'_, E> {
             .groups
             .iter()
             .map(|group| (&group.ues, group.pusch.config.shape.len()));
+        let of_control = self
+            .prepared
+            .shared_grid
+            .iter()
+            .flat_map(SharedGrid::groups);
+        let groups = groups.chain(of_control.map(|(ues, link)| (ues, link.config.shape.len())));
         self.deployment
             .place(config, groups, key, self.sim_drop.snr);
         if let Some(places) = &self.deployment.places {
@@ -67,6 +74,7 @@ impl<E: Engine> EventLoop<'_, E> {
         }
         self.count_gaps_between_occasions(tally);
         self.assign_srs();
+        self.begin_control();
         if !self.sim_drop.stop_and_wait {
             self.events
                 .add(self.sim_drop.measured.start, Event::WindowEdge, 0);

@@ -9,7 +9,7 @@ use crate::numeric::from_db;
 use crate::numeric::lanes::Lanes;
 use crate::radio::emission::Launch;
 use crate::scenario::config::Sounding;
-use crate::sim::deployment::PlacedUe;
+use crate::sim::deployment::{PlacedUe, stream_id};
 use crate::sim::pusch::ue::Ue;
 use crate::sim::srs::occupancy::{HopEstimate, SrsContext, SrsSender};
 use crate::standard::grid::SYMBOLS_PER_SLOT;
@@ -19,13 +19,33 @@ const BEFORE_FIRST_SLOT: i64 = -1;
 
 impl<E: Engine> EventLoop<'_, E> {
     /// Gives every UE an SRS resource, if some scheduler listens to the SRS. Without a network, an
-    /// SRS has the power of its UE's PUSCH.
+    /// SRS then has the power of its UE's PUSCH. Otherwise an SRS on the grid has UEs of its own.
     pub(super) fn assign_srs(&mut self) {
         let config = self.prepared.config;
         let Some(control) = config.srs.as_ref().filter(|_| self.prepared.srs.is_some()) else {
             return;
         };
         let srs = &control.resources[0];
+        let on_grid = self
+            .prepared
+            .shared_grid
+            .as_ref()
+            .and_then(|grid| grid.srs.as_ref());
+        if let Some(group) = on_grid.and_then(|own| own.group) {
+            let first_ue = self.deployment.ues.len() - control.ues.count;
+            let members = self.deployment.ues[first_ue..].iter().enumerate();
+            let senders = members.map(|(member, placed)| {
+                SrsSender::by_itself(config, srs, stream_id(group, member), placed)
+            });
+            return self.srs_occupancy.assign(
+                config,
+                control,
+                &self.deployment,
+                first_ue,
+                senders,
+                self.sim_drop.key,
+            );
+        }
         let sender = |(ue, placed): (&Ue, &PlacedUe)| {
             let group = &config.groups[ue.group];
             let mut power_over_pusch = 1.0;
@@ -47,6 +67,7 @@ impl<E: Engine> EventLoop<'_, E> {
             config,
             control,
             &self.deployment,
+            0,
             senders,
             self.sim_drop.key,
         );

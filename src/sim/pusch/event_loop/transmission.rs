@@ -4,7 +4,7 @@ use super::EventLoop;
 use crate::hopping::rules::Grant;
 use crate::link::pusch::Engine;
 use crate::phy::dmrs::UeIdentity;
-use crate::radio::emission::Sending;
+use crate::radio::emission::{Emission, Sending};
 use crate::sim::pusch::event_queue::Event;
 use crate::sim::pusch::occupancy::Occupant;
 use crate::sim::pusch::scheduler::{Booking, Refusal};
@@ -53,6 +53,9 @@ impl<E: Engine> EventLoop<'_, E> {
         let block = self.harq[process_number].block;
         let prepared = self.prepared_group(block.ue);
         let on_air = &mut self.occupancy.transmissions[booked.transmission];
+        if on_air.control.take().is_some() {
+            on_air.emission = Emission::default();
+        }
         on_air.process = process_number;
         on_air.block = block;
         let own = prepared.at_width(block.width);

@@ -6,6 +6,7 @@ use rand::seq::SliceRandom;
 
 use super::ReservationGrid;
 use crate::hopping::Segment;
+use crate::hopping::pusch::Pusch;
 use crate::hopping::rules::Grant;
 use crate::numeric::stream::Key;
 use crate::scenario::config::{Carrier, Group};
@@ -97,6 +98,29 @@ impl Members<'_> {
     }
 }
 
+/// Fills `segments` with every occasion that begins in a grant's slot. Returns whether there is one.
+fn send_all(pusch: &Pusch, grant: Grant, segments: &mut Vec<Segment>) -> bool {
+    if pusch.transmit(&grant, segments).is_err() {
+        return false;
+    }
+    for delay_symbols in pusch.timing.usable_delays(&pusch.frame, grant.slot).skip(1) {
+        let mut later = Vec::new();
+        if pusch
+            .transmit(
+                &Grant {
+                    delay_symbols,
+                    ..grant
+                },
+                &mut later,
+            )
+            .is_ok()
+        {
+            segments.extend(later);
+        }
+    }
+    !segments.is_empty()
+}
+
 /// The slots after which the occasions of all groups repeat.
 pub fn joint_period(groups: &[Group]) -> u64 {
     let periods = groups
@@ -186,10 +210,7 @@ impl ConfiguredGrants {
         occasions.clear();
         // Only the first slot of each period needs trying.
         for slot in (first..end).step_by(period as usize) {
-            if pusch
-                .transmit(&Grant { slot, ..grant }, &mut self.segments)
-                .is_ok()
-            {
+            if send_all(pusch, Grant { slot, ..grant }, &mut self.segments) {
                 occasions.extend_from_slice(&self.segments);
             }
         }
@@ -226,8 +247,7 @@ impl ConfiguredGrants {
             for simultaneous in self.held.chunk_by(|a, b| a.timing() == b.timing()) {
                 for &HeldGrant { group, grant } in simultaneous {
                     let (pusch, _) = groups[group].in_cell(cell);
-                    let sent = pusch.transmit(&Grant { slot, ..grant }, &mut self.segments);
-                    if sent.is_err() || self.segments.is_empty() {
+                    if !send_all(pusch, Grant { slot, ..grant }, &mut self.segments) {
                         break;
                     }
                     reservations.book(&self.segments);

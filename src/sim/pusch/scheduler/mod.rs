@@ -13,16 +13,17 @@ mod retransmission;
 pub mod selective;
 
 pub use placement::Request;
-pub use reservations::{ReservationGrid, SlotReservations};
+pub use reservations::ReservationGrid;
 pub use retransmission::EarlierHops;
 
 use std::collections::VecDeque;
 
+use super::reserved::Reserved;
 use super::ue::Ue;
 use crate::hopping::Segment;
 use crate::hopping::rules::Grant;
 use crate::numeric::stream::{Key, Purpose};
-use crate::scenario::config::{Access, Config};
+use crate::scenario::config::{Access, Config, Grid};
 use crate::standard::grid::{PrbSet, SymbolSet};
 use configured::ConfiguredGrants;
 use fairness::Ranking;
@@ -31,6 +32,8 @@ use selective::Offers;
 /// Configured grants may hold the band for ever, so beside them a retransmission looks for room in
 /// only this many of its occasions.
 const OCCASIONS_BESIDE_CONFIGURED_GRANTS: usize = 40;
+/// So may the control channels, but their cycle can be long.
+const OCCASIONS_BESIDE_CONTROL: usize = 4096;
 
 /// How an attempt is placed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -86,6 +89,8 @@ pub struct CellGrants {
     /// Whether its next round is in the event queue, or under way.
     pub has_pending_round: bool,
     pub configured: ConfiguredGrants,
+    /// On a shared grid, what it keeps for the control UEs of this drop.
+    pub reserved: Reserved,
     reservations: ReservationGrid,
 }
 
@@ -243,9 +248,15 @@ impl<'a> Scheduler<'a> {
         if wanted.is_empty() {
             return 0;
         }
-        self.cells[cell]
+        let own = &self.cells[cell];
+        let free = own
             .reservations
-            .free_prb_symbols(&self.config.carrier, now, wanted)
+            .free_prb_symbols(&self.config.carrier, now, wanted);
+        if self.config.grid() == Grid::AVOIDING {
+            free.saturating_sub(own.reserved.resources.prb_symbols(now, wanted))
+        } else {
+            free
+        }
     }
 
     /// Brings the reservations of a UE's cell up to `now`, and says how to look for room in them.
@@ -267,10 +278,12 @@ impl<'a> Scheduler<'a> {
         } else {
             &[Placing::Anywhere]
         };
-        let most_occasions = if cell.configured.is_empty() {
-            usize::MAX
-        } else {
+        let most_occasions = if !cell.configured.is_empty() {
             OCCASIONS_BESIDE_CONFIGURED_GRANTS
+        } else if self.config.grid() == Grid::AVOIDING {
+            OCCASIONS_BESIDE_CONTROL
+        } else {
+            usize::MAX
         };
         RetransmissionSearch {
             placings,
@@ -324,6 +337,7 @@ impl<'a> Scheduler<'a> {
         let CellGrants {
             configured,
             reservations,
+            reserved,
             ..
         } = &mut self.cells[ue.cell];
         let is_free = |segments: &[Segment]| {
@@ -335,6 +349,7 @@ impl<'a> Scheduler<'a> {
                 configured.reserve(groups, ue.cell, now..=last_slot, reservations);
             }
             reservations.is_free(segments)
+                && (group.grid != Grid::AVOIDING || reserved.resources.leaves_clear(segments))
         };
         let request = Request {
             group,

@@ -3,58 +3,9 @@
 use std::collections::VecDeque;
 
 use crate::hopping::Segment;
+use crate::hopping::reserved::SlotReservations;
 use crate::scenario::config::Carrier;
-use crate::standard::grid::{PrbSet, SymbolSet};
-
-/// Some PRBs on some symbols.
-#[derive(Clone, Debug)]
-struct Patch {
-    symbols: SymbolSet,
-    prbs: PrbSet,
-}
-
-/// The resources that are taken in one slot.
-#[derive(Clone, Debug, Default)]
-pub struct SlotReservations(Vec<Patch>);
-
-impl SlotReservations {
-    pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
-    }
-
-    fn clear(&mut self) {
-        self.0.clear();
-    }
-
-    pub fn add(&mut self, segment: &Segment) {
-        let symbols = segment.symbol_set();
-        match self.0.iter_mut().find(|patch| patch.symbols == symbols) {
-            Some(patch) => patch.prbs = patch.prbs | segment.prbs,
-            None => self.0.push(Patch {
-                symbols,
-                prbs: segment.prbs,
-            }),
-        }
-    }
-
-    pub fn overlaps(&self, segment: &Segment) -> bool {
-        self.0.iter().any(|patch| {
-            patch.symbols.overlaps(segment.symbol_set()) && patch.prbs.overlaps(&segment.prbs)
-        })
-    }
-
-    /// The PRB-symbols that are taken on `symbols`.
-    fn prb_symbols(&self, symbols: SymbolSet) -> u64 {
-        let prbs_on = |symbol| {
-            let patches = self.0.iter().filter(|patch| patch.symbols.contains(symbol));
-            patches.fold(PrbSet::default(), |all, patch| all | patch.prbs)
-        };
-        symbols
-            .iter()
-            .map(|symbol| u64::from(prbs_on(symbol).len()))
-            .sum()
-    }
-}
+use crate::standard::grid::SymbolSet;
 
 #[derive(Debug, Default)]
 pub struct ReservationGrid {
@@ -94,7 +45,7 @@ impl ReservationGrid {
     pub fn free_prb_symbols(&self, carrier: &Carrier, slot: u64, symbols: SymbolSet) -> u64 {
         let symbols = symbols.without(carrier.frame.blocked(slot));
         let taken = self.at(slot).map_or(0, |taken| taken.prb_symbols(symbols));
-        u64::from(symbols.len()) * u64::from(carrier.prbs) - taken
+        u64::from(symbols.len()) * u64::from(carrier.frame.uplink_prbs(slot, carrier.prbs)) - taken
     }
 
     pub fn book(&mut self, segments: &[Segment]) {

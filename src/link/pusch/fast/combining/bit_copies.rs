@@ -5,9 +5,10 @@
 //! one axis of the constellation. Each bit that was sent is followed through the real rate matching
 //! to one of those LLRs. A bit that several redundancy versions carry gets a copy from each.
 
+use crate::hopping::Segment;
 use crate::link::pusch::fast::sampling::frequency::FrequencyPlan;
 use crate::link::pusch::fast::sampling::time::{TimePlan, hop_parity};
-use crate::link::pusch::{Coding, Link};
+use crate::link::pusch::{Coding, Link, PuschConfig};
 use crate::phy::code::RateMatchParams;
 use crate::phy::dmrs::DmrsKind;
 use crate::phy::modulation::levels;
@@ -108,6 +109,11 @@ impl BitCopies {
         for occasion in distinct_occasions(link, coding.qm, attempts) {
             let mut positions = coding.code.bit_map(occasion.params).into_iter();
             for symbol in occasion.symbols {
+                if symbol.copies.time_samples.is_empty() {
+                    let bits = link.config.subcarriers() * usize::from(coding.qm);
+                    positions.by_ref().take(bits).for_each(drop);
+                    continue;
+                }
                 let row = layout.add_row(symbol.copies);
                 for k in symbol.data_subcarriers {
                     let sample = if is_precoded {
@@ -150,48 +156,74 @@ fn branches(link: &Link, attempts: &[&TimePlan]) -> Vec<Branch> {
 
 /// One occasion, together with every later one that repeats its modulation symbols.
 struct DistinctOccasion {
+    /// As it is mapped, with its punctured symbols.
     params: RateMatchParams,
+    /// In LTE, its attempt and its [`repeated_set`].
+    scrambling: Option<(usize, u64)>,
     symbols: Vec<OfdmSymbol>,
 }
 
+#[derive(Clone)]
 struct OfdmSymbol {
     data_subcarriers: Vec<usize>,
+    /// It has none if it was punctured each time.
     copies: SymbolRow,
 }
 
-/// In NR, occasions with the same redundancy version and size carry the very same symbols.
+/// Equal for the subframes of an LTE attempt that are summed before demapping, if they have one
+/// redundancy version. They must be scrambled alike, except under LTE-M's QPSK. There the scrambling
+/// only flips signs, and [an interferer can repeat](crate::link::pusch::fast::receiver::interferers::Signature) through it.
+pub fn repeated_set(config: &PuschConfig, qm: u8, segment: &Segment) -> u64 {
+    if config.is_lte_m && qm == 2 {
+        0
+    } else {
+        config.scrambling_slot(segment.slot)
+    }
+}
+
+/// In NR, occasions with the same redundancy version and size carry the very same symbols. LTE
+/// scrambles by the subframe, TS 36.211 §5.3.1.
 fn distinct_occasions(link: &Link, qm: u8, attempts: &[&TimePlan]) -> Vec<DistinctOccasion> {
     let config = &link.config;
-    // LTE scrambles each subframe differently, TS 36.211 §5.3.1.
-    let can_repeat = config.dmrs.kind != DmrsKind::Lte;
+    let unsent = OfdmSymbol {
+        data_subcarriers: Vec::new(),
+        copies: SymbolRow {
+            time_samples: Vec::new(),
+        },
+    };
     let mut occasions: Vec<DistinctOccasion> = Vec::new();
     let mut first_sample = 0;
-    for attempt in attempts {
+    for (number, attempt) in attempts.iter().enumerate() {
         let samples = attempt.samples.iter().zip(first_sample..);
         let mut data_symbols = samples.flat_map(|(sample, time_sample)| {
             let segment = &attempt.segments[sample.segment];
-            sample.symbols.iter().map(move |symbol| OfdmSymbol {
-                data_subcarriers: config.data_subcarriers(segment, symbol).collect(),
-                copies: SymbolRow {
-                    time_samples: vec![time_sample],
-                },
-            })
+            let with_subcarriers =
+                move |symbol| (time_sample, config.data_subcarriers(segment, symbol));
+            sample.symbols.iter().map(with_subcarriers)
         });
-        for (_, params) in config.occasions(&attempt.segments, qm) {
-            let symbols = data_symbols.by_ref().take(params.data_symbols);
-            let repeated = occasions
-                .iter_mut()
-                .find(|earlier| can_repeat && earlier.params == params);
-            if let Some(earlier) = repeated {
-                for (symbol, original) in symbols.zip(&mut earlier.symbols) {
-                    original
-                        .copies
-                        .time_samples
-                        .extend(symbol.copies.time_samples);
+        for (segments, sent) in config.occasions(&attempt.segments, qm) {
+            let params = sent.unpunctured();
+            let scrambling = (config.dmrs.kind == DmrsKind::Lte)
+                .then(|| (number, repeated_set(config, qm, &segments[0])));
+            let is_alike =
+                |other: &DistinctOccasion| (other.params, other.scrambling) == (params, scrambling);
+            let index = occasions.iter().position(is_alike).unwrap_or_else(|| {
+                let symbols = vec![unsent.clone(); params.data_symbols];
+                occasions.push(DistinctOccasion {
+                    params,
+                    scrambling,
+                    symbols,
+                });
+                occasions.len() - 1
+            });
+            let places =
+                &mut occasions[index].symbols[sent.punctured[0].into()..][..sent.data_symbols];
+            for (symbol, (time_sample, subcarriers)) in places.iter_mut().zip(data_symbols.by_ref())
+            {
+                if symbol.copies.time_samples.is_empty() {
+                    symbol.data_subcarriers.extend(subcarriers);
                 }
-            } else {
-                let symbols = symbols.collect();
-                occasions.push(DistinctOccasion { params, symbols });
+                symbol.copies.time_samples.push(time_sample);
             }
         }
         first_sample += attempt.samples.len();

@@ -6,11 +6,29 @@
 //! repeats too. So the copies of a symbol are summed before they are demapped.
 
 use super::bit_copies::SymbolRow;
+use crate::link::pusch::PuschConfig;
 use crate::link::pusch::fast::antenna_combiner::Combined;
 use crate::link::pusch::fast::demapping::columns::Columns;
 use crate::link::pusch::fast::demapping::demapper::{Demapper, Symbol};
 use crate::link::pusch::fast::demapping::llr::{Llr, TINY};
 use crate::numeric::lanes::Lanes;
+use crate::phy::dmrs::DmrsKind;
+
+/// Whether QAM symbols are repeated so often that only the real decoder can tell a close case. A
+/// symbol's other bits mislead all its copies alike, so the sum of their LLRs is far from Gaussian.
+/// `versions` has the redundancy version of each occasion.
+pub fn repeats_qam_often(config: &PuschConfig, qm: u8, versions: impl Iterator<Item = u8>) -> bool {
+    // Below these counts, the Gaussian model is within about 0.2 dB.
+    let fewest_occasions = match qm {
+        _ if config.dmrs.kind == DmrsKind::Lte => return false,
+        ..=2 => return false,
+        4 => 16,
+        _ => 8,
+    };
+    let mut counts = [0; 4];
+    versions.for_each(|version| counts[usize::from(version)] += 1);
+    counts.iter().filter(|&&count| count > 1).sum::<u32>() >= fewest_occasions
+}
 
 /// The copies of one row of symbols, summed in each column.
 #[derive(Debug, Default)]

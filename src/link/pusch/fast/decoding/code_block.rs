@@ -61,6 +61,8 @@ pub struct CodeBlockPlan {
     parts: Vec<Vec<BitGroup>>,
     /// The index of the LLR of each copy of each group.
     copy_llrs: Vec<u32>,
+    /// How often each of those counts. Empty unless the plan is pooled.
+    copy_weights: Vec<f32>,
     threshold: Arc<DecodingThreshold>,
     common_factor: CommonFactorLoss,
 }
@@ -132,8 +134,34 @@ impl CodeBlockPlan {
         Self {
             parts,
             copy_llrs,
+            copy_weights: Vec::new(),
             threshold,
             common_factor: CommonFactorLoss::of(code, code_rate),
+        }
+    }
+
+    /// For bits whose LLRs are weighted sums. `sums` has one for each kind of the `composition`.
+    pub fn of_sums(composition: &Composition, sums: &[Vec<(u32, f32)>]) -> Self {
+        let bits_of =
+            |kind: &BitKind| kind.stretches.iter().map(|own| own.bits).sum::<u32>() as f32;
+        let mut parts = vec![Vec::new(); composition.parts];
+        let mut terms: Vec<(u32, f32)> = Vec::new();
+        for (kind, sum) in composition.kinds.iter().zip(sums) {
+            parts[kind.part].push(BitGroup {
+                bits: bits_of(kind),
+                copies: terms.len()..terms.len() + sum.len(),
+            });
+            terms.extend(sum);
+        }
+        let code = composition.code;
+        let distinct_bits: f32 = composition.kinds.iter().map(bits_of).sum();
+        let (copy_llrs, copy_weights) = terms.into_iter().unzip();
+        Self {
+            parts,
+            copy_llrs,
+            copy_weights,
+            threshold: DecodingThreshold::of(composition),
+            common_factor: CommonFactorLoss::of(code, code.input_bits() as f32 / distinct_bits),
         }
     }
 
@@ -141,8 +169,16 @@ impl CodeBlockPlan {
     #[inline(always)]
     fn combine_copies<const L: usize>(&self, group: &BitGroup, llrs: &[Llr<L>]) -> Llr<L> {
         let mut sum = Llr::ZERO;
-        for &copy in &self.copy_llrs[group.copies.clone()] {
-            sum += llrs[copy as usize];
+        let copies = &self.copy_llrs[group.copies.clone()];
+        if self.copy_weights.is_empty() {
+            for &copy in copies {
+                sum += llrs[copy as usize];
+            }
+            return sum;
+        }
+        for (&copy, &weight) in copies.iter().zip(&self.copy_weights[group.copies.clone()]) {
+            sum.mean += llrs[copy as usize].mean * weight;
+            sum.variance += llrs[copy as usize].variance * weight;
         }
         sum
     }

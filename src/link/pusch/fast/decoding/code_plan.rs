@@ -3,7 +3,9 @@
 use super::code_block::{CodeBlockPlan, Verdict};
 use super::composition::Received;
 use super::llr_scaling::BitClass;
+use super::pooled;
 use crate::link::pusch::fast::combining::bit_copies::{BitCopies, SymbolRow};
+use crate::link::pusch::fast::combining::symbol_copies::repeats_qam_often;
 use crate::link::pusch::fast::demapping::llr::Llr;
 use crate::link::pusch::fast::lane_use::LaneUse;
 use crate::link::pusch::fast::sampling::frequency::FrequencyPlan;
@@ -17,6 +19,8 @@ use crate::numeric::lanes::Lanes;
 pub struct CodePlan {
     /// The distinct symbols that were sent, each with its copies.
     pub rows: Vec<SymbolRow>,
+    /// See [`repeats_qam_often`].
+    pub repeats_qam_often: bool,
     code_blocks: Vec<CodeBlockPlan>,
 }
 
@@ -27,7 +31,21 @@ impl CodePlan {
         coding: &Coding,
         attempts: &[&TimePlan],
     ) -> Self {
+        if pooled::is_pooled(link, coding, &attempts[0].segments) {
+            let rows = pooled::rows(link, coding, attempts);
+            return Self {
+                code_blocks: pooled::code_blocks(link, coding, attempts, &rows),
+                rows,
+                repeats_qam_often: false,
+            };
+        }
         let BitCopies { layout, copies } = BitCopies::new(link, frequency, coding, attempts);
+        let occasions = attempts
+            .iter()
+            .flat_map(|attempt| link.config.occasions(&attempt.segments, coding.qm));
+        let versions = occasions
+            .filter(|(_, params)| params.continues == 0)
+            .map(|(_, params)| params.rv);
         let word_bits = coding.code.block.word_bits() as u32;
         let start_of =
             |block: u32| copies.partition_point(|copy| copy.position < block * word_bits);
@@ -38,6 +56,7 @@ impl CodePlan {
         Self {
             code_blocks: (0..coding.code.blocks as u32).map(plan).collect(),
             rows: layout.rows,
+            repeats_qam_often: repeats_qam_often(&link.config, coding.qm, versions),
         }
     }
 

@@ -15,4 +15,5 @@ pub mod decoder_trial;
 pub mod exit;
 pub mod finite_length;
 pub mod llr_scaling;
+pub mod pooled;
 pub mod threshold;

@@ -134,6 +134,10 @@ impl Margin {
             return false;
         }
         for (other, arrival) in reception.others.iter().enumerate() {
+            // The bound knows only how a PUSCH leaks into the estimate.
+            if !arrival.transmission.waveform.is_empty() {
+                return false;
+            }
             let is_strong = arrival.snr > wanted.snr.max(1.0);
             let is_steady = arrival.transmission.link.channel.doppler_hz <= plan.most_doppler_hz;
             for (segment, own) in wanted.transmission.segments.iter().enumerate() {
@@ -227,7 +231,7 @@ impl Margin {
     }
 
     /// Fills `sinrs` with what the receiver has at least, and returns the lowest. `None` if an
-    /// interferer may mislead it.
+    /// interferer may mislead it, or it has next to no estimate.
     #[inline(always)]
     fn find_worst_sinrs(&mut self, context: Context, plan: &MarginPlan) -> Option<f32> {
         let layout = context.layout;
@@ -241,7 +245,7 @@ impl Margin {
         self.sinrs.clear();
         for segment in 0..self.wanted.len() {
             let on_dmrs = self.disturbance_on_dmrs(context, plan, segment);
-            let error = plan.estimate_error(on_dmrs);
+            let error = plan.estimate_error(on_dmrs)?;
             for (index, column) in layout.sample_columns.iter().enumerate() {
                 let own = self.channel(context, self.wanted[segment], index);
                 let power = dot(own, own).re;

@@ -66,6 +66,8 @@ impl MarginPlan {
         code: &CodePlan,
     ) -> Option<Self> {
         let is_covered = link.radio.is_ideal()
+            && !link.config.is_lte_m
+            && !code.repeats_qam_often
             && link.config.dmrs.has_basic_ports()
             && link.channel.is_tapped_delay_line()
             && link.receiver.estimation != Estimation::Ls
@@ -122,13 +124,11 @@ impl MarginPlan {
     }
 
     /// The error that is allowed for in one antenna's estimate, with this noise on a DM-RS element.
+    /// `None` beyond the table, where the UE lies far below the noise.
     #[inline(always)]
-    pub fn estimate_error(&self, noise: f32) -> f32 {
+    pub fn estimate_error(&self, noise: f32) -> Option<f32> {
         let step = noise.to_bits().saturating_sub(LEAST_NOISE.to_bits()) >> STEP_SHIFT;
-        self.errors
-            .get(step as usize)
-            .copied()
-            .unwrap_or(f32::INFINITY)
+        self.errors.get(step as usize).copied()
     }
 }
 

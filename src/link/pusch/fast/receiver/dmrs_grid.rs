@@ -136,7 +136,10 @@ impl DmrsGrid {
             self.sequences
                 .write(&other.dmrs(theirs, symbol), &mut self.sequence);
         }
-        let data_mask = if !sends_dmrs {
+        let is_control = !other.waveform.is_empty();
+        let data_mask = if is_control {
+            None
+        } else if !sends_dmrs {
             Some(subcarrier_mask(SubcarrierSet::ALL))
         } else if other.link.config.dmrs.shares_symbol() {
             Some(subcarrier_mask(other.link.config.dmrs.data_subcarriers()))
@@ -153,6 +156,10 @@ impl DmrsGrid {
             if sends_dmrs {
                 sent = prb_vector(&self.sequence[their_index * SUBCARRIERS_PER_PRB..]);
             }
+            if is_control {
+                let on_symbol = &other.waveform[other.elements_of(overlap.segment, symbol)];
+                sent = prb_vector(&on_symbol[their_index * SUBCARRIERS_PER_PRB..]);
+            }
             if let Some(mask) = data_mask {
                 let content =
                     symbol_content(other, overlap.segment, symbol).with(their_index as u64);
@@ -160,7 +167,7 @@ impl DmrsGrid {
                     .draw()
                     .scale(mask);
             }
-            if other.link.radio.hardware.distorts() {
+            if other.link.radio.hardware.distorts() && !is_control {
                 let loss = other.link.loss(other.segments, overlap.segment, symbol);
                 let power = other.emission.distortion + loss.leakage();
                 let element = (theirs.begins() + u64::from(symbol)) << 16 | u64::from(prb);

@@ -16,9 +16,8 @@ use crate::link::pusch::fast::demapping::constellations::rotated_kurtosis;
 use crate::link::pusch::fast::sampling::time::TimeSample;
 use crate::numeric::lanes::Lanes;
 use crate::numeric::stream::Key;
-use crate::phy::dmrs::DmrsKind;
 
-/// The number of data symbols that an occasion has before `symbol` of one of its segments.
+/// The number of data symbols that an occasion maps before `symbol` of one of its segments.
 pub fn data_symbols_before(transmission: &Transmission, segment: usize, symbol: u8) -> u64 {
     let config = &transmission.link.config;
     let own = &transmission.segments[segment];
@@ -28,8 +27,7 @@ pub fn data_symbols_before(transmission: &Transmission, segment: usize, symbol: 
         .take_while(|earlier| earlier.occasion == own.occasion)
         .map(|earlier| u64::from(config.data_symbols(earlier).len()))
         .sum();
-    let in_segment = config
-        .data_symbols(own)
+    let in_segment = (config.data_symbols(own) | own.punctured)
         .iter()
         .take_while(|&at| at < symbol)
         .count();
@@ -38,19 +36,19 @@ pub fn data_symbols_before(transmission: &Transmission, segment: usize, symbol: 
 
 /// Equal for occasions that carry the very same modulation symbols.
 fn occasion_content(transmission: &Transmission, segment: &Segment) -> Key {
+    let scrambling = transmission.link.config.scrambling_slot(segment.slot);
+    content_under(scrambling, transmission, segment)
+}
+
+/// The same as if `scrambling` were the subframe that seeds the scrambling.
+fn content_under(scrambling: u64, transmission: &Transmission, segment: &Segment) -> Key {
     let config = &transmission.link.config;
     let data_symbols: u64 = transmission
         .segments
         .iter()
         .filter(|part| part.occasion == segment.occasion)
-        .map(|part| u64::from(config.data_symbols(part).len()))
+        .map(|part| u64::from((config.data_symbols(part) | part.punctured).len()))
         .sum();
-    // LTE scrambles each subframe of a frame differently, TS 36.211 §5.3.1.
-    let scrambling = if config.dmrs.kind == DmrsKind::Lte {
-        config.frame.slot_in_frame(segment.slot)
-    } else {
-        0
-    };
     let rate_matching =
         u64::from(segment.rv) | u64::from(segment.slot_in_block) << 8 | data_symbols << 16;
     transmission.block.with(rate_matching | scrambling << 32)
@@ -67,6 +65,12 @@ pub fn symbol_content(transmission: &Transmission, segment: usize, symbol: u8) -
 pub struct Signature {
     /// Equal where the same symbols of the interferer meet the same places of the wanted occasion.
     pub content: Key,
+    /// Equal where the same bits do, once the wanted UE's scrambling is taken off. The Gold sequence
+    /// is linear in its seed, so the difference of two LTE UEs' sequences is the same in every
+    /// subframe. What an interferer puts on the same axis then repeats, but not what it leaks across.
+    pub bits: Key,
+    /// Whether `bits` is more than `content`.
+    pub scrambles_in_step: bool,
     /// Its modulation order; `None` where a DFT has made it Gaussian.
     pub qm: Option<u8>,
     /// Whether both send pi/2-BPSK in step, so that the interferer lies along one axis.
@@ -91,10 +95,20 @@ impl Signature {
             !other.link.config.is_precoded()
         };
         let both_send_bpsk = wanted.coding.qm == 1 && other.coding.qm == 1;
+        let at_offsets = |content: Key| content.with(symbol_offset).with(prb_offset.into());
+        let content = at_offsets(occasion_content(other, theirs));
+        let scrambles_in_step = wanted.link.config.is_lte_m
+            && keeps_its_constellation
+            && (wanted.coding.qm, other.coding.qm, symbol_offset) == (2, 2, 0)
+            && other.link.config.scrambling_subframes == wanted.link.config.scrambling_subframes;
         Self {
-            content: occasion_content(other, theirs)
-                .with(symbol_offset)
-                .with(prb_offset.into()),
+            content,
+            bits: if scrambles_in_step {
+                at_offsets(content_under(0, other, theirs))
+            } else {
+                content
+            },
+            scrambles_in_step,
             qm: keeps_its_constellation.then_some(other.coding.qm),
             is_one_dimensional: keeps_its_constellation && both_send_bpsk,
         }
@@ -177,16 +191,20 @@ impl InterferenceLog {
             amplitudes,
         } = scratch;
         let content = |entry: usize| self.signatures[entry].content;
+        let bits = |entry: usize| self.signatures[entry].bits;
         entries.clear();
         for &copy in &row.time_samples {
             entries.extend(self.time_samples[copy].clone());
         }
         if row.time_samples.len() > 1 {
-            entries.sort_unstable_by_key(|&entry| (content(entry).bits(), entry));
+            entries
+                .sort_unstable_by_key(|&entry| (bits(entry).bits(), content(entry).bits(), entry));
         }
         if !entries.is_empty() {
             sum.cumulants.resize(columns.count(), Lanes::ZERO);
         }
+        // The bits of the latest interferer, and what they have put on the wanted axis so far.
+        let mut on_axis: Option<(Key, Lanes<L>)> = None;
         for repeats in entries.chunk_by(|&a, &b| content(a) == content(b)) {
             amplitudes.clear();
             amplitudes.extend_from_slice(self.amplitudes_of(repeats[0], columns.count()));
@@ -201,6 +219,14 @@ impl InterferenceLog {
                 // Only the mean over the allocation comes through the inverse DFT unspread.
                 let mean = columns.complex_mean(|column| amplitudes[column]);
                 amplitudes.fill(mean);
+                let mut total = mean.re;
+                if let Some((_, earlier)) = on_axis.filter(|own| own.0 == bits(repeats[0])) {
+                    sum.sums
+                        .iter_mut()
+                        .for_each(|sum| sum.disturbance += earlier * mean.re * 2.0);
+                    total += earlier;
+                }
+                on_axis = Some((bits(repeats[0]), total));
             }
             add_constellation(self.signatures[repeats[0]], amplitudes, sum);
         }

@@ -5,4 +5,5 @@
 
 pub mod frequency;
 mod quadrature;
+pub mod thinning;
 pub mod time;

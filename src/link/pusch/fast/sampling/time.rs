@@ -45,6 +45,8 @@ pub struct TimeSample {
     pub loss: SymbolLoss,
     /// The value here of each of its window's modes.
     pub synthesis: Vec<f32>,
+    /// How many times its symbols count. It is 1 unless the plan is [thinned](super::thinning).
+    pub weight: f32,
 }
 
 /// One DM-RS symbol of a window.
@@ -71,6 +73,9 @@ pub struct Window {
     pub modes: Vec<Vec<(f64, f32)>>,
     /// Its samples among those of the attempt.
     pub samples: Range<usize>,
+    /// In a thinned plan, a window may be there twice. The second then has the number of windows
+    /// that the two stand for.
+    pub twin_weight: Option<f32>,
 }
 
 impl Window {
@@ -94,6 +99,17 @@ pub struct TimePlan {
 /// 0 for a segment on the attempt's first hop and on every second one after it, and else 1.
 pub fn hop_parity(segments: &[Segment], segment: &Segment) -> u8 {
     (segment.hop ^ segments[0].hop) as u8 & 1
+}
+
+/// The segments of each window.
+pub(super) fn windows_of(segments: &[Segment]) -> impl Iterator<Item = Range<usize>> {
+    let mut end = 0;
+    segments
+        .chunk_by(|a, b| a.window == b.window)
+        .map(move |window| {
+            end += window.len();
+            end - window.len()..end
+        })
 }
 
 fn time_of(segments: &[Segment], segment: usize, symbol: u8) -> f64 {
@@ -136,44 +152,70 @@ impl TimePlan {
                     segment.start_symbol,
                     segment.symbols,
                     segment.rv,
-                    segment.occasion,
+                    segment.occasion as u8,
                     segment.slot_in_block,
-                    segment.window,
+                    segment.window as u8,
                     hop_parity(segments, segment),
                     u8::from(
                         link.radio.hardware.transient_seconds > 0.0 && follows_hop(segments, index),
                     ),
                 ];
                 let slots = segment.slot - segments[0].slot;
-                key.with(u64::from_le_bytes(bytes))
-                    .with(slots << 16 | u64::from(segment.dmrs.bits()))
+                key.with(u64::from_le_bytes(bytes)).with(
+                    slots << 32
+                        | u64::from(segment.punctured.bits()) << 16
+                        | u64::from(segment.dmrs.bits()),
+                )
             })
     }
 
     pub fn new(link: &Link, segments: &[Segment]) -> Self {
-        let mut plan = Self {
+        let mut plan = Self::empty(link, segments);
+        for window in windows_of(segments) {
+            plan.add_window(link, window.clone(), window.map(|index| (index, 1.0)));
+        }
+        plan
+    }
+
+    pub(super) fn empty(link: &Link, segments: &[Segment]) -> Self {
+        Self {
             key: Self::key_of(link, segments),
             segments: segments.to_vec(),
             samples: Vec::new(),
             windows: Vec::new(),
-        };
-        let mut first_segment = 0;
-        let mut next_branch = 0;
-        for pooled in segments.chunk_by(|a, b| a.window == b.window) {
-            let mut window = plan.begin_window(link, first_segment..first_segment + pooled.len());
-            for index in window.segments.clone() {
-                let symbols: Vec<u8> = link.config.data_symbols(&segments[index]).iter().collect();
-                if !symbols.is_empty() {
-                    plan.sample_segment(link, &window, index, &symbols, next_branch);
-                    // Each half of the segment has a number, whether or not it uses it.
-                    next_branch += 2;
-                }
-            }
-            window.samples.end = plan.samples.len();
-            plan.windows.push(window);
-            first_segment += pooled.len();
         }
-        plan
+    }
+
+    /// Adds the window of these `segments`, with samples in those that are `sampled`. Each of these
+    /// has a weight.
+    pub(super) fn add_window(
+        &mut self,
+        link: &Link,
+        segments: Range<usize>,
+        sampled: impl Iterator<Item = (usize, f32)>,
+    ) {
+        let mut window = self.begin_window(link, segments);
+        for (index, weight) in sampled {
+            let symbols: Vec<u8> = link
+                .config
+                .data_symbols(&self.segments[index])
+                .iter()
+                .collect();
+            if !symbols.is_empty() {
+                // Each half of the segment has a number, whether or not it uses it.
+                let first_branch = self
+                    .samples
+                    .last()
+                    .map_or(0, |last| last.branch / 2 * 2 + 2);
+                let first = self.samples.len();
+                self.sample_segment(link, &window, index, &symbols, first_branch);
+                self.samples[first..]
+                    .iter_mut()
+                    .for_each(|sample| sample.weight = weight);
+            }
+        }
+        window.samples.end = self.samples.len();
+        self.windows.push(window);
     }
 
     pub fn samples_of(&self, segment: usize) -> &[TimeSample] {
@@ -218,6 +260,7 @@ impl TimePlan {
             filter,
             modes,
             samples: self.samples.len()..self.samples.len(),
+            twin_weight: None,
         }
     }
 
@@ -270,6 +313,7 @@ impl TimePlan {
                         + usize::from(radians > COHERENT_RADIANS && is_in_second_half),
                     loss: loss_of(piece[0]),
                     synthesis: window.filter.synthesis(time),
+                    weight: 1.0,
                 });
             });
             symbols_before += piece.len();

@@ -19,7 +19,7 @@ use super::demapping::columns::Columns;
 use super::demapping::demapper::Demapper;
 use super::demapping::llr::{Llr, TINY};
 use super::lane_use::LaneUse;
-use super::plans::{code_plan, frequency_plan, time_plan};
+use super::plans::{code_plan, frequency_plan, lone_time_plan};
 use super::sampling::time::TimePlan;
 use crate::channel::fading::lane_fading::LaneFading;
 use crate::hopping::Segment;
@@ -112,7 +112,7 @@ impl<'a> SingleUeLink<'a> {
         segments: &[Segment],
         earlier: &[&AttemptPlan],
     ) -> AttemptPlan {
-        let time = time_plan(self.link, segments);
+        let time = lone_time_plan(self.link, self.coding, segments);
         let mut attempts: Vec<&TimePlan> = earlier.iter().map(|attempt| &*attempt.time).collect();
         attempts.push(&time);
         AttemptPlan {

@@ -14,6 +14,7 @@ use crate::hopping::Segment;
 use crate::link::pusch::Link;
 use crate::link::pusch::fast::plans::frequency_plan;
 use crate::link::pusch::fast::sampling::frequency::FrequencyPlan;
+use crate::link::pusch::fast::sampling::thinning::tie_noise;
 use crate::link::pusch::fast::sampling::time::{TimePlan, Window};
 use crate::numeric::gaussian::Gaussians;
 use crate::numeric::lanes::Lanes;
@@ -218,6 +219,20 @@ impl<'a> ChannelReader<'a> {
         out.dmrs_noise.resize(out.dmrs.len(), Vector::ZERO);
         if !out.dmrs_noise.is_empty() {
             Gaussians::new(drawn.noise).fill_lanes(&mut out.dmrs_noise);
+            self.tie_twins(time, &mut out.dmrs_noise);
+        }
+    }
+
+    fn tie_twins(&self, time: &TimePlan, noise: &mut [Vector]) {
+        let per_mode = frequency_plan(self.link).modes * self.link.channel.antennas;
+        let mut first = 0;
+        for window in &time.windows {
+            let size = window.modes.len() * per_mode;
+            if let Some(weight) = window.twin_weight {
+                let (earlier, own) = noise[first - size..first + size].split_at_mut(size);
+                tie_noise(earlier, own, weight);
+            }
+            first += size;
         }
     }
 
