@@ -68,6 +68,11 @@ def whole_numbers() -> Iterator[None]:
         yield
     except OverflowError as cause:
         raise ScenarioError(f"a count is negative or too large: {cause}") from None
+    except TypeError as error:
+        # Within a dict of arguments, the overflow is only the cause.
+        if not isinstance(error.__cause__, OverflowError):
+            raise
+        raise ScenarioError(f"a count is negative or too large: {error.__cause__}") from None
 
 
 @contextmanager

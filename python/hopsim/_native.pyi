@@ -2,13 +2,14 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import final
+from typing import TypeAlias, final
 
-_Path = str | os.PathLike[str]
-_Array = tuple[list[int], bytes]
-_Choice = tuple[str | None, float | None, float | None]
-_ChannelOptions = tuple[int, int, int, str | None]
+_Path: TypeAlias = str | os.PathLike[str]
+_Array: TypeAlias = tuple[list[int], bytes]
+_Choice: TypeAlias = tuple[str | None, float | None, float | None]
+_ChannelOptions: TypeAlias = tuple[int, int, int, str | None]
 
+__all__ = ["Job", "Results", "Scenario", "Table", "__version__", "built_in", "command_line", "import_dump", "status"]
 __version__: str
 
 def command_line(program: Sequence[str], arguments: Sequence[str]) -> int: ...

@@ -66,7 +66,7 @@ def test_bad_input_is_a_scenario_error(scenario, call):
 
 def test_a_warning_is_issued_once_against_the_users_line():
     with pytest.warns(hopsim.HopsimWarning, match="standard") as issued:
-        hopsim.Scenario({"pusch": {"repetitions": 2, "hopping.mode": "random"}}).set({"pusch.mcs": 3})
+        hopsim.Scenario({"carrier.tdd": "DDU"}).set({"pusch.mcs": 3})
     assert [own.filename for own in issued] == [__file__]
 
 
@@ -88,7 +88,7 @@ def test_a_scenario_finds_its_files_after_a_change_of_folder(monkeypatch):
 
 def test_scenarios_and_results_cross_processes(scenario):
     taps = np.random.default_rng(1).normal(size=(300, 2, 4, 2)) @ [1, 1j]
-    own = scenario.set({"run.trials": 1000}).with_channel(taps, ["draw", "port", "tap"], tap_ns=50)
+    own = scenario.set({"run.trials": 1000}).with_channel(taps, ["draw", "port", "tap"], tap_ns=20)
     here = own.run()
     with ProcessPoolExecutor(1) as pool:
         there = pool.submit(hopsim.Scenario.run, own).result(timeout=120)
