@@ -131,10 +131,9 @@ impl Sweep {
             } else if let Some(keyword) = content.strip_prefix('[') {
                 options.read_keyword(keyword)
             } else {
-                let words = content.split_whitespace().filter(|_| options.is_in_data);
+                let mut words = content.split_whitespace().filter(|_| options.is_in_data);
                 words
-                    .map(|word| word.parse().map(|number: f64| numbers.push(number)))
-                    .collect::<std::result::Result<(), _>>()
+                    .try_for_each(|word| word.parse().map(|number: f64| numbers.push(number)))
                     .map_err(|_| "this line has something other than numbers")
             };
             read.map_err(|fault| {
