@@ -38,12 +38,16 @@ pub fn is_above_noise(snr: f32) -> bool {
     snr > THERMAL_NOISE
 }
 
-/// The other channels that a transmission shares a resource element with. Each has an entry for
-/// its own cell, and one for the UEs of other cells that arrive above the noise.
+/// The other channels that a transmission shares a resource element with, as a bit for each kind.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Met([[bool; 2]; 3]);
+pub struct Met {
+    in_own_cell: u8,
+    /// Only UEs that arrive above the noise count.
+    in_other_cells: u8,
+}
 
 impl Met {
+    /// By kind of channel: the counts for the own cell and for the others.
     pub const COUNTS: [[Count; 2]; 3] = [
         [Count::MetPusch, Count::MetNeighbourPusch],
         [Count::MetPucch, Count::MetNeighbourPucch],
@@ -52,25 +56,22 @@ impl Met {
 
     #[inline]
     pub fn add(&mut self, kind: ChannelKind, is_own_cell: bool, snr: f32) {
-        self.0[kind as usize][usize::from(!is_own_cell)] |= is_own_cell || is_above_noise(snr);
+        if is_own_cell {
+            self.in_own_cell |= 1 << kind as u8;
+        } else if is_above_noise(snr) {
+            self.in_other_cells |= 1 << kind as u8;
+        }
     }
 
     pub fn join(&mut self, other: Self) {
-        let pairs = self
-            .0
-            .as_flattened_mut()
-            .iter_mut()
-            .zip(other.0.as_flattened());
-        pairs.for_each(|(own, other)| *own |= other);
+        self.in_own_cell |= other.in_own_cell;
+        self.in_other_cells |= other.in_other_cells;
     }
 
     pub fn count(self, times: u64, counters: &mut Counters) {
-        for (&count, &is_met) in Self::COUNTS
-            .as_flattened()
-            .iter()
-            .zip(self.0.as_flattened())
-        {
-            counters[count] += times * u64::from(is_met);
+        for (kind, [own_cell, other_cells]) in Self::COUNTS.into_iter().enumerate() {
+            counters[own_cell] += times * u64::from(self.in_own_cell >> kind & 1);
+            counters[other_cells] += times * u64::from(self.in_other_cells >> kind & 1);
         }
     }
 }

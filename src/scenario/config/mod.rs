@@ -3,6 +3,16 @@
 //! `read` builds it from the keys and refuses what is illegal, so the simulator need not check a
 //! value again.
 
+mod access;
+mod control;
+mod run;
+mod traffic;
+
+pub use access::{Access, Policy, PowerControl, Retransmission, Sounding};
+pub use control::{Assignment, Control, Grid, control_resources};
+pub use run::{DEFAULT_TRIALS, Driver, EngineKind, Run, Sampling, Stop};
+pub use traffic::{Packaging, Service, Traffic, Voice};
+
 use super::departure::Departure;
 use crate::channel::Channel;
 use crate::channel::large_scale::coupling::Network;
@@ -10,10 +20,10 @@ use crate::channel::large_scale::link_budget::Budget;
 use crate::hopping::legal_starts::LegalStarts;
 use crate::hopping::pucch::Pucch;
 use crate::hopping::pusch::Pusch;
-use crate::hopping::reserved::{ControlResources, Cycle};
+use crate::hopping::reserved::ControlResources;
 use crate::hopping::srs::Srs;
 use crate::link::pusch::{Coding, PuschConfig, Receiver};
-use crate::numeric::{Complex64, to_db};
+use crate::numeric::Complex64;
 use crate::radio::Radio;
 use crate::standard::Rat;
 use crate::standard::frame::Frame;
@@ -51,197 +61,6 @@ impl Carrier {
     /// The bandwidth of `prbs` PRBs in units of 180 kHz, as power control counts it.
     pub fn in_180_khz(&self, prbs: u16) -> f64 {
         f64::from(prbs) * f64::from(self.frame.scs_khz / 15)
-    }
-}
-
-/// When a UE's packets arrive. `seconds` is the mean time between two of them.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Traffic {
-    FullBuffer,
-    Periodic { seconds: f64 },
-    Poisson { seconds: f64 },
-    Voice(Voice),
-}
-
-/// A talker: a Markov chain of talk spurts and pauses, which takes a step with each frame.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Voice {
-    pub frame_seconds: f64,
-    /// The share of the time in talk spurts.
-    pub activity: f64,
-    /// Their mean length.
-    pub spurt_seconds: f64,
-}
-
-impl Voice {
-    /// In a pause, the first frame and then every eighth is a silence descriptor (SID), as in AMR.
-    pub const FRAMES_PER_SID: u32 = 8;
-
-    pub fn chance_to_pause(self) -> f64 {
-        self.frame_seconds / self.spurt_seconds
-    }
-
-    pub fn chance_to_talk(self) -> f64 {
-        self.chance_to_pause() * self.activity / (1.0 - self.activity)
-    }
-
-    fn packets_per_frame(self) -> f64 {
-        let stays_silent = libm::pow(1.0 - self.chance_to_talk(), Self::FRAMES_PER_SID.into());
-        let sids_per_pause = 1.0 / (1.0 - stays_silent);
-        self.activity * (1.0 + self.chance_to_pause() * sids_per_pause)
-    }
-}
-
-/// How packets go into transport blocks.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Packaging {
-    pub packet_bits: u64,
-    pub sid_bits: u64,
-    /// What each packet, or piece of one, takes of a block besides.
-    pub header_bits: u64,
-    /// Whether RLC sends the pieces of a lost block again.
-    pub is_acknowledged: bool,
-}
-
-impl Packaging {
-    pub fn bits_of(self, is_sid: bool) -> u64 {
-        if is_sid {
-            self.sid_bits
-        } else {
-            self.packet_bits
-        }
-    }
-}
-
-impl Traffic {
-    /// The mean time between packets; 0 for a full buffer.
-    pub fn interval_seconds(self) -> f64 {
-        match self {
-            Self::FullBuffer => 0.0,
-            Self::Periodic { seconds } | Self::Poisson { seconds } => seconds,
-            Self::Voice(voice) => voice.frame_seconds / voice.packets_per_frame(),
-        }
-    }
-}
-
-/// The quality of service that a UE's packets need.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Service {
-    /// The packet delay budget.
-    pub max_delay_seconds: f64,
-    /// A UE is satisfied if at most this share of its packets is lost or late.
-    pub max_loss: f64,
-    /// A UE with fewer packets in a drop cannot be judged by that.
-    pub fewest_packets: u64,
-    /// A packet that has queued for longer is thrown away.
-    pub discard_seconds: Option<f64>,
-}
-
-/// How a frequency-selective scheduler learns the channel.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Sounding {
-    /// It is told the true channel once in each period.
-    Ideal { period_slots: u64 },
-    /// It estimates the channel from the scenario's SRS.
-    Srs,
-}
-
-/// Which PRBs a HARQ retransmission takes.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Retransmission {
-    /// Those of the first transmission.
-    #[default]
-    SamePrbs,
-    /// Any that a new grant gives it.
-    Adaptive,
-}
-
-/// How a scheduler treats a group's UEs.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Policy {
-    pub retransmission: Retransmission,
-    /// The window over which a proportional-fair scheduler averages throughput. `None` is round
-    /// robin.
-    pub fairness_slots: Option<f32>,
-    /// `None` unless the scheduler is frequency-selective.
-    pub sounding: Option<Sounding>,
-    /// The target BLER of first transmissions. `None` without link adaptation.
-    pub first_bler: Option<f32>,
-    /// The time from a measurement to the first transmission that can use it.
-    pub delay_slots: u64,
-}
-
-impl Policy {
-    /// Whether the scheduler acts on measurements of the channel or of the throughput.
-    pub fn measures(self) -> bool {
-        self.fairness_slots.is_some() || self.sounding.is_some() || self.first_bler.is_some()
-    }
-}
-
-/// How a UE gets its PRBs.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Access {
-    /// It is the only UE, and keeps the scenario's allocation.
-    FixedAllocation,
-    /// A scheduler grants each transmission.
-    Scheduled(Policy),
-    /// A configured grant, or SPS in LTE. At least `sharing` UEs share each occasion.
-    Configured {
-        sharing: usize,
-        retransmission: Retransmission,
-    },
-    /// It draws its PRBs at random.
-    GrantFree,
-}
-
-impl Access {
-    /// Whether a scheduler keeps it clear of other scheduled UEs.
-    pub fn is_scheduled(self) -> bool {
-        matches!(self, Self::Scheduled(_))
-    }
-
-    /// Whether a retransmission may take other PRBs than the first transmission.
-    pub fn moves_retransmissions(self) -> bool {
-        self.policy().retransmission == Retransmission::Adaptive
-    }
-
-    /// The default policy stands in where there is no scheduler.
-    pub fn policy(self) -> Policy {
-        match self {
-            Self::Scheduled(policy) => policy,
-            Self::Configured { retransmission, .. } => Policy {
-                retransmission,
-                ..Policy::default()
-            },
-            _ => Policy::default(),
-        }
-    }
-}
-
-/// Power control, TS 38.213 §7.1.1.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct PowerControl {
-    pub p0_dbm: f64,
-    pub alpha: f64,
-    pub max_dbm: f64,
-    /// What the MPR counts from: the power of the UE's class, or a higher `max_dbm`.
-    pub rated_dbm: f64,
-    /// What a closed loop aims for, after combining. `None` leaves the loop open.
-    pub target_sinr_db: Option<f64>,
-}
-
-impl PowerControl {
-    /// The closed loop moves the power by at most this much either way.
-    pub const MOST_OFFSET_DB: f64 = 30.0;
-
-    /// P_0 + 10 log10(M) + α PL, for a `bandwidth` M in units of 180 kHz.
-    pub fn wanted_dbm(self, bandwidth: f64, loss_db: f64) -> f64 {
-        self.p0_dbm + to_db(bandwidth) + self.alpha * loss_db
-    }
-
-    /// What the open loop gives, within the UE's limit.
-    pub fn power_dbm(self, bandwidth: f64, loss_db: f64) -> f64 {
-        self.max_dbm.min(self.wanted_dbm(bandwidth, loss_db))
     }
 }
 
@@ -308,66 +127,6 @@ pub struct UeSet {
     /// The fewest PRBs that they send on, if that is fewer than their nominal number.
     pub fewest_prbs: Option<u16>,
     pub channel: Channel,
-}
-
-/// How the cells get their PUCCH hopping IDs, or the UEs their SRS resources.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Assignment {
-    /// In turn, and alike in every drop.
-    Planned,
-    /// Drawn afresh in each drop.
-    Random,
-}
-
-/// The PUCCH or the SRS: who sends it, and on which resources.
-#[derive(Clone, Debug)]
-pub struct Control<T> {
-    pub ues: UeSet,
-    /// A cell's UEs take these in turn. The first is the scenario's own.
-    pub resources: Vec<T>,
-    pub assignment: Assignment,
-    pub goal: Goal,
-    /// The linear power of each UE after the first, over that one's. With any, only the first counts.
-    pub interferer_gains: Vec<f32>,
-}
-
-/// What a cell keeps for so many UEs on the PUCCH, and so many on the SRS.
-pub fn control_resources(
-    pucch: Option<&Control<Pucch>>,
-    srs: Option<&Control<Srs>>,
-    [pucch_ues, srs_ues]: [usize; 2],
-) -> ControlResources {
-    let of_pucch = |own: &Control<Pucch>| {
-        Cycle::of_pucch(&own.resources[..pucch_ues.min(own.resources.len())])
-    };
-    let of_srs = |own: &Control<Srs>| {
-        let in_use = if own.assignment == Assignment::Random {
-            usize::MAX
-        } else {
-            srs_ues
-        };
-        Cycle::of_srs(&own.resources[..in_use.min(own.resources.len())])
-    };
-    ControlResources {
-        pucch: pucch.map(of_pucch).unwrap_or_default(),
-        srs: srs.map(of_srs).unwrap_or_default(),
-    }
-}
-
-/// Whether the physical channels hear each other.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Grid {
-    Apart,
-    Together {
-        /// Whether the PUSCH keeps clear of its cell's PUCCH and SRS.
-        avoids_control: bool,
-    },
-}
-
-impl Grid {
-    pub const AVOIDING: Self = Self::Together {
-        avoids_control: true,
-    };
 }
 
 /// UEs with one kind of PUSCH.
@@ -454,61 +213,8 @@ impl ChannelKind {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum EngineKind {
-    Fast,
-    BitTrue,
-}
-
 /// The subject of the facts that name an RRC parameter or a field, with its value.
 pub const SIGNALLED: &str = "signalled";
-
-/// The trials of a channel without targets, unless the scenario gives a number.
-pub const DEFAULT_TRIALS: u64 = 10_000;
-
-/// When a run ends.
-#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
-pub enum Stop {
-    /// After this many trials.
-    Trials(u64),
-    /// When the confidence intervals are within ±`db`, or after `most_trials`.
-    Precision { db: f64, most_trials: u64 },
-    /// When the interval of each rate is within ±`percent` of it, or after `most_trials`.
-    Relative { percent: f64, most_trials: u64 },
-}
-
-/// What steps a PUSCH through its trials.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Driver {
-    /// The single-UE runner where it applies, which draws a channel from its eigenmodes, and the
-    /// event loop elsewhere.
-    Fastest,
-    /// Always the event loop, in which both engines meet the very same channels.
-    EventLoop,
-}
-
-/// How the PUSCH's fading is drawn.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Sampling {
-    /// From its own distribution.
-    Plain,
-    /// Biased towards deep fades, with weights that undo the bias.
-    Importance,
-}
-
-#[derive(Clone, Debug)]
-pub struct Run {
-    pub engine: EngineKind,
-    pub stop: Stop,
-    /// In rising order. `None` leaves them to the presearch.
-    pub snrs_db: Option<Vec<f64>>,
-    pub driver: Driver,
-    pub sampling: Sampling,
-    /// The trials of each UE in one drop.
-    pub drop_trials: u64,
-    /// For how many slots of the first drop the transmissions are recorded.
-    pub trace_slots: u64,
-}
 
 /// A key of `[budget]` that was read, for the report to list.
 #[derive(Clone, Debug, PartialEq)]

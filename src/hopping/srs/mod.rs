@@ -1,87 +1,20 @@
 //! SRS hopping, TS 38.211 §6.4.1.4 and TS 36.211 §5.5.3. Begin at [`Srs::transmit`].
-//!
-//! The sounding band is a tree: level b splits each sub-band of level b - 1 into N_b parts of
-//! m_SRS,b PRBs. The UE sends on one sub-band of level B_SRS. Down to level b_hop its branch is
-//! fixed; below that the branch follows the counter n_SRS, so that every sub-band is sounded in
-//! turn. The comb offset, the cyclic shift and the sequence may hop as well.
+
+mod resources;
+mod sequences;
+mod tree;
+
+pub use tree::Tree;
 
 use super::{Segment, SequenceSegment};
 use crate::numeric::lcm;
 use crate::standard::frame::{FRAMES, Frame};
-use crate::standard::gold;
-use crate::standard::grid::{PrbSet, SUBCARRIERS_PER_PRB, SYMBOLS_PER_SLOT, SymbolSet};
-use crate::standard::low_papr::SEQUENCE_GROUPS;
-use crate::standard::low_papr::{SHORTEST_HOPPING_SEQUENCE, SequenceHopping};
+use crate::standard::grid::{PrbSet, SUBCARRIERS_PER_PRB, SymbolSet};
+use crate::standard::low_papr::SequenceHopping;
 use crate::standard::lte::{self, CellSounding};
 
-/// n_RRC counts in steps of this many PRBs.
-const POSITION_STEP_PRBS: u16 = 4;
 /// The patterns of comb offset and cyclic shift hopping restart after this many frames.
 const COMB_HOPPING_FRAMES: u64 = 128;
-
-/// The bandwidth tree and where in it the UE is.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Tree {
-    /// m_SRS,b and N_b for each level b: the table's row C_SRS.
-    pub levels: [(u16, u16); 4],
-    /// The level whose sub-bands the UE sends on.
-    pub b_srs: usize,
-    /// The level within one of whose sub-bands it hops. From `b_srs` on, it does not hop.
-    pub b_hop: usize,
-    /// n_RRC, `freqDomainPosition`.
-    pub position: u16,
-}
-
-impl Tree {
-    /// m_SRS,b, the PRBs of a sub-band at level `b`.
-    pub fn prbs(self, b: usize) -> u16 {
-        self.levels[b].0
-    }
-
-    /// N_b, the sub-bands at level `b` within one of the level above.
-    fn branches(self, b: usize) -> u64 {
-        u64::from(self.levels[b].1)
-    }
-
-    /// The sub-bands at level `b` in the hopping band: the product of N_j for j = b_hop + 1 to b.
-    fn subbands(self, b: usize) -> u64 {
-        (self.b_hop + 1..=b).map(|j| self.branches(j)).product()
-    }
-
-    /// The number of hops that it takes to sound the whole hopping band.
-    pub fn cycle(self) -> u64 {
-        self.subbands(self.b_srs)
-    }
-
-    /// The first PRB of hop `n_srs`, counted from the tree's start, §6.4.1.4.3.
-    pub fn start_prb(self, n_srs: u64) -> u16 {
-        (0..=self.b_srs)
-            .map(|b| self.prbs(b) * self.branch(b, n_srs))
-            .sum()
-    }
-
-    /// n_b, the branch that hop `n_srs` takes at level `b`.
-    fn branch(self, b: usize, n_srs: u64) -> u16 {
-        let configured = u64::from(POSITION_STEP_PRBS * self.position / self.prbs(b));
-        ((self.branch_offset(b, n_srs) + configured) % self.branches(b)) as u16
-    }
-
-    /// F_b(n_SRS). Each step crosses about half of the branches, so that successive hops lie far
-    /// apart.
-    fn branch_offset(self, b: usize, n_srs: u64) -> u64 {
-        if b <= self.b_hop {
-            return 0;
-        }
-        let branches = self.branches(b);
-        let hops_per_step = self.subbands(b - 1);
-        if branches.is_multiple_of(2) {
-            let in_cycle = n_srs % self.subbands(b);
-            branches / 2 * (in_cycle / hops_per_step) + in_cycle / (2 * hops_per_step)
-        } else {
-            branches / 2 * (n_srs / hops_per_step)
-        }
-    }
-}
 
 /// Partial frequency sounding: only one `factor`-th of each sub-band is sent.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -274,74 +207,6 @@ impl Srs {
         moves.then(|| self.band(self.tree.b_hop.min(self.tree.b_srs)))
     }
 
-    /// The orthogonal resources on its symbols, itself first. Comb offsets are used up first, then
-    /// sub-bands, then cyclic shifts, each as far from the earlier ones as it can be.
-    pub fn orthogonal_resources(&self) -> Vec<Self> {
-        let mut resources = Vec::new();
-        let mut used = Vec::new();
-        for cyclic_shift in self.cyclic_shifts_farthest_first() {
-            let on_free_combs = self.claim_combs(cyclic_shift, &mut used);
-            for tree in self.every_subband() {
-                resources.extend(on_free_combs.iter().map(|resource| Self {
-                    tree,
-                    ..resource.clone()
-                }));
-            }
-        }
-        resources
-    }
-
-    /// Its own cyclic shift, then the one half a turn away, then those a quarter away, and so on.
-    fn cyclic_shifts_farthest_first(&self) -> Vec<u8> {
-        const TURN_DIVISORS: [u8; 7] = [1, 2, 4, 8, 3, 6, 12];
-        let count = cyclic_shifts(self.comb);
-        let mut distances = Vec::from_iter(0..count);
-        distances.sort_by_key(|&distance| {
-            TURN_DIVISORS
-                .into_iter()
-                .position(|divisor| (distance * divisor).is_multiple_of(count))
-        });
-        distances
-            .into_iter()
-            .map(|distance| (self.cyclic_shift + distance) % count)
-            .collect()
-    }
-
-    /// The resources with this cyclic shift whose ports need none of the `used` pairs of cyclic
-    /// shift and comb offset. Their own pairs are added to `used`.
-    fn claim_combs(&self, cyclic_shift: u8, used: &mut Vec<(u8, u8)>) -> Vec<Self> {
-        let mut claimed = Vec::new();
-        for distance in 0..self.comb {
-            let comb_offset = (self.comb_offset + distance) % self.comb;
-            let resource = Self {
-                comb_offset,
-                cyclic_shift,
-                ..self.clone()
-            };
-            let needed: Vec<(u8, u8)> = (0..self.ports)
-                .map(|port| resource.port_resources(port))
-                .map(|(shift, comb_step)| (shift, (comb_offset + comb_step) % self.comb))
-                .collect();
-            if needed.iter().all(|pair| !used.contains(pair)) {
-                used.extend(needed);
-                claimed.push(resource);
-            }
-        }
-        claimed
-    }
-
-    /// Its tree with the position moved to each sub-band in turn, its own first.
-    fn every_subband(&self) -> impl Iterator<Item = Tree> + use<> {
-        let tree = self.tree;
-        let subband_prbs = tree.prbs(tree.b_srs);
-        let positions = tree.prbs(0) / POSITION_STEP_PRBS;
-        let others = (1..tree.prbs(0) / subband_prbs).map(move |subband| Tree {
-            position: (tree.position + subband * subband_prbs / POSITION_STEP_PRBS) % positions,
-            ..tree
-        });
-        std::iter::once(tree).chain(others)
-    }
-
     /// Only the symbols that collide with the downlink are dropped, TS 38.213 §11.1.
     fn sent_symbols(&self, slot: u64) -> SymbolSet {
         let own = SymbolSet::run(self.start_symbol, self.symbols);
@@ -437,90 +302,5 @@ impl Srs {
             cycle as u16
         };
         self.sounded_prbs() * ((index + k_hop) % factor)
-    }
-
-    /// The sequence group u and the base sequence number v on symbol `l`, §6.4.1.4.2.
-    fn group_and_number(&self, slot: u64, l: u8) -> (u32, u32) {
-        let id = self.sequence_id;
-        let slot_in_frame = self.frame.slot_in_frame(slot);
-        // LTE's sequence changes with the slot, and the SRS lies in a subframe's second one.
-        let (n, group_seed, number_seed) = match self.lte {
-            Some(lte) => {
-                let seed = id / SEQUENCE_GROUPS;
-                let f_ss = (id + lte.group_assignment) % SEQUENCE_GROUPS;
-                (2 * slot_in_frame + 1, seed, 32 * seed + f_ss)
-            }
-            None => (self.symbol_number(slot_in_frame, l), id, id),
-        };
-        match self.sequence_hopping {
-            SequenceHopping::Group => {
-                let f_gh = gold::byte(group_seed, n);
-                ((f_gh + id) % SEQUENCE_GROUPS, 0)
-            }
-            SequenceHopping::Sequence if self.length() >= SHORTEST_HOPPING_SEQUENCE => {
-                (id % SEQUENCE_GROUPS, gold::bit(number_seed, n))
-            }
-            _ => (id % SEQUENCE_GROUPS, 0),
-        }
-    }
-
-    /// The number of OFDM symbols before symbol `l` of the resource, after `slots` whole slots.
-    fn symbol_number(&self, slots: u64, l: u8) -> u64 {
-        u64::from(SYMBOLS_PER_SLOT) * slots + u64::from(self.start_symbol + l)
-    }
-
-    /// A port's cyclic shift (§6.4.1.4.2) and its distance from the configured comb offset.
-    pub fn port_resources(&self, port: u8) -> (u8, u8) {
-        let ports = self.ports_per_symbol();
-        // The port's number among those that share its symbols.
-        let p = if self.ports8_tdm {
-            port % 2 + 2 * (port / 4)
-        } else {
-            port
-        };
-        let n_cs = self.cyclic_shift;
-        let n_max = cyclic_shifts(self.comb);
-        // Where the shifts cannot be spread evenly over the ports, several ports share one and
-        // take different combs.
-        let ports_per_shift = match (ports, self.comb) {
-            (8, 8) => 4,
-            (4, 8) | (8, 4) => 2,
-            _ => 1,
-        };
-        let comb_step = match (ports, self.comb) {
-            (8, 8) => 2 * (p % 4),
-            (4 | 8, _) if ports_per_shift == 2 || n_cs >= n_max / 2 => p % 2 * (self.comb / 2),
-            _ => 0,
-        };
-        let shift_step = n_max * (p / ports_per_shift) / (ports / ports_per_shift);
-        ((n_cs + shift_step) % n_max, comb_step)
-    }
-
-    /// f_coh, what comb offset hopping adds on symbol `l`.
-    fn comb_hop(&self, slot: u64, l: u8) -> u8 {
-        let Some(hopping) = &self.comb_hopping else {
-            return 0;
-        };
-        let l = if hopping.per_repetition {
-            l - l % self.repetition
-        } else {
-            l
-        };
-        self.draw(hopping.id, &hopping.offsets, slot, l)
-    }
-
-    /// A port's cyclic `shift` on symbol `l`, with f_csh.
-    fn hopped_shift(&self, shift: u8, slot: u64, l: u8) -> u8 {
-        self.shift_hopping.as_ref().map_or(shift, |hopping| {
-            let f_csh = self.draw(hopping.id, &hopping.offsets, slot, l);
-            (shift * hopping.granularity + f_csh) % self.shift_steps()
-        })
-    }
-
-    /// The one of `offsets` that the Gold sequence of `id` picks for symbol `l`.
-    fn draw(&self, id: u32, offsets: &[u8], slot: u64, l: u8) -> u8 {
-        let slot_in_pattern = slot % (COMB_HOPPING_FRAMES * self.frame.slots_per_frame());
-        let byte = gold::byte(id, self.symbol_number(slot_in_pattern, l));
-        offsets[byte as usize % offsets.len()]
     }
 }
