@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use super::picture::{ClosedSymbols, Panel, panels};
 use crate::pattern::Segment;
 use crate::scenario::Scenario;
+use crate::standard::grid::{SYMBOLS_PER_SLOT, SymbolSet};
 
 const LEGEND: &str = "0-9, a-w PUSCH data, by repetition (by UE if there are several)   C PUCCH   \
                       S SRS   # DM-RS\n\
@@ -52,6 +53,12 @@ fn block(panel: &Panel, slots: &[u64], colour: bool) -> String {
         .segments
         .iter()
         .flat_map(|segment| [segment.start_prb, segment.prb_range().end])
+        .chain(
+            slots
+                .iter()
+                .flat_map(|&slot| panel.downlink_prbs(slot))
+                .flat_map(|prbs| [prbs.start, prbs.end]),
+        )
         .chain([0, panel.config.carrier.prbs.into()]);
     let edges = Vec::from_iter(BTreeSet::from_iter(edges));
     let by_ue = panel.has_several_ues();
@@ -71,7 +78,14 @@ fn block(panel: &Panel, slots: &[u64], colour: bool) -> String {
         text += &format!("{label:>10} ");
         for &slot in slots {
             let segments = segments_on(panel, slot, first_prb);
-            let closed = panel.closed(slot);
+            let mut closed = panel.closed(slot);
+            if panel
+                .downlink_prbs(slot)
+                .iter()
+                .any(|prbs| prbs.contains(&first_prb))
+            {
+                closed.downlink = SymbolSet::run(0, SYMBOLS_PER_SLOT);
+            }
             text.push('|');
             for symbol in 0..14 {
                 let (mark, style) = mark(&segments, closed, symbol, by_ue);
@@ -122,7 +136,7 @@ fn mark(
     if on_symbol.any(|other| other.ue != first.ue || other.channel != first.channel) {
         return ('X', BOLD_RED);
     }
-    if first.dmrs_symbols.contains(&symbol.into()) {
+    if first.marked_dmrs().contains(&symbol.into()) {
         return ('#', BOLD_YELLOW);
     }
     match first.channel.as_str() {

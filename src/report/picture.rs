@@ -78,6 +78,18 @@ impl Panel<'_> {
         }
     }
 
+    /// In an SBFD slot, the PRBs below and above the uplink sub-band.
+    pub fn downlink_prbs(&self, slot: u64) -> Vec<Range<u32>> {
+        let carrier = &self.config.carrier;
+        let beside = |uplink: &Range<u16>| {
+            vec![
+                0..uplink.start.into(),
+                uplink.end.into()..carrier.prbs.into(),
+            ]
+        };
+        carrier.frame.subband(slot).map_or(Vec::new(), beside)
+    }
+
     pub fn slot_label(&self, slot: u64) -> String {
         let frame = &self.config.carrier.frame;
         format!("{}:{}", frame.frame_number(slot), frame.slot_in_frame(slot))
@@ -91,6 +103,18 @@ impl Panel<'_> {
 impl Segment {
     pub(super) fn prb_range(&self) -> Range<u32> {
         self.start_prb..self.start_prb + self.prbs
+    }
+
+    /// The symbols to mark as DM-RS. PUCCH format 2 has it among the data of every symbol, and has none marked.
+    pub(super) fn marked_dmrs(&self) -> &[u32] {
+        let is_everywhere = self.channel == "pucch"
+            && self.dmrs_symbols.len() == self.symbols as usize
+            && self.u.is_none();
+        if is_everywhere {
+            &[]
+        } else {
+            &self.dmrs_symbols
+        }
     }
 
     pub(super) fn symbol_range(&self) -> Range<u32> {

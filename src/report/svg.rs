@@ -116,11 +116,14 @@ fn legend(panels: &[Panel], segments: &[Segment], top: f64) -> String {
     }
     if segments
         .iter()
-        .any(|segment| !segment.dmrs_symbols.is_empty())
+        .any(|segment| !segment.marked_dmrs().is_empty())
     {
         add(&filled(DMRS), "DM-RS");
     }
-    if closed().any(|closed| !closed.downlink.is_empty()) {
+    let has_subband = panels
+        .iter()
+        .any(|panel| panel.config.carrier.frame.sbfd.is_some());
+    if has_subband || closed().any(|closed| !closed.downlink.is_empty()) {
         add(&filled(DOWNLINK), "downlink");
     }
     if closed().any(|closed| !closed.invalid.is_empty()) {
@@ -203,6 +206,9 @@ impl<'a> Plot<'a> {
                 );
             }
         }
+        for prbs in self.panel.downlink_prbs(slot) {
+            out += &rectangle(self.area(slot, 0..14, prbs), &filled(DOWNLINK));
+        }
         if (slot - self.panel.slots.start).is_multiple_of(self.slots.div_ceil(MOST_SLOT_LABELS)) {
             let [x, _, width, _] = self.area(slot, 0..14, 0..self.prbs);
             out += &rectangle([x, self.top, 0.5, self.height], &filled("#999999"));
@@ -224,7 +230,7 @@ impl<'a> Plot<'a> {
             whole,
             &format!("fill=\"{fill}\" stroke=\"#333333\" stroke-width=\"0.4\""),
         );
-        for &symbol in &segment.dmrs_symbols {
+        for &symbol in segment.marked_dmrs() {
             out += &rectangle(area(symbol..symbol + 1), &filled(DMRS));
         }
         if let Some(repetition) = segment.repetition

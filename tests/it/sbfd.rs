@@ -2,6 +2,7 @@
 
 use hopsim::PatternOptions;
 
+use crate::common::commands::{assert_has, hopsim, output};
 use crate::common::{
     assert_refused, assert_step, last_variant, percentile, required_snr, run, scenario, segments_at,
 };
@@ -87,6 +88,22 @@ fn self_interference_costs_its_rise_of_the_noise() {
     }
 }
 
+#[test]
+fn the_search_finds_the_offset_in_the_sub_band() {
+    // Two equal paths fade apart at an offset of 4 PRBs, and alike at the default of 8.
+    let scenario = scenario(
+        "carrier={prbs=24, tdd='XXXXU', sbfd={prbs=16, start_prb=4}}; pusch={start_prb=4, prbs=1, first_slot=0}; receiver.antennas=1; \
+         channel={model='custom', delays_ns=[0, 347], powers_db=[0, 0]}; run={targets=[0.05], precision_db=0.5}",
+    );
+    let dir = tempfile::tempdir().unwrap();
+    std::fs::write(dir.path().join("s.toml"), scenario.to_toml()).unwrap();
+    let found = output(&mut hopsim(&dir, "optimize s.toml --exact-delays"));
+    assert_has(
+        found.split("[[variant]]").nth(1).unwrap(),
+        "sbfd_offsets_prbs",
+    );
+}
+
 const SHORT_GRANT: &str = "pusch={grant='cg-type1', mapping='B', symbols=2}";
 
 #[test]
@@ -126,6 +143,10 @@ fn what_the_standard_forbids_is_refused_with_its_clause() {
         SBFD,
         &[
             ("carrier.sbfd.start_prb=250", "TS 38.213 §11.1"),
+            (
+                "pusch={start_prb=112, hopping={mode='intra-slot', offset_prbs=50, sbfd_offsets_prbs=[49]}}",
+                "sbfd_offsets_prbs is 48",
+            ),
             ("pucch.sbfd_start_prb=0", "TS 38.213 §9.2.1"),
             (
                 "pusch={start_prb=109, hopping.mode='random'}",

@@ -120,6 +120,21 @@ fn a_request_beside_format_1_keeps_the_false_alarms_and_is_found() {
 }
 
 #[test]
+fn false_acks_from_neighbouring_shifts_draw_a_warning() {
+    for (spacing, is_warned) in [(1, true), (6, false)] {
+        let keys = format!(
+            "pucch={{ues=8, shift_spacing={spacing}}}; run={{snr_db=[5], targets=[], trials=2000}}"
+        );
+        let results = scenario(&keys).run().unwrap();
+        assert_eq!(
+            results.warnings().concat().contains("shift_spacing"),
+            is_warned,
+            "{spacing}"
+        );
+    }
+}
+
+#[test]
 fn a_resource_shrinks_to_the_prbs_that_keep_the_code_rate() {
     // 22 bits and their CRC are 33. At rate 0.25 they need 132 coded bits, and a PRB has 32.
     let shrunk = scenario("pucch={format=2, bits=22, prbs=16, max_code_rate=0.25}");

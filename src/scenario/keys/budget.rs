@@ -87,7 +87,8 @@ pub const TABLE: Table = Table {
         ),
         key(
             "budget.shadow_margin_db",
-            "or the margin itself, in place of the three above",
+            "or the margin itself, in place of one that follows from the shadowing and the \
+             share to be covered",
         ),
         key(
             "budget.wall",

@@ -167,7 +167,7 @@ pub const TABLE: Table = Table {
             "`pusch-TimeDomainWindowLength`. In LTE-M, the subframes whose DM-RS the receiver \
              pools",
         )
-        .shown_default("the longest; LTE-M 8 or 16")
+        .shown_default("the longest; LTE-M 8 in mode A, 16 in B, 10 in TDD")
         .only_for(
             "pusch.dmrs_bundling = true, or LTE-M",
             &[

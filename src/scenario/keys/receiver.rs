@@ -17,7 +17,8 @@ pub const TABLE: Table = Table {
         .default("2"),
         key(
             "receiver.correlation",
-            "`medium` and `high` are both 0.9 end to end; at the UE they are 0.3 and 0.9",
+            "or `medium` or `high`. Both give 0.9 between the base station's outer antennas. \
+             Between a UE's they give 0.3 and 0.9",
         )
         .default("'low'")
         .choices(&["low", "medium", "high"])

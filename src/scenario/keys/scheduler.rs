@@ -111,7 +111,8 @@ pub const TABLE: Table = Table {
         .only_for("scheduler.kind = \"configured-grant\"", SCHEDULED.keys),
         key(
             "scheduler.avoid_control",
-            "Keeps PUSCH hops clear of the cell's PUCCH and SRS. It holds for all groups",
+            "On [one grid](shared-grid.md#together), keeps PUSCH hops clear of the cell's PUCCH \
+             and SRS. It holds for all groups",
         )
         .default("true")
         .only_for(

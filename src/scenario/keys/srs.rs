@@ -71,8 +71,9 @@ pub const TABLE: Table = Table {
         .choices(&["planned", "random"]),
         key(
             "srs.judged_level",
-            "The estimate is [judged](srs.md#what-is-measured) on at least the PRBs of this level of the \
-             bandwidth tree. A `hopping.b_hop` above the first variant is its default",
+            "The estimate is [judged](srs.md#what-is-measured) on at least the PRBs of this \
+             level of the bandwidth tree. If the scenario sets `hopping.b_hop` outside its \
+             variants, that is the default",
         )
         .default("3")
         .listed_after("srs.targets"),

@@ -279,6 +279,11 @@ impl Placement<'_> {
         if let Some(offset) = self.nearest_legal_offset(failed.choice, starts) {
             ways.push(format!("the nearest legal offset is {offset}"));
         }
+        if let Some(offset) = self.nearest_legal_subband_offset(failed.choice, starts) {
+            ways.push(format!(
+                "the nearest legal pusch.hopping.sbfd_offsets_prbs is {offset}"
+            ));
+        }
         if access == Access::FixedAllocation && self.mode.start_prb.is_none() {
             let nearest = StartChecker::new(self.pusch)
                 .starts()
@@ -315,6 +320,19 @@ impl Placement<'_> {
         };
         let mut offsets: Vec<u16> = (1..self.pusch.bwp_prbs).collect();
         offsets.sort_by_key(|offset| offset.abs_diff(rule.offsets[choice]));
+        offsets.into_iter().find(fits)
+    }
+
+    /// The same for the offset in SBFD slots.
+    fn nearest_legal_subband_offset(&self, choice: usize, starts: &[u16]) -> Option<u16> {
+        let given = *self.pusch.subband.offsets.get(choice)?;
+        let fits = |&offset: &u16| {
+            let mut pusch = self.pusch.clone();
+            pusch.subband.offsets.fill(offset);
+            first_failed_hop(&pusch, starts).is_none()
+        };
+        let mut offsets = Vec::from_iter(1..self.pusch.frame.sbfd.as_ref()?.prbs.len() as u16);
+        offsets.sort_by_key(|offset| offset.abs_diff(given));
         offsets.into_iter().find(fits)
     }
 

@@ -193,7 +193,7 @@ fn check_capacity(r: &mut Reader, pool: &Pool, per_cell: usize) -> Result<()> {
     let prbs = per_cell.div_ceil(per_prb);
     r.fact(
         "PUCCH resources",
-        format!("{per_prb} UEs share a PRB; {per_cell} per cell take {prbs}"),
+        format!("{per_prb} fit on the same PRBs; a cell has {per_cell}, on {prbs} such places"),
     );
     Ok(())
 }

@@ -314,6 +314,12 @@ fn describe(hardware: &Hardware) -> String {
             hardware.transient_seconds * 1e6
         ));
     }
+    if hardware.sbfd_noise_rise_db > 0.0 {
+        parts.push(format!(
+            "the noise rises by {} dB in X slots",
+            hardware.sbfd_noise_rise_db
+        ));
+    }
     parts.extend(hardware.mpr.map(|_| "MPR".to_owned()));
     parts.join(", ")
 }

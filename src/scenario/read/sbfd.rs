@@ -6,7 +6,7 @@ use super::tdd;
 use crate::error::Result;
 use crate::hopping::pucch::Pucch;
 use crate::hopping::pusch::SubbandHopping;
-use crate::scenario::reader::Reader;
+use crate::scenario::reader::{Reader, list};
 use crate::standard::dci;
 use crate::standard::frame::{Frame, Sbfd};
 
@@ -96,6 +96,7 @@ pub fn pusch_hopping(
         "has another length than the ordinary list of offsets (TS 38.214 §6.3.3)",
         format!("give one offset, or {choices}"),
     )?;
+    r.fact("offset in X slots", format!("{} PRBs", list(&offsets)));
     if offsets != [0] {
         hopping
             .offsets

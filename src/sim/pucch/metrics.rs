@@ -66,7 +66,20 @@ pub fn values(config: &Config, folds: &Folds) -> Vec<MetricValue> {
     list.into_values()
 }
 
-/// Why one of `values` is missing, if one is.
-pub fn warning(values: &[MetricValue]) -> Option<String> {
-    first_incomplete(values).map(|_| TOO_FEW_TRIALS.to_owned())
+/// Why one of `values` is missing, and whether false ACKs make the others of little use.
+pub fn warnings(values: &[MetricValue]) -> Vec<String> {
+    /// Several times the 1 % that the threshold allows on noise.
+    const TOO_MANY_FALSE_ACKS: f64 = 0.05;
+    let mut warnings = Vec::from_iter(first_incomplete(values).map(|_| TOO_FEW_TRIALS.to_owned()));
+    let is_too_high = |value: &MetricValue| {
+        value.metric == Metric::DtxToAck && value.measure.estimate.low > TOO_MANY_FALSE_ACKS
+    };
+    if values.iter().any(is_too_high) {
+        warnings.push(
+            "over 5 % of a silent PUCCH's bits are taken for ACKs, as other UEs leak into its resource; \
+             a larger pucch.shift_spacing or fewer UEs on a PRB lower that"
+                .to_owned(),
+        );
+    }
+    warnings
 }

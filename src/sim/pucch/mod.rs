@@ -51,7 +51,7 @@ impl UplinkChannel for PucchChannel {
     }
 
     fn warnings(&self, config: &Config, tallied: Tallied) -> Vec<String> {
-        Vec::from_iter(metrics::warning(&self.metrics(config, tallied, None)))
+        metrics::warnings(&self.metrics(config, tallied, None))
     }
 
     fn budget_signal(&self, config: &Config) -> Option<Signal> {

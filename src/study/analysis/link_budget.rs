@@ -184,9 +184,11 @@ impl Budgets {
         let antennas = config.channel().ports();
         let txrus = config.budget.receive_units;
         if txrus > antennas {
+            let credited_db = config.budget.terms.combining_gain.0;
             let text = format!(
                 "the hopping gain was found with {antennas} receive antennas and overstates that \
-                 of {txrus} TXRUs, which have more diversity of their own; simulate the panel \
+                 of {txrus} TXRUs, which have more diversity of their own, and for which the budget \
+                 adds {credited_db:.0} dB; simulate the panel \
                  with receiver.array and a CDL or drawn channel, or lower budget.receive_units"
             );
             self.warn(WarningKind::DoubtfulFigure, text);

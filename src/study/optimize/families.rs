@@ -309,6 +309,24 @@ fn offset_families(config: &Config, template: &Template) -> Vec<Family> {
         template.family("bits", ["0", "1", "00", "01", "10"].map(quoted)),
         template.family("offset_prbs", 1..config.carrier.prbs),
     ];
+    if let Some(sbfd) = &config.carrier.frame.sbfd {
+        // The X slots have an offset of their own, which is searched beside about half the band in the others.
+        let allocation = &config.groups[0].pusch.hopping.allocation;
+        let prbs = config.carrier.prbs;
+        let fits =
+            |offset: &u16| (allocation.start_prb + offset) % prbs + allocation.shape.end() <= prbs;
+        let ordinary = (prbs / 2..prbs).find(fits).unwrap_or(prbs / 2);
+        let shared_keys = [
+            &[Assignment::new("offset_prbs", ordinary)],
+            template.shared_keys,
+        ]
+        .concat();
+        let in_subband = Template {
+            shared_keys: &shared_keys,
+            ..*template
+        };
+        all.push(in_subband.family("sbfd_offsets_prbs", 1..sbfd.prbs.len()));
+    }
     // UEs or cells with offsets of their own separate after a collision on the first hop.
     if config.can_collide() {
         all.push(template.family("offsets_prbs", lists(UE_LIST_LENGTHS)));

@@ -7,6 +7,7 @@ use crate::report::numbers::measured;
 use crate::report::words::listed;
 use crate::scenario::config::Config;
 use crate::sim::pusch::warnings::queues_grow_in_some_group;
+use crate::stats::interval::Estimate;
 use crate::study::analysis::comparisons::baseline_stays_put;
 use crate::study::analysis::validity::is_outside_compared_range;
 use crate::study::optimize::spread::has_fixed_delays;
@@ -70,30 +71,56 @@ impl Finding<'_> {
 
     /// What the PUSCH's figures cost the control channels, or the other way round.
     fn on_shared_grid(&self, pair: Pair) -> Vec<String> {
-        let of_all_ues = |channel: usize, metric: Metric| {
-            let entries = self
-                .results
-                .cells_of(pair.point, channel, pair.variant)
-                .iter();
-            let mut found =
-                entries.filter(|entry| entry.group.is_none() && entry.metric == metric.name());
-            let estimate = found
-                .next_back()?
-                .estimate
-                .scaled(metric.unit().display_scale);
-            (estimate.value > 0.0).then(|| measured(estimate, false))
+        // At the highest SNR, for all UEs together.
+        let figure = |(point, variant): (usize, usize), channel: usize, metric: Metric| {
+            let mut entries = self.results.cells_of(point, channel, variant).iter();
+            let entry =
+                entries.rfind(|entry| entry.group.is_none() && entry.metric == metric.name())?;
+            Some(entry.estimate.scaled(metric.unit().display_scale))
         };
+        let own = (pair.point, pair.variant);
+        let is_positive = |estimate: &Estimate| estimate.value > 0.0;
         let mut sentences = Vec::new();
-        for (number, channel) in self.results.channels.iter().enumerate() {
-            if let Some(percent) = of_all_ues(number, Metric::PuschCollisionRate) {
-                let name = channel.name.to_uppercase();
+        for (channel, info) in self.results.channels.iter().enumerate() {
+            if let Some(prbs) = figure(own, channel, Metric::AvoidedPrbs).filter(is_positive) {
                 sentences.push(format!(
-                    "There the PUSCH lands on {percent} % of the {name}'s transmissions, so read the {name}'s finding too."
+                    "Keeping clear of the control channels costs it {} PRBs in a slot.",
+                    measured(prbs, false)
                 ));
             }
-            if let Some(prbs) = of_all_ues(number, Metric::AvoidedPrbs) {
+            let landed =
+                |place| figure(place, channel, Metric::PuschCollisionRate).filter(is_positive);
+            let mut places = (0..self.measures.len()).map(|point| (point, pair.variant));
+            let hit = std::iter::once(own)
+                .chain(places.clone())
+                .find_map(|place| Some((place, landed(place)?)));
+            let Some(((place, percent), metric)) = hit.zip(Metric::named(&info.metric)) else {
+                continue;
+            };
+            let name = info.name.to_uppercase();
+            let opening = if self.measures.len() > 1 {
+                format!("With {}, the", self.at(place.0))
+            } else {
+                "The".to_owned()
+            };
+            sentences.push(format!(
+                "{opening} PUSCH lands on {} % of the {name}'s transmissions.",
+                measured(percent, false)
+            ));
+            let clear = places
+                .find(|&place| landed(place).is_none())
+                .and_then(|place| figure(place, channel, metric));
+            if let Some(harmed) = figure(place, channel, metric) {
+                let against = clear.map_or(String::new(), |clear| {
+                    format!(
+                        ", against {} % where nothing lands on it",
+                        measured(clear, false)
+                    )
+                });
                 sentences.push(format!(
-                    "Keeping clear of the control channels costs it {prbs} PRBs in a slot."
+                    "The {name}'s {} is then {} %{against}.",
+                    metric.info().phrase,
+                    measured(harmed, false)
                 ));
             }
         }

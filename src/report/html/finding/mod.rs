@@ -81,11 +81,31 @@ impl<'a> Finding<'a> {
             sentences.extend(self.trade_offs(pair));
             sentences.extend(self.collisions(pair));
             sentences.extend(self.runner_up(pair));
+            sentences.extend(self.baselines_own_gain(pair));
         }
         if self.channel == 0 {
             sentences.extend(self.caveats(pair, has_sensitivity));
         }
         sentences
+    }
+
+    /// Where the baseline is itself compared with another variant, as SBFD is with plain TDD.
+    fn baselines_own_gain(&self, pair: Pair) -> Option<String> {
+        let earlier = self
+            .pair(pair.point, pair.baseline)
+            .filter(|_| self.objective.target.is_some())?;
+        let gain = self.change(earlier).negated();
+        let (verb, size) = if gain.value < 0.0 {
+            ("loses", gain.negated())
+        } else {
+            ("gains", gain)
+        };
+        Some(format!(
+            "{} itself {verb} {} against {}.",
+            self.name(earlier.variant),
+            self.objective.change_text(size, false),
+            self.name(earlier.baseline)
+        ))
     }
 
     fn hops(&self, point: usize, variant: usize) -> bool {
