@@ -102,13 +102,35 @@ mod blocks {
         );
     }
 
-    /// Detections, each also repeated without its UE.
-    #[divan::bench(args = [0, 1])]
+    /// Detections, each also repeated without its UE. The coded formats carry 22 bits.
+    #[divan::bench(args = [0, 1, 2, 3, 4])]
     fn pucch_format(bencher: Bencher, format: u8) {
+        let prbs = if format == 2 {
+            "pucch.prbs=9"
+        } else {
+            "pucch.start_prb=0"
+        };
         simulate(
             bencher,
             W1,
-            &[&format!("pucch.format={format}"), "run.trials=1_000_000"],
+            &[
+                &format!("pucch.format={format}"),
+                prbs,
+                "receiver.estimation=mmse",
+                "run.trials=200_000",
+            ],
+        );
+    }
+
+    #[divan::bench(args = [8, 128, 2048])]
+    fn lte_m_by_repetitions(bencher: Bencher, repetitions: u32) {
+        let text = "carrier = { rat = 'lte', bandwidth_mhz = 10 }\nchannel = { model = 'ETU', doppler_hz = 1 }\n\
+            pusch = { ce_mode = 'B', tbs = 144, hopping = { mode = 'lte-m', interval_slots = 16 } }\n\
+            run = { snr_db = [-18], targets = [], trials = 40_000 }";
+        simulate(
+            bencher,
+            text,
+            &[&format!("pusch.repetitions={repetitions}")],
         );
     }
 

@@ -333,7 +333,7 @@ def shared_grid(rng: Random) -> Keys:
     keys |= {"pucch.format": rng.choice([0, 1, 1, 2, 3, 4]), "pucch.ues": rng.choice([2, 4]), "pucch.hopping.mode": "intra-slot"}
     if rng.random() < 0.5:
         keys |= {"srs.b_srs": 0, "srs.period_slots": 2}
-    return keys | {"run.snr_db": [rng.choice([5, 15])], "run.targets": [], "run.drops": drops(keys, 300), "run.drop_trials": 2}
+    return keys | {"run.snr_db": [rng.choice([-3, 3])], "run.targets": [], "run.drops": drops(keys, 300), "run.drop_trials": 2}
 
 
 FAMILIES: dict[str, Callable[[Random], Keys]] = {

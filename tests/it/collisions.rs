@@ -131,12 +131,16 @@ fn lumping_holds_where_weak_interferers_are_not_white_noise() {
 }
 
 #[test]
-fn an_lte_m_interferer_adds_in_amplitude_over_a_block_of_mode_b() {
-    // Bits are followed one by one in the first case, and pooled in the second.
-    for pusch in ["mcs=9, repetitions=8", "mcs=4, repetitions=32"] {
+fn an_lte_m_interferer_adds_in_amplitude_whatever_the_scrambling() {
+    // Bits are followed one by one with few repetitions, and pooled with many.
+    for pusch in [
+        "ce_mode='B', mcs=9, repetitions=8",
+        "ce_mode='B', mcs=4, repetitions=32",
+        "ce_mode='A', mcs=11, repetitions=16",
+    ] {
         assert_engines_agree(&scenario(&format!(
             "carrier={{rat='lte', prbs=6}}; channel={{model='TDL-E', speed_kmh=0}}; receiver.antennas=1; \
-             pusch={{ce_mode='B', prbs=2, {pusch}}}; scheduler.kind=grant-free; ues.count=4; \
+             pusch={{prbs=2, {pusch}}}; scheduler.kind=grant-free; ues.count=4; \
              run={{snr_db=[0], targets=[], drops=120, drop_trials=1}}"
         )));
     }

@@ -191,13 +191,13 @@ impl Replay {
         self.interferer_bits.iter_mut().for_each(|bit| *bit &= 1);
         modulate(qm, &self.interferer_bits, &mut self.interferer);
         if signature.scrambles_in_step {
-            // The wanted UE's signs follow its scrambling, and the interferer's follow those.
+            // The wanted UE's bits follow its scrambling, and the interferer's follow those.
             self.own_symbols.clear();
             self.own_symbols.extend_from_slice(&self.signal[elements]);
             self.inverse_dft
                 .apply(FftDirection::Inverse, &mut self.own_symbols, 1.0);
             for (value, own) in self.interferer.iter_mut().zip(&self.own_symbols) {
-                *value = Complex32::new(value.re * own.re.signum(), value.im * own.im.signum());
+                *value = Complex32::new(scrambled(value.re, own.re), scrambled(value.im, own.im));
             }
         }
         if wanted.link.config.is_precoded() {
@@ -205,4 +205,17 @@ impl Replay {
                 .apply(FftDirection::Forward, &mut self.interferer, 1.0);
         }
     }
+}
+
+/// One axis of a QPSK or 16QAM symbol, with the bits of `other`'s added to its own.
+fn scrambled(amplitude: f32, other: f32) -> f32 {
+    // 16QAM's amplitudes are 1 and 3 over the root of 10, and QPSK's lies below this.
+    const OUTER_FROM: f32 = 0.8;
+    let swapped = (4.0 / 10.0_f32.sqrt()).copysign(amplitude) - amplitude;
+    other.signum()
+        * if other.abs() > OUTER_FROM {
+            swapped
+        } else {
+            amplitude
+        }
 }

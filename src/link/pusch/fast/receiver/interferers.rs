@@ -99,7 +99,7 @@ impl Signature {
         let content = at_offsets(occasion_content(other, theirs));
         let scrambles_in_step = wanted.link.config.is_lte_m
             && keeps_its_constellation
-            && (wanted.coding.qm, other.coding.qm, symbol_offset) == (2, 2, 0)
+            && (other.coding.qm, symbol_offset) == (wanted.coding.qm, 0)
             && other.link.config.scrambling_subframes == wanted.link.config.scrambling_subframes;
         Self {
             content,
