@@ -122,6 +122,7 @@ impl Node {
         word.split(' ')
             .next()?
             .trim_end_matches(char::is_alphabetic)
+            .trim_end_matches(".0")
             .parse()
             .ok()
     }

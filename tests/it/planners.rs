@@ -58,6 +58,24 @@ fn a_site_list_in_degrees_gives_each_sector_its_place_and_its_antenna() {
 }
 
 #[test]
+fn an_exponent_is_not_taken_for_east() {
+    let places = |text: &str| {
+        stored(
+            &with_csv("network.sites_csv", text, "").1.unwrap(),
+            "network",
+            "site_positions_m",
+        )
+    };
+    for spelled in ["6,0003E+01;1,0006e1", "60°0'10,8 N;10E00'21,6"] {
+        assert_eq!(
+            places(&SITES.replace("60,003;10,006", spelled)),
+            places(SITES),
+            "{spelled}"
+        );
+    }
+}
+
+#[test]
 fn azimuths_count_clockwise_from_north() {
     let loss = |keys: &str| {
         let rows = run(&format!(

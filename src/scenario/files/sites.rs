@@ -238,6 +238,12 @@ fn degrees(text: &str) -> Option<f64> {
         .replace(',', ".")
         .replace('\u{2212}', "-")
         .to_uppercase();
+    // A spreadsheet's exponent is no "east". That stands after whole degrees, or at the end.
+    if (text.contains(['.', '+']) || text.contains("E-"))
+        && let Ok(number) = text.parse::<f64>()
+    {
+        return number.is_finite().then_some(number);
+    }
     let is_negative = text.starts_with('-') || text.contains(['S', 'W']);
     let is_divider = |c: char| " °º:'\"′″’”NSEW\u{fffd}".contains(c);
     let parts = text
