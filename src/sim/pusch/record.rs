@@ -120,6 +120,9 @@ impl Recorder<'_> {
     }
 
     pub fn sample_db(&mut self, distribution: Distribution, db: f64) {
+        // A power of 0 has no level in decibels.
+        const FARTHEST_DB: f64 = 1000.0;
+        let db = db.clamp(-FARTHEST_DB, FARTHEST_DB);
         self.sample(
             distribution,
             (100.0 * db / DB_STEP as f64).round() as i64 * DB_STEP,

@@ -93,7 +93,12 @@ impl Engine for Fast {
             code.repeats_qam_often || soft_buffer.samples.is_misled,
             &mut self.classes
         ));
+        // The sums know an interferer that repeats through the scrambling only under QPSK.
+        let is_beyond_sums = transmission.link.config.is_lte_m
+            && transmission.coding.qm > 2
+            && soft_buffer.samples.interference.scrambles_in_step();
         let decoded = match verdict {
+            _ if is_beyond_sums => self.replay(transmission, layout, soft_buffer),
             Verdict::Decoded => true,
             Verdict::Failed => false,
             Verdict::Doubtful => self.replay(transmission, layout, soft_buffer),

@@ -139,6 +139,13 @@ impl InterferenceLog {
         self.amplitudes.clear();
     }
 
+    /// Whether some interferer's bits repeat through the scrambling; see [`Signature::bits`].
+    pub fn scrambles_in_step(&self) -> bool {
+        self.signatures
+            .iter()
+            .any(|signature| signature.scrambles_in_step)
+    }
+
     /// Adds a time sample, and returns its amplitudes to be filled in, by interferer and column.
     #[inline(always)]
     pub fn add(
