@@ -186,6 +186,7 @@ impl Timing {
 
     /// The slot and the delay of the first occasion that does not begin before the running symbol
     /// `symbol`. `None` unless the period is shorter than a slot.
+    #[inline]
     pub fn occasion_from(&self, symbol: u64) -> Option<(u64, u8)> {
         let period = u64::from(self.period?.symbols?);
         let per_slot = u64::from(SYMBOLS_PER_SLOT);
@@ -266,11 +267,9 @@ impl Timing {
     }
 
     /// A slot from `slot` on, before which [`Self::block_start`] finds none.
-    pub fn earliest_start(&self, slot: u64, phase: u32) -> u64 {
-        let Some(period) = self
-            .period
-            .filter(|_| !self.is_type_b() && !self.counts_available_slots())
-        else {
+    #[inline]
+    pub fn earliest_start(&self, frame: &Frame, slot: u64, phase: u32) -> u64 {
+        let Some(period) = self.period.filter(|_| !self.is_type_b()) else {
             return slot;
         };
         let first_slot = period.offset + u64::from(phase);
@@ -280,6 +279,12 @@ impl Timing {
         else {
             return first_slot;
         };
+        let origin_slot = slot - slots_into_period;
+        // Where only available slots count, the occasions may come later than their numbers say.
+        let is_on_time = period.late == LateStart::Never && self.is_usable(frame, origin_slot);
+        if self.counts_available_slots() && !is_on_time {
+            return slot;
+        }
         let open_slots = match period.late {
             LateStart::Never => 1,
             LateStart::Even | LateStart::Any => self.nominal_slots(),
@@ -287,7 +292,7 @@ impl Timing {
         if slots_into_period < u64::from(open_slots) {
             slot
         } else {
-            slot - slots_into_period + period.slots
+            origin_slot + period.slots
         }
     }
 

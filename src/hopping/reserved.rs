@@ -5,13 +5,13 @@ use std::collections::HashSet;
 use super::Segment;
 use super::pucch::Pucch;
 use super::srs::Srs;
-use crate::standard::grid::{PrbSet, SymbolSet};
+use crate::standard::grid::{PrbMask, PrbSet, SymbolSet};
 
 /// Some PRBs on some symbols.
 #[derive(Clone, Debug)]
 struct Patch {
     symbols: SymbolSet,
-    prbs: PrbSet,
+    prbs: PrbMask,
 }
 
 /// The resources that are taken in one slot.
@@ -23,17 +23,21 @@ impl SlotReservations {
         self.0.clear();
     }
 
+    #[inline]
     pub fn add(&mut self, segment: &Segment) {
         let symbols = segment.symbol_set();
-        match self.0.iter_mut().find(|patch| patch.symbols == symbols) {
-            Some(patch) => patch.prbs = patch.prbs | segment.prbs,
-            None => self.0.push(Patch {
+        let known = self.0.iter().position(|patch| patch.symbols == symbols);
+        let at = known.unwrap_or_else(|| {
+            self.0.push(Patch {
                 symbols,
-                prbs: segment.prbs,
-            }),
-        }
+                prbs: PrbMask::default(),
+            });
+            self.0.len() - 1
+        });
+        self.0[at].prbs.add(&segment.prbs);
     }
 
+    #[inline]
     pub fn overlaps(&self, segment: &Segment) -> bool {
         self.0.iter().any(|patch| {
             patch.symbols.overlaps(segment.symbol_set()) && patch.prbs.overlaps(&segment.prbs)
@@ -44,7 +48,7 @@ impl SlotReservations {
     pub fn prb_symbols(&self, symbols: SymbolSet) -> u64 {
         let prbs_on = |symbol| {
             let patches = self.0.iter().filter(|patch| patch.symbols.contains(symbol));
-            patches.fold(PrbSet::default(), |all, patch| all | patch.prbs)
+            patches.fold(PrbSet::default(), |all, patch| all | patch.prbs.into())
         };
         symbols
             .iter()

@@ -5,6 +5,7 @@ use crate::standard::lte_m::{NARROWBAND_PRBS, Narrowbands};
 
 /// Punctures `guard_symbols` at each hop between adjacent subframes: the last of the earlier one,
 /// and then the first of the later one.
+#[inline]
 pub fn puncture_guards(segments: &mut [Segment], guard_symbols: u8, carrier_prbs: u16) {
     if guard_symbols == 0 {
         return;

@@ -98,11 +98,7 @@ impl<const L: usize> Lanes<L> {
     /// so a phase of many turns keeps its fraction.
     #[inline(always)]
     pub fn wrapped_product(self, factor: f64) -> Self {
-        const DOUBLE_ROUNDING: f64 = 1.5 * (1_u64 << 52) as f64;
-        self.map(|value| {
-            let product = f64::from(value) * factor;
-            (product - ((product + DOUBLE_ROUNDING) - DOUBLE_ROUNDING)) as f32
-        })
+        self.map(|value| fraction_of_turn(f64::from(value) * factor))
     }
 
     /// exp(j 2 pi x), to 1e-6: the square of the Taylor series for half the angle.
@@ -346,6 +342,13 @@ impl<const L: usize> Sub for ComplexLanes<L> {
             im: self.im - other.im,
         }
     }
+}
+
+/// A phase in turns, less the nearest whole number.
+#[inline(always)]
+pub fn fraction_of_turn(turns: f64) -> f32 {
+    const DOUBLE_ROUNDING: f64 = 1.5 * (1_u64 << 52) as f64;
+    (turns - ((turns + DOUBLE_ROUNDING) - DOUBLE_ROUNDING)) as f32
 }
 
 /// Natural logarithm of a positive, normal number, to 2e-7 relative. It has no branch or call, so

@@ -30,8 +30,6 @@ pub enum DmrsType {
 }
 
 impl DmrsType {
-    pub const ALL: [Self; 2] = [Self::One, Self::Two];
-
     pub fn combs(self) -> u8 {
         match self {
             Self::One => 2,
@@ -104,7 +102,7 @@ pub struct UeIdentity {
 }
 
 /// The energy that a port's DM-RS symbols put on each comb, over that of a data element.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct CombEnergies {
     pub dmrs_type: DmrsType,
     pub by_comb: [u8; MOST_COMBS],
@@ -160,11 +158,13 @@ impl Dmrs {
     }
 
     /// The comb of a port, TS 38.211 tables 6.4.1.1.3-1 and -2; always 0 in LTE.
+    #[inline]
     pub fn comb(self, port: u8) -> usize {
         if self.kind == DmrsKind::Lte {
             0
         } else {
-            usize::from(port % self.dmrs_type.ports_per_symbol() / 2)
+            let ports = self.dmrs_type.ports_per_symbol();
+            usize::from(if port < ports { port } else { port % ports } / 2)
         }
     }
 
@@ -215,6 +215,7 @@ impl Dmrs {
         2.0 * f32::from(self.free_combs)
     }
 
+    #[inline]
     pub fn comb_energies(self, port: u8) -> CombEnergies {
         let energy = |comb: usize| match comb {
             _ if comb >= self.dmrs_type.combs().into() => 0,

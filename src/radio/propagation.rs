@@ -16,7 +16,8 @@ use crate::standard::grid::SUBCARRIERS_PER_PRB;
 pub struct Propagation<'a> {
     pub source: Box<dyn TapSource + 'a>,
     radio: &'a Radio,
-    is_ideal: bool,
+    /// Whether the radio does nothing to a signal.
+    pub is_ideal: bool,
     prb_hz: f64,
     /// The delay and the amplitude of each path of a tapped delay line.
     tap_delays: Vec<f32>,

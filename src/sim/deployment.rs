@@ -9,12 +9,14 @@ use super::interference::PuschLumping;
 use super::pusch::scheduler::power::BlockPower;
 use crate::channel::large_scale::coupling::{Network, PanelGains, UeLocation};
 use crate::channel::large_scale::place::DropPlaces;
+use crate::numeric::lanes::Lanes;
 use crate::numeric::stream::Key;
-use crate::numeric::{from_db, to_db};
+use crate::numeric::to_db;
 use crate::scenario::config::{Config, PowerControl, UeSet};
 
 /// Mean SNRs are kept this close to 0 dB, so that an `f32` holds the square of a ratio of two.
 const SNR_LIMIT_DB: f64 = 80.0;
+const OCTAVES_PER_DB: f64 = std::f64::consts::LOG2_10 / 10.0;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct PlacedUe {
@@ -37,13 +39,17 @@ pub struct CellSnr {
     pub snr: f32,
 }
 
+pub const CELLS_PER_VECTOR: usize = 8;
+/// A value for each of so many cells.
+pub type CellLanes = Lanes<CELLS_PER_VECTOR>;
+
 /// How strongly the cells hear one UE.
 #[derive(Clone, Copy, Debug)]
 pub struct Reach<'a> {
     /// Its own cell, and those in which it can be too strong to lump.
     pub near: &'a [CellSnr],
     /// Its mean SNR by cell, with 0 for the near ones; empty if there is one cell.
-    pub far: &'a [f32],
+    pub far: &'a [CellLanes],
 }
 
 #[derive(Debug, Default)]
@@ -55,9 +61,9 @@ pub struct Deployment {
     near: Vec<CellSnr>,
     /// Where each UE begins in `near`, and where the last ends.
     near_bounds: Vec<usize>,
-    /// `far_cells` SNRs for each UE.
-    far: Vec<f32>,
-    far_cells: usize,
+    /// `far_vectors` for each UE.
+    far: Vec<CellLanes>,
+    far_vectors: usize,
     /// From the UE that is being placed to each cell.
     losses_db: Vec<f64>,
 }
@@ -152,7 +158,11 @@ impl Deployment {
         self.far.clear();
         self.near_bounds.clear();
         self.near_bounds.push(0);
-        self.far_cells = if cells > 1 { cells } else { 0 };
+        self.far_vectors = if cells > 1 {
+            cells.div_ceil(CELLS_PER_VECTOR)
+        } else {
+            0
+        };
     }
 
     /// The cell to which the UE that is being placed has the least loss, and that loss in dB.
@@ -172,9 +182,11 @@ impl Deployment {
         most_gain: f32,
     ) {
         let lumping = PuschLumping::new(config);
+        let first_far = self.far.len();
+        self.far.resize(first_far + self.far_vectors, Lanes::ZERO);
         for (cell, loss_db) in self.losses_db.iter().enumerate() {
             let snr_db = (transmit_snr_db - loss_db).clamp(-SNR_LIMIT_DB, SNR_LIMIT_DB);
-            let snr = from_db(snr_db) as f32;
+            let snr = libm::exp2f((snr_db * OCTAVES_PER_DB) as f32);
             if cell == placed.cell {
                 placed.snr = snr;
             }
@@ -184,9 +196,8 @@ impl Deployment {
                     cell: cell as u32,
                     snr,
                 });
-            }
-            if self.far_cells > 0 {
-                self.far.push(if is_near { 0.0 } else { snr });
+            } else {
+                self.far[first_far + cell / CELLS_PER_VECTOR].0[cell % CELLS_PER_VECTOR] = snr;
             }
         }
     }
@@ -196,13 +207,17 @@ impl Deployment {
         let Reach { near, far } = self.reach(ue);
         near.iter()
             .find(|near| near.cell as usize == cell)
-            .map_or_else(|| far[cell], |near| near.snr)
+            .map_or_else(
+                || far[cell / CELLS_PER_VECTOR].0[cell % CELLS_PER_VECTOR],
+                |near| near.snr,
+            )
     }
 
+    #[inline]
     pub fn reach(&self, ue: usize) -> Reach<'_> {
         Reach {
             near: &self.near[self.near_bounds[ue]..self.near_bounds[ue + 1]],
-            far: &self.far[ue * self.far_cells..][..self.far_cells],
+            far: &self.far[ue * self.far_vectors..][..self.far_vectors],
         }
     }
 }

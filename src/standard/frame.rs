@@ -17,6 +17,7 @@ pub struct SymbolPattern(pub Vec<SymbolSet>);
 
 impl SymbolPattern {
     /// The symbols in the slot with this running number.
+    #[inline]
     pub fn at(&self, slot: u64) -> SymbolSet {
         match self.0.len() as u64 {
             0 => SymbolSet::NONE,
@@ -85,6 +86,7 @@ impl Frame {
         CYCLIC_PREFIX_SHARE / self.scs_hz()
     }
 
+    #[inline]
     pub fn slots_per_frame(&self) -> u64 {
         10 * u64::from(self.scs_khz / 15)
     }
@@ -106,16 +108,19 @@ impl Frame {
     }
 
     /// n_s, the slot's number within its frame.
+    #[inline]
     pub fn slot_in_frame(&self, slot: u64) -> u64 {
         slot % self.slots_per_frame()
     }
 
     /// n_f, the system frame number.
+    #[inline]
     pub fn frame_number(&self, slot: u64) -> u64 {
         slot / self.slots_per_frame() % FRAMES
     }
 
     /// Symbols on which no uplink channel is sent, TS 38.213 §11.1.
+    #[inline]
     pub fn blocked(&self, slot: u64) -> SymbolSet {
         self.downlink.at(slot) | self.ssb.at(slot)
     }

@@ -7,78 +7,148 @@ pub const SUBCARRIERS_PER_PRB: usize = 12;
 /// The widest NR carrier.
 pub const MAX_PRBS: u16 = 275;
 
-/// A set of PRBs, counted from the start of the bandwidth part. PRB n is bit n mod 64 of word
-/// n / 64.
+const WORDS: usize = 5;
+const MOST_PRBS_IN_SET: usize = 64 * WORDS;
+
+/// The bits of a [`PrbSet`] alone, which are quicker to join. PRB n is bit n mod 64 of word n / 64.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub struct PrbSet([u64; 5]);
+pub struct PrbMask([u64; WORDS]);
+
+/// Entry n has the PRBs below n.
+static PRBS_BELOW: [PrbMask; MOST_PRBS_IN_SET + 1] = {
+    let mut masks = [PrbMask([0; WORDS]); MOST_PRBS_IN_SET + 1];
+    let mut prb = 0;
+    while prb < MOST_PRBS_IN_SET {
+        masks[prb + 1] = masks[prb];
+        masks[prb + 1].0[prb / 64] |= 1 << (prb % 64);
+        prb += 1;
+    }
+    masks
+};
+
+impl PrbMask {
+    #[inline]
+    fn zip(self, other: Self, f: impl Fn(u64, u64) -> u64) -> Self {
+        Self(std::array::from_fn(|word| f(self.0[word], other.0[word])))
+    }
+
+    #[inline]
+    pub fn add(&mut self, prbs: &PrbSet) {
+        *self = self.zip(prbs.mask, u64::bitor);
+    }
+
+    #[inline]
+    pub fn overlaps(&self, prbs: &PrbSet) -> bool {
+        let common = self.zip(prbs.mask, u64::bitand);
+        common.0.iter().fold(0, |any, word| any | word) != 0
+    }
+}
+
+/// A set of PRBs, counted from the start of the bandwidth part. It keeps its bounds and its size
+/// at hand, as the event loop asks for them many times in each transmission.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct PrbSet {
+    first: u16,
+    end: u16,
+    len: u16,
+    mask: PrbMask,
+}
+
+impl From<PrbMask> for PrbSet {
+    fn from(mask: PrbMask) -> Self {
+        let mut set = Self {
+            mask,
+            ..Self::default()
+        };
+        for (word_start, word) in (0..).step_by(64).zip(mask.0).filter(|(_, word)| *word != 0) {
+            if set.is_empty() {
+                set.first = word_start + word.trailing_zeros() as u16;
+            }
+            set.end = word_start + 64 - word.leading_zeros() as u16;
+            set.len += word.count_ones() as u16;
+        }
+        set
+    }
+}
 
 impl PrbSet {
     /// `count` adjacent PRBs from `start`.
     ///
     /// # Panics
     /// If the run ends beyond PRB 319.
+    #[inline]
     pub fn run(start: u16, count: u16) -> Self {
-        assert!(start + count <= 320, "PRB out of range");
-        // The bits of `word` that stand for PRBs below `prb`.
-        let below = |prb: u16, word: usize| match usize::from(prb).saturating_sub(64 * word) {
-            bits @ 0..64 => (1_u64 << bits) - 1,
-            _ => u64::MAX,
-        };
-        Self(std::array::from_fn(|word| {
-            below(start + count, word) & !below(start, word)
-        }))
+        let [below, up_to_end] = [start, start + count].map(|prb| PRBS_BELOW[usize::from(prb)]);
+        let first = if count == 0 { 0 } else { start };
+        Self {
+            first,
+            end: first + count,
+            len: count,
+            mask: up_to_end.zip(below, |all, below| all & !below),
+        }
     }
 
+    #[inline]
     pub fn is_empty(&self) -> bool {
-        self.0.iter().fold(0, |any, word| any | word) == 0
+        self.len == 0
     }
 
+    #[inline]
     pub fn len(&self) -> u16 {
-        // Most words are empty, and a portable build counts bits without the instruction for it.
-        let words = self.0.iter().filter(|&&word| word != 0);
-        words.map(|word| word.count_ones() as u16).sum()
+        self.len
     }
 
+    #[inline]
+    pub fn is_contiguous(&self) -> bool {
+        self.end - self.first == self.len
+    }
+
+    #[inline]
     pub fn insert(&mut self, prb: u16) {
-        self.0[usize::from(prb / 64)] |= 1 << (prb % 64);
+        self.first = if self.is_empty() {
+            prb
+        } else {
+            self.first.min(prb)
+        };
+        self.end = self.end.max(prb + 1);
+        self.len += u16::from(!self.contains(prb));
+        self.mask.0[usize::from(prb / 64)] |= 1 << (prb % 64);
     }
 
+    #[inline]
     pub fn contains(&self, prb: u16) -> bool {
-        self.0[usize::from(prb / 64)] >> (prb % 64) & 1 == 1
+        self.mask.0[usize::from(prb / 64)] >> (prb % 64) & 1 == 1
     }
 
+    #[inline]
     pub fn overlaps(&self, other: &Self) -> bool {
-        !(*self & *other).is_empty()
+        self.mask.overlaps(other)
     }
 
     /// The lowest PRB; 0 if there is none.
+    #[inline]
     pub fn first(&self) -> u16 {
-        let word = self.0.iter().position(|&word| word != 0);
-        word.map_or(0, |word| {
-            64 * word as u16 + self.0[word].trailing_zeros() as u16
-        })
+        self.first
     }
 
     /// One past the highest PRB.
+    #[inline]
     pub fn end(&self) -> u16 {
-        let word = self.0.iter().rposition(|&word| word != 0);
-        word.map_or(0, |word| {
-            64 * word as u16 + 64 - self.0[word].leading_zeros() as u16
-        })
+        self.end
+    }
+
+    /// From the lowest PRB to the highest, with any gaps.
+    #[inline]
+    pub fn span(&self) -> Range<u16> {
+        self.first..self.end
     }
 
     /// The PRBs, lowest first.
+    #[inline]
     pub fn iter(&self) -> impl Iterator<Item = u16> + use<> {
-        let mut words = self.0;
-        let mut at = 0;
-        std::iter::from_fn(move || {
-            while *words.get(at)? == 0 {
-                at += 1;
-            }
-            let bit = words[at].trailing_zeros() as u16;
-            words[at] &= words[at] - 1;
-            Some(64 * at as u16 + bit)
-        })
+        let set = *self;
+        self.span()
+            .filter(move |&prb| set.is_contiguous() || set.contains(prb))
     }
 
     /// The contiguous stretches, lowest first.
@@ -94,38 +164,54 @@ impl PrbSet {
         })
     }
 
-    /// The set moved up by `prbs`.
+    /// The set moved up by `prbs`. What would pass PRB 319 is cut off.
+    #[inline]
     pub fn shifted(&self, prbs: u16) -> Self {
+        if self.is_contiguous() && usize::from(self.end) + usize::from(prbs) <= MOST_PRBS_IN_SET {
+            return Self::run(self.first + prbs, self.len);
+        }
         let words = usize::from(prbs / 64);
         let bits = u32::from(prbs % 64);
-        let word = |i: Option<usize>| i.map_or(0, |i| self.0[i]);
-        Self(std::array::from_fn(|i| {
+        let word = |i: Option<usize>| i.map_or(0, |i| self.mask.0[i]);
+        Self::from(PrbMask(std::array::from_fn(|i| {
             word(i.checked_sub(words)) << bits
                 | word(i.checked_sub(words + 1)).unbounded_shr(64 - bits)
-        }))
+        })))
     }
 }
 
 impl FromIterator<u16> for PrbSet {
     fn from_iter<I: IntoIterator<Item = u16>>(prbs: I) -> Self {
-        prbs.into_iter()
-            .fold(Self::default(), |set, prb| set | Self::run(prb, 1))
+        let mut set = Self::default();
+        prbs.into_iter().for_each(|prb| set.insert(prb));
+        set
     }
 }
 
 impl BitAnd for PrbSet {
     type Output = Self;
     fn bitand(self, other: Self) -> Self {
-        Self(std::array::from_fn(|i| self.0[i] & other.0[i]))
+        self.mask.zip(other.mask, u64::bitand).into()
     }
 }
 
 impl BitOr for PrbSet {
     type Output = Self;
     fn bitor(self, other: Self) -> Self {
-        Self(std::array::from_fn(|i| self.0[i] | other.0[i]))
+        self.mask.zip(other.mask, u64::bitor).into()
     }
 }
+
+/// The bits that are set in each mask of seven symbols.
+static SYMBOLS_IN_HALF_SLOT: [u8; 128] = {
+    let mut counts = [0; 128];
+    let mut mask = 0;
+    while mask < counts.len() {
+        counts[mask] = mask.count_ones() as u8;
+        mask += 1;
+    }
+    counts
+};
 
 /// A set of symbols of one slot, counted from its start.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -145,7 +231,9 @@ impl SymbolSet {
     }
 
     pub fn len(self) -> u8 {
-        self.0.count_ones() as u8
+        // A portable build has no instruction that counts bits.
+        SYMBOLS_IN_HALF_SLOT[usize::from(self.0 & 0x7f)]
+            + SYMBOLS_IN_HALF_SLOT[usize::from(self.0 >> 7 & 0x7f)]
     }
 
     /// The mask in which bit n stands for symbol n.
@@ -180,7 +268,12 @@ impl SymbolSet {
     }
 
     pub fn iter(self) -> impl Iterator<Item = u8> + Clone {
-        (0..SYMBOLS_PER_SLOT).filter(move |&symbol| self.contains(symbol))
+        let mut rest = (self & Self::ALL).0;
+        std::iter::from_fn(move || {
+            let symbol = (rest != 0).then_some(rest.trailing_zeros() as u8);
+            rest &= rest.wrapping_sub(1);
+            symbol
+        })
     }
 
     /// The stretches of consecutive symbols, earliest first.
@@ -236,5 +329,12 @@ mod tests {
         }
         let comb: PrbSet = [1, 2, 63, 64, 200].into_iter().collect();
         assert_eq!(comb.runs().collect::<Vec<_>>(), [1..3, 63..65, 200..201]);
+        assert_eq!(
+            (comb.span(), comb.len(), comb.is_contiguous()),
+            (1..201, 5, false)
+        );
+        assert!(comb.shifted(70).iter().eq([71, 72, 133, 134, 270]));
+        assert_eq!(comb & PrbSet::run(60, 10), PrbSet::run(63, 2));
+        assert_eq!(comb & PrbSet::run(5, 10), PrbSet::run(7, 0));
     }
 }

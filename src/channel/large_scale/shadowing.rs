@@ -3,43 +3,47 @@
 use rand::RngExt;
 use rand_distr::StandardNormal;
 
+use crate::numeric::lanes::{ComplexLanes, Lanes, fraction_of_turn};
 use crate::numeric::stream::Key;
-use crate::numeric::{Complex64, phasor};
+use crate::numeric::{Complex64, narrow, phasor, vectorized};
 
 const WAVES: usize = 24;
 
-#[derive(Debug)]
-struct Wave {
-    /// In cycles per correlation distance, as a vector in the plane.
-    frequency: Complex64,
-    weight: Complex64,
-}
-
 /// A Gaussian field of unit variance whose correlation, over many draws, is exp(-distance).
 #[derive(Debug)]
-pub struct ShadowField([Wave; WAVES]);
+pub struct ShadowField {
+    /// Of each wave, in cycles per correlation distance, as a vector in the plane.
+    frequencies: [Complex64; WAVES],
+    weights: ComplexLanes<WAVES>,
+}
 
 impl ShadowField {
     pub fn new(key: Key) -> Self {
         let mut rng = key.rng();
-        Self(std::array::from_fn(|_| {
+        let mut weights = ComplexLanes::ZERO;
+        let frequencies = std::array::from_fn(|wave| {
             // That correlation's spectrum has the share 1 / sqrt(1 + k^2) beyond wavenumber k.
             let beyond = 1.0 - rng.random::<f64>();
             let cycles = (1.0 / (beyond * beyond) - 1.0).sqrt() / std::f64::consts::TAU;
             let weight = Complex64::new(rng.sample(StandardNormal), rng.sample(StandardNormal));
-            Wave {
-                frequency: phasor(rng.random()) * cycles,
-                weight: weight / (WAVES as f64).sqrt(),
-            }
-        }))
+            weights.set_lane(wave, narrow(weight / (WAVES as f64).sqrt()));
+            phasor(rng.random()) * cycles
+        });
+        Self {
+            frequencies,
+            weights,
+        }
     }
 
     /// `point` is in correlation distances.
     pub fn at(&self, point: Complex64) -> f64 {
-        self.0
-            .iter()
-            .map(|wave| (wave.weight * phasor((wave.frequency * point).re)).re)
-            .sum()
+        vectorized!({
+            let mut turns = Lanes::ZERO;
+            for (turns, frequency) in turns.0.iter_mut().zip(&self.frequencies) {
+                *turns = fraction_of_turn((frequency * point).re);
+            }
+            f64::from((self.weights * turns.phasor()).re.total())
+        })
     }
 }
 

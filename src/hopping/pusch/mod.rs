@@ -1,6 +1,7 @@
 //! One HARQ attempt of a PUSCH, NR or LTE, as segments. Begin at [`Pusch::transmit`].
 
 mod harq;
+mod layouts;
 mod start;
 mod subband;
 
@@ -19,6 +20,7 @@ use crate::standard::lte::CellSounding;
 use crate::standard::shared_spectrum::is_in_one_rb_set;
 use crate::standard::units::{Prb, PrbCount, Slot, SlotInFrame, Symbol, SymbolCount};
 pub use harq::{HarqConfig, RoundTrip};
+pub use layouts::Layouts;
 use start::OccasionRange;
 pub use subband::SubbandHopping;
 
@@ -88,11 +90,29 @@ impl Pusch {
         if grant.attempt == 0 && self.timing.has_occasions_within_slot() {
             return self.transmit_within_slot(grant, out);
         }
+        match self.lay_out(grant, out) {
+            Some(range) => self.place(grant, range, out),
+            None => Ok(()),
+        }
+    }
+
+    /// Replaces `out` with the segments' slots, symbols and redundancy versions. Of the grant, this
+    /// reads only the slot, the attempt and the phase.
+    fn lay_out(&self, grant: &Grant, out: &mut Vec<Segment>) -> Option<OccasionRange> {
         out.clear();
-        let Some(range) = self.occasion_range(grant) else {
-            return Ok(());
-        };
+        let range = self.occasion_range(grant)?;
         self.occasions(range, |occasion| self.push_segments(occasion, grant, out));
+        Some(range)
+    }
+
+    /// Gives laid-out segments their PRBs, and all that follows from those.
+    #[inline]
+    fn place(
+        &self,
+        grant: &Grant,
+        range: OccasionRange,
+        out: &mut [Segment],
+    ) -> Result<(), HopError> {
         self.assign_prbs(grant, out)?;
         self.check_rb_sets(out)?;
         if let Some(sounding) = &self.sounding {
@@ -160,6 +180,7 @@ impl Pusch {
     }
 
     /// Asks the hop rule for the hop number and the PRBs of each segment.
+    #[inline]
     fn assign_prbs(&self, grant: &Grant, segments: &mut [Segment]) -> Result<(), HopError> {
         let width = PrbCount(self.allocation.shape.end());
         let first_slot = Slot(segments.first().map_or(0, |first| first.slot));
@@ -182,6 +203,7 @@ impl Pusch {
 
     /// The slot and repetition counts from which a rule picks the hop. `segment.hop` must still
     /// hold the half of the slot that [`Self::push_segments`] put there.
+    #[inline]
     fn hop_context(&self, segment: &Segment, grant: &Grant, first_slot: Slot) -> HopContext {
         let nominal_repetition = u32::from(segment.repetition);
         // CURRENT_TX_NB counts every subframe of a TTI bundle, in skipped HARQ rounds too.
@@ -199,6 +221,7 @@ impl Pusch {
     }
 
     /// In shared spectrum, a PUSCH that hops must stay within one RB set.
+    #[inline]
     fn check_rb_sets(&self, segments: &[Segment]) -> Result<(), HopError> {
         if self.rb_sets.is_empty() || segments.iter().all(|segment| segment.hop == 0) {
             return Ok(());

@@ -7,7 +7,7 @@ use crate::hopping::rules::Grant;
 use crate::numeric::lcm;
 
 /// The occasions that an attempt takes.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub(super) struct OccasionRange {
     /// The slot that the occasions count from.
     pub origin_slot: u64,
@@ -24,6 +24,14 @@ impl OccasionRange {
             origin_slot: start.origin_slot,
             first_occasion: start.first_occasion,
             end_slot: u64::MAX,
+        }
+    }
+
+    pub fn later_by(self, slots: u64) -> Self {
+        Self {
+            origin_slot: self.origin_slot + slots,
+            end_slot: self.end_slot.saturating_add(slots),
+            ..self
         }
     }
 }

@@ -4,13 +4,13 @@
 
 use std::ops::Range;
 
-use super::occupancy::{Occupancy, Occupant, Tile};
+use super::occupancy::{Occupancy, Tile};
 use crate::hopping::Segment;
 use crate::link::pusch::LumpedInterference;
 use crate::phy::dmrs::DmrsType;
 use crate::scenario::config::ChannelKind;
 use crate::sim::interference::{Met, OtherChannels, PuschLumping, is_above_noise};
-use crate::standard::grid::SymbolSet;
+use crate::standard::grid::{PrbSet, SymbolSet};
 
 /// One UE's overlap with one segment of the wanted transmission.
 #[derive(Debug)]
@@ -23,18 +23,16 @@ struct Collision {
 /// The collisions with UEs of the same cell, or with those of others that arrive above the noise.
 #[derive(Debug, Default)]
 pub struct Collisions {
-    /// For each allocated PRB of each segment, the symbols that are hit.
+    /// For each allocated PRB of each segment, the symbols that are hit. Empty without a collision.
     pub hit_symbols: Vec<SymbolSet>,
     /// In the order of the segments.
     list: Vec<Collision>,
 }
 
 impl Collisions {
-    fn reset(&mut self, prbs_of_all_segments: usize) {
+    fn clear(&mut self) {
         self.list.clear();
         self.hit_symbols.clear();
-        self.hit_symbols
-            .resize(prbs_of_all_segments, SymbolSet::NONE);
     }
 
     /// A UE may come several times.
@@ -57,10 +55,12 @@ impl Collisions {
             .map(|collision| collision.ue)
     }
 
-    fn mark_hit(&mut self, hop: Hop, tile: &Tile) {
-        for index in hop.covered_by(tile) {
-            let hit = &mut self.hit_symbols[index];
-            *hit = *hit | (tile.symbols & hop.segment.symbol_set());
+    /// `places` are among `all_places`; see [`Overlap::places`].
+    #[inline]
+    fn mark_hit(&mut self, places: Range<usize>, all_places: usize, symbols: SymbolSet) {
+        self.hit_symbols.resize(all_places, SymbolSet::NONE);
+        for hit in &mut self.hit_symbols[places] {
+            *hit = *hit | symbols;
         }
     }
 }
@@ -85,45 +85,52 @@ pub struct SimulatedInterferer {
     pub snr: f32,
 }
 
-/// One segment of the wanted transmission.
-#[derive(Clone, Copy)]
-struct Hop<'a> {
-    index: usize,
-    segment: &'a Segment,
-    /// The number of PRBs, which is the same in all segments.
-    prbs: usize,
+/// A UE near the listener that may be lumped or simulated.
+#[derive(Clone, Copy, Debug)]
+struct Candidate {
+    transmission: u32,
+    snr: f32,
+    /// Its power on the wanted DM-RS, over `snr`.
+    on_dmrs: f32,
 }
 
-impl<'a> Hop<'a> {
-    fn all(segments: &'a [Segment]) -> impl Iterator<Item = Self> {
-        let prbs = usize::from(segments[0].prbs.len());
-        segments
+/// Adjacent PRBs that a tile shares with one of the wanted segments.
+#[derive(Clone, Debug)]
+struct Overlap {
+    /// Numbered through the allocated PRBs of all segments.
+    places: Range<usize>,
+    /// The share of the segment's symbols that the tile covers.
+    on_data: f32,
+    /// What the tile's occupants that are not near put there.
+    far: LumpedInterference,
+    /// Among [`Interferers::candidates`].
+    candidates: Range<usize>,
+}
+
+/// Calls `each` for the runs of `own` PRBs that are also `theirs`, numbered from the first of `own`.
+#[inline(always)]
+fn for_each_shared_run(own: &PrbSet, theirs: &PrbSet, mut each: impl FnMut(Range<usize>)) {
+    let is_one_run = own.is_contiguous() && theirs.is_contiguous();
+    let mut run = 0..0;
+    if is_one_run {
+        let from_first = |prb: u16| usize::from(prb - own.first());
+        run = from_first(own.first().max(theirs.first()))..from_first(own.end().min(theirs.end()));
+    } else {
+        for (nth, _) in own
             .iter()
             .enumerate()
-            .map(move |(index, segment)| Self {
-                index,
-                segment,
-                prbs,
-            })
-    }
-
-    /// The PRBs that a tile covers, numbered through the allocated PRBs of all segments.
-    fn covered_by(self, tile: &'a Tile) -> impl Iterator<Item = usize> {
-        let own = &self.segment.prbs;
-        let covers_all = *own == tile.prbs;
-        let first = own.first();
-        let is_contiguous = covers_all || usize::from(own.end() - first) == self.prbs;
-        let prb = move |nth: usize| {
-            if is_contiguous {
-                first + nth as u16
-            } else {
-                own.iter().nth(nth).unwrap_or(0)
+            .filter(|&(_, prb)| theirs.contains(prb))
+        {
+            if nth != run.end {
+                if !run.is_empty() {
+                    each(run);
+                }
+                run = nth..nth;
             }
-        };
-        (0..self.prbs)
-            .filter(move |&nth| covers_all || tile.prbs.contains(prb(nth)))
-            .map(move |nth| self.index * self.prbs + nth)
+            run.end += 1;
+        }
     }
+    each(run);
 }
 
 #[derive(Debug, Default)]
@@ -136,8 +143,10 @@ pub struct Interferers {
     pub lumped: Vec<LumpedInterference>,
     /// The mean interference from other cells, over the thermal noise.
     pub mean_interference: f32,
-    /// By transmission: whether it is among `simulated`, or is the wanted one.
+    /// By transmission: whether it is among `simulated`.
     is_simulated: Vec<bool>,
+    overlaps: Vec<Overlap>,
+    candidates: Vec<Candidate>,
 }
 
 impl Interferers {
@@ -149,143 +158,180 @@ impl Interferers {
         listener: Listener,
     ) {
         let segments = &occupancy.transmissions[wanted].segments;
-        let prbs_of_all_segments = segments.len() * usize::from(segments[0].prbs.len());
         self.is_simulated
             .resize(occupancy.transmissions.numbers(), false);
-        self.is_simulated[wanted] = true;
         self.simulated.clear();
-        self.lumped.clear();
+        self.overlaps.clear();
+        self.candidates.clear();
         self.met = Met::default();
-        self.own_cell.reset(prbs_of_all_segments);
-        self.other_cells.reset(prbs_of_all_segments);
-        for hop in Hop::all(segments) {
-            for tile in occupancy.overlapping_tiles(wanted, hop.index) {
-                self.add_collisions(wanted, hop, tile, listener.cell);
+        self.own_cell.clear();
+        self.other_cells.clear();
+        for index in 0..segments.len() {
+            for tile in occupancy.overlapping_tiles(wanted, index) {
+                self.meet(tile, wanted, segments, index, listener);
             }
         }
+        self.lumped.clear();
         if listener.rounds > 0 {
-            self.lump_the_rest(occupancy, wanted, listener);
-            let sum: f32 = self.lumped.iter().map(|on_prb| on_prb.data).sum();
-            self.mean_interference = sum / self.lumped.len() as f32;
+            self.part_by_strength(places_of(segments), listener);
         }
-        for _ in 0..listener.rounds {
-            let simulated_before = self.simulated.len();
-            self.simulate_the_strongest(occupancy, wanted, listener);
-            if self.simulated.len() == simulated_before {
-                break;
-            }
-            self.lump_the_rest(occupancy, wanted, listener);
-        }
-        self.is_simulated[wanted] = false;
         for other in &self.simulated {
             self.is_simulated[other.transmission as usize] = false;
         }
     }
 
-    fn simulate(&mut self, other: &Occupant, snr: f32) {
-        let transmission = other.transmission;
+    #[inline]
+    fn simulate(&mut self, transmission: u32, snr: f32) {
         if !std::mem::replace(&mut self.is_simulated[transmission as usize], true) {
             self.simulated
                 .push(SimulatedInterferer { transmission, snr });
         }
     }
 
-    /// Notes a tile's collisions with one hop. UEs of the receiving cell are always simulated.
-    fn add_collisions(&mut self, wanted: usize, hop: Hop, tile: &Tile, cell: usize) {
-        if tile.kind != ChannelKind::Pusch {
-            for (other, snr) in tile.near(cell) {
-                self.met.add(tile.kind, other.cell as usize == cell, snr);
-                if other.cell as usize == cell {
-                    self.simulate(other, snr);
-                }
-            }
-            return;
-        }
-        let mut hits_in_own_cell = false;
-        let mut hits_from_other_cells = false;
+    /// Notes what a tile brings to the wanted segment `index`. UEs of the receiving cell are always
+    /// simulated, and those of other cells become candidates.
+    #[inline(always)]
+    fn meet(
+        &mut self,
+        tile: &Tile,
+        wanted: usize,
+        segments: &[Segment],
+        index: usize,
+        listener: Listener,
+    ) {
+        let Listener {
+            cell,
+            dmrs_type,
+            comb,
+            ..
+        } = listener;
+        let own = &segments[index];
+        // The wanted DM-RS meets the tile's data in some symbols, and its DM-RS in others.
+        let beside_data = own.dmrs.part_in(tile.symbols.without(tile.dmrs));
+        let beside_dmrs = own.dmrs.part_in(tile.dmrs);
+        let first_candidate = self.candidates.len();
+        let known_collisions = [self.own_cell.list.len(), self.other_cells.list.len()];
         for (other, snr) in tile.near(cell) {
+            if other.transmission as usize == wanted {
+                continue;
+            }
+            let is_own_cell = other.cell as usize == cell;
             let collision = Collision {
-                segment: hop.index as u32,
+                segment: index as u32,
                 ue: other.ue,
                 snr,
             };
-            if other.cell as usize != cell {
-                if is_above_noise(snr) {
-                    self.other_cells.list.push(collision);
-                    hits_from_other_cells = true;
-                }
-            } else if other.transmission as usize != wanted {
+            if tile.kind != ChannelKind::Pusch {
+                self.met.add(tile.kind, is_own_cell, snr);
+            } else if is_own_cell {
                 self.own_cell.list.push(collision);
-                hits_in_own_cell = true;
-                self.simulate(other, snr);
+            } else if is_above_noise(snr) {
+                self.other_cells.list.push(collision);
+            }
+            if is_own_cell {
+                self.simulate(other.transmission, snr);
+            } else {
+                self.candidates.push(Candidate {
+                    transmission: other.transmission,
+                    snr,
+                    on_dmrs: beside_data + beside_dmrs * other.comb_energies.on(dmrs_type, comb),
+                });
             }
         }
-        if hits_in_own_cell {
-            self.own_cell.mark_hit(hop, tile);
-        }
-        if hits_from_other_cells {
-            self.other_cells.mark_hit(hop, tile);
+
+        let first_place = index * usize::from(own.prbs.len());
+        let on_data = own.symbol_set().part_in(tile.symbols);
+        let far = tile.far(cell, dmrs_type, comb);
+        for_each_shared_run(&own.prbs, &tile.prbs, |run| {
+            let places = first_place + run.start..first_place + run.end;
+            for (collisions, known) in [&mut self.own_cell, &mut self.other_cells]
+                .into_iter()
+                .zip(known_collisions)
+            {
+                if collisions.list.len() > known {
+                    collisions.mark_hit(
+                        places.clone(),
+                        places_of(segments),
+                        tile.symbols & own.symbol_set(),
+                    );
+                }
+            }
+            if listener.rounds > 0 {
+                self.overlaps.push(Overlap {
+                    places,
+                    on_data,
+                    far: LumpedInterference {
+                        data: far.data * on_data,
+                        dmrs: far.data * beside_data + far.dmrs * beside_dmrs,
+                    },
+                    candidates: first_candidate..self.candidates.len(),
+                });
+            }
+        });
+    }
+
+    /// Parts the candidates into those that are simulated and those that are lumped.
+    fn part_by_strength(&mut self, places: usize, listener: Listener) {
+        self.lump_the_rest(places);
+        let sum: f32 = self.lumped.iter().map(|on_prb| on_prb.data).sum();
+        self.mean_interference = sum / places as f32;
+        for _ in 0..listener.rounds {
+            let simulated_before = self.simulated.len();
+            self.simulate_the_strongest(listener.lumping);
+            if self.simulated.len() == simulated_before {
+                break;
+            }
+            self.lump_the_rest(places);
         }
     }
 
     /// Applies the rule once. A UE is judged on the quietest of the PRBs that it shares.
-    fn simulate_the_strongest<S: Default>(
-        &mut self,
-        occupancy: &Occupancy<S>,
-        wanted: usize,
-        listener: Listener,
-    ) {
-        for hop in Hop::all(&occupancy.transmissions[wanted].segments) {
-            for tile in occupancy.overlapping_tiles(wanted, hop.index) {
-                let lumped = hop.covered_by(tile).map(|index| self.lumped[index].data);
-                let least_snr = listener
-                    .lumping
-                    .least_simulated_snr(lumped.fold(f32::MAX, f32::min));
-                for (other, snr) in tile.near(listener.cell) {
-                    if snr >= least_snr {
-                        self.simulate(other, snr);
-                    }
+    #[inline]
+    fn simulate_the_strongest(&mut self, lumping: PuschLumping) {
+        for at in 0..self.overlaps.len() {
+            let Overlap {
+                places, candidates, ..
+            } = self.overlaps[at].clone();
+            if candidates.is_empty() {
+                continue;
+            }
+            let lumped = self.lumped[places].iter().map(|on_prb| on_prb.data);
+            let quietest = lumped.fold(f32::MAX, |a, b| if b < a { b } else { a });
+            let least_snr = lumping.least_simulated_snr(quietest);
+            for candidate in candidates {
+                let Candidate {
+                    transmission, snr, ..
+                } = self.candidates[candidate];
+                if snr >= least_snr {
+                    self.simulate(transmission, snr);
                 }
             }
         }
     }
 
     /// Adds up the mean powers of all that are not simulated, on the data and on the DM-RS.
-    fn lump_the_rest<S: Default>(
-        &mut self,
-        occupancy: &Occupancy<S>,
-        wanted: usize,
-        listener: Listener,
-    ) {
-        let segments = &occupancy.transmissions[wanted].segments;
-        let prbs_of_all_segments = segments.len() * usize::from(segments[0].prbs.len());
+    #[inline]
+    fn lump_the_rest(&mut self, places: usize) {
         self.lumped.clear();
-        self.lumped
-            .resize(prbs_of_all_segments, LumpedInterference::default());
-        for hop in Hop::all(segments) {
-            let symbols = hop.segment.symbol_set();
-            let dmrs_symbols = hop.segment.dmrs;
-            for tile in occupancy.overlapping_tiles(wanted, hop.index) {
-                let far = tile.far(listener.cell, listener.dmrs_type, listener.comb);
-                let mut data_power = far.data;
-                let mut power_on_comb = far.dmrs;
-                for (other, snr) in tile.near(listener.cell) {
-                    let snr = snr * f32::from(!self.is_simulated[other.transmission as usize]);
-                    data_power += snr;
-                    power_on_comb +=
-                        snr * other.comb_energies.on(listener.dmrs_type, listener.comb);
-                }
-                let on_data = data_power * symbols.part_in(tile.symbols);
-                // The wanted DM-RS meets the tile's data in some symbols, and its DM-RS in others.
-                let on_dmrs = data_power * dmrs_symbols.part_in(tile.symbols.without(tile.dmrs))
-                    + power_on_comb * dmrs_symbols.part_in(tile.dmrs);
-                for index in hop.covered_by(tile) {
-                    self.lumped[index].data += on_data;
-                    self.lumped[index].dmrs += on_dmrs;
-                }
+        self.lumped.resize(places, LumpedInterference::default());
+        for overlap in &self.overlaps {
+            let mut power = overlap.far;
+            for other in &self.candidates[overlap.candidates.clone()] {
+                let snr = other.snr * f32::from(!self.is_simulated[other.transmission as usize]);
+                power.data += snr * overlap.on_data;
+                power.dmrs += snr * other.on_dmrs;
+            }
+            for on_prb in &mut self.lumped[overlap.places.clone()] {
+                on_prb.data += power.data;
+                on_prb.dmrs += power.dmrs;
             }
         }
     }
+}
+
+/// The allocated PRBs of all segments together.
+fn places_of(segments: &[Segment]) -> usize {
+    segments.len() * usize::from(segments[0].prbs.len())
 }
 
 /// What the other channels put on some `segments` of the PUCCH or SRS `wanted`, in its `cell`.

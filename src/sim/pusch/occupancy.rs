@@ -4,8 +4,6 @@
 //! Most UEs of a network share a few tiles, so a reception visits those that it overlaps, not every
 //! UE.
 
-use std::ops::Range;
-
 use super::harq::TransportBlock;
 use crate::channel::fading::source::LinkId;
 use crate::hopping::Segment;
@@ -14,12 +12,12 @@ use crate::numeric::Complex32;
 use crate::numeric::stream::{Key, KeyMap};
 use crate::numeric::vectorized;
 use crate::phy::dmrs::UeIdentity;
-use crate::phy::dmrs::{CombEnergies, DmrsType, MOST_COMBS};
+use crate::phy::dmrs::{CombEnergies, DmrsType};
 use crate::radio::emission::Emission;
 use crate::scenario::config::ChannelKind;
-use crate::sim::deployment::{CellSnr, Reach};
+use crate::sim::deployment::{CELLS_PER_VECTOR, CellLanes, CellSnr, Reach};
 use crate::sim::pool::Pool;
-use crate::standard::grid::{PrbSet, SymbolSet};
+use crate::standard::grid::{MAX_PRBS, PrbSet, SymbolSet};
 
 /// Ends a list of [`NearEntry`]s.
 const NO_ENTRY: u32 = u32::MAX;
@@ -36,7 +34,7 @@ pub struct OnAir<S> {
     pub emission: Emission,
     pub signal: S,
     /// `None` for a PUSCH.
-    pub control: Option<ControlSignal>,
+    pub control: Option<Box<ControlSignal>>,
     /// One for each segment.
     tiles: Vec<TileNumber>,
     /// Its slots in which some transmission has not been received yet.
@@ -68,7 +66,7 @@ impl<S> OnAir<S> {
 
 #[derive(Clone, Copy, Debug)]
 struct TileNumber {
-    /// The number of the slot's record in [`Occupancy::slots`].
+    /// The number of the slot's record in [`Slots::records`].
     record: usize,
     tile: usize,
 }
@@ -102,17 +100,18 @@ pub struct Tile {
     near: Vec<NearEntry>,
     /// By cell, the last entry of its list.
     last_near: Vec<u32>,
-    /// By DM-RS type, comb and cell, the sum of the DM-RS powers of the occupants that are not near.
-    /// A comb that nobody uses has no sums.
-    far: [[Vec<f32>; MOST_COMBS]; DmrsType::ALL.len()],
-    /// 0 outside a network, where every occupant is near.
-    far_cells: usize,
+    /// The kinds of DM-RS that the occupants of a network send.
+    far_energies: Vec<CombEnergies>,
+    /// For each of those and each cell, the summed power of the occupants that are not near.
+    far: Vec<CellLanes>,
+    far_vectors: usize,
     /// The tiles that share a resource element with it, itself among them.
     overlapping: Vec<usize>,
 }
 
 impl Tile {
     /// The occupants that are near a cell, each with its SNR there.
+    #[inline]
     pub fn near(&self, cell: usize) -> impl Iterator<Item = (&Occupant, f32)> {
         let entry = |number: u32| self.near.get(number as usize);
         std::iter::successors(entry(self.last_near[cell]), move |last| {
@@ -126,42 +125,36 @@ impl Tile {
     #[inline(always)]
     pub fn far(&self, cell: usize, dmrs_type: DmrsType, comb: usize) -> LumpedInterference {
         let mut power = LumpedInterference::default();
-        for (their_type, sums) in DmrsType::ALL.into_iter().zip(&self.far) {
-            let by_comb = sums
-                .each_ref()
-                .map(|sums| sums.get(cell).copied().unwrap_or(0.0));
-            let mean = by_comb.iter().sum::<f32>() / f32::from(their_type.combs());
-            power.data += mean;
-            power.dmrs += if their_type == dmrs_type {
-                by_comb[comb]
-            } else {
-                mean
-            };
+        for (nth, energies) in self.far_energies.iter().enumerate() {
+            let sum = self.far[nth * self.far_vectors + cell / CELLS_PER_VECTOR].0
+                [cell % CELLS_PER_VECTOR];
+            power.data += sum;
+            power.dmrs += sum * energies.on(dmrs_type, comb);
         }
         power
     }
 
-    fn has_shape_of(&self, kind: ChannelKind, segment: &Segment) -> bool {
-        self.kind == kind
-            && self.symbols == segment.symbol_set()
-            && self.dmrs == segment.dmrs
-            && self.prbs == segment.prbs
-    }
-
     /// Makes it an empty tile in the shape of `segment`.
-    fn reset(&mut self, kind: ChannelKind, segment: &Segment, far_cells: usize) {
+    fn reset(&mut self, kind: ChannelKind, segment: &Segment, far_vectors: usize) {
         self.kind = kind;
         self.prbs = segment.prbs;
         self.symbols = segment.symbol_set();
         self.dmrs = segment.dmrs;
         self.near.clear();
         self.last_near.clear();
-        self.last_near.resize(far_cells.max(1), NO_ENTRY);
-        self.far.as_flattened_mut().iter_mut().for_each(Vec::clear);
-        self.far_cells = far_cells;
+        match far_vectors {
+            0 => self.last_near.push(NO_ENTRY),
+            _ => self
+                .last_near
+                .resize(far_vectors * CELLS_PER_VECTOR, NO_ENTRY),
+        }
+        self.far_energies.clear();
+        self.far.clear();
+        self.far_vectors = far_vectors;
         self.overlapping.clear();
     }
 
+    #[inline(always)]
     fn add(&mut self, occupant: Occupant, reach: Reach) {
         for &CellSnr { cell, snr } in reach.near {
             let number = self.near.len() as u32;
@@ -172,83 +165,165 @@ impl Tile {
                 previous,
             });
         }
-        let CombEnergies { dmrs_type, by_comb } = occupant.comb_energies;
-        for (sums, energy) in self.far[dmrs_type as usize].iter_mut().zip(by_comb) {
-            let energy = f32::from(energy) * occupant.power;
-            if energy > 0.0 && self.far_cells > 0 {
-                sums.resize(self.far_cells, 0.0);
-                vectorized!(
-                    sums.iter_mut()
-                        .zip(reach.far)
-                        .for_each(|(sum, snr)| *sum += snr * energy)
-                );
-            }
+        if reach.far.is_empty() {
+            return;
         }
+        let powers = reach.far.iter().map(|&snrs| snrs * occupant.power);
+        let mut known = self.far_energies.iter();
+        if let Some(nth) = known.position(|&known| known == occupant.comb_energies) {
+            for (sums, powers) in self.far[nth * self.far_vectors..].iter_mut().zip(powers) {
+                *sums += powers;
+            }
+        } else {
+            self.far_energies.push(occupant.comb_energies);
+            self.far.extend(powers);
+        }
+    }
+}
+
+/// What tells most tiles apart, and is quicker to compare than they are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(align(8))]
+struct Outline {
+    first_prb: u16,
+    end_prb: u16,
+    symbols: SymbolSet,
+    dmrs: SymbolSet,
+}
+
+impl Outline {
+    #[inline]
+    fn of(segment: &Segment) -> Self {
+        Self {
+            first_prb: segment.prbs.first(),
+            end_prb: segment.prbs.end(),
+            symbols: segment.symbol_set(),
+            dmrs: segment.dmrs,
+        }
+    }
+
+    /// It has one branch in place of three, which the processor could not foresee.
+    #[inline]
+    fn overlaps(self, other: Self) -> bool {
+        (self.first_prb < other.end_prb)
+            & (other.first_prb < self.end_prb)
+            & self.symbols.overlaps(other.symbols)
     }
 }
 
 #[derive(Debug, Default)]
 struct SlotRecord {
-    /// Those beyond the length of `spans` are kept only for their memory.
+    /// Those beyond the length of `outlines` are kept only for their memory.
     tiles: Vec<Tile>,
-    /// From the lowest to the highest PRB of each tile, which is quicker to compare than its PRBs.
-    spans: Vec<Range<u16>>,
+    outlines: Vec<Outline>,
+    /// By first PRB, the number of the latest tile that began there. It may be out of date.
+    latest_from_prb: Vec<u16>,
     transmissions: Vec<usize>,
     /// How many of these have not been received yet.
     unreceived: usize,
+    /// Working space.
+    overlapped: Vec<usize>,
 }
 
 impl SlotRecord {
     fn clear(&mut self) {
-        self.spans.clear();
+        self.outlines.clear();
+        self.latest_from_prb.resize(MAX_PRBS.into(), 0);
         self.transmissions.clear();
         self.unreceived = 0;
     }
 
     /// The number of a segment's tile, which is added if it is new.
-    fn tile_of(&mut self, kind: ChannelKind, segment: &Segment, far_cells: usize) -> usize {
-        let span = segment.prbs.first()..segment.prbs.end();
-        let mut in_use = self.spans.iter().zip(&self.tiles);
-        if let Some(known) =
-            in_use.position(|(other, tile)| *other == span && tile.has_shape_of(kind, segment))
-        {
-            return known;
+    #[inline(always)]
+    fn tile_of(&mut self, kind: ChannelKind, segment: &Segment, far_vectors: usize) -> usize {
+        let outline = Outline::of(segment);
+        let latest = usize::from(self.latest_from_prb[usize::from(outline.first_prb)]);
+        if self.has_shape(latest, kind, segment) {
+            return latest;
         }
-        let number = self.spans.len();
+        let number = self.find_or_add_tile(kind, segment, far_vectors);
+        self.latest_from_prb[usize::from(outline.first_prb)] = number as u16;
+        number
+    }
+
+    #[inline(always)]
+    fn has_shape(&self, tile: usize, kind: ChannelKind, segment: &Segment) -> bool {
+        self.outlines.get(tile) == Some(&Outline::of(segment))
+            && self.tiles[tile].kind == kind
+            && self.tiles[tile].prbs == segment.prbs
+    }
+
+    fn find_or_add_tile(
+        &mut self,
+        kind: ChannelKind,
+        segment: &Segment,
+        far_vectors: usize,
+    ) -> usize {
+        let outline = Outline::of(segment);
+        self.overlapped.clear();
+        for (other, other_outline) in self.outlines.iter().enumerate() {
+            if other_outline.overlaps(outline) && self.tiles[other].prbs.overlaps(&segment.prbs) {
+                if self.has_shape(other, kind, segment) {
+                    return other;
+                }
+                self.overlapped.push(other);
+            }
+        }
+        let number = self.outlines.len();
+        self.outlines.push(outline);
         if self.tiles.len() == number {
             self.tiles.push(Tile::default());
         }
-        let (earlier, rest) = self.tiles.split_at_mut(number);
-        let tile = &mut rest[0];
-        tile.reset(kind, segment, far_cells);
-        for (other_number, (other, other_span)) in earlier.iter_mut().zip(&self.spans).enumerate() {
-            if other_span.start < span.end
-                && span.start < other_span.end
-                && other.symbols.overlaps(tile.symbols)
-                && other.prbs.overlaps(&tile.prbs)
-            {
-                other.overlapping.push(number);
-                tile.overlapping.push(other_number);
-            }
+        self.tiles[number].reset(kind, segment, far_vectors);
+        for &other in &self.overlapped {
+            self.tiles[other].overlapping.push(number);
+            self.tiles[number].overlapping.push(other);
         }
-        tile.overlapping.push(number);
-        self.spans.push(span);
+        self.tiles[number].overlapping.push(number);
         number
+    }
+}
+
+/// The slots that have something on the air.
+#[derive(Debug, Default)]
+struct Slots {
+    records: Pool<SlotRecord>,
+    record_of_slot: KeyMap<usize>,
+    /// The entry of that map that was used last.
+    latest: Option<(u64, usize)>,
+}
+
+impl Slots {
+    #[inline]
+    fn record_of(&mut self, slot: u64) -> usize {
+        if let Some((_, record)) = self.latest.filter(|&(latest, _)| latest == slot) {
+            return record;
+        }
+        let record = *self
+            .record_of_slot
+            .entry(Key::new(slot))
+            .or_insert_with(|| {
+                let record = self.records.take();
+                self.records[record].clear();
+                record
+            });
+        self.latest = Some((slot, record));
+        record
     }
 }
 
 #[derive(Debug, Default)]
 pub struct Occupancy<S> {
     pub transmissions: Pool<OnAir<S>>,
-    slots: Pool<SlotRecord>,
-    record_of_slot: KeyMap<usize>,
+    slots: Slots,
 }
 
 impl<S: Default> Occupancy<S> {
     pub fn clear(&mut self) {
         self.transmissions.clear();
-        self.slots.clear();
-        self.record_of_slot.clear();
+        self.slots.records.clear();
+        self.slots.record_of_slot.clear();
+        self.slots.latest = None;
     }
 
     /// Puts a transmission on all its slots.
@@ -258,31 +333,27 @@ impl<S: Default> Occupancy<S> {
         let kind = on_air.kind();
         on_air.live_slots = 0;
         on_air.tiles.clear();
-        for segments in on_air.segments.chunk_by(|a, b| a.slot == b.slot) {
-            let record = *self
-                .record_of_slot
-                .entry(Key::new(segments[0].slot))
-                .or_insert_with(|| {
-                    let record = self.slots.take();
-                    self.slots[record].clear();
-                    record
-                });
-            let slot = &mut self.slots[record];
-            for segment in segments {
-                let tile = slot.tile_of(kind, segment, reach.far.len());
-                slot.tiles[tile].add(occupant, reach);
-                on_air.tiles.push(TileNumber { record, tile });
+        vectorized!(
+            for segments in on_air.segments.chunk_by(|a, b| a.slot == b.slot) {
+                let record = self.slots.record_of(segments[0].slot);
+                let slot = &mut self.slots.records[record];
+                for segment in segments {
+                    let tile = slot.tile_of(kind, segment, reach.far.len());
+                    slot.tiles[tile].add(occupant, reach);
+                    on_air.tiles.push(TileNumber { record, tile });
+                }
+                slot.transmissions.push(number);
+                slot.unreceived += 1;
+                on_air.live_slots += 1;
             }
-            slot.transmissions.push(number);
-            slot.unreceived += 1;
-            on_air.live_slots += 1;
-        }
+        );
     }
 
     /// The tiles that one segment of an unreceived transmission overlaps, its own among them.
+    #[inline]
     pub fn overlapping_tiles(&self, number: usize, segment: usize) -> impl Iterator<Item = &Tile> {
         let TileNumber { record, tile } = self.transmissions[number].tiles[segment];
-        let tiles = &self.slots[record].tiles;
+        let tiles = &self.slots.records[record].tiles;
         tiles[tile].overlapping.iter().map(|&other| &tiles[other])
     }
 
@@ -294,21 +365,22 @@ impl<S: Default> Occupancy<S> {
             if previous_record.replace(record) == Some(record) {
                 continue;
             }
-            self.slots[record].unreceived -= 1;
-            if self.slots[record].unreceived == 0 {
+            self.slots.records[record].unreceived -= 1;
+            if self.slots.records[record].unreceived == 0 {
                 self.free_slot(self.transmissions[number].segments[segment].slot, record);
             }
         }
     }
 
     fn free_slot(&mut self, slot: u64, record: usize) {
-        self.record_of_slot.remove(&Key::new(slot));
-        for &number in &self.slots[record].transmissions {
+        self.slots.record_of_slot.remove(&Key::new(slot));
+        self.slots.latest = None;
+        for &number in &self.slots.records[record].transmissions {
             self.transmissions[number].live_slots -= 1;
             if self.transmissions[number].live_slots == 0 {
                 self.transmissions.give_back(number);
             }
         }
-        self.slots.give_back(record);
+        self.slots.records.give_back(record);
     }
 }

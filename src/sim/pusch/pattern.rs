@@ -2,6 +2,7 @@
 
 use super::scheduler::{EarlierHops, Request, ReservationGrid};
 use crate::hopping::Segment;
+use crate::hopping::pusch::Layouts;
 use crate::hopping::rules::Grant;
 use crate::numeric::stream::{Key, Purpose};
 use crate::scenario::config::{Access, Config, Group};
@@ -107,6 +108,7 @@ impl Layout<'_> {
             return Some(segments);
         }
         let request = Request {
+            layouts: &Layouts::default(),
             group: self.group,
             cell: 0,
             grant,

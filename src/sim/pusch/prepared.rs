@@ -30,6 +30,8 @@ pub struct PreparedGroup<'a> {
     pub data_elements: f32,
     /// The longest latency that is in time.
     pub allowed_symbols: u64,
+    /// The discard timer, if there is one.
+    pub discard_symbols: Option<u64>,
     /// One for each of [`Group::narrower`].
     narrower: Vec<PreparedGroup<'a>>,
 }
@@ -64,6 +66,10 @@ impl<'a> PreparedGroup<'a> {
             allowed_symbols: link_config
                 .frame
                 .symbols_within(group.service.max_delay_seconds),
+            discard_symbols: group
+                .service
+                .discard_seconds
+                .map(|seconds| link_config.frame.symbols_within(seconds)),
             narrower: group
                 .narrower
                 .iter()

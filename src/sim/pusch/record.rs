@@ -169,6 +169,7 @@ impl Recorder<'_> {
     }
 
     /// `is_repeat` says whether one of the UEs also collided with an earlier attempt of the block.
+    #[inline]
     pub fn collided(
         &mut self,
         counts: &CollisionCounts,
@@ -186,11 +187,18 @@ impl Recorder<'_> {
             counts.fully_collided,
             u64::from(hit_segments == segments.len()),
         );
-        let prbs = segments.iter().flat_map(|segment| segment.prbs.iter());
-        for (prb, hit) in prbs.zip(&collisions.hit_symbols) {
-            self.tally.prbs[usize::from(prb)][counts.by_prb as usize] += u64::from(hit.len());
-            self.add(counts.prb_symbols_hit, u64::from(hit.len()));
+        let mut hits = collisions
+            .hit_symbols
+            .iter()
+            .map(|hit| u64::from(hit.len()));
+        let mut prb_symbols = 0;
+        for segment in segments {
+            for (prb, symbols) in segment.prbs.iter().zip(&mut hits) {
+                self.tally.prbs[usize::from(prb)][counts.by_prb as usize] += symbols;
+                prb_symbols += symbols;
+            }
         }
+        self.add(counts.prb_symbols_hit, prb_symbols);
     }
 
     /// Counts blocks that were decoded, with their payload.

@@ -53,8 +53,12 @@ impl PacketSource {
     }
 
     /// The symbol by which the next packet has arrived; `None` for a full buffer.
+    #[inline]
     pub fn head(&self) -> Option<u64> {
-        (!matches!(self.traffic, Traffic::FullBuffer)).then(|| self.head_symbol.ceil() as u64)
+        // This rounds up, for which a portable build would call the maths library.
+        let whole = self.head_symbol as i64;
+        let symbol = whole as u64 + u64::from((whole as f64) < self.head_symbol);
+        (!matches!(self.traffic, Traffic::FullBuffer)).then_some(symbol)
     }
 
     /// Whether the next packet is a silence descriptor (SID).

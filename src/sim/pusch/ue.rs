@@ -11,31 +11,36 @@ use super::scheduler::selective::ChannelKnowledge;
 use super::traffic::PacketSource;
 use crate::channel::fading::source::LinkId;
 
+/// The fields keep their order in memory. Those that every block needs come first, as a network's
+/// UEs do not fit the processor's cache.
 #[derive(Debug)]
+#[repr(C)]
 pub struct Ue {
     pub group: usize,
     /// The serving cell.
     pub cell: usize,
     /// See [`crate::sim::deployment::stream_id`].
     pub stream_id: u64,
-    /// The mean SNR per antenna at the serving cell, linear.
-    pub snr: f32,
-    pub packets: PacketSource,
-    pub buffer: Buffer,
-    /// Whether it is in its cell's queue for a grant.
-    pub is_queued: bool,
     /// The blocks that it has begun. This number keys the next one's random streams.
     pub blocks_begun: u64,
-    pub free_processes: u8,
     /// Which of its group's packed start PRBs the scheduler tries first.
     pub home: usize,
+    /// How far the open loop leaves it below its power limit.
+    pub headroom_db: f64,
+    /// The mean SNR per antenna at the serving cell, linear.
+    pub snr: f32,
+    /// Whether it is in its cell's queue for a grant.
+    pub is_queued: bool,
+    pub free_processes: u8,
     pub granted_slots: GrantedSlots,
+    pub buffer: Buffer,
     pub configured_grant: Option<ConfiguredGrant>,
+    pub packets: PacketSource,
+    pub account: Account,
     pub olla: Olla,
     pub power_loop: PowerLoop,
     pub served_rate: ServedRate,
     pub channel_knowledge: ChannelKnowledge,
-    pub account: Account,
 }
 
 impl Ue {
@@ -70,7 +75,9 @@ impl GrantedSlots {
         } else {
             self.retransmissions.push(slots);
         }
-        self.retransmissions.retain(|slots| slots.end > now);
+        if !self.retransmissions.is_empty() {
+            self.retransmissions.retain(|slots| slots.end > now);
+        }
     }
 }
 
@@ -78,7 +85,7 @@ impl GrantedSlots {
 #[derive(Debug)]
 pub struct Account {
     /// A copy of its source, which only counts arrivals.
-    pub arrivals: PacketSource,
+    pub arrivals: Box<PacketSource>,
     /// The packets in its queue when that was last counted.
     pub queued: u64,
     /// The packets whose fate is known.
@@ -93,7 +100,7 @@ pub struct Account {
 impl Account {
     pub fn new(arrivals: PacketSource) -> Self {
         Self {
-            arrivals,
+            arrivals: Box::new(arrivals),
             queued: 0,
             packets: 0,
             missed: 0,

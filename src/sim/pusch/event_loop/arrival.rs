@@ -11,15 +11,24 @@ const UES_BEYOND_CACHE: usize = 500;
 
 impl<E: Engine> EventLoop<'_, E> {
     /// A slot before which a UE cannot begin a block, for lack of a packet or of a configured occasion.
+    #[inline]
     pub(super) fn ready_slot(&self, ue: usize) -> u64 {
         let slot = self.packet_slot(ue);
-        let timing = &self.group(ue).pusch.hopping.timing;
-        self.ues[ue].configured_grant.map_or(slot, |configured| {
-            timing.earliest_start(slot.max(self.now), configured.grant.phase)
-        })
+        let pusch = &self.group(ue).pusch.hopping;
+        self.ues[ue]
+            .configured_grant
+            .as_ref()
+            .map_or(slot, |configured| {
+                pusch.timing.earliest_start(
+                    &pusch.frame,
+                    slot.max(self.now),
+                    configured.grant.phase,
+                )
+            })
     }
 
     /// The first slot in which a UE's next packet can be sent; 0 for a full buffer, or if it has begun one.
+    #[inline]
     fn packet_slot(&self, ue: usize) -> u64 {
         if self.ues[ue].buffer.has_unsent_bits() {
             return 0;
@@ -37,6 +46,7 @@ impl<E: Engine> EventLoop<'_, E> {
     /// UE's next packet has arrived. `None` for any other grant.
     ///
     /// [`Grant::delay_symbols`]: crate::hopping::rules::Grant::delay_symbols
+    #[inline]
     pub(super) fn delay_in_slot(&self, ue: usize) -> Option<u8> {
         let state = &self.ues[ue];
         let timing = &self.group(ue).pusch.hopping.timing;
@@ -80,15 +90,11 @@ impl<E: Engine> EventLoop<'_, E> {
                     state.buffer.has_unsent_bits(),
                     state.granted_slots.contains(0),
                 ),
-                (
-                    state.configured_grant,
-                    state.power_loop.offset_db,
-                    self.deployment.ues[ue].headroom_db,
-                ),
+                (state.configured_grant, state.headroom_db),
                 (
                     reach.near.first().copied(),
-                    reach.far.first().copied(),
-                    reach.far.last().copied(),
+                    reach.far.first().map(|snrs| snrs.0[0]),
+                    reach.far.last().map(|snrs| snrs.0[0]),
                 ),
             ));
         }

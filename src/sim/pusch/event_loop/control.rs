@@ -185,7 +185,7 @@ impl<'a, E: Engine> EventLoop<'a, E> {
             .for_each(|segment| segment.dmrs = SymbolSet::NONE);
         on_air.segments = outgoing.segments;
         on_air.emission = outgoing.emission;
-        on_air.control = Some(outgoing.signal);
+        on_air.control = Some(Box::new(outgoing.signal));
         let occupant = Occupant {
             transmission: number as u32,
             ue: outgoing.ue as u32,

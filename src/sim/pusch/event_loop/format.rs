@@ -8,14 +8,21 @@ use crate::sim::pusch::scheduler::power::BlockPower;
 
 impl<E: Engine> EventLoop<'_, E> {
     /// The power that a UE would now have on one of its group's widths.
+    #[inline]
     pub(super) fn block_power(&self, ue: usize, width: usize) -> BlockPower {
+        let group = self.group(ue);
+        if group.ues.power.target_sinr_db.is_none() && group.narrower.is_empty() {
+            BlockPower::nominal(self.ues[ue].headroom_db)
+        } else {
+            self.adapted_power(ue, width)
+        }
+    }
+
+    fn adapted_power(&self, ue: usize, width: usize) -> BlockPower {
         let config = self.prepared.config;
         let group = self.group(ue);
         let placed = &self.deployment.ues[ue];
         let offset_db = self.ues[ue].power_loop.offset_db;
-        if width == 0 && group.ues.power.target_sinr_db.is_none() && group.narrower.is_empty() {
-            return BlockPower::nominal(placed);
-        }
         let bandwidths = [group.at_width(width), group]
             .map(|group| config.carrier.in_180_khz(group.pusch.config.shape.len()));
         if config.network.is_some() {
@@ -64,7 +71,9 @@ impl<E: Engine> EventLoop<'_, E> {
     }
 
     /// That MCS, or the lowest that takes all that the UE has to send.
+    #[inline]
     pub(super) fn choose_mcs(&self, ue: usize, width: usize, snr: f32) -> Option<usize> {
+        self.group(ue).access.policy().first_bler?;
         let highest = self.mcs_rank(ue, width, snr)?;
         let state = &self.ues[ue];
         if state.packets.head().is_none() {

@@ -42,7 +42,9 @@ impl<E: Engine> EventLoop<'_, E> {
     pub(super) fn grant_new_blocks(&mut self, cell: usize, tally: &mut Tally) {
         self.scheduler.begin_round(cell, self.now);
         self.serve_in_turn(cell, tally);
-        self.serve_by_priority(cell);
+        if !self.scheduler.ranking.is_empty() {
+            self.serve_by_priority(cell);
+        }
         if self.is_measuring() {
             tally.counters[0][Count::UnusablePrbSymbols] +=
                 self.scheduler.unusable_prb_symbols(cell, self.now);
@@ -83,7 +85,9 @@ impl<E: Engine> EventLoop<'_, E> {
             return Turn::LeavesQueue;
         }
         let policy = self.group(ue).access.policy();
-        self.ues[ue].olla.catch_up(now, policy.first_bler);
+        if policy.measures() {
+            self.ues[ue].olla.catch_up(now, policy.first_bler);
+        }
         let Some(memory_slots) = policy.fairness_slots else {
             return self.begin_block(ue);
         };
@@ -253,8 +257,13 @@ impl<E: Engine> EventLoop<'_, E> {
     }
 
     /// `None` if no offer is open, or the UE's scheduling is not frequency-selective.
+    #[inline]
     fn best_offer(&mut self, ue: usize, width: usize) -> Option<BestOffer> {
         self.update_channel_knowledge(ue, self.group(ue).access.policy().sounding?);
+        self.best_known_offer(ue, width)
+    }
+
+    fn best_known_offer(&mut self, ue: usize, width: usize) -> Option<BestOffer> {
         let template = self.new_grant(ue, Key::default());
         let state = &self.ues[ue];
         self.scheduler.list_offers(state, width, template);

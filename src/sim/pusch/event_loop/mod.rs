@@ -111,6 +111,10 @@ pub struct EventLoop<'a, E: Engine> {
     /// The measured blocks and packets whose fate is not known yet.
     open_measurements: usize,
     occupancy: Occupancy<E::Signal>,
+    /// If not, transmissions are kept out of the occupancy's slots, and no interferers are looked for.
+    looks_for_collisions: bool,
+    /// `None` outside a network.
+    attempts_per_sinr_sample: Option<usize>,
     srs_occupancy: SrsOccupancy,
     control: ControlState,
     /// Those of the latest reception.
@@ -154,6 +158,11 @@ impl<'a, E: Engine> EventLoop<'a, E> {
             harq: Harq::default(),
             open_measurements: 0,
             occupancy: Occupancy::default(),
+            // The tests' build always looks, so that it would see a scheduler that books PRBs twice.
+            looks_for_collisions: config.can_collide()
+                || config.is_together()
+                || cfg!(debug_assertions),
+            attempts_per_sinr_sample: reception::attempts_per_sinr_sample(config),
             srs_occupancy: SrsOccupancy::default(),
             control: ControlState::default(),
             interferers: Interferers::default(),
@@ -206,15 +215,18 @@ impl<'a, E: Engine> EventLoop<'a, E> {
         std::mem::take(&mut self.control.counts)
     }
 
+    #[inline]
     fn prepared_group(&self, ue: usize) -> &'a PreparedGroup<'a> {
         &self.prepared.groups[self.ues[ue].group]
     }
 
+    #[inline]
     fn group(&self, ue: usize) -> &'a Group {
         self.prepared_group(ue).group
     }
 
     /// Whether a block that begins now is counted.
+    #[inline]
     fn is_measuring(&self) -> bool {
         self.sim_drop.subject == Subject::Pusch && self.sim_drop.measured.contains(&self.now)
     }

@@ -52,18 +52,26 @@ impl QueueChange {
 }
 
 impl<E: Engine> EventLoop<'_, E> {
-    /// The last symbol by which a packet must have arrived to be older than `seconds` now.
-    fn older_than(&self, seconds: f64) -> Option<u64> {
-        let symbols = self.prepared.config.carrier.frame.symbols_within(seconds);
+    /// The last symbol by which a packet must have arrived to be older than `symbols` now.
+    fn older_than(&self, symbols: u64) -> Option<u64> {
         first_symbol(self.now).checked_sub(symbols + 1)
     }
 
     /// Throws away the packets that have queued for longer than the UE's discard timer.
+    #[inline]
     pub(super) fn discard_old_packets(&mut self, ue: usize, is_counted: bool, tally: &mut Tally) {
-        let timer_seconds = self.group(ue).service.discard_seconds;
-        let Some(symbol) = timer_seconds.and_then(|seconds| self.older_than(seconds)) else {
+        let timer_symbols = self.prepared_group(ue).discard_symbols;
+        let Some(symbol) = timer_symbols.and_then(|symbols| self.older_than(symbols)) else {
             return;
         };
+        let state = &self.ues[ue];
+        if state.buffer.has_unsent_bits() || state.packets.head().is_some_and(|head| head <= symbol)
+        {
+            self.discard_until(symbol, ue, is_counted, tally);
+        }
+    }
+
+    fn discard_until(&mut self, symbol: u64, ue: usize, is_counted: bool, tally: &mut Tally) {
         let mut recorder = self.recorder(tally, ue);
         let state = &mut self.ues[ue];
         state.buffer.discard_until(symbol, |packet| {
@@ -95,7 +103,7 @@ impl<E: Engine> EventLoop<'_, E> {
             self.discard_old_packets(ue, is_closing, tally);
             let mut queue = self.ues[ue].packets.clone();
             let overdue = self
-                .older_than(group.service.max_delay_seconds)
+                .older_than(self.prepared_group(ue).allowed_symbols)
                 .map_or(0, |symbol| queue.pop_until(symbol));
             let account = &mut self.ues[ue].account;
             let change = QueueChange {

@@ -6,6 +6,7 @@ use crate::channel::fading::source::LinkId;
 use crate::link::pusch::{Arrival, Engine, Outcome, Reception, Transmission};
 use crate::numeric::stream::{Key, Purpose};
 use crate::phy::estimation::BranchPowers;
+use crate::scenario::config::Config;
 use crate::sim::interference::PuschLumping;
 use crate::sim::pool::recycle;
 use crate::sim::pusch::event_queue::Event;
@@ -23,6 +24,13 @@ const NO_UE: i64 = -1;
 /// number of samples does. So a large drop samples at least about this many attempts at random.
 const SINR_SAMPLES_PER_DROP: usize = 1000;
 const MOST_ATTEMPTS_PER_SINR_SAMPLE: usize = 32;
+
+/// `None` outside a network, which has no distributions of SINR and interference.
+pub(super) fn attempts_per_sinr_sample(config: &Config) -> Option<usize> {
+    let blocks = config.ues() * config.run.drop_trials as usize;
+    let one_in = (blocks / SINR_SAMPLES_PER_DROP).clamp(1, MOST_ATTEMPTS_PER_SINR_SAMPLE);
+    config.network.is_some().then_some(one_in)
+}
 
 /// A transmission of any channel, as it reaches a cell with this mean SNR.
 #[inline(always)]
@@ -136,7 +144,11 @@ impl<E: Engine> EventLoop<'_, E> {
             self.end_block(process_number, end_symbol, tally);
         }
 
-        self.occupancy.leave(number);
+        if self.looks_for_collisions {
+            self.occupancy.leave(number);
+        } else {
+            self.occupancy.transmissions.give_back(number);
+        }
         let slot = self.harq[process_number].feedback_slot(pusch, self.sim_drop.stop_and_wait);
         self.events.add(slot, Event::Feedback, process_number);
     }
@@ -155,7 +167,9 @@ impl<E: Engine> EventLoop<'_, E> {
             lumping: PuschLumping::new(config),
             rounds: PuschLumping::rounds(config, group.ues.channel.antennas),
         };
-        self.interferers.find(&self.occupancy, number, listener);
+        if self.looks_for_collisions {
+            self.interferers.find(&self.occupancy, number, listener);
+        }
 
         let arrival = |number: usize, snr: f32| {
             let on_air = &self.occupancy.transmissions[number];
@@ -225,15 +239,13 @@ impl<E: Engine> EventLoop<'_, E> {
 
     /// Whether an attempt counts towards a network's distributions of SINR and interference.
     fn is_sinr_sampled(&self, block_key: Key, attempt: u8) -> bool {
-        let config = self.prepared.config;
-        let blocks = self.ues.len() * config.run.drop_trials as usize;
-        let one_in = (blocks / SINR_SAMPLES_PER_DROP).clamp(1, MOST_ATTEMPTS_PER_SINR_SAMPLE);
-        config.network.is_some()
-            && block_key
+        self.attempts_per_sinr_sample.is_some_and(|one_in| {
+            block_key
                 .purpose(Purpose::Window)
                 .with(attempt.into())
                 .below(one_in)
                 == 0
+        })
     }
 
     /// The trace covers the first measured slots of the first drop.

@@ -118,6 +118,7 @@ impl<E: Engine> EventLoop<'_, E> {
             cell: placed.cell,
             stream_id,
             snr: placed.snr,
+            headroom_db: placed.headroom_db,
             account: Account::new(packets.clone()),
             packets,
             buffer: Buffer::default(),
@@ -155,6 +156,7 @@ impl<E: Engine> EventLoop<'_, E> {
             let members = Members {
                 group_index,
                 group: &config.groups[group_index],
+                layouts: &self.scheduler.layouts[group_index][0],
                 cell,
                 joint_period: joint_period(&config.groups),
                 count: ues.len(),

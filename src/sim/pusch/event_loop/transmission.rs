@@ -58,23 +58,10 @@ impl<E: Engine> EventLoop<'_, E> {
         }
         on_air.process = process_number;
         on_air.block = block;
-        let own = prepared.at_width(block.width);
-        let link = &own.link;
-        let sending = Sending {
-            frame: &link.config.frame,
-            segments: &on_air.segments,
-            modulation: link.config.modulation(own.coding(block.mcs_rank)),
-            block: block.key,
-            attempt: booked.grant.attempt,
-            headroom_db: block.power.headroom_db,
-        };
-        on_air.emission.plan(&link.radio, &sending);
-        let ue = &self.ues[block.ue];
-        if let Some(precoder) =
-            link.choose_precoder(ue.link_id(ue.cell), &on_air.segments, &mut self.channels)
-        {
-            on_air.emission.set_precoder(precoder);
+        if !self.channels.is_ideal {
+            self.plan_emission(booked);
         }
+        let on_air = &mut self.occupancy.transmissions[booked.transmission];
         let mut signal = std::mem::take(&mut on_air.signal);
         self.engine
             .send(&prepared.transmission(on_air), &mut signal);
@@ -86,16 +73,41 @@ impl<E: Engine> EventLoop<'_, E> {
         if prepared.group.moves_retransmissions() {
             process.earlier_hops.add(&on_air.segments);
         }
-        let occupant = Occupant {
-            transmission: booked.transmission as u32,
-            ue: block.ue as u32,
-            cell: self.ues[block.ue].cell as u32,
-            comb_energies: prepared.link.config.dmrs.comb_energies(on_air.sender.port),
-            power: on_air.power(),
-        };
-        self.occupancy
-            .enter(occupant, self.deployment.reach(block.ue));
         self.events
             .add(process.last_slot, Event::Reception, booked.transmission);
+        if self.looks_for_collisions {
+            let occupant = Occupant {
+                transmission: booked.transmission as u32,
+                ue: block.ue as u32,
+                cell: self.ues[block.ue].cell as u32,
+                comb_energies: prepared.link.config.dmrs.comb_energies(on_air.sender.port),
+                power: on_air.power(),
+            };
+            self.occupancy
+                .enter(occupant, self.deployment.reach(block.ue));
+        }
+    }
+
+    /// Works out what the UE's radio does to an attempt, and picks its precoder.
+    fn plan_emission(&mut self, booked: Booked) {
+        let on_air = &mut self.occupancy.transmissions[booked.transmission];
+        let block = &on_air.block;
+        let ue = &self.ues[block.ue];
+        let own = self.prepared.groups[ue.group].at_width(block.width);
+        let link = &own.link;
+        let sending = Sending {
+            frame: &link.config.frame,
+            segments: &on_air.segments,
+            modulation: link.config.modulation(own.coding(block.mcs_rank)),
+            block: block.key,
+            attempt: booked.grant.attempt,
+            headroom_db: block.power.headroom_db,
+        };
+        on_air.emission.plan(&link.radio, &sending);
+        if let Some(precoder) =
+            link.choose_precoder(ue.link_id(ue.cell), &on_air.segments, &mut self.channels)
+        {
+            on_air.emission.set_precoder(precoder);
+        }
     }
 }

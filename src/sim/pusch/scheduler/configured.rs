@@ -6,7 +6,7 @@ use rand::seq::SliceRandom;
 
 use super::ReservationGrid;
 use crate::hopping::Segment;
-use crate::hopping::pusch::Pusch;
+use crate::hopping::pusch::{Layouts, Pusch};
 use crate::hopping::rules::Grant;
 use crate::numeric::stream::Key;
 use crate::scenario::config::{Carrier, Group};
@@ -58,6 +58,7 @@ pub struct ConfiguredGrants {
 pub struct Members<'a> {
     pub group_index: usize,
     pub group: &'a Group,
+    pub layouts: &'a Layouts,
     pub cell: usize,
     /// See [`joint_period`].
     pub joint_period: u64,
@@ -99,7 +100,10 @@ impl Members<'_> {
 }
 
 /// Fills `segments` with every occasion that begins in a grant's slot. Returns whether there is one.
-fn send_all(pusch: &Pusch, grant: Grant, segments: &mut Vec<Segment>) -> bool {
+fn send_all(pusch: &Pusch, layouts: &Layouts, grant: Grant, segments: &mut Vec<Segment>) -> bool {
+    if !pusch.timing.has_occasions_within_slot() {
+        return layouts.transmit(pusch, &grant, segments);
+    }
     if pusch.transmit(&grant, segments).is_err() {
         return false;
     }
@@ -210,7 +214,12 @@ impl ConfiguredGrants {
         occasions.clear();
         // Only the first slot of each period needs trying.
         for slot in (first..end).step_by(period as usize) {
-            if send_all(pusch, Grant { slot, ..grant }, &mut self.segments) {
+            if send_all(
+                pusch,
+                members.layouts,
+                Grant { slot, ..grant },
+                &mut self.segments,
+            ) {
                 occasions.extend_from_slice(&self.segments);
             }
         }
@@ -235,10 +244,12 @@ impl ConfiguredGrants {
         free as f64 / slots as f64
     }
 
-    /// Reserves every occasion that begins in `slots`, whether it will be used or not.
+    /// Reserves every occasion that begins in `slots`, whether it will be used or not. The `layouts`
+    /// are by group and width.
     pub fn reserve(
         &mut self,
         groups: &[Group],
+        layouts: &[Vec<Layouts>],
         cell: usize,
         slots: RangeInclusive<u64>,
         reservations: &mut ReservationGrid,
@@ -247,7 +258,16 @@ impl ConfiguredGrants {
             for simultaneous in self.held.chunk_by(|a, b| a.timing() == b.timing()) {
                 for &HeldGrant { group, grant } in simultaneous {
                     let (pusch, _) = groups[group].in_cell(cell);
-                    if !send_all(pusch, Grant { slot, ..grant }, &mut self.segments) {
+                    let may_begin =
+                        pusch.timing.earliest_start(&pusch.frame, slot, grant.phase) == slot;
+                    if !may_begin
+                        || !send_all(
+                            pusch,
+                            &layouts[group][0],
+                            Grant { slot, ..grant },
+                            &mut self.segments,
+                        )
+                    {
                         break;
                     }
                     reservations.book(&self.segments);

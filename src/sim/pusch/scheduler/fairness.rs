@@ -41,6 +41,10 @@ struct Candidate {
 pub struct Ranking(Vec<Candidate>);
 
 impl Ranking {
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     pub fn add(&mut self, ue: usize, priority: f32) {
         self.0.push(Candidate { ue, priority });
     }

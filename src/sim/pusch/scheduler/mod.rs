@@ -21,9 +21,10 @@ use std::collections::VecDeque;
 use super::reserved::Reserved;
 use super::ue::Ue;
 use crate::hopping::Segment;
+use crate::hopping::pusch::Layouts;
 use crate::hopping::rules::Grant;
 use crate::numeric::stream::{Key, Purpose};
-use crate::scenario::config::{Access, Config, Grid};
+use crate::scenario::config::{Access, Config, Grid, Group};
 use crate::standard::grid::{PrbSet, SymbolSet};
 use configured::ConfiguredGrants;
 use fairness::Ranking;
@@ -127,7 +128,10 @@ struct WidthRound {
 #[derive(Debug)]
 pub struct Scheduler<'a> {
     config: &'a Config,
+    can_collide: bool,
     pub cells: Vec<CellGrants>,
+    /// By group and width.
+    pub layouts: Vec<Vec<Layouts>>,
     /// The fields from here on belong to the present round.
     groups: Vec<GroupRound>,
     /// The UEs that have left the queue. They join it again with their next packets.
@@ -137,8 +141,16 @@ pub struct Scheduler<'a> {
 
 impl<'a> Scheduler<'a> {
     pub fn new(config: &'a Config) -> Self {
+        let layouts_of = |group: &Group| {
+            let widths = std::iter::once(group).chain(&group.narrower);
+            widths
+                .map(|group| Layouts::of(&group.pusch.hopping))
+                .collect()
+        };
         Self {
             config,
+            can_collide: config.can_collide(),
+            layouts: config.groups.iter().map(layouts_of).collect(),
             cells: (0..config.cells()).map(|_| CellGrants::default()).collect(),
             groups: config
                 .groups
@@ -168,10 +180,11 @@ impl<'a> Scheduler<'a> {
 
     pub fn begin_round(&mut self, cell: usize, now: u64) {
         self.cells[cell].reservations.advance(now);
-        for (round, group) in self.groups.iter_mut().zip(&self.config.groups) {
+        let groups = self.config.groups.iter().zip(&self.layouts);
+        for (round, (group, layouts)) in self.groups.iter_mut().zip(groups) {
             // Each UE with a configured grant has occasions of its own.
             let has_occasion = matches!(group.access, Access::Configured { .. })
-                || group.pusch.hopping.can_begin(now, 0)
+                || layouts[0].can_begin(&group.pusch.hopping, now)
                 || group.pusch.first_slot == Some(now);
             round.admission = if has_occasion {
                 Admission::Open
@@ -206,7 +219,12 @@ impl<'a> Scheduler<'a> {
 
     /// Takes `ue`, which is at `position`, out of a cell's queue.
     pub fn dequeue(&mut self, cell: usize, position: usize, ue: usize) {
-        self.cells[cell].queue.remove(position);
+        let queue = &mut self.cells[cell].queue;
+        if position == 0 {
+            queue.pop_front();
+        } else {
+            queue.remove(position);
+        }
         self.dequeued.push(ue);
     }
 
@@ -346,13 +364,20 @@ impl<'a> Scheduler<'a> {
             }
             if !configured.is_empty() {
                 let last_slot = segments[segments.len() - 1].slot;
-                configured.reserve(groups, ue.cell, now..=last_slot, reservations);
+                configured.reserve(
+                    groups,
+                    &self.layouts,
+                    ue.cell,
+                    now..=last_slot,
+                    reservations,
+                );
             }
             reservations.is_free(segments)
                 && (group.grid != Grid::AVOIDING || reserved.resources.leaves_clear(segments))
         };
         let request = Request {
             group,
+            layouts: &self.layouts[ue.group][booking.width],
             cell: ue.cell,
             grant: booking.grant,
             key: booking.key(),
@@ -391,7 +416,7 @@ impl<'a> Scheduler<'a> {
         let group = &self.config.groups[ue.group];
         let ports = &group.pusch.dmrs_ports;
         let may_collide = group.access == Access::GrantFree
-            || (self.config.can_collide() && group.access != Access::FixedAllocation);
+            || (self.can_collide && group.access != Access::FixedAllocation);
         if may_collide {
             ports[booking.key().purpose(Purpose::Port).below(ports.len())]
         } else {

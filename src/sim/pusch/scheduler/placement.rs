@@ -2,6 +2,7 @@
 
 use super::EarlierHops;
 use crate::hopping::Segment;
+use crate::hopping::pusch::Layouts;
 use crate::hopping::rules::Grant;
 use crate::numeric::stream::Key;
 use crate::scenario::config::{Access, Group};
@@ -14,6 +15,7 @@ const OFFSET_STREAM: u64 = 1;
 /// A search for room for one attempt.
 pub struct Request<'a> {
     pub group: &'a Group,
+    pub layouts: &'a Layouts,
     pub cell: usize,
     /// The slot and attempt; for a retransmission, also where the block was last sent.
     pub grant: Grant,
@@ -47,27 +49,30 @@ impl Request<'_> {
             }
         }
         let (pusch, legal_starts) = self.group.in_cell(self.cell);
-        let drawn_choice = self.key.with(OFFSET_STREAM).below(pusch.rule.choices());
+        let drawn_choice = || match pusch.rule.choices() {
+            1 => 0,
+            choices => self.key.with(OFFSET_STREAM).below(choices),
+        };
         let mut fit = |start_prb: u16, choice: usize| {
             let grant = Grant {
                 start_prb,
                 choice,
                 ..self.grant
             };
-            let is_sent = pusch.transmit(&grant, segments).is_ok() && !segments.is_empty();
+            let is_sent = self.layouts.transmit(pusch, &grant, segments);
             (is_sent && is_free(segments)).then_some(grant)
         };
         match self.group.access {
-            Access::FixedAllocation => fit(pusch.allocation.start_prb, drawn_choice),
+            Access::FixedAllocation => fit(pusch.allocation.start_prb, drawn_choice()),
             Access::GrantFree => {
                 let starts = &legal_starts.packed;
                 fit(
                     starts[self.key.with(START_STREAM).below(starts.len())],
-                    drawn_choice,
+                    drawn_choice(),
                 )
             }
             _ if self.keeps_prbs => fit(self.grant.start_prb, self.grant.choice),
-            _ => self.first_fit(drawn_choice, taken_starts, fit),
+            _ => self.first_fit(drawn_choice(), taken_starts, fit),
         }
     }
 
@@ -91,8 +96,8 @@ impl Request<'_> {
             if taken_starts.contains(start_prb) {
                 continue;
             }
-            let grant = (0..choices)
-                .map(|step| (first_choice + step) % choices)
+            let grant = (first_choice..choices)
+                .chain(0..first_choice)
                 .filter(|&choice| legal_starts.allows(start_prb, choice))
                 .find_map(|choice| fit(start_prb, choice));
             if grant.is_some() {
@@ -114,8 +119,7 @@ impl Request<'_> {
             .into_iter()
             .find_map(|starts| {
                 self.earlier.farthest(
-                    pusch,
-                    legal_starts,
+                    (pusch, legal_starts, self.layouts),
                     starts,
                     self.grant,
                     &mut is_free,

@@ -42,9 +42,9 @@ impl Default for BlockPower {
 }
 
 impl BlockPower {
-    pub fn nominal(placed: &PlacedUe) -> Self {
+    pub fn nominal(headroom_db: f64) -> Self {
         Self {
-            headroom_db: placed.headroom_db,
+            headroom_db,
             ..Self::default()
         }
     }

@@ -20,13 +20,14 @@ impl ReservationGrid {
     }
 
     /// Forgets the slots before `slot`, and keeps their memory for later ones.
+    #[inline]
     pub fn advance(&mut self, slot: u64) {
-        let passed = (slot - self.first_slot).min(self.slots.len() as u64) as usize;
-        self.slots
-            .iter_mut()
-            .take(passed)
-            .for_each(SlotReservations::clear);
-        self.slots.rotate_left(passed);
+        for _ in 0..(slot - self.first_slot).min(self.slots.len() as u64) {
+            if let Some(mut passed) = self.slots.pop_front() {
+                passed.clear();
+                self.slots.push_back(passed);
+            }
+        }
         self.first_slot = slot;
     }
 
@@ -34,6 +35,7 @@ impl ReservationGrid {
         self.slots.get((slot - self.first_slot) as usize)
     }
 
+    #[inline]
     pub fn is_free(&self, segments: &[Segment]) -> bool {
         segments.iter().all(|segment| {
             self.at(segment.slot)
@@ -48,6 +50,7 @@ impl ReservationGrid {
         u64::from(symbols.len()) * u64::from(carrier.frame.uplink_prbs(slot, carrier.prbs)) - taken
     }
 
+    #[inline]
     pub fn book(&mut self, segments: &[Segment]) {
         for segment in segments {
             let index = (segment.slot - self.first_slot) as usize;

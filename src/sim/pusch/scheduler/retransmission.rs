@@ -6,7 +6,7 @@ use std::cmp::Reverse;
 use super::Request;
 use crate::hopping::Segment;
 use crate::hopping::legal_starts::LegalStarts;
-use crate::hopping::pusch::Pusch;
+use crate::hopping::pusch::{Layouts, Pusch};
 use crate::hopping::rules::Grant;
 use crate::numeric::stream::Key;
 use crate::scenario::config::{Group, PuschSetup};
@@ -80,8 +80,7 @@ impl EarlierHops {
     /// these. It fills `segments`.
     pub fn farthest<'a>(
         &self,
-        pusch: &Pusch,
-        legal_starts: &LegalStarts,
+        (pusch, legal_starts, layouts): (&Pusch, &LegalStarts, &Layouts),
         start_prbs: impl IntoIterator<Item = &'a u16>,
         template: Grant,
         mut is_free: impl FnMut(&[Segment]) -> bool,
@@ -97,7 +96,7 @@ impl EarlierHops {
                     choice,
                     ..template
                 };
-                if pusch.transmit(&grant, segments).is_err() || segments.is_empty() {
+                if !layouts.transmit(pusch, &grant, segments) {
                     continue;
                 }
                 let clearance = self.clearance(segments);
@@ -107,7 +106,7 @@ impl EarlierHops {
             }
         }
         let (_, grant) = best?;
-        pusch.transmit(&grant, segments).ok().map(|()| grant)
+        layouts.transmit(pusch, &grant, segments).then_some(grant)
     }
 
     /// Where a single UE's next attempt goes. `None`, with `segments` untouched, if it is the first
@@ -124,8 +123,7 @@ impl EarlierHops {
             .filter(|_| !self.is_empty())?;
         let start_prbs = legal_starts.packed.iter().chain(&legal_starts.others);
         self.farthest(
-            &setup.hopping,
-            legal_starts,
+            (&setup.hopping, legal_starts, &Layouts::default()),
             start_prbs,
             template,
             |_| true,
@@ -147,6 +145,7 @@ impl EarlierHops {
             };
             let request = Request {
                 group,
+                layouts: &Layouts::default(),
                 cell: 0,
                 grant,
                 key: Key::default(),
