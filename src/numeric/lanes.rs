@@ -9,6 +9,8 @@ use super::Complex32;
 
 /// Lanes in the wide kernels: two AVX2 registers, or one of AVX-512.
 pub const WIDE: usize = 16;
+/// Lanes where there are few values to fill them with: one AVX2 register.
+pub const NARROW: usize = WIDE / 2;
 /// Adding 1.5 x 2^23 rounds to a whole number and leaves it in the low bits.
 const ROUNDING: f32 = 12_582_912.0;
 
@@ -239,6 +241,16 @@ impl<const L: usize> ComplexLanes<L> {
         Complex32::new(values.re.total(), values.im.total())
     }
 
+    /// With lanes 2 n and 2 n + 1 exchanged.
+    #[inline(always)]
+    pub fn pairs_swapped(self) -> Self {
+        let swapped = |values: Lanes<L>| Lanes(std::array::from_fn(|lane| values.0[lane ^ 1]));
+        Self {
+            re: swapped(self.re),
+            im: swapped(self.im),
+        }
+    }
+
     /// The squared magnitude.
     #[inline(always)]
     pub fn power(self) -> Lanes<L> {
@@ -264,21 +276,35 @@ impl<const L: usize> ComplexLanes<L> {
 }
 
 impl ComplexLanes<WIDE> {
-    /// The lower and the upper half of the lanes.
+    /// Sets the lower or the upper half of the lanes.
     #[inline(always)]
-    pub fn halves(self) -> [ComplexLanes<{ WIDE / 2 }>; 2] {
-        let re = self.re.0.as_chunks().0;
-        let im = self.im.0.as_chunks().0;
-        [
-            ComplexLanes {
-                re: Lanes(re[0]),
-                im: Lanes(im[0]),
-            },
-            ComplexLanes {
-                re: Lanes(re[1]),
-                im: Lanes(im[1]),
-            },
-        ]
+    pub fn set_half(&mut self, half: usize, values: ComplexLanes<NARROW>) {
+        self.re.0.as_chunks_mut().0[half] = values.re.0;
+        self.im.0.as_chunks_mut().0[half] = values.im.0;
+    }
+
+    /// The lower or the upper half of the lanes.
+    #[inline(always)]
+    pub fn half(&self, half: usize) -> ComplexLanes<NARROW> {
+        ComplexLanes {
+            re: Lanes(self.re.0.as_chunks().0[half]),
+            im: Lanes(self.im.0.as_chunks().0[half]),
+        }
+    }
+
+    #[inline(always)]
+    pub fn halves(self) -> [ComplexLanes<NARROW>; 2] {
+        [self.half(0), self.half(1)]
+    }
+}
+
+impl Lanes<NARROW> {
+    /// The sum by halves, which is quicker than [`Self::total`] and rounds differently. The barrier
+    /// keeps the arithmetic before it in vectors.
+    #[inline(always)]
+    pub fn quick_total(self) -> f32 {
+        let x = std::hint::black_box(self).0;
+        ((x[0] + x[4]) + (x[2] + x[6])) + ((x[1] + x[5]) + (x[3] + x[7]))
     }
 }
 
@@ -367,6 +393,21 @@ pub fn ln(x: f32) -> f32 {
         + exponent as f32 * std::f32::consts::LN_2
 }
 
+/// ln(a / b) for positive, normal numbers, to 2e-5 relative and with one division. It is [`ln`] with
+/// b 2^e in the place of 2^e.
+#[inline(always)]
+pub fn ln_of_ratio(a: f32, b: f32) -> f32 {
+    const HALF_OCTAVE: i32 = 1 << 22;
+    let exponent = (a.to_bits() as i32)
+        .wrapping_sub(b.to_bits() as i32)
+        .wrapping_add(HALF_OCTAVE)
+        >> 23;
+    let near = f32::from_bits((b.to_bits() as i32).wrapping_add(exponent << 23) as u32);
+    let s = (a - near) / (a + near);
+    let s2 = s * s;
+    s * (2.0 + s2 * (2.0 / 3.0 + s2 * 0.41)) + exponent as f32 * std::f32::consts::LN_2
+}
+
 /// exp(x) for x <= 0, to 1e-4 relative; it stops falling at exp(-60), well above the subnormals.
 ///
 /// With x = k ln 2 + r and k whole, exp(x) = 2^k exp(r). The series of exp(r) is cut after r^4.
@@ -403,6 +444,10 @@ mod tests {
         for i in 1..4000 {
             let x = libm::expf((i - 2000) as f32 / 100.0 + 0.003);
             assert!((ln(x) / libm::logf(x) - 1.0).abs() < 1e-6, "ln {x}");
+            assert!(
+                (ln_of_ratio(3.7 * x, 3.7) / libm::logf(x) - 1.0).abs() < 1e-4,
+                "ratio {x}"
+            );
             let y = -(i as f32) / 70.0;
             assert!(
                 (exp_negative(y) / libm::expf(y) - 1.0).abs() < 1e-4,

@@ -2,6 +2,7 @@
 
 pub mod cache;
 pub mod gaussian;
+pub mod gaussian_pool;
 pub mod lanes;
 pub mod stream;
 pub mod table;
@@ -42,7 +43,25 @@ macro_rules! vectorized {
         )
     };
 }
-pub(crate) use {dispatch, vectorized};
+
+/// Compiles an expression apart for each of the usual numbers of antennas, so that its loops over
+/// them are unrolled.
+macro_rules! unrolled {
+    ($antennas:ident => $body:expr) => {
+        match $antennas {
+            2 => {
+                let $antennas = 2;
+                $body
+            }
+            4 => {
+                let $antennas = 4;
+                $body
+            }
+            _ => $body,
+        }
+    };
+}
+pub(crate) use {dispatch, unrolled, vectorized};
 
 /// Runs `work` with AVX-512 or AVX2 where the CPU has it. Plain loops gain nothing from the levels
 /// below those, and each level is one more copy to compile.

@@ -80,6 +80,14 @@ impl Key {
         Self(z ^ (z >> 31))
     }
 
+    /// A fingerprint of this one and `value`, for caches. It is quicker than [`Self::with`], but not
+    /// random enough for a stream.
+    #[inline(always)]
+    pub fn joined(self, value: u64) -> Self {
+        let product = u128::from(self.0 ^ value ^ 0x243f_6a88_85a3_08d3) * 0x9e37_79b9_7f4a_7c15;
+        Self(product as u64 ^ (product >> 64) as u64)
+    }
+
     /// The child for `purpose`. Its index counts down from the top, clear of the numbered children.
     #[inline(always)]
     pub fn purpose(self, purpose: Purpose) -> Self {

@@ -29,6 +29,10 @@ const EPOCH_RADIANS_PER_WAVE: f64 = 8.0;
 /// would widen the spectrum more. Over a block's life, the mean correlation is within 0.015 of J0.
 const CROSS_FADE: f64 = 0.375;
 
+/// Early in a run the later waves have not risen yet. One with less than this share of the waves'
+/// power is left out of a sum.
+const NEGLIGIBLE_SHARE: f32 = 1e-7;
+
 /// The fewest waves that keep the correlation exact for `x` radians of Doppler phase. Beyond one,
 /// they come in pairs.
 fn waves_for(x: f64) -> usize {
@@ -60,6 +64,8 @@ pub struct Doppler {
 pub struct Epoch {
     pub number: u64,
     pub waves: [f32; MAX_WAVES],
+    /// The waves from this number on are negligible.
+    pub risen: usize,
 }
 
 /// The waves at one instant, which every channel shares, or a weighted sum of instants.
@@ -80,6 +86,7 @@ impl Instant {
             self.epochs.push(Epoch {
                 number,
                 waves: [0.0; MAX_WAVES],
+                risen: 0,
             });
             self.epochs.len() - 1
         });
@@ -187,6 +194,14 @@ impl Doppler {
         }
         if sum.epochs.is_empty() {
             sum.add(0, &[], 0.0);
+        }
+        for epoch in &mut sum.epochs {
+            let waves = &epoch.waves[..self.waves];
+            let power: f32 = waves.iter().map(|wave| wave * wave).sum();
+            let last = waves
+                .iter()
+                .rposition(|wave| wave * wave > NEGLIGIBLE_SHARE * power);
+            epoch.risen = last.map_or(0, |last| last + 1);
         }
     }
 }

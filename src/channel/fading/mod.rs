@@ -18,7 +18,6 @@ mod biased_source;
 pub mod cluster_modes;
 pub mod doppler;
 pub mod eigenmodes;
-pub mod gaussian_pool;
 pub mod importance;
 pub mod lane_fading;
 pub mod model;

@@ -4,6 +4,8 @@
 //! unit mean power, and the delay profile gives the power P_p and the delay tau_p. A link with
 //! delays of its own has no profile, and its gains hold the powers too.
 
+use std::ops::Range;
+
 use crate::channel::Channel;
 use crate::numeric::lanes::{ComplexLanes, Lanes, WIDE};
 use crate::numeric::{Complex32, Complex64, narrow, phasor, vectorized};
@@ -21,6 +23,7 @@ pub struct TapGains {
     pub values: Vec<ComplexLanes<WIDE>>,
     /// Of each path, in seconds. Empty if they are those of the profile.
     pub delays: Vec<f32>,
+    antennas: usize,
     paths: usize,
     /// Blocks for each antenna.
     blocks: usize,
@@ -30,14 +33,16 @@ impl TapGains {
     /// Makes room for the gains. If the size is unchanged, so are the values.
     #[inline(always)]
     pub fn resize(&mut self, antennas: usize, paths: usize) {
+        self.antennas = antennas;
         self.paths = paths;
         self.blocks = paths.div_ceil(WIDE);
         self.values
             .resize(antennas * self.blocks, ComplexLanes::ZERO);
     }
 
+    #[inline(always)]
     pub fn antennas(&self) -> usize {
-        self.values.len() / self.blocks
+        self.antennas
     }
 
     pub fn paths(&self) -> usize {
@@ -120,23 +125,62 @@ impl<const L: usize> TapResponse<L> {
         sum
     }
 
-    /// Appends the channel at every point, by block and antenna.
-    pub fn append(&self, gains: &TapGains, out: &mut Vec<ComplexLanes<L>>) {
-        if !gains.delays.is_empty() {
-            return self.append_own_delays(gains, out);
+    /// The same for this antenna and the next. Their sums do not wait for each other, and share
+    /// the loads of the paths.
+    #[inline(always)]
+    fn block_of_two(&self, gains: &TapGains, antenna: usize, block: usize) -> [ComplexLanes<L>; 2] {
+        let mut sums = [ComplexLanes::ZERO; 2];
+        let paths = self.blocks[block * gains.paths..][..gains.paths].chunks(WIDE);
+        let (first, second) = gains.values[antenna * gains.blocks..].split_at(gains.blocks);
+        for ((paths, first), second) in paths.zip(first).zip(second) {
+            for (lane, &path) in (0..WIDE).zip(paths) {
+                sums[0] += path * first.lane(lane);
+                sums[1] += path * second.lane(lane);
+            }
         }
-        let antennas = gains.antennas();
-        vectorized!(for block in 0..self.points.div_ceil(L) {
-            for antenna in 0..antennas {
-                out.push(self.block(gains, antenna, block));
+        sums
+    }
+
+    /// The vectors that one antenna's points fill.
+    #[inline(always)]
+    pub fn blocks(&self) -> usize {
+        self.points.div_ceil(L)
+    }
+
+    /// Appends the channel at every point, by block and antenna.
+    #[inline]
+    pub fn append(&self, gains: &TapGains, out: &mut Vec<ComplexLanes<L>>) {
+        self.append_blocks(gains, 0..self.blocks(), out);
+    }
+
+    /// The same for some of the blocks.
+    pub fn append_blocks(
+        &self,
+        gains: &TapGains,
+        blocks: Range<usize>,
+        out: &mut Vec<ComplexLanes<L>>,
+    ) {
+        if !gains.delays.is_empty() {
+            return self.append_own_delays(gains, blocks, out);
+        }
+        vectorized!(for block in blocks {
+            for pair in 0..gains.antennas / 2 {
+                out.extend_from_slice(&self.block_of_two(gains, 2 * pair, block));
+            }
+            if gains.antennas % 2 == 1 {
+                out.push(self.block(gains, gains.antennas - 1, block));
             }
         });
     }
 
-    fn append_own_delays(&self, gains: &TapGains, out: &mut Vec<ComplexLanes<L>>) {
-        debug_assert_eq!(self.frequencies.len(), self.points.div_ceil(L));
+    fn append_own_delays(
+        &self,
+        gains: &TapGains,
+        blocks: Range<usize>,
+        out: &mut Vec<ComplexLanes<L>>,
+    ) {
         let antennas = gains.antennas();
-        vectorized!(for &[hz, is_used] in &self.frequencies {
+        vectorized!(for &[hz, is_used] in &self.frequencies[blocks] {
             let first = out.len();
             out.resize(first + antennas, ComplexLanes::ZERO);
             for (block, delays) in gains.delays.chunks(WIDE).enumerate() {
@@ -159,7 +203,7 @@ impl<const L: usize> TapResponse<L> {
     fn respond_own_delays(&self, gains: &TapGains, out: &mut [Complex32]) {
         let antennas = gains.antennas();
         let mut values = Vec::with_capacity(self.frequencies.len() * antennas);
-        self.append_own_delays(gains, &mut values);
+        self.append_own_delays(gains, 0..self.blocks(), &mut values);
         vectorized!(
             for (antenna, out) in out.chunks_exact_mut(self.points).enumerate() {
                 for (block, out) in out.chunks_mut(L).enumerate() {

@@ -6,15 +6,15 @@
 
 use std::sync::Arc;
 
-use super::doppler::{Doppler, Instant};
-use super::gaussian_pool::GaussianPool;
+use super::doppler::{Doppler, Epoch, Instant};
 use super::importance::{BiasedBlock, ImportanceSampler, Row};
 use super::response::{TapGains, delay_phasor};
 use crate::channel::Channel;
 use crate::channel::antennas::{AntennaMixer, plane_wave};
 use crate::numeric::cache::Cache;
 use crate::numeric::gaussian::Gaussians;
-use crate::numeric::lanes::{ComplexLanes, WIDE};
+use crate::numeric::gaussian_pool::{GaussianPool, LONGEST_RUN};
+use crate::numeric::lanes::{ComplexLanes, NARROW, WIDE};
 use crate::numeric::stream::Key;
 use crate::numeric::{Complex32, Complex64, narrow, vectorized};
 
@@ -23,19 +23,33 @@ use crate::numeric::{Complex32, Complex64, narrow, vectorized};
 pub struct Fading {
     channel: Channel,
     mixer: AntennaMixer,
+    /// The taps and the LOS path.
+    paths: usize,
     pub doppler: Doppler,
     /// By [`BiasedBlock::key`].
     samplers: Cache<ImportanceSampler>,
 }
 
+/// The values of so many consecutive paths at one antenna.
+pub type PathVector = ComplexLanes<NARROW>;
+
 /// The random weights of one link in one epoch.
 #[derive(Clone, Debug, Default)]
 pub struct Draw {
-    /// By antenna, wave and tap. The antennas are already correlated.
-    weights: Vec<ComplexLanes<WIDE>>,
+    /// For each wave, a row in the form of the sums. The antennas are already correlated.
+    weights: Vec<PathVector>,
     /// The LOS path's phasor at each antenna.
     line_of_sight: Vec<ComplexLanes<1>>,
-    scratch: Vec<ComplexLanes<WIDE>>,
+}
+
+/// Working memory.
+#[derive(Clone, Debug, Default)]
+pub struct Scratch {
+    /// By antenna, wave and block of taps.
+    gaussians: Vec<ComplexLanes<WIDE>>,
+    mixed_gaussians: Vec<ComplexLanes<WIDE>>,
+    mixed_sums: Vec<PathVector>,
+    line_of_sight: Vec<ComplexLanes<1>>,
 }
 
 /// Where a link's weights come from.
@@ -46,34 +60,38 @@ pub enum WaveWeights<'a> {
     Pooled(&'a GaussianPool, Key),
 }
 
-/// The results of [`Fading::sum_waves`] and [`GainBuffers::turned`], and their working memory.
-#[derive(Clone, Debug, Default)]
-pub struct GainBuffers {
-    /// At the frequency 0, with unit amplitude.
-    gains: TapGains,
-    turned: TapGains,
-    line_of_sight: Vec<ComplexLanes<1>>,
-    scratch: Vec<ComplexLanes<WIDE>>,
-}
-
-impl GainBuffers {
-    /// The gains times `amplitude`, with frequencies counted from that of the `phasors`.
-    #[inline(always)]
-    pub fn turned(&mut self, phasors: &[ComplexLanes<WIDE>], amplitude: f32) -> &TapGains {
-        self.turned
-            .resize(self.gains.antennas(), self.gains.paths());
-        let by_antenna = self.gains.values.chunks_exact(phasors.len());
-        for (turned, gains) in self
-            .turned
-            .values
-            .chunks_exact_mut(phasors.len())
-            .zip(by_antenna)
-        {
-            for ((turned, &gain), &phasor) in turned.iter_mut().zip(gains).zip(phasors) {
-                *turned = gain * phasor * amplitude;
+/// Adds the waves of one epoch to the `N` sums from number `first` on. The first epoch starts them.
+#[inline(always)]
+fn add_waves<const N: usize>(
+    weights: WaveWeights,
+    epoch: &Epoch,
+    is_first_epoch: bool,
+    first: usize,
+    sums: &mut [PathVector],
+) {
+    let waves = &epoch.waves[..epoch.risen];
+    let mut own = [PathVector::ZERO; N];
+    match weights {
+        WaveWeights::Stored(draw) => {
+            for (nth, &wave) in waves.iter().enumerate() {
+                let row = &draw.weights[nth * sums.len() + first..][..N];
+                for at in 0..N {
+                    own[at] += row[at] * wave;
+                }
             }
         }
-        &self.turned
+        WaveWeights::Pooled(pool, link) => {
+            let mut reader = pool.reader(weight_stream(link, epoch.number, first));
+            for &wave in waves {
+                let row = reader.run::<N>();
+                for at in 0..N {
+                    own[at] += row[at] * wave;
+                }
+            }
+        }
+    }
+    for (sum, own) in sums[first..][..N].iter_mut().zip(own) {
+        *sum = if is_first_epoch { own } else { *sum + own };
     }
 }
 
@@ -83,6 +101,7 @@ impl Fading {
     pub fn new(channel: &Channel, block_seconds: f64, run_seconds: f64) -> Self {
         Self {
             channel: channel.clone(),
+            paths: channel.profile.paths().count(),
             mixer: AntennaMixer::new(channel.antennas, channel.correlation),
             samplers: Cache::default(),
             doppler: Doppler::new(channel, block_seconds, run_seconds),
@@ -94,11 +113,22 @@ impl Fading {
         self.channel.profile.taps.len().div_ceil(WIDE)
     }
 
+    /// The vectors that hold one antenna's paths.
+    #[inline(always)]
+    fn path_vectors(&self) -> usize {
+        self.paths.div_ceil(NARROW)
+    }
+
+    /// The length of a link's *sums*: its gains at the frequency 0, by antenna and path. They are
+    /// padded to an even number of vectors.
+    #[inline(always)]
+    pub fn sum_vectors(&self) -> usize {
+        (self.channel.antennas * self.path_vectors()).next_multiple_of(2)
+    }
+
     /// The size of a [`Draw`].
     pub fn draw_bytes(&self) -> usize {
-        self.channel.antennas
-            * (self.doppler.waves * self.tap_blocks() + 1)
-            * size_of::<ComplexLanes<WIDE>>()
+        (self.doppler.waves * self.sum_vectors() + self.channel.antennas) * size_of::<PathVector>()
     }
 
     /// Draws a link's weights for an epoch. `bias` may change the Gaussians, which are by antenna,
@@ -108,6 +138,7 @@ impl Fading {
         link: Key,
         epoch: u64,
         draw: &mut Draw,
+        scratch: &mut Scratch,
         bias: impl FnOnce(&mut [ComplexLanes<WIDE>], &[ComplexLanes<1>]),
     ) {
         let antennas = self.channel.antennas;
@@ -123,12 +154,32 @@ impl Fading {
         }
         // Each antenna has its own stream, so more antennas or waves leave the first as they were.
         let size = self.doppler.waves * self.tap_blocks();
-        draw.weights.resize(antennas * size, ComplexLanes::ZERO);
-        for (antenna, weights) in draw.weights.chunks_exact_mut(size.max(1)).enumerate() {
+        let gaussians = &mut scratch.gaussians;
+        gaussians.resize(antennas * size, ComplexLanes::ZERO);
+        for (antenna, weights) in gaussians.chunks_exact_mut(size.max(1)).enumerate() {
             Gaussians::new(weight_stream(link, epoch, antenna)).fill_lanes(weights);
         }
-        bias(&mut draw.weights, &draw.line_of_sight);
-        vectorized!(self.mixer.mix(&mut draw.weights, &mut draw.scratch));
+        bias(gaussians, &draw.line_of_sight);
+        vectorized!({
+            self.mixer.mix(gaussians, &mut scratch.mixed_gaussians);
+            self.arrange_by_wave(gaussians, &mut draw.weights);
+        });
+    }
+
+    #[inline(always)]
+    fn arrange_by_wave(&self, gaussians: &[ComplexLanes<WIDE>], weights: &mut Vec<PathVector>) {
+        let waves = self.doppler.waves;
+        let blocks = self.tap_blocks();
+        weights.resize(waves * self.sum_vectors(), PathVector::ZERO);
+        for (wave, row) in weights.chunks_exact_mut(self.sum_vectors()).enumerate() {
+            for antenna in 0..self.channel.antennas {
+                let drawn = &gaussians[(antenna * waves + wave) * blocks..][..blocks];
+                let own = &mut row[antenna * self.path_vectors()..][..self.path_vectors()];
+                for (at, vector) in own.iter_mut().take(2 * blocks).enumerate() {
+                    *vector = drawn[at / 2].half(at % 2);
+                }
+            }
+        }
     }
 
     /// The sampler that fades the first epoch on a block's resources.
@@ -157,19 +208,37 @@ impl Fading {
             .collect()
     }
 
-    /// Each path's [`delay_phasor`] at the frequency `hz`, for [`GainBuffers::turned`].
-    pub fn delay_phasors(&self, hz: f64) -> Vec<ComplexLanes<WIDE>> {
-        let profile = &self.channel.profile;
-        let paths = profile.taps.len() + usize::from(profile.has_los());
+    /// Each path's [`delay_phasor`] at the frequency `hz`, for [`Self::turn`].
+    pub fn delay_phasors(&self, hz: f64) -> Vec<PathVector> {
         // The LOS path has no delay.
-        let mut phasors = vec![ComplexLanes::splat(Complex32::ONE); paths.div_ceil(WIDE)];
-        for (i, tap) in profile.taps.iter().enumerate() {
-            phasors[i / WIDE].set_lane(i % WIDE, narrow(delay_phasor(tap.delay_seconds, hz)));
+        let mut phasors = vec![PathVector::splat(Complex32::ONE); self.path_vectors()];
+        for (i, tap) in self.channel.profile.taps.iter().enumerate() {
+            phasors[i / NARROW].set_lane(i % NARROW, narrow(delay_phasor(tap.delay_seconds, hz)));
         }
         phasors
     }
 
-    /// Builds a link's gains. It must be called for each of the instant's epochs in order, with the
+    /// The gains of a link with these `sums`, times `amplitude`, with frequencies counted from that
+    /// of the `phasors`.
+    #[inline(always)]
+    pub fn turn(
+        &self,
+        sums: &[PathVector],
+        phasors: &[PathVector],
+        amplitude: f32,
+        gains: &mut TapGains,
+    ) {
+        gains.resize(self.channel.antennas, self.paths);
+        for (at, &phasor) in phasors.iter().enumerate() {
+            let factor = phasor * amplitude;
+            for antenna in 0..self.channel.antennas {
+                let gain = sums[antenna * phasors.len() + at] * factor;
+                gains.block_mut(antenna, at / 2).set_half(at % 2, gain);
+            }
+        }
+    }
+
+    /// Builds a link's `sums`. It must be called for each of the instant's epochs in order, with the
     /// weights of the `nth`.
     #[inline(always)]
     pub fn sum_waves(
@@ -177,39 +246,17 @@ impl Fading {
         weights: WaveWeights,
         instant: &Instant,
         nth: usize,
-        buffers: &mut GainBuffers,
+        sums: &mut [PathVector],
+        scratch: &mut Scratch,
     ) {
-        let profile = &self.channel.profile;
         let epoch = &instant.epochs[nth];
-        let waves = &epoch.waves[..self.doppler.waves];
-        let blocks = self.tap_blocks();
-        let paths = profile.taps.len() + usize::from(profile.has_los());
-        buffers.gains.resize(self.channel.antennas, paths);
-        for antenna in 0..self.channel.antennas {
-            for block in 0..blocks {
-                let mut sum = ComplexLanes::ZERO;
-                match weights {
-                    WaveWeights::Stored(draw) => {
-                        let weights =
-                            &draw.weights[antenna * waves.len() * blocks..][..waves.len() * blocks];
-                        for (index, &wave) in waves.iter().enumerate() {
-                            sum += weights[index * blocks + block] * wave;
-                        }
-                    }
-                    WaveWeights::Pooled(pool, link) => {
-                        let stream = weight_stream(link, epoch.number, antenna * blocks + block);
-                        let mut state = stream.bits();
-                        for &wave in waves {
-                            sum += pool.sample(&mut state) * wave;
-                        }
-                    }
-                }
-                let gain = buffers.gains.block_mut(antenna, block);
-                if nth == 0 {
-                    *gain = sum;
-                } else {
-                    *gain += sum;
-                }
+        // As many sums as the registers hold go through all waves together.
+        for first in (0..sums.len()).step_by(LONGEST_RUN) {
+            let is_first_epoch = nth == 0;
+            match sums.len() - first {
+                2 => add_waves::<2>(weights, epoch, is_first_epoch, first, sums),
+                4 => add_waves::<4>(weights, epoch, is_first_epoch, first, sums),
+                _ => add_waves::<LONGEST_RUN>(weights, epoch, is_first_epoch, first, sums),
             }
         }
         if nth + 1 < instant.epochs.len() {
@@ -217,36 +264,41 @@ impl Fading {
         }
         // A stored draw has correlated antennas already; the pool's Gaussians are independent.
         if let WaveWeights::Pooled(..) = weights {
-            self.mixer
-                .mix(&mut buffers.gains.values, &mut buffers.scratch);
+            let in_use = self.channel.antennas * self.path_vectors();
+            self.mixer.mix(&mut sums[..in_use], &mut scratch.mixed_sums);
         }
-        if profile.has_los() {
-            self.set_los_gains(weights, instant, buffers);
+        if self.paths > self.channel.profile.taps.len() {
+            self.set_los_gains(weights, instant, sums, scratch);
         }
     }
 
     /// Sets the gains of the LOS path, which follows the Rayleigh taps.
-    #[inline(always)]
-    fn set_los_gains(&self, weights: WaveWeights, instant: &Instant, buffers: &mut GainBuffers) {
+    fn set_los_gains(
+        &self,
+        weights: WaveWeights,
+        instant: &Instant,
+        sums: &mut [PathVector],
+        scratch: &mut Scratch,
+    ) {
         let phasors = match weights {
             WaveWeights::Stored(draw) => &draw.line_of_sight,
             WaveWeights::Pooled(pool, link) => {
-                let phases = pool.sample(&mut link.bits());
-                buffers
+                let phases = pool.reader(link).draw();
+                scratch
                     .line_of_sight
                     .resize(self.channel.antennas, ComplexLanes::ZERO);
                 plane_wave(
                     ComplexLanes::splat(phases.lane(0)),
                     ComplexLanes::splat(phases.lane(1)),
-                    &mut buffers.line_of_sight,
+                    &mut scratch.line_of_sight,
                 );
-                &buffers.line_of_sight
+                &scratch.line_of_sight
             }
         };
-        let path = self.channel.profile.taps.len();
+        let path = self.paths - 1;
         for (antenna, phasor) in phasors.iter().enumerate() {
             let gain = phasor.lane(0) * instant.line_of_sight;
-            buffers.gains.set(antenna, path, gain);
+            sums[antenna * self.path_vectors() + path / NARROW].set_lane(path % NARROW, gain);
         }
     }
 }
@@ -284,23 +336,26 @@ mod tests {
         let instant = fading.doppler.instant([(seconds, 1.0)]);
         let phasors = fading.delay_phasors(0.75 * hz);
         let mut draw = Draw::default();
-        let mut buffers = GainBuffers::default();
+        let mut scratch = Scratch::default();
+        let mut sums = vec![PathVector::ZERO; fading.sum_vectors()];
+        let mut gains = TapGains::default();
         let pools =
             Vec::from_iter((0..DRAWS as u64 / 200).map(|pool| GaussianPool::new(Key::new(pool))));
         let one = |trial| {
             let mut out = vec![Complex32::ZERO; channel.antennas];
             let key = Key::new(5).with(trial);
             for (nth, epoch) in instant.epochs.iter().enumerate() {
-                fading.draw(key, epoch.number, &mut draw, |_, _| {});
+                fading.draw(key, epoch.number, &mut draw, &mut scratch, |_, _| {});
                 // Every other channel is pooled, so that the tests hold for both kinds.
                 let weights = if trial % 2 == 0 {
                     WaveWeights::Stored(&draw)
                 } else {
                     WaveWeights::Pooled(&pools[trial as usize / 200], key)
                 };
-                fading.sum_waves(weights, &instant, nth, &mut buffers);
+                fading.sum_waves(weights, &instant, nth, &mut sums, &mut scratch);
             }
-            response.respond(buffers.turned(&phasors, 1.0), &mut out);
+            fading.turn(&sums, &phasors, 1.0, &mut gains);
+            response.respond(&gains, &mut out);
             out
         };
         (0..DRAWS as u64).map(one).collect()

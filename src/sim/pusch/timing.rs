@@ -137,7 +137,7 @@ impl Timing {
         }
         timing.window_slots_per_trial = timing.slots_per_block;
         timing.fading_lead_slots = timing.warm_up_slots;
-        if config.network.is_some() {
+        if timing.trial_kind == TrialKind::Drops {
             timing.run_slots =
                 timing.warm_up_slots + timing.cycle_slots + timing.longest_drop_slots();
         }
