@@ -1,13 +1,15 @@
 //! How one code block was sent, and the SINR at which it decodes when some of its diversity
 //! branches arrive better than others.
 
+use std::ops::Range;
+
 use rand::RngExt;
 use rand_distr::StandardNormal;
 
 use super::decoder_trial::{DecoderTrial, level_at};
-use super::exit::{converges, stretch_of};
+use super::exit::{Slicing, converges, stretch_of};
 use crate::link::pusch::fast::demapping::information::{Levels, information};
-use crate::numeric::lanes::Lanes;
+use crate::numeric::lanes::{Lanes, NARROW};
 use crate::numeric::stream::{Key, Purpose};
 use crate::numeric::{bisect, from_db};
 use crate::phy::code::BlockCode;
@@ -134,6 +136,13 @@ impl Composition<'_> {
             .any(|&precoder| precoder != self.precoders[0])
     }
 
+    /// The code rate, counted over the bits that were sent at least once.
+    pub fn code_rate(&self) -> f32 {
+        let stretches = self.kinds.iter().flat_map(|kind| &kind.stretches);
+        let distinct_bits: u32 = stretches.map(|stretch| stretch.bits).sum();
+        self.code.input_bits() as f32 / distinct_bits as f32
+    }
+
     /// Uneven receptions to fit the threshold to, as the power gain of each branch.
     pub fn probes(&self) -> Vec<Vec<f32>> {
         let gain = |db: f64| from_db(db) as f32;
@@ -179,14 +188,15 @@ impl Composition<'_> {
         SPREADS.iter().cycle().take(count).map(probe).collect()
     }
 
-    /// The bit SNR of one kind of bits, summed over their copies.
-    fn bit_snr(&self, kind: &BitKind, gains: &[f32], sinr_db: f64) -> f32 {
+    /// The bit SNR of one kind of bits, summed over their copies. Here the `sinr` is linear.
+    fn bit_snr(&self, kind: &BitKind, gains: &[f32], sinr: f32) -> f32 {
         let levels = Levels::of(self.qm);
-        let sinr = from_db(sinr_db) as f32;
         let on_symbol = |CarryingSymbol { level, branches }: &CarryingSymbol| {
             let total: f32 = branches.iter().map(|&branch| gains[branch]).sum();
+            // The copies' shares matter only under QAM.
             let shares: Vec<Lanes<1>> = branches
                 .iter()
+                .filter(|_| levels.count() > 1)
                 .map(|&branch| Lanes([gains[branch] / total]))
                 .collect();
             levels
@@ -197,9 +207,10 @@ impl Composition<'_> {
     }
 
     pub fn information_by_part(&self, gains: &[f32], sinr_db: f64) -> Received<1> {
+        let sinr = from_db(sinr_db) as f32;
         let mut received = Received::NOTHING;
         for kind in &self.kinds {
-            let per_bit = information(Lanes([self.bit_snr(kind, gains, sinr_db)]));
+            let per_bit = information(Lanes([self.bit_snr(kind, gains, sinr)]));
             let bits: u32 = kind.stretches.iter().map(|stretch| stretch.bits).sum();
             received.parts[kind.part] += per_bit * bits as f32;
             received.variances[kind.part] += per_bit * (Lanes::ONE - per_bit) * bits as f32;
@@ -208,9 +219,10 @@ impl Composition<'_> {
     }
 
     fn information_by_stretch(&self, gains: &[f32], sinr_db: f64) -> Vec<f32> {
+        let sinr = from_db(sinr_db) as f32;
         let mut received = vec![0.0; stretch_of(self.code, self.code.word_bits() - 1) + 1];
         for kind in &self.kinds {
-            let per_bit = information(Lanes([self.bit_snr(kind, gains, sinr_db)])).0[0];
+            let per_bit = information(Lanes([self.bit_snr(kind, gains, sinr)])).0[0];
             for &StretchBits { stretch, bits } in &kind.stretches {
                 received[stretch] += per_bit * bits as f32;
             }
@@ -221,20 +233,83 @@ impl Composition<'_> {
     /// The lowest SINR at which a code of infinite length decodes, to 2^-`halvings` of a bracket.
     /// `None` if it never does.
     pub fn exit_threshold_db(&self, gains: &[f32], halvings: usize) -> Option<f64> {
+        self.exit_thresholds_db(&[gains.to_vec()], halvings, Slicing::Fine)[0]
+    }
+
+    /// The same for each of some `probes`, which are analysed side by side.
+    pub fn exit_thresholds_db(
+        &self,
+        probes: &[Vec<f32>],
+        halvings: usize,
+        slicing: Slicing,
+    ) -> Vec<Option<f64>> {
+        let mut brackets = self.brackets(probes, slicing);
+        // A lone probe has the lanes to itself, for all the points of several halvings.
+        let most_at_once = if brackets.len() == 1 {
+            NARROW.ilog2() as usize
+        } else {
+            1
+        };
+        for done in (0..halvings).step_by(most_at_once) {
+            let pieces = 1 << most_at_once.min(halvings - done);
+            let cut = |bracket: &Range<f64>, nth: usize| {
+                bracket.start + (bracket.end - bracket.start) * nth as f64 / pieces as f64
+            };
+            let tests = brackets.iter().flat_map(|(probe, bracket)| {
+                (1..pieces).map(move |nth| (&probes[*probe], cut(bracket, nth)))
+            });
+            let verdicts = self.decode_at(tests, slicing);
+            for ((_, bracket), verdicts) in brackets.iter_mut().zip(verdicts.chunks(pieces - 1)) {
+                let failed = verdicts.iter().take_while(|&&decodes| !decodes).count();
+                *bracket = cut(bracket, failed)..cut(bracket, failed + 1);
+            }
+        }
+        let mut thresholds_db = vec![None; probes.len()];
+        for (probe, bracket) in brackets {
+            thresholds_db[probe] = Some(bracket.start.midpoint(bracket.end));
+        }
+        thresholds_db
+    }
+
+    /// The number of each probe that decodes at all, with SINRs in dB between which it begins to.
+    fn brackets(&self, probes: &[Vec<f32>], slicing: Slicing) -> Vec<(usize, Range<f64>)> {
         // No code decodes below capacity, which costs no analysis to find. The search starts a
         // little under it.
         const SHARE_OF_CAPACITY: f32 = 0.97;
         const BRACKET_EDGES_DB: [f64; 8] = [0.0, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0, 64.0];
         let least_bits = SHARE_OF_CAPACITY * self.code.input_bits() as f32;
-        let start_db = bisect(-90.0..90.0, 14, |db| {
-            self.information_by_part(gains, db).total() > least_bits
-        });
-        let decodes = |db: f64| converges(self.code, &self.information_by_stretch(gains, db));
-        let bracket = BRACKET_EDGES_DB
-            .windows(2)
-            .map(|edges| start_db + edges[0]..start_db + edges[1])
-            .find(|bracket| decodes(bracket.end))?;
-        Some(bisect(bracket, halvings, decodes))
+        let start_db = |gains: &Vec<f32>| {
+            bisect(-90.0..90.0, 14, |db| {
+                self.information_by_part(gains, db).total() > least_bits
+            })
+        };
+        let mut open = Vec::from_iter(probes.iter().map(start_db).enumerate());
+        let mut brackets = Vec::new();
+        for edges in BRACKET_EDGES_DB.windows(2) {
+            let tests = open
+                .iter()
+                .map(|&(probe, start_db)| (&probes[probe], start_db + edges[1]));
+            let verdicts = self.decode_at(tests, slicing);
+            for ((probe, start_db), decodes) in std::mem::take(&mut open).into_iter().zip(verdicts)
+            {
+                if decodes {
+                    brackets.push((probe, start_db + edges[0]..start_db + edges[1]));
+                } else {
+                    open.push((probe, start_db));
+                }
+            }
+        }
+        brackets
+    }
+
+    /// For each of the gains and SINRs in dB, whether a code of infinite length decodes.
+    fn decode_at<'g>(
+        &self,
+        tests: impl Iterator<Item = (&'g Vec<f32>, f64)>,
+        slicing: Slicing,
+    ) -> Vec<bool> {
+        let receptions = tests.map(|(gains, db)| self.information_by_stretch(gains, db));
+        converges(self.code, &Vec::from_iter(receptions), slicing)
     }
 
     /// The SINR, near `start_db`, at which the real decoder has this BLER. For LDPC only.
@@ -248,7 +323,7 @@ impl Composition<'_> {
                 .iter()
                 .zip(&positions)
                 .flat_map(|(kind, positions)| {
-                    let snr = f64::from(self.bit_snr(kind, gains, db));
+                    let snr = f64::from(self.bit_snr(kind, gains, from_db(db) as f32));
                     positions.iter().map(move |&position| (position, snr))
                 });
             trial.decodes(sent)

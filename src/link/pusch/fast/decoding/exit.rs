@@ -4,10 +4,10 @@
 use std::sync::LazyLock;
 
 use crate::link::pusch::fast::calibrated::turbo::PARITY_NEEDED;
-use crate::link::pusch::fast::demapping::information::{information, snr_missing};
-use crate::numeric::lanes::{Lanes, WIDE, ln};
+use crate::link::pusch::fast::demapping::information::{CERTAIN, rise, snr_missing};
+use crate::numeric::lanes::{Lanes, NARROW, ln_of_ratio};
 use crate::numeric::table::OctaveTable;
-use crate::numeric::vectorized;
+use crate::numeric::{even_parts, vectorized};
 use crate::phy::code::BlockCode;
 use crate::phy::ldpc::{CORE, Edge, ITERATIONS, Ldpc};
 
@@ -17,22 +17,34 @@ pub const TURBO_SYSTEMATIC: [f32; 6] = [0.0, 0.05, 0.1, 0.2, 0.3, 0.4];
 const DECODED_SNR: f32 = 12.0;
 /// The analysis has reached a fixed point when an iteration changes the summed SNRs by less.
 const STALLED_SNR: f32 = 1e-3;
-/// The most edges in one row of a base graph.
-const MAX_CHECK_DEGREE: usize = 19;
 /// The coefficients of the rational function in [`take_reciprocals`].
 const RECIPROCAL: [f32; 4] = [1.38591, 1.12826, 0.00891, 0.63862];
 
-/// A value for each slice of a base graph's column.
-type Slices = Lanes<WIDE>;
+/// The most slices of a column.
+const SLICES: usize = 16;
+const COARSE_SLICES: usize = 4;
+
+/// A value for each of the receptions that are analysed side by side.
+type Receptions = Lanes<NARROW>;
+/// The same for each slice of a base graph's column.
+type Slices = [[f32; NARROW]; SLICES];
 
 static SNR_OF_MISSING: LazyLock<OctaveTable> = LazyLock::new(|| OctaveTable::new(snr_missing));
 
-/// The number of slices that each column's Z bits are cut into.
-fn slices(code: &Ldpc) -> usize {
-    code.z.min(WIDE)
+/// How finely the analysis cuts the columns. Its cost is in proportion.
+#[derive(Clone, Copy, Debug)]
+pub enum Slicing {
+    Fine,
+    /// Neighbouring stretches share a slice, and their information.
+    Coarse,
 }
 
-/// The *stretch* of the codeword that a position is in. For LDPC that is a slice of a column. For
+/// The number of fine slices that each column's Z bits are cut into.
+fn slices(code: &Ldpc) -> usize {
+    code.z.min(SLICES)
+}
+
+/// The *stretch* of the codeword that a position is in. For LDPC that is a fine slice of a column. For
 /// the turbo code it is 0 for systematic bits and 1 for parity.
 pub fn stretch_of(code: &BlockCode, position: usize) -> usize {
     match code {
@@ -41,14 +53,26 @@ pub fn stretch_of(code: &BlockCode, position: usize) -> usize {
     }
 }
 
-/// Whether the code decodes, given the bits of information received in each stretch.
-pub fn converges(code: &BlockCode, received: &[f32]) -> bool {
+/// For each reception, whether the code decodes, given the bits of information in each stretch.
+pub fn converges(code: &BlockCode, receptions: &[Vec<f32>], slicing: Slicing) -> Vec<bool> {
     match code {
-        BlockCode::Ldpc(code) => vectorized!(ldpc_converges(code, received)),
+        BlockCode::Ldpc(code) => {
+            let n = match slicing {
+                Slicing::Fine => slices(code),
+                Slicing::Coarse => slices(code).min(COARSE_SLICES),
+            };
+            let side_by_side = |receptions: &[Vec<f32>]| {
+                let decoded = vectorized!(ldpc_converges(code, n, receptions));
+                (0..receptions.len()).map(move |lane| decoded >> lane & 1 == 1)
+            };
+            receptions.chunks(NARROW).flat_map(side_by_side).collect()
+        }
         BlockCode::Turbo(code) => {
-            let systematic = received[0] / code.stream_bits() as f32;
-            let parity = received[1] / (2 * code.stream_bits()) as f32;
-            turbo_converges(systematic, parity)
+            let bits = code.stream_bits() as f32;
+            let decodes = |received: &Vec<f32>| {
+                turbo_converges(received[0] / bits, received[1] / (2.0 * bits))
+            };
+            receptions.iter().map(decodes).collect()
         }
     }
 }
@@ -72,12 +96,13 @@ fn turbo_converges(systematic: f32, parity: f32) -> bool {
 ///
 /// Each step is a long chain with a division, so all values take one step before the next begins.
 #[inline(always)]
-fn take_reciprocals(snrs: &mut [Slices]) {
+fn take_reciprocals(snrs: &mut [f32]) {
     for value in snrs.iter_mut() {
-        *value = information(value.at_least(1e-9));
+        let rise = rise(Lanes([*value]).at_least(1e-9).at_most(CERTAIN)).0[0];
+        *value = rise * (rise + 2.0);
     }
     for value in snrs.iter_mut() {
-        *value = value.map(|bits| -ln(bits));
+        *value = ln_of_ratio(*value + 1.0, *value);
     }
     // With u = -ln J, the inverse of J is nearly 2 ln 2 times u, and this ratio mends the rest.
     for value in snrs {
@@ -87,148 +112,164 @@ fn take_reciprocals(snrs: &mut [Slices]) {
     }
 }
 
-#[inline(always)]
-fn reciprocal(snr: Slices) -> Slices {
-    let mut snrs = [snr];
-    take_reciprocals(&mut snrs);
-    snrs[0]
-}
-
-/// The bit SNR of each slice of one column, from the channel and all checks together.
-#[derive(Clone, Copy)]
-struct VariableNode {
-    /// The slice that `snrs` begins with.
-    rotation: usize,
-    /// The slices twice in a row, so that any other rotation is one read.
-    snrs: [f32; 2 * WIDE],
-}
-
 /// An edge of the base graph, with the message that its check last sent.
 struct CheckEdge {
     column: usize,
-    /// In slices.
-    shift: usize,
+    /// The column's slice that each of the check's slices takes.
+    slices: [u8; SLICES],
     message: Slices,
 }
 
 struct Check {
     edges: Vec<CheckEdge>,
     /// A check beyond the core has a parity bit of its own, which needs no edge: it always sends the
-    /// channel's message, of which this is the [`reciprocal`].
+    /// channel's message, of which this is the reciprocal.
     own_parity: Slices,
 }
 
-/// What the channel alone tells of each column.
+/// The bit SNRs that the channel alone gives the `n` slices of each column. Spare lanes repeat the
+/// last reception.
 #[inline(always)]
-fn channel_snrs(code: &Ldpc, received: &[f32]) -> Vec<VariableNode> {
-    let n = slices(code);
-    let unknown = VariableNode {
-        rotation: 0,
-        snrs: [0.0; 2 * WIDE],
-    };
-    let mut nodes = vec![unknown; code.graph.columns()];
-    for (stretch, bits) in received.iter().enumerate() {
-        let first = (stretch * code.z).div_ceil(n);
-        let end = ((stretch + 1) * code.z).div_ceil(n);
-        // Filler bits are known without being sent.
-        let fillers = if stretch < code.graph.input_columns() * n {
-            end - code.input_bits.clamp(first, end)
-        } else {
-            0
-        };
-        let snr = SNR_OF_MISSING.at(1.0 - (bits + fillers as f32) / (end - first) as f32);
-        let node = &mut nodes[stretch / n];
-        node.snrs[stretch % n] = snr;
-        node.snrs[stretch % n + n] = snr;
+fn channel_snrs(code: &Ldpc, n: usize, receptions: &[Vec<f32>]) -> Vec<Slices> {
+    let per_column = slices(code);
+    let mut columns = vec![[[0.0; NARROW]; SLICES]; code.graph.columns()];
+    for (column, snrs) in columns.iter_mut().enumerate() {
+        for (snrs, in_column) in snrs.iter_mut().zip(even_parts(per_column, n)) {
+            let stretches = [in_column.start, in_column.end].map(|nth| column * per_column + nth);
+            let [first, end] = stretches.map(|stretch| (stretch * code.z).div_ceil(per_column));
+            // Filler bits are known without being sent.
+            let is_input = column < code.graph.input_columns();
+            let fillers = if is_input {
+                end - code.input_bits.clamp(first, end)
+            } else {
+                0
+            };
+            for (lane, snr) in snrs.iter_mut().enumerate() {
+                let received = &receptions[lane.min(receptions.len() - 1)];
+                let bits: f32 = received[stretches[0]..stretches[1]].iter().sum();
+                *snr = SNR_OF_MISSING.at(1.0 - (bits + fillers as f32) / (end - first) as f32);
+            }
+        }
     }
-    nodes
+    columns
 }
 
 /// Each check that can help: the core's, and those whose parity bits were sent.
 #[inline(always)]
-fn active_checks(code: &Ldpc, received: &[f32], nodes: &[VariableNode]) -> Vec<Check> {
-    let n = slices(code);
-    let parity_of = |row: usize| &received[(code.graph.input_columns() + row) * n..][..n];
-    let in_slices = |edge: &Edge| CheckEdge {
-        column: edge.column,
-        shift: (edge.shift * n + code.z / 2) / code.z % n,
-        message: Slices::ZERO,
+fn active_checks(code: &Ldpc, n: usize, receptions: &[Vec<f32>], columns: &[Slices]) -> Vec<Check> {
+    let per_column = slices(code);
+    let input_columns = code.graph.input_columns();
+    let is_sent = |column: usize| {
+        let has_bits = |received: &Vec<f32>| {
+            received[column * per_column..][..per_column]
+                .iter()
+                .any(|&bits| bits > 0.0)
+        };
+        receptions.iter().any(has_bits)
     };
-    let check = |row: usize| {
-        let own_column = (row >= CORE).then_some(code.graph.input_columns() + row);
-        let edges = code.rows[row]
-            .iter()
-            .filter(|edge| Some(edge.column) != own_column);
-        Check {
-            edges: edges.map(in_slices).collect(),
-            own_parity: own_column.map_or(Slices::ZERO, |column| {
-                reciprocal(Slices::padded(&nodes[column].snrs))
-            }),
+    // A column of fillers changes no check.
+    let is_known = |column: usize| column < input_columns && column * code.z >= code.input_bits;
+    let in_slices = |edge: &Edge| {
+        let shift = (edge.shift * n + code.z / 2) / code.z;
+        CheckEdge {
+            column: edge.column,
+            slices: std::array::from_fn(|slice| ((slice + shift) % n) as u8),
+            message: [[0.0; NARROW]; SLICES],
         }
     };
-    (0..code.rows.len())
-        .filter(|&row| row < CORE || parity_of(row).iter().any(|&bits| bits > 0.0))
-        .map(check)
-        .collect()
+    let mut checks = Vec::new();
+    for (row, edges) in code.rows.iter().enumerate() {
+        let own_column = (row >= CORE).then_some(input_columns + row);
+        let mut own_parity = [[0.0; NARROW]; SLICES];
+        if let Some(column) = own_column {
+            if !is_sent(column) {
+                continue;
+            }
+            own_parity = columns[column];
+            take_reciprocals(own_parity[..n].as_flattened_mut());
+        }
+        let shared = edges
+            .iter()
+            .filter(|edge| Some(edge.column) != own_column && !is_known(edge.column));
+        checks.push(Check {
+            edges: shared.map(in_slices).collect(),
+            own_parity,
+        });
+    }
+    checks
 }
 
-/// Density evolution in the reciprocal channel approximation, in the decoder's own schedule.
-///
-/// A hop often ends inside a column, and half a column known is not a whole one half known: the
-/// first can leave a stopping set. So the graph is lifted by the number of slices, with its shifts
-/// scaled to match.
-#[inline(always)]
-fn ldpc_converges(code: &Ldpc, received: &[f32]) -> bool {
-    let input_columns = code.graph.input_columns();
-    let n = slices(code);
-    let mut nodes = channel_snrs(code, received);
-    let mut checks = active_checks(code, received, &nodes);
-    let mut extrinsic = [Slices::ZERO; MAX_CHECK_DEGREE];
-    let mut messages = [Slices::ZERO; MAX_CHECK_DEGREE];
-    let mut previous_progress = 0.0;
-    for _ in 0..ITERATIONS {
-        for Check { edges, own_parity } in &mut checks {
-            let mut sum = *own_parity;
-            for (i, edge) in edges.iter().enumerate() {
-                let node = &nodes[edge.column];
-                let wrap = if edge.shift < node.rotation { n } else { 0 };
-                let rotated = &node.snrs[edge.shift + wrap - node.rotation..][..WIDE];
-                extrinsic[i].0.copy_from_slice(rotated);
-                extrinsic[i] = extrinsic[i] - edge.message;
-                messages[i] = extrinsic[i];
+impl Check {
+    /// Takes its old messages out of the first `n` slices of its columns, and puts new ones in.
+    #[inline(always)]
+    fn update(&mut self, n: usize, columns: &mut [Slices]) {
+        let mut sums = self.own_parity;
+        let sums = sums[..n].as_flattened_mut();
+        for edge in &mut self.edges {
+            let column = &mut columns[edge.column];
+            for (message, &slice) in edge.message[..n].iter_mut().zip(&edge.slices) {
+                let belief = &mut column[usize::from(slice) % SLICES];
+                let extrinsic = Lanes(*belief) - Lanes(*message);
+                *belief = extrinsic.0;
+                *message = extrinsic.0;
             }
-            let messages = &mut messages[..edges.len()];
-            take_reciprocals(messages);
-            for &own in messages.iter() {
-                sum += own;
+            let message = edge.message[..n].as_flattened_mut();
+            take_reciprocals(message);
+            for (sum, own) in sums.iter_mut().zip(message) {
+                *sum += *own;
             }
-            for own in messages.iter_mut() {
+        }
+        for edge in &mut self.edges {
+            let message = edge.message[..n].as_flattened_mut();
+            for (own, sum) in message.iter_mut().zip(&*sums) {
                 *own = sum - *own;
             }
-            take_reciprocals(messages);
-            for (i, edge) in edges.iter_mut().enumerate() {
-                edge.message = messages[i];
-                let node = &mut nodes[edge.column];
-                for start in [0, n] {
-                    node.snrs[start..][..WIDE].copy_from_slice(&(extrinsic[i] + edge.message).0);
-                }
-                node.rotation = edge.shift;
+            take_reciprocals(message);
+            let column = &mut columns[edge.column];
+            for (&message, &slice) in edge.message[..n].iter().zip(&edge.slices) {
+                let belief = &mut column[usize::from(slice) % SLICES];
+                *belief = (Lanes(*belief) + Lanes(message)).0;
             }
         }
-        let progress: f32 = nodes[..input_columns]
-            .iter()
-            .flat_map(|node| &node.snrs[..n])
-            .map(|snr| snr.min(DECODED_SNR))
-            .sum();
-        if progress >= DECODED_SNR * (input_columns * n) as f32 {
-            return true;
+    }
+}
+
+/// Density evolution in the reciprocal channel approximation, in the decoder's own schedule. Bit i
+/// of the result is set if reception i decodes.
+///
+/// A hop often ends inside a column, and half a column known is not a whole one half known: the
+/// first can leave a stopping set. So the graph is lifted by `n` slices, with its shifts
+/// scaled to match.
+#[inline(always)]
+fn ldpc_converges(code: &Ldpc, n: usize, receptions: &[Vec<f32>]) -> u32 {
+    let input_columns = code.graph.input_columns();
+    let mut columns = channel_snrs(code, n, receptions);
+    let mut checks = active_checks(code, n, receptions, &columns);
+    let complete = Receptions::splat(DECODED_SNR * (input_columns * n) as f32);
+    let mut previous_progress = Receptions::ZERO;
+    let mut decoded = 0;
+    let mut open = (1 << receptions.len()) - 1;
+    for _ in 0..ITERATIONS {
+        for check in &mut checks {
+            check.update(n, &mut columns);
         }
-        if (progress - previous_progress).abs() < STALLED_SNR {
-            return false;
+        let mut progress = Receptions::ZERO;
+        for &snrs in columns[..input_columns]
+            .iter()
+            .flat_map(|column| &column[..n])
+        {
+            progress += Lanes(snrs).at_most(DECODED_SNR);
+        }
+        decoded |= open & !complete.above(progress);
+        let change = (progress - previous_progress).map(f32::abs);
+        open &= !decoded
+            & !Receptions::splat(STALLED_SNR * n as f32 / slices(code) as f32).above(change);
+        if open == 0 {
+            break;
         }
         previous_progress = progress;
     }
-    false
+    decoded
 }
 
 #[cfg(test)]
@@ -239,7 +280,9 @@ mod tests {
     #[test]
     fn a_bit_snr_and_its_reciprocal_carry_one_bit_together() {
         for snr in (-40..=13).map(|db| 10_f64.powf(f64::from(db) / 10.0)) {
-            let other = f64::from(reciprocal(Slices::splat(snr as f32)).0[0]);
+            let mut snrs = [snr as f32];
+            take_reciprocals(&mut snrs);
+            let other = f64::from(snrs[0]);
             assert!(
                 (missing(snr) + missing(other) - 1.0).abs() < 1.5e-3,
                 "{snr}"

@@ -15,6 +15,7 @@ use std::sync::{Arc, LazyLock};
 use nalgebra::{DMatrix, DVector};
 
 use super::composition::{Composition, Received};
+use super::exit::Slicing;
 use super::finite_length::Backoff;
 use crate::link::pusch::fast::demapping::llr::TINY;
 use crate::numeric::cache::Cache;
@@ -37,6 +38,9 @@ pub const EVEN_HALVINGS: usize = 10;
 const FINE_HALVINGS: usize = 7;
 /// The same where the errors of many probes average out, or a measurement follows.
 const COARSE_HALVINGS: usize = 4;
+/// Below this code rate and with more than two branches, it hardly matters where in a column a branch
+/// ends, so the probes are analysed in coarse slices.
+const COARSE_BELOW_RATE: f32 = 1.0 / 3.0;
 
 /// Adds slope x max(0, side x lead - knot) to the need.
 #[derive(Clone, Copy, Debug)]
@@ -92,10 +96,8 @@ impl DecodingThreshold {
             };
         };
         let even = composition.information_by_part(&even_gains, even_db);
-        let stretches = composition.kinds.iter().flat_map(|kind| &kind.stretches);
-        let distinct_bits: u32 = stretches.map(|stretch| stretch.bits).sum();
         let input_bits = composition.code.input_bits() as f32;
-        let backoff = Backoff::of(composition.code, input_bits / distinct_bits as f32);
+        let backoff = Backoff::of(composition.code, composition.code_rate());
         let mut threshold = Self {
             parts,
             needed: even.total(),
@@ -167,8 +169,8 @@ impl DecodingThreshold {
         } else {
             COARSE_HALVINGS
         };
-        let at_threshold = |gains: &Vec<f32>| {
-            let exit_db = composition.exit_threshold_db(gains, halvings)?;
+        let at_threshold = |(gains, exit_db): (&Vec<f32>, Option<f64>)| {
+            let exit_db = exit_db?;
             if !is_measured {
                 return Some(composition.information_by_part(gains, exit_db));
             }
@@ -177,9 +179,16 @@ impl DecodingThreshold {
             self.take_finite_length_loss(&mut received, Lanes([MEASURED_QUANTILE]));
             Some(received)
         };
-        composition
-            .probes()
+        let is_coarse = composition.hops.len() > 2 && composition.code_rate() < COARSE_BELOW_RATE;
+        let slicing = if is_coarse {
+            Slicing::Coarse
+        } else {
+            Slicing::Fine
+        };
+        let probes = composition.probes();
+        probes
             .iter()
+            .zip(composition.exit_thresholds_db(&probes, halvings, slicing))
             .filter_map(at_threshold)
             .collect()
     }

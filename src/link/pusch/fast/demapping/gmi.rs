@@ -47,12 +47,22 @@ fn integrate(mean: f64, deviation: f64) -> f64 {
     // In standard deviations, so the integral reaches about five of them.
     const STEP: f64 = 0.3;
     const STEPS_EACH_WAY: i32 = 17;
-    let missing = |z: f64| {
+    // Beyond this, 1 + exp(-LLR) rounds to 1 in the table.
+    const CERTAIN_LLR: f64 = 24.0;
+    static POINTS: LazyLock<Vec<(f64, f64)>> = LazyLock::new(|| {
+        let points = (-STEPS_EACH_WAY..=STEPS_EACH_WAY).map(|step| f64::from(step) * STEP);
+        points.map(|z| (z, libm::exp(-0.5 * z * z))).collect()
+    });
+    let missing = |&(z, density): &(f64, f64)| {
         let llr = 2.0 * (mean + deviation * z);
-        ((-llr).max(0.0) + libm::log1p(libm::exp(-llr.abs()))) * libm::exp(-0.5 * z * z)
+        let doubt = if llr.abs() < CERTAIN_LLR {
+            libm::log(1.0 + libm::exp(-llr.abs()))
+        } else {
+            0.0
+        };
+        ((-llr).max(0.0) + doubt) * density
     };
-    let steps = -STEPS_EACH_WAY..=STEPS_EACH_WAY;
-    let sum: f64 = steps.map(|step| missing(f64::from(step) * STEP)).sum();
+    let sum: f64 = POINTS.iter().map(missing).sum();
     1.0 - sum * STEP / (TAU.sqrt() * LN_2)
 }
 

@@ -25,13 +25,17 @@ const SERIES: [f32; 6] = [
     8.267_141e-5,
 ];
 
+/// [`SERIES`] less its first term, for a bit SNR from 0 to [`CERTAIN`].
+#[inline(always)]
+pub fn rise<const L: usize>(s: Lanes<L>) -> Lanes<L> {
+    s * (s * (s * (s * (s * SERIES[5] + SERIES[4]) + SERIES[3]) + SERIES[2]) + SERIES[1])
+}
+
 /// J: the information in bits at a bit SNR. A negative SNR stands for LLRs that mislead, and gives
 /// negative information.
 #[inline(always)]
 pub fn information<const L: usize>(snr: Lanes<L>) -> Lanes<L> {
-    let s = snr.at_least(0.0).at_most(CERTAIN);
-    let rise =
-        s * (s * (s * (s * (s * SERIES[5] + SERIES[4]) + SERIES[3]) + SERIES[2]) + SERIES[1]);
+    let rise = rise(snr.at_least(0.0).at_most(CERTAIN));
     let squared_less_one = rise * (rise + 2.0);
     squared_less_one / (squared_less_one + 1.0) + snr.at_most(0.0) * (2.0 * SERIES[1])
 }
