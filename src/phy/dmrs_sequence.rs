@@ -28,12 +28,12 @@ const MAX_CACHED_GOLD_SEQUENCES: usize = 1 << 13;
 
 /// N_ID or n_ID^RS in a cell.
 fn identity(dmrs: Dmrs, cell_id: u16) -> u16 {
-    let ids = if dmrs.kind == DmrsKind::Gold {
-        GOLD_IDS
+    let id = i32::from(cell_id) + dmrs.sequence.id_offset;
+    if dmrs.kind == DmrsKind::Gold {
+        id.rem_euclid(GOLD_IDS) as u16
     } else {
-        LOW_PAPR_IDS
-    };
-    (i32::from(cell_id) + dmrs.sequence.id_offset).rem_euclid(ids) as u16
+        id.rem_euclid(LOW_PAPR_IDS) as u16
+    }
 }
 
 /// What a cell contributes to the DM-RS. Cells that agree in this always send the same sequences.
@@ -74,12 +74,21 @@ impl DmrsSymbol<'_> {
 
     /// The amplitudes of a group's two elements in NR, TS 38.211 tables 6.4.1.1.3-1 and -2. Odd ports
     /// negate the second element, and the later half of the ports the second symbol.
-    fn cover(&self) -> [f32; 2] {
+    #[inline]
+    pub fn cover(&self) -> [f32; 2] {
         let sign = |is_negated: bool| if is_negated { -1.0 } else { 1.0 };
         let is_late_port = self.sender.port >= self.layout.dmrs_type.ports_per_symbol();
         let first =
             (self.layout.group_energy() / 2.0).sqrt() * sign(is_late_port && self.is_second);
         [first, first * sign(self.sender.port % 2 == 1)]
+    }
+
+    /// c_init of TS 38.211 §6.4.1.1.1.1.
+    #[inline]
+    pub fn gold_seed(&self) -> u32 {
+        let id = u64::from(self.identity());
+        let symbol_in_frame = 14 * self.slot_in_frame + u64::from(self.symbol);
+        ((((symbol_in_frame + 1) * (2 * id + 1)) << 17) + 2 * id) as u32
     }
 
     /// n_s in LTE, which has two slots in a subframe.
@@ -127,6 +136,14 @@ impl DmrsSymbol<'_> {
 /// Two for each DM-RS element of a port.
 fn gold_bits_per_prb(dmrs_type: DmrsType) -> u32 {
     (2 * SUBCARRIERS_PER_PRB) as u32 / u32::from(dmrs_type.combs())
+}
+
+/// For each PRB of the bandwidth part, the [`gold::taps`] of its bits: two for each DM-RS element.
+pub fn gold_taps(dmrs: Dmrs) -> Vec<Vec<u32>> {
+    let bits_per_prb = gold_bits_per_prb(dmrs.dmrs_type) as usize;
+    let first_bit = bits_per_prb * usize::from(dmrs.bwp_start_prb);
+    let taps = gold::taps(first_bit as u64, bits_per_prb * usize::from(MAX_PRBS));
+    taps.chunks(bits_per_prb).map(<[u32]>::to_vec).collect()
 }
 
 /// Makes DM-RS symbols, and remembers the sequences behind them.
@@ -181,27 +198,54 @@ impl DmrsSequences {
     }
 
     fn write_lte(&mut self, dmrs: &DmrsSymbol, out: &mut [Complex32]) {
-        let port_shift = LTE_PORT_SHIFTS[usize::from(dmrs.sender.port)];
-        let configured_shift = LTE_CELL_SHIFTS[usize::from(dmrs.layout.sequence.cyclic_shift)];
-        let shift =
-            (self.lte_cell_shift(dmrs) + configured_shift + port_shift) % SUBCARRIERS_PER_PRB;
+        let shift = self.lte_shift(dmrs);
         out.copy_from_slice(self.low_papr(dmrs, out.len(), shift));
     }
 
-    /// TS 38.211 §6.4.1.1.1.1. The sequence counts from common resource block 0.
+    /// The cyclic shift, in twelfths.
+    fn lte_shift(&mut self, dmrs: &DmrsSymbol) -> usize {
+        let port_shift = LTE_PORT_SHIFTS[usize::from(dmrs.sender.port)];
+        let configured_shift = LTE_CELL_SHIFTS[usize::from(dmrs.layout.sequence.cyclic_shift)];
+        (self.lte_cell_shift(dmrs) + configured_shift + port_shift) % SUBCARRIERS_PER_PRB
+    }
+
+    /// Equal for low-PAPR symbols of which [`Self::write`] makes the same values.
+    pub fn low_papr_fingerprint(&mut self, dmrs: &DmrsSymbol) -> Key {
+        let subcarriers = usize::from(dmrs.prbs.len()) * SUBCARRIERS_PER_PRB;
+        let (length, form) = if dmrs.layout.kind == DmrsKind::Lte {
+            (
+                subcarriers,
+                Key::default().joined(self.lte_shift(dmrs) as u64),
+            )
+        } else {
+            let [first, second] = dmrs.cover().map(|amplitude| u64::from(amplitude.to_bits()));
+            let comb = dmrs.layout.comb(dmrs.sender.port) as u64;
+            (
+                subcarriers / 2,
+                Key::default().joined(first << 32 | second).joined(comb),
+            )
+        };
+        let (group, number) = dmrs.group_and_number(length);
+        form.joined((length as u64) << 32 | u64::from(group << 1 | number))
+    }
+
+    /// For each PRB of the bandwidth part, two bits for each DM-RS element, TS 38.211 §6.4.1.1.1.1.
+    /// The sequence counts from common resource block 0.
     fn gold(&mut self, dmrs: &DmrsSymbol) -> &[u16] {
         if self.gold.len() > MAX_CACHED_GOLD_SEQUENCES {
             self.gold.clear();
         }
-        let id = u64::from(dmrs.identity());
-        let symbol_in_frame = 14 * dmrs.slot_in_frame + u64::from(dmrs.symbol);
-        let c_init = (((symbol_in_frame + 1) * (2 * id + 1)) << 17) + 2 * id;
+        let c_init = dmrs.gold_seed();
         let bits_per_prb = gold_bits_per_prb(dmrs.layout.dmrs_type);
         let first_bit = u64::from(bits_per_prb) * u64::from(dmrs.layout.bwp_start_prb);
         self.gold
-            .entry(Key::new(c_init).with(first_bit << 4 | u64::from(bits_per_prb)))
+            .entry(
+                Key::default()
+                    .joined(c_init.into())
+                    .joined(first_bit << 4 | u64::from(bits_per_prb)),
+            )
             .or_insert_with(|| {
-                let mut gold = Gold::at(c_init as u32, first_bit);
+                let mut gold = Gold::at(c_init, first_bit);
                 (0..MAX_PRBS)
                     .map(|_| gold.take(bits_per_prb) as u16)
                     .collect()
@@ -240,7 +284,7 @@ impl DmrsSequences {
         let n_pn = || gold::byte(c_init, u64::from(LTE_SYMBOLS_PER_SLOT) * n_s) as usize;
         *self
             .lte_cell_shifts
-            .entry(Key::new(c_init.into()).with(n_s))
+            .entry(Key::default().joined(u64::from(c_init) << 32 | n_s))
             .or_insert_with(n_pn)
     }
 }

@@ -15,6 +15,7 @@ use super::time_filter::TimeFilter;
 use crate::channel::Channel;
 use crate::channel::fading::basis::FrequencyBasis;
 use crate::channel::fading::response::delay_phasor;
+use crate::numeric::lanes::Lanes;
 use crate::numeric::{Complex32, Complex64, even_parts, narrow};
 use crate::standard::grid::{PrbSet, SUBCARRIERS_PER_PRB};
 
@@ -42,6 +43,16 @@ impl Estimation {
             Self::Mmse if power < MIN_MODE_SNR * noise => 0.0,
             Self::Mmse => power / (power + noise),
             Self::Perfect | Self::Ls => 1.0,
+        }
+    }
+
+    /// The same for a mode in each lane.
+    #[inline(always)]
+    pub fn shrink_all<const L: usize>(self, powers: Lanes<L>, noise: f32) -> Lanes<L> {
+        if self == Self::Mmse {
+            powers.map(|power| Self::Mmse.shrink(power, noise))
+        } else {
+            Lanes::ONE
         }
     }
 

@@ -1,10 +1,13 @@
 //! Moving an occasion's bits between the codewords and the modulator's planes, with scrambling.
 
 use super::code::{Code, RateMatchParams};
+use crate::numeric::stream::{Key, KeyMap};
 use crate::numeric::vectorized;
 
 /// Runs that are shorter on average are moved bit by bit.
 const MIN_MEAN_RUN: usize = 8;
+/// The kept maps are dropped beyond this many bits, as a network can ask for many.
+const MAX_MAPPED_BITS: usize = 1 << 22;
 /// As in a real soft buffer, each copy of a bit is clipped, so that others can outvote a wrong one.
 pub const LARGEST_LLR: f32 = 20.0;
 
@@ -27,6 +30,30 @@ pub struct RateMatchMap {
     positions: Positions,
     /// No codeword is read beyond this many bits.
     pub reach: usize,
+}
+
+/// The maps that have been needed lately.
+#[derive(Debug, Default)]
+pub struct RateMatchMaps {
+    maps: KeyMap<RateMatchMap>,
+    /// The size of them all together.
+    mapped_bits: usize,
+}
+
+impl RateMatchMaps {
+    /// `code_key` tells the `code` from others.
+    pub fn get(&mut self, code: &Code, code_key: Key, params: RateMatchParams) -> &RateMatchMap {
+        if self.mapped_bits > MAX_MAPPED_BITS {
+            self.maps.clear();
+            self.mapped_bits = 0;
+        }
+        self.maps
+            .entry(Key::of((code_key, params)))
+            .or_insert_with(|| {
+                self.mapped_bits += params.elements * usize::from(params.qm);
+                RateMatchMap::new(code, params)
+            })
+    }
 }
 
 /// Reorders items that are given symbol by symbol into planes: the first of every symbol, then the

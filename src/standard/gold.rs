@@ -55,6 +55,27 @@ impl Gold {
     }
 }
 
+/// The bit of a word of [`taps`] that no seed has. It holds x1.
+pub const CONSTANT_TAP: u32 = 1 << 31;
+
+/// The sequence is linear in its seed. This gives a word for each of `count` bits from c(`n`) on,
+/// such that the bit is the parity of the word and `c_init` | [`CONSTANT_TAP`].
+pub fn taps(n: u64, count: usize) -> Vec<u32> {
+    let bits_of = |c_init: u32| {
+        let mut bits = vec![0; count];
+        Gold::at(c_init, n).fill(&mut bits);
+        bits
+    };
+    let x1 = bits_of(0);
+    let mut words = Vec::from_iter(x1.iter().map(|&bit| u32::from(bit) * CONSTANT_TAP));
+    for place in 0..CONSTANT_TAP.ilog2() {
+        for ((word, bit), x1) in words.iter_mut().zip(bits_of(1 << place)).zip(&x1) {
+            *word |= u32::from(bit ^ x1) << place;
+        }
+    }
+    words
+}
+
 /// c(`n`).
 pub fn bit(c_init: u32, n: u64) -> u32 {
     Gold::at(c_init, n).take(1)
@@ -68,6 +89,18 @@ pub fn byte(c_init: u32, k: u64) -> u32 {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_taps_give_the_bits_of_any_seed() {
+        for c_init in [0, 1, 0x1234_5678, u32::MAX] {
+            for (n, word) in (300..).zip(taps(300, 100)) {
+                assert_eq!(
+                    (word & (c_init | CONSTANT_TAP)).count_ones() % 2,
+                    bit(c_init, n)
+                );
+            }
+        }
+    }
 
     #[test]
     fn first_bits_are_the_known_ones() {

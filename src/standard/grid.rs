@@ -143,6 +143,16 @@ impl PrbSet {
         self.first..self.end
     }
 
+    /// How many PRBs come before `prb`, which is in the set.
+    #[inline]
+    pub fn rank(&self, prb: u16) -> usize {
+        if self.is_contiguous() {
+            usize::from(prb - self.first)
+        } else {
+            usize::from((*self & Self::run(0, prb)).len)
+        }
+    }
+
     /// The PRBs, lowest first.
     #[inline]
     pub fn iter(&self) -> impl Iterator<Item = u16> + use<> {
@@ -333,6 +343,7 @@ mod tests {
             (comb.span(), comb.len(), comb.is_contiguous()),
             (1..201, 5, false)
         );
+        assert_eq!((comb.rank(64), PrbSet::run(7, 5).rank(9)), (3, 2));
         assert!(comb.shifted(70).iter().eq([71, 72, 133, 134, 270]));
         assert_eq!(comb & PrbSet::run(60, 10), PrbSet::run(63, 2));
         assert_eq!(comb & PrbSet::run(5, 10), PrbSet::run(7, 0));

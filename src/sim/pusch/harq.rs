@@ -42,10 +42,8 @@ pub struct TransportBlock {
     pub expected_snr: f32,
 }
 
-/// A transport block with the state of its attempts. `S` is the link engine's soft buffer, which
-/// most blocks leave alone, and so comes last in memory.
+/// A transport block with the state of its attempts. `S` is the link engine's soft buffer.
 #[derive(Debug, Default)]
-#[repr(C)]
 pub struct HarqProcess<S> {
     pub block: TransportBlock,
     /// What it carries of packets; empty for a full buffer.

@@ -6,17 +6,14 @@ use rustfft::FftDirection;
 use crate::hopping::Segment;
 use crate::link::pusch::Transmission;
 use crate::numeric::Complex32;
-use crate::numeric::stream::{Key, KeyMap, Purpose};
+use crate::numeric::stream::{Key, Purpose};
 use crate::phy::code::RateMatchParams;
 use crate::phy::dft::Dft;
 use crate::phy::dmrs::DmrsKind;
 use crate::phy::dmrs_sequence::DmrsSequences;
 use crate::phy::modulation::modulate;
-use crate::phy::rate_matching::{RateMatchMap, in_planes};
+use crate::phy::rate_matching::{RateMatchMap, RateMatchMaps, in_planes};
 use crate::standard::gold::Gold;
-
-/// The cached rate-matching maps are dropped beyond this many bits, as a network can ask for many.
-const MAX_MAPPED_BITS: usize = 1 << 22;
 
 /// How the bits of one occasion come from the codewords.
 pub struct BitMapping<'a> {
@@ -48,9 +45,7 @@ pub struct Transmitter {
     payload_id: Option<PayloadId>,
     encoder_input: Vec<u8>,
     codewords: Vec<u8>,
-    rate_match_maps: KeyMap<RateMatchMap>,
-    /// The size of all `rate_match_maps` together.
-    mapped_bits: usize,
+    rate_match_maps: RateMatchMaps,
     /// What `scrambling` holds.
     scrambling_id: ScramblingId,
     gold: Vec<u8>,
@@ -71,8 +66,12 @@ impl Transmitter {
         // Parity bits beyond those that some occasion sends need not be worked out.
         let mut reach = 0;
         for (_, params) in transmission.occasions() {
-            let key = self.cache_rate_matching(transmission, params);
-            reach = self.rate_match_maps[&key].reach.max(reach);
+            let coding = transmission.coding;
+            reach = self
+                .rate_match_maps
+                .get(&coding.code, coding.key, params)
+                .reach
+                .max(reach);
         }
         let code = &transmission.coding.code;
         code.encode(self.encoder_input(transmission), &mut codewords, reach);
@@ -166,25 +165,11 @@ impl Transmitter {
             self.scrambling.clear();
             in_planes(&self.gold, params.qm).for_each(|bit| self.scrambling.push(bit));
         }
-        let key = self.cache_rate_matching(transmission, params);
+        let coding = transmission.coding;
         BitMapping {
-            rate_matching: &self.rate_match_maps[&key],
+            rate_matching: self.rate_match_maps.get(&coding.code, coding.key, params),
             scrambling: &self.scrambling,
         }
-    }
-
-    /// Makes sure that `rate_match_maps` has an occasion's map, and returns its key there.
-    fn cache_rate_matching(&mut self, transmission: &Transmission, params: RateMatchParams) -> Key {
-        let key = Key::of((transmission.coding.key, params));
-        if self.mapped_bits > MAX_MAPPED_BITS {
-            self.rate_match_maps.clear();
-            self.mapped_bits = 0;
-        }
-        self.rate_match_maps.entry(key).or_insert_with(|| {
-            self.mapped_bits += params.elements * usize::from(params.qm);
-            RateMatchMap::new(&transmission.coding.code, params)
-        });
-        key
     }
 
     /// One DM-RS symbol, with zeros on the subcarriers off its comb.

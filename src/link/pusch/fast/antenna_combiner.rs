@@ -6,7 +6,6 @@
 
 use std::ops::AddAssign;
 
-use crate::numeric::Complex32;
 use crate::numeric::lanes::{ComplexLanes, Lanes};
 use crate::phy::combining::{Combining, DEEPEST_NULL};
 use crate::radio::hardware::SymbolLoss;
@@ -119,6 +118,7 @@ pub fn dot<const L: usize>(a: &[ComplexLanes<L>], b: &[ComplexLanes<L>]) -> Comp
 }
 
 /// The number of entries in the lower triangle of a covariance.
+#[inline(always)]
 pub fn triangle(antennas: usize) -> usize {
     antennas * (antennas + 1) / 2
 }
@@ -157,13 +157,11 @@ impl<const L: usize> LaneCombiner<L> {
         }
     }
 
-    /// Sets one lane's covariance from its lower triangle.
+    /// Sets the covariance from its lower triangle.
     #[inline(always)]
-    pub fn set_lane(&mut self, lane: usize, covariance: &[Complex32]) {
-        self.covariance.resize(covariance.len(), ComplexLanes::ZERO);
-        for (entry, &value) in self.covariance.iter_mut().zip(covariance) {
-            entry.set_lane(lane, value);
-        }
+    pub fn set(&mut self, covariance: &[ComplexLanes<L>]) {
+        self.covariance.clear();
+        self.covariance.extend_from_slice(covariance);
     }
 
     /// The weights, with `white` noise added to the covariance. This uses the covariance up.
@@ -177,7 +175,7 @@ impl<const L: usize> LaneCombiner<L> {
         self.weights.clear();
         self.weights.extend_from_slice(estimate);
         if combining == Combining::Irc && !self.covariance.is_empty() {
-            self.solve_irc(white);
+            self.solve_irc(estimate.len(), white);
         } else {
             self.scale_mrc(estimate, white);
         }
@@ -190,7 +188,7 @@ impl<const L: usize> LaneCombiner<L> {
         let power = dot(estimate, estimate).re + LEAST_POWER;
         let mut disturbance = power * white;
         if !self.covariance.is_empty() {
-            for i in 0..self.antennas {
+            for i in 0..estimate.len() {
                 let row = &self.covariance[triangle(i)..triangle(i + 1)];
                 let mut sum = row[i] * estimate[i];
                 // Each entry below the diagonal also stands for its mirror image.
@@ -207,19 +205,19 @@ impl<const L: usize> LaneCombiner<L> {
     }
 
     /// Multiplies the weights by the inverse of the covariance, which becomes its own L D L^H
-    /// factors.
+    /// factors. D is real, so the imaginary parts of the diagonal hold its inverse.
     #[inline(always)]
-    fn solve_irc(&mut self, white: Lanes<L>) {
+    fn solve_irc(&mut self, antennas: usize, white: Lanes<L>) {
         let at = |i: usize, j: usize| triangle(i) + j;
-        let factors = &mut self.covariance;
-        let w = &mut self.weights;
+        let factors = &mut self.covariance[..triangle(antennas)];
+        let w = &mut self.weights[..antennas];
         let mut trace = Lanes::ZERO;
-        for i in 0..self.antennas {
+        for i in 0..antennas {
             trace += factors[at(i, i)].re;
         }
         let floor = white.max(trace * DEEPEST_NULL);
         // Each row is factorised, and at once used for the forward substitution.
-        for i in 0..self.antennas {
+        for i in 0..antennas {
             for j in 0..=i {
                 let mut entry = factors[at(i, j)];
                 for k in 0..j {
@@ -229,12 +227,13 @@ impl<const L: usize> LaneCombiner<L> {
                             .scale(factors[at(k, k)].re);
                 }
                 factors[at(i, j)] = if i == j {
+                    let re = (entry.re + floor).max(floor);
                     ComplexLanes {
-                        re: (entry.re + floor).max(floor),
-                        im: Lanes::ZERO,
+                        re,
+                        im: Lanes::ONE / re,
                     }
                 } else {
-                    entry.scale(Lanes::ONE / factors[at(j, j)].re)
+                    entry.scale(factors[at(j, j)].im)
                 };
             }
             for k in 0..i {
@@ -242,9 +241,9 @@ impl<const L: usize> LaneCombiner<L> {
             }
         }
         // The back substitution.
-        for i in (0..self.antennas).rev() {
-            w[i] = w[i].scale(Lanes::ONE / factors[at(i, i)].re);
-            for k in i + 1..self.antennas {
+        for i in (0..antennas).rev() {
+            w[i] = w[i].scale(factors[at(i, i)].im);
+            for k in i + 1..antennas {
                 w[i] = w[i] - factors[at(k, i)].conj_mul(w[k]);
             }
         }
@@ -254,6 +253,7 @@ impl<const L: usize> LaneCombiner<L> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::numeric::Complex32;
 
     #[test]
     fn one_interferer_costs_what_the_closed_forms_say() {

@@ -10,11 +10,11 @@ use super::plans::lane_layout;
 use super::receiver::context::Context;
 use super::receiver::interferers::Repeats;
 use super::receiver::layout::{L, LaneLayout};
+use super::receiver::readings::Readings;
 use super::receiver::sampler::Sampler;
 use super::replay::{Attempt, Replay};
 use crate::link::pusch::{Engine, Outcome, Reception, Transmission};
 use crate::numeric::Complex32;
-use crate::numeric::lanes::Lanes;
 use crate::numeric::vectorized;
 use crate::radio::propagation::Propagation;
 
@@ -22,22 +22,25 @@ use crate::radio::propagation::Propagation;
 #[derive(Default)]
 pub struct Fast {
     histories: Histories,
+    readings: Readings,
     margin: Margin,
     sampler: Sampler,
     row_sum: RowSum<L>,
     repeats: Repeats,
-    /// One row's LLRs, by column and level.
-    row_llrs: Vec<Llr<L>>,
-    /// By row of symbols, frequency sample and level.
-    llrs: Vec<Llr<1>>,
+    /// By row of symbols, column and level.
+    llrs: Vec<Llr<L>>,
     classes: Vec<BitClass<L>>,
     replay: Replay,
+    /// The latest is used first, as it is still in the processor's cache.
+    #[expect(clippy::vec_box, reason = "the boxes go to HARQ processes and back")]
+    spare_buffers: Vec<Box<SoftBuffer>>,
 }
 
 impl Engine for Fast {
     /// No signal is made: a receiver reads all that it needs from the [`Transmission`].
     type Signal = ();
-    type SoftBuffer = SoftBuffer;
+    /// A process has one only while it waits for a retransmission.
+    type SoftBuffer = Option<Box<SoftBuffer>>;
 
     fn send(&mut self, _: &Transmission, _: &mut ()) {}
 
@@ -49,23 +52,29 @@ impl Engine for Fast {
         &mut self,
         reception: &Reception<()>,
         channels: &mut Propagation,
-        soft_buffer: &mut SoftBuffer,
+        soft_buffer: &mut Option<Box<SoftBuffer>>,
     ) -> Outcome {
         let transmission = &reception.wanted.transmission;
-        let earlier = (reception.attempt > 0).then_some(soft_buffer.history);
-        soft_buffer.history = self.histories.extend(earlier, transmission);
+        let earlier = soft_buffer.take().filter(|_| reception.attempt > 0);
+        let history = self.histories.extend(
+            earlier.as_ref().map(|earlier| earlier.history),
+            transmission,
+        );
         let History {
             time,
             code,
             demapper,
             margin,
             ..
-        } = &self.histories[soft_buffer.history];
+        } = &self.histories[history];
         let layout = lane_layout(transmission.link, transmission.dmrs_comb());
-        let context = Context::new(reception, layout, demapper);
+        let context = &Context::new(reception, time, layout, demapper);
+        self.readings.clear();
         if let Some(plan) = &**margin
             && !reception.needs_sinr
-            && let Some(decoded) = self.margin.verdict(context, plan, code, channels)
+            && let Some(decoded) =
+                self.margin
+                    .verdict(context, plan, code, &mut self.readings, channels)
         {
             return Outcome {
                 decoded,
@@ -74,43 +83,63 @@ impl Engine for Fast {
         }
 
         // Add this attempt's samples to the soft buffer.
-        if earlier.is_none() {
-            soft_buffer.begin_block(transmission);
-        }
-        soft_buffer
-            .segments
-            .extend_from_slice(transmission.segments);
-        let mean_capacity = self
-            .sampler
-            .sample(context, time, channels, &mut soft_buffer.samples);
+        let mut buffer = earlier.unwrap_or_else(|| {
+            let mut buffer = self.spare_buffers.pop().unwrap_or_default();
+            buffer.begin_block(transmission);
+            buffer
+        });
+        buffer.history = history;
+        buffer.segments.extend_from_slice(transmission.segments);
+        let mean_capacity =
+            self.sampler
+                .sample(context, &mut self.readings, channels, &mut buffer.samples);
 
-        // Decide from the samples of all attempts so far.
-        vectorized!(self.combine_and_demap(layout, soft_buffer));
-        let code = &self.histories[soft_buffer.history].code;
-        let verdict = vectorized!(code.verdict(
-            &self.llrs,
-            &soft_buffer.noise_draws,
-            code.repeats_qam_often || soft_buffer.samples.is_misled,
-            &mut self.classes
-        ));
-        // The sums know an interferer that repeats through the scrambling only under QPSK.
-        let is_beyond_sums = transmission.link.config.is_lte_m
-            && transmission.coding.qm > 2
-            && soft_buffer.samples.interference.scrambles_in_step();
-        let decoded = match verdict {
-            _ if is_beyond_sums => self.replay(transmission, layout, soft_buffer),
-            Verdict::Decoded => true,
-            Verdict::Failed => false,
-            Verdict::Doubtful => self.replay(transmission, layout, soft_buffer),
-        };
+        let decoded = self.decide(transmission, layout, &buffer);
+        if decoded || reception.is_last_attempt {
+            self.spare_buffers.push(buffer);
+        } else {
+            *soft_buffer = Some(buffer);
+        }
         Outcome {
             decoded,
-            mean_capacity: Some(mean_capacity),
+            mean_capacity,
         }
     }
 }
 
 impl Fast {
+    /// Whether a block decodes from the samples of all its attempts so far.
+    fn decide(
+        &mut self,
+        latest: &Transmission,
+        layout: &LaneLayout,
+        soft_buffer: &SoftBuffer,
+    ) -> bool {
+        // The sums know an interferer that repeats through the scrambling only under QPSK.
+        let is_beyond_sums = latest.link.config.is_lte_m
+            && latest.coding.qm > 2
+            && soft_buffer.samples.interference.scrambles_in_step();
+        if is_beyond_sums {
+            return self.replay(latest, layout, soft_buffer);
+        }
+        let verdict = vectorized!({
+            self.combine_and_demap(layout, soft_buffer);
+            let code = &self.histories[soft_buffer.history].code;
+            let is_misled = code.repeats_qam_often || soft_buffer.samples.is_misled;
+            code.verdict(
+                &self.llrs,
+                &soft_buffer.noise_draws,
+                is_misled,
+                &mut self.classes,
+            )
+        });
+        match verdict {
+            Verdict::Decoded => true,
+            Verdict::Failed => false,
+            Verdict::Doubtful => self.replay(latest, layout, soft_buffer),
+        }
+    }
+
     /// Fills `llrs` with those of each distinct symbol, summed over its copies in all attempts.
     #[inline(always)]
     fn combine_and_demap(&mut self, layout: &LaneLayout, soft_buffer: &SoftBuffer) {
@@ -123,30 +152,8 @@ impl Fast {
             samples
                 .interference
                 .correct(columns, row, &mut self.row_sum, &mut self.repeats);
-            self.row_llrs.clear();
-            self.row_sum.demap(
-                columns,
-                demapper,
-                row,
-                &samples.combined,
-                &mut self.row_llrs,
-            );
-            let by_column = self.row_llrs.chunks_exact(demapper.levels.count());
-            for (levels, column) in by_column.zip(&layout.sample_columns) {
-                // After the inverse DFT, all lanes hold the same.
-                let lanes = if columns.is_precoded {
-                    1
-                } else {
-                    column.samples
-                };
-                for lane in 0..lanes {
-                    let of_lane = |llr: &Llr<L>| Llr {
-                        mean: Lanes([llr.mean.0[lane]]),
-                        variance: Lanes([llr.variance.0[lane]]),
-                    };
-                    self.llrs.extend(levels.iter().map(of_lane));
-                }
-            }
+            self.row_sum
+                .demap(columns, demapper, row, &samples.combined, &mut self.llrs);
         }
     }
 
@@ -171,6 +178,7 @@ impl Fast {
                 time,
             }
         });
-        self.replay.decodes(attempts, layout, &soft_buffer.samples)
+        self.replay
+            .decodes(latest.coding, attempts, layout, &soft_buffer.samples)
     }
 }

@@ -88,16 +88,28 @@ pub struct Histories {
 
 impl Histories {
     /// The history in which `transmission` follows `earlier`, or is a block's first attempt.
+    #[inline]
     pub fn extend(&mut self, earlier: Option<HistoryId>, transmission: &Transmission) -> HistoryId {
         let link = transmission.link;
         let origin = match earlier {
-            None => link.key().with(transmission.coding.key.bits()),
-            Some(earlier) => Key::new(earlier.0 as u64),
+            None => link.key().joined(transmission.coding.key.bits()),
+            Some(earlier) => Key::default().joined(earlier.0 as u64),
         };
-        let key = origin.with(TimePlan::key_of(link, transmission.segments).bits());
-        if let Some(&known) = self.ids.get(&key) {
-            return known;
+        let key = origin.joined(TimePlan::key_of(link, transmission.segments).bits());
+        match self.ids.get(&key) {
+            Some(&known) => known,
+            None => self.add(key, earlier, transmission),
         }
+    }
+
+    #[cold]
+    fn add(
+        &mut self,
+        key: Key,
+        earlier: Option<HistoryId>,
+        transmission: &Transmission,
+    ) -> HistoryId {
+        let link = transmission.link;
         let time = time_plan(link, transmission.segments);
         let mut attempts = earlier.map_or_else(Vec::new, |earlier| self.attempts(earlier));
         attempts.push(&time);

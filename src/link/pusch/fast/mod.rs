@@ -14,7 +14,7 @@
 //! 5. **Decide** (`decoding/`). A code block decodes if its bits hold more information than its
 //!    threshold, which comes from EXIT analysis and from the measured tables in `calibrated/`.
 //!    Where an interferer has misled the receiver, or QAM symbols were sent many times,
-//!    `replay.rs` asks the real decoder.
+//!    `replay/` asks the real decoder.
 //!
 //! `margin/` lets a first attempt skip these steps where it decodes beyond doubt.
 //!

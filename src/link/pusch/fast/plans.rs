@@ -25,6 +25,7 @@ pub struct Plans {
     margins: Cache<Option<MarginPlan>>,
 }
 
+#[inline]
 fn plans_of(link: &Link) -> &Plans {
     link.fast.get_or_init(|| Plans {
         frequency: FrequencyPlan::new(link, link.config.first_comb),
@@ -40,6 +41,7 @@ pub fn frequency_plan(link: &Link) -> &FrequencyPlan {
 }
 
 /// For a UE whose DM-RS is on `comb`.
+#[inline]
 pub fn lane_layout(link: &Link, comb: usize) -> &LaneLayout {
     plans_of(link).layouts[comb].get_or_init(|| LaneLayout::new(link, comb))
 }

@@ -14,6 +14,7 @@ use std::sync::Arc;
 use super::composition::{BitKind, CarryingSymbol, Composition, MAX_PARTS, Received, StretchBits};
 use super::exit::stretch_of;
 use super::llr_scaling::{BitClass, CommonFactorLoss, best_scale};
+use super::packed::{LlrPlaces, PackedGroups};
 use super::threshold::DecodingThreshold;
 use crate::link::pusch::Coding;
 use crate::link::pusch::fast::combining::bit_copies::{BitCopy, Branch, LlrLayout};
@@ -21,7 +22,7 @@ use crate::link::pusch::fast::demapping::gmi::{GMI, best_bit_snr, least_bit_snr,
 use crate::link::pusch::fast::demapping::information::information;
 use crate::link::pusch::fast::demapping::llr::Llr;
 use crate::link::pusch::fast::lane_use::LaneUse;
-use crate::numeric::lanes::Lanes;
+use crate::numeric::lanes::{Lanes, NARROW};
 
 /// Behind a misled receiver, a block is sure to decode if its LLRs, as they are, would do with this
 /// share of their SNR.
@@ -63,6 +64,8 @@ pub struct CodeBlockPlan {
     copy_llrs: Vec<u32>,
     /// How often each of those counts. Empty unless the plan is pooled.
     copy_weights: Vec<f32>,
+    /// All groups again, in the order of their parts; see [`Self::packed`].
+    packed: Vec<PackedGroups>,
     threshold: Arc<DecodingThreshold>,
     common_factor: CommonFactorLoss,
 }
@@ -135,6 +138,7 @@ impl CodeBlockPlan {
             parts,
             copy_llrs,
             copy_weights: Vec::new(),
+            packed: Vec::new(),
             threshold,
             common_factor: CommonFactorLoss::of(code, code_rate),
         }
@@ -160,9 +164,34 @@ impl CodeBlockPlan {
             parts,
             copy_llrs,
             copy_weights,
+            packed: Vec::new(),
             threshold: DecodingThreshold::of(composition),
             common_factor: CommonFactorLoss::of(code, code.input_bits() as f32 / distinct_bits),
         }
+    }
+
+    /// Makes it ready to judge single receptions too.
+    pub(super) fn packed(mut self, places: &LlrPlaces) -> Self {
+        let with_weights = |group: &BitGroup| {
+            let copy = |at: usize| {
+                (
+                    self.copy_llrs[at],
+                    self.copy_weights.get(at).copied().unwrap_or(1.0),
+                )
+            };
+            (group.bits, Vec::from_iter(group.copies.clone().map(copy)))
+        };
+        let mut packed = Vec::new();
+        for (part, groups) in self.parts.iter().enumerate() {
+            let groups = Vec::from_iter(groups.iter().map(with_weights));
+            packed.extend(
+                groups
+                    .chunks(NARROW)
+                    .map(|groups| PackedGroups::new(part, groups, places)),
+            );
+        }
+        self.packed = packed;
+        self
     }
 
     /// HARQ and repetition combining: the LLRs of a bit's copies add.
@@ -200,27 +229,17 @@ impl CodeBlockPlan {
 
     /// The same for one reception, with a group in each lane.
     #[inline(always)]
-    pub fn combine_one_reception<const L: usize>(
-        &self,
-        llrs: &[Llr<1>],
-        classes: &mut Vec<BitClass<L>>,
-    ) {
+    pub fn combine_one_reception(&self, llrs: &[Llr<NARROW>], classes: &mut Vec<BitClass<NARROW>>) {
         classes.clear();
-        for (part, groups) in self.parts.iter().enumerate() {
-            for groups in groups.chunks(L) {
-                let mut class = BitClass {
-                    llr: Llr::ZERO,
-                    bits: Lanes::ZERO,
-                    part,
-                };
-                for (lane, group) in groups.iter().enumerate() {
-                    let llr = self.combine_copies(group, llrs);
-                    class.llr.mean.0[lane] = llr.mean.0[0];
-                    class.llr.variance.0[lane] = llr.variance.0[0];
-                    class.bits.0[lane] = group.bits;
-                }
-                classes.push(class);
-            }
+        for groups in &self.packed {
+            classes.push(BitClass {
+                llr: Llr {
+                    mean: groups.sum(llrs, |llr| &llr.mean),
+                    variance: groups.sum(llrs, |llr| &llr.variance),
+                },
+                bits: groups.bits,
+                part: groups.part,
+            });
         }
     }
 
@@ -250,22 +269,15 @@ impl CodeBlockPlan {
 
     /// The same for one reception, with a group in each lane.
     #[inline(always)]
-    pub fn decodes_one_matched<const L: usize>(&self, bit_snrs: &[f32], noise_draw: f32) -> bool {
+    pub fn decodes_one_matched(&self, bit_snrs: &[Lanes<NARROW>], noise_draw: f32) -> bool {
         let mut received = Received::<1>::NOTHING;
-        for (part, groups) in self.parts.iter().enumerate() {
-            let mut sum = InformationSum::<L>::ZERO;
-            for groups in groups.chunks(L) {
-                let mut snrs = Lanes::ZERO;
-                let mut bits = Lanes::ZERO;
-                for (lane, group) in groups.iter().enumerate() {
-                    let copies = self.copy_llrs[group.copies.clone()].iter();
-                    snrs.0[lane] = copies.map(|&copy| bit_snrs[copy as usize]).sum();
-                    bits.0[lane] = group.bits;
-                }
-                sum.add(information(snrs), bits);
+        for part in self.packed.chunk_by(|a, b| a.part == b.part) {
+            let mut sum = InformationSum::ZERO;
+            for groups in part {
+                sum.add(information(groups.sum(bit_snrs, |snrs| snrs)), groups.bits);
             }
-            received.parts[part] = Lanes([sum.bits.total()]);
-            received.variances[part] = Lanes([sum.variance.total()]);
+            received.parts[part[0].part] = Lanes([sum.bits.quick_total()]);
+            received.variances[part[0].part] = Lanes([sum.variance.quick_total()]);
         }
         self.threshold.decodes(&mut received, Lanes([noise_draw])) == 1
     }

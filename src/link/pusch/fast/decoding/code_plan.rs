@@ -3,6 +3,7 @@
 use super::code_block::{CodeBlockPlan, Verdict};
 use super::composition::Received;
 use super::llr_scaling::BitClass;
+use super::packed::LlrPlaces;
 use super::pooled;
 use crate::link::pusch::fast::combining::bit_copies::{BitCopies, SymbolRow};
 use crate::link::pusch::fast::combining::symbol_copies::repeats_qam_often;
@@ -11,10 +12,11 @@ use crate::link::pusch::fast::lane_use::LaneUse;
 use crate::link::pusch::fast::sampling::frequency::FrequencyPlan;
 use crate::link::pusch::fast::sampling::time::TimePlan;
 use crate::link::pusch::{Coding, Link};
-use crate::numeric::lanes::Lanes;
+use crate::numeric::lanes::{Lanes, NARROW};
+use crate::phy::modulation::levels;
 
-/// Its methods take LLRs by row, frequency sample and level, and in `noise_draws` a standard normal
-/// draw for each code block. `classes` is working space.
+/// Its methods take LLRs by row, frequency sample and level, or for one reception as `packed.rs` has
+/// them. `noise_draws` has a standard normal draw for each code block, and `classes` is working space.
 #[derive(Clone, Debug)]
 pub struct CodePlan {
     /// The distinct symbols that were sent, each with its copies.
@@ -31,10 +33,12 @@ impl CodePlan {
         coding: &Coding,
         attempts: &[&TimePlan],
     ) -> Self {
+        let places = LlrPlaces::new(frequency, link.config.is_precoded(), levels(coding.qm));
         if pooled::is_pooled(link, coding, &attempts[0].segments) {
             let rows = pooled::rows(link, coding, attempts);
+            let code_blocks = pooled::code_blocks(link, coding, attempts, &rows).into_iter();
             return Self {
-                code_blocks: pooled::code_blocks(link, coding, attempts, &rows),
+                code_blocks: code_blocks.map(|block| block.packed(&places)).collect(),
                 rows,
                 repeats_qam_often: false,
             };
@@ -51,7 +55,7 @@ impl CodePlan {
             |block: u32| copies.partition_point(|copy| copy.position < block * word_bits);
         let plan = |block: u32| {
             let own = &copies[start_of(block)..start_of(block + 1)];
-            CodeBlockPlan::new(coding, &layout, own)
+            CodeBlockPlan::new(coding, &layout, own).packed(&places)
         };
         Self {
             code_blocks: (0..coding.code.blocks as u32).map(plan).collect(),
@@ -78,13 +82,13 @@ impl CodePlan {
 
     /// The same for one reception.
     #[inline(always)]
-    pub fn decodes_one_matched<const L: usize>(
+    pub fn decodes_one_matched(
         &self,
-        bit_snrs: &[f32],
+        bit_snrs: &[Lanes<NARROW>],
         noise_draws: impl Iterator<Item = f32>,
     ) -> bool {
         for (block, noise_draw) in self.code_blocks.iter().zip(noise_draws) {
-            if !block.decodes_one_matched::<L>(bit_snrs, noise_draw) {
+            if !block.decodes_one_matched(bit_snrs, noise_draw) {
                 return false;
             }
         }
@@ -109,12 +113,12 @@ impl CodePlan {
 
     /// For one reception. If the receiver `is_misled`, only a clear case is decided.
     #[inline(always)]
-    pub fn verdict<const L: usize>(
+    pub fn verdict(
         &self,
-        llrs: &[Llr<1>],
+        llrs: &[Llr<NARROW>],
         noise_draws: &[f32],
         is_misled: bool,
-        classes: &mut Vec<BitClass<L>>,
+        classes: &mut Vec<BitClass<NARROW>>,
     ) -> Verdict {
         let mut verdict = Verdict::Decoded;
         for (block, &noise_draw) in self.code_blocks.iter().zip(noise_draws) {

@@ -14,7 +14,7 @@
 //! wanted sequence.
 //!
 //! Likewise, a block without another attempt is lost if it would fail even
-//! on P / N. `plan.rs` has what does not change between receptions.
+//! on P / N, with no interferer but the lumped ones. `plan.rs` has what does not change between receptions.
 
 mod leakage;
 mod plan;
@@ -28,9 +28,9 @@ use super::antenna_combiner::dot;
 use super::decoding::code_plan::CodePlan;
 use super::demapping::llr::TINY;
 use super::harq::noise_draws;
-use super::receiver::context::Context;
-use super::receiver::layout::{L, SampleColumn, Vector};
-use crate::link::pusch::Arrival;
+use super::receiver::context::{Context, Overlap};
+use super::receiver::layout::L;
+use super::receiver::readings::{Probe, Reading, Readings};
 use crate::numeric::lanes::Lanes;
 use crate::numeric::vectorized;
 use crate::radio::propagation::Propagation;
@@ -56,28 +56,15 @@ struct Hit {
     /// Among the reception's others.
     other: usize,
     leakage: Leakage,
-    /// Where its channel begins in [`Margin::channel_values`].
-    first: usize,
-}
-
-/// A UE's channel that has been read at one instant, from one PRB on.
-#[derive(Clone, Copy, Debug)]
-struct Reading {
-    symbol: f64,
-    prb: u16,
-    first: usize,
+    reading: Reading,
 }
 
 /// Working space.
 #[derive(Debug, Default)]
 pub struct Margin {
     hits: Vec<Hit>,
-    /// Those of the UE that is being read.
-    readings: Vec<Reading>,
-    /// For each segment, where the wanted channel begins in `channel_values`.
-    wanted: Vec<usize>,
-    /// By reading, column and antenna.
-    channel_values: Vec<Vector>,
+    /// For each segment.
+    wanted: Vec<Reading>,
     /// By segment and column.
     sinrs: Vec<Lanes<L>>,
     rule: MatchedRule,
@@ -87,45 +74,51 @@ impl Margin {
     /// Whether the attempt decodes; `None` if that is in doubt, or the soft buffer will be needed.
     pub fn verdict(
         &mut self,
-        context: Context,
+        context: &Context,
         plan: &MarginPlan,
         code: &CodePlan,
+        readings: &mut Readings,
         channels: &mut Propagation,
     ) -> Option<bool> {
-        if !self.find_hits(context, plan) {
+        let reception = context.reception;
+        let may_be_decoded = self.find_hits(context, plan);
+        // IRC can null a part of lumped interference that is not white.
+        let may_be_lost = reception.is_last_attempt
+            && (reception.lumped.is_empty() || reception.lumped_covariance.beams.is_empty());
+        if !may_be_decoded && !may_be_lost {
             return None;
         }
-        self.read_channels(context, plan, channels);
-        let transmission = &context.reception.wanted.transmission;
-        let plans = (context.layout, context.demapper, code);
+        if !may_be_decoded {
+            self.hits.clear();
+        }
+        self.read_channels(context, readings, channels);
         vectorized!({
-            let least = self.find_worst_sinrs(context, plan)?;
-            if least >= plan.sure_sinr
-                || self.rule.decodes(
-                    plans,
-                    &plan.sample_segments,
-                    &self.sinrs,
-                    noise_draws(transmission),
-                )
+            if may_be_decoded
+                && let Some(least) = self.find_worst_sinrs(context, plan, readings)
+                && (Lanes::splat(plan.sure_sinr).above(least) == 0
+                    || self.decodes(context, plan, code))
             {
                 return Some(true);
             }
-            if !context.reception.is_last_attempt || !self.hits.is_empty() {
+            if !may_be_lost {
                 return None;
             }
-            self.find_best_sinrs(context, plan);
-            let may_decode = self.rule.decodes(
-                plans,
-                &plan.sample_segments,
-                &self.sinrs,
-                noise_draws(transmission),
-            );
-            (!may_decode).then_some(false)
+            self.find_best_sinrs(context, plan, readings);
+            (!self.decodes(context, plan, code)).then_some(false)
         })
     }
 
-    /// Lists the interferers. Returns false if they leave no hope, so that no channel need be read.
-    fn find_hits(&mut self, context: Context, plan: &MarginPlan) -> bool {
+    /// Whether the block decodes on `sinrs`.
+    #[inline(always)]
+    fn decodes(&mut self, context: &Context, plan: &MarginPlan, code: &CodePlan) -> bool {
+        let plans = (context.layout, context.demapper, code);
+        let draws = noise_draws(&context.reception.wanted.transmission);
+        self.rule
+            .decodes(plans, &plan.sample_segments, &self.sinrs, draws)
+    }
+
+    /// Lists the interferers. Returns false if they leave no hope of a sure success.
+    fn find_hits(&mut self, context: &Context, plan: &MarginPlan) -> bool {
         let reception = context.reception;
         let wanted = &reception.wanted;
         self.hits.clear();
@@ -169,7 +162,7 @@ impl Margin {
                     segment,
                     other,
                     leakage,
-                    first: 0,
+                    reading: Reading::default(),
                 });
             }
         }
@@ -177,65 +170,51 @@ impl Margin {
     }
 
     /// Reads one UE after another, as a source can then use its waves again on each hop.
-    fn read_channels(&mut self, context: Context, plan: &MarginPlan, channels: &mut Propagation) {
-        let reception = context.reception;
-        self.channel_values.clear();
-        self.wanted.clear();
-        self.readings.clear();
-        for segment in 0..plan.symbols.len() {
-            let first = self.read(context, plan, &reception.wanted, segment, channels);
-            self.wanted.push(first);
-        }
-        for at in 0..self.hits.len() {
-            let Hit { segment, other, .. } = self.hits[at];
-            if at == 0 || self.hits[at - 1].other != other {
-                self.readings.clear();
-            }
-            self.hits[at].first =
-                self.read(context, plan, &reception.others[other], segment, channels);
-        }
-    }
-
-    /// Returns where a UE's channel on one of the wanted segments begins in `channel_values`.
-    fn read(
+    fn read_channels(
         &mut self,
-        context: Context,
-        plan: &MarginPlan,
-        arrival: &Arrival<()>,
-        segment: usize,
+        context: &Context,
+        readings: &mut Readings,
         channels: &mut Propagation,
-    ) -> usize {
-        let symbol = context.origin + plan.symbols[segment];
-        let prb = context.segment(segment).prbs.first();
-        let mut readings = self.readings.iter();
-        if let Some(known) = readings.find(|known| (known.symbol, known.prb) == (symbol, prb)) {
-            return known.first;
+    ) {
+        let mut read = |overlap: Option<Overlap>, segment: usize| {
+            let time = context.time.stretches[segment].middle;
+            readings.read(
+                context,
+                Probe {
+                    overlap,
+                    segment,
+                    time,
+                },
+                channels,
+            )
+        };
+        self.wanted.clear();
+        for segment in 0..context.time.segments.len() {
+            self.wanted.push(read(None, segment));
         }
-        let first = self.channel_values.len();
-        let amplitude = (arrival.snr * context.thermal).sqrt();
-        // An ideal radio sends all its segments alike.
-        let gains = arrival.gains(channels, 0, symbol, prb, amplitude);
-        context
-            .layout
-            .sample_response
-            .append(gains, &mut self.channel_values);
-        self.readings.push(Reading { symbol, prb, first });
-        first
+        for hit in &mut self.hits {
+            // An ideal radio sends all its segments alike.
+            hit.reading = read(
+                Some(Overlap {
+                    other: hit.other,
+                    segment: 0,
+                }),
+                hit.segment,
+            );
+        }
     }
 
-    /// One UE's channel in one column, by antenna.
-    #[inline(always)]
-    fn channel(&self, context: Context, first: usize, column: usize) -> &[Vector] {
-        let antennas = context.link.channel.antennas;
-        &self.channel_values[first + column * antennas..][..antennas]
-    }
-
-    /// Fills `sinrs` with what the receiver has at least, and returns the lowest. `None` if an
+    /// Fills `sinrs` with what the receiver has at least, and returns each lane's lowest. `None` if an
     /// interferer may mislead it, or it has next to no estimate.
     #[inline(always)]
-    fn find_worst_sinrs(&mut self, context: Context, plan: &MarginPlan) -> Option<f32> {
+    fn find_worst_sinrs(
+        &mut self,
+        context: &Context,
+        plan: &MarginPlan,
+        readings: &Readings,
+    ) -> Option<Lanes<L>> {
         let layout = context.layout;
-        let antennas = context.link.channel.antennas as f32;
+        let antennas = context.antennas as f32;
         let mut share = TRUSTED_SHARE;
         if !self.hits.is_empty() || !context.reception.lumped.is_empty() {
             share *= plan.share_under_interference;
@@ -247,14 +226,14 @@ impl Margin {
             let on_dmrs = self.disturbance_on_dmrs(context, plan, segment);
             let error = plan.estimate_error(on_dmrs)?;
             for (index, column) in layout.sample_columns.iter().enumerate() {
-                let own = self.channel(context, self.wanted[segment], index);
+                let own = readings.column(self.wanted[segment], index, context.antennas);
                 let power = dot(own, own).re;
-                let noise = white_noise(context, segment, column) + plan.drift;
+                let noise = context.lumped_on(segment, column) + context.thermal + plan.drift;
                 let mut disturbance = power * (noise + error) + noise * (antennas * error);
                 let mut unseen = Lanes::ZERO;
                 let mut gain = power;
                 for hit in self.hits.iter().filter(|hit| hit.segment == segment) {
-                    let theirs = self.channel(context, hit.first, index);
+                    let theirs = readings.column(hit.reading, index, context.antennas);
                     let their_power = dot(theirs, theirs).re;
                     let crossing = dot(own, theirs).power();
                     let leaked = hit.leakage.power(error / on_dmrs * plan.repeated_sequences);
@@ -280,17 +259,12 @@ impl Margin {
                 least = least.min(sinr + column.unused);
             }
         }
-        Some(
-            least
-                .0
-                .into_iter()
-                .fold(f32::MAX, |a, b| if b < a { b } else { a }),
-        )
+        Some(least)
     }
 
     /// The most power that a segment's estimate meets on a DM-RS element, with each interferer at its mean.
     #[inline(always)]
-    fn disturbance_on_dmrs(&self, context: Context, plan: &MarginPlan, segment: usize) -> f32 {
+    fn disturbance_on_dmrs(&self, context: &Context, plan: &MarginPlan, segment: usize) -> f32 {
         let reception = context.reception;
         let pooled = if plan.is_bundled {
             reception.lumped
@@ -313,15 +287,15 @@ impl Margin {
 
     /// Fills `sinrs` with more than any receiver has.
     #[inline(always)]
-    fn find_best_sinrs(&mut self, context: Context, plan: &MarginPlan) {
-        let drift = plan.drift * context.link.channel.antennas as f32;
+    fn find_best_sinrs(&mut self, context: &Context, plan: &MarginPlan, readings: &Readings) {
+        let drift = plan.drift * context.antennas as f32;
         self.sinrs.clear();
         for segment in 0..self.wanted.len() {
             for (index, column) in context.layout.sample_columns.iter().enumerate() {
-                let own = self.channel(context, self.wanted[segment], index);
+                let own = readings.column(self.wanted[segment], index, context.antennas);
                 let power = dot(own, own).re + drift;
-                self.sinrs
-                    .push(power * BENEFIT_OF_DOUBT / white_noise(context, segment, column));
+                let noise = context.lumped_on(segment, column) + context.thermal;
+                self.sinrs.push(power * BENEFIT_OF_DOUBT / noise);
             }
             self.equalize_latest(context);
         }
@@ -329,7 +303,7 @@ impl Margin {
 
     /// Returns the latest segment's SINRs, which an inverse DFT makes all alike.
     #[inline(always)]
-    fn equalize_latest(&mut self, context: Context) -> &[Lanes<L>] {
+    fn equalize_latest(&mut self, context: &Context) -> &[Lanes<L>] {
         let columns = &context.layout.columns;
         let first = self.sinrs.len() - columns.count();
         let sinrs = &mut self.sinrs[first..];
@@ -339,17 +313,4 @@ impl Margin {
         }
         sinrs
     }
-}
-
-/// The thermal noise and the lumped interference on a column's samples.
-#[inline(always)]
-fn white_noise(context: Context, segment: usize, column: &SampleColumn) -> Lanes<L> {
-    let lumped = context.lumped(segment);
-    let mut over_thermal = Lanes::ZERO;
-    if !lumped.is_empty() {
-        for (value, &prb) in over_thermal.0.iter_mut().zip(&column.prbs) {
-            *value = lumped[prb].data;
-        }
-    }
-    (over_thermal + 1.0) * context.thermal
 }

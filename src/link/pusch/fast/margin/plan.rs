@@ -11,13 +11,10 @@ use crate::numeric::lanes::Lanes;
 use crate::numeric::{bisect, from_db};
 use crate::phy::combining::Combining;
 use crate::phy::estimation::Estimation;
-use crate::standard::grid::SYMBOLS_PER_SLOT;
 
 /// The estimate's error is taken as this many times its mean.
 const ERROR_ALLOWANCE: f32 = 2.5;
-/// A channel is read once for a time in which its Doppler phase stays under this, in radians.
-const STEADY_RADIANS: f64 = 0.15;
-/// Over one segment it may change this much, as the only other way is the whole receiver.
+/// A channel is read once for each stretch of time, in which its Doppler phase may reach this many radians.
 const MOST_RADIANS: f64 = 0.3;
 /// What the channel changes meanwhile counts as noise, this many times over.
 const DRIFT_ALLOWANCE: f64 = 4.0;
@@ -34,9 +31,7 @@ const STEP_SHIFT: u32 = 22;
 
 #[derive(Debug)]
 pub struct MarginPlan {
-    /// For each segment, when its channel is read, in symbols from the start of the attempt's first slot.
-    pub symbols: Vec<f64>,
-    /// The channel's change around that time, as noise.
+    /// The channel's change around the middle of a stretch, as noise.
     pub drift: f32,
     /// An interferer that moves faster cannot be read at those times alone.
     pub most_doppler_hz: f64,
@@ -72,14 +67,23 @@ impl MarginPlan {
             && link.channel.is_tapped_delay_line()
             && link.receiver.estimation != Estimation::Ls
             && link.receiver.filter == FilterDesign::Matched;
-        let (symbols, span) = reading_times(link, time).filter(|_| is_covered)?;
+        let span = time
+            .stretches
+            .iter()
+            .map(|stretch| stretch.symbols)
+            .fold(0.0, f64::max);
         let radians = link.phase_change(1) * span;
+        if !is_covered || radians >= MOST_RADIANS {
+            return None;
+        }
         let sample_segments = Vec::from_iter(time.samples.iter().map(|sample| sample.segment));
 
         let demapper = Demapper::new(coding.qm);
         let decodes_at = |db: f64| {
-            let sinrs =
-                vec![Lanes::splat(from_db(db) as f32); symbols.len() * layout.columns.count()];
+            let sinrs = vec![
+                Lanes::splat(from_db(db) as f32);
+                time.segments.len() * layout.columns.count()
+            ];
             let draws = std::iter::repeat_n(WORST_NOISE_DRAW, coding.code.blocks);
             MatchedRule::default().decodes(
                 (layout, &demapper, code),
@@ -117,7 +121,6 @@ impl MarginPlan {
             errors: (0..NOISE_STEPS)
                 .map(|step| worst_error(link, layout, time, noise_above(step)))
                 .collect(),
-            symbols,
             sample_segments,
             sure_sinr,
         })
@@ -130,28 +133,6 @@ impl MarginPlan {
         let step = noise.to_bits().saturating_sub(LEAST_NOISE.to_bits()) >> STEP_SHIFT;
         self.errors.get(step as usize).copied()
     }
-}
-
-/// When each segment's channel is read, and the most symbols that one reading stands for. `None` if
-/// the channel changes too fast.
-fn reading_times(link: &Link, time: &TimePlan) -> Option<(Vec<f64>, f64)> {
-    let segments = &time.segments;
-    let origin = segments[0].slot * u64::from(SYMBOLS_PER_SLOT);
-    let radians_per_symbol = link.phase_change(1);
-    let mut symbols = Vec::new();
-    let mut longest = 0.0_f64;
-    while let Some(first) = segments.get(symbols.len()) {
-        let span_to = |last: usize| (segments[last].ends() - first.begins()) as f64;
-        let later = symbols.len() + 1..segments.len();
-        let steady = later.take_while(|&last| span_to(last) * radians_per_symbol < STEADY_RADIANS);
-        let last = steady.last().unwrap_or(symbols.len());
-        symbols.resize(
-            last + 1,
-            (first.begins() - origin) as f64 + (span_to(last) - 1.0) / 2.0,
-        );
-        longest = longest.max(span_to(last));
-    }
-    (longest * radians_per_symbol < MOST_RADIANS).then_some((symbols, longest))
 }
 
 /// IRC with a covariance from n samples on M antennas keeps (n - M + 2) / (n + 1) of the SINR on average,

@@ -10,8 +10,8 @@ use crate::numeric::lanes::Lanes;
 /// Working space.
 #[derive(Debug, Default)]
 pub struct MatchedRule {
-    /// By row of symbols, frequency sample and level.
-    bit_snrs: Vec<f32>,
+    /// By row of symbols, column and level.
+    bit_snrs: Vec<Lanes<L>>,
     copy_shares: Vec<Lanes<L>>,
 }
 
@@ -27,20 +27,15 @@ impl MatchedRule {
     ) -> bool {
         let columns = layout.columns.count();
         let levels = demapper.levels.count();
-        let is_precoded = layout.columns.is_precoded;
-        let samples_per_row = if is_precoded {
+        // After the inverse DFT, the first column stands for all.
+        let outputs = if layout.columns.is_precoded {
             1
         } else {
-            layout.frequency.samples.len()
+            columns
         };
-        self.bit_snrs
-            .resize(code.rows.len() * samples_per_row * levels, 0.0);
-        for (row, mut out) in code
-            .rows
-            .iter()
-            .zip(self.bit_snrs.chunks_exact_mut(samples_per_row * levels))
-        {
-            for (index, column) in layout.sample_columns.iter().enumerate() {
+        self.bit_snrs.clear();
+        for row in &code.rows {
+            for index in 0..outputs {
                 let of_copy = |&sample: &usize| sinrs[sample_segments[sample] * columns + index];
                 let mut sinr = Lanes::ZERO;
                 for copy in &row.time_samples {
@@ -54,17 +49,15 @@ impl MatchedRule {
                         .map(|copy| of_copy(copy) / (sinr + TINY));
                     self.copy_shares.extend(shares);
                 }
-                // After the inverse DFT, the first lane of the first column is all that is left to fill.
-                let (own, rest) = out.split_at_mut(out.len().min(column.samples * levels));
                 for level in 0..levels {
-                    let snrs = demapper.levels.repeated_snr(level, sinr, &self.copy_shares);
-                    for (of_sample, snr) in own.chunks_exact_mut(levels).zip(snrs.0) {
-                        of_sample[level] = snr;
-                    }
+                    self.bit_snrs.push(demapper.levels.repeated_snr(
+                        level,
+                        sinr,
+                        &self.copy_shares,
+                    ));
                 }
-                out = rest;
             }
         }
-        code.decodes_one_matched::<L>(&self.bit_snrs, noise_draws)
+        code.decodes_one_matched(&self.bit_snrs, noise_draws)
     }
 }

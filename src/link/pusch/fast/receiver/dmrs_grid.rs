@@ -2,189 +2,221 @@
 //!
 //! Under interference the estimate takes in a part of each interferer's channel, and the receiver
 //! learns the interference from a dozen or two residuals. Both decide how well the interferer is
-//! suppressed, so they are simulated as the bit-true engine does it. A vector holds one PRB.
+//! suppressed, so they are simulated as the bit-true engine does it.
 
-use super::context::{Context, Overlap};
-use super::interferers::symbol_content;
+use std::ops::Range;
+
+use super::context::Context;
+use super::elements::{Elements, Senders, SentSymbol};
+use super::layout::Vector;
+use super::readings::{Probe, Readings};
+use super::window::{UeChannel, WindowUes, is_negligible};
 use crate::link::pusch::fast::sampling::time::Window;
-use crate::numeric::Complex32;
-use crate::numeric::gaussian::Gaussians;
-use crate::numeric::lanes::{ComplexLanes, Lanes, WIDE};
-use crate::numeric::stream::Purpose;
-use crate::phy::dmrs::SubcarrierSet;
-use crate::phy::dmrs_sequence::DmrsSequences;
-use crate::standard::grid::SUBCARRIERS_PER_PRB;
-
-/// The twelve subcarriers of a PRB, and four lanes of zeros.
-pub type PrbVector = ComplexLanes<WIDE>;
-
-/// 1 on these subcarriers of a PRB, and 0 in the other lanes.
-#[inline(always)]
-pub fn subcarrier_mask(subcarriers: SubcarrierSet) -> Lanes<WIDE> {
-    Lanes(std::array::from_fn(|k| f32::from(subcarriers.contains(k))))
-}
-
-#[inline(always)]
-fn prb_vector(subcarriers: &[Complex32]) -> PrbVector {
-    let mut vector = PrbVector::ZERO;
-    for (k, &value) in subcarriers[..SUBCARRIERS_PER_PRB].iter().enumerate() {
-        vector.set_lane(k, value);
-    }
-    vector
-}
+use crate::numeric::gaussian_pool::NOISE_POOL;
+use crate::numeric::stream::Key;
+use crate::numeric::vectorized;
+use crate::radio::propagation::Propagation;
 
 #[derive(Debug, Default)]
 pub struct DmrsGrid {
-    /// The wanted UE's DM-RS, by DM-RS symbol and PRB.
-    pub sent: Vec<PrbVector>,
-    /// The same as it leaves hardware that distorts; otherwise empty.
-    distorted: Vec<PrbVector>,
-    /// By DM-RS symbol, PRB and antenna.
-    pub received: Vec<PrbVector>,
-    sequences: DmrsSequences,
-    /// One DM-RS symbol of one UE, by subcarrier.
-    sequence: Vec<Complex32>,
+    /// The wanted UE's DM-RS, by [`Self::place`]. Only its own combs are kept up to date.
+    pub sent: Vec<Vector>,
+    /// By place and antenna.
+    pub received: Vec<Vector>,
+    symbols: usize,
+    combs: usize,
+    senders: Senders,
+    /// Those of the UE that is being added.
+    elements: Elements,
+    /// Its channel on one comb, by PRB from its first shared one on, and by antenna.
+    channel: Vec<Vector>,
 }
 
 impl DmrsGrid {
+    /// Numbers the vectors by allocated PRB, DM-RS symbol of the window and comb.
+    #[inline(always)]
+    pub fn place(&self, prb: usize, nth: usize, comb: usize) -> usize {
+        (prb * self.symbols + nth) * self.combs + comb
+    }
+
+    /// Receives a window whose `ues` have been read. The `key` picks the noise.
+    pub fn receive(
+        &mut self,
+        context: &Context,
+        window: &Window,
+        ues: &WindowUes,
+        readings: &Readings,
+        channels: &mut Propagation,
+        key: Key,
+    ) {
+        vectorized!(self.begin(context, window, key));
+        for segment in window.segments.clone() {
+            let symbols = window.dmrs_of(segment);
+            for ue in ues.on(segment).iter().filter(|_| !symbols.is_empty()) {
+                vectorized!(self.launch(context, window, segment, ue));
+                let error = context.layout.combs.interpolation_error.into();
+                if ue.steady_time.is_some() && is_negligible(context, ue.overlap, error) {
+                    let reading = ues.reading(ue, 0);
+                    let samples =
+                        |column: usize| readings.column(reading, column, context.antennas);
+                    vectorized!(self.add_by_samples(context, symbols.clone(), samples));
+                } else {
+                    self.add_by_paths(context, window, segment, ue, channels);
+                }
+            }
+        }
+    }
+
     /// Begins a window with the thermal noise and the lumped interference.
     #[inline(always)]
-    pub fn begin(&mut self, context: Context, window: &Window, gaussians: &mut Gaussians) {
-        let transmission = &context.reception.wanted.transmission;
-        let config = &context.link.config;
+    fn begin(&mut self, context: &Context, window: &Window, key: Key) {
+        let layout = &context.layout.combs;
         let covariance = context.reception.lumped_covariance;
-        let comb = config.dmrs.comb_subcarriers(transmission.dmrs_comb());
-        self.sent.clear();
-        self.distorted.clear();
-        self.received.clear();
-        self.sequence.resize(config.subcarriers(), Complex32::ZERO);
-        for dmrs in &window.dmrs {
-            let symbol = transmission.dmrs(context.segment(dmrs.segment), dmrs.symbol);
-            self.sequences.write(&symbol, &mut self.sequence);
-            for (prb, sent) in self.sequence.chunks_exact(SUBCARRIERS_PER_PRB).enumerate() {
-                self.sent.push(prb_vector(sent));
-                if context.link.radio.hardware.distorts() {
-                    let power = transmission.emission.distortion + dmrs.loss.leakage();
-                    let distortion = gaussians
-                        .draw()
-                        .scale(subcarrier_mask(SubcarrierSet::ALL) * power.sqrt());
-                    self.distorted
-                        .push(prb_vector(sent) * dmrs.loss.amplitude() + distortion);
-                }
-                let mut lumped = Lanes::ZERO;
-                if let Some(on_prb) = context.lumped(dmrs.segment).get(prb) {
-                    let powers = on_prb.by_subcarrier(Some(comb));
-                    lumped.0[..SUBCARRIERS_PER_PRB].copy_from_slice(&powers);
-                }
-                let white_power = (lumped * covariance.white + subcarrier_mask(SubcarrierSet::ALL))
-                    * context.thermal;
-                let white_amplitude = white_power.sqrt();
-                let first = self.received.len();
-                for _ in 0..context.link.channel.antennas {
-                    self.received.push(gaussians.draw().scale(white_amplitude));
-                }
-                if lumped == Lanes::ZERO {
-                    continue;
-                }
-                for beam in &covariance.beams {
-                    let draw = gaussians.draw().scale((lumped * context.thermal).sqrt());
-                    for (received, &weight) in self.received[first..].iter_mut().zip(beam) {
-                        *received += draw * weight;
+        let antennas = context.antennas;
+        let all_combs = f32::from(layout.dmrs_type.combs());
+        self.symbols = window.dmrs.len();
+        self.combs = layout.combs;
+        let places = self.place(context.layout.prbs, 0, 0);
+        self.sent.resize(places, Vector::ZERO);
+        self.received.resize(places * antennas, Vector::ZERO);
+        let mut noise = NOISE_POOL.reader(key);
+        for segment in window.segments.clone() {
+            let by_prb = context.lumped(segment);
+            let symbols = window.dmrs_of(segment);
+            for prb in 0..context.layout.prbs {
+                let on_prb = by_prb.get(prb).copied().unwrap_or_default();
+                for comb in 0..layout.combs {
+                    let lumped = if layout.own_combs.contains(&comb) {
+                        on_prb.dmrs
+                    } else {
+                        on_prb.on_other_combs(all_combs)
+                    };
+                    let white =
+                        layout.mask * ((lumped * covariance.white + 1.0) * context.thermal).sqrt();
+                    for nth in symbols.clone() {
+                        let first = self.place(prb, nth, comb) * antennas;
+                        let received = &mut self.received[first..][..antennas];
+                        for value in received.iter_mut() {
+                            *value = noise.draw().scale(white);
+                        }
+                        for beam in covariance.beams.iter().filter(|_| lumped > 0.0) {
+                            let draw = noise
+                                .draw()
+                                .scale(layout.mask * (lumped * context.thermal).sqrt());
+                            for (value, &weight) in received.iter_mut().zip(beam) {
+                                *value += draw * weight;
+                            }
+                        }
                     }
                 }
             }
         }
     }
 
-    /// Adds the wanted UE to the window's `nth` DM-RS symbol. `channel` is by PRB and antenna.
+    /// Fills `elements` with what a UE sends on a segment's DM-RS symbols.
     #[inline(always)]
-    pub fn add_wanted(&mut self, context: Context, nth: usize, channel: &[PrbVector]) {
-        let antennas = context.link.channel.antennas;
-        let received = self.received[nth * channel.len()..].chunks_exact_mut(antennas);
-        let all = if self.distorted.is_empty() {
-            &self.sent
-        } else {
-            &self.distorted
-        };
-        let sent = &all[nth * context.prbs()..];
-        for ((received, channel), &sent) in received.zip(channel.chunks_exact(antennas)).zip(sent) {
-            for (received, &channel) in received.iter_mut().zip(channel) {
-                *received += channel * sent;
+    fn launch(&mut self, context: &Context, window: &Window, segment: usize, ue: &UeChannel) {
+        let layout = &context.layout.combs;
+        let transmission = &context.arrival(ue.overlap).transmission;
+        let their_segment = ue.overlap.map_or(segment, |overlap| overlap.segment);
+        let theirs = &transmission.segments[their_segment];
+        let symbols = window.dmrs_of(segment);
+        let distorts =
+            transmission.link.radio.hardware.distorts() && transmission.waveform.is_empty();
+        self.elements
+            .begin(layout, context.segment(segment), theirs, symbols.len());
+        for (in_segment, nth) in symbols.enumerate() {
+            let symbol = window.dmrs[nth].symbol;
+            if !theirs.symbol_set().contains(symbol) {
+                continue;
+            }
+            let sent = SentSymbol {
+                transmission,
+                segment: their_segment,
+                symbol,
+            };
+            self.senders
+                .write(layout, in_segment, sent, &mut self.elements);
+            if ue.overlap.is_none() {
+                for comb in layout.own_combs.clone() {
+                    for (prb, &value) in self.elements.on(in_segment, comb).iter().enumerate() {
+                        let place = self.place(prb, nth, comb);
+                        self.sent[place] = value;
+                    }
+                }
+            }
+            if distorts {
+                self.elements.distort(layout, in_segment, sent);
             }
         }
     }
 
-    /// Adds what an interferer sends on that symbol: its DM-RS, and Gaussians for its data.
+    /// Adds the `elements` to some `symbols`, through a channel that is interpolated from the
+    /// `samples` of each column.
     #[inline(always)]
-    pub fn add_interferer(
+    fn add_by_samples<'r>(
         &mut self,
-        context: Context,
-        window: &Window,
-        nth: usize,
-        overlap: Overlap,
-        channel: &[PrbVector],
+        context: &Context,
+        symbols: Range<usize>,
+        samples: impl Fn(usize) -> &'r [Vector],
     ) {
-        let antennas = context.link.channel.antennas;
-        let symbol = window.dmrs[nth].symbol;
-        let own = context.segment(window.dmrs[nth].segment);
-        let other = &context.reception.others[overlap.other].transmission;
-        let theirs = &other.segments[overlap.segment];
-        let sends_dmrs = theirs.dmrs.contains(symbol);
-        if sends_dmrs {
-            self.sequence
-                .resize(other.link.config.subcarriers(), Complex32::ZERO);
-            self.sequences
-                .write(&other.dmrs(theirs, symbol), &mut self.sequence);
+        for (shared, prb) in self.elements.prbs.iter().enumerate() {
+            let interpolation = &context.layout.combs.interpolations[prb.wanted];
+            for comb in self.elements.combs.clone() {
+                for (antenna, samples) in samples(interpolation.column).iter().enumerate() {
+                    let channel = interpolation.at(comb, samples);
+                    for (in_segment, nth) in symbols.clone().enumerate() {
+                        let at = self.place(prb.wanted, nth, comb) * context.antennas + antenna;
+                        self.received[at] += channel * self.elements.on(in_segment, comb)[shared];
+                    }
+                }
+            }
         }
-        let is_control = !other.waveform.is_empty();
-        let data_mask = if is_control {
-            None
-        } else if !sends_dmrs {
-            Some(subcarrier_mask(SubcarrierSet::ALL))
-        } else if other.link.config.dmrs.shares_symbol() {
-            Some(subcarrier_mask(other.link.config.dmrs.data_subcarriers()))
+    }
+
+    /// The same through the channel's paths, which are read on each symbol unless they are steady.
+    fn add_by_paths(
+        &mut self,
+        context: &Context,
+        window: &Window,
+        segment: usize,
+        ue: &UeChannel,
+        channels: &mut Propagation,
+    ) {
+        let symbols = window.dmrs_of(segment);
+        let together = if ue.steady_time.is_some() {
+            symbols.len()
         } else {
-            None
+            1
         };
-        let mut their_prbs = theirs.prbs.iter().enumerate().peekable();
-        for (own_index, prb) in own.prbs.iter().enumerate() {
-            while their_prbs.next_if(|&(_, theirs)| theirs < prb).is_some() {}
-            let Some((their_index, _)) = their_prbs.next_if(|&(_, theirs)| theirs == prb) else {
-                continue;
-            };
-            let mut sent = PrbVector::ZERO;
-            if sends_dmrs {
-                sent = prb_vector(&self.sequence[their_index * SUBCARRIERS_PER_PRB..]);
+        let shared = &self.elements.prbs;
+        let prbs = shared[0].wanted..shared[shared.len() - 1].wanted + 1;
+        for first in symbols.clone().step_by(together) {
+            let time = ue.steady_time.unwrap_or(window.dmrs[first].time);
+            let gains = Probe {
+                overlap: ue.overlap,
+                segment,
+                time,
             }
-            if is_control {
-                let on_symbol = &other.waveform[other.elements_of(overlap.segment, symbol)];
-                sent = prb_vector(&on_symbol[their_index * SUBCARRIERS_PER_PRB..]);
-            }
-            if let Some(mask) = data_mask {
-                let content =
-                    symbol_content(other, overlap.segment, symbol).with(their_index as u64);
-                sent += Gaussians::new(content.purpose(Purpose::Payload))
-                    .draw()
-                    .scale(mask);
-            }
-            if other.link.radio.hardware.distorts() && !is_control {
-                let loss = other.link.loss(other.segments, overlap.segment, symbol);
-                let power = other.emission.distortion + loss.leakage();
-                let element = (theirs.begins() + u64::from(symbol)) << 16 | u64::from(prb);
-                let key = other
-                    .block
-                    .purpose(Purpose::Hardware)
-                    .purpose(Purpose::Noise)
-                    .with(element);
-                sent = sent * loss.amplitude()
-                    + Gaussians::new(key)
-                        .draw()
-                        .scale(subcarrier_mask(SubcarrierSet::ALL) * power.sqrt());
-            }
-            let received =
-                &mut self.received[nth * channel.len() + own_index * antennas..][..antennas];
-            for (received, &channel) in received.iter_mut().zip(&channel[own_index * antennas..]) {
-                *received += channel * sent;
+            .gains(context, channels);
+            for comb in self.elements.combs.clone() {
+                self.channel.clear();
+                context.layout.combs.responses[comb].append_blocks(
+                    gains,
+                    prbs.clone(),
+                    &mut self.channel,
+                );
+                vectorized!(for nth in first..first + together {
+                    let values = self.elements.on(nth - symbols.start, comb);
+                    for (prb, &sent) in self.elements.prbs.iter().zip(values) {
+                        let channel = &self.channel[(prb.wanted - prbs.start) * context.antennas..]
+                            [..context.antennas];
+                        let at = self.place(prb.wanted, nth, comb) * context.antennas;
+                        for (received, &channel) in self.received[at..].iter_mut().zip(channel) {
+                            *received += channel * sent;
+                        }
+                    }
+                });
             }
         }
     }

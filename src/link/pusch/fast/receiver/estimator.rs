@@ -3,22 +3,19 @@
 //! It applies the filters of `phy/estimation.rs`: project on the modes, shrink each, and sum them.
 //! A frequency error that the receiver finds or is told is taken out first, and put back after.
 
-use std::ops::Range;
-
 use super::context::Context;
 use super::dmrs_grid::DmrsGrid;
 use super::layout::{L, ModeValues, Vector};
+use super::readings::Probe;
 use crate::channel::fading::source::Time;
 use crate::link::pusch::fast::sampling::time::Window;
 use crate::numeric::gaussian::Gaussians;
 use crate::numeric::lanes::{ComplexLanes, Lanes};
-use crate::numeric::{Complex32, narrow, phasor};
-use crate::phy::dmrs::DmrsType;
+use crate::numeric::{narrow, phasor};
 use crate::phy::estimation::{Estimation, filter_noise};
 use crate::phy::frequency_error::FrequencySearch;
 use crate::radio::emission::Launch;
 use crate::radio::propagation::Propagation;
-use crate::standard::grid::SUBCARRIERS_PER_PRB;
 
 #[derive(Debug, Default)]
 pub struct Estimator {
@@ -39,15 +36,19 @@ pub struct Estimator {
     search: FrequencySearch<L>,
     /// The frequency error that the receiver believes in.
     turns_per_symbol: f32,
-    /// One DM-RS symbol, by antenna and group.
-    despread: Vec<Complex32>,
+    /// By DM-RS symbol, antenna and PRB. Both lanes of a group hold its value.
+    despread: Vec<Vector>,
     /// For each band, the energy of the despread groups.
-    energies: Vec<f32>,
+    energies: Vec<Lanes<L>>,
+    /// The amplitudes at the instant that it has been moved to, by vector of modes and antenna.
+    present: Vec<Vector>,
+    /// For each band, the squared error that the receiver expects then.
+    errors: Vec<f32>,
 }
 
 impl Estimator {
     /// Begins an attempt.
-    pub fn begin_attempt(&mut self, context: Context) {
+    pub fn begin_attempt(&mut self, context: &Context) {
         self.search.clear();
         self.turns_per_symbol = context
             .reception
@@ -57,15 +58,11 @@ impl Estimator {
     }
 
     #[inline(always)]
-    fn begin(&mut self, context: Context, window: &Window) {
+    fn begin(&mut self, context: &Context, window: &Window) {
         let powers = context.reception.beam_powers;
         let distortion = (context.allowed_distortion + window.dmrs_error) * powers.mean();
         self.floor = (context.thermal + distortion) / context.link.config.dmrs.group_energy();
-        let bands = context.frequency.bands.iter();
-        let strongest_in_frequency = bands
-            .filter_map(|sampled| sampled.band.filter.powers.first().copied())
-            .fold(0.0, f32::max)
-            * powers.strongest();
+        let strongest_in_frequency = context.layout.strongest_mode * powers.strongest();
         let estimation = context.link.receiver.estimation;
         let is_above_noise =
             |power: &&f32| estimation.shrink(*power * strongest_in_frequency, self.floor) > 0.0;
@@ -80,33 +77,20 @@ impl Estimator {
     }
 
     /// For a window of an ideal radio without interference. White noise stays white over the modes, so the channel
-    /// can be read on them directly.
+    /// can be read on them directly. It is read once if it has a `steady_time`.
     #[inline(always)]
     pub fn observe_in_noise(
         &mut self,
-        context: Context,
+        context: &Context,
         window: &Window,
+        steady_time: Option<f64>,
         channels: &mut Propagation,
         gaussians: &mut Gaussians,
     ) {
         self.begin(context, window);
-        let first_prb = context.segment(window.segments.start).prbs.first();
-        for parts in &window.modes[..self.time_modes] {
-            let time = Time {
-                origin: context.origin,
-                parts,
-            };
-            let gains = channels.gains(
-                context.reception.wanted.link_id,
-                Launch::IDEAL,
-                time,
-                first_prb,
-                1.0,
-            );
-            context
-                .layout
-                .mode_response
-                .append(gains, &mut self.amplitudes);
+        match steady_time {
+            Some(time) => self.read_steady_modes(context, window, time, channels),
+            None => self.read_changing_modes(context, window, channels),
         }
         let deviation = self.floor.sqrt();
         // One draw fills two vectors.
@@ -115,49 +99,73 @@ impl Estimator {
                 *amplitude += noise * deviation;
             }
         }
-        self.noises
-            .resize(context.frequency.bands.len(), self.floor);
+        self.noises.resize(context.layout.bands.len(), self.floor);
         self.shrink(context, window);
+    }
+
+    #[inline(always)]
+    fn read_steady_modes(
+        &mut self,
+        context: &Context,
+        window: &Window,
+        time: f64,
+        channels: &mut Propagation,
+    ) {
+        let probe = Probe {
+            overlap: None,
+            segment: window.segments.start,
+            time,
+        };
+        self.by_symbol.clear();
+        context
+            .layout
+            .mode_response
+            .append(probe.gains(context, channels), &mut self.by_symbol);
+        for parts in &window.modes[..self.time_modes] {
+            let weight: f32 = parts.iter().map(|&(_, weight)| weight).sum();
+            self.amplitudes
+                .extend(self.by_symbol.iter().map(|&value| value * weight));
+        }
+    }
+
+    fn read_changing_modes(
+        &mut self,
+        context: &Context,
+        window: &Window,
+        channels: &mut Propagation,
+    ) {
+        let link_id = context.reception.wanted.link_id;
+        let first_prb = context.segment(window.segments.start).prbs.first();
+        for parts in &window.modes[..self.time_modes] {
+            let time = Time {
+                origin: context.origin,
+                parts,
+            };
+            let gains = channels.gains(link_id, Launch::IDEAL, time, first_prb, 1.0);
+            context
+                .layout
+                .mode_response
+                .append(gains, &mut self.amplitudes);
+        }
     }
 
     /// For a window whose DM-RS symbols have been received element by element.
     #[inline(always)]
-    pub fn observe_grid(&mut self, context: Context, window: &Window, grid: &DmrsGrid) {
+    pub fn observe_grid(&mut self, context: &Context, window: &Window, grid: &DmrsGrid) {
         self.begin(context, window);
-        let antennas = context.link.channel.antennas;
-        let vectors = &context.layout.mode_vectors;
-        let groups = context.link.config.dmrs_groups();
-        self.amplitudes
-            .resize(self.time_modes * vectors.len() * antennas, Vector::ZERO);
-        self.energies.clear();
-        self.energies.resize(context.frequency.bands.len(), 0.0);
-        self.by_symbol.clear();
-        for nth in 0..window.dmrs.len() {
-            let covered = window.filter.covered_with(nth);
-            match context.link.config.dmrs.dmrs_type {
-                DmrsType::One => self.despread::<4>(context, grid, covered),
-                DmrsType::Two => self.despread::<6>(context, grid, covered),
-            }
-            for modes in vectors {
-                for despread in self.despread.chunks_exact(groups) {
-                    let mut amplitude = Vector::ZERO;
-                    for (&weights, &group) in
-                        modes.analysis.iter().zip(&despread[modes.first_group..])
-                    {
-                        amplitude += weights * group;
-                    }
-                    self.by_symbol.push(amplitude);
-                }
-            }
-        }
+        self.despread(context, window, grid);
+        self.project(context, window);
         self.take_out_frequency_error(context, window);
-        let size = vectors.len() * antennas;
-        for (nth, values) in self.by_symbol.chunks_exact(size).enumerate() {
-            for (time_mode, sums) in self.amplitudes.chunks_exact_mut(size).enumerate() {
-                let weight = window.filter.analysis[time_mode * window.dmrs.len() + nth];
-                for (sum, &value) in sums.iter_mut().zip(values) {
-                    *sum += value * weight;
+        let size = context.layout.mode_vectors.len() * context.antennas;
+        let symbols = window.dmrs.len();
+        for time_mode in 0..self.time_modes {
+            let weights = &window.filter.analysis[time_mode * symbols..][..symbols];
+            for at in 0..size {
+                let mut sum = Vector::ZERO;
+                for (nth, &weight) in weights.iter().enumerate() {
+                    sum += self.by_symbol[nth * size + at] * weight;
                 }
+                self.amplitudes.push(sum);
             }
         }
         self.measure_noise(context, window);
@@ -165,8 +173,8 @@ impl Estimator {
     }
 
     #[inline(always)]
-    fn take_out_frequency_error(&mut self, context: Context, window: &Window) {
-        let antennas = context.link.channel.antennas;
+    fn take_out_frequency_error(&mut self, context: &Context, window: &Window) {
+        let antennas = context.antennas;
         let size = context.layout.mode_vectors.len() * antennas;
         let times = &window.filter.dmrs_times;
         if let Some(range) = context.link.frequency_search() {
@@ -192,37 +200,63 @@ impl Estimator {
         }
     }
 
-    /// Correlates each group of `N` subcarriers with what was sent, which separates the ports. The
-    /// DM-RS `symbols` are one, or the two under a cover in time.
+    /// Correlates each group with what was sent, which separates the ports. Under a cover in time
+    /// that takes two DM-RS symbols.
     #[inline(always)]
-    fn despread<const N: usize>(
-        &mut self,
-        context: Context,
-        grid: &DmrsGrid,
-        symbols: Range<usize>,
-    ) {
-        let antennas = context.link.channel.antennas;
-        let groups = context.link.config.dmrs_groups();
-        let groups_per_prb = SUBCARRIERS_PER_PRB / N;
-        let scale = 1.0 / (context.link.config.dmrs.group_energy() * symbols.len() as f32);
-        self.despread.resize(antennas * groups, Complex32::ZERO);
-        for (prb, modes) in context.layout.prb_modes.iter().enumerate() {
-            for antenna in 0..antennas {
-                let on_symbol = |nth: usize| {
-                    let index = nth * context.prbs() + prb;
-                    grid.sent[index].conj_mul(grid.received[index * antennas + antenna])
-                };
-                let mut product = on_symbol(symbols.start);
-                if symbols.len() == 2 {
-                    product += on_symbol(symbols.start + 1);
+    fn despread(&mut self, context: &Context, window: &Window, grid: &DmrsGrid) {
+        let layout = context.layout;
+        let antennas = context.antennas;
+        self.despread
+            .resize(window.dmrs.len() * antennas * layout.prbs, Vector::ZERO);
+        self.energies.clear();
+        self.energies.resize(layout.bands.len(), Lanes::ZERO);
+        for nth in 0..window.dmrs.len() {
+            let covered = window.filter.covered_with(nth);
+            let scale = 1.0 / (context.link.config.dmrs.group_energy() * covered.len() as f32);
+            for (band, energy) in layout.bands.iter().zip(&mut self.energies) {
+                for prb in band.prbs.clone() {
+                    for antenna in 0..antennas {
+                        let mut product = Vector::ZERO;
+                        for symbol in covered.clone() {
+                            for comb in layout.combs.own_combs.clone() {
+                                let place = grid.place(prb, symbol, comb);
+                                product += grid.sent[place]
+                                    .conj_mul(grid.received[place * antennas + antenna]);
+                            }
+                        }
+                        let groups = (product + product.pairs_swapped()) * scale;
+                        *energy += groups.power() * 0.5;
+                        self.despread[(nth * antennas + antenna) * layout.prbs + prb] = groups;
+                    }
                 }
-                // The barrier keeps the product from being reshaped around the sums across lanes.
-                let product = std::hint::black_box(product);
-                for group in 0..groups_per_prb {
-                    let sum: Complex32 = (0..N).map(|k| product.lane(group * N + k)).sum();
-                    let value = sum * scale;
-                    self.despread[antenna * groups + prb * groups_per_prb + group] = value;
-                    self.energies[modes.band] += value.norm_sqr();
+            }
+        }
+    }
+
+    /// Fills `by_symbol` with the despread groups' projections on the modes in frequency.
+    #[inline(always)]
+    fn project(&mut self, context: &Context, window: &Window) {
+        let layout = context.layout;
+        let groups_per_prb = layout.combs.lanes / 2;
+        self.by_symbol.clear();
+        for nth in 0..window.dmrs.len() {
+            for modes in &layout.mode_vectors {
+                for antenna in 0..context.antennas {
+                    let of_antenna =
+                        &self.despread[(nth * context.antennas + antenna) * layout.prbs..];
+                    let mut amplitude = Vector::ZERO;
+                    for (prb, groups) in of_antenna[layout.bands[modes.band].prbs.clone()]
+                        .iter()
+                        .enumerate()
+                    {
+                        let weights = &modes.analysis[prb * groups_per_prb..][..groups_per_prb];
+                        let mut of_prb = weights[0] * groups.lane(0) + weights[1] * groups.lane(2);
+                        if let Some(&third) = weights.get(2) {
+                            of_prb += third * groups.lane(4);
+                        }
+                        amplitude += of_prb;
+                    }
+                    self.by_symbol.push(amplitude);
                 }
             }
         }
@@ -230,132 +264,144 @@ impl Estimator {
 
     /// What a band's filter cannot explain shows interference, and the filter is then set for that.
     #[inline(always)]
-    fn measure_noise(&mut self, context: Context, window: &Window) {
+    fn measure_noise(&mut self, context: &Context, window: &Window) {
         let estimation = context.link.receiver.estimation;
-        let antennas = context.link.channel.antennas;
-        let vectors = context.layout.mode_vectors.len();
+        let layout = context.layout;
+        let antennas = context.antennas;
         let floor = self.floor;
-        let time_powers = &window.filter.powers[..self.time_modes];
-        for (sampled, &energy) in context.frequency.bands.iter().zip(&self.energies) {
-            let filter = &sampled.band.filter;
-            let mut explained = 0.0;
-            let mut degrees_of_freedom =
-                (antennas * window.filter.observations() * filter.groups) as f32;
-            for (time_mode, time_power) in time_powers.iter().enumerate() {
-                for (mode, power) in sampled.modes.clone().zip(&filter.powers) {
-                    let first = (time_mode * vectors + mode / L) * antennas;
+        for (band, energy) in layout.bands.iter().zip(&self.energies) {
+            let mut explained = Lanes::ZERO;
+            let mut used_freedom = Lanes::ZERO;
+            for (time_mode, &time_power) in
+                window.filter.powers[..self.time_modes].iter().enumerate()
+            {
+                for vector in band.vectors.clone() {
+                    let modes = &layout.mode_vectors[vector];
+                    let amplitudes = &self.amplitudes
+                        [(time_mode * layout.mode_vectors.len() + vector) * antennas..];
                     for group in context.reception.beam_powers.groups(antennas) {
-                        let weight = estimation.shrink(time_power * power * group.power, floor);
-                        degrees_of_freedom -= weight * group.branches.len() as f32;
-                        for amplitude in &self.amplitudes[first..][group.branches] {
-                            explained += weight * amplitude.lane(mode % L).norm_sqr();
+                        let powers = modes.powers * (time_power * group.power);
+                        let weights = estimation.shrink_all(powers, floor) * modes.mask;
+                        used_freedom += weights * group.branches.len() as f32;
+                        for amplitude in &amplitudes[group.branches] {
+                            explained += weights * amplitude.power();
                         }
                     }
                 }
             }
-            self.noises
-                .push(filter_noise(energy, explained, degrees_of_freedom, floor));
+            let groups = band.prbs.len() * layout.combs.lanes / 2;
+            let freedom = (antennas * window.filter.observations() * groups) as f32
+                - used_freedom.quick_total();
+            self.noises.push(filter_noise(
+                energy.quick_total(),
+                explained.quick_total(),
+                freedom,
+                floor,
+            ));
         }
     }
 
     /// Weights each mode according to its SNR.
     #[inline(always)]
-    fn shrink(&mut self, context: Context, window: &Window) {
+    fn shrink(&mut self, context: &Context, window: &Window) {
         let estimation = context.link.receiver.estimation;
-        let bands = context.frequency.bands.len();
-        self.recovered.clear();
-        self.recovered.resize(self.time_modes * bands, 0.0);
-        let antennas = context.link.channel.antennas;
+        let layout = context.layout;
+        let antennas = context.antennas;
         let groups = || context.reception.beam_powers.groups(antennas);
         self.unfiltered_error = groups().map(|group| group.error_weight).sum();
-        let mut amplitudes = self.amplitudes.chunks_exact_mut(antennas);
+        self.recovered.clear();
         for (time_mode, &time_power) in window.filter.powers[..self.time_modes].iter().enumerate() {
-            for (modes, amplitudes) in context.layout.mode_vectors.iter().zip(amplitudes.by_ref()) {
-                let noises = Lanes(modes.bands.map(|band| self.noises[band]));
+            for (band, &noise) in layout.bands.iter().zip(&self.noises) {
                 let mut recovered = Lanes::ZERO;
-                for group in groups() {
-                    let weights = (modes.powers * time_power * group.power)
-                        .zip(noises, |power, noise| estimation.shrink(power, noise));
-                    recovered +=
-                        weights * modes.subcarrier_powers * time_power * group.error_weight;
-                    for amplitude in &mut amplitudes[group.branches] {
-                        *amplitude = amplitude.scale(weights);
+                for vector in band.vectors.clone() {
+                    let modes = &layout.mode_vectors[vector];
+                    let amplitudes = &mut self.amplitudes
+                        [(time_mode * layout.mode_vectors.len() + vector) * antennas..];
+                    for group in groups() {
+                        let weights =
+                            estimation.shrink_all(modes.powers * (time_power * group.power), noise);
+                        recovered +=
+                            weights * modes.subcarrier_powers * (time_power * group.error_weight);
+                        for amplitude in &mut amplitudes[group.branches] {
+                            *amplitude = amplitude.scale(weights);
+                        }
                     }
                 }
-                for (&band, power) in modes.bands.iter().zip(recovered.0) {
-                    self.recovered[time_mode * bands + band] += power;
-                }
+                self.recovered.push(recovered.quick_total());
             }
         }
     }
 
-    /// Appends each antenna's estimate at the points of `modes`, at the `symbol` where the time
-    /// modes have the values `synthesis`. Returns the squared error that the receiver expects.
+    /// Makes it estimate the channel at the `symbol` where the time modes have the values `synthesis`.
     #[inline(always)]
-    pub fn estimate<const N: usize>(
-        &self,
-        context: Context,
-        modes: &ModeValues<N>,
-        synthesis: &[f32],
-        symbol: f64,
-        out: &mut Vec<ComplexLanes<N>>,
-    ) -> f32 {
-        let antennas = context.link.channel.antennas;
-        let vectors = context.layout.mode_vectors.len();
+    pub fn move_to(&mut self, context: &Context, synthesis: &[f32], symbol: f64) {
+        let size = context.layout.mode_vectors.len() * context.antennas;
+        let bands = context.layout.bands.len();
         let weights = &synthesis[..self.time_modes];
-        let first_estimate = out.len();
-        let band_modes = context.frequency.bands[modes.band].modes.clone();
-        for antenna in 0..antennas {
-            let mut estimate = ComplexLanes::ZERO;
-            // The amplitudes at this instant of the vector of modes that holds `mode`.
-            let mut amplitudes = Vector::ZERO;
-            for (mode, &value) in band_modes.clone().zip(&modes.values) {
-                if mode == band_modes.start || mode % L == 0 {
-                    amplitudes = Vector::ZERO;
-                    for (time_mode, &weight) in weights.iter().enumerate() {
-                        let first = (time_mode * vectors + mode / L) * antennas;
-                        amplitudes += self.amplitudes[first + antenna] * weight;
-                    }
-                }
-                estimate += value * amplitudes.lane(mode % L);
+        self.present.resize(size, Vector::ZERO);
+        for (at, present) in self.present.iter_mut().enumerate() {
+            let mut sum = Vector::ZERO;
+            for (time_mode, &weight) in weights.iter().enumerate() {
+                sum += self.amplitudes[time_mode * size + at] * weight;
             }
-            out.push(estimate);
+            *present = sum;
         }
-        let estimates = &mut out[first_estimate..];
         if self.turns_per_symbol != 0.0 {
             let rotation = narrow(phasor(f64::from(self.turns_per_symbol) * symbol));
-            for estimate in estimates.iter_mut() {
-                *estimate = *estimate * rotation;
+            for present in &mut self.present {
+                *present = *present * rotation;
             }
         }
-        if context.link.receiver.estimation == Estimation::Mmse {
-            return self.mmse_error(context, modes.band, weights);
+        self.errors.clear();
+        for band in 0..bands {
+            let error = if context.link.receiver.estimation == Estimation::Mmse {
+                // The channel's power that the filter misses.
+                let mut recovered = 0.0;
+                for (time_mode, weight) in weights.iter().enumerate() {
+                    recovered += weight * weight * self.recovered[time_mode * bands + band];
+                }
+                (self.unfiltered_error - recovered).max(0.0)
+            } else {
+                self.scale_unfiltered(context, band, weights)
+            };
+            self.errors.push(error);
         }
+    }
+
+    /// Scales a band's LS estimates to the channel's conditional mean, and returns their error.
+    #[inline(always)]
+    fn scale_unfiltered(&mut self, context: &Context, band: usize, weights: &[f32]) -> f32 {
         let mut mean_error = 0.0;
-        for group in context.reception.beam_powers.groups(antennas) {
-            let (scale, error) =
-                Estimation::unfiltered(weights, self.noises[modes.band] / group.power);
+        for group in context.reception.beam_powers.groups(context.antennas) {
+            let (scale, error) = Estimation::unfiltered(weights, self.noises[band] / group.power);
             mean_error += error * group.error_weight;
-            for estimate in &mut estimates[group.branches] {
-                *estimate = *estimate * scale;
+            for vector in context.layout.bands[band].vectors.clone() {
+                for present in
+                    &mut self.present[vector * context.antennas..][group.branches.clone()]
+                {
+                    *present = *present * scale;
+                }
             }
         }
         mean_error
     }
 
-    /// The channel's power that the filter misses, where its time modes are `weights`.
+    /// One antenna's estimate at the points of `modes`.
     #[inline(always)]
-    fn mmse_error(&self, context: Context, band: usize, weights: &[f32]) -> f32 {
-        let by_time_mode = self
-            .recovered
-            .iter()
-            .skip(band)
-            .step_by(context.frequency.bands.len());
-        let recovered: f32 = weights
-            .iter()
-            .zip(by_time_mode)
-            .map(|(weight, power)| weight * weight * power)
-            .sum();
-        (self.unfiltered_error - recovered).max(0.0)
+    pub fn estimate(&self, modes: &ModeValues, antenna: usize, antennas: usize) -> Vector {
+        let mut estimate = Vector::ZERO;
+        for (vector, values) in (modes.first_vector..).zip(modes.values.chunks(L)) {
+            let amplitudes = &self.present[vector * antennas + antenna];
+            for (lane, &value) in (0..L).zip(values) {
+                estimate += value * amplitudes.lane(lane);
+            }
+        }
+        estimate
+    }
+
+    /// The squared error that the receiver expects in a band.
+    #[inline(always)]
+    pub fn error(&self, band: usize) -> f32 {
+        self.errors[band]
     }
 }

@@ -35,7 +35,7 @@ pub fn data_symbols_before(transmission: &Transmission, segment: usize, symbol: 
 }
 
 /// Equal for occasions that carry the very same modulation symbols.
-fn occasion_content(transmission: &Transmission, segment: &Segment) -> Key {
+pub fn occasion_content(transmission: &Transmission, segment: &Segment) -> Key {
     let scrambling = transmission.link.config.scrambling_slot(segment.slot);
     content_under(scrambling, transmission, segment)
 }
@@ -79,7 +79,7 @@ pub struct Signature {
 
 impl Signature {
     /// For one interferer on one of the wanted UE's time samples.
-    pub fn of(context: Context, sample: &TimeSample, overlap: Overlap) -> Self {
+    pub fn of(context: &Context, sample: &TimeSample, overlap: Overlap) -> Self {
         let wanted = &context.reception.wanted.transmission;
         let other = &context.reception.others[overlap.other].transmission;
         let own = &wanted.segments[sample.segment];
@@ -146,19 +146,14 @@ impl InterferenceLog {
             .any(|signature| signature.scrambles_in_step)
     }
 
-    /// Adds a time sample, and returns its amplitudes to be filled in, by interferer and column.
+    /// Adds a time sample, whose amplitudes are still to be filled in.
     #[inline(always)]
-    pub fn add(
-        &mut self,
-        signatures: impl Iterator<Item = Signature>,
-        columns: usize,
-    ) -> &mut [Vector] {
+    pub fn add(&mut self, signatures: impl Iterator<Item = Signature>, columns: usize) {
         let first = self.signatures.len();
         self.signatures.extend(signatures);
         self.time_samples.push(first..self.signatures.len());
         self.amplitudes
             .resize(self.signatures.len() * columns, Vector::ZERO);
-        self.latest_amplitudes(columns)
     }
 
     /// Those of the time sample that was added last, by interferer and column.

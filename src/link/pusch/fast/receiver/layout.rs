@@ -1,40 +1,51 @@
-//! How the event loop packs a link's frequency samples, estimator modes and subcarriers into the
-//! lanes of SIMD vectors.
+//! How the event loop packs a link's frequency samples and estimator modes into the lanes of SIMD
+//! vectors.
 
+use std::ops::Range;
+
+use super::comb_layout::{CombLayout, subcarrier_in};
 use crate::channel::fading::response::TapResponse;
 use crate::link::pusch::Link;
 use crate::link::pusch::fast::demapping::columns::Columns;
 use crate::link::pusch::fast::lane_use::LaneUse;
 use crate::link::pusch::fast::sampling::frequency::{FrequencyPlan, FrequencySample};
-use crate::numeric::Complex32;
-use crate::numeric::lanes::{ComplexLanes, Lanes, WIDE};
+use crate::numeric::lanes::{ComplexLanes, Lanes, NARROW};
+use crate::numeric::{Complex32, Complex64};
+use crate::phy::estimation::FrequencyFilter;
 use crate::standard::grid::SUBCARRIERS_PER_PRB;
 
-/// The lanes in a vector of frequency samples or of modes.
-pub const L: usize = 8;
+/// The lanes in a vector of frequency samples, of modes or of resource elements.
+pub const L: usize = NARROW;
 pub type Vector = ComplexLanes<L>;
 
-/// The value of each of a band's modes at up to `N` points.
+/// The value of each of a band's modes at up to `L` points.
 #[derive(Debug)]
-pub struct ModeValues<const N: usize> {
+pub struct ModeValues {
     pub band: usize,
-    pub values: Vec<ComplexLanes<N>>,
+    /// The first of the band's [`ModeVector`]s.
+    pub first_vector: usize,
+    pub values: Vec<Vector>,
 }
 
-impl<const N: usize> ModeValues<N> {
+impl ModeValues {
     /// `points` has the modes' values at each point.
     fn new(
-        plan: &FrequencyPlan,
+        bands: &[BandLayout],
         band: usize,
         points: impl Iterator<Item = Vec<Complex32>>,
     ) -> Self {
-        let mut values = vec![ComplexLanes::ZERO; plan.bands[band].modes.len()];
+        let mut values = Vec::new();
         for (lane, point) in points.enumerate() {
+            values.resize(point.len(), Vector::ZERO);
             for (mode, value) in values.iter_mut().zip(point) {
                 mode.set_lane(lane, value);
             }
         }
-        Self { band, values }
+        Self {
+            band,
+            first_vector: bands[band].vectors.start,
+            values,
+        }
     }
 }
 
@@ -45,67 +56,65 @@ pub struct SampleColumn {
     pub samples: usize,
     /// 0 in those lanes, and infinite in the others.
     pub unused: Lanes<L>,
-    pub modes: ModeValues<L>,
+    pub modes: ModeValues,
     /// Each sample's PRB, as its distance from the allocation's first.
-    pub prb_offsets: [u16; L],
-    /// The same, counted over the allocated PRBs only.
-    pub prbs: [usize; L],
+    pub prb_offsets: Lanes<L>,
+    /// The PRBs of the samples, counted over the allocated ones. Each has a 1 in its samples' lanes.
+    pub prbs: Vec<(usize, Lanes<L>)>,
 }
 
 impl SampleColumn {
-    fn new(plan: &FrequencyPlan, band: usize, samples: &[FrequencySample]) -> Self {
-        let points = samples.iter().map(|sample| sample.synthesis.clone());
+    fn new(modes: ModeValues, samples: &[FrequencySample]) -> Self {
         let mut column = Self {
             samples: samples.len(),
             unused: Lanes::splat(f32::INFINITY),
-            modes: ModeValues::new(plan, band, points),
-            prb_offsets: [0; L],
-            prbs: [0; L],
+            modes,
+            prb_offsets: Lanes::ZERO,
+            prbs: Vec::new(),
         };
         for (lane, sample) in samples.iter().enumerate() {
             column.unused.0[lane] = 0.0;
-            column.prb_offsets[lane] = (sample.position as usize / SUBCARRIERS_PER_PRB) as u16;
-            column.prbs[lane] = sample.subcarriers.start / SUBCARRIERS_PER_PRB;
+            column.prb_offsets.0[lane] = (sample.position as usize / SUBCARRIERS_PER_PRB) as f32;
+            let prb = sample.subcarriers.start / SUBCARRIERS_PER_PRB;
+            if column.prbs.last().is_none_or(|&(last, _)| last != prb) {
+                column.prbs.push((prb, Lanes::ZERO));
+            }
+            if let Some((_, lanes)) = column.prbs.last_mut() {
+                lanes.0[lane] = 1.0;
+            }
         }
         column
     }
 }
 
-/// Up to `L` of the frequency modes of all bands, one in each lane.
+/// Up to `L` of the frequency modes of one band, one in each lane.
 #[derive(Debug)]
 pub struct ModeVector {
-    /// Each mode's band.
-    pub bands: [usize; L],
+    pub band: usize,
+    /// 1 in the lanes that are in use, and 0 in the others.
+    pub mask: Lanes<L>,
     pub powers: Lanes<L>,
     /// Each mode's mean power on a subcarrier.
     pub subcarrier_powers: Lanes<L>,
-    /// The weight in each mode of the DM-RS groups from `first_group` on.
+    /// The weight in each mode of each of the band's DM-RS groups.
     pub analysis: Vec<Vector>,
-    pub first_group: usize,
 }
 
 impl ModeVector {
-    fn new(plan: &FrequencyPlan, first_mode: usize) -> Self {
-        let first_group_of = |mode: usize| plan.bands[plan.band_of(mode)].band.first_group();
+    fn new(band: usize, filter: &FrequencyFilter, first_mode: usize) -> Self {
         let mut vector = Self {
-            bands: [0; L],
+            band,
+            mask: Lanes::ZERO,
             powers: Lanes::ZERO,
             subcarrier_powers: Lanes::ZERO,
-            analysis: Vec::new(),
-            first_group: first_group_of(first_mode),
+            analysis: vec![Vector::ZERO; filter.groups],
         };
-        for (lane, mode) in (first_mode..plan.modes).take(L).enumerate() {
-            let sampled = &plan.bands[plan.band_of(mode)];
-            let filter = &sampled.band.filter;
-            let in_band = mode - sampled.modes.start;
-            vector.bands[lane] = plan.band_of(mode);
-            vector.powers.0[lane] = filter.powers[in_band];
-            vector.subcarrier_powers.0[lane] =
-                filter.powers[in_band] * filter.mean_squares[in_band];
-            let first = first_group_of(mode) - vector.first_group;
-            vector.analysis.resize(first + filter.groups, Vector::ZERO);
-            let analysis = &filter.analysis[in_band * filter.groups..];
-            for (weights, &weight) in vector.analysis[first..].iter_mut().zip(analysis) {
+        for (lane, mode) in (first_mode..filter.modes()).take(L).enumerate() {
+            vector.mask.0[lane] = 1.0;
+            vector.powers.0[lane] = filter.powers[mode];
+            vector.subcarrier_powers.0[lane] = filter.powers[mode] * filter.mean_squares[mode];
+            let analysis = &filter.analysis[mode * filter.groups..];
+            for (weights, &weight) in vector.analysis.iter_mut().zip(analysis) {
                 weights.set_lane(lane, weight);
             }
         }
@@ -113,76 +122,149 @@ impl ModeVector {
     }
 }
 
+/// One of the bands over which the estimator filters.
+#[derive(Debug)]
+pub struct BandLayout {
+    /// Counted over the allocated ones.
+    pub prbs: Range<usize>,
+    /// Among [`LaneLayout::mode_vectors`].
+    pub vectors: Range<usize>,
+}
+
 /// A [`FrequencyPlan`] in vectors.
 #[derive(Debug)]
 pub struct LaneLayout {
     pub frequency: FrequencyPlan,
+    /// The number of allocated PRBs.
+    pub prbs: usize,
     pub sample_columns: Vec<SampleColumn>,
     /// The demapper's view of the same columns.
     pub columns: Columns<L>,
     /// Turns tap gains into the channel at the samples.
     pub sample_response: TapResponse<L>,
+    pub bands: Vec<BandLayout>,
     pub mode_vectors: Vec<ModeVector>,
+    /// The power of the strongest of their modes.
+    pub strongest_mode: f32,
     /// Turns tap gains into the amplitudes of the modes.
     pub mode_response: TapResponse<L>,
-    /// The modes on the subcarriers of each allocated PRB.
-    pub prb_modes: Vec<ModeValues<WIDE>>,
-    /// Turns tap gains into the channel on every subcarrier, a PRB to a vector.
-    pub subcarrier_response: TapResponse<WIDE>,
+    pub combs: CombLayout,
+    /// The modes on the wanted UE's combs, by allocated PRB and comb.
+    pub comb_modes: Vec<ModeValues>,
+}
+
+/// The frequency samples of each column. No column reaches over the edge of a band.
+pub fn samples_by_column(plan: &FrequencyPlan) -> Vec<Range<usize>> {
+    let of_band = |samples: Range<usize>| {
+        let end = samples.end;
+        samples
+            .step_by(L)
+            .map(move |first| first..end.min(first + L))
+    };
+    plan.bands
+        .iter()
+        .flat_map(|band| of_band(band.samples.clone()))
+        .collect()
 }
 
 impl LaneLayout {
     /// For a UE whose DM-RS is on `comb`.
     pub fn new(link: &Link, comb: usize) -> Self {
-        let config = &link.config;
         let plan = FrequencyPlan::new(link, comb);
-        let mut sample_columns = Vec::new();
-        let mut shares = Vec::new();
-        let mut sample_positions = Vec::new();
-        let mut prb_modes = Vec::new();
-        for (index, sampled) in plan.bands.iter().enumerate() {
-            for samples in plan.samples[sampled.samples.clone()].chunks(L) {
-                let share = |lane: usize| samples.get(lane).map_or(0.0, |sample| sample.share);
-                let position = |lane: usize| samples.get(lane).map(|sample| sample.position);
-                sample_columns.push(SampleColumn::new(&plan, index, samples));
-                shares.push(Lanes(std::array::from_fn(share)));
-                sample_positions.extend((0..L).map(position));
-            }
-            for first in (0..sampled.band.subcarriers.len()).step_by(SUBCARRIERS_PER_PRB) {
-                let points = (first..first + SUBCARRIERS_PER_PRB)
-                    .map(|k| sampled.band.filter.synthesis(k as f64));
-                prb_modes.push(ModeValues::new(&plan, index, points));
-            }
-        }
-        let lanes_of_prb = |prb: u16| {
-            let first = usize::from(prb) * SUBCARRIERS_PER_PRB;
-            (0..WIDE).map(move |k| (k < SUBCARRIERS_PER_PRB).then_some((first + k) as f64))
+        let (bands, mode_vectors) = bands_and_modes(&plan);
+        let columns = samples_by_column(&plan);
+        let samples_of = |column: &Range<usize>| &plan.samples[column.clone()];
+        let sample_column = |column: &Range<usize>| {
+            let band = plan
+                .bands
+                .partition_point(|band| band.samples.end <= column.start);
+            let points = samples_of(column)
+                .iter()
+                .map(|sample| sample.synthesis.clone());
+            SampleColumn::new(ModeValues::new(&bands, band, points), samples_of(column))
         };
-        let subcarrier_positions: Vec<_> = config.shape.iter().flat_map(lanes_of_prb).collect();
+        let shares = |column: &Range<usize>| {
+            Lanes::padded(&Vec::from_iter(
+                samples_of(column).iter().map(|sample| sample.share),
+            ))
+        };
+        let positions = columns.iter().flat_map(|column| {
+            (0..L).map(|lane| samples_of(column).get(lane).map(|sample| sample.position))
+        });
+        let combs = CombLayout::new(link, &plan, &columns, comb);
         Self {
-            sample_columns,
+            prbs: link.config.shape.len().into(),
+            sample_columns: columns.iter().map(sample_column).collect(),
             columns: Columns {
-                shares,
+                shares: columns.iter().map(shares).collect(),
                 lanes: LaneUse::OneReception,
-                is_precoded: config.is_precoded(),
+                is_precoded: link.config.is_precoded(),
             },
-            sample_response: response_at(link, &sample_positions),
-            mode_vectors: (0..plan.modes)
-                .step_by(L)
-                .map(|first| ModeVector::new(&plan, first))
-                .collect(),
-            mode_response: TapResponse::new(&link.channel, plan.modes, |mode, delay| {
-                plan.mode_response(config, mode, 0.0, delay)
-            }),
-            prb_modes,
-            subcarrier_response: response_at(link, &subcarrier_positions),
+            sample_response: response_at(link, &Vec::from_iter(positions)),
+            strongest_mode: mode_vectors
+                .iter()
+                .map(|modes| modes.powers.0[0])
+                .fold(0.0, f32::max),
+            mode_response: mode_response(link, &plan, &bands, &mode_vectors),
+            comb_modes: comb_modes(&plan, &bands, &combs),
+            combs,
+            bands,
+            mode_vectors,
             frequency: plan,
         }
     }
 }
 
+fn bands_and_modes(plan: &FrequencyPlan) -> (Vec<BandLayout>, Vec<ModeVector>) {
+    let mut bands = Vec::new();
+    let mut vectors = Vec::new();
+    for (index, sampled) in plan.bands.iter().enumerate() {
+        let filter = &sampled.band.filter;
+        let subcarriers = &sampled.band.subcarriers;
+        let first_vector = vectors.len();
+        let first_modes = (0..filter.modes()).step_by(L);
+        vectors.extend(first_modes.map(|first| ModeVector::new(index, filter, first)));
+        bands.push(BandLayout {
+            prbs: subcarriers.start / SUBCARRIERS_PER_PRB..subcarriers.end / SUBCARRIERS_PER_PRB,
+            vectors: first_vector..vectors.len(),
+        });
+    }
+    (bands, vectors)
+}
+
+fn mode_response(
+    link: &Link,
+    plan: &FrequencyPlan,
+    bands: &[BandLayout],
+    vectors: &[ModeVector],
+) -> TapResponse<L> {
+    TapResponse::new(&link.channel, vectors.len() * L, |point, delay| {
+        let band = vectors[point / L].band;
+        let mut modes = plan.bands[band].modes.clone();
+        let mode = modes.nth(point - bands[band].vectors.start * L);
+        mode.map_or(Complex64::ZERO, |mode| {
+            plan.mode_response(&link.config, mode, 0.0, delay)
+        })
+    })
+}
+
+fn comb_modes(plan: &FrequencyPlan, bands: &[BandLayout], combs: &CombLayout) -> Vec<ModeValues> {
+    let mut all = Vec::new();
+    for (index, sampled) in plan.bands.iter().enumerate() {
+        for first in (0..sampled.band.subcarriers.len()).step_by(SUBCARRIERS_PER_PRB) {
+            for comb in combs.own_combs.clone() {
+                let subcarriers =
+                    (0..L).filter_map(|lane| subcarrier_in(combs.dmrs_type, comb, lane));
+                let points = subcarriers.map(|k| sampled.band.filter.synthesis((first + k) as f64));
+                all.push(ModeValues::new(bands, index, points));
+            }
+        }
+    }
+    all
+}
+
 /// `positions` are in subcarriers from the allocation's first. `None` is an unused lane.
-fn response_at<const N: usize>(link: &Link, positions: &[Option<f64>]) -> TapResponse<N> {
+pub fn response_at(link: &Link, positions: &[Option<f64>]) -> TapResponse<L> {
     let in_hz = |position: &Option<f64>| position.map(|position| position * link.config.scs_hz());
     TapResponse::at(&link.channel, &Vec::from_iter(positions.iter().map(in_hz)))
 }

@@ -4,76 +4,50 @@
 //! interference. What they let through comes from the true channels: the gain w^H h, and the power
 //! w^H R w of the noise and the interference.
 
-use std::ops::Range;
-
 use super::context::{Context, Overlap};
-use super::dmrs_grid::{DmrsGrid, PrbVector};
+use super::dmrs_grid::DmrsGrid;
 use super::estimator::Estimator;
 use super::interferers::Signature;
 use super::layout::{L, SampleColumn, Vector};
 use super::measurement::Measurement;
+use super::readings::{Reading, Readings};
 use super::samples::Samples;
-use crate::hopping::Segment;
-use crate::link::pusch::Arrival;
-use crate::link::pusch::fast::antenna_combiner::{
-    Combined, Distortion, LaneCombiner, dot, triangle,
-};
+use super::window::{DmrsModel, WindowUes};
+use crate::link::pusch::fast::antenna_combiner::{Combined, Distortion, LaneCombiner, dot};
 use crate::link::pusch::fast::demapping::llr::TINY;
-use crate::link::pusch::fast::sampling::time::{TimePlan, TimeSample, Window, mean_squared_change};
-use crate::numeric::gaussian::Gaussians;
+use crate::link::pusch::fast::sampling::time::{TimeSample, Window};
+use crate::numeric::Complex32;
 use crate::numeric::lanes::{Lanes, ln};
-use crate::numeric::vectorized;
-use crate::phy::estimation::Estimation;
+use crate::numeric::{unrolled, vectorized};
 use crate::radio::propagation::Propagation;
 
-/// A channel is read once for a whole segment if its mean squared change there stays under this
-/// share of the thermal noise.
-const NEGLIGIBLE_CHANGE: f64 = 0.03;
-
-/// How a window's channel is estimated.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum DmrsModel {
-    /// The receiver is told the channels, so no DM-RS is simulated.
-    Unused,
-    /// There is only thermal noise, which is drawn on the estimator's modes.
-    Modes,
-    /// The receiver can find more than thermal noise, or the link has delays of its own, so every DM-RS element is simulated.
-    Grid,
-}
-
-/// One UE's channel on one wanted segment.
+/// An interferer on the time sample that is being combined.
 #[derive(Clone, Copy, Debug)]
-struct UeChannel {
-    /// `None` for the wanted UE.
-    overlap: Option<Overlap>,
-    /// Where it begins in [`Sampler::channel_values`]. It is by time sample, column and antenna.
-    first: usize,
-    /// From one time sample to the next; 0 if the channel was read once.
-    stride: usize,
+struct Interferer {
+    overlap: Overlap,
+    reading: Reading,
 }
 
-impl UeChannel {
-    fn unread(overlap: Option<Overlap>) -> Self {
-        Self {
-            overlap,
-            first: 0,
-            stride: 0,
-        }
-    }
+/// One column of one time sample.
+#[derive(Clone, Copy)]
+struct Place<'a> {
+    sample: &'a TimeSample,
+    column: &'a SampleColumn,
+    /// The column's number.
+    index: usize,
+    /// The wanted UE's channel.
+    wanted: Reading,
+    /// See [`unrolled`].
+    antennas: usize,
 }
 
 #[derive(Debug, Default)]
 pub struct Sampler {
-    /// Those of one window, segment by segment, each with the wanted UE first.
-    ues: Vec<UeChannel>,
-    /// For each segment of the window, its entries in `ues`.
-    segment_ues: Vec<Range<usize>>,
-    channel_values: Vec<Vector>,
-    /// One UE's channel on one DM-RS symbol, by PRB and antenna.
-    dmrs_channel: Vec<PrbVector>,
+    ues: WindowUes,
     grid: DmrsGrid,
     estimator: Estimator,
     measurement: Measurement,
+    interferers: Vec<Interferer>,
     /// The wanted channel in one column as the receiver believes it, by antenna.
     estimate: Vec<Vector>,
     beam: Vec<Vector>,
@@ -81,37 +55,49 @@ pub struct Sampler {
 }
 
 impl Sampler {
-    /// Appends the samples of one attempt to `out`, and returns its mean ln(1 + SINR).
+    /// Appends the samples of one attempt to `out`. Returns its mean ln(1 + SINR) if that is asked for.
     pub fn sample(
         &mut self,
-        context: Context,
-        time: &TimePlan,
+        context: &Context,
+        readings: &mut Readings,
         channels: &mut Propagation,
         out: &mut Samples,
-    ) -> f32 {
-        let mut noise = context.reception.noise();
-        self.estimator.begin_attempt(context);
+    ) -> Option<f32> {
+        let mut gaussians = None;
         let mut capacity = 0.0;
         let mut symbols = 0.0;
-        for window in &time.windows {
-            self.find_ues(context, window);
-            let model = self.dmrs_model(context, window);
-            self.receive_window(context, time, window, model, channels, &mut noise);
-            for segment in window.segments.clone() {
-                self.measurement.loadings.clear();
-                if model == DmrsModel::Grid {
-                    vectorized!(self.measurement.measure(
+        self.estimator.begin_attempt(context);
+        for window in &context.time.windows {
+            readings.clear_if_many();
+            self.ues.read(context, window, readings, channels);
+            match self.ues.model {
+                DmrsModel::Unused => {}
+                DmrsModel::Modes => {
+                    let gaussians = gaussians.get_or_insert_with(|| context.reception.noise());
+                    let steady_time = self.ues.on(window.segments.start)[0].steady_time;
+                    vectorized!(self.estimator.observe_in_noise(
                         context,
                         window,
-                        segment,
-                        &self.grid,
-                        &self.estimator
+                        steady_time,
+                        channels,
+                        gaussians
                     ));
                 }
-                let ues = self.segment_ues[segment - window.segments.start].clone();
-                for (nth, sample) in time.samples_of(segment).iter().enumerate() {
+                DmrsModel::Grid => {
+                    let key = context
+                        .reception
+                        .noise_key()
+                        .with(window.segments.start as u64);
+                    self.grid
+                        .receive(context, window, &self.ues, readings, channels, key);
+                    vectorized!(self.estimator.observe_grid(context, window, &self.grid));
+                }
+            }
+            for segment in window.segments.clone() {
+                self.measure(context, window, segment);
+                for (nth, sample) in context.time.samples_of(window, segment).iter().enumerate() {
                     let own = vectorized!({
-                        self.combine_antennas(context, sample, nth, ues.clone(), out);
+                        self.combine_antennas(context, sample, nth, readings, out);
                         equalize_latest(context, out)
                     });
                     let weight = f32::from(sample.symbols.len());
@@ -120,152 +106,23 @@ impl Sampler {
                 }
             }
         }
-        capacity / symbols.max(1.0)
+        context
+            .reception
+            .needs_sinr
+            .then(|| capacity / symbols.max(1.0))
     }
 
-    /// Lists the wanted UE and the interferers on each segment of a window.
-    fn find_ues(&mut self, context: Context, window: &Window) {
-        self.ues.clear();
-        self.segment_ues.clear();
-        for own in window.segments.clone() {
-            let first = self.ues.len();
-            self.ues.push(UeChannel::unread(None));
-            for (other, arrival) in context.reception.others.iter().enumerate() {
-                for (segment, theirs) in arrival.transmission.segments.iter().enumerate() {
-                    if theirs.overlaps(context.segment(own)) {
-                        self.ues
-                            .push(UeChannel::unread(Some(Overlap { other, segment })));
-                    }
-                }
-            }
-            self.segment_ues.push(first..self.ues.len());
-        }
-    }
-
-    fn dmrs_model(&self, context: Context, window: &Window) -> DmrsModel {
-        if context.link.receiver.estimation == Estimation::Perfect {
-            return DmrsModel::Unused;
-        }
-        let has_interferers = self.ues.len() > window.segments.len();
-        let has_lumped = window
-            .segments
-            .clone()
-            .flat_map(|segment| context.lumped(segment))
-            .any(|on_prb| on_prb.data > 0.0);
-        let is_plain = context.link.radio.is_ideal() && context.link.channel.is_tapped_delay_line();
-        if has_interferers
-            || has_lumped
-            || !is_plain
-            || context.frequency.leaves_residuals(context.thermal)
-        {
-            DmrsModel::Grid
+    fn measure(&mut self, context: &Context, window: &Window, segment: usize) {
+        if self.ues.model == DmrsModel::Grid {
+            vectorized!(self.measurement.measure(
+                context,
+                window,
+                segment,
+                &mut self.grid,
+                &mut self.estimator
+            ));
         } else {
-            DmrsModel::Modes
-        }
-    }
-
-    /// Reads a window's channels, and runs the estimator on its DM-RS.
-    fn receive_window(
-        &mut self,
-        context: Context,
-        time: &TimePlan,
-        window: &Window,
-        model: DmrsModel,
-        channels: &mut Propagation,
-        noise: &mut Gaussians,
-    ) {
-        if model == DmrsModel::Grid {
-            vectorized!(self.grid.begin(context, window, noise));
-        }
-        self.read_channels(context, time, window, model, channels);
-        match model {
-            DmrsModel::Unused => {}
-            DmrsModel::Modes => {
-                vectorized!(
-                    self.estimator
-                        .observe_in_noise(context, window, channels, noise)
-                );
-            }
-            DmrsModel::Grid => {
-                vectorized!(self.estimator.observe_grid(context, window, &self.grid))
-            }
-        }
-    }
-
-    /// Reads every UE's channel at the samples. If there is a DM-RS grid, adds its signal there.
-    fn read_channels(
-        &mut self,
-        context: Context,
-        time: &TimePlan,
-        window: &Window,
-        model: DmrsModel,
-        channels: &mut Propagation,
-    ) {
-        let layout = context.layout;
-        let has_grid = model == DmrsModel::Grid;
-        self.channel_values.clear();
-        for (segment, ues) in window.segments.clone().zip(&self.segment_ues) {
-            let own = context.segment(segment);
-            let first_prb = own.prbs.first();
-            let samples = time.samples_of(segment);
-            for ue in &mut self.ues[ues.clone()] {
-                let (arrival, theirs) = match ue.overlap {
-                    None => (&context.reception.wanted, segment),
-                    Some(overlap) => (&context.reception.others[overlap.other], overlap.segment),
-                };
-                let amplitude = (arrival.snr * context.thermal).sqrt();
-                let is_read_once =
-                    has_grid && is_static(context, arrival, own) && !samples.is_empty();
-                ue.first = self.channel_values.len();
-                if is_read_once {
-                    let middle = own.begins() as f64 + f64::from(own.symbols - 1) / 2.0;
-                    let gains = arrival.gains(channels, theirs, middle, first_prb, amplitude);
-                    layout
-                        .sample_response
-                        .append(gains, &mut self.channel_values);
-                    self.dmrs_channel.clear();
-                    layout
-                        .subcarrier_response
-                        .append(gains, &mut self.dmrs_channel);
-                } else {
-                    ue.stride = layout.sample_columns.len() * context.link.channel.antennas;
-                    for sample in samples {
-                        let at = context.origin + sample.time;
-                        let gains = arrival.gains(channels, theirs, at, first_prb, amplitude);
-                        layout
-                            .sample_response
-                            .append(gains, &mut self.channel_values);
-                    }
-                }
-                if !has_grid {
-                    continue;
-                }
-                for nth in window.dmrs_of(segment) {
-                    let dmrs = &window.dmrs[nth];
-                    let is_silent = ue.overlap.is_some_and(|overlap| {
-                        let theirs = context.interfering_segment(overlap);
-                        !theirs.symbol_set().contains(dmrs.symbol)
-                    });
-                    if is_silent {
-                        continue;
-                    }
-                    if !is_read_once {
-                        let at = context.origin + dmrs.time;
-                        let gains = arrival.gains(channels, theirs, at, first_prb, amplitude);
-                        self.dmrs_channel.clear();
-                        layout
-                            .subcarrier_response
-                            .append(gains, &mut self.dmrs_channel);
-                    }
-                    let channel = &self.dmrs_channel;
-                    vectorized!(match ue.overlap {
-                        None => self.grid.add_wanted(context, nth, channel),
-                        Some(overlap) => self
-                            .grid
-                            .add_interferer(context, window, nth, overlap, channel),
-                    });
-                }
-            }
+            self.measurement.clear();
         }
     }
 
@@ -273,150 +130,172 @@ impl Sampler {
     #[inline(always)]
     fn combine_antennas(
         &mut self,
-        context: Context,
+        context: &Context,
         sample: &TimeSample,
         nth: usize,
-        ues: Range<usize>,
+        readings: &Readings,
         out: &mut Samples,
     ) {
+        let ues = self.ues.on(sample.segment);
+        let wanted = self.ues.reading(&ues[0], nth);
+        self.interferers.clear();
+        for ue in ues {
+            if let Some(overlap) = ue.overlap
+                && context
+                    .interfering_segment(overlap)
+                    .symbol_set()
+                    .overlaps(sample.symbols)
+            {
+                self.interferers.push(Interferer {
+                    overlap,
+                    reading: self.ues.reading(ue, nth),
+                });
+            }
+        }
+        let signatures = self
+            .interferers
+            .iter()
+            .map(|other| Signature::of(context, sample, other.overlap));
+        out.interference
+            .add(signatures, context.layout.columns.count());
+        if self.ues.model != DmrsModel::Unused {
+            self.estimator
+                .move_to(context, &sample.synthesis, sample.time);
+        }
+        for (index, column) in context.layout.sample_columns.iter().enumerate() {
+            let antennas = context.antennas;
+            unrolled!(antennas => {
+                let place = Place { sample, column, index, wanted, antennas };
+                self.combine_column(context, place, readings, out)
+            });
+        }
+    }
+
+    /// Sets `estimate` and the combiner's covariance to what the receiver believes, and returns the
+    /// white noise that it believes in.
+    #[inline(always)]
+    fn believe_estimates(&mut self, context: &Context, place: Place) -> Lanes<L> {
+        let modes = &place.column.modes;
+        for (antenna, estimate) in self.estimate[..place.antennas].iter_mut().enumerate() {
+            *estimate = self.estimator.estimate(modes, antenna, place.antennas);
+        }
+        let noise = context.thermal + self.estimator.error(modes.band);
+        let Some(found) = self.measurement.found_in(place.index, place.antennas) else {
+            return Lanes::splat(noise);
+        };
+        self.combiner.set(found.covariance);
+        found.stands_out * found.loading + (Lanes::ONE - found.stands_out) * noise
+    }
+
+    /// The same for a receiver that is told all, but for the white noise.
+    #[inline(always)]
+    fn believe_truth(
+        &mut self,
+        context: &Context,
+        place: Place,
+        readings: &Readings,
+        lumped: Lanes<L>,
+    ) {
+        let channel_of = |reading| readings.column(reading, place.index, place.antennas);
+        self.estimate.copy_from_slice(channel_of(place.wanted));
+        for other in &self.interferers {
+            let covered = covered_share(context, place, other.overlap);
+            self.combiner.add(channel_of(other.reading), covered);
+        }
+        for beam in lumped_beams(context) {
+            self.beam.clear();
+            self.beam
+                .extend(beam.iter().map(|&weight| Vector::splat(weight)));
+            self.combiner.add(&self.beam, lumped);
+        }
+    }
+
+    #[inline(always)]
+    fn combine_column(
+        &mut self,
+        context: &Context,
+        place: Place,
+        readings: &Readings,
+        out: &mut Samples,
+    ) {
+        let Place {
+            sample,
+            index,
+            antennas,
+            ..
+        } = place;
         let link = context.link;
-        let antennas = link.channel.antennas;
-        let columns = context.layout.columns.count();
-        let wanted = self.ues[ues.start];
-        let interferers = self.ues[ues].iter().filter_map(|ue| {
-            let overlap = ue.overlap?;
-            let their_symbols = context.interfering_segment(overlap).symbol_set();
-            their_symbols
-                .overlaps(sample.symbols)
-                .then_some((overlap, ue))
-        });
-        let signatures = interferers
-            .clone()
-            .map(|(overlap, _)| Signature::of(context, sample, overlap));
-        let amplitudes = out.interference.add(signatures, columns);
+        let channel_of = |reading| readings.column(reading, index, antennas);
+        let lumped = context.lumped_on(sample.segment, place.column);
+        let white = lumped * context.reception.lumped_covariance.white + context.thermal;
+
+        // What the receiver believes gives the weights.
+        self.combiner.clear(antennas);
+        self.estimate.resize(antennas, Vector::ZERO);
+        let believed_white = if self.ues.model == DmrsModel::Unused {
+            self.believe_truth(context, place, readings, lumped);
+            white
+        } else {
+            self.believe_estimates(context, place)
+        };
+        let estimate = &self.estimate[..antennas];
+        let weights = &self
+            .combiner
+            .weights(link.receiver.combining, estimate, believed_white)[..antennas];
+
+        // The true channels give what the weights let through.
+        let mut disturbance = dot(weights, weights).re * white;
+        for beam in lumped_beams(context) {
+            let mut response = Vector::ZERO;
+            for (&weight, &entry) in weights.iter().zip(beam) {
+                response += weight * entry.conj();
+            }
+            disturbance += response.power() * lumped;
+        }
+        let expected = dot(weights, estimate).re;
+        let gain = dot(weights, channel_of(place.wanted));
         let distortion = link.radio.hardware.distorts().then(|| Distortion {
             power: Lanes::splat(context.reception.wanted.transmission.emission.distortion),
             allowed: context.allowed_distortion,
             loss: sample.loss,
         });
-        let lumped_by_prb = context.lumped(sample.segment);
-        let beams = if lumped_by_prb.is_empty() {
-            &[]
-        } else {
-            &context.reception.lumped_covariance.beams[..]
-        };
-        for (index, column) in context.layout.sample_columns.iter().enumerate() {
-            let channel_of = |ue: &UeChannel| {
-                &self.channel_values[ue.first + nth * ue.stride + index * antennas..][..antennas]
-            };
-            let mut lumped = Lanes::ZERO;
-            if !lumped_by_prb.is_empty() {
-                lumped = Lanes(column.prbs.map(|prb| lumped_by_prb[prb].data)) * context.thermal;
+        let distorted = distortion.map_or(Lanes::ZERO, |distortion| distortion.behind(gain));
+        out.noise_amplitudes
+            .push((disturbance + distorted).sqrt() / (expected + TINY));
+        let columns = context.layout.columns.count();
+        let amplitudes = out.interference.latest_amplitudes(columns);
+        for (nth, &Interferer { overlap, reading }) in self.interferers.iter().enumerate() {
+            let covered = covered_share(context, place, overlap);
+            let amplitude = dot(weights, channel_of(reading)).scale(covered.sqrt());
+            disturbance += amplitude.power();
+            let kept = &mut amplitudes[nth * columns + index];
+            *kept = amplitude;
+            if let Some(distortion) = distortion {
+                let other = &context.reception.others[overlap.other].transmission;
+                disturbance += amplitude.power() * other.emission.distortion;
+                *kept = amplitude.scale(distortion.allowance(expected));
             }
-            let white = lumped * context.reception.lumped_covariance.white + context.thermal;
-
-            // What the receiver believes gives the weights.
-            self.combiner.clear(antennas);
-            self.estimate.clear();
-            let believed_white = if link.receiver.estimation == Estimation::Perfect {
-                self.estimate.extend_from_slice(channel_of(&wanted));
-                for (overlap, ue) in interferers.clone() {
-                    let covered = covered_share(context, column, sample, overlap);
-                    self.combiner.add(channel_of(ue), covered);
-                }
-                for beam in beams {
-                    self.beam.clear();
-                    self.beam
-                        .extend(beam.iter().map(|&weight| Vector::splat(weight)));
-                    self.combiner.add(&self.beam, lumped);
-                }
-                white
-            } else {
-                let error = self.estimator.estimate(
-                    context,
-                    &column.modes,
-                    &sample.synthesis,
-                    sample.time,
-                    &mut self.estimate,
-                );
-                let noise = context.thermal + error;
-                apply_measurement(
-                    &self.measurement,
-                    column,
-                    antennas,
-                    noise,
-                    &mut self.combiner,
-                )
-            };
-            let weights =
-                self.combiner
-                    .weights(link.receiver.combining, &self.estimate, believed_white);
-
-            // The true channels give what the weights let through.
-            let mut disturbance = dot(weights, weights).re * white;
-            for beam in beams {
-                let mut response = Vector::ZERO;
-                for (&weight, &entry) in weights.iter().zip(beam) {
-                    response += weight * entry.conj();
-                }
-                disturbance += response.power() * lumped;
-            }
-            let expected = dot(weights, &self.estimate).re;
-            let gain = dot(weights, channel_of(&wanted));
-            let distorted = distortion.map_or(Lanes::ZERO, |distortion| distortion.behind(gain));
-            out.noise_amplitudes
-                .push((disturbance + distorted).sqrt() / (expected + TINY));
-            for (interferer, (overlap, ue)) in interferers.clone().enumerate() {
-                let covered = covered_share(context, column, sample, overlap);
-                let amplitude = dot(weights, channel_of(ue)).scale(covered.sqrt());
-                disturbance += amplitude.power();
-                let kept = &mut amplitudes[interferer * columns + index];
-                *kept = amplitude;
-                if let Some(distortion) = distortion {
-                    let other = &context.reception.others[overlap.other].transmission;
-                    disturbance += amplitude.power() * other.emission.distortion;
-                    *kept = amplitude.scale(distortion.allowance(expected));
-                }
-            }
-            let clean = Combined::new(expected, gain, disturbance);
-            out.combined
-                .push(distortion.map_or(clean, |distortion| distortion.apply(clean)));
         }
+        let clean = Combined::new(expected, gain, disturbance);
+        out.combined
+            .push(distortion.map_or(clean, |distortion| distortion.apply(clean)));
     }
 }
 
-/// Whether a UE's channel changes too little over the wanted `segment` to show above the noise.
-fn is_static(context: Context, arrival: &Arrival<()>, segment: &Segment) -> bool {
-    let radians = arrival.transmission.link.phase_change(segment.symbols);
-    let antennas = context.link.channel.ports() as f64;
-    mean_squared_change(radians) * f64::from(arrival.snr) * antennas < NEGLIGIBLE_CHANGE
-}
-
-/// Gives `combiner` the measured covariance in each lane whose PRB has one. Returns the white noise
-/// that the receiver believes in: the diagonal loading there, and `noise` in the other lanes.
+/// The directions from which lumped interference comes, beside its white part.
 #[inline(always)]
-fn apply_measurement(
-    measurement: &Measurement,
-    column: &SampleColumn,
-    antennas: usize,
-    noise: f32,
-    combiner: &mut LaneCombiner<L>,
-) -> Lanes<L> {
-    let size = triangle(antennas);
-    let mut white = Lanes::splat(noise);
-    for (lane, &prb) in column.prbs[..column.samples].iter().enumerate() {
-        if let Some(&Some(loading)) = measurement.loadings.get(prb) {
-            combiner.set_lane(lane, &measurement.covariances[prb * size..][..size]);
-            white.0[lane] = loading;
-        }
+fn lumped_beams<'a>(context: &Context<'a>) -> &'a [Vec<Complex32>] {
+    if context.reception.lumped.is_empty() {
+        &[]
+    } else {
+        &context.reception.lumped_covariance.beams
     }
-    white
 }
 
 /// Gives the latest time sample its SINRs and its weight in the soft buffer. Returns its mean
-/// ln(1 + SINR), as the receiver measures it.
+/// ln(1 + SINR), as the receiver measures it, or 0 if that is not asked for.
 #[inline(always)]
-fn equalize_latest(context: Context, samples: &mut Samples) -> f32 {
+fn equalize_latest(context: &Context, samples: &mut Samples) -> f32 {
     let columns = &context.layout.columns;
     let first = samples.combined.len() - columns.count();
     let combined = &mut samples.combined[first..];
@@ -429,7 +308,13 @@ fn equalize_latest(context: Context, samples: &mut Samples) -> f32 {
             .sinrs
             .extend(combined.iter().map(|sample| sample.expected));
     }
-    let capacity = columns.mean(|column| (samples.sinrs[first + column] + 1.0).map(ln));
+    let mut capacity = Lanes::ZERO;
+    if context.reception.needs_sinr {
+        capacity = columns.mean(
+            #[inline(always)]
+            |column| (samples.sinrs[first + column] + 1.0).map(ln),
+        );
+    }
     if !amplitudes.is_empty() {
         for &sample in combined.iter() {
             samples.is_misled |= context.demapper.is_misled(sample);
@@ -441,21 +326,20 @@ fn equalize_latest(context: Context, samples: &mut Samples) -> f32 {
 
 /// The share of each of a column's samples that an interferer covers.
 #[inline(always)]
-fn covered_share(
-    context: Context,
-    column: &SampleColumn,
-    sample: &TimeSample,
-    overlap: Overlap,
-) -> Lanes<L> {
-    let own = &context.segment(sample.segment).prbs;
+fn covered_share(context: &Context, place: Place, overlap: Overlap) -> Lanes<L> {
+    let first_prb = context.segment(place.sample.segment).prbs.first();
     let theirs = context.interfering_segment(overlap);
-    let in_time = sample.symbols.part_in(theirs.symbol_set());
-    if *own == theirs.prbs {
-        return Lanes::splat(in_time);
+    let in_time = place.sample.symbols.part_in(theirs.symbol_set());
+    let prbs = place.column.prb_offsets + f32::from(first_prb);
+    if !theirs.prbs.is_contiguous() {
+        return prbs.map(|prb| f32::from(theirs.prbs.contains(prb as u16))) * in_time;
     }
-    let first_prb = own.first();
-    let in_frequency = column
-        .prb_offsets
-        .map(|offset| f32::from(theirs.prbs.contains(first_prb + offset)));
-    Lanes(in_frequency) * in_time
+    let [first, end] = [theirs.prbs.first(), theirs.prbs.end()].map(f32::from);
+    prbs.map(|prb| {
+        if (prb >= first) & (prb < end) {
+            in_time
+        } else {
+            0.0
+        }
+    })
 }

@@ -26,6 +26,8 @@ const FREQUENCY_ERROR_BIN_RADIANS: f64 = 0.8;
 const NEGLIGIBLE_CHANGE: f64 = 0.05;
 /// Over more than this, the halves of a segment can fade apart.
 const COHERENT_RADIANS: f64 = 1.0;
+/// A [`Stretch`] takes in further segments while it stays under this.
+const STRETCH_RADIANS: f64 = 0.15;
 
 /// The mean squared change of a Rayleigh channel of unit power about the middle of a short time.
 pub fn mean_squared_change(radians: f64) -> f64 {
@@ -80,10 +82,23 @@ pub struct Window {
 
 impl Window {
     /// Which of its DM-RS symbols lie in one segment.
+    #[inline]
     pub fn dmrs_of(&self, segment: usize) -> Range<usize> {
+        if self.segments.len() == 1 {
+            return 0..self.dmrs.len();
+        }
         let first = self.dmrs.partition_point(|dmrs| dmrs.segment < segment);
         first..self.dmrs.partition_point(|dmrs| dmrs.segment <= segment)
     }
+}
+
+/// One segment, or several over which the channel changes so little that one reading may do.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Stretch {
+    pub middle: f64,
+    pub symbols: f64,
+    /// Whether the change is negligible even in a deep fade.
+    pub is_static: bool,
 }
 
 /// The samples of one attempt in time. It holds for any attempt of the same shape.
@@ -94,6 +109,8 @@ pub struct TimePlan {
     pub segments: Vec<Segment>,
     pub samples: Vec<TimeSample>,
     pub windows: Vec<Window>,
+    /// The one that each segment lies in.
+    pub stretches: Vec<Stretch>,
 }
 
 /// 0 for a segment on the attempt's first hop and on every second one after it, and else 1.
@@ -117,11 +134,35 @@ fn time_of(segments: &[Segment], segment: usize, symbol: u8) -> f64 {
     (slots * u64::from(SYMBOLS_PER_SLOT) + u64::from(symbol)) as f64
 }
 
+fn is_static(link: &Link, radians: f64) -> bool {
+    mean_squared_change(radians) < NEGLIGIBLE_CHANGE * link.channel.fade_depth()
+}
+
+fn stretches(link: &Link, segments: &[Segment]) -> Vec<Stretch> {
+    let radians_per_symbol = link.phase_change(1);
+    let mut stretches = Vec::new();
+    while let Some(first) = segments.get(stretches.len()) {
+        let symbols_to = |last: usize| (segments[last].ends() - first.begins()) as f64;
+        let later = stretches.len() + 1..segments.len();
+        let steady =
+            later.take_while(|&last| symbols_to(last) * radians_per_symbol < STRETCH_RADIANS);
+        let last = steady.last().unwrap_or(stretches.len());
+        let symbols = symbols_to(last);
+        let stretch = Stretch {
+            middle: time_of(segments, stretches.len(), first.start_symbol) + (symbols - 1.0) / 2.0,
+            symbols,
+            is_static: is_static(link, symbols * radians_per_symbol),
+        };
+        stretches.resize(last + 1, stretch);
+    }
+    stretches
+}
+
 /// The number of bins for a segment of `seconds` and `radians`, in a window with `window_dmrs` DM-RS
 /// symbols. Zero stands for a single sample.
 fn bins_in_segment(link: &Link, seconds: f64, radians: f64, window_dmrs: usize) -> usize {
     let estimation = link.receiver.estimation;
-    let is_static = mean_squared_change(radians) < NEGLIGIBLE_CHANGE * link.channel.fade_depth();
+    let is_static = is_static(link, radians);
     let mut bins = if is_static {
         0
     } else {
@@ -143,6 +184,7 @@ fn bins_in_segment(link: &Link, seconds: f64, radians: f64, window_dmrs: usize) 
 
 impl TimePlan {
     /// Equal for attempts that differ only in where and when they begin.
+    #[inline]
     pub fn key_of(link: &Link, segments: &[Segment]) -> Key {
         segments
             .iter()
@@ -161,7 +203,7 @@ impl TimePlan {
                     ),
                 ];
                 let slots = segment.slot - segments[0].slot;
-                key.with(u64::from_le_bytes(bytes)).with(
+                key.joined(u64::from_le_bytes(bytes)).joined(
                     slots << 32
                         | u64::from(segment.punctured.bits()) << 16
                         | u64::from(segment.dmrs.bits()),
@@ -183,6 +225,7 @@ impl TimePlan {
             segments: segments.to_vec(),
             samples: Vec::new(),
             windows: Vec::new(),
+            stretches: stretches(link, segments),
         }
     }
 
@@ -218,14 +261,14 @@ impl TimePlan {
         self.windows.push(window);
     }
 
-    pub fn samples_of(&self, segment: usize) -> &[TimeSample] {
-        let first = self
-            .samples
-            .partition_point(|sample| sample.segment < segment);
-        let end = self
-            .samples
-            .partition_point(|sample| sample.segment <= segment);
-        &self.samples[first..end]
+    #[inline]
+    pub fn samples_of(&self, window: &Window, segment: usize) -> &[TimeSample] {
+        let samples = &self.samples[window.samples.clone()];
+        if window.segments.len() == 1 {
+            return samples;
+        }
+        let first = samples.partition_point(|sample| sample.segment < segment);
+        &samples[first..samples.partition_point(|sample| sample.segment <= segment)]
     }
 
     /// A window with its DM-RS and its filter, but no samples yet.
