@@ -58,6 +58,11 @@ impl<S> OnAir<S> {
             .map_or(ChannelKind::Pusch, |control| control.kind)
     }
 
+    /// The number of its first segment's tile in its slot.
+    pub fn first_tile(&self) -> Option<usize> {
+        self.tiles.first().map(|number| number.tile)
+    }
+
     /// The power of its resource elements over its UE's nominal one.
     pub fn power(&self) -> f32 {
         self.emission.power * self.block.power.gain

@@ -1,13 +1,9 @@
 //! A block's first step: its packet arrives, and its UE queues for a grant.
 
-use std::hint::black_box;
-
 use super::EventLoop;
 use crate::link::pusch::Engine;
 use crate::sim::pusch::event_queue::Event;
 use crate::standard::grid::SYMBOLS_PER_SLOT;
-
-const UES_BEYOND_CACHE: usize = 500;
 
 impl<E: Engine> EventLoop<'_, E> {
     /// A slot before which a UE cannot begin a block, for lack of a packet or of a configured occasion.
@@ -66,37 +62,6 @@ impl<E: Engine> EventLoop<'_, E> {
             self.events.add(slot, Event::Arrival, ue);
         } else {
             self.join_queue(ue);
-        }
-    }
-
-    /// Reads a little of everything that these UEs' grants will need. Thousands of UEs do not fit the
-    /// processor's cache, and here it can wait for many of them at once.
-    pub(super) fn fetch_ues(&self, ues: &[usize]) {
-        if self.ues.len() < UES_BEYOND_CACHE {
-            return;
-        }
-        for &ue in ues {
-            let state = &self.ues[ue];
-            let reach = self.deployment.reach(ue);
-            black_box((
-                (
-                    state.free_processes,
-                    state.group,
-                    state.blocks_begun,
-                    state.account.packets,
-                ),
-                (
-                    state.packets.head(),
-                    state.buffer.has_unsent_bits(),
-                    state.granted_slots.contains(0),
-                ),
-                (state.configured_grant, state.headroom_db),
-                (
-                    reach.near.first().copied(),
-                    reach.far.first().map(|snrs| snrs.0[0]),
-                    reach.far.last().map(|snrs| snrs.0[0]),
-                ),
-            ));
         }
     }
 

@@ -40,6 +40,7 @@ impl<E: Engine> EventLoop<'_, E> {
     /// Gives new blocks to the UEs in a cell's queue: first to those that are served in turn, and
     /// then to those under proportional fair. A UE that is served goes to the back of the queue.
     pub(super) fn grant_new_blocks(&mut self, cell: usize, tally: &mut Tally) {
+        self.prefetch_grants(cell);
         self.scheduler.begin_round(cell, self.now);
         self.serve_in_turn(cell, tally);
         if !self.scheduler.ranking.is_empty() {

@@ -14,7 +14,8 @@
 //!
 //! A retransmission goes from the last step back to `transmission.rs`. Beside these, `setup.rs`
 //! begins a drop, `sounding.rs` tells the scheduler about the channels, and `queue_stats.rs` counts
-//! the queues and each UE's service. `shadow.rs` has importance sampling.
+//! the queues and each UE's service. `shadow.rs` has importance sampling, and
+//! `prefetch.rs` keeps large networks from waiting for memory.
 //!
 //! # One grid
 //!
@@ -28,6 +29,7 @@ mod delivery;
 mod feedback;
 mod format;
 mod grants;
+mod prefetch;
 mod pucch_medium;
 mod queue_stats;
 mod reception;
@@ -190,23 +192,30 @@ impl<'a, E: Engine> EventLoop<'a, E> {
             }
             interrupt::check();
             self.now = slot;
-            if event == Event::Arrival {
-                self.fetch_ues(&subjects);
-            }
-            for &subject in &subjects {
-                match event {
-                    Event::WindowEdge => self.count_queues(tally),
-                    Event::Arrival => self.join_queue(subject),
-                    Event::Feedback => self.handle_feedback(subject, tally),
-                    Event::Grants => self.grant_new_blocks(subject, tally),
-                    Event::ControlOccasion => self.send_control(subject),
-                    Event::Reception => self.receive(subject, tally),
-                    Event::ControlReception => self.receive_control(subject),
+            for subjects in subjects.chunks(prefetch::FETCHED_EVENTS) {
+                if event == Event::Reception {
+                    self.prefetch_receptions(subjects, tally);
+                }
+                for &subject in subjects {
+                    self.handle(event, subject, tally);
                 }
             }
         }
         if !self.sim_drop.stop_and_wait {
             self.settle_accounts(tally);
+        }
+    }
+
+    #[inline]
+    fn handle(&mut self, event: Event, subject: usize, tally: &mut Tally) {
+        match event {
+            Event::WindowEdge => self.count_queues(tally),
+            Event::Arrival => self.join_queue(subject),
+            Event::Feedback => self.handle_feedback(subject, tally),
+            Event::Grants => self.grant_new_blocks(subject, tally),
+            Event::ControlOccasion => self.send_control(subject),
+            Event::Reception => self.receive(subject, tally),
+            Event::ControlReception => self.receive_control(subject),
         }
     }
 
@@ -232,12 +241,15 @@ impl<'a, E: Engine> EventLoop<'a, E> {
     }
 
     /// Each drop of a network has other UEs, so their own counts are kept only for the first.
+    fn keeps_counts_of_ues(&self) -> bool {
+        self.sim_drop.is_first || self.prepared.config.network.is_none()
+    }
+
     fn recorder<'t>(&self, tally: &'t mut Tally, ue: usize) -> Recorder<'t> {
-        let is_kept = self.sim_drop.is_first || self.prepared.config.network.is_none();
         Recorder {
             tally,
             group: self.ues[ue].group,
-            ue: is_kept.then_some(ue),
+            ue: self.keeps_counts_of_ues().then_some(ue),
         }
     }
 }
