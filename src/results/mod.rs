@@ -20,7 +20,7 @@ pub const FORMAT_VERSION: u32 = 1;
 
 /// Raise this with every change that moves a simulated number, so that old counts are never mixed
 /// with new ones. `tests/it/formats.rs` fails when it is due.
-pub const NUMBERS_VERSION: u32 = 2;
+pub const NUMBERS_VERSION: u32 = 3;
 
 const EDITED: &str = "another program has changed this file, so its checksum is gone";
 const RESTS_ON_EDITED: &str = "some of these counts come from a file that another program has changed, whose checksum was gone";

@@ -166,7 +166,7 @@ fn a_submission_with_older_numbers_is_merged_if_whole_and_else_run_afresh() {
 /// at a new folder whose checkpoint the new version wrote.
 #[test]
 fn a_checkpoint_with_todays_numbers_goes_on_to_the_result_of_a_fresh_run() {
-    let dir = copy_of("numbers-2");
+    let dir = copy_of("numbers-3");
     assert_has(
         &notes(&mut hopsim(&dir, "run scenario.toml -o checkpoint.h5")),
         "going on from",
