@@ -336,7 +336,8 @@ mod tests {
                     prbs: PrbSet::run(first, 4),
                     ..Segment::default()
                 };
-                let (own, theirs) = (on(10), on(rng.random_range(7..14)));
+                let own = on(10);
+                let theirs = on(rng.random_range(7..14));
                 let dmrs = DmrsSymbol {
                     layout: link.config.dmrs,
                     sender: UeIdentity {

@@ -45,7 +45,8 @@ impl Measurement {
 
     #[inline(always)]
     pub fn found_in(&self, column: usize, antennas: usize) -> Option<Found<'_>> {
-        let (stands_out, loading) = (*self.columns.get(column)?)?;
+        let measured = self.columns.get(column).copied().flatten();
+        let (stands_out, loading) = measured?;
         let covariance = &self.covariances[column * triangle(antennas)..][..triangle(antennas)];
         Some(Found {
             stands_out,
